@@ -1,0 +1,61 @@
+"""Conversion between rates (j, k) and the steady state (size, ratio) that they lead to. Rates are in units of km."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from vesmat.laws import Laws, scaled_rates
+
+_LOG_RATIO_LIMIT = 300.0
+
+
+def _balance(ratio: Any, laws: Laws) -> tuple[Any, Any]:
+    """The j (at unit size) and k that make `ratio` steady. `laws.k` must be 1."""
+    fusion, maturation, budding, _ = scaled_rates(1 / (1 + ratio), ratio / (1 + ratio), 1.0, laws)
+    return maturation / fusion, maturation / (laws.nv * budding)
+
+
+def rates_for(size: float, ratio: float, laws: Laws) -> tuple[float, float]:
+    """The j and k whose steady state is (size, ratio). `laws.k` must be 1."""
+    j, k = _balance(ratio, laws)
+    return j * size ** (1 - laws.beta), k
+
+
+def log_size_at(ratio: Any, laws: Laws) -> Any:
+    """The logarithm of the size at which fusion balances maturation, for j > 0."""
+    import numpy as np
+
+    return np.log(laws.j / _balance(ratio, laws._replace(k=1.0))[0]) / (1 - laws.beta)
+
+
+def ratio_roots(mismatch: Callable[[Any], Any]) -> list[float]:
+    """Every ratio, ascending, at which `mismatch(ratio)` changes sign."""
+    import numpy as np
+    from scipy.optimize import brentq
+
+    # Folds lie at moderate ratios, so that is where the grid is fine.
+    grid = np.union1d(np.linspace(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT, 601), np.linspace(-16, 16, 8001))
+    with np.errstate(all="ignore"):
+        positive = mismatch(np.exp(grid)) > 0
+        return [
+            math.exp(brentq(lambda x: mismatch(np.exp(x)), grid[i], grid[i + 1], xtol=1e-15))
+            for i in np.flatnonzero(positive[:-1] != positive[1:])
+        ]
+
+
+def steady_ratios(laws: Laws) -> list[float]:
+    """The ratios at which maturation balances budding of full vesicles, ascending."""
+    if laws.k == 0:
+        return []
+    if laws.alpha == laws.bud_slope == laws.bud_saturation == 0:
+        return [1 / (laws.nv * laws.k)]
+    unit = laws._replace(k=1.0)
+    return ratio_roots(lambda ratio: _balance(ratio, unit)[1] / laws.k - 1)
+
+
+def size_at(ratio: float, laws: Laws) -> float | None:
+    """The steady size at a steady ratio; None where it is zero or beyond a float."""
+    try:
+        return (laws.j / _balance(ratio, laws._replace(k=1.0))[0]) ** (1 / (1 - laws.beta)) or None
+    except OverflowError:
+        return None

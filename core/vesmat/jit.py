@@ -1,0 +1,104 @@
+"""Compiling kernels with numba: cached where possible, announced, and open to a cancel."""
+
+import contextlib
+import hashlib
+import logging
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+from vesmat import laws
+from vesmat.control import POLL_SECONDS, Control
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: reordering breaks the logarithm, and contraction would make results depend on the CPU.
+_OPTIONS = {"error_model": "numpy"}
+_PACKAGE = Path(__file__).parent
+_compiler = ThreadPoolExecutor(1, "vesmat-compiler")
+_lock = threading.Lock()
+_waited = threading.local()
+
+LAWS = numba.typeof(laws.Laws(*[0.0] * len(laws.Laws._fields)))
+REAL, WHOLE, BITS, FLAG = numba.float64, numba.int64, numba.uint64, numba.boolean
+REALS, WHOLES, WORDS = REAL[::1], WHOLE[::1], BITS[::1]
+REAL_ROWS, WHOLE_ROWS = REAL[:, ::1], WHOLE[:, ::1]
+
+
+def helper(function: Function) -> Function:
+    """Let kernels call a function, which is inlined into them."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+for _law in (laws.scaled_rates, laws.rates, laws.clock_speed):
+    helper(_law)
+
+
+def _source_digest() -> str:
+    sources = [_PACKAGE / "laws.py", _PACKAGE / "jit.py", *sorted(_PACKAGE.glob("simulation/*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources if path.exists())).hexdigest()[:10]
+
+
+_DIGEST = _source_digest()
+
+
+class _Announcer(event.Listener):
+    def __init__(self) -> None:
+        self.purpose = self.announced = ""
+
+    def on_start(self, _: object) -> None:
+        if self.purpose != self.announced:
+            self.announced = self.purpose
+            logging.getLogger("vesmat").info("Compiling %s for this machine; this takes a few seconds.", self.purpose)
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+_announcer = _Announcer()
+
+
+class Kernel:
+    """A function that runs compiled, without the GIL."""
+
+    def __init__(self, function: Callable[..., Any], purpose: str, signature: tuple[Any, ...]) -> None:
+        # numba's cache notices edits to a kernel's own file alone. The name makes it notice those to its helpers.
+        function.__qualname__ += f"_{_DIGEST}"
+        self._function, self._purpose, self._signature = function, purpose, signature
+        self._compiled: Future[Any] | None = None
+
+    def load(self, control: Control) -> Callable[..., Any]:
+        """The compiled function, waiting for the compiler if need be."""
+        with _lock:
+            if self._compiled is None:
+                self._compiled = _compiler.submit(self._compile)
+        if not self._compiled.done():
+            started = time.perf_counter()
+            while not wait([self._compiled], POLL_SECONDS).done:
+                control.check()
+            _waited.seconds = getattr(_waited, "seconds", 0.0) + time.perf_counter() - started
+        return self._compiled.result()
+
+    def _compile(self) -> Any:
+        _announcer.purpose = self._purpose
+        with event.install_listener("numba:compile", _announcer):
+            # A cache folder that is missing, full or damaged costs time and nothing else.
+            with contextlib.suppress(Exception):
+                return numba.njit([self._signature], cache=True, nogil=True, **_OPTIONS)(self._function)
+            return numba.njit([self._signature], nogil=True, **_OPTIONS)(self._function)
+
+
+def kernel(purpose: str, *signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
+    return lambda function: Kernel(function, purpose, signature)
+
+
+def computing_clock() -> float:
+    """Seconds on a clock that stands still while this thread waits for the compiler."""
+    return time.perf_counter() - getattr(_waited, "seconds", 0.0)

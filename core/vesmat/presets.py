@@ -1,0 +1,39 @@
+"""The parameter sets of Figs. 2 and 3 of Vagne and Sens (arXiv:1606.01075)."""
+
+from typing import Any, NamedTuple
+
+from vesmat.errors import unknown
+from vesmat.model import Model
+
+
+class Preset(NamedTuple):
+    about: str
+    parameters: dict[str, Any]
+
+
+def _distributions(figure: int, fusion: str, ratios: tuple[float, float, float]) -> dict[str, Preset]:
+    return {
+        f"fig{figure}b-{place}": Preset(
+            f"Fig. {figure}b, {place}: size distribution, {fusion} influx",
+            {"size": 121, "ratio": ratio, "fusion": fusion},
+        )
+        for place, ratio in zip(("left", "middle", "right"), ratios, strict=True)
+    }
+
+
+PRESETS = {
+    "fig2a-maturation": Preset("Fig. 2a: the shorter trace, constant influx", {"j": 4.16, "k": 0.1905}),
+    "fig2a-vesicular": Preset("Fig. 2a: vesicular exchange, constant influx", {"j": 6, "k": 0.3}),
+    **_distributions(2, "constant", (33.6, 23.4, 16.2)),
+    "fig3a-maturation": Preset("Fig. 3a: maturation, homotypic influx", {"j": 26, "k": 0.06, "fusion": "homotypic"}),
+    "fig3a-vesicular": Preset("Fig. 3a: oscillations, homotypic influx", {"j": 26, "k": 0.5, "fusion": "homotypic"}),
+    **_distributions(3, "homotypic", (23.4, 11.3, 5.46)),
+}
+
+
+def preset(name: str) -> Model:
+    """One of the paper's parameter sets, such as "fig3a-maturation"."""
+    key = str(name).strip().lower().replace("_", "-")
+    if key not in PRESETS:
+        raise unknown("preset", name, PRESETS)
+    return Model(**PRESETS[key].parameters)

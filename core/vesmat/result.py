@@ -1,0 +1,68 @@
+"""What every method returns for one model."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+from vesmat.model import Model
+from vesmat.version import FORMAT_VERSION, __version__
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from vesmat.distribution import Distribution
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, slots=True)
+class Result:
+    """The answers for one model. NaN marks what is unknown, and inf what is beyond a float.
+
+    `status` is "ok", "censored" (η, τ and ⟨N_ves⟩ are lower bounds) or "failed"; `note` says why where that helps.
+    Fields that end in `_se` are standard errors, which are zero for methods that do not sample.
+    """
+
+    model: Model
+    version: str = __version__
+    method: str
+    status: str = "ok"
+    eta: float = math.nan
+    eta_se: float = 0.0
+    tau: float = math.nan
+    tau_se: float = 0.0
+    log10_tau: float = math.nan
+    n_ves: float = math.nan
+    n_ves_se: float = 0.0
+    n_mat: float = math.nan
+    n_mat_se: float = 0.0
+    t_mat_sd: float = math.nan
+    eta_no_direct: float = math.nan
+    """η without the runs that matured before any fusion."""
+    eta_no_direct_se: float = math.nan
+    eta_no_unit: float = math.nan
+    """η without the runs that ended no larger than one vesicle."""
+    eta_no_unit_se: float = math.nan
+    truncation_error: float = math.nan
+    """The exact solver's estimate of its relative error."""
+    runs: int = 0
+    censored: int = 0
+    events: int = 0
+    seed: int | None = None
+    max_events: int | None = None
+    note: str = ""
+    seconds: float = math.nan
+    distributions: "dict[str, Distribution] | None" = field(default=None, repr=False)
+    """Of "n_mat", "t_mat" and "n_ves", as far as the method gives them."""
+    samples: "dict[str, np.ndarray] | None" = field(default=None, repr=False)
+    """One value a run, if they were asked for."""
+
+    def row(self) -> dict[str, Any]:
+        """Every parameter, then every answer: one row of a table."""
+        return self.model.to_dict() | {"format_version": FORMAT_VERSION} | {n: getattr(self, n) for n in ANSWERS}
+
+
+ANSWERS = tuple(f.name for f in fields(Result) if f.name not in ("model", "seconds", "distributions", "samples"))
+
+
+def failure(model: Model, method: str, reason: str) -> Result:
+    unknown: dict[str, Any] = {name: math.nan for name in ANSWERS if name.endswith("_se")}
+    return Result(model=model, method=method, status="failed", note=reason, **unknown)

@@ -1,0 +1,62 @@
+"""How a model is to be answered: the method, and for simulation the effort and the seed."""
+
+import secrets
+from dataclasses import dataclass, replace
+from typing import Any
+
+from vesmat.errors import InputError
+from vesmat.fields import Field, Fields
+
+# Fifteen digits survive a spreadsheet and JavaScript.
+_SEEDS = 10**15
+
+# fmt: off
+SETTINGS = Fields([
+    Field("method", "method", "method", "auto takes the closed form, else the exact solver if it is cheap, else ssa.",
+          default="auto", choices=("auto", "closed-form", "exact", "ssa")),
+    Field("runs", "runs", "runs", "Compartments to simulate. Giving it selects simulation.",
+          low=1, high=1e12, whole=True),
+    Field("tol", "tol", "tolerance", "Standard error wanted on η, in place of a number of runs.",
+          low=1e-6, high=0.5),
+    Field("seed", "seed", "seed", "Seed of the simulation. If left out, one is drawn and recorded.",
+          high=_SEEDS - 1, whole=True),
+    Field("max_events", "max_events", "event cap", "Events after which a run is censored. Default: suited to the model.",
+          low=1, high=1e15, whole=True),
+])
+WORKERS = Field("workers", "workers", "threads", "Threads to use. Default: all that this process may use.",
+                low=1, high=1024, whole=True)
+# fmt: on
+
+
+def draw_seed() -> int:
+    return secrets.randbelow(_SEEDS)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything besides the model that a result depends on."""
+
+    method: str = "auto"
+    runs: int | None = None
+    tol: float | None = None
+    seed: int | None = None
+    max_events: int | None = None
+
+    @classmethod
+    def parse(cls, **given: Any) -> "Settings":
+        settings = cls(**SETTINGS.parse(given))
+        if settings.runs is None:
+            return settings
+        if settings.tol is not None:
+            raise InputError(f"runs = {settings.runs} and tol = {settings.tol:g} both set the effort: give one.")
+        if settings.method not in ("auto", "ssa"):
+            raise InputError(
+                f"runs = {settings.runs} selects simulation, but method = {settings.method}: leave one of them out."
+            )
+        return replace(settings, method="ssa")
+
+    def seeded(self, seed: int | None = None) -> "Settings":
+        """These settings with a seed: their own, else the one offered, else a new one."""
+        if self.seed is not None:
+            return self
+        return replace(self, seed=draw_seed() if seed is None else seed)

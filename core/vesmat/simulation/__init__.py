@@ -1,0 +1,1 @@
+"""Exact stochastic simulation. Importing anything below this package imports numba."""

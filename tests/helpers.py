@@ -1,0 +1,52 @@
+"""What several test modules share."""
+
+import csv
+import math
+from pathlib import Path
+
+from hypothesis import strategies as st
+
+from vesmat.model import Model
+from vesmat.parameters import PARAMETERS
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parents[1]
+
+# About 150 z-scores are checked, so a sound simulator passes them all 99 times in 100.
+Z_LIMIT = 4.0
+
+
+def reference(name):
+    """The rows of a reference table, each as a model and its expected values."""
+    with open(DATA / f"{name}.csv", newline="") as file:
+        return [
+            (
+                Model(**{key: value for key, value in row.items() if key in PARAMETERS}),
+                {key: float(value) for key, value in row.items() if key not in PARAMETERS},
+            )
+            for row in csv.DictReader(file)
+        ]
+
+
+def z_score(result, name, expected, expected_se=0.0):
+    return (getattr(result, name) - expected) / math.hypot(getattr(result, f"{name}_se"), expected_se)
+
+
+def log_uniform(low, high):
+    return st.floats(math.log(low), math.log(high)).map(math.exp)
+
+
+def models(size=(1, 25), ratio=(2, 30), nv=(1, 1, 2, 3)):
+    """Single-step models over every rate law."""
+    return st.builds(
+        Model,
+        size=log_uniform(*size),
+        ratio=log_uniform(*ratio),
+        km=log_uniform(0.01, 100),
+        fusion=st.sampled_from(PARAMETERS["fusion"].choices),
+        budding=st.sampled_from(PARAMETERS["budding"].choices),
+        alpha=st.sampled_from([0, 0, 1.5, 20]),
+        beta=st.sampled_from([0, 0, 0.3, 0.6]),
+        nv=st.sampled_from(nv),
+        phi_half=log_uniform(0.1, 2),
+    )
