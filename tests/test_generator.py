@@ -26,7 +26,7 @@ def state_of(key, run):
 
 @numba.njit
 def uniform_pairs(state, count):
-    return np.array([event_uniforms(draw(state)) for _ in range(count)])
+    return np.array([list(event_uniforms(draw(state))) for _ in range(count)])
 
 
 @numba.njit

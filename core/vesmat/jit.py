@@ -42,8 +42,9 @@ for _law in (laws.scaled_rates, laws.rates, laws.clock_speed):
 
 
 def _source_digest() -> str:
-    sources = [_PACKAGE / "laws.py", _PACKAGE / "jit.py", *sorted(_PACKAGE.glob("simulation/*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources if path.exists())).hexdigest()[:10]
+    patterns = ("laws.py", "jit.py", "simulation/*.py", "exact/*.py")
+    sources = [path for pattern in patterns for path in sorted(_PACKAGE.glob(pattern))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
 
 
 _DIGEST = _source_digest()

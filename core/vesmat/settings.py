@@ -1,11 +1,18 @@
 """How a model is to be answered: the method, and for simulation the effort and the seed."""
 
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from vesmat.errors import InputError
 from vesmat.fields import Field, Fields
+
+if TYPE_CHECKING:
+    from vesmat.result import Result
+
+Progress = Callable[[int, int], None]
+"""Told how much is done, and how much there is in all."""
 
 # Fifteen digits survive a spreadsheet and JavaScript.
 _SEEDS = 10**15
@@ -60,3 +67,17 @@ class Settings:
         if self.seed is not None:
             return self
         return replace(self, seed=draw_seed() if seed is None else seed)
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the caller wants besides the means."""
+
+    brisk: bool = False
+    """Whether this is one point of many, so that a simulation of unstated length should be short."""
+    distributions: bool = False
+    samples: int = 0
+    """How many of the first runs to keep one by one."""
+    progress: Progress | None = None
+    partial: "Callable[[Result], None] | None" = None
+    """Given the result so far after each round."""

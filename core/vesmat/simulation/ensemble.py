@@ -1,7 +1,7 @@
 """An ensemble of runs, in rounds that threads share. The result is the same for any number of threads."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,25 +10,20 @@ from vesmat.control import Control
 from vesmat.jit import computing_clock
 from vesmat.model import Model, laws_of
 from vesmat.result import Result
-from vesmat.settings import Settings
+from vesmat.settings import Settings, Wishes
 from vesmat.simulation import lanes, scalar
-from vesmat.simulation.effort import THOROUGH, Effort, bound_is_clear, caps, next_round
+from vesmat.simulation.course import Course
+from vesmat.simulation.effort import BRISK, THOROUGH, bound_is_clear, caps, next_round
 from vesmat.simulation.generator import stream_key
 from vesmat.simulation.tally import Tally, accumulate
 
 _PIECES_PER_THREAD = 8
-
-
-@dataclass(frozen=True)
-class Wishes:
-    """What the caller wants besides the means."""
-
-    distributions: bool = False
-    samples: int = 0
-    """How many of the first runs to keep one by one."""
-    progress: Callable[[int, int], None] | None = None
-    partial: Callable[[Result], None] | None = None
-    """Given the result so far after each round."""
+_LEAST_TRAP = 8
+_PROBE_EVENTS = 3_000_000
+_TRAP_NOTE = (
+    "every run matured before it settled, but one that settled would live far longer: "
+    "runs too rare to sample may raise the true η and τ"
+)
 
 
 def in_pieces(count: int, work: Callable[[slice, Control], None], control: Control) -> None:
@@ -39,19 +34,31 @@ def in_pieces(count: int, work: Callable[[slice, Control], None], control: Contr
     control.each(work, [slice(start, start + size) for start in range(0, count, size)])
 
 
-def simulate_runs(model: Model, seed: int, first: int, count: int, cap: int, control: Control) -> np.ndarray:
-    """How `count` runs from number `first` ended: a row of t (in units of 1/km), a, b, vesicles and events each."""
-    key, laws, ends = stream_key(model, seed), laws_of(model), np.empty((count, 5))
+def simulate_runs(
+    model: Model, seed: int, runs: range, cap: int, control: Control, start: tuple[int, int] | None = None
+) -> np.ndarray:
+    """How the given runs ended: a row of t (in units of 1/km), a, b, vesicles and events for each."""
+    key, laws, ends = stream_key(model, seed), laws_of(model), np.empty((len(runs), 5))
+    a, b = start or (model.nv, 0)
+    course = Course(float(a), float(b), float(model.steps), float(cap))
+    engine = lanes if model.steps == 1 else scalar
 
     def work(piece: slice, inner: Control) -> None:
-        if model.steps == 1:
-            lanes.finish_runs(ends[piece], first + piece.start, key, laws, cap, inner)
-        else:
-            course = scalar.Course(laws.nv, 0.0, float(model.steps), float(cap))
-            scalar.finish_runs(ends[piece], first + piece.start, key, laws, course, inner)
+        engine.finish_runs(ends[piece], runs[piece.start], key, laws, course, inner)
 
-    in_pieces(count, work, control)
+    in_pieces(len(runs), work, control)
     return ends
+
+
+def _hides_a_trap(model: Model, seed: int, tally: Tally, control: Control) -> bool:
+    """Whether a run that reached the steady state would outlast the whole ensemble, which then cannot show its weight."""
+    if not (model.size and model.ratio and _LEAST_TRAP < model.size / (1 + model.ratio) and model.size < 1e9):
+        return False
+    immature = model.nv * model.size / (1 + model.ratio)
+    typical = tally.events // tally.runs
+    cap = min(max(tally.events, 100 * typical), max(_PROBE_EVENTS, 10 * typical))
+    ends = simulate_runs(model, seed, range(2), cap, control, (round(immature), round(immature * model.ratio)))
+    return bool((ends[:, 1] > 0).all())
 
 
 def _samples(model: Model, kept: list[np.ndarray]) -> dict[str, np.ndarray]:
@@ -74,11 +81,9 @@ def _note(tally: Tally, settings: Settings, cap: int) -> str:
     return f"{tally.censored:,} of {tally.runs:,} runs had not matured within {cap:,} events{early}"
 
 
-def simulate(
-    model: Model, settings: Settings, control: Control, effort: Effort = THOROUGH, wishes: Wishes | None = None
-) -> Result:
-    """Simulate to full maturation, with the effort that `settings` asks for or, failing that, `effort`."""
-    wishes, seed = wishes or Wishes(), settings.seeded().seed or 0
+def simulate(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:
+    """Simulate to full maturation."""
+    seed, effort = settings.seeded().seed or 0, BRISK if wishes.brisk else THOROUGH
     for needed in (lanes.advance if model.steps == 1 else scalar.advance, accumulate):
         needed.load(control)
     started = computing_clock()
@@ -104,7 +109,7 @@ def simulate(
         plan = partial(next_round, tally, settings, effort, cap == ladder[-1])
         count, _ = plan()
         while count:
-            ends = simulate_runs(model, seed, tally.runs, count, cap, control)
+            ends = simulate_runs(model, seed, range(tally.runs, tally.runs + count), cap, control)
             if tally.runs < wishes.samples:
                 kept.append(ends[: wishes.samples - tally.runs])
             tally.add(ends, control)
@@ -115,4 +120,5 @@ def simulate(
                 wishes.partial(result(tally, kept, cap))
         if not tally.censored or bound_is_clear(tally, settings):
             break
-    return result(tally, kept, cap)
+    trapped = not tally.censored and _hides_a_trap(model, seed, tally, control)
+    return replace(result(tally, kept, cap), note=_TRAP_NOTE) if trapped else result(tally, kept, cap)

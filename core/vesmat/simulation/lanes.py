@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from vesmat.control import Control
-from vesmat.jit import BITS, LAWS, REAL, REAL_ROWS, REALS, WHOLE, WHOLES, helper, kernel
+from vesmat.jit import BITS, LAWS, REAL_ROWS, REALS, WHOLE, WHOLES, helper, kernel
 from vesmat.laws import Laws, scaled_rates
 from vesmat.simulation.arithmetic import as_bits, as_real, exp, fma, log_reduce, log_series
+from vesmat.simulation.course import COURSE, Course
 from vesmat.simulation.generator import event_uniforms, first_state, next_bits
 
 LANES = 64
@@ -79,22 +80,22 @@ def _step(lanes: Any, width: int, laws: Laws) -> None:
 
 
 @helper
-def _start(lanes: Any, i: int, run: int, first: int, key: Any, laws: Laws, max_events: float) -> None:
+def _start(lanes: Any, i: int, run: int, first: int, key: Any, laws: Laws, course: Course) -> None:
     s0, s1, s2, s3 = first_state(key, first + run)
     lanes[_S0 + i], lanes[_S1 + i] = as_real(s0), as_real(s1)
     lanes[_S2 + i], lanes[_S3 + i] = as_real(s2), as_real(s3)
-    lanes[_A + i], lanes[_B + i], lanes[_T + i], lanes[_VESICLES + i] = laws.nv, 0.0, 0.0, 0.0
-    lanes[_EVENTS_LEFT + i], lanes[_RUN + i], lanes[_INFLUX + i] = max_events, run, laws.j
+    lanes[_A + i], lanes[_B + i], lanes[_T + i], lanes[_VESICLES + i] = course.a, course.b, 0.0, 0.0
+    lanes[_EVENTS_LEFT + i], lanes[_RUN + i], lanes[_INFLUX + i] = course.max_events, run, laws.j
 
 
-@kernel("the simulation kernel", REALS, WHOLES, REAL_ROWS, WHOLE, BITS, LAWS, REAL)
-def advance(lanes: Any, counters: Any, ends: Any, first: int, key: Any, laws: Laws, max_events: float) -> bool:
+@kernel("the simulation kernel", REALS, WHOLES, REAL_ROWS, WHOLE, BITS, LAWS, COURSE)
+def advance(lanes: Any, counters: Any, ends: Any, first: int, key: Any, laws: Laws, course: Course) -> bool:
     """Work for one slice on the runs from `first` on, one for each row of `ends`. True once all are over."""
     started, busy = counters[0], counters[1]
     work = 0
     while work < _SLICE_EVENTS:
         while busy < LANES and started < len(ends):
-            _start(lanes, busy, started, first, key, laws, max_events)
+            _start(lanes, busy, started, first, key, laws, course)
             busy += 1
             started += 1
         if busy == 0:
@@ -111,7 +112,7 @@ def advance(lanes: Any, counters: Any, ends: Any, first: int, key: Any, laws: La
             if lanes[_A + i] == 0 or lanes[_EVENTS_LEFT + i] == 0:
                 run = int(lanes[_RUN + i])
                 ends[run, 0], ends[run, 1], ends[run, 2] = lanes[_T + i], lanes[_A + i], lanes[_B + i]
-                ends[run, 3], ends[run, 4] = lanes[_VESICLES + i], max_events - lanes[_EVENTS_LEFT + i]
+                ends[run, 3], ends[run, 4] = lanes[_VESICLES + i], course.max_events - lanes[_EVENTS_LEFT + i]
                 busy -= 1
                 for field in range(_CARRIED):
                     lanes[field * LANES + i] = lanes[field * LANES + busy]
@@ -120,7 +121,7 @@ def advance(lanes: Any, counters: Any, ends: Any, first: int, key: Any, laws: La
     return busy == 0 and started == len(ends)
 
 
-def finish_runs(ends: np.ndarray, first: int, key: np.uint64, laws: Laws, max_events: int, control: Control) -> None:
+def finish_runs(ends: np.ndarray, first: int, key: np.uint64, laws: Laws, course: Course, control: Control) -> None:
     """Fill each row of `ends` with how a run ended: t, a, b, vesicles and events."""
     compiled = advance.load(control)
     padded = np.zeros(_END + _VECTOR)
@@ -128,5 +129,5 @@ def finish_runs(ends: np.ndarray, first: int, key: np.uint64, laws: Laws, max_ev
     lanes = padded[offset : offset + _END]
     counters = np.zeros(2, np.int64)
     control.check()
-    while not compiled(lanes, counters, ends, first, key, laws, float(max_events)):
+    while not compiled(lanes, counters, ends, first, key, laws, course):
         control.check()

@@ -5,15 +5,15 @@ With one step it uses random numbers as `lanes.py` does, so a trace of run i is 
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
-import numba
 import numpy as np
 
 from vesmat.control import Control
 from vesmat.jit import BITS, LAWS, REAL_ROWS, REALS, WHOLE, WHOLES, WORDS, helper, kernel
 from vesmat.laws import Laws, clock_speed, rates
 from vesmat.simulation.arithmetic import log
+from vesmat.simulation.course import COURSE, Course
 from vesmat.simulation.generator import draw, event_uniforms, first_state, maturation_delay
 
 MOST_PENDING_SITES = 2**25
@@ -23,17 +23,6 @@ _SLICE_EVENTS = 400_000
 _RUN, _STARTED, _PENDING, _ROWS = range(4)
 _NO_TIMES = np.zeros(0)
 _NO_RECORD = np.zeros((0, 4))
-
-
-class Course(NamedTuple):
-    """Where runs start and when they stop. Times are in units of 1/km."""
-
-    a: float
-    b: float
-    steps: float
-    max_events: float
-    until: float = math.inf
-    keep_going: bool = False
 
 
 @helper
@@ -63,11 +52,7 @@ def _write(record: Any, row: int, t: float, a: float, b: float, vesicles: float)
     return row + 1
 
 
-@kernel(
-    "the path kernel",
-    *(WHOLES, REALS, WORDS, REALS, REAL_ROWS, REALS, REAL_ROWS, WHOLE, BITS, LAWS),
-    numba.typeof(Course(0.0, 0.0, 0.0, 0.0)),
-)
+@kernel("the path kernel", WHOLES, REALS, WORDS, REALS, REAL_ROWS, REALS, REAL_ROWS, WHOLE, BITS, LAWS, COURSE)
 def advance(
     counters: Any,
     path: Any,

@@ -10,7 +10,9 @@ from vesmat.control import Control
 from vesmat.errors import InputError
 from vesmat.model import Model, laws_of
 from vesmat.paths import MOST_KEPT_STATES, SERIES, PathSettings, Trace, by_series, from_states
+from vesmat.settings import Progress
 from vesmat.simulation import scalar
+from vesmat.simulation.course import Course
 from vesmat.simulation.ensemble import in_pieces
 from vesmat.simulation.generator import stream_key
 from vesmat.simulation.thinning import Thinner
@@ -21,10 +23,10 @@ Sink = Callable[[int, np.ndarray, np.ndarray], None]
 _BLOCK_STATES = 2**18
 
 
-def _course(model: Model, settings: PathSettings) -> scalar.Course:
+def _course(model: Model, settings: PathSettings) -> Course:
     a, b = settings.start
     until = settings.until * model.km if settings.until else math.inf
-    return scalar.Course(float(a), float(b), float(model.steps), float(settings.max_events), until, settings.keep_going)
+    return Course(float(a), float(b), float(model.steps), float(settings.max_events), until, settings.keep_going)
 
 
 def event_blocks(
@@ -70,7 +72,7 @@ def _on_grid(
     control: Control,
     keep: bool,
     sink: Sink | None,
-    progress: Callable[[int, int], None] | None,
+    progress: Progress | None,
 ) -> Trace:
     runs, points = settings.runs, settings.points or 0
     if keep and runs * points > MOST_KEPT_STATES:
@@ -129,7 +131,7 @@ def trace(
     control: Control,
     keep: bool,
     sink: Sink | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Trace:
     """Simulate paths. Those of many runs are held in memory only if `keep`; `sink` sees them all."""
     if settings.points is None:
