@@ -1,0 +1,1 @@
+"""All of vesmat that faces a person: the commands and the explorer. Nothing here is public API."""

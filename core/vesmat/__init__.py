@@ -1,0 +1,71 @@
+"""The stochastic model of organelle maturation of Vagne and Sens (arXiv:1606.01075).
+
+Only the names in `__all__` are public. They are imported when first used, so that `import vesmat` is instant.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from vesmat.version import __version__
+
+if TYPE_CHECKING:
+    from vesmat.api import analyse, batch, boundary, figure, infer, run, scan, trace
+    from vesmat.errors import Cancelled, InputError, VesmatError
+    from vesmat.files.config import load_model
+    from vesmat.files.loading import load
+    from vesmat.files.saving import save
+    from vesmat.model import Model
+    from vesmat.paths import Trace
+    from vesmat.presets import preset
+    from vesmat.result import Result
+    from vesmat.table import Table
+    from vesmat.theory.closed_form import log10_tau_from, paper_estimates
+
+__all__ = [
+    "Cancelled",
+    "InputError",
+    "Model",
+    "Result",
+    "Table",
+    "Trace",
+    "VesmatError",
+    "__version__",
+    "analyse",
+    "batch",
+    "boundary",
+    "figure",
+    "infer",
+    "load",
+    "load_model",
+    "log10_tau_from",
+    "paper_estimates",
+    "preset",
+    "run",
+    "save",
+    "scan",
+    "trace",
+]
+
+_HOMES = {
+    "errors": ("Cancelled", "InputError", "VesmatError"),
+    "files.config": ("load_model",),
+    "files.loading": ("load",),
+    "files.saving": ("save",),
+    "model": ("Model",),
+    "paths": ("Trace",),
+    "presets": ("preset",),
+    "result": ("Result",),
+    "table": ("Table",),
+    "theory.closed_form": ("log10_tau_from", "paper_estimates"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'vesmat' has no attribute {name!r}")
+    home = next((module for module, names in _HOMES.items() if name in names), "api")
+    return getattr(importlib.import_module(f"vesmat.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

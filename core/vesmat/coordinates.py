@@ -50,7 +50,15 @@ def steady_ratios(laws: Laws) -> list[float]:
     if laws.alpha == laws.bud_slope == laws.bud_saturation == 0:
         return [1 / (laws.nv * laws.k)]
     unit = laws._replace(k=1.0)
-    return ratio_roots(lambda ratio: _balance(ratio, unit)[1] / laws.k - 1)
+    if laws.alpha and laws.bud_saturation:
+        return ratio_roots(lambda ratio: _balance(ratio, unit)[1] / laws.k - 1)
+    # Without both feedbacks there is one steady state, and no grid is needed to find it.
+    from scipy.optimize import brentq
+
+    def mismatch(log_ratio: float) -> float:
+        return math.log(_balance(math.exp(log_ratio), unit)[1]) - math.log(laws.k)
+
+    return [math.exp(brentq(mismatch, -_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT, xtol=1e-15))]
 
 
 def size_at(ratio: float, laws: Laws) -> float | None:

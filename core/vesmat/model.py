@@ -110,7 +110,7 @@ def _layered(before: dict[str, Any], named: dict[str, Any]) -> dict[str, Any]:
     if values["_held"] == STEADY:
         values["j"], values["k"] = _rates_from_steady(values)
     _check_rates(values)
-    if values["_held"] == RATES:
+    if values["_held"] == RATES and steady_named < 2:
         values["size"], values["ratio"] = _steady_from_rates(values, named.get("ratio"))
     if rates_named and steady_named:
         _check_agreement(values, named)

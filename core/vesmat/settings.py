@@ -16,6 +16,8 @@ Progress = Callable[[int, int], None]
 
 # Fifteen digits survive a spreadsheet and JavaScript.
 _SEEDS = 10**15
+# A spreadsheet shows, and saves as CSV, no more than eleven in full.
+_DRAWN_SEEDS = 10**11
 
 # fmt: off
 SETTINGS = Fields([
@@ -36,7 +38,7 @@ WORKERS = Field("workers", "workers", "threads", "Threads to use. Default: all t
 
 
 def draw_seed() -> int:
-    return secrets.randbelow(_SEEDS)
+    return secrets.randbelow(_DRAWN_SEEDS)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,10 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'s' * (count != 1)}"
+
+
 def exactly(value: object) -> str:
     """The shortest text that reads back as the same value."""
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
@@ -86,7 +90,7 @@ def share_in_words(result: Result) -> str:
 
 def method_in_words(result: Result) -> str:
     if result.method == "ssa":
-        return f"simulation, {result.runs:,} run{'s' * (result.runs != 1)}"
+        return f"simulation, {counted(result.runs, 'run')}"
     if result.method == "exact" and not math.isnan(result.truncation_error):
         return f"exact solver, error < {number(result.truncation_error, 2)}"
     return METHODS.get(result.method, result.method)

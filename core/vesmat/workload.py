@@ -69,10 +69,17 @@ def _collect(futures: Iterator["Future[Finished]"], window: int, control: Contro
             if not pending:
                 return
             control.check()
+            ready = []
             with contextlib.suppress(queue.Empty):
-                future = finished.get(timeout=POLL_SECONDS)
-                pending.remove(future)
-                yield future.result()
+                ready.append(finished.get(timeout=POLL_SECONDS))
+                ready += [finished.get() for _ in range(finished.qsize())]
+            pending.difference_update(ready)
+            # What did finish is handed over before a failure is raised.
+            broken = [future for future in ready if future.cancelled() or future.exception()]
+            if results := [item for future in ready if future not in broken for item in future.result()]:
+                yield results
+            for future in broken:
+                future.result()
     finally:
         for future in pending:
             future.cancel()
@@ -84,7 +91,7 @@ def _on_threads(slow: list[int], tasks: Sequence[Task], control: Control, delive
         try:
             futures = (pool.submit(_answer_here, bundle, inner) for bundle in _bundles(slow, tasks, 1))
             for finished in _collect(futures, 4 * control.workers, control):
-                left -= 1
+                left -= len(finished)
                 # Threads that run out of points lend themselves to the simulations that are still going.
                 inner.workers = max(1, control.workers // max(left, 1))
                 deliver(finished)

@@ -51,11 +51,22 @@ def _log_tau(model: Model, mean_stay: float) -> float:
     return math.log(mean_stay / model.km) + (load + math.log(-math.expm1(-load) / load) if load else 0.0)
 
 
-def log10_tau(model: Model) -> float | None:
-    """log₁₀ τ where it has a closed form: constant influx, α = β = 0, and either nv = 1 or steps = 1."""
+def _mean_stay(model: Model) -> float | None:
+    """H, where τ has a closed form: constant influx, α = β = 0, and either nv = 1 or steps = 1."""
     if not _QUEUE.items() <= vars(model).items() or (model.nv > 1 and model.steps != 1):
         return None
-    return _log_tau(model, math.fsum(1 / i for i in range(1, model.nv + 1))) / _LN10
+    return math.fsum(1 / i for i in range(1, model.nv + 1))
+
+
+def log10_tau(model: Model) -> float | None:
+    stay = _mean_stay(model)
+    return None if stay is None else _log_tau(model, stay) / _LN10
+
+
+def km_for(model: Model, tau: float) -> float | None:
+    """The km that gives `tau` with the model's j, where τ has a closed form."""
+    stay = _mean_stay(model)
+    return None if stay is None else stay * (model.j / math.log1p(model.j * tau) if model.j else 1 / tau)
 
 
 def _log_poisson_mean(rho: float, kappa: float) -> float:
@@ -80,21 +91,24 @@ def _log_poisson_mean(rho: float, kappa: float) -> float:
     return math.log(inverse * (sum(terms[::2]) - sum(terms[1::2])))
 
 
-def solve(model: Model) -> Result:
-    """η = 1 − 1/F and ⟨N_mat⟩ = e^ρ/F, with F = ₁F₁(κ; 1+κ; ρ) = 1 + e^ρ·S and S = ⟨κ/(κ+N); N > 0⟩."""
-    started = time.perf_counter()
-    rho, kappa = model.j / model.km, model.k / model.km
+def _outflux(rho: float, kappa: float) -> tuple[float, float, float]:
+    """η = 1 − 1/F, ⟨N_ves⟩, and ⟨N_mat⟩ = e^ρ/F, with F = ₁F₁(κ; 1+κ; ρ) = 1 + e^ρ·S and S = ⟨κ/(κ+N); N > 0⟩."""
     log_s = math.log(kappa) + _log_poisson_mean(rho, kappa) if rho and kappa else -math.inf
-    log_odds = rho + log_s
-    if log_odds > 0:
-        eta = 1 / (1 + math.exp(-log_odds))
-        n_mat = eta * exp_or_inf(-log_s)
-        n_ves = eta * exp_or_inf(rho)
-    else:
-        odds = math.exp(log_odds)
-        eta = odds / (1 + odds)
-        n_mat = exp_or_inf(rho) / (1 + odds)
-        n_ves = n_mat * odds if odds else 0.0
+    if rho + log_s > 0:
+        eta = 1 / (1 + math.exp(-rho - log_s))
+        return eta, eta * exp_or_inf(rho), eta * exp_or_inf(-log_s)
+    odds = math.exp(rho + log_s)
+    n_mat = exp_or_inf(rho) / (1 + odds)
+    return odds / (1 + odds), n_mat * odds if odds else 0.0, n_mat
+
+
+def eta_at(rho: float, kappa: float) -> float:
+    return _outflux(rho, kappa)[0]
+
+
+def solve(model: Model) -> Result:
+    started = time.perf_counter()
+    eta, n_ves, n_mat = _outflux(model.j / model.km, model.k / model.km)
     log_tau = _log_tau(model, 1.0)
     return Result(
         model=model,
@@ -147,8 +161,3 @@ def log10_tau_from(model: Model, n: int) -> float:
         if fall > 1e100:
             log_scale, total, fall = log_scale + math.log(fall), total / fall, 1.0
     return (log_scale + math.log(total / model.km)) / _LN10
-
-
-def tau_from(model: Model, n: int) -> float:
-    """The paper's τ_n, the mean time to full maturation from n immature sites; inf beyond a float."""
-    return exp_or_inf(log10_tau_from(model, n) * _LN10)

@@ -1,0 +1,223 @@
+"""The library's functions. Each checks its arguments and hands over to the module that does the work.
+
+Every long computation takes `workers` (threads; default: all that the process may use), `progress` (called with the
+amount done and the total) and `cancel` (an Event that makes it raise Cancelled). None of them changes a result.
+"""
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import partial
+from threading import Event
+from typing import IO, TYPE_CHECKING, Any
+
+from vesmat import boundaries
+from vesmat.axes import DEFAULT_AXES, AxesLike, parse_axes
+from vesmat.boundaries import Boundary
+from vesmat.control import Control
+from vesmat.errors import InputError, quoted
+from vesmat.evaluate import evaluate
+from vesmat.figures.catalogue import figure_name
+from vesmat.files import csv_out
+from vesmat.files.batch import batch_of_rows, read_batch
+from vesmat.files.text import PathLike
+from vesmat.inference import Inference, measured_spans
+from vesmat.inference import infer as infer_spans
+from vesmat.jobs import Job, run_batch, run_scan
+from vesmat.model import Model
+from vesmat.paths import PathSettings, Trace
+from vesmat.result import Result
+from vesmat.settings import Progress, Settings, Wishes
+from vesmat.table import Table
+from vesmat.units import Measured
+
+if TYPE_CHECKING:
+    from vesmat.analysis import Analysis
+    from vesmat.charts.spec import Page
+
+MOST_SAMPLES = 20_000_000
+
+
+def _model(model: Model | None) -> Model:
+    if model is not None and not isinstance(model, Model):
+        raise InputError(f"model = {quoted(model)} is not a Model: make one with Model(...) or preset(...).")
+    return model or Model()
+
+
+def run(
+    model: Model | None = None,
+    *,
+    method: str = "auto",
+    runs: int | None = None,
+    tol: float | None = None,
+    seed: int | None = None,
+    max_events: int | None = None,
+    samples: bool = False,
+    distributions: bool = True,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> Result:
+    """η, τ, ⟨N_ves⟩ and ⟨N_mat⟩ for one model.
+
+    `method` is "closed-form", "exact", "ssa" or "auto", which takes the first of those that applies and is cheap.
+    `runs`, or `samples` to keep every run, selects simulation. `tol` asks for a standard error on η instead of `runs`.
+    """
+    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
+    if samples:
+        if settings.method not in ("auto", "ssa"):
+            raise InputError(f"samples come from simulation, but method = {settings.method}: leave one of them out.")
+        if (settings.runs or 0) > MOST_SAMPLES:
+            raise InputError(f"runs = {settings.runs:,} is too many to keep as samples: keep it to {MOST_SAMPLES:,}.")
+        settings = Settings(**vars(settings) | {"method": "ssa"})
+    wishes = Wishes(distributions=distributions, samples=MOST_SAMPLES if samples else 0, progress=progress)
+    return evaluate(_model(model), settings, Control(workers, cancel), wishes)
+
+
+def scan(
+    model: Model | None = None,
+    axes: AxesLike | None = None,
+    *,
+    method: str = "auto",
+    runs: int | None = None,
+    tol: float | None = None,
+    seed: int | None = None,
+    max_events: int | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+    executor: Any = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> Table:
+    """Answer every point of a grid, such as `{"size": "2:300:20:log", "alpha": [0, 5, 50]}`.
+
+    With `out`, points are saved as they finish, and the same call resumes an interrupted one. `executor` is a
+    `concurrent.futures` executor, a Dask client, or a Dask scheduler's address.
+    """
+    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
+    job = Job(Control(workers, cancel), executor, out, force, progress)
+    return run_scan(_model(model), parse_axes(axes or DEFAULT_AXES), settings, job)
+
+
+def batch(
+    rows: PathLike | Iterable[Model | Mapping[str, Any]],
+    model: Model | None = None,
+    *,
+    method: str = "auto",
+    runs: int | None = None,
+    tol: float | None = None,
+    seed: int | None = None,
+    max_events: int | None = None,
+    encoding: str | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+    executor: Any = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> Table:
+    """Answer one model a row: of a CSV, TSV or xlsx file, of a DataFrame, or of a list of Models or mappings.
+
+    What a row leaves out is as in `model`. Other columns pass through as labels. The rest is as for `scan`.
+    """
+    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
+    job = Job(Control(workers, cancel), executor, out, force, progress)
+    if isinstance(rows, str | os.PathLike):
+        return run_batch(read_batch(rows, _model(model), settings, encoding), settings, job)
+    records = rows.to_dict("records") if hasattr(rows, "iloc") else rows  # type: ignore[attr-defined]
+    return run_batch(batch_of_rows(records, _model(model), settings), settings, job)
+
+
+def boundary(
+    model: Model | None = None,
+    axes: AxesLike | None = None,
+    *,
+    eta: float = 0.5,
+    method: str = "auto",
+    runs: int | None = None,
+    tol: float | None = None,
+    seed: int | None = None,
+    max_events: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> Boundary:
+    """The ratio at which η crosses `eta`, at each point of `axes`: by default sizes 2 to 300, or for {} the model's."""
+    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
+    points = parse_axes(boundaries.DEFAULT_AXES if axes is None else axes)
+    level = boundaries.LEVEL.parse(eta)
+    return boundaries.find_boundary(_model(model), points, level, settings, Control(workers, cancel), progress)
+
+
+def trace(
+    model: Model | None = None,
+    *,
+    runs: int = 1,
+    until: float | None = None,
+    points: int | None = None,
+    start: tuple[int, int] | str | None = None,
+    keep_going: bool = False,
+    seed: int | None = None,
+    max_events: int | None = None,
+    samples: bool = False,
+    stream: IO[str] | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> Trace:
+    """One path event by event or, given `points` or several `runs`, paths on a grid of times with their mean and spread.
+
+    The paths of many runs are kept only if `samples`; `stream` takes them as CSV as they are made. `keep_going` leaves
+    a constant influx on at A = 0.
+    """
+    model, control = _model(model), Control(workers, cancel)
+    given = {"runs": runs, "until": until, "points": points, "seed": seed, "max_events": max_events}
+    settings = PathSettings.parse(model, start, keep_going, **given)
+    from vesmat.simulation import tracing
+
+    return tracing.trace(model, settings, control, samples, stream and partial(csv_out.write_states, stream), progress)
+
+
+def analyse(
+    model: Model | None = None, *, seed: int | None = None, workers: int | None = None, cancel: Event | None = None
+) -> "Analysis":
+    """The mean field of a model, the paper's estimates, and in words which mechanism and which class it shows."""
+    from vesmat.analysis import analysis_of
+
+    return analysis_of(run(model, seed=seed, distributions=False, workers=workers, cancel=cancel))
+
+
+def infer(
+    model: Model | None = None,
+    *,
+    tau: Measured | None = None,
+    j: Measured | None = None,
+    k: Measured | None = None,
+    organelle: str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> Inference:
+    """km, η and a verdict from measurements: each a value or a range, such as 100, (0.01, 0.1) or "1:2min".
+
+    `model` gives the rate laws; its own rates are not used. `organelle` fills in the paper's inputs.
+    """
+    spans = measured_spans(organelle, tau=tau, j=j, k=k)
+    return infer_spans(_model(model), spans, Settings.parse(seed=seed), Control(workers, cancel), progress)
+
+
+def figure(
+    name: str,
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> "Page":
+    """One of the paper's figures, such as "fig2c", to be given to `save`. Its `rows()` are its data."""
+    name, seed, control = figure_name(name), Settings.parse(seed=seed).seeded().seed or 0, Control(workers, cancel)
+    from vesmat.figures.making import make_figure
+    from vesmat.figures.studio import Studio
+
+    return make_figure(name, Studio(seed, control, progress))

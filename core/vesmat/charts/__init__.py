@@ -1,0 +1,1 @@
+"""Charts as data. The terminal and matplotlib both draw from these descriptions."""

@@ -1,0 +1,57 @@
+"""Connecting to a Dask scheduler."""
+
+import contextlib
+import importlib.metadata
+import logging
+import platform
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from vesmat.errors import InputError, VesmatError, quoted, require
+from vesmat.version import __version__
+
+_TIMEOUT = 5
+
+
+def _minor(version: object) -> str:
+    return ".".join(str(version).split(".")[:2])
+
+
+def check_versions(client: Any) -> None:
+    """Refuse a cluster whose Python, Dask or vesmat is not ours. Workers that join later are checked as they work."""
+    ours = {"python": _minor(platform.python_version()), "distributed": importlib.metadata.version("distributed")}
+    reports = client.get_versions()
+    for who, report in {"the scheduler": reports["scheduler"], **reports["workers"]}.items():
+        theirs = report["packages"] | {"python": _minor(report["packages"]["python"])}
+        for name, version in ours.items():
+            if theirs[name] != version:
+                raise VesmatError(f"{who} has {name} {theirs[name]}, but this is {version}: install the same on both.")
+    for who, version in client.run(importlib.metadata.version, "vesmat", on_error="return").items():
+        if version != __version__:
+            found = f"vesmat {version}" if isinstance(version, str) else "no vesmat"
+            raise VesmatError(f"worker {who} has {found}, but this is {__version__}: install the same on both.")
+    if not reports["workers"]:
+        logging.getLogger("vesmat").warning("the scheduler has no workers yet; waiting for some to join.")
+
+
+@contextlib.contextmanager
+def connected(address: str) -> Iterator[Any]:
+    distributed = require("distributed", "cluster", "a scheduler")
+    if not address.strip():
+        raise InputError("scheduler = '' is not an address: give one such as tcp://head-node:8786.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            client = distributed.Client(address, timeout=_TIMEOUT, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"scheduler = {quoted(address)} is not an address ({error}): give tcp://HOST:PORT.") from None
+    except Exception as error:
+        raise VesmatError(
+            f"no Dask scheduler answered at {quoted(address)} ({error}): check the address and that it is running."
+        ) from None
+    try:
+        check_versions(client)
+        yield client
+    finally:
+        with contextlib.suppress(Exception):
+            client.close(timeout=2)

@@ -1,0 +1,46 @@
+"""Which figures there are. This module is light, so that listing them is instant."""
+
+from typing import Any, NamedTuple
+
+from vesmat.errors import unknown
+from vesmat.presets import PRESETS
+
+
+class Entry(NamedTuple):
+    title: str
+    view: str
+    """The explorer's view that fits."""
+    parameters: dict[str, Any]
+    axes: tuple[str, str] = ("size", "ratio")
+
+
+def _main_figure(number: int, influx: str) -> dict[str, Entry]:
+    trace, middle = (PRESETS[f"fig{number}{name}"].parameters for name in ("a-maturation", "b-middle"))
+    return {
+        f"fig{number}a": Entry(f"Fig. {number}a: two time traces, {influx} influx", "trace", trace),
+        f"fig{number}b": Entry(f"Fig. {number}b: sizes of matured compartments, {influx} influx", "ensemble", middle),
+        f"fig{number}c": Entry(f"Fig. {number}c: phase diagram and cuts, {influx} influx", "map", middle),
+    }
+
+
+_HOMOTYPIC = {"fusion": "homotypic"}
+
+FIGURES = {
+    **_main_figure(2, "constant"),
+    **_main_figure(3, "homotypic"),
+    "fig4": Entry("Fig. 4: the boundary η = 0.5, by influx, n_v and α", "map", _HOMOTYPIC | {"size": 26, "ratio": 7.7, "alpha": 5}),
+    "rates": Entry("Supplement: phase diagram over J/K and k_m/K", "map", {"j": 26, "km": 8, "k": 1}, ("j", "km")),
+    "definitions": Entry("Supplement: three definitions of η", "ensemble", {"size": 4, "ratio": 2}),
+    "scatter": Entry("Supplement: N_mat against N_ves", "ensemble", PRESETS["fig3b-middle"].parameters),
+    "oscillation": Entry("Supplement: onset of oscillation, and phase portraits", "phase", _HOMOTYPIC | {"j": 100, "k": 1, "alpha": 1}),
+    "full-model": Entry("Supplement: six phase diagrams of the full model", "map", _HOMOTYPIC | {"size": 26, "ratio": 8, "beta": 0.5}),
+}
+
+
+def figure_name(name: str) -> str:
+    """The proper name for "fig2a", "Fig. 2a" or "2a"."""
+    word = str(name).lower().replace(".", "").replace(" ", "").replace("_", "-")
+    for candidate in (word, f"fig{word}"):
+        if candidate in FIGURES:
+            return candidate
+    raise unknown("figure", name, FIGURES)

@@ -1,0 +1,73 @@
+"""The figures of the Supporting Material."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vesmat.charts import maps
+from vesmat.charts.dynamics import onset_chart, phase_chart
+from vesmat.charts.histograms import scatter
+from vesmat.charts.spec import SERIES_COLOURS, Label, Layer, Line, Page
+from vesmat.figures.main_text import PANELS
+from vesmat.figures.studio import CUT_RATIOS, Studio, cut_chart, sizes_of
+from vesmat.model import Model
+from vesmat.presets import preset
+from vesmat.theory.mean_field import oscillation_onset, trajectory
+from vesmat.theory.portrait import portrait
+
+_DEFINITIONS = {"eta": "all runs", "eta_no_direct": "no direct maturation", "eta_no_unit": "no unit size"}
+_FULL_MODEL: dict[str, dict[str, Any]] = {
+    "a: homotypic": {"fusion": "homotypic"},
+    "b: homotypic, β = 0.5": {"fusion": "homotypic", "beta": 0.5},
+    "c: basic model": {},
+    "d: β = 0.5": {"beta": 0.5},
+    "e: n_v = 10": {"nv": 10},
+    "f: α = 50": {"alpha": 50},
+}
+
+
+def rates(studio: Studio) -> Page:
+    table = studio.scan(Model(k=1), {"j": "0.3:300:80:log", "km": "0.1:100:80:log"})
+    chart = maps.grid_chart(table.axes, maps.results_array(table), estimate=True)
+    km = np.array(table.axes["km"])
+    layers = list(chart.layers)
+    for size in (3, 10, 30, 100):
+        j = np.array([Model(size=size, ratio=ratio, km=ratio).j for ratio in km.tolist()])
+        layers += [Line(j, km, "equal size N" if size == 3 else "_equal size N", "muted"), Label(j[10], km[10], f"N={size}", "contrast")]
+    return Page([replace(chart, x=replace(chart.x, label="J/K"), y=replace(chart.y, label="k_m/K"), layers=layers)])
+
+
+def definitions(studio: Studio) -> Page:
+    charts = []
+    for ratio in CUT_RATIOS:
+        table = studio.scan(Model(ratio=ratio), {"size": "2:300:20:log"}, method="ssa", tol=0.003)
+        layers: list[Layer] = []
+        for (name, label), colour in zip(_DEFINITIONS.items(), SERIES_COLOURS, strict=False):
+            layers += maps.curve_layers(sizes_of(table), table.results, label, colour, name)
+        charts.append(cut_chart(layers, f"B/A = {ratio:g}"))
+    return Page(charts, 2, caption="Constant rates, simulated to a standard error of 0.003. The ratios of the cuts are ours.")
+
+
+def scatters(studio: Studio) -> Page:
+    charts = []
+    for figure in (2, 3):
+        for panel in PANELS:
+            model = preset(f"fig{figure}b-{panel}")
+            result = studio.run(model, samples=320, runs=320)
+            path = trajectory(model, float((result.samples or {})["t_mat"].max()))
+            charts.append(scatter(result, path, f"{model.fusion.capitalize()}, B/A = {model.ratio:g}"))
+    return Page(charts, caption="Steady-state size 121.")
+
+
+def oscillation(studio: Studio) -> Page:
+    model = Model(fusion="homotypic", j=100, k=1)
+    onsets = [oscillation_onset(model, alpha) for alpha in np.linspace(0, 10, 41).tolist()]
+    charts = [onset_chart([onset for onset in onsets if onset], "Onset of oscillation")]
+    charts += [phase_chart(portrait(model.replace(alpha=alpha)), title=f"k_m/K = 1, α = {alpha}") for alpha in (0, 1, 5)]
+    return Page(charts, 2, caption="Homotypic influx. J/K = 100 is our choice; it sets only the scale of the portraits.")
+
+
+def full_model(studio: Studio) -> Page:
+    charts = [studio.phase_diagram(Model(**changes), title) for title, changes in _FULL_MODEL.items()]
+    return Page(charts, caption="Influx is constant unless it is called homotypic.")

@@ -1,0 +1,144 @@
+"""A table of models, one a row."""
+
+import datetime
+import logging
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from vesmat.errors import InputError, nearest, quoted
+from vesmat.fields import Field, squash
+from vesmat.files.numbers import NumberStyle
+from vesmat.files.sheets import LARGEST_TABLE, Sheet, Unsaved, is_blank, read_sheet
+from vesmat.files.text import PathLike, name_of, read_bytes
+from vesmat.model import Model, with_checked
+from vesmat.parameters import PARAMETERS
+from vesmat.result import ANSWERS
+from vesmat.settings import SETTINGS, Settings
+from vesmat.words import exactly
+
+RESULT_COLUMNS = ("format_version", *ANSWERS)
+_EFFORT = ("method", "runs", "tol")
+_ERRORS_SHOWN = 10
+_log = logging.getLogger("vesmat")
+
+
+@dataclass(frozen=True)
+class Batch:
+    tasks: list[tuple[Model, Settings]]
+    labels: dict[str, list[str]]
+
+
+def count_parameters(cells: list[Any]) -> int:
+    return len({field.name for cell in cells if isinstance(cell, str) and (field := _parameter(cell))})
+
+
+def _parameter(heading: str) -> Field | None:
+    # Windows writes β as ß in a code page that lacks it, and NumPy starts a header with #.
+    return PARAMETERS.find(heading.strip().lstrip("#").replace("ß", "β")) if heading.strip("# ") else None
+
+
+def _resemblance(heading: str) -> str | None:
+    word = squash(re.sub(r"[(\[].*|/\s*(s|sec|min|h)$", "", heading)).casefold()
+    if field := PARAMETERS.find(word):
+        return field.name
+    lookalikes = {"n": "size", "a": "alpha", "b": "beta", "jo": "j", "kn": "km", "mk": "km", "kmat": "km", "vn": "nv"}
+    return lookalikes.get(word) or nearest(word, PARAMETERS, cutoff=0.74)
+
+
+def _columns(sheet: Sheet, source: str, ours: bool) -> tuple[dict[int, Field], dict[int, str]]:
+    """The columns that set something, and the names under which the others pass through."""
+    fields: dict[int, Field] = {}
+    labels: dict[int, str] = {}
+    for column, heading in enumerate(sheet.header):
+        cells = [row[column] for _, row in sheet.rows if not is_blank(row[column])]
+        field = _parameter(heading) or SETTINGS.find(heading)
+        if field is SETTINGS["method"] and not any(str(cell).strip().lower() in field.choices for cell in cells):
+            field = None  # the experimenter's method, not ours
+        if field and field in fields.values():
+            raise InputError(f"{source} has two columns for {field.name}, the second headed {quoted(heading)}: keep one.")
+        if field:
+            fields[column] = field
+        elif heading in ("?", "\ufffd"):
+            raise InputError(
+                f"{source} has a column headed {quoted(heading)}, as when α or β is saved in a code page that "
+                "lacks it: head it alpha or beta."
+            )
+        elif (heading or cells) and not (ours and heading in RESULT_COLUMNS):
+            name = heading or f"column_{column + 1}"
+            if name not in RESULT_COLUMNS and (guess := _resemblance(name)):
+                _log.warning("column %s is passed through as a label. Did you mean '%s'?", quoted(name), guess)
+            while name in RESULT_COLUMNS or name in labels.values():
+                name += "_input"
+            labels[column] = name
+    names = {field.name: sheet.header[column] for column, field in fields.items()}
+    if "nv" not in names and squash(names.get("vesicle_sites", "")) == "Nv":
+        _log.warning("column 'N_v' is the paper's N_v (vesicle_sites), which leaves η alone. Did you mean 'n_v'?")
+    return fields, labels
+
+
+def cell_value(field: Field, cell: Any, style: NumberStyle) -> Any:
+    if isinstance(cell, Unsaved):
+        raise InputError(f"the formula {quoted(str(cell))} has no saved value: open the workbook and save it again.")
+    if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
+        raise InputError(f"the spreadsheet has turned {field.name} into the date {cell}: format the cell as a number.")
+    return field.parse(cell if field.choices else style.plain(field.name, cell))
+
+
+def _row_settings(flags: Settings, row: dict[str, Any], ours: bool) -> Settings:
+    """A row's own settings win, except that those recorded in our own output give way to any that are asked for."""
+    asked = {name: value for name, value in vars(flags).items() if value != SETTINGS[name].default}
+    first, later = (row, asked) if ours else (asked, row)
+    if later.keys() & _EFFORT:
+        dropped = (*_EFFORT, "max_events") if ours else _EFFORT
+        first = {name: value for name, value in first.items() if name not in dropped}
+    return Settings.parse(**first | later) if row else flags
+
+
+def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> Batch:
+    """Check every row. One error names each bad row and column."""
+    ours = "format_version" in sheet.header
+    fields, labels = _columns(sheet, source, ours)
+    style = NumberStyle((cells[column] for _, cells in sheet.rows for column in fields), sheet.points_expected)
+    tasks, errors = [], []
+    for line, cells in sheet.rows:
+        values, problems = {}, []
+        for column, field in fields.items():
+            if is_blank(cells[column]) or (ours and field.name == "runs" and cells[column] in ("0", 0)):
+                continue
+            try:
+                values[field.name] = cell_value(field, cells[column], style)
+            except InputError as error:
+                problems.append(f"row {line}, column {quoted(sheet.header[column])}: {error}")
+        try:
+            own = {name: values.pop(name) for name in SETTINGS if name in values}
+            if not problems:
+                tasks.append((with_checked(model, values), _row_settings(settings, own, ours)))
+        except InputError as error:
+            problems.append(f"row {line}: {error}")
+        errors += problems
+    if errors:
+        more = [f"and {len(errors) - _ERRORS_SHOWN:,} more"] * (len(errors) > _ERRORS_SHOWN)
+        raise InputError(f"in {source}, " + "\n  ".join(errors[:_ERRORS_SHOWN] + more))
+    return Batch(tasks, {name: [label_text(cells[column]) for _, cells in sheet.rows] for column, name in labels.items()})
+
+
+def label_text(cell: Any) -> str:
+    return "" if cell is None else exactly(cell).strip()
+
+
+def read_batch(path: PathLike, model: Model, settings: Settings, encoding: str | None = None) -> Batch:
+    source, wanted = name_of(path), "parameters such as j, km and k"
+    sheet = read_sheet(read_bytes(path, LARGEST_TABLE), source, count_parameters, wanted, encoding)
+    return batch_from(sheet, source, model, settings)
+
+
+def batch_of_rows(rows: Iterable[Model | Mapping[str, Any]], model: Model, settings: Settings) -> Batch:
+    """The batch of some models or mappings. NaN counts as an empty cell, as in a DataFrame."""
+    given = [row.to_dict() if isinstance(row, Model) else row for row in rows]
+    if not given or not all(isinstance(row, Mapping) for row in given):
+        raise InputError("rows must be a file name, a DataFrame, or at least one Model or mapping.")
+    header = list(dict.fromkeys(name for row in given for name in row))
+    cells = [[None if (value := row.get(name)) != value else value for name in header] for row in given]
+    return batch_from(Sheet(list(map(str, header)), list(enumerate(cells, 1)), True), "the rows", model, settings)

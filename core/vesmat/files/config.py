@@ -1,0 +1,71 @@
+"""A model as a TOML file."""
+
+import json
+import re
+import tomllib
+from typing import Any
+
+from vesmat.errors import InputError, quoted
+from vesmat.files.numbers import NumberStyle
+from vesmat.files.text import PathLike, decode, name_of, read_bytes
+from vesmat.model import Model, defining
+from vesmat.parameters import PARAMETERS
+from vesmat.settings import SETTINGS
+from vesmat.version import FORMAT_VERSION, check_format
+
+_LIMIT = 1_000_000
+_QUOTES = "\"'“”‘’„"
+_ASSIGNMENT = re.compile(r"([^=#\[]+?)\s*=\s*([^#]*?)\s*(?:#.*)?")
+
+
+def _as_strings(text: str) -> str:
+    """The file with every key and value quoted, which mends bare words, Greek keys, curly quotes and decimal commas."""
+    lines = []
+    for line in map(str.strip, text.split("\n")):
+        match = _ASSIGNMENT.fullmatch(line)
+        sides = [json.dumps(side.strip(_QUOTES), ensure_ascii=False) for side in match.groups()] if match else [line]
+        lines.append(" = ".join(sides))
+    return "\n".join(lines)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError):
+        try:
+            return tomllib.loads(_as_strings(text))
+        except (ValueError, RecursionError) as error:
+            problem = str(error).replace("Cannot overwrite a value", "a key is given twice")
+            raise InputError(f"it is not TOML ({problem}): write each parameter once, as in j = 6.") from None
+
+
+def _parameters(document: dict[str, Any]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, value in document.items():
+        inner = value if isinstance(value, dict) and key.lower() in ("model", "parameters") else {key: value}
+        if twice := values.keys() & inner.keys():
+            raise InputError(f"{quoted(twice.pop())} is given twice: keep one.")
+        values |= inner
+    check_format(values.pop("format_version", FORMAT_VERSION))
+    for key in values:
+        if setting := SETTINGS.find(key):
+            raise InputError(f"{quoted(key)} is not a parameter of the model: give it as {setting.flag} instead.")
+    style = NumberStyle(values.values(), points_expected=True)
+    return {key: style.plain(key, value) for key, value in values.items()}
+
+
+def load_model(path: PathLike, base: Model | None = None) -> Model:
+    """The model in a TOML file. What the file leaves out is as in `base`, or at its default."""
+    text = decode(read_bytes(path, _LIMIT), name_of(path))
+    try:
+        parameters = _parameters(_parse(text))
+        PARAMETERS.parse(parameters)  # an unknown key such as "self" must not reach Python as an argument
+        return (base or Model()).replace(**parameters)
+    except InputError as error:
+        raise InputError(f"in {name_of(path)}: {error}") from None
+
+
+def to_toml(model: Model) -> str:
+    import tomli_w
+
+    return tomli_w.dumps({"format_version": FORMAT_VERSION} | defining(model))

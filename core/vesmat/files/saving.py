@@ -1,0 +1,76 @@
+"""Writing anything that vesmat makes, in the format that a file's name asks for."""
+
+from typing import IO, Any
+
+from vesmat.errors import InputError, require
+from vesmat.files import csv_out, netcdf
+from vesmat.files.config import to_toml
+from vesmat.files.documents import to_json
+from vesmat.files.output import Output, extension
+from vesmat.files.text import PathLike
+from vesmat.model import Model
+from vesmat.paths import SERIES, Trace
+from vesmat.result import Result
+from vesmat.table import Tabular
+
+DATA = (".csv", ".json", ".nc")
+FIGURE_DATA = (".csv", ".json")
+PICTURES = (".png", ".pdf", ".svg")
+SBML = (".xml", ".sbml")
+
+
+def claim(path: PathLike, allowed: tuple[str, ...], force: bool, resumable: bool = False) -> Output:
+    """An output to enter, once the library that its format needs is known to be there."""
+    suffix = extension(path, allowed)
+    if suffix == ".nc":
+        netcdf.require_netcdf()
+    if suffix in PICTURES:
+        require("matplotlib", "plot", f"a {suffix} picture")
+    return Output(path, allowed, force, resumable)
+
+
+def write_csv(thing: Any, file: IO[str]) -> None:
+    if not isinstance(thing, Trace):
+        csv_out.write_rows(file, [thing.row()] if isinstance(thing, Result) else thing.rows())
+    elif thing.paths is None:
+        raise InputError("this trace kept only its mean and spread: make it with samples=True, or save it as .json.")
+    else:
+        import numpy as np
+
+        csv_out.write_states(file, 0, thing.t, np.stack([thing.paths[name] for name in SERIES], axis=-1))
+
+
+def write(thing: Any, output: Output) -> None:
+    if output.format in PICTURES:
+        from vesmat.charts.catalogue import page_of
+        from vesmat.files.picture import write_picture
+
+        with output.draft() as draft:
+            write_picture(page_of(thing), draft, output.format)
+    elif output.format == ".nc":
+        with output.draft() as draft:
+            netcdf.write_netcdf(thing, draft)
+    else:
+        with output.text() as file:
+            if output.format == ".csv":
+                write_csv(thing, file)
+            elif output.format in SBML:
+                from vesmat.files.sbml import to_sbml
+
+                file.write(to_sbml(thing))
+            else:
+                file.write(to_toml(thing) if output.format == ".toml" else to_json(thing))
+
+
+def formats_for(thing: Any) -> tuple[str, ...]:
+    if isinstance(thing, Model):
+        return (".toml", *SBML)
+    if isinstance(thing, Result | Tabular | Trace):
+        return DATA + PICTURES
+    return (FIGURE_DATA if hasattr(thing, "rows") else (".json",)) + PICTURES
+
+
+def save(thing: Any, path: PathLike, *, force: bool = False) -> None:
+    """Write a result as .csv, .json or .nc, or draw it as .png, .pdf or .svg. A Model goes to .toml, or SBML to .xml."""
+    with claim(path, formats_for(thing), force) as output:
+        write(thing, output)

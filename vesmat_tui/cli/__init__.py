@@ -1,0 +1,1 @@
+"""The `vesmat` command. It never imports textual."""

@@ -1,0 +1,34 @@
+"""The commands, gathered."""
+
+from typing import Annotated
+
+import typer
+
+from vesmat.version import __version__
+from vesmat_tui.cli import computing, explaining
+
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]})
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"vesmat {__version__}")
+        raise typer.Exit
+
+
+Version = Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")]
+
+
+@app.callback()
+def vesmat(version: Version = False) -> None:
+    """The stochastic model of organelle maturation of Vagne and Sens (arXiv:1606.01075).
+
+    Example: vesmat run --preset fig3a-maturation. For the live explorer, start vesmat-tui.
+    """
+
+
+for _command in (
+    *(computing.run, computing.scan, computing.boundary, computing.trace),
+    *(explaining.theory, explaining.infer, explaining.figure, explaining.show, explaining.sbml, explaining.presets),
+):
+    app.command()(_command)

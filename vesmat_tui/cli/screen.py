@@ -1,0 +1,133 @@
+"""What a command shows a person: text, plots and a progress bar."""
+
+import contextlib
+import logging
+import math
+import sys
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import IO, Any
+
+from rich.console import Console
+from rich.segment import Segment, Segments
+from rich.text import Text
+
+from vesmat.settings import Progress
+from vesmat_tui.cli.main import use_ascii
+from vesmat_tui.plots.look import TRUECOLOUR, detect
+
+_SYSTEMS: dict[int, Any] = {TRUECOLOUR: "truecolor", 256: "256", 16: "standard", 0: None}
+_PATIENCE_SECONDS = 0.4
+_WIDEST = 170
+
+
+class Screen:
+    def __init__(self, stream: IO[str], ascii_only: bool) -> None:
+        if ascii_only:
+            use_ascii()
+        self.is_terminal = stream.isatty()
+        self.look = detect(stream, ascii_only)
+        if not self.is_terminal:
+            self.look = replace(self.look, colours=0)
+        self.console = Console(
+            file=stream, color_system=_SYSTEMS[self.look.colours], markup=False, emoji=False, highlight=False
+        )
+
+    def styled(self, text: str, colour: str = "ink", bold: bool = False) -> Text:
+        return Text(self.look.text(text), f"{'bold' * bold} {self.look.colour(colour) or ''}".strip())
+
+    def say(self, text: str = "", colour: str = "ink", bold: bool = False) -> None:
+        self.console.print(self.styled(text, colour, bold), soft_wrap=not self.is_terminal)
+
+    def table(self, rows: list[tuple[str, ...]], colours: tuple[str, ...], indent: int = 2) -> None:
+        from rich.padding import Padding
+        from rich.table import Table
+
+        grid = Table.grid(padding=(0, 2))
+        for column in range(len(colours)):
+            grid.add_column(no_wrap=column < len(colours) - 1, overflow="fold")
+        for row in rows:
+            grid.add_row(*(self.styled(cell, colour) for cell, colour in zip(row, colours, strict=True)))
+        self.console.print(Padding(grid, (0, 0, 0, indent), expand=False))
+
+    def plot(self, thing: Any) -> None:
+        from vesmat.charts.catalogue import page_of
+        from vesmat_tui.plots.frames import NARROWEST_PANEL, draw, tiles
+
+        width = min(self.console.width, _WIDEST) - 1
+        page = page_of(thing)
+        widest = NARROWEST_PANEL + 16 * any(chart.heat for chart in page.charts)
+        columns = max(1, min(page.columns, len(page.charts), (width + 2) // (widest + 2)))
+        rows = math.ceil(len(page.charts) / columns)
+        width = min(width, 110 * columns)
+        # What can be is made to fit on the screen, above a summary.
+        least = 11 + 5 * any(chart.title for chart in page.charts) + 3 * any(chart.heat for chart in page.charts)
+        height = max(least, min((self.console.height - 11) // rows - 1, width // columns // 3 + 4, 28))
+        page = page_of(thing, bins=width // columns - 9) if hasattr(thing, "distributions") else page
+        height = (height + 1) * rows - 1
+        boxes = tiles(len(page.charts), columns, width, height)
+        frame = draw(list(zip(page.charts, boxes, strict=True)), width, height, self.look)
+        if page.title:
+            self.say(page.title, bold=True)
+            self.say()
+        self.console.print(Segments(segment for line in frame.lines for segment in (*line, Segment.line())), end="")
+        if page.caption:
+            self.say(page.caption, "muted")
+        self.say()
+
+    @contextlib.contextmanager
+    def working(self, doing: str) -> Iterator[Progress]:
+        """Show the library's notices, and on a terminal a bar once the work has proved long."""
+        handler, log = _Notices(self), logging.getLogger("vesmat")
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+        try:
+            with self._bar(doing) if self.is_terminal else contextlib.nullcontext(lambda done, total: None) as progress:
+                yield progress
+        finally:
+            log.removeHandler(handler)
+
+    @contextlib.contextmanager
+    def _bar(self, doing: str) -> Iterator[Progress]:
+        from rich import progress
+
+        counts = progress.TextColumn("{task.fields[counts]}", markup=False)
+        columns = (progress.TextColumn(doing, markup=False), progress.BarColumn(), counts, progress.TimeElapsedColumn())
+        bar = progress.Progress(
+            *columns, console=self.console, transient=True, refresh_per_second=5, redirect_stdout=False, redirect_stderr=False
+        )
+        task = bar.add_task(doing, total=None, counts="")
+        timer = threading.Timer(_PATIENCE_SECONDS, bar.start)
+        timer.start()
+        try:
+            yield lambda done, total: bar.update(task, completed=done, total=total, counts=f"{done:,} of {total:,}")
+        finally:
+            timer.cancel()
+            timer.join()
+            if bar.live.is_started:
+                with contextlib.suppress(OSError):  # the terminal may have hung up
+                    bar.stop()
+
+
+class _Notices(logging.Handler):
+    def __init__(self, screen: Screen) -> None:
+        super().__init__()
+        self._screen = screen
+
+    def emit(self, record: logging.LogRecord) -> None:
+        warning = record.levelno >= logging.WARNING
+        with contextlib.suppress(OSError):
+            self._screen.say("Warning: " * warning + record.getMessage(), "orange" if warning else "muted")
+
+
+@contextlib.contextmanager
+def data_stream() -> Iterator[IO[str]]:
+    """Standard output for data, which is UTF-8 whatever the terminal can show."""
+    stream: Any = sys.stdout
+    before = {"encoding": stream.encoding, "errors": stream.errors}
+    stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        yield stream
+    finally:
+        stream.reconfigure(**before)

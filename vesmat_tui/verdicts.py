@@ -1,0 +1,42 @@
+"""An inference in words, for the command and the explorer alike."""
+
+import math
+
+from vesmat.inference import MEASURED, Inference
+from vesmat.units import Span
+from vesmat.words import EXCHANGE, UNDECIDED, number
+
+
+def _span(span: Span, unit: str = "", error: float = 0.0) -> str:
+    low, high = (number(end, 3) if end < math.inf else "unbounded" for end in span)
+    text = low if low == high else f"{low} to {high}"
+    return f"{text}{f' ± {number(error, 1)}' if error else ''} {unit}".strip()
+
+
+def inference_rows(inference: Inference) -> list[tuple[str, str, str]]:
+    """Each quantity's symbol, range and meaning: the three that were measured, then those that follow."""
+    bound = "≥ " * any(solution.result.status == "censored" for solution in inference.solutions)
+    return [
+        ("τ", _span(inference.tau, "s"), "isolation time, measured"),
+        ("J", _span(inference.j, "/s"), "influx, measured"),
+        ("K", _span(inference.k, "/s"), "budding rate, measured"),
+        ("k_m", _span(inference.km, "/s", inference.km_se), "maturation rate"),
+        ("size", _span(inference.size), "at the steady state, in vesicles"),
+        ("ratio", _span(inference.ratio), "mature over immature sites there"),
+        ("η", bound + _span(inference.eta, error=inference.eta_se), "share that leaves in vesicles"),
+        ("small cargo", _span(inference.small_cargo_rate, "/s"), "export rate J, if it enters vesicles"),
+        ("large cargo", _span(inference.large_cargo_rate, "/s"), "export rate 1/τ, if it is too large to"),
+    ]
+
+
+def verdict_in_words(inference: Inference) -> str:
+    if inference.verdict == UNDECIDED:
+        verdict = "Undecided: the range of η straddles 0.5."
+    elif inference.verdict == EXCHANGE:
+        verdict = "Vesicular exchange: most membrane leaves in vesicles."
+    else:
+        verdict = "Compartment maturation: most membrane leaves as whole compartments."
+    if name := inference.matters_most:
+        field, moves = MEASURED[name], inference.influence[name]
+        verdict += f" The range of {field.symbol} ({field.label}) matters most: alone it moves η by {number(moves, 2)}."
+    return verdict
