@@ -28,19 +28,24 @@ def log_size_at(ratio: Any, laws: Laws) -> Any:
     return np.log(laws.j / _balance(ratio, laws._replace(k=1.0))[0]) / (1 - laws.beta)
 
 
+def _bisect(is_positive: Callable[[float], Any], low: float, high: float) -> float:
+    """The ratio between e^low and e^high at which the sign changes. Making a Model must not wait for SciPy to load."""
+    at_low = is_positive(math.exp(low))
+    while high - low > 2e-16 and low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if is_positive(math.exp(middle)) == at_low else (low, middle)
+    return math.exp(high)
+
+
 def ratio_roots(mismatch: Callable[[Any], Any]) -> list[float]:
     """Every ratio, ascending, at which `mismatch(ratio)` changes sign."""
     import numpy as np
-    from scipy.optimize import brentq
 
     # Folds lie at moderate ratios, so that is where the grid is fine.
     grid = np.union1d(np.linspace(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT, 601), np.linspace(-16, 16, 8001))
     with np.errstate(all="ignore"):
         positive = mismatch(np.exp(grid)) > 0
-        return [
-            math.exp(brentq(lambda x: mismatch(np.exp(x)), grid[i], grid[i + 1], xtol=1e-15))
-            for i in np.flatnonzero(positive[:-1] != positive[1:])
-        ]
+        changes = np.flatnonzero(positive[:-1] != positive[1:])
+        return [_bisect(lambda ratio: mismatch(np.float64(ratio)) > 0, grid[i], grid[i + 1]) for i in changes]
 
 
 def steady_ratios(laws: Laws) -> list[float]:
@@ -51,14 +56,9 @@ def steady_ratios(laws: Laws) -> list[float]:
         return [1 / (laws.nv * laws.k)]
     unit = laws._replace(k=1.0)
     if laws.alpha and laws.bud_saturation:
-        return ratio_roots(lambda ratio: _balance(ratio, unit)[1] / laws.k - 1)
+        return ratio_roots(lambda ratio: _balance(ratio, unit)[1] - laws.k)
     # Without both feedbacks there is one steady state, and no grid is needed to find it.
-    from scipy.optimize import brentq
-
-    def mismatch(log_ratio: float) -> float:
-        return math.log(_balance(math.exp(log_ratio), unit)[1]) - math.log(laws.k)
-
-    return [math.exp(brentq(mismatch, -_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT, xtol=1e-15))]
+    return [_bisect(lambda ratio: _balance(ratio, unit)[1] > laws.k, -_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT)]
 
 
 def size_at(ratio: float, laws: Laws) -> float | None:

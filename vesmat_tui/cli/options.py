@@ -13,6 +13,7 @@ from vesmat.fields import Field
 from vesmat.model import Model
 from vesmat.parameters import PARAMETERS
 from vesmat.presets import PRESETS, preset
+from vesmat.version import __version__
 from vesmat.words import exactly
 
 Command = Callable[..., None]
@@ -44,6 +45,15 @@ Axes = Annotated[
     list[str] | None,
     typer.Option("--axis", metavar="NAME=VALUES", help="size=2:300:20:log, k=0:1:11 or alpha=0,5,50. Repeat for more."),
 ]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"vesmat {__version__}")
+        raise typer.Exit
+
+
+Version = Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")]
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,11 @@ from typing import IO, Any
 
 from rich.console import Console
 from rich.segment import Segment, Segments
-from rich.text import Text
 
 from vesmat.settings import Progress
 from vesmat_tui.cli.main import use_ascii
-from vesmat_tui.plots.look import TRUECOLOUR, detect
+from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
 
-_SYSTEMS: dict[int, Any] = {TRUECOLOUR: "truecolor", 256: "256", 16: "standard", 0: None}
 _PATIENCE_SECONDS = 0.4
 _WIDEST = 170
 
@@ -31,14 +29,11 @@ class Screen:
         if not self.is_terminal:
             self.look = replace(self.look, colours=0)
         self.console = Console(
-            file=stream, color_system=_SYSTEMS[self.look.colours], markup=False, emoji=False, highlight=False
+            file=stream, color_system=COLOUR_SYSTEMS[self.look.colours], markup=False, emoji=False, highlight=False
         )
 
-    def styled(self, text: str, colour: str = "ink", bold: bool = False) -> Text:
-        return Text(self.look.text(text), f"{'bold' * bold} {self.look.colour(colour) or ''}".strip())
-
     def say(self, text: str = "", colour: str = "ink", bold: bool = False) -> None:
-        self.console.print(self.styled(text, colour, bold), soft_wrap=not self.is_terminal)
+        self.console.print(self.look.styled(text, colour, bold), soft_wrap=not self.is_terminal)
 
     def table(self, rows: list[tuple[str, ...]], colours: tuple[str, ...], indent: int = 2) -> None:
         from rich.padding import Padding
@@ -48,7 +43,7 @@ class Screen:
         for column in range(len(colours)):
             grid.add_column(no_wrap=column < len(colours) - 1, overflow="fold")
         for row in rows:
-            grid.add_row(*(self.styled(cell, colour) for cell, colour in zip(row, colours, strict=True)))
+            grid.add_row(*(self.look.styled(cell, colour) for cell, colour in zip(row, colours, strict=True)))
         self.console.print(Padding(grid, (0, 0, 0, indent), expand=False))
 
     def plot(self, thing: Any) -> None:

@@ -4,11 +4,16 @@ import locale
 import os
 import sys
 from dataclasses import dataclass
-from typing import IO, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from vesmat_tui.plots.characters import printable, spelt_out
 
+if TYPE_CHECKING:
+    from rich.text import Text
+
 TRUECOLOUR = 2**24
+COLOUR_SYSTEMS: dict[int, Any] = {TRUECOLOUR: "truecolor", 256: "256", 16: "standard", 0: None}
+"""As Rich names them."""
 
 # Okabe and Ito's hues, which stay apart under colour blindness: on dark, on light, and in 16 colours on each.
 _COLOURS = {
@@ -95,6 +100,12 @@ class Look:
 
     def text(self, text: str) -> str:
         return spelt_out(printable(text)) if self.ascii else printable(text)
+
+    def styled(self, text: str, colour: str = "ink", bold: bool = False, reverse: bool = False) -> "Text":
+        """Text that is never read as markup."""
+        from rich.text import Text
+
+        return Text(self.text(text), " ".join(filter(None, ("bold" * bold, "reverse" * reverse, self.colour(colour)))))
 
 
 def carries_utf8(stream: IO[str]) -> bool:

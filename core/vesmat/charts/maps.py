@@ -26,6 +26,7 @@ from vesmat.charts.spec import (
     fitted,
 )
 from vesmat.contours import level_curve
+from vesmat.model import Model
 from vesmat.parameters import PARAMETERS
 from vesmat.result import Result
 from vesmat.table import Table
@@ -76,8 +77,8 @@ def kind_of(result: Result) -> int:
     return _KINDS[result.status]
 
 
-def estimated_eta(result: Result) -> float:
-    return closed_form.paper_estimates(result.model).eta if closed_form.has_closed_form(result.model) else math.nan
+def estimated_eta(model: Model) -> float:
+    return closed_form.paper_estimates(model).eta if closed_form.has_closed_form(model) else math.nan
 
 
 def colour_scale(quantity: str, values: np.ndarray) -> Scale:
@@ -129,7 +130,7 @@ def grid_chart(axes: dict[str, Any], results: np.ndarray, title: str = "", estim
     x, y = (axis_of(name, values) for name, values in axes.items())
     results = results[np.ix_(x.order, y.order)]
     eta = _gather(results, lambda result: result.eta)
-    over = contours(x, y, _gather(results, estimated_eta), "paper's estimate", "red", dashed=True) if estimate else []
+    over = contours(x, y, _gather(results, lambda r: estimated_eta(r.model)), "paper's estimate", "red", dashed=True) if estimate else []
     return map_chart(x, y, Heat(x.positions, y.positions, eta, _gather(results, kind_of), ETA), eta, over, title)
 
 

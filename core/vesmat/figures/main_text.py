@@ -54,7 +54,7 @@ def phase_diagram(studio: Studio, figure: int) -> Page:
         exact, sampled = studio.scan(base, {"size": CUT_SIZES}), studio.scan(base, {"size": CUT_SIZES}, runs=320, max_events=10**6)
         layers.append(Line(sizes_of(exact), exact["eta"], f"B/A = {ratio:g}", colour))
         if figure == 2:
-            estimates = list(map(maps.estimated_eta, exact))
+            estimates = [maps.estimated_eta(result.model) for result in exact]
             layers.append(Line(sizes_of(exact), estimates, "paper's estimate", "red", dashed=True))
         layers += maps.curve_layers(sizes_of(sampled), sampled.results, f"_320 runs, B/A = {ratio:g}", colour, joined=False)
     charts = [studio.phase_diagram(model, "Exact η", estimate=figure == 2), cut_chart(layers, "Cuts: exact, and 320 runs a point")]

@@ -7,8 +7,7 @@ import numpy as np
 from vesmat.control import Control
 from vesmat.jit import REAL_ROWS, WHOLE, kernel
 
-MOST_EVENTS = 100_000
-_STRETCHES = 8192
+MOST_ROWS = 100_000
 _EXTREMES = 6
 
 
@@ -28,16 +27,16 @@ def absorb(rows: Any, shift: int, kept: Any) -> None:
 
 
 class Thinner:
-    def __init__(self, start: np.ndarray, control: Control) -> None:
-        self._control = control
+    def __init__(self, start: np.ndarray, control: Control, most_rows: int = MOST_ROWS) -> None:
+        self._control, self._most_rows, self._stretches = control, most_rows, most_rows // _EXTREMES - 1
         self._first = self._last = np.append(start, 0.0)[None]
         self._whole = [self._first]
-        self._kept = np.full((_STRETCHES * _EXTREMES, 5), -1.0)
+        self._kept = np.full((self._stretches * _EXTREMES, 5), -1.0)
         self._shift = self._events = 0
 
     @property
     def thinned(self) -> bool:
-        return self._events > MOST_EVENTS
+        return self._events >= self._most_rows
 
     def add(self, block: np.ndarray) -> None:
         if not len(block):
@@ -48,7 +47,7 @@ class Thinner:
         self._whole.append(rows)
         if not self.thinned:
             return
-        while self._events >> self._shift >= _STRETCHES:
+        while self._events >> self._shift >= self._stretches:
             self._shift += 1
             self._whole.insert(0, self._kept[self._kept[:, 4] >= 0])
             self._kept[:] = -1.0

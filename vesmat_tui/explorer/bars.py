@@ -1,0 +1,109 @@
+"""The lines that frame every view: tabs, answers, and the footer of keys."""
+
+import itertools
+from collections.abc import Sequence
+
+from rich.text import Text
+
+from vesmat.evaluate import evaluate, is_instant
+from vesmat.model import Model
+from vesmat.result import Result
+from vesmat.settings import Settings, Wishes
+from vesmat.words import EXCHANGE, MATURATION, METHODS, mechanism, method_in_words, stated
+from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
+from vesmat_tui.explorer.surface import Words, ends, fitting, one_line
+from vesmat_tui.explorer.workers import ENGINES, Job
+from vesmat_tui.plots.look import Look
+
+_QUIET = ("live", "drawing")
+_GAUGE = 10
+
+
+class Answers(Words):
+    """η, τ, the mechanism, the method and the progress, for the model in the form."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(self._line, "answers")
+        self._session = session
+        self._asked: tuple[Model, int] | None = None
+        self.result: Result | None = None
+
+    def start(self) -> None:
+        model, settings = self._session.model, Settings(seed=self._session.seed)
+        if self._asked == (model, self._session.seed):
+            return
+        self._asked, self.result = (model, self._session.seed), None
+
+        def work(job: Job) -> Result:
+            if not is_instant(model, settings):
+                job.pause(SETTLE_SECONDS)
+                job.needs(ENGINES)
+            return evaluate(model, settings, job.control, Wishes(progress=job.progress, partial=job.report))
+
+        self._session.workers.start("solving", work, self._received)
+
+    def _received(self, result: Result) -> None:
+        self.result = result
+        if result.note and result.status == "ok":
+            self._session.say(f"Note: {result.note}.")
+
+    def _progress(self, roomy: bool) -> Text:
+        style = self._session.look.styled
+        jobs = [job for name, job in self._session.workers.running.items() if not name.startswith(_QUIET)]
+        if not jobs:
+            return Text()
+        job = max(jobs, key=lambda job: job.share_done is not None)
+        if job.share_done is None:
+            return style(f"{job.name}… ", "muted")
+        filled = round(job.share_done * _GAUGE)
+        gauge = [style(f"{job.name} ", "muted"), style("━" * filled, "green"), style("╌" * (_GAUGE - filled) + " ", "muted")]
+        return Text.assemble(*gauge * roomy, style(f"{job.share_done:4.0%} ", "green"))
+
+    def _line(self, width: int, height: int) -> list[Text]:
+        style, result, progress = self._session.look.styled, self.result, self._progress(width >= 110)
+        if result is None:
+            return [ends(style(" η …   τ …", "muted"), progress, width)]
+        verdict = mechanism(result)
+        colour = {EXCHANGE: "green", MATURATION: "pink"}.get(verdict, "muted")
+
+        def wording(gap: str, words: str, method: str) -> Text:
+            eta, tau = (f"{symbol} {stated(result, name, 4)}{gap}" for symbol, name in (("η", "eta"), ("τ", "tau")))
+            return Text.assemble(" ", style(eta, bold=True), style(tau), style(words + gap, colour, True), style(method, "muted"))
+
+        choices = (
+            wording("    ", verdict, method_in_words(result)),
+            wording("  ", verdict, METHODS[result.method]),
+            wording("  ", verdict.split()[-1], METHODS[result.method]),
+            wording("  ", verdict.split()[-1], result.method),
+        )
+        return [ends(fitting(width - progress.cell_len - 1, *choices), progress, width)]
+
+
+def tab_texts(look: Look, titles: Sequence[str], current: int, width: int) -> list[Text]:
+    """The program's name, then a tab for each view."""
+    cramped = width < 9 + sum(len(title) + 4 for title in titles)
+    tabs = [look.styled(" vesmat  " * (width > 40), "orange", bold=True)]
+    for place, title in enumerate(titles):
+        if place == current:
+            tabs.append(look.styled(f" {place + 1} {title} ", "blue", bold=True, reverse=True))
+        else:
+            tabs.append(Text.assemble(look.styled(f" {place + 1} ", "blue"), f"{title} " * (not cramped)))
+    return tabs
+
+
+def key_hints(look: Look, keys: Sequence[Key], last: Sequence[Key], width: int) -> Text:
+    """As many hints as fit, and always those in `last`."""
+
+    def hints(chosen: Sequence[Key]) -> list[Text]:
+        groups = itertools.groupby((key for key in chosen if key.hint), lambda key: key.hint)
+        return [
+            Text.assemble(look.styled(" " + "".join(key.shown for key in group), "orange", True), look.styled(f" {hint} ", "muted"))
+            for hint, group in groups
+        ]
+
+    line, right = Text(), Text.assemble(*hints(last))
+    for hint in hints(keys):
+        if line.cell_len + hint.cell_len + right.cell_len < width:
+            line.append_text(hint)
+    return ends(line, right, width) if right else one_line(line)

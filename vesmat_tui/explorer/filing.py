@@ -1,0 +1,100 @@
+"""Opening, saving and exporting from the explorer."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from vesmat.errors import InputError, quoted
+from vesmat.model import Model
+
+if TYPE_CHECKING:
+    from vesmat_tui.explorer.app import Explorer
+
+
+def open_file(path: str, base: Model) -> tuple[Model, Any]:
+    """The model in a file, and its result if it is one."""
+    if Path(path).suffix.lower() == ".toml":
+        from vesmat.files.config import load_model
+
+        return load_model(path), None
+    from vesmat.files.loading import load
+
+    stored: Any = load(path)
+    points = getattr(stored, "results", None) or getattr(stored, "crossings", None) or [stored]
+    return points[0].model or base, stored
+
+
+class Filing:
+    def __init__(self, app: "Explorer") -> None:
+        self._app, self._warned_of = app, ""
+
+    def _confirmed(self, path: str) -> None:
+        """Overwriting takes a second enter."""
+        warned, self._warned_of = self._warned_of, path
+        try:
+            exists = Path(path).expanduser().exists()
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"{quoted(path)} cannot name a file ({error}): choose another.") from None
+        if exists and warned != path:
+            raise InputError(f"{quoted(path)} exists: press enter again to overwrite it.")
+
+    def _ask(self, prompt: str, name: str, accept: Callable[[str], None]) -> None:
+        self._warned_of = ""
+        self._app.ask(prompt, name, lambda text: accept(text.strip()))
+
+    def _write(self, thing: Any, path: str) -> None:
+        from vesmat.files import saving
+
+        saving.claim(path, saving.formats_for(thing), force=True)
+        self._confirmed(path)
+
+        def work(_: object) -> str:
+            saving.save(thing, path, force=True)
+            return f"Saved {path}"
+
+        self._app.session.workers.start(f"saving {path}", work, self._app.session.say, background=False)
+
+    def save_model(self) -> None:
+        self._ask("Save the model as (.toml, or SBML .xml)", "model.toml", lambda path: self._write(self._app.session.model, path))
+
+    def open(self) -> None:
+        session = self._app.session
+
+        def accept(path: str) -> None:
+            if path == "-" or not Path(path).expanduser().is_file():
+                raise InputError(f"there is no file {quoted(path)}: check the path.")
+            model = session.model
+            session.workers.start("opening", lambda _: open_file(path, model), lambda found: self._app.opened(path, *found))
+
+        self._ask("Open a model or a result", "model.toml", accept)
+
+    def export(self) -> None:
+        view = self._app.view
+
+        def accept(path: str) -> None:
+            from vesmat.files.output import extension
+            from vesmat.files.saving import DATA, PICTURES
+
+            suffix = extension(path, DATA + PICTURES)
+            thing = view.page() if suffix in PICTURES else view.data(suffix)
+            if thing is None:
+                raise InputError("there is nothing to export yet: wait for the plot.")
+            self._write(thing, path)
+
+        self._ask("Export to (.csv .json .nc .png .pdf .svg)", f"vesmat-{view.TITLE.lower()}.csv", accept)
+
+    def screenshot(self) -> None:
+        def accept(path: str) -> None:
+            from vesmat.files.output import Output
+
+            output = Output(path, (".svg",), force=True)
+            self._confirmed(path)
+
+            def write() -> None:
+                with output, output.text() as file:
+                    file.write(self._app.export_screenshot(title="vesmat"))
+                self._app.session.say(f"Saved {path}")
+
+            self._app.call_after_refresh(self._app.attempt, write)  # once the prompt has gone
+
+        self._ask("Save the screen as (.svg)", "vesmat-screen.svg", accept)

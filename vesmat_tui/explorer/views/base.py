@@ -1,0 +1,79 @@
+"""What every view has."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.containers import Vertical
+
+from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.plot import Plot, Scene
+from vesmat_tui.explorer.session import Session
+from vesmat_tui.explorer.surface import Words
+
+if TYPE_CHECKING:
+    from vesmat.charts.spec import Page
+
+_EXPORT_SIZE = (160, 48)
+
+
+class View(Vertical):
+    """A plot with a few lines of reading under it. Only the view on screen works."""
+
+    TITLE: ClassVar[str]
+    ABOUT: ClassVar[str]
+    JOBS: ClassVar[tuple[str, ...]] = ()
+    WAITING: ClassVar[str] = "computing…"
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(id=self.TITLE.lower())
+        self.session = session
+        self.plot, self.reading = Plot(session, self.TITLE.lower()), Words(self.read_out, classes="reading")
+        self.has_arrows = False
+
+    def compose(self) -> ComposeResult:
+        yield self.plot
+        yield self.reading
+
+    def start(self) -> None:
+        """Bring the view up to date with the session, dropping at once whatever is not."""
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        self.session.workers.cancel(*self.JOBS)
+        self.plot.clear()
+
+    def scene(self) -> Scene | None:
+        raise NotImplementedError
+
+    def read_out(self, width: int, height: int) -> Iterable[Text]:
+        raise NotImplementedError
+
+    def command(self) -> str:
+        """The command line that makes this view again."""
+        raise NotImplementedError
+
+    def keys(self) -> list[Key]:
+        return []
+
+    def arrow_keys(self) -> list[Key]:
+        """What the arrows do when this view has them rather than the form; none if it has no use for them."""
+        return []
+
+    def redraw(self, urgent: bool = True) -> None:
+        if scene := self.scene():
+            self.plot.show(scene, urgent)
+        else:
+            self.plot.clear(self.WAITING)
+        self.reading.update()
+
+    def page(self) -> "Page | None":
+        from vesmat.charts.spec import Page
+
+        scene = self.scene()
+        return scene and Page([chart for chart, _ in scene(*_EXPORT_SIZE)], 2, caption=self.command())  # type: ignore[return-value]
+
+    def data(self, suffix: str) -> Any:
+        """What to save in a data file with this extension; None if there is nothing yet."""
+        return self.page()

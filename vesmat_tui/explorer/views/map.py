@@ -1,0 +1,228 @@
+"""The Map view: η over two parameters, with a cursor."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from rich.text import Text
+from textual import events
+
+from vesmat.charts.maps import QUANTITIES, value_name
+from vesmat.charts.spec import PENDING
+from vesmat.errors import InputError
+from vesmat.model import Model
+from vesmat.parameters import PARAMETERS, RATES, STEADY
+from vesmat.table import Table
+from vesmat.words import METHODS, stated
+from vesmat_tui.command_lines import command_line
+from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.lattice import ruler_for
+from vesmat_tui.explorer.plot import Scene
+from vesmat_tui.explorer.session import Session
+from vesmat_tui.explorer.surface import fitting
+from vesmat_tui.explorer.survey import Cache, Survey, survey
+from vesmat_tui.explorer.views.base import View
+from vesmat_tui.explorer.views.map_scene import MapScene, sparkline
+
+_QUANTITIES = tuple(QUANTITIES)
+_PARTNERS = dict(zip(RATES + STEADY, RATES[::-1] + STEADY[::-1], strict=True))
+
+
+def _clash(one: str, other: str) -> bool:
+    return one == other or (one in RATES and other in STEADY) or (one in STEADY and other in RATES)
+
+
+class MapView(View):
+    TITLE = "Map"
+    ABOUT = (
+        "η over two parameters, with the rest as in the form. Light means vesicular exchange and dark means maturation; ◆ "
+        "is the model in the form. The arrows or the mouse move the cursor, which pans the map at its edges, and enter "
+        "loads that point into the form. Hatched cells are lower bounds, and dotted ones are not computed yet. Tab gives "
+        "the arrows back to the form."
+    )
+    JOBS = ("mapping", "pinned map")
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._cache, self._asked = Cache(), dict[str, object]()
+        self.surveys: dict[str, Survey] = {}
+        self.quantity, self.estimate = _QUANTITIES[0], False
+        self.rulers = [ruler_for(PARAMETERS[name], session.model) for name in STEADY]
+        self.cursor = [0, 0]
+        self._placed = False
+
+    def set_axes(self, *names: str) -> None:
+        model = self.session.model
+        self.rulers = [ruler_for(PARAMETERS[name], model) for name in names]
+        self.cursor = [ruler.nearest(getattr(model, ruler.field.name)) for ruler in self.rulers]
+        self._placed = True
+
+    def choose_axis(self, axis: int, name: str) -> None:
+        names = [ruler.field.name for ruler in self.rulers]
+        if _clash(name, names[1 - axis]):
+            names[1 - axis] = _PARTNERS[name] if name in _PARTNERS else names[axis]
+        names[axis] = name
+        self.set_axes(*names)
+        self.start()
+
+    def _next_axis(self, axis: int) -> None:
+        names, other = list(PARAMETERS), self.rulers[1 - axis].field.name
+        place = names.index(self.rulers[axis].field.name) + 1
+        self.choose_axis(axis, next(name for name in names[place:] + names if not _clash(name, other)))
+
+    def point(self, model: Model, place: list[int]) -> Model:
+        return model.replace(**{r.field.name: r.values[i] for r, i in zip(self.rulers, place, strict=True)})
+
+    def _ensure(self, name: str, model: Model | None, finest: int) -> None:
+        try:
+            # A change to a parameter on an axis moves the mark, and leaves the map as it is.
+            corners = model and [self.point(model, [i, i]) for i in (0, -1)]
+        except InputError:
+            corners = [model] if model else None
+        question = (corners, *self.rulers, self.session.seed)
+        if self._asked.get(name) == question:
+            return
+        self._asked[name] = question
+        self.session.workers.cancel(name)
+        if self.surveys.pop(name, None):
+            self.plot.clear(self.WAITING)
+
+        def received(found: Survey) -> None:
+            self.surveys[name] = found
+            self.redraw(urgent=not self.plot.plots)
+
+        if model:
+            given = {"model": model, "x": self.rulers[0], "y": self.rulers[1], "seed": self.session.seed}
+            self.session.workers.start(name, partial(survey, cache=self._cache, finest=finest, **given), received)  # type: ignore[arg-type]
+
+    def start(self) -> None:
+        if not self._placed:
+            self.set_axes(*STEADY)
+        self._ensure("mapping", self.session.model, 1)
+        self._ensure("pinned map", self.session.pinned, 2)
+        self.redraw()
+
+    def stop(self) -> None:
+        for name in self.JOBS:
+            if name in self.session.workers.running:
+                del self._asked[name]
+        super().stop()
+
+    def _reframe(self, rulers: list[Any]) -> None:
+        values = [ruler.values[i] for ruler, i in zip(self.rulers, self.cursor, strict=True)]
+        self.rulers, self.cursor = rulers, [ruler.nearest(v) for ruler, v in zip(rulers, values, strict=True)]
+        self.start()
+
+    def _zoom(self, factor: float) -> None:
+        self._reframe([ruler.zoomed(factor, i) for ruler, i in zip(self.rulers, self.cursor, strict=True)])
+
+    def _pan(self, axis: int, direction: int) -> None:
+        self._reframe([ruler.panned(direction) if i == axis else ruler for i, ruler in enumerate(self.rulers)])
+
+    def _move(self, axis: int, direction: int) -> None:
+        if not 0 <= self.cursor[axis] + direction < len(self.rulers[axis].values):
+            self._pan(axis, direction)
+        self.cursor[axis] = min(max(self.cursor[axis] + direction, 0), len(self.rulers[axis].values) - 1)
+        self.redraw()
+
+    def _home(self) -> None:
+        self.set_axes(*(ruler.field.name for ruler in self.rulers))
+        self.start()
+
+    def _load_point(self) -> None:
+        self.session.set_model(self.point(self.session.model, self.cursor))
+
+    def _next_quantity(self) -> None:
+        self.quantity = _QUANTITIES[(_QUANTITIES.index(self.quantity) + 1) % len(_QUANTITIES)]
+        self.redraw()
+
+    def _toggle_estimate(self) -> None:
+        self.estimate = not self.estimate
+        found = self.surveys.get("mapping")
+        if self.estimate and found and not (found.values["estimate"] >= 0).any():
+            self.session.say("The paper's estimate is for constant rates alone, so it has nothing to draw here.")
+        self.redraw()
+
+    def arrow_keys(self) -> list[Key]:
+        moves = {"left": (0, -1), "right": (0, 1), "up": (1, 1), "down": (1, -1)}
+        keys = [Key(name, partial(self._move, *move), f"Move the cursor {name}", "cursor") for name, move in moves.items()]
+        return [*keys, Key("enter", self._load_point, "Load the point into the form", "load")]
+
+    def keys(self) -> list[Key]:
+        pans = {"H shift+left": (0, -1), "L shift+right": (0, 1), "K shift+up": (1, 1), "J shift+down": (1, -1)}
+        return [
+            Key("+ =", lambda: self._zoom(2), "Zoom in on the cursor", "zoom"),
+            Key("-", lambda: self._zoom(0.5), "Zoom out", "zoom"),
+            Key("x", lambda: self._next_axis(0), "Next parameter across", "axes"),
+            Key("y", lambda: self._next_axis(1), "Next parameter up", "axes"),
+            Key("v", self._next_quantity, "Colour by η, log τ or ⟨N_mat⟩", "value"),
+            Key("m", self._toggle_estimate, "Show or hide the paper's estimate", "estimate"),
+            Key("0", self._home, "Back to the usual ranges and the model"),
+            *(Key(keys, partial(self._pan, *move), f"Pan {keys.split('+')[1]}") for keys, move in pans.items()),
+        ]
+
+    def _point_at(self, event: events.MouseEvent) -> bool:
+        if not self.plot.plots or not self.plot.plots[0].width:
+            return False
+        x, y = event.screen_offset - self.plot.content_region.offset
+        shares = self.plot.plots[0].fractions(x, y)
+        if not all(0 <= share <= 1 for share in shares):
+            return False
+        counts = [len(ruler.values) for ruler in self.rulers]
+        self.cursor = [
+            min(int(share * n), n - 1) if ruler.listed else round(share * (n - 1))
+            for ruler, n, share in zip(self.rulers, counts, shares, strict=True)
+        ]
+        self.redraw()
+        return True
+
+    def on_click(self, event: events.Click) -> None:
+        if self._point_at(event) and event.chain == 2:
+            self.app.call_later(self.app.attempt, self._load_point)  # type: ignore[attr-defined]
+
+    def on_mouse_move(self, event: events.MouseMove) -> None:
+        if event.button:
+            self._point_at(event)
+
+    def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
+        if self._point_at(event):
+            self._zoom(2)
+
+    def on_mouse_scroll_down(self, event: events.MouseScrollDown) -> None:
+        if self._point_at(event):
+            self._zoom(0.5)
+
+    def scene(self) -> Scene | None:
+        found, (i, j) = self.surveys.get("mapping"), self.cursor
+        return found and MapScene(found, self.surveys.get("pinned map"), self.session.model, (i, j), self.quantity, self.estimate)
+
+    def read_out(self, width: int, height: int) -> Iterator[Text]:
+        style, found, (i, j) = self.session.look.styled, self.surveys.get("mapping"), self.cursor
+        place = ", ".join(f"{r.field.name} {value_name(r.values[n])}" for r, n in zip(self.rulers, self.cursor, strict=True))
+        where, result = style(f"╋ {place}: ", "orange" if self.has_arrows else "muted"), found and found.results[i, j]
+        if not (found and result) or result.status == "failed":
+            yield fitting(width, Text.assemble(where, style(result.note if result else "pending", "muted")))
+        else:
+            said = {name: f"{symbol} {stated(result, name, 3)}" for name, symbol in (("eta", "η"), ("tau", "τ"), ("n_mat", "⟨N_mat⟩"))}
+            chosen, method = said[self.quantity.removeprefix("log10_")], style(f"  {METHODS[result.method]}", "muted")
+            every = style("   ".join(said.values()))
+            yield fitting(width, *(Text.assemble(where, *rest) for rest in ((every, method), (style(chosen), method), (style(chosen),))))
+        if found:
+            yield sparkline(self.session.look, found, self.quantity, (i, j), width)
+
+    def command(self) -> str:
+        names = [ruler.field.name for ruler in self.rulers]
+        displaced = [*RATES, *STEADY] if _PARTNERS.get(names[0]) == names[1] else []
+        model, found = self.session.model, self.surveys.get("mapping")
+        # Naming half a pair keeps the other half as it stood, which the held pair and the other flags fix.
+        axes = (word for ruler in self.rulers for word in ("--axis", ruler.text))
+        sampled = not found or any(result is None or result.seed is not None for result in found.results.ravel())
+        return command_line("scan", model, *axes, *("--seed", self.session.seed) * sampled, without=displaced)
+
+    def data(self, suffix: str) -> Any:
+        found = self.surveys.get("mapping")
+        if not found:
+            return None
+        if (found.kinds == PENDING).any():
+            raise InputError("the map is not finished: wait for it, or export a picture.")
+        return Table(list(found.results.ravel()), {ruler.field.name: ruler.values for ruler in self.rulers})

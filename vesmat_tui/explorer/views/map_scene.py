@@ -1,0 +1,81 @@
+"""What the Map view draws: the map, and the cuts through its cursor."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from rich.text import Text
+
+from vesmat.charts import maps
+from vesmat.charts.maps import value_name
+from vesmat.charts.spec import PENDING, Chart, Dots, Heat, Layer, Line
+from vesmat.model import Model
+from vesmat_tui.explorer.surface import one_line
+from vesmat_tui.explorer.survey import Survey
+from vesmat_tui.plots.canvas import Box
+from vesmat_tui.plots.look import Look
+
+
+@dataclass(frozen=True)
+class MapScene:
+    survey: Survey
+    pinned: Survey | None
+    model: Model
+    cursor: tuple[int, int]
+    quantity: str
+    estimate: bool
+
+    def _marks(self, x: maps.Axis, y: maps.Axis) -> list[Layer]:
+        place = []
+        for ruler, axis in ((self.survey.x, x), (self.survey.y, y)):
+            value = getattr(self.model, ruler.field.name)
+            listed = ruler.values.index(value) if value in ruler.values else np.nan
+            place.append([listed if axis.scale.names else np.nan if value is None else value])
+        cursor = [x.positions[self.cursor[0]]], [y.positions[self.cursor[1]]]
+        return [Dots(*cursor, "_cursor", "contrast", "cursor"), Dots(place[0], place[1], "model", "red", "diamond")]
+
+    def _cut(self, along: int, axis: maps.Axis, heat: Heat) -> Chart:
+        other, fixed = (self.survey.y, self.cursor[1]) if along == 0 else (self.survey.x, self.cursor[0])
+        results = self.survey.results.take(fixed, 1 - along)
+        known = np.array([result is not None for result in results])
+        layers = maps.curve_layers(axis.positions[known], list(results[known]), "_cut", "blue", self.quantity) if known.any() else []
+        if self.pinned:
+            layers.insert(0, Line(axis.positions, self.pinned.values[self.quantity].take(fixed, 1 - along), "pinned", "pink"))
+        if self.estimate and self.quantity == "eta":
+            layers.insert(0, Line(axis.positions, self.survey.values["estimate"].take(fixed, 1 - along), "_estimate", "red", True))
+        if self.survey.kinds[self.cursor] != PENDING:
+            layers.append(Dots([axis.positions[self.cursor[along]]], [heat.values[self.cursor]], "", "orange", "cursor"))
+        scale = heat.scale if self.quantity == "eta" else maps.colour_scale(self.quantity, heat.values.take(fixed, 1 - along))
+        label = f"{scale.label} at {other.field.name} {value_name(other.values[fixed])}"
+        return Chart(axis.scale, replace(scale, label=label), layers)
+
+    def __call__(self, width: int, height: int) -> list[Any]:
+        found = self.survey
+        x, y = (maps.axis_of(ruler.field.name, ruler.values) for ruler in (found.x, found.y))
+        values = found.values[self.quantity]
+        heat = Heat(x.positions, y.positions, values, found.kinds, maps.colour_scale(self.quantity, values))
+        over = maps.contours(x, y, found.values["estimate"], "paper's estimate", "red", dashed=True) if self.estimate else []
+        if self.pinned:
+            over += maps.contours(x, y, self.pinned.values["eta"], "pinned η = 0.5", "pink", levels=[0.5])
+        chart = maps.map_chart(x, y, heat, found.values["eta"], over + self._marks(x, y))
+        if width >= 104 and height >= 20:
+            split, half = width * 2 // 3, (height + 1) // 2
+            boxes = Box(split + 2, 0, width - split - 2, half - 1), Box(split + 2, half, width - split - 2, height - half)
+            return [(chart, Box(0, 0, split, height)), (self._cut(0, x, heat), boxes[0]), (self._cut(1, y, heat), boxes[1])]
+        if height >= 28:
+            low = max(height // 4, 8)
+            return [(chart, Box(0, 0, width, height - low)), (self._cut(0, x, heat), Box(0, height - low, width - 7, low))]
+        return [(chart, Box(0, 0, width, height))]
+
+
+def sparkline(look: Look, found: Survey, quantity: str, cursor: tuple[int, int], width: int) -> Text:
+    """The cut through the cursor in one line, which is all the room that a small terminal has for it."""
+    values = found.values[quantity][:, cursor[1]]
+    shares = np.clip(maps.colour_scale(quantity, found.values[quantity]).fraction(values), 0, 1)
+    glyphs, cells = "_.-=*#" if look.ascii else "▁▂▃▄▅▆▇█", []
+    for i, share in enumerate(shares.tolist()):
+        known = share == share and found.kinds[i, cursor[1]] != PENDING
+        glyph = glyphs[min(int(share * len(glyphs)), len(glyphs) - 1)] if known else " "
+        here = i == cursor[0]
+        cells.append(look.styled("|" if here and not (look.colours and known) else glyph, "orange" if here else "blue"))
+    return one_line(look.styled(f"cut along {found.x.field.name} "[: max(width - len(cells), 0)], "muted"), *cells)

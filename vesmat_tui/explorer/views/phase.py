@@ -1,0 +1,59 @@
+"""The Phase view: the live compartment in the (A, B) plane."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from rich.text import Text
+
+from vesmat.words import number
+from vesmat_tui.command_lines import command_line
+from vesmat_tui.explorer.plot import Scene
+from vesmat_tui.explorer.surface import fitting
+from vesmat_tui.explorer.views.playing import PlayingView
+from vesmat_tui.explorer.views.trace import headroom
+from vesmat_tui.plots.canvas import Box
+
+_TRAIL = {False: 500, True: 120}
+
+
+class PhaseView(PlayingView):
+    TITLE = "Phase"
+    ABOUT = (
+        "The same compartment in the plane of A and B. Without noise it would follow the mean field to the steady state "
+        "(◆), where the two dashed nullclines cross. It matures when it touches the left edge, A = 0. With constant influx "
+        "it gets there by chance; with homotypic fusion the mean field spirals, and its first swing can carry it there."
+    )
+
+    def scene(self) -> Scene | None:
+        moment, trail = self.live.moment, _TRAIL[self.session.low_bandwidth]
+        if not moment:
+            return None
+
+        def lay_out(width: int, height: int) -> list[Any]:
+            from vesmat.charts.dynamics import phase_chart
+
+            a, b = map(headroom, moment.portrait.extent, moment.peaks)
+            path = moment.trail[-trail:, 1], moment.trail[-trail:, 2]
+            return [(phase_chart(moment.portrait, path, (a, b)), Box(0, 0, width, height))]
+
+        return lay_out
+
+    def read_out(self, width: int, height: int) -> Iterator[Text]:
+        style, moment = self.session.look.styled, self.live.moment
+        if not moment:
+            return
+        yield self.now(width)
+        states = moment.portrait.steady_states
+        if len(states) == 1:
+            state = states[0]
+            period = f", period {number(state.period, 3)}" if state.period < math.inf else ""
+            brief = f"A {number(state.a, 3)}, B {number(state.b, 3)}: {state.kind}{period}"
+            wordings = [f"Steady state {brief}, damping rate {number(state.damping_rate, 3)}", f"Steady {brief}"]
+        else:
+            wordings = [f"Steady states: {', '.join(state.kind for state in states) or 'none'}"]
+        yield fitting(width, *map(style, wordings))
+        yield fitting(width, style(f"Class: {moment.portrait.behaviour}", "muted"))
+
+    def command(self) -> str:
+        return command_line("theory", self.session.model)
