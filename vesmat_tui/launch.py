@@ -50,8 +50,13 @@ def explore(
     workers = given.options.pop("workers", None)
     workers, seed = workers and WORKERS.parse(workers), Settings.parse(**given.options).seeded().seed or 0
     model, stored = (given.model, None) if file is None else _opened(file, given)
-    if not all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)) or os.environ.get("TERM") == "dumb":
-        raise InputError("the explorer needs a terminal. In a script or a batch job use `vesmat run`; over SSH, `ssh -t`.")
+    if (
+        not all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr))
+        or os.environ.get("TERM") == "dumb"
+    ):
+        raise InputError(
+            "the explorer needs a terminal. In a script or a batch job use `vesmat run`; over SSH, `ssh -t`."
+        )
     look = detect(sys.stderr, ascii_only)
     if look.ascii:
         use_ascii()

@@ -6,6 +6,7 @@ amount done and the total) and `cancel` (an Event that makes it raise Cancelled)
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from threading import Event
 from typing import IO, TYPE_CHECKING, Any
@@ -68,7 +69,7 @@ def run(
             raise InputError(f"samples come from simulation, but method = {settings.method}: leave one of them out.")
         if (settings.runs or 0) > MOST_SAMPLES:
             raise InputError(f"runs = {settings.runs:,} is too many to keep as samples: keep it to {MOST_SAMPLES:,}.")
-        settings = Settings(**vars(settings) | {"method": "ssa"})
+        settings = replace(settings, method="ssa")
     wishes = Wishes(distributions=distributions, samples=MOST_SAMPLES if samples else 0, progress=progress)
     return evaluate(_model(model), settings, Control(workers, cancel), wishes)
 
@@ -165,7 +166,7 @@ def trace(
     progress: Progress | None = None,
     cancel: Event | None = None,
 ) -> Trace:
-    """One path event by event or, given `points` or several `runs`, paths on a grid of times with their mean and spread.
+    """One path event by event or, given `points` or several `runs`, paths on a time grid with their mean and spread.
 
     The paths of many runs are kept only if `samples`; `stream` takes them as CSV as they are made. `keep_going` leaves
     a constant influx on at A = 0.
@@ -175,7 +176,8 @@ def trace(
     settings = PathSettings.parse(model, start, keep_going, **given)
     from vesmat.simulation import tracing
 
-    return tracing.trace(model, settings, control, samples, stream and partial(csv_out.write_states, stream), progress)
+    sink = None if stream is None else partial(csv_out.write_states, stream)
+    return tracing.trace(model, settings, control, samples, sink, progress)
 
 
 def analyse(

@@ -76,7 +76,9 @@ def _crossing(model: Model, level: float, settings: Settings, control: Control) 
 
     # η falls as the ratio rises. The search starts on the side where lives are short, and so cheap to simulate.
     size = model.size or 1.0
-    last = probe(math.log(4 + model.nv**0.5 * (size / 3 if model.fusion == "constant" else 6 * math.log1p(size))), False)
+    last = probe(
+        math.log(4 + model.nv**0.5 * (size / 3 if model.fusion == "constant" else 6 * math.log1p(size))), False
+    )
     step = math.log(2) if last.miss > 0 else -math.log(2)
     while math.log(_LEAST_RATIO) < last.x < math.log(_GREATEST_RATIO):
         following = probe(last.x + step, False)

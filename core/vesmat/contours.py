@@ -13,5 +13,5 @@ def level_curve(x: np.ndarray, y: np.ndarray, values: np.ndarray, level: float) 
     points = None
     if min(values.shape) > 1:
         generator = contour_generator(x, y, np.ma.masked_invalid(values.T), line_type="ChunkCombinedNan")
-        points = generator.lines(level)[0][0]  # type: ignore[index]
+        points = generator.lines(level)[0][0]
     return (np.zeros(0), np.zeros(0)) if points is None else (points[:, 0], points[:, 1])

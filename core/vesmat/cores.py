@@ -29,8 +29,10 @@ def _cgroup_quotas(root: Path) -> Iterator[int]:
     """The quotas of this process's groups and of all their ancestors, under cgroup v2 or v1."""
     groups = {Path(line.split(":", 2)[-1].lstrip("/")) for line in _words(root / "proc/self/cgroup")} | {Path()}
     mount = root / "sys/fs/cgroup"
-    for group in {ancestor for group in groups for ancestor in (group, *group.parents)}:
+    for group in {ancestor for own in groups for ancestor in (own, *own.parents)}:
         old = mount / "cpu" / group
-        words = _words(mount / group / "cpu.max") or _words(old / "cpu.cfs_quota_us") + _words(old / "cpu.cfs_period_us")
+        words = _words(mount / group / "cpu.max") or _words(old / "cpu.cfs_quota_us") + _words(
+            old / "cpu.cfs_period_us"
+        )
         if len(words) == 2 and all(word.isdecimal() and int(word) for word in words):
             yield math.ceil(int(words[0]) / int(words[1]))

@@ -56,14 +56,16 @@ def _complete(tasks: list[Task], request: dict[str, Any], settings: Settings, jo
         output = journal = None
         if job.out is not None:
             output = stack.enter_context(saving.claim(job.out, saving.DATA, job.force, resumable=True))
-        executor = stack.enter_context(cluster.connected(job.executor)) if isinstance(job.executor, str) else job.executor
+        executor = (
+            stack.enter_context(cluster.connected(job.executor)) if isinstance(job.executor, str) else job.executor
+        )
         if output:
             request |= _asked(replace(settings, seed=None))
             journal = Journal(output, request, settings.seed, [model for model, _ in tasks])
             results = journal.results
         if results:
             logging.getLogger("vesmat").info(f"Resuming: {len(results):,} of {len(tasks):,} points are done.")
-        settings = settings.seeded(journal and journal.seed)
+        settings = settings.seeded(journal.seed if journal else None)
         seeded = {own: own.seeded(settings.seed) for own in {own for _, own in tasks}}
 
         def deliver(finished: Finished) -> None:

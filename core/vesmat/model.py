@@ -76,7 +76,7 @@ def held_pair(model: Model) -> tuple[str, ...]:
 
 def defining(model: Model) -> dict[str, Any]:
     """The parameters that remake the model, without those that follow from the rest."""
-    derived = STEADY if held_pair(model) == RATES else RATES
+    derived: tuple[str, ...] = STEADY if held_pair(model) == RATES else RATES
     if not vars(model)["_sites_named"]:
         derived += ("vesicle_sites",)
     return {name: value for name, value in model.to_dict().items() if name not in derived}

@@ -29,7 +29,7 @@ SETTINGS = Fields([
           low=1e-6, high=0.5),
     Field("seed", "seed", "seed", "Seed of the simulation. If left out, one is drawn and recorded.",
           high=_SEEDS - 1, whole=True),
-    Field("max_events", "max_events", "event cap", "Events after which a run is censored. Default: suited to the model.",
+    Field("max_events", "max_events", "event cap", "Events after which a run is censored. Default: automatic.",
           low=1, high=1e15, whole=True),
 ])
 WORKERS = Field("workers", "workers", "threads", "Threads to use. Default: all that this process may use.",

@@ -51,7 +51,9 @@ def parse_span(field: Field, given: Measured, is_rate: bool) -> Span:
         raise InputError(f"{field.name} = {quoted(given)} is not allowed: give one value, or a range LOW:HIGH.")
     (low, low_unit), (high, high_unit) = _split(field, ends[0], is_rate), _split(field, ends[-1], is_rate)
     if low_unit and not high_unit:
-        raise InputError(f"{field.name} = {quoted(given)} has a unit on its first end only: give one on the second too.")
+        raise InputError(
+            f"{field.name} = {quoted(given)} has a unit on its first end only: give one on the second too."
+        )
     span = Span(field.parse(low * (low_unit or high_unit or 1)), field.parse(high * (high_unit or 1)))
     if span.low > span.high:
         raise InputError(f"{field.name} = {quoted(given)} runs backwards: put the lower end first.")

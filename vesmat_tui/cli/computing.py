@@ -1,7 +1,7 @@
 """The commands that compute: run, scan, boundary and trace."""
 
 import contextlib
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -24,15 +24,23 @@ _METHOD = [*SETTINGS.values(), WORKERS]
 
 def _warn_of_overridden(given: Given, overridden: set[str], delivery: Delivery) -> None:
     for name in sorted(given.named & overridden):
-        delivery.errors.say(f"Warning: --{name.replace('_', '-')} is overridden, since that is what varies here.", "orange")
+        delivery.errors.say(
+            f"Warning: --{name.replace('_', '-')} is overridden, since that is what varies here.", "orange"
+        )
 
 
 @with_flags(_METHOD)
 def run(
     given: Given,
-    batch: Annotated[str | None, typer.Option(metavar="TABLE", help="One model a row: CSV, TSV or xlsx; - is stdin.")] = None,
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The table's encoding, if it is misread.")] = None,
-    samples: Annotated[str | None, typer.Option(metavar="FILE", help="Save every run as .csv. Selects simulation.")] = None,
+    batch: Annotated[
+        str | None, typer.Option(metavar="TABLE", help="One model a row: CSV, TSV or xlsx; - is stdin.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The table's encoding, if it is misread.")
+    ] = None,
+    samples: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Save every run as .csv. Selects simulation.")
+    ] = None,
     scheduler: Scheduler = None,
     as_json: Json = False,
     out: Out = None,
@@ -53,7 +61,12 @@ def run(
     with Delivery(ascii_only, as_json, out, plot, force, tabular=batch is not None) as delivery:
         if batch is not None:
             with delivery.working("Running", resumable=True) as progress:
-                where = {"out": delivery.path, "force": force, "executor": scheduler, "encoding": encoding}
+                where: dict[str, Any] = {
+                    "out": delivery.path,
+                    "force": force,
+                    "executor": scheduler,
+                    "encoding": encoding,
+                }
                 table = api.batch(batch, given.model, progress=progress, **where | given.options)
             delivery.deliver(table)
             return
@@ -61,7 +74,9 @@ def run(
         kept = None if samples is None else delivery.claim(samples, (".csv",))
         drawn = as_json or plot or not (out or "").endswith(("-", ".csv")) or delivery.screen.is_terminal
         with delivery.working("Running") as progress:
-            result = api.run(given.model, samples=bool(kept), distributions=bool(drawn), progress=progress, **given.options)
+            result = api.run(
+                given.model, samples=bool(kept), distributions=bool(drawn), progress=progress, **given.options
+            )
         if kept and result.samples:
             with kept.text() as file:
                 csv_out.write_columns(file, result.samples)
@@ -85,10 +100,12 @@ def scan(
     """
     axes = split_axes(axis) or DEFAULT_AXES
     with Delivery(ascii_only, as_json, out, plot, force, tabular=True) as delivery:
-        displaced = [name for pair, other in ((RATES, STEADY), (STEADY, RATES)) if set(pair) <= set(axes) for name in other]
+        displaced = [
+            name for pair, other in ((RATES, STEADY), (STEADY, RATES)) if set(pair) <= set(axes) for name in other
+        ]
         _warn_of_overridden(given, {*axes, *displaced}, delivery)
         with delivery.working("Scanning", resumable=True) as progress:
-            where = {"out": delivery.path, "force": force, "executor": scheduler}
+            where: dict[str, Any] = {"out": delivery.path, "force": force, "executor": scheduler}
             table = api.scan(given.model, axes, progress=progress, **where | given.options)
         delivery.deliver(table)
 
@@ -119,7 +136,9 @@ def boundary(
 @with_flags([*PATH_SETTINGS.values(), WORKERS], panel="Paths")
 def trace(
     given: Given,
-    start: Annotated[str | None, typer.Option(metavar="A,B", help="The first state. Default: nv,0.", rich_help_panel="Paths")] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The first state. Default: nv,0.", rich_help_panel="Paths")
+    ] = None,
     keep_going: Annotated[
         bool, typer.Option("--keep-going", help="Leave a constant influx on at A = 0.", rich_help_panel="Paths")
     ] = False,
@@ -142,6 +161,12 @@ def trace(
         with sink or contextlib.nullcontext() as stream, delivery.working("Simulating") as progress:
             keep = bool(delivery.path) and not streamed
             paths = api.trace(
-                given.model, start=start, keep_going=keep_going, samples=keep, stream=stream, progress=progress, **given.options
+                given.model,
+                start=start,
+                keep_going=keep_going,
+                samples=keep,
+                stream=stream,
+                progress=progress,
+                **given.options,
             )
         delivery.deliver(paths, streamed=True)

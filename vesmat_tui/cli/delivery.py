@@ -66,7 +66,9 @@ class Delivery(contextlib.ExitStack):
                 error.add_note("The finished points are saved: the same command resumes.")
             raise
 
-    def deliver(self, thing: Any, always_plot: bool = False, streamed: bool = False, failures_count: bool = True) -> None:
+    def deliver(
+        self, thing: Any, always_plot: bool = False, streamed: bool = False, failures_count: bool = True
+    ) -> None:
         """Write and show a result. Raises VesmatError afterwards if any of its points failed."""
         for output in self._outputs:
             saving.write(thing, output)

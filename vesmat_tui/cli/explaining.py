@@ -3,7 +3,7 @@
 import contextlib
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,7 +26,9 @@ _SAMPLING = [SETTINGS["seed"], WORKERS]
 
 
 @with_flags(_SAMPLING)
-def theory(given: Given, as_json: Json = False, plot: Plot = None, force: Force = False, ascii_only: Ascii = False) -> None:
+def theory(
+    given: Given, as_json: Json = False, plot: Plot = None, force: Force = False, ascii_only: Ascii = False
+) -> None:
     """Show the mean field: steady states, oscillation, the phase portrait, and which mechanism dominates.
 
     Example: vesmat theory --preset fig3a-vesicular
@@ -69,10 +71,14 @@ def _all_figures(given: Given, folder: Path, picture: str | None, force: bool, a
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"cannot make the folder {quoted(str(folder))} ({error.strerror}): choose another.") from None
+            raise InputError(
+                f"cannot make the folder {quoted(str(folder))} ({error.strerror}): choose another."
+            ) from None
         formats = saving.FIGURE_DATA + saving.PICTURES
-        outputs = {name: [delivery.claim(f"{folder / name}{suffix}", formats) for suffix in suffixes] for name in FIGURES}
-        options = given.options | {"seed": Settings.parse(seed=given.options.get("seed")).seeded().seed}
+        outputs = {
+            name: [delivery.claim(f"{folder / name}{suffix}", formats) for suffix in suffixes] for name in FIGURES
+        }
+        options: dict[str, Any] = given.options | {"seed": Settings.parse(seed=given.options.get("seed")).seeded().seed}
         for name, files in outputs.items():
             with delivery.working(name) as progress:
                 page = api.figure(name, progress=progress, **options)
@@ -150,7 +156,11 @@ def sbml(
     """
     text = to_sbml(given.model)
     with contextlib.ExitStack() as stack:
-        target = data_stream() if out in (None, "-") else stack.enter_context(saving.claim(out or "", saving.SBML, force)).text()
+        target = (
+            data_stream()
+            if out in (None, "-")
+            else stack.enter_context(saving.claim(out or "", saving.SBML, force)).text()
+        )
         stack.enter_context(target).write(text)
 
 

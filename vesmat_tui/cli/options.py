@@ -24,7 +24,9 @@ _OUTPUT = "Output"
 def _text(flag: str, metavar: str, about: str, panel: str, choices: Iterable[str] = ()) -> Any:
     """A flag that is taken as text, so that its field, not the parser, words any complaint."""
     complete = (lambda incomplete: [c for c in choices if c.startswith(incomplete)]) if choices else None
-    option = typer.Option(flag, metavar=metavar, help=about, rich_help_panel=panel, show_default=False, autocompletion=complete)
+    option = typer.Option(
+        flag, metavar=metavar, help=about, rich_help_panel=panel, show_default=False, autocompletion=complete
+    )
     return Annotated[str | None, option]
 
 
@@ -33,10 +35,13 @@ Force = Annotated[bool, typer.Option("--force", help="Overwrite files that exist
 Ascii = Annotated[bool, typer.Option("--ascii", help="Write only ASCII to the terminal.", rich_help_panel=_OUTPUT)]
 Out = Annotated[
     str | None,
-    typer.Option("--out", metavar="FILE", help="Save as .csv, .json or .nc; - is CSV on stdout.", rich_help_panel=_OUTPUT),
+    typer.Option(
+        "--out", metavar="FILE", help="Save as .csv, .json or .nc; - is CSV on stdout.", rich_help_panel=_OUTPUT
+    ),
 ]
 Plot = Annotated[
-    str | None, typer.Option("--plot", metavar="FILE", help="Draw to a .png, .pdf or .svg file.", rich_help_panel=_OUTPUT)
+    str | None,
+    typer.Option("--plot", metavar="FILE", help="Draw to a .png, .pdf or .svg file.", rich_help_panel=_OUTPUT),
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler.", rich_help_panel="Method")
@@ -91,7 +96,9 @@ def with_flags(
     options, parameters = list(options), list(parameters)
     flags = {name: _field_flag(PARAMETERS[name], "Model") for name in parameters}
     if parameters:
-        flags["preset"] = _text("--preset", "NAME", "Start from one of the paper's: see vesmat presets.", "Model", PRESETS)
+        flags["preset"] = _text(
+            "--preset", "NAME", "Start from one of the paper's: see vesmat presets.", "Model", PRESETS
+        )
         flags["config"] = _text("--config", "FILE", "Read parameters from a TOML file. Flags win over it.", "Model")
     flags |= {field.name: _field_flag(field, panel) for field in options}
 
@@ -103,7 +110,9 @@ def with_flags(
             model = _layered(given.pop("preset", None), given.pop("config", None), named)
             command(Given(model, frozenset(named), given), **values)
 
-        added = [inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=a) for n, a in flags.items()]
+        added = [
+            inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=a) for n, a in flags.items()
+        ]
         own = [p.replace(kind=p.KEYWORD_ONLY) for p in list(inspect.signature(command).parameters.values())[1:]]
         wrapper.__signature__ = inspect.Signature(added + own)  # type: ignore[attr-defined]
         wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in added + own}

@@ -58,7 +58,9 @@ def _run(result: Result, screen: Screen) -> None:
 def _table(table: Table, screen: Screen, brief: bool) -> None:
     if not brief and len(table) <= _ROWS_SHOWN and len(table.axes) < 2:
         varied = (name for name in table[0].model.to_dict() if len({getattr(r.model, name) for r in table}) > 1)
-        names = list(table.axes) or [name for name in varied if name not in (*STEADY, "vesicle_sites")][:4] or list(RATES)
+        names = (
+            list(table.axes) or [name for name in varied if name not in (*STEADY, "vesicle_sites")][:4] or list(RATES)
+        )
         labels = list(table.labels)[:1]
         rows = [(*labels, *names, "η", "τ", "method")]
         for i, result in enumerate(table):
@@ -109,7 +111,9 @@ def _trace(trace: Trace, screen: Screen, brief: bool) -> None:
     if trace.thinned:
         screen.say(f"Thinned to {len(trace.t):,} rows, which keep the extremes and the true end.", "muted")
     if trace.censored:
-        screen.say(f"Censored: {trace.censored:,} cut off at {trace.settings.max_events:,} events (--max-events).", "orange")
+        screen.say(
+            f"Censored: {trace.censored:,} cut off at {trace.settings.max_events:,} events (--max-events).", "orange"
+        )
 
 
 def _eigenvalues(pair: tuple[complex, complex]) -> str:
@@ -130,13 +134,17 @@ def _theory(analysis: Any, screen: Screen) -> None:
     for state in analysis.portrait.steady_states:
         rows.append(("steady state", f"A {number(state.a)}, B {number(state.b)}, φ {number(state.phi)}: {state.kind}"))
         period = f", period {number(state.period)}" if state.period < math.inf else ""
-        rows.append(("", f"eigenvalues {_eigenvalues(state.eigenvalues)}; damping rate {number(state.damping_rate)}{period}"))
+        rows.append(
+            ("", f"eigenvalues {_eigenvalues(state.eigenvalues)}; damping rate {number(state.damping_rate)}{period}")
+        )
     if not analysis.portrait.steady_states:
         rows.append(("steady state", "none"))
     critical = onset and f"sets in at km = {number(onset.km)}, where km/(nv·k) = {number(onset.scaled_km, 7)}"
     rows.append(("oscillation", critical or "never, with these rate laws and this α"))
     if analysis.onsets:
-        rows.append(("critical km/(nv·k)", ", ".join(f"α={o.alpha:g}: {number(o.scaled_km, 3)}" for o in analysis.onsets)))
+        rows.append(
+            ("critical km/(nv·k)", ", ".join(f"α={o.alpha:g}: {number(o.scaled_km, 3)}" for o in analysis.onsets))
+        )
     screen.table(list(rows), ("blue", "ink"))
     screen.say(analysis.summary)
     if model.steps != 1:
@@ -172,6 +180,10 @@ def report(thing: Any, screen: Screen, brief: bool = False) -> None:
 
 
 def failures(thing: Any) -> str:
-    points = thing.results if isinstance(thing, Table) else thing.crossings if isinstance(thing, Boundary) else []
+    points = getattr(thing, "results", None) or getattr(thing, "crossings", [])
     failed = [(row, point.note) for row, point in enumerate(points, 1) if point.status == "failed"]
-    return f"{len(failed):,} of {len(points):,} points failed. The first, row {failed[0][0]}: {failed[0][1]}" if failed else ""
+    return (
+        f"{len(failed):,} of {len(points):,} points failed. The first, row {failed[0][0]}: {failed[0][1]}"
+        if failed
+        else ""
+    )

@@ -90,7 +90,12 @@ class Screen:
         counts = progress.TextColumn("{task.fields[counts]}", markup=False)
         columns = (progress.TextColumn(doing, markup=False), progress.BarColumn(), counts, progress.TimeElapsedColumn())
         bar = progress.Progress(
-            *columns, console=self.console, transient=True, refresh_per_second=5, redirect_stdout=False, redirect_stderr=False
+            *columns,
+            console=self.console,
+            transient=True,
+            refresh_per_second=5,
+            redirect_stdout=False,
+            redirect_stderr=False,
         )
         task = bar.add_task(doing, total=None, counts="")
         timer = threading.Timer(_PATIENCE_SECONDS, bar.start)

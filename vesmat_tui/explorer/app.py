@@ -56,12 +56,19 @@ class Explorer(App[str]):
         low_bandwidth: bool = False,
         saved: tuple[str, Any] | None = None,
     ) -> None:
-        super().__init__()
+        super().__init__(ansi_color=look.colours <= 16)
         workers = Workers(self.post_message, self._failed, threads)
         self.session = session = Session(model, look, seed, low_bandwidth, workers, self._changed, self._say)
         self.live, self.map, self.saved = Live(session), MapView(session), SavedView(session)
         trace, phase = TraceView(session, self.live), PhaseView(session, self.live)
-        self.views: list[View] = [trace, EnsembleView(session), self.map, phase, InferView(session, self.edit), self.saved]
+        self.views: list[View] = [
+            trace,
+            EnsembleView(session),
+            self.map,
+            phase,
+            InferView(session, self.edit),
+            self.saved,
+        ]
         if saved:
             self.saved.hold(*saved)
         self.view = self.saved if saved else self.views[0]
@@ -214,8 +221,14 @@ class Explorer(App[str]):
         from vesmat_tui.explorer.help import HelpScreen, help_text
 
         view = self.view
-        keys = {"The form": self.chrome.form.keys(), "This view": view.arrow_keys() + view.keys(), "Anywhere": self.general_keys()}
-        self.push_screen(HelpScreen(help_text(self.session.look, self.active_form.field, (view.TITLE, view.ABOUT), keys)))
+        keys = {
+            "The form": self.chrome.form.keys(),
+            "This view": view.arrow_keys() + view.keys(),
+            "Anywhere": self.general_keys(),
+        }
+        self.push_screen(
+            HelpScreen(help_text(self.session.look, self.active_form.field, (view.TITLE, view.ABOUT), keys))
+        )
 
     def arrow_keys(self) -> list[Key]:
         return self.view.arrow_keys() if self.view.has_arrows else self.chrome.form.keys()
@@ -229,12 +242,22 @@ class Explorer(App[str]):
         return [
             Key("? f1", self._help, "Help", "help"),
             Key("q", lambda: self.exit(self.view.command()), "Quit, and print the command for this view", "quit"),
-            Key("tab", self._swap_arrows, "Give the arrows to the form or the view", "form" if self.view.has_arrows else "view"),
+            Key(
+                "tab",
+                self._swap_arrows,
+                "Give the arrows to the form or the view",
+                "form" if self.view.has_arrows else "view",
+            ),
             Key(": ctrl+p", self.action_command_palette, "Command palette", "commands"),
             Key("p", self._next_preset, "Next preset", "preset"),
             Key("u ctrl+z", session.undo, "Undo", "undo"),
             Key("U ctrl+r", session.redo, "Redo"),
-            Key("i", session.toggle_pin, "Pin this model to compare with, or unpin", "unpin" if session.pinned else "pin"),
+            Key(
+                "i",
+                session.toggle_pin,
+                "Pin this model to compare with, or unpin",
+                "unpin" if session.pinned else "pin",
+            ),
             Key("c", self._copy_command, "Copy the command for this view", "copy"),
             Key("e", self._filing.export, "Export the view's data or a picture", "export"),
             Key("E", self._filing.screenshot, "Save the screen as SVG"),

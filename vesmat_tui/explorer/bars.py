@@ -57,7 +57,11 @@ class Answers(Words):
         if job.share_done is None:
             return style(f"{job.name}… ", "muted")
         filled = round(job.share_done * _GAUGE)
-        gauge = [style(f"{job.name} ", "muted"), style("━" * filled, "green"), style("╌" * (_GAUGE - filled) + " ", "muted")]
+        gauge = [
+            style(f"{job.name} ", "muted"),
+            style("━" * filled, "green"),
+            style("╌" * (_GAUGE - filled) + " ", "muted"),
+        ]
         return Text.assemble(*gauge * roomy, style(f"{job.share_done:4.0%} ", "green"))
 
     def _line(self, width: int, height: int) -> list[Text]:
@@ -69,7 +73,9 @@ class Answers(Words):
 
         def wording(gap: str, words: str, method: str) -> Text:
             eta, tau = (f"{symbol} {stated(result, name, 4)}{gap}" for symbol, name in (("η", "eta"), ("τ", "tau")))
-            return Text.assemble(" ", style(eta, bold=True), style(tau), style(words + gap, colour, True), style(method, "muted"))
+            return Text.assemble(
+                " ", style(eta, bold=True), style(tau), style(words + gap, colour, True), style(method, "muted")
+            )
 
         choices = (
             wording("    ", verdict, method_in_words(result)),
@@ -98,7 +104,10 @@ def key_hints(look: Look, keys: Sequence[Key], last: Sequence[Key], width: int) 
     def hints(chosen: Sequence[Key]) -> list[Text]:
         groups = itertools.groupby((key for key in chosen if key.hint), lambda key: key.hint)
         return [
-            Text.assemble(look.styled(" " + "".join(key.shown for key in group), "orange", True), look.styled(f" {hint} ", "muted"))
+            Text.assemble(
+                look.styled(" " + "".join(key.shown for key in group), "orange", True),
+                look.styled(f" {hint} ", "muted"),
+            )
             for hint, group in groups
         ]
 

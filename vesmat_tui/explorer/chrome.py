@@ -39,7 +39,10 @@ class Chrome(Vertical):
 
     def _tab_line(self, width: int, height: int) -> list[Text]:
         style, tabs = self._session.look.styled, one_line(*self._tab_texts(width))
-        flags = Text.assemble(style("pinned " * bool(self._session.pinned), "pink"), style("low bandwidth " * self._session.low_bandwidth, "muted"))
+        flags = Text.assemble(
+            style("pinned " * bool(self._session.pinned), "pink"),
+            style("low bandwidth " * self._session.low_bandwidth, "muted"),
+        )
         return [ends(tabs, flags, width) if tabs.cell_len + flags.cell_len < width else tabs]
 
     def on_click(self, event: Click) -> None:
@@ -73,7 +76,12 @@ class Chrome(Vertical):
             return [key_hints(look, _TYPING, [], width)]
         general = explorer.general_keys()
         arrows = [key for key in general if key.keys == "tab" and explorer.view.arrow_keys()]
-        keys = [*explorer.arrow_keys(), *arrows, *explorer.view.keys(), *(key for key in general[2:] if key.keys != "tab")]
+        keys = [
+            *explorer.arrow_keys(),
+            *arrows,
+            *explorer.view.keys(),
+            *(key for key in general[2:] if key.keys != "tab"),
+        ]
         return [key_hints(look, keys, general[:2], width)]
 
     def update(self) -> None:

@@ -38,7 +38,11 @@ class Editor:
         return (self.text == self._first and not self.prompt) or self._attempt(self._accept)
 
     def _replace(self, start: int, end: int, text: str) -> None:
-        self.text, self._caret, self.error = (self.text[:start] + text + self.text[end:])[:_LONGEST], start + len(text), ""
+        self.text, self._caret, self.error = (
+            (self.text[:start] + text + self.text[end:])[:_LONGEST],
+            start + len(text),
+            "",
+        )
         if self._check and self.text:
             self._attempt(self._check)
 

@@ -55,7 +55,11 @@ class Filing:
         self._app.session.workers.start(f"saving {path}", work, self._app.session.say, background=False)
 
     def save_model(self) -> None:
-        self._ask("Save the model as (.toml, or SBML .xml)", "model.toml", lambda path: self._write(self._app.session.model, path))
+        self._ask(
+            "Save the model as (.toml, or SBML .xml)",
+            "model.toml",
+            lambda path: self._write(self._app.session.model, path),
+        )
 
     def open(self) -> None:
         session = self._app.session
@@ -64,7 +68,9 @@ class Filing:
             if path == "-" or not Path(path).expanduser().is_file():
                 raise InputError(f"there is no file {quoted(path)}: check the path.")
             model = session.model
-            session.workers.start("opening", lambda _: open_file(path, model), lambda found: self._app.opened(path, *found))
+            session.workers.start(
+                "opening", lambda _: open_file(path, model), lambda found: self._app.opened(path, *found)
+            )
 
         self._ask("Open a model or a result", "model.toml", accept)
 

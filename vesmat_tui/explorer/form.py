@@ -11,7 +11,7 @@ from vesmat.fields import Field
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.surface import Words, ends, one_line
+from vesmat_tui.explorer.surface import Words, one_line
 
 
 class Form(Words):
@@ -24,7 +24,8 @@ class Form(Words):
 
     def __init__(self, session: Session, rows: list[Field | str], edit: Callable[[Editor], None], id: str) -> None:
         super().__init__(self._lines, id)
-        self.session, self._rows, self._edit = session, rows, edit
+        self.session, self._edit = session, edit
+        self._rows = self._laid_out = rows
         self._fields = [row for row in rows if isinstance(row, Field)]
         self.field = self._fields[0]
         self.active, self.refusal, self._top = False, "", 0
@@ -61,19 +62,27 @@ class Form(Words):
         colour = "ink" if self.matters(field) else "muted"
         symbol = "" if field.symbol == field.label else look.text(field.symbol)
         name = look.styled(f"{symbol:<{6 if look.ascii else 4}} ", "blue" if self.matters(field) else "muted")
-        marker = look.styled("!" if chosen and self.error else "▸" if chosen else " ", "red" if self.error else "orange", True)
-        left = Text.assemble(marker, name, look.styled(field.label, "muted" if not chosen else "ink"))
-        if chosen and self.editor:
-            return ends(left, self.editor.rendered(look, width - 7), width)
+        marker = look.styled(
+            "!" if chosen and self.error else "▸" if chosen else " ", "red" if self.error else "orange", True
+        )
         lit = chosen and self.active
-        value = look.styled(f" {self.shown(field)} ", "red" if chosen and self.error else "orange" if lit else colour, lit, lit)
+        value = look.styled(
+            f" {self.shown(field)} ", "red" if chosen and self.error else "orange" if lit else colour, lit, lit
+        )
+        if chosen and self.editor:
+            value = Text.assemble(" ", self.editor.rendered(look, width - 7))
+        room = width - value.cell_len - name.cell_len - 1
+        label = field.label if len(field.label) <= room else field.label.split()[0]
+        left = Text.assemble(marker, name, look.styled(label, "ink" if chosen else "muted"))
         left.truncate(max(width - value.cell_len, 0), overflow="crop", pad=True)
         return one_line(left, value)
 
     def _lines(self, width: int, height: int) -> Iterator[Text]:
-        place = self._rows.index(self.field)
-        self._top = max(min(self._top, place - (height > 1), len(self._rows) - height), place + 1 - height, 0)
-        for row in self._rows[self._top :]:
+        spaced = [part for row in self._rows for part in (["", row] if isinstance(row, str) else [row])][1:]
+        rows = self._laid_out = spaced if len(self._rows) < len(spaced) <= height else self._rows
+        place = rows.index(self.field)
+        self._top = max(min(self._top, place - (height > 1), len(rows) - height), place + 1 - height, 0)
+        for row in rows[self._top :]:
             yield one_line(" ", self.heading(row)) if isinstance(row, str) else self._row(row, width)
 
     def move(self, step: int) -> None:
@@ -91,7 +100,9 @@ class Form(Words):
         if field.choices:
             self.nudge(1)
             return
-        self.editor = Editor(self.typed(field), lambda text: self.apply(field, text), lambda text: self.check(field, text))
+        self.editor = Editor(
+            self.typed(field), lambda text: self.apply(field, text), lambda text: self.check(field, text)
+        )
         self._edit(self.editor)
 
     def keys(self) -> list[Key]:
@@ -107,7 +118,7 @@ class Form(Words):
 
     def on_click(self, event: Click) -> None:
         place = self._top + event.y
-        if not self.editor and place < len(self._rows) and isinstance(row := self._rows[place], Field):
+        if not self.editor and place < len(self._laid_out) and isinstance(row := self._laid_out[place], Field):
             again, self.field, self.refusal = row is self.field and self.active, row, ""
             if again:
                 self.begin_editing()

@@ -37,7 +37,8 @@ class Ruler:
         values = self.values
         if self.listed:
             return f"{self.field.name}={','.join(map(exactly, values))}"
-        return f"{self.field.name}={exactly(values[0])}:{exactly(values[-1])}:{len(values)}{':log' * self.field.logarithmic}"
+        spacing = ":log" * self.field.logarithmic
+        return f"{self.field.name}={exactly(values[0])}:{exactly(values[-1])}:{len(values)}{spacing}"
 
     def nearest(self, value: Any) -> int:
         values = self.values

@@ -55,7 +55,9 @@ class ModelForm(Form):
     def check(self, field: Field, text: str) -> Model:
         model = self.session.model
         # With no steady state, half of that pair has nothing to keep, and a form cannot take both at once.
-        missing = {name: getattr(Model(), name) for name in STEADY if getattr(model, name) is None and field.name in STEADY}
+        missing = {
+            name: getattr(Model(), name) for name in STEADY if getattr(model, name) is None and field.name in STEADY
+        }
         return model.replace(**missing | {field.name: text})
 
     def apply(self, field: Field, text: str) -> None:
@@ -70,18 +72,26 @@ class ModelForm(Form):
 
     def matters(self, field: Field) -> bool:
         model = self.session.model
-        return {"phi_half": model.budding == "saturating", "vesicle_sites": model.vesicle_sites != model.nv}.get(field.name, True)
+        return {"phi_half": model.budding == "saturating", "vesicle_sites": model.vesicle_sites != model.nv}.get(
+            field.name, True
+        )
 
 
 def sketch(session: Session) -> Iterator[Text]:
     """The model in five lines."""
     style = session.look.styled
-    arrow = "v" if session.look.ascii else "↓"
-    yield one_line(style("vesicles ", "muted"), style("─J─▶ ", "blue"), style("A", "orange", True), style(" immature", "orange"))
-    yield one_line(" " * 14, style(f"{arrow} k_m", "blue"))
-    yield one_line(style("vesicles ", "muted"), style("◀─K─ ", "blue"), style("B", "blue", True), style(" mature", "blue"))
+    yield one_line(
+        style("vesicles ", "muted"), style("─J─▶ ", "blue"), style("A", "orange", True), style(" immature", "orange")
+    )
+    yield one_line(" " * 14, style("↓ k_m", "blue"))
+    yield one_line(
+        style("vesicles ", "muted"), style("◀─K─ ", "blue"), style("B", "blue", True), style(" mature", "blue")
+    )
     yield Text()
-    yield Text.assemble(style("★ ", "yellow"), style("If A hits 0, the whole compartment leaves. η is the share that left in vesicles instead.", "muted"))
+    yield Text.assemble(
+        style("★ ", "yellow"),
+        style("If A hits 0, the whole compartment leaves. η is the share that left in vesicles instead.", "muted"),
+    )
 
 
 def describe(model: Model) -> str:

@@ -21,10 +21,16 @@ class Commands(Provider):
         commands: list[tuple[str, Callable[[], object]]] = [
             (f"{key.about} ({key.shown})", key.action) for key in (*app.view.keys(), *app.general_keys())
         ]
-        commands += [(f"Preset {name}: {entry.about}", partial(app.load_preset, name)) for name, entry in PRESETS.items()]
-        commands += [(f"Figure {name}: {entry.title}", partial(app.open_figure, name)) for name, entry in FIGURES.items()]
+        commands += [
+            (f"Preset {name}: {entry.about}", partial(app.load_preset, name)) for name, entry in PRESETS.items()
+        ]
+        commands += [
+            (f"Figure {name}: {entry.title}", partial(app.open_figure, name)) for name, entry in FIGURES.items()
+        ]
         for axis, direction in enumerate(("across", "up")):
-            commands += [(f"Map {direction}: {n}, {f.label}", partial(app.map_axis, axis, n)) for n, f in PARAMETERS.items()]
+            commands += [
+                (f"Map {direction}: {n}, {f.label}", partial(app.map_axis, axis, n)) for n, f in PARAMETERS.items()
+            ]
         return ((app.session.look.text(name), partial(app.attempt, action)) for name, action in commands)
 
     async def discover(self) -> Hits:

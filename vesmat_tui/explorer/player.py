@@ -18,7 +18,7 @@ from vesmat.theory.portrait import Portrait, portrait
 _BLOCK = 2048
 _EVENTS_PER_SLICE = 150_000
 _KEPT_ROWS = 3000
-_TRAIL = 500
+_TRAIL = 8000
 _WIDEST_WINDOW = 8
 
 
@@ -48,7 +48,7 @@ class Moment:
 
 
 class Player:
-    """Each compartment has a seed of its own, the next after the last, so that `vesmat trace` can make any one again."""
+    """Each compartment takes the next seed, so that `vesmat trace` can make any one again."""
 
     def __init__(self, model: Model, seed: int, control: Control) -> None:
         self._model, self._seed, self._control = model, seed, control
@@ -59,6 +59,7 @@ class Player:
         self._mean_field = trajectory(model, self.span * _WIDEST_WINDOW, points=1600)
         self._statistics = Fluctuations(self._portrait.steady_states, model.nv)
         self._lives, self._vesicles, self._compartments = 0, 0.0, 0.0
+        self._counted_until = 0.0
         self.replay(fresh=True)
 
     @property
@@ -67,7 +68,9 @@ class Player:
 
     def replay(self, fresh: bool = False) -> None:
         """Begin this compartment. A second showing adds nothing to the counts."""
-        self._counted_until = 0.0 if fresh else max(self._counted_until, self._state[0] if not self.matured else math.inf)
+        self._counted_until = (
+            0.0 if fresh else max(self._counted_until, self._state[0] if not self.matured else math.inf)
+        )
         if fresh:
             self._statistics.new_life()
         settings = PathSettings.parse(self._model, seed=self._seed, max_events=SETTINGS["max_events"].high)

@@ -60,7 +60,9 @@ class Plot(Surface):
     def _drawn(self, frame: Frame) -> None:
         self.plots = frame.plots
         sent = self.paint(frame.lines)
-        self._free_at = time.monotonic() + max(sent / _BYTES_PER_SECOND[self._session.low_bandwidth], _LEAST_GAP_SECONDS)
+        self._free_at = time.monotonic() + max(
+            sent / _BYTES_PER_SECOND[self._session.low_bandwidth], _LEAST_GAP_SECONDS
+        )
         if self._stale:
             self._draw()
 

@@ -1,7 +1,7 @@
 """Widgets that send the terminal only the cells that changed."""
 
+import itertools
 from collections.abc import Callable, Iterable
-from os.path import commonprefix
 
 from rich.segment import Segment
 from rich.text import Text
@@ -18,7 +18,8 @@ def _shared_start(old: Iterable[Segment], new: Iterable[Segment], direction: int
     for before, after in zip(old, new, strict=False):
         if before != after:
             alike = before.style == after.style and before.cell_length == len(before.text)
-            return cells + alike * len(commonprefix([before.text[::direction], after.text[::direction]]))
+            pairs = zip(before.text[::direction], after.text[::direction], strict=False)
+            return cells + alike * sum(1 for _ in itertools.takewhile(lambda pair: pair[0] == pair[1], pairs))
         cells += before.cell_length
     return cells
 
@@ -40,7 +41,9 @@ class Surface(Widget):
         for row, strip in enumerate(self._strips):
             start = 0 if resized else _shared_start(old[row], strip, 1)
             if start < width:
-                end = width if resized else max(width - _shared_start(reversed(old[row]), reversed(strip), -1), start + 1)
+                end = (
+                    width if resized else max(width - _shared_start(reversed(old[row]), reversed(strip), -1), start + 1)
+                )
                 regions.append(Region(start, row, end - start, 1))
                 changed = strip.crop(start, end)
                 sent += len(changed.text.encode()) + _BYTES_PER_STYLE * (len(changed) + 1)
@@ -54,7 +57,11 @@ class Surface(Widget):
 
     def wrapped(self, texts: Iterable[Text]) -> list[Line]:
         console, width = self.app.console, max(self.size.width, 1)
-        return [list(line.render(console)) for text in texts for line in Text.assemble(text).wrap(console, width, no_wrap=text.no_wrap, overflow=text.overflow)]
+        return [
+            list(line.render(console))
+            for text in texts
+            for line in Text.assemble(text).wrap(console, width, no_wrap=text.no_wrap, overflow=text.overflow)
+        ]
 
 
 def one_line(*parts: Text | str) -> Text:
@@ -76,7 +83,9 @@ def ends(left: Text, right: Text, width: int) -> Text:
 class Words(Surface):
     """Text that `source` makes to fit a width and a height."""
 
-    def __init__(self, source: Callable[[int, int], Iterable[Text]], id: str | None = None, classes: str | None = None) -> None:
+    def __init__(
+        self, source: Callable[[int, int], Iterable[Text]], id: str | None = None, classes: str | None = None
+    ) -> None:
         super().__init__(id, classes)
         self._source = source
 

@@ -56,10 +56,8 @@ class Survey:
     kinds: np.ndarray
     values: dict[str, np.ndarray]
     """By quantity. A pending point has what the coarser points around it suggest."""
-
-    @property
-    def complete(self) -> bool:
-        return not (self.kinds == PENDING).any()
+    whole: tuple[np.ndarray, np.ndarray]
+    """The rows and columns of the finest grid that has no pending point."""
 
 
 def _survey(x: Ruler, y: Ruler, results: np.ndarray, estimates: np.ndarray) -> Survey:
@@ -76,7 +74,7 @@ def _survey(x: Ruler, y: Ruler, results: np.ndarray, estimates: np.ndarray) -> S
                 guess = np.array([np.interp(range(kinds.shape[1]), columns, row) for row in guess])
                 known[kinds == PENDING] = guess[kinds == PENDING]
             break
-    return Survey(x, y, results.copy(), kinds, values | {"estimate": estimates})
+    return Survey(x, y, results.copy(), kinds, values | {"estimate": estimates}, (rows, columns))
 
 
 def survey(job: Job, model: Model, x: Ruler, y: Ruler, seed: int, cache: Cache, finest: int = 1) -> Survey:
@@ -84,7 +82,9 @@ def survey(job: Job, model: Model, x: Ruler, y: Ruler, seed: int, cache: Cache, 
     job.needs(DRAWING)
     settings, across, up = Settings(seed=seed), x.values, y.values
     results, estimates = np.full((len(across), len(up)), None), np.full((len(across), len(up)), np.nan)
-    places = dict.fromkeys((i, j) for s in STRIDES if s >= finest for i in _taken(x, s).tolist() for j in _taken(y, s).tolist())
+    places = dict.fromkeys(
+        (i, j) for s in STRIDES if s >= finest for i in _taken(x, s).tolist() for j in _taken(y, s).tolist()
+    )
     tasks, where = [], []
     for i, j in places:
         job.control.check()

@@ -19,7 +19,7 @@ from vesmat.control import Control
 from vesmat.errors import Cancelled, VesmatError
 
 DRAWING = ("plotext", "contourpy", "vesmat.charts.catalogue")
-ENGINES = (*DRAWING, "vesmat.simulation.tracing", "vesmat.exact.solver", "scipy.integrate", "scipy.spatial")
+ENGINES = (*DRAWING, "vesmat.simulation.tracing", "vesmat.exact.solver", "scipy.integrate")
 
 _NICENESS = 10
 _importing = threading.Lock()
@@ -94,7 +94,9 @@ def explain(error: Exception) -> str:
 
 
 class Workers:
-    def __init__(self, post: Callable[[Message], object], fail: Callable[[str, str], None], threads: int | None) -> None:
+    def __init__(
+        self, post: Callable[[Message], object], fail: Callable[[str, str], None], threads: int | None
+    ) -> None:
         self.post, self.threads, self._fail = post, threads, fail
         self.running: dict[str, Job] = {}
         self.imported: set[str] = set()

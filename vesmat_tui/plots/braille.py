@@ -1,7 +1,7 @@
 """The one place that uses plotext, which turns strokes into braille.
 
-plotext aborts the whole process on NaN, on inf, and on a point far outside its limits, so it is given only strokes, whose
-points are whole dots inside the plot. Its figure is global, so one thread uses it at a time.
+plotext aborts the whole process on NaN, on inf, and on a point far outside its limits, so it is given only strokes,
+whose points are whole dots inside the plot. Its figure is global, so one thread uses it at a time.
 """
 
 import importlib

@@ -39,7 +39,9 @@ def _paint(canvas: Canvas, box: Box, shares: np.ndarray) -> None:
     ramp = look.ramp
 
     def steps(values: np.ndarray) -> np.ndarray:
-        return np.where(np.isnan(values), len(ramp), np.minimum(np.nan_to_num(values) * len(ramp), len(ramp) - 1)).astype(int)
+        return np.where(
+            np.isnan(values), len(ramp), np.minimum(np.nan_to_num(values) * len(ramp), len(ramp) - 1)
+        ).astype(int)
 
     characters, foregrounds, backgrounds, solids = np.array([*ramp, (" ", None, None, None)], object).T
     upper, lower, both = steps(shares[::2]), steps(shares[1::2]), steps((shares[::2] + shares[1::2]) / 2)

@@ -68,9 +68,11 @@ def _draw_strokes(canvas: Canvas, box: Box, chart: Chart) -> None:
         _name_in_place(canvas, box, drawn)
 
 
-def _place(canvas: Canvas, box: Box, across: float, up: float, text: str, colour: str) -> None:
+def _place(canvas: Canvas, box: Box, across: float, up: float, text: str, colour: str, centred: bool = True) -> None:
     if -1e-6 <= across <= 1 + 1e-6 and -1e-6 <= up <= 1 + 1e-6:
-        column = min(max(box.column(across) - len(text) // 2, box.left), box.left + box.width - len(text))
+        column = min(
+            max(box.column(across) - (len(text) // 2 if centred else -1), box.left), box.left + box.width - len(text)
+        )
         canvas.write(column, box.row(up), text, colour, bold=True)
 
 
@@ -84,7 +86,7 @@ def draw_layers(canvas: Canvas, box: Box, chart: Chart) -> None:
     for layer in chart.layers:
         if isinstance(layer, Label) and box.width > 30 and box.height > 7:
             across, up = float(chart.x.fraction(layer.x)), float(chart.y.fraction(layer.y))
-            _place(canvas, box, across, up, canvas.look.text(layer.text), layer.colour)
+            _place(canvas, box, across, up, canvas.look.text(layer.text), layer.colour, layer.centred)
     for layer in chart.layers:
         if isinstance(layer, Dots) and layer.symbol != "speck":
             for across, up in zip(chart.x.fraction(layer.x).tolist(), chart.y.fraction(layer.y).tolist(), strict=True):

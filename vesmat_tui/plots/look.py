@@ -96,7 +96,7 @@ class Look:
         if not self.ascii:
             return _RAMPS[self.colours]
         colours = _RAMPS[self.colours][len(_RAMPS[self.colours]) // 4 * self.dark :]
-        return tuple(Shade(c, colours[i * len(colours) // 8].solid, None, None) for i, c in enumerate(".:-=+*#@"))
+        return tuple(Shade(c, colours[i * len(colours) // 8].solid, None, None) for i, c in enumerate(".:-=+*#%"))
 
     def text(self, text: str) -> str:
         return spelt_out(printable(text)) if self.ascii else printable(text)
@@ -124,6 +124,8 @@ def detect(stream: IO[str], ascii_only: bool = False) -> Look:
     elif os.environ.get("COLORTERM", "").lower() in ("truecolor", "24bit") or term.endswith("-direct"):
         colours = TRUECOLOUR
     else:
-        colours = 256 if any(word in term for word in ("256", "kitty", "alacritty", "ghostty", "foot", "wezterm")) else 16
+        colours = (
+            256 if any(word in term for word in ("256", "kitty", "alacritty", "ghostty", "foot", "wezterm")) else 16
+        )
     light = os.environ.get("COLORFGBG", "").rpartition(";")[2] in ("7", "15")
     return Look(colours, ascii_only or not carries_utf8(stream), not light)

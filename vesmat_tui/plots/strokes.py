@@ -28,7 +28,10 @@ def _clipped(points: np.ndarray, top: np.ndarray) -> tuple[np.ndarray, np.ndarra
     start, along = points[:-1], np.diff(points, axis=0)
     with np.errstate(all="ignore"):
         crossings = np.stack([(-0.49 - start) / along, (top + 0.49 - start) / along])
-        enter, leave = np.maximum(crossings.min(axis=0).max(axis=1), 0), np.minimum(crossings.max(axis=0).min(axis=1), 1)
+        enter, leave = (
+            np.maximum(crossings.min(axis=0).max(axis=1), 0),
+            np.minimum(crossings.max(axis=0).min(axis=1), 1),
+        )
         inside = enter <= leave  # false for NaN too
     start, along = start[inside], along[inside]
     return start + along * enter[inside, None], start + along * leave[inside, None]

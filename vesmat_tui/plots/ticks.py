@@ -23,7 +23,10 @@ def _logarithmic(low: float, high: float, most: int) -> list[tuple[float, str]]:
         values = [value for p in decades for m in multiples if low * 0.9999 <= (value := m * 10.0**p) <= high * 1.0001]
         if len(values) <= most + 1:
             break
-    return [(value, number(value, 2) if value < 1e4 else f"{value:.0e}".replace("e+0", "e").replace("e+", "e")) for value in values]
+    return [
+        (value, number(value, 2) if value < 1e4 else f"{value:.0e}".replace("e+0", "e").replace("e+", "e"))
+        for value in values
+    ]
 
 
 def ticks(scale: Scale, most: int) -> list[tuple[float, str]]:
@@ -33,6 +36,8 @@ def ticks(scale: Scale, most: int) -> list[tuple[float, str]]:
     if not 0 < scale.high - scale.low < math.inf:
         return []
     most = max(most, 2)
-    if scale.log and len(found := _logarithmic(scale.low, scale.high, most)) >= 2:
+    if scale.log and len(found := _logarithmic(scale.low, scale.high, most)) >= (
+        2 if scale.high < 50 * scale.low else 0
+    ):
         return found
     return _linear(scale.low, scale.high, most, scale.whole)

@@ -53,4 +53,6 @@ def page_of(thing: Any, bins: int = 60) -> Page:
         return Page([dynamics.trace_chart(thing, steady_states(thing.model) if thing.model else [])])
     if isinstance(thing, Analysis):
         return _analysis_page(thing)
-    return Page([organelle_chart(thing)]) if isinstance(thing, Inference) else thing
+    if isinstance(thing, Inference):
+        return Page([organelle_chart({"tau": thing.tau, "j": thing.j, "k": thing.k})])
+    return thing

@@ -70,7 +70,10 @@ def trace_chart(trace: Trace, steady: list[SteadyState], title: str = "") -> Cha
 
 
 def phase_chart(
-    picture: Portrait, path: tuple[np.ndarray, np.ndarray] | None = None, extent: tuple[float, float] | None = None, title: str = ""
+    picture: Portrait,
+    path: tuple[np.ndarray, np.ndarray] | None = None,
+    extent: tuple[float, float] | None = None,
+    title: str = "",
 ) -> Chart:
     """The mean field's nullclines, steady states and spiral, with a simulated path over them if one is given."""
     layers: list[Layer] = [
@@ -85,7 +88,9 @@ def phase_chart(
             layers.append(Dots([s.a for s in states], [s.b for s in states], label, "pink", symbol))  # type: ignore[arg-type]
     if path:
         ended = path[0][-1] == 0
-        layers.append(Dots(path[0][-1:], path[1][-1:], "matured" if ended else "now", "yellow", "star" if ended else "dot"))
+        layers.append(
+            Dots(path[0][-1:], path[1][-1:], "matured" if ended else "now", "yellow", "star" if ended else "dot")
+        )
     a, b = extent or picture.extent
     return Chart(Scale("A, immature sites", 0, a), Scale("B, mature sites", 0, b), layers, title)
 

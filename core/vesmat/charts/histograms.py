@@ -57,8 +57,10 @@ def histogram(name: str, shown: list[Shown], bins: int = 60, scaling: str = "lin
         if item.bars:
             layers.append(Bars(edges, height, item.label, item.colour))
         else:
-            layers.append(Line(centres, height, item.label, item.colour))
-    label = "probability per decade" if log_x else "probability density"
+            # A line is not drawn along the floor, far from where it rises.
+            seen = np.convolve(height > 0.004 * height.max() * (not log_y), np.ones(3), "full")[1:-1] > 0
+            layers.append(Line(centres, np.where(seen, height, np.nan), item.label, item.colour))
+    label = "per decade" if log_x else "density"
     y = fitted(label, *heights, log=log_y)
     if log_y:
         y = Scale(label, max(y.low / 2, y.high * 1e-5), y.high * 1.5, log=True)

@@ -59,7 +59,10 @@ def value_name(value: Any) -> str:
 
 
 def axis_of(name: str, values: Sequence[Any]) -> Axis:
-    """Evenly spaced values go on a linear or log scale, as do many uneven ones. Words and short lists are categories."""
+    """Evenly spaced values go on a linear or log scale, as do many uneven ones.
+
+    Words and short lists are categories.
+    """
     count = len(values)
     if count > 3 and not PARAMETERS[name].choices and math.inf not in values:
         order = np.argsort(values)
@@ -68,7 +71,9 @@ def axis_of(name: str, values: Sequence[Any]) -> Axis:
         geometric = points[0] > 0 and np.allclose(points[1:] / points[:-1], points[1] / points[0], rtol=1e-3)
         if even or geometric or count > 8:
             log = not even and points[0] > 0 and (geometric or points[-1] > 30 * points[0])
-            return Axis(Scale(axis_label(name), points[0], points[-1], bool(log), whole=PARAMETERS[name].whole), points, order)
+            return Axis(
+                Scale(axis_label(name), points[0], points[-1], bool(log), whole=PARAMETERS[name].whole), points, order
+            )
     scale = Scale(axis_label(name), -0.5, count - 0.5, names=tuple(map(value_name, values)))
     return Axis(scale, np.arange(count, dtype=float), np.arange(count))
 
@@ -90,7 +95,13 @@ def colour_scale(quantity: str, values: np.ndarray) -> Scale:
 
 
 def contours(
-    x: Axis, y: Axis, eta: np.ndarray, label: str, colour: Colour = "contrast", dashed: bool = False, levels: Sequence[float] = LEVELS
+    x: Axis,
+    y: Axis,
+    eta: np.ndarray,
+    label: str,
+    colour: Colour = "contrast",
+    dashed: bool = False,
+    levels: Sequence[float] = LEVELS,
 ) -> list[Layer]:
     """Level curves of η. They are interpolated in its log odds, in which the transition is nearly straight."""
     if x.scale.names or y.scale.names:
@@ -99,9 +110,13 @@ def contours(
         odds = np.clip(np.log(eta / (1 - eta)), -9, 9)
     layers: list[Layer] = []
     for level in levels:
-        across, up = level_curve(x.scale.fraction(x.positions), y.scale.fraction(y.positions), odds, math.log(level / (1 - level)))
+        across, up = level_curve(
+            x.scale.fraction(x.positions), y.scale.fraction(y.positions), odds, math.log(level / (1 - level))
+        )
         if len(across):
-            layers.append(Line(x.scale.value(across), y.scale.value(up), label if not layers else f"_{label}", colour, dashed))
+            layers.append(
+                Line(x.scale.value(across), y.scale.value(up), label if not layers else f"_{label}", colour, dashed)
+            )
     return layers
 
 
@@ -116,7 +131,7 @@ def level_labels(x: Axis, y: Axis, eta: np.ndarray) -> list[Layer]:
     return labels
 
 
-def map_chart(x: Axis, y: Axis, heat: Heat, eta: np.ndarray, over: Sequence[Layer] = (), title: str = "") -> Chart:
+def map_chart(x: Axis, y: Axis, eta: np.ndarray, heat: Heat, over: Sequence[Layer] = (), title: str = "") -> Chart:
     layers = [heat, *contours(x, y, eta, "η = 0.2, 0.5, 0.8"), *over, *level_labels(x, y, eta)]
     return Chart(x.scale, y.scale, layers, title)
 
@@ -130,11 +145,17 @@ def grid_chart(axes: dict[str, Any], results: np.ndarray, title: str = "", estim
     x, y = (axis_of(name, values) for name, values in axes.items())
     results = results[np.ix_(x.order, y.order)]
     eta = _gather(results, lambda result: result.eta)
-    over = contours(x, y, _gather(results, lambda r: estimated_eta(r.model)), "paper's estimate", "red", dashed=True) if estimate else []
-    return map_chart(x, y, Heat(x.positions, y.positions, eta, _gather(results, kind_of), ETA), eta, over, title)
+    over = (
+        contours(x, y, _gather(results, lambda r: estimated_eta(r.model)), "paper's estimate", "red", dashed=True)
+        if estimate
+        else []
+    )
+    return map_chart(x, y, eta, Heat(x.positions, y.positions, eta, _gather(results, kind_of), ETA), over, title)
 
 
-def curve_layers(positions: np.ndarray, results: Sequence[Result], label: str, colour: Colour, name: str = "eta", joined: bool = True) -> list[Layer]:
+def curve_layers(
+    positions: np.ndarray, results: Sequence[Result], label: str, colour: Colour, name: str = "eta", joined: bool = True
+) -> list[Layer]:
     """An answer along an axis: a line, error bars where it was sampled, and a mark on each bound."""
     values = np.array([getattr(result, name) for result in results])
     errors = np.array([getattr(result, f"{name}_se", 0.0) for result in results])
@@ -165,7 +186,9 @@ def table_page(table: Table) -> Page:
     if not axes:
         names = tuple(next(iter(table.labels.values()), ())) if len(table) <= 40 else ()
         rows = np.arange(len(table)) + (0.0 if names else 1.0)
-        scale = Scale(next(iter(table.labels)) if names else "row", rows[0] - 0.5, rows[-1] + 0.5, names=names, whole=True)
+        scale = Scale(
+            next(iter(table.labels)) if names else "row", rows[0] - 0.5, rows[-1] + 0.5, names=names, whole=True
+        )
         return Page([Chart(scale, ETA, curve_layers(rows, table.results, "η", "blue", joined=False))])
     if len(axes) == 1:
         return Page([_curve_chart(axis_of(*next(iter(axes.items()))), table.results)])
@@ -182,7 +205,9 @@ def table_page(table: Table) -> Page:
     return Page(charts, columns, caption=f"The first {len(charts)} of {panels:,} panels." * (panels > len(charts)))
 
 
-def boundary_layers(positions: np.ndarray, crossings: Sequence[Any], label: str, colour: Colour, dashed: bool = False) -> list[Layer]:
+def boundary_layers(
+    positions: np.ndarray, crossings: Sequence[Any], label: str, colour: Colour, dashed: bool = False
+) -> list[Layer]:
     ratios, errors = np.array([(crossing.ratio, crossing.ratio_se) for crossing in crossings]).T
     layers: list[Layer] = [Line(positions, ratios, label, colour, dashed)]
     return [*layers, Dots(positions, ratios, f"_{label}", colour, "speck" if len(ratios) > 4 else "dot", errors)]

@@ -40,7 +40,7 @@ class Scale:
 
 def fitted(label: str, *values: Any, log: bool = False, from_zero: bool = True, whole: bool = False) -> Scale:
     """A scale that shows all finite values, with a little room."""
-    shown = np.concatenate([np.ravel(np.asarray(part, float)) for part in values] or [[]])
+    shown = np.concatenate([np.ravel(np.asarray(part, float)) for part in values])
     shown = np.minimum(shown[np.isfinite(shown) & ((shown > 0) | (not log))], 1e307)
     low, high = (float(shown.min()), float(shown.max())) if len(shown) else (1.0, 1.0)
     if log:
@@ -98,6 +98,8 @@ class Label:
     y: float
     text: str
     colour: Colour = "ink"
+    centred: bool = True
+    """Otherwise it starts at x."""
 
 
 Layer = Line | Dots | Bars | Heat | Label

@@ -93,7 +93,8 @@ def dissect(sites: np.ndarray, nv: int, control: Control) -> tuple[np.ndarray, n
     cuts, pieces = np.empty((2 * states + 1, 4), np.int64), np.empty((states + 2, 3), np.int64)
     pieces[0], cursor = (0, states, 0), np.array([1, 0])
     if nv > 1:
-        # Only a partly filled vesicle changes (A+B) mod nv, and it leads to B = 0. Without that row the rest falls apart.
+        # Only a partly filled vesicle changes (A+B) mod nv, and it leads to B = 0. Without that row the rest falls
+        # apart.
         family = np.where(sites[1] == 0, nv, sites.sum(axis=0) % nv)
         sites = sites[:, np.argsort(family, kind="stable")]
         bounds = np.union1d(0, np.cumsum(np.bincount(family)[:nv]))

@@ -1,8 +1,8 @@
 """Gaussian elimination without a subtraction (Grassmann, Taksar and Heyman), front by front.
 
-A pivot is the sum of the rates that leave its state, not a difference of large numbers. So every entry keeps its relative
-accuracy, even where the chance of escape is 1e-116. The chain's matrix becomes M = (I − L)·D·(I − U), with L, D, U ≥ 0.
-A front stores its rows of U, then its columns of L.
+A pivot is the sum of the rates that leave its state, not a difference of large numbers. So every entry keeps its
+relative accuracy, even where the chance of escape is 1e-116. The chain's matrix becomes M = (I − L)·D·(I − U), with L,
+D, U ≥ 0. A front stores its rows of U, then its columns of L.
 """
 
 from typing import Any
@@ -94,7 +94,9 @@ def _finish_pivot(space: Any, row: int, width: int, store: Any, upper: int, pivo
     return inverse
 
 
-@kernel(PURPOSE, WHOLES, WHOLE_ROWS, WHOLES, REALS, REALS, REALS, WHOLES, WHOLES, WHOLE_ROWS, WHOLE_ROWS, REAL_ROWS, REAL)
+@kernel(
+    PURPOSE, WHOLES, WHOLE_ROWS, WHOLES, REALS, REALS, REALS, WHOLES, WHOLES, WHOLE_ROWS, WHOLE_ROWS, REAL_ROWS, REAL
+)
 def factorise(
     cursor: Any,
     fronts: Any,
@@ -109,7 +111,10 @@ def factorise(
     rates: Any,
     decay: float,
 ) -> None:
-    """Eliminate for one slice. A front's working matrix has its pivots, its rim, then a column for leaving the chain."""
+    """Eliminate for one slice.
+
+    A front's working matrix has its pivots, its rim, then a column for leaving the chain.
+    """
     front, row, work = cursor[_FRONT], cursor[_ROW], 0
     while front < len(fronts) and work < _SLICE_WORK:
         pivots, size, width = _shape(fronts, front)

@@ -1,7 +1,7 @@
 """Regions of the (A, B) plane. An outline has, for each A from 0 up, the least and the greatest B that is inside.
 
-So a region has no holes. The hollow between the first growth and the escape is little visited, but it narrows down to the
-origin, where no scaling predicts it.
+So a region has no holes. The hollow between the first growth and the escape is little visited, but it narrows down to
+the origin, where no scaling predicts it.
 """
 
 import math
@@ -48,7 +48,9 @@ def states_inside(outline: np.ndarray) -> np.ndarray:
     """The A and B of every state."""
     lengths = np.maximum(outline[1] - outline[0] + 1, 0)
     shifts = outline[0] - np.cumsum(lengths) + lengths
-    return np.array([np.repeat(np.arange(len(lengths)), lengths), np.repeat(shifts, lengths) + np.arange(lengths.sum())])
+    return np.array(
+        [np.repeat(np.arange(len(lengths)), lengths), np.repeat(shifts, lengths) + np.arange(lengths.sum())]
+    )
 
 
 def enlarged(passage: Passage, threshold: float, factor: int, nv: int) -> np.ndarray:

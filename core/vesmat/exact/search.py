@@ -2,8 +2,8 @@
 
 The chance of a given excursion falls exponentially with the size of the compartment, so what matters to one part in 1e9
 matters to one part in 1e3 in a model a third as large, at a third of the distance. Solving that takes little work. It
-shows the region, including the route of the rare escape, and the cost, before either is paid for. Whatever it gets wrong
-appears as error at the edge, and the region is widened there.
+shows the region, including the route of the rare escape, and the cost, before either is paid for. Whatever it gets
+wrong appears as error at the edge, and the region is widened there.
 """
 
 import math
@@ -63,7 +63,11 @@ def truncation_error(passage: Passage, laws: Laws) -> float:
 
 
 def _memory(chain: Chain, nv: float) -> float:
-    return 8.0 * (chain.plan.entries + 2 * chain.plan.space) + (_BYTES_PER_STATE + 40 * nv) * chain.states + 9.0 * chain.index.size
+    return (
+        8.0 * (chain.plan.entries + 2 * chain.plan.space)
+        + (_BYTES_PER_STATE + 40 * nv) * chain.states
+        + 9.0 * chain.index.size
+    )
 
 
 def _steady_sites(laws: Laws) -> list[tuple[float, float]]:

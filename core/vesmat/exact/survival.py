@@ -1,7 +1,8 @@
 """The distribution of t_mat, by following the chain forward in time.
 
-Uniformisation follows the early, fast part exactly. If what is still alive has not by then settled to a constant hazard,
-implicit steps of doubling length go on from there. The tail is exponential, with the exact mean time that remains.
+Uniformisation follows the early, fast part exactly. If what is still alive has not by then settled to a constant
+hazard, implicit steps of doubling length go on from there. The tail is exponential, with the exact mean time that
+remains.
 """
 
 import math

@@ -28,12 +28,18 @@ _HOMOTYPIC = {"fusion": "homotypic"}
 FIGURES = {
     **_main_figure(2, "constant"),
     **_main_figure(3, "homotypic"),
-    "fig4": Entry("Fig. 4: the boundary η = 0.5, by influx, n_v and α", "map", _HOMOTYPIC | {"size": 26, "ratio": 7.7, "alpha": 5}),
+    "fig4": Entry(
+        "Fig. 4: the boundary η = 0.5, by influx, n_v and α", "map", _HOMOTYPIC | {"size": 26, "ratio": 7.7, "alpha": 5}
+    ),
     "rates": Entry("Supplement: phase diagram over J/K and k_m/K", "map", {"j": 26, "km": 8, "k": 1}, ("j", "km")),
     "definitions": Entry("Supplement: three definitions of η", "ensemble", {"size": 4, "ratio": 2}),
     "scatter": Entry("Supplement: N_mat against N_ves", "ensemble", PRESETS["fig3b-middle"].parameters),
-    "oscillation": Entry("Supplement: onset of oscillation, and phase portraits", "phase", _HOMOTYPIC | {"j": 100, "k": 1, "alpha": 1}),
-    "full-model": Entry("Supplement: six phase diagrams of the full model", "map", _HOMOTYPIC | {"size": 26, "ratio": 8, "beta": 0.5}),
+    "oscillation": Entry(
+        "Supplement: onset of oscillation, and phase portraits", "phase", _HOMOTYPIC | {"j": 100, "k": 1, "alpha": 1}
+    ),
+    "full-model": Entry(
+        "Supplement: six phase diagrams of the full model", "map", _HOMOTYPIC | {"size": 26, "ratio": 8, "beta": 0.5}
+    ),
 }
 
 

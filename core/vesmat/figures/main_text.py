@@ -51,13 +51,21 @@ def phase_diagram(studio: Studio, figure: int) -> Page:
     layers: list[Layer] = []
     for ratio, colour in zip(CUT_RATIOS, SERIES_COLOURS, strict=False):
         base = model.replace(ratio=ratio)
-        exact, sampled = studio.scan(base, {"size": CUT_SIZES}), studio.scan(base, {"size": CUT_SIZES}, runs=320, max_events=10**6)
+        exact, sampled = (
+            studio.scan(base, {"size": CUT_SIZES}),
+            studio.scan(base, {"size": CUT_SIZES}, runs=320, max_events=10**6),
+        )
         layers.append(Line(sizes_of(exact), exact["eta"], f"B/A = {ratio:g}", colour))
         if figure == 2:
             estimates = [maps.estimated_eta(result.model) for result in exact]
             layers.append(Line(sizes_of(exact), estimates, "paper's estimate", "red", dashed=True))
-        layers += maps.curve_layers(sizes_of(sampled), sampled.results, f"_320 runs, B/A = {ratio:g}", colour, joined=False)
-    charts = [studio.phase_diagram(model, "Exact η", estimate=figure == 2), cut_chart(layers, "Cuts: exact, and 320 runs a point")]
+        layers += maps.curve_layers(
+            sizes_of(sampled), sampled.results, f"_320 runs, B/A = {ratio:g}", colour, joined=False
+        )
+    charts = [
+        studio.phase_diagram(model, "Exact η", estimate=figure == 2),
+        cut_chart(layers, "Cuts: exact, and 320 runs a point"),
+    ]
     return Page(charts, 2, caption="The ratios of the cuts are ours.")
 
 
@@ -76,4 +84,8 @@ def boundaries(studio: Studio) -> Page:
                 layers += maps.boundary_layers(axis.positions, found.crossings, label, colour, dashed=nv > 1)
         y = Scale(maps.axis_label("ratio"), 0.5, 200, log=True)
         charts.append(Chart(axis.scale, y, layers, f"{fusion.capitalize()} influx"))
-    return Page(charts, 2, caption="Maturation dominates above each curve. Simulated points have error bars, mostly too small to see.")
+    return Page(
+        charts,
+        2,
+        caption="Maturation dominates above each curve. Simulated points have error bars, mostly too small to see.",
+    )

@@ -34,7 +34,10 @@ def rates(studio: Studio) -> Page:
     layers = list(chart.layers)
     for size in (3, 10, 30, 100):
         j = np.array([Model(size=size, ratio=ratio, km=ratio).j for ratio in km.tolist()])
-        layers += [Line(j, km, "equal size N" if size == 3 else "_equal size N", "muted"), Label(j[10], km[10], f"N={size}", "contrast")]
+        layers += [
+            Line(j, km, "equal size N" if size == 3 else "_equal size N", "muted"),
+            Label(j[10], km[10], f"N={size}", "contrast"),
+        ]
     return Page([replace(chart, x=replace(chart.x, label="J/K"), y=replace(chart.y, label="k_m/K"), layers=layers)])
 
 
@@ -46,7 +49,9 @@ def definitions(studio: Studio) -> Page:
         for (name, label), colour in zip(_DEFINITIONS.items(), SERIES_COLOURS, strict=False):
             layers += maps.curve_layers(sizes_of(table), table.results, label, colour, name)
         charts.append(cut_chart(layers, f"B/A = {ratio:g}"))
-    return Page(charts, 2, caption="Constant rates, simulated to a standard error of 0.003. The ratios of the cuts are ours.")
+    return Page(
+        charts, 2, caption="Constant rates, simulated to a standard error of 0.003. The ratios of the cuts are ours."
+    )
 
 
 def scatters(studio: Studio) -> Page:
@@ -64,8 +69,12 @@ def oscillation(studio: Studio) -> Page:
     model = Model(fusion="homotypic", j=100, k=1)
     onsets = [oscillation_onset(model, alpha) for alpha in np.linspace(0, 10, 41).tolist()]
     charts = [onset_chart([onset for onset in onsets if onset], "Onset of oscillation")]
-    charts += [phase_chart(portrait(model.replace(alpha=alpha)), title=f"k_m/K = 1, α = {alpha}") for alpha in (0, 1, 5)]
-    return Page(charts, 2, caption="Homotypic influx. J/K = 100 is our choice; it sets only the scale of the portraits.")
+    charts += [
+        phase_chart(portrait(model.replace(alpha=alpha)), title=f"k_m/K = 1, α = {alpha}") for alpha in (0, 1, 5)
+    ]
+    return Page(
+        charts, 2, caption="Homotypic influx. J/K = 100 is our choice; it sets only the scale of the portraits."
+    )
 
 
 def full_model(studio: Studio) -> Page:

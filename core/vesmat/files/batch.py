@@ -57,7 +57,9 @@ def _columns(sheet: Sheet, source: str, ours: bool) -> tuple[dict[int, Field], d
         if field is SETTINGS["method"] and not any(str(cell).strip().lower() in field.choices for cell in cells):
             field = None  # the experimenter's method, not ours
         if field and field in fields.values():
-            raise InputError(f"{source} has two columns for {field.name}, the second headed {quoted(heading)}: keep one.")
+            raise InputError(
+                f"{source} has two columns for {field.name}, the second headed {quoted(heading)}: keep one."
+            )
         if field:
             fields[column] = field
         elif heading in ("?", "\ufffd"):
@@ -121,7 +123,9 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> B
     if errors:
         more = [f"and {len(errors) - _ERRORS_SHOWN:,} more"] * (len(errors) > _ERRORS_SHOWN)
         raise InputError(f"in {source}, " + "\n  ".join(errors[:_ERRORS_SHOWN] + more))
-    return Batch(tasks, {name: [label_text(cells[column]) for _, cells in sheet.rows] for column, name in labels.items()})
+    return Batch(
+        tasks, {name: [label_text(cells[column]) for _, cells in sheet.rows] for column, name in labels.items()}
+    )
 
 
 def label_text(cell: Any) -> str:

@@ -1,7 +1,7 @@
 """The finished points of a scan or batch, kept as they come so that an interrupted one can resume.
 
-Each line is a checksum and JSON. The first holds the request and the seed, and each other one a point. There is one writer,
-which only appends and syncs: that is safe on NFS, where a database's locking is not.
+Each line is a checksum and JSON. The first holds the request and the seed, and each other one a point. There is one
+writer, which only appends and syncs: that is safe on NFS, where a database's locking is not.
 """
 
 import json
@@ -62,7 +62,9 @@ class Journal:
                     yield json.loads(line[9:])
                 elif number == 0:
                     if line.endswith(b"\n") and not self._output.force:
-                        raise InputError(f"the .partial file of {self._output.name} is damaged: use --force to restart.")
+                        raise InputError(
+                            f"the .partial file of {self._output.name} is damaged: use --force to restart."
+                        )
                     return
 
     def _continues(self, header: dict[str, Any], request: dict[str, Any], seed: int | None) -> bool:

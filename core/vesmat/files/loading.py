@@ -157,7 +157,9 @@ def load(path: PathLike) -> Stored:
     if re.match(rb"[0-9a-f]{8} \{", data):
         raise InputError(f"{source} is an unfinished scan: run the same command again to finish it.")
     sheet = None
-    if not data.startswith(netcdf.SIGNATURE) and not data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
+    if not data.startswith(netcdf.SIGNATURE) and not data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(
+        b"{"
+    ):
         wanted = "format_version, as vesmat's results do (a table of models is for `vesmat run --batch`)"
         sheet = read_sheet(data, source, _header_score, wanted)
     try:

@@ -27,7 +27,10 @@ def _mark_shown(cell: str) -> str | None:
 
 
 class NumberStyle:
-    """How one file writes its numbers. `points_expected` says that 1.234 is a decimal unless the file shows otherwise."""
+    """How one file writes its numbers.
+
+    `points_expected` says that 1.234 is a decimal unless the file shows otherwise.
+    """
 
     def __init__(self, cells: Iterable[object], points_expected: bool) -> None:
         self._marks = {_mark_shown(_tidy(cell)) for cell in cells if isinstance(cell, str)} - {None}

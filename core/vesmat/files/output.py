@@ -20,7 +20,9 @@ from vesmat.files.text import PathLike, name_of
 def extension(path: PathLike, allowed: Sequence[str]) -> str:
     suffix = Path(path).suffix.lower()
     if suffix not in allowed:
-        raise InputError(f"cannot tell a format for this from the name {name_of(path)}: end it in {', '.join(allowed)}.")
+        raise InputError(
+            f"cannot tell a format for this from the name {name_of(path)}: end it in {', '.join(allowed)}."
+        )
     return suffix
 
 
@@ -40,7 +42,9 @@ class Output:
                 raise InputError(f"cannot write {self.name}, which is a folder or is read-only: choose another name.")
             self._lock()
         except OSError as error:
-            raise InputError(f"cannot write {self.name} ({error.strerror}): choose a folder you can write to.") from None
+            raise InputError(
+                f"cannot write {self.name} ({error.strerror}): choose a folder you can write to."
+            ) from None
         try:
             if not os.fstat(self.descriptor).st_size:
                 self.refuse_overwrite()

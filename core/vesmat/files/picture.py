@@ -28,7 +28,15 @@ _COLOURS = {
     "yellow": "#b8a000",
     "red": "#d55e00",
 }
-_MARKERS = {"speck": (".", 2.5), "dot": ("o", 3.5), "ring": ("o", 6), "star": ("*", 12), "diamond": ("D", 5), "cursor": ("+", 9), "at least": ("^", 4.5)}
+_MARKERS = {
+    "speck": (".", 2.5),
+    "dot": ("o", 3.5),
+    "ring": ("o", 6),
+    "star": ("*", 12),
+    "diamond": ("D", 5),
+    "cursor": ("+", 9),
+    "at least": ("^", 4.5),
+}
 _HATCHES = {BOUND: ("///", "lower bound"), PENDING: ("..", "pending"), FAILED: ("xxx", "failed")}
 _STYLE = {
     "font.size": 9,
@@ -83,7 +91,7 @@ def _draw_heat(axes: Any, chart: Chart, heat: Heat) -> list[Any]:
     handles = []
     for kind, (hatch, label) in _HATCHES.items():
         if (heat.kinds == kind).any():
-            cells = np.ma.masked_where(heat.kinds.T != kind, heat.kinds.T)
+            cells = np.ma.masked_where(kind != heat.kinds.T, heat.kinds.T)
             axes.pcolor(x, y, cells, hatch=hatch, facecolor="none", edgecolor="#555555", linewidth=0)
             handles.append(patches.Patch(hatch=hatch, facecolor="none", label=label))
     return handles
@@ -98,15 +106,26 @@ def _draw(axes: Any, chart: Chart) -> None:
         colour = _COLOURS[layer.colour]
         outline = _OUTLINE if chart.heat else []
         if isinstance(layer, Label):
-            style = {"ha": "center", "va": "center", "fontsize": 7.5, "path_effects": outline, "clip_on": True}
+            style = {
+                "ha": "center" if layer.centred else "left",
+                "va": "center",
+                "fontsize": 7.5,
+                "path_effects": outline,
+                "clip_on": True,
+            }
             axes.text(layer.x, layer.y, _text(layer.text), color=colour, **style)
             continue
         if isinstance(layer, Bars):
             drawn = axes.stairs(layer.heights, layer.edges, fill=True, color=colour, alpha=0.55, linewidth=0)
         elif isinstance(layer, Line):
-            style = {"linestyle": "--" if layer.dashed else "-", "drawstyle": "steps-post" if layer.steps else "default"}
+            style = {
+                "linestyle": "--" if layer.dashed else "-",
+                "drawstyle": "steps-post" if layer.steps else "default",
+            }
             width = 0.7 if layer.steps else 1.2
-            (drawn,) = axes.plot(layer.x, layer.y, color=colour, lw=width, path_effects=[] if layer.dashed else outline, **style)
+            (drawn,) = axes.plot(
+                layer.x, layer.y, color=colour, lw=width, path_effects=[] if layer.dashed else outline, **style
+            )
         else:
             drawn = _draw_dots(axes, layer, colour, outline)
         if in_legend(layer):
@@ -127,7 +146,9 @@ def _draw_dots(axes: Any, dots: Dots, colour: str, outline: list[Any]) -> Any:
         axes.errorbar(dots.x, dots.y, np.nan_to_num(dots.error), fmt="none", ecolor=colour, elinewidth=0.8)
     face = "none" if dots.symbol in ("ring", "at least") else colour
     whole = dots.symbol in ("dot", "at least", "star")
-    return axes.plot(dots.x, dots.y, marker, ms=size, color=colour, mfc=face, path_effects=outline, clip_on=not whole)[0]
+    return axes.plot(dots.x, dots.y, marker, ms=size, color=colour, mfc=face, path_effects=outline, clip_on=not whole)[
+        0
+    ]
 
 
 def write_picture(page: Page, path: Path, suffix: str) -> None:
@@ -143,7 +164,9 @@ def write_picture(page: Page, path: Path, suffix: str) -> None:
         if page.title:
             figure.suptitle(_text(page.title), x=0.01, ha="left", fontweight="bold", fontsize=10.5)
         if caption:
-            figure.supxlabel("\n".join(map(_text, caption.splitlines())), x=0.01, ha="left", fontsize=7.5, color="#444444")
+            figure.supxlabel(
+                "\n".join(map(_text, caption.splitlines())), x=0.01, ha="left", fontsize=7.5, color="#444444"
+            )
         undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(suffix, {})
         metadata = {"Software" if suffix == ".png" else "Creator": f"vesmat {__version__}"} | undated
         figure.savefig(path, format=suffix[1:], dpi=300, metadata=metadata)

@@ -71,6 +71,9 @@ def formats_for(thing: Any) -> tuple[str, ...]:
 
 
 def save(thing: Any, path: PathLike, *, force: bool = False) -> None:
-    """Write a result as .csv, .json or .nc, or draw it as .png, .pdf or .svg. A Model goes to .toml, or SBML to .xml."""
+    """Write a result as .csv, .json or .nc, or draw it as .png, .pdf or .svg.
+
+    A Model goes to .toml, or SBML to .xml.
+    """
     with claim(path, formats_for(thing), force) as output:
         write(thing, output)

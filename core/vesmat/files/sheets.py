@@ -100,7 +100,9 @@ def _from_workbook(data: bytes, source: str, score: Score) -> Iterator[Row]:
             if len(tables) > 1:
                 listed = ", ".join(map(quoted, tables))
                 raise InputError(f"{source} has a table on each of the sheets {listed}: save the one to use by itself.")
-            filled = (row for row in rows(*(book[(tables or names)[0]] for book in books)) if any(row[1]) or 0 in row[1])
+            filled = (
+                row for row in rows(*(book[(tables or names)[0]] for book in books)) if any(row[1]) or 0 in row[1]
+            )
             return iter(list(itertools.islice(filled, MOST_POINTS + _HEADER_WITHIN + 1)))
     except InputError:
         raise

@@ -51,8 +51,8 @@ def simulate_runs(
 
 
 def _hides_a_trap(model: Model, seed: int, tally: Tally, control: Control) -> bool:
-    """Whether a run that reached the steady state would outlast the whole ensemble, which then cannot show its weight."""
-    if not (model.size and model.ratio and _LEAST_TRAP < model.size / (1 + model.ratio) and model.size < 1e9):
+    """Whether a run that reached the steady state would outlast the ensemble, which then cannot show its weight."""
+    if not (model.size and model.ratio and model.size / (1 + model.ratio) > _LEAST_TRAP and model.size < 1e9):
         return False
     immature = model.nv * model.size / (1 + model.ratio)
     typical = tally.events // tally.runs

@@ -96,11 +96,11 @@ def _on_grid(
         return ends, record[:, :, 1:]
 
     kept, outcomes = [], {"events": 0, "matured": 0, "censored": 0}
-    origin, (total, squares) = None, np.zeros((2, points, len(SERIES)))
+    origin, total, squares = np.zeros((3, points, len(SERIES)))
     size = max(1, min(_BLOCK_STATES // points, 1024))
     for first in range(0, runs, size):
         ends, states = block(first, min(size, runs - first))
-        origin = states[0].copy() if origin is None else origin
+        origin = origin if first else states[0].copy()  # sums about one run keep the spread accurate
         total += (states - origin).sum(axis=0)
         squares += ((states - origin) ** 2).sum(axis=0)
         outcomes = {name: outcomes[name] + n for name, n in _outcomes(ends, model, settings).items()}

@@ -142,7 +142,10 @@ def settling_time(model: Model, states: list[SteadyState]) -> float:
 
 
 def trajectory(model: Model, until: float, start: tuple[float, float] | None = None, points: int = 600) -> Trajectory:
-    """The path from `start` (one vesicle by default). It ends early if it grows beyond all sense or cannot be followed."""
+    """The path from `start` (one vesicle by default).
+
+    It ends early if it grows beyond all sense or cannot be followed.
+    """
     from scipy.integrate import LSODA, OdeSolution, Radau
 
     laws = laws_of(model)

@@ -1,19 +1,17 @@
 """What every view has."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Vertical
 
+from vesmat.charts.spec import Page
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.plot import Plot, Scene
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.surface import Words
-
-if TYPE_CHECKING:
-    from vesmat.charts.spec import Page
 
 _EXPORT_SIZE = (160, 48)
 
@@ -68,11 +66,9 @@ class View(Vertical):
             self.plot.clear(self.WAITING)
         self.reading.update()
 
-    def page(self) -> "Page | None":
-        from vesmat.charts.spec import Page
-
+    def page(self) -> Page | None:
         scene = self.scene()
-        return scene and Page([chart for chart, _ in scene(*_EXPORT_SIZE)], 2, caption=self.command())  # type: ignore[return-value]
+        return Page([chart for chart, _ in scene(*_EXPORT_SIZE)], 2, caption=self.command()) if scene else None
 
     def data(self, suffix: str) -> Any:
         """What to save in a data file with this extension; None if there is nothing yet."""

@@ -33,7 +33,9 @@ def _simulate(model: Model, settings: Settings, job: Job) -> tuple[Result, Any]:
     """The result, with the mean-field path as far as its longest run."""
     from vesmat.theory.mean_field import trajectory
 
-    wishes = Wishes(distributions=True, samples=_SCATTERED, progress=job.progress, partial=lambda r: job.report((r, None)))
+    wishes = Wishes(
+        distributions=True, samples=_SCATTERED, progress=job.progress, partial=lambda r: job.report((r, None))
+    )
     result = evaluate(model, settings, job.control, wishes)
     return result, trajectory(model, float((result.samples or {})["t_mat"].max()))
 
@@ -49,10 +51,10 @@ def _solve(model: Model, job: Job) -> tuple[Result | None, None]:
 class EnsembleView(View):
     TITLE = "Ensemble"
     ABOUT = (
-        "Many compartments, each followed until it matured: its size then (N_mat), its lifetime (t_mat) and the vesicles "
-        "it budded (N_ves). Bars are simulated, and the line is exact where the solver can afford it. The spike at "
-        "N_mat = 1 is vesicles that matured before anything fused with them. The scatter has the first 600 runs, with the "
-        "curve that they would follow if only their lifetimes varied."
+        "Many compartments, each followed until it matured: its size then (N_mat), its lifetime (t_mat) and the "
+        "vesicles it budded (N_ves). Bars are simulated, and the line is exact where the solver can afford it. The "
+        "spike at N_mat = 1 is vesicles that matured before anything fused with them. The scatter has the first 600 "
+        "runs, with the curve that they would follow if only their lifetimes varied."
     )
     JOBS = ("simulating", "exact curves", "pinned runs")
     WAITING = "simulating…"
@@ -88,7 +90,7 @@ class EnsembleView(View):
         settings = Settings("ssa", runs=self.runs, seed=self.session.seed)
         self._ensure("simulating", (model, settings), partial(_simulate, model, settings))
         self._ensure("exact curves", model, partial(_solve, model))
-        self._ensure("pinned runs", (pinned, settings), pinned and partial(_simulate, pinned, settings))
+        self._ensure("pinned runs", (pinned, settings), partial(_simulate, pinned, settings) if pinned else None)
         self.plot.clear(self.WAITING)
         self.redraw()
 
@@ -129,7 +131,12 @@ class EnsembleView(View):
 
     def scene(self) -> Scene | None:
         sampled, path = self.found.get("simulating", (None, None))
-        exact, pinned, scaling, panel = self.result("exact curves"), self.result("pinned runs"), self.scaling, self.panel
+        exact, pinned, scaling, panel = (
+            self.result("exact curves"),
+            self.result("pinned runs"),
+            self.scaling,
+            self.panel,
+        )
         if not sampled:
             return None
 
@@ -137,7 +144,11 @@ class EnsembleView(View):
             from vesmat.charts.histograms import Shown, histogram, scatter
 
             names = _PANELS if panel < 0 and self._roomy(width, height) else [_PANELS[max(panel, 0)]]
-            shown = [Shown(sampled, "simulated", "blue", bars=True), Shown(pinned, "pinned", "pink"), Shown(exact, "exact", "orange")]
+            shown = [
+                Shown(sampled, "simulated", "blue", bars=True),
+                Shown(pinned, "pinned", "pink"),
+                Shown(exact, "exact", "orange"),
+            ]
             return [
                 (scatter(sampled, path) if name == "scatter" else histogram(name, shown, box.width - 8, scaling), box)
                 for name, box in zip(names, tiles(len(names), min(len(names), 2), width, height), strict=True)
@@ -149,9 +160,16 @@ class EnsembleView(View):
         style, result, pinned = self.session.look.styled, self.result(), self.result("pinned runs")
         if not result:
             return
-        said = {name: stated(result, name, 3) for name in ("eta", "tau", "n_ves", "n_mat", "eta_no_direct", "eta_no_unit")}
-        runs, means = f"{counted(result.runs, 'run')}: η {said['eta']}", f"⟨N_mat⟩ {said['n_mat']}   ⟨N_ves⟩ {said['n_ves']}"
-        yield fitting(width, style(f"{runs}   τ {said['tau']}   {means}"), style(f"{runs}   τ {said['tau']}"), style(runs))
+        said = {
+            name: stated(result, name, 3) for name in ("eta", "tau", "n_ves", "n_mat", "eta_no_direct", "eta_no_unit")
+        }
+        runs, means = (
+            f"{counted(result.runs, 'run')}: η {said['eta']}",
+            f"⟨N_mat⟩ {said['n_mat']}   ⟨N_ves⟩ {said['n_ves']}",
+        )
+        yield fitting(
+            width, style(f"{runs}   τ {said['tau']}   {means}"), style(f"{runs}   τ {said['tau']}"), style(runs)
+        )
         if self.session.pinned:
             eta = f"η {stated(pinned, 'eta')}" if pinned else "…"
             yield fitting(width, style(f"Pinned: {eta}  ({describe(self.session.pinned)})", "pink"))

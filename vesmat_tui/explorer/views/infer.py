@@ -7,7 +7,7 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal
 
-from vesmat.control import Control
+from vesmat.charts.organelles import organelle_chart
 from vesmat.fields import Field
 from vesmat.inference import MEASURED, ORGANELLES, SOLVED_FOR, Inference, infer, measured_spans
 from vesmat.settings import Settings
@@ -20,13 +20,15 @@ from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.model_form import nudged_value
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
-from vesmat_tui.explorer.surface import Words, fitting, one_line
+from vesmat_tui.explorer.surface import Words, fitting
 from vesmat_tui.explorer.views.base import View
-from vesmat_tui.explorer.workers import DRAWING, ENGINES, Job
+from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.canvas import Box
 from vesmat_tui.verdicts import inference_rows, verdict_in_words
 
-_ORGANELLE = Field("organelle", "like", "like", "Fill in the paper's inputs for an organelle.", choices=tuple(ORGANELLES))
+_ORGANELLE = Field(
+    "organelle", "like", "like", "Fill in the paper's inputs for an organelle.", choices=tuple(ORGANELLES)
+)
 
 
 class MeasuredForm(Form):
@@ -51,7 +53,11 @@ class MeasuredForm(Form):
     def nudged(self, field: Field, direction: int, fine: bool) -> str:
         if field is _ORGANELLE:
             shown = self.shown(field)
-            return nudged_value(field, shown, direction, fine) if shown in ORGANELLES else field.choices[min(direction - 1, 0) // 2]
+            return (
+                nudged_value(field, shown, direction, fine)
+                if shown in ORGANELLES
+                else field.choices[min(direction - 1, 0) // 2]
+            )
         span = measured_spans(None, **self.inputs)[field.name]
         return ":".join(number(end * (1.02 if fine else 1.25) ** direction, 3) for end in dict.fromkeys(span))
 
@@ -59,10 +65,10 @@ class MeasuredForm(Form):
 class InferView(View):
     TITLE = "Infer"
     ABOUT = (
-        "Does your organelle mature, or exchange vesicles? Give its isolation time τ and rough rates J and K, each a value "
-        "or a range, in seconds or with a unit: 2min, 3/min, 0.01:0.1. vesmat solves for k_m with the rate laws in the "
-        "form, and draws what your ranges allow beside the paper's four organelles. The colours behind are for constant "
-        "rates, as the paper's estimates were; your η is for your own laws."
+        "Does your organelle mature, or exchange vesicles? Give its isolation time τ and rough rates J and K, each a "
+        "value or a range, in seconds or with a unit: 2min, 3/min, 0.01:0.1. vesmat solves for k_m with the rate laws "
+        "in the form, and draws what your ranges allow beside the paper's four organelles. The colours behind are for "
+        "constant rates, as the paper's estimates were; your η is for your own laws."
     )
     JOBS = ("inferring",)
 
@@ -70,33 +76,34 @@ class InferView(View):
         super().__init__(session)
         self.form, self._findings = MeasuredForm(session, edit, self.start), Words(self._rows, "findings")
         self.inference: Inference | None = None
-        self._chart: Any = None
 
     def compose(self) -> ComposeResult:
         yield Horizontal(self.form, self._findings)
         yield from super().compose()
 
     def start(self) -> None:
-        shape, spans, settings = self.session.model, measured_spans(None, **self.form.inputs), Settings(seed=self.session.seed)
-        self.inference = self._chart = None
+        shape, spans, settings = (
+            self.session.model,
+            measured_spans(None, **self.form.inputs),
+            Settings(seed=self.session.seed),
+        )
+        self.inference = None
+        self.plot.clear()
 
-        def work(job: Job) -> tuple[Inference, Any]:
-            job.pause(SETTLE_SECONDS)
-            job.needs((*DRAWING, "scipy.spatial") if has_closed_form(shape) else ENGINES)
-            from vesmat.charts.organelles import organelle_chart
-
-            control = Control(1, job.cancelled) if has_closed_form(shape) else job.control
-            inference = infer(shape, spans, settings, control, job.progress)
-            return inference, organelle_chart(inference)
+        def work(job: Job) -> Inference:
+            if not has_closed_form(shape):
+                job.pause(SETTLE_SECONDS)
+                job.needs(ENGINES)
+            return infer(shape, spans, settings, job.control, job.progress)
 
         self.session.workers.start("inferring", work, self._received)
         self.redraw()
 
-    def _received(self, found: tuple[Inference, Any]) -> None:
-        self.inference, self._chart = found
-        if self.inference.notes:
-            self.session.say(self.inference.notes[0])
-        self.redraw()
+    def _received(self, inference: Inference) -> None:
+        self.inference = inference
+        if inference.notes:
+            self.session.say(inference.notes[0])
+        self._findings.update()
 
     def redraw(self, urgent: bool = True) -> None:
         self._findings.update()
@@ -113,14 +120,16 @@ class InferView(View):
         return [Key("m", self._adopt, "Load the middle of the ranges into the form", "use as model")]
 
     def scene(self) -> Scene | None:
-        chart = self._chart
-        return chart and (lambda width, height: [(chart, Box(0, 0, width, height))])
+        spans = measured_spans(None, **self.form.inputs)
+        return lambda width, height: [(organelle_chart(spans), Box(0, 0, width, height))]
 
     def _rows(self, width: int, height: int) -> Iterator[Text]:
         style = self.session.look.styled
         for symbol, value, meaning in inference_rows(self.inference)[3:7] if self.inference else ():
             brief = Text.assemble(style(f"{symbol:<6}", "blue"), style(value, bold=symbol == "η"))
-            yield fitting(width, Text.assemble(brief, " " * max(2, 30 - brief.cell_len), style(meaning, "muted")), brief)
+            yield fitting(
+                width, Text.assemble(brief, " " * max(2, 30 - brief.cell_len), style(meaning, "muted")), brief
+            )
 
     def read_out(self, width: int, height: int) -> Iterator[Text]:
         style, inference = self.session.look.styled, self.inference
@@ -128,11 +137,18 @@ class InferView(View):
             return
         colour = {EXCHANGE: "green", MATURATION: "pink"}.get(inference.verdict, "yellow")
         verdict, _, influence = verdict_in_words(inference).partition(". The ")
-        yield fitting(width, style(verdict.rstrip(".") + ".", colour, True), style(inference.verdict.capitalize(), colour, True))
+        yield fitting(
+            width, style(verdict.rstrip(".") + ".", colour, True), style(inference.verdict.capitalize(), colour, True)
+        )
         if inference.matters_most:
-            yield fitting(width, style(f"The {influence}"), style(f"The range of {MEASURED[inference.matters_most].symbol} matters most."))
+            yield fitting(
+                width,
+                style(f"The {influence}"),
+                style(f"The range of {MEASURED[inference.matters_most].symbol} matters most."),
+            )
         (_, small, _), (_, large, _) = inference_rows(inference)[7:]
-        yield one_line(fitting(width, style(f"Cargo leaves at {small} in vesicles, or at {large} if too large.", "muted"), style(f"Cargo {small}; large {large}", "muted")))
+        full = f"Cargo leaves at {small} in vesicles, or at {large} if it is too large for them."
+        yield fitting(width, style(full, "muted"), style(f"Cargo {small}, large {large}".replace(" to ", "–"), "muted"))
 
     def command(self) -> str:
         words = (word for name, text in self.form.inputs.items() for word in (f"--{name}", text))

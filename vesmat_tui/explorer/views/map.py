@@ -35,10 +35,10 @@ def _clash(one: str, other: str) -> bool:
 class MapView(View):
     TITLE = "Map"
     ABOUT = (
-        "η over two parameters, with the rest as in the form. Light means vesicular exchange and dark means maturation; ◆ "
-        "is the model in the form. The arrows or the mouse move the cursor, which pans the map at its edges, and enter "
-        "loads that point into the form. Hatched cells are lower bounds, and dotted ones are not computed yet. Tab gives "
-        "the arrows back to the form."
+        "η over two parameters, with the rest as in the form. Light means vesicular exchange and dark means "
+        "maturation; ◆ is the model in the form. The arrows or the mouse move the cursor, which pans the map at its "
+        "edges, and enter loads that point into the form. Hatched cells are lower bounds, and dotted ones are not "
+        "computed yet. Tab gives the arrows back to the form."
     )
     JOBS = ("mapping", "pinned map")
 
@@ -145,7 +145,9 @@ class MapView(View):
 
     def arrow_keys(self) -> list[Key]:
         moves = {"left": (0, -1), "right": (0, 1), "up": (1, 1), "down": (1, -1)}
-        keys = [Key(name, partial(self._move, *move), f"Move the cursor {name}", "cursor") for name, move in moves.items()]
+        keys = [
+            Key(name, partial(self._move, *move), f"Move the cursor {name}", "cursor") for name, move in moves.items()
+        ]
         return [*keys, Key("enter", self._load_point, "Load the point into the form", "load")]
 
     def keys(self) -> list[Key]:
@@ -194,19 +196,29 @@ class MapView(View):
 
     def scene(self) -> Scene | None:
         found, (i, j) = self.surveys.get("mapping"), self.cursor
-        return found and MapScene(found, self.surveys.get("pinned map"), self.session.model, (i, j), self.quantity, self.estimate)
+        if not found:
+            return None
+        return MapScene(found, self.surveys.get("pinned map"), self.session.model, (i, j), self.quantity, self.estimate)
 
     def read_out(self, width: int, height: int) -> Iterator[Text]:
         style, found, (i, j) = self.session.look.styled, self.surveys.get("mapping"), self.cursor
-        place = ", ".join(f"{r.field.name} {value_name(r.values[n])}" for r, n in zip(self.rulers, self.cursor, strict=True))
+        place = ", ".join(
+            f"{r.field.name} {value_name(r.values[n])}" for r, n in zip(self.rulers, self.cursor, strict=True)
+        )
         where, result = style(f"╋ {place}: ", "orange" if self.has_arrows else "muted"), found and found.results[i, j]
         if not (found and result) or result.status == "failed":
             yield fitting(width, Text.assemble(where, style(result.note if result else "pending", "muted")))
         else:
-            said = {name: f"{symbol} {stated(result, name, 3)}" for name, symbol in (("eta", "η"), ("tau", "τ"), ("n_mat", "⟨N_mat⟩"))}
+            said = {
+                name: f"{symbol} {stated(result, name, 3)}"
+                for name, symbol in (("eta", "η"), ("tau", "τ"), ("n_mat", "⟨N_mat⟩"))
+            }
             chosen, method = said[self.quantity.removeprefix("log10_")], style(f"  {METHODS[result.method]}", "muted")
             every = style("   ".join(said.values()))
-            yield fitting(width, *(Text.assemble(where, *rest) for rest in ((every, method), (style(chosen), method), (style(chosen),))))
+            yield fitting(
+                width,
+                *(Text.assemble(where, *rest) for rest in ((every, method), (style(chosen), method), (style(chosen),))),
+            )
         if found:
             yield sparkline(self.session.look, found, self.quantity, (i, j), width)
 

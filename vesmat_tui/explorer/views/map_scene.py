@@ -16,6 +16,13 @@ from vesmat_tui.plots.canvas import Box
 from vesmat_tui.plots.look import Look
 
 
+def _whole_grid(found: Survey, x: maps.Axis, y: maps.Axis) -> tuple[maps.Axis, maps.Axis, np.ndarray]:
+    """Contours come from a finished grid alone: among computed and guessed points they would wriggle."""
+    rows, columns = found.whole
+    eta = found.values["eta"][np.ix_(rows, columns)]
+    return x._replace(positions=x.positions[rows]), y._replace(positions=y.positions[columns]), eta
+
+
 @dataclass(frozen=True)
 class MapScene:
     survey: Survey
@@ -38,14 +45,28 @@ class MapScene:
         other, fixed = (self.survey.y, self.cursor[1]) if along == 0 else (self.survey.x, self.cursor[0])
         results = self.survey.results.take(fixed, 1 - along)
         known = np.array([result is not None for result in results])
-        layers = maps.curve_layers(axis.positions[known], list(results[known]), "_cut", "blue", self.quantity) if known.any() else []
+        layers = (
+            maps.curve_layers(axis.positions[known], list(results[known]), "_cut", "blue", self.quantity)
+            if known.any()
+            else []
+        )
         if self.pinned:
-            layers.insert(0, Line(axis.positions, self.pinned.values[self.quantity].take(fixed, 1 - along), "pinned", "pink"))
+            layers.insert(
+                0, Line(axis.positions, self.pinned.values[self.quantity].take(fixed, 1 - along), "pinned", "pink")
+            )
         if self.estimate and self.quantity == "eta":
-            layers.insert(0, Line(axis.positions, self.survey.values["estimate"].take(fixed, 1 - along), "_estimate", "red", True))
+            layers.insert(
+                0, Line(axis.positions, self.survey.values["estimate"].take(fixed, 1 - along), "_estimate", "red", True)
+            )
         if self.survey.kinds[self.cursor] != PENDING:
-            layers.append(Dots([axis.positions[self.cursor[along]]], [heat.values[self.cursor]], "", "orange", "cursor"))
-        scale = heat.scale if self.quantity == "eta" else maps.colour_scale(self.quantity, heat.values.take(fixed, 1 - along))
+            layers.append(
+                Dots([axis.positions[self.cursor[along]]], [heat.values[self.cursor]], "", "orange", "cursor")
+            )
+        scale = (
+            heat.scale
+            if self.quantity == "eta"
+            else maps.colour_scale(self.quantity, heat.values.take(fixed, 1 - along))
+        )
         label = f"{scale.label} at {other.field.name} {value_name(other.values[fixed])}"
         return Chart(axis.scale, replace(scale, label=label), layers)
 
@@ -54,17 +75,31 @@ class MapScene:
         x, y = (maps.axis_of(ruler.field.name, ruler.values) for ruler in (found.x, found.y))
         values = found.values[self.quantity]
         heat = Heat(x.positions, y.positions, values, found.kinds, maps.colour_scale(self.quantity, values))
-        over = maps.contours(x, y, found.values["estimate"], "paper's estimate", "red", dashed=True) if self.estimate else []
+        over = (
+            maps.contours(x, y, found.values["estimate"], "paper's estimate", "red", dashed=True)
+            if self.estimate
+            else []
+        )
         if self.pinned:
-            over += maps.contours(x, y, self.pinned.values["eta"], "pinned η = 0.5", "pink", levels=[0.5])
-        chart = maps.map_chart(x, y, heat, found.values["eta"], over + self._marks(x, y))
+            over += maps.contours(*_whole_grid(self.pinned, x, y), "pinned η = 0.5", "pink", levels=[0.5])
+        chart = maps.map_chart(*_whole_grid(found, x, y), heat, over + self._marks(x, y))
         if width >= 104 and height >= 20:
             split, half = width * 2 // 3, (height + 1) // 2
-            boxes = Box(split + 2, 0, width - split - 2, half - 1), Box(split + 2, half, width - split - 2, height - half)
-            return [(chart, Box(0, 0, split, height)), (self._cut(0, x, heat), boxes[0]), (self._cut(1, y, heat), boxes[1])]
+            boxes = (
+                Box(split + 2, 0, width - split - 2, half - 1),
+                Box(split + 2, half, width - split - 2, height - half),
+            )
+            return [
+                (chart, Box(0, 0, split, height)),
+                (self._cut(0, x, heat), boxes[0]),
+                (self._cut(1, y, heat), boxes[1]),
+            ]
         if height >= 28:
             low = max(height // 4, 8)
-            return [(chart, Box(0, 0, width, height - low)), (self._cut(0, x, heat), Box(0, height - low, width - 7, low))]
+            return [
+                (chart, Box(0, 0, width, height - low)),
+                (self._cut(0, x, heat), Box(0, height - low, width - 7, low)),
+            ]
         return [(chart, Box(0, 0, width, height))]
 
 

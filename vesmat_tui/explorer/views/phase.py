@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from rich.text import Text
 
 from vesmat.words import number
@@ -14,15 +15,16 @@ from vesmat_tui.explorer.views.playing import PlayingView
 from vesmat_tui.explorer.views.trace import headroom
 from vesmat_tui.plots.canvas import Box
 
-_TRAIL = {False: 500, True: 120}
+_TRAIL = {False: 400, True: 150}
 
 
 class PhaseView(PlayingView):
     TITLE = "Phase"
     ABOUT = (
-        "The same compartment in the plane of A and B. Without noise it would follow the mean field to the steady state "
-        "(◆), where the two dashed nullclines cross. It matures when it touches the left edge, A = 0. With constant influx "
-        "it gets there by chance; with homotypic fusion the mean field spirals, and its first swing can carry it there."
+        "The same compartment in the plane of A and B. Without noise it would follow the mean field to the steady "
+        "state (◆), where the two dashed nullclines cross. It matures when it touches the left edge, A = 0. With "
+        "constant influx it gets there by chance; with homotypic fusion the mean field spirals, and its first swing "
+        "can carry it there."
     )
 
     def scene(self) -> Scene | None:
@@ -34,7 +36,12 @@ class PhaseView(PlayingView):
             from vesmat.charts.dynamics import phase_chart
 
             a, b = map(headroom, moment.portrait.extent, moment.peaks)
-            path = moment.trail[-trail:, 1], moment.trail[-trail:, 2]
+            # Events are picked by their number in the life, so that a part once drawn stays as it is.
+            stride = min(max(round(max(moment.portrait.extent) / 50), 1), 20)
+            picked = moment.trail[(len(moment.trail) - 1 - moment.events) % stride :: stride][
+                -min(trail, round(5 * max(moment.portrait.extent))) :
+            ]
+            path = np.append(picked[:, 1], moment.trail[-1, 1]), np.append(picked[:, 2], moment.trail[-1, 2])
             return [(phase_chart(moment.portrait, path, (a, b)), Box(0, 0, width, height))]
 
         return lay_out

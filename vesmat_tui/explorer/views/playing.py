@@ -46,7 +46,7 @@ class PlayingView(View):
         assert moment
         _, a, b, _ = moment.rows[-1]
         counts = Text.assemble(style(f"A {number(a):<3} ", "orange", True), style(f"B {number(b):<4} ", "blue", True))
-        cells = max(min(width - 52, 36), 0) or (12 if width > 48 else 0)
+        cells = max(min(width - 36 - 12 * bool(self._last_event()), 40), 0)
         most = max(moment.peaks[2], 1)
         immature, mature = (-int(-cells * sites // most) for sites in (a, b))
         glyphs = ("●", "●") if self.session.look.colours else ("○", "◆")

@@ -24,8 +24,8 @@ from vesmat_tui.plots.frames import tiles
 class SavedView(View):
     TITLE = "Saved"
     ABOUT = (
-        "The result in the file that you opened, as it was saved: the form does not change it. In a scan or a batch, the "
-        "arrows go from point to point, and enter loads one into the form."
+        "The result in the file that you opened, as it was saved: the form does not change it. In a scan or a batch, "
+        "the arrows go from point to point, and enter loads one into the form."
     )
 
     def __init__(self, session: Session) -> None:
@@ -41,7 +41,13 @@ class SavedView(View):
 
     @property
     def _point(self) -> Result | None:
-        return self.stored[self.index] if isinstance(self.stored, Table) else self.stored if isinstance(self.stored, Result) else None
+        return (
+            self.stored[self.index]
+            if isinstance(self.stored, Table)
+            else self.stored
+            if isinstance(self.stored, Result)
+            else None
+        )
 
     def _move(self, across: int, up: int) -> None:
         stride = len(self.stored) // len(next(iter(self.stored.axes.values()), self.stored))
@@ -57,7 +63,15 @@ class SavedView(View):
             return []
         moves = {"left": (-1, 0), "right": (1, 0), "up": (0, 1), "down": (0, -1)}
         keys = [Key(name, partial(self._move, *move), f"Next point {name}", "point") for name, move in moves.items()]
-        return [*keys, Key("enter", lambda: self.session.set_model(self.stored[self.index].model), "Load the point into the form", "load")]
+        return [
+            *keys,
+            Key(
+                "enter",
+                lambda: self.session.set_model(self.stored[self.index].model),
+                "Load the point into the form",
+                "load",
+            ),
+        ]
 
     def keys(self) -> list[Key]:
         return [Key("v", self._turn, "Next plot, where they do not all fit", "next plot")]
@@ -74,7 +88,10 @@ class SavedView(View):
             charts = page.charts[first % len(page.charts) :] + page.charts[: first % len(page.charts)]
             if isinstance(stored, Table) and len(stored.axes) == 2 and charts[0].heat:
                 axes = (axis_of(name, values) for name, values in stored.axes.items())
-                x, y = (axis.positions[axis.order == i] for axis, i in zip(axes, np.unravel_index(index, stored.shape), strict=True))
+                x, y = (
+                    axis.positions[axis.order == i]
+                    for axis, i in zip(axes, np.unravel_index(index, stored.shape), strict=True)
+                )
                 charts = [replace(charts[0], layers=[*charts[0].layers, Dots(x, y, "_cursor", "contrast", "cursor")])]
             columns = max(min(len(charts), page.columns, width // 44), 1)
             charts = charts[: columns * max(height // 14, 1)]
@@ -86,7 +103,9 @@ class SavedView(View):
         style, point = self.session.look.styled, self._point
         yield fitting(width, style(f"From {self.path}", "muted"), style(f"…{self.path[-max(width - 3, 1) :]}", "muted"))
         if point:
-            answers = point.note if point.status == "failed" else f"η {stated(point, 'eta', 4)}   τ {stated(point, 'tau', 4)}"
+            answers = (
+                point.note if point.status == "failed" else f"η {stated(point, 'eta', 4)}   τ {stated(point, 'tau', 4)}"
+            )
             yield fitting(width, style(describe(point.model), "orange"))
             yield fitting(width, style(f"{answers}   {method_in_words(point)}"), style(answers))
 

@@ -24,11 +24,12 @@ def headroom(least: float, peak: float) -> float:
 class TraceView(PlayingView):
     TITLE = "Trace"
     ABOUT = (
-        "One compartment at a time. Vesicles bring immature sites (A), which mature (B) and bud off. The dashed lines are "
-        "the steady size and the steady A. When A happens to reach 0 (★) the compartment leaves whole, and a new one "
-        "starts. The counts below add up where the membrane went. The correlation of A and B is taken once a compartment "
-        "has grown to its steady size; it is 0 with constant rates and negative with homotypic fusion. Near the steady "
-        "state means within two Poisson deviations in both A and B: a large share of time there points to exchange."
+        "One compartment at a time. Vesicles bring immature sites (A), which mature (B) and bud off. The dashed lines "
+        "are the steady size and the steady A. When A happens to reach 0 (★) the compartment leaves whole, and a new "
+        "one starts. The counts below add up where the membrane went. The correlation of A and B is taken once a "
+        "compartment has grown to its steady size; it is 0 with constant rates and negative with homotypic fusion. "
+        "Near the steady state means within two Poisson deviations in both A and B: a large share of time there points "
+        "to exchange."
     )
     mean_field = False
 
@@ -63,12 +64,17 @@ class TraceView(PlayingView):
             return
         yield self.now(width)
         total = moment.in_vesicles + moment.in_compartments
-        vesicles, whole = style(number(moment.in_vesicles), "green", True), style(number(moment.in_compartments, 3), "pink", True)
+        vesicles, whole = (
+            style(number(moment.in_vesicles), "green", True),
+            style(number(moment.in_compartments, 3), "pink", True),
+        )
         share = style(f"{moment.in_vesicles / total:.0%}" if moment.lives else "–", bold=True)
         lives = counted(moment.lives, "compartment")
         yield fitting(
             width,
-            Text.assemble("Left so far: ", vesicles, " in vesicles, ", whole, f" in {lives}. Share in vesicles: ", share),
+            Text.assemble(
+                "Left so far: ", vesicles, " in vesicles, ", whole, f" in {lives}. Share in vesicles: ", share
+            ),
             Text.assemble("Left: ", vesicles, " in vesicles (", share, "), ", whole, f" in {lives}"),
             Text.assemble(vesicles, " in vesicles, ", whole, " in compartments"),
         )
@@ -76,7 +82,10 @@ class TraceView(PlayingView):
         near = "–" if math.isnan(moment.share_near_steady) else f"{moment.share_near_steady:.0%}"
         yield fitting(
             width,
-            style(f"Correlation of A and B so far: {correlation}. Time near the steady state: {near}. Seed {moment.seed}.", "muted"),
+            style(
+                f"Correlation of A and B so far: {correlation}. Time near steady state: {near}. Seed {moment.seed}.",
+                "muted",
+            ),
             style(f"Correlation of A and B: {correlation}. Time near the steady state: {near}.", "muted"),
             style(f"corr(A, B) {correlation}   time near steady state {near}", "muted"),
         )
@@ -84,7 +93,9 @@ class TraceView(PlayingView):
     def command(self) -> str:
         moment = self.live.moment
         current = moment and moment.model == self.session.model
-        return command_line("trace", self.session.model, "--seed", moment.seed if moment and current else self.session.seed)
+        return command_line(
+            "trace", self.session.model, "--seed", moment.seed if moment and current else self.session.seed
+        )
 
     def data(self, suffix: str) -> Any:
         if not (moment := self.live.moment):
