@@ -1,11 +1,17 @@
 """What several test modules share."""
 
 import csv
+import json
 import math
+import subprocess
+import sysconfig
+import threading
 from pathlib import Path
 
+import pytest
 from hypothesis import strategies as st
 
+from vesmat.errors import Cancelled
 from vesmat.model import Model
 from vesmat.parameters import PARAMETERS
 
@@ -50,3 +56,34 @@ def models(size=(1, 25), ratio=(2, 30), nv=(1, 1, 2, 3)):
         nv=st.sampled_from(nv),
         phi_half=log_uniform(0.1, 2),
     )
+
+
+def script(name):
+    return str(Path(sysconfig.get_path("scripts")) / name)
+
+
+def vesmat_command(*arguments, **options):
+    """Run the installed `vesmat`, capturing its output as text."""
+    command = [script("vesmat"), *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=200, **options)
+
+
+def strict_json(text):
+    def refuse(constant):
+        raise ValueError(f"{constant} is not JSON")
+
+    return json.loads(text, parse_constant=refuse)
+
+
+def comparable(thing):
+    """The rows of a result, with NaN as None so that equal results compare equal."""
+    rows = thing.rows() if hasattr(thing, "rows") else [thing.row()]
+    return [{name: None if value != value else value for name, value in row.items()} for row in rows]
+
+
+def assert_can_be_cancelled(work, after=0.3):
+    """`work(cancel)` must be something that would otherwise run for very long."""
+    cancel = threading.Event()
+    threading.Timer(after, cancel.set).start()
+    with pytest.raises(Cancelled):
+        work(cancel)

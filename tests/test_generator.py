@@ -26,7 +26,10 @@ def state_of(key, run):
 
 @numba.njit
 def uniform_pairs(state, count):
-    return np.array([list(event_uniforms(draw(state))) for _ in range(count)])
+    pairs = np.empty((count, 2))
+    for i in range(count):
+        pairs[i, 0], pairs[i, 1] = event_uniforms(draw(state))
+    return pairs
 
 
 @numba.njit

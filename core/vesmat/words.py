@@ -19,7 +19,7 @@ def number(value: float | None, digits: int = 4) -> str:
 
 
 def counted(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'s' * (count != 1)}"
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
 def exactly(value: object) -> str:

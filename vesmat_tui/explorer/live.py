@@ -26,7 +26,7 @@ class Live:
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._orders: queue.SimpleQueue[Callable[[Player], None] | None] = queue.SimpleQueue()
+        self._orders: queue.SimpleQueue[Callable[[Player], object] | None] = queue.SimpleQueue()
         self._playing: tuple[Model, int] | None = None
         self._watcher: Callable[[], None] | None = None
         self.moment: Moment | None = None
@@ -41,7 +41,7 @@ class Live:
             self._playing, self._orders, self.moment = wanted, orders, None
             self._session.workers.start("live", lambda job: self._play(job, *wanted, orders), self._received)
             old.put(None)
-        self._orders.put(None)
+        self.order(None)
 
     def _received(self, moment: "Moment") -> None:
         self.moment = moment
@@ -76,13 +76,17 @@ class Live:
                 else:
                     break
 
+    def order(self, action: "Callable[[Player], object] | None") -> None:
+        """Have the worker do something with its Player, or with None just look again at what it should be doing."""
+        self._orders.put(action)
+
     def _toggle(self) -> None:
         self.paused = not self.paused
-        self._orders.put(None)
+        self.order(None)
 
     def _step(self) -> None:
         self.paused = True
-        self._orders.put(lambda player: player.step())
+        self.order(lambda player: player.step())
 
     def _change_speed(self, factor: float) -> None:
         self.speed = min(max(self.speed * factor, _SLOWEST), _FASTEST)
@@ -93,7 +97,7 @@ class Live:
             Key("+ =", lambda: self._change_speed(2), "Play faster", "speed"),
             Key("-", lambda: self._change_speed(0.5), "Play slower", "speed"),
             Key(".", self._step, "Step one event", "step"),
-            Key("r", lambda: self._orders.put(lambda player: player.replay()), "Replay with the same seed", "replay"),
+            Key("r", lambda: self.order(lambda player: player.replay()), "Replay with the same seed", "replay"),
             Key("n", lambda: self._session.set_seed(draw_seed()), "Start again with a new seed", "new seed"),
         ]
 

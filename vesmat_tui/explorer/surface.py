@@ -95,3 +95,6 @@ class Words(Surface):
 
     def on_resize(self) -> None:
         self.update()
+
+    def on_show(self) -> None:
+        self.update()

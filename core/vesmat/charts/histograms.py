@@ -47,7 +47,8 @@ def histogram(name: str, shown: list[Shown], bins: int = 60, scaling: str = "lin
     found = [(item, curve) for item in shown if item.result and (curve := (item.result.distributions or {}).get(name))]
     if not found:
         return None
-    log_x, log_y = scaling == "log values", scaling == "log counts"
+    zeros = float(found[0][1].cdf(found[0][1].step / 2))
+    log_x, log_y = scaling == "log values" and zeros < 0.999, scaling == "log counts"
     edges = _edges([curve for _, curve in found], max(bins, 4), log_x)
     widths = np.diff(np.log10(edges) if log_x else edges)
     centres = np.sqrt(edges[:-1]) * np.sqrt(edges[1:]) if log_x else edges[:-1] / 2 + edges[1:] / 2
@@ -65,7 +66,8 @@ def histogram(name: str, shown: list[Shown], bins: int = 60, scaling: str = "lin
     if log_y:
         y = Scale(label, max(y.low / 2, y.high * 1e-5), y.high * 1.5, log=True)
     cut = any(item.result and item.result.status == "censored" for item, _ in found)
-    x = Scale(QUANTITIES[name] + " (cut short)" * cut, edges[0], edges[-1], log_x, whole=found[0][1].step == 1)
+    remark = " (cut short)" if cut else f" ({zeros:.0%} are 0)" if log_x and zeros > 0.005 else ""
+    x = Scale(QUANTITIES[name] + remark, edges[0], edges[-1], log_x, whole=found[0][1].step == 1)
     return Chart(x, y, layers, title)
 
 

@@ -83,7 +83,7 @@ class Bars:
 
 @dataclass(frozen=True, eq=False)
 class Heat:
-    """`values[i, j]` belongs at (x[i], y[j]), both ascending, and `kinds` says whether it is a VALUE or something less."""
+    """`values[i, j]` belongs at (x[i], y[j]), both ascending. `kinds` says whether it is a VALUE or less."""
 
     x: np.ndarray
     y: np.ndarray

@@ -26,6 +26,7 @@ _FACTOR = 3
 _PEAK_IMPORTANCE = 0.1
 _SMALL_INFLUX = 8.0
 _MOST_LEVELS = 14
+_LEAST_GROWTH, _MOST_GROWTH = 2.0, 5.5
 _LONGEST_LIFE = 1e280
 _ATTEMPTS = 30
 _BYTES_PER_STATE = 250
@@ -47,6 +48,16 @@ def _afford(work: float, memory: float, budget: Budget) -> None:
         raise _refusal(f"it would need more than its memory limit of {budget.memory / 1e9:g} GB")
     if work > budget.work:
         raise _refusal(f"it would need more than its limit of {budget.work:.0e} multiplications")
+
+
+def _afford_states(states: float, cells: float, budget: Budget) -> None:
+    """Refuse by the least that so many states, within a rectangle of so many cells, can cost."""
+    _afford(1500 * states, 1200 * states + 10 * cells, budget)
+
+
+def _fewest_states(a: float, b: float, nv: float) -> float:
+    """A strip as wide as A's noise, up to the steady B or as far as B can grow in the longest lives."""
+    return (10 * math.sqrt(nv * a) + 4) * min(b, 10 * nv * math.exp(min(a / nv, 200)))
 
 
 def _safety(laws: Laws) -> float:
@@ -114,14 +125,16 @@ class _Level:
         states = np.array(sorted(state for state in anchors if state >= 0) or [start])
         return solve_passage(chain, start, states, outside_life, min(1.0, 1e4 * self.threshold), control)
 
-    def settle(self, outline: np.ndarray, budget: Budget, control: Control) -> Passage:
-        """Solve, widening the region until the error is small enough."""
+    def settle(self, outline: np.ndarray, growth: float, budget: Budget, control: Control) -> Passage:
+        """Solve, widening the region until the error is small enough.
+
+        The model itself is expected to need `growth` times as many states, and is refused now if that is too many.
+        """
         tolerance = _EDGE_STATES * self.threshold
         for attempt in range(_ATTEMPTS):
-            states = region.count_states(outline)
-            _afford(1500 * states, 600 * states + 10.0 * outline.shape[1] * outline[1].max(), budget)
+            _afford_states(region.count_states(outline) * growth, outline.shape[1] * float(outline[1].max()), budget)
             chain = build_chain(region.states_inside(outline), self.laws, control)
-            _afford(chain.plan.work, _memory(chain, self.nv), budget)
+            _afford(chain.plan.work * growth**1.2, _memory(chain, self.nv) * growth, budget)
             passage = self.solve(chain, control)
             if not (passage.tau < _LONGEST_LIFE and math.isfinite(passage.edge.sum())):
                 raise _refusal(f"km·τ is beyond its range of {_LONGEST_LIFE:g}")
@@ -135,16 +148,18 @@ class _Level:
 def find_passage(laws: Laws, budget: Budget, control: Control, tolerance: float = TOLERANCE) -> Passage:
     """The solution on a region that leaves a relative error below `tolerance`. Raises OutOfRange beyond `budget`."""
     steady = _steady_sites(laws)
+    if steady:
+        _afford_states(min(_fewest_states(a, b, laws.nv) for a, b in steady), 0, budget)
     levels = [_Level(laws, steady, 1.0, tolerance / _safety(laws) / _EDGE_STATES)]
     while levels[-1].influx() > _SMALL_INFLUX:
         if len(levels) > _MOST_LEVELS:
             _afford(math.inf, math.inf, budget)
         # A small copy is solved further out than is needed, as its own edge would distort what it shows.
         levels.append(_Level(laws, steady, float(_FACTOR) ** -len(levels), levels[-1].threshold_when_smaller() / 10))
-    outline = levels[-1].first_outline()
+    outline, step = levels[-1].first_outline(), _LEAST_GROWTH
     for depth in range(len(levels) - 1, 0, -1):
-        passage = levels[depth].settle(outline, budget, control)
-        # Cost grows at least this fast from level to level, so that nothing affordable is refused.
-        _afford(passage.chain.plan.work * 3.0**depth, _memory(passage.chain, laws.nv) * 2.0**depth, budget)
+        passage = levels[depth].settle(outline, step**depth, budget, control)
         outline = region.enlarged(passage, levels[depth - 1].threshold_when_smaller(), _FACTOR, int(laws.nv))
-    return levels[0].settle(outline, budget, control)
+        # Regions grow faster from each level to the next, so the last step is a low guess for those to come.
+        step = min(max(region.count_states(outline) / passage.chain.states, _LEAST_GROWTH), _MOST_GROWTH)
+    return levels[0].settle(outline, 1.0, budget, control)

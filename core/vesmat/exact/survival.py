@@ -22,6 +22,7 @@ from vesmat.jit import REAL_ROWS, REALS, WHOLE, WHOLE_ROWS, kernel
 _NEGLIGIBLE = 1e-9
 _SETTLED = 3e-4
 _JUMP_WORK = 2e9
+_FEWEST_JUMPS, _MOST_JUMPS = 4000, 50_000
 _SLICE_WORK = 2e7
 _STEPS_PER_DOUBLING = 32
 _DOUBLINGS = 24
@@ -96,7 +97,7 @@ def _uniformise(survivors: _Survivors, control: Control) -> tuple[float, np.ndar
     least, greatest = outline_of(chain.index >= 0)[:, 1:]
     spans = np.array([np.minimum(least, greatest + 1), greatest + 1]) + (np.arange(len(least)) + nv + 1) * row
     logs, jumps, finished = [np.zeros(1)], 0, False
-    while not finished and jumps < min(max(_JUMP_WORK / chain.states, 4000), 50_000):
+    while not finished and jumps < min(max(_JUMP_WORK / chain.states, _FEWEST_JUMPS), _MOST_JUMPS):
         goal = jumps + max(32, jumps // 8)
         while jumps < goal and mass[0].any():
             control.check()

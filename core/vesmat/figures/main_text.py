@@ -18,6 +18,7 @@ from vesmat.theory.mean_field import steady_states
 from vesmat.words import number
 
 PANELS = ("left", "middle", "right")
+BOUNDARY_SIZES = "2:300:9:log"
 _CAPTION_ETAS = {2: (0.29, 0.95), 3: (0.3, 0.92)}
 _FUSION = {2: "constant", 3: "homotypic"}
 
@@ -70,7 +71,7 @@ def phase_diagram(studio: Studio, figure: int) -> Page:
 
 
 def boundaries(studio: Studio) -> Page:
-    axes = parse_axes({"size": "2:300:9:log"})
+    axes = parse_axes({"size": BOUNDARY_SIZES})
     axis, charts = maps.axis_of("size", axes["size"]), []
     for fusion in _FUSION.values():
         layers: list[Layer] = []

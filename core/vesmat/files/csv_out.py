@@ -13,13 +13,14 @@ if TYPE_CHECKING:
 
 TRACE_COLUMNS = ("run", "t", *SERIES)
 
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|\t")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GUARDED = re.compile(rf"'(?={_FORMULA.pattern})")
 
 
 def guard(text: str) -> str:
     """Text that a spreadsheet will show rather than run."""
+    text = re.sub(r"\r\n?", "\n", text) if "\r" in text else text  # csv leaves it unquoted, so it would start a row
     return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 

@@ -55,6 +55,8 @@ def _result(record: Mapping[str, Any], held: Any) -> Result:
     answers = {name: _typed(name, record[name]) for name in ANSWERS}
     if answers["status"] not in ("ok", "censored", "failed"):
         raise ValueError(f"the status {answers['status']!r}")
+    if answers["events"] is None:
+        raise ValueError("a row is cut short")
     if answers["status"] != "failed":  # only an overflow leaves these empty
         answers |= {name: math.inf for name in ("tau", "n_ves", "n_mat") if math.isnan(answers[name])}
     curves = {

@@ -7,11 +7,13 @@ from typing import Any
 
 from rich.text import Text
 
+from vesmat.charts.histograms import SCALINGS, Shown, histogram, scatter
 from vesmat.errors import OutOfRange
 from vesmat.evaluate import evaluate
 from vesmat.model import Model
 from vesmat.result import Result
 from vesmat.settings import Settings, Wishes, draw_seed
+from vesmat.theory.mean_field import trajectory
 from vesmat.words import counted, stated
 from vesmat_tui.command_lines import command_line
 from vesmat_tui.explorer.keys import Key
@@ -24,15 +26,12 @@ from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.frames import tiles
 
 _PANELS = ("n_mat", "t_mat", "n_ves", "scatter")
-_SCALINGS = ("linear", "log counts", "log values")
 _SCATTERED = 600
 _FEWEST_RUNS, _MOST_RUNS = 10, 10**9
 
 
 def _simulate(model: Model, settings: Settings, job: Job) -> tuple[Result, Any]:
     """The result, with the mean-field path as far as its longest run."""
-    from vesmat.theory.mean_field import trajectory
-
     wishes = Wishes(
         distributions=True, samples=_SCATTERED, progress=job.progress, partial=lambda r: job.report((r, None))
     )
@@ -64,7 +63,7 @@ class EnsembleView(View):
         self.found: dict[str, tuple[Result | None, Any]] = {}
         self._asked: dict[str, object] = {}
         self.runs: int | None = None
-        self.scaling, self.panel = _SCALINGS[0], -1
+        self.scaling, self.panel = SCALINGS[0], -1
 
     def _ensure(self, name: str, question: object, work: Callable[[Job], Any] | None) -> None:
         if self._asked.get(name) == question:
@@ -112,7 +111,7 @@ class EnsembleView(View):
         self.redraw()
 
     def _next_scaling(self) -> None:
-        self.scaling = _SCALINGS[(_SCALINGS.index(self.scaling) + 1) % len(_SCALINGS)]
+        self.scaling = SCALINGS[(SCALINGS.index(self.scaling) + 1) % len(SCALINGS)]
         self.redraw()
 
     def _scale_runs(self, factor: float) -> None:
@@ -141,8 +140,6 @@ class EnsembleView(View):
             return None
 
         def lay_out(width: int, height: int) -> list[Any]:
-            from vesmat.charts.histograms import Shown, histogram, scatter
-
             names = _PANELS if panel < 0 and self._roomy(width, height) else [_PANELS[max(panel, 0)]]
             shown = [
                 Shown(sampled, "simulated", "blue", bars=True),

@@ -27,7 +27,7 @@ class TraceView(PlayingView):
         "One compartment at a time. Vesicles bring immature sites (A), which mature (B) and bud off. The dashed lines "
         "are the steady size and the steady A. When A happens to reach 0 (★) the compartment leaves whole, and a new "
         "one starts. The counts below add up where the membrane went. The correlation of A and B is taken once a "
-        "compartment has grown to its steady size; it is 0 with constant rates and negative with homotypic fusion. "
+        "compartment has grown to its steady size; it is 0 with constant rates, and negative during a homotypic swing. "
         "Near the steady state means within two Poisson deviations in both A and B: a large share of time there points "
         "to exchange."
     )

@@ -1,0 +1,62 @@
+"""Driving the explorer without a terminal."""
+
+import asyncio
+import time
+
+from textual.events import Key
+from textual.geometry import Region
+
+from vesmat import Model
+from vesmat_tui.explorer.app import Explorer
+from vesmat_tui.plots.look import Look
+
+_PATIENCE = 120
+
+
+def explorer(model=None, look=None, **given):
+    return Explorer(model or Model(), look or Look(), 1, **given)
+
+
+def screen_text(app):
+    strips = app.screen._compositor.render_strips(Region(0, 0, *app.size).size)
+    return "\n".join(strip.text for strip in strips)
+
+
+async def press(pilot, *keys):
+    """As `pilot.press`, but without its wait for the process to go idle, which it does not while workers compute."""
+    for key in keys:
+        pilot.app.post_message(Key(key, key if len(key) == 1 else " " if key == "space" else None))
+        await pilot.pause(0)
+
+
+async def until(pilot, condition):
+    end = time.monotonic() + _PATIENCE
+    while not condition():
+        assert time.monotonic() < end, screen_text(pilot.app)
+        await asyncio.sleep(0.01)
+    await pilot.pause(0.01)
+
+
+async def shown(pilot, *texts):
+    await until(pilot, lambda: all(text in screen_text(pilot.app) for text in texts))
+
+
+async def settled(pilot):
+    """Wait until nothing but a paused or hidden compartment is at work."""
+    app = pilot.app
+    await pilot.pause(0.01)
+    await until(pilot, lambda: app.session.workers.running.keys() <= {"live"} and app.view.plot.plots)
+
+
+async def type_in(pilot, text):
+    await press(pilot, "enter", *text, "enter")
+
+
+async def play_to(pilot, time_or_end):
+    """Put the paused compartment at a given time, however fast this machine is."""
+    live = pilot.app.live
+    await until(pilot, lambda: live.moment)
+    before = live.moment
+    live.order(lambda player: player.advance(time_or_end))
+    await until(pilot, lambda: live.moment is not before and live.moment.rows[-1, 0] > before.rows[-1, 0])
+    await settled(pilot)

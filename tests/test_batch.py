@@ -1,0 +1,198 @@
+import csv
+import datetime
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import vesmat
+from helpers import comparable
+from vesmat import InputError, Model
+
+CLEAN = "label,j,km,k,alpha,nv\ncafé,4.16,1,0.1905,0,1\nsecond,2.5,2,0.25,1.5,2\n"
+EXPECTED = [Model(j=4.16, k=0.1905), Model(j=2.5, km=2, k=0.25, alpha=1.5, nv=2)]
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture
+def run_table(tmp_path):
+    def run(content, *model, **given):
+        (tmp_path / "table").write_bytes(content.encode() if isinstance(content, str) else content)
+        return vesmat.batch(tmp_path / "table", *model, **given)
+
+    return run
+
+
+def workbook(tmp_path, *sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "book.xlsx")
+    return tmp_path / "book.xlsx"
+
+
+FORMS = {
+    "clean": CLEAN,
+    **{
+        encoding: CLEAN.encode(encoding)
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "tabs and decimal commas": EUROPEAN.replace(";", "\t"),
+    "lined up": CLEAN.replace(",", "   "),
+    "semicolons": EUROPEAN,
+    "declared separator": "sep=;\n" + EUROPEAN,
+    "quoted decimal commas": "\n".join(",".join(f'"{c}"' for c in line.split(";")) for line in EUROPEAN.splitlines()),
+    "spaces": CLEAN.replace(",", " , "),
+    "empty rows and columns": "\n,,,\n" + CLEAN.replace("\n", ",,\n\n"),
+    "title": 'Golgi "rates, June; k varied\nk\n\n' + CLEAN,
+    "comments": "# made by hand\n" + CLEAN + "# the end\n",
+    "capitals": CLEAN.replace("j,km,k,alpha,nv", "J,KM,K,Alpha,NV"),
+    "the paper's spellings": CLEAN.replace("j,km,k,alpha,nv", "J0,k_m,K,α,n_v"),
+    "subscripts": CLEAN.replace("j,km,k,alpha,nv", "J₀,kₘ,K,\\alpha,nᵥ"),
+    "whole numbers as decimals": CLEAN.replace(",2\n", ",2.0\n"),
+}
+
+
+@pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
+def test_tables_as_people_save_them(run_table, content):
+    table = run_table(content)
+    assert ([result.model for result in table], table.labels) == (EXPECTED, {"label": ["café", "second"]})
+
+
+@pytest.mark.parametrize("page", ["cp1253", "cp932", "gbk"])
+def test_greek_headings_in_a_code_page(run_table, page):
+    assert run_table("j,α\n2,5\n".encode(page))[0].model.alpha == 5
+
+
+def test_a_code_page_is_announced_and_can_be_named(run_table, caplog):
+    content = "name,j\nклетка,2\n".encode("cp1251")
+    run_table(content)
+    assert "read as cp1252" in caplog.text
+    assert run_table(content, encoding="cp1251").labels == {"name": ["клетка"]}
+
+
+def test_one_column_with_decimal_commas(run_table):
+    assert run_table("k\n0,25\n1,5\n")["k"].tolist() == [0.25, 1.5]
+
+
+def test_xlsx(tmp_path):
+    rows = [
+        ["Rates"],
+        [],
+        ["label", "J", "k_m", "K", "α", "n_v"],
+        ["café", 4.16, 1, "0,1905", 0, 1],
+        [7, 2.5, 2, 0.25, 1.5, 2.0],
+    ]
+    table = vesmat.batch(workbook(tmp_path, [["notes"]], rows))
+    assert ([result.model for result in table], table.labels) == (EXPECTED, {"label": ["café", "7"]})
+
+
+@pytest.mark.parametrize(
+    ("sheets", "message"),
+    [
+        ([[["j"], ["=1+1"]]], "row 2, column 'j': the formula '=1\\+1' has no saved value"),
+        ([[["j"], [datetime.date(2026, 5, 1)]]], "turned j into the date"),
+        ([[["j"], [1]], [["k"], [1]]], "a table on each of the sheets"),
+    ],
+)
+def test_xlsx_that_cannot_be_trusted(tmp_path, sheets, message):
+    with pytest.raises(InputError, match=message):
+        vesmat.batch(workbook(tmp_path, *sheets))
+
+
+@pytest.mark.parametrize(
+    ("content", "size"),
+    [
+        ("size;k_m\n1,234;0,5", 1.234),
+        ('size,km\n"1,234",0.5', 1234),
+        ("size;km\n1.234,5;1", 1234.5),
+        ("size;km\n1 234;1", 1234),
+        ("size,km\n1.234,1", 1.234),
+    ],
+)
+def test_a_files_other_numbers_settle_an_ambiguous_one(run_table, content, size):
+    assert run_table(content)[0].model.size == size
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("size;km\n1.234;0,5", "row 2, column 'size'.*ambiguous.*1.2340.*1234"),
+        ('size,km\n"1,234",1', "ambiguous"),
+        ("j,k\n4,16,0,19", "row 2 has more cells.*decimal comma"),
+        ("j,?\n1,2", "code page"),
+        ("j,J0\n1,2", "two columns for j"),
+        ("j,k\n1,2\n\n-1,x\n", "row 4, column 'j'.*\n  row 4, column 'k'"),
+        ("j,size\n1,50", "row 2: size = 50 disagrees"),
+        ('name,j\n"open,1\nb,2\n', "row 2.*quotation marks"),
+        ("1,2\n3,4", "no header row"),
+        ("", "It is empty"),
+        ("j,k\n", "no rows"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 200)), "not text"),
+        (b"PK\x03\x04broken", "not a readable xlsx"),
+        (b"\xd0\xcf\x11\xe0", "old or encrypted"),
+    ],
+)
+def test_a_bad_table_is_refused_before_any_row_runs(run_table, content, message):
+    with pytest.raises(InputError, match=message):
+        run_table(content, progress=lambda *_: pytest.fail("it computed"))
+
+
+def test_an_empty_cell_takes_the_flag_or_the_default(run_table):
+    table = run_table("j,k,size\n,0.5,\n2,,\n,,40\n", Model(j=3))
+    assert [result.model for result in table] == [Model(j=3, k=0.5), Model(j=2), Model(j=3).replace(size=40)]
+
+
+@pytest.mark.parametrize(("heading", "guess"), [("alhpa", "alpha"), ("k (1/s)", "k"), ("n", "size"), ("step", "steps")])
+def test_a_misspelt_parameter_gets_a_warning(run_table, caplog, heading, guess):
+    assert heading in run_table(f"j,{heading}\n1,2").labels
+    assert f"Did you mean '{guess}'" in caplog.text
+
+
+def test_ordinary_labels_get_none(run_table, caplog):
+    run_table("j,label,name,date,sample,id,cell,strain,notes,time\n1" + ",x" * 9)
+    assert caplog.text == ""
+
+
+def test_a_label_never_replaces_an_answer(run_table):
+    row = next(run_table("j,eta,method\n1,0.9,confocal").rows())
+    assert (row["eta_input"], row["method_input"], row["method"]) == ("0.9", "confocal", "closed-form")
+
+
+def test_labels_are_text_that_no_spreadsheet_runs(tmp_path):
+    labels = ["=1+1", "@SUM(A1)", "+A1", "-2+3", "-3", "007", 'a,"b"\nc', "x\ry"]
+    vesmat.batch([{"=head": label, "j": 1} for label in labels], out=tmp_path / "out.csv")
+    with open(tmp_path / "out.csv", newline="") as file:
+        written = [row[0] for row in csv.reader(file)]
+    assert written == ["'=head", "'=1+1", "'@SUM(A1)", "'+A1", "'-2+3", "-3", "007", 'a,"b"\nc', "x\ny"]
+    assert vesmat.load(tmp_path / "out.csv").labels == {"=head": [*labels[:-1], "x\ny"]}
+
+
+def test_our_own_output_can_be_fed_back_to_give_itself(tmp_path):
+    rows = [
+        {"name": "=a", "size": 7.1},
+        {"steps": "inf"},
+        {"k": 0, "j": 1},
+        {"j": 0},
+        {"fusion": "homotypic", "alpha": 2},
+    ]
+    vesmat.batch(rows, out=tmp_path / "first.csv")
+    vesmat.batch(tmp_path / "first.csv", out=tmp_path / "second.csv")
+    assert (tmp_path / "second.csv").read_bytes() == (tmp_path / "first.csv").read_bytes()
+    assert set(vesmat.batch(tmp_path / "first.csv", runs=50)["runs"]) == {50}
+
+
+def test_a_row_can_have_its_own_settings(run_table):
+    table = run_table("j,runs,seed\n1,20,5\n2,,\n", tol=0.01, seed=1)
+    assert [(r.method, r.runs, r.seed) for r in table] == [("ssa", 20, 5), ("closed-form", 0, None)]
+
+
+def test_models_and_data_frames(run_table):
+    frame = pd.DataFrame({"j": [4.16, 2.5], "km": [None, 2], "k": [0.1905, 0.25], "alpha": [0, 1.5], "nv": [1, 2]})
+    assert comparable(vesmat.batch(frame)) == comparable(vesmat.batch(EXPECTED))

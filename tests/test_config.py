@@ -1,0 +1,70 @@
+import pytest
+from hypothesis import given
+
+import vesmat
+from helpers import models
+from vesmat import InputError, Model
+
+CLEAN = 'j = 4.16\nkm = 2\nfusion = "homotypic"\nalpha = 1.5\nsteps = inf\n'
+FORMS = {
+    "clean": CLEAN,
+    **{encoding: CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le")},
+    "code page": ("# café\n" + CLEAN).encode("cp1252"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "table": "[model]\n" + CLEAN,
+    "the paper's spellings": CLEAN.replace("j", "J0").replace("km", "k_m").replace("alpha", "α"),
+    "capitals": CLEAN.upper(),
+    "decimal commas": CLEAN.replace(".", ","),
+    "bare word": CLEAN.replace('"', ""),
+    "curly quotes": CLEAN.replace('"homotypic"', "“homotypic”  # like with like"),
+    "quoted number": CLEAN.replace("4.16", '"4.16"'),
+    "hard spaces": CLEAN.replace(" ", "\u00a0"),
+}
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content, *base):
+        (tmp_path / "model.toml").write_bytes(content.encode() if isinstance(content, str) else content)
+        return vesmat.load_model(tmp_path / "model.toml", *base)
+
+    return load
+
+
+@pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
+def test_configs_as_people_save_them(load, content):
+    assert load(content) == Model(j=4.16, km=2, fusion="homotypic", alpha=1.5, steps="inf")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("alhpa = 1", "Did you mean 'alpha'"),
+        ("self = 1", "unknown parameter 'self'"),
+        ("j = -1", "j = -1 is not allowed"),
+        ("j = nan", "j = nan is not allowed"),
+        ("j = true", "not allowed"),
+        ("j = [1, 2]", "not allowed"),
+        ("j = 1\nJ0 = 2", "given twice"),
+        ("j = 1\nj = 2", "given twice"),
+        ("j = 1\nsize = 90", "disagrees"),
+        ("size = 1,234", "ambiguous"),
+        ("runs = 10", "give it as --runs"),
+        ("j: 6", "not TOML.*line 1"),
+        ("format_version = 2", "upgrade vesmat"),
+    ],
+)
+def test_a_bad_config_names_the_file_and_the_fault(load, content, message):
+    with pytest.raises(InputError, match=f"model.toml.*{message}"):
+        load(content)
+
+
+def test_a_config_lies_over_its_base(load):
+    assert load("alpha = 5", vesmat.preset("fig3b-left")) == vesmat.preset("fig3b-left").replace(alpha=5)
+
+
+@given(models())
+def test_a_saved_model_comes_back_with_its_held_pair(tmp_path_factory, model):
+    path = tmp_path_factory.mktemp("config") / "model.toml"
+    vesmat.save(model, path)
+    assert vesmat.load_model(path).replace(km=3) == model.replace(km=3)

@@ -1,0 +1,333 @@
+"""The explorer's journeys, key by key."""
+
+import asyncio
+import functools
+import random
+import shlex
+import threading
+
+import numpy as np
+import pytest
+
+import vesmat
+from driving import explorer, play_to, press, screen_text, settled, shown, type_in, until
+from helpers import comparable
+from vesmat import Model
+from vesmat.charts.spec import PENDING
+from vesmat.figures.catalogue import FIGURES
+from vesmat_tui.cli.app import app as commands
+from vesmat_tui.explorer import bars, survey
+from vesmat_tui.plots.look import Look
+
+
+def journey(size=(80, 24), paused=True, **given):
+    """Make a coroutine that takes (app, pilot) into a test."""
+
+    def decorate(steps):
+        def test(tmp_path, monkeypatch):
+            async def run():
+                app = explorer(**given)
+                app.live.paused = paused
+                async with app.run_test(size=size) as pilot:
+                    await settled(pilot)
+                    await steps(app, pilot, *[monkeypatch][: steps.__code__.co_argcount - 2])
+
+            monkeypatch.chdir(tmp_path)
+            asyncio.run(run())
+
+        test.__name__ = steps.__name__
+        return test
+
+    return decorate
+
+
+def remade(app):
+    """What the view's command saves."""
+    commands([*shlex.split(app.view.command())[1:], "--out", "remade.json", "--force"], standalone_mode=False)
+    return vesmat.load("remade.json")
+
+
+@journey()
+async def test_the_form_and_the_answers_are_always_on_screen(app, pilot):
+    for view in "12345":
+        await press(pilot, view)
+        await settled(pilot)
+        for text in (
+            "k_m  maturation",
+            "steps",
+            "η = 0.9585",
+            "τ = 67.07",
+            "vesicular exchange",
+            "closed form",
+            "? help",
+        ):
+            assert text in screen_text(app)
+
+
+@journey()
+async def test_rates_and_steady_state_stay_in_step(app, pilot):
+    await press(pilot, "right")
+    assert (app.session.model.j, app.session.model.size) == (7.5, 32.5)
+    await press(pilot, "down", "down", "down")
+    await type_in(pilot, "13")
+    await settled(pilot)
+    assert (app.session.model.j, "Steady state (held)" in screen_text(app)) == (3, True)
+    await press(pilot, "down", "down", "right")
+    assert (app.session.model.fusion, app.session.model.size) == ("homotypic", 13)
+
+
+@journey()
+async def test_a_bad_value_is_flagged_and_changes_nothing(app, pilot):
+    await type_in(pilot, "-3[b]")
+    await shown(pilot, "j = '-3[b]' is not allowed")
+    assert (app.session.model, app.view.TITLE) == (Model(), "Trace")
+    await press(pilot, "escape", "3")
+    await settled(pilot)
+    assert (app.view.TITLE, "not allowed" in screen_text(app)) == ("Map", False)
+
+
+@journey()
+async def test_a_view_key_works_while_typing(app, pilot):
+    await press(pilot, "enter", "2", "f5")
+    assert (app.session.model.j, app.view.TITLE, app.editor) == (2, "Phase", None)
+
+
+@journey()
+async def test_an_old_result_never_appears_under_new_parameters(app, pilot, monkeypatch):
+    gates, evaluate = {7.5: threading.Event(), 9.38: threading.Event()}, bars.evaluate
+    monkeypatch.setattr(bars, "evaluate", lambda model, *rest: gates[model.j].wait() and evaluate(model, *rest))
+    await press(pilot, "2")
+    await settled(pilot)
+    app.attempt(lambda: app.chrome.form.nudge(1))
+    assert (app.view.plot.plots, app.view.result(), "0.9585" in screen_text(app)) == ([], None, False)
+    await press(pilot, "right")
+    gates[9.38].set()
+    await until(pilot, lambda: app.chrome.answers.result)
+    gates[7.5].set()
+    await settled(pilot)
+    assert app.chrome.answers.result.model.j == app.view.result().model.j == 9.38
+
+
+@journey()
+async def test_presets_undo_and_redo(app, pilot):
+    await press(pilot, "p", "p")
+    assert app.session.model == vesmat.preset("fig2b-middle")
+    await press(pilot, "u", "u", "u")
+    await shown(pilot, "nothing to undo")
+    assert app.session.model == Model()
+    await press(pilot, "U")
+    assert app.session.model == vesmat.preset("fig2b-left")
+
+
+@journey(model=Model(size=9, ratio=5, alpha=2))
+async def test_save_and_open_the_same_toml_that_the_commands_read(app, pilot):
+    saved = app.session.model
+    await press(pilot, "s", "enter")
+    await settled(pilot)
+    assert vesmat.load_model("model.toml") == saved
+    await press(pilot, "right", "s", "enter")
+    await shown(pilot, "press enter again to overwrite")
+    await press(pilot, "escape", "o", "enter")
+    await settled(pilot)
+    assert app.session.model == saved
+
+
+@journey(paused=False)
+async def test_compartments_play_mature_and_are_counted(app, pilot):
+    await press(pilot, *"+" * 8)
+    await until(pilot, lambda: app.live.moment.lives >= 5)
+    await press(pilot, "space")
+    await asyncio.sleep(0.3)
+    moment = app.live.moment
+    lives = [vesmat.trace(seed=seed).mean for seed in range(1, moment.lives + 1)]
+    assert moment.in_compartments == sum(life["b"][-1] for life in lives)
+    assert moment.in_vesicles == sum(life["n_ves"][-1] for life in lives) + moment.rows[-1, 3] * (not moment.matured)
+    await asyncio.sleep(0.3)
+    assert app.live.moment is moment
+
+
+@journey()
+async def test_step_replay_and_new_seed(app, pilot):
+    await press(pilot, ".")
+    await until(pilot, lambda: app.live.moment.events == 1)
+    assert "a vesicle fused" in screen_text(app)
+    await play_to(pilot, 1e9)
+    first = app.live.moment
+    assert "★ matured" in screen_text(app)
+    assert first.rows[-1, 0] == remade(app).t[-1]
+    await press(pilot, "r")
+    await until(pilot, lambda: not app.live.moment.matured)
+    await play_to(pilot, 1e9)
+    assert (app.live.moment.lives, app.live.moment.in_vesicles) == (1, first.in_vesicles)
+    np.testing.assert_array_equal(app.live.moment.rows, first.rows)
+    await press(pilot, "m", "n")
+    await settled(pilot)
+    assert (app.live.moment.seed != 1, "mean field" in screen_text(app)) == (True, True)
+
+
+@journey(size=(140, 45))
+async def test_the_ensemble_and_a_pinned_model(app, pilot):
+    await press(pilot, "i", "left", "2")
+    await settled(pilot)
+    for text in ("N_mat, final size", "t_mat, lifetime", "N_ves, vesicles", "exact", "mean field", "Pinned: η = 0.95"):
+        assert text in screen_text(app)
+    assert comparable(remade(app)) == comparable(app.view.result())
+    await press(pilot, "-", "l", "l", "v")
+    await settled(pilot)
+    assert (app.view.result().runs, "per decade" in screen_text(app), "t_mat" in screen_text(app)) == (
+        1000,
+        True,
+        False,
+    )
+
+
+@journey(size=(140, 45))
+async def test_the_map_cursor_reads_off_and_loads_a_point(app, pilot):
+    await press(pilot, "3", "right", "up", "up", "m", "i")
+    await settled(pilot)
+    point = app.map.point(app.session.model, app.map.cursor)
+    for text in (f"η = {vesmat.run(point).eta:.3g}", "paper's estimate", "pinned η = 0.5", "η at ratio", "η at size"):
+        assert text in screen_text(app)
+    await press(pilot, "enter", "v")
+    await settled(pilot)
+    assert (app.session.model, "log₁₀ τ" in screen_text(app)) == (point, True)
+    box = app.map.plot.plots[0]
+    await pilot.click(app.map.plot, (box.left, box.top), times=2)
+    assert (app.session.model.size, app.session.model.ratio) == (2, 100)
+
+
+@journey()
+async def test_zoom_and_pan_reuse_what_is_computed(app, pilot, monkeypatch):
+    asked, answer_all = [], survey.answer_all
+    monkeypatch.setattr(
+        survey,
+        "answer_all",
+        lambda tasks, *rest, **named: (asked.append(len(tasks)), answer_all(tasks, *rest, **named)),
+    )
+    for key in "3+-L":
+        await press(pilot, key)
+        await settled(pilot)
+    assert asked[0] == 33 * 33
+    assert 16 * 16 <= 33 * 33 - asked[1] <= 17 * 17
+    assert asked[2:] == [0, 8 * 33]
+
+
+@journey(model=Model(size=8, ratio=5, km=2))
+async def test_the_command_remakes_a_map_over_any_axes(app, pilot):
+    await press(pilot, "3")
+    for names in (("size", "ratio"), ("k", "j"), ("km", "j"), ("ratio", "km"), ("fusion", "budding")):
+        app.map.set_axes(*names)
+        app.map.start()
+        await settled(pilot)
+        np.testing.assert_allclose(remade(app)["eta"], app.map.data(".csv")["eta"], rtol=1e-6)
+    await press(pilot, "x", "y", "c")
+    assert [ruler.field.name for ruler in app.map.rulers] == ["alpha", "phi_half"]
+    assert app.clipboard == app.view.command()
+
+
+@journey(model=Model(fusion="homotypic"))
+async def test_the_map_comes_coarse_first(app, pilot):
+    await press(pilot, "3")
+    await until(pilot, lambda: (found := app.map.surveys.get("mapping")) and np.isfinite(found.values["eta"]).all())
+    kinds = app.map.surveys["mapping"].kinds
+    assert ((kinds[::8, ::8] == PENDING).any(), (kinds[1::2, 1::2] == PENDING).all()) == (False, True)
+    await press(pilot, "1")
+    assert "mapping" not in app.session.workers.running
+
+
+@journey()
+async def test_infer(app, pilot):
+    await press(pilot, "5", "up", "right")
+    await settled(pilot)
+    assert "0.0516 to 0.515" in screen_text(app)
+    await press(pilot, "down")
+    await type_in(pilot, "1 h")
+    await settled(pilot)
+    assert ("Vesicular exchange" in screen_text(app), "--tau '1 h'" in app.view.command()) == (True, True)
+    await press(pilot, "m")
+    assert vesmat.run(app.session.model).tau == pytest.approx(3600)
+
+
+@journey()
+async def test_every_view_exports_its_data_and_a_picture(app, pilot):
+    await play_to(pilot, 5)
+    for view in "12345":
+        await press(pilot, view)
+        await settled(pilot)
+        for name in (f"{view}.csv", f"{view}.json", f"{view}.svg"):
+            await press(pilot, "e", *name, "enter")
+            await until(pilot, lambda name=name: app.chrome.message == f"Saved {name}" or app.chrome.is_error)
+            assert not app.chrome.is_error, app.chrome.message
+    assert (vesmat.load("1.csv").t[-1], len(vesmat.load("3.csv"))) == (pytest.approx(5), 33 * 33)
+    await press(pilot, "E", "enter")
+    await until(pilot, lambda: app.chrome.message == "Saved vesmat-screen.svg")
+
+
+@journey()
+async def test_a_saved_scan_opens(app, pilot):
+    table = vesmat.scan(axes={"j": "1:3:5", "k": "0.1:1:4"}, out="my scan.csv")
+    await press(pilot, "o", *"my scan.csv", "enter")
+    await until(pilot, lambda: app.view.TITLE == "Saved")
+    await press(pilot, "right", "up", "enter")
+    await settled(pilot)
+    assert (app.session.model, app.view.command()) == (table[5].model, "vesmat show 'my scan.csv'")
+
+
+@journey()
+async def test_the_palette_opens_a_figure_in_its_view(app, pilot):
+    await press(pilot, ":")
+    await until(pilot, lambda: "Preset" in screen_text(app) or "Pause" in screen_text(app))
+    await pilot.press(*"figure oscill")
+    await until(pilot, lambda: "Figure oscillation" in screen_text(app) and "Preset" not in screen_text(app))
+    await press(pilot, "enter")
+    await until(pilot, lambda: app.view.TITLE == "Phase")
+    for name, entry in FIGURES.items():
+        app.open_figure(name)
+        assert (app.view.id, app.session.model) == (entry.view, Model(**entry.parameters))
+
+
+@journey()
+async def test_help_and_themes(app, pilot):
+    await pilot.press("down", "?")
+    await shown(pilot, "k_m, maturation", "--km", "Golgi")
+    await pilot.press("q", "t")
+    assert (app.is_running, app.current_theme.dark, app.session.look.dark) == (True, False, False)
+
+
+@journey()
+async def test_a_workers_error_is_a_message(app, pilot, monkeypatch):
+    monkeypatch.setattr(bars, "evaluate", lambda *_: {}["[red]"])
+    await press(pilot, "right")
+    await settled(pilot)
+    await shown(pilot, "Solving failed: KeyError: '[red]'")
+
+
+@pytest.mark.parametrize(("seed", "look"), [(1, Look()), (2, Look(0, ascii=True)), (3, Look(16))])
+def test_random_keys_and_sizes(seed, look, tmp_path, monkeypatch):
+    keys = [
+        *"12345" * 2,
+        *"+-.rnmvlxy0HJKLpuUitb[]?",
+        *["up", "down", "left", "right"] * 6,
+        "tab",
+        "enter",
+        "escape",
+        "space",
+    ]
+    chance, said = random.Random(seed), []
+
+    async def run():
+        app = explorer(look=look)
+        monkeypatch.setattr(
+            app, "_say", functools.partial(lambda text, is_error=False: said.append(text) if is_error else None)
+        )
+        async with app.run_test() as pilot:
+            for _ in range(25):
+                await press(pilot, *chance.choices(keys, k=4))
+                if chance.random() < 0.3:
+                    await pilot.resize_terminal(*chance.choice([(20, 5), (80, 24), (45, 12), (200, 60)]))
+                assert screen_text(app).isascii() or not look.ascii
+            assert app.is_running
+
+    monkeypatch.chdir(tmp_path)
+    asyncio.run(run())
+    assert said == []

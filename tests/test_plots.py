@@ -1,0 +1,158 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from rich.cells import cell_len
+from rich.color import Color
+
+import vesmat
+from vesmat import Model
+from vesmat.charts.catalogue import page_of
+from vesmat.charts.histograms import SCALINGS, Shown, histogram
+from vesmat.charts.spec import BOUND, PENDING, Chart, Dots, Heat, Line, Scale
+from vesmat.distribution import on_lattice
+from vesmat.result import Result
+from vesmat.words import power_of_ten, stated, with_error
+from vesmat_tui.plots.canvas import Box
+from vesmat_tui.plots.frames import draw
+from vesmat_tui.plots.look import TRUECOLOUR, Look
+from vesmat_tui.plots.ticks import ticks
+
+LOOKS = [Look(), Look(256), Look(16), Look(0), Look(0, ascii=True), Look(256, ascii=True, dark=False)]
+UNIT = Scale("x", 0, 1)
+
+
+def drawn(chart, width=60, height=20, look=LOOKS[0]):
+    frame = draw([(chart, Box(0, 0, width, height))], width, height, look)
+    return ["".join(segment.text for segment in line) for line in frame.lines], frame
+
+
+@settings(max_examples=60)
+@given(st.lists(st.tuples(st.floats(), st.floats()), max_size=12), st.booleans(), st.booleans())
+def test_no_number_can_abort_plotext(points, log, dashed):
+    x, y = np.array(points).reshape(-1, 2).T
+    with np.errstate(all="ignore"):
+        chart = Chart(
+            Scale("x", 0.1, 10, log), UNIT, [Line(x, y, "a", dashed=dashed, steps=log), Dots(x, y, "b", error=y)]
+        )
+        assert [len(line) for line in drawn(chart)[0]] == [60] * 20
+
+
+def test_a_line_is_clipped_and_broken_where_it_should_be():
+    lines, frame = drawn(Chart(UNIT, UNIT, [Line([-1e6, 0.25, math.nan, 0.75, 1e6], [0.5] * 5)]))
+    (box,) = frame.plots
+    row = lines[box.row(0.5)][box.left :]
+    assert [cell != " " for cell in row] == [not box.column(0.25) < c < box.column(0.75) for c in range(box.left, 60)]
+
+
+def test_a_spike_among_many_points_is_kept():
+    y = np.zeros(100_000)
+    y[31_234] = 1
+    lines, frame = drawn(Chart(UNIT, UNIT, [Line(np.linspace(0, 1, len(y)), y)]))
+    assert lines[frame.plots[0].top][frame.plots[0].column(0.31234)] != " "
+
+
+@pytest.mark.parametrize(
+    ("scale", "labels"),
+    [
+        (Scale("", 0, 1), "0 0.2 0.4 0.6 0.8 1"),
+        (Scale("", -0.5, 2.5, whole=True), "0 1 2"),
+        (Scale("", 1000.1, 1000.62), "1000.1 1000.2 1000.3 1000.4 1000.5 1000.6"),
+        (Scale("", 2, 300, log=True), "2 5 10 20 50 100 200"),
+        (Scale("", 1, 1e30, log=True), "1 1e5 1e10 1e15 1e20 1e25 1e30"),
+        (Scale("", 21, 24, log=True), "21 21.5 22 22.5 23 23.5 24"),
+    ],
+)
+def test_ticks_are_round(scale, labels):
+    assert " ".join(label for _, label in ticks(scale, 6)) == labels
+
+
+@pytest.mark.parametrize("nv", [1, 10])
+@pytest.mark.parametrize("bins", [7, 23, 60])
+def test_bins_of_whole_numbers_do_not_alias(nv, bins):
+    flat = Result(model=Model(), method="exact", distributions={"n_mat": on_lattice(np.full(101, 1 / 101), 1 / nv)})
+    heights = histogram("n_mat", [Shown(flat, "", "blue", True)], bins).layers[0].heights
+    np.testing.assert_allclose(heights[:-1], nv / 101)
+
+
+@pytest.mark.parametrize("scaling", SCALINGS)
+@pytest.mark.parametrize(
+    "model", [Model(j=0, steps="inf"), Model(j=1, k=0), Model(j=1e9), Model(nv=3, j=1, km=1e-9, k=1e-9)], ids=str
+)
+def test_degenerate_histograms_are_drawn(model, scaling):
+    result = vesmat.run(model, runs=20, seed=1, max_events=500)
+    for name in result.distributions:
+        assert "█" in "".join(drawn(histogram(name, [Shown(result, "", "blue", True)], 40, scaling))[0])
+
+
+@pytest.fixture(scope="module")
+def charts():
+    axes = {"size": "2:30:5:log", "ratio": "1:30:5:log", "fusion": "constant,homotypic"}
+    things = (
+        vesmat.scan(axes=axes),
+        vesmat.run(runs=200, seed=1),
+        vesmat.trace(seed=1),
+        vesmat.analyse(),
+        vesmat.infer(organelle="yeast"),
+    )
+    return [page_of(thing).charts[0] for thing in things]
+
+
+@pytest.mark.parametrize("look", LOOKS, ids=str)
+@pytest.mark.parametrize("size", [(1, 1), (16, 5), (20, 7), (35, 9), (53, 18), (170, 55)])
+def test_every_chart_fills_any_size_exactly(charts, look, size):
+    for chart in charts:
+        lines, frame = drawn(chart, *size, look)
+        assert [cell_len(line) for line in lines] == [size[0]] * size[1]
+        assert "".join(lines).isascii() or not look.ascii
+        assert look.colours or not any(s.style.color or s.style.bgcolor for line in frame.lines for s in line)
+
+
+@pytest.mark.parametrize("colours", [TRUECOLOUR, 256])
+def test_the_ramps_rise_in_lightness(colours):
+    light = [
+        np.dot((np.array(Color.parse(s.solid).get_truecolor()) / 255) ** 2.2, [0.2126, 0.7152, 0.0722])
+        for s in Look(colours).ramp
+    ]
+    assert (np.diff(light) > 0).all()
+
+
+@pytest.mark.parametrize("look", LOOKS, ids=str)
+def test_bounds_and_pending_cells_look_different_from_values(look):
+    def inside(kind):
+        heat = Heat(np.array([0, 1]), np.array([0, 1]), np.ones((2, 2)), np.full((2, 2), kind), UNIT)
+        lines, frame = drawn(Chart(UNIT, UNIT, [heat]), look=look)
+        return frozenset(lines[8][frame.plots[0].cells[1]])
+
+    assert len({inside(kind) for kind in (0, BOUND, PENDING)}) == 3
+
+
+def test_a_map_is_the_right_way_up():
+    lines, frame = drawn(
+        page_of(vesmat.scan(axes={"size": "300:2:9:log", "ratio": "0.1:100:9:log"})).charts[0], look=Look(0)
+    )
+    (box,) = frame.plots
+    assert (lines[box.row(1)][box.column(0)], lines[box.row(0)][box.column(1)]) == (" ", "█")
+
+
+def test_more_axes_make_small_multiples():
+    page = page_of(vesmat.scan(axes={"km": [1, 2], "j": "1:3:5", "k": "0.1:1:4"}))
+    assert [(chart.title, chart.heat.values.shape) for chart in page.charts] == [("km = 1", (5, 4)), ("km = 2", (5, 4))]
+
+
+def test_a_label_stays_text():
+    lines, _ = drawn(page_of(vesmat.batch([{"name": "\x1b[2J[b]x", "j": 1}, {"name": "細胞\n", "j": 2}])).charts[0])
+    assert "[2J[b]x" in "".join(lines)
+    assert all(line.isprintable() and cell_len(line) == 60 for line in lines)
+
+
+def test_numbers_in_words():
+    assert [with_error(0.95812, 0.00043), with_error(1234567, 8900), with_error(2, math.nan)] == [
+        "0.95812 ± 0.00043",
+        "1.2346e6 ± 8900",
+        "2 ± ?",
+    ]
+    assert power_of_ten(1000.99999999, 3) == "1.00e1001"
+    assert stated(Result(model=Model(), method="ssa", status="censored", eta=0.99999), "eta") == "≥ 0.9999"

@@ -1,0 +1,169 @@
+"""Nothing is lost: real processes, really killed."""
+
+import random
+import resource
+import signal
+import subprocess
+import threading
+import time
+
+import pytest
+
+import vesmat
+from helpers import script, vesmat_command
+from vesmat import Cancelled, InputError, Model
+
+AXES = {"size": "2:20:8:log", "ratio": "3:30:8:log"}
+SCAN = ["scan", "--axis", "size=2:20:8:log", "--axis", "ratio=3:30:8:log", "--runs", "40000", "--workers", "1"]
+
+
+def records(path):
+    return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+def start_and_wait_for(points, out):
+    """Start the scan, and return once its journal holds `points` more."""
+    partial = out.with_name(out.name + ".partial")
+    goal = max(records(partial), 1) + points
+    process = subprocess.Popen([script("vesmat"), *SCAN, "--out", out], stderr=subprocess.PIPE, text=True)
+    while records(partial) < goal:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.002)
+    return process
+
+
+def uninterrupted(out, folder):
+    seed = vesmat.load(out)[0].seed
+    vesmat.scan(axes=AXES, runs=40000, seed=seed, out=folder / "whole.csv")
+    return (folder / "whole.csv").read_bytes()
+
+
+def interrupted(out, after=3, job=vesmat.scan, **given):
+    cancel = threading.Event()
+    with pytest.raises(Cancelled):
+        job(out=out, cancel=cancel, workers=1, progress=lambda done, _: done >= after and cancel.set(), **given)
+    return out.with_name(out.name + ".partial")
+
+
+def test_every_way_of_being_stopped_resumes_to_the_same_bytes(tmp_path):
+    out, chance = tmp_path / "scan.csv", random.Random(1)
+    for number in (signal.SIGKILL, signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL):
+        process = start_and_wait_for(chance.randint(1, 3), out)
+        time.sleep(chance.random() * 0.02)
+        process.send_signal(number)
+        message = process.communicate(timeout=20)[1]
+        assert process.returncode == (-number if number == signal.SIGKILL else 128 + number)
+        assert number == signal.SIGKILL or "the same command resumes" in message
+        assert "Traceback" not in message
+        assert not out.exists()
+    finished = vesmat_command(*SCAN, "--out", out)
+    assert (finished.returncode, "Resuming" in finished.stderr) == (0, True)
+    assert [path.name for path in tmp_path.iterdir()] == ["scan.csv"]
+    assert out.read_bytes() == uninterrupted(out, tmp_path)
+
+
+@pytest.mark.parametrize("limit", [60, 5000], ids=["in the header", "midway"])
+def test_a_full_disk(tmp_path, limit):
+    vesmat.run(runs=1)  # so that the kernel is cached
+    out = tmp_path / "scan.csv"
+    full = vesmat_command(
+        *SCAN, "--out", out, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit,) * 2)
+    )
+    assert (full.returncode, "the same command will resume" in full.stderr) == (1, True)
+    assert vesmat_command(*SCAN, "--out", out).returncode == 0
+    assert out.read_bytes() == uninterrupted(out, tmp_path)
+
+
+def test_two_processes_on_one_output(tmp_path):
+    first = start_and_wait_for(1, tmp_path / "scan.csv")
+    first.send_signal(signal.SIGSTOP)
+    second = vesmat_command(*SCAN, "--out", tmp_path / "scan.csv", "--force")
+    first.kill()
+    first.communicate()
+    assert (second.returncode, "another process is writing" in second.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: data[:-1],
+        lambda data: data[:-40],
+        lambda data: data + b"\0" * 100,
+        lambda data: data.replace(b'"eta":0', b'"eta":1', 1),
+    ],
+    ids=["no line end", "torn", "holes", "altered"],
+)
+def test_a_damaged_record_is_computed_again(tmp_path, damage):
+    out, given = tmp_path / "scan.csv", {"axes": AXES, "runs": 3000, "seed": 1}
+    for after in (3, 20):
+        partial = interrupted(out, after, **given)
+        partial.write_bytes(damage(partial.read_bytes()))
+    vesmat.scan(out=out, **given)
+    vesmat.scan(out=tmp_path / "whole.csv", **given)
+    assert out.read_bytes() == (tmp_path / "whole.csv").read_bytes()
+
+
+def test_finished_points_are_not_computed_again(tmp_path):
+    interrupted(tmp_path / "scan.csv", 30, axes=AXES, runs=3000)
+    seen = []
+    vesmat.scan(axes=AXES, runs=3000, out=tmp_path / "scan.csv", progress=lambda done, _: seen.append(done))
+    assert min(seen) > 30
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"runs": 3001}, "runs"),
+        ({"seed": 2}, "seed"),
+        ({"model": Model(alpha=1)}, "alpha"),
+        ({"axes": {"j": [1]}}, "axes"),
+    ],
+)
+def test_different_settings_never_resume_into_each_other(tmp_path, change, named):
+    out, given = tmp_path / "scan.csv", {"axes": AXES, "runs": 3000, "seed": 1}
+    before = interrupted(out, **given).read_bytes()
+    with pytest.raises(InputError, match=f"differ in {named}"):
+        vesmat.scan(out=out, **given | change)
+    assert (tmp_path / "scan.csv.partial").read_bytes() == before
+    assert (
+        vesmat.scan(out=out, force=True, **given | change)["eta"].tolist()
+        == vesmat.scan(**given | change)["eta"].tolist()
+    )
+
+
+def test_a_batch_resumes_unless_its_table_changed(tmp_path):
+    rows, out = [{"j": 1 + i / 10, "name": f"cell {i}"} for i in range(40)], tmp_path / "batch.csv"
+    interrupted(out, job=vesmat.batch, rows=rows, runs=3000, seed=4)
+    with pytest.raises(InputError, match="differ in table"):
+        vesmat.batch([*rows[:-1], {"j": 9, "name": "cell 39"}], runs=3000, out=out)
+    vesmat.batch(rows, runs=3000, out=out)
+    vesmat.batch(rows, runs=3000, seed=4, out=tmp_path / "whole.csv")
+    assert out.read_bytes() == (tmp_path / "whole.csv").read_bytes()
+
+
+def test_a_finished_file_needs_force(tmp_path):
+    out = tmp_path / "scan.csv"
+    out.write_text("precious")
+    for attempt in (lambda: vesmat.scan(out=out), lambda: vesmat.save(vesmat.run(), out)):
+        with pytest.raises(InputError, match=r"already exists.*--force"):
+            attempt()
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+    vesmat.scan(out=out, force=True)
+    assert len(vesmat.load(out)) == 400
+
+
+def test_a_kill_between_writing_the_file_and_removing_the_journal(tmp_path, monkeypatch):
+    out = tmp_path / "scan.csv"
+    with monkeypatch.context() as patch:
+        patch.setattr("vesmat.files.output.Output.__exit__", lambda self, *_: __import__("os").close(self.descriptor))
+        vesmat.scan(axes=AXES, runs=50, out=out)
+    first = out.read_bytes()
+    vesmat.scan(axes=AXES, runs=50, out=out)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [first]
+
+
+@pytest.mark.parametrize("name", ["missing/scan.csv", "folder.csv", "scan.xyz", "x" * 300 + ".csv"])
+def test_a_bad_path_is_found_before_any_computing(tmp_path, name):
+    (tmp_path / "folder.csv").mkdir()
+    with pytest.raises(InputError, match="cannot"):
+        vesmat.scan(out=tmp_path / name, progress=lambda *_: pytest.fail("it computed"))

@@ -1,0 +1,29 @@
+"""Each view as a picture. After a deliberate change: pytest tests/test_snapshots.py --snapshot-update, and look."""
+
+import pytest
+
+from driving import explorer, play_to, press, settled
+from vesmat import preset
+
+VIEWS = {
+    "trace": "fig3a-vesicular",
+    "ensemble": "fig3a-maturation",
+    "map": "fig2a-vesicular",
+    "phase": "fig3b-middle",
+    "infer": "fig2a-vesicular",
+}
+
+
+@pytest.mark.parametrize("size", [(80, 24), (140, 45)], ids=["80x24", "140x45"])
+@pytest.mark.parametrize("view", VIEWS)
+def test_view(snap_compare, monkeypatch, view, size):
+    async def steps(pilot):
+        await play_to(pilot, 1e9)
+        await press(pilot, str(list(VIEWS).index(view) + 1))
+        await settled(pilot)
+        await press(pilot, "escape")  # clears any notice of compiling
+
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    app = explorer(preset(VIEWS[view]))
+    app.live.paused = True
+    assert snap_compare(app, terminal_size=size, run_before=steps)
