@@ -11,7 +11,8 @@ from scipy import stats
 from vesmat.model import Model
 from vesmat.simulation import arithmetic, generator, twin
 from vesmat.simulation.arithmetic import exp, log
-from vesmat.simulation.generator import draw, event_uniforms, first_state, maturation_delay
+from vesmat.simulation.generator import draw, event_uniforms, first_state
+from vesmat.simulation.schedule import POOL, next_delay
 
 
 @numba.njit
@@ -89,7 +90,8 @@ def test_exponential_is_good_to_the_last_digits():
 
 @numba.njit
 def delays(state, steps, count):
-    return np.array([maturation_delay(state, steps) for _ in range(count)])
+    pool = np.zeros(POOL)
+    return np.array([next_delay(state, pool, steps) for _ in range(count)])
 
 
 @pytest.mark.parametrize("steps", [2.0, 5.0, 1000.0])

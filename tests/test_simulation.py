@@ -4,13 +4,15 @@ import tracemalloc
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 import vesmat
 from helpers import Z_LIMIT, assert_can_be_cancelled, comparable, models, reference, z_score
 from vesmat import InputError, Model
 from vesmat.control import Control
 from vesmat.model import laws_of
-from vesmat.simulation import twin
+from vesmat.simulation import scalar, twin
+from vesmat.simulation.course import Course
 from vesmat.simulation.ensemble import simulate_runs
 from vesmat.simulation.generator import stream_key
 
@@ -23,6 +25,20 @@ def test_the_fast_kernel_makes_the_same_runs_as_its_twin(model):
     plain = np.array([twin.simulate(laws_of(model), int(stream_key(model, 7)), run, 400) for run in range(5, 80)])
     np.testing.assert_array_equal(fast[:, 1:], plain[:, 1:])
     np.testing.assert_allclose(fast[:, 0], plain[:, 0], rtol=1e-12)
+
+
+@given(models(size=(1, 200), nv=(1, 1, 3, 100)), st.sampled_from([2, 7, math.inf]))
+def test_the_multi_step_kernel_makes_the_same_runs_as_the_scalar_one(model, steps):
+    model, plain = model.replace(steps=steps), np.empty((150, 5))
+    course = Course(float(model.nv), 0.0, float(steps), 3000.0)
+    scalar.finish_runs(plain, 5, stream_key(model, 7), laws_of(model), course, Control(1))
+    np.testing.assert_allclose(simulate_runs(model, 7, range(5, 155), 3000, Control(1)), plain, rtol=1e-11)
+
+
+def test_a_multi_step_run_that_outgrows_its_lane():
+    result = vesmat.run(Model(j=1, k=0, nv=3000, steps="inf"), runs=300, seed=1, samples=True)
+    assert (result.status, result.samples["n_mat"].max() > 2) == ("ok", True)
+    assert abs(z_score(result, "tau", math.e - 1)) < Z_LIMIT
 
 
 def test_the_twin_is_matched_at_sizes_beyond_any_table():

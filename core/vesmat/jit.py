@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
@@ -37,7 +38,13 @@ def helper(function: Function) -> Function:
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-for _law in (laws.scaled_rates, laws.rates, laws.clock_speed):
+@helper
+def at(position: Any) -> Any:
+    """An index that numba knows is not negative, which spares its check for wrapping around."""
+    return np.uint64(position)
+
+
+for _law in (laws.influx_at, laws.scaled_rates, laws.rates):
     helper(_law)
 
 
@@ -98,6 +105,12 @@ class Kernel:
 
 def kernel(purpose: str, *signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
     return lambda function: Kernel(function, purpose, signature)
+
+
+def aligned(size: int) -> np.ndarray:
+    """Uninitialised floats that start on a cache line. Vectors that straddle two are slow."""
+    block = np.empty(size + 8)
+    return block[-block.ctypes.data % 64 // 8 :][:size]
 
 
 def computing_clock() -> float:

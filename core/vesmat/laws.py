@@ -34,10 +34,15 @@ def make_laws(j: float, k: float, values: dict[str, Any]) -> Laws:
     return Laws(j, k, values["alpha"], values["beta"], float(values["nv"]), weight, base, slope, saturation)
 
 
+def influx_at(sites: Any, laws: Laws) -> Any:
+    """j·size^β: the rate of fusion before the fusion law weighs it."""
+    return laws.j * (sites / laws.nv) ** laws.beta if laws.beta else laws.j
+
+
 def scaled_rates(a: Any, b: Any, influx: Any, laws: Laws) -> tuple[Any, Any, Any, Any]:
     """Fusion, maturation and budding, each multiplied by the fourth value so that nothing is divided.
 
-    `influx` is j·size^β, which the fast kernel works out in its own way.
+    `influx` is `influx_at(a + b)`, which the fast kernel works out in its own way.
     """
     sites = a + b
     crowding = sites + laws.bud_saturation * b
@@ -49,11 +54,5 @@ def scaled_rates(a: Any, b: Any, influx: Any, laws: Laws) -> tuple[Any, Any, Any
 
 def rates(a: Any, b: Any, laws: Laws) -> tuple[Any, Any, Any]:
     """The rates of fusion, maturation and budding with `a` immature and `b` mature sites (not both zero)."""
-    influx = laws.j * ((a + b) / laws.nv) ** laws.beta if laws.beta else laws.j
-    fusion, maturation, budding, scale = scaled_rates(a, b, influx, laws)
+    fusion, maturation, budding, scale = scaled_rates(a, b, influx_at(a + b, laws), laws)
     return fusion / scale, maturation / scale, budding / scale
-
-
-def clock_speed(a: Any, b: Any, laws: Laws) -> Any:
-    """The maturation rate of one site, 1 + αφ, which also drives multi-step maturation."""
-    return rates(a, b, laws)[1] / a

@@ -1,6 +1,7 @@
 """The entry point: signals, errors and exit codes."""
 
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -25,7 +26,7 @@ def say(text: str) -> None:
 
 
 def leave(code: int) -> NoReturn:
-    """Exit without waiting for a compiler that may still be at work on another thread."""
+    """Exit without waiting for a compiler that may still be at work, or for numba's slow teardown."""
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError, ValueError):
             stream.flush()
@@ -63,6 +64,8 @@ def guarded(command: Callable[[], object]) -> None:
 
     # vesmat does no dense linear algebra, and a thread for every core of a cluster node slows NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and tables make many objects that stay, and the default would have them searched again and again.
+    gc.set_threshold(30_000)
     if not carries_utf8(sys.stdout):
         use_ascii()
     try:
@@ -75,6 +78,8 @@ def guarded(command: Callable[[], object]) -> None:
         if received:  # whatever an import or a library made of the interruption
             say("Interrupted. " + " ".join(getattr(error, "__notes__", ())))
             leave(128 + received[0])
+        if isinstance(error, SystemExit) and isinstance(error.code, int):
+            leave(error.code)
         if isinstance(error, BrokenPipeError):
             os._exit(128 + signal.SIGPIPE)
         if not isinstance(error, Exception) or os.environ.get("VESMAT_DEBUG"):

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vesmat.control import Control
-from vesmat.exact.quads import at
-from vesmat.jit import WHOLE, WHOLE_ROWS, WHOLES, helper, kernel
+from vesmat.jit import WHOLE, WHOLE_ROWS, WHOLES, at, helper, kernel
 
 PURPOSE = "the exact solver"
 

@@ -12,8 +12,8 @@ import numpy as np
 from vesmat.control import Control
 from vesmat.exact.chain import Chain
 from vesmat.exact.dissection import CHILDREN, DEPTH, END, FIRST, PURPOSE, RIM, RIM_END, SPACE, STORE, padded
-from vesmat.exact.quads import at, load, multiply_add, save, splat
-from vesmat.jit import FLAG, REAL, REAL_ROWS, REALS, WHOLE, WHOLE_ROWS, WHOLES, helper, kernel
+from vesmat.exact.quads import load, multiply_add, save, splat
+from vesmat.jit import FLAG, REAL, REAL_ROWS, REALS, WHOLE, WHOLE_ROWS, WHOLES, aligned, at, helper, kernel
 
 _SLICE_WORK = 100_000_000
 _SLICE_ENTRIES = 10_000_000
@@ -190,18 +190,13 @@ def substitute(
             save(x, 4 * (first + i if i < pivots else rims[at(rim + i)]), load(held, 4 * i))
 
 
-def _aligned(size: int) -> np.ndarray:
-    block = np.empty(size + 8)
-    return block[-block.ctypes.data % 64 // 8 :][:size]
-
-
 class Factors:
     """A chain's matrix, factorised. The chain is left by events with a negative target, and at the rate `decay`."""
 
     def __init__(self, chain: Chain, targets: np.ndarray, control: Control, decay: float = 0.0) -> None:
         self._plan, self._control = plan, _ = chain.plan, control
-        self._store, self._inverses = _aligned(plan.entries), np.empty(chain.states)
-        cursor, space = np.zeros(3, np.int64), _aligned(2 * plan.space)
+        self._store, self._inverses = aligned(plan.entries), np.empty(chain.states)
+        cursor, space = np.zeros(3, np.int64), aligned(2 * plan.space)
         scratch = np.empty(2 * chain.states + 2, np.int64), np.empty(len(plan.fronts), np.int64)
         tables = plan.fronts, plan.rims, self._store, self._inverses
         while cursor[_FRONT] < len(plan.fronts):
@@ -210,7 +205,7 @@ class Factors:
 
     def _solve(self, columns: np.ndarray, left: bool) -> np.ndarray:
         fronts, rims, entries, _, _ = self._plan
-        compiled, held = substitute.load(self._control), _aligned(4 * len(columns))
+        compiled, held = substitute.load(self._control), aligned(4 * len(columns))
         size = max(1, len(fronts) * _SLICE_ENTRIES // entries)
         for group in range(0, columns.shape[1], 4):
             x = np.ascontiguousarray(columns[:, group : group + 4])

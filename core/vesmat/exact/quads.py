@@ -2,13 +2,10 @@
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
-
-from vesmat.jit import helper
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
 
@@ -72,9 +69,3 @@ load: Any = _load
 save: Any = _save
 splat: Any = _splat
 multiply_add: Any = _multiply_add
-
-
-@helper
-def at(position: Any) -> Any:
-    """An index that numba knows is not negative, which spares its check for wrapping around."""
-    return np.uint64(position)

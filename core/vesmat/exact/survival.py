@@ -15,9 +15,8 @@ from vesmat.distribution import Distribution, compact
 from vesmat.exact.dissection import PURPOSE
 from vesmat.exact.elimination import Factors, blank
 from vesmat.exact.passage import Passage
-from vesmat.exact.quads import at
 from vesmat.exact.region import outline_of
-from vesmat.jit import REAL_ROWS, REALS, WHOLE, WHOLE_ROWS, kernel
+from vesmat.jit import REAL_ROWS, REALS, WHOLE, WHOLE_ROWS, at, kernel
 
 _NEGLIGIBLE = 1e-9
 _SETTLED = 3e-4

@@ -1,4 +1,4 @@
-"""Where runs start and when they stop, as both kernels take it."""
+"""Where runs start and when they stop, as the kernels take it."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numba
 
 
 class Course(NamedTuple):
-    """Times are in units of 1/km. The vectorised kernel reads the start and `max_events` alone."""
+    """Times are in units of 1/km. Only the scalar kernel reads `until` and `keep_going`."""
 
     a: float
     b: float

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +12,13 @@ from vesmat.jit import computing_clock
 from vesmat.model import Model, laws_of
 from vesmat.result import Result
 from vesmat.settings import Settings, Wishes
-from vesmat.simulation import lanes, scalar
+from vesmat.simulation import many_steps, one_step
 from vesmat.simulation.course import Course
 from vesmat.simulation.effort import BRISK, THOROUGH, bound_is_clear, caps, next_round
 from vesmat.simulation.generator import stream_key
+from vesmat.simulation.lanes import LANES
 from vesmat.simulation.tally import Tally, accumulate
 
-_PIECES_PER_THREAD = 8
 _LEAST_TRAP = 8
 _PROBE_EVENTS = 3_000_000
 _TRAP_NOTE = (
@@ -27,11 +28,16 @@ _TRAP_NOTE = (
 
 
 def in_pieces(count: int, work: Callable[[slice, Control], None], control: Control) -> None:
-    """Share `count` runs among the threads: in several pieces each, but not so small that lanes stand idle."""
-    workers = control.workers
-    rounds = 1 if workers == 1 else min(_PIECES_PER_THREAD, max(1, count // (8 * lanes.LANES * workers)))
-    size = max(8, -(-count // (workers * rounds)))
-    control.each(work, [slice(start, start + size) for start in range(0, count, size)])
+    """Share `count` runs among the threads. Pieces shrink so that all end together, but not until lanes stand idle."""
+    workers, pieces, start = control.workers, [], 0
+    least = count if workers == 1 else min(max(-(-count // workers), 8), 4 * LANES)
+    while start < count:
+        pieces.append(slice(start, start := start + max(least, (count - start) // (2 * workers))))
+    control.each(work, pieces)
+
+
+def _engine(model: Model) -> Any:
+    return one_step if model.steps == 1 else many_steps
 
 
 def simulate_runs(
@@ -41,7 +47,7 @@ def simulate_runs(
     key, laws, ends = stream_key(model, seed), laws_of(model), np.empty((len(runs), 5))
     a, b = start or (model.nv, 0)
     course = Course(float(a), float(b), float(model.steps), float(cap))
-    engine = lanes if model.steps == 1 else scalar
+    engine = _engine(model)
 
     def work(piece: slice, inner: Control) -> None:
         engine.finish_runs(ends[piece], runs[piece.start], key, laws, course, inner)
@@ -84,7 +90,7 @@ def _note(tally: Tally, settings: Settings, cap: int) -> str:
 def simulate(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:
     """Simulate to full maturation."""
     seed, effort = settings.seeded().seed or 0, BRISK if wishes.brisk else THOROUGH
-    for needed in (lanes.advance if model.steps == 1 else scalar.advance, accumulate):
+    for needed in (_engine(model).advance, accumulate):
         needed.load(control)
     started = computing_clock()
 

@@ -1,14 +1,13 @@
 """Random numbers: one xoshiro256++ stream (Blackman and Vigna) for each run."""
 
 import hashlib
-import math
 from typing import Any
 
 import numpy as np
 
 from vesmat.jit import helper
 from vesmat.model import Model, laws_of
-from vesmat.simulation.arithmetic import log, unit_interval
+from vesmat.simulation.arithmetic import unit_interval
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -69,24 +68,3 @@ def draw(state: Any) -> Any:
     """The next word of a stream held in an array."""
     bits, state[0], state[1], state[2], state[3] = next_bits(state[0], state[1], state[2], state[3])
     return bits
-
-
-@helper
-def maturation_delay(state: Any, steps: float) -> Any:
-    """A Gamma(steps, 1/steps) variate for steps ≥ 1, by Marsaglia and Tsang's method; 1 for infinitely many steps."""
-    if steps == math.inf:
-        return 1.0
-    d = steps - 1 / 3
-    while True:
-        u, v = event_uniforms(draw(state))
-        u, v = 2 * u - 1, 2 * v - 1
-        radius = u * u + v * v
-        if radius >= 1:
-            continue
-        normal = u * math.sqrt(-2 * log(radius) / radius)
-        cube = (1 + normal / math.sqrt(9 * d)) ** 3
-        if cube <= 0:
-            continue
-        test = unit_interval(draw(state))
-        if test < 1 - 0.0331 * normal**4 or log(test) < 0.5 * normal**2 + d * (1 - cube + log(cube)):
-            return d * cube / steps

@@ -1,0 +1,113 @@
+"""The explorer through a real pseudo-terminal: first frame, key latency, bandwidth, idling, exit and memory.
+
+python benchmarks/explorer.py [MINUTES of animation over which to watch memory; default 10]
+"""
+
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import psutil
+from timing import describe_machine, least, script
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+from terminal import Terminal
+
+EXPLORER = [script("vesmat-tui"), "--seed", 1]
+EMPTY_APP = """
+from textual.app import App
+from textual.widgets import Static
+class Empty(App):
+    def compose(self):
+        yield Static("influx")
+Empty().run()
+"""
+SIZE = (120, 40)
+
+
+def seconds_until(terminal: Terminal, sought: bytes) -> float:
+    """Searches the raw bytes, since the emulator is slower than what is being timed."""
+    started, start = time.perf_counter(), len(terminal.raw)
+    while sought not in terminal.raw[start:]:
+        terminal.read_once(1)
+        if time.perf_counter() > started + 60:
+            raise SystemExit(f"{sought!r} never came:\n{terminal.text}")
+    return time.perf_counter() - started
+
+
+def first_frame(command: list[object]) -> float:
+    with Terminal(command, SIZE) as terminal:
+        return seconds_until(terminal, b"influx")
+
+
+def latency(flags: list[object]) -> None:
+    with Terminal([*EXPLORER, *flags], SIZE) as terminal:
+        terminal.wait_for("A immature")
+        terminal.send("3\t")
+        terminal.wait_for("pending")
+        terminal.read_for(1)
+        waits = []
+        for key, answer in [("\x1b[B", b"matures."), ("\x1b[A", b"scale")] * 30:
+            terminal.send(key)
+            waits.append(seconds_until(terminal, answer))
+            terminal.read_for(0.07)
+        if "mapping" not in terminal.text:
+            raise SystemExit("the map finished before the keys did")
+        started = time.perf_counter()
+        terminal.process.terminate()
+        terminal.finish()
+        ended = time.perf_counter() - started
+    median, slow = np.percentile(waits, [50, 95]) * 1e3
+    print(
+        f"While mapping {' '.join(map(str, flags))}: "
+        f"a key takes {median:.0f} ms, 95th percentile {slow:.0f}; SIGTERM {ended:.2f} s"
+    )
+
+
+def bandwidth(flags: list[str]) -> None:
+    with Terminal([*EXPLORER, *flags], SIZE) as terminal:
+        terminal.wait_for("A immature")
+        for label, keys in (("trace", ""), ("phase", "4"), ("phase at 64x", "++++++"), ("trace at 64x", "1")):
+            terminal.send(keys)
+            terminal.read_for(1)
+            print(f"  {label} {' '.join(flags)}: {terminal.read_for(10) / 10e3:.0f} KB/s")
+        terminal.send(" ")
+        terminal.read_for(2)
+        process = psutil.Process(terminal.process.pid)
+        before = sum(process.cpu_times()[:2])
+        print(
+            f"  paused: {terminal.read_for(10)} bytes and {sum(process.cpu_times()[:2]) - before:.2f} s of CPU in 10 s"
+        )
+
+
+def memory(minutes: int) -> None:
+    with Terminal(EXPLORER, SIZE) as terminal:
+        terminal.wait_for("A immature")
+        terminal.send("++")
+        readings = []
+        for _ in range(minutes):
+            terminal.read_for(60)
+            terminal.raw = b""
+            readings.append(psutil.Process(terminal.process.pid).memory_info().rss / 1e6)
+    print("Megabytes after each minute of animation:", *(f"{reading:.0f}" for reading in readings))
+
+
+def main() -> None:
+    describe_machine()
+    best = least(
+        {"ours": partial(first_frame, EXPLORER), "empty": partial(first_frame, [sys.executable, "-c", EMPTY_APP])}
+    )
+    print(f"First frame: {best['ours']:.2f} s, {best['ours'] / best['empty']:.2f} times an empty Textual app's")
+    latency(["--fusion", "homotypic"])
+    latency(["--fusion", "homotypic", "--nv", 10])
+    print("Output at 120x40")
+    bandwidth([])
+    bandwidth(["--low-bandwidth"])
+    memory(int(sys.argv[1]) if len(sys.argv) > 1 else 10)
+
+
+if __name__ == "__main__":
+    main()

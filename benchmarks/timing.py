@@ -1,0 +1,51 @@
+"""What the benchmarks share."""
+
+import os
+import platform
+import re
+import subprocess
+import sysconfig
+import time
+from collections.abc import Callable, Hashable, Mapping
+from pathlib import Path
+from typing import TypeVar
+
+from vesmat import Model
+from vesmat.cores import usable_cores
+
+Name = TypeVar("Name", bound=Hashable)
+
+MODELS = {"constant": Model(j=6, km=1, k=0.3), "homotypic": Model(size=121, ratio=23.4, fusion="homotypic")}
+
+
+def describe_machine() -> None:
+    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    name = re.search(r"model name\s*: (.*)", info)
+    vectors = "AVX-512" if "avx512f" in info else "AVX2" if "avx2" in info else platform.machine()
+    print(f"{name[1] if name else platform.processor()}, {vectors}, {usable_cores()} cores")
+
+
+def least(measurements: Mapping[Name, Callable[[], float]], rounds: int = 7) -> dict[Name, float]:
+    """The best of each measurement. They take turns, so that a busy spell on a shared machine hits all alike."""
+    seen = [{name: measure() for name, measure in measurements.items()} for _ in range(rounds)]
+    return {name: min(values[name] for values in seen) for name in measurements}
+
+
+def script(name: str) -> str:
+    return str(Path(sysconfig.get_path("scripts")) / name)
+
+
+def command(*arguments: object, **environment: str) -> tuple[float, float]:
+    """The wall seconds, start-up included, and the peak megabytes of a `vesmat` command."""
+    started = time.perf_counter()
+    process = subprocess.Popen(
+        [script("vesmat"), *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | environment,
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise SystemExit(f"vesmat {arguments} exited {process.returncode}")
+    return time.perf_counter() - started, usage.ru_maxrss / (1e6 if platform.system() == "Darwin" else 1e3)
