@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from timing import describe_machine, least, script
+from timing import least, prepare, script
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
@@ -96,7 +96,7 @@ def memory(minutes: int) -> None:
 
 
 def main() -> None:
-    describe_machine()
+    prepare()
     best = least(
         {"ours": partial(first_frame, EXPLORER), "empty": partial(first_frame, [sys.executable, "-c", EMPTY_APP])}
     )

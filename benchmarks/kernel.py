@@ -1,10 +1,12 @@
 """The simulation kernel beside rebop: events per second, threads, and the cost of each rate law."""
 
+import multiprocessing
 import statistics
+from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 
 from rivals import Rebop
-from timing import MODELS, describe_machine, least
+from timing import MODELS, least, prepare
 
 import vesmat
 from vesmat import Model
@@ -23,8 +25,14 @@ def seconds_per_event(model: Model, runs: int, workers: int = 1) -> float:
     return result.seconds / result.events
 
 
+def paired_gains(model: Model, runs: int, pool: Executor) -> tuple[float, float]:
+    """The gain from a second thread, and from a second process, which shares nothing: the machine's ceiling."""
+    threads, alone = seconds_per_event(model, 2 * runs, 2), seconds_per_event(model, runs)
+    return alone / threads, sum(alone / each for each in pool.map(seconds_per_event, [model] * 2, [runs] * 2))
+
+
 def main() -> None:
-    describe_machine()
+    prepare()
     for name, model in MODELS.items():
         runs = int(6e7 / vesmat.run(model, runs=1000, seed=1).events * 1000)
         steady = model.replace(size=model.size)
@@ -42,9 +50,11 @@ def main() -> None:
         print(f"\n{name}: rebop {best['rebop'] * 1e9:.1f} ns an event, vesmat {one * 1e9:.2f}")
         print(f"  events per second on one core: {best['rebop'] / one:.1f} times rebop's")
         # The best single thread has found the quieter core, which two cannot both have. So these are paired instead.
-        gains = [seconds_per_event(model, 3 * runs) / seconds_per_event(model, 3 * runs, 2) for _ in range(11)]
-        low, median, high = statistics.quantiles(gains)
-        print(f"  two threads: {median:.2f} times one (quartiles {low:.2f} and {high:.2f})")
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+            gains = [paired_gains(model, 3 * runs, pool) for _ in range(16)][1:]
+        for label, values in zip(("two threads", "two unrelated processes"), zip(*gains, strict=True), strict=True):
+            low, median, high = statistics.quantiles(values)
+            print(f"  {label}: {median:.2f} times one (quartiles {low:.2f} and {high:.2f})")
         for label, change in VARIANTS.items():
             unit = "rebop" if "steps" in change else "the plain model"
             print(f"  {label}: {best[label] / best[unit]:.2f} times the time per event of {unit}")

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from kernel import seconds_per_event
 from rivals import RIVALS, TICK, Rival
-from timing import MODELS, command, describe_machine, least
+from timing import MODELS, command, least, prepare
 
 import vesmat
 from vesmat import Model
@@ -74,7 +74,7 @@ def diagram(label: str, model: Model, method: str, per_event: dict[str, float], 
 
 
 def main() -> None:
-    describe_machine()
+    prepare()
     with tempfile.TemporaryDirectory() as cache:
         for flags in (["--runs", 1], ["--method", "exact"]):
             seconds, _ = command("run", *flags, "--json", NUMBA_CACHE_DIR=cache)

@@ -104,7 +104,6 @@ class RoadRunner(Rival):
         runner.regenerateModel()
         runner.setIntegrator("gillespie")
         runner.integrator.seed, runner.integrator.variable_step_size = 1, False
-        runner.integrator.maximum_num_steps = 2**31 - 1
 
     def ends(self, runs: int, until: float = _FOREVER) -> np.ndarray:
         rows = []

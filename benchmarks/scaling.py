@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from timing import MODELS, command, describe_machine
+from timing import MODELS, command, prepare
 
 import vesmat
 from vesmat import Model
@@ -37,7 +37,7 @@ def seconds_to_cancel(work: Callable[..., object], after: float) -> float:
 
 
 def main() -> None:
-    describe_machine()
+    prepare()
     with tempfile.TemporaryDirectory() as folder:
         out = ["--out", Path(folder) / "out.csv", "--force"]
         series("Runs", {f"{n:,}": ["run", "--runs", n, *out] for n in (10**4, 10**5, 10**6, 10**7)})
@@ -76,6 +76,7 @@ def main() -> None:
     }
     print("\nThe longest wait for a cancel")
     for label, work in works.items():
+        seconds_to_cancel(work, 3)  # loads the kernels
         print(f"  {label}: {max(seconds_to_cancel(work, 0.3 * i) for i in range(1, 9)) * 1e3:.0f} ms")
 
 

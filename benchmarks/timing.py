@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import compileall
 import os
 import platform
 import re
@@ -10,6 +11,8 @@ from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
+import vesmat
+import vesmat_tui
 from vesmat import Model
 from vesmat.cores import usable_cores
 
@@ -18,7 +21,10 @@ Name = TypeVar("Name", bound=Hashable)
 MODELS = {"constant": Model(j=6, km=1, k=0.3), "homotypic": Model(size=121, ratio=23.4, fusion="homotypic")}
 
 
-def describe_machine() -> None:
+def prepare() -> None:
+    """Byte-compile the packages, as installing does but an editable install may not, and say what machine this is."""
+    for package in (vesmat, vesmat_tui):
+        compileall.compile_dir(Path(package.__file__).parent, quiet=1)
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     name = re.search(r"model name\s*: (.*)", info)
     vectors = "AVX-512" if "avx512f" in info else "AVX2" if "avx2" in info else platform.machine()

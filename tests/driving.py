@@ -4,7 +4,6 @@ import asyncio
 import time
 
 from textual.events import Key
-from textual.geometry import Region
 
 from vesmat import Model
 from vesmat_tui.explorer.app import Explorer
@@ -17,9 +16,12 @@ def explorer(model=None, look=None, **given):
     return Explorer(model or Model(), look or Look(), 1, **given)
 
 
+def screen_strips(app):
+    return app.screen._compositor.render_strips()
+
+
 def screen_text(app):
-    strips = app.screen._compositor.render_strips(Region(0, 0, *app.size).size)
-    return "\n".join(strip.text for strip in strips)
+    return "\n".join(strip.text for strip in screen_strips(app))
 
 
 async def press(pilot, *keys):

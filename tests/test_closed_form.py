@@ -10,7 +10,7 @@ from helpers import reference
 from vesmat import InputError, Model
 from vesmat.theory import closed_form
 
-RHOS = [1e-6, 1e-3, 0.5, 6, 40, 149.9, 150.1, 700, 720, 1e4]
+RHOS = [1e-6, 1e-3, 0.5, 6, 40, 150, 599.9, 600.1, 700, 720, 1e4]
 KAPPAS = [1e-6, 1e-3, 0.3, 1, 30, 1e4]
 
 

@@ -15,7 +15,7 @@ from vesmat.charts.spec import BOUND, PENDING, Chart, Dots, Heat, Line, Scale
 from vesmat.distribution import on_lattice
 from vesmat.result import Result
 from vesmat.words import power_of_ten, stated, with_error
-from vesmat_tui.plots.canvas import Box
+from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.frames import draw
 from vesmat_tui.plots.look import TRUECOLOUR, Look
 from vesmat_tui.plots.ticks import ticks

@@ -1,19 +1,19 @@
 """The `vesmat-tui` command."""
 
+import argparse
 import os
 import select
 import signal
 import sys
 import threading
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
-from vesmat.errors import InputError
-from vesmat.model import Model
+from vesmat.errors import InputError, unknown
+from vesmat.parameters import PARAMETERS
 from vesmat.settings import SETTINGS, WORKERS, Settings
+from vesmat.version import __version__
 from vesmat_tui.cli.main import guarded, leave, on_signals, say, use_ascii
-from vesmat_tui.cli.options import Ascii, Given, Version, with_flags
+from vesmat_tui.flags import ASCII_HELP, flag_for, flags_for_model, read_flags
 from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
 
 _GRACE_SECONDS = 0.7
@@ -27,29 +27,37 @@ def _notice_hang_up() -> None:
         os._exit(128 + signal.SIGHUP)
 
 
-def _opened(file: str, given: Given) -> tuple[Model, Any]:
-    """The model to start from, and the result that the file holds. Flags win over the file."""
-    from vesmat_tui.explorer.filing import open_file
+def _arguments() -> dict[str, Any]:
+    """Typer would take as long to load and set up as an empty Textual app does to start, so this uses argparse."""
+    parser = argparse.ArgumentParser(
+        "vesmat-tui",
+        usage="%(prog)s [options] [FILE]",
+        description="Explore the model of organelle maturation live. Press ? inside for help.",
+        epilog="Example: vesmat-tui --preset fig3a-vesicular",
+        allow_abbrev=False,
+    )
+    parser.add_argument("file", nargs="?", metavar="FILE", help="A saved result, or a TOML model.")
+    flags = [*flags_for_model(PARAMETERS), flag_for(SETTINGS["seed"]), flag_for(WORKERS)]
+    for flag in flags:
+        parser.add_argument(flag.flag, metavar=flag.metavar, help=flag.help)
+    parser.add_argument("--low-bandwidth", action="store_true", help="Redraw less, for a slow link.")
+    parser.add_argument("--ascii", action="store_true", help=ASCII_HELP)
+    parser.add_argument("--version", action="version", version=f"vesmat {__version__}")
+    known, rest = parser.parse_known_args()
+    if rest:
+        raise unknown("argument", rest[0], [*(flag.flag for flag in flags), "--low-bandwidth", "--ascii"])
+    return vars(known)
 
-    model, stored = open_file(file, given.model)
-    return model.replace(**{name: getattr(given.model, name) for name in given.named}), stored
 
+def _explore() -> None:
+    model, named, options = read_flags(_arguments(), PARAMETERS)
+    workers = WORKERS.parse(options["workers"]) if "workers" in options else None
+    seed, saved = Settings.parse(seed=options.get("seed")).seeded().seed or 0, None
+    if "file" in options:
+        from vesmat_tui.explorer.filing import open_file
 
-@with_flags([SETTINGS["seed"], WORKERS])
-def explore(
-    given: Given,
-    file: Annotated[str | None, typer.Argument(metavar="[FILE]", help="A saved result, or a TOML model.")] = None,
-    low_bandwidth: Annotated[bool, typer.Option("--low-bandwidth", help="Redraw less, for a slow link.")] = False,
-    ascii_only: Ascii = False,
-    version: Version = False,
-) -> None:
-    """Explore the model live. Press ? inside for help.
-
-    Example: vesmat-tui --preset fig3a-vesicular
-    """
-    workers = given.options.pop("workers", None)
-    workers, seed = workers and WORKERS.parse(workers), Settings.parse(**given.options).seeded().seed or 0
-    model, stored = (given.model, None) if file is None else _opened(file, given)
+        model, stored = open_file(options["file"], model)
+        model, saved = model.replace(**named), None if stored is None else (options["file"], stored)
     if (
         not all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr))
         or os.environ.get("TERM") == "dumb"
@@ -57,7 +65,7 @@ def explore(
         raise InputError(
             "the explorer needs a terminal. In a script or a batch job use `vesmat run`; over SSH, `ssh -t`."
         )
-    look = detect(sys.stderr, ascii_only)
+    look = detect(sys.stderr, options["ascii"])
     if look.ascii:
         use_ascii()
     os.environ.setdefault("TEXTUAL_COLOR_SYSTEM", COLOUR_SYSTEMS[look.colours] or "standard")
@@ -66,7 +74,7 @@ def explore(
 
     from vesmat_tui.explorer.app import Explorer
 
-    app = Explorer(model, look, seed, workers, low_bandwidth, (file, stored) if file and stored is not None else None)
+    app = Explorer(model, look, seed, workers, options["low_bandwidth"], saved)
     on_signals(app.signalled, _GRACE_SECONDS)
     threading.Thread(target=_notice_hang_up, daemon=True).start()
     command = app.run()
@@ -77,6 +85,4 @@ def explore(
 
 
 def main() -> None:
-    app = typer.Typer(pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]})
-    app.command()(explore)
-    guarded(lambda: app(prog_name="vesmat-tui"))
+    guarded(_explore)

@@ -1,13 +1,24 @@
 """The commands, gathered."""
 
+from typing import Annotated
+
 import typer
 
+from vesmat.version import __version__
 from vesmat_tui.cli import computing, explaining
-from vesmat_tui.cli.options import Version
 
 app = typer.Typer(
     no_args_is_help=True, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"vesmat {__version__}")
+        raise typer.Exit
+
+
+Version = Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")]
 
 
 @app.callback()

@@ -16,14 +16,15 @@ from vesmat.parameters import RATES, STEADY
 from vesmat.paths import PATH_SETTINGS
 from vesmat.settings import SETTINGS, WORKERS
 from vesmat_tui.cli.delivery import Delivery
-from vesmat_tui.cli.options import Ascii, Axes, Force, Given, Json, Out, Plot, Scheduler, split_axes, with_flags
+from vesmat_tui.cli.options import Ascii, Axes, Force, Json, Out, Plot, Scheduler, split_axes, with_flags
 from vesmat_tui.cli.screen import data_stream
+from vesmat_tui.flags import Given
 
 _METHOD = [*SETTINGS.values(), WORKERS]
 
 
 def _warn_of_overridden(given: Given, overridden: set[str], delivery: Delivery) -> None:
-    for name in sorted(given.named & overridden):
+    for name in sorted(given.named.keys() & overridden):
         delivery.errors.say(
             f"Warning: --{name.replace('_', '-')} is overridden, since that is what varies here.", "orange"
         )

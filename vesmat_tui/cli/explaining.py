@@ -18,9 +18,10 @@ from vesmat.parameters import PARAMETERS
 from vesmat.presets import PRESETS, preset
 from vesmat.settings import SETTINGS, WORKERS, Settings
 from vesmat_tui.cli.delivery import Delivery
-from vesmat_tui.cli.options import Ascii, Force, Given, Json, Out, Plot, with_flags
+from vesmat_tui.cli.options import Ascii, Force, Json, Out, Plot, with_flags
 from vesmat_tui.cli.screen import Screen, data_stream
 from vesmat_tui.command_lines import model_flags
+from vesmat_tui.flags import Given
 
 _SAMPLING = [SETTINGS["seed"], WORKERS]
 

@@ -3,36 +3,31 @@
 import functools
 import inspect
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
 
 from vesmat.errors import InputError, quoted
 from vesmat.fields import Field
-from vesmat.model import Model
 from vesmat.parameters import PARAMETERS
-from vesmat.presets import PRESETS, preset
-from vesmat.version import __version__
-from vesmat.words import exactly
+from vesmat_tui.flags import ASCII_HELP, Flag, flag_for, flags_for_model, read_flags
 
 Command = Callable[..., None]
 
 _OUTPUT = "Output"
 
 
-def _text(flag: str, metavar: str, about: str, panel: str, choices: Iterable[str] = ()) -> Any:
-    """A flag that is taken as text, so that its field, not the parser, words any complaint."""
-    complete = (lambda incomplete: [c for c in choices if c.startswith(incomplete)]) if choices else None
-    option = typer.Option(
-        flag, metavar=metavar, help=about, rich_help_panel=panel, show_default=False, autocompletion=complete
-    )
-    return Annotated[str | None, option]
+def _option(flag: Flag, panel: str) -> Any:
+    def complete(incomplete: str) -> list[str]:
+        return [choice for choice in flag.choices if choice.startswith(incomplete)]
+
+    look: dict[str, Any] = {"metavar": flag.metavar, "help": flag.help, "rich_help_panel": panel, "show_default": False}
+    return Annotated[str | None, typer.Option(flag.flag, autocompletion=complete if flag.choices else None, **look)]
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead.", rich_help_panel=_OUTPUT)]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite files that exist.", rich_help_panel=_OUTPUT)]
-Ascii = Annotated[bool, typer.Option("--ascii", help="Write only ASCII to the terminal.", rich_help_panel=_OUTPUT)]
+Ascii = Annotated[bool, typer.Option("--ascii", help=ASCII_HELP, rich_help_panel=_OUTPUT)]
 Out = Annotated[
     str | None,
     typer.Option(
@@ -52,63 +47,19 @@ Axes = Annotated[
 ]
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"vesmat {__version__}")
-        raise typer.Exit
-
-
-Version = Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")]
-
-
-@dataclass(frozen=True)
-class Given:
-    """What the model flags and the other declared flags said."""
-
-    model: Model
-    named: frozenset[str]
-    """The parameters that had a flag of their own."""
-    options: dict[str, Any]
-
-
-def _field_flag(field: Field, panel: str) -> Any:
-    about = field.help
-    if field.choices:
-        about += f" One of: {', '.join(field.choices)}."
-    if field.default is not None:
-        about += f" Default: {exactly(field.default)}."
-    return _text(field.flag, "WORD" if field.choices else "N" if field.whole else "X", about, panel, field.choices)
-
-
-def _layered(preset_name: str | None, config: str | None, values: dict[str, str]) -> Model:
-    model = Model() if preset_name is None else preset(preset_name)
-    if config is not None:
-        from vesmat.files.config import load_model
-
-        model = load_model(config, model)
-    return model.replace(**values) if values else model
-
-
 def with_flags(
     options: Iterable[Field] = (), parameters: Iterable[str] = tuple(PARAMETERS), panel: str = "Method"
 ) -> Callable[[Command], Command]:
     """Give a command the flags of some parameters and options. Its first argument receives them, as a Given."""
-    options, parameters = list(options), list(parameters)
-    flags = {name: _field_flag(PARAMETERS[name], "Model") for name in parameters}
-    if parameters:
-        flags["preset"] = _text(
-            "--preset", "NAME", "Start from one of the paper's: see vesmat presets.", "Model", PRESETS
-        )
-        flags["config"] = _text("--config", "FILE", "Read parameters from a TOML file. Flags win over it.", "Model")
-    flags |= {field.name: _field_flag(field, panel) for field in options}
+    parameters = list(parameters)
+    flags = {flag.name: _option(flag, "Model") for flag in flags_for_model(parameters)}
+    flags |= {field.name: _option(flag_for(field), panel) for field in options}
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def wrapper(**values: Any) -> None:
-            given = {name: value for name in flags if (value := values.pop(name)) is not None}
-            named = {name: given.pop(name) for name in parameters if name in given}
-            model = _layered(given.pop("preset", None), given.pop("config", None), named)
-            command(Given(model, frozenset(named), given), **values)
+            given = read_flags({name: values.pop(name) for name in flags}, parameters)
+            command(given, **values)
 
         added = [
             inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=a) for n, a in flags.items()

@@ -48,7 +48,8 @@ class Screen:
 
     def plot(self, thing: Any) -> None:
         from vesmat.charts.catalogue import page_of
-        from vesmat_tui.plots.frames import NARROWEST_PANEL, draw, tiles
+        from vesmat_tui.plots.boxes import NARROWEST_PANEL, tiles
+        from vesmat_tui.plots.frames import draw
 
         width = min(self.console.width, _WIDEST) - 1
         page = page_of(thing)

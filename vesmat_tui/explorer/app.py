@@ -25,11 +25,6 @@ from vesmat_tui.explorer.palette import Commands
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.themes import AsciiFilter, theme_for
 from vesmat_tui.explorer.views.base import View
-from vesmat_tui.explorer.views.ensemble import EnsembleView
-from vesmat_tui.explorer.views.infer import InferView
-from vesmat_tui.explorer.views.map import MapView
-from vesmat_tui.explorer.views.phase import PhaseView
-from vesmat_tui.explorer.views.saved import SavedView
 from vesmat_tui.explorer.views.trace import TraceView
 from vesmat_tui.explorer.workers import Notices, Reported, Workers, explain
 from vesmat_tui.plots.look import Look
@@ -59,20 +54,9 @@ class Explorer(App[str]):
         super().__init__(ansi_color=look.colours <= 16)
         workers = Workers(self.post_message, self._failed, threads)
         self.session = session = Session(model, look, seed, low_bandwidth, workers, self._changed, self._say)
-        self.live, self.map, self.saved = Live(session), MapView(session), SavedView(session)
-        trace, phase = TraceView(session, self.live), PhaseView(session, self.live)
-        self.views: list[View] = [
-            trace,
-            EnsembleView(session),
-            self.map,
-            phase,
-            InferView(session, self.edit),
-            self.saved,
-        ]
-        if saved:
-            self.saved.hold(*saved)
-        self.view = self.saved if saved else self.views[0]
-        self.view.add_class("shown")
+        self.live, self._to_open = Live(session), saved
+        self.view: View = TraceView(session, self.live).add_class("shown")
+        self.views = [self.view]
         self.editor: Editor | None = None
         self.form_in_front = False
         self.chrome, self._filing, self._notices = Chrome(self), Filing(self), Notices(self.post_message)
@@ -87,13 +71,32 @@ class Explorer(App[str]):
     def get_line_filters(self) -> Sequence[LineFilter]:
         return [*super().get_line_filters(), *self._ascii_filters]
 
-    def on_ready(self) -> None:
-        """Work starts only now, after the first frame."""
-        self._events = asyncio.get_running_loop()
+    async def on_ready(self) -> None:
+        """Work starts only now, after the first frame. So does loading the other views, which need NumPy."""
+        if self._events:
+            return
+        from vesmat_tui.explorer.views.ensemble import EnsembleView
+        from vesmat_tui.explorer.views.infer import InferView
+        from vesmat_tui.explorer.views.map import MapView
+        from vesmat_tui.explorer.views.phase import PhaseView
+        from vesmat_tui.explorer.views.saved import SavedView
+
+        self._events, session = asyncio.get_running_loop(), self.session
+        self.map, self.saved = MapView(session), SavedView(session)
+        self.views += [
+            EnsembleView(session),
+            self.map,
+            PhaseView(session, self.live),
+            InferView(session, self.edit),
+            self.saved,
+        ]
+        await self.chrome.body.mount_all(self.views[1:])
         logging.getLogger("vesmat").addHandler(self._notices)
         logging.getLogger("vesmat").setLevel(logging.INFO)
+        if self._to_open:
+            self.saved.hold(*self._to_open)
         self.chrome.answers.start()
-        self.attempt(lambda: self.show(self.view))
+        self.attempt(lambda: self.show(self.saved if self._to_open else self.view))
 
     def on_unmount(self) -> None:
         logging.getLogger("vesmat").removeHandler(self._notices)
@@ -109,7 +112,7 @@ class Explorer(App[str]):
 
     @property
     def offered_views(self) -> list[View]:
-        return self.views if self.saved.stored is not None else self.views[:-1]
+        return [view for view in self.views if view.is_offered]
 
     @property
     def active_form(self) -> Form:
@@ -284,7 +287,8 @@ class Explorer(App[str]):
         if key := next((key for key in keys if key.matches(event)), None):
             key.action()
 
-    def on_key(self, event: events.Key) -> None:
+    async def on_key(self, event: events.Key) -> None:
+        await self.on_ready()  # a key typed ahead may come first
         if len(self.screen_stack) == 1:
             event.prevent_default()
             self._say("")

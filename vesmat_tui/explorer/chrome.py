@@ -27,11 +27,11 @@ class Chrome(Vertical):
         self.form, self.answers = ModelForm(self._session, explorer.edit), Answers(self._session)
         self._tabs, self._hint = Words(self._tab_line, "tabs"), Words(self._hint_lines, "hint")
         self._message, self._footer = Words(lambda *_: [self._said()], "message"), Words(self._footer_line, "footer")
-        self._body = Horizontal(Vertical(self.form, self._hint, id="sidebar"), *explorer.views, id="body")
+        self.body = Horizontal(Vertical(self.form, self._hint, id="sidebar"), *explorer.views, id="body")
         self.message, self.is_error = "", False
 
     def compose(self) -> ComposeResult:
-        yield from (self._tabs, self._body, self._message, self.answers, self._footer)
+        yield from (self._tabs, self.body, self._message, self.answers, self._footer)
 
     def _tab_texts(self, width: int) -> list[Text]:
         views = self._explorer.offered_views
@@ -90,8 +90,8 @@ class Chrome(Vertical):
         if form := getattr(view, "form", None):
             form.active = view.has_arrows
             form.update()
-        self._body.set_class(self._explorer.form_in_front, "editing")
-        self._body.set_class(not self._explorer.form_in_front, "viewing")
+        self.body.set_class(self._explorer.form_in_front, "editing")
+        self.body.set_class(not self._explorer.form_in_front, "viewing")
         said = self._said()
         self._message.display = bool(said)
         if said:

@@ -2,17 +2,20 @@
 
 import time
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 from rich.text import Text
 
-from vesmat.charts.spec import Chart
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.surface import Surface
 from vesmat_tui.explorer.workers import DRAWING, Job
-from vesmat_tui.plots.canvas import Box
-from vesmat_tui.plots.frames import Frame, draw
+from vesmat_tui.plots.boxes import Box
 
-Scene = Callable[[int, int], Sequence[tuple[Chart, Box]]]
+if TYPE_CHECKING:
+    from vesmat.charts.spec import Chart
+    from vesmat_tui.plots.frames import Frame
+
+Scene = Callable[[int, int], Sequence[tuple["Chart", Box]]]
 """Lays out charts for a width and a height. It runs on another thread, so it must use only what does not change."""
 
 _BYTES_PER_SECOND = {False: 90_000, True: 16_000}
@@ -48,8 +51,10 @@ class Plot(Surface):
         wait = 0.0 if self._urgent else self._free_at - time.monotonic()
         self._urgent, self._free_at = False, self._free_at if wait > 0 else 0.0
 
-        def work(job: Job) -> Frame | None:
+        def work(job: Job) -> "Frame | None":
             job.needs(DRAWING)
+            from vesmat_tui.plots.frames import draw
+
             job.pause(wait)
             self._stale = False
             scene = self._scene
@@ -57,7 +62,7 @@ class Plot(Surface):
 
         self._session.workers.start(self.job_name, work, self._drawn, background=False)
 
-    def _drawn(self, frame: Frame) -> None:
+    def _drawn(self, frame: "Frame") -> None:
         self.plots = frame.plots
         sent = self.paint(frame.lines)
         self._free_at = time.monotonic() + max(

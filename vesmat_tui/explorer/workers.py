@@ -18,7 +18,7 @@ from textual.message import Message
 from vesmat.control import Control
 from vesmat.errors import Cancelled, VesmatError
 
-DRAWING = ("plotext", "contourpy", "vesmat.charts.catalogue")
+DRAWING = ("plotext", "contourpy", "vesmat.charts.catalogue", "vesmat_tui.plots.frames")
 ENGINES = (*DRAWING, "vesmat.simulation.tracing", "vesmat.exact.solver", "scipy.integrate")
 
 _NICENESS = 10

@@ -1,7 +1,6 @@
 """A grid of coloured cells."""
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 from rich.cells import cell_len
@@ -11,27 +10,6 @@ from rich.style import Style
 from vesmat_tui.plots.look import Look
 
 Line = list[Segment]
-
-
-class Box(NamedTuple):
-    left: int
-    top: int
-    width: int
-    height: int
-
-    @property
-    def cells(self) -> tuple[slice, slice]:
-        return slice(self.top, self.top + self.height), slice(self.left, self.left + self.width)
-
-    def column(self, fraction: float) -> int:
-        return self.left + round(fraction * (2 * self.width - 1)) // 2
-
-    def row(self, fraction: float) -> int:
-        return self.top + self.height - 1 - round(fraction * (4 * self.height - 1)) // 4
-
-    def fractions(self, column: int, row: int) -> tuple[float, float]:
-        """How far across and up the middle of a cell lies."""
-        return (column - self.left + 0.5) / self.width, 1 - (row - self.top + 0.5) / self.height
 
 
 @functools.lru_cache(8192)

@@ -1,19 +1,17 @@
 """A whole chart, or a page of them, as lines of styled text: axes, ticks, legend and layers."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from vesmat.charts.spec import Bars, Chart, Dots, Line, in_legend
 from vesmat_tui.plots import canvas as cells
-from vesmat_tui.plots.canvas import Box, Canvas
+from vesmat_tui.plots.boxes import Box
+from vesmat_tui.plots.canvas import Canvas
 from vesmat_tui.plots.heatmap import MARKS, bar_ticks, draw_colour_bar, mark_for
 from vesmat_tui.plots.layers import SYMBOLS, bar_colour, draw_layers
 from vesmat_tui.plots.look import Look
 from vesmat_tui.plots.ticks import ticks
 
-NARROWEST_PANEL = 32
-_GAP = 2
 _LONGEST_NAME = 14
 
 
@@ -126,10 +124,3 @@ def draw(placed: Sequence[tuple[Chart, Box]], width: int, height: int, look: Loo
     canvas = Canvas(max(width, 1), max(height, 1), look)
     plots = [draw_chart(canvas, box, chart) for chart, box in placed]
     return Frame(canvas.lines(), plots)
-
-
-def tiles(count: int, columns: int, width: int, height: int) -> list[Box]:
-    """Equal boxes in rows, with gaps between them."""
-    rows = math.ceil(count / columns)
-    across, down = (width + _GAP) // columns, (height + 1) // rows
-    return [Box(i % columns * across, i // columns * down, across - _GAP, down - 1) for i in range(count)]

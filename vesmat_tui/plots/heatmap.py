@@ -3,7 +3,8 @@
 import numpy as np
 
 from vesmat.charts.spec import BOUND, FAILED, PENDING, Chart, Heat, Scale
-from vesmat_tui.plots.canvas import Box, Canvas
+from vesmat_tui.plots.boxes import Box
+from vesmat_tui.plots.canvas import Canvas
 from vesmat_tui.plots.ticks import ticks
 
 MARKS = {BOUND: ("╱", "lower bound"), PENDING: ("·", "pending"), FAILED: ("×", "failed")}

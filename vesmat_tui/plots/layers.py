@@ -4,7 +4,8 @@ import numpy as np
 
 from vesmat.charts.spec import Bars, Chart, Dots, Label, Line, in_legend
 from vesmat_tui.plots import braille, strokes
-from vesmat_tui.plots.canvas import Box, Canvas
+from vesmat_tui.plots.boxes import Box
+from vesmat_tui.plots.canvas import Canvas
 from vesmat_tui.plots.heatmap import draw_heat
 
 SYMBOLS = {"speck": "⠪", "dot": "●", "ring": "○", "star": "★", "diamond": "◆", "cursor": "╋", "at least": "▲"}

@@ -13,7 +13,8 @@ from vesmat.model import Model
 from vesmat.result import Result
 
 _LN10 = math.log(10)
-_SERIES_LIMIT = 150.0
+_SERIES_LIMIT = 600.0
+_COUNTS = [float(n) for n in range(1, 830)]
 _SITES = Field("n", "n", "immature sites", "Immature sites to start from.", low=1, high=1e6, whole=True)
 
 _QUEUE = {"fusion": "constant", "alpha": 0, "beta": 0}
@@ -72,11 +73,9 @@ def km_for(model: Model, tau: float) -> float | None:
 def _log_poisson_mean(rho: float, kappa: float) -> float:
     """ln of the mean of 1/(κ+N), counting 0 for N = 0, where N is Poisson with mean ρ."""
     if rho < _SERIES_LIMIT:
-        weight, total, n = 1.0, 0.0, 0.0
-        for _ in range(int(rho + 8.5 * math.sqrt(rho)) + 12):
-            n += 1.0
-            weight *= rho / n
-            total += weight / (kappa + n)
+        total = 0.0
+        for n in _COUNTS[int(rho + 8.5 * math.sqrt(rho)) + 11 :: -1]:  # Horner's rule
+            total = (total + 1.0 / (kappa + n)) * rho / n
         return math.log(total) - rho
     # Expand about the mean. terms[m] is the m-th central moment over (κ+ρ)^m, by the moments' recurrence.
     inverse = 1 / (kappa + rho)

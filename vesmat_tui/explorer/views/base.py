@@ -1,17 +1,19 @@
 """What every view has."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Vertical
 
-from vesmat.charts.spec import Page
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.plot import Plot, Scene
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.surface import Words
+
+if TYPE_CHECKING:
+    from vesmat.charts.spec import Page
 
 _EXPORT_SIZE = (160, 48)
 
@@ -33,6 +35,10 @@ class View(Vertical):
     def compose(self) -> ComposeResult:
         yield self.plot
         yield self.reading
+
+    @property
+    def is_offered(self) -> bool:
+        return True
 
     def start(self) -> None:
         """Bring the view up to date with the session, dropping at once whatever is not."""
@@ -66,7 +72,9 @@ class View(Vertical):
             self.plot.clear(self.WAITING)
         self.reading.update()
 
-    def page(self) -> Page | None:
+    def page(self) -> "Page | None":
+        from vesmat.charts.spec import Page
+
         scene = self.scene()
         return Page([chart for chart, _ in scene(*_EXPORT_SIZE)], 2, caption=self.command()) if scene else None
 

@@ -23,7 +23,7 @@ from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
 from vesmat_tui.explorer.surface import fitting
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.workers import ENGINES, Job
-from vesmat_tui.plots.frames import tiles
+from vesmat_tui.plots.boxes import tiles
 
 _PANELS = ("n_mat", "t_mat", "n_ves", "scatter")
 _SCATTERED = 600

@@ -23,7 +23,7 @@ from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
 from vesmat_tui.explorer.surface import Words, fitting
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.workers import ENGINES, Job
-from vesmat_tui.plots.canvas import Box
+from vesmat_tui.plots.boxes import Box
 from vesmat_tui.verdicts import inference_rows, verdict_in_words
 
 _ORGANELLE = Field(

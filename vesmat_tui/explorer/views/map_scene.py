@@ -12,7 +12,7 @@ from vesmat.charts.spec import PENDING, Chart, Dots, Heat, Layer, Line
 from vesmat.model import Model
 from vesmat_tui.explorer.surface import one_line
 from vesmat_tui.explorer.survey import Survey
-from vesmat_tui.plots.canvas import Box
+from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.look import Look
 
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from rich.text import Text
 
+from vesmat.charts.dynamics import phase_chart
 from vesmat.words import number
 from vesmat_tui.command_lines import command_line
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.surface import fitting
 from vesmat_tui.explorer.views.playing import PlayingView
 from vesmat_tui.explorer.views.trace import headroom
-from vesmat_tui.plots.canvas import Box
+from vesmat_tui.plots.boxes import Box
 
 _TRAIL = {False: 400, True: 150}
 
@@ -33,8 +34,6 @@ class PhaseView(PlayingView):
             return None
 
         def lay_out(width: int, height: int) -> list[Any]:
-            from vesmat.charts.dynamics import phase_chart
-
             a, b = map(headroom, moment.portrait.extent, moment.peaks)
             # Events are picked by their number in the life, so that a part once drawn stays as it is.
             stride = min(max(round(max(moment.portrait.extent) / 50), 1), 20)

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 from rich.text import Text
 
+from vesmat.charts.catalogue import page_of
+from vesmat.charts.maps import axis_of
+from vesmat.charts.spec import Dots
 from vesmat.result import Result
 from vesmat.table import Table
 from vesmat.words import method_in_words, stated
@@ -18,7 +21,7 @@ from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.surface import fitting
 from vesmat_tui.explorer.views.base import View
-from vesmat_tui.plots.frames import tiles
+from vesmat_tui.plots.boxes import tiles
 
 
 class SavedView(View):
@@ -35,6 +38,10 @@ class SavedView(View):
 
     def hold(self, path: str, stored: Any) -> None:
         self.path, self.stored, self.index, self.first = path, stored, 0, 0
+
+    @property
+    def is_offered(self) -> bool:
+        return self.stored is not None
 
     def start(self) -> None:
         self.redraw()
@@ -80,10 +87,6 @@ class SavedView(View):
         stored, index, first = self.stored, self.index, self.first
 
         def lay_out(width: int, height: int) -> list[Any]:
-            from vesmat.charts.catalogue import page_of
-            from vesmat.charts.maps import axis_of
-            from vesmat.charts.spec import Dots
-
             page = page_of(stored, bins=max(width // 2 - 8, 30))
             charts = page.charts[first % len(page.charts) :] + page.charts[: first % len(page.charts)]
             if isinstance(stored, Table) and len(stored.axes) == 2 and charts[0].heat:

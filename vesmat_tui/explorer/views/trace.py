@@ -13,7 +13,7 @@ from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.surface import fitting
 from vesmat_tui.explorer.views.playing import PlayingView
-from vesmat_tui.plots.canvas import Box
+from vesmat_tui.plots.boxes import Box
 
 
 def headroom(least: float, peak: float) -> float:
