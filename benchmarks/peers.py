@@ -60,8 +60,11 @@ def one_model(model: Model) -> dict[str, float]:
 
 
 def diagram(label: str, model: Model, method: str, per_event: dict[str, float], folder: Path) -> None:
-    """The paper's protocol costs a peer its events at its best rate, shared perfectly among the cores."""
-    events = 20 * vesmat.scan(model, runs=PAPER_RUNS // 20, max_events=PAPER_CAP, seed=1)["events"].sum()
+    """The paper's protocol costs a peer its events at its best rate, shared perfectly among the cores.
+
+    The protocol is taken at nv = 1 for every diagram, which is its cheapest.
+    """
+    events = 20 * vesmat.scan(model.replace(nv=1), runs=PAPER_RUNS // 20, max_events=PAPER_CAP, seed=1)["events"].sum()
     flags = ["--fusion", model.fusion, "--nv", model.nv, "--method", method, "--seed", 1, "--force"]
     seconds, megabytes = min(command("scan", *flags, "--out", folder / "map.json") for _ in range(3))
     table = vesmat.load(folder / "map.json")

@@ -83,7 +83,8 @@ class GillesPy2(Rival):
         self._solver = gillespy2.SSACSolver(system, variable=False)
 
     def ends(self, runs: int, until: float = _FOREVER) -> np.ndarray:
-        results = self._solver.run(t=until, increment=until, number_of_trajectories=runs, seed=1)
+        self._solver.model.timespan(np.array([0.0, until]))
+        results = self._solver.run(number_of_trajectories=runs, seed=1)
         return np.array([[result[name][-1] for name in "ABVT"] for result in results], float)
 
 
@@ -103,14 +104,14 @@ class RoadRunner(Rival):
             )
         runner.regenerateModel()
         runner.setIntegrator("gillespie")
+        runner.timeCourseSelections = list("ABVT")
         runner.integrator.seed, runner.integrator.variable_step_size = 1, False
 
     def ends(self, runs: int, until: float = _FOREVER) -> np.ndarray:
         rows = []
         for _ in range(runs):
             self._runner.model.setFloatingSpeciesAmounts(np.array([1.0, 0, 0, 0]))
-            self._runner.oneStep(0, until)
-            rows.append(self._runner.model.getFloatingSpeciesAmounts())
+            rows.append(np.array(self._runner.simulate(0, until, 2))[-1])
         return np.array(rows)
 
 

@@ -5,8 +5,8 @@ import os
 import platform
 import re
 import subprocess
+import sys
 import sysconfig
-import time
 from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import TypeVar
@@ -17,6 +17,14 @@ from vesmat import Model
 from vesmat.cores import usable_cores
 
 Name = TypeVar("Name", bound=Hashable)
+
+# A child's peak memory counts its parent's at the fork, so the parent has to be a small one.
+_STOPWATCH = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], capture_output=True, check=True)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 MODELS = {"constant": Model(j=6, km=1, k=0.3), "homotypic": Model(size=121, ratio=23.4, fusion="homotypic")}
 
@@ -43,15 +51,6 @@ def script(name: str) -> str:
 
 def command(*arguments: object, **environment: str) -> tuple[float, float]:
     """The wall seconds, start-up included, and the peak megabytes of a `vesmat` command."""
-    started = time.perf_counter()
-    process = subprocess.Popen(
-        [script("vesmat"), *map(str, arguments)],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        env=os.environ | environment,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise SystemExit(f"vesmat {arguments} exited {process.returncode}")
-    return time.perf_counter() - started, usage.ru_maxrss / (1e6 if platform.system() == "Darwin" else 1e3)
+    line = [sys.executable, "-c", _STOPWATCH, script("vesmat"), *map(str, arguments)]
+    seconds, peak = map(float, subprocess.check_output(line, env=os.environ | environment).split())
+    return seconds, peak / (1e6 if platform.system() == "Darwin" else 1e3)
