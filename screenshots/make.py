@@ -14,7 +14,7 @@ sys.path.insert(0, str(FOLDER.parent / "tests"))
 from driving import explorer, play_to, press, screen_strips, settled  # noqa: E402
 from vesmat import preset  # noqa: E402
 
-SIZE = (132, 38)
+SIZE = (140, 40)
 WIDTH, HEIGHT = 10, 20
 # The model to start from, the one to pin first, and the keys to press.
 SCENES = {
@@ -30,7 +30,7 @@ _BRAILLE = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3)]
 def cell(x: int, y: int, character: str, segment: Segment) -> str:
     """Blocks and braille are drawn as shapes, as terminals draw them; fonts leave gaps between them."""
     style = segment.style
-    ink, paper = (colour.get_truecolor().hex for colour in (style.color, style.bgcolor))
+    ink, paper = (colour.get_truecolor().hex for colour in (style.color or style.bgcolor, style.bgcolor))
     ink, paper = (paper, ink) if style.reverse else (ink, paper)
 
     def block(top: float, bottom: float, colour: str) -> str:

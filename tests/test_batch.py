@@ -52,6 +52,7 @@ FORMS = {
     "empty rows and columns": "\n,,,\n" + CLEAN.replace("\n", ",,\n\n"),
     "title": 'Golgi "rates, June; k varied\nk\n\n' + CLEAN,
     "comments": "# made by hand\n" + CLEAN + "# the end\n",
+    "fenced": "```csv\n" + CLEAN + "```\n",
     "capitals": CLEAN.replace("j,km,k,alpha,nv", "J,KM,K,Alpha,NV"),
     "the paper's spellings": CLEAN.replace("j,km,k,alpha,nv", "J0,k_m,K,α,n_v"),
     "subscripts": CLEAN.replace("j,km,k,alpha,nv", "J₀,kₘ,K,\\alpha,nᵥ"),
@@ -75,6 +76,16 @@ def test_a_code_page_is_announced_and_can_be_named(run_table, caplog):
     run_table(content)
     assert "read as cp1252" in caplog.text
     assert run_table(content, encoding="cp1251").labels == {"name": ["клетка"]}
+
+
+def test_a_stray_byte_does_not_hide_a_greek_heading(run_table, caplog):
+    assert run_table("name,α,β\nÉé,5,0\n".encode() + b"\xeb,1,0\n")["alpha"].tolist() == [5, 1]
+    assert "stray bytes" in caplog.text
+
+
+def test_a_row_of_totals_is_pointed_out(run_table, caplog):
+    run_table("name,j\na,1\nb,2\nTotal,3")
+    assert "row 4 looks like" in caplog.text
 
 
 def test_one_column_with_decimal_commas(run_table):

@@ -59,6 +59,10 @@ def test_a_bad_config_names_the_file_and_the_fault(load, content, message):
         load(content)
 
 
+def test_an_empty_config_is_pointed_out(load, caplog):
+    assert (load(""), "sets no parameter" in caplog.text) == (Model(), True)
+
+
 def test_a_config_lies_over_its_base(load):
     assert load("alpha = 5", vesmat.preset("fig3b-left")) == vesmat.preset("fig3b-left").replace(alpha=5)
 

@@ -117,6 +117,13 @@ def test_a_life_too_long_to_simulate_is_exponential_but_for_the_early_ends():
     )
 
 
+@pytest.mark.parametrize("k", [1e3, 1e7, 1e90])
+def test_budding_far_faster_than_maturation(k):
+    result = exact(Model(j=0.5, k=k, alpha=1), distributions=True)
+    assert result.tau == pytest.approx(math.expm1(0.5) / 0.5, rel=1e-3)
+    assert ("t_mat" in result.distributions) == (not result.note)
+
+
 def test_two_stable_states():
     model = Model(j=20, k=120, alpha=50, budding="saturating", phi_half=0.1)
     solved, sampled = exact(model), vesmat.run(model, runs=20_000, seed=1)

@@ -33,7 +33,7 @@ def evaluate(model: Model, settings: Settings, control: Control, wishes: Wishes)
         if settings.method == "exact":
             return solver.solve(model, control, solver.FULL, wishes.distributions)
         with contextlib.suppress(OutOfRange):
-            return solver.solve(model, control, solver.CHEAP, wishes.distributions)
+            return solver.solve(model, control, solver.cheap(model), wishes.distributions)
     from vesmat.simulation.ensemble import simulate
 
     return simulate(model, settings, control, wishes)

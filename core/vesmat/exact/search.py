@@ -110,6 +110,8 @@ class _Level:
         tail = -math.log(self.threshold)
         load = self.influx() * (0.7 + 0.3 * self.laws.mature_weight)
         mature = min(max((b / self.nv for _, b in self.steady), default=0.0) + load, 200.0)
+        # Sites come nv at a time but leave singly, so their variance is about (nv+1)/2 times their number.
+        tail *= (self.nv + 1) / 2 / self.nv
         return region.rectangle(*(self.nv * (1 + x + math.sqrt(2 * tail * x) + tail / 4) for x in (load, mature)))
 
     def solve(self, chain: Chain, control: Control) -> Passage:

@@ -13,8 +13,11 @@ from vesmat.model import Model, laws_of
 from vesmat.result import Result
 
 FULL = Budget(work=2e11, memory=4e9)
-CHEAP = Budget(work=2.5e9, memory=5e8)
-"""What `auto` will pay: enough for all of the paper's phase diagrams with nv = 1."""
+
+
+def cheap(model: Model) -> Budget:
+    """What `auto` will pay. It covers the paper's diagrams with nv = 1; each further anchor costs solves of its own."""
+    return Budget(work=2.5e9 / math.sqrt(model.nv), memory=5e8)
 
 
 def solve(model: Model, control: Control, budget: Budget = FULL, distributions: bool = False) -> Result:

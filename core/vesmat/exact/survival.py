@@ -167,7 +167,7 @@ def time_distribution(passage: Passage, nv: int, spread: float, control: Control
     blurred_until = 2 * jumps / speed
     extra = np.arange(1, jumps + int(8 * math.sqrt(2 * jumps)) + 20)
     matured = np.append(matured, matured[-1] - alive * np.expm1(log_survival(extra / speed)))
-    early = _spaced(min(passage.tau, 1.0) * 1e-3, blurred_until, 600)
+    early = _spaced(min(passage.tau, 1.0, blurred_until) * 1e-3, blurred_until, 600)
     shares = [float((matured[counts] * weights).sum()) for counts, weights in map(_poisson_window, early * speed)]
     end = blurred_until + later_times[-1] + life * math.log(max(survivors.alive / _NEGLIGIBLE, 1.0))
     late = _spaced(blurred_until, end, 600)[1:] if alive >= _NEGLIGIBLE else np.zeros(0)

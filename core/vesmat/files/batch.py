@@ -20,6 +20,7 @@ from vesmat.words import exactly
 
 RESULT_COLUMNS = ("format_version", *ANSWERS)
 _EFFORT = ("method", "runs", "tol")
+_SUMMARIES = ("total", "sum", "mean", "average")
 _ERRORS_SHOWN = 10
 _log = logging.getLogger("vesmat")
 
@@ -103,6 +104,9 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> B
     ours = "format_version" in sheet.header
     fields, labels = _columns(sheet, source, ours)
     style = NumberStyle((cells[column] for _, cells in sheet.rows for column in fields), sheet.points_expected)
+    line, last = sheet.rows[-1]
+    if any(str(last[column]).strip(" :").lower() in _SUMMARIES for column in labels):
+        _log.warning("row %d looks like a spreadsheet's summary, but is run as a model like the rest.", line)
     tasks, errors = [], []
     for line, cells in sheet.rows:
         values, problems = {}, []

@@ -1,6 +1,7 @@
 """A model as a TOML file."""
 
 import json
+import logging
 import re
 import tomllib
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from vesmat.errors import InputError, quoted
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
-from vesmat.model import Model, defining
+from vesmat.model import Model, defining, with_checked
 from vesmat.parameters import PARAMETERS
 from vesmat.settings import SETTINGS
 from vesmat.version import FORMAT_VERSION, check_format
@@ -59,8 +60,9 @@ def load_model(path: PathLike, base: Model | None = None) -> Model:
     text = decode(read_bytes(path, _LIMIT), name_of(path))
     try:
         parameters = _parameters(_parse(text))
-        PARAMETERS.parse(parameters)  # an unknown key such as "self" must not reach Python as an argument
-        return (base or Model()).replace(**parameters)
+        if not parameters:
+            logging.getLogger("vesmat").warning("%s sets no parameter.", name_of(path))
+        return with_checked(base or Model(), PARAMETERS.parse(parameters))
     except InputError as error:
         raise InputError(f"in {name_of(path)}: {error}") from None
 

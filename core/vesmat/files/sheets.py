@@ -136,7 +136,7 @@ def read_sheet(data: bytes, source: str, score: Score, wanted: str, encoding: st
                 f"{source}, row {line} has more cells than the header's {len(header)}: name every column, and put "
                 "quotation marks around a decimal comma or a label with a comma in it."
             )
-        comment = str(cells[0]).startswith("#") and all(map(is_blank, cells[1:]))
+        comment = str(cells[0]).startswith(("#", "```")) and all(map(is_blank, cells[1:]))
         if not comment and [str(cell).strip() for cell in cells[: len(header)]] != header:
             kept.append((line, cells[: len(header)] + [None] * (len(header) - len(cells))))
     if not kept:

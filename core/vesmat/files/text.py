@@ -56,7 +56,9 @@ def _marked_encoding(data: bytes) -> str | None:
 def _from_code_page(data: bytes, source: str) -> str:
     """A code page leaves no mark. Only labels depend on it, except for a column named α or β."""
     page = next((page for page in _PAGES_WITH_GREEK if _GREEK_NAME.search(data.decode(page, "replace"))), "cp1252")
-    text = data.decode(page, "replace")
+    text, nearly = data.decode(page, "replace"), data.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", nearly)) > 2 * nearly.count("\ufffd"):
+        page, text = "UTF-8 with stray bytes", nearly
     sample = re.search(r"\w*[^\x00-\x7f]\w*", text)
     logging.getLogger("vesmat").warning(
         "%s is not UTF-8, so it was read as %s. If %s looks wrong, save it as UTF-8 or name its encoding.",

@@ -36,8 +36,8 @@ def caps(model: Model, settings: Settings, effort: Effort) -> list[int]:
     """The caps on one run's events, to be tried in turn while a censored result says too little."""
     if settings.max_events is not None:
         return [settings.max_events]
-    # A run this long has budded some 250 times its size, so even if it is censored it shows that η > 0.99.
-    telling = math.ceil(min(250 * (model.size or 0) * (model.nv + 2), _LARGEST_CAP))
+    # A run this long has budded some 150 times its size, so even if it is censored it shows that η > 0.99.
+    telling = math.ceil(min(150 * (model.size or 0) * (model.nv + 2), _LARGEST_CAP))
     if settings.runs is not None:
         return [max(THOROUGH.cap, telling)]
     ladder = [max(effort.cap, telling)]

@@ -30,7 +30,7 @@ _TRAP_NOTE = (
 def in_pieces(count: int, work: Callable[[slice, Control], None], control: Control) -> None:
     """Share `count` runs among the threads. Pieces shrink so that all end together, but not until lanes stand idle."""
     workers, pieces, start = control.workers, [], 0
-    least = count if workers == 1 else min(max(-(-count // workers), 8), 4 * LANES)
+    least = count if workers == 1 else min(-(-count // workers), 4 * LANES)
     while start < count:
         pieces.append(slice(start, start := start + max(least, (count - start) // (2 * workers))))
     control.each(work, pieces)

@@ -43,7 +43,9 @@ def _solve(model: Model, job: Job) -> tuple[Result | None, None]:
     from vesmat.exact import solver
 
     with contextlib.suppress(OutOfRange):
-        return solver.solve(model, job.control, solver.CHEAP, distributions=True) if model.steps == 1 else None, None
+        return solver.solve(
+            model, job.control, solver.cheap(model), distributions=True
+        ) if model.steps == 1 else None, None
     return None, None
 
 
