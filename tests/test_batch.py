@@ -83,6 +83,20 @@ def test_a_stray_byte_does_not_hide_a_greek_heading(run_table, caplog):
     assert "stray bytes" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("content", "model", "warning"),
+    [
+        ("j,k,fusion\n1,2,constant", Model(fusion="homotypic"), "overrides the fusion"),
+        ("j,k\n1,2", Model(size=50), "overrides the size"),
+        ("j,km,k\n1,2", None, "row 2 has fewer cells"),
+        ("j,tau\n1,120", None, "vesmat infer"),
+    ],
+)
+def test_a_value_that_is_not_what_it_seems_is_pointed_out(run_table, caplog, content, model, warning):
+    run_table(content, model)
+    assert warning in caplog.text
+
+
 def test_a_row_of_totals_is_pointed_out(run_table, caplog):
     run_table("name,j\na,1\nb,2\nTotal,3")
     assert "row 4 looks like" in caplog.text

@@ -89,6 +89,7 @@ def test_a_result_saved_again_by_a_spreadsheet(tmp_path):
         ('{"format_version": 1, "kind": "run"', "not a whole vesmat result"),
         ('{"a": 1}', "lacks 'format_version'"),
         ("j,k\n1,2\n", "vesmat run --batch"),
+        ("run,t_mat,n_mat\n0,1,1\n", "holds single runs"),
         ("format_version,eta\n1,0.5\n", "lacks"),
         ("\x89HDF broken", "not a whole vesmat result"),
         ('0123abcd {"seed":1}\n', "unfinished scan"),

@@ -68,6 +68,12 @@ def test_it_keeps_to_what_the_terminal_can_show(environment, forbidden):
     assert not re.search(forbidden, terminal.raw)
 
 
+def test_it_draws_a_saved_scan_unasked(tmp_path):
+    vesmat.scan(out=tmp_path / "map.csv")
+    with Terminal([*EXPLORER, "map.csv"], cwd=tmp_path) as terminal:
+        terminal.wait_for("η = 0.2, 0.5, 0.8", patience=30)
+
+
 def test_it_opens_a_saved_result(tmp_path):
     vesmat.save(vesmat.run(vesmat.preset("fig3a-maturation")), tmp_path / "run.json")
     with Terminal([*EXPLORER, "run.json"], cwd=tmp_path) as terminal:

@@ -148,6 +148,10 @@ def test_an_ensemble_that_cannot_finish_stops_early():
     assert "were not started" in result.note
 
 
+def test_a_heavy_tail_is_not_chased_for_ever():
+    assert vesmat.run(Model(size=26, ratio=3, beta=0.999), seed=1).runs <= 10**7
+
+
 def test_a_trap_that_no_run_reached_is_reported():
     model = Model(fusion="homotypic", size=1e5, ratio=70)
     assert "too rare to sample" in vesmat.run(model, runs=20, seed=1).note

@@ -25,7 +25,7 @@ def inference_rows(inference: Inference) -> list[tuple[str, str, str]]:
         ("ratio", _span(inference.ratio), "mature over immature sites there"),
         ("η", bound + _span(inference.eta, error=inference.eta_se), "share that leaves in vesicles"),
         ("small cargo", _span(inference.small_cargo_rate, "/s"), "export rate J, if it enters vesicles"),
-        ("large cargo", _span(inference.large_cargo_rate, "/s"), "export rate 1/τ, if it is too large to"),
+        ("large cargo", _span(inference.large_cargo_rate, "/s"), "export rate 1/τ, if it is too large for them"),
     ]
 
 

@@ -26,7 +26,7 @@ _METHOD = [*SETTINGS.values(), WORKERS]
 def _warn_of_overridden(given: Given, overridden: set[str], delivery: Delivery) -> None:
     for name in sorted(given.named.keys() & overridden):
         delivery.errors.say(
-            f"Warning: --{name.replace('_', '-')} is overridden, since that is what varies here.", "orange"
+            f"Warning: --{name.replace('_', '-')} is overridden, since it varies from point to point here.", "orange"
         )
 
 
@@ -102,7 +102,7 @@ def scan(
     axes = split_axes(axis) or DEFAULT_AXES
     with Delivery(ascii_only, as_json, out, plot, force, tabular=True) as delivery:
         displaced = [
-            name for pair, other in ((RATES, STEADY), (STEADY, RATES)) if set(pair) <= set(axes) for name in other
+            name for pair, other in ((RATES, STEADY), (STEADY, RATES)) if set(pair) & set(axes) for name in other
         ]
         _warn_of_overridden(given, {*axes, *displaced}, delivery)
         with delivery.working("Scanning", resumable=True) as progress:

@@ -38,7 +38,9 @@ def _model_line(model: Model, screen: Screen) -> None:
 
 def _caution(result: Result, screen: Screen) -> None:
     if result.status == "censored":
-        screen.say(f"Censored: {result.note}. η and τ are lower bounds; a larger --max-events raises them.", "orange")
+        screen.say(
+            f"Censored: {result.note}. η and τ are lower bounds; `vesmat run --max-events` raises them.", "orange"
+        )
     elif result.note:
         screen.say(f"Note: {result.note}.", "orange")
 
@@ -138,7 +140,7 @@ def _theory(analysis: Any, screen: Screen) -> None:
             ("", f"eigenvalues {_eigenvalues(state.eigenvalues)}; damping rate {number(state.damping_rate)}{period}")
         )
     if not analysis.portrait.steady_states:
-        rows.append(("steady state", "none"))
+        rows.append(("steady state", "too large or small to compute" if model.j and model.k else "none"))
     critical = onset and f"sets in at km = {number(onset.km)}, where km/(nv·k) = {number(onset.scaled_km, 7)}"
     rows.append(("oscillation", critical or "never, with these rate laws and this α"))
     if analysis.onsets:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from rich.text import Text
+from textual.geometry import Size
 
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.surface import Surface
@@ -28,6 +29,7 @@ class Plot(Surface):
         self._session, self.job_name = session, f"drawing the {name}"
         self._scene: Scene | None = None
         self._placeholder, self._stale, self._urgent, self._free_at = "", False, False, 0.0
+        self._area = Size()
         self.plots: list[Box] = []
         """Where the axes of the frame on screen are."""
 
@@ -41,13 +43,13 @@ class Plot(Surface):
 
     def show(self, scene: Scene, urgent: bool = True) -> None:
         """Draw a scene. One that is not `urgent`, being animation or progress, may wait or be passed over."""
-        self._scene, self._stale, self._urgent = scene, True, urgent or self._urgent
+        self._scene, self._area, self._urgent = scene, self.size, urgent or self._urgent
+        self._stale = True
         drawing = self._session.workers.running.get(self.job_name)
         if drawing is None or (urgent and time.monotonic() < self._free_at):
             self._draw()
 
     def _draw(self) -> None:
-        look, (width, height) = self._session.look, self.size
         wait = 0.0 if self._urgent else self._free_at - time.monotonic()
         self._urgent, self._free_at = False, self._free_at if wait > 0 else 0.0
 
@@ -56,8 +58,9 @@ class Plot(Surface):
             from vesmat_tui.plots.frames import draw
 
             job.pause(wait)
+            # What to draw is read only after this, so that a change meanwhile is either seen or drawn next.
             self._stale = False
-            scene = self._scene
+            scene, look, (width, height) = self._scene, self._session.look, self._area
             return draw(scene(width, height), width, height, look) if scene else None
 
         self._session.workers.start(self.job_name, work, self._drawn, background=False)

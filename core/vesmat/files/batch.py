@@ -12,8 +12,8 @@ from vesmat.fields import Field, squash
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import LARGEST_TABLE, Sheet, Unsaved, is_blank, read_sheet
 from vesmat.files.text import PathLike, name_of, read_bytes
-from vesmat.model import Model, with_checked
-from vesmat.parameters import PARAMETERS
+from vesmat.model import Model, defining, with_checked
+from vesmat.parameters import PARAMETERS, RATES, STEADY
 from vesmat.result import ANSWERS
 from vesmat.settings import SETTINGS, Settings
 from vesmat.words import exactly
@@ -21,6 +21,7 @@ from vesmat.words import exactly
 RESULT_COLUMNS = ("format_version", *ANSWERS)
 _EFFORT = ("method", "runs", "tol")
 _SUMMARIES = ("total", "sum", "mean", "average")
+_PAIRS = ((RATES, STEADY), (STEADY, RATES))
 _ERRORS_SHOWN = 10
 _log = logging.getLogger("vesmat")
 
@@ -107,7 +108,7 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> B
     line, last = sheet.rows[-1]
     if any(str(last[column]).strip(" :").lower() in _SUMMARIES for column in labels):
         _log.warning("row %d looks like a spreadsheet's summary, but is run as a model like the rest.", line)
-    tasks, errors = [], []
+    tasks, errors, always_set = [], [], set(PARAMETERS)
     for line, cells in sheet.rows:
         values, problems = {}, []
         for column, field in fields.items():
@@ -117,6 +118,7 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> B
                 values[field.name] = cell_value(field, cells[column], style)
             except InputError as error:
                 problems.append(f"row {line}, column {quoted(sheet.header[column])}: {error}")
+        always_set &= {*values, *(name for pair, other in _PAIRS if values.keys() >= set(pair) for name in other)}
         try:
             own = {name: values.pop(name) for name in SETTINGS if name in values}
             if not problems:
@@ -127,6 +129,13 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> B
     if errors:
         more = [f"and {len(errors) - _ERRORS_SHOWN:,} more"] * (len(errors) > _ERRORS_SHOWN)
         raise InputError(f"in {source}, " + "\n  ".join(errors[:_ERRORS_SHOWN] + more))
+    asked, defaults = defining(model), Model().to_dict()
+    if unused := [name for name in asked if name in always_set and asked[name] != defaults[name]]:
+        _log.warning("every row overrides the %s given outside the table.", " and ".join(unused))
+    if "tau_input" in labels.values() and PARAMETERS["km"] not in fields.values():
+        _log.warning(
+            "tau is only a label here, and km is %g. To find km from a measured τ, use `vesmat infer`.", model.km
+        )
     return Batch(
         tasks, {name: [label_text(cells[column]) for _, cells in sheet.rows] for column, name in labels.items()}
     )
@@ -137,7 +146,7 @@ def label_text(cell: Any) -> str:
 
 
 def read_batch(path: PathLike, model: Model, settings: Settings, encoding: str | None = None) -> Batch:
-    source, wanted = name_of(path), "parameters such as j, km and k"
+    source, wanted = name_of(path), "parameters, without units, such as j, km and k"
     sheet = read_sheet(read_bytes(path, LARGEST_TABLE), source, count_parameters, wanted, encoding)
     return batch_from(sheet, source, model, settings)
 

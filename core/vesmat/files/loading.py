@@ -158,11 +158,13 @@ def load(path: PathLike) -> Stored:
     source, data = name_of(path), read_bytes(path, LARGEST_TABLE)
     if re.match(rb"[0-9a-f]{8} \{", data):
         raise InputError(f"{source} is an unfinished scan: run the same command again to finish it.")
+    if data.startswith(b"run,t_mat,"):
+        raise InputError(f"{source} holds single runs, for other programs: to draw them again, save --out FILE.json.")
     sheet = None
     if not data.startswith(netcdf.SIGNATURE) and not data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(
         b"{"
     ):
-        wanted = "format_version, as vesmat's results do (a table of models is for `vesmat run --batch`)"
+        wanted = "format_version, so it is no saved result (a table of models goes to `vesmat run --batch`)"
         sheet = read_sheet(data, source, _header_score, wanted)
     try:
         if sheet:

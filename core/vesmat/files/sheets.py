@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import logging
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -122,14 +123,14 @@ def read_sheet(data: bytes, source: str, score: Score, wanted: str, encoding: st
     best, header_line = _find_header(iter(filled), score)
     if not best:
         first = f"Its first row is {quoted(', '.join(map(str, filled[0][1])))}" if filled else "It is empty"
-        raise InputError(f"{source} has no header row. {first}: give it one that names {wanted}.")
+        raise InputError(f"{source} has no header row that names {wanted}. {first}.")
     (_, names), *body = (row for row in filled if row[0] >= header_line)
     header = ["" if name is None else str(name).strip() for name in names]
     if len(body) > MOST_POINTS or len(header) > _MOST_COLUMNS:
         raise InputError(f"{source} is over the limit of {MOST_POINTS:,} rows or {_MOST_COLUMNS:,} columns: split it.")
     while not header[-1]:
         header.pop()
-    kept = []
+    kept, short, is_text = [], [], not data.startswith(b"PK")
     for line, cells in body:
         if not all(map(is_blank, cells[len(header) :])):
             raise InputError(
@@ -137,8 +138,14 @@ def read_sheet(data: bytes, source: str, score: Score, wanted: str, encoding: st
                 "quotation marks around a decimal comma or a label with a comma in it."
             )
         comment = str(cells[0]).startswith(("#", "```")) and all(map(is_blank, cells[1:]))
+        if not comment and len(cells) < len(header) and is_text:
+            short.append(line)
         if not comment and [str(cell).strip() for cell in cells[: len(header)]] != header:
             kept.append((line, cells[: len(header)] + [None] * (len(header) - len(cells))))
     if not kept:
         raise InputError(f"{source} has a header but no rows: add at least one.")
+    if short:
+        logging.getLogger("vesmat").warning(
+            "row %d has fewer cells than the header; the rest count as empty.", short[0]
+        )
     return Sheet(header, kept, points_expected)

@@ -14,6 +14,7 @@ _ROUND_EVENTS = 2e8
 _USUAL_RUNS = 10_000
 _LARGEST_CAP = 200_000_000
 _MOST_EVENTS = 2e9
+_EVENTS_PER_START = 200  # generous, so that a heavy tail of mostly tiny runs is not chased for minutes
 _CLEAR_BOUND = 0.01
 
 
@@ -63,7 +64,7 @@ def _runs_wanted(tally: Tally, settings: Settings, effort: Effort, last_cap: boo
     # The error of a handful of runs is itself too uncertain to stop on.
     if settings.tol is not None:
         return max(needed, min(max(effort.events / cost, 64), 512))
-    return min(max(needed, 64, min(_USUAL_RUNS, effort.events / cost)), _MOST_EVENTS / cost)
+    return min(max(needed, 64, min(_USUAL_RUNS, effort.events / cost)), _MOST_EVENTS / (cost + _EVENTS_PER_START))
 
 
 def next_round(tally: Tally, settings: Settings, effort: Effort, last_cap: bool) -> tuple[int, int]:

@@ -31,6 +31,7 @@ class View(Vertical):
         self.session = session
         self.plot, self.reading = Plot(session, self.TITLE.lower()), Words(self.read_out, classes="reading")
         self.has_arrows = False
+        self._asked: dict[str, object] = {}
 
     def compose(self) -> ComposeResult:
         yield self.plot
@@ -44,7 +45,17 @@ class View(Vertical):
         """Bring the view up to date with the session, dropping at once whatever is not."""
         raise NotImplementedError
 
+    def is_new(self, job: str, question: object) -> bool:
+        """Whether `job` has a different question to answer than last time. If so, its old work is cancelled."""
+        if job in self._asked and self._asked[job] == question:
+            return False
+        self._asked[job] = question
+        self.session.workers.cancel(job)
+        return True
+
     def stop(self) -> None:
+        for unfinished in self.session.workers.running:
+            self._asked.pop(unfinished, None)
         self.session.workers.cancel(*self.JOBS)
         self.plot.clear()
 

@@ -63,16 +63,13 @@ class EnsembleView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.found: dict[str, tuple[Result | None, Any]] = {}
-        self._asked: dict[str, object] = {}
         self.runs: int | None = None
         self.scaling, self.panel = SCALINGS[0], -1
 
     def _ensure(self, name: str, question: object, work: Callable[[Job], Any] | None) -> None:
-        if self._asked.get(name) == question:
+        if not self.is_new(name, question):
             return
-        self._asked[name] = question
         self.found.pop(name, None)
-        self.session.workers.cancel(name)
 
         def prepared(job: Job) -> Any:
             job.pause(SETTLE_SECONDS)
@@ -94,12 +91,6 @@ class EnsembleView(View):
         self._ensure("pinned runs", (pinned, settings), partial(_simulate, pinned, settings) if pinned else None)
         self.plot.clear(self.WAITING)
         self.redraw()
-
-    def stop(self) -> None:
-        for name in self.JOBS:
-            if name in self.session.workers.running:
-                del self._asked[name]
-        super().stop()
 
     def result(self, name: str = "simulating") -> Result | None:
         return self.found.get(name, (None,))[0]

@@ -44,7 +44,7 @@ class MapView(View):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._cache, self._asked = Cache(), dict[str, object]()
+        self._cache = Cache()
         self.surveys: dict[str, Survey] = {}
         self.quantity, self.estimate = _QUANTITIES[0], False
         self.rulers = [ruler_for(PARAMETERS[name], session.model) for name in STEADY]
@@ -79,11 +79,8 @@ class MapView(View):
             corners = model and [self.point(model, [i, i]) for i in (0, -1)]
         except InputError:
             corners = [model] if model else None
-        question = (corners, *self.rulers, self.session.seed)
-        if self._asked.get(name) == question:
+        if not self.is_new(name, (corners, *self.rulers, self.session.seed)):
             return
-        self._asked[name] = question
-        self.session.workers.cancel(name)
         if self.surveys.pop(name, None):
             self.plot.clear(self.WAITING)
 
@@ -101,12 +98,6 @@ class MapView(View):
         self._ensure("mapping", self.session.model, 1)
         self._ensure("pinned map", self.session.pinned, 2)
         self.redraw()
-
-    def stop(self) -> None:
-        for name in self.JOBS:
-            if name in self.session.workers.running:
-                del self._asked[name]
-        super().stop()
 
     def _reframe(self, rulers: list[Any]) -> None:
         values = [ruler.values[i] for ruler, i in zip(self.rulers, self.cursor, strict=True)]

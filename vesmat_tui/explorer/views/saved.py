@@ -81,7 +81,8 @@ class SavedView(View):
         ]
 
     def keys(self) -> list[Key]:
-        return [Key("v", self._turn, "Next plot, where they do not all fit", "next plot")]
+        several = len(getattr(self.stored, "axes", ())) > 2 or getattr(self.stored, "distributions", None)
+        return [Key("v", self._turn, "Next plot, where they do not all fit", "next plot")] if several else []
 
     def scene(self) -> Scene | None:
         stored, index, first = self.stored, self.index, self.first
