@@ -28,7 +28,7 @@ COMMANDS = [
     ("scan --out scan.csv", 0, "400 points"),
     ("run --batch scan.csv", 0, "400 points"),
     ("show scan.csv", 0, "ratio B/A"),
-    ("boundary --size 26", 0, "7.668"),
+    ("boundary --size 26", 0, "7.6676"),
     ("trace --seed 1", 0, "run,t,a,b,n_ves"),
     ("theory", 0, "overdamped"),
     ("infer --organelle yeast", 0, "0.515"),

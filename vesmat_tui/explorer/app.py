@@ -56,7 +56,7 @@ class Explorer(App[str]):
         self.session = session = Session(model, look, seed, low_bandwidth, workers, self._changed, self._say)
         self.live, self._to_open = Live(session), saved
         self.view: View = TraceView(session, self.live).add_class("shown")
-        self.views = [self.view]
+        self.views: list[View] = [self.view]
         self.editor: Editor | None = None
         self.form_in_front = False
         self.chrome, self._filing, self._notices = Chrome(self), Filing(self), Notices(self.post_message)
