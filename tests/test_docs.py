@@ -33,7 +33,7 @@ def test_the_tour(tmp_path):
 
 
 def test_every_other_command_in_the_manual_has_real_flags():
-    lines = re.findall(r"\| `([a-z]+ [^`]+)` \|\n", (ROOT / "docs/paper.md").read_text())
+    lines = re.findall(r"\| `([a-z]+ [^`…]+)` \|\n", (ROOT / "docs/paper.md").read_text())
     lines += [
         line for page in PAGES for line in re.findall(r"^vesmat (.*)", page.read_text(), re.MULTILINE) if " --" in line
     ]

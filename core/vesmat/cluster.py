@@ -49,9 +49,13 @@ def connected(address: str) -> Iterator[Any]:
         raise VesmatError(
             f"no Dask scheduler answered at {quoted(address)} ({error}): check the address and that it is running."
         ) from None
+    # The client logs a traceback if the scheduler goes away, and the error that follows says all that matters.
+    log = logging.getLogger("distributed.client")
+    disabled, log.disabled = log.disabled, True
     try:
         check_versions(client)
         yield client
     finally:
         with contextlib.suppress(Exception):
             client.close(timeout=2)
+        log.disabled = disabled

@@ -109,7 +109,8 @@ def _on_executor(executor: Any, bundles: Iterable[list[tuple[int, Task]]], contr
     except VesmatError:
         raise
     except (Exception, CancelledError) as error:
-        raise VesmatError(f"the workers could not go on ({type(error).__name__}: {error}).") from error
+        reason = str(error) or "their tasks were cancelled, as when a scheduler goes away"
+        raise VesmatError(f"the workers could not go on ({reason}). With --out, the same command resumes.") from error
 
 
 def answer_all(
