@@ -94,7 +94,6 @@ def measured_spans(organelle: str | None, **given: Measured | None) -> dict[str,
 def _search(model: Model, tau: float, settings: Settings, control: Control) -> list[Solution]:
     """Walk km down from where τ is surely too short until it is far too long, and refine every crossing."""
     rough, careful = settings, replace(settings, tol=_CAREFUL_TOL)
-    probes: list[Probe] = []
 
     def probe(log_km: float, with_care: bool) -> Probe:
         nonlocal rough, careful
@@ -104,8 +103,7 @@ def _search(model: Model, tau: float, settings: Settings, control: Control) -> l
         if result.status == "censored" and result.tau < tau:
             raise VesmatError(f"lives at km = {math.exp(log_km):.3g} have too many events to simulate ({result.note}).")
         miss = (result.log10_tau - math.log10(tau)) * math.log(10)
-        probes.append(Probe(log_km, miss, result.tau_se / result.tau, result))
-        return probes[-1]
+        return Probe(log_km, miss, result.tau_se / result.tau, result)
 
     last = probe(math.log(20 * max(model.j, 1 / tau) * (1 + math.log(model.nv))), False)
     while last.miss > 0:  # size-dependent influx can keep τ long even here

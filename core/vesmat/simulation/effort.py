@@ -76,6 +76,5 @@ def next_round(tally: Tally, settings: Settings, effort: Effort, last_cap: bool)
     if missing <= 0:
         return 0, tally.runs
     affordable = max(512, int(_ROUND_EVENTS * tally.runs / tally.events))
-    return min(
-        missing if settings.runs else max(missing, _FIRST_ROUND), 7 * tally.runs, affordable, _LARGEST_ROUND
-    ), wanted
+    worthwhile = missing if settings.runs else max(missing, _FIRST_ROUND)
+    return min(worthwhile, 7 * tally.runs, affordable, _LARGEST_ROUND), wanted
