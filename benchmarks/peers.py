@@ -69,7 +69,7 @@ def diagram(label: str, model: Model, method: str, per_event: dict[str, float], 
     seconds, megabytes = min(command("scan", *flags, "--out", folder / "map.json") for _ in range(3))
     table = vesmat.load(folder / "map.json")
     sampled, bounds = table["eta_se"][table["status"] == "ok"], table["eta"][table["status"] != "ok"]
-    print(f"\n{label}: {seconds:.2f} s in all, {table.seconds:.2f} s computing, {megabytes:.0f} MB")
+    print(f"\n{label}: {seconds:.2f} s with start-up, {megabytes:.0f} MB")
     print(f"  largest error {sampled.max():.3f}; {len(bounds)} bounds, the least {bounds.min(initial=1):.4f}")
     for name, each in per_event.items():
         baseline = events * each / usable_cores()

@@ -68,6 +68,15 @@ def test_it_keeps_to_what_the_terminal_can_show(environment, forbidden):
     assert not re.search(forbidden, terminal.raw)
 
 
+def test_the_first_frame_waits_for_nothing_heavy():
+    with Terminal(EXPLORER, PYTHONPROFILEIMPORTTIME="1") as terminal:
+        while b"influx" not in terminal.raw:
+            assert terminal.read_once(60)
+    before = terminal.raw[: terminal.raw.index(b"influx")]
+    assert b"textual.app" in before
+    assert not re.search(rb"\| +(numba|scipy|plotext|typer)\r", before)
+
+
 def test_it_draws_a_saved_scan_unasked(tmp_path):
     vesmat.scan(out=tmp_path / "map.csv")
     with Terminal([*EXPLORER, "map.csv"], cwd=tmp_path) as terminal:

@@ -71,7 +71,11 @@ class Explorer(App[str]):
     def get_line_filters(self) -> Sequence[LineFilter]:
         return [*super().get_line_filters(), *self._ascii_filters]
 
-    async def on_ready(self) -> None:
+    def on_ready(self) -> None:
+        self.chrome.update()
+        self.call_after_refresh(self._begin)
+
+    async def _begin(self) -> None:
         """Work starts only now, after the first frame. So does loading the other views, which need NumPy."""
         if self._events:
             return
@@ -288,7 +292,7 @@ class Explorer(App[str]):
             key.action()
 
     async def on_key(self, event: events.Key) -> None:
-        await self.on_ready()  # a key typed ahead may come first
+        await self._begin()  # a key typed ahead may come first
         if len(self.screen_stack) == 1:
             event.prevent_default()
             self._say("")
