@@ -40,7 +40,7 @@ def _class_in_words(picture: Portrait) -> str:
         )
     return (
         "The model is in the paper's second class, quasi-deterministic maturation: influx falls as the compartment "
-        f"matures, and the first swing takes A down to {number(picture.trough, 2)}, so most mature then, at any size."
+        f"matures, and the first swing takes A down to {number(picture.trough, 2)}, where a little noise finishes it."
     )
 
 
