@@ -16,13 +16,10 @@ class Flag(NamedTuple):
     """Its value is taken as text, so that its field, not a parser, words any complaint."""
 
     name: str
+    flag: str
     metavar: str
     help: str
     choices: tuple[str, ...] = ()
-
-    @property
-    def flag(self) -> str:
-        return "--" + self.name.replace("_", "-")
 
 
 class Given(NamedTuple):
@@ -40,14 +37,14 @@ def flag_for(field: Field) -> Flag:
         about += f" One of: {', '.join(field.choices)}."
     if field.default is not None:
         about += f" Default: {exactly(field.default)}."
-    return Flag(field.name, "WORD" if field.choices else "N" if field.whole else "X", about, field.choices)
+    return Flag(field.name, field.flag, "WORD" if field.choices else "N" if field.whole else "X", about, field.choices)
 
 
 def flags_for_model(parameters: Iterable[str]) -> list[Flag]:
     flags = [flag_for(PARAMETERS[name]) for name in parameters]
     sources = [
-        Flag("preset", "NAME", "Start from one of the paper's: see vesmat presets.", tuple(PRESETS)),
-        Flag("config", "FILE", "Read parameters from a TOML file. Flags win over it."),
+        Flag("preset", "--preset", "NAME", "Start from one of the paper's: see vesmat presets.", tuple(PRESETS)),
+        Flag("config", "--config", "FILE", "Read parameters from a TOML file. Flags win over it."),
     ]
     return flags and flags + sources
 

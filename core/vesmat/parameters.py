@@ -5,6 +5,7 @@ from vesmat.laws import BUDDING_LAWS, FUSION_LAWS
 
 RATES = ("j", "k")
 STEADY = ("size", "ratio")
+OTHER_PAIR = {RATES: STEADY, STEADY: RATES}
 
 # fmt: off
 PARAMETERS = Fields([

@@ -12,7 +12,7 @@ from vesmat.errors import InputError
 from vesmat.files import csv_out
 from vesmat.files.output import extension
 from vesmat.files.saving import DATA
-from vesmat.parameters import RATES, STEADY
+from vesmat.parameters import OTHER_PAIR, PARAMETERS
 from vesmat.paths import PATH_SETTINGS
 from vesmat.settings import SETTINGS, WORKERS
 from vesmat_tui.cli.delivery import Delivery
@@ -26,7 +26,7 @@ _METHOD = [*SETTINGS.values(), WORKERS]
 def _warn_of_overridden(given: Given, overridden: set[str], delivery: Delivery) -> None:
     for name in sorted(given.named.keys() & overridden):
         delivery.errors.say(
-            f"Warning: --{name.replace('_', '-')} is overridden, since it varies from point to point here.", "orange"
+            f"Warning: {PARAMETERS[name].flag} is overridden, since it varies from point to point here.", "orange"
         )
 
 
@@ -101,9 +101,7 @@ def scan(
     """
     axes = split_axes(axis) or DEFAULT_AXES
     with Delivery(ascii_only, as_json, out, plot, force, tabular=True) as delivery:
-        displaced = [
-            name for pair, other in ((RATES, STEADY), (STEADY, RATES)) if set(pair) & set(axes) for name in other
-        ]
+        displaced = [name for pair, other in OTHER_PAIR.items() if set(pair) & set(axes) for name in other]
         _warn_of_overridden(given, {*axes, *displaced}, delivery)
         with delivery.working("Scanning", resumable=True) as progress:
             where: dict[str, Any] = {"out": delivery.path, "force": force, "executor": scheduler}

@@ -13,7 +13,7 @@ from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import LARGEST_TABLE, Sheet, Unsaved, is_blank, read_sheet
 from vesmat.files.text import PathLike, name_of, read_bytes
 from vesmat.model import Model, defining, with_checked
-from vesmat.parameters import PARAMETERS, RATES, STEADY
+from vesmat.parameters import OTHER_PAIR, PARAMETERS
 from vesmat.result import ANSWERS
 from vesmat.settings import SETTINGS, Settings
 from vesmat.words import exactly
@@ -21,7 +21,6 @@ from vesmat.words import exactly
 RESULT_COLUMNS = ("format_version", *ANSWERS)
 _EFFORT = ("method", "runs", "tol")
 _SUMMARIES = ("total", "sum", "mean", "average")
-_PAIRS = ((RATES, STEADY), (STEADY, RATES))
 _ERRORS_SHOWN = 10
 _log = logging.getLogger("vesmat")
 
@@ -118,7 +117,10 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> B
                 values[field.name] = cell_value(field, cells[column], style)
             except InputError as error:
                 problems.append(f"row {line}, column {quoted(sheet.header[column])}: {error}")
-        always_set &= {*values, *(name for pair, other in _PAIRS if values.keys() >= set(pair) for name in other)}
+        always_set &= {
+            *values,
+            *(name for pair, other in OTHER_PAIR.items() if values.keys() >= set(pair) for name in other),
+        }
         try:
             own = {name: values.pop(name) for name in SETTINGS if name in values}
             if not problems:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rich.text import Text
@@ -15,6 +15,9 @@ from vesmat_tui.explorer.surface import fitting
 from vesmat_tui.explorer.views.playing import PlayingView
 from vesmat_tui.explorer.views.trace import headroom
 from vesmat_tui.plots.boxes import Box
+
+if TYPE_CHECKING:
+    from vesmat_tui.explorer.player import Moment
 
 _TRAIL = {False: 400, True: 150}
 
@@ -45,11 +48,8 @@ class PhaseView(PlayingView):
 
         return lay_out
 
-    def read_out(self, width: int, height: int) -> Iterator[Text]:
-        style, moment = self.session.look.styled, self.live.moment
-        if not moment:
-            return
-        yield self.now(width)
+    def details(self, moment: "Moment", width: int) -> Iterator[Text]:
+        style = self.session.look.styled
         states = moment.portrait.steady_states
         if len(states) == 1:
             state = states[0]

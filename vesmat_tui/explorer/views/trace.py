@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.text import Text
 
@@ -14,6 +14,9 @@ from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.surface import fitting
 from vesmat_tui.explorer.views.playing import PlayingView
 from vesmat_tui.plots.boxes import Box
+
+if TYPE_CHECKING:
+    from vesmat_tui.explorer.player import Moment
 
 
 def headroom(least: float, peak: float) -> float:
@@ -58,11 +61,8 @@ class TraceView(PlayingView):
 
         return lay_out
 
-    def read_out(self, width: int, height: int) -> Iterator[Text]:
-        style, moment = self.session.look.styled, self.live.moment
-        if not moment:
-            return
-        yield self.now(width)
+    def details(self, moment: "Moment", width: int) -> Iterator[Text]:
+        style = self.session.look.styled
         total = moment.in_vesicles + moment.in_compartments
         vesicles, whole = (
             style(number(moment.in_vesicles), "green", True),
