@@ -15,7 +15,7 @@ from timing import MODELS, command, least, prepare
 
 import vesmat
 from vesmat import Model
-from vesmat.cores import usable_cores
+from vesmat.engines.cores import usable_cores
 
 PEER_RUNS = 4000
 PAPER_RUNS, PAPER_CAP = 320, 10**6

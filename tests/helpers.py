@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from vesmat.errors import Cancelled
 from vesmat.model import Model
-from vesmat.parameters import PARAMETERS
+from vesmat.model.parameters import PARAMETERS
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]

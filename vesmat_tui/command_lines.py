@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Collection
 
 from vesmat.model import Model, departures
-from vesmat.parameters import PARAMETERS
+from vesmat.model.parameters import PARAMETERS
 from vesmat.words import exactly
 
 

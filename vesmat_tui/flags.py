@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from vesmat.fields import Field
 from vesmat.model import Model
-from vesmat.parameters import PARAMETERS
-from vesmat.presets import PRESETS, preset
+from vesmat.model.fields import Field
+from vesmat.model.parameters import PARAMETERS
+from vesmat.model.presets import PRESETS, preset
 from vesmat.words import exactly
 
 ASCII_HELP = "Write only ASCII to the terminal."

@@ -9,7 +9,7 @@ import threading
 from typing import Any
 
 from vesmat.errors import InputError, unknown
-from vesmat.parameters import PARAMETERS
+from vesmat.model.parameters import PARAMETERS
 from vesmat.settings import SETTINGS, WORKERS, Settings
 from vesmat.version import __version__
 from vesmat_tui.cli.main import guarded, leave, on_signals, say, use_ascii

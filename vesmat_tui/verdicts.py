@@ -2,8 +2,8 @@
 
 import math
 
-from vesmat.inference import MEASURED, Inference
-from vesmat.units import Span
+from vesmat.model.units import Span
+from vesmat.questions.inference import MEASURED, Inference
 from vesmat.words import EXCHANGE, UNDECIDED, number
 
 

@@ -10,16 +10,16 @@ from vesmat.version import __version__
 
 if TYPE_CHECKING:
     from vesmat.api import analyse, batch, boundary, figure, infer, run, scan, trace
+    from vesmat.engines.theory.closed_form import log10_tau_from, paper_estimates
     from vesmat.errors import Cancelled, InputError, VesmatError
     from vesmat.files.config import load_model
     from vesmat.files.loading import load
     from vesmat.files.saving import save
     from vesmat.model import Model
+    from vesmat.model.presets import preset
     from vesmat.paths import Trace
-    from vesmat.presets import preset
     from vesmat.result import Result
     from vesmat.table import Table
-    from vesmat.theory.closed_form import log10_tau_from, paper_estimates
 
 __all__ = [
     "Cancelled",
@@ -53,10 +53,10 @@ _HOMES = {
     "files.saving": ("save",),
     "model": ("Model",),
     "paths": ("Trace",),
-    "presets": ("preset",),
+    "model.presets": ("preset",),
     "result": ("Result",),
     "table": ("Table",),
-    "theory.closed_form": ("log10_tau_from", "paper_estimates"),
+    "engines.theory.closed_form": ("log10_tau_from", "paper_estimates"),
 }
 
 

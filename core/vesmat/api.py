@@ -11,29 +11,29 @@ from functools import partial
 from threading import Event
 from typing import IO, TYPE_CHECKING, Any
 
-from vesmat import boundaries
 from vesmat.axes import DEFAULT_AXES, AxesLike, parse_axes
 from vesmat.boundaries import Boundary
-from vesmat.control import Control
+from vesmat.engines.control import Control
+from vesmat.engines.evaluate import evaluate
 from vesmat.errors import InputError, quoted
-from vesmat.evaluate import evaluate
 from vesmat.figures.catalogue import figure_name
 from vesmat.files import csv_out
 from vesmat.files.batch import batch_of_rows, read_batch
 from vesmat.files.text import PathLike
-from vesmat.inference import Inference, measured_spans
-from vesmat.inference import infer as infer_spans
-from vesmat.jobs import Job, run_batch, run_scan
 from vesmat.model import Model
+from vesmat.model.units import Measured
 from vesmat.paths import PathSettings, Trace
+from vesmat.questions import crossings
+from vesmat.questions.inference import Inference, measured_spans
+from vesmat.questions.inference import infer as infer_spans
 from vesmat.result import Result
+from vesmat.scans.jobs import Job, run_batch, run_scan
 from vesmat.settings import Progress, Settings, Wishes
 from vesmat.table import Table
-from vesmat.units import Measured
 
 if TYPE_CHECKING:
-    from vesmat.analysis import Analysis
     from vesmat.charts.spec import Page
+    from vesmat.questions.analysis import Analysis
 
 MOST_SAMPLES = 20_000_000
 
@@ -145,9 +145,9 @@ def boundary(
 ) -> Boundary:
     """The ratio at which η crosses `eta`, at each point of `axes`: by default sizes 2 to 300, or for {} the model's."""
     settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
-    points = parse_axes(boundaries.DEFAULT_AXES if axes is None else axes)
-    level = boundaries.LEVEL.parse(eta)
-    return boundaries.find_boundary(_model(model), points, level, settings, Control(workers, cancel), progress)
+    points = parse_axes(crossings.DEFAULT_AXES if axes is None else axes)
+    level = crossings.LEVEL.parse(eta)
+    return crossings.find_boundary(_model(model), points, level, settings, Control(workers, cancel), progress)
 
 
 def trace(
@@ -174,7 +174,7 @@ def trace(
     model, control = _model(model), Control(workers, cancel)
     given = {"runs": runs, "until": until, "points": points, "seed": seed, "max_events": max_events}
     settings = PathSettings.parse(model, start, keep_going, **given)
-    from vesmat.simulation import tracing
+    from vesmat.engines.simulation import tracing
 
     sink = None if stream is None else partial(csv_out.write_states, stream)
     return tracing.trace(model, settings, control, samples, sink, progress)
@@ -184,7 +184,7 @@ def analyse(
     model: Model | None = None, *, seed: int | None = None, workers: int | None = None, cancel: Event | None = None
 ) -> "Analysis":
     """The mean field of a model, the paper's estimates, and in words which mechanism and which class it shows."""
-    from vesmat.analysis import analysis_of
+    from vesmat.questions.analysis import analysis_of
 
     return analysis_of(run(model, seed=seed, distributions=False, workers=workers, cancel=cancel))
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from vesmat.errors import InputError, quoted
-from vesmat.fields import Field
 from vesmat.model import Model, with_checked
-from vesmat.parameters import PARAMETERS, RATES, STEADY
+from vesmat.model.fields import Field
+from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.words import exactly
 
 Axes = dict[str, tuple[Any, ...]]

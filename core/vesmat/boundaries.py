@@ -1,26 +1,14 @@
-"""The ratio at which η crosses a level, found by root finding."""
+"""The ratios at which η crosses a level."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
-from vesmat.axes import Axes, grid
-from vesmat.control import Control
-from vesmat.errors import Cancelled, InputError, VesmatError
-from vesmat.evaluate import check_method, evaluate
-from vesmat.fields import Field
+from vesmat.axes import Axes
 from vesmat.model import Model
-from vesmat.roots import Probe, root_between
-from vesmat.settings import Progress, Settings, Wishes
 from vesmat.table import Tabular
 from vesmat.version import FORMAT_VERSION, __version__
-
-LEVEL = Field("eta", "η", "level", "The value of η to find.", default=0.5, high=1.0, above_low=True, below_high=True)
-DEFAULT_AXES = {"size": "2:300:12:log"}
-
-_LEAST_RATIO, _GREATEST_RATIO = 1e-9, 1e18
-_TOL = 0.002
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,65 +43,3 @@ class Boundary(Tabular):
 
     def rows(self) -> Iterator[dict[str, Any]]:
         return (crossing.row() for crossing in self.crossings)
-
-
-def _crossing(model: Model, level: float, settings: Settings, control: Control) -> Crossing:
-    rough = replace(settings, runs=None, tol=None)
-    careful = settings if settings.runs or settings.tol else replace(settings, tol=_TOL * 4 * level * (1 - level))
-
-    def probe(log_ratio: float, with_care: bool) -> Probe:
-        nonlocal rough, careful
-        result = evaluate(
-            model.replace(ratio=math.exp(log_ratio)), careful if with_care else rough, control, Wishes(brisk=True)
-        )
-        if result.method == "ssa":  # so that the exact solver is not tried in vain at every step
-            rough, careful = replace(rough, method="ssa"), replace(careful, method="ssa")
-        eta = min(max(result.eta, 1e-300), 1 - 1e-16)
-        if result.status == "censored" and eta < level:
-            raise VesmatError(f"η is known only as a bound there ({result.note}): raise max_events.")
-        miss = math.log(eta / (1 - eta) * (1 - level) / level)
-        return Probe(log_ratio, miss, result.eta_se / max(eta * (1 - eta), result.eta_se, 1e-300), result)
-
-    # η falls as the ratio rises. The search starts on the side where lives are short, and so cheap to simulate.
-    size = model.size or 1.0
-    last = probe(
-        math.log(4 + model.nv**0.5 * (size / 3 if model.fusion == "constant" else 6 * math.log1p(size))), False
-    )
-    step = math.log(2) if last.miss > 0 else -math.log(2)
-    while math.log(_LEAST_RATIO) < last.x < math.log(_GREATEST_RATIO):
-        following = probe(last.x + step, False)
-        if (following.miss > 0) != (last.miss > 0):
-            root = root_between(probe, last, following)
-            ratio = float(f"{math.exp(root.x):.7g}")
-            used = careful if root.nearest.method == "ssa" else Settings(root.nearest.method)
-            found = {"ratio": ratio, "ratio_se": ratio * root.error, "note": root.nearest.note}
-            return Crossing(model=model.replace(ratio=ratio), eta=level, **found, **vars(used))  # type: ignore[arg-type]
-        last, step = following, step * 1.3
-    raise VesmatError(f"η stays {'above' if last.miss > 0 else 'below'} {level:g} at every ratio")
-
-
-def find_boundary(
-    model: Model, axes: Axes, level: float, settings: Settings, control: Control, progress: Progress | None = None
-) -> Boundary:
-    for name in ("ratio", "j", "k"):
-        if name in axes:
-            raise InputError(f"axis {name} is not allowed, since a boundary solves for the ratio at a size: scan size.")
-    if model.size is None and "size" not in axes:
-        raise InputError(f"j = {model.j:g} and k = {model.k:g} have no steady size to hold: give size.")
-    models, settings = grid(model.replace(size=model.size or 1.0, ratio=1.0), axes), settings.seeded()
-    for point in models:
-        check_method(point, settings.method)
-    found: dict[int, Crossing] = {}
-
-    def work(index: int, inner: Control) -> None:
-        try:
-            found[index] = _crossing(models[index], level, settings, inner)
-        except Cancelled:
-            raise
-        except VesmatError as error:
-            found[index] = Crossing(model=models[index], status="failed", eta=level, note=str(error), **vars(settings))
-        if progress:
-            progress(len(found), len(models))
-
-    control.each(work, range(len(models))[::-1])
-    return Boundary([found[index] for index in range(len(models))], axes)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from vesmat.errors import InputError, quoted, require
-from vesmat.fields import Field, Fields
 from vesmat.model import Model
+from vesmat.model.fields import Field, Fields
 from vesmat.settings import SETTINGS, draw_seed
 
 if TYPE_CHECKING:

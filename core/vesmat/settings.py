@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from vesmat.errors import InputError
-from vesmat.fields import Field, Fields
+from vesmat.model.fields import Field, Fields
 
 if TYPE_CHECKING:
     from vesmat.result import Result

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from vesmat.axes import Axes
 from vesmat.errors import require, unknown
-from vesmat.parameters import PARAMETERS
+from vesmat.model.parameters import PARAMETERS
 from vesmat.result import ANSWERS, Result
 from vesmat.settings import Settings
 

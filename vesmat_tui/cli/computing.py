@@ -7,13 +7,13 @@ import typer
 
 from vesmat import api
 from vesmat.axes import DEFAULT_AXES
-from vesmat.boundaries import LEVEL
 from vesmat.errors import InputError
 from vesmat.files import csv_out
 from vesmat.files.output import extension
 from vesmat.files.saving import DATA
-from vesmat.parameters import OTHER_PAIR, PARAMETERS
+from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
 from vesmat.paths import PATH_SETTINGS
+from vesmat.questions.crossings import LEVEL
 from vesmat.settings import SETTINGS, WORKERS
 from vesmat_tui.cli.delivery import Delivery
 from vesmat_tui.cli.options import Ascii, Axes, Force, Json, Out, Plot, Scheduler, split_axes, with_flags

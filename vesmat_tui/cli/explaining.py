@@ -13,9 +13,9 @@ from vesmat.figures.catalogue import FIGURES, figure_name
 from vesmat.files import saving
 from vesmat.files.documents import plain
 from vesmat.files.sbml import to_sbml
-from vesmat.inference import MEASURED, ORGANELLES, SOLVED_FOR
-from vesmat.parameters import PARAMETERS
-from vesmat.presets import PRESETS, preset
+from vesmat.model.parameters import PARAMETERS
+from vesmat.model.presets import PRESETS, preset
+from vesmat.questions.inference import MEASURED, ORGANELLES, SOLVED_FOR
 from vesmat.settings import SETTINGS, WORKERS, Settings
 from vesmat_tui.cli.delivery import Delivery
 from vesmat_tui.cli.options import Ascii, Force, Json, Out, Plot, with_flags

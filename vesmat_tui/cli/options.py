@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from vesmat.errors import InputError, quoted
-from vesmat.fields import Field
-from vesmat.parameters import PARAMETERS
+from vesmat.model.fields import Field
+from vesmat.model.parameters import PARAMETERS
 from vesmat_tui.flags import ASCII_HELP, Flag, flag_for, flags_for_model, read_flags
 
 Command = Callable[..., None]

@@ -5,10 +5,10 @@ import math
 from typing import Any
 
 from vesmat.boundaries import Boundary
-from vesmat.inference import Inference
 from vesmat.model import Model, departures
-from vesmat.parameters import RATES, STEADY
+from vesmat.model.parameters import RATES, STEADY
 from vesmat.paths import Trace
+from vesmat.questions.inference import Inference
 from vesmat.result import Result
 from vesmat.table import Table
 from vesmat.words import METHODS, counted, method_in_words, number, power_of_ten, share_in_words, stated, with_error

@@ -14,7 +14,7 @@ from textual.filter import LineFilter
 
 from vesmat.figures.catalogue import FIGURES
 from vesmat.model import Model
-from vesmat.presets import PRESETS, preset
+from vesmat.model.presets import PRESETS, preset
 from vesmat_tui.explorer.chrome import Chrome
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.filing import Filing

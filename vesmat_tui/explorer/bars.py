@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from rich.text import Text
 
-from vesmat.evaluate import evaluate, is_instant
+from vesmat.engines.evaluate import evaluate, is_instant
 from vesmat.model import Model
 from vesmat.result import Result
 from vesmat.settings import Settings, Wishes

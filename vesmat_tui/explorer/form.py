@@ -7,7 +7,7 @@ from textual.events import Click
 from textual.message import Message
 
 from vesmat.errors import InputError
-from vesmat.fields import Field
+from vesmat.model.fields import Field
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session

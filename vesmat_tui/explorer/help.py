@@ -10,7 +10,7 @@ from textual.containers import VerticalScroll
 from textual.screen import ModalScreen
 from textual.widgets import Static
 
-from vesmat.fields import Field
+from vesmat.model.fields import Field
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.plots.look import Look
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from vesmat.fields import Field
 from vesmat.model import Model
+from vesmat.model.fields import Field
 from vesmat.words import exactly
 
 CELLS = 32

@@ -6,9 +6,9 @@ from typing import Any
 
 from rich.text import Text
 
-from vesmat.fields import Field
 from vesmat.model import Model, departures, held_pair
-from vesmat.parameters import PARAMETERS, RATES, STEADY
+from vesmat.model.fields import Field
+from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.words import exactly, number
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form

@@ -8,8 +8,8 @@ from textual.command import DiscoveryHit, Hit, Hits, Provider
 from textual.content import Content
 
 from vesmat.figures.catalogue import FIGURES
-from vesmat.parameters import PARAMETERS
-from vesmat.presets import PRESETS
+from vesmat.model.parameters import PARAMETERS
+from vesmat.model.presets import PRESETS
 
 if TYPE_CHECKING:
     from vesmat_tui.explorer.app import Explorer

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vesmat.control import Control
-from vesmat.fluctuations import Fluctuations
+from vesmat.engines.control import Control
+from vesmat.engines.simulation.thinning import Thinner
+from vesmat.engines.simulation.tracing import event_blocks
+from vesmat.engines.theory.mean_field import Trajectory, trajectory
+from vesmat.engines.theory.portrait import Portrait, portrait
 from vesmat.model import Model
 from vesmat.paths import PathSettings
+from vesmat.questions.fluctuations import Fluctuations
 from vesmat.settings import SETTINGS
-from vesmat.simulation.thinning import Thinner
-from vesmat.simulation.tracing import event_blocks
-from vesmat.theory.mean_field import Trajectory, trajectory
-from vesmat.theory.portrait import Portrait, portrait
 
 _BLOCK = 2048
 _EVENTS_PER_SLICE = 150_000

@@ -9,12 +9,12 @@ import numpy as np
 
 from vesmat.charts.maps import QUANTITIES, estimated_eta, kind_of
 from vesmat.charts.spec import PENDING
+from vesmat.engines.evaluate import is_instant
 from vesmat.errors import InputError
-from vesmat.evaluate import is_instant
 from vesmat.model import Model, with_checked
 from vesmat.result import Result, failure
+from vesmat.scans.workload import Finished, answer_all
 from vesmat.settings import Settings
-from vesmat.workload import Finished, answer_all
 from vesmat_tui.explorer.lattice import Ruler
 from vesmat_tui.explorer.session import SETTLE_SECONDS
 from vesmat_tui.explorer.workers import DRAWING, ENGINES, Job

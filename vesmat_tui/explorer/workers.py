@@ -15,11 +15,11 @@ from typing import Any
 
 from textual.message import Message
 
-from vesmat.control import Control
+from vesmat.engines.control import Control
 from vesmat.errors import Cancelled, VesmatError
 
 DRAWING = ("plotext", "contourpy", "vesmat.charts.catalogue", "vesmat_tui.plots.frames")
-ENGINES = (*DRAWING, "vesmat.simulation.tracing", "vesmat.exact.solver", "scipy.integrate")
+ENGINES = (*DRAWING, "vesmat.engines.simulation.tracing", "vesmat.engines.exact.solver", "scipy.integrate")
 
 _NICENESS = 10
 _importing = threading.Lock()

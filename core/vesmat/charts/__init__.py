@@ -1,1 +1,1 @@
-"""Charts as data. The terminal and matplotlib both draw from these descriptions."""
+"""Charts as data, and their drawing by matplotlib (`picture`). The terminal draws from the same descriptions."""

@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from vesmat.analysis import Analysis
 from vesmat.axes import spaced
 from vesmat.boundaries import Boundary
 from vesmat.charts import dynamics, maps
 from vesmat.charts.histograms import QUANTITIES, Shown, histogram
 from vesmat.charts.organelles import organelle_chart
 from vesmat.charts.spec import Chart, Dots, Line, Page, Scale
-from vesmat.inference import Inference
+from vesmat.engines.theory import closed_form
+from vesmat.engines.theory.mean_field import steady_states
 from vesmat.paths import Trace
+from vesmat.questions.analysis import Analysis
+from vesmat.questions.inference import Inference
 from vesmat.result import Result
 from vesmat.table import Table
-from vesmat.theory import closed_form
-from vesmat.theory.mean_field import steady_states
 
 
 def _place_on_curve(result: Result) -> Chart:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from vesmat.charts.spec import SERIES_COLOURS, Chart, Colour, Dots, Layer, Line, Scale, fitted
+from vesmat.engines.theory.mean_field import Onset, SteadyState, Trajectory
+from vesmat.engines.theory.portrait import Portrait
 from vesmat.paths import Trace
-from vesmat.theory.mean_field import Onset, SteadyState, Trajectory
-from vesmat.theory.portrait import Portrait
 
 IMMATURE: Colour = "orange"
 MATURE: Colour = "blue"

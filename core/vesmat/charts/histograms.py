@@ -7,8 +7,8 @@ import numpy as np
 
 from vesmat.charts.spec import Bars, Chart, Colour, Dots, Layer, Line, Scale, fitted
 from vesmat.distribution import Distribution
+from vesmat.engines.theory.mean_field import Trajectory
 from vesmat.result import Result
-from vesmat.theory.mean_field import Trajectory
 
 QUANTITIES = {"n_mat": "N_mat, final size", "t_mat": "t_mat, lifetime", "n_ves": "N_ves, vesicles budded"}
 SCALINGS = ("linear", "log counts", "log values")

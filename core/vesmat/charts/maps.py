@@ -25,12 +25,12 @@ from vesmat.charts.spec import (
     Scale,
     fitted,
 )
-from vesmat.contours import level_curve
+from vesmat.engines.theory import closed_form
+from vesmat.engines.theory.contours import level_curve
 from vesmat.model import Model
-from vesmat.parameters import PARAMETERS
+from vesmat.model.parameters import PARAMETERS
 from vesmat.result import Result
 from vesmat.table import Table
-from vesmat.theory import closed_form
 from vesmat.words import number
 
 LEVELS = (0.2, 0.5, 0.8)

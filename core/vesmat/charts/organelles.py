@@ -11,9 +11,9 @@ import numpy as np
 from vesmat.axes import spaced
 from vesmat.charts.maps import ETA, Axis, contours
 from vesmat.charts.spec import Chart, Dots, Heat, Label, Layer, Line, Scale
-from vesmat.inference import ORGANELLES, measured_spans
-from vesmat.theory import closed_form
-from vesmat.units import Span
+from vesmat.engines.theory import closed_form
+from vesmat.model.units import Span
+from vesmat.questions.inference import ORGANELLES, measured_spans
 
 # Across and up each box, so that the names of those that overlap stay apart.
 _LABEL_PLACES = {"yeast": (0.5, 0.0), "yeast-starved": (1.0, 0.0)}

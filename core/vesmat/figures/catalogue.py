@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from vesmat.errors import unknown
-from vesmat.presets import PRESETS
+from vesmat.model.presets import PRESETS
 
 
 class Entry(NamedTuple):

@@ -3,18 +3,18 @@
 import numpy as np
 
 from vesmat.axes import parse_axes
-from vesmat.boundaries import find_boundary
 from vesmat.charts import maps
 from vesmat.charts.dynamics import path_chart
 from vesmat.charts.histograms import Shown, histogram
 from vesmat.charts.spec import SERIES_COLOURS, Chart, Layer, Line, Page, Scale
+from vesmat.engines.simulation.ensemble import simulate_runs
+from vesmat.engines.simulation.tracing import event_blocks
+from vesmat.engines.theory.mean_field import steady_states
 from vesmat.figures.studio import CUT_RATIOS, CUT_SIZES, Studio, cut_chart, sizes_of
 from vesmat.model import Model
+from vesmat.model.presets import preset
 from vesmat.paths import PathSettings
-from vesmat.presets import preset
-from vesmat.simulation.ensemble import simulate_runs
-from vesmat.simulation.tracing import event_blocks
-from vesmat.theory.mean_field import steady_states
+from vesmat.questions.crossings import find_boundary
 from vesmat.words import number
 
 PANELS = ("left", "middle", "right")

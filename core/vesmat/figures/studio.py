@@ -8,14 +8,14 @@ import numpy as np
 from vesmat.axes import DEFAULT_AXES, parse_axes
 from vesmat.charts import maps
 from vesmat.charts.spec import Chart
-from vesmat.control import Control
-from vesmat.evaluate import evaluate
-from vesmat.jobs import Job, run_scan
+from vesmat.engines.control import Control
+from vesmat.engines.evaluate import evaluate
+from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.model import Model
 from vesmat.result import Result
+from vesmat.scans.jobs import Job, run_scan
 from vesmat.settings import Progress, Settings, Wishes
 from vesmat.table import Table
-from vesmat.theory.closed_form import has_closed_form
 
 CUT_RATIOS = (3.0, 15.0)
 CUT_SIZES = "2:300:20:log"

@@ -9,12 +9,12 @@ from vesmat.charts import maps
 from vesmat.charts.dynamics import onset_chart, phase_chart
 from vesmat.charts.histograms import scatter
 from vesmat.charts.spec import SERIES_COLOURS, Label, Layer, Line, Page
+from vesmat.engines.theory.mean_field import oscillation_onset, trajectory
+from vesmat.engines.theory.portrait import portrait
 from vesmat.figures.main_text import PANELS
 from vesmat.figures.studio import CUT_RATIOS, Studio, cut_chart, sizes_of
 from vesmat.model import Model
-from vesmat.presets import preset
-from vesmat.theory.mean_field import oscillation_onset, trajectory
-from vesmat.theory.portrait import portrait
+from vesmat.model.presets import preset
 
 _DEFINITIONS = {"eta": "all runs", "eta_no_direct": "no direct maturation", "eta_no_unit": "no unit size"}
 _FULL_MODEL: dict[str, dict[str, Any]] = {

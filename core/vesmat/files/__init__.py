@@ -1,1 +1,1 @@
-"""Reading what users give us, and writing what they keep."""
+"""Readers and writers of data: what users give us, and what they keep."""

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from vesmat.errors import InputError, nearest, quoted
-from vesmat.fields import Field, squash
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import LARGEST_TABLE, Sheet, Unsaved, is_blank, read_sheet
 from vesmat.files.text import PathLike, name_of, read_bytes
 from vesmat.model import Model, defining, with_checked
-from vesmat.parameters import OTHER_PAIR, PARAMETERS
+from vesmat.model.fields import Field, squash
+from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
 from vesmat.result import ANSWERS
 from vesmat.settings import SETTINGS, Settings
 from vesmat.words import exactly

@@ -10,7 +10,7 @@ from vesmat.errors import InputError, quoted
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
 from vesmat.model import Model, defining, with_checked
-from vesmat.parameters import PARAMETERS
+from vesmat.model.parameters import PARAMETERS
 from vesmat.settings import SETTINGS
 from vesmat.version import FORMAT_VERSION, check_format
 

@@ -8,10 +8,10 @@ from typing import Any
 
 from vesmat.boundaries import Boundary
 from vesmat.model import Model, held_pair
+from vesmat.model.units import Span
 from vesmat.paths import Trace
 from vesmat.result import ANSWERS, Result
 from vesmat.table import Table
-from vesmat.units import Span
 from vesmat.version import FORMAT_VERSION, __version__
 
 

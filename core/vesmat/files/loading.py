@@ -20,7 +20,7 @@ from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import LARGEST_TABLE, Sheet, is_blank, read_sheet
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
 from vesmat.model import Model, restored
-from vesmat.parameters import PARAMETERS, RATES, STEADY
+from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.paths import SERIES, PathSettings, Trace, from_states
 from vesmat.result import ANSWERS, Result
 from vesmat.settings import Settings

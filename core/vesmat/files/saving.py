@@ -43,7 +43,7 @@ def write_csv(thing: Any, file: IO[str]) -> None:
 def write(thing: Any, output: Output) -> None:
     if output.format in PICTURES:
         from vesmat.charts.catalogue import page_of
-        from vesmat.files.picture import write_picture
+        from vesmat.charts.picture import write_picture
 
         with output.draft() as draft:
             write_picture(page_of(thing), draft, output.format)

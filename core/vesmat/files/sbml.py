@@ -1,9 +1,9 @@
 """The model as SBML Level 3, for COPASI, Tellurium and other general simulators."""
 
 from vesmat.errors import InputError, require
-from vesmat.laws import BUDDING_LAWS, FUSION_LAWS
 from vesmat.model import Model
-from vesmat.parameters import PARAMETERS
+from vesmat.model.laws import BUDDING_LAWS, FUSION_LAWS
+from vesmat.model.parameters import PARAMETERS
 from vesmat.version import __version__
 
 _NOTES = (

@@ -8,12 +8,12 @@ from typing import Any
 from rich.text import Text
 
 from vesmat.charts.histograms import SCALINGS, Shown, histogram, scatter
+from vesmat.engines.evaluate import evaluate
+from vesmat.engines.theory.mean_field import trajectory
 from vesmat.errors import OutOfRange
-from vesmat.evaluate import evaluate
 from vesmat.model import Model
 from vesmat.result import Result
 from vesmat.settings import Settings, Wishes, draw_seed
-from vesmat.theory.mean_field import trajectory
 from vesmat.words import counted, stated
 from vesmat_tui.command_lines import command_line
 from vesmat_tui.explorer.keys import Key
@@ -40,7 +40,7 @@ def _simulate(model: Model, settings: Settings, job: Job) -> tuple[Result, Any]:
 
 
 def _solve(model: Model, job: Job) -> tuple[Result | None, None]:
-    from vesmat.exact import solver
+    from vesmat.engines.exact import solver
 
     with contextlib.suppress(OutOfRange):
         return solver.solve(

@@ -8,10 +8,10 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal
 
 from vesmat.charts.organelles import organelle_chart
-from vesmat.fields import Field
-from vesmat.inference import MEASURED, ORGANELLES, SOLVED_FOR, Inference, infer, measured_spans
+from vesmat.engines.theory.closed_form import has_closed_form
+from vesmat.model.fields import Field
+from vesmat.questions.inference import MEASURED, ORGANELLES, SOLVED_FOR, Inference, infer, measured_spans
 from vesmat.settings import Settings
-from vesmat.theory.closed_form import has_closed_form
 from vesmat.words import EXCHANGE, MATURATION, number
 from vesmat_tui.command_lines import command_line
 from vesmat_tui.explorer.editor import Editor

@@ -11,7 +11,7 @@ from vesmat.charts.maps import QUANTITIES, value_name
 from vesmat.charts.spec import PENDING
 from vesmat.errors import InputError
 from vesmat.model import Model
-from vesmat.parameters import PARAMETERS, RATES, STEADY
+from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.table import Table
 from vesmat.words import METHODS, stated
 from vesmat_tui.command_lines import command_line

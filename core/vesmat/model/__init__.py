@@ -1,0 +1,178 @@
+"""The frozen, validated Model that every engine takes.
+
+What says which model is meant belongs in this package: its parameters, their checks and units, the rate laws, and the
+conversion between rates and steady state. Nothing here answers a model.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from vesmat.errors import InputError
+from vesmat.model import coordinates
+from vesmat.model.fields import LARGEST, SMALLEST
+from vesmat.model.laws import Laws, make_laws
+from vesmat.model.parameters import PARAMETERS, RATES, STEADY
+
+# Six significant digits, as people copy numbers, still agree.
+_AGREEMENT = 1e-5
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Model:
+    """One parameter set, named by its rates or by its steady state.
+
+    `Model(j=6, k=0.3)` and `Model(size=26, ratio=10 / 3)` are the same model. Whichever pair was named last is held
+    fixed when `replace` changes other parameters. `size` and `ratio` are None where there is no steady state (k = 0);
+    where there are several, they describe the least mature.
+    """
+
+    j: float
+    km: float
+    k: float
+    size: float | None
+    ratio: float | None
+    fusion: str
+    alpha: float
+    beta: float
+    nv: int
+    vesicle_sites: int
+    budding: str
+    phi_half: float
+    steps: int | float
+
+    def __init__(self, **parameters: float | str | None) -> None:
+        vars(self).update(_layered(_DEFAULTS, PARAMETERS.parse(parameters)))
+
+    def replace(self, **changes: float | str | None) -> "Model":
+        """A model with some parameters changed. Naming half a pair keeps the other half as it stood."""
+        return with_checked(self, PARAMETERS.parse(changes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every parameter by name, both pairs included."""
+        values = vars(self)
+        return {name: values[name] for name in PARAMETERS}
+
+    def __repr__(self) -> str:
+        return f"Model({', '.join(f'{name}={value!r}' for name, value in departures(self).items())})"
+
+
+def with_checked(model: Model, changes: dict[str, Any]) -> Model:
+    """`Model.replace` for values that their fields have already parsed."""
+    changed = object.__new__(Model)
+    vars(changed).update(_layered(vars(model), changes))
+    return changed
+
+
+def restored(values: dict[str, Any], held: tuple[str, ...]) -> Model:
+    """The model that `to_dict` described, to the last digit, holding the given pair."""
+    model = Model(**values)
+    if held == STEADY and model.size and model.ratio:
+        vars(model)["_held"] = STEADY
+    vars(model)["_sites_named"] = model.vesicle_sites != model.nv
+    return model
+
+
+def held_pair(model: Model) -> tuple[str, ...]:
+    """The pair, RATES or STEADY, that stays fixed when other parameters change."""
+    return vars(model)["_held"]
+
+
+def defining(model: Model) -> dict[str, Any]:
+    """The parameters that remake the model, without those that follow from the rest."""
+    derived: tuple[str, ...] = STEADY if held_pair(model) == RATES else RATES
+    if not vars(model)["_sites_named"]:
+        derived += ("vesicle_sites",)
+    return {name: value for name, value in model.to_dict().items() if name not in derived}
+
+
+def departures(model: Model) -> dict[str, Any]:
+    """The held pair, and the other defining parameters that are not at their defaults."""
+    held = held_pair(model)
+    return {name: v for name, v in defining(model).items() if name in held or v != PARAMETERS[name].default}
+
+
+def laws_of(model: Model) -> Laws:
+    return make_laws(model.j / model.km, model.k / model.km, vars(model))
+
+
+def _layered(before: dict[str, Any], named: dict[str, Any]) -> dict[str, Any]:
+    values = before | named
+    if "vesicle_sites" in named:
+        values["_sites_named"] = True
+    if not values["_sites_named"]:
+        values["vesicle_sites"] = values["nv"]
+    elif values["vesicle_sites"] < values["nv"]:
+        raise InputError(
+            f"vesicle_sites = {values['vesicle_sites']} is less than nv = {values['nv']}: "
+            "raise it, or leave it out so that it follows nv."
+        )
+    rates_named = ("j" in named) + ("k" in named)
+    steady_named = ("size" in named) + ("ratio" in named)
+    if rates_named or steady_named:
+        values["_held"] = RATES if rates_named >= steady_named else STEADY
+    if values["_held"] == STEADY:
+        values["j"], values["k"] = _rates_from_steady(values)
+    _check_rates(values)
+    if values["_held"] == RATES and steady_named < 2:
+        values["size"], values["ratio"] = _steady_from_rates(values, named.get("ratio"))
+    if rates_named and steady_named:
+        _check_agreement(values, named)
+        values |= named
+    return values
+
+
+def _tidy(value: float) -> float:
+    """Drop the rounding noise of a conversion, so that a size of 26 does not read 25.999999999999996."""
+    return float(f"{value:.15g}")
+
+
+def _rates_from_steady(values: dict[str, Any]) -> tuple[float, float]:
+    size, ratio, km = values["size"], values["ratio"], values["km"]
+    if size is None or ratio is None:
+        raise InputError(
+            f"{'size' if size is None else 'ratio'} has no value to keep, since j = {values['j']:g} and "
+            f"k = {values['k']:g} have no steady state: give both size and ratio."
+        )
+    j, k = coordinates.rates_for(size, ratio, make_laws(1.0, 1.0, values))
+    return _tidy(j * km), _tidy(k * km)
+
+
+def _steady_from_rates(values: dict[str, Any], near: float | None) -> tuple[float | None, float | None]:
+    laws = make_laws(values["j"] / values["km"], values["k"] / values["km"], values)
+    ratios = [ratio for ratio in coordinates.steady_ratios(laws) if SMALLEST <= ratio <= LARGEST]
+    if not ratios:
+        return None, None
+    ratio = min(ratios, key=lambda root: abs(math.log(root / near))) if near else ratios[0]
+    size = coordinates.size_at(ratio, laws)
+    return (_tidy(size) if size and SMALLEST <= size <= LARGEST else None), _tidy(ratio)
+
+
+def _check_rates(values: dict[str, Any]) -> None:
+    for name in RATES:
+        rate = values[name]
+        if rate and not (SMALLEST <= rate / values["km"] <= LARGEST and SMALLEST <= rate <= LARGEST):
+            raise InputError(
+                f"{name} = {rate:g} with km = {values['km']:g} is beyond what can be computed: choose "
+                f"{' and '.join(values['_held'])} so that {name} and {name}/km lie from {SMALLEST:g} to {LARGEST:g}."
+            )
+
+
+def _check_agreement(values: dict[str, Any], named: dict[str, Any]) -> None:
+    held = values["_held"]
+    implied = values
+    if all(name in named for name in RATES + STEADY):
+        # This direction has one answer and is well conditioned, even near a fold or with β near 1.
+        held = STEADY
+        implied = dict(zip(RATES, _rates_from_steady(values | named), strict=True))
+    for name in STEADY if held == RATES else RATES:
+        if name in named and not math.isclose(implied[name] or 0.0, named[name], rel_tol=_AGREEMENT):
+            source = " and ".join(f"{other} = {named.get(other, values[other]):g}" for other in held)
+            outcome = f"no {name}" if implied[name] is None else f"{name} = {implied[name]:g}"
+            raise InputError(
+                f"{name} = {named[name]:g} disagrees with {source}, which give {outcome}. "
+                "Name either the rates (j, k) or the steady state (size, ratio), not both."
+            )
+
+
+_DEFAULTS = _layered({f.name: f.default for f in PARAMETERS.values()} | {"_held": RATES, "_sites_named": False}, {})

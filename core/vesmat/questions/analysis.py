@@ -1,0 +1,62 @@
+"""All that theory says about one model."""
+
+import math
+from dataclasses import dataclass
+
+from vesmat.engines.theory import closed_form
+from vesmat.engines.theory.mean_field import Onset, oscillation_onset
+from vesmat.engines.theory.portrait import ESCAPE, Portrait, portrait
+from vesmat.model import Model
+from vesmat.result import Result
+from vesmat.words import mechanism, number, share_in_words
+
+_ALPHAS = (0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """The mean field of a model beside its η. The mean field treats maturation as one step, whatever `steps` is."""
+
+    model: Model
+    result: Result
+    portrait: Portrait
+    onset: Onset | None
+    """Of oscillation, at the model's own α."""
+    onsets: list[Onset]
+    """The same over a range of α."""
+    estimates: closed_form.Estimates | None
+    """The paper's, where they apply."""
+    log10_tau: float
+    """From its closed form, which covers more models than that of η; NaN elsewhere."""
+    mechanism: str
+    summary: str
+
+
+def _class_in_words(picture: Portrait) -> str:
+    if picture.behaviour == ESCAPE:
+        return (
+            "The model is in the paper's first class, stochastic escape: a compartment matures only when chance "
+            "happens to empty it of immature sites, which is unlikely if it holds many."
+        )
+    return (
+        "The model is in the paper's second class, quasi-deterministic maturation: influx falls as the compartment "
+        f"matures, and the first swing takes A down to {number(picture.trough, 2)}, where a little noise finishes it."
+    )
+
+
+def analysis_of(result: Result) -> Analysis:
+    model = result.model
+    picture = portrait(model)
+    onsets = {alpha: oscillation_onset(model, alpha) for alpha in sorted({*_ALPHAS, model.alpha})}
+    log10_tau = closed_form.log10_tau(model)
+    return Analysis(
+        model=model,
+        result=result,
+        portrait=picture,
+        onset=onsets[model.alpha],
+        onsets=[onset for onset in onsets.values() if onset],
+        estimates=closed_form.paper_estimates(model) if closed_form.has_closed_form(model) else None,
+        log10_tau=math.nan if log10_tau is None else log10_tau,
+        mechanism=mechanism(result),
+        summary=f"{share_in_words(result)} {_class_in_words(picture)}",
+    )

@@ -1,0 +1,99 @@
+"""Scans and batches from start to finish: resuming, computing, and writing the file."""
+
+import contextlib
+import hashlib
+import logging
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+from vesmat.axes import Axes, grid
+from vesmat.engines.control import Control
+from vesmat.engines.evaluate import check_method
+from vesmat.errors import OutOfRange
+from vesmat.files import saving
+from vesmat.files.batch import Batch
+from vesmat.files.text import PathLike
+from vesmat.model import Model, departures
+from vesmat.result import Result
+from vesmat.scans import cluster
+from vesmat.scans.journal import Journal
+from vesmat.scans.workload import Finished, Task, answer_all
+from vesmat.settings import SETTINGS, Progress, Settings
+from vesmat.table import Table
+
+
+@dataclass(frozen=True)
+class Job:
+    """Where the work is done and kept. None of it changes the results."""
+
+    control: Control
+    executor: Any = None
+    out: PathLike | None = None
+    force: bool = False
+    progress: Progress | None = None
+
+
+def _asked(settings: Settings) -> dict[str, Any]:
+    """Only what departs from the defaults identifies a request, so that a later release's new setting does not."""
+    return {name: value for name, value in vars(settings).items() if value != SETTINGS[name].default}
+
+
+def _refuse_if_all_would_fail(tasks: list[Task]) -> None:
+    for number, (model, settings) in enumerate(tasks, 1):
+        try:
+            return check_method(model, settings.method)
+        except OutOfRange:
+            if number == len(tasks):
+                raise
+    return None
+
+
+def _complete(tasks: list[Task], request: dict[str, Any], settings: Settings, job: Job, **table: Any) -> Table:
+    _refuse_if_all_would_fail(tasks)
+    with contextlib.ExitStack() as stack:
+        results: dict[int, Result] = {}
+        output = journal = None
+        if job.out is not None:
+            output = stack.enter_context(saving.claim(job.out, saving.DATA, job.force, resumable=True))
+        executor = (
+            stack.enter_context(cluster.connected(job.executor)) if isinstance(job.executor, str) else job.executor
+        )
+        if output:
+            request |= _asked(replace(settings, seed=None))
+            journal = Journal(output, request, settings.seed, [model for model, _ in tasks])
+            results = journal.results
+        if results:
+            logging.getLogger("vesmat").info(f"Resuming: {len(results):,} of {len(tasks):,} points are done.")
+        settings = settings.seeded(journal.seed if journal else None)
+        seeded = {own: own.seeded(settings.seed) for own in {own for _, own in tasks}}
+
+        def deliver(finished: Finished) -> None:
+            if journal:
+                journal.record(finished)
+            results.update(finished)
+            if job.progress:
+                job.progress(len(results), len(tasks))
+
+        started = time.perf_counter()
+        missing = (index for index in range(len(tasks)) if index not in results)
+        answer_all([(model, seeded[own]) for model, own in tasks], missing, job.control, deliver, executor)
+        ordered = [results[index] for index in range(len(tasks))]
+        done = Table(ordered, settings=settings, seconds=time.perf_counter() - started, **table)
+        if output:
+            saving.write(done, output)
+        return done
+
+
+def run_scan(model: Model, axes: Axes, settings: Settings, job: Job) -> Table:
+    request = departures(model) | {"axes": list(axes.items())}
+    return _complete([(point, settings) for point in grid(model, axes)], request, settings, job, axes=axes)
+
+
+def run_batch(batch: Batch, settings: Settings, job: Job) -> Table:
+    digest = hashlib.sha256(ascii(batch.labels).encode())
+    for model, own in batch.tasks:
+        # The seed that was asked for is compared by the journal, which may also supply it.
+        own = replace(own, seed=None) if own.seed == settings.seed else own
+        digest.update(ascii((departures(model), _asked(own))).encode())
+    return _complete(batch.tasks, {"table": digest.hexdigest()}, settings, job, labels=batch.labels)
