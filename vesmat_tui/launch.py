@@ -12,9 +12,9 @@ from vesmat.errors import InputError, unknown
 from vesmat.model.parameters import PARAMETERS
 from vesmat.settings import SETTINGS, WORKERS, Settings
 from vesmat.version import __version__
-from vesmat_tui.cli.main import guarded, leave, on_signals, say, use_ascii
 from vesmat_tui.flags import ASCII_HELP, flag_for, flags_for_model, read_flags
 from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
+from vesmat_tui.process import guarded, leave, on_signals, say, use_ascii
 
 _GRACE_SECONDS = 0.7
 

@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.segment import Segment, Segments
 
 from vesmat.settings import Progress
-from vesmat_tui.cli.main import use_ascii
 from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
+from vesmat_tui.process import use_ascii
 
 _PATIENCE_SECONDS = 0.4
 _WIDEST = 170

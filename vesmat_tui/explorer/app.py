@@ -14,15 +14,16 @@ from textual.filter import LineFilter
 
 from vesmat.figures.catalogue import FIGURES
 from vesmat.model import Model
+from vesmat.model.parameters import PARAMETERS
 from vesmat.model.presets import PRESETS, preset
-from vesmat_tui.explorer.chrome import Chrome
+from vesmat_tui.explorer.chrome import Chrome, Focus
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.filing import Filing
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.live import Live
-from vesmat_tui.explorer.palette import Commands
-from vesmat_tui.explorer.session import Session
+from vesmat_tui.explorer.palette import Command, palette
+from vesmat_tui.explorer.session import Attempt, Session
 from vesmat_tui.explorer.themes import AsciiFilter, theme_for
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.trace import TraceView
@@ -37,7 +38,6 @@ class Explorer(App[str]):
     CSS_PATH = "explorer.tcss"
     AUTO_FOCUS = None
     ALLOW_SELECT = False
-    COMMANDS: ClassVar = {Commands}
     BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c,ctrl+q", "quit", priority=True)]
     HORIZONTAL_BREAKPOINTS: ClassVar = [(0, "-narrow"), (60, "-normal"), (110, "-wide")]  # type: ignore[misc]
     VERTICAL_BREAKPOINTS: ClassVar = [(0, "-short"), (16, "-middling"), (34, "-tall")]  # type: ignore[misc]
@@ -59,7 +59,8 @@ class Explorer(App[str]):
         self.views: list[View] = [self.view]
         self.editor: Editor | None = None
         self.form_in_front = False
-        self.chrome, self._filing, self._notices = Chrome(self), Filing(self), Notices(self.post_message)
+        self.chrome, self._filing = Chrome(session, self.view, self.edit), Filing(session, self.edit)
+        self._notices = Notices(self.post_message)
         self._ascii_filters = [AsciiFilter()] * look.ascii
         self._events: asyncio.AbstractEventLoop | None = None
         self.animation_level = "none"
@@ -72,7 +73,7 @@ class Explorer(App[str]):
         return [*super().get_line_filters(), *self._ascii_filters]
 
     def on_ready(self) -> None:
-        self.chrome.update()
+        self._update_chrome()
         self.call_after_refresh(self._begin)
 
     async def _begin(self) -> None:
@@ -120,7 +121,11 @@ class Explorer(App[str]):
 
     @property
     def active_form(self) -> Form:
-        return getattr(self.view, "form", self.chrome.form) if self.view.has_arrows else self.chrome.form
+        return self.chrome.form_with_arrows(self.view)
+
+    def _update_chrome(self) -> None:
+        keys = tuple(self.general_keys())
+        self.chrome.update(Focus(self.view, self.offered_views, self.editor, self.form_in_front, keys))
 
     def attempt(self, action: Callable[[], object]) -> None:
         """Do what the user asked for. Whatever goes wrong is a message, not the end."""
@@ -128,7 +133,13 @@ class Explorer(App[str]):
             action()
         except Exception as error:
             self._say(explain(error), is_error=True)
-        self.chrome.update()
+        self._update_chrome()
+
+    def on_attempt(self, message: Attempt) -> None:
+        self.attempt(message.action)
+
+    def on_chrome_tab_clicked(self, message: Chrome.TabClicked) -> None:
+        self.attempt(partial(self.show, message.view))
 
     def _say(self, message: str, is_error: bool = False) -> None:
         self.chrome.message, self.chrome.is_error = message, is_error
@@ -166,13 +177,10 @@ class Explorer(App[str]):
 
     def on_form_clicked(self, message: Form.Clicked) -> None:
         self.view.has_arrows = message.form is not self.chrome.form
-        self.chrome.update()
+        self._update_chrome()
 
     def edit(self, editor: Editor) -> None:
         self.editor = editor
-
-    def ask(self, prompt: str, text: str, accept: Callable[[str], None]) -> None:
-        self.edit(Editor(text, accept, prompt=prompt))
 
     def _stop_editing(self) -> None:
         for form in self.query(Form):
@@ -237,8 +245,21 @@ class Explorer(App[str]):
             HelpScreen(help_text(self.session.look, self.active_form.field, (view.TITLE, view.ABOUT), keys))
         )
 
-    def arrow_keys(self) -> list[Key]:
-        return self.view.arrow_keys() if self.view.has_arrows else self.chrome.form.keys()
+    def _commands(self) -> list[Command]:
+        """Every key, the presets, the paper's figures, and the map's axes."""
+        keys = (*self.view.keys(), *self.general_keys())
+        commands: list[Command] = [(f"{key.about} ({key.shown})", key.action) for key in keys]
+        commands += [(f"Preset {n}: {entry.about}", partial(self.load_preset, n)) for n, entry in PRESETS.items()]
+        commands += [(f"Figure {n}: {entry.title}", partial(self.open_figure, n)) for n, entry in FIGURES.items()]
+        for axis, direction in enumerate(("across", "up")):
+            commands += [
+                (f"Map {direction}: {n}, {f.label}", partial(self.map_axis, axis, n)) for n, f in PARAMETERS.items()
+            ]
+        return [(self.session.look.text(name), partial(self.attempt, action)) for name, action in commands]
+
+    def action_command_palette(self) -> None:
+        if len(self.screen_stack) == 1:
+            self.push_screen(palette(self._commands()))
 
     def _view_keys(self) -> list[Key]:
         views = enumerate(self.offered_views, 1)
@@ -266,10 +287,10 @@ class Explorer(App[str]):
                 "unpin" if session.pinned else "pin",
             ),
             Key("c", self._copy_command, "Copy the command for this view", "copy"),
-            Key("e", self._filing.export, "Export the view's data or a picture", "export"),
-            Key("E", self._filing.screenshot, "Save the screen as SVG"),
+            Key("e", lambda: self._filing.export(self.view), "Export the view's data or a picture", "export"),
+            Key("E", lambda: self._filing.screenshot(self), "Save the screen as SVG"),
             Key("s", self._filing.save_model, "Save the model", "save"),
-            Key("o", self._filing.open, "Open a model or a result", "open"),
+            Key("o", lambda: self._filing.open(self.opened), "Open a model or a result", "open"),
             Key("t", self._swap_theme, "Light or dark theme", "theme"),
             Key("b", self._swap_bandwidth, "Low bandwidth on or off"),
             *self._view_keys(),
@@ -287,7 +308,7 @@ class Explorer(App[str]):
             self._press(event)
 
     def _press(self, event: events.Key) -> None:
-        keys = (*self.arrow_keys(), *self.view.keys(), *self.general_keys())
+        keys = (*self.chrome.arrow_keys(self.view), *self.view.keys(), *self.general_keys())
         if key := next((key for key in keys if key.matches(event)), None):
             key.action()
 

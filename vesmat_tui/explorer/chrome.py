@@ -1,41 +1,64 @@
 """All that surrounds the view: tabs, the form with its hint, messages, answers and the footer."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.events import Click
+from textual.message import Message
 
 from vesmat_tui.explorer.bars import Answers, key_hints, tab_texts
+from vesmat_tui.explorer.editor import Editor
+from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.model_form import ModelForm, describe, sketch
+from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.surface import Words, ends, one_line
-
-if TYPE_CHECKING:
-    from vesmat_tui.explorer.app import Explorer
+from vesmat_tui.explorer.views.base import View
 
 _TYPING = [Key("enter", tuple, "", "apply"), Key("escape", tuple, "", "cancel"), Key("F2-F6", tuple, "", "views")]
 _MOST_MESSAGE_LINES = 5
 
 
+class Focus(NamedTuple):
+    """Where the user is."""
+
+    view: View
+    offered_views: list[View]
+    editor: Editor | None = None
+    form_in_front: bool = False
+    general_keys: tuple[Key, ...] = ()
+
+
 class Chrome(Vertical):
-    def __init__(self, explorer: "Explorer") -> None:
+    class TabClicked(Message):
+        def __init__(self, view: View) -> None:
+            super().__init__()
+            self.view = view
+
+    def __init__(self, session: Session, first_view: View, edit: Callable[[Editor], None]) -> None:
         super().__init__()
-        self._explorer, self._session = explorer, explorer.session
-        self.form, self.answers = ModelForm(self._session, explorer.edit), Answers(self._session)
+        self._session, self._focus = session, Focus(first_view, [first_view])
+        self.form, self.answers = ModelForm(session, edit), Answers(session)
         self._tabs, self._hint = Words(self._tab_line, "tabs"), Words(self._hint_lines, "hint")
         self._message, self._footer = Words(lambda *_: [self._said()], "message"), Words(self._footer_line, "footer")
-        self.body = Horizontal(Vertical(self.form, self._hint, id="sidebar"), *explorer.views, id="body")
+        self.body = Horizontal(Vertical(self.form, self._hint, id="sidebar"), first_view, id="body")
         self.message, self.is_error = "", False
 
     def compose(self) -> ComposeResult:
         yield from (self._tabs, self.body, self._message, self.answers, self._footer)
 
+    def form_with_arrows(self, view: View) -> Form:
+        return getattr(view, "form", self.form) if view.has_arrows else self.form
+
+    def arrow_keys(self, view: View) -> list[Key]:
+        return view.arrow_keys() if view.has_arrows else self.form.keys()
+
     def _tab_texts(self, width: int) -> list[Text]:
-        views = self._explorer.offered_views
-        return tab_texts(self._session.look, [view.TITLE for view in views], views.index(self._explorer.view), width)
+        views = self._focus.offered_views
+        return tab_texts(self._session.look, [view.TITLE for view in views], views.index(self._focus.view), width)
 
     def _tab_line(self, width: int, height: int) -> list[Text]:
         style, tabs = self._session.look.styled, one_line(*self._tab_texts(width))
@@ -48,13 +71,13 @@ class Chrome(Vertical):
     def on_click(self, event: Click) -> None:
         if event.widget is self._tabs:
             edge = 0
-            for view, text in zip([None, *self._explorer.offered_views], self._tab_texts(self.size.width), strict=True):
+            for view, text in zip([None, *self._focus.offered_views], self._tab_texts(self.size.width), strict=True):
                 if view and edge <= event.x < edge + text.cell_len:
-                    self._explorer.attempt(lambda view=view: self._explorer.show(view))  # type: ignore[misc]
+                    self.post_message(self.TabClicked(view))
                 edge += text.cell_len
 
     def _hint_lines(self, width: int, height: int) -> Iterator[Text]:
-        style, form = self._session.look.styled, self._explorer.active_form
+        style, form = self._session.look.styled, self.form_with_arrows(self._focus.view)
         yield style(form.field.help, "muted")
         if height >= 13:
             yield from [Text()] * max(5 - len(self._hint.wrapped([style(form.field.help)])), 1)
@@ -63,35 +86,39 @@ class Chrome(Vertical):
             yield from (Text(), style(f"Pinned: {describe(self._session.pinned)}", "pink"))
 
     def _said(self) -> Text:
-        editor = self._explorer.editor
-        error = (editor.error if editor else "") or self._explorer.active_form.error or self.message * self.is_error
+        editor = self._focus.editor
+        error = (
+            (editor.error if editor else "")
+            or self.form_with_arrows(self._focus.view).error
+            or self.message * self.is_error
+        )
         return self._session.look.styled(error or self.message, "red" if error else "yellow", bold=bool(error))
 
     def _footer_line(self, width: int, height: int) -> list[Text]:
-        explorer, look = self._explorer, self._session.look
-        if (editor := explorer.editor) and editor.prompt:
+        view, look = self._focus.view, self._session.look
+        if (editor := self._focus.editor) and editor.prompt:
             prompt = look.styled(f" {editor.prompt if width >= 70 else 'File'}: ", "orange", True)
             return [one_line(prompt, editor.rendered(look, max(width - prompt.cell_len, 2)))]
         if editor:
             return [key_hints(look, _TYPING, [], width)]
-        general = explorer.general_keys()
-        arrows = [key for key in general if key.keys == "tab" and explorer.view.arrow_keys()]
+        general = self._focus.general_keys
+        arrows = [key for key in general if key.keys == "tab" and view.arrow_keys()]
         keys = [
-            *explorer.arrow_keys(),
+            *self.arrow_keys(view),
             *arrows,
-            *explorer.view.keys(),
+            *view.keys(),
             *(key for key in general[2:] if key.keys != "tab"),
         ]
         return [key_hints(look, keys, general[:2], width)]
 
-    def update(self) -> None:
-        view = self._explorer.view
+    def update(self, focus: Focus) -> None:
+        self._focus, view = focus, focus.view
         self.form.active = not view.has_arrows
         if form := getattr(view, "form", None):
             form.active = view.has_arrows
             form.update()
-        self.body.set_class(self._explorer.form_in_front, "editing")
-        self.body.set_class(not self._explorer.form_in_front, "viewing")
+        self.body.set_class(self._focus.form_in_front, "editing")
+        self.body.set_class(not self._focus.form_in_front, "viewing")
         said = self._said()
         self._message.display = bool(said)
         if said:

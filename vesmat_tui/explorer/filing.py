@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from textual.app import App
 
 from vesmat.errors import InputError, quoted
 from vesmat.model import Model
-
-if TYPE_CHECKING:
-    from vesmat_tui.explorer.app import Explorer
+from vesmat_tui.explorer.editor import Editor
+from vesmat_tui.explorer.session import Attempt, Session
+from vesmat_tui.explorer.views.base import View
 
 
 def open_file(path: str, base: Model) -> tuple[Model, Any]:
@@ -25,8 +27,8 @@ def open_file(path: str, base: Model) -> tuple[Model, Any]:
 
 
 class Filing:
-    def __init__(self, app: "Explorer") -> None:
-        self._app, self._warned_of = app, ""
+    def __init__(self, session: Session, edit: Callable[[Editor], None]) -> None:
+        self._session, self._edit, self._warned_of = session, edit, ""
 
     def _confirmed(self, path: str) -> None:
         """Overwriting takes a second enter."""
@@ -40,7 +42,7 @@ class Filing:
 
     def _ask(self, prompt: str, name: str, accept: Callable[[str], None]) -> None:
         self._warned_of = ""
-        self._app.ask(prompt, name, lambda text: accept(text.strip()))
+        self._edit(Editor(name, lambda text: accept(text.strip()), prompt=prompt))
 
     def _write(self, thing: Any, path: str) -> None:
         from vesmat.files import saving
@@ -52,31 +54,27 @@ class Filing:
             saving.save(thing, path, force=True)
             return f"Saved {path}"
 
-        self._app.session.workers.start(f"saving {path}", work, self._app.session.say, background=False)
+        self._session.workers.start(f"saving {path}", work, self._session.say, background=False)
 
     def save_model(self) -> None:
         self._ask(
             "Save the model as (.toml, or SBML .xml)",
             "model.toml",
-            lambda path: self._write(self._app.session.model, path),
+            lambda path: self._write(self._session.model, path),
         )
 
-    def open(self) -> None:
-        session = self._app.session
+    def open(self, opened: Callable[[str, Model, Any], None]) -> None:
+        session = self._session
 
         def accept(path: str) -> None:
             if path == "-" or not Path(path).expanduser().is_file():
                 raise InputError(f"there is no file {quoted(path)}: check the path.")
             model = session.model
-            session.workers.start(
-                "opening", lambda _: open_file(path, model), lambda found: self._app.opened(path, *found)
-            )
+            session.workers.start("opening", lambda _: open_file(path, model), lambda found: opened(path, *found))
 
         self._ask("Open a model or a result", "model.toml", accept)
 
-    def export(self) -> None:
-        view = self._app.view
-
+    def export(self, view: View) -> None:
         def accept(path: str) -> None:
             from vesmat.files.output import extension
             from vesmat.files.saving import DATA, PICTURES
@@ -89,7 +87,7 @@ class Filing:
 
         self._ask("Export to (.csv .json .nc .png .pdf .svg)", f"vesmat-{view.TITLE.lower()}.csv", accept)
 
-    def screenshot(self) -> None:
+    def screenshot(self, app: App[Any]) -> None:
         def accept(path: str) -> None:
             from vesmat.files.output import Output
 
@@ -98,9 +96,9 @@ class Filing:
 
             def write() -> None:
                 with output, output.text() as file:
-                    file.write(self._app.export_screenshot(title="vesmat"))
-                self._app.session.say(f"Saved {path}")
+                    file.write(app.export_screenshot(title="vesmat"))
+                self._session.say(f"Saved {path}")
 
-            self._app.call_after_refresh(self._app.attempt, write)  # once the prompt has gone
+            app.call_after_refresh(app.post_message, Attempt(write))  # once the prompt has gone
 
         self._ask("Save the screen as (.svg)", "vesmat-screen.svg", accept)

@@ -4,12 +4,22 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from textual.message import Message
+
 from vesmat.model import Model, held_pair
 from vesmat_tui.explorer.workers import Workers
 from vesmat_tui.plots.look import Look
 
 SETTLE_SECONDS = 0.08
 """How long dear work waits, in case a key is being held down."""
+
+
+class Attempt(Message):
+    """Asks the app to do something for the user, and to show whatever comes of it."""
+
+    def __init__(self, action: Callable[[], object]) -> None:
+        super().__init__()
+        self.action = action
 
 
 @dataclass

@@ -18,7 +18,7 @@ from vesmat_tui.command_lines import command_line
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.lattice import ruler_for
 from vesmat_tui.explorer.plot import Scene
-from vesmat_tui.explorer.session import Session
+from vesmat_tui.explorer.session import Attempt, Session
 from vesmat_tui.explorer.surface import fitting
 from vesmat_tui.explorer.survey import Cache, Survey, survey
 from vesmat_tui.explorer.views.base import View
@@ -171,7 +171,7 @@ class MapView(View):
 
     def on_click(self, event: events.Click) -> None:
         if self._point_at(event) and event.chain == 2:
-            self.app.call_later(self.app.attempt, self._load_point)  # type: ignore[attr-defined]
+            self.post_message(Attempt(self._load_point))
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
         if event.button:
