@@ -18,8 +18,17 @@ from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 _AGREEMENT = 1e-5
 
 
+class _Named:
+    """How a model was named. It decides what `replace` keeps, but is no parameter: equal models may differ in it."""
+
+    _held: tuple[str, ...] = RATES
+    """The pair, RATES or STEADY, that stays fixed when other parameters change."""
+    _sites_named: bool = False
+    """Whether `vesicle_sites` was given. Otherwise it follows `nv`."""
+
+
 @dataclass(frozen=True, init=False, repr=False)
-class Model:
+class Model(_Named):
     """One parameter set, named by its rates or by its steady state.
 
     `Model(j=6, k=0.3)` and `Model(size=26, ratio=10 / 3)` are the same model. Whichever pair was named last is held
@@ -42,7 +51,7 @@ class Model:
     steps: int | float
 
     def __init__(self, **parameters: float | str | None) -> None:
-        vars(self).update(_layered(_DEFAULTS, PARAMETERS.parse(parameters)))
+        _layer(self, _DEFAULT, PARAMETERS.parse(parameters))
 
     def replace(self, **changes: float | str | None) -> "Model":
         """A model with some parameters changed. Naming half a pair keeps the other half as it stood."""
@@ -59,29 +68,24 @@ class Model:
 
 def with_checked(model: Model, changes: dict[str, Any]) -> Model:
     """`Model.replace` for values that their fields have already parsed."""
-    changed = object.__new__(Model)
-    vars(changed).update(_layered(vars(model), changes))
-    return changed
+    return _layer(object.__new__(Model), model, changes)
 
 
 def restored(values: dict[str, Any], held: tuple[str, ...]) -> Model:
     """The model that `to_dict` described, to the last digit, holding the given pair."""
     model = Model(**values)
-    if held == STEADY and model.size and model.ratio:
-        vars(model)["_held"] = STEADY
-    vars(model)["_sites_named"] = model.vesicle_sites != model.nv
-    return model
+    held = STEADY if held == STEADY and model.size and model.ratio else model._held
+    return _fill(model, {}, held, sites_named=model.vesicle_sites != model.nv)
 
 
 def held_pair(model: Model) -> tuple[str, ...]:
-    """The pair, RATES or STEADY, that stays fixed when other parameters change."""
-    return vars(model)["_held"]
+    return model._held
 
 
 def defining(model: Model) -> dict[str, Any]:
     """The parameters that remake the model, without those that follow from the rest."""
     derived: tuple[str, ...] = STEADY if held_pair(model) == RATES else RATES
-    if not vars(model)["_sites_named"]:
+    if not model._sites_named:
         derived += ("vesicle_sites",)
     return {name: value for name, value in model.to_dict().items() if name not in derived}
 
@@ -96,11 +100,16 @@ def laws_of(model: Model) -> Laws:
     return make_laws(model.j / model.km, model.k / model.km, vars(model))
 
 
-def _layered(before: dict[str, Any], named: dict[str, Any]) -> dict[str, Any]:
-    values = before | named
-    if "vesicle_sites" in named:
-        values["_sites_named"] = True
-    if not values["_sites_named"]:
+def _fill(model: Model, values: dict[str, Any], held: tuple[str, ...], sites_named: bool) -> Model:
+    """The one place that writes to a Model, which is frozen from then on."""
+    model.__dict__.update(values, _held=held, _sites_named=sites_named)
+    return model
+
+
+def _layer(blank: Model, before: Model, named: dict[str, Any]) -> Model:
+    """Fill `blank` with `before`, changed as `named` says, and with all that follows from that."""
+    values, held, sites_named = vars(before) | named, before._held, before._sites_named or "vesicle_sites" in named
+    if not sites_named:
         values["vesicle_sites"] = values["nv"]
     elif values["vesicle_sites"] < values["nv"]:
         raise InputError(
@@ -110,16 +119,16 @@ def _layered(before: dict[str, Any], named: dict[str, Any]) -> dict[str, Any]:
     rates_named = ("j" in named) + ("k" in named)
     steady_named = ("size" in named) + ("ratio" in named)
     if rates_named or steady_named:
-        values["_held"] = RATES if rates_named >= steady_named else STEADY
-    if values["_held"] == STEADY:
+        held = RATES if rates_named >= steady_named else STEADY
+    if held == STEADY:
         values["j"], values["k"] = _rates_from_steady(values)
-    _check_rates(values)
-    if values["_held"] == RATES and steady_named < 2:
+    _check_rates(values, held)
+    if held == RATES and steady_named < 2:
         values["size"], values["ratio"] = _steady_from_rates(values, named.get("ratio"))
     if rates_named and steady_named:
-        _check_agreement(values, named)
+        _check_agreement(values, named, held)
         values |= named
-    return values
+    return _fill(blank, values, held, sites_named)
 
 
 def _tidy(value: float) -> float:
@@ -148,18 +157,17 @@ def _steady_from_rates(values: dict[str, Any], near: float | None) -> tuple[floa
     return (_tidy(size) if size and SMALLEST <= size <= LARGEST else None), _tidy(ratio)
 
 
-def _check_rates(values: dict[str, Any]) -> None:
+def _check_rates(values: dict[str, Any], held: tuple[str, ...]) -> None:
     for name in RATES:
         rate = values[name]
         if rate and not (SMALLEST <= rate / values["km"] <= LARGEST and SMALLEST <= rate <= LARGEST):
             raise InputError(
                 f"{name} = {rate:g} with km = {values['km']:g} is beyond what can be computed: choose "
-                f"{' and '.join(values['_held'])} so that {name} and {name}/km lie from {SMALLEST:g} to {LARGEST:g}."
+                f"{' and '.join(held)} so that {name} and {name}/km lie from {SMALLEST:g} to {LARGEST:g}."
             )
 
 
-def _check_agreement(values: dict[str, Any], named: dict[str, Any]) -> None:
-    held = values["_held"]
+def _check_agreement(values: dict[str, Any], named: dict[str, Any], held: tuple[str, ...]) -> None:
     implied = values
     if all(name in named for name in RATES + STEADY):
         # This direction has one answer and is well conditioned, even near a fold or with β near 1.
@@ -175,4 +183,8 @@ def _check_agreement(values: dict[str, Any], named: dict[str, Any]) -> None:
             )
 
 
-_DEFAULTS = _layered({f.name: f.default for f in PARAMETERS.values()} | {"_held": RATES, "_sites_named": False}, {})
+_DEFAULT = _layer(
+    object.__new__(Model),
+    object.__new__(Model),
+    {f.name: f.default for f in PARAMETERS.values() if f.default is not None},
+)

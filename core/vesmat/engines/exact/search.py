@@ -21,15 +21,34 @@ from vesmat.model.fields import LARGEST
 from vesmat.model.laws import Laws
 
 TOLERANCE = 1e-6
+
+# A state is inside if its importance is above the tolerance shared among about this many states on the edge.
 _EDGE_STATES = 100
+# Each copy is a third of the one before: ninefold fewer states, and still alike enough to predict it.
 _FACTOR = 3
+# The importance of the most important states, from which that of the others falls off exponentially with size.
 _PEAK_IMPORTANCE = 0.1
+# A small copy is solved this much further out than is needed, as its own edge would distort what it shows.
+_COPY_MARGIN = 10
+# Up to this influx (in units of km) a Poisson tail gives a good region with no smaller copy.
 _SMALL_INFLUX = 8.0
+# Beyond 3^14 times that influx, no budget would do.
 _MOST_LEVELS = 14
+# A region's states grow at least with its length, and at most with length times √width (3^1.5, and a margin).
 _LEAST_GROWTH, _MOST_GROWTH = 2.0, 5.5
+# Nested dissection's work goes as states^1.5 on a square and as states on a strip. A low guess refuses nothing wrongly.
+_WORK_EXPONENT = 1.2
+# Leaves room below the largest float for products with counts of sites.
 _LONGEST_LIFE = 1e280
-_ATTEMPTS = 30
-_BYTES_PER_STATE = 250
+# Each widening reaches this much further than the last, so a few do unless something is wrong.
+_BOLDNESS, _ATTEMPTS = 1.5, 30
+# Even an anchor that is hardly reached counts this many thresholds, so that its lifetime is roughly right.
+_ANCHOR_RELEVANCE = 1e4
+
+# Bytes beside the factors: a state's rates, neighbours and solutions; each anchor's columns; a cell of the index.
+_BYTES_PER_STATE, _BYTES_PER_ANCHOR, _BYTES_PER_CELL = 250, 40, 9
+# The least that a state costs with its share of the factors, by which a region is refused before it is planned.
+_LEAST_WORK_PER_STATE, _LEAST_BYTES_PER_STATE = 1500, 1200
 
 
 class Budget(NamedTuple):
@@ -52,12 +71,18 @@ def _afford(work: float, memory: float, budget: Budget) -> None:
 
 def _afford_states(states: float, cells: float, budget: Budget) -> None:
     """Refuse by the least that so many states, within a rectangle of so many cells, can cost."""
-    _afford(1500 * states, 1200 * states + 10 * cells, budget)
+    _afford(_LEAST_WORK_PER_STATE * states, _LEAST_BYTES_PER_STATE * states + (_BYTES_PER_CELL + 1) * cells, budget)
+
+
+def _exp_within_floats(x: float) -> float:
+    return math.exp(min(x, 690))
 
 
 def _fewest_states(a: float, b: float, nv: float) -> float:
     """A strip as wide as A's noise, up to the steady B or as far as B can grow in the longest lives."""
-    return (10 * math.sqrt(nv * a) + 4) * min(b, 10 * nv * math.exp(min(a / nv, 200)))
+    five_deviations_each_way = 10 * math.sqrt(nv * a) + 4
+    sites_in_ten_lives = 10 * nv * _exp_within_floats(a / nv)
+    return five_deviations_each_way * min(b, sites_in_ten_lives)
 
 
 def _safety(laws: Laws) -> float:
@@ -74,11 +99,18 @@ def truncation_error(passage: Passage, laws: Laws) -> float:
 
 
 def _memory(chain: Chain, nv: float) -> float:
-    return (
-        8.0 * (chain.plan.entries + 2 * chain.plan.space)
-        + (_BYTES_PER_STATE + 40 * nv) * chain.states
-        + 9.0 * chain.index.size
-    )
+    factors = 8.0 * (chain.plan.entries + 2 * chain.plan.space)
+    return factors + (_BYTES_PER_STATE + _BYTES_PER_ANCHOR * nv) * chain.states + _BYTES_PER_CELL * chain.index.size
+
+
+def _poisson_reach(mean: float, tail: float) -> float:
+    """The count that a Poisson variable passes with a chance of about e^−tail."""
+    return 1 + mean + math.sqrt(2 * tail * mean) + tail / 4
+
+
+def _fusions_until_empty(a: float, nv: int) -> float:
+    """A steady influx leaves no site immature about once in e^(A·H/nv) fusions, where H ≤ 1 + ln nv."""
+    return _exp_within_floats(a * (1 + math.log(nv)) / nv)
 
 
 def _steady_sites(laws: Laws) -> list[tuple[float, float]]:
@@ -107,12 +139,14 @@ class _Level:
         return _PEAK_IMPORTANCE * (self.threshold / _PEAK_IMPORTANCE) ** (1 / _FACTOR)
 
     def first_outline(self) -> np.ndarray:
-        tail = -math.log(self.threshold)
-        load = self.influx() * (0.7 + 0.3 * self.laws.mature_weight)
-        mature = min(max((b / self.nv for _, b in self.steady), default=0.0) + load, 200.0)
+        """A rectangle that holds the Poisson tails of A and B, counted in vesicles."""
+        # Homotypic influx falls as the compartment matures, so A peaks at about 0.7 of what a constant one gives.
+        immature = self.influx() * (0.7 + 0.3 * self.laws.mature_weight)
+        # So small a load ends long before B is steady, if that is beyond 200. Widening mends any shortfall.
+        mature = min(max((b / self.nv for _, b in self.steady), default=0.0) + immature, 200.0)
         # Sites come nv at a time but leave singly, so their variance is about (nv+1)/2 times their number.
-        tail *= (self.nv + 1) / 2 / self.nv
-        return region.rectangle(*(self.nv * (1 + x + math.sqrt(2 * tail * x) + tail / 4) for x in (load, mature)))
+        tail = -math.log(self.threshold) * ((self.nv + 1) / 2 / self.nv)
+        return region.rectangle(*(self.nv * _poisson_reach(mean, tail) for mean in (immature, mature)))
 
     def solve(self, chain: Chain, control: Control) -> Passage:
         start, anchors, outside_life = int(chain.index[self.nv, 0]), set(), 0.0
@@ -122,10 +156,9 @@ class _Level:
             if inside:
                 anchors |= set(chain.index[row, max(0, column - self.nv + 1) :][: self.nv].tolist())
             else:
-                # A steady influx would leave no site immature about once in e^(A·H/nv) fusions.
-                outside_life = max(outside_life, math.exp(min(a * (1 + math.log(self.nv)) / self.nv, 690)))
+                outside_life = max(outside_life, _fusions_until_empty(a, self.nv))
         states = np.array(sorted(state for state in anchors if state >= 0) or [start])
-        return solve_passage(chain, start, states, outside_life, min(1.0, 1e4 * self.threshold), control)
+        return solve_passage(chain, start, states, outside_life, min(1.0, _ANCHOR_RELEVANCE * self.threshold), control)
 
     def settle(self, outline: np.ndarray, growth: float, budget: Budget, control: Control) -> Passage:
         """Solve, widening the region until the error is small enough.
@@ -136,14 +169,14 @@ class _Level:
         for attempt in range(_ATTEMPTS):
             _afford_states(region.count_states(outline) * growth, outline.shape[1] * float(outline[1].max()), budget)
             chain = build_chain(region.states_inside(outline), self.laws, control)
-            _afford(chain.plan.work * growth**1.2, _memory(chain, self.nv) * growth, budget)
+            _afford(chain.plan.work * growth**_WORK_EXPONENT, _memory(chain, self.nv) * growth, budget)
             passage = self.solve(chain, control)
             if not (passage.tau < _LONGEST_LIFE and math.isfinite(passage.edge.sum())):
                 raise _refusal(f"km·τ is beyond its range of {_LONGEST_LIFE:g}")
             if passage.edge.sum() <= tolerance:
                 return passage
             threshold = min(self.threshold, tolerance / 2 / np.count_nonzero(passage.edge))
-            outline = region.widened(passage, threshold, self.nv, 1.5**attempt)
+            outline = region.widened(passage, threshold, self.nv, _BOLDNESS**attempt)
         raise _refusal("its truncation error would not fall")
 
 
@@ -156,8 +189,9 @@ def find_passage(laws: Laws, budget: Budget, control: Control, tolerance: float 
     while levels[-1].influx() > _SMALL_INFLUX:
         if len(levels) > _MOST_LEVELS:
             _afford(math.inf, math.inf, budget)
-        # A small copy is solved further out than is needed, as its own edge would distort what it shows.
-        levels.append(_Level(laws, steady, float(_FACTOR) ** -len(levels), levels[-1].threshold_when_smaller() / 10))
+        levels.append(
+            _Level(laws, steady, float(_FACTOR) ** -len(levels), levels[-1].threshold_when_smaller() / _COPY_MARGIN)
+        )
     outline, step = levels[-1].first_outline(), _LEAST_GROWTH
     for depth in range(len(levels) - 1, 0, -1):
         passage = levels[depth].settle(outline, step**depth, budget, control)
