@@ -198,11 +198,11 @@ async def test_the_map_cursor_reads_off_and_loads_a_point(app, pilot):
 
 @journey()
 async def test_zoom_and_pan_reuse_what_is_computed(app, pilot, monkeypatch):
-    asked, answer_all = [], survey.answer_all
+    asked, answers = [], survey.answers
     monkeypatch.setattr(
         survey,
-        "answer_all",
-        lambda tasks, *rest, **named: (asked.append(len(tasks)), answer_all(tasks, *rest, **named)),
+        "answers",
+        lambda tasks, *rest, **named: (asked.append(len(tasks)), answers(tasks, *rest, **named))[1],
     )
     for key in "3+-L":
         await press(pilot, key)

@@ -1,4 +1,4 @@
-"""Each view as a picture. After a deliberate change: pytest tests/test_snapshots.py --snapshot-update, and look."""
+"""Each view as a picture. After a deliberate change: pytest tests/explorer --snapshot-update, and look."""
 
 import pytest
 

@@ -122,7 +122,7 @@ def test_a_broken_executor_is_an_error_not_failed_rows():
 
 def test_a_worker_with_another_version_is_refused():
     with pytest.raises(VesmatError, match="install the same on both"):
-        workload._answer_there([], "0.0.0")
+        workload._answer([], version="0.0.0")
 
 
 def test_a_scan_can_be_cancelled():

@@ -1,5 +1,6 @@
 """Computing the explorer's map: coarse first, then finer, from a cache where it can."""
 
+import contextlib
 import threading
 import time
 from collections import OrderedDict
@@ -13,7 +14,7 @@ from vesmat.engines.evaluate import is_instant
 from vesmat.errors import InputError
 from vesmat.model import Model, with_checked
 from vesmat.result import Result, failure
-from vesmat.scans.workload import Finished, answer_all
+from vesmat.scans.workload import answers
 from vesmat.settings import Settings
 from vesmat_tui.explorer.lattice import Ruler
 from vesmat_tui.explorer.session import SETTLE_SECONDS
@@ -103,16 +104,14 @@ def survey(job: Job, model: Model, x: Ruler, y: Ruler, seed: int, cache: Cache, 
         job.needs(ENGINES)
     done, reported = 0, time.monotonic()
 
-    def deliver(finished: Finished) -> None:
-        nonlocal done, reported
-        for index, result in finished:
-            results[where[index]] = result
-            cache.put(result)
-        done += len(finished)
-        job.progress(done, len(tasks))
-        if time.monotonic() > reported + _REPORT_SECONDS:
-            job.report(_survey(x, y, results, estimates))
-            reported = time.monotonic()
-
-    answer_all(tasks, range(len(tasks)), job.control, deliver, keep_order=True)
+    with contextlib.closing(answers(tasks, range(len(tasks)), job.control, keep_order=True)) as work:
+        for finished in work:
+            for index, result in finished:
+                results[where[index]] = result
+                cache.put(result)
+            done += len(finished)
+            job.progress(done, len(tasks))
+            if time.monotonic() > reported + _REPORT_SECONDS:
+                job.report(_survey(x, y, results, estimates))
+                reported = time.monotonic()
     return _survey(x, y, results, estimates)

@@ -18,7 +18,7 @@ from vesmat.model import Model, departures
 from vesmat.result import Result
 from vesmat.scans import cluster
 from vesmat.scans.journal import Journal
-from vesmat.scans.workload import Finished, Task, answer_all
+from vesmat.scans.workload import Task, answers
 from vesmat.settings import SETTINGS, Progress, Settings
 from vesmat.table import Table
 
@@ -68,16 +68,15 @@ def _complete(tasks: list[Task], request: dict[str, Any], settings: Settings, jo
         settings = settings.seeded(journal.seed if journal else None)
         seeded = {own: own.seeded(settings.seed) for own in {own for _, own in tasks}}
 
-        def deliver(finished: Finished) -> None:
+        started = time.perf_counter()
+        missing = [index for index in range(len(tasks)) if index not in results]
+        work = answers([(model, seeded[own]) for model, own in tasks], missing, job.control, executor)
+        for finished in stack.enter_context(contextlib.closing(work)):
             if journal:
                 journal.record(finished)
             results.update(finished)
             if job.progress:
                 job.progress(len(results), len(tasks))
-
-        started = time.perf_counter()
-        missing = (index for index in range(len(tasks)) if index not in results)
-        answer_all([(model, seeded[own]) for model, own in tasks], missing, job.control, deliver, executor)
         ordered = [results[index] for index in range(len(tasks))]
         done = Table(ordered, settings=settings, seconds=time.perf_counter() - started, **table)
         if output:

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import queue
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from typing import Any
 
@@ -16,6 +16,7 @@ from vesmat.settings import Settings, Wishes
 from vesmat.version import __version__
 
 Task = tuple[Model, Settings]
+Bundle = list[tuple[int, Task]]
 Finished = list[tuple[int, Result]]
 
 _INSTANT_BUNDLE = 512
@@ -23,27 +24,21 @@ _REMOTE_WINDOW = 4096
 _POINT = Wishes(brisk=True)
 
 
-def answer(task: Task, control: Control) -> Result:
-    """The result for one point, or a failed row that says why there is none."""
-    model, settings = task
-    try:
-        return evaluate(model, settings, control, _POINT)
-    except Cancelled:
-        raise
-    except VesmatError as error:
-        return failure(model, settings.method, str(error))
-    except Exception as error:
-        return failure(model, settings.method, f"{type(error).__name__}: {error}")
-
-
-def _answer_here(bundle: list[tuple[int, Task]], control: Control) -> Finished:
-    return [(index, answer(task, control)) for index, task in bundle]
-
-
-def _answer_there(bundle: list[tuple[int, Task]], version: str) -> Finished:
+def _answer(bundle: Bundle, control: Control | None = None, version: str = __version__) -> Finished:
+    """A result for each point, or a failed row that says why there is none. This is what a worker is sent."""
     if version != __version__:
         raise VesmatError(f"a worker has vesmat {__version__}, but this is {version}: install the same on both.")
-    return _answer_here(bundle, Control(1))
+    control, finished = control or Control(1), []
+    for index, (model, settings) in bundle:
+        try:
+            result = evaluate(model, settings, control, _POINT)
+        except Cancelled:
+            raise
+        except Exception as error:
+            reason = str(error) if isinstance(error, VesmatError) else f"{type(error).__name__}: {error}"
+            result = failure(model, settings.method, reason)
+        finished.append((index, result))
+    return finished
 
 
 def _weight(task: Task) -> float:
@@ -52,7 +47,7 @@ def _weight(task: Task) -> float:
     return (model.size or model.j / model.km) * model.nv
 
 
-def _bundles(indices: Sequence[int], tasks: Sequence[Task], size: int) -> Iterator[list[tuple[int, Task]]]:
+def _bundles(indices: Sequence[int], tasks: Sequence[Task], size: int) -> Iterator[Bundle]:
     for start in range(0, len(indices), size):
         yield [(index, tasks[index]) for index in indices[start : start + size]]
 
@@ -85,26 +80,26 @@ def _collect(futures: Iterator["Future[Finished]"], window: int, control: Contro
             future.cancel()
 
 
-def _on_threads(slow: list[int], tasks: Sequence[Task], control: Control, deliver: Callable[[Finished], None]) -> None:
+def _on_threads(slow: list[int], tasks: Sequence[Task], control: Control) -> Iterator[Finished]:
     inner, left = control.child(max(1, control.workers // len(slow))), len(slow)
     with ThreadPoolExecutor(control.workers, "vesmat") as pool:
         try:
-            futures = (pool.submit(_answer_here, bundle, inner) for bundle in _bundles(slow, tasks, 1))
+            futures = (pool.submit(_answer, bundle, inner) for bundle in _bundles(slow, tasks, 1))
             for finished in _collect(futures, 4 * control.workers, control):
                 left -= len(finished)
                 # Threads that run out of points lend themselves to the simulations that are still going.
                 inner.workers = max(1, control.workers // max(left, 1))
-                deliver(finished)
+                yield finished
         finally:
             inner.stop()
             pool.shutdown(cancel_futures=True)
 
 
-def _on_executor(executor: Any, bundles: Iterable[list[tuple[int, Task]]], control: Control) -> Iterator[Finished]:
+def _on_executor(executor: Any, bundles: Iterable[Bundle], control: Control) -> Iterator[Finished]:
     if not isinstance(executor, Executor) and hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)  # a Dask client
     try:
-        futures = (executor.submit(_answer_there, bundle, __version__) for bundle in bundles)
+        futures = (executor.submit(_answer, bundle, None, __version__) for bundle in bundles)
         yield from _collect(futures, _REMOTE_WINDOW, control)
     except VesmatError:
         raise
@@ -113,15 +108,10 @@ def _on_executor(executor: Any, bundles: Iterable[list[tuple[int, Task]]], contr
         raise VesmatError(f"the workers could not go on ({reason}). With --out, the same command resumes.") from error
 
 
-def answer_all(
-    tasks: Sequence[Task],
-    indices: Iterable[int],
-    control: Control,
-    deliver: Callable[[Finished], None],
-    executor: Any = None,
-    keep_order: bool = False,
-) -> None:
-    """Answer the tasks with the given indices. `deliver` gets them as they finish, on the calling thread."""
+def answers(
+    tasks: Sequence[Task], indices: Iterable[int], control: Control, executor: Any = None, keep_order: bool = False
+) -> Generator[Finished, None, None]:
+    """The results of the tasks with the given indices, as they finish. Closing the generator stops the work."""
     instant: list[int] = []
     slow: list[int] = []
     for index in indices:
@@ -130,11 +120,10 @@ def answer_all(
         slow.sort(key=lambda index: -_weight(tasks[index]))
     quick = _bundles(instant, tasks, _INSTANT_BUNDLE)
     if executor is not None:
-        for finished in _on_executor(executor, itertools.chain(_bundles(slow, tasks, 1), quick), control):
-            deliver(finished)
+        yield from _on_executor(executor, itertools.chain(_bundles(slow, tasks, 1), quick), control)
         return
     for bundle in quick:
         control.check()
-        deliver(_answer_here(bundle, control))
+        yield _answer(bundle, control)
     if slow:
-        _on_threads(slow, tasks, control, deliver)
+        yield from _on_threads(slow, tasks, control)
