@@ -1,3 +1,4 @@
+import functools
 import itertools
 import math
 
@@ -68,13 +69,48 @@ def test_no_influx_and_no_budding():
 
 
 @pytest.mark.parametrize(("j", "k"), list(itertools.product([1e-100, 1, 1e100], [0, 1e-100, 1e100])))
-def test_the_ends_of_the_allowed_range(j, k):
-    result = vesmat.run(Model(j=j, k=k))
+@pytest.mark.parametrize("steps", [1, 3, "inf"])
+def test_the_ends_of_the_allowed_range(j, k, steps):
+    result = vesmat.run(Model(j=j, k=k, steps=steps), method="closed-form")
     assert 0 <= result.eta <= 1
     assert np.isfinite(result.log10_tau)
 
 
-@pytest.mark.parametrize("change", [{"fusion": "homotypic"}, {"alpha": 1}, {"nv": 2}, {"steps": 2}, {"beta": 0.1}])
+@pytest.mark.parametrize("change", [{"fusion": "homotypic"}, {"alpha": 1}, {"nv": 2}, {"beta": 0.1}])
 def test_it_is_refused_where_it_does_not_hold(change):
     with pytest.raises(InputError, match=f"needs {next(iter(change))} = .*use method"):
         vesmat.run(Model(**change), method="closed-form")
+
+
+@pytest.mark.parametrize(("model", "row"), reference("steps"), ids=str)
+def test_any_number_of_steps_against_the_reference(model, row):
+    result = vesmat.run(model, method="closed-form")
+    assert {name: getattr(result, name) for name in row} == pytest.approx(row, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("steps", [2, 13, 1000])
+@pytest.mark.parametrize(("rho", "kappa"), [(1e-6, 1e-6), (1e-6, 1e4), (3, 1e-6), (40, 0.3), (1e4, 1e-6), (700, 1e4)])
+def test_several_steps_against_mpmath(rho, kappa, steps):
+    def excess(t):
+        upper = functools.partial(mpmath.gammainc, a=steps * t, regularized=True)
+        return mpmath.exp(-kappa * t) * mpmath.expm1(rho * (upper(steps + 1) - t * upper(steps)))
+
+    near = [c / (rho + kappa) for c in (1, 4, 16, 64) if c < rho + kappa]
+    edges = sorted({0, *near, *(t for c in (-8, -3, 0, 3, 8, 40) if (t := 1 + c / steps**0.5) > 0)})
+    with mpmath.workdps(20):
+        peak = mpmath.expm1(rho)
+        odds = kappa * peak * mpmath.quad(lambda t: excess(t) / peak, edges, method="gauss-legendre")
+    result = vesmat.run(Model(j=rho, k=kappa, steps=steps), method="closed-form")
+    assert result.eta == pytest.approx(float(odds / (1 + odds)), rel=1e-10, abs=0)
+    assert result.n_mat == pytest.approx(float(mpmath.exp(rho) / (1 + odds)), rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize(("rho", "kappa"), list(itertools.product(RHOS, KAPPAS)))
+def test_a_fixed_delay_and_very_many_steps(rho, kappa):
+    fixed, many = (vesmat.run(Model(j=rho, k=kappa, steps=n), method="closed-form") for n in ("inf", 10**9))
+    rho, kappa = mpmath.mpf(rho), mpmath.mpf(kappa)
+    n_mat = (kappa + rho) / (kappa + rho * mpmath.exp(-kappa - rho))
+    assert (fixed.eta, fixed.n_mat) == pytest.approx(
+        (float(1 - n_mat / mpmath.exp(rho)), float(n_mat)), rel=1e-11, abs=0
+    )
+    assert (many.eta, many.n_mat) == pytest.approx((fixed.eta, fixed.n_mat), rel=1e-7, abs=0)

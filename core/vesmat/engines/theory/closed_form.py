@@ -7,22 +7,29 @@ import math
 import time
 from dataclasses import dataclass
 
+from vesmat.engines.theory import delays
 from vesmat.errors import OutOfRange
 from vesmat.model import Model
 from vesmat.model.fields import Field
 from vesmat.result import Result
 
 _LN10 = math.log(10)
+_NEGLIGIBLE = 1e-14
 _SERIES_LIMIT = 600.0
 _COUNTS = [float(n) for n in range(1, 830)]
 _SITES = Field("n", "n", "immature sites", "Immature sites to start from.", low=1, high=1e6, whole=True)
 
 _QUEUE = {"fusion": "constant", "alpha": 0, "beta": 0}
-_ETA = _QUEUE | {"nv": 1, "steps": 1, "budding": "constant"}
+_ETA = _QUEUE | {"nv": 1, "budding": "constant"}
+_ESTIMATES = _ETA | {"steps": 1}
 
 
 def has_closed_form(model: Model) -> bool:
     return _ETA.items() <= vars(model).items()
+
+
+def has_estimates(model: Model) -> bool:
+    return _ESTIMATES.items() <= vars(model).items()
 
 
 def _require(model: Model, needs: dict[str, object], what: str, remedy: str) -> None:
@@ -32,7 +39,7 @@ def _require(model: Model, needs: dict[str, object], what: str, remedy: str) -> 
 
 
 def require_closed_form(model: Model) -> None:
-    _require(model, _ETA, "the closed form", "use method " + ("exact or auto" if model.steps == 1 else "ssa"))
+    _require(model, _ETA, "the closed form", "use method " + ("exact or auto" if model.steps == 1 else "auto"))
 
 
 def exp_or_inf(x: float) -> float:
@@ -90,9 +97,25 @@ def _log_poisson_mean(rho: float, kappa: float) -> float:
     return math.log(inverse * (sum(terms[::2]) - sum(terms[1::2])))
 
 
-def _outflux(rho: float, kappa: float) -> tuple[float, float, float]:
-    """η = 1 − 1/F, ⟨N_ves⟩, and ⟨N_mat⟩ = e^ρ/F, with F = ₁F₁(κ; 1+κ; ρ) = 1 + e^ρ·S and S = ⟨κ/(κ+N); N > 0⟩."""
-    log_s = math.log(kappa) + _log_poisson_mean(rho, kappa) if rho and kappa else -math.inf
+def _log_delayed_mean(rho: float, kappa: float, steps: float) -> float:
+    """ln of ∫ exp(−κt − ρ·E[min(S, t)])·(1 − exp(−ρ·E[(S − t)⁺])) dt, which for one step is the Poisson mean above."""
+    total = 0.0
+    for nodes in delays.panels(steps, 1 / (rho + kappa)):
+        part = -sum([w * math.exp(-kappa * t - rho * spent) * math.expm1(-rho * left) for w, t, spent, left in nodes])
+        total += part
+        # The integrand only falls. A sliver of a panel, where two edges nearly meet, says nothing of the rest.
+        if part * nodes[-1][1] < _NEGLIGIBLE * total * (nodes[-1][1] - nodes[0][1]):
+            break
+    return math.log(total)
+
+
+def _outflux(rho: float, kappa: float, steps: float) -> tuple[float, float, float]:
+    """η = 1 − 1/F, ⟨N_ves⟩, and ⟨N_mat⟩ = e^ρ/F, where F = 1 + e^ρ·S. With one step, F = ₁F₁(κ; 1+κ; ρ)."""
+    log_s = -math.inf
+    if rho and kappa:
+        log_s = math.log(kappa) + (
+            _log_poisson_mean(rho, kappa) if steps == 1 else _log_delayed_mean(rho, kappa, steps)
+        )
     if rho + log_s > 0:
         eta = 1 / (1 + math.exp(-rho - log_s))
         return eta, eta * exp_or_inf(rho), eta * exp_or_inf(-log_s)
@@ -101,13 +124,13 @@ def _outflux(rho: float, kappa: float) -> tuple[float, float, float]:
     return odds / (1 + odds), n_mat * odds if odds else 0.0, n_mat
 
 
-def eta_at(rho: float, kappa: float) -> float:
-    return _outflux(rho, kappa)[0]
+def eta_at(rho: float, kappa: float, steps: float = 1) -> float:
+    return _outflux(rho, kappa, steps)[0]
 
 
 def solve(model: Model) -> Result:
     started = time.perf_counter()
-    eta, n_ves, n_mat = _outflux(model.j / model.km, model.k / model.km)
+    eta, n_ves, n_mat = _outflux(model.j / model.km, model.k / model.km, model.steps)
     log_tau = _log_tau(model, 1.0)
     return Result(
         model=model,
@@ -132,8 +155,8 @@ class Estimates:
 
 
 def paper_estimates(model: Model) -> Estimates:
-    """The estimates of Vagne and Sens, which apply wherever the closed form does."""
-    _require(model, _ETA, "the paper's estimate", "it holds for constant rates alone")
+    """The estimates of Vagne and Sens, which apply to constant rates and one step."""
+    _require(model, _ESTIMATES, "the paper's estimate", "it holds for constant rates alone")
     rho, kappa = model.j / model.km, model.k / model.km
     p1, fused = 1 / (1 + rho), rho / (1 + rho)
     if rho == 0:
