@@ -70,7 +70,9 @@ def run(
         if (settings.runs or 0) > MOST_SAMPLES:
             raise InputError(f"runs = {settings.runs:,} is too many to keep as samples: keep it to {MOST_SAMPLES:,}.")
         settings = replace(settings, method="ssa")
-    wishes = Wishes(distributions=distributions, samples=MOST_SAMPLES if samples else 0, progress=progress)
+    wishes = Wishes(
+        every_field=True, distributions=distributions, samples=MOST_SAMPLES if samples else 0, progress=progress
+    )
     return evaluate(_model(model), settings, Control(workers, cancel), wishes)
 
 

@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 class Result:
     """The answers for one model. NaN marks what is unknown, and inf what is beyond a float.
 
-    `status` is "ok", "censored" (η, τ and ⟨N_ves⟩ are lower bounds) or "failed"; `note` says why where that helps.
-    Fields that end in `_se` are standard errors, which are zero for methods that do not sample.
+    `status` is "ok", "censored" or "failed"; `note` says why where that helps. A censored result has lower bounds on η,
+    τ and ⟨N_ves⟩, and nothing else. Fields that end in `_se` are standard errors, which are zero for methods that do
+    not sample.
     """
 
     model: Model
@@ -54,6 +55,8 @@ class Result:
     """Of "n_mat", "t_mat" and "n_ves", as far as the method gives them."""
     samples: "dict[str, np.ndarray] | None" = field(default=None, repr=False)
     """One value a run, if they were asked for."""
+    log10_tau_se: float = 0.0
+    """Last, since a pickle lists the fields in order."""
 
     def row(self) -> dict[str, Any]:
         """Every parameter, then every answer: one row of a table."""
@@ -63,6 +66,26 @@ class Result:
 ANSWERS = tuple(f.name for f in fields(Result) if f.name not in ("model", "seconds", "distributions", "samples"))
 
 
+UNKNOWN_ERRORS: dict[str, Any] = {name: math.nan for name in ANSWERS if name.endswith("_se")}
+
+
 def failure(model: Model, method: str, reason: str) -> Result:
-    unknown: dict[str, Any] = {name: math.nan for name in ANSWERS if name.endswith("_se")}
-    return Result(model=model, method=method, status="failed", note=reason, **unknown)
+    return Result(model=model, method=method, status="failed", note=reason, **UNKNOWN_ERRORS)
+
+
+def is_sampled(result: Result) -> bool:
+    return result.method in ("ssa", "splitting")
+
+
+def from_format_1(answers: dict[str, Any]) -> dict[str, Any]:
+    """The answers with what format 1 lacked."""
+    tau, error = answers.get("tau", math.nan), answers.get("tau_se", 0.0)
+    return {"log10_tau_se": error and error / tau / math.log(10)} | answers
+
+
+def _unpickle(result: Result, state: list[Any]) -> None:
+    for name, value in from_format_1(dict(zip((f.name for f in fields(Result)), state, strict=False))).items():
+        object.__setattr__(result, name, value)
+
+
+Result.__setstate__ = _unpickle  # type: ignore[attr-defined]

@@ -21,8 +21,8 @@ _DRAWN_SEEDS = 10**11
 
 # fmt: off
 SETTINGS = Fields([
-    Field("method", "method", "method", "auto takes the closed form, else the exact solver if it is cheap, else ssa.",
-          default="auto", choices=("auto", "closed-form", "exact", "ssa")),
+    Field("method", "method", "method", "auto takes the first of the others that applies, is cheap and gives numbers.",
+          default="auto", choices=("auto", "closed-form", "exact", "ssa", "splitting")),
     Field("runs", "runs", "runs", "Compartments to simulate. Giving it selects simulation.",
           low=1, high=1e12, whole=True),
     Field("tol", "tol", "tolerance", "Standard error wanted on η, in place of a number of runs.",
@@ -58,11 +58,11 @@ class Settings:
             return settings
         if settings.tol is not None:
             raise InputError(f"runs = {settings.runs} and tol = {settings.tol:g} both set the effort: give one.")
-        if settings.method not in ("auto", "ssa"):
+        if settings.method not in ("auto", "ssa", "splitting"):
             raise InputError(
                 f"runs = {settings.runs} selects simulation, but method = {settings.method}: leave one of them out."
             )
-        return replace(settings, method="ssa")
+        return replace(settings, method="ssa") if settings.method == "auto" else settings
 
     def seeded(self, seed: int | None = None) -> "Settings":
         """These settings with a seed: their own, else the one offered, else a new one."""
@@ -77,6 +77,12 @@ class Wishes:
 
     brisk: bool = False
     """Whether this is one point of many, so that a simulation of unstated length should be short."""
+    needs_tau: bool = False
+    """Whether even a point of many must have numbers where a bound would show η."""
+    tries_exact: bool = True
+    """Off once the exact solver has refused a neighbouring model."""
+    every_field: bool = False
+    """Whether several steps are simulated though they have a closed form, for the sake of all else that this gives."""
     distributions: bool = False
     samples: int = 0
     """How many of the first runs to keep one by one."""

@@ -3,7 +3,7 @@
 from vesmat.errors import InputError, quoted
 
 __version__ = "0.1.0"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def check_format(stored: object) -> None:

@@ -5,7 +5,13 @@ import math
 from vesmat.result import Result
 
 EXCHANGE, MATURATION, UNDECIDED = "vesicular exchange", "compartment maturation", "undecided"
-METHODS = {"closed-form": "closed form", "exact": "exact solver", "ssa": "simulation"}
+METHODS = {"closed-form": "closed form", "exact": "exact solver", "ssa": "simulation", "splitting": "splitting"}
+# A relative error above this is lopsided, and is given on the logarithm.
+_WIDE = 0.5
+# An η this near 1, error and all, is 1 in every digit shown.
+_UNSEEN_SHORTFALL = 5e-7
+BOUNDED = ("eta", "tau", "log10_tau", "n_ves")
+"""All that a censored result knows."""
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -55,26 +61,39 @@ def power_of_ten(log10: float, digits: int) -> str:
     return f"{mantissa}e{math.floor(log10) + int(carry)}"
 
 
+def sure_value(result: Result, name: str) -> float:
+    """An answer as it may be shown. Format 1 stored more than its bounds knew, and left their errors in them."""
+    value, error = getattr(result, name), getattr(result, f"{name}_se", math.nan)
+    if result.status != "censored":
+        return value
+    if name not in BOUNDED:
+        return math.nan
+    return value if math.isnan(error) or name == "log10_tau" else max(value - 3 * error, 0.0)
+
+
 def stated(result: Result, name: str, digits: int = 6) -> str:
     """One answer with its relation: "= 0.9585", "= 0.9581 ± 0.0004" or "≥ 0.999"."""
-    value, error = getattr(result, name), getattr(result, f"{name}_se", 0.0)
+    value, error = sure_value(result, name), getattr(result, f"{name}_se", 0.0)
     if math.isnan(value):
         return "= –"
     if result.status == "censored":
-        if name == "n_mat" or name == "t_mat_sd":
-            return f"≈ {number(value, 3)}"
-        vague = error > 5e-4 and name.startswith("eta")
-        return f"≥ {with_error(value, error) if vague else _rounded_down(value, 4 if name.startswith('eta') else 3)}"
+        return f"≥ {_rounded_down(min(value, 1 - 1e-9), 4) if name == 'eta' else _rounded_down(min(value, 1e308), 3)}"
+    if name == "tau" and error and (math.isinf(value) or error > _WIDE * value):
+        return f"= 10^({with_error(result.log10_tau, result.log10_tau_se)})"
     if math.isinf(value):
         return f"= {power_of_ten(result.log10_tau, min(digits, 4))}" if name == "tau" else "> 1e308"
+    if name == "eta" and error and 1 - value + 3 * error < _UNSEEN_SHORTFALL:
+        return f"= {1:.{min(digits, 6)}f}"
     return f"= {with_error(value, error, digits)}"
 
 
 def mechanism(result: Result) -> str:
     """Which way most membrane leaves, where the result can tell."""
+    if result.status == "censored":
+        return EXCHANGE if sure_value(result, "eta") > 0.5 else UNDECIDED
     if result.eta - 2 * result.eta_se > 0.5:
         return EXCHANGE
-    return MATURATION if result.eta + 2 * result.eta_se <= 0.5 and result.status == "ok" else UNDECIDED
+    return MATURATION if result.eta + 2 * result.eta_se <= 0.5 else UNDECIDED
 
 
 def share_in_words(result: Result) -> str:
@@ -82,7 +101,7 @@ def share_in_words(result: Result) -> str:
     if verdict == UNDECIDED:
         return "It is undecided which mechanism dominates."
     in_vesicles = verdict == EXCHANGE
-    percent = 100 * (result.eta if in_vesicles else 1 - result.eta)
+    percent = 100 * (sure_value(result, "eta") if in_vesicles else 1 - result.eta)
     amount = "over 99" if percent > 99 else f"{'at least ' * (result.status == 'censored')}{percent:.0f}"
     route = "in vesicles" if in_vesicles else "as whole matured compartments"
     return f"{verdict.capitalize()} dominates: {amount} % of the membrane leaves {route}."
@@ -91,6 +110,8 @@ def share_in_words(result: Result) -> str:
 def method_in_words(result: Result) -> str:
     if result.method == "ssa":
         return f"simulation, {counted(result.runs, 'run')}"
+    if result.method == "splitting":
+        return f"splitting, {counted(result.runs, 'walker')}"
     if result.method == "exact" and not math.isnan(result.truncation_error):
         return f"exact solver, error < {number(result.truncation_error, 2)}"
     return METHODS.get(result.method, result.method)

@@ -158,7 +158,7 @@ def test_bad_input_exits_2_with_one_line(line, message):
 
 
 def test_a_failed_point_exits_1_after_writing_everything():
-    result = vesmat_command("scan", "--axis", "steps=1,2", "--method", "closed-form")
+    result = vesmat_command("scan", "--axis", "nv=1,2", "--method", "closed-form")
     assert (result.returncode, result.stdout.count("\n")) == (1, 3)
     assert "1 of 2 points failed" in result.stderr
 

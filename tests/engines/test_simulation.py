@@ -36,7 +36,7 @@ def test_the_multi_step_kernel_makes_the_same_runs_as_the_scalar_one(model, step
 
 
 def test_a_multi_step_run_that_outgrows_its_lane():
-    result = vesmat.run(Model(j=1, k=0, nv=3000, steps="inf"), runs=300, seed=1, samples=True)
+    result = vesmat.run(Model(j=1, k=0, nv=3000, steps=10**9), runs=300, seed=1, samples=True)
     assert (result.status, result.samples["n_mat"].max() > 2) == ("ok", True)
     assert abs(z_score(result, "tau", math.e - 1)) < Z_LIMIT
 
@@ -138,7 +138,7 @@ def test_a_censored_run_counts_as_it_stood(steps):
     cut = result.samples["censored"] == 1
     assert (result.status, result.runs, result.censored) == ("censored", 300, cut.sum())
     assert (result.samples["events"][cut] == 1000).all()
-    assert result.samples["n_mat"][cut].mean() == pytest.approx(100, rel=0.1)
+    assert np.isnan(result.samples["n_mat"]).tolist() == cut.tolist()
 
 
 def test_an_ensemble_that_cannot_finish_stops_early():
@@ -149,13 +149,7 @@ def test_an_ensemble_that_cannot_finish_stops_early():
 
 
 def test_a_heavy_tail_is_not_chased_for_ever():
-    assert vesmat.run(Model(size=26, ratio=3, beta=0.999), seed=1).runs <= 10**7
-
-
-def test_a_trap_that_no_run_reached_is_reported():
-    model = Model(fusion="homotypic", size=1e5, ratio=70)
-    assert "too rare to sample" in vesmat.run(model, runs=20, seed=1).note
-    assert vesmat.run(vesmat.preset("fig3b-right"), runs=50, seed=1).note == ""
+    assert vesmat.run(Model(size=26, ratio=3, beta=0.999), method="ssa", seed=1).runs <= 10**7
 
 
 @pytest.mark.parametrize("steps", [1, 2])

@@ -16,6 +16,7 @@ FORMATS = [".csv", ".json", ".nc"]
 MAKERS = {
     "simulated run": lambda: vesmat.run(Model(steps="inf"), runs=200, seed=999_999_999_999_999),
     "censored run": lambda: vesmat.run(runs=1, max_events=1, seed=1),
+    "split run": lambda: vesmat.run(Model(j=2), method="splitting", seed=1),
     "exact run": lambda: vesmat.run(Model(size=9, ratio=3, alpha=2, vesicle_sites=40)),
     "overflowing run": lambda: vesmat.run(Model(j=5000)),
     "run without a steady state": lambda: vesmat.run(Model(k=0)),
@@ -48,7 +49,7 @@ def test_other_programs_read_them_with_no_options(thing, tmp_path):
     for suffix in FORMATS:
         vesmat.save(thing, tmp_path / f"saved{suffix}")
     frame, expected = pd.read_csv(tmp_path / "saved.csv"), [row["eta"] for row in comparable(thing)]
-    assert strict_json((tmp_path / "saved.json").read_text())["format_version"] == frame["format_version"][0] == 1
+    assert strict_json((tmp_path / "saved.json").read_text())["format_version"] == frame["format_version"][0] == 2
     with xarray.open_dataset(tmp_path / "saved.nc") as dataset:
         np.testing.assert_allclose([frame["eta"], dataset["eta"].values.ravel()], np.array([expected] * 2, float))
 
@@ -85,7 +86,7 @@ def test_a_result_saved_again_by_a_spreadsheet(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"format_version": 2, "kind": "run"}', "upgrade vesmat"),
+        ('{"format_version": 3, "kind": "run"}', "upgrade vesmat"),
         ('{"format_version": 1, "kind": "run"', "not a whole vesmat result"),
         ('{"a": 1}', "lacks 'format_version'"),
         ("j,k\n1,2\n", "vesmat run --batch"),

@@ -59,7 +59,7 @@ def test_the_default_grid():
 
 
 def test_each_point_has_its_own_method():
-    assert vesmat.scan(axes=MIXED, seed=1)["method"][0].tolist() == [["closed-form", "ssa"], ["exact", "ssa"]]
+    assert vesmat.scan(axes=MIXED, seed=1)["method"][0].tolist() == [["closed-form", "closed-form"], ["exact", "ssa"]]
 
 
 def test_a_point_depends_on_the_seed_and_the_point_alone():

@@ -5,13 +5,24 @@ import math
 from typing import Any
 
 from vesmat.boundaries import Boundary
+from vesmat.engines.bounds import CLEAR_ETA
 from vesmat.model import Model, departures
 from vesmat.model.parameters import RATES, STEADY
 from vesmat.paths import Trace
 from vesmat.questions.inference import Inference
-from vesmat.result import Result
+from vesmat.result import Result, is_sampled
 from vesmat.table import Table
-from vesmat.words import METHODS, counted, method_in_words, number, power_of_ten, share_in_words, stated, with_error
+from vesmat.words import (
+    METHODS,
+    counted,
+    method_in_words,
+    number,
+    power_of_ten,
+    share_in_words,
+    stated,
+    sure_value,
+    with_error,
+)
 from vesmat_tui.cli.screen import Screen
 from vesmat_tui.verdicts import inference_rows, verdict_in_words
 
@@ -38,20 +49,18 @@ def _model_line(model: Model, screen: Screen) -> None:
 
 def _caution(result: Result, screen: Screen) -> None:
     if result.status == "censored":
-        screen.say(
-            f"Censored: {result.note}. η and τ are lower bounds; `vesmat run --max-events` raises them.", "orange"
-        )
+        screen.say(f"Censored, so η and τ are only lower bounds: {result.note}.", "orange")
     elif result.note:
         screen.say(f"Note: {result.note}.", "orange")
 
 
 def _run(result: Result, screen: Screen) -> None:
     _model_line(result.model, screen)
-    known = {name: about for name, about in _ANSWERS.items() if not math.isnan(getattr(result, name))}
+    known = {name: about for name, about in _ANSWERS.items() if not math.isnan(sure_value(result, name))}
     rows = [(symbol, stated(result, n, 4 if n == "t_mat_sd" else 6), about) for n, (symbol, about) in known.items()]
     screen.table(list(rows), ("blue", "ink", "muted"))
     screen.say(share_in_words(result))
-    sampled = f", {result.events:,} events, seed {result.seed}" if result.method == "ssa" else ""
+    sampled = f", {result.events:,} events, seed {result.seed}" if is_sampled(result) else ""
     seconds = f", {number(result.seconds, 2)} s" if result.seconds > 0.001 else ""
     hint = ". For the distributions add --method exact, or --runs 10000." if result.method == "closed-form" else ""
     screen.say(f"Method: {method_in_words(result)}{sampled}{seconds}{hint}", "muted")
@@ -77,8 +86,10 @@ def _table(table: Table, screen: Screen, brief: bool) -> None:
     parts += [f"seed {seeds.pop()}"] if len(seeds) == 1 else []
     parts += [f"{number(table.seconds, 2)} s"] if table.seconds == table.seconds else []
     screen.say(", ".join(parts), "muted")
-    if bounds := sum(result.status == "censored" for result in table):
-        screen.say(f"{bounds:,} censored: there η and τ are lower bounds (≥).", "orange")
+    if bounds := [result for result in table if result.status == "censored"]:
+        screen.say(f"{len(bounds):,} censored: there η and τ are lower bounds (≥).", "orange")
+    if low := [result.note for result in bounds if result.eta < CLEAR_ETA]:
+        screen.say(f"{len(low):,} of those leave η in doubt, such as: {low[0]}.", "orange")
     if noted := [result.note for result in table if result.status == "ok" and result.note]:
         screen.say(f"{len(noted):,} with a note, such as: {noted[0]}.", "orange")
 
@@ -92,7 +103,10 @@ def _boundary(boundary: Boundary, screen: Screen, brief: bool) -> None:
         rows.append((*cells, with_error(crossing.ratio, crossing.ratio_se, 5), how))
     if not brief:
         screen.table(rows, ("ink",) * len(names) + ("blue", "muted"), indent=0)
-    seed = next((f", seed {crossing.seed}" for crossing in crossings if crossing.method == "ssa"), "")
+    seed = next(
+        (f", seed {crossing.seed}" for crossing in crossings if crossing.seed is not None and crossing.status == "ok"),
+        "",
+    )
     screen.say(f"{counted(len(crossings), 'point')}{seed}", "muted")
 
 
@@ -128,7 +142,7 @@ def _theory(analysis: Any, screen: Screen) -> None:
     model, result, onset = analysis.model, analysis.result, analysis.onset
     _model_line(model, screen)
     rows = [("η", f"{stated(result, 'eta')}  ({method_in_words(result)})"), ("τ", stated(result, "tau"))]
-    if result.method == "ssa" and not math.isnan(analysis.log10_tau):
+    if is_sampled(result) and not math.isnan(analysis.log10_tau):
         rows[1] = ("τ", f"= {power_of_ten(analysis.log10_tau, 6)}  (closed form)")
     if paper := analysis.estimates:
         values = zip(("η", "p₁", "N_ves", "N_mat"), vars(paper).values(), strict=True)

@@ -16,6 +16,7 @@ from vesmat.model import Model, with_checked
 from vesmat.result import Result, failure
 from vesmat.scans.workload import answers
 from vesmat.settings import Settings
+from vesmat.words import sure_value
 from vesmat_tui.explorer.lattice import Ruler
 from vesmat_tui.explorer.session import SETTLE_SECONDS
 from vesmat_tui.explorer.workers import DRAWING, ENGINES, Job
@@ -66,7 +67,7 @@ def _survey(x: Ruler, y: Ruler, results: np.ndarray, estimates: np.ndarray) -> S
         return np.array([read(r) if r else pending for r in results.ravel()]).reshape(results.shape)  # type: ignore[operator]
 
     kinds = gather(kind_of, PENDING)
-    values = {name: gather(lambda result, name=name: getattr(result, name), np.nan) for name in QUANTITIES}
+    values = {name: gather(lambda result, name=name: sure_value(result, name), np.nan) for name in QUANTITIES}
     for stride in reversed(STRIDES):
         rows, columns = _taken(x, stride), _taken(y, stride)
         if not (kinds[np.ix_(rows, columns)] == PENDING).any():

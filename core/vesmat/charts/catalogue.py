@@ -22,17 +22,17 @@ from vesmat.table import Table
 def _place_on_curve(result: Result) -> Chart:
     """For a result without distributions: where it stands on the way from exchange to maturation."""
     model = result.model
-    if not (closed_form.has_closed_form(model) and model.size and model.ratio):
+    if not (closed_form.has_closed_form(model) and model.size and model.ratio and result.status == "ok"):
         return maps.table_page(Table([result])).charts[0]
     ratios = np.array(spaced(min(model.ratio / 3, model.size / 30), 3 * max(model.ratio, 3 * model.size), 120, True))
-    etas = [closed_form.eta_at(model.size / (1 + ratio), 1 / ratio) for ratio in ratios.tolist()]
+    etas = [closed_form.eta_at(model.size / (1 + ratio), 1 / ratio, model.steps) for ratio in ratios.tolist()]
     here = Dots([model.ratio], [result.eta], "this model", "orange", "diamond")
     x = Scale(maps.axis_label("ratio"), ratios[0], ratios[-1], log=True)
     return Chart(x, maps.ETA, [Line(ratios, etas, "η at this size", "blue"), here])
 
 
 def _result_page(result: Result, bins: int) -> Page:
-    shown = [Shown(result, "simulated" if result.method == "ssa" else "exact", "blue", bars=True)]
+    shown = [Shown(result, "exact" if result.method == "exact" else "simulated", "blue", bars=True)]
     charts = [chart for name in QUANTITIES if (chart := histogram(name, shown, bins))]
     return Page(charts or [_place_on_curve(result)])
 

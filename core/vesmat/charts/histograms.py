@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.charts.spec import Bars, Chart, Colour, Dots, Layer, Line, Scale, fitted
+from vesmat.charts.spec import Bars, Chart, Colour, Dots, Label, Layer, Line, Scale, fitted
 from vesmat.distribution import Distribution
 from vesmat.engines.theory.mean_field import Trajectory
 from vesmat.result import Result
+from vesmat.words import number
 
 QUANTITIES = {"n_mat": "N_mat, final size", "t_mat": "t_mat, lifetime", "n_ves": "N_ves, vesicles budded"}
 SCALINGS = ("linear", "log counts", "log values")
@@ -23,13 +24,30 @@ class Shown(NamedTuple):
     bars: bool = False
 
 
+def _curve(result: Result | None, name: str) -> Distribution | None:
+    curve = (result.distributions or {}).get(name) if result else None
+    # Format 1 counted unfinished runs as if they had ended.
+    mixed = (
+        result
+        and curve
+        and curve.probability.sum() > 1 - 0.5 * result.censored / max(result.runs, 1)
+        and result.censored
+    )
+    return None if mixed else curve
+
+
+def _quantile(curve: Distribution, share: float) -> float:
+    """Among the runs that finished."""
+    return float(curve.quantile(share * curve.probability.sum()))
+
+
 def _edges(curves: list[Distribution], bins: int, log: bool) -> np.ndarray:
     """Bin edges. On a lattice every linear bin holds equally many values, so that the bins do not alias."""
     steps = [curve.step for curve in curves]
     # Lattices of different steps share their whole numbers.
     step = steps[0] if len(set(steps)) == 1 else 1.0
-    high = max(float(curve.quantile(0.9995 if log or step else 0.995)) for curve in curves)
-    low = min(float(curve.quantile(0.001)) for curve in curves)
+    high = max(_quantile(curve, 0.9995 if log or step else 0.995) for curve in curves)
+    low = min(_quantile(curve, 0.001) for curve in curves)
     if log:
         low = max(low, step / 2 or high * 1e-30)
         edges = np.geomspace(low, max(high, 3 * low), bins + 1)
@@ -44,7 +62,7 @@ def _edges(curves: list[Distribution], bins: int, log: bool) -> np.ndarray:
 
 def histogram(name: str, shown: list[Shown], bins: int = 60, scaling: str = "linear", title: str = "") -> Chart | None:
     """One quantity's distribution in each result that has it; None if none does."""
-    found = [(item, curve) for item in shown if item.result and (curve := (item.result.distributions or {}).get(name))]
+    found = [(item, curve) for item in shown if (curve := _curve(item.result, name))]
     if not found:
         return None
     zeros = float(found[0][1].cdf(found[0][1].step / 2))
@@ -65,19 +83,26 @@ def histogram(name: str, shown: list[Shown], bins: int = 60, scaling: str = "lin
     y = fitted(label, *heights, log=log_y)
     if log_y:
         y = Scale(label, max(y.low / 2, y.high * 1e-5), y.high * 1.5, log=True)
-    cut = any(item.result and item.result.status == "censored" for item, _ in found)
-    remark = " (cut short)" if cut else f" ({zeros:.0%} are 0)" if log_x and zeros > 0.005 else ""
+    missing = 1 - float(found[0][1].probability.sum())
+    cut = found[0][0].result is not None and found[0][0].result.censored > 0
+    remark = f" ({zeros:.0%} are 0)" if log_x and zeros > 0.005 else ""
+    remark = f" ({number(100 * missing, 2)} % unfinished, not shown)" if cut else remark
     x = Scale(QUANTITIES[name] + remark, edges[0], edges[-1], log_x, whole=found[0][1].step == 1)
     return Chart(x, y, layers, title)
+
+
+def unfinished(name: str) -> Chart:
+    """Empty axes, for an ensemble in which no run finished."""
+    return Chart(Scale(QUANTITIES[name], 0, 1), Scale("density", 0, 1), [Label(0.5, 0.5, "no run finished", "muted")])
 
 
 def scatter(result: Result, path: Trajectory | None, title: str = "") -> Chart:
     samples = result.samples or {}
     n_ves, n_mat, cut = samples["n_ves"], samples["n_mat"], samples["censored"] > 0
-    layers: list[Layer] = [Dots(n_ves[~cut], n_mat[~cut], f"{len(cut):,} runs", "blue", "speck")]
-    if cut.any():
-        layers.append(Dots(n_ves[cut], n_mat[cut], "cut short", "yellow", "at least"))
+    n_ves, n_mat = n_ves[~cut], n_mat[~cut]
+    label = f"{len(n_ves):,} finished of {len(cut):,} runs" if cut.any() else f"{len(cut):,} runs"
+    layers: list[Layer] = [Dots(n_ves, n_mat, label, "blue", "speck")]
     if path:
         layers.append(Line(path.n_ves, path.n_mat, "mean field", "orange"))
-    x = fitted(QUANTITIES["n_ves"], np.quantile(n_ves, 0.995), 3, whole=True)
+    x = fitted(QUANTITIES["n_ves"], np.quantile(n_ves, 0.995) if len(n_ves) else 0, 3, whole=True)
     return Chart(x, fitted(QUANTITIES["n_mat"], n_mat), layers, title)

@@ -31,7 +31,7 @@ from vesmat.model import Model
 from vesmat.model.parameters import PARAMETERS
 from vesmat.result import Result
 from vesmat.table import Table
-from vesmat.words import number
+from vesmat.words import number, sure_value
 
 LEVELS = (0.2, 0.5, 0.8)
 QUANTITIES = {"eta": "η", "log10_tau": "log₁₀ τ", "n_mat": "⟨N_mat⟩"}
@@ -83,7 +83,7 @@ def kind_of(result: Result) -> int:
 
 
 def estimated_eta(model: Model) -> float:
-    return closed_form.paper_estimates(model).eta if closed_form.has_closed_form(model) else math.nan
+    return closed_form.paper_estimates(model).eta if closed_form.has_estimates(model) else math.nan
 
 
 def colour_scale(quantity: str, values: np.ndarray) -> Scale:
@@ -157,14 +157,14 @@ def curve_layers(
     positions: np.ndarray, results: Sequence[Result], label: str, colour: Colour, name: str = "eta", joined: bool = True
 ) -> list[Layer]:
     """An answer along an axis: a line, error bars where it was sampled, and a mark on each bound."""
-    values = np.array([getattr(result, name) for result in results])
+    values = np.array([sure_value(result, name) for result in results])
     errors = np.array([getattr(result, f"{name}_se", 0.0) for result in results])
     bound = np.array([result.status == "censored" for result in results])
     layers: list[Layer] = [Line(positions, values, label, colour)] if joined else []
     dotted = ~bound & ((errors != 0) | (not joined) | (len(results) <= 12))
     if dotted.any():
         layers.append(Dots(positions[dotted], values[dotted], "_" * joined + label, colour, "dot", errors[dotted]))
-    if bound.any():
+    if np.isfinite(values[bound]).any():
         layers.append(Dots(positions[bound], values[bound], "lower bound", colour, "at least"))
     return layers
 

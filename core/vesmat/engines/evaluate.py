@@ -1,13 +1,25 @@
-"""Answering one model, by the method asked for or the best that applies."""
+"""Answering one model. This is the one place that chooses among the methods.
+
+The engines are imported late, because numba takes longer to load than a closed form takes to run.
+"""
 
 import contextlib
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
+from vesmat.engines.bounds import CLEAR_ETA
 from vesmat.engines.control import Control
 from vesmat.engines.theory import closed_form
 from vesmat.errors import OutOfRange
 from vesmat.model import Model
 from vesmat.result import Result
 from vesmat.settings import Settings, Wishes
+
+if TYPE_CHECKING:
+    from vesmat.engines.simulation.orders import Work
+
+# Histograms that lack no more than this share of the runs still show what most compartments do.
+_FEW_UNFINISHED = 0.01
 
 
 def check_method(model: Model, method: str) -> None:
@@ -18,22 +30,77 @@ def check_method(model: Model, method: str) -> None:
         raise OutOfRange(f"the exact solver needs steps = 1, not {model.steps}: use method ssa, or auto.")
 
 
-def is_instant(model: Model, settings: Settings) -> bool:
+def is_instant(model: Model, settings: Settings, wishes: Wishes | None = None) -> bool:
+    if settings.method == "auto" and model.steps != 1 and wishes and wishes.every_field:
+        return False
     return settings.method in ("auto", "closed-form") and closed_form.has_closed_form(model)
 
 
+def _exact(model: Model, control: Control, wishes: Wishes, at_any_cost: bool) -> Result:
+    from vesmat.engines.exact import solver
+
+    return solver.solve(model, control, solver.FULL if at_any_cost else solver.cheap(model), wishes.distributions)
+
+
+def _splitting(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:
+    from vesmat.engines.splitting import solver
+
+    return solver.solve(model, settings, control, wishes)
+
+
+def _will_do(result: Result, settings: Settings, wishes: Wishes) -> bool:
+    """Whether `auto` stops at a simulation.
+
+    A cap that the user set is respected, and a scan is spared a clear bound.
+    """
+    clear = wishes.brisk and not wishes.needs_tau and result.eta >= CLEAR_ETA
+    return result.status == "ok" or settings.max_events is not None or clear
+
+
+def _past_the_bound(bound: Result, settings: Settings, control: Control, wishes: Wishes) -> Result:
+    """Numbers for a model that plain simulation could only bound, with its histograms if nearly all runs finished."""
+    model = bound.model
+    if closed_form.has_closed_form(model):
+        found = closed_form.solve(model)
+    else:
+        if wishes.partial:
+            wishes.partial(bound)
+        try:
+            found = _splitting(model, settings, control, wishes)
+        except OutOfRange as error:
+            found = replace(bound, note=f"splitting cannot answer this model, since {error}")
+        if found.status == "censored" and (found.eta, found.tau) < (bound.eta, bound.tau):
+            return replace(bound, note=found.note)
+    curves = bound.distributions if bound.censored <= _FEW_UNFINISHED * bound.runs else bound.distributions and {}
+    return replace(found, distributions=curves, seconds=found.seconds + bound.seconds)
+
+
+def answer(model: Model, settings: Settings, control: Control, wishes: Wishes) -> "Work[Result]":
+    """The work of answering a model. Its plain runs are left to the caller, so that models can share the lanes."""
+    method = settings.method
+    if is_instant(model, settings, wishes):
+        return closed_form.solve(model)
+    check_method(model, method)
+    if method == "exact":
+        return _exact(model, control, wishes, at_any_cost=True)
+    settings = settings.seeded()
+    if method == "splitting":
+        return _splitting(model, settings, control, wishes)
+    if method == "auto" and model.steps == 1 and wishes.tries_exact:
+        with contextlib.suppress(OutOfRange):
+            return _exact(model, control, wishes, at_any_cost=False)
+    from vesmat.engines.simulation import ensemble
+
+    result = yield from ensemble.solve(model, settings, control, wishes)
+    if method == "ssa" or _will_do(result, settings, wishes):
+        return result
+    return _past_the_bound(result, settings, control, wishes)
+
+
 def evaluate(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:
-    if is_instant(model, settings):
+    if is_instant(model, settings, wishes):
         return closed_form.solve(model)
     check_method(model, settings.method)
-    # The engines are imported late, because numba takes longer to load than a closed form takes to run.
-    if settings.method != "ssa" and model.steps == 1:
-        from vesmat.engines.exact import solver
+    from vesmat.engines.simulation.dispatch import alone
 
-        if settings.method == "exact":
-            return solver.solve(model, control, solver.FULL, wishes.distributions)
-        with contextlib.suppress(OutOfRange):
-            return solver.solve(model, control, solver.cheap(model), wishes.distributions)
-    from vesmat.engines.simulation.ensemble import simulate
-
-    return simulate(model, settings, control, wishes)
+    return alone(answer(model, settings, control, wishes), control)

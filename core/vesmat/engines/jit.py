@@ -83,11 +83,13 @@ _announcer = _Announcer()
 class Kernel:
     """A function that runs compiled, without the GIL."""
 
-    def __init__(self, function: Callable[..., Any], purpose: str, signature: tuple[Any, ...]) -> None:
+    def __init__(self, function: Callable[..., Any], purpose: str, signature: tuple[Any, ...], allocates: bool) -> None:
         _require_in_digest(function)
         # numba's cache notices edits to a kernel's own file alone. The name makes it notice those to its helpers.
         function.__qualname__ += f"_{_DIGEST}"
         self._function, self._purpose, self._signature = function, purpose, signature
+        # Counting references to arrays costs a third of a simulation's time. Only a kernel that makes arrays needs it.
+        self._options = _OPTIONS | {"nogil": True, "_nrt": allocates}
         self._compiled: Future[Any] | None = None
 
     def load(self, control: Control) -> Callable[..., Any]:
@@ -107,12 +109,12 @@ class Kernel:
         with event.install_listener("numba:compile", _announcer):
             # A cache folder that is missing, full or damaged costs time and nothing else.
             with contextlib.suppress(Exception):
-                return numba.njit([self._signature], cache=True, nogil=True, **_OPTIONS)(self._function)
-            return numba.njit([self._signature], nogil=True, **_OPTIONS)(self._function)
+                return numba.njit([self._signature], cache=True, **self._options)(self._function)
+            return numba.njit([self._signature], **self._options)(self._function)
 
 
-def kernel(purpose: str, *signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
-    return lambda function: Kernel(function, purpose, signature)
+def kernel(purpose: str, *signature: Any, allocates: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
+    return lambda function: Kernel(function, purpose, signature, allocates)
 
 
 def aligned(size: int) -> np.ndarray:

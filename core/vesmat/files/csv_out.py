@@ -47,7 +47,8 @@ def write_columns(file: IO[str], columns: "Mapping[str, np.ndarray]") -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(columns)
     for start in range(0, len(next(iter(columns.values()))), 2**15):
-        writer.writerows(zip(*(column[start : start + 2**15].tolist() for column in columns.values()), strict=True))
+        parts = ([v if v == v else None for v in column[start : start + 2**15].tolist()] for column in columns.values())
+        writer.writerows(zip(*parts, strict=True))
 
 
 def write_states(file: IO[str], first: int, t: "np.ndarray", states: "np.ndarray") -> None:

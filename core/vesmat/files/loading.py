@@ -22,7 +22,7 @@ from vesmat.files.text import PathLike, decode, name_of, read_bytes
 from vesmat.model import Model, restored
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.paths import SERIES, PathSettings, Trace, from_states
-from vesmat.result import ANSWERS, Result
+from vesmat.result import ANSWERS, Result, from_format_1
 from vesmat.settings import Settings
 from vesmat.table import Table
 from vesmat.version import check_format
@@ -32,6 +32,7 @@ Stored = Result | Table | Boundary | Trace
 _TEXT = ("version", "method", "status", "note", "fusion", "budding")
 _COUNTS = ("runs", "censored", "events", "seed", "max_events")
 _KNOWN = {*PARAMETERS, *RESULT_COLUMNS, *TRACE_COLUMNS, "ratio_se", "tol"}
+_NEW = ("log10_tau_se",)
 _REMADE_BY = {"theory": "theory", "inference": "infer", "figure": "figure"}
 
 
@@ -52,13 +53,17 @@ def _model(values: Mapping[str, Any], held: Any) -> Model:
 
 
 def _result(record: Mapping[str, Any], held: Any) -> Result:
-    answers = {name: _typed(name, record[name]) for name in ANSWERS}
+    answers = from_format_1(
+        {name: _typed(name, record[name]) for name in ANSWERS if name in record or name not in _NEW}
+    )
     if answers["status"] not in ("ok", "censored", "failed"):
         raise ValueError(f"the status {answers['status']!r}")
     if answers["events"] is None:
         raise ValueError("a row is cut short")
-    if answers["status"] != "failed":  # only an overflow leaves these empty
-        answers |= {name: math.inf for name in ("tau", "n_ves", "n_mat") if math.isnan(answers[name])}
+    # Only an overflow leaves these empty.
+    means = {"ok": ("tau", "n_ves", "n_mat"), "censored": ("tau", "n_ves"), "failed": ()}[answers["status"]]
+    means += ("tau_se", "n_ves_se") if (answers["method"], answers["status"]) == ("splitting", "ok") else ()
+    answers |= {name: math.inf for name in means if math.isnan(answers[name])}
     curves = {
         name: Distribution(np.array(curve["edges"], float), np.array(curve["probability"], float), float(curve["step"]))
         for name, curve in (record.get("distributions") or {}).items()

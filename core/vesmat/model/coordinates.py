@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from vesmat.model.fields import LARGEST
 from vesmat.model.laws import Laws, scaled_rates
 
 _LOG_RATIO_LIMIT = 300.0
@@ -59,6 +60,17 @@ def steady_ratios(laws: Laws) -> list[float]:
         return ratio_roots(lambda ratio: _balance(ratio, unit)[1] - laws.k)
     # Without both feedbacks there is one steady state, and no grid is needed to find it.
     return [_bisect(lambda ratio: _balance(ratio, unit)[1] > laws.k, -_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT)]
+
+
+def steady_sites(laws: Laws) -> list[tuple[float, float]]:
+    """A and B at each steady state; without budding, where the mean field is heading."""
+    if laws.j == 0:
+        return []
+    found = []
+    for ratio in steady_ratios(laws) or [LARGEST]:
+        sites = laws.nv * math.exp(min(log_size_at(ratio, laws), 600))
+        found.append((sites / (1 + ratio), sites * (ratio / (1 + ratio))))
+    return found
 
 
 def size_at(ratio: float, laws: Laws) -> float | None:

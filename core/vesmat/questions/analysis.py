@@ -55,7 +55,7 @@ def analysis_of(result: Result) -> Analysis:
         portrait=picture,
         onset=onsets[model.alpha],
         onsets=[onset for onset in onsets.values() if onset],
-        estimates=closed_form.paper_estimates(model) if closed_form.has_closed_form(model) else None,
+        estimates=closed_form.paper_estimates(model) if closed_form.has_estimates(model) else None,
         log10_tau=math.nan if log10_tau is None else log10_tau,
         mechanism=mechanism(result),
         summary=f"{share_in_words(result)} {_class_in_words(picture)}",

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 from vesmat.axes import Axes, grid
 from vesmat.boundaries import Boundary, Crossing
+from vesmat.engines.bounds import CLEAR_ETA
 from vesmat.engines.control import Control
 from vesmat.engines.evaluate import check_method, evaluate
 from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model
 from vesmat.model.fields import Field
 from vesmat.questions.roots import Probe, root_between
+from vesmat.result import is_sampled
 from vesmat.settings import Progress, Settings, Wishes
 
 LEVEL = Field("eta", "η", "level", "The value of η to find.", default=0.5, high=1.0, above_low=True, below_high=True)
@@ -24,18 +26,18 @@ def _crossing(model: Model, level: float, settings: Settings, control: Control) 
     rough = replace(settings, runs=None, tol=None)
     careful = settings if settings.runs or settings.tol else replace(settings, tol=_TOL * 4 * level * (1 - level))
 
+    wishes = Wishes(brisk=True, needs_tau=level >= CLEAR_ETA)
+
     def probe(log_ratio: float, with_care: bool) -> Probe:
-        nonlocal rough, careful
-        result = evaluate(
-            model.replace(ratio=math.exp(log_ratio)), careful if with_care else rough, control, Wishes(brisk=True)
-        )
-        if result.method == "ssa":  # so that the exact solver is not tried in vain at every step
-            rough, careful = replace(rough, method="ssa"), replace(careful, method="ssa")
-        eta = min(max(result.eta, 1e-300), 1 - 1e-16)
+        nonlocal wishes
+        result = evaluate(model.replace(ratio=math.exp(log_ratio)), careful if with_care else rough, control, wishes)
+        if is_sampled(result):
+            wishes = replace(wishes, tries_exact=False)
+        eta, error = min(max(result.eta, 1e-300), 1 - 1e-16), result.eta_se if result.status == "ok" else 0.0
         if result.status == "censored" and eta < level:
-            raise VesmatError(f"η is known only as a bound there ({result.note}): raise max_events.")
+            raise VesmatError(f"η is known only as a bound there, since {result.note}.")
         miss = math.log(eta / (1 - eta) * (1 - level) / level)
-        return Probe(log_ratio, miss, result.eta_se / max(eta * (1 - eta), result.eta_se, 1e-300), result)
+        return Probe(log_ratio, miss, error / max(eta * (1 - eta), error, 1e-300), result)
 
     # η falls as the ratio rises. The search starts on the side where lives are short, and so cheap to simulate.
     size = model.size or 1.0
@@ -48,7 +50,7 @@ def _crossing(model: Model, level: float, settings: Settings, control: Control) 
         if (following.miss > 0) != (last.miss > 0):
             root = root_between(probe, last, following)
             ratio = float(f"{math.exp(root.x):.7g}")
-            used = careful if root.nearest.method == "ssa" else Settings(root.nearest.method)
+            used = replace(careful if is_sampled(root.nearest) else Settings(), method=root.nearest.method)
             found = {"ratio": ratio, "ratio_se": ratio * root.error, "note": root.nearest.note}
             return Crossing(model=model.replace(ratio=ratio), eta=level, **found, **vars(used))  # type: ignore[arg-type]
         last, step = following, step * 1.3

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from vesmat.engines.bounds import LN10
 from vesmat.engines.control import Control
 from vesmat.engines.evaluate import evaluate
 from vesmat.engines.theory.closed_form import km_for
@@ -15,7 +16,7 @@ from vesmat.model.fields import Field, Fields
 from vesmat.model.laws import rates
 from vesmat.model.units import Measured, Span, parse_span
 from vesmat.questions.roots import Probe, root_between
-from vesmat.result import Result
+from vesmat.result import Result, is_sampled
 from vesmat.settings import Progress, Settings, Wishes
 from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, number
 
@@ -37,7 +38,7 @@ ORGANELLES = {
 }
 
 _POINT = Wishes(brisk=True)
-_SEARCH_RUNS = 48
+_SEARCH_TOL = 0.03
 _CAREFUL_TOL = 0.005
 
 
@@ -93,30 +94,33 @@ def measured_spans(organelle: str | None, **given: Measured | None) -> dict[str,
 
 def _search(model: Model, tau: float, settings: Settings, control: Control) -> list[Solution]:
     """Walk km down from where τ is surely too short until it is far too long, and refine every crossing."""
-    rough, careful = settings, replace(settings, tol=_CAREFUL_TOL)
+    rough, careful, wishes = settings, replace(settings, tol=_CAREFUL_TOL), _POINT
 
     def probe(log_km: float, with_care: bool) -> Probe:
-        nonlocal rough, careful
-        result = evaluate(model.replace(km=math.exp(log_km)), careful if with_care else rough, control, _POINT)
-        if result.method == "ssa":
-            rough, careful = replace(rough, method="ssa", runs=_SEARCH_RUNS), replace(careful, method="ssa")
+        nonlocal rough, wishes
+        point, asked = model.replace(km=math.exp(log_km)), careful if with_care else rough
+        result = evaluate(point, asked, control, replace(wishes, needs_tau=with_care))
+        if is_sampled(result):
+            rough, wishes = replace(rough, tol=_SEARCH_TOL), replace(wishes, tries_exact=False)
+        if result.status == "censored" and result.tau < tau and not with_care:
+            result = evaluate(point, asked, control, replace(wishes, needs_tau=True))
         if result.status == "censored" and result.tau < tau:
-            raise VesmatError(f"lives at km = {math.exp(log_km):.3g} have too many events to simulate ({result.note}).")
-        miss = (result.log10_tau - math.log10(tau)) * math.log(10)
-        return Probe(log_km, miss, result.tau_se / result.tau, result)
+            raise VesmatError(f"at km = {math.exp(log_km):.3g} τ is known only as a bound, since {result.note}.")
+        error = result.log10_tau_se if result.status == "ok" else 0.0
+        return Probe(log_km, (result.log10_tau - math.log10(tau)) * LN10, error * LN10, result)
 
     last = probe(math.log(20 * max(model.j, 1 / tau) * (1 + math.log(model.nv))), False)
     while last.miss > 0:  # size-dependent influx can keep τ long even here
         last = probe(last.x + math.log(10), False)
     solutions = []
-    while last.result.status == "ok" and last.miss < math.log(3 if last.result.method == "ssa" else 30):
+    while last.result.status == "ok" and last.miss < math.log(3 if is_sampled(last.result) else 30):
         following = probe(last.x - (math.log(2) if last.miss > -5 else 1.5), False)
         if (following.miss > 0) != (last.miss > 0):
             root = root_between(probe, last, following)
             result = probe(root.x, True).result if root.error else root.nearest
             # An error in km carries over to η, whose log odds move about as fast as ln τ does.
             swing = abs((following.miss - last.miss) / (following.x - last.x)) * result.eta * (1 - result.eta)
-            eta_se = math.hypot(result.eta_se, swing * root.error)
+            eta_se = math.hypot(result.eta_se if result.status == "ok" else 0.0, swing * root.error)
             solutions.append(Solution(tau, result, result.model.km * root.error, eta_se))
         last = following
     return solutions
@@ -126,7 +130,7 @@ def _solutions(shape: Model, tau: float, j: float, k: float, settings: Settings,
     model = shape.replace(j=j, k=k, km=1 / tau)
     if (km := km_for(model, tau)) is not None:
         result = evaluate(model.replace(km=km), settings, control, Wishes())
-        return [Solution(tau, result, 0.0, result.eta_se)]
+        return [Solution(tau, result, 0.0, result.eta_se if result.status == "ok" else 0.0)]
     if j and not k and model.beta and model.fusion == "constant":
         return []  # some compartments grow for ever, so τ is infinite at any km
     return _search(model, tau, settings, control)
@@ -206,8 +210,8 @@ def infer(
         matters_most=max(influence, key=influence.__getitem__, default=None),
         small_cargo_rate=_span(_steady_influx(result.model) for result in results),
         large_cargo_rate=Span(1 / spans["tau"].high, 1 / spans["tau"].low),
-        method=next(method for method in ("ssa", "exact", "closed-form") if method in methods),
-        seed=settings.seed if "ssa" in methods else None,
+        method=next(method for method in ("splitting", "ssa", "exact", "closed-form") if method in methods),
+        seed=settings.seed if any(map(is_sampled, results)) else None,
         notes=_notes(found),
         solutions=solutions,
     )

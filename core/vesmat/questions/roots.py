@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from vesmat.errors import VesmatError
-from vesmat.result import Result
+from vesmat.result import Result, is_sampled
 
 _EXACT_WIDTH = 1e-7
 _CLIP = 30.0
@@ -36,7 +36,7 @@ class _Sampled(Exception):
 
 def _require_value(probe: Probe) -> Probe:
     if probe.result.status != "ok":
-        raise VesmatError(f"runs near the solution do not finish ({probe.result.note}): raise max_events.")
+        raise VesmatError(f"only bounds are known near the solution, since {probe.result.note}.")
     return probe
 
 
@@ -48,7 +48,7 @@ def _exact_root(probe: Prober, low: Probe, high: Probe) -> Root:
     def miss(x: float) -> float:
         if x not in seen:
             seen[x] = probe(x, False)
-        if seen[x].result.method == "ssa":
+        if is_sampled(seen[x].result):
             raise _Sampled
         return min(max(seen[x].miss, -_CLIP), _CLIP)
 

@@ -14,7 +14,7 @@ from typing import Any
 from vesmat.errors import InputError
 from vesmat.files.output import Output
 from vesmat.model import Model
-from vesmat.result import ANSWERS, Result
+from vesmat.result import ANSWERS, UNKNOWN_ERRORS, Result, from_format_1
 from vesmat.settings import draw_seed
 from vesmat.version import FORMAT_VERSION, check_format
 
@@ -26,9 +26,19 @@ def _line(record: Any) -> bytes:
     return b"%08x %s\n" % (zlib.crc32(body), body)
 
 
+def _goes_without_saying(name: str, value: Any) -> bool:
+    default = _UNSAID.get(name, ...)
+    return value == default or (value != value and default != default)
+
+
 def _answers(result: Result) -> dict[str, Any]:
     values = ((name, getattr(result, name)) for name in ANSWERS)
-    return {name: value for name, value in values if value == value and value != _UNSAID.get(name, ...)}
+    return {name: value for name, value in values if not _goes_without_saying(name, value)}
+
+
+def _result(model: Model, answers: dict[str, Any]) -> Result:
+    unknown = UNKNOWN_ERRORS if answers.get("status") else {}  # format 1 left every NaN unsaid
+    return Result(model=model, **from_format_1(unknown | answers))
 
 
 class Journal:
@@ -41,7 +51,7 @@ class Journal:
         header = next(records, None)
         if header is not None and self._continues(header, json.loads(json.dumps(request)), seed):
             self.seed: int = header["seed"]
-            self.results = {index: Result(model=models[index], **answers) for index, answers in records}
+            self.results = {index: _result(models[index], answers) for index, answers in records}
             # With every point here, the file in the way is this scan's own, finished just before it was stopped.
             if len(self.results) < len(models):
                 output.refuse_overwrite()

@@ -7,7 +7,7 @@ from typing import Any
 
 from rich.text import Text
 
-from vesmat.charts.histograms import SCALINGS, Shown, histogram, scatter
+from vesmat.charts.histograms import SCALINGS, Shown, histogram, scatter, unfinished
 from vesmat.engines.evaluate import evaluate
 from vesmat.engines.theory.mean_field import trajectory
 from vesmat.errors import OutOfRange
@@ -139,10 +139,14 @@ class EnsembleView(View):
                 Shown(pinned, "pinned", "pink"),
                 Shown(exact, "exact", "orange"),
             ]
-            return [
-                (scatter(sampled, path) if name == "scatter" else histogram(name, shown, box.width - 8, scaling), box)
-                for name, box in zip(names, tiles(len(names), min(len(names), 2), width, height), strict=True)
-            ]
+            boxes = tiles(len(names), min(len(names), 2), width, height)
+            charts = (
+                scatter(sampled, path)
+                if name == "scatter"
+                else histogram(name, shown, box.width - 8, scaling) or unfinished(name)
+                for name, box in zip(names, boxes, strict=True)
+            )
+            return list(zip(charts, boxes, strict=True))
 
         return lay_out
 
@@ -153,10 +157,8 @@ class EnsembleView(View):
         said = {
             name: stated(result, name, 3) for name in ("eta", "tau", "n_ves", "n_mat", "eta_no_direct", "eta_no_unit")
         }
-        runs, means = (
-            f"{counted(result.runs, 'run')}: η {said['eta']}",
-            f"⟨N_mat⟩ {said['n_mat']}   ⟨N_ves⟩ {said['n_ves']}",
-        )
+        runs = f"{counted(result.runs, 'run')}: η {said['eta']}"
+        means = f"⟨N_mat⟩ {said['n_mat']}   " * (result.status == "ok") + f"⟨N_ves⟩ {said['n_ves']}"
         yield fitting(
             width, style(f"{runs}   τ {said['tau']}   {means}"), style(f"{runs}   τ {said['tau']}"), style(runs)
         )
@@ -164,7 +166,8 @@ class EnsembleView(View):
             eta = f"η {stated(pinned, 'eta')}" if pinned else "…"
             yield fitting(width, style(f"Pinned: {eta}  ({describe(self.session.pinned)})", "pink"))
         elif result.note:
-            yield fitting(width, style(result.note, "orange"))
+            brief = f"{result.censored:,} had not matured" if result.censored else "Rarer survivors may raise η and τ"
+            yield fitting(width, style(result.note.rpartition(": ")[0], "orange"), style(brief, "orange"))
         else:
             others = f"η without direct maturation {said['eta_no_direct']}; without unit size {said['eta_no_unit']}"
             yield fitting(width, style(others, "muted"), style(means, "muted"))

@@ -23,7 +23,7 @@ _ANCHORED = -3
 _TIME, _VESICLES, _MATURES, _MEETS = range(4)
 
 
-@kernel(PURPOSE, WHOLE_ROWS, REAL_ROWS, WHOLES, REAL_ROWS)
+@kernel(PURPOSE, WHOLE_ROWS, REAL_ROWS, WHOLES, REAL_ROWS, allocates=True)
 def cut_at_anchors(targets: Any, rates: Any, anchors: Any, rewards: Any) -> None:
     """Make the events that lead to an anchor leave the chain, and set the rewards for the backward solution."""
     number = np.zeros(len(rewards), np.int64)

@@ -17,7 +17,6 @@ from vesmat.engines.exact.chain import Chain, build_chain
 from vesmat.engines.exact.passage import Passage, solve_passage
 from vesmat.errors import OutOfRange
 from vesmat.model import coordinates
-from vesmat.model.fields import LARGEST
 from vesmat.model.laws import Laws
 
 TOLERANCE = 1e-6
@@ -113,17 +112,6 @@ def _fusions_until_empty(a: float, nv: int) -> float:
     return _exp_within_floats(a * (1 + math.log(nv)) / nv)
 
 
-def _steady_sites(laws: Laws) -> list[tuple[float, float]]:
-    """A and B at each steady state; without budding, where the mean field is heading."""
-    if laws.j == 0:
-        return []
-    found = []
-    for ratio in coordinates.steady_ratios(laws) or [LARGEST]:
-        sites = laws.nv * math.exp(min(coordinates.log_size_at(ratio, laws), 600))
-        found.append((sites / (1 + ratio), sites * (ratio / (1 + ratio))))
-    return found
-
-
 class _Level:
     """The model with its sizes scaled by `scale`, to be solved so that states of importance `threshold` are inside."""
 
@@ -182,7 +170,7 @@ class _Level:
 
 def find_passage(laws: Laws, budget: Budget, control: Control, tolerance: float = TOLERANCE) -> Passage:
     """The solution on a region that leaves a relative error below `tolerance`. Raises OutOfRange beyond `budget`."""
-    steady = _steady_sites(laws)
+    steady = coordinates.steady_sites(laws)
     if steady:
         _afford_states(min(_fewest_states(a, b, laws.nv) for a, b in steady), 0, budget)
     levels = [_Level(laws, steady, 1.0, tolerance / _safety(laws) / _EDGE_STATES)]

@@ -1,130 +1,132 @@
-"""An ensemble of runs, in rounds that threads share. The result is the same for any number of threads."""
-
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import Any
+"""The method `ssa`: an ensemble of plain runs, in rounds. The result is the same however the rounds are shared out."""
 
 import numpy as np
 
 from vesmat.engines.control import Control
 from vesmat.engines.jit import computing_clock
-from vesmat.engines.simulation import many_steps, one_step
+from vesmat.engines.simulation import effort as rules
 from vesmat.engines.simulation.course import Course
-from vesmat.engines.simulation.effort import BRISK, THOROUGH, bound_is_clear, caps, next_round
+from vesmat.engines.simulation.dispatch import fill
 from vesmat.engines.simulation.generator import stream_key
-from vesmat.engines.simulation.lanes import LANES
-from vesmat.engines.simulation.tally import Tally, accumulate
+from vesmat.engines.simulation.orders import Order, Work
+from vesmat.engines.simulation.tally import Tally
+from vesmat.engines.simulation.trust import Scrutiny
 from vesmat.model import Model, laws_of
 from vesmat.result import Result
 from vesmat.settings import Settings, Wishes
 
-_LEAST_TRAP = 8
-_PROBE_EVENTS = 3_000_000
-_TRAP_NOTE = (
-    "every run matured before it settled, but one that settled would live far longer: "
-    "runs too rare to sample may raise the true η and τ"
-)
+# About what it costs to follow the survivors. Runs that settle the doubt for less are made instead.
+_SCRUTINY_EVENTS = 2e6
+_REMEDY = "use method splitting"
 
 
-def in_pieces(count: int, work: Callable[[slice, Control], None], control: Control) -> None:
-    """Share `count` runs among the threads. Pieces shrink so that all end together, but not until lanes stand idle."""
-    workers, pieces, start = control.workers, [], 0
-    least = count if workers == 1 else min(-(-count // workers), 4 * LANES)
-    while start < count:
-        pieces.append(slice(start, start := start + max(least, (count - start) // (2 * workers))))
-    control.each(work, pieces)
+def _order(model: Model, seed: int, runs: range, cap: int) -> Order:
+    course = Course(float(model.nv), 0.0, float(model.steps), float(cap))
+    return Order(stream_key(model, seed), laws_of(model), course, runs)
 
 
-def _engine(model: Model) -> Any:
-    return one_step if model.steps == 1 else many_steps
-
-
-def simulate_runs(
-    model: Model, seed: int, runs: range, cap: int, control: Control, start: tuple[int, int] | None = None
-) -> np.ndarray:
+def simulate_runs(model: Model, seed: int, runs: range, cap: int, control: Control) -> np.ndarray:
     """How the given runs ended: a row of t (in units of 1/km), a, b, vesicles and events for each."""
-    key, laws, ends = stream_key(model, seed), laws_of(model), np.empty((len(runs), 5))
-    a, b = start or (model.nv, 0)
-    course = Course(float(a), float(b), float(model.steps), float(cap))
-    engine = _engine(model)
-
-    def work(piece: slice, inner: Control) -> None:
-        engine.finish_runs(ends[piece], runs[piece.start], key, laws, course, inner)
-
-    in_pieces(len(runs), work, control)
-    return ends
+    return fill([_order(model, seed, runs, cap)], control)[0]
 
 
-def _hides_a_trap(model: Model, seed: int, tally: Tally, control: Control) -> bool:
-    """Whether a run that reached the steady state would outlast the ensemble, which then cannot show its weight."""
-    if not (model.size and model.ratio and model.size / (1 + model.ratio) > _LEAST_TRAP and model.size < 1e9):
-        return False
-    immature = model.nv * model.size / (1 + model.ratio)
-    typical = tally.events // tally.runs
-    cap = min(max(tally.events, 100 * typical), max(_PROBE_EVENTS, 10 * typical))
-    ends = simulate_runs(model, seed, range(2), cap, control, (round(immature), round(immature * model.ratio)))
-    return bool((ends[:, 1] > 0).all())
+class _Ensemble:
+    """The runs of one model under one cap on events."""
 
+    def __init__(self, model: Model, settings: Settings, wishes: Wishes, cap: int, started: float) -> None:
+        self._model, self._settings, self._wishes, self._cap, self._started = model, settings, wishes, cap, started
+        self._order = _order(model, settings.seed or 0, range(0), cap)
+        self._kept: list[np.ndarray] = []
+        self.tally = Tally(model, wishes.distributions)
 
-def _samples(model: Model, kept: list[np.ndarray]) -> dict[str, np.ndarray]:
-    t, a, b, vesicles, events = np.concatenate(kept).T
-    return {
-        "run": np.arange(len(t)),
-        "t_mat": t / model.km,
-        "n_mat": (a + b) / model.nv,
-        "n_ves": vesicles.astype(np.int64),
-        "events": events.astype(np.int64),
-        "censored": (a > 0).astype(np.int64),
-    }
+    def grow(self, wanted: float, control: Control) -> Work[bool]:
+        """Add a round on the way to `wanted` runs. False if there are enough."""
+        tally, wishes = self.tally, self._wishes
+        if not (count := rules.next_round(tally, wanted, self._settings)):
+            return False
+        if wishes.progress:
+            wishes.progress(tally.runs, max(int(wanted), tally.runs + count))
+        if wishes.partial and tally.runs:
+            wishes.partial(self.result(trusted=not tally.censored))
+        ends = yield Order(*self._order[:3], range(tally.runs, tally.runs + count))
+        if tally.runs < wishes.samples:
+            self._kept.append(ends[: wishes.samples - tally.runs])
+        tally.add(ends, control)
+        return True
 
+    def _samples(self) -> dict[str, np.ndarray]:
+        t, a, b, vesicles, events = np.concatenate(self._kept).T
+        return {
+            "run": np.arange(len(t)),
+            "t_mat": t / self._model.km,
+            "n_mat": np.where(a > 0, np.nan, b / self._model.nv),
+            "n_ves": vesicles.astype(np.int64),
+            "events": events.astype(np.int64),
+            "censored": (a > 0).astype(np.int64),
+        }
 
-def _note(tally: Tally, settings: Settings, cap: int) -> str:
-    if not tally.censored:
-        return ""
-    skipped = (settings.runs or 0) - tally.runs
-    early = f", so the other {skipped:,} were not started" if skipped > 0 else ""
-    return f"{tally.censored:,} of {tally.runs:,} runs had not matured within {cap:,} events{early}"
-
-
-def simulate(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:
-    """Simulate to full maturation."""
-    seed, effort = settings.seeded().seed or 0, BRISK if wishes.brisk else THOROUGH
-    for needed in (_engine(model).advance, accumulate):
-        needed.load(control)
-    started = computing_clock()
-
-    def result(tally: Tally, kept: list[np.ndarray], cap: int) -> Result:
-        return Result(
-            model=model,
-            method="ssa",
-            status="censored" if tally.censored else "ok",
-            seed=seed,
-            max_events=cap,
-            note=_note(tally, settings, cap),
-            distributions=tally.distributions() if wishes.distributions else None,
-            samples=_samples(model, kept) if kept else None,
-            seconds=computing_clock() - started,
-            **tally.answers(),
+    def _doubt(self) -> str:
+        tally = self.tally
+        if not tally.censored:
+            return f"survivors too rare for {tally.runs:,} runs to sample may raise η and τ: {_REMEDY}"
+        skipped = (self._settings.runs or 0) - tally.runs
+        early = f", so the other {skipped:,} were not started" if skipped > 0 else ""
+        return (
+            f"{tally.censored:,} of {tally.runs:,} runs had not matured within {self._cap:,} events{early}: {_REMEDY}"
         )
 
-    ladder = caps(model, settings, effort)
+    def result(self, trusted: bool) -> Result:
+        tally = self.tally
+        return Result(
+            model=self._model,
+            method="ssa",
+            runs=tally.runs,
+            censored=tally.censored,
+            events=tally.events,
+            seed=self._settings.seed,
+            max_events=self._cap,
+            note="" if trusted else self._doubt(),
+            distributions=tally.distributions() if self._wishes.distributions else None,
+            samples=self._samples() if self._kept else None,
+            seconds=computing_clock() - self._started,
+            **(tally.estimates() if trusted else tally.bounds()),
+        )
+
+
+def _complete(
+    ensemble: _Ensemble, scrutiny: Scrutiny, settings: Settings, effort: rules.Effort, last_cap: bool, control: Control
+) -> Work[bool]:
+    """Make the runs that the effort calls for, and more if that would settle a doubt. True if they can be trusted."""
+    tally, to_trust = ensemble.tally, 0.0
+    while True:
+        while (
+            yield from ensemble.grow(
+                max(rules.runs_wanted(tally, settings, effort, last_cap), to_trust * (not tally.censored)), control
+            )
+        ):
+            pass
+        if tally.censored:
+            return False
+        excess = yield from scrutiny.excess_from_core(tally)
+        if excess <= 1:
+            return True
+        to_trust = 0 if settings.runs else rules.runs_to_trust(tally, excess, _SCRUTINY_EVENTS)
+        if not to_trust:
+            if (excess := scrutiny.excess_of_survivors(tally)) <= 1:
+                return True
+            if settings.runs or not (to_trust := rules.runs_to_trust(tally, excess, effort.chasing_events)):
+                return False
+
+
+def solve(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Work[Result]:
+    """Simulate to full maturation. The result is a bound unless every run finished and no rarer one could matter."""
+    settings, effort, started = settings.seeded(), rules.effort_for(settings, wishes), computing_clock()
+    ladder, scrutiny = rules.caps(model, settings, effort), Scrutiny(model, settings.seed or 0, control)
     for cap in ladder:
-        tally = Tally(model)
-        kept: list[np.ndarray] = []
-        plan = partial(next_round, tally, settings, effort, cap == ladder[-1])
-        count, _ = plan()
-        while count:
-            ends = simulate_runs(model, seed, range(tally.runs, tally.runs + count), cap, control)
-            if tally.runs < wishes.samples:
-                kept.append(ends[: wishes.samples - tally.runs])
-            tally.add(ends, control)
-            count, expected = plan()
-            if wishes.progress:
-                wishes.progress(tally.runs, expected)
-            if wishes.partial and count:
-                wishes.partial(result(tally, kept, cap))
-        if not tally.censored or bound_is_clear(tally, settings):
+        ensemble = _Ensemble(model, settings, wishes, cap, started)
+        trusted = yield from _complete(ensemble, scrutiny, settings, effort, cap == ladder[-1], control)
+        if not ensemble.tally.censored or rules.bound_is_clear(ensemble.tally, settings):
             break
-    trapped = not tally.censored and _hides_a_trap(model, seed, tally, control)
-    return replace(result(tally, kept, cap), note=_TRAP_NOTE) if trapped else result(tally, kept, cap)
+    if wishes.progress:
+        wishes.progress(ensemble.tally.runs, ensemble.tally.runs)
+    return ensemble.result(trusted)

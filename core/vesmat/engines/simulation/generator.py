@@ -12,6 +12,10 @@ from vesmat.model import Model, laws_of
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
+def _hashed(text: str) -> np.uint64:
+    return np.uint64(int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little"))
+
+
 def stream_key(model: Model, seed: int) -> np.uint64:
     """The key of an ensemble's streams.
 
@@ -19,7 +23,12 @@ def stream_key(model: Model, seed: int) -> np.uint64:
     units of km and rounded, so that a change of time unit replays the same runs.
     """
     text = " ".join(f"{value:.9e}" for value in (*laws_of(model), model.steps))
-    return np.uint64(int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little") ^ seed)
+    return _hashed(text) ^ np.uint64(seed)
+
+
+def side_key(key: np.uint64, *purpose: object) -> np.uint64:
+    """The key of streams that serve an ensemble, and are independent of its own."""
+    return _hashed(ascii((int(key), *purpose)))
 
 
 @helper

@@ -1,7 +1,8 @@
-"""Many runs side by side, one event each per step: the parts that the two vectorised kernels share.
+"""Many runs side by side, one event each per step: the parts that the vectorised kernels share.
 
 All lanes live in one flat array, a field at a constant stride, with counts held as floats. The loops over lanes have no
-branches, which lets LLVM turn them into SIMD instructions, and each is short, so that the CPU overlaps its turns.
+branches, which lets LLVM turn them into SIMD instructions, and each is short, so that the CPU overlaps its turns. Each
+lane carries its own rate laws, so runs of different models share one set.
 """
 
 from typing import Any
@@ -10,7 +11,6 @@ import numpy as np
 
 from vesmat.engines.jit import aligned, at, helper
 from vesmat.engines.simulation.arithmetic import as_bits, as_real, exp, fma, log, log_reduce, log_series
-from vesmat.engines.simulation.course import Course
 from vesmat.engines.simulation.generator import event_uniforms, first_state, next_bits
 from vesmat.model.laws import Laws
 
@@ -22,10 +22,43 @@ TINY = 1e-150  # keeps the wait finite in a lane where nothing can happen any mo
 _VECTOR = 8
 _TABLE_SITES = 2**16
 
-# The first fields carry a run from step to step. The rest pass values from one loop to the next.
-_CARRIED = 12
-_S0, _S1, _S2, _S3, A, B, T, _VESICLES, EVENTS_LEFT, _RUN, CLOCK, DUE = (field * LANES for field in range(_CARRIED))
-SLOT, INFLUX, CHOICE, LOG, SPARE, FUSION, EITHER, _END = ((_CARRIED + field) * LANES for field in range(8))
+# Where each field starts. A lane's run:
+_S0, _S1, _S2, _S3, A, B, T, VESICLES, EVENTS_LEFT, RUN, INFLUX = (field * LANES for field in range(11))
+# With several steps: the sites' clock, and of their due times the first, the last, the sum, and how many were queued.
+CLOCK, DUE, LAST_DUE, DUE_SUM, QUEUED = (field * LANES for field in range(11, 16))
+# Its model: the fields of Laws and the number of steps, then the order that they came from, and its cap on events.
+_J, _K, _ALPHA, _BETA, NV, _WEIGHT, _BASE, _SLOPE, _SATURATION, STEPS, ORDER, CAP = (f * LANES for f in range(16, 28))
+# Its row in the arrays of due times, and values on their way from one loop to the next.
+SLOT, CHOICE, LOG, SPARE, FUSION, EITHER, END = (field * LANES for field in range(28, 35))
+MODEL_FIELDS = (ORDER - _J) // LANES
+
+
+@helper
+def laws_in(lanes: Any, i: int) -> Any:
+    budding = lanes[_BASE + i], lanes[_SLOPE + i], lanes[_SATURATION + i]
+    return Laws(
+        lanes[_J + i], lanes[_K + i], lanes[_ALPHA + i], lanes[_BETA + i], lanes[NV + i], lanes[_WEIGHT + i], *budding
+    )
+
+
+@helper
+def set_model(lanes: Any, i: int, model: Any) -> None:
+    """`model` starts with the fields of Laws and the number of steps."""
+    for field in range(MODEL_FIELDS):
+        lanes[_J + field * LANES + i] = model[field]
+    lanes[INFLUX + i] = lanes[_J + i]
+
+
+@helper
+def set_stream(lanes: Any, i: int, key: Any, run: int) -> None:
+    s0, s1, s2, s3 = first_state(key, run)
+    lanes[_S0 + i], lanes[_S1 + i] = as_real(s0), as_real(s1)
+    lanes[_S2 + i], lanes[_S3 + i] = as_real(s2), as_real(s3)
+
+
+@helper
+def set_state(lanes: Any, i: int, a: float, b: float, events: float) -> None:
+    lanes[A + i], lanes[B + i], lanes[T + i], lanes[VESICLES + i], lanes[EVENTS_LEFT + i] = a, b, 0.0, 0.0, events
 
 
 @helper
@@ -49,61 +82,55 @@ def _influx(sites: float, laws: Laws) -> Any:
     return laws.j * exp(laws.beta * log(sites * (1 / laws.nv)))
 
 
-@helper
-def tabulate_influx(lanes: Any, width: int, laws: Laws, table: Any) -> bool:
-    """Extend the table of j·size^β to all that a lane can reach before the next refill. False if that is too far.
+NO_INFLUX_LAW, TABULATED, COMPUTED = range(3)
 
-    Entry 0, which only an empty lane looks up, holds how many are filled.
+
+@helper
+def prepare_influx(lanes: Any, width: int, table: Any) -> int:
+    """How j·size^β is to be found until the next refill. Only lanes that all have one model are given a `table`.
+
+    It is extended to all that a lane can reach. Entry 0, which only an empty lane looks up, holds how many are filled.
     """
-    most = 0.0
-    for i in range(width if laws.beta else 0):
-        most = max(most, lanes[A + i] + lanes[B + i])
+    sized = 0
+    for i in range(width):
+        sized |= lanes[_BETA + i] > 0
+    if not sized:
+        return NO_INFLUX_LAW
+    most, laws = 0.0, laws_in(lanes, 0)
+    for i in range(width):
+        most = as_real(max(as_bits(most), as_bits(lanes[A + i] + lanes[B + i])))  # as whole numbers, this vectorises
     reach = most + STEPS_PER_REFILL * laws.nv + 1
     if reach > len(table):
-        return False
+        return COMPUTED
     for sites in range(int(table[0]), int(reach)):
         table[sites] = _influx(float(sites), laws)
     table[0] = max(table[0], reach)
-    return True
+    return TABULATED
 
 
 @helper
-def scale_influx(lanes: Any, width: int, laws: Laws, table: Any, tabulated: bool) -> None:
-    """Both ways give the same bits, so a run does not depend on which others share its vectors."""
-    if tabulated:
+def scale_influx(lanes: Any, width: int, table: Any, way: int) -> None:
+    """All ways give the same bits, so a run does not depend on which others share its vectors."""
+    if way == TABULATED:
         for i in range(width):
             lanes[INFLUX + i] = table[at(np.int64(lanes[A + i] + lanes[B + i]))]
-    elif laws.beta:
+    elif way == COMPUTED:
         for i in range(width):
-            lanes[INFLUX + i] = _influx(lanes[A + i] + lanes[B + i], laws)
+            lanes[INFLUX + i] = _influx(lanes[A + i] + lanes[B + i], laws_in(lanes, i))
 
 
 @helper
-def apply_events(lanes: Any, width: int, laws: Laws) -> None:
-    """Fuse if CHOICE is below FUSION, bud if it is above EITHER, and else mature, after a wait of −LOG.
-
-    A lane whose run is over goes through the motions and changes nothing.
-    """
-    for i in range(width):
-        a, b, left, pick = lanes[A + i], lanes[B + i], lanes[EVENTS_LEFT + i], lanes[CHOICE + i]
-        live = min(a, left, 1.0)
-        fused = live if pick < lanes[FUSION + i] else 0.0
-        budded = live if pick > lanes[EITHER + i] else 0.0
-        matured = live - fused - budded
-        lanes[A + i] = fma(fused, laws.nv, a - matured)
-        lanes[B + i] = fma(-budded, min(b, laws.nv), b + matured)
-        lanes[_VESICLES + i] += budded
-        lanes[T + i] = fma(-live, lanes[LOG + i], lanes[T + i])
-        lanes[EVENTS_LEFT + i] = left - live
-
-
-@helper
-def start_run(lanes: Any, i: int, run: int, first: int, key: Any, laws: Laws, course: Course) -> None:
-    s0, s1, s2, s3 = first_state(key, first + run)
-    lanes[_S0 + i], lanes[_S1 + i] = as_real(s0), as_real(s1)
-    lanes[_S2 + i], lanes[_S3 + i] = as_real(s2), as_real(s3)
-    lanes[A + i], lanes[B + i], lanes[T + i], lanes[_VESICLES + i] = course.a, course.b, 0.0, 0.0
-    lanes[EVENTS_LEFT + i], lanes[_RUN + i], lanes[CLOCK + i], lanes[INFLUX + i] = course.max_events, run, 0.0, laws.j
+def apply_event(lanes: Any, i: int, fuses: bool, buds: bool, wait: float) -> None:
+    """Fuse, bud, or else mature. A lane whose run is over goes through the motions and changes nothing."""
+    a, b, left, nv = lanes[A + i], lanes[B + i], lanes[EVENTS_LEFT + i], lanes[NV + i]
+    live = min(a, left, 1.0)
+    fused, budded = live if fuses else 0.0, live if buds else 0.0
+    matured = live - fused - budded
+    lanes[A + i] = fma(fused, nv, a - matured)
+    lanes[B + i] = fma(-budded, min(b, nv), b + matured)
+    lanes[VESICLES + i] += budded
+    lanes[T + i] = fma(live, wait, lanes[T + i])
+    lanes[EVENTS_LEFT + i] = left - live
 
 
 @helper
@@ -112,24 +139,24 @@ def width_for(busy: int) -> int:
 
 
 @helper
-def retire_runs(lanes: Any, busy: int, ends: Any, course: Course) -> int:
-    """Write out the runs that are over, and return how many are not. Those are kept at the front, so that the last
-    long runs do not pay for idle lanes."""
-    for i in range(busy - 1, -1, -1):
-        if lanes[A + i] == 0 or lanes[EVENTS_LEFT + i] == 0:
-            run = int(lanes[_RUN + i])
-            ends[run, 0], ends[run, 1], ends[run, 2] = lanes[T + i], lanes[A + i], lanes[B + i]
-            ends[run, 3], ends[run, 4] = lanes[_VESICLES + i], course.max_events - lanes[EVENTS_LEFT + i]
-            busy -= 1
-            for field in range(_CARRIED):
-                lanes[field * LANES + i] = lanes[field * LANES + busy]
-            lanes[SLOT + i], lanes[SLOT + busy] = lanes[SLOT + busy], lanes[SLOT + i]
-            lanes[EVENTS_LEFT + busy] = 0.0
-    return busy
+def move_lane(lanes: Any, source: int, target: int) -> None:
+    """Leave `source` idle. Busy lanes are kept at the front, so that the last long runs do not pay for idle ones."""
+    for field in range(A, SLOT, LANES):
+        lanes[field + target] = lanes[field + source]
+    for field in (_S0, _S1, _S2, _S3, SLOT):  # no two lanes may share these
+        lanes[field + target], lanes[field + source] = lanes[field + source], lanes[field + target]
+    lanes[EVENTS_LEFT + source] = 0.0
 
 
-def fresh_lanes(laws: Laws) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Idle lanes, an empty table of influx, and the counts of runs started and of lanes busy."""
-    lanes, table = aligned(_END), np.empty(_TABLE_SITES if laws.beta else 0)
-    lanes[:], lanes[SLOT : SLOT + LANES], table[:1] = 0, range(LANES), 1
-    return lanes, table, np.zeros(2, np.int64)
+def idle_lanes(sets: int = 1) -> np.ndarray:
+    """Sets of lanes, a row for each. They belong to no run or order, and have a slot each."""
+    lanes = aligned(sets * END).reshape(sets, END)
+    lanes[:], lanes[:, RUN : RUN + LANES], lanes[:, ORDER : ORDER + LANES] = 0, -1, -1
+    lanes[:, NV : NV + LANES], lanes[:, SLOT : SLOT + LANES] = 1, np.arange(sets * LANES).reshape(sets, LANES)
+    return lanes
+
+
+def influx_table(wanted: bool) -> np.ndarray:
+    table = np.empty(_TABLE_SITES if wanted else 0)
+    table[:1] = 1
+    return table

@@ -1,144 +1,199 @@
-"""The vectorised kernel for maturation in several steps. Only the heaps of due times are tended lane by lane.
+"""The vectorised kernel for maturation in several steps. Only the due times are tended lane by lane.
 
-A run that outgrows its lane's heap is done again by `scalar.py`, against which this kernel is also tested.
+Random delays need a heap. With a fixed delay, vesicles fall due in the order that they came, so a queue does. A run
+that outgrows its lane's room is done again by `scalar.py`, against which this kernel is also tested.
 """
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from vesmat.engines.control import Control
-from vesmat.engines.jit import BITS, LAWS, REAL_ROWS, REALS, WHOLE, WHOLES, at, helper, kernel
+from vesmat.engines.jit import FLAG, REAL_ROWS, REALS, WHOLES, WORDS, at, helper, kernel
 from vesmat.engines.simulation import lanes as shared
 from vesmat.engines.simulation import scalar
-from vesmat.engines.simulation.course import COURSE, Course
 from vesmat.engines.simulation.lanes import (
     CHOICE,
     CLOCK,
     DUE,
+    DUE_SUM,
     EITHER,
     FUSION,
     INFLUX,
     LANES,
+    LAST_DUE,
     LOG,
+    NV,
+    ORDER,
+    QUEUED,
     SLOT,
     SPARE,
+    STEPS,
     TINY,
     A,
     B,
     T,
 )
+from vesmat.engines.simulation.orders import UNSCHEDULED, Order, packed, run_number, turn_over
 from vesmat.engines.simulation.schedule import POOL, next_delay, pop, push, start_delays
-from vesmat.model.laws import Laws, scaled_rates
+from vesmat.model.laws import scaled_rates
 
-HEAP_SITES = 4096
+ROOM = 4096
+"""Sites in a lane's heap, or vesicles in its queue."""
+
+_PADDING = 8  # rows a power of two apart would all fall on the same few cache lines
+
+
+class Schedules(NamedTuple):
+    """A row for each slot: its due times, and the stream and pool from which its delays come."""
+
+    dues: np.ndarray
+    streams: np.ndarray
+    pools: np.ndarray
+    lists: np.ndarray
+
+
+def schedules(slots: int, room: int) -> Schedules:
+    streams, lists = np.zeros((slots, 4), np.uint64), np.empty(2 * LANES, np.int64)
+    return Schedules(np.empty((slots, room + _PADDING)), streams, np.zeros((slots, POOL)), lists)
+
+
+SCHEDULES = numba.typeof(schedules(2, 1))
 
 
 @helper
-def _weigh_events(lanes: Any, width: int, laws: Laws) -> None:
+def slot_of(lanes: Any, i: int) -> Any:
+    return at(np.int64(lanes[at(SLOT + i)]))
+
+
+@helper
+def _race(lanes: Any, width: int, table: Any, influx_way: int) -> None:
     """The next site to fall due races a random fusion or budding. SPARE keeps A as it was."""
+    shared.scale_influx(lanes, width, table, influx_way)
+    shared.draw_for_lanes(lanes, width)
     for i in range(width):
-        a, hazard = lanes[A + i], -lanes[LOG + i]
-        fusion, maturation, budding, scale = scaled_rates(a, lanes[B + i], lanes[INFLUX + i], laws)
-        total, ahead = fusion + budding, max(lanes[DUE + i] - lanes[CLOCK + i], 0.0) * a
+        a, hazard, due, clock = lanes[A + i], -lanes[LOG + i], lanes[DUE + i], lanes[CLOCK + i]
+        fusion, maturation, budding, scale = scaled_rates(a, lanes[B + i], lanes[INFLUX + i], shared.laws_in(lanes, i))
+        total, ahead = fusion + budding, max(due - clock, 0.0) * a
         ripe = ahead * total < hazard * maturation
         wait = (ahead if ripe else hazard) / ((maturation if ripe else total) + TINY)
-        lanes[CLOCK + i] += wait * maturation / max(a, 1.0)
-        lanes[LOG + i], lanes[SPARE + i] = -wait * scale, a
+        later = clock + wait * maturation / max(a, 1.0)
+        lanes[CLOCK + i], lanes[LOG + i], lanes[SPARE + i] = due if ripe else later, wait * scale, a
         lanes[CHOICE + i] = 0.0 if ripe else -1.0 if lanes[CHOICE + i] * total < fusion else 1.0
-        lanes[FUSION + i] = lanes[EITHER + i] = 0.0
+    for i in range(width):
+        shared.apply_event(lanes, i, lanes[CHOICE + i] < 0, lanes[CHOICE + i] > 0, lanes[LOG + i])
 
 
 @helper
-def _schedule(lanes: Any, i: int, held: int, heaps: Any, streams: Any, pools: Any, steps: float) -> int:
-    """Give due times to a lane's sites beyond the first `held`. Returns how many."""
-    slot, sites = at(np.int64(lanes[SLOT + i])), int(lanes[A + i])
-    if sites > HEAP_SITES:
-        lanes[A + i], lanes[T + i] = 0.0, math.nan
+def _abandon(lanes: Any, i: int) -> None:
+    lanes[A + i], lanes[T + i] = 0.0, math.nan
+
+
+@helper
+def schedule_sites(lanes: Any, i: int, held: int, sites: Schedules) -> int:
+    """Give due times to a lane's sites beyond the first `held`, and return how many. With no room, its T is NaN."""
+    slot, count = slot_of(lanes, i), int(lanes[at(A + i)])
+    if count > sites.dues.shape[1] - _PADDING:
+        _abandon(lanes, i)
         return 0
-    for size in range(held, sites):
-        push(heaps[slot], size, lanes[CLOCK + i] + next_delay(streams[slot], pools[slot], steps))
-    lanes[DUE + i] = heaps[slot, 0]
-    return sites - held
+    for size in range(held, count):
+        due = lanes[at(CLOCK + i)] + next_delay(sites.streams[slot], sites.pools[slot], lanes[at(STEPS + i)])
+        push(sites.dues[slot], size, due)
+        lanes[at(LAST_DUE + i)] = max(lanes[at(LAST_DUE + i)], due)
+        lanes[at(DUE_SUM + i)] += due
+    lanes[at(DUE + i)] = sites.dues[slot, 0]
+    return count - held
 
 
 @helper
-def _tend_heaps(lanes: Any, width: int, heaps: Any, streams: Any, pools: Any, lists: Any, steps: float) -> int:
+def step(lanes: Any, width: int, table: Any, influx_way: int, sites: Schedules) -> int:
+    """One event in every lane, with due times in heaps. Returns how many sites came."""
+    _race(lanes, width, table, influx_way)
     # Listing the lanes first spares a branch on the kind of event, which no CPU can guess.
-    fused = matured = work = 0
+    lists, fused, matured, came = sites.lists, 0, 0, 0
     for i in range(width):
         lists[at(fused)] = lists[at(LANES + matured)] = i
         fused += lanes[A + i] > lanes[SPARE + i]
         matured += lanes[A + i] < lanes[SPARE + i]
     for place in range(LANES, LANES + matured):
         i = lists[at(place)]
-        heap = heaps[at(np.int64(lanes[at(SLOT + i)]))]
-        lanes[at(CLOCK + i)] = heap[0]
+        heap = sites.dues[slot_of(lanes, i)]
+        lanes[at(DUE_SUM + i)] -= heap[0]
         pop(heap, int(lanes[at(SPARE + i)]))
         lanes[at(DUE + i)] = heap[0]
     for place in range(fused):
         i = lists[at(place)]
-        work += _schedule(lanes, i, int(lanes[SPARE + i]), heaps, streams, pools, steps)
-    return work
+        came += schedule_sites(lanes, i, int(lanes[at(SPARE + i)]), sites)
+    return came
 
 
-@kernel(
-    "the multi-step kernel",
-    REALS,
-    REALS,
-    WHOLES,
-    REAL_ROWS,
-    BITS[:, ::1],
-    REAL_ROWS,
-    REAL_ROWS,
-    WHOLE,
-    BITS,
-    LAWS,
-    COURSE,
-)
+@helper
+def _step_in_queues(lanes: Any, width: int, table: Any, influx_way: int, rings: Any) -> None:
+    """Every lane writes past the end of its queue, and one that fused keeps that entry. So nothing branches."""
+    _race(lanes, width, table, influx_way)
+    for i in range(width):
+        lanes[FUSION + i] = lanes[QUEUED + i]
+        lanes[QUEUED + i] += lanes[A + i] > lanes[SPARE + i]
+        lanes[EITHER + i] = lanes[QUEUED + i] - np.ceil(lanes[A + i] / lanes[NV + i])
+    for i in range(width):
+        slot = slot_of(lanes, i)
+        rings[slot, at(np.int64(lanes[FUSION + i]) & (ROOM - 1))] = lanes[CLOCK + i] + 1.0
+        lanes[DUE + i] = rings[slot, at(np.int64(lanes[EITHER + i]) & (ROOM - 1))]
+
+
+@helper
+def _tend_queue(lanes: Any, i: int, rings: Any) -> None:
+    if lanes[A + i] > (ROOM - shared.STEPS_PER_REFILL - 1) * lanes[NV + i]:
+        _abandon(lanes, i)
+    elif lanes[DUE + i] == UNSCHEDULED:
+        lanes[CLOCK + i], lanes[DUE + i], lanes[QUEUED + i] = 0.0, 1.0, np.ceil(lanes[A + i] / lanes[NV + i])
+        for place in range(int(lanes[QUEUED + i])):
+            rings[slot_of(lanes, i), place] = 1.0
+
+
+@helper
+def start_schedule(lanes: Any, i: int, sites: Schedules, key: Any, run: int) -> int:
+    start_delays(sites.streams[slot_of(lanes, i)], sites.pools[slot_of(lanes, i)], key, run)
+    lanes[CLOCK + i] = lanes[LAST_DUE + i] = lanes[DUE_SUM + i] = 0.0
+    return schedule_sites(lanes, i, 0, sites)
+
+
+@kernel("the multi-step kernel", REALS, REALS, WHOLES, REAL_ROWS, WORDS, REAL_ROWS, SCHEDULES, FLAG)
 def advance(
-    lanes: Any,
-    table: Any,
-    counters: Any,
-    heaps: Any,
-    streams: Any,
-    pools: Any,
-    ends: Any,
-    first: int,
-    key: Any,
-    laws: Laws,
-    course: Course,
+    lanes: Any, table: Any, counters: Any, orders: Any, keys: Any, ends: Any, sites: Schedules, fixed: bool
 ) -> bool:
-    """As `one_step.advance`. A lane's SLOT is its row in `heaps`, `streams` and `pools`."""
-    started, busy, work, lists = counters[0], counters[1], 0, np.empty(2 * LANES, np.int64)
-    while 4 * work < shared.SLICE_EVENTS and (busy or started < len(ends)):
-        while busy < LANES and started < len(ends):
-            slot = int(lanes[SLOT + busy])
-            shared.start_run(lanes, busy, started, first, key, laws, course)
-            start_delays(streams[slot], pools[slot], key, first + started)
-            work += _schedule(lanes, busy, 0, heaps, streams, pools, course.steps)
-            busy, started = busy + 1, started + 1
+    """As `one_step.advance`. The delay is `fixed` in all the orders, or in none."""
+    work = 0
+    while 4 * work < shared.SLICE_EVENTS:
+        busy = turn_over(lanes, counters, orders, keys, ends)
+        if not busy:
+            return True
+        for i in range(busy):
+            if fixed:
+                _tend_queue(lanes, i, sites.dues)
+            elif lanes[DUE + i] == UNSCHEDULED:
+                work += start_schedule(lanes, i, sites, keys[int(lanes[ORDER + i])], run_number(lanes, i, orders))
         width = shared.width_for(busy)
-        tabulated = shared.tabulate_influx(lanes, width, laws, table)
+        influx_way = shared.prepare_influx(lanes, width, table)
         for _ in range(shared.STEPS_PER_REFILL):
-            shared.scale_influx(lanes, width, laws, table, tabulated)
-            shared.draw_for_lanes(lanes, width)
-            _weigh_events(lanes, width, laws)
-            shared.apply_events(lanes, width, laws)
-            work += width + _tend_heaps(lanes, width, heaps, streams, pools, lists, course.steps)
-        busy = shared.retire_runs(lanes, busy, ends, course)
-    counters[0], counters[1] = started, busy
-    return busy == 0 and started == len(ends)
+            if fixed:
+                _step_in_queues(lanes, width, table, influx_way, sites.dues)
+            else:
+                work += step(lanes, width, table, influx_way, sites)
+        work += width * shared.STEPS_PER_REFILL
+    return False
 
 
-def finish_runs(ends: np.ndarray, first: int, key: np.uint64, laws: Laws, course: Course, control: Control) -> None:
-    compiled, state = advance.load(control), shared.fresh_lanes(laws)
-    # Rows a power of two apart would all fall on the same few cache lines.
-    heaps = np.empty((LANES, HEAP_SITES + 8))
-    schedules = heaps, np.zeros((LANES, 4), np.uint64), np.zeros((LANES, POOL))
+def finish_runs(ends: np.ndarray, orders: Sequence[Order], control: Control) -> None:
+    compiled, state, sites = advance.load(control), packed(orders), schedules(LANES, ROOM)
     control.check()
-    while not compiled(*state, *schedules, ends, first, key, laws, course):
+    while not compiled(*state, ends, sites, orders[0].course.steps == math.inf):
         control.check()
-    for run in np.flatnonzero(np.isnan(ends[:, 0])).tolist():
-        scalar.finish_runs(ends[run : run + 1], first + run, key, laws, course, control)
+    firsts = np.cumsum([0, *(len(order.runs) for order in orders)])
+    for row in np.flatnonzero(np.isnan(ends[:, 0])).tolist():
+        place = int(np.searchsorted(firsts, row, side="right")) - 1
+        key, laws, course, runs = orders[place]
+        scalar.finish_runs(ends[row : row + 1], runs[row - firsts[place]], key, laws, course, control)

@@ -9,7 +9,7 @@ import numpy as np
 from vesmat.engines.control import Control
 from vesmat.engines.simulation import scalar
 from vesmat.engines.simulation.course import Course
-from vesmat.engines.simulation.ensemble import in_pieces
+from vesmat.engines.simulation.dispatch import in_pieces
 from vesmat.engines.simulation.generator import stream_key
 from vesmat.engines.simulation.thinning import Thinner
 from vesmat.errors import InputError

@@ -1,0 +1,105 @@
+"""`ok` means that the error bar can be trusted, and a bound is below the truth, over random models."""
+
+import itertools
+import math
+import random
+
+import numpy as np
+import pytest
+
+import vesmat
+from helpers import z_score
+from vesmat import Model
+from vesmat.engines.control import Control
+from vesmat.engines.exact import solver
+from vesmat.engines.exact.search import Budget
+from vesmat.errors import OutOfRange
+
+# About a second of the exact solver.
+AFFORDABLE = Budget(work=4e9, memory=1e9)
+
+
+def random_model(chance, **fixed):
+    def log_uniform(low, high):
+        return math.exp(chance.uniform(math.log(low), math.log(high)))
+
+    laws = {
+        "fusion": chance.choice(["constant", "homotypic"]),
+        "budding": chance.choice(["constant", "linear", "saturating"]),
+        "alpha": chance.choice([0, log_uniform(0.5, 50)]),
+        "beta": chance.choice([0, chance.uniform(0, 0.95), chance.uniform(0.7, 0.95)]),
+        "nv": chance.choice([1, 1, 2, 3]),
+        "phi_half": log_uniform(0.1, 2),
+    }
+    return Model(size=log_uniform(2, 300), ratio=log_uniform(1, 100), **laws | fixed)
+
+
+def exact_cases(seed, count, budget=AFFORDABLE):
+    chance, found = random.Random(seed), []
+    while len(found) < count:
+        try:
+            found.append(solver.solve(random_model(chance), Control(1), budget))
+        except OutOfRange:
+            continue
+    return found
+
+
+def scores(truths, **settings):
+    """The z of η and of τ for each `ok` result. The others must be true bounds."""
+    found = []
+    for truth, result in zip(truths, vesmat.batch([truth.model for truth in truths], seed=1, **settings), strict=True):
+        if result.status == "ok":
+            # So near 1 that rounding rules, η has no z.
+            eta = z_score(result, "eta", truth.eta, truth.eta_se) if truth.eta < 1 - 1e-12 else math.nan
+            found.append((eta, z_score(result, "tau", truth.tau, truth.tau_se)))
+            assert np.nanmax(np.abs(found[-1])) < 5, (result, truth)
+        else:
+            assert result.status == "censored", result
+            assert (result.eta <= truth.eta + 1e-12, result.tau <= truth.tau) == (True, True), (result, truth)
+    return np.array(found)
+
+
+def within_two(found):
+    shares = [float(np.mean(np.abs(column[np.isfinite(column)]) < 2)) for column in found.T]
+    print(f"{len(found)} ok; within 2σ: η {shares[0]:.3f}, τ {shares[1]:.3f}; worst {np.nanmax(np.abs(found)):.1f}σ")
+    return shares
+
+
+@pytest.mark.parametrize("settings", [{"runs": 2000, "max_events": 1e4}, {"method": "splitting", "runs": 1}], ids=str)
+def test_a_quick_sample(settings):
+    found = scores(exact_cases(0, 30, Budget(work=1e8, memory=1e8)), **settings)
+    assert len(found) > 15
+    assert min(within_two(found)) > 0.8
+
+
+@pytest.fixture(scope="module")
+def thousand():
+    return exact_cases(1, 1000)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize(("settings", "fewest"), [({"method": "ssa"}, 700), ({"method": "splitting"}, 970)], ids=str)
+def test_a_thousand_models(thousand, settings, fewest):
+    found = scores(thousand, **settings)
+    assert all(0.93 <= share <= 0.97 for share in within_two(found))
+    assert len(found) >= fewest
+
+
+@pytest.mark.validation
+def test_several_steps_against_the_closed_form():
+    chance, plain = random.Random(2), {"fusion": "constant", "budding": "constant", "alpha": 0, "beta": 0, "nv": 1}
+    models = [random_model(chance, **plain, steps=steps) for steps in [2, 3, 10, "inf"] * 40]
+    found = scores([vesmat.run(model, method="closed-form") for model in models], method="splitting")
+    assert len(found) > 150
+    assert min(within_two(found)) > 0.9
+
+
+@pytest.mark.validation
+def test_several_steps_against_brute_force():
+    chance = random.Random(3)
+    models = (random_model(chance, steps=steps) for steps in itertools.cycle([2, 5, "inf"]))
+    sampled = (vesmat.run(model, method="ssa", max_events=1e6, seed=2, distributions=False) for model in models)
+    truths = list(itertools.islice((result for result in sampled if result.status == "ok" and result.eta > 0.3), 100))
+    found = scores(truths, method="splitting")
+    assert len(found) > 95
+    assert min(within_two(found)) > 0.88
