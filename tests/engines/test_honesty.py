@@ -31,7 +31,7 @@ def random_model(chance, **fixed):
         "nv": chance.choice([1, 1, 2, 3]),
         "phi_half": log_uniform(0.1, 2),
     }
-    return Model(size=log_uniform(2, 300), ratio=log_uniform(1, 100), **laws | fixed)
+    return Model(**{"size": log_uniform(2, 300), "ratio": log_uniform(1, 100)} | laws | fixed)
 
 
 def exact_cases(seed, count, budget=AFFORDABLE):

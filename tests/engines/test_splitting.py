@@ -85,6 +85,15 @@ def test_a_life_beyond_a_float_has_a_logarithm_and_its_error(tmp_path):
     assert stated(huge, "tau") == "= 10^(400.000 ± 0.050)"
 
 
+@pytest.mark.parametrize(
+    "rates", [{"j": 950, "k": 15, "alpha": 15.6, "beta": 0.12}, {"j": 388, "k": 63, "alpha": 40}], ids=str
+)
+def test_compartments_that_swing_far_above_their_steady_size(rates):
+    model = Model(fusion="homotypic", budding="saturating", phi_half=0.27, **rates)
+    result, exact = (vesmat.run(model, method=method, seed=1, distributions=False) for method in ("splitting", "exact"))
+    assert max(abs(z_score(result, name, getattr(exact, name))) for name in ("eta", "tau")) < Z_LIMIT
+
+
 def test_tol_tightens_it():
     result = vesmat.run(LONG_LIVED, method="splitting", tol=0.01, seed=1)
     assert result.tau_se <= 0.01 * result.tau

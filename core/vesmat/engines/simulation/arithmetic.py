@@ -1,13 +1,16 @@
-"""A logarithm and an exponential without branches or library calls, so that loops over them vectorise."""
+"""A logarithm, an exponential and an insertion without branches or library calls, so that they vectorise."""
 
 import math
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from vesmat.engines.jit import helper
+
+BLOCK = 8
 
 _LN2 = math.log(2)
 _MANTISSA = np.uint64(2**52 - 1)
@@ -42,6 +45,36 @@ def _fma(_typing: Any, x: Any, y: Any, z: Any) -> Any:
 
 fma: Any = _fma
 """x·y + z with one rounding. Unlike contraction by the compiler, it gives the same bits on every CPU."""
+
+
+@intrinsic
+def _slide_in(_typing: Any, row: Any, end: Any, value: Any, is_last: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array, stop, new, last = arguments
+        kind, data = (
+            ir.VectorType(ir.DoubleType(), BLOCK),
+            context.make_array(signature.args[0])(context, builder, array).data,
+        )
+        here, before = (
+            builder.bitcast(builder.gep(data, [builder.sub(stop, stop.type(BLOCK + back))]), kind.as_pointer())
+            for back in (0, 1)
+        )
+        olds, earlier = builder.load(here, align=8), builder.load(before, align=8)
+        top = builder.select(last, ir.DoubleType()(math.inf), builder.extract_element(olds, ir.IntType(32)(BLOCK - 1)))
+        olds, news = builder.insert_element(olds, top, ir.IntType(32)(BLOCK - 1)), kind(ir.Undefined)
+        for place in range(BLOCK):
+            news = builder.insert_element(news, new, ir.IntType(32)(place))
+        moved = builder.select(builder.fcmp_ordered(">", earlier, news), earlier, news)
+        builder.store(builder.select(builder.fcmp_ordered("<", moved, olds), moved, olds), here, align=8)
+
+    return types.void(row, types.int64, types.float64, types.boolean), generate
+
+
+slide_in: Any = _slide_in
+"""One block of inserting a value into an ascending row: each of the BLOCK entries before `end` becomes what it will be.
+
+Blocks are taken from the back. The last entry of the one that `is_last` is the new place.
+"""
 
 
 @helper

@@ -1,7 +1,7 @@
 """Many runs side by side, one event each per step: the parts that the vectorised kernels share.
 
 All lanes live in one flat array, a field at a constant stride, with counts held as floats. The loops over lanes have no
-branches, which lets LLVM turn them into SIMD instructions, and each is short, so that the CPU overlaps its turns. Each
+branches, which lets LLVM turn them into SIMD instructions. Each
 lane carries its own rate laws, so runs of different models share one set.
 """
 
@@ -22,14 +22,17 @@ TINY = 1e-150  # keeps the wait finite in a lane where nothing can happen any mo
 _VECTOR = 8
 _TABLE_SITES = 2**16
 
-# Where each field starts. A lane's run:
-_S0, _S1, _S2, _S3, A, B, T, VESICLES, EVENTS_LEFT, RUN, INFLUX = (field * LANES for field in range(11))
-# With several steps: the sites' clock, and of their due times the first, the last, the sum, and how many were queued.
-CLOCK, DUE, LAST_DUE, DUE_SUM, QUEUED = (field * LANES for field in range(11, 16))
+# Where each field starts. What no two lanes may share: a row in the arrays of due times, a random stream, and the
+# numbers that were drawn from it for the next event.
+SLOT, _S0, _S1, _S2, _S3, _NEXT_CHOICE, _NEXT_EXPONENT, _NEXT_SERIES = (field * LANES for field in range(8))
+# A lane's run.
+A, B, T, VESICLES, EVENTS_LEFT, RUN, INFLUX = (field * LANES for field in range(8, 15))
+# With several steps: the sites' clock, the first due time and the sum of all, and a place in the lane's row of them.
+CLOCK, DUE, DUE_SUM, PLACE = (field * LANES for field in range(15, 19))
 # Its model: the fields of Laws and the number of steps, then the order that they came from, and its cap on events.
-_J, _K, _ALPHA, _BETA, NV, _WEIGHT, _BASE, _SLOPE, _SATURATION, STEPS, ORDER, CAP = (f * LANES for f in range(16, 28))
-# Its row in the arrays of due times, and values on their way from one loop to the next.
-SLOT, CHOICE, LOG, SPARE, FUSION, EITHER, END = (field * LANES for field in range(28, 35))
+_J, _K, _ALPHA, _BETA, NV, _WEIGHT, _BASE, _SLOPE, _SATURATION, STEPS, ORDER, CAP = (f * LANES for f in range(19, 31))
+# Values on their way from one loop to the next.
+CHOICE, WAIT, SPARE, OTHER, END = (field * LANES for field in range(31, 36))
 MODEL_FIELDS = (ORDER - _J) // LANES
 
 
@@ -50,31 +53,34 @@ def set_model(lanes: Any, i: int, model: Any) -> None:
 
 
 @helper
-def set_stream(lanes: Any, i: int, key: Any, run: int) -> None:
-    s0, s1, s2, s3 = first_state(key, run)
+def _draw_ahead(lanes: Any, i: int, s0: Any, s1: Any, s2: Any, s3: Any) -> None:
+    bits, s0, s1, s2, s3 = next_bits(s0, s1, s2, s3)
     lanes[_S0 + i], lanes[_S1 + i] = as_real(s0), as_real(s1)
     lanes[_S2 + i], lanes[_S3 + i] = as_real(s2), as_real(s3)
+    lanes[_NEXT_CHOICE + i], uniform = event_uniforms(bits)
+    lanes[_NEXT_EXPONENT + i], lanes[_NEXT_SERIES + i] = log_reduce(uniform)
+
+
+@helper
+def set_stream(lanes: Any, i: int, key: Any, run: int) -> None:
+    _draw_ahead(lanes, i, *first_state(key, run))
+
+
+@helper
+def take_numbers(lanes: Any, i: int) -> tuple[Any, Any]:
+    """A uniform, and the logarithm of another, for this event.
+
+    Those for the next are begun now. The two chains of work are independent, so the CPU does them at once.
+    """
+    choice, exponent, series = lanes[_NEXT_CHOICE + i], lanes[_NEXT_EXPONENT + i], lanes[_NEXT_SERIES + i]
+    state = as_bits(lanes[_S0 + i]), as_bits(lanes[_S1 + i]), as_bits(lanes[_S2 + i]), as_bits(lanes[_S3 + i])
+    _draw_ahead(lanes, i, *state)
+    return choice, log_series(exponent, series)
 
 
 @helper
 def set_state(lanes: Any, i: int, a: float, b: float, events: float) -> None:
     lanes[A + i], lanes[B + i], lanes[T + i], lanes[VESICLES + i], lanes[EVENTS_LEFT + i] = a, b, 0.0, 0.0, events
-
-
-@helper
-def draw_for_lanes(lanes: Any, width: int) -> None:
-    """A uniform in CHOICE, and the logarithm of another in LOG."""
-    for i in range(width):
-        bits, s0, s1, s2, s3 = next_bits(
-            as_bits(lanes[_S0 + i]), as_bits(lanes[_S1 + i]), as_bits(lanes[_S2 + i]), as_bits(lanes[_S3 + i])
-        )
-        lanes[_S0 + i], lanes[_S1 + i] = as_real(s0), as_real(s1)
-        lanes[_S2 + i], lanes[_S3 + i] = as_real(s2), as_real(s3)
-        lanes[CHOICE + i], lanes[LOG + i] = event_uniforms(bits)
-    for i in range(width):
-        lanes[SPARE + i], lanes[LOG + i] = log_reduce(lanes[LOG + i])
-    for i in range(width):
-        lanes[LOG + i] = log_series(lanes[SPARE + i], lanes[LOG + i])
 
 
 @helper
@@ -141,9 +147,9 @@ def width_for(busy: int) -> int:
 @helper
 def move_lane(lanes: Any, source: int, target: int) -> None:
     """Leave `source` idle. Busy lanes are kept at the front, so that the last long runs do not pay for idle ones."""
-    for field in range(A, SLOT, LANES):
+    for field in range(A, CHOICE, LANES):
         lanes[field + target] = lanes[field + source]
-    for field in (_S0, _S1, _S2, _S3, SLOT):  # no two lanes may share these
+    for field in range(0, A, LANES):
         lanes[field + target], lanes[field + source] = lanes[field + source], lanes[field + target]
     lanes[EVENTS_LEFT + source] = 0.0
 

@@ -1,7 +1,8 @@
 """The vectorised kernel for maturation in several steps. Only the due times are tended lane by lane.
 
-Random delays need a heap. With a fixed delay, vesicles fall due in the order that they came, so a queue does. A run
-that outgrows its lane's room is done again by `scalar.py`, against which this kernel is also tested.
+A lane keeps its due times in order, so the next is always at the front. A new one is slid in from the back, eight
+places at a time. With a fixed delay it stays there, and one entry serves a whole vesicle. A run that outgrows its
+lane's room is done again by `scalar.py`, against which this kernel is also tested.
 """
 
 import math
@@ -15,36 +16,37 @@ from vesmat.engines.control import Control
 from vesmat.engines.jit import FLAG, REAL_ROWS, REALS, WHOLES, WORDS, at, helper, kernel
 from vesmat.engines.simulation import lanes as shared
 from vesmat.engines.simulation import scalar
+from vesmat.engines.simulation.arithmetic import BLOCK, slide_in
 from vesmat.engines.simulation.lanes import (
     CHOICE,
     CLOCK,
     DUE,
     DUE_SUM,
-    EITHER,
-    FUSION,
     INFLUX,
     LANES,
-    LAST_DUE,
-    LOG,
     NV,
     ORDER,
-    QUEUED,
+    OTHER,
+    PLACE,
     SLOT,
     SPARE,
     STEPS,
     TINY,
+    WAIT,
     A,
     B,
     T,
 )
 from vesmat.engines.simulation.orders import UNSCHEDULED, Order, packed, run_number, turn_over
-from vesmat.engines.simulation.schedule import POOL, next_delay, pop, push, start_delays
+from vesmat.engines.simulation.schedule import POOL, next_delay, start_delays
 from vesmat.model.laws import scaled_rates
 
 ROOM = 4096
-"""Sites in a lane's heap, or vesicles in its queue."""
+"""Sites in a lane, or with a fixed delay vesicles."""
 
-_PADDING = 8  # rows a power of two apart would all fall on the same few cache lines
+# A row starts with a block of zeros, at which a slide stops. Its due times are moved back there once this many places
+# have fallen free, or as many as they fill, so that the row stays in the cache.
+FRONT, _FREE_PLACES = BLOCK, 48
 
 
 class Schedules(NamedTuple):
@@ -54,11 +56,15 @@ class Schedules(NamedTuple):
     streams: np.ndarray
     pools: np.ndarray
     lists: np.ndarray
+    room: int
 
 
 def schedules(slots: int, room: int) -> Schedules:
-    streams, lists = np.zeros((slots, 4), np.uint64), np.empty(2 * LANES, np.int64)
-    return Schedules(np.empty((slots, room + _PADDING)), streams, np.zeros((slots, POOL)), lists)
+    streams, lists = np.zeros((slots, 4), np.uint64), np.empty(LANES, np.int64)
+    # The odd block keeps rows from being a power of two apart, and so all on the same few cache lines.
+    dues = np.empty((slots, 2 * (room + _FREE_PLACES + FRONT) + BLOCK))
+    dues[:, :FRONT] = 0
+    return Schedules(dues, streams, np.zeros((slots, POOL)), lists, room)
 
 
 SCHEDULES = numba.typeof(schedules(2, 1))
@@ -73,18 +79,19 @@ def slot_of(lanes: Any, i: int) -> Any:
 def _race(lanes: Any, width: int, table: Any, influx_way: int) -> None:
     """The next site to fall due races a random fusion or budding. SPARE keeps A as it was."""
     shared.scale_influx(lanes, width, table, influx_way)
-    shared.draw_for_lanes(lanes, width)
     for i in range(width):
-        a, hazard, due, clock = lanes[A + i], -lanes[LOG + i], lanes[DUE + i], lanes[CLOCK + i]
+        lanes[CHOICE + i], lanes[WAIT + i] = shared.take_numbers(lanes, i)
+    for i in range(width):
+        a, hazard, due, clock = lanes[A + i], -lanes[WAIT + i], lanes[DUE + i], lanes[CLOCK + i]
         fusion, maturation, budding, scale = scaled_rates(a, lanes[B + i], lanes[INFLUX + i], shared.laws_in(lanes, i))
         total, ahead = fusion + budding, max(due - clock, 0.0) * a
         ripe = ahead * total < hazard * maturation
         wait = (ahead if ripe else hazard) / ((maturation if ripe else total) + TINY)
         later = clock + wait * maturation / max(a, 1.0)
-        lanes[CLOCK + i], lanes[LOG + i], lanes[SPARE + i] = due if ripe else later, wait * scale, a
+        lanes[CLOCK + i], lanes[WAIT + i], lanes[SPARE + i] = due if ripe else later, wait * scale, a
         lanes[CHOICE + i] = 0.0 if ripe else -1.0 if lanes[CHOICE + i] * total < fusion else 1.0
     for i in range(width):
-        shared.apply_event(lanes, i, lanes[CHOICE + i] < 0, lanes[CHOICE + i] > 0, lanes[LOG + i])
+        shared.apply_event(lanes, i, lanes[CHOICE + i] < 0, lanes[CHOICE + i] > 0, lanes[WAIT + i])
 
 
 @helper
@@ -93,55 +100,70 @@ def _abandon(lanes: Any, i: int) -> None:
 
 
 @helper
+def due_places(lanes: Any, i: int) -> Any:
+    """Where in its row a lane's due times are."""
+    return slice(int(lanes[PLACE + i]), int(lanes[PLACE + i] + lanes[A + i]))
+
+
+@helper
 def schedule_sites(lanes: Any, i: int, held: int, sites: Schedules) -> int:
     """Give due times to a lane's sites beyond the first `held`, and return how many. With no room, its T is NaN."""
-    slot, count = slot_of(lanes, i), int(lanes[at(A + i)])
-    if count > sites.dues.shape[1] - _PADDING:
+    slot, count, first = slot_of(lanes, i), int(lanes[at(A + i)]), int(lanes[at(PLACE + i)])
+    row = sites.dues[slot]
+    if count > sites.room:
         _abandon(lanes, i)
         return 0
-    for size in range(held, count):
+    if first - FRONT > max(held, _FREE_PLACES):
+        for site in range(held):
+            row[at(FRONT + site)] = row[at(first + site)]
+        first = lanes[at(PLACE + i)] = FRONT
+    for back in range(first + held, first + count):
         due = lanes[at(CLOCK + i)] + next_delay(sites.streams[slot], sites.pools[slot], lanes[at(STEPS + i)])
-        push(sites.dues[slot], size, due)
-        lanes[at(LAST_DUE + i)] = max(lanes[at(LAST_DUE + i)], due)
         lanes[at(DUE_SUM + i)] += due
-    lanes[at(DUE + i)] = sites.dues[slot, 0]
+        end = back + 1
+        slide_in(row, end, due, True)
+        while end - BLOCK > first and row[at(end - BLOCK - 1)] > due:
+            end -= BLOCK
+            slide_in(row, end, due, False)
     return count - held
 
 
 @helper
 def step(lanes: Any, width: int, table: Any, influx_way: int, sites: Schedules) -> int:
-    """One event in every lane, with due times in heaps. Returns how many sites came."""
+    """One event in every lane, with a due time for each site. Returns how many sites came."""
     _race(lanes, width, table, influx_way)
-    # Listing the lanes first spares a branch on the kind of event, which no CPU can guess.
-    lists, fused, matured, came = sites.lists, 0, 0, 0
     for i in range(width):
-        lists[at(fused)] = lists[at(LANES + matured)] = i
+        matured = 1.0 if lanes[A + i] < lanes[SPARE + i] else 0.0
+        lanes[PLACE + i] += matured
+        lanes[DUE_SUM + i] -= matured * lanes[DUE + i]
+    # Listing the lanes first spares a branch on the kind of event, which no CPU can guess.
+    lists, fused, came = sites.lists, 0, 0
+    for i in range(width):
+        lists[at(fused)] = i
         fused += lanes[A + i] > lanes[SPARE + i]
-        matured += lanes[A + i] < lanes[SPARE + i]
-    for place in range(LANES, LANES + matured):
-        i = lists[at(place)]
-        heap = sites.dues[slot_of(lanes, i)]
-        lanes[at(DUE_SUM + i)] -= heap[0]
-        pop(heap, int(lanes[at(SPARE + i)]))
-        lanes[at(DUE + i)] = heap[0]
     for place in range(fused):
         i = lists[at(place)]
         came += schedule_sites(lanes, i, int(lanes[at(SPARE + i)]), sites)
+    for i in range(width):
+        lanes[DUE + i] = sites.dues[slot_of(lanes, i), at(np.int64(lanes[PLACE + i]))]
     return came
 
 
 @helper
 def _step_in_queues(lanes: Any, width: int, table: Any, influx_way: int, rings: Any) -> None:
-    """Every lane writes past the end of its queue, and one that fused keeps that entry. So nothing branches."""
+    """Every lane writes past the end of its queue, and one that fused keeps that entry. So nothing branches.
+
+    PLACE counts the vesicles that were ever queued.
+    """
     _race(lanes, width, table, influx_way)
     for i in range(width):
-        lanes[FUSION + i] = lanes[QUEUED + i]
-        lanes[QUEUED + i] += lanes[A + i] > lanes[SPARE + i]
-        lanes[EITHER + i] = lanes[QUEUED + i] - np.ceil(lanes[A + i] / lanes[NV + i])
+        lanes[CHOICE + i] = lanes[PLACE + i]
+        lanes[PLACE + i] += lanes[A + i] > lanes[SPARE + i]
+        lanes[OTHER + i] = lanes[PLACE + i] - np.ceil(lanes[A + i] / lanes[NV + i])
     for i in range(width):
         slot = slot_of(lanes, i)
-        rings[slot, at(np.int64(lanes[FUSION + i]) & (ROOM - 1))] = lanes[CLOCK + i] + 1.0
-        lanes[DUE + i] = rings[slot, at(np.int64(lanes[EITHER + i]) & (ROOM - 1))]
+        rings[slot, at(np.int64(lanes[CHOICE + i]) & (ROOM - 1))] = lanes[CLOCK + i] + 1.0
+        lanes[DUE + i] = rings[slot, at(np.int64(lanes[OTHER + i]) & (ROOM - 1))]
 
 
 @helper
@@ -149,16 +171,28 @@ def _tend_queue(lanes: Any, i: int, rings: Any) -> None:
     if lanes[A + i] > (ROOM - shared.STEPS_PER_REFILL - 1) * lanes[NV + i]:
         _abandon(lanes, i)
     elif lanes[DUE + i] == UNSCHEDULED:
-        lanes[CLOCK + i], lanes[DUE + i], lanes[QUEUED + i] = 0.0, 1.0, np.ceil(lanes[A + i] / lanes[NV + i])
-        for place in range(int(lanes[QUEUED + i])):
+        lanes[CLOCK + i], lanes[DUE + i], lanes[PLACE + i] = 0.0, 1.0, np.ceil(lanes[A + i] / lanes[NV + i])
+        for place in range(int(lanes[PLACE + i])):
             rings[slot_of(lanes, i), place] = 1.0
 
 
 @helper
 def start_schedule(lanes: Any, i: int, sites: Schedules, key: Any, run: int) -> int:
     start_delays(sites.streams[slot_of(lanes, i)], sites.pools[slot_of(lanes, i)], key, run)
-    lanes[CLOCK + i] = lanes[LAST_DUE + i] = lanes[DUE_SUM + i] = 0.0
-    return schedule_sites(lanes, i, 0, sites)
+    lanes[CLOCK + i], lanes[DUE_SUM + i], lanes[PLACE + i] = 0.0, 0.0, FRONT
+    came = schedule_sites(lanes, i, 0, sites)
+    lanes[DUE + i] = sites.dues[slot_of(lanes, i), FRONT]
+    return came
+
+
+@helper
+def adopt_due_times(lanes: Any, i: int, sites: Schedules, dues: Any, clock: float) -> None:
+    """Take the due times of another walker, whose clock read `clock`."""
+    row, total = sites.dues[slot_of(lanes, i)], 0.0
+    for site in range(len(dues)):
+        row[FRONT + site] = dues[site]
+        total += dues[site]
+    lanes[CLOCK + i], lanes[DUE + i], lanes[DUE_SUM + i], lanes[PLACE + i] = clock, row[FRONT], total, FRONT
 
 
 @kernel("the multi-step kernel", REALS, REALS, WHOLES, REAL_ROWS, WORDS, REAL_ROWS, SCHEDULES, FLAG)

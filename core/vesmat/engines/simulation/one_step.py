@@ -8,7 +8,7 @@ import numpy as np
 from vesmat.engines.control import Control
 from vesmat.engines.jit import REAL_ROWS, REALS, WHOLES, WORDS, helper, kernel
 from vesmat.engines.simulation import lanes as shared
-from vesmat.engines.simulation.lanes import CHOICE, INFLUX, LOG, TINY, A, B
+from vesmat.engines.simulation.lanes import INFLUX, TINY, A, B
 from vesmat.engines.simulation.orders import Order, packed, turn_over
 from vesmat.model.laws import scaled_rates
 
@@ -17,12 +17,11 @@ from vesmat.model.laws import scaled_rates
 def step(lanes: Any, width: int, table: Any, influx_way: int) -> None:
     """One event in every lane."""
     shared.scale_influx(lanes, width, table, influx_way)
-    shared.draw_for_lanes(lanes, width)
     for i in range(width):
-        laws = shared.laws_in(lanes, i)
+        (choice, log), laws = shared.take_numbers(lanes, i), shared.laws_in(lanes, i)
         fusion, maturation, budding, scale = scaled_rates(lanes[A + i], lanes[B + i], lanes[INFLUX + i], laws)
         total = fusion + maturation + budding
-        pick, wait = lanes[CHOICE + i] * total, -lanes[LOG + i] * (scale / (total + TINY))
+        pick, wait = choice * total, -log * (scale / (total + TINY))
         shared.apply_event(lanes, i, pick < fusion, pick > fusion + maturation, wait)
 
 

@@ -18,7 +18,7 @@ from vesmat.engines.simulation import many_steps, one_step
 from vesmat.engines.simulation.arithmetic import unit_interval
 from vesmat.engines.simulation.core import turnover_events
 from vesmat.engines.simulation.generator import draw, first_state
-from vesmat.engines.simulation.lanes import CLOCK, DUE, DUE_SUM, EVENTS_LEFT, LANES, LAST_DUE, STEPS, VESICLES, A, B, T
+from vesmat.engines.simulation.lanes import CLOCK, EVENTS_LEFT, LANES, STEPS, VESICLES, A, B, T
 from vesmat.engines.simulation.many_steps import SCHEDULES, Schedules, slot_of
 from vesmat.errors import OutOfRange
 from vesmat.model import Model, laws_of
@@ -34,7 +34,7 @@ _HALVINGS = (2, 8)
 # A weight that has fallen this far is folded into its logarithm.
 _LEAST_WEIGHT = 1e-100
 # Due times take 256 MB at most.
-_MOST_DUES = 2**25
+_MOST_DUES = 2**24
 
 _TIME, _VESICLES, _EVENTS, _DEATHS, _FINAL_SITES, _WEIGHT, _ELAPSED, _STRIDE, _EXTINCT, _FIELDS = range(10)
 
@@ -79,10 +79,11 @@ def populate(sets: Any, sites: Schedules, dice: Any, model: Any, key: Any) -> No
 @helper
 def _copy_walker(sets: Any, sites: Schedules, source: int, target: int) -> None:
     old, i, new, j = sets[source // LANES], source % LANES, sets[target // LANES], target % LANES
-    for field in (A, B, CLOCK, DUE, LAST_DUE, DUE_SUM):
-        new[field + j] = old[field + i]
-    for site in range(int(old[A + i]) if old[STEPS + i] != 1 else 0):
-        sites.dues[slot_of(new, j), site] = sites.dues[slot_of(old, i), site]
+    new[A + j], new[B + j] = old[A + i], old[B + i]
+    if old[STEPS + i] != 1:
+        many_steps.adopt_due_times(
+            new, j, sites, sites.dues[slot_of(old, i)][many_steps.due_places(old, i)], old[CLOCK + i]
+        )
 
 
 @kernel(PURPOSE, REAL_ROWS, REALS, SCHEDULES, WORDS, WHOLES, REALS, REAL, REAL)

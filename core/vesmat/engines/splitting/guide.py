@@ -12,7 +12,8 @@ import numpy as np
 from vesmat.engines.control import Control
 from vesmat.engines.jit import at, helper
 from vesmat.engines.simulation.core import steady_sites
-from vesmat.engines.simulation.lanes import CHOICE, CLOCK, DUE_SUM, EITHER, FUSION, LAST_DUE, SPARE, A, B
+from vesmat.engines.simulation.lanes import CHOICE, CLOCK, DUE_SUM, OTHER, PLACE, SPARE, WAIT, A, B
+from vesmat.engines.simulation.many_steps import Schedules, slot_of
 from vesmat.engines.splitting.forecast import fano, log_chances
 from vesmat.model import Model, laws_of
 from vesmat.model.laws import Laws, rates
@@ -25,7 +26,7 @@ _LONGEST_WAIT, _WAITS = 12.0, 4096
 # Scores are rounded, so that the last digits of a CPU's own exp and log cannot send a walker another way.
 _DECIMALS = 4
 
-_WORTH, _UP, _ACROSS = CHOICE, FUSION, EITHER  # free between events
+_WORTH, _UP, _ACROSS = CHOICE, WAIT, OTHER  # free between events
 _BY_COUNT, _BY_DUE_SUM, _BY_LAST_DUE = range(3)
 
 
@@ -59,7 +60,7 @@ def _between(table: Any, place: float) -> float:
 
 
 @helper
-def score_lanes(lanes: Any, width: int, guide: Guide) -> None:
+def score_lanes(lanes: Any, width: int, sites: Schedules, guide: Guide) -> None:
     """Put each walker's score in SPARE. It is infinite once the walker has matured."""
     scores, per_root_a, per_root_b, reading, sites_per_due, balance, shares = guide
     if reading == _BY_COUNT:
@@ -70,7 +71,8 @@ def score_lanes(lanes: Any, width: int, guide: Guide) -> None:
             lanes[_WORTH + i] = max(lanes[DUE_SUM + i] - lanes[A + i] * lanes[CLOCK + i], 0.0) * sites_per_due
     else:
         for i in range(width):
-            share = _between(shares, (lanes[LAST_DUE + i] - lanes[CLOCK + i]) * (_WAITS / _LONGEST_WAIT))
+            last_due = sites.dues[slot_of(lanes, i), at(np.int64(lanes[PLACE + i] + lanes[A + i]) - 1)]
+            share = _between(shares, (last_due - lanes[CLOCK + i]) * (_WAITS / _LONGEST_WAIT))
             lanes[_WORTH + i] = share * _between(balance, math.sqrt(lanes[A + i] + lanes[B + i]) * per_root_b)
     nodes = len(balance)
     for i in range(width):

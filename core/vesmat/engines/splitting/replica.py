@@ -27,6 +27,11 @@ _NEGLIGIBLE = 1e-5
 # Settled walkers are watched for this many relaxations. If this share of them mature meanwhile, counting them is as
 # cheap as splitting, and splitting's allowance for the losses among them would no longer be small.
 _WATCHED_RELAXATIONS, _COUNTABLE_DEATHS = 2, 0.04
+# With cooperative maturation and saturating budding, a compartment can swing far above its steady size, again and
+# again. Past this many times that size, the swing sets the pace, and walkers take this many of its turnovers to lose
+# step.
+_WIDE_SWING, _SWING_TURNOVERS = 2.5, 3
+_LOOKS_FOR_A_SWING = 16
 # Exchange between two steady states is slower than relaxation within one.
 _BISTABLE_SETTLING = 5
 # A replica's variance is about 3/arrivals for each level, so this many arrivals for each keep it near 0.4.
@@ -145,10 +150,24 @@ def _with_climb(plan: Plan, cost: int, control: Control) -> Plan:
     return plan._replace(climb=short, obstacle="maturation is too rare even for splitting")
 
 
+def _relaxation(model: Model, seed: int, control: Control) -> float:
+    """In events. Walkers are watched for a swing, for longer as long as it is still growing."""
+    usual = relaxation = core.relaxation_events(model)
+    if not (model.alpha and model.k) or usual > _DEAR_TURNOVER * _SWING_TURNOVERS:
+        return usual
+    population = Population(model, side_key(stream_key(model, seed), "swing"), 1, control)
+    while population.elapsed < core.SETTLING_RELAXATIONS * relaxation < _HEAD_EVENTS / LANES and not population.extinct:
+        population.follow(population.elapsed + core.SETTLING_RELAXATIONS * relaxation / _LOOKS_FOR_A_SWING)
+        sites = population.sets[0, A : A + LANES] + population.sets[0, B : B + LANES]
+        swing = float(np.quantile(sites, 0.9)) / model.nv * (model.nv + 2) / (1 - model.beta)
+        relaxation = max(relaxation, _SWING_TURNOVERS * swing if swing > _WIDE_SWING * usual else 0)
+    return relaxation
+
+
 def make_plan(model: Model, seed: int, max_events: int | None, control: Control) -> Plan:
     """A pilot, with streams of its own, decides how the tail is to be found. So that choice biases no replica."""
     life, _ = alone(core.life_from_core(model, seed), control)
-    relaxation, cost = core.relaxation_events(model), 1 if model.steps == 1 else _STAGED_COST
+    relaxation, cost = _relaxation(model, seed, control), 1 if model.steps == 1 else _STAGED_COST
     settling = core.SETTLING_RELAXATIONS * relaxation * (_BISTABLE_SETTLING if len(core.steady_sites(model)) > 1 else 1)
     sets = 4 if core.turnover_events(model) * cost < _DEAR_TURNOVER else 1
     allowed = min(max_events or math.inf, _HEAD_EVENTS / cost / LANES)

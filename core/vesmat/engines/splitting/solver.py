@@ -16,6 +16,8 @@ from vesmat.settings import Settings, Wishes
 
 # With fewer, two standard errors would cover the truth less than 94 % of the time. A bound needs no such care.
 _FEWEST_REPLICAS, _REPLICAS_FOR_A_BOUND = 32, 8
+# An error from few replicas is itself rough, so cheap ones are made up to this many, within these events.
+_USUAL_REPLICAS, _FREE_EVENTS = 128, 1e8
 # A fifth more than the error suggests, and at most this many times as many in one round.
 _SPARE, _ROUND_GROWTH = 1.2, 4
 # Standard errors of η and, relative, of τ. At 3 % τ is surely within 10 %. A point of a scan settles for less, and one
@@ -44,7 +46,8 @@ def _replicas_wanted(plan: Plan, replicas: list[Replica], pool: Pool, settings: 
     excess = 2 if pool.doubt else max(found["eta_se"] / eta_tol, found["log10_tau_se"] * LN10 / tau_tol)
     cost = sum(r.events * plan.event_cost + r.extra_work for r in replicas) / len(replicas) + _EVENTS_PER_REPLICA
     affordable = _MOST_EVENTS * (10 if settings.tol and not pool.doubt else 1) / cost
-    return int(min(_SPARE * len(replicas) * excess**2, affordable)) if excess > 1 else 0
+    for_tol = min(_SPARE * len(replicas) * excess**2, affordable) if excess > 1 else 0
+    return int(max(for_tol, min(_USUAL_REPLICAS, _FREE_EVENTS / cost) if len(replicas) == _FEWEST_REPLICAS else 0))
 
 
 def solve(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:

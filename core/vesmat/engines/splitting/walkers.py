@@ -9,8 +9,8 @@ import numpy as np
 from vesmat.engines.jit import REAL, REALS, WHOLE, WHOLES, WORDS, helper, kernel
 from vesmat.engines.simulation import lanes as shared
 from vesmat.engines.simulation.generator import draw
-from vesmat.engines.simulation.lanes import CLOCK, DUE, DUE_SUM, EVENTS_LEFT, LANES, LAST_DUE, SPARE, STEPS, A, B, T
-from vesmat.engines.simulation.many_steps import SCHEDULES, Schedules, slot_of
+from vesmat.engines.simulation.lanes import CLOCK, EVENTS_LEFT, LANES, SPARE, STEPS, A, B, T
+from vesmat.engines.simulation.many_steps import SCHEDULES, Schedules, adopt_due_times, due_places, slot_of
 from vesmat.engines.simulation.survivors import PURPOSE, UNLIMITED, take_steps
 from vesmat.engines.splitting.guide import GUIDE, Guide, score_lanes
 
@@ -22,7 +22,7 @@ DONE, PAUSED, FULL = range(3)
 
 # A walker has no order, run number or cap, so it keeps other things in those fields of its lane.
 _LANE_WEIGHT, _LANE_AGE, _NEXT_CUT = shared.CAP, shared.RUN, shared.ORDER
-_FROM_CORE = shared.QUEUED
+_FROM_CORE = shared.CAP
 # A walker that has fallen back this far is dropped on the toss of a coin, or else doubles its weight; and again after
 # each further fall. Its chance of coming back shrinks faster than its weight grows, even if the guide is off twofold.
 _FIRST_FALL, _FURTHER_FALL = 1.5, 1.2
@@ -61,7 +61,7 @@ def _put(store: Store, counters: Any, lanes: Any, i: int, sites: Schedules, weig
     row[IMMATURE], row[MATURE], row[WEIGHT], row[AGE] = lanes[A + i], lanes[B + i], weight, age
     row[SCORE], row[_DUES] = lanes[SPARE + i], first
     for site in range(_held_dues(lanes, i)):
-        store.dues[first + site] = sites.dues[slot_of(lanes, i), site] - lanes[CLOCK + i]
+        store.dues[first + site] = sites.dues[slot_of(lanes, i), due_places(lanes, i).start + site] - lanes[CLOCK + i]
     counters[STORED], counters[_DUES_STORED] = counters[STORED] + 1, first + _held_dues(lanes, i)
     counters[ABANDONED] += math.isnan(lanes[T + i])
 
@@ -72,11 +72,8 @@ def _launch(store: Store, walker: int, lanes: Any, i: int, sites: Schedules) -> 
     shared.set_state(lanes, i, row[IMMATURE], row[MATURE], UNLIMITED)
     lanes[_LANE_WEIGHT + i], lanes[_LANE_AGE + i], lanes[SPARE + i] = row[WEIGHT], row[AGE], row[SCORE]
     lanes[_NEXT_CUT + i] = row[SCORE] - _FIRST_FALL
-    first, slot, last, total = int(row[_DUES]), slot_of(lanes, i), 0.0, 0.0
-    for site in range(_held_dues(lanes, i)):
-        due = sites.dues[slot, site] = store.dues[first + site]
-        last, total = max(last, due), total + due
-    lanes[CLOCK + i], lanes[DUE + i], lanes[LAST_DUE + i], lanes[DUE_SUM + i] = 0.0, sites.dues[slot, 0], last, total
+    if lanes[STEPS + i] != 1:
+        adopt_due_times(lanes, i, sites, store.dues[int(row[_DUES]) : int(row[_DUES] + row[IMMATURE])], 0.0)
 
 
 @kernel(PURPOSE, REALS, REALS, SCHEDULES, GUIDE, STORE, WHOLES, WHOLE, REAL, REAL, WHOLE)
@@ -98,7 +95,7 @@ def leave_core(
         if not _has_room(found, counters, lanes, LANES):
             return FULL
         take_steps(lanes, LANES, stride, table, sites)
-        score_lanes(lanes, LANES, guide)
+        score_lanes(lanes, LANES, sites, guide)
         for i in range(LANES):
             if lanes[SPARE + i] >= level and lanes[_FROM_CORE + i]:
                 _put(found, counters, lanes, i, sites, 1.0, 0.0)
@@ -146,7 +143,7 @@ def climb(
         if not _has_room(found, counters, lanes, busy):
             return FULL
         take_steps(lanes, shared.width_for(busy), stride, table, sites)
-        score_lanes(lanes, busy, guide)
+        score_lanes(lanes, busy, sites, guide)
         counters[EVENTS] += stride * busy
         for i in range(busy - 1, -1, -1):
             if max(floor, lanes[_NEXT_CUT + i]) < lanes[SPARE + i] < level:
