@@ -52,6 +52,7 @@ def run(
     tol: float | None = None,
     seed: int | None = None,
     max_events: int | None = None,
+    quick: bool = False,
     samples: bool = False,
     distributions: bool = True,
     workers: int | None = None,
@@ -60,10 +61,11 @@ def run(
 ) -> Result:
     """η, τ, ⟨N_ves⟩ and ⟨N_mat⟩ for one model.
 
-    `method` is "closed-form", "exact", "ssa" or "auto", which takes the first of those that applies and is cheap.
-    `runs`, or `samples` to keep every run, selects simulation. `tol` asks for a standard error on η instead of `runs`.
+    `method` is "closed-form", "exact", "ssa", "splitting" or "auto", which takes the first of those that applies, is
+    cheap and gives numbers. `runs`, or `samples` to keep every run, selects simulation. `tol` asks for a standard error
+    on η instead of `runs`. `quick` asks for η to 0.01, or to `tol`, by whichever method is cheapest.
     """
-    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
+    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
     if samples:
         if settings.method not in ("auto", "ssa"):
             raise InputError(f"samples come from simulation, but method = {settings.method}: leave one of them out.")
@@ -71,7 +73,11 @@ def run(
             raise InputError(f"runs = {settings.runs:,} is too many to keep as samples: keep it to {MOST_SAMPLES:,}.")
         settings = replace(settings, method="ssa")
     wishes = Wishes(
-        every_field=True, distributions=distributions, samples=MOST_SAMPLES if samples else 0, progress=progress
+        brisk=settings.quick,
+        every_field=not settings.quick,
+        distributions=distributions,
+        samples=MOST_SAMPLES if samples else 0,
+        progress=progress,
     )
     return evaluate(_model(model), settings, Control(workers, cancel), wishes)
 
@@ -85,6 +91,7 @@ def scan(
     tol: float | None = None,
     seed: int | None = None,
     max_events: int | None = None,
+    quick: bool = False,
     out: PathLike | None = None,
     force: bool = False,
     executor: Any = None,
@@ -97,8 +104,8 @@ def scan(
     With `out`, points are saved as they finish, and the same call resumes an interrupted one. `executor` is a
     `concurrent.futures` executor, a Dask client, or a Dask scheduler's address.
     """
-    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
-    job = Job(Control(workers, cancel), executor, out, force, progress)
+    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
+    job = Job(Control(workers, cancel), executor, out, force, progress, advises=True)
     return run_scan(_model(model), parse_axes(axes or DEFAULT_AXES), settings, job)
 
 
@@ -111,6 +118,7 @@ def batch(
     tol: float | None = None,
     seed: int | None = None,
     max_events: int | None = None,
+    quick: bool = False,
     encoding: str | None = None,
     out: PathLike | None = None,
     force: bool = False,
@@ -123,8 +131,8 @@ def batch(
 
     What a row leaves out is as in `model`. Other columns pass through as labels. The rest is as for `scan`.
     """
-    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
-    job = Job(Control(workers, cancel), executor, out, force, progress)
+    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
+    job = Job(Control(workers, cancel), executor, out, force, progress, advises=True)
     if isinstance(rows, str | os.PathLike):
         return run_batch(read_batch(rows, _model(model), settings, encoding), settings, job)
     records = rows.to_dict("records") if hasattr(rows, "iloc") else rows  # type: ignore[attr-defined]

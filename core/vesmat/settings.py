@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from vesmat.errors import InputError
+from vesmat.errors import InputError, quoted
 from vesmat.model.fields import Field, Fields
 
 if TYPE_CHECKING:
@@ -18,6 +18,8 @@ Progress = Callable[[int, int], None]
 _SEEDS = 10**15
 # A spreadsheet shows, and saves as CSV, no more than eleven in full.
 _DRAWN_SEEDS = 10**11
+
+QUICK_TOL = 0.01
 
 # fmt: off
 SETTINGS = Fields([
@@ -50,10 +52,17 @@ class Settings:
     tol: float | None = None
     seed: int | None = None
     max_events: int | None = None
+    quick: bool = False
+    """Whether η is wanted to `tol` alone, by whichever method is cheapest."""
 
     @classmethod
-    def parse(cls, **given: Any) -> "Settings":
-        settings = cls(**SETTINGS.parse(given))
+    def parse(cls, quick: object = False, **given: Any) -> "Settings":
+        if quick not in (True, False, None):
+            raise InputError(f"quick = {quoted(quick)} is not allowed: give True or False.")
+        settings = cls(**SETTINGS.parse(given), quick=bool(quick))
+        if quick and (settings.runs or settings.method not in ("auto", "ssa")):
+            other = f"runs = {settings.runs}" if settings.runs else f"method = {settings.method}"
+            raise InputError(f"quick chooses the method and the effort itself, and so does {other}: give one.")
         if settings.runs is None:
             return settings
         if settings.tol is not None:
@@ -63,6 +72,10 @@ class Settings:
                 f"runs = {settings.runs} selects simulation, but method = {settings.method}: leave one of them out."
             )
         return replace(settings, method="ssa") if settings.method == "auto" else settings
+
+    def asked(self) -> dict[str, Any]:
+        """What departs from the defaults. Only that identifies a request, so that a new setting changes none."""
+        return {name: value for name, value in vars(self).items() if value != getattr(Settings, name)}
 
     def seeded(self, seed: int | None = None) -> "Settings":
         """These settings with a seed: their own, else the one offered, else a new one."""
@@ -81,6 +94,8 @@ class Wishes:
     """Whether even a point of many must have numbers where a bound would show η."""
     tries_exact: bool = True
     """Off once the exact solver has refused a neighbouring model."""
+    most_events: float | None = None
+    """If a simulation would cost more, it is to stop at once, whatever its error."""
     every_field: bool = False
     """Whether several steps are simulated though they have a closed form, for the sake of all else that this gives."""
     distributions: bool = False
@@ -89,3 +104,8 @@ class Wishes:
     progress: Progress | None = None
     partial: "Callable[[Result], None] | None" = None
     """Given the result so far after each round."""
+
+
+def is_lean(settings: Settings, wishes: Wishes) -> bool:
+    """Whether a simulation is to spend no more than its tolerance needs."""
+    return settings.quick or bool(settings.tol and wishes.brisk and not wishes.needs_tau)

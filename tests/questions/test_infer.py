@@ -7,7 +7,7 @@ import vesmat
 from helpers import Z_LIMIT
 from vesmat import InputError, Model, VesmatError
 from vesmat.model.units import parse_span
-from vesmat.questions import inference
+from vesmat.questions import roots
 from vesmat.questions.inference import MEASURED
 
 
@@ -114,7 +114,7 @@ def test_more_than_one_solution(monkeypatch):
         tau = math.exp(-0.05 * x * (x - 2.5) * (x + 2.5))
         return dataclasses.replace(vesmat.run(), model=model, tau=tau, log10_tau=math.log10(tau))
 
-    monkeypatch.setattr(inference, "evaluate", folded)
+    monkeypatch.setattr(roots, "evaluate", folded)
     found = vesmat.infer(Model(alpha=1), tau=1, j=1.1, k=1)
     assert found.km == pytest.approx((math.exp(-2.5), math.exp(2.5)), rel=1e-5)
     assert "More than one km" in found.notes[0]

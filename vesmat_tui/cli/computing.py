@@ -16,7 +16,7 @@ from vesmat.paths import PATH_SETTINGS
 from vesmat.questions.crossings import LEVEL
 from vesmat.settings import SETTINGS, WORKERS
 from vesmat_tui.cli.delivery import Delivery
-from vesmat_tui.cli.options import Ascii, Axes, Force, Json, Out, Plot, Scheduler, split_axes, with_flags
+from vesmat_tui.cli.options import Ascii, Axes, Force, Json, Out, Plot, Quick, Scheduler, split_axes, with_flags
 from vesmat_tui.cli.screen import data_stream
 from vesmat_tui.flags import Given
 
@@ -42,6 +42,7 @@ def run(
     samples: Annotated[
         str | None, typer.Option(metavar="FILE", help="Save every run as .csv. Selects simulation.")
     ] = None,
+    quick: Quick = False,
     scheduler: Scheduler = None,
     as_json: Json = False,
     out: Out = None,
@@ -68,7 +69,7 @@ def run(
                     "executor": scheduler,
                     "encoding": encoding,
                 }
-                table = api.batch(batch, given.model, progress=progress, **where | given.options)
+                table = api.batch(batch, given.model, quick=quick, progress=progress, **where | given.options)
             delivery.deliver(table)
             return
         delivery.claim_out()
@@ -76,7 +77,12 @@ def run(
         drawn = as_json or plot or not (out or "").endswith(("-", ".csv")) or delivery.screen.is_terminal
         with delivery.working("Running") as progress:
             result = api.run(
-                given.model, samples=bool(kept), distributions=bool(drawn), progress=progress, **given.options
+                given.model,
+                samples=bool(kept),
+                distributions=bool(drawn),
+                quick=quick,
+                progress=progress,
+                **given.options,
             )
         if kept and result.samples:
             with kept.text() as file:
@@ -88,6 +94,7 @@ def run(
 def scan(
     given: Given,
     axis: Axes = None,
+    quick: Quick = False,
     scheduler: Scheduler = None,
     as_json: Json = False,
     out: Out = None,
@@ -105,7 +112,7 @@ def scan(
         _warn_of_overridden(given, {*axes, *displaced}, delivery)
         with delivery.working("Scanning", resumable=True) as progress:
             where: dict[str, Any] = {"out": delivery.path, "force": force, "executor": scheduler}
-            table = api.scan(given.model, axes, progress=progress, **where | given.options)
+            table = api.scan(given.model, axes, quick=quick, progress=progress, **where | given.options)
         delivery.deliver(table)
 
 

@@ -38,6 +38,9 @@ Plot = Annotated[
     str | None,
     typer.Option("--plot", metavar="FILE", help="Draw to a .png, .pdf or .svg file.", rich_help_panel=_OUTPUT),
 ]
+Quick = Annotated[
+    bool, typer.Option("--quick", help="η to 0.01, or to --tol, by the cheapest method.", rich_help_panel="Method")
+]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler.", rich_help_panel="Method")
 ]

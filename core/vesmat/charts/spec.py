@@ -90,6 +90,8 @@ class Heat:
     values: np.ndarray
     kinds: np.ndarray
     scale: Scale
+    dimmed: bool = False
+    """Whether it is out of date, and shown only until its successor is ready."""
 
 
 @dataclass(frozen=True)

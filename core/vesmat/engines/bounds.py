@@ -15,10 +15,14 @@ CLEAR_ETA = 0.99
 _DEVIATIONS, _RISK = 3.0, 0.00135
 
 
-def sure_share(relative_error: float, samples: float) -> float:
-    """The share of a sampled mean that the true one surely exceeds, for a quantity that is never negative."""
+def sure_share(relative_error: float, samples: float, memoryless: bool = False) -> float:
+    """The share of a sampled mean that the true one surely exceeds, for a quantity that is never negative.
+
+    `memoryless` says that the samples were cut off where their tail is exponential. To reach such a cut every time,
+    they must have a mean e times greater than if they could all end just past it.
+    """
     # However alike the samples are, a part of the population that they all missed may be zero.
-    unanimous = _RISK ** (1 / samples)
+    unanimous = min(_RISK ** (1 / samples) * (math.e if memoryless else 1), 1.0)
     if not relative_error > 0:
         return unanimous
     # The quantile of a gamma variable with that error: by Wilson and Hilferty, or from its leading term if it is wide.

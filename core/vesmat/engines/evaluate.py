@@ -4,6 +4,7 @@ The engines are imported late, because numba takes longer to load than a closed 
 """
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 # Histograms that lack no more than this share of the runs still show what most compartments do.
 _FEW_UNFINISHED = 0.01
+# The events that take as long as a large exact solve with nv = 1. The solver's cost grows about as nv².
+_EXACT_EVENTS = 8e7
 
 
 def check_method(model: Model, method: str) -> None:
@@ -40,6 +43,18 @@ def _exact(model: Model, control: Control, wishes: Wishes, at_any_cost: bool) ->
     from vesmat.engines.exact import solver
 
     return solver.solve(model, control, solver.FULL if at_any_cost else solver.cheap(model), wishes.distributions)
+
+
+def _ssa(model: Model, settings: Settings, control: Control, wishes: Wishes) -> "Work[Result]":
+    from vesmat.engines.simulation import ensemble
+
+    return ensemble.solve(model, settings, control, wishes)
+
+
+def _is_whole(result: Result, settings: Settings) -> bool:
+    from vesmat.engines.simulation.effort import LEAN
+
+    return result.status != "ok" or (result.runs >= LEAN.fewest_runs and result.eta_se <= (settings.tol or LEAN.tol))
 
 
 def _splitting(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:
@@ -87,20 +102,27 @@ def answer(model: Model, settings: Settings, control: Control, wishes: Wishes) -
     if method == "splitting":
         return _splitting(model, settings, control, wishes)
     if method == "auto" and model.steps == 1 and wishes.tries_exact:
+        if settings.quick:
+            result = yield from _ssa(model, settings, control, replace(wishes, most_events=_EXACT_EVENTS * model.nv**2))
+            if _will_do(result, settings, wishes) and _is_whole(result, settings):
+                return result
         with contextlib.suppress(OutOfRange):
             return _exact(model, control, wishes, at_any_cost=False)
-    from vesmat.engines.simulation import ensemble
-
-    result = yield from ensemble.solve(model, settings, control, wishes)
+    result = yield from _ssa(model, settings, control, wishes)
     if method == "ssa" or _will_do(result, settings, wishes):
         return result
     return _past_the_bound(result, settings, control, wishes)
+
+
+def evaluate_together(works: "Sequence[Work[Result]]", control: Control) -> list[Result]:
+    """The results of several calls of `answer`, whose plain runs share one set of lanes."""
+    from vesmat.engines.simulation.dispatch import together
+
+    return together(works, control)
 
 
 def evaluate(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:
     if is_instant(model, settings, wishes):
         return closed_form.solve(model)
     check_method(model, settings.method)
-    from vesmat.engines.simulation.dispatch import alone
-
-    return alone(answer(model, settings, control, wishes), control)
+    return evaluate_together([answer(model, settings, control, wishes)], control)[0]

@@ -19,6 +19,10 @@ from vesmat.words import number
 
 PANELS = ("left", "middle", "right")
 BOUNDARY_SIZES = "2:300:9:log"
+# Enough to show that η ≥ 0.99 at the largest size.
+_CUT_CAP = 200_000
+# It places a boundary to half a percent, which is thinner than its line.
+_BOUNDARY_TOL = 0.004
 _CAPTION_ETAS = {2: (0.29, 0.95), 3: (0.3, 0.92)}
 _FUSION = {2: "constant", 3: "homotypic"}
 
@@ -54,7 +58,7 @@ def phase_diagram(studio: Studio, figure: int) -> Page:
         base = model.replace(ratio=ratio)
         exact, sampled = (
             studio.scan(base, {"size": CUT_SIZES}),
-            studio.scan(base, {"size": CUT_SIZES}, runs=320, max_events=10**6),
+            studio.scan(base, {"size": CUT_SIZES}, runs=320, max_events=_CUT_CAP),
         )
         layers.append(Line(sizes_of(exact), exact["eta"], f"B/A = {ratio:g}", colour))
         if figure == 2:
@@ -79,7 +83,10 @@ def boundaries(studio: Studio) -> Page:
             for alpha, colour in zip((0, 5, 50), SERIES_COLOURS, strict=False):
                 # Past these, the solver would be tried at every size and be too dear at most.
                 method = "ssa" if nv > 1 or (alpha and fusion == "homotypic") else "auto"
-                model, settings = Model(fusion=fusion, nv=nv, alpha=alpha), studio.settings(method=method)
+                model, settings = (
+                    Model(fusion=fusion, nv=nv, alpha=alpha),
+                    studio.settings(method=method, tol=_BOUNDARY_TOL),
+                )
                 found = find_boundary(model, axes, 0.5, settings, studio.control, studio.progress)
                 label = f"α = {alpha}, n_v = {nv}"
                 layers += maps.boundary_layers(axis.positions, found.crossings, label, colour, dashed=nv > 1)

@@ -11,9 +11,10 @@ from vesmat.charts.spec import Chart
 from vesmat.engines.control import Control
 from vesmat.engines.evaluate import evaluate
 from vesmat.engines.theory.closed_form import has_closed_form
+from vesmat.files.batch import Batch
 from vesmat.model import Model
-from vesmat.result import Result
-from vesmat.scans.jobs import Job, run_scan
+from vesmat.result import Result, is_sampled
+from vesmat.scans.jobs import Job, run_batch, run_scan
 from vesmat.settings import Progress, Settings, Wishes
 from vesmat.table import Table
 
@@ -37,9 +38,20 @@ class Studio:
     def scan(self, model: Model, axes: dict[str, Any], **given: Any) -> Table:
         return run_scan(model, parse_axes(axes), self.settings(**given), Job(self.control, progress=self.progress))
 
-    def phase_diagram(self, model: Model, title: str, estimate: bool = False) -> Chart:
+    def _sparing_clear_points(self, model: Model) -> Table:
+        """The default scan, except where a quick one shows that η ≥ 0.99. The exact solver is dearest there."""
+        quick, settings = self.scan(model, DEFAULT_AXES, quick=True), self.settings()
+        unclear = [place for place, result in enumerate(quick) if result.status == "ok" and is_sampled(result)]
+        batch = Batch([(quick[place].model, settings) for place in unclear], {})
+        careful = dict(zip(unclear, run_batch(batch, settings, Job(self.control, progress=self.progress)), strict=True))
+        return replace(quick, results=[careful.get(place, result) for place, result in enumerate(quick)])
+
+    def phase_diagram(self, model: Model, title: str, estimate: bool = False, spare: bool = False) -> Chart:
         """On the paper's 20×20 points, or on a finer grid where there is a closed form."""
-        table = self.scan(model, _FINE_AXES if has_closed_form(model) else DEFAULT_AXES)
+        if has_closed_form(model):
+            table = self.scan(model, _FINE_AXES)
+        else:
+            table = self._sparing_clear_points(model) if spare else self.scan(model, DEFAULT_AXES)
         return maps.grid_chart(table.axes, maps.results_array(table), title, estimate)
 
 

@@ -78,5 +78,5 @@ def oscillation(studio: Studio) -> Page:
 
 
 def full_model(studio: Studio) -> Page:
-    charts = [studio.phase_diagram(Model(**changes), title) for title, changes in _FULL_MODEL.items()]
-    return Page(charts, caption="Influx is constant unless it is called homotypic.")
+    charts = [studio.phase_diagram(Model(**changes), title, spare=True) for title, changes in _FULL_MODEL.items()]
+    return Page(charts, caption="Influx is constant unless it is called homotypic. Hatched cells have η ≥ 0.99.")

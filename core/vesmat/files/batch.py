@@ -91,10 +91,10 @@ def cell_value(field: Field, cell: Any, style: NumberStyle) -> Any:
 
 def _row_settings(flags: Settings, row: dict[str, Any], ours: bool) -> Settings:
     """A row's own settings win, except that those recorded in our own output give way to any that are asked for."""
-    asked = {name: value for name, value in vars(flags).items() if value != SETTINGS[name].default}
-    first, later = (row, asked) if ours else (asked, row)
-    if later.keys() & _EFFORT:
-        dropped = (*_EFFORT, "max_events") if ours else _EFFORT
+    first, later = (row, flags.asked()) if ours else (flags.asked(), row)
+    if later.keys() & {*_EFFORT, "quick"}:
+        # A row's own tol only sets how precise a quick answer is.
+        dropped = (*_EFFORT, "max_events") if ours else (*_EFFORT, *["quick"] * bool(row.keys() & {"method", "runs"}))
         first = {name: value for name, value in first.items() if name not in dropped}
     return Settings.parse(**first | later) if row else flags
 

@@ -2,18 +2,18 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from vesmat.axes import Axes, grid
 from vesmat.boundaries import Boundary, Crossing
-from vesmat.engines.bounds import CLEAR_ETA
 from vesmat.engines.control import Control
-from vesmat.engines.evaluate import check_method, evaluate
+from vesmat.engines.evaluate import check_method
 from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model
 from vesmat.model.fields import Field
-from vesmat.questions.roots import Probe, root_between
-from vesmat.result import is_sampled
-from vesmat.settings import Progress, Settings, Wishes
+from vesmat.questions.roots import Search
+from vesmat.result import Result, is_sampled
+from vesmat.settings import Progress, Settings
 
 LEVEL = Field("eta", "η", "level", "The value of η to find.", default=0.5, high=1.0, above_low=True, below_high=True)
 DEFAULT_AXES = {"size": "2:300:12:log"}
@@ -23,36 +23,26 @@ _TOL = 0.002
 
 
 def _crossing(model: Model, level: float, settings: Settings, control: Control) -> Crossing:
-    rough = replace(settings, runs=None, tol=None)
+    def miss(result: Result) -> tuple[float, float]:
+        eta = min(max(result.eta, 1e-300), 1 - 1e-16)
+        return math.log(eta / (1 - eta) * (1 - level) / level), result.eta_se / max(
+            eta * (1 - eta), result.eta_se, 1e-300
+        )
+
     careful = settings if settings.runs or settings.tol else replace(settings, tol=_TOL * 4 * level * (1 - level))
-
-    wishes = Wishes(brisk=True, needs_tau=level >= CLEAR_ETA)
-
-    def probe(log_ratio: float, with_care: bool) -> Probe:
-        nonlocal wishes
-        result = evaluate(model.replace(ratio=math.exp(log_ratio)), careful if with_care else rough, control, wishes)
-        if is_sampled(result):
-            wishes = replace(wishes, tries_exact=False)
-        eta, error = min(max(result.eta, 1e-300), 1 - 1e-16), result.eta_se if result.status == "ok" else 0.0
-        if result.status == "censored" and eta < level:
-            raise VesmatError(f"η is known only as a bound there, since {result.note}.")
-        miss = math.log(eta / (1 - eta) * (1 - level) / level)
-        return Probe(log_ratio, miss, error / max(eta * (1 - eta), error, 1e-300), result)
-
+    search = Search(lambda log_ratio: model.replace(ratio=math.exp(log_ratio)), miss, careful, control)
     # η falls as the ratio rises. The search starts on the side where lives are short, and so cheap to simulate.
     size = model.size or 1.0
-    last = probe(
-        math.log(4 + model.nv**0.5 * (size / 3 if model.fusion == "constant" else 6 * math.log1p(size))), False
-    )
+    last = search.side(math.log(4 + model.nv**0.5 * (size / 3 if model.fusion == "constant" else 6 * math.log1p(size))))
     step = math.log(2) if last.miss > 0 else -math.log(2)
     while math.log(_LEAST_RATIO) < last.x < math.log(_GREATEST_RATIO):
-        following = probe(last.x + step, False)
+        following = search.side(last.x + step)
         if (following.miss > 0) != (last.miss > 0):
-            root = root_between(probe, last, following)
+            root = search.root_between(last, following)
             ratio = float(f"{math.exp(root.x):.7g}")
             used = replace(careful if is_sampled(root.nearest) else Settings(), method=root.nearest.method)
             found = {"ratio": ratio, "ratio_se": ratio * root.error, "note": root.nearest.note}
-            return Crossing(model=model.replace(ratio=ratio), eta=level, **found, **vars(used))  # type: ignore[arg-type]
+            return Crossing(model=model.replace(ratio=ratio), eta=level, **found, **used.asked())  # type: ignore[arg-type]
         last, step = following, step * 1.3
     raise VesmatError(f"η stays {'above' if last.miss > 0 else 'below'} {level:g} at every ratio")
 
@@ -76,7 +66,14 @@ def find_boundary(
         except Cancelled:
             raise
         except VesmatError as error:
-            found[index] = Crossing(model=models[index], status="failed", eta=level, note=str(error), **vars(settings))
+            asked: dict[str, Any] = {"method": "auto"} | settings.asked()
+            found[index] = Crossing(
+                model=models[index],
+                status="failed",
+                eta=level,
+                note=str(error),
+                **asked,
+            )
         if progress:
             progress(len(found), len(models))
 

@@ -15,7 +15,7 @@ from vesmat.model import Model, laws_of
 from vesmat.model.fields import Field, Fields
 from vesmat.model.laws import rates
 from vesmat.model.units import Measured, Span, parse_span
-from vesmat.questions.roots import Probe, root_between
+from vesmat.questions.roots import Search
 from vesmat.result import Result, is_sampled
 from vesmat.settings import Progress, Settings, Wishes
 from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, number
@@ -37,8 +37,7 @@ ORGANELLES = {
     "ribbon": {"tau": "1000", "j": "10:100", "k": "0.001:0.01"},
 }
 
-_POINT = Wishes(brisk=True)
-_SEARCH_TOL = 0.03
+_NEAR_ENOUGH = math.sqrt(3)
 _CAREFUL_TOL = 0.005
 
 
@@ -94,30 +93,25 @@ def measured_spans(organelle: str | None, **given: Measured | None) -> dict[str,
 
 def _search(model: Model, tau: float, settings: Settings, control: Control) -> list[Solution]:
     """Walk km down from where τ is surely too short until it is far too long, and refine every crossing."""
-    rough, careful, wishes = settings, replace(settings, tol=_CAREFUL_TOL), _POINT
 
-    def probe(log_km: float, with_care: bool) -> Probe:
-        nonlocal rough, wishes
-        point, asked = model.replace(km=math.exp(log_km)), careful if with_care else rough
-        result = evaluate(point, asked, control, replace(wishes, needs_tau=with_care))
-        if is_sampled(result):
-            rough, wishes = replace(rough, tol=_SEARCH_TOL), replace(wishes, tries_exact=False)
-        if result.status == "censored" and result.tau < tau and not with_care:
-            result = evaluate(point, asked, control, replace(wishes, needs_tau=True))
-        if result.status == "censored" and result.tau < tau:
-            raise VesmatError(f"at km = {math.exp(log_km):.3g} τ is known only as a bound, since {result.note}.")
-        error = result.log10_tau_se if result.status == "ok" else 0.0
-        return Probe(log_km, (result.log10_tau - math.log10(tau)) * LN10, error * LN10, result)
+    def miss(result: Result) -> tuple[float, float]:
+        return (result.log10_tau - math.log10(tau)) * LN10, result.log10_tau_se * LN10
 
-    last = probe(math.log(20 * max(model.j, 1 / tau) * (1 + math.log(model.nv))), False)
+    search = Search(
+        lambda log_km: model.replace(km=math.exp(log_km)), miss, replace(settings, tol=_CAREFUL_TOL), control
+    )
+    last = search.side(math.log(20 * max(model.j, 1 / tau) * (1 + math.log(model.nv))))
     while last.miss > 0:  # size-dependent influx can keep τ long even here
-        last = probe(last.x + math.log(10), False)
+        last = search.side(last.x + math.log(10))
     solutions = []
-    while last.result.status == "ok" and last.miss < math.log(3 if is_sampled(last.result) else 30):
-        following = probe(last.x - (math.log(2) if last.miss > -5 else 1.5), False)
+    while last.result.status == "ok" and last.miss < math.log(3 if search.is_sampled else 30):
+        following = search.side(last.x - (math.log(2) if last.miss > -5 else 1.5))
         if (following.miss > 0) != (last.miss > 0):
-            root = root_between(probe, last, following)
-            result = probe(root.x, True).result if root.error else root.nearest
+            root = search.root_between(last, following)
+            # The nearest probe will do, with its distance added to the error, unless that would double it.
+            off = abs(math.log(root.nearest.model.km) - root.x) if root.error else 0.0
+            result = search.with_care(root.x).result if off > _NEAR_ENOUGH * root.error else root.nearest
+            root = root._replace(error=math.hypot(root.error, off * (result is root.nearest)))
             # An error in km carries over to η, whose log odds move about as fast as ln τ does.
             swing = abs((following.miss - last.miss) / (following.x - last.x)) * result.eta * (1 - result.eta)
             eta_se = math.hypot(result.eta_se if result.status == "ok" else 0.0, swing * root.error)

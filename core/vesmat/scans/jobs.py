@@ -9,7 +9,7 @@ from typing import Any
 
 from vesmat.axes import Axes, grid
 from vesmat.engines.control import Control
-from vesmat.engines.evaluate import check_method
+from vesmat.engines.evaluate import check_method, is_instant
 from vesmat.errors import OutOfRange
 from vesmat.files import saving
 from vesmat.files.batch import Batch
@@ -19,8 +19,11 @@ from vesmat.result import Result
 from vesmat.scans import cluster
 from vesmat.scans.journal import Journal
 from vesmat.scans.workload import Task, answers
-from vesmat.settings import SETTINGS, Progress, Settings
+from vesmat.settings import Progress, Settings
 from vesmat.table import Table
+
+# A scan at the default effort mentions the quick one if, after the first time, it looks like taking the second.
+_PATIENCE_SECONDS, _LONG_SECONDS = 1.5, 6.0
 
 
 @dataclass(frozen=True)
@@ -32,11 +35,8 @@ class Job:
     out: PathLike | None = None
     force: bool = False
     progress: Progress | None = None
-
-
-def _asked(settings: Settings) -> dict[str, Any]:
-    """Only what departs from the defaults identifies a request, so that a later release's new setting does not."""
-    return {name: value for name, value in vars(settings).items() if value != SETTINGS[name].default}
+    advises: bool = False
+    """Whether to mention a quicker way, which only a user's own scan has."""
 
 
 def _refuse_if_all_would_fail(tasks: list[Task]) -> None:
@@ -60,7 +60,7 @@ def _complete(tasks: list[Task], request: dict[str, Any], settings: Settings, jo
             stack.enter_context(cluster.connected(job.executor)) if isinstance(job.executor, str) else job.executor
         )
         if output:
-            request |= _asked(replace(settings, seed=None))
+            request |= replace(settings, seed=None).asked()
             journal = Journal(output, request, settings.seed, [model for model, _ in tasks])
             results = journal.results
         if results:
@@ -68,20 +68,27 @@ def _complete(tasks: list[Task], request: dict[str, Any], settings: Settings, jo
         settings = settings.seeded(journal.seed if journal else None)
         seeded = {own: own.seeded(settings.seed) for own in {own for _, own in tasks}}
 
-        started = time.perf_counter()
+        started, may_hurry = (
+            time.perf_counter(),
+            job.advises and not all(is_instant(*task) or task[1].asked().keys() - {"seed"} for task in tasks),
+        )
         missing = [index for index in range(len(tasks)) if index not in results]
         work = answers([(model, seeded[own]) for model, own in tasks], missing, job.control, executor)
         for finished in stack.enter_context(contextlib.closing(work)):
             if journal:
                 journal.record(finished)
             results.update(finished)
+            done, seconds = len(missing) - (len(tasks) - len(results)), time.perf_counter() - started
+            if may_hurry and seconds > _PATIENCE_SECONDS and seconds / done * len(missing) > _LONG_SECONDS:
+                may_hurry = False
+                logging.getLogger("vesmat").info("This will take a while. --quick gives η to ± 0.01 far sooner.")
             if job.progress:
                 job.progress(len(results), len(tasks))
         ordered = [results[index] for index in range(len(tasks))]
-        done = Table(ordered, settings=settings, seconds=time.perf_counter() - started, **table)
+        whole = Table(ordered, settings=settings, seconds=time.perf_counter() - started, **table)
         if output:
-            saving.write(done, output)
-        return done
+            saving.write(whole, output)
+        return whole
 
 
 def run_scan(model: Model, axes: Axes, settings: Settings, job: Job) -> Table:
@@ -94,5 +101,5 @@ def run_batch(batch: Batch, settings: Settings, job: Job) -> Table:
     for model, own in batch.tasks:
         # The seed that was asked for is compared by the journal, which may also supply it.
         own = replace(own, seed=None) if own.seed == settings.seed else own
-        digest.update(ascii((departures(model), _asked(own))).encode())
+        digest.update(ascii((departures(model), own.asked())).encode())
     return _complete(batch.tasks, {"table": digest.hexdigest()}, settings, job, labels=batch.labels)

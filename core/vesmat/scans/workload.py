@@ -8,20 +8,29 @@ from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecu
 from typing import Any
 
 from vesmat.engines.control import POLL_SECONDS, Control
-from vesmat.engines.evaluate import evaluate, is_instant
+from vesmat.engines.evaluate import answer, evaluate, evaluate_together, is_instant
 from vesmat.errors import Cancelled, VesmatError
 from vesmat.model import Model
 from vesmat.result import Result, failure
-from vesmat.settings import Settings, Wishes
+from vesmat.settings import Settings, Wishes, is_lean
 from vesmat.version import __version__
 
 Task = tuple[Model, Settings]
 Bundle = list[tuple[int, Task]]
 Finished = list[tuple[int, Result]]
 
-_INSTANT_BUNDLE = 512
+# Points that take microseconds go in large bundles, to spare the journal's syncs. Those that share lanes go in bundles
+# that fill them from the first round, though not so large as to leave a thread idle at the end.
+_INSTANT_BUNDLE, _SHARED_BUNDLE, _BUNDLES_PER_WORKER = 512, 128, 3
 _REMOTE_WINDOW = 4096
 _POINT = Wishes(brisk=True)
+
+
+def _failed(task: Task, error: Exception) -> Result:
+    if isinstance(error, Cancelled):
+        raise error
+    reason = str(error) if isinstance(error, VesmatError) else f"{type(error).__name__}: {error}"
+    return failure(task[0], task[1].method, reason)
 
 
 def _answer(bundle: Bundle, control: Control | None = None, version: str = __version__) -> Finished:
@@ -29,16 +38,23 @@ def _answer(bundle: Bundle, control: Control | None = None, version: str = __ver
     if version != __version__:
         raise VesmatError(f"a worker has vesmat {__version__}, but this is {version}: install the same on both.")
     control, finished = control or Control(1), []
-    for index, (model, settings) in bundle:
+    if _shares_lanes(bundle[0][1]):
+        # If one fails, each is done again by itself, so that the others are not lost.
+        with contextlib.suppress(Exception):
+            results = evaluate_together([answer(*task, control, _POINT) for _, task in bundle], control)
+            return [(index, result) for (index, _), result in zip(bundle, results, strict=True)]
+    for index, task in bundle:
         try:
-            result = evaluate(model, settings, control, _POINT)
-        except Cancelled:
-            raise
+            finished.append((index, evaluate(*task, control, _POINT)))
         except Exception as error:
-            reason = str(error) if isinstance(error, VesmatError) else f"{type(error).__name__}: {error}"
-            result = failure(model, settings.method, reason)
-        finished.append((index, result))
+            finished.append((index, _failed(task, error)))
     return finished
+
+
+def _shares_lanes(task: Task) -> bool:
+    """Whether a point has so few runs that it would leave most lanes idle."""
+    settings = task[1]
+    return (settings.quick or settings.method == "ssa") and is_lean(settings, _POINT) and not is_instant(*task)
 
 
 def _weight(task: Task) -> float:
@@ -80,15 +96,15 @@ def _collect(futures: Iterator["Future[Finished]"], window: int, control: Contro
             future.cancel()
 
 
-def _on_threads(slow: list[int], tasks: Sequence[Task], control: Control) -> Iterator[Finished]:
-    inner, left = control.child(max(1, control.workers // len(slow))), len(slow)
+def _on_threads(bundles: list[Bundle], control: Control) -> Iterator[Finished]:
+    inner, left = control.child(max(1, control.workers // len(bundles))), sum(map(len, bundles))
     with ThreadPoolExecutor(control.workers, "vesmat") as pool:
         try:
-            futures = (pool.submit(_answer, bundle, inner) for bundle in _bundles(slow, tasks, 1))
+            futures = (pool.submit(_answer, bundle, inner) for bundle in bundles)
             for finished in _collect(futures, 4 * control.workers, control):
                 left -= len(finished)
                 # Threads that run out of points lend themselves to the simulations that are still going.
-                inner.workers = max(1, control.workers // max(left, 1))
+                inner.workers = max(1, control.workers * len(bundles[-1]) // max(left, len(bundles[-1])))
                 yield finished
         finally:
             inner.stop()
@@ -113,17 +129,22 @@ def answers(
 ) -> Generator[Finished, None, None]:
     """The results of the tasks with the given indices, as they finish. Closing the generator stops the work."""
     instant: list[int] = []
-    slow: list[int] = []
+    sharing: list[int] = []
+    alone: list[int] = []
     for index in indices:
-        (instant if is_instant(*tasks[index]) else slow).append(index)
-    if not keep_order:
+        (instant if is_instant(*tasks[index]) else sharing if _shares_lanes(tasks[index]) else alone).append(index)
+    for slow in () if keep_order else (sharing, alone):
         slow.sort(key=lambda index: -_weight(tasks[index]))
-    quick = _bundles(instant, tasks, _INSTANT_BUNDLE)
+    size = min(_SHARED_BUNDLE, 1 + len(sharing) // (_BUNDLES_PER_WORKER * control.workers))
+    bundles, at_once = (
+        [*_bundles(alone, tasks, 1), *_bundles(sharing, tasks, size)],
+        _bundles(instant, tasks, _INSTANT_BUNDLE),
+    )
     if executor is not None:
-        yield from _on_executor(executor, itertools.chain(_bundles(slow, tasks, 1), quick), control)
+        yield from _on_executor(executor, itertools.chain(bundles, at_once), control)
         return
-    for bundle in quick:
+    for bundle in at_once:
         control.check()
         yield _answer(bundle, control)
-    if slow:
-        yield from _on_threads(slow, tasks, control)
+    if bundles:
+        yield from _on_threads(bundles, control)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from vesmat.engines.bounds import CLEAR_ETA
 from vesmat.engines.simulation.tally import Tally
 from vesmat.model import Model
-from vesmat.settings import Settings, Wishes
+from vesmat.settings import QUICK_TOL, Settings, Wishes, is_lean
 
 # The first round only shows what a run costs. Each later one is at most 7 times all before it, so that a surprise is
 # met early; it is short enough to report progress about once a second, and its buffer stays at 5 MB.
@@ -24,9 +24,8 @@ _EVENTS_PER_START = 200  # generous, so that a heavy tail of mostly tiny runs is
 _STUCK_EVENTS = 5e7
 # An ensemble that is stuck, with more than this to go, is not finished.
 _HOPELESS_EVENTS = 1e9
-# A run that has budded this many times its size shows that η > 0.99. A first round's bound is only sure of 44 % of
-# that, so it needs more.
-_TELLING_TURNOVERS, _SURELY_TELLING_TURNOVERS = 150, 250
+# A run that has budded this many times its size shows that η > 0.99, even if it is cut off.
+_TELLING_TURNOVERS = 150
 
 
 class Effort(NamedTuple):
@@ -41,21 +40,38 @@ class Effort(NamedTuple):
     """The error of a handful of runs is itself too uncertain to stop on."""
     cap: int
     """The least cap on one run's events."""
+    telling_turnovers: int = _TELLING_TURNOVERS
+    cap_growth: int = 10
     most_events: float = 2e9
     """Where to give up on the error, after some five seconds."""
     chasing_events: float = 2e9
     """Where to give up on rare survivors."""
+    gives_up: bool = False
+    """Whether to stop as soon as `most_events` are seen not to be enough, because another method stands by."""
 
 
 # Enough runs for a smooth histogram.
 THOROUGH = Effort(tol=0.003, free_events=3e8, usual_runs=10_000, fewest_runs=64, cap=10_000_000)
 BRISK = Effort(tol=0.008, free_events=1e7, usual_runs=10_000, fewest_runs=64, cap=1_000_000)
+# No more than the tolerance needs. Very short runs cost less than the Python around them, so they get a higher floor.
+LEAN = Effort(
+    tol=QUICK_TOL,
+    free_events=2e4,
+    usual_runs=400,
+    fewest_runs=48,
+    cap=5000,
+    telling_turnovers=120,
+    cap_growth=3,
+    most_events=math.inf,
+)
 
 
 def effort_for(settings: Settings, wishes: Wishes) -> Effort:
-    effort = BRISK if wishes.brisk else THOROUGH
+    effort = LEAN if is_lean(settings, wishes) else BRISK if wishes.brisk else THOROUGH
     if settings.tol:
-        effort = effort._replace(tol=settings.tol, usual_runs=512, most_events=math.inf)
+        effort = effort._replace(tol=settings.tol, usual_runs=min(effort.usual_runs, 512), most_events=math.inf)
+    if wishes.most_events:
+        return effort._replace(most_events=wishes.most_events, chasing_events=wishes.most_events, gives_up=True)
     # Beyond this, splitting is the cheaper way to rare survivors.
     return effort._replace(chasing_events=1e8) if settings.method == "auto" else effort
 
@@ -71,9 +87,9 @@ def caps(model: Model, settings: Settings, effort: Effort) -> list[int]:
 
     if settings.runs is not None:
         return [max(_CAP_WITH_RUNS, cap_for(_TELLING_TURNOVERS))]
-    ladder = [max(effort.cap, cap_for(_SURELY_TELLING_TURNOVERS))]
+    ladder = [max(effort.cap, cap_for(effort.telling_turnovers))]
     while ladder[-1] < min(_LARGEST_CAP, effort.most_events / _FIRST_ROUND) / 3:
-        ladder.append(min(10 * ladder[-1], _LARGEST_CAP))
+        ladder.append(min(effort.cap_growth * ladder[-1], _LARGEST_CAP))
     return ladder
 
 
@@ -103,7 +119,8 @@ def runs_wanted(tally: Tally, settings: Settings, effort: Effort, last_cap: bool
     error = tally.eta()[1]
     for_tol = _SPARE_RUNS * tally.runs * (error / effort.tol) ** 2 if error > effort.tol else 0
     wanted = max(for_tol, effort.fewest_runs, min(effort.free_events / cost, effort.usual_runs))
-    return min(wanted, _affordable(effort.most_events, tally))
+    affordable = _affordable(effort.most_events, tally)
+    return 0 if effort.gives_up and wanted > affordable else min(wanted, affordable)
 
 
 def runs_to_trust(tally: Tally, excess: float, events: float) -> float:

@@ -1,6 +1,7 @@
 """Running sums and histograms of finished runs. They take the same memory for any number of runs."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from vesmat.engines.bounds import LN10, lower_bounds, sure_share
 from vesmat.engines.control import Control
 from vesmat.engines.jit import REAL, REAL_ROWS, WHOLE_ROWS, helper, kernel
 from vesmat.engines.simulation.arithmetic import as_bits
+from vesmat.engines.simulation.core import SETTLING_RELAXATIONS, relaxation_events
 from vesmat.model import Model
 
 # A histogram bin is a float's leading bits: 512 bins an octave, so whole numbers up to 1024 each have their own.
@@ -155,14 +157,16 @@ class Tally:
         One very long run can make a mean so uncertain that the others alone give the better bound.
         """
         runs, (eta, eta_se), sites = self.runs, self.eta(), self._sums[ALL][_B] / self._model.nv
+        settled = SETTLING_RELAXATIONS * relaxation_events(self._model)
+        share = partial(sure_share, samples=runs, memoryless=2 * self.censored > runs and self.longest_run > settled)
         ways = [self._without_longest(count) for count in (0, _LONGEST) if count < runs]
         time, vesicles = (
-            max(total * sure_share(error / total, runs) if total else 0.0 for total, error in sums)
+            max(total * share(error / total) if total else 0.0 for total, error in sums)
             for sums in zip(*ways, strict=True)
         )
         odds = vesicles / sites
         if 0 < eta < 1:  # a survivor adds to both sides of the ratio, which is then surer than either
-            odds = max(odds, self._sums[ALL][_V] / sites * sure_share(eta_se / eta / (1 - eta), runs))
+            odds = max(odds, self._sums[ALL][_V] / sites * share(eta_se / eta / (1 - eta)))
         return lower_bounds(odds / (1 + odds), math.log(time / runs / self._model.km), vesicles / runs)
 
     def distributions(self) -> dict[str, Distribution]:
