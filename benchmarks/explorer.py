@@ -43,26 +43,31 @@ def first_frame(command: list[object]) -> float:
         return seconds_until(terminal, b"influx")
 
 
-def latency(flags: list[object]) -> None:
-    with Terminal([*EXPLORER, *flags], SIZE) as terminal:
+def mapping(flags: list[object]) -> None:
+    """On one worker: how soon the map follows a change of α, and how soon keys are answered meanwhile."""
+    with Terminal([*EXPLORER, "--workers", 1, *flags], SIZE) as terminal:
         terminal.wait_for("A immature")
-        terminal.send("3\t")
-        terminal.wait_for("pending")
-        terminal.read_for(1)
-        waits = []
-        for key, answer in [("\x1b[B", b"matures."), ("\x1b[A", b"scale")] * 30:
-            terminal.send(key)
-            waits.append(seconds_until(terminal, answer))
-            terminal.read_for(0.07)
-        if "mapping" not in terminal.text:
-            raise SystemExit("the map finished before the keys did")
+        terminal.send("3\t" + "\x1b[B" * 6)
+        terminal.wait_for("± 0.01")
+        coarse, fine, waits = [], [], []
+        for _ in range(3):
+            terminal.read_for(1)
+            terminal.send("]")
+            coarse.append(seconds_until(terminal, b"computed"))
+            fine.append(coarse[-1] + seconds_until(terminal, b"0.01"))
+        for turn in range(30):
+            terminal.send("" if turn % 5 else "]")
+            for key, answer in (("\x1b[A", b"Homotypic"), ("\x1b[B", b"speed")):
+                terminal.read_for(0.07)
+                terminal.send(key)
+                waits.append(seconds_until(terminal, answer))
         started = time.perf_counter()
         terminal.process.terminate()
         terminal.finish()
         ended = time.perf_counter() - started
     median, slow = np.percentile(waits, [50, 95]) * 1e3
     print(
-        f"While mapping {' '.join(map(str, flags))}: "
+        f"Mapping {' '.join(map(str, flags))}: coarse in {np.median(coarse):.2f} s, ± 0.01 in {np.median(fine):.1f} s; "
         f"a key takes {median:.0f} ms, 95th percentile {slow:.0f}; SIGTERM {ended:.2f} s"
     )
 
@@ -101,8 +106,8 @@ def main() -> None:
         {"ours": partial(first_frame, EXPLORER), "empty": partial(first_frame, [sys.executable, "-c", EMPTY_APP])}
     )
     print(f"First frame: {best['ours']:.2f} s, {best['ours'] / best['empty']:.2f} times an empty Textual app's")
-    latency(["--fusion", "homotypic"])
-    latency(["--fusion", "homotypic", "--nv", 10])
+    for flags in ([], ["--nv", 10], ["--alpha", 50], ["--steps", "inf"]):
+        mapping(["--fusion", "homotypic", "--size", 26, "--ratio", 8, *flags])
     print("Output at 120x40")
     bandwidth([])
     bandwidth(["--low-bandwidth"])

@@ -16,7 +16,7 @@ from vesmat import Model
 from vesmat.charts.spec import PENDING
 from vesmat.figures.catalogue import FIGURES
 from vesmat_tui.cli.app import app as commands
-from vesmat_tui.explorer import bars, survey
+from vesmat_tui.explorer import bars, known, survey
 from vesmat_tui.plots.look import Look
 
 
@@ -202,9 +202,10 @@ async def test_zoom_and_pan_reuse_what_is_computed(app, pilot, monkeypatch):
     monkeypatch.setattr(
         survey,
         "answers",
-        lambda tasks, *rest, **named: (asked.append(len(tasks)), answers(tasks, *rest, **named))[1],
+        lambda tasks, *rest, **named: (asked.append(asked.pop() + len(tasks)), answers(tasks, *rest, **named))[1],
     )
     for key in "3+-L":
+        asked.append(0)
         await press(pilot, key)
         await settled(pilot)
     assert asked[0] == 33 * 33
@@ -226,13 +227,54 @@ async def test_the_command_remakes_a_map_over_any_axes(app, pilot):
 
 
 @journey(model=Model(fusion="homotypic"))
-async def test_the_map_comes_coarse_first(app, pilot):
+async def test_the_map_comes_cursor_first_then_coarse_then_quick_then_exact(app, pilot, monkeypatch):
+    reports, report = [], survey.Job.report
+    monkeypatch.setattr(survey.Job, "report", lambda job, value: (reports.append(value), report(job, value)))
     await press(pilot, "3")
-    await until(pilot, lambda: (found := app.map.surveys.get("mapping")) and np.isfinite(found.values["eta"]).all())
-    kinds = app.map.surveys["mapping"].kinds
-    assert ((kinds[::8, ::8] == PENDING).any(), (kinds[1::2, 1::2] == PENDING).all()) == (False, True)
+    await until(
+        pilot,
+        lambda: (
+            (found := app.map.surveys.get("mapping"))
+            and 0 < found.quick < 33 * 33
+            and not (found.kinds == PENDING).any()
+        ),
+    )
+    cursor, coarse, *_ = (found for found in reports if isinstance(found, survey.Survey))
+    assert np.argwhere(cursor.kinds != PENDING).tolist() == [app.map.cursor]
+    assert (np.isfinite(coarse.values["eta"]).all(), (coarse.kinds != PENDING).sum()) == (True, 26)
+    assert ("% exact" in screen_text(app), "--quick" in app.view.command()) == (True, True)
     await press(pilot, "1")
     assert "mapping" not in app.session.workers.running
+
+
+@journey(model=Model(size=8, ratio=5, fusion="homotypic"))
+async def test_the_map_refines_goes_idle_and_computes_nothing_twice(app, pilot, monkeypatch):
+    app.map.set_axes("fusion", "budding")
+    await press(pilot, "3")
+    await settled(pilot)
+    await shown(pilot, "all exact")
+    first, asked, answers = app.map.surveys["mapping"], [], survey.answers
+    monkeypatch.setattr(
+        survey, "answers", lambda tasks, *rest, **named: asked.extend(tasks) or answers(tasks, *rest, **named)
+    )
+    app.attempt(lambda: app.session.set_model(app.session.model.replace(km=3)))
+    assert (app.map.scene().stale, app.map.scene().survey) == (True, first)
+    await settled(pilot)
+    second = app.map.surveys["mapping"]
+    assert (app.map.scene().stale, second.results[1, 1].tau) == (False, pytest.approx(first.results[1, 1].tau / 3))
+    for key in "u13":
+        await press(pilot, key)
+        await settled(pilot)
+    assert (asked, app.map.surveys["mapping"].results[1, 1].tau) == ([], first.results[1, 1].tau)
+
+
+def test_the_maps_cache_is_bounded(monkeypatch):
+    monkeypatch.setattr(known, "_MOST_RESULTS", 3)
+    cache = known.Cache()
+    for j in range(1, 6):
+        cache.put(known.Known(vesmat.run(Model(j=j)), True))
+        assert cache.get(Model(j=1), 0)
+    assert (len(cache), cache.get(Model(j=3), 0)) == (3, None)
 
 
 @journey()

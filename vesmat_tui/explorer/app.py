@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -316,6 +317,7 @@ class Explorer(App[str]):
         await self._begin()  # a key typed ahead may come first
         if len(self.screen_stack) == 1:
             event.prevent_default()
+            self.session.workers.last_wanted = time.monotonic()
             self._say("")
             self.active_form.refusal = ""
             self.attempt(partial(self._type, self.editor, event) if self.editor else partial(self._press, event))

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rich.text import Text
 
@@ -16,8 +17,14 @@ from vesmat_tui.explorer.surface import Words, ends, fitting, one_line
 from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.look import Look
 
-_QUIET = ("live", "drawing")
 _GAUGE = 10
+_FIRST_ESTIMATE_EVENTS = 1e7
+
+
+def _first_estimate(model: Model, settings: Settings, job: Job) -> Result:
+    """A short simulation, to show while a better method works. It may be only a bound."""
+    wishes = Wishes(brisk=True, most_events=_FIRST_ESTIMATE_EVENTS)
+    return evaluate(model, replace(settings, method="ssa", quick=True), job.control, wishes)
 
 
 class Answers(Words):
@@ -39,6 +46,7 @@ class Answers(Words):
             if not is_instant(model, settings):
                 job.pause(SETTLE_SECONDS)
                 job.needs(ENGINES)
+                job.report(_first_estimate(model, settings, job))
             return evaluate(model, settings, job.control, Wishes(progress=job.progress, partial=job.report))
 
         self._session.workers.start("solving", work, self._received)
@@ -50,7 +58,7 @@ class Answers(Words):
 
     def _progress(self, roomy: bool) -> Text:
         style = self._session.look.styled
-        jobs = [job for name, job in self._session.workers.running.items() if not name.startswith(_QUIET)]
+        jobs = self._session.workers.awaited()
         if not jobs:
             return Text()
         job = max(jobs, key=lambda job: job.share_done is not None)

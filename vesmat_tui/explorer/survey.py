@@ -1,9 +1,8 @@
-"""Computing the explorer's map: coarse first, then finer, from a cache where it can."""
+"""Computing the explorer's map: the cursor's cell, a coarse grid, finer ones to ± 0.01, and at leisure exact values."""
 
 import contextlib
-import threading
+import math
 import time
-from collections import OrderedDict
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,35 +12,23 @@ from vesmat.charts.spec import PENDING
 from vesmat.engines.evaluate import is_instant
 from vesmat.errors import InputError
 from vesmat.model import Model, with_checked
-from vesmat.result import Result, failure
+from vesmat.result import failure, is_sampled
 from vesmat.scans.workload import answers
 from vesmat.settings import Settings
 from vesmat.words import sure_value
+from vesmat_tui.explorer.known import Cache, Known
 from vesmat_tui.explorer.lattice import Ruler
 from vesmat_tui.explorer.session import SETTLE_SECONDS
 from vesmat_tui.explorer.workers import DRAWING, ENGINES, Job
 
 STRIDES = (8, 4, 2, 1)
-_CACHED = 30_000
-_REPORT_SECONDS = 0.4
 
+# Drawing a frame takes the interpreter from the simulation, and exact values change the picture little.
+_REPORT_SECONDS, _REFINED_REPORT_SECONDS = 0.6, 1.5
+# Exact values are asked for this many at a time, between looks at whether anything else is wanted.
+_REFINED_AT_ONCE = 16
 
-class Cache:
-    """Results by model and seed, of which the oldest are dropped."""
-
-    def __init__(self) -> None:
-        self._results: OrderedDict[Model, Result] = OrderedDict()
-        self._lock = threading.Lock()
-
-    def get(self, model: Model, seed: int | None) -> Result | None:
-        result = self._results.get(model)
-        return result if result and result.seed in (None, seed) else None
-
-    def put(self, result: Result) -> None:
-        with self._lock:
-            self._results[result.model] = result
-            if len(self._results) > _CACHED:
-                self._results.popitem(last=False)
+Place = tuple[int, int]
 
 
 def _taken(ruler: Ruler, stride: int) -> np.ndarray:
@@ -58,61 +45,126 @@ class Survey:
     kinds: np.ndarray
     values: dict[str, np.ndarray]
     """By quantity. A pending point has what the coarser points around it suggest."""
-    whole: tuple[np.ndarray, np.ndarray]
-    """The rows and columns of the finest grid that has no pending point."""
+    whole: tuple[np.ndarray, np.ndarray] | None
+    """The rows and columns of the finest grid that has no pending point, if there is one yet."""
+    quick: int
+    """How many points are quick estimates."""
+    sampled: int
 
 
-def _survey(x: Ruler, y: Ruler, results: np.ndarray, estimates: np.ndarray) -> Survey:
-    def gather(read: object, pending: float) -> np.ndarray:
-        return np.array([read(r) if r else pending for r in results.ravel()]).reshape(results.shape)  # type: ignore[operator]
+class _Surveyor:
+    def __init__(self, job: Job, x: Ruler, y: Ruler, seed: int, cache: Cache) -> None:
+        self._job, self._rulers, self._seed, self._cache = job, (x, y), seed, cache
+        shape = len(x.values), len(y.values)
+        self._results, self._kinds = np.full(shape, None), np.full(shape, PENDING)
+        self._values = {name: np.full(shape, np.nan) for name in (*QUANTITIES, "estimate")}
+        self._quick, self._sampled = np.zeros((2, *shape), bool)
+        self.models: dict[Place, Model] = {}
+        self._reported = time.monotonic()
 
-    kinds = gather(kind_of, PENDING)
-    values = {name: gather(lambda result, name=name: sure_value(result, name), np.nan) for name in QUANTITIES}
-    for stride in reversed(STRIDES):
-        rows, columns = _taken(x, stride), _taken(y, stride)
-        if not (kinds[np.ix_(rows, columns)] == PENDING).any():
-            for known in values.values() if stride > 1 else ():
-                guess = np.array([np.interp(range(len(kinds)), rows, known[rows, column]) for column in columns]).T
-                guess = np.array([np.interp(range(kinds.shape[1]), columns, row) for row in guess])
-                known[kinds == PENDING] = guess[kinds == PENDING]
-            break
-    return Survey(x, y, results.copy(), kinds, values | {"estimate": estimates}, (rows, columns))
+    def _note(self, place: Place, known: Known) -> None:
+        result = self._results[place] = known.result
+        self._kinds[place], self._quick[place], self._sampled[place] = (
+            kind_of(result),
+            not known.final,
+            is_sampled(result),
+        )
+        for name in QUANTITIES:
+            self._values[name][place] = sure_value(result, name)
+
+    def look_up(self, model: Model, places: list[Place]) -> list[Place]:
+        """Take what the cache has, and return the places that it lacks."""
+        (x, y), missing = self._rulers, []
+        across, up = x.values, y.values
+        for place in places:
+            try:
+                point = self.models[place] = with_checked(
+                    model, {x.field.name: across[place[0]], y.field.name: up[place[1]]}
+                )
+            except InputError as error:
+                self._note(place, Known(failure(model, "auto", str(error)), True))
+                continue
+            self._values["estimate"][place] = estimated_eta(point)
+            if known := self._cache.get(point, self._seed):
+                self._note(place, known)
+            else:
+                missing.append(place)
+        self._job.control.check()
+        return missing
+
+    def compute(self, places: list[Place], quick: bool, report_seconds: float = math.inf) -> None:
+        tasks = [(self.models[place], Settings(seed=self._seed, quick=quick)) for place in places]
+        with contextlib.closing(answers(tasks, range(len(tasks)), self._job.control, keep_order=not quick)) as work:
+            for finished in work:
+                for index, result in finished:
+                    known = Known(result, final=not (quick and is_sampled(result)))
+                    self._note(places[index], known)
+                    self._cache.put(known)
+                if quick:
+                    self._job.progress(int((self._kinds != PENDING).sum()), len(self.models))
+                if time.monotonic() > self._reported + report_seconds:
+                    self.report()
+
+    def refinable(self) -> list[Place]:
+        """The quick estimates that could be exact, those nearest η = 0.5 first."""
+        places = [place for place, model in self.models.items() if self._quick[place] and model.steps == 1]
+        return sorted(places, key=lambda place: abs(self._values["eta"][place] - 0.5))
+
+    def survey(self) -> Survey:
+        (x, y), pending = self._rulers, self._kinds == PENDING
+        values, whole = {name: known.copy() for name, known in self._values.items()}, None
+        for stride in reversed(STRIDES):
+            rows, columns = _taken(x, stride), _taken(y, stride)
+            if not pending[np.ix_(rows, columns)].any():
+                whole = rows, columns
+                for known in (values[name] for name in QUANTITIES if stride > 1):
+                    guess = np.array([np.interp(range(len(pending)), rows, known[rows, c]) for c in columns]).T
+                    guess = np.array([np.interp(range(pending.shape[1]), columns, row) for row in guess])
+                    known[pending] = guess[pending]
+                break
+        counts = int(self._quick.sum()), int(self._sampled.sum())
+        return Survey(x, y, self._results.copy(), self._kinds.copy(), values, whole, *counts)
+
+    def report(self) -> None:
+        self._job.report(self.survey())
+        self._reported = time.monotonic()
 
 
-def survey(job: Job, model: Model, x: Ruler, y: Ruler, seed: int, cache: Cache, finest: int = 1) -> Survey:
-    """Answer the map's points down to a stride of `finest`, reporting on the way."""
+def survey(job: Job, model: Model, x: Ruler, y: Ruler, seed: int, cache: Cache, cursor: Place | None) -> Survey:
+    """Answer the map's points, reporting on the way.
+
+    A map without a cursor is only for comparing, and stays coarser.
+    """
     job.needs(DRAWING)
-    settings, across, up = Settings(seed=seed), x.values, y.values
-    results, estimates = np.full((len(across), len(up)), None), np.full((len(across), len(up)), np.nan)
-    places = dict.fromkeys(
-        (i, j) for s in STRIDES if s >= finest for i in _taken(x, s).tolist() for j in _taken(y, s).tolist()
-    )
-    tasks, where = [], []
-    for i, j in places:
-        job.control.check()
-        try:
-            point = with_checked(model, {x.field.name: across[i], y.field.name: up[j]})
-        except InputError as error:
-            results[i, j] = failure(model, "auto", str(error))
-            continue
-        results[i, j], estimates[i, j] = cache.get(point, seed), estimated_eta(point)
-        if results[i, j] is None:
-            tasks.append((point, settings))
-            where.append((i, j))
-    if not all(is_instant(*task) for task in tasks):
-        job.report(_survey(x, y, results, estimates))
-        job.pause(SETTLE_SECONDS)
-        job.needs(ENGINES)
-    done, reported = 0, time.monotonic()
+    surveyor = _Surveyor(job, x, y, seed, cache)
 
-    with contextlib.closing(answers(tasks, range(len(tasks)), job.control, keep_order=True)) as work:
-        for finished in work:
-            for index, result in finished:
-                results[where[index]] = result
-                cache.put(result)
-            done += len(finished)
-            job.progress(done, len(tasks))
-            if time.monotonic() > reported + _REPORT_SECONDS:
-                job.report(_survey(x, y, results, estimates))
-                reported = time.monotonic()
-    return _survey(x, y, results, estimates)
+    def grid(stride: int) -> list[Place]:
+        return [(i, j) for i in _taken(x, stride).tolist() for j in _taken(y, stride).tolist()]
+
+    first = list(dict.fromkeys([*[cursor or (0, 0)], *grid(STRIDES[0])]))
+    rest = list(
+        dict.fromkeys(place for s in STRIDES[1 : None if cursor else -1] for place in grid(s) if place not in first)
+    )
+    missing = surveyor.look_up(model, first)
+    if not all(is_instant(surveyor.models[place], Settings()) for place in missing):
+        job.pause(SETTLE_SECONDS / 4)
+        job.needs(ENGINES)
+        surveyor.compute(missing[:1], quick=True)
+        surveyor.report()
+        surveyor.compute(missing[1:], quick=True)
+        surveyor.report()
+        missing = []
+    missing += surveyor.look_up(model, rest)
+    if not all(is_instant(surveyor.models[place], Settings()) for place in missing):
+        job.needs(ENGINES)
+    half = set(grid(STRIDES[-2]))
+    for finest in (False, True):
+        surveyor.compute([place for place in missing if (place not in half) == finest], True, _REPORT_SECONDS)
+    if cursor and (places := surveyor.refinable()):
+        job.needs(ENGINES)
+        job.at_leisure = True
+        surveyor.report()
+        for start in range(0, len(places), _REFINED_AT_ONCE):
+            job.wait_for_others()
+            surveyor.compute(places[start : start + _REFINED_AT_ONCE], False, _REFINED_REPORT_SECONDS)
+    return surveyor.survey()

@@ -10,6 +10,7 @@ import logging
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,8 @@ DRAWING = ("plotext", "contourpy", "vesmat.charts.catalogue", "vesmat_tui.plots.
 ENGINES = (*DRAWING, "vesmat.engines.simulation.tracing", "vesmat.engines.exact.solver", "scipy.integrate")
 
 _NICENESS = 10
+_LEISURE_SECONDS = 0.5
+_ENDLESS = ("live", "drawing")
 _importing = threading.Lock()
 
 
@@ -34,6 +37,8 @@ class Job:
         self.control = Control(workers.threads, self.cancelled)
         self.share_done: float | None = None
         self.finished = self.posted = False
+        self.at_leisure = False
+        """Whether all that is left of the work is a refinement, which nobody waits for."""
         self.reports: list[Any] = []
         self.error: Exception | None = None
 
@@ -55,6 +60,14 @@ class Job:
     def pause(self, seconds: float) -> None:
         self.cancelled.wait(seconds)
         self.control.check()
+
+    def wait_for_others(self) -> None:
+        """Until no key has been pressed for a while, and no other work is being waited for."""
+        while (
+            any(job is not self for job in self._workers.awaited())
+            or time.monotonic() < self._workers.last_wanted + _LEISURE_SECONDS
+        ):
+            self.pause(_LEISURE_SECONDS / 5)
 
     def needs(self, modules: tuple[str, ...]) -> None:
         """Import on one thread at a time: packages with circular imports can fail if two threads enter them."""
@@ -100,6 +113,12 @@ class Workers:
         self.post, self.threads, self._fail = post, threads, fail
         self.running: dict[str, Job] = {}
         self.imported: set[str] = set()
+        self.last_wanted = 0.0
+        """When the user last did something."""
+
+    def awaited(self) -> list[Job]:
+        """The work whose end the user is waiting for."""
+        return [job for name, job in list(self.running.items()) if not (name.startswith(_ENDLESS) or job.at_leisure)]
 
     def start(
         self, name: str, work: Callable[[Job], Any], receive: Callable[[Any], None], background: bool = True

@@ -34,10 +34,10 @@ def _nearest(values: np.ndarray, across: np.ndarray, up: np.ndarray) -> np.ndarr
     return values[np.ix_(np.round(across).astype(int), np.round(up).astype(int))][:, ::-1]
 
 
-def _paint(canvas: Canvas, box: Box, shares: np.ndarray) -> None:
+def _paint(canvas: Canvas, box: Box, shares: np.ndarray, dimmed: bool) -> None:
     """`shares` has two rows for each row of cells, from 0 to 1 along the ramp; NaN stays blank."""
     look, cells = canvas.look, box.cells
-    ramp = look.ramp
+    ramp = look.dim_ramp if dimmed else look.ramp
 
     def steps(values: np.ndarray) -> np.ndarray:
         return np.where(
@@ -47,7 +47,9 @@ def _paint(canvas: Canvas, box: Box, shares: np.ndarray) -> None:
     characters, foregrounds, backgrounds, solids = np.array([*ramp, (" ", None, None, None)], object).T
     upper, lower, both = steps(shares[::2]), steps(shares[1::2]), steps((shares[::2] + shares[1::2]) / 2)
     canvas.behind[cells] = solids[both]
-    inks = [look.on_shade((step + 0.5) / len(ramp)) for step in range(len(ramp))]
+    inks = [
+        look.on_shade(0.0 if dimmed and look.half_blocks else (step + 0.5) / len(ramp)) for step in range(len(ramp))
+    ]
     canvas.contrast[cells] = np.array([*inks, None], object)[both]
     if look.half_blocks:
         split = (upper != lower) & (both < len(ramp))
@@ -60,8 +62,12 @@ def _paint(canvas: Canvas, box: Box, shares: np.ndarray) -> None:
 
 def draw_heat(canvas: Canvas, box: Box, chart: Chart, heat: Heat) -> None:
     across, up = _places(chart.x, heat.x, box.width), _places(chart.y, heat.y, 2 * box.height)
-    _paint(canvas, box, np.clip(_sampled(np.clip(heat.scale.fraction(heat.values), -1, 2), across, up), 0, 1))
-    kinds = _nearest(heat.kinds, across, _places(chart.y, heat.y, box.height)).T
+    _paint(
+        canvas, box, np.clip(_sampled(np.clip(heat.scale.fraction(heat.values), -1, 2), across, up), 0, 1), heat.dimmed
+    )
+    # Without greys to dim a map with, all its cells are marked as pending.
+    known = np.full_like(heat.kinds, PENDING) if heat.dimmed and not canvas.look.half_blocks else heat.kinds
+    kinds = _nearest(known, across, _places(chart.y, heat.y, box.height)).T
     rows, columns = np.indices(kinds.shape)
     # Marks are sparse where a region is wide, so that its colour shows, but no narrow region goes without.
     begins = np.column_stack([np.ones(box.height, bool), kinds[:, 1:] != kinds[:, :-1]])
@@ -80,6 +86,6 @@ def bar_ticks(heat: Heat, height: int) -> list[tuple[float, str]]:
 
 
 def draw_colour_bar(canvas: Canvas, box: Box, heat: Heat) -> None:
-    _paint(canvas, box, np.repeat(np.linspace(1, 0, 2 * box.height)[:, None], box.width, axis=1))
+    _paint(canvas, box, np.repeat(np.linspace(1, 0, 2 * box.height)[:, None], box.width, axis=1), heat.dimmed)
     for value, label in bar_ticks(heat, box.height):
         canvas.write(box.left + box.width + 1, box.row(float(heat.scale.fraction(value))), label, "muted")

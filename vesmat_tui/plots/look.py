@@ -64,6 +64,8 @@ _RAMPS = {
     ),
     0: tuple(Shade(character, None, None, None) for character in " ░▒▓█"),
 }
+# Few greys, so that a dimmed map costs few bytes.
+_GREYS = _solid([f"color({code})" for code in range(235, 244, 2)])
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,10 @@ class Look:
             return _RAMPS[self.colours]
         colours = _RAMPS[self.colours][len(_RAMPS[self.colours]) // 4 * self.dark :]
         return tuple(Shade(c, colours[i * len(colours) // 8].solid, None, None) for i, c in enumerate(".:-=+*#%"))
+
+    @property
+    def dim_ramp(self) -> tuple[Shade, ...]:
+        return _GREYS if self.half_blocks else self.ramp
 
     def text(self, text: str) -> str:
         return spelt_out(printable(text)) if self.ascii else printable(text)

@@ -9,18 +9,21 @@ from textual import events
 
 from vesmat.charts.maps import QUANTITIES, value_name
 from vesmat.charts.spec import PENDING
+from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.errors import InputError
 from vesmat.model import Model
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
+from vesmat.settings import QUICK_TOL
 from vesmat.table import Table
 from vesmat.words import METHODS, stated
 from vesmat_tui.command_lines import command_line
 from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.known import Cache
 from vesmat_tui.explorer.lattice import ruler_for
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import Attempt, Session
-from vesmat_tui.explorer.surface import fitting
-from vesmat_tui.explorer.survey import Cache, Survey, survey
+from vesmat_tui.explorer.surface import ends, fitting
+from vesmat_tui.explorer.survey import Survey, survey
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.map_scene import MapScene, sparkline
 
@@ -38,7 +41,7 @@ class MapView(View):
         "η over two parameters, with the rest as in the form. Light means vesicular exchange and dark means "
         "maturation; ◆ is the model in the form. The arrows or the mouse move the cursor, which pans the map at its "
         "edges, and enter loads that point into the form. Hatched cells are lower bounds, and dotted ones are not "
-        "computed yet. Tab gives the arrows back to the form."
+        "computed yet; a grey map is the one before your last change. Tab gives the arrows back to the form."
     )
     JOBS = ("mapping", "pinned map")
 
@@ -46,6 +49,8 @@ class MapView(View):
         super().__init__(session)
         self._cache = Cache()
         self.surveys: dict[str, Survey] = {}
+        self.stale: Survey | None = None
+        """The map before the last change, which is shown dimmed until the new one covers it."""
         self.quantity, self.estimate = _QUANTITIES[0], False
         self.rulers = [ruler_for(PARAMETERS[name], session.model) for name in STEADY]
         self.cursor = [0, 0]
@@ -73,7 +78,7 @@ class MapView(View):
     def point(self, model: Model, place: list[int]) -> Model:
         return model.replace(**{r.field.name: r.values[i] for r, i in zip(self.rulers, place, strict=True)})
 
-    def _ensure(self, name: str, model: Model | None, finest: int) -> None:
+    def _ensure(self, name: str, model: Model | None, cursor: tuple[int, int] | None) -> None:
         try:
             # A change to a parameter on an axis moves the mark, and leaves the map as it is.
             corners = model and [self.point(model, [i, i]) for i in (0, -1)]
@@ -81,22 +86,25 @@ class MapView(View):
             corners = [model] if model else None
         if not self.is_new(name, (corners, *self.rulers, self.session.seed)):
             return
-        if self.surveys.pop(name, None):
-            self.plot.clear(self.WAITING)
+        old = self.surveys.pop(name, None)
+        if cursor and old and old.whole:
+            self.stale = old
 
         def received(found: Survey) -> None:
+            covers = found.whole and not (name in self.surveys and self.surveys[name].whole)
             self.surveys[name] = found
-            self.redraw(urgent=not self.plot.plots)
+            if found.whole or not self.stale:
+                self.redraw(urgent=bool(covers) or not self.plot.plots)
 
         if model:
-            given = {"model": model, "x": self.rulers[0], "y": self.rulers[1], "seed": self.session.seed}
-            self.session.workers.start(name, partial(survey, cache=self._cache, finest=finest, **given), received)  # type: ignore[arg-type]
+            work = partial(survey, model=model, x=self.rulers[0], y=self.rulers[1], seed=self.session.seed)
+            self.session.workers.start(name, partial(work, cache=self._cache, cursor=cursor), received)
 
     def start(self) -> None:
         if not self._placed:
             self.set_axes(*STEADY)
-        self._ensure("mapping", self.session.model, 1)
-        self._ensure("pinned map", self.session.pinned, 2)
+        self._ensure("mapping", self.session.model, (self.cursor[0], self.cursor[1]))
+        self._ensure("pinned map", self.session.pinned, None)
         self.redraw()
 
     def _reframe(self, rulers: list[Any]) -> None:
@@ -187,9 +195,21 @@ class MapView(View):
 
     def scene(self) -> Scene | None:
         found, (i, j) = self.surveys.get("mapping"), self.cursor
-        if not found:
-            return None
-        return MapScene(found, self.surveys.get("pinned map"), self.session.model, (i, j), self.quantity, self.estimate)
+        pinned, stale = self.surveys.get("pinned map"), self.stale
+        if stale and not (found and found.whole):
+            same_axes = [stale.x, stale.y] == self.rulers
+            return MapScene(stale, None, self.session.model, (i, j) if same_axes else None, self.quantity, False, True)
+        pinned = pinned if pinned and pinned.whole else None
+        return MapScene(found, pinned, self.session.model, (i, j), self.quantity, self.estimate) if found else None
+
+    def _quality(self, found: Survey) -> str:
+        """How good the map is so far."""
+        cells, pending = found.kinds.size, int((found.kinds == PENDING).sum())
+        if pending:
+            return "" if not found.whole else f"{100 * (cells - pending) // cells} % computed"
+        if "mapping" in self.session.workers.running and found.quick:
+            return f"± {QUICK_TOL}, {100 * (cells - found.sampled) // cells} % exact"
+        return f"η to ± {QUICK_TOL}" if found.sampled else "all exact"
 
     def read_out(self, width: int, height: int) -> Iterator[Text]:
         style, found, (i, j) = self.session.look.styled, self.surveys.get("mapping"), self.cursor
@@ -211,7 +231,9 @@ class MapView(View):
                 *(Text.assemble(where, *rest) for rest in ((every, method), (style(chosen), method), (style(chosen),))),
             )
         if found:
-            yield sparkline(self.session.look, found, self.quantity, (i, j), width)
+            quality = style(self._quality(found), "muted")
+            cut = sparkline(self.session.look, found, self.quantity, (i, j), width - quality.cell_len - 1)
+            yield ends(cut, quality, width)
 
     def command(self) -> str:
         names = [ruler.field.name for ruler in self.rulers]
@@ -219,8 +241,10 @@ class MapView(View):
         model, found = self.session.model, self.surveys.get("mapping")
         # Naming half a pair keeps the other half as it stood, which the held pair and the other flags fix.
         axes = (word for ruler in self.rulers for word in ("--axis", ruler.text))
-        sampled = not found or any(result is None or result.seed is not None for result in found.results.ravel())
-        return command_line("scan", model, *axes, *("--seed", self.session.seed) * sampled, without=displaced)
+        unfinished = not found or (found.kinds == PENDING).any()
+        quick = (unfinished and not has_closed_form(model)) or bool(found and found.quick)
+        effort = ["--quick"] * quick + ["--seed", self.session.seed] * bool(quick or (found and found.sampled))
+        return command_line("scan", model, *axes, *effort, without=displaced)
 
     def data(self, suffix: str) -> Any:
         found = self.surveys.get("mapping")

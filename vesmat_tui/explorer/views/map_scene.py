@@ -18,7 +18,7 @@ from vesmat_tui.plots.look import Look
 
 def _whole_grid(found: Survey, x: maps.Axis, y: maps.Axis) -> tuple[maps.Axis, maps.Axis, np.ndarray]:
     """Contours come from a finished grid alone: among computed and guessed points they would wriggle."""
-    rows, columns = found.whole
+    rows, columns = found.whole or (np.arange(len(x.positions)), np.arange(len(y.positions)))
     eta = found.values["eta"][np.ix_(rows, columns)]
     return x._replace(positions=x.positions[rows]), y._replace(positions=y.positions[columns]), eta
 
@@ -28,9 +28,10 @@ class MapScene:
     survey: Survey
     pinned: Survey | None
     model: Model
-    cursor: tuple[int, int]
+    cursor: tuple[int, int] | None
     quantity: str
     estimate: bool
+    stale: bool = False
 
     def _marks(self, x: maps.Axis, y: maps.Axis) -> list[Layer]:
         place = []
@@ -38,10 +39,16 @@ class MapScene:
             value = getattr(self.model, ruler.field.name)
             listed = ruler.values.index(value) if value in ruler.values else np.nan
             place.append([listed if axis.scale.names else np.nan if value is None else value])
-        cursor = [x.positions[self.cursor[0]]], [y.positions[self.cursor[1]]]
-        return [Dots(*cursor, "_cursor", "contrast", "cursor"), Dots(place[0], place[1], "model", "red", "diamond")]
+        marks: list[Layer] = [Dots(place[0], place[1], "model", "red", "diamond")]
+        if self.cursor:
+            marks.insert(
+                0, Dots([x.positions[self.cursor[0]]], [y.positions[self.cursor[1]]], "_cursor", "contrast", "cursor")
+            )
+        return marks
 
     def _cut(self, along: int, axis: maps.Axis, heat: Heat) -> Chart:
+        if self.stale or not self.cursor:
+            return Chart(axis.scale, heat.scale, [])
         other, fixed = (self.survey.y, self.cursor[1]) if along == 0 else (self.survey.x, self.cursor[0])
         results = self.survey.results.take(fixed, 1 - along)
         known = np.array([result is not None for result in results])
@@ -74,7 +81,7 @@ class MapScene:
         found = self.survey
         x, y = (maps.axis_of(ruler.field.name, ruler.values) for ruler in (found.x, found.y))
         values = found.values[self.quantity]
-        heat = Heat(x.positions, y.positions, values, found.kinds, maps.colour_scale(self.quantity, values))
+        heat = Heat(x.positions, y.positions, values, found.kinds, maps.colour_scale(self.quantity, values), self.stale)
         over = (
             maps.contours(x, y, found.values["estimate"], "paper's estimate", "red", dashed=True)
             if self.estimate
