@@ -18,6 +18,10 @@ _MOST_ACTIVE_SITES = 1000
 _PHI = "(B / max(A + B, 1))"
 _ALIVE = "min(A, 1)"
 
+# COPASI's stochastic methods rescale the rate of a reaction that consumes several of one species. So with nv > 1 none
+# does: these two count the sites that ever matured and that ever left, and a rule makes B their difference.
+_MATURED, _BUDDED = "sites_matured", "sites_budded"
+
 
 def _reactions(model: Model) -> list[tuple[str, dict[str, int], dict[str, int], str]]:
     """Each reaction's name, what it takes, what it makes, and its rate."""
@@ -29,12 +33,14 @@ def _reactions(model: Model) -> list[tuple[str, dict[str, int], dict[str, int], 
     budding += f" / (1 + {saturation:g} * {_PHI} / phi_half)" * bool(saturation)
     reactions = [
         ("fusion", {}, {"A": nv}, fusion),
-        ("maturation", {"A": 1}, {"B": 1}, f"km * (1 + alpha * {_PHI}) * A"),
-        ("budding", {"B": nv}, {"V": 1}, budding + f" * max(min(B - {nv - 1}, 1), 0)" * (nv > 1)),
+        ("maturation", {"A": 1}, {"B" if nv == 1 else _MATURED: 1}, f"km * (1 + alpha * {_PHI}) * A"),
     ]
+    if nv == 1:
+        return [*reactions, ("budding", {"B": 1}, {"V": 1}, budding)]
+    reactions.append(("budding", {}, {_BUDDED: nv, "V": 1}, f"{budding} * max(min(B - {nv - 1}, 1), 0)"))
     # Stoichiometry is fixed, so a partly filled vesicle needs a reaction for each count that it can take.
     return reactions + [
-        (f"budding_of_{b}", {"B": b}, {"V": 1}, f"{budding} * max(1 - abs(B - {b}), 0)") for b in range(1, nv)
+        (f"budding_of_{b}", {}, {_BUDDED: b, "V": 1}, f"{budding} * max(1 - abs(B - {b}), 0)") for b in range(1, nv)
     ]
 
 
@@ -58,9 +64,13 @@ def to_sbml(model: Model) -> str:
 
     fill(network, Id="vesmat", Notes=_NOTES, SubstanceUnits="item", ExtentUnits="item", TimeUnits="second")
     fill(network.createCompartment(), Id="organelle", Size=1.0, SpatialDimensions=3, Units="litre", Constant=True)
-    for name, amount in (("A", model.nv), ("B", 0), ("V", 0)):
-        flags = {"HasOnlySubstanceUnits": True, "BoundaryCondition": False, "Constant": False}
-        fill(network.createSpecies(), Id=name, Compartment="organelle", InitialAmount=float(amount), **flags)
+    counters = (_MATURED, _BUDDED) if model.nv > 1 else ()
+    for name in ("A", "B", "V", *counters):
+        flags = {"HasOnlySubstanceUnits": True, "BoundaryCondition": name == "B" and bool(counters), "Constant": False}
+        amount = float(model.nv if name == "A" else 0)
+        fill(network.createSpecies(), Id=name, Compartment="organelle", InitialAmount=amount, **flags)
+    if counters:
+        fill(network.createAssignmentRule(), Variable="B", Math=libsbml.parseL3Formula(" - ".join(counters)))
     for name in ("j", "km", "k", "alpha", "beta", "nv", "phi_half"):
         value = float(getattr(model, name))
         fill(network.createParameter(), Id=name, Name=PARAMETERS[name].label, Value=value, Constant=True)
