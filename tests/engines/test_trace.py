@@ -113,3 +113,14 @@ def test_bad_requests_are_refused(given):
 def test_keep_going_needs_constant_influx():
     with pytest.raises(InputError, match="needs fusion = constant"):
         vesmat.trace(Model(fusion="homotypic"), keep_going=True)
+
+
+@pytest.mark.parametrize(("nv", "km", "until"), [(1, 1, 1), (3, 0.1, 10), (1, 3, 1), (2, 1, 2)])
+def test_an_event_on_a_grid_time_has_happened_by_then(nv, km, until):
+    model = Model(j=6 * km, km=km, nv=nv, steps="inf")
+    trace = vesmat.trace(model, runs=1000, until=until, points=1 + 4 * round(until * km), seed=1, samples=True)
+    assert not np.isnan(trace.paths["a"]).any()
+    assert (trace.paths["b"][:, 3].max(), set(trace.paths["b"][:, 4])) == (0, {nv})
+    assert abs(trace.mean["a"][4] - 6 * nv) < Z_LIMIT * nv * np.sqrt(6 / 1000)
+    one = vesmat.trace(model, until=1 / km, seed=1)
+    assert (one.paths["b"][0, -1], (np.diff(one.t) >= 0).all()) == (nv, True)

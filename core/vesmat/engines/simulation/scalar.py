@@ -21,6 +21,8 @@ MOST_PENDING_SITES = 2**25
 """A multi-step run that holds more immature sites than this is censored, which bounds its memory at 256 MB."""
 
 _SLICE_EVENTS = 400_000
+# A fixed delay can end exactly on a grid time, but for the rounding in a sum of waits. The row then shows it as over.
+_SAME_TIME = 1e-11
 _RUN, _STARTED, _PENDING, _ROWS = range(4)
 _NO_TIMES = np.zeros(0)
 _NO_RECORD = np.zeros((0, 4))
@@ -89,10 +91,11 @@ def advance(
         if a == 0 and not course.keep_going:
             wait = math.inf
 
-        while rows < (run + 1) * points and times[rows - run * points] < t + wait:
+        earliest = (t + wait) * (1 - _SAME_TIME if ripe and course.steps == math.inf else 1)
+        while rows < (run + 1) * points and times[rows - run * points] < earliest:
             known = math.nan if cut and wait < math.inf and times[rows - run * points] > t else 1.0
             rows = _write(record, rows, times[rows - run * points], a * known, b * known, vesicles * known)
-        if cut or not t + wait < course.until:
+        if cut or earliest > course.until or not wait < math.inf:
             ends[run, 0] = t if cut or wait == math.inf else course.until
             ends[run, 1], ends[run, 2], ends[run, 3], ends[run, 4] = a, b, vesicles, events
             while rows < (run + 1) * points:
@@ -100,7 +103,7 @@ def advance(
             run, started = run + 1, 0
             continue
 
-        t, events = t + wait, events + 1
+        t, events = min(t + wait, course.until), events + 1
         pick *= total
         if ripe:
             clock = due[0]

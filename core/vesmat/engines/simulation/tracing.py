@@ -50,7 +50,7 @@ def _one_path(model: Model, settings: PathSettings, control: Control, sink: Sink
     for block in event_blocks(model, settings, 0, control, 2**16, end):
         thinner.add(block)
     rows, outcomes = thinner.rows(), _outcomes(end, model, settings)
-    if settings.until and not (outcomes["matured"] or outcomes["censored"]):
+    if settings.until and not (outcomes["matured"] or outcomes["censored"] or rows[-1, 0] >= settings.until):
         rows = np.vstack([rows, [settings.until, *rows[-1, 1:]]])
     t, states = rows[:, 0], rows[None, :, 1:]
     if sink:
