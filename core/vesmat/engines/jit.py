@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import logging
+import os
 import sys
 import threading
 import time
@@ -16,7 +17,9 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
+from vesmat.engines.cache import KernelCache
 from vesmat.engines.control import POLL_SECONDS, Control
+from vesmat.errors import InputError
 from vesmat.model import laws
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,8 +28,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy"}
 # All that a kernel may be compiled from. Their digest is part of the cache's key.
 _SOURCES = [Path(laws.__file__), *sorted(Path(__file__).parent.rglob("*.py"))]
-_compiler = ThreadPoolExecutor(1, "vesmat-compiler")
-_lock = threading.Lock()
 _waited = threading.local()
 
 LAWS = numba.typeof(laws.Laws(*[0.0] * len(laws.Laws._fields)))
@@ -80,37 +81,68 @@ class _Announcer(event.Listener):
 _announcer = _Announcer()
 
 
+class _Compiler:
+    """One thread compiles, so that those who wait for it can still be cancelled."""
+
+    def __init__(self) -> None:
+        self._start_afresh()
+        # A forked child has none of its parent's threads, and any lock that one of them held stays locked for ever.
+        os.register_at_fork(
+            before=lambda: self._busy.acquire(),
+            after_in_parent=lambda: self._busy.release(),
+            after_in_child=self._start_afresh,
+        )
+
+    def _start_afresh(self) -> None:
+        self._thread = ThreadPoolExecutor(1, "vesmat-compiler")
+        self._busy, self._asking = threading.Lock(), threading.Lock()
+        self._asked: dict[Kernel, Future[Any]] = {}
+
+    def ask(self, kernel: "Kernel") -> "Future[Any]":
+        def work() -> None:
+            with self._busy:
+                kernel.compile()
+
+        with self._asking:
+            if kernel not in self._asked:
+                self._asked[kernel] = self._thread.submit(work)
+            return self._asked[kernel]
+
+
+_compiler = _Compiler()
+
+
 class Kernel:
     """A function that runs compiled, without the GIL."""
 
     def __init__(self, function: Callable[..., Any], purpose: str, signature: tuple[Any, ...], allocates: bool) -> None:
         _require_in_digest(function)
-        # numba's cache notices edits to a kernel's own file alone. The name makes it notice those to its helpers.
-        function.__qualname__ += f"_{_DIGEST}"
         self._function, self._purpose, self._signature = function, purpose, signature
         # Counting references to arrays costs a third of a simulation's time. Only a kernel that makes arrays needs it.
         self._options = _OPTIONS | {"nogil": True, "_nrt": allocates}
-        self._compiled: Future[Any] | None = None
+        self._compiled: Any = None
 
     def load(self, control: Control) -> Callable[..., Any]:
         """The compiled function, waiting for the compiler if need be."""
-        with _lock:
-            if self._compiled is None:
-                self._compiled = _compiler.submit(self._compile)
-        if not self._compiled.done():
-            started = time.perf_counter()
-            while not wait([self._compiled], POLL_SECONDS).done:
+        if self._compiled is None:
+            if numba.config.DISABLE_JIT:
+                raise InputError("NUMBA_DISABLE_JIT is set, but vesmat's kernels only run compiled: unset it.")
+            started, compiling = time.perf_counter(), _compiler.ask(self)
+            while not wait([compiling], POLL_SECONDS).done:
                 control.check()
+            compiling.result()
             _waited.seconds = getattr(_waited, "seconds", 0.0) + time.perf_counter() - started
-        return self._compiled.result()
+        return self._compiled
 
-    def _compile(self) -> Any:
+    def compile(self) -> None:
+        dispatcher = numba.njit(**self._options)(self._function)
+        with contextlib.suppress(RuntimeError):  # no folder can be written to, which costs time and nothing else
+            dispatcher._cache = KernelCache(self._function, _DIGEST)
         _announcer.purpose = self._purpose
         with event.install_listener("numba:compile", _announcer):
-            # A cache folder that is missing, full or damaged costs time and nothing else.
-            with contextlib.suppress(Exception):
-                return numba.njit([self._signature], cache=True, **self._options)(self._function)
-            return numba.njit([self._signature], **self._options)(self._function)
+            dispatcher.compile(self._signature)
+        dispatcher.disable_compile()
+        self._compiled = dispatcher
 
 
 def kernel(purpose: str, *signature: Any, allocates: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
