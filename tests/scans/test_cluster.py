@@ -1,11 +1,15 @@
 """A real Dask cluster, on loopback."""
 
+import contextlib
 import os
 import signal
 import socket
+import threading
+import time
 
+import dask
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, WorkerPlugin
 
 import vesmat
 from helpers import vesmat_command
@@ -15,10 +19,16 @@ from vesmat.scans import cluster
 AXES = {"size": "2:20:6:log", "ratio": "3:30:6:log"}
 
 
+@contextlib.contextmanager
+def local_client(workers):
+    options = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(worker_dashboard_address=None, **options) as local, Client(local, set_as_default=False) as client:
+        yield client
+
+
 @pytest.fixture(scope="module")
 def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(worker_dashboard_address=None, **options) as local, Client(local, set_as_default=False) as client:
+    with local_client(2) as client:
         yield client
 
 
@@ -58,3 +68,37 @@ def test_an_unreachable_scheduler(tmp_path):
         )
     assert (result.returncode, list(tmp_path.iterdir())) == (1, [])
     assert result.stderr.startswith("Error: no Dask scheduler answered")
+
+
+def test_a_point_that_kills_its_workers_fails_alone_and_is_tried_again(tmp_path):
+    class Fatal(WorkerPlugin):
+        def setup(self, worker):
+            from vesmat.scans import workload
+
+            evaluate = workload.evaluate
+            workload.evaluate = lambda model, *rest: os._exit(1) if model.j == 2 else evaluate(model, *rest)
+
+    given = {"axes": {"j": [1, 2, 3]}, "out": tmp_path / "scan.csv"}
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), local_client(1) as client:
+        client.register_plugin(Fatal())
+        assert vesmat.scan(executor=client, **given)["status"].tolist() == ["ok", "failed", "ok"]
+    assert "died" in vesmat.load(tmp_path / "scan.csv")[1].note
+    assert set(vesmat.scan(**given)["status"]) == set(vesmat.load(tmp_path / "scan.csv")["status"]) == {"ok"}
+    assert os.listdir(tmp_path) == ["scan.csv"]
+
+
+def test_a_cancel_stops_running_tasks(client):
+    def running():
+        return sum(client.run(lambda dask_worker: len(dask_worker.active_keys)).values())
+
+    def wait_until(condition):
+        end = time.monotonic() + 90
+        while not condition():
+            assert time.monotonic() < end
+            time.sleep(0.05)
+
+    cancel = threading.Event()
+    threading.Thread(target=lambda: (wait_until(running), cancel.set())).start()
+    with pytest.raises(vesmat.Cancelled):
+        vesmat.scan(axes={"j": [50, 60]}, runs=9, max_events=1e15, executor=client, cancel=cancel)
+    wait_until(lambda: not running())

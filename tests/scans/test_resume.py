@@ -6,12 +6,14 @@ import signal
 import subprocess
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
 import vesmat
 from helpers import script, vesmat_command
 from vesmat import Cancelled, InputError, Model
+from vesmat.files.output import locks_are_local
 
 AXES = {"size": "2:20:8:log", "ratio": "3:30:8:log"}
 SCAN = ["scan", "--axis", "size=2:20:8:log", "--axis", "ratio=3:30:8:log", "--runs", "40000", "--workers", "1"]
@@ -167,3 +169,12 @@ def test_a_bad_path_is_found_before_any_computing(tmp_path, name):
     (tmp_path / "folder.csv").mkdir()
     with pytest.raises(InputError, match="cannot"):
         vesmat.scan(out=tmp_path / name, progress=lambda *_: pytest.fail("it computed"))
+
+
+@pytest.mark.parametrize(
+    ("options", "local"), [("rw,flock", False), ("rw,localflock", True), ("rw,local_lock=all", True)]
+)
+def test_locks_that_stay_on_one_node_are_noticed(tmp_path, options, local):
+    (tmp_path / "mounts").write_text(f"disk / ext4 rw 0 0\nserver /my\\040scratch lustre {options} 0 0\n")
+    assert locks_are_local(Path("/my scratch/me/scan.csv"), tmp_path / "mounts") == local
+    assert not locks_are_local(Path("/my scratch too/scan.csv"), tmp_path / "mounts")

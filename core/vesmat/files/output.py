@@ -6,8 +6,12 @@ Beside FILE stands FILE.partial while it is being made. That file carries the lo
 import contextlib
 import errno
 import fcntl
+import glob
 import logging
 import os
+import secrets
+import shutil
+import weakref
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from types import TracebackType
@@ -15,6 +19,29 @@ from typing import IO, Self
 
 from vesmat.errors import InputError, VesmatError
 from vesmat.files.text import PathLike, name_of
+
+# Mount options under which a lock is seen only on the machine that took it: Lustre's, and NFS's.
+_LOCAL_LOCKS = {"localflock", "nolock", "local_lock=all", "local_lock=flock"}
+_claimed: "weakref.WeakSet[Output]" = weakref.WeakSet()
+
+
+def _let_go_of_parents_locks() -> None:
+    """A lock lasts until every copy of its descriptor is closed, and a forked worker may outlive the scan."""
+    for output in list(_claimed):
+        output.release()
+
+
+os.register_at_fork(after_in_child=_let_go_of_parents_locks)
+
+
+def locks_are_local(path: Path, mounts: Path = Path("/proc/self/mounts")) -> bool:
+    try:
+        rows = [line.split() for line in mounts.read_text(errors="replace").splitlines()]
+    except OSError:
+        return False
+    above = {row[1].replace("\\040", " "): row[3] for row in rows if len(row) > 3}
+    options = next((above[str(folder)] for folder in path.parents if str(folder) in above), "")
+    return not _LOCAL_LOCKS.isdisjoint(options.split(","))
 
 
 def extension(path: PathLike, allowed: Sequence[str]) -> str:
@@ -35,17 +62,24 @@ class Output:
         self.partial = self.path.with_name(self.path.name + ".partial")
         self._resumable, self._finished = resumable, False
         self.descriptor = -1
+        self.keeps_journal = False
+        """Whether the same command is to go on from the journal even once the file is written."""
 
     def __enter__(self) -> Self:
         try:
             if self.path.exists() and not (self.path.is_file() and os.access(self.path, os.W_OK)):
                 raise InputError(f"cannot write {self.name}, which is a folder or is read-only: choose another name.")
             self._lock()
+            _claimed.add(self)
         except OSError as error:
             raise InputError(
                 f"cannot write {self.name} ({error.strerror}): choose a folder you can write to."
             ) from None
         try:
+            if self._resumable and locks_are_local(self.path):
+                logging.getLogger("vesmat").warning(
+                    "other machines cannot see the lock on %s: start no second job on it.", self.name
+                )
             if not os.fstat(self.descriptor).st_size:
                 self.refuse_overwrite()
             elif not (self._resumable or self.force):
@@ -78,9 +112,15 @@ class Output:
 
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
         with contextlib.suppress(OSError):
-            if self._finished or not os.fstat(self.descriptor).st_size:
+            if not os.fstat(self.descriptor).st_size or (self._finished and not self.keeps_journal):
                 self.partial.unlink()
-        os.close(self.descriptor)
+        self.release()
+
+    def release(self) -> None:
+        _claimed.discard(self)
+        descriptor, self.descriptor = self.descriptor, -1
+        if descriptor >= 0:
+            os.close(descriptor)
 
     @contextlib.contextmanager
     def failures_explained(self) -> Iterator[None]:
@@ -94,18 +134,30 @@ class Output:
     @contextlib.contextmanager
     def draft(self) -> Iterator[Path]:
         """A path to write the file to. It takes the file's place, whole, if the block ends well."""
-        draft = self.path.with_name(f".{self.path.name}.draft")
+        # Its name is our own, in case a lock did not keep another machine out. One left by a kill is removed.
+        draft = self.path.with_name(f".{self.path.name}.{secrets.token_hex(2)}.draft")
         with self.failures_explained():
             try:
-                draft.unlink(missing_ok=True)
+                for stale in self.path.parent.glob(f".{glob.escape(self.path.name)}.????.draft"):
+                    stale.unlink(missing_ok=True)
                 yield draft
                 with draft.open("rb+") as file:
                     os.fsync(file.fileno())
+                self._pass_on_permissions(draft)
                 draft.replace(self.path)
             finally:
                 draft.unlink(missing_ok=True)
         self.sync_folder()
         self._finished = True
+
+    def _pass_on_permissions(self, draft: Path) -> None:
+        """A file that is overwritten keeps its mode, and its owner and group as far as we may set them."""
+        with contextlib.suppress(OSError):
+            old = self.path.stat()
+            for owner in ((-1, old.st_gid), (old.st_uid, -1)):
+                with contextlib.suppress(PermissionError):
+                    os.chown(draft, *owner)
+            shutil.copymode(self.path, draft)
 
     @contextlib.contextmanager
     def text(self) -> Iterator[IO[str]]:

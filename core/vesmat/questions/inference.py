@@ -37,7 +37,7 @@ ORGANELLES = {
     "ribbon": {"tau": "1000", "j": "10:100", "k": "0.001:0.01"},
 }
 
-_NEAR_ENOUGH = math.sqrt(3)
+_NEAR_ENOUGH, _DEAR_EVENTS = math.sqrt(3), 5e7
 _CAREFUL_TOL = 0.005
 
 
@@ -108,9 +108,13 @@ def _search(model: Model, tau: float, settings: Settings, control: Control) -> l
         following = search.side(last.x - (math.log(2) if last.miss > -5 else 1.5))
         if (following.miss > 0) != (last.miss > 0):
             root = search.root_between(last, following)
-            # The nearest probe will do, with its distance added to the error, unless that would double it.
+            # A dear probe nearby will do, with its distance added to the error, unless that would double it.
             off = abs(math.log(root.nearest.model.km) - root.x) if root.error else 0.0
-            result = search.with_care(root.x).result if off > _NEAR_ENOUGH * root.error else root.nearest
+            result = (
+                search.with_care(root.x).result
+                if off and (off > _NEAR_ENOUGH * root.error or root.nearest.events < _DEAR_EVENTS)
+                else root.nearest
+            )
             root = root._replace(error=math.hypot(root.error, off * (result is root.nearest)))
             # An error in km carries over to η, whose log odds move about as fast as ln τ does.
             swing = abs((following.miss - last.miss) / (following.x - last.x)) * result.eta * (1 - result.eta)

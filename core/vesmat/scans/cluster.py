@@ -1,9 +1,11 @@
-"""Connecting to a Dask scheduler."""
+"""Dask: connecting to a scheduler, and what a task there can know of its fate."""
 
 import contextlib
 import importlib.metadata
 import logging
 import platform
+import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -12,6 +14,28 @@ from vesmat.errors import InputError, VesmatError, quoted, require
 from vesmat.version import __version__
 
 _TIMEOUT = 5
+
+
+class _TaskDropped(threading.Event):
+    """Set once nobody waits for a Dask task. Dask cannot stop a running one, so the task has to look."""
+
+    def __init__(self, worker: Any) -> None:
+        super().__init__()
+        self._tasks, self._key = worker.state.tasks, worker.get_current_task()
+
+    def is_set(self) -> bool:
+        return getattr(self._tasks.get(self._key), "state", None) == "cancelled"
+
+
+def cancel_event() -> threading.Event | None:
+    """For the Dask task that this thread is running, if it is running one."""
+    with contextlib.suppress(KeyError, ValueError, AttributeError):
+        return _TaskDropped(sys.modules["distributed"].get_worker())
+    return None
+
+
+def killed_its_workers(error: BaseException | None) -> bool:
+    return "distributed" in sys.modules and isinstance(error, sys.modules["distributed"].KilledWorker)
 
 
 def _minor(version: object) -> str:

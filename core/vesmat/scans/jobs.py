@@ -18,7 +18,7 @@ from vesmat.model import Model, departures
 from vesmat.result import Result
 from vesmat.scans import cluster
 from vesmat.scans.journal import Journal
-from vesmat.scans.workload import Task, answers
+from vesmat.scans.workload import CRASHED, Task, answers
 from vesmat.settings import Progress, Settings
 from vesmat.table import Table
 
@@ -62,7 +62,7 @@ def _complete(tasks: list[Task], request: dict[str, Any], settings: Settings, jo
         if output:
             request |= replace(settings, seed=None).asked()
             journal = Journal(output, request, settings.seed, [model for model, _ in tasks])
-            results = journal.results
+            results = {index: result for index, result in journal.results.items() if result.note != CRASHED}
         if results:
             logging.getLogger("vesmat").info(f"Resuming: {len(results):,} of {len(tasks):,} points are done.")
         settings = settings.seeded(journal.seed if journal else None)
@@ -87,6 +87,7 @@ def _complete(tasks: list[Task], request: dict[str, Any], settings: Settings, jo
         ordered = [results[index] for index in range(len(tasks))]
         whole = Table(ordered, settings=settings, seconds=time.perf_counter() - started, **table)
         if output:
+            output.keeps_journal = any(result.note == CRASHED for result in ordered)
             saving.write(whole, output)
         return whole
 

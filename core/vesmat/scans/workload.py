@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import queue
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from typing import Any
 
@@ -12,6 +12,7 @@ from vesmat.engines.evaluate import answer, evaluate, evaluate_together, is_inst
 from vesmat.errors import Cancelled, VesmatError
 from vesmat.model import Model
 from vesmat.result import Result, failure
+from vesmat.scans import cluster
 from vesmat.settings import Settings, Wishes, is_lean
 from vesmat.version import __version__
 
@@ -23,6 +24,9 @@ Finished = list[tuple[int, Result]]
 # that fill them from the first round, though not so large as to leave a thread idle at the end.
 _INSTANT_BUNDLE, _SHARED_BUNDLE, _BUNDLES_PER_WORKER = 512, 128, 3
 _REMOTE_WINDOW = 4096
+CRASHED = (
+    "every worker that tried this point died, perhaps for want of memory: with --out, the same command tries again"
+)
 _POINT = Wishes(brisk=True)
 
 
@@ -37,7 +41,7 @@ def _answer(bundle: Bundle, control: Control | None = None, version: str = __ver
     """A result for each point, or a failed row that says why there is none. This is what a worker is sent."""
     if version != __version__:
         raise VesmatError(f"a worker has vesmat {__version__}, but this is {version}: install the same on both.")
-    control, finished = control or Control(1), []
+    control, finished = control or Control(1, cluster.cancel_event()), []
     if _shares_lanes(bundle[0][1]):
         # If one fails, each is done again by itself, so that the others are not lost.
         with contextlib.suppress(Exception):
@@ -68,26 +72,47 @@ def _bundles(indices: Sequence[int], tasks: Sequence[Task], size: int) -> Iterat
         yield [(index, tasks[index]) for index in indices[start : start + size]]
 
 
-def _collect(futures: Iterator["Future[Finished]"], window: int, control: Control) -> Iterator[Finished]:
-    """Draw on `futures` so that at most `window` are under way, and yield what each one finishes."""
+def _collect(
+    submit: Callable[[Bundle], "Future[Finished]"], bundles: Iterable[Bundle], window: int, control: Control
+) -> Iterator[Finished]:
+    """Submit `bundles` so that at most `window` are under way, and yield what each one finishes.
+
+    Dask blames every task on a worker that died. So the points of those are tried again at the end, one at a time.
+    """
     finished: queue.SimpleQueue[Future[Finished]] = queue.SimpleQueue()
-    pending: set[Future[Finished]] = set()
+    pending: dict[Future[Finished], Bundle] = {}
+    waiting, on_trial = iter(bundles), False
+    suspects: list[Bundle] = []
     try:
         while True:
-            for future in itertools.islice(futures, window - len(pending)):
-                pending.add(future)
+            for bundle in itertools.islice(waiting, window - len(pending)):
+                pending[future := submit(bundle)] = bundle
                 future.add_done_callback(finished.put)
-            if not pending:
+            if not pending and not suspects:
                 return
+            if not pending:
+                waiting, suspects, window, on_trial = iter(suspects), [], 1, True
+                continue
             control.check()
             ready = []
             with contextlib.suppress(queue.Empty):
                 ready.append(finished.get(timeout=POLL_SECONDS))
                 ready += [finished.get() for _ in range(finished.qsize())]
-            pending.difference_update(ready)
+            results, broken = [], []
+            for future in ready:
+                bundle = pending.pop(future)
+                if not (future.cancelled() or future.exception()):
+                    results += future.result()
+                elif future.cancelled() or not cluster.killed_its_workers(future.exception()):
+                    broken.append(future)
+                elif not on_trial:
+                    suspects += [[point] for point in bundle]
+                else:
+                    results += [
+                        (index, failure(model, settings.method, CRASHED)) for index, (model, settings) in bundle
+                    ]
             # What did finish is handed over before a failure is raised.
-            broken = [future for future in ready if future.cancelled() or future.exception()]
-            if results := [item for future in ready if future not in broken for item in future.result()]:
+            if results:
                 yield results
             for future in broken:
                 future.result()
@@ -100,8 +125,9 @@ def _on_threads(bundles: list[Bundle], control: Control) -> Iterator[Finished]:
     inner, left = control.child(max(1, control.workers // len(bundles))), sum(map(len, bundles))
     with ThreadPoolExecutor(control.workers, "vesmat") as pool:
         try:
-            futures = (pool.submit(_answer, bundle, inner) for bundle in bundles)
-            for finished in _collect(futures, 4 * control.workers, control):
+            for finished in _collect(
+                lambda bundle: pool.submit(_answer, bundle, inner), bundles, 4 * control.workers, control
+            ):
                 left -= len(finished)
                 # Threads that run out of points lend themselves to the simulations that are still going.
                 inner.workers = max(1, control.workers * len(bundles[-1]) // max(left, len(bundles[-1])))
@@ -114,14 +140,20 @@ def _on_threads(bundles: list[Bundle], control: Control) -> Iterator[Finished]:
 def _on_executor(executor: Any, bundles: Iterable[Bundle], control: Control) -> Iterator[Finished]:
     if not isinstance(executor, Executor) and hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)  # a Dask client
+    # Threads can be handed the means to stop them. Other processes cannot.
+    inner = control.child(1) if isinstance(executor, ThreadPoolExecutor) else None
     try:
-        futures = (executor.submit(_answer, bundle, None, __version__) for bundle in bundles)
-        yield from _collect(futures, _REMOTE_WINDOW, control)
+        yield from _collect(
+            lambda bundle: executor.submit(_answer, bundle, inner, __version__), bundles, _REMOTE_WINDOW, control
+        )
     except VesmatError:
         raise
     except (Exception, CancelledError) as error:
         reason = str(error) or "their tasks were cancelled, as when a scheduler goes away"
         raise VesmatError(f"the workers could not go on ({reason}). With --out, the same command resumes.") from error
+    finally:
+        if inner:
+            inner.stop()
 
 
 def answers(
