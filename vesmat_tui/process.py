@@ -1,6 +1,7 @@
 """How both programs start and end: their streams, signals, errors and exit codes."""
 
 import contextlib
+import errno
 import gc
 import os
 import signal
@@ -53,6 +54,19 @@ def use_ascii() -> None:
             stream.reconfigure(encoding="ascii", errors=SPELL_ON_ERROR)
 
 
+def _stand_in_for_closed_streams() -> None:
+    """Otherwise the next file opened would take a closed one's place. Writing to a closed stdout still fails."""
+    for number, name, access in ((0, "stdin", os.O_RDONLY), (1, "stdout", os.O_RDONLY), (2, "stderr", os.O_WRONLY)):
+        if getattr(sys, name) is None:
+            os.dup2(os.open(os.devnull, access), number)
+            setattr(sys, name, os.fdopen(number, "w" if number else "r", encoding="utf-8", closefd=False))
+
+
+def _stems_from(error: BaseException | None, code: int) -> bool:
+    """Whether an OSError with this code is behind `error`. Click and Rich turn a closed pipe into exit code 1."""
+    return error is not None and (getattr(error, "errno", None) == code or _stems_from(error.__context__, code))
+
+
 def guarded(command: Callable[[], object]) -> None:
     """Run a command so that it ends with a message and the right exit code, never a traceback."""
     received: list[int] = []
@@ -66,6 +80,7 @@ def guarded(command: Callable[[], object]) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and tables make many objects that stay, and the default would have them searched again and again.
     gc.set_threshold(30_000)
+    _stand_in_for_closed_streams()
     if not carries_utf8(sys.stdout):
         use_ascii()
     try:
@@ -78,10 +93,13 @@ def guarded(command: Callable[[], object]) -> None:
         if received:  # whatever an import or a library made of the interruption
             say("Interrupted. " + " ".join(getattr(error, "__notes__", ())))
             leave(128 + received[0])
+        if not isinstance(error, VesmatError) and _stems_from(error, errno.EPIPE):
+            os._exit(128 + signal.SIGPIPE)
+        if not isinstance(error, VesmatError) and _stems_from(error, errno.EBADF):
+            say("Error: standard output is closed: leave it open, or write to a file with --out.")
+            leave(1)
         if isinstance(error, SystemExit) and isinstance(error.code, int):
             leave(error.code)
-        if isinstance(error, BrokenPipeError):
-            os._exit(128 + signal.SIGPIPE)
         if not isinstance(error, Exception) or os.environ.get("VESMAT_DEBUG"):
             raise
         if isinstance(error, VesmatError | OSError):

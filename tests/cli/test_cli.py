@@ -1,5 +1,6 @@
 import io
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -163,11 +164,39 @@ def test_a_failed_point_exits_1_after_writing_everything():
     assert "1 of 2 points failed" in result.stderr
 
 
-def test_a_closed_pipe_is_no_traceback():
-    result = subprocess.run(
-        f"{script('vesmat')} scan --axis j=1:2:9000 | head -1", shell=True, capture_output=True, text=True
-    )
-    assert (result.stdout[:5], result.stderr) == ("j,km,", "")
+@pytest.mark.parametrize("line", ["scan", "run", "run --json", "presets", "sbml", "--help"])
+def test_a_closed_pipe_ends_quietly(line):
+    reader, writer = os.pipe()
+    os.close(reader)
+    result = subprocess.run([script("vesmat"), *line.split()], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (result.returncode, result.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "said"),
+    [("run >&-", 1, "standard output is closed"), ("run --out r.csv >&- <&-", 0, "Saved"), ("scan 2>&-", 0, "")],
+)
+def test_closed_streams(line, code, said, tmp_path):
+    result = subprocess.run(f"{script('vesmat')} {line}", shell=True, capture_output=True, text=True, cwd=tmp_path)
+    assert (result.returncode, said in result.stderr, "Traceback" in result.stderr) == (code, True, False)
+
+
+def test_force_keeps_a_files_mode(call, tmp_path):
+    call("run --out r.csv")
+    (tmp_path / "r.csv").chmod(0o640)
+    call("run --out r.csv --force")
+    assert (tmp_path / "r.csv").stat().st_mode & 0o777 == 0o640
+
+
+def test_a_switch_takes_no_value_in_the_help(call):
+    assert "bool" not in (call("--help").out + call("scan --help").out).lower()
+
+
+def test_a_log_is_told_what_is_done_and_the_time_left(call, monkeypatch):
+    monkeypatch.setattr("vesmat_tui.cli.screen._FIRST_LINE_SECONDS", 0.02)
+    log = call("scan --axis j=1:3:60 --runs 50000 --out scan.csv").err
+    assert re.search(r"^Scanning: \d+ of 60 done \(\d+ %\), \d+ s so far, about \d+ s left$", log, re.MULTILINE)
 
 
 @pytest.mark.parametrize(

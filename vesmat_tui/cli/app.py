@@ -1,14 +1,38 @@
 """The commands, gathered."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from vesmat.version import __version__
 from vesmat_tui.cli import computing, explaining
 
+
+class _PlainSwitches:
+    """Newer Typer shows <bool> after a switch, as if it took a value."""
+
+    def get_params(self, context: Any) -> list[Any]:
+        parameters = super().get_params(context)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.display_type_rich = lambda ctx: None
+        return parameters
+
+
+class _Command(_PlainSwitches, TyperCommand):
+    pass
+
+
+class _Group(_PlainSwitches, TyperGroup):
+    pass
+
+
 app = typer.Typer(
-    no_args_is_help=True, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
+    cls=_Group,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 
 
@@ -33,4 +57,4 @@ for _command in (
     *(computing.run, computing.scan, computing.boundary, computing.trace),
     *(explaining.theory, explaining.infer, explaining.figure, explaining.show, explaining.sbml, explaining.presets),
 ):
-    app.command()(_command)
+    app.command(cls=_Command)(_command)

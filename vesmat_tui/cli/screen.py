@@ -13,10 +13,13 @@ from rich.console import Console
 from rich.segment import Segment, Segments
 
 from vesmat.settings import Progress
+from vesmat_tui.cli.pace import Pace
 from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
 from vesmat_tui.process import use_ascii
 
 _PATIENCE_SECONDS = 0.4
+# A log gets its first line after this long, and then one whenever the time has doubled, or at least this often.
+_FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 5.0, 300.0
 _WIDEST = 170
 
 
@@ -74,15 +77,34 @@ class Screen:
 
     @contextlib.contextmanager
     def working(self, doing: str) -> Iterator[Progress]:
-        """Show the library's notices, and on a terminal a bar once the work has proved long."""
+        """Show the library's notices, and once the work has proved long a bar, or in a log a line now and then."""
         handler, log = _Notices(self), logging.getLogger("vesmat")
         log.addHandler(handler)
         log.setLevel(logging.INFO)
         try:
-            with self._bar(doing) if self.is_terminal else contextlib.nullcontext(lambda done, total: None) as progress:
+            with self._bar(doing) if self.is_terminal else self._log_lines(doing) as progress:
                 yield progress
         finally:
             log.removeHandler(handler)
+
+    @contextlib.contextmanager
+    def _log_lines(self, doing: str) -> Iterator[Progress]:
+        pace, over = Pace(), threading.Event()
+
+        def write() -> None:
+            while not over.wait(min(max(pace.seconds, _FIRST_LINE_SECONDS), _LONGEST_SILENCE_SECONDS)):
+                # Connecting or compiling has no progress to report, and is seldom worth the first line.
+                if pace.has_begun or pace.seconds > 1.5 * _FIRST_LINE_SECONDS:
+                    with contextlib.suppress(OSError):
+                        self.say(f"{doing}: {pace.in_words()}")
+
+        writer = threading.Thread(target=write, daemon=True)
+        writer.start()
+        try:
+            yield pace.note
+        finally:
+            over.set()
+            writer.join()
 
     @contextlib.contextmanager
     def _bar(self, doing: str) -> Iterator[Progress]:
