@@ -28,7 +28,7 @@ from vesmat.questions.inference import Inference, measured_spans
 from vesmat.questions.inference import infer as infer_spans
 from vesmat.result import Result
 from vesmat.scans.jobs import Job, run_batch, run_scan
-from vesmat.settings import Progress, Settings, Wishes
+from vesmat.settings import Progress, Settings, Wishes, warn_of_rounded_seeds
 from vesmat.table import Table
 
 if TYPE_CHECKING:
@@ -42,6 +42,12 @@ def _model(model: Model | None) -> Model:
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model = {quoted(model)} is not a Model: make one with Model(...) or preset(...).")
     return model or Model()
+
+
+def _settings(**given: Any) -> Settings:
+    settings = Settings.parse(**given)
+    warn_of_rounded_seeds([settings.seed])
+    return settings
 
 
 def run(
@@ -65,7 +71,7 @@ def run(
     cheap and gives numbers. `runs`, or `samples` to keep every run, selects simulation. `tol` asks for a standard error
     on η instead of `runs`. `quick` asks for η to 0.01, or to `tol`, by whichever method is cheapest.
     """
-    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
+    settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
     if samples:
         if settings.method not in ("auto", "ssa"):
             raise InputError(f"samples come from simulation, but method = {settings.method}: leave one of them out.")
@@ -104,9 +110,9 @@ def scan(
     With `out`, points are saved as they finish, and the same call resumes an interrupted one. `executor` is a
     `concurrent.futures` executor, a Dask client, or a Dask scheduler's address.
     """
-    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
+    settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
     job = Job(Control(workers, cancel), executor, out, force, progress, advises=True)
-    return run_scan(_model(model), parse_axes(axes or DEFAULT_AXES), settings, job)
+    return run_scan(_model(model), parse_axes(axes if axes is not None and len(axes) else DEFAULT_AXES), settings, job)
 
 
 def batch(
@@ -131,12 +137,11 @@ def batch(
 
     What a row leaves out is as in `model`. Other columns pass through as labels. The rest is as for `scan`.
     """
-    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
+    settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
     job = Job(Control(workers, cancel), executor, out, force, progress, advises=True)
     if isinstance(rows, str | os.PathLike):
         return run_batch(read_batch(rows, _model(model), settings, encoding), settings, job)
-    records = rows.to_dict("records") if hasattr(rows, "iloc") else rows  # type: ignore[attr-defined]
-    return run_batch(batch_of_rows(records, _model(model), settings), settings, job)
+    return run_batch(batch_of_rows(rows, _model(model), settings), settings, job)
 
 
 def boundary(
@@ -154,7 +159,7 @@ def boundary(
     cancel: Event | None = None,
 ) -> Boundary:
     """The ratio at which η crosses `eta`, at each point of `axes`: by default sizes 2 to 300, or for {} the model's."""
-    settings = Settings.parse(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
+    settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
     points = parse_axes(crossings.DEFAULT_AXES if axes is None else axes)
     level = crossings.LEVEL.parse(eta)
     return crossings.find_boundary(_model(model), points, level, settings, Control(workers, cancel), progress)
@@ -184,6 +189,7 @@ def trace(
     model, control = _model(model), Control(workers, cancel)
     given = {"runs": runs, "until": until, "points": points, "seed": seed, "max_events": max_events}
     settings = PathSettings.parse(model, start, keep_going, **given)
+    warn_of_rounded_seeds([settings.seed])
     from vesmat.engines.simulation import tracing
 
     sink = None if stream is None else partial(csv_out.write_states, stream)
@@ -216,7 +222,7 @@ def infer(
     `model` gives the rate laws; its own rates are not used. `organelle` fills in the paper's inputs.
     """
     spans = measured_spans(organelle, tau=tau, j=j, k=k)
-    return infer_spans(_model(model), spans, Settings.parse(seed=seed), Control(workers, cancel), progress)
+    return infer_spans(_model(model), spans, _settings(seed=seed), Control(workers, cancel), progress)
 
 
 def figure(
@@ -228,7 +234,7 @@ def figure(
     cancel: Event | None = None,
 ) -> "Page":
     """One of the paper's figures, such as "fig2c", to be given to `save`. Its `rows()` are its data."""
-    name, seed, control = figure_name(name), Settings.parse(seed=seed).seeded().seed or 0, Control(workers, cancel)
+    name, seed, control = figure_name(name), _settings(seed=seed).seeded().seed or 0, Control(workers, cancel)
     from vesmat.figures.making import make_figure
     from vesmat.figures.studio import Studio
 

@@ -1,13 +1,14 @@
 """The axes of a scan, and the grid of models that they span."""
 
 import itertools
+import logging
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from vesmat.errors import InputError, quoted
-from vesmat.model import Model, with_checked
-from vesmat.model.fields import Field
+from vesmat.model import Model, idle_parameters, with_checked
+from vesmat.model.fields import Field, unwrapped
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.words import exactly
 
@@ -46,6 +47,7 @@ def _range(field: Field, text: str) -> list[float]:
 
 
 def _values(field: Field, given: Any) -> tuple[Any, ...]:
+    given = unwrapped(given)
     if isinstance(given, str):
         given = _range(field, given) if ":" in given else given.split(",")
     elif not isinstance(given, Iterable):
@@ -90,6 +92,13 @@ def grid(model: Model, axes: Axes) -> list[Model]:
         except InputError as error:
             raise InputError(f"at {', '.join(f'{n} = {exactly(v)}' for n, v in point.items())}: {error}") from None
     return models
+
+
+def warn_of_idle_axes(axes: Axes, models: list[Model]) -> None:
+    for name, values in axes.items():
+        if len(values) > 1 and all(name in idle_parameters(model) for model in models):
+            reason = idle_parameters(models[0])[name]
+            logging.getLogger("vesmat").warning("axis %s changes no answer, since %s.", name, reason)
 
 
 def infer_axes(models: list[Model]) -> Axes:

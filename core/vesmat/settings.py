@@ -1,7 +1,8 @@
 """How a model is to be answered: the method, and for simulation the effort and the seed."""
 
+import logging
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ Progress = Callable[[int, int], None]
 _SEEDS = 10**15
 # A spreadsheet shows, and saves as CSV, no more than eleven in full.
 _DRAWN_SEEDS = 10**11
+_DIGITS_A_SPREADSHEET_KEEPS = 6
 
 QUICK_TOL = 0.01
 
@@ -41,6 +43,18 @@ WORKERS = Field("workers", "workers", "threads", "Threads to use. Default: all t
 
 def draw_seed() -> int:
     return secrets.randbelow(_DRAWN_SEEDS)
+
+
+def warn_of_rounded_seeds(seeds: Iterable[int | None]) -> None:
+    """A spreadsheet saves a long seed as 1.23457E+14, which is another seed."""
+    for seed in seeds:
+        if seed and seed >= _DRAWN_SEEDS and len(str(seed).rstrip("0")) <= _DIGITS_A_SPREADSHEET_KEEPS:
+            logging.getLogger("vesmat").warning(
+                "seed %d looks rounded by a spreadsheet, and would then not repeat the first runs: copy it from the "
+                "original file, and keep that column as text.",
+                seed,
+            )
+            return
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,12 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
+def rows_in_words(lines: list[int], most: int = 10) -> str:
+    """Such as "row 3" or "rows 3, 4 and 7"."""
+    *others, last = [*map(str, lines[:most]), *[f"{len(lines) - most:,} more"] * (len(lines) > most)]
+    return f"rows {', '.join(others)} and {last}" if others else f"row {last}"
+
+
 def exactly(value: object) -> str:
     """The shortest text that reads back as the same value."""
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,5 +1,6 @@
 import csv
 import datetime
+import gzip
 
 import openpyxl
 import pandas as pd
@@ -56,6 +57,9 @@ FORMS = {
     "capitals": CLEAN.replace("j,km,k,alpha,nv", "J,KM,K,Alpha,NV"),
     "the paper's spellings": CLEAN.replace("j,km,k,alpha,nv", "J0,k_m,K,α,n_v"),
     "subscripts": CLEAN.replace("j,km,k,alpha,nv", "J₀,kₘ,K,\\alpha,nᵥ"),
+    "units under the header": CLEAN.replace("nv\n", "nv\n,1/s,s-1,[Hz],-,sites\n"),
+    "full-width digits": CLEAN.replace("4.16", "４．１６"),
+    "gzip": gzip.compress(CLEAN.encode()),
     "whole numbers as decimals": CLEAN.replace(",2\n", ",2.0\n"),
 }
 
@@ -157,6 +161,12 @@ def test_a_files_other_numbers_settle_an_ambiguous_one(run_table, content, size)
         ("j,size\n1,50", "row 2: size = 50 disagrees"),
         ('name,j\n"open,1\nb,2\n', "row 2.*quotation marks"),
         ("1,2\n3,4", "no header row"),
+        ("j,km\n1/s,1/min\n1,2", "row 2 gives the rates in '1/min' and '1/s'"),
+        ("j\n1\n#N/A\n2", "row 3, column 'j'.*spreadsheet's error"),
+        ("j,k\n1,2\n#N/A,\n", "row 3, column 'j'.*spreadsheet's error"),
+        ("name,k\na,2\n#N/A,\n", "row 3 holds only a spreadsheet's error"),
+        ("j\n10²", "is not allowed"),
+        (gzip.compress(b"j\n1\n")[:-9], "damaged gzip"),
         ("", "It is empty"),
         ("j,k\n", "no rows"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 200)), "not text"),

@@ -178,3 +178,12 @@ def test_locks_that_stay_on_one_node_are_noticed(tmp_path, options, local):
     (tmp_path / "mounts").write_text(f"disk / ext4 rw 0 0\nserver /my\\040scratch lustre {options} 0 0\n")
     assert locks_are_local(Path("/my scratch/me/scan.csv"), tmp_path / "mounts") == local
     assert not locks_are_local(Path("/my scratch too/scan.csv"), tmp_path / "mounts")
+
+
+def test_a_job_that_finds_anothers_records_in_its_journal_stops(tmp_path):
+    def intrude(done, _):
+        with open(tmp_path / "scan.csv.partial", "ab") as journal:
+            journal.write(b"another job's record\n")
+
+    with pytest.raises(vesmat.VesmatError, match="another job is writing"):
+        vesmat.scan(axes={"j": "1:3:2000"}, out=tmp_path / "scan.csv", progress=intrude)

@@ -1,22 +1,24 @@
 """A table of models, one a row."""
 
-import datetime
+import functools
 import logging
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from vesmat.errors import InputError, nearest, quoted
+from vesmat.files.cells import is_blank, is_gap, is_spreadsheet_error, label_text, refuse_if_spoilt
 from vesmat.files.numbers import NumberStyle
-from vesmat.files.sheets import LARGEST_TABLE, Sheet, Unsaved, is_blank, read_sheet
+from vesmat.files.sheets import LARGEST_TABLE, Sheet, read_sheet, sheet_of
 from vesmat.files.text import PathLike, name_of, read_bytes
-from vesmat.model import Model, defining, with_checked
+from vesmat.model import Model, defining, idle_parameters, with_checked
 from vesmat.model.fields import Field, squash
-from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
+from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES
+from vesmat.model.units import rate_unit
 from vesmat.result import ANSWERS
-from vesmat.settings import SETTINGS, Settings
-from vesmat.words import exactly
+from vesmat.settings import SETTINGS, Settings, warn_of_rounded_seeds
+from vesmat.words import exactly, rows_in_words
 
 RESULT_COLUMNS = ("format_version", *ANSWERS)
 _EFFORT = ("method", "runs", "tol")
@@ -29,6 +31,8 @@ _log = logging.getLogger("vesmat")
 class Batch:
     tasks: list[tuple[Model, Settings]]
     labels: dict[str, list[str]]
+    lines: Sequence[int] = ()
+    """Each row's number as its author sees it, if a person wrote the rows."""
 
 
 def count_parameters(cells: list[Any]) -> int:
@@ -82,10 +86,7 @@ def _columns(sheet: Sheet, source: str, ours: bool) -> tuple[dict[int, Field], d
 
 
 def cell_value(field: Field, cell: Any, style: NumberStyle) -> Any:
-    if isinstance(cell, Unsaved):
-        raise InputError(f"the formula {quoted(str(cell))} has no saved value: open the workbook and save it again.")
-    if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
-        raise InputError(f"the spreadsheet has turned {field.name} into the date {cell}: format the cell as a number.")
+    refuse_if_spoilt(field.name, cell)
     return field.parse(cell if field.choices else style.plain(field.name, cell))
 
 
@@ -99,28 +100,70 @@ def _row_settings(flags: Settings, row: dict[str, Any], ours: bool) -> Settings:
     return Settings.parse(**first | later) if row else flags
 
 
+def _without_units_row(sheet: Sheet, fields: dict[int, Field], source: str) -> Sheet:
+    """A row of units under the header is passed over, provided that the rates share one."""
+    line, cells = sheet.rows[0]
+    units = {f.name: str(cells[c]).strip(" ()[]") for c, f in fields.items() if not is_blank(cells[c])}
+    of_rates = {units.pop(name) for name in (*RATES, "km") if name in units}
+    factors = set(map(rate_unit, of_rates))
+    if len(sheet.rows) < 2 or not factors or None in factors or re.search(r"[02-9]", "".join(units.values())):
+        return sheet
+    if len(factors) > 1:
+        listed = " and ".join(map(quoted, sorted(of_rates)))
+        raise InputError(f"{source}, row {line} gives the rates in {listed}: convert them all to one unit of time.")
+    return replace(sheet, rows=sheet.rows[1:])
+
+
+@functools.cache  # so that a million rows share a few sets
+def _settled_by(named: tuple[str, ...]) -> set[str]:
+    """The parameters that are named, and the pair that follows from a named pair."""
+    return {*named, *(name for pair, other in OTHER_PAIR.items() if set(pair) <= set(named) for name in other)}
+
+
+def _warn_of_doubts(batch: Batch, settled: list[set[str]], columns: list[str], model: Model, ours: bool) -> None:
+    """`settled` has the parameters that each row sets, and `columns` those that the header names."""
+    asked, defaults = defining(model), Model().to_dict()
+    if unused := [name for name in asked if asked[name] != defaults[name] and all(name in row for row in settled)]:
+        _log.warning("every row overrides the %s given outside the table.", " and ".join(unused))
+    if "tau_input" in batch.labels and "km" not in columns:
+        _log.warning(
+            "tau is only a label here, and km is %g. To find km from a measured τ, use `vesmat infer`.", model.km
+        )
+    for name in () if ours else columns:
+        if getattr(model, name) == defaults[name] and any(name in row for row in settled):
+            gaps = [
+                line
+                for line, row, (own, _) in zip(batch.lines, settled, batch.tasks, strict=True)
+                if name not in row and name not in idle_parameters(own) and getattr(own, name) == defaults[name]
+            ]
+            if gaps:
+                _log.warning(
+                    "%s is blank in %s, and takes the default, %s.", name, rows_in_words(gaps), exactly(defaults[name])
+                )
+
+
 def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> Batch:
     """Check every row. One error names each bad row and column."""
     ours = "format_version" in sheet.header
     fields, labels = _columns(sheet, source, ours)
+    sheet = _without_units_row(sheet, fields, source)
     style = NumberStyle((cells[column] for _, cells in sheet.rows for column in fields), sheet.points_expected)
     line, last = sheet.rows[-1]
     if any(str(last[column]).strip(" :").lower() in _SUMMARIES for column in labels):
         _log.warning("row %d looks like a spreadsheet's summary, but is run as a model like the rest.", line)
-    tasks, errors, always_set = [], [], set(PARAMETERS)
+    tasks, errors, settled = [], [], []
     for line, cells in sheet.rows:
         values, problems = {}, []
         for column, field in fields.items():
-            if is_blank(cells[column]) or (ours and field.name == "runs" and cells[column] in ("0", 0)):
+            if is_gap(cells[column]) or (ours and field.name == "runs" and cells[column] in ("0", 0)):
                 continue
             try:
                 values[field.name] = cell_value(field, cells[column], style)
             except InputError as error:
                 problems.append(f"row {line}, column {quoted(sheet.header[column])}: {error}")
-        always_set &= {
-            *values,
-            *(name for pair, other in OTHER_PAIR.items() if values.keys() >= set(pair) for name in other),
-        }
+        if not values and not problems and any(is_spreadsheet_error(cells[column]) for column in labels):
+            problems.append(f"row {line} holds only a spreadsheet's error: mend its formula, or delete the row.")
+        settled.append(_settled_by(tuple(values)))
         try:
             own = {name: values.pop(name) for name in SETTINGS if name in values}
             if not problems:
@@ -131,20 +174,11 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> B
     if errors:
         more = [f"and {len(errors) - _ERRORS_SHOWN:,} more"] * (len(errors) > _ERRORS_SHOWN)
         raise InputError(f"in {source}, " + "\n  ".join(errors[:_ERRORS_SHOWN] + more))
-    asked, defaults = defining(model), Model().to_dict()
-    if unused := [name for name in asked if name in always_set and asked[name] != defaults[name]]:
-        _log.warning("every row overrides the %s given outside the table.", " and ".join(unused))
-    if "tau_input" in labels.values() and PARAMETERS["km"] not in fields.values():
-        _log.warning(
-            "tau is only a label here, and km is %g. To find km from a measured τ, use `vesmat infer`.", model.km
-        )
-    return Batch(
-        tasks, {name: [label_text(cells[column]) for _, cells in sheet.rows] for column, name in labels.items()}
-    )
-
-
-def label_text(cell: Any) -> str:
-    return "" if cell is None else exactly(cell).strip()
+    texts = {name: [label_text(cells[column]) for _, cells in sheet.rows] for column, name in labels.items()}
+    batch = Batch(tasks, texts, [line for line, _ in sheet.rows])
+    _warn_of_doubts(batch, settled, [field.name for field in fields.values() if field.name in PARAMETERS], model, ours)
+    warn_of_rounded_seeds(own.seed for _, own in tasks if own.seed != settings.seed)
+    return batch
 
 
 def read_batch(path: PathLike, model: Model, settings: Settings, encoding: str | None = None) -> Batch:
@@ -153,11 +187,9 @@ def read_batch(path: PathLike, model: Model, settings: Settings, encoding: str |
     return batch_from(sheet, source, model, settings)
 
 
-def batch_of_rows(rows: Iterable[Model | Mapping[str, Any]], model: Model, settings: Settings) -> Batch:
-    """The batch of some models or mappings. NaN counts as an empty cell, as in a DataFrame."""
-    given = [row.to_dict() if isinstance(row, Model) else row for row in rows]
-    if not given or not all(isinstance(row, Mapping) for row in given):
-        raise InputError("rows must be a file name, a DataFrame, or at least one Model or mapping.")
-    header = list(dict.fromkeys(name for row in given for name in row))
-    cells = [[None if (value := row.get(name)) != value else value for name in header] for row in given]
-    return batch_from(Sheet(list(map(str, header)), list(enumerate(cells, 1)), True), "the rows", model, settings)
+def batch_of_rows(rows: Any, model: Model, settings: Settings) -> Batch:
+    """The batch of a DataFrame, a Dataset, or some models or mappings."""
+    if isinstance(rows, Iterable) and not hasattr(rows, "ndim") and not hasattr(rows, "data_vars"):
+        rows = [row.to_dict() if isinstance(row, Model) else row for row in rows]
+    sheet = sheet_of(rows, "rows must be a file name, a DataFrame, or at least one Model or mapping.")
+    return batch_from(sheet, "the rows", model, settings)

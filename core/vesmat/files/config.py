@@ -20,9 +20,12 @@ _ASSIGNMENT = re.compile(r"([^=#\[]+?)\s*=\s*([^#]*?)\s*(?:#.*)?")
 
 
 def _as_strings(text: str) -> str:
-    """The file with every key and value quoted, which mends bare words, Greek keys, curly quotes and decimal commas."""
+    """The file with every key and value quoted, which mends bare words, Greek keys, curly quotes and decimal commas.
+
+    A fence of backticks, as comes with text that was pasted, is dropped.
+    """
     lines = []
-    for line in map(str.strip, text.split("\n")):
+    for line in map(str.strip, re.sub(r"(?m)^```.*", "", text).split("\n")):
         match = _ASSIGNMENT.fullmatch(line)
         sides = [json.dumps(side.strip(_QUOTES), ensure_ascii=False) for side in match.groups()] if match else [line]
         lines.append(" = ".join(sides))

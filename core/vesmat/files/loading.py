@@ -14,10 +14,11 @@ from vesmat.boundaries import Boundary, Crossing
 from vesmat.distribution import Distribution
 from vesmat.errors import InputError
 from vesmat.files import netcdf
-from vesmat.files.batch import RESULT_COLUMNS, label_text
+from vesmat.files.batch import RESULT_COLUMNS
+from vesmat.files.cells import is_gap, label_text
 from vesmat.files.csv_out import TRACE_COLUMNS, unguard
 from vesmat.files.numbers import NumberStyle
-from vesmat.files.sheets import LARGEST_TABLE, Sheet, is_blank, read_sheet
+from vesmat.files.sheets import LARGEST_TABLE, Sheet, read_sheet
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
 from vesmat.model import Model, restored
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
@@ -36,20 +37,16 @@ _NEW = ("log10_tau_se",)
 _REMADE_BY = {"theory": "theory", "inference": "infer", "figure": "figure"}
 
 
-def _missing(value: Any) -> bool:
-    return is_blank(value) or value != value
-
-
 def _typed(name: str, value: Any) -> Any:
     if name in _TEXT:
-        return "" if _missing(value) else unguard(str(value).strip())
-    if _missing(value):
+        return "" if is_gap(value) else unguard(str(value).strip())
+    if is_gap(value):
         return None if name in (*_COUNTS, "tol") else math.nan
     return int(float(value)) if name in _COUNTS else float(value)
 
 
 def _model(values: Mapping[str, Any], held: Any) -> Model:
-    return restored({name: values[name] for name in PARAMETERS if not _missing(values[name])}, tuple(held))
+    return restored({name: values[name] for name in PARAMETERS if not is_gap(values[name])}, tuple(held))
 
 
 def _result(record: Mapping[str, Any], held: Any) -> Result:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from vesmat.errors import InputError, quoted
+from vesmat.model.fields import NARROW
 
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
@@ -15,7 +16,7 @@ _WRITTEN_WITH = {
 
 
 def _tidy(cell: str) -> str:
-    cell = cell.strip().replace("−", "-").removeprefix("'")
+    cell = cell.strip().translate(NARROW).removeprefix("'")
     return re.sub(r"[^-+\d.,]", "", cell) if _SPACED.fullmatch(cell) else cell
 
 

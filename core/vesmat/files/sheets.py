@@ -5,27 +5,23 @@ import io
 import itertools
 import logging
 import re
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from vesmat.axes import MOST_POINTS
 from vesmat.errors import InputError, quoted
+from vesmat.files.cells import Row, is_blank, is_filled, is_spreadsheet_error
 from vesmat.files.text import decode
+from vesmat.model.fields import unwrapped
 
 LARGEST_TABLE = 1_000_000_000
 _MOST_COLUMNS = 1000
 _HEADER_WITHIN = 50
 _DELIMITERS = ",;\t|"
 
-Row = tuple[int, list[Any]]
-"""A row's number as an editor shows it, and its cells."""
 Score = Callable[[list[Any]], int]
-
-
-class Unsaved(str):
-    """A spreadsheet formula whose value was not saved with it."""
+"""How much a row looks like the header that is wanted."""
 
 
 @dataclass(frozen=True)
@@ -35,10 +31,6 @@ class Sheet:
     """Without the empty ones, and each as long as the header."""
     points_expected: bool
     """Whether the layout suggests decimal points rather than decimal commas."""
-
-
-def is_blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
 def _text_rows(text: str, delimiter: str, source: str, strict: bool) -> Iterator[Row]:
@@ -55,8 +47,7 @@ def _text_rows(text: str, delimiter: str, source: str, strict: bool) -> Iterator
 
 def _find_header(rows: Iterator[Row], score: Score) -> tuple[int, int]:
     """The best score among the first rows, and the number of the first row that has it."""
-    filled = (row for row in rows if not all(map(is_blank, row[1])))
-    scored = [(score(cells), -line) for line, cells in itertools.islice(filled, _HEADER_WITHIN)]
+    scored = [(score(cells), -line) for line, cells in itertools.islice(filter(is_filled, rows), _HEADER_WITHIN)]
     best, line = max(scored, default=(0, 0))
     return best, -line
 
@@ -78,48 +69,24 @@ def _from_text(text: str, source: str, score: Score) -> tuple[Iterator[Row], boo
     return _text_rows(body, delimiter, source, True), delimiter != ";"
 
 
-def _from_workbook(data: bytes, source: str, score: Score) -> Iterator[Row]:
-    import zipfile
-
-    import openpyxl
-
-    def rows(values: Any, formulas: Any) -> Iterator[Row]:
-        for sheet in (values, formulas):
-            sheet.reset_dimensions()  # some programs write them wrongly
-        pairs = zip(values.iter_rows(values_only=True), formulas.iter_rows(), strict=False)
-        for line, (saved, written) in enumerate(pairs, 1):
-            cells = zip(saved, written, strict=False)
-            yield line, [Unsaved(c.value) if v is None and c.data_type == "f" else v for v, c in cells]
-
-    try:
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > LARGEST_TABLE:
-            raise InputError(f"{source} unpacks to over the limit of {LARGEST_TABLE / 1e6:g} MB: split it.")
-        with warnings.catch_warnings(action="ignore"):
-            books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)]
-            names = [sheet.title for sheet in books[0].worksheets if sheet.sheet_state == "visible"]
-            tables = [name for name in names if _find_header(rows(*(book[name] for book in books)), score)[0]]
-            if len(tables) > 1:
-                listed = ", ".join(map(quoted, tables))
-                raise InputError(f"{source} has a table on each of the sheets {listed}: save the one to use by itself.")
-            filled = (
-                row for row in rows(*(book[(tables or names)[0]] for book in books)) if any(row[1]) or 0 in row[1]
-            )
-            return iter(list(itertools.islice(filled, MOST_POINTS + _HEADER_WITHIN + 1)))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl raises whatever its parsers do
-        raise InputError(f"{source} is not a readable xlsx workbook ({quoted(error)}): save it as CSV.") from None
+def _is_comment(cells: list[Any]) -> bool:
+    marked = str(cells[0]).startswith(("#", "```")) and not is_spreadsheet_error(cells[0])
+    return marked and all(map(is_blank, cells[1:]))
 
 
 def read_sheet(data: bytes, source: str, score: Score, wanted: str, encoding: str | None = None) -> Sheet:
     """The table whose header is the early row with the highest `score`. `wanted` describes such a header."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source} is an old or encrypted Excel file: save it as xlsx or CSV.")
+    most_rows = MOST_POINTS + _HEADER_WITHIN + 1
     if data.startswith(b"PK\x03\x04"):
-        rows, points_expected = _from_workbook(data, source, score), True
+        from vesmat.files.workbook import workbook_rows
+
+        filled = workbook_rows(data, source, lambda rows: _find_header(rows, score)[0] > 0, most_rows, LARGEST_TABLE)
+        points_expected = True
     else:
         rows, points_expected = _from_text(decode(data, source, encoding), source, score)
-    filled = list(itertools.islice((r for r in rows if not all(map(is_blank, r[1]))), MOST_POINTS + _HEADER_WITHIN + 1))
+        filled = list(itertools.islice(filter(is_filled, rows), most_rows))
     best, header_line = _find_header(iter(filled), score)
     if not best:
         first = f"Its first row is {quoted(', '.join(map(str, filled[0][1])))}" if filled else "It is empty"
@@ -137,11 +104,11 @@ def read_sheet(data: bytes, source: str, score: Score, wanted: str, encoding: st
                 f"{source}, row {line} has more cells than the header's {len(header)}: name every column, and put "
                 "quotation marks around a decimal comma or a label with a comma in it."
             )
-        comment = str(cells[0]).startswith(("#", "```")) and all(map(is_blank, cells[1:]))
-        if not comment and len(cells) < len(header) and is_text:
+        if _is_comment(cells) or [str(cell).strip() for cell in cells[: len(header)]] == header:
+            continue
+        if len(cells) < len(header) and is_text:
             short.append(line)
-        if not comment and [str(cell).strip() for cell in cells[: len(header)]] != header:
-            kept.append((line, cells[: len(header)] + [None] * (len(header) - len(cells))))
+        kept.append((line, cells[: len(header)] + [None] * (len(header) - len(cells))))
     if not kept:
         raise InputError(f"{source} has a header but no rows: add at least one.")
     if short:
@@ -149,3 +116,31 @@ def read_sheet(data: bytes, source: str, score: Score, wanted: str, encoding: st
             "row %d has fewer cells than the header; the rest count as empty.", short[0]
         )
     return Sheet(header, kept, points_expected)
+
+
+def _from_frame(frame: Any) -> tuple[list[Any], list[list[Any]]]:
+    """A named level of the index is a column like any other."""
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(levels) if levels else frame
+    return list(frame.columns), frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+
+
+def _from_mappings(rows: list[Mapping[str, Any]]) -> tuple[list[Any], list[list[Any]]]:
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    values = ([unwrapped(row.get(name)) for name in header] for row in rows)
+    return header, [[None if isinstance(cell, float) and cell != cell else cell for cell in row] for row in values]
+
+
+def sheet_of(rows: Any, wanted: str) -> Sheet:
+    """The table in a DataFrame, an xarray Dataset or some mappings. NaN counts as an empty cell."""
+    if hasattr(rows, "data_vars"):
+        rows = (rows if rows.dims else rows.expand_dims("row")).to_dataframe()
+        rows = rows.reset_index(drop=True) if rows.index.names == ["row"] else rows
+    if hasattr(rows, "iloc") and hasattr(rows, "columns"):
+        header, cells = _from_frame(rows)
+    else:
+        given = list(rows) if isinstance(rows, Iterable) else []
+        header, cells = _from_mappings(given if all(isinstance(row, Mapping) for row in given) else [])
+    if not cells:
+        raise InputError(wanted)
+    return Sheet([str(name) for name in header], list(enumerate(cells, 1)), True)

@@ -1,10 +1,13 @@
 """Turning the bytes of a user's file into text, whatever program saved it."""
 
 import codecs
+import gzip
+import io
 import logging
 import os
 import re
 import sys
+import zlib
 from pathlib import Path
 
 from vesmat.errors import InputError, quoted
@@ -18,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_GZIP = b"\x1f\x8b"
 _PAGES_WITH_GREEK = ("cp1253", "cp932", "gbk", "cp949", "cp950")
 _GREEK_NAME = re.compile(r'(?:^|[,;\t|\r\n])[ "]*[αβ][ "]*(?:$|[,;\t|\r\n=])')
 
@@ -26,8 +30,15 @@ def name_of(path: PathLike) -> str:
     return "standard input" if path == "-" else quoted(os.fspath(path))
 
 
+def _unzipped(data: bytes, path: PathLike, limit: int) -> bytes:
+    try:
+        return gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{name_of(path)} is a damaged gzip file ({error}): copy or export it again.") from None
+
+
 def read_bytes(path: PathLike, limit: int) -> bytes:
-    """The whole of a file, or of standard input for "-"."""
+    """The whole of a file, or of standard input for "-". Whatever its name, gzip is unpacked."""
     data: bytes | None
     try:
         if path == "-":
@@ -37,9 +48,13 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
         else:
             with Path(path).expanduser().open("rb") as file:
                 data = None if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
-    except (OSError, RuntimeError) as error:
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {name_of(path)} ({reason}): check the path.") from None
+    if data and data.startswith(_GZIP):
+        data = _unzipped(data, path, limit)
     if data is None or len(data) > limit:
         raise InputError(f"{name_of(path)} is over the limit of {limit / 1e6:g} MB: split it.")
     return data

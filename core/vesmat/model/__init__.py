@@ -96,6 +96,18 @@ def departures(model: Model) -> dict[str, Any]:
     return {name: v for name, v in defining(model).items() if name in held or v != PARAMETERS[name].default}
 
 
+def idle_parameters(model: Model) -> dict[str, str]:
+    """The parameters on which no answer for this model depends, each with the reason."""
+    idle = {"vesicle_sites": "it only converts sizes to sites: nv is what acts"}
+    if model.budding != "saturating":
+        idle["phi_half"] = "it acts only with budding = saturating"
+    if not model.k:
+        idle |= dict.fromkeys(("budding", "phi_half"), "nothing buds with k = 0")
+    if not model.j:
+        idle |= dict.fromkeys(("fusion", "beta"), "nothing fuses with j = 0")
+    return idle
+
+
 def laws_of(model: Model) -> Laws:
     return make_laws(model.j / model.km, model.k / model.km, vars(model))
 

@@ -13,6 +13,15 @@ from vesmat.errors import InputError, nearest, quoted, unknown
 # Products of a few values of this magnitude, and of site counts, still fit in a float.
 LARGEST = 1e100
 SMALLEST = 1e-100
+# An East Asian keyboard types ４．１６ for 4.16. Full Unicode folding would also turn 10² into 102.
+NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
+
+
+def unwrapped(value: Any) -> Any:
+    """The Python number or word in a NumPy scalar, a 0-d array or a scalar DataArray. All else is left as it is."""
+    if getattr(value, "shape", None) == () and getattr(getattr(value, "dtype", None), "kind", "?") in "biufUOT":
+        return getattr(value, "values", value).tolist()
+    return value
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,7 @@ class Field:
 
     def parse(self, value: object) -> Any:
         """The checked value of a number, or of text as a person types it."""
+        value = unwrapped(value)
         if self.choices:
             return self._parse_word(value)
         number = value if type(value) is float else self._parse_number(value)
@@ -71,7 +81,7 @@ class Field:
         return number + 0.0  # turns -0.0 into 0.0
 
     def _parse_word(self, value: object) -> str:
-        word = str(value).strip().lower()
+        word = str(value).translate(NARROW).strip().lower().removesuffix(".")
         if word in self.choices:
             return word
         guess = nearest(word, self.choices)
@@ -83,11 +93,12 @@ class Field:
         try:
             if not isinstance(value, str):
                 return float(value)
-            number = float(value.strip().replace("−", "-").replace("∞", "inf"))
+            text = value.translate(NARROW).replace("∞", "inf")
+            number = float(text)
         except (ValueError, OverflowError):
             comma = isinstance(value, str) and re.fullmatch(r"\s*\d+,\d+\s*", value)
             raise self._refusal(value, self.allowed + (", written without a comma" if comma else "")) from None
-        if number == 0 and re.search("[1-9]", re.split("[eE]", value)[0]):
+        if number == 0 and re.search("[1-9]", re.split("[eE]", text)[0]):
             return math.ulp(0.0)  # too small for a float, which must not pass as zero
         return number
 

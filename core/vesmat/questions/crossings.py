@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from vesmat.axes import Axes, grid
+from vesmat.axes import Axes, grid, warn_of_idle_axes
 from vesmat.boundaries import Boundary, Crossing
 from vesmat.engines.control import Control
 from vesmat.engines.evaluate import check_method
@@ -56,6 +56,7 @@ def find_boundary(
     if model.size is None and "size" not in axes:
         raise InputError(f"j = {model.j:g} and k = {model.k:g} have no steady size to hold: give size.")
     models, settings = grid(model.replace(size=model.size or 1.0, ratio=1.0), axes), settings.seeded()
+    warn_of_idle_axes(axes, models)
     for point in models:
         check_method(point, settings.method)
     found: dict[int, Crossing] = {}

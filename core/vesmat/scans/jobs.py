@@ -1,26 +1,29 @@
 """Scans and batches from start to finish: resuming, computing, and writing the file."""
 
+import collections
 import contextlib
 import hashlib
 import logging
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from vesmat.axes import Axes, grid
+from vesmat.axes import Axes, grid, warn_of_idle_axes
 from vesmat.engines.control import Control
 from vesmat.engines.evaluate import check_method, is_instant
 from vesmat.errors import OutOfRange
 from vesmat.files import saving
 from vesmat.files.batch import Batch
 from vesmat.files.text import PathLike
-from vesmat.model import Model, departures
-from vesmat.result import Result
+from vesmat.model import Model, departures, laws_of
+from vesmat.result import Result, is_sampled
 from vesmat.scans import cluster
 from vesmat.scans.journal import Journal
 from vesmat.scans.workload import CRASHED, Task, answers
 from vesmat.settings import Progress, Settings
 from vesmat.table import Table
+from vesmat.words import rows_in_words
 
 # A scan at the default effort mentions the quick one if, after the first time, it looks like taking the second.
 _PATIENCE_SECONDS, _LONG_SECONDS = 1.5, 6.0
@@ -94,7 +97,22 @@ def _complete(tasks: list[Task], request: dict[str, Any], settings: Settings, jo
 
 def run_scan(model: Model, axes: Axes, settings: Settings, job: Job) -> Table:
     request = departures(model) | {"axes": list(axes.items())}
-    return _complete([(point, settings) for point in grid(model, axes)], request, settings, job, axes=axes)
+    points = grid(model, axes)
+    warn_of_idle_axes(axes, points)
+    return _complete([(point, settings) for point in points], request, settings, job, axes=axes)
+
+
+def _warn_of_false_replicates(table: Table, lines: Sequence[int]) -> None:
+    same_runs = collections.defaultdict(list)
+    for line, result in zip(lines, table, strict=False):
+        if is_sampled(result) and result.status != "failed":
+            same_runs[laws_of(result.model), result.model.steps, result.seed, result.runs, result.events].append(line)
+    if twins := next((rows for rows in same_runs.values() if len(rows) > 1), None):
+        logging.getLogger("vesmat").warning(
+            "%s have the same model and seed, so their runs are identical. For independent replicates, add a column "
+            "`seed` with a different number in each row.",
+            rows_in_words(twins),
+        )
 
 
 def run_batch(batch: Batch, settings: Settings, job: Job) -> Table:
@@ -103,4 +121,6 @@ def run_batch(batch: Batch, settings: Settings, job: Job) -> Table:
         # The seed that was asked for is compared by the journal, which may also supply it.
         own = replace(own, seed=None) if own.seed == settings.seed else own
         digest.update(ascii((departures(model), own.asked())).encode())
-    return _complete(batch.tasks, {"table": digest.hexdigest()}, settings, job, labels=batch.labels)
+    table = _complete(batch.tasks, {"table": digest.hexdigest()}, settings, job, labels=batch.labels)
+    _warn_of_false_replicates(table, batch.lines)
+    return table

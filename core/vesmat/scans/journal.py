@@ -11,11 +11,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from typing import Any
 
-from vesmat.errors import InputError
+from vesmat.errors import InputError, VesmatError
 from vesmat.files.output import Output
 from vesmat.model import Model
 from vesmat.result import ANSWERS, UNKNOWN_ERRORS, Result, from_format_1
-from vesmat.settings import draw_seed
+from vesmat.settings import SETTINGS, draw_seed
 from vesmat.version import FORMAT_VERSION, check_format
 
 _UNSAID = {field.name: field.default for field in fields(Result) if field.name != "version"}
@@ -47,11 +47,8 @@ class Journal:
     def __init__(self, output: Output, request: dict[str, Any], seed: int | None, models: Sequence[Model]) -> None:
         self._output, self._end = output, 0
         self.results: dict[int, Result] = {}
-        records = self._read()
-        header = next(records, None)
-        if header is not None and self._continues(header, json.loads(json.dumps(request)), seed):
-            self.seed: int = header["seed"]
-            self.results = {index: _result(models[index], answers) for index, answers in records}
+        self.seed: int
+        if self._resumes(json.loads(json.dumps(request)), seed, models):
             # With every point here, the file in the way is this scan's own, finished just before it was stopped.
             if len(self.results) < len(models):
                 output.refuse_overwrite()
@@ -63,6 +60,25 @@ class Journal:
         self._append([{"format_version": FORMAT_VERSION, "seed": self.seed, "request": request}])
         output.sync_folder()
 
+    def _damaged(self) -> InputError:
+        return InputError(f"the .partial file of {self._output.name} is damaged: use --force to restart.")
+
+    def _resumes(self, request: dict[str, Any], seed: int | None, models: Sequence[Model]) -> bool:
+        try:
+            records = self._read()
+            header = next(records, None)
+            if header is None or not self._continues(header, request, seed):
+                return False
+            self.seed = SETTINGS["seed"].parse(header["seed"])
+            self.results = {range(len(models))[index]: _result(models[index], answers) for index, answers in records}
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
+            if not self._output.force:
+                raise self._damaged() from None
+            return False
+        return True
+
     def _read(self) -> Iterator[Any]:
         """The whole records. A torn or damaged one is passed over, and its point is computed again."""
         with open(self._output.descriptor, "rb", closefd=False) as file:
@@ -72,9 +88,7 @@ class Journal:
                     yield json.loads(line[9:])
                 elif number == 0:
                     if line.endswith(b"\n") and not self._output.force:
-                        raise InputError(
-                            f"the .partial file of {self._output.name} is damaged: use --force to restart."
-                        )
+                        raise self._damaged()
                     return
 
     def _continues(self, header: dict[str, Any], request: dict[str, Any], seed: int | None) -> bool:
@@ -93,6 +107,10 @@ class Journal:
     def _append(self, records: Iterable[Any]) -> None:
         data = b"".join(map(_line, records))
         with self._output.failures_explained():
+            if os.fstat(self._output.descriptor).st_size != self._end:
+                raise VesmatError(
+                    f"another job is writing {self._output.name}, past a lock that it cannot see: stop all but one."
+                )
             while data:
                 written = os.pwrite(self._output.descriptor, data, self._end)
                 self._end, data = self._end + written, data[written:]

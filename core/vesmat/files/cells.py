@@ -1,0 +1,60 @@
+"""What a cell of a table may hold besides a plain value."""
+
+import datetime
+import re
+from typing import Any, Self
+
+from vesmat.errors import InputError, quoted
+from vesmat.words import exactly
+
+Row = tuple[int, list[Any]]
+"""A row's number as an editor shows it, and its cells."""
+
+# How R, pandas and people write a value that is missing.
+_GAPS = ("NA", "<NA>", "N/A", "n/a")
+_SPREADSHEET_ERROR = re.compile(r"#(N/?A|NV|DIV/0!|[A-ZÁ-Ü¡¿]{3,}[!?])")
+
+
+class Unsaved(str):
+    """A spreadsheet formula whose value was not saved with it."""
+
+    cell: str
+
+    def __new__(cls, formula: str, cell: str) -> Self:
+        unsaved = super().__new__(cls, formula)
+        unsaved.cell = cell
+        return unsaved
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def is_filled(row: Row) -> bool:
+    return not all(map(is_blank, row[1]))
+
+
+def is_gap(cell: Any) -> bool:
+    """Whether a cell that should hold a value holds none. As a label, NA is text like any other."""
+    return cell is None or (cell.strip() in ("", *_GAPS) if isinstance(cell, str) else cell != cell)
+
+
+def is_spreadsheet_error(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_SPREADSHEET_ERROR.fullmatch(cell.strip()))
+
+
+def refuse_if_spoilt(name: str, cell: Any) -> None:
+    """Refuse what a spreadsheet has left in place of a value."""
+    if isinstance(cell, Unsaved):
+        raise InputError(
+            f"the formula {quoted(str(cell))} has no saved value, as no spreadsheet has computed cell {cell.cell}: "
+            "open the workbook, recalculate it and save it again, or write the number."
+        )
+    if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
+        raise InputError(f"the spreadsheet has turned {name} into the date {cell}: format the cell as a number.")
+    if is_spreadsheet_error(cell):
+        raise InputError(f"{name} = {quoted(cell)} is a spreadsheet's error: mend its formula, or clear the cell.")
+
+
+def label_text(cell: Any) -> str:
+    return "" if cell is None else exactly(cell).strip()
