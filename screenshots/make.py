@@ -13,8 +13,10 @@ sys.path.insert(0, str(FOLDER.parent / "tests"))
 
 from driving import explorer, play_to, press, screen_strips, settled  # noqa: E402
 from vesmat import preset  # noqa: E402
+from vesmat_tui.explorer.app import Explorer  # noqa: E402
+from vesmat_tui.plots.look import Look  # noqa: E402
 
-SIZE = (140, 40)
+SIZE, SSH_SIZE = (140, 40), (80, 24)
 WIDTH, HEIGHT = 10, 20
 # The model to start from, the one to pin first, and the keys to press.
 SCENES = {
@@ -23,6 +25,7 @@ SCENES = {
     "map": ("fig3b-middle", "fig2b-middle", "3"),
     "phase": ("fig3b-middle", None, "4"),
     "infer": ("fig2a-vesicular", None, "5"),
+    "ssh": ("fig2a-vesicular", None, "3"),
 }
 _BRAILLE = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3)]
 
@@ -54,23 +57,29 @@ def cell(x: int, y: int, character: str, segment: Segment) -> str:
     return block(0, 1, paper) + shape
 
 
+def picture(app: Explorer) -> bytes:
+    """The screen as a PNG."""
+    cells, (columns, rows) = [], app.size
+    for row, strip in enumerate(screen_strips(app)):
+        characters = ((character, segment) for segment in strip for character in segment.text)
+        cells += [cell(column * WIDTH, row * HEIGHT, *pair) for column, pair in enumerate(characters)]
+    size = f'width="{columns * WIDTH}" height="{rows * HEIGHT}" font-family="DejaVu Sans Mono" font-size="16.6"'
+    svg = f'<svg xmlns="http://www.w3.org/2000/svg" {size}>{"".join(cells)}</svg>'
+    return bytes(resvg_py.svg_to_bytes(svg_string=svg))
+
+
 async def take(name: str, model: str, pinned: str | None, keys: str) -> None:
-    app = explorer(preset(model))
+    size, look = (SSH_SIZE, Look(256)) if name == "ssh" else (SIZE, Look())
+    app = explorer(preset(model), look)
     app.live.paused, app.session.pinned = True, pinned and preset(pinned)
-    async with app.run_test(size=SIZE) as pilot:
+    async with app.run_test(size=size) as pilot:
         await play_to(pilot, 1e9)
         for key in [*keys, "escape"]:
             await press(pilot, key)
             await settled(pilot)
-        cells = []
-        for row, strip in enumerate(screen_strips(app)):
-            characters = ((character, segment) for segment in strip for character in segment.text)
-            cells += [cell(column * WIDTH, row * HEIGHT, *pair) for column, pair in enumerate(characters)]
-    size = f'width="{SIZE[0] * WIDTH}" height="{SIZE[1] * HEIGHT}" font-family="DejaVu Sans Mono" font-size="16.6"'
-    svg = f'<svg xmlns="http://www.w3.org/2000/svg" {size}>{"".join(cells)}</svg>'
-    (FOLDER / f"{name}.png").write_bytes(bytes(resvg_py.svg_to_bytes(svg_string=svg)))
+        (FOLDER / f"{name}.png").write_bytes(picture(app))
 
 
 if __name__ == "__main__":
-    for name, scene in SCENES.items():
-        asyncio.run(take(name, *scene))
+    for name in sys.argv[1:] or SCENES:
+        asyncio.run(take(name, *SCENES[name]))

@@ -1,11 +1,14 @@
 """Driving the explorer without a terminal."""
 
 import asyncio
+import shlex
 import time
 
 from textual.events import Key
 
+import vesmat
 from vesmat import Model
+from vesmat_tui.cli.app import app as commands
 from vesmat_tui.explorer.app import Explorer
 from vesmat_tui.plots.look import Look
 
@@ -62,3 +65,30 @@ async def play_to(pilot, time_or_end):
     live.order(lambda player: player.advance(time_or_end))
     await until(pilot, lambda: live.moment is not before and live.moment.rows[-1, 0] > before.rows[-1, 0])
     await settled(pilot)
+
+
+def journey(size=(80, 24), paused=True, **given):
+    """Make a coroutine that takes (app, pilot) into a test."""
+
+    def decorate(steps):
+        def test(tmp_path, monkeypatch):
+            async def run():
+                app = explorer(**given)
+                app.live.paused = paused
+                async with app.run_test(size=size) as pilot:
+                    await settled(pilot)
+                    await steps(app, pilot, *[monkeypatch][: steps.__code__.co_argcount - 2])
+
+            monkeypatch.chdir(tmp_path)
+            asyncio.run(run())
+
+        test.__name__ = steps.__name__
+        return test
+
+    return decorate
+
+
+def remade(app):
+    """What the view's command saves."""
+    commands([*shlex.split(app.view.command())[1:], "--out", "remade.json", "--force"], standalone_mode=False)
+    return vesmat.load("remade.json")

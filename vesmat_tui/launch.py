@@ -54,10 +54,11 @@ def _explore() -> None:
     workers = WORKERS.parse(options["workers"]) if "workers" in options else None
     seed, saved = Settings.parse(seed=options.get("seed")).seeded().seed or 0, None
     if "file" in options:
-        from vesmat_tui.explorer.filing import open_file
+        from vesmat_tui.explorer.opening import open_file
 
-        model, stored = open_file(options["file"], model)
-        model, saved = model.replace(**named), None if stored is None else (options["file"], stored)
+        saved = open_file(options["file"], model)
+        model = saved.model.replace(**named)
+        saved = saved._replace(model=model, seed=None if "seed" in options else saved.seed)
     if (
         not all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr))
         or os.environ.get("TERM") == "dumb"

@@ -119,5 +119,5 @@ def method_in_words(result: Result) -> str:
     if result.method == "splitting":
         return f"splitting, {counted(result.runs, 'walker')}"
     if result.method == "exact" and not math.isnan(result.truncation_error):
-        return f"exact solver, error < {number(result.truncation_error, 2)}"
+        return f"exact solver, estimated error {number(result.truncation_error, 1)}"
     return METHODS.get(result.method, result.method)

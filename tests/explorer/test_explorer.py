@@ -3,48 +3,19 @@
 import asyncio
 import functools
 import random
-import shlex
 import threading
 
 import numpy as np
 import pytest
 
 import vesmat
-from driving import explorer, play_to, press, screen_text, settled, shown, type_in, until
+from driving import explorer, journey, play_to, press, remade, screen_text, settled, shown, type_in, until
 from helpers import comparable
 from vesmat import Model
 from vesmat.charts.spec import PENDING
 from vesmat.figures.catalogue import FIGURES
-from vesmat_tui.cli.app import app as commands
 from vesmat_tui.explorer import bars, known, survey
 from vesmat_tui.plots.look import Look
-
-
-def journey(size=(80, 24), paused=True, **given):
-    """Make a coroutine that takes (app, pilot) into a test."""
-
-    def decorate(steps):
-        def test(tmp_path, monkeypatch):
-            async def run():
-                app = explorer(**given)
-                app.live.paused = paused
-                async with app.run_test(size=size) as pilot:
-                    await settled(pilot)
-                    await steps(app, pilot, *[monkeypatch][: steps.__code__.co_argcount - 2])
-
-            monkeypatch.chdir(tmp_path)
-            asyncio.run(run())
-
-        test.__name__ = steps.__name__
-        return test
-
-    return decorate
-
-
-def remade(app):
-    """What the view's command saves."""
-    commands([*shlex.split(app.view.command())[1:], "--out", "remade.json", "--force"], standalone_mode=False)
-    return vesmat.load("remade.json")
 
 
 @journey()

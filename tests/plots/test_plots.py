@@ -10,12 +10,14 @@ from rich.color import Color
 import vesmat
 from vesmat import Model
 from vesmat.charts.catalogue import page_of
-from vesmat.charts.histograms import SCALINGS, Shown, histogram
+from vesmat.charts.drawing import DRAWING, Drawing
+from vesmat.charts.histograms import Shown, histogram
 from vesmat.charts.spec import BOUND, PENDING, Chart, Dots, Heat, Line, Scale
 from vesmat.distribution import on_lattice
 from vesmat.result import Result
 from vesmat.words import power_of_ten, stated, with_error
 from vesmat_tui.plots.boxes import Box
+from vesmat_tui.plots.clipping import whole
 from vesmat_tui.plots.frames import draw
 from vesmat_tui.plots.look import TRUECOLOUR, Look
 from vesmat_tui.plots.ticks import ticks
@@ -77,7 +79,7 @@ def test_bins_of_whole_numbers_do_not_alias(nv, bins):
     np.testing.assert_allclose(heights[:-1], nv / 101)
 
 
-@pytest.mark.parametrize("scaling", SCALINGS)
+@pytest.mark.parametrize("scaling", DRAWING["scaling"].choices)
 @pytest.mark.parametrize(
     "model", [Model(j=0, steps="inf"), Model(j=1, k=0), Model(j=1e9), Model(nv=3, j=1, km=1e-9, k=1e-9)], ids=str
 )
@@ -110,13 +112,46 @@ def test_every_chart_fills_any_size_exactly(charts, look, size):
         assert look.colours or not any(s.style.color or s.style.bgcolor for line in frame.lines for s in line)
 
 
-@pytest.mark.parametrize("colours", [TRUECOLOUR, 256])
-def test_the_ramps_rise_in_lightness(colours):
-    light = [
-        np.dot((np.array(Color.parse(s.solid).get_truecolor()) / 255) ** 2.2, [0.2126, 0.7152, 0.0722])
-        for s in Look(colours).ramp
-    ]
-    assert (np.diff(light) > 0).all()
+def lightness(colour):
+    """CIE L*."""
+    levels = np.array(Color.parse(colour).get_truecolor()) / 255
+    linear = np.where(levels > 0.04045, ((levels + 0.055) / 1.055) ** 2.4, levels / 12.92)
+    return 116 * np.dot(linear, [0.2126, 0.7152, 0.0722]) ** (1 / 3) - 16
+
+
+@pytest.mark.parametrize("dark", [True, False])
+@pytest.mark.parametrize("ascii", [False, True])
+@pytest.mark.parametrize("colours", [TRUECOLOUR, 256, 16, 0])
+def test_every_ramp_rises_in_lightness(colours, ascii, dark):
+    look, coverage = Look(colours, ascii, dark), {c: i / 4 for i, c in enumerate(" ░▒▓█")}
+    coverage |= {c: (i + 1) / 16 for i, c in enumerate(".:-=+*#%")}
+    for ramp in (look.ramp, look.dim_ramp):
+        inks, papers = (
+            [lightness(shade[part] or plain) for shade in ramp] for part, plain in ((1, "#fff000"), (2, "#101010"))
+        )
+        shares = np.array([coverage[shade.character] for shade in ramp])
+        steps = np.diff(shares * inks + (1 - shares) * papers)
+        # A step in hue with next to none in lightness reads as a band.
+        assert steps.min() > (3 if (colours, ascii) == (256, False) else 0)
+
+
+@pytest.mark.parametrize(
+    ("text", "kept"),
+    [
+        ("η 0.155 to 0.62 so far", ["", "η 0.155 to 0.62", "η 0.155 to 0.62 so"]),
+        ("η = 0.95 ± 0.01   τ ≥ 1e9", ["", "η = 0.95 ± 0.01"]),
+        ("size 26, ratio 3.333: stable", ["", "size 26", "size 26, ratio 3.333"]),
+        ("τ = 10^(20.1 ± 0.3) long", ["", "τ = 10^(20.1 ± 0.3)"]),
+    ],
+)
+def test_shortening_keeps_quantities_whole(text, kept):
+    assert sorted({whole(text, width).rstrip() for width in range(len(text))}) == kept
+
+
+def test_the_colours_of_log_tau_are_all_in_use():
+    (chart,) = page_of(vesmat.scan(), Drawing(colour="log10_tau")).charts
+    shares = chart.heat.scale.fraction(chart.heat.values)
+    assert np.histogram(shares, 8, (0, 1))[0].min() > 0
 
 
 @pytest.mark.parametrize("look", LOOKS, ids=str)

@@ -7,6 +7,7 @@ import typer
 
 from vesmat import api
 from vesmat.axes import DEFAULT_AXES
+from vesmat.charts.drawing import Drawing
 from vesmat.errors import InputError
 from vesmat.files import csv_out
 from vesmat.files.output import extension
@@ -16,8 +17,25 @@ from vesmat.paths import PATH_SETTINGS
 from vesmat.questions.crossings import LEVEL
 from vesmat.settings import SETTINGS, WORKERS
 from vesmat_tui.cli.delivery import Delivery
-from vesmat_tui.cli.options import Ascii, Axes, Force, Json, Out, Plot, Quick, Scheduler, split_axes, with_flags
+from vesmat_tui.cli.options import (
+    Ascii,
+    Axes,
+    Colour,
+    Estimate,
+    Force,
+    Json,
+    Out,
+    Pin,
+    Plot,
+    Quick,
+    Scaling,
+    Scheduler,
+    Style,
+    split_axes,
+    with_flags,
+)
 from vesmat_tui.cli.screen import data_stream
+from vesmat_tui.command_lines import parse_pin
 from vesmat_tui.flags import Given
 
 _METHOD = [*SETTINGS.values(), WORKERS]
@@ -47,6 +65,9 @@ def run(
     as_json: Json = False,
     out: Out = None,
     plot: Plot = None,
+    style: Style = None,
+    scaling: Scaling = None,
+    pin: Pin = None,
     force: Force = False,
     ascii_only: Ascii = False,
 ) -> None:
@@ -60,7 +81,10 @@ def run(
         raise InputError(f"--{'encoding' if scheduler is None else 'scheduler'} is for a table: add --batch TABLE.")
     if samples is not None and samples == out:
         raise InputError("--out and --samples name the same file: give each its own.")
-    with Delivery(ascii_only, as_json, out, plot, force, tabular=batch is not None) as delivery:
+    if batch is not None and pin is not None:
+        raise InputError("--pin compares two models, so it cannot go with --batch: add the model to the table.")
+    drawing, pinned = Drawing.parse(style=style, scaling=scaling), pin and parse_pin(pin)
+    with Delivery(ascii_only, as_json, out, plot, force, drawing, tabular=batch is not None) as delivery:
         if batch is not None:
             with delivery.working("Running", resumable=True) as progress:
                 where: dict[str, Any] = {
@@ -84,6 +108,8 @@ def run(
                 progress=progress,
                 **given.options,
             )
+            if pinned:
+                delivery.pin(api.run(pinned, quick=quick, progress=progress, **given.options))
         if kept and result.samples:
             with kept.text() as file:
                 csv_out.write_columns(file, result.samples)
@@ -99,6 +125,10 @@ def scan(
     as_json: Json = False,
     out: Out = None,
     plot: Plot = None,
+    style: Style = None,
+    colour: Colour = None,
+    estimate: Estimate = False,
+    pin: Pin = None,
     force: Force = False,
     ascii_only: Ascii = False,
 ) -> None:
@@ -107,12 +137,17 @@ def scan(
     Example: vesmat scan --axis size=2:300:20:log --axis fusion=constant,homotypic --out scan.csv
     """
     axes = split_axes(axis) or DEFAULT_AXES
-    with Delivery(ascii_only, as_json, out, plot, force, tabular=True) as delivery:
+    drawing, pinned = Drawing.parse(estimate, style=style, colour=colour), pin and parse_pin(pin)
+    with Delivery(ascii_only, as_json, out, plot, force, drawing, tabular=True) as delivery:
         displaced = [name for pair, other in OTHER_PAIR.items() if set(pair) & set(axes) for name in other]
         _warn_of_overridden(given, {*axes, *displaced}, delivery)
         with delivery.working("Scanning", resumable=True) as progress:
             where: dict[str, Any] = {"out": delivery.path, "force": force, "executor": scheduler}
             table = api.scan(given.model, axes, quick=quick, progress=progress, **where | given.options)
+            if pinned and delivery.draws:
+                delivery.pin(
+                    api.scan(pinned, axes, quick=quick, progress=progress, executor=scheduler, **given.options)
+                )
         delivery.deliver(table)
 
 
@@ -123,6 +158,7 @@ def boundary(
     as_json: Json = False,
     out: Out = None,
     plot: Plot = None,
+    style: Style = None,
     force: Force = False,
     ascii_only: Ascii = False,
 ) -> None:
@@ -131,7 +167,7 @@ def boundary(
     Example: vesmat boundary --fusion homotypic --eta 0.5 --axis size=4,26,121
     """
     axes = split_axes(axis) if axis or "size" in given.named else None
-    with Delivery(ascii_only, as_json, out, plot, force, tabular=True) as delivery:
+    with Delivery(ascii_only, as_json, out, plot, force, Drawing.parse(style=style), tabular=True) as delivery:
         delivery.claim_out()
         _warn_of_overridden(given, {"ratio", "k", *(axes or ())}, delivery)
         with delivery.working("Searching") as progress:
@@ -151,6 +187,7 @@ def trace(
     as_json: Json = False,
     out: Out = None,
     plot: Plot = None,
+    style: Style = None,
     force: Force = False,
     ascii_only: Ascii = False,
 ) -> None:
@@ -159,7 +196,7 @@ def trace(
     Example: vesmat trace --runs 1000 --until 50 --points 51 --start 0,0 --keep-going
     """
     streamed = out not in (None, "-") and extension(out or "", DATA) == ".csv"
-    with Delivery(ascii_only, as_json, out, plot, force, tabular=True) as delivery:
+    with Delivery(ascii_only, as_json, out, plot, force, Drawing.parse(style=style), tabular=True) as delivery:
         # CSV is written as it is made, so that memory does not grow with the number of runs.
         sink = delivery.claim(out or "", DATA).text() if streamed else data_stream() if delivery.as_csv else None
         if not streamed:

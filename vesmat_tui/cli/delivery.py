@@ -3,14 +3,16 @@
 import contextlib
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Self
 
+from vesmat.charts.drawing import Drawing
 from vesmat.errors import InputError, VesmatError
 from vesmat.files import saving
 from vesmat.files.documents import to_json
 from vesmat.files.output import Output
 from vesmat.settings import Progress
-from vesmat_tui.cli import reports
+from vesmat_tui.cli import plotting, reports
 from vesmat_tui.cli.screen import Screen, data_stream
 
 
@@ -27,6 +29,7 @@ class Delivery(contextlib.ExitStack):
         out: str | None = None,
         plot: str | None = None,
         force: bool = False,
+        drawing: Drawing | None = None,
         tabular: bool = False,
     ) -> None:
         super().__init__()
@@ -35,6 +38,7 @@ class Delivery(contextlib.ExitStack):
         if out is not None and out == plot:
             raise InputError("--out and --plot name the same file: give each its own.")
         self.as_json, self.force, self._plot = as_json, force, plot
+        self._drawing = drawing or Drawing()
         self.path = None if out == "-" else out
         undirected = not (as_json or out)
         self.as_csv = out == "-" or (tabular and undirected and not plot and not sys.stdout.isatty())
@@ -56,6 +60,13 @@ class Delivery(contextlib.ExitStack):
         if self.path is not None:
             self._outputs.insert(0, self.claim(self.path, formats))
 
+    @property
+    def draws(self) -> bool:
+        return bool(self._plot) or (self.screen is not self.errors and self.screen.is_terminal)
+
+    def pin(self, other: Any) -> None:
+        self._drawing = replace(self._drawing, pinned=other)
+
     @contextlib.contextmanager
     def working(self, doing: str, resumable: bool = False) -> Iterator[Progress]:
         try:
@@ -71,15 +82,21 @@ class Delivery(contextlib.ExitStack):
     ) -> None:
         """Write and show a result. Raises VesmatError afterwards if any of its points failed."""
         for output in self._outputs:
-            saving.write(thing, output)
+            saving.write(thing, output, self._drawing)
         if self.as_json or (self.as_csv and not streamed):
             with data_stream() as stream:
                 stream.write(to_json(thing)) if self.as_json else saving.write_csv(thing, stream)
+        files = [f"Saved {path}" for path in filter(None, (self.path, self._plot))]
+        if self._plot and self._drawing.style != "plain" and (caption := plotting.caption(thing, self._drawing)):
+            files.append(f"For its caption: {caption}")
+        with self.screen.held_back() as summary:
+            reports.report(thing, self.screen, self._drawing.pinned, brief=self.as_json or self.as_csv)
         if self.screen is not self.errors and (self.screen.is_terminal or always_plot):
-            self.screen.plot(thing)
-        reports.report(thing, self.screen, brief=self.as_json or self.as_csv)
-        for path in filter(None, (self.path, self._plot)):
-            self.errors.say(f"Saved {path}", "muted")
+            room = self.screen.rows - summary.get().count("\n") - len(files)
+            plotting.plot(thing, self.screen, self._drawing, room, always_plot)
+        for line in files:
+            self.errors.say(line, "muted")
+        self.screen.release(summary)
         if failure := reports.failures(thing):
             if failures_count:
                 raise VesmatError(failure)

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from vesmat import api
+from vesmat.charts.drawing import Drawing
 from vesmat.errors import InputError, quoted, require
 from vesmat.figures.catalogue import FIGURES, figure_name
 from vesmat.files import saving
@@ -18,7 +19,7 @@ from vesmat.model.presets import PRESETS, preset
 from vesmat.questions.inference import MEASURED, ORGANELLES, SOLVED_FOR
 from vesmat.settings import SETTINGS, WORKERS, Settings
 from vesmat_tui.cli.delivery import Delivery
-from vesmat_tui.cli.options import Ascii, Force, Json, Out, Plot, with_flags
+from vesmat_tui.cli.options import Ascii, Colour, Estimate, Force, Json, Out, Plot, Scaling, Style, with_flags
 from vesmat_tui.cli.screen import Screen, data_stream
 from vesmat_tui.command_lines import model_flags
 from vesmat_tui.flags import Given
@@ -28,13 +29,18 @@ _SAMPLING = [SETTINGS["seed"], WORKERS]
 
 @with_flags(_SAMPLING)
 def theory(
-    given: Given, as_json: Json = False, plot: Plot = None, force: Force = False, ascii_only: Ascii = False
+    given: Given,
+    as_json: Json = False,
+    plot: Plot = None,
+    style: Style = None,
+    force: Force = False,
+    ascii_only: Ascii = False,
 ) -> None:
     """Show the mean field: steady states, oscillation, the phase portrait, and which mechanism dominates.
 
     Example: vesmat theory --preset fig3a-vesicular
     """
-    with Delivery(ascii_only, as_json, None, plot, force) as delivery:
+    with Delivery(ascii_only, as_json, None, plot, force, Drawing.parse(style=style)) as delivery:
         with delivery.working("Solving"):
             analysis = api.analyse(given.model, **given.options)
         delivery.deliver(analysis)
@@ -48,6 +54,7 @@ def infer(
     ] = None,
     as_json: Json = False,
     plot: Plot = None,
+    style: Style = None,
     force: Force = False,
     ascii_only: Ascii = False,
 ) -> None:
@@ -55,13 +62,15 @@ def infer(
 
     Example: vesmat infer --tau 2min --j 0.01:0.1 --k 0.001:0.01
     """
-    with Delivery(ascii_only, as_json, None, plot, force) as delivery:
+    with Delivery(ascii_only, as_json, None, plot, force, Drawing.parse(style=style)) as delivery:
         with delivery.working("Solving") as progress:
             inference = api.infer(given.model, organelle=organelle, progress=progress, **given.options)
         delivery.deliver(inference)
 
 
-def _all_figures(given: Given, folder: Path, picture: str | None, force: bool, ascii_only: bool) -> None:
+def _all_figures(
+    given: Given, folder: Path, picture: str | None, drawing: Drawing, force: bool, ascii_only: bool
+) -> None:
     suffixes = [".csv", f".{picture or 'png'}"]
     with Delivery(ascii_only, force=force) as delivery:
         try:
@@ -84,7 +93,7 @@ def _all_figures(given: Given, folder: Path, picture: str | None, force: bool, a
             with delivery.working(name) as progress:
                 page = api.figure(name, progress=progress, **options)
             for output in files:
-                saving.write(page, output)
+                saving.write(page, output, drawing)
             delivery.errors.say(f"Saved {folder / name}{' and '.join(suffixes)}", "muted")
         delivery.errors.say(f"Seed {options['seed']}. The axis ranges are ours.", "muted")
 
@@ -99,6 +108,7 @@ def figure(
     plot: Annotated[
         str | None, typer.Option(metavar="FILE", help="Draw to a .png, .pdf or .svg file. For all: png, pdf or svg.")
     ] = None,
+    style: Style = None,
     force: Force = False,
     ascii_only: Ascii = False,
 ) -> None:
@@ -114,10 +124,11 @@ def figure(
         if out == "-" or (plot and not is_format and out not in (None, plot)):
             raise InputError("figure all writes into one folder: give --out FOLDER, and --plot png, pdf or svg.")
         folder = out or (None if is_format else plot) or "figures"
-        _all_figures(given, Path(folder).expanduser(), plot if is_format else None, force, ascii_only)
+        picture, drawing = plot if is_format else None, Drawing.parse(style=style)
+        _all_figures(given, Path(folder).expanduser(), picture, drawing, force, ascii_only)
     else:
         name = figure_name(name)
-        with Delivery(ascii_only, False, out, plot, force) as delivery:
+        with Delivery(ascii_only, False, out, plot, force, Drawing.parse(style=style)) as delivery:
             delivery.claim_out(saving.FIGURE_DATA)
             with delivery.working(name) as progress:
                 page = api.figure(name, progress=progress, **given.options)
@@ -129,6 +140,10 @@ def show(
     as_json: Json = False,
     out: Out = None,
     plot: Plot = None,
+    style: Style = None,
+    colour: Colour = None,
+    scaling: Scaling = None,
+    estimate: Estimate = False,
     force: Force = False,
     ascii_only: Ascii = False,
 ) -> None:
@@ -138,7 +153,8 @@ def show(
     """
     from vesmat.files.loading import load
 
-    with Delivery(ascii_only, as_json, out, plot, force) as delivery:
+    drawing = Drawing.parse(estimate, style=style, colour=colour, scaling=scaling)
+    with Delivery(ascii_only, as_json, out, plot, force, drawing) as delivery:
         delivery.claim_out()
         with delivery.working("Reading"):
             stored = load(file)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from vesmat.charts.drawing import DRAWING
 from vesmat.errors import InputError, quoted
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
@@ -17,12 +18,16 @@ Command = Callable[..., None]
 _OUTPUT = "Output"
 
 
-def _option(flag: Flag, panel: str) -> Any:
+def _typer_option(flag: Flag, panel: str) -> Any:
     def complete(incomplete: str) -> list[str]:
         return [choice for choice in flag.choices if choice.startswith(incomplete)]
 
     look: dict[str, Any] = {"metavar": flag.metavar, "help": flag.help, "rich_help_panel": panel, "show_default": False}
-    return Annotated[str | None, typer.Option(flag.flag, autocompletion=complete if flag.choices else None, **look)]
+    return typer.Option(flag.flag, autocompletion=complete if flag.choices else None, **look)
+
+
+def _option(flag: Flag, panel: str) -> Any:
+    return Annotated[str | None, _typer_option(flag, panel)]
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead.", rich_help_panel=_OUTPUT)]
@@ -37,6 +42,18 @@ Out = Annotated[
 Plot = Annotated[
     str | None,
     typer.Option("--plot", metavar="FILE", help="Draw to a .png, .pdf or .svg file.", rich_help_panel=_OUTPUT),
+]
+Style = Annotated[str | None, _typer_option(flag_for(DRAWING["style"]), _OUTPUT)]
+Colour = Annotated[str | None, _typer_option(flag_for(DRAWING["colour"]), _OUTPUT)]
+Scaling = Annotated[str | None, _typer_option(flag_for(DRAWING["scaling"]), _OUTPUT)]
+Estimate = Annotated[
+    bool, typer.Option("--estimate", help="Add the paper's estimate to a map.", rich_help_panel=_OUTPUT)
+]
+Pin = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MODEL", help="Draw another model too: a preset, or size=121,ratio=23.4.", rich_help_panel=_OUTPUT
+    ),
 ]
 Quick = Annotated[
     bool, typer.Option("--quick", help="η to 0.01, or to --tol, by the cheapest method.", rich_help_panel="Method")

@@ -26,7 +26,8 @@ from vesmat.words import (
 from vesmat_tui.cli.screen import Screen
 from vesmat_tui.verdicts import inference_rows, verdict_in_words
 
-_ROWS_SHOWN = 30
+# Of the screen, for a table's heading and the lines around it.
+_ROWS_AROUND_A_TABLE = 5
 _ANSWERS = {
     "eta": ("η", "share of the membrane that leaves in vesicles"),
     "tau": ("τ", "mean time to full maturation"),
@@ -54,32 +55,29 @@ def _caution(result: Result, screen: Screen) -> None:
         screen.say(f"Note: {result.note}.", "orange")
 
 
-def _run(result: Result, screen: Screen) -> None:
-    _model_line(result.model, screen)
-    known = {name: about for name, about in _ANSWERS.items() if not math.isnan(sure_value(result, name))}
-    rows = [(symbol, stated(result, n, 4 if n == "t_mat_sd" else 6), about) for n, (symbol, about) in known.items()]
-    screen.table(list(rows), ("blue", "ink", "muted"))
-    screen.say(share_in_words(result))
+def _how(result: Result, screen: Screen) -> None:
     sampled = f", {result.events:,} events, seed {result.seed}" if is_sampled(result) else ""
     seconds = f", {number(result.seconds, 2)} s" if result.seconds > 0.001 else ""
-    hint = ". For the distributions add --method exact, or --runs 10000." if result.method == "closed-form" else ""
+    hint = ". For distributions add --method exact or --runs 10000." if result.method == "closed-form" else ""
     screen.say(f"Method: {method_in_words(result)}{sampled}{seconds}{hint}", "muted")
+    _caution(result, screen)
+
+
+def _run(result: Result, screen: Screen, pinned: Result | None) -> None:
+    """A screen is read from the prompt up, and a file from the top down."""
+    _model_line(result.model, screen)
+    if screen.is_terminal:
+        _how(result, screen)
+    known = {name: about for name, about in _ANSWERS.items() if not math.isnan(sure_value(result, name))}
+    rows = [(symbol, stated(result, n, 4 if n == "t_mat_sd" else 6), about) for n, (symbol, about) in known.items()]
+    rows += [("pinned η", stated(pinned, "eta"), "of the model given by --pin")] if pinned else []
+    screen.table(list(rows), ("blue", "ink", "muted"))
+    screen.say(share_in_words(result), bold=True)
+    if not screen.is_terminal:
+        _how(result, screen)
 
 
 def _table(table: Table, screen: Screen, brief: bool) -> None:
-    if not brief and len(table) <= _ROWS_SHOWN and len(table.axes) < 2:
-        varied = (name for name in table[0].model.to_dict() if len({getattr(r.model, name) for r in table}) > 1)
-        names = (
-            list(table.axes) or [name for name in varied if name not in (*STEADY, "vesicle_sites")][:4] or list(RATES)
-        )
-        labels = list(table.labels)[:1]
-        rows = [(*labels, *names, "η", "τ", "method")]
-        for i, result in enumerate(table):
-            cells = [table.labels[name][i][:24].replace("\n", " ") for name in labels]
-            cells += [_value(getattr(result.model, name)) for name in names]
-            answers = (stated(result, name, 4).removeprefix("= ") for name in ("eta", "tau"))
-            rows.append((*cells, *answers, "failed" if result.status == "failed" else result.method))
-        screen.table(rows, ("ink",) * (len(rows[0]) - 3) + ("blue", "ink", "muted"), indent=0)
     methods = collections.Counter(METHODS.get(r.method, r.method) for r in table if r.status != "failed")
     parts = [counted(len(table), "point"), *(f"{count:,} by {method}" for method, count in methods.most_common())]
     seeds = {result.seed for result in table} - {None}
@@ -92,22 +90,34 @@ def _table(table: Table, screen: Screen, brief: bool) -> None:
         screen.say(f"{len(low):,} of those leave η in doubt, such as: {low[0]}.", "orange")
     if noted := [result.note for result in table if result.status == "ok" and result.note]:
         screen.say(f"{len(noted):,} with a note, such as: {noted[0]}.", "orange")
+    if not brief and len(table) <= screen.rows - _ROWS_AROUND_A_TABLE and len(table.axes) < 2:
+        varied = (name for name in table[0].model.to_dict() if len({getattr(r.model, name) for r in table}) > 1)
+        names = (
+            list(table.axes) or [name for name in varied if name not in (*STEADY, "vesicle_sites")][:4] or list(RATES)
+        )
+        labels = list(table.labels)[:1]
+        rows = [(*labels, *names, "η", "τ", "method")]
+        for i, result in enumerate(table):
+            cells = [table.labels[name][i][:24].replace("\n", " ") for name in labels]
+            cells += [_value(getattr(result.model, name)) for name in names]
+            answers = (stated(result, name, 4).removeprefix("= ") for name in ("eta", "tau"))
+            rows.append((*cells, *answers, "failed" if result.status == "failed" else result.method))
+        screen.table(rows, ("ink",) * (len(rows[0]) - 3) + ("blue", "ink", "muted"), indent=0)
 
 
 def _boundary(boundary: Boundary, screen: Screen, brief: bool) -> None:
     names, crossings = list(boundary.axes) or ["size"], boundary.crossings
     rows = [(*names, f"ratio at η = {crossings[0].eta:g}", "method")]
-    for crossing in crossings[:_ROWS_SHOWN]:
+    stride = math.ceil(len(crossings) / max(screen.rows - _ROWS_AROUND_A_TABLE, 1))
+    for crossing in crossings[::stride]:
         cells = (_value(getattr(crossing.model, name)) for name in names)
         how = crossing.note if crossing.status == "failed" else METHODS[crossing.method]
         rows.append((*cells, with_error(crossing.ratio, crossing.ratio_se, 5), how))
+    seed = next((f", seed {c.seed}" for c in crossings if c.seed is not None and c.status == "ok"), "")
+    listed = f"; {len(rows) - 1} are listed, and --out FILE saves all" * (stride > 1 and not brief)
+    screen.say(f"{counted(len(crossings), 'point')}{seed}{listed}", "muted")
     if not brief:
         screen.table(rows, ("ink",) * len(names) + ("blue", "muted"), indent=0)
-    seed = next(
-        (f", seed {crossing.seed}" for crossing in crossings if crossing.seed is not None and crossing.status == "ok"),
-        "",
-    )
-    screen.say(f"{counted(len(crossings), 'point')}{seed}", "muted")
 
 
 def _trace(trace: Trace, screen: Screen, brief: bool) -> None:
@@ -141,9 +151,9 @@ def _eigenvalues(pair: tuple[complex, complex]) -> str:
 def _theory(analysis: Any, screen: Screen) -> None:
     model, result, onset = analysis.model, analysis.result, analysis.onset
     _model_line(model, screen)
-    rows = [("η", f"{stated(result, 'eta')}  ({method_in_words(result)})"), ("τ", stated(result, "tau"))]
+    rows, answers = [], [("η", f"{stated(result, 'eta')}  ({method_in_words(result)})"), ("τ", stated(result, "tau"))]
     if is_sampled(result) and not math.isnan(analysis.log10_tau):
-        rows[1] = ("τ", f"= {power_of_ten(analysis.log10_tau, 6)}  (closed form)")
+        answers[1] = ("τ", f"= {power_of_ten(analysis.log10_tau, 6)}  (closed form)")
     if paper := analysis.estimates:
         values = zip(("η", "p₁", "N_ves", "N_mat"), vars(paper).values(), strict=True)
         rows.append(("paper's estimates", ", ".join(f"{name} {number(value)}" for name, value in values)))
@@ -161,28 +171,29 @@ def _theory(analysis: Any, screen: Screen) -> None:
         rows.append(
             ("critical km/(nv·k)", ", ".join(f"α={o.alpha:g}: {number(o.scaled_km, 3)}" for o in analysis.onsets))
         )
-    screen.table(list(rows), ("blue", "ink"))
-    screen.say(analysis.summary)
     if model.steps != 1:
         screen.say("The mean field takes maturation as one step; η and τ do not.", "muted")
     _caution(result, screen)
+    screen.table([*rows, *answers], ("blue", "ink"))
+    screen.say(analysis.summary, bold=True)
 
 
 def _inference(inference: Inference, screen: Screen) -> None:
-    screen.table(list(inference_rows(inference)), ("blue", "ink", "muted"))
-    screen.say(verdict_in_words(inference), bold=True)
-    for note in inference.notes:
-        screen.say(note, "orange")
     seed = "" if inference.seed is None else f", seed {inference.seed}"
     screen.say(f"Method: {METHODS[inference.method]}{seed}; {inference.model.fusion} fusion.", "muted")
+    for note in inference.notes:
+        screen.say(note, "orange")
+    screen.table(list(inference_rows(inference)), ("blue", "ink", "muted"))
+    screen.say(verdict_in_words(inference), bold=True)
 
 
-def report(thing: Any, screen: Screen, brief: bool = False) -> None:
-    """A summary; or if `brief`, only what someone who takes the data should also know."""
+def report(thing: Any, screen: Screen, pinned: Any = None, brief: bool = False) -> None:
+    """A summary that ends with the answer; or if `brief`, only what someone who takes the data should also know."""
     if isinstance(thing, Result):
-        if not brief:
-            _run(thing, screen)
-        _caution(thing, screen)
+        if brief:
+            _caution(thing, screen)
+        else:
+            _run(thing, screen, pinned)
     elif isinstance(thing, Table):
         _table(thing, screen, brief)
     elif isinstance(thing, Boundary):

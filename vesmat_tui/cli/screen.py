@@ -2,15 +2,13 @@
 
 import contextlib
 import logging
-import math
 import sys
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO, Any
 
-from rich.console import Console
-from rich.segment import Segment, Segments
+from rich.console import Capture, Console
 
 from vesmat.settings import Progress
 from vesmat_tui.cli.pace import Pace
@@ -20,7 +18,7 @@ from vesmat_tui.process import use_ascii
 _PATIENCE_SECONDS = 0.4
 # A log gets its first line after this long, and then one whenever the time has doubled, or at least this often.
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 5.0, 300.0
-_WIDEST = 170
+_ROWS_IN_A_FILE = 40
 
 
 class Screen:
@@ -49,31 +47,18 @@ class Screen:
             grid.add_row(*(self.look.styled(cell, colour) for cell, colour in zip(row, colours, strict=True)))
         self.console.print(Padding(grid, (0, 0, 0, indent), expand=False))
 
-    def plot(self, thing: Any) -> None:
-        from vesmat.charts.catalogue import page_of
-        from vesmat_tui.plots.boxes import NARROWEST_PANEL, tiles
-        from vesmat_tui.plots.frames import draw
+    @property
+    def rows(self) -> int:
+        """How many lines can be shown at once, between the command's own and the next prompt."""
+        return self.console.height - 2 if self.is_terminal else _ROWS_IN_A_FILE
 
-        width = min(self.console.width, _WIDEST) - 1
-        page = page_of(thing)
-        widest = NARROWEST_PANEL + 16 * any(chart.heat for chart in page.charts)
-        columns = max(1, min(page.columns, len(page.charts), (width + 2) // (widest + 2)))
-        rows = math.ceil(len(page.charts) / columns)
-        width = min(width, 110 * columns)
-        # What can be is made to fit on the screen, above a summary.
-        least = 11 + 5 * any(chart.title for chart in page.charts) + 3 * any(chart.heat for chart in page.charts)
-        height = max(least, min((self.console.height - 11) // rows - 1, width // columns // 3 + 4, 28))
-        page = page_of(thing, bins=width // columns - 9) if hasattr(thing, "distributions") else page
-        height = (height + 1) * rows - 1
-        boxes = tiles(len(page.charts), columns, width, height)
-        frame = draw(list(zip(page.charts, boxes, strict=True)), width, height, self.look)
-        if page.title:
-            self.say(page.title, bold=True)
-            self.say()
-        self.console.print(Segments(segment for line in frame.lines for segment in (*line, Segment.line())), end="")
-        if page.caption:
-            self.say(page.caption, "muted")
-        self.say()
+    def held_back(self) -> Capture:
+        """What is said in this block waits for `release`, so that its height is known beforehand."""
+        return self.console.capture()
+
+    def release(self, held: Capture) -> None:
+        self.console.file.write(held.get())
+        self.console.file.flush()
 
     @contextlib.contextmanager
     def working(self, doing: str) -> Iterator[Progress]:

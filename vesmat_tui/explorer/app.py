@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from textual import events
 from textual.app import App, ComposeResult
@@ -23,6 +23,7 @@ from vesmat_tui.explorer.filing import Filing
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.live import Live
+from vesmat_tui.explorer.opening import Opened
 from vesmat_tui.explorer.palette import Command, palette
 from vesmat_tui.explorer.session import Attempt, Session
 from vesmat_tui.explorer.themes import AsciiFilter, theme_for
@@ -40,7 +41,7 @@ class Explorer(App[str]):
     AUTO_FOCUS = None
     ALLOW_SELECT = False
     BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c,ctrl+q", "quit", priority=True)]
-    HORIZONTAL_BREAKPOINTS: ClassVar = [(0, "-narrow"), (60, "-normal"), (110, "-wide")]  # type: ignore[misc]
+    HORIZONTAL_BREAKPOINTS: ClassVar = [(0, "-narrow"), (60, "-cramped"), (72, "-normal"), (110, "-wide")]  # type: ignore[misc]
     VERTICAL_BREAKPOINTS: ClassVar = [(0, "-short"), (16, "-middling"), (34, "-tall")]  # type: ignore[misc]
 
     def __init__(
@@ -50,7 +51,7 @@ class Explorer(App[str]):
         seed: int,
         threads: int | None = None,
         low_bandwidth: bool = False,
-        saved: tuple[str, Any] | None = None,
+        saved: Opened | None = None,
     ) -> None:
         super().__init__(ansi_color=look.colours <= 16)
         workers = Workers(self.post_message, self._failed, threads)
@@ -59,7 +60,7 @@ class Explorer(App[str]):
         self.view: View = TraceView(session, self.live).add_class("shown")
         self.views: list[View] = [self.view]
         self.editor: Editor | None = None
-        self.form_in_front = False
+        self.form_in_front = self.form_hidden = False
         self.chrome, self._filing = Chrome(session, self.view, self.edit), Filing(session, self.edit)
         self._notices = Notices(self.post_message)
         self._ascii_filters = [AsciiFilter()] * look.ascii
@@ -99,10 +100,8 @@ class Explorer(App[str]):
         await self.chrome.body.mount_all(self.views[1:])
         logging.getLogger("vesmat").addHandler(self._notices)
         logging.getLogger("vesmat").setLevel(logging.INFO)
-        if self._to_open:
-            self.saved.hold(*self._to_open)
         self.chrome.answers.start()
-        self.attempt(lambda: self.show(self.saved if self._to_open else self.view))
+        self.attempt(partial(self.opened, self._to_open) if self._to_open else partial(self.show, self.view))
 
     def on_unmount(self) -> None:
         logging.getLogger("vesmat").removeHandler(self._notices)
@@ -126,7 +125,9 @@ class Explorer(App[str]):
 
     def _update_chrome(self) -> None:
         keys = tuple(self.general_keys())
-        self.chrome.update(Focus(self.view, self.offered_views, self.editor, self.form_in_front, keys))
+        self.chrome.update(
+            Focus(self.view, self.offered_views, self.editor, self.form_in_front, self.form_hidden, keys)
+        )
 
     def attempt(self, action: Callable[[], object]) -> None:
         """Do what the user asked for. Whatever goes wrong is a message, not the end."""
@@ -173,8 +174,12 @@ class Explorer(App[str]):
 
     def _swap_arrows(self) -> None:
         narrow = self.screen_stack[0].has_class("-narrow")
+        self.form_hidden &= not narrow
         self.form_in_front = not self.form_in_front if narrow else self.view.has_arrows
         self.view.has_arrows = bool(self.view.arrow_keys()) and not self.form_in_front
+
+    def _swap_form(self) -> None:
+        self.form_hidden, self.form_in_front = not self.form_hidden, False
 
     def on_form_clicked(self, message: Form.Clicked) -> None:
         self.view.has_arrows = message.form is not self.chrome.form
@@ -208,12 +213,17 @@ class Explorer(App[str]):
         self.show(self.map)
         self.map.choose_axis(axis, name)
 
-    def opened(self, path: str, model: Model, stored: Any) -> None:
-        self.session.set_model(model)
-        if stored is not None:
-            self.saved.hold(path, stored)
-            self.show(self.saved)
-        self._say(f"Opened {path}")
+    def opened(self, found: Opened) -> None:
+        session = self.session
+        session.set_model(found.model)
+        if found.seed is not None:
+            session.set_seed(found.seed)
+        if found.measured:
+            session.set_measured(found.measured)
+        if found.stored is not None:
+            self.saved.hold(found.path, found.stored)
+        self.show(next((view for view in self.views if view.id == found.view), self.view))
+        self._say(f"Opened {found.path}")
 
     def _apply_theme(self) -> None:
         theme = theme_for(self.session.look)
@@ -232,6 +242,10 @@ class Explorer(App[str]):
     def _copy_command(self) -> None:
         self.copy_to_clipboard(self.view.command())
         self._say(f"Copied: {self.view.command()}")
+
+    def _copy_python(self) -> None:
+        self.copy_to_clipboard(python := self.view.recipe().python())
+        self._say(f"Copied: {'; '.join(python.splitlines())}")
 
     def _help(self) -> None:
         from vesmat_tui.explorer.help import HelpScreen, help_text
@@ -252,9 +266,10 @@ class Explorer(App[str]):
         commands: list[Command] = [(f"{key.about} ({key.shown})", key.action) for key in keys]
         commands += [(f"Preset {n}: {entry.about}", partial(self.load_preset, n)) for n, entry in PRESETS.items()]
         commands += [(f"Figure {n}: {entry.title}", partial(self.open_figure, n)) for n, entry in FIGURES.items()]
-        for axis, direction in enumerate(("across", "up")):
+        for axis, direction in enumerate(("across (x)", "up (y)")):
             commands += [
-                (f"Map {direction}: {n}, {f.label}", partial(self.map_axis, axis, n)) for n, f in PARAMETERS.items()
+                (f"Map axis {direction}: {n}, {f.label}", partial(self.map_axis, axis, n))
+                for n, f in PARAMETERS.items()
             ]
         return [(self.session.look.text(name), partial(self.attempt, action)) for name, action in commands]
 
@@ -277,6 +292,12 @@ class Explorer(App[str]):
                 "Give the arrows to the form or the view",
                 "form" if self.view.has_arrows else "view",
             ),
+            Key(
+                "z",
+                self._swap_form,
+                "Hide the form for a larger plot, or show it",
+                "less" if self.form_hidden else "full",
+            ),
             Key(": ctrl+p", self.action_command_palette, "Command palette", "commands"),
             Key("p", self._next_preset, "Next preset", "preset"),
             Key("u ctrl+z", session.undo, "Undo", "undo"),
@@ -288,7 +309,9 @@ class Explorer(App[str]):
                 "unpin" if session.pinned else "pin",
             ),
             Key("c", self._copy_command, "Copy the command for this view", "copy"),
+            Key("C", self._copy_python, "Copy the Python for this view"),
             Key("e", lambda: self._filing.export(self.view), "Export the view's data or a picture", "export"),
+            Key("P", lambda: self._filing.export_for_paper(self.view), "Export a picture in the journal style"),
             Key("E", lambda: self._filing.screenshot(self), "Save the screen as SVG"),
             Key("s", self._filing.save_model, "Save the model", "save"),
             Key("o", lambda: self._filing.open(self.opened), "Open a model or a result", "open"),

@@ -17,7 +17,6 @@ from vesmat_tui.explorer.surface import Words, ends, fitting, one_line
 from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.look import Look
 
-_GAUGE = 10
 _FIRST_ESTIMATE_EVENTS = 1e7
 
 
@@ -35,6 +34,8 @@ class Answers(Words):
         self._session = session
         self._asked: tuple[Model, int] | None = None
         self.result: Result | None = None
+        self.names_its_model = False
+        """Set where the view has numbers of its own, which these must not be taken for."""
 
     def start(self) -> None:
         model, settings = self._session.model, Settings(seed=self._session.seed)
@@ -56,34 +57,27 @@ class Answers(Words):
         if result.note and result.status == "ok":
             self._session.say(f"Note: {result.note}.")
 
-    def _progress(self, roomy: bool) -> Text:
-        style = self._session.look.styled
+    def _progress(self) -> Text:
         jobs = self._session.workers.awaited()
         if not jobs:
             return Text()
         job = max(jobs, key=lambda job: job.share_done is not None)
-        if job.share_done is None:
-            return style(f"{job.name}… ", "muted")
-        filled = round(job.share_done * _GAUGE)
-        gauge = [
-            style(f"{job.name} ", "muted"),
-            style("━" * filled, "green"),
-            style("╌" * (_GAUGE - filled) + " ", "muted"),
-        ]
-        return Text.assemble(*gauge * roomy, style(f"{job.share_done:4.0%} ", "green"))
+        name = job.name.split()[0] if job.name.startswith("saving") else job.name
+        done = "…" if job.share_done is None else f", {job.share_done:.0%} done"
+        return self._session.look.styled(f"{name}{done} ", "muted")
 
     def _line(self, width: int, height: int) -> list[Text]:
-        style, result, progress = self._session.look.styled, self.result, self._progress(width >= 110)
+        style, result, progress = self._session.look.styled, self.result, self._progress()
+        whose = style((" Form's model:" if width >= 76 else " Form:") * self.names_its_model, "muted")
         if result is None:
-            return [ends(style(" η …   τ …", "muted"), progress, width)]
+            return [ends(Text.assemble(whose, style(" η …   τ …", "muted")), progress, width)]
         verdict = mechanism(result)
         colour = {EXCHANGE: "green", MATURATION: "pink"}.get(verdict, "muted")
 
         def wording(gap: str, words: str, method: str) -> Text:
             eta, tau = (f"{symbol} {stated(result, name, 4)}{gap}" for symbol, name in (("η", "eta"), ("τ", "tau")))
-            return Text.assemble(
-                " ", style(eta, bold=True), style(tau), style(words + gap, colour, True), style(method, "muted")
-            )
+            said = style(eta, bold=True), style(tau), style(words + gap, colour, True), style(method, "muted")
+            return Text.assemble(whose, " ", *([style(eta + tau + words + gap + method, "muted")] if whose else said))
 
         choices = (
             wording("    ", verdict, method_in_words(result)),
@@ -91,7 +85,28 @@ class Answers(Words):
             wording("  ", verdict.split()[-1], METHODS[result.method]),
             wording("  ", verdict.split()[-1], result.method),
         )
+        if choices[-1].cell_len + progress.cell_len >= width and progress:
+            progress = style("busy ", "muted")
         return [ends(fitting(width - progress.cell_len - 1, *choices), progress, width)]
+
+
+def glossary(look: Look, width: int) -> Text:
+    """What the four symbols mean."""
+    symbols = (("η", "ink"), ("τ", "ink"), ("A", "orange"), ("B", "blue"))
+    wordings = (
+        ("share of the membrane that leaves in vesicles", "mean lifetime", "immature membrane", "mature membrane"),
+        ("share that leaves in vesicles", "mean lifetime", "immature", "mature sites"),
+        ("share leaving in vesicles", "lifetime", "immature", "mature"),
+        ("share in vesicles", "lifetime", "immature", "mature"),
+    )
+
+    def line(meanings: Sequence[str]) -> Text:
+        return Text("  ").join(
+            Text.assemble(look.styled(symbol, colour, True), look.styled(f" {meaning}", "muted"))
+            for (symbol, colour), meaning in zip(symbols, meanings, strict=True)
+        )
+
+    return fitting(width, *map(line, wordings))
 
 
 def tab_texts(look: Look, titles: Sequence[str], current: int, width: int) -> list[Text]:

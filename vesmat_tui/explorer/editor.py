@@ -3,6 +3,7 @@
 It is no widget, and takes no focus: all keys go through one queue, so none is misdirected when they come in a burst.
 """
 
+import os
 from collections.abc import Callable
 
 from rich.text import Text
@@ -11,16 +12,25 @@ from textual.events import Key
 from vesmat.errors import InputError
 from vesmat_tui.plots.look import Look
 
-_LONGEST = 1000
+_LONGEST, _MOST_OFFERED = 1000, 12
 
 
 class Editor:
-    """`accept` takes the text, and may refuse it with an InputError. `check` is asked the same after every key."""
+    """`accept` takes the text, and may refuse it with an InputError. `check` is asked the same after every key.
+
+    `completions` gives the texts that the tab key may make of it.
+    """
 
     def __init__(
-        self, text: str, accept: Callable[[str], None], check: Callable[[str], object] | None = None, prompt: str = ""
+        self,
+        text: str,
+        accept: Callable[[str], None],
+        check: Callable[[str], object] | None = None,
+        prompt: str = "",
+        completions: Callable[[str], list[str]] | None = None,
     ) -> None:
-        self.text, self.prompt, self.error = text, prompt, ""
+        self.text, self.prompt, self.error, self.offered = text, prompt, "", ""
+        self._completions = completions
         self._accept, self._check = accept, check
         self._caret: int | None = None  # all is selected, so typing replaces it
         self._first = text
@@ -50,11 +60,21 @@ class Editor:
         start, end = (0, len(self.text)) if self._caret is None else (self._caret, self._caret)
         self._replace(start, end, "".join(filter(str.isprintable, text)))
 
+    def _complete(self, completions: list[str]) -> None:
+        if completions:
+            self._replace(0, len(self.text), os.path.commonprefix(completions))  # noqa: RUF071
+        names = [os.path.basename(name.rstrip("/")) + "/" * name.endswith("/") for name in completions]
+        more = f"  and {len(names) - _MOST_OFFERED:,} more" * (len(names) > _MOST_OFFERED)
+        self.offered = "" if len(names) == 1 else "  ".join(names[:_MOST_OFFERED]) + more or "No file starts so."
+
     def press(self, event: Key) -> None:
+        self.offered = ""
         caret = len(self.text) if self._caret is None else self._caret
         moves = {"left": caret - 1, "right": caret + 1, "home": 0, "ctrl+a": 0, "end": _LONGEST, "ctrl+e": _LONGEST}
         if event.key in moves:
             self._caret = min(max(moves[event.key], 0), len(self.text))
+        elif event.key == "tab" and self._completions:
+            self._complete(self._completions("" if self._caret is None else self.text))
         elif event.key == "ctrl+u" or (event.key == "delete" and self._caret is None):
             self._replace(0, caret, "")
         elif event.key == "backspace":

@@ -1,5 +1,6 @@
 """Opening, saving and exporting from the explorer."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -7,23 +8,21 @@ from typing import Any
 from textual.app import App
 
 from vesmat.errors import InputError, quoted
-from vesmat.model import Model
 from vesmat_tui.explorer.editor import Editor
+from vesmat_tui.explorer.opening import Opened, open_file
 from vesmat_tui.explorer.session import Attempt, Session
 from vesmat_tui.explorer.views.base import View
 
 
-def open_file(path: str, base: Model) -> tuple[Model, Any]:
-    """The model in a file, and its result if it is one."""
-    if Path(path).suffix.lower() == ".toml":
-        from vesmat.files.config import load_model
-
-        return load_model(path), None
-    from vesmat.files.loading import load
-
-    stored: Any = load(path)
-    points = getattr(stored, "results", None) or getattr(stored, "crossings", None) or [stored]
-    return points[0].model or base, stored
+def file_names(start: str) -> list[str]:
+    """The paths that begin so. A folder ends in a slash."""
+    folder, name = os.path.split(start)
+    try:
+        with os.scandir(os.path.expanduser(folder) or ".") as entries:
+            found = [entry.name + "/" * entry.is_dir() for entry in entries if entry.name.startswith(name)]
+    except (OSError, ValueError):
+        return []
+    return sorted(os.path.join(folder, entry) for entry in found if name or not entry.startswith("."))
 
 
 class Filing:
@@ -42,16 +41,16 @@ class Filing:
 
     def _ask(self, prompt: str, name: str, accept: Callable[[str], None]) -> None:
         self._warned_of = ""
-        self._edit(Editor(name, lambda text: accept(text.strip()), prompt=prompt))
+        self._edit(Editor(name, lambda text: accept(text.strip()), prompt=prompt, completions=file_names))
 
-    def _write(self, thing: Any, path: str) -> None:
+    def _write(self, thing: Any, path: str, style: str = "plain") -> None:
         from vesmat.files import saving
 
         saving.claim(path, saving.formats_for(thing), force=True)
         self._confirmed(path)
 
         def work(_: object) -> str:
-            saving.save(thing, path, force=True)
+            saving.save(thing, path, force=True, style=style)
             return f"Saved {path}"
 
         self._session.workers.start(f"saving {path}", work, self._session.say, background=False)
@@ -63,29 +62,34 @@ class Filing:
             lambda path: self._write(self._session.model, path),
         )
 
-    def open(self, opened: Callable[[str, Model, Any], None]) -> None:
+    def open(self, opened: Callable[[Opened], None]) -> None:
         session = self._session
 
         def accept(path: str) -> None:
             if path == "-" or not Path(path).expanduser().is_file():
                 raise InputError(f"there is no file {quoted(path)}: check the path.")
             model = session.model
-            session.workers.start("opening", lambda _: open_file(path, model), lambda found: opened(path, *found))
+            session.workers.start("opening", lambda _: open_file(path, model), opened)
 
         self._ask("Open a model or a result", "model.toml", accept)
 
+    def _export(self, view: View, path: str, style: str) -> None:
+        from vesmat.files.output import extension
+        from vesmat.files.saving import DATA, PICTURES
+
+        suffix = extension(path, DATA + PICTURES if style == "plain" else PICTURES)
+        thing = view.page() if suffix in PICTURES else view.data(suffix)
+        if thing is None:
+            raise InputError("there is nothing to export yet: wait for the plot.")
+        self._write(thing, path, style)
+
     def export(self, view: View) -> None:
-        def accept(path: str) -> None:
-            from vesmat.files.output import extension
-            from vesmat.files.saving import DATA, PICTURES
+        prompt = "Export to (.csv .json .nc .png .pdf .svg)"
+        self._ask(prompt, f"vesmat-{view.id}.csv", lambda path: self._export(view, path, "plain"))
 
-            suffix = extension(path, DATA + PICTURES)
-            thing = view.page() if suffix in PICTURES else view.data(suffix)
-            if thing is None:
-                raise InputError("there is nothing to export yet: wait for the plot.")
-            self._write(thing, path)
-
-        self._ask("Export to (.csv .json .nc .png .pdf .svg)", f"vesmat-{view.TITLE.lower()}.csv", accept)
+    def export_for_paper(self, view: View) -> None:
+        prompt = "Journal picture (.pdf .svg .png)"
+        self._ask(prompt, f"vesmat-{view.id}.pdf", lambda path: self._export(view, path, "journal"))
 
     def screenshot(self, app: App[Any]) -> None:
         def accept(path: str) -> None:

@@ -63,17 +63,18 @@ class Form(Words):
         symbol = "" if field.symbol == field.label else look.text(field.symbol)
         name = look.styled(f"{symbol:<{6 if look.ascii else 4}} ", "blue" if self.matters(field) else "muted")
         marker = look.styled(
-            "!" if chosen and self.error else "▸" if chosen else " ", "red" if self.error else "orange", True
+            "!" if chosen and self.error else "▸" if chosen and self.active else " ",
+            "red" if self.error else "orange",
+            True,
         )
         lit = chosen and self.active
-        value = look.styled(
-            f" {self.shown(field)} ", "red" if chosen and self.error else "orange" if lit else colour, lit, lit
-        )
+        shown = self.shown(field) if len(look.text(self.shown(field))) <= width - 4 else "…"
+        value = look.styled(f" {shown} ", "red" if chosen and self.error else "orange" if lit else colour, lit, lit)
         if chosen and self.editor:
             value = Text.assemble(" ", self.editor.rendered(look, width - 7))
         room = width - value.cell_len - name.cell_len - 1
         label = field.label if len(field.label) <= room else field.label.split()[0]
-        left = Text.assemble(marker, name, look.styled(label, "ink" if chosen else "muted"))
+        left = Text.assemble(marker, name, look.styled(label, "ink" if lit else "muted"))
         left.truncate(max(width - value.cell_len, 0), overflow="crop", pad=True)
         return one_line(left, value)
 
@@ -91,7 +92,8 @@ class Form(Words):
     def nudge(self, direction: int, fine: bool = False) -> None:
         try:
             self.refusal = ""
-            self.apply(self.field, self.nudged(self.field, direction, fine))
+            with self.session.gesture((self.field, direction, fine)):
+                self.apply(self.field, self.nudged(self.field, direction, fine))
         except InputError as error:
             self.refusal = str(error)
 

@@ -36,9 +36,9 @@ class Ruler:
         """As `--axis` takes it."""
         values = self.values
         if self.listed:
-            return f"{self.field.name}={','.join(map(exactly, values))}"
+            return ",".join(map(exactly, values))
         spacing = ":log" * self.field.logarithmic
-        return f"{self.field.name}={exactly(values[0])}:{exactly(values[-1])}:{len(values)}{spacing}"
+        return f"{exactly(values[0])}:{exactly(values[-1])}:{len(values)}{spacing}"
 
     def nearest(self, value: Any) -> int:
         values = self.values

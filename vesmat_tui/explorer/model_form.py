@@ -6,7 +6,7 @@ from typing import Any
 
 from rich.text import Text
 
-from vesmat.model import Model, departures, held_pair
+from vesmat.model import Model, defining, departures, held_pair
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.words import exactly, number
@@ -94,5 +94,15 @@ def sketch(session: Session) -> Iterator[Text]:
     )
 
 
+def _listed(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name} {v if isinstance(v, str) else number(v)}" for name, v in values.items())
+
+
 def describe(model: Model) -> str:
-    return ", ".join(f"{name} {v if isinstance(v, str) else number(v)}" for name, v in departures(model).items())
+    return _listed(departures(model))
+
+
+def contrast(pinned: Model, model: Model) -> str:
+    """What tells the pinned model from the other."""
+    differing = {name: value for name, value in defining(pinned).items() if value != getattr(model, name)}
+    return _listed(differing) or "the same model"

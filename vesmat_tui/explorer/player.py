@@ -34,7 +34,7 @@ class Moment:
     trail: np.ndarray
     window: tuple[float, float]
     peaks: np.ndarray
-    """The greatest A, B and A+B of this life."""
+    """The greatest A, B and A+B of any life so far."""
     matured: bool
     events: int
     thinned: bool
@@ -60,6 +60,8 @@ class Player:
         self._statistics = Fluctuations(self._portrait.steady_states, model.nv)
         self._lives, self._vesicles, self._compartments = 0, 0.0, 0.0
         self._counted_until = 0.0
+        # The frame that one life needed is kept for the next, so that the axes do not jump when it ends.
+        self._peaks, self._window = np.zeros(3), (0.0, self.span)
         self.replay(fresh=True)
 
     @property
@@ -76,8 +78,9 @@ class Player:
         settings = PathSettings.parse(self._model, seed=self._seed, max_events=SETTINGS["max_events"].high)
         self._blocks = event_blocks(self._model, settings, 0, self._control, _BLOCK, np.zeros((1, 5)))
         self._state: np.ndarray = np.array([0.0, self._model.nv, 0, 0])
-        self._ahead, self._trail, self._peaks = np.zeros((0, 4)), self._state[None], np.zeros(3)
-        self._window, self._thinner = (0.0, self.span), Thinner(self._state, self._control, _KEPT_ROWS)
+        self._ahead, self._trail = np.zeros((0, 4)), self._state[None]
+        self._window = 0.0, min(float(f"{self._window[1] - self._window[0]:.9g}"), self.span * _WIDEST_WINDOW)
+        self._thinner = Thinner(self._state, self._control, _KEPT_ROWS)
         self.over, self._events = False, 0
 
     def next_life(self) -> None:

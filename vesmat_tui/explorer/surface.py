@@ -9,6 +9,8 @@ from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 
+from vesmat_tui.plots.clipping import whole
+
 Line = list[Segment]
 _BYTES_PER_STYLE = 44
 
@@ -60,8 +62,13 @@ class Surface(Widget):
         return [
             list(line.render(console))
             for text in texts
-            for line in Text.assemble(text).wrap(console, width, no_wrap=text.no_wrap, overflow=text.overflow)
+            for line in ([shortened(text, width)] if text.no_wrap else Text.assemble(text).wrap(console, width))
         ]
+
+
+def shortened(text: Text, width: int) -> Text:
+    """What fits of a line, with no number cut short."""
+    return one_line(text[: len(whole(text.plain, width))] if text.cell_len > width else text)
 
 
 def one_line(*parts: Text | str) -> Text:
@@ -69,15 +76,14 @@ def one_line(*parts: Text | str) -> Text:
 
 
 def fitting(width: int, *choices: Text) -> Text:
-    """The first of several wordings that fits, else the last."""
-    return one_line(next((text for text in choices if text.cell_len <= width), choices[-1]))
+    """The first of several wordings that fits, else the start of the last."""
+    return shortened(next((text for text in choices if text.cell_len <= width), choices[-1]), width)
 
 
 def ends(left: Text, right: Text, width: int) -> Text:
     """Two texts at the two ends of a line. The left one gives way."""
-    left = left.copy()
-    left.truncate(max(width - right.cell_len - 1, 0), overflow="crop", pad=True)
-    return one_line(left, " ", right)
+    left = shortened(left, max(width - right.cell_len - 1, 0))
+    return one_line(left, " " * max(width - left.cell_len - right.cell_len, 0), right)
 
 
 class Words(Surface):

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from vesmat.charts.spec import Bars, Chart, Dots, Line, in_legend
+from vesmat.charts.spec import Band, Bars, Chart, Dots, Line, in_legend
 from vesmat_tui.plots import canvas as cells
 from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.canvas import Canvas
+from vesmat_tui.plots.clipping import whole
 from vesmat_tui.plots.heatmap import MARKS, bar_ticks, draw_colour_bar, mark_for
 from vesmat_tui.plots.layers import SYMBOLS, bar_colour, draw_layers
 from vesmat_tui.plots.look import Look
@@ -36,6 +37,8 @@ def _keys(chart: Chart, look: Look) -> list[_Key]:
     for layer in filter(in_legend, chart.layers):
         if isinstance(layer, Bars):
             keys.setdefault(layer.label, _Key("█", bar_colour(layer), layer.label))
+        elif isinstance(layer, Band):
+            keys.setdefault(layer.label, _Key("░░", layer.colour, layer.label))
         elif isinstance(layer, Line):
             samples = ("xx", "oo") if look.ascii and chart.heat else ("..", "--") if look.ascii else ("╌╌", "──")
             keys.setdefault(layer.label, _Key(samples[not layer.dashed], layer.colour, layer.label))
@@ -52,9 +55,9 @@ def _draw_heading(canvas: Canvas, box: Box, chart: Chart) -> int:
     """The title, then the y label with the legend to its right or above it. Returns the rows taken."""
     look, right, row = canvas.look, box.left + box.width, box.top
     if chart.title and box.height > 8:
-        canvas.write(box.left, row, look.text(chart.title)[: box.width], bold=True)
+        canvas.write(box.left, row, whole(look.text(chart.title), box.width), bold=True)
         row += 1
-    label = look.text(chart.y.label)[: box.width]
+    label = whole(look.text(chart.y.label), box.width)
     rows: list[list[_Key]] = [[]]
     for key in reversed(_keys(chart, look)):
         room = box.width - (len(label) if len(rows) == 1 else -2)
@@ -73,13 +76,19 @@ def _draw_heading(canvas: Canvas, box: Box, chart: Chart) -> int:
     return row - box.top
 
 
+def _tick_text(canvas: Canvas, text: str, longest: int) -> str:
+    """A name may be shortened, but not a number."""
+    text = canvas.look.text(text)
+    return text if text[:1].isdigit() and len(text) <= _LONGEST_NAME else whole(text, longest) or "…"
+
+
 def _draw_x_axis(canvas: Canvas, box: Box, plot: Box, chart: Chart, roomy: bool) -> None:
-    row, label = plot.top + plot.height, canvas.look.text(chart.x.label)[: box.width]
+    row, label = plot.top + plot.height, whole(canvas.look.text(chart.x.label), box.width - 1)
     canvas.write(plot.left - 1, row, "└" + "─" * plot.width, "muted")
     free = box.left
     longest = max(plot.width // len(chart.x.names) - 1, 6) if chart.x.names else _LONGEST_NAME
     for value, text in ticks(chart.x, plot.width // 8):
-        column, text = plot.column(float(chart.x.fraction(value))), canvas.look.text(text)[:longest]
+        column, text = plot.column(float(chart.x.fraction(value))), _tick_text(canvas, text, longest)
         start = min(max(column - len(text) // 2, box.left), box.left + box.width - len(text))
         if start >= free:
             canvas.write(column, row, "┬", "muted")
@@ -88,7 +97,7 @@ def _draw_x_axis(canvas: Canvas, box: Box, plot: Box, chart: Chart, roomy: bool)
     if roomy:
         canvas.write(max(plot.left + (plot.width - len(label)) // 2, box.left), row + 2, label)
     else:
-        canvas.write(max(plot.left + plot.width - len(label) - 1, box.left), row, f" {label}"[: box.width])
+        canvas.write(max(plot.left + plot.width - len(label) - 1, box.left), row, f" {label}")
 
 
 def draw_chart(canvas: Canvas, box: Box, chart: Chart) -> Box:
@@ -99,9 +108,9 @@ def draw_chart(canvas: Canvas, box: Box, chart: Chart) -> Box:
         return nothing
     heading, roomy, heat = _draw_heading(canvas, box, chart), box.height >= 14, chart.heat
     height = box.height - heading - 2 - roomy
-    y_ticks = [(v, canvas.look.text(text)[:_LONGEST_NAME]) for v, text in ticks(chart.y, min(height * 2 // 5, 8))]
+    y_ticks = [(v, _tick_text(canvas, text, _LONGEST_NAME)) for v, text in ticks(chart.y, min(height * 2 // 5, 8))]
     margin = max([3, *(len(text) for _, text in y_ticks)]) + 1
-    bar = 4 + max([0, *(len(text) for _, text in bar_ticks(heat, height))]) if heat and box.width >= 34 else 0
+    bar = 4 + max([0, *(len(text) for _, text in bar_ticks(heat, height))]) if heat and box.width >= 30 else 0
     plot = Box(box.left + margin, box.top + heading, box.width - margin - bar, height)
     if plot.width < 4 or plot.height < 1:
         return nothing
@@ -115,6 +124,7 @@ def draw_chart(canvas: Canvas, box: Box, chart: Chart) -> Box:
         draw_colour_bar(canvas, Box(plot.left + plot.width + 1, plot.top, 2, height), heat)
         name = canvas.look.text(heat.scale.label)
         right = box.left + box.width
+        name = name if roomy or len(name) < bar else name.replace("₁₀", "")
         row = plot.top + height + (2 if roomy and len(name) >= bar else 0)
         canvas.write(min(plot.left + plot.width + 1, right - len(name)), row, name, bold=True)
     return plot

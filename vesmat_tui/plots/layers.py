@@ -2,13 +2,22 @@
 
 import numpy as np
 
-from vesmat.charts.spec import Bars, Chart, Dots, Label, Line, in_legend
+from vesmat.charts.spec import Band, Bars, Chart, Dots, Label, Line, in_legend
 from vesmat_tui.plots import braille, strokes
 from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.canvas import Canvas
 from vesmat_tui.plots.heatmap import draw_heat
 
-SYMBOLS = {"speck": "⠪", "dot": "●", "ring": "○", "star": "★", "diamond": "◆", "cursor": "╋", "at least": "▲"}
+SYMBOLS = {
+    "speck": "⠪",
+    "dot": "●",
+    "ring": "○",
+    "star": "★",
+    "diamond": "◆",
+    "beyond": "◇",
+    "cursor": "╋",
+    "at least": "▲",
+}
 _EIGHTHS = np.array(list(" ▁▂▃▄▅▆▇█"))
 
 
@@ -69,12 +78,39 @@ def _draw_strokes(canvas: Canvas, box: Box, chart: Chart) -> None:
         _name_in_place(canvas, box, drawn)
 
 
-def _place(canvas: Canvas, box: Box, across: float, up: float, text: str, colour: str, centred: bool = True) -> None:
-    if -1e-6 <= across <= 1 + 1e-6 and -1e-6 <= up <= 1 + 1e-6:
-        column = min(
-            max(box.column(across) - (len(text) // 2 if centred else -1), box.left), box.left + box.width - len(text)
-        )
-        canvas.write(column, box.row(up), text, colour, bold=True)
+def _draw_band(canvas: Canvas, box: Box, chart: Chart, band: Band) -> None:
+    """A tint behind the cells where there are colours for it, else a light shade."""
+    along, tint = chart.x.fraction(band.x), canvas.look.tint(band.colour)
+    for column in range(box.left, box.left + box.width):
+        across = box.fractions(column, 0)[0]
+        ends = [np.interp(across, along, chart.y.fraction(edge), np.nan, np.nan) for edge in (band.high, band.low)]
+        if not np.isnan(ends).any():
+            top, bottom = (box.row(float(np.clip(end, 0, 1))) for end in ends)
+            cells = slice(top, bottom + 1), column
+            if tint:
+                canvas.behind[cells] = canvas.background[cells] = tint
+            else:
+                canvas.characters[cells] = canvas.look.text("░")
+                canvas.foreground[cells] = canvas.look.colour(band.colour)
+
+
+def _cell_of(box: Box, chart: Chart, x: float, y: float) -> tuple[int, int] | None:
+    across, up = float(chart.x.fraction(x)), float(chart.y.fraction(y))
+    return (box.column(across), box.row(up)) if -1e-6 <= across <= 1 + 1e-6 and -1e-6 <= up <= 1 + 1e-6 else None
+
+
+def _draw_label(canvas: Canvas, box: Box, chart: Chart, label: Label, taken: set[tuple[int, int]]) -> None:
+    """On its own row or a near one, wherever it covers no mark and no other label."""
+    text = canvas.look.text(label.text)
+    if (cell := _cell_of(box, chart, label.x, label.y)) is None or len(text) > box.width:
+        return
+    column = min(max(cell[0] - (len(text) // 2 if label.centred else -1), box.left), box.left + box.width - len(text))
+    for row in (cell[1], cell[1] - 1, cell[1] + 1):
+        cells = {(column + step, row) for step in range(-1, len(text) + 1)}
+        if box.top <= row < box.top + box.height and taken.isdisjoint(cells):
+            canvas.write(column, row, text, label.colour, bold=True)
+            taken |= cells
+            return
 
 
 def draw_layers(canvas: Canvas, box: Box, chart: Chart) -> None:
@@ -83,12 +119,15 @@ def draw_layers(canvas: Canvas, box: Box, chart: Chart) -> None:
     for layer in chart.layers:
         if isinstance(layer, Bars):
             _draw_bars(canvas, box, chart, layer)
+        elif isinstance(layer, Band):
+            _draw_band(canvas, box, chart, layer)
     _draw_strokes(canvas, box, chart)
-    for layer in chart.layers:
-        if isinstance(layer, Label) and box.width > 30 and box.height > 7:
-            across, up = float(chart.x.fraction(layer.x)), float(chart.y.fraction(layer.y))
-            _place(canvas, box, across, up, canvas.look.text(layer.text), layer.colour, layer.centred)
+    taken = set()
     for layer in chart.layers:
         if isinstance(layer, Dots) and layer.symbol != "speck":
-            for across, up in zip(chart.x.fraction(layer.x).tolist(), chart.y.fraction(layer.y).tolist(), strict=True):
-                _place(canvas, box, across, up, SYMBOLS[layer.symbol], layer.colour)
+            for cell in filter(None, (_cell_of(box, chart, x, y) for x, y in zip(layer.x, layer.y, strict=True))):
+                canvas.write(*cell, SYMBOLS[layer.symbol], layer.colour, bold=True)
+                taken.add(cell)
+    for layer in chart.layers:
+        if isinstance(layer, Label) and box.width > 30 and box.height > 7:
+            _draw_label(canvas, box, chart, layer, taken)

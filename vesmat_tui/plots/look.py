@@ -26,6 +26,9 @@ _COLOURS = {
     "red": ("#ff6a4d", "#d53e00", "bright_red", "bright_red"),
     "bars": ("#33719c", "#8fc3e6", "blue", "cyan"),
 }
+# For a band behind a curve: on dark, and on light.
+_TINTS = {"blue": ("#00005f", "#d7d7ff"), "orange": ("#5f0000", "#ffd7af")}
+_TRUECOLOUR_TINTS = {"blue": ("#1d3d54", "#cfe5f5"), "orange": ("#523a14", "#fbe3c0")}
 _VIRIDIS = ("440154", "482878", "3e4989", "31688e", "26828e", "1f9e89", "35b779", "6ece58", "b5de2b", "fde725")
 _TRUECOLOUR_SHADES = 48
 
@@ -51,9 +54,10 @@ def _solid(colours: list[str]) -> tuple[Shade, ...]:
 
 
 # A terminal's own rounding of viridis is blotchy, so each depth has a ramp of its own, rising steadily in lightness.
+# Of the 256 colours only these eight do that with the hue moving one way too; any more would show as false bands.
 _RAMPS = {
     TRUECOLOUR: _solid([_viridis((i + 0.5) / _TRUECOLOUR_SHADES) for i in range(_TRUECOLOUR_SHADES)]),
-    256: _solid([f"color({code})" for code in (53, 54, 55, 25, 61, 31, 67, 36, 71, 72, 77, 113, 149, 185, 226)]),
+    256: _solid([f"color({code})" for code in (53, 54, 24, 30, 36, 77, 149, 226)]),
     16: (
         *(
             Shade(character, high, low, high if character == "▓" else low)
@@ -80,6 +84,10 @@ class Look:
         if not self.colours or name not in _COLOURS:
             return None
         return _COLOURS[name][2 * (self.colours == 16) + (not self.dark)]
+
+    def tint(self, name: str) -> str | None:
+        tints = _TRUECOLOUR_TINTS if self.colours == TRUECOLOUR else _TINTS
+        return tints[name][not self.dark] if self.half_blocks and name in tints else None
 
     def on_shade(self, share: float) -> str | None:
         """The ink that shows on the ramp at `share`."""

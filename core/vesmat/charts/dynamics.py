@@ -33,7 +33,7 @@ def path_chart(
     x, y = frame or (fitted("time", t), fitted(_amount_label(nv), size, near))
     layers: list[Layer] = []
     for state in steady:
-        for level in (state.size, state.a / nv):
+        for level in (state.size, state.b / nv, state.a / nv):
             layers.append(Line([x.low, x.high], [level] * 2, "_" * bool(layers) + "steady", "muted", dashed=True))
     if mean_field:
         layers.append(Line(mean_field.t, mean_field.a / nv, "_mean-field A", "green"))
@@ -43,9 +43,10 @@ def path_chart(
         Line(t, b / nv, "B mature", MATURE, steps=True),
         Line(t, a / nv, "A immature", IMMATURE, steps=True),
     ]
-    if matured:
-        end = int(np.argmax(a == 0))
-        layers.append(Dots([t[end]], [size[end]], "matured", "yellow", "star"))
+    # In a fixed frame the legend has the star from the start, so that the plot does not shift when it comes.
+    if matured or frame:
+        end = np.flatnonzero(a == 0)[: int(matured)]
+        layers.append(Dots(t[end], size[end], "matured", "yellow", "star"))
     return Chart(x, y, layers, title)
 
 
@@ -88,9 +89,9 @@ def phase_chart(
             layers.append(Dots([s.a for s in states], [s.b for s in states], label, "pink", symbol))  # type: ignore[arg-type]
     if path:
         ended = path[0][-1] == 0
-        layers.append(
-            Dots(path[0][-1:], path[1][-1:], "matured" if ended else "now", "yellow", "star" if ended else "dot")
-        )
+        for label, symbol in (("now", "dot"), ("matured", "star")):
+            last = slice(-1, None) if ended == (label == "matured") else slice(0)
+            layers.append(Dots(path[0][last], path[1][last], "_" * (label == "now") + label, "yellow", symbol))  # type: ignore[arg-type]
     a, b = extent or picture.extent
     return Chart(Scale("A, immature sites", 0, a), Scale("B, mature sites", 0, b), layers, title)
 

@@ -12,7 +12,6 @@ from vesmat.result import Result
 from vesmat.words import number
 
 QUANTITIES = {"n_mat": "N_mat, final size", "t_mat": "t_mat, lifetime", "n_ves": "N_ves, vesicles budded"}
-SCALINGS = ("linear", "log counts", "log values")
 
 
 class Shown(NamedTuple):
@@ -66,7 +65,7 @@ def histogram(name: str, shown: list[Shown], bins: int = 60, scaling: str = "lin
     if not found:
         return None
     zeros = float(found[0][1].cdf(found[0][1].step / 2))
-    log_x, log_y = scaling == "log values" and zeros < 0.999, scaling == "log counts"
+    log_x, log_y = scaling == "log-values" and zeros < 0.999, scaling == "log-counts"
     edges = _edges([curve for _, curve in found], max(bins, 4), log_x)
     widths = np.diff(np.log10(edges) if log_x else edges)
     centres = np.sqrt(edges[:-1]) * np.sqrt(edges[1:]) if log_x else edges[:-1] / 2 + edges[1:] / 2

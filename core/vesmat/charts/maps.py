@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vesmat.boundaries import Boundary
+from vesmat.charts.drawing import Drawing
 from vesmat.charts.spec import (
     BOUND,
     FAILED,
@@ -38,6 +39,8 @@ QUANTITIES = {"eta": "η", "log10_tau": "log₁₀ τ", "n_mat": "⟨N_mat⟩"}
 ETA = Scale("η", 0.0, 1.0)
 
 _MOST_PANELS = 12
+# Lifetimes span a hundred decades, of which only the first few are of any use to tell apart.
+_DECADES_TOLD_APART = 8
 _KINDS = {"ok": VALUE, "censored": BOUND, "failed": FAILED}
 
 
@@ -90,8 +93,11 @@ def colour_scale(quantity: str, values: np.ndarray) -> Scale:
     if quantity == "eta":
         return ETA
     scale = fitted(QUANTITIES[quantity], values, log=quantity == "n_mat", from_zero=False)
-    # Lifetimes span a hundred decades, of which only the first few are of any use to tell apart.
-    return replace(scale, high=min(scale.high, scale.low + 12)) if quantity == "log10_tau" else scale
+    known = values[np.isfinite(values)]
+    if quantity != "log10_tau" or not known.size or known.min() == known.max():
+        return scale
+    low = float(known.min())
+    return replace(scale, low=low, high=min(float(known.max()), low + _DECADES_TOLD_APART))
 
 
 def contours(
@@ -136,21 +142,36 @@ def map_chart(x: Axis, y: Axis, eta: np.ndarray, heat: Heat, over: Sequence[Laye
     return Chart(x.scale, y.scale, layers, title)
 
 
-def _gather(results: np.ndarray, read: Any) -> np.ndarray:
-    return np.array([read(result) for result in results.ravel()]).reshape(results.shape)
+def estimate_contours(x: Axis, y: Axis, estimates: np.ndarray) -> list[Layer]:
+    return contours(x, y, estimates, "paper's estimate", "red", dashed=True)
 
 
-def grid_chart(axes: dict[str, Any], results: np.ndarray, title: str = "", estimate: bool = False) -> Chart:
-    """The map of η for a two-dimensional array of results."""
+def pinned_contour(x: Axis, y: Axis, eta: np.ndarray) -> list[Layer]:
+    return contours(x, y, eta, "pinned η = 0.5", "pink", levels=[0.5])
+
+
+def grid_chart(
+    axes: dict[str, Any],
+    results: np.ndarray,
+    title: str = "",
+    estimate: bool = False,
+    colour: str = "eta",
+    pinned: np.ndarray | None = None,
+) -> Chart:
+    """The map for a two-dimensional array of results, with the contours of η."""
     x, y = (axis_of(name, values) for name, values in axes.items())
-    results = results[np.ix_(x.order, y.order)]
-    eta = _gather(results, lambda result: result.eta)
-    over = (
-        contours(x, y, _gather(results, lambda r: estimated_eta(r.model)), "paper's estimate", "red", dashed=True)
-        if estimate
-        else []
-    )
-    return map_chart(x, y, eta, Heat(x.positions, y.positions, eta, _gather(results, kind_of), ETA), over, title)
+
+    def gather(read: Callable[[Result], float], of: np.ndarray = results) -> np.ndarray:
+        return np.array(list(map(read, of.ravel()))).reshape(of.shape)[np.ix_(x.order, y.order)]
+
+    def eta_of(result: Result) -> float:
+        return result.eta
+
+    over = estimate_contours(x, y, gather(lambda result: estimated_eta(result.model))) if estimate else []
+    over += [] if pinned is None else pinned_contour(x, y, gather(eta_of, pinned))
+    values = gather(eta_of if colour == "eta" else lambda result: sure_value(result, colour))
+    heat = Heat(x.positions, y.positions, values, gather(kind_of), colour_scale(colour, values))
+    return map_chart(x, y, gather(eta_of), heat, over, title)
 
 
 def curve_layers(
@@ -169,9 +190,14 @@ def curve_layers(
     return layers
 
 
-def _curve_chart(axis: Axis, results: Sequence[Result]) -> Chart:
-    ordered = [results[i] for i in axis.order]
-    return Chart(axis.scale, ETA, curve_layers(axis.positions, ordered, "η", "blue", joined=not axis.scale.names))
+def _curve_chart(axis: Axis, table: Table, drawing: Drawing) -> Chart:
+    name, layers = drawing.colour, []
+    for shown, label, colour in ((table, QUANTITIES[name], "blue"), (drawing.pinned, "pinned", "pink")):
+        ordered = [shown[i] for i in axis.order] if shown else []
+        layers += curve_layers(axis.positions, ordered, label, colour, name, not axis.scale.names) if shown else []  # type: ignore[arg-type]
+    values = (layer.y for layer in layers if isinstance(layer, Line | Dots))
+    y = ETA if name == "eta" else fitted(QUANTITIES[name], [], *values, log=name == "n_mat", from_zero=False)
+    return Chart(axis.scale, y, layers)
 
 
 def results_array(table: Table) -> np.ndarray:
@@ -180,7 +206,7 @@ def results_array(table: Table) -> np.ndarray:
     return results.reshape(table.shape)
 
 
-def table_page(table: Table) -> Page:
+def table_page(table: Table, drawing: Drawing) -> Page:
     """A curve for one axis, a map for two, and small multiples for more. A batch has a point for each row."""
     axes = {name: values for name, values in table.axes.items() if len(values) > 1}
     if not axes:
@@ -191,15 +217,17 @@ def table_page(table: Table) -> Page:
         )
         return Page([Chart(scale, ETA, curve_layers(rows, table.results, "η", "blue", joined=False))])
     if len(axes) == 1:
-        return Page([_curve_chart(axis_of(*next(iter(axes.items()))), table.results)])
+        return Page([_curve_chart(axis_of(*next(iter(axes.items()))), table, drawing)])
     longest = sorted(axes, key=lambda name: -len(axes[name]))[:2]
     inner, outer = ([name for name in axes if (name in longest) == wanted] for wanted in (True, False))
-    results = results_array(table).reshape([len(values) for values in axes.values()])
-    results = results.transpose([list(axes).index(name) for name in outer + inner])
-    charts = []
+    shape, order = [len(values) for values in axes.values()], [list(axes).index(name) for name in outer + inner]
+    results = results_array(table).reshape(shape).transpose(order)
+    pinned = results_array(drawing.pinned).reshape(shape).transpose(order) if drawing.pinned else None
+    plane, charts = {name: axes[name] for name in inner}, []
     for place in itertools.islice(np.ndindex(results.shape[:-2]), _MOST_PANELS):
         title = ", ".join(f"{name} = {value_name(axes[name][i])}" for name, i in zip(outer, place, strict=True))
-        charts.append(grid_chart({name: axes[name] for name in inner}, results[place], title))
+        other = None if pinned is None else pinned[place]
+        charts.append(grid_chart(plane, results[place], title, drawing.estimate, drawing.colour, other))
     panels = math.prod(results.shape[:-2])
     columns = min(len(axes[outer[-1]]), 3) if outer else 1
     return Page(charts, columns, caption=f"The first {len(charts)} of {panels:,} panels." * (panels > len(charts)))

@@ -1,8 +1,10 @@
 """What a chart is made of."""
 
 import math
+import re
+import string
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -68,7 +70,7 @@ class Dots:
     y: Any
     label: str = ""
     colour: Colour = "ink"
-    symbol: Literal["speck", "dot", "ring", "star", "diamond", "cursor", "at least"] = "dot"
+    symbol: Literal["speck", "dot", "ring", "star", "diamond", "beyond", "cursor", "at least"] = "dot"
     error: Any = None
     """One standard error in y."""
 
@@ -77,6 +79,17 @@ class Dots:
 class Bars:
     edges: np.ndarray
     heights: np.ndarray
+    label: str = ""
+    colour: Colour = "blue"
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """The region between two curves."""
+
+    x: Any
+    low: Any
+    high: Any
     label: str = ""
     colour: Colour = "blue"
 
@@ -104,7 +117,7 @@ class Label:
     """Otherwise it starts at x."""
 
 
-Layer = Line | Dots | Bars | Heat | Label
+Layer = Line | Dots | Bars | Band | Heat | Label
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +140,8 @@ class Page:
     columns: int = 3
     title: str = ""
     caption: str = ""
+    provenance: dict[str, Any] = field(default_factory=dict)
+    """What made it, such as the model and the seed. A picture keeps this in its metadata."""
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """Everything that is drawn, a point a row."""
@@ -147,6 +162,13 @@ class Page:
                             "status": ("ok", "censored", "pending", "failed")[kind],
                         }
 
+    def lettered_caption(self) -> str:
+        """All that the journal style leaves out, for its author to build a caption from."""
+        letters = [f"({letter}) " for letter in string.ascii_lowercase] if len(self.charts) > 1 else [""]
+        unlettered = (re.sub(r"^[a-z]: ", "", chart.title) for chart in self.charts)
+        titles = (f"{letter}{title}." for letter, title in zip(letters, unlettered, strict=False) if title)
+        return " ".join(filter(None, (self.title and f"{self.title}.", *titles, self.caption)))
+
     def contents(self) -> dict[str, Any]:
         return {"title": self.title, "caption": self.caption, "rows": self.rows()}
 
@@ -159,6 +181,9 @@ def _points(layer: Layer) -> Iterator[tuple[str, float, float, float | None, flo
     elif isinstance(layer, Bars):
         for x, y in zip((layer.edges[:-1] + layer.edges[1:]) / 2, layer.heights, strict=True):
             yield layer.label, float(x), float(y), None, None, VALUE
+    elif isinstance(layer, Band):
+        for end in ("low", "high"):
+            yield from _points(Line(layer.x, getattr(layer, end), f"{layer.label}, {end}"))
     elif isinstance(layer, Line | Dots):
         errors = getattr(layer, "error", None)
         kind = BOUND if getattr(layer, "symbol", "") == "at least" else VALUE
@@ -168,4 +193,4 @@ def _points(layer: Layer) -> Iterator[tuple[str, float, float, float | None, flo
 
 def in_legend(layer: Layer) -> bool:
     """A label that starts with an underscore names a series in exported data alone, as in matplotlib."""
-    return isinstance(layer, Line | Dots | Bars) and bool(layer.label) and not layer.label.startswith("_")
+    return isinstance(layer, Line | Dots | Bars | Band) and bool(layer.label) and not layer.label.startswith("_")

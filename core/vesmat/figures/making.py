@@ -27,4 +27,5 @@ def make_figure(name: str, studio: Studio) -> Page:
         "After Vagne and Sens (arXiv:1606.01075), from their captions; the axis ranges are ours. "
         f"vesmat figure {name} --seed {studio.seed}"
     )
-    return replace(page, title=FIGURES[name].title, caption=f"{page.caption} {credit}".strip())
+    provenance = {"figure": name, "model": FIGURES[name].parameters, "seed": studio.seed}
+    return replace(page, title=FIGURES[name].title, caption=f"{page.caption} {credit}".strip(), provenance=provenance)

@@ -12,11 +12,12 @@ import numpy as np
 from vesmat.axes import Axes, infer_axes, parse_axes
 from vesmat.boundaries import Boundary, Crossing
 from vesmat.distribution import Distribution
-from vesmat.errors import InputError
+from vesmat.errors import InputError, quoted
 from vesmat.files import netcdf
 from vesmat.files.batch import RESULT_COLUMNS
 from vesmat.files.cells import is_gap, label_text
 from vesmat.files.csv_out import TRACE_COLUMNS, unguard
+from vesmat.files.exports import Stamp, stamp_in
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import LARGEST_TABLE, Sheet, read_sheet
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
@@ -34,6 +35,13 @@ _TEXT = ("version", "method", "status", "note", "fusion", "budding")
 _COUNTS = ("runs", "censored", "events", "seed", "max_events")
 _KNOWN = {*PARAMETERS, *RESULT_COLUMNS, *TRACE_COLUMNS, "ratio_se", "tol"}
 _NEW = ("log10_tau_se",)
+_NOT_RESULTS = {
+    rb"[0-9a-f]{8} \{": "is an unfinished scan: run the same command again to finish it",
+    rb"run,t_mat,": "holds single runs, for other programs: to draw them again, save --out FILE.json",
+    rb"panel,title,(?!.*format_version)": "holds the points of a plot, for other programs: `vesmat figure` draws it",
+    rb"\x89PNG|%PDF|(<\?xml.*)?<svg": "is a picture, with no data in it: open the .csv or .json of the same view",
+    rb"<\?xml.*<sbml": "is SBML, which is for other programs: save the model as .toml to open it again",
+}
 _REMADE_BY = {"theory": "theory", "inference": "infer", "figure": "figure"}
 
 
@@ -98,6 +106,13 @@ def _axes(document: Mapping[str, Any], points: int) -> Axes:
     return axes
 
 
+def _only_a_plot(stamp: Stamp) -> InputError:
+    return InputError(
+        "it holds the points of a plot, not a result: open it in vesmat-tui, or make it again by "
+        f"{quoted(stamp.command)}."
+    )
+
+
 def _from_document(document: Mapping[str, Any]) -> Stored:
     check_format(document["format_version"])
     kind = document["kind"]
@@ -112,6 +127,8 @@ def _from_document(document: Mapping[str, Any]) -> Stored:
         return Boundary(list(map(_crossing, document["crossings"])), _axes(document, len(document["crossings"])))
     if kind == "trace":
         return _trace(document)
+    if stamp := stamp_in(document.get("stamp", {})):
+        raise _only_a_plot(stamp)
     raise InputError(f"it is a report for other programs to read: `vesmat {_REMADE_BY[kind]}` draws it again.")
 
 
@@ -120,12 +137,15 @@ def _trace_from_rows(rows: list[dict[str, Any]]) -> Trace:
     runs = table.reshape(len(np.unique(table[:, 0])), -1, len(TRACE_COLUMNS))
     if not (runs[:, :, 1] == runs[0, :, 1]).all():
         raise ValueError("its runs are not on one grid of times")
-    return from_states(None, None, runs[0, :, 1], runs[:, :, 2:])
+    if (stamp := stamp_in(rows[0])) is None:
+        return from_states(None, None, runs[0, :, 1], runs[:, :, 2:])
+    settings, matured = PathSettings.parse(stamp.model, seed=stamp.seed), int(runs[0, -1, 2] == 0)
+    return from_states(stamp.model, settings, runs[0, :, 1], runs[:, :, 2:], matured=matured)
 
 
 def _from_sheet(sheet: Sheet) -> Stored:
     names = [name.lower() if name.lower() in _KNOWN else name for name in sheet.header]
-    is_trace = "format_version" not in names
+    is_trace = "format_version" not in names or ("status" not in names and set(names) >= set(TRACE_COLUMNS))
     known = set(TRACE_COLUMNS) if is_trace else _KNOWN - {"run", "t", "a", "b"}
     numeric = [column for column, name in enumerate(names) if name in known and name not in _TEXT]
     style = NumberStyle((cells[column] for _, cells in sheet.rows for column in numeric), sheet.points_expected)
@@ -135,6 +155,8 @@ def _from_sheet(sheet: Sheet) -> Stored:
     ]
     if is_trace:
         return _trace_from_rows(rows)
+    if stamp := stamp_in(rows[0]):
+        raise _only_a_plot(stamp)
     for version in {row["format_version"] for row in rows}:
         check_format(version)
     if "ratio_se" in names and "tau" not in names:
@@ -157,11 +179,13 @@ def _header_score(cells: list[Any]) -> int:
 
 def load(path: PathLike) -> Stored:
     """A run, scan, batch, boundary or trace that vesmat saved as CSV, JSON or NetCDF."""
-    source, data = name_of(path), read_bytes(path, LARGEST_TABLE)
-    if re.match(rb"[0-9a-f]{8} \{", data):
-        raise InputError(f"{source} is an unfinished scan: run the same command again to finish it.")
-    if data.startswith(b"run,t_mat,"):
-        raise InputError(f"{source} holds single runs, for other programs: to draw them again, save --out FILE.json.")
+    return load_bytes(read_bytes(path, LARGEST_TABLE), name_of(path))
+
+
+def load_bytes(data: bytes, source: str) -> Stored:
+    for start, explanation in _NOT_RESULTS.items():
+        if re.match(start, data[:2000], re.DOTALL):
+            raise InputError(f"{source} {explanation}.")
     sheet = None
     if not data.startswith(netcdf.SIGNATURE) and not data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(
         b"{"

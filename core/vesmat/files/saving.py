@@ -2,6 +2,7 @@
 
 from typing import IO, Any
 
+from vesmat.charts.drawing import Drawing
 from vesmat.errors import InputError, require
 from vesmat.files import csv_out, netcdf
 from vesmat.files.config import to_toml
@@ -11,7 +12,7 @@ from vesmat.files.text import PathLike
 from vesmat.model import Model
 from vesmat.paths import SERIES, Trace
 from vesmat.result import Result
-from vesmat.table import Tabular
+from vesmat.table import Table, Tabular
 
 DATA = (".csv", ".json", ".nc")
 FIGURE_DATA = (".csv", ".json")
@@ -40,13 +41,13 @@ def write_csv(thing: Any, file: IO[str]) -> None:
         csv_out.write_states(file, 0, thing.t, np.stack([thing.paths[name] for name in SERIES], axis=-1))
 
 
-def write(thing: Any, output: Output) -> None:
+def write(thing: Any, output: Output, drawing: Drawing | None = None) -> None:
     if output.format in PICTURES:
         from vesmat.charts.catalogue import page_of
         from vesmat.charts.picture import write_picture
 
         with output.draft() as draft:
-            write_picture(page_of(thing), draft, output.format)
+            write_picture(page_of(thing, drawing), draft, output.format, (drawing or Drawing()).style)
     elif output.format == ".nc":
         with output.draft() as draft:
             netcdf.write_netcdf(thing, draft)
@@ -70,10 +71,23 @@ def formats_for(thing: Any) -> tuple[str, ...]:
     return (FIGURE_DATA if hasattr(thing, "rows") else (".json",)) + PICTURES
 
 
-def save(thing: Any, path: PathLike, *, force: bool = False) -> None:
-    """Write a result as .csv, .json or .nc, or draw it as .png, .pdf or .svg.
+def save(
+    thing: Any,
+    path: PathLike,
+    *,
+    force: bool = False,
+    style: str = "plain",
+    colour: str = "eta",
+    scaling: str = "linear",
+    estimate: bool = False,
+    pinned: Result | Table | None = None,
+) -> None:
+    """Write a result as .csv, .json or .nc, or draw it as .png, .pdf or .svg. A Model goes to .toml, or to SBML .xml.
 
-    A Model goes to .toml, or SBML to .xml.
+    The rest is for pictures. `style` is "plain", "journal" or "column". A map is coloured by `colour` ("eta",
+    "log10_tau" or "n_mat"), and with `estimate` has the paper's. `scaling` is "linear", "log-counts" or "log-values",
+    for histograms. `pinned` is a second result, of the same kind, to draw over the first.
     """
+    drawing = Drawing.parse(estimate, pinned, style=style, colour=colour, scaling=scaling)
     with claim(path, formats_for(thing), force) as output:
-        write(thing, output)
+        write(thing, output, drawing)

@@ -7,6 +7,8 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Vertical
 
+from vesmat.model import defining
+from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.plot import Plot, Scene
 from vesmat_tui.explorer.session import Session
@@ -25,6 +27,8 @@ class View(Vertical):
     ABOUT: ClassVar[str]
     JOBS: ClassVar[tuple[str, ...]] = ()
     WAITING: ClassVar[str] = "computing…"
+    HAS_OWN_SUBJECT: ClassVar[bool] = False
+    """Whether it shows something other than the model in the form."""
 
     def __init__(self, session: Session) -> None:
         super().__init__(id=self.TITLE.lower())
@@ -65,9 +69,12 @@ class View(Vertical):
     def read_out(self, width: int, height: int) -> Iterable[Text]:
         raise NotImplementedError
 
-    def command(self) -> str:
-        """The command line that makes this view again."""
+    def recipe(self) -> Recipe:
+        """How to make this view again."""
         raise NotImplementedError
+
+    def command(self) -> str:
+        return self.recipe().shell()
 
     def keys(self) -> list[Key]:
         return []
@@ -86,9 +93,21 @@ class View(Vertical):
     def page(self) -> "Page | None":
         from vesmat.charts.spec import Page
 
-        scene = self.scene()
-        return Page([chart for chart, _ in scene(*_EXPORT_SIZE)], 2, caption=self.command()) if scene else None
+        if not (scene := self.scene()):
+            return None
+        recipe, command = self.recipe(), self.command()
+        model = recipe.model and defining(recipe.model)
+        provenance = {"model": model, "seed": recipe.options.get("seed"), "command": command}
+        return Page([chart for chart, _ in scene(*_EXPORT_SIZE)], 2, caption=command, provenance=provenance)
+
+    def stamped(self, data: Any, **findings: Any) -> Any:
+        """The data of a plot, with the model and the seed that it is of."""
+        from vesmat.files.exports import Export, Stamp
+
+        recipe = self.recipe()
+        seed = findings.pop("seed", recipe.options.get("seed", self.session.seed))
+        return data and Export(data, Stamp(str(self.id), self.session.model, seed, recipe.shell(), findings))
 
     def data(self, suffix: str) -> Any:
         """What to save in a data file with this extension; None if there is nothing yet."""
-        return self.page()
+        return self.stamped(self.page())

@@ -7,7 +7,8 @@ from typing import Any
 
 from rich.text import Text
 
-from vesmat.charts.histograms import SCALINGS, Shown, histogram, scatter, unfinished
+from vesmat.charts.drawing import DRAWING
+from vesmat.charts.histograms import Shown, histogram, scatter, unfinished
 from vesmat.engines.evaluate import evaluate
 from vesmat.engines.theory.mean_field import trajectory
 from vesmat.errors import OutOfRange
@@ -15,9 +16,9 @@ from vesmat.model import Model
 from vesmat.result import Result
 from vesmat.settings import Settings, Wishes, draw_seed
 from vesmat.words import counted, stated
-from vesmat_tui.command_lines import command_line
+from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.model_form import describe
+from vesmat_tui.explorer.model_form import contrast
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
 from vesmat_tui.explorer.surface import fitting
@@ -26,6 +27,7 @@ from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.boxes import tiles
 
 _PANELS = ("n_mat", "t_mat", "n_ves", "scatter")
+_SCALINGS = DRAWING["scaling"].choices
 _SCATTERED = 600
 _FEWEST_RUNS, _MOST_RUNS = 10, 10**9
 
@@ -64,7 +66,7 @@ class EnsembleView(View):
         super().__init__(session)
         self.found: dict[str, tuple[Result | None, Any]] = {}
         self.runs: int | None = None
-        self.scaling, self.panel = SCALINGS[0], -1
+        self.scaling, self.panel = _SCALINGS[0], -1
 
     def _ensure(self, name: str, question: object, work: Callable[[Job], Any] | None) -> None:
         if not self.is_new(name, question):
@@ -104,7 +106,7 @@ class EnsembleView(View):
         self.redraw()
 
     def _next_scaling(self) -> None:
-        self.scaling = SCALINGS[(SCALINGS.index(self.scaling) + 1) % len(SCALINGS)]
+        self.scaling = _SCALINGS[(_SCALINGS.index(self.scaling) + 1) % len(_SCALINGS)]
         self.redraw()
 
     def _scale_runs(self, factor: float) -> None:
@@ -160,11 +162,16 @@ class EnsembleView(View):
         runs = f"{counted(result.runs, 'run')}: η {said['eta']}"
         means = f"⟨N_mat⟩ {said['n_mat']}   " * (result.status == "ok") + f"⟨N_ves⟩ {said['n_ves']}"
         yield fitting(
-            width, style(f"{runs}   τ {said['tau']}   {means}"), style(f"{runs}   τ {said['tau']}"), style(runs)
+            width,
+            style(f"{runs}   τ {said['tau']}   {means}"),
+            style(f"{runs}   τ {said['tau']}"),
+            style(runs),
+            style(f"η {said['eta']}"),
         )
         if self.session.pinned:
             eta = f"η {stated(pinned, 'eta')}" if pinned else "…"
-            yield fitting(width, style(f"Pinned: {eta}  ({describe(self.session.pinned)})", "pink"))
+            how = contrast(self.session.pinned, self.session.model)
+            yield fitting(width, style(f"Pinned: {eta}  ({how})", "pink"), style(f"Pinned: {eta}", "pink"))
         elif result.note:
             brief = f"{result.censored:,} had not matured" if result.censored else "Rarer survivors may raise η and τ"
             yield fitting(width, style(result.note.rpartition(": ")[0], "orange"), style(brief, "orange"))
@@ -172,11 +179,15 @@ class EnsembleView(View):
             others = f"η without direct maturation {said['eta_no_direct']}; without unit size {said['eta_no_unit']}"
             yield fitting(width, style(others, "muted"), style(means, "muted"))
 
-    def command(self) -> str:
+    def recipe(self) -> Recipe:
         result = self.result()
-        effort = ("--runs", result.runs) if result else ("--method", "ssa")
-        cap = ("--max-events", result.max_events) if result and result.max_events != 10**7 else ()
-        return command_line("run", self.session.model, *effort, *cap, "--seed", self.session.seed)
+        options: dict[str, Any] = {"runs": result.runs} if result else {"method": "ssa"}
+        options |= {"max_events": result.max_events} if result and result.max_events != 10**7 else {}
+        drawing = {} if self.scaling == _SCALINGS[0] else {"scaling": self.scaling}
+        return Recipe("run", self.session.model, options | {"seed": self.session.seed}, drawing, self.session.pinned)
 
     def data(self, suffix: str) -> Any:
-        return self.page() if suffix == ".csv" else self.result()
+        if not (result := self.result()) or suffix != ".csv":
+            return result
+        answers = {name: getattr(result, name) for name in ("runs", "eta", "eta_se", "tau", "tau_se")}
+        return self.stamped(self.page(), **answers, eta_status=result.status)

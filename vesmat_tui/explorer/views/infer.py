@@ -1,6 +1,7 @@
 """The Infer view: from measurements to a place on the map."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from rich.text import Text
@@ -8,12 +9,13 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal
 
 from vesmat.charts.organelles import organelle_chart
+from vesmat.charts.spec import Page
 from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.model.fields import Field
 from vesmat.questions.inference import MEASURED, ORGANELLES, SOLVED_FOR, Inference, infer, measured_spans
 from vesmat.settings import Settings
 from vesmat.words import EXCHANGE, MATURATION, number
-from vesmat_tui.command_lines import command_line
+from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
@@ -26,39 +28,42 @@ from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.boxes import Box
 from vesmat_tui.verdicts import inference_rows, verdict_in_words
 
+_YOURS = "yours"
 _ORGANELLE = Field(
-    "organelle", "like", "like", "Fill in the paper's inputs for an organelle.", choices=tuple(ORGANELLES)
+    "organelle",
+    "like",
+    "like",
+    "The paper's inputs for an organelle, or your own again.",
+    choices=(_YOURS, *ORGANELLES),
 )
 
 
 class MeasuredForm(Form):
-    def __init__(self, session: Session, edit: Callable[[Editor], None], changed: Callable[[], None]) -> None:
+    def __init__(self, session: Session, edit: Callable[[Editor], None]) -> None:
         super().__init__(session, [*MEASURED.values(), _ORGANELLE], edit, "measured")
-        self.inputs, self._changed = {"tau": "2:5min", "j": "0.02:0.05", "k": "0.002:0.005"}, changed
+        self._own = session.measured
 
     def shown(self, field: Field) -> str:
         if field is _ORGANELLE:
-            return next((name for name, inputs in ORGANELLES.items() if inputs == self.inputs), "yours")
-        return self.inputs[field.name]
+            return next((name for name, inputs in ORGANELLES.items() if inputs == self.session.measured), _YOURS)
+        return self.session.measured[field.name]
 
     def check(self, field: Field, text: str) -> dict[str, str]:
-        inputs = dict(ORGANELLES[text]) if field is _ORGANELLE else self.inputs | {field.name: text.strip()}
+        if field is _ORGANELLE:
+            return dict(ORGANELLES.get(text, self._own))
+        inputs = self.session.measured | {field.name: text.strip()}
         measured_spans(None, **inputs)
         return inputs
 
     def apply(self, field: Field, text: str) -> None:
-        self.inputs = self.check(field, text)
-        self._changed()
+        if self.shown(_ORGANELLE) == _YOURS:
+            self._own = self.session.measured
+        self.session.set_measured(self.check(field, text))
 
     def nudged(self, field: Field, direction: int, fine: bool) -> str:
         if field is _ORGANELLE:
-            shown = self.shown(field)
-            return (
-                nudged_value(field, shown, direction, fine)
-                if shown in ORGANELLES
-                else field.choices[min(direction - 1, 0) // 2]
-            )
-        span = measured_spans(None, **self.inputs)[field.name]
+            return nudged_value(field, self.shown(field), direction, fine)
+        span = measured_spans(None, **self.session.measured)[field.name]
         return ":".join(number(end * (1.02 if fine else 1.25) ** direction, 3) for end in dict.fromkeys(span))
 
 
@@ -71,10 +76,11 @@ class InferView(View):
         "constant rates, as the paper's estimates were; your η is for your own laws."
     )
     JOBS = ("inferring",)
+    HAS_OWN_SUBJECT = True
 
     def __init__(self, session: Session, edit: Callable[[Editor], None]) -> None:
         super().__init__(session)
-        self.form, self._findings = MeasuredForm(session, edit, self.start), Words(self._rows, "findings")
+        self.form, self._findings = MeasuredForm(session, edit), Words(self._rows, "findings")
         self.inference: Inference | None = None
 
     def compose(self) -> ComposeResult:
@@ -84,7 +90,7 @@ class InferView(View):
     def start(self) -> None:
         shape, spans, settings = (
             self.session.model,
-            measured_spans(None, **self.form.inputs),
+            measured_spans(None, **self.session.measured),
             Settings(seed=self.session.seed),
         )
         self.inference = None
@@ -120,16 +126,16 @@ class InferView(View):
         return [Key("m", self._adopt, "Load the middle of the ranges into the form", "use as model")]
 
     def scene(self) -> Scene | None:
-        spans = measured_spans(None, **self.form.inputs)
+        spans = measured_spans(None, **self.session.measured)
         return lambda width, height: [(organelle_chart(spans), Box(0, 0, width, height))]
 
     def _rows(self, width: int, height: int) -> Iterator[Text]:
         style = self.session.look.styled
-        for symbol, value, meaning in inference_rows(self.inference)[3:7] if self.inference else ():
+        for symbol, value, meaning in inference_rows(self.inference)[3:7][-height:] if self.inference else ():
             brief = Text.assemble(style(f"{symbol:<6}", "blue"), style(value, bold=symbol == "η"))
-            yield fitting(
-                width, Text.assemble(brief, " " * max(2, 30 - brief.cell_len), style(meaning, "muted")), brief
-            )
+            terse = Text.assemble(style(f"{symbol} ", "blue"), style(value.replace(" to ", "–"), bold=symbol == "η"))
+            full = Text.assemble(brief, " " * max(2, 30 - brief.cell_len), style(meaning, "muted"))
+            yield fitting(width, full, brief, terse)
 
     def read_out(self, width: int, height: int) -> Iterator[Text]:
         style, inference = self.session.look.styled, self.inference
@@ -137,9 +143,9 @@ class InferView(View):
             return
         colour = {EXCHANGE: "green", MATURATION: "pink"}.get(inference.verdict, "yellow")
         verdict, _, influence = verdict_in_words(inference).partition(". The ")
-        yield fitting(
-            width, style(verdict.rstrip(".") + ".", colour, True), style(inference.verdict.capitalize(), colour, True)
-        )
+        whose = style("Your organelle" if (like := self.form.shown(_ORGANELLE)) == _YOURS else like.capitalize())
+        wordings = (verdict.rstrip(".").replace(": ", "; ") + ".", inference.verdict.capitalize())
+        yield fitting(width, *(Text.assemble(whose, ": ", style(words, colour, True)) for words in wordings))
         if inference.matters_most:
             yield fitting(
                 width,
@@ -148,12 +154,23 @@ class InferView(View):
             )
         (_, small, _), (_, large, _) = inference_rows(inference)[7:]
         full = f"Cargo leaves at {small} in vesicles, or at {large} if it is too large for them."
-        yield fitting(width, style(full, "muted"), style(f"Cargo {small}, large {large}".replace(" to ", "–"), "muted"))
+        brief = f"Cargo {small}, large {large}".replace(" to ", "–")
+        yield fitting(width, style(full, "muted"), style(brief, "muted"))
 
-    def command(self) -> str:
-        words = (word for name, text in self.form.inputs.items() for word in (f"--{name}", text))
-        seed = ("--seed", self.inference.seed) if self.inference and self.inference.seed is not None else ()
-        return command_line("infer", self.session.model, *words, *seed, without=SOLVED_FOR)
+    def page(self) -> Page | None:
+        page, found = super().page(), self.inference
+        if not (page and found):
+            return None
+        answer = f"η {inference_rows(found)[6][1]}. {verdict_in_words(found)}"
+        return replace(page, caption=f"{answer} {page.caption}")
+
+    def recipe(self) -> Recipe:
+        seed = {"seed": self.inference.seed} if self.inference and self.inference.seed is not None else {}
+        return Recipe("infer", self.session.model, self.session.measured | seed, varying=SOLVED_FOR)
 
     def data(self, suffix: str) -> Any:
-        return self.inference if suffix == ".json" else self.page()
+        if not (found := self.inference) or suffix == ".json":
+            return found
+        spans = {name: getattr(found, name) for name in (*MEASURED, "km", "size", "ratio", "eta")}
+        ends = {f"{name}_{end}": getattr(span, end) for name, span in spans.items() for end in span._fields}
+        return self.stamped(self.page(), **ends, eta_se=found.eta_se, verdict=found.verdict)

@@ -1,5 +1,6 @@
 """The Map view: η over two parameters, with a cursor."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -11,12 +12,12 @@ from vesmat.charts.maps import QUANTITIES, value_name
 from vesmat.charts.spec import PENDING
 from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.errors import InputError
-from vesmat.model import Model
+from vesmat.model import Model, idle_parameters
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
-from vesmat.settings import QUICK_TOL
+from vesmat.settings import QUICK_TOL, Settings
 from vesmat.table import Table
 from vesmat.words import METHODS, stated
-from vesmat_tui.command_lines import command_line
+from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.known import Cache
 from vesmat_tui.explorer.lattice import ruler_for
@@ -68,6 +69,8 @@ class MapView(View):
             names[1 - axis] = _PARTNERS[name] if name in _PARTNERS else names[axis]
         names[axis] = name
         self.set_axes(*names)
+        if reason := idle_parameters(self.session.model).get(name):
+            self.session.say(f"{name} changes nothing here, since {reason}.")
         self.start()
 
     def _next_axis(self, axis: int) -> None:
@@ -154,8 +157,8 @@ class MapView(View):
         return [
             Key("+ =", lambda: self._zoom(2), "Zoom in on the cursor", "zoom"),
             Key("-", lambda: self._zoom(0.5), "Zoom out", "zoom"),
-            Key("x", lambda: self._next_axis(0), "Next parameter across", "axes"),
-            Key("y", lambda: self._next_axis(1), "Next parameter up", "axes"),
+            Key("x", lambda: self._next_axis(0), "Next parameter on the x axis", "axes"),
+            Key("y", lambda: self._next_axis(1), "Next parameter on the y axis", "axes"),
             Key("v", self._next_quantity, "Colour by η, log τ or ⟨N_mat⟩", "value"),
             Key("m", self._toggle_estimate, "Show or hide the paper's estimate", "estimate"),
             Key("0", self._home, "Back to the usual ranges and the model"),
@@ -229,22 +232,23 @@ class MapView(View):
             yield fitting(
                 width,
                 *(Text.assemble(where, *rest) for rest in ((every, method), (style(chosen), method), (style(chosen),))),
+                Text.assemble(style(f"╋ {re.sub(r'[a-z_]+ ', '', place)}: ", "orange"), style(chosen)),
             )
         if found:
             quality = style(self._quality(found), "muted")
             cut = sparkline(self.session.look, found, self.quantity, (i, j), width - quality.cell_len - 1)
             yield ends(cut, quality, width)
 
-    def command(self) -> str:
-        names = [ruler.field.name for ruler in self.rulers]
-        displaced = [*RATES, *STEADY] if _PARTNERS.get(names[0]) == names[1] else []
+    def recipe(self) -> Recipe:
         model, found = self.session.model, self.surveys.get("mapping")
-        # Naming half a pair keeps the other half as it stood, which the held pair and the other flags fix.
-        axes = (word for ruler in self.rulers for word in ("--axis", ruler.text))
+        axes = {ruler.field.name: ruler.text for ruler in self.rulers}
         unfinished = not found or (found.kinds == PENDING).any()
         quick = (unfinished and not has_closed_form(model)) or bool(found and found.quick)
-        effort = ["--quick"] * quick + ["--seed", self.session.seed] * bool(quick or (found and found.sampled))
-        return command_line("scan", model, *axes, *effort, without=displaced)
+        options: dict[str, Any] = {"axes": axes} | ({"quick": True} if quick else {})
+        options |= {"seed": self.session.seed} if quick or (found and found.sampled) or self.session.pinned else {}
+        drawing: dict[str, Any] = {} if self.quantity == _QUANTITIES[0] else {"colour": self.quantity}
+        drawing |= {"estimate": True} if self.estimate else {}
+        return Recipe("scan", model, options, drawing, self.session.pinned, varying=axes)
 
     def data(self, suffix: str) -> Any:
         found = self.surveys.get("mapping")
@@ -252,4 +256,5 @@ class MapView(View):
             return None
         if (found.kinds == PENDING).any():
             raise InputError("the map is not finished: wait for it, or export a picture.")
-        return Table(list(found.results.ravel()), {ruler.field.name: ruler.values for ruler in self.rulers})
+        axes = {ruler.field.name: ruler.values for ruler in self.rulers}
+        return Table(list(found.results.ravel()), axes, settings=Settings(seed=self.session.seed))

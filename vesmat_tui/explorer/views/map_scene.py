@@ -15,6 +15,8 @@ from vesmat_tui.explorer.survey import Survey
 from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.look import Look
 
+_ARROWS = ("↖↑↗", "← →", "↙↓↘")
+
 
 def _whole_grid(found: Survey, x: maps.Axis, y: maps.Axis) -> tuple[maps.Axis, maps.Axis, np.ndarray]:
     """Contours come from a finished grid alone: among computed and guessed points they would wriggle."""
@@ -33,13 +35,24 @@ class MapScene:
     estimate: bool
     stale: bool = False
 
-    def _marks(self, x: maps.Axis, y: maps.Axis) -> list[Layer]:
-        place = []
+    def _model_mark(self, x: maps.Axis, y: maps.Axis) -> list[Layer]:
+        """Where the form's model is; or the nearest point of the edge, with an arrow that says which way it lies."""
+        shares = []
         for ruler, axis in ((self.survey.x, x), (self.survey.y, y)):
             value = getattr(self.model, ruler.field.name)
-            listed = ruler.values.index(value) if value in ruler.values else np.nan
-            place.append([listed if axis.scale.names else np.nan if value is None else value])
-        marks: list[Layer] = [Dots(place[0], place[1], "model", "red", "diamond")]
+            if value is None:
+                return [Dots([], [], "model: no steady state", "red", "beyond")]
+            if axis.scale.names:
+                value = ruler.values.index(value) if ruler.field.choices else np.searchsorted(ruler.values, value)
+            shares.append(float(np.nan_to_num(axis.scale.fraction(value))))
+        across, up = (int(share > 1 + 1e-9) - int(share < -1e-9) for share in shares)
+        place = [[axis.scale.value(min(max(share, 0), 1))] for axis, share in zip((x, y), shares, strict=True)]
+        if not (across or up):
+            return [Dots(place[0], place[1], "model", "red", "diamond")]
+        return [Dots(place[0], place[1], f"model is off the map {_ARROWS[1 - up][1 + across]}", "red", "beyond")]
+
+    def _marks(self, x: maps.Axis, y: maps.Axis) -> list[Layer]:
+        marks = self._model_mark(x, y)
         if self.cursor:
             marks.insert(
                 0, Dots([x.positions[self.cursor[0]]], [y.positions[self.cursor[1]]], "_cursor", "contrast", "cursor")
@@ -82,13 +95,8 @@ class MapScene:
         x, y = (maps.axis_of(ruler.field.name, ruler.values) for ruler in (found.x, found.y))
         values = found.values[self.quantity]
         heat = Heat(x.positions, y.positions, values, found.kinds, maps.colour_scale(self.quantity, values), self.stale)
-        over = (
-            maps.contours(x, y, found.values["estimate"], "paper's estimate", "red", dashed=True)
-            if self.estimate
-            else []
-        )
-        if self.pinned:
-            over += maps.contours(*_whole_grid(self.pinned, x, y), "pinned η = 0.5", "pink", levels=[0.5])
+        over = maps.estimate_contours(x, y, found.values["estimate"]) if self.estimate else []
+        over += maps.pinned_contour(*_whole_grid(self.pinned, x, y)) if self.pinned else []
         chart = maps.map_chart(*_whole_grid(found, x, y), heat, over + self._marks(x, y))
         if width >= 104 and height >= 20:
             split, half = width * 2 // 3, (height + 1) // 2
@@ -120,4 +128,6 @@ def sparkline(look: Look, found: Survey, quantity: str, cursor: tuple[int, int],
         glyph = glyphs[min(int(share * len(glyphs)), len(glyphs) - 1)] if known else " "
         here = i == cursor[0]
         cells.append(look.styled("|" if here and not (look.colours and known) else glyph, "orange" if here else "blue"))
-    return one_line(look.styled(f"cut along {found.x.field.name} "[: max(width - len(cells), 0)], "muted"), *cells)
+    name, room = found.x.field.name, width - len(cells)
+    label = next((text for text in (f"cut along {name} ", f"by {name} ") if len(text) <= room), None)
+    return one_line(look.styled(label, "muted"), *cells) if label else Text()

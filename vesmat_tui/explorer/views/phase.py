@@ -9,7 +9,7 @@ from rich.text import Text
 
 from vesmat.charts.dynamics import phase_chart
 from vesmat.words import number
-from vesmat_tui.command_lines import command_line
+from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.surface import fitting
 from vesmat_tui.explorer.views.playing import PlayingView
@@ -61,5 +61,8 @@ class PhaseView(PlayingView):
         yield fitting(width, *map(style, wordings))
         yield fitting(width, style(f"Class: {moment.portrait.behaviour}", "muted"))
 
-    def command(self) -> str:
-        return command_line("theory", self.session.model)
+    def recipe(self) -> Recipe:
+        return Recipe("theory", self.session.model)
+
+    def data(self, suffix: str) -> Any:
+        return self.stamped(self.page(), seed=self.live.moment.seed) if self.live.moment else None

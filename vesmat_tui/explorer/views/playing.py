@@ -15,6 +15,9 @@ from vesmat_tui.explorer.views.base import View
 if TYPE_CHECKING:
     from vesmat_tui.explorer.player import Moment
 
+# The counts, the longest event and the speed.
+_ROOM_FOR_WORDS = 48
+
 
 class PlayingView(View):
     WAITING = "starting a compartment…"
@@ -58,7 +61,7 @@ class PlayingView(View):
         style = self.session.look.styled
         _, a, b, _ = moment.rows[-1]
         counts = Text.assemble(style(f"A {number(a):<3} ", "orange", True), style(f"B {number(b):<4} ", "blue", True))
-        cells = max(min(width - 36 - 12 * bool(self._last_event(moment)), 40), 0)
+        cells = min(width - _ROOM_FOR_WORDS, 40) if width >= _ROOM_FOR_WORDS + 12 else 0
         most = max(moment.peaks[2], 1)
         immature, mature = (-int(-cells * sites // most) for sites in (a, b))
         glyphs = ("●", "●") if self.session.look.colours else ("○", "◆")

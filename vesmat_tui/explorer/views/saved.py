@@ -1,6 +1,5 @@
 """The view of a result that was opened from a file."""
 
-import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,10 +10,12 @@ from rich.text import Text
 
 from vesmat.charts.catalogue import page_of
 from vesmat.charts.maps import axis_of
-from vesmat.charts.spec import Dots
+from vesmat.charts.spec import Dots, Page
+from vesmat.paths import Trace
 from vesmat.result import Result
 from vesmat.table import Table
 from vesmat.words import method_in_words, stated
+from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.model_form import describe
 from vesmat_tui.explorer.plot import Scene
@@ -30,6 +31,7 @@ class SavedView(View):
         "The result in the file that you opened, as it was saved: the form does not change it. In a scan or a batch, "
         "the arrows go from point to point, and enter loads one into the form."
     )
+    HAS_OWN_SUBJECT = True
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -111,10 +113,16 @@ class SavedView(View):
                 point.note if point.status == "failed" else f"η {stated(point, 'eta', 4)}   τ {stated(point, 'tau', 4)}"
             )
             yield fitting(width, style(describe(point.model), "orange"))
-            yield fitting(width, style(f"{answers}   {method_in_words(point)}"), style(answers))
+            yield fitting(width, style(f"In the file: {answers}   {method_in_words(point)}"), style(answers))
+        elif isinstance(self.stored, Trace):
+            unknown = "The file does not say which model made it."
+            yield fitting(width, style(describe(self.stored.model) if self.stored.model else unknown, "orange"))
 
-    def command(self) -> str:
-        return shlex.join(["vesmat", "show", *["--"] * self.path.startswith("-"), self.path])
+    def recipe(self) -> Recipe:
+        return Recipe("show", file=self.path)
+
+    def page(self) -> Page:
+        return page_of(self.stored)
 
     def data(self, suffix: str) -> Any:
         return self.stored

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from vesmat.paths import PathSettings, from_states
 from vesmat.words import counted, number
-from vesmat_tui.command_lines import command_line
+from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.surface import fitting
@@ -28,7 +28,7 @@ class TraceView(PlayingView):
     TITLE = "Trace"
     ABOUT = (
         "One compartment at a time. Vesicles bring immature sites (A), which mature (B) and bud off. The dashed lines "
-        "are the steady size and the steady A. When A happens to reach 0 (★) the compartment leaves whole, and a new "
+        "are the steady size, B and A. When A happens to reach 0 (★) the compartment leaves whole, and a new "
         "one starts. The counts below add up where the membrane went. The correlation of A and B is taken once a "
         "compartment has grown to its steady size; it is 0 with constant rates, and negative during a homotypic swing. "
         "Near the steady state means within two Poisson deviations in both A and B: a large share of time there points "
@@ -77,6 +77,7 @@ class TraceView(PlayingView):
             ),
             Text.assemble("Left: ", vesicles, " in vesicles (", share, "), ", whole, f" in {lives}"),
             Text.assemble(vesicles, " in vesicles, ", whole, " in compartments"),
+            Text.assemble(vesicles, " budded, ", whole, " left whole"),
         )
         correlation = "–" if math.isnan(moment.correlation) else f"{moment.correlation:+.2f}"
         near = "–" if math.isnan(moment.share_near_steady) else f"{moment.share_near_steady:.0%}"
@@ -88,18 +89,18 @@ class TraceView(PlayingView):
             ),
             style(f"Correlation of A and B: {correlation}. Time near the steady state: {near}.", "muted"),
             style(f"corr(A, B) {correlation}   time near steady state {near}", "muted"),
+            style(f"corr(A, B) {correlation}", "muted"),
         )
 
-    def command(self) -> str:
+    def recipe(self) -> Recipe:
         moment = self.live.moment
         current = moment and moment.model == self.session.model
-        return command_line(
-            "trace", self.session.model, "--seed", moment.seed if moment and current else self.session.seed
-        )
+        return Recipe("trace", self.session.model, {"seed": moment.seed if moment and current else self.session.seed})
 
     def data(self, suffix: str) -> Any:
         if not (moment := self.live.moment):
             return None
         settings = PathSettings.parse(moment.model, seed=moment.seed)
         outcome = {"matured": int(moment.matured), "thinned": moment.thinned, "events": moment.events}
-        return from_states(moment.model, settings, moment.rows[:, 0], moment.rows[None, :, 1:], **outcome)
+        trace = from_states(moment.model, settings, moment.rows[:, 0], moment.rows[None, :, 1:], **outcome)
+        return self.stamped(trace) if suffix == ".csv" else trace

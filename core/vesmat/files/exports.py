@@ -1,0 +1,82 @@
+"""What the explorer exports: the data of a plot, stamped with all that made it, so that it can be opened again."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from vesmat.errors import InputError
+from vesmat.files.cells import is_gap
+from vesmat.files.csv_out import unguard
+from vesmat.files.numbers import NumberStyle
+from vesmat.files.sheets import read_sheet
+from vesmat.files.text import decode
+from vesmat.model import Model, restored
+from vesmat.model.parameters import PARAMETERS, RATES
+from vesmat.paths import SERIES, Trace
+from vesmat.settings import SETTINGS
+from vesmat.version import FORMAT_VERSION, __version__, check_format
+
+_MARKS = {"view", "format_version", "command"}
+
+
+@dataclass(frozen=True)
+class Stamp:
+    view: str
+    model: Model
+    seed: int | None
+    command: str
+    findings: dict[str, Any]
+    """Whatever else the view took in or found."""
+
+    def columns(self) -> dict[str, Any]:
+        made = {"format_version": FORMAT_VERSION, "version": __version__, "view": self.view, "command": self.command}
+        return self.findings | self.model.to_dict() | {"seed": self.seed} | made
+
+
+@dataclass(frozen=True)
+class Export:
+    """A Page or the one path of a Trace. In CSV, the stamp is on every row."""
+
+    data: Any
+    stamp: Stamp
+
+    def _points(self) -> Iterator[dict[str, Any]]:
+        if not isinstance(self.data, Trace):
+            yield from self.data.rows()
+            return
+        for i, t in enumerate(self.data.t.tolist()):
+            yield {"run": 0, "t": t} | {name: int(self.data.mean[name][i]) for name in SERIES}
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        columns = self.stamp.columns()
+        return (point | columns for point in self._points())
+
+    def contents(self) -> dict[str, Any]:
+        return self.data.contents() | {"stamp": self.stamp.columns()}
+
+
+def stamp_in(record: dict[str, Any]) -> Stamp | None:
+    """The stamp among a row's cells, if it has one."""
+    if not record.keys() >= _MARKS | {"seed", *PARAMETERS}:
+        return None
+    check_format(record["format_version"])
+    style = NumberStyle((record[name] for name in PARAMETERS), points_expected=True)
+    values = {name: style.plain(name, record[name]) for name in PARAMETERS if not is_gap(record[name])}
+    seed = None if is_gap(record["seed"]) else SETTINGS["seed"].parse(record["seed"])
+    findings = {name: unguard(value) if isinstance(value, str) else value for name, value in record.items()}
+    return Stamp(str(record["view"]), restored(values, RATES), seed, str(record["command"]), findings)
+
+
+def read_stamp(data: bytes, source: str) -> Stamp | None:
+    """None for any file that is no export."""
+    with contextlib.suppress(ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        return stamp_in(json.loads(decode(data, source))["stamp"])
+    if b"format_version" not in data[:4000].replace(b"\0", b""):
+        return None
+    try:
+        sheet = read_sheet(data, source, lambda cells: {str(cell) for cell in cells} >= _MARKS, "")
+    except InputError:
+        return None
+    return stamp_in(dict(zip(sheet.header, sheet.rows[0][1], strict=True)))

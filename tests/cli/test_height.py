@@ -1,0 +1,30 @@
+"""On a terminal of 24 rows, all that a command writes stays in sight, and the answer comes last."""
+
+import pytest
+
+from helpers import script
+from terminal import Terminal
+
+
+@pytest.mark.parametrize(
+    ("arguments", "answer"),
+    [
+        ("run", "dominates"),
+        ("run --runs 2000 --seed 1", "dominates"),
+        ("run --fusion homotypic", "dominates"),
+        ("scan", "400 points"),
+        ("scan --axis km=1,2,3 --axis j=1:9:5 --axis k=0.1:1:4", "60 points"),
+        ("scan --axis j=1:9:5", "closed-form"),
+        ("boundary", "300"),
+        ("trace --seed 1", "seed 1"),
+        ("theory --preset fig3a-vesicular", ""),
+        ("infer --organelle yeast", "moves η by"),
+    ],
+)
+def test_a_command_fits(arguments, answer):
+    with Terminal([script("vesmat"), *arguments.split()], (80, 24), LINES="24") as terminal:
+        assert terminal.finish() == 0
+        lines = terminal.text.rstrip().split("\n")
+    assert len(lines) <= 22
+    assert answer in " ".join(line.strip() for line in lines[-2:])
+    assert "└" in "".join(lines)

@@ -1,0 +1,195 @@
+"""What a first visit must make plain, and what must not be lost."""
+
+import asyncio
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import vesmat
+from driving import journey, play_to, press, screen_text, settled, shown, type_in, until
+from helpers import vesmat_command
+from vesmat import InputError, Model
+from vesmat_tui.cli.app import app as commands
+from vesmat_tui.explorer.opening import open_file
+from vesmat_tui.explorer.surface import Words, shortened
+from vesmat_tui.plots.frames import draw
+
+NUMBER = re.compile(r"\d[\d,.]*\d(?:e-?\d+)?(?: (?:±|to) [\d.]*\d(?:e-?\d+)?)?")
+
+
+async def export(pilot, name, key="e"):
+    await press(pilot, key, *name, "enter")
+    await until(pilot, lambda: pilot.app.chrome.message == f"Saved {name}" or pilot.app.chrome.is_error)
+    assert not pilot.app.chrome.is_error, pilot.app.chrome.message
+
+
+@journey()
+async def test_the_symbols_are_explained_and_z_gives_the_plot_the_screen(app, pilot):
+    await shown(pilot, "η share that leaves in vesicles", "τ mean lifetime", "A immature", "B mature")
+    await press(pilot, "z", "right")
+    await shown(pilot, "▸ influx 7.5")
+    assert (app.view.size.width, "maturation  " in screen_text(app)) == (79, False)
+    await press(pilot, "enter")
+    await shown(pilot, "k_m  maturation")
+
+
+@journey()
+async def test_a_screen_says_whose_numbers_are_whose(app, pilot):
+    await press(pilot, "5")
+    await shown(pilot, "Your organelle: Undecided", "Form's model: η = 0.9585")
+    assert screen_text(app).count("▸") == 1
+    vesmat.save(vesmat.trace(Model(j=1), seed=1), "path.csv")
+    await press(pilot, "o", *"path.csv", "enter")
+    await shown(pilot, "Form's model: η", "does not say which model")
+
+
+@journey(size=(200, 30), model=Model(size=13.7, ratio=4.21, steps=2, alpha=1.25))
+async def test_no_number_is_cut_at_any_width(app, pilot):
+    def numbers(texts):
+        return {found for text in texts for found in NUMBER.findall(text.replace("–", " to "))}
+
+    await play_to(pilot, 1e9)
+    app.map.set_axes("fusion", "budding")
+    for view in "12345":
+        await press(pilot, view)
+        await settled(pilot)
+        for words in (widget for widget in app.query(Words) if widget.size.area):
+            height = words.size.height
+            known = numbers(line.plain for line in words._source(400, height))
+            known |= numbers(line.plain for line in words._source(53, height) if not line.no_wrap)
+            for width in range(12, 140):
+                lines = (shortened(line, width) if line.no_wrap else line for line in words._source(width, height))
+                assert numbers(line.plain for line in lines) <= known, (view, width)
+        for width in range(20, 70, 7):
+            charts = app.view.scene()(width, 15)
+            heading = "".join(segment.text for segment in draw(charts, width, 15, app.session.look).lines[0])
+            names = [charts[0][0].y.label, *(getattr(layer, "label", "") for layer in charts[0][0].layers)]
+            assert numbers([heading]) <= numbers(names)
+
+
+@journey(model=Model(size=20, ratio=3))
+async def test_a_model_off_the_map_is_pointed_to(app, pilot):
+    await press(pilot, "3")
+    await settled(pilot)
+    app.attempt(lambda: app.session.set_model(Model(size=900, ratio=0.01)))
+    await shown(pilot, "model is off the map ↘")
+
+
+@journey()
+async def test_the_trace_keeps_its_frame_when_a_life_ends(app, pilot):
+    def frame():
+        ((chart, _),) = app.view.scene()(50, 15)
+        return app.view.plot.plots, chart.x, chart.y, [layer.y[0] for layer in chart.layers[:3]]
+
+    await play_to(pilot, 1)
+    box = frame()[0]
+    await play_to(pilot, 1e9)
+    ended = frame()
+    await press(pilot, ".")
+    await until(pilot, lambda: not app.live.moment.matured)
+    await settled(pilot)
+    assert (frame(), box, ended[3]) == (ended, ended[0], pytest.approx([26, 20, 6]))
+
+
+@journey()
+async def test_a_held_key_is_one_step_of_undo(app, pilot, monkeypatch):
+    monkeypatch.setattr("vesmat_tui.explorer.session._KEY_REPEAT_SECONDS", 60)
+    await press(pilot, *["right"] * 4)
+    raised = app.session.model
+    await press(pilot, "down", "right", "right", "u")
+    assert app.session.model == raised != Model()
+    await press(pilot, "u")
+    assert app.session.model == Model()
+
+
+@journey()
+async def test_what_is_typed_into_infer_survives_choosing_an_organelle(app, pilot):
+    await press(pilot, "5")
+    await type_in(pilot, "7min")
+    await press(pilot, "up", "right", "u")
+    assert app.session.measured["tau"] == "7min"
+    await press(pilot, "right", "right", "left", "left")
+    assert app.session.measured["tau"] == "7min"
+
+
+@journey(model=Model(size=8, ratio=5, km=2))
+async def test_all_that_is_exported_opens_or_is_explained(app, pilot):
+    await play_to(pilot, 5)
+    for key, view in zip("12345", ("saved", "ensemble", "saved", "phase", "infer"), strict=True):
+        await press(pilot, key)
+        await settled(pilot)
+        for name in (f"{key}.csv", f"{key}.json"):
+            await export(pilot, name)
+            found = open_file(name, Model())
+            assert (found.view in (view, "saved"), found.model.km == 2 or name == "5.json") == (True, True)
+    assert (open_file("2.csv", Model()).seed, vesmat.load("1.csv").settings.seed) == (1, 1)
+    assert open_file("5.csv", Model()).measured == {"tau": "120:300", "j": "0.02:0.05", "k": "0.002:0.005"}
+    assert ",undecided," in Path("5.csv").read_text()
+    await export(pilot, "paper.svg", "P")
+    for name, explanation in (("paper.svg", "is a picture"), ("2.csv", "make it again by 'vesmat run")):
+        with pytest.raises(InputError, match=explanation):
+            vesmat.load(name)
+    await press(pilot, "1", "tab", "p", "o", *"2.cs", "tab", "enter")
+    await until(pilot, lambda: app.view.TITLE == "Ensemble")
+    assert app.session.model == Model(size=8, ratio=5, km=2)
+
+
+@journey()
+async def test_a_prompt_offers_the_names_that_fit(app, pilot):
+    Path("scans").mkdir()
+    Path("scan one.csv").touch()
+    await press(pilot, "o", "s", "tab")
+    await shown(pilot, "scan one.csv  scans/")
+    assert app.editor.text == "scan"
+
+
+@journey(model=Model(size=8, ratio=5, km=2))
+async def test_the_command_and_the_python_remake_the_picture(app, pilot):
+    await press(pilot, "i", "down", "down", "right", "3", "v", "m")
+    app.map.choose_axis(0, "j")
+    app.map.choose_axis(1, "km")
+    await settled(pilot)
+    await press(pilot, "C")
+    Path("remake.py").write_text(app.clipboard.replace("scan.pdf", "python.svg"))
+    table = runpy.run_path("remake.py")["result"]
+    np.testing.assert_allclose(table["eta"], app.map.data(".csv")["eta"], rtol=1e-6)
+    done = await asyncio.to_thread(vesmat_command, *shlex.split(app.view.command())[1:], "--plot", "shell.svg")
+    picture = Path("shell.svg").read_text()
+    assert ("Warning" in done.stderr, picture == Path("python.svg").read_text()) == (False, True)
+    assert all(text in picture for text in ("log₁₀ τ", "pinned η = 0.5", "paper's estimate"))
+    for view in "1245":
+        await press(pilot, view)
+        await settled(pilot)
+        exec(app.view.recipe().python().replace(".pdf", f"{view}.svg"))
+        commands([*shlex.split(app.view.command())[1:], "--plot", f"{view}.svg"], standalone_mode=False)
+
+
+@journey()
+async def test_the_palette_finds_the_axes(app, pilot):
+    await press(pilot, ":")
+    await until(pilot, lambda: "Pause" in screen_text(app))
+    await pilot.press(*"axis")
+    await shown(pilot, "Map axis across (x): j")
+
+
+@journey()
+async def test_the_tour_says_what_happens(app, pilot):
+    await press(pilot, "down", *["right"] * 5)
+    await shown(pilot, "compartment maturation")
+    await press(pilot, "2")
+    await shown(pilot, " runs: η", "exact")
+    await press(pilot, *"pppp")
+    await shown(pilot, "fig2b-middle")
+    await press(pilot, "i", *["down"] * 4, "right")
+    await settled(pilot)
+    spikes = [app.view.result(name).distributions["n_mat"].cdf(1.5) for name in ("pinned runs", "simulating")]
+    assert (app.session.model.fusion, app.session.model.size, spikes[1] < spikes[0] / 2) == ("homotypic", 121, True)
+    await shown(pilot, "(fusion constant)")
+    await press(pilot, "3")
+    await shown(pilot, "pinned η = 0.5")
+    ends = [vesmat.boundary(Model(fusion=law), {"size": [2, 300]}).crossings for law in ("homotypic", "constant")]
+    assert [[round(crossing.ratio) for crossing in pair] for pair in ends] == [[1, 18], [1, 54]]
