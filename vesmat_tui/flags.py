@@ -44,7 +44,7 @@ def flags_for_model(parameters: Iterable[str]) -> list[Flag]:
     flags = [flag_for(PARAMETERS[name]) for name in parameters]
     sources = [
         Flag("preset", "--preset", "NAME", "Start from one of the paper's: see vesmat presets.", tuple(PRESETS)),
-        Flag("config", "--config", "FILE", "Read parameters from a TOML file. Flags win over it."),
+        Flag("config", "--config", "FILE", "Read parameters from a TOML file or a saved fit. Flags win over it."),
     ]
     return flags and flags + sources
 

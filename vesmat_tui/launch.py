@@ -36,7 +36,7 @@ def _arguments() -> dict[str, Any]:
         epilog="Example: vesmat-tui --preset fig3a-vesicular",
         allow_abbrev=False,
     )
-    parser.add_argument("file", nargs="?", metavar="FILE", help="A saved result, or a TOML model.")
+    parser.add_argument("file", nargs="?", metavar="FILE", help="A saved result, a TOML model, or measurements to fit.")
     flags = [*flags_for_model(PARAMETERS), flag_for(SETTINGS["seed"]), flag_for(WORKERS)]
     for flag in flags:
         parser.add_argument(flag.flag, metavar=flag.metavar, help=flag.help)

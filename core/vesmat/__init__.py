@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from vesmat.version import __version__
 
 if TYPE_CHECKING:
-    from vesmat.api import analyse, batch, boundary, figure, infer, run, scan, trace
+    from vesmat.api import analyse, batch, boundary, figure, fit, infer, run, scan, trace
     from vesmat.engines.theory.closed_form import log10_tau_from, paper_estimates
     from vesmat.errors import Cancelled, InputError, VesmatError
     from vesmat.files.config import load_model
@@ -34,6 +34,7 @@ __all__ = [
     "batch",
     "boundary",
     "figure",
+    "fit",
     "infer",
     "load",
     "load_model",

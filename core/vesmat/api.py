@@ -21,6 +21,7 @@ from vesmat.files import csv_out
 from vesmat.files.batch import batch_of_rows, read_batch
 from vesmat.files.text import PathLike
 from vesmat.model import Model
+from vesmat.model.parameters import PARAMETERS
 from vesmat.model.units import Measured
 from vesmat.paths import PathSettings, Trace
 from vesmat.questions import crossings
@@ -34,6 +35,7 @@ from vesmat.table import Table
 if TYPE_CHECKING:
     from vesmat.charts.spec import Page
     from vesmat.questions.analysis import Analysis
+    from vesmat.questions.fitting.findings import Fit
 
 MOST_SAMPLES = 20_000_000
 
@@ -223,6 +225,46 @@ def infer(
     """
     spans = measured_spans(organelle, tau=tau, j=j, k=k)
     return infer_spans(_model(model), spans, _settings(seed=seed), Control(workers, cancel), progress)
+
+
+def fit(
+    data: Any,
+    model: Model | None = None,
+    *,
+    a: str | None = None,
+    b: str | None = None,
+    by: str | None = None,
+    track: str | None = None,
+    time: str | None = None,
+    lifetime: str | None = None,
+    censored: str | None = None,
+    final_size: str | None = None,
+    channels: str | None = None,
+    interval: float | str | None = None,
+    k: Measured | None = None,
+    fusion: str | None = None,
+    encoding: str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> "Fit":
+    """η, τ and a verdict from the lifetimes or two-channel tracks in a file or a DataFrame.
+
+    `a` to `final_size` name columns whose headings are not the usual ones; `by` makes groups. `interval` is the time
+    between frames, such as "2s", and `k` a range for the budding rate. `model` gives the rate laws that are assumed.
+    The data choose the fusion law, unless `fusion` is given or the model's is homotypic.
+    """
+    shape, seed, control = _model(model), _settings(seed=seed).seeded().seed or 0, Control(workers, cancel)
+    fusion = PARAMETERS["fusion"].parse(fusion) if fusion else "homotypic" if shape.fusion == "homotypic" else None
+    from vesmat.files.measurements import reading
+    from vesmat.questions.fitting.fitter import fit_measurements
+
+    columns = {"track": track, "time": time, "lifetime": lifetime, "censored": censored, "final_size": final_size}
+    named = reading.Named.parse(channels, interval, a=a, b=b, by=by, **columns)
+    measurements, source = reading.read_measurements(data, named, encoding)
+    budding = None if k is None else reading.rate_in(k, measurements.time_unit)
+    return fit_measurements(measurements, source, shape, fusion, budding, seed, control, progress)
 
 
 def figure(

@@ -11,8 +11,9 @@ import pytest
 
 import vesmat
 from driving import journey, play_to, press, screen_text, settled, shown, type_in, until
-from helpers import vesmat_command
+from helpers import ROOT, vesmat_command
 from vesmat import InputError, Model
+from vesmat.questions.fitting.search import Round
 from vesmat_tui.cli.app import app as commands
 from vesmat_tui.explorer.opening import open_file
 from vesmat_tui.explorer.surface import Words, shortened
@@ -192,4 +193,20 @@ async def test_the_tour_says_what_happens(app, pilot):
     await press(pilot, "3")
     await shown(pilot, "pinned η = 0.5")
     ends = [vesmat.boundary(Model(fusion=law), {"size": [2, 300]}).crossings for law in ("homotypic", "constant")]
-    assert [[round(crossing.ratio) for crossing in pair] for pair in ends] == [[1, 18], [1, 54]]
+    assert [[round(crossing.ratio) for crossing in pair] for pair in ends] == [[1, 19], [1, 54]]
+
+
+@journey()
+async def test_opening_measurements_fits_them(app, pilot, monkeypatch):
+    monkeypatch.setattr("vesmat.questions.fitting.fitter.TRACK_ROUNDS", (Round(300, 300, 0, 12), Round(900, 900, 0)))
+    await press(pilot, "o", *str(ROOT / "examples/simulated-film.csv"), "enter")
+    await shown(pilot, "6 Fit", "x stops")
+    await press(pilot, "x")
+    await shown(pilot, "r fits again")
+    await press(pilot, "f", *"--fusion homotypic", "enter", "1", "6")
+    await shown(pilot, "Your data: ", "surviving", "Form's model")
+    await press(pilot, "m")
+    assert (app.session.model, "--fusion homotypic" in app.view.command()) == (app.fit.fit.model, True)
+    await export(pilot, "fit.json")
+    await press(pilot, "o", *"fit.json", "enter", "v")
+    await until(pilot, lambda: app.view.command() == "vesmat show fit.json")

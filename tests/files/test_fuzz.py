@@ -13,9 +13,11 @@ from helpers import DATA
 from vesmat import InputError, Model
 from vesmat.axes import parse_axes
 from vesmat.files.batch import read_batch
+from vesmat.files.measurements.reading import Named, read_measurements
 from vesmat.files.numbers import NumberStyle
 from vesmat.model.parameters import PARAMETERS
 from vesmat.model.units import parse_span
+from vesmat.questions.fitting.preparing import prepared
 from vesmat.settings import Settings
 
 pytestmark = pytest.mark.parametrize("examples", [100, pytest.param(10_000, marks=pytest.mark.validation)])
@@ -79,6 +81,21 @@ def test_tables(examples, tmp_path):
     table = b"name,j,k,seed\n,1/s,1/s,\na,1,0.5,7\nb,2,,8\n"
     inputs = TEXT.map(str.encode) | spoilt(table, table.replace(b",", b";"), gzip.compress(table), *stored("scan.csv"))
     fuzz_file(examples, tmp_path / "table", inputs, lambda path: read_batch(path, Model(), Settings()))
+
+
+def test_measurements(examples, tmp_path):
+    samples = (
+        b"track,t (s),a,b,censored\n1,0,1,0,0\n1,2,2,1,0\n1,6,1,2,0\n2,2,1,0,0\n2,4,3,1,1\n",
+        b"TRACK_DURATION,TRACK_START,TRACK_STOP,size\n(frame),(frame),(frame),\n4,0,4,1\n5,2,7,2\n",
+        b"t,1_a,1_b,2_a,2_b\n0,1,0,2,0\n2,3,1,4,1\n4,,,1,2\n",
+        b"lifetime\n3\n4.5\n",
+        *stored("trace.csv"),
+    )
+
+    def read(path):
+        return list(map(prepared, read_measurements(path, Named())[0].groups))
+
+    fuzz_file(3 * examples, tmp_path / "film", TEXT.map(str.encode) | spoilt(*samples), read)
 
 
 def test_configs(examples, tmp_path):

@@ -6,7 +6,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from vesmat.version import __version__
-from vesmat_tui.cli import computing, explaining
+from vesmat_tui.cli import computing, explaining, fitting
 
 
 class _PlainSwitches:
@@ -54,7 +54,7 @@ def vesmat(version: Version = False) -> None:
 
 
 for _command in (
-    *(computing.run, computing.scan, computing.boundary, computing.trace),
+    *(computing.run, computing.scan, computing.boundary, computing.trace, fitting.fit),
     *(explaining.theory, explaining.infer, explaining.figure, explaining.show, explaining.sbml, explaining.presets),
 ):
     app.command(cls=_Command)(_command)

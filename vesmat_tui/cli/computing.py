@@ -21,6 +21,7 @@ from vesmat_tui.cli.options import (
     Ascii,
     Axes,
     Colour,
+    Encoding,
     Estimate,
     Force,
     Json,
@@ -54,9 +55,7 @@ def run(
     batch: Annotated[
         str | None, typer.Option(metavar="TABLE", help="One model a row: CSV, TSV or xlsx; - is stdin.")
     ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The table's encoding, if it is misread.")
-    ] = None,
+    encoding: Encoding = None,
     samples: Annotated[
         str | None, typer.Option(metavar="FILE", help="Save every run as .csv. Selects simulation.")
     ] = None,

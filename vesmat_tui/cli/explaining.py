@@ -16,6 +16,7 @@ from vesmat.files.documents import plain
 from vesmat.files.sbml import to_sbml
 from vesmat.model.parameters import PARAMETERS
 from vesmat.model.presets import PRESETS, preset
+from vesmat.questions.fitting.findings import Fit
 from vesmat.questions.inference import MEASURED, ORGANELLES, SOLVED_FOR
 from vesmat.settings import SETTINGS, WORKERS, Settings
 from vesmat_tui.cli.delivery import Delivery
@@ -158,6 +159,8 @@ def show(
         delivery.claim_out()
         with delivery.working("Reading"):
             stored = load(file)
+        if out and out.lower().endswith(".nc") and isinstance(stored, Fit):
+            raise InputError("a fit has no NetCDF form: save it as .json or .csv.")
         delivery.deliver(stored, always_plot=True, failures_count=False)
 
 

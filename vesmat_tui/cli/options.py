@@ -55,6 +55,7 @@ Pin = Annotated[
         metavar="MODEL", help="Draw another model too: a preset, or size=121,ratio=23.4.", rich_help_panel=_OUTPUT
     ),
 ]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's encoding, if it is misread.")]
 Quick = Annotated[
     bool, typer.Option("--quick", help="η to 0.01, or to --tol, by the cheapest method.", rich_help_panel="Method")
 ]
@@ -68,12 +69,12 @@ Axes = Annotated[
 
 
 def with_flags(
-    options: Iterable[Field] = (), parameters: Iterable[str] = tuple(PARAMETERS), panel: str = "Method"
+    options: Iterable[Field | Flag] = (), parameters: Iterable[str] = tuple(PARAMETERS), panel: str = "Method"
 ) -> Callable[[Command], Command]:
     """Give a command the flags of some parameters and options. Its first argument receives them, as a Given."""
     parameters = list(parameters)
     flags = {flag.name: _option(flag, "Model") for flag in flags_for_model(parameters)}
-    flags |= {field.name: _option(flag_for(field), panel) for field in options}
+    flags |= {each.name: _option(each if isinstance(each, Flag) else flag_for(each), panel) for each in options}
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)

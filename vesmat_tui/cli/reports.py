@@ -9,6 +9,7 @@ from vesmat.engines.bounds import CLEAR_ETA
 from vesmat.model import Model, departures
 from vesmat.model.parameters import RATES, STEADY
 from vesmat.paths import Trace
+from vesmat.questions.fitting.findings import Fit
 from vesmat.questions.inference import Inference
 from vesmat.result import Result, is_sampled
 from vesmat.table import Table
@@ -23,6 +24,7 @@ from vesmat.words import (
     sure_value,
     with_error,
 )
+from vesmat_tui.cli.fit_report import report_fit
 from vesmat_tui.cli.screen import Screen
 from vesmat_tui.verdicts import inference_rows, verdict_in_words
 
@@ -200,6 +202,8 @@ def report(thing: Any, screen: Screen, pinned: Any = None, brief: bool = False) 
         _boundary(thing, screen, brief)
     elif isinstance(thing, Trace):
         _trace(thing, screen, brief)
+    elif isinstance(thing, Fit):
+        report_fit(thing, screen, brief)
     elif isinstance(thing, Inference) and not brief:
         _inference(thing, screen)
     elif hasattr(thing, "portrait") and not brief:

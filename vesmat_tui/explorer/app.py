@@ -83,19 +83,21 @@ class Explorer(App[str]):
         if self._events:
             return
         from vesmat_tui.explorer.views.ensemble import EnsembleView
+        from vesmat_tui.explorer.views.fit import FitView
         from vesmat_tui.explorer.views.infer import InferView
         from vesmat_tui.explorer.views.map import MapView
         from vesmat_tui.explorer.views.phase import PhaseView
         from vesmat_tui.explorer.views.saved import SavedView
 
         self._events, session = asyncio.get_running_loop(), self.session
-        self.map, self.saved = MapView(session), SavedView(session)
+        self.map, self.saved, self.fit = MapView(session), SavedView(session), FitView(session, self.edit)
         self.views += [
             EnsembleView(session),
             self.map,
             PhaseView(session, self.live),
             InferView(session, self.edit),
             self.saved,
+            self.fit,
         ]
         await self.chrome.body.mount_all(self.views[1:])
         logging.getLogger("vesmat").addHandler(self._notices)
@@ -150,13 +152,15 @@ class Explorer(App[str]):
         self._say(f"{name.capitalize()} failed: {reason}", is_error=True)
         if name in (*self.view.JOBS, "live") and not self.view.scene():
             self.view.plot.clear("nothing to show")
+        elif not self.view.scene():
+            self.view.redraw()
 
     def _changed(self) -> None:
         self.chrome.answers.start()
         self.view.start()
 
     def on_reported(self, message: Reported) -> None:
-        if self.chrome.message.startswith("Compiling") and message.job.name in (*self.view.JOBS, "live"):
+        if self.chrome.message.startswith("Compiling") and message.job.name in (*self.view.JOBS, "live", "fitting"):
             self._say("")
         self.attempt(lambda: self.session.workers.deliver(message.job))
 
@@ -220,7 +224,9 @@ class Explorer(App[str]):
             session.set_seed(found.seed)
         if found.measured:
             session.set_measured(found.measured)
-        if found.stored is not None:
+        if found.view == "fit":
+            self.fit.hold(found.path, found.stored)
+        elif found.stored is not None:
             self.saved.hold(found.path, found.stored)
         self.show(next((view for view in self.views if view.id == found.view), self.view))
         self._say(f"Opened {found.path}")
@@ -314,7 +320,7 @@ class Explorer(App[str]):
             Key("P", lambda: self._filing.export_for_paper(self.view), "Export a picture in the journal style"),
             Key("E", lambda: self._filing.screenshot(self), "Save the screen as SVG"),
             Key("s", self._filing.save_model, "Save the model", "save"),
-            Key("o", lambda: self._filing.open(self.opened), "Open a model or a result", "open"),
+            Key("o", lambda: self._filing.open(self.opened), "Open a model, a result, or measurements to fit", "open"),
             Key("t", self._swap_theme, "Light or dark theme", "theme"),
             Key("b", self._swap_bandwidth, "Low bandwidth on or off"),
             *self._view_keys(),

@@ -113,9 +113,12 @@ class Chrome(Vertical):
     def _footer_line(self, width: int, height: int) -> list[Text]:
         view, look = self._focus.view, self._session.look
         if (editor := self._focus.editor) and editor.prompt:
-            prompt = look.styled(f" {editor.prompt if width >= 70 else 'File'}: ", "orange", True)
+            prompt = look.styled(
+                f" {editor.prompt if width >= 70 else editor.prompt.split()[0].rstrip(',')}: ", "orange", True
+            )
             line, hint = one_line(prompt, editor.rendered(look, max(width - prompt.cell_len, 2))), "tab completes "
-            return [ends(line, look.styled(hint, "muted"), width) if line.cell_len + len(hint) < width else line]
+            has_room = editor.completions and line.cell_len + len(hint) < width
+            return [ends(line, look.styled(hint, "muted"), width) if has_room else line]
         if editor:
             return [key_hints(look, _TYPING, [], width)]
         general = self._focus.general_keys

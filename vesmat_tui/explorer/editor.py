@@ -30,7 +30,7 @@ class Editor:
         completions: Callable[[str], list[str]] | None = None,
     ) -> None:
         self.text, self.prompt, self.error, self.offered = text, prompt, "", ""
-        self._completions = completions
+        self.completions = completions
         self._accept, self._check = accept, check
         self._caret: int | None = None  # all is selected, so typing replaces it
         self._first = text
@@ -73,8 +73,8 @@ class Editor:
         moves = {"left": caret - 1, "right": caret + 1, "home": 0, "ctrl+a": 0, "end": _LONGEST, "ctrl+e": _LONGEST}
         if event.key in moves:
             self._caret = min(max(moves[event.key], 0), len(self.text))
-        elif event.key == "tab" and self._completions:
-            self._complete(self._completions("" if self._caret is None else self.text))
+        elif event.key == "tab" and self.completions:
+            self._complete(self.completions("" if self._caret is None else self.text))
         elif event.key == "ctrl+u" or (event.key == "delete" and self._caret is None):
             self._replace(0, caret, "")
         elif event.key == "backspace":

@@ -71,7 +71,7 @@ class Filing:
             model = session.model
             session.workers.start("opening", lambda _: open_file(path, model), opened)
 
-        self._ask("Open a model or a result", "model.toml", accept)
+        self._ask("Open a model, a result or measurements", "model.toml", accept)
 
     def _export(self, view: View, path: str, style: str) -> None:
         from vesmat.files.output import extension

@@ -1,4 +1,4 @@
-"""What a file means to the explorer: a model, a result to show, or a view to go back to."""
+"""What a file means to the explorer: a model, a result to show, measurements to fit, or a view to go back to."""
 
 import contextlib
 import json
@@ -57,15 +57,22 @@ def open_file(path: str, base: Model) -> Opened:
 
         return Opened(path, load_model(path))
     from vesmat.files.loading import load_bytes
-    from vesmat.files.sheets import LARGEST_TABLE
+    from vesmat.files.sheets import LARGEST_TABLE, NoHeader
     from vesmat.files.text import name_of, read_bytes
 
     data = read_bytes(path, LARGEST_TABLE)
     try:
         stored: Any = load_bytes(data, name_of(path))
-    except InputError:
+    except InputError as error:
         if exported := _exported(path, data):
             return exported
-        raise
+        if not (isinstance(error, NoHeader) or data.startswith(b"run,t_mat,")):
+            raise
+        from vesmat.files.measurements.reading import Named, read_measurements
+
+        read_measurements(path, Named())  # so that what cannot be fitted is refused here
+        return Opened(path, base, "fit")
+    if hasattr(stored, "fits"):
+        return Opened(path, base, "fit", stored)
     points = getattr(stored, "results", None) or getattr(stored, "crossings", None) or [stored]
     return Opened(path, points[0].model or base, "saved", stored)

@@ -9,6 +9,7 @@ from vesmat.axes import spaced
 from vesmat.boundaries import Boundary
 from vesmat.charts import dynamics, maps
 from vesmat.charts.drawing import Drawing
+from vesmat.charts.fits import fit_page
 from vesmat.charts.histograms import QUANTITIES, Shown, histogram
 from vesmat.charts.organelles import organelle_chart
 from vesmat.charts.spec import Chart, Dots, Line, Page, Scale
@@ -18,6 +19,7 @@ from vesmat.errors import InputError
 from vesmat.model import defining
 from vesmat.paths import Trace
 from vesmat.questions.analysis import Analysis
+from vesmat.questions.fitting.findings import Fit
 from vesmat.result import Result
 from vesmat.table import Table
 
@@ -59,6 +61,8 @@ def _page(thing: Any, drawing: Drawing, bins: int) -> Page:
         return Page([maps.boundary_chart(thing)])
     if isinstance(thing, Trace):
         return Page([dynamics.trace_chart(thing, steady_states(thing.model) if thing.model else [])])
+    if isinstance(thing, Fit):
+        return fit_page(thing)
     if isinstance(thing, Analysis):
         return _analysis_page(thing)
     return Page([organelle_chart({"tau": thing.tau, "j": thing.j, "k": thing.k})])

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _FEW_UNFINISHED = 0.01
 # The events that take as long as a large exact solve with nv = 1. The solver's cost grows about as nv².
 _EXACT_EVENTS = 8e7
+_NO_SPLITTING = "splitting cannot answer this model, since {}"
 
 
 def check_method(model: Model, method: str) -> None:
@@ -83,7 +84,7 @@ def _past_the_bound(bound: Result, settings: Settings, control: Control, wishes:
         try:
             found = _splitting(model, settings, control, wishes)
         except OutOfRange as error:
-            found = replace(bound, note=f"splitting cannot answer this model, since {error}")
+            found = replace(bound, note=_NO_SPLITTING.format(error))
         if found.status == "censored" and (found.eta, found.tau) < (bound.eta, bound.tau):
             return replace(bound, note=found.note)
     curves = bound.distributions if bound.censored <= _FEW_UNFINISHED * bound.runs else bound.distributions and {}
@@ -100,7 +101,11 @@ def answer(model: Model, settings: Settings, control: Control, wishes: Wishes) -
         return _exact(model, control, wishes, at_any_cost=True)
     settings = settings.seeded()
     if method == "splitting":
-        return _splitting(model, settings, control, wishes)
+        try:
+            return _splitting(model, settings, control, wishes)
+        except OutOfRange as error:
+            plain = yield from _ssa(model, replace(settings, method="ssa"), control, wishes)
+            return replace(plain, note=_NO_SPLITTING.format(error))
     if method == "auto" and model.steps == 1 and wishes.tries_exact:
         if settings.quick:
             result = yield from _ssa(model, settings, control, replace(wishes, most_events=_EXACT_EVENTS * model.nv**2))

@@ -74,7 +74,7 @@ def _columns(sheet: Sheet, source: str, ours: bool) -> tuple[dict[int, Field], d
             )
         elif (heading or cells) and not (ours and heading in RESULT_COLUMNS):
             name = heading or f"column_{column + 1}"
-            if name not in RESULT_COLUMNS and (guess := _resemblance(name)):
+            if not ours and name not in RESULT_COLUMNS and (guess := _resemblance(name)):
                 _log.warning("column %s is passed through as a label. Did you mean '%s'?", quoted(name), guess)
             while name in RESULT_COLUMNS or name in labels.values():
                 name += "_input"

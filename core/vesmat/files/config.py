@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import re
 import tomllib
 from typing import Any
@@ -11,6 +12,7 @@ from vesmat.files.numbers import NumberStyle
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
 from vesmat.model import Model, defining, with_checked
 from vesmat.model.parameters import PARAMETERS
+from vesmat.questions.fitting.findings import QUANTITIES, Fit
 from vesmat.settings import SETTINGS
 from vesmat.version import FORMAT_VERSION, check_format
 
@@ -58,9 +60,29 @@ def _parameters(document: dict[str, Any]) -> dict[str, Any]:
     return {key: style.plain(key, value) for key, value in values.items()}
 
 
+def _fitted_model(text: str, source: str, group: str | None) -> Model:
+    from vesmat.files.loading import load_bytes
+
+    fit = load_bytes(text.encode(), source)
+    if not isinstance(fit, Fit):
+        raise InputError(f"{source} is a result, but no fit: give a TOML model, or the JSON that `vesmat fit` saved.")
+    model, chosen = fit.best_model(group), fit[group or 0]
+    if not chosen.adequate or any(getattr(chosen, name).prior_only for name in QUANTITIES):
+        doubt = "the data leave part of it open" if chosen.adequate else "it does not describe the data"
+        logging.getLogger("vesmat").warning("the model from %s is only a guess: %s.", source, doubt)
+    return model
+
+
 def load_model(path: PathLike, base: Model | None = None) -> Model:
-    """The model in a TOML file. What the file leaves out is as in `base`, or at its default."""
+    """The model in a TOML file, or the best one of a saved fit: "fit.json", or for a group "fit.json#mutant".
+
+    What a TOML file leaves out is as in `base`, or at its default.
+    """
+    grouped = None if os.path.exists(path) else re.fullmatch(r"(.*?\.(?:json|csv))#(.*)", os.fspath(path), re.DOTALL)
+    path, group = (grouped[1], grouped[2]) if grouped else (path, None)
     text = decode(read_bytes(path, _LIMIT), name_of(path))
+    if re.match(r'\s*(\{\s*"|group,adequate,)', text):
+        return _fitted_model(text, name_of(path), group)
     try:
         parameters = _parameters(_parse(text))
         if not parameters:

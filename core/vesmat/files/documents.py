@@ -10,6 +10,7 @@ from vesmat.boundaries import Boundary
 from vesmat.model import Model, held_pair
 from vesmat.model.units import Span
 from vesmat.paths import Trace
+from vesmat.questions.fitting.findings import Fit
 from vesmat.result import ANSWERS, Result
 from vesmat.table import Table
 from vesmat.version import FORMAT_VERSION, __version__
@@ -71,6 +72,8 @@ def _body(thing: Any) -> tuple[str, dict[str, Any]]:
         return "boundary", {"axes": thing.axes, "crossings": thing.rows()}
     if isinstance(thing, Trace):
         return "trace", vars(thing) | {"held": thing.model and held_pair(thing.model)}
+    if isinstance(thing, Fit):
+        return "fit", vars(thing)
     if hasattr(thing, "portrait"):
         return "theory", _analysis(thing)
     if hasattr(thing, "verdict"):

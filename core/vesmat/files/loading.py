@@ -13,7 +13,7 @@ from vesmat.axes import Axes, infer_axes, parse_axes
 from vesmat.boundaries import Boundary, Crossing
 from vesmat.distribution import Distribution
 from vesmat.errors import InputError, quoted
-from vesmat.files import netcdf
+from vesmat.files import netcdf, stored_fits
 from vesmat.files.batch import RESULT_COLUMNS
 from vesmat.files.cells import is_gap, label_text
 from vesmat.files.csv_out import TRACE_COLUMNS, unguard
@@ -24,12 +24,13 @@ from vesmat.files.text import PathLike, decode, name_of, read_bytes
 from vesmat.model import Model, restored
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.paths import SERIES, PathSettings, Trace, from_states
+from vesmat.questions.fitting.findings import Fit
 from vesmat.result import ANSWERS, Result, from_format_1
 from vesmat.settings import Settings
 from vesmat.table import Table
 from vesmat.version import check_format
 
-Stored = Result | Table | Boundary | Trace
+Stored = Result | Table | Boundary | Trace | Fit
 
 _TEXT = ("version", "method", "status", "note", "fusion", "budding")
 _COUNTS = ("runs", "censored", "events", "seed", "max_events")
@@ -125,6 +126,8 @@ def _from_document(document: Mapping[str, Any]) -> Stored:
         return Table(results, _axes(document, len(results)), document["labels"], settings, seconds)
     if kind == "boundary":
         return Boundary(list(map(_crossing, document["crossings"])), _axes(document, len(document["crossings"])))
+    if kind == "fit":
+        return stored_fits.fit_from_document(document)
     if kind == "trace":
         return _trace(document)
     if stamp := stamp_in(document.get("stamp", {})):
@@ -159,6 +162,8 @@ def _from_sheet(sheet: Sheet) -> Stored:
         raise _only_a_plot(stamp)
     for version in {row["format_version"] for row in rows}:
         check_format(version)
+    if stored_fits.MARK in names:
+        return stored_fits.fit_from_rows(rows)
     if "ratio_se" in names and "tau" not in names:
         crossings = list(map(_crossing, rows))
         return Boundary(crossings, infer_axes([crossing.model.replace(ratio=1.0) for crossing in crossings]))
@@ -178,7 +183,7 @@ def _header_score(cells: list[Any]) -> int:
 
 
 def load(path: PathLike) -> Stored:
-    """A run, scan, batch, boundary or trace that vesmat saved as CSV, JSON or NetCDF."""
+    """A run, scan, batch, boundary, trace or fit that vesmat saved as CSV, JSON or NetCDF."""
     return load_bytes(read_bytes(path, LARGEST_TABLE), name_of(path))
 
 
@@ -190,7 +195,7 @@ def load_bytes(data: bytes, source: str) -> Stored:
     if not data.startswith(netcdf.SIGNATURE) and not data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(
         b"{"
     ):
-        wanted = "format_version, so it is no saved result (a table of models goes to `vesmat run --batch`)"
+        wanted = "format_version, so it is no saved result (models go to `vesmat run --batch`, data to `vesmat fit`)"
         sheet = read_sheet(data, source, _header_score, wanted)
     try:
         if sheet:
@@ -199,6 +204,6 @@ def load_bytes(data: bytes, source: str) -> Stored:
         return _from_document(netcdf.read_netcdf(data) if is_netcdf else json.loads(decode(data, source)))
     except InputError as error:
         raise InputError(f"in {source}: {error}") from None
-    except (LookupError, ValueError, TypeError, AttributeError, OSError, OverflowError, RecursionError) as error:
+    except (LookupError, ValueError, TypeError, AttributeError, OSError, ArithmeticError, RecursionError) as error:
         problem = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:100]
         raise InputError(f"{source} is not a whole vesmat result ({problem}): use a file written by --out.") from None

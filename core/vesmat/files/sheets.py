@@ -24,6 +24,10 @@ Score = Callable[[list[Any]], int]
 """How much a row looks like the header that is wanted."""
 
 
+class NoHeader(InputError):
+    """The file may be a good table, but not of the kind that was wanted."""
+
+
 @dataclass(frozen=True)
 class Sheet:
     header: list[str]
@@ -90,7 +94,7 @@ def read_sheet(data: bytes, source: str, score: Score, wanted: str, encoding: st
     best, header_line = _find_header(iter(filled), score)
     if not best:
         first = f"Its first row is {quoted(', '.join(map(str, filled[0][1])))}" if filled else "It is empty"
-        raise InputError(f"{source} has no header row that names {wanted}. {first}.")
+        raise NoHeader(f"{source} has no header row that names {wanted}. {first}.")
     (_, names), *body = (row for row in filled if row[0] >= header_line)
     header = ["" if name is None else str(name).strip() for name in names]
     if len(body) > MOST_POINTS or len(header) > _MOST_COLUMNS:

@@ -45,6 +45,11 @@ class View(Vertical):
     def is_offered(self) -> bool:
         return True
 
+    @property
+    def waiting(self) -> str:
+        """What stands in for a plot that is not there."""
+        return self.WAITING
+
     def start(self) -> None:
         """Bring the view up to date with the session, dropping at once whatever is not."""
         raise NotImplementedError
@@ -87,7 +92,7 @@ class View(Vertical):
         if scene := self.scene():
             self.plot.show(scene, urgent)
         else:
-            self.plot.clear(self.WAITING)
+            self.plot.clear(self.waiting)
         self.reading.update()
 
     def page(self) -> "Page | None":

@@ -1,5 +1,8 @@
 """The method `ssa`: an ensemble of plain runs, in rounds. The result is the same however the rounds are shared out."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from vesmat.engines.control import Control
@@ -13,7 +16,7 @@ from vesmat.engines.simulation.tally import Tally
 from vesmat.engines.simulation.trust import Scrutiny
 from vesmat.model import Model, laws_of
 from vesmat.result import Result
-from vesmat.settings import Settings, Wishes
+from vesmat.settings import Settings, Wishes, is_lean
 
 # About what it costs to follow the survivors. Runs that settle the doubt for less are made instead.
 _SCRUTINY_EVENTS = 2e6
@@ -118,6 +121,16 @@ def _complete(
                 return False
 
 
+def _allowing_for_skew(result: Result) -> Result:
+    """A few dozen lives that happen to be short also scatter little, which would put the truth five errors away now
+    and then. So the errors are those of a mean that is one error higher."""
+    errors = {}
+    for name, base in (("tau", "tau"), ("log10_tau", "tau"), ("n_ves", "n_ves")):
+        relative = getattr(result, f"{base}_se") / (getattr(result, base) or math.inf)
+        errors[f"{name}_se"] = getattr(result, f"{name}_se") * (1 + relative)
+    return replace(result, **errors)
+
+
 def solve(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Work[Result]:
     """Simulate to full maturation. The result is a bound unless every run finished and no rarer one could matter."""
     settings, effort, started = settings.seeded(), rules.effort_for(settings, wishes), computing_clock()
@@ -129,4 +142,5 @@ def solve(model: Model, settings: Settings, control: Control, wishes: Wishes) ->
             break
     if wishes.progress:
         wishes.progress(ensemble.tally.runs, ensemble.tally.runs)
-    return ensemble.result(trusted)
+    result = ensemble.result(trusted)
+    return _allowing_for_skew(result) if trusted and is_lean(settings, wishes) else result

@@ -1,0 +1,23 @@
+"""What a fit may be told besides its file. This module is light, so that `--help` is instant."""
+
+from vesmat.model.fields import Field
+
+# fmt: off
+INTERVAL = Field("interval", "Δt", "interval", "Time between frames, such as 2s, where the file counts in frames.",
+                 above_low=True, high=1e30)
+BUDDING = Field("k", "K", "budding", "What is known of the budding rate: 0.001:0.01, or 0.1:0.5/min.", high=1e30)
+CHANNELS = Field("channels", "channels", "channels", "For a wide sheet with no channel in its headings: A and B are in "
+                 "alternate columns or rows, or there is only one.", choices=("columns", "rows", "one"))
+# fmt: on
+COLUMNS = {
+    "a": "The immature marker. In TrackMate, a channel's number will do. Default: a, or channel 1.",
+    "b": "The mature marker. Default: b, or channel 2.",
+    "by": "Fit each group of this column, and compare them.",
+    "track": "What tells the tracks apart; several as movie,track.",
+    "time": "The time or frame of each row.",
+    "lifetime": "The lifetime, in a table with a row for each compartment.",
+    "censored": "1 where a life was cut off before its end.",
+    "final_size": "The size or brightness at the end of each life.",
+}
+OPTIONS = (*COLUMNS, "channels", "interval", "k", "fusion")
+"""All that `vesmat.fit` takes as text."""

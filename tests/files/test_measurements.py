@@ -1,0 +1,181 @@
+"""Reading measurements, from small look-alikes of what trackers and people write."""
+
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import vesmat
+from vesmat import InputError, Model
+from vesmat.files.measurements.reading import Named, rate_in, read_measurements
+
+# Track, frame, A and B. Track 1 began before the film, 3 has a gap, 4 reaches the last frame, and 5 splits.
+SPOTS = [
+    *((1, frame, 5, 1) for frame in range(3)),
+    *((2, frame, 10 - frame, frame) for frame in range(2, 6)),
+    *((3, frame, 10 - frame, frame) for frame in (1, 2, 4, 5, 6)),
+    *((4, frame, 3, 3) for frame in range(6, 10)),
+    *((5, frame, 2, 2) for frame in (3, 4, 4, 5)),
+]
+
+
+def lines(header, row, spots=SPOTS):
+    return header + "\n" + "".join(row.format(*spot, t=2 * spot[1]) + "\n" for spot in spots)
+
+
+TRACKMATE = (
+    "LABEL,ID,TRACK_ID,POSITION_T,FRAME,MEAN_INTENSITY_CH1,STD_INTENSITY_CH1,MEAN_INTENSITY_CH2,MEAN_INTENSITY_CH3\n"
+    "Label,Spot ID,Track ID,T,Frame,Mean intensity ch1,Std intensity ch1,Mean intensity ch2,Mean intensity ch3\n"
+    "Label,Spot ID,Track ID,T,Frame,Mean ch1,Std ch1,Mean ch2,Mean ch3\n"
+    ",,,(sec),,(counts),(counts),(counts),(counts)"
+)
+TRACKS = {
+    "plain": lines("track,t,a,b", "{0},{t},{2},{3}"),
+    "unsorted": lines("track,t,a,b", "{0},{t},{2},{3}", sorted(SPOTS, key=lambda spot: (spot[0], -spot[1]))),
+    "interleaved": lines(
+        "Track ID;Time (s);Immature;Mature", "{0};{t},0;{2};{3}", sorted(SPOTS, key=lambda s: (s[0] > 2, s[1]))
+    ),
+    "gzip": gzip.compress(lines("\ufefftrack,t,a,b", "{0},{t},{2},{3}").encode()),
+    "TrackMate": lines(TRACKMATE, "ID7,7,{0},{t},{1},{2},0.5,{3},99") + "ID8,8,,4,2,1,1,1,1\n",
+    "old TrackMate": lines(
+        "Label,ID,TRACK_ID,POSITION_T,FRAME,MEAN_INTENSITY01,MEAN_INTENSITY02", "x,7,{0},{t},{1},{2},{3}"
+    ),
+    "two unknown channels": lines("particle,time,x,y,GFP,mCherry", "{0},{t},1.5,2.5,{2},{3}"),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_content(content, **named):
+        (tmp_path / "data.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_measurements(tmp_path / "data.csv", Named(**named))[0]
+
+    return read_content
+
+
+@pytest.mark.parametrize("content", TRACKS.values(), ids=TRACKS)
+def test_tracks(read, content):
+    (group,) = read(content).groups
+    assert (group.n, group.mean_duration) == (5, (4 + 6 + 10 + 6 + 4) / 5)
+    assert group.left_out == {"split or merged": 1, "began before the film": 1}
+    assert (group.film.lifetimes.tolist(), group.film.censored.tolist()) == ([8, 12, 8], [False, False, True])
+    np.testing.assert_array_equal(group.film.channels[0], [8, 7, 6, 5, 9, 8, np.nan, 6, 5, 4, 3, 3, 3, 3])
+
+
+def test_channels_and_frames_can_be_named(read):
+    found = read(TRACKS["TrackMate"], a="3", b="ch1", time="FRAME", interval=0.5)
+    assert (found.columns["a"], found.columns["b"], found.time_unit) == (
+        "MEAN_INTENSITY_CH3",
+        "MEAN_INTENSITY_CH1",
+        "s",
+    )
+    assert (found.groups[0].film.lifetimes.tolist(), found.groups[0].mean_duration) == ([2, 3, 2], 3)
+
+
+def test_one_channel_gives_lifetimes(read):
+    imaris = lines("\nTime\n ======== \nTime,Unit,Category,Time,TrackID,ID,", "{t},h,Spot,{1},100{0},7,")
+    found = read(imaris)
+    assert (found.time_unit, found.groups[0].film.channels, found.groups[0].mean_duration) == ("h", None, 6)
+
+
+def test_what_is_censored(read):
+    aligned = [(track, frame, 1, 1) for track, frames in enumerate((3, 5, 4)) for frame in range(frames)]
+    assert read(lines("track,t,a,b", "{0},{t},1,1", aligned)).groups[0].film.censored.tolist() == [False] * 3
+    flagged = [(*spot, "yes" if spot[0] == 2 else "no") for spot in SPOTS]
+    film = read(lines("track,t,a,b,censored", "{0},{t},{2},{3},{4}", flagged)).groups[0].film
+    assert film.censored.tolist() == [True, False, False]
+
+
+def test_films_with_different_intervals(read):
+    rows = [
+        (film, track, frame * step) for film, step in (("x", 3), ("y", 5)) for track in (1, 2) for frame in range(9)
+    ]
+    content = lines("film,track,t,a,b", "{0},{1},{2},1,1", rows)
+    assert [group.film.interval for group in read(content, by="film").groups] == [3, 5]
+    (mixed,) = read(content, track="film,track").groups
+    assert (mixed.film.channels, mixed.mean_duration, "not evenly spaced" in mixed.notes[0]) == (None, 32, True)
+
+
+def test_our_own_trace_and_samples(tmp_path):
+    trace = vesmat.trace(Model(j=3), runs=30, until=10, points=21, seed=1, samples=True)
+    vesmat.save(trace, tmp_path / "trace.csv")
+    alive = trace.paths["a"] > 0
+    for data in (tmp_path / "trace.csv", trace):
+        film = read_measurements(data, Named())[0].groups[0].film
+        assert (film.lengths.tolist(), film.censored.tolist()) == (alive.sum(axis=1).tolist(), alive[:, -1].tolist())
+    samples = vesmat.run(runs=20, seed=1, samples=True).samples
+    film = read_measurements(pd.DataFrame(samples), Named())[0].groups[0].film
+    assert (film.lifetimes.tolist(), film.final_sizes.tolist()) == (
+        samples["t_mat"].tolist(),
+        samples["n_mat"].tolist(),
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "named"),
+    [
+        ("t,1_a,1_b,2_a,2_b", {}),
+        ("Time (s),cell 1 ch1,cell 1 ch2,cell 2 ch1,cell 2 ch2", {}),
+        ("t,A1,B1,A2,B2", {}),
+        ("t,GFP_1,RFP_1,GFP_2,RFP_2", {"a": "GFP", "b": "RFP"}),
+        ("t,Mean1,Mean2,Mean3,Mean4", {"channels": "columns"}),
+    ],
+)
+def test_a_wide_sheet(read, header, named):
+    film = read(header + "\n0,1,0,2,0\n2,3,1,4,1\n4,,,1,2\n", **named).groups[0].film
+    assert (film.lifetimes.tolist(), film.channels.tolist()) == ([4, 6], [[1, 3, 2, 4, 1], [0, 1, 0, 1, 2]])
+
+
+def test_channels_in_alternate_rows(read):
+    film = read(" ,Mean1,Mean2,Mean3\n1,9,8,7\n2,1,2,3\n3,6,5,4\n4,4,5,6\n", channels="rows", interval=2).groups[0].film
+    assert (film.lifetimes.tolist(), film.channels[:, :2].tolist()) == ([4, 4, 4], [[9, 6], [1, 4]])
+
+
+def test_lifetimes_by_group(read):
+    found = read("Image;Strain;Max length;Lifetime\nx;wt;0,5;6,5\ny;wt;1,5;NA\nz;=mutant;1;8\nw;wt;2;3\n", by="strain")
+    assert [(g.name, g.n, g.mean_duration) for g in found.groups] == [("wt", 2, 4.75), ("=mutant", 1, 8)]
+    assert found.notes == ["Passed over 1 row with no lifetime."]
+
+
+def test_a_table_of_tracks(read):
+    header = "LABEL,TRACK_ID,NUMBER_SPLITS,NUMBER_MERGES,TRACK_DURATION,TRACK_START,TRACK_STOP,TRACK_MEAN_SPEED\n"
+    header += (
+        "Label,Track ID,Splits,Merges,Track duration,Track start,Track stop,Mean speed\n,,,,(frame),(frame),(frame),( )"
+    )
+    rows = [(1, 0, 4, 0, 4), (2, 0, 5, 2, 7), (3, 1, 3, 1, 4), (4, 0, 6, 3, 9)]
+    found = read(lines(header, "T,{0},{1},0,{2},{3},{4},1.5", rows), interval=2)
+    (group,) = found.groups
+    assert (group.mean_duration, group.film.lifetimes.tolist(), group.film.censored.tolist()) == (4.5, [12, 14], [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("content", "named", "message"),
+    [
+        (" ,Mean1,Mean2,Mean3\n1,2,3,4\n2,3,4,5\n", {}, "3 columns.*no times: give --interval.*--channels"),
+        ("strain,mean,lower,upper\nwt,23.1,21,25\npq,19.3,18,20\n", {}, "group means.*--lifetime"),
+        ("strain,lifetime,sd\nwt,23.1,2\npq,19.3,1\n", {}, "group means"),
+        ("lifetime\n3\n-2\n", {}, "row 3, column 'lifetime': '-2' is negative"),
+        ("lifetime\n3\nlong\n", {}, "row 3.*not a number"),
+        ("lifetime\n3\ninf\n", {}, "row 3.*no measured value"),
+        ("lifetime,censored\n3,maybe\n", {}, "neither yes nor no"),
+        ("lifetime,strain\n3,wt\n", {"by": "strian"}, "by = 'strian' is no column.*Did you mean 'strain'"),
+        ("j,k\n1,2\n", {}, "neither lifetimes nor tracks.*--lifetime"),
+        (lines("track,t,a,b", "1,{t},{2},{3}"), {}, "two rows for one time.*--track movie,track"),
+        (TRACKS["plain"], {"a": "b", "b": "b"}, "both name"),
+        ("", {}, "empty"),
+    ],
+)
+def test_what_is_ambiguous_or_wrong_is_refused(read, content, named, message):
+    with pytest.raises(InputError, match=message):
+        read(content, **named)
+
+
+def test_a_range_for_k_follows_the_files_unit():
+    assert [tuple(rate_in(k, "min")) for k in ("1:2", "1:2/s", "60:120/h")] == [
+        (1, 2),
+        (60, 120),
+        pytest.approx((1, 2)),
+    ]
+    with pytest.raises(InputError, match="--interval"):
+        rate_in("1/s", "frame")

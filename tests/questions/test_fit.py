@@ -1,0 +1,122 @@
+"""Fits of a few films from an independent simulator. test_fit_validation.py has the statistics."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import films
+import vesmat
+from helpers import ROOT, assert_can_be_cancelled, strict_json, vesmat_command
+from vesmat import InputError, Model
+from vesmat.engines.control import Control
+from vesmat.engines.films.tracks import Take, record
+from vesmat.files.documents import to_document
+from vesmat.files.measurements.reading import Named, read_measurements
+from vesmat.model import laws_of
+from vesmat.questions.fitting import fitter
+from vesmat.questions.fitting.preparing import prepared
+from vesmat.questions.fitting.search import Round
+
+MATURING = Model(size=40, ratio=16, km=0.1, fusion="homotypic")
+EXCHANGING = Model(size=20, ratio=3.5, km=0.1)
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    """Fewer films, for tests that are not about accuracy."""
+    for name in ("TRACK_ROUNDS", "LIFETIME_ROUNDS"):
+        monkeypatch.setattr(fitter, name, (Round(300, 300, 0, 12), Round(600, 600, 0)))
+
+
+@pytest.mark.parametrize("model", [Model(j=3, alpha=2), Model(j=2, nv=2, steps=3), Model(j=2, steps="inf")], ids=str)
+def test_the_film_kernel_agrees_with_the_path_kernel(model):
+    take = Take(np.uint64(1), laws_of(model), float(model.steps), 0.7, 3, 0.0, 0.0, np.full(20_000, 6))
+    ((sites, lengths, _),) = record([take], Control(1))
+    paths = vesmat.trace(model, runs=40_000, until=3.5, points=6, seed=1, samples=True).paths
+    seen = paths["a"][:, 2] > 0
+    third = np.cumsum(lengths) - lengths + 2
+    expected = (paths["a"][seen, 2], paths["b"][seen, 2], (paths["a"][seen] > 0).sum(axis=1))
+    for found, wanted in zip((*sites[:, third], lengths), expected, strict=True):
+        assert abs(found.mean() - wanted.mean()) < 4 * math.sqrt(found.var() / len(found) + wanted.var() / len(wanted))
+
+
+def test_two_groups_from_the_file_to_the_other_commands(tmp_path):
+    parts = {
+        "wt": films.film(MATURING, 3, 1, frames=300, gaps=0.05),
+        "=mutant": films.film(EXCHANGING, 5, 2, frames=600),
+    }
+    pd.concat(parts, names=["strain", None]).droplevel(1).to_csv(tmp_path / "film.csv")
+    files = ("--out", "fit.json", "--plot", "fit.svg")
+    done = vesmat_command("fit", "film.csv", "--by", "strain", "--seed", 1, "--json", *files, cwd=tmp_path)
+    document, fit = strict_json(done.stdout), vesmat.load(tmp_path / "fit.json")
+    assert (to_document(fit), "track = track" in done.stderr) == (document, True)
+    truths = [vesmat.run(model) for model in (MATURING, EXCHANGING)]
+    for found, truth, verdict in zip(fit, truths, ("compartment maturation", "vesicular exchange"), strict=True):
+        assert (found.read.n, found.adequate, found.fusion, found.verdict) == (40, True, truth.model.fusion, verdict)
+        assert (abs(found.eta.value - truth.eta) < 0.1, found.tau.value / truth.tau) == (
+            True,
+            pytest.approx(1, abs=0.4),
+        )
+        assert vesmat.run(found.model).eta == pytest.approx(found.eta.value, abs=0.01)
+    assert fit.differences[0].eta.low < truths[1].eta - truths[0].eta < fit.differences[0].eta.high
+
+    shown = vesmat_command("show", "fit.json", "--out", "fit.csv", cwd=tmp_path)
+    assert ("=mutant against wt" in shown.stderr, "'=mutant" in (tmp_path / "fit.csv").read_text()) == (True, True)
+    assert [found.eta for found in vesmat.load(tmp_path / "fit.csv")] == [found.eta for found in fit]
+    assert [result.model.k for result in vesmat.batch(tmp_path / "fit.csv")] == [found.model.k for found in fit]
+    assert vesmat.load_model(f"{tmp_path}/fit.json#wt") == fit["wt"].model
+    assert "name one, as in FILE#wt" in vesmat_command("run", "--config", "fit.json", cwd=tmp_path).stderr
+
+
+def test_the_same_seed_gives_the_same_fit_on_any_number_of_workers(hasty):
+    seen = []
+    one, three = (
+        vesmat.fit(ROOT / "examples/simulated-film.csv", seed=1, workers=n, progress=lambda done, _: seen.append(done))
+        for n in (1, 3)
+    )
+    assert to_document(one, without=("seconds",)) == to_document(three, without=("seconds",))
+    assert (one[0].eta.low < 0.354 < one[0].eta.high, seen[-1], len(set(seen)) > 3) == (True, 100, True)
+
+
+@pytest.mark.parametrize("fault", ["flicker", "swapped"])
+def test_what_is_not_the_model_is_called_so(hasty, fault):
+    film = films.film(MATURING, 3, 1)
+    film[["a", "b"]] = (
+        np.random.default_rng(1).normal(100, 10, (len(film), 2)) if fault == "flicker" else film[["b", "a"]].to_numpy()
+    )
+    (found,) = vesmat.fit(film, seed=1)
+    assert (found.adequate, found.verdict, "does not describe" in found.notes[0]) == (False, "undecided", True)
+    assert any("swapped" in note for note in found.notes) == (fault == "swapped")
+
+
+def test_lifetimes_tell_only_what_they_can(hasty):
+    lives, truth = films.lifetimes(EXCHANGING, 300, 1)[["lifetime"]], vesmat.run(EXCHANGING)
+    (alone,) = vesmat.fit(lives, seed=1)
+    assert (math.isnan(alone.eta.value), alone.eta.low, alone.eta.high, alone.k.prior_only) == (True, 0, 1, True)
+    assert (alone.tau.low < truth.tau < alone.tau.high, alone.verdict, alone.adequate) == (True, "undecided", True)
+    assert "--k" in alone.notes[-1]
+    (with_k,) = vesmat.fit(lives, k=(0.8 * EXCHANGING.k, 1.25 * EXCHANGING.k), fusion="constant", seed=1)
+    assert (with_k.eta.low < truth.eta < with_k.eta.high, with_k.verdict) == (True, "vesicular exchange")
+
+
+def test_bleaching_over_the_film_is_corrected():
+    def corrected(rate):
+        film = films.film(MATURING, 3, 1, frames=300, bleaching=rate, background=0.5)
+        return prepared(read_measurements(film, Named())[0].groups[0])
+
+    clean, bleached = corrected(0), corrected(1 / 900)
+    assert (clean.notes, len(bleached.notes)) == ([], 2)
+    assert np.corrcoef(clean.film.channels[1], bleached.film.channels[1])[0, 1] > 0.99
+
+
+def test_too_few_compartments():
+    with pytest.raises(InputError, match="no more than 2 compartments"):
+        vesmat.fit(pd.DataFrame({"lifetime": [1, 2]}))
+    (found,) = vesmat.fit(pd.DataFrame({"lifetime": [9] * 8, "censored": [1] * 8}))
+    assert (found.adequate, found.verdict, "film for longer" in found.notes[0]) == (None, "undecided", True)
+
+
+def test_a_fit_can_be_cancelled():
+    assert_can_be_cancelled(lambda cancel: vesmat.fit(ROOT / "examples/simulated-film.csv", cancel=cancel), after=1)

@@ -1,0 +1,52 @@
+"""The command that fits measurements."""
+
+from typing import Annotated
+
+import typer
+
+from vesmat import api
+from vesmat.charts.drawing import Drawing
+from vesmat.files.saving import FIGURE_DATA
+from vesmat.model.parameters import PARAMETERS
+from vesmat.questions.fitting.inputs import BUDDING, CHANNELS, COLUMNS, INTERVAL
+from vesmat.questions.inference import SOLVED_FOR
+from vesmat.settings import SETTINGS, WORKERS
+from vesmat_tui.cli.delivery import Delivery
+from vesmat_tui.cli.options import Ascii, Encoding, Force, Json, Plot, Style, with_flags
+from vesmat_tui.flags import Flag, Given, flag_for
+
+_FLAGS = [
+    *(Flag(name, f"--{name.replace('_', '-')}", "COLUMN", about) for name, about in COLUMNS.items()),
+    flag_for(CHANNELS),
+    flag_for(INTERVAL)._replace(metavar="TIME"),
+    flag_for(BUDDING)._replace(metavar="RANGE"),
+]
+
+
+@with_flags(
+    [*_FLAGS, SETTINGS["seed"], WORKERS], [name for name in PARAMETERS if name not in SOLVED_FOR], "Measurements"
+)
+def fit(
+    given: Given,
+    file: Annotated[str, typer.Argument(help="Lifetimes or tracks: CSV, TSV or xlsx, as from TrackMate; - is stdin.")],
+    encoding: Encoding = None,
+    as_json: Json = False,
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Save as .json, or a row a group as .csv.", rich_help_panel="Output"),
+    ] = None,
+    plot: Plot = None,
+    style: Style = None,
+    force: Force = False,
+    ascii_only: Ascii = False,
+) -> None:
+    """From a tracker's export: does my organelle mature? The data choose the fusion law, unless --fusion is given.
+
+    Example: vesmat fit spots.csv --a 1 --b 2 --by strain --out fit.json
+    """
+    with Delivery(ascii_only, as_json, out, plot, force, Drawing.parse(style=style)) as delivery:
+        delivery.claim_out(FIGURE_DATA)
+        with delivery.working("Fitting") as progress:
+            fusion = given.named.get("fusion")
+            fitted = api.fit(file, given.model, fusion=fusion, encoding=encoding, progress=progress, **given.options)
+        delivery.deliver(fitted)
