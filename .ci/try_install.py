@@ -6,6 +6,7 @@ python .ci/try_install.py {wheel,sdist,git} [--python PYTHON] [--read-only]
 import argparse
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -33,6 +34,11 @@ COMMANDS = [
     ("theory", 0, "overdamped"),
     ("infer --organelle yeast", 0, "0.515"),
     ("figure oscillation --out figure.csv", 0, "Saved"),
+    ("scan --fusion homotypic --quick --out quick.csv", 0, "400 points"),
+    ("run --size 200 --ratio 9 --beta 0.85 --steps 3", 0, "Vesicular exchange dominates"),
+    ("fit film.csv --seed 1 --out fit.json", 0, "Compartment maturation"),
+    ("run --config fit.json", 0, "homotypic"),
+    ("scan --out scan.nc", 2, "pip install '.[netcdf]'"),
     ("run --plot run.png", 2, "pip install '.[plot]'"),
     ("sbml", 2, "pip install '.[sbml]'"),
 ]
@@ -57,6 +63,7 @@ def main() -> None:
         subprocess.run([arguments.python, "-m", "venv", folder / "venv"], check=True)
         subprocess.run([tools / "pip", "install", "-q", source(arguments.kind, folder)], check=True)
         work.mkdir()
+        shutil.copy(ROOT / "examples/simulated-film.csv", work / "film.csv")
         user = []
         if arguments.read_only:
             folder.chmod(0o755)
@@ -69,7 +76,7 @@ def main() -> None:
             if done.returncode != code or expected not in done.stdout + done.stderr:
                 sys.exit(f"vesmat {line} exited {done.returncode}:\n{done.stdout}{done.stderr}")
         with Terminal([*user, tools / "vesmat-tui"], cwd=work) as terminal:
-            terminal.wait_for("A immature")
+            terminal.wait_for("steady")
             for key, expected in zip("2345", ("N_mat, final", "ratio B/A", "dA/dt", "ministack"), strict=True):
                 terminal.send(key)
                 terminal.wait_for(expected)

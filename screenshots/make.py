@@ -1,22 +1,25 @@
-"""Take a picture of each view of the real app: python screenshots/make.py"""
+"""Take a picture of each view of the real app, and a recording: python screenshots/make.py [NAME ...]"""
 
 import asyncio
+import io
 import sys
 from pathlib import Path
 from xml.sax.saxutils import escape
 
 import resvg_py
+from PIL import Image
 from rich.segment import Segment
+from textual.strip import Strip
 
 FOLDER = Path(__file__).resolve().parent
 sys.path.insert(0, str(FOLDER.parent / "tests"))
 
 from driving import explorer, play_to, press, screen_strips, settled  # noqa: E402
 from vesmat import preset  # noqa: E402
-from vesmat_tui.explorer.app import Explorer  # noqa: E402
 from vesmat_tui.plots.look import Look  # noqa: E402
 
-SIZE, SSH_SIZE = (140, 40), (80, 24)
+SIZE, SSH_SIZE, RECORDING_SIZE = (140, 40), (80, 24), (100, 27)
+FRAME_SECONDS = (0.15, 0.25, 0.5, 0.7, 0.9)
 WIDTH, HEIGHT = 10, 20
 # The model to start from, the one to pin first, and the keys to press.
 SCENES = {
@@ -25,6 +28,7 @@ SCENES = {
     "map": ("fig3b-middle", "fig2b-middle", "3"),
     "phase": ("fig3b-middle", None, "4"),
     "infer": ("fig2a-vesicular", None, "5"),
+    "fit": ("fig3b-middle", None, ["o", *str(FOLDER.parent / "examples/simulated-film.csv"), "enter"]),
     "ssh": ("fig2a-vesicular", None, "3"),
 }
 _BRAILLE = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3)]
@@ -57,10 +61,10 @@ def cell(x: int, y: int, character: str, segment: Segment) -> str:
     return block(0, 1, paper) + shape
 
 
-def picture(app: Explorer) -> bytes:
+def picture(strips: list[Strip]) -> bytes:
     """The screen as a PNG."""
-    cells, (columns, rows) = [], app.size
-    for row, strip in enumerate(screen_strips(app)):
+    cells, columns, rows = [], strips[0].cell_length, len(strips)
+    for row, strip in enumerate(strips):
         characters = ((character, segment) for segment in strip for character in segment.text)
         cells += [cell(column * WIDTH, row * HEIGHT, *pair) for column, pair in enumerate(characters)]
     size = f'width="{columns * WIDTH}" height="{rows * HEIGHT}" font-family="DejaVu Sans Mono" font-size="16.6"'
@@ -77,9 +81,28 @@ async def take(name: str, model: str, pinned: str | None, keys: str) -> None:
         for key in [*keys, "escape"]:
             await press(pilot, key)
             await settled(pilot)
-        (FOLDER / f"{name}.png").write_bytes(picture(app))
+        await settled(pilot)
+        (FOLDER / f"{name}.png").write_bytes(picture(screen_strips(app)))
+
+
+async def record() -> None:
+    """The map following α up and down again. Each frame is held for as long as the app showed it."""
+    app, frames, seconds = explorer(preset("fig3b-middle")), [], []
+    app.live.paused = True
+    async with app.run_test(size=RECORDING_SIZE) as pilot:
+        await press(pilot, "3", "tab", *["down"] * 6)
+        await settled(pilot)
+        for keys in ([], *(["enter", *alpha, "enter"] for alpha in ("3", "10", "50", "0"))):
+            await press(pilot, *keys or ["escape"])
+            for wait in FRAME_SECONDS:
+                await asyncio.sleep(wait)
+                frames.append(screen_strips(app))
+                seconds.append(wait)
+    images = [Image.open(io.BytesIO(picture(strips))).convert("RGB") for strips in frames]
+    durations = [round(1000 * wait) for wait in (*seconds[1:], 1)]
+    images[0].save(FOLDER / "map.gif", save_all=True, append_images=images[1:], duration=durations, loop=0)
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or SCENES:
-        asyncio.run(take(name, *SCENES[name]))
+    for name in sys.argv[1:] or [*SCENES, "recording"]:
+        asyncio.run(record() if name == "recording" else take(name, *SCENES[name]))

@@ -1,6 +1,8 @@
 """What every method returns for one model."""
 
+import logging
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
@@ -75,6 +77,23 @@ def failure(model: Model, method: str, reason: str) -> Result:
 
 def is_sampled(result: Result) -> bool:
     return result.method in ("ssa", "splitting")
+
+
+def warn_of_old_simulations(results: Iterable[Result], source: str) -> None:
+    """0.1.0 did not check for survivors too rare to sample. They need a growing influx, or a large homotypic model."""
+    doubtful = sum(
+        (result.version, result.method, result.status) == ("0.1.0", "ssa", "ok")
+        and bool(
+            result.model.beta or result.note or (result.model.fusion == "homotypic" and (result.model.size or 0) > 500)
+        )
+        for result in results
+    )
+    if doubtful:
+        logging.getLogger("vesmat").warning(
+            "%s has results that 0.1.0 simulated (%d), whose η and τ may be far too low. To check them, feed their CSV "
+            "to `vesmat run --batch`: a doubtful row comes back censored.",
+            *(source, doubtful),
+        )
 
 
 def from_format_1(answers: dict[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import pytest
 import vesmat
 from helpers import Z_LIMIT, assert_can_be_cancelled, comparable, reference, vesmat_command, z_score
 from vesmat import Model
+from vesmat.errors import OutOfRange
 from vesmat.words import stated
 
 RARE = reference("rare")
@@ -152,3 +153,12 @@ def test_a_bound_shows_only_what_it_knows(tmp_path):
     assert [stored[name] for name in ("n_mat", "t_mat_sd", "eta_se", "tau_se")] == [None] * 4
     sizes = stored["distributions"]["n_mat"]
     assert (sum(sizes["probability"]), sizes["edges"][-1] < 60) == (pytest.approx(1 - stored["censored"] / 400), True)
+
+
+def test_where_it_cannot_copy_a_compartment_plain_simulation_answers(monkeypatch):
+    def refuse(*_):
+        raise OutOfRange("its compartments hold too many immature sites to copy")
+
+    monkeypatch.setattr("vesmat.engines.splitting.solver.solve", refuse)
+    result = vesmat.run(Model(j=2, steps=2), method="splitting", seed=1)
+    assert (result.method, result.status, "splitting cannot answer" in result.note) == ("ssa", "ok", True)

@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import math
 import shutil
@@ -11,6 +12,7 @@ import xarray
 import vesmat
 from helpers import DATA, comparable, strict_json
 from vesmat import InputError, Model
+from vesmat.files.exports import read_stamp
 
 FORMATS = [".csv", ".json", ".nc"]
 MAKERS = {
@@ -139,3 +141,38 @@ def test_a_config_and_an_interrupted_scan_of_format_1_open(tmp_path):
     table = vesmat.scan(out=tmp_path / "interrupted.csv", progress=lambda done, _: seen.append(done), **given)
     assert min(seen) > 3
     assert table["eta"].tolist() == vesmat.scan(seed=7, **given)["eta"].tolist()
+
+
+def test_a_doubtful_simulation_of_the_first_release_is_pointed_out(tmp_path, caplog):
+    vesmat.load(STORED / "run.json")
+    assert caplog.messages == []
+    old = dataclasses.replace(vesmat.run(Model(j=1, beta=0.5), runs=2000, seed=1), version="0.1.0")
+    vesmat.save(old, tmp_path / "old.csv")
+    assert (vesmat.load(tmp_path / "old.csv").eta, "may be far too low" in caplog.text) == (old.eta, True)
+
+
+CURRENT = DATA / "format2"
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_files_of_format_2_open(suffix):
+    table, boundary, trace = (vesmat.load(CURRENT / f"{name}{suffix}") for name in ("batch", "boundary", "trace"))
+    assert [(result.method, result.status) for result in table] == [
+        ("closed-form", "ok"),
+        ("exact", "ok"),
+        ("ssa", "censored"),
+        ("splitting", "ok"),
+    ]
+    assert (table[3].log10_tau_se > 0, math.isnan(table[2].n_mat), table.labels["name"][0]) == (True, True, "=a")
+    assert (boundary.crossings[0].ratio, trace.runs) == (pytest.approx(1.619, rel=1e-3), 2)
+
+
+def test_the_other_files_of_format_2_open(tmp_path):
+    whole, rows = (vesmat.load(CURRENT / name)[0] for name in ("fit.json", "fit.csv"))
+    assert (whole.eta, whole.model, whole.adequate, "course" in whole.curves) == (rows.eta, rows.model, True, True)
+    assert vesmat.load(CURRENT / "run.json").distributions["n_mat"].mean > 1
+    assert vesmat.load_model(CURRENT / "model.toml") == read_stamp((CURRENT / "export.csv").read_bytes(), "").model
+    shutil.copy(CURRENT / "interrupted.csv.partial", tmp_path)
+    given = {"model": Model(alpha=1), "axes": {"j": "1:3:300"}, "quick": True}
+    table = vesmat.scan(out=tmp_path / "interrupted.csv", **given)
+    assert (table.settings.seed, set(table["status"])) == (7, {"ok"})

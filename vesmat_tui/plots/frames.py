@@ -38,7 +38,7 @@ def _keys(chart: Chart, look: Look) -> list[_Key]:
         if isinstance(layer, Bars):
             keys.setdefault(layer.label, _Key("█", bar_colour(layer), layer.label))
         elif isinstance(layer, Band):
-            keys.setdefault(layer.label, _Key("░░", layer.colour, layer.label))
+            keys.setdefault(layer.label, _Key("░░", "muted" if look.colours == 256 else layer.colour, layer.label))
         elif isinstance(layer, Line):
             samples = ("xx", "oo") if look.ascii and chart.heat else ("..", "--") if look.ascii else ("╌╌", "──")
             keys.setdefault(layer.label, _Key(samples[not layer.dashed], layer.colour, layer.label))

@@ -27,7 +27,7 @@ _COLOURS = {
     "bars": ("#33719c", "#8fc3e6", "blue", "cyan"),
 }
 # For a band behind a curve: on dark, and on light.
-_TINTS = {"blue": ("#00005f", "#d7d7ff"), "orange": ("#5f0000", "#ffd7af")}
+_TINTS = {"blue": ("#3a3a3a", "#d7d7ff"), "orange": ("#3a3a3a", "#ffd7af")}  # the 256 have no dark hue but garish ones
 _TRUECOLOUR_TINTS = {"blue": ("#1d3d54", "#cfe5f5"), "orange": ("#523a14", "#fbe3c0")}
 _VIRIDIS = ("440154", "482878", "3e4989", "31688e", "26828e", "1f9e89", "35b779", "6ece58", "b5de2b", "fde725")
 _TRUECOLOUR_SHADES = 48

@@ -40,10 +40,11 @@ def is_instant(model: Model, settings: Settings, wishes: Wishes | None = None) -
     return settings.method in ("auto", "closed-form") and closed_form.has_closed_form(model)
 
 
-def _exact(model: Model, control: Control, wishes: Wishes, at_any_cost: bool) -> Result:
+def _exact(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:
     from vesmat.engines.exact import solver
 
-    return solver.solve(model, control, solver.FULL if at_any_cost else solver.cheap(model), wishes.distributions)
+    budget = solver.FULL if settings.method == "exact" else solver.cheap(model)
+    return solver.solve(model, control, budget, wishes.distributions)
 
 
 def _ssa(model: Model, settings: Settings, control: Control, wishes: Wishes) -> "Work[Result]":
@@ -52,16 +53,16 @@ def _ssa(model: Model, settings: Settings, control: Control, wishes: Wishes) -> 
     return ensemble.solve(model, settings, control, wishes)
 
 
-def _is_whole(result: Result, settings: Settings) -> bool:
-    from vesmat.engines.simulation.effort import LEAN
-
-    return result.status != "ok" or (result.runs >= LEAN.fewest_runs and result.eta_se <= (settings.tol or LEAN.tol))
-
-
 def _splitting(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:
     from vesmat.engines.splitting import solver
 
     return solver.solve(model, settings, control, wishes)
+
+
+def _is_whole(result: Result, settings: Settings) -> bool:
+    from vesmat.engines.simulation.effort import LEAN
+
+    return result.status != "ok" or (result.runs >= LEAN.fewest_runs and result.eta_se <= (settings.tol or LEAN.tol))
 
 
 def _will_do(result: Result, settings: Settings, wishes: Wishes) -> bool:
@@ -91,32 +92,34 @@ def _past_the_bound(bound: Result, settings: Settings, control: Control, wishes:
     return replace(found, distributions=curves, seconds=found.seconds + bound.seconds)
 
 
-def answer(model: Model, settings: Settings, control: Control, wishes: Wishes) -> "Work[Result]":
-    """The work of answering a model. Its plain runs are left to the caller, so that models can share the lanes."""
-    method = settings.method
-    if is_instant(model, settings, wishes):
-        return closed_form.solve(model)
-    check_method(model, method)
-    if method == "exact":
-        return _exact(model, control, wishes, at_any_cost=True)
-    settings = settings.seeded()
-    if method == "splitting":
-        try:
-            return _splitting(model, settings, control, wishes)
-        except OutOfRange as error:
-            plain = yield from _ssa(model, replace(settings, method="ssa"), control, wishes)
-            return replace(plain, note=_NO_SPLITTING.format(error))
-    if method == "auto" and model.steps == 1 and wishes.tries_exact:
+def _auto(model: Model, settings: Settings, control: Control, wishes: Wishes) -> "Work[Result]":
+    """For a model with no closed form: exact if that is cheap, else simulation, and splitting past a bound."""
+    if model.steps == 1 and wishes.tries_exact:
         if settings.quick:
             result = yield from _ssa(model, settings, control, replace(wishes, most_events=_EXACT_EVENTS * model.nv**2))
             if _will_do(result, settings, wishes) and _is_whole(result, settings):
                 return result
         with contextlib.suppress(OutOfRange):
-            return _exact(model, control, wishes, at_any_cost=False)
+            return _exact(model, settings, control, wishes)
     result = yield from _ssa(model, settings, control, wishes)
-    if method == "ssa" or _will_do(result, settings, wishes):
-        return result
-    return _past_the_bound(result, settings, control, wishes)
+    return result if _will_do(result, settings, wishes) else _past_the_bound(result, settings, control, wishes)
+
+
+def answer(model: Model, settings: Settings, control: Control, wishes: Wishes) -> "Work[Result]":
+    """The work of answering a model. Its plain runs are left to the caller, so that models can share the lanes."""
+    if is_instant(model, settings, wishes):
+        return closed_form.solve(model)
+    check_method(model, settings.method)
+    if settings.method == "exact":
+        return _exact(model, settings, control, wishes)
+    settings = settings.seeded()
+    if settings.method != "splitting":
+        return (yield from (_ssa if settings.method == "ssa" else _auto)(model, settings, control, wishes))
+    try:
+        return _splitting(model, settings, control, wishes)
+    except OutOfRange as error:
+        plain = yield from _ssa(model, replace(settings, method="ssa"), control, wishes)
+        return replace(plain, note=_NO_SPLITTING.format(error))
 
 
 def evaluate_together(works: "Sequence[Work[Result]]", control: Control) -> list[Result]:

@@ -25,7 +25,7 @@ from vesmat.model import Model, restored
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.paths import SERIES, PathSettings, Trace, from_states
 from vesmat.questions.fitting.findings import Fit
-from vesmat.result import ANSWERS, Result, from_format_1
+from vesmat.result import ANSWERS, Result, from_format_1, warn_of_old_simulations
 from vesmat.settings import Settings
 from vesmat.table import Table
 from vesmat.version import check_format
@@ -188,6 +188,13 @@ def load(path: PathLike) -> Stored:
 
 
 def load_bytes(data: bytes, source: str) -> Stored:
+    stored = _parse(data, source)
+    if isinstance(stored, Result | Table):
+        warn_of_old_simulations(stored if isinstance(stored, Table) else [stored], source)
+    return stored
+
+
+def _parse(data: bytes, source: str) -> Stored:
     for start, explanation in _NOT_RESULTS.items():
         if re.match(start, data[:2000], re.DOTALL):
             raise InputError(f"{source} {explanation}.")

@@ -17,7 +17,7 @@ from vesmat.files import saving
 from vesmat.files.batch import Batch
 from vesmat.files.text import PathLike
 from vesmat.model import Model, departures, laws_of
-from vesmat.result import Result, is_sampled
+from vesmat.result import Result, is_sampled, warn_of_old_simulations
 from vesmat.scans import cluster
 from vesmat.scans.journal import Journal
 from vesmat.scans.workload import CRASHED, Task, answers
@@ -68,6 +68,7 @@ def _complete(tasks: list[Task], request: dict[str, Any], settings: Settings, jo
             results = {index: result for index, result in journal.results.items() if result.note != CRASHED}
         if results:
             logging.getLogger("vesmat").info(f"Resuming: {len(results):,} of {len(tasks):,} points are done.")
+            warn_of_old_simulations(results.values(), "the interrupted scan")
         settings = settings.seeded(journal.seed if journal else None)
         seeded = {own: own.seeded(settings.seed) for own in {own for _, own in tasks}}
 

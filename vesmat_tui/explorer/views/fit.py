@@ -141,8 +141,8 @@ class FitView(View):
         keys = [Key("x", self._cancel, "Stop the fit", "stop")] if _JOB in self.session.workers.running else []
         if self.fit:
             keys += [
-                Key("m", self._adopt, "Load the fitted model into the form", "use as model"),
-                Key("v", lambda: self._turn(0, 1), "Next plot", "next plot"),
+                Key("v", lambda: self._turn(0, 1), "Next plot", "plot"),
+                Key("m", self._adopt, "Load the fitted model into the form", "to form"),
                 *[Key("g", lambda: self._turn(1, 0), "Next group", "group")] * (len(self.fit) > 1),
                 Key("n", self._tell, "Show the fit's notes", "notes"),
             ]
