@@ -179,3 +179,18 @@ def test_a_range_for_k_follows_the_files_unit():
     ]
     with pytest.raises(InputError, match="--interval"):
         rate_in("1/s", "frame")
+
+
+def test_a_gap_at_the_start_leaves_tracks_aligned(read):
+    spots = [(track, frame) for track in range(4) for frame in range(track == 2, 20 + track)]
+    (group,) = read(lines("track,t,a,b", "{0},{t},1,1", spots)).groups
+    assert (group.left_out, group.film.censored.any()) == ({}, False)
+
+
+def test_a_workbook_with_notes_and_summaries(tmp_path):
+    rows = [(1, 5, 3.0), (2, 9, 4.0), ("Mean", None, 3.5), ("SD", None, 0.7)]
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        pd.DataFrame({"About": ["Filmed in June"]}).to_excel(book, sheet_name="Read me", index=False)
+        pd.DataFrame(rows, columns=["track", "time", "lifetime"]).to_excel(book, index=False)
+    found = read_measurements(tmp_path / "book.xlsx", Named())[0]
+    assert (found.groups[0].film.lifetimes.tolist(), "rows 4 and 5" in found.notes[0]) == ([3, 4], True)

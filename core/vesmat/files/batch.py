@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from vesmat.errors import InputError, nearest, quoted
-from vesmat.files.cells import is_blank, is_gap, is_spreadsheet_error, label_text, refuse_if_spoilt
+from vesmat.files.cells import is_blank, is_gap, is_spreadsheet_error, is_summary, label_text, refuse_if_spoilt
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import LARGEST_TABLE, Sheet, read_sheet, sheet_of
 from vesmat.files.text import PathLike, name_of, read_bytes
@@ -22,7 +22,6 @@ from vesmat.words import exactly, rows_in_words
 
 RESULT_COLUMNS = ("format_version", *ANSWERS)
 _EFFORT = ("method", "runs", "tol")
-_SUMMARIES = ("total", "sum", "mean", "average")
 _ERRORS_SHOWN = 10
 _log = logging.getLogger("vesmat")
 
@@ -149,7 +148,7 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> B
     sheet = _without_units_row(sheet, fields, source)
     style = NumberStyle((cells[column] for _, cells in sheet.rows for column in fields), sheet.points_expected)
     line, last = sheet.rows[-1]
-    if any(str(last[column]).strip(" :").lower() in _SUMMARIES for column in labels):
+    if any(is_summary(last[column]) for column in labels):
         _log.warning("row %d looks like a spreadsheet's summary, but is run as a model like the rest.", line)
     tasks, errors, settled = [], [], []
     for line, cells in sheet.rows:

@@ -12,6 +12,7 @@ Row = tuple[int, list[Any]]
 
 # How R, pandas and people write a value that is missing.
 _GAPS = ("NA", "<NA>", "N/A", "n/a")
+_SUMMARIES = ("total", "sum", "mean", "average", "median", "sd", "stdev", "std", "sem")
 _SPREADSHEET_ERROR = re.compile(r"#(N/?A|NV|DIV/0!|[A-ZÁ-Ü¡¿]{3,}[!?])")
 
 
@@ -58,3 +59,8 @@ def refuse_if_spoilt(name: str, cell: Any) -> None:
 
 def label_text(cell: Any) -> str:
     return "" if cell is None else exactly(cell).strip()
+
+
+def is_summary(cell: Any) -> bool:
+    """Whether a label is that of a row that sums up those above it."""
+    return isinstance(cell, str) and cell.strip(" :").lower() in _SUMMARIES

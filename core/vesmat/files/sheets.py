@@ -86,7 +86,7 @@ def read_sheet(data: bytes, source: str, score: Score, wanted: str, encoding: st
     if data.startswith(b"PK\x03\x04"):
         from vesmat.files.workbook import workbook_rows
 
-        filled = workbook_rows(data, source, lambda rows: _find_header(rows, score)[0] > 0, most_rows, LARGEST_TABLE)
+        filled = workbook_rows(data, source, lambda rows: _find_header(rows, score)[0], most_rows, LARGEST_TABLE)
         points_expected = True
     else:
         rows, points_expected = _from_text(decode(data, source, encoding), source, score)

@@ -15,6 +15,8 @@ _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["'
 # XlsxWriter, and so pandas, stores 0 for every formula and sets this. A spreadsheet clears it on saving.
 _NEVER_COMPUTED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _MOST_MERGED_COLUMNS = 1000
+# A sheet of notes, whose best row scores less than this share of the best header, is no second table.
+_RIVAL_SHARE = 0.02
 
 
 class _Workbook:
@@ -76,21 +78,22 @@ def _spread(rows: list[Row], merged: list[tuple[int, int, int, int]], is_heading
 
 
 def workbook_rows(
-    data: bytes, source: str, has_header: Callable[[Iterator[Row]], bool], most_rows: int, most_bytes: int
+    data: bytes, source: str, score: Callable[[Iterator[Row]], int], most_rows: int, most_bytes: int
 ) -> list[Row]:
-    """The filled rows of the one visible sheet that has a table."""
+    """The filled rows of the one visible sheet that has a table. `score` rates the best header among some rows."""
     try:
         if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > most_bytes:
             raise InputError(f"{source} unpacks to over the limit of {most_bytes / 1e6:g} MB: split it.")
         with warnings.catch_warnings(action="ignore"):
             book = _Workbook(data)
-            tables = [name for name in book.names if has_header(book.rows(name))]
+            scores = {name: score(book.rows(name)) for name in book.names}
+            tables = [name for name in book.names if scores[name] > _RIVAL_SHARE * max(scores.values())]
             if len(tables) > 1:
                 listed = ", ".join(map(quoted, tables))
                 raise InputError(f"{source} has a table on each of the sheets {listed}: save the one to use by itself.")
             name = (tables or book.names)[0]
             rows = list(itertools.islice(book.rows(name), most_rows))
-            _spread(rows, book.merged(name), lambda value: has_header(iter([(1, [value])])))
+            _spread(rows, book.merged(name), lambda value: score(iter([(1, [value])])) > _RIVAL_SHARE * scores[name])
             return rows
     except InputError:
         raise

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from vesmat.errors import InputError, nearest, quoted
-from vesmat.files.cells import is_blank, is_gap, is_spreadsheet_error, label_text, refuse_if_spoilt
+from vesmat.files.cells import is_blank, is_gap, is_spreadsheet_error, is_summary, label_text, refuse_if_spoilt
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import Sheet
 from vesmat.model.fields import LARGEST, squash
 from vesmat.model.units import seconds_in
+from vesmat.words import rows_in_words
 
 FRAME = "frame"
 
@@ -80,6 +81,7 @@ class Columns:
     """The column of each role that has one."""
     taken: dict[str, str] = field(default_factory=dict)
     """The heading of each role whose values were read."""
+    notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         header, rows = self.sheet.header, self.sheet.rows
@@ -88,7 +90,12 @@ class Columns:
         while skipped < min(_MOST_SUBHEADINGS, len(rows) - 1) and not any(map(_is_number, cells := rows[skipped][1])):
             self.units |= {place: unit for place, cell in enumerate(cells) if (unit := self._unit_in(cell, skipped))}
             skipped += 1
-        self.sheet = Sheet(header, rows[skipped:], self.sheet.points_expected)
+        end = len(rows)
+        while end > skipped + 1 and any(map(is_summary, rows[end - 1][1])):
+            end -= 1
+        if summaries := [line for line, _ in rows[end:]]:
+            self.notes.append(f"Passed over {rows_in_words(summaries)}, as a summary of the others.")
+        self.sheet = Sheet(header, rows[skipped:end], self.sheet.points_expected)
         known = ((_ROLES[word], place) for place, name in enumerate(header) if (word := split_unit(name)[0]) in _ROLES)
         self.places = {role: place for (role, _), place in sorted(known, reverse=True)}
 

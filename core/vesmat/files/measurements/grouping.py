@@ -14,6 +14,8 @@ Found = dict[str | None, "Compartments"]
 """By group."""
 
 MOST_GROUPS = 24
+# Tracks are aligned even if gaps make a few start this late: in frames, and as a share of the mean life.
+_FRAMES_LATE, _SHARE_LATE = 3, 0.15
 BEFORE_THE_FILM, SPLIT = "began before the film", "split or merged"
 
 
@@ -55,7 +57,7 @@ def _at_the_films_ends(found: Compartments) -> tuple[np.ndarray, np.ndarray, lis
         return neither, censored, []
     (first, last), rounding = found.spans, 1e-6 * np.ptp(found.spans)
     early, late = first <= first.min() + rounding, last >= last.max() - rounding
-    if not early.all():
+    if np.ptp(first) > rounding + min(_FRAMES_LATE * found.film.interval, _SHARE_LATE * found.durations.mean()):
         return early, censored if found.censoring_is_given else late, []
     if late.sum() < 3 or found.censoring_is_given:
         return neither, censored, []

@@ -98,6 +98,12 @@ def _refuse_summaries(columns: Columns) -> None:
         )
 
 
+def _has_a_row_each(columns: Columns, track: list[int]) -> bool:
+    """Whether it is a table of lifetimes, in which the time only says when each began."""
+    names = {tuple(str(cells[place]) for place in track) for _, cells in columns.sheet.rows}
+    return "lifetime" in columns.places and len(names) == len(columns.sheet.rows)
+
+
 def _compartments(columns: Columns, named: Named) -> tuple[Found, list[str]]:
     for role in ("time", "lifetime", "censored", "final_size"):
         if (name := getattr(named, role)) is not None:
@@ -110,7 +116,7 @@ def _compartments(columns: Columns, named: Named) -> tuple[Found, list[str]]:
     track = track or ([places["track"]] if "track" in places else [])
     if not track and has_times and {"a", "b"} <= places.keys():
         track = [place for place, name in enumerate(columns.sheet.header) if name.lower() in ("id", "label")][:1]
-    if named.lifetime is None and track and has_times:
+    if named.lifetime is None and track and has_times and not _has_a_row_each(columns, track):
         notes = _choose_channels(columns, named, spare)
         found, more = read_tracks(columns, track, groups)
         return found, notes + more
@@ -154,4 +160,4 @@ def read_measurements(data: Any, named: Named, encoding: str | None = None) -> t
     found, notes = _compartments(columns, named)
     found = {name: retimed(compartments, named.interval) for name, compartments in found.items()}
     groups, unit = [group_of(*pair) for pair in found.items()], next(iter(found.values())).unit
-    return Measurements(groups, columns.taken, unit, notes), source
+    return Measurements(groups, columns.taken, unit, columns.notes + notes), source

@@ -31,7 +31,7 @@ def _fading(light: np.ndarray, lengths: np.ndarray, births: np.ndarray) -> float
     """The rate, per frame, at which later tracks are dimmer than earlier ones of their length; 0 if not clearly."""
     levels = np.add.reduceat(light, np.cumsum(lengths) - lengths) / lengths
     lit = levels > 0
-    if lit.sum() < _FEWEST_FOR_FADING or np.ptp(births[lit]) == 0:
+    if lit.sum() < _FEWEST_FOR_FADING or np.ptp(births[lit]) < lengths.mean() / 2:
         return 0.0
     terms = np.column_stack([births, np.ones(len(births)), np.log(lengths), np.log(lengths) ** 2])[lit]
     weights = np.sqrt(lengths[lit])
