@@ -194,3 +194,28 @@ def test_a_workbook_with_notes_and_summaries(tmp_path):
         pd.DataFrame(rows, columns=["track", "time", "lifetime"]).to_excel(book, index=False)
     found = read_measurements(tmp_path / "book.xlsx", Named())[0]
     assert (found.groups[0].film.lifetimes.tolist(), "rows 4 and 5" in found.notes[0]) == ([3, 4], True)
+
+
+def test_other_tables_of_lifetimes(read):
+    film = read("lifetime (s)\n>600\n600+\nNA\n20\n").groups[0].film
+    assert (film.lifetimes.tolist(), film.censored.tolist()) == ([600, 600, 20], [True, True, False])
+    assert read("cell,lifetime\n1,4\n2,6\nMean,5\nn,2\n").groups[0].n == 2
+    assert read("cell,start (s),end (s)\n1,4,9\n2,6,13\n").groups[0].mean_duration == 6
+    groups = read("WT,mutant\n4,1\n6,\n", lifetime="WT,mutant").groups
+    assert [(group.name, group.n, group.mean_duration) for group in groups] == [("WT", 2, 5), ("mutant", 1, 1)]
+    with pytest.raises(InputError, match=r"row 2.*'1:20' is not a number"):
+        read("lifetime\n1:20\n2:05\n")
+
+
+@pytest.mark.parametrize("heading", ["movie", "strain"])
+def test_track_numbers_may_start_again_in_each_film(read, heading):
+    spots = [(film, *spot) for film, last in (("x", 9), ("y", 8)) for spot in SPOTS[:-4] if spot[1] <= last]
+    rows = "".join(f"{film},{track},{frame},{a},{b}\n" for film, track, frame, a, b in spots)
+    (group,) = read(f"{heading},track,t,a,b\n{rows}").groups
+    assert (group.n, group.left_out, group.film.censored.sum()) == (8, {"began before the film": 2}, 2)
+
+
+def test_a_row_for_each_channel(read):
+    tidy = lines("track,t,channel,intensity", "{0},{t},RFP,{3}\n{0},{t},GFP,{2}")
+    found, plain = read(tidy, a="GFP", b="RFP").groups[0], read(TRACKS["plain"]).groups[0]
+    np.testing.assert_array_equal(found.film.channels, plain.film.channels)

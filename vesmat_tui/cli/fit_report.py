@@ -1,6 +1,7 @@
 """The summary of a fit: first whether the model describes the data, and last the verdict."""
 
 from vesmat.questions.fitting.findings import Fit, GroupFit
+from vesmat.words import number
 from vesmat_tui import fit_words as words
 from vesmat_tui.cli.screen import Screen
 
@@ -16,6 +17,9 @@ def _notes(fit: Fit, screen: Screen) -> None:
         for note in group.notes:
             about.setdefault(note, []).append(str(group.group))
     faults = {group.notes[0] for group in fit if not group.adequate and group.notes}
+    if all(group.adequate for group in fit):
+        chance = f"p {'≥' if len(fit) > 1 else '='} {number(min(group.p_value for group in fit), 2)}"
+        screen.say(f"The model describes these data: films simulated from it look alike ({chance}).")
     for note in sorted(about, key=lambda note: note not in faults):
         whose = f"{', '.join(about[note])}: " * (len(about[note]) < len(fit))
         screen.say(whose + note, "red" if note in faults else "orange", bold=note in faults)

@@ -1,5 +1,6 @@
 """The command that fits measurements."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -17,6 +18,7 @@ from vesmat_tui.flags import Flag, Given, flag_for
 
 _FLAGS = [
     *(Flag(name, f"--{name.replace('_', '-')}", "COLUMN", about) for name, about in COLUMNS.items()),
+    flag_for(replace(PARAMETERS["fusion"], default=None, help="The influx law, if the data are not to choose it.")),
     flag_for(CHANNELS),
     flag_for(INTERVAL)._replace(metavar="TIME"),
     flag_for(BUDDING)._replace(metavar="RANGE"),
@@ -24,7 +26,9 @@ _FLAGS = [
 
 
 @with_flags(
-    [*_FLAGS, SETTINGS["seed"], WORKERS], [name for name in PARAMETERS if name not in SOLVED_FOR], "Measurements"
+    [*_FLAGS, SETTINGS["seed"], WORKERS],
+    [name for name in PARAMETERS if name not in (*SOLVED_FOR, "fusion")],
+    "Measurements",
 )
 def fit(
     given: Given,
@@ -47,6 +51,5 @@ def fit(
     with Delivery(ascii_only, as_json, out, plot, force, Drawing.parse(style=style)) as delivery:
         delivery.claim_out(FIGURE_DATA)
         with delivery.working("Fitting") as progress:
-            fusion = given.named.get("fusion")
-            fitted = api.fit(file, given.model, fusion=fusion, encoding=encoding, progress=progress, **given.options)
+            fitted = api.fit(file, given.model, encoding=encoding, progress=progress, **given.options)
         delivery.deliver(fitted)

@@ -15,6 +15,7 @@ from vesmat.model.parameters import PARAMETERS
 from vesmat.questions.fitting.findings import QUANTITIES, Fit
 from vesmat.settings import SETTINGS
 from vesmat.version import FORMAT_VERSION, check_format
+from vesmat.words import UNDECIDED
 
 _LIMIT = 1_000_000
 _QUOTES = "\"'“”‘’„"
@@ -67,9 +68,11 @@ def _fitted_model(text: str, source: str, group: str | None) -> Model:
     if not isinstance(fit, Fit):
         raise InputError(f"{source} is a result, but no fit: give a TOML model, or the JSON that `vesmat fit` saved.")
     model, chosen = fit.best_model(group), fit[group or 0]
-    if not chosen.adequate or any(getattr(chosen, name).prior_only for name in QUANTITIES):
+    if chosen.verdict == UNDECIDED or any(getattr(chosen, name).prior_only for name in QUANTITIES):
         doubt = "the data leave part of it open" if chosen.adequate else "it does not describe the data"
-        logging.getLogger("vesmat").warning("the model from %s is only a guess: %s.", source, doubt)
+        logging.getLogger("vesmat").warning(
+            "the model from %s is only a guess, since %s. The fit's own verdict is: %s.", source, doubt, chosen.verdict
+        )
     return model
 
 

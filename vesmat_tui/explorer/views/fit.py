@@ -179,7 +179,8 @@ class FitView(View):
             eta, tau = (words.said(shown, name, self.fit.time_unit) for name in ("eta", "tau"))
             yield fitting(width, style(f"η {eta}   τ {tau}", bold=True), style(f"η {eta}", bold=True))
             law = words.law_in_words(shown, "fusion" in self.fit.assumed)
-            yield fitting(width, style(law, "muted"), style(law.partition(";")[0], "muted"))
+            wordings = (law, law.partition(";")[0], law.partition(";")[0].partition(" (")[0])
+            yield fitting(width, *(style(f"The model fits. {wording}", "muted") for wording in wordings))
         else:
             yield style(" ".join(shown.notes[1:] if shown.adequate is False else shown.notes), "orange")
 

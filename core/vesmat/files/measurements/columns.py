@@ -30,8 +30,10 @@ _HEADINGS = {
     "censored": "censored iscensored",
     "observed": "observed eventobserved event matured ended",
     "final_size": "finalsize nmat endsize sizeatend size",
-    "start": "trackstart",
-    "stop": "trackstop",
+    "start": "trackstart start starttime birth",
+    "stop": "trackstop stop end endtime stoptime",
+    "film": "movie film video file filename",
+    "channel": "channel",
     "splits": "numbersplits",
     "merges": "numbermerges",
 }
@@ -40,7 +42,7 @@ _ROLES = {word: (role, rank) for role, words in _HEADINGS.items() for rank, word
 _UNIT = re.compile(r"\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|[_ /,](?:in )?\s*([A-Za-z]+))\s*$")
 _YES, _NO = ("1", "true", "yes", "y", "t", "x", "censored"), ("0", "false", "no", "n", "f", "")
 # TrackMate 7 has three more rows of headings, the last with units.
-_MOST_SUBHEADINGS = 3
+_MOST_SUBHEADINGS, _MOST_SUMMARIES = 3, 8
 _TRUE_TO_NAME = 1000
 
 
@@ -87,17 +89,24 @@ class Columns:
         header, rows = self.sheet.header, self.sheet.rows
         self.units = {place: unit for place, heading in enumerate(header) if (unit := split_unit(heading)[1])}
         skipped = 0
-        while skipped < min(_MOST_SUBHEADINGS, len(rows) - 1) and not any(map(_is_number, cells := rows[skipped][1])):
+        while skipped < min(_MOST_SUBHEADINGS, len(rows) - 1) and self._is_subheading(cells := rows[skipped][1]):
             self.units |= {place: unit for place, cell in enumerate(cells) if (unit := self._unit_in(cell, skipped))}
             skipped += 1
-        end = len(rows)
-        while end > skipped + 1 and any(map(is_summary, rows[end - 1][1])):
-            end -= 1
+        tail = range(max(len(rows) - _MOST_SUMMARIES, skipped + 1), len(rows))
+        end = next((place for place in tail if any(map(is_summary, rows[place][1]))), len(rows))
         if summaries := [line for line, _ in rows[end:]]:
             self.notes.append(f"Passed over {rows_in_words(summaries)}, as a summary of the others.")
         self.sheet = Sheet(header, rows[skipped:end], self.sheet.points_expected)
         known = ((_ROLES[word], place) for place, name in enumerate(header) if (word := split_unit(name)[0]) in _ROLES)
         self.places = {role: place for (role, _), place in sorted(known, reverse=True)}
+
+    @staticmethod
+    def _is_subheading(cells: list[Any]) -> bool:
+        """A row of units, or of TrackMate's longer names. A row with anything like a value in it is neither."""
+        texts = [str(cell).strip() for cell in cells if not is_blank(cell)]
+        if any(_is_number(text) or is_gap(text) or re.match(r"[<>≥~]?\s*\d(?!/)", text) for text in texts):
+            return False
+        return len(texts) > _MOST_SUBHEADINGS or any(text[0] in "([" or time_unit(text) for text in texts)
 
     @staticmethod
     def _unit_in(cell: Any, row: int) -> str | None:
@@ -117,8 +126,9 @@ class Columns:
         ):
             if places := [place for place, heading in enumerate(header) if matches(heading)]:
                 return places[0]
-        guess = nearest(str(name), [heading.lower() for heading in header])
-        hint = f"Did you mean {quoted(guess)}?" if guess else f"Choose from {quoted(', '.join(header))}."
+        spelt = {heading.lower(): heading for heading in header}
+        guess = nearest(str(name), spelt)
+        hint = f"Did you mean {quoted(spelt[guess])}?" if guess else f"Choose from {quoted(', '.join(header))}."
         raise InputError(f"{flag} = {quoted(name)} is no column of {self.source}. {hint}")
 
     def assign(self, role: str, name: str) -> None:
@@ -144,9 +154,17 @@ class Columns:
         others = (cell for _, row in self.sheet.rows[:200] for cell in row if _is_number(cell))
         return NumberStyle([*cells, *others], self.sheet.points_expected)
 
-    def numbers_at(self, place: int) -> np.ndarray:
+    def lifetimes_at(self, place: int) -> tuple[np.ndarray, np.ndarray]:
+        """The values, and which are written as bounds, such as ">600"."""
+        cells = self._cells(place)
+        bare = [re.sub(r"^\s*(>=?|≥)|\+\s*$", "", cell) if type(cell) is str else cell for cell in cells]
+        return self.numbers_at(place, bare), np.array(
+            [type(a) is str and a != b for a, b in zip(cells, bare, strict=True)]
+        )
+
+    def numbers_at(self, place: int, cells: list[Any] | None = None) -> np.ndarray:
         """NaN where a cell is empty, or says that there was no value."""
-        cells = [math.nan if is_gap(cell) else cell for cell in self._cells(place)]
+        cells = [math.nan if is_gap(cell) else cell for cell in cells or self._cells(place)]
         try:
             if not self.sheet.points_expected:
                 raise ValueError
@@ -168,7 +186,7 @@ class Columns:
         except InputError as error:
             raise InputError(f"in {self.source}, row {self.sheet.rows[row][0]}: {error}") from None
         except (ValueError, TypeError, OverflowError):
-            raise self.refusal(row, place, "is not a number: correct it, or clear the cell.") from None
+            raise self.refusal(row, place, "is not a number: write it as one, such as 80 for 1:20.") from None
 
     def numbers(self, role: str) -> np.ndarray:
         self.taken[role] = self.heading(role)
@@ -177,6 +195,9 @@ class Columns:
     def labels(self, role: str, places: list[int]) -> np.ndarray:
         """The text of one or more columns; empty where any of them is."""
         self.taken[role] = ", ".join(self.sheet.header[place] for place in places)
+        return self.texts(places)
+
+    def texts(self, places: list[int]) -> np.ndarray:
         parts = zip(*(map(label_text, self._cells(place)) for place in places), strict=True)
         return np.array([", ".join(texts) if all(texts) else "" for texts in parts], object)
 

@@ -33,6 +33,8 @@ class Compartments:
     """The times of the first and last frame, if these are known."""
     censoring_is_given: bool = False
     notes: list[str] = field(default_factory=list)
+    films: np.ndarray | None = None
+    """A whole number for the film that each is from, if there are several."""
 
 
 def retimed(found: Compartments, interval: float | None) -> Compartments:
@@ -56,7 +58,11 @@ def _at_the_films_ends(found: Compartments) -> tuple[np.ndarray, np.ndarray, lis
     if found.spans is None:
         return neither, censored, []
     (first, last), rounding = found.spans, 1e-6 * np.ptp(found.spans)
-    early, late = first <= first.min() + rounding, last >= last.max() - rounding
+    films = np.zeros(len(first), int) if found.films is None else found.films
+    opens, closes = np.full(films.max() + 1, np.inf), np.full(films.max() + 1, -np.inf)
+    np.minimum.at(opens, films, first)
+    np.maximum.at(closes, films, last)
+    early, late = first <= opens[films] + rounding, last >= closes[films] - rounding
     if np.ptp(first) > rounding + min(_FRAMES_LATE * found.film.interval, _SHARE_LATE * found.durations.mean()):
         return early, censored if found.censoring_is_given else late, []
     if late.sum() < 3 or found.censoring_is_given:

@@ -38,17 +38,40 @@ def _compartments(values: dict[str, np.ndarray], unit: str | None) -> Compartmen
     return Compartments(film, times, unit, faults, spans, "censored" in values)
 
 
+def _lifetimes_at(columns: Columns, place: int) -> dict[str, np.ndarray]:
+    times, bounds = columns.lifetimes_at(place)
+    if (times < 0).any():
+        raise columns.refusal(int((times < 0).argmax()), place, "is negative: correct it.")
+    return {"lifetime": times} | ({"censored": bounds} if bounds.any() else {})
+
+
+def read_side_by_side(columns: Columns, places: list[int]) -> Found:
+    """A column of lifetimes for each group."""
+    header, found = columns.sheet.header, dict[str | None, Compartments]()
+    columns.taken["lifetime"] = ", ".join(header[place] for place in places)
+    for place in places:
+        values = _lifetimes_at(columns, place)
+        if not (known := ~np.isnan(values["lifetime"])).any():
+            raise InputError(f"{columns.source} has nothing under {quoted(header[place])}: name another column.")
+        found[header[place]] = _compartments({r: v[known] for r, v in values.items()}, columns.units.get(places[0]))
+    return found
+
+
 def read_lifetimes(columns: Columns, groups: np.ndarray | None) -> tuple[Found, list[str]]:
-    roles = ("lifetime", "final_size", "start", "stop", "splits", "merges")
-    values = {role: columns.numbers(role) for role in roles if role in columns.places}
-    values |= {} if (censored := columns.censoring()) is None else {"censored": censored}
-    if (negative := values["lifetime"] < 0).any():
-        raise columns.refusal(int(negative.argmax()), columns.places["lifetime"], "is negative: correct it.")
-    known, unit = ~np.isnan(values["lifetime"]), columns.unit_of("lifetime")
+    roles, places = ("final_size", "start", "stop", "splits", "merges"), columns.places
+    main = "lifetime" if "lifetime" in places else "stop"
+    columns.taken[main] = columns.heading(main)
+    values = {role: columns.numbers(role) for role in roles if role in places}
+    values |= (
+        _lifetimes_at(columns, places[main]) if main == "lifetime" else {"lifetime": values["stop"] - values["start"]}
+    )
+    if (backwards := values["lifetime"] < 0).any():
+        raise columns.refusal(int(backwards.argmax()), places[main], "is before the start: correct it.")
+    if (censored := columns.censoring()) is not None:
+        values["censored"] = censored | values.get("censored", False)
+    known, unit = ~np.isnan(values["lifetime"]), columns.unit_of(main)
     if not known.any():
-        raise InputError(
-            f"{columns.source} has nothing under {quoted(columns.heading('lifetime'))}: name another column."
-        )
+        raise InputError(f"{columns.source} has nothing under {quoted(columns.heading(main))}: name another column.")
     found = {
         name: _compartments({role: column[rows] for role, column in values.items()}, unit)
         for name, rows in rows_by_group(groups, known, columns.source).items()

@@ -8,9 +8,9 @@ from typing import Any
 from vesmat.errors import InputError, quoted
 from vesmat.files.measurements.columns import Columns, header_score, split_unit
 from vesmat.files.measurements.grouping import Found, group_of, retimed
-from vesmat.files.measurements.lifetimes import read_lifetimes
+from vesmat.files.measurements.lifetimes import read_lifetimes, read_side_by_side
 from vesmat.files.measurements.tracks import assemble, read_tracks
-from vesmat.files.measurements.wide import marked_pairs, read_wide
+from vesmat.files.measurements.wide import marked_pairs, pivoted, read_wide
 from vesmat.files.sheets import LARGEST_TABLE, read_sheet, sheet_of
 from vesmat.files.text import name_of, read_bytes
 from vesmat.model.units import Measured, Span, parse_span, seconds_in
@@ -105,6 +105,8 @@ def _has_a_row_each(columns: Columns, track: list[int]) -> bool:
 
 
 def _compartments(columns: Columns, named: Named) -> tuple[Found, list[str]]:
+    if named.lifetime and len(several := _several(columns, "lifetime", named.lifetime)) > 1 and not named.by:
+        return read_side_by_side(columns, several), []
     for role in ("time", "lifetime", "censored", "final_size"):
         if (name := getattr(named, role)) is not None:
             columns.assign(role, name)
@@ -131,6 +133,8 @@ def _compartments(columns: Columns, named: Named) -> tuple[Found, list[str]]:
                 )
             spots = read_wide(columns, spare, marked, named.channels, named.interval)
             return {None: assemble(spots, columns.source)}, []
+    if places.keys() >= {"start", "stop"} and not (named.a or named.b):
+        return read_lifetimes(columns, groups)
     if "lifetime" not in places and not has_times and not track and len(spare) == 1:
         places["lifetime"] = spare[0]
     if "lifetime" not in places and "time" in places and not spare and not places.keys() & {"a", "b"}:
@@ -138,8 +142,8 @@ def _compartments(columns: Columns, named: Named) -> tuple[Found, list[str]]:
     if "lifetime" not in places:
         raise InputError(
             f"{columns.source} has neither lifetimes nor tracks under the headings that vesmat knows (it has "
-            f"{quoted(', '.join(columns.sheet.header))}): name them with --lifetime, or with --track, --time, --a and "
-            "--b."
+            f"{quoted(', '.join(columns.sheet.header))}): name them with --lifetime (several, as in wt,mutant, "
+            "make groups), or with --track, --time, --a and --b."
         )
     if named.a or named.b:
         raise InputError(
@@ -152,11 +156,16 @@ def read_measurements(data: Any, named: Named, encoding: str | None = None) -> t
     """The measurements in a file or a DataFrame, and what to call that."""
     if isinstance(data, str | os.PathLike):
         source, wanted = name_of(data), "its columns, such as lifetime, or track, t, a and b"
-        sheet = read_sheet(read_bytes(data, LARGEST_TABLE), source, header_score, wanted, encoding)
+        content = read_bytes(data, LARGEST_TABLE)
+        if content.startswith((b'{"format_version"', b"group,adequate,")):
+            raise InputError(f"{source} is a saved result, not measurements: open it with `vesmat show`.")
+        sheet = read_sheet(content, source, header_score, wanted, encoding)
     else:
         data = data.to_pandas() if hasattr(data, "paths") else data.to_frame() if hasattr(data, "to_frame") else data
         source, sheet = "the table", sheet_of(data, "data must be a file name, or a DataFrame with at least one row.")
     columns = Columns(sheet, source)
+    if "channel" in columns.places and "lifetime" not in columns.places and len(values := _spare(columns, [])) == 1:
+        columns = Columns(pivoted(columns, values[0]), source, notes=columns.notes)
     found, notes = _compartments(columns, named)
     found = {name: retimed(compartments, named.interval) for name, compartments in found.items()}
     groups, unit = [group_of(*pair) for pair in found.items()], next(iter(found.values())).unit

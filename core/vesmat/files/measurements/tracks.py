@@ -10,6 +10,7 @@ from vesmat.files.measurements.grouping import SPLIT, Compartments, Found, rows_
 from vesmat.questions.fitting.film import Film
 from vesmat.words import counted
 
+_MOST_FILMS = 100
 _NO_TRACK = ("", "None", "none", "NA", "nan", "NaN", "-1")
 # Frames are uneven if more than a few tracks last longer or shorter than their frames say, by this share.
 _DRIFT, _FEW = 0.03, 0.05
@@ -25,6 +26,7 @@ class Spots(NamedTuple):
     unit: str | None
     channels: np.ndarray | None
     censored: np.ndarray | None = None
+    films: np.ndarray | None = None
 
     def only(self, rows: np.ndarray) -> "Spots":
         return Spots(*(part[..., rows] if isinstance(part, np.ndarray) else part for part in self))  # type: ignore[arg-type]
@@ -42,13 +44,38 @@ def _until_maturation(spots: Spots) -> Spots:
     return spots._replace(censored=~matured).only(spots.channels[0] > 0)
 
 
+def _films(
+    columns: Columns, track: list[int], labels: np.ndarray, times: np.ndarray, groups: np.ndarray | None
+) -> np.ndarray | None:
+    """Track numbers start again in each film. Films are named by a column headed so, by all but the last of the
+    track's own columns, or by a column of a few words that parts all the rows that would otherwise clash."""
+
+    def clashes(*parts: np.ndarray) -> bool:
+        return len(set(zip(labels, times.tolist(), *parts, *[groups] * (groups is not None), strict=True))) < len(times)  # type: ignore[call-overload]
+
+    if "film" in columns.places or len(track) > 1:
+        return _numbered(columns.labels("film", track[:-1] or [columns.places["film"]]))
+    if not clashes():
+        return None
+    for place in range(len(columns.sheet.header)):
+        if (
+            not columns.is_numeric(place)
+            and len(set(names := columns.texts([place]))) <= min(_MOST_FILMS, len(times) / 5)
+            and not clashes(names)
+        ):
+            return _numbered(columns.labels("film", [place]))
+    return None
+
+
 def read_tracks(columns: Columns, track: list[int], groups: np.ndarray | None) -> tuple[Found, list[str]]:
     role, places = "time" if "time" in columns.places else "frame", columns.places
     labels, times, unit = columns.labels("track", track), columns.numbers(role), columns.unit_of(role)
     if unit is None and "frame" in places and np.array_equal(times, columns.numbers_at(places["frame"])):
         unit = FRAME
     channels = np.array([columns.numbers(name) for name in "ab"]) if {"a", "b"} <= places.keys() else None
-    spots = Spots(_numbered(labels), times, unit, channels, columns.censoring())
+    tracks, films = _numbered(labels), _films(columns, track, labels, times, groups)
+    tracks = tracks if films is None else tracks + films * len(tracks)
+    spots = Spots(tracks, times, unit, channels, columns.censoring(), films)
     loose = np.array([label in _NO_TRACK for label in labels.tolist()]) | np.isnan(times)
     if loose.all():
         raise InputError(f"{columns.source} has no row with a track and a time: name them with --track and --time.")
@@ -95,4 +122,5 @@ def assemble(spots: Spots, source: str) -> Compartments:
         channels, kept = np.full((2, lengths.sum()), np.nan), ~sparse[track]
         channels[:, ((np.cumsum(lengths) - lengths)[track] + ages)[kept]] = spots.channels[:, kept]
         film = Film(lengths * interval, censored, interval, channels, (first - first.min()) / interval)
-    return Compartments(film, last - first, spots.unit, faults, (first, last), spots.censored is not None, notes)
+    films, is_told = None if spots.films is None else spots.films[firsts], spots.censored is not None
+    return Compartments(film, last - first, spots.unit, faults, (first, last), is_told, notes, films)

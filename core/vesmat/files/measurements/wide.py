@@ -1,13 +1,20 @@
-"""A sheet with a row for each frame, and a column for each track and channel."""
+"""Tracks in other shapes: a column for each track and channel, or a row for each channel of a spot."""
 
 import re
 
 import numpy as np
 
 from vesmat.errors import InputError, quoted
+from vesmat.files.cells import Row
 from vesmat.files.measurements.columns import FRAME, Columns
 from vesmat.files.measurements.tracks import Spots
+from vesmat.files.sheets import Sheet
 
+_MOST_CHANNELS = 8
+_NO_MARKS = (
+    "no channel that vesmat knows in their headings: name the two, as in --a GFP --b RFP, or say where they are with "
+    "--channels columns, rows or one"
+)
 _MARKS = (("a", "b"), ("immature", "mature"), ("ch1", "ch2"), ("channel1", "channel2"), ("c1", "c2"), ("early", "late"))
 
 
@@ -32,12 +39,12 @@ def _pairs(columns: Columns, places: list[int], layout: str | None, interval: fl
     if layout is None or not (has_times or interval):
         lacks = [
             *["no times: give --interval, as in --interval 2s"] * (not has_times and not interval),
-            *["no channel in their headings: give --channels columns, rows or one"] * (layout is None),
+            *[_NO_MARKS] * (layout is None),
         ]
         raise InputError(
             f"{columns.source} has {len(places)} columns that may be regions or tracks ({quoted(header[places[0]])} to "
-            f"{quoted(header[places[-1]])}), but {'; and '.join(lacks)}. If one of them holds lifetimes, name it with "
-            "--lifetime."
+            f"{quoted(header[places[-1]])}), but {'; and '.join(lacks)}. If they hold lifetimes, name them, as in "
+            "--lifetime wt,mutant."
         )
     if layout == "columns" and len(places) % 2:
         raise InputError(f"channels = columns needs pairs, but {columns.source} has {len(places)} columns: remove one.")
@@ -65,3 +72,24 @@ def read_wide(
     tracks, frames = np.nonzero(~np.isnan(values).all(axis=1) & ~np.isnan(times))
     channels = None if layout == "one" else values[tracks, :, frames].T
     return Spots(tracks, times[frames], columns.unit_of(role) if role else FRAME, channels)
+
+
+def pivoted(columns: Columns, value: int) -> Sheet:
+    """A sheet with a row for each channel of each spot, as one with a column for each channel."""
+    sheet, channel = columns.sheet, columns.places["channel"]
+    names = sorted(set(columns.texts([channel])) - {""})
+    if len(names) > _MOST_CHANNELS:
+        raise InputError(f"{columns.source} has {len(names):,} values under channel: rename that column.")
+    kept = [place for place in range(len(sheet.header)) if place not in (channel, value)]
+    keys = [place for place in kept if place in columns.places.values() or not columns.is_numeric(place)]
+    spots: dict[tuple[str, ...], list[Row]] = {}
+    for (line, cells), name in zip(sheet.rows, columns.texts([channel]), strict=True):
+        rows, column = (
+            spots.setdefault(tuple(str(cells[place]) for place in keys), []),
+            len(kept) + names.index(name or names[0]),
+        )
+        if not rows or rows[-1][1][column] is not None:
+            rows.append((line, [cells[place] for place in kept] + [None] * len(names)))
+        rows[-1][1][column] = cells[value]
+    header = [sheet.header[place] for place in kept] + [f"ch{name}" if name.isdigit() else name for name in names]
+    return Sheet(header, [row for rows in spots.values() for row in rows], sheet.points_expected)

@@ -15,7 +15,7 @@ COLUMNS = {
     "by": "Fit each group of this column, and compare them.",
     "track": "What tells the tracks apart; several as movie,track.",
     "time": "The time or frame of each row.",
-    "lifetime": "The lifetime, in a table with a row for each compartment.",
+    "lifetime": "The lifetime, in a table with a row for each compartment. Several, as wt,mutant, are groups.",
     "censored": "1 where a life was cut off before its end.",
     "final_size": "The size or brightness at the end of each life.",
 }
