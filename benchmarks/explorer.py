@@ -46,7 +46,7 @@ def first_frame(command: list[object]) -> float:
 def mapping(flags: list[object]) -> None:
     """On one worker: how soon the map follows a change of α, and how soon keys are answered meanwhile."""
     with Terminal([*EXPLORER, "--workers", 1, *flags], SIZE) as terminal:
-        terminal.wait_for("A immature")
+        terminal.wait_for("steady  ")
         terminal.send("3\t" + "\x1b[B" * 6)
         terminal.wait_for("± 0.01")
         coarse, fine, waits = [], [], []
@@ -74,7 +74,7 @@ def mapping(flags: list[object]) -> None:
 
 def bandwidth(flags: list[str]) -> None:
     with Terminal([*EXPLORER, *flags], SIZE) as terminal:
-        terminal.wait_for("A immature")
+        terminal.wait_for("steady  ")
         for label, keys in (("trace", ""), ("phase", "4"), ("phase at 64x", "++++++"), ("trace at 64x", "1")):
             terminal.send(keys)
             terminal.read_for(1)
@@ -90,7 +90,7 @@ def bandwidth(flags: list[str]) -> None:
 
 def memory(minutes: int) -> None:
     with Terminal(EXPLORER, SIZE) as terminal:
-        terminal.wait_for("A immature")
+        terminal.wait_for("steady  ")
         terminal.send("++")
         readings = []
         for _ in range(minutes):

@@ -13,6 +13,8 @@ from timing import MODELS, command, prepare
 import vesmat
 from vesmat import Model
 
+EXAMPLE = Path(__file__).resolve().parents[1] / "examples/simulated-film.csv"
+
 
 def series(title: str, commands: dict[str, list[object]]) -> None:
     print(f"\n{title}")
@@ -34,6 +36,15 @@ def seconds_to_cancel(work: Callable[..., object], after: float) -> float:
         work(cancel=cancel)
         raise SystemExit("the work ended before it was cancelled")
     return time.perf_counter() - due
+
+
+def repeated_film(folder: Path, times: int) -> Path:
+    """The example film, with its tracks repeated under new numbers."""
+    header, *rows = [line for line in EXAMPLE.read_text().splitlines() if not line.startswith("#")]
+    (path := folder / f"film{times}.csv").write_text(
+        "\n".join([header, *(f"{n}-{r}" for n in range(times) for r in rows)])
+    )
+    return path
 
 
 def main() -> None:
@@ -60,6 +71,9 @@ def main() -> None:
             "Trace",
             {f"{n:.0e} events": ["trace", "--keep-going", "--max-events", n, *out] for n in (10**6, 10**7, 10**8)},
         )
+
+        films = {f"{40 * n:,} tracks": repeated_film(Path(folder), n) for n in (1, 50, 500)}
+        series("Fit", {label: ["fit", path, "--seed", 1, *out] for label, path in films.items()})
 
     axes, walls = {"size": "2:300:200:log", "ratio": "0.1:100:200:log"}, []
     for _ in range(3):
