@@ -93,6 +93,11 @@ def caps(model: Model, settings: Settings, effort: Effort) -> list[int]:
     return ladder
 
 
+def is_lean_cap(cap: int) -> bool:
+    """A row records its cap but not its effort. What goes by the cap is therefore the same when the row is fed back."""
+    return cap < BRISK.cap
+
+
 def bound_is_clear(tally: Tally, settings: Settings) -> bool:
     return tally.bounds()["eta"] >= max(CLEAR_ETA, 1 - (settings.tol or 1))
 

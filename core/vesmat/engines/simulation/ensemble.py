@@ -16,10 +16,12 @@ from vesmat.engines.simulation.tally import Tally
 from vesmat.engines.simulation.trust import Scrutiny
 from vesmat.model import Model, laws_of
 from vesmat.result import Result
-from vesmat.settings import Settings, Wishes, is_lean
+from vesmat.settings import Settings, Wishes
 
 # About what it costs to follow the survivors. Runs that settle the doubt for less are made instead.
 _SCRUTINY_EVENTS = 2e6
+# The relative error of 100 exponential lives. Below it, skew matters little.
+_ROUGH = 0.1
 _REMEDY = "use method splitting"
 
 
@@ -123,11 +125,12 @@ def _complete(
 
 def _allowing_for_skew(result: Result) -> Result:
     """A few dozen lives that happen to be short also scatter little, which would put the truth five errors away now
-    and then. So the errors are those of a mean that is one error higher."""
+    and then. So the errors of a rough mean are those of a mean that is one error higher."""
     errors = {}
     for name, base in (("tau", "tau"), ("log10_tau", "tau"), ("n_ves", "n_ves")):
         relative = getattr(result, f"{base}_se") / (getattr(result, base) or math.inf)
-        errors[f"{name}_se"] = getattr(result, f"{name}_se") * (1 + relative)
+        if relative > _ROUGH:
+            errors[f"{name}_se"] = getattr(result, f"{name}_se") * (1 + relative)
     return replace(result, **errors)
 
 
@@ -143,4 +146,4 @@ def solve(model: Model, settings: Settings, control: Control, wishes: Wishes) ->
     if wishes.progress:
         wishes.progress(ensemble.tally.runs, ensemble.tally.runs)
     result = ensemble.result(trusted)
-    return _allowing_for_skew(result) if trusted and is_lean(settings, wishes) else result
+    return _allowing_for_skew(result) if trusted and rules.is_lean_cap(cap) else result
