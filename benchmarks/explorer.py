@@ -3,6 +3,7 @@
 python benchmarks/explorer.py [MINUTES of animation over which to watch memory; default 10]
 """
 
+import re
 import sys
 import time
 from functools import partial
@@ -31,7 +32,7 @@ SIZE = (120, 40)
 def seconds_until(terminal: Terminal, sought: bytes) -> float:
     """Searches the raw bytes, since the emulator is slower than what is being timed."""
     started, start = time.perf_counter(), len(terminal.raw)
-    while sought not in terminal.raw[start:]:
+    while not re.search(sought, terminal.raw[start:]):
         terminal.read_once(1)
         if time.perf_counter() > started + 60:
             raise SystemExit(f"{sought!r} never came:\n{terminal.text}")
@@ -54,7 +55,7 @@ def mapping(flags: list[object]) -> None:
             terminal.read_for(1)
             terminal.send("]")
             coarse.append(seconds_until(terminal, b"computed"))
-            fine.append(coarse[-1] + seconds_until(terminal, b"0.01"))
+            fine.append(coarse[-1] + seconds_until(terminal, rb"0\.01\D"))
         for turn in range(30):
             terminal.send("" if turn % 5 else "]")
             for key, answer in (("\x1b[A", b"Homotypic"), ("\x1b[B", b"speed")):

@@ -3,6 +3,8 @@
 import asyncio
 import io
 import sys
+import time
+from itertools import pairwise
 from pathlib import Path
 from xml.sax.saxutils import escape
 
@@ -14,12 +16,12 @@ from textual.strip import Strip
 FOLDER = Path(__file__).resolve().parent
 sys.path.insert(0, str(FOLDER.parent / "tests"))
 
-from driving import explorer, play_to, press, screen_strips, settled  # noqa: E402
+from driving import explorer, play_to, press, screen_strips, screen_text, settled  # noqa: E402
 from vesmat import preset  # noqa: E402
 from vesmat_tui.plots.look import Look  # noqa: E402
 
 SIZE, SSH_SIZE, RECORDING_SIZE = (140, 40), (80, 24), (100, 27)
-FRAME_SECONDS = (0.15, 0.25, 0.5, 0.7, 0.9)
+FRAME_SECONDS, HOLD_SECONDS = 0.5, 1.5
 WIDTH, HEIGHT = 10, 20
 # The model to start from, the one to pin first, and the keys to press.
 SCENES = {
@@ -87,19 +89,26 @@ async def take(name: str, model: str, pinned: str | None, keys: str) -> None:
 
 async def record() -> None:
     """The map following α up and down again. Each frame is held for as long as the app showed it."""
-    app, frames, seconds = explorer(preset("fig3b-middle")), [], []
+    app, frames, times = explorer(preset("fig3b-middle")), [], []
     app.live.paused = True
+
+    async def film(seconds: float) -> None:
+        frames.append(screen_strips(app))
+        times.append(time.monotonic())
+        await asyncio.sleep(seconds)
+
     async with app.run_test(size=RECORDING_SIZE) as pilot:
         await press(pilot, "3", "tab", *["down"] * 6)
         await settled(pilot)
-        for keys in ([], *(["enter", *alpha, "enter"] for alpha in ("3", "10", "50", "0"))):
-            await press(pilot, *keys or ["escape"])
-            for wait in FRAME_SECONDS:
-                await asyncio.sleep(wait)
-                frames.append(screen_strips(app))
-                seconds.append(wait)
+        await film(HOLD_SECONDS)
+        for alpha in ("3", "10", "50", "0"):
+            await press(pilot, "enter", *alpha, "enter")
+            await film(FRAME_SECONDS)
+            while not any(done in screen_text(app) for done in ("% exact", "all exact")):
+                await film(FRAME_SECONDS)
+            await film(HOLD_SECONDS)
     images = [Image.open(io.BytesIO(picture(strips))).convert("RGB") for strips in frames]
-    durations = [round(1000 * wait) for wait in (*seconds[1:], 1)]
+    durations = [round(1000 * (end - start)) for start, end in pairwise([*times, times[-1] + FRAME_SECONDS])]
     images[0].save(FOLDER / "map.gif", save_all=True, append_images=images[1:], duration=durations, loop=0)
 
 

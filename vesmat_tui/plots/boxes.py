@@ -33,3 +33,9 @@ def tiles(count: int, columns: int, width: int, height: int) -> list[Box]:
     rows = math.ceil(count / columns)
     across, down = (width + _GAP) // columns, (height + 1) // rows
     return [Box(i % columns * across, i // columns * down, across - _GAP, down - 1) for i in range(count)]
+
+
+def two_and_one(width: int, height: int) -> list[Box]:
+    """Two boxes, one over the other, and a tall one beside them."""
+    upper, tall, lower, last = tiles(4, 2, width, height)
+    return [upper, lower, tall._replace(height=last.top + last.height)]

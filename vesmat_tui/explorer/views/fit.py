@@ -23,7 +23,7 @@ from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.surface import fitting
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.workers import ENGINES, Job
-from vesmat_tui.plots.boxes import tiles
+from vesmat_tui.plots.boxes import tiles, two_and_one
 
 _JOB = "fitting"
 
@@ -161,7 +161,9 @@ class FitView(View):
         def lay_out(width: int, height: int) -> list[Any]:
             columns = max(min(len(every), width // 44, 2), 1)
             charts = (every * 2)[first % len(every) :][: min(len(every), columns * max(height // 14, 1))]
-            return list(zip(charts, tiles(len(charts), columns, width, height), strict=True))
+            odd_one_out = (len(charts), columns) == (3, 2)
+            boxes = two_and_one(width, height) if odd_one_out else tiles(len(charts), columns, width, height)
+            return list(zip(charts, boxes, strict=True))
 
         return lay_out
 
