@@ -175,6 +175,7 @@ def test_auto_chooses_by_the_model(model, method):
     assert result.eta_se <= 0.003
 
 
+@pytest.mark.validation
 def test_auto_gives_a_telling_bound_where_nothing_else_can_be_had():
     result = vesmat.run(Model(size=3000, ratio=0.001, nv=10, alpha=50), seed=1)
     assert result.status == "censored"

@@ -64,6 +64,7 @@ def test_against_the_simulated_reference(model, row):
         assert abs(z_score(result, name, row[name], row[f"{name}_se"])) < Z_LIMIT, name
 
 
+@pytest.mark.validation
 def test_standard_errors_are_the_true_scatter():
     model = Model(j=2, k=0.2)
     exact, results = vesmat.run(model), [vesmat.run(model, runs=2000, seed=s, distributions=False) for s in range(400)]
@@ -148,6 +149,7 @@ def test_an_ensemble_that_cannot_finish_stops_early():
     assert "were not started" in result.note
 
 
+@pytest.mark.validation
 def test_a_heavy_tail_is_not_chased_for_ever():
     assert vesmat.run(Model(size=26, ratio=3, beta=0.999), method="ssa", seed=1).runs <= 10**7
 

@@ -95,6 +95,7 @@ def test_compartments_that_swing_far_above_their_steady_size(rates):
     assert max(abs(z_score(result, name, getattr(exact, name))) for name in ("eta", "tau")) < Z_LIMIT
 
 
+@pytest.mark.validation
 def test_tol_tightens_it():
     result = vesmat.run(LONG_LIVED, method="splitting", tol=0.01, seed=1)
     assert result.tau_se <= 0.01 * result.tau

@@ -21,6 +21,7 @@ def test_any_level(level):
         assert vesmat.run(crossing.model).eta == pytest.approx(level, rel=1e-5)
 
 
+@pytest.mark.validation
 def test_the_error_bar_is_the_true_scatter():
     exact = vesmat.boundary(Model(size=3), {}).crossings[0].ratio
     found = [vesmat.boundary(Model(size=3), {}, runs=2000, seed=seed).crossings[0] for seed in range(100)]
