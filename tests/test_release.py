@@ -1,16 +1,20 @@
-"""What 0.1.0 offered is still there. Adding to it passes; removing or renaming fails."""
+"""What a release offered is still there. Adding to it passes; removing or renaming fails."""
 
 import json
 import math
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 import vesmat
 from helpers import DATA
+from pickles import contents, formats_saved
 from surface import surface
 from vesmat import Model
+from vesmat.moved import MOVED_CLASSES
 
 RELEASED = json.loads((DATA / "surface-0.1.0.json").read_text())
 
@@ -74,3 +78,67 @@ def test_a_pickled_table_boundary_and_trace_are_whole(tmp_path):
     for number, thing in enumerate((table, boundary, trace)):
         vesmat.save(thing, tmp_path / f"{number}.json")
         assert vesmat.load(tmp_path / f"{number}.json").to_pandas().shape == thing.to_pandas().shape
+
+
+PICKLES = sorted(DATA.glob("format*/pickles/*.pickle"))
+
+# Each pickle is opened in a fork of a process that has not imported vesmat, so that none helps the next.
+# The libraries are imported beforehand only to save time.
+OPEN_EACH = """
+import os, pickle, sys
+import numba, numpy, scipy.integrate, scipy.special
+
+for path in sys.argv[1:]:
+    assert "vesmat" not in sys.modules
+    if os.fork() == 0:
+        with open(path, "rb") as file:
+            pickle.load(file)
+        print(path, flush=True)
+        os._exit(0)
+    os.wait()
+"""
+
+
+def test_every_released_pickle_opens_before_vesmat_is_imported():
+    assert {path.parents[1].name for path in PICKLES} == {"format1", "format2"}
+    done = subprocess.run([sys.executable, "-c", OPEN_EACH, *PICKLES], capture_output=True, text=True, timeout=200)
+    assert done.stdout.splitlines() == list(map(str, PICKLES)), done.stderr
+
+
+def assert_holds(current, stored, place):
+    """Everything in `stored` is in `current`. Only a class may have more: the fields that it has gained since."""
+    if isinstance(stored, dict):
+        if "class" not in stored:
+            assert list(current) == list(stored), place
+        for name, value in stored.items():
+            assert_holds(current[name], value, f"{place}.{name}")
+    elif isinstance(stored, list):
+        for index, (current_item, stored_item) in enumerate(zip(current, stored, strict=True)):
+            assert_holds(current_item, stored_item, f"{place}[{index}]")
+    else:
+        assert current == stored, place
+
+
+@pytest.mark.parametrize("path", PICKLES, ids=lambda path: f"{path.parents[1].name}-{path.stem}")
+def test_every_released_pickle_is_whole(path, tmp_path, request):
+    if path.match("format1/pickles/figure-*"):
+        reason = "a Page of 0.1.0 has no `provenance`, until Page.__setstate__ supplies it"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AttributeError, strict=True))
+    thing = pickle.loads(path.read_bytes())
+    record = json.loads(path.with_suffix(".json").read_text(encoding="utf-8"))
+    # `contents` reads every field that the class has today, so it fails if an old pickle lacks one.
+    assert_holds(contents(thing), record["contents"], path.stem)
+    assert repr(thing).startswith(type(thing).__name__)
+    assert set(formats_saved(thing, tmp_path)) >= set(record["formats"])
+
+
+def test_old_modules_cost_nothing_until_a_pickle_asks():
+    program = "import sys, vesmat; print(*sorted(m for m in sys.modules if m.startswith(('vesmat', 'numpy'))))"
+    imported = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert imported == ["vesmat", "vesmat.errors", "vesmat.moved", "vesmat.version"]
+
+
+def test_a_module_that_never_existed_is_still_missing():
+    assert "vesmat.theory" in MOVED_CLASSES
+    with pytest.raises(ModuleNotFoundError):
+        __import__("vesmat.theory.nonsense")
