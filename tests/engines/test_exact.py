@@ -11,7 +11,8 @@ from vesmat import InputError, Model
 from vesmat.engines.control import Control
 from vesmat.engines.exact import region, search, solver, survival
 from vesmat.engines.exact.chain import build_chain
-from vesmat.engines.exact.elimination import Factors, blank
+from vesmat.engines.exact.elimination import Factors, zero_sides
+from vesmat.engines.exact.indices import FUSION
 from vesmat.engines.theory import closed_form
 from vesmat.model import laws_of
 
@@ -39,14 +40,13 @@ def test_against_the_reference(model, row):
 @given(models(nv=(1, 2, 3, 7)))
 def test_elimination_solves_the_same_system_as_lapack(model):
     outline = region.rectangle(23, 31)
-    outline[0, 15:], outline[1, 18:] = 4, 20
+    outline[region.LEAST_B, 15:] = 4
+    outline[region.GREATEST_B, 18:] = 20
     chain = build_chain(region.states_inside(outline), laws_of(model), Control(1))
-    factors, matrix = (
-        Factors(chain, chain.targets, Control(1), 0.1),
-        dense_generator(chain) + 0.1 * np.eye(chain.states),
-    )
-    sides = blank(chain, 6) + np.random.default_rng(0).random((chain.states, 8))
-    np.testing.assert_allclose(factors.expected(sides.copy()), np.linalg.solve(matrix, sides), rtol=1e-9)
+    factors = Factors(chain, chain.targets, Control(1), killing_rate=0.1)
+    matrix = dense_generator(chain) + 0.1 * np.eye(chain.states)
+    sides = zero_sides(chain, 6) + np.random.default_rng(0).random((chain.states, 8))
+    np.testing.assert_allclose(factors.expected_reward(sides.copy()), np.linalg.solve(matrix, sides), rtol=1e-9)
     np.testing.assert_allclose(factors.time_spent(sides.copy()), np.linalg.solve(matrix.T, sides), rtol=1e-9)
 
 
@@ -89,7 +89,9 @@ def test_distributions_and_means_against_simulation(model):
 @given(models(size=(0.5, 40), ratio=(0.3, 100), nv=(1,)))
 def test_what_leaves_is_what_entered(model):
     passage, result = search.find_passage(laws_of(model), solver.FULL, Control(1)), exact(model)
-    assert result.n_ves + result.n_mat == pytest.approx(1 + (passage.spent * passage.chain.rates[0]).sum(), rel=1e-6)
+    assert result.n_ves + result.n_mat == pytest.approx(
+        1 + (passage.spent * passage.chain.rates[FUSION]).sum(), rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("jumps", [2e9, 0], ids=["uniformised", "implicit"])

@@ -1,47 +1,64 @@
 """The model as a Markov chain on a region of the (A, B) plane, with its states in the order of elimination."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from vesmat.engines.control import Control
-from vesmat.engines.exact.dissection import PURPOSE, Plan, dissect, plan
+from vesmat.engines.exact.dissection import PURPOSE, Plan, dissect, plan_elimination
+from vesmat.engines.exact.indices import ABSORBED, BUDDING, EVENTS, FUSION, MATURATION, OUTSIDE, A, B
 from vesmat.engines.jit import LAWS, REAL_ROWS, WHOLE_ROWS, kernel
 from vesmat.model.laws import Laws, rates
 
-FUSION, MATURATION, BUDDING = range(3)
-ABSORBED, OUTSIDE = -1, -2
-
 
 @kernel(PURPOSE, WHOLE_ROWS, WHOLE_ROWS, LAWS, WHOLE_ROWS, REAL_ROWS)
-def connect(index: Any, sites: Any, laws: Laws, neighbours: Any, speeds: Any) -> None:
-    """Fill in each state's number, its rates, where its three events lead, and where they come from."""
-    states, nv = sites.shape[1], int(laws.nv)
+def fill_transitions(
+    index: np.ndarray, sites: np.ndarray, laws: Laws, neighbours: np.ndarray, event_rates: np.ndarray
+) -> None:
+    """Fill in `index`, `event_rates` and `neighbours`, whose rows are the events' targets and then their origins."""
+    states = sites.shape[1]
+    nv = int(laws.nv)
     for state in range(states):
-        index[sites[0, state], sites[1, state]] = state
+        index[sites[A, state], sites[B, state]] = state
     for state in range(states):
-        a, b = sites[0, state], sites[1, state]
-        speeds[FUSION, state], speeds[MATURATION, state], speeds[BUDDING, state] = rates(float(a), float(b), laws)
-        fused = index[a + nv, b] if a + nv < index.shape[0] else OUTSIDE
-        matured = ABSORBED if a == 1 else index[a - 1, b + 1] if b + 1 < index.shape[1] else OUTSIDE
-        for event, target in enumerate((fused, matured, index[a, max(b - nv, 0)])):
+        a, b = sites[A, state], sites[B, state]
+        fusion, maturation, budding = rates(float(a), float(b), laws)
+        event_rates[FUSION, state] = fusion
+        event_rates[MATURATION, state] = maturation
+        event_rates[BUDDING, state] = budding
+
+        after_fusion = index[a + nv, b] if a + nv < index.shape[0] else OUTSIDE
+        if a == 1:
+            after_maturation = ABSORBED
+        elif b + 1 < index.shape[1]:
+            after_maturation = index[a - 1, b + 1]
+        else:
+            after_maturation = OUTSIDE
+        after_budding = index[a, max(b - nv, 0)]
+        for event, target in enumerate((after_fusion, after_maturation, after_budding)):
             neighbours[event, state] = target
             if target >= 0:
-                neighbours[3 + event, target] = state
+                neighbours[EVENTS + event, target] = state
 
 
 @dataclass(frozen=True)
 class Chain:
-    """Arrays have a column for each state. `targets`, `origins` and `rates` have a row for each kind of event."""
+    """A truncated chain. `sites`, `targets`, `origins` and `rates` have a column for each state."""
 
     index: np.ndarray
-    """The state at (A, B), or OUTSIDE."""
+    """`index[a, b]` is the number of the state (a, b), or OUTSIDE."""
     sites: np.ndarray
+    """The rows are A and B."""
     targets: np.ndarray
+    """`targets[event, state]` is the state that the event leads to, or ABSORBED, or OUTSIDE."""
     origins: np.ndarray
-    """The state from which each event leads here. At B = 0 it is one of several, which elimination never needs."""
+    """`origins[event, state]` is the state from which the event leads here.
+
+    With nv > 1, budding leads to a state with B = 0 from several others, and only one is recorded. Elimination needs
+    none of them, because the states with B = 0 are eliminated last.
+    """
     rates: np.ndarray
+    """`rates[event, state]`, in units of km."""
     plan: Plan
 
     @property
@@ -51,7 +68,7 @@ class Chain:
     @property
     def absorption(self) -> np.ndarray:
         """The rate of full maturation from each state."""
-        return np.where(self.sites[0] == 1, self.rates[MATURATION], 0.0)
+        return np.where(self.sites[A] == 1, self.rates[MATURATION], 0.0)
 
 
 def build_chain(sites: np.ndarray, laws: Laws, control: Control) -> Chain:
@@ -59,6 +76,14 @@ def build_chain(sites: np.ndarray, laws: Laws, control: Control) -> Chain:
     sites, fronts = dissect(sites, int(laws.nv), control)
     states = sites.shape[1]
     index = np.full(sites.max(axis=1) + 1, OUTSIDE)
-    neighbours, speeds = np.full((6, states), OUTSIDE), np.empty((3, states))
-    connect.load(control)(index, sites, laws, neighbours, speeds)
-    return Chain(index, sites, neighbours[:3], neighbours[3:], speeds, plan(fronts, neighbours, control))
+    neighbours = np.full((2 * EVENTS, states), OUTSIDE)
+    event_rates = np.empty((EVENTS, states))
+    fill_transitions.load(control)(index, sites, laws, neighbours, event_rates)
+    return Chain(
+        index=index,
+        sites=sites,
+        targets=neighbours[:EVENTS],
+        origins=neighbours[EVENTS:],
+        rates=event_rates,
+        plan=plan_elimination(fronts, neighbours, control),
+    )

@@ -1,174 +1,290 @@
-"""Nested dissection: an order of elimination whose cost grows as states^1.5, where a band's grows as states^2.
+"""Nested dissection (George), and the symbolic phase of multifrontal elimination.
 
-The region is cut in two by a line of states, and each half again. A line is numbered after the halves that it parts.
-Each line, and each piece too small to cut, is a *front*: its states are eliminated together, which links all the states
-on its *rim*, the later lines that surround it.
+A *separator* is a band of states that no event can jump over. The region is cut in two by a separator, and each half
+again. Every separator is numbered after the two halves that it parts. The cost of elimination in this order grows as
+states^1.5, where that of a banded solver grows as states^2.
+
+Each separator, and each piece too small to cut, gives one *front* of the elimination tree. Its own states are the
+front's *pivots*, which are eliminated together. That links all the states of its *boundary*: those of later separators
+that border on the piece.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from vesmat.engines.control import Control
+from vesmat.engines.exact.indices import EVENTS, A, B
 from vesmat.engines.jit import WHOLE, WHOLE_ROWS, WHOLES, at, helper, kernel
 
 PURPOSE = "the exact solver"
 
-# The columns of the table of fronts. STORE and SPACE are where its factors and its working matrix lie.
-FIRST, END, DEPTH, CHILDREN, RIM, RIM_END, STORE, SPACE, _COLUMNS = range(9)
+# The columns of the table of fronts:
+#   FIRST, END                    the range of states that are the front's pivots
+#   DEPTH, CHILDREN               its depth in the elimination tree, and how many children it has
+#   BOUNDARY_FIRST, BOUNDARY_END  where `Plan.boundaries` lists the states of its boundary
+#   FACTOR_OFFSET                 where its rows of the factors begin
+#   STACK_OFFSET                  where its frontal matrix begins on a working stack
+FIRST, END, DEPTH, CHILDREN, BOUNDARY_FIRST, BOUNDARY_END, FACTOR_OFFSET, STACK_OFFSET, _COLUMNS = range(9)
+# A piece that waits to be cut has the columns up to DEPTH. Cutting gives a front those up to CHILDREN.
+_PIECE_COLUMNS = DEPTH + 1
+_TREE_COLUMNS = CHILDREN + 1
 
-_LEAF = 16
-_SLICE_STATES = 1_000_000
+# A piece of at most this many states is not cut. Its rows are two or three blocks long, so a cut would save little.
+_LEAF_STATES = 16
+# A kernel returns after handling about this many states, so that a cancel is noticed promptly.
+_STATES_PER_CALL = 1_000_000
+
+BLOCK_COLUMNS = 8
+"""Elimination updates this many columns of a frontal matrix at a time, in two SIMD registers."""
+ASSEMBLY_WORK = 16
+"""Clearing and assembling one entry of a frontal matrix is counted as this many multiplications."""
 
 
 @helper
-def padded(size: int) -> int:
-    """The row length of a front with `size` states: one more column for the exit, in whole blocks of eight."""
-    return (size + 8) & -8
+def padded_width(size: int) -> int:
+    """The row length of a front of `size` states, with one more column for leaving the chain, in whole blocks."""
+    return (size + BLOCK_COLUMNS) & -BLOCK_COLUMNS
 
 
 @helper
-def _best_cut(sites: Any, low: int, high: int, nv: int, counts: Any) -> tuple[int, int, int]:
-    """The band p·A + q·B in [t, t + nv) that holds the fewest states for how evenly it parts the rest."""
-    best, least = (0, 0, 0), np.inf
+def _best_separator(sites: np.ndarray, first: int, end: int, nv: int, histogram: np.ndarray) -> tuple[int, int, int]:
+    """The (p, q, t) of the best separator t ≤ p·A + q·B < t + nv for the states from `first` to `end`, or zeros.
+
+    No event changes A, B or A + B by more than nv, so any such band separates. The best has the least ratio cut: its
+    own size over the product of the sizes of the two sides. `histogram` is scratch space, given and left as zeros.
+    """
+    best = (0, 0, 0)
+    least_ratio = np.inf
     for p, q in ((1, 0), (0, 1), (1, 1)):
-        bottom, top = len(counts), 0
-        for state in range(low, high):
-            level = p * sites[0, at(state)] + q * sites[1, at(state)]
-            counts[at(level)] += 1
-            bottom, top = min(bottom, level), max(top, level)
-        below = band = 0
-        for level in range(bottom, top + 1):
-            band += counts[at(level)]
-            if level - nv >= bottom:
-                band -= counts[at(level - nv)]
-                below += counts[at(level - nv)]
-                pairs = below * (high - low - below - band)
-                if band + 1 < least * pairs:
-                    best, least = (p, q, level - nv + 1), (band + 1) / pairs
-        for level in range(bottom, top + 1):
-            counts[at(level)] = 0
+        lowest = len(histogram)
+        highest = 0
+        for state in range(first, end):
+            level = p * sites[A, at(state)] + q * sites[B, at(state)]
+            histogram[at(level)] += 1
+            lowest = min(lowest, level)
+            highest = max(highest, level)
+        # Slide a band of nv levels upward, counting the states in it and below it.
+        below = in_band = 0
+        for level in range(lowest, highest + 1):
+            in_band += histogram[at(level)]
+            if level - nv >= lowest:
+                in_band -= histogram[at(level - nv)]
+                below += histogram[at(level - nv)]
+                separated_pairs = below * (end - first - below - in_band)
+                if in_band + 1 < least_ratio * separated_pairs:
+                    best = (p, q, level - nv + 1)
+                    least_ratio = (in_band + 1) / separated_pairs
+        for level in range(lowest, highest + 1):
+            histogram[at(level)] = 0
     return best
 
 
+# The entries of the array in which `bisect_pieces` keeps its progress between calls.
+_PIECES_WAITING, _FRONTS_MADE = range(2)
+
+
 @kernel(PURPOSE, WHOLES, WHOLE_ROWS, WHOLE_ROWS, WHOLE_ROWS, WHOLE_ROWS, WHOLE, WHOLES)
-def cut(cursor: Any, pieces: Any, fronts: Any, sites: Any, spare: Any, nv: int, counts: Any) -> None:
-    """Cut up the stack of `pieces` (first state, end, depth) for one slice, reordering `sites`. Parents come first."""
-    waiting, made, work = cursor[0], cursor[1], 0
-    while waiting and work < _SLICE_STATES:
+def bisect_pieces(
+    progress: np.ndarray,
+    pieces: np.ndarray,
+    tree: np.ndarray,
+    sites: np.ndarray,
+    scratch: np.ndarray,
+    nv: int,
+    histogram: np.ndarray,
+) -> None:
+    """Take pieces off the stack `pieces` and cut them, adding a front to `tree` for each, parents before children.
+
+    A piece's `sites` are reordered: those below the separator, those above it, then the separator itself.
+    """
+    waiting = progress[_PIECES_WAITING]
+    made = progress[_FRONTS_MADE]
+    handled = 0
+    while waiting and handled < _STATES_PER_CALL:
         waiting -= 1
-        low, high, depth = pieces[waiting, 0], pieces[waiting, 1], pieces[waiting, 2]
-        work += high - low
-        p, q, level = _best_cut(sites, low, high, nv, counts) if high - low > _LEAF else (0, 0, 0)
-        first, children = low, 0
+        first, end, depth = pieces[waiting, FIRST], pieces[waiting, END], pieces[waiting, DEPTH]
+        size = end - first
+        handled += size
+        p, q, level = _best_separator(sites, first, end, nv, histogram) if size > _LEAF_STATES else (0, 0, 0)
+        first_pivot = first
+        children = 0
         if p or q:
-            below, above, line = low, 0, high - low
-            for state in range(low, high):
-                a, b = sites[0, at(state)], sites[1, at(state)]
+            # States below the separator move down in place. Those above it fill `scratch` from the start, and the
+            # separator's own fill it from the end.
+            below_end = first
+            above = 0
+            separator_start = size
+            for state in range(first, end):
+                a, b = sites[A, at(state)], sites[B, at(state)]
                 if p * a + q * b < level:
-                    sites[0, at(below)], sites[1, at(below)] = a, b
-                    below += 1
+                    sites[A, at(below_end)], sites[B, at(below_end)] = a, b
+                    below_end += 1
                 elif p * a + q * b >= level + nv:
-                    spare[0, at(above)], spare[1, at(above)] = a, b
+                    scratch[A, at(above)], scratch[B, at(above)] = a, b
                     above += 1
                 else:
-                    line -= 1
-                    spare[0, at(line)], spare[1, at(line)] = a, b
-            for moved in range(high - below):
-                source = at(moved if moved < above else moved - above + line)
-                sites[0, at(below + moved)], sites[1, at(below + moved)] = spare[0, source], spare[1, source]
-            first, children = below + above, 2
-            for start, end in ((low, below), (below, first)):
-                pieces[waiting, 0], pieces[waiting, 1], pieces[waiting, 2] = start, end, depth + 1
+                    separator_start -= 1
+                    scratch[A, at(separator_start)], scratch[B, at(separator_start)] = a, b
+            for moved in range(end - below_end):
+                source = at(moved if moved < above else moved - above + separator_start)
+                sites[A, at(below_end + moved)] = scratch[A, source]
+                sites[B, at(below_end + moved)] = scratch[B, source]
+            first_pivot = below_end + above
+            children = 2
+            for half_first, half_end in ((first, below_end), (below_end, first_pivot)):
+                pieces[waiting, FIRST] = half_first
+                pieces[waiting, END] = half_end
+                pieces[waiting, DEPTH] = depth + 1
                 waiting += 1
-        fronts[made, 0], fronts[made, 1], fronts[made, 2], fronts[made, 3] = first, high, depth, children
+        tree[made, FIRST] = first_pivot
+        tree[made, END] = end
+        tree[made, DEPTH] = depth
+        tree[made, CHILDREN] = children
         made += 1
-    cursor[0], cursor[1] = waiting, made
+    progress[_PIECES_WAITING] = waiting
+    progress[_FRONTS_MADE] = made
+
+
+def _sort_by_residue(sites: np.ndarray, nv: int) -> tuple[np.ndarray, np.ndarray]:
+    """`sites` sorted by (A + B) mod nv, with the states that have B = 0 last; and the edges of the residue classes."""
+    residue = np.where(sites[B] == 0, nv, sites.sum(axis=0) % nv)
+    edges = np.union1d(0, np.cumsum(np.bincount(residue)[:nv]))
+    return sites[:, np.argsort(residue, kind="stable")], edges
 
 
 def dissect(sites: np.ndarray, nv: int, control: Control) -> tuple[np.ndarray, np.ndarray]:
     """The states' (A, B) in the order of elimination, and the table of fronts, children before parents."""
     states = sites.shape[1]
-    cuts, pieces = np.empty((2 * states + 1, 4), np.int64), np.empty((states + 2, 3), np.int64)
-    pieces[0], cursor = (0, states, 0), np.array([1, 0])
-    if nv > 1:
-        # Only a partly filled vesicle changes (A+B) mod nv, and it leads to B = 0. Without that row the rest falls
-        # apart.
-        family = np.where(sites[1] == 0, nv, sites.sum(axis=0) % nv)
-        sites = sites[:, np.argsort(family, kind="stable")]
-        bounds = np.union1d(0, np.cumsum(np.bincount(family)[:nv]))
-        families = len(bounds) - 1
-        pieces[:families] = np.column_stack([bounds[:-1], bounds[1:], np.ones(families)])
-        cuts[0], cursor[:] = (bounds[-1], states, 0, families), (families, 1)
+    tree = np.empty((2 * states + 1, _TREE_COLUMNS), np.int64)
+    pieces = np.empty((states + 2, _PIECE_COLUMNS), np.int64)
+    progress = np.zeros(2, np.int64)
+    if nv == 1:
+        pieces[0] = (0, states, 0)
+        progress[_PIECES_WAITING] = 1
+    else:
+        # Only the budding of a partly filled vesicle changes (A + B) mod nv, and it leads to B = 0. So the states with
+        # B = 0 separate the residue classes from each other, and are the root of the tree.
+        sites, edges = _sort_by_residue(sites, nv)
+        classes = len(edges) - 1
+        tree[0] = (edges[-1], states, 0, classes)
+        pieces[:classes, FIRST] = edges[:-1]
+        pieces[:classes, END] = edges[1:]
+        pieces[:classes, DEPTH] = 1
+        progress[_PIECES_WAITING] = classes
+        progress[_FRONTS_MADE] = 1
+
     sites = np.ascontiguousarray(sites)
-    spare, counts = np.empty_like(sites), np.zeros(sites.max(axis=1).sum() + 1, np.int64)
-    while cursor[0]:
+    scratch = np.empty_like(sites)
+    histogram = np.zeros(sites.max(axis=1).sum() + 1, np.int64)
+    while progress[_PIECES_WAITING]:
         control.check()
-        cut.load(control)(cursor, pieces, cuts, sites, spare, nv, counts)
-    fronts = np.empty((cursor[1], _COLUMNS), np.int64)
-    fronts[:, :4] = cuts[: cursor[1]][::-1]
+        bisect_pieces.load(control)(progress, pieces, tree, sites, scratch, nv, histogram)
+
+    made = progress[_FRONTS_MADE]
+    fronts = np.empty((made, _COLUMNS), np.int64)
+    fronts[:, :_TREE_COLUMNS] = tree[:made][::-1]
     return sites, fronts
 
 
-_NEXT, _RIMS_USED, _OPEN, _ENTRIES, _WORK, _TOP, _PEAK, _CURSOR = 0, 1, 2, 3, 4, 5, 7, 8
+# The entries of the array in which `find_boundaries` keeps its progress between calls. There are two working stacks,
+# whose tops are at _STACK_TOP and the entry after it.
+_NEXT_FRONT, _LISTED, _PENDING, _FACTOR_ENTRIES, _WORK, _STACK_PEAK, _STACK_TOP = range(7)
+_PROGRESS_ENTRIES = _STACK_TOP + 2
 
 
 @kernel(PURPOSE, WHOLES, WHOLE_ROWS, WHOLE_ROWS, WHOLES, WHOLES, WHOLES)
-def outline(cursor: Any, fronts: Any, neighbours: Any, rims: Any, seen: Any, open_fronts: Any) -> None:
-    """Find the fronts' rims and places, for one slice or until `rims` might overflow."""
-    used, count, states = cursor[_RIMS_USED], cursor[_OPEN], len(seen)
-    limit = min(used + _SLICE_STATES, len(rims) - states)
-    while cursor[_NEXT] < len(fronts) and used < limit:
-        front = cursor[_NEXT]
-        first, end, side = fronts[front, FIRST], fronts[front, END], fronts[front, DEPTH] % 2
-        fronts[front, RIM] = used
+def find_boundaries(
+    progress: np.ndarray,
+    fronts: np.ndarray,
+    neighbours: np.ndarray,
+    boundaries: np.ndarray,
+    listed_for: np.ndarray,
+    pending_fronts: np.ndarray,
+) -> None:
+    """List the boundaries of the next fronts, and give them their offsets. Returns before `boundaries` can overflow.
+
+    `listed_for` has the last front whose boundary took in each state, so that no front lists a state twice.
+    `pending_fronts` is the stack of fronts whose parent is still to come.
+    """
+    listed = progress[_LISTED]
+    pending = progress[_PENDING]
+    states = len(listed_for)
+    limit = min(listed + _STATES_PER_CALL, len(boundaries) - states)
+    while progress[_NEXT_FRONT] < len(fronts) and listed < limit:
+        front = progress[_NEXT_FRONT]
+        first, end = fronts[front, FIRST], fronts[front, END]
+        # Parents and children use opposite stacks, so that a parent is assembled without moving its children.
+        stack = fronts[front, DEPTH] % 2
+
+        # The boundary is every later state that is on a child's boundary, or is a neighbour of a pivot.
+        fronts[front, BOUNDARY_FIRST] = listed
         for _ in range(fronts[front, CHILDREN]):
-            count -= 1
-            child = open_fronts[count]
-            # Parents and children work on opposite stacks, so that nothing has to be moved.
-            cursor[_TOP + 1 - side] = fronts[child, SPACE]
-            for place in range(fronts[child, RIM], fronts[child, RIM_END]):
-                state = rims[at(place)]
-                if state >= end and seen[at(state)] != front:
-                    seen[at(state)], rims[at(used)] = front, state
-                    used += 1
+            pending -= 1
+            child = pending_fronts[pending]
+            progress[_STACK_TOP + 1 - stack] = fronts[child, STACK_OFFSET]  # frees the child's frontal matrix
+            for position in range(fronts[child, BOUNDARY_FIRST], fronts[child, BOUNDARY_END]):
+                state = boundaries[at(position)]
+                if state >= end and listed_for[at(state)] != front:
+                    listed_for[at(state)] = front
+                    boundaries[at(listed)] = state
+                    listed += 1
         for pivot in range(first, end):
-            for way in range(6):
-                state = neighbours[way, at(pivot)]
-                if state >= end and seen[at(state)] != front:
-                    seen[at(state)], rims[at(used)] = front, state
-                    used += 1
-        width = padded(end - first + used - fronts[front, RIM])
-        fronts[front, RIM_END], fronts[front, STORE], fronts[front, SPACE] = used, cursor[_ENTRIES], cursor[_TOP + side]
-        cursor[_ENTRIES] += 2 * (end - first) * width
-        cursor[_WORK] += (end - first + 16) * width * (width - (end - first) * 2 // 3)
-        cursor[_TOP + side] += width * width
-        cursor[_PEAK] = max(cursor[_PEAK], cursor[_TOP + side])
-        open_fronts[count] = front
-        count += 1
-        cursor[_NEXT] += 1
-    cursor[_RIMS_USED], cursor[_OPEN] = used, count
+            for link in range(2 * EVENTS):
+                state = neighbours[link, at(pivot)]
+                if state >= end and listed_for[at(state)] != front:
+                    listed_for[at(state)] = front
+                    boundaries[at(listed)] = state
+                    listed += 1
+        fronts[front, BOUNDARY_END] = listed
+
+        pivots = end - first
+        width = padded_width(pivots + listed - fronts[front, BOUNDARY_FIRST])
+        fronts[front, FACTOR_OFFSET] = progress[_FACTOR_ENTRIES]
+        fronts[front, STACK_OFFSET] = progress[_STACK_TOP + stack]
+        progress[_FACTOR_ENTRIES] += 2 * pivots * width  # a row of U and a column of L for each pivot
+        # Each pivot updates a matrix that is smaller than the last one's. The 2/3 allows for that on average.
+        progress[_WORK] += (pivots + ASSEMBLY_WORK) * width * (width - pivots * 2 // 3)
+        progress[_STACK_TOP + stack] += width * width
+        progress[_STACK_PEAK] = max(progress[_STACK_PEAK], progress[_STACK_TOP + stack])
+
+        pending_fronts[pending] = front
+        pending += 1
+        progress[_NEXT_FRONT] += 1
+    progress[_LISTED] = listed
+    progress[_PENDING] = pending
 
 
 class Plan(NamedTuple):
+    """The symbolic factorisation: all that is known about an elimination before any rate is looked at."""
+
     fronts: np.ndarray
-    rims: np.ndarray
-    entries: int
+    boundaries: np.ndarray
+    """The states on each front's boundary, one front after another."""
+    factor_entries: int
     """Floats in the factors."""
-    space: int
+    stack_entries: int
     """Floats on each of the two working stacks."""
     work: int
     """Multiplications, with the moving of data counted in."""
 
 
-def plan(fronts: np.ndarray, neighbours: np.ndarray, control: Control) -> Plan:
+def plan_elimination(fronts: np.ndarray, neighbours: np.ndarray, control: Control) -> Plan:
     """Complete the table of fronts. `neighbours` has the states that each one leads to or is reached from."""
     states = neighbours.shape[1]
-    cursor, rims = np.zeros(_CURSOR, np.int64), np.empty(8 * states, np.int64)
-    seen, open_fronts = np.full(states, -1), np.empty(len(fronts), np.int64)
-    while cursor[_NEXT] < len(fronts):
+    progress = np.zeros(_PROGRESS_ENTRIES, np.int64)
+    boundaries = np.empty(8 * states, np.int64)  # a first guess, which is doubled when it runs short
+    listed_for = np.full(states, -1)
+    pending_fronts = np.empty(len(fronts), np.int64)
+    while progress[_NEXT_FRONT] < len(fronts):
         control.check()
-        if cursor[_RIMS_USED] >= len(rims) - states:
-            rims = np.concatenate([rims, np.empty_like(rims)])
-        outline.load(control)(cursor, fronts, neighbours, rims, seen, open_fronts)
-    return Plan(fronts, rims, *cursor[[_ENTRIES, _PEAK, _WORK]].tolist())
+        if progress[_LISTED] >= len(boundaries) - states:
+            boundaries = np.concatenate([boundaries, np.empty_like(boundaries)])
+        find_boundaries.load(control)(progress, fronts, neighbours, boundaries, listed_for, pending_fronts)
+    return Plan(
+        fronts=fronts,
+        boundaries=boundaries,
+        factor_entries=int(progress[_FACTOR_ENTRIES]),
+        stack_entries=int(progress[_STACK_PEAK]),
+        work=int(progress[_WORK]),
+    )

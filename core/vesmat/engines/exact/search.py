@@ -20,37 +20,59 @@ from vesmat.model import coordinates
 from vesmat.model.laws import Laws
 
 TOLERANCE = 1e-6
+"""The relative error that truncation may leave in any mean."""
+# Rounding leaves about this relative error, however wide the region is.
+_ROUNDING_ERROR = 1e-12
 
-# A state is inside if its importance is above the tolerance shared among about this many states on the edge.
+# The tolerance is shared among about this many states on the edge. A state more important than its share is inside.
 _EDGE_STATES = 100
-# Each copy is a third of the one before: ninefold fewer states, and still alike enough to predict it.
-_FACTOR = 3
-# The importance of the most important states, from which that of the others falls off exponentially with size.
+# Each copy is a third as large as the one before. It has a ninth of the states, but is alike enough to predict it.
+_SCALE_FACTOR = 3
+# The most important states have about this importance at any size. That of the others falls exponentially with size.
 _PEAK_IMPORTANCE = 0.1
-# A small copy is solved this much further out than is needed, as its own edge would distort what it shows.
+# A copy is solved to a threshold this much lower than is read from it, because its own edge distorts what lies near.
 _COPY_MARGIN = 10
-# Up to this influx (in units of km) a Poisson tail gives a good region with no smaller copy.
+# Up to this influx (in units of km), the tails of a Poisson distribution give a good region with no smaller copy.
 _SMALL_INFLUX = 8.0
-# Beyond 3^14 times that influx, no budget would do.
-_MOST_LEVELS = 14
-# A region's states grow at least with its length, and at most with length times √width (3^1.5, and a margin).
+# No budget would do for an influx of more than 3^14 times that.
+_MOST_COPIES = 14
+# From one copy to the next, the number of states grows by a factor between these. A region grows at least with its
+# length (3, less a margin), and at most with its length times the square root of its width (3^1.5, and a margin).
 _LEAST_GROWTH, _MOST_GROWTH = 2.0, 5.5
-# Nested dissection's work goes as states^1.5 on a square and as states on a strip. A low guess refuses nothing wrongly.
+# Nested dissection's work goes as states^1.5 on a square, and as states on a strip. The exponent used for forecasts is
+# on the low side, so that a model that can be afforded is not refused.
 _WORK_EXPONENT = 1.2
-# Leaves room below the largest float for products with counts of sites.
+# A longer life is refused. This leaves room below the largest float for products with counts of sites.
 _LONGEST_LIFE = 1e280
-# Each widening reaches this much further than the last, so a few do unless something is wrong.
-_BOLDNESS, _ATTEMPTS = 1.5, 30
-# Even an anchor that is hardly reached counts this many thresholds, so that its lifetime is roughly right.
-_ANCHOR_RELEVANCE = 1e4
+# e^690 is about 1e300, just within the range of a float.
+_LARGEST_EXPONENT = 690
+# Each widening reaches this many times as far as the one before, so a few are enough unless something is wrong.
+_WIDENING_GROWTH = 1.5
+_MOST_WIDENINGS = 30
+# A regeneration state's relevance is at least this many thresholds. Its lifetime is then roughly right, even if it is
+# hardly ever reached.
+_LEAST_RELEVANCE = 1e4
 
-# Bytes beside the factors: a state's rates, neighbours and solutions; each anchor's columns; a cell of the index.
-_BYTES_PER_STATE, _BYTES_PER_ANCHOR, _BYTES_PER_CELL = 250, 40, 9
-# The least that a state costs with its share of the factors, by which a region is refused before it is planned.
-_LEAST_WORK_PER_STATE, _LEAST_BYTES_PER_STATE = 1500, 1200
+# Homotypic influx falls as the compartment matures, so A peaks at about this share of what a constant influx gives.
+# Mature sites add the rest, as far as they attract vesicles.
+_HOMOTYPIC_PEAK = 0.7
+_MATURE_SITES_SHARE = 0.3
+# The first region allows for a mean B of at most this many vesicles. With a small influx, a life ends long before B
+# gets further. If it does not, widening makes up the shortfall.
+_MOST_MATURE_VESICLES = 200.0
+
+# The memory needed beside the factors, in bytes.
+_BYTES_PER_STATE = 250  # its rates, its neighbours and the solutions
+_BYTES_PER_STATE_AND_CYCLE = 40  # the further solutions for each regeneration state
+_BYTES_PER_CELL = 9  # the index and a mask, over the rectangle around the region
+# A state costs at least this much, with its share of the factors. So a region can be refused before it is planned.
+_LEAST_WORK_PER_STATE = 1500
+_LEAST_BYTES_PER_STATE = 1200
 
 
 class Budget(NamedTuple):
+    """The most that a solution may cost."""
+
     work: float
     """Multiplications in one elimination."""
     memory: float
@@ -61,110 +83,136 @@ def _refusal(why: str) -> OutOfRange:
     return OutOfRange(f"the exact solver cannot answer this model: {why}. Use method ssa, or auto.")
 
 
-def _afford(work: float, memory: float, budget: Budget) -> None:
-    if not memory <= budget.memory:
+def _require_affordable(work: float, memory: float, budget: Budget) -> None:
+    if not memory <= budget.memory:  # written so that NaN is refused too
         raise _refusal(f"it would need more than its memory limit of {budget.memory / 1e9:g} GB")
     if work > budget.work:
         raise _refusal(f"it would need more than its limit of {budget.work:.0e} multiplications")
 
 
-def _afford_states(states: float, cells: float, budget: Budget) -> None:
-    """Refuse by the least that so many states, within a rectangle of so many cells, can cost."""
-    _afford(_LEAST_WORK_PER_STATE * states, _LEAST_BYTES_PER_STATE * states + (_BYTES_PER_CELL + 1) * cells, budget)
+def _require_affordable_states(states: float, cells: float, budget: Budget) -> None:
+    """Refuse if even the least cost of so many states, within a rectangle of so many cells, is beyond the budget."""
+    memory = _LEAST_BYTES_PER_STATE * states + (_BYTES_PER_CELL + 1) * cells
+    _require_affordable(_LEAST_WORK_PER_STATE * states, memory, budget)
 
 
-def _exp_within_floats(x: float) -> float:
-    return math.exp(min(x, 690))
+def _finite_exp(x: float) -> float:
+    return math.exp(min(x, _LARGEST_EXPONENT))
 
 
 def _fewest_states(a: float, b: float, nv: float) -> float:
-    """A strip as wide as A's noise, up to the steady B or as far as B can grow in the longest lives."""
+    """A lower bound on the states needed for a steady state (a, b).
+
+    They form a strip as wide as A's noise, which reaches the steady B or as far as B can grow in the longest lives.
+    """
     five_deviations_each_way = 10 * math.sqrt(nv * a) + 4
-    sites_in_ten_lives = 10 * nv * _exp_within_floats(a / nv)
+    sites_in_ten_lives = 10 * nv * _finite_exp(a / nv)
     return five_deviations_each_way * min(b, sites_in_ten_lives)
 
 
-def _safety(laws: Laws) -> float:
-    """A path that strays is larger than most, and with β near 1 it is slow to come back.
+def _safety_factor(laws: Laws) -> float:
+    """The factor by which the true error may exceed the summed importance of the edge.
 
-    Against far wider regions, over random models, the true error reached 3 times the sum over the edge (14 at β = 0.9).
+    A compartment that leaves the region is larger than most, and with β near 1 it is slow to come back. Measured over
+    random models against far wider regions, the factor reached 3, and 14 at β = 0.9.
     """
     return 10 / (1 - laws.beta)
 
 
 def truncation_error(passage: Passage, laws: Laws) -> float:
-    """An estimate, on the safe side, of the relative error of any mean. Rounding is a floor under it."""
-    return max(_safety(laws) * float(passage.edge.sum()), 1e-12)
+    """An estimate, on the safe side, of the relative error of any mean."""
+    return max(_safety_factor(laws) * float(passage.edge_importance.sum()), _ROUNDING_ERROR)
 
 
-def _memory(chain: Chain, nv: float) -> float:
-    factors = 8.0 * (chain.plan.entries + 2 * chain.plan.space)
-    return factors + (_BYTES_PER_STATE + _BYTES_PER_ANCHOR * nv) * chain.states + _BYTES_PER_CELL * chain.index.size
+def _memory_needed(chain: Chain, nv: float) -> float:
+    for_elimination = 8.0 * (chain.plan.factor_entries + 2 * chain.plan.stack_entries)
+    for_states = (_BYTES_PER_STATE + _BYTES_PER_STATE_AND_CYCLE * nv) * chain.states
+    return for_elimination + for_states + _BYTES_PER_CELL * chain.index.size
 
 
-def _poisson_reach(mean: float, tail: float) -> float:
-    """The count that a Poisson variable passes with a chance of about e^−tail."""
+def _poisson_quantile(mean: float, tail: float) -> float:
+    """The count that a Poisson variable exceeds with a probability of about e^−tail: Gaussian, plus a term for skew."""
     return 1 + mean + math.sqrt(2 * tail * mean) + tail / 4
 
 
 def _fusions_until_empty(a: float, nv: int) -> float:
-    """A steady influx leaves no site immature about once in e^(A·H/nv) fusions, where H ≤ 1 + ln nv."""
-    return _exp_within_floats(a * (1 + math.log(nv)) / nv)
+    """A bound on the mean number of fusions until no site is immature, from a steady state with `a` immature sites.
+
+    That number is about e^(a·H/nv), where H is the harmonic number of nv, which is at most 1 + ln nv.
+    """
+    return _finite_exp(a * (1 + math.log(nv)) / nv)
 
 
-class _Level:
-    """The model with its sizes scaled by `scale`, to be solved so that states of importance `threshold` are inside."""
+class _ScaledCopy:
+    """The model with its sizes times `scale`. Its region must hold every state more important than `threshold`."""
 
     def __init__(self, laws: Laws, steady: list[tuple[float, float]], scale: float, threshold: float) -> None:
         self.laws = laws._replace(j=laws.j * scale ** (1 - laws.beta))
         self.steady = [(a * scale, b * scale) for a, b in steady]
-        self.nv, self.threshold = int(laws.nv), threshold
+        self.nv = int(laws.nv)
+        self.threshold = threshold
 
     def influx(self) -> float:
-        return max((self.laws.j * max(1, (a + b) / self.nv) ** self.laws.beta for a, b in self.steady), default=0.0)
+        """The greatest influx at any steady state, before the fusion law weighs it."""
+        sizes = [max(1, (a + b) / self.nv) for a, b in self.steady]
+        return max((self.laws.j * size**self.laws.beta for size in sizes), default=0.0)
 
-    def threshold_when_smaller(self) -> float:
-        return _PEAK_IMPORTANCE * (self.threshold / _PEAK_IMPORTANCE) ** (1 / _FACTOR)
+    def threshold_in_smaller_copy(self) -> float:
+        """The importance that a state at this copy's threshold has in the next smaller copy."""
+        return _PEAK_IMPORTANCE * (self.threshold / _PEAK_IMPORTANCE) ** (1 / _SCALE_FACTOR)
 
     def first_outline(self) -> np.ndarray:
-        """A rectangle that holds the Poisson tails of A and B, counted in vesicles."""
-        # Homotypic influx falls as the compartment matures, so A peaks at about 0.7 of what a constant one gives.
-        immature = self.influx() * (0.7 + 0.3 * self.laws.mature_weight)
-        # So small a load ends long before B is steady, if that is beyond 200. Widening mends any shortfall.
-        mature = min(max((b / self.nv for _, b in self.steady), default=0.0) + immature, 200.0)
+        """A rectangle that holds the Poisson tails of A and B, whose means are counted here in vesicles."""
+        immature = self.influx() * (_HOMOTYPIC_PEAK + _MATURE_SITES_SHARE * self.laws.mature_weight)
+        steady_mature = max((b / self.nv for _, b in self.steady), default=0.0)
+        mature = min(steady_mature + immature, _MOST_MATURE_VESICLES)
         # Sites come nv at a time but leave singly, so their variance is about (nv+1)/2 times their number.
         tail = -math.log(self.threshold) * ((self.nv + 1) / 2 / self.nv)
-        return region.rectangle(*(self.nv * _poisson_reach(mean, tail) for mean in (immature, mature)))
+        greatest_a = self.nv * _poisson_quantile(immature, tail)
+        greatest_b = self.nv * _poisson_quantile(mature, tail)
+        return region.rectangle(greatest_a, greatest_b)
 
-    def solve(self, chain: Chain, control: Control) -> Passage:
-        start, anchors, outside_life = int(chain.index[self.nv, 0]), set(), 0.0
+    def _solve_chain(self, chain: Chain, control: Control) -> Passage:
+        """Solve with nv regeneration states at each steady state in the region, or else with the start as the one."""
+        index = chain.index
+        start = int(index[self.nv, 0])
+        at_steady_states: set[int] = set()
+        outside_life = 0.0
         for a, b in self.steady:
-            row, column = max(1, round(a)), round(b)
-            inside = row < chain.index.shape[0] and column < chain.index.shape[1] and chain.index[row, column] >= 0
-            if inside:
-                anchors |= set(chain.index[row, max(0, column - self.nv + 1) :][: self.nv].tolist())
+            row = max(1, round(a))
+            column = round(b)
+            is_inside = row < index.shape[0] and column < index.shape[1] and index[row, column] >= 0
+            if is_inside:
+                first_column = max(0, column - self.nv + 1)
+                at_steady_states.update(index[row, first_column : first_column + self.nv].tolist())
             else:
                 outside_life = max(outside_life, _fusions_until_empty(a, self.nv))
-        states = np.array(sorted(state for state in anchors if state >= 0) or [start])
-        return solve_passage(chain, start, states, outside_life, min(1.0, _ANCHOR_RELEVANCE * self.threshold), control)
+        regeneration_states = sorted(state for state in at_steady_states if state >= 0) or [start]
+        least_relevance = min(1.0, _LEAST_RELEVANCE * self.threshold)
+        return solve_passage(chain, start, np.array(regeneration_states), outside_life, least_relevance, control)
 
-    def settle(self, outline: np.ndarray, growth: float, budget: Budget, control: Control) -> Passage:
-        """Solve, widening the region until the error is small enough.
+    def solve(self, outline: np.ndarray, growth: float, budget: Budget, control: Control) -> Passage:
+        """Solve on `outline`, and widen it until the error is small enough.
 
         The model itself is expected to need `growth` times as many states, and is refused now if that is too many.
         """
         tolerance = _EDGE_STATES * self.threshold
-        for attempt in range(_ATTEMPTS):
-            _afford_states(region.count_states(outline) * growth, outline.shape[1] * float(outline[1].max()), budget)
+        for widenings in range(_MOST_WIDENINGS):
+            cells = outline.shape[1] * float(outline[region.GREATEST_B].max())
+            _require_affordable_states(region.count_states(outline) * growth, cells, budget)
             chain = build_chain(region.states_inside(outline), self.laws, control)
-            _afford(chain.plan.work * growth**_WORK_EXPONENT, _memory(chain, self.nv) * growth, budget)
-            passage = self.solve(chain, control)
-            if not (passage.tau < _LONGEST_LIFE and math.isfinite(passage.edge.sum())):
+            expected_work = chain.plan.work * growth**_WORK_EXPONENT
+            _require_affordable(expected_work, _memory_needed(chain, self.nv) * growth, budget)
+
+            passage = self._solve_chain(chain, control)
+            error = passage.edge_importance.sum()
+            if not (passage.tau < _LONGEST_LIFE and math.isfinite(error)):
                 raise _refusal(f"km·τ is beyond its range of {_LONGEST_LIFE:g}")
-            if passage.edge.sum() <= tolerance:
+            if error <= tolerance:
                 return passage
-            threshold = min(self.threshold, tolerance / 2 / np.count_nonzero(passage.edge))
-            outline = region.widened(passage, threshold, self.nv, _BOLDNESS**attempt)
+            # Aim at half the tolerance, shared among the states that are on the edge now.
+            threshold = min(self.threshold, tolerance / 2 / np.count_nonzero(passage.edge_importance))
+            outline = region.widened(passage, threshold, self.nv, _WIDENING_GROWTH**widenings)
         raise _refusal("its truncation error would not fall")
 
 
@@ -172,18 +220,23 @@ def find_passage(laws: Laws, budget: Budget, control: Control, tolerance: float 
     """The solution on a region that leaves a relative error below `tolerance`. Raises OutOfRange beyond `budget`."""
     steady = coordinates.steady_sites(laws)
     if steady:
-        _afford_states(min(_fewest_states(a, b, laws.nv) for a, b in steady), 0, budget)
-    levels = [_Level(laws, steady, 1.0, tolerance / _safety(laws) / _EDGE_STATES)]
-    while levels[-1].influx() > _SMALL_INFLUX:
-        if len(levels) > _MOST_LEVELS:
-            _afford(math.inf, math.inf, budget)
-        levels.append(
-            _Level(laws, steady, float(_FACTOR) ** -len(levels), levels[-1].threshold_when_smaller() / _COPY_MARGIN)
-        )
-    outline, step = levels[-1].first_outline(), _LEAST_GROWTH
-    for depth in range(len(levels) - 1, 0, -1):
-        passage = levels[depth].settle(outline, step**depth, budget, control)
-        outline = region.enlarged(passage, levels[depth - 1].threshold_when_smaller(), _FACTOR, int(laws.nv))
-        # Regions grow faster from each level to the next, so the last step is a low guess for those to come.
-        step = min(max(region.count_states(outline) / passage.chain.states, _LEAST_GROWTH), _MOST_GROWTH)
-    return levels[0].settle(outline, 1.0, budget, control)
+        _require_affordable_states(min(_fewest_states(a, b, laws.nv) for a, b in steady), 0, budget)
+
+    full_size = _ScaledCopy(laws, steady, 1.0, tolerance / _safety_factor(laws) / _EDGE_STATES)
+    copies = [full_size]
+    while copies[-1].influx() > _SMALL_INFLUX:
+        if len(copies) > _MOST_COPIES:
+            _require_affordable(math.inf, math.inf, budget)
+        scale = float(_SCALE_FACTOR) ** -len(copies)
+        threshold = copies[-1].threshold_in_smaller_copy() / _COPY_MARGIN
+        copies.append(_ScaledCopy(laws, steady, scale, threshold))
+
+    outline = copies[-1].first_outline()
+    growth_per_copy = _LEAST_GROWTH
+    for depth in range(len(copies) - 1, 0, -1):
+        passage = copies[depth].solve(outline, growth_per_copy**depth, budget, control)
+        outline = region.enlarged(passage, copies[depth - 1].threshold_in_smaller_copy(), _SCALE_FACTOR, int(laws.nv))
+        # Regions grow faster from each copy to the next, so the latest growth is a low guess for what is to come.
+        latest_growth = region.count_states(outline) / passage.chain.states
+        growth_per_copy = min(max(latest_growth, _LEAST_GROWTH), _MOST_GROWTH)
+    return full_size.solve(outline, 1.0, budget, control)
