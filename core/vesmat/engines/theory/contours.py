@@ -13,5 +13,10 @@ def level_curve(x: np.ndarray, y: np.ndarray, values: np.ndarray, level: float) 
     points = None
     if min(values.shape) > 1:
         generator = contour_generator(x, y, np.ma.masked_invalid(values.T), line_type="ChunkCombinedNan")
-        points = generator.lines(level)[0][0]
-    return (np.zeros(0), np.zeros(0)) if points is None else (points[:, 0], points[:, 1])
+        # This line type gives one list, with the points of each chunk of the grid. The whole grid is one chunk.
+        points_by_chunk = generator.lines(level)[0]
+        points = points_by_chunk[0]
+    if points is None:
+        return np.zeros(0), np.zeros(0)
+    curve_x, curve_y = points.T
+    return curve_x, curve_y

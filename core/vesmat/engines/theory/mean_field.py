@@ -1,26 +1,58 @@
 """The deterministic limit: dA/dt = nv·fusion − maturation and dB/dt = maturation − nv·budding, for every rate law."""
 
 import cmath
+import itertools
 import math
 import threading
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from vesmat.model import Model, coordinates, laws_of
 from vesmat.model.laws import Laws, rates
 
-_MOST_STEPS = 20_000
+if TYPE_CHECKING:
+    from scipy.integrate import DenseOutput
+
+# A discriminant within this share of the squared trace is taken as zero, since rounding could have set its sign.
 _ROUNDING = 1e-12
-_lsoda = threading.Lock()  # older SciPy keeps its state in globals
+# The relative size of a complex step. The derivative's error goes as its square, which is lost in rounding.
+_COMPLEX_STEP = 1e-20
+# Steady states are reported between these numbers of sites, where the products in the rate laws fit in a float.
+_FEWEST_SITES, _MOST_SITES = 1e-60, 1e60
+# The search for them clips ln(size) to within this of zero, which is just beyond that range.
+_LOG_SIZE_LIMIT = 150
+# The onset of oscillation is sought between these ratios. Beyond them, rounding swamps the discriminant.
+_LEAST_RATIO, _GREATEST_RATIO = 1e-12, 1e12
+
+# A path has settled after this many damping times, when a disturbance has fallen to a thousandth.
+_DAMPING_TIMES = 7
+# If it oscillates, this many periods are enough to show that.
+_PERIODS = 8
+# The limits on how long a path is followed, in units of 1/km. The upper one applies where nothing is damped.
+_SHORTEST_PATH, _LONGEST_PATH = 10, 1e12
+
+# An integration ends after this many steps, so that a hard case cannot hang.
+_MOST_STEPS = 20_000
+# It also ends when B passes this, which happens only in a compartment that grows without bound.
+_RUNAWAY_B = 1e50
+# The integrator's trial values are clipped to these, a little further out, so that the rates stay finite.
+_GREATEST_B = 1e52
+_LEAST_LOG_A, _GREATEST_LOG_A = -300.0, 120.0
+# A path that is to start at A = 0 starts here instead, because it is followed in ln A.
+_LEAST_START_A = 1e-9
+# Older versions of SciPy keep LSODA's state in global variables, so only one thread may use it at a time.
+_lsoda_lock = threading.Lock()
 
 
 def _drift(a: Any, b: Any, laws: Laws, partly_filled: Any) -> tuple[Any, Any, Any]:
+    """`drift` on a given side of B = nv. The arguments may be floats, complex numbers or arrays."""
     fusion, maturation, budding = rates(a, b, laws)
-    taken = laws.nv + (b - laws.nv) * partly_filled
-    return laws.nv * fusion - maturation, maturation - taken * budding, budding
+    # This is B for a partly filled vesicle and nv for a full one, in a form that serves all those types.
+    sites_per_vesicle = laws.nv + (b - laws.nv) * partly_filled
+    return laws.nv * fusion - maturation, maturation - sites_per_vesicle * budding, budding
 
 
 def _is_partly_filled(b: Any, laws: Laws) -> Any:
@@ -33,19 +65,29 @@ def drift(a: Any, b: Any, laws: Laws) -> tuple[Any, Any, Any]:
     return _drift(a, b, laws, _is_partly_filled(b, laws))
 
 
-def _spectrum(a: Any, b: Any, laws: Laws, partly_filled: bool) -> tuple[Any, Any, Any]:
-    """The Jacobian's trace, determinant and discriminant. A complex step differentiates without rounding error."""
-    step = 1e-20
-    (aa, ba, _), (ab, bb, _) = (
-        [value.imag / step / along for value in _drift(a * (1 + 1j * da), b * (1 + 1j * db), laws, partly_filled)]
-        for da, db, along in ((step, 0, a), (0, step, b))
-    )
-    return aa + bb, aa * bb - ab * ba, (aa - bb) ** 2 + 4 * ab * ba
+def _jacobian_invariants(a: Any, b: Any, laws: Laws, partly_filled: bool) -> tuple[Any, Any, Any]:
+    """The trace, determinant and discriminant of the drift's Jacobian.
+
+    Complex-step differentiation, f′(x) = Im f(x + ih)/h, loses no digits to a subtraction.
+    """
+    shift = 1 + 1j * _COMPLEX_STEP
+    no_shift = 1 + 0j
+    with_a_shifted = _drift(a * shift, b * no_shift, laws, partly_filled)
+    with_b_shifted = _drift(a * no_shift, b * shift, laws, partly_filled)
+    da_by_a, db_by_a, _ = (value.imag / _COMPLEX_STEP / a for value in with_a_shifted)
+    da_by_b, db_by_b, _ = (value.imag / _COMPLEX_STEP / b for value in with_b_shifted)
+    trace = da_by_a + db_by_b
+    determinant = da_by_a * db_by_b - da_by_b * db_by_a
+    discriminant = (da_by_a - db_by_b) ** 2 + 4 * da_by_b * db_by_a
+    return trace, determinant, discriminant
 
 
 @dataclass(frozen=True)
 class SteadyState:
-    """`kind` is "overdamped", "underdamped" or "unstable". `period` is inf if the state does not oscillate."""
+    """A fixed point of the mean field, with its linear stability.
+
+    `kind` is "overdamped", "underdamped" or "unstable". `period` is inf if the state does not oscillate.
+    """
 
     a: float
     b: float
@@ -59,26 +101,55 @@ class SteadyState:
     """The rate at which the slowest disturbance dies away; negative if it grows."""
 
 
-def _steady_state(ratio: float, partly_filled: bool, model: Model) -> SteadyState | None:
-    laws = laws_of(model)
-    a, b = (float(sites) for sites in _balanced_sites(ratio, laws))
-    if not (1e-60 < a + b < 1e60) or _is_partly_filled(b, laws) != partly_filled:
-        return None
-    trace, determinant, discriminant = _spectrum(a, b, laws, partly_filled)
-    spirals = discriminant < -_ROUNDING * trace**2
-    root = cmath.sqrt(discriminant if spirals else max(discriminant, 0))
-    fast = (trace + math.copysign(1, trace) * root) / 2
-    pair = (fast, fast.conjugate() if spirals else complex(determinant / fast.real))
-    low, high = sorted((value * model.km for value in pair), key=lambda value: (value.real, value.imag))
-    kind = "unstable" if high.real > 0 else "underdamped" if spirals else "overdamped"
-    period = 2 * math.pi / high.imag if spirals else math.inf
-    return SteadyState(a, b, (a + b) / model.nv, ratio, ratio / (1 + ratio), (high, low), kind, period, -high.real)
-
-
-def _balanced_sites(ratio: Any, laws: Laws) -> tuple[Any, Any]:
-    """A and B where A stands still at a given ratio."""
-    sites = laws.nv * np.exp(np.clip(coordinates.log_size_at(ratio, laws), -150, 150))
+def _on_a_nullcline(ratio: Any, laws: Laws) -> tuple[Any, Any]:
+    """The A and B, with B/A = `ratio`, at which dA/dt = 0."""
+    log_size = np.clip(coordinates.log_size_at(ratio, laws), -_LOG_SIZE_LIMIT, _LOG_SIZE_LIMIT)
+    sites = laws.nv * np.exp(log_size)
     return sites / (1 + ratio), sites * (ratio / (1 + ratio))
+
+
+def _steady_state(ratio: float, model: Model, partly_filled: bool) -> SteadyState | None:
+    """The steady state at `ratio`, or None if it is out of range or its vesicles are not filled as was assumed."""
+    laws = laws_of(model)
+    a, b = (float(sites) for sites in _on_a_nullcline(ratio, laws))
+    if not (_FEWEST_SITES < a + b < _MOST_SITES) or _is_partly_filled(b, laws) != partly_filled:
+        return None
+
+    trace, determinant, discriminant = _jacobian_invariants(a, b, laws, partly_filled)
+    oscillates = discriminant < -_ROUNDING * trace**2
+    root = cmath.sqrt(discriminant if oscillates else max(discriminant, 0))
+    # The stable form of the quadratic formula finds the root of larger magnitude, and the other from their product.
+    larger = (trace + math.copysign(1, trace) * root) / 2
+    other = larger.conjugate() if oscillates else complex(determinant / larger.real)
+    trailing, leading = sorted((larger * model.km, other * model.km), key=lambda value: (value.real, value.imag))
+    if leading.real > 0:
+        kind = "unstable"
+    elif oscillates:
+        kind = "underdamped"
+    else:
+        kind = "overdamped"
+    return SteadyState(
+        a=a,
+        b=b,
+        size=(a + b) / model.nv,
+        ratio=ratio,
+        phi=ratio / (1 + ratio),
+        eigenvalues=(leading, trailing),
+        kind=kind,
+        period=2 * math.pi / leading.imag if oscillates else math.inf,
+        damping_rate=-leading.real,
+    )
+
+
+def _partly_filled_ratios(laws: Laws) -> list[float]:
+    """The ratios that would be steady if every vesicle took all B mature sites."""
+
+    def drift_of_b(ratio: Any) -> Any:
+        a, b = _on_a_nullcline(ratio, laws)
+        _, db, _ = _drift(a, b, laws, partly_filled=True)
+        return db
+
+    return coordinates.ratio_roots(drift_of_b)
 
 
 def steady_states(model: Model) -> list[SteadyState]:
@@ -86,12 +157,16 @@ def steady_states(model: Model) -> list[SteadyState]:
     laws = laws_of(model)
     if not (laws.j and laws.k):
         return []
-    found = [_steady_state(ratio, False, model) for ratio in coordinates.steady_ratios(laws)]
+    found = [_steady_state(ratio, model, partly_filled=False) for ratio in coordinates.steady_ratios(laws)]
     if model.nv > 1:
-        partial = coordinates.ratio_roots(lambda ratio: _drift(*_balanced_sites(ratio, laws), laws, True)[1])
-        found += [_steady_state(ratio, True, model) for ratio in partial]
+        found += [_steady_state(ratio, model, partly_filled=True) for ratio in _partly_filled_ratios(laws)]
     states = sorted((state for state in found if state), key=lambda state: state.ratio)
-    return [s for i, s in enumerate(states) if not (i and math.isclose(s.ratio, states[i - 1].ratio, rel_tol=1e-9))]
+    # Both searches may find a state that lies at B = nv.
+    distinct = states[:1]
+    for previous, state in itertools.pairwise(states):
+        if not math.isclose(state.ratio, previous.ratio, rel_tol=1e-9):
+            distinct.append(state)
+    return distinct
 
 
 @dataclass(frozen=True)
@@ -107,19 +182,21 @@ class Onset:
 
 def oscillation_onset(model: Model, alpha: float) -> Onset | None:
     """The onset for this model's laws at a given α, with full vesicles; None if they never oscillate."""
-    unit = laws_of(model)._replace(k=1.0, alpha=alpha)
+    laws = laws_of(model)._replace(k=1.0, alpha=alpha)
 
-    def margin(ratio: Any) -> Any:
-        j, k = coordinates.rates_for(1.0, ratio, unit)
-        sites = unit.nv / (1 + ratio)
-        trace, _, discriminant = _spectrum(sites, sites * ratio, unit._replace(j=j, k=k), False)
-        return np.where((ratio > 1e-12) & (ratio < 1e12), discriminant / trace**2 + _ROUNDING, 1.0)
+    def relative_discriminant(ratio: Any) -> Any:
+        """This is negative where the steady state at `ratio` oscillates. It does not depend on the size."""
+        j, k = coordinates.rates_for(1.0, ratio, laws)
+        a = laws.nv / (1 + ratio)
+        trace, _, discriminant = _jacobian_invariants(a, a * ratio, laws._replace(j=j, k=k), partly_filled=False)
+        in_range = (ratio > _LEAST_RATIO) & (ratio < _GREATEST_RATIO)
+        return np.where(in_range, discriminant / trace**2 + _ROUNDING, 1.0)
 
-    ratios = coordinates.ratio_roots(margin)
+    ratios = coordinates.ratio_roots(relative_discriminant)
     if not ratios:
         return None
-    k = coordinates.rates_for(1.0, ratios[0], unit)[1]
-    return Onset(alpha, 1 / (model.nv * k), model.k / k, ratios[0])
+    _, k_over_km = coordinates.rates_for(1.0, ratios[0], laws)
+    return Onset(alpha=alpha, scaled_km=1 / (model.nv * k_over_km), km=model.k / k_over_km, ratio=ratios[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,43 +211,64 @@ class Trajectory:
 
 
 def settling_time(model: Model, states: list[SteadyState]) -> float:
-    """A time in which the mean field shows all that it does."""
-    times = [7 / abs(state.damping_rate) if state.damping_rate else math.inf for state in states]
-    times = [min(time, 8 * state.period) for time, state in zip(times, states, strict=True)]
-    return min(max([*times, 10 / model.km]), 1e12 / model.km)
+    """A time long enough for the mean-field path to settle, or to show that it oscillates."""
+    longest = _SHORTEST_PATH / model.km
+    for state in states:
+        time_to_damp = _DAMPING_TIMES / abs(state.damping_rate) if state.damping_rate else math.inf
+        longest = max(longest, min(time_to_damp, _PERIODS * state.period))
+    return min(longest, _LONGEST_PATH / model.km)
 
 
-def trajectory(model: Model, until: float, start: tuple[float, float] | None = None, points: int = 600) -> Trajectory:
-    """The path from `start` (one vesicle by default).
+def _integrate(laws: Laws, a: float, b: float, until: float) -> tuple[list[float], list["DenseOutput"]]:
+    """Integrate ln A, B and the count of vesicles. Returns the times of the steps, and an interpolant for each step.
 
-    It ends early if it grows beyond all sense or cannot be followed.
+    A can fall to e^−1000 and recover, which only its logarithm can follow. LSODA is tried first because it is fast,
+    and Radau takes over if it fails.
     """
-    from scipy.integrate import LSODA, OdeSolution, Radau
+    from scipy.integrate import LSODA, Radau
 
-    laws = laws_of(model)
-    a, b = start or (model.nv, 0)
+    def derivatives(_time: float, values: np.ndarray) -> tuple[float, float, float]:
+        log_immature, mature, _ = values.tolist()
+        immature = math.exp(min(max(log_immature, _LEAST_LOG_A), _GREATEST_LOG_A))
+        da, db, budding = drift(immature, min(max(mature, 0.0), _GREATEST_B), laws)
+        return da / immature, db, budding
 
-    # A comes within e^-1000 of zero and recovers, which only its logarithm can follow.
-    def change(_: float, y: np.ndarray) -> tuple[float, float, float]:
-        a = math.exp(min(max(y[0], -300.0), 120.0))
-        da, db, budding = drift(a, min(max(float(y[1]), 0.0), 1e52), laws)
-        return da / a, db, budding
-
-    with _lsoda, warnings.catch_warnings(action="ignore"):
+    with _lsoda_lock, warnings.catch_warnings(action="ignore"):
         for method in (LSODA, Radau):
-            solver = method(change, 0.0, [math.log(max(a, 1e-9)), b, 0.0], until * model.km, rtol=1e-8, atol=1e-10)
-            times, pieces = [0.0], []
-            while solver.status == "running" and len(times) < _MOST_STEPS and max(solver.y[1], 0) < 1e50:
+            initial = [math.log(max(a, _LEAST_START_A)), b, 0.0]
+            solver = method(derivatives, 0.0, initial, until, rtol=1e-8, atol=1e-10)
+            times = [0.0]
+            interpolants = []
+            mature = b
+            while solver.status == "running" and len(times) < _MOST_STEPS and mature < _RUNAWAY_B:
                 solver.step()
                 if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t <= times[-1]:
                     break
                 times.append(solver.t)
-                pieces.append(solver.dense_output())
+                interpolants.append(solver.dense_output())
+                _, mature, _ = solver.y.tolist()
             if solver.status != "failed":
                 break
+    return times, interpolants
+
+
+def trajectory(model: Model, until: float, start: tuple[float, float] | None = None, points: int = 600) -> Trajectory:
+    """The path from the (A, B) in `start`, which is one vesicle by default, up to the time `until`.
+
+    It ends early if the compartment grows without bound, or the integration fails.
+    """
+    from scipy.integrate import OdeSolution
+
+    a, b = start or (model.nv, 0)
+    step_times, interpolants = _integrate(laws_of(model), a, b, until * model.km)
     # Half the points are spaced as the solver's steps were, so that fast stretches are drawn smoothly.
-    stepped = np.interp(np.linspace(0, len(times) - 1, points // 2), np.arange(len(times)), times)
-    t = np.union1d(stepped, np.linspace(0, times[-1], points // 2))
-    log_a, mature, vesicles = OdeSolution(times, pieces)(t) if pieces else np.array([[math.log(a)], [b], [0.0]])
+    steps = len(step_times)
+    spaced_as_steps = np.interp(np.linspace(0, steps - 1, points // 2), np.arange(steps), step_times)
+    t = np.union1d(spaced_as_steps, np.linspace(0, step_times[-1], points // 2))
+    if interpolants:
+        log_immature, mature, vesicles = OdeSolution(step_times, interpolants)(t)
+    else:
+        log_immature, mature, vesicles = np.array([[math.log(a)], [b], [0.0]])
+    immature = np.exp(np.minimum(log_immature, _GREATEST_LOG_A))
     mature = np.maximum(mature, 0)
-    return Trajectory(t / model.km, np.exp(np.minimum(log_a, 120)), mature, vesicles, mature / model.nv)
+    return Trajectory(t=t / model.km, a=immature, b=mature, n_ves=vesicles, n_mat=mature / model.nv)

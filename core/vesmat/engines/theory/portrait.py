@@ -1,4 +1,4 @@
-"""The mean field's picture of the (A, B) plane, and which of the paper's two classes it puts a model in."""
+"""The mean field's phase portrait in the (A, B) plane, and which of the paper's two classes it puts a model in."""
 
 from dataclasses import dataclass, field
 
@@ -8,20 +8,25 @@ from vesmat.engines.theory.contours import Curve, level_curve
 from vesmat.engines.theory.mean_field import SteadyState, Trajectory, drift, settling_time, steady_states, trajectory
 from vesmat.model import Model, laws_of
 
-ESCAPE, QUASI_DETERMINISTIC = "stochastic escape", "quasi-deterministic maturation"
+ESCAPE = "stochastic escape"
+QUASI_DETERMINISTIC = "quasi-deterministic maturation"
 
-# A trough of fewer vesicles' worth of immature sites than this is within reach of ordinary noise.
-_SHALLOW = 3
+# If A dips below this many vesicles' worth of sites, ordinary noise can take it the rest of the way to zero.
+_WITHIN_NOISE_OF_ZERO = 3
+# Nullclines are traced on a grid of this many points a side, which is smooth at the size of a chart.
+_GRID_POINTS = 160
 
 
 @dataclass(frozen=True, eq=False)
 class Portrait:
+    """The phase portrait of one model."""
+
     steady_states: list[SteadyState]
     trajectory: Trajectory
     extent: tuple[float, float]
     """The greatest A and B worth showing."""
     nullclines: dict[str, Curve] = field(repr=False)
-    """Where "a" and where "b" stands still."""
+    """The curves on which dA/dt = 0 and dB/dt = 0, under the keys "a" and "b"."""
     trough: float
     """The least A on the mean-field path, after its first peak."""
     behaviour: str
@@ -29,20 +34,40 @@ class Portrait:
 
 
 def nullclines(model: Model, extent: tuple[float, float]) -> dict[str, Curve]:
-    # The grid is dense near the axes, which the curves hug at extreme ratios.
-    a, b = (top * np.linspace(1e-3, 1, 160) ** 2 for top in extent)
+    # Squaring makes the grid dense near the axes, where the curves lie at extreme ratios. It starts just off them,
+    # because the rates are undefined at the origin.
+    a, b = (top * np.linspace(1e-3, 1, _GRID_POINTS) ** 2 for top in extent)
     with np.errstate(all="ignore"):
         da, db, _ = drift(a[:, None], b[None, :], laws_of(model))
     return {"a": level_curve(a, b, da / a[:, None], 0.0), "b": level_curve(a, b, db, 0.0)}
 
 
+def _with_margin(sites: float, nv: int) -> float:
+    """The end of an axis that shows `sites`, with room for two standard deviations of noise, a vesicle, and 8 %."""
+    return float(1.08 * sites + 2 * np.sqrt(nv * sites) + nv)
+
+
+def _behaviour(model: Model, states: list[SteadyState], trough: float) -> str:
+    """The paper's second class needs an influx that falls as the compartment matures, and a swing that nears A = 0."""
+    is_overdamped = bool(states) and states[0].kind == "overdamped"
+    if model.fusion == "homotypic" and not is_overdamped and trough < _WITHIN_NOISE_OF_ZERO * model.nv:
+        return QUASI_DETERMINISTIC
+    return ESCAPE
+
+
 def portrait(model: Model) -> Portrait:
     states = steady_states(model)
     path = trajectory(model, settling_time(model, states))
-    tops = (max([path.a.max(), *(s.a for s in states)]), max([path.b.max(), *(s.b for s in states)]))
-    a_top, b_top = (float(1.08 * top + 2 * np.sqrt(model.nv * top) + model.nv) for top in tops)
-    trough = float(path.a[path.a.argmax() :].min())
-    # The paper's second class needs an influx that falls as the compartment matures, and a swing that nears A = 0.
-    swings = model.fusion == "homotypic" and not (states and states[0].kind == "overdamped")
-    behaviour = QUASI_DETERMINISTIC if swings and trough < _SHALLOW * model.nv else ESCAPE
-    return Portrait(states, path, (a_top, b_top), nullclines(model, (a_top, b_top)), trough, behaviour)
+    greatest_a = max([path.a.max(), *(state.a for state in states)])
+    greatest_b = max([path.b.max(), *(state.b for state in states)])
+    extent = (_with_margin(greatest_a, model.nv), _with_margin(greatest_b, model.nv))
+    peak = path.a.argmax()
+    trough = float(path.a[peak:].min())
+    return Portrait(
+        steady_states=states,
+        trajectory=path,
+        extent=extent,
+        nullclines=nullclines(model, extent),
+        trough=trough,
+        behaviour=_behaviour(model, states, trough),
+    )
