@@ -1,1 +1,1 @@
-"""What is built on answers: searches and summaries that ask the engines about one model after another."""
+"""Searches and summaries, which reach their answers by asking the engines about one model after another."""

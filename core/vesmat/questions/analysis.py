@@ -1,4 +1,4 @@
-"""All that theory says about one model."""
+"""A summary of one model: its mean field, the paper's estimates, and its mechanism in words."""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from vesmat.model import Model
 from vesmat.result import Result
 from vesmat.words import mechanism, number, share_in_words
 
+# The onset of oscillation is tabulated at these α, which run from no feedback to strong feedback in round steps.
 _ALPHAS = (0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0)
 
 
@@ -21,42 +22,43 @@ class Analysis:
     result: Result
     portrait: Portrait
     onset: Onset | None
-    """Of oscillation, at the model's own α."""
+    """The onset of oscillation at the model's own α, or None if it never oscillates."""
     onsets: list[Onset]
-    """The same over a range of α."""
+    """The onsets over a range of α."""
     estimates: closed_form.Estimates | None
-    """The paper's, where they apply."""
+    """The paper's estimates, where they apply."""
     log10_tau: float
-    """From its closed form, which covers more models than that of η; NaN elsewhere."""
+    """log₁₀ τ by its closed form, which covers more models than that of η. It is NaN where there is none."""
     mechanism: str
     summary: str
 
 
-def _class_in_words(picture: Portrait) -> str:
-    if picture.behaviour == ESCAPE:
+def _class_in_words(phase_portrait: Portrait) -> str:
+    if phase_portrait.behaviour == ESCAPE:
         return (
             "The model is in the paper's first class, stochastic escape: a compartment matures only when chance "
             "happens to empty it of immature sites, which is unlikely if it holds many."
         )
+    trough = number(phase_portrait.trough, 2)
     return (
         "The model is in the paper's second class, quasi-deterministic maturation: influx falls as the compartment "
-        f"matures, and the first swing takes A down to {number(picture.trough, 2)}, where a little noise finishes it."
+        f"matures, and the first swing takes A down to {trough}, where a little noise finishes it."
     )
 
 
 def analysis_of(result: Result) -> Analysis:
     model = result.model
-    picture = portrait(model)
+    phase_portrait = portrait(model)
     onsets = {alpha: oscillation_onset(model, alpha) for alpha in sorted({*_ALPHAS, model.alpha})}
     log10_tau = closed_form.log10_tau(model)
     return Analysis(
         model=model,
         result=result,
-        portrait=picture,
+        portrait=phase_portrait,
         onset=onsets[model.alpha],
         onsets=[onset for onset in onsets.values() if onset],
         estimates=closed_form.paper_estimates(model) if closed_form.has_estimates(model) else None,
         log10_tau=math.nan if log10_tau is None else log10_tau,
         mechanism=mechanism(result),
-        summary=f"{share_in_words(result)} {_class_in_words(picture)}",
+        summary=f"{share_in_words(result)} {_class_in_words(phase_portrait)}",
     )

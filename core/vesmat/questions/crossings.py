@@ -1,8 +1,7 @@
-"""The ratio at which η crosses a level, found by root finding."""
+"""The ratio at which η crosses a level, found by root finding on the log odds of η against ln(ratio)."""
 
 import math
 from dataclasses import replace
-from typing import Any
 
 from vesmat.axes import Axes, grid, warn_of_idle_axes
 from vesmat.boundaries import Boundary, Crossing
@@ -11,72 +10,108 @@ from vesmat.engines.evaluate import check_method
 from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model
 from vesmat.model.fields import Field
-from vesmat.questions.roots import Search
+from vesmat.questions.roots import Root, RootFinder, brackets_root
 from vesmat.result import Result, is_sampled
 from vesmat.settings import Progress, Settings
 
 LEVEL = Field("eta", "η", "level", "The value of η to find.", default=0.5, high=1.0, above_low=True, below_high=True)
 DEFAULT_AXES = {"size": "2:300:12:log"}
 
+# The search gives up beyond these ratios, at which a compartment is all but wholly immature or wholly mature.
 _LEAST_RATIO, _GREATEST_RATIO = 1e-9, 1e18
-_TOL = 0.002
+# Each step in ln(ratio) is this many times the one before, so that a distant crossing is bracketed in a few steps.
+_STEP_GROWTH = 1.3
+# The default standard error on η at the level 0.5. It places the ratio to well within 1 %.
+_TOL_AT_HALF = 0.002
+# η is kept within these, so that its log odds are finite.
+_LEAST_ETA, _GREATEST_ETA = 1e-300, 1 - 1e-16
 
 
-def _crossing(model: Model, level: float, settings: Settings, control: Control) -> Crossing:
-    def miss(result: Result) -> tuple[float, float]:
-        eta = min(max(result.eta, 1e-300), 1 - 1e-16)
-        return math.log(eta / (1 - eta) * (1 - level) / level), result.eta_se / max(
-            eta * (1 - eta), result.eta_se, 1e-300
-        )
+def _log_odds_residual(result: Result, level: float) -> tuple[float, float]:
+    """The log odds of η less those of `level`, and the standard error of that, which is at most 1."""
+    eta = min(max(result.eta, _LEAST_ETA), _GREATEST_ETA)
+    residual = math.log(eta / (1 - eta) * (1 - level) / level)
+    error = result.eta_se / max(eta * (1 - eta), result.eta_se, _LEAST_ETA)
+    return residual, error
 
-    careful = settings if settings.runs or settings.tol else replace(settings, tol=_TOL * 4 * level * (1 - level))
-    search = Search(lambda log_ratio: model.replace(ratio=math.exp(log_ratio)), miss, careful, control)
-    # η falls as the ratio rises. The search starts on the side where lives are short, and so cheap to simulate.
+
+def _starting_ratio(model: Model) -> float:
+    """A rough guess at the crossing. It errs on the high side, where lives are short and so cheap to simulate.
+
+    The crossing rises almost in proportion to the size with constant fusion, and only slowly with homotypic fusion.
+    """
     size = model.size or 1.0
-    last = search.side(math.log(4 + model.nv**0.5 * (size / 3 if model.fusion == "constant" else 6 * math.log1p(size))))
-    step = math.log(2) if last.miss > 0 else -math.log(2)
+    size_term = size / 3 if model.fusion == "constant" else 6 * math.log1p(size)
+    return 4 + model.nv**0.5 * size_term
+
+
+def _crossing_at(root: Root, model: Model, level: float, settings: Settings) -> Crossing:
+    ratio = float(f"{math.exp(root.x):.7g}")  # an exact root is known to seven digits
+    # Runs, tolerance and seed are recorded only if the root depends on them.
+    used = settings if is_sampled(root.nearest) else Settings()
+    return Crossing(
+        model=model.replace(ratio=ratio),
+        eta=level,
+        ratio=ratio,
+        ratio_se=ratio * root.error,
+        note=root.nearest.note,
+        **replace(used, method=root.nearest.method).asked(),
+    )
+
+
+def _find_crossing(model: Model, level: float, settings: Settings, control: Control) -> Crossing:
+    """Step along ln(ratio) until the crossing is bracketed, and refine it."""
+    if not (settings.runs or settings.tol):
+        # This tolerance gives the log odds the same error at every level.
+        settings = replace(settings, tol=_TOL_AT_HALF * 4 * level * (1 - level))
+    finder = RootFinder(
+        model_at=lambda log_ratio: model.replace(ratio=math.exp(log_ratio)),
+        residual=lambda result: _log_odds_residual(result, level),
+        precise=settings,
+        control=control,
+    )
+    last = finder.sign_probe(math.log(_starting_ratio(model)))
+    # η falls as the ratio rises.
+    step = math.log(2) if last.residual > 0 else -math.log(2)
     while math.log(_LEAST_RATIO) < last.x < math.log(_GREATEST_RATIO):
-        following = search.side(last.x + step)
-        if (following.miss > 0) != (last.miss > 0):
-            root = search.root_between(last, following)
-            ratio = float(f"{math.exp(root.x):.7g}")
-            used = replace(careful if is_sampled(root.nearest) else Settings(), method=root.nearest.method)
-            found = {"ratio": ratio, "ratio_se": ratio * root.error, "note": root.nearest.note}
-            return Crossing(model=model.replace(ratio=ratio), eta=level, **found, **used.asked())  # type: ignore[arg-type]
-        last, step = following, step * 1.3
-    raise VesmatError(f"η stays {'above' if last.miss > 0 else 'below'} {level:g} at every ratio")
+        following = finder.sign_probe(last.x + step)
+        if brackets_root(last, following):
+            return _crossing_at(finder.root_between(last, following), model, level, settings)
+        last = following
+        step *= _STEP_GROWTH
+    side = "above" if last.residual > 0 else "below"
+    raise VesmatError(f"η stays {side} {level:g} at every ratio")
 
 
 def find_boundary(
     model: Model, axes: Axes, level: float, settings: Settings, control: Control, progress: Progress | None = None
 ) -> Boundary:
+    """The crossing at each point of `axes`. A point that fails is marked so, and does not stop the others."""
     for name in ("ratio", "j", "k"):
         if name in axes:
             raise InputError(f"axis {name} is not allowed, since a boundary solves for the ratio at a size: scan size.")
     if model.size is None and "size" not in axes:
         raise InputError(f"j = {model.j:g} and k = {model.k:g} have no steady size to hold: give size.")
-    models, settings = grid(model.replace(size=model.size or 1.0, ratio=1.0), axes), settings.seeded()
+    # Giving a ratio makes the models hold their size, and not their rates, as the search changes it.
+    models = grid(model.replace(size=model.size or 1.0, ratio=1.0), axes)
+    settings = settings.seeded()
     warn_of_idle_axes(axes, models)
     for point in models:
         check_method(point, settings.method)
     found: dict[int, Crossing] = {}
 
-    def work(index: int, inner: Control) -> None:
+    def solve_point(index: int, point_control: Control) -> None:
         try:
-            found[index] = _crossing(models[index], level, settings, inner)
+            found[index] = _find_crossing(models[index], level, settings, point_control)
         except Cancelled:
             raise
         except VesmatError as error:
-            asked: dict[str, Any] = {"method": "auto"} | settings.asked()
-            found[index] = Crossing(
-                model=models[index],
-                status="failed",
-                eta=level,
-                note=str(error),
-                **asked,
-            )
+            asked = settings.asked()
+            asked.setdefault("method", "auto")
+            found[index] = Crossing(model=models[index], status="failed", eta=level, note=str(error), **asked)
         if progress:
             progress(len(found), len(models))
 
-    control.each(work, range(len(models))[::-1])
+    # The last points are usually the largest and slowest, so they are started first.
+    control.each(solve_point, range(len(models))[::-1])
     return Boundary([found[index] for index in range(len(models))], axes)

@@ -1,4 +1,8 @@
-"""From a measured isolation time and rough rates to km, η and a verdict."""
+"""From a measured isolation time and rough rates to km, η and a verdict.
+
+Each input is a range. km is solved for at the centre, the corners and the face centres of the box that the ranges span,
+and each answer is reported as its range over those points.
+"""
 
 import itertools
 import math
@@ -15,7 +19,7 @@ from vesmat.model import Model, laws_of
 from vesmat.model.fields import Field, Fields
 from vesmat.model.laws import rates
 from vesmat.model.units import Measured, Span, parse_span
-from vesmat.questions.roots import Search
+from vesmat.questions.roots import Probe, RootFinder, brackets_root
 from vesmat.result import Result, is_sampled
 from vesmat.settings import Progress, Settings, Wishes
 from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, number
@@ -29,6 +33,7 @@ MEASURED = Fields([
 ])
 # fmt: on
 SOLVED_FOR = ("j", "km", "k", "size", "ratio")
+"""The parameters of a model that follow from the measurements, so that a user does not give them."""
 
 ORGANELLES = {
     "yeast": {"tau": "100", "j": "0.01:0.1", "k": "0.001:0.01"},
@@ -36,9 +41,32 @@ ORGANELLES = {
     "ministack": {"tau": "1000", "j": "0.01:0.1", "k": "0.001:0.01"},
     "ribbon": {"tau": "1000", "j": "10:100", "k": "0.001:0.01"},
 }
+"""The paper's inputs for each organelle, in seconds and per second."""
 
-_NEAR_ENOUGH, _DEAR_EVENTS = math.sqrt(3), 5e7
-_CAREFUL_TOL = 0.005
+# The standard error on η of a simulation near a solution. The ranges of the inputs move η by far more.
+_PRECISE_TOL = 0.005
+# The search starts with km this many times the faster of j and 1/τ, where a compartment matures almost at once.
+_STARTING_KM_FACTOR = 20
+# τ may cross its target more than once, so the search goes on until τ is this many times too long. It stops sooner if
+# it must simulate, because the cost of that grows with τ.
+_EXACT_OVERSHOOT = 30
+_SAMPLED_OVERSHOOT = 3
+# The search halves km at each step. While ln τ is this far below its target, a longer step in ln km is safe.
+_FAR_BELOW_TARGET = -5
+_LONG_STEP = 1.5
+# A simulation of this many events is too costly to repeat only to move it onto the root.
+_COSTLY_EVENTS = 5e7
+# It is repeated even so if it is this many standard errors from the root, where the distance would double the error.
+_FURTHEST_REUSE = math.sqrt(3)
+# A verdict needs η to be on one side of 1/2 by this many standard errors, at every point.
+_VERDICT_ERRORS = 2
+# At most this many of the results' own notes are passed on, since they tend to differ only in their numbers.
+_MOST_RESULT_NOTES = 2
+# The methods from the least exact to the most. An inference is reported under the least exact that it used.
+_METHODS = ("splitting", "ssa", "exact", "closed-form")
+
+_Point = tuple[float, ...]
+"""A value each of τ, j and k."""
 
 
 class Solution(NamedTuple):
@@ -55,7 +83,7 @@ class Inference:
     """Ranges over the corners, face centres and centre of the measured ranges. Times are in seconds."""
 
     model: Model
-    """At the centre of the ranges."""
+    """The model at the centre of the ranges."""
     tau: Span
     j: Span
     k: Span
@@ -71,9 +99,9 @@ class Inference:
     """How far η moves over each input's range, with the others at their centres."""
     matters_most: str | None
     small_cargo_rate: Span
-    """Of cargo that enters vesicles: the steady influx J."""
+    """The export rate of cargo that enters vesicles, which is the steady influx J."""
     large_cargo_rate: Span
-    """Of cargo too large for them: 1/τ."""
+    """The export rate of cargo that is too large for vesicles, which is 1/τ."""
     method: str
     seed: int | None
     notes: list[str]
@@ -81,77 +109,140 @@ class Inference:
 
 
 def measured_spans(organelle: str | None, **given: Measured | None) -> dict[str, Span]:
-    """The three inputs, from an organelle of the paper's unless they are given."""
+    """The ranges of τ, j and k. Those that are not given are the paper's for `organelle`."""
     name = str(organelle).strip().lower().replace("_", "-")
     if organelle is not None and name not in ORGANELLES:
         raise unknown("organelle", organelle, ORGANELLES)
     inputs = ORGANELLES.get(name, {}) | {key: value for key, value in given.items() if value is not None}
-    if missing := [key for key in MEASURED if key not in inputs]:
+    missing = [key for key in MEASURED if key not in inputs]
+    if missing:
         raise InputError(f"{' and '.join(missing)} must be given, or an organelle: {', '.join(ORGANELLES)}.")
     return {key: parse_span(MEASURED[key], inputs[key], is_rate=key != "tau") for key in MEASURED}
 
 
-def _search(model: Model, tau: float, settings: Settings, control: Control) -> list[Solution]:
-    """Walk km down from where τ is surely too short until it is far too long, and refine every crossing."""
+def _eta_se(result: Result) -> float:
+    """The standard error of η, or zero if η is only a bound."""
+    return result.eta_se if result.status == "ok" else 0.0
 
-    def miss(result: Result) -> tuple[float, float]:
+
+def _solution_between(finder: RootFinder, one: Probe, other: Probe, tau: float) -> Solution:
+    """The solution within a bracket in ln km."""
+    root = finder.root_between(one, other)
+    result = root.nearest
+    log_km_se = root.error
+    # A sampled root lies a little way from the last simulation. Either simulate again at the root, or keep that
+    # simulation and add its distance to the error.
+    distance = abs(math.log(result.model.km) - root.x) if root.error else 0.0
+    if distance and (distance > _FURTHEST_REUSE * root.error or result.events < _COSTLY_EVENTS):
+        result = finder.precise_probe(root.x).result
+    else:
+        log_km_se = math.hypot(root.error, distance)
+    # An error in km carries over to η, whose log odds move about as fast as ln τ does.
+    log_tau_slope = abs((other.residual - one.residual) / (other.x - one.x))
+    eta_slope = log_tau_slope * result.eta * (1 - result.eta)
+    eta_se = math.hypot(_eta_se(result), eta_slope * log_km_se)
+    return Solution(tau, result, km_se=result.model.km * log_km_se, eta_se=eta_se)
+
+
+def _search_for_km(model: Model, tau: float, settings: Settings, control: Control) -> list[Solution]:
+    """Lower km step by step, from where τ is surely too short until it is far too long, and refine every crossing."""
+
+    def log_tau_residual(result: Result) -> tuple[float, float]:
         return (result.log10_tau - math.log10(tau)) * LN10, result.log10_tau_se * LN10
 
-    search = Search(
-        lambda log_km: model.replace(km=math.exp(log_km)), miss, replace(settings, tol=_CAREFUL_TOL), control
+    finder = RootFinder(
+        model_at=lambda log_km: model.replace(km=math.exp(log_km)),
+        residual=log_tau_residual,
+        precise=replace(settings, tol=_PRECISE_TOL),
+        control=control,
     )
-    last = search.side(math.log(20 * max(model.j, 1 / tau) * (1 + math.log(model.nv))))
-    while last.miss > 0:  # size-dependent influx can keep τ long even here
-        last = search.side(last.x + math.log(10))
+    # The nv sites of one vesicle take at most 1 + ln nv times as long to mature as one site does.
+    starting_km = _STARTING_KM_FACTOR * max(model.j, 1 / tau) * (1 + math.log(model.nv))
+    last = finder.sign_probe(math.log(starting_km))
+    while last.residual > 0:  # size-dependent influx can keep τ long even here
+        last = finder.sign_probe(last.x + math.log(10))
+
     solutions = []
-    while last.result.status == "ok" and last.miss < math.log(3 if search.is_sampled else 30):
-        following = search.side(last.x - (math.log(2) if last.miss > -5 else 1.5))
-        if (following.miss > 0) != (last.miss > 0):
-            root = search.root_between(last, following)
-            # A dear probe nearby will do, with its distance added to the error, unless that would double it.
-            off = abs(math.log(root.nearest.model.km) - root.x) if root.error else 0.0
-            result = (
-                search.with_care(root.x).result
-                if off and (off > _NEAR_ENOUGH * root.error or root.nearest.events < _DEAR_EVENTS)
-                else root.nearest
-            )
-            root = root._replace(error=math.hypot(root.error, off * (result is root.nearest)))
-            # An error in km carries over to η, whose log odds move about as fast as ln τ does.
-            swing = abs((following.miss - last.miss) / (following.x - last.x)) * result.eta * (1 - result.eta)
-            eta_se = math.hypot(result.eta_se if result.status == "ok" else 0.0, swing * root.error)
-            solutions.append(Solution(tau, result, result.model.km * root.error, eta_se))
+    while not last.is_bound:
+        overshoot = _SAMPLED_OVERSHOOT if finder.is_sampled else _EXACT_OVERSHOOT
+        if not last.residual < math.log(overshoot):
+            break
+        step = math.log(2) if last.residual > _FAR_BELOW_TARGET else _LONG_STEP
+        following = finder.sign_probe(last.x - step)
+        if brackets_root(last, following):
+            solutions.append(_solution_between(finder, last, following, tau))
         last = following
     return solutions
 
 
-def _solutions(shape: Model, tau: float, j: float, k: float, settings: Settings, control: Control) -> list[Solution]:
-    model = shape.replace(j=j, k=k, km=1 / tau)
-    if (km := km_for(model, tau)) is not None:
+def _solutions_at(point: _Point, template: Model, settings: Settings, control: Control) -> list[Solution]:
+    """Every km that gives the point's τ with its j and k, under the rate laws of `template`."""
+    tau, j, k = point
+    model = template.replace(j=j, k=k, km=1 / tau)
+    km = km_for(model, tau)
+    if km is not None:
         result = evaluate(model.replace(km=km), settings, control, Wishes())
-        return [Solution(tau, result, 0.0, result.eta_se if result.status == "ok" else 0.0)]
+        return [Solution(tau, result, km_se=0.0, eta_se=_eta_se(result))]
     if j and not k and model.beta and model.fusion == "constant":
         return []  # some compartments grow for ever, so τ is infinite at any km
-    return _search(model, tau, settings, control)
+    return _search_for_km(model, tau, settings, control)
 
 
 def _centre(span: Span) -> float:
-    return math.sqrt(span.low * span.high) if 0 < span.low < span.high else (span.low + span.high) / 2
+    """The geometric mean of a range's ends, since rates are uncertain by factors. From zero it is the midpoint."""
+    if 0 < span.low < span.high:
+        return math.sqrt(span.low * span.high)
+    return (span.low + span.high) / 2
+
+
+def _face_centres(spans: dict[str, Span], centre: _Point) -> dict[str, list[_Point]]:
+    """For each input, the two points with that input at an end of its range and the others at their centres."""
+    faces = {}
+    for axis, (name, span) in enumerate(spans.items()):
+        faces[name] = [(*centre[:axis], end, *centre[axis + 1 :]) for end in span]
+    return faces
 
 
 def _span(values: Iterable[float | None]) -> Span:
+    """The range of `values`. None stands for the size or ratio of a model with no steady state, and counts as inf."""
     known = [math.inf if value is None else value for value in values]
     return Span(min(known), max(known))
 
 
 def _steady_influx(model: Model) -> float:
+    """The rate of fusion at the steady state. Without one, it is j if the influx is constant, and zero otherwise."""
     if not (model.size and model.ratio):
         return model.j if model.fusion == "constant" and not model.beta else 0.0
     immature = model.nv * model.size / (1 + model.ratio)
-    return float(f"{rates(immature, immature * model.ratio, laws_of(model))[0] * model.km:.12g}")
+    fusion, _, _ = rates(immature, immature * model.ratio, laws_of(model))
+    return float(f"{fusion * model.km:.12g}")  # rounded, so that a constant influx comes back as j exactly
 
 
-def _notes(found: dict[tuple[float, ...], list[Solution]]) -> list[str]:
+def _verdict(solutions: list[Solution]) -> str:
+    least_eta = min(solution.result.eta - _VERDICT_ERRORS * solution.eta_se for solution in solutions)
+    if least_eta > 0.5:
+        return EXCHANGE
+    if any(solution.result.status != "ok" for solution in solutions):
+        return UNDECIDED  # a lower bound on η cannot show that it is below 1/2
+    greatest_eta = max(solution.result.eta + _VERDICT_ERRORS * solution.eta_se for solution in solutions)
+    return MATURATION if greatest_eta < 0.5 else UNDECIDED
+
+
+def _influence(
+    spans: dict[str, Span], faces: dict[str, list[_Point]], found: dict[_Point, list[Solution]]
+) -> dict[str, float]:
+    """For each input that was given as a range, how far η moves from one end of it to the other."""
+    influence = {}
+    for name, ends in faces.items():
+        etas = [solution.result.eta for point in ends for solution in found[point]]
+        if etas and spans[name].low != spans[name].high:
+            influence[name] = max(etas) - min(etas)
+    return influence
+
+
+def _notes(found: dict[_Point, list[Solution]]) -> list[str]:
     notes = []
+    result_notes: set[str] = set()
     for (tau, j, k), solutions in found.items():
         where = f"τ = {number(tau)}, j = {number(j)}, k = {number(k)}"
         if not solutions:
@@ -159,39 +250,45 @@ def _notes(found: dict[tuple[float, ...], list[Solution]]) -> list[str]:
         elif len(solutions) > 1:
             values = ", ".join(number(solution.result.model.km) for solution in solutions)
             notes.append(f"More than one km gives {where}: {values}. The ranges cover them all.")
-    cautions = {solution.result.note for solutions in found.values() for solution in solutions} - {""}
-    return notes + [f"At some inputs, {caution}." for caution in sorted(cautions)[:2]]
+        result_notes.update(solution.result.note for solution in solutions if solution.result.note)
+    for note in sorted(result_notes)[:_MOST_RESULT_NOTES]:
+        notes.append(f"At some inputs, {note}.")
+    return notes
 
 
-def infer(
-    shape: Model, spans: dict[str, Span], settings: Settings, control: Control, progress: Progress | None = None
-) -> Inference:
-    """Solve for km over the measured ranges, with the rate laws of `shape`."""
-    settings, centre = settings.seeded(), tuple(map(_centre, spans.values()))
-    faces = {
-        name: [(*centre[:axis], end, *centre[axis + 1 :]) for end in span]
-        for axis, (name, span) in enumerate(spans.items())
-    }
-    points = list(dict.fromkeys([centre, *itertools.product(*spans.values()), *itertools.chain(*faces.values())]))
-    found: dict[tuple[float, ...], list[Solution]] = {}
+def _solve_points(
+    points: list[_Point], template: Model, settings: Settings, control: Control, progress: Progress | None
+) -> dict[_Point, list[Solution]]:
+    """The solutions at each point, in the order of `points` whichever thread finishes first."""
+    found: dict[_Point, list[Solution]] = {}
 
-    def work(point: tuple[float, ...], inner: Control) -> None:
-        tau, j, k = point
-        found[point] = _solutions(shape, tau, j, k, settings, inner)
+    def solve_point(point: _Point, point_control: Control) -> None:
+        found[point] = _solutions_at(point, template, settings, point_control)
         if progress:
             progress(len(found), len(points))
 
-    control.each(work, points)
-    found = {point: found[point] for point in points}
+    control.each(solve_point, points)
+    return {point: found[point] for point in points}
+
+
+def infer(
+    template: Model, spans: dict[str, Span], settings: Settings, control: Control, progress: Progress | None = None
+) -> Inference:
+    """Solve for km over the measured ranges, with the rate laws of `template`."""
+    settings = settings.seeded()
+    centre = tuple(_centre(span) for span in spans.values())
+    corners = itertools.product(*spans.values())
+    faces = _face_centres(spans, centre)
+    # Points coincide where an input is a single value, and are solved only once.
+    points = list(dict.fromkeys([centre, *corners, *itertools.chain(*faces.values())]))
+    found = _solve_points(points, template, settings, control, progress)
+
     solutions = list(itertools.chain(*found.values()))
     if not solutions:
         raise VesmatError("there is no solution: no km gives that τ with these rates and rate laws.")
     results = [solution.result for solution in solutions]
-    least = min(s.result.eta - 2 * s.eta_se for s in solutions)
-    most = max(s.result.eta + 2 * s.eta_se if s.result.status == "ok" else 1.0 for s in solutions)
-    moves = {name: [s.result.eta for point in ends for s in found[point]] for name, ends in faces.items()}
-    influence = {name: max(etas) - min(etas) for name, etas in moves.items() if etas and len(set(spans[name])) > 1}
-    methods = {result.method for result in results}
+    influence = _influence(spans, faces, found)
+    methods_used = {result.method for result in results}
     return Inference(
         model=results[0].model,
         tau=spans["tau"],
@@ -203,12 +300,12 @@ def infer(
         ratio=_span(result.model.ratio for result in results),
         eta=_span(result.eta for result in results),
         eta_se=max(solution.eta_se for solution in solutions),
-        verdict=EXCHANGE if least > 0.5 else MATURATION if most < 0.5 else UNDECIDED,
+        verdict=_verdict(solutions),
         influence=influence,
         matters_most=max(influence, key=influence.__getitem__, default=None),
         small_cargo_rate=_span(_steady_influx(result.model) for result in results),
         large_cargo_rate=Span(1 / spans["tau"].high, 1 / spans["tau"].low),
-        method=next(method for method in ("splitting", "ssa", "exact", "closed-form") if method in methods),
+        method=next(method for method in _METHODS if method in methods_used),
         seed=settings.seed if any(map(is_sampled, results)) else None,
         notes=_notes(found),
         solutions=solutions,

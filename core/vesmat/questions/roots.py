@@ -1,6 +1,9 @@
-"""Root finding on a function that is dear to know well, and exact at some points and sampled at others.
+"""Root finding on a function that is costly to evaluate precisely, and is exact at some points and sampled at others.
 
-Quick simulations scout the way. The method that was asked for is paid for only near the root.
+Cheap pilot evaluations bracket the root, and bisection narrows the bracket until the function is nearly linear in it.
+Only then is the method that was asked for used. If its values are exact, the secant method finishes, with Brent's
+method to fall back on. If they are sampled, the chord method does, because noise would spoil the slope of a secant
+through two close points.
 """
 
 import math
@@ -15,145 +18,209 @@ from vesmat.model import Model
 from vesmat.result import Result, is_sampled
 from vesmat.settings import Settings, Wishes
 
-_EXACT_WIDTH = 1e-7
-# Misses are logarithms, and one beyond this says no more than its sign.
-_CLIP = 30.0
-# A scout's error on η. Its seed is fixed, so that an exact root does not depend on the user's.
-_SCOUT = Settings(tol=0.02, seed=0, quick=True)
-# A scout that misses by fewer standard errors than this may be on the wrong side.
-_SURE = 4
-# A bracket is straight enough for its chord once it rises by less than this, or by this many errors of its ends.
-_STRAIGHT_RISE, _STRAIGHT_ERRORS = 0.8, 12
-_MOST_HALVINGS, _MOST_SECANTS, _MOST_NEWTON_STEPS = 14, 7, 4
+# An exact root is found to within this in x. That is a little finer than the exact solver's own error.
+_EXACT_TOLERANCE = 1e-7
+# Residuals are logarithms, and may be infinite. Brent's method gets them clipped to this, which keeps their sign.
+_LARGEST_RESIDUAL = 30.0
+# A pilot needs η only roughly. Its seed is fixed, so that an exact root does not depend on the user's seed.
+_PILOT = Settings(tol=0.02, seed=0, quick=True)
+# A pilot whose residual is within this many standard errors of zero may have the wrong sign.
+_SURE_SIGN_ERRORS = 4
+# Bisection stops once the residual changes by less than this across the bracket, where it is then nearly linear.
+_LINEAR_RISE = 0.8
+# It also stops once that change is within this many standard errors, since noise would spoil a narrower one's slope.
+_CLEAR_RISE_ERRORS = 12
+# The slope of the bracket's chord is taken to differ by this share from the slope at the root, through curvature.
+_CURVATURE_ERROR = 0.1
+# The chord method stops once its next step would add less error to the residual than this, even if there is no noise.
+_SMALLEST_STEP_ERROR = 1e-6
+# Each method needs fewer steps than these on a smooth function. They bound the cost where the function is not smooth.
+_MOST_BISECTIONS = 14
+_MOST_SECANT_STEPS = 7
+_MOST_CHORD_STEPS = 3
 
 
 class Probe(NamedTuple):
-    """How far a result at `x` is from its target, on a logarithmic scale, with the standard error of that.
-
-    If the result is a bound, so is the miss.
-    """
+    """One evaluation of the function."""
 
     x: float
-    miss: float
+    residual: float
+    """How far the result is from its target, on a logarithmic scale."""
     error: float
+    """The standard error of the residual."""
     result: Result
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether the result, and so the residual, is only a lower bound."""
+        return self.result.status != "ok"
+
+    @property
+    def has_unknown_sign(self) -> bool:
+        """Whether the residual is a negative lower bound, so that the true one may have either sign."""
+        return self.is_bound and self.residual < 0
 
 
 class Root(NamedTuple):
     x: float
     error: float
+    """The standard error of `x`, which is zero for an exact root."""
     nearest: Result
+    """The result of the last evaluation, which was close to `x`."""
 
 
-class Search:
-    """Answers `model_at(x)`, and measures the result by `miss`, which gives a Probe's miss and error."""
+def brackets_root(one: Probe, other: Probe) -> bool:
+    return (one.residual > 0) != (other.residual > 0)
+
+
+def _rise_error(low: Probe, high: Probe) -> float:
+    """The standard error of the difference between two residuals."""
+    return math.hypot(low.error, high.error)
+
+
+def _require_value(probe: Probe) -> None:
+    if probe.is_bound:
+        raise VesmatError(f"only bounds are known near the solution, since {probe.result.note}.")
+
+
+class RootFinder:
+    """Finds an x at which the residual of the answer to `model_at(x)` is zero.
+
+    `residual` gives a result's residual and its standard error. `precise` has the settings to use near the root.
+    """
 
     def __init__(
         self,
         model_at: Callable[[float], Model],
-        miss: Callable[[Result], tuple[float, float]],
-        careful: Settings,
+        residual: Callable[[Result], tuple[float, float]],
+        precise: Settings,
         control: Control,
     ) -> None:
-        self._model_at, self._miss, self.careful, self._control = model_at, miss, careful, control
+        self._model_at = model_at
+        self._residual = residual
+        self._precise = precise
+        self._control = control
         self._tries_exact = True
 
     @property
     def is_sampled(self) -> bool:
-        """Whether the exact solver is out of the question, as far as is known yet."""
+        """Whether a precise probe has had to be simulated. From then on the exact solver is not tried."""
         return not self._tries_exact
 
     def _probe(self, x: float, settings: Settings, needs_tau: bool) -> Probe:
         wishes = Wishes(brisk=True, needs_tau=needs_tau, tries_exact=self._tries_exact)
         result = evaluate(self._model_at(x), settings, self._control, wishes)
-        miss, error = self._miss(result)
-        return Probe(x, miss, error if result.status == "ok" else 0.0, result)
+        residual, error = self._residual(result)
+        return Probe(x, residual, error if result.status == "ok" else 0.0, result)
 
-    def with_care(self, x: float) -> Probe:
-        probe = self._probe(x, self.careful, needs_tau=True)
-        self._tries_exact &= not is_sampled(probe.result)
+    def precise_probe(self, x: float) -> Probe:
+        probe = self._probe(x, self._precise, needs_tau=True)
+        if is_sampled(probe.result):
+            self._tries_exact = False
         return probe
 
-    def _scout(self, x: float) -> Probe:
-        if self.careful.method not in ("auto", "ssa") or is_instant(self._model_at(x), self.careful):
-            return self._probe(x, replace(self.careful, runs=None, tol=None), needs_tau=False)
-        return self._probe(
-            x, replace(_SCOUT, method=self.careful.method, max_events=self.careful.max_events), needs_tau=False
-        )
+    def _pilot_probe(self, x: float) -> Probe:
+        """A cheap probe: by a quick simulation, unless there is a closed form or another method was asked for."""
+        precise = self._precise
+        if precise.method not in ("auto", "ssa") or is_instant(self._model_at(x), precise):
+            settings = replace(precise, runs=None, tol=None)
+        else:
+            settings = replace(_PILOT, method=precise.method, max_events=precise.max_events)
+        return self._probe(x, settings, needs_tau=False)
 
-    def side(self, x: float) -> Probe:
-        """A probe whose miss has the right sign."""
-        probe = self._scout(x)
-        if abs(probe.miss) < _SURE * probe.error or (probe.result.status != "ok" and probe.miss < 0):
-            probe = self.with_care(x)
-        if probe.result.status != "ok" and probe.miss < 0:
+    def sign_probe(self, x: float) -> Probe:
+        """The cheapest probe whose residual has the right sign."""
+        probe = self._pilot_probe(x)
+        if abs(probe.residual) < _SURE_SIGN_ERRORS * probe.error or probe.has_unknown_sign:
+            probe = self.precise_probe(x)
+        if probe.has_unknown_sign:
             _require_value(probe)
         return probe
 
-    def _narrowed(self, low: Probe, high: Probe) -> tuple[Probe, Probe]:
-        for _ in range(_MOST_HALVINGS):
-            straight = max(_STRAIGHT_RISE, _STRAIGHT_ERRORS * math.hypot(low.error, high.error))
-            if low.result.status == high.result.status == "ok" and abs(high.miss - low.miss) < straight:
+    def _bisect(self, low: Probe, high: Probe) -> tuple[Probe, Probe]:
+        """Narrow a bracket until its chord is a good guide to the root."""
+        for _ in range(_MOST_BISECTIONS):
+            small_rise = max(_LINEAR_RISE, _CLEAR_RISE_ERRORS * _rise_error(low, high))
+            if not (low.is_bound or high.is_bound) and abs(high.residual - low.residual) < small_rise:
                 break
-            middle = self._scout((low.x + high.x) / 2)
-            if middle.result.status != "ok" and middle.miss < 0:
-                middle = self.side(middle.x)
-            low, high = (middle, high) if (middle.miss > 0) == (low.miss > 0) else (low, middle)
+            middle = self._pilot_probe((low.x + high.x) / 2)
+            if middle.has_unknown_sign:
+                middle = self.sign_probe(middle.x)
+            if brackets_root(low, middle):
+                high = middle
+            else:
+                low = middle
         return low, high
 
-    def _by_brent(self, low: float, high: float) -> Root | None:
+    def _by_brent(self, bracket: tuple[float, float]) -> Root | None:
+        """Brent's method on exact values. Returns None if a value has to be sampled."""
         from scipy.optimize import brentq
 
-        seen: dict[float, Probe] = {}
+        probes: dict[float, Probe] = {}
 
-        def miss(x: float) -> float:
-            seen[x] = self.with_care(x)
-            return 0.0 if self.is_sampled else min(max(seen[x].miss, -_CLIP), _CLIP)
+        def residual(x: float) -> float:
+            probes[x] = self.precise_probe(x)
+            if self.is_sampled:
+                return 0.0  # makes brentq stop at once
+            return min(max(probes[x].residual, -_LARGEST_RESIDUAL), _LARGEST_RESIDUAL)
 
-        x = brentq(miss, low, high, xtol=_EXACT_WIDTH)
-        return None if self.is_sampled else Root(x, 0.0, seen[x].result)
+        x = brentq(residual, *bracket, xtol=_EXACT_TOLERANCE)
+        return None if self.is_sampled else Root(x, 0.0, probes[x].result)
 
-    def _by_secants(self, last: Probe, slope: float, within: list[float]) -> Root | None:
-        """From an exact probe near the root. It takes about a third of the solves that Brent's method does."""
-        for _ in range(_MOST_SECANTS):
-            step = -last.miss / slope if slope else math.inf
-            if abs(step) < _EXACT_WIDTH:
+    def _by_secants(self, last: Probe, slope: float, bracket: tuple[float, float]) -> Root | None:
+        """The secant method, from an exact probe near the root. Returns None if a value has to be sampled.
+
+        It takes about a third of the solves that Brent's method does. That takes over if a step leaves `bracket`.
+        """
+        for _ in range(_MOST_SECANT_STEPS):
+            step = -last.residual / slope if slope else math.inf
+            if abs(step) < _EXACT_TOLERANCE:
                 return Root(last.x + step, 0.0, last.result)
-            if not min(within) < last.x + step < max(within):
+            if not min(bracket) < last.x + step < max(bracket):
                 break
-            before, last = last, self.with_care(last.x + step)
+            previous = last
+            last = self.precise_probe(previous.x + step)
             if self.is_sampled:
                 return None
-            slope = (last.miss - before.miss) / step
-        return self._by_brent(*within)
+            slope = (last.residual - previous.residual) / step
+        return self._by_brent(bracket)
 
-    def _by_newton(self, last: Probe, low: Probe, high: Probe) -> Root:
-        """Steps along the chord of a bracket, until a probe meets the target within its error."""
-        if abs(high.miss - low.miss) < _STRAIGHT_ERRORS * math.hypot(low.error, high.error) / 2:
-            low, high = _require_value(self.with_care(low.x)), _require_value(self.with_care(high.x))
-        rise, width = high.miss - low.miss, high.x - low.x
-        if abs(rise) <= 2 * math.hypot(low.error, high.error):
+    def _by_chord(self, last: Probe, low: Probe, high: Probe) -> Root:
+        """The chord method on sampled values: Newton's steps from `last`, all with the slope from `low` to `high`."""
+        if abs(high.residual - low.residual) < _CLEAR_RISE_ERRORS * _rise_error(low, high) / 2:
+            # The pilots are too noisy to give the slope.
+            low = self.precise_probe(low.x)
+            _require_value(low)
+            high = self.precise_probe(high.x)
+            _require_value(high)
+        rise = high.residual - low.residual
+        width = high.x - low.x
+        if abs(rise) <= 2 * _rise_error(low, high):
             raise VesmatError("the simulation is too noisy to place the solution: ask for more runs or a smaller tol.")
-        # The slope is a chord's, so a tenth of the last step is counted as uncertain, beside what its ends' errors add.
-        doubt = math.hypot(0.1, math.hypot(low.error, high.error) / rise)
-        for _ in range(_MOST_NEWTON_STEPS - 1):
-            if abs(_require_value(last).miss) * doubt <= max(last.error / 2, 1e-6):
+        relative_slope_error = math.hypot(_CURVATURE_ERROR, _rise_error(low, high) / rise)
+
+        _require_value(last)
+        for _ in range(_MOST_CHORD_STEPS):
+            # Another probe is needless once the error that the slope adds to a step is small beside the noise.
+            if abs(last.residual) * relative_slope_error <= max(last.error / 2, _SMALLEST_STEP_ERROR):
                 break
-            last = self.with_care(last.x - last.miss * width / rise)
-        step = -_require_value(last).miss * width / rise
-        return Root(last.x + step, math.hypot(last.error * width / rise, step * doubt), last.result)
+            last = self.precise_probe(last.x - last.residual * width / rise)
+            _require_value(last)
+        step = -last.residual * width / rise
+        error = math.hypot(last.error * width / rise, step * relative_slope_error)
+        return Root(last.x + step, error, last.result)
 
     def root_between(self, low: Probe, high: Probe) -> Root:
-        """The root between two probes that are surely on opposite sides."""
-        within = [low.x, high.x]
-        low, high = self._narrowed(low, high)
-        slope = (high.miss - low.miss) / (high.x - low.x)
-        first = self.with_care(low.x - low.miss / slope)
-        root = None if self.is_sampled else self._by_secants(first, slope, within)
-        return root or self._by_newton(first if is_sampled(first.result) else self.with_care(first.x), low, high)
-
-
-def _require_value(probe: Probe) -> Probe:
-    if probe.result.status != "ok":
-        raise VesmatError(f"only bounds are known near the solution, since {probe.result.note}.")
-    return probe
+        """The root between two probes whose residuals surely have opposite signs. Either may have the greater x."""
+        sure_bracket = (low.x, high.x)
+        low, high = self._bisect(low, high)
+        slope = (high.residual - low.residual) / (high.x - low.x)
+        first = self.precise_probe(low.x - low.residual / slope)
+        if not self.is_sampled:
+            exact_root = self._by_secants(first, slope, sure_bracket)
+            if exact_root is not None:
+                return exact_root
+        if not is_sampled(first.result):
+            # The exact solver answered there but refused a later model, so the search goes on by simulation.
+            first = self.precise_probe(first.x)
+        return self._by_chord(first, low, high)
