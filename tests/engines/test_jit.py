@@ -1,11 +1,16 @@
 import os
+import platform
 import subprocess
 import sys
+from types import SimpleNamespace
 
+import numba
 import pytest
+from numba.core import caching
+from numba.core.registry import CPUDispatcher
 
 from helpers import vesmat_command
-from vesmat.engines import jit
+from vesmat.engines import cache, fma, jit
 
 
 @pytest.mark.parametrize("compiled", [jit.helper, jit.kernel("a stray kernel")])
@@ -26,14 +31,23 @@ print(kept[0, 1:3])
 """
 
 
-def test_a_bad_cache_costs_one_compile_and_cpus_keep_apart(tmp_path):
-    def compiles(**more):
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)} | more
-        result = subprocess.run([sys.executable, "-c", SMALL_KERNEL], capture_output=True, text=True, env=environment)
-        assert result.stdout == "[2. 1.]\n", result.stderr
-        return "Compiling" in result.stderr
+def run_small_kernel(cache, postscript="", **environment):
+    """What a new process logs while it loads a kernel, which must give the right answer."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | environment
+    program = SMALL_KERNEL + postscript
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, env=environment)
+    assert (result.returncode, result.stdout) == (0, "[2. 1.]\n"), result.stderr
+    return result.stderr
 
-    assert (compiles(), compiles()) == (True, False)
+
+def test_a_bad_cache_costs_one_compile_and_cpus_and_settings_keep_apart(tmp_path):
+    def compiles(**environment):
+        return "Compiling" in run_small_kernel(tmp_path, **environment)
+
+    assert compiles(NUMBA_OPT="0")
+    (unoptimised,) = tmp_path.rglob("*.kernel")
+    assert (compiles(), compiles(NUMBA_NUM_THREADS="1")) == (True, False)
+    unoptimised.unlink()
     (path,) = tmp_path.rglob("*.kernel")
     whole = path.read_bytes()
     for damaged in (b"", whole[:4096] + bytes(4096) + whole[8192:]):
@@ -44,6 +58,99 @@ def test_a_bad_cache_costs_one_compile_and_cpus_keep_apart(tmp_path):
     assert not compiles()
     path.write_bytes(other.read_bytes())
     assert compiles()
+
+
+@pytest.mark.parametrize(
+    "setting",
+    ["OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "ENABLE_AVX", "ADDED_NEXT_YEAR"],
+)
+def test_the_key_holds_every_setting_that_may_change_the_code(setting, monkeypatch):
+    kernel_cache = cache.KernelCache(jit.aligned, "digest")
+    codegen = SimpleNamespace(magic_tuple=tuple)
+    before = kernel_cache._key(codegen)
+    monkeypatch.setattr(numba.config, setting, 7, raising=False)
+    assert kernel_cache._key(codegen) != before
+
+
+def doubled(x):
+    return 2 * x
+
+
+def refuse(*_):
+    raise TypeError("numba has changed")
+
+
+CHANGES_TO_NUMBA = {
+    "import": lambda patch: patch.delattr(caching, "FunctionCache"),
+    "construction": lambda patch: patch.setattr(caching.FunctionCache, "__init__", refuse),
+    "load": lambda patch: patch.setattr(caching.CompileResultCacheImpl, "rebuild", refuse),
+    "save": lambda patch: patch.setattr(caching.CompileResultCacheImpl, "reduce", refuse),
+    "protocol": lambda patch: patch.setattr(cache.KernelCache, "load_overload", lambda self: None),
+    "ignored": lambda patch: patch.setattr(
+        CPUDispatcher, "_cache", property(lambda self: caching.NullCache(), lambda self, value: None), raising=False
+    ),
+}
+
+
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
+    numba.njit(doubled)(1.0)  # numba must finish its own imports before a test changes its classes.
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "_cache_works", True)
+    return tmp_path
+
+
+def compiled(function):
+    return cache.compile_with_cache(lambda: numba.njit(function), (jit.REAL,), "digest")
+
+
+@pytest.mark.parametrize("change", CHANGES_TO_NUMBA)
+def test_a_change_to_numbas_private_classes_costs_the_cache_and_one_warning(change, empty_cache, monkeypatch, caplog):
+    if change == "load":
+        compiled(doubled)
+    CHANGES_TO_NUMBA[change](monkeypatch)
+    assert [compiled(doubled)(1.5), compiled(doubled)(2.5)] == [3, 5]
+    assert caplog.text.count("cache of compiled kernels does not work") == 1
+
+
+def test_a_faulty_kernel_is_not_blamed_on_the_cache(empty_cache, caplog):
+    with pytest.raises(numba.TypingError):
+        compiled(lambda x: x.no_such_attribute)
+    assert compiled(doubled)(1.5) == 3
+    assert (caplog.text, len(list(empty_cache.rglob("*.kernel")))) == ("", 1)
+
+
+on_x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="only x86 has CPUs without FMA")
+
+
+@on_x86
+@pytest.mark.parametrize(
+    ("cpu_name", "features", "expected"),
+    [
+        ("generic", "", False),
+        ("ivybridge", "", False),
+        ("haswell", "", True),
+        ("haswell", "-fma", False),
+        ("generic", "+avx2,+fma", True),
+    ],
+)
+def test_fma_is_known_from_the_name_and_the_features(cpu_name, features, expected):
+    compiled_once = numba.njit("float64(float64)")(doubled)  # numba sets LLVM up.
+    triple, _, _ = compiled_once.targetctx.codegen().magic_tuple()
+    assert fma.has_fma(triple, cpu_name, features) == expected
+
+
+@pytest.mark.parametrize("triple", ["aarch64-unknown-linux-gnu", "arm64-apple-darwin23.0.0"])
+def test_arm64_always_has_fma(triple):
+    assert fma.has_fma(triple, "generic", "")
+
+
+@on_x86
+def test_a_target_without_fma_is_reported_once_also_from_the_cache(tmp_path):
+    for _ in range(2):
+        log = run_small_kernel(tmp_path, postscript="absorb.compile()", NUMBA_CPU_NAME="generic")
+        assert log.count("without fused multiply-add") == 1
+    assert "Compiling" not in log
 
 
 def test_switching_the_compiler_off_is_refused():

@@ -1,4 +1,4 @@
-"""Compiling kernels with numba: cached where possible, announced, and open to a cancel."""
+"""Compiles kernels with numba when they are first needed. The user is told of the wait, and can cancel it."""
 
 import contextlib
 import hashlib
@@ -17,27 +17,39 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
-from vesmat.engines.cache import KernelCache
+from vesmat.engines.cache import compile_with_cache
 from vesmat.engines.control import POLL_SECONDS, Control
+from vesmat.engines.fma import warn_once_without_fma
 from vesmat.errors import InputError
 from vesmat.model import laws
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No fastmath: reordering breaks the logarithm, and contraction would make results depend on the CPU.
+# fastmath stays off. Its reordering breaks the logarithm, and its contraction would make results depend on the CPU.
 _OPTIONS = {"error_model": "numpy"}
-# All that a kernel may be compiled from. Their digest is part of the cache's key.
-_SOURCES = [Path(laws.__file__), *sorted(Path(__file__).parent.rglob("*.py"))]
-_waited = threading.local()
 
+# Kernels may be compiled from these files only, because their digest is part of the cache's key.
+_SOURCES = [Path(laws.__file__), *sorted(Path(__file__).parent.rglob("*.py"))]
+_SOURCES_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+
+_CACHE_LINE_BYTES = 64
+_FLOAT_BYTES = 8
+
+# These are the types from which kernels' signatures are written. All arrays are C-contiguous.
 LAWS = numba.typeof(laws.Laws(*[0.0] * len(laws.Laws._fields)))
-REAL, WHOLE, BITS, FLAG = numba.float64, numba.int64, numba.uint64, numba.boolean
-REALS, WHOLES, WORDS = REAL[::1], WHOLE[::1], BITS[::1]
-REAL_ROWS, WHOLE_ROWS = REAL[:, ::1], WHOLE[:, ::1]
+REAL = numba.float64
+WHOLE = numba.int64
+BITS = numba.uint64
+FLAG = numba.boolean
+REALS = REAL[::1]
+WHOLES = WHOLE[::1]
+WORDS = BITS[::1]
+REAL_ROWS = REAL[:, ::1]
+WHOLE_ROWS = WHOLE[:, ::1]
 
 
 def _require_in_digest(function: Callable[..., Any]) -> None:
-    """Otherwise an edit to the function would leave its old machine code in use."""
+    """Refuse a function from outside `_SOURCES`, since an edit to it would leave its old machine code in use."""
     if Path(sys.modules[function.__module__].__file__ or "") not in _SOURCES:
         raise RuntimeError(f"{function.__module__} is not among the sources that key the kernels' cache")
 
@@ -50,7 +62,7 @@ def helper(function: Function) -> Function:
 
 @helper
 def at(position: Any) -> Any:
-    """An index that numba knows is not negative, which spares its check for wrapping around."""
+    """An index as an unsigned integer, so that numba leaves out its check for a negative index."""
     return np.uint64(position)
 
 
@@ -58,103 +70,117 @@ for _law in (laws.influx_at, laws.scaled_rates, laws.rates):
     helper(_law)
 
 
-def _source_digest() -> str:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+class _CompileAnnouncer(event.Listener):
+    """Tells the user what is being compiled. numba does not call it for a kernel that comes from the cache."""
 
-
-_DIGEST = _source_digest()
-
-
-class _Announcer(event.Listener):
     def __init__(self) -> None:
-        self.purpose = self.announced = ""
+        self.purpose = ""
+        self._last_announced = ""
 
     def on_start(self, _: object) -> None:
-        if self.purpose != self.announced:
-            self.announced = self.purpose
+        if self.purpose != self._last_announced:
+            self._last_announced = self.purpose
             logging.getLogger("vesmat").info("Compiling %s for this machine; this takes a few seconds.", self.purpose)
 
     def on_end(self, _: object) -> None:
         pass
 
 
-_announcer = _Announcer()
-
-
-class _Compiler:
-    """One thread compiles, so that those who wait for it can still be cancelled."""
+class _CompilerThread:
+    """Compiles on a thread of its own, so that the threads that wait for a kernel can still be cancelled."""
 
     def __init__(self) -> None:
-        self._start_afresh()
-        # A forked child has none of its parent's threads, and any lock that one of them held stays locked for ever.
+        self._reset()
+        # A forked child has none of its parent's threads, and a lock that one of them held would stay locked for ever.
+        # So a fork waits for the current compilation to end, and the child starts with a new thread and new locks.
         os.register_at_fork(
-            before=lambda: self._busy.acquire(),
-            after_in_parent=lambda: self._busy.release(),
-            after_in_child=self._start_afresh,
+            before=lambda: self._compiling_lock.acquire(),
+            after_in_parent=lambda: self._compiling_lock.release(),
+            after_in_child=self._reset,
         )
 
-    def _start_afresh(self) -> None:
-        self._thread = ThreadPoolExecutor(1, "vesmat-compiler")
-        self._busy, self._asking = threading.Lock(), threading.Lock()
-        self._asked: dict[Kernel, Future[Any]] = {}
+    def _reset(self) -> None:
+        self._executor = ThreadPoolExecutor(1, "vesmat-compiler")
+        self._compiling_lock = threading.Lock()
+        self._futures_lock = threading.Lock()
+        self._futures: dict[Kernel, Future[None]] = {}
 
-    def ask(self, kernel: "Kernel") -> "Future[Any]":
-        def work() -> None:
-            with self._busy:
-                kernel.compile()
+    def _compile(self, kernel: "Kernel") -> None:
+        with self._compiling_lock:
+            kernel.compile()
 
-        with self._asking:
-            if kernel not in self._asked:
-                self._asked[kernel] = self._thread.submit(work)
-            return self._asked[kernel]
+    def submit(self, kernel: "Kernel") -> "Future[None]":
+        """Queue a kernel for compilation, unless it has been queued before."""
+        with self._futures_lock:
+            if kernel not in self._futures:
+                self._futures[kernel] = self._executor.submit(self._compile, kernel)
+            return self._futures[kernel]
 
 
-_compiler = _Compiler()
+class _CompileWait(threading.local):
+    """How long the current thread has waited for the compiler in all."""
+
+    seconds = 0.0
+
+
+_announcer = _CompileAnnouncer()
+_compiler = _CompilerThread()
+_compile_wait = _CompileWait()
 
 
 class Kernel:
-    """A function that runs compiled, without the GIL."""
+    """A function that runs compiled, without the GIL. `purpose` names it to the user while it is compiled."""
 
     def __init__(self, function: Callable[..., Any], purpose: str, signature: tuple[Any, ...], allocates: bool) -> None:
         _require_in_digest(function)
-        self._function, self._purpose, self._signature = function, purpose, signature
-        # Counting references to arrays costs a third of a simulation's time. Only a kernel that makes arrays needs it.
+        self._function = function
+        self._purpose = purpose
+        self._signature = signature
+        # `_nrt` counts references to arrays, which costs a third of a simulation's time. Only a kernel that allocates
+        # arrays needs it.
         self._options = _OPTIONS | {"nogil": True, "_nrt": allocates}
         self._compiled: Any = None
 
     def load(self, control: Control) -> Callable[..., Any]:
-        """The compiled function, waiting for the compiler if need be."""
+        """The compiled function. The first call waits for the compiler."""
         if self._compiled is None:
             if numba.config.DISABLE_JIT:
                 raise InputError("NUMBA_DISABLE_JIT is set, but vesmat's kernels only run compiled: unset it.")
-            started, compiling = time.perf_counter(), _compiler.ask(self)
-            while not wait([compiling], POLL_SECONDS).done:
+            started = time.perf_counter()
+            compilation = _compiler.submit(self)
+            while not wait([compilation], POLL_SECONDS).done:
                 control.check()
-            compiling.result()
-            _waited.seconds = getattr(_waited, "seconds", 0.0) + time.perf_counter() - started
+            compilation.result()  # This raises any error that the compiler met.
+            _compile_wait.seconds += time.perf_counter() - started
         return self._compiled
 
+    def _new_dispatcher(self) -> Any:
+        return numba.njit(**self._options)(self._function)
+
     def compile(self) -> None:
-        dispatcher = numba.njit(**self._options)(self._function)
-        with contextlib.suppress(RuntimeError):  # no folder can be written to, which costs time and nothing else
-            dispatcher._cache = KernelCache(self._function, _DIGEST)
         _announcer.purpose = self._purpose
         with event.install_listener("numba:compile", _announcer):
-            dispatcher.compile(self._signature)
+            dispatcher = compile_with_cache(self._new_dispatcher, self._signature, _SOURCES_DIGEST)
         dispatcher.disable_compile()
+        # The target is read from a private part of numba. The warning is only advice, so it must not stop the work.
+        with contextlib.suppress(Exception):
+            warn_once_without_fma(*dispatcher.targetctx.codegen().magic_tuple())
         self._compiled = dispatcher
 
 
 def kernel(purpose: str, *signature: Any, allocates: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
+    """A decorator that makes a function a Kernel, given the types of its arguments."""
     return lambda function: Kernel(function, purpose, signature, allocates)
 
 
 def aligned(size: int) -> np.ndarray:
-    """Uninitialised floats that start on a cache line. Vectors that straddle two are slow."""
-    block = np.empty(size + 8)
-    return block[-block.ctypes.data % 64 // 8 :][:size]
+    """An uninitialised array of floats that starts on a cache line. A vector that straddles two lines is slow."""
+    block = np.empty(size + _CACHE_LINE_BYTES // _FLOAT_BYTES)
+    bytes_to_next_line = -block.ctypes.data % _CACHE_LINE_BYTES
+    start = bytes_to_next_line // _FLOAT_BYTES
+    return block[start : start + size]
 
 
 def computing_clock() -> float:
     """Seconds on a clock that stands still while this thread waits for the compiler."""
-    return time.perf_counter() - getattr(_waited, "seconds", 0.0)
+    return time.perf_counter() - _compile_wait.seconds
