@@ -1,4 +1,4 @@
-"""Lower bounds from samples. A bound has its sampling error taken off, so it is stated without one."""
+"""Lower confidence bounds from samples. A bound already allows for sampling error, so it has no standard error."""
 
 import math
 from typing import Any
@@ -9,30 +9,46 @@ from vesmat.result import UNKNOWN_ERRORS
 LN10 = math.log(10)
 
 CLEAR_ETA = 0.99
-"""A bound this high says all that η can."""
+"""A lower bound on η that is at least this high is as useful as a value, since η cannot exceed 1."""
 
-# A bound is wrong as rarely as a normal variable falls three deviations low.
-_DEVIATIONS, _RISK = 3.0, 0.00135
+# A bound may be too high with the probability that a normal variable falls three standard deviations below its mean.
+_STANDARD_DEVIATIONS = 3.0
+_TAIL_PROBABILITY = 0.00135
+
+# The gamma distribution's shape is kept within these limits, so that its quantile neither underflows nor overflows.
+_LEAST_SHAPE = 0.1
+_GREATEST_SHAPE = 1e12
+_NEGLIGIBLE_ERROR = 1e-6
 
 
 def sure_share(relative_error: float, samples: float, memoryless: bool = False) -> float:
-    """The share of a sampled mean that the true one surely exceeds, for a quantity that is never negative.
+    """The factor that turns the sample mean of a non-negative quantity into a lower confidence bound on its true mean.
 
-    `memoryless` says that the samples were cut off where their tail is exponential. To reach such a cut every time,
-    they must have a mean e times greater than if they could all end just past it.
+    `memoryless` says that the samples were censored at a point beyond which their tail is exponential. If all of them
+    reach that point, the mean must be e times greater than if they could all end just past it.
     """
-    # However alike the samples are, a part of the population that they all missed may be zero.
-    unanimous = min(_RISK ** (1 / samples) * (math.e if memoryless else 1), 1.0)
-    if not relative_error > 0:
-        return unanimous
-    # The quantile of a gamma variable with that error: by Wilson and Hilferty, or from its leading term if it is wide.
-    shape = max(relative_error**-2, 0.1) if relative_error > 1e-6 else 1e12
-    narrow = max(1 - 1 / (9 * shape) - _DEVIATIONS / (3 * math.sqrt(shape)), 0) ** 3
-    wide = math.exp((math.log(_RISK) + math.lgamma(shape + 1)) / shape) / shape
-    return min(max(narrow, wide), unanimous)
+    # Even if all samples agree, they may have missed a part of the population in which the quantity is zero. If the
+    # rest is a share p, n samples miss that part with probability p^n. This limits the factor whatever the error is.
+    limit = _TAIL_PROBABILITY ** (1 / samples)
+    if memoryless:
+        limit *= math.e
+    limit = min(limit, 1.0)
+    if relative_error > 0:
+        return min(_gamma_lower_quantile(relative_error), limit)
+    return limit
+
+
+def _gamma_lower_quantile(relative_error: float) -> float:
+    """The quantile at `_TAIL_PROBABILITY` of a gamma variable with mean 1 and the given standard deviation."""
+    shape = max(relative_error**-2, _LEAST_SHAPE) if relative_error > _NEGLIGIBLE_ERROR else _GREATEST_SHAPE
+    # The Wilson–Hilferty approximation is good for a large shape, and the leading term of the CDF's series for a small
+    # one. Each is too low where it is poor, so the greater is taken.
+    wilson_hilferty = max(1 - 1 / (9 * shape) - _STANDARD_DEVIATIONS / (3 * math.sqrt(shape)), 0) ** 3
+    leading_term = math.exp((math.log(_TAIL_PROBABILITY) + math.lgamma(shape + 1)) / shape) / shape
+    return max(wilson_hilferty, leading_term)
 
 
 def lower_bounds(eta: float, log_tau: float, n_ves: float) -> dict[str, Any]:
-    """The fields of a Result that knows only these."""
-    known = {"eta": eta, "tau": exp_or_inf(log_tau), "log10_tau": log_tau / LN10, "n_ves": n_ves}
-    return UNKNOWN_ERRORS | known | {"status": "censored"}
+    """The fields of a censored Result with these lower bounds. `log_tau` is a natural logarithm."""
+    bounds = {"eta": eta, "tau": exp_or_inf(log_tau), "log10_tau": log_tau / LN10, "n_ves": n_ves}
+    return UNKNOWN_ERRORS | bounds | {"status": "censored"}

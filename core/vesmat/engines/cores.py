@@ -8,31 +8,53 @@ from pathlib import Path
 
 def usable_cores(root: Path = Path("/")) -> int:
     """The least of the CPU affinity, any cgroup quota, and any Slurm allocation."""
-    affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([affinity, *_slurm_cores(), *_cgroup_quotas(root)])
+    return min([_affinity_cores(), *_slurm_cores(), *_cgroup_quotas(root)])
+
+
+def _affinity_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _is_positive_integer(text: str) -> bool:
+    return text.isdecimal() and int(text) > 0
 
 
 def _slurm_cores() -> Iterator[int]:
     for variable in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):
-        if (value := os.environ.get(variable, "")).isdecimal() and int(value):
+        value = os.environ.get(variable, "")
+        if _is_positive_integer(value):
             yield int(value)
 
 
-def _words(path: Path) -> list[str]:
+def _read_words(path: Path) -> list[str]:
+    """The words in a file, or none if it cannot be read."""
     try:
         return path.read_text().split()
     except (OSError, UnicodeError):
         return []
 
 
+def _cgroups(root: Path) -> set[Path]:
+    """This process's control groups and all their ancestors, any of which may have a quota."""
+    groups = {Path()}
+    for line in _read_words(root / "proc/self/cgroup"):
+        # A line has the form ID:CONTROLLERS:/PATH.
+        group = Path(line.split(":", 2)[-1].lstrip("/"))
+        groups.update([group, *group.parents])
+    return groups
+
+
 def _cgroup_quotas(root: Path) -> Iterator[int]:
-    """The quotas of this process's groups and of all their ancestors, under cgroup v2 or v1."""
-    groups = {Path(line.split(":", 2)[-1].lstrip("/")) for line in _words(root / "proc/self/cgroup")} | {Path()}
+    """The CPU quota of each control group that has one, rounded up to whole cores."""
     mount = root / "sys/fs/cgroup"
-    for group in {ancestor for own in groups for ancestor in (own, *own.parents)}:
-        old = mount / "cpu" / group
-        words = _words(mount / group / "cpu.max") or _words(old / "cpu.cfs_quota_us") + _words(
-            old / "cpu.cfs_period_us"
-        )
-        if len(words) == 2 and all(word.isdecimal() and int(word) for word in words):
-            yield math.ceil(int(words[0]) / int(words[1]))
+    for group in _cgroups(root):
+        # cgroup v2 keeps the quota and its period in one file, and v1 in two. "max" or -1 means that there is no quota.
+        words = _read_words(mount / group / "cpu.max")
+        if not words:
+            v1_folder = mount / "cpu" / group
+            words = _read_words(v1_folder / "cpu.cfs_quota_us") + _read_words(v1_folder / "cpu.cfs_period_us")
+        if len(words) == 2 and all(map(_is_positive_integer, words)):
+            quota, period = map(int, words)
+            yield math.ceil(quota / period)
