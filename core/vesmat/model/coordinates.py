@@ -7,46 +7,84 @@ from typing import Any
 from vesmat.model.fields import LARGEST
 from vesmat.model.laws import Laws, scaled_rates
 
+# Steady ratios are sought from e^-300 to e^300, which is wider than the range that a Model allows.
 _LOG_RATIO_LIMIT = 300.0
+# Two steady states come close together only at moderate ratios, so the search grid is fine from e^-16 to e^16.
+_FINE_LOG_RATIO_LIMIT = 16
+# Bisection in the logarithm stops at about the relative spacing of floats.
+_LOG_RATIO_TOLERANCE = 2e-16
+# A size is capped at e^600, so that its number of sites still fits in a float.
+_LOG_SIZE_LIMIT = 600
 
 
-def _balance(ratio: Any, laws: Laws) -> tuple[Any, Any]:
-    """The j (at unit size) and k that make `ratio` steady. `laws.k` must be 1."""
-    fusion, maturation, budding, _ = scaled_rates(1 / (1 + ratio), ratio / (1 + ratio), 1.0, laws)
+def _balancing_rates(ratio: Any, laws: Laws) -> tuple[Any, Any]:
+    """The j and k that make `ratio` steady at size 1. `laws.k` must be 1.
+
+    At a steady state, fusion brings in as many sites as mature, and budding takes as many away.
+    """
+    immature = 1 / (1 + ratio)
+    mature = ratio / (1 + ratio)
+    fusion, maturation, budding, _ = scaled_rates(immature, mature, 1.0, laws)
     return maturation / fusion, maturation / (laws.nv * budding)
 
 
 def rates_for(size: float, ratio: float, laws: Laws) -> tuple[float, float]:
     """The j and k whose steady state is (size, ratio). `laws.k` must be 1."""
-    j, k = _balance(ratio, laws)
-    return j * size ** (1 - laws.beta), k
+    unit_size_j, k = _balancing_rates(ratio, laws)
+    return unit_size_j * size ** (1 - laws.beta), k
 
 
 def log_size_at(ratio: Any, laws: Laws) -> Any:
     """The logarithm of the size at which fusion balances maturation, for j > 0."""
     import numpy as np
 
-    return np.log(laws.j / _balance(ratio, laws._replace(k=1.0))[0]) / (1 - laws.beta)
+    unit_size_j, _ = _balancing_rates(ratio, laws._replace(k=1.0))
+    return np.log(laws.j / unit_size_j) / (1 - laws.beta)
 
 
-def _bisect(is_positive: Callable[[float], Any], low: float, high: float) -> float:
-    """The ratio between e^low and e^high at which the sign changes. Making a Model must not wait for SciPy to load."""
-    at_low = is_positive(math.exp(low))
-    while high - low > 2e-16 and low < (middle := (low + high) / 2) < high:
-        low, high = (middle, high) if is_positive(math.exp(middle)) == at_low else (low, middle)
-    return math.exp(high)
+def size_at(ratio: float, laws: Laws) -> float | None:
+    """The steady size at a steady ratio; None where it is zero or too large for a float."""
+    try:
+        unit_size_j, _ = _balancing_rates(ratio, laws._replace(k=1.0))
+        size = (laws.j / unit_size_j) ** (1 / (1 - laws.beta))
+    except OverflowError:
+        return None
+    return size or None
+
+
+def _bisect(function: Callable[[float], Any], log_low: float, log_high: float) -> float:
+    """The ratio between e^log_low and e^log_high at which `function` changes sign.
+
+    SciPy's root finders are not used, because making a Model must not wait for SciPy to be imported.
+    """
+    positive_at_low = function(math.exp(log_low)) > 0
+    while log_high - log_low > _LOG_RATIO_TOLERANCE:
+        middle = (log_low + log_high) / 2
+        if not log_low < middle < log_high:
+            break  # No float lies between the two ends.
+        positive_at_middle = function(math.exp(middle)) > 0
+        if positive_at_middle == positive_at_low:
+            log_low = middle
+        else:
+            log_high = middle
+    return math.exp(log_high)
 
 
 def ratio_roots(mismatch: Callable[[Any], Any]) -> list[float]:
-    """Every ratio, ascending, at which `mismatch(ratio)` changes sign."""
+    """Every ratio, ascending, at which `mismatch(ratio)` changes sign. `mismatch` must also take an array."""
     import numpy as np
 
-    # Folds lie at moderate ratios, so that is where the grid is fine.
-    grid = np.union1d(np.linspace(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT, 601), np.linspace(-16, 16, 8001))
+    def mismatch_at(ratio: float) -> Any:
+        # A NumPy float overflows to inf, as the array does. A Python float would raise an error.
+        return mismatch(np.float64(ratio))
+
+    coarse = np.linspace(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT, 601)
+    fine = np.linspace(-_FINE_LOG_RATIO_LIMIT, _FINE_LOG_RATIO_LIMIT, 8001)
+    log_ratios = np.union1d(coarse, fine)
     with np.errstate(all="ignore"):
-        positive = mismatch(np.exp(grid)) > 0
-        changes = np.flatnonzero(positive[:-1] != positive[1:])
-        return [_bisect(lambda ratio: mismatch(np.float64(ratio)) > 0, grid[i], grid[i + 1]) for i in changes]
+        positive = mismatch(np.exp(log_ratios)) > 0
+        sign_changes = np.flatnonzero(positive[:-1] != positive[1:])
+        return [_bisect(mismatch_at, log_ratios[i], log_ratios[i + 1]) for i in sign_changes]
 
 
 def steady_ratios(laws: Laws) -> list[float]:
@@ -54,28 +92,30 @@ def steady_ratios(laws: Laws) -> list[float]:
     if laws.k == 0:
         return []
     if laws.alpha == laws.bud_slope == laws.bud_saturation == 0:
+        # With constant rates per site, the balance is A = nv·k·B.
         return [1 / (laws.nv * laws.k)]
-    unit = laws._replace(k=1.0)
+    unit_laws = laws._replace(k=1.0)
+    actual_k = laws.k
+
+    def excess_k(ratio: Any) -> Any:
+        _, balancing_k = _balancing_rates(ratio, unit_laws)
+        return balancing_k - actual_k
+
+    # It takes both cooperative maturation and saturating budding to give several steady states.
     if laws.alpha and laws.bud_saturation:
-        return ratio_roots(lambda ratio: _balance(ratio, unit)[1] - laws.k)
-    # Without both feedbacks there is one steady state, and no grid is needed to find it.
-    return [_bisect(lambda ratio: _balance(ratio, unit)[1] > laws.k, -_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT)]
+        return ratio_roots(excess_k)
+    return [_bisect(excess_k, -_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT)]
 
 
 def steady_sites(laws: Laws) -> list[tuple[float, float]]:
-    """A and B at each steady state; without budding, where the mean field is heading."""
+    """A and B at each steady state. Without budding there is none, and B/A is taken to be as large as is allowed."""
     if laws.j == 0:
         return []
-    found = []
+    states = []
     for ratio in steady_ratios(laws) or [LARGEST]:
-        sites = laws.nv * math.exp(min(log_size_at(ratio, laws), 600))
-        found.append((sites / (1 + ratio), sites * (ratio / (1 + ratio))))
-    return found
-
-
-def size_at(ratio: float, laws: Laws) -> float | None:
-    """The steady size at a steady ratio; None where it is zero or beyond a float."""
-    try:
-        return (laws.j / _balance(ratio, laws._replace(k=1.0))[0]) ** (1 / (1 - laws.beta)) or None
-    except OverflowError:
-        return None
+        size = math.exp(min(log_size_at(ratio, laws), _LOG_SIZE_LIMIT))
+        sites = laws.nv * size
+        immature = sites / (1 + ratio)
+        mature = sites * (ratio / (1 + ratio))
+        states.append((immature, mature))
+    return states

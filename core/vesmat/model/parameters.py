@@ -3,9 +3,10 @@
 from vesmat.model.fields import Field, Fields
 from vesmat.model.laws import BUDDING_LAWS, FUSION_LAWS
 
+# A model is given either by its rates or by its steady state, and the other pair follows.
 RATES = ("j", "k")
 STEADY = ("size", "ratio")
-OTHER_PAIR = {RATES: STEADY, STEADY: RATES}
+OTHER_PAIR: dict[tuple[str, ...], tuple[str, ...]] = {RATES: STEADY, STEADY: RATES}
 
 # fmt: off
 PARAMETERS = Fields([

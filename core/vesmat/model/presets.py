@@ -11,23 +11,22 @@ class Preset(NamedTuple):
     parameters: dict[str, Any]
 
 
-def _distributions(figure: int, fusion: str, ratios: tuple[float, float, float]) -> dict[str, Preset]:
-    return {
-        f"fig{figure}b-{place}": Preset(
-            f"Fig. {figure}b, {place}: size distribution, {fusion} influx",
-            {"size": 121, "ratio": ratio, "fusion": fusion},
-        )
-        for place, ratio in zip(("left", "middle", "right"), ratios, strict=True)
-    }
+def _panel_b_presets(figure: int, fusion: str, ratios: tuple[float, float, float]) -> dict[str, Preset]:
+    """The presets for the three size distributions in panel b of a figure."""
+    presets = {}
+    for place, ratio in zip(("left", "middle", "right"), ratios, strict=True):
+        about = f"Fig. {figure}b, {place}: size distribution, {fusion} influx"
+        presets[f"fig{figure}b-{place}"] = Preset(about, {"size": 121, "ratio": ratio, "fusion": fusion})
+    return presets
 
 
 PRESETS = {
     "fig2a-maturation": Preset("Fig. 2a: the shorter trace, constant influx", {"j": 4.16, "k": 0.1905}),
     "fig2a-vesicular": Preset("Fig. 2a: vesicular exchange, constant influx", {"j": 6, "k": 0.3}),
-    **_distributions(2, "constant", (33.6, 23.4, 16.2)),
+    **_panel_b_presets(2, "constant", (33.6, 23.4, 16.2)),
     "fig3a-maturation": Preset("Fig. 3a: maturation, homotypic influx", {"j": 26, "k": 0.06, "fusion": "homotypic"}),
     "fig3a-vesicular": Preset("Fig. 3a: oscillations, homotypic influx", {"j": 26, "k": 0.5, "fusion": "homotypic"}),
-    **_distributions(3, "homotypic", (23.4, 11.3, 5.46)),
+    **_panel_b_presets(3, "homotypic", (23.4, 11.3, 5.46)),
 }
 
 
