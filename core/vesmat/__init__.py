@@ -48,25 +48,29 @@ __all__ = [
     "trace",
 ]
 
-_HOMES = {
-    "errors": ("Cancelled", "InputError", "VesmatError"),
-    "files.config": ("load_model",),
-    "files.loading": ("load",),
-    "files.saving": ("save",),
-    "model": ("Model",),
-    "paths": ("Trace",),
-    "model.presets": ("preset",),
-    "result": ("Result",),
-    "table": ("Table",),
-    "engines.theory.closed_form": ("log10_tau_from", "paper_estimates"),
+# The module that defines each public name. Those that are not listed are in `api`.
+_MODULE_OF = {
+    "Cancelled": "errors",
+    "InputError": "errors",
+    "Model": "model",
+    "Result": "result",
+    "Table": "table",
+    "Trace": "paths",
+    "VesmatError": "errors",
+    "load": "files.loading",
+    "load_model": "files.config",
+    "log10_tau_from": "engines.theory.closed_form",
+    "paper_estimates": "engines.theory.closed_form",
+    "preset": "model.presets",
+    "save": "files.saving",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'vesmat' has no attribute {name!r}")
-    home = next((module for module, names in _HOMES.items() if name in names), "api")
-    return getattr(importlib.import_module(f"vesmat.{home}"), name)
+    module = importlib.import_module(f"vesmat.{_MODULE_OF.get(name, 'api')}")
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:

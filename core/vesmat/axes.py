@@ -23,20 +23,35 @@ _SPACING = Field("the spacing", "", "", "", choices=("log", "lin", "linear"))
 
 
 def spaced(low: float, high: float, count: int, logarithmic: bool) -> list[float]:
-    """Even steps from `low` to `high`, rounded so that 0.3 is 0.3 and every platform agrees."""
-    shares = [i / (count - 1) for i in range(1, count - 1)]
-    inner = [low * (high / low) ** share if logarithmic else low + (high - low) * share for share in shares]
-    return [low, *(float(f"{value:.13g}") for value in inner), high][:count]
+    """`count` evenly spaced values from `low` to `high`.
+
+    The inner ones are rounded to 13 digits, so that 0.3 is exactly 0.3 and every platform gives the same values.
+    """
+    if count == 1:
+        return [low]
+    values = [low]
+    for index in range(1, count - 1):
+        fraction = index / (count - 1)
+        value = low * (high / low) ** fraction if logarithmic else low + (high - low) * fraction
+        values.append(float(f"{value:.13g}"))
+    values.append(high)
+    return values
 
 
-def _range(field: Field, text: str) -> list[float]:
+def _parse_range(field: Field, text: str) -> list[float]:
+    """The values of FROM:TO:POINTS or FROM:TO:POINTS:SPACING."""
+    if field.choices:
+        raise InputError(f"give a list such as {','.join(field.choices)}.")
     parts = text.split(":")
-    if len(parts) not in (3, 4) or field.choices:
-        listed = ",".join(field.choices) or "1,2,5"
-        ranged = "" if field.choices else ", or a range FROM:TO:POINTS with :log after it if wanted"
-        raise InputError(f"give a list such as {listed}{ranged}.")
-    low, high, count = field.parse(parts[0]), field.parse(parts[1]), _COUNT.parse(parts[2])
-    logarithmic = len(parts) == 4 and _SPACING.parse(parts[3]) == "log"
+    if len(parts) == 3:
+        parts.append("linear")
+    if len(parts) != 4:
+        raise InputError("give a list such as 1,2,5, or a range FROM:TO:POINTS with :log after it if wanted.")
+    low_text, high_text, count_text, spacing_text = parts
+    low = field.parse(low_text)
+    high = field.parse(high_text)
+    count = _COUNT.parse(count_text)
+    logarithmic = _SPACING.parse(spacing_text) == "log"
     if math.inf in (low, high):
         raise InputError("a range cannot reach inf: list the values instead.")
     if logarithmic and min(low, high) <= 0:
@@ -46,18 +61,24 @@ def _range(field: Field, text: str) -> list[float]:
     return spaced(low, high, count, logarithmic)
 
 
-def _values(field: Field, given: Any) -> tuple[Any, ...]:
+def _parse_axis(field: Field, given: Any) -> tuple[Any, ...]:
+    """The checked values of one axis, from text, an iterable or a single value."""
     given = unwrapped(given)
     if isinstance(given, str):
-        given = _range(field, given) if ":" in given else given.split(",")
+        given = _parse_range(field, given) if ":" in given else given.split(",")
     elif not isinstance(given, Iterable):
         given = [given]
+    # An iterator may be endless. One value past the limit is enough for `parse_axes` to refuse it.
     values = tuple(field.parse(value) for value in itertools.islice(given, MOST_POINTS + 1))
     if not values:
         raise InputError("it has no values: give at least one.")
     if len(set(values)) < len(values):
         raise InputError("a value comes twice: make them all differ.")
     return values
+
+
+def _point_count(axes: Axes) -> int:
+    return math.prod(len(values) for values in axes.values())
 
 
 def parse_axes(given: AxesLike) -> Axes:
@@ -68,15 +89,17 @@ def parse_axes(given: AxesLike) -> Axes:
         if field.name in axes:
             raise InputError(f"axis {field.name} is given twice: keep one.")
         try:
-            axes[field.name] = _values(field, values)
+            axes[field.name] = _parse_axis(field, values)
         except InputError as error:
             shown = f" = {quoted(values)}" if isinstance(values, str) else ""
             raise InputError(f"axis {field.name}{shown}: {error}") from None
-        if (points := math.prod(map(len, axes.values()))) > MOST_POINTS:
+        points = _point_count(axes)
+        if points > MOST_POINTS:
             raise InputError(f"the axes make {points:,} points, over the limit of {MOST_POINTS:,}: use fewer values.")
     if set(axes) & set(RATES) and set(axes) & set(STEADY):
+        clashing = ", ".join(name for name in axes if name in RATES + STEADY)
         raise InputError(
-            f"the axes {', '.join(name for name in axes if name in RATES + STEADY)} mix the rates (j, k) with the "
+            f"the axes {clashing} mix the rates (j, k) with the "
             "steady state (size, ratio), each of which fixes the other: scan one pair or the other."
         )
     return axes
@@ -90,11 +113,13 @@ def grid(model: Model, axes: Axes) -> list[Model]:
         try:
             models.append(with_checked(model, point))
         except InputError as error:
-            raise InputError(f"at {', '.join(f'{n} = {exactly(v)}' for n, v in point.items())}: {error}") from None
+            place = ", ".join(f"{name} = {exactly(value)}" for name, value in point.items())
+            raise InputError(f"at {place}: {error}") from None
     return models
 
 
 def warn_of_idle_axes(axes: Axes, models: list[Model]) -> None:
+    """Warn of each axis whose parameter has no effect in any of the models."""
     for name, values in axes.items():
         if len(values) > 1 and all(name in idle_parameters(model) for model in models):
             reason = idle_parameters(models[0])[name]
@@ -102,17 +127,32 @@ def warn_of_idle_axes(axes: Axes, models: list[Model]) -> None:
 
 
 def infer_axes(models: list[Model]) -> Axes:
-    """The axes whose grid `models` is, in order; none if it is no grid."""
-    for derived in (RATES, STEADY):
-        names = [name for name in PARAMETERS if name not in derived]
-        if all(model.vesicle_sites == model.nv for model in models):
+    """The inverse of `grid`: the axes that give these models in this order. It is empty if they form no grid."""
+    sites_follow_nv = all(model.vesicle_sites == model.nv for model in models)
+    # A grid is over the steady state or over the rates. The other pair then varies too, but is not an axis.
+    for derived_pair in (RATES, STEADY):
+        names = [name for name in PARAMETERS if name not in derived_pair]
+        if sites_follow_nv:
             names.remove("vesicle_sites")
-        columns = {name: [getattr(model, name) for model in models] for name in names}
-        varying = {name: tuple(dict.fromkeys(c)) for name, c in columns.items() if any(v != c[0] for v in c)}
-        if math.prod(map(len, varying.values())) != len(models) or any(None in v for v in varying.values()):
-            continue
-        order = sorted(varying, key=lambda name: -columns[name].index(varying[name][1]))
-        points = zip(*(columns[name] for name in order), strict=True)
-        if list(points) == list(itertools.product(*(varying[name] for name in order))):
-            return {name: varying[name] for name in order}
+        axes = _axes_among(names, models)
+        if axes is not None:
+            return axes
     return {}
+
+
+def _axes_among(names: list[str], models: list[Model]) -> Axes | None:
+    """Those of the named parameters that vary, as axes; None if the models are not the grid of those axes."""
+    columns = {name: [getattr(model, name) for model in models] for name in names}
+    distinct = {name: tuple(dict.fromkeys(column)) for name, column in columns.items()}
+    varying = {name: values for name, values in distinct.items() if len(values) > 1}
+    if _point_count(varying) != len(models) or any(None in values for values in varying.values()):
+        return None
+
+    def first_change(name: str) -> int:
+        second_value = varying[name][1]
+        return columns[name].index(second_value)
+
+    # The first axis changes slowest, so it is the last to reach its second value.
+    axes = {name: varying[name] for name in sorted(varying, key=first_change, reverse=True)}
+    points = list(zip(*(columns[name] for name in axes), strict=True))
+    return axes if points == list(itertools.product(*axes.values())) else None

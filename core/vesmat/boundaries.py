@@ -29,9 +29,13 @@ class Crossing:
     note: str = ""
 
     def row(self) -> dict[str, Any]:
+        """Every parameter, then every answer: one row of a table."""
+        parameters = self.model.to_dict()
+        if self.status == "failed":
+            # The rates follow from the ratio, which was not found.
+            parameters |= {"j": None, "k": None}
         answers = {name: value for name, value in vars(self).items() if name != "model"}
-        unknown = dict.fromkeys(("j", "k")) if self.status == "failed" else {}
-        return self.model.to_dict() | unknown | {"format_version": FORMAT_VERSION} | answers
+        return parameters | {"format_version": FORMAT_VERSION} | answers
 
 
 @dataclass(frozen=True, eq=False)

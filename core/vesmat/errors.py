@@ -1,4 +1,4 @@
-"""What can go wrong, and helpers that word it for a person."""
+"""The exceptions that vesmat raises, and helpers that write their messages."""
 
 import difflib
 import importlib
@@ -7,7 +7,7 @@ from types import ModuleType
 
 
 class VesmatError(Exception):
-    """A failure with a message that is fit to show as it stands."""
+    """A failure whose message can be shown to the user as it is."""
 
 
 class InputError(VesmatError, ValueError):
@@ -24,8 +24,10 @@ class Cancelled(VesmatError):
 
 def quoted(value: object) -> str:
     """A user's value for a message: short, on one line, with control characters spelt out."""
+    # Python refuses to turn a huge integer into text.
     if isinstance(value, int) and value.bit_length() > 200:
         return "a number of over 60 digits"
+    # repr escapes control characters. The quotation marks that it adds are kept only for text.
     text = repr(value) if isinstance(value, str) else repr(str(value))[1:-1]
     return text if len(text) <= 120 else f"{text[:60]}...{text[-50:]}"
 
@@ -45,11 +47,11 @@ def unknown(kind: str, word: object, known: Iterable[str]) -> InputError:
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import a module that only an extra installs."""
+    """Import an optional dependency. If it is missing, the error says which extra installs it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package, _, _ = module.partition(".")
         raise InputError(
-            f"{purpose} needs {module.partition('.')[0]}, which is not installed. "
-            f"In your copy of vesmat, run: pip install '.[{extra}]'"
+            f"{purpose} needs {package}, which is not installed. In your copy of vesmat, run: pip install '.[{extra}]'"
         ) from error

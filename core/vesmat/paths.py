@@ -1,5 +1,6 @@
-"""Simulated paths through time, and what a request for them may say."""
+"""Simulated paths through time, and the settings with which they are requested."""
 
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,13 @@ if TYPE_CHECKING:
 
 SERIES = ("a", "b", "n_ves")
 MOST_KEPT_STATES = 50_000_000
+
+_DEFAULT_GRID_POINTS = 101
+# A path that goes on past full maturation has no end of its own. By default it lasts this many times 1/km.
+_DEFAULT_MATURATION_TIMES = 50
+# A path with no end time might practically never mature, so its default limit on events is the lower one.
+_DEFAULT_EVENTS_WITH_END_TIME = 10**9
+_DEFAULT_EVENTS_WITHOUT_END_TIME = 10**7
 
 # fmt: off
 PATH_SETTINGS = Fields([
@@ -42,15 +50,22 @@ class PathSettings:
 
     @classmethod
     def parse(cls, model: Model, start: Any = None, keep_going: bool = False, **given: Any) -> "PathSettings":
+        """Check the given settings, and fill in the rest with defaults."""
         values = PATH_SETTINGS.parse(given)
         if keep_going and model.fusion != "constant":
             raise InputError(
                 f"keep_going needs fusion = constant, not {model.fusion}, whose influx is zero at A = 0: leave it out."
             )
-        runs, until = values.get("runs", 1), values.get("until")
-        points = values.get("points", 101 if runs > 1 else None)
-        if keep_going and until is None and (points or "max_events" not in values):
-            until = 50 / model.km
+        runs = values.get("runs", 1)
+        points = values.get("points")
+        if points is None and runs > 1:
+            points = _DEFAULT_GRID_POINTS
+        until = values.get("until")
+        # A path that is recorded event by event can end at a given number of events. A grid needs an end time.
+        ends_by_events = points is None and "max_events" in values
+        if keep_going and until is None and not ends_by_events:
+            until = _DEFAULT_MATURATION_TIMES / model.km
+        default_max_events = _DEFAULT_EVENTS_WITH_END_TIME if until else _DEFAULT_EVENTS_WITHOUT_END_TIME
         return cls(
             runs=runs,
             until=until,
@@ -58,7 +73,7 @@ class PathSettings:
             start=(model.nv, 0) if start is None else _parse_start(start),
             keep_going=bool(keep_going),
             seed=values["seed"] if "seed" in values else draw_seed(),
-            max_events=values.get("max_events", 10**9 if until else 10**7),
+            max_events=values.get("max_events", default_max_events),
         )
 
 
@@ -90,14 +105,20 @@ class Trace:
     matured: int = 0
     censored: int = 0
     thinned: bool = False
-    """Whether only the start, the end and the extremes of each stretch of events were kept."""
+    """Whether the path was too long to keep whole, so that each stretch of it has only its ends and its extremes."""
 
     def to_xarray(self) -> Any:
+        """A Dataset with each series' mean and standard deviation over t, and its paths if they were kept."""
         xarray = require("xarray", "netcdf", "to_xarray")
-        variables: dict[str, Any] = {name: (("run", "t"), values) for name, values in (self.paths or {}).items()}
+        coordinates: dict[str, Any] = {"t": self.t}
+        variables: dict[str, Any] = {}
+        if self.paths:
+            coordinates["run"] = range(self.runs)
+            variables = {name: (("run", "t"), values) for name, values in self.paths.items()}
         for name in SERIES:
-            variables |= {f"{name}_mean": ("t", self.mean[name]), f"{name}_sd": ("t", self.sd[name])}
-        return xarray.Dataset(variables, coords={"t": self.t} | ({"run": range(self.runs)} if self.paths else {}))
+            variables[f"{name}_mean"] = ("t", self.mean[name])
+            variables[f"{name}_sd"] = ("t", self.sd[name])
+        return xarray.Dataset(variables, coords=coordinates)
 
     def to_pandas(self) -> Any:
         """Columns run, t, a, b and n_ves; or t with the means and spreads if the paths were not kept."""
@@ -105,20 +126,35 @@ class Trace:
 
         pandas = require("pandas", "pandas", "to_pandas")
         if self.paths is None:
-            moments = {f"{name}_{kind}": getattr(self, kind)[name] for name in SERIES for kind in ("mean", "sd")}
-            return pandas.DataFrame({"t": self.t} | moments)
+            columns = {"t": self.t}
+            for name in SERIES:
+                columns[f"{name}_mean"] = self.mean[name]
+                columns[f"{name}_sd"] = self.sd[name]
+            return pandas.DataFrame(columns)
         index = {"run": np.repeat(np.arange(self.runs), len(self.t)), "t": np.tile(self.t, self.runs)}
         return pandas.DataFrame(index | {name: values.ravel() for name, values in self.paths.items()})
 
 
 def by_series(states: "np.ndarray") -> "dict[str, np.ndarray]":
+    """Split an array whose last axis is in the order of SERIES into one array for each series."""
     return {name: states[..., column] for column, name in enumerate(SERIES)}
 
 
 def from_states(
     model: Model | None, settings: PathSettings | None, t: "np.ndarray", states: "np.ndarray", **outcomes: Any
 ) -> Trace:
-    """The trace of `states`, indexed by run, time and series."""
-    sd = states.std(axis=0, ddof=1) if len(states) > 1 else states[0] * float("nan")
-    moments: dict[str, Any] = {"mean": by_series(states.mean(axis=0)), "sd": by_series(sd)}
-    return Trace(model=model, settings=settings, runs=len(states), t=t, paths=by_series(states), **moments, **outcomes)
+    """The trace of `states`, which is indexed by run, time and series. `outcomes` are further fields of the Trace."""
+    runs = len(states)
+    mean = states.mean(axis=0)
+    # One run has no standard deviation, and NumPy would warn if asked for it.
+    sd = states.std(axis=0, ddof=1) if runs > 1 else states[0] * math.nan
+    return Trace(
+        model=model,
+        settings=settings,
+        runs=runs,
+        t=t,
+        paths=by_series(states),
+        mean=by_series(mean),
+        sd=by_series(sd),
+        **outcomes,
+    )

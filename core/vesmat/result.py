@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True, slots=True)
 class Result:
-    """The answers for one model. NaN marks what is unknown, and inf what is beyond a float.
+    """The answers for one model. NaN marks what is unknown, and inf what is too large for a float.
 
     `status` is "ok", "censored" or "failed"; `note` says why where that helps. A censored result has lower bounds on η,
     τ and ⟨N_ves⟩, and nothing else. Fields that end in `_se` are standard errors, which are zero for methods that do
@@ -54,21 +54,28 @@ class Result:
     note: str = ""
     seconds: float = math.nan
     distributions: "dict[str, Distribution] | None" = field(default=None, repr=False)
-    """Of "n_mat", "t_mat" and "n_ves", as far as the method gives them."""
+    """The distributions of "n_mat", "t_mat" and "n_ves", or of as many of them as the method gives."""
     samples: "dict[str, np.ndarray] | None" = field(default=None, repr=False)
-    """One value a run, if they were asked for."""
+    """The values of each single run, if they were asked for."""
     log10_tau_se: float = 0.0
-    """Last, since a pickle lists the fields in order."""
+    """A new field must come last, like this one, because a pickle stores the values in order and without names."""
 
     def row(self) -> dict[str, Any]:
         """Every parameter, then every answer: one row of a table."""
-        return self.model.to_dict() | {"format_version": FORMAT_VERSION} | {n: getattr(self, n) for n in ANSWERS}
+        answers = {name: getattr(self, name) for name in ANSWERS}
+        return self.model.to_dict() | {"format_version": FORMAT_VERSION} | answers
 
 
-ANSWERS = tuple(f.name for f in fields(Result) if f.name not in ("model", "seconds", "distributions", "samples"))
+_FIELD_NAMES = tuple(result_field.name for result_field in fields(Result))
 
+ANSWERS = tuple(name for name in _FIELD_NAMES if name not in ("model", "seconds", "distributions", "samples"))
+"""The fields of a Result that are columns of a table."""
 
 UNKNOWN_ERRORS: dict[str, Any] = {name: math.nan for name in ANSWERS if name.endswith("_se")}
+"""NaN for every standard error, as a failed or censored Result has."""
+
+# Above this steady size, a homotypic model can have rare long-lived runs that dominate its means.
+_LARGE_HOMOTYPIC_SIZE = 500
 
 
 def failure(model: Model, method: str, reason: str) -> Result:
@@ -79,32 +86,45 @@ def is_sampled(result: Result) -> bool:
     return result.method in ("ssa", "splitting")
 
 
+def _is_doubtful_old_simulation(result: Result) -> bool:
+    """Whether 0.1.0 simulated this result and may have missed long-lived runs that are too rare to sample.
+
+    That release did not check for them. They occur where the influx grows with size, and in large homotypic models. A
+    result that carries a note is doubted too.
+    """
+    if (result.version, result.method, result.status) != ("0.1.0", "ssa", "ok"):
+        return False
+    model = result.model
+    is_large_homotypic = model.fusion == "homotypic" and (model.size or 0) > _LARGE_HOMOTYPIC_SIZE
+    return model.beta > 0 or is_large_homotypic or bool(result.note)
+
+
 def warn_of_old_simulations(results: Iterable[Result], source: str) -> None:
-    """0.1.0 did not check for survivors too rare to sample. They need a growing influx, or a large homotypic model."""
-    doubtful = sum(
-        (result.version, result.method, result.status) == ("0.1.0", "ssa", "ok")
-        and bool(
-            result.model.beta or result.note or (result.model.fusion == "homotypic" and (result.model.size or 0) > 500)
-        )
-        for result in results
-    )
+    doubtful = [result for result in results if _is_doubtful_old_simulation(result)]
     if doubtful:
         logging.getLogger("vesmat").warning(
             "%s has results that 0.1.0 simulated (%d), whose η and τ may be far too low. To check them, feed their CSV "
             "to `vesmat run --batch`: a doubtful row comes back censored.",
-            *(source, doubtful),
+            source,
+            len(doubtful),
         )
 
 
 def from_format_1(answers: dict[str, Any]) -> dict[str, Any]:
-    """The answers with what format 1 lacked."""
-    tau, error = answers.get("tau", math.nan), answers.get("tau_se", 0.0)
-    return {"log10_tau_se": error and error / tau / math.log(10)} | answers
+    """The answers with `log10_tau_se`, which format 1 lacked, computed from the error of τ if it is missing."""
+    tau = answers.get("tau", math.nan)
+    tau_se = answers.get("tau_se", 0.0)
+    log10_tau_se = tau_se / tau / math.log(10) if tau_se else tau_se
+    return {"log10_tau_se": log10_tau_se} | answers
 
 
 def _unpickle(result: Result, state: list[Any]) -> None:
-    for name, value in from_format_1(dict(zip((f.name for f in fields(Result)), state, strict=False))).items():
+    """Restore a Result from its pickled values, of which a pickle of 0.1.0 has one fewer."""
+    stored = dict(zip(_FIELD_NAMES, state, strict=False))
+    for name, value in from_format_1(stored).items():
         object.__setattr__(result, name, value)
 
 
+# This is set from outside the class because, in early releases of Python 3.11, a frozen dataclass with slots overwrites
+# a `__setstate__` in its body.
 Result.__setstate__ = _unpickle  # type: ignore[attr-defined]

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def as_array(values: list[Any]) -> "np.ndarray":
-    """Text as objects, and numbers as numbers, with NaN for None."""
+    """An array of objects if any value is text. Otherwise an array of numbers, with NaN for None."""
     import numpy as np
 
     if any(isinstance(value, str) for value in values):
@@ -25,7 +25,7 @@ def as_array(values: list[Any]) -> "np.ndarray":
 
 
 class Tabular:
-    """What has a row for each point of `axes`, or simply has rows."""
+    """The base of results that have rows. If there are `axes`, there is a row for each point of their grid."""
 
     axes: Axes
 
@@ -41,18 +41,27 @@ class Tabular:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.axes.values())) or (-1,)
+        """The length of each axis. Without axes it is (-1,), which NumPy's reshape takes as one flat dimension."""
+        if not self.axes:
+            return (-1,)
+        return tuple(len(values) for values in self.axes.values())
 
     def to_pandas(self) -> Any:
         """A DataFrame with the columns of the CSV file."""
-        return require("pandas", "pandas", "to_pandas").DataFrame(self._columns())
+        pandas = require("pandas", "pandas", "to_pandas")
+        return pandas.DataFrame(self._columns())
 
     def to_xarray(self) -> Any:
         """A Dataset with a dimension for each axis, or with the dimension "row" if there are none."""
         xarray = require("xarray", "netcdf", "to_xarray")
         dimensions = tuple(self.axes) or ("row",)
-        variables = {n: (dimensions, c.reshape(self.shape)) for n, c in self._columns().items() if n not in self.axes}
-        return xarray.Dataset(variables, coords={name: as_array(list(values)) for name, values in self.axes.items()})
+        variables = {
+            name: (dimensions, column.reshape(self.shape))
+            for name, column in self._columns().items()
+            if name not in self.axes
+        }
+        coordinates = {name: as_array(list(values)) for name, values in self.axes.items()}
+        return xarray.Dataset(variables, coords=coordinates)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,11 +87,15 @@ class Table(Tabular):
             return self.results[key]
         if key in self.labels:
             return as_array(self.labels[key])
-        if key not in PARAMETERS and key not in ANSWERS:
+        if key in PARAMETERS:
+            values = [getattr(result.model, key) for result in self.results]
+        elif key in ANSWERS:
+            values = [getattr(result, key) for result in self.results]
+        else:
             raise unknown("column", key, [*self.labels, *PARAMETERS, *ANSWERS])
-        values = [getattr(result.model if key in PARAMETERS else result, key) for result in self.results]
         return as_array(values).reshape(self.shape)
 
     def rows(self) -> Iterator[dict[str, Any]]:
         for index, result in enumerate(self.results):
-            yield {name: values[index] for name, values in self.labels.items()} | result.row()
+            labels = {name: values[index] for name, values in self.labels.items()}
+            yield labels | result.row()

@@ -8,7 +8,9 @@ FORMAT_VERSION = 2
 
 def check_format(stored: object) -> None:
     """Refuse a file that this release could misread."""
-    if str(stored).strip().removesuffix(".0") not in map(str, range(1, FORMAT_VERSION + 1)):
+    readable = [str(version) for version in range(1, FORMAT_VERSION + 1)]
+    # A spreadsheet or pandas may have turned 2 into 2.0.
+    if str(stored).strip().removesuffix(".0") not in readable:
         raise InputError(
             f"format_version = {quoted(stored)} is not one that vesmat {__version__} reads: upgrade vesmat."
         )

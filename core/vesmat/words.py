@@ -4,33 +4,46 @@ import math
 
 from vesmat.result import Result
 
-EXCHANGE, MATURATION, UNDECIDED = "vesicular exchange", "compartment maturation", "undecided"
+EXCHANGE = "vesicular exchange"
+MATURATION = "compartment maturation"
+UNDECIDED = "undecided"
 METHODS = {"closed-form": "closed form", "exact": "exact solver", "ssa": "simulation", "splitting": "splitting"}
-# A relative error above this is lopsided, and is given on the logarithm.
-_WIDE = 0.5
-# An η this near 1, error and all, is 1 in every digit shown.
-_UNSEEN_SHORTFALL = 5e-7
 BOUNDED = ("eta", "tau", "log10_tau", "n_ves")
-"""All that a censored result knows."""
+"""The answers for which a censored result has a lower bound. It has no others."""
+
+# Above this relative error the uncertainty of τ is far from symmetric, so it is given for log₁₀ τ.
+_LARGE_RELATIVE_ERROR = 0.5
+# An η that is this near 1, even three standard errors down, is 1 to six decimals.
+_INVISIBLE_GAP_TO_ONE = 5e-7
+# A lower bound is capped, so that one on η never reads "≥ 1" and no other reads "≥ inf".
+_GREATEST_ETA_BOUND = 1 - 1e-9
+_GREATEST_BOUND = 1e308
+# Numbers below this are written out in full.
+_EXPONENT_FROM = 1e6
 
 
 def number(value: float | None, digits: int = 4) -> str:
     """A number to some significant digits, with a short exponent where it needs one."""
     if value is None or math.isnan(value):
         return "–"
-    if 10**digits <= abs(value) < 1e6:
+    if 10**digits <= abs(value) < _EXPONENT_FROM:
         return f"{value:.0f}"
     mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
 def counted(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+    """A count with its noun, such as "1 run" or "2,000 runs"."""
+    ending = "" if count == 1 else "s"
+    return f"{count:,.0f} {noun}{ending}"
 
 
 def rows_in_words(lines: list[int], most: int = 10) -> str:
-    """Such as "row 3" or "rows 3, 4 and 7"."""
-    *others, last = [*map(str, lines[:most]), *[f"{len(lines) - most:,} more"] * (len(lines) > most)]
+    """Row numbers as a phrase, such as "row 3" or "rows 3, 4 and 7". Beyond the first `most`, they are only counted."""
+    items = [str(line) for line in lines[:most]]
+    if len(lines) > most:
+        items.append(f"{len(lines) - most:,} more")
+    *others, last = items
     return f"rows {', '.join(others)} and {last}" if others else f"row {last}"
 
 
@@ -39,9 +52,15 @@ def exactly(value: object) -> str:
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
+def _decimal_exponent(value: float) -> int:
+    """The power of ten of a positive number's first digit: 2 for 345, and -2 for 0.05."""
+    return math.floor(math.log10(value))
+
+
 def _rounded_down(value: float, digits: int) -> str:
-    unit = 10.0 ** (math.floor(math.log10(value)) - digits + 1) if value > 0 else 1.0
-    return number(math.floor(value / unit) * unit, digits)
+    """A lower bound to some significant digits. Rounding it up would claim more than is known."""
+    last_digit_unit = 10.0 ** (_decimal_exponent(value) - digits + 1) if value > 0 else 1.0
+    return number(math.floor(value / last_digit_unit) * last_digit_unit, digits)
 
 
 def with_error(value: float, error: float, digits: int = 6) -> str:
@@ -50,66 +69,93 @@ def with_error(value: float, error: float, digits: int = 6) -> str:
         return number(value, digits)
     if math.isnan(error):
         return f"{number(value)} ± ?"
-    places = 1 - math.floor(math.log10(error))
-    if 0 <= places <= 8 and abs(value) < 1e6:
+    # The error is shown to two significant digits, and the value to the same decimal place.
+    places = 1 - _decimal_exponent(error)
+    if 0 <= places <= 8 and abs(value) < _EXPONENT_FROM:
         return f"{value:.{places}f} ± {error:.{places}f}"
-    needed = places + 1 + math.floor(math.log10(abs(value) or error))
-    return f"{number(value, min(max(needed, 2), 12))} ± {number(error, 2)}"
+    value_digits = places + 1 + _decimal_exponent(abs(value) or error)
+    value_digits = min(max(value_digits, 2), 12)
+    return f"{number(value, value_digits)} ± {number(error, 2)}"
 
 
 def power_of_ten(log10: float, digits: int) -> str:
-    """A number from its logarithm, however large."""
+    """The number with this logarithm, even if it is too large for a float."""
     if abs(log10) < 300:
         return number(10**log10, digits)
     if log10 > 1e9:
+        # So large a logarithm has too few decimals left to give a mantissa.
         return f"10^{number(log10)}"
-    mantissa, carry = f"{10 ** (log10 % 1):.{digits - 1}e}".split("e")
+    # Rounding can take the mantissa from 9.99… to 10, which carries 1 into the exponent.
+    unrounded_mantissa = 10 ** (log10 % 1)
+    mantissa, carry = f"{unrounded_mantissa:.{digits - 1}e}".split("e")
     return f"{mantissa}e{math.floor(log10) + int(carry)}"
 
 
 def sure_value(result: Result, name: str) -> float:
-    """An answer as it may be shown. Format 1 stored more than its bounds knew, and left their errors in them."""
-    value, error = getattr(result, name), getattr(result, f"{name}_se", math.nan)
+    """The value of an answer; for a censored result, its lower bound, or NaN if it has none."""
+    value = getattr(result, name)
     if result.status != "censored":
         return value
     if name not in BOUNDED:
         return math.nan
-    return value if math.isnan(error) or name == "log10_tau" else max(value - 3 * error, 0.0)
+    error = getattr(result, f"{name}_se", math.nan)
+    if math.isnan(error) or name == "log10_tau":
+        return value
+    # Only a bound stored in format 1 has a standard error. That error had not yet been taken off the bound.
+    return max(value - 3 * error, 0.0)
 
 
 def stated(result: Result, name: str, digits: int = 6) -> str:
     """One answer with its relation: "= 0.9585", "= 0.9581 ± 0.0004" or "≥ 0.999"."""
-    value, error = sure_value(result, name), getattr(result, f"{name}_se", 0.0)
+    value = sure_value(result, name)
+    error = getattr(result, f"{name}_se", 0.0)
     if math.isnan(value):
         return "= –"
     if result.status == "censored":
-        return f"≥ {_rounded_down(min(value, 1 - 1e-9), 4) if name == 'eta' else _rounded_down(min(value, 1e308), 3)}"
-    if name == "tau" and error and (math.isinf(value) or error > _WIDE * value):
-        return f"= 10^({with_error(result.log10_tau, result.log10_tau_se)})"
+        if name == "eta":
+            return f"≥ {_rounded_down(min(value, _GREATEST_ETA_BOUND), 4)}"
+        return f"≥ {_rounded_down(min(value, _GREATEST_BOUND), 3)}"
+    if name == "tau":
+        if error and (math.isinf(value) or error > _LARGE_RELATIVE_ERROR * value):
+            return f"= 10^({with_error(result.log10_tau, result.log10_tau_se)})"
+        if math.isinf(value):
+            return f"= {power_of_ten(result.log10_tau, min(digits, 4))}"
     if math.isinf(value):
-        return f"= {power_of_ten(result.log10_tau, min(digits, 4))}" if name == "tau" else "> 1e308"
-    if name == "eta" and error and 1 - value + 3 * error < _UNSEEN_SHORTFALL:
-        return f"= {1:.{min(digits, 6)}f}"
+        return "> 1e308"
+    if name == "eta" and error and 1 - value + 3 * error < _INVISIBLE_GAP_TO_ONE:
+        decimals = min(digits, 6)
+        return f"= {1:.{decimals}f}"
     return f"= {with_error(value, error, digits)}"
 
 
 def mechanism(result: Result) -> str:
-    """Which way most membrane leaves, where the result can tell."""
+    """The way in which most membrane leaves. It is undecided if η is within two standard errors of one half."""
     if result.status == "censored":
         return EXCHANGE if sure_value(result, "eta") > 0.5 else UNDECIDED
     if result.eta - 2 * result.eta_se > 0.5:
         return EXCHANGE
-    return MATURATION if result.eta + 2 * result.eta_se <= 0.5 else UNDECIDED
+    if result.eta + 2 * result.eta_se <= 0.5:
+        return MATURATION
+    return UNDECIDED
 
 
 def share_in_words(result: Result) -> str:
+    """A sentence that says which mechanism dominates, and what share of the membrane it carries."""
     verdict = mechanism(result)
     if verdict == UNDECIDED:
         return "It is undecided which mechanism dominates."
-    in_vesicles = verdict == EXCHANGE
-    percent = 100 * (sure_value(result, "eta") if in_vesicles else 1 - result.eta)
-    amount = "over 99" if percent > 99 else f"{'at least ' * (result.status == 'censored')}{percent:.0f}"
-    route = "in vesicles" if in_vesicles else "as whole matured compartments"
+    if verdict == EXCHANGE:
+        percent = 100 * sure_value(result, "eta")
+        route = "in vesicles"
+    else:
+        percent = 100 * (1 - result.eta)
+        route = "as whole matured compartments"
+    if percent > 99:
+        amount = "over 99"
+    elif result.status == "censored":
+        amount = f"at least {percent:.0f}"
+    else:
+        amount = f"{percent:.0f}"
     return f"{verdict.capitalize()} dominates: {amount} % of the membrane leaves {route}."
 
 
