@@ -1,9 +1,13 @@
-"""How a result is to be drawn, as opposed to what it is."""
+"""The options for drawing a result: the style of the file, what the colours show, and what to compare with."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from vesmat.model.fields import Field, Fields
+
+if TYPE_CHECKING:
+    from vesmat.result import Result
+    from vesmat.table import Table
 
 # fmt: off
 DRAWING = Fields([
@@ -24,9 +28,9 @@ class Drawing:
     scaling: str = "linear"
     estimate: bool = False
     """Whether a map also has the paper's estimate of η."""
-    pinned: Any = None
+    pinned: "Result | Table | None" = None
     """A second Result, or a Table over the same axes, to compare with."""
 
     @classmethod
-    def parse(cls, estimate: bool = False, pinned: Any = None, **given: Any) -> "Drawing":
+    def parse(cls, estimate: bool = False, pinned: "Result | Table | None" = None, **given: Any) -> "Drawing":
         return cls(**DRAWING.parse(given), estimate=bool(estimate), pinned=pinned)

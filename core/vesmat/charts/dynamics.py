@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vesmat.charts.spec import SERIES_COLOURS, Chart, Colour, Dots, Layer, Line, Scale, fitted
+from vesmat.charts.spec import SERIES_COLOURS, Chart, Colour, Dots, Layer, Line, Scale, Symbol, fitted
 from vesmat.engines.theory.mean_field import Onset, SteadyState, Trajectory
 from vesmat.engines.theory.portrait import Portrait
 from vesmat.paths import Trace
@@ -26,15 +26,24 @@ def path_chart(
     frame: tuple[Scale, Scale] | None = None,
     title: str = "",
 ) -> Chart:
-    """One path, over its stable steady states. `frame` fixes the axes, which otherwise fit the path."""
-    steady = [state for state in steady if state.kind != "unstable"]
+    """One path against time, with dashed lines at its stable steady states.
+
+    `frame` fixes the axes, which otherwise fit the path.
+    """
+    stable = [state for state in steady if state.kind != "unstable"]
     size = (a + b) / nv
-    near = [state.size for state in steady if state.size < 2 * np.nanmax(size)]
-    x, y = frame or (fitted("time", t), fitted(_amount_label(nv), size, near))
+    if frame:
+        x, y = frame
+    else:
+        # A steady state far above the path is left off the axis, or it would flatten the path.
+        nearby_sizes = [state.size for state in stable if state.size < 2 * np.nanmax(size)]
+        x = fitted("time", t)
+        y = fitted(_amount_label(nv), size, nearby_sizes)
     layers: list[Layer] = []
-    for state in steady:
+    for state in stable:
         for level in (state.size, state.b / nv, state.a / nv):
-            layers.append(Line([x.low, x.high], [level] * 2, "_" * bool(layers) + "steady", "muted", dashed=True))
+            label = "_steady" if layers else "steady"
+            layers.append(Line([x.low, x.high], [level, level], label, "muted", dashed=True))
     if mean_field:
         layers.append(Line(mean_field.t, mean_field.a / nv, "_mean-field A", "green"))
         layers.append(Line(mean_field.t, mean_field.n_mat, "mean field", "green"))
@@ -43,65 +52,93 @@ def path_chart(
         Line(t, b / nv, "B mature", MATURE, steps=True),
         Line(t, a / nv, "A immature", IMMATURE, steps=True),
     ]
-    # In a fixed frame the legend has the star from the start, so that the plot does not shift when it comes.
-    if matured or frame:
-        end = np.flatnonzero(a == 0)[: int(matured)]
+    if matured:
+        end = np.flatnonzero(a == 0)[:1]
         layers.append(Dots(t[end], size[end], "matured", "yellow", "star"))
+    elif frame:
+        # An empty layer keeps the star in the legend, so that a live plot does not shift when the path matures.
+        layers.append(Dots([], [], "matured", "yellow", "star"))
     return Chart(x, y, layers, title)
 
 
 def path_frame(nv: int, start: float, end: float, most_sites: float) -> tuple[Scale, Scale]:
+    """Fixed axes for `path_chart`, for a path that is still growing."""
     return Scale("time", start, end), fitted(_amount_label(nv), most_sites / nv)
 
 
 def trace_chart(trace: Trace, steady: list[SteadyState], title: str = "") -> Chart:
-    """One path, or the mean of many within a standard deviation."""
+    """One path, or the mean of many with dashed lines one standard deviation above and below it."""
     if trace.runs == 1:
-        a, b = trace.mean["a"], trace.mean["b"]
+        a = trace.mean["a"]
+        b = trace.mean["b"]
+        nv = trace.model.nv if trace.model else 1
+        # A trace read from CSV has no settings and no count of matured runs, so its last row decides.
         matured = bool(trace.matured) if trace.settings else bool(a[-1] == 0)
-        return path_chart(trace.model.nv if trace.model else 1, trace.t, a, b, matured, steady, title=title)
+        return path_chart(nv, trace.t, a, b, matured, steady, title=title)
     layers: list[Layer] = []
     for name, label, colour in (("b", "B mature", MATURE), ("a", "A immature", IMMATURE)):
-        mean, sd = trace.mean[name], trace.sd[name]
-        layers += [Line(trace.t, mean + sign * sd, f"_{label} {sign:+d} sd", colour, dashed=True) for sign in (-1, 1)]
+        mean = trace.mean[name]
+        sd = trace.sd[name]
+        layers.append(Line(trace.t, mean - sd, f"_{label} -1 sd", colour, dashed=True))
+        layers.append(Line(trace.t, mean + sd, f"_{label} +1 sd", colour, dashed=True))
         layers.append(Line(trace.t, mean, label, colour))
     y = fitted("sites", *(layer.y for layer in layers if isinstance(layer, Line)))
     title = title or f"Mean of {trace.runs:,} runs ± one standard deviation"
     return Chart(Scale("time", 0, trace.t[-1] or 1.0), Scale(y.label, 0, y.high), layers, title)
 
 
+def _steady_state_marks(states: list[SteadyState]) -> list[Dots]:
+    def marks(chosen: list[SteadyState], label: str, symbol: Symbol) -> Dots:
+        return Dots([state.a for state in chosen], [state.b for state in chosen], label, "pink", symbol)
+
+    stable = [state for state in states if state.kind != "unstable"]
+    unstable = [state for state in states if state.kind == "unstable"]
+    layers = []
+    if stable:
+        layers.append(marks(stable, "stable", "diamond"))
+    if unstable:
+        layers.append(marks(unstable, "unstable", "ring"))
+    return layers
+
+
+def _end_of_path_marks(a: np.ndarray, b: np.ndarray) -> list[Dots]:
+    """A dot at the end of a path, or a star if it has matured. Both layers are there, so that the legend is steady."""
+    if a[-1] == 0:
+        return [Dots([], [], "_now", "yellow", "dot"), Dots(a[-1:], b[-1:], "matured", "yellow", "star")]
+    return [Dots(a[-1:], b[-1:], "_now", "yellow", "dot"), Dots([], [], "matured", "yellow", "star")]
+
+
 def phase_chart(
-    picture: Portrait,
+    portrait: Portrait,
     path: tuple[np.ndarray, np.ndarray] | None = None,
     extent: tuple[float, float] | None = None,
     title: str = "",
 ) -> Chart:
     """The mean field's nullclines, steady states and spiral, with a simulated path over them if one is given."""
     layers: list[Layer] = [
-        Line(*picture.nullclines["a"], "dA/dt = 0", IMMATURE, dashed=True),
-        Line(*picture.nullclines["b"], "dB/dt = 0", MATURE, dashed=True),
+        Line(*portrait.nullclines["a"], "dA/dt = 0", IMMATURE, dashed=True),
+        Line(*portrait.nullclines["b"], "dB/dt = 0", MATURE, dashed=True),
     ]
     if path:
         layers.append(Line(*path, "path", "ink"))
-    layers.append(Line(picture.trajectory.a, picture.trajectory.b, "mean field", "green"))
-    for label, symbol, stable in (("stable", "diamond", True), ("unstable", "ring", False)):
-        if states := [state for state in picture.steady_states if (state.kind != "unstable") == stable]:
-            layers.append(Dots([s.a for s in states], [s.b for s in states], label, "pink", symbol))  # type: ignore[arg-type]
+    layers.append(Line(portrait.trajectory.a, portrait.trajectory.b, "mean field", "green"))
+    layers += _steady_state_marks(portrait.steady_states)
     if path:
-        ended = path[0][-1] == 0
-        for label, symbol in (("now", "dot"), ("matured", "star")):
-            last = slice(-1, None) if ended == (label == "matured") else slice(0)
-            layers.append(Dots(path[0][last], path[1][last], "_" * (label == "now") + label, "yellow", symbol))  # type: ignore[arg-type]
-    a, b = extent or picture.extent
-    return Chart(Scale("A, immature sites", 0, a), Scale("B, mature sites", 0, b), layers, title)
+        layers += _end_of_path_marks(*path)
+    most_a, most_b = extent or portrait.extent
+    return Chart(Scale("A, immature sites", 0, most_a), Scale("B, mature sites", 0, most_b), layers, title)
 
 
 def outflux_chart(path: Trajectory) -> Chart:
-    x, y = fitted("N_ves, vesicles budded", path.n_ves), fitted("N_mat, size if it matured then", path.n_mat)
+    """The size against the vesicles budded so far, along the mean-field path."""
+    x = fitted("N_ves, vesicles budded", path.n_ves)
+    y = fitted("N_mat, size if it matured then", path.n_mat)
     return Chart(x, y, [Line(path.n_ves, path.n_mat, "mean field", "green")], "Along the mean-field path")
 
 
 def onset_chart(onsets: list[Onset], title: str = "") -> Chart:
-    alphas, values = [onset.alpha for onset in onsets], [onset.scaled_km for onset in onsets]
+    """The scaled k_m above which the mean field oscillates, against α."""
+    alphas = [onset.alpha for onset in onsets]
+    values = [onset.scaled_km for onset in onsets]
     line = Line(alphas, values, "oscillates above", SERIES_COLOURS[0])
     return Chart(fitted("α, cooperativity", alphas), fitted("critical k_m/(n_v K)", values), [line], title)

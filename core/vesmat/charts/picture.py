@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vesmat.charts.panel import draw_colour_bar, draw_panel, plain_text
-from vesmat.charts.spec import Page
+from vesmat.charts.spec import Heat, Page, Scale
 from vesmat.version import __version__
 
 _STYLE = {
@@ -30,57 +32,88 @@ _STYLE = {
     "svg.hashsalt": "vesmat",
 }
 # Journals ask for type of 7 to 8 points at the printed size.
-_JOURNAL_STYLE = _STYLE | {"font.size": 8, "legend.fontsize": 7, "xtick.labelsize": 7, "ytick.labelsize": 7}
-_JOURNAL_STYLE |= {"axes.linewidth": 0.6, "xtick.major.width": 0.6, "ytick.major.width": 0.6}
-_JOURNAL_STYLE |= {"svg.fonttype": "none"}  # text stays text, to be edited
-# In inches: 85 and 175 mm, which most journals of cell biology and biophysics accept.
-_COLUMN, _TWO_COLUMNS = 85 / 25.4, 175 / 25.4
-# The room that a legend's entry takes, in inches: its sample, a letter, and a row.
-_SAMPLE, _LETTER, _LEGEND_ROW = 0.36, 0.056, 0.16
-_lock = threading.Lock()  # the style is global
+_JOURNAL_STYLE = _STYLE | {
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.linewidth": 0.6,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "svg.fonttype": "none",  # Text stays text, so that it can be edited.
+}
+# All lengths are in inches. Most journals of cell biology and biophysics accept widths of 85 and 175 mm.
+_ONE_COLUMN_WIDTH = 85 / 25.4
+_TWO_COLUMN_WIDTH = 175 / 25.4
+_LEGEND_SAMPLE_WIDTH = 0.36
+_LEGEND_LETTER_WIDTH = 0.056
+_LEGEND_ROW_HEIGHT = 0.16
+_TITLE_HEIGHT = 0.3
+_CAPTION_LINE_HEIGHT = 0.14
+_CAPTION_GAP = 0.06
+_CAPTION_LETTERS_PER_INCH = 16
+# matplotlib's style is global, so one thread draws at a time.
+_lock = threading.Lock()
 
 
 def _legend_columns(labels: list[str], width: float) -> int:
-    """The most that fit, given that matplotlib fills one column after another."""
+    """The most columns that fit in `width`, given that matplotlib fills one column after another."""
     for columns in range(len(labels), 1, -1):
         rows = math.ceil(len(labels) / columns)
-        widest = [max(map(len, labels[start : start + rows])) for start in range(0, len(labels), rows)]
-        if sum(_SAMPLE + _LETTER * letters for letters in widest) <= width:
-            return len(widest)
+        longest_labels = [max(map(len, labels[start : start + rows])) for start in range(0, len(labels), rows)]
+        if sum(_LEGEND_SAMPLE_WIDTH + _LEGEND_LETTER_WIDTH * letters for letters in longest_labels) <= width:
+            return len(longest_labels)
     return 1
 
 
-def _add_legend(figure: Figure, handles: dict[str, Any]) -> None:
-    """One for the whole page, under its panels."""
+def _add_legend(figure: Figure, handles: dict[str, Artist]) -> None:
+    """Add one legend under all the panels, and make the figure taller by its height."""
     width, height = figure.get_size_inches()
     columns = _legend_columns(list(handles), width - 0.1)
-    figure.set_size_inches(width, height + _LEGEND_ROW * math.ceil(len(handles) / columns))
-    look = {"handlelength": 1.6, "columnspacing": 1.0, "handletextpad": 0.5, "borderaxespad": 0.2}
-    figure.legend(handles.values(), handles.keys(), ncols=columns, loc="outside lower center", **look)
+    figure.set_size_inches(width, height + _LEGEND_ROW_HEIGHT * math.ceil(len(handles) / columns))
+    spacing = {"handlelength": 1.6, "columnspacing": 1.0, "handletextpad": 0.5, "borderaxespad": 0.2}
+    figure.legend(handles.values(), handles.keys(), ncols=columns, loc="outside lower center", **spacing)
 
 
-def _draw_panels(figure: Any, page: Page, columns: int) -> tuple[list[Any], dict[str, Any]]:
+def _draw_panels(figure: Figure, page: Page, columns: int) -> tuple[list[Axes], dict[str, Artist]]:
+    """Draw the charts and their colour bars. Returns the panels, and the entries of the legend if it needs one."""
     rows = math.ceil(len(page.charts) / columns)
     panels = [figure.add_subplot(rows, columns, place) for place in range(1, len(page.charts) + 1)]
-    handles: dict[str, Any] = {}
-    maps: dict[Any, list[Any]] = {}
+    handles: dict[str, Artist] = {}
+    maps_by_scale: dict[Scale, dict[Axes, Heat]] = {}
     for axes, chart in zip(panels, page.charts, strict=True):
-        handles = handles | draw_panel(axes, chart) | handles
+        for label, handle in draw_panel(axes, chart).items():
+            handles.setdefault(label, handle)
         if chart.heat:
-            maps.setdefault(chart.heat.scale, []).append((axes, chart.heat))
-    for alike in maps.values():
-        draw_colour_bar(*map(list, zip(*alike, strict=True)))
-    return panels, handles if len(handles) > 1 or maps else {}
+            maps_by_scale.setdefault(chart.heat.scale, {})[axes] = chart.heat
+    for heats in maps_by_scale.values():
+        draw_colour_bar(heats)
+    if len(handles) <= 1 and not maps_by_scale:
+        # The axes' labels already name a single series.
+        return panels, {}
+    return panels, handles
+
+
+def _add_caption(figure: Figure, lines: list[str], height: float) -> None:
+    """Write the caption at the foot of the figure, and keep the panels and the legend above it."""
+    share = height / figure.get_figheight()
+    above = (0, share, 1, 1 - share)
+    figure.set_layout_engine("constrained", rect=above)
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor(above)
+    figure.text(0.01, 0.01, "\n".join(map(plain_text, lines)), va="bottom", fontsize=7.5, color="#444444")
 
 
 def _plain_figure(page: Page) -> Figure:
+    """A figure for the screen, with its titles and caption."""
     columns = min(page.columns, len(page.charts))
-    width, rows = 5.6 if columns == 1 else 3.9 * columns, math.ceil(len(page.charts) / columns)
-    caption = textwrap.fill(page.caption, int(width * 16)).splitlines()
-    under = 0.14 * len(caption) + 0.06 * bool(caption)
-    figure = Figure(
-        (width, (3.9 if columns == 1 else 3.1) * rows + under + 0.3 * bool(page.title)), layout="constrained"
-    )
+    rows = math.ceil(len(page.charts) / columns)
+    panel_width, panel_height = (5.6, 3.9) if columns == 1 else (3.9, 3.1)
+    width = panel_width * columns
+    caption = textwrap.fill(page.caption, int(width * _CAPTION_LETTERS_PER_INCH)).splitlines()
+    caption_height = _CAPTION_LINE_HEIGHT * len(caption) + _CAPTION_GAP if caption else 0.0
+    title_height = _TITLE_HEIGHT if page.title else 0.0
+    figure = Figure((width, panel_height * rows + caption_height + title_height), layout="constrained")
     panels, handles = _draw_panels(figure, page, columns)
     for axes, chart in zip(panels, page.charts, strict=True):
         axes.set_title(plain_text(chart.title), loc="left")
@@ -89,32 +122,40 @@ def _plain_figure(page: Page) -> Figure:
     if page.title:
         figure.suptitle(plain_text(page.title), x=0.01, ha="left", fontweight="bold", fontsize=10.5)
     if caption:
-        share = under / figure.get_figheight()
-        figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
-        for legend in figure.legends:
-            legend.set_bbox_to_anchor((0, share, 1, 1 - share))
-        figure.text(0.01, 0.01, "\n".join(map(plain_text, caption)), va="bottom", fontsize=7.5, color="#444444")
+        _add_caption(figure, caption, caption_height)
     return figure
 
 
 def _journal_figure(page: Page, stacked: bool) -> Figure:
+    """A figure of a journal's width, with a letter on each panel in place of its title."""
     columns = 1 if stacked else min(page.columns, len(page.charts))
-    width = _COLUMN if columns == 1 else _TWO_COLUMNS
-    height = math.ceil(len(page.charts) / columns) * min(0.82 * width / columns, 2.0 if len(page.charts) > 2 else 2.5)
-    figure = Figure((width, height), layout="constrained")
+    rows = math.ceil(len(page.charts) / columns)
+    width = _ONE_COLUMN_WIDTH if columns == 1 else _TWO_COLUMN_WIDTH
+    tallest_panel = 2.0 if len(page.charts) > 2 else 2.5
+    panel_height = min(0.82 * width / columns, tallest_panel)
+    figure = Figure((width, rows * panel_height), layout="constrained")
     panels, handles = _draw_panels(figure, page, columns)
-    for axes, letter in zip(panels, string.ascii_lowercase * (len(panels) > 1), strict=False):
-        place = {"xycoords": "axes fraction", "xytext": (-26, 5), "textcoords": "offset points"}
-        axes.annotate(letter, (0, 1), fontweight="bold", fontsize=10, **place)
+    if len(panels) > 1:
+        for axes, letter in zip(panels, string.ascii_lowercase, strict=False):
+            axes.annotate(
+                letter,
+                xy=(0, 1),
+                xycoords="axes fraction",
+                xytext=(-26, 5),
+                textcoords="offset points",
+                fontweight="bold",
+                fontsize=10,
+            )
     if handles:
         _add_legend(figure, handles)
     return figure
 
 
 def _metadata(page: Page, suffix: str) -> dict[str, Any]:
-    """With no date, so that the same picture is the same file."""
+    """What made the picture, under the keys of its format. There is no date, so the same picture is the same file."""
     made_by = f"vesmat {__version__}"
     about = page.provenance | {"version": __version__, "caption": page.lettered_caption()}
+    # JSON has no infinity, and a model may have steps = inf.
     description = json.dumps(about).replace("Infinity", '"inf"')
     by_format: dict[str, dict[str, Any]] = {
         ".png": {"Software": made_by, "Description": description},

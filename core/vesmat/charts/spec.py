@@ -1,11 +1,15 @@
-"""What a chart is made of."""
+"""What a chart is made of: two scales, and layers that are drawn in order.
+
+A layer whose label starts with an underscore is left out of the legend, as in matplotlib. The label still names its
+series in exported data. These classes are pickled with a Page, so they keep their module, names and fields.
+"""
 
 import math
 import re
 import string
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,7 +18,12 @@ Colour = Literal["ink", "muted", "contrast", "orange", "blue", "green", "pink", 
 
 SERIES_COLOURS: tuple[Colour, ...] = ("blue", "orange", "green", "pink", "yellow", "red")
 
+Symbol = Literal["speck", "dot", "ring", "star", "diamond", "beyond", "cursor", "at least"]
+"""A "speck" is the smallest mark, "beyond" marks a point that is off the axes, and "at least" marks a lower bound."""
+
+# A point of a map is of one of these kinds: a value, a lower bound, not yet computed, or failed.
 VALUE, BOUND, PENDING, FAILED = range(4)
+_STATUSES = {VALUE: "ok", BOUND: "censored", PENDING: "pending", FAILED: "failed"}
 
 
 @dataclass(frozen=True)
@@ -27,14 +36,18 @@ class Scale:
     log: bool = False
     names: tuple[str, ...] = ()
     whole: bool = False
+    """Whether only whole numbers make sense on it."""
 
     def fraction(self, values: Any) -> np.ndarray:
         """How far along the axis values lie, from 0 to 1. It is not finite for what a log axis cannot show."""
         with np.errstate(all="ignore"):
-            low, high, values = (np.log(v) if self.log else np.asarray(v, float) for v in (self.low, self.high, values))
-            return (values - low) / (high - low)
+            if self.log:
+                low = np.log(self.low)
+                return (np.log(values) - low) / (np.log(self.high) - low)
+            return (np.asarray(values, float) - self.low) / (self.high - self.low)
 
     def value(self, fraction: Any) -> Any:
+        """The inverse of `fraction`."""
         if self.log:
             return np.exp(math.log(self.low) + fraction * (math.log(self.high) - math.log(self.low)))
         return self.low + fraction * (self.high - self.low)
@@ -43,18 +56,28 @@ class Scale:
 def fitted(label: str, *values: Any, log: bool = False, from_zero: bool = True, whole: bool = False) -> Scale:
     """A scale that shows all finite values, with a little room."""
     shown = np.concatenate([np.ravel(np.asarray(part, float)) for part in values])
-    shown = np.minimum(shown[np.isfinite(shown) & ((shown > 0) | (not log))], 1e307)
-    low, high = (float(shown.min()), float(shown.max())) if len(shown) else (1.0, 1.0)
+    shown = shown[np.isfinite(shown)]
+    if log:
+        shown = shown[shown > 0]
+    # This limit keeps the scale finite after the margin is added.
+    shown = np.minimum(shown, 1e307)
+    low = float(shown.min()) if len(shown) else 1.0
+    high = float(shown.max()) if len(shown) else 1.0
     if log:
         return Scale(label, low / 1.15, high * 1.15, log=True)
-    low = min(low, 0.0) if from_zero else low
-    room = (high - low) * 0.05 or abs(high) * 0.05 or 1.0
-    return Scale(label, low if from_zero and not low else low - room, high + room, whole=whole)
+    if from_zero:
+        low = min(low, 0.0)
+    # If all values are equal the margin follows their size, and if they are all 0 it is 1.
+    margin = (high - low) * 0.05 or abs(high) * 0.05 or 1.0
+    starts_at_zero = from_zero and low == 0
+    if not starts_at_zero:
+        low -= margin
+    return Scale(label, low, high + margin, whole=whole)
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """NaN breaks it. With `steps`, each y holds until the next x."""
+    """A line through points, with a gap at each NaN. With `steps`, each y holds until the next x."""
 
     x: Any
     y: Any
@@ -70,7 +93,7 @@ class Dots:
     y: Any
     label: str = ""
     colour: Colour = "ink"
-    symbol: Literal["speck", "dot", "ring", "star", "diamond", "beyond", "cursor", "at least"] = "dot"
+    symbol: Symbol = "dot"
     error: Any = None
     """One standard error in y."""
 
@@ -96,12 +119,13 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class Heat:
-    """`values[i, j]` belongs at (x[i], y[j]), both ascending. `kinds` says whether it is a VALUE or less."""
+    """The colours of a map. `values[i, j]` belongs at (x[i], y[j]), and both x and y ascend."""
 
     x: np.ndarray
     y: np.ndarray
     values: np.ndarray
     kinds: np.ndarray
+    """For each point: VALUE, BOUND, PENDING or FAILED."""
     scale: Scale
     dimmed: bool = False
     """Whether it is out of date, and shown only until its successor is ready."""
@@ -114,7 +138,7 @@ class Label:
     text: str
     colour: Colour = "ink"
     centred: bool = True
-    """Otherwise it starts at x."""
+    """Whether the text is centred on x. Otherwise it starts there."""
 
 
 Layer = Line | Dots | Bars | Band | Heat | Label
@@ -147,50 +171,78 @@ class Page:
         """Everything that is drawn, a point a row."""
         for number, chart in enumerate(self.charts, 1):
             for layer in chart.layers:
-                for series, x, y, value, error, kind in _points(layer):
-                    if math.isfinite(x) and math.isfinite(y):
+                for point in _points(layer):
+                    if math.isfinite(point.x) and math.isfinite(point.y):
                         yield {
                             "panel": number,
                             "title": chart.title,
-                            "series": series,
+                            "series": point.series,
                             "x_name": chart.x.label,
-                            "x": chart.x.names[round(x)] if chart.x.names and x == round(x) else x,
+                            "x": _name_or_number(chart.x, point.x),
                             "y_name": chart.y.label,
-                            "y": chart.y.names[round(y)] if chart.y.names and y == round(y) else y,
-                            "y_se": error,
-                            "value": value,
-                            "status": ("ok", "censored", "pending", "failed")[kind],
+                            "y": _name_or_number(chart.y, point.y),
+                            "y_se": point.error,
+                            "value": point.value,
+                            "status": _STATUSES[point.kind],
                         }
 
     def lettered_caption(self) -> str:
-        """All that the journal style leaves out, for its author to build a caption from."""
-        letters = [f"({letter}) " for letter in string.ascii_lowercase] if len(self.charts) > 1 else [""]
-        unlettered = (re.sub(r"^[a-z]: ", "", chart.title) for chart in self.charts)
-        titles = (f"{letter}{title}." for letter, title in zip(letters, unlettered, strict=False) if title)
-        return " ".join(filter(None, (self.title and f"{self.title}.", *titles, self.caption)))
+        """The titles and the caption as one text, for the author of a journal-style picture, which omits them."""
+        sentences = []
+        if self.title:
+            sentences.append(f"{self.title}.")
+        for letter, chart in zip(string.ascii_lowercase, self.charts, strict=False):
+            # Some titles have a letter already, as in "a: homotypic".
+            title = re.sub(r"^[a-z]: ", "", chart.title)
+            if title:
+                sentences.append(f"({letter}) {title}." if len(self.charts) > 1 else f"{title}.")
+        if self.caption:
+            sentences.append(self.caption)
+        return " ".join(sentences)
 
     def contents(self) -> dict[str, Any]:
         return {"title": self.title, "caption": self.caption, "rows": self.rows()}
 
 
-def _points(layer: Layer) -> Iterator[tuple[str, float, float, float | None, float | None, int]]:
+class _Point(NamedTuple):
+    series: str
+    x: float
+    y: float
+    value: float | None = None
+    """What the colour shows, if the point is on a map."""
+    error: float | None = None
+    kind: int = VALUE
+
+
+def _name_or_number(scale: Scale, position: float) -> str | float:
+    if scale.names and position == round(position):
+        return scale.names[round(position)]
+    return position
+
+
+def _points(layer: Layer) -> Iterator[_Point]:
     if isinstance(layer, Heat):
         for (i, j), kind in np.ndenumerate(layer.kinds):
             value = float(layer.values[i, j]) if kind != PENDING else None
-            yield layer.scale.label, float(layer.x[i]), float(layer.y[j]), value, None, int(kind)
+            yield _Point(layer.scale.label, float(layer.x[i]), float(layer.y[j]), value, kind=int(kind))
     elif isinstance(layer, Bars):
-        for x, y in zip((layer.edges[:-1] + layer.edges[1:]) / 2, layer.heights, strict=True):
-            yield layer.label, float(x), float(y), None, None, VALUE
+        centres = (layer.edges[:-1] + layer.edges[1:]) / 2
+        for x, y in zip(centres, layer.heights, strict=True):
+            yield _Point(layer.label, float(x), float(y))
     elif isinstance(layer, Band):
-        for end in ("low", "high"):
-            yield from _points(Line(layer.x, getattr(layer, end), f"{layer.label}, {end}"))
-    elif isinstance(layer, Line | Dots):
-        errors = getattr(layer, "error", None)
-        kind = BOUND if getattr(layer, "symbol", "") == "at least" else VALUE
+        yield from _points(Line(layer.x, layer.low, f"{layer.label}, low"))
+        yield from _points(Line(layer.x, layer.high, f"{layer.label}, high"))
+    elif isinstance(layer, Line):
+        for x, y in zip(layer.x, layer.y, strict=True):
+            yield _Point(layer.label.lstrip("_"), float(x), float(y))
+    elif isinstance(layer, Dots):
+        kind = BOUND if layer.symbol == "at least" else VALUE
         for i, (x, y) in enumerate(zip(layer.x, layer.y, strict=True)):
-            yield layer.label.lstrip("_"), float(x), float(y), None, None if errors is None else float(errors[i]), kind
+            error = None if layer.error is None else float(layer.error[i])
+            yield _Point(layer.label.lstrip("_"), float(x), float(y), error=error, kind=kind)
 
 
 def in_legend(layer: Layer) -> bool:
-    """A label that starts with an underscore names a series in exported data alone, as in matplotlib."""
-    return isinstance(layer, Line | Dots | Bars | Band) and bool(layer.label) and not layer.label.startswith("_")
+    if isinstance(layer, Heat | Label):
+        return False
+    return bool(layer.label) and not layer.label.startswith("_")

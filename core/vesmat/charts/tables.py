@@ -1,0 +1,111 @@
+"""The charts of a scan, a batch and a boundary, chosen by how many parameters vary."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from vesmat.boundaries import Boundary, Crossing
+from vesmat.charts import maps
+from vesmat.charts.drawing import Drawing
+from vesmat.charts.spec import SERIES_COLOURS, Chart, Colour, Dots, Layer, Line, Page, Scale, fitted
+from vesmat.table import Table
+
+_MOST_PANELS = 12
+# There are six colours, each of them solid and dashed.
+_MOST_CURVES = 2 * len(SERIES_COLOURS)
+_MOST_NAMED_ROWS = 40
+
+
+def _rows_chart(table: Table) -> Chart:
+    """A point for each row. A short table's rows are named by its first column of labels, and others are numbered."""
+    if table.labels and len(table) <= _MOST_NAMED_ROWS:
+        heading = next(iter(table.labels))
+        names = tuple(table.labels[heading])
+        positions = np.arange(len(table), dtype=float)
+    else:
+        heading = "row"
+        names = ()
+        positions = np.arange(len(table)) + 1.0
+    x = Scale(heading, positions[0] - 0.5, positions[-1] + 0.5, names=names, whole=True)
+    return Chart(x, maps.ETA, maps.curve_layers(positions, table.results, "η", "blue", joined=False))
+
+
+def _curve_chart(axis: maps.Axis, table: Table, drawing: Drawing) -> Chart:
+    """One quantity along one axis: the quantity that would colour a map."""
+    quantity = drawing.colour
+    name = maps.QUANTITIES[quantity]
+
+    def curve(source: Table, label: str, colour: Colour) -> list[Layer]:
+        results = [source[index] for index in axis.order]
+        return maps.curve_layers(axis.positions, results, label, colour, quantity, joined=not axis.scale.names)
+
+    layers = curve(table, name, "blue")
+    if isinstance(drawing.pinned, Table):
+        layers += curve(drawing.pinned, "pinned", "pink")
+    if quantity == "eta":
+        return Chart(axis.scale, maps.ETA, layers)
+    values = [layer.y for layer in layers if isinstance(layer, Line | Dots)]
+    # The empty list lets `fitted` work when no point has a value.
+    y = fitted(name, [], *values, log=quantity == "n_mat", from_zero=False)
+    return Chart(axis.scale, y, layers)
+
+
+def _maps_page(axes: dict[str, Sequence[Any]], table: Table, drawing: Drawing) -> Page:
+    """Maps over the two longest axes, with a panel for each combination of the values of the others."""
+    longest = sorted(axes, key=lambda name: -len(axes[name]))[:2]
+    map_axes = {name: values for name, values in axes.items() if name in longest}
+    panel_axes = [name for name in axes if name not in longest]
+
+    def by_panel(source: Table) -> np.ndarray:
+        """The results, with the two dimensions of a map last."""
+        shape = [len(values) for values in axes.values()]
+        order = [list(axes).index(name) for name in (*panel_axes, *map_axes)]
+        return maps.results_array(source).reshape(shape).transpose(order)
+
+    results = by_panel(table)
+    pinned = by_panel(drawing.pinned) if isinstance(drawing.pinned, Table) else None
+    panel_shape = results.shape[:-2]
+    charts = []
+    for panel in itertools.islice(np.ndindex(panel_shape), _MOST_PANELS):
+        fixed = zip(panel_axes, panel, strict=True)
+        title = ", ".join(f"{name} = {maps.value_name(axes[name][index])}" for name, index in fixed)
+        pinned_map = None if pinned is None else pinned[panel]
+        charts.append(maps.grid_chart(map_axes, results[panel], title, drawing.estimate, drawing.colour, pinned_map))
+    columns = min(panel_shape[-1], 3) if panel_axes else 1
+    panels = math.prod(panel_shape)
+    caption = f"The first {len(charts)} of {panels:,} panels." if panels > len(charts) else ""
+    return Page(charts, columns, caption=caption)
+
+
+def table_page(table: Table, drawing: Drawing) -> Page:
+    """A curve for one axis, a map for two, and several maps for more. A batch has a point for each row."""
+    axes: dict[str, Sequence[Any]] = {name: values for name, values in table.axes.items() if len(values) > 1}
+    if not axes:
+        return Page([_rows_chart(table)])
+    if len(axes) == 1:
+        name = next(iter(axes))
+        return Page([_curve_chart(maps.axis_of(name, axes[name]), table, drawing)])
+    return _maps_page(axes, table, drawing)
+
+
+def boundary_chart(boundary: Boundary) -> Chart:
+    """The ratio along the longest axis, with a curve for each value of the others."""
+    axes = boundary.axes or {"size": (boundary.crossings[0].model.size,)}
+    longest = max(axes, key=lambda name: len(axes[name]))
+    axis = maps.axis_of(longest, axes[longest])
+    others = [name for name in axes if name != longest]
+    curves: dict[str, list[Crossing]] = {}
+    for crossing in boundary.crossings:
+        label = ", ".join(f"{name} = {getattr(crossing.model, name)}" for name in others)
+        curves.setdefault(label or "boundary", []).append(crossing)
+    layers: list[Layer] = []
+    for number, (label, crossings) in enumerate(itertools.islice(curves.items(), _MOST_CURVES)):
+        colour = SERIES_COLOURS[number % len(SERIES_COLOURS)]
+        dashed = number >= len(SERIES_COLOURS)
+        ordered = [crossings[index] for index in axis.order]
+        layers += maps.boundary_layers(axis.positions, ordered, label, colour, dashed)
+    y = fitted(maps.axis_label("ratio"), [crossing.ratio for crossing in boundary.crossings], log=True)
+    return Chart(axis.scale, y, layers, f"η = {boundary.crossings[0].eta:g}; maturation dominates above")
