@@ -276,8 +276,10 @@ def figure(
     cancel: Event | None = None,
 ) -> "Page":
     """One of the paper's figures, such as "fig2c", to be given to `save`. Its `rows()` are its data."""
-    name, seed, control = figure_name(name), _settings(seed=seed).seeded().seed or 0, Control(workers, cancel)
+    name = figure_name(name)
+    seed = _settings(seed=seed).seeded().seed or 0
+    control = Control(workers, cancel)
+    from vesmat.figures.context import FigureContext
     from vesmat.figures.making import make_figure
-    from vesmat.figures.studio import Studio
 
-    return make_figure(name, Studio(seed, control, progress))
+    return make_figure(name, FigureContext(seed, control, progress))

@@ -9,7 +9,7 @@ import vesmat
 from helpers import Z_LIMIT, z_score
 from vesmat import Model, preset
 from vesmat.engines.theory.mean_field import oscillation_onset, steady_states
-from vesmat.figures import studio
+from vesmat.figures import context
 from vesmat.figures.catalogue import FIGURES
 from vesmat.questions.fluctuations import Fluctuations
 
@@ -115,7 +115,7 @@ PANELS = dict(zip(FIGURES, (2, 3, 2, 2, 3, 2, 2, 1, 2, 6, 4, 6), strict=True))
 
 @pytest.mark.parametrize("name", FIGURES)
 def test_every_figure(name, monkeypatch):
-    monkeypatch.setattr(studio, "DEFAULT_AXES", {"size": "2:20:4:log", "ratio": "1:100:4:log"})
+    monkeypatch.setattr(context, "DEFAULT_AXES", {"size": "2:20:4:log", "ratio": "1:100:4:log"})
     monkeypatch.setattr("vesmat.figures.main_text.BOUNDARY_SIZES", "2:8:2:log")
     monkeypatch.setattr("vesmat.figures.main_text.CUT_SIZES", "2:20:4:log")
     page = vesmat.figure(name, seed=1)

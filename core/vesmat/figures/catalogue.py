@@ -1,4 +1,4 @@
-"""Which figures there are. This module is light, so that listing them is instant."""
+"""The list of figures. This module imports nothing heavy, so that listing them is instant."""
 
 from typing import Any, NamedTuple
 
@@ -7,15 +7,21 @@ from vesmat.model.presets import PRESETS
 
 
 class Entry(NamedTuple):
+    """A figure's title, and how the explorer opens it."""
+
     title: str
     view: str
-    """The explorer's view that fits."""
+    """The view of the explorer that is most like the figure."""
     parameters: dict[str, Any]
+    """The model with which that view opens."""
     axes: tuple[str, str] = ("size", "ratio")
+    """The axes of the map, if the view is the map."""
 
 
 def _main_figure(number: int, influx: str) -> dict[str, Entry]:
-    trace, middle = (PRESETS[f"fig{number}{name}"].parameters for name in ("a-maturation", "b-middle"))
+    """Panels a, b and c of Fig. 2 or Fig. 3, which differ only in the law of the influx."""
+    trace = PRESETS[f"fig{number}a-maturation"].parameters
+    middle = PRESETS[f"fig{number}b-middle"].parameters
     return {
         f"fig{number}a": Entry(f"Fig. {number}a: two time traces, {influx} influx", "trace", trace),
         f"fig{number}b": Entry(f"Fig. {number}b: sizes of matured compartments, {influx} influx", "ensemble", middle),
@@ -44,7 +50,7 @@ FIGURES = {
 
 
 def figure_name(name: str) -> str:
-    """The proper name for "fig2a", "Fig. 2a" or "2a"."""
+    """The key in FIGURES for a name as a user may write it, such as "fig2a", "Fig. 2a" or "2a"."""
     word = str(name).lower().replace(".", "").replace(" ", "").replace("_", "-")
     for candidate in (word, f"fig{word}"):
         if candidate in FIGURES:

@@ -7,11 +7,15 @@ from functools import partial
 from vesmat.charts.spec import Page
 from vesmat.figures import main_text, supplement
 from vesmat.figures.catalogue import FIGURES
-from vesmat.figures.studio import Studio
+from vesmat.figures.context import FigureContext
 
-_PANELS = {"a": main_text.traces, "b": main_text.size_distributions, "c": main_text.phase_diagram}
-_MAKERS: dict[str, Callable[[Studio], Page]] = {
-    **{f"fig{n}{panel}": partial(make, figure=n) for n in (2, 3) for panel, make in _PANELS.items()},
+_MAKERS: dict[str, Callable[[FigureContext], Page]] = {
+    "fig2a": partial(main_text.traces, figure=2),
+    "fig2b": partial(main_text.size_distributions, figure=2),
+    "fig2c": partial(main_text.phase_diagram, figure=2),
+    "fig3a": partial(main_text.traces, figure=3),
+    "fig3b": partial(main_text.size_distributions, figure=3),
+    "fig3c": partial(main_text.phase_diagram, figure=3),
     "fig4": main_text.boundaries,
     "rates": supplement.rates,
     "definitions": supplement.definitions,
@@ -21,11 +25,12 @@ _MAKERS: dict[str, Callable[[Studio], Page]] = {
 }
 
 
-def make_figure(name: str, studio: Studio) -> Page:
-    page = _MAKERS[name](studio)
+def make_figure(name: str, context: FigureContext) -> Page:
+    """Compute a figure, and add its title, its credit and the command that makes it again."""
+    page = _MAKERS[name](context)
     credit = (
         "After Vagne and Sens (arXiv:1606.01075), from their captions; the axis ranges are ours. "
-        f"vesmat figure {name} --seed {studio.seed}"
+        f"vesmat figure {name} --seed {context.seed}"
     )
-    provenance = {"figure": name, "model": FIGURES[name].parameters, "seed": studio.seed}
+    provenance = {"figure": name, "model": FIGURES[name].parameters, "seed": context.seed}
     return replace(page, title=FIGURES[name].title, caption=f"{page.caption} {credit}".strip(), provenance=provenance)

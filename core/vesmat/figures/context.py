@@ -7,7 +7,7 @@ import numpy as np
 
 from vesmat.axes import DEFAULT_AXES, parse_axes
 from vesmat.charts import maps
-from vesmat.charts.spec import Chart
+from vesmat.charts.spec import Chart, Layer
 from vesmat.engines.control import Control
 from vesmat.engines.evaluate import evaluate
 from vesmat.engines.theory.closed_form import has_closed_form
@@ -18,13 +18,16 @@ from vesmat.scans.jobs import Job, run_batch, run_scan
 from vesmat.settings import Progress, Settings, Wishes
 from vesmat.table import Table
 
+# A cut is a line across the phase diagram: η against size, at one ratio B/A.
 CUT_RATIOS = (3.0, 15.0)
 CUT_SIZES = "2:300:20:log"
 _FINE_AXES = {"size": "2:300:80:log", "ratio": "0.1:100:80:log"}
 
 
 @dataclass(frozen=True)
-class Studio:
+class FigureContext:
+    """Runs the computations of one figure, all with the same seed, threads and progress callback."""
+
     seed: int
     control: Control
     progress: Progress | None = None
@@ -38,26 +41,37 @@ class Studio:
     def scan(self, model: Model, axes: dict[str, Any], **given: Any) -> Table:
         return run_scan(model, parse_axes(axes), self.settings(**given), Job(self.control, progress=self.progress))
 
-    def _sparing_clear_points(self, model: Model) -> Table:
-        """The default scan, except where a quick one shows that η ≥ 0.99. The exact solver is dearest there."""
-        quick, settings = self.scan(model, DEFAULT_AXES, quick=True), self.settings()
-        unclear = [place for place, result in enumerate(quick) if result.status == "ok" and is_sampled(result)]
-        batch = Batch([(quick[place].model, settings) for place in unclear], {})
-        careful = dict(zip(unclear, run_batch(batch, settings, Job(self.control, progress=self.progress)), strict=True))
-        return replace(quick, results=[careful.get(place, result) for place, result in enumerate(quick)])
+    def _scan_with_bounds(self, model: Model) -> Table:
+        """The default scan, but a point keeps its lower bound where a quick scan shows that η ≥ 0.99.
 
-    def phase_diagram(self, model: Model, title: str, estimate: bool = False, spare: bool = False) -> Chart:
-        """On the paper's 20×20 points, or on a finer grid where there is a closed form."""
+        Those are the points at which the exact solver is slowest.
+        """
+        quick = self.scan(model, DEFAULT_AXES, quick=True)
+        settings = self.settings()
+        to_refine = [index for index, result in enumerate(quick) if result.status == "ok" and is_sampled(result)]
+        batch = Batch([(quick[index].model, settings) for index in to_refine], {})
+        refined = run_batch(batch, settings, Job(self.control, progress=self.progress))
+        results = list(quick.results)
+        for index, result in zip(to_refine, refined, strict=True):
+            results[index] = result
+        return replace(quick, results=results)
+
+    def phase_diagram(self, model: Model, title: str, estimate: bool = False, allow_bounds: bool = False) -> Chart:
+        """The map of η on the paper's 20×20 points, or on a finer grid if the model has a closed form."""
         if has_closed_form(model):
             table = self.scan(model, _FINE_AXES)
+        elif allow_bounds:
+            table = self._scan_with_bounds(model)
         else:
-            table = self._sparing_clear_points(model) if spare else self.scan(model, DEFAULT_AXES)
+            table = self.scan(model, DEFAULT_AXES)
         return maps.grid_chart(table.axes, maps.results_array(table), title, estimate)
 
 
-def cut_chart(layers: list[Any], title: str) -> Chart:
+def cut_chart(layers: list[Layer], title: str) -> Chart:
+    """Axes of η against size, a little wider than the cuts so that the end points show whole."""
     sizes = parse_axes({"size": CUT_SIZES})["size"]
-    return Chart(replace(maps.axis_of("size", sizes).scale, low=1.8, high=330), maps.ETA, layers, title)
+    x = replace(maps.axis_of("size", sizes).scale, low=1.8, high=330)
+    return Chart(x, maps.ETA, layers, title)
 
 
 def sizes_of(table: Table) -> np.ndarray:
