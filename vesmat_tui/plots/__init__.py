@@ -1,1 +1,1 @@
-"""Charts in, lines of styled text out. Serves both the commands and the explorer."""
+"""Draws charts as lines of styled text, for both the commands and the explorer."""

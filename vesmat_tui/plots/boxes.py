@@ -1,10 +1,14 @@
-"""Rectangles of cells."""
+"""Rectangles of character cells, and ways to divide a screen into them."""
 
 import math
 from typing import NamedTuple
 
+# A cell holds one braille character, which is two dots wide and four high.
+DOTS_ACROSS = 2
+DOTS_DOWN = 4
 NARROWEST_PANEL = 32
-_GAP = 2
+COLUMN_GAP = 2
+ROW_GAP = 1
 
 
 class Box(NamedTuple):
@@ -14,28 +18,50 @@ class Box(NamedTuple):
     height: int
 
     @property
+    def right(self) -> int:
+        """The first column beyond the box."""
+        return self.left + self.width
+
+    @property
+    def bottom(self) -> int:
+        """The first row below the box."""
+        return self.top + self.height
+
+    @property
     def cells(self) -> tuple[slice, slice]:
-        return slice(self.top, self.top + self.height), slice(self.left, self.left + self.width)
+        """The box as an index into an array of rows."""
+        return slice(self.top, self.bottom), slice(self.left, self.right)
 
     def column(self, fraction: float) -> int:
-        return self.left + round(fraction * (2 * self.width - 1)) // 2
+        """The column of the braille dot that lies this far across, so that marks agree with lines."""
+        dot = round(fraction * (DOTS_ACROSS * self.width - 1))
+        return self.left + dot // DOTS_ACROSS
 
     def row(self, fraction: float) -> int:
-        return self.top + self.height - 1 - round(fraction * (4 * self.height - 1)) // 4
+        """The row of the braille dot that lies this far up."""
+        dot = round(fraction * (DOTS_DOWN * self.height - 1))
+        return self.bottom - 1 - dot // DOTS_DOWN
 
     def fractions(self, column: int, row: int) -> tuple[float, float]:
         """How far across and up the middle of a cell lies."""
-        return (column - self.left + 0.5) / self.width, 1 - (row - self.top + 0.5) / self.height
+        across = (column - self.left + 0.5) / self.width
+        up = 1 - (row - self.top + 0.5) / self.height
+        return across, up
 
 
 def tiles(count: int, columns: int, width: int, height: int) -> list[Box]:
     """Equal boxes in rows, with gaps between them."""
     rows = math.ceil(count / columns)
-    across, down = (width + _GAP) // columns, (height + 1) // rows
-    return [Box(i % columns * across, i // columns * down, across - _GAP, down - 1) for i in range(count)]
+    column_pitch = (width + COLUMN_GAP) // columns
+    row_pitch = (height + ROW_GAP) // rows
+    boxes = []
+    for index in range(count):
+        row, column = divmod(index, columns)
+        boxes.append(Box(column * column_pitch, row * row_pitch, column_pitch - COLUMN_GAP, row_pitch - ROW_GAP))
+    return boxes
 
 
 def two_and_one(width: int, height: int) -> list[Box]:
     """Two boxes, one over the other, and a tall one beside them."""
-    upper, tall, lower, last = tiles(4, 2, width, height)
-    return [upper, lower, tall._replace(height=last.top + last.height)]
+    upper_left, upper_right, lower_left, lower_right = tiles(4, 2, width, height)
+    return [upper_left, lower_left, upper_right._replace(height=lower_right.bottom)]

@@ -18,32 +18,57 @@ def _style(foreground: str | None, background: str | None, bold: bool) -> Style:
 
 
 class Canvas:
+    """Each array has an entry for each cell, indexed by row and column. A colour of None is the terminal's own."""
+
     def __init__(self, width: int, height: int, look: Look) -> None:
-        self.width, self.height, self.look = width, height, look
-        self.characters = np.full((height, width), " ")
-        self.foreground, self.background, self.behind, self.contrast = np.full((4, height, width), None)
-        """`behind` is the colour that a mark keeps behind it, and `contrast` the ink that shows on that."""
-        self.bold = np.zeros((height, width), bool)
+        self.width = width
+        self.height = height
+        self.look = look
+        shape = (height, width)
+        self.characters = np.full(shape, " ")
+        self.foreground = np.full(shape, None)
+        self.background = np.full(shape, None)
+        self.bold = np.zeros(shape, bool)
+        self.fill = np.full(shape, None)
+        """The colour of the map, bar or band in a cell. It becomes the background of whatever is written there."""
+        self.contrast = np.full(shape, None)
+        """The foreground that shows well on a map's colour."""
 
     def write(self, column: int, row: int, text: str, colour: str = "ink", bold: bool = False) -> None:
         """Put text, or a mark, over whatever is there. What does not fit is cut off."""
-        text = self.look.text(text)[max(-column, 0) : max(self.width - column, 0)]
+        first_visible = max(-column, 0)
+        end_of_visible = max(self.width - column, 0)
+        text = self.look.text(text)[first_visible:end_of_visible]
         if not (text and 0 <= row < self.height):
             return
-        cells = row, slice(max(column, 0), max(column, 0) + len(text))
+        start = max(column, 0)
+        cells = row, slice(start, start + len(text))
+        # A character that is not one cell wide would shift the rest of the row.
         self.characters[cells] = [c if c != "\n" and cell_len(c) == 1 else "?" for c in text]
         self.foreground[cells] = self.contrast[cells] if colour == "contrast" else self.look.colour(colour)
-        self.background[cells], self.bold[cells] = self.behind[cells], bold
+        self.background[cells] = self.fill[cells]
+        self.bold[cells] = bold
 
     def lines(self) -> list[Line]:
-        lines = []
-        planes = (self.characters, self.foreground, self.background, self.bold)
-        for characters, foregrounds, backgrounds, bolds in zip(*(plane.tolist() for plane in planes), strict=True):
-            line, start, current = [], 0, (foregrounds[0], backgrounds[0], bolds[0])
-            for column, look in enumerate(zip(foregrounds, backgrounds, bolds, strict=True)):
-                # A space shows no ink, so it need not end a run. That saves many bytes over SSH.
-                if look != current and not (characters[column] == " " and look[1] == current[1]):
-                    line.append(Segment("".join(characters[start:column]), _style(*current)))
-                    start, current = column, look
-            lines.append([*line, Segment("".join(characters[start:]), _style(*current))])
-        return lines
+        arrays = (self.characters, self.foreground, self.background, self.bold)
+        return [_segments(*row) for row in zip(*(array.tolist() for array in arrays), strict=True)]
+
+
+def _segments(
+    characters: list[str], foregrounds: list[str | None], backgrounds: list[str | None], bolds: list[bool]
+) -> Line:
+    """One row of cells, with neighbours of the same style joined."""
+    segments = []
+    start = 0
+    current = (foregrounds[0], backgrounds[0], bolds[0])
+    for column, style in enumerate(zip(foregrounds, backgrounds, bolds, strict=True)):
+        if style == current:
+            continue
+        # A space shows only its background, so it can join a segment of any foreground. That saves many bytes over SSH.
+        if characters[column] == " " and backgrounds[column] == backgrounds[start]:
+            continue
+        segments.append(Segment("".join(characters[start:column]), _style(*current)))
+        start = column
+        current = style
+    segments.append(Segment("".join(characters[start:]), _style(*current)))
+    return segments

@@ -23,29 +23,40 @@ _ONE_CELL = {
 
 @functools.lru_cache(4096)
 def _one_cell(character: str) -> str:
+    """The one ASCII character that is most like a character that is not ASCII."""
     if character in _ONE_CELL:
         return _ONE_CELL[character]
-    if "─" <= character <= "╿":
-        return "-" if character in "─━╌┄╴╶╸╺═" else "|" if character in "│┃║╎" else "+"
-    plain = unicodedata.normalize("NFKD", character)[0]
-    return plain if plain.isascii() else "?"
+    if character in "─━╌┄╴╶╸╺═":
+        return "-"
+    if character in "│┃║╎":
+        return "|"
+    if "─" <= character <= "╿":  # The other box-drawing characters are mostly corners and junctions.
+        return "+"
+    without_accent = unicodedata.normalize("NFKD", character)[0]
+    return without_accent if without_accent.isascii() else "?"
 
 
 def spelt_out(text: str) -> str:
-    """ASCII for reading, with symbols spelt out."""
-    return text if text.isascii() else "".join(c if c.isascii() else _SPELT.get(c) or _one_cell(c) for c in text)
+    """The text in ASCII, with symbols spelt out. It may grow longer."""
+    if text.isascii():
+        return text
+    return "".join(c if c.isascii() else _SPELT.get(c) or _one_cell(c) for c in text)
 
 
 def cell_for_cell(text: str) -> str:
-    """ASCII that fills the same cells, for what has already been laid out."""
+    """The text in ASCII and of the same width, for what has already been laid out."""
     from rich.cells import cell_len
 
-    return text if text.isascii() else "".join(c if c.isascii() else _one_cell(c) * cell_len(c) for c in text)
+    if text.isascii():
+        return text
+    return "".join(c if c.isascii() else _one_cell(c) * cell_len(c) for c in text)
 
 
 def printable(text: str) -> str:
-    """Without the control characters by which a label could take over the terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+    """The text with spaces for control characters, by which a user's label could take over the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
 def _spell_on_error(error: UnicodeError) -> tuple[str, int]:
@@ -54,5 +65,5 @@ def _spell_on_error(error: UnicodeError) -> tuple[str, int]:
 
 
 SPELL_ON_ERROR = "vesmat-spell"
-"""An `errors` setting for an ASCII stream."""
+"""As the `errors` setting of an ASCII stream, this spells out what the stream cannot encode."""
 codecs.register_error(SPELL_ON_ERROR, _spell_on_error)

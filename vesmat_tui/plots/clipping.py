@@ -5,20 +5,28 @@ import re
 from rich.cells import cell_len
 
 _NUMBER = r"[-+]?(?:10\^\(.*?\)|\d[\d.,:]*(?<![.,:])(?:e[-+]?\d+)?)"
-# A name with its value, error, range and unit stands or goes as a whole.
-_QUANTITY = re.compile(
-    rf"(?:\S+ +)?(?:(?:[=≥≤<>≈]|>=) )?{_NUMBER}"
-    rf"(?:(?: (?:±|\+/-|to|of) |–| \()(?:{_NUMBER}|\?|unbounded)\)?)*(?: ?%| /s)?"
-)
+_NAME = r"(?:\S+ +)?"
+_RELATION = r"(?:(?:[=≥≤<>≈]|>=) )?"
+_ERROR_OR_RANGE = rf"(?:(?: (?:±|\+/-|to|of) |–| \()(?:{_NUMBER}|\?|unbounded)\)?)*"
+_UNIT = r"(?: ?%| /s)?"
+# A quantity such as "η = 0.31 ± 0.02" is either kept or dropped, since a part of it would say something else.
+_QUANTITY = re.compile(_NAME + _RELATION + _NUMBER + _ERROR_OR_RANGE + _UNIT)
+_WORD_BREAK = re.compile(r"[,;:]? ")
 
 
 def whole(text: str, width: int) -> str:
     """As much of the start of `text` as fits, in whole words, and with no quantity cut short."""
     if cell_len(text) <= width:
         return text
-    spans = [match.span() for match in _QUANTITY.finditer(text)]
-    ends = (gap.start() for gap in re.finditer(r"[,;:]? ", text) if cell_len(text[: gap.start()]) <= width)
-    end = max((end for end in ends if not any(start < end < stop for start, stop in spans)), default=0)
-    if not text[:end].strip() and not any(start < width for start, _ in spans):
-        return text[: max(width, 0)]  # one long word
-    return text[:end]
+    quantities = [match.span() for match in _QUANTITY.finditer(text)]
+    kept = ""
+    for word_break in _WORD_BREAK.finditer(text):
+        cut = word_break.start()
+        if cell_len(text[:cut]) > width:
+            break
+        if not any(start < cut < end for start, end in quantities):
+            kept = text[:cut]
+    if not kept.strip() and not any(start < width for start, _ in quantities):
+        # The first word is too long by itself. It holds no number, so it may be cut anywhere.
+        return text[: max(width, 0)]
+    return kept

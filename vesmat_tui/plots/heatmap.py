@@ -1,91 +1,136 @@
-"""Maps and their colour bars: two pixels to a cell where there are colours for it, else shading."""
+"""Maps and their colour bars. A cell shows two pixels where there are colours for it, and otherwise a shade."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from vesmat.charts.spec import BOUND, FAILED, PENDING, Chart, Heat, Scale
 from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.canvas import Canvas
-from vesmat_tui.plots.ticks import ticks
+from vesmat_tui.plots.look import Shade
+from vesmat_tui.plots.ticks import Tick, ticks
 
-MARKS = {BOUND: ("╱", "lower bound"), PENDING: ("·", "pending"), FAILED: ("×", "failed")}
+
+class Mark(NamedTuple):
+    """What is drawn over the points of a map that have no plain value."""
+
+    character: str
+    label: str
+
+
+MARKS = {BOUND: Mark("╱", "lower bound"), PENDING: Mark("·", "pending"), FAILED: Mark("×", "failed")}
+_BLANK = Shade(" ", None, None, None)
 
 
 def mark_for(kind: int, ascii_only: bool) -> str:
-    return "?" if ascii_only and kind == PENDING else MARKS[kind][0]
+    # In ASCII the dot for a pending point would look like the lightest shade.
+    return "?" if ascii_only and kind == PENDING else MARKS[kind].character
 
 
-def _places(scale: Scale, centres: np.ndarray, pixels: int) -> np.ndarray:
-    """Each pixel's position among the grid's points. Between numbers it is fractional, but not between whole ones."""
-    places = np.interp(np.linspace(0, 1, pixels), scale.fraction(centres), np.arange(len(centres)))
-    return np.round(places) if scale.names or scale.whole else places
+def _grid_indices(scale: Scale, centres: np.ndarray, pixels: int) -> np.ndarray:
+    """Each pixel's fractional index among the grid's points. It is rounded if the scale has no values between them."""
+    indices = np.interp(np.linspace(0, 1, pixels), scale.fraction(centres), np.arange(len(centres)))
+    return np.round(indices) if scale.names or scale.whole else indices
 
 
-def _sampled(values: np.ndarray, across: np.ndarray, up: np.ndarray) -> np.ndarray:
-    """Bilinear interpolation, as rows from the top. Next to a gap it takes the nearest point."""
-    smooth = values
-    for axis, places in ((0, across), (1, up)):
-        low = np.floor(places).astype(int)
-        weight = np.expand_dims(places - low, 1 - axis)
-        smooth = smooth.take(low, axis) * (1 - weight) + smooth.take(np.ceil(places).astype(int), axis) * weight
-    return np.where(np.isnan(smooth), _nearest(values, across, up), smooth[:, ::-1]).T
+def _as_screen_rows(values: np.ndarray) -> np.ndarray:
+    """Turn an array indexed by x and y into one indexed by row, from the top, and column."""
+    return values[:, ::-1].T
 
 
 def _nearest(values: np.ndarray, across: np.ndarray, up: np.ndarray) -> np.ndarray:
-    return values[np.ix_(np.round(across).astype(int), np.round(up).astype(int))][:, ::-1]
+    """The values at the grid points nearest to the fractional indices."""
+    return values[np.ix_(np.round(across).astype(int), np.round(up).astype(int))]
+
+
+def _bilinear(values: np.ndarray, across: np.ndarray, up: np.ndarray) -> np.ndarray:
+    """The values interpolated at the fractional indices. Next to a NaN, the nearest point is taken instead."""
+    smooth = values
+    for axis, indices in enumerate((across, up)):
+        below = np.floor(indices).astype(int)
+        above = np.ceil(indices).astype(int)
+        weight = np.expand_dims(indices - below, 1 - axis)
+        smooth = smooth.take(below, axis) * (1 - weight) + smooth.take(above, axis) * weight
+    return np.where(np.isnan(smooth), _nearest(values, across, up), smooth)
+
+
+def _shade_indices(shares: np.ndarray, shades: int) -> np.ndarray:
+    """The shade for each share from 0 to 1. NaN gets the index after the last shade."""
+    indices = np.minimum(np.nan_to_num(shares) * shades, shades - 1)
+    return np.where(np.isnan(shares), shades, indices).astype(int)
 
 
 def _paint(canvas: Canvas, box: Box, shares: np.ndarray, dimmed: bool) -> None:
-    """`shares` has two rows for each row of cells, from 0 to 1 along the ramp; NaN stays blank."""
-    look, cells = canvas.look, box.cells
+    """Colour a box. `shares` has two rows for each row of cells, from 0 to 1 along the ramp; NaN stays blank."""
+    look = canvas.look
+    cells = box.cells
     ramp = look.dim_ramp if dimmed else look.ramp
-
-    def steps(values: np.ndarray) -> np.ndarray:
-        return np.where(
-            np.isnan(values), len(ramp), np.minimum(np.nan_to_num(values) * len(ramp), len(ramp) - 1)
-        ).astype(int)
-
-    characters, foregrounds, backgrounds, solids = np.array([*ramp, (" ", None, None, None)], object).T
-    upper, lower, both = steps(shares[::2]), steps(shares[1::2]), steps((shares[::2] + shares[1::2]) / 2)
-    canvas.behind[cells] = solids[both]
-    inks = [
-        look.on_shade(0.0 if dimmed and look.half_blocks else (step + 0.5) / len(ramp)) for step in range(len(ramp))
-    ]
-    canvas.contrast[cells] = np.array([*inks, None], object)[both]
-    if look.half_blocks:
-        split = (upper != lower) & (both < len(ramp))
-        canvas.characters[cells] = np.where(split, "▀", " ")
-        canvas.foreground[cells], canvas.background[cells] = solids[upper], np.where(split, solids[lower], solids[both])
+    characters, foregrounds, backgrounds, solids = np.array([*ramp, _BLANK], object).T
+    if dimmed and look.half_blocks:
+        # The greys of a dimmed map are all dark.
+        contrasts = [look.on_shade(0.0)] * len(ramp)
     else:
-        canvas.characters[cells] = characters[both]
-        canvas.foreground[cells], canvas.background[cells] = foregrounds[both], backgrounds[both]
+        contrasts = [look.on_shade((index + 0.5) / len(ramp)) for index in range(len(ramp))]
+
+    upper_shares = shares[::2]
+    lower_shares = shares[1::2]
+    mean = _shade_indices((upper_shares + lower_shares) / 2, len(ramp))
+    canvas.fill[cells] = solids[mean]
+    canvas.contrast[cells] = np.array([*contrasts, None], object)[mean]
+    if look.half_blocks:
+        upper = _shade_indices(upper_shares, len(ramp))
+        lower = _shade_indices(lower_shares, len(ramp))
+        has_two_colours = (upper != lower) & (mean < len(ramp))
+        canvas.characters[cells] = np.where(has_two_colours, "▀", " ")
+        canvas.foreground[cells] = solids[upper]
+        canvas.background[cells] = np.where(has_two_colours, solids[lower], solids[mean])
+    else:
+        canvas.characters[cells] = characters[mean]
+        canvas.foreground[cells] = foregrounds[mean]
+        canvas.background[cells] = backgrounds[mean]
+
+
+def _draw_marks(canvas: Canvas, box: Box, kinds: np.ndarray) -> None:
+    """Mark every other cell of a region, so that its colour still shows. `kinds` has an entry for each cell."""
+    rows, columns = np.indices(kinds.shape)
+    chequered = (columns + rows) % 2 == 0
+    starts_region = np.column_stack([np.ones(box.height, bool), kinds[:, 1:] != kinds[:, :-1]])
+    for kind in MARKS:
+        # However narrow a region of bounds or failures is, it must get a mark, so its first cell in a row has one.
+        eligible = chequered if kind == PENDING else chequered | starts_region
+        chosen = (kinds == kind) & eligible
+        canvas.characters[box.cells][chosen] = canvas.look.text(mark_for(kind, canvas.look.ascii))
+        canvas.foreground[box.cells][chosen] = canvas.contrast[box.cells][chosen]
+        canvas.background[box.cells][chosen] = canvas.fill[box.cells][chosen]
 
 
 def draw_heat(canvas: Canvas, box: Box, chart: Chart, heat: Heat) -> None:
-    across, up = _places(chart.x, heat.x, box.width), _places(chart.y, heat.y, 2 * box.height)
-    _paint(
-        canvas, box, np.clip(_sampled(np.clip(heat.scale.fraction(heat.values), -1, 2), across, up), 0, 1), heat.dimmed
-    )
-    # Without greys to dim a map with, all its cells are marked as pending.
-    known = np.full_like(heat.kinds, PENDING) if heat.dimmed and not canvas.look.half_blocks else heat.kinds
-    kinds = _nearest(known, across, _places(chart.y, heat.y, box.height)).T
-    rows, columns = np.indices(kinds.shape)
-    # Marks are sparse where a region is wide, so that its colour shows, but no narrow region goes without.
-    begins = np.column_stack([np.ones(box.height, bool), kinds[:, 1:] != kinds[:, :-1]])
-    for kind in MARKS:
-        chosen = (kinds == kind) & (((columns + rows) % 2 == 0) | (begins & (kind != PENDING)))
-        canvas.characters[box.cells][chosen] = canvas.look.text(mark_for(kind, canvas.look.ascii))
-        canvas.foreground[box.cells][chosen] = canvas.contrast[box.cells][chosen]
-        canvas.background[box.cells][chosen] = canvas.behind[box.cells][chosen]
+    across = _grid_indices(chart.x, heat.x, box.width)
+    pixels_up = _grid_indices(chart.y, heat.y, 2 * box.height)
+    # Values far beyond the scale are drawn in before interpolation, so that they do not swamp their neighbours.
+    shares = np.clip(heat.scale.fraction(heat.values), -1, 2)
+    pixel_shares = np.clip(_bilinear(shares, across, pixels_up), 0, 1)
+    _paint(canvas, box, _as_screen_rows(pixel_shares), heat.dimmed)
+
+    kinds = heat.kinds
+    if heat.dimmed and not canvas.look.half_blocks:
+        # This terminal has no greys to dim a map with, so all its cells are marked as pending.
+        kinds = np.full_like(kinds, PENDING)
+    cells_up = _grid_indices(chart.y, heat.y, box.height)
+    _draw_marks(canvas, box, _as_screen_rows(_nearest(kinds, across, cells_up)))
 
 
-def bar_ticks(heat: Heat, height: int) -> list[tuple[float, str]]:
+def bar_ticks(heat: Heat, height: int) -> list[Tick]:
+    """The ticks of a colour bar. The top one gets a plus sign if some values lie above the scale."""
     found = ticks(heat.scale, min(height // 2, 6))
-    if found and (heat.values > heat.scale.high).any():  # the ramp stops short, so its top stands for all above
-        found[-1] = (found[-1][0], found[-1][1] + "+")
+    if found and (heat.values > heat.scale.high).any():
+        top = found.pop()
+        found.append(Tick(top.value, f"{top.label}+"))
     return found
 
 
 def draw_colour_bar(canvas: Canvas, box: Box, heat: Heat) -> None:
-    _paint(canvas, box, np.repeat(np.linspace(1, 0, 2 * box.height)[:, None], box.width, axis=1), heat.dimmed)
-    for value, label in bar_ticks(heat, box.height):
-        canvas.write(box.left + box.width + 1, box.row(float(heat.scale.fraction(value))), label, "muted")
+    gradient = np.linspace(1, 0, 2 * box.height)
+    _paint(canvas, box, np.repeat(gradient[:, None], box.width, axis=1), heat.dimmed)
+    for tick in bar_ticks(heat, box.height):
+        canvas.write(box.right + 1, box.row(float(heat.scale.fraction(tick.value))), tick.label, "muted")

@@ -1,10 +1,11 @@
 """Drawing a chart's layers inside its axes."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vesmat.charts.spec import Band, Bars, Chart, Dots, Label, Line, in_legend
 from vesmat_tui.plots import braille, strokes
-from vesmat_tui.plots.boxes import Box
+from vesmat_tui.plots.boxes import DOTS_ACROSS, DOTS_DOWN, Box
 from vesmat_tui.plots.canvas import Canvas
 from vesmat_tui.plots.heatmap import draw_heat
 
@@ -18,102 +19,168 @@ SYMBOLS = {
     "cursor": "╋",
     "at least": "▲",
 }
-_EIGHTHS = np.array(list(" ▁▂▃▄▅▆▇█"))
+_EIGHTHS = " ▁▂▃▄▅▆▇█"
+# In a smaller plot, labels would hide too much of what they name.
+_WIDTH_FOR_LABELS = 31
+_HEIGHT_FOR_LABELS = 8
+# A point this little beyond the end of an axis is on it, but for rounding.
+_EDGE_TOLERANCE = 1e-6
+
+_Cell = tuple[int, int]
+"""A column and a row."""
 
 
 def bar_colour(bars: Bars) -> str:
+    """Blue bars get a duller shade of their own, so that a line shows over them."""
     return "bars" if bars.colour == "blue" else bars.colour
 
 
 def _draw_bars(canvas: Canvas, box: Box, chart: Chart, bars: Bars) -> None:
-    edges, heights = chart.x.fraction(bars.edges), np.nan_to_num(chart.y.fraction(bars.heights), neginf=0)
-    under = np.searchsorted(edges, (np.arange(box.width) + 0.5) / box.width) - 1
-    tops = heights[np.clip(under, 0, len(heights) - 1)]
-    # A bin narrower than a column must not be skipped: it may be the peak.
-    np.maximum.at(tops, np.clip((edges[:-1] + edges[1:]) / 2 * box.width, 0, box.width - 1).astype(int), heights)
-    eighths = np.round(np.clip(tops, 0, 1) * 8 * box.height).astype(int)
-    filled = np.clip(eighths - 8 * np.arange(box.height)[::-1, None], 0, 8)
+    edges = chart.x.fraction(bars.edges)
+    heights = np.nan_to_num(chart.y.fraction(bars.heights), neginf=0)
+    # Each column shows the bin that lies under its middle.
+    column_middles = (np.arange(box.width) + 0.5) / box.width
+    bin_of_column = np.clip(np.searchsorted(edges, column_middles) - 1, 0, len(heights) - 1)
+    column_heights = heights[bin_of_column]
+    # A bin narrower than a column may be the peak, so each bin also raises the column that holds its middle.
+    bin_middles = (edges[:-1] + edges[1:]) / 2
+    column_of_bin = np.clip(bin_middles * box.width, 0, box.width - 1).astype(int)
+    np.maximum.at(column_heights, column_of_bin, heights)
+
+    column_eighths = np.round(np.clip(column_heights, 0, 1) * 8 * box.height).astype(int)
+    rows_below = np.arange(box.height)[::-1, None]
+    cell_eighths = np.clip(column_eighths - 8 * rows_below, 0, 8)
+    covered = cell_eighths > 0
     colour = canvas.look.colour(bar_colour(bars))
     glyphs = np.array([canvas.look.text(glyph) for glyph in _EIGHTHS])
-    canvas.characters[box.cells][filled > 0] = glyphs[filled[filled > 0]]
-    canvas.foreground[box.cells][filled > 0] = colour
+    canvas.characters[box.cells][covered] = glyphs[cell_eighths[covered]]
+    canvas.foreground[box.cells][covered] = colour
     if not canvas.look.ascii:
-        canvas.behind[box.cells][filled > 4] = colour
+        # A line through a cell that is more than half full keeps the bar's colour behind it.
+        canvas.fill[box.cells][cell_eighths > 4] = colour
 
 
-def _stroke(chart: Chart, layer: Line | Dots, top: np.ndarray) -> strokes.Stroke | None:
-    def dots(x: object, y: object) -> np.ndarray:
-        return np.column_stack([chart.x.fraction(x), chart.y.fraction(y)]) * top
+def _stroke(chart: Chart, layer: Line | Dots, last_dot: np.ndarray) -> strokes.Stroke | None:
+    """The part of a layer that is drawn in braille: a line, error bars or specks. None if it has only symbols."""
+
+    def in_dots(x: ArrayLike, y: ArrayLike) -> np.ndarray:
+        return np.column_stack([chart.x.fraction(x), chart.y.fraction(y)]) * last_dot
 
     if isinstance(layer, Line):
-        return strokes.polyline(dots(layer.x, layer.y), top, layer.dashed, layer.steps)
+        return strokes.polyline(in_dots(layer.x, layer.y), last_dot, layer.dashed, layer.steps)
     if layer.error is not None:
-        y, error = np.asarray(layer.y), np.nan_to_num(layer.error)
-        ends = np.column_stack([y - error, y + error, y * np.nan]).ravel()
-        return strokes.polyline(dots(np.repeat(layer.x, 3), ends), top, False, False)
-    return strokes.specks(dots(layer.x, layer.y), top) if layer.symbol == "speck" else None
+        # All the error bars make one line, with a NaN after each bar to break it.
+        y = np.asarray(layer.y)
+        error = np.nan_to_num(layer.error)
+        ends = np.column_stack([y - error, y + error, np.full(len(y), np.nan)]).ravel()
+        return strokes.polyline(in_dots(np.repeat(layer.x, 3), ends), last_dot, dashed=False, steps=False)
+    if layer.symbol == "speck":
+        return strokes.specks(in_dots(layer.x, layer.y), last_dot)
+    return None
 
 
-def _name_in_place(canvas: Canvas, box: Box, drawn: list[tuple[Line | Dots, strokes.Stroke]]) -> None:
-    """Without colours, a legend cannot tell lines apart, so each one carries its name."""
-    named = {layer.label: s for layer, s in drawn if isinstance(layer, Line) and in_legend(layer) and len(s.points) > 8}
-    for number, (label, stroke) in enumerate(named.items() if len(named) > 1 else ()):
-        x, y = stroke.points[int((len(stroke.points) - 1) * (0.25 + 0.7 * (number + 0.5) / len(named)))]
-        label = canvas.look.text(label[0] if label.startswith(("A ", "B ")) else label)
-        column = max(box.left, min(box.left + x // 2, box.left + box.width - len(label)))
-        canvas.write(column, box.top + box.height - 1 - y // 4, label[: box.width], bold=True)
+def _name_lines(canvas: Canvas, box: Box, drawn: dict[Line | Dots, strokes.Stroke]) -> None:
+    """Write each line's name on it, for a terminal without colours, where a legend cannot tell lines apart."""
+    lines = {
+        layer.label: stroke.points
+        for layer, stroke in drawn.items()
+        if isinstance(layer, Line) and in_legend(layer) and len(stroke.points) > 8
+    }
+    if len(lines) < 2:
+        return
+    for number, (label, points) in enumerate(lines.items()):
+        # Each name is at a different place along its line, so that the names do not collide.
+        along = 0.25 + 0.7 * (number + 0.5) / len(lines)
+        x, y = points[int((len(points) - 1) * along)]
+        # "A immature" and "B mature" are shortened to their letters.
+        name = canvas.look.text(label[0] if label.startswith(("A ", "B ")) else label)
+        column = max(box.left, min(box.left + x // DOTS_ACROSS, box.right - len(name)))
+        canvas.write(column, box.bottom - 1 - y // DOTS_DOWN, name[: box.width], bold=True)
 
 
 def _draw_strokes(canvas: Canvas, box: Box, chart: Chart) -> None:
-    top = np.array([2 * box.width - 1, 4 * box.height - 1])
-    lines = (layer for layer in chart.layers if isinstance(layer, Line | Dots))
-    drawn = [(layer, stroke) for layer in lines if (stroke := _stroke(chart, layer, top))]
-    for column, row, text, number in braille.rasterise([stroke for _, stroke in drawn], box.width, box.height):
-        layer = drawn[number][0]
-        if canvas.look.ascii:
-            over_shades = ("x" if getattr(layer, "dashed", False) else "o") * len(text)
-            text = over_shades if chart.heat else braille.as_ascii(text)
-        canvas.write(box.left + column, box.top + row, text, layer.colour, bold=bool(chart.heat))
-    if not canvas.look.colours and not chart.heat:
-        _name_in_place(canvas, box, drawn)
+    on_map = chart.heat is not None
+    last_dot = np.array([DOTS_ACROSS * box.width - 1, DOTS_DOWN * box.height - 1])
+    drawn: dict[Line | Dots, strokes.Stroke] = {}
+    for layer in chart.layers:
+        if isinstance(layer, Line | Dots):
+            stroke = _stroke(chart, layer, last_dot)
+            if stroke is not None:
+                drawn[layer] = stroke
+    layers = list(drawn)
+    for span in braille.rasterise(list(drawn.values()), box.width, box.height):
+        layer = layers[span.stroke]
+        text = span.text
+        if canvas.look.ascii and on_map:
+            # A map in ASCII is shaded with punctuation, so lines over it are made of letters.
+            letter = "x" if isinstance(layer, Line) and layer.dashed else "o"
+            text = letter * len(text)
+        elif canvas.look.ascii:
+            text = braille.as_ascii(text)
+        canvas.write(box.left + span.column, box.top + span.row, text, layer.colour, bold=on_map)
+    if not canvas.look.colours and not on_map:
+        _name_lines(canvas, box, drawn)
 
 
 def _draw_band(canvas: Canvas, box: Box, chart: Chart, band: Band) -> None:
-    """A tint behind the cells where there are colours for it, else a light shade."""
-    along, tint = chart.x.fraction(band.x), canvas.look.tint(band.colour)
-    for column in range(box.left, box.left + box.width):
-        across = box.fractions(column, 0)[0]
-        ends = [np.interp(across, along, chart.y.fraction(edge), np.nan, np.nan) for edge in (band.high, band.low)]
-        if not np.isnan(ends).any():
-            top, bottom = (box.row(float(np.clip(end, 0, 1))) for end in ends)
-            cells = slice(top, bottom + 1), column
-            if tint:
-                canvas.behind[cells] = canvas.background[cells] = tint
-            else:
-                canvas.characters[cells] = canvas.look.text("░")
-                canvas.foreground[cells] = canvas.look.colour(band.colour)
+    """Tint the cells of a band where there are colours for it, and otherwise shade them lightly."""
+    along = chart.x.fraction(band.x)
+    highs = chart.y.fraction(band.high)
+    lows = chart.y.fraction(band.low)
+    tint = canvas.look.tint(band.colour)
+    for column in range(box.left, box.right):
+        across, _ = box.fractions(column, box.top)
+        high = np.interp(across, along, highs, left=np.nan, right=np.nan)
+        low = np.interp(across, along, lows, left=np.nan, right=np.nan)
+        if np.isnan(high) or np.isnan(low):
+            continue
+        first_row = box.row(float(np.clip(high, 0, 1)))
+        last_row = box.row(float(np.clip(low, 0, 1)))
+        cells = slice(first_row, last_row + 1), column
+        if tint:
+            canvas.fill[cells] = tint
+            canvas.background[cells] = tint
+        else:
+            canvas.characters[cells] = canvas.look.text("░")
+            canvas.foreground[cells] = canvas.look.colour(band.colour)
 
 
-def _cell_of(box: Box, chart: Chart, x: float, y: float) -> tuple[int, int] | None:
-    across, up = float(chart.x.fraction(x)), float(chart.y.fraction(y))
-    return (box.column(across), box.row(up)) if -1e-6 <= across <= 1 + 1e-6 and -1e-6 <= up <= 1 + 1e-6 else None
+def _cell_of(box: Box, chart: Chart, x: float, y: float) -> _Cell | None:
+    """The cell that holds a point, or None if the point is off the axes."""
+    across = float(chart.x.fraction(x))
+    up = float(chart.y.fraction(y))
+    if -_EDGE_TOLERANCE <= across <= 1 + _EDGE_TOLERANCE and -_EDGE_TOLERANCE <= up <= 1 + _EDGE_TOLERANCE:
+        return box.column(across), box.row(up)
+    return None
 
 
-def _draw_label(canvas: Canvas, box: Box, chart: Chart, label: Label, taken: set[tuple[int, int]]) -> None:
-    """On its own row or a near one, wherever it covers no mark and no other label."""
+def _draw_symbols(canvas: Canvas, box: Box, chart: Chart, dots: Dots, taken: set[_Cell]) -> None:
+    """Draw a symbol at each point, and add its cell to `taken`."""
+    for x, y in zip(dots.x, dots.y, strict=True):
+        if cell := _cell_of(box, chart, x, y):
+            canvas.write(*cell, SYMBOLS[dots.symbol], dots.colour, bold=True)
+            taken.add(cell)
+
+
+def _draw_label(canvas: Canvas, box: Box, chart: Chart, label: Label, taken: set[_Cell]) -> None:
+    """Write a label on its own row or the next, wherever it touches no cell in `taken`. Failing that it is left out."""
     text = canvas.look.text(label.text)
-    if (cell := _cell_of(box, chart, label.x, label.y)) is None or len(text) > box.width:
+    cell = _cell_of(box, chart, label.x, label.y)
+    if cell is None or len(text) > box.width:
         return
-    column = min(max(cell[0] - (len(text) // 2 if label.centred else -1), box.left), box.left + box.width - len(text))
-    for row in (cell[1], cell[1] - 1, cell[1] + 1):
-        cells = {(column + step, row) for step in range(-1, len(text) + 1)}
-        if box.top <= row < box.top + box.height and taken.isdisjoint(cells):
-            canvas.write(column, row, text, label.colour, bold=True)
-            taken |= cells
+    own_column, own_row = cell
+    start = own_column - len(text) // 2 if label.centred else own_column + 1
+    start = min(max(start, box.left), box.right - len(text))
+    for row in (own_row, own_row - 1, own_row + 1):
+        with_margin = {(column, row) for column in range(start - 1, start + len(text) + 1)}
+        if box.top <= row < box.bottom and taken.isdisjoint(with_margin):
+            canvas.write(start, row, text, label.colour, bold=True)
+            taken.update(with_margin)
             return
 
 
 def draw_layers(canvas: Canvas, box: Box, chart: Chart) -> None:
+    """Draw from the back to the front: the map, bars and bands, lines, symbols, and labels."""
     if chart.heat:
         draw_heat(canvas, box, chart, chart.heat)
     for layer in chart.layers:
@@ -122,12 +189,11 @@ def draw_layers(canvas: Canvas, box: Box, chart: Chart) -> None:
         elif isinstance(layer, Band):
             _draw_band(canvas, box, chart, layer)
     _draw_strokes(canvas, box, chart)
-    taken = set()
+    taken: set[_Cell] = set()
     for layer in chart.layers:
         if isinstance(layer, Dots) and layer.symbol != "speck":
-            for cell in filter(None, (_cell_of(box, chart, x, y) for x, y in zip(layer.x, layer.y, strict=True))):
-                canvas.write(*cell, SYMBOLS[layer.symbol], layer.colour, bold=True)
-                taken.add(cell)
-    for layer in chart.layers:
-        if isinstance(layer, Label) and box.width > 30 and box.height > 7:
-            _draw_label(canvas, box, chart, layer, taken)
+            _draw_symbols(canvas, box, chart, layer, taken)
+    if box.width >= _WIDTH_FOR_LABELS and box.height >= _HEIGHT_FOR_LABELS:
+        for layer in chart.layers:
+            if isinstance(layer, Label):
+                _draw_label(canvas, box, chart, layer, taken)

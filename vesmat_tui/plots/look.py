@@ -4,7 +4,7 @@ import locale
 import os
 import sys
 from dataclasses import dataclass
-from typing import IO, TYPE_CHECKING, Any, NamedTuple
+from typing import IO, TYPE_CHECKING, Literal, NamedTuple
 
 from vesmat_tui.plots.characters import printable, spelt_out
 
@@ -12,45 +12,80 @@ if TYPE_CHECKING:
     from rich.text import Text
 
 TRUECOLOUR = 2**24
-COLOUR_SYSTEMS: dict[int, Any] = {TRUECOLOUR: "truecolor", 256: "256", 16: "standard", 0: None}
-"""As Rich names them."""
-
-# Okabe and Ito's hues, which stay apart under colour blindness: on dark, on light, and in 16 colours on each.
-_COLOURS = {
-    "muted": ("#8a93a3", "#6b7280", "bright_black", "bright_black"),
-    "orange": ("#f5a623", "#c96a00", "yellow", "red"),
-    "blue": ("#56b4e9", "#0067a5", "bright_cyan", "blue"),
-    "green": ("#35d0a0", "#00875f", "green", "green"),
-    "pink": ("#ee8fc8", "#b0478a", "bright_magenta", "magenta"),
-    "yellow": ("#f7e958", "#8a7500", "bright_yellow", "yellow"),
-    "red": ("#ff6a4d", "#d53e00", "bright_red", "bright_red"),
-    "bars": ("#33719c", "#8fc3e6", "blue", "cyan"),
+COLOUR_SYSTEMS: dict[int, Literal["truecolor", "256", "standard"] | None] = {
+    TRUECOLOUR: "truecolor",
+    256: "256",
+    16: "standard",
+    0: None,
 }
-# For a band behind a curve: on dark, and on light.
-_TINTS = {"blue": ("#3a3a3a", "#d7d7ff"), "orange": ("#3a3a3a", "#ffd7af")}  # the 256 have no dark hue but garish ones
-_TRUECOLOUR_TINTS = {"blue": ("#1d3d54", "#cfe5f5"), "orange": ("#523a14", "#fbe3c0")}
+"""Rich's name for each number of colours."""
+
+
+class _Variants(NamedTuple):
+    """One colour, as it is on a dark screen and on a light one."""
+
+    on_dark: str
+    on_light: str
+
+
+# These are Okabe and Ito's hues, which stay apart under colour blindness.
+_COLOURS = {
+    "muted": _Variants("#8a93a3", "#6b7280"),
+    "orange": _Variants("#f5a623", "#c96a00"),
+    "blue": _Variants("#56b4e9", "#0067a5"),
+    "green": _Variants("#35d0a0", "#00875f"),
+    "pink": _Variants("#ee8fc8", "#b0478a"),
+    "yellow": _Variants("#f7e958", "#8a7500"),
+    "red": _Variants("#ff6a4d", "#d53e00"),
+    "bars": _Variants("#33719c", "#8fc3e6"),
+}
+_COLOURS_OF_16 = {
+    "muted": _Variants("bright_black", "bright_black"),
+    "orange": _Variants("yellow", "red"),
+    "blue": _Variants("bright_cyan", "blue"),
+    "green": _Variants("green", "green"),
+    "pink": _Variants("bright_magenta", "magenta"),
+    "yellow": _Variants("bright_yellow", "yellow"),
+    "red": _Variants("bright_red", "bright_red"),
+    "bars": _Variants("blue", "cyan"),
+}
+# A tint is the background of a band behind a curve. The dark hues among 256 colours are garish, so grey is used.
+_TINTS = {"blue": _Variants("#1d3d54", "#cfe5f5"), "orange": _Variants("#523a14", "#fbe3c0")}
+_TINTS_OF_256 = {"blue": _Variants("#3a3a3a", "#d7d7ff"), "orange": _Variants("#3a3a3a", "#ffd7af")}
 _VIRIDIS = ("440154", "482878", "3e4989", "31688e", "26828e", "1f9e89", "35b779", "6ece58", "b5de2b", "fde725")
 _TRUECOLOUR_SHADES = 48
+_ASCII_SHADES = ".:-=+*#%"
+# A terminal with one of these words in its TERM has 256 colours.
+_TERMS_WITH_256 = ("256", "kitty", "alacritty", "ghostty", "foot", "wezterm")
 
 
 class Shade(NamedTuple):
-    """One step of a map's ramp: a cell, and the single colour that stands for it."""
+    """One step of a ramp, the sequence of shades in which a map is drawn."""
 
     character: str
     foreground: str | None
     background: str | None
     solid: str | None
+    """The single colour that is nearest to how the cell looks."""
 
 
 def _viridis(share: float) -> str:
-    place = min(int(share * (len(_VIRIDIS) - 1)), len(_VIRIDIS) - 2)
-    weight = share * (len(_VIRIDIS) - 1) - place
-    low, high = bytes.fromhex(_VIRIDIS[place]), bytes.fromhex(_VIRIDIS[place + 1])
-    return "#" + bytes(round(a + (b - a) * weight) for a, b in zip(low, high, strict=True)).hex()
+    """The colour at `share`, from 0 to 1, by linear interpolation between the samples of viridis."""
+    position = share * (len(_VIRIDIS) - 1)
+    index = min(int(position), len(_VIRIDIS) - 2)
+    weight = position - index
+    below = bytes.fromhex(_VIRIDIS[index])
+    above = bytes.fromhex(_VIRIDIS[index + 1])
+    return "#" + bytes(round(low + (high - low) * weight) for low, high in zip(below, above, strict=True)).hex()
 
 
 def _solid(colours: list[str]) -> tuple[Shade, ...]:
     return tuple(Shade(" ", None, colour, colour) for colour in colours)
+
+
+def _dithered(start: str, end: str) -> tuple[Shade, ...]:
+    """Four shades from one colour towards another, made with ever denser characters."""
+    return tuple(Shade(character, end, start, end if character == "▓" else start) for character in " ░▒▓")
 
 
 # A terminal's own rounding of viridis is blotchy, so each depth has a ramp of its own, rising steadily in lightness.
@@ -59,38 +94,44 @@ _RAMPS = {
     TRUECOLOUR: _solid([_viridis((i + 0.5) / _TRUECOLOUR_SHADES) for i in range(_TRUECOLOUR_SHADES)]),
     256: _solid([f"color({code})" for code in (53, 54, 24, 30, 36, 77, 149, 226)]),
     16: (
-        *(
-            Shade(character, high, low, high if character == "▓" else low)
-            for low, high in (("blue", "cyan"), ("cyan", "bright_yellow"))
-            for character in " ░▒▓"
-        ),
+        *_dithered("blue", "cyan"),
+        *_dithered("cyan", "bright_yellow"),
         Shade("█", "bright_yellow", None, "bright_yellow"),
     ),
     0: tuple(Shade(character, None, None, None) for character in " ░▒▓█"),
 }
-# Few greys, so that a dimmed map costs few bytes.
+# A dimmed map has few greys, so that it takes few bytes to send.
 _GREYS = _solid([f"color({code})" for code in range(235, 244, 2)])
 
 
 @dataclass(frozen=True)
 class Look:
+    """How many colours a terminal has, whether it is limited to ASCII, and whether its background is dark."""
+
     colours: int = TRUECOLOUR
     """TRUECOLOUR, 256, 16 or 0."""
     ascii: bool = False
     dark: bool = True
 
+    def _variant(self, variants: _Variants) -> str:
+        return variants.on_dark if self.dark else variants.on_light
+
     def colour(self, name: str) -> str | None:
-        """None is the terminal's own ink."""
+        """The colour with this name, for Rich. None stands for the terminal's own colour of text."""
         if not self.colours or name not in _COLOURS:
             return None
-        return _COLOURS[name][2 * (self.colours == 16) + (not self.dark)]
+        palette = _COLOURS_OF_16 if self.colours == 16 else _COLOURS
+        return self._variant(palette[name])
 
     def tint(self, name: str) -> str | None:
-        tints = _TRUECOLOUR_TINTS if self.colours == TRUECOLOUR else _TINTS
-        return tints[name][not self.dark] if self.half_blocks and name in tints else None
+        """The background for a band of this colour, or None if the terminal has none faint enough."""
+        if not self.half_blocks or name not in _TINTS:
+            return None
+        palette = _TINTS if self.colours == TRUECOLOUR else _TINTS_OF_256
+        return self._variant(palette[name])
 
     def on_shade(self, share: float) -> str | None:
-        """The ink that shows on the ramp at `share`."""
+        """White or black, whichever shows better on the ramp at `share`."""
         if not self.colours or self.ascii:
             return None
         if self.colours == 16:
@@ -99,47 +140,70 @@ class Look:
 
     @property
     def half_blocks(self) -> bool:
+        """Whether a cell can show two pixels, as the foreground and the background of a half block."""
         return self.colours >= 256 and not self.ascii
 
     @property
     def ramp(self) -> tuple[Shade, ...]:
+        """The shades of a map, from low to high."""
+        shades = _RAMPS[self.colours]
         if not self.ascii:
-            return _RAMPS[self.colours]
-        colours = _RAMPS[self.colours][len(_RAMPS[self.colours]) // 4 * self.dark :]
-        return tuple(Shade(c, colours[i * len(colours) // 8].solid, None, None) for i, c in enumerate(".:-=+*#%"))
+            return shades
+        if self.dark:
+            # In ASCII the colour goes on the character, where the darkest quarter would not show.
+            shades = shades[len(shades) // 4 :]
+        return tuple(
+            Shade(character, shades[index * len(shades) // len(_ASCII_SHADES)].solid, None, None)
+            for index, character in enumerate(_ASCII_SHADES)
+        )
 
     @property
     def dim_ramp(self) -> tuple[Shade, ...]:
+        """The shades of a map that is out of date."""
         return _GREYS if self.half_blocks else self.ramp
 
     def text(self, text: str) -> str:
+        """The text in characters that are safe on this terminal."""
         return spelt_out(printable(text)) if self.ascii else printable(text)
 
     def styled(self, text: str, colour: str = "ink", bold: bool = False, reverse: bool = False) -> "Text":
-        """Text that is never read as markup."""
+        """The text with a style. It is never read as markup."""
         from rich.text import Text
 
-        return Text(self.text(text), " ".join(filter(None, ("bold" * bold, "reverse" * reverse, self.colour(colour)))))
+        style = []
+        if bold:
+            style.append("bold")
+        if reverse:
+            style.append("reverse")
+        if foreground := self.colour(colour):
+            style.append(foreground)
+        return Text(self.text(text), " ".join(style))
 
 
 def carries_utf8(stream: IO[str]) -> bool:
-    """Python writes UTF-8 even in the C locale, so the locale is asked as well as the stream."""
-    environment = os.environ
-    coerced = environment.get("LANG") in ("C", "POSIX") and sys.flags.utf8_mode and "PYTHONUTF8" not in environment
+    """Whether the terminal behind a stream can be trusted to show UTF-8."""
+    if os.environ.get("TERM", "").startswith(("linux", "vt", "dumb")):
+        return False
+    # In the C locale Python turns to UTF-8 by itself, which says nothing about the terminal.
+    if os.environ.get("LANG") in ("C", "POSIX") and sys.flags.utf8_mode and "PYTHONUTF8" not in os.environ:
+        return False
     encodings = (getattr(stream, "encoding", None) or "utf-8", locale.getencoding())
-    limited = environment.get("TERM", "").startswith(("linux", "vt", "dumb"))
-    return all(name.lower().replace("-", "") == "utf8" for name in encodings) and not (coerced or limited)
+    return all(name.lower().replace("-", "") == "utf8" for name in encodings)
+
+
+def _count_colours() -> int:
+    term = os.environ.get("TERM", "")
+    if os.environ.get("NO_COLOR") or term.startswith(("dumb", "vt")):
+        return 0
+    if os.environ.get("COLORTERM", "").lower() in ("truecolor", "24bit") or term.endswith("-direct"):
+        return TRUECOLOUR
+    if any(word in term for word in _TERMS_WITH_256):
+        return 256
+    return 16
 
 
 def detect(stream: IO[str], ascii_only: bool = False) -> Look:
-    term = os.environ.get("TERM", "")
-    if os.environ.get("NO_COLOR") or term.startswith(("dumb", "vt")):
-        colours = 0
-    elif os.environ.get("COLORTERM", "").lower() in ("truecolor", "24bit") or term.endswith("-direct"):
-        colours = TRUECOLOUR
-    else:
-        colours = (
-            256 if any(word in term for word in ("256", "kitty", "alacritty", "ghostty", "foot", "wezterm")) else 16
-        )
-    light = os.environ.get("COLORFGBG", "").rpartition(";")[2] in ("7", "15")
-    return Look(colours, ascii_only or not carries_utf8(stream), not light)
+    """The look of the terminal behind a stream, judged by the environment."""
+    # COLORFGBG ends with the number of the background's colour, and 7 and 15 are the two whites.
+    background = os.environ.get("COLORFGBG", "").split(";")[-1]
+    return Look(_count_colours(), ascii=ascii_only or not carries_utf8(stream), dark=background not in ("7", "15"))

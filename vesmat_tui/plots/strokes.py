@@ -1,74 +1,115 @@
-"""Lines and specks as paths on the grid of braille dots: finite, inside the plot, and no longer than need be."""
+"""Lines and specks as paths on the grid of braille dots: finite, inside the plot, and no longer than need be.
+
+Points are rows of x and y, in units of dots. `last_dot` is the x and y of the plot's top right dot.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-_DASH, _DASH_PERIOD = 2.0, 5.0
+# These lengths are in dots.
+_DASH_LENGTH = 2.0
+_DASH_PERIOD = 5.0
+# A point up to this far beyond the outermost dots still rounds to one of them.
+_MARGIN = 0.49
+# Points are drawn in to this distance, so that the arithmetic of clipping cannot overflow.
+_FARTHEST = 1e9
 
 
 class Stroke(NamedTuple):
     points: np.ndarray
-    """Whole dots: a row of x and y for each."""
+    """The points, rounded to whole dots."""
     joined: np.ndarray
     """Whether each point is joined to the one before."""
 
 
+def _staircase(points: np.ndarray) -> np.ndarray:
+    """The points with a corner between each two, so that each y holds until the next x."""
+    x, y = points.T
+    return np.column_stack([np.repeat(x, 2)[1:], np.repeat(y, 2)[:-1]])
+
+
 def _envelope(points: np.ndarray) -> np.ndarray:
-    """Of points that run left to right, the first, lowest, highest and last in each column of dots."""
-    columns = np.round(points[:, 0])
-    starts = np.flatnonzero(np.append(True, columns[1:] != columns[:-1]))
-    y, ends = points[:, 1], np.append(starts[1:], len(points)) - 1
-    heights = np.column_stack([y[starts], np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts), y[ends]])
-    return np.column_stack([np.repeat(columns[starts], 4), heights.ravel()])
+    """Thin points that run left to right to the first, lowest, highest and last in each column of dots.
+
+    A line through these covers the same dots as a line through all of them.
+    """
+    x, y = points.T
+    columns = x.round()
+    firsts = np.flatnonzero(np.append(True, columns[1:] != columns[:-1]))
+    lasts = np.append(firsts[1:], len(points)) - 1
+    heights = np.column_stack([y[firsts], np.minimum.reduceat(y, firsts), np.maximum.reduceat(y, firsts), y[lasts]])
+    return np.column_stack([np.repeat(columns[firsts], 4), heights.ravel()])
 
 
-def _clipped(points: np.ndarray, top: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The starts and ends of the parts of the segments that lie inside (Liang and Barsky's method)."""
-    start, along = points[:-1], np.diff(points, axis=0)
+def _clipped(points: np.ndarray, last_dot: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and ends of the parts of the segments that lie inside the plot (Liang and Barsky's method)."""
+    starts = points[:-1]
+    vectors = np.diff(points, axis=0)
     with np.errstate(all="ignore"):
-        crossings = np.stack([(-0.49 - start) / along, (top + 0.49 - start) / along])
-        enter, leave = (
-            np.maximum(crossings.min(axis=0).max(axis=1), 0),
-            np.minimum(crossings.max(axis=0).min(axis=1), 1),
-        )
-        inside = enter <= leave  # false for NaN too
-    start, along = start[inside], along[inside]
-    return start + along * enter[inside, None], start + along * leave[inside, None]
+        # These are the fractions of each segment at which it crosses the low and the high edge, in x and in y.
+        at_low_edges = (-_MARGIN - starts) / vectors
+        at_high_edges = (last_dot + _MARGIN - starts) / vectors
+        enter = np.maximum(np.minimum(at_low_edges, at_high_edges).max(axis=1), 0)
+        leave = np.minimum(np.maximum(at_low_edges, at_high_edges).min(axis=1), 1)
+        inside = enter <= leave  # This is also false for a segment with a NaN at either end.
+    starts = starts[inside]
+    vectors = vectors[inside]
+    return starts + vectors * enter[inside, None], starts + vectors * leave[inside, None]
 
 
 def _dashes(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Points one dot apart along the segments, leaving out those in the gaps between dashes."""
     lengths = np.abs(ends - starts).max(axis=1)
-    reached = np.cumsum(lengths)
-    steps = np.arange(0, reached[-1])
-    steps = steps[steps % _DASH_PERIOD < _DASH]
-    which = np.searchsorted(reached, steps, side="right")
-    return ends[which] + (starts - ends)[which] * ((reached[which] - steps) / lengths[which])[:, None]
+    distance_to_end = np.cumsum(lengths)
+    distances = np.arange(0, distance_to_end[-1])
+    distances = distances[distances % _DASH_PERIOD < _DASH_LENGTH]
+    segment = np.searchsorted(distance_to_end, distances, side="right")
+    share_left = (distance_to_end[segment] - distances) / lengths[segment]
+    return ends[segment] + (starts - ends)[segment] * share_left[:, None]
 
 
-def specks(points: np.ndarray, top: np.ndarray) -> Stroke:
-    dots = np.round(points[((points > -0.5) & (points < top + 0.5)).all(axis=1)]).astype(int)
-    dots = np.unique(dots, axis=0)
+def _simplified(dots: np.ndarray, joined: np.ndarray) -> Stroke:
+    """The stroke without the points that add nothing to it, since each point costs plotext 20 µs."""
+    has_moved = np.append(True, (dots[1:] != dots[:-1]).any(axis=1))
+    dots = dots[has_moved]
+    joined = joined[has_moved]
+    # A point in the middle of a horizontal or vertical line is not needed either.
+    directions = np.sign(np.diff(dots, axis=0))
+    keeps_direction = (directions[1:] == directions[:-1]).all(axis=1)
+    is_along_an_axis = (directions[1:] == 0).any(axis=1)
+    is_joined_on_both_sides = joined[1:-1] & joined[2:]
+    keep = np.ones(len(dots), bool)
+    keep[1:-1] = ~(keeps_direction & is_along_an_axis & is_joined_on_both_sides)
+    return Stroke(dots[keep], joined[keep])
+
+
+def specks(points: np.ndarray, last_dot: np.ndarray) -> Stroke:
+    """A single dot for each point that lies inside the plot."""
+    inside = ((points > -0.5) & (points < last_dot + 0.5)).all(axis=1)
+    dots = np.unique(np.round(points[inside]).astype(int), axis=0)
     return Stroke(dots, np.zeros(len(dots), bool))
 
 
-def polyline(points: np.ndarray, top: np.ndarray, dashed: bool, steps: bool) -> Stroke:
-    """The stroke through `points`, in dots, within 0 to `top`. A point that is not finite breaks it."""
-    points = np.where(np.isfinite(points), np.clip(points, -1e9, 1e9), np.nan)
-    if steps and len(points) > 1:
-        points = np.column_stack([np.repeat(points[:, 0], 2)[1:], np.repeat(points[:, 1], 2)[:-1]])
-    if len(points) > 4 * top[0] and (np.diff(points[:, 0]) >= 0).all():
+def polyline(points: np.ndarray, last_dot: np.ndarray, dashed: bool, steps: bool) -> Stroke:
+    """The line through `points`, clipped to the plot. A point that is not finite breaks it."""
+    points = np.where(np.isfinite(points), np.clip(points, -_FARTHEST, _FARTHEST), np.nan)
+    if len(points) < 2:
+        return specks(points, last_dot)
+    if steps:
+        points = _staircase(points)
+    x, _ = points.T
+    last_column, _ = last_dot
+    # The envelope has four points to a column, so it only thins a line that has more.
+    if len(points) > 4 * last_column and (np.diff(x) >= 0).all():
         points = _envelope(points)
-    starts, ends = _clipped(points, top) if len(points) > 1 else (points[:0], points[:0])
+    starts, ends = _clipped(points, last_dot)
     if not len(starts):
-        return specks(points, top)
+        return specks(points, last_dot)
     if dashed:
-        return specks(_dashes(starts, ends), top)
-    dots = np.clip(np.round(np.stack([starts, ends], axis=1).reshape(-1, 2)), 0, top).astype(int)
-    moved = np.append(True, (dots[1:] != dots[:-1]).any(axis=1))
-    dots, joined = dots[moved], (np.arange(len(dots)) % 2 == 1)[moved]
-    # A point in the middle of a straight run adds nothing, and each one costs plotext 20 µs.
-    heading = np.sign(np.diff(dots, axis=0))
-    straight = (heading[1:] == heading[:-1]).all(axis=1) & (heading[1:] == 0).any(axis=1) & joined[1:-1] & joined[2:]
-    keep = np.concatenate([[True], ~straight, [True]])[: len(dots)]
-    return Stroke(dots[keep], joined[keep])
+        return specks(_dashes(starts, ends), last_dot)
+    # Starts and ends alternate, and each end is joined to its start.
+    alternating = np.stack([starts, ends], axis=1).reshape(-1, 2)
+    dots = np.clip(np.round(alternating), 0, last_dot).astype(int)
+    is_end = np.arange(len(dots)) % 2 == 1
+    return _simplified(dots, joined=is_end)
