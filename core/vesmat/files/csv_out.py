@@ -18,20 +18,20 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GUARDED = re.compile(rf"'(?={_FORMULA.pattern})")
 
 
-def guard(text: str) -> str:
+def escape_formula(text: str) -> str:
     """Text that a spreadsheet will show rather than run."""
     text = re.sub(r"\r\n?", "\n", text) if "\r" in text else text  # csv leaves it unquoted, so it would start a row
     return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
-def unguard(text: str) -> str:
+def unescape_formula(text: str) -> str:
     return text[1:] if _GUARDED.match(text) else text
 
 
 def _cell(name: str, value: Any) -> Any:
     if isinstance(value, float):
         return float(value) if math.isfinite(value) or name == "steps" else None
-    return guard(value) if isinstance(value, str) else value
+    return escape_formula(value) if isinstance(value, str) else value
 
 
 def write_rows(file: IO[str], rows: Iterable[Mapping[str, Any]]) -> None:
@@ -39,7 +39,7 @@ def write_rows(file: IO[str], rows: Iterable[Mapping[str, Any]]) -> None:
     writer = csv.writer(file, lineterminator="\n")
     for number, row in enumerate(rows):
         if number == 0:
-            writer.writerow(map(guard, row))
+            writer.writerow(map(escape_formula, row))
         writer.writerow([_cell(name, value) for name, value in row.items()])
 
 

@@ -8,11 +8,12 @@ from typing import Any
 
 from vesmat.errors import InputError
 from vesmat.files.cells import is_gap
-from vesmat.files.csv_out import unguard
+from vesmat.files.csv_out import unescape_formula
 from vesmat.files.numbers import NumberStyle
+from vesmat.files.records import model_from_record
 from vesmat.files.sheets import read_sheet
 from vesmat.files.text import decode
-from vesmat.model import Model, restored
+from vesmat.model import Model
 from vesmat.model.parameters import PARAMETERS, RATES
 from vesmat.paths import SERIES, Trace
 from vesmat.settings import SETTINGS
@@ -63,10 +64,11 @@ def stamp_in(record: dict[str, Any]) -> Stamp | None:
         return None
     check_format(record["format_version"])
     style = NumberStyle((record[name] for name in PARAMETERS), points_expected=True)
-    values = {name: style.plain(name, record[name]) for name in PARAMETERS if not is_gap(record[name])}
+    parameters = {name: style.plain(name, record[name]) for name in PARAMETERS}
     seed = None if is_gap(record["seed"]) else SETTINGS["seed"].parse(record["seed"])
-    findings = {name: unguard(value) if isinstance(value, str) else value for name, value in record.items()}
-    return Stamp(str(record["view"]), restored(values, RATES), seed, str(record["command"]), findings)
+    findings = {name: unescape_formula(value) if isinstance(value, str) else value for name, value in record.items()}
+    model = model_from_record(record | parameters, RATES)
+    return Stamp(str(record["view"]), model, seed, str(record["command"]), findings)
 
 
 def read_stamp(data: bytes, source: str) -> Stamp | None:

@@ -1,41 +1,39 @@
-"""Reading our own results again, from CSV, JSON or NetCDF."""
+"""Opening a file that vesmat saved: telling its format and what it holds, and handing its records to `records`."""
 
 import dataclasses
 import json
 import math
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from vesmat.axes import Axes, infer_axes, parse_axes
-from vesmat.boundaries import Boundary, Crossing
-from vesmat.distribution import Distribution
+from vesmat.boundaries import Boundary
 from vesmat.errors import InputError, quoted
-from vesmat.files import netcdf, stored_fits
+from vesmat.files import netcdf, records
 from vesmat.files.batch import RESULT_COLUMNS
-from vesmat.files.cells import is_gap, label_text
-from vesmat.files.csv_out import TRACE_COLUMNS, unguard
+from vesmat.files.csv_out import TRACE_COLUMNS, unescape_formula
 from vesmat.files.exports import Stamp, stamp_in
 from vesmat.files.numbers import NumberStyle
+from vesmat.files.records import Record
 from vesmat.files.sheets import LARGEST_TABLE, Sheet, read_sheet
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
-from vesmat.model import Model, restored
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.paths import SERIES, PathSettings, Trace, from_states
 from vesmat.questions.fitting.findings import Fit
-from vesmat.result import ANSWERS, Result, from_format_1, warn_of_old_simulations
+from vesmat.result import Result, warn_of_old_simulations
 from vesmat.settings import Settings
 from vesmat.table import Table
 from vesmat.version import check_format
 
 Stored = Result | Table | Boundary | Trace | Fit
 
-_TEXT = ("version", "method", "status", "note", "fusion", "budding")
-_COUNTS = ("runs", "censored", "events", "seed", "max_events")
-_KNOWN = {*PARAMETERS, *RESULT_COLUMNS, *TRACE_COLUMNS, "ratio_se", "tol"}
-_NEW = ("log10_tau_se",)
+# In a table of results or crossings, any other column is a user's label.
+_TABLE_COLUMNS = {*PARAMETERS, *RESULT_COLUMNS, "ratio_se", "tol"}
+_OWN_COLUMNS = {*_TABLE_COLUMNS, *TRACE_COLUMNS}
+
+# How the other files that vesmat writes begin, and what to tell a user who tries to open one.
 _NOT_RESULTS = {
     rb"[0-9a-f]{8} \{": "is an unfinished scan: run the same command again to finish it",
     rb"run,t_mat,": "holds single runs, for other programs: to draw them again, save --out FILE.json",
@@ -43,174 +41,210 @@ _NOT_RESULTS = {
     rb"\x89PNG|%PDF|(<\?xml.*)?<svg": "is a picture, with no data in it: open the .csv or .json of the same view",
     rb"<\?xml.*<sbml": "is SBML, which is for other programs: save the model as .toml to open it again",
 }
-_REMADE_BY = {"theory": "theory", "inference": "infer", "figure": "figure"}
+_COMMAND_FOR_REPORT = {"theory": "theory", "inference": "infer", "figure": "figure"}
+# These bytes may precede the first brace of JSON: a byte-order mark, the zeros of UTF-16 or UTF-32, and white space.
+_JSON_PADDING = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 
 
-def _typed(name: str, value: Any) -> Any:
-    if name in _TEXT:
-        return "" if is_gap(value) else unguard(str(value).strip())
-    if is_gap(value):
-        return None if name in (*_COUNTS, "tol") else math.nan
-    return int(float(value)) if name in _COUNTS else float(value)
-
-
-def _model(values: Mapping[str, Any], held: Any) -> Model:
-    return restored({name: values[name] for name in PARAMETERS if not is_gap(values[name])}, tuple(held))
-
-
-def _result(record: Mapping[str, Any], held: Any) -> Result:
-    answers = from_format_1(
-        {name: _typed(name, record[name]) for name in ANSWERS if name in record or name not in _NEW}
-    )
-    if answers["status"] not in ("ok", "censored", "failed"):
-        raise ValueError(f"the status {answers['status']!r}")
-    if answers["events"] is None:
-        raise ValueError("a row is cut short")
-    # Only an overflow leaves these empty.
-    means = {"ok": ("tau", "n_ves", "n_mat"), "censored": ("tau", "n_ves"), "failed": ()}[answers["status"]]
-    means += ("tau_se", "n_ves_se") if (answers["method"], answers["status"]) == ("splitting", "ok") else ()
-    answers |= {name: math.inf for name in means if math.isnan(answers[name])}
-    curves = {
-        name: Distribution(np.array(curve["edges"], float), np.array(curve["probability"], float), float(curve["step"]))
-        for name, curve in (record.get("distributions") or {}).items()
-    }
-    model, seconds = _model(record.get("model", record), held), _typed("seconds", record.get("seconds"))
-    return Result(model=model, seconds=seconds, distributions=curves or None, **answers)
-
-
-def _crossing(record: Mapping[str, Any]) -> Crossing:
-    answers = {f.name: _typed(f.name, record[f.name]) for f in dataclasses.fields(Crossing) if f.name != "model"}
-    placeholder = {"ratio": 1.0} if answers["status"] == "failed" else {}
-    return Crossing(model=_model({**record, **placeholder}, STEADY), **answers)
-
-
-def _trace(document: Mapping[str, Any]) -> Trace:
-    def arrays(series: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        return {name: np.array(series[name], float) for name in SERIES}
-
-    settings = document["settings"]
-    return Trace(
-        model=document["model"] and _model(document["model"], document["held"]),
-        settings=settings and PathSettings(**settings | {"start": tuple(settings["start"])}),
-        t=np.array(document["t"], float),
-        paths=document["paths"] and arrays(document["paths"]),
-        mean=arrays(document["mean"]),
-        sd=arrays(document["sd"]),
-        **{name: document[name] for name in ("runs", "events", "matured", "censored", "thinned")},
-    )
-
-
-def _axes(document: Mapping[str, Any], points: int) -> Axes:
-    axes = parse_axes(document["axes"])
-    if not points or (axes and math.prod(map(len, axes.values())) != points):
-        raise ValueError("its points do not fill its axes")
-    return axes
-
-
-def _only_a_plot(stamp: Stamp) -> InputError:
+def _plot_export_error(stamp: Stamp) -> InputError:
     return InputError(
         "it holds the points of a plot, not a result: open it in vesmat-tui, or make it again by "
         f"{quoted(stamp.command)}."
     )
 
 
-def _from_document(document: Mapping[str, Any]) -> Stored:
+# JSON and NetCDF, which are both read into a document
+
+
+def _series_arrays(series: Record) -> dict[str, np.ndarray]:
+    return {name: np.array(series[name], float) for name in SERIES}
+
+
+def _trace_from_document(document: Record) -> Trace:
+    """A trace may lack its settings and model, if it came from CSV, or its paths, if only their mean was kept."""
+    settings = model = paths = None
+    stored_settings = document["settings"]
+    if document["model"]:
+        model = records.model_from_record(document["model"], document["held"])
+    if stored_settings:
+        settings = PathSettings(**stored_settings | {"start": tuple(stored_settings["start"])})
+    times = np.array(document["t"], float)
+    if document["paths"]:
+        paths = _series_arrays(document["paths"])
+    return Trace(
+        model=model,
+        settings=settings,
+        t=times,
+        paths=paths,
+        mean=_series_arrays(document["mean"]),
+        sd=_series_arrays(document["sd"]),
+        **{name: document[name] for name in ("runs", "events", "matured", "censored", "thinned")},
+    )
+
+
+def _checked_axes(document: Record, points: int) -> Axes:
+    axes = parse_axes(document["axes"])
+    grid_points = math.prod(len(values) for values in axes.values())
+    if not points or (axes and grid_points != points):
+        raise ValueError("its points do not fill its axes")
+    return axes
+
+
+def _table_from_document(document: Record) -> Table:
+    results = [records.result_from_record(record, document["held"]) for record in document["results"]]
+    settings = Settings(**document["settings"]) if document["settings"] else None
+    seconds = records.number(document["seconds"])
+    return Table(results, _checked_axes(document, len(results)), document["labels"], settings, seconds)
+
+
+def _from_document(document: Record) -> Stored:
     check_format(document["format_version"])
     kind = document["kind"]
     if kind == "run":
-        return _result(document, document["held"])
+        return records.result_from_record(document, document["held"])
     if kind == "table":
-        results = [_result(record, document["held"]) for record in document["results"]]
-        settings = document["settings"] and Settings(**document["settings"])
-        seconds = _typed("seconds", document["seconds"])
-        return Table(results, _axes(document, len(results)), document["labels"], settings, seconds)
+        return _table_from_document(document)
     if kind == "boundary":
-        return Boundary(list(map(_crossing, document["crossings"])), _axes(document, len(document["crossings"])))
+        crossings = [records.crossing_from_record(record) for record in document["crossings"]]
+        return Boundary(crossings, _checked_axes(document, len(crossings)))
     if kind == "fit":
-        return stored_fits.fit_from_document(document)
+        return records.fit_from_record(document)
     if kind == "trace":
-        return _trace(document)
+        return _trace_from_document(document)
     if stamp := stamp_in(document.get("stamp", {})):
-        raise _only_a_plot(stamp)
-    raise InputError(f"it is a report for other programs to read: `vesmat {_REMADE_BY[kind]}` draws it again.")
+        raise _plot_export_error(stamp)
+    raise InputError(f"it is a report for other programs to read: `vesmat {_COMMAND_FOR_REPORT[kind]}` draws it again.")
+
+
+# CSV and spreadsheets, whose columns show what they hold
+
+
+def _plain_rows(sheet: Sheet, names: list[str], own_columns: set[str]) -> list[dict[str, Any]]:
+    """The rows by column name, with our own numbers as Python reads them, in case a spreadsheet has rewritten them."""
+    numeric = {column: name for column, name in enumerate(names) if name in own_columns - set(records.TEXT_FIELDS)}
+    style = NumberStyle((cells[column] for _, cells in sheet.rows for column in numeric), sheet.points_expected)
+    rows = []
+    for _, cells in sheet.rows:
+        row = dict(zip(names, cells, strict=True))
+        for column, name in numeric.items():
+            row[name] = style.plain(name, cells[column])
+        rows.append(row)
+    return rows
 
 
 def _trace_from_rows(rows: list[dict[str, Any]]) -> Trace:
-    table = np.array([[_typed("t", row[name]) for name in TRACE_COLUMNS] for row in rows])
-    runs = table.reshape(len(np.unique(table[:, 0])), -1, len(TRACE_COLUMNS))
-    if not (runs[:, :, 1] == runs[0, :, 1]).all():
+    table = np.array([[records.number(row[name]) for name in TRACE_COLUMNS] for row in rows])
+    runs = len(np.unique(table[:, TRACE_COLUMNS.index("run")]))
+    by_run = table.reshape(runs, -1, len(TRACE_COLUMNS))
+    times_by_run = by_run[:, :, TRACE_COLUMNS.index("t")]
+    states = by_run[:, :, -len(SERIES) :]
+    times = times_by_run[0]
+    if not (times_by_run == times).all():
         raise ValueError("its runs are not on one grid of times")
-    if (stamp := stamp_in(rows[0])) is None:
-        return from_states(None, None, runs[0, :, 1], runs[:, :, 2:])
-    settings, matured = PathSettings.parse(stamp.model, seed=stamp.seed), int(runs[0, -1, 2] == 0)
-    return from_states(stamp.model, settings, runs[0, :, 1], runs[:, :, 2:], matured=matured)
+    stamp = stamp_in(rows[0])
+    if stamp is None:
+        return from_states(None, None, times, states)
+    # Only the explorer's exports have a stamp, and they hold a single run.
+    settings = PathSettings.parse(stamp.model, seed=stamp.seed)
+    immature_at_end = states[0, -1, SERIES.index("a")]
+    return from_states(stamp.model, settings, times, states, matured=int(immature_at_end == 0))
 
 
-def _from_sheet(sheet: Sheet) -> Stored:
-    names = [name.lower() if name.lower() in _KNOWN else name for name in sheet.header]
-    is_trace = "format_version" not in names or ("status" not in names and set(names) >= set(TRACE_COLUMNS))
-    known = set(TRACE_COLUMNS) if is_trace else _KNOWN - {"run", "t", "a", "b"}
-    numeric = [column for column, name in enumerate(names) if name in known and name not in _TEXT]
-    style = NumberStyle((cells[column] for _, cells in sheet.rows for column in numeric), sheet.points_expected)
-    rows = [
-        dict(zip(names, cells, strict=True)) | {names[c]: style.plain(names[c], cells[c]) for c in numeric}
-        for _, cells in sheet.rows
-    ]
-    if is_trace:
-        return _trace_from_rows(rows)
-    if stamp := stamp_in(rows[0]):
-        raise _only_a_plot(stamp)
-    for version in {row["format_version"] for row in rows}:
-        check_format(version)
-    if stored_fits.MARK in names:
-        return stored_fits.fit_from_rows(rows)
-    if "ratio_se" in names and "tau" not in names:
-        crossings = list(map(_crossing, rows))
-        return Boundary(crossings, infer_axes([crossing.model.replace(ratio=1.0) for crossing in crossings]))
-    labels = {unguard(n): [unguard(label_text(row[n])) for row in rows] for n in names if n and n not in known}
-    results = [_result(row, RATES) for row in rows]
-    if len(rows) == 1 and not labels:
+def _boundary_from_rows(rows: list[dict[str, Any]]) -> Boundary:
+    crossings = [records.crossing_from_record(row) for row in rows]
+    # The ratio is the answer at each point, so it must not be taken for an axis.
+    models = [crossing.model.replace(ratio=1.0) for crossing in crossings]
+    return Boundary(crossings, infer_axes(models))
+
+
+def _held_steady_state(results: list[Result], axes: Axes) -> bool:
+    """Whether size and ratio were held fixed, rather than the rates. CSV does not say, so this is a guess."""
+    if any(name in axes for name in STEADY):
+        return True
+    if any(name in axes for name in RATES):
+        return False
+    distinct_rates = {(result.model.j, result.model.k) for result in results}
+    return len(distinct_rates) > 1
+
+
+def _results_from_rows(rows: list[dict[str, Any]], names: list[str]) -> Result | Table:
+    label_names = [name for name in names if name and name not in _TABLE_COLUMNS]
+    labels = {unescape_formula(name): [records.label(row[name]) for row in rows] for name in label_names}
+    results = [records.result_from_record(row, RATES) for row in rows]
+    if len(results) == 1 and not labels:
         return results[0]
     axes = {} if labels else infer_axes([result.model for result in results])
-    if set(axes) & set(STEADY) or not (set(axes) & set(RATES) or len({(r.model.j, r.model.k) for r in results}) == 1):
-        results = [dataclasses.replace(result, model=restored(result.model.to_dict(), STEADY)) for result in results]
+    if _held_steady_state(results, axes):
+        results = [
+            dataclasses.replace(result, model=records.model_from_record(result.model.to_dict(), STEADY))
+            for result in results
+        ]
     return Table(results, axes, labels)
 
 
+def _from_sheet(sheet: Sheet) -> Stored:
+    names = [name.lower() if name.lower() in _OWN_COLUMNS else name for name in sheet.header]
+    is_plain_trace = "format_version" not in names
+    is_exported_trace = "status" not in names and set(names) >= set(TRACE_COLUMNS)
+    if is_plain_trace or is_exported_trace:
+        return _trace_from_rows(_plain_rows(sheet, names, set(TRACE_COLUMNS)))
+    rows = _plain_rows(sheet, names, _TABLE_COLUMNS)
+    if stamp := stamp_in(rows[0]):
+        raise _plot_export_error(stamp)
+    for version in {row["format_version"] for row in rows}:
+        check_format(version)
+    if "favoured_fusion" in names:
+        return records.fit_from_rows(rows)
+    if "ratio_se" in names and "tau" not in names:
+        return _boundary_from_rows(rows)
+    return _results_from_rows(rows, names)
+
+
 def _header_score(cells: list[Any]) -> int:
+    """How many of our columns a row names, if it could be the header of a saved result or trace."""
     names = {str(cell).strip().lower() for cell in cells}
-    return len(names & _KNOWN) if "format_version" in names or names >= set(TRACE_COLUMNS) else 0
+    if "format_version" in names or names >= set(TRACE_COLUMNS):
+        return len(names & _OWN_COLUMNS)
+    return 0
 
 
-def load(path: PathLike) -> Stored:
-    """A run, scan, batch, boundary, trace or fit that vesmat saved as CSV, JSON or NetCDF."""
-    return load_bytes(read_bytes(path, LARGEST_TABLE), name_of(path))
-
-
-def load_bytes(data: bytes, source: str) -> Stored:
-    stored = _parse(data, source)
-    if isinstance(stored, Result | Table):
-        warn_of_old_simulations(stored if isinstance(stored, Table) else [stored], source)
-    return stored
+# Any format
 
 
 def _parse(data: bytes, source: str) -> Stored:
     for start, explanation in _NOT_RESULTS.items():
         if re.match(start, data[:2000], re.DOTALL):
             raise InputError(f"{source} {explanation}.")
+    is_netcdf = data.startswith(netcdf.SIGNATURE)
+    is_json = data[:200].lstrip(_JSON_PADDING).startswith(b"{")
     sheet = None
-    if not data.startswith(netcdf.SIGNATURE) and not data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(
-        b"{"
-    ):
+    if not is_netcdf and not is_json:
+        # This is outside the `try`, since its errors already name the file, and callers look for its NoHeader.
         wanted = "format_version, so it is no saved result (models go to `vesmat run --batch`, data to `vesmat fit`)"
         sheet = read_sheet(data, source, _header_score, wanted)
     try:
         if sheet:
             return _from_sheet(sheet)
-        is_netcdf = data.startswith(netcdf.SIGNATURE)
-        return _from_document(netcdf.read_netcdf(data) if is_netcdf else json.loads(decode(data, source)))
+        if is_netcdf:
+            return _from_document(netcdf.read_netcdf(data))
+        return _from_document(json.loads(decode(data, source)))
     except InputError as error:
         raise InputError(f"in {source}: {error}") from None
     except (LookupError, ValueError, TypeError, AttributeError, OSError, ArithmeticError, RecursionError) as error:
         problem = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:100]
         raise InputError(f"{source} is not a whole vesmat result ({problem}): use a file written by --out.") from None
+
+
+def load_bytes(data: bytes, source: str) -> Stored:
+    """`load` for a file that is already read. `source` names it in messages."""
+    stored = _parse(data, source)
+    if isinstance(stored, Result):
+        warn_of_old_simulations([stored], source)
+    elif isinstance(stored, Table):
+        warn_of_old_simulations(stored, source)
+    return stored
+
+
+def load(path: PathLike) -> Stored:
+    """A run, scan, batch, boundary, trace or fit that vesmat saved as CSV, JSON or NetCDF."""
+    return load_bytes(read_bytes(path, LARGEST_TABLE), name_of(path))

@@ -13,8 +13,9 @@ from typing import Any
 
 from vesmat.errors import InputError, VesmatError
 from vesmat.files.output import Output
+from vesmat.files.records import result_from_journal
 from vesmat.model import Model
-from vesmat.result import ANSWERS, UNKNOWN_ERRORS, Result, from_format_1
+from vesmat.result import ANSWERS, Result
 from vesmat.settings import SETTINGS, draw_seed
 from vesmat.version import FORMAT_VERSION, check_format
 
@@ -34,11 +35,6 @@ def _goes_without_saying(name: str, value: Any) -> bool:
 def _answers(result: Result) -> dict[str, Any]:
     values = ((name, getattr(result, name)) for name in ANSWERS)
     return {name: value for name, value in values if not _goes_without_saying(name, value)}
-
-
-def _result(model: Model, answers: dict[str, Any]) -> Result:
-    unknown = UNKNOWN_ERRORS if answers.get("status") else {}  # format 1 left every NaN unsaid
-    return Result(model=model, **from_format_1(unknown | answers))
 
 
 class Journal:
@@ -70,7 +66,9 @@ class Journal:
             if header is None or not self._continues(header, request, seed):
                 return False
             self.seed = SETTINGS["seed"].parse(header["seed"])
-            self.results = {range(len(models))[index]: _result(models[index], answers) for index, answers in records}
+            self.results = {
+                range(len(models))[index]: result_from_journal(answers, models[index]) for index, answers in records
+            }
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
