@@ -6,22 +6,27 @@ import signal
 import socket
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import vesmat
-from helpers import vesmat_command
+from helpers import comparable, vesmat_command
 from vesmat import VesmatError
 from vesmat.scans import cluster
+from vesmat.scans.bundles import ClusterQueue
 
 AXES = {"size": "2:20:6:log", "ratio": "3:30:6:log"}
+QUICK = {"axes": {"j": "0.5:2:96"}, "method": "ssa", "quick": True, "seed": 1}
 
 
 @contextlib.contextmanager
 def local_client(workers):
+    # Without a dashboard the scheduler still serves HTTP, on port 8787 unless it is told to take a free one.
     options = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with LocalCluster(worker_dashboard_address=None, **options) as local, Client(local, set_as_default=False) as client:
         yield client
 
@@ -52,6 +57,75 @@ def test_a_batch_through_the_scheduler_flag(client):
     )
     far = vesmat_command(*command, "--scheduler", client.scheduler.address, input=table)
     assert (far.returncode, far.stdout) == (0, vesmat_command(*command, input=table).stdout)
+
+
+def record_bundle_sizes(monkeypatch, executor, after_submitting=lambda: None):
+    sizes = []
+    submit = executor.submit
+
+    def recording(function, bundle, *rest, **options):
+        sizes.append(len(bundle))
+        future = submit(function, bundle, *rest, **options)
+        after_submitting()
+        return future
+
+    monkeypatch.setattr(executor, "submit", recording)
+    return sizes
+
+
+@pytest.mark.parametrize(("threads", "size"), [(1, 33), (16, 3)])
+def test_bundles_are_sized_by_a_pool_and_not_by_this_machine(monkeypatch, threads, size):
+    with ThreadPoolExecutor(threads) as pool:
+        sizes = record_bundle_sizes(monkeypatch, pool)
+        table = vesmat.scan(executor=pool, workers=2, **QUICK)
+    assert (max(sizes), sum(sizes)) == (size, 96)
+    assert comparable(table) == comparable(vesmat.scan(**QUICK))
+
+
+@pytest.mark.parametrize("as_executor", [False, True])
+def test_bundles_are_sized_by_the_threads_of_a_cluster(client, monkeypatch, as_executor):
+    client.wait_for_workers(2)
+    monkeypatch.setattr(cluster, "_RECOUNT_SECONDS", 60)  # so that a busy machine still gets the count
+    sizes = record_bundle_sizes(monkeypatch, client)
+    table = vesmat.scan(executor=client.get_executor() if as_executor else client, workers=32, **QUICK)
+    assert sizes == [17, 17, 17, 17, 17, 11]
+    assert comparable(table) == comparable(vesmat.scan(**QUICK))
+
+
+def test_a_scan_that_starts_before_any_worker_is_not_left_to_the_first(monkeypatch):
+    with local_client(0) as client:
+        sizes = record_bundle_sizes(monkeypatch, client, after_submitting=lambda: client.cluster.scale(1))
+        table = vesmat.scan(executor=client, **QUICK)
+    assert (sizes[:3], sum(sizes)) == ([1, 1, 1], 96)
+    assert comparable(table) == comparable(vesmat.scan(**QUICK))
+
+
+def test_the_count_of_threads_follows_the_cluster():
+    with local_client(0) as client:
+        counter = cluster.ThreadCounter(client)
+        assert counter.count() == 0
+        client.cluster.scale(1)
+        client.wait_for_workers(1)
+        assert any(time.sleep(0.1) or counter.count() == 1 for _ in range(300))
+
+
+@pytest.mark.parametrize("threads_at_first", [0, 2])
+def test_workers_that_join_later_get_bundles_sized_for_them(threads_at_first):
+    threads = threads_at_first
+    waiting = ClusterQueue([], range(400), lambda: threads)
+    early = waiting.take(under_way=0)
+    assert waiting.take(under_way=len(early)) == []
+    threads = 40
+    late = waiting.take(under_way=len(early))
+    assert len(early) + len(late) > 36
+    while more := waiting.take(under_way=0):
+        late += more
+    assert max(map(len, late)) <= 4
+    assert [point for bundle in early + late for point in bundle] == list(range(400))
+
+
+def test_a_long_scan_shows_an_adaptive_cluster_a_queue():
+    assert len(ClusterQueue([], range(100_000), lambda: 1).take(under_way=0)) > 100
 
 
 def test_a_version_mismatch(client, monkeypatch):

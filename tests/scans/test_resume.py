@@ -23,11 +23,18 @@ def records(path):
     return path.read_bytes().count(b"\n") if path.exists() else 0
 
 
+def restore_default_signals():
+    """A child inherits ignored signals: SIGHUP under nohup, and SIGINT in a shell's background job."""
+    for number in (signal.SIGHUP, signal.SIGINT):
+        signal.signal(number, signal.SIG_DFL)
+
+
 def start_and_wait_for(points, out):
     """Start the scan, and return once its journal holds `points` more."""
     partial = out.with_name(out.name + ".partial")
     goal = max(records(partial), 1) + points
-    process = subprocess.Popen([script("vesmat"), *SCAN, "--out", out], stderr=subprocess.PIPE, text=True)
+    command = [script("vesmat"), *SCAN, "--out", out]
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=restore_default_signals)
     while records(partial) < goal:
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.002)
@@ -48,10 +55,11 @@ def interrupted(out, after=3, job=vesmat.scan, **given):
 
 
 def test_every_way_of_being_stopped_resumes_to_the_same_bytes(tmp_path):
-    out, chance = tmp_path / "scan.csv", random.Random(1)
+    out = tmp_path / "scan.csv"
+    rng = random.Random(1)
     for number in (signal.SIGKILL, signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL):
-        process = start_and_wait_for(chance.randint(1, 3), out)
-        time.sleep(chance.random() * 0.02)
+        process = start_and_wait_for(rng.randint(1, 3), out)
+        time.sleep(rng.random() * 0.02)
         process.send_signal(number)
         message = process.communicate(timeout=20)[1]
         assert process.returncode == (-number if number == signal.SIGKILL else 128 + number)

@@ -1,11 +1,13 @@
-"""Dask: connecting to a scheduler, and what a task there can know of its fate."""
+"""Dask: connecting to a scheduler, counting its threads, and letting a running task see that it was cancelled."""
 
 import contextlib
 import importlib.metadata
 import logging
+import math
 import platform
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -13,7 +15,9 @@ from typing import Any
 from vesmat.errors import InputError, VesmatError, quoted, require
 from vesmat.version import __version__
 
-_TIMEOUT = 5
+_CONNECT_SECONDS = 5
+# Counting threads is a request to the scheduler, so it is made only this often, and given this long to answer.
+_RECOUNT_SECONDS = 0.5
 
 
 class _TaskDropped(threading.Event):
@@ -36,6 +40,31 @@ def cancel_event() -> threading.Event | None:
 
 def killed_its_workers(error: BaseException | None) -> bool:
     return "distributed" in sys.modules and isinstance(error, sys.modules["distributed"].KilledWorker)
+
+
+def client_of(executor: object) -> Any:
+    """The Dask client behind an executor that `Client.get_executor` made. None for any other executor."""
+    dask_executors = sys.modules.get("distributed.cfexecutor")
+    if dask_executors and isinstance(executor, dask_executors.ClientExecutor):
+        return getattr(executor, "_client", None)
+    return None
+
+
+class ThreadCounter:
+    """Follows the number of threads in a cluster, as its workers come and go."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._threads = 0
+        self._counted_at = -math.inf
+
+    def count(self) -> int:
+        if time.monotonic() - self._counted_at >= _RECOUNT_SECONDS:
+            # If the scheduler is busy, the last count will do. If it is gone, the tasks will report that.
+            with contextlib.suppress(Exception):
+                self._threads = sum(self._client.nthreads(callback_timeout=_RECOUNT_SECONDS).values())
+            self._counted_at = time.monotonic()
+        return self._threads
 
 
 def _minor(version: object) -> str:
@@ -66,7 +95,7 @@ def connected(address: str) -> Iterator[Any]:
         raise InputError("scheduler = '' is not an address: give one such as tcp://head-node:8786.")
     try:
         with warnings.catch_warnings(action="ignore"):
-            client = distributed.Client(address, timeout=_TIMEOUT, set_as_default=False)
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
         raise InputError(f"scheduler = {quoted(address)} is not an address ({error}): give tcp://HOST:PORT.") from None
     except Exception as error:

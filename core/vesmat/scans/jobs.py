@@ -19,8 +19,9 @@ from vesmat.files.text import PathLike
 from vesmat.model import Model, departures, laws_of
 from vesmat.result import Result, is_sampled, warn_of_old_simulations
 from vesmat.scans import cluster
+from vesmat.scans.bundles import Task
 from vesmat.scans.journal import Journal
-from vesmat.scans.workload import CRASHED, Task, answers
+from vesmat.scans.workload import CRASHED, answers
 from vesmat.settings import Progress, Settings
 from vesmat.table import Table
 from vesmat.words import rows_in_words

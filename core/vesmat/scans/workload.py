@@ -1,29 +1,34 @@
 """Answering many models: on threads here, or on any executor."""
 
 import contextlib
-import itertools
 import queue
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
 from typing import Any
 
 from vesmat.engines.control import POLL_SECONDS, Control
 from vesmat.engines.evaluate import answer, evaluate, evaluate_together, is_instant
 from vesmat.errors import Cancelled, VesmatError
-from vesmat.model import Model
 from vesmat.result import Result, failure
 from vesmat.scans import cluster
-from vesmat.settings import Settings, Wishes, is_lean
+from vesmat.scans.bundles import (
+    INSTANT_BUNDLE_SIZE,
+    MOST_SUBMITTED,
+    Bundle,
+    BundleQueue,
+    ClusterQueue,
+    Finished,
+    Point,
+    Task,
+    shared_bundle_size,
+    split,
+)
+from vesmat.settings import Wishes, is_lean
 from vesmat.version import __version__
 
-Task = tuple[Model, Settings]
-Bundle = list[tuple[int, Task]]
-Finished = list[tuple[int, Result]]
-
-# Points that take microseconds go in large bundles, to spare the journal's syncs. Those that share lanes go in bundles
-# that fill them from the first round, though not so large as to leave a thread idle at the end.
-_INSTANT_BUNDLE, _SHARED_BUNDLE, _BUNDLES_PER_WORKER = 512, 128, 3
-_REMOTE_WINDOW = 4096
+# Results are collected between submissions, so each local thread needs a few bundles in hand to stay busy.
+_SUBMITTED_PER_LOCAL_THREAD = 4
 CRASHED = (
     "every worker that tried this point died, perhaps for want of memory: with --out, the same command tries again"
 )
@@ -31,18 +36,22 @@ _POINT = Wishes(brisk=True)
 
 
 def _failed(task: Task, error: Exception) -> Result:
+    """The failed row for a point that raised an error. A cancel is no failure of the point, so it is raised again."""
     if isinstance(error, Cancelled):
         raise error
+    model, settings = task
     reason = str(error) if isinstance(error, VesmatError) else f"{type(error).__name__}: {error}"
-    return failure(task[0], task[1].method, reason)
+    return failure(model, settings.method, reason)
 
 
 def _answer(bundle: Bundle, control: Control | None = None, version: str = __version__) -> Finished:
     """A result for each point, or a failed row that says why there is none. This is what a worker is sent."""
     if version != __version__:
         raise VesmatError(f"a worker has vesmat {__version__}, but this is {version}: install the same on both.")
-    control, finished = control or Control(1, cluster.cancel_event()), []
-    if _shares_lanes(bundle[0][1]):
+    control = control or Control(1, cluster.cancel_event())
+    finished = []
+    _, first_task = bundle[0]
+    if _shares_lanes(first_task):
         # If one fails, each is done again by itself, so that the others are not lost.
         with contextlib.suppress(Exception):
             results = evaluate_together([answer(*task, control, _POINT) for _, task in bundle], control)
@@ -61,122 +70,166 @@ def _shares_lanes(task: Task) -> bool:
     return (settings.quick or settings.method == "ssa") and is_lean(settings, _POINT) and not is_instant(*task)
 
 
-def _weight(task: Task) -> float:
-    """A rough rank by cost. Starting with the dearest points leaves cheap ones to fill the gaps at the end."""
-    model = task[0]
+def _rough_cost(point: Point) -> float:
+    """The number of sites in a compartment, which ranks points by the time that they take."""
+    _, (model, _) = point
     return (model.size or model.j / model.km) * model.nv
 
 
-def _bundles(indices: Sequence[int], tasks: Sequence[Task], size: int) -> Iterator[Bundle]:
-    for start in range(0, len(indices), size):
-        yield [(index, tasks[index]) for index in indices[start : start + size]]
+@dataclass
+class _Points:
+    """The points to answer, grouped by how they are bundled."""
+
+    instant: list[Point] = field(default_factory=list)
+    """Closed forms, which go in large bundles."""
+    sharing: list[Point] = field(default_factory=list)
+    """Short simulations, which share lanes with the rest of their bundle."""
+    alone: list[Point] = field(default_factory=list)
+    """All others, each of which is a bundle by itself."""
+
+    def add(self, index: int, task: Task) -> None:
+        if is_instant(*task):
+            self.instant.append((index, task))
+        elif _shares_lanes(task):
+            self.sharing.append((index, task))
+        else:
+            self.alone.append((index, task))
+
+    def instant_bundles(self) -> list[Bundle]:
+        return split(self.instant, INSTANT_BUNDLE_SIZE)
+
+    def slow_bundles(self, threads: int) -> list[Bundle]:
+        return split(self.alone, 1) + split(self.sharing, shared_bundle_size(len(self.sharing), threads))
+
+
+def _crashed(bundle: Bundle) -> Finished:
+    return [(index, failure(model, settings.method, CRASHED)) for index, (model, settings) in bundle]
+
+
+def _wait_briefly(done: "queue.SimpleQueue[Future[Finished]]") -> "list[Future[Finished]]":
+    """Every future that is done, after a short wait for the first."""
+    try:
+        first = done.get(timeout=POLL_SECONDS)
+    except queue.Empty:
+        return []
+    return [first, *(done.get() for _ in range(done.qsize()))]
 
 
 def _collect(
-    submit: Callable[[Bundle], "Future[Finished]"], bundles: Iterable[Bundle], window: int, control: Control
+    submit: Callable[[Bundle], "Future[Finished]"], waiting: BundleQueue, control: Control
 ) -> Iterator[Finished]:
-    """Submit `bundles` so that at most `window` are under way, and yield what each one finishes.
+    """Submit the bundles as `waiting` hands them out, and yield the results as they finish.
 
-    Dask blames every task on a worker that died. So the points of those are tried again at the end, one at a time.
+    When a worker dies, Dask blames every task that it held. So the points of those tasks are tried again at the end,
+    one at a time, and only a point that kills its worker then is marked as failed.
     """
-    finished: queue.SimpleQueue[Future[Finished]] = queue.SimpleQueue()
+    done: queue.SimpleQueue[Future[Finished]] = queue.SimpleQueue()
     pending: dict[Future[Finished], Bundle] = {}
-    waiting, on_trial = iter(bundles), False
-    suspects: list[Bundle] = []
+    to_retry: list[Point] = []
+    is_retrying = False
     try:
         while True:
-            for bundle in itertools.islice(waiting, window - len(pending)):
-                pending[future := submit(bundle)] = bundle
-                future.add_done_callback(finished.put)
-            if not pending and not suspects:
-                return
+            for bundle in waiting.take(len(pending)):
+                future = submit(bundle)
+                pending[future] = bundle
+                future.add_done_callback(done.put)
             if not pending:
-                waiting, suspects, window, on_trial = iter(suspects), [], 1, True
+                if is_retrying or not to_retry:
+                    return
+                waiting = BundleQueue(split(to_retry, 1), most_submitted=1)
+                is_retrying = True
                 continue
             control.check()
-            ready = []
-            with contextlib.suppress(queue.Empty):
-                ready.append(finished.get(timeout=POLL_SECONDS))
-                ready += [finished.get() for _ in range(finished.qsize())]
-            results, broken = [], []
-            for future in ready:
+            results: Finished = []
+            broken = []
+            for future in _wait_briefly(done):
                 bundle = pending.pop(future)
-                if not (future.cancelled() or future.exception()):
-                    results += future.result()
-                elif future.cancelled() or not cluster.killed_its_workers(future.exception()):
+                if future.cancelled():
                     broken.append(future)
-                elif not on_trial:
-                    suspects += [[point] for point in bundle]
+                elif future.exception() is None:
+                    results += future.result()
+                elif not cluster.killed_its_workers(future.exception()):
+                    broken.append(future)
+                elif is_retrying:
+                    results += _crashed(bundle)
                 else:
-                    results += [
-                        (index, failure(model, settings.method, CRASHED)) for index, (model, settings) in bundle
-                    ]
-            # What did finish is handed over before a failure is raised.
+                    to_retry += bundle
+            # What did finish is handed over first, so that it reaches the journal before an error is raised.
             if results:
                 yield results
             for future in broken:
-                future.result()
+                future.result()  # This raises the future's error.
     finally:
         for future in pending:
             future.cancel()
 
 
 def _on_threads(bundles: list[Bundle], control: Control) -> Iterator[Finished]:
-    inner, left = control.child(max(1, control.workers // len(bundles))), sum(map(len, bundles))
+    bundle_control = control.child(max(1, control.workers // len(bundles)))
+    waiting = BundleQueue(bundles, _SUBMITTED_PER_LOCAL_THREAD * control.workers)
+    points_left = sum(len(bundle) for bundle in bundles)
+    last_size = len(bundles[-1])
     with ThreadPoolExecutor(control.workers, "vesmat") as pool:
         try:
-            for finished in _collect(
-                lambda bundle: pool.submit(_answer, bundle, inner), bundles, 4 * control.workers, control
-            ):
-                left -= len(finished)
-                # Threads that run out of points lend themselves to the simulations that are still going.
-                inner.workers = max(1, control.workers * len(bundles[-1]) // max(left, len(bundles[-1])))
+            for finished in _collect(lambda bundle: pool.submit(_answer, bundle, bundle_control), waiting, control):
+                points_left -= len(finished)
+                # Near the end there are fewer bundles than threads, so each bundle that still runs may use several.
+                bundle_control.workers = max(1, control.workers * last_size // max(points_left, last_size))
                 yield finished
         finally:
-            inner.stop()
+            bundle_control.stop()
             pool.shutdown(cancel_futures=True)
 
 
-def _on_executor(executor: Any, bundles: Iterable[Bundle], control: Control) -> Iterator[Finished]:
+def _queue_for(executor: Any, points: _Points, control: Control) -> BundleQueue:
+    """The bundles, sized for the executor's threads."""
+    if client := cluster.client_of(executor):
+        ready_made = split(points.alone, 1) + points.instant_bundles()
+        return ClusterQueue(ready_made, points.sharing, cluster.ThreadCounter(client).count)
+    # An Executor has no public size. The standard pools keep theirs here, and any other is taken to match this machine.
+    threads = getattr(executor, "_max_workers", None) or control.workers
+    return BundleQueue(points.slow_bundles(threads) + points.instant_bundles(), MOST_SUBMITTED)
+
+
+def _on_executor(executor: Any, points: _Points, control: Control) -> Iterator[Finished]:
     if not isinstance(executor, Executor) and hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)  # a Dask client
+        executor = executor.get_executor(pure=False)  # It is a Dask client.
     # Threads can be handed the means to stop them. Other processes cannot.
-    inner = control.child(1) if isinstance(executor, ThreadPoolExecutor) else None
+    bundle_control = control.child(1) if isinstance(executor, ThreadPoolExecutor) else None
+
+    def submit(bundle: Bundle) -> "Future[Finished]":
+        return executor.submit(_answer, bundle, bundle_control, __version__)
+
     try:
-        yield from _collect(
-            lambda bundle: executor.submit(_answer, bundle, inner, __version__), bundles, _REMOTE_WINDOW, control
-        )
+        yield from _collect(submit, _queue_for(executor, points, control), control)
     except VesmatError:
         raise
     except (Exception, CancelledError) as error:
         reason = str(error) or "their tasks were cancelled, as when a scheduler goes away"
         raise VesmatError(f"the workers could not go on ({reason}). With --out, the same command resumes.") from error
     finally:
-        if inner:
-            inner.stop()
+        if bundle_control:
+            bundle_control.stop()
 
 
 def answers(
     tasks: Sequence[Task], indices: Iterable[int], control: Control, executor: Any = None, keep_order: bool = False
 ) -> Generator[Finished, None, None]:
-    """The results of the tasks with the given indices, as they finish. Closing the generator stops the work."""
-    instant: list[int] = []
-    sharing: list[int] = []
-    alone: list[int] = []
+    """The results of the tasks with the given indices, as they finish. Closing the generator stops the work.
+
+    Unless `keep_order` is set, the slowest points start first, which leaves quick ones to fill the gaps at the end.
+    """
+    points = _Points()
     for index in indices:
-        (instant if is_instant(*tasks[index]) else sharing if _shares_lanes(tasks[index]) else alone).append(index)
-    for slow in () if keep_order else (sharing, alone):
-        slow.sort(key=lambda index: -_weight(tasks[index]))
-    size = min(_SHARED_BUNDLE, 1 + len(sharing) // (_BUNDLES_PER_WORKER * control.workers))
-    bundles, at_once = (
-        [*_bundles(alone, tasks, 1), *_bundles(sharing, tasks, size)],
-        _bundles(instant, tasks, _INSTANT_BUNDLE),
-    )
+        points.add(index, tasks[index])
+    if not keep_order:
+        points.sharing.sort(key=_rough_cost, reverse=True)
+        points.alone.sort(key=_rough_cost, reverse=True)
     if executor is not None:
-        yield from _on_executor(executor, itertools.chain(bundles, at_once), control)
+        yield from _on_executor(executor, points, control)
         return
-    for bundle in at_once:
+    for bundle in points.instant_bundles():
         control.check()
         yield _answer(bundle, control)
-    if bundles:
-        yield from _on_threads(bundles, control)
+    if slow_bundles := points.slow_bundles(control.workers):
+        yield from _on_threads(slow_bundles, control)
