@@ -7,21 +7,21 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from vesmat.errors import InputError, nearest, quoted
-from vesmat.files.cells import is_blank, is_gap, is_spreadsheet_error, is_summary, label_text, refuse_if_spoilt
+from vesmat.errors import InputError, quoted
+from vesmat.files.batch_columns import BatchColumns, classify_columns, count_parameters
+from vesmat.files.cells import Row, is_blank, is_gap, is_spreadsheet_error, is_summary, label_text, refuse_if_spoilt
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import LARGEST_TABLE, Sheet, read_sheet, sheet_of
 from vesmat.files.text import PathLike, name_of, read_bytes
 from vesmat.model import Model, defining, idle_parameters, with_checked
-from vesmat.model.fields import Field, squash
+from vesmat.model.fields import Field
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES
 from vesmat.model.units import rate_unit
-from vesmat.result import ANSWERS
 from vesmat.settings import SETTINGS, Settings, warn_of_rounded_seeds
 from vesmat.words import exactly, rows_in_words
 
-RESULT_COLUMNS = ("format_version", *ANSWERS)
-_EFFORT = ("method", "runs", "tol")
+# These settings say how hard to work. They can contradict each other, so they are taken from one source together.
+_EFFORT_SETTINGS = ("method", "runs", "tol")
 _ERRORS_SHOWN = 10
 _log = logging.getLogger("vesmat")
 
@@ -34,161 +34,178 @@ class Batch:
     """Each row's number as its author sees it, if a person wrote the rows."""
 
 
-def count_parameters(cells: list[Any]) -> int:
-    return len({field.name for cell in cells if isinstance(cell, str) and (field := _parameter(cell))})
+def _row_settings(flags: Settings, row: dict[str, Any], is_own_output: bool) -> Settings:
+    """A row's settings, combined with those that the flags give for the whole table.
 
-
-def _parameter(heading: str) -> Field | None:
-    # Windows writes β as ß in a code page that lacks it, and NumPy starts a header with #.
-    return PARAMETERS.find(heading.strip().lstrip("#").replace("ß", "β")) if heading.strip("# ") else None
-
-
-def _resemblance(heading: str) -> str | None:
-    word = squash(re.sub(r"[(\[].*|/\s*(s|sec|min|h)$", "", heading)).casefold()
-    if field := PARAMETERS.find(word):
-        return field.name
-    lookalikes = {"n": "size", "a": "alpha", "b": "beta", "jo": "j", "kn": "km", "mk": "km", "kmat": "km", "vn": "nv"}
-    return lookalikes.get(word) or nearest(word, PARAMETERS, cutoff=0.74)
-
-
-def _columns(sheet: Sheet, source: str, ours: bool) -> tuple[dict[int, Field], dict[int, str]]:
-    """The columns that set something, and the names under which the others pass through."""
-    fields: dict[int, Field] = {}
-    labels: dict[int, str] = {}
-    for column, heading in enumerate(sheet.header):
-        cells = [row[column] for _, row in sheet.rows if not is_blank(row[column])]
-        field = _parameter(heading) or SETTINGS.find(heading)
-        if field is SETTINGS["method"] and not any(str(cell).strip().lower() in field.choices for cell in cells):
-            field = None  # the experimenter's method, not ours
-        if field and field in fields.values():
-            raise InputError(
-                f"{source} has two columns for {field.name}, the second headed {quoted(heading)}: keep one."
-            )
-        if field:
-            fields[column] = field
-        elif heading in ("?", "\ufffd"):
-            raise InputError(
-                f"{source} has a column headed {quoted(heading)}, as when α or β is saved in a code page that "
-                "lacks it: head it alpha or beta."
-            )
-        elif (heading or cells) and not (ours and heading in RESULT_COLUMNS):
-            name = heading or f"column_{column + 1}"
-            if not ours and name not in RESULT_COLUMNS and (guess := _resemblance(name)):
-                _log.warning("column %s is passed through as a label. Did you mean '%s'?", quoted(name), guess)
-            while name in RESULT_COLUMNS or name in labels.values():
-                name += "_input"
-            labels[column] = name
-    names = {field.name: sheet.header[column] for column, field in fields.items()}
-    if "nv" not in names and squash(names.get("vesicle_sites", "")) == "Nv":
-        _log.warning("column 'N_v' is the paper's N_v (vesicle_sites), which leaves η alone. Did you mean 'n_v'?")
-    return fields, labels
-
-
-def cell_value(field: Field, cell: Any, style: NumberStyle) -> Any:
-    refuse_if_spoilt(field.name, cell)
-    return field.parse(cell if field.choices else style.plain(field.name, cell))
-
-
-def _row_settings(flags: Settings, row: dict[str, Any], ours: bool) -> Settings:
-    """A row's own settings win, except that those recorded in our own output give way to any that are asked for."""
-    first, later = (row, flags.asked()) if ours else (flags.asked(), row)
-    if later.keys() & {*_EFFORT, "quick"}:
-        # A row's own tol only sets how precise a quick answer is.
-        dropped = (*_EFFORT, "max_events") if ours else (*_EFFORT, *["quick"] * bool(row.keys() & {"method", "runs"}))
-        first = {name: value for name, value in first.items() if name not in dropped}
-    return Settings.parse(**first | later) if row else flags
+    In a user's table the row wins. In our own output the row only records how it was once computed, so the flags win.
+    """
+    if not row:
+        return flags
+    if is_own_output:
+        defaults = row
+        overrides = flags.asked()
+        effort = {*_EFFORT_SETTINGS, "max_events"}
+    else:
+        defaults = flags.asked()
+        overrides = row
+        effort = set(_EFFORT_SETTINGS)
+        # A row's method or runs replaces --quick. A row's tol only sets how precise the quick answer is.
+        if "method" in row or "runs" in row:
+            effort.add("quick")
+    if overrides.keys() & {*_EFFORT_SETTINGS, "quick"}:
+        defaults = {name: value for name, value in defaults.items() if name not in effort}
+    return Settings.parse(**defaults | overrides)
 
 
 def _without_units_row(sheet: Sheet, fields: dict[int, Field], source: str) -> Sheet:
-    """A row of units under the header is passed over, provided that the rates share one."""
+    """The sheet without the row of units under its header, if it has one. The rates must all have the same unit."""
     line, cells = sheet.rows[0]
-    units = {f.name: str(cells[c]).strip(" ()[]") for c, f in fields.items() if not is_blank(cells[c])}
-    of_rates = {units.pop(name) for name in (*RATES, "km") if name in units}
-    factors = set(map(rate_unit, of_rates))
-    if len(sheet.rows) < 2 or not factors or None in factors or re.search(r"[02-9]", "".join(units.values())):
+    texts = {
+        field.name: str(cells[column]).strip(" ()[]") for column, field in fields.items() if not is_blank(cells[column])
+    }
+    rate_names = (*RATES, "km")
+    rate_texts = {text for name, text in texts.items() if name in rate_names}
+    other_texts = [text for name, text in texts.items() if name not in rate_names]
+    units = {rate_unit(text) for text in rate_texts}
+    rates_are_units = bool(units) and None not in units
+    # The digit 1 does not count, since it is the unit of a pure number.
+    others_have_numbers = any(re.search(r"[02-9]", text) for text in other_texts)
+    if len(sheet.rows) < 2 or not rates_are_units or others_have_numbers:
         return sheet
-    if len(factors) > 1:
-        listed = " and ".join(map(quoted, sorted(of_rates)))
+    if len(units) > 1:
+        listed = " and ".join(map(quoted, sorted(rate_texts)))
         raise InputError(f"{source}, row {line} gives the rates in {listed}: convert them all to one unit of time.")
     return replace(sheet, rows=sheet.rows[1:])
 
 
-@functools.cache  # so that a million rows share a few sets
-def _settled_by(named: tuple[str, ...]) -> set[str]:
-    """The parameters that are named, and the pair that follows from a named pair."""
-    return {*named, *(name for pair, other in OTHER_PAIR.items() if set(pair) <= set(named) for name in other)}
+def _read_row(
+    row: Row, header: list[str], columns: BatchColumns, style: NumberStyle
+) -> tuple[dict[str, Any], list[str]]:
+    """The parameters and settings in a row, by name, and a message for each cell that cannot be read."""
+    line, cells = row
+    values = {}
+    problems = []
+    for column, field in columns.fields.items():
+        cell = cells[column]
+        # Our own output has runs = 0 for a method that does not simulate.
+        means_no_runs = columns.is_own_output and field.name == "runs" and cell in ("0", 0)
+        if is_gap(cell) or means_no_runs:
+            continue
+        try:
+            refuse_if_spoilt(field.name, cell)
+            values[field.name] = field.parse(cell if field.choices else style.plain(field.name, cell))
+        except InputError as error:
+            problems.append(f"row {line}, column {quoted(header[column])}: {error}")
+    if not values and not problems and any(is_spreadsheet_error(cells[column]) for column in columns.labels):
+        problems.append(f"row {line} holds only a spreadsheet's error: mend its formula, or delete the row.")
+    return values, problems
 
 
-def _warn_of_doubts(batch: Batch, settled: list[set[str]], columns: list[str], model: Model, ours: bool) -> None:
-    """`settled` has the parameters that each row sets, and `columns` those that the header names."""
-    asked, defaults = defining(model), Model().to_dict()
-    if unused := [name for name in asked if asked[name] != defaults[name] and all(name in row for row in settled)]:
+@functools.cache  # The cache lets a million rows share a few sets.
+def _determined_by(named: tuple[str, ...]) -> set[str]:
+    """The names, together with size and ratio if they include both j and k, and the other way round."""
+    determined = set(named)
+    for pair, other_pair in OTHER_PAIR.items():
+        if all(name in named for name in pair):
+            determined.update(other_pair)
+    return determined
+
+
+def _warn_of_unused_parameters(model: Model, set_by_row: list[set[str]]) -> None:
+    defaults = Model().to_dict()
+    given = [name for name, value in defining(model).items() if value != defaults[name]]
+    unused = [name for name in given if all(name in names for names in set_by_row)]
+    if unused:
         _log.warning("every row overrides the %s given outside the table.", " and ".join(unused))
-    if "tau_input" in batch.labels and "km" not in columns:
+
+
+def _warn_of_blank_cells(batch: Batch, set_by_row: list[set[str]], parameters: list[str], model: Model) -> None:
+    """Warn where a parameter that some rows set is left to its default in others, which may be an oversight."""
+    defaults = Model().to_dict()
+    for name in parameters:
+        default = defaults[name]
+        is_given_outside = getattr(model, name) != default
+        if is_given_outside or not any(name in names for names in set_by_row):
+            continue
+        lines = [
+            line
+            for line, names, (row_model, _) in zip(batch.lines, set_by_row, batch.tasks, strict=True)
+            if name not in names and name not in idle_parameters(row_model) and getattr(row_model, name) == default
+        ]
+        if lines:
+            _log.warning("%s is blank in %s, and takes the default, %s.", name, rows_in_words(lines), exactly(default))
+
+
+def _warn_of_doubts(batch: Batch, columns: BatchColumns, set_by_row: list[set[str]], model: Model) -> None:
+    """`set_by_row` has, for each row, the names of the parameters that it determines."""
+    parameters = [field.name for field in columns.fields.values() if field.name in PARAMETERS]
+    _warn_of_unused_parameters(model, set_by_row)
+    if "tau_input" in batch.labels and "km" not in parameters:
         _log.warning(
             "tau is only a label here, and km is %g. To find km from a measured τ, use `vesmat infer`.", model.km
         )
-    for name in () if ours else columns:
-        if getattr(model, name) == defaults[name] and any(name in row for row in settled):
-            gaps = [
-                line
-                for line, row, (own, _) in zip(batch.lines, settled, batch.tasks, strict=True)
-                if name not in row and name not in idle_parameters(own) and getattr(own, name) == defaults[name]
-            ]
-            if gaps:
-                _log.warning(
-                    "%s is blank in %s, and takes the default, %s.", name, rows_in_words(gaps), exactly(defaults[name])
-                )
+    if not columns.is_own_output:
+        _warn_of_blank_cells(batch, set_by_row, parameters, model)
+
+
+def _warn_of_summary_row(sheet: Sheet, columns: BatchColumns) -> None:
+    line, cells = sheet.rows[-1]
+    if any(is_summary(cells[column]) for column in columns.labels):
+        _log.warning("row %d looks like a spreadsheet's summary, but is run as a model like the rest.", line)
+
+
+def _error_listing(problems: list[str], source: str) -> InputError:
+    lines = problems[:_ERRORS_SHOWN]
+    if len(problems) > _ERRORS_SHOWN:
+        lines.append(f"and {len(problems) - _ERRORS_SHOWN:,} more")
+    return InputError(f"in {source}, " + "\n  ".join(lines))
 
 
 def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> Batch:
-    """Check every row. One error names each bad row and column."""
-    ours = "format_version" in sheet.header
-    fields, labels = _columns(sheet, source, ours)
-    sheet = _without_units_row(sheet, fields, source)
-    style = NumberStyle((cells[column] for _, cells in sheet.rows for column in fields), sheet.points_expected)
-    line, last = sheet.rows[-1]
-    if any(is_summary(last[column]) for column in labels):
-        _log.warning("row %d looks like a spreadsheet's summary, but is run as a model like the rest.", line)
-    tasks, errors, settled = [], [], []
+    """The batch in a sheet. What a row leaves out is taken from `model` and `settings`.
+
+    Every row is checked before anything is raised, so that one error names each bad row and column.
+    """
+    columns = classify_columns(sheet, source)
+    sheet = _without_units_row(sheet, columns.fields, source)
+    style = NumberStyle((cells[column] for _, cells in sheet.rows for column in columns.fields), sheet.points_expected)
+    _warn_of_summary_row(sheet, columns)
+    tasks = []
+    problems = []
+    set_by_row = []
     for line, cells in sheet.rows:
-        values, problems = {}, []
-        for column, field in fields.items():
-            if is_gap(cells[column]) or (ours and field.name == "runs" and cells[column] in ("0", 0)):
-                continue
-            try:
-                values[field.name] = cell_value(field, cells[column], style)
-            except InputError as error:
-                problems.append(f"row {line}, column {quoted(sheet.header[column])}: {error}")
-        if not values and not problems and any(is_spreadsheet_error(cells[column]) for column in labels):
-            problems.append(f"row {line} holds only a spreadsheet's error: mend its formula, or delete the row.")
-        settled.append(_settled_by(tuple(values)))
+        values, bad_cells = _read_row((line, cells), sheet.header, columns, style)
+        if bad_cells:
+            problems += bad_cells
+            continue
+        set_by_row.append(_determined_by(tuple(values)))
+        parameters = {name: value for name, value in values.items() if name not in SETTINGS}
+        own_settings = {name: values[name] for name in SETTINGS if name in values}
         try:
-            own = {name: values.pop(name) for name in SETTINGS if name in values}
-            if not problems:
-                tasks.append((with_checked(model, values), _row_settings(settings, own, ours)))
+            row_model = with_checked(model, parameters)
+            tasks.append((row_model, _row_settings(settings, own_settings, columns.is_own_output)))
         except InputError as error:
             problems.append(f"row {line}: {error}")
-        errors += problems
-    if errors:
-        more = [f"and {len(errors) - _ERRORS_SHOWN:,} more"] * (len(errors) > _ERRORS_SHOWN)
-        raise InputError(f"in {source}, " + "\n  ".join(errors[:_ERRORS_SHOWN] + more))
-    texts = {name: [label_text(cells[column]) for _, cells in sheet.rows] for column, name in labels.items()}
-    batch = Batch(tasks, texts, [line for line, _ in sheet.rows])
-    _warn_of_doubts(batch, settled, [field.name for field in fields.values() if field.name in PARAMETERS], model, ours)
-    warn_of_rounded_seeds(own.seed for _, own in tasks if own.seed != settings.seed)
+    if problems:
+        raise _error_listing(problems, source)
+    labels = {name: [label_text(cells[column]) for _, cells in sheet.rows] for column, name in columns.labels.items()}
+    batch = Batch(tasks, labels, lines=[line for line, _ in sheet.rows])
+    _warn_of_doubts(batch, columns, set_by_row, model)
+    warn_of_rounded_seeds(row_settings.seed for _, row_settings in tasks if row_settings.seed != settings.seed)
     return batch
 
 
 def read_batch(path: PathLike, model: Model, settings: Settings, encoding: str | None = None) -> Batch:
-    source, wanted = name_of(path), "parameters, without units, such as j, km and k"
+    source = name_of(path)
+    wanted = "parameters, without units, such as j, km and k"
     sheet = read_sheet(read_bytes(path, LARGEST_TABLE), source, count_parameters, wanted, encoding)
     return batch_from(sheet, source, model, settings)
 
 
 def batch_of_rows(rows: Any, model: Model, settings: Settings) -> Batch:
     """The batch of a DataFrame, a Dataset, or some models or mappings."""
-    if isinstance(rows, Iterable) and not hasattr(rows, "ndim") and not hasattr(rows, "data_vars"):
+    is_frame_or_dataset = hasattr(rows, "ndim") or hasattr(rows, "data_vars")
+    if isinstance(rows, Iterable) and not is_frame_or_dataset:
         rows = [row.to_dict() if isinstance(row, Model) else row for row in rows]
     sheet = sheet_of(rows, "rows must be a file name, a DataFrame, or at least one Model or mapping.")
     return batch_from(sheet, "the rows", model, settings)

@@ -10,7 +10,7 @@ from vesmat.words import exactly
 Row = tuple[int, list[Any]]
 """A row's number as an editor shows it, and its cells."""
 
-# How R, pandas and people write a value that is missing.
+# These are the ways in which R, pandas and people write a missing value.
 _GAPS = ("NA", "<NA>", "N/A", "n/a")
 _SUMMARIES = ("total", "sum", "mean", "average", "median", "sd", "stdev", "std", "sem")
 _SPREADSHEET_ERROR = re.compile(r"#(N/?A|NV|DIV/0!|[A-ZÁ-Ü¡¿]{3,}[!?])")
@@ -32,12 +32,15 @@ def is_blank(cell: Any) -> bool:
 
 
 def is_filled(row: Row) -> bool:
-    return not all(map(is_blank, row[1]))
+    _, cells = row
+    return not all(map(is_blank, cells))
 
 
 def is_gap(cell: Any) -> bool:
-    """Whether a cell that should hold a value holds none. As a label, NA is text like any other."""
-    return cell is None or (cell.strip() in ("", *_GAPS) if isinstance(cell, str) else cell != cell)
+    """Whether a cell that should hold a value is missing it. This is not for labels, where NA is ordinary text."""
+    if isinstance(cell, str):
+        return cell.strip() in ("", *_GAPS)
+    return cell is None or cell != cell  # Only NaN differs from itself.
 
 
 def is_spreadsheet_error(cell: Any) -> bool:
@@ -45,7 +48,7 @@ def is_spreadsheet_error(cell: Any) -> bool:
 
 
 def refuse_if_spoilt(name: str, cell: Any) -> None:
-    """Refuse what a spreadsheet has left in place of a value."""
+    """Refuse an uncomputed formula, a date or an error code, which a spreadsheet may leave in place of a number."""
     if isinstance(cell, Unsaved):
         raise InputError(
             f"the formula {quoted(str(cell))} has no saved value, as no spreadsheet has computed cell {cell.cell}: "
@@ -62,5 +65,5 @@ def label_text(cell: Any) -> str:
 
 
 def is_summary(cell: Any) -> bool:
-    """Whether a label is that of a row that sums up those above it."""
+    """Whether a label, such as "Total" or "Mean", marks a row that sums up the rows above it."""
     return isinstance(cell, str) and cell.strip(" :").lower() in _SUMMARIES

@@ -17,21 +17,30 @@ from vesmat.settings import SETTINGS
 from vesmat.version import FORMAT_VERSION, check_format
 from vesmat.words import UNDECIDED
 
-_LIMIT = 1_000_000
+_MOST_BYTES = 1_000_000
 _QUOTES = "\"'“”‘’„"
 _ASSIGNMENT = re.compile(r"([^=#\[]+?)\s*=\s*([^#]*?)\s*(?:#.*)?")
+_FIT_AND_GROUP = re.compile(r"(?P<file>.*?\.(?:json|csv))#(?P<group>.*)", re.DOTALL)
+# A saved fit begins as a JSON object, or with the header of its CSV file.
+_START_OF_FIT = re.compile(r'\s*(\{\s*"|group,adequate,)')
 
 
-def _as_strings(text: str) -> str:
+def _toml_string(text: str) -> str:
+    return json.dumps(text.strip(_QUOTES), ensure_ascii=False)
+
+
+def _with_everything_quoted(text: str) -> str:
     """The file with every key and value quoted, which mends bare words, Greek keys, curly quotes and decimal commas.
 
-    A fence of backticks, as comes with text that was pasted, is dropped.
+    Lines of backticks are dropped, since they come with text that was copied from Markdown.
     """
     lines = []
-    for line in map(str.strip, re.sub(r"(?m)^```.*", "", text).split("\n")):
-        match = _ASSIGNMENT.fullmatch(line)
-        sides = [json.dumps(side.strip(_QUOTES), ensure_ascii=False) for side in match.groups()] if match else [line]
-        lines.append(" = ".join(sides))
+    for line in re.sub(r"(?m)^```.*", "", text).split("\n"):
+        line = line.strip()
+        if assignment := _ASSIGNMENT.fullmatch(line):
+            key, value = assignment.groups()
+            line = f"{_toml_string(key)} = {_toml_string(value)}"
+        lines.append(line)
     return "\n".join(lines)
 
 
@@ -40,19 +49,21 @@ def _parse(text: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except (ValueError, RecursionError):
         try:
-            return tomllib.loads(_as_strings(text))
+            return tomllib.loads(_with_everything_quoted(text))
         except (ValueError, RecursionError) as error:
             problem = str(error).replace("Cannot overwrite a value", "a key is given twice")
             raise InputError(f"it is not TOML ({problem}): write each parameter once, as in j = 6.") from None
 
 
 def _parameters(document: dict[str, Any]) -> dict[str, Any]:
+    """The parameters, whether they stand at the top level or in a table named [model] or [parameters]."""
     values: dict[str, Any] = {}
     for key, value in document.items():
-        inner = value if isinstance(value, dict) and key.lower() in ("model", "parameters") else {key: value}
-        if twice := values.keys() & inner.keys():
-            raise InputError(f"{quoted(twice.pop())} is given twice: keep one.")
-        values |= inner
+        is_parameter_table = isinstance(value, dict) and key.lower() in ("model", "parameters")
+        entries = value if is_parameter_table else {key: value}
+        if repeated := values.keys() & entries.keys():
+            raise InputError(f"{quoted(repeated.pop())} is given twice: keep one.")
+        values |= entries
     check_format(values.pop("format_version", FORMAT_VERSION))
     for key in values:
         if setting := SETTINGS.find(key):
@@ -67,7 +78,8 @@ def _fitted_model(text: str, source: str, group: str | None) -> Model:
     fit = load_bytes(text.encode(), source)
     if not isinstance(fit, Fit):
         raise InputError(f"{source} is a result, but no fit: give a TOML model, or the JSON that `vesmat fit` saved.")
-    model, chosen = fit.best_model(group), fit[group or 0]
+    model = fit.best_model(group)
+    chosen = fit[group or 0]
     if chosen.verdict == UNDECIDED or any(getattr(chosen, name).prior_only for name in QUANTITIES):
         doubt = "the data leave part of it open" if chosen.adequate else "it does not describe the data"
         logging.getLogger("vesmat").warning(
@@ -76,15 +88,22 @@ def _fitted_model(text: str, source: str, group: str | None) -> Model:
     return model
 
 
+def _file_and_group(path: PathLike) -> tuple[PathLike, str | None]:
+    """The two parts of "fit.json#mutant", unless a file has that whole name."""
+    match = _FIT_AND_GROUP.fullmatch(os.fspath(path))
+    if match and not os.path.exists(path):
+        return match["file"], match["group"]
+    return path, None
+
+
 def load_model(path: PathLike, base: Model | None = None) -> Model:
     """The model in a TOML file, or the best one of a saved fit: "fit.json", or for a group "fit.json#mutant".
 
     What a TOML file leaves out is as in `base`, or at its default.
     """
-    grouped = None if os.path.exists(path) else re.fullmatch(r"(.*?\.(?:json|csv))#(.*)", os.fspath(path), re.DOTALL)
-    path, group = (grouped[1], grouped[2]) if grouped else (path, None)
-    text = decode(read_bytes(path, _LIMIT), name_of(path))
-    if re.match(r'\s*(\{\s*"|group,adequate,)', text):
+    path, group = _file_and_group(path)
+    text = decode(read_bytes(path, _MOST_BYTES), name_of(path))
+    if _START_OF_FIT.match(text):
         return _fitted_model(text, name_of(path), group)
     try:
         parameters = _parameters(_parse(text))

@@ -15,21 +15,28 @@ TRACE_COLUMNS = ("run", "t", *SERIES)
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|\t")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_GUARDED = re.compile(rf"'(?={_FORMULA.pattern})")
+_ESCAPED_FORMULA = re.compile(rf"'(?={_FORMULA.pattern})")
+# Long columns become Python numbers this many rows at a time, which keeps the memory small.
+_ROWS_PER_BLOCK = 2**15
 
 
 def escape_formula(text: str) -> str:
-    """Text that a spreadsheet will show rather than run."""
-    text = re.sub(r"\r\n?", "\n", text) if "\r" in text else text  # csv leaves it unquoted, so it would start a row
-    return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+    """The text, with an apostrophe in front if a spreadsheet would otherwise run it as a formula."""
+    if "\r" in text:
+        # The csv module does not quote a carriage return, so it would start a new row.
+        text = re.sub(r"\r\n?", "\n", text)
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        return "'" + text
+    return text
 
 
 def unescape_formula(text: str) -> str:
-    return text[1:] if _GUARDED.match(text) else text
+    return text[1:] if _ESCAPED_FORMULA.match(text) else text
 
 
 def _cell(name: str, value: Any) -> Any:
     if isinstance(value, float):
+        # Only for steps is infinity a true value, rather than an overflow.
         return float(value) if math.isfinite(value) or name == "steps" else None
     return escape_formula(value) if isinstance(value, str) else value
 
@@ -43,21 +50,30 @@ def write_rows(file: IO[str], rows: Iterable[Mapping[str, Any]]) -> None:
         writer.writerow([_cell(name, value) for name, value in row.items()])
 
 
+def _cells_of(values: "np.ndarray") -> list[float | None]:
+    return [None if math.isnan(value) else value for value in values.tolist()]
+
+
 def write_columns(file: IO[str], columns: "Mapping[str, np.ndarray]") -> None:
+    """One header row, then columns of numbers that are equally long. NaN is an empty cell."""
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(columns)
-    for start in range(0, len(next(iter(columns.values()))), 2**15):
-        parts = ([v if v == v else None for v in column[start : start + 2**15].tolist()] for column in columns.values())
-        writer.writerows(zip(*parts, strict=True))
+    rows = len(next(iter(columns.values())))
+    for start in range(0, rows, _ROWS_PER_BLOCK):
+        block = [_cells_of(column[start : start + _ROWS_PER_BLOCK]) for column in columns.values()]
+        writer.writerows(zip(*block, strict=True))
 
 
-def write_states(file: IO[str], first: int, t: "np.ndarray", states: "np.ndarray") -> None:
-    """The rows of a block of runs, after the header if run 0 is the first. Nothing is known after a censored end."""
-    if first == 0:
+def write_states(file: IO[str], first_run: int, t: "np.ndarray", states: "np.ndarray") -> None:
+    """The rows of a block of runs, whose `states` are indexed by run, time and series. The header precedes run 0.
+
+    Past the end of a censored run the state is NaN, and its cells are left empty.
+    """
+    if first_run == 0:
         file.write(",".join(TRACE_COLUMNS) + "\n")
-    times = list(map(repr, t.tolist()))
-    for run, path in enumerate(states, first):
+    times = [repr(time) for time in t.tolist()]
+    for run, path in enumerate(states, first_run):
         file.writelines(
-            f"{run},{time},{a:.0f},{b:.0f},{vesicles:.0f}\n" if a == a else f"{run},{time},,,\n"
+            f"{run},{time},,,\n" if math.isnan(a) else f"{run},{time},{a:.0f},{b:.0f},{vesicles:.0f}\n"
             for time, (a, b, vesicles) in zip(times, path.tolist(), strict=True)
         )

@@ -19,26 +19,36 @@ from vesmat.paths import SERIES, Trace
 from vesmat.settings import SETTINGS
 from vesmat.version import FORMAT_VERSION, __version__, check_format
 
-_MARKS = {"view", "format_version", "command"}
+# A row or an object that has all these keys comes from an export.
+_STAMP_KEYS = {"view", "format_version", "command"}
 
 
 @dataclass(frozen=True)
 class Stamp:
+    """The provenance of an export: the view, model, seed and command that made it."""
+
     view: str
     model: Model
     seed: int | None
     command: str
     findings: dict[str, Any]
-    """Whatever else the view took in or found."""
+    """The view's other inputs and results, such as the measured ranges of an inference."""
 
     def columns(self) -> dict[str, Any]:
-        made = {"format_version": FORMAT_VERSION, "version": __version__, "view": self.view, "command": self.command}
-        return self.findings | self.model.to_dict() | {"seed": self.seed} | made
+        return {
+            **self.findings,
+            **self.model.to_dict(),
+            "seed": self.seed,
+            "format_version": FORMAT_VERSION,
+            "version": __version__,
+            "view": self.view,
+            "command": self.command,
+        }
 
 
 @dataclass(frozen=True)
 class Export:
-    """A Page or the one path of a Trace. In CSV, the stamp is on every row."""
+    """A Page of charts, or a Trace of one run, together with its stamp. In CSV, the stamp is on every row."""
 
     data: Any
     stamp: Stamp
@@ -60,7 +70,8 @@ class Export:
 
 def stamp_in(record: dict[str, Any]) -> Stamp | None:
     """The stamp among a row's cells, if it has one."""
-    if not record.keys() >= _MARKS | {"seed", *PARAMETERS}:
+    required = {*_STAMP_KEYS, "seed", *PARAMETERS}
+    if not required <= record.keys():
         return None
     check_format(record["format_version"])
     style = NumberStyle((record[name] for name in PARAMETERS), points_expected=True)
@@ -71,14 +82,20 @@ def stamp_in(record: dict[str, Any]) -> Stamp | None:
     return Stamp(str(record["view"]), model, seed, str(record["command"]), findings)
 
 
+def _is_export_header(cells: list[Any]) -> bool:
+    return {str(cell) for cell in cells} >= _STAMP_KEYS
+
+
 def read_stamp(data: bytes, source: str) -> Stamp | None:
-    """None for any file that is no export."""
+    """The stamp of an export in JSON or CSV. None for any other file."""
     with contextlib.suppress(ValueError, LookupError, TypeError, AttributeError, RecursionError):
         return stamp_in(json.loads(decode(data, source))["stamp"])
+    # This spares parsing a large table that cannot be ours. The zero bytes are those of UTF-16.
     if b"format_version" not in data[:4000].replace(b"\0", b""):
         return None
     try:
-        sheet = read_sheet(data, source, lambda cells: {str(cell) for cell in cells} >= _MARKS, "")
+        sheet = read_sheet(data, source, _is_export_header, wanted="")
     except InputError:
         return None
-    return stamp_in(dict(zip(sheet.header, sheet.rows[0][1], strict=True)))
+    _, cells = sheet.rows[0]
+    return stamp_in(dict(zip(sheet.header, cells, strict=True)))

@@ -12,7 +12,7 @@ from vesmat.axes import Axes, infer_axes, parse_axes
 from vesmat.boundaries import Boundary
 from vesmat.errors import InputError, quoted
 from vesmat.files import netcdf, records
-from vesmat.files.batch import RESULT_COLUMNS
+from vesmat.files.batch_columns import RESULT_COLUMNS
 from vesmat.files.csv_out import TRACE_COLUMNS, unescape_formula
 from vesmat.files.exports import Stamp, stamp_in
 from vesmat.files.numbers import NumberStyle
@@ -121,7 +121,8 @@ def _from_document(document: Record) -> Stored:
 
 def _plain_rows(sheet: Sheet, names: list[str], own_columns: set[str]) -> list[dict[str, Any]]:
     """The rows by column name, with our own numbers as Python reads them, in case a spreadsheet has rewritten them."""
-    numeric = {column: name for column, name in enumerate(names) if name in own_columns - set(records.TEXT_FIELDS)}
+    numeric_names = own_columns - set(records.TEXT_FIELDS)
+    numeric = {column: name for column, name in enumerate(names) if name in numeric_names}
     style = NumberStyle((cells[column] for _, cells in sheet.rows for column in numeric), sheet.points_expected)
     rows = []
     for _, cells in sheet.rows:

@@ -1,8 +1,10 @@
 """Results as NetCDF, through xarray."""
 
+import io
 import json
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from vesmat.errors import require
 from vesmat.files.documents import to_document
@@ -10,52 +12,74 @@ from vesmat.paths import SERIES
 from vesmat.result import Result
 from vesmat.table import Table
 
+if TYPE_CHECKING:
+    from xarray import Dataset
+
 SIGNATURE = b"\x89HDF"
-_BULK = ("results", "crossings", "labels", "t", "paths", "mean", "sd")
+# These parts of a document are stored as variables, and so are left out of the header.
+_STORED_AS_VARIABLES = ("results", "crossings", "labels", "t", "paths", "mean", "sd")
 
 
-def require_netcdf() -> Any:
+def require_netcdf() -> ModuleType:
+    """The xarray module, once everything that it needs for NetCDF is known to be installed."""
     for module in ("h5py", "h5netcdf"):
         require(module, "netcdf", "NetCDF")
     return require("xarray", "netcdf", "NetCDF")
 
 
+def _label_variable(label: str, position: int) -> str:
+    """The name of the variable that stores a column of labels. A heading may be any text, but such a name may not."""
+    is_reserved = label == "row" or label.startswith(("_", "label_"))
+    if label.isascii() and label.isidentifier() and not is_reserved:
+        return label
+    return f"label_{position}"
+
+
 def write_netcdf(thing: Any, path: Path) -> None:
-    """The variables are the columns of the CSV file. What is left of the JSON form goes in the attribute `vesmat`."""
+    """The variables are the columns of the CSV file. The rest of the JSON document goes in the attribute `vesmat`."""
     require_netcdf()
     dataset = Table([thing]).to_xarray().squeeze("row") if isinstance(thing, Result) else thing.to_xarray()
-    header = to_document(thing, without=_BULK)
-    # A label may be any text, which a variable's name may not.
-    labels = {name: f"label_{i}" for i, name in enumerate(getattr(thing, "labels", ())) if not _is_name(name)}
-    header["label_variables"] = {name: labels.get(name, name) for name in getattr(thing, "labels", ())}
-    dataset = dataset.rename(labels)
+    labels = getattr(thing, "labels", ())
+    variables = {label: _label_variable(label, position) for position, label in enumerate(labels)}
+    dataset = dataset.rename({label: variable for label, variable in variables.items() if variable != label})
+    header = to_document(thing, without=_STORED_AS_VARIABLES)
+    header["label_variables"] = variables
     dataset.attrs = {name: header[name] for name in ("format_version", "version", "kind")}
     dataset.attrs["vesmat"] = json.dumps(header)
-    # In memory first: HDF5 handles a full disk badly, and wants locks that a cluster may not have.
+    # The file is built in memory, since HDF5 handles a full disk badly, and wants locks that a cluster may not have.
     path.write_bytes(bytes(dataset.to_netcdf(engine="h5netcdf")))
 
 
-def _is_name(name: str) -> bool:
-    return name.isascii() and name.isidentifier() and name != "row" and not name.startswith(("_", "label_"))
+def _trace_parts(dataset: "Dataset") -> dict[str, Any]:
+    has_paths = "a" in dataset
+    return {
+        "mean": {name: dataset[f"{name}_mean"].values for name in SERIES},
+        "sd": {name: dataset[f"{name}_sd"].values for name in SERIES},
+        "paths": {name: dataset[name].values for name in SERIES} if has_paths else None,
+        "t": dataset["t"].values,
+    }
+
+
+def _table_parts(dataset: "Dataset", header: dict[str, Any]) -> dict[str, Any]:
+    """The labels and rows of a table or boundary. The values of each axis are repeated for every point of the grid."""
+    grid = dataset["status"]
+    columns = {}
+    for name in dataset.variables:
+        on_grid = dataset[name].broadcast_like(grid).transpose(*grid.dims)
+        columns[str(name)] = on_grid.values.ravel().tolist()
+    labels = {label: columns.pop(variable) for label, variable in header["label_variables"].items()}
+    rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+    rows_key = "crossings" if header["kind"] == "boundary" else "results"
+    return {"labels": labels, rows_key: rows}
 
 
 def read_netcdf(data: bytes) -> dict[str, Any]:
-    """The same document that the JSON file would hold, with flat rows."""
-    import io
-
-    with require_netcdf().open_dataset(io.BytesIO(data), engine="h5netcdf") as dataset:
-        document = json.loads(dataset.attrs["vesmat"])
-        if document["kind"] == "trace":
-            moments = {kind: {name: dataset[f"{name}_{kind}"].values for name in SERIES} for kind in ("mean", "sd")}
-            paths = {name: dataset[name].values for name in SERIES} if "a" in dataset else None
-            return document | moments | {"t": dataset["t"].values, "paths": paths}
-        if document["kind"] == "run":
-            return document
-        like = dataset["status"]
-        columns = {
-            str(name): dataset[name].broadcast_like(like).transpose(*like.dims).values.ravel().tolist()
-            for name in dataset.variables
-        }
-    labels = {name: columns.pop(variable) for name, variable in document["label_variables"].items()}
-    rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
-    return document | {"labels": labels, "results": rows, "crossings": rows}
+    """The document that the JSON file would hold, except that a row has its parameters beside its answers."""
+    xarray = require_netcdf()
+    with xarray.open_dataset(io.BytesIO(data), engine="h5netcdf") as dataset:
+        header = json.loads(dataset.attrs["vesmat"])
+        if header["kind"] == "run":
+            return header
+        if header["kind"] == "trace":
+            return header | _trace_parts(dataset)
+        return header | _table_parts(dataset, header)

@@ -1,6 +1,6 @@
 """An output file that is never half written, never overwritten by surprise, and never shared by two processes.
 
-Beside FILE stands FILE.partial while it is being made. That file carries the lock, and for a scan the journal.
+While FILE is being made, FILE.partial exists beside it. That file is the one locked, and holds a scan's journal.
 """
 
 import contextlib
@@ -20,31 +20,45 @@ from typing import IO, Self
 from vesmat.errors import InputError, VesmatError
 from vesmat.files.text import PathLike, name_of
 
-# Mount options under which a lock is seen only on the machine that took it: Lustre's, and NFS's.
+# Under these mount options of Lustre and NFS, a lock is seen only on the machine that took it.
 _LOCAL_LOCKS = {"localflock", "nolock", "local_lock=all", "local_lock=flock"}
+_CLOSED = -1
+# For os.chown, this leaves the owner or the group as it is.
+_UNCHANGED = -1
 _claimed: "weakref.WeakSet[Output]" = weakref.WeakSet()
 
 
-def _let_go_of_parents_locks() -> None:
-    """A lock lasts until every copy of its descriptor is closed, and a forked worker may outlive the scan."""
+def _close_inherited_locks() -> None:
+    """Close a forked child's copies of the locked files.
+
+    A lock lasts until every copy of its descriptor is closed, and a forked worker may outlive the scan.
+    """
     for output in list(_claimed):
         output.release()
 
 
-os.register_at_fork(after_in_child=_let_go_of_parents_locks)
+os.register_at_fork(after_in_child=_close_inherited_locks)
 
 
 def locks_are_local(path: Path, mounts: Path = Path("/proc/self/mounts")) -> bool:
+    """Whether the file system that holds `path` is mounted so that other machines cannot see our locks."""
     try:
-        rows = [line.split() for line in mounts.read_text(errors="replace").splitlines()]
+        lines = mounts.read_text(errors="replace").splitlines()
     except OSError:
         return False
-    above = {row[1].replace("\\040", " "): row[3] for row in rows if len(row) > 3}
-    options = next((above[str(folder)] for folder in path.parents if str(folder) in above), "")
-    return not _LOCAL_LOCKS.isdisjoint(options.split(","))
+    options_by_folder = {}
+    for line in lines:
+        with contextlib.suppress(ValueError):  # A line that is cut short is skipped.
+            _device, folder, _file_system, options, *_ = line.split()
+            options_by_folder[folder.replace("\\040", " ")] = options.split(",")
+    for parent in map(str, path.parents):
+        if parent in options_by_folder:
+            return any(option in _LOCAL_LOCKS for option in options_by_folder[parent])
+    return False
 
 
 def extension(path: PathLike, allowed: Sequence[str]) -> str:
+    """The suffix of the path in lower case, which must be one of `allowed`."""
     suffix = Path(path).suffix.lower()
     if suffix not in allowed:
         raise InputError(
@@ -54,16 +68,20 @@ def extension(path: PathLike, allowed: Sequence[str]) -> str:
 
 
 class Output:
-    """Entering claims the path, so that a problem with it is found before any computing."""
+    """A file to be written. Entering the `with` block locks it, so that a problem is found before any computing."""
 
     def __init__(self, path: PathLike, allowed: Sequence[str], force: bool, resumable: bool = False) -> None:
-        self.name, self.format, self.force = name_of(path), extension(path, allowed), force
+        self.name = name_of(path)
+        self.format = extension(path, allowed)
+        self.force = force
         self.path = Path(os.path.realpath(os.path.expanduser(path)))
         self.partial = self.path.with_name(self.path.name + ".partial")
-        self._resumable, self._finished = resumable, False
-        self.descriptor = -1
+        self._resumable = resumable
+        self._finished = False
+        self.descriptor = _CLOSED
+        """The open .partial file."""
         self.keeps_journal = False
-        """Whether the same command is to go on from the journal even once the file is written."""
+        """Whether the journal stays after the file is written, so that the same command can retry crashed points."""
 
     def __enter__(self) -> Self:
         try:
@@ -80,7 +98,7 @@ class Output:
                 logging.getLogger("vesmat").warning(
                     "other machines cannot see the lock on %s: start no second job on it.", self.name
                 )
-            if not os.fstat(self.descriptor).st_size:
+            if not self._has_journal():
                 self.refuse_overwrite()
             elif not (self._resumable or self.force):
                 raise InputError(f"{self.name} is an interrupted scan: finish it, choose another name, or use --force.")
@@ -88,6 +106,9 @@ class Output:
             self.__exit__(None, None, None)
             raise
         return self
+
+    def _has_journal(self) -> bool:
+        return os.fstat(self.descriptor).st_size > 0
 
     def _lock(self) -> None:
         while True:
@@ -112,18 +133,20 @@ class Output:
 
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
         with contextlib.suppress(OSError):
-            if not os.fstat(self.descriptor).st_size or (self._finished and not self.keeps_journal):
+            if not self._has_journal() or (self._finished and not self.keeps_journal):
                 self.partial.unlink()
         self.release()
 
     def release(self) -> None:
         _claimed.discard(self)
-        descriptor, self.descriptor = self.descriptor, -1
-        if descriptor >= 0:
+        descriptor = self.descriptor
+        self.descriptor = _CLOSED
+        if descriptor != _CLOSED:
             os.close(descriptor)
 
     @contextlib.contextmanager
     def failures_explained(self) -> Iterator[None]:
+        """Turn an OSError in the block, such as a full disk, into a message with a remedy."""
         try:
             yield
         except OSError as error:
@@ -133,39 +156,46 @@ class Output:
 
     @contextlib.contextmanager
     def draft(self) -> Iterator[Path]:
-        """A path to write the file to. It takes the file's place, whole, if the block ends well."""
-        # Its name is our own, in case a lock did not keep another machine out. One left by a kill is removed.
+        """A temporary path to write to. It is renamed to the real one if the block ends without an error."""
+        # The name has a random part, in case the lock did not keep another machine out.
         draft = self.path.with_name(f".{self.path.name}.{secrets.token_hex(2)}.draft")
         with self.failures_explained():
             try:
-                for stale in self.path.parent.glob(f".{glob.escape(self.path.name)}.????.draft"):
-                    stale.unlink(missing_ok=True)
+                self._remove_stale_drafts()
                 yield draft
                 with draft.open("rb+") as file:
                     os.fsync(file.fileno())
-                self._pass_on_permissions(draft)
+                self._copy_permissions(draft)
                 draft.replace(self.path)
             finally:
                 draft.unlink(missing_ok=True)
         self.sync_folder()
         self._finished = True
 
-    def _pass_on_permissions(self, draft: Path) -> None:
+    def _remove_stale_drafts(self) -> None:
+        """A process that was killed while writing leaves its draft behind."""
+        for stale in self.path.parent.glob(f".{glob.escape(self.path.name)}.????.draft"):
+            stale.unlink(missing_ok=True)
+
+    def _copy_permissions(self, draft: Path) -> None:
         """A file that is overwritten keeps its mode, and its owner and group as far as we may set them."""
         with contextlib.suppress(OSError):
             old = self.path.stat()
-            for owner in ((-1, old.st_gid), (old.st_uid, -1)):
-                with contextlib.suppress(PermissionError):
-                    os.chown(draft, *owner)
+            with contextlib.suppress(PermissionError):
+                os.chown(draft, _UNCHANGED, old.st_gid)
+            with contextlib.suppress(PermissionError):
+                os.chown(draft, old.st_uid, _UNCHANGED)
             shutil.copymode(self.path, draft)
 
     @contextlib.contextmanager
     def text(self) -> Iterator[IO[str]]:
+        """A draft that is open for writing text."""
         with self.draft() as draft, draft.open("x", encoding="utf-8", errors="backslashreplace", newline="") as file:
             yield file
 
     def sync_folder(self) -> None:
-        with contextlib.suppress(OSError):  # not every file system can
+        """Put the folder's list of names on the disk, so that a new file survives a power cut."""
+        with contextlib.suppress(OSError):  # Not every file system can sync a folder.
             folder = os.open(self.path.parent, os.O_RDONLY)
             try:
                 os.fsync(folder)

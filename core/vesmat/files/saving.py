@@ -21,7 +21,7 @@ SBML = (".xml", ".sbml")
 
 
 def claim(path: PathLike, allowed: tuple[str, ...], force: bool, resumable: bool = False) -> Output:
-    """An output to enter, once the library that its format needs is known to be there."""
+    """An Output for a `with` statement. A missing library for its format is reported now, before any computing."""
     suffix = extension(path, allowed)
     if suffix == ".nc":
         netcdf.require_netcdf()
@@ -30,37 +30,52 @@ def claim(path: PathLike, allowed: tuple[str, ...], force: bool, resumable: bool
     return Output(path, allowed, force, resumable)
 
 
-def write_csv(thing: Any, file: IO[str]) -> None:
-    if not isinstance(thing, Trace):
-        csv_out.write_rows(file, [thing.row()] if isinstance(thing, Result) else thing.rows())
-    elif thing.paths is None:
-        raise InputError("this trace kept only its mean and spread: make it with samples=True, or save it as .json.")
-    else:
-        import numpy as np
+def _write_trace_csv(trace: Trace, file: IO[str]) -> None:
+    import numpy as np
 
-        csv_out.write_states(file, 0, thing.t, np.stack([thing.paths[name] for name in SERIES], axis=-1))
+    if trace.paths is None:
+        raise InputError("this trace kept only its mean and spread: make it with samples=True, or save it as .json.")
+    states = np.stack([trace.paths[name] for name in SERIES], axis=-1)
+    csv_out.write_states(file, 0, trace.t, states)
+
+
+def write_csv(thing: Any, file: IO[str]) -> None:
+    if isinstance(thing, Trace):
+        _write_trace_csv(thing, file)
+    elif isinstance(thing, Result):
+        csv_out.write_rows(file, [thing.row()])
+    else:
+        csv_out.write_rows(file, thing.rows())
+
+
+def _write_text(thing: Any, file: IO[str], suffix: str) -> None:
+    if suffix == ".csv":
+        write_csv(thing, file)
+    elif suffix in SBML:
+        from vesmat.files.sbml import to_sbml
+
+        file.write(to_sbml(thing))
+    elif suffix == ".toml":
+        file.write(to_toml(thing))
+    else:
+        file.write(to_json(thing))
 
 
 def write(thing: Any, output: Output, drawing: Drawing | None = None) -> None:
+    """Write to an output that is already claimed. `drawing` matters only for a picture."""
     if output.format in PICTURES:
         from vesmat.charts.catalogue import page_of
         from vesmat.charts.picture import write_picture
 
+        style = (drawing or Drawing()).style
         with output.draft() as draft:
-            write_picture(page_of(thing, drawing), draft, output.format, (drawing or Drawing()).style)
+            write_picture(page_of(thing, drawing), draft, output.format, style)
     elif output.format == ".nc":
         with output.draft() as draft:
             netcdf.write_netcdf(thing, draft)
     else:
         with output.text() as file:
-            if output.format == ".csv":
-                write_csv(thing, file)
-            elif output.format in SBML:
-                from vesmat.files.sbml import to_sbml
-
-                file.write(to_sbml(thing))
-            else:
-                file.write(to_toml(thing) if output.format == ".toml" else to_json(thing))
+            _write_text(thing, file, output.format)
 
 
 def formats_for(thing: Any) -> tuple[str, ...]:
@@ -68,7 +83,9 @@ def formats_for(thing: Any) -> tuple[str, ...]:
         return (".toml", *SBML)
     if isinstance(thing, Result | Tabular | Trace):
         return DATA + PICTURES
-    return (FIGURE_DATA if hasattr(thing, "rows") else (".json",)) + PICTURES
+    if hasattr(thing, "rows"):
+        return FIGURE_DATA + PICTURES
+    return (".json", *PICTURES)
 
 
 def save(
@@ -85,8 +102,8 @@ def save(
     """Write a result as .csv, .json or .nc, or draw it as .png, .pdf or .svg. A Model goes to .toml, or to SBML .xml.
 
     The rest is for pictures. `style` is "plain", "journal" or "column". A map is coloured by `colour` ("eta",
-    "log10_tau" or "n_mat"), and with `estimate` has the paper's. `scaling` is "linear", "log-counts" or "log-values",
-    for histograms. `pinned` is a second result, of the same kind, to draw over the first.
+    "log10_tau" or "n_mat"), and `estimate` adds the paper's estimate to it. `scaling` is "linear", "log-counts" or
+    "log-values", for histograms. `pinned` is a second result, of the same kind, to draw over the first.
     """
     drawing = Drawing.parse(estimate, pinned, style=style, colour=colour, scaling=scaling)
     with claim(path, formats_for(thing), force) as output:

@@ -1,5 +1,8 @@
 """The model as SBML Level 3, for COPASI, Tellurium and other general simulators."""
 
+from types import ModuleType
+from typing import Any, NamedTuple
+
 from vesmat.errors import InputError, require
 from vesmat.model import Model
 from vesmat.model.laws import BUDDING_LAWS, FUSION_LAWS
@@ -11,37 +14,116 @@ _NOTES = (
     f"written by vesmat {__version__}. Simulate it stochastically. Every reaction stops at A = 0: the time of the last "
     "event is then t_mat, B/nv is N_mat, and V is N_ves.</p></body>"
 )
+# Budding takes one reaction for each active site of a vesicle, so their number is limited.
 _MOST_ACTIVE_SITES = 1000
 
-# These stay finite in every state, and count as 1 or 0 for whole numbers of sites. Simulators differ in how well they
+# The formulas use min and max in place of conditions, and never divide by zero. Simulators differ in how well they
 # handle piecewise functions, and some let a reaction fire at a rate that is NaN.
 _PHI = "(B / max(A + B, 1))"
-_ALIVE = "min(A, 1)"
+# This factor is 1 until the last immature site is gone, and then 0, which stops every reaction.
+_UNTIL_MATURE = "min(A, 1)"
 
 # COPASI's stochastic methods rescale the rate of a reaction that consumes several of one species. So with nv > 1 none
-# does: these two count the sites that ever matured and that ever left, and a rule makes B their difference.
-_MATURED, _BUDDED = "sites_matured", "sites_budded"
+# does. Two more species count the sites that ever matured and that ever left, and a rule makes B their difference.
+_MATURED = "sites_matured"
+_BUDDED = "sites_budded"
 
 
-def _reactions(model: Model) -> list[tuple[str, dict[str, int], dict[str, int], str]]:
-    """Each reaction's name, what it takes, what it makes, and its rate."""
-    nv, (base, slope, saturation) = model.nv, BUDDING_LAWS[model.budding]
-    fusion = f"{_ALIVE} * j" + " * ((A + B) / nv)^beta" * bool(model.beta)
-    if (weight := FUSION_LAWS[model.fusion]) != 1:
-        fusion += f" * (1 - {1 - weight:g} * {_PHI})"
-    budding = f"{_ALIVE} * k * B" + f" * ({base:g} + {slope:g} * {_PHI})" * bool(slope)
-    budding += f" / (1 + {saturation:g} * {_PHI} / phi_half)" * bool(saturation)
-    reactions = [
-        ("fusion", {}, {"A": nv}, fusion),
-        ("maturation", {"A": 1}, {"B" if nv == 1 else _MATURED: 1}, f"km * (1 + alpha * {_PHI}) * A"),
-    ]
-    if nv == 1:
-        return [*reactions, ("budding", {"B": 1}, {"V": 1}, budding)]
-    reactions.append(("budding", {}, {_BUDDED: nv, "V": 1}, f"{budding} * max(min(B - {nv - 1}, 1), 0)"))
+class _Reaction(NamedTuple):
+    name: str
+    reactants: dict[str, int]
+    products: dict[str, int]
+    rate: str
+
+
+def _fusion_rate(model: Model) -> str:
+    rate = f"{_UNTIL_MATURE} * j"
+    if model.beta:
+        rate += " * ((A + B) / nv)^beta"
+    mature_weight = FUSION_LAWS[model.fusion]
+    if mature_weight != 1:
+        rate += f" * (1 - {1 - mature_weight:g} * {_PHI})"
+    return rate
+
+
+def _budding_rate(model: Model) -> str:
+    base, slope, saturation = BUDDING_LAWS[model.budding]
+    rate = f"{_UNTIL_MATURE} * k * B"
+    if slope:
+        rate += f" * ({base:g} + {slope:g} * {_PHI})"
+    if saturation:
+        rate += f" / (1 + {saturation:g} * {_PHI} / phi_half)"
+    return rate
+
+
+def _budding_reactions(model: Model) -> list[_Reaction]:
+    rate = _budding_rate(model)
+    if model.nv == 1:
+        return [_Reaction("budding", {"B": 1}, {"V": 1}, rate)]
+    # The factors `can_fill` and `has_exactly` are 1 where B allows the reaction, and 0 elsewhere.
+    can_fill = f"max(min(B - {model.nv - 1}, 1), 0)"
+    reactions = [_Reaction("budding", {}, {_BUDDED: model.nv, "V": 1}, f"{rate} * {can_fill}")]
     # Stoichiometry is fixed, so a partly filled vesicle needs a reaction for each count that it can take.
-    return reactions + [
-        (f"budding_of_{b}", {}, {_BUDDED: b, "V": 1}, f"{budding} * max(1 - abs(B - {b}), 0)") for b in range(1, nv)
+    for sites in range(1, model.nv):
+        has_exactly = f"max(1 - abs(B - {sites}), 0)"
+        reactions.append(_Reaction(f"budding_of_{sites}", {}, {_BUDDED: sites, "V": 1}, f"{rate} * {has_exactly}"))
+    return reactions
+
+
+def _reactions(model: Model) -> list[_Reaction]:
+    mature_species = "B" if model.nv == 1 else _MATURED
+    return [
+        _Reaction("fusion", {}, {"A": model.nv}, _fusion_rate(model)),
+        _Reaction("maturation", {"A": 1}, {mature_species: 1}, f"km * (1 + alpha * {_PHI}) * A"),
+        *_budding_reactions(model),
     ]
+
+
+def _libsbml() -> ModuleType:
+    return require("libsbml", "sbml", "SBML")
+
+
+def _set(element: object, **attributes: object) -> None:
+    """Call the element's setter for each attribute. libsbml reports a failure only by the value that it returns."""
+    success = _libsbml().LIBSBML_OPERATION_SUCCESS
+    for name, value in attributes.items():
+        setter = getattr(element, f"set{name}")
+        if setter(value) != success:
+            raise RuntimeError(f"libsbml refused {name} = {value}")
+
+
+def _add_species(network: Any, model: Model) -> None:
+    b_follows_rule = model.nv > 1
+    names = ["A", "B", "V"]
+    if b_follows_rule:
+        names += [_MATURED, _BUDDED]
+    for name in names:
+        _set(
+            network.createSpecies(),
+            Id=name,
+            Compartment="organelle",
+            InitialAmount=float(model.nv if name == "A" else 0),
+            HasOnlySubstanceUnits=True,
+            BoundaryCondition=name == "B" and b_follows_rule,
+            Constant=False,
+        )
+    if b_follows_rule:
+        difference = _libsbml().parseL3Formula(f"{_MATURED} - {_BUDDED}")
+        _set(network.createAssignmentRule(), Variable="B", Math=difference)
+
+
+def _add_reaction(network: Any, reaction: _Reaction) -> None:
+    element = network.createReaction()
+    _set(element, Id=reaction.name, Reversible=False)
+    for species, amount in reaction.reactants.items():
+        _set(element.createReactant(), Species=species, Stoichiometry=float(amount), Constant=True)
+    for species, amount in reaction.products.items():
+        _set(element.createProduct(), Species=species, Stoichiometry=float(amount), Constant=True)
+    # SBML wants every species that a rate may use to be listed, as a modifier if the reaction does not change it.
+    for species in ("A", "B"):
+        if species not in reaction.reactants and species not in reaction.products:
+            _set(element.createModifier(), Species=species)
+    _set(element.createKineticLaw(), Math=_libsbml().parseL3Formula(reaction.rate))
 
 
 def to_sbml(model: Model) -> str:
@@ -53,34 +135,15 @@ def to_sbml(model: Model) -> str:
         )
     if model.nv > _MOST_ACTIVE_SITES:
         raise InputError(f"nv = {model.nv} needs that many SBML reactions: keep it to {_MOST_ACTIVE_SITES}.")
-    libsbml = require("libsbml", "sbml", "SBML")
+    libsbml = _libsbml()
     document = libsbml.SBMLDocument(3, 2)
     network = document.createModel()
-
-    def fill(element: object, **attributes: object) -> None:
-        for name, value in attributes.items():
-            if getattr(element, f"set{name}")(value) != libsbml.LIBSBML_OPERATION_SUCCESS:
-                raise RuntimeError(f"libsbml refused {name} = {value}")
-
-    fill(network, Id="vesmat", Notes=_NOTES, SubstanceUnits="item", ExtentUnits="item", TimeUnits="second")
-    fill(network.createCompartment(), Id="organelle", Size=1.0, SpatialDimensions=3, Units="litre", Constant=True)
-    counters = (_MATURED, _BUDDED) if model.nv > 1 else ()
-    for name in ("A", "B", "V", *counters):
-        flags = {"HasOnlySubstanceUnits": True, "BoundaryCondition": name == "B" and bool(counters), "Constant": False}
-        amount = float(model.nv if name == "A" else 0)
-        fill(network.createSpecies(), Id=name, Compartment="organelle", InitialAmount=amount, **flags)
-    if counters:
-        fill(network.createAssignmentRule(), Variable="B", Math=libsbml.parseL3Formula(" - ".join(counters)))
+    _set(network, Id="vesmat", Notes=_NOTES, SubstanceUnits="item", ExtentUnits="item", TimeUnits="second")
+    _set(network.createCompartment(), Id="organelle", Size=1.0, SpatialDimensions=3, Units="litre", Constant=True)
+    _add_species(network, model)
     for name in ("j", "km", "k", "alpha", "beta", "nv", "phi_half"):
         value = float(getattr(model, name))
-        fill(network.createParameter(), Id=name, Name=PARAMETERS[name].label, Value=value, Constant=True)
-    for name, taken, made, rate in _reactions(model):
-        reaction = network.createReaction()
-        fill(reaction, Id=name, Reversible=False)
-        for create, amounts in ((reaction.createReactant, taken), (reaction.createProduct, made)):
-            for species, amount in amounts.items():
-                fill(create(), Species=species, Stoichiometry=float(amount), Constant=True)
-        for species in sorted({"A", "B"} - taken.keys() - made.keys()):
-            fill(reaction.createModifier(), Species=species)
-        fill(reaction.createKineticLaw(), Math=libsbml.parseL3Formula(rate))
+        _set(network.createParameter(), Id=name, Name=PARAMETERS[name].label, Value=value, Constant=True)
+    for reaction in _reactions(model):
+        _add_reaction(network, reaction)
     return libsbml.writeSBMLToString(document)

@@ -4,10 +4,11 @@ import csv
 import io
 import itertools
 import logging
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from vesmat.axes import MOST_POINTS
 from vesmat.errors import InputError, quoted
@@ -16,9 +17,18 @@ from vesmat.files.text import decode
 from vesmat.model.fields import unwrapped
 
 LARGEST_TABLE = 1_000_000_000
+"""In bytes."""
 _MOST_COLUMNS = 1000
-_HEADER_WITHIN = 50
+# Titles and notes may precede the header. It is looked for in this many filled rows, and this many characters.
+_HEADER_WITHIN_ROWS = 50
+_HEADER_WITHIN_CHARACTERS = 1_000_000
 _DELIMITERS = ",;\t|"
+# Decoded text never holds this character, so with it as the delimiter each line is one cell.
+_NO_DELIMITER = "\0"
+# Excel reads a first line such as "sep=;" as naming the delimiter.
+_DECLARED_DELIMITER = re.compile(r'"?sep=(?P<delimiter>.)"?[,;\t]*\n', re.IGNORECASE)
+_XLSX_SIGNATURE = b"PK\x03\x04"
+_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 Score = Callable[[list[Any]], int]
 """How much a row looks like the header that is wanted."""
@@ -32,12 +42,20 @@ class NoHeader(InputError):
 class Sheet:
     header: list[str]
     rows: list[Row]
-    """Without the empty ones, and each as long as the header."""
+    """The filled rows below the header, each as long as the header."""
     points_expected: bool
     """Whether the layout suggests decimal points rather than decimal commas."""
 
 
+class _Header(NamedTuple):
+    """The row that looks most like the header. Its score is 0 if no row does, and its line is 0 if there is no row."""
+
+    score: int
+    line: int
+
+
 def _text_rows(text: str, delimiter: str, source: str, strict: bool) -> Iterator[Row]:
+    """The rows of delimited text. A badly quoted row is an error if `strict`, and otherwise ends the rows."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
     line = 1
     try:
@@ -49,102 +67,161 @@ def _text_rows(text: str, delimiter: str, source: str, strict: bool) -> Iterator
             raise InputError(f"{source}, row {line}: {error}. Check its quotation marks.") from None
 
 
-def _find_header(rows: Iterator[Row], score: Score) -> tuple[int, int]:
-    """The best score among the first rows, and the number of the first row that has it."""
-    scored = [(score(cells), -line) for line, cells in itertools.islice(filter(is_filled, rows), _HEADER_WITHIN)]
-    best, line = max(scored, default=(0, 0))
-    return best, -line
+def _find_header(rows: Iterable[Row], score: Score) -> _Header:
+    """The first of the early rows that has the best score."""
+    early_rows = itertools.islice(filter(is_filled, rows), _HEADER_WITHIN_ROWS)
+    candidates = [_Header(score(cells), line) for line, cells in early_rows]
+    return max(candidates, key=lambda header: header.score, default=_Header(score=0, line=0))
+
+
+def _find_delimiter(text: str, source: str, score: Score) -> tuple[str, int]:
+    """The delimiter that gives the best header, and the line of that header."""
+    declared = _DECLARED_DELIMITER.match(text)
+    candidates = declared["delimiter"] if declared else _DELIMITERS
+    start = text[:_HEADER_WITHIN_CHARACTERS]
+    headers = {
+        candidate: _find_header(_text_rows(start, candidate, source, strict=False), score) for candidate in candidates
+    }
+    delimiter = max(headers, key=lambda candidate: headers[candidate].score)
+    header = headers[delimiter]
+    header_text = text.split("\n", max(header.line, 1))[header.line - 1]
+    if header.score and delimiter in header_text:
+        return delimiter, header.line
+    is_aligned_with_spaces = score(header_text.split()) > max(header.score, 1)
+    if is_aligned_with_spaces:
+        return " ", header.line
+    # There is only one column, so a comma in it is a decimal mark.
+    return _NO_DELIMITER, header.line
 
 
 def _from_text(text: str, source: str, score: Score) -> tuple[Iterator[Row], bool]:
-    declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
-    candidates = declared[1] if declared else _DELIMITERS
-    found = {d: _find_header(_text_rows(text[:1_000_000], d, source, False), score) for d in candidates}
-    delimiter = max(found, key=lambda candidate: found[candidate][0])
-    line = found[delimiter][1]
-    lines = text.split("\n", max(line, 1))
-    header = lines[line - 1]
-    if delimiter not in header or not found[delimiter][0]:
-        # One column, in which a comma is a decimal mark; or columns lined up with spaces.
-        delimiter = " " if score(header.split()) > max(found[delimiter][0], 1) else "\0"
-    # A title is skipped unread, as it may hold a stray quotation mark. So may spaces after a closing one.
-    body = "\n" * (line - 1) + "\n".join(lines[line - 1 :]) if line else text
-    body = re.sub(rf'" +(?=[{re.escape(delimiter)}\n]|$)', '"', body) if delimiter != " " else body
-    return _text_rows(body, delimiter, source, True), delimiter != ";"
+    """The rows from the header on, and whether decimal points are expected."""
+    delimiter, header_line = _find_delimiter(text, source, score)
+    if header_line > 1:
+        # The lines above the header are emptied, since a title may hold a stray quotation mark.
+        *titles, table = text.split("\n", header_line - 1)
+        text = "\n" * len(titles) + table
+    if delimiter != " ":
+        # The strict reader would refuse spaces after a closing quotation mark.
+        text = re.sub(rf'" +(?=[{re.escape(delimiter)}\n]|$)', '"', text)
+    # Spreadsheets separate by semicolons in the countries that write decimal commas.
+    points_expected = delimiter != ";"
+    return _text_rows(text, delimiter, source, strict=True), points_expected
 
 
 def _is_comment(cells: list[Any]) -> bool:
-    marked = str(cells[0]).startswith(("#", "```")) and not is_spreadsheet_error(cells[0])
-    return marked and all(map(is_blank, cells[1:]))
+    first, *others = cells
+    is_marked = str(first).startswith(("#", "```")) and not is_spreadsheet_error(first)
+    return is_marked and all(map(is_blank, others))
+
+
+def _data_rows(body: list[Row], header: list[str], source: str, warns_of_short_rows: bool) -> list[Row]:
+    """The rows without comments and repeats of the header, each made as long as the header."""
+    width = len(header)
+    rows = []
+    short_lines = []
+    for line, cells in body:
+        if not all(map(is_blank, cells[width:])):
+            raise InputError(
+                f"{source}, row {line} has more cells than the header's {width}: name every column, and put "
+                "quotation marks around a decimal comma or a label with a comma in it."
+            )
+        repeats_header = [str(cell).strip() for cell in cells[:width]] == header
+        if repeats_header or _is_comment(cells):
+            continue
+        if len(cells) < width:
+            short_lines.append(line)
+        padding = [None] * (width - len(cells))
+        rows.append((line, cells[:width] + padding))
+    if not rows:
+        raise InputError(f"{source} has a header but no rows: add at least one.")
+    if short_lines and warns_of_short_rows:
+        logging.getLogger("vesmat").warning(
+            "row %d has fewer cells than the header; the rest count as empty.", short_lines[0]
+        )
+    return rows
+
+
+def _describe_start(rows: list[Row]) -> str:
+    if not rows:
+        return "It is empty"
+    _, cells = rows[0]
+    return f"Its first row is {quoted(', '.join(map(str, cells)))}"
 
 
 def read_sheet(data: bytes, source: str, score: Score, wanted: str, encoding: str | None = None) -> Sheet:
     """The table whose header is the early row with the highest `score`. `wanted` describes such a header."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(_OLD_EXCEL_SIGNATURE):
         raise InputError(f"{source} is an old or encrypted Excel file: save it as xlsx or CSV.")
-    most_rows = MOST_POINTS + _HEADER_WITHIN + 1
-    if data.startswith(b"PK\x03\x04"):
+    most_rows = MOST_POINTS + _HEADER_WITHIN_ROWS + 1
+    is_workbook = data.startswith(_XLSX_SIGNATURE)
+    if is_workbook:
         from vesmat.files.workbook import workbook_rows
 
-        filled = workbook_rows(data, source, lambda rows: _find_header(rows, score)[0], most_rows, LARGEST_TABLE)
+        filled = workbook_rows(data, source, lambda rows: _find_header(rows, score).score, most_rows, LARGEST_TABLE)
         points_expected = True
     else:
         rows, points_expected = _from_text(decode(data, source, encoding), source, score)
         filled = list(itertools.islice(filter(is_filled, rows), most_rows))
-    best, header_line = _find_header(iter(filled), score)
-    if not best:
-        first = f"Its first row is {quoted(', '.join(map(str, filled[0][1])))}" if filled else "It is empty"
-        raise NoHeader(f"{source} has no header row that names {wanted}. {first}.")
-    (_, names), *body = (row for row in filled if row[0] >= header_line)
-    header = ["" if name is None else str(name).strip() for name in names]
+    found = _find_header(filled, score)
+    if not found.score:
+        raise NoHeader(f"{source} has no header row that names {wanted}. {_describe_start(filled)}.")
+    headings = next(cells for line, cells in filled if line == found.line)
+    header = ["" if heading is None else str(heading).strip() for heading in headings]
+    body = [(line, cells) for line, cells in filled if line > found.line]
     if len(body) > MOST_POINTS or len(header) > _MOST_COLUMNS:
         raise InputError(f"{source} is over the limit of {MOST_POINTS:,} rows or {_MOST_COLUMNS:,} columns: split it.")
     while not header[-1]:
         header.pop()
-    kept, short, is_text = [], [], not data.startswith(b"PK")
-    for line, cells in body:
-        if not all(map(is_blank, cells[len(header) :])):
-            raise InputError(
-                f"{source}, row {line} has more cells than the header's {len(header)}: name every column, and put "
-                "quotation marks around a decimal comma or a label with a comma in it."
-            )
-        if _is_comment(cells) or [str(cell).strip() for cell in cells[: len(header)]] == header:
-            continue
-        if len(cells) < len(header) and is_text:
-            short.append(line)
-        kept.append((line, cells[: len(header)] + [None] * (len(header) - len(cells))))
-    if not kept:
-        raise InputError(f"{source} has a header but no rows: add at least one.")
-    if short:
-        logging.getLogger("vesmat").warning(
-            "row %d has fewer cells than the header; the rest count as empty.", short[0]
-        )
-    return Sheet(header, kept, points_expected)
+    # A workbook does not store the empty cells at the end of a row, so a short row is normal there.
+    return Sheet(header, _data_rows(body, header, source, warns_of_short_rows=not is_workbook), points_expected)
 
 
 def _from_frame(frame: Any) -> tuple[list[Any], list[list[Any]]]:
-    """A named level of the index is a column like any other."""
+    """The header and cells of a DataFrame. A named level of its index is a column like any other."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = frame.reset_index(levels) if levels else frame
-    return list(frame.columns), frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    if levels:
+        frame = frame.reset_index(levels)
+    with_none_for_nan = frame.astype(object).where(frame.notna(), None)
+    return list(frame.columns), with_none_for_nan.to_numpy().tolist()
+
+
+def _as_cell(value: Any) -> Any:
+    value = unwrapped(value)
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def _from_mappings(rows: list[Mapping[str, Any]]) -> tuple[list[Any], list[list[Any]]]:
+    """The header and cells of some mappings. The header has every key, in the order in which they first appear."""
     header = list(dict.fromkeys(name for row in rows for name in row))
-    values = ([unwrapped(row.get(name)) for name in header] for row in rows)
-    return header, [[None if isinstance(cell, float) and cell != cell else cell for cell in row] for row in values]
+    return header, [[_as_cell(row.get(name)) for name in header] for row in rows]
+
+
+def _dataset_to_frame(dataset: Any) -> Any:
+    if not dataset.dims:
+        dataset = dataset.expand_dims("row")
+    frame = dataset.to_dataframe()
+    if frame.index.names == ["row"]:
+        # This dimension only numbers the rows, so it is no column.
+        return frame.reset_index(drop=True)
+    return frame
 
 
 def sheet_of(rows: Any, wanted: str) -> Sheet:
-    """The table in a DataFrame, an xarray Dataset or some mappings. NaN counts as an empty cell."""
+    """The table in a DataFrame, an xarray Dataset or some mappings. NaN counts as an empty cell.
+
+    `wanted` is the message of the error that is raised for anything else.
+    """
+    # pandas and xarray may not be installed, so their objects are recognised by their attributes.
     if hasattr(rows, "data_vars"):
-        rows = (rows if rows.dims else rows.expand_dims("row")).to_dataframe()
-        rows = rows.reset_index(drop=True) if rows.index.names == ["row"] else rows
+        rows = _dataset_to_frame(rows)
     if hasattr(rows, "iloc") and hasattr(rows, "columns"):
         header, cells = _from_frame(rows)
     else:
-        given = list(rows) if isinstance(rows, Iterable) else []
-        header, cells = _from_mappings(given if all(isinstance(row, Mapping) for row in given) else [])
+        mappings = list(rows) if isinstance(rows, Iterable) else []
+        if not all(isinstance(row, Mapping) for row in mappings):
+            raise InputError(wanted)
+        header, cells = _from_mappings(mappings)
     if not cells:
         raise InputError(wanted)
-    return Sheet([str(name) for name in header], list(enumerate(cells, 1)), True)
+    return Sheet([str(name) for name in header], list(enumerate(cells, 1)), points_expected=True)
