@@ -20,25 +20,32 @@ _CONNECT_SECONDS = 5
 _RECOUNT_SECONDS = 0.5
 
 
-class _TaskDropped(threading.Event):
-    """Set once nobody waits for a Dask task. Dask cannot stop a running one, so the task has to look."""
+class _TaskCancelled(threading.Event):
+    """An event that is set once the current Dask task is cancelled.
+
+    Dask cannot interrupt a running task. It only marks it as cancelled, so the task has to check its own state.
+    """
 
     def __init__(self, worker: Any) -> None:
         super().__init__()
-        self._tasks, self._key = worker.state.tasks, worker.get_current_task()
+        self._tasks = worker.state.tasks
+        self._key = worker.get_current_task()
 
     def is_set(self) -> bool:
-        return getattr(self._tasks.get(self._key), "state", None) == "cancelled"
+        task = self._tasks.get(self._key)
+        return task is not None and task.state == "cancelled"
 
 
 def cancel_event() -> threading.Event | None:
-    """For the Dask task that this thread is running, if it is running one."""
+    """The cancel event of the Dask task that this thread is running. None if it is running none."""
+    # Dask is slow to import, and a process that has not imported it cannot be one of its workers.
     with contextlib.suppress(KeyError, ValueError, AttributeError):
-        return _TaskDropped(sys.modules["distributed"].get_worker())
+        return _TaskCancelled(sys.modules["distributed"].get_worker())
     return None
 
 
 def killed_its_workers(error: BaseException | None) -> bool:
+    """Whether Dask gave up on a task because too many workers died while they held it."""
     return "distributed" in sys.modules and isinstance(error, sys.modules["distributed"].KilledWorker)
 
 
@@ -67,16 +74,18 @@ class ThreadCounter:
         return self._threads
 
 
-def _minor(version: object) -> str:
+def _major_minor(version: object) -> str:
+    """A version without its patch number: 3.11 for 3.11.4."""
     return ".".join(str(version).split(".")[:2])
 
 
 def check_versions(client: Any) -> None:
     """Refuse a cluster whose Python, Dask or vesmat is not ours. Workers that join later are checked as they work."""
-    ours = {"python": _minor(platform.python_version()), "distributed": importlib.metadata.version("distributed")}
+    ours = {"python": _major_minor(platform.python_version()), "distributed": importlib.metadata.version("distributed")}
     reports = client.get_versions()
-    for who, report in {"the scheduler": reports["scheduler"], **reports["workers"]}.items():
-        theirs = report["packages"] | {"python": _minor(report["packages"]["python"])}
+    reporters = {"the scheduler": reports["scheduler"], **reports["workers"]}
+    for who, report in reporters.items():
+        theirs = report["packages"] | {"python": _major_minor(report["packages"]["python"])}
         for name, version in ours.items():
             if theirs[name] != version:
                 raise VesmatError(f"{who} has {name} {theirs[name]}, but this is {version}: install the same on both.")
@@ -90,6 +99,7 @@ def check_versions(client: Any) -> None:
 
 @contextlib.contextmanager
 def connected(address: str) -> Iterator[Any]:
+    """A Dask client for the scheduler at `address`, whose versions have been checked."""
     distributed = require("distributed", "cluster", "a scheduler")
     if not address.strip():
         raise InputError("scheduler = '' is not an address: give one such as tcp://head-node:8786.")
@@ -102,13 +112,14 @@ def connected(address: str) -> Iterator[Any]:
         raise VesmatError(
             f"no Dask scheduler answered at {quoted(address)} ({error}): check the address and that it is running."
         ) from None
-    # The client logs a traceback if the scheduler goes away, and the error that follows says all that matters.
+    # The client logs a traceback if the scheduler goes away. That is silenced, since our own error explains it.
     log = logging.getLogger("distributed.client")
-    disabled, log.disabled = log.disabled, True
+    was_disabled = log.disabled
+    log.disabled = True
     try:
         check_versions(client)
         yield client
     finally:
         with contextlib.suppress(Exception):
             client.close(timeout=2)
-        log.disabled = disabled
+        log.disabled = was_disabled

@@ -26,8 +26,10 @@ from vesmat.settings import Progress, Settings
 from vesmat.table import Table
 from vesmat.words import rows_in_words
 
-# A scan at the default effort mentions the quick one if, after the first time, it looks like taking the second.
-_PATIENCE_SECONDS, _LONG_SECONDS = 1.5, 6.0
+# A scan at the default effort suggests --quick if it looks like taking longer than this.
+_LONG_SECONDS = 6.0
+# Its duration is estimated only after it has run for this long, since the first points also load the kernels.
+_PATIENCE_SECONDS = 1.5
 
 
 @dataclass(frozen=True)
@@ -40,89 +42,143 @@ class Job:
     force: bool = False
     progress: Progress | None = None
     advises: bool = False
-    """Whether to mention a quicker way, which only a user's own scan has."""
+    """Whether a long scan may suggest --quick. The scans behind the paper's figures do not."""
 
 
 def _refuse_if_all_would_fail(tasks: list[Task]) -> None:
+    """If the chosen method suits no point at all, raise the last point's error rather than fill a table with it."""
     for number, (model, settings) in enumerate(tasks, 1):
         try:
-            return check_method(model, settings.method)
+            check_method(model, settings.method)
         except OutOfRange:
             if number == len(tasks):
                 raise
-    return None
+        else:
+            return
 
 
-def _complete(tasks: list[Task], request: dict[str, Any], settings: Settings, job: Job, **table: Any) -> Table:
-    _refuse_if_all_would_fail(tasks)
-    with contextlib.ExitStack() as stack:
-        results: dict[int, Result] = {}
-        output = journal = None
-        if job.out is not None:
-            output = stack.enter_context(saving.claim(job.out, saving.DATA, job.force, resumable=True))
-        executor = (
-            stack.enter_context(cluster.connected(job.executor)) if isinstance(job.executor, str) else job.executor
-        )
-        if output:
-            request |= replace(settings, seed=None).asked()
-            journal = Journal(output, request, settings.seed, [model for model, _ in tasks])
-            results = {index: result for index, result in journal.results.items() if result.note != CRASHED}
-        if results:
-            logging.getLogger("vesmat").info(f"Resuming: {len(results):,} of {len(tasks):,} points are done.")
-            warn_of_old_simulations(results.values(), "the interrupted scan")
-        settings = settings.seeded(journal.seed if journal else None)
-        seeded = {own: own.seeded(settings.seed) for own in {own for _, own in tasks}}
+def _could_be_quicker(task: Task) -> bool:
+    """Whether a point takes real work, with no setting chosen except perhaps the seed."""
+    model, settings = task
+    return not is_instant(model, settings) and settings.asked().keys() <= {"seed"}
 
-        started, may_hurry = (
-            time.perf_counter(),
-            job.advises and not all(is_instant(*task) or task[1].asked().keys() - {"seed"} for task in tasks),
-        )
-        missing = [index for index in range(len(tasks)) if index not in results]
-        work = answers([(model, seeded[own]) for model, own in tasks], missing, job.control, executor)
-        for finished in stack.enter_context(contextlib.closing(work)):
+
+def _looks_long(seconds: float, done: int, total: int) -> bool:
+    return seconds > _PATIENCE_SECONDS and seconds / done * total > _LONG_SECONDS
+
+
+def _resumed_results(journal: Journal, points: int) -> dict[int, Result]:
+    """What an earlier attempt finished. Points that crashed their workers are left out, to be tried again."""
+    results = {index: result for index, result in journal.results.items() if result.note != CRASHED}
+    if results:
+        logging.getLogger("vesmat").info(f"Resuming: {len(results):,} of {points:,} points are done.")
+        warn_of_old_simulations(results.values(), "the interrupted scan")
+    return results
+
+
+def _with_seed(tasks: list[Task], seed: int | None) -> list[Task]:
+    """The tasks, with `seed` given to those that have none of their own."""
+    # A million points may share one Settings, so each distinct one is copied only once.
+    distinct = {settings for _, settings in tasks}
+    seeded = {settings: settings.seeded(seed) for settings in distinct}
+    return [(model, seeded[settings]) for model, settings in tasks]
+
+
+def _compute_missing(
+    tasks: list[Task], resumed: dict[int, Result], job: Job, executor: Any, journal: Journal | None
+) -> list[Result]:
+    """The result of every task, in order. Those that are not `resumed` are computed, and recorded as they finish."""
+    started = time.perf_counter()
+    results = dict(resumed)
+    missing = [index for index in range(len(tasks)) if index not in resumed]
+    may_suggest_quick = job.advises and any(_could_be_quicker(task) for task in tasks)
+    with contextlib.closing(answers(tasks, missing, job.control, executor)) as work:
+        for finished in work:
             if journal:
                 journal.record(finished)
             results.update(finished)
-            done, seconds = len(missing) - (len(tasks) - len(results)), time.perf_counter() - started
-            if may_hurry and seconds > _PATIENCE_SECONDS and seconds / done * len(missing) > _LONG_SECONDS:
-                may_hurry = False
+            computed = len(results) - len(resumed)
+            if may_suggest_quick and _looks_long(time.perf_counter() - started, computed, len(missing)):
+                may_suggest_quick = False
                 logging.getLogger("vesmat").info("This will take a while. --quick gives η to ± 0.01 far sooner.")
             if job.progress:
                 job.progress(len(results), len(tasks))
-        ordered = [results[index] for index in range(len(tasks))]
-        whole = Table(ordered, settings=settings, seconds=time.perf_counter() - started, **table)
+    return [results[index] for index in range(len(tasks))]
+
+
+def _run_tasks(
+    tasks: list[Task], request: dict[str, Any], settings: Settings, job: Job, axes: Axes, labels: dict[str, list[str]]
+) -> Table:
+    """The table of the tasks' results, also written to `job.out` if there is one.
+
+    `request` describes the tasks, so that a journal which was begun for other ones is not resumed.
+    """
+    _refuse_if_all_would_fail(tasks)
+    with contextlib.ExitStack() as stack:
+        output = None
+        if job.out is not None:
+            output = stack.enter_context(saving.claim(job.out, saving.DATA, job.force, resumable=True))
+        executor = job.executor
+        if isinstance(executor, str):
+            executor = stack.enter_context(cluster.connected(executor))
+
+        journal = None
+        resumed = {}
         if output:
-            output.keeps_journal = any(result.note == CRASHED for result in ordered)
-            saving.write(whole, output)
-        return whole
+            # The journal keeps the seed apart from the request, so that it can supply one that was left out.
+            request = request | replace(settings, seed=None).asked()
+            journal = Journal(output, request, settings.seed, [model for model, _ in tasks])
+            resumed = _resumed_results(journal, len(tasks))
+        settings = settings.seeded(journal.seed if journal else None)
+        tasks = _with_seed(tasks, settings.seed)
+
+        started = time.perf_counter()
+        results = _compute_missing(tasks, resumed, job, executor, journal)
+        table = Table(results, axes, labels, settings, seconds=time.perf_counter() - started)
+        if output:
+            output.keeps_journal = any(result.note == CRASHED for result in results)
+            saving.write(table, output)
+        return table
 
 
 def run_scan(model: Model, axes: Axes, settings: Settings, job: Job) -> Table:
     request = departures(model) | {"axes": list(axes.items())}
     points = grid(model, axes)
     warn_of_idle_axes(axes, points)
-    return _complete([(point, settings) for point in points], request, settings, job, axes=axes)
+    tasks = [(point, settings) for point in points]
+    return _run_tasks(tasks, request, settings, job, axes, labels={})
 
 
 def _warn_of_false_replicates(table: Table, lines: Sequence[int]) -> None:
-    same_runs = collections.defaultdict(list)
+    """Warn of the first rows that look like replicates of one model, but are the very same runs."""
+    lines_by_simulation = collections.defaultdict(list)
     for line, result in zip(lines, table, strict=False):
         if is_sampled(result) and result.status != "failed":
-            same_runs[laws_of(result.model), result.model.steps, result.seed, result.runs, result.events].append(line)
-    if twins := next((rows for rows in same_runs.values() if len(rows) > 1), None):
-        logging.getLogger("vesmat").warning(
-            "%s have the same model and seed, so their runs are identical. For independent replicates, add a column "
-            "`seed` with a different number in each row.",
-            rows_in_words(twins),
-        )
+            simulation = (laws_of(result.model), result.model.steps, result.seed, result.runs, result.events)
+            lines_by_simulation[simulation].append(line)
+    for same_lines in lines_by_simulation.values():
+        if len(same_lines) > 1:
+            logging.getLogger("vesmat").warning(
+                "%s have the same model and seed, so their runs are identical. For independent replicates, add a "
+                "column `seed` with a different number in each row.",
+                rows_in_words(same_lines),
+            )
+            return
+
+
+def _digest(batch: Batch, common_seed: int | None) -> str:
+    """A hash of the batch's labels, models and settings, by which its journal is recognised."""
+    digest = hashlib.sha256(ascii(batch.labels).encode())
+    for model, settings in batch.tasks:
+        # The common seed is left out, since the journal compares it separately and may also supply it.
+        if settings.seed == common_seed:
+            settings = replace(settings, seed=None)
+        digest.update(ascii((departures(model), settings.asked())).encode())
+    return digest.hexdigest()
 
 
 def run_batch(batch: Batch, settings: Settings, job: Job) -> Table:
-    digest = hashlib.sha256(ascii(batch.labels).encode())
-    for model, own in batch.tasks:
-        # The seed that was asked for is compared by the journal, which may also supply it.
-        own = replace(own, seed=None) if own.seed == settings.seed else own
-        digest.update(ascii((departures(model), own.asked())).encode())
-    table = _complete(batch.tasks, {"table": digest.hexdigest()}, settings, job, labels=batch.labels)
+    request = {"table": _digest(batch, settings.seed)}
+    table = _run_tasks(batch.tasks, request, settings, job, axes={}, labels=batch.labels)
     _warn_of_false_replicates(table, batch.lines)
     return table

@@ -1,7 +1,7 @@
 """The finished points of a scan or batch, kept as they come so that an interrupted one can resume.
 
-Each line is a checksum and JSON. The first holds the request and the seed, and each other one a point. There is one
-writer, which only appends and syncs: that is safe on NFS, where a database's locking is not.
+Each line is a checksum and JSON. The first is a header with the request and the seed, and each of the others is one
+point. There is one writer, which only appends and syncs. That is safe on NFS, where a database's locking is not.
 """
 
 import json
@@ -19,81 +19,119 @@ from vesmat.result import ANSWERS, Result
 from vesmat.settings import SETTINGS, draw_seed
 from vesmat.version import FORMAT_VERSION, check_format
 
-_UNSAID = {field.name: field.default for field in fields(Result) if field.name != "version"}
+# A line leaves out the answers that are at their defaults. The version is always kept, since its default changes.
+_DEFAULTS = {field.name: field.default for field in fields(Result) if field.name != "version"}
+_CHECKSUM_LENGTH = len(b"0123abcd ")
 
 
-def _line(record: Any) -> bytes:
+def _checksum(body: bytes) -> bytes:
+    return b"%08x " % zlib.crc32(body)
+
+
+def _line(record: object) -> bytes:
     body = json.dumps(record, separators=(",", ":")).encode()
-    return b"%08x %s\n" % (zlib.crc32(body), body)
+    return _checksum(body) + body + b"\n"
 
 
-def _goes_without_saying(name: str, value: Any) -> bool:
-    default = _UNSAID.get(name, ...)
-    return value == default or (value != value and default != default)
+def _intact_body(line: bytes) -> bytes | None:
+    """The JSON in a line. None if the line is cut short, or does not match its checksum."""
+    body = line[_CHECKSUM_LENGTH:].removesuffix(b"\n")
+    if line.endswith(b"\n") and line.startswith(_checksum(body)):
+        return body
+    return None
 
 
-def _answers(result: Result) -> dict[str, Any]:
+def _is_default(name: str, value: object) -> bool:
+    if name not in _DEFAULTS:
+        return False
+    default = _DEFAULTS[name]
+    both_are_nan = value != value and default != default
+    return value == default or both_are_nan
+
+
+def _answers_to_store(result: Result) -> dict[str, Any]:
     values = ((name, getattr(result, name)) for name in ANSWERS)
-    return {name: value for name, value in values if not _goes_without_saying(name, value)}
+    return {name: value for name, value in values if not _is_default(name, value)}
 
 
 class Journal:
-    """Opening one reads what an earlier attempt finished, into `results`."""
+    """The journal in the .partial file of an output. Opening it reads what an earlier attempt finished.
+
+    `request` identifies the scan, and an earlier attempt is resumed only if it had the same one. `seed` is the seed
+    that the user asked for, if any, and `models` has the model of every point.
+    """
 
     def __init__(self, output: Output, request: dict[str, Any], seed: int | None, models: Sequence[Model]) -> None:
-        self._output, self._end = output, 0
+        self._output = output
+        self._end = 0
+        """The position in the file after the last intact line."""
         self.results: dict[int, Result] = {}
+        """What earlier attempts finished, by the index of the point."""
         self.seed: int
-        if self._resumes(json.loads(json.dumps(request)), seed, models):
-            # With every point here, the file in the way is this scan's own, finished just before it was stopped.
-            if len(self.results) < len(models):
-                output.refuse_overwrite()
-            os.ftruncate(output.descriptor, self._end)
-            return
-        output.refuse_overwrite()
-        self.seed, self._end = draw_seed() if seed is None else seed, 0
-        os.ftruncate(output.descriptor, 0)
-        self._append([{"format_version": FORMAT_VERSION, "seed": self.seed, "request": request}])
-        output.sync_folder()
+        # JSON turns tuples into lists, so the request is compared in the form in which it is stored.
+        stored_request = json.loads(json.dumps(request))
+        if self._load_earlier_attempt(stored_request, seed, models):
+            self._resume(points=len(models))
+        else:
+            self._start(request, seed)
 
-    def _damaged(self) -> InputError:
+    def _resume(self, points: int) -> None:
+        # If every point is done, an existing file is this scan's own: it was stopped just after writing it.
+        if len(self.results) < points:
+            self._output.refuse_overwrite()
+        os.ftruncate(self._output.descriptor, self._end)
+
+    def _start(self, request: dict[str, Any], seed: int | None) -> None:
+        self._output.refuse_overwrite()
+        self.seed = draw_seed() if seed is None else seed
+        self._end = 0
+        os.ftruncate(self._output.descriptor, 0)
+        self._append([{"format_version": FORMAT_VERSION, "seed": self.seed, "request": request}])
+        self._output.sync_folder()
+
+    def _damaged_error(self) -> InputError:
         return InputError(f"the .partial file of {self._output.name} is damaged: use --force to restart.")
 
-    def _resumes(self, request: dict[str, Any], seed: int | None, models: Sequence[Model]) -> bool:
+    def _load_earlier_attempt(self, request: dict[str, Any], seed: int | None, models: Sequence[Model]) -> bool:
+        """Set `seed` and `results` from the file. Returns False if the scan is to start afresh."""
         try:
             records = self._read()
             header = next(records, None)
-            if header is None or not self._continues(header, request, seed):
+            if header is None or not self._is_same_scan(header, request, seed):
                 return False
             self.seed = SETTINGS["seed"].parse(header["seed"])
-            self.results = {
-                range(len(models))[index]: result_from_journal(answers, models[index]) for index, answers in records
-            }
+            results = {}
+            for stored_index, answers in records:
+                index = range(len(models))[stored_index]  # This raises unless it is the index of a point.
+                results[index] = result_from_journal(answers, models[index])
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
             if not self._output.force:
-                raise self._damaged() from None
+                raise self._damaged_error() from None
             return False
+        self.results = results
         return True
 
     def _read(self) -> Iterator[Any]:
-        """The whole records. A torn or damaged one is passed over, and its point is computed again."""
+        """The header, and then the intact records. A damaged record is skipped, so its point is computed again."""
         with open(self._output.descriptor, "rb", closefd=False) as file:
             for number, line in enumerate(file):
-                if line.endswith(b"\n") and line[:9] == b"%08x " % zlib.crc32(line[9:-1]):
+                body = _intact_body(line)
+                if body is not None:
                     self._end = file.tell()
-                    yield json.loads(line[9:])
+                    yield json.loads(body)
                 elif number == 0:
+                    # A header that is only cut short has no points after it, so starting afresh loses nothing.
                     if line.endswith(b"\n") and not self._output.force:
-                        raise self._damaged()
+                        raise self._damaged_error()
                     return
 
-    def _continues(self, header: dict[str, Any], request: dict[str, Any], seed: int | None) -> bool:
+    def _is_same_scan(self, header: dict[str, Any], request: dict[str, Any], seed: int | None) -> bool:
+        """Whether the header is that of this request. A different one is an error, unless --force was given."""
         check_format(header["format_version"])
-        before, now = header["request"] | {"seed": header["seed"]}, request | {"seed": header["seed"]}
-        if seed is not None:
-            now["seed"] = seed
+        before = header["request"] | {"seed": header["seed"]}
+        now = request | {"seed": header["seed"] if seed is None else seed}
         changed = sorted(name for name in before.keys() | now.keys() if before.get(name) != now.get(name))
         if changed and not self._output.force:
             raise InputError(
@@ -102,7 +140,7 @@ class Journal:
             )
         return not changed
 
-    def _append(self, records: Iterable[Any]) -> None:
+    def _append(self, records: Iterable[object]) -> None:
         data = b"".join(map(_line, records))
         with self._output.failures_explained():
             if os.fstat(self._output.descriptor).st_size != self._end:
@@ -111,8 +149,10 @@ class Journal:
                 )
             while data:
                 written = os.pwrite(self._output.descriptor, data, self._end)
-                self._end, data = self._end + written, data[written:]
+                self._end += written
+                data = data[written:]
             os.fsync(self._output.descriptor)
 
     def record(self, finished: list[tuple[int, Result]]) -> None:
-        self._append([index, _answers(result)] for index, result in finished)
+        """Add finished points, each given with its index. They are on the disk when this returns."""
+        self._append([index, _answers_to_store(result)] for index, result in finished)
