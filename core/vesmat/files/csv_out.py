@@ -73,7 +73,8 @@ def write_states(file: IO[str], first_run: int, t: "np.ndarray", states: "np.nda
         file.write(",".join(TRACE_COLUMNS) + "\n")
     times = [repr(time) for time in t.tolist()]
     for run, path in enumerate(states, first_run):
+        # Only NaN differs from itself. Over millions of rows, this test is quicker than calling math.isnan.
         file.writelines(
-            f"{run},{time},,,\n" if math.isnan(a) else f"{run},{time},{a:.0f},{b:.0f},{vesicles:.0f}\n"
+            f"{run},{time},,,\n" if a != a else f"{run},{time},{a:.0f},{b:.0f},{vesicles:.0f}\n"
             for time, (a, b, vesicles) in zip(times, path.tolist(), strict=True)
         )
