@@ -120,10 +120,7 @@ def assert_holds(current, stored, place):
 
 
 @pytest.mark.parametrize("path", PICKLES, ids=lambda path: f"{path.parents[1].name}-{path.stem}")
-def test_every_released_pickle_is_whole(path, tmp_path, request):
-    if path.match("format1/pickles/figure-*"):
-        reason = "a Page of 0.1.0 has no `provenance`, until Page.__setstate__ supplies it"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AttributeError, strict=True))
+def test_every_released_pickle_is_whole(path, tmp_path):
     thing = pickle.loads(path.read_bytes())
     record = json.loads(path.with_suffix(".json").read_text(encoding="utf-8"))
     # `contents` reads every field that the class has today, so it fails if an old pickle lacks one.

@@ -14,6 +14,7 @@ from typing import IO, TYPE_CHECKING, Any
 from vesmat.axes import DEFAULT_AXES, AxesLike, parse_axes
 from vesmat.boundaries import Boundary
 from vesmat.engines.control import Control
+from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
 from vesmat.errors import InputError, quoted
 from vesmat.figures.catalogue import figure_name
@@ -29,7 +30,7 @@ from vesmat.questions.inference import Inference, measured_spans
 from vesmat.questions.inference import infer as infer_spans
 from vesmat.result import Result
 from vesmat.scans.jobs import Job, run_batch, run_scan
-from vesmat.settings import Progress, Settings, Wishes, warn_of_rounded_seeds
+from vesmat.settings import Outputs, Progress, Settings, warn_of_rounded_seeds
 from vesmat.table import Table
 
 if TYPE_CHECKING:
@@ -80,14 +81,8 @@ def run(
         if (settings.runs or 0) > MOST_SAMPLES:
             raise InputError(f"runs = {settings.runs:,} is too many to keep as samples: keep it to {MOST_SAMPLES:,}.")
         settings = replace(settings, method="ssa")
-    wishes = Wishes(
-        brisk=settings.quick,
-        every_field=not settings.quick,
-        distributions=distributions,
-        samples=MOST_SAMPLES if samples else 0,
-        progress=progress,
-    )
-    return evaluate(_model(model), settings, Control(workers, cancel), wishes)
+    outputs = Outputs(distributions=distributions, samples=MOST_SAMPLES if samples else 0, progress=progress)
+    return evaluate(_model(model), effort_for(settings, Purpose.REPORT), Control(workers, cancel), outputs)
 
 
 def scan(

@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from vesmat.result import Result
 
 Progress = Callable[[int, int], None]
-"""Told how much is done, and how much there is in all."""
+"""Called with how much is done, and how much there is in all."""
 
-# Fifteen digits survive a spreadsheet and JavaScript.
+# A seed has at most 15 digits, which a spreadsheet and JavaScript can hold exactly.
 _SEEDS = 10**15
-# A spreadsheet shows, and saves as CSV, no more than eleven in full.
+# A seed that we draw has at most 11 digits, since a spreadsheet rounds longer ones when it saves CSV.
 _DRAWN_SEEDS = 10**11
 _DIGITS_A_SPREADSHEET_KEEPS = 6
 
@@ -85,10 +85,12 @@ class Settings:
             raise InputError(
                 f"runs = {settings.runs} selects simulation, but method = {settings.method}: leave one of them out."
             )
-        return replace(settings, method="ssa") if settings.method == "auto" else settings
+        if settings.method == "auto":
+            return replace(settings, method="ssa")
+        return settings
 
     def asked(self) -> dict[str, Any]:
-        """What departs from the defaults. Only that identifies a request, so that a new setting changes none."""
+        """The settings that are not at their defaults. They identify a stored scan, even after a setting is added."""
         return {name: value for name, value in vars(self).items() if value != getattr(Settings, name)}
 
     def seeded(self, seed: int | None = None) -> "Settings":
@@ -99,27 +101,15 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Wishes:
-    """What the caller wants besides the means."""
+class Outputs:
+    """What the caller wants besides the means. None of it changes them."""
 
-    brisk: bool = False
-    """Whether this is one point of many, so that a simulation of unstated length should be short."""
-    needs_tau: bool = False
-    """Whether even a point of many must have numbers where a bound would show η."""
-    tries_exact: bool = True
-    """Off once the exact solver has refused a neighbouring model."""
-    most_events: float | None = None
-    """If a simulation would cost more, it is to stop at once, whatever its error."""
-    every_field: bool = False
-    """Whether several steps are simulated though they have a closed form, for the sake of all else that this gives."""
     distributions: bool = False
     samples: int = 0
     """How many of the first runs to keep one by one."""
     progress: Progress | None = None
     partial: "Callable[[Result], None] | None" = None
-    """Given the result so far after each round."""
+    """Called with the result so far, after each round of runs."""
 
 
-def is_lean(settings: Settings, wishes: Wishes) -> bool:
-    """Whether a simulation is to spend no more than its tolerance needs."""
-    return settings.quick or bool(settings.tol and wishes.brisk and not wishes.needs_tau)
+MEANS_ONLY = Outputs()

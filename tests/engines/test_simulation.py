@@ -10,10 +10,10 @@ import vesmat
 from helpers import Z_LIMIT, assert_can_be_cancelled, comparable, models, reference, z_score
 from vesmat import InputError, Model
 from vesmat.engines.control import Control
-from vesmat.engines.simulation import scalar, twin
-from vesmat.engines.simulation.course import Course
+from vesmat.engines.gillespie import scalar, twin
+from vesmat.engines.gillespie.orders import Order, RunSpec
+from vesmat.engines.gillespie.rng import stream_key
 from vesmat.engines.simulation.ensemble import simulate_runs
-from vesmat.engines.simulation.generator import stream_key
 from vesmat.model import laws_of
 
 ENDLESS = Model(j=50, k=1)
@@ -30,8 +30,8 @@ def test_the_fast_kernel_makes_the_same_runs_as_its_twin(model):
 @given(models(size=(1, 200), nv=(1, 1, 3, 100)), st.sampled_from([2, 7, math.inf]))
 def test_the_multi_step_kernel_makes_the_same_runs_as_the_scalar_one(model, steps):
     model, plain = model.replace(steps=steps), np.empty((150, 5))
-    course = Course(float(model.nv), 0.0, float(steps), 3000.0)
-    scalar.finish_runs(plain, 5, stream_key(model, 7), laws_of(model), course, Control(1))
+    spec = RunSpec(float(model.nv), 0.0, float(steps), 3000.0)
+    scalar.finish_runs(plain, Order(stream_key(model, 7), laws_of(model), spec, range(5, 155)), Control(1))
     np.testing.assert_allclose(simulate_runs(model, 7, range(5, 155), 3000, Control(1)), plain, rtol=1e-11)
 
 

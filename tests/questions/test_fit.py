@@ -11,7 +11,7 @@ import vesmat
 from helpers import ROOT, assert_can_be_cancelled, strict_json, vesmat_command
 from vesmat import InputError, Model
 from vesmat.engines.control import Control
-from vesmat.engines.films.tracks import Take, record
+from vesmat.engines.films.tracks import FilmRequest, simulate_tracks
 from vesmat.files.documents import to_document
 from vesmat.files.measurements.reading import Named, read_measurements
 from vesmat.model import laws_of
@@ -32,8 +32,8 @@ def hasty(monkeypatch):
 
 @pytest.mark.parametrize("model", [Model(j=3, alpha=2), Model(j=2, nv=2, steps=3), Model(j=2, steps="inf")], ids=str)
 def test_the_film_kernel_agrees_with_the_path_kernel(model):
-    take = Take(np.uint64(1), laws_of(model), float(model.steps), 0.7, 3, 0.0, 0.0, np.full(20_000, 6))
-    ((sites, lengths, _),) = record([take], Control(1))
+    request = FilmRequest(np.uint64(1), laws_of(model), float(model.steps), 0.7, 3, 0.0, 0.0, np.full(20_000, 6))
+    ((sites, lengths, _),) = simulate_tracks([request], Control(1))
     paths = vesmat.trace(model, runs=40_000, until=3.5, points=6, seed=1, samples=True).paths
     seen = paths["a"][:, 2] > 0
     third = np.cumsum(lengths) - lengths + 2

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from rich.text import Text
 
+from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate, is_instant
 from vesmat.model import Model
 from vesmat.result import Result
-from vesmat.settings import Settings, Wishes
+from vesmat.settings import Outputs, Settings
 from vesmat.words import EXCHANGE, MATURATION, METHODS, mechanism, method_in_words, stated
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
@@ -22,8 +23,8 @@ _FIRST_ESTIMATE_EVENTS = 1e7
 
 def _first_estimate(model: Model, settings: Settings, job: Job) -> Result:
     """A short simulation, to show while a better method works. It may be only a bound."""
-    wishes = Wishes(brisk=True, most_events=_FIRST_ESTIMATE_EVENTS)
-    return evaluate(model, replace(settings, method="ssa", quick=True), job.control, wishes)
+    effort = effort_for(replace(settings, method="ssa", quick=True), Purpose.SCAN_POINT)
+    return evaluate(model, effort.within(_FIRST_ESTIMATE_EVENTS), job.control)
 
 
 class Answers(Words):
@@ -48,7 +49,12 @@ class Answers(Words):
                 job.pause(SETTLE_SECONDS)
                 job.needs(ENGINES)
                 job.report(_first_estimate(model, settings, job))
-            return evaluate(model, settings, job.control, Wishes(progress=job.progress, partial=job.report))
+            return evaluate(
+                model,
+                effort_for(settings, Purpose.VALUE),
+                job.control,
+                Outputs(progress=job.progress, partial=job.report),
+            )
 
         self._session.workers.start("solving", work, self._received)
 

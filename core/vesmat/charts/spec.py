@@ -167,6 +167,10 @@ class Page:
     provenance: dict[str, Any] = field(default_factory=dict)
     """What made it, such as the model and the seed. A picture keeps this in its metadata."""
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of 0.1.0 has no `provenance`."""
+        vars(self).update({"provenance": {}} | state)
+
     def rows(self) -> Iterator[dict[str, Any]]:
         """Everything that is drawn, a point a row."""
         for number, chart in enumerate(self.charts, 1):

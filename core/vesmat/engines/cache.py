@@ -105,20 +105,21 @@ class KernelCache:
         self._kernel_name = f"{function.__module__}.{function.__name__}"
         self._sources_digest = sources_digest
 
-    def _key(self, codegen: Any) -> bytes:
+    def _key(self, signature: object, codegen: Any) -> bytes:
         """All that the machine code depends on."""
         versions = (numba.__version__, llvmlite.__version__, sys.version)
         target_cpu = codegen.magic_tuple()
-        return ascii((self._kernel_name, self._sources_digest, versions, target_cpu, _code_settings())).encode()
+        source = (self._kernel_name, str(signature), self._sources_digest)
+        return ascii((source, versions, target_cpu, _code_settings())).encode()
 
     def _path(self, key: bytes) -> Path:
         return Path(self.cache_path) / f"{self._kernel_name}-{hashlib.sha256(key).hexdigest()[:20]}.kernel"
 
-    def load_overload(self, _signature: object, context: Any) -> Any:
+    def load_overload(self, signature: object, context: Any) -> Any:
         """The compiled kernel, or None if its file is missing or damaged."""
         from numba.core.runtime import rtsys
 
-        key = self._key(context.codegen())
+        key = self._key(signature, context.codegen())
         try:
             stored = self._path(key).read_bytes()
         except OSError:
@@ -131,11 +132,11 @@ class KernelCache:
         self.was_used = True
         return self._serialiser.rebuild(context, pickle.loads(body))
 
-    def save_overload(self, _signature: object, compiled: Any) -> None:
+    def save_overload(self, signature: object, compiled: Any) -> None:
         from numba.core import serialize
 
         self.was_used = True
-        key = self._key(compiled.codegen)
+        key = self._key(signature, compiled.codegen)
         body = serialize.dumps(self._serialiser.reduce(compiled))
         # A full or read-only disk only costs another compilation next time.
         with contextlib.suppress(OSError):

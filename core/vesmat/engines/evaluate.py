@@ -10,19 +10,20 @@ from typing import TYPE_CHECKING
 
 from vesmat.engines.bounds import CLEAR_ETA
 from vesmat.engines.control import Control
+from vesmat.engines.effort import Effort
 from vesmat.engines.theory import closed_form
 from vesmat.errors import OutOfRange
 from vesmat.model import Model
 from vesmat.result import Result
-from vesmat.settings import Settings, Wishes
+from vesmat.settings import MEANS_ONLY, Outputs, Settings, draw_seed
 
 if TYPE_CHECKING:
-    from vesmat.engines.simulation.orders import Work
+    from vesmat.engines.gillespie.orders import Work
 
 # Histograms that lack no more than this share of the runs still show what most compartments do.
 _FEW_UNFINISHED = 0.01
-# The events that take as long as a large exact solve with nv = 1. The solver's cost grows about as nv².
-_EXACT_EVENTS = 8e7
+# Simulating this many events takes as long as a large exact solve with nv = 1. The solver's cost grows about as nv².
+_EVENTS_OF_AN_EXACT_SOLVE = 8e7
 _NO_SPLITTING = "splitting cannot answer this model, since {}"
 
 
@@ -34,103 +35,116 @@ def check_method(model: Model, method: str) -> None:
         raise OutOfRange(f"the exact solver needs steps = 1, not {model.steps}: use method ssa, or auto.")
 
 
-def is_instant(model: Model, settings: Settings, wishes: Wishes | None = None) -> bool:
-    if settings.method == "auto" and model.steps != 1 and wishes and wishes.every_field:
-        return False
+def is_instant(model: Model, settings: Settings | Effort) -> bool:
+    """Whether the model has a closed form, and the method that was asked for allows it."""
     return settings.method in ("auto", "closed-form") and closed_form.has_closed_form(model)
 
 
-def _exact(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:
+def _takes_closed_form(model: Model, effort: Effort) -> bool:
+    if effort.simulates_steps and model.steps != 1:
+        return False
+    return is_instant(model, effort)
+
+
+def _solve_exactly(model: Model, effort: Effort, control: Control, outputs: Outputs) -> Result:
     from vesmat.engines.exact import solver
 
-    budget = solver.FULL if settings.method == "exact" else solver.cheap(model)
-    return solver.solve(model, control, budget, wishes.distributions)
+    budget = solver.FULL if effort.method == "exact" else solver.cheap(model)
+    return solver.solve(model, control, budget, outputs.distributions)
 
 
-def _ssa(model: Model, settings: Settings, control: Control, wishes: Wishes) -> "Work[Result]":
+def _simulate(model: Model, effort: Effort, control: Control, outputs: Outputs) -> "Work[Result]":
     from vesmat.engines.simulation import ensemble
 
-    return ensemble.solve(model, settings, control, wishes)
+    return ensemble.solve(model, effort, control, outputs)
 
 
-def _splitting(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:
+def _split(model: Model, effort: Effort, control: Control, outputs: Outputs) -> Result:
     from vesmat.engines.splitting import solver
 
-    return solver.solve(model, settings, control, wishes)
+    return solver.solve(model, effort, control, outputs)
 
 
-def _is_whole(result: Result, settings: Settings) -> bool:
-    from vesmat.engines.simulation.effort import LEAN
-
-    return result.status != "ok" or (result.runs >= LEAN.fewest_runs and result.eta_se <= (settings.tol or LEAN.tol))
-
-
-def _will_do(result: Result, settings: Settings, wishes: Wishes) -> bool:
-    """Whether `auto` stops at a simulation.
-
-    A cap that the user set is respected, and a scan is spared a clear bound.
-    """
-    clear = wishes.brisk and not wishes.needs_tau and result.eta >= CLEAR_ETA
-    return result.status == "ok" or settings.max_events is not None or clear
+def _needs_splitting(simulated: Result, effort: Effort) -> bool:
+    """Whether `auto` goes on from a simulation. It respects a cap on events that the user set."""
+    if simulated.status == "ok" or effort.max_events is not None:
+        return False
+    return not (effort.accepts_clear_bound and simulated.eta >= CLEAR_ETA)
 
 
-def _past_the_bound(bound: Result, settings: Settings, control: Control, wishes: Wishes) -> Result:
+def _short_simulation_suffices(simulated: Result, effort: Effort) -> bool:
+    if simulated.status == "ok":
+        return simulated.runs >= effort.fewest_runs and simulated.eta_se <= effort.eta_tol
+    return not _needs_splitting(simulated, effort)
+
+
+def _improve_on_bound(bound: Result, effort: Effort, control: Control, outputs: Outputs) -> Result:
     """Numbers for a model that plain simulation could only bound, with its histograms if nearly all runs finished."""
     model = bound.model
     if closed_form.has_closed_form(model):
-        found = closed_form.solve(model)
+        result = closed_form.solve(model)
     else:
-        if wishes.partial:
-            wishes.partial(bound)
+        if outputs.partial:
+            outputs.partial(bound)
         try:
-            found = _splitting(model, settings, control, wishes)
+            result = _split(model, effort, control, outputs)
         except OutOfRange as error:
-            found = replace(bound, note=_NO_SPLITTING.format(error))
-        if found.status == "censored" and (found.eta, found.tau) < (bound.eta, bound.tau):
-            return replace(bound, note=found.note)
-    curves = bound.distributions if bound.censored <= _FEW_UNFINISHED * bound.runs else bound.distributions and {}
-    return replace(found, distributions=curves, seconds=found.seconds + bound.seconds)
+            result = replace(bound, note=_NO_SPLITTING.format(error))
+        is_weaker_bound = result.status == "censored" and (result.eta, result.tau) < (bound.eta, bound.tau)
+        if is_weaker_bound:
+            return replace(bound, note=result.note)
+    distributions = bound.distributions
+    if distributions and bound.censored > _FEW_UNFINISHED * bound.runs:
+        distributions = {}
+    return replace(result, distributions=distributions, seconds=result.seconds + bound.seconds)
 
 
-def _auto(model: Model, settings: Settings, control: Control, wishes: Wishes) -> "Work[Result]":
-    """For a model with no closed form: exact if that is cheap, else simulation, and splitting past a bound."""
-    if model.steps == 1 and wishes.tries_exact:
-        if settings.quick:
-            result = yield from _ssa(model, settings, control, replace(wishes, most_events=_EXACT_EVENTS * model.nv**2))
-            if _will_do(result, settings, wishes) and _is_whole(result, settings):
+def _auto(model: Model, effort: Effort, control: Control, outputs: Outputs) -> "Work[Result]":
+    """The exact solver if it is cheap; else simulation; and splitting if simulation gives only a bound."""
+    if model.steps == 1 and effort.tries_exact:
+        if effort.simulates_first:
+            short = effort.within(_EVENTS_OF_AN_EXACT_SOLVE * model.nv**2)
+            result = yield from _simulate(model, short, control, outputs)
+            if _short_simulation_suffices(result, effort):
                 return result
         with contextlib.suppress(OutOfRange):
-            return _exact(model, settings, control, wishes)
-    result = yield from _ssa(model, settings, control, wishes)
-    return result if _will_do(result, settings, wishes) else _past_the_bound(result, settings, control, wishes)
+            return _solve_exactly(model, effort, control, outputs)
+    result = yield from _simulate(model, effort, control, outputs)
+    if _needs_splitting(result, effort):
+        return _improve_on_bound(result, effort, control, outputs)
+    return result
 
 
-def answer(model: Model, settings: Settings, control: Control, wishes: Wishes) -> "Work[Result]":
-    """The work of answering a model. Its plain runs are left to the caller, so that models can share the lanes."""
-    if is_instant(model, settings, wishes):
+def answer(model: Model, effort: Effort, control: Control, outputs: Outputs = MEANS_ONLY) -> "Work[Result]":
+    """The work of answering a model. It yields orders for its runs, so that several models can share the lanes."""
+    if _takes_closed_form(model, effort):
         return closed_form.solve(model)
-    check_method(model, settings.method)
-    if settings.method == "exact":
-        return _exact(model, settings, control, wishes)
-    settings = settings.seeded()
-    if settings.method != "splitting":
-        return (yield from (_ssa if settings.method == "ssa" else _auto)(model, settings, control, wishes))
+    check_method(model, effort.method)
+    if effort.method == "exact":
+        return _solve_exactly(model, effort, control, outputs)
+    if effort.seed is None:
+        effort = replace(effort, seed=draw_seed())
+    if effort.method == "auto":
+        return (yield from _auto(model, effort, control, outputs))
+    if effort.method == "ssa":
+        return (yield from _simulate(model, effort, control, outputs))
     try:
-        return _splitting(model, settings, control, wishes)
+        return _split(model, effort, control, outputs)
     except OutOfRange as error:
-        plain = yield from _ssa(model, replace(settings, method="ssa"), control, wishes)
-        return replace(plain, note=_NO_SPLITTING.format(error))
+        simulated = yield from _simulate(model, effort, control, outputs)
+        return replace(simulated, note=_NO_SPLITTING.format(error))
 
 
 def evaluate_together(works: "Sequence[Work[Result]]", control: Control) -> list[Result]:
-    """The results of several calls of `answer`, whose plain runs share one set of lanes."""
-    from vesmat.engines.simulation.dispatch import together
+    """The results of several calls of `answer`, whose runs share one set of lanes."""
+    from vesmat.engines.gillespie.dispatch import run_together
 
-    return together(works, control)
+    return run_together(works, control)
 
 
-def evaluate(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:
-    if is_instant(model, settings, wishes):
+def evaluate(model: Model, effort: Effort, control: Control, outputs: Outputs = MEANS_ONLY) -> Result:
+    # These two cases come first so that they do not wait for numba to load.
+    if _takes_closed_form(model, effort):
         return closed_form.solve(model)
-    check_method(model, settings.method)
-    return evaluate_together([answer(model, settings, control, wishes)], control)[0]
+    check_method(model, effort.method)
+    return evaluate_together([answer(model, effort, control, outputs)], control)[0]

@@ -9,13 +9,14 @@ from vesmat.axes import DEFAULT_AXES, parse_axes
 from vesmat.charts import maps
 from vesmat.charts.spec import Chart, Layer
 from vesmat.engines.control import Control
+from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
 from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.files.batch import Batch
 from vesmat.model import Model
 from vesmat.result import Result, is_sampled
 from vesmat.scans.jobs import Job, run_batch, run_scan
-from vesmat.settings import Progress, Settings, Wishes
+from vesmat.settings import Outputs, Progress, Settings
 from vesmat.table import Table
 
 # A cut is a line across the phase diagram: η against size, at one ratio B/A.
@@ -36,7 +37,12 @@ class FigureContext:
         return Settings.parse(seed=self.seed, **given)
 
     def run(self, model: Model, samples: int = 0, **given: Any) -> Result:
-        return evaluate(model, self.settings(**given), self.control, Wishes(distributions=True, samples=samples))
+        return evaluate(
+            model,
+            effort_for(self.settings(**given), Purpose.VALUE),
+            self.control,
+            Outputs(distributions=True, samples=samples),
+        )
 
     def scan(self, model: Model, axes: dict[str, Any], **given: Any) -> Table:
         return run_scan(model, parse_axes(axes), self.settings(**given), Job(self.control, progress=self.progress))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from vesmat.engines.bounds import LN10
 from vesmat.engines.control import Control
+from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
 from vesmat.engines.theory.closed_form import km_for
 from vesmat.errors import InputError, VesmatError, unknown
@@ -21,7 +22,7 @@ from vesmat.model.laws import rates
 from vesmat.model.units import Measured, Span, parse_span
 from vesmat.questions.roots import Probe, RootFinder, brackets_root
 from vesmat.result import Result, is_sampled
-from vesmat.settings import Progress, Settings, Wishes
+from vesmat.settings import Progress, Settings
 from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, number
 
 # fmt: off
@@ -181,7 +182,7 @@ def _solutions_at(point: _Point, template: Model, settings: Settings, control: C
     model = template.replace(j=j, k=k, km=1 / tau)
     km = km_for(model, tau)
     if km is not None:
-        result = evaluate(model.replace(km=km), settings, control, Wishes())
+        result = evaluate(model.replace(km=km), effort_for(settings, Purpose.VALUE), control)
         return [Solution(tau, result, km_se=0.0, eta_se=_eta_se(result))]
     if j and not k and model.beta and model.fusion == "constant":
         return []  # some compartments grow for ever, so τ is infinite at any km

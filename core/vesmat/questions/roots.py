@@ -12,11 +12,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from vesmat.engines.control import Control
+from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate, is_instant
 from vesmat.errors import VesmatError
 from vesmat.model import Model
 from vesmat.result import Result, is_sampled
-from vesmat.settings import Settings, Wishes
+from vesmat.settings import Settings
 
 # An exact root is found to within this in x. That is a little finer than the exact solver's own error.
 _EXACT_TOLERANCE = 1e-7
@@ -107,14 +108,14 @@ class RootFinder:
         """Whether a precise probe has had to be simulated. From then on the exact solver is not tried."""
         return not self._tries_exact
 
-    def _probe(self, x: float, settings: Settings, needs_tau: bool) -> Probe:
-        wishes = Wishes(brisk=True, needs_tau=needs_tau, tries_exact=self._tries_exact)
-        result = evaluate(self._model_at(x), settings, self._control, wishes)
+    def _probe(self, x: float, settings: Settings, purpose: Purpose) -> Probe:
+        effort = replace(effort_for(settings, purpose), tries_exact=self._tries_exact)
+        result = evaluate(self._model_at(x), effort, self._control)
         residual, error = self._residual(result)
         return Probe(x, residual, error if result.status == "ok" else 0.0, result)
 
     def precise_probe(self, x: float) -> Probe:
-        probe = self._probe(x, self._precise, needs_tau=True)
+        probe = self._probe(x, self._precise, Purpose.SEARCH_STEP)
         if is_sampled(probe.result):
             self._tries_exact = False
         return probe
@@ -126,7 +127,7 @@ class RootFinder:
             settings = replace(precise, runs=None, tol=None)
         else:
             settings = replace(_PILOT, method=precise.method, max_events=precise.max_events)
-        return self._probe(x, settings, needs_tau=False)
+        return self._probe(x, settings, Purpose.SCAN_POINT)
 
     def sign_probe(self, x: float) -> Probe:
         """The cheapest probe whose residual has the right sign."""

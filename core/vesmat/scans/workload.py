@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from vesmat.engines.control import POLL_SECONDS, Control
+from vesmat.engines.effort import Effort, Purpose, effort_for
 from vesmat.engines.evaluate import answer, evaluate, evaluate_together, is_instant
 from vesmat.errors import Cancelled, VesmatError
 from vesmat.result import Result, failure
@@ -24,7 +25,7 @@ from vesmat.scans.bundles import (
     shared_bundle_size,
     split,
 )
-from vesmat.settings import Wishes, is_lean
+from vesmat.settings import Settings
 from vesmat.version import __version__
 
 # Results are collected between submissions, so each local thread needs a few bundles in hand to stay busy.
@@ -32,7 +33,10 @@ _SUBMITTED_PER_LOCAL_THREAD = 4
 CRASHED = (
     "every worker that tried this point died, perhaps for want of memory: with --out, the same command tries again"
 )
-_POINT = Wishes(brisk=True)
+
+
+def _effort(settings: Settings) -> Effort:
+    return effort_for(settings, Purpose.SCAN_POINT)
 
 
 def _failed(task: Task, error: Exception) -> Result:
@@ -54,11 +58,13 @@ def _answer(bundle: Bundle, control: Control | None = None, version: str = __ver
     if _shares_lanes(first_task):
         # If one fails, each is done again by itself, so that the others are not lost.
         with contextlib.suppress(Exception):
-            results = evaluate_together([answer(*task, control, _POINT) for _, task in bundle], control)
+            works = [answer(model, _effort(settings), control) for _, (model, settings) in bundle]
+            results = evaluate_together(works, control)
             return [(index, result) for (index, _), result in zip(bundle, results, strict=True)]
     for index, task in bundle:
+        model, settings = task
         try:
-            finished.append((index, evaluate(*task, control, _POINT)))
+            finished.append((index, evaluate(model, _effort(settings), control)))
         except Exception as error:
             finished.append((index, _failed(task, error)))
     return finished
@@ -66,8 +72,8 @@ def _answer(bundle: Bundle, control: Control | None = None, version: str = __ver
 
 def _shares_lanes(task: Task) -> bool:
     """Whether a point has so few runs that it would leave most lanes idle."""
-    settings = task[1]
-    return (settings.quick or settings.method == "ssa") and is_lean(settings, _POINT) and not is_instant(*task)
+    model, settings = task
+    return _effort(settings).shares_lanes and not is_instant(model, settings)
 
 
 def _rough_cost(point: Point) -> float:

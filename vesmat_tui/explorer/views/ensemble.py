@@ -9,12 +9,13 @@ from rich.text import Text
 
 from vesmat.charts.drawing import DRAWING
 from vesmat.charts.histograms import Shown, histogram, scatter, unfinished
+from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
 from vesmat.engines.theory.mean_field import trajectory
 from vesmat.errors import OutOfRange
 from vesmat.model import Model
 from vesmat.result import Result
-from vesmat.settings import Settings, Wishes, draw_seed
+from vesmat.settings import Outputs, Settings, draw_seed
 from vesmat.words import counted, stated
 from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.keys import Key
@@ -34,10 +35,10 @@ _FEWEST_RUNS, _MOST_RUNS = 10, 10**9
 
 def _simulate(model: Model, settings: Settings, job: Job) -> tuple[Result, Any]:
     """The result, with the mean-field path as far as its longest run."""
-    wishes = Wishes(
+    outputs = Outputs(
         distributions=True, samples=_SCATTERED, progress=job.progress, partial=lambda r: job.report((r, None))
     )
-    result = evaluate(model, settings, job.control, wishes)
+    result = evaluate(model, effort_for(settings, Purpose.VALUE), job.control, outputs)
     return result, trajectory(model, float((result.samples or {})["t_mat"].max()))
 
 

@@ -1,40 +1,59 @@
 """Simulating the tracks of many films in one set of lanes.
 
-A lane stays with a track, and starts one life after another until one is long enough to be seen. So a track depends on
-its film's key and its own number alone.
+A lane stays with one track, and starts one life after another until a life is long enough to be seen. So a track
+depends only on its film's key and its own number.
 """
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from vesmat.engines.control import Control
-from vesmat.engines.jit import REAL_ROWS, REALS, WHOLE_ROWS, WHOLES, WORDS, at, helper, kernel
-from vesmat.engines.simulation import lanes as shared
-from vesmat.engines.simulation import many_steps, one_step
-from vesmat.engines.simulation.arithmetic import unit_interval
-from vesmat.engines.simulation.generator import scramble
-from vesmat.engines.simulation.lanes import CAP, DUE, EVENTS_LEFT, LANES, NV, RUN, A, B, T
-from vesmat.engines.simulation.orders import UNSCHEDULED
+from vesmat.engines.gillespie.lane_rates import influx_table
+from vesmat.engines.gillespie.lanes import (
+    A_BEFORE,
+    B_BEFORE,
+    EVENTS_LEFT,
+    LANES,
+    MODEL_FIELDS,
+    NEXT_FRAME,
+    NV,
+    OUTPUT_ROW,
+    A,
+    B,
+    T,
+    idle_lanes,
+    is_over,
+    set_model,
+    width_for,
+)
+from vesmat.engines.gillespie.multi_step import Schedules, empty_schedules
+from vesmat.engines.gillespie.rng import splitmix
+from vesmat.engines.gillespie.stepping import SLICE_EVENTS, STEPS_PER_REFILL, lane_kernel, refill, start_run, take_steps
+from vesmat.engines.gillespie.vector_math import unit_interval
+from vesmat.engines.jit import REALS, at, helper
 from vesmat.model.laws import Laws
 
 MOST_TRIES = 25
 """A film is given up if it takes more lives than this for each one that is long enough to be seen."""
-# Or if one life takes this many events, which is ten times what the longest-lived model of a fit needs on average.
+# It is also given up if one life takes nv times this many events, ten times the mean of a fit's longest-lived model.
 _MOST_EVENTS_A_SITE = 1e6
 
-# The columns of a film, after those of its model; of a track; and the counters.
-_FRAME, _FEWEST, _JITTER, _OVERRUN, _TRIES_LEFT, _SPENT, _GIVEN_UP = (shared.MODEL_FIELDS + i for i in range(7))
-_FILM, _NUMBER, _START, _LIMIT, _LENGTH, _TRIES = range(6)
-_STARTED, _BUSY = range(2)
-# These kernels have no cap to keep in a lane, and keep there the time of its next frame.
-_NEXT_FRAME = CAP
+# The columns of a film, after those of its model.
+_FRAME, _FEWEST_FRAMES, _JITTER, _OVERRUN, _TRIES_LEFT, _EVENTS, _GIVEN_UP = range(MODEL_FIELDS, MODEL_FIELDS + 7)
+# The columns of a track. Its frames go to the rows of `sites` from _FIRST_ROW on.
+_TRACK_COLUMNS = 6
+_FILM, _NUMBER, _FIRST_ROW, _LIMIT, _LENGTH, _TRIES = range(_TRACK_COLUMNS)
+# The columns of `sites`, and the counters.
+_SITES_A, _SITES_B = range(2)
+_NEXT_TRACK, _BUSY = range(2)
 
 
-class Take(NamedTuple):
-    """An order for one film."""
+class FilmRequest(NamedTuple):
+    """What to simulate for one film."""
 
     key: np.uint64
     laws: Laws
@@ -43,153 +62,163 @@ class Take(NamedTuple):
     """The time between frames, in units of 1/km."""
     fewest_frames: int
     jitter: float
-    """The first frame comes at random up to this share of a frame after the birth."""
+    """The first frame comes at random, up to this share of a frame after the birth."""
     overrun: float
     """The chance that the first frame after full maturation is still in the track."""
     limits: np.ndarray
     """For each track, the most frames that it may last."""
 
 
-class Footage(NamedTuple):
+class SimulatedFilm(NamedTuple):
     sites: np.ndarray | None
     """A and B in two rows, track after track. None if the film was given up."""
     lengths: np.ndarray
     events: float
 
 
+class _Job(NamedTuple):
+    films: np.ndarray
+    keys: np.ndarray
+    tracks: np.ndarray
+    sites: np.ndarray
+    counters: np.ndarray
+
+
+_JOB = numba.typeof(
+    _Job(np.zeros((2, 2)), np.zeros(1, np.uint64), np.zeros((2, 2), np.int64), np.zeros((2, 2)), np.zeros(1, np.int64))
+)
+
+
 @helper
-def _run_of(track: Any) -> int:
+def _run_of(track: np.ndarray) -> int:
+    """The number of the random stream for a track's present life."""
     return (track[_NUMBER] << 32) + track[_TRIES]
 
 
 @helper
-def _start_life(lanes: Any, i: int, track: Any, film: Any, key: Any) -> None:
-    track[_TRIES], track[_LENGTH] = track[_TRIES] + 1, 0
-    shared.set_stream(lanes, i, key, _run_of(track))
-    shared.set_state(lanes, i, lanes[NV + i], 0.0, _MOST_EVENTS_A_SITE * lanes[NV + i])
-    delay = film[_JITTER] * unit_interval(scramble(key + np.uint64(2 * _run_of(track))))
-    lanes[DUE + i], lanes[_NEXT_FRAME + i] = UNSCHEDULED, delay * film[_FRAME]
+def _side_uniform(key: np.uint64, track: np.ndarray, which: int) -> float:
+    """One of two uniforms for the filming of a life, which do not use up its own stream."""
+    return unit_interval(splitmix(key + np.uint64(2 * _run_of(track) + which)))
 
 
 @helper
-def _end_life(lanes: Any, i: int, track: Any, film: Any, key: Any, sites: Any) -> bool:
-    """Whether the lane is done with its track."""
-    film[_SPENT] += _MOST_EVENTS_A_SITE * lanes[NV + i] - lanes[EVENTS_LEFT + i]
+def _start_life(lanes: np.ndarray, i: int, schedules: Schedules | None, job: _Job) -> None:
+    track = job.tracks[int(lanes[OUTPUT_ROW + i])]
+    film = job.films[track[_FILM]]
+    key = job.keys[track[_FILM]]
+    track[_TRIES] += 1
+    track[_LENGTH] = 0
+    start_run(lanes, i, schedules, key, _run_of(track), lanes[NV + i], 0.0, _MOST_EVENTS_A_SITE * lanes[NV + i])
+    lanes[NEXT_FRAME + i] = film[_JITTER] * _side_uniform(key, track, 0) * film[_FRAME]
+
+
+@helper
+def _end_life(lanes: np.ndarray, i: int, job: _Job) -> bool:
+    """Close a life that is over, and say whether its track is done."""
+    track = job.tracks[int(lanes[OUTPUT_ROW + i])]
+    film = job.films[track[_FILM]]
+    film[_EVENTS] += _MOST_EVENTS_A_SITE * lanes[NV + i] - lanes[EVENTS_LEFT + i]
     if track[_LENGTH] == track[_LIMIT]:
         return True
-    luck = unit_interval(scramble(key + np.uint64(2 * _run_of(track) + 1)))
-    if track[_LENGTH] < track[_LIMIT] - 1 and luck < film[_OVERRUN]:
-        row = track[_START] + track[_LENGTH]
-        sites[row, 0], sites[row, 1], track[_LENGTH] = 0.0, lanes[B + i], track[_LENGTH] + 1
-    seen = track[_LENGTH] >= film[_FEWEST]
+    overruns = _side_uniform(job.keys[track[_FILM]], track, 1) < film[_OVERRUN]
+    if overruns and track[_LENGTH] < track[_LIMIT] - 1:
+        row = track[_FIRST_ROW] + track[_LENGTH]
+        job.sites[row, _SITES_A] = 0.0
+        job.sites[row, _SITES_B] = lanes[B + i]
+        track[_LENGTH] += 1
     film[_TRIES_LEFT] -= 1
     if lanes[A + i] > 0 or math.isnan(lanes[T + i]) or film[_TRIES_LEFT] < 0:
         film[_GIVEN_UP] = 1
-    return seen or film[_GIVEN_UP] > 0
+    return track[_LENGTH] >= film[_FEWEST_FRAMES] or film[_GIVEN_UP] > 0
 
 
 @helper
-def _turn_over(lanes: Any, counters: Any, films: Any, keys: Any, tracks: Any, sites: Any) -> int:
-    """Start new lives in the lanes whose lives are over, and return how many lanes are busy."""
-    busy = counters[_BUSY]
-    for i in range(busy - 1, -1, -1):
-        if lanes[A + i] > 0 and lanes[EVENTS_LEFT + i] > 0 and lanes[_NEXT_FRAME + i] < math.inf:
-            continue
-        number = int(lanes[RUN + i])
-        film = tracks[number, _FILM]
-        if number < 0 or _end_life(lanes, i, tracks[number], films[film], keys[film], sites):
-            while counters[_STARTED] < len(tracks) and films[tracks[counters[_STARTED], _FILM], _GIVEN_UP]:
-                counters[_STARTED] += 1
-            if counters[_STARTED] == len(tracks):
-                busy -= 1
-                shared.move_lane(lanes, busy, i)
-                continue
-            number, counters[_STARTED] = counters[_STARTED], counters[_STARTED] + 1
-            film, lanes[RUN + i] = tracks[number, _FILM], number
-            shared.set_model(lanes, i, films[film])
-        _start_life(lanes, i, tracks[number], films[film], keys[film])
-    counters[_BUSY] = busy
-    return busy
+def _finish(lanes: np.ndarray, i: int, _schedules: Schedules | None, job: _Job) -> bool:
+    """Whether the lane needs a new life. If its track is done too, the lane is marked as having none."""
+    if not is_over(lanes, i) and lanes[NEXT_FRAME + i] < math.inf:
+        return False
+    if lanes[OUTPUT_ROW + i] >= 0 and _end_life(lanes, i, job):
+        lanes[OUTPUT_ROW + i] = -1
+    return True
 
 
 @helper
-def _remember(lanes: Any, width: int, before: Any) -> None:
-    for i in range(width):
-        before[i], before[LANES + i] = lanes[A + i], lanes[B + i]
+def _start_next(lanes: np.ndarray, i: int, schedules: Schedules | None, job: _Job) -> bool:
+    """Start another life for the lane's track or, if it has none, for the next track of a film that is not given up."""
+    while lanes[OUTPUT_ROW + i] < 0:
+        number = job.counters[_NEXT_TRACK]
+        if number == len(job.tracks):
+            return False
+        job.counters[_NEXT_TRACK] += 1
+        film = job.films[job.tracks[number, _FILM]]
+        if not film[_GIVEN_UP]:
+            lanes[OUTPUT_ROW + i] = number
+            set_model(lanes, i, film)
+    _start_life(lanes, i, schedules, job)
+    return True
 
 
 @helper
-def _expose(lanes: Any, busy: int, before: Any, films: Any, tracks: Any, sites: Any) -> None:
-    """Frames that fell within the last wait show the state before its event."""
+def _record_frames(lanes: np.ndarray, busy: int, job: _Job) -> None:
+    """Record the frames that fell within the last wait. They show the state before its event."""
+    tracks = job.tracks
     for i in range(busy):
-        while lanes[T + i] > lanes[_NEXT_FRAME + i]:
-            number = at(np.int64(lanes[RUN + i]))
-            row = at(tracks[number, _START] + tracks[number, _LENGTH])
-            sites[row, 0], sites[row, 1] = before[i], before[LANES + i]
+        while lanes[T + i] > lanes[NEXT_FRAME + i]:
+            number = at(np.int64(lanes[OUTPUT_ROW + i]))
+            row = at(tracks[number, _FIRST_ROW] + tracks[number, _LENGTH])
+            job.sites[row, _SITES_A] = lanes[A_BEFORE + i]
+            job.sites[row, _SITES_B] = lanes[B_BEFORE + i]
             tracks[number, _LENGTH] += 1
             is_last = tracks[number, _LENGTH] == tracks[number, _LIMIT]
-            lanes[_NEXT_FRAME + i] += math.inf if is_last else films[at(tracks[number, _FILM]), _FRAME]
+            lanes[NEXT_FRAME + i] += math.inf if is_last else job.films[at(tracks[number, _FILM]), _FRAME]
 
 
-_SIGNATURE = (REALS, REALS, REALS, WHOLES, REAL_ROWS, WORDS, WHOLE_ROWS, REAL_ROWS)
-_BURSTS_A_SLICE = shared.SLICE_EVENTS // (4 * LANES * shared.STEPS_PER_REFILL)
-
-
-@kernel("the film kernel", *_SIGNATURE)
-def _film_one_step(
-    lanes: Any, before: Any, table: Any, counters: Any, films: Any, keys: Any, tracks: Any, sites: Any
-) -> bool:
+@lane_kernel("the film kernel", REALS, REALS, _JOB)
+def advance(schedules: Schedules | None, lanes: np.ndarray, table: np.ndarray, job: _Job) -> bool:
     """Work for one slice. True once all tracks are made."""
-    for _ in range(_BURSTS_A_SLICE):
-        busy = _turn_over(lanes, counters, films, keys, tracks, sites)
-        width = shared.width_for(busy)
-        influx_way = shared.prepare_influx(lanes, width, table)
-        for _ in range(shared.STEPS_PER_REFILL):
-            _remember(lanes, width, before)
-            one_step.step(lanes, width, table, influx_way)
-            _expose(lanes, busy, before, films, tracks, sites)
+    for _ in range(SLICE_EVENTS // (LANES * STEPS_PER_REFILL)):
+        busy = refill(lanes, job.counters[_BUSY], schedules, job, _finish, _start_next)
+        job.counters[_BUSY] = busy
         if not busy:
             return True
+        for _ in range(STEPS_PER_REFILL):
+            for i in range(width_for(busy)):
+                lanes[A_BEFORE + i] = lanes[A + i]
+                lanes[B_BEFORE + i] = lanes[B + i]
+            take_steps(lanes, busy, 1, table, schedules)
+            _record_frames(lanes, busy, job)
     return False
 
 
-@kernel("the multi-step film kernel", *_SIGNATURE, many_steps.SCHEDULES)
-def _film_many_steps(
-    lanes: Any, before: Any, table: Any, counters: Any, films: Any, keys: Any, tracks: Any, sites: Any, schedules: Any
-) -> bool:
-    for _ in range(_BURSTS_A_SLICE):
-        busy = _turn_over(lanes, counters, films, keys, tracks, sites)
-        for i in range(busy):
-            if lanes[DUE + i] == UNSCHEDULED:
-                track = tracks[int(lanes[RUN + i])]
-                many_steps.start_schedule(lanes, i, schedules, keys[track[_FILM]], _run_of(track))
-        width = shared.width_for(busy)
-        influx_way = shared.prepare_influx(lanes, width, table)
-        for _ in range(shared.STEPS_PER_REFILL):
-            _remember(lanes, width, before)
-            many_steps.step(lanes, width, table, influx_way, schedules)
-            _expose(lanes, busy, before, films, tracks, sites)
-        if not busy:
-            return True
-    return False
+def _job_for(requests: Sequence[FilmRequest]) -> _Job:
+    tracks_per_film = len(requests[0].limits)
+    films = np.zeros((len(requests), _GIVEN_UP + 1))
+    films[:, :_TRIES_LEFT] = [(*r.laws, r.steps, r.frame, r.fewest_frames, r.jitter, r.overrun) for r in requests]
+    films[:, _TRIES_LEFT] = MOST_TRIES * tracks_per_film
+    limits = np.concatenate([request.limits for request in requests])
+    tracks = np.zeros((len(limits), _TRACK_COLUMNS), np.int64)
+    tracks[:, _FILM], tracks[:, _NUMBER] = np.divmod(np.arange(len(limits)), tracks_per_film)
+    tracks[:, _FIRST_ROW] = np.cumsum(limits) - limits
+    tracks[:, _LIMIT] = limits
+    keys = np.array([request.key for request in requests], np.uint64)
+    return _Job(films, keys, tracks, np.empty((limits.sum(), 2)), np.array([0, LANES]))
 
 
-def record(takes: Sequence[Take], control: Control) -> list[Footage]:
-    """The takes must have equally many tracks, and all one step or all several."""
-    count, limits = len(takes[0].limits), np.concatenate([take.limits for take in takes])
-    films = np.array([(*take.laws, *take[2:-1], MOST_TRIES * count, 0, 0) for take in takes], float)
-    tracks, sites = np.zeros((len(limits), 6), np.int64), np.empty((limits.sum(), 2))
-    tracks[:, _FILM], tracks[:, _NUMBER] = np.divmod(np.arange(len(limits)), count)
-    tracks[:, _START], tracks[:, _LIMIT] = np.cumsum(limits) - limits, limits
-    state: list[Any] = [shared.idle_lanes()[0], np.empty(2 * LANES), shared.influx_table(False), np.array([0, LANES])]
-    state += [films, np.array([take.key for take in takes], np.uint64), tracks, sites]
-    state += [] if takes[0].steps == 1 else [many_steps.schedules(LANES, many_steps.ROOM)]
-    compiled = (_film_one_step if takes[0].steps == 1 else _film_many_steps).load(control)
-    while not compiled(*state):
-        control.check()
-    footage = []
-    for film, own in zip(films, tracks.reshape(len(takes), count, -1), strict=True):
-        lengths = own[:, _LENGTH]
-        rows = np.repeat(own[:, _START] - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
-        footage.append(Footage(None if film[_GIVEN_UP] else sites.take(rows, axis=0).T.copy(), lengths, film[_SPENT]))
-    return footage
+def _packed_sites(sites: np.ndarray, tracks: np.ndarray) -> np.ndarray:
+    """The frames of some tracks, without the unused rows between them."""
+    lengths = tracks[:, _LENGTH]
+    packed_starts = np.cumsum(lengths) - lengths
+    rows = np.repeat(tracks[:, _FIRST_ROW] - packed_starts, lengths) + np.arange(lengths.sum())
+    return sites.take(rows, axis=0).T.copy()
+
+
+def simulate_tracks(requests: Sequence[FilmRequest], control: Control) -> list[SimulatedFilm]:
+    """A film for each request. They must have equally many tracks, and all one step or all several."""
+    job = _job_for(requests)
+    schedules = None if requests[0].steps == 1 else empty_schedules(LANES)
+    advance.until_done(control, schedules, idle_lanes()[0], influx_table(False), job)
+    films = []
+    for film, tracks in zip(job.films, job.tracks.reshape(len(requests), -1, _TRACK_COLUMNS), strict=True):
+        sites = None if film[_GIVEN_UP] else _packed_sites(job.sites, tracks)
+        films.append(SimulatedFilm(sites, tracks[:, _LENGTH], film[_EVENTS]))
+    return films

@@ -1,4 +1,7 @@
-"""The method `ssa`: an ensemble of plain runs, in rounds. The result is the same however the rounds are shared out."""
+"""The method `ssa`: an ensemble of plain runs, made in rounds until there are enough.
+
+The result is the same however the rounds are shared among threads and lanes.
+"""
 
 import math
 from dataclasses import replace
@@ -6,61 +9,76 @@ from dataclasses import replace
 import numpy as np
 
 from vesmat.engines.control import Control
+from vesmat.engines.effort import Effort
+from vesmat.engines.gillespie.dispatch import fill
+from vesmat.engines.gillespie.orders import Order, RunSpec, Work
+from vesmat.engines.gillespie.rng import stream_key
 from vesmat.engines.jit import computing_clock
-from vesmat.engines.simulation import effort as rules
-from vesmat.engines.simulation.course import Course
-from vesmat.engines.simulation.dispatch import fill
-from vesmat.engines.simulation.generator import stream_key
-from vesmat.engines.simulation.orders import Order, Work
+from vesmat.engines.simulation import rounds
 from vesmat.engines.simulation.tally import Tally
-from vesmat.engines.simulation.trust import Scrutiny
+from vesmat.engines.simulation.trust import SurvivorCheck
 from vesmat.model import Model, laws_of
 from vesmat.result import Result
-from vesmat.settings import Settings, Wishes
+from vesmat.settings import Outputs
 
-# About what it costs to follow the survivors. Runs that settle the doubt for less are made instead.
-_SCRUTINY_EVENTS = 2e6
-# The relative error of 100 exponential lives. Below it, skew matters little.
-_ROUGH = 0.1
+# Following the survivors costs about this many events. If more runs would settle a doubt for less, they are made.
+_EVENTS_TO_FOLLOW_SURVIVORS = 2e6
+# This is the relative error of the mean of 100 exponential lives. Below it, their skew matters little.
+_ROUGH_ERROR = 0.1
+# Errors allow for skew under a cap lower than this, as quick answers have. The rule goes by the cap because a row
+# records it, and so has the same errors when it is fed back.
+_CAP_OF_QUICK_ANSWERS = 1_000_000
 _REMEDY = "use method splitting"
 
 
 def _order(model: Model, seed: int, runs: range, cap: int) -> Order:
-    course = Course(float(model.nv), 0.0, float(model.steps), float(cap))
-    return Order(stream_key(model, seed), laws_of(model), course, runs)
+    spec = RunSpec(float(model.nv), 0.0, float(model.steps), float(cap))
+    return Order(stream_key(model, seed), laws_of(model), spec, runs)
 
 
 def simulate_runs(model: Model, seed: int, runs: range, cap: int, control: Control) -> np.ndarray:
-    """How the given runs ended: a row of t (in units of 1/km), a, b, vesicles and events for each."""
+    """The `ends` (see `gillespie.orders`) of the given runs."""
     return fill([_order(model, seed, runs, cap)], control)[0]
 
 
 class _Ensemble:
     """The runs of one model under one cap on events."""
 
-    def __init__(self, model: Model, settings: Settings, wishes: Wishes, cap: int, started: float) -> None:
-        self._model, self._settings, self._wishes, self._cap, self._started = model, settings, wishes, cap, started
-        self._order = _order(model, settings.seed or 0, range(0), cap)
-        self._kept: list[np.ndarray] = []
-        self.tally = Tally(model, wishes.distributions)
+    def __init__(self, model: Model, effort: Effort, outputs: Outputs, cap: int, started: float) -> None:
+        self.tally = Tally(model, outputs.distributions)
+        self._model = model
+        self._effort = effort
+        self._outputs = outputs
+        self._cap = cap
+        self._started = started
+        self._order = _order(model, effort.seed or 0, range(0), cap)
+        self._kept_ends: list[np.ndarray] = []
 
-    def grow(self, wanted: float, control: Control) -> Work[bool]:
-        """Add a round on the way to `wanted` runs. False if there are enough."""
-        tally, wishes = self.tally, self._wishes
-        if not (count := rules.next_round(tally, wanted, self._settings)):
-            return False
-        if wishes.progress:
-            wishes.progress(tally.runs, max(int(wanted), tally.runs + count))
-        if wishes.partial and tally.runs:
-            wishes.partial(self.result(trusted=not tally.censored))
-        ends = yield Order(*self._order[:3], range(tally.runs, tally.runs + count))
-        if tally.runs < wishes.samples:
-            self._kept.append(ends[: wishes.samples - tally.runs])
-        tally.add(ends, control)
-        return True
+    def grow(self, is_last_cap: bool, runs_for_trust: float, control: Control) -> Work[None]:
+        """Add rounds until there are as many runs as the effort calls for, and `runs_for_trust` if none is censored."""
+        tally = self.tally
+        while True:
+            wanted = rounds.runs_wanted(tally, self._effort, is_last_cap)
+            if not tally.censored:
+                wanted = max(wanted, runs_for_trust)
+            count = rounds.next_round(tally, wanted, self._effort)
+            if not count:
+                return
+            self._report(max(int(wanted), tally.runs + count))
+            ends = yield self._order.for_runs(range(tally.runs, tally.runs + count))
+            samples_missing = self._outputs.samples - tally.runs
+            if samples_missing > 0:
+                self._kept_ends.append(ends[:samples_missing])
+            tally.add(ends, control)
+
+    def _report(self, planned_runs: int) -> None:
+        if self._outputs.progress:
+            self._outputs.progress(self.tally.runs, planned_runs)
+        if self._outputs.partial and self.tally.runs:
+            self._outputs.partial(self.result(is_trusted=not self.tally.censored))
 
     def _samples(self) -> dict[str, np.ndarray]:
-        t, a, b, vesicles, events = np.concatenate(self._kept).T
+        t, a, b, vesicles, events = np.concatenate(self._kept_ends).T
         return {
             "run": np.arange(len(t)),
             "t_mat": t / self._model.km,
@@ -70,17 +88,17 @@ class _Ensemble:
             "censored": (a > 0).astype(np.int64),
         }
 
-    def _doubt(self) -> str:
+    def _reason_for_bound(self) -> str:
         tally = self.tally
         if not tally.censored:
             return f"survivors too rare for {tally.runs:,} runs to sample may raise η and τ: {_REMEDY}"
-        skipped = (self._settings.runs or 0) - tally.runs
-        early = f", so the other {skipped:,} were not started" if skipped > 0 else ""
-        return (
-            f"{tally.censored:,} of {tally.runs:,} runs had not matured within {self._cap:,} events{early}: {_REMEDY}"
-        )
+        reason = f"{tally.censored:,} of {tally.runs:,} runs had not matured within {self._cap:,} events"
+        skipped = (self._effort.runs or 0) - tally.runs
+        if skipped > 0:
+            reason += f", so the other {skipped:,} were not started"
+        return f"{reason}: {_REMEDY}"
 
-    def result(self, trusted: bool) -> Result:
+    def result(self, is_trusted: bool) -> Result:
         tally = self.tally
         return Result(
             model=self._model,
@@ -88,62 +106,70 @@ class _Ensemble:
             runs=tally.runs,
             censored=tally.censored,
             events=tally.events,
-            seed=self._settings.seed,
+            seed=self._effort.seed,
             max_events=self._cap,
-            note="" if trusted else self._doubt(),
-            distributions=tally.distributions() if self._wishes.distributions else None,
-            samples=self._samples() if self._kept else None,
+            note="" if is_trusted else self._reason_for_bound(),
+            distributions=tally.distributions() if self._outputs.distributions else None,
+            samples=self._samples() if self._kept_ends else None,
             seconds=computing_clock() - self._started,
-            **(tally.estimates() if trusted else tally.bounds()),
+            **(tally.estimates() if is_trusted else tally.bounds()),
         )
 
 
-def _complete(
-    ensemble: _Ensemble, scrutiny: Scrutiny, settings: Settings, effort: rules.Effort, last_cap: bool, control: Control
+def _grow_until_judged(
+    ensemble: _Ensemble, check: SurvivorCheck, effort: Effort, is_last_cap: bool, control: Control
 ) -> Work[bool]:
     """Make the runs that the effort calls for, and more if that would settle a doubt. True if they can be trusted."""
-    tally, to_trust = ensemble.tally, 0.0
+    tally = ensemble.tally
+    may_add_runs = effort.runs is None
+    runs_for_trust = 0.0
     while True:
-        while (
-            yield from ensemble.grow(
-                max(rules.runs_wanted(tally, settings, effort, last_cap), to_trust * (not tally.censored)), control
-            )
-        ):
-            pass
+        yield from ensemble.grow(is_last_cap, runs_for_trust, control)
         if tally.censored:
             return False
-        excess = yield from scrutiny.excess_from_core(tally)
+
+        excess = yield from check.worst_case_excess(tally)
         if excess <= 1:
             return True
-        to_trust = 0 if settings.runs else rules.runs_to_trust(tally, excess, _SCRUTINY_EVENTS)
-        if not to_trust:
-            if (excess := scrutiny.excess_of_survivors(tally)) <= 1:
-                return True
-            if settings.runs or not (to_trust := rules.runs_to_trust(tally, excess, effort.chasing_events)):
-                return False
+        runs_for_trust = rounds.runs_to_trust(tally, excess, _EVENTS_TO_FOLLOW_SURVIVORS)
+        if may_add_runs and runs_for_trust:
+            continue
+
+        excess = check.measured_excess(tally)
+        if excess <= 1:
+            return True
+        runs_for_trust = rounds.runs_to_trust(tally, excess, effort.survivor_events)
+        if not (may_add_runs and runs_for_trust):
+            return False
 
 
-def _allowing_for_skew(result: Result) -> Result:
-    """A few dozen lives that happen to be short also scatter little, which would put the truth five errors away now
-    and then. So the errors of a rough mean are those of a mean that is one error higher."""
+def _allow_for_skew(result: Result) -> Result:
+    """Widen the errors of rough means to those of a mean that is one error higher.
+
+    Lives are skewed, so a few dozen that happen to be short also scatter little. Without this, the truth would now and
+    then lie five standard errors above the mean.
+    """
     errors = {}
-    for name, base in (("tau", "tau"), ("log10_tau", "tau"), ("n_ves", "n_ves")):
-        relative = getattr(result, f"{base}_se") / (getattr(result, base) or math.inf)
-        if relative > _ROUGH:
-            errors[f"{name}_se"] = getattr(result, f"{name}_se") * (1 + relative)
+    for name, mean_name in (("tau", "tau"), ("log10_tau", "tau"), ("n_ves", "n_ves")):
+        relative_error = getattr(result, f"{mean_name}_se") / (getattr(result, mean_name) or math.inf)
+        if relative_error > _ROUGH_ERROR:
+            errors[f"{name}_se"] = getattr(result, f"{name}_se") * (1 + relative_error)
     return replace(result, **errors)
 
 
-def solve(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Work[Result]:
+def solve(model: Model, effort: Effort, control: Control, outputs: Outputs) -> Work[Result]:
     """Simulate to full maturation. The result is a bound unless every run finished and no rarer one could matter."""
-    settings, effort, started = settings.seeded(), rules.effort_for(settings, wishes), computing_clock()
-    ladder, scrutiny = rules.caps(model, settings, effort), Scrutiny(model, settings.seed or 0, control)
-    for cap in ladder:
-        ensemble = _Ensemble(model, settings, wishes, cap, started)
-        trusted = yield from _complete(ensemble, scrutiny, settings, effort, cap == ladder[-1], control)
-        if not ensemble.tally.censored or rules.bound_is_clear(ensemble.tally, settings):
+    started = computing_clock()
+    check = SurvivorCheck(model, effort.seed or 0, control)
+    caps = rounds.event_caps(model, effort)
+    for cap in caps:
+        ensemble = _Ensemble(model, effort, outputs, cap, started)
+        is_trusted = yield from _grow_until_judged(ensemble, check, effort, cap == caps[-1], control)
+        if not ensemble.tally.censored or rounds.bound_is_clear(ensemble.tally, effort):
             break
-    if wishes.progress:
-        wishes.progress(ensemble.tally.runs, ensemble.tally.runs)
-    result = ensemble.result(trusted)
-    return _allowing_for_skew(result) if trusted and rules.is_lean_cap(cap) else result
+    if outputs.progress:
+        outputs.progress(ensemble.tally.runs, ensemble.tally.runs)
+    result = ensemble.result(is_trusted)
+    if is_trusted and cap < _CAP_OF_QUICK_ANSWERS:
+        return _allow_for_skew(result)
+    return result

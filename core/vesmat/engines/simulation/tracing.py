@@ -1,16 +1,18 @@
 """Simulating paths: one event by event, or many on a grid of times."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from vesmat.engines.control import Control
-from vesmat.engines.simulation import scalar
-from vesmat.engines.simulation.course import Course
-from vesmat.engines.simulation.dispatch import in_pieces
-from vesmat.engines.simulation.generator import stream_key
+from vesmat.engines.gillespie import scalar
+from vesmat.engines.gillespie.dispatch import in_pieces
+from vesmat.engines.gillespie.orders import END_A, END_COLUMNS, END_EVENTS, END_TIME, Order, RunSpec
+from vesmat.engines.gillespie.rng import stream_key
+from vesmat.engines.gillespie.scalar import PATH_A, PATH_COLUMNS, PATH_TIME
 from vesmat.engines.simulation.thinning import Thinner
 from vesmat.errors import InputError
 from vesmat.model import Model, laws_of
@@ -18,52 +20,82 @@ from vesmat.paths import MOST_KEPT_STATES, SERIES, PathSettings, Trace, by_serie
 from vesmat.settings import Progress
 
 Sink = Callable[[int, np.ndarray, np.ndarray], None]
-"""Takes the number of a first run, the times, and the states (run, time, series) of a block of runs."""
+"""Takes a block of runs: the number of its first run, the times, and the states by run, time and series."""
 
+# A block of runs has at most this many runs and this many states, which take 8 MB.
+_BLOCK_RUNS = 1024
 _BLOCK_STATES = 2**18
+_BLOCK_EVENTS = 2**16
+# The default end of a time grid comes from this many short trial runs.
+_TRIAL_RUNS = 32
+_TRIAL_EVENTS = 10**5
 
 
-def _course(model: Model, settings: PathSettings) -> Course:
+def _order(model: Model, settings: PathSettings, runs: range) -> Order:
     a, b = settings.start
     until = settings.until * model.km if settings.until else math.inf
-    return Course(float(a), float(b), float(model.steps), float(settings.max_events), until, settings.keep_going)
+    spec = RunSpec(float(a), float(b), float(model.steps), float(settings.max_events), until, settings.keep_going)
+    return Order(stream_key(model, settings.seed), laws_of(model), spec, runs)
 
 
 def event_blocks(
     model: Model, settings: PathSettings, run: int, control: Control, block: int, end: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """One run's t, a, b, vesicles after each event, in blocks. `end` is filled once the run is over."""
-    key = stream_key(model, settings.seed)
-    for rows in scalar.events(end, run, key, laws_of(model), _course(model, settings), control, block):
+    """One run's t, a, b and vesicles after each event, in blocks. `end` is filled once the run is over."""
+    for rows in scalar.events(end, _order(model, settings, range(run, run + 1)), control, block):
         yield rows / [model.km, 1, 1, 1]
 
 
 def _outcomes(ends: np.ndarray, model: Model, settings: PathSettings) -> dict[str, int]:
-    matured = (ends[:, 1] == 0) & (not settings.keep_going)
-    cut = (ends[:, 4] >= settings.max_events) | ((ends[:, 1] > scalar.MOST_PENDING_SITES) & (model.steps != 1))
-    return {"events": int(ends[:, 4].sum()), "matured": int(matured.sum()), "censored": int((cut & ~matured).sum())}
+    matured = (ends[:, END_A] == 0) & (not settings.keep_going)
+    cut_off = ends[:, END_EVENTS] >= settings.max_events
+    if model.steps != 1:
+        cut_off |= ends[:, END_A] > scalar.MOST_PENDING_SITES
+    return {
+        "events": int(ends[:, END_EVENTS].sum()),
+        "matured": int(matured.sum()),
+        "censored": int((cut_off & ~matured).sum()),
+    }
 
 
 def _one_path(model: Model, settings: PathSettings, control: Control, sink: Sink | None) -> Trace:
-    end = np.zeros((1, 5))
+    end = np.zeros((1, END_COLUMNS))
     thinner = Thinner(np.array([0, *settings.start, 0], float), control)
-    for block in event_blocks(model, settings, 0, control, 2**16, end):
+    for block in event_blocks(model, settings, 0, control, _BLOCK_EVENTS, end):
         thinner.add(block)
-    rows, outcomes = thinner.rows(), _outcomes(end, model, settings)
-    if settings.until and not (outcomes["matured"] or outcomes["censored"] or rows[-1, 0] >= settings.until):
-        rows = np.vstack([rows, [settings.until, *rows[-1, 1:]]])
-    t, states = rows[:, 0], rows[None, :, 1:]
+    rows = thinner.rows()
+    outcomes = _outcomes(end, model, settings)
+    has_ended = outcomes["matured"] or outcomes["censored"]
+    if settings.until and not has_ended and rows[-1, PATH_TIME] < settings.until:
+        rows = np.vstack([rows, [settings.until, *rows[-1, PATH_A:]]])
+    t = rows[:, PATH_TIME]
+    states = rows[None, :, PATH_A:]
     if sink:
         sink(0, t, states)
     return from_states(model, settings, t, states, thinned=thinner.thinned, **outcomes)
 
 
 def _typical_end(model: Model, settings: PathSettings, control: Control) -> float:
-    """A round time by which most runs are over."""
-    ends = np.empty((32, 5))
-    course = _course(model, replace(settings, max_events=min(settings.max_events, 10**5)))
-    scalar.finish_runs(ends, 0, stream_key(model, settings.seed), laws_of(model), course, control)
-    return float(f"{(np.quantile(ends[:, 0], 0.9) or 1.0) / model.km:.1e}")
+    """A round time by which nine runs in ten are over."""
+    short = replace(settings, max_events=min(settings.max_events, _TRIAL_EVENTS))
+    ends = np.empty((_TRIAL_RUNS, END_COLUMNS))
+    scalar.finish_runs(ends, _order(model, short, range(_TRIAL_RUNS)), control)
+    end_time = np.quantile(ends[:, END_TIME], 0.9) or 1.0
+    return float(f"{end_time / model.km:.1e}")
+
+
+def _runs_on_grid(order: Order, times: np.ndarray, control: Control) -> tuple[np.ndarray, np.ndarray]:
+    """The `ends` of the runs, and their states by run, time and series. `times` are in units of 1/km."""
+    count = len(order.runs)
+    ends = np.empty((count, END_COLUMNS))
+    record = np.empty((count, len(times), PATH_COLUMNS))
+
+    def simulate(piece: slice, inner: Control) -> None:
+        rows = record[piece].reshape(-1, PATH_COLUMNS)
+        scalar.finish_runs(ends[piece], order.for_runs(order.runs[piece]), inner, times, rows)
+
+    in_pieces(count, simulate, control)
+    return ends, record[:, :, PATH_A:]
 
 
 def _on_grid(
@@ -74,7 +106,8 @@ def _on_grid(
     sink: Sink | None,
     progress: Progress | None,
 ) -> Trace:
-    runs, points = settings.runs, settings.points or 0
+    runs = settings.runs
+    points = settings.points or 0
     if keep and runs * points > MOST_KEPT_STATES:
         raise InputError(
             f"runs = {runs:,} times points = {points:,} is more than the {MOST_KEPT_STATES:,} states that can be "
@@ -83,33 +116,26 @@ def _on_grid(
     until = settings.until or _typical_end(model, settings, control)
     settings = replace(settings, until=until)
     t = np.array([float(f"{until * i / (points - 1):.15g}") for i in range(points - 1)] + [until])
-    key, laws, course = stream_key(model, settings.seed), laws_of(model), _course(model, settings)
 
-    def block(first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-        ends, record = np.empty((count, 5)), np.empty((count, points, 4))
-
-        def work(piece: slice, inner: Control) -> None:
-            rows = record[piece].reshape(-1, 4)
-            scalar.finish_runs(ends[piece], first + piece.start, key, laws, course, inner, t * model.km, rows)
-
-        in_pieces(count, work, control)
-        return ends, record[:, :, 1:]
-
-    kept, outcomes = [], {"events": 0, "matured": 0, "censored": 0}
-    origin, total, squares = np.zeros((3, points, len(SERIES)))
-    size = max(1, min(_BLOCK_STATES // points, 1024))
-    for first in range(0, runs, size):
-        ends, states = block(first, min(size, runs - first))
-        origin = origin if first else states[0].copy()  # sums about one run keep the spread accurate
-        total += (states - origin).sum(axis=0)
-        squares += ((states - origin) ** 2).sum(axis=0)
-        outcomes = {name: outcomes[name] + n for name, n in _outcomes(ends, model, settings).items()}
+    kept = []
+    outcomes: Counter[str] = Counter()
+    # The sums are of differences from the first run, which keeps the spread accurate.
+    first_path, total, squares = np.zeros((3, points, len(SERIES)))
+    block_runs = max(1, min(_BLOCK_STATES // points, _BLOCK_RUNS))
+    for first in range(0, runs, block_runs):
+        order = _order(model, settings, range(first, min(first + block_runs, runs)))
+        ends, states = _runs_on_grid(order, t * model.km, control)
+        if first == 0:
+            first_path = states[0].copy()
+        total += (states - first_path).sum(axis=0)
+        squares += ((states - first_path) ** 2).sum(axis=0)
+        outcomes.update(_outcomes(ends, model, settings))
         if keep:
             kept.append(states)
         if sink:
             sink(first, t, states)
         if progress:
-            progress(first + len(ends), runs)
+            progress(order.runs.stop, runs)
     with np.errstate(invalid="ignore", divide="ignore"):
         sd = np.sqrt(np.maximum(squares - total**2 / runs, 0) / (runs - 1))
     return Trace(
@@ -118,7 +144,7 @@ def _on_grid(
         runs=runs,
         t=t,
         paths=by_series(np.concatenate(kept)) if keep else None,
-        mean=by_series(origin + total / runs),
+        mean=by_series(first_path + total / runs),
         sd=by_series(sd),
         thinned=False,
         **outcomes,

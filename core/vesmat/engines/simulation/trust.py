@@ -1,77 +1,90 @@
 """Whether a plain ensemble's error bars can be trusted, though it may have missed survivors too rare to sample.
 
 Runs rarer than about 3 in n may be absent from an ensemble of n. So it is trusted only if one more of them would hardly
-show: the scatter of its sums must be several times what such a survivor has yet to spend. The three longest runs are
-left out of that scatter, so that no error bar rests on them.
+show: the standard errors of its sums must be several times the life that such a survivor has ahead. The *excess* is
+that life over what the errors allow, and the ensemble is trusted if it is at most 1.
 
-A life from the core is the most that a survivor can have ahead, and is cheap to find. Where that is too much, the
-survivors themselves are followed, to see whether they get there. The verdict depends on the model, the seed and the
-runs made, not on how those were asked for.
+The worst case is a life from the steady state, which is cheap to find. If that is too long, the survivors themselves
+are followed, to see whether they get there. The verdict depends on the model, the seed and the runs that were made, and
+not on how those were asked for.
 """
 
 import math
 
 from vesmat.engines.control import Control
-from vesmat.engines.simulation.core import ENDLESS, SETTLING_RELAXATIONS, Life, life_from_core, relaxation_events
-from vesmat.engines.simulation.generator import side_key, stream_key
-from vesmat.engines.simulation.orders import Work
-from vesmat.engines.simulation.survivors import Population
+from vesmat.engines.gillespie.orders import Work
+from vesmat.engines.gillespie.rng import derived_key, stream_key
 from vesmat.engines.simulation.tally import Tally
+from vesmat.engines.survivors.population import Population, Spent
+from vesmat.engines.survivors.probes import ENDLESS, Life, life_from_steady_state
+from vesmat.engines.survivors.steady_state import SETTLING_RELAXATIONS, relaxation_events
 from vesmat.errors import OutOfRange
 from vesmat.model import Model
 
-# With 95 % confidence, what no run did has a chance below this many in n.
+# The rule of three: with 95 % confidence, what none of n runs did has a chance below 3/n.
 _UNSEEN = 3
-# Three unseen survivors then shift a mean by at most one standard error. It takes about 17 seen ones to pass alone.
-_SAFETY = 3
-# Where all lives are alike, the scatter is √n lives. A few runs pass if they show this share of that.
-_ALIKE = 0.25
-# Survivors rare enough to be missing from nearly every ensemble are a bias, not a risk, so they count for more.
+# A life may be a third of a sum's standard error. Three unseen survivors then shift the mean by at most one error.
+_SAFETY_FACTOR = 3
+# If all lives are alike, a sum's standard error is √n lives. A small ensemble passes if it shows this share of that.
+_SHARE_OF_USUAL_SCATTER = 0.25
+# Survivors so rare that nearly every ensemble lacks them are a bias, not a risk, and count this many times as much.
 _BIAS_WEIGHT = 3
-# Following stops when those left could add no more than this share of what is allowed.
+# The survivors are followed until those left could add no more than this share of what is allowed.
 _NEGLIGIBLE = 0.1
-# Four sets of lanes, or one where settling takes more events than this. Past the limit the answer is no.
-_MANY_EVENTS, _MOST_EVENTS = 1e5, 1e7
+# They are followed in four sets of lanes, or in one if settling takes more events than this.
+_LONG_SETTLING = 1e5
+# Survivors that are still there after this many events count as having reached the steady state.
+_MOST_EVENTS = 1e7
 
 
-class Scrutiny:
+def _allowed_life(tally: Tally) -> Life:
+    """The most that an unseen survivor may have ahead of it."""
+    safety_factor = min(_SAFETY_FACTOR, _SHARE_OF_USUAL_SCATTER * math.sqrt(tally.runs))
+    time_error, vesicles_error = tally.robust_errors_of_sums()
+    return Life(time_error / safety_factor, vesicles_error / safety_factor)
+
+
+def _excess(life: Life | Spent, allowed: Life) -> float:
+    return max(life.time / allowed.time, life.vesicles / allowed.vesicles)
+
+
+class SurvivorCheck:
     """Judges one model's ensemble as it grows."""
 
     def __init__(self, model: Model, seed: int, control: Control) -> None:
-        self._model, self._seed, self._control = model, seed, control
-        self._life, self._final, self._longest = ENDLESS, False, -1.0
+        self._model = model
+        self._seed = seed
+        self._control = control
+        self._steady_life = ENDLESS
+        self._is_final = False
+        self._longest_run = -1.0
 
-    @staticmethod
-    def _allowed(tally: Tally) -> Life:
-        """The most that a survivor may have ahead of it."""
-        safety = min(_SAFETY, _ALIKE * math.sqrt(tally.runs))
-        return Life(*(scatter / safety for scatter in tally.robust_scatter()))
+    def worst_case_excess(self, tally: Tally) -> Work[float]:
+        """The excess of a survivor that has reached the steady state."""
+        if not self._is_final and tally.longest_run != self._longest_run:
+            self._longest_run = tally.longest_run
+            probing = life_from_steady_state(self._model, self._seed, self._longest_run)
+            self._steady_life, self._is_final = yield from probing
+        return _excess(self._steady_life, _allowed_life(tally))
 
-    def excess_from_core(self, tally: Tally) -> Work[float]:
-        """How many times too long a life from the core is. The ensemble is trusted if that is at most 1."""
-        if not self._final and tally.longest_run != self._longest:
-            self._longest = tally.longest_run
-            self._life, self._final = yield from life_from_core(self._model, self._seed, self._longest)
-        return max(ahead / allowed for ahead, allowed in zip(self._life, self._allowed(tally), strict=True))
-
-    def excess_of_survivors(self, tally: Tally) -> float:
-        """The same for the survivors that the ensemble may lack, as they really are. It follows `excess_from_core`."""
-        life, allowed, settling = (
-            self._life,
-            self._allowed(tally),
-            SETTLING_RELAXATIONS * relaxation_events(self._model),
-        )
-        if life == ENDLESS:
+    def measured_excess(self, tally: Tally) -> float:
+        """The excess of the unseen survivors as they really are. Call it after `worst_case_excess`."""
+        if self._steady_life == ENDLESS:
             return math.inf
-        from_core, rare = max(life.time / allowed.time, life.vesicles / allowed.vesicles), _UNSEEN / tally.runs
-        key, until = side_key(stream_key(self._model, self._seed), "scrutiny"), min(settling, _MOST_EVENTS)
+        allowed = _allowed_life(tally)
+        worst_case = _excess(self._steady_life, allowed)
+        unseen_share = _UNSEEN / tally.runs
+        settling = SETTLING_RELAXATIONS * relaxation_events(self._model)
+        until = min(settling, _MOST_EVENTS)
+        key = derived_key(stream_key(self._model, self._seed), "scrutiny")
         try:
-            survivors = Population(self._model, key, 4 if settling < _MANY_EVENTS else 1, self._control)
-            survivors.follow(until, math.log(rare))
-            first = math.exp(survivors.log_weight)
-            spent = survivors.follow(until, math.log(rare * _NEGLIGIBLE / _BIAS_WEIGHT / from_core))
+            survivors = Population(self._model, key, 4 if settling < _LONG_SETTLING else 1, self._control)
+            # First to where the survivors are rare enough to be missed, then on until they no longer matter.
+            survivors.follow(until, math.log(unseen_share))
+            first_weight = math.exp(survivors.log_weight)
+            spent = survivors.follow(until, math.log(unseen_share * _NEGLIGIBLE / _BIAS_WEIGHT / worst_case))
         except OutOfRange:
-            return from_core
-        on_the_way = first * max(spent.time / allowed.time, spent.vesicles / allowed.vesicles)
-        beyond = _BIAS_WEIGHT * math.exp(survivors.log_weight) * from_core
-        return min((on_the_way + beyond) / max(first, rare), from_core)
+            return worst_case
+        on_the_way = first_weight * _excess(spent, allowed)
+        beyond = _BIAS_WEIGHT * math.exp(survivors.log_weight) * worst_case
+        return min((on_the_way + beyond) / max(first_weight, unseen_share), worst_case)

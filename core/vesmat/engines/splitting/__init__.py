@@ -1,5 +1,7 @@
-"""The method `splitting`: honest numbers where the survivor, or the end, is too rare to sample. It imports numba.
+"""The method `splitting`, for survivors or ends of lives that are too rare to sample. Its modules import numba.
 
-`simulation/survivors` carries walkers to the core. `guide` says how near a state is to maturing, `escape` climbs its
-levels, `replica` joins the parts of one life, and `solver` pools independent replicas.
+A life has a head, in which `survivors.population` follows the walkers until they settle at the steady state, and a
+tail, in which they mature at a steady rate. If that rate is too low to count, `forward_flux` measures it along the
+reaction coordinate of `coordinate`. `plan` decides once how to proceed, `replica` makes one independent estimate, and
+`solver` adds replicas until `pooling` finds the errors small enough.
 """

@@ -1,19 +1,24 @@
-"""From replicas to means and errors. Sums are pooled before any is divided, and errors come from the jackknife."""
+"""From replicas to means and errors.
+
+Sums over the replicas are taken before any is divided by another, since a mean of ratios would be biased. Errors come
+from the jackknife. Everything is held as logarithms, because a life may be far longer than the largest float.
+"""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from vesmat.engines.bounds import LN10, lower_bounds, sure_share
 from vesmat.engines.splitting.replica import Plan, Replica
 from vesmat.engines.theory.closed_form import exp_or_inf
 
-# A sum that rests on fewer replicas than this, in effect, has an error that is itself a guess.
+# A mean with a smaller effective sample size than this has an error that is itself a guess.
 _FEWEST_EFFECTIVE = 10
-# Such a sum may be far too low. A tail is harmless if this many times as much would still be within the error.
+# Such a mean may be far too low. A tail is harmless if this many times as much would still be within the error.
 _TAIL_MARGIN = 100
-# Where fewer replicas than this saw a vesicle, two more among all the walkers would be no surprise.
-_FEW_WITH_VESICLES, _UNSEEN_VESICLES = 16, 2.0
+# If fewer replicas than this saw a vesicle, the errors allow for two more vesicles among all the walkers.
+_FEW_WITH_VESICLES = 16
+_UNSEEN_VESICLES = 2.0
 # η cannot be told from 1 more finely than this.
 _ROUNDING = 1e-15
 
@@ -23,141 +28,180 @@ def _log(value: float) -> float:
 
 
 def _log_add(x: float, y: float) -> float:
-    return max(x, y) + math.log1p(math.exp(-abs(x - y))) if max(x, y) > -math.inf else x
+    """ln(e^x + e^y)."""
+    if max(x, y) == -math.inf:
+        return x
+    return max(x, y) + math.log1p(math.exp(-abs(x - y)))
 
 
-class _Sum:
-    """A mean over replicas of values given by their logarithms."""
-
-    def __init__(self, logs: Sequence[float]) -> None:
-        self._scale = max(logs) if max(logs) > -math.inf else 0.0
-        self._values = [math.exp(value - self._scale) for value in logs]
-        self._total = math.fsum(self._values)
-        self.effective = self._total**2 / math.fsum(value * value for value in self._values) if self._total else 0.0
-
-    def log(self, without: int | None = None) -> float:
-        if without is None:
-            return self._scale + _log(self._total / len(self._values))
-        return self._scale + _log((self._total - self._values[without]) / (len(self._values) - 1))
-
-    def sure_log_share(self) -> float:
-        count = len(self._values)
-        return (
-            math.log(
-                sure_share(
-                    math.sqrt(max(1 / self.effective - 1 / count, 0)),
-                    math.inf if self.effective > _FEWEST_EFFECTIVE else count,
-                )
-            )
-            if self.effective
-            else 0.0
-        )
-
-
-class Pool:
-    """Each triple is of time (in 1/km), vesicles and final size."""
-
-    def __init__(self, plan: Plan, replicas: Sequence[Replica]) -> None:
-        self._plan, self._replicas, nv = plan, replicas, plan.model.nv
-        heads = [(r.head.time, r.head.vesicles, r.head.final_sites / nv) for r in replicas]
-        self._heads = [_Sum(list(map(_log, column))) for column in zip(*heads, strict=True)]
-        self._survivors = _Sum([r.log_survivors for r in replicas])
-        self._deaths = _Sum([r.log_watched + r.log_deaths for r in replicas])
-        self._watched = [
-            _Sum([r.log_watched + _log(r.watched.time) for r in replicas]),
-            _Sum([r.log_watched + _log(r.watched.vesicles) for r in replicas]),
-            _Sum([r.log_watched + r.log_deaths + _log(r.final_sites / nv) for r in replicas]),
-        ]
-        self._logs = self._means()
-        left_out = zip(*(self._means(without) for without in range(len(replicas))), strict=True)
-        self._errors = list(map(_jackknife, left_out))
-
-    def _tails(self, without: int | None = None) -> list[float]:
-        survivors, deaths = self._survivors.log(without), self._deaths.log(without)
-        if survivors == -math.inf or deaths == -math.inf:
-            return [-math.inf] * 3
-        return [survivors + watched.log(without) - deaths for watched in self._watched]
-
-    def _means(self, without: int | None = None) -> list[float]:
-        """The logarithms of the three means, and of η's odds."""
-        logs = [_log_add(head.log(without), tail) for head, tail in zip(self._heads, self._tails(without), strict=True)]
-        return [*logs, logs[1] - logs[2] if logs[2] > -math.inf else math.nan]
-
-    def _is_harmless(self, log_time: float, log_vesicles: float) -> bool:
-        """Whether so much more would stay within the errors."""
-        pairs = zip((log_time, log_vesicles), self._logs, self._errors, strict=False)
-        return all(extra == -math.inf or extra < mean + _log(error) for extra, mean, error in pairs)
-
-    @property
-    def doubt(self) -> str:
-        """Why the errors cannot be trusted, or nothing."""
-        plan, replicas = self._plan, self._replicas
-        extinct = [r.log_unseen for r in replicas if r.log_unseen > -math.inf]
-        if 2 * len(extinct) > len(replicas) and plan.model.j:
-            unseen = max(extinct) + math.log(3 / len(replicas))
-            ahead = (
-                (unseen + _log(life) for life in plan.life)
-                if plan.model.k
-                else (unseen + _log(plan.life.time), -math.inf)
-            )
-            if not self._is_harmless(*ahead):
-                return "the survivors are too rare even for splitting"
-        if not self._survivors.effective:
-            return ""
-        if plan.obstacle or not all(r.complete for r in replicas):
-            return plan.obstacle or "maturation is too rare even for splitting"
-        if min(self._survivors.effective, self._deaths.effective) < _FEWEST_EFFECTIVE:
-            time, vesicles, _ = (tail + math.log(_TAIL_MARGIN) for tail in self._tails())
-            if not (self._deaths.effective and self._is_harmless(time, vesicles)):
-                return "too few of the replicas got through to give an error"
-        return ""
-
-    def estimates(self) -> dict[str, Any]:
-        (log_tau, log_n_ves, log_n_mat, log_odds), model = self._logs, self._plan.model
-        tau_error, n_ves_error, n_mat_error, odds_error = self._errors
-        log_tau -= math.log(model.km)
-        eta, rest = 1 / (1 + exp_or_inf(-log_odds)), 1 / (1 + exp_or_inf(log_odds))
-        tau, n_ves, n_mat = map(exp_or_inf, (log_tau, log_n_ves, log_n_mat))
-        few = (
-            sum(r.head.vesicles > 0 for r in self._replicas) < _FEW_WITH_VESICLES
-            and model.k
-            and (model.j or model.nv > 1)
-        )
-        unseen = _UNSEEN_VESICLES / (self._plan.walkers * len(self._replicas)) if few else 0.0
-        return {
-            "eta": eta,
-            "eta_se": math.hypot(eta * rest * odds_error, unseen / n_mat, _ROUNDING * eta),
-            "tau": tau,
-            "tau_se": tau * tau_error,
-            "log10_tau": log_tau / LN10,
-            "log10_tau_se": tau_error / LN10,
-            "n_ves": n_ves,
-            "n_ves_se": math.hypot(n_ves * n_ves_error, unseen),
-            "n_mat": n_mat,
-            "n_mat_se": n_mat * n_mat_error,
-        }
-
-    def bounds(self) -> dict[str, Any]:
-        """The head, and as much of the tail as is sure: the survivors are taken low, and their deaths high."""
-        model, tails = self._plan.model, self._tails()
-        deaths_high = (
-            -self._deaths.sure_log_share() if self._deaths.effective >= _FEWEST_EFFECTIVE else math.log(_TAIL_MARGIN)
-        )
-        sure = self._survivors.sure_log_share() - deaths_high
-        time, vesicles = (
-            _log_add(head.log() + head.sure_log_share(), tail + sure)
-            for head, tail in zip(self._heads[:2], tails, strict=False)
-        )
-        # A survivor's size is no final size, but none is likely to end at over twice the size that it has.
-        unfinished = _Sum([r.log_survivors + _log(2 * r.size) for r in self._replicas]).log()
-        log_odds = vesicles - _log_add(self._heads[2].log(), unfinished)
-        return lower_bounds(1 / (1 + exp_or_inf(-log_odds)), time - math.log(model.km), exp_or_inf(vesicles))
-
-
-def _jackknife(values: Sequence[float]) -> float:
-    """The standard error, from what a statistic is without each replica. Of a logarithm, it is a relative error."""
+def _jackknife_error(values: Sequence[float]) -> float:
+    """The standard error of a statistic, from its values without each replica. For a logarithm, it is relative."""
     finite = [value for value in values if math.isfinite(value)]
     if len(finite) < len(values):
         return 1.0 if finite else 0.0
     mean = math.fsum(values) / len(values)
     return math.sqrt(math.fsum((value - mean) ** 2 for value in values) * (len(values) - 1) / len(values))
+
+
+class _Mean:
+    """A mean over the replicas, of values that are given by their logarithms."""
+
+    def __init__(self, logs: Iterable[float]) -> None:
+        logs = list(logs)
+        self._log_unit = max(logs) if max(logs) > -math.inf else 0.0
+        self._values = [math.exp(value - self._log_unit) for value in logs]
+        self._total = math.fsum(self._values)
+        self.effective_size = 0.0
+        if self._total:
+            self.effective_size = self._total**2 / math.fsum(value * value for value in self._values)
+
+    def log(self, without: int | None = None) -> float:
+        """The logarithm of the mean, leaving out one replica if asked."""
+        if without is None:
+            return self._log_unit + _log(self._total / len(self._values))
+        return self._log_unit + _log((self._total - self._values[without]) / (len(self._values) - 1))
+
+    def log_sure_share(self) -> float:
+        """The logarithm of the share of this mean that the true mean surely exceeds."""
+        if not self.effective_size:
+            return 0.0
+        count = len(self._values)
+        relative_error = math.sqrt(max(1 / self.effective_size - 1 / count, 0))
+        samples = math.inf if self.effective_size > _FEWEST_EFFECTIVE else count
+        return math.log(sure_share(relative_error, samples))
+
+
+class _Totals(NamedTuple):
+    """A value for each of a life's time (in 1/km), its vesicles and its final size."""
+
+    time: float
+    vesicles: float
+    size: float
+
+    @property
+    def log_odds(self) -> float:
+        """ln(η/(1 − η)), if the values are the logarithms of means."""
+        return self.vesicles - self.size if self.size > -math.inf else math.nan
+
+
+class Pool:
+    """The replicas of one model, taken together."""
+
+    def __init__(self, plan: Plan, replicas: Sequence[Replica]) -> None:
+        self._plan = plan
+        self._replicas = replicas
+        nv = plan.model.nv
+        self._heads = [
+            _Mean(_log(r.head.time) for r in replicas),
+            _Mean(_log(r.head.vesicles) for r in replicas),
+            _Mean(_log(r.head.final_sites / nv) for r in replicas),
+        ]
+        self._watched = [
+            _Mean(r.log_watched + _log(r.watched.time) for r in replicas),
+            _Mean(r.log_watched + _log(r.watched.vesicles) for r in replicas),
+            _Mean(r.log_watched + r.log_deaths + _log(r.final_sites / nv) for r in replicas),
+        ]
+        self._survivors = _Mean(r.log_survivors for r in replicas)
+        self._deaths = _Mean(r.log_watched + r.log_deaths for r in replicas)
+        self._logs = self._log_means()
+        partial_logs = [self._log_means(without) for without in range(len(replicas))]
+        self._errors = _Totals(*map(_jackknife_error, zip(*partial_logs, strict=True)))
+        self._odds_error = _jackknife_error([logs.log_odds for logs in partial_logs])
+
+    def _log_tails(self, without: int | None = None) -> _Totals:
+        survivors = self._survivors.log(without)
+        deaths = self._deaths.log(without)
+        if survivors == -math.inf or deaths == -math.inf:
+            return _Totals(-math.inf, -math.inf, -math.inf)
+        return _Totals(*(survivors + watched.log(without) - deaths for watched in self._watched))
+
+    def _log_means(self, without: int | None = None) -> _Totals:
+        parts = zip(self._heads, self._log_tails(without), strict=True)
+        return _Totals(*(_log_add(head.log(without), tail) for head, tail in parts))
+
+    def _is_harmless(self, log_time: float, log_vesicles: float) -> bool:
+        """Whether so much more time, and so many more vesicles, would stay within the errors."""
+        time_error = self._logs.time + _log(self._errors.time)
+        vesicles_error = self._logs.vesicles + _log(self._errors.vesicles)
+        pairs = ((log_time, time_error), (log_vesicles, vesicles_error))
+        return all(extra == -math.inf or extra < error for extra, error in pairs)
+
+    def _may_lack_survivors(self) -> bool:
+        """Whether most replicas died out, though survivors that they could have missed would matter."""
+        plan = self._plan
+        extinct = [r.log_unseen for r in self._replicas if r.log_unseen > -math.inf]
+        if 2 * len(extinct) <= len(self._replicas) or not plan.model.j:
+            return False
+        # By the rule of three, what none of n replicas saw may still have a chance of 3/n.
+        log_unseen = max(extinct) + math.log(3 / len(self._replicas))
+        log_time = log_unseen + _log(plan.steady_life.time)
+        log_vesicles = log_unseen + _log(plan.steady_life.vesicles) if plan.model.k else -math.inf
+        return not self._is_harmless(log_time, log_vesicles)
+
+    def _rests_on_few_replicas(self) -> bool:
+        if min(self._survivors.effective_size, self._deaths.effective_size) >= _FEWEST_EFFECTIVE:
+            return False
+        if not self._deaths.effective_size:
+            return True
+        tails = self._log_tails()
+        margin = math.log(_TAIL_MARGIN)
+        return not self._is_harmless(tails.time + margin, tails.vesicles + margin)
+
+    @property
+    def doubt(self) -> str:
+        """Why the errors cannot be trusted; empty if they can."""
+        if self._may_lack_survivors():
+            return "the survivors are too rare even for splitting"
+        if not self._survivors.effective_size:
+            return ""
+        if self._plan.obstacle or not all(r.complete for r in self._replicas):
+            return self._plan.obstacle or "maturation is too rare even for splitting"
+        if self._rests_on_few_replicas():
+            return "too few of the replicas got through to give an error"
+        return ""
+
+    def _unseen_vesicles(self) -> float:
+        """For each walker that started."""
+        model = self._plan.model
+        can_bud = model.k and (model.j or model.nv > 1)
+        if can_bud and sum(r.head.vesicles > 0 for r in self._replicas) < _FEW_WITH_VESICLES:
+            return _UNSEEN_VESICLES / (self._plan.walkers * len(self._replicas))
+        return 0.0
+
+    def estimates(self) -> dict[str, Any]:
+        """The fields of a Result, if there is no doubt."""
+        logs = self._logs
+        errors = self._errors
+        log_tau = logs.time - math.log(self._plan.model.km)
+        tau, n_ves, n_mat = map(exp_or_inf, (log_tau, logs.vesicles, logs.size))
+        eta = 1 / (1 + exp_or_inf(-logs.log_odds))
+        rest = 1 / (1 + exp_or_inf(logs.log_odds))
+        unseen = self._unseen_vesicles()
+        return {
+            "eta": eta,
+            "eta_se": math.hypot(eta * rest * self._odds_error, unseen / n_mat, _ROUNDING * eta),
+            "tau": tau,
+            "tau_se": tau * errors.time,
+            "log10_tau": log_tau / LN10,
+            "log10_tau_se": errors.time / LN10,
+            "n_ves": n_ves,
+            "n_ves_se": math.hypot(n_ves * errors.vesicles, unseen),
+            "n_mat": n_mat,
+            "n_mat_se": n_mat * errors.size,
+        }
+
+    def bounds(self) -> dict[str, Any]:
+        """The head, and as much of the tail as is sure: the survivors are taken low, and their deaths high."""
+        log_deaths_margin = math.log(_TAIL_MARGIN)
+        if self._deaths.effective_size >= _FEWEST_EFFECTIVE:
+            log_deaths_margin = -self._deaths.log_sure_share()
+        log_tail_share = self._survivors.log_sure_share() - log_deaths_margin
+        head_time, head_vesicles, head_size = self._heads
+        tails = self._log_tails()
+        log_time = _log_add(head_time.log() + head_time.log_sure_share(), tails.time + log_tail_share)
+        log_vesicles = _log_add(head_vesicles.log() + head_vesicles.log_sure_share(), tails.vesicles + log_tail_share)
+        # A survivor's final size is not known, but it is unlikely to be over twice its present size.
+        log_unfinished = _Mean(r.log_survivors + _log(2 * r.size) for r in self._replicas).log()
+        log_odds = log_vesicles - _log_add(head_size.log(), log_unfinished)
+        eta = 1 / (1 + exp_or_inf(-log_odds))
+        return lower_bounds(eta, log_time - math.log(self._plan.model.km), exp_or_inf(log_vesicles))

@@ -1,87 +1,96 @@
-"""From a model to a Result, in rounds of replicas that threads share.
+"""From a model to a Result, in rounds of replicas that threads share. The number of threads changes nothing."""
 
-The result is the same for any number of threads.
-"""
-
-from typing import Any
+import math
 
 from vesmat.engines.bounds import LN10
 from vesmat.engines.control import Control
+from vesmat.engines.effort import Effort
 from vesmat.engines.jit import computing_clock
+from vesmat.engines.splitting.plan import event_cost, make_plan
 from vesmat.engines.splitting.pooling import Pool
-from vesmat.engines.splitting.replica import Plan, Replica, make_plan, replicate
+from vesmat.engines.splitting.replica import Plan, Replica, replicate
 from vesmat.model import Model
 from vesmat.result import Result
-from vesmat.settings import Settings, Wishes
+from vesmat.settings import Outputs
 
-# With fewer, two standard errors would cover the truth less than 94 % of the time. A bound needs no such care.
-_FEWEST_REPLICAS, _REPLICAS_FOR_A_BOUND = 32, 8
-# An error from few replicas is itself rough, so cheap ones are made up to this many, within these events.
-_USUAL_REPLICAS, _FREE_EVENTS = 128, 1e8
-# A fifth more than the error suggests, and at most this many times as many in one round.
-_SPARE, _ROUND_GROWTH = 1.2, 4
-# Standard errors of η and, relative, of τ. At 3 % τ is surely within 10 %. A point of a scan settles for less, and one
-# that `auto` hands over only needs an error on τ that is small enough to be symmetric.
-_ETA_TOL = 0.008
-_TAU_TOL, _BRISK_TAU_TOL, _LOOSEST_TAU_TOL = 0.03, 0.05, 0.15
-# No round is begun that would pass these events, some seven seconds on two cores, or ten times as many for a given
-# `tol`. Starting a replica is worth this many.
-_MOST_EVENTS, _EVENTS_PER_REPLICA = 4e9, 3e5
-
-
-def _tolerances(settings: Settings, wishes: Wishes) -> tuple[float, float]:
-    eta = settings.tol or _ETA_TOL
-    if settings.method == "auto" and wishes.brisk:
-        return eta, _LOOSEST_TAU_TOL
-    return eta, min(_BRISK_TAU_TOL if wishes.brisk else _TAU_TOL, settings.tol or 1)
+# With fewer replicas, two standard errors would cover the truth less than 94 % of the time. A bound needs fewer.
+_FEWEST_REPLICAS = 32
+_REPLICAS_FOR_A_BOUND = 8
+# An error from few replicas is itself rough. So this many are made anyway, as far as these events pay for them.
+_USUAL_REPLICAS = 128
+_FREE_EVENTS = 1e8
+# A fifth more replicas are made than the error suggests, which usually saves a further round.
+_SPARE_REPLICAS = 1.2
+# A round multiplies the number of replicas by at most this.
+_ROUND_GROWTH = 4
+# No round is begun that would take the total past these events, some seven seconds on two cores.
+_MOST_EVENTS = 4e9
+# Starting a replica costs as much as this many events.
+_EVENTS_PER_START = 3e5
 
 
-def _replicas_wanted(plan: Plan, replicas: list[Replica], pool: Pool, settings: Settings, wishes: Wishes) -> int:
-    hopeless = bool(plan.obstacle and pool.doubt)
-    if settings.runs:
-        return max(-(-settings.runs // plan.walkers), _REPLICAS_FOR_A_BOUND if hopeless else _FEWEST_REPLICAS)
-    if hopeless or len(replicas) < _FEWEST_REPLICAS:
-        return len(replicas) if hopeless else _FEWEST_REPLICAS
-    (eta_tol, tau_tol), found = _tolerances(settings, wishes), pool.estimates()
-    excess = 2 if pool.doubt else max(found["eta_se"] / eta_tol, found["log10_tau_se"] * LN10 / tau_tol)
-    cost = sum(r.events * plan.event_cost + r.extra_work for r in replicas) / len(replicas) + _EVENTS_PER_REPLICA
-    affordable = _MOST_EVENTS * (10 if settings.tol and not pool.doubt else 1) / cost
-    for_tol = min(_SPARE * len(replicas) * excess**2, affordable) if excess > 1 else 0
-    return int(max(for_tol, min(_USUAL_REPLICAS, _FREE_EVENTS / cost) if len(replicas) == _FEWEST_REPLICAS else 0))
+def _replicas_wanted(plan: Plan, replicas: list[Replica], pool: Pool, effort: Effort) -> int:
+    """How many replicas there should be in all, as far as those so far can tell."""
+    made = len(replicas)
+    is_only_a_bound = bool(plan.obstacle and pool.doubt)
+    if effort.runs:
+        fewest = _REPLICAS_FOR_A_BOUND if is_only_a_bound else _FEWEST_REPLICAS
+        return max(math.ceil(effort.runs / plan.walkers), fewest)
+    if is_only_a_bound:
+        return made
+    if made < _FEWEST_REPLICAS:
+        return _FEWEST_REPLICAS
+
+    cost = sum(r.events * event_cost(plan.model) + r.scoring_cost for r in replicas) / made + _EVENTS_PER_START
+    if pool.doubt:
+        # Four times as many replicas may settle the doubt.
+        error_over_tol = 2.0
+        affordable = _MOST_EVENTS / cost
+    else:
+        found = pool.estimates()
+        tau_error = found["log10_tau_se"] * LN10
+        error_over_tol = max(found["eta_se"] / effort.splitting_eta_tol, tau_error / effort.splitting_tau_tol)
+        affordable = _MOST_EVENTS * effort.splitting_patience / cost
+    wanted = 0.0
+    if error_over_tol > 1:
+        wanted = min(_SPARE_REPLICAS * made * error_over_tol**2, affordable)
+    if made == _FEWEST_REPLICAS:
+        wanted = max(wanted, min(_USUAL_REPLICAS, _FREE_EVENTS / cost))
+    return int(wanted)
 
 
-def solve(model: Model, settings: Settings, control: Control, wishes: Wishes) -> Result:
-    """`runs` counts the walkers that start, in whole replicas. `max_events` limits how far they are followed."""
-    seed, started = settings.seeded().seed or 0, computing_clock()
-    plan = make_plan(model, seed, settings.max_events, control)
+def solve(model: Model, effort: Effort, control: Control, outputs: Outputs) -> Result:
+    """`effort.runs` counts the walkers that start, in whole replicas. `max_events` limits how far they are followed."""
+    started = computing_clock()
+    plan = make_plan(model, effort.seed or 0, effort.max_events, control)
+    wanted = _REPLICAS_FOR_A_BOUND if plan.obstacle else _FEWEST_REPLICAS
     done: dict[int, Replica] = {}
 
-    def work(number: int, inner: Control) -> None:
+    def make_replica(number: int, inner: Control) -> None:
         done[number] = replicate(plan, number, inner)
-        if wishes.progress:
-            wishes.progress(len(done) * plan.walkers, wanted * plan.walkers)
+        if outputs.progress:
+            outputs.progress(len(done) * plan.walkers, wanted * plan.walkers)
 
-    def result() -> Result:
-        answers: dict[str, Any] = pool.bounds() | {"note": pool.doubt} if pool.doubt else pool.estimates()
-        counts: dict[str, Any] = {"runs": len(done) * plan.walkers, "events": sum(r.events for r in replicas)}
-        seconds = computing_clock() - started
+    def result_of(pool: Pool) -> Result:
         return Result(
             model=model,
             method="splitting",
-            seed=seed,
-            max_events=settings.max_events,
-            seconds=seconds,
-            **counts,
-            **answers,
+            runs=len(done) * plan.walkers,
+            events=sum(replica.events for replica in done.values()),
+            seed=plan.seed,
+            max_events=effort.max_events,
+            note=pool.doubt,
+            seconds=computing_clock() - started,
+            **(pool.bounds() if pool.doubt else pool.estimates()),
         )
 
-    wanted = _REPLICAS_FOR_A_BOUND if plan.obstacle else _FEWEST_REPLICAS
     while True:
-        control.each(work, range(len(done), min(wanted, max(_ROUND_GROWTH * len(done), _FEWEST_REPLICAS))))
+        after_round = min(wanted, max(_ROUND_GROWTH * len(done), _FEWEST_REPLICAS))
+        control.each(make_replica, range(len(done), after_round))
         replicas = [done[number] for number in range(len(done))]
         pool = Pool(plan, replicas)
-        wanted = _replicas_wanted(plan, replicas, pool, settings, wishes)
+        wanted = _replicas_wanted(plan, replicas, pool, effort)
         if wanted <= len(done):
-            return result()
-        if wishes.partial and len(done) >= _FEWEST_REPLICAS:
-            wishes.partial(result())
+            return result_of(pool)
+        if outputs.partial and len(done) >= _FEWEST_REPLICAS:
+            outputs.partial(result_of(pool))

@@ -11,10 +11,9 @@ from numpy.polynomial import polynomial
 from scipy.linalg import lstsq
 
 from vesmat.engines.control import Control
-from vesmat.engines.simulation.course import Course
-from vesmat.engines.simulation.dispatch import together
-from vesmat.engines.simulation.generator import stream_key
-from vesmat.engines.simulation.orders import Order, Work
+from vesmat.engines.gillespie.dispatch import run_together
+from vesmat.engines.gillespie.orders import Order, RunSpec, Work
+from vesmat.engines.gillespie.rng import stream_key
 from vesmat.errors import OutOfRange
 from vesmat.model import Model, laws_of
 
@@ -62,8 +61,8 @@ def _ladder(shape: Model, log_size: float, seed: int) -> Work[np.ndarray]:
     log_ratio, step, runs = log_size + math.log(60 * shape.nv), _LONGEST_STEP, _MOST_RUNS
     for _ in range(_MOST_RUNGS):
         model = shape.replace(km=1, size=math.exp(log_size), ratio=math.exp(log_ratio))
-        course = Course(float(model.nv), 0.0, float(model.steps), _MOST_EVENTS_A_SITE * model.nv)
-        ends = yield Order(stream_key(model, seed), laws_of(model), course, range(runs))
+        spec = RunSpec(float(model.nv), 0.0, float(model.steps), _MOST_EVENTS_A_SITE * model.nv)
+        ends = yield Order(stream_key(model, seed), laws_of(model), spec, range(runs))
         time, _, mature, vesicles, events = ends.mean(axis=0)
         odds = math.log((vesicles + 0.5 / runs) / (mature / model.nv))
         runs = int(min(max(_EVENTS_A_RUNG / events, _FEWEST_RUNS), _MOST_RUNS))
@@ -85,7 +84,7 @@ def _evenly(odds: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
 
 def make_atlas(shape: Model, seed: int, control: Control) -> Atlas:
     sizes, odds = np.linspace(*LOG_SIZES, _SIZES), np.linspace(*LOG_ODDS, 19)
-    ladders = together([_ladder(shape, size, seed) for size in sizes.tolist()], control)
+    ladders = run_together([_ladder(shape, size, seed) for size in sizes.tolist()], control)
     if not all(ladder.size and ladder[0].max() > LOG_ODDS[0] + 2 for ladder in ladders):
         raise OutOfRange(
             f"with beta = {shape.beta:g} and alpha = {shape.alpha:g}, η jumps too sharply for a fit: give lower ones."

@@ -9,10 +9,9 @@ import numpy as np
 
 from vesmat.engines.control import Control
 from vesmat.engines.films.statistics import describe
-from vesmat.engines.films.tracks import MOST_TRIES, Footage, Take, record
-from vesmat.engines.simulation.course import Course
-from vesmat.engines.simulation.dispatch import together
-from vesmat.engines.simulation.orders import Order, Work
+from vesmat.engines.films.tracks import MOST_TRIES, FilmRequest, SimulatedFilm, simulate_tracks
+from vesmat.engines.gillespie.dispatch import run_together
+from vesmat.engines.gillespie.orders import Order, RunSpec, Work
 from vesmat.model.laws import Laws
 from vesmat.model.units import Span
 from vesmat.questions.fitting.film import Film, ages_in, kaplan_meier
@@ -77,13 +76,13 @@ class Camera:
 
     def _watch(self, scene: Scene) -> Work[Shot]:
         chance, interval = np.random.default_rng(int(scene.key)), self.measured.interval
-        course = Course(scene.laws.nv, 0.0, float(scene.steps), _MOST_EVENTS_A_RUN)
+        spec = RunSpec(scene.laws.nv, 0.0, float(scene.steps), _MOST_EVENTS_A_RUN)
         seen, runs, events = np.zeros((0, 2)), 0, 0.0
         while len(seen) < self.count:
             if runs > MOST_TRIES * (len(seen) + 3):
                 return Shot(None, events)
             more = min(math.ceil(1.1 * (self.count - len(seen)) * (runs + 1) / (len(seen) + 1)) + 8, 64 + 8 * runs)
-            ends = yield Order(scene.key, scene.laws, course, range(runs, runs + more))
+            ends = yield Order(scene.key, scene.laws, spec, range(runs, runs + more))
             lives = ends[:, 0] / scene.km
             lives = np.floor(lives / interval + chance.random(more)) * interval if interval else lives
             seen = np.vstack([seen, np.column_stack([lives, ends[:, 2]])[lives >= self.shortest * (1 - 1e-9)]])
@@ -94,7 +93,7 @@ class Camera:
         return Shot(film, events)
 
     def shoot(self, scenes: Sequence[Scene], control: Control) -> list[Shot]:
-        return together([self._watch(scene) for scene in scenes], control)
+        return run_together([self._watch(scene) for scene in scenes], control)
 
     def statistics(self, film: Film, control: Control) -> np.ndarray:
         lives = film.lifetimes / self.typical
@@ -149,13 +148,13 @@ class TrackCamera(Camera):
             "overrun": Span(-2.0, 2.0),
         }
 
-    def _take(self, scene: Scene, chance: np.random.Generator) -> Take:
+    def _take(self, scene: Scene, chance: np.random.Generator) -> FilmRequest:
         interval, (jitter, overrun) = self.measured.interval, np.clip(scene.unknowns[-2:], 0, 1)
         limits = np.rint(self._limits(chance) / interval).astype(np.int64)
         timing = interval * scene.km, round(self.shortest / interval), jitter, overrun
-        return Take(scene.key, scene.laws, float(scene.steps), *timing, limits)
+        return FilmRequest(scene.key, scene.laws, float(scene.steps), *timing, limits)
 
-    def _develop(self, scene: Scene, take: Take, footage: Footage, chance: np.random.Generator) -> Shot:
+    def _develop(self, scene: Scene, take: FilmRequest, footage: SimulatedFilm, chance: np.random.Generator) -> Shot:
         """Turn counts of sites into light."""
         (sites, lengths, events), interval = footage, self.measured.interval
         if sites is None:
@@ -177,7 +176,7 @@ class TrackCamera(Camera):
     def shoot(self, scenes: Sequence[Scene], control: Control) -> list[Shot]:
         chances = [np.random.default_rng(int(scene.key)) for scene in scenes]
         takes = list(map(self._take, scenes, chances))
-        return list(map(self._develop, scenes, takes, record(takes, control), chances))
+        return list(map(self._develop, scenes, takes, simulate_tracks(takes, control), chances))
 
     def describe(self, film: Film, control: Control) -> tuple[np.ndarray, np.ndarray]:
         assert film.channels is not None

@@ -1,15 +1,17 @@
 """What is drawn of a fit: the measured curves, the bands of films simulated from it, and its place on the map."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from vesmat.axes import spaced
 from vesmat.engines.control import Control
+from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import answer, evaluate_together
 from vesmat.model import Model
 from vesmat.questions.fitting.film import Film, survival_at
-from vesmat.settings import Settings, Wishes
+from vesmat.settings import Settings
 
 _TIMES, _MAP_POINTS, _SAMPLES_SHOWN = 60, 11, 150
 
@@ -32,8 +34,8 @@ def survival(measured: Film, simulated: list[Film]) -> dict[str, Any]:
 def eta_map(model: Model, seed: int, control: Control) -> dict[str, Any]:
     """A quick one, for the model's rate laws."""
     sizes, ratios = spaced(3, 600, _MAP_POINTS, True), spaced(0.5, max(300, 3 * (model.ratio or 0)), _MAP_POINTS, True)
-    settings, wishes = Settings(seed=seed, quick=True), Wishes(brisk=True, tries_exact=False)
-    works = [answer(model.replace(size=size, ratio=r), settings, control, wishes) for size in sizes for r in ratios]
+    effort = replace(effort_for(Settings(seed=seed, quick=True), Purpose.SCAN_POINT), tries_exact=False)
+    works = [answer(model.replace(size=size, ratio=r), effort, control) for size in sizes for r in ratios]
     etas = np.reshape([result.eta for result in evaluate_together(works, control)], (_MAP_POINTS, -1))
     return {"size": sizes, "ratio": ratios, "eta": _listed(etas)}
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vesmat.engines.control import Control
+from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import answer, evaluate_together
 from vesmat.engines.theory.portrait import portrait
 from vesmat.model import Model
@@ -13,7 +14,7 @@ from vesmat.questions.fitting.atlas import Surface
 from vesmat.questions.fitting.findings import QUANTITIES, Estimate
 from vesmat.questions.fitting.prior import ODDS, SIZE, TIME, Prior
 from vesmat.questions.fitting.search import Candidate
-from vesmat.settings import Settings, Wishes
+from vesmat.settings import Settings
 from vesmat.words import UNDECIDED
 
 Samples = dict[str, np.ndarray]
@@ -21,7 +22,7 @@ Samples = dict[str, np.ndarray]
 _SAMPLES = 2000
 # The engines answer this many sizes by this many odds. A smooth surface through those evens out any sampling error.
 _NODES, _DEGREES = (4, 6), (2, 3)
-_NODE_WISHES, _NODE_TOL = Wishes(brisk=True, needs_tau=True, tries_exact=False), 0.004
+_NODE_TOL = 0.004
 # An interval that keeps this share of the prior's width has learnt next to nothing.
 _UNMOVED = 0.7
 # An interval is open at an end if this share of the samples lie this near to the prior's edge there.
@@ -40,8 +41,8 @@ def _answered(candidate: Candidate, points: np.ndarray, seed: int, control: Cont
     lines = (np.linspace(low - 0.02, high + 0.02, count) for low, high, count in zip(*ends, _NODES, strict=True))
     sizes, odds = (grid.ravel() for grid in np.meshgrid(*lines))
     models = [_model_at(prior, point).replace(km=1) for point in np.column_stack([sizes, odds, 0 * odds])]
-    settings = Settings(seed=seed, tol=_NODE_TOL)
-    results = evaluate_together([answer(model, settings, control, _NODE_WISHES) for model in models], control)
+    effort = replace(effort_for(Settings(seed=seed, tol=_NODE_TOL), Purpose.SEARCH_STEP), tries_exact=False)
+    results = evaluate_together([answer(model, effort, control) for model in models], control)
     etas = np.clip([result.eta for result in results], 1e-9, 1 - 1e-9)
     place = np.clip(points[:, [SIZE, ODDS]], *ends).T
     true_odds = Surface.through(sizes, odds, np.log(etas / (1 - etas)), _DEGREES)(*place)

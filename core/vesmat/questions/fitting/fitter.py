@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vesmat.engines.control import Control
-from vesmat.engines.simulation.generator import side_key
+from vesmat.engines.gillespie.rng import derived_key
 from vesmat.errors import InputError
 from vesmat.model import Model, idle_parameters
 from vesmat.model.parameters import PARAMETERS
@@ -64,7 +64,7 @@ class _Fitter:
     def _check(self, camera: Camera, candidates: list[Candidate], key: np.uint64) -> Reel:
         """Films from the posterior."""
         reels = [
-            shoot_reel(camera, each.prior, each.points[:count], side_key(key, "check", place), self.control)
+            shoot_reel(camera, each.prior, each.points[:count], derived_key(key, "check", place), self.control)
             for place, each in enumerate(candidates)
             if (count := round(_CHECKING_FILMS * each.probability))
         ]
@@ -84,7 +84,7 @@ class _Fitter:
         blank = GroupFit(group=group.name, read=_read(group), notes=group.notes)
         if np.sum(~film.censored) < FEWEST_COMPARTMENTS:
             return _too_few(blank, film), None
-        key = side_key(np.uint64(self.seed), group.name)
+        key = derived_key(np.uint64(self.seed), group.name)
         chance, has_tracks = np.random.default_rng(int(key)), film.channels is not None
         camera = TrackCamera(film) if has_tracks else Camera(film)
         rounds = TRACK_ROUNDS if has_tracks else LIFETIME_ROUNDS

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vesmat.engines.control import Control
-from vesmat.engines.simulation.generator import side_key
+from vesmat.engines.gillespie.rng import derived_key
 from vesmat.questions.fitting.cameras import Camera, Scene
 from vesmat.questions.fitting.film import Film
 from vesmat.questions.fitting.prior import OF_THE_MODEL, Prior
@@ -54,7 +54,7 @@ def shoot_reel(
     """Film the points in turn. The films themselves are kept only if there is no `budget`."""
     steps = prior.atlas.shape.steps
     scenes = [
-        Scene(laws, steps, km, point[OF_THE_MODEL:], side_key(key, number))
+        Scene(laws, steps, km, point[OF_THE_MODEL:], derived_key(key, number))
         for number, (point, (laws, km)) in enumerate(zip(points, prior.laws(points), strict=True))
     ]
     made: dict[int, tuple[np.ndarray, Film | None]] = {}
@@ -111,7 +111,7 @@ def search(
         sized = camera.for_at_most(budget.compartments)
         measured = sized.measured_statistics(key, control)
         for candidate in candidates:
-            own_key = side_key(key, candidate.prior.atlas.shape.fusion, number)
+            own_key = derived_key(key, candidate.prior.atlas.shape.fusion, number)
             region = candidate.prior.around(candidate.points) if number else candidate.prior
             points, log_share = region.draw(budget.most_films, np.random.default_rng(int(own_key)))
 

@@ -39,7 +39,9 @@ def _uniform(bits: int) -> float:
 def simulate(laws: Laws, key: int, run: int, max_events: int) -> tuple[float, float, float, int, int]:
     """How one run with single-step maturation ends: t (in units of 1/km), a, b, vesicles and events."""
     words = stream(key, run)
-    t, a, b, vesicles, events = 0.0, laws.nv, 0.0, 0, 0
+    a, b = laws.nv, 0.0
+    t = 0.0
+    vesicles = events = 0
     while a > 0 and events < max_events:
         fusion, maturation, budding = rates(a, b, laws)
         total = fusion + maturation + budding
@@ -49,8 +51,10 @@ def simulate(laws: Laws, key: int, run: int, max_events: int) -> tuple[float, fl
         if pick < fusion:
             a += laws.nv
         elif pick <= fusion + maturation:
-            a, b = a - 1, b + 1
+            a -= 1
+            b += 1
         else:
-            b, vesicles = b - min(b, laws.nv), vesicles + 1
+            b -= min(b, laws.nv)
+            vesicles += 1
         events += 1
     return t, a, b, vesicles, events

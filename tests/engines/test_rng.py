@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from vesmat.engines.simulation import arithmetic, generator, twin
-from vesmat.engines.simulation.arithmetic import exp, log
-from vesmat.engines.simulation.generator import draw, event_uniforms, first_state
-from vesmat.engines.simulation.schedule import POOL, next_delay
+from vesmat.engines.gillespie import rng, twin, vector_math
+from vesmat.engines.gillespie.delays import POOL, next_delay
+from vesmat.engines.gillespie.rng import draw, first_state, uniform_pair
+from vesmat.engines.gillespie.vector_math import exp, log
 from vesmat.model import Model
 
 
@@ -29,13 +29,13 @@ def state_of(key, run):
 def uniform_pairs(state, count):
     pairs = np.empty((count, 2))
     for i in range(count):
-        pairs[i, 0], pairs[i, 1] = event_uniforms(draw(state))
+        pairs[i, 0], pairs[i, 1] = uniform_pair(draw(state))
     return pairs
 
 
 @numba.njit
 def first_uniforms(key, runs):
-    return np.array([event_uniforms(draw(state_of(key, run)))[0] for run in range(runs)])
+    return np.array([uniform_pair(draw(state_of(key, run)))[0] for run in range(runs)])
 
 
 def test_xoshiro_matches_the_published_sequence():
@@ -54,7 +54,7 @@ def test_compiled_streams_match_the_twin():
 
 
 def test_neighbouring_seeds_share_no_run():
-    keys = [int(generator.stream_key(Model(), seed)) for seed in (1, 2, 3)]
+    keys = [int(rng.stream_key(Model(), seed)) for seed in (1, 2, 3)]
     assert len({next(twin.stream(key, run)) for key in keys for run in range(3000)}) == 9000
 
 
@@ -70,14 +70,15 @@ def test_neighbouring_runs_are_independent():
 
 
 def test_uniforms_avoid_both_ends():
-    uniform = numba.njit(lambda bits: arithmetic.unit_interval(bits))
+    uniform = numba.njit(lambda bits: vector_math.unit_interval(bits))
     assert (uniform(np.uint64(0)), uniform(np.uint64(2**64 - 1))) == (2.0**-53, 1 - 2.0**-53)
 
 
 def test_logarithm_is_good_to_the_last_digits():
-    rng = np.random.default_rng(0)
     near_one = 1 - np.geomspace(2.0**-53, 0.5, 2000)
-    x = np.concatenate([rng.random(200_000), np.geomspace(1e-300, 1e300, 20_000), near_one, [math.sqrt(0.5)]])
+    x = np.concatenate(
+        [np.random.default_rng(0).random(200_000), np.geomspace(1e-300, 1e300, 20_000), near_one, [math.sqrt(0.5)]]
+    )
     ours = numba.njit(lambda values: np.array([log(value) for value in values]))(x)
     np.testing.assert_allclose(ours, np.log(x), rtol=1e-15)
 

@@ -1,0 +1,160 @@
+"""How hard to work on one model.
+
+What the user asked for (`Settings`) and what the answer is for (`Purpose`) are turned into one `Effort` here. The
+engines read that value and decide nothing of this kind themselves. Effort is counted in events, never in seconds, so
+that a result does not depend on the machine.
+"""
+
+import enum
+import functools
+import math
+from dataclasses import dataclass, replace
+
+from vesmat.engines.bounds import CLEAR_ETA
+from vesmat.settings import QUICK_TOL, Settings
+
+
+class Purpose(enum.Enum):
+    REPORT = enum.auto()
+    """One model, with every field that any method can give."""
+    VALUE = enum.auto()
+    """One model, of which the means are wanted."""
+    SCAN_POINT = enum.auto()
+    """One point of many. A bound that shows η ≥ 0.99 is answer enough."""
+    SEARCH_STEP = enum.auto()
+    """One point of many, which needs numbers for both η and τ."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """Which methods may answer a model, and how much each may spend. The defaults are those for one model."""
+
+    # What the user asked for, as in Settings.
+    method: str = "auto"
+    runs: int | None = None
+    seed: int | None = None
+    max_events: int | None = None
+
+    # How `auto` chooses among the methods.
+    simulates_steps: bool = False
+    """Whether to simulate several steps even where they have a closed form, which gives only the means."""
+    simulates_first: bool = False
+    """Whether to try a short simulation before the exact solver."""
+    tries_exact: bool = True
+    accepts_clear_bound: bool = False
+    """Whether a bound of η ≥ 0.99 stands, rather than being handed on to splitting."""
+
+    # How many runs a simulation makes, unless `runs` is given.
+    eta_tol: float = 0.003
+    """Runs are added until the standard error of η is this small."""
+    fewest_runs: int = 64
+    """With fewer runs, the standard error is itself too uncertain to stop on."""
+    usual_runs: int = 10_000
+    free_events: float = 3e8
+    """Whatever the error, runs are made until there are `usual_runs` or these events are spent.
+
+    That smooths histograms.
+    """
+    most_events: float = 2e9
+    """A simulation gives up on `eta_tol` after these events, which take about five seconds."""
+    survivor_events: float = 2e9
+    """The most events worth spending on more runs, to settle a doubt about rare survivors."""
+    gives_up_early: bool = False
+    """Whether to stop as soon as `most_events` are seen to be too few, because another method stands by."""
+    shares_lanes: bool = False
+    """Whether there will be so few runs that other models should be simulated in the same lanes."""
+
+    # Where a run is cut off, unless `max_events` is given.
+    least_cap: int = 10_000_000
+    cap_turnovers: int = 150
+    """The cap lets a run bud this many times its size. If it is cut off then, it still shows that η > 0.99."""
+    cap_growth: int = 10
+    """The factor by which the cap is raised while runs are cut off."""
+    clear_eta: float = CLEAR_ETA
+    """The cap is not raised once η is known to be above this."""
+
+    # When splitting stops.
+    splitting_eta_tol: float = 0.008
+    splitting_tau_tol: float = 0.03
+    """A relative error. At 3 %, τ is within 10 % with near certainty."""
+    splitting_patience: int = 1
+    """How many times its usual budget of events splitting may spend to reach those errors."""
+
+    def within(self, events: float) -> "Effort":
+        """This effort for a simulation that is to stop at once if it would need more than `events`."""
+        return replace(self, most_events=events, survivor_events=events, gives_up_early=True)
+
+
+# Past this many events, splitting is a cheaper way than more runs to find rare survivors.
+_SURVIVOR_EVENTS_BEFORE_SPLITTING = 1e8
+# Where the user gives a tolerance, histograms matter less, and the runs that are made regardless are this few.
+_USUAL_RUNS_WITH_TOL = 512
+# Up to this relative error, the error of τ is still symmetric. A point that `auto` hands to splitting needs no better.
+_SYMMETRIC_TAU_TOL = 0.15
+
+
+def _for_one_of_many(effort: Effort) -> Effort:
+    return replace(effort, eta_tol=0.008, free_events=1e7, least_cap=1_000_000, splitting_tau_tol=0.05)
+
+
+def _for_tolerance_alone(effort: Effort) -> Effort:
+    """Spend no more than the tolerance needs. Very short runs cost less than the Python around them, and get 400."""
+    return replace(
+        effort,
+        eta_tol=QUICK_TOL,
+        fewest_runs=48,
+        usual_runs=400,
+        free_events=2e4,
+        most_events=math.inf,
+        least_cap=5000,
+        cap_turnovers=120,
+        cap_growth=3,
+        shares_lanes=effort.simulates_first or effort.method == "ssa",
+    )
+
+
+def _with_tolerance(effort: Effort, tol: float) -> Effort:
+    return replace(
+        effort,
+        eta_tol=tol,
+        usual_runs=min(effort.usual_runs, _USUAL_RUNS_WITH_TOL),
+        most_events=math.inf,
+        clear_eta=max(CLEAR_ETA, 1 - tol),
+        splitting_eta_tol=tol,
+        splitting_tau_tol=min(effort.splitting_tau_tol, tol),
+        splitting_patience=10,
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def effort_for(settings: Settings, purpose: Purpose) -> Effort:
+    """The effort for a model.
+
+    A quick answer is always treated as a point of a scan, so that it equals the scan's row.
+    """
+    if settings.quick:
+        purpose = Purpose.SCAN_POINT
+    is_one_of_many = purpose in (Purpose.SCAN_POINT, Purpose.SEARCH_STEP)
+    effort = Effort(
+        method=settings.method,
+        runs=settings.runs,
+        seed=settings.seed,
+        max_events=settings.max_events,
+        simulates_steps=purpose is Purpose.REPORT and settings.method == "auto",
+        simulates_first=settings.quick,
+        accepts_clear_bound=purpose is Purpose.SCAN_POINT,
+    )
+    if is_one_of_many:
+        effort = _for_one_of_many(effort)
+    if purpose is Purpose.SCAN_POINT and (settings.quick or settings.tol):
+        effort = _for_tolerance_alone(effort)
+    if settings.runs:
+        # Given runs are cut off at the same cap whatever they are for, so that a scan's row equals a single run.
+        effort = replace(effort, least_cap=Effort.least_cap, cap_turnovers=Effort.cap_turnovers)
+    if settings.tol:
+        effort = _with_tolerance(effort, settings.tol)
+    if settings.method == "auto":
+        effort = replace(effort, survivor_events=_SURVIVOR_EVENTS_BEFORE_SPLITTING)
+        if is_one_of_many:
+            effort = replace(effort, splitting_tau_tol=_SYMMETRIC_TAU_TOL)
+    return effort

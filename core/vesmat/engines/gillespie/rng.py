@@ -1,0 +1,92 @@
+"""Random numbers: one xoshiro256++ stream (Blackman and Vigna) for each run.
+
+A stream is fixed by a key and the run's number. The key comes from the seed and the model.
+"""
+
+import hashlib
+
+import numpy as np
+
+from vesmat.engines.gillespie.vector_math import unit_interval
+from vesmat.engines.jit import helper
+from vesmat.model import Model, laws_of
+
+State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def _hashed(text: str) -> np.uint64:
+    digest = hashlib.blake2b(text.encode(), digest_size=8).digest()
+    return np.uint64(int.from_bytes(digest, "little"))
+
+
+def stream_key(model: Model, seed: int) -> np.uint64:
+    """The key of an ensemble's streams.
+
+    It depends on the model, so that the points of a scan have independent errors under one seed. The model enters in
+    units of km and rounded, so that a change of time unit replays the same runs.
+    """
+    text = " ".join(f"{value:.9e}" for value in (*laws_of(model), model.steps))
+    return _hashed(text) ^ np.uint64(seed)
+
+
+def derived_key(key: np.uint64, *purpose: object) -> np.uint64:
+    """A key whose streams are independent of those of `key`, and of those for any other purpose."""
+    return _hashed(ascii((int(key), *purpose)))
+
+
+@helper
+def rotate(bits: np.uint64, by: int) -> np.uint64:
+    return (bits << np.uint64(by)) | (bits >> np.uint64(64 - by))
+
+
+@helper
+def splitmix(bits: np.uint64) -> np.uint64:
+    """SplitMix64's output for a state. Different states give different outputs."""
+    bits += _GOLDEN
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@helper
+def first_state(key: np.uint64, run: int) -> State:
+    """The state from which a run starts. The key and the run can be recovered from it, so no two runs share one."""
+    mixed_key = splitmix(key)
+    first = splitmix(mixed_key + np.uint64(run) * _GOLDEN)
+    second = splitmix(splitmix(first) ^ mixed_key)
+    return first, second, splitmix(second), splitmix(second + _GOLDEN)
+
+
+@helper
+def next_bits(state: State) -> tuple[np.uint64, State]:
+    """One output, and the state after it."""
+    s0, s1, s2, s3 = state
+    bits = rotate(s0 + s3, 23) + s0
+    s2 ^= s0
+    s3 ^= s1
+    return bits, (s0 ^ s3, s1 ^ s2, s2 ^ (s1 << np.uint64(17)), rotate(s3, 45))
+
+
+@helper
+def uniform_pair(bits: np.uint64) -> tuple[float, float]:
+    """Two uniforms from one word. An event uses the first for its kind and the second for its time.
+
+    Each has 52 bits, and each leads with a different half of the word, so they are independent down to 2^-32.
+    """
+    return unit_interval(bits), unit_interval(rotate(bits, 32))
+
+
+@helper
+def seed_stream(rng_state: np.ndarray, key: np.uint64, run: int) -> None:
+    """Start a stream that is held in an array of four words."""
+    rng_state[0], rng_state[1], rng_state[2], rng_state[3] = first_state(key, run)
+
+
+@helper
+def draw(rng_state: np.ndarray) -> np.uint64:
+    """The next word of a stream that is held in an array."""
+    bits, state = next_bits((rng_state[0], rng_state[1], rng_state[2], rng_state[3]))
+    rng_state[0], rng_state[1], rng_state[2], rng_state[3] = state
+    return bits

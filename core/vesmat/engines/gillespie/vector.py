@@ -1,0 +1,127 @@
+"""The vectorised kernel that fills orders. A lane that falls free takes the next run, of whichever model."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from vesmat.engines.control import Control
+from vesmat.engines.gillespie import scalar
+from vesmat.engines.gillespie.lane_rates import influx_table
+from vesmat.engines.gillespie.lanes import (
+    EVENTS_LEFT,
+    LANES,
+    MODEL_FIELDS,
+    ORDER,
+    OUTPUT_ROW,
+    VESICLES,
+    A,
+    B,
+    T,
+    idle_lanes,
+    is_over,
+    set_model,
+)
+from vesmat.engines.gillespie.multi_step import Schedules, empty_schedules
+from vesmat.engines.gillespie.orders import END_A, END_B, END_COLUMNS, END_EVENTS, END_TIME, END_VESICLES, Order
+from vesmat.engines.gillespie.stepping import SLICE_EVENTS, STEPS_PER_REFILL, lane_kernel, refill, start_run, take_steps
+from vesmat.engines.jit import REALS, helper
+
+# The columns of an order, after those of its model. Its runs go to the rows of `ends` from _FIRST_ROW up to _END_ROW.
+_START_A, _START_B, _MAX_EVENTS, _FIRST_RUN, _FIRST_ROW, _END_ROW = range(MODEL_FIELDS, MODEL_FIELDS + 6)
+# The counters: the row of the next run to start, its order, the busy lanes, and the work done in this slice.
+_NEXT_ROW, _NEXT_ORDER, _BUSY, _WORK = range(4)
+
+
+class _Job(NamedTuple):
+    orders: np.ndarray
+    keys: np.ndarray
+    counters: np.ndarray
+    ends: np.ndarray
+
+
+_JOB = numba.typeof(_Job(np.zeros((2, 2)), np.zeros(1, np.uint64), np.zeros(1, np.int64), np.zeros((2, END_COLUMNS))))
+
+
+@helper
+def _finish(lanes: np.ndarray, i: int, _schedules: Schedules | None, job: _Job) -> bool:
+    if not is_over(lanes, i):
+        return False
+    row = int(lanes[OUTPUT_ROW + i])
+    if row >= 0:
+        job.ends[row, END_TIME] = lanes[T + i]
+        job.ends[row, END_A] = lanes[A + i]
+        job.ends[row, END_B] = lanes[B + i]
+        job.ends[row, END_VESICLES] = lanes[VESICLES + i]
+        job.ends[row, END_EVENTS] = job.orders[int(lanes[ORDER + i]), _MAX_EVENTS] - lanes[EVENTS_LEFT + i]
+    return True
+
+
+@helper
+def _start_next(lanes: np.ndarray, i: int, schedules: Schedules | None, job: _Job) -> bool:
+    counters = job.counters
+    row = counters[_NEXT_ROW]
+    if row == len(job.ends):
+        return False
+    if row == job.orders[counters[_NEXT_ORDER], _END_ROW]:
+        counters[_NEXT_ORDER] += 1
+    number = counters[_NEXT_ORDER]
+    order = job.orders[number]
+    if lanes[ORDER + i] != number:
+        set_model(lanes, i, order)
+        lanes[ORDER + i] = number
+    lanes[OUTPUT_ROW + i] = row
+    run = int(order[_FIRST_RUN] + (row - order[_FIRST_ROW]))
+    key = job.keys[number]
+    counters[_WORK] += start_run(lanes, i, schedules, key, run, order[_START_A], order[_START_B], order[_MAX_EVENTS])
+    counters[_NEXT_ROW] += 1
+    return True
+
+
+@lane_kernel("the simulation kernel", REALS, REALS, _JOB)
+def advance(schedules: Schedules | None, lanes: np.ndarray, table: np.ndarray, job: _Job) -> bool:
+    """Work for one slice. True once every run is over."""
+    counters = job.counters
+    counters[_WORK] = 0
+    while counters[_WORK] < SLICE_EVENTS:
+        counters[_BUSY] = refill(lanes, counters[_BUSY], schedules, job, _finish, _start_next)
+        if not counters[_BUSY]:
+            return True
+        counters[_WORK] += take_steps(lanes, counters[_BUSY], STEPS_PER_REFILL, table, schedules)
+    return False
+
+
+def _job_for(orders: Sequence[Order], ends: np.ndarray) -> _Job:
+    rows = []
+    first_row = 0
+    for _, laws, spec, runs in orders:
+        end_row = first_row + len(runs)
+        rows.append((*laws, spec.steps, spec.a, spec.b, spec.max_events, runs.start, first_row, end_row))
+        first_row = end_row
+    counters = np.zeros(4, np.int64)
+    counters[_BUSY] = min(LANES, len(ends))
+    return _Job(np.array(rows), np.array([order.key for order in orders], np.uint64), counters, ends)
+
+
+def _redo_abandoned(orders: Sequence[Order], job: _Job, control: Control) -> None:
+    """A run that outgrew its lane is made again by the scalar kernel, which has room for it."""
+    for row in np.flatnonzero(np.isnan(job.ends[:, END_TIME])).tolist():
+        number = int(np.searchsorted(job.orders[:, _END_ROW], row, side="right"))
+        place = row - int(job.orders[number, _FIRST_ROW])
+        order = orders[number]
+        scalar.finish_runs(job.ends[row : row + 1], order.for_runs(order.runs[place : place + 1]), control)
+
+
+def finish_runs(ends: np.ndarray, orders: Sequence[Order], control: Control) -> None:
+    """Fill `ends` for the runs of the orders. These must all have one step, all a fixed delay, or all a random one."""
+    first = orders[0]
+    is_one_model = all(order.laws == first.laws for order in orders)
+    table = influx_table(bool(first.laws.beta) and is_one_model)
+    steps = first.spec.steps
+    schedules = None if steps == 1 else empty_schedules(LANES, is_queued=steps == math.inf)
+    job = _job_for(orders, ends)
+    advance.until_done(control, schedules, idle_lanes()[0], table, job)
+    if schedules is not None:
+        _redo_abandoned(orders, job, control)

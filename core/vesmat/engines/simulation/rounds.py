@@ -1,0 +1,98 @@
+"""How an ensemble spends its Effort: how many runs the next round gets, and where a run is cut off."""
+
+import math
+
+from vesmat.engines.effort import Effort
+from vesmat.engines.simulation.tally import Tally
+from vesmat.engines.survivors.steady_state import events_per_vesicle
+from vesmat.model import Model
+
+# The first round only shows what a run costs.
+_FIRST_ROUND = 8
+# A later round has at most this many times the runs before it, so that a surprise in the cost is met early.
+_ROUND_GROWTH = 7
+# A round of this many events takes about a second, so progress is reported that often.
+_ROUND_EVENTS = 2e8
+# The ends of this many runs take 5 MB.
+_LARGEST_ROUND = 2**17
+# However costly the runs, a round may have this many, which fill the lanes of several threads.
+_ALWAYS_AFFORDABLE_ROUND = 512
+# A fifth more runs than the error suggests usually saves a further round, and with it the bias of stopping on luck.
+_SPARE_RUNS = 1.2
+# Starting a run counts as this many events. That is generous, so that millions of tiny runs do not go on for minutes.
+_EVENTS_PER_START = 200
+
+# One run of this many events takes about a second.
+_LARGEST_CAP = 200_000_000
+# Censored runs that took fewer events than this, a fraction of a second, are no reason to give up.
+_STUCK_EVENTS = 5e7
+# An ensemble that is stuck, with more events than this still to go, stops short of the runs that were asked for.
+_HOPELESS_EVENTS = 1e9
+
+
+def event_caps(model: Model, effort: Effort) -> list[int]:
+    """The caps on one run's events. They are tried in turn, for as long as censored runs leave η in doubt."""
+    if effort.max_events is not None:
+        return [effort.max_events]
+    enough_turnovers = effort.cap_turnovers * (model.size or 0) * events_per_vesicle(model)
+    caps = [max(effort.least_cap, math.ceil(min(enough_turnovers, _LARGEST_CAP)))]
+    if effort.runs is None:
+        highest = min(_LARGEST_CAP, effort.most_events / _FIRST_ROUND)
+        # A last rise by less than a factor of 3 would not be worth repeating the runs for.
+        while caps[-1] < highest / 3:
+            caps.append(min(effort.cap_growth * caps[-1], _LARGEST_CAP))
+    return caps
+
+
+def bound_is_clear(tally: Tally, effort: Effort) -> bool:
+    return tally.bounds()["eta"] >= effort.clear_eta
+
+
+def _is_stuck(tally: Tally) -> bool:
+    """Whether most of the work goes into runs that do not finish."""
+    return tally.censored_events > max(tally.events / 2, _STUCK_EVENTS)
+
+
+def _affordable_runs(events: float, tally: Tally) -> float:
+    return events / (tally.events / tally.runs + _EVENTS_PER_START)
+
+
+def runs_wanted(tally: Tally, effort: Effort, is_last_cap: bool) -> float:
+    """How many runs there should be in all, as far as those so far can tell. 0 means stop."""
+    if not tally.runs:
+        return effort.runs or effort.usual_runs
+    events_per_run = tally.events / tally.runs
+    if effort.runs is not None:
+        is_hopeless = _is_stuck(tally) and (effort.runs - tally.runs) * events_per_run > _HOPELESS_EVENTS
+        return 0 if is_hopeless else effort.runs
+    if tally.censored and (_is_stuck(tally) or not is_last_cap or bound_is_clear(tally, effort)):
+        return 0
+    wanted = max(effort.fewest_runs, min(effort.free_events / events_per_run, effort.usual_runs))
+    _, error = tally.eta()
+    if error > effort.eta_tol:
+        wanted = max(wanted, _SPARE_RUNS * tally.runs * (error / effort.eta_tol) ** 2)
+    affordable = _affordable_runs(effort.most_events, tally)
+    if effort.gives_up_early and wanted > affordable:
+        return 0
+    return min(wanted, affordable)
+
+
+def runs_to_trust(tally: Tally, excess: float, events: float) -> float:
+    """The runs that would bring `excess` (see `trust`) down to 1, or 0 if they would cost more than `events`.
+
+    The scatter of a sum, against which the excess is measured, grows as the square root of the runs.
+    """
+    wanted = _SPARE_RUNS * tally.runs * excess * excess
+    return wanted if wanted <= _affordable_runs(events, tally) else 0
+
+
+def next_round(tally: Tally, wanted: float, effort: Effort) -> int:
+    """How many runs to add now, on the way to `wanted`."""
+    missing = math.ceil(wanted) - tally.runs
+    if missing <= 0:
+        return 0
+    if not tally.runs:
+        return min(missing, _FIRST_ROUND)
+    affordable = max(_ALWAYS_AFFORDABLE_ROUND, int(_ROUND_EVENTS * tally.runs / tally.events))
+    worthwhile = missing if effort.runs else max(missing, _FIRST_ROUND)
+    return min(worthwhile, _ROUND_GROWTH * tally.runs, affordable, _LARGEST_ROUND)

@@ -1,0 +1,148 @@
+"""Planning the replicas of one model. Pilot runs with random streams of their own decide, so no replica is biased."""
+
+import math
+
+import numpy as np
+
+from vesmat.engines.control import Control
+from vesmat.engines.gillespie.dispatch import fill, run_alone
+from vesmat.engines.gillespie.lanes import LANES, A, B, field
+from vesmat.engines.gillespie.orders import END_A, END_B
+from vesmat.engines.gillespie.rng import derived_key, stream_key
+from vesmat.engines.gillespie.stepping import STEPS_PER_REFILL
+from vesmat.engines.splitting.coordinate import make_coordinate
+from vesmat.engines.splitting.forward_flux import Sampling
+from vesmat.engines.splitting.replica import SCORED_EVENT_COST, Plan, replicate, settle
+from vesmat.engines.survivors.population import Population
+from vesmat.engines.survivors.probes import ENDLESS, life_from_steady_state, probe_order, probe_starts
+from vesmat.engines.survivors.steady_state import (
+    SETTLING_RELAXATIONS,
+    events_per_vesicle,
+    relaxation_events,
+    steady_sites,
+    turnover_events,
+)
+from vesmat.model import Model
+
+# Four sets of lanes keep a replica's error below its value. If a turnover has more events than this, one set must do.
+_COSTLY_TURNOVER = 10_000
+# Settled walkers are watched for this many relaxation times.
+_WATCHED_RELAXATIONS = 2
+# If this share of them mature meanwhile, they are counted. That is as cheap as forward flux sampling, whose correction
+# for the losses among them would no longer be small. The pilot watches this many times as long, to be sure.
+_COUNTABLE_DEATHS = 0.04
+_PILOT_WATCHES = 4
+# With cooperative maturation and saturating budding, a compartment can swing far above its steady size, again and
+# again. A swing to more than this many times that size sets the relaxation time.
+_WIDE_SWING = 2.5
+# Walkers take this many turnovers of such a swing to fall out of step with each other.
+_SWING_TURNOVERS = 3
+_LOOKS_FOR_A_SWING = 16
+# Exchange between two steady states is slower than relaxation within one, so settling gets this many times as long.
+_BISTABLE_SETTLING = 5
+# Each interface adds about 3/arrivals to a replica's variance, so this many arrivals for each keep it near 0.4.
+_ARRIVALS_PER_INTERFACE = 8
+# An arrival takes about three launches, and a launch at least about ten events.
+_LEAST_EVENTS_PER_ARRIVAL = 30
+# The most events that a replica may spend on its head, and on forward flux sampling. Each takes a second or two.
+_HEAD_EVENTS = 5e8
+_SAMPLING_EVENTS = 5e8
+# Sampling that cannot reach maturation stops after this many stages, having shown a life a million times the watch.
+_STAGES_FOR_A_BOUND = 14
+# The reaction coordinate is evaluated after every event or, in a large model, as often as this share of the immature
+# sites can change. Less often would miss the quick falls in A by which a shrunken compartment ends.
+_STRIDE_SHARE = 0.01
+
+
+def event_cost(model: Model) -> int:
+    """Keeping due times makes an event about four times as costly."""
+    return 1 if model.steps == 1 else 4
+
+
+def _stays_in_two_basins(plan: Plan, population: Population, control: Control) -> bool:
+    """Whether compartments last on both sides of an unstable steady state, without crossing it."""
+    steady = steady_sites(plan.model)
+    if len(steady) < 3:
+        return False
+    unstable_a, unstable_b = steady[1]
+    orders = [probe_order(plan.model, plan.seed, start, plan.settling_events) for start in probe_starts(plan.model)]
+    groups = [(field(population.sets[0], A), field(population.sets[0], B))]
+    groups += [(ends[:, END_A], ends[:, END_B]) for ends in fill(orders, control)]
+    shares_beyond = []
+    for a, b in groups:
+        is_alive = a > 0
+        if np.count_nonzero(is_alive) > len(a) / 4:
+            is_more_mature = b * unstable_a > a * unstable_b
+            shares_beyond.append(np.mean(is_more_mature[is_alive]))
+    return bool(max(shares_beyond) - min(shares_beyond) > 0.5)
+
+
+def _with_sampling(plan: Plan, control: Control) -> Plan:
+    """Try forward flux sampling all the way to maturation. If that costs too much, plan to stop early, for a bound."""
+    model = plan.model
+    coordinate = make_coordinate(model, control)
+    steady_a, steady_b = steady_sites(model)[0]
+    depth = coordinate.depth(steady_a, steady_b)
+    affordable = _SAMPLING_EVENTS / event_cost(model)
+    sampling = Sampling(
+        coordinate=coordinate,
+        watch_events=plan.watch_events,
+        stride=min(max(int(_STRIDE_SHARE * steady_a / model.nv), 1), STEPS_PER_REFILL),
+        arrivals=max(plan.walkers, int(_ARRIVALS_PER_INTERFACE * depth)),
+        most_events=affordable + 2 * LANES * plan.watch_events,
+    )
+    least_cost = _LEAST_EVENTS_PER_ARRIVAL * SCORED_EVENT_COST * sampling.arrivals * depth
+    if least_cost < affordable and replicate(plan._replace(sampling=sampling), "trial", control).complete:
+        # A replica that is cut short spoils the result, so each may take far longer than the trial did.
+        return plan._replace(sampling=sampling._replace(most_events=10 * sampling.most_events))
+    short = sampling._replace(arrivals=plan.walkers, most_stages=_STAGES_FOR_A_BOUND)
+    return plan._replace(sampling=short, obstacle="maturation is too rare even for splitting")
+
+
+def _relaxation_with_swings(model: Model, seed: int, control: Control) -> float:
+    """The relaxation time in events, made longer if pilot walkers swing far above the steady size."""
+    usual = relaxation_events(model)
+    if not (model.alpha and model.k) or usual > _COSTLY_TURNOVER * _SWING_TURNOVERS:
+        return usual
+    population = Population(model, derived_key(stream_key(model, seed), "swing"), 1, control)
+    relaxation = usual
+    while population.elapsed < SETTLING_RELAXATIONS * relaxation < _HEAD_EVENTS / LANES and not population.extinct:
+        population.follow(population.elapsed + SETTLING_RELAXATIONS * relaxation / _LOOKS_FOR_A_SWING)
+        sites = field(population.sets[0], A) + field(population.sets[0], B)
+        large_size = float(np.quantile(sites, 0.9)) / model.nv
+        swing = large_size * events_per_vesicle(model) / (1 - model.beta)
+        if swing > _WIDE_SWING * usual:
+            relaxation = max(relaxation, _SWING_TURNOVERS * swing)
+    return relaxation
+
+
+def make_plan(model: Model, seed: int, max_events: int | None, control: Control) -> Plan:
+    steady_life, _ = run_alone(life_from_steady_state(model, seed), control)
+    relaxation = _relaxation_with_swings(model, seed, control)
+    settling = SETTLING_RELAXATIONS * relaxation
+    if len(steady_sites(model)) > 1:
+        settling *= _BISTABLE_SETTLING
+    affordable = min(max_events or math.inf, _HEAD_EVENTS / event_cost(model) / LANES)
+    plan = Plan(
+        model=model,
+        seed=seed,
+        sets=4 if turnover_events(model) * event_cost(model) < _COSTLY_TURNOVER else 1,
+        steady_life=steady_life,
+        settling_events=min(settling, affordable),
+        watch_events=_WATCHED_RELAXATIONS * relaxation,
+    )
+    grows_for_ever = steady_life == ENDLESS and not model.k and model.beta
+    if settling > affordable or grows_for_ever:
+        # Lives may still be short enough to be over by then. If not, a few long ones are enough for a bound.
+        obstacle = f"the survivors had not settled within {math.ceil(plan.settling_events):,} events"
+        return plan._replace(watch_events=0, obstacle=obstacle)
+
+    population, _, tail_is_negligible = settle(plan, "pilot", control)
+    if tail_is_negligible or population.extinct:
+        return plan
+    if _stays_in_two_basins(plan, population, control):
+        return plan._replace(watch_events=0, obstacle="compartments last in two steady states, and seldom change over")
+    watched = population.follow(population.elapsed + _PILOT_WATCHES * plan.watch_events)
+    if watched.deaths > _PILOT_WATCHES * _COUNTABLE_DEATHS:
+        return plan
+    return _with_sampling(plan, control)

@@ -1,0 +1,222 @@
+"""Following the survivors, however rare they are, by the method of Fleming and Viot.
+
+A population of *walkers* (simulated compartments) goes forward event by event. One that matures is replaced by a copy
+of one that has not, and the weight of all falls by the share that was lost. Weighted sums are then unbiased estimates
+of a plain ensemble's sums. Progress is counted in events, not time. So no reaction coordinate is needed: a small
+compartment can only last for many events by growing, which takes it toward the steady state.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vesmat.engines.control import Control
+from vesmat.engines.gillespie.lane_rates import influx_table
+from vesmat.engines.gillespie.lanes import CLOCK, EVENTS_LEFT, LANES, NV, VESICLES, A, B, T, idle_lanes, set_model
+from vesmat.engines.gillespie.multi_step import Schedules, adopt_due_times, due_places, empty_schedules
+from vesmat.engines.gillespie.rng import draw, seed_stream
+from vesmat.engines.gillespie.stepping import SLICE_EVENTS, STEPS_PER_REFILL, lane_kernel, start_run, take_steps
+from vesmat.engines.gillespie.vector_math import unit_interval
+from vesmat.engines.jit import BITS, REAL, REAL_ROWS, REALS, WHOLES, WORDS, helper
+from vesmat.engines.survivors.steady_state import turnover_events
+from vesmat.errors import OutOfRange
+from vesmat.model import Model, laws_of
+
+PURPOSE = "the kernels for rare survivors"
+UNLIMITED = 2.0**52
+"""A walker's allowance of events. What is left of it shows how many events the walker has made."""
+
+# The stride between replacements is steered so that the share of walkers lost in one stride lies between these.
+_FEW_LOST, _MANY_LOST = 0.05, 0.3
+# After these many turnovers the population is halved: most losses are over by then, and most of the cost is to come.
+_HALVING_TURNOVERS = (2, 8)
+# A weight that has fallen this far is moved into its logarithm, so that it cannot underflow.
+_LEAST_WEIGHT = 1e-100
+# This many due times, with the free places in their rows, take 256 MB.
+_MOST_DUE_TIMES = 2**24
+
+# The kernel's running values: the fields of Spent, then the walkers' weight, the events that each has made, the stride,
+# and whether all have matured at once.
+_TIME, _VESICLES, _EVENTS, _DEATHS, _FINAL_SITES, _WEIGHT, _ELAPSED, _STRIDE, _EXTINCT, _FIELDS = range(10)
+
+
+class Spent(NamedTuple):
+    """Means over all the compartments that started. One that has not matured counts 0 in the last two."""
+
+    time: float = 0.0
+    vesicles: float = 0.0
+    events: float = 0.0
+    deaths: float = 0.0
+    final_sites: float = 0.0
+
+    def plus(self, other: "Spent", weight: float = 1.0) -> "Spent":
+        return Spent(*(mine + weight * theirs for mine, theirs in zip(self, other, strict=True)))
+
+
+@lane_kernel(PURPOSE, REAL_ROWS, WORDS, REALS, BITS)
+def _populate(
+    schedules: Schedules | None, sets: np.ndarray, rng_state: np.ndarray, model: np.ndarray, key: np.uint64
+) -> None:
+    """Start a compartment in every lane. A lane keeps its random stream, whichever walker it holds later."""
+    walkers = len(sets) * LANES
+    seed_stream(rng_state, key, walkers)
+    for walker in range(walkers):
+        lanes = sets[walker // LANES]
+        i = walker % LANES
+        set_model(lanes, i, model)
+        start_run(lanes, i, schedules, key, walker, lanes[NV + i], 0.0, UNLIMITED)
+
+
+@helper
+def _copy_walker(sets: np.ndarray, schedules: Schedules | None, source: int, target: int) -> None:
+    source_set, i = divmod(source, LANES)
+    target_set, j = divmod(target, LANES)
+    old = sets[source_set]
+    new = sets[target_set]
+    new[A + j] = old[A + i]
+    new[B + j] = old[B + i]
+    if schedules is not None:
+        adopt_due_times(new, j, schedules, schedules.due_times[due_places(old, i)], old[CLOCK + i])
+
+
+@helper
+def _collect(sets: np.ndarray, ranking: np.ndarray, sums: np.ndarray) -> int:
+    """Add what the walkers have spent to `sums`. List the living at the front of `ranking`, and return their number."""
+    walkers = len(ranking)
+    time = vesicles = events = final_sites = 0.0
+    alive = lost = 0
+    for number in range(len(sets)):
+        lanes = sets[number]
+        for i in range(LANES):
+            time += lanes[T + i]
+            vesicles += lanes[VESICLES + i]
+            events += UNLIMITED - lanes[EVENTS_LEFT + i]
+            lanes[T + i] = 0.0
+            lanes[VESICLES + i] = 0.0
+            lanes[EVENTS_LEFT + i] = UNLIMITED
+            if lanes[A + i]:
+                ranking[alive] = number * LANES + i
+                alive += 1
+            else:
+                lost += 1
+                ranking[walkers - lost] = number * LANES + i
+                final_sites += lanes[B + i]
+    for place, total in enumerate((time, vesicles, events, float(lost), final_sites)):
+        sums[place] += total * sums[_WEIGHT] / walkers
+    return alive
+
+
+@lane_kernel(PURPOSE, REAL_ROWS, REALS, WORDS, WHOLES, REALS, REAL, REAL)
+def _advance(
+    schedules: Schedules | None,
+    sets: np.ndarray,
+    table: np.ndarray,
+    rng_state: np.ndarray,
+    ranking: np.ndarray,
+    sums: np.ndarray,
+    until: float,
+    least_weight: float,
+) -> bool:
+    """Work for one slice.
+
+    True once `until` events have passed, the weight is down to `least_weight`, or none is left.
+    """
+    walkers = len(ranking)
+    for _ in range(max(SLICE_EVENTS // (STEPS_PER_REFILL * walkers), 1)):
+        if sums[_ELAPSED] >= until or sums[_WEIGHT] <= least_weight or sums[_EXTINCT]:
+            return True
+        stride = int(min(sums[_STRIDE], until - sums[_ELAPSED]))
+        for number in range(len(sets)):
+            take_steps(sets[number], LANES, stride, table, schedules)
+        alive = _collect(sets, ranking, sums)
+        sums[_WEIGHT] *= max(alive, 1) / walkers
+        sums[_ELAPSED] += stride
+        sums[_EXTINCT] = alive == 0
+        if alive:
+            for place in range(alive, walkers):
+                parent = ranking[int(unit_interval(draw(rng_state)) * alive)]
+                _copy_walker(sets, schedules, parent, ranking[place])
+        lost = walkers - alive
+        if lost < _FEW_LOST * walkers:
+            sums[_STRIDE] = min(2 * sums[_STRIDE], STEPS_PER_REFILL)
+        elif lost > _MANY_LOST * walkers:
+            sums[_STRIDE] = max(sums[_STRIDE] // 2, 1)
+    return False
+
+
+def no_room() -> OutOfRange:
+    """The error for a walker that outgrew its row of due times."""
+    return OutOfRange("its compartments hold too many immature sites to copy")
+
+
+class Population:
+    """Walkers in some sets of lanes. If all mature at once, it is `extinct`, with the weight of one more survivor."""
+
+    def __init__(self, model: Model, key: np.uint64, sets: int, control: Control) -> None:
+        turnover = turnover_events(model)
+        walkers = sets * LANES
+        self.sets = idle_lanes(sets)
+        self.table = influx_table(bool(model.beta))
+        self.schedules = None
+        if model.steps != 1:
+            # The first swing can reach twice the steady size, and a turnover has more events than that has sites.
+            room = min(4 * turnover + 64 * model.nv, _MOST_DUE_TIMES // walkers)
+            self.schedules = empty_schedules(walkers, int(room))
+        self.rng_state = np.zeros(4, np.uint64)
+        self.log_weight = 0.0
+        self.events = 0
+        self._control = control
+        self._sums = np.zeros(_FIELDS)
+        self._sums[_STRIDE] = 1
+        self._halvings = [turnovers * turnover for turnovers in _HALVING_TURNOVERS]
+        model_fields = np.array([*laws_of(model), model.steps], float)
+        _populate(control, self.schedules, self.sets, self.rng_state, model_fields, key)
+
+    @property
+    def elapsed(self) -> float:
+        """The events that each walker has made."""
+        return float(self._sums[_ELAPSED])
+
+    @property
+    def extinct(self) -> bool:
+        return bool(self._sums[_EXTINCT])
+
+    def _halve_if_due(self) -> None:
+        if self._halvings and self.elapsed >= self._halvings[0]:
+            # Every lane is as likely as any other to hold a given walker, so dropping lanes adds no bias.
+            self.sets = self.sets[: max(len(self.sets) // 2, 1)]
+            del self._halvings[0]
+
+    def _run_kernel(self, until: int, least_weight: float) -> tuple[Spent, float]:
+        """What was spent, and the weight that is left. Both are relative to the weight before the call."""
+        sums = self._sums
+        sums[:_WEIGHT] = 0
+        sums[_WEIGHT] = 1
+        before = self.elapsed
+        ranking = np.empty(len(self.sets) * LANES, np.int64)
+        arguments = self.sets, self.table, self.rng_state, ranking, sums, until, least_weight
+        _advance.until_done(self._control, self.schedules, *arguments)
+        if math.isnan(sums[_TIME]):
+            raise no_room()
+        self.events += int(self.elapsed - before) * len(ranking)
+        return Spent(*sums[:_WEIGHT].tolist()), sums[_WEIGHT]
+
+    def follow(self, until: float, least_log_weight: float = -math.inf) -> Spent:
+        """Go on until `until` events have passed or the weight has fallen to e^`least_log_weight`.
+
+        Returns what was spent meanwhile, relative to the weight at the start of the call.
+        """
+        until = math.ceil(until)
+        first_log_weight = self.log_weight
+        total = Spent()
+        while self.elapsed < until and self.log_weight > least_log_weight and not self.extinct:
+            self._halve_if_due()
+            pause = math.ceil(min([until, *self._halvings[:1]]))
+            least_weight = math.exp(least_log_weight - self.log_weight)
+            spent, weight = self._run_kernel(pause, max(least_weight, _LEAST_WEIGHT))
+            total = total.plus(spent, math.exp(self.log_weight - first_log_weight))
+            self.log_weight += math.log(weight)
+            if least_weight > _LEAST_WEIGHT and weight <= least_weight:
+                break  # rounding may have left log_weight just above its limit
+        return total
