@@ -1,1 +1,1 @@
-"""All of vesmat that faces a person: the commands and the explorer. Nothing here is public API."""
+"""The user interfaces of vesmat: the commands and the explorer. Nothing here is public API."""

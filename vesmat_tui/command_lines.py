@@ -11,21 +11,27 @@ from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
 from vesmat.model.presets import preset
 from vesmat.words import exactly
 
+# These commands have another name in the library.
 _FUNCTIONS = {"theory": "analyse", "show": "load"}
 
 
-def _words(name: str, value: Any) -> list[str]:
+def _flag_words(name: str, value: Any) -> list[str]:
+    """The words that give one parameter or option on a command line."""
     if name == "axes":
         return [word for axis, values in value.items() for word in ("--axis", f"{axis}={values}")]
-    return [f"--{name.replace('_', '-')}", *[exactly(value)] * (value is not True)]
+    flag = f"--{name.replace('_', '-')}"
+    if value is True:
+        return [flag]
+    return [flag, exactly(value)]
 
 
 def model_flags(model: Model) -> list[str]:
-    return [word for name, value in departures(model).items() for word in _words(name, value)]
+    """The flags that turn the default model into this one."""
+    return [word for name, value in departures(model).items() for word in _flag_words(name, value)]
 
 
 def parse_pin(text: str) -> Model:
-    """A preset's name, or what departs from the defaults, as in "size=121,ratio=23.4"."""
+    """The model that --pin names: a preset, or changes to the defaults, as in "size=121,ratio=23.4"."""
     if "=" not in text:
         return preset(text)
     pairs = [part.split("=") for part in text.split(",")]
@@ -34,54 +40,78 @@ def parse_pin(text: str) -> Model:
     return Model(**{name.strip(): value for name, value in pairs})
 
 
-def _fixed(model: Model, varying: Collection[str]) -> dict[str, Any]:
-    """What names the model, but for what varies. The other half of a pair that varies keeps its value."""
+def _fixed_parameters(model: Model | None, varying: Collection[str]) -> dict[str, Any]:
+    """The parameters to write out for a model, without those in `varying`."""
+    if model is None:
+        return {}
     values = departures(model)
-    for pair, other in OTHER_PAIR.items():
-        if not set(pair).isdisjoint(varying):
-            rest = {name: value for name, value in values.items() if name not in other}
+    # A model is given either by j and k or by size and ratio. If one of a pair varies, the model must be given by
+    # that pair, so that the partner keeps its value.
+    for pair, other_pair in OTHER_PAIR.items():
+        if any(name in varying for name in pair):
+            rest = {name: value for name, value in values.items() if name not in other_pair}
             values = {name: getattr(model, name) for name in pair} | rest
     return {name: value for name, value in values.items() if name not in varying and value is not None}
 
 
-def _literal(value: Any) -> str:
-    return repr("inf") if value == float("inf") else repr(value).removesuffix(".0")
+def _python_literal(value: Any) -> str:
+    if value == float("inf"):
+        return repr("inf")
+    return repr(value).removesuffix(".0")
 
 
-def _call(function: str, *arguments: str, **named: Any) -> str:
-    return f"vesmat.{function}({', '.join([*arguments, *(f'{name}={_literal(v)}' for name, v in named.items())])})"
+def _python_call(function: str, *arguments: str, **named: Any) -> str:
+    """The source of a call. The positional arguments are source already, and the named ones are values."""
+    keywords = [f"{name}={_python_literal(value)}" for name, value in named.items()]
+    return f"vesmat.{function}({', '.join([*arguments, *keywords])})"
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """A command with all its inputs, which can be written for a shell or for Python."""
+
     command: str
     model: Model | None = None
     options: dict[str, Any] = field(default_factory=dict)
-    """As the library's function takes them."""
+    """The keyword arguments of the library's function."""
     drawing: dict[str, Any] = field(default_factory=dict)
-    """As `vesmat.save` takes them."""
+    """The keyword arguments of `vesmat.save`."""
     pinned: Model | None = None
     varying: Collection[str] = ()
     """The parameters that the command sets itself."""
     file: str | None = None
 
-    def _parameters(self, model: Model | None) -> dict[str, Any]:
-        return _fixed(model, self.varying) if model else {}
+    def _pin_text(self) -> str:
+        # --pin cannot be empty, so the default model is named by one of its default values.
+        parameters = _fixed_parameters(self.pinned, self.varying) or {"km": PARAMETERS["km"].default}
+        return ",".join(f"{name}={exactly(value)}" for name, value in parameters.items())
 
     def shell(self) -> str:
-        """Quoted for a POSIX shell, so that anything a user typed stays one word."""
-        pin = self._parameters(self.pinned) or {"km": PARAMETERS["km"].default}
-        pinned = {"pin": ",".join(f"{name}={exactly(value)}" for name, value in pin.items())} if self.pinned else {}
-        named = (*self._parameters(self.model).items(), *(self.options | self.drawing | pinned).items())
-        file = [] if self.file is None else [f"./{self.file}" if self.file.startswith("-") else self.file]
-        return shlex.join(["vesmat", self.command, *file, *(word for pair in named for word in _words(*pair))])
+        """The command line, quoted for a POSIX shell so that anything a user typed stays one word."""
+        words = ["vesmat", self.command]
+        if self.file is not None:
+            # A name that starts with a dash would be read as a flag.
+            words.append(f"./{self.file}" if self.file.startswith("-") else self.file)
+        options = self.options | self.drawing
+        if self.pinned:
+            options["pin"] = self._pin_text()
+        parameters = _fixed_parameters(self.model, self.varying)
+        for name, value in (*parameters.items(), *options.items()):
+            words += _flag_words(name, value)
+        return shlex.join(words)
+
+    def _call_for(self, model: Model | None) -> str:
+        arguments = []
+        if self.file is not None:
+            arguments.append(repr(self.file))
+        if model:
+            arguments.append(_python_call("Model", **_fixed_parameters(model, self.varying)))
+        return _python_call(_FUNCTIONS.get(self.command, self.command), *arguments, **self.options)
 
     def python(self) -> str:
-        def computing(model: Model | None) -> str:
-            arguments = [repr(self.file)] * (self.file is not None)
-            arguments += [_call("Model", **self._parameters(model))] if model else []
-            return _call(_FUNCTIONS.get(self.command, self.command), *arguments, **self.options)
-
-        pinned = [f"pinned={computing(self.pinned)}"] if self.pinned else []
-        saving = _call("save", "result", repr(f"{self.command}.pdf"), *pinned, **self.drawing)
-        return f"import vesmat\nresult = {computing(self.model)}\n{saving}\n"
+        """A script that computes the result and saves its picture."""
+        arguments = ["result", repr(f"{self.command}.pdf")]
+        if self.pinned:
+            arguments.append(f"pinned={self._call_for(self.pinned)}")
+        save = _python_call("save", *arguments, **self.drawing)
+        return f"import vesmat\nresult = {self._call_for(self.model)}\n{save}\n"

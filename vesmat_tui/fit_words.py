@@ -1,91 +1,131 @@
 """A fit in words, for the command and the explorer alike."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 from vesmat.questions.fitting.findings import Difference, Estimate, Fit, GroupFit
 from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, counted, number
 
-_ROLES = {"a": "A", "b": "B", "by": "groups", "final_size": "final size"}
-_MEANINGS = {
-    "j": ("J", "vesicles taken in"),
-    "km": ("k_m", "maturation rate"),
-    "k": ("K", "budding rate"),
-    "size": ("size", "steady, in vesicles"),
-    "ratio": ("ratio", "steady B over A"),
-    "tau": ("τ", "mean lifetime"),
-    "eta": ("η", "share that leaves in vesicles"),
+
+class Quantity(NamedTuple):
+    symbol: str
+    meaning: str
+
+
+QUANTITIES = {
+    "j": Quantity("J", "vesicles taken in"),
+    "km": Quantity("k_m", "maturation rate"),
+    "k": Quantity("K", "budding rate"),
+    "size": Quantity("size", "steady, in vesicles"),
+    "ratio": Quantity("ratio", "steady B over A"),
+    "tau": Quantity("τ", "mean lifetime"),
+    "eta": Quantity("η", "share that leaves in vesicles"),
 }
 VERDICT_COLOURS = {EXCHANGE: "green", MATURATION: "pink", UNDECIDED: "yellow"}
+_RATES = ("j", "km", "k")
+_COLUMN_ROLES = {"a": "A", "b": "B", "by": "groups", "final_size": "final size"}
 
 
-def stated(estimate: Estimate, unit: str = "", top: float = math.inf) -> str:
-    """Such as "0.31 (0.2 to 0.44)". Without a value it is a bound, or unknown."""
-    low, high = (number(end, 3 if abs(end) >= 1 else 2) for end in (estimate.low, estimate.high))
+def _rounded(value: float) -> str:
+    return number(value, 3 if abs(value) >= 1 else 2)
+
+
+def _plural(time_unit: str) -> str:
+    return time_unit.replace("frame", "frames")
+
+
+def _with_interval(estimate: Estimate, unit: str = "", largest_possible: float = math.inf) -> str:
+    """An estimate such as "0.31 (0.2 to 0.44)". One without a value is an upper bound, or unknown."""
     if math.isnan(estimate.value):
-        return f"below {high}" if estimate.high < top else "unknown"
-    span = f"{low} to {high}" if estimate.high < math.inf else f"above {low}" if estimate.low else "unbounded"
-    return f"{number(estimate.value, 3 if abs(estimate.value) >= 1 else 2)}{unit} ({span})"
+        return f"below {_rounded(estimate.high)}" if estimate.high < largest_possible else "unknown"
+    if estimate.high < math.inf:
+        interval = f"{_rounded(estimate.low)} to {_rounded(estimate.high)}"
+    elif estimate.low:
+        interval = f"above {_rounded(estimate.low)}"
+    else:
+        interval = "unbounded"
+    return f"{_rounded(estimate.value)}{unit} ({interval})"
 
 
 def said(fit: GroupFit, name: str, unit: str | None) -> str:
-    suffix = (
-        ""
-        if not unit
-        else f" {unit.replace('frame', 'frames')}"
-        if name == "tau"
-        else f" /{unit}" * (name in ("j", "km", "k"))
-    )
-    return stated(getattr(fit, name), suffix, top=1 if name == "eta" else math.inf)
+    """The estimate of one of the QUANTITIES, with its unit and its interval. `unit` is the unit of time."""
+    estimate = getattr(fit, name)
+    if name == "eta":
+        return _with_interval(estimate, largest_possible=1)
+    if unit and name == "tau":
+        return _with_interval(estimate, f" {_plural(unit)}")
+    if unit and name in _RATES:
+        return _with_interval(estimate, f" /{unit}")
+    return _with_interval(estimate)
 
 
 def estimate_rows(fit: GroupFit, unit: str | None) -> list[tuple[str, str, str]]:
-    return [
-        (symbol, said(fit, name, unit), "not learnt from the data" if getattr(fit, name).prior_only else meaning)
-        for name, (symbol, meaning) in _MEANINGS.items()
-    ]
+    """Each quantity's symbol, estimate and meaning."""
+    rows = []
+    for name, quantity in QUANTITIES.items():
+        remark = "not learnt from the data" if getattr(fit, name).prior_only else quantity.meaning
+        rows.append((quantity.symbol, said(fit, name, unit), remark))
+    return rows
 
 
 def columns_in_words(fit: Fit) -> str:
-    taken = ", ".join(f"{_ROLES.get(role, role)} = {heading}" for role, heading in fit.columns.items())
-    return f"Columns: {taken}. " * bool(taken) + (
-        f"Times are in {fit.time_unit.replace('frame', 'frames')}."
-        if fit.time_unit
-        else "Times are in the file's unit."
-    )
+    """Which column of the file was taken for what, and the unit of time."""
+    times = f"Times are in {_plural(fit.time_unit)}." if fit.time_unit else "Times are in the file's unit."
+    if not fit.columns:
+        return times
+    columns = ", ".join(f"{_COLUMN_ROLES.get(role, role)} = {heading}" for role, heading in fit.columns.items())
+    return f"Columns: {columns}. {times}"
+
+
+def _assumed_value(value: list[float] | str | float) -> str:
+    if isinstance(value, list):
+        return " to ".join(map(number, value))
+    if isinstance(value, str):
+        return value
+    return number(value)
 
 
 def assumed_in_words(fit: Fit) -> str:
-    def shown(value: Any) -> str:
-        return (
-            " to ".join(map(number, value))
-            if isinstance(value, list)
-            else value
-            if isinstance(value, str)
-            else number(value)
-        )
-
-    assumed = ", ".join(f"{name} {shown(value)}" for name, value in fit.assumed.items())
-    return f"Assumed: {assumed}. " * bool(assumed) + f"Seed {fit.seed}."
+    """What was given and not fitted, and the seed."""
+    seed = f"Seed {fit.seed}."
+    if not fit.assumed:
+        return seed
+    assumed = ", ".join(f"{name} {_assumed_value(value)}" for name, value in fit.assumed.items())
+    return f"Assumed: {assumed}. {seed}"
 
 
 def read_in_words(fit: GroupFit) -> str:
+    """How many tracks or lifetimes were read, and how many were censored or left out."""
     read = fit.read
-    left_out = ", ".join(f"{count:,} {reason}" for reason, count in read.left_out.items())
-    used = f"{read.used:,} of {read.n:,} {read.kind}" if read.used < read.n else counted(read.n, read.kind[:-1])
-    return used + f", {read.censored:,} censored" * bool(read.censored) + f"; left out: {left_out}" * bool(left_out)
+    singular = read.kind.removesuffix("s")
+    text = f"{read.used:,} of {read.n:,} {read.kind}" if read.used < read.n else counted(read.n, singular)
+    if read.censored:
+        text += f", {read.censored:,} censored"
+    if read.left_out:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in read.left_out.items())
+        text += f"; left out: {reasons}"
+    return text
 
 
 def law_in_words(fit: GroupFit, is_assumed: bool) -> str:
-    chance = max(fit.homotypic_probability, 1 - fit.homotypic_probability)
-    how = "assumed" if is_assumed else "probability over 0.99" if chance > 0.99 else f"probability {chance:.2f}"
-    law = "Either fusion law fits" if fit.fusion == UNDECIDED else f"{fit.fusion.capitalize()} fusion ({how})"
-    return f"{law}; class: {fit.behaviour}."
+    """The fusion law, how sure it is, and the class of behaviour."""
+    if fit.fusion == UNDECIDED:
+        return f"Either fusion law fits; class: {fit.behaviour}."
+    probability = max(fit.homotypic_probability, 1 - fit.homotypic_probability)
+    if is_assumed:
+        certainty = "assumed"
+    elif probability > 0.99:
+        certainty = "probability over 0.99"
+    else:
+        certainty = f"probability {probability:.2f}"
+    return f"{fit.fusion.capitalize()} fusion ({certainty}); class: {fit.behaviour}."
 
 
 def verdict_in_words(fit: GroupFit) -> str:
+    if fit.adequate is None:
+        return "Undecided: too few data."
     if not fit.adequate:
-        return "Undecided: " + ("too few data." if fit.adequate is None else "the model does not describe these data.")
+        return "Undecided: the model does not describe these data."
     if fit.verdict == UNDECIDED:
         return "Undecided: these data allow η on both sides of 0.5."
     route = "in vesicles" if fit.verdict == EXCHANGE else "as whole compartments"
@@ -93,10 +133,14 @@ def verdict_in_words(fit: GroupFit) -> str:
 
 
 def difference_in_words(difference: Difference) -> str:
-    eta = "is unknown" if math.isnan(difference.eta.value) else f"differs by {stated(difference.eta)}"
-    factors = ", ".join(
-        f"{_MEANINGS[name][0]} × {stated(estimate)}"
+    """How a group differs from the reference: in η, and by what factor in each quantity that the data determine."""
+    eta = "is unknown" if math.isnan(difference.eta.value) else f"differs by {_with_interval(difference.eta)}"
+    text = f"{difference.group} against {difference.reference}: η {eta}"
+    factors = [
+        f"{QUANTITIES[name].symbol} × {_with_interval(estimate)}"
         for name, estimate in difference.quotients.items()
         if not estimate.prior_only
-    )
-    return f"{difference.group} against {difference.reference}: η {eta}" + f"; {factors}" * bool(factors) + "."
+    ]
+    if factors:
+        text += f"; {', '.join(factors)}"
+    return f"{text}."

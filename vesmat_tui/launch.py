@@ -14,13 +14,14 @@ from vesmat.settings import SETTINGS, WORKERS, Settings
 from vesmat.version import __version__
 from vesmat_tui.flags import ASCII_HELP, flag_for, flags_for_model, read_flags
 from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
-from vesmat_tui.process import guarded, leave, on_signals, say, use_ascii
+from vesmat_tui.process import exit_now, on_signals, print_to_stderr, run_command, use_ascii
 
+# After a signal, the explorer has this long to restore the terminal before the process ends.
 _GRACE_SECONDS = 0.7
 
 
-def _notice_hang_up() -> None:
-    """A terminal can go away without a signal, as under nohup. This waits for that, using no CPU."""
+def _exit_on_hang_up() -> None:
+    """Wait, using no CPU, until the terminal goes away, and then exit. Under nohup no signal tells of that."""
     watcher = select.poll()
     watcher.register(sys.stdin.fileno(), 0)
     if any(events & select.POLLHUP for _, events in watcher.poll()):
@@ -43,26 +44,32 @@ def _arguments() -> dict[str, Any]:
     parser.add_argument("--low-bandwidth", action="store_true", help="Redraw less, for a slow link.")
     parser.add_argument("--ascii", action="store_true", help=ASCII_HELP)
     parser.add_argument("--version", action="version", version=f"vesmat {__version__}")
-    known, rest = parser.parse_known_args()
-    if rest:
-        raise unknown("argument", rest[0], [*(flag.flag for flag in flags), "--low-bandwidth", "--ascii"])
+    known, unrecognised = parser.parse_known_args()
+    if unrecognised:
+        raise unknown("argument", unrecognised[0], [*(flag.flag for flag in flags), "--low-bandwidth", "--ascii"])
     return vars(known)
+
+
+def _has_terminal() -> bool:
+    streams = (sys.stdin, sys.stdout, sys.stderr)
+    return all(stream and stream.isatty() for stream in streams) and os.environ.get("TERM") != "dumb"
 
 
 def _explore() -> None:
     model, named, options = read_flags(_arguments(), PARAMETERS)
     workers = WORKERS.parse(options["workers"]) if "workers" in options else None
-    seed, saved = Settings.parse(seed=options.get("seed")).seeded().seed or 0, None
+    seed = Settings.parse(seed=options.get("seed")).seeded().seed or 0
+    opened = None
     if "file" in options:
         from vesmat_tui.explorer.opening import open_file
 
-        saved = open_file(options["file"], model)
-        model = saved.model.replace(**named)
-        saved = saved._replace(model=model, seed=None if "seed" in options else saved.seed)
-    if (
-        not all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr))
-        or os.environ.get("TERM") == "dumb"
-    ):
+        opened = open_file(options["file"], model)
+        # Flags win over what the file holds.
+        model = opened.model.replace(**named)
+        opened = opened._replace(model=model)
+        if "seed" in options:
+            opened = opened._replace(seed=None)
+    if not _has_terminal():
         raise InputError(
             "the explorer needs a terminal. In a script or a batch job use `vesmat run`; over SSH, `ssh -t`."
         )
@@ -70,20 +77,20 @@ def _explore() -> None:
     if look.ascii:
         use_ascii()
     os.environ.setdefault("TEXTUAL_COLOR_SYSTEM", COLOUR_SYSTEMS[look.colours] or "standard")
-    # A busy worker must hand the interpreter back soon after a key is pressed.
+    # Threads take turns every millisecond, so that a busy worker does not delay the response to a key.
     sys.setswitchinterval(0.001)
 
     from vesmat_tui.explorer.app import Explorer
 
-    app = Explorer(model, look, seed, workers, options["low_bandwidth"], saved)
+    app = Explorer(model, look, seed, workers, options["low_bandwidth"], opened)
     on_signals(app.signalled, _GRACE_SECONDS)
-    threading.Thread(target=_notice_hang_up, daemon=True).start()
+    threading.Thread(target=_exit_on_hang_up, daemon=True).start()
     command = app.run()
     if command:
-        say("To make that view again:")
+        print_to_stderr("To make that view again:")
         print(command)
-    leave(app.return_code or 0)
+    exit_now(app.return_code or 0)
 
 
 def main() -> None:
-    guarded(_explore)
+    run_command(_explore)

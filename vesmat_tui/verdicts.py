@@ -8,14 +8,21 @@ from vesmat.words import EXCHANGE, UNDECIDED, number
 
 
 def _span(span: Span, unit: str = "", error: float = 0.0) -> str:
+    """A range such as "0.1 to 0.3 ± 0.01 /s", or one number if its ends round to the same."""
     low, high = (number(end, 3) if end < math.inf else "unbounded" for end in span)
     text = low if low == high else f"{low} to {high}"
-    return f"{text}{f' ± {number(error, 1)}' if error else ''} {unit}".strip()
+    if error:
+        text += f" ± {number(error, 1)}"
+    if unit:
+        text += f" {unit}"
+    return text
 
 
 def inference_rows(inference: Inference) -> list[tuple[str, str, str]]:
     """Each quantity's symbol, range and meaning: the three that were measured, then those that follow."""
-    bound = "≥ " * any(solution.result.status == "censored" for solution in inference.solutions)
+    eta = _span(inference.eta, error=inference.eta_se)
+    if any(solution.result.status == "censored" for solution in inference.solutions):
+        eta = f"≥ {eta}"
     return [
         ("τ", _span(inference.tau, "s"), "isolation time, measured"),
         ("J", _span(inference.j, "/s"), "influx, measured"),
@@ -23,7 +30,7 @@ def inference_rows(inference: Inference) -> list[tuple[str, str, str]]:
         ("k_m", _span(inference.km, "/s", inference.km_se), "maturation rate"),
         ("size", _span(inference.size), "at the steady state, in vesicles"),
         ("ratio", _span(inference.ratio), "mature over immature sites there"),
-        ("η", bound + _span(inference.eta, error=inference.eta_se), "share that leaves in vesicles"),
+        ("η", eta, "share that leaves in vesicles"),
         ("small cargo", _span(inference.small_cargo_rate, "/s"), "export rate J, if it enters vesicles"),
         ("large cargo", _span(inference.large_cargo_rate, "/s"), "export rate 1/τ, if it is too large for them"),
     ]
@@ -37,6 +44,7 @@ def verdict_in_words(inference: Inference) -> str:
     else:
         verdict = "Compartment maturation: most membrane leaves as whole compartments."
     if name := inference.matters_most:
-        field, moves = MEASURED[name], inference.influence[name]
-        verdict += f" The range of {field.symbol} ({field.label}) matters most: alone it moves η by {number(moves, 2)}."
+        field = MEASURED[name]
+        change = number(inference.influence[name], 2)
+        verdict += f" The range of {field.symbol} ({field.label}) matters most: alone it moves η by {change}."
     return verdict

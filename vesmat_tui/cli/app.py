@@ -1,4 +1,4 @@
-"""The commands, gathered."""
+"""The Typer application, with every command in the order in which the help lists them."""
 
 from typing import Annotated, Any
 
@@ -9,8 +9,8 @@ from vesmat.version import __version__
 from vesmat_tui.cli import computing, explaining, fitting
 
 
-class _PlainSwitches:
-    """Newer Typer shows <bool> after a switch, as if it took a value."""
+class _HidesSwitchTypes:
+    """Newer Typer shows <bool> after a switch, as if it took a value. This mixin hides that."""
 
     def get_params(self, context: Any) -> list[Any]:
         parameters = super().get_params(context)  # type: ignore[misc]
@@ -20,11 +20,11 @@ class _PlainSwitches:
         return parameters
 
 
-class _Command(_PlainSwitches, TyperCommand):
+class _Command(_HidesSwitchTypes, TyperCommand):
     pass
 
 
-class _Group(_PlainSwitches, TyperGroup):
+class _Group(_HidesSwitchTypes, TyperGroup):
     pass
 
 
@@ -54,7 +54,16 @@ def vesmat(version: Version = False) -> None:
 
 
 for _command in (
-    *(computing.run, computing.scan, computing.boundary, computing.trace, fitting.fit),
-    *(explaining.theory, explaining.infer, explaining.figure, explaining.show, explaining.sbml, explaining.presets),
+    computing.run,
+    computing.scan,
+    computing.boundary,
+    computing.trace,
+    fitting.fit,
+    explaining.theory,
+    explaining.infer,
+    explaining.figure,
+    explaining.show,
+    explaining.sbml,
+    explaining.presets,
 ):
     app.command(cls=_Command)(_command)

@@ -1,7 +1,8 @@
 """The commands that compute: run, scan, boundary and trace."""
 
 import contextlib
-from typing import Annotated, Any
+from collections.abc import Collection
+from typing import IO, Annotated
 
 import typer
 
@@ -16,7 +17,6 @@ from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
 from vesmat.paths import PATH_SETTINGS
 from vesmat.questions.crossings import LEVEL
 from vesmat.settings import SETTINGS, WORKERS
-from vesmat_tui.cli.delivery import Delivery
 from vesmat_tui.cli.options import (
     Ascii,
     Axes,
@@ -35,23 +35,33 @@ from vesmat_tui.cli.options import (
     split_axes,
     with_flags,
 )
+from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.cli.screen import data_stream
 from vesmat_tui.command_lines import parse_pin
-from vesmat_tui.flags import Given
+from vesmat_tui.flags import ParsedFlags
 
-_METHOD = [*SETTINGS.values(), WORKERS]
-
-
-def _warn_of_overridden(given: Given, overridden: set[str], delivery: Delivery) -> None:
-    for name in sorted(given.named.keys() & overridden):
-        delivery.errors.say(
-            f"Warning: {PARAMETERS[name].flag} is overridden, since it varies from point to point here.", "orange"
-        )
+_METHOD_OPTIONS = [*SETTINGS.values(), WORKERS]
 
 
-@with_flags(_METHOD)
+def _set_by_axes(axes: Collection[str]) -> set[str]:
+    """The parameters that a scan sets. An axis of j or k also sets size and ratio, and the other way round."""
+    names = set(axes)
+    for pair, other_pair in OTHER_PAIR.items():
+        if any(name in axes for name in pair):
+            names.update(other_pair)
+    return names
+
+
+def _warn_of_overridden(flags: ParsedFlags, overridden: set[str], output: CommandOutput) -> None:
+    """Warn of each parameter that was given a flag, but that the command sets itself."""
+    for name in sorted(flags.named.keys() & overridden):
+        flag = PARAMETERS[name].flag
+        output.stderr.say(f"Warning: {flag} is overridden, since it varies from point to point here.", "orange")
+
+
+@with_flags(_METHOD_OPTIONS)
 def run(
-    given: Given,
+    flags: ParsedFlags,
     batch: Annotated[
         str | None, typer.Option(metavar="TABLE", help="One model a row: CSV, TSV or xlsx; - is stdin.")
     ] = None,
@@ -76,48 +86,63 @@ def run(
     """
     if batch is not None and samples is not None:
         raise InputError("--samples keeps the runs of one model, so it cannot go with --batch: leave one out.")
-    if batch is None and (scheduler is not None or encoding is not None):
-        raise InputError(f"--{'encoding' if scheduler is None else 'scheduler'} is for a table: add --batch TABLE.")
+    if batch is None and scheduler is not None:
+        raise InputError("--scheduler is for a table: add --batch TABLE.")
+    if batch is None and encoding is not None:
+        raise InputError("--encoding is for a table: add --batch TABLE.")
     if samples is not None and samples == out:
         raise InputError("--out and --samples name the same file: give each its own.")
     if batch is not None and pin is not None:
         raise InputError("--pin compares two models, so it cannot go with --batch: add the model to the table.")
-    drawing, pinned = Drawing.parse(style=style, scaling=scaling), pin and parse_pin(pin)
-    with Delivery(ascii_only, as_json, out, plot, force, drawing, tabular=batch is not None) as delivery:
+    drawing = Drawing.parse(style=style, scaling=scaling)
+    pinned = parse_pin(pin) if pin else None
+    with CommandOutput(ascii_only, as_json, out, plot, force, drawing, tabular=batch is not None) as output:
         if batch is not None:
-            with delivery.working("Running", resumable=True) as progress:
-                where: dict[str, Any] = {
-                    "out": delivery.path,
-                    "force": force,
-                    "executor": scheduler,
-                    "encoding": encoding,
-                }
-                table = api.batch(batch, given.model, quick=quick, progress=progress, **where | given.options)
-            delivery.deliver(table)
+            _run_batch(flags, batch, output, quick, scheduler, encoding)
             return
-        delivery.claim_out()
-        kept = None if samples is None else delivery.claim(samples, (".csv",))
-        drawn = as_json or plot or not (out or "").endswith(("-", ".csv")) or delivery.screen.is_terminal
-        with delivery.working("Running") as progress:
+        output.claim_out()
+        samples_file = None if samples is None else output.claim(samples, (".csv",))
+        # CSV has no place for distributions, so they are not computed if that is all that anyone will see.
+        writes_csv = out is not None and out.endswith(("-", ".csv"))
+        needs_distributions = bool(as_json or plot or output.screen.is_terminal or not writes_csv)
+        with output.working("Running") as progress:
             result = api.run(
-                given.model,
-                samples=bool(kept),
-                distributions=bool(drawn),
+                flags.model,
+                samples=samples_file is not None,
+                distributions=needs_distributions,
                 quick=quick,
                 progress=progress,
-                **given.options,
+                **flags.options,
             )
             if pinned:
-                delivery.pin(api.run(pinned, quick=quick, progress=progress, **given.options))
-        if kept and result.samples:
-            with kept.text() as file:
+                output.pin(api.run(pinned, quick=quick, progress=progress, **flags.options))
+        if samples_file and result.samples:
+            with samples_file.text() as file:
                 csv_out.write_columns(file, result.samples)
-        delivery.deliver(result)
+        output.write_and_show(result)
 
 
-@with_flags(_METHOD)
+def _run_batch(
+    flags: ParsedFlags, source: str, output: CommandOutput, quick: bool, scheduler: str | None, encoding: str | None
+) -> None:
+    with output.working("Running", resumable=True) as progress:
+        table = api.batch(
+            source,
+            flags.model,
+            quick=quick,
+            out=output.path,
+            force=output.force,
+            executor=scheduler,
+            encoding=encoding,
+            progress=progress,
+            **flags.options,
+        )
+    output.write_and_show(table)
+
+
+@with_flags(_METHOD_OPTIONS)
 def scan(
-    given: Given,
+    flags: ParsedFlags,
     axis: Axes = None,
     quick: Quick = False,
     scheduler: Scheduler = None,
@@ -136,23 +161,21 @@ def scan(
     Example: vesmat scan --axis size=2:300:20:log --axis fusion=constant,homotypic --out scan.csv
     """
     axes = split_axes(axis) or DEFAULT_AXES
-    drawing, pinned = Drawing.parse(estimate, style=style, colour=colour), pin and parse_pin(pin)
-    with Delivery(ascii_only, as_json, out, plot, force, drawing, tabular=True) as delivery:
-        displaced = [name for pair, other in OTHER_PAIR.items() if set(pair) & set(axes) for name in other]
-        _warn_of_overridden(given, {*axes, *displaced}, delivery)
-        with delivery.working("Scanning", resumable=True) as progress:
-            where: dict[str, Any] = {"out": delivery.path, "force": force, "executor": scheduler}
-            table = api.scan(given.model, axes, quick=quick, progress=progress, **where | given.options)
-            if pinned and delivery.draws:
-                delivery.pin(
-                    api.scan(pinned, axes, quick=quick, progress=progress, executor=scheduler, **given.options)
-                )
-        delivery.deliver(table)
+    drawing = Drawing.parse(estimate, style=style, colour=colour)
+    pinned = parse_pin(pin) if pin else None
+    with CommandOutput(ascii_only, as_json, out, plot, force, drawing, tabular=True) as output:
+        _warn_of_overridden(flags, _set_by_axes(axes), output)
+        with output.working("Scanning", resumable=True) as progress:
+            options = {"quick": quick, "executor": scheduler, "progress": progress, **flags.options}
+            table = api.scan(flags.model, axes, out=output.path, force=force, **options)
+            if pinned and output.draws:
+                output.pin(api.scan(pinned, axes, **options))
+        output.write_and_show(table)
 
 
-@with_flags([LEVEL, *_METHOD])
+@with_flags([LEVEL, *_METHOD_OPTIONS])
 def boundary(
-    given: Given,
+    flags: ParsedFlags,
     axis: Axes = None,
     as_json: Json = False,
     out: Out = None,
@@ -165,18 +188,28 @@ def boundary(
 
     Example: vesmat boundary --fusion homotypic --eta 0.5 --axis size=4,26,121
     """
-    axes = split_axes(axis) if axis or "size" in given.named else None
-    with Delivery(ascii_only, as_json, out, plot, force, Drawing.parse(style=style), tabular=True) as delivery:
-        delivery.claim_out()
-        _warn_of_overridden(given, {"ratio", "k", *(axes or ())}, delivery)
-        with delivery.working("Searching") as progress:
-            found = api.boundary(given.model, axes, progress=progress, **given.options)
-        delivery.deliver(found)
+    # None asks for the default sizes. With --size and no axis there are no axes, and so one point.
+    axes = split_axes(axis) if axis or "size" in flags.named else None
+    with CommandOutput(ascii_only, as_json, out, plot, force, Drawing.parse(style=style), tabular=True) as output:
+        output.claim_out()
+        _warn_of_overridden(flags, {"ratio", "k", *(axes or ())}, output)
+        with output.working("Searching") as progress:
+            found = api.boundary(flags.model, axes, progress=progress, **flags.options)
+        output.write_and_show(found)
+
+
+def _csv_stream(output: CommandOutput, to_csv_file: bool) -> contextlib.AbstractContextManager[IO[str] | None]:
+    """Where a trace's CSV is written as it is made, so that memory does not grow with the number of runs."""
+    if output.path and to_csv_file:
+        return output.claim(output.path, DATA).text()
+    if output.as_csv:
+        return data_stream()
+    return contextlib.nullcontext()
 
 
 @with_flags([*PATH_SETTINGS.values(), WORKERS], panel="Paths")
 def trace(
-    given: Given,
+    flags: ParsedFlags,
     start: Annotated[
         str | None, typer.Option(metavar="A,B", help="The first state. Default: nv,0.", rich_help_panel="Paths")
     ] = None,
@@ -194,21 +227,20 @@ def trace(
 
     Example: vesmat trace --runs 1000 --until 50 --points 51 --start 0,0 --keep-going
     """
-    streamed = out not in (None, "-") and extension(out or "", DATA) == ".csv"
-    with Delivery(ascii_only, as_json, out, plot, force, Drawing.parse(style=style), tabular=True) as delivery:
-        # CSV is written as it is made, so that memory does not grow with the number of runs.
-        sink = delivery.claim(out or "", DATA).text() if streamed else data_stream() if delivery.as_csv else None
-        if not streamed:
-            delivery.claim_out()
-        with sink or contextlib.nullcontext() as stream, delivery.working("Simulating") as progress:
-            keep = bool(delivery.path) and not streamed
+    to_csv_file = out is not None and out != "-" and extension(out, DATA) == ".csv"
+    with CommandOutput(ascii_only, as_json, out, plot, force, Drawing.parse(style=style), tabular=True) as output:
+        if not to_csv_file:
+            output.claim_out()
+        # The other formats are written at the end, so every path must be kept until then.
+        keeps_paths = bool(output.path) and not to_csv_file
+        with _csv_stream(output, to_csv_file) as stream, output.working("Simulating") as progress:
             paths = api.trace(
-                given.model,
+                flags.model,
                 start=start,
                 keep_going=keep_going,
-                samples=keep,
+                samples=keeps_paths,
                 stream=stream,
                 progress=progress,
-                **given.options,
+                **flags.options,
             )
-        delivery.deliver(paths, streamed=True)
+        output.write_and_show(paths, streamed=True)

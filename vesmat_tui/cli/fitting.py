@@ -12,10 +12,12 @@ from vesmat.model.parameters import PARAMETERS
 from vesmat.questions.fitting.inputs import BUDDING, CHANNELS, COLUMNS, INTERVAL
 from vesmat.questions.inference import SOLVED_FOR
 from vesmat.settings import SETTINGS, WORKERS
-from vesmat_tui.cli.delivery import Delivery
 from vesmat_tui.cli.options import Ascii, Encoding, Force, Json, Plot, Style, with_flags
-from vesmat_tui.flags import Flag, Given, flag_for
+from vesmat_tui.cli.output import CommandOutput
+from vesmat_tui.flags import Flag, ParsedFlags, flag_for
 
+# The fit estimates the other parameters, and its --fusion has a help text of its own.
+_FIXED_PARAMETERS = [name for name in PARAMETERS if name not in (*SOLVED_FOR, "fusion")]
 _FLAGS = [
     *(Flag(name, f"--{name.replace('_', '-')}", "COLUMN", about) for name, about in COLUMNS.items()),
     flag_for(replace(PARAMETERS["fusion"], default=None, help="The influx law, if the data are not to choose it.")),
@@ -25,13 +27,9 @@ _FLAGS = [
 ]
 
 
-@with_flags(
-    [*_FLAGS, SETTINGS["seed"], WORKERS],
-    [name for name in PARAMETERS if name not in (*SOLVED_FOR, "fusion")],
-    "Measurements",
-)
+@with_flags([*_FLAGS, SETTINGS["seed"], WORKERS], _FIXED_PARAMETERS, panel="Measurements")
 def fit(
-    given: Given,
+    flags: ParsedFlags,
     file: Annotated[str, typer.Argument(help="Lifetimes or tracks: CSV, TSV or xlsx, as from TrackMate; - is stdin.")],
     encoding: Encoding = None,
     as_json: Json = False,
@@ -48,8 +46,8 @@ def fit(
 
     Example: vesmat fit spots.csv --a 1 --b 2 --by strain --out fit.json
     """
-    with Delivery(ascii_only, as_json, out, plot, force, Drawing.parse(style=style)) as delivery:
-        delivery.claim_out(FIGURE_DATA)
-        with delivery.working("Fitting") as progress:
-            fitted = api.fit(file, given.model, encoding=encoding, progress=progress, **given.options)
-        delivery.deliver(fitted)
+    with CommandOutput(ascii_only, as_json, out, plot, force, Drawing.parse(style=style)) as output:
+        output.claim_out(FIGURE_DATA)
+        with output.working("Fitting") as progress:
+            fitted = api.fit(file, flags.model, encoding=encoding, progress=progress, **flags.options)
+        output.write_and_show(fitted)

@@ -1,4 +1,4 @@
-"""Flags, made from the fields that declare them."""
+"""The Typer options that several commands share, and the decorator that adds a flag for each declared field."""
 
 import functools
 import inspect
@@ -15,44 +15,50 @@ from vesmat_tui.flags import ASCII_HELP, Flag, flag_for, flags_for_model, read_f
 
 Command = Callable[..., None]
 
-_OUTPUT = "Output"
+_OUTPUT_PANEL = "Output"
 
 
 def _typer_option(flag: Flag, panel: str) -> Any:
     def complete(incomplete: str) -> list[str]:
         return [choice for choice in flag.choices if choice.startswith(incomplete)]
 
-    look: dict[str, Any] = {"metavar": flag.metavar, "help": flag.help, "rich_help_panel": panel, "show_default": False}
-    return typer.Option(flag.flag, autocompletion=complete if flag.choices else None, **look)
+    return typer.Option(
+        flag.flag,
+        metavar=flag.metavar,
+        help=flag.help,
+        rich_help_panel=panel,
+        show_default=False,
+        autocompletion=complete if flag.choices else None,
+    )
 
 
-def _option(flag: Flag, panel: str) -> Any:
+def _annotation(flag: Flag, panel: str) -> Any:
     return Annotated[str | None, _typer_option(flag, panel)]
 
 
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead.", rich_help_panel=_OUTPUT)]
-Force = Annotated[bool, typer.Option("--force", help="Overwrite files that exist.", rich_help_panel=_OUTPUT)]
-Ascii = Annotated[bool, typer.Option("--ascii", help=ASCII_HELP, rich_help_panel=_OUTPUT)]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead.", rich_help_panel=_OUTPUT_PANEL)]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite files that exist.", rich_help_panel=_OUTPUT_PANEL)]
+Ascii = Annotated[bool, typer.Option("--ascii", help=ASCII_HELP, rich_help_panel=_OUTPUT_PANEL)]
 Out = Annotated[
     str | None,
     typer.Option(
-        "--out", metavar="FILE", help="Save as .csv, .json or .nc; - is CSV on stdout.", rich_help_panel=_OUTPUT
+        "--out", metavar="FILE", help="Save as .csv, .json or .nc; - is CSV on stdout.", rich_help_panel=_OUTPUT_PANEL
     ),
 ]
 Plot = Annotated[
     str | None,
-    typer.Option("--plot", metavar="FILE", help="Draw to a .png, .pdf or .svg file.", rich_help_panel=_OUTPUT),
+    typer.Option("--plot", metavar="FILE", help="Draw to a .png, .pdf or .svg file.", rich_help_panel=_OUTPUT_PANEL),
 ]
-Style = Annotated[str | None, _typer_option(flag_for(DRAWING["style"]), _OUTPUT)]
-Colour = Annotated[str | None, _typer_option(flag_for(DRAWING["colour"]), _OUTPUT)]
-Scaling = Annotated[str | None, _typer_option(flag_for(DRAWING["scaling"]), _OUTPUT)]
+Style = Annotated[str | None, _typer_option(flag_for(DRAWING["style"]), _OUTPUT_PANEL)]
+Colour = Annotated[str | None, _typer_option(flag_for(DRAWING["colour"]), _OUTPUT_PANEL)]
+Scaling = Annotated[str | None, _typer_option(flag_for(DRAWING["scaling"]), _OUTPUT_PANEL)]
 Estimate = Annotated[
-    bool, typer.Option("--estimate", help="Add the paper's estimate to a map.", rich_help_panel=_OUTPUT)
+    bool, typer.Option("--estimate", help="Add the paper's estimate to a map.", rich_help_panel=_OUTPUT_PANEL)
 ]
 Pin = Annotated[
     str | None,
     typer.Option(
-        metavar="MODEL", help="Draw another model too: a preset, or size=121,ratio=23.4.", rich_help_panel=_OUTPUT
+        metavar="MODEL", help="Draw another model too: a preset, or size=121,ratio=23.4.", rich_help_panel=_OUTPUT_PANEL
     ),
 ]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's encoding, if it is misread.")]
@@ -71,29 +77,39 @@ Axes = Annotated[
 def with_flags(
     options: Iterable[Field | Flag] = (), parameters: Iterable[str] = tuple(PARAMETERS), panel: str = "Method"
 ) -> Callable[[Command], Command]:
-    """Give a command the flags of some parameters and options. Its first argument receives them, as a Given."""
+    """Give a command the flags of some parameters and options. Its first argument receives them, as ParsedFlags.
+
+    Typer makes flags from a function's signature. So the command is wrapped in a function whose signature has a
+    keyword argument for each of these flags, followed by the command's own arguments.
+    """
     parameters = list(parameters)
-    flags = {flag.name: _option(flag, "Model") for flag in flags_for_model(parameters)}
-    flags |= {each.name: _option(each if isinstance(each, Flag) else flag_for(each), panel) for each in options}
+    annotations = {flag.name: _annotation(flag, "Model") for flag in flags_for_model(parameters)}
+    for option in options:
+        flag = option if isinstance(option, Flag) else flag_for(option)
+        annotations[flag.name] = _annotation(flag, panel)
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def wrapper(**values: Any) -> None:
-            given = read_flags({name: values.pop(name) for name in flags}, parameters)
-            command(given, **values)
+            declared = {name: values.pop(name) for name in annotations}
+            command(read_flags(declared, parameters), **values)
 
-        added = [
-            inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=a) for n, a in flags.items()
+        keyword_only = inspect.Parameter.KEYWORD_ONLY
+        arguments = [
+            inspect.Parameter(name, keyword_only, default=None, annotation=annotation)
+            for name, annotation in annotations.items()
         ]
-        own = [p.replace(kind=p.KEYWORD_ONLY) for p in list(inspect.signature(command).parameters.values())[1:]]
-        wrapper.__signature__ = inspect.Signature(added + own)  # type: ignore[attr-defined]
-        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in added + own}
+        _, *own_arguments = inspect.signature(command).parameters.values()
+        arguments += [argument.replace(kind=keyword_only) for argument in own_arguments]
+        wrapper.__signature__ = inspect.Signature(arguments)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {argument.name: argument.annotation for argument in arguments}
         return wrapper
 
     return decorate
 
 
 def split_axes(texts: list[str] | None) -> dict[str, str]:
+    """The text of each --axis NAME=VALUES, under the name of its parameter."""
     axes: dict[str, str] = {}
     for text in texts or ():
         name, equals, values = text.partition("=")

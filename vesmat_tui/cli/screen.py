@@ -1,27 +1,26 @@
-"""What a command shows a person: text, plots and a progress bar."""
+"""A command's stdout or stderr: styled text and tables for a person, or UTF-8 for data."""
 
 import contextlib
 import logging
 import sys
-import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import IO, Any
 
 from rich.console import Capture, Console
 
 from vesmat.settings import Progress
-from vesmat_tui.cli.pace import Pace
+from vesmat_tui.cli.progress import progress_bar, progress_lines
 from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
 from vesmat_tui.process import use_ascii
 
-_PATIENCE_SECONDS = 0.4
-# A log gets its first line after this long, and then one whenever the time has doubled, or at least this often.
-_FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 5.0, 300.0
+# Output to a file or a pipe is laid out as if for a screen with this many rows.
 _ROWS_IN_A_FILE = 40
 
 
 class Screen:
+    """A stream that a person reads. It has colours only if it is a terminal."""
+
     def __init__(self, stream: IO[str], ascii_only: bool) -> None:
         if ascii_only:
             use_ascii()
@@ -36,7 +35,8 @@ class Screen:
     def say(self, text: str = "", colour: str = "ink", bold: bool = False) -> None:
         self.console.print(self.look.styled(text, colour, bold), soft_wrap=not self.is_terminal)
 
-    def table(self, rows: list[tuple[str, ...]], colours: tuple[str, ...], indent: int = 2) -> None:
+    def table(self, rows: Sequence[Sequence[str]], colours: Sequence[str], indent: int = 2) -> None:
+        """Print aligned columns, with a colour for each. Only the last column wraps."""
         from rich.padding import Padding
         from rich.table import Table
 
@@ -52,81 +52,42 @@ class Screen:
         """How many lines can be shown at once, between the command's own and the next prompt."""
         return self.console.height - 2 if self.is_terminal else _ROWS_IN_A_FILE
 
-    def held_back(self) -> Capture:
-        """What is said in this block waits for `release`, so that its height is known beforehand."""
+    def capture(self) -> Capture:
+        """Keep what is said in this block for `print_captured`, so that its height is known before it is printed."""
         return self.console.capture()
 
-    def release(self, held: Capture) -> None:
-        self.console.file.write(held.get())
+    def print_captured(self, captured: Capture) -> None:
+        self.console.file.write(captured.get())
         self.console.file.flush()
 
     @contextlib.contextmanager
-    def working(self, doing: str) -> Iterator[Progress]:
-        """Show the library's notices, and once the work has proved long a bar, or in a log a line now and then."""
-        handler, log = _Notices(self), logging.getLogger("vesmat")
+    def working(self, activity: str) -> Iterator[Progress]:
+        """Yield a progress callback. During the block, show the progress and what the library logs."""
+        display = progress_bar(activity, self.console) if self.is_terminal else progress_lines(activity, self.say)
+        handler = _LogHandler(self)
+        log = logging.getLogger("vesmat")
         log.addHandler(handler)
         log.setLevel(logging.INFO)
         try:
-            with self._bar(doing) if self.is_terminal else self._log_lines(doing) as progress:
+            with display as progress:
                 yield progress
         finally:
             log.removeHandler(handler)
 
-    @contextlib.contextmanager
-    def _log_lines(self, doing: str) -> Iterator[Progress]:
-        pace, over = Pace(), threading.Event()
 
-        def write() -> None:
-            while not over.wait(min(max(pace.seconds, _FIRST_LINE_SECONDS), _LONGEST_SILENCE_SECONDS)):
-                # Connecting or compiling has no progress to report, and is seldom worth the first line.
-                if pace.has_begun or pace.seconds > 1.5 * _FIRST_LINE_SECONDS:
-                    with contextlib.suppress(OSError):
-                        self.say(f"{doing}: {pace.in_words()}")
+class _LogHandler(logging.Handler):
+    """Prints the library's warnings and notices on a screen."""
 
-        writer = threading.Thread(target=write, daemon=True)
-        writer.start()
-        try:
-            yield pace.note
-        finally:
-            over.set()
-            writer.join()
-
-    @contextlib.contextmanager
-    def _bar(self, doing: str) -> Iterator[Progress]:
-        from rich import progress
-
-        counts = progress.TextColumn("{task.fields[counts]}", markup=False)
-        columns = (progress.TextColumn(doing, markup=False), progress.BarColumn(), counts, progress.TimeElapsedColumn())
-        bar = progress.Progress(
-            *columns,
-            console=self.console,
-            transient=True,
-            refresh_per_second=5,
-            redirect_stdout=False,
-            redirect_stderr=False,
-        )
-        task = bar.add_task(doing, total=None, counts="")
-        timer = threading.Timer(_PATIENCE_SECONDS, bar.start)
-        timer.start()
-        try:
-            yield lambda done, total: bar.update(task, completed=done, total=total, counts=f"{done:,} of {total:,}")
-        finally:
-            timer.cancel()
-            timer.join()
-            if bar.live.is_started:
-                with contextlib.suppress(OSError):  # the terminal may have hung up
-                    bar.stop()
-
-
-class _Notices(logging.Handler):
     def __init__(self, screen: Screen) -> None:
         super().__init__()
         self._screen = screen
 
     def emit(self, record: logging.LogRecord) -> None:
-        warning = record.levelno >= logging.WARNING
         with contextlib.suppress(OSError):
-            self._screen.say("Warning: " * warning + record.getMessage(), "orange" if warning else "muted")
+            if record.levelno >= logging.WARNING:
+                self._screen.say(f"Warning: {record.getMessage()}", "orange")
+            else:
+                self._screen.say(record.getMessage(), "muted")
 
 
 @contextlib.contextmanager

@@ -1,0 +1,123 @@
+"""Shows the progress of long work: as a bar on a terminal, and as a line now and then in a log."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+from rich.console import Console
+
+from vesmat.settings import Progress
+
+# Work that ends sooner than this shows no bar.
+_BAR_DELAY_SECONDS = 0.4
+# A log gets its first line after this long, and then one whenever the time has doubled, up to the longest silence.
+_FIRST_LINE_SECONDS = 5.0
+_LONGEST_SILENCE_SECONDS = 300.0
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    if seconds < 100 * 60:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"
+
+
+class _Timer:
+    """Times a piece of work, and estimates from its reports of progress how long it has left."""
+
+    def __init__(self) -> None:
+        self._started = time.monotonic()
+        self._first_report: tuple[float, int] | None = None
+        """The seconds that had passed and the count that was done."""
+        self._done = 0
+        self._total = 0
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def has_reports(self) -> bool:
+        return self._first_report is not None
+
+    def report(self, done: int, total: int) -> None:
+        # The rate is measured from the first report, so that it counts neither compiling nor the points that a resumed
+        # scan already had. A count that falls means that a new stage of the work has begun.
+        if self._first_report is None or done < self._done:
+            self._first_report = self.seconds, done
+        self._done = done
+        self._total = total
+
+    def in_words(self) -> str:
+        spent = f"{_duration(self.seconds)} so far"
+        if self._first_report is None:
+            return spent
+        first_seconds, first_done = self._first_report
+        # The work goes on in another thread, so each count is read once.
+        done = self._done
+        total = self._total
+        text = f"{done:,} of {total:,} done ({100 * done // max(total, 1)} %), {spent}"
+        if done > first_done:
+            seconds_each = (self.seconds - first_seconds) / (done - first_done)
+            text += f", about {_duration(seconds_each * (total - done))} left"
+        return text
+
+
+@contextlib.contextmanager
+def progress_lines(activity: str, say: Callable[[str], None]) -> Iterator[Progress]:
+    """Yield a progress callback, and meanwhile `say` how far the work has come, at ever longer intervals."""
+    timer = _Timer()
+    finished = threading.Event()
+
+    def next_wait() -> float:
+        return min(max(timer.seconds, _FIRST_LINE_SECONDS), _LONGEST_SILENCE_SECONDS)
+
+    def write_lines() -> None:
+        while not finished.wait(next_wait()):
+            # Without a report the work is still connecting or compiling, so the first line is skipped.
+            if timer.has_reports or timer.seconds > 1.5 * _FIRST_LINE_SECONDS:
+                with contextlib.suppress(OSError):
+                    say(f"{activity}: {timer.in_words()}")
+
+    writer = threading.Thread(target=write_lines, daemon=True)
+    writer.start()
+    try:
+        yield timer.report
+    finally:
+        finished.set()
+        writer.join()
+
+
+@contextlib.contextmanager
+def progress_bar(activity: str, console: Console) -> Iterator[Progress]:
+    """Yield a progress callback that moves a bar. The bar appears after a short delay, and is erased at the end."""
+    from rich import progress
+
+    bar = progress.Progress(
+        progress.TextColumn(activity, markup=False),
+        progress.BarColumn(),
+        progress.TextColumn("{task.fields[counts]}", markup=False),
+        progress.TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        refresh_per_second=5,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    task = bar.add_task(activity, total=None, counts="")
+
+    def report(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total, counts=f"{done:,} of {total:,}")
+
+    delayed_start = threading.Timer(_BAR_DELAY_SECONDS, bar.start)
+    delayed_start.start()
+    try:
+        yield report
+    finally:
+        delayed_start.cancel()
+        delayed_start.join()
+        if bar.live.is_started:
+            with contextlib.suppress(OSError):  # The terminal may have hung up.
+                bar.stop()
