@@ -77,7 +77,7 @@ def group_of(name: str | None, found: Compartments) -> Group:
     for reason, faulty in (found.faults | {BEFORE_THE_FILM: early}).items():
         if (faulty & kept).any():
             left_out[reason], kept = int((faulty & kept).sum()), kept & ~faulty
-    film = replace(found.film.only(np.flatnonzero(kept)), censored=censored[kept])
+    film = replace(found.film.select(np.flatnonzero(kept)), censored=censored[kept])
     if film.final_sizes is not None and np.sum((film.final_sizes > 0) & ~film.censored) < 0.8 * np.sum(~film.censored):
         film, notes = replace(film, final_sizes=None), [*notes, "Final sizes were not used: too many are missing."]
     return Group(name, film, len(kept), float(found.durations.mean()), left_out, found.notes + notes)

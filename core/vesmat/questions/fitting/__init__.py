@@ -1,6 +1,17 @@
-"""From measured compartments to a model, by simulating films like the one that was measured.
+"""Fitting the model to measured compartments, by approximate Bayesian computation (ABC).
 
-`film` is the data, and `preparing` tidies it. `cameras` simulates its likes, for models that `prior` draws with the
-help of `atlas`. `search` closes in on the posterior by `regression`. `fitter` runs it all, checks the outcome, and
-reports `estimates` and `curves` as `findings`.
+The likelihood of a film cannot be written down, but films are cheap to simulate. So we draw many sets of parameters,
+simulate a film like the measured one from each, and reduce every film to a few summary statistics. The parameters whose
+statistics resemble the measured ones are samples of the posterior.
+
+`fitter` is the entry point, and `group_fit` takes each group of compartments through these steps:
+
+1. `preparing` tidies the measured `film`.
+2. `prior` says which parameters are considered. Its coordinates come from the table in `interpolation`.
+3. `search` runs the rounds. Each draws parameters from a `proposal`, and `simulating` makes their films through the
+   model of the microscope in `observation`. `regression` turns the films' `summary_statistics` into a posterior.
+4. `goodness_of_fit` checks that the fitted model makes films like the measured one.
+5. `estimates` gives the values and their intervals, and `curves` gives what is plotted.
+
+`comparing` then gives the differences between groups. `inputs` declares the options, and `findings` the result.
 """

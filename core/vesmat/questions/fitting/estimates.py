@@ -1,4 +1,11 @@
-"""From samples of a posterior to estimates. η and τ come from the engines, which answer models across its range."""
+"""From samples of the posterior to the values and 95 % intervals that a fit reports.
+
+The samples hold η and τ only as the rough interpolation table has them. So the engines compute both properly on a small
+grid of models that spans the posterior, and a smooth surface through that grid gives them for every sample.
+
+An interval must claim no more than the data show. One that is nearly as wide as the prior's is marked `prior_only`. One
+whose samples pile up at an edge of the prior is left open on that side, because the truth may lie beyond the edge.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,124 +17,214 @@ from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import answer, evaluate_together
 from vesmat.engines.theory.portrait import portrait
 from vesmat.model import Model
-from vesmat.questions.fitting.atlas import Surface
 from vesmat.questions.fitting.findings import QUANTITIES, Estimate
-from vesmat.questions.fitting.prior import ODDS, SIZE, TIME, Prior
+from vesmat.questions.fitting.interpolation import PolynomialSurface
+from vesmat.questions.fitting.prior import ODDS_COLUMN, SIZE_COLUMN, TAU_COLUMN, Prior
+from vesmat.questions.fitting.proposal import Proposal
 from vesmat.questions.fitting.search import Candidate
 from vesmat.settings import Settings
 from vesmat.words import UNDECIDED
 
 Samples = dict[str, np.ndarray]
+"""The posterior samples of each quantity, by its name."""
 
 _SAMPLES = 2000
-# The engines answer this many sizes by this many odds. A smooth surface through those evens out any sampling error.
-_NODES, _DEGREES = (4, 6), (2, 3)
-_NODE_TOL = 0.004
-# An interval that keeps this share of the prior's width has learnt next to nothing.
-_UNMOVED = 0.7
-# An interval is open at an end if this share of the samples lie this near to the prior's edge there.
-_PILED_UP, _NEAR_EDGE = 0.05, 0.02
-_MODELS_CLASSED, _AGREEING = 10, 0.8
 
+_GRID_SIZES = 4
+_GRID_ODDS = 6
+# The grid reaches this far beyond the posterior, so that it has a width even if the posterior has none.
+_GRID_MARGIN = 0.02
+_GRID_TOLERANCE = 0.004
+# The degrees in log size and log odds are too low to pass through every point, which evens out the sampling error.
+_DEGREES = (2, 3)
+# exp() overflows not far above this.
+_LARGEST_LOG_TAU = 600
 
-def _model_at(prior: Prior, point: np.ndarray) -> Model:
-    rates = prior.rates(point[None])
-    return prior.atlas.shape.replace(**{name: float(f"{rates[name][0]:.5g}") for name in ("km", "size", "ratio")})
+# An interval that keeps more than this share of the prior's width has learnt next to nothing from the data.
+_PRIOR_ONLY_WIDTH = 0.7
+# Samples are piled up at an edge if more than the first share of them lie within the second share of the prior's width.
+_PILED_UP_SHARE = 0.05
+_NEAR_EDGE = 0.02
+# The class of behaviour is reported if this share of so many sampled models agree on it.
+_MODELS_CLASSIFIED = 10
+_AGREEING_SHARE = 0.8
 
-
-def _answered(candidate: Candidate, points: np.ndarray, seed: int, control: Control) -> Samples:
-    """Every quantity at each of some points, which lie within the candidate's posterior."""
-    prior, ends = candidate.prior, np.quantile(candidate.points[:, [SIZE, ODDS]], [0.002, 0.998], axis=0).round(2)
-    lines = (np.linspace(low - 0.02, high + 0.02, count) for low, high, count in zip(*ends, _NODES, strict=True))
-    sizes, odds = (grid.ravel() for grid in np.meshgrid(*lines))
-    models = [_model_at(prior, point).replace(km=1) for point in np.column_stack([sizes, odds, 0 * odds])]
-    effort = replace(effort_for(Settings(seed=seed, tol=_NODE_TOL), Purpose.SEARCH_STEP), tries_exact=False)
-    results = evaluate_together([answer(model, effort, control) for model in models], control)
-    etas = np.clip([result.eta for result in results], 1e-9, 1 - 1e-9)
-    place = np.clip(points[:, [SIZE, ODDS]], *ends).T
-    true_odds = Surface.through(sizes, odds, np.log(etas / (1 - etas)), _DEGREES)(*place)
-    excess = np.array([result.log10_tau for result in results]) * math.log(10) - prior.atlas.log_tau(sizes, odds)
-    log_tau = prior.atlas.log_tau(points[:, SIZE], points[:, ODDS]) + Surface.through(sizes, odds, excess, _DEGREES)(
-        *place
-    )
-    rates = prior.rates(points)
-    return rates | {"eta": 1 / (1 + np.exp(-true_odds)), "tau": np.exp(np.minimum(log_tau, 600)) / rates["km"]}
-
-
-def interval(samples: np.ndarray, value: float | None = None) -> Estimate:
-    low, middle, high = np.quantile(samples, [0.025, 0.5, 0.975]).tolist()
-    middle = middle if value is None else value
-    middle, low, high = (float(f"{end:.5g}") for end in (middle, min(low, middle), max(high, middle)))
-    return Estimate(middle, low, high)
-
-
-def _width(name: str, samples: np.ndarray) -> float:
-    return float(np.ptp(np.quantile(samples if name == "eta" else np.log(samples), [0.025, 0.975])))
+_SIZE_BELOW_PRIOR = "The size may be below 3 vesicles, the least that the fit tries, which leaves η open."
+_SIZE_ABOVE_PRIOR = "The size may be above 600, the most that the fit tries, so its interval is open at the top."
+_ETA_ABOVE_PRIOR = "η may be above 0.98, the most that the fit tries, so its interval is open at the top."
 
 
 @dataclass(frozen=True, eq=False)
-class Summary:
+class PosteriorSummary:
     model: Model
+    """The model at the median of the most probable fusion law's posterior."""
     estimates: dict[str, Estimate]
     samples: Samples
     behaviour: str
     notes: list[str]
 
 
-def _opened(estimates: dict[str, Estimate], points: np.ndarray, prior: Prior) -> list[str]:
-    """Where the posterior presses against the prior's edge, the interval is left open on that side."""
-    notes, shares = [], (points - prior.bounds[0]) / np.diff(prior.bounds, axis=0)
-    for name, column, top, affected in (("eta", ODDS, 1.0, "k"), ("size", SIZE, math.inf, "j")):
-        if np.mean(shares[:, column] < _NEAR_EDGE) > _PILED_UP:
-            estimates |= {each: replace(estimates[each], low=0.0) for each in (name, affected)}
-            if name == "size" and np.median(shares[:, column]) < 2 * _NEAR_EDGE:
-                # Smaller compartments than the prior has could have any η.
-                estimates["eta"] = replace(estimates["eta"], low=0.0, high=1.0, prior_only=True)
-                notes.append(_TOO_SMALL)
-        if np.mean(shares[:, column] > 1 - _NEAR_EDGE) > _PILED_UP:
-            estimates |= {
-                name: replace(estimates[name], high=top),
-                affected: replace(estimates[affected], high=math.inf),
-            }
-            notes += [] if estimates[name].prior_only else [_AT_THE_EDGE[name]]
-    return notes
+def _five_digits(value: float) -> float:
+    return float(f"{value:.5g}")
 
 
-_TOO_SMALL = "The size may be below 3 vesicles, the least that the fit tries, which leaves η open."
-_AT_THE_EDGE = {
-    "eta": "η may be above 0.98, the most that the fit tries, so its interval is open at the top.",
-    "size": "The size may be above 600, the most that the fit tries, so its interval is open at the top.",
-}
+def _eta_from(log_odds: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.exp(-log_odds))
 
 
-def summarise(candidates: list[Candidate], seed: int, chance: np.random.Generator, control: Control) -> Summary:
-    """Over the laws, each by its probability. Values are those of the likeliest law's central model."""
-    best, parts, drawn, classes = candidates[0], [], [], []
-    centre = best.prior.confined(np.median(best.points, axis=0)[None])
+def _model_at(prior: Prior, point: np.ndarray) -> Model:
+    rates = prior.rates(np.atleast_2d(point))
+    return prior.table.template.replace(**{name: _five_digits(rates[name].item()) for name in ("km", "size", "ratio")})
+
+
+def _quantities_at(points: np.ndarray, candidate: Candidate, seed: int, control: Control) -> Samples:
+    """Every reported quantity at each of the points, which should lie within the candidate's posterior."""
+    prior = candidate.prior
+    least_size, greatest_size = np.quantile(candidate.posterior[:, SIZE_COLUMN], [0.002, 0.998]).round(2)
+    least_odds, greatest_odds = np.quantile(candidate.posterior[:, ODDS_COLUMN], [0.002, 0.998]).round(2)
+    size_axis = np.linspace(least_size - _GRID_MARGIN, greatest_size + _GRID_MARGIN, _GRID_SIZES)
+    odds_axis = np.linspace(least_odds - _GRID_MARGIN, greatest_odds + _GRID_MARGIN, _GRID_ODDS)
+    grid_sizes, grid_odds = (grid.ravel() for grid in np.meshgrid(size_axis, odds_axis))
+
+    # km only sets the unit of time. So the grid's models have km = 1, and their points need no value for τ.
+    grid_points = np.column_stack([grid_sizes, grid_odds, np.zeros_like(grid_odds)])
+    models = [_model_at(prior, point).replace(km=1) for point in grid_points]
+    settings = Settings(seed=seed, tol=_GRID_TOLERANCE)
+    effort = replace(effort_for(settings, Purpose.SEARCH_STEP), tries_exact=False)
+    results = evaluate_together([answer(model, effort, control) for model in models], control)
+
+    etas = np.clip([result.eta for result in results], 1e-9, 1 - 1e-9)
+    true_log_odds = PolynomialSurface.fit(grid_sizes, grid_odds, np.log(etas / (1 - etas)), _DEGREES)
+    log_taus = np.array([result.log10_tau for result in results]) * math.log(10)
+    table_errors = log_taus - prior.table.log_tau(grid_sizes, grid_odds)
+    tau_correction = PolynomialSurface.fit(grid_sizes, grid_odds, table_errors, _DEGREES)
+
+    # A polynomial cannot be trusted outside its grid, so the few points out there take the value at its edge.
+    sizes = points[:, SIZE_COLUMN]
+    odds = points[:, ODDS_COLUMN]
+    clipped_sizes = np.clip(sizes, least_size, greatest_size)
+    clipped_odds = np.clip(odds, least_odds, greatest_odds)
+    log_tau = prior.table.log_tau(sizes, odds) + tau_correction(clipped_sizes, clipped_odds)
+    rates = prior.rates(points)
+    return rates | {
+        "eta": _eta_from(true_log_odds(clipped_sizes, clipped_odds)),
+        "tau": np.exp(np.minimum(log_tau, _LARGEST_LOG_TAU)) / rates["km"],
+    }
+
+
+def credible_interval(samples: np.ndarray, value: float | None = None) -> Estimate:
+    """The central 95 % of the samples, widened if need be to include `value`, which is by default their median."""
+    low, median, high = np.quantile(samples, [0.025, 0.5, 0.975]).tolist()
+    if value is None:
+        value = median
+    return Estimate(_five_digits(value), _five_digits(min(low, value)), _five_digits(max(high, value)))
+
+
+def _interval_width(name: str, samples: np.ndarray) -> float:
+    """The width of the 95 % interval. Every quantity but η is measured on a logarithmic scale."""
+    values = samples if name == "eta" else np.log(samples)
+    low, high = np.quantile(values, [0.025, 0.975])
+    return float(high - low)
+
+
+def _not_learnt(samples: Samples, prior: Prior, log_tau: float, rng: np.random.Generator) -> set[str]:
+    """The quantities whose intervals only repeat the prior, or the range that was given for k."""
+    # The prior is taken at the fitted τ. Otherwise every rate would seem learnt, merely because the time scale is.
+    points, _ = Proposal(replace(prior, k_range=None)).draw(_SAMPLES, rng)
+    points[:, TAU_COLUMN] = log_tau
+    prior_samples = prior.rates(points) | {"eta": _eta_from(points[:, ODDS_COLUMN])}
+    names = {
+        name
+        for name, values in prior_samples.items()
+        if _interval_width(name, samples[name]) > _PRIOR_ONLY_WIDTH * _interval_width(name, values)
+    }
+    if prior.k_range is not None:
+        given_width = math.log(prior.k_range.high / max(prior.k_range.low, 1e-300))
+        if _interval_width("k", samples["k"]) > _PRIOR_ONLY_WIDTH * given_width:
+            names.add("k")
+    return names
+
+
+def _opened_at_edges(
+    estimates: dict[str, Estimate], points: np.ndarray, prior: Prior
+) -> tuple[dict[str, Estimate], list[str]]:
+    """The estimates with their intervals left open where the points pile up at the prior's edge, and notes on that.
+
+    k rises with η, and j with the size, so the interval of each rate is opened together with that of its partner.
+    """
+    opened = dict(estimates)
+    notes = []
+    positions = (points - prior.low) / prior.widths
+    odds_positions = positions[:, ODDS_COLUMN]
+    size_positions = positions[:, SIZE_COLUMN]
+
+    if np.mean(odds_positions < _NEAR_EDGE) > _PILED_UP_SHARE:
+        opened["eta"] = replace(opened["eta"], low=0.0)
+        opened["k"] = replace(opened["k"], low=0.0)
+    if np.mean(odds_positions > 1 - _NEAR_EDGE) > _PILED_UP_SHARE:
+        opened["eta"] = replace(opened["eta"], high=1.0)
+        opened["k"] = replace(opened["k"], high=math.inf)
+        if not opened["eta"].prior_only:
+            notes.append(_ETA_ABOVE_PRIOR)
+
+    if np.mean(size_positions < _NEAR_EDGE) > _PILED_UP_SHARE:
+        opened["size"] = replace(opened["size"], low=0.0)
+        opened["j"] = replace(opened["j"], low=0.0)
+        if np.median(size_positions) < 2 * _NEAR_EDGE:
+            # Compartments that are smaller than any in the prior could have any η.
+            opened["eta"] = replace(opened["eta"], low=0.0, high=1.0, prior_only=True)
+            notes.append(_SIZE_BELOW_PRIOR)
+    if np.mean(size_positions > 1 - _NEAR_EDGE) > _PILED_UP_SHARE:
+        opened["size"] = replace(opened["size"], high=math.inf)
+        opened["j"] = replace(opened["j"], high=math.inf)
+        if not opened["size"].prior_only:
+            notes.append(_SIZE_ABOVE_PRIOR)
+    return opened, notes
+
+
+def _agreed_behaviour(points_by_candidate: dict[Candidate, np.ndarray]) -> str:
+    """The class of behaviour that nearly all of a few sampled models have, or "undecided"."""
+    behaviours = []
+    for candidate, points in points_by_candidate.items():
+        count = round(_MODELS_CLASSIFIED * candidate.probability)
+        behaviours += [portrait(_model_at(candidate.prior, point)).behaviour for point in points[:count]]
+    commonest = max(sorted(set(behaviours)), key=behaviours.count)
+    return commonest if behaviours.count(commonest) >= _AGREEING_SHARE * len(behaviours) else UNDECIDED
+
+
+def _resample(candidates: list[Candidate], rng: np.random.Generator) -> dict[Candidate, np.ndarray]:
+    """Points from each fusion law's posterior, in proportion to the law's probability."""
+    points_by_candidate = {}
     for candidate in candidates:
-        if count := round(_SAMPLES * candidate.probability):
-            drawn.append(candidate.points[np.resize(chance.permutation(len(candidate.points)), count)])
-            parts.append(_answered(candidate, np.vstack([centre, drawn[-1]]), seed, control))
-            some = drawn[-1][: round(_MODELS_CLASSED * candidate.probability)]
-            classes += [portrait(_model_at(candidate.prior, point)).behaviour for point in some]
-    order = chance.permutation(sum(map(len, drawn)))
-    samples = {name: np.concatenate([part[name][1:] for part in parts])[order] for name in QUANTITIES}
-    # What the prior alone would say, at the measured time scale and with no range for k.
-    blind = replace(best.prior, k=None).draw(_SAMPLES, chance)[0]
-    blind[:, TIME] = centre[0, TIME]
-    before = best.prior.rates(blind) | {"eta": 1 / (1 + np.exp(-blind[:, ODDS]))}
-    estimates = {name: interval(samples[name], float(parts[0][name][0])) for name in QUANTITIES}
-    for name, values in before.items():
-        unmoved = _width(name, samples[name]) > _UNMOVED * _width(name, values)
-        estimates[name] = replace(
-            estimates[name], prior_only=unmoved or (name == "k" and _fills(samples["k"], best.prior))
-        )
-    notes = _opened(estimates, np.vstack(drawn), best.prior)
-    likeliest = max(sorted(set(classes)), key=classes.count)
-    behaviour = likeliest if classes.count(likeliest) >= _AGREEING * len(classes) else UNDECIDED
-    return Summary(_model_at(best.prior, centre[0]), estimates, samples, behaviour, notes)
+        count = round(_SAMPLES * candidate.probability)
+        if count:
+            shuffled = rng.permutation(len(candidate.posterior))
+            points_by_candidate[candidate] = candidate.posterior[np.resize(shuffled, count)]
+    return points_by_candidate
 
 
-def _fills(k: np.ndarray, prior: Prior) -> bool:
-    """Whether samples of k only repeat the range that was given for it."""
-    return prior.k is not None and _width("k", k) > _UNMOVED * math.log(prior.k.high / max(prior.k.low, 1e-300))
+def summarise(candidates: list[Candidate], seed: int, rng: np.random.Generator, control: Control) -> PosteriorSummary:
+    """The intervals average over the fusion laws. The values are those of one model, so that they fit together."""
+    best = candidates[0]
+    (centre,) = best.prior.clip(np.median(best.posterior, axis=0, keepdims=True))
+    points_by_candidate = _resample(candidates, rng)
+    all_points = np.vstack(list(points_by_candidate.values()))
+
+    # The centre is evaluated as a first row above the samples, which spares it a grid of its own.
+    evaluated = {
+        candidate: _quantities_at(np.vstack([centre, points]), candidate, seed, control)
+        for candidate, points in points_by_candidate.items()
+    }
+    shuffled = rng.permutation(len(all_points))
+    samples = {}
+    estimates = {}
+    for name in QUANTITIES:
+        samples[name] = np.concatenate([quantities[name][1:] for quantities in evaluated.values()])[shuffled]
+        value_at_centre = float(evaluated[best][name][0])
+        estimates[name] = credible_interval(samples[name], value_at_centre)
+
+    for name in _not_learnt(samples, best.prior, centre[TAU_COLUMN], rng):
+        estimates[name] = replace(estimates[name], prior_only=True)
+    estimates, notes = _opened_at_edges(estimates, all_points, best.prior)
+    behaviour = _agreed_behaviour(points_by_candidate)
+    return PosteriorSummary(_model_at(best.prior, centre), estimates, samples, behaviour, notes)

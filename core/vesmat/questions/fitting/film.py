@@ -1,74 +1,115 @@
-"""What was measured of one group of compartments."""
+"""The data of a fit: what was seen of a group of compartments, whether measured or simulated.
+
+A `Film` always has a lifetime for each compartment. It may also have their final sizes, or their tracks: the brightness
+of the immature marker A and the mature marker B in every frame. Tracks differ in length, so they are stored end to end
+in one array, and the functions here say where each track lies in it.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+CHANNEL_A, CHANNEL_B = range(2)
+"""The rows of `Film.channels`."""
+
 
 @dataclass(frozen=True, eq=False)
 class Film:
     lifetimes: np.ndarray
-    """As far as they were seen. One that spans n frames counts as n intervals."""
+    """How long each compartment was seen. One that is in n frames counts as n intervals."""
     censored: np.ndarray
+    """True where the observation ended before the compartment did, so that its lifetime is a lower bound."""
     interval: float = 0.0
-    """Between frames; 0 if times are not on a grid."""
+    """The time between frames, or 0 if the times are not on a grid."""
     channels: np.ndarray | None = None
-    """A and B in two rows, track after track, with NaN in a gap."""
+    """The brightness of A and B in two rows, track after track. A frame that a track lacks is NaN."""
     births: np.ndarray | None = None
-    """The frame at which each track starts."""
+    """The frame of the film in which each track starts."""
     final_sizes: np.ndarray | None = None
 
     @property
     def lengths(self) -> np.ndarray:
+        """The number of frames in each track."""
         return np.rint(self.lifetimes / self.interval).astype(np.int64)
 
     @cached_property
     def _tracks(self) -> list[np.ndarray]:
-        return [] if self.channels is None else np.split(self.channels, np.cumsum(self.lengths)[:-1], axis=1)
+        assert self.channels is not None
+        return np.split(self.channels, np.cumsum(self.lengths)[:-1], axis=1)
 
-    def only(self, places: np.ndarray) -> "Film":
-        """The compartments at some places."""
-        tracks = (self._tracks[place] for place in places.tolist())
-        channels = None if self.channels is None else np.hstack([np.zeros((2, 0)), *tracks])
-        births, sizes = (None if part is None else part[places] for part in (self.births, self.final_sizes))
-        return Film(self.lifetimes[places], self.censored[places], self.interval, channels, births, sizes)
+    def select(self, indices: np.ndarray) -> "Film":
+        """A film of only the compartments with these indices."""
+        channels = None
+        if self.channels is not None:
+            no_frames = np.zeros((2, 0))  # np.hstack needs an array even when nothing is selected.
+            channels = np.hstack([no_frames, *(self._tracks[index] for index in indices.tolist())])
+        return Film(
+            self.lifetimes[indices],
+            self.censored[indices],
+            self.interval,
+            channels,
+            births=None if self.births is None else self.births[indices],
+            final_sizes=None if self.final_sizes is None else self.final_sizes[indices],
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """A film, with how it was got from the file."""
+    """The film of one experimental condition, with an account of how it was taken from the file."""
 
     name: str | None
     film: Film
     n: int
-    """Compartments in the file, before any was left out."""
+    """The number of compartments in the file, before any was left out."""
     mean_duration: float
+    """The mean duration of those compartments, as the file has it."""
     left_out: dict[str, int] = field(default_factory=dict)
+    """How many compartments were left out, for each reason."""
     notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
+    """All that was read from one file."""
+
     groups: list[Group]
     columns: dict[str, str]
-    """The column that was taken for each role."""
+    """The heading of the column that was taken for each role."""
     time_unit: str | None
-    """Such as "s" or "frame"; None if the file does not say."""
+    """A unit such as "s" or "frame", or None if the file does not say."""
     notes: list[str] = field(default_factory=list)
 
 
-def ages_in(lengths: np.ndarray) -> np.ndarray:
-    """For each frame of tracks that are laid end to end, the frames since its own track began."""
-    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+def track_starts(lengths: np.ndarray) -> np.ndarray:
+    """The index of each track's first frame, when tracks of these lengths are stored end to end."""
+    return np.cumsum(lengths) - lengths
+
+
+def frame_ages(lengths: np.ndarray) -> np.ndarray:
+    """For every frame of tracks that are stored end to end, the number of frames since its track began."""
+    return np.arange(lengths.sum()) - np.repeat(track_starts(lengths), lengths)
+
+
+def fill_gaps(channels: np.ndarray) -> np.ndarray:
+    """A copy of the channels in which missing frames are interpolated linearly."""
+    frames = np.arange(channels.shape[1])
+    filled = []
+    for brightness in channels:
+        known = ~np.isnan(brightness)
+        filled.append(np.interp(frames, frames[known], brightness[known]))
+    return np.array(filled)
 
 
 def kaplan_meier(times: np.ndarray, censored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The times in order, and the share that lasts beyond each."""
+    """The Kaplan-Meier estimate of survival: the times in rising order, and the share that lasts beyond each."""
     order = np.lexsort((censored, times))
-    return times[order], np.cumprod(1 - ~censored[order] / np.arange(len(times), 0, -1))
+    ended = ~censored[order]
+    at_risk = np.arange(len(times), 0, -1)
+    return times[order], np.cumprod(1 - ended / at_risk)
 
 
 def survival_at(film: Film, times: np.ndarray) -> np.ndarray:
-    ends, shares = kaplan_meier(film.lifetimes, film.censored)
-    return np.concatenate([[1.0], shares])[np.searchsorted(ends, times, side="right")]
+    """The share of the film's compartments that last beyond each of the times."""
+    lifetimes, survival = kaplan_meier(film.lifetimes, film.censored)
+    return np.concatenate([[1.0], survival])[np.searchsorted(lifetimes, times, side="right")]

@@ -1,4 +1,9 @@
-"""What a fit reports."""
+"""The result of a fit, as a user gets it.
+
+A `Fit` holds a `GroupFit` for each group of compartments, and a `Difference` for each comparison between groups. Every
+fitted number is an `Estimate`, which carries its interval. Users pickle these classes, so they keep their module, their
+names and their fields.
+"""
 
 import math
 from collections.abc import Iterator
@@ -29,25 +34,29 @@ class Read:
     """What was found in the file."""
 
     n: int
-    """Compartments, before any was left out."""
+    """The number of compartments in the file, before any was left out."""
     mean_duration: float
-    """Of those, as the file has it."""
+    """The mean duration of those compartments, as the file has it."""
     used: int
+    """The number of compartments that were fitted."""
     censored: int
+    """How many of the fitted compartments were cut off before their end."""
     left_out: dict[str, int] = field(default_factory=dict)
-    """How many, for each reason."""
+    """How many compartments were left out, for each reason."""
     kind: str
-    """"tracks" or "lifetimes"."""
+    """Either "tracks" or "lifetimes"."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GroupFit:
+    """The fit of one group of compartments."""
+
     group: str | None
     read: Read
     adequate: bool | None = None
-    """Whether the model describes the data. None if there were too few to ask."""
+    """Whether the model describes the data. It is None if there were too few compartments to tell."""
     p_value: float = math.nan
-    """The share of films simulated from the fit that are stranger than the measured one."""
+    """The share of films simulated from the fit that are outliers at least as much as the measured one is."""
     verdict: str = UNDECIDED
     eta: Estimate = field(default_factory=lambda: Estimate(high=1.0))
     tau: Estimate = field(default_factory=Estimate)
@@ -61,15 +70,15 @@ class GroupFit:
     behaviour: str = UNDECIDED
     """The paper's class: "stochastic escape" or "quasi-deterministic maturation"."""
     model: Model | None = None
-    """The best one."""
+    """The model that fits best. The values of the estimates are this model's."""
     notes: list[str] = field(default_factory=list)
     curves: dict[str, Any] = field(default_factory=dict, repr=False)
-    """What is drawn: "survival", "course", "map" and "posterior", as far as there are any."""
+    """The data of the plots "survival", "course", "map" and "posterior". A fit may lack any of them."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Difference:
-    """Of a group from the first: a difference in η, and a quotient of everything else."""
+    """How a group differs from the reference group: by a difference in η, and by a quotient in everything else."""
 
     group: str | None
     reference: str | None
@@ -87,7 +96,7 @@ class Fit:
     columns: dict[str, str] = field(default_factory=dict)
     """The column that was taken for each role."""
     time_unit: str | None = None
-    """Of τ, and inversely of the rates. None if the file does not say."""
+    """The unit of τ. The rates are per this unit. It is None if the file does not say."""
     assumed: dict[str, Any] = field(default_factory=dict)
     """The parameters that were not fitted."""
     notes: list[str] = field(default_factory=list)
@@ -102,10 +111,12 @@ class Fit:
         return iter(self.fits)
 
     def __getitem__(self, key: int | str) -> GroupFit:
+        if not isinstance(key, str):
+            return self.fits[key]
         by_name = {str(fit.group): fit for fit in self.fits}
-        if isinstance(key, str) and key not in by_name:
+        if key not in by_name:
             raise unknown("group", key, by_name)
-        return by_name[key] if isinstance(key, str) else self.fits[key]
+        return by_name[key]
 
     @property
     def model(self) -> Model | None:
@@ -113,28 +124,37 @@ class Fit:
         return next((fit.model for fit in self.fits if fit.model), None)
 
     def best_model(self, group: str | None = None) -> Model:
-        """That of one group, which may go unnamed only if it is alone."""
+        """The best model of one group. The group must be named if there are several."""
         if group is None and len(self) > 1:
             names = ", ".join(str(fit.group) for fit in self.fits)
             raise InputError(f"the fit has a model for each of {names}: name one, as in FILE#{self[0].group}.")
-        if (model := self[0 if group is None else group].model) is None:
+        model = self[0 if group is None else group].model
+        if model is None:
             raise InputError("the fit found no model: see its notes with `vesmat show`.")
         return model
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        """One for each group. The parameters are those of its best model, so that a row can go to `batch`."""
+        """A row for each group. The parameters are those of its best model, so that a row can go to `batch`."""
         for fit in self.fits:
             estimates: dict[str, Estimate] = {name: getattr(fit, name) for name in QUANTITIES}
+            parameters = fit.model.to_dict() if fit.model else dict.fromkeys(Model().to_dict())
+            intervals = {}
+            for name, estimate in estimates.items():
+                intervals[f"{name}_low"] = estimate.low
+                intervals[f"{name}_high"] = estimate.high
             yield {
                 "group": fit.group,
                 "adequate": fit.adequate,
                 "verdict": fit.verdict,
-                **{name: estimates[name].value for name in ("eta", "tau")},
-                **(fit.model.to_dict() if fit.model else dict.fromkeys(Model().to_dict())),
-                **{f"{name}_{end}": getattr(e, end) for name, e in estimates.items() for end in ("low", "high")},
+                "eta": fit.eta.value,
+                "tau": fit.tau.value,
+                **parameters,
+                **intervals,
                 "prior_only": " ".join(name for name, estimate in estimates.items() if estimate.prior_only),
                 "favoured_fusion": fit.fusion,
-                **{name: getattr(fit, name) for name in ("homotypic_probability", "behaviour", "p_value")},
+                "homotypic_probability": fit.homotypic_probability,
+                "behaviour": fit.behaviour,
+                "p_value": fit.p_value,
                 **{f"read_{name}": value for name, value in vars(fit.read).items() if name != "left_out"},
                 "time_unit": self.time_unit,
                 "notes": " | ".join(fit.notes),

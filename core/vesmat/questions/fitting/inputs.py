@@ -1,4 +1,7 @@
-"""What a fit may be told besides its file. This module is light, so that `--help` is instant."""
+"""The options of a fit and their help texts, which the command line and the explorer share.
+
+This module imports neither NumPy nor an engine, so that `--help` appears at once.
+"""
 
 from vesmat.model.fields import Field
 
@@ -19,5 +22,6 @@ COLUMNS = {
     "censored": "1 where a life was cut off before its end.",
     "final_size": "The size or brightness at the end of each life.",
 }
+"""The options that name a column of the file, with the help text of each."""
 OPTIONS = (*COLUMNS, "channels", "interval", "k", "fusion")
-"""All that `vesmat.fit` takes as text."""
+"""The names of the options that `vesmat.fit` accepts as text."""

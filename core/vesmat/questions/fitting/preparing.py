@@ -1,90 +1,111 @@
-"""Bringing a measured film into the shape that the cameras simulate."""
+"""Tidying measured tracks before they are fitted.
+
+Most effects of imaging are simulated, in `observation`. Three things are done to the measured tracks instead.
+Needlessly dense frames are thinned out, to save time. Tracks too short to have statistics are left out. Bleaching over
+the whole film is corrected, because a simulated track has an age but no place in the film.
+"""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from vesmat.questions.fitting.cameras import bridged
-from vesmat.questions.fitting.film import Film, Group, ages_in
+from vesmat.questions.fitting.film import CHANNEL_A, CHANNEL_B, Film, Group, fill_gaps, frame_ages, track_starts
 
 FEWEST_FRAMES = 3
-# More frames than this in a mean life add time and no knowledge. A track is cut off at this many mean lives.
-_AMPLE_FRAMES, _MOST_LIVES = 80, 20
-# Fading is corrected if it is this many standard errors from none.
-_CLEAR_FADING, _FEWEST_FOR_FADING = 3.0, 12
-_CLEAR_RISE = 3.0
+# More frames than this in a mean lifetime make a fit slower, and no more accurate.
+_AMPLE_FRAMES = 80
+# A track is censored at this many mean lifetimes.
+_LONGEST_TRACK = 20
+# Bleaching is corrected if its rate is this many standard errors above 0, in a film of at least so many tracks.
+_CLEAR_BLEACHING = 3.0
+_FEWEST_TRACKS_FOR_BLEACHING = 12
+# The correction multiplies a brightness by no more than e to this power.
+_LARGEST_LOG_CORRECTION = 5
 
 
 def _thinned(film: Film) -> Film:
+    """The film with only every n-th frame of each track, and with very long tracks censored."""
     assert film.channels is not None
     lengths = film.lengths
-    stride, longest = max(round(lengths.mean() / _AMPLE_FRAMES), 1), math.ceil(_MOST_LIVES * lengths.mean())
-    ages, interval = ages_in(lengths), film.interval * stride
-    channels = film.channels[:, (ages % stride == 0) & (ages < longest)]
-    lifetimes = -(-np.minimum(lengths, longest) // stride) * interval
-    births = None if film.births is None else film.births / stride
-    return Film(lifetimes, film.censored | (lengths > longest), interval, channels, births)
+    stride = max(round(lengths.mean() / _AMPLE_FRAMES), 1)
+    longest = math.ceil(_LONGEST_TRACK * lengths.mean())
+    ages = frame_ages(lengths)
+    kept_lengths = np.ceil(np.minimum(lengths, longest) / stride)
+    interval = film.interval * stride
+    return Film(
+        lifetimes=kept_lengths * interval,
+        censored=film.censored | (lengths > longest),
+        interval=interval,
+        channels=film.channels[:, (ages % stride == 0) & (ages < longest)],
+        births=None if film.births is None else film.births / stride,
+    )
 
 
-def _fading(light: np.ndarray, lengths: np.ndarray, births: np.ndarray) -> float:
-    """The rate, per frame, at which later tracks are dimmer than earlier ones of their length; 0 if not clearly."""
-    levels = np.add.reduceat(light, np.cumsum(lengths) - lengths) / lengths
-    lit = levels > 0
-    if lit.sum() < _FEWEST_FOR_FADING or np.ptp(births[lit]) < lengths.mean() / 2:
+def _bleaching_rate(brightness: np.ndarray, lengths: np.ndarray, births: np.ndarray) -> float:
+    """The rate per frame at which later tracks are dimmer than earlier ones, or 0 if they are not clearly so.
+
+    It comes from a weighted regression of each track's log brightness on its birth. Long-lived compartments are larger,
+    so the regression allows for the track's length too.
+    """
+    track_means = np.add.reduceat(brightness, track_starts(lengths)) / lengths
+    usable = track_means > 0
+    if usable.sum() < _FEWEST_TRACKS_FOR_BLEACHING:
         return 0.0
-    terms = np.column_stack([births, np.ones(len(births)), np.log(lengths), np.log(lengths) ** 2])[lit]
-    weights = np.sqrt(lengths[lit])
-    terms, logs = terms * weights[:, None], np.log(levels[lit]) * weights
-    inverse = np.linalg.pinv(terms.T @ terms)
-    fitted = inverse @ terms.T @ logs
-    error = math.sqrt(((logs - terms @ fitted) ** 2).sum() / (len(logs) - 4) * inverse[0, 0])
-    return -fitted[0] if fitted[0] < -_CLEAR_FADING * error else 0.0
+    tracks_start_together = np.ptp(births[usable]) < lengths.mean() / 2
+    if tracks_start_together:
+        return 0.0
+
+    regressors = [births, np.ones(len(births)), np.log(lengths), np.log(lengths) ** 2]
+    birth_term = 0
+    weights = np.sqrt(lengths[usable])
+    design = np.column_stack(regressors)[usable] * weights[:, None]
+    response = np.log(track_means[usable]) * weights
+    inverse = np.linalg.pinv(design.T @ design)
+    coefficients = inverse @ design.T @ response
+    residual_variance = ((response - design @ coefficients) ** 2).sum() / (len(response) - len(regressors))
+    rate = -coefficients[birth_term]
+    standard_error = math.sqrt(residual_variance * inverse[birth_term, birth_term])
+    return rate if rate > _CLEAR_BLEACHING * standard_error else 0.0
 
 
-def _unbleached(film: Film) -> tuple[Film, list[str]]:
-    """Where tracks start all through a film, its bleaching shows in how dim the late ones are."""
+def _corrected_for_bleaching(film: Film) -> tuple[Film, list[str]]:
+    """The corrected film, and a note for each channel that had bleached."""
     assert film.channels is not None
     if film.births is None:
         return film, []
-    lengths, whole, channels, notes = film.lengths, bridged(film.channels), film.channels.copy(), []
-    firsts, frames = np.cumsum(lengths) - lengths, np.repeat(film.births, lengths) + ages_in(lengths)
-    for row, (name, darkest) in enumerate((("A", (firsts + lengths - 1)[~film.censored]), ("B", firsts))):
-        dark = np.median(whole[row, darkest]) if len(darkest) else 0.0
-        if rate := _fading(whole[row] - dark, lengths, film.births):
-            channels[row] = (channels[row] - dark) * np.exp(np.minimum(rate * frames, 5))
-            lost = 1 - math.exp(-rate * frames.max())
-            notes.append(f"{name} bleached by {100 * lost:.0f} % over the film, which was corrected.")
-    return replace(film, channels=channels), notes
+    lengths = film.lengths
+    starts = track_starts(lengths)
+    frames_in_film = np.repeat(film.births, lengths) + frame_ages(lengths)
+    filled = fill_gaps(film.channels)
+    # The background does not bleach. It is read where a marker is absent: A at maturation, and B at birth.
+    maturations = (starts + lengths - 1)[~film.censored]
+    corrected = film.channels.copy()
+    notes = []
+    for name, channel, dark_frames in (("A", CHANNEL_A, maturations), ("B", CHANNEL_B, starts)):
+        background = np.median(filled[channel, dark_frames]) if len(dark_frames) else 0.0
+        rate = _bleaching_rate(filled[channel] - background, lengths, film.births)
+        if rate:
+            correction = np.exp(np.minimum(rate * frames_in_film, _LARGEST_LOG_CORRECTION))
+            corrected[channel] = (corrected[channel] - background) * correction
+            share_lost = 1 - math.exp(-rate * frames_in_film.max())
+            notes.append(f"{name} bleached by {100 * share_lost:.0f} % over the film, which was corrected.")
+    return replace(film, channels=corrected), notes
 
 
 def prepared(group: Group) -> Group:
-    film, notes = group.film, list[str]()
-    if film.channels is None or not len(film.lifetimes):
+    """The group with its tracks tidied. A group that has only lifetimes is returned as it is."""
+    if group.film.channels is None or not len(group.film.lifetimes):
         return group
-    film = _thinned(film)
-    short = film.lengths < FEWEST_FRAMES
-    film = film.only(np.flatnonzero(~short))
+    film = _thinned(group.film)
+
+    too_short = film.lengths < FEWEST_FRAMES
+    film = film.select(np.flatnonzero(~too_short))
+    left_out = dict(group.left_out)
+    if too_short.any():
+        left_out["had too few frames"] = int(too_short.sum())
+
+    notes: list[str] = []
     if len(film.lifetimes):
-        film, notes = _unbleached(film)
-    left_out = group.left_out | ({"had too few frames": int(short.sum())} if short.any() else {})
+        film, notes = _corrected_for_bleaching(film)
     return replace(group, film=film, left_out=left_out, notes=group.notes + notes)
-
-
-def matures_visibly(film: Film) -> bool:
-    """Whether B is clearly brighter late in a track than at its start.
-
-    Without this, tracks of pure noise would pass for compartments too small to see.
-    """
-    assert film.channels is not None
-    b, lengths = bridged(film.channels)[1], film.lengths
-    firsts, late = np.cumsum(lengths) - lengths, 2 * ages_in(lengths) >= np.repeat(lengths, lengths) - 1
-    rises = np.add.reduceat(b * late, firsts) / np.add.reduceat(1.0 * late, firsts) - b[firsts]
-    return bool(rises.mean() > _CLEAR_RISE * rises.std(ddof=1) / math.sqrt(len(rises)))
-
-
-def looks_swapped(courses: np.ndarray) -> bool:
-    """In the model, B comes after A."""
-    light = courses - courses.min(axis=1, keepdims=True) + 1e-9
-    a, b = light @ np.linspace(0, 1, light.shape[1]) / light.sum(axis=1)
-    return bool(a > b + 0.02 and np.ptp(courses, axis=1).min() > 0.7)

@@ -1,7 +1,13 @@
-"""The models and imaging conditions that a fit considers, and drawing them from a region that narrows."""
+"""The prior: which models and imaging conditions a fit considers before it has seen the data.
 
-import math
-from dataclasses import dataclass, replace
+One set of parameters is called a point, and an array of points has a row for each. The first three columns are the
+model's: log size, the log odds of η, and log τ. The interpolation table turns these into rates. The other columns are
+nuisance parameters, such as the noise of the microscope, which are fitted but not reported.
+
+The prior is uniform in η, except near 0 and 1, and in each other column. A user's range for k cuts it down further.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,88 +15,80 @@ from vesmat.model import laws_of
 from vesmat.model.coordinates import rates_for
 from vesmat.model.laws import Laws
 from vesmat.model.units import Span
-from vesmat.questions.fitting.atlas import LOG_ODDS, LOG_SIZES, Atlas
+from vesmat.questions.fitting.interpolation import LOG_ODDS, LOG_SIZES, InterpolationTable
 
-SIZE, ODDS, TIME = range(3)
-OF_THE_MODEL = 3
-"""A point has log size, log odds and log τ, as the atlas reckons them, and then the camera's unknowns."""
+SIZE_COLUMN, ODDS_COLUMN, TAU_COLUMN = range(3)
+MODEL_PARAMETERS = 3
+MODEL_COLUMNS = slice(None, MODEL_PARAMETERS)
+NUISANCE_COLUMNS = slice(MODEL_PARAMETERS, None)
 
-# A region reaches this many deviations of the last posterior, which leaves out a thousandth of a normal one.
-_REACH = 4.0
-# Odds are weighed so that η is uniform, but the extremes keep this much weight, to be learnt too.
-_LEAST_WEIGHT = 0.2
-_DRAWS_AT_ONCE, _MOST_BATCHES = 50_000, 40
+# A prior that is uniform in η has almost no points at extreme odds. This floor leaves the regression some to learn
+# from.
+_LEAST_DENSITY = 0.2
+
+
+def odds_density(log_odds: np.ndarray) -> np.ndarray:
+    """The prior's density in log odds, relative to its peak. It is 4η(1 - η), which makes η itself uniform."""
+    return np.maximum(np.cosh(log_odds / 2) ** -2, _LEAST_DENSITY)
+
+
+def _six_digits(values: np.ndarray) -> list[float]:
+    return [float(f"{value:.6g}") for value in values.tolist()]
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """Uniform in η and in all else within `bounds`, as far as the range given for k and the `focus` allow."""
+    """The prior for one fusion law."""
 
-    atlas: Atlas
-    bounds: np.ndarray
-    """Two rows: low and high."""
-    k: Span | None = None
-    focus: np.ndarray | None = None
-    """Points of a rough posterior. Cutting the prior down to their neighbourhood leaves the true one as it is."""
+    table: InterpolationTable
+    low: np.ndarray
+    """The least value of each column."""
+    high: np.ndarray
+    """The greatest value of each column."""
+    k_range: Span | None = None
 
     @classmethod
-    def over(cls, atlas: Atlas, taus: Span, unknowns: list[Span], k: Span | None) -> "Prior":
-        return cls(atlas, np.array([LOG_SIZES, LOG_ODDS, np.log(taus), *unknowns]).T, k)
+    def from_ranges(
+        cls, table: InterpolationTable, tau_range: Span, nuisance_ranges: list[Span], k_range: Span | None
+    ) -> "Prior":
+        low, high = np.array([LOG_SIZES, LOG_ODDS, np.log(tau_range), *nuisance_ranges]).T
+        return cls(table, low, high, k_range)
 
-    def around(self, points: np.ndarray) -> "Prior":
-        return replace(self, focus=points)
+    @property
+    def fusion(self) -> str:
+        return self.table.template.fusion
+
+    @property
+    def widths(self) -> np.ndarray:
+        return self.high - self.low
 
     def rates(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """The parameters of the model at each point."""
-        place, shape = (points[:, SIZE], points[:, ODDS]), self.atlas.shape
-        size, ratio = np.exp(points[:, SIZE]), np.exp(self.atlas.log_ratio(*place))
-        km = np.exp(self.atlas.log_tau(*place) - points[:, TIME])
-        j, k = rates_for(size, ratio, laws_of(shape)._replace(k=1.0))  # type: ignore[arg-type]
-        return {"j": j * km, "km": km, "k": k * km, "size": size, "ratio": ratio}
+        """The model's j, km, k, size and ratio at each point."""
+        log_size = points[:, SIZE_COLUMN]
+        log_odds = points[:, ODDS_COLUMN]
+        size = np.exp(log_size)
+        ratio = np.exp(self.table.log_ratio(log_size, log_odds))
+        # The table has τ in units of 1/km, and the point has it in the data's unit of time. Their quotient is km.
+        km = np.exp(self.table.log_tau(log_size, log_odds) - points[:, TAU_COLUMN])
+        unit_laws = laws_of(self.table.template)._replace(k=1.0)
+        j_over_km, k_over_km = rates_for(size, ratio, unit_laws)  # type: ignore[arg-type]
+        return {"j": j_over_km * km, "km": km, "k": k_over_km * km, "size": size, "ratio": ratio}
 
-    def laws(self, points: np.ndarray) -> list[tuple[Laws, float]]:
-        """The laws at each point, with its km. Rounding keeps the last bits of a regression out of the runs."""
-        rates, laws = self.rates(points), laws_of(self.atlas.shape)
-        rounded = ([float(f"{value:.6g}") for value in rates[name].tolist()] for name in ("j", "km", "k"))
-        return [(laws._replace(j=j / km, k=k / km), km) for j, km, k in zip(*rounded, strict=True)]
+    def laws_and_km(self, points: np.ndarray) -> list[tuple[Laws, float]]:
+        """For each point, its rate laws in units of km, and km itself.
 
-    def confined(self, points: np.ndarray) -> np.ndarray:
-        """The points, moved within the bounds and the range for k."""
-        points = np.clip(points, *self.bounds)
-        if self.k:
+        The rates are rounded, so that rounding errors in the linear algebra behind a point do not change its runs.
+        """
+        rates = self.rates(points)
+        laws = laws_of(self.table.template)
+        rounded = zip(_six_digits(rates["j"]), _six_digits(rates["km"]), _six_digits(rates["k"]), strict=True)
+        return [(laws._replace(j=j / km, k=k / km), km) for j, km, k in rounded]
+
+    def clip(self, points: np.ndarray) -> np.ndarray:
+        """The points, moved into the prior's bounds and into the range for k."""
+        points = np.clip(points, self.low, self.high)
+        if self.k_range:
+            # k is inversely proportional to τ, so changing τ moves k and leaves the size and η as they are.
             k = self.rates(points)["k"]
-            points[:, TIME] += np.log(k / np.clip(k, *self.k))
+            points[:, TAU_COLUMN] += np.log(k / np.clip(k, *self.k_range))
         return points
-
-    def _box(self) -> np.ndarray:
-        if self.focus is None:
-            return self.bounds
-        middle, reach = self.focus.mean(axis=0), _REACH * self.focus.std(axis=0)
-        reach = np.maximum(reach, 0.02 * np.diff(self.bounds, axis=0)[0])
-        return np.clip(np.array([middle - reach, middle + reach]), *self.bounds)
-
-    def _allows(self, points: np.ndarray, chance: np.random.Generator) -> np.ndarray:
-        allowed = chance.random(len(points)) < np.maximum(np.cosh(points[:, ODDS] / 2) ** -2, _LEAST_WEIGHT)
-        if self.focus is not None:
-            rough = self.focus[:, :OF_THE_MODEL]
-            away = points - rough.mean(axis=0)
-            precision = np.linalg.inv(np.cov(rough.T) + 0.03**2 * np.eye(OF_THE_MODEL))
-            allowed &= np.einsum("ij,jk,ik->i", away, precision, away) < _REACH**2
-        if self.k:
-            k = self.rates(points)["k"]
-            allowed &= (self.k.low <= k) & (k <= self.k.high)
-        return allowed
-
-    def draw(self, count: int, chance: np.random.Generator) -> tuple[np.ndarray, float]:
-        """Up to `count` points, and the logarithm of the share of the whole box that they are drawn from."""
-        low, high = self._box()
-        found: list[np.ndarray] = []
-        while sum(map(len, found)) < count and len(found) < _MOST_BATCHES:
-            tried = chance.uniform(low[:OF_THE_MODEL], high[:OF_THE_MODEL], (_DRAWS_AT_ONCE, OF_THE_MODEL))
-            found.append(tried[self._allows(tried, chance)])
-        models = np.concatenate(found)
-        share = (len(models) + 0.1) / (len(found) * _DRAWS_AT_ONCE)
-        share *= np.prod(np.maximum(high - low, 1e-9) / np.diff(self.bounds, axis=0))
-        models = models[:count]
-        unknowns = chance.uniform(low[OF_THE_MODEL:], high[OF_THE_MODEL:], (len(models), len(low) - OF_THE_MODEL))
-        return np.hstack([models, unknowns]).round(6), math.log(share)

@@ -1,93 +1,143 @@
-"""Learning from simulated films where a measured one lies: regression adjustment (Beaumont, Zhang and Balding 2002) of
-what a regression predicts from the statistics (Fearnhead and Prangle 2012)."""
+"""From simulated films to samples of the posterior, by regression adjustment.
+
+With some 80 summary statistics, no simulated film comes close to the measured one in all of them. So we do not wait for
+a match. A regression learns from the simulated films to predict the parameters from the statistics (Fearnhead and
+Prangle 2012). Its prediction for the measured film is the centre of the posterior. Its errors on similar simulated
+films, whose parameters are known, give the spread (Beaumont, Zhang and Balding 2002).
+
+In the arrays here, each simulated film has a row. Where the measured film is included, it is the last row.
+"""
 
 import numpy as np
 from scipy import linalg, special
 
-from vesmat.questions.fitting.prior import OF_THE_MODEL
+from vesmat.questions.fitting.prior import MODEL_COLUMNS, MODEL_PARAMETERS
 
-_PENALTIES = np.geomspace(0.03, 3000, 11)
-# The simulated films whose errors stand for the measured one's: the nearest so many, or such a share of all.
-_FEWEST_NEIGHBOURS, _NEIGHBOURS_SHARE = 400, 0.25
-# Products of statistics are worth their noise only with this many films for each.
-_FILMS_A_TERM = 6
+SIMULATED_ROWS = slice(None, -1)
+MEASURED_ROW = -1
+
+_RIDGE_PENALTIES = np.geomspace(0.03, 3000, 11)
+# The posterior uses the errors of this share of the simulated films, and of at least this many.
+_NEIGHBOURS_SHARE = 0.25
+_FEWEST_NEIGHBOURS = 400
+# Interaction terms add more noise than they remove, unless there are this many films for each feature.
+_FILMS_PER_FEATURE = 6
+# The heavy tails of Student's t with so few degrees of freedom keep one odd statistic from deciding the fusion law.
+_DEGREES_OF_FREEDOM = 5
 
 
-def standardised(values: np.ndarray, like: np.ndarray) -> np.ndarray:
-    """In deviations of `like`, with far values drawn in so that a few cannot rule a regression."""
-    low, middle, high = np.quantile(like, [0.16, 0.5, 0.84], axis=0)
-    scale = np.maximum((high - low) / 2, 0.5 * like.std(axis=0)) + 1e-9
-    return 3 * np.arcsinh((values - middle) / scale / 3)
+def standardise(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Robust z-scores of `values`, by the median and the spread of each column of `reference`.
+
+    Scores beyond about 3 are compressed, so that a few outliers cannot dominate a regression.
+    """
+    low, median, high = np.quantile(reference, [0.16, 0.5, 0.84], axis=0)
+    # The quantiles coincide in a column that is mostly constant. Its standard deviation then sets the scale.
+    scale = np.maximum((high - low) / 2, 0.5 * reference.std(axis=0)) + 1e-9
+    return 3 * np.arcsinh((values - median) / scale / 3)
 
 
-def _ridge(terms: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Predictions for every row of `terms`, which has one more than `targets`. No row's rests on its own target."""
-    centred, mean = terms - terms[:-1].mean(axis=0), targets.mean(axis=0)
-    strengths, directions = linalg.eigh(centred[:-1].T @ centred[:-1])
-    along = centred @ directions
-    pulls, squares = along[:-1].T @ (targets - mean), along[:-1] ** 2
-    best, least = np.empty((len(terms), targets.shape[1])), np.full(targets.shape[1], np.inf)
-    for penalty in _PENALTIES:
-        fitted = mean + along @ (pulls / (strengths + penalty)[:, None])
-        leverage = squares @ (1 / (strengths + penalty)) + 1 / len(targets)
-        errors = (targets - fitted[:-1]) / (1 - leverage)[:, None]
-        fitted[:-1], loss = targets - errors, (errors**2).mean(axis=0)
-        best[:, loss < least], least = fitted[:, loss < least], np.minimum(loss, least)
+def _ridge_predictions(features: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Ridge regression's predictions for every film. `features` includes the measured film, and `targets` does not.
+
+    The prediction for a simulated film leaves that film out, so that its error is as large as a new film's would be.
+    Each column of `targets` gets the penalty that makes these leave-one-out errors least.
+    """
+    centred = features - features[SIMULATED_ROWS].mean(axis=0)
+    target_means = targets.mean(axis=0)
+    # In the basis of the principal components, every penalty is solved by a division.
+    eigenvalues, eigenvectors = linalg.eigh(centred[SIMULATED_ROWS].T @ centred[SIMULATED_ROWS])
+    components = centred @ eigenvectors
+    cross_products = components[SIMULATED_ROWS].T @ (targets - target_means)
+    squared_components = components[SIMULATED_ROWS] ** 2
+
+    best = np.empty((len(features), len(target_means)))
+    least_loss = np.full(len(target_means), np.inf)
+    for penalty in _RIDGE_PENALTIES:
+        coefficients = cross_products / (eigenvalues + penalty)[:, None]
+        predictions = target_means + components @ coefficients
+        leverage = squared_components @ (1 / (eigenvalues + penalty)) + 1 / len(targets)
+        leave_one_out_errors = (targets - predictions[SIMULATED_ROWS]) / (1 - leverage)[:, None]
+        predictions[SIMULATED_ROWS] = targets - leave_one_out_errors
+        loss = (leave_one_out_errors**2).mean(axis=0)
+        improved = loss < least_loss
+        best[:, improved] = predictions[:, improved]
+        least_loss = np.minimum(loss, least_loss)
     return best
 
 
-def _products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+def _interaction_terms(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The product of every column of `left` with every column of `right`."""
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
 
 
-def _squares(values: np.ndarray) -> np.ndarray:
+def _quadratic_terms(values: np.ndarray) -> np.ndarray:
+    """The square of every column, and the product of every pair of columns."""
     first, second = np.triu_indices(values.shape[1])
     return values[:, first] * values[:, second]
 
 
-def posterior_points(points: np.ndarray, statistics: np.ndarray, measured: np.ndarray) -> np.ndarray:
-    """Samples of the posterior: the prediction for the measured film, plus the errors made on films like it."""
-    # A film unlike any simulated one is taken as the nearest, since a regression says nothing beyond its data.
-    measured = np.clip(measured, statistics.min(axis=0), statistics.max(axis=0))
-    plain = standardised(np.vstack([statistics, measured]), statistics)
-    rough = _ridge(plain, points)
-    rough = standardised(rough, rough[:-1])
-    main = rough[:, :OF_THE_MODEL]
-    terms = [plain, _squares(rough), _products(main, main**2) / 3]
-    if len(points) > _FILMS_A_TERM * (OF_THE_MODEL + 1) * plain.shape[1]:
-        terms.append(_products(plain, main))
-    predicted = _ridge(np.hstack(terms), points)
-    errors = points - predicted[:-1]
-    # Errors are larger in noisy films and in some parts of the model's range, so neighbours are alike in both.
-    sizes = _ridge(np.hstack([rough, _squares(main)]), np.log(np.abs(errors) + 0.3 * errors.std(axis=0)))
-    errors *= np.exp(sizes[-1] - sizes[:-1])
-    place = predicted[:, :OF_THE_MODEL] / points[:, :OF_THE_MODEL].std(axis=0)
-    nearest = np.argsort(((place[:-1] - place[-1]) ** 2).sum(axis=1), kind="stable")
-    return predicted[-1] + errors[nearest[: max(_FEWEST_NEIGHBOURS, int(_NEIGHBOURS_SHARE * len(points)))]]
+def _nonlinear_features(scores: np.ndarray, linear_estimates: np.ndarray, films: int) -> np.ndarray:
+    """The standardised statistics, with polynomial terms in a first estimate of the parameters.
 
-
-def log_evidence(points: np.ndarray, statistics: np.ndarray, measured: np.ndarray) -> float:
-    """The logarithm of the density of the measured statistics, averaged over the points.
-
-    At each point the statistics are taken to scatter about a quadratic trend, by a Student law with five degrees of
-    freedom, whose heavy tails keep one odd statistic from deciding.
+    Products of all the statistics would be too many to fit. The first estimate condenses them to a few columns.
     """
-    freedom, count = 5, statistics.shape[1]
-    place = standardised(points, points)
-    terms = np.hstack([np.ones((len(place), 1)), place, _squares(place[:, :OF_THE_MODEL])])
-    trend = terms @ linalg.lstsq(terms, statistics)[0]
-    scatter = np.cov((statistics - trend).T) + 1e-5 * np.eye(count)
-    root = linalg.cholesky(scatter, lower=True)
-    distances = (linalg.solve_triangular(root, (measured - trend).T, lower=True) ** 2).sum(axis=0)
-    densities = -(freedom + count) / 2 * np.log1p(distances / (freedom - 2)) - np.log(np.diag(root)).sum()
-    return float(special.logsumexp(densities) - np.log(len(points)))
+    model_estimates = linear_estimates[:, MODEL_COLUMNS]
+    cubic_terms = _interaction_terms(model_estimates, model_estimates**2) / 3
+    features = [scores, _quadratic_terms(linear_estimates), cubic_terms]
+    features_with_interactions = (MODEL_PARAMETERS + 1) * scores.shape[1]
+    if films > _FILMS_PER_FEATURE * features_with_interactions:
+        features.append(_interaction_terms(scores, model_estimates))
+    return np.hstack(features)
 
 
-def strangeness(statistics: np.ndarray, measured: np.ndarray) -> tuple[float, np.ndarray]:
-    """How far the measured statistics lie from the simulated ones, and how far each of those lies from the others."""
-    values = standardised(np.vstack([statistics, measured]), statistics)
-    values -= values[:-1].mean(axis=0)
-    # The added variance spares a film whose only fault is in some combination that no simulated film varies in.
-    precision = linalg.inv(np.cov(values[:-1].T) + 0.05 * np.eye(values.shape[1]))
-    distances = np.einsum("ij,jk,ik->i", values, precision, values)
-    return float(distances[-1]), distances[:-1] / np.maximum(1 - distances[:-1] / len(statistics), 0.05)
+def _rescaled_errors(errors: np.ndarray, linear_estimates: np.ndarray) -> np.ndarray:
+    """The errors, scaled to the size that is expected for the measured film.
+
+    This corrects for heteroscedasticity: errors are larger in noisy films, and in some parts of the model's range.
+    """
+    features = np.hstack([linear_estimates, _quadratic_terms(linear_estimates[:, MODEL_COLUMNS])])
+    # The offset keeps an error that happens to be near 0 from having a huge negative logarithm.
+    log_sizes = _ridge_predictions(features, np.log(np.abs(errors) + 0.3 * errors.std(axis=0)))
+    return errors * np.exp(log_sizes[MEASURED_ROW] - log_sizes[SIMULATED_ROWS])
+
+
+def _nearest_films(predictions: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The rows of the simulated films whose predicted model is nearest to that of the measured film."""
+    positions = predictions[:, MODEL_COLUMNS] / points[:, MODEL_COLUMNS].std(axis=0)
+    squared_distances = ((positions[SIMULATED_ROWS] - positions[MEASURED_ROW]) ** 2).sum(axis=1)
+    count = max(_FEWEST_NEIGHBOURS, int(_NEIGHBOURS_SHARE * len(points)))
+    return np.argsort(squared_distances, kind="stable")[:count]
+
+
+def regression_adjustment(points: np.ndarray, statistics: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """Samples of the posterior: the prediction for the measured film, plus the errors made on films like it."""
+    # A regression cannot be trusted beyond its data, so each measured statistic is clipped to the simulated range.
+    measured = np.clip(measured, statistics.min(axis=0), statistics.max(axis=0))
+    scores = standardise(np.vstack([statistics, measured]), statistics)
+    linear_estimates = _ridge_predictions(scores, points)
+    linear_estimates = standardise(linear_estimates, linear_estimates[SIMULATED_ROWS])
+    predictions = _ridge_predictions(_nonlinear_features(scores, linear_estimates, len(points)), points)
+    errors = _rescaled_errors(points - predictions[SIMULATED_ROWS], linear_estimates)
+    return predictions[MEASURED_ROW] + errors[_nearest_films(predictions, points)]
+
+
+def log_mean_likelihood(points: np.ndarray, statistics: np.ndarray, measured: np.ndarray) -> float:
+    """The logarithm of the likelihood of the measured statistics, averaged over the points, up to a constant.
+
+    This is a synthetic likelihood. The statistics are taken to follow a multivariate t distribution, whose mean is a
+    quadratic function of the model's parameters and a linear function of the nuisance parameters.
+    """
+    dimensions = statistics.shape[1]
+    scores = standardise(points, points)
+    design = np.hstack([np.ones((len(scores), 1)), scores, _quadratic_terms(scores[:, MODEL_COLUMNS])])
+    coefficients, *_ = linalg.lstsq(design, statistics)
+    expected = design @ coefficients
+    # The small diagonal keeps the covariance invertible when a statistic does not vary.
+    covariance = np.cov((statistics - expected).T) + 1e-5 * np.eye(dimensions)
+    cholesky = linalg.cholesky(covariance, lower=True)
+    squared_mahalanobis = (linalg.solve_triangular(cholesky, (measured - expected).T, lower=True) ** 2).sum(axis=0)
+    half_log_determinant = np.log(np.diag(cholesky)).sum()
+    exponent = -(_DEGREES_OF_FREEDOM + dimensions) / 2
+    log_densities = exponent * np.log1p(squared_mahalanobis / (_DEGREES_OF_FREEDOM - 2)) - half_log_determinant
+    return float(special.logsumexp(log_densities) - np.log(len(points)))

@@ -1,130 +1,104 @@
-"""Closing in on the posterior: rounds of simulated films, each from the region that the last one left."""
+"""Sequential ABC: narrowing in on the posterior, in a few rounds of simulated films.
+
+The first round draws from the whole prior and gives a rough posterior. Each later round draws only from around the last
+posterior, so its films are more like the measured one and its regression is more accurate.
+
+Each fusion law is a candidate with its own prior and posterior. Its evidence, the probability of the measured
+statistics under that law, says how far to believe it. A law that falls far behind is dropped, which saves its
+simulations.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from vesmat.engines.control import Control
 from vesmat.engines.gillespie.rng import derived_key
-from vesmat.questions.fitting.cameras import Camera, Scene
-from vesmat.questions.fitting.film import Film
-from vesmat.questions.fitting.prior import OF_THE_MODEL, Prior
-from vesmat.questions.fitting.regression import log_evidence, posterior_points
+from vesmat.questions.fitting.observation import ObservationModel
+from vesmat.questions.fitting.prior import Prior
+from vesmat.questions.fitting.proposal import Proposal
+from vesmat.questions.fitting.regression import log_mean_likelihood, regression_adjustment
+from vesmat.questions.fitting.simulating import Round, SimulatedFilms, simulate_films
 
-
-class Round(NamedTuple):
-    most_films: int
-    fewest_films: int
-    events: float
-    """Once the fewest are made, films stop when they have cost this."""
-    compartments: float = math.inf
-    """The first round meets the dearest models and need only be rough, so its films are small."""
-
-
-TRACK_ROUNDS = (Round(900, 600, 2e8, 12), Round(1200, 900, 4e8), Round(4200, 2400, 1.5e9))
-LIFETIME_ROUNDS = (Round(600, 400, 2e8, 60), Round(600, 400, 2e8), Round(1500, 700, 6e8))
-# Films are shared out in small bundles, and the cost is looked at after a fixed number, whatever the threads.
-_BUNDLE, _BETWEEN_LOOKS = 25, 300
-_FEWEST_USEFUL = 60
-# A law whose evidence falls this far behind, in its logarithm, is not followed further.
-_HOPELESS = 12.0
-
-
-class Reel(NamedTuple):
-    """Simulated films: the point that each came from, and its statistics."""
-
-    points: np.ndarray
-    statistics: np.ndarray
-    films: list[Film]
-    tried: int
-
-
-def shoot_reel(
-    camera: Camera,
-    prior: Prior,
-    points: np.ndarray,
-    key: np.uint64,
-    control: Control,
-    budget: Round | None = None,
-    tick: Callable[[int], None] | None = None,
-) -> Reel:
-    """Film the points in turn. The films themselves are kept only if there is no `budget`."""
-    steps = prior.atlas.shape.steps
-    scenes = [
-        Scene(laws, steps, km, point[OF_THE_MODEL:], derived_key(key, number))
-        for number, (point, (laws, km)) in enumerate(zip(points, prior.laws(points), strict=True))
-    ]
-    made: dict[int, tuple[np.ndarray, Film | None]] = {}
-    costs, tried = np.zeros(len(scenes)), 0
-
-    def work(first: int, inner: Control) -> None:
-        for number, (film, cost) in enumerate(camera.shoot(scenes[first : first + _BUNDLE], inner), first):
-            costs[number] = cost
-            if film and np.isfinite(statistics := camera.statistics(film, inner)).all():
-                made[number] = statistics, None if budget else film
-
-    while tried < len(scenes) and not (budget and len(made) >= budget.fewest_films and costs.sum() > budget.events):
-        control.each(work, range(tried, min(tried + _BETWEEN_LOOKS, len(scenes)), _BUNDLE))
-        tried = min(tried + _BETWEEN_LOOKS, len(scenes))
-        if tick:
-            tick(tried)
-    order = sorted(made)
-    films = [film for number in order if (film := made[number][1])]
-    return Reel(points[order], np.array([made[number][0] for number in order]), films, tried)
+# The first round meets the most costly models and need only be rough, so its films have few compartments.
+TRACK_ROUNDS = (
+    Round(most_films=900, fewest_films=600, events=2e8, compartments=12),
+    Round(most_films=1200, fewest_films=900, events=4e8),
+    Round(most_films=4200, fewest_films=2400, events=1.5e9),
+)
+LIFETIME_ROUNDS = (
+    Round(most_films=600, fewest_films=400, events=2e8, compartments=60),
+    Round(most_films=600, fewest_films=400, events=2e8),
+    Round(most_films=1500, fewest_films=700, events=6e8),
+)
+# A regression needs this many more films than there are statistics.
+_FEWEST_SPARE_FILMS = 60
+# A law is dropped when its log evidence is this far below the best. That is odds of 160,000 to 1 against it.
+_LOG_BAYES_FACTOR_TO_DROP = 12.0
 
 
 @dataclass(eq=False)
 class Candidate:
-    """One fusion law, as far as it has been followed."""
+    """One fusion law, and what the rounds so far have learnt about it."""
 
     prior: Prior
-    points: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
-    """Samples of its posterior."""
+    posterior: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    """Samples of the posterior, as points."""
     log_evidence: float = -math.inf
     probability: float = 0.0
+    """The posterior probability of this law. It is set after the last round."""
+
+    def update(self, simulated: SimulatedFilms, log_proposal_mass: float, measured: np.ndarray) -> None:
+        """Learn from one round. If it gave too few films, the last round's posterior stands."""
+        points = simulated.points
+        statistics = simulated.statistics
+        if len(points) < _FEWEST_SPARE_FILMS + statistics.shape[-1]:
+            return
+        self.posterior = self.prior.clip(regression_adjustment(points, statistics, measured))
+        # The likelihood counts as 0 outside the proposal, and at the points that gave no film.
+        log_share_usable = math.log(len(points) / simulated.attempted)
+        self.log_evidence = log_proposal_mass + log_share_usable + log_mean_likelihood(points, statistics, measured)
 
 
-def _follow(candidate: Candidate, reel: Reel, log_share: float, measured: np.ndarray) -> None:
-    """With too few films to learn from, the candidate stays as the last round left it."""
-    if len(reel.points) < _FEWEST_USEFUL + reel.statistics.shape[-1]:
-        return
-    candidate.points = candidate.prior.confined(posterior_points(reel.points, reel.statistics, measured))
-    seen = math.log(len(reel.points) / reel.tried)
-    candidate.log_evidence = log_share + seen + log_evidence(reel.points, reel.statistics, measured)
-
-
-def search(
-    camera: Camera,
+def find_posteriors(
+    observation: ObservationModel,
     priors: list[Prior],
     rounds: tuple[Round, ...],
     key: np.uint64,
     control: Control,
     progress: Callable[[float], None],
 ) -> list[Candidate]:
-    """The laws that could have made the film, the likeliest first. None, if no model makes any film like it."""
+    """The fusion laws that could have made the measured film, the most probable first.
+
+    The list is empty if no law gives enough usable films. `progress` is told what share of the work is done.
+    """
     candidates = [Candidate(prior) for prior in priors]
-    done, total = 0.0, sum(budget.most_films for budget in rounds)
-    for number, budget in enumerate(rounds):
-        sized = camera.for_at_most(budget.compartments)
-        measured = sized.measured_statistics(key, control)
+    films_planned = sum(budget.most_films for budget in rounds)
+    films_done = 0.0
+
+    def report(attempted: int) -> None:
+        # The candidates that are still in the search share each round's part of the progress equally.
+        progress((films_done + attempted / len(candidates)) / films_planned)
+
+    for round_number, budget in enumerate(rounds):
+        limited = observation.limited_to(budget.compartments)
+        measured = limited.measured_statistics(key, control)
         for candidate in candidates:
-            own_key = derived_key(key, candidate.prior.atlas.shape.fusion, number)
-            region = candidate.prior.around(candidate.points) if number else candidate.prior
-            points, log_share = region.draw(budget.most_films, np.random.default_rng(int(own_key)))
-
-            def tick(films: int, before: float = done, sharing: int = len(candidates)) -> None:
-                progress((before + films / sharing) / total)
-
-            _follow(candidate, shoot_reel(sized, region, points, own_key, control, budget, tick), log_share, measured)
-            done += budget.most_films / len(candidates)
+            prior = candidate.prior
+            round_key = derived_key(key, prior.fusion, round_number)
+            proposal = Proposal(prior) if round_number == 0 else Proposal(prior, candidate.posterior)
+            points, log_proposal_mass = proposal.draw(budget.most_films, np.random.default_rng(int(round_key)))
+            simulated = simulate_films(limited, prior, points, round_key, control, budget=budget, progress=report)
+            candidate.update(simulated, log_proposal_mass, measured)
+            films_done += budget.most_films / len(candidates)
         best = max(candidate.log_evidence for candidate in candidates)
-        candidates = [candidate for candidate in candidates if candidate.log_evidence > best - _HOPELESS]
+        candidates = [each for each in candidates if each.log_evidence > best - _LOG_BAYES_FACTOR_TO_DROP]
         if not candidates:
             return []
-    weights = [math.exp(candidate.log_evidence - best) for candidate in candidates]
-    for candidate, weight in zip(candidates, weights, strict=True):
-        candidate.probability = weight / sum(weights)
+
+    bayes_factors = [math.exp(candidate.log_evidence - best) for candidate in candidates]
+    for candidate, bayes_factor in zip(candidates, bayes_factors, strict=True):
+        candidate.probability = bayes_factor / sum(bayes_factors)
     return sorted(candidates, key=lambda candidate: -candidate.probability)

@@ -1,0 +1,103 @@
+"""Whether the fitted model describes the data: a posterior predictive check.
+
+A fit finds the best parameters even for data that the model could never make. So we simulate films from the posterior,
+and ask whether the measured film is an outlier among them. The measure is the Mahalanobis distance of a film's summary
+statistics from the simulated films' mean. The p-value is the share of simulated films that lie at least as far out.
+
+Two direct tests of the tracks cover what this check cannot see or cannot explain.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from vesmat.engines.control import Control
+from vesmat.engines.gillespie.rng import derived_key
+from vesmat.questions.fitting.film import CHANNEL_B, Film, fill_gaps, frame_ages, track_starts
+from vesmat.questions.fitting.observation import ObservationModel
+from vesmat.questions.fitting.regression import MEASURED_ROW, SIMULATED_ROWS, standardise
+from vesmat.questions.fitting.search import Candidate
+from vesmat.questions.fitting.simulating import simulate_films
+
+SIGNIFICANCE_LEVEL = 0.02
+"""The model is called inadequate if the p-value is no greater than this."""
+
+_PREDICTIVE_FILMS = 400
+# If fewer simulations than this give a usable film, the model can hardly make such a film, and the p-value is 0.
+_FEWEST_PREDICTIVE_FILMS = 150
+# This is added to the variance of each standardised statistic. Without it, a tiny departure in a direction in which the
+# simulated films do not vary would reject the model.
+_ADDED_VARIANCE = 0.05
+
+# B rises clearly if its mean rise is this many standard errors above 0.
+_CLEAR_RISE = 3.0
+# Channels look swapped if A comes later than B by this share of a lifetime, and the mean course of each changes by at
+# least this many of the channel's standard deviations.
+_CLEAR_DELAY = 0.02
+_CLEAR_CHANGE = 0.7
+
+
+class PredictiveCheck(NamedTuple):
+    p_value: float
+    films: list[Film]
+    """The films that were simulated from the posterior."""
+
+
+def _squared_mahalanobis_distances(statistics: np.ndarray, measured: np.ndarray) -> tuple[float, np.ndarray]:
+    """The squared distance of the measured film from the simulated ones, and that of each of those from the others."""
+    scores = standardise(np.vstack([statistics, measured]), statistics)
+    scores -= scores[SIMULATED_ROWS].mean(axis=0)
+    precision = linalg.inv(np.cov(scores[SIMULATED_ROWS].T) + _ADDED_VARIANCE * np.eye(len(measured)))
+    distances = np.einsum("ij,jk,ik->i", scores, precision, scores)
+    # A simulated film helped to set the covariance, which makes it seem nearer than a new film would. Dividing by this
+    # factor gives about the distance that it would have if it were left out.
+    shrinkage = np.maximum(1 - distances[SIMULATED_ROWS] / len(statistics), 0.05)
+    return float(distances[MEASURED_ROW]), distances[SIMULATED_ROWS] / shrinkage
+
+
+def posterior_predictive_check(
+    observation: ObservationModel, candidates: list[Candidate], key: np.uint64, control: Control
+) -> PredictiveCheck:
+    """Each fusion law contributes films in proportion to its probability."""
+    films: list[Film] = []
+    statistics: list[np.ndarray] = []
+    for rank, candidate in enumerate(candidates):
+        count = round(_PREDICTIVE_FILMS * candidate.probability)
+        if count == 0:
+            continue
+        points = candidate.posterior[:count]
+        check_key = derived_key(key, "check", rank)
+        simulated = simulate_films(observation, candidate.prior, points, check_key, control, keep_films=True)
+        films.extend(simulated.films)
+        statistics.extend(simulated.statistics)
+    if len(films) < _FEWEST_PREDICTIVE_FILMS:
+        return PredictiveCheck(0.0, films)
+    measured = observation.measured_statistics(key, control)
+    measured_distance, simulated_distances = _squared_mahalanobis_distances(np.array(statistics), measured)
+    return PredictiveCheck(float(np.mean(simulated_distances >= measured_distance)), films)
+
+
+def mature_marker_rises(film: Film) -> bool:
+    """Whether B is clearly brighter in the second half of a track than in its first frame.
+
+    Tracks of pure noise would pass the predictive check, as compartments too small to be seen. They fail this test.
+    """
+    assert film.channels is not None
+    b = fill_gaps(film.channels)[CHANNEL_B]
+    lengths = film.lengths
+    starts = track_starts(lengths)
+    in_second_half = (2 * frame_ages(lengths) >= np.repeat(lengths, lengths) - 1).astype(float)
+    second_half_means = np.add.reduceat(b * in_second_half, starts) / np.add.reduceat(in_second_half, starts)
+    rises = second_half_means - b[starts]
+    return bool(rises.mean() > _CLEAR_RISE * rises.std(ddof=1) / math.sqrt(len(rises)))
+
+
+def channels_look_swapped(mean_courses: np.ndarray) -> bool:
+    """Whether A's light comes later in a life than B's, which is the reverse of the model's order."""
+    light = mean_courses - mean_courses.min(axis=1, keepdims=True) + 1e-9
+    stages = np.linspace(0, 1, light.shape[1])
+    mean_stage_of_a, mean_stage_of_b = light @ stages / light.sum(axis=1)
+    both_change = np.ptp(mean_courses, axis=1).min() > _CLEAR_CHANGE
+    return bool(mean_stage_of_a > mean_stage_of_b + _CLEAR_DELAY and both_change)

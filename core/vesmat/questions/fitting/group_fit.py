@@ -1,0 +1,219 @@
+"""The fit of one group of compartments: find the posterior, check the model, and report what the data support.
+
+The last step holds back what they do not support. A model that fails the check gives no verdict. Nor does an interval
+of η that includes 0.5. Lifetimes alone give no value for η. In each case a note tells the user why.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vesmat.engines.control import Control
+from vesmat.engines.gillespie.rng import derived_key
+from vesmat.model import Model
+from vesmat.model.units import Span
+from vesmat.questions.fitting import curves
+from vesmat.questions.fitting.estimates import Samples, summarise
+from vesmat.questions.fitting.film import Film, Group
+from vesmat.questions.fitting.findings import Estimate, GroupFit, Read
+from vesmat.questions.fitting.goodness_of_fit import (
+    SIGNIFICANCE_LEVEL,
+    channels_look_swapped,
+    mature_marker_rises,
+    posterior_predictive_check,
+)
+from vesmat.questions.fitting.interpolation import InterpolationTable, build_table
+from vesmat.questions.fitting.observation import ObservationModel, observation_model_for
+from vesmat.questions.fitting.prior import MODEL_PARAMETERS, Prior
+from vesmat.questions.fitting.search import Candidate, find_posteriors
+from vesmat.questions.fitting.simulating import Round
+from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, number
+
+FEWEST_COMPARTMENTS = 5
+# These are the posterior probabilities that are needed to name a fusion law, to bound η by the fusion law alone, and
+# to say that the tracks bleach.
+_FAVOURED_LAW = 0.8
+_CLEARLY_HOMOTYPIC = 0.975
+_CLEARLY_BLEACHING = 0.95
+
+_INADEQUATE = "The model does not describe these data, so its numbers should not be used."
+_SWAPPED = "The channels may be swapped: the one taken for B comes before the one taken for A. Exchange --a and --b."
+_DOUBTFUL_K = "The range given for k may be at fault: try without it."
+_B_DOES_NOT_RISE = "B does not rise after the start of a track, as a mature marker must."
+_LIFETIMES_CANNOT_GIVE_ETA = (
+    "Lifetimes alone cannot give η. Tracks of an immature and a mature marker would settle it; so would a range for "
+    "the budding rate (--k), or each compartment's final size."
+)
+_RESTS_ON_SPREAD = (
+    "The fusion law, the class and any bound on η come from the spread of lifetimes, which --steps narrows too."
+)
+_ETA_NOT_LEARNT = "These data say little about η. More compartments, or tracks in two channels, would say more."
+_COUNTS_UNSEEN_LIVES = "η and τ also count the lives too short to be tracked."
+
+
+class FittedGroup(NamedTuple):
+    fit: GroupFit
+    samples: Samples | None
+    """The posterior, which is needed to compare groups. It is None if nothing could be estimated."""
+
+
+@dataclass(eq=False)
+class GroupFitter:
+    """It holds what all the groups of one fit share."""
+
+    templates: list[Model]
+    """One model for each fusion law that is considered."""
+    k_range: Span | None
+    track_rounds: tuple[Round, ...]
+    lifetime_rounds: tuple[Round, ...]
+    seed: int
+    control: Control
+    _tables: list[InterpolationTable] = field(default_factory=list, init=False)
+
+    def fit(self, group: Group, progress: Callable[[float], None]) -> FittedGroup:
+        film = group.film
+        fit = GroupFit(group=group.name, read=_what_was_read(group), notes=group.notes)
+        if np.sum(~film.censored) < FEWEST_COMPARTMENTS:
+            return FittedGroup(_with_too_few_compartments(fit, film), None)
+
+        key = derived_key(np.uint64(self.seed), group.name)
+        observation = observation_model_for(film)
+        rounds = self.lifetime_rounds if film.channels is None else self.track_rounds
+        candidates = find_posteriors(observation, self._priors(observation), rounds, key, self.control, progress)
+        fit = self._with_goodness_of_fit(fit, observation, candidates, key)
+        if not candidates:
+            return FittedGroup(fit, None)
+        return self._with_estimates(fit, observation, candidates, np.random.default_rng(int(key)))
+
+    def _priors(self, observation: ObservationModel) -> list[Prior]:
+        # The tables take simulations, so they are built when the first group needs them, and then kept.
+        if not self._tables:
+            self._tables = [build_table(template, self.seed, self.control) for template in self.templates]
+        nuisance_ranges = list(observation.nuisance_ranges.values())
+        return [
+            Prior.from_ranges(table, observation.tau_range, nuisance_ranges, self.k_range) for table in self._tables
+        ]
+
+    def _with_goodness_of_fit(
+        self, fit: GroupFit, observation: ObservationModel, candidates: list[Candidate], key: np.uint64
+    ) -> GroupFit:
+        """Add whether the model is adequate, the curves that show it, and the likely causes if it is not."""
+        check = posterior_predictive_check(observation, candidates, key, self.control)
+        plots = curves.measured_against_simulated(observation, check.films, self.control)
+        has_tracks = observation.measured.channels is not None
+        b_is_flat = has_tracks and not mature_marker_rises(observation.measured)
+        adequate = check.p_value > SIGNIFICANCE_LEVEL and not b_is_flat
+        warnings = []
+        if not adequate:
+            warnings.append(_INADEQUATE)
+            if has_tracks and channels_look_swapped(np.array(plots["course"]["measured"])):
+                warnings.append(_SWAPPED)
+            if self.k_range:
+                warnings.append(_DOUBTFUL_K)
+            if b_is_flat:
+                warnings.append(_B_DOES_NOT_RISE)
+        return replace(
+            fit, adequate=adequate, p_value=round(check.p_value, 4), curves=plots, notes=warnings + fit.notes
+        )
+
+    def _with_estimates(
+        self, fit: GroupFit, observation: ObservationModel, candidates: list[Candidate], rng: np.random.Generator
+    ) -> FittedGroup:
+        """Add the estimates, the verdict, and the notes that qualify them."""
+        best = candidates[0]
+        summary = summarise(candidates, self.seed, rng, self.control)
+        homotypic_probability = sum(each.probability for each in candidates if each.prior.fusion == "homotypic")
+        observation_notes = _observation_notes(observation, best) if fit.adequate else []
+
+        film = observation.measured
+        plots = dict(fit.curves)
+        if film.channels is None and film.final_sizes is None and self.k_range is None:
+            estimates = _from_lifetimes_alone(summary.estimates, homotypic_probability)
+            notes = [*fit.notes, *observation_notes, _RESTS_ON_SPREAD, _LIFETIMES_CANNOT_GIVE_ETA]
+        else:
+            estimates = summary.estimates
+            notes = [*fit.notes, *summary.notes, *observation_notes]
+            if estimates["eta"].prior_only:
+                notes.append(_ETA_NOT_LEARNT)
+            plots["map"] = curves.eta_map(summary.model, self.seed, self.control)
+            plots["posterior"] = curves.posterior_scatter(summary.samples)
+
+        fit = replace(
+            fit,
+            verdict=_verdict(estimates["eta"]) if fit.adequate else UNDECIDED,
+            fusion=summary.model.fusion if best.probability >= _FAVOURED_LAW else UNDECIDED,
+            homotypic_probability=round(homotypic_probability, 4),
+            behaviour=summary.behaviour,
+            model=summary.model,
+            notes=notes,
+            curves=plots,
+            **estimates,  # type: ignore[arg-type]
+        )
+        return FittedGroup(fit, summary.samples)
+
+
+def _verdict(eta: Estimate) -> str:
+    if eta.low > 0.5:
+        return EXCHANGE
+    if eta.high < 0.5:
+        return MATURATION
+    return UNDECIDED
+
+
+def _from_lifetimes_alone(estimates: dict[str, Estimate], homotypic_probability: float) -> dict[str, Estimate]:
+    """The estimates, without what lifetimes cannot tell.
+
+    With constant influx, lifetimes do not depend on k, and so say nothing of η. If fusion is clearly homotypic, they
+    give η an upper bound.
+    """
+    has_bound = homotypic_probability > _CLEARLY_HOMOTYPIC and not estimates["eta"].prior_only
+    highest_eta = estimates["eta"].high if has_bound else 1.0
+    limited = dict(estimates)
+    limited["eta"] = Estimate(math.nan, 0.0, highest_eta, prior_only=highest_eta == 1)
+    for name in ("k", "ratio", "size"):
+        limited[name] = replace(estimates[name], prior_only=True)
+    return limited
+
+
+def _observation_notes(observation: ObservationModel, best: Candidate) -> list[str]:
+    """What a user should know about how the imaging was allowed for."""
+    notes = [_COUNTS_UNSEEN_LIVES]
+    if observation.compartments < len(observation.measured.lifetimes):
+        notes.append(
+            f"All compartments count, but the intervals are as wide as {observation.compartments:,} would give."
+        )
+    nuisance_names = list(observation.nuisance_ranges)
+    if "bleaching" in nuisance_names:
+        bleaching = best.posterior[:, MODEL_PARAMETERS + nuisance_names.index("bleaching")]
+        if np.mean(bleaching > 0) > _CLEARLY_BLEACHING:
+            percent_lost = 100 * (1 - math.exp(-np.median(bleaching)))
+            notes.append(f"The tracks bleach, by about {percent_lost:.0f} % in a mean life. The fit allows for that.")
+    return notes
+
+
+def _what_was_read(group: Group) -> Read:
+    film = group.film
+    return Read(
+        n=group.n,
+        mean_duration=group.mean_duration,
+        used=len(film.lifetimes),
+        censored=int(film.censored.sum()),
+        left_out=group.left_out,
+        kind="lifetimes" if film.channels is None else "tracks",
+    )
+
+
+def _with_too_few_compartments(fit: GroupFit, film: Film) -> GroupFit:
+    """Add a note that says why the group was not fitted, and what would help."""
+    ended = int(np.sum(~film.censored))
+    problem = (
+        f"Only {ended} of {fit.read.n:,} compartments were seen from birth to end; a fit needs {FEWEST_COMPARTMENTS}."
+    )
+    if not film.censored.any():
+        return replace(fit, notes=[f"{problem} Track more of them.", *fit.notes])
+    mean_censored = number(film.lifetimes[film.censored].mean(), 3)
+    note = f"{problem} Those that were cut off had lasted {mean_censored} on average: film for longer."
+    return replace(fit, notes=[note, *fit.notes], curves={"survival": curves.survival(film, [])})
