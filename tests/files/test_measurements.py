@@ -8,6 +8,7 @@ import pytest
 
 import vesmat
 from vesmat import InputError, Model
+from vesmat.files.measurements import layouts
 from vesmat.files.measurements.reading import Named, rate_in, read_measurements
 
 # Track, frame, A and B. Track 1 began before the film, 3 has a gap, 4 reaches the last frame, and 5 splits.
@@ -61,6 +62,22 @@ def test_tracks(read, content):
     assert group.left_out == {"split or merged": 1, "began before the film": 1}
     assert (group.film.lifetimes.tolist(), group.film.censored.tolist()) == ([8, 12, 8], [False, False, True])
     np.testing.assert_array_equal(group.film.channels[0], [8, 7, 6, 5, 9, 8, np.nan, 6, 5, 4, 3, 3, 3, 3])
+
+
+@pytest.mark.parametrize("layout", layouts.LAYOUTS, ids=lambda layout: layout.example)
+def test_each_layout_is_the_first_to_match_its_example(read, monkeypatch, layout):
+    class Chosen(Exception):
+        pass
+
+    def stop(_):
+        raise Chosen
+
+    spied = [each._replace(read=stop) if each is layout else each for each in layouts.LAYOUTS]
+    monkeypatch.setattr(layouts, "LAYOUTS", spied)
+    header, _, lifetime = layout.example.partition(" with --lifetime ")
+    row = ",".join("wt" if heading == "strain" else "1" for heading in header.split(","))
+    with pytest.raises(Chosen):
+        read(f"{header}\n{row}\n", lifetime=lifetime or None)
 
 
 def test_channels_and_frames_can_be_named(read):
@@ -163,6 +180,7 @@ def test_a_table_of_tracks(read):
         ("j,k\n1,2\n", {}, "neither lifetimes nor tracks.*--lifetime"),
         (lines("track,t,a,b", "1,{t},{2},{3}"), {}, "two rows for one time.*--track movie,track"),
         (TRACKS["plain"], {"a": "b", "b": "b"}, "both name"),
+        (TRACKS["plain"], {"a": "t"}, "names the column that holds the times"),
         ("", {}, "empty"),
     ],
 )

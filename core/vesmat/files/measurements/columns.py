@@ -1,222 +1,275 @@
-"""What the columns of a table of measurements are, and their values."""
+"""The columns of a table of measurements: which has which role, and their values as arrays.
+
+A role is what a column means to a fit, such as "time", "a" or "lifetime". Columns get their roles from their headings,
+and a user can assign others. Whenever a role's values are read, its heading is noted, so that the report can say which
+columns were taken. A cell that cannot be read is refused with its row and column.
+"""
 
 import math
 import re
-from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from vesmat.errors import InputError, nearest, quoted
-from vesmat.files.cells import is_blank, is_gap, is_spreadsheet_error, is_summary, label_text, refuse_if_spoilt
+from vesmat.files.cells import Row, is_blank, is_gap, is_spreadsheet_error, is_summary, label_text, refuse_if_spoilt
+from vesmat.files.measurements.headings import FRAME, columns_by_role, looks_like_number, parse_heading, time_unit
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import Sheet
 from vesmat.model.fields import LARGEST, squash
-from vesmat.model.units import seconds_in
 from vesmat.words import rows_in_words
 
-FRAME = "frame"
+_YES = ("1", "true", "yes", "y", "t", "x", "censored")
+_NO = ("0", "false", "no", "n", "f", "")
+# A lifetime that is only a lower bound is written as >600, >=600, ≥600 or 600+.
+_LOWER_BOUND_MARK = re.compile(r"^\s*(>=?|≥)|\+\s*$")
+# This matches the start of a value such as "12 s" or ">600", but not that of a unit such as "1/s".
+_START_OF_VALUE = re.compile(r"[<>≥~]?\s*\d(?!/)")
 
-# The headings of each role, without case, separators or unit, and the likeliest first.
-# fmt: off
-_HEADINGS = {
-    "track": "trackid track trackn° trackno tracknumber trackindex trajectory trajectoryid particle run compartment "
-             "cisterna endosome",
-    "time": "t time positiont seconds",
-    "frame": "frame framenumber slice slicen° timepoint timeindex",
-    "a": "a immature meanintensitych1 meanintensity01 meanch1 ch1 channel1 intensitych1 intensity1 intensitya early",
-    "b": "b mature meanintensitych2 meanintensity02 meanch2 ch2 channel2 intensitych2 intensity2 intensityb late",
-    "lifetime": "lifetime lifetimes tmat trackduration duration durations dwelltime lifespan isolationtime",
-    "censored": "censored iscensored",
-    "observed": "observed eventobserved event matured ended",
-    "final_size": "finalsize nmat endsize sizeatend size",
-    "start": "trackstart start starttime birth",
-    "stop": "trackstop stop end endtime stoptime",
-    "film": "movie film video file filename",
-    "channel": "channel",
-    "splits": "numbersplits",
-    "merges": "numbermerges",
-}
-# fmt: on
-_ROLES = {word: (role, rank) for role, words in _HEADINGS.items() for rank, word in enumerate(words.split())}
-_UNIT = re.compile(r"\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|[_ /,](?:in )?\s*([A-Za-z]+))\s*$")
-_YES, _NO = ("1", "true", "yes", "y", "t", "x", "censored"), ("0", "false", "no", "n", "f", "")
-# TrackMate 7 has three more rows of headings, the last with units.
-_MOST_SUBHEADINGS, _MOST_SUMMARIES = 3, 8
-_TRUE_TO_NAME = 1000
+# TrackMate 7 has three more rows of headings below the first, and the last of them has the units.
+_MOST_SUBHEADINGS = 3
+# A row with no unit in it is a subheading only if it has this many words. Fewer could be a row of labels.
+_FEWEST_WORDS_IN_SUBHEADING = 4
+# Rows such as "Mean" and "SD" are looked for among this many at the end.
+_MOST_SUMMARY_ROWS = 8
+# A column is numeric if more than this share of the filled cells in its first rows are numbers.
+_NUMERIC_SHARE = 0.9
+_ROWS_SAMPLED_FOR_TYPE = 2000
+_ROWS_SAMPLED_FOR_DECIMAL_MARK = 200
 
 
-def time_unit(text: str) -> str | None:
-    """The short name of a unit of time, or "frame"."""
-    word = text.strip(" ()[]").lower()
-    names = {1e-3: "ms", 1.0: "s", 60.0: "min", 3600.0: "h", 86400.0: "d"}
-    return FRAME if word in ("frame", "frames") else names.get(seconds_in(word) or 0)
+def _is_subheading(cells: list[object]) -> bool:
+    """Whether a row holds units, or TrackMate's longer names. A row with anything like a value in it does not."""
+    texts = [str(cell).strip() for cell in cells if not is_blank(cell)]
+    if any(looks_like_number(text) or is_gap(text) or _START_OF_VALUE.match(text) for text in texts):
+        return False
+    has_unit = any(text.startswith(("(", "[")) or time_unit(text) for text in texts)
+    return has_unit or len(texts) >= _FEWEST_WORDS_IN_SUBHEADING
 
 
-def split_unit(heading: str) -> tuple[str, str | None]:
-    """The heading's plain word, and the unit of time that it names."""
-    match = _UNIT.search(heading)
-    unit = time_unit(match[1] or match[2] or "") if match else None
-    bare = heading[: match.start()] if match and (unit or match[1] is not None) else heading
-    return squash(bare.lstrip("#")).casefold(), unit
+def _count_subheadings(rows: list[Row]) -> int:
+    """The number of rows at the top that continue the header. At least one row is left as data."""
+    count = 0
+    for _, cells in rows[:-1][:_MOST_SUBHEADINGS]:
+        if not _is_subheading(cells):
+            break
+        count += 1
+    return count
 
 
-def _is_number(cell: Any) -> bool:
-    return bool(re.fullmatch(r"[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?", str(cell).strip()))
+def _start_of_summaries(rows: list[Row]) -> int:
+    """The index of the first row at the end that sums up the others, or the number of rows if none does."""
+    for index in range(max(len(rows) - _MOST_SUMMARY_ROWS, 1), len(rows)):
+        _, cells = rows[index]
+        if any(map(is_summary, cells)):
+            return index
+    return len(rows)
 
 
-def header_score(cells: list[Any]) -> int:
-    """Known headings count for most. Failing those, a row of words is the header."""
-    words = [cell for cell in cells if isinstance(cell, str) and not is_blank(cell) and not _is_number(cell)]
-    roles = {_ROLES[word][0] for cell in words if (word := split_unit(cell)[0]) in _ROLES}
-    if sum(map(_is_number, cells)) > len(words) and not roles & {"time", "frame"}:
-        return 0
-    return _TRUE_TO_NAME * len(roles) or len(words) * (not any(map(_is_number, cells)))
+def _time_units(header: list[str], subheadings: list[Row]) -> dict[int, str]:
+    """The unit of time of each column that states one, in its heading or below it."""
+    units = {}
+    for column, heading in enumerate(header):
+        if unit := parse_heading(heading).unit:
+            units[column] = unit
+    for depth, (_, cells) in enumerate(subheadings):
+        for column, cell in enumerate(cells):
+            text = str(cell).strip()
+            # TrackMate's rows of names have "Frame", which is no unit. So a unit without brackets counts only if it
+            # is in lower case and directly below the header.
+            may_be_unit = text.startswith(("(", "[")) or (depth == 0 and text.islower())
+            unit = time_unit(text) if may_be_unit else None
+            if unit:
+                units[column] = unit
+    return units
 
 
-@dataclass
 class Columns:
-    sheet: Sheet
-    source: str
-    units: dict[int, str] = field(default_factory=dict)
-    places: dict[str, int] = field(default_factory=dict)
-    """The column of each role that has one."""
-    taken: dict[str, str] = field(default_factory=dict)
-    """The heading of each role whose values were read."""
-    notes: list[str] = field(default_factory=list)
+    """A table without its subheadings and summary rows. A `column` is an index into its header."""
 
-    def __post_init__(self) -> None:
-        header, rows = self.sheet.header, self.sheet.rows
-        self.units = {place: unit for place, heading in enumerate(header) if (unit := split_unit(heading)[1])}
-        skipped = 0
-        while skipped < min(_MOST_SUBHEADINGS, len(rows) - 1) and self._is_subheading(cells := rows[skipped][1]):
-            self.units |= {place: unit for place, cell in enumerate(cells) if (unit := self._unit_in(cell, skipped))}
-            skipped += 1
-        tail = range(max(len(rows) - _MOST_SUMMARIES, skipped + 1), len(rows))
-        end = next((place for place in tail if any(map(is_summary, rows[place][1]))), len(rows))
-        if summaries := [line for line, _ in rows[end:]]:
-            self.notes.append(f"Passed over {rows_in_words(summaries)}, as a summary of the others.")
-        self.sheet = Sheet(header, rows[skipped:end], self.sheet.points_expected)
-        known = ((_ROLES[word], place) for place, name in enumerate(header) if (word := split_unit(name)[0]) in _ROLES)
-        self.places = {role: place for (role, _), place in sorted(known, reverse=True)}
+    def __init__(self, sheet: Sheet, source: str) -> None:
+        subheadings = _count_subheadings(sheet.rows)
+        body = sheet.rows[subheadings:]
+        end = _start_of_summaries(body)
 
-    @staticmethod
-    def _is_subheading(cells: list[Any]) -> bool:
-        """A row of units, or of TrackMate's longer names. A row with anything like a value in it is neither."""
-        texts = [str(cell).strip() for cell in cells if not is_blank(cell)]
-        if any(_is_number(text) or is_gap(text) or re.match(r"[<>≥~]?\s*\d(?!/)", text) for text in texts):
-            return False
-        return len(texts) > _MOST_SUBHEADINGS or any(text[0] in "([" or time_unit(text) for text in texts)
+        self.source = source
+        """What messages call the table."""
+        self.header = sheet.header
+        self.rows = body[:end]
+        self.points_expected = sheet.points_expected
+        """Whether the file's format suggests decimal points rather than decimal commas."""
+        self.units = _time_units(sheet.header, sheet.rows[:subheadings])
+        self.roles = columns_by_role(sheet.header)
+        """The column of each role that has one."""
+        self.taken: dict[str, str] = {}
+        """The heading of each role whose values were read."""
+        self.notes: list[str] = []
+        summary_lines = [line for line, _ in body[end:]]
+        if summary_lines:
+            self.notes.append(f"Passed over {rows_in_words(summary_lines)}, as a summary of the others.")
 
-    @staticmethod
-    def _unit_in(cell: Any, row: int) -> str | None:
-        text = str(cell).strip()
-        return time_unit(text) if text.startswith(("(", "[")) or (not row and text.islower()) else None
+    def has(self, *roles: str) -> bool:
+        """Whether every one of the roles has a column."""
+        return all(role in self.roles for role in roles)
 
-    def find(self, flag: str, name: str) -> int:
-        """The column that a user named."""
-        header, word = self.sheet.header, squash(str(name)).casefold()
-        channel = re.fullmatch(r"(?:ch|channel)?(\d)", word) if flag in ("a", "b") else None
-        for matches in (
-            lambda heading: heading == str(name),
-            lambda heading: word in (squash(heading).casefold(), split_unit(heading)[0]),
-            lambda heading: (
-                channel and re.fullmatch(f"(meanintensity(ch|0)|ch|channel){channel[1]}", split_unit(heading)[0])
-            ),
-        ):
-            if places := [place for place, heading in enumerate(header) if matches(heading)]:
-                return places[0]
-        spelt = {heading.lower(): heading for heading in header}
-        guess = nearest(str(name), spelt)
-        hint = f"Did you mean {quoted(spelt[guess])}?" if guess else f"Choose from {quoted(', '.join(header))}."
-        raise InputError(f"{flag} = {quoted(name)} is no column of {self.source}. {hint}")
-
-    def assign(self, role: str, name: str) -> None:
-        place = self.find(role, name)
-        self.places = {other: at for other, at in self.places.items() if at != place} | {role: place}
+    @property
+    def time_role(self) -> str | None:
+        """The role that says when a row was measured. Times are preferred to frame numbers."""
+        return next((role for role in ("time", "frame") if role in self.roles), None)
 
     def heading(self, role: str) -> str:
-        return self.sheet.header[self.places[role]]
+        return self.header[self.roles[role]]
 
-    def _cells(self, place: int) -> list[Any]:
-        return [cells[place] for _, cells in self.sheet.rows]
+    def find(self, option: str, name: str) -> int:
+        """The column that a user named in an option: by its exact heading, its plain word, or a channel's number."""
+        if str(name) in self.header:
+            return self.header.index(str(name))
+        word = squash(str(name)).casefold()
+        for column, heading in enumerate(self.header):
+            if word in (squash(heading).casefold(), parse_heading(heading).word):
+                return column
+        channel = re.fullmatch(r"(?:ch|channel)?(?P<number>\d)", word)
+        if channel and option in ("a", "b"):
+            for column, heading in enumerate(self.header):
+                if re.fullmatch(f"(meanintensity(ch|0)|ch|channel){channel['number']}", parse_heading(heading).word):
+                    return column
+        raise self._no_such_column(option, name)
 
-    def refusal(self, row: int, place: int, problem: str) -> InputError:
-        line, cells = self.sheet.rows[row]
-        heading = quoted(self.sheet.header[place])
-        return InputError(f"in {self.source}, row {line}, column {heading}: {quoted(cells[place])} {problem}")
+    def _no_such_column(self, option: str, name: str) -> InputError:
+        by_lower_case = {heading.lower(): heading for heading in self.header}
+        guess = nearest(str(name), by_lower_case)
+        if guess:
+            hint = f"Did you mean {quoted(by_lower_case[guess])}?"
+        else:
+            hint = f"Choose from {quoted(', '.join(self.header))}."
+        return InputError(f"{option} = {quoted(name)} is no column of {self.source}. {hint}")
 
-    def is_numeric(self, place: int) -> bool:
-        filled = [cell for _, cells in self.sheet.rows[:2000] if not is_gap(cell := cells[place])]
-        return bool(filled) and sum(map(_is_number, filled)) > 0.9 * len(filled)
+    def find_several(self, option: str, names: str) -> list[int]:
+        """The columns that a user listed with commas. A heading that has a comma in it is taken whole."""
+        parts = [names] if names in self.header else str(names).split(",")
+        return [self.find(option, part.strip()) for part in parts]
 
-    def _style(self, cells: list[Any]) -> NumberStyle:
-        others = (cell for _, row in self.sheet.rows[:200] for cell in row if _is_number(cell))
-        return NumberStyle([*cells, *others], self.sheet.points_expected)
+    def clear_roles(self, columns: list[int]) -> None:
+        self.roles = {role: column for role, column in self.roles.items() if column not in columns}
 
-    def lifetimes_at(self, place: int) -> tuple[np.ndarray, np.ndarray]:
-        """The values, and which are written as bounds, such as ">600"."""
-        cells = self._cells(place)
-        bare = [re.sub(r"^\s*(>=?|≥)|\+\s*$", "", cell) if type(cell) is str else cell for cell in cells]
-        return self.numbers_at(place, bare), np.array(
-            [type(a) is str and a != b for a, b in zip(cells, bare, strict=True)]
-        )
+    def assign(self, role: str, name: str) -> None:
+        """Give the role to the column that a user named, in place of any role that its heading gave it."""
+        column = self.find(role, name)
+        self.clear_roles([column])
+        self.roles[role] = column
 
-    def numbers_at(self, place: int, cells: list[Any] | None = None) -> np.ndarray:
-        """NaN where a cell is empty, or says that there was no value."""
-        cells = [math.nan if is_gap(cell) else cell for cell in cells or self._cells(place)]
-        try:
-            if not self.sheet.points_expected:
-                raise ValueError
-            values = np.array(cells, float)
-        except (ValueError, TypeError, OverflowError):
-            style = self._style(cells)
-            values = np.array([self._number(row, place, cell, style) for row, cell in enumerate(cells)])
-        if (wild := np.abs(values) > LARGEST).any():
-            raise self.refusal(int(wild.argmax()), place, "is no measured value: correct it, or clear the cell.")
-        return values
+    def cells(self, column: int) -> list[object]:
+        return [cells[column] for _, cells in self.rows]
 
-    def _number(self, row: int, place: int, cell: Any, style: NumberStyle) -> float:
-        heading = self.sheet.header[place]
-        try:
-            if is_spreadsheet_error(cell) and "N" in cell[:2]:
-                return math.nan
-            refuse_if_spoilt(heading, cell)
-            return float(style.plain(heading, cell))  # type: ignore[arg-type]
-        except InputError as error:
-            raise InputError(f"in {self.source}, row {self.sheet.rows[row][0]}: {error}") from None
-        except (ValueError, TypeError, OverflowError):
-            raise self.refusal(row, place, "is not a number: write it as one, such as 80 for 1:20.") from None
+    def cell_error(self, row: int, column: int, problem: str) -> InputError:
+        line, cells = self.rows[row]
+        heading = quoted(self.header[column])
+        return InputError(f"in {self.source}, row {line}, column {heading}: {quoted(cells[column])} {problem}")
+
+    def is_numeric(self, column: int) -> bool:
+        filled = [cells[column] for _, cells in self.rows[:_ROWS_SAMPLED_FOR_TYPE] if not is_gap(cells[column])]
+        return sum(map(looks_like_number, filled)) > _NUMERIC_SHARE * len(filled)
 
     def numbers(self, role: str) -> np.ndarray:
         self.taken[role] = self.heading(role)
-        return self.numbers_at(self.places[role])
+        return self.numbers_in(self.roles[role])
 
-    def labels(self, role: str, places: list[int]) -> np.ndarray:
-        """The text of one or more columns; empty where any of them is."""
-        self.taken[role] = ", ".join(self.sheet.header[place] for place in places)
-        return self.texts(places)
+    def numbers_in(self, column: int) -> np.ndarray:
+        """The column's values. They are NaN where a cell is empty, or says that there was no value."""
+        return self._parse_numbers(column, self.cells(column))
 
-    def texts(self, places: list[int]) -> np.ndarray:
-        parts = zip(*(map(label_text, self._cells(place)) for place in places), strict=True)
-        return np.array([", ".join(texts) if all(texts) else "" for texts in parts], object)
+    def lifetimes_in(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """The column's values, and which of them are written as lower bounds, such as ">600"."""
+        unmarked = []
+        is_bound = []
+        for cell in self.cells(column):
+            # A subclass of str is a formula with no saved value, which must stay as it is to be refused.
+            is_marked = type(cell) is str and _LOWER_BOUND_MARK.search(cell) is not None
+            unmarked.append(_LOWER_BOUND_MARK.sub("", str(cell)) if is_marked else cell)
+            is_bound.append(is_marked)
+        return self._parse_numbers(column, unmarked), np.array(is_bound)
 
-    def flags(self, role: str) -> np.ndarray:
-        self.taken[role], place = self.heading(role), self.places[role]
-        words = ["" if is_gap(cell) else label_text(cell).lower().removesuffix(".0") for cell in self._cells(place)]
-        if (row := next((row for row, word in enumerate(words) if word not in _YES + _NO), None)) is not None:
-            raise self.refusal(row, place, "is neither yes nor no: write 1 or 0.")
-        return np.array([word in _YES for word in words])
+    def _parse_numbers(self, column: int, cells: list[object]) -> np.ndarray:
+        cells = [math.nan if is_gap(cell) else cell for cell in cells]
+        values = self._parse_at_once(cells)
+        if values is None:
+            values = self._parse_one_by_one(column, cells)
+        too_large = np.abs(values) > LARGEST
+        if too_large.any():
+            raise self.cell_error(
+                int(too_large.argmax()), column, "is no measured value: correct it, or clear the cell."
+            )
+        return values
+
+    def _parse_at_once(self, cells: list[object]) -> np.ndarray | None:
+        """The quick way, for plain numbers with decimal points. It gives None if any cell needs more care."""
+        if not self.points_expected:
+            return None
+        try:
+            return np.array(cells, float)
+        except (ValueError, TypeError, OverflowError):
+            return None
+
+    def _parse_one_by_one(self, column: int, cells: list[object]) -> np.ndarray:
+        # The numbers in the other columns help to tell a decimal comma from a separator of thousands.
+        first_rows = self.rows[:_ROWS_SAMPLED_FOR_DECIMAL_MARK]
+        other_numbers = [cell for _, row in first_rows for cell in row if looks_like_number(cell)]
+        style = NumberStyle([*cells, *other_numbers], self.points_expected)
+        return np.array([self._parse_cell(row, column, cell, style) for row, cell in enumerate(cells)])
+
+    def _parse_cell(self, row: int, column: int, cell: object, style: NumberStyle) -> float:
+        # Errors such as #N/A and #NUM! are how a spreadsheet says that there is no value.
+        if is_spreadsheet_error(cell) and str(cell).startswith("#N"):
+            return math.nan
+        heading = self.header[column]
+        try:
+            refuse_if_spoilt(heading, cell)
+            return float(style.plain(heading, cell))  # type: ignore[arg-type]
+        except InputError as error:
+            line, _ = self.rows[row]
+            raise InputError(f"in {self.source}, row {line}: {error}") from None
+        except (ValueError, TypeError, OverflowError):
+            raise self.cell_error(row, column, "is not a number: write it as one, such as 80 for 1:20.") from None
+
+    def labels(self, role: str, columns: list[int]) -> np.ndarray:
+        """The text of the columns that together have a role, such as movie and track number."""
+        self.taken[role] = ", ".join(self.header[column] for column in columns)
+        return self.labels_in(columns)
+
+    def labels_in(self, columns: list[int]) -> np.ndarray:
+        """For each row, the text of the columns joined by commas. It is empty if any of those cells is."""
+        texts_by_column = [map(label_text, self.cells(column)) for column in columns]
+        texts_by_row = zip(*texts_by_column, strict=True)
+        return np.array([", ".join(texts) if all(texts) else "" for texts in texts_by_row], object)
+
+    def booleans(self, role: str) -> np.ndarray:
+        self.taken[role] = self.heading(role)
+        column = self.roles[role]
+        values = []
+        for row, cell in enumerate(self.cells(column)):
+            word = "" if is_gap(cell) else label_text(cell).lower().removesuffix(".0")
+            if word not in _YES and word not in _NO:
+                raise self.cell_error(row, column, "is neither yes nor no: write 1 or 0.")
+            values.append(word in _YES)
+        return np.array(values)
 
     def censoring(self) -> np.ndarray | None:
-        """For each row, what the table says of whether its life was cut off."""
-        if "censored" in self.places:
-            return self.flags("censored")
-        return ~self.flags("observed") if "observed" in self.places else None
+        """For each row, whether the life was cut off before its end. None if the table does not say."""
+        if self.has("censored"):
+            return self.booleans("censored")
+        if self.has("observed"):
+            return ~self.booleans("observed")
+        return None
 
     def unit_of(self, role: str) -> str | None:
-        """From the heading, a row of units, or as in Imaris a column of them."""
-        place, header = self.places[role], self.sheet.header
-        beside = place + 1 < len(header) and header[place + 1].lower() == "unit"
-        named = FRAME if split_unit(header[place])[0] in ("frame", "frames") or role == "frame" else None
-        return self.units.get(place) or (time_unit(str(self.sheet.rows[0][1][place + 1])) if beside else named)
+        """The unit of time of a role's column, or None if the table does not say."""
+        column = self.roles[role]
+        if column in self.units:
+            return self.units[column]
+        # Imaris puts the unit in every row of the next column.
+        next_column = column + 1
+        if next_column < len(self.header) and self.header[next_column].lower() == "unit":
+            _, first_row = self.rows[0]
+            return time_unit(str(first_row[next_column]))
+        if role == "frame" or parse_heading(self.header[column]).word in ("frame", "frames"):
+            return FRAME
+        return None

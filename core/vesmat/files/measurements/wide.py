@@ -1,95 +1,127 @@
-"""Tracks in other shapes: a column for each track and channel, or a row for each channel of a spot."""
+"""Reading a wide sheet, which has a row for each frame and one or two columns for each track.
+
+A track lasts from its first filled cell to its last. What needs care is which values are A and which are B. Headings
+such as `7_a` and `7_b` say so themselves. Otherwise the user must say, with --channels, because ImageJ's `Mean1`,
+`Mean2` and so on could be arranged in any way.
+"""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from vesmat.errors import InputError, quoted
-from vesmat.files.cells import Row
-from vesmat.files.measurements.columns import FRAME, Columns
-from vesmat.files.measurements.tracks import Spots
-from vesmat.files.sheets import Sheet
+from vesmat.files.measurements.columns import Columns
+from vesmat.files.measurements.grouping import Contents
+from vesmat.files.measurements.headings import FRAME
+from vesmat.files.measurements.options import Named
+from vesmat.files.measurements.spots import Spots, join_into_tracks
 
-_MOST_CHANNELS = 8
-_NO_MARKS = (
+_USUAL_CHANNEL_NAMES = (
+    ("a", "b"),
+    ("immature", "mature"),
+    ("ch1", "ch2"),
+    ("channel1", "channel2"),
+    ("c1", "c2"),
+    ("early", "late"),
+)
+_NO_TIMES = "no times: give --interval, as in --interval 2s"
+_NO_CHANNEL_NAMES = (
     "no channel that vesmat knows in their headings: name the two, as in --a GFP --b RFP, or say where they are with "
     "--channels columns, rows or one"
 )
-_MARKS = (("a", "b"), ("immature", "mature"), ("ch1", "ch2"), ("channel1", "channel2"), ("c1", "c2"), ("early", "late"))
 
 
-def _without(mark: str, heading: str) -> str | None:
-    """What names the track, if the heading has the channel's mark in it."""
-    digit = r"(?!\d)" if mark[-1:].isdigit() else ""
-    rest, count = re.subn(rf"(?i)(?<![a-z]){re.escape(mark)}(?![a-z]){digit}", "", heading, count=1)
-    return rest if count else None
+class ChannelPair(NamedTuple):
+    """The columns of A and of B for one track."""
+
+    a: int
+    b: int
 
 
-def marked_pairs(columns: Columns, places: list[int], a: str | None, b: str | None) -> list[tuple[int, int]]:
-    """Columns whose headings differ only in the channel, as do "7_a" and "7_b"."""
-    for marks in [(a, b)] if a and b else _MARKS:
-        firsts, seconds = ({_without(mark, columns.sheet.header[p]): p for p in places} for mark in marks)
-        if pairs := [(place, seconds[name]) for name, place in firsts.items() if name and name in seconds]:
+def _columns_by_track(columns: Columns, value_columns: list[int], channel: str) -> dict[str, int]:
+    """The columns whose headings have the channel's name in them, by what is left of the heading without it."""
+    # The name must stand by itself: "a" is not found in "area", nor "ch1" in "ch12".
+    pattern = rf"(?i)(?<![a-z]){re.escape(channel)}(?![a-z])"
+    if channel[-1:].isdigit():
+        pattern += r"(?!\d)"
+    by_track = {}
+    for column in value_columns:
+        track, occurrences = re.subn(pattern, "", columns.header[column], count=1)
+        if occurrences and track:
+            by_track[track] = column
+    return by_track
+
+
+def pairs_by_heading(columns: Columns, value_columns: list[int], a: str | None, b: str | None) -> list[ChannelPair]:
+    """The pairs of columns whose headings differ only in the channel's name, which the user may have given."""
+    names_to_try = ((a, b),) if a and b else _USUAL_CHANNEL_NAMES
+    for name_of_a, name_of_b in names_to_try:
+        a_columns = _columns_by_track(columns, value_columns, name_of_a)
+        b_columns = _columns_by_track(columns, value_columns, name_of_b)
+        pairs = [ChannelPair(column, b_columns[track]) for track, column in a_columns.items() if track in b_columns]
+        if pairs:
             return pairs
     return []
 
 
-def _pairs(columns: Columns, places: list[int], layout: str | None, interval: float | None) -> list[tuple[int, ...]]:
-    header, has_times = columns.sheet.header, bool(columns.places.keys() & {"time", "frame"})
-    if layout is None or not (has_times or interval):
-        lacks = [
-            *["no times: give --interval, as in --interval 2s"] * (not has_times and not interval),
-            *[_NO_MARKS] * (layout is None),
-        ]
+def _require_times_and_arrangement(columns: Columns, value_columns: list[int], named: Named) -> None:
+    """Refuse a sheet whose headings do not explain it, unless the user has."""
+    missing = []
+    if not (columns.time_role or named.interval):
+        missing.append(_NO_TIMES)
+    if named.channels is None:
+        missing.append(_NO_CHANNEL_NAMES)
+    if missing:
+        first = quoted(columns.header[value_columns[0]])
+        last = quoted(columns.header[value_columns[-1]])
         raise InputError(
-            f"{columns.source} has {len(places)} columns that may be regions or tracks ({quoted(header[places[0]])} to "
-            f"{quoted(header[places[-1]])}), but {'; and '.join(lacks)}. If they hold lifetimes, name them, as in "
-            "--lifetime wt,mutant."
+            f"{columns.source} has {len(value_columns)} columns that may be regions or tracks ({first} to {last}), "
+            f"but {'; and '.join(missing)}. If they hold lifetimes, name them, as in --lifetime wt,mutant."
         )
-    if layout == "columns" and len(places) % 2:
-        raise InputError(f"channels = columns needs pairs, but {columns.source} has {len(places)} columns: remove one.")
-    return list(zip(places[::2], places[1::2], strict=True)) if layout == "columns" else [(place,) for place in places]
 
 
-def read_wide(
-    columns: Columns, places: list[int], marked: list[tuple[int, int]], layout: str | None, interval: float | None
-) -> Spots:
-    """A track lasts from its first filled cell to its last."""
-    pairs = marked if marked and layout is None else _pairs(columns, places, layout, interval)
-    role = next((role for role in ("time", "frame") if role in columns.places), None)
-    times = columns.numbers(role) if role else np.arange(len(columns.sheet.rows), dtype=float)
-    values = np.array([[columns.numbers_at(place) for place in pair] for pair in pairs])
-    if layout == "rows":
-        values, even = values[:, 0], len(times) // 2 * 2
-        values, times = (
-            np.stack([values[:, 0:even:2], values[:, 1:even:2]], axis=1),
-            times[0:even:2] / (1 if role else 2),
-        )
-    header = columns.sheet.header
-    for name, end in zip("ab" if layout != "one" else ["track"], (0, -1), strict=False):
-        rows = {"a": " (odd rows)", "b": " (even rows)"}.get(name, "") * (layout == "rows")
-        columns.taken[name] = f"{header[pairs[0][end]]} to {header[pairs[-1][end]]}{rows}"
-    tracks, frames = np.nonzero(~np.isnan(values).all(axis=1) & ~np.isnan(times))
-    channels = None if layout == "one" else values[tracks, :, frames].T
-    return Spots(tracks, times[frames], columns.unit_of(role) if role else FRAME, channels)
+def _alternate_columns(value_columns: list[int], source: str) -> list[ChannelPair]:
+    if len(value_columns) % 2:
+        raise InputError(f"channels = columns needs pairs, but {source} has {len(value_columns)} columns: remove one.")
+    return list(map(ChannelPair, value_columns[::2], value_columns[1::2]))
 
 
-def pivoted(columns: Columns, value: int) -> Sheet:
-    """A sheet with a row for each channel of each spot, as one with a column for each channel."""
-    sheet, channel = columns.sheet, columns.places["channel"]
-    names = sorted(set(columns.texts([channel])) - {""})
-    if len(names) > _MOST_CHANNELS:
-        raise InputError(f"{columns.source} has {len(names):,} values under channel: rename that column.")
-    kept = [place for place in range(len(sheet.header)) if place not in (channel, value)]
-    keys = [place for place in kept if place in columns.places.values() or not columns.is_numeric(place)]
-    spots: dict[tuple[str, ...], list[Row]] = {}
-    for (line, cells), name in zip(sheet.rows, columns.texts([channel]), strict=True):
-        rows, column = (
-            spots.setdefault(tuple(str(cells[place]) for place in keys), []),
-            len(kept) + names.index(name or names[0]),
-        )
-        if not rows or rows[-1][1][column] is not None:
-            rows.append((line, [cells[place] for place in kept] + [None] * len(names)))
-        rows[-1][1][column] = cells[value]
-    header = [sheet.header[place] for place in kept] + [f"ch{name}" if name.isdigit() else name for name in names]
-    return Sheet(header, [row for rows in spots.values() for row in rows], sheet.points_expected)
+def _heading_range(columns: Columns, chosen: list[int]) -> str:
+    return f"{columns.header[chosen[0]]} to {columns.header[chosen[-1]]}"
+
+
+def read_wide(columns: Columns, value_columns: list[int], pairs: list[ChannelPair], named: Named) -> Contents:
+    """`pairs` are those that the headings show. The user's --channels overrides them."""
+    if named.channels is not None or not pairs:
+        _require_times_and_arrangement(columns, value_columns, named)
+    if named.channels == "columns":
+        pairs = _alternate_columns(value_columns, columns.source)
+
+    time_role = columns.time_role
+    times = columns.numbers(time_role) if time_role else np.arange(len(columns.rows), dtype=float)
+    unit = columns.unit_of(time_role) if time_role else FRAME
+
+    # In each case, `brightness` is indexed by track, then channel, then frame.
+    if named.channels == "one":
+        brightness = np.array([[columns.numbers_in(column)] for column in value_columns])
+        columns.taken["track"] = _heading_range(columns, value_columns)
+    elif named.channels == "rows":
+        values = np.array([columns.numbers_in(column) for column in value_columns])
+        paired_rows = len(times) // 2 * 2
+        a_rows = slice(0, paired_rows, 2)
+        b_rows = slice(1, paired_rows, 2)
+        brightness = np.stack([values[:, a_rows], values[:, b_rows]], axis=1)
+        times = times[a_rows] if time_role else np.arange(paired_rows // 2, dtype=float)
+        columns.taken["a"] = f"{_heading_range(columns, value_columns)} (odd rows)"
+        columns.taken["b"] = f"{_heading_range(columns, value_columns)} (even rows)"
+    else:
+        brightness = np.array([[columns.numbers_in(pair.a), columns.numbers_in(pair.b)] for pair in pairs])
+        columns.taken["a"] = _heading_range(columns, [pair.a for pair in pairs])
+        columns.taken["b"] = _heading_range(columns, [pair.b for pair in pairs])
+
+    is_spot = ~np.isnan(brightness).all(axis=1) & ~np.isnan(times)
+    tracks, frames = np.nonzero(is_spot)
+    channels = None if named.channels == "one" else brightness[tracks, :, frames].T
+    spots = Spots(tracks, times[frames], unit, channels)
+    return Contents({None: join_into_tracks(spots, columns.source)}, [])

@@ -1,0 +1,129 @@
+"""Joining spots into tracks. A spot is one compartment in one frame.
+
+A fit needs each track as a regular series, with one value for every frame. Real tracks skip frames, come in any order,
+and do not state their frame interval. So the spots are sorted, the interval is found from the steps between them, and
+each spot is put at its frame, with NaN in the gaps. If the times are not evenly spaced, only the lifetimes are kept.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vesmat.errors import InputError
+from vesmat.files.measurements.grouping import SPLIT, Compartments, TimeSpans
+from vesmat.questions.fitting.film import Film, track_starts
+
+# Steps below this multiple of the shortest ones are single frames. The shortest ones are taken at this quantile, so
+# that a few stray times do not set the interval.
+_SINGLE_FRAME = 1.5
+_SHORTEST_STEPS_QUANTILE = 0.1
+# This cap on the frames in one step keeps their count within an integer.
+_MOST_FRAMES_IN_STEP = 1e9
+# A track is uneven if its duration differs from its count of frames by half a frame plus this share. A film is uneven
+# if more than the second share of its tracks are.
+_TOLERATED_DRIFT = 0.03
+_TOLERATED_UNEVEN_SHARE = 0.05
+# A track that lacks more than this share of its frames is left out.
+_MOST_MISSING = 0.75
+
+_UNEVEN = "The frames are not evenly spaced, so only the lifetimes were used. If there are several films, give --by."
+
+
+class Spots(NamedTuple):
+    """Each array has an entry for each spot."""
+
+    track_numbers: np.ndarray
+    times: np.ndarray
+    unit: str | None
+    channels: np.ndarray | None
+    """The brightness of A and B, in two rows."""
+    censored: np.ndarray | None = None
+    film_numbers: np.ndarray | None = None
+
+    def select(self, which: np.ndarray) -> "Spots":
+        """The spots that a mask or an array of indices picks."""
+        return Spots(
+            track_numbers=self.track_numbers[which],
+            times=self.times[which],
+            unit=self.unit,
+            channels=None if self.channels is None else self.channels[:, which],
+            censored=None if self.censored is None else self.censored[which],
+            film_numbers=None if self.film_numbers is None else self.film_numbers[which],
+        )
+
+
+def _steps_in_frames(steps: np.ndarray, source: str) -> tuple[float, np.ndarray]:
+    """The frame interval, and the number of frames in each step of time. A step across a gap has several."""
+    positive = steps[steps > 0]
+    if not len(positive):
+        raise InputError(f"{source} has no track with two times: name the columns with --track and --time.")
+    single_frames = positive[positive < _SINGLE_FRAME * np.quantile(positive, _SHORTEST_STEPS_QUANTILE)]
+    rough_interval = np.median(single_frames)
+    frames = np.where(steps > 0, np.clip(np.rint(steps / rough_interval), 1, _MOST_FRAMES_IN_STEP), 0)
+    # Twelve digits drop the rounding error of the sum, so that steps of 0.1 give exactly 0.1.
+    interval = float(f"{positive.sum() / frames.sum():.12g}")
+    return interval, frames.astype(np.int64)
+
+
+def _is_unevenly_spaced(durations: np.ndarray, lengths: np.ndarray, interval: float) -> bool:
+    drift = np.abs(durations / interval + 1 - lengths)
+    return bool(np.mean(drift > 0.5 + _TOLERATED_DRIFT * lengths) > _TOLERATED_UNEVEN_SHARE)
+
+
+def join_into_tracks(spots: Spots, source: str) -> Compartments:
+    spots = spots.select(np.lexsort((spots.times, spots.track_numbers)))
+    starts_a_track = np.diff(spots.track_numbers, prepend=-1) != 0
+    track_of_spot = np.cumsum(starts_a_track) - 1
+    first_spots = np.flatnonzero(starts_a_track)
+    last_spots = np.append(first_spots[1:], len(spots.times)) - 1
+
+    steps = np.where(starts_a_track, 0, np.diff(spots.times, prepend=0))
+    interval, frames_per_step = _steps_in_frames(steps, source)
+    frames_so_far = np.cumsum(frames_per_step)
+    ages = frames_so_far - frames_so_far[first_spots][track_of_spot]
+    lengths = ages[last_spots] + 1
+    spans = TimeSpans(spots.times[first_spots], spots.times[last_spots])
+    durations = spans.last - spans.first
+
+    # A track that splits or merges has two spots at one time.
+    repeats_a_time = (steps == 0) & ~starts_a_track
+    is_split = np.bincount(track_of_spot, repeats_a_time) > 0
+    if is_split.mean() > 0.5:
+        raise InputError(
+            f"in {source}, most tracks have two rows for one time, as when several films share their numbers: tell "
+            "them apart, as in --track movie,track, or with --by."
+        )
+    censored = np.zeros(len(lengths), bool)
+    if spots.censored is not None:
+        censored = np.bincount(track_of_spot, spots.censored) > 0
+
+    exclusions = {SPLIT: is_split}
+    notes = []
+    if _is_unevenly_spaced(durations, lengths, interval):
+        film = Film(durations + interval, censored)
+        notes.append(_UNEVEN)
+    elif spots.channels is None:
+        film = Film(lengths * interval, censored, interval)
+    else:
+        frames_seen = np.bincount(track_of_spot, ~np.isnan(spots.channels).any(axis=0))
+        is_mostly_gaps = frames_seen < (1 - _MOST_MISSING) * lengths
+        exclusions["were mostly gaps"] = is_mostly_gaps
+        # Such a track gets just one empty frame, because one stray time could make it too long to fit in memory.
+        lengths = np.where(is_mostly_gaps, 1, lengths)
+        positions = track_starts(lengths)[track_of_spot] + ages
+        is_kept = ~is_mostly_gaps[track_of_spot]
+        channels = np.full((2, lengths.sum()), np.nan)
+        channels[:, positions[is_kept]] = spots.channels[:, is_kept]
+        births = (spans.first - spans.first.min()) / interval
+        film = Film(lengths * interval, censored, interval, channels, births)
+
+    return Compartments(
+        film=film,
+        durations=durations,
+        unit=spots.unit,
+        exclusions=exclusions,
+        spans=spans,
+        censoring_is_given=spots.censored is not None,
+        notes=notes,
+        film_numbers=None if spots.film_numbers is None else spots.film_numbers[first_spots],
+    )
