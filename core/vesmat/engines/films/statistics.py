@@ -1,7 +1,17 @@
-"""The numbers that stand for a two-channel film. None depends on a channel's brightness or background."""
+"""The summary statistics of a film's two-channel tracks, by which a fit compares it with simulated films.
+
+A microscope reports light in unknown units, over an unknown background. So each channel is standardised first, and no
+statistic depends on its gain or offset. The statistics then describe each channel by itself (its mean course, its
+fluctuations, its level at several ages, its peak and its end) and the two together (their covariance, and how the
+change in one follows the levels of both). None is an estimate of a parameter: the fit's regression learns what they
+mean.
+
+The tracks are stored end to end. Track i has the frames from `starts[i]` up to `starts[i + 1]`. Each `_write_` function
+puts its statistics into `out` from `position` on, and returns the next free position. The loops are written out because
+the kernel may not allocate arrays.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,174 +19,321 @@ from vesmat.engines.control import Control
 from vesmat.engines.jit import REAL, REAL_ROWS, REALS, WHOLES, helper, kernel
 
 COURSE_POINTS = 20
-_LAGS = (1, 2, 4, 8)
-# Stages of a life, in twentieths; and ages, in units of the measured mean length.
-_STAGES = (1, 3, 6, 10, 14, 17)
+"""A mean course has this many points, evenly spaced from a track's first frame to its last."""
+
+_A, _B = range(2)
+# These points of the mean course are statistics. The others add little, because the course is smooth.
+_COURSE_STAGES = (1, 3, 6, 10, 14, 17)
+# Lags are in frames, and ages are in units of the measured film's mean length.
+_FLUCTUATION_LAGS = (1, 2, 4, 8)
+_COVARIANCE_LAGS = (1, 4)
 _AGES = (0.1, 0.25, 0.5, 1.0, 2.0)
-_PER_CHANNEL = 2 * len(_AGES) + len(_LAGS) + len(_STAGES) + 9
-_OF_BOTH = 12
-_TINY = 1e-9
+
+_FLUCTUATION_STATISTICS = len(_FLUCTUATION_LAGS) + 2
+_AGE_STATISTICS = 2 * len(_AGES)
+_SHAPE_STATISTICS = 7
+_COVARIANCE_STATISTICS = 1 + len(_COVARIANCE_LAGS)
+_KINETIC_STATISTICS = 3 * 3  # There are three regressions, with three statistics each.
+_STATISTICS_PER_CHANNEL = len(_COURSE_STAGES) + _FLUCTUATION_STATISTICS + _AGE_STATISTICS + _SHAPE_STATISTICS
+_STATISTICS = 2 * _STATISTICS_PER_CHANNEL + _COVARIANCE_STATISTICS + _KINETIC_STATISTICS
+
+# Counts start at this rather than at 0, so that the mean of nothing is 0 and not NaN.
+_EMPTY_COUNT = 1e-9
 
 
 @helper
-def _log(value: float) -> float:
-    return math.log(max(value, 0.0) + 1e-4)
+def _log_variance(variance: float) -> float:
+    """A logarithm that stays finite for a variance of 0, or one that rounding has made negative."""
+    return math.log(max(variance, 0.0) + 1e-4)
 
 
 @helper
-def _standardise(x: Any, firsts: Any, ended: Any, dark_at_end: bool) -> None:
-    """Put 0 where the channel is darkest, which for A is at the end and for B at the start, and its spread at 1."""
-    dark, count, total, squares = 0.0, _TINY, 0.0, 0.0
-    for track in range(len(ended)):
-        weight = ended[track] + 1e-3 if dark_at_end else 1.0
-        dark += weight * x[firsts[track + 1] - 1 if dark_at_end else firsts[track]]
-        count += weight
-    dark /= count
+def _background(x: np.ndarray, starts: np.ndarray, matured: np.ndarray, channel: int) -> float:
+    """The mean level where the marker is absent: A in the last frame of a track that matured, and B in the first."""
+    total = 0.0
+    weights = _EMPTY_COUNT
+    for track in range(len(matured)):
+        if channel == _A:
+            # A censored track has a slight weight, so that there is an answer even if no track matured.
+            weight = matured[track] + 1e-3
+            frame = starts[track + 1] - 1
+        else:
+            weight = 1.0
+            frame = starts[track]
+        total += weight * x[frame]
+        weights += weight
+    return total / weights
+
+
+@helper
+def _standardise(x: np.ndarray, background: float) -> None:
+    """Subtract the background and divide by the standard deviation, in place."""
+    total = 0.0
+    squares = 0.0
     for i in range(len(x)):
-        x[i] -= dark
-        total, squares = total + x[i], squares + x[i] ** 2
-    spread = math.sqrt(max(squares / len(x) - (total / len(x)) ** 2, 0.0))
+        x[i] -= background
+        total += x[i]
+        squares += x[i] ** 2
+    deviation = math.sqrt(max(squares / len(x) - (total / len(x)) ** 2, 0.0))
     for i in range(len(x)):
-        x[i] = x[i] / spread if spread > 0 else 0.0
+        x[i] = x[i] / deviation if deviation > 0 else 0.0
 
 
 @helper
-def _mean_course(x: Any, firsts: Any, course: Any) -> None:
-    for track in range(len(firsts) - 1):
-        first, last = firsts[track], firsts[track + 1] - 1
+def _add_mean_course(x: np.ndarray, starts: np.ndarray, course: np.ndarray) -> None:
+    """Stretch every track to the length of `course`, by linear interpolation, and add their mean to it."""
+    tracks = len(starts) - 1
+    for track in range(tracks):
+        first = starts[track]
+        steps = starts[track + 1] - 1 - first
         for point in range(COURSE_POINTS):
-            place = (last - first) * point / (COURSE_POINTS - 1)
-            low = min(int(place), last - first - 1)
-            level = x[first + low] + (place - low) * (x[first + low + 1] - x[first + low])
-            course[point] += level / (len(firsts) - 1)
+            age = steps * point / (COURSE_POINTS - 1)
+            whole_age = min(int(age), steps - 1)
+            before = x[first + whole_age]
+            after = x[first + whole_age + 1]
+            course[point] += (before + (age - whole_age) * (after - before)) / tracks
 
 
 @helper
-def _roughness(x: Any, firsts: Any, out: Any, at: int) -> int:
-    """Mean square changes tell noise, which is the same at every lag, from counting, which grows with the lag."""
-    for lag in _LAGS:
-        total, count = 0.0, _TINY
-        for track in range(len(firsts) - 1):
-            for i in range(firsts[track], firsts[track + 1] - lag):
-                total, count = total + (x[i + lag] - x[i]) ** 2, count + 1
-        out[at], at = _log(total / count), at + 1
-    dim, dims, bright, brights = 0.0, _TINY, 0.0, _TINY
-    for track in range(len(firsts) - 1):
-        for i in range(firsts[track] + 1, firsts[track + 1] - 1):
-            bend, level = (x[i - 1] - 2 * x[i] + x[i + 1]) ** 2, max(x[i - 1] + x[i] + x[i + 1], 0.0) ** 2 / 9
-            dim, dims = dim + bend / (0.2 + level) ** 2, dims + 1 / (0.2 + level) ** 2
-            bright, brights = bright + bend * level, brights + level
-    out[at], out[at + 1] = _log(dim / dims), _log(bright / brights)
-    return at + 2
+def _mean_product_of_changes(x: np.ndarray, y: np.ndarray, starts: np.ndarray, lag: int) -> float:
+    """The mean of Δx·Δy, where each change is taken over `lag` frames within a track."""
+    total = 0.0
+    count = _EMPTY_COUNT
+    for track in range(len(starts) - 1):
+        for i in range(starts[track], starts[track + 1] - lag):
+            total += (x[i + lag] - x[i]) * (y[i + lag] - y[i])
+            count += 1
+    return total / count
 
 
 @helper
-def _by_age(x: Any, firsts: Any, typical: float, out: Any, at: int) -> int:
-    """The mean and the spread among tracks, around each of some ages. Where few are so old, the last age stands in."""
-    mean, variance = 0.0, 0.0
+def _write_fluctuations(x: np.ndarray, starts: np.ndarray, out: np.ndarray, position: int) -> int:
+    """The mean square change at several lags, then the mean square second difference in dim frames and in bright ones.
+
+    The lags tell the microscope's noise, which is the same at every lag, from the random arrival and loss of sites,
+    which grows with the lag. Dim and bright frames tell constant noise from noise that grows with the signal.
+    """
+    for lag in _FLUCTUATION_LAGS:
+        out[position] = _log_variance(_mean_product_of_changes(x, x, starts, lag))
+        position += 1
+
+    dim_total = 0.0
+    dim_weights = _EMPTY_COUNT
+    bright_total = 0.0
+    bright_weights = _EMPTY_COUNT
+    for track in range(len(starts) - 1):
+        for i in range(starts[track] + 1, starts[track + 1] - 1):
+            squared_difference = (x[i - 1] - 2 * x[i] + x[i + 1]) ** 2
+            squared_level = max(x[i - 1] + x[i] + x[i + 1], 0.0) ** 2 / 9
+            # The 0.2 keeps the weight of a completely dark frame finite.
+            inverse_dim_weight = (0.2 + squared_level) ** 2
+            dim_total += squared_difference / inverse_dim_weight
+            dim_weights += 1 / inverse_dim_weight
+            bright_total += squared_difference * squared_level
+            bright_weights += squared_level
+    out[position] = _log_variance(dim_total / dim_weights)
+    out[position + 1] = _log_variance(bright_total / bright_weights)
+    return position + 2
+
+
+@helper
+def _write_levels_by_age(x: np.ndarray, starts: np.ndarray, mean_length: float, out: np.ndarray, position: int) -> int:
+    """The mean level, and its variance between tracks, in a window of 30 % either side of each age."""
+    mean = 0.0
+    variance = 0.0
     for age in _AGES:
-        start, stop = int(0.7 * age * typical), int(1.3 * age * typical) + 2
-        total, squares, count = mean, variance + mean**2, 1.0
-        for track in range(len(firsts) - 1):
-            end = min(firsts[track] + stop, firsts[track + 1])
-            if end > firsts[track] + start:
-                level, frames = 0.0, end - firsts[track] - start
-                for i in range(firsts[track] + start, end):
+        window_start = int(0.7 * age * mean_length)
+        window_stop = int(1.3 * age * mean_length) + 2
+        # The previous age's result counts as one track, so that there is an answer even if no track is this old.
+        total = mean
+        squares = variance + mean**2
+        weights = 1.0
+        for track in range(len(starts) - 1):
+            first = starts[track] + window_start
+            stop = min(starts[track] + window_stop, starts[track + 1])
+            frames = stop - first
+            if frames > 0:
+                level = 0.0
+                for i in range(first, stop):
                     level += x[i] / frames
-                weight = frames / (stop - start)
-                total, squares, count = total + weight * level, squares + weight * level**2, count + weight
-        mean, variance = total / count, squares / count - (total / count) ** 2
-        out[at], out[at + 1], at = mean, _log(variance + 0.003), at + 2
-    return at
+                weight = frames / (window_stop - window_start)
+                total += weight * level
+                squares += weight * level**2
+                weights += weight
+        mean = total / weights
+        variance = squares / weights - mean**2
+        out[position] = mean
+        # The offset keeps the logarithm from magnifying differences between variances that are all near 0.
+        out[position + 1] = _log_variance(variance + 0.003)
+        position += 2
+    return position
 
 
 @helper
-def _shape(x: Any, firsts: Any, out: Any, at: int) -> int:
-    tracks, mean, cubes = len(firsts) - 1, 0.0, 0.0
+def _mean(x: np.ndarray) -> float:
+    mean = 0.0
     for i in range(len(x)):
         mean += x[i] / len(x)
-    for i in range(len(x)):
-        cubes += (x[i] - mean) ** 3 / len(x)
-    peaks, places, ends, end_squares, last_steps = 0.0, 0.0, 0.0, 0.0, 0.0
-    for track in range(tracks):
-        first, last, top = firsts[track], firsts[track + 1] - 1, firsts[track] + 1
-        for i in range(first + 1, last):
-            if x[i - 1] + x[i] + x[i + 1] > x[top - 1] + x[top] + x[top + 1]:
-                top = i
-        end = (x[last] + x[last - 1] + x[last - 2]) / 3
-        peaks, places = peaks + (x[top - 1] + x[top] + x[top + 1]) / 3, places + (top - first) / (last - first)
-        ends, end_squares, last_steps = ends + end, end_squares + end**2, last_steps + x[first + 1] - x[first]
-    out[at], out[at + 1], out[at + 2], out[at + 3] = mean, cubes, peaks / tracks, places / tracks
-    out[at + 4], out[at + 5] = ends / tracks, _log(end_squares / tracks - (ends / tracks) ** 2)
-    out[at + 6] = last_steps / tracks
-    return at + 7
+    return mean
 
 
 @helper
-def _balance(y: Any, a: Any, b: Any, firsts: Any, span: int, out: Any, at: int) -> int:
-    """Fit the change of y over `span` frames to c·ΣA + k·ΣB + a constant, and give c, k and what is left over.
+def _sum_of_three(x: np.ndarray, middle: int) -> float:
+    return x[middle - 1] + x[middle] + x[middle + 1]
 
-    The two ends of a stretch are not in its sums, since their noise would pass for a decay.
+
+@helper
+def _write_shape(x: np.ndarray, starts: np.ndarray, out: np.ndarray, position: int) -> int:
+    """The mean and skewness of all frames, then the tracks' peak, final level and first step.
+
+    Peaks and final levels are means over three frames, which makes them less noisy.
     """
-    n = _TINY
-    su, sv, sy, suu, suv, svv, suy, svy, syy = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-    for track in range(len(firsts) - 1):
-        u, v = 0.0, 0.0
-        for i in range(firsts[track] + 1, firsts[track + 1] - 1):
-            u, v, start = u + a[i], v + b[i], i + 1 - span
-            if start >= firsts[track]:
-                change = y[i + 1] - y[start]
-                n, su, sv, sy, syy = n + 1, su + u, sv + v, sy + change, syy + change**2
-                suu, suv, svv, suy, svy = suu + u * u, suv + u * v, svv + v * v, suy + u * change, svy + v * change
-                u, v = u - a[start + 1], v - b[start + 1]
-    suu, suv, svv = suu - su * su / n + 0.1, suv - su * sv / n, svv - sv * sv / n + 0.1
-    suy, svy, syy = suy - su * sy / n, svy - sv * sy / n, syy - sy * sy / n
-    c, k = (suy * svv - svy * suv) / (suu * svv - suv**2), (svy * suu - suy * suv) / (suu * svv - suv**2)
-    out[at], out[at + 1], out[at + 2] = c, k, _log((syy - c * suy - k * svy) / n)
-    return at + 3
+    mean = _mean(x)
+    skewness = 0.0
+    for i in range(len(x)):
+        skewness += (x[i] - mean) ** 3 / len(x)
+
+    tracks = len(starts) - 1
+    peak_levels = 0.0
+    peak_stages = 0.0
+    final_levels = 0.0
+    final_squares = 0.0
+    first_steps = 0.0
+    for track in range(tracks):
+        first = starts[track]
+        last = starts[track + 1] - 1
+        peak = first + 1
+        for i in range(first + 1, last):
+            if _sum_of_three(x, i) > _sum_of_three(x, peak):
+                peak = i
+        peak_levels += _sum_of_three(x, peak) / 3
+        peak_stages += (peak - first) / (last - first)
+        final_level = (x[last] + x[last - 1] + x[last - 2]) / 3
+        final_levels += final_level
+        final_squares += final_level**2
+        first_steps = first_steps + x[first + 1] - x[first]
+
+    out[position] = mean
+    out[position + 1] = skewness
+    out[position + 2] = peak_levels / tracks
+    out[position + 3] = peak_stages / tracks
+    out[position + 4] = final_levels / tracks
+    out[position + 5] = _log_variance(final_squares / tracks - (final_levels / tracks) ** 2)
+    out[position + 6] = first_steps / tracks
+    return position + _SHAPE_STATISTICS
 
 
 @helper
-def _together(a: Any, b: Any, firsts: Any, out: Any, at: int) -> int:
-    mean_a, mean_b, product = 0.0, 0.0, 0.0
+def _write_covariances(a: np.ndarray, b: np.ndarray, starts: np.ndarray, out: np.ndarray, position: int) -> int:
+    """The covariance of A and B, then the mean product of their changes at each lag."""
+    mean_product = 0.0
     for i in range(len(a)):
-        mean_a, mean_b, product = mean_a + a[i] / len(a), mean_b + b[i] / len(a), product + a[i] * b[i] / len(a)
-    out[at] = product - mean_a * mean_b
-    for lag in (1, 4):
-        total, count = 0.0, _TINY
-        for track in range(len(firsts) - 1):
-            for i in range(firsts[track], firsts[track + 1] - lag):
-                total, count = total + (a[i + lag] - a[i]) * (b[i + lag] - b[i]), count + 1
-        at += 1
-        out[at] = total / count
-    return at + 1
+        mean_product += a[i] * b[i] / len(a)
+    out[position] = mean_product - _mean(a) * _mean(b)
+    position += 1
+    for lag in _COVARIANCE_LAGS:
+        out[position] = _mean_product_of_changes(a, b, starts, lag)
+        position += 1
+    return position
+
+
+@helper
+def _write_kinetic_regression(
+    y: np.ndarray, a: np.ndarray, b: np.ndarray, starts: np.ndarray, window: int, out: np.ndarray, position: int
+) -> int:
+    """Regress the change of y over a sliding window on the sums of A and of B within it.
+
+    In the model, B gains in proportion to A and loses in proportion to itself, so the two slopes reflect km and k. They
+    are written with the residual variance. The frames at the window's ends are not in its sums, because their noise is
+    also in the change, and would look like a decay.
+    """
+    count = _EMPTY_COUNT
+    # These are the sums and the sums of products, over all windows, of a window's A, its B, and the change of y.
+    sum_a = sum_b = sum_y = 0.0
+    sum_aa = sum_ab = sum_bb = sum_ay = sum_by = sum_yy = 0.0
+    for track in range(len(starts) - 1):
+        window_a = 0.0
+        window_b = 0.0
+        for i in range(starts[track] + 1, starts[track + 1] - 1):
+            window_a += a[i]
+            window_b += b[i]
+            window_start = i + 1 - window
+            if window_start >= starts[track]:
+                change = y[i + 1] - y[window_start]
+                count += 1
+                sum_a += window_a
+                sum_b += window_b
+                sum_y += change
+                sum_aa += window_a * window_a
+                sum_ab += window_a * window_b
+                sum_bb += window_b * window_b
+                sum_ay += window_a * change
+                sum_by += window_b * change
+                sum_yy += change**2
+                window_a -= a[window_start + 1]
+                window_b -= b[window_start + 1]
+
+    # These are the sums of products about the means. A small ridge penalty keeps the equations solvable.
+    ridge = 0.1
+    centred_aa = sum_aa - sum_a * sum_a / count + ridge
+    centred_bb = sum_bb - sum_b * sum_b / count + ridge
+    centred_ab = sum_ab - sum_a * sum_b / count
+    centred_ay = sum_ay - sum_a * sum_y / count
+    centred_by = sum_by - sum_b * sum_y / count
+    centred_yy = sum_yy - sum_y * sum_y / count
+    determinant = centred_aa * centred_bb - centred_ab**2
+    slope_a = (centred_ay * centred_bb - centred_by * centred_ab) / determinant
+    slope_b = (centred_by * centred_aa - centred_ay * centred_ab) / determinant
+    out[position] = slope_a
+    out[position + 1] = slope_b
+    out[position + 2] = _log_variance((centred_yy - slope_a * centred_ay - slope_b * centred_by) / count)
+    return position + 3
 
 
 @kernel("the film statistics", REAL_ROWS, WHOLES, REALS, REAL, REALS, REAL_ROWS)
-def _describe(channels: Any, firsts: Any, ended: Any, typical: float, out: Any, courses: Any) -> None:
-    at = 0
-    for channel in range(2):
+def _describe(
+    channels: np.ndarray,
+    starts: np.ndarray,
+    matured: np.ndarray,
+    mean_length: float,
+    out: np.ndarray,
+    courses: np.ndarray,
+) -> None:
+    position = 0
+    for channel in range(len(channels)):
         x = channels[channel]
-        _standardise(x, firsts, ended, channel == 0)
-        _mean_course(x, firsts, courses[channel])
-        for stage in _STAGES:
-            out[at], at = courses[channel, stage], at + 1
-        at = _shape(x, firsts, out, _by_age(x, firsts, typical, out, _roughness(x, firsts, out, at)))
-    a, b = channels[0], channels[1]
-    short, long = max(int(typical / 10), 2), max(int(typical / 3), 3)
-    at = _together(a, b, firsts, out, at)
-    for channel, span in ((1, short), (1, long), (0, short)):
-        at = _balance(channels[channel], a, b, firsts, span, out, at)
+        _standardise(x, _background(x, starts, matured, channel))
+        _add_mean_course(x, starts, courses[channel])
+        for stage in _COURSE_STAGES:
+            out[position] = courses[channel, stage]
+            position += 1
+        position = _write_fluctuations(x, starts, out, position)
+        position = _write_levels_by_age(x, starts, mean_length, out, position)
+        position = _write_shape(x, starts, out, position)
+
+    a = channels[_A]
+    b = channels[_B]
+    position = _write_covariances(a, b, starts, out, position)
+    # A short window resolves fast rates, and a long one averages more of the noise away.
+    short_window = max(int(mean_length / 10), 2)
+    long_window = max(int(mean_length / 3), 3)
+    for channel, window in ((_B, short_window), (_B, long_window), (_A, short_window)):
+        position = _write_kinetic_regression(channels[channel], a, b, starts, window, out, position)
 
 
 def describe(
-    channels: np.ndarray, lengths: np.ndarray, censored: np.ndarray, typical: float, control: Control
+    channels: np.ndarray, lengths: np.ndarray, censored: np.ndarray, mean_length: float, control: Control
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The statistics of tracks of three frames or more, and each channel's mean course from birth to end.
+    """The summary statistics of some tracks, and each channel's mean course from a track's start to its end.
 
-    `channels` has A and B in two rows, track after track. `typical` is the mean length in the measured film.
+    `channels` has A and B in two rows, track after track, with no gaps. Every track must have three frames or more.
+    `mean_length` is that of the measured film's tracks, so that all the films of one fit use the same ages and windows.
     """
-    out, courses = np.empty(2 * _PER_CHANNEL + _OF_BOTH), np.zeros((2, COURSE_POINTS))
-    firsts = np.concatenate([[0], np.cumsum(lengths)])
-    _describe.load(control)(np.array(channels, float, order="C"), firsts, 1.0 - censored, typical, out, courses)
-    return out, courses
+    statistics = np.empty(_STATISTICS)
+    courses = np.zeros((2, COURSE_POINTS))
+    starts = np.concatenate([[0], np.cumsum(lengths)])
+    matured = 1.0 - censored
+    # The kernel standardises the channels in place, so it gets a copy.
+    scratch = np.array(channels, float, order="C")
+    _describe.load(control)(scratch, starts, matured, mean_length, statistics, courses)
+    return statistics, courses
