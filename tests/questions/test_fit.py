@@ -17,7 +17,7 @@ from vesmat.files.measurements.reading import Named, read_measurements
 from vesmat.model import laws_of
 from vesmat.questions.fitting import fitter
 from vesmat.questions.fitting.preparing import prepared
-from vesmat.questions.fitting.search import Round
+from vesmat.questions.fitting.simulating import Round
 
 MATURING = Model(size=40, ratio=16, km=0.1, fusion="homotypic")
 EXCHANGING = Model(size=20, ratio=3.5, km=0.1)
@@ -50,20 +50,20 @@ def test_two_groups_from_the_file_to_the_other_commands(tmp_path):
     pd.concat(parts, names=["strain", None]).droplevel(1).to_csv(tmp_path / "film.csv")
     files = ("--out", "fit.json", "--plot", "fit.svg")
     done = vesmat_command("fit", "film.csv", "--by", "strain", "--seed", 1, "--json", *files, cwd=tmp_path)
-    document, fit = strict_json(done.stdout), vesmat.load(tmp_path / "fit.json")
-    assert (to_document(fit), "track = track" in done.stderr) == (document, True)
+    fit = vesmat.load(tmp_path / "fit.json")
+    assert to_document(fit) == strict_json(done.stdout)
+    assert "track = track" in done.stderr
     truths = [vesmat.run(model) for model in (MATURING, EXCHANGING)]
     for found, truth, verdict in zip(fit, truths, ("compartment maturation", "vesicular exchange"), strict=True):
         assert (found.read.n, found.adequate, found.fusion, found.verdict) == (40, True, truth.model.fusion, verdict)
-        assert (abs(found.eta.value - truth.eta) < 0.1, found.tau.value / truth.tau) == (
-            True,
-            pytest.approx(1, abs=0.4),
-        )
+        assert abs(found.eta.value - truth.eta) < 0.1
+        assert found.tau.value / truth.tau == pytest.approx(1, abs=0.4)
         assert vesmat.run(found.model).eta == pytest.approx(found.eta.value, abs=0.01)
     assert fit.differences[0].eta.low < truths[1].eta - truths[0].eta < fit.differences[0].eta.high
 
     shown = vesmat_command("show", "fit.json", "--out", "fit.csv", cwd=tmp_path)
-    assert ("=mutant against wt" in shown.stderr, "'=mutant" in (tmp_path / "fit.csv").read_text()) == (True, True)
+    assert "=mutant against wt" in shown.stderr
+    assert "'=mutant" in (tmp_path / "fit.csv").read_text()
     assert [found.eta for found in vesmat.load(tmp_path / "fit.csv")] == [found.eta for found in fit]
     assert [result.model.k for result in vesmat.batch(tmp_path / "fit.csv")] == [found.model.k for found in fit]
     assert vesmat.load_model(f"{tmp_path}/fit.json#wt") == fit["wt"].model
@@ -77,7 +77,9 @@ def test_the_same_seed_gives_the_same_fit_on_any_number_of_workers(hasty):
         for n in (1, 3)
     )
     assert to_document(one, without=("seconds",)) == to_document(three, without=("seconds",))
-    assert (one[0].eta.low < 0.354 < one[0].eta.high, seen[-1], len(set(seen)) > 3) == (True, 100, True)
+    assert one[0].eta.low < 0.354 < one[0].eta.high
+    assert seen[-1] == 100
+    assert len(set(seen)) > 3
 
 
 @pytest.mark.parametrize("fault", ["flicker", "swapped"])
@@ -92,7 +94,8 @@ def test_what_is_not_the_model_is_called_so(hasty, fault):
 
 
 def test_lifetimes_tell_only_what_they_can(hasty):
-    lives, truth = films.lifetimes(EXCHANGING, 300, 1)[["lifetime"]], vesmat.run(EXCHANGING)
+    lives = films.lifetimes(EXCHANGING, 300, 1)[["lifetime"]]
+    truth = vesmat.run(EXCHANGING)
     (alone,) = vesmat.fit(lives, seed=1)
     assert (math.isnan(alone.eta.value), alone.eta.low, alone.eta.high, alone.k.prior_only) == (True, 0, 1, True)
     assert (alone.tau.low < truth.tau < alone.tau.high, alone.verdict, alone.adequate) == (True, "undecided", True)
@@ -106,7 +109,8 @@ def test_bleaching_over_the_film_is_corrected():
         film = films.film(MATURING, 3, 1, frames=300, bleaching=rate, background=0.5)
         return prepared(read_measurements(film, Named())[0].groups[0])
 
-    clean, bleached = corrected(0), corrected(1 / 900)
+    clean = corrected(0)
+    bleached = corrected(1 / 900)
     assert (clean.notes, len(bleached.notes)) == ([], 2)
     assert np.corrcoef(clean.film.channels[1], bleached.film.channels[1])[0, 1] > 0.99
 

@@ -21,9 +21,9 @@ def outcome(fit, truth):
     return covered | {"error": fit.eta.value - truth.eta, "law": right_law, "misfit": not fit.adequate, "wrong": wrong}
 
 
-def fit_tracks(seed, laws, fading, told):
+def fit_tracks(seed, laws, bleaching, told):
     truth, imaging = films.random_case(seed, **laws)
-    film = films.film(truth.model, **imaging, bleaching=fading / truth.tau)
+    film = films.film(truth.model, **imaging, bleaching=bleaching / truth.tau)
     return outcome(vesmat.fit(film, vesmat.Model(**laws) if told else None, seed=seed, workers=1)[0], truth)
 
 
@@ -55,13 +55,13 @@ def test_two_hundred_films(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("laws", "fading", "told"),
+    ("laws", "bleaching", "told"),
     [({"nv": 5}, 0, False), ({"steps": 5}, 0, False), ({}, 0.3, False), ({"nv": 5}, 0, True), ({"steps": 5}, 0, True)],
     ids=str,
 )
-def test_what_the_fit_does_not_assume(monkeypatch, laws, fading, told):
+def test_what_the_fit_does_not_assume(monkeypatch, laws, bleaching, told):
     found = survey(
-        monkeypatch, f"{laws} bleaching {fading} told {told}", fit_tracks, range(2000, 2016), laws, fading, told
+        monkeypatch, f"{laws} bleaching {bleaching} told {told}", fit_tracks, range(2000, 2016), laws, bleaching, told
     )
     assert found["wrong"] <= 0.1
     assert found["eta"] > 0.8 or not told
