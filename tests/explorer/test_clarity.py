@@ -15,8 +15,8 @@ from helpers import ROOT, vesmat_command
 from vesmat import InputError, Model
 from vesmat.questions.fitting.search import Round
 from vesmat_tui.cli.app import app as commands
+from vesmat_tui.explorer.canvas import Words, shortened
 from vesmat_tui.explorer.opening import open_file
-from vesmat_tui.explorer.surface import Words, shortened
 from vesmat_tui.plots.frames import draw
 
 NUMBER = re.compile(r"\d[\d,.]*\d(?:e-?\d+)?(?: (?:±|to) [\d.]*\d(?:e-?\d+)?)?")

@@ -14,7 +14,7 @@ from helpers import comparable
 from vesmat import Model
 from vesmat.charts.spec import PENDING
 from vesmat.figures.catalogue import FIGURES
-from vesmat_tui.explorer import bars, known, survey
+from vesmat_tui.explorer import bars, map_cache, map_grid
 from vesmat_tui.plots.look import Look
 
 
@@ -169,9 +169,9 @@ async def test_the_map_cursor_reads_off_and_loads_a_point(app, pilot):
 
 @journey()
 async def test_zoom_and_pan_reuse_what_is_computed(app, pilot, monkeypatch):
-    asked, answers = [], survey.answers
+    asked, answers = [], map_grid.answers
     monkeypatch.setattr(
-        survey,
+        map_grid,
         "answers",
         lambda tasks, *rest, **named: (asked.append(asked.pop() + len(tasks)), answers(tasks, *rest, **named))[1],
     )
@@ -199,8 +199,8 @@ async def test_the_command_remakes_a_map_over_any_axes(app, pilot):
 
 @journey(model=Model(fusion="homotypic"))
 async def test_the_map_comes_cursor_first_then_coarse_then_quick_then_exact(app, pilot, monkeypatch):
-    reports, report = [], survey.Job.report
-    monkeypatch.setattr(survey.Job, "report", lambda job, value: (reports.append(value), report(job, value)))
+    reports, report = [], map_grid.Job.report
+    monkeypatch.setattr(map_grid.Job, "report", lambda job, value: (reports.append(value), report(job, value)))
     await press(pilot, "3")
     await until(
         pilot,
@@ -210,7 +210,7 @@ async def test_the_map_comes_cursor_first_then_coarse_then_quick_then_exact(app,
             and not (found.kinds == PENDING).any()
         ),
     )
-    cursor, coarse, *_ = (found for found in reports if isinstance(found, survey.Survey))
+    cursor, coarse, *_ = (found for found in reports if isinstance(found, map_grid.Survey))
     assert np.argwhere(cursor.kinds != PENDING).tolist() == [app.map.cursor]
     assert (np.isfinite(coarse.values["eta"]).all(), (coarse.kinds != PENDING).sum()) == (True, 26)
     assert ("% exact" in screen_text(app), "--quick" in app.view.command()) == (True, True)
@@ -224,9 +224,9 @@ async def test_the_map_refines_goes_idle_and_computes_nothing_twice(app, pilot, 
     await press(pilot, "3")
     await settled(pilot)
     await shown(pilot, "all exact")
-    first, asked, answers = app.map.surveys["mapping"], [], survey.answers
+    first, asked, answers = app.map.surveys["mapping"], [], map_grid.answers
     monkeypatch.setattr(
-        survey, "answers", lambda tasks, *rest, **named: asked.extend(tasks) or answers(tasks, *rest, **named)
+        map_grid, "answers", lambda tasks, *rest, **named: asked.extend(tasks) or answers(tasks, *rest, **named)
     )
     app.attempt(lambda: app.session.set_model(app.session.model.replace(km=3)))
     assert (app.map.scene().stale, app.map.scene().survey) == (True, first)
@@ -240,10 +240,10 @@ async def test_the_map_refines_goes_idle_and_computes_nothing_twice(app, pilot, 
 
 
 def test_the_maps_cache_is_bounded(monkeypatch):
-    monkeypatch.setattr(known, "_MOST_RESULTS", 3)
-    cache = known.Cache()
+    monkeypatch.setattr(map_cache, "_MOST_RESULTS", 3)
+    cache = map_cache.Cache()
     for j in range(1, 6):
-        cache.put(known.Known(vesmat.run(Model(j=j)), True))
+        cache.put(map_cache.Known(vesmat.run(Model(j=j)), True))
         assert cache.get(Model(j=1), 0)
     assert (len(cache), cache.get(Model(j=3), 0)) == (3, None)
 

@@ -17,18 +17,18 @@ from vesmat.figures.catalogue import FIGURES
 from vesmat.model import Model
 from vesmat.model.parameters import PARAMETERS
 from vesmat.model.presets import PRESETS, preset
-from vesmat_tui.explorer.chrome import Chrome, Focus
 from vesmat_tui.explorer.editor import Editor
-from vesmat_tui.explorer.filing import Filing
+from vesmat_tui.explorer.file_prompts import Filing
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.live import Live
 from vesmat_tui.explorer.opening import Opened
 from vesmat_tui.explorer.palette import Command, palette
+from vesmat_tui.explorer.playback import Live
 from vesmat_tui.explorer.session import Attempt, Session
 from vesmat_tui.explorer.themes import AsciiFilter, theme_for
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.trace import TraceView
+from vesmat_tui.explorer.window import Chrome, Focus
 from vesmat_tui.explorer.workers import Notices, Reported, Workers, explain
 from vesmat_tui.plots.look import Look
 

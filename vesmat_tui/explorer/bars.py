@@ -12,9 +12,9 @@ from vesmat.model import Model
 from vesmat.result import Result
 from vesmat.settings import Outputs, Settings
 from vesmat.words import EXCHANGE, MATURATION, METHODS, mechanism, method_in_words, stated
+from vesmat_tui.explorer.canvas import Words, ends, fitting, one_line
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
-from vesmat_tui.explorer.surface import Words, ends, fitting, one_line
 from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.look import Look
 

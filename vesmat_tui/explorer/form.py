@@ -8,10 +8,10 @@ from textual.message import Message
 
 from vesmat.errors import InputError
 from vesmat.model.fields import Field
+from vesmat_tui.explorer.canvas import Words, one_line
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.surface import Words, one_line
 
 
 class Form(Words):

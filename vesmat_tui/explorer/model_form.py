@@ -10,10 +10,10 @@ from vesmat.model import Model, defining, departures, held_pair
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.words import exactly, number
+from vesmat_tui.explorer.canvas import one_line
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.surface import one_line
 
 _GROUPS = {"Rates": ("j", "km", "k"), "Steady state": STEADY}
 _GROUPS["Rate laws"] = tuple(name for name in PARAMETERS if name not in (*RATES, "km", *STEADY))

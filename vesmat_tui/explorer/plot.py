@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from rich.text import Text
 from textual.geometry import Size
 
+from vesmat_tui.explorer.canvas import Surface
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.surface import Surface
 from vesmat_tui.explorer.workers import DRAWING, Job
 from vesmat_tui.plots.boxes import Box
 

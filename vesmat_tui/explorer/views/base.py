@@ -9,10 +9,10 @@ from textual.containers import Vertical
 
 from vesmat.model import defining
 from vesmat_tui.command_lines import Recipe
+from vesmat_tui.explorer.canvas import Words
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.plot import Plot, Scene
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.surface import Words
 
 if TYPE_CHECKING:
     from vesmat.charts.spec import Page

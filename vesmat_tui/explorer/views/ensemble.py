@@ -18,11 +18,11 @@ from vesmat.result import Result
 from vesmat.settings import Outputs, Settings, draw_seed
 from vesmat.words import counted, stated
 from vesmat_tui.command_lines import Recipe
+from vesmat_tui.explorer.canvas import fitting
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.model_form import contrast
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
-from vesmat_tui.explorer.surface import fitting
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.boxes import tiles

@@ -16,11 +16,11 @@ from vesmat.questions.fitting.inputs import OPTIONS
 from vesmat.questions.inference import SOLVED_FOR
 from vesmat_tui import fit_words as words
 from vesmat_tui.command_lines import Recipe
+from vesmat_tui.explorer.canvas import fitting
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.surface import fitting
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.boxes import tiles, two_and_one

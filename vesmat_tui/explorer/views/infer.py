@@ -16,13 +16,13 @@ from vesmat.questions.inference import MEASURED, ORGANELLES, SOLVED_FOR, Inferen
 from vesmat.settings import Settings
 from vesmat.words import EXCHANGE, MATURATION, number
 from vesmat_tui.command_lines import Recipe
+from vesmat_tui.explorer.canvas import Words, fitting
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.model_form import nudged_value
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
-from vesmat_tui.explorer.surface import Words, fitting
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.boxes import Box

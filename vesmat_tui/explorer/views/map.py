@@ -18,13 +18,13 @@ from vesmat.settings import QUICK_TOL, Settings
 from vesmat.table import Table
 from vesmat.words import METHODS, stated
 from vesmat_tui.command_lines import Recipe
+from vesmat_tui.explorer.canvas import ends, fitting
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.known import Cache
-from vesmat_tui.explorer.lattice import ruler_for
+from vesmat_tui.explorer.map_axis import ruler_for
+from vesmat_tui.explorer.map_cache import Cache
+from vesmat_tui.explorer.map_grid import Survey, survey
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import Attempt, Session
-from vesmat_tui.explorer.surface import ends, fitting
-from vesmat_tui.explorer.survey import Survey, survey
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.map_scene import MapScene, sparkline
 

@@ -10,8 +10,8 @@ from vesmat.charts import maps
 from vesmat.charts.maps import value_name
 from vesmat.charts.spec import PENDING, Chart, Dots, Heat, Layer, Line
 from vesmat.model import Model
-from vesmat_tui.explorer.surface import one_line
-from vesmat_tui.explorer.survey import Survey
+from vesmat_tui.explorer.canvas import one_line
+from vesmat_tui.explorer.map_grid import Survey
 from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.look import Look
 

@@ -10,14 +10,14 @@ from rich.text import Text
 from vesmat.charts.dynamics import phase_chart
 from vesmat.words import number
 from vesmat_tui.command_lines import Recipe
+from vesmat_tui.explorer.canvas import fitting
 from vesmat_tui.explorer.plot import Scene
-from vesmat_tui.explorer.surface import fitting
-from vesmat_tui.explorer.views.playing import PlayingView
+from vesmat_tui.explorer.views.live import PlayingView
 from vesmat_tui.explorer.views.trace import headroom
 from vesmat_tui.plots.boxes import Box
 
 if TYPE_CHECKING:
-    from vesmat_tui.explorer.player import Moment
+    from vesmat_tui.explorer.live_simulation import Moment
 
 _TRAIL = {False: 400, True: 150}
 

@@ -16,11 +16,11 @@ from vesmat.result import Result
 from vesmat.table import Table
 from vesmat.words import method_in_words, stated
 from vesmat_tui.command_lines import Recipe
+from vesmat_tui.explorer.canvas import fitting
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.model_form import describe
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.surface import fitting
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.plots.boxes import tiles
 

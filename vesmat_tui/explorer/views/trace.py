@@ -9,14 +9,14 @@ from rich.text import Text
 from vesmat.paths import PathSettings, from_states
 from vesmat.words import counted, number
 from vesmat_tui.command_lines import Recipe
+from vesmat_tui.explorer.canvas import fitting
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.plot import Scene
-from vesmat_tui.explorer.surface import fitting
-from vesmat_tui.explorer.views.playing import PlayingView
+from vesmat_tui.explorer.views.live import PlayingView
 from vesmat_tui.plots.boxes import Box
 
 if TYPE_CHECKING:
-    from vesmat_tui.explorer.player import Moment
+    from vesmat_tui.explorer.live_simulation import Moment
 
 
 def headroom(least: float, peak: float) -> float:

@@ -13,7 +13,7 @@ from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
 from vesmat_tui.explorer.workers import ENGINES, Job
 
 if TYPE_CHECKING:
-    from vesmat_tui.explorer.player import Moment, Player
+    from vesmat_tui.explorer.live_simulation import Moment, Player
 
 _FRAME_SECONDS = {False: 1 / 8, True: 1 / 3}
 _WINDOW_SECONDS = 4.0
@@ -51,7 +51,7 @@ class Live:
     def _play(self, job: Job, model: Model, seed: int, orders: "queue.SimpleQueue") -> None:
         job.pause(SETTLE_SECONDS / 2)
         job.needs(ENGINES)
-        from vesmat_tui.explorer.player import Player
+        from vesmat_tui.explorer.live_simulation import Player
 
         player, star = Player(model, seed, job.control), 0.0
         player.advance(player.span * 1e-9)  # the kernel is loaded before the clock starts

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 from rich.text import Text
 
 from vesmat.words import counted, number
+from vesmat_tui.explorer.canvas import ends, fitting
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.live import Live
+from vesmat_tui.explorer.playback import Live
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.surface import ends, fitting
 from vesmat_tui.explorer.views.base import View
 
 if TYPE_CHECKING:
-    from vesmat_tui.explorer.player import Moment
+    from vesmat_tui.explorer.live_simulation import Moment
 
 # The counts, the longest event and the speed.
 _ROOM_FOR_WORDS = 48

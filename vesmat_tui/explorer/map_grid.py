@@ -16,8 +16,8 @@ from vesmat.result import failure, is_sampled
 from vesmat.scans.workload import answers
 from vesmat.settings import Settings
 from vesmat.words import sure_value
-from vesmat_tui.explorer.known import Cache, Known
-from vesmat_tui.explorer.lattice import Ruler
+from vesmat_tui.explorer.map_axis import Ruler
+from vesmat_tui.explorer.map_cache import Cache, Known
 from vesmat_tui.explorer.session import SETTLE_SECONDS
 from vesmat_tui.explorer.workers import DRAWING, ENGINES, Job
 

@@ -11,12 +11,12 @@ from textual.events import Click
 from textual.message import Message
 
 from vesmat_tui.explorer.bars import Answers, glossary, key_hints, tab_texts
+from vesmat_tui.explorer.canvas import Words, ends, one_line
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.model_form import ModelForm, contrast, sketch
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.surface import Words, ends, one_line
 from vesmat_tui.explorer.views.base import View
 
 _TYPING = [Key("enter", tuple, "", "apply"), Key("escape", tuple, "", "cancel"), Key("F2-F6", tuple, "", "views")]
