@@ -77,7 +77,7 @@ def picture(strips: list[Strip]) -> bytes:
 async def take(name: str, model: str, pinned: str | None, keys: str) -> None:
     size, look = (SSH_SIZE, Look(256)) if name == "ssh" else (SIZE, Look())
     app = explorer(preset(model), look)
-    app.live.paused, app.session.pinned = True, pinned and preset(pinned)
+    app.playback.paused, app.session.pinned = True, pinned and preset(pinned)
     async with app.run_test(size=size) as pilot:
         await play_to(pilot, 1e9)
         for key in [*keys, "escape"]:
@@ -90,7 +90,7 @@ async def take(name: str, model: str, pinned: str | None, keys: str) -> None:
 async def record() -> None:
     """The map following α up and down again. Each frame is held for as long as the app showed it."""
     app, frames, times = explorer(preset("fig3b-middle")), [], []
-    app.live.paused = True
+    app.playback.paused = True
 
     async def film(seconds: float) -> None:
         frames.append(screen_strips(app))

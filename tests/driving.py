@@ -50,7 +50,7 @@ async def settled(pilot):
     """Wait until nothing but a paused or hidden compartment is at work."""
     app = pilot.app
     await pilot.pause(0.01)
-    await until(pilot, lambda: app.session.workers.running.keys() <= {"live"} and app.view.plot.plots)
+    await until(pilot, lambda: app.session.workers.running.keys() <= {"live"} and app.view.plot.axes_boxes)
 
 
 async def type_in(pilot, text):
@@ -59,11 +59,11 @@ async def type_in(pilot, text):
 
 async def play_to(pilot, time_or_end):
     """Put the paused compartment at a given time, however fast this machine is."""
-    live = pilot.app.live
-    await until(pilot, lambda: live.moment)
-    before = live.moment
-    live.order(lambda player: player.advance(time_or_end))
-    await until(pilot, lambda: live.moment is not before and live.moment.rows[-1, 0] > before.rows[-1, 0])
+    playback = pilot.app.playback
+    await until(pilot, lambda: playback.snapshot)
+    before = playback.snapshot
+    playback.send(lambda simulation: simulation.advance(time_or_end))
+    await until(pilot, lambda: playback.snapshot is not before and playback.snapshot.path[-1, 0] > before.path[-1, 0])
     await settled(pilot)
 
 
@@ -74,7 +74,7 @@ def journey(size=(80, 24), paused=True, **given):
         def test(tmp_path, monkeypatch):
             async def run():
                 app = explorer(**given)
-                app.live.paused = paused
+                app.playback.paused = paused
                 async with app.run_test(size=size) as pilot:
                     await settled(pilot)
                     await steps(app, pilot, *[monkeypatch][: steps.__code__.co_argcount - 2])

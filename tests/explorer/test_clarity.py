@@ -15,7 +15,7 @@ from helpers import ROOT, vesmat_command
 from vesmat import InputError, Model
 from vesmat.questions.fitting.search import Round
 from vesmat_tui.cli.app import app as commands
-from vesmat_tui.explorer.canvas import Words, shortened
+from vesmat_tui.explorer.canvas import TextPanel, shortened
 from vesmat_tui.explorer.opening import open_file
 from vesmat_tui.plots.frames import draw
 
@@ -24,8 +24,8 @@ NUMBER = re.compile(r"\d[\d,.]*\d(?:e-?\d+)?(?: (?:±|to) [\d.]*\d(?:e-?\d+)?)?"
 
 async def export(pilot, name, key="e"):
     await press(pilot, key, *name, "enter")
-    await until(pilot, lambda: pilot.app.chrome.message == f"Saved {name}" or pilot.app.chrome.is_error)
-    assert not pilot.app.chrome.is_error, pilot.app.chrome.message
+    await until(pilot, lambda: pilot.app.window.message == f"Saved {name}" or pilot.app.window.is_error)
+    assert not pilot.app.window.is_error, pilot.app.window.message
 
 
 @journey()
@@ -58,12 +58,12 @@ async def test_no_number_is_cut_at_any_width(app, pilot):
     for view in "12345":
         await press(pilot, view)
         await settled(pilot)
-        for words in (widget for widget in app.query(Words) if widget.size.area):
-            height = words.size.height
-            known = numbers(line.plain for line in words._source(400, height))
-            known |= numbers(line.plain for line in words._source(53, height) if not line.no_wrap)
+        for panel in (widget for widget in app.query(TextPanel) if widget.size.area):
+            height = panel.size.height
+            known = numbers(line.plain for line in panel._make_lines(400, height))
+            known |= numbers(line.plain for line in panel._make_lines(53, height) if not line.no_wrap)
             for width in range(12, 140):
-                lines = (shortened(line, width) if line.no_wrap else line for line in words._source(width, height))
+                lines = (shortened(line, width) if line.no_wrap else line for line in panel._make_lines(width, height))
                 assert numbers(line.plain for line in lines) <= known, (view, width)
         for width in range(20, 70, 7):
             charts = app.view.scene()(width, 15)
@@ -76,7 +76,7 @@ async def test_no_number_is_cut_at_any_width(app, pilot):
 async def test_a_model_off_the_map_is_pointed_to(app, pilot):
     await press(pilot, "3")
     await settled(pilot)
-    app.attempt(lambda: app.session.set_model(Model(size=900, ratio=0.01)))
+    app.perform(lambda: app.session.set_model(Model(size=900, ratio=0.01)))
     await shown(pilot, "model is off the map ↘")
 
 
@@ -84,14 +84,14 @@ async def test_a_model_off_the_map_is_pointed_to(app, pilot):
 async def test_the_trace_keeps_its_frame_when_a_life_ends(app, pilot):
     def frame():
         ((chart, _),) = app.view.scene()(50, 15)
-        return app.view.plot.plots, chart.x, chart.y, [layer.y[0] for layer in chart.layers[:3]]
+        return app.view.plot.axes_boxes, chart.x, chart.y, [layer.y[0] for layer in chart.layers[:3]]
 
     await play_to(pilot, 1)
     box = frame()[0]
     await play_to(pilot, 1e9)
     ended = frame()
     await press(pilot, ".")
-    await until(pilot, lambda: not app.live.moment.matured)
+    await until(pilot, lambda: not app.playback.snapshot.matured)
     await settled(pilot)
     assert (frame(), box, ended[3]) == (ended, ended[0], pytest.approx([26, 20, 6]))
 

@@ -69,14 +69,14 @@ async def test_an_old_result_never_appears_under_new_parameters(app, pilot, monk
     monkeypatch.setattr(bars, "evaluate", lambda model, *rest: gates[model.j].wait() and evaluate(model, *rest))
     await press(pilot, "2")
     await settled(pilot)
-    app.attempt(lambda: app.chrome.form.nudge(1))
-    assert (app.view.plot.plots, app.view.result(), "0.9585" in screen_text(app)) == ([], None, False)
+    app.perform(lambda: app.window.form.step_value(1))
+    assert (app.view.plot.axes_boxes, app.view.result(), "0.9585" in screen_text(app)) == ([], None, False)
     await press(pilot, "right")
     gates[9.38].set()
-    await until(pilot, lambda: app.chrome.answers.result)
+    await until(pilot, lambda: app.window.answers.result)
     gates[7.5].set()
     await settled(pilot)
-    assert app.chrome.answers.result.model.j == app.view.result().model.j == 9.38
+    assert app.window.answers.result.model.j == app.view.result().model.j == 9.38
 
 
 @journey()
@@ -106,34 +106,36 @@ async def test_save_and_open_the_same_toml_that_the_commands_read(app, pilot):
 @journey(paused=False)
 async def test_compartments_play_mature_and_are_counted(app, pilot):
     await press(pilot, *"+" * 8)
-    await until(pilot, lambda: app.live.moment.lives >= 5)
+    await until(pilot, lambda: app.playback.snapshot.lives >= 5)
     await press(pilot, "space")
     await asyncio.sleep(0.3)
-    moment = app.live.moment
-    lives = [vesmat.trace(seed=seed).mean for seed in range(1, moment.lives + 1)]
-    assert moment.in_compartments == sum(life["b"][-1] for life in lives)
-    assert moment.in_vesicles == sum(life["n_ves"][-1] for life in lives) + moment.rows[-1, 3] * (not moment.matured)
+    snapshot = app.playback.snapshot
+    lives = [vesmat.trace(seed=seed).mean for seed in range(1, snapshot.lives + 1)]
+    assert snapshot.in_compartments == sum(life["b"][-1] for life in lives)
+    assert snapshot.in_vesicles == sum(life["n_ves"][-1] for life in lives) + snapshot.path[-1, 3] * (
+        not snapshot.matured
+    )
     await asyncio.sleep(0.3)
-    assert app.live.moment is moment
+    assert app.playback.snapshot is snapshot
 
 
 @journey()
 async def test_step_replay_and_new_seed(app, pilot):
     await press(pilot, ".")
-    await until(pilot, lambda: app.live.moment.events == 1)
+    await until(pilot, lambda: app.playback.snapshot.events == 1)
     assert "a vesicle fused" in screen_text(app)
     await play_to(pilot, 1e9)
-    first = app.live.moment
+    first = app.playback.snapshot
     assert "★ matured" in screen_text(app)
-    assert first.rows[-1, 0] == remade(app).t[-1]
+    assert first.path[-1, 0] == remade(app).t[-1]
     await press(pilot, "r")
-    await until(pilot, lambda: not app.live.moment.matured)
+    await until(pilot, lambda: not app.playback.snapshot.matured)
     await play_to(pilot, 1e9)
-    assert (app.live.moment.lives, app.live.moment.in_vesicles) == (1, first.in_vesicles)
-    np.testing.assert_array_equal(app.live.moment.rows, first.rows)
+    assert (app.playback.snapshot.lives, app.playback.snapshot.in_vesicles) == (1, first.in_vesicles)
+    np.testing.assert_array_equal(app.playback.snapshot.path, first.path)
     await press(pilot, "m", "n")
     await settled(pilot)
-    assert (app.live.moment.seed != 1, "mean field" in screen_text(app)) == (True, True)
+    assert (app.playback.snapshot.seed != 1, "mean field" in screen_text(app)) == (True, True)
 
 
 @journey(size=(140, 45))
@@ -156,13 +158,13 @@ async def test_the_ensemble_and_a_pinned_model(app, pilot):
 async def test_the_map_cursor_reads_off_and_loads_a_point(app, pilot):
     await press(pilot, "3", "right", "up", "up", "m", "i")
     await settled(pilot)
-    point = app.map.point(app.session.model, app.map.cursor)
+    point = app.map.model_at(app.session.model, app.map.cursor)
     for text in (f"η = {vesmat.run(point).eta:.3g}", "paper's estimate", "pinned η = 0.5", "η at ratio", "η at size"):
         assert text in screen_text(app)
     await press(pilot, "enter", "v")
     await settled(pilot)
     assert (app.session.model, "log₁₀ τ" in screen_text(app)) == (point, True)
-    box = app.map.plot.plots[0]
+    box = app.map.plot.axes_boxes[0]
     await pilot.click(app.map.plot, (box.left, box.top), times=2)
     assert (app.session.model.size, app.session.model.ratio) == (2, 100)
 
@@ -193,7 +195,7 @@ async def test_the_command_remakes_a_map_over_any_axes(app, pilot):
         await settled(pilot)
         np.testing.assert_allclose(remade(app)["eta"], app.map.data(".csv")["eta"], rtol=1e-6)
     await press(pilot, "x", "y", "c")
-    assert [ruler.field.name for ruler in app.map.rulers] == ["alpha", "phi_half"]
+    assert [axis.field.name for axis in app.map.axes] == ["alpha", "phi_half"]
     assert app.clipboard == app.view.command()
 
 
@@ -205,12 +207,12 @@ async def test_the_map_comes_cursor_first_then_coarse_then_quick_then_exact(app,
     await until(
         pilot,
         lambda: (
-            (found := app.map.surveys.get("mapping"))
-            and 0 < found.quick < 33 * 33
+            (found := app.map.grids.get("mapping"))
+            and 0 < found.quick_count < 33 * 33
             and not (found.kinds == PENDING).any()
         ),
     )
-    cursor, coarse, *_ = (found for found in reports if isinstance(found, map_grid.Survey))
+    cursor, coarse, *_ = (found for found in reports if isinstance(found, map_grid.MapGrid))
     assert np.argwhere(cursor.kinds != PENDING).tolist() == [app.map.cursor]
     assert (np.isfinite(coarse.values["eta"]).all(), (coarse.kinds != PENDING).sum()) == (True, 26)
     assert ("% exact" in screen_text(app), "--quick" in app.view.command()) == (True, True)
@@ -224,26 +226,29 @@ async def test_the_map_refines_goes_idle_and_computes_nothing_twice(app, pilot, 
     await press(pilot, "3")
     await settled(pilot)
     await shown(pilot, "all exact")
-    first, asked, answers = app.map.surveys["mapping"], [], map_grid.answers
+    first, asked, answers = app.map.grids["mapping"], [], map_grid.answers
     monkeypatch.setattr(
         map_grid, "answers", lambda tasks, *rest, **named: asked.extend(tasks) or answers(tasks, *rest, **named)
     )
-    app.attempt(lambda: app.session.set_model(app.session.model.replace(km=3)))
-    assert (app.map.scene().stale, app.map.scene().survey) == (True, first)
+    app.perform(lambda: app.session.set_model(app.session.model.replace(km=3)))
+    assert (app.map.scene().is_outdated, app.map.scene().grid) == (True, first)
     await settled(pilot)
-    second = app.map.surveys["mapping"]
-    assert (app.map.scene().stale, second.results[1, 1].tau) == (False, pytest.approx(first.results[1, 1].tau / 3))
+    second = app.map.grids["mapping"]
+    assert (app.map.scene().is_outdated, second.results[1, 1].tau) == (
+        False,
+        pytest.approx(first.results[1, 1].tau / 3),
+    )
     for key in "u13":
         await press(pilot, key)
         await settled(pilot)
-    assert (asked, app.map.surveys["mapping"].results[1, 1].tau) == ([], first.results[1, 1].tau)
+    assert (asked, app.map.grids["mapping"].results[1, 1].tau) == ([], first.results[1, 1].tau)
 
 
 def test_the_maps_cache_is_bounded(monkeypatch):
-    monkeypatch.setattr(map_cache, "_MOST_RESULTS", 3)
-    cache = map_cache.Cache()
+    monkeypatch.setattr(map_cache, "_MAX_RESULTS", 3)
+    cache = map_cache.MapCache()
     for j in range(1, 6):
-        cache.put(map_cache.Known(vesmat.run(Model(j=j)), True))
+        cache.put(map_cache.MapPoint(vesmat.run(Model(j=j)), True))
         assert cache.get(Model(j=1), 0)
     assert (len(cache), cache.get(Model(j=3), 0)) == (3, None)
 
@@ -269,11 +274,11 @@ async def test_every_view_exports_its_data_and_a_picture(app, pilot):
         await settled(pilot)
         for name in (f"{view}.csv", f"{view}.json", f"{view}.svg"):
             await press(pilot, "e", *name, "enter")
-            await until(pilot, lambda name=name: app.chrome.message == f"Saved {name}" or app.chrome.is_error)
-            assert not app.chrome.is_error, app.chrome.message
+            await until(pilot, lambda name=name: app.window.message == f"Saved {name}" or app.window.is_error)
+            assert not app.window.is_error, app.window.message
     assert (vesmat.load("1.csv").t[-1], len(vesmat.load("3.csv"))) == (pytest.approx(5), 33 * 33)
     await press(pilot, "E", "enter")
-    await until(pilot, lambda: app.chrome.message == "Saved vesmat-screen.svg")
+    await until(pilot, lambda: app.window.message == "Saved vesmat-screen.svg")
 
 
 @journey()
@@ -326,7 +331,7 @@ def test_random_keys_and_sizes(seed, look, tmp_path, monkeypatch):
         "escape",
         "space",
     ]
-    chance, said = random.Random(seed), []
+    rng, said = random.Random(seed), []
 
     async def run():
         app = explorer(look=look)
@@ -335,9 +340,9 @@ def test_random_keys_and_sizes(seed, look, tmp_path, monkeypatch):
         )
         async with app.run_test() as pilot:
             for _ in range(25):
-                await press(pilot, *chance.choices(keys, k=4))
-                if chance.random() < 0.3:
-                    await pilot.resize_terminal(*chance.choice([(20, 5), (80, 24), (45, 12), (200, 60)]))
+                await press(pilot, *rng.choices(keys, k=4))
+                if rng.random() < 0.3:
+                    await pilot.resize_terminal(*rng.choice([(20, 5), (80, 24), (45, 12), (200, 60)]))
                 assert screen_text(app).isascii() or not look.ascii
             assert app.is_running
 

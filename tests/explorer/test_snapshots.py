@@ -25,5 +25,5 @@ def test_view(snap_compare, monkeypatch, view, size):
 
     monkeypatch.delenv("NO_COLOR", raising=False)
     app = explorer(preset(VIEWS[view]))
-    app.live.paused = True
+    app.playback.paused = True
     assert snap_compare(app, terminal_size=size, run_before=steps)

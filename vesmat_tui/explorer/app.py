@@ -1,12 +1,12 @@
-"""The explorer: it owns the session and the views, and sends every key to one of them."""
+"""The explorer's app. It owns the session and the views, and decides where each key goes."""
 
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, cast
 
 from textual import events
 from textual.app import App, ComposeResult
@@ -18,23 +18,26 @@ from vesmat.model import Model
 from vesmat.model.parameters import PARAMETERS
 from vesmat.model.presets import PRESETS, preset
 from vesmat_tui.explorer.editor import Editor
-from vesmat_tui.explorer.file_prompts import Filing
+from vesmat_tui.explorer.file_prompts import FilePrompts
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.opening import Opened
-from vesmat_tui.explorer.palette import Command, palette
-from vesmat_tui.explorer.playback import Live
-from vesmat_tui.explorer.session import Attempt, Session
+from vesmat_tui.explorer.opening import OpenedFile
+from vesmat_tui.explorer.palette import Command, command_palette
+from vesmat_tui.explorer.playback import Playback
+from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.themes import AsciiFilter, theme_for
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.trace import TraceView
-from vesmat_tui.explorer.window import Chrome, Focus
-from vesmat_tui.explorer.workers import Notices, Reported, Workers, explain
+from vesmat_tui.explorer.window import Window, WindowState
+from vesmat_tui.explorer.workers import FIT_JOB, PLAYBACK_JOB, JobUpdated, LogForwarder, Logged, Workers, error_text
 from vesmat_tui.plots.look import Look
+
+if TYPE_CHECKING:
+    from vesmat.questions.fitting.findings import Fit
 
 
 class Explorer(App[str]):
-    """It returns the command that makes the last view again."""
+    """When the user quits, `run` returns the shell command that reproduces the last view."""
 
     TITLE = "vesmat"
     CSS_PATH = "explorer.tcss"
@@ -42,7 +45,7 @@ class Explorer(App[str]):
     ALLOW_SELECT = False
     BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c,ctrl+q", "quit", priority=True)]
     HORIZONTAL_BREAKPOINTS: ClassVar = [(0, "-narrow"), (60, "-cramped"), (72, "-normal"), (110, "-wide")]  # type: ignore[misc]
-    VERTICAL_BREAKPOINTS: ClassVar = [(0, "-short"), (16, "-middling"), (34, "-tall")]  # type: ignore[misc]
+    VERTICAL_BREAKPOINTS: ClassVar = [(0, "-short"), (16, "-medium"), (34, "-tall")]  # type: ignore[misc]
 
     def __init__(
         self,
@@ -51,36 +54,39 @@ class Explorer(App[str]):
         seed: int,
         threads: int | None = None,
         low_bandwidth: bool = False,
-        saved: Opened | None = None,
+        opened_file: OpenedFile | None = None,
     ) -> None:
         super().__init__(ansi_color=look.colours <= 16)
-        workers = Workers(self.post_message, self._failed, threads)
-        self.session = session = Session(model, look, seed, low_bandwidth, workers, self._changed, self._say)
-        self.live, self._to_open = Live(session), saved
-        self.view: View = TraceView(session, self.live).add_class("shown")
+        workers = Workers(self.post_message, self._job_failed, threads)
+        self.session = Session(model, look, seed, low_bandwidth, workers, self._session_changed, self._say)
+        self.playback = Playback(self.session)
+        self.view: View = TraceView(self.session, self.playback).add_class("shown")
         self.views: list[View] = [self.view]
+        self.window = Window(self.session, self.view, self._start_editing)
         self.editor: Editor | None = None
-        self.form_in_front = self.form_hidden = False
-        self.chrome, self._filing = Chrome(session, self.view, self.edit), Filing(session, self.edit)
-        self._notices = Notices(self.post_message)
-        self._ascii_filters = [AsciiFilter()] * look.ascii
-        self._events: asyncio.AbstractEventLoop | None = None
+        self._form_in_front = False
+        self._form_hidden = False
+        self._initial_file = opened_file
+        self._files = FilePrompts(self.session, self._start_editing)
+        self._log_forwarder = LogForwarder(self.post_message)
+        self._ascii_filters = [AsciiFilter()] if look.ascii else []
+        self._event_loop: asyncio.AbstractEventLoop | None = None
         self.animation_level = "none"
         self._apply_theme()
 
     def compose(self) -> ComposeResult:
-        yield self.chrome
+        yield self.window
 
     def get_line_filters(self) -> Sequence[LineFilter]:
         return [*super().get_line_filters(), *self._ascii_filters]
 
     def on_ready(self) -> None:
-        self._update_chrome()
-        self.call_after_refresh(self._begin)
+        self._update_window()
+        self.call_after_refresh(self._finish_starting)
 
-    async def _begin(self) -> None:
-        """Work starts only now, after the first frame. So does loading the other views, which need NumPy."""
-        if self._events:
+    async def _finish_starting(self) -> None:
+        """Load the other views and start the first jobs. This waits for the first frame, as NumPy is slow to import."""
+        if self._event_loop:  # This has already run.
             return
         from vesmat_tui.explorer.views.ensemble import EnsembleView
         from vesmat_tui.explorer.views.fit import FitView
@@ -89,107 +95,129 @@ class Explorer(App[str]):
         from vesmat_tui.explorer.views.phase import PhaseView
         from vesmat_tui.explorer.views.saved import SavedView
 
-        self._events, session = asyncio.get_running_loop(), self.session
-        self.map, self.saved, self.fit = MapView(session), SavedView(session), FitView(session, self.edit)
-        self.views += [
+        self._event_loop = asyncio.get_running_loop()
+        session = self.session
+        self.map = MapView(session)
+        self.saved = SavedView(session)
+        self.fit = FitView(session, self._start_editing)
+        other_views = [
             EnsembleView(session),
             self.map,
-            PhaseView(session, self.live),
-            InferView(session, self.edit),
+            PhaseView(session, self.playback),
+            InferView(session, self._start_editing),
             self.saved,
             self.fit,
         ]
-        await self.chrome.body.mount_all(self.views[1:])
-        logging.getLogger("vesmat").addHandler(self._notices)
+        self.views += other_views
+        await self.window.body.mount_all(other_views)
+        logging.getLogger("vesmat").addHandler(self._log_forwarder)
         logging.getLogger("vesmat").setLevel(logging.INFO)
-        self.chrome.answers.start()
-        self.attempt(partial(self.opened, self._to_open) if self._to_open else partial(self.show, self.view))
+        self.window.answers.start()
+        if self._initial_file:
+            self.perform(partial(self._show_file, self._initial_file))
+        else:
+            self.perform(partial(self.show, self.view))
 
     def on_unmount(self) -> None:
-        logging.getLogger("vesmat").removeHandler(self._notices)
+        logging.getLogger("vesmat").removeHandler(self._log_forwarder)
         self.session.workers.cancel(*self.session.workers.running)
-        self.live.watch(None)
+        self.playback.unwatch()
 
     def signalled(self, number: int) -> None:
-        if self._events:
-            self._events.call_soon_threadsafe(partial(self.exit, return_code=128 + number))
+        """Exit with the status that a shell gives to a process ended by this signal."""
+        if self._event_loop:
+            self._event_loop.call_soon_threadsafe(partial(self.exit, return_code=128 + number))
 
-    async def action_quit(self) -> None:
+    def _quit(self) -> None:
         self.exit(self.view.command())
 
-    @property
-    def offered_views(self) -> list[View]:
-        return [view for view in self.views if view.is_offered]
+    async def action_quit(self) -> None:
+        self._quit()
 
     @property
-    def active_form(self) -> Form:
-        return self.chrome.form_with_arrows(self.view)
+    def _available_views(self) -> list[View]:
+        return [view for view in self.views if view.is_available]
 
-    def _update_chrome(self) -> None:
-        keys = tuple(self.general_keys())
-        self.chrome.update(
-            Focus(self.view, self.offered_views, self.editor, self.form_in_front, self.form_hidden, keys)
-        )
+    @property
+    def _has_dialog(self) -> bool:
+        """Whether the help or the command palette is open. Those take the keys themselves."""
+        return len(self.screen_stack) != 1
 
-    def attempt(self, action: Callable[[], object]) -> None:
-        """Do what the user asked for. Whatever goes wrong is a message, not the end."""
+    def _update_window(self) -> None:
+        keys = tuple(self._general_keys())
+        state = WindowState(self.view, self._available_views, self.editor, self._form_in_front, self._form_hidden, keys)
+        self.window.update(state)
+
+    def perform(self, action: Callable[[], object]) -> None:
+        """Run an action, and update the screen. An error is shown as a message, and the app goes on."""
         try:
             action()
         except Exception as error:
-            self._say(explain(error), is_error=True)
-        self._update_chrome()
+            self._say(error_text(error), is_error=True)
+        self._update_window()
 
-    def on_attempt(self, message: Attempt) -> None:
-        self.attempt(message.action)
+    def on_action_requested(self, message: ActionRequested) -> None:
+        self.perform(message.action)
 
-    def on_chrome_tab_clicked(self, message: Chrome.TabClicked) -> None:
-        self.attempt(partial(self.show, message.view))
+    def on_window_tab_clicked(self, message: Window.TabClicked) -> None:
+        self.perform(partial(self.show, message.view))
+
+    def on_form_clicked(self, message: Form.Clicked) -> None:
+        self.view.has_arrows = message.form is not self.window.form
+        self._update_window()
+
+    def on_logged(self, message: Logged) -> None:
+        self.perform(partial(self._say, message.text))
+
+    def on_job_updated(self, message: JobUpdated) -> None:
+        job = message.job
+        # News from a job that uses the kernels means that they have been compiled, so that notice can go.
+        if self.window.message.startswith("Compiling") and job.name in (*self.view.JOBS, PLAYBACK_JOB, FIT_JOB):
+            self._say("")
+        self.perform(partial(self.session.workers.deliver, job))
 
     def _say(self, message: str, is_error: bool = False) -> None:
-        self.chrome.message, self.chrome.is_error = message, is_error
+        self.window.message = message
+        self.window.is_error = is_error
 
-    def _failed(self, name: str, reason: str) -> None:
+    def _job_failed(self, name: str, reason: str) -> None:
         self._say(f"{name.capitalize()} failed: {reason}", is_error=True)
-        if name in (*self.view.JOBS, "live") and not self.view.scene():
+        if self.view.scene():
+            return
+        if name in (*self.view.JOBS, PLAYBACK_JOB):
             self.view.plot.clear("nothing to show")
-        elif not self.view.scene():
+        else:
             self.view.redraw()
 
-    def _changed(self) -> None:
-        self.chrome.answers.start()
+    def _session_changed(self) -> None:
+        self.window.answers.start()
         self.view.start()
-
-    def on_reported(self, message: Reported) -> None:
-        if self.chrome.message.startswith("Compiling") and message.job.name in (*self.view.JOBS, "live", "fitting"):
-            self._say("")
-        self.attempt(lambda: self.session.workers.deliver(message.job))
-
-    def on_notices_posted(self, message: Notices.Posted) -> None:
-        self.attempt(lambda: self._say(message.text))
 
     def show(self, view: View) -> None:
         self._stop_editing()
         if view is not self.view:
             self.view.stop()
             self.view.remove_class("shown")
-        self.view, self.form_in_front = view.add_class("shown"), False
+        self.view = view
+        self._form_in_front = False
+        view.add_class("shown")
         view.has_arrows = bool(view.arrow_keys())
         view.start()
 
-    def _swap_arrows(self) -> None:
-        narrow = self.screen_stack[0].has_class("-narrow")
-        self.form_hidden &= not narrow
-        self.form_in_front = not self.form_in_front if narrow else self.view.has_arrows
-        self.view.has_arrows = bool(self.view.arrow_keys()) and not self.form_in_front
+    def _switch_arrows(self) -> None:
+        """Pass the arrow keys between the form and the view. A narrow terminal shows only the one that has them."""
+        if self.screen_stack[0].has_class("-narrow"):
+            self._form_hidden = False
+            self._form_in_front = not self._form_in_front
+        else:
+            self._form_in_front = self.view.has_arrows
+        self.view.has_arrows = bool(self.view.arrow_keys()) and not self._form_in_front
 
-    def _swap_form(self) -> None:
-        self.form_hidden, self.form_in_front = not self.form_hidden, False
+    def _toggle_form(self) -> None:
+        self._form_hidden = not self._form_hidden
+        self._form_in_front = False
 
-    def on_form_clicked(self, message: Form.Clicked) -> None:
-        self.view.has_arrows = message.form is not self.chrome.form
-        self._update_chrome()
-
-    def edit(self, editor: Editor) -> None:
+    def _start_editing(self, editor: Editor) -> None:
         self.editor = editor
 
     def _stop_editing(self) -> None:
@@ -197,160 +225,166 @@ class Explorer(App[str]):
             form.editor = None
         self.editor = None
 
-    def load_preset(self, name: str) -> None:
+    def _load_preset(self, name: str) -> None:
         self.session.set_model(preset(name))
         self._say(f"{name}. {PRESETS[name].about}.")
 
     def _next_preset(self) -> None:
         names = list(PRESETS)
-        current = next((i for i, name in enumerate(names) if preset(name) == self.session.model), -1)
-        self.load_preset(names[(current + 1) % len(names)])
+        following = next((i + 1 for i, name in enumerate(names) if preset(name) == self.session.model), 0)
+        self._load_preset(names[following % len(names)])
+
+    def _view_with_id(self, id: str) -> View:
+        """The view with this id, or the current one if there is none."""
+        return next((view for view in self.views if view.id == id), self.view)
 
     def open_figure(self, name: str) -> None:
-        entry = FIGURES[name]
-        self.session.set_model(Model(**entry.parameters))
-        self.map.set_axes(*entry.axes)
-        self.show(next(view for view in self.views if view.id == entry.view))
-        self._say(f"{entry.title}. The whole figure: vesmat figure {name}")
+        figure = FIGURES[name]
+        self.session.set_model(Model(**figure.parameters))
+        self.map.set_axes(*figure.axes)
+        self.show(self._view_with_id(figure.view))
+        self._say(f"{figure.title}. The whole figure: vesmat figure {name}")
 
-    def map_axis(self, axis: int, name: str) -> None:
+    def _choose_map_axis(self, dimension: int, name: str) -> None:
         self.show(self.map)
-        self.map.choose_axis(axis, name)
+        self.map.choose_axis(dimension, name)
 
-    def opened(self, found: Opened) -> None:
-        session = self.session
-        session.set_model(found.model)
-        if found.seed is not None:
-            session.set_seed(found.seed)
-        if found.measured:
-            session.set_measured(found.measured)
-        if found.view == "fit":
-            self.fit.hold(found.path, found.stored)
-        elif found.stored is not None:
-            self.saved.hold(found.path, found.stored)
-        self.show(next((view for view in self.views if view.id == found.view), self.view))
-        self._say(f"Opened {found.path}")
+    def _show_file(self, file: OpenedFile) -> None:
+        self.session.set_model(file.model)
+        if file.seed is not None:
+            self.session.set_seed(file.seed)
+        if file.measured:
+            self.session.set_measured(file.measured)
+        if file.view == "fit":
+            self.fit.load(file.path, cast("Fit | None", file.stored))
+        elif file.stored is not None:
+            self.saved.load(file.path, file.stored)
+        self.show(self._view_with_id(file.view))
+        self._say(f"Opened {file.path}")
 
     def _apply_theme(self) -> None:
         theme = theme_for(self.session.look)
-        if not isinstance(theme, str):
+        if isinstance(theme, str):
+            self.theme = theme
+        else:
             self.register_theme(theme)
-        self.theme = theme if isinstance(theme, str) else theme.name
+            self.theme = theme.name
 
-    def _swap_theme(self) -> None:
+    def _toggle_theme(self) -> None:
         self.session.look = replace(self.session.look, dark=not self.session.look.dark)
         self._apply_theme()
         self.view.redraw()
 
-    def _swap_bandwidth(self) -> None:
+    def _toggle_low_bandwidth(self) -> None:
         self.session.low_bandwidth = not self.session.low_bandwidth
 
     def _copy_command(self) -> None:
-        self.copy_to_clipboard(self.view.command())
-        self._say(f"Copied: {self.view.command()}")
+        command = self.view.command()
+        self.copy_to_clipboard(command)
+        self._say(f"Copied: {command}")
 
     def _copy_python(self) -> None:
-        self.copy_to_clipboard(python := self.view.recipe().python())
+        python = self.view.recipe().python()
+        self.copy_to_clipboard(python)
         self._say(f"Copied: {'; '.join(python.splitlines())}")
 
-    def _help(self) -> None:
+    def _show_help(self) -> None:
         from vesmat_tui.explorer.help import HelpScreen, help_text
 
         view = self.view
+        field = self.window.active_form(view).selected
         keys = {
-            "The form": self.chrome.form.keys(),
+            "The form": self.window.form.keys(),
             "This view": view.arrow_keys() + view.keys(),
-            "Anywhere": self.general_keys(),
+            "Anywhere": self._general_keys(),
         }
-        self.push_screen(
-            HelpScreen(help_text(self.session.look, self.active_form.field, (view.TITLE, view.ABOUT), keys))
-        )
+        self.push_screen(HelpScreen(help_text(self.session.look, field, view.TITLE, view.ABOUT, keys)))
 
-    def _commands(self) -> list[Command]:
-        """Every key, the presets, the paper's figures, and the map's axes."""
-        keys = (*self.view.keys(), *self.general_keys())
-        commands: list[Command] = [(f"{key.about} ({key.shown})", key.action) for key in keys]
-        commands += [(f"Preset {n}: {entry.about}", partial(self.load_preset, n)) for n, entry in PRESETS.items()]
-        commands += [(f"Figure {n}: {entry.title}", partial(self.open_figure, n)) for n, entry in FIGURES.items()]
-        for axis, direction in enumerate(("across (x)", "up (y)")):
-            commands += [
-                (f"Map axis {direction}: {n}, {f.label}", partial(self.map_axis, axis, n))
-                for n, f in PARAMETERS.items()
-            ]
-        return [(self.session.look.text(name), partial(self.attempt, action)) for name, action in commands]
+    def _palette_commands(self) -> Iterator[Command]:
+        """Yield a command for each key, preset and figure of the paper, and for each choice of the map's axes."""
+        for key in (*self.view.keys(), *self._general_keys()):
+            yield f"{key.description} ({key.label})", key.action
+        for name, entry in PRESETS.items():
+            yield f"Preset {name}: {entry.about}", partial(self._load_preset, name)
+        for name, figure in FIGURES.items():
+            yield f"Figure {name}: {figure.title}", partial(self.open_figure, name)
+        for dimension, direction in enumerate(("across (x)", "up (y)")):
+            for name, field in PARAMETERS.items():
+                yield f"Map axis {direction}: {name}, {field.label}", partial(self._choose_map_axis, dimension, name)
 
     def action_command_palette(self) -> None:
-        if len(self.screen_stack) == 1:
-            self.push_screen(palette(self._commands()))
+        if self._has_dialog:
+            return
+        look = self.session.look
+        commands = [(look.text(name), partial(self.perform, action)) for name, action in self._palette_commands()]
+        self.push_screen(command_palette(commands))
 
     def _view_keys(self) -> list[Key]:
-        views = enumerate(self.offered_views, 1)
-        return [Key(f"{n} f{n + 1}", partial(self.show, view), f"{view.TITLE} view") for n, view in views]
+        """A digit shows each view. So does a function key, from F2 on, which also works while the user is typing."""
+        views = enumerate(self._available_views, start=1)
+        return [Key(f"{digit} f{digit + 1}", partial(self.show, view), f"{view.TITLE} view") for digit, view in views]
 
-    def general_keys(self) -> list[Key]:
+    def _general_keys(self) -> list[Key]:
         session = self.session
+        files = self._files
+        tab_hint = "form" if self.view.has_arrows else "view"
+        hide_hint = "less" if self._form_hidden else "full"
+        pin_hint = "unpin" if session.pinned else "pin"
         return [
-            Key("? f1", self._help, "Help", "help"),
-            Key("q", lambda: self.exit(self.view.command()), "Quit, and print the command for this view", "quit"),
-            Key(
-                "tab",
-                self._swap_arrows,
-                "Give the arrows to the form or the view",
-                "form" if self.view.has_arrows else "view",
-            ),
-            Key(
-                "z",
-                self._swap_form,
-                "Hide the form for a larger plot, or show it",
-                "less" if self.form_hidden else "full",
-            ),
+            Key("? f1", self._show_help, "Help", "help"),
+            Key("q", self._quit, "Quit, and print the command for this view", "quit"),
+            Key("tab", self._switch_arrows, "Give the arrows to the form or the view", tab_hint),
+            Key("z", self._toggle_form, "Hide the form for a larger plot, or show it", hide_hint),
             Key(": ctrl+p", self.action_command_palette, "Command palette", "commands"),
             Key("p", self._next_preset, "Next preset", "preset"),
             Key("u ctrl+z", session.undo, "Undo", "undo"),
             Key("U ctrl+r", session.redo, "Redo"),
-            Key(
-                "i",
-                session.toggle_pin,
-                "Pin this model to compare with, or unpin",
-                "unpin" if session.pinned else "pin",
-            ),
+            Key("i", session.toggle_pin, "Pin this model to compare with, or unpin", pin_hint),
             Key("c", self._copy_command, "Copy the command for this view", "copy"),
             Key("C", self._copy_python, "Copy the Python for this view"),
-            Key("e", lambda: self._filing.export(self.view), "Export the view's data or a picture", "export"),
-            Key("P", lambda: self._filing.export_for_paper(self.view), "Export a picture in the journal style"),
-            Key("E", lambda: self._filing.screenshot(self), "Save the screen as SVG"),
-            Key("s", self._filing.save_model, "Save the model", "save"),
-            Key("o", lambda: self._filing.open(self.opened), "Open a model, a result, or measurements to fit", "open"),
-            Key("t", self._swap_theme, "Light or dark theme", "theme"),
-            Key("b", self._swap_bandwidth, "Low bandwidth on or off"),
+            Key("e", lambda: files.export(self.view), "Export the view's data or a picture", "export"),
+            Key("P", lambda: files.export_for_paper(self.view), "Export a picture in the journal style"),
+            Key("E", lambda: files.screenshot(self), "Save the screen as SVG"),
+            Key("s", files.save_model, "Save the model", "save"),
+            Key("o", lambda: files.open(self._show_file), "Open a model, a result, or measurements to fit", "open"),
+            Key("t", self._toggle_theme, "Light or dark theme", "theme"),
+            Key("b", self._toggle_low_bandwidth, "Low bandwidth on or off"),
             *self._view_keys(),
         ]
 
-    def _type(self, editor: Editor, event: events.Key) -> None:
-        leaves = event.key in ("up", "down", "tab") and not editor.prompt
-        elsewhere = event.key[0] == "f" and event.key[1:].isdecimal()
-        applied = (event.key == "enter" or leaves or (elsewhere and not editor.prompt)) and editor.submit()
-        if applied or elsewhere or event.key == "escape":
+    def _send_key_to_editor(self, editor: Editor, event: events.Key) -> None:
+        """A key that leads out of the editor closes it first, and then does its usual job."""
+        is_function_key = event.key.startswith("f") and event.key[1:].isdecimal()
+        leaves_field = editor.is_in_form and (is_function_key or event.key in ("up", "down", "tab"))
+        accepted = False
+        if event.key == "enter" or leaves_field:
+            accepted = editor.submit()
+        if accepted or is_function_key or event.key == "escape":
             self._stop_editing()
+            if leaves_field or is_function_key:
+                self._run_key_action(event)
         else:
             editor.press(event)
-        if not self.editor and (leaves or elsewhere):
-            self._press(event)
 
-    def _press(self, event: events.Key) -> None:
-        keys = (*self.chrome.arrow_keys(self.view), *self.view.keys(), *self.general_keys())
-        if key := next((key for key in keys if key.matches(event)), None):
-            key.action()
+    def _run_key_action(self, event: events.Key) -> None:
+        for key in (*self.window.arrow_keys(self.view), *self.view.keys(), *self._general_keys()):
+            if key.matches(event):
+                key.action()
+                return
 
     async def on_key(self, event: events.Key) -> None:
-        await self._begin()  # a key typed ahead may come first
-        if len(self.screen_stack) == 1:
-            event.prevent_default()
-            self.session.workers.last_wanted = time.monotonic()
-            self._say("")
-            self.active_form.refusal = ""
-            self.attempt(partial(self._type, self.editor, event) if self.editor else partial(self._press, event))
+        await self._finish_starting()  # A key that was typed ahead can arrive before the first frame.
+        if self._has_dialog:
+            return
+        event.prevent_default()
+        self.session.workers.last_key_time = time.monotonic()
+        self._say("")
+        self.window.active_form(self.view).step_error = ""
+        if self.editor:
+            self.perform(partial(self._send_key_to_editor, self.editor, event))
+        else:
+            self.perform(partial(self._run_key_action, event))
 
     def on_paste(self, event: events.Paste) -> None:
         if self.editor:
-            self.attempt(partial(self.editor.insert, event.text.strip()))
+            self.perform(partial(self.editor.insert, event.text.strip()))

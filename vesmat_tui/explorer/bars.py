@@ -1,4 +1,4 @@
-"""The lines that frame every view: tabs, answers, and the footer of keys."""
+"""The one-line bars around every view: the tabs, the glossary, the answers and the key hints."""
 
 import itertools
 from collections.abc import Sequence
@@ -12,49 +12,54 @@ from vesmat.model import Model
 from vesmat.result import Result
 from vesmat.settings import Outputs, Settings
 from vesmat.words import EXCHANGE, MATURATION, METHODS, mechanism, method_in_words, stated
-from vesmat_tui.explorer.canvas import Words, ends, fitting, one_line
+from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, left_and_right, one_line
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
-from vesmat_tui.explorer.workers import ENGINES, Job
+from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
+from vesmat_tui.explorer.workers import ENGINES, SAVING_JOB_PREFIX, Job
 from vesmat_tui.plots.look import Look
 
 _FIRST_ESTIMATE_EVENTS = 1e7
 
+MECHANISM_COLOURS = {EXCHANGE: "green", MATURATION: "pink"}
+_MIN_WIDTH_FOR_LONG_PREFIX = 76
+_PROGRAM_NAME = " vesmat  "
+_MIN_WIDTH_FOR_PROGRAM_NAME = 41
+
 
 def _first_estimate(model: Model, settings: Settings, job: Job) -> Result:
-    """A short simulation, to show while a better method works. It may be only a bound."""
+    """Run a short simulation, to show until a more precise method finishes. Its η may be only a lower bound."""
     effort = effort_for(replace(settings, method="ssa", quick=True), Purpose.SCAN_POINT)
     return evaluate(model, effort.within(_FIRST_ESTIMATE_EVENTS), job.control)
 
 
-class Answers(Words):
-    """η, τ, the mechanism, the method and the progress, for the model in the form."""
+class AnswerBar(TextPanel):
+    """Shows η, τ, the mechanism and the method for the model in the form, and the progress of any running job."""
 
     def __init__(self, session: Session) -> None:
-        super().__init__(self._line, "answers")
+        super().__init__(self._lines, "answers")
         self._session = session
-        self._asked: tuple[Model, int] | None = None
+        self._inputs: tuple[Model, int] | None = None
         self.result: Result | None = None
         self.names_its_model = False
-        """Set where the view has numbers of its own, which these must not be taken for."""
+        """Whether to say that the numbers are for the form's model, because the view shows others of its own."""
 
     def start(self) -> None:
-        model, settings = self._session.model, Settings(seed=self._session.seed)
-        if self._asked == (model, self._session.seed):
+        """Compute the answers, unless the model and the seed are the same as last time."""
+        model = self._session.model
+        seed = self._session.seed
+        if self._inputs == (model, seed):
             return
-        self._asked, self.result = (model, self._session.seed), None
+        self._inputs = (model, seed)
+        self.result = None
+        settings = Settings(seed=seed)
 
         def work(job: Job) -> Result:
             if not is_instant(model, settings):
-                job.pause(SETTLE_SECONDS)
+                job.pause(DEBOUNCE_SECONDS)
                 job.needs(ENGINES)
                 job.report(_first_estimate(model, settings, job))
-            return evaluate(
-                model,
-                effort_for(settings, Purpose.VALUE),
-                job.control,
-                Outputs(progress=job.progress, partial=job.report),
-            )
+            outputs = Outputs(progress=job.progress, partial=job.report)
+            return evaluate(model, effort_for(settings, Purpose.VALUE), job.control, outputs)
 
         self._session.workers.start("solving", work, self._received)
 
@@ -67,37 +72,59 @@ class Answers(Words):
         jobs = self._session.workers.awaited()
         if not jobs:
             return Text()
-        job = max(jobs, key=lambda job: job.share_done is not None)
-        name = job.name.split()[0] if job.name.startswith("saving") else job.name
+        job = next((job for job in jobs if job.share_done is not None), jobs[0])
+        # The name of a job that saves ends in a path, which may be too long for this line.
+        name = SAVING_JOB_PREFIX if job.name.startswith(SAVING_JOB_PREFIX) else job.name
         done = "…" if job.share_done is None else f", {job.share_done:.0%} done"
         return self._session.look.styled(f"{name}{done} ", "muted")
 
-    def _line(self, width: int, height: int) -> list[Text]:
-        style, result, progress = self._session.look.styled, self.result, self._progress()
-        whose = style((" Form's model:" if width >= 76 else " Form:") * self.names_its_model, "muted")
-        if result is None:
-            return [ends(Text.assemble(whose, style(" η …   τ …", "muted")), progress, width)]
+    def _prefix(self, width: int) -> Text:
+        if not self.names_its_model:
+            return Text()
+        return self._session.look.styled(" Form's model:" if width >= _MIN_WIDTH_FOR_LONG_PREFIX else " Form:", "muted")
+
+    def _wordings(self, result: Result, prefix: Text) -> list[Text]:
+        """Word the answers in several ways, from the longest to the shortest."""
+        style = self._session.look.styled
+        eta = f"η {stated(result, 'eta', 4)}"
+        tau = f"τ {stated(result, 'tau', 4)}"
         verdict = mechanism(result)
-        colour = {EXCHANGE: "green", MATURATION: "pink"}.get(verdict, "muted")
+        short_verdict = verdict.split()[-1]
+        colour = MECHANISM_COLOURS.get(verdict, "muted")
 
-        def wording(gap: str, words: str, method: str) -> Text:
-            eta, tau = (f"{symbol} {stated(result, name, 4)}{gap}" for symbol, name in (("η", "eta"), ("τ", "tau")))
-            said = style(eta, bold=True), style(tau), style(words + gap, colour, True), style(method, "muted")
-            return Text.assemble(whose, " ", *([style(eta + tau + words + gap + method, "muted")] if whose else said))
+        def wording(gap: str, verdict: str, method: str) -> Text:
+            if self.names_its_model:  # The line is dimmed, so that the view's own numbers stand out.
+                return Text.assemble(prefix, " ", style(gap.join([eta, tau, verdict, method]), "muted"))
+            return Text.assemble(
+                " ",
+                style(eta + gap, bold=True),
+                style(tau + gap),
+                style(verdict + gap, colour, bold=True),
+                style(method, "muted"),
+            )
 
-        choices = (
+        return [
             wording("    ", verdict, method_in_words(result)),
             wording("  ", verdict, METHODS[result.method]),
-            wording("  ", verdict.split()[-1], METHODS[result.method]),
-            wording("  ", verdict.split()[-1], result.method),
-        )
-        if choices[-1].cell_len + progress.cell_len >= width and progress:
+            wording("  ", short_verdict, METHODS[result.method]),
+            wording("  ", short_verdict, result.method),
+        ]
+
+    def _lines(self, width: int, height: int) -> list[Text]:
+        style = self._session.look.styled
+        prefix = self._prefix(width)
+        progress = self._progress()
+        if self.result is None:
+            return [left_and_right(Text.assemble(prefix, style(" η …   τ …", "muted")), progress, width)]
+        wordings = self._wordings(self.result, prefix)
+        if progress and wordings[-1].cell_len + progress.cell_len >= width:
             progress = style("busy ", "muted")
-        return [ends(fitting(width - progress.cell_len - 1, *choices), progress, width)]
+        answers = first_that_fits(width - progress.cell_len - 1, *wordings)
+        return [left_and_right(answers, progress, width)]
 
 
 def glossary(look: Look, width: int) -> Text:
-    """What the four symbols mean."""
+    """Say what η, τ, A and B mean."""
     symbols = (("η", "ink"), ("τ", "ink"), ("A", "orange"), ("B", "blue"))
     wordings = (
         ("share of the membrane that leaves in vesicles", "mean lifetime", "immature membrane", "mature membrane"),
@@ -108,40 +135,41 @@ def glossary(look: Look, width: int) -> Text:
 
     def line(meanings: Sequence[str]) -> Text:
         return Text("  ").join(
-            Text.assemble(look.styled(symbol, colour, True), look.styled(f" {meaning}", "muted"))
+            Text.assemble(look.styled(symbol, colour, bold=True), look.styled(f" {meaning}", "muted"))
             for (symbol, colour), meaning in zip(symbols, meanings, strict=True)
         )
 
-    return fitting(width, *map(line, wordings))
+    return first_that_fits(width, *map(line, wordings))
 
 
 def tab_texts(look: Look, titles: Sequence[str], current: int, width: int) -> list[Text]:
-    """The program's name, then a tab for each view."""
-    cramped = width < 9 + sum(len(title) + 4 for title in titles)
-    tabs = [look.styled(" vesmat  " * (width > 40), "orange", bold=True)]
-    for place, title in enumerate(titles):
-        if place == current:
-            tabs.append(look.styled(f" {place + 1} {title} ", "blue", bold=True, reverse=True))
+    """Return the program's name, then a tab for each view. If room is short, only the current tab has its title."""
+    full_width = len(_PROGRAM_NAME) + sum(len(f" 1 {title} ") for title in titles)
+    name = _PROGRAM_NAME if width >= _MIN_WIDTH_FOR_PROGRAM_NAME else ""
+    texts = [look.styled(name, "orange", bold=True)]
+    for index, title in enumerate(titles):
+        key = f" {index + 1} "
+        if index == current:
+            texts.append(look.styled(f"{key}{title} ", "blue", bold=True, reverse=True))
         else:
-            tabs.append(Text.assemble(look.styled(f" {place + 1} ", "blue"), f"{title} " * (not cramped)))
-    return tabs
+            texts.append(Text.assemble(look.styled(key, "blue"), f"{title} " if width >= full_width else ""))
+    return texts
 
 
-def key_hints(look: Look, keys: Sequence[Key], last: Sequence[Key], width: int) -> Text:
-    """As many hints as fit, and always those in `last`."""
+def _hint_texts(look: Look, keys: Sequence[Key]) -> list[Text]:
+    hinted = [key for key in keys if key.hint]
+    texts = []
+    for hint, group in itertools.groupby(hinted, lambda key: key.hint):
+        labels = look.styled(" " + "".join(key.label for key in group), "orange", bold=True)
+        texts.append(Text.assemble(labels, look.styled(f" {hint} ", "muted")))
+    return texts
 
-    def hints(chosen: Sequence[Key]) -> list[Text]:
-        groups = itertools.groupby((key for key in chosen if key.hint), lambda key: key.hint)
-        return [
-            Text.assemble(
-                look.styled(" " + "".join(key.shown for key in group), "orange", True),
-                look.styled(f" {hint} ", "muted"),
-            )
-            for hint, group in groups
-        ]
 
-    line, right = Text(), Text.assemble(*hints(last))
-    for hint in hints(keys):
-        if line.cell_len + hint.cell_len + right.cell_len < width:
-            line.append_text(hint)
-    return ends(line, right, width) if right else one_line(line)
+def key_hints(look: Look, keys: Sequence[Key], always_shown: Sequence[Key], width: int) -> Text:
+    """Show the hints of `always_shown` at the right, and as many of the others as fit at the left."""
+    left = Text()
+    right = Text.assemble(*_hint_texts(look, always_shown))
+    for hint in _hint_texts(look, keys):
+        if left.cell_len + hint.cell_len + right.cell_len < width:
+            left.append_text(hint)
+    return left_and_right(left, right, width) if right else one_line(left)

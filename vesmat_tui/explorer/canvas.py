@@ -1,6 +1,5 @@
-"""Widgets that send the terminal only the cells that changed."""
+"""Widgets that send the terminal only the cells that changed, and helpers that fit text to a width."""
 
-import itertools
 from collections.abc import Callable, Iterable
 
 from rich.segment import Segment
@@ -12,21 +11,41 @@ from textual.widget import Widget
 from vesmat_tui.plots.clipping import whole
 
 Line = list[Segment]
+# This is about the length of the escape codes that set a foreground and a background in true colour.
 _BYTES_PER_STYLE = 44
 
 
-def _shared_start(old: Iterable[Segment], new: Iterable[Segment], direction: int) -> int:
+def _unchanged_cells(old: Strip, new: Strip, from_right: bool = False) -> int:
+    """Count the cells at one end of a line that are the same in its old and its new version."""
+    segments = zip(reversed(old), reversed(new), strict=False) if from_right else zip(old, new, strict=False)
+    step = -1 if from_right else 1
     cells = 0
-    for before, after in zip(old, new, strict=False):
-        if before != after:
-            alike = before.style == after.style and before.cell_length == len(before.text)
-            pairs = zip(before.text[::direction], after.text[::direction], strict=False)
-            return cells + alike * sum(1 for _ in itertools.takewhile(lambda pair: pair[0] == pair[1], pairs))
-        cells += before.cell_length
+    for before, after in segments:
+        if before == after:
+            cells += before.cell_length
+            continue
+        one_cell_per_character = before.cell_length == len(before.text)
+        if before.style == after.style and one_cell_per_character:
+            for old_character, new_character in zip(before.text[::step], after.text[::step], strict=False):
+                if old_character != new_character:
+                    break
+                cells += 1
+        break
     return cells
 
 
-class Surface(Widget):
+def _changed_columns(old: Strip, new: Strip, width: int) -> range:
+    """The columns from the first cell that changed to the last. The range is empty if none did."""
+    start = _unchanged_cells(old, new)
+    if start >= width:
+        return range(0)
+    stop = width - _unchanged_cells(old, new, from_right=True)
+    return range(start, max(stop, start + 1))
+
+
+class Canvas(Widget):
+    """Shows lines of styled text, and repaints only the part of each line that changed."""
+
     ALLOW_SELECT = False
 
     def __init__(self, id: str | None = None, classes: str | None = None) -> None:
@@ -34,73 +53,81 @@ class Surface(Widget):
         self._strips: list[Strip] = []
 
     def paint(self, lines: list[Line]) -> int:
-        """Show lines. Returns about how many bytes that sends."""
+        """Show the lines, and return an estimate of the bytes that this sends to the terminal."""
         width, height = self.size
-        lines = lines[:height] + [[]] * (height - len(lines))
-        old, self._strips = self._strips, [Strip(line).adjust_cell_length(width) for line in lines]
-        resized = len(old) != height or (old and old[0].cell_length != width)
-        regions, sent = [], 0
+        blank_lines: list[Line] = [[]] * (height - len(lines))
+        old = self._strips
+        self._strips = [Strip(line).adjust_cell_length(width) for line in lines[:height] + blank_lines]
+        resized = len(old) != height or (height > 0 and old[0].cell_length != width)
+        regions = []
+        bytes_sent = 0
         for row, strip in enumerate(self._strips):
-            start = 0 if resized else _shared_start(old[row], strip, 1)
-            if start < width:
-                end = (
-                    width if resized else max(width - _shared_start(reversed(old[row]), reversed(strip), -1), start + 1)
-                )
-                regions.append(Region(start, row, end - start, 1))
-                changed = strip.crop(start, end)
-                sent += len(changed.text.encode()) + _BYTES_PER_STYLE * (len(changed) + 1)
+            columns = range(width) if resized else _changed_columns(old[row], strip, width)
+            if columns:
+                regions.append(Region(columns.start, row, len(columns), 1))
+                changed = strip.crop(columns.start, columns.stop)
+                bytes_sent += len(changed.text.encode()) + _BYTES_PER_STYLE * (len(changed) + 1)
         if regions:
             self.refresh(*regions)
-        return sent
+        return bytes_sent
 
     def render_line(self, y: int) -> Strip:
         strip = self._strips[y] if y < len(self._strips) else Strip([])
         return strip.adjust_cell_length(self.size.width).apply_style(self.rich_style)
 
     def wrapped(self, texts: Iterable[Text]) -> list[Line]:
-        console, width = self.app.console, max(self.size.width, 1)
-        return [
-            list(line.render(console))
-            for text in texts
-            for line in ([shortened(text, width)] if text.no_wrap else Text.assemble(text).wrap(console, width))
-        ]
+        """Wrap each text to this widget's width. A text made by `one_line` is shortened instead."""
+        console = self.app.console
+        width = max(self.size.width, 1)
+        lines: list[Text] = []
+        for text in texts:
+            if text.no_wrap:
+                lines.append(shortened(text, width))
+            else:
+                lines.extend(Text.assemble(text).wrap(console, width))
+        return [list(line.render(console)) for line in lines]
 
 
-def shortened(text: Text, width: int) -> Text:
-    """What fits of a line, with no number cut short."""
-    return one_line(text[: len(whole(text.plain, width))] if text.cell_len > width else text)
-
-
-def one_line(*parts: Text | str) -> Text:
-    return Text.assemble(*parts, no_wrap=True, overflow="crop")
-
-
-def fitting(width: int, *choices: Text) -> Text:
-    """The first of several wordings that fits, else the start of the last."""
-    return shortened(next((text for text in choices if text.cell_len <= width), choices[-1]), width)
-
-
-def ends(left: Text, right: Text, width: int) -> Text:
-    """Two texts at the two ends of a line. The left one gives way."""
-    left = shortened(left, max(width - right.cell_len - 1, 0))
-    return one_line(left, " " * max(width - left.cell_len - right.cell_len, 0), right)
-
-
-class Words(Surface):
-    """Text that `source` makes to fit a width and a height."""
+class TextPanel(Canvas):
+    """Shows the text that `make_lines(width, height)` returns, and asks for it again when resized."""
 
     def __init__(
-        self, source: Callable[[int, int], Iterable[Text]], id: str | None = None, classes: str | None = None
+        self, make_lines: Callable[[int, int], Iterable[Text]], id: str | None = None, classes: str | None = None
     ) -> None:
         super().__init__(id, classes)
-        self._source = source
+        self._make_lines = make_lines
 
     def update(self) -> None:
         if self.size.area:
-            self.paint(self.wrapped(self._source(*self.size)))
+            self.paint(self.wrapped(self._make_lines(*self.size)))
 
     def on_resize(self) -> None:
         self.update()
 
     def on_show(self) -> None:
         self.update()
+
+
+def one_line(*parts: Text | str) -> Text:
+    """Join the parts into a text that is never wrapped."""
+    return Text.assemble(*parts, no_wrap=True, overflow="crop")
+
+
+def shortened(text: Text, width: int) -> Text:
+    """Cut a line to the width, but never in the middle of a number."""
+    if text.cell_len > width:
+        text = text[: len(whole(text.plain, width))]
+    return one_line(text)
+
+
+def first_that_fits(width: int, *wordings: Text) -> Text:
+    """Return the first wording that fits the width. If none does, shorten the last."""
+    chosen = next((text for text in wordings if text.cell_len <= width), wordings[-1])
+    return shortened(chosen, width)
+
+
+def left_and_right(left: Text, right: Text, width: int) -> Text:
+    """Put two texts at the two ends of a line. If they do not both fit, the left one is shortened."""
+    left = shortened(left, max(width - right.cell_len - 1, 0))
+    gap = " " * max(width - left.cell_len - right.cell_len, 0)
+    return one_line(left, gap, right)

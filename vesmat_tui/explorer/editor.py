@@ -1,6 +1,7 @@
-"""One line of text being typed.
+"""An editor for one line of text.
 
-It is no widget, and takes no focus: all keys go through one queue, so none is misdirected when they come in a burst.
+It is not a widget and takes no focus: the app hands it keys. All keys thus pass through one queue, so none goes to the
+wrong place when a slow link delivers many at once.
 """
 
 import os
@@ -12,13 +13,32 @@ from textual.events import Key
 from vesmat.errors import InputError
 from vesmat_tui.plots.look import Look
 
-_LONGEST, _MOST_OFFERED = 1000, 12
+_MAX_LENGTH = 1000
+_MAX_LISTED_COMPLETIONS = 12
+
+
+def _last_component(path: str) -> str:
+    """The name at the end of a path. A folder keeps its final slash."""
+    name = os.path.basename(path.rstrip("/"))
+    return f"{name}/" if path.endswith("/") else name
+
+
+def _completions_in_words(paths: list[str]) -> str:
+    if not paths:
+        return "No file starts so."
+    if len(paths) == 1:
+        return ""
+    listed = "  ".join(_last_component(path) for path in paths[:_MAX_LISTED_COMPLETIONS])
+    unlisted = len(paths) - _MAX_LISTED_COMPLETIONS
+    return f"{listed}  and {unlisted:,} more" if unlisted > 0 else listed
 
 
 class Editor:
-    """`accept` takes the text, and may refuse it with an InputError. `check` is asked the same after every key.
+    """The text being typed, and its caret.
 
-    `completions` gives the texts that the tab key may make of it.
+    `accept` is called with the finished text, and `check` after every change. Either may refuse the text by raising
+    InputError. `completions` lists the paths that start with a text, for the tab key. An editor with a `prompt` is
+    shown in the footer, and one without is shown in place of a form's value.
     """
 
     def __init__(
@@ -29,13 +49,23 @@ class Editor:
         prompt: str = "",
         completions: Callable[[str], list[str]] | None = None,
     ) -> None:
-        self.text, self.prompt, self.error, self.offered = text, prompt, "", ""
+        self.text = text
+        self.prompt = prompt
         self.completions = completions
-        self._accept, self._check = accept, check
-        self._caret: int | None = None  # all is selected, so typing replaces it
-        self._first = text
+        self.error = ""
+        self.completion_message = ""
+        self._accept = accept
+        self._check = check
+        self._initial_text = text
+        self._caret = len(text)
+        self._all_selected = True  # The first character typed replaces the initial text.
 
-    def _attempt(self, action: Callable[[str], object]) -> bool:
+    @property
+    def is_in_form(self) -> bool:
+        return not self.prompt
+
+    def _passes(self, action: Callable[[str], object]) -> bool:
+        """Call `action` with the text. If it refuses the text, keep its reason in `error`."""
         try:
             action(self.text)
         except InputError as error:
@@ -45,37 +75,39 @@ class Editor:
         return True
 
     def submit(self) -> bool:
-        return (self.text == self._first and not self.prompt) or self._attempt(self._accept)
+        """Apply the text, and return whether the editing is finished."""
+        if self.is_in_form and self.text == self._initial_text:
+            return True
+        return self._passes(self._accept)
 
     def _replace(self, start: int, end: int, text: str) -> None:
-        self.text, self._caret, self.error = (
-            (self.text[:start] + text + self.text[end:])[:_LONGEST],
-            start + len(text),
-            "",
-        )
+        self.text = (self.text[:start] + text + self.text[end:])[:_MAX_LENGTH]
+        self._caret = start + len(text)
+        self._all_selected = False
+        self.error = ""
         if self._check and self.text:
-            self._attempt(self._check)
+            self._passes(self._check)
 
     def insert(self, text: str) -> None:
-        start, end = (0, len(self.text)) if self._caret is None else (self._caret, self._caret)
-        self._replace(start, end, "".join(filter(str.isprintable, text)))
+        start = 0 if self._all_selected else self._caret
+        self._replace(start, self._caret, "".join(filter(str.isprintable, text)))
 
-    def _complete(self, completions: list[str]) -> None:
-        if completions:
-            self._replace(0, len(self.text), os.path.commonprefix(completions))  # noqa: RUF071
-        names = [os.path.basename(name.rstrip("/")) + "/" * name.endswith("/") for name in completions]
-        more = f"  and {len(names) - _MOST_OFFERED:,} more" * (len(names) > _MOST_OFFERED)
-        self.offered = "" if len(names) == 1 else "  ".join(names[:_MOST_OFFERED]) + more or "No file starts so."
+    def _complete(self, paths: list[str]) -> None:
+        if paths:
+            self._replace(0, len(self.text), os.path.commonprefix(paths))  # noqa: RUF071
+        self.completion_message = _completions_in_words(paths)
 
     def press(self, event: Key) -> None:
-        self.offered = ""
-        caret = len(self.text) if self._caret is None else self._caret
-        moves = {"left": caret - 1, "right": caret + 1, "home": 0, "ctrl+a": 0, "end": _LONGEST, "ctrl+e": _LONGEST}
+        self.completion_message = ""
+        caret = self._caret
+        end = len(self.text)
+        moves = {"left": caret - 1, "right": caret + 1, "home": 0, "ctrl+a": 0, "end": end, "ctrl+e": end}
         if event.key in moves:
-            self._caret = min(max(moves[event.key], 0), len(self.text))
+            self._caret = min(max(moves[event.key], 0), end)
+            self._all_selected = False
         elif event.key == "tab" and self.completions:
-            self._complete(self.completions("" if self._caret is None else self.text))
-        elif event.key == "ctrl+u" or (event.key == "delete" and self._caret is None):
+            self._complete(self.completions("" if self._all_selected else self.text))
+        elif event.key == "ctrl+u" or (event.key == "delete" and self._all_selected):
             self._replace(0, caret, "")
         elif event.key == "backspace":
             self._replace(max(caret - 1, 0), caret, "")
@@ -85,10 +117,11 @@ class Editor:
             self.insert(event.character)
 
     def rendered(self, look: Look, width: int) -> Text:
-        """The part around the caret that fits."""
-        caret = len(self.text) if self._caret is None else self._caret
+        """The text with its caret, scrolled so that the caret is within the width."""
+        caret = self._caret
         start = max(caret + 1 - width, 0)
         colour = "red" if self.error else "yellow"
-        before = look.styled(self.text[start:caret], colour, bold=True, reverse=self._caret is None)
+        before = look.styled(self.text[start:caret], colour, bold=True, reverse=self._all_selected)
         under = look.styled(self.text[caret : caret + 1] or " ", colour, reverse=True)
-        return Text.assemble(before, under, look.styled(self.text[caret + 1 : start + width], colour, bold=True))
+        after = look.styled(self.text[caret + 1 : start + width], colour, bold=True)
+        return Text.assemble(before, under, after)

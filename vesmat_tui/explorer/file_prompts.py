@@ -1,75 +1,80 @@
-"""Opening, saving and exporting from the explorer."""
+"""The prompts that ask for a file name, and then open, save or export."""
 
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from textual.app import App
 
 from vesmat.errors import InputError, quoted
 from vesmat_tui.explorer.editor import Editor
-from vesmat_tui.explorer.opening import Opened, open_file
-from vesmat_tui.explorer.session import Attempt, Session
+from vesmat_tui.explorer.opening import OpenedFile, open_file
+from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.views.base import View
+from vesmat_tui.explorer.workers import SAVING_JOB_PREFIX, Job
 
 
-def file_names(start: str) -> list[str]:
-    """The paths that begin so. A folder ends in a slash."""
-    folder, name = os.path.split(start)
+def paths_starting_with(start: str) -> list[str]:
+    """List the completions of a path. Folders end in a slash. Hidden files are listed only once a dot is typed."""
+    folder, prefix = os.path.split(start)
     try:
         with os.scandir(os.path.expanduser(folder) or ".") as entries:
-            found = [entry.name + "/" * entry.is_dir() for entry in entries if entry.name.startswith(name)]
+            matches = [entry for entry in entries if entry.name.startswith(prefix)]
+            names = [f"{entry.name}/" if entry.is_dir() else entry.name for entry in matches]
     except (OSError, ValueError):
         return []
-    return sorted(os.path.join(folder, entry) for entry in found if name or not entry.startswith("."))
+    if not prefix:
+        names = [name for name in names if not name.startswith(".")]
+    return sorted(os.path.join(folder, name) for name in names)
 
 
-class Filing:
-    def __init__(self, session: Session, edit: Callable[[Editor], None]) -> None:
-        self._session, self._edit, self._warned_of = session, edit, ""
+class FilePrompts:
+    def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
+        self._session = session
+        self._start_editing = start_editing
+        self._last_submitted = ""
 
-    def _confirmed(self, path: str) -> None:
-        """Overwriting takes a second enter."""
-        warned, self._warned_of = self._warned_of, path
+    def _confirm_overwrite(self, path: str) -> None:
+        """Refuse the name of an existing file, unless the user has submitted it twice in a row."""
+        is_repeated = path == self._last_submitted
+        self._last_submitted = path
         try:
             exists = Path(path).expanduser().exists()
         except (OSError, RuntimeError) as error:
             raise InputError(f"{quoted(path)} cannot name a file ({error}): choose another.") from None
-        if exists and warned != path:
+        if exists and not is_repeated:
             raise InputError(f"{quoted(path)} exists: press enter again to overwrite it.")
 
-    def _ask(self, prompt: str, name: str, accept: Callable[[str], None]) -> None:
-        self._warned_of = ""
-        self._edit(Editor(name, lambda text: accept(text.strip()), prompt=prompt, completions=file_names))
+    def _ask(self, prompt: str, default: str, accept: Callable[[str], None]) -> None:
+        self._last_submitted = ""
+        editor = Editor(default, lambda text: accept(text.strip()), prompt=prompt, completions=paths_starting_with)
+        self._start_editing(editor)
 
-    def _write(self, thing: Any, path: str, style: str = "plain") -> None:
+    def _save(self, content: object, path: str, style: str = "plain") -> None:
         from vesmat.files import saving
 
-        saving.claim(path, saving.formats_for(thing), force=True)
-        self._confirmed(path)
+        # A bad path is refused here, while the prompt is still open and the user can correct it.
+        saving.claim(path, saving.formats_for(content), force=True)
+        self._confirm_overwrite(path)
 
-        def work(_: object) -> str:
-            saving.save(thing, path, force=True, style=style)
+        def work(job: Job) -> str:
+            saving.save(content, path, force=True, style=style)
             return f"Saved {path}"
 
-        self._session.workers.start(f"saving {path}", work, self._session.say, background=False)
+        self._session.workers.start(f"{SAVING_JOB_PREFIX} {path}", work, self._session.say, low_priority=False)
 
     def save_model(self) -> None:
-        self._ask(
-            "Save the model as (.toml, or SBML .xml)",
-            "model.toml",
-            lambda path: self._write(self._session.model, path),
-        )
+        prompt = "Save the model as (.toml, or SBML .xml)"
+        self._ask(prompt, "model.toml", lambda path: self._save(self._session.model, path))
 
-    def open(self, opened: Callable[[Opened], None]) -> None:
-        session = self._session
-
+    def open(self, on_opened: Callable[[OpenedFile], None]) -> None:
         def accept(path: str) -> None:
+            # The readers take "-" for standard input, which here is the keyboard.
             if path == "-" or not Path(path).expanduser().is_file():
                 raise InputError(f"there is no file {quoted(path)}: check the path.")
-            model = session.model
-            session.workers.start("opening", lambda _: open_file(path, model), opened)
+            model = self._session.model
+            self._session.workers.start("opening", lambda job: open_file(path, model), on_opened)
 
         self._ask("Open a model, a result or measurements", "model.toml", accept)
 
@@ -77,32 +82,34 @@ class Filing:
         from vesmat.files.output import extension
         from vesmat.files.saving import DATA, PICTURES
 
-        suffix = extension(path, DATA + PICTURES if style == "plain" else PICTURES)
-        thing = view.page() if suffix in PICTURES else view.data(suffix)
-        if thing is None:
+        allowed = DATA + PICTURES if style == "plain" else PICTURES
+        suffix = extension(path, allowed)
+        content = view.page() if suffix in PICTURES else view.data(suffix)
+        if content is None:
             raise InputError("there is nothing to export yet: wait for the plot.")
-        self._write(thing, path, style)
+        self._save(content, path, style)
 
     def export(self, view: View) -> None:
         prompt = "Export to (.csv .json .nc .png .pdf .svg)"
-        self._ask(prompt, f"vesmat-{view.id}.csv", lambda path: self._export(view, path, "plain"))
+        self._ask(prompt, f"vesmat-{view.id}.csv", partial(self._export, view, style="plain"))
 
     def export_for_paper(self, view: View) -> None:
         prompt = "Journal picture (.pdf .svg .png)"
-        self._ask(prompt, f"vesmat-{view.id}.pdf", lambda path: self._export(view, path, "journal"))
+        self._ask(prompt, f"vesmat-{view.id}.pdf", partial(self._export, view, style="journal"))
 
-    def screenshot(self, app: App[Any]) -> None:
+    def screenshot(self, app: App[str]) -> None:
         def accept(path: str) -> None:
             from vesmat.files.output import Output
 
             output = Output(path, (".svg",), force=True)
-            self._confirmed(path)
+            self._confirm_overwrite(path)
 
             def write() -> None:
                 with output, output.text() as file:
                     file.write(app.export_screenshot(title="vesmat"))
                 self._session.say(f"Saved {path}")
 
-            app.call_after_refresh(app.post_message, Attempt(write))  # once the prompt has gone
+            # Waiting for the next refresh keeps the prompt out of the picture.
+            app.call_after_refresh(app.post_message, ActionRequested(write))
 
         self._ask("Save the screen as (.svg)", "vesmat-screen.svg", accept)

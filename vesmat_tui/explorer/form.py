@@ -1,6 +1,7 @@
-"""A column of fields, worked with the arrow keys."""
+"""A column of fields, which the user selects and changes with the arrow keys."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from rich.text import Text
 from textual.events import Click
@@ -8,120 +9,189 @@ from textual.message import Message
 
 from vesmat.errors import InputError
 from vesmat.model.fields import Field
-from vesmat_tui.explorer.canvas import Words, one_line
+from vesmat_tui.explorer.canvas import TextPanel, one_line
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
 
+Row = Field | str
+"""A field, or the text of a heading."""
 
-class Form(Words):
-    """Subclasses say what the fields hold. A string among `rows` is a heading."""
+# A row keeps at least this many cells for the marker and the symbol, beside a value and beside an editor.
+_CELLS_BESIDE_VALUE = 4
+_CELLS_BESIDE_EDITOR = 7
+
+
+def _with_gaps(rows: list[Row]) -> list[Row]:
+    """Put a blank line above every heading but the first."""
+    spaced = rows[:1]
+    for row in rows[1:]:
+        if isinstance(row, str):
+            spaced.append("")
+        spaced.append(row)
+    return spaced
+
+
+class Form(TextPanel):
+    """Draws the fields and handles their keys. A subclass says where their values are kept."""
 
     class Clicked(Message):
         def __init__(self, form: "Form") -> None:
             super().__init__()
             self.form = form
 
-    def __init__(self, session: Session, rows: list[Field | str], edit: Callable[[Editor], None], id: str) -> None:
+    def __init__(self, session: Session, rows: list[Row], start_editing: Callable[[Editor], None], id: str) -> None:
         super().__init__(self._lines, id)
-        self.session, self._edit = session, edit
-        self._rows = self._laid_out = rows
+        self.session = session
+        self._start_editing = start_editing
+        self._rows = rows
+        self._drawn_rows = rows
+        self._first_visible = 0
         self._fields = [row for row in rows if isinstance(row, Field)]
-        self.field = self._fields[0]
-        self.active, self.refusal, self._top = False, "", 0
+        self.selected = self._fields[0]
+        self.has_arrows = False
+        """Whether the arrow keys go to this form."""
+        self.step_error = ""
+        """Why the last change by an arrow key was refused."""
         self.editor: Editor | None = None
 
-    def shown(self, field: Field) -> str:
+    def value_text(self, field: Field) -> str:
+        """The field's value as the form shows it."""
         raise NotImplementedError
 
-    def typed(self, field: Field) -> str:
-        """The text to start editing from."""
-        return self.shown(field)
+    def editable_text(self, field: Field) -> str:
+        """The text that the editor starts with."""
+        return self.value_text(field)
 
-    def check(self, field: Field, text: str) -> object:
+    def parse(self, field: Field, text: str) -> object:
+        """Return what `apply` would store for this text, or raise InputError. Nothing is changed."""
         raise NotImplementedError
 
     def apply(self, field: Field, text: str) -> None:
         raise NotImplementedError
 
-    def nudged(self, field: Field, direction: int, fine: bool) -> str:
+    def stepped_text(self, field: Field, direction: int, fine: bool) -> str:
+        """The field's value after one step up (`direction` 1) or down (-1)."""
         raise NotImplementedError
 
     def heading(self, name: str) -> Text:
         return self.session.look.styled(name, "muted", bold=True)
 
-    def matters(self, field: Field) -> bool:
+    def has_effect(self, field: Field) -> bool:
+        """A field that has no effect at present is dimmed."""
         return True
 
     @property
     def error(self) -> str:
-        return self.editor.error if self.editor else self.refusal
+        return self.editor.error if self.editor else self.step_error
 
-    def _row(self, field: Field, width: int) -> Text:
-        look, chosen = self.session.look, field is self.field
-        colour = "ink" if self.matters(field) else "muted"
+    def _marker(self, field: Field) -> Text:
+        if field is self.selected and self.error:
+            mark = "!"
+        elif field is self.selected and self.has_arrows:
+            mark = "▸"
+        else:
+            mark = " "
+        return self.session.look.styled(mark, "red" if self.error else "orange", bold=True)
+
+    def _symbol(self, field: Field) -> Text:
+        look = self.session.look
         symbol = "" if field.symbol == field.label else look.text(field.symbol)
-        name = look.styled(f"{symbol:<{6 if look.ascii else 4}} ", "blue" if self.matters(field) else "muted")
-        marker = look.styled(
-            "!" if chosen and self.error else "▸" if chosen and self.active else " ",
-            "red" if self.error else "orange",
-            True,
-        )
-        lit = chosen and self.active
-        shown = self.shown(field) if len(look.text(self.shown(field))) <= width - 4 else "…"
-        value = look.styled(f" {shown} ", "red" if chosen and self.error else "orange" if lit else colour, lit, lit)
-        if chosen and self.editor:
-            value = Text.assemble(" ", self.editor.rendered(look, width - 7))
-        room = width - value.cell_len - name.cell_len - 1
-        label = field.label if len(field.label) <= room else field.label.split()[0]
-        left = Text.assemble(marker, name, look.styled(label, "ink" if lit else "muted"))
+        cells = 6 if look.ascii else 4  # In ASCII, Greek letters are spelled out.
+        return look.styled(f"{symbol:<{cells}} ", "blue" if self.has_effect(field) else "muted")
+
+    def _value(self, field: Field, width: int, highlighted: bool) -> Text:
+        look = self.session.look
+        if field is self.selected and self.editor:
+            return Text.assemble(" ", self.editor.rendered(look, width - _CELLS_BESIDE_EDITOR))
+        text = self.value_text(field)
+        if len(look.text(text)) > width - _CELLS_BESIDE_VALUE:
+            text = "…"
+        if field is self.selected and self.error:
+            colour = "red"
+        elif highlighted:
+            colour = "orange"
+        else:
+            colour = "ink" if self.has_effect(field) else "muted"
+        return look.styled(f" {text} ", colour, bold=highlighted, reverse=highlighted)
+
+    def _field_line(self, field: Field, width: int) -> Text:
+        highlighted = field is self.selected and self.has_arrows
+        marker = self._marker(field)
+        symbol = self._symbol(field)
+        value = self._value(field, width, highlighted)
+        room_for_label = width - marker.cell_len - symbol.cell_len - value.cell_len
+        label = field.label if len(field.label) <= room_for_label else field.label.split()[0]
+        left = Text.assemble(marker, symbol, self.session.look.styled(label, "ink" if highlighted else "muted"))
         left.truncate(max(width - value.cell_len, 0), overflow="crop", pad=True)
         return one_line(left, value)
 
+    def _scroll_to_selected(self, height: int) -> None:
+        """Scroll as little as it takes to show the selected field, and the row above it, which may be its heading."""
+        index = self._drawn_rows.index(self.selected)
+        row_above = index - 1 if height > 1 else index
+        at_most = min(row_above, len(self._drawn_rows) - height)
+        at_least = max(index + 1 - height, 0)
+        self._first_visible = max(min(self._first_visible, at_most), at_least)
+
     def _lines(self, width: int, height: int) -> Iterator[Text]:
-        spaced = [part for row in self._rows for part in (["", row] if isinstance(row, str) else [row])][1:]
-        rows = self._laid_out = spaced if len(self._rows) < len(spaced) <= height else self._rows
-        place = rows.index(self.field)
-        self._top = max(min(self._top, place - (height > 1), len(rows) - height), place + 1 - height, 0)
-        for row in rows[self._top :]:
-            yield one_line(" ", self.heading(row)) if isinstance(row, str) else self._row(row, width)
+        spaced = _with_gaps(self._rows)
+        self._drawn_rows = spaced if len(spaced) <= height else self._rows
+        self._scroll_to_selected(height)
+        for row in self._drawn_rows[self._first_visible :]:
+            if isinstance(row, str):
+                yield one_line(" ", self.heading(row))
+            else:
+                yield self._field_line(row, width)
 
-    def move(self, step: int) -> None:
-        self.field, self.refusal = self._fields[(self._fields.index(self.field) + step) % len(self._fields)], ""
+    def _select(self, field: Field) -> None:
+        self.selected = field
+        self.step_error = ""
 
-    def nudge(self, direction: int, fine: bool = False) -> None:
+    def move_selection(self, offset: int) -> None:
+        index = self._fields.index(self.selected) + offset
+        self._select(self._fields[index % len(self._fields)])
+
+    def step_value(self, direction: int, fine: bool = False) -> None:
+        field = self.selected
+        self.step_error = ""
         try:
-            self.refusal = ""
-            with self.session.gesture((self.field, direction, fine)):
-                self.apply(self.field, self.nudged(self.field, direction, fine))
+            with self.session.undo_group((field, direction, fine)):
+                self.apply(field, self.stepped_text(field, direction, fine))
         except InputError as error:
-            self.refusal = str(error)
+            self.step_error = str(error)
 
-    def begin_editing(self) -> None:
-        field, self.refusal = self.field, ""
+    def edit_selected(self) -> None:
+        """Let the user type a value. A field with a fixed set of choices goes to the next choice instead."""
+        field = self.selected
+        self.step_error = ""
         if field.choices:
-            self.nudge(1)
+            self.step_value(1)
             return
-        self.editor = Editor(
-            self.typed(field), lambda text: self.apply(field, text), lambda text: self.check(field, text)
-        )
-        self._edit(self.editor)
+        self.editor = Editor(self.editable_text(field), partial(self.apply, field), partial(self.parse, field))
+        self._start_editing(self.editor)
 
     def keys(self) -> list[Key]:
         return [
-            Key("up", lambda: self.move(-1), "Previous field", "field"),
-            Key("down", lambda: self.move(1), "Next field", "field"),
-            Key("left", lambda: self.nudge(-1), "Lower the field", "change"),
-            Key("right", lambda: self.nudge(1), "Raise the field", "change"),
-            Key("[ shift+left", lambda: self.nudge(-1, True), "Lower it a little"),
-            Key("] shift+right", lambda: self.nudge(1, True), "Raise it a little"),
-            Key("enter", self.begin_editing, "Type a value", "type"),
+            Key("up", lambda: self.move_selection(-1), "Previous field", "field"),
+            Key("down", lambda: self.move_selection(1), "Next field", "field"),
+            Key("left", lambda: self.step_value(-1), "Lower the field", "change"),
+            Key("right", lambda: self.step_value(1), "Raise the field", "change"),
+            Key("[ shift+left", lambda: self.step_value(-1, fine=True), "Lower it a little"),
+            Key("] shift+right", lambda: self.step_value(1, fine=True), "Raise it a little"),
+            Key("enter", self.edit_selected, "Type a value", "type"),
         ]
 
     def on_click(self, event: Click) -> None:
-        place = self._top + event.y
-        if not self.editor and place < len(self._laid_out) and isinstance(row := self._laid_out[place], Field):
-            again, self.field, self.refusal = row is self.field and self.active, row, ""
-            if again:
-                self.begin_editing()
-            self.post_message(self.Clicked(self))
+        """A click selects a field, and a click on the selected field edits it."""
+        index = self._first_visible + event.y
+        if self.editor or index >= len(self._drawn_rows):
+            return
+        row = self._drawn_rows[index]
+        if not isinstance(row, Field):
+            return
+        if row is self.selected and self.has_arrows:
+            self.edit_selected()
+        else:
+            self._select(row)
+        self.post_message(self.Clicked(self))

@@ -14,7 +14,7 @@ from vesmat.model.fields import Field
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.plots.look import Look
 
-_MODEL = (
+_ABOUT_THE_MODEL = (
     "A Golgi cisterna or an endosome starts as one vesicle. More vesicles fuse with it (rate J) and bring immature "
     "membrane, A. Each immature site matures (rate k_m) into B, and mature sites bud off in vesicles (rate K). The "
     "compartment hovers near a steady size until, by chance, no A is left. Then nothing can fuse with it any more, and "
@@ -27,24 +27,30 @@ _MODEL = (
 )
 
 
-def help_text(look: Look, field: Field, view: tuple[str, str], keys: Mapping[str, Sequence[Key]]) -> Text:
-    name = field.label if field.symbol == field.label else f"{field.symbol}, {field.label}"
-    limits = f" Give {field.allowed}." if field.default is not None or field.logarithmic else ""
-    sections = {
-        name: f"{field.help}{limits} On the command line: {field.flag}.",
-        "The model": _MODEL,
-        f"{view[0]} view": view[1],
-    }
+def _field_section(field: Field) -> tuple[str, str]:
+    """The heading and the body of the help for one field."""
+    heading = field.label if field.symbol == field.label else f"{field.symbol}, {field.label}"
+    sentences = [field.help]
+    if field.default is not None or field.logarithmic:
+        sentences.append(f"Give {field.allowed}.")
+    sentences.append(f"On the command line: {field.flag}.")
+    return heading, " ".join(sentences)
+
+
+def help_text(look: Look, field: Field, view_title: str, about_view: str, keys: Mapping[str, Sequence[Key]]) -> Text:
+    """Write the help screen. `keys` has the groups of keys under their headings."""
+    sections = [_field_section(field), ("The model", _ABOUT_THE_MODEL), (f"{view_title} view", about_view)]
     text = Text()
-    for heading, body in sections.items():
-        text.append_text(Text.assemble(look.styled(heading, "orange", True), "\n", look.styled(body), "\n\n"))
+    for heading, body in sections:
+        text.append_text(Text.assemble(look.styled(heading, "orange", bold=True), "\n", look.styled(body), "\n\n"))
     for heading, group in keys.items():
-        text.append_text(look.styled(f"{heading}\n" * bool(group), "orange", True))
+        if not group:
+            continue
+        text.append_text(look.styled(f"{heading}\n", "orange", bold=True))
         for key in group:
-            text.append_text(
-                Text.assemble(look.styled(f" {key.keys.split()[0]:<8}", "blue", True), look.styled(key.about), "\n")
-            )
-        text.append("\n" * bool(group))
+            name = look.styled(f" {key.first_name:<8}", "blue", bold=True)
+            text.append_text(Text.assemble(name, look.styled(key.description), "\n"))
+        text.append("\n")
     text.rstrip()
     return text
 
@@ -59,5 +65,6 @@ class HelpScreen(ModalScreen[None]):
 
     def compose(self) -> ComposeResult:
         with VerticalScroll() as page:
-            page.border_title, page.border_subtitle = "Help", "arrows scroll, esc closes"
+            page.border_title = "Help"
+            page.border_subtitle = "arrows scroll, esc closes"
             yield Static(self._text)

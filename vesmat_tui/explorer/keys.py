@@ -5,21 +5,27 @@ from typing import NamedTuple
 
 from textual.events import Key as KeyEvent
 
-_SHOWN = {"left": "←", "right": "→", "up": "↑", "down": "↓", "escape": "esc"}
+_LABELS = {"left": "←", "right": "→", "up": "↑", "down": "↓", "escape": "esc"}
 
 
 class Key(NamedTuple):
-    keys: str
-    """Separated by spaces: a character, or Textual's name for a key. The first is the one shown."""
+    names: str
+    """The keys that run the action, separated by spaces. Each is a character, or Textual's name for a key."""
     action: Callable[[], object]
-    about: str
+    description: str
+    """The text for the help and the command palette."""
     hint: str = ""
-    """For the footer. Neighbours with the same hint share it."""
+    """A word or two for the footer. Consecutive keys with the same hint are shown together, as in "↑↓ field"."""
 
     @property
-    def shown(self) -> str:
-        first = self.keys.split()[0]
-        return _SHOWN.get(first, first)
+    def first_name(self) -> str:
+        return self.names.split()[0]
+
+    @property
+    def label(self) -> str:
+        """How the key is written in the footer and the command palette."""
+        return _LABELS.get(self.first_name, self.first_name)
 
     def matches(self, event: KeyEvent) -> bool:
-        return not {event.key, event.character}.isdisjoint(self.keys.split())
+        names = self.names.split()
+        return event.key in names or event.character in names

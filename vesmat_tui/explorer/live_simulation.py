@@ -1,7 +1,11 @@
-"""Compartments living one after another, advanced a slice of time at a time."""
+"""Simulates one compartment after another, a little at a time, and keeps what the live views draw.
+
+The engine yields a life's events in blocks, ahead of the time on screen. They wait here until playback reaches them.
+"""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,141 +19,215 @@ from vesmat.paths import PathSettings
 from vesmat.questions.fluctuations import Fluctuations
 from vesmat.settings import SETTINGS
 
-_BLOCK = 2048
-_EVENTS_PER_SLICE = 150_000
-_KEPT_ROWS = 3000
-_TRAIL = 8000
-_WIDEST_WINDOW = 8
+# A state is a row of these columns: the time, the immature sites, the mature sites and the vesicles budded so far.
+TIME, A, B, VESICLES = range(4)
+
+_EVENTS_PER_BLOCK = 2048
+# `advance` returns after this many events, so that playback can check its deadline.
+_MAX_EVENTS_PER_ADVANCE = 150_000
+_MAX_PATH_STATES = 3000
+_MAX_RECENT_STATES = 8000
+_MEAN_FIELD_POINTS = 1600
+# The time window grows to at most this many times its first width.
+_MAX_WINDOW_GROWTH = 8
+
+
+class Peaks(NamedTuple):
+    """The greatest A, B and A + B of any life so far."""
+
+    a: float = 0.0
+    b: float = 0.0
+    size: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
-class Moment:
-    """All that the views show of the live compartment. `rows` and `trail` have t, a, b and vesicles."""
+class Snapshot:
+    """All that the views show of the live simulation at one time."""
 
     model: Model
     seed: int
     portrait: Portrait
     mean_field: Trajectory
-    rows: np.ndarray
-    trail: np.ndarray
+    path: np.ndarray
+    """The states within the time window, thinned if there are many. The last is the present state."""
+    recent_states: np.ndarray
+    """The state after each of the latest events, with none left out."""
     window: tuple[float, float]
-    peaks: np.ndarray
-    """The greatest A, B and A+B of any life so far."""
+    """The times at the two ends of the Trace view's axis."""
+    peaks: Peaks
     matured: bool
     events: int
+    """How many events this life has had."""
     thinned: bool
-    """Whether `rows` leaves out events of this life."""
+    """Whether `path` leaves out events of this life."""
     lives: int
     """How many compartments have matured."""
     in_vesicles: float
+    """How much membrane has left in vesicles over all lives, in units of one vesicle."""
     in_compartments: float
+    """How much has left in matured compartments, in the same unit."""
     correlation: float
     share_near_steady: float
 
 
-class Player:
-    """Each compartment takes the next seed, so that `vesmat trace` can make any one again."""
+class LiveSimulation:
+    """Each life takes the next seed, so that `vesmat trace --seed` can reproduce any one of them."""
 
     def __init__(self, model: Model, seed: int, control: Control) -> None:
-        self._model, self._seed, self._control = model, seed, control
+        self._model = model
+        self._seed = seed
+        self._control = control
         self._portrait = portrait(model)
-        rough = 20 / model.km / math.sqrt(1 + model.alpha)
-        self.span = float(f"{rough:.0e}")
-        """The time that the first window shows."""
-        self._mean_field = trajectory(model, self.span * _WIDEST_WINDOW, points=1600)
+        # The first window spans some 20 maturation times, and fewer if α speeds maturation up. It is a round number.
+        self.first_window = float(f"{20 / model.km / math.sqrt(1 + model.alpha):.0e}")
+        self._widest_window = self.first_window * _MAX_WINDOW_GROWTH
+        self._mean_field = trajectory(model, self._widest_window, points=_MEAN_FIELD_POINTS)
         self._statistics = Fluctuations(self._portrait.steady_states, model.nv)
-        self._lives, self._vesicles, self._compartments = 0, 0.0, 0.0
-        self._counted_until = 0.0
-        # The frame that one life needed is kept for the next, so that the axes do not jump when it ends.
-        self._peaks, self._window = np.zeros(3), (0.0, self.span)
-        self.replay(fresh=True)
+        self._lives = 0
+        self._in_vesicles = 0.0
+        self._in_compartments = 0.0
+        # The peaks and the window's width carry over from life to life, so that the axes do not jump.
+        self._peaks = Peaks()
+        self._window = (0.0, self.first_window)
+        self._start_new_life()
 
     @property
     def matured(self) -> bool:
-        return bool(self._state[1] == 0)
+        return bool(self._state[A] == 0)
 
-    def replay(self, fresh: bool = False) -> None:
-        """Begin this compartment. A second showing adds nothing to the counts."""
-        self._counted_until = (
-            0.0 if fresh else max(self._counted_until, self._state[0] if not self.matured else math.inf)
-        )
-        if fresh:
-            self._statistics.new_life()
+    def _rewind(self) -> None:
+        """Go to time 0 of the life that the present seed gives."""
         settings = PathSettings.parse(self._model, seed=self._seed, max_events=SETTINGS["max_events"].high)
-        self._blocks = event_blocks(self._model, settings, 0, self._control, _BLOCK, np.zeros((1, 5)))
-        self._state: np.ndarray = np.array([0.0, self._model.nv, 0, 0])
-        self._ahead, self._trail = np.zeros((0, 4)), self._state[None]
-        self._window = 0.0, min(float(f"{self._window[1] - self._window[0]:.9g}"), self.span * _WIDEST_WINDOW)
-        self._thinner = Thinner(self._state, self._control, _KEPT_ROWS)
-        self.over, self._events = False, 0
+        self._blocks = event_blocks(self._model, settings, 0, self._control, _EVENTS_PER_BLOCK, np.zeros((1, 5)))
+        self._state: np.ndarray = np.zeros(4)
+        self._state[A] = self._model.nv
+        self._upcoming = np.zeros((0, 4))
+        self._recent_states = self._state[np.newaxis]
+        self._thinner = Thinner(self._state, self._control, _MAX_PATH_STATES)
+        self._events = 0
+        self.life_is_over = False
+        start, end = self._window
+        width = float(f"{end - start:.9g}")  # Rounding removes the error of the subtraction.
+        self._window = (0.0, min(width, self._widest_window))
+
+    def _start_new_life(self) -> None:
+        self._counted_until = 0.0
+        """The totals already include this life up to this time, so a replay does not count that part again."""
+        self._statistics.new_life()
+        self._rewind()
+
+    def replay(self) -> None:
+        """Start the present life again."""
+        reached = math.inf if self.matured else self._state[TIME]
+        self._counted_until = max(self._counted_until, reached)
+        self._rewind()
 
     def next_life(self) -> None:
         self._seed = (self._seed + 1) % int(SETTINGS["seed"].high + 1)
-        self.replay(fresh=True)
+        self._start_new_life()
 
-    def _look_ahead(self) -> bool:
-        while not (len(self._ahead) or self.over):
+    def _fetch_events(self) -> bool:
+        """Get more events from the engine if none are waiting. Return whether this life has any left."""
+        while len(self._upcoming) == 0 and not self.life_is_over:
             block = next(self._blocks, None)
-            self._ahead, self.over = (self._ahead, True) if block is None else (block, False)
-        return not self.over
+            if block is None:
+                self.life_is_over = True
+            else:
+                self._upcoming = block
+        return not self.life_is_over
 
-    def _take(self, count: int, until: float) -> None:
-        """Let the next `count` events happen, and time run on to `until`."""
-        rows, self._ahead = self._ahead[:count], self._ahead[count:]
-        states = np.vstack([self._state, rows])
-        if until >= self._counted_until:
-            times = np.maximum(np.append(states[:, 0], until), self._counted_until)
-            self._statistics.add(states[:, 1], states[:, 2], np.diff(times))
-            self._vesicles += float(np.diff(states[:, 3])[rows[:, 0] > self._counted_until].sum())
-            if states[-1, 1] == 0:
-                self._lives, self._compartments = self._lives + 1, self._compartments + states[-1, 2] / self._model.nv
-        self._thinner.add(rows)
-        self._trail = np.vstack([self._trail, rows])[-_TRAIL:]
-        self._peaks = np.maximum(self._peaks, [*states[:, 1:3].max(axis=0), states[:, 1:3].sum(axis=1).max()])
-        self._state = np.append(until, states[-1, 1:])
-        self.over, self._events = self.matured, self._events + count
-        # The window doubles for a while and then turns a page. Unlike scrolling, that leaves most cells as they were.
+    def _add_to_totals(self, states: np.ndarray, until: float) -> None:
+        """Count what happens from the first of `states` to the time `until`, except what was counted before."""
+        if until < self._counted_until:
+            return
+        times = np.maximum(np.append(states[:, TIME], until), self._counted_until)
+        self._statistics.add(states[:, A], states[:, B], np.diff(times))
+        budded = np.diff(states[:, VESICLES])
+        is_uncounted = states[1:, TIME] > self._counted_until
+        self._in_vesicles += float(budded[is_uncounted].sum())
+        if states[-1, A] == 0:
+            self._lives += 1
+            self._in_compartments += states[-1, B] / self._model.nv
+
+    def _raise_peaks(self, states: np.ndarray) -> None:
+        a = states[:, A]
+        b = states[:, B]
+        old = self._peaks
+        self._peaks = Peaks(max(old.a, a.max()), max(old.b, b.max()), max(old.size, (a + b).max()))
+
+    def _move_window(self, now: float) -> None:
+        """Keep the present time in view.
+
+        The window doubles until it has its greatest width, and from then on jumps ahead by that width. Scrolling would
+        change every cell in every frame, which a slow link could not carry.
+        """
         start, end = self._window
-        while until > end and end - start < self.span * _WIDEST_WINDOW * 0.99:
+        while now > end and end - start < self._widest_window * 0.99:  # The 0.99 allows for rounding errors.
             end *= 2
-        if until > end and not self.matured:
-            start, end = until, until + end - start
-            self._thinner = Thinner(self._state, self._control, _KEPT_ROWS)
-        self._window = start, max(end, until)
+        if now > end and not self.matured:
+            end = now + end - start
+            start = now
+            self._thinner = Thinner(self._state, self._control, _MAX_PATH_STATES)
+        self._window = (start, max(end, now))
+
+    def _apply_events(self, count: int, until: float) -> None:
+        """Apply the next `count` events, and move the clock on to `until`."""
+        new_states = self._upcoming[:count]
+        self._upcoming = self._upcoming[count:]
+        states = np.vstack([self._state, new_states])
+        self._add_to_totals(states, until)
+        self._raise_peaks(states)
+        self._thinner.add(new_states)
+        self._recent_states = np.vstack([self._recent_states, new_states])[-_MAX_RECENT_STATES:]
+        self._state = states[-1].copy()
+        self._state[TIME] = until
+        self._events += count
+        self.life_is_over = self.matured
+        self._move_window(until)
 
     def step(self) -> None:
-        """One event, or a new compartment if this one is over."""
-        if self._look_ahead():
-            self._take(1, float(self._ahead[0, 0]))
+        """Apply one event, or start the next life if this one is over."""
+        if self._fetch_events():
+            self._apply_events(1, float(self._upcoming[0, TIME]))
         else:
             self.next_life()
 
     def advance(self, duration: float) -> float:
-        """Let time pass, as far as this life lasts and one slice of work allows. Returns how much did."""
-        started = float(self._state[0])
-        target, events = started + duration, 0
-        while self._state[0] < target and events < _EVENTS_PER_SLICE and self._look_ahead():
-            count = int(np.searchsorted(self._ahead[:, 0], target, side="right"))
-            self._take(count, float(self._ahead[-1, 0]) if count == len(self._ahead) else target)
+        """Simulate for `duration`, and return the time covered. That is less if the life ends or has many events."""
+        start = float(self._state[TIME])
+        target = start + duration
+        events = 0
+        while self._state[TIME] < target and events < _MAX_EVENTS_PER_ADVANCE and self._fetch_events():
+            times = self._upcoming[:, TIME]
+            count = int(np.searchsorted(times, target, side="right"))
+            # If the whole block is due, the next block may also hold events before the target.
+            until = float(times[-1]) if count == len(times) else target
+            self._apply_events(count, until)
             events += count
-        return float(self._state[0]) - started
+        return float(self._state[TIME]) - start
 
-    def moment(self) -> Moment:
-        return Moment(
+    def _path(self) -> np.ndarray:
+        if self.matured:
+            return self._thinner.rows().copy()
+        return np.vstack([self._thinner.rows(), self._state])  # The path goes on from the last event to the present.
+
+    def snapshot(self) -> Snapshot:
+        window_start, _ = self._window
+        return Snapshot(
             model=self._model,
             seed=self._seed,
             portrait=self._portrait,
             mean_field=self._mean_field,
-            rows=np.vstack([self._thinner.rows(), self._state[None][: not self.matured]]),
-            trail=self._trail,
+            path=self._path(),
+            recent_states=self._recent_states,
             window=self._window,
             peaks=self._peaks,
             matured=self.matured,
             events=self._events,
-            thinned=self._thinner.thinned or self._window[0] > 0,
+            thinned=self._thinner.thinned or window_start > 0,
             lives=self._lives,
-            in_vesicles=self._vesicles,
-            in_compartments=self._compartments,
+            in_vesicles=self._in_vesicles,
+            in_compartments=self._in_compartments,
             correlation=self._statistics.correlation,
             share_near_steady=self._statistics.share_near_steady,
         )

@@ -1,4 +1,8 @@
-"""The points of the explorer's map. They lie on a lattice that zooming and panning keep, so results can be reused."""
+"""An axis of the explorer's map.
+
+Zooming by factors of two and panning by whole cells keep its values on one lattice. Many points of the new map are then
+points of the old one, and their results come from the cache.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,69 +13,105 @@ from vesmat.model.fields import Field
 from vesmat.words import exactly
 
 CELLS = 32
-_DEEPEST, _WIDEST = 2.0**-8, 4.0
-_STEPS = (1, 2, 3, 5, 10, math.inf)
+# These limits on zooming and panning are in units of the field's usual range.
+_MIN_WIDTH = 2.0**-8
+_MAX_WIDTH = 4.0
+_MAX_OFFSET = 8
+_PANS_PER_WIDTH = 4
+_USUAL_MATURATION_STEPS = (1, 2, 3, 5, 10, math.inf)
+_WHOLE_VALUES_SHOWN = 10
 
 
 @dataclass(frozen=True)
-class Ruler:
-    """One axis. `start` and `width` are in units of the field's usual span, and are exact binary fractions."""
+class MapAxis:
+    """The values that one parameter takes on the map.
+
+    `start` and `width` place the axis on a scale where the field's usual range runs from 0 to 1. They are binary
+    fractions, so they gather no rounding error.
+    """
 
     field: Field
-    listed: tuple[Any, ...] = ()
-    """The values of a parameter that is a word or a whole number. Such an axis neither zooms nor pans."""
+    discrete_values: tuple[Any, ...] = ()
+    """The values, if the parameter is a word or a whole number. Such an axis neither zooms nor pans."""
     start: float = 0.0
     width: float = 1.0
 
-    def _at(self, place: float) -> float:
+    def _value_at(self, position: float) -> float:
         low, high = self.field.span
-        return float(f"{low * (high / low) ** place if self.field.logarithmic else low + (high - low) * place:.10g}")
+        value = low * (high / low) ** position if self.field.logarithmic else low + (high - low) * position
+        return float(f"{value:.10g}")
 
     @property
     def values(self) -> tuple[Any, ...]:
-        return self.listed or tuple(self._at(self.start + self.width * i / CELLS) for i in range(CELLS + 1))
+        if self.discrete_values:
+            return self.discrete_values
+        return tuple(self._value_at(self.start + self.width * i / CELLS) for i in range(CELLS + 1))
 
     @property
-    def text(self) -> str:
-        """As `--axis` takes it."""
+    def flag_text(self) -> str:
+        """The values, written as `--axis` takes them."""
         values = self.values
-        if self.listed:
+        if self.discrete_values:
             return ",".join(map(exactly, values))
-        spacing = ":log" * self.field.logarithmic
-        return f"{exactly(values[0])}:{exactly(values[-1])}:{len(values)}{spacing}"
+        text = f"{exactly(values[0])}:{exactly(values[-1])}:{len(values)}"
+        return f"{text}:log" if self.field.logarithmic else text
 
-    def nearest(self, value: Any) -> int:
+    def nearest_index(self, value: float | str | None) -> int:
         values = self.values
-        if value in values or self.field.choices or not value:
-            return values.index(value) if value in values else 0
-        distance = (lambda v: abs(math.log(v / value))) if self.field.logarithmic else (lambda v: abs(v - value))
-        return min(range(len(values)), key=lambda i: distance(values[i]))
+        if value in values:
+            return values.index(value)
+        if isinstance(value, str) or not value:
+            return 0
+        if self.field.logarithmic:
+            distances = [abs(math.log(candidate / value)) for candidate in values]
+        else:
+            distances = [abs(candidate - value) for candidate in values]
+        return distances.index(min(distances))
 
-    def _moved(self, start: float, width: float) -> "Ruler":
+    def index_at(self, fraction: float) -> int:
+        """The index of the value that is drawn at this fraction of the axis's length."""
+        count = len(self.values)
+        if self.discrete_values:  # Each discrete value has a band of equal width.
+            return min(int(fraction * count), count - 1)
+        return round(fraction * (count - 1))
+
+    def _moved(self, start: float, width: float) -> "MapAxis":
+        """Return the axis with this range, snapped to the lattice. If that is out of bounds, return it unchanged."""
+        if self.discrete_values or not _MIN_WIDTH <= width <= _MAX_WIDTH:
+            return self
         cell = width / CELLS
         start = round(start / cell) * cell
-        moved = replace(self, start=start if self.field.logarithmic else max(start, 0.0), width=width)
-        allowed = _DEEPEST <= width <= _WIDEST and abs(start) < 8 and moved._at(moved.start + width) < self.field.high
-        return moved if allowed and not self.listed else self
+        if abs(start) >= _MAX_OFFSET:
+            return self
+        if not self.field.logarithmic:
+            start = max(start, 0.0)
+        if self._value_at(start + width) >= self.field.high:
+            return self
+        return replace(self, start=start, width=width)
 
-    def zoomed(self, factor: float, about: int) -> "Ruler":
-        """Magnified by `factor`, with the point at index `about` staying where it is."""
-        return self._moved(self.start + self.width * about / CELLS * (1 - 1 / factor), self.width / factor)
+    def zoomed(self, factor: float, fixed_index: int) -> "MapAxis":
+        """Magnify by `factor`, keeping the value at `fixed_index` in its place on screen."""
+        offset = self.width * fixed_index / CELLS
+        return self._moved(self.start + offset * (1 - 1 / factor), self.width / factor)
 
-    def panned(self, direction: int) -> "Ruler":
-        return self._moved(self.start + direction * self.width / 4, self.width)
+    def panned(self, direction: int) -> "MapAxis":
+        return self._moved(self.start + direction * self.width / _PANS_PER_WIDTH, self.width)
 
 
-def ruler_for(field: Field, model: Model) -> Ruler:
-    """The usual range, moved along until it takes in the model."""
+def default_axis(field: Field, model: Model) -> MapAxis:
+    """Return an axis over the field's usual range, moved as far as needed to include the model's value."""
     value = getattr(model, field.name)
-    if field.choices or field.may_be_infinite:
-        return Ruler(field, field.choices or tuple(sorted({*_STEPS, value})))
+    if field.choices:
+        return MapAxis(field, field.choices)
+    if field.may_be_infinite:
+        return MapAxis(field, tuple(sorted({*_USUAL_MATURATION_STEPS, value})))
     if field.whole:
-        least = model.nv if field.name == "vesicle_sites" else max(1, value - 9)
-        return Ruler(field, tuple(range(least, least + 10)))
-    ruler = Ruler(field)
-    while value and not ruler.values[0] <= value <= ruler.values[-1]:
-        if ruler == (ruler := ruler.panned(1 if value > ruler.values[-1] else -1)):
+        first = model.nv if field.name == "vesicle_sites" else max(1, value - _WHOLE_VALUES_SHOWN + 1)
+        return MapAxis(field, tuple(range(first, first + _WHOLE_VALUES_SHOWN)))
+    axis = MapAxis(field)
+    while value and not axis.values[0] <= value <= axis.values[-1]:
+        panned = axis.panned(1 if value > axis.values[-1] else -1)
+        if panned == axis:  # The axis has reached its limit.
             break
-    return ruler
+        axis = panned
+    return axis

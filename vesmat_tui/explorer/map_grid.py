@@ -1,9 +1,14 @@
-"""Computing the explorer's map: the cursor's cell, a coarse grid, finer ones to ± 0.01, and at leisure exact values."""
+"""Computes the explorer's map, from coarse to fine, so that there is something to see at once.
+
+The point under the cursor comes first, then ever finer grids of quick estimates, good to ± 0.01 in η. After that, while
+the user is idle, exact values replace the estimates.
+"""
 
 import contextlib
 import math
 import time
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,155 +21,215 @@ from vesmat.result import failure, is_sampled
 from vesmat.scans.workload import answers
 from vesmat.settings import Settings
 from vesmat.words import sure_value
-from vesmat_tui.explorer.map_axis import Ruler
-from vesmat_tui.explorer.map_cache import Cache, Known
-from vesmat_tui.explorer.session import SETTLE_SECONDS
+from vesmat_tui.explorer.map_axis import MapAxis
+from vesmat_tui.explorer.map_cache import MapCache, MapPoint
+from vesmat_tui.explorer.session import DEBOUNCE_SECONDS
 from vesmat_tui.explorer.workers import DRAWING, ENGINES, Job
 
-STRIDES = (8, 4, 2, 1)
+# The successive grids take every 8th, 4th and 2nd value of each axis, and at last every value.
+_STRIDES = (8, 4, 2, 1)
+# Each report draws a frame, which holds the GIL and slows the computation, so reports are spaced out.
+_REPORT_SECONDS = 0.6
+# Exact values change the picture little, so they are reported less often still.
+_REFINING_REPORT_SECONDS = 1.5
+# Refinement checks that the user is still idle after this many points.
+_REFINING_BATCH = 16
 
-# Drawing a frame takes the interpreter from the simulation, and exact values change the picture little.
-_REPORT_SECONDS, _REFINED_REPORT_SECONDS = 0.6, 1.5
-# Exact values are asked for this many at a time, between looks at whether anything else is wanted.
-_REFINED_AT_ONCE = 16
-
-Place = tuple[int, int]
+Index = tuple[int, int]
+"""A point of the map, as its index along x and its index along y."""
 
 
-def _taken(ruler: Ruler, stride: int) -> np.ndarray:
-    return np.arange(0, len(ruler.values), 1 if ruler.listed else stride)
+class Subgrid(NamedTuple):
+    x_indices: np.ndarray
+    y_indices: np.ndarray
+
+    def points(self) -> list[Index]:
+        return [(i, j) for i in self.x_indices.tolist() for j in self.y_indices.tolist()]
+
+    def select(self, values: np.ndarray) -> np.ndarray:
+        return values[np.ix_(self.x_indices, self.y_indices)]
+
+
+def _subgrid(x: MapAxis, y: MapAxis, stride: int) -> Subgrid:
+    """Take every `stride`-th value of a continuous axis, and every value of a discrete one."""
+    return Subgrid(*(np.arange(0, len(axis.values), 1 if axis.discrete_values else stride) for axis in (x, y)))
+
+
+def _interpolated(values: np.ndarray, known: Subgrid) -> np.ndarray:
+    """Interpolate bilinearly from the points of a subgrid to the whole map."""
+    x_count, y_count = values.shape
+    along_x = [np.interp(range(x_count), known.x_indices, values[known.x_indices, j]) for j in known.y_indices]
+    return np.array([np.interp(range(y_count), known.y_indices, row) for row in np.transpose(along_x)])
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    """A map as far as it has come. `results[i, j]` is None while it is pending."""
+class MapGrid:
+    """A map, as far as it has been computed. Every array is indexed by [x, y]."""
 
-    x: Ruler
-    y: Ruler
+    x: MapAxis
+    y: MapAxis
     results: np.ndarray
+    """The Result at each point, or None while it is pending."""
     kinds: np.ndarray
+    """How each point is drawn, in the codes of `Heat`."""
     values: dict[str, np.ndarray]
-    """By quantity. A pending point has what the coarser points around it suggest."""
-    whole: tuple[np.ndarray, np.ndarray] | None
-    """The rows and columns of the finest grid that has no pending point, if there is one yet."""
-    quick: int
+    """Each quantity, and under "estimate" the paper's estimate of η. Pending points are interpolated if possible."""
+    complete_subgrid: Subgrid | None
+    """The finest subgrid that has no pending point, if there is one yet."""
+    quick_count: int
     """How many points are quick estimates."""
-    sampled: int
+    sampled_count: int
+    """How many points come from simulation."""
+
+    @property
+    def pending_count(self) -> int:
+        return int((self.kinds == PENDING).sum())
 
 
-class _Surveyor:
-    def __init__(self, job: Job, x: Ruler, y: Ruler, seed: int, cache: Cache) -> None:
-        self._job, self._rulers, self._seed, self._cache = job, (x, y), seed, cache
+class _MapBuilder:
+    """Holds the arrays of a map while a worker fills them in."""
+
+    def __init__(self, job: Job, x: MapAxis, y: MapAxis, seed: int, cache: MapCache) -> None:
+        self._job = job
+        self._x = x
+        self._y = y
+        self._seed = seed
+        self._cache = cache
         shape = len(x.values), len(y.values)
-        self._results, self._kinds = np.full(shape, None), np.full(shape, PENDING)
+        self._results = np.full(shape, None)
+        self._kinds = np.full(shape, PENDING)
         self._values = {name: np.full(shape, np.nan) for name in (*QUANTITIES, "estimate")}
-        self._quick, self._sampled = np.zeros((2, *shape), bool)
-        self.models: dict[Place, Model] = {}
-        self._reported = time.monotonic()
+        self._is_quick = np.zeros(shape, bool)
+        self._is_sampled = np.zeros(shape, bool)
+        self.models: dict[Index, Model] = {}
+        self._last_report_time = time.monotonic()
 
-    def _note(self, place: Place, known: Known) -> None:
-        result = self._results[place] = known.result
-        self._kinds[place], self._quick[place], self._sampled[place] = (
-            kind_of(result),
-            not known.final,
-            is_sampled(result),
-        )
+    def _store(self, place: Index, point: MapPoint) -> None:
+        result = point.result
+        self._results[place] = result
+        self._kinds[place] = kind_of(result)
+        self._is_quick[place] = not point.is_final
+        self._is_sampled[place] = is_sampled(result)
         for name in QUANTITIES:
             self._values[name][place] = sure_value(result, name)
 
-    def look_up(self, model: Model, places: list[Place]) -> list[Place]:
-        """Take what the cache has, and return the places that it lacks."""
-        (x, y), missing = self._rulers, []
-        across, up = x.values, y.values
+    def fill_from_cache(self, base: Model, places: list[Index]) -> list[Index]:
+        """Make the model of each point, store the results that are cached, and return the points still to compute."""
+        x_values = self._x.values
+        y_values = self._y.values
+        missing = []
         for place in places:
+            i, j = place
             try:
-                point = self.models[place] = with_checked(
-                    model, {x.field.name: across[place[0]], y.field.name: up[place[1]]}
-                )
+                model = with_checked(base, {self._x.field.name: x_values[i], self._y.field.name: y_values[j]})
             except InputError as error:
-                self._note(place, Known(failure(model, "auto", str(error)), True))
+                self._store(place, MapPoint(failure(base, "auto", str(error)), is_final=True))
                 continue
-            self._values["estimate"][place] = estimated_eta(point)
-            if known := self._cache.get(point, self._seed):
-                self._note(place, known)
+            self.models[place] = model
+            self._values["estimate"][place] = estimated_eta(model)
+            if cached := self._cache.get(model, self._seed):
+                self._store(place, cached)
             else:
                 missing.append(place)
         self._job.control.check()
         return missing
 
-    def compute(self, places: list[Place], quick: bool, report_seconds: float = math.inf) -> None:
+    def are_instant(self, places: list[Index]) -> bool:
+        return all(is_instant(self.models[place], Settings()) for place in places)
+
+    def compute(self, places: list[Index], quick: bool, report_seconds: float = math.inf) -> None:
+        """Compute the points, and report the map on the way every `report_seconds`."""
         tasks = [(self.models[place], Settings(seed=self._seed, quick=quick)) for place in places]
         with contextlib.closing(answers(tasks, range(len(tasks)), self._job.control, keep_order=not quick)) as work:
             for finished in work:
                 for index, result in finished:
-                    known = Known(result, final=not (quick and is_sampled(result)))
-                    self._note(places[index], known)
-                    self._cache.put(known)
+                    point = MapPoint(result, is_final=not (quick and is_sampled(result)))
+                    self._store(places[index], point)
+                    self._cache.put(point)
                 if quick:
                     self._job.progress(int((self._kinds != PENDING).sum()), len(self.models))
-                if time.monotonic() > self._reported + report_seconds:
+                if time.monotonic() > self._last_report_time + report_seconds:
                     self.report()
 
-    def refinable(self) -> list[Place]:
-        """The quick estimates that could be exact, those nearest η = 0.5 first."""
-        places = [place for place, model in self.models.items() if self._quick[place] and model.steps == 1]
-        return sorted(places, key=lambda place: abs(self._values["eta"][place] - 0.5))
+    def refine(self) -> None:
+        """Replace quick estimates by exact values while the user is idle. Points near η = 0.5 come first."""
+        # The exact solver handles only maturation in one step.
+        places = [place for place, model in self.models.items() if self._is_quick[place] and model.steps == 1]
+        if not places:
+            return
+        places.sort(key=lambda place: abs(self._values["eta"][place] - 0.5))
+        self._job.needs(ENGINES)
+        self._job.is_refining = True
+        self.report()
+        for start in range(0, len(places), _REFINING_BATCH):
+            self._job.wait_until_idle()
+            self.compute(places[start : start + _REFINING_BATCH], quick=False, report_seconds=_REFINING_REPORT_SECONDS)
 
-    def survey(self) -> Survey:
-        (x, y), pending = self._rulers, self._kinds == PENDING
-        values, whole = {name: known.copy() for name, known in self._values.items()}, None
-        for stride in reversed(STRIDES):
-            rows, columns = _taken(x, stride), _taken(y, stride)
-            if not pending[np.ix_(rows, columns)].any():
-                whole = rows, columns
-                for known in (values[name] for name in QUANTITIES if stride > 1):
-                    guess = np.array([np.interp(range(len(pending)), rows, known[rows, c]) for c in columns]).T
-                    guess = np.array([np.interp(range(pending.shape[1]), columns, row) for row in guess])
-                    known[pending] = guess[pending]
-                break
-        counts = int(self._quick.sum()), int(self._sampled.sum())
-        return Survey(x, y, self._results.copy(), self._kinds.copy(), values, whole, *counts)
+    def _finest_complete_subgrid(self, is_pending: np.ndarray) -> Subgrid | None:
+        for stride in reversed(_STRIDES):
+            subgrid = _subgrid(self._x, self._y, stride)
+            if not subgrid.select(is_pending).any():
+                return subgrid
+        return None
+
+    def grid(self) -> MapGrid:
+        """Copy the map as it is now, so that other threads can read it while the work goes on."""
+        is_pending = self._kinds == PENDING
+        complete = self._finest_complete_subgrid(is_pending)
+        values = {name: array.copy() for name, array in self._values.items()}
+        if complete and is_pending.any():
+            for name in QUANTITIES:
+                values[name][is_pending] = _interpolated(values[name], complete)[is_pending]
+        return MapGrid(
+            x=self._x,
+            y=self._y,
+            results=self._results.copy(),
+            kinds=self._kinds.copy(),
+            values=values,
+            complete_subgrid=complete,
+            quick_count=int(self._is_quick.sum()),
+            sampled_count=int(self._is_sampled.sum()),
+        )
 
     def report(self) -> None:
-        self._job.report(self.survey())
-        self._reported = time.monotonic()
+        self._job.report(self.grid())
+        self._last_report_time = time.monotonic()
 
 
-def survey(job: Job, model: Model, x: Ruler, y: Ruler, seed: int, cache: Cache, cursor: Place | None) -> Survey:
-    """Answer the map's points, reporting on the way.
+def compute_map(
+    job: Job, model: Model, x: MapAxis, y: MapAxis, seed: int, cache: MapCache, cursor: Index | None
+) -> MapGrid:
+    """Compute the map, and report it on the way.
 
-    A map without a cursor is only for comparing, and stays coarser.
+    The pinned model's map has no cursor. It is only drawn as lines, so it skips the finest grid and the refinement.
     """
     job.needs(DRAWING)
-    surveyor = _Surveyor(job, x, y, seed, cache)
+    builder = _MapBuilder(job, x, y, seed, cache)
+    coarsest_stride, *finer_strides = _STRIDES if cursor else _STRIDES[:-1]
+    # `dict.fromkeys` drops the repeated points and keeps the order.
+    coarse = dict.fromkeys([cursor or (0, 0), *_subgrid(x, y, coarsest_stride).points()])
+    finer = dict.fromkeys(place for stride in finer_strides for place in _subgrid(x, y, stride).points())
 
-    def grid(stride: int) -> list[Place]:
-        return [(i, j) for i in _taken(x, stride).tolist() for j in _taken(y, stride).tolist()]
-
-    first = list(dict.fromkeys([*[cursor or (0, 0)], *grid(STRIDES[0])]))
-    rest = list(
-        dict.fromkeys(place for s in STRIDES[1 : None if cursor else -1] for place in grid(s) if place not in first)
-    )
-    missing = surveyor.look_up(model, first)
-    if not all(is_instant(surveyor.models[place], Settings()) for place in missing):
-        job.pause(SETTLE_SECONDS / 4)
+    missing = builder.fill_from_cache(model, list(coarse))
+    if not builder.are_instant(missing):
+        job.pause(DEBOUNCE_SECONDS / 4)
         job.needs(ENGINES)
-        surveyor.compute(missing[:1], quick=True)
-        surveyor.report()
-        surveyor.compute(missing[1:], quick=True)
-        surveyor.report()
+        builder.compute(missing[:1], quick=True)
+        builder.report()
+        builder.compute(missing[1:], quick=True)
+        builder.report()
         missing = []
-    missing += surveyor.look_up(model, rest)
-    if not all(is_instant(surveyor.models[place], Settings()) for place in missing):
+
+    missing += builder.fill_from_cache(model, [place for place in finer if place not in coarse])
+    if not builder.are_instant(missing):
         job.needs(ENGINES)
-    half = set(grid(STRIDES[-2]))
-    for finest in (False, True):
-        surveyor.compute([place for place in missing if (place not in half) == finest], True, _REPORT_SECONDS)
-    if cursor and (places := surveyor.refinable()):
-        job.needs(ENGINES)
-        job.at_leisure = True
-        surveyor.report()
-        for start in range(0, len(places), _REFINED_AT_ONCE):
-            job.wait_for_others()
-            surveyor.compute(places[start : start + _REFINED_AT_ONCE], False, _REFINED_REPORT_SECONDS)
-    return surveyor.survey()
+    # Quick points are computed in any order, so the grid at half resolution is finished before the rest is begun.
+    half_resolution = set(_subgrid(x, y, stride=2).points())
+    earlier = [place for place in missing if place in half_resolution]
+    later = [place for place in missing if place not in half_resolution]
+    builder.compute(earlier, quick=True, report_seconds=_REPORT_SECONDS)
+    builder.compute(later, quick=True, report_seconds=_REPORT_SECONDS)
+
+    if cursor:
+        builder.refine()
+    return builder.grid()

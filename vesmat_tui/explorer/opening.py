@@ -1,78 +1,112 @@
-"""What a file means to the explorer: a model, a result to show, measurements to fit, or a view to go back to."""
+"""Reads a file for the explorer. It may hold a model, a result, measurements to fit, or an export of a view."""
 
 import contextlib
 import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from vesmat.errors import InputError
 from vesmat.model import Model
 from vesmat.words import exactly
 
+if TYPE_CHECKING:
+    from vesmat.files.loading import Stored
 
-class Opened(NamedTuple):
+# A table of single runs starts with these columns. It is not a stored result, but its lifetimes can be fitted.
+_RUN_TABLE_HEADER = b"run,t_mat,"
+
+
+class OpenedFile(NamedTuple):
     path: str
     model: Model
     view: str = ""
-    """The one to show; by default, that which is showing."""
-    stored: Any = None
+    """The id of the view to show. If it is empty, the current view stays."""
+    stored: "Stored | None" = None
     seed: int | None = None
     measured: dict[str, str] | None = None
+    """The measurements for the Infer view."""
 
 
-def _measured(ends: dict[str, tuple[Any, Any]]) -> dict[str, str]:
+def _ranges_as_text(ranges: Mapping[str, tuple[float | str, float | str]]) -> dict[str, str]:
+    """Write measured ranges as they would be typed into the Infer view. Invalid ones raise InputError."""
     from vesmat.questions.inference import measured_spans
 
-    texts = {name: ":".join(dict.fromkeys(exactly(float(end)) for end in pair)) for name, pair in ends.items()}
+    texts = {}
+    for name, ends in ranges.items():
+        low, high = (exactly(float(end)) for end in ends)
+        texts[name] = low if low == high else f"{low}:{high}"
     measured_spans(None, **texts)
     return texts
 
 
-def _exported(path: str, data: bytes) -> Opened | None:
-    """The view that an export came from, if the file holds no whole result."""
+def _open_inference_report(path: str, data: bytes) -> OpenedFile | None:
+    """Open the JSON report of an inference. Return None if the file is anything else."""
+    from vesmat.questions.inference import MEASURED
+
+    if not data.startswith(b"{"):
+        return None
+    with contextlib.suppress(ValueError, LookupError, TypeError, RecursionError):
+        report = json.loads(data)
+        if report["kind"] == "inference":
+            measured = _ranges_as_text({name: (report[name]["low"], report[name]["high"]) for name in MEASURED})
+            return OpenedFile(path, Model(**report["model"]), "infer", seed=report["seed"], measured=measured)
+    return None
+
+
+def _open_export(path: str, data: bytes) -> OpenedFile | None:
+    """Find the view and the model that a plot's data were exported from. Return None if the file is no such export."""
     from vesmat.files.exports import read_stamp
     from vesmat.files.text import name_of
     from vesmat.questions.inference import MEASURED
 
-    with contextlib.suppress(ValueError, LookupError, TypeError, RecursionError):
-        if data.startswith(b"{") and (report := json.loads(data))["kind"] == "inference":
-            measured = _measured({name: (report[name]["low"], report[name]["high"]) for name in MEASURED})
-            return Opened(path, Model(**report["model"]), "infer", seed=report["seed"], measured=measured)
     stamp = read_stamp(data, name_of(path))
     if stamp is None:
         return None
-    found = Opened(path, stamp.model, stamp.view, seed=stamp.seed)
-    if stamp.view != "infer":
-        return found
-    try:
-        ends = {name: (stamp.findings[f"{name}_low"], stamp.findings[f"{name}_high"]) for name in MEASURED}
-        return found._replace(measured=_measured(ends))
-    except (ValueError, LookupError, TypeError):
-        raise InputError(f"{name_of(path)} has lost its measured ranges: export it again.") from None
+    measured = None
+    if stamp.view == "infer":
+        try:
+            ranges = {name: (stamp.findings[f"{name}_low"], stamp.findings[f"{name}_high"]) for name in MEASURED}
+            measured = _ranges_as_text(ranges)
+        except (ValueError, LookupError, TypeError):
+            raise InputError(f"{name_of(path)} has lost its measured ranges: export it again.") from None
+    return OpenedFile(path, stamp.model, stamp.view, seed=stamp.seed, measured=measured)
 
 
-def open_file(path: str, base: Model) -> Opened:
+def _open_measurements(path: str, current_model: Model) -> OpenedFile:
+    from vesmat.files.measurements.reading import Named, read_measurements
+
+    # The fit reads the file again. Reading it here refuses a bad file before the Fit view opens.
+    read_measurements(path, Named())
+    return OpenedFile(path, current_model, "fit")
+
+
+def _first_model(stored: "Stored") -> Model | None:
+    """The model of a stored result, or of the first point of a table or a boundary."""
+    points = getattr(stored, "results", None) or getattr(stored, "crossings", None)
+    return points[0].model if points else getattr(stored, "model", None)
+
+
+def open_file(path: str, current_model: Model) -> OpenedFile:
+    """Read a file, and say which view shows it. `current_model` is kept if the file names no model."""
     if Path(path).suffix.lower() == ".toml":
         from vesmat.files.config import load_model
 
-        return Opened(path, load_model(path))
+        return OpenedFile(path, load_model(path))
     from vesmat.files.loading import load_bytes
     from vesmat.files.sheets import LARGEST_TABLE, NoHeader
     from vesmat.files.text import name_of, read_bytes
 
     data = read_bytes(path, LARGEST_TABLE)
     try:
-        stored: Any = load_bytes(data, name_of(path))
+        stored = load_bytes(data, name_of(path))
     except InputError as error:
-        if exported := _exported(path, data):
+        exported = _open_inference_report(path, data) or _open_export(path, data)
+        if exported:
             return exported
-        if not (isinstance(error, NoHeader) or data.startswith(b"run,t_mat,")):
-            raise
-        from vesmat.files.measurements.reading import Named, read_measurements
-
-        read_measurements(path, Named())  # so that what cannot be fitted is refused here
-        return Opened(path, base, "fit")
+        if isinstance(error, NoHeader) or data.startswith(_RUN_TABLE_HEADER):
+            return _open_measurements(path, current_model)
+        raise
     if hasattr(stored, "fits"):
-        return Opened(path, base, "fit", stored)
-    points = getattr(stored, "results", None) or getattr(stored, "crossings", None) or [stored]
-    return Opened(path, points[0].model or base, "saved", stored)
+        return OpenedFile(path, current_model, "fit", stored)
+    return OpenedFile(path, _first_model(stored) or current_model, "saved", stored)

@@ -1,106 +1,150 @@
-"""Playing the live compartment, for the Trace and Phase views."""
+"""Plays the live simulation in real time, for the Trace and Phase views."""
 
-import contextlib
 import queue
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 from vesmat.model import Model
 from vesmat.settings import draw_seed
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
-from vesmat_tui.explorer.workers import ENGINES, Job
+from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
+from vesmat_tui.explorer.workers import ENGINES, PLAYBACK_JOB, Job
 
 if TYPE_CHECKING:
-    from vesmat_tui.explorer.live_simulation import Moment, Player
+    from vesmat_tui.explorer.live_simulation import LiveSimulation, Snapshot
 
-_FRAME_SECONDS = {False: 1 / 8, True: 1 / 3}
+Command = Callable[["LiveSimulation"], object]
+# None in the queue only wakes the worker, so that it notices a pause, a resumption or its cancellation.
+_CommandQueue = queue.SimpleQueue[Command | None]
+
+_FRAME_SECONDS = 1 / 8
+_LOW_BANDWIDTH_FRAME_SECONDS = 1 / 3
+# At normal speed, the trace takes this long to cross its first time window.
 _WINDOW_SECONDS = 4.0
-_STAR_SECONDS = 1.3
-_SLOWEST, _FASTEST = 1 / 64, 1024
+# At normal speed, a compartment that has matured stays on screen for this long.
+_HOLD_SECONDS = 1.3
+_NEGLIGIBLE_SECONDS = 1e-9
+_MIN_SPEED = 1 / 64
+_MAX_SPEED = 1024
 
 
-class Live:
-    """One worker owns the Player. It is steered through a queue, on which it sleeps while there is nothing to play."""
+class Playback:
+    """One worker thread owns the simulation. The main thread sends it commands through a queue.
+
+    While playback is paused or no view is watching, the worker sleeps on that queue and uses no CPU.
+    """
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._orders: queue.SimpleQueue[Callable[[Player], object] | None] = queue.SimpleQueue()
-        self._playing: tuple[Model, int] | None = None
-        self._watcher: Callable[[], None] | None = None
-        self.moment: Moment | None = None
-        self.paused, self.speed = False, 1.0
+        self._commands = _CommandQueue()
+        self._inputs: tuple[Model, int] | None = None
+        self._on_snapshot: Callable[[], None] | None = None
+        self.snapshot: Snapshot | None = None
+        self.paused = False
+        self.speed = 1.0
 
-    def watch(self, watcher: Callable[[], None] | None) -> None:
-        """Have `watcher` called for each new moment. With none, the play waits."""
-        self._watcher = watcher
-        wanted = (self._session.model, self._session.seed)
-        if watcher and (self._playing != wanted or "live" not in self._session.workers.running):
-            old, orders = self._orders, queue.SimpleQueue()  # type: ignore[var-annotated]
-            self._playing, self._orders, self.moment = wanted, orders, None
-            self._session.workers.start("live", lambda job: self._play(job, *wanted, orders), self._received)
-            old.put(None)
-        self.order(None)
+    def watch(self, on_snapshot: Callable[[], None]) -> None:
+        """Play, and call `on_snapshot` for each new snapshot. A change of model or seed starts a new simulation."""
+        self._on_snapshot = on_snapshot
+        inputs = (self._session.model, self._session.seed)
+        if inputs != self._inputs or PLAYBACK_JOB not in self._session.workers.running:
+            old_commands = self._commands
+            self._commands = _CommandQueue()
+            self._inputs = inputs
+            self.snapshot = None
+            self._session.workers.start(PLAYBACK_JOB, partial(self._play, *inputs, self._commands), self._received)
+            old_commands.put(None)  # The old worker wakes, finds that it is cancelled, and ends.
+        self._wake_worker()
 
-    def _received(self, moment: "Moment") -> None:
-        self.moment = moment
-        if self._watcher:
-            self._watcher()
+    def unwatch(self) -> None:
+        """Suspend the simulation until `watch` is called again."""
+        self._on_snapshot = None
+        self._wake_worker()
 
-    def _play(self, job: Job, model: Model, seed: int, orders: "queue.SimpleQueue") -> None:
-        job.pause(SETTLE_SECONDS / 2)
+    def _received(self, snapshot: "Snapshot") -> None:
+        self.snapshot = snapshot
+        if self._on_snapshot:
+            self._on_snapshot()
+
+    def _play(self, model: Model, seed: int, commands: _CommandQueue, job: Job) -> None:
+        """The worker's loop. It reports a snapshot, then runs a command or plays one frame, until it is cancelled."""
+        job.pause(DEBOUNCE_SECONDS / 2)
         job.needs(ENGINES)
-        from vesmat_tui.explorer.live_simulation import Player
+        from vesmat_tui.explorer.live_simulation import LiveSimulation
 
-        player, star = Player(model, seed, job.control), 0.0
-        player.advance(player.span * 1e-9)  # the kernel is loaded before the clock starts
+        simulation = LiveSimulation(model, seed, job.control)
+        # A tiny first step loads the compiled kernel, which would otherwise use up the first frame's time.
+        simulation.advance(simulation.first_window * 1e-9)
+        hold_seconds = 0.0
         while True:
-            job.report(player.moment())
-            frame, running = _FRAME_SECONDS[self._session.low_bandwidth], self._watcher and not self.paused
-            order = None
-            with contextlib.suppress(queue.Empty):
-                order = orders.get(timeout=frame if running else None)
-                running = False
-            job.control.check()
-            if order:
-                order(player)
-            left, deadline = frame * self.speed if running else 0.0, time.monotonic() + frame / 2
-            while left > 1e-9 and time.monotonic() < deadline:
-                if not player.over:
-                    left -= player.advance(left * player.span / _WINDOW_SECONDS) * _WINDOW_SECONDS / player.span
-                    star = _STAR_SECONDS * min(self.speed, 1)
-                elif (star := star - left) <= 0:
-                    left = -star
-                    player.next_life()
-                else:
-                    break
+            job.report(simulation.snapshot())
+            frame_seconds = _LOW_BANDWIDTH_FRAME_SECONDS if self._session.low_bandwidth else _FRAME_SECONDS
+            is_playing = self._on_snapshot is not None and not self.paused
+            try:
+                command = commands.get(timeout=frame_seconds if is_playing else None)
+            except queue.Empty:
+                job.control.check()
+                hold_seconds = self._play_frame(simulation, frame_seconds, hold_seconds)
+            else:
+                job.control.check()
+                if command:
+                    command(simulation)
 
-    def order(self, action: "Callable[[Player], object] | None") -> None:
-        """Have the worker do something with its Player, or with None just look again at what it should be doing."""
-        self._orders.put(action)
+    def _play_frame(self, simulation: "LiveSimulation", frame_seconds: float, hold_seconds: float) -> float:
+        """Advance by one frame. At high speed that may cover several lives.
 
-    def _toggle(self) -> None:
+        `hold_seconds` is how much longer a finished life stays on screen. Its new value is returned.
+        """
+        seconds_left = frame_seconds * self.speed
+        # If the simulation cannot keep up, it falls behind rather than take all of the CPU.
+        deadline = time.monotonic() + frame_seconds / 2
+        while seconds_left > _NEGLIGIBLE_SECONDS and time.monotonic() < deadline:
+            if not simulation.life_is_over:
+                simulated_time = simulation.advance(seconds_left * simulation.first_window / _WINDOW_SECONDS)
+                seconds_left -= simulated_time * _WINDOW_SECONDS / simulation.first_window
+                hold_seconds = _HOLD_SECONDS * min(self.speed, 1)  # Slow motion does not lengthen the hold.
+                continue
+            hold_seconds -= seconds_left
+            if hold_seconds > 0:
+                break
+            seconds_left = -hold_seconds
+            simulation.next_life()
+        return hold_seconds
+
+    def send(self, command: Command) -> None:
+        """Have the worker call `command` with its simulation."""
+        self._commands.put(command)
+
+    def _wake_worker(self) -> None:
+        self._commands.put(None)
+
+    def _toggle_pause(self) -> None:
         self.paused = not self.paused
-        self.order(None)
+        self._wake_worker()
 
     def _step(self) -> None:
         self.paused = True
-        self.order(lambda player: player.step())
+        self.send(lambda simulation: simulation.step())
+
+    def _replay(self) -> None:
+        self.send(lambda simulation: simulation.replay())
 
     def _change_speed(self, factor: float) -> None:
-        self.speed = min(max(self.speed * factor, _SLOWEST), _FASTEST)
+        self.speed = min(max(self.speed * factor, _MIN_SPEED), _MAX_SPEED)
 
     def keys(self) -> list[Key]:
         return [
-            Key("space", self._toggle, "Pause or play", "play" if self.paused else "pause"),
+            Key("space", self._toggle_pause, "Pause or play", "play" if self.paused else "pause"),
             Key("+ =", lambda: self._change_speed(2), "Play faster", "speed"),
             Key("-", lambda: self._change_speed(0.5), "Play slower", "speed"),
             Key(".", self._step, "Step one event", "step"),
-            Key("r", lambda: self.order(lambda player: player.replay()), "Replay with the same seed", "replay"),
+            Key("r", self._replay, "Replay with the same seed", "replay"),
             Key("n", lambda: self._session.set_seed(draw_seed()), "Start again with a new seed", "new seed"),
         ]
 
-    def state_in_words(self) -> str:
-        speed = f"{self.speed:g}×" if self.speed >= 1 else f"1/{1 / self.speed:g}×"
-        return "paused" if self.paused else speed
+    def speed_in_words(self) -> str:
+        if self.paused:
+            return "paused"
+        return f"{self.speed:g}×" if self.speed >= 1 else f"1/{1 / self.speed:g}×"

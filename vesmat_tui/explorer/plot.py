@@ -1,78 +1,95 @@
-"""The plotting area of a view. Frames are drawn on a thread, and paced to what the link can carry."""
+"""The plotting area of a view. Frames are drawn on a thread, and no faster than a remote link can carry them."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from rich.text import Text
 from textual.geometry import Size
 
-from vesmat_tui.explorer.canvas import Surface
+from vesmat_tui.explorer.canvas import Canvas, Line
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.workers import DRAWING, Job
+from vesmat_tui.explorer.workers import DRAWING, DRAWING_JOB_PREFIX, Job
 from vesmat_tui.plots.boxes import Box
 
 if TYPE_CHECKING:
     from vesmat.charts.spec import Chart
     from vesmat_tui.plots.frames import Frame
 
-Scene = Callable[[int, int], Sequence[tuple["Chart", Box]]]
-"""Lays out charts for a width and a height. It runs on another thread, so it must use only what does not change."""
+PlacedCharts = list[tuple["Chart", Box]]
+Scene = Callable[[int, int], PlacedCharts]
+"""Makes and places the charts for a width and a height. It runs on a worker thread, so its data must not change."""
 
-_BYTES_PER_SECOND = {False: 90_000, True: 16_000}
-_LEAST_GAP_SECONDS = 0.08
+_BYTES_PER_SECOND = 90_000
+_LOW_BANDWIDTH_BYTES_PER_SECOND = 16_000
+_MIN_SECONDS_BETWEEN_FRAMES = 0.08
 
 
-class Plot(Surface):
+class Plot(Canvas):
     def __init__(self, session: Session, name: str) -> None:
         super().__init__()
-        self._session, self.job_name = session, f"drawing the {name}"
+        self._session = session
+        self._job_name = f"{DRAWING_JOB_PREFIX} the {name}"
         self._scene: Scene | None = None
-        self._placeholder, self._stale, self._urgent, self._free_at = "", False, False, 0.0
         self._area = Size()
-        self.plots: list[Box] = []
-        """Where the axes of the frame on screen are."""
+        self._placeholder = ""
+        self._has_undrawn_scene = False
+        self._is_urgent = False
+        self._next_frame_time = 0.0
+        """The earliest time for a frame that is not urgent. By then the link will have carried the last one."""
+        self.axes_boxes: list[Box] = []
+        """Where the axes of each chart are on screen. The list is empty while no frame is shown."""
 
     def clear(self, placeholder: str = "") -> None:
-        """Take the picture down at once, and with it any frame that is on its way."""
-        self._session.workers.cancel(self.job_name)
-        self._scene, self._placeholder, self.plots = None, placeholder, []
+        """Replace the picture by a centred text at once, and cancel any frame that is being drawn."""
+        self._session.workers.cancel(self._job_name)
+        self._scene = None
+        self._placeholder = placeholder
+        self.axes_boxes = []
         text = self._session.look.styled(placeholder, "muted")
         lines = Text.assemble(text).wrap(self.app.console, max(self.size.width, 1), justify="center")
-        self.paint([[]] * ((self.size.height - len(lines)) // 2) + self.wrapped(lines))
+        top_margin: list[Line] = [[]] * ((self.size.height - len(lines)) // 2)
+        self.paint(top_margin + self.wrapped(lines))
 
     def show(self, scene: Scene, urgent: bool = True) -> None:
-        """Draw a scene. One that is not `urgent`, being animation or progress, may wait or be passed over."""
-        self._scene, self._area, self._urgent = scene, self.size, urgent or self._urgent
-        self._stale = True
-        drawing = self._session.workers.running.get(self.job_name)
-        if drawing is None or (urgent and time.monotonic() < self._free_at):
-            self._draw()
+        """Draw a scene. One that is not urgent, such as a step of an animation, may be delayed or skipped."""
+        self._scene = scene
+        self._area = self.size
+        self._is_urgent = self._is_urgent or urgent
+        self._has_undrawn_scene = True
+        has_job = self._job_name in self._session.workers.running
+        job_is_delayed = time.monotonic() < self._next_frame_time
+        if not has_job or (urgent and job_is_delayed):
+            self._start_drawing()
 
-    def _draw(self) -> None:
-        wait = 0.0 if self._urgent else self._free_at - time.monotonic()
-        self._urgent, self._free_at = False, self._free_at if wait > 0 else 0.0
+    def _start_drawing(self) -> None:
+        delay = 0.0 if self._is_urgent else self._next_frame_time - time.monotonic()
+        self._is_urgent = False
+        if delay <= 0:
+            self._next_frame_time = 0.0
 
         def work(job: Job) -> "Frame | None":
             job.needs(DRAWING)
             from vesmat_tui.plots.frames import draw
 
-            job.pause(wait)
-            # What to draw is read only after this, so that a change meanwhile is either seen or drawn next.
-            self._stale = False
-            scene, look, (width, height) = self._scene, self._session.look, self._area
-            return draw(scene(width, height), width, height, look) if scene else None
+            job.pause(delay)
+            # The flag is cleared before the scene is read. A scene that arrives later sets it again, and is drawn next.
+            self._has_undrawn_scene = False
+            scene = self._scene
+            if scene is None:
+                return None
+            width, height = self._area
+            return draw(scene(width, height), width, height, self._session.look)
 
-        self._session.workers.start(self.job_name, work, self._drawn, background=False)
+        self._session.workers.start(self._job_name, work, self._show_frame, low_priority=False)
 
-    def _drawn(self, frame: "Frame") -> None:
-        self.plots = frame.plots
-        sent = self.paint(frame.lines)
-        self._free_at = time.monotonic() + max(
-            sent / _BYTES_PER_SECOND[self._session.low_bandwidth], _LEAST_GAP_SECONDS
-        )
-        if self._stale:
-            self._draw()
+    def _show_frame(self, frame: "Frame") -> None:
+        self.axes_boxes = frame.plots
+        bytes_sent = self.paint(frame.lines)
+        bytes_per_second = _LOW_BANDWIDTH_BYTES_PER_SECOND if self._session.low_bandwidth else _BYTES_PER_SECOND
+        self._next_frame_time = time.monotonic() + max(bytes_sent / bytes_per_second, _MIN_SECONDS_BETWEEN_FRAMES)
+        if self._has_undrawn_scene:
+            self._start_drawing()
 
     def on_resize(self) -> None:
         if self._scene:

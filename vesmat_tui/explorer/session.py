@@ -1,4 +1,4 @@
-"""What the whole explorer shares: the model and its history, the pinned model, the seed and the look."""
+"""The state that the whole explorer shares: the model and its undo history, the pinned model, the seed and the look."""
 
 import contextlib
 import time
@@ -13,23 +13,23 @@ from vesmat.model import Model, held_pair
 from vesmat_tui.explorer.workers import Workers
 from vesmat_tui.plots.look import Look
 
-SETTLE_SECONDS = 0.08
-"""How long dear work waits, in case a key is being held down."""
-# Longer than the usual wait before a held key starts to repeat.
+DEBOUNCE_SECONDS = 0.08
+"""How long costly work waits before it starts. If a key is being held down, the next repeat cancels it by then."""
+# This is longer than the usual delay before a held key starts to repeat.
 _KEY_REPEAT_SECONDS = 0.7
+_MAX_UNDO_STEPS = 500
 _EXAMPLE_MEASUREMENTS = {"tau": "2:5min", "j": "0.02:0.05", "k": "0.002:0.005"}
 
 
-class _State(NamedTuple):
-    """What undo brings back."""
-
+class _UndoState(NamedTuple):
     model: Model
     held: tuple[str, ...]
+    """The pair of parameters that the model holds fixed. Two models can be equal and still differ in this."""
     measured: dict[str, str]
 
 
-class Attempt(Message):
-    """Asks the app to do something for the user, and to show whatever comes of it."""
+class ActionRequested(Message):
+    """Asks the app to run an action as it would for a key, showing any error and updating the screen."""
 
     def __init__(self, action: Callable[[], object]) -> None:
         super().__init__()
@@ -43,40 +43,47 @@ class Session:
     seed: int
     low_bandwidth: bool
     workers: Workers
-    changed: Callable[[], None]
-    """Called when the model, the pin or the seed has changed."""
+    on_change: Callable[[], None]
+    """Called when the model, the measurements, the pinned model or the seed has changed."""
     say: Callable[[str], None]
+    """Shows a message to the user."""
     pinned: Model | None = None
+    """A second model, which the Ensemble and Map views draw for comparison."""
     measured: dict[str, str] = field(default_factory=lambda: dict(_EXAMPLE_MEASUREMENTS))
-    """What is typed into Infer."""
-    _past: deque[_State] = field(default_factory=lambda: deque(maxlen=500))
-    _future: deque[_State] = field(default_factory=deque)
-    _gesture: object = None
-    _last_gesture: tuple[object, float] = (None, 0.0)
+    """The measurements typed into the Infer view."""
+    _undo_stack: deque[_UndoState] = field(default_factory=lambda: deque(maxlen=_MAX_UNDO_STEPS))
+    _redo_stack: deque[_UndoState] = field(default_factory=deque)
+    _group: object = None
+    _last_group: object = None
+    _last_change_time: float = 0.0
 
     @property
-    def _state(self) -> _State:
-        return _State(self.model, held_pair(self.model), self.measured)
+    def _state(self) -> _UndoState:
+        return _UndoState(self.model, held_pair(self.model), self.measured)
 
     @contextlib.contextmanager
-    def gesture(self, key: object) -> Iterator[None]:
-        """Changes that follow one another quickly under the same `key` are one step of undo."""
-        self._gesture = key
+    def undo_group(self, group: object) -> Iterator[None]:
+        """Changes made in quick succession under an equal `group`, as by a held key, are undone together."""
+        self._group = group
         try:
             yield
         finally:
-            self._gesture = None
+            self._group = None
 
     def _change(self, model: Model, measured: dict[str, str]) -> None:
-        if _State(model, held_pair(model), measured) == self._state:
+        if _UndoState(model, held_pair(model), measured) == self._state:
             return
-        key, when = self._last_gesture
-        if self._gesture is None or self._gesture != key or time.monotonic() > when + _KEY_REPEAT_SECONDS:
-            self._past.append(self._state)
-        self._last_gesture = self._gesture, time.monotonic()
-        self._future.clear()
-        self.model, self.measured = model, measured
-        self.changed()
+        now = time.monotonic()
+        same_group = self._group is not None and self._group == self._last_group
+        is_key_repeat = same_group and now <= self._last_change_time + _KEY_REPEAT_SECONDS
+        if not is_key_repeat:
+            self._undo_stack.append(self._state)
+        self._redo_stack.clear()
+        self._last_group = self._group
+        self._last_change_time = now
+        self.model = model
+        self.measured = measured
+        self.on_change()
 
     def set_model(self, model: Model) -> None:
         self._change(model, self.measured)
@@ -84,26 +91,29 @@ class Session:
     def set_measured(self, measured: dict[str, str]) -> None:
         self._change(self.model, measured)
 
-    def _travel(self, source: deque[_State], target: deque[_State], verb: str) -> None:
+    def _restore(self, source: deque[_UndoState], target: deque[_UndoState], verb: str) -> None:
+        """Go to the newest state in `source`, and keep the present one in `target`."""
         if not source:
             self.say(f"There is nothing to {verb}.")
             return
         target.append(self._state)
-        self.model, _, self.measured = source.pop()
-        self._last_gesture = None, 0.0
-        self.changed()
+        state = source.pop()
+        self.model = state.model
+        self.measured = state.measured
+        self._last_group = None
+        self.on_change()
 
     def undo(self) -> None:
-        self._travel(self._past, self._future, "undo")
+        self._restore(self._undo_stack, self._redo_stack, "undo")
 
     def redo(self) -> None:
-        self._travel(self._future, self._past, "redo")
+        self._restore(self._redo_stack, self._undo_stack, "redo")
 
     def set_seed(self, seed: int) -> None:
         self.seed = seed
-        self.changed()
+        self.on_change()
 
     def toggle_pin(self) -> None:
         self.pinned = None if self.pinned else self.model
-        self.changed()
+        self.on_change()
         self.say("Pinned. Change the model, and compare the two in Ensemble and Map." if self.pinned else "Unpinned.")

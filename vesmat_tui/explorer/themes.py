@@ -1,5 +1,7 @@
 """The explorer's themes, and the filter that keeps everything on screen within ASCII."""
 
+from typing import NamedTuple
+
 from rich.segment import Segment
 from textual.color import Color
 from textual.filter import LineFilter
@@ -8,35 +10,52 @@ from textual.theme import Theme
 from vesmat_tui.plots.characters import cell_for_cell
 from vesmat_tui.plots.look import TRUECOLOUR, Look
 
-# Background, sidebar, bars and ink. With 256 colours a tint would round to navy, so those are pure greys.
-_SHADES = {
-    (True, True): ("#10141c", "#171d28", "#222a39", "#dfe4ec"),
-    (True, False): ("#121212", "#1c1c1c", "#303030", "#e4e4e4"),
-    (False, True): ("#fdfdfb", "#f1f2f4", "#e0e4ea", "#1f2430"),
-    (False, False): ("#ffffff", "#eeeeee", "#dadada", "#1c1c1c"),
+
+class _Shades(NamedTuple):
+    background: str
+    sidebar: str
+    bars: str
+    text: str
+
+
+_TINTED = {
+    "dark": _Shades("#10141c", "#171d28", "#222a39", "#dfe4ec"),
+    "light": _Shades("#fdfdfb", "#f1f2f4", "#e0e4ea", "#1f2430"),
+}
+# A terminal with 256 colours would round the tints to navy blue, so it gets pure greys.
+_GREY = {
+    "dark": _Shades("#121212", "#1c1c1c", "#303030", "#e4e4e4"),
+    "light": _Shades("#ffffff", "#eeeeee", "#dadada", "#1c1c1c"),
 }
 
 
 def theme_for(look: Look) -> Theme | str:
-    """With 16 colours or none, the terminal's own background and ink are kept."""
+    """Return our own theme or, with 16 colours or fewer, the name of Textual's that keeps the terminal's colours."""
+    brightness = "dark" if look.dark else "light"
     if look.colours <= 16:
-        return "ansi-dark" if look.dark else "ansi-light"
-    background, surface, panel, ink = _SHADES[look.dark, look.colours == TRUECOLOUR]
+        return f"ansi-{brightness}"
+    shades = _TINTED[brightness] if look.colours == TRUECOLOUR else _GREY[brightness]
     return Theme(
-        name=f"vesmat-{'dark' if look.dark else 'light'}",
+        name=f"vesmat-{brightness}",
         primary=look.colour("blue") or "",
         accent=look.colour("orange"),
         error=look.colour("red"),
-        foreground=ink,
-        background=background,
-        surface=surface,
-        panel=panel,
+        foreground=shades.text,
+        background=shades.background,
+        surface=shades.sidebar,
+        panel=shades.bars,
         dark=look.dark,
     )
 
 
+def _in_ascii(segment: Segment) -> Segment:
+    if segment.text.isascii():
+        return segment
+    return Segment(cell_for_cell(segment.text), segment.style, segment.control)
+
+
 class AsciiFilter(LineFilter):
-    """Catches what Textual draws itself: borders, scroll bars and the palette."""
+    """Converts to ASCII what Textual draws itself: borders, scroll bars and the command palette."""
 
     def apply(self, segments: list[Segment], background: Color) -> list[Segment]:
-        return [s if s.text.isascii() else Segment(cell_for_cell(s.text), s.style, s.control) for s in segments]
+        return [_in_ascii(segment) for segment in segments]

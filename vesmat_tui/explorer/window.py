@@ -1,4 +1,4 @@
-"""All that surrounds the view: tabs, the form with its hint, messages, answers and the footer."""
+"""Everything around the view: the tabs, the form with its help, the message line, the answers and the footer."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -10,140 +10,196 @@ from textual.containers import Horizontal, Vertical
 from textual.events import Click
 from textual.message import Message
 
-from vesmat_tui.explorer.bars import Answers, glossary, key_hints, tab_texts
-from vesmat_tui.explorer.canvas import Words, ends, one_line
+from vesmat_tui.explorer.bars import AnswerBar, glossary, key_hints, tab_texts
+from vesmat_tui.explorer.canvas import TextPanel, left_and_right, one_line
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.model_form import ModelForm, contrast, sketch
+from vesmat_tui.explorer.model_form import ModelForm, differences_in_words, model_diagram
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View
 
-_TYPING = [Key("enter", tuple, "", "apply"), Key("escape", tuple, "", "cancel"), Key("F2-F6", tuple, "", "views")]
-_MOST_MESSAGE_LINES = 5
+# These are only for the footer. The app handles the keys itself while an editor is open.
+_EDITING_HINTS = [
+    Key(name, lambda: None, "", hint) for name, hint in (("enter", "apply"), ("escape", "cancel"), ("F2-F6", "views"))
+]
+_MAX_MESSAGE_LINES = 5
+_MIN_WIDTH_FOR_FULL_PROMPT = 70
+# The help of a field is padded to this many lines, so that the diagram under it stays still as the selection moves.
+_FIELD_HELP_LINES = 5
+_MIN_HEIGHT_FOR_DIAGRAM = 13
+_MIN_HEIGHT_FOR_PINNED = 18
 
 
-class Focus(NamedTuple):
-    """Where the user is."""
+class WindowState(NamedTuple):
+    """What the window needs to know from the app."""
 
     view: View
-    offered_views: list[View]
+    available_views: list[View]
     editor: Editor | None = None
     form_in_front: bool = False
+    """Whether a terminal that is too narrow for both shows the form rather than the view."""
     form_hidden: bool = False
     general_keys: tuple[Key, ...] = ()
 
 
-class Chrome(Vertical):
+class Window(Vertical):
     class TabClicked(Message):
         def __init__(self, view: View) -> None:
             super().__init__()
             self.view = view
 
-    def __init__(self, session: Session, first_view: View, edit: Callable[[Editor], None]) -> None:
+    def __init__(self, session: Session, first_view: View, start_editing: Callable[[Editor], None]) -> None:
         super().__init__()
-        self._session, self._focus = session, Focus(first_view, [first_view])
-        self.form, self.answers = ModelForm(session, edit), Answers(session)
-        self._tabs, self._hint = Words(self._tab_line, "tabs"), Words(self._hint_lines, "hint")
-        self._message, self._footer = Words(self._message_lines, "message"), Words(self._footer_line, "footer")
-        self.body = Horizontal(Vertical(self.form, self._hint, id="sidebar"), first_view, id="body")
-        self.message, self.is_error = "", False
+        self._session = session
+        self._state = WindowState(first_view, [first_view])
+        self.message = ""
+        self.is_error = False
+        self.form = ModelForm(session, start_editing)
+        self.answers = AnswerBar(session)
+        self._tabs = TextPanel(self._tab_lines, "tabs")
+        self._hint = TextPanel(self._hint_lines, "hint")
+        self._message_panel = TextPanel(self._message_lines, "message")
+        self._footer = TextPanel(self._footer_lines, "footer")
+        sidebar = Vertical(self.form, self._hint, id="sidebar")
+        self.body = Horizontal(sidebar, first_view, id="body")
 
     def compose(self) -> ComposeResult:
-        yield from (self._tabs, self.body, self._message, self.answers, self._footer)
+        yield from (self._tabs, self.body, self._message_panel, self.answers, self._footer)
 
-    def form_with_arrows(self, view: View) -> Form:
-        return getattr(view, "form", self.form) if view.has_arrows else self.form
+    def active_form(self, view: View) -> Form:
+        """The view's own form if it has the arrow keys, and otherwise the model's form."""
+        return view.form if view.form is not None and view.has_arrows else self.form
 
     def arrow_keys(self, view: View) -> list[Key]:
         return view.arrow_keys() if view.has_arrows else self.form.keys()
 
     def _tab_texts(self, width: int) -> list[Text]:
-        views = self._focus.offered_views
-        return tab_texts(self._session.look, [view.TITLE for view in views], views.index(self._focus.view), width)
+        views = self._state.available_views
+        titles = [view.TITLE for view in views]
+        return tab_texts(self._session.look, titles, views.index(self._state.view), width)
 
-    def _tab_line(self, width: int, height: int) -> list[Text]:
-        style, tabs = self._session.look.styled, one_line(*self._tab_texts(width))
-        flags = Text.assemble(
-            style("pinned " * bool(self._session.pinned), "pink"),
-            style("low bandwidth " * self._session.low_bandwidth, "muted"),
-        )
-        return [ends(tabs, flags, width) if tabs.cell_len + flags.cell_len < width else tabs]
+    def _tab_lines(self, width: int, height: int) -> list[Text]:
+        style = self._session.look.styled
+        tabs = one_line(*self._tab_texts(width))
+        modes = Text()
+        if self._session.pinned:
+            modes.append_text(style("pinned ", "pink"))
+        if self._session.low_bandwidth:
+            modes.append_text(style("low bandwidth ", "muted"))
+        if tabs.cell_len + modes.cell_len >= width:
+            return [tabs]
+        return [left_and_right(tabs, modes, width)]
 
     def on_click(self, event: Click) -> None:
-        if event.widget is self._tabs:
-            edge = 0
-            for view, text in zip([None, *self._focus.offered_views], self._tab_texts(self.size.width), strict=True):
-                if view and edge <= event.x < edge + text.cell_len:
-                    self.post_message(self.TabClicked(view))
-                edge += text.cell_len
+        if event.widget is not self._tabs:
+            return
+        program_name, *tabs = self._tab_texts(self.size.width)
+        left = program_name.cell_len
+        for view, tab in zip(self._state.available_views, tabs, strict=True):
+            if left <= event.x < left + tab.cell_len:
+                self.post_message(self.TabClicked(view))
+            left += tab.cell_len
 
     def _hint_lines(self, width: int, height: int) -> Iterator[Text]:
-        style, form = self._session.look.styled, self.form_with_arrows(self._focus.view)
-        if len(self._hint.wrapped([style(form.field.help)])) <= height:
-            yield style(form.field.help, "muted")
-        elif (
-            len(self._hint.wrapped([first := style(re.split(r"[.:;] ", form.field.help)[0] + ".", "muted")])) <= height
-        ):
-            yield first
-        if height >= 13:
-            yield from [Text()] * max(5 - len(self._hint.wrapped([style(form.field.help)])), 1)
-            yield from sketch(self._session)
-        if self._session.pinned and height >= 18:
-            yield from (Text(), style(f"Pinned: {contrast(self._session.pinned, self._session.model)}", "pink"))
+        """Under the form go the selected field's help, the model's diagram and the pinned model, as far as they fit."""
+        session = self._session
+        style = session.look.styled
+        field_help = self.active_form(self._state.view).selected.help
+        full_help = style(field_help, "muted")
+        help_height = len(self._hint.wrapped([full_help]))
+        if help_height <= height:
+            yield full_help
+        else:
+            first_clause = style(re.split(r"[.:;] ", field_help)[0] + ".", "muted")
+            if len(self._hint.wrapped([first_clause])) <= height:
+                yield first_clause
+        if height >= _MIN_HEIGHT_FOR_DIAGRAM:
+            for _ in range(max(_FIELD_HELP_LINES - help_height, 1)):
+                yield Text()
+            yield from model_diagram(session.look)
+        if session.pinned and height >= _MIN_HEIGHT_FOR_PINNED:
+            yield Text()
+            yield style(f"Pinned: {differences_in_words(session.pinned, session.model)}", "pink")
 
-    def _said(self) -> Text:
-        editor = self._focus.editor
-        error = (
-            (editor.error if editor else "")
-            or self.form_with_arrows(self._focus.view).error
-            or self.message * self.is_error
-        )
-        message = (editor.offered if editor else "") or self.message
-        return self._session.look.styled(error or message, "red" if error else "yellow", bold=bool(error))
+    def _message_text(self) -> Text:
+        """The most urgent thing to tell the user. It is empty if there is none."""
+        style = self._session.look.styled
+        editor = self._state.editor
+        form_error = self.active_form(self._state.view).error
+        if editor and editor.error:
+            return style(editor.error, "red", bold=True)
+        if form_error:
+            return style(form_error, "red", bold=True)
+        if self.message and self.is_error:
+            return style(self.message, "red", bold=True)
+        if editor and editor.completion_message:
+            return style(editor.completion_message, "yellow")
+        return style(self.message, "yellow")
 
     def _message_lines(self, width: int, height: int) -> list[Text]:
-        look, field = self._session.look, self.form.field
-        if said := self._said():
-            return [said]
-        if self._focus.form_hidden and self.form.active:
-            return [one_line(look.styled(f"▸ {field.label} {self.form.shown(field)}", "orange"))]
+        look = self._session.look
+        if message := self._message_text():
+            return [message]
+        if self._state.form_hidden and self.form.has_arrows:
+            # The arrows still change the hidden form, so its selected field is shown here.
+            field = self.form.selected
+            return [one_line(look.styled(f"▸ {field.label} {self.form.value_text(field)}", "orange"))]
         return [glossary(look, width)]
 
-    def _footer_line(self, width: int, height: int) -> list[Text]:
-        view, look = self._focus.view, self._session.look
-        if (editor := self._focus.editor) and editor.prompt:
-            prompt = look.styled(
-                f" {editor.prompt if width >= 70 else editor.prompt.split()[0].rstrip(',')}: ", "orange", True
-            )
-            line, hint = one_line(prompt, editor.rendered(look, max(width - prompt.cell_len, 2))), "tab completes "
-            has_room = editor.completions and line.cell_len + len(hint) < width
-            return [ends(line, look.styled(hint, "muted"), width) if has_room else line]
-        if editor:
-            return [key_hints(look, _TYPING, [], width)]
-        general = self._focus.general_keys
-        layout = [key for key in general if key.keys == "z" or (key.keys == "tab" and view.arrow_keys())]
-        keys = [
-            *self.arrow_keys(view),
-            *layout,
-            *view.keys(),
-            *(key for key in general[2:] if key.keys not in ("tab", "z")),
-        ]
-        return [key_hints(look, keys, general[:2], width)]
+    def _prompt_line(self, editor: Editor, width: int) -> Text:
+        look = self._session.look
+        words = editor.prompt if width >= _MIN_WIDTH_FOR_FULL_PROMPT else editor.prompt.split()[0].rstrip(",")
+        prompt = look.styled(f" {words}: ", "orange", bold=True)
+        line = one_line(prompt, editor.rendered(look, max(width - prompt.cell_len, 2)))
+        hint = look.styled("tab completes ", "muted")
+        if editor.completions and line.cell_len + hint.cell_len < width:
+            return left_and_right(line, hint, width)
+        return line
 
-    def update(self, focus: Focus) -> None:
-        self._focus, view = focus, focus.view
-        self.form.active = not view.has_arrows
-        if form := getattr(view, "form", None):
-            form.active = view.has_arrows
-            form.update()
-        self.body.set_class(self._focus.form_in_front, "editing")
-        self.body.set_class(not self._focus.form_in_front, "viewing")
-        self.body.set_class(focus.form_hidden and not (focus.editor and not focus.editor.prompt), "plot-only")
-        self.answers.names_its_model = view.HAS_OWN_SUBJECT
-        said = self._said()
-        self._message.set_class(not said, "idle")
-        lines = len(said.wrap(self.app.console, max(self.size.width - 2, 1))) if said else 1
-        self._message.styles.height = min(lines, _MOST_MESSAGE_LINES)
-        for part in (self._tabs, self.form, self._hint, self._message, self.answers, self._footer, view.reading):
-            part.update()
+    def _key_hint_line(self, width: int) -> Text:
+        """The hints are listed by importance, since those that do not fit are left out."""
+        view = self._state.view
+        help_and_quit = []
+        layout_keys = []
+        other_keys = []
+        for key in self._state.general_keys:
+            if key.first_name in ("?", "q"):
+                help_and_quit.append(key)
+            elif key.first_name not in ("tab", "z"):
+                other_keys.append(key)
+            elif key.first_name == "z" or view.arrow_keys():  # Tab is of use only if the view can take the arrows.
+                layout_keys.append(key)
+        keys = [*self.arrow_keys(view), *layout_keys, *view.keys(), *other_keys]
+        return key_hints(self._session.look, keys, help_and_quit, width)
+
+    def _footer_lines(self, width: int, height: int) -> list[Text]:
+        editor = self._state.editor
+        if not editor:
+            return [self._key_hint_line(width)]
+        if editor.is_in_form:
+            return [key_hints(self._session.look, _EDITING_HINTS, [], width)]
+        return [self._prompt_line(editor, width)]
+
+    def _resize_message_panel(self) -> None:
+        message = self._message_text()
+        self._message_panel.set_class(not message, "empty")
+        text_width = max(self.size.width - 2, 1)  # The panel has one cell of padding on each side.
+        lines = len(message.wrap(self.app.console, text_width)) if message else 1
+        self._message_panel.styles.height = min(lines, _MAX_MESSAGE_LINES)
+
+    def update(self, state: WindowState) -> None:
+        self._state = state
+        view = state.view
+        self.form.has_arrows = not view.has_arrows
+        if view.form is not None:
+            view.form.has_arrows = view.has_arrows
+            view.form.update()
+        typing_in_form = state.editor is not None and state.editor.is_in_form
+        self.body.set_class(state.form_in_front, "form-in-front")
+        self.body.set_class(not state.form_in_front, "view-in-front")
+        self.body.set_class(state.form_hidden and not typing_in_form, "plot-only")
+        self.answers.names_its_model = view.SHOWS_OTHER_MODEL
+        self._resize_message_panel()
+        for panel in (self._tabs, self.form, self._hint, self._message_panel, self.answers, self._footer, view.readout):
+            panel.update()

@@ -1,7 +1,7 @@
 """The one place that runs work off the main thread.
 
-Work has a name, and starting work cancels whatever had that name. Only the newest report of uncancelled work is ever
-delivered, so a stale result cannot reach the screen and a fast worker cannot flood it.
+Each job has a name, and starting a job cancels the previous one of that name. Only the newest report of a job that has
+not been cancelled is delivered. So an outdated result cannot reach the screen, and a fast job cannot flood it.
 """
 
 import contextlib
@@ -12,121 +12,163 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from textual.message import Message
 
 from vesmat.engines.control import Control
 from vesmat.errors import Cancelled, VesmatError
 
+# These modules are slow to import, so jobs import them off the main thread with `Job.needs`.
 DRAWING = ("plotext", "contourpy", "vesmat.charts.catalogue", "vesmat_tui.plots.frames")
 ENGINES = (*DRAWING, "vesmat.engines.simulation.tracing", "vesmat.engines.exact.solver", "scipy.integrate")
 
+# These jobs are recognised by name outside the module that starts them. The user sees the names in messages.
+PLAYBACK_JOB = "live"
+FIT_JOB = "fitting"
+DRAWING_JOB_PREFIX = "drawing"
+SAVING_JOB_PREFIX = "saving"
+
+# Computing runs at a lower priority than the main thread, so that keys are answered promptly.
 _NICENESS = 10
-_LEISURE_SECONDS = 0.5
-_ENDLESS = ("live", "drawing")
-_importing = threading.Lock()
+# The user counts as idle once no key has been pressed for this long.
+_IDLE_SECONDS = 0.5
+_IDLE_POLL_SECONDS = 0.1
+# Progress is rounded down to steps of 2 %, since each change of it redraws the screen.
+_PROGRESS_STEPS = 50
+_import_lock = threading.Lock()
+
+Report = TypeVar("Report")
 
 
 class Job:
-    """The worker's side of one piece of work."""
+    """One piece of work. Its thread uses this object to report results and to notice a cancellation."""
 
     def __init__(self, workers: "Workers", name: str, receive: Callable[[Any], None]) -> None:
-        self.name, self.receive, self._workers = name, receive, workers
+        self._workers = workers
+        self.name = name
+        self.receive = receive
         self.cancelled = threading.Event()
         self.control = Control(workers.threads, self.cancelled)
         self.share_done: float | None = None
-        self.finished = self.posted = False
-        self.at_leisure = False
-        """Whether all that is left of the work is a refinement, which nobody waits for."""
-        self.reports: list[Any] = []
+        self.finished = False
+        self.message_pending = False
+        """Whether a `JobUpdated` for this job is already in the app's queue."""
+        self.is_refining = False
+        """Whether the job is only improving a result that is on screen, so that the user is not waiting for it."""
+        self.undelivered: list[object] = []
+        """The newest report, or nothing. It is a list so that the main thread can take it with one atomic `pop`."""
         self.error: Exception | None = None
 
-    def report(self, value: Any) -> None:
-        self.reports[:] = [value]
-        self.wake()
+    def report(self, value: object) -> None:
+        """Send a result to the main thread, in place of any that has not been delivered yet."""
+        self.undelivered[:] = [value]
+        self.notify_app()
 
     def progress(self, done: int, total: int) -> None:
-        before, self.share_done = self.share_done, int(50 * done / max(total, 1)) / 50
-        if before != self.share_done:
-            self.wake()
+        share_done = int(_PROGRESS_STEPS * done / max(total, 1)) / _PROGRESS_STEPS
+        if share_done != self.share_done:
+            self.share_done = share_done
+            self.notify_app()
 
-    def wake(self) -> None:
-        if not self.posted:
-            self.posted = True
-            with contextlib.suppress(RuntimeError):  # the app has closed
-                self._workers.post(Reported(self))
+    def notify_app(self) -> None:
+        if self.message_pending:
+            return
+        self.message_pending = True
+        with contextlib.suppress(RuntimeError):  # Posting fails once the app has closed.
+            self._workers.post(JobUpdated(self))
 
     def pause(self, seconds: float) -> None:
+        """Sleep, but raise Cancelled as soon as the job is cancelled."""
         self.cancelled.wait(seconds)
         self.control.check()
 
-    def wait_for_others(self) -> None:
-        """Until no key has been pressed for a while, and no other work is being waited for."""
-        while (
-            any(job is not self for job in self._workers.awaited())
-            or time.monotonic() < self._workers.last_wanted + _LEISURE_SECONDS
-        ):
-            self.pause(_LEISURE_SECONDS / 5)
+    def wait_until_idle(self) -> None:
+        """Sleep until no key has been pressed for a while and the user is waiting for no other job."""
+        while True:
+            others_are_busy = any(job is not self for job in self._workers.awaited())
+            user_is_active = time.monotonic() < self._workers.last_key_time + _IDLE_SECONDS
+            if not (others_are_busy or user_is_active):
+                return
+            self.pause(_IDLE_POLL_SECONDS)
 
     def needs(self, modules: tuple[str, ...]) -> None:
-        """Import on one thread at a time: packages with circular imports can fail if two threads enter them."""
-        if not all(name in self._workers.imported for name in modules):
-            with _importing:
-                for name in modules:
-                    self.control.check()
-                    importlib.import_module(name)
-                    self._workers.imported.add(name)
+        """Import modules, on one thread at a time. A package with circular imports can fail if two threads enter it."""
+        if self._workers.imported.issuperset(modules):
+            return
+        with _import_lock:
+            for name in modules:
+                self.control.check()
+                importlib.import_module(name)
+                self._workers.imported.add(name)
 
 
-class Reported(Message):
+class JobUpdated(Message):
+    """Tells the app that a job has a report, has made progress or has finished."""
+
     def __init__(self, job: Job) -> None:
         super().__init__()
         self.job = job
 
 
-class Notices(logging.Handler):
-    """Passes on what the library logs, such as that it is compiling."""
+class Logged(Message):
+    """Tells the app what the library has logged, such as that it is compiling."""
 
-    class Posted(Message):
-        def __init__(self, text: str) -> None:
-            super().__init__()
-            self.text = text
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self.text = text
+
+
+class LogForwarder(logging.Handler):
+    """Posts each log record to the app, from whichever thread logged it."""
 
     def __init__(self, post: Callable[[Message], object]) -> None:
         super().__init__(logging.DEBUG)
         self._post = post
 
     def emit(self, record: logging.LogRecord) -> None:
-        with contextlib.suppress(RuntimeError):  # the app has closed
-            self._post(self.Posted(record.getMessage()))
+        with contextlib.suppress(RuntimeError):  # Posting fails once the app has closed.
+            self._post(Logged(record.getMessage()))
 
 
-def explain(error: Exception) -> str:
+def error_text(error: Exception) -> str:
+    """Our own errors are written for users. Any other is shown with its type."""
     return str(error) if isinstance(error, VesmatError) else f"{type(error).__name__}: {error}"
 
 
 class Workers:
+    """The running jobs. `on_failure` is called on the main thread with a failed job's name and the reason."""
+
     def __init__(
-        self, post: Callable[[Message], object], fail: Callable[[str, str], None], threads: int | None
+        self, post: Callable[[Message], object], on_failure: Callable[[str, str], None], threads: int | None
     ) -> None:
-        self.post, self.threads, self._fail = post, threads, fail
+        self.post = post
+        self.threads = threads
+        self._on_failure = on_failure
         self.running: dict[str, Job] = {}
         self.imported: set[str] = set()
-        self.last_wanted = 0.0
-        """When the user last did something."""
+        self.last_key_time = 0.0
 
     def awaited(self) -> list[Job]:
-        """The work whose end the user is waiting for."""
-        return [job for name, job in list(self.running.items()) if not (name.startswith(_ENDLESS) or job.at_leisure)]
+        """The jobs that the user is waiting for. That leaves out playback and drawing, which go on without end."""
+        jobs = list(self.running.values())  # This is a copy, because the main thread may change the dict meanwhile.
+        return [job for job in jobs if not (job.name.startswith((PLAYBACK_JOB, DRAWING_JOB_PREFIX)) or job.is_refining)]
 
     def start(
-        self, name: str, work: Callable[[Job], Any], receive: Callable[[Any], None], background: bool = True
+        self,
+        name: str,
+        work: Callable[[Job], Report | None],
+        receive: Callable[[Report], None],
+        low_priority: bool = True,
     ) -> None:
-        """Run `work` on a thread. `receive` gets what it reports, and what it returns unless None, on the main one."""
+        """Run `work` on a new thread.
+
+        `receive` is called on the main thread with what `work` reports, and with what it returns unless that is None.
+        """
         self.cancel(name)
-        job = self.running[name] = Job(self, name, receive)
-        threading.Thread(target=self._run, args=(job, work, background), name=f"explorer-{name}", daemon=True).start()
+        job = Job(self, name, receive)
+        self.running[name] = job
+        threading.Thread(target=self._run, args=(job, work, low_priority), name=f"explorer-{name}", daemon=True).start()
 
     def cancel(self, *names: str) -> None:
         for name in names:
@@ -134,28 +176,32 @@ class Workers:
                 job.cancelled.set()
 
     @staticmethod
-    def _run(job: Job, work: Callable[[Job], Any], background: bool) -> None:
-        if background and sys.platform == "linux":  # where priority belongs to a thread, and to those that it starts
+    def _run(job: Job, work: Callable[[Job], object], low_priority: bool) -> None:
+        # On Linux `nice` affects this thread and those that it starts. Elsewhere it would slow the whole process.
+        if low_priority and sys.platform == "linux":
             with contextlib.suppress(OSError):
                 os.nice(_NICENESS)
         try:
-            if (value := work(job)) is not None:
-                job.reports[:] = [value]
+            value = work(job)
+            if value is not None:
+                job.undelivered[:] = [value]
         except Cancelled:
             return
         except Exception as error:
             job.error = error
         job.finished = True
-        job.wake()
+        job.notify_app()
 
     def deliver(self, job: Job) -> None:
-        job.posted = False
+        """Hand over a job's newest report, unless the job has been cancelled. This runs on the main thread."""
+        job.message_pending = False
         if self.running.get(job.name) is not job:
             return
-        finished = job.finished  # read first, as the last report is in place before this is set
+        # A job stores its last report before it sets `finished`. Reading the flag first means that none is missed.
+        finished = job.finished
         if finished:
             del self.running[job.name]
-        if job.reports:
-            job.receive(job.reports.pop())
+        if job.undelivered:
+            job.receive(job.undelivered.pop())
         if finished and job.error:
-            self._fail(job.name, explain(job.error))
+            self._on_failure(job.name, error_text(job.error))

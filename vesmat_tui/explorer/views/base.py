@@ -1,7 +1,7 @@
-"""What every view has."""
+"""The base class of the views."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from rich.text import Text
 from textual.app import ComposeResult
@@ -9,73 +9,96 @@ from textual.containers import Vertical
 
 from vesmat.model import defining
 from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import Words
+from vesmat_tui.explorer.canvas import TextPanel
+from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.plot import Plot, Scene
 from vesmat_tui.explorer.session import Session
 
 if TYPE_CHECKING:
-    from vesmat.charts.spec import Page
+    from vesmat.charts.spec import Chart, Page
+    from vesmat.files.exports import Export
+    from vesmat.paths import Trace
 
+# A view that has several charts shows as many as fit at this size, in cells.
+MIN_CHART_WIDTH = 44
+MIN_CHART_HEIGHT = 14
+# An export is laid out as for a terminal of this size, which has room for all of a view's charts.
 _EXPORT_SIZE = (160, 48)
 
 
+def rotated(charts: "Iterable[Chart]", first: int) -> "list[Chart]":
+    """Start the charts at index `first`, wrapping round."""
+    charts = list(charts)
+    first %= len(charts)
+    return charts[first:] + charts[:first]
+
+
 class View(Vertical):
-    """A plot with a few lines of reading under it. Only the view on screen works."""
+    """A plot with a few lines of text, the readout, under it. Only the view on screen runs its jobs."""
 
     TITLE: ClassVar[str]
     ABOUT: ClassVar[str]
+    """The view's paragraph in the help."""
     JOBS: ClassVar[tuple[str, ...]] = ()
-    WAITING: ClassVar[str] = "computing…"
-    HAS_OWN_SUBJECT: ClassVar[bool] = False
-    """Whether it shows something other than the model in the form."""
+    """The names of the jobs that are cancelled when the user leaves the view."""
+    PLACEHOLDER: ClassVar[str] = "computing…"
+    SHOWS_OTHER_MODEL: ClassVar[bool] = False
+    """Whether the view's numbers are for something other than the model in the form."""
 
     def __init__(self, session: Session) -> None:
         super().__init__(id=self.TITLE.lower())
         self.session = session
-        self.plot, self.reading = Plot(session, self.TITLE.lower()), Words(self.read_out, classes="reading")
+        self.plot = Plot(session, self.TITLE.lower())
+        self.readout = TextPanel(self.readout_lines, classes="readout")
+        self.form: Form | None = None
+        """The view's own form, if it has one."""
         self.has_arrows = False
-        self._asked: dict[str, object] = {}
+        """Whether the arrow keys go to this view rather than to the model's form."""
+        self._job_inputs: dict[str, object] = {}
 
     def compose(self) -> ComposeResult:
         yield self.plot
-        yield self.reading
+        yield self.readout
 
     @property
-    def is_offered(self) -> bool:
+    def is_available(self) -> bool:
+        """Whether the view has a tab."""
         return True
 
     @property
-    def waiting(self) -> str:
-        """What stands in for a plot that is not there."""
-        return self.WAITING
+    def placeholder(self) -> str:
+        """The text that is shown while there is no plot."""
+        return self.PLACEHOLDER
 
     def start(self) -> None:
-        """Bring the view up to date with the session, dropping at once whatever is not."""
+        """Bring the view up to date with the session. Whatever is out of date must leave the screen at once."""
         raise NotImplementedError
 
-    def is_new(self, job: str, question: object) -> bool:
-        """Whether `job` has a different question to answer than last time. If so, its old work is cancelled."""
-        if job in self._asked and self._asked[job] == question:
+    def update_inputs(self, job_name: str, inputs: object) -> bool:
+        """Record a job's inputs, and return whether they changed. If they did, the running job is cancelled."""
+        if job_name in self._job_inputs and self._job_inputs[job_name] == inputs:
             return False
-        self._asked[job] = question
-        self.session.workers.cancel(job)
+        self._job_inputs[job_name] = inputs
+        self.session.workers.cancel(job_name)
         return True
 
     def stop(self) -> None:
-        for unfinished in self.session.workers.running:
-            self._asked.pop(unfinished, None)
+        """Cancel the view's jobs. The inputs of unfinished ones are forgotten, so that `start` runs them again."""
+        for job_name in self.session.workers.running:
+            self._job_inputs.pop(job_name, None)
         self.session.workers.cancel(*self.JOBS)
         self.plot.clear()
 
     def scene(self) -> Scene | None:
+        """What to draw, or None if there is nothing yet."""
         raise NotImplementedError
 
-    def read_out(self, width: int, height: int) -> Iterable[Text]:
+    def readout_lines(self, width: int, height: int) -> Iterable[Text]:
         raise NotImplementedError
 
     def recipe(self) -> Recipe:
-        """How to make this view again."""
+        """The command and the options that reproduce this view."""
         raise NotImplementedError
 
     def command(self) -> str:
@@ -85,34 +108,43 @@ class View(Vertical):
         return []
 
     def arrow_keys(self) -> list[Key]:
-        """What the arrows do when this view has them rather than the form; none if it has no use for them."""
+        """The keys that apply while `has_arrows` is set. A view that returns none never gets the arrows."""
         return []
 
     def redraw(self, urgent: bool = True) -> None:
         if scene := self.scene():
             self.plot.show(scene, urgent)
         else:
-            self.plot.clear(self.waiting)
-        self.reading.update()
+            self.plot.clear(self.placeholder)
+        self.readout.update()
 
     def page(self) -> "Page | None":
+        """The charts to export as a picture, or None if there are none yet."""
         from vesmat.charts.spec import Page
 
-        if not (scene := self.scene()):
+        scene = self.scene()
+        if not scene:
             return None
-        recipe, command = self.recipe(), self.command()
-        model = recipe.model and defining(recipe.model)
+        recipe = self.recipe()
+        command = recipe.shell()
+        model = defining(recipe.model) if recipe.model else None
         provenance = {"model": model, "seed": recipe.options.get("seed"), "command": command}
-        return Page([chart for chart, _ in scene(*_EXPORT_SIZE)], 2, caption=command, provenance=provenance)
+        charts = [chart for chart, _ in scene(*_EXPORT_SIZE)]
+        return Page(charts, columns=2, caption=command, provenance=provenance)
 
-    def stamped(self, data: Any, **findings: Any) -> Any:
-        """The data of a plot, with the model and the seed that it is of."""
+    def with_provenance(
+        self, data: "Page | Trace | None", findings: dict[str, object] | None = None, seed: int | None = None
+    ) -> "Export | None":
+        """Attach the view, the model, the seed and the command to a plot's data, so that the file can be reopened."""
         from vesmat.files.exports import Export, Stamp
 
+        if data is None:
+            return None
         recipe = self.recipe()
-        seed = findings.pop("seed", recipe.options.get("seed", self.session.seed))
-        return data and Export(data, Stamp(str(self.id), self.session.model, seed, recipe.shell(), findings))
+        if seed is None:
+            seed = recipe.options.get("seed", self.session.seed)
+        return Export(data, Stamp(str(self.id), self.session.model, seed, recipe.shell(), findings or {}))
 
-    def data(self, suffix: str) -> Any:
-        """What to save in a data file with this extension; None if there is nothing yet."""
-        return self.stamped(self.page())
+    def data(self, suffix: str) -> object:
+        """What to save in a data file with this extension, or None if there is nothing yet."""
+        return self.with_provenance(self.page())

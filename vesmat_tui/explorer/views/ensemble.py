@@ -1,55 +1,77 @@
-"""The Ensemble view: how many compartments ended."""
+"""The Ensemble view: the distributions of size, lifetime and vesicles over many compartments."""
 
 import contextlib
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 from rich.text import Text
 
 from vesmat.charts.drawing import DRAWING
 from vesmat.charts.histograms import Shown, histogram, scatter, unfinished
+from vesmat.charts.spec import Chart, Colour
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
-from vesmat.engines.theory.mean_field import trajectory
+from vesmat.engines.theory.mean_field import Trajectory, trajectory
 from vesmat.errors import OutOfRange
 from vesmat.model import Model
 from vesmat.result import Result
 from vesmat.settings import Outputs, Settings, draw_seed
 from vesmat.words import counted, stated
 from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import fitting
+from vesmat_tui.explorer.canvas import first_that_fits
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.model_form import contrast
-from vesmat_tui.explorer.plot import Scene
-from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
+from vesmat_tui.explorer.model_form import differences_in_words
+from vesmat_tui.explorer.plot import PlacedCharts, Scene
+from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.boxes import tiles
 
 _PANELS = ("n_mat", "t_mat", "n_ves", "scatter")
 _SCALINGS = DRAWING["scaling"].choices
-_SCATTERED = 600
-_FEWEST_RUNS, _MOST_RUNS = 10, 10**9
+_SCATTER_RUNS = 600
+_MIN_RUNS = 10
+_MAX_RUNS = 10**9
+_USUAL_RUNS = 10_000
+# A command leaves out --max-events when the result has this value.
+_USUAL_MAX_EVENTS = 10**7
+# A chart's axis and its labels take this many cells. Each of the others can hold one bar.
+_AXIS_CELLS = 8
+
+_SIMULATION_JOB = "simulating"
+_EXACT_JOB = "exact curves"
+_PINNED_JOB = "pinned runs"
+
+_Outcome = tuple[Result | None, Trajectory | None]
+"""A job's result, and the mean-field trajectory once a simulation has finished."""
 
 
-def _simulate(model: Model, settings: Settings, job: Job) -> tuple[Result, Any]:
-    """The result, with the mean-field path as far as its longest run."""
-    outputs = Outputs(
-        distributions=True, samples=_SCATTERED, progress=job.progress, partial=lambda r: job.report((r, None))
-    )
+def _fits_all_panels(width: int, height: int) -> bool:
+    return width >= 76 and height >= 25
+
+
+def _simulate(model: Model, settings: Settings, job: Job) -> _Outcome:
+    """Simulate the runs, then solve the mean field up to the longest lifetime among those in the scatter plot."""
+
+    def report_so_far(result: Result) -> None:
+        job.report((result, None))
+
+    outputs = Outputs(distributions=True, samples=_SCATTER_RUNS, progress=job.progress, partial=report_so_far)
     result = evaluate(model, effort_for(settings, Purpose.VALUE), job.control, outputs)
-    return result, trajectory(model, float((result.samples or {})["t_mat"].max()))
+    assert result.samples is not None
+    longest_lifetime = float(result.samples["t_mat"].max())
+    return result, trajectory(model, longest_lifetime)
 
 
-def _solve(model: Model, job: Job) -> tuple[Result | None, None]:
+def _solve(model: Model, job: Job) -> _Outcome:
+    """Compute the exact distributions, if the solver covers this model and can do so cheaply."""
     from vesmat.engines.exact import solver
 
-    with contextlib.suppress(OutOfRange):
-        return solver.solve(
-            model, job.control, solver.cheap(model), distributions=True
-        ) if model.steps == 1 else None, None
-    return None, None
+    result = None
+    if model.steps == 1:
+        with contextlib.suppress(OutOfRange):
+            result = solver.solve(model, job.control, solver.cheap(model), distributions=True)
+    return result, None
 
 
 class EnsembleView(View):
@@ -60,50 +82,59 @@ class EnsembleView(View):
         "spike at N_mat = 1 is vesicles that matured before anything fused with them. The scatter has the first 600 "
         "runs, with the curve that they would follow if only their lifetimes varied."
     )
-    JOBS = ("simulating", "exact curves", "pinned runs")
-    WAITING = "simulating…"
+    JOBS = (_SIMULATION_JOB, _EXACT_JOB, _PINNED_JOB)
+    PLACEHOLDER = "simulating…"
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.found: dict[str, tuple[Result | None, Any]] = {}
+        self._outcomes: dict[str, _Outcome] = {}
         self.runs: int | None = None
-        self.scaling, self.panel = _SCALINGS[0], -1
+        """The number of runs that the user chose. With None, the engine chooses."""
+        self.scaling = _SCALINGS[0]
+        self.panel: int | None = None
+        """The index of the one panel to show. With None, all are shown if they fit, and otherwise the first."""
 
-    def _ensure(self, name: str, question: object, work: Callable[[Job], Any] | None) -> None:
-        if not self.is_new(name, question):
+    def _update_job(self, name: str, inputs: object, compute: Callable[[Job], _Outcome] | None) -> None:
+        """If the inputs changed, drop the job's old outcome and start `compute`, if there is one."""
+        if not self.update_inputs(name, inputs):
             return
-        self.found.pop(name, None)
+        self._outcomes.pop(name, None)
+        if compute is None:
+            return
 
-        def prepared(job: Job) -> Any:
-            job.pause(SETTLE_SECONDS)
+        def work(job: Job) -> _Outcome:
+            job.pause(DEBOUNCE_SECONDS)
             job.needs(ENGINES)
-            return work and work(job)
+            return compute(job)
 
-        def received(value: tuple[Result | None, Any]) -> None:
-            self.found[name] = value
-            self.redraw(urgent=not self.plot.plots)
+        def received(outcome: _Outcome) -> None:
+            self._outcomes[name] = outcome
+            self.redraw(urgent=not self.plot.axes_boxes)
 
-        if work:
-            self.session.workers.start(name, prepared, received)
+        self.session.workers.start(name, work, received)
 
     def start(self) -> None:
-        model, pinned = self.session.model, self.session.pinned
+        model = self.session.model
+        pinned = self.session.pinned
         settings = Settings("ssa", runs=self.runs, seed=self.session.seed)
-        self._ensure("simulating", (model, settings), partial(_simulate, model, settings))
-        self._ensure("exact curves", model, partial(_solve, model))
-        self._ensure("pinned runs", (pinned, settings), partial(_simulate, pinned, settings) if pinned else None)
-        self.plot.clear(self.WAITING)
+        self._update_job(_SIMULATION_JOB, (model, settings), partial(_simulate, model, settings))
+        self._update_job(_EXACT_JOB, model, partial(_solve, model))
+        self._update_job(_PINNED_JOB, (pinned, settings), partial(_simulate, pinned, settings) if pinned else None)
+        self.plot.clear(self.PLACEHOLDER)
         self.redraw()
 
-    def result(self, name: str = "simulating") -> Result | None:
-        return self.found.get(name, (None,))[0]
-
-    def _roomy(self, width: int, height: int) -> bool:
-        return width >= 76 and height >= 25
+    def result(self, job_name: str = _SIMULATION_JOB) -> Result | None:
+        result, _ = self._outcomes.get(job_name, (None, None))
+        return result
 
     def _next_panel(self) -> None:
-        first = -1 if self._roomy(*self.plot.size) else 0
-        self.panel = max(self.panel, first) + 1 if self.panel < len(_PANELS) - 1 else first
+        all_fit = _fits_all_panels(*self.plot.size)
+        if self.panel is None:
+            self.panel = 0 if all_fit else 1  # Where they do not all fit, the first is already on screen.
+        elif self.panel + 1 < len(_PANELS):
+            self.panel += 1
+        else:
+            self.panel = None if all_fit else 0
         self.redraw()
 
     def _next_scaling(self) -> None:
@@ -111,8 +142,8 @@ class EnsembleView(View):
         self.redraw()
 
     def _scale_runs(self, factor: float) -> None:
-        runs = self.runs or getattr(self.result(), "runs", 10_000)
-        self.runs = min(max(round(runs * factor), _FEWEST_RUNS), _MOST_RUNS)
+        runs = self.runs or getattr(self.result(), "runs", _USUAL_RUNS)
+        self.runs = min(max(round(runs * factor), _MIN_RUNS), _MAX_RUNS)
         self.start()
 
     def keys(self) -> list[Key]:
@@ -125,70 +156,76 @@ class EnsembleView(View):
         ]
 
     def scene(self) -> Scene | None:
-        sampled, path = self.found.get("simulating", (None, None))
-        exact, pinned, scaling, panel = (
-            self.result("exact curves"),
-            self.result("pinned runs"),
-            self.scaling,
-            self.panel,
-        )
-        if not sampled:
+        simulated, mean_field = self._outcomes.get(_SIMULATION_JOB, (None, None))
+        if not simulated:
             return None
+        series = [
+            Shown(simulated, "simulated", "blue", bars=True),
+            Shown(self.result(_PINNED_JOB), "pinned", "pink"),
+            Shown(self.result(_EXACT_JOB), "exact", "orange"),
+        ]
+        scaling = self.scaling
+        panel = self.panel
 
-        def lay_out(width: int, height: int) -> list[Any]:
-            names = _PANELS if panel < 0 and self._roomy(width, height) else [_PANELS[max(panel, 0)]]
-            shown = [
-                Shown(sampled, "simulated", "blue", bars=True),
-                Shown(pinned, "pinned", "pink"),
-                Shown(exact, "exact", "orange"),
-            ]
-            boxes = tiles(len(names), min(len(names), 2), width, height)
-            charts = (
-                scatter(sampled, path)
-                if name == "scatter"
-                else histogram(name, shown, box.width - 8, scaling) or unfinished(name)
-                for name, box in zip(names, boxes, strict=True)
-            )
-            return list(zip(charts, boxes, strict=True))
+        def chart(name: str, width: int) -> Chart:
+            if name == "scatter":
+                return scatter(simulated, mean_field)
+            return histogram(name, series, width - _AXIS_CELLS, scaling) or unfinished(name)
+
+        def lay_out(width: int, height: int) -> PlacedCharts:
+            shows_all = panel is None and _fits_all_panels(width, height)
+            names = _PANELS if shows_all else [_PANELS[panel or 0]]
+            columns = 2 if shows_all else 1
+            boxes = tiles(len(names), columns, width, height)
+            return [(chart(name, box.width), box) for name, box in zip(names, boxes, strict=True)]
 
         return lay_out
 
-    def read_out(self, width: int, height: int) -> Iterator[Text]:
-        style, result, pinned = self.session.look.styled, self.result(), self.result("pinned runs")
+    def _second_line(self, result: Result, means: str) -> tuple[list[str], Colour]:
+        """Return the wordings and the colour of the pinned model's η, or else a warning, or else the variants of η."""
+        if self.session.pinned:
+            pinned = self.result(_PINNED_JOB)
+            eta = f"η {stated(pinned, 'eta')}" if pinned else "…"
+            differences = differences_in_words(self.session.pinned, self.session.model)
+            return [f"Pinned: {eta}  ({differences})", f"Pinned: {eta}"], "pink"
+        if result.note:
+            warning, _, _remedy = result.note.rpartition(": ")
+            brief = f"{result.censored:,} had not matured" if result.censored else "Rarer survivors may raise η and τ"
+            return [warning, brief], "orange"
+        no_direct = stated(result, "eta_no_direct", 3)
+        no_unit = stated(result, "eta_no_unit", 3)
+        return [f"η without direct maturation {no_direct}; without unit size {no_unit}", means], "muted"
+
+    def readout_lines(self, width: int, height: int) -> Iterator[Text]:
+        result = self.result()
         if not result:
             return
-        said = {
-            name: stated(result, name, 3) for name in ("eta", "tau", "n_ves", "n_mat", "eta_no_direct", "eta_no_unit")
-        }
-        runs = f"{counted(result.runs, 'run')}: η {said['eta']}"
-        means = f"⟨N_mat⟩ {said['n_mat']}   " * (result.status == "ok") + f"⟨N_ves⟩ {said['n_ves']}"
-        yield fitting(
-            width,
-            style(f"{runs}   τ {said['tau']}   {means}"),
-            style(f"{runs}   τ {said['tau']}"),
-            style(runs),
-            style(f"η {said['eta']}"),
-        )
-        if self.session.pinned:
-            eta = f"η {stated(pinned, 'eta')}" if pinned else "…"
-            how = contrast(self.session.pinned, self.session.model)
-            yield fitting(width, style(f"Pinned: {eta}  ({how})", "pink"), style(f"Pinned: {eta}", "pink"))
-        elif result.note:
-            brief = f"{result.censored:,} had not matured" if result.censored else "Rarer survivors may raise η and τ"
-            yield fitting(width, style(result.note.rpartition(": ")[0], "orange"), style(brief, "orange"))
-        else:
-            others = f"η without direct maturation {said['eta_no_direct']}; without unit size {said['eta_no_unit']}"
-            yield fitting(width, style(others, "muted"), style(means, "muted"))
+        style = self.session.look.styled
+        runs = counted(result.runs, "run")
+        eta = f"η {stated(result, 'eta', 3)}"
+        tau = f"τ {stated(result, 'tau', 3)}"
+        means = f"⟨N_ves⟩ {stated(result, 'n_ves', 3)}"
+        if result.status == "ok":
+            means = f"⟨N_mat⟩ {stated(result, 'n_mat', 3)}   {means}"
+        wordings = [f"{runs}: {eta}   {tau}   {means}", f"{runs}: {eta}   {tau}", f"{runs}: {eta}", eta]
+        yield first_that_fits(width, *map(style, wordings))
+        wordings, colour = self._second_line(result, means)
+        yield first_that_fits(width, *(style(wording, colour) for wording in wordings))
 
     def recipe(self) -> Recipe:
         result = self.result()
-        options: dict[str, Any] = {"runs": result.runs} if result else {"method": "ssa"}
-        options |= {"max_events": result.max_events} if result and result.max_events != 10**7 else {}
+        options: dict[str, object] = {"runs": result.runs} if result else {"method": "ssa"}
+        if result and result.max_events != _USUAL_MAX_EVENTS:
+            options["max_events"] = result.max_events
+        options["seed"] = self.session.seed
         drawing = {} if self.scaling == _SCALINGS[0] else {"scaling": self.scaling}
-        return Recipe("run", self.session.model, options | {"seed": self.session.seed}, drawing, self.session.pinned)
+        return Recipe("run", self.session.model, options, drawing, self.session.pinned)
 
-    def data(self, suffix: str) -> Any:
-        if not (result := self.result()) or suffix != ".csv":
+    def data(self, suffix: str) -> object:
+        """CSV gets the points of the charts. The other formats get the whole result."""
+        result = self.result()
+        if not result or suffix != ".csv":
             return result
-        answers = {name: getattr(result, name) for name in ("runs", "eta", "eta_se", "tau", "tau_se")}
-        return self.stamped(self.page(), **answers, eta_status=result.status)
+        findings = {name: getattr(result, name) for name in ("runs", "eta", "eta_se", "tau", "tau_se")}
+        findings["eta_status"] = result.status
+        return self.with_provenance(self.page(), findings)

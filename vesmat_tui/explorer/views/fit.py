@@ -1,4 +1,4 @@
-"""The Fit view: measurements that were opened, and what they say."""
+"""The Fit view: the fit of the model to a file of measurements."""
 
 import shlex
 from collections.abc import Callable, Iterator
@@ -16,28 +16,28 @@ from vesmat.questions.fitting.inputs import OPTIONS
 from vesmat.questions.inference import SOLVED_FOR
 from vesmat_tui import fit_words as words
 from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import fitting
+from vesmat_tui.explorer.canvas import first_that_fits
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.plot import Scene
+from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.views.base import View
-from vesmat_tui.explorer.workers import ENGINES, Job
+from vesmat_tui.explorer.views.base import MIN_CHART_HEIGHT, MIN_CHART_WIDTH, View, rotated
+from vesmat_tui.explorer.workers import ENGINES, FIT_JOB, Job
 from vesmat_tui.plots.boxes import tiles, two_and_one
 
-_JOB = "fitting"
 
-
-def _parsed(text: str) -> dict[str, str]:
+def _parse_flags(text: str) -> dict[str, str]:
+    """Read flags such as "--a 2 --by strain" into keyword arguments of `fit`."""
     try:
         parts = shlex.split(text)
     except ValueError:
-        parts = [text]
+        parts = [text]  # An unclosed quote is refused below, as a flag without a value.
     names = [flag.removeprefix("--").replace("-", "_") for flag in parts[::2]]
-    if len(parts) % 2 or not set(names) <= set(OPTIONS):
+    values = parts[1::2]
+    if len(names) != len(values) or any(name not in OPTIONS for name in names):
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in OPTIONS)
         raise InputError(f"{quoted(text)} is not allowed: give a value after each flag, from {flags}.")
-    return dict(zip(names, parts[1::2], strict=True))
+    return dict(zip(names, values, strict=True))
 
 
 class FitView(View):
@@ -47,47 +47,68 @@ class FitView(View):
         "fusion law. Lines are measured, and bands hold 95 % of the films simulated from the fit. A line that leaves "
         "its band shows where the model fails. The fit goes on while you look at other views."
     )
-    HAS_OWN_SUBJECT = True
+    SHOWS_OTHER_MODEL = True
 
-    def __init__(self, session: Session, edit: Callable[[Editor], None]) -> None:
+    def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
         super().__init__(session)
-        self._edit, self.path, self.group, self.first = edit, "", 0, 0
+        self._start_editing = start_editing
+        self.path = ""
         self.fit: Fit | None = None
+        self._group_index = 0
+        self._first_chart = 0
         self._options: dict[str, str] = {}
-        self._made_with: tuple[Model, int] | None = None
-        """The laws and the seed; None for a fit that was saved."""
+        self._fit_inputs: tuple[Model, int] | None = None
+        """The model that gave the fit its rate laws, and the seed. It is None for a fit that was read from a file."""
 
     @property
-    def is_offered(self) -> bool:
+    def is_available(self) -> bool:
         return bool(self.path)
 
     @property
-    def _shown(self) -> GroupFit | None:
-        return self.fit[self.group % len(self.fit)] if self.fit else None
+    def _is_fitting(self) -> bool:
+        return FIT_JOB in self.session.workers.running
 
-    def hold(self, path: str, saved: Fit | None) -> None:
-        self.session.workers.cancel(_JOB)
-        self.path, self.fit, self.group, self.first, self._options, self._made_with = path, saved, 0, 0, {}, None
+    @property
+    def _group(self) -> GroupFit | None:
+        """The fit of the group that is on screen."""
+        return self.fit[self._group_index % len(self.fit)] if self.fit else None
+
+    def load(self, path: str, saved: Fit | None) -> None:
+        """Show a saved fit or, if there is none, fit the measurements at `path`."""
+        self.session.workers.cancel(FIT_JOB)
+        self.path = path
+        self.fit = saved
+        self._group_index = 0
+        self._first_chart = 0
+        self._options = {}
+        self._fit_inputs = None
         if saved is None:
-            self._refit()
+            self._start_fit()
 
-    def _refit(self) -> None:
-        path, options = self.path, dict[str, Any](self._options)
-        shape, seed = self._made_with = self.session.model.replace(fusion="constant"), self.session.seed
+    def _start_fit(self) -> None:
+        path = self.path
+        options: dict[str, Any] = dict(self._options)
+        # The form's fusion law is set aside, because the fit chooses that law from the data.
+        laws = self.session.model.replace(fusion="constant")
+        seed = self.session.seed
+        self._fit_inputs = (laws, seed)
 
         def work(job: Job) -> Fit:
             job.needs((*ENGINES, "vesmat.api", "vesmat.questions.fitting.fitter"))
             from vesmat.api import fit
 
-            stoppable: dict[str, Any] = {
-                "workers": job.control.workers,
-                "cancel": job.cancelled,
-                "progress": job.progress,
-            }
-            return fit(path, shape, seed=seed, **options | stoppable)
+            return fit(
+                path,
+                laws,
+                seed=seed,
+                workers=job.control.workers,
+                cancel=job.cancelled,
+                progress=job.progress,
+                **options,
+            )
 
         self.fit = None
-        self.session.workers.start(_JOB, work, self._received)
+        self.session.workers.start(FIT_JOB, work, self._received)
         self.redraw()
 
     def _received(self, fit: Fit) -> None:
@@ -96,104 +117,124 @@ class FitView(View):
         self.redraw()
 
     def redraw(self, urgent: bool = True) -> None:
-        if self.has_class("shown"):
+        if self.has_class("shown"):  # A fit can finish while another view is on screen.
             super().redraw(urgent)
 
     @property
-    def waiting(self) -> str:
-        return (
-            "no plot" if self.fit else "fitting… (x stops)" if _JOB in self.session.workers.running else "r fits again"
-        )
+    def placeholder(self) -> str:
+        if self.fit:
+            return "no plot"
+        return "fitting… (x stops)" if self._is_fitting else "r fits again"
 
     def start(self) -> None:
         self.redraw()
 
-    def _cancel(self) -> None:
-        self.session.workers.cancel(_JOB)
+    def _cancel_fit(self) -> None:
+        self.session.workers.cancel(FIT_JOB)
         self.redraw()
 
     def _ask_for_flags(self) -> None:
         def accept(text: str) -> None:
-            self._options = _parsed(text)
-            self._refit()
+            self._options = _parse_flags(text)
+            self._start_fit()
 
-        typed = shlex.join(word for name, value in self._options.items() for word in (f"--{name}", value))
-        self._edit(Editor(typed, accept, prompt="Flags, as in --a 2 --b 1 --by strain"))
+        current = shlex.join(word for name, value in self._options.items() for word in (f"--{name}", value))
+        self._start_editing(Editor(current, accept, prompt="Flags, as in --a 2 --b 1 --by strain"))
 
-    def _adopt(self) -> None:
-        if (shown := self._shown) and shown.model:
-            self.session.set_model(shown.model)
-            self.session.say(
-                "The form has the fitted model." + " It does not describe the data." * (not shown.adequate)
-            )
+    def _load_fitted_model(self) -> None:
+        group = self._group
+        if not (group and group.model):
+            return
+        self.session.set_model(group.model)
+        message = "The form has the fitted model."
+        if not group.adequate:
+            message += " It does not describe the data."
+        self.session.say(message)
 
-    def _turn(self, groups: int, plots: int) -> None:
-        self.group, self.first = self.group + groups, self.first + plots
+    def _next_chart(self) -> None:
+        self._first_chart += 1
         self.redraw()
 
-    def _tell(self) -> None:
-        if self.fit and (shown := self._shown):
-            self.session.say(
-                " ".join([f"{words.read_in_words(shown)}.", *shown.notes, words.assumed_in_words(self.fit)])
-            )
+    def _next_group(self) -> None:
+        self._group_index += 1
+        self.redraw()
+
+    def _show_notes(self) -> None:
+        group = self._group
+        if self.fit and group:
+            sentences = [f"{words.read_in_words(group)}.", *group.notes, words.assumed_in_words(self.fit)]
+            self.session.say(" ".join(sentences))
 
     def keys(self) -> list[Key]:
-        keys = [Key("x", self._cancel, "Stop the fit", "stop")] if _JOB in self.session.workers.running else []
+        keys = []
+        if self._is_fitting:
+            keys.append(Key("x", self._cancel_fit, "Stop the fit", "stop"))
         if self.fit:
-            keys += [
-                Key("v", lambda: self._turn(0, 1), "Next plot", "plot"),
-                Key("m", self._adopt, "Load the fitted model into the form", "to form"),
-                *[Key("g", lambda: self._turn(1, 0), "Next group", "group")] * (len(self.fit) > 1),
-                Key("n", self._tell, "Show the fit's notes", "notes"),
-            ]
-        if self._made_with:
-            keys += [
-                Key("f", self._ask_for_flags, "Name the columns, groups or interval, and fit again", "flags"),
-                Key("r", self._refit, "Fit again, with the form's rate laws", "refit"),
-            ]
+            keys.append(Key("v", self._next_chart, "Next plot", "plot"))
+            keys.append(Key("m", self._load_fitted_model, "Load the fitted model into the form", "to form"))
+            if len(self.fit) > 1:
+                keys.append(Key("g", self._next_group, "Next group", "group"))
+            keys.append(Key("n", self._show_notes, "Show the fit's notes", "notes"))
+        if self._fit_inputs:
+            keys.append(Key("f", self._ask_for_flags, "Name the columns, groups or interval, and fit again", "flags"))
+            keys.append(Key("r", self._start_fit, "Fit again, with the form's rate laws", "refit"))
         return keys
 
     def scene(self) -> Scene | None:
-        if not (self.fit and (shown := self._shown)):
+        group = self._group
+        if not (self.fit and group):
             return None
-        every, first = group_charts(shown, self.fit.time_unit) or page_of(self.fit).charts, self.first
+        all_charts = group_charts(group, self.fit.time_unit) or page_of(self.fit).charts
+        first_chart = self._first_chart
 
-        def lay_out(width: int, height: int) -> list[Any]:
-            columns = max(min(len(every), width // 44, 2), 1)
-            charts = (every * 2)[first % len(every) :][: min(len(every), columns * max(height // 14, 1))]
-            odd_one_out = (len(charts), columns) == (3, 2)
-            boxes = two_and_one(width, height) if odd_one_out else tiles(len(charts), columns, width, height)
+        def lay_out(width: int, height: int) -> PlacedCharts:
+            columns = max(min(len(all_charts), width // MIN_CHART_WIDTH, 2), 1)
+            rows = max(height // MIN_CHART_HEIGHT, 1)
+            charts = rotated(all_charts, first_chart)[: columns * rows]
+            if len(charts) == 3 and columns == 2:
+                boxes = two_and_one(width, height)
+            else:
+                boxes = tiles(len(charts), columns, width, height)
             return list(zip(charts, boxes, strict=True))
 
         return lay_out
 
-    def read_out(self, width: int, height: int) -> Iterator[Text]:
-        if not (self.fit and (shown := self._shown)):
+    def _verdict_line(self, group: GroupFit, width: int) -> Text:
+        style = self.session.look.styled
+        name = style(f"{group.group or 'Your data'}: ")
+        brief = "Undecided: a misfit" if group.adequate is False else group.verdict.capitalize()
+        colour = words.VERDICT_COLOURS[group.verdict]
+        verdicts = [style(verdict, colour, bold=True) for verdict in (words.verdict_in_words(group), brief)]
+        return first_that_fits(width, *(Text.assemble(name, verdict) for verdict in verdicts))
+
+    def readout_lines(self, width: int, height: int) -> Iterator[Text]:
+        group = self._group
+        if not (self.fit and group):
             return
-        style, whose = self.session.look.styled, f"{shown.group or 'Your data'}: "
-        verdicts = (
-            words.verdict_in_words(shown),
-            "Undecided: a misfit" if shown.adequate is False else shown.verdict.capitalize(),
-        )
-        colour = words.VERDICT_COLOURS[shown.verdict]
-        yield fitting(width, *(Text.assemble(style(whose), style(verdict, colour, True)) for verdict in verdicts))
-        if shown.adequate:
-            eta, tau = (words.said(shown, name, self.fit.time_unit) for name in ("eta", "tau"))
-            yield fitting(width, style(f"η {eta}   τ {tau}", bold=True), style(f"η {eta}", bold=True))
-            law = words.law_in_words(shown, "fusion" in self.fit.assumed)
-            wordings = (law, law.partition(";")[0], law.partition(";")[0].partition(" (")[0])
-            yield fitting(width, *(style(f"The model fits. {wording}", "muted") for wording in wordings))
-        else:
-            yield style(" ".join(shown.notes[1:] if shown.adequate is False else shown.notes), "orange")
+        style = self.session.look.styled
+        yield self._verdict_line(group, width)
+        if not group.adequate:
+            # The first note of a misfit says that it is one, which the verdict has just said.
+            notes = group.notes[1:] if group.adequate is False else group.notes
+            yield style(" ".join(notes), "orange")
+            return
+        eta = words.said(group, "eta", self.fit.time_unit)
+        tau = words.said(group, "tau", self.fit.time_unit)
+        yield first_that_fits(width, style(f"η {eta}   τ {tau}", bold=True), style(f"η {eta}", bold=True))
+        law = words.law_in_words(group, "fusion" in self.fit.assumed)
+        first_clause = law.partition(";")[0]
+        without_brackets = first_clause.partition(" (")[0]
+        wordings = (law, first_clause, without_brackets)
+        yield first_that_fits(width, *(style(f"The model fits. {wording}", "muted") for wording in wordings))
 
     def recipe(self) -> Recipe:
-        if self._made_with is None:
+        if self._fit_inputs is None:
             return Recipe("show", file=self.path)
-        shape, seed = self._made_with
-        return Recipe("fit", shape, self._options | {"seed": seed}, varying=SOLVED_FOR, file=self.path)
+        laws, seed = self._fit_inputs
+        return Recipe("fit", laws, self._options | {"seed": seed}, varying=SOLVED_FOR, file=self.path)
 
     def page(self) -> Page | None:
         return page_of(self.fit) if self.fit else None
 
-    def data(self, suffix: str) -> Any:
+    def data(self, suffix: str) -> Fit | None:
         return self.fit

@@ -1,8 +1,7 @@
-"""The Infer view: from measurements to a place on the map."""
+"""The Infer view: from rough measurements of τ, J and K to an organelle's place on the map."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 from rich.text import Text
 from textual.app import ComposeResult
@@ -14,15 +13,16 @@ from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.model.fields import Field
 from vesmat.questions.inference import MEASURED, ORGANELLES, SOLVED_FOR, Inference, infer, measured_spans
 from vesmat.settings import Settings
-from vesmat.words import EXCHANGE, MATURATION, number
+from vesmat.words import number
 from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import Words, fitting
+from vesmat_tui.explorer.bars import MECHANISM_COLOURS
+from vesmat_tui.explorer.canvas import TextPanel, first_that_fits
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.model_form import nudged_value
+from vesmat_tui.explorer.model_form import next_choice, step_factor
 from vesmat_tui.explorer.plot import Scene
-from vesmat_tui.explorer.session import SETTLE_SECONDS, Session
+from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.boxes import Box
@@ -36,35 +36,50 @@ _ORGANELLE = Field(
     "The paper's inputs for an organelle, or your own again.",
     choices=(_YOURS, *ORGANELLES),
 )
+_INFERENCE_JOB = "inferring"
+_FINDINGS = ("k_m", "size", "ratio", "η")
+# The explanation of each finding starts in this column.
+_MEANING_COLUMN = 30
+
+
+def _ranges_by_symbol(inference: Inference) -> dict[str, str]:
+    return {symbol: value for symbol, value, _ in inference_rows(inference)}
 
 
 class MeasuredForm(Form):
-    def __init__(self, session: Session, edit: Callable[[Editor], None]) -> None:
-        super().__init__(session, [*MEASURED.values(), _ORGANELLE], edit, "measured")
-        self._own = session.measured
+    """The form of the measurements. Its last field fills them in with the paper's values for an organelle."""
 
-    def shown(self, field: Field) -> str:
-        if field is _ORGANELLE:
-            return next((name for name, inputs in ORGANELLES.items() if inputs == self.session.measured), _YOURS)
-        return self.session.measured[field.name]
+    def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
+        super().__init__(session, [*MEASURED.values(), _ORGANELLE], start_editing, "measured")
+        self._users_own = session.measured
+        """What the user typed, which is kept while one of the paper's organelles is shown."""
 
-    def check(self, field: Field, text: str) -> dict[str, str]:
+    @property
+    def organelle(self) -> str:
+        """The name of the paper's organelle that has these measurements, or "yours"."""
+        return next((name for name, inputs in ORGANELLES.items() if inputs == self.session.measured), _YOURS)
+
+    def value_text(self, field: Field) -> str:
+        return self.organelle if field is _ORGANELLE else self.session.measured[field.name]
+
+    def parse(self, field: Field, text: str) -> dict[str, str]:
         if field is _ORGANELLE:
-            return dict(ORGANELLES.get(text, self._own))
-        inputs = self.session.measured | {field.name: text.strip()}
-        measured_spans(None, **inputs)
-        return inputs
+            return dict(ORGANELLES.get(text, self._users_own))
+        measured = self.session.measured | {field.name: text.strip()}
+        measured_spans(None, **measured)  # This raises InputError for a bad value.
+        return measured
 
     def apply(self, field: Field, text: str) -> None:
-        if self.shown(_ORGANELLE) == _YOURS:
-            self._own = self.session.measured
-        self.session.set_measured(self.check(field, text))
+        if self.organelle == _YOURS:
+            self._users_own = self.session.measured
+        self.session.set_measured(self.parse(field, text))
 
-    def nudged(self, field: Field, direction: int, fine: bool) -> str:
+    def stepped_text(self, field: Field, direction: int, fine: bool) -> str:
         if field is _ORGANELLE:
-            return nudged_value(field, self.shown(field), direction, fine)
-        span = measured_spans(None, **self.session.measured)[field.name]
-        return ":".join(number(end * (1.02 if fine else 1.25) ** direction, 3) for end in dict.fromkeys(span))
+            return next_choice(field, self.organelle, direction)
+        low, high = measured_spans(None, **self.session.measured)[field.name]
+        ends = [low] if low == high else [low, high]
+        return ":".join(number(end * step_factor(direction, fine), 3) for end in ends)
 
 
 class InferView(View):
@@ -75,12 +90,13 @@ class InferView(View):
         "in the form, and draws what your ranges allow beside the paper's four organelles. The colours behind are for "
         "constant rates, as the paper's estimates were; your η is for your own laws."
     )
-    JOBS = ("inferring",)
-    HAS_OWN_SUBJECT = True
+    JOBS = (_INFERENCE_JOB,)
+    SHOWS_OTHER_MODEL = True
 
-    def __init__(self, session: Session, edit: Callable[[Editor], None]) -> None:
+    def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
         super().__init__(session)
-        self.form, self._findings = MeasuredForm(session, edit), Words(self._rows, "findings")
+        self.form: MeasuredForm = MeasuredForm(session, start_editing)
+        self._findings = TextPanel(self._finding_lines, "findings")
         self.inference: Inference | None = None
 
     def compose(self) -> ComposeResult:
@@ -88,21 +104,19 @@ class InferView(View):
         yield from super().compose()
 
     def start(self) -> None:
-        shape, spans, settings = (
-            self.session.model,
-            measured_spans(None, **self.session.measured),
-            Settings(seed=self.session.seed),
-        )
+        shape = self.session.model  # The inference takes only the rate laws from this model.
+        spans = measured_spans(None, **self.session.measured)
+        settings = Settings(seed=self.session.seed)
         self.inference = None
         self.plot.clear()
 
         def work(job: Job) -> Inference:
             if not has_closed_form(shape):
-                job.pause(SETTLE_SECONDS)
+                job.pause(DEBOUNCE_SECONDS)
                 job.needs(ENGINES)
             return infer(shape, spans, settings, job.control, job.progress)
 
-        self.session.workers.start("inferring", work, self._received)
+        self.session.workers.start(_INFERENCE_JOB, work, self._received)
         self.redraw()
 
     def _received(self, inference: Inference) -> None:
@@ -115,7 +129,7 @@ class InferView(View):
         self._findings.update()
         super().redraw(urgent)
 
-    def _adopt(self) -> None:
+    def _load_inferred_model(self) -> None:
         if self.inference:
             self.session.set_model(self.inference.model)
 
@@ -123,54 +137,74 @@ class InferView(View):
         return self.form.keys()
 
     def keys(self) -> list[Key]:
-        return [Key("m", self._adopt, "Load the middle of the ranges into the form", "use as model")]
+        return [Key("m", self._load_inferred_model, "Load the middle of the ranges into the form", "use as model")]
 
     def scene(self) -> Scene | None:
         spans = measured_spans(None, **self.session.measured)
         return lambda width, height: [(organelle_chart(spans), Box(0, 0, width, height))]
 
-    def _rows(self, width: int, height: int) -> Iterator[Text]:
+    def _finding_lines(self, width: int, height: int) -> Iterator[Text]:
+        if not self.inference:
+            return
         style = self.session.look.styled
-        for symbol, value, meaning in inference_rows(self.inference)[3:7][-height:] if self.inference else ():
-            brief = Text.assemble(style(f"{symbol:<6}", "blue"), style(value, bold=symbol == "η"))
-            terse = Text.assemble(style(f"{symbol} ", "blue"), style(value.replace(" to ", "–"), bold=symbol == "η"))
-            full = Text.assemble(brief, " " * max(2, 30 - brief.cell_len), style(meaning, "muted"))
-            yield fitting(width, full, brief, terse)
+        rows = {symbol: (value, meaning) for symbol, value, meaning in inference_rows(self.inference)}
+        for symbol in _FINDINGS[-height:]:  # If room is short, the last are kept, since η is among them.
+            value, meaning = rows[symbol]
+            is_eta = symbol == "η"
+            brief = Text.assemble(style(f"{symbol:<6}", "blue"), style(value, bold=is_eta))
+            briefest = Text.assemble(style(f"{symbol} ", "blue"), style(value.replace(" to ", "–"), bold=is_eta))
+            gap = " " * max(2, _MEANING_COLUMN - brief.cell_len)
+            full = Text.assemble(brief, gap, style(meaning, "muted"))
+            yield first_that_fits(width, full, brief, briefest)
 
-    def read_out(self, width: int, height: int) -> Iterator[Text]:
-        style, inference = self.session.look.styled, self.inference
+    def readout_lines(self, width: int, height: int) -> Iterator[Text]:
+        inference = self.inference
         if not inference:
             return
-        colour = {EXCHANGE: "green", MATURATION: "pink"}.get(inference.verdict, "yellow")
+        style = self.session.look.styled
+        # The text has a sentence with the verdict, then perhaps one about the range that matters most.
         verdict, _, influence = verdict_in_words(inference).partition(". The ")
-        whose = style("Your organelle" if (like := self.form.shown(_ORGANELLE)) == _YOURS else like.capitalize())
+
+        organelle = self.form.organelle
+        name = style("Your organelle" if organelle == _YOURS else organelle.capitalize())
+        colour = MECHANISM_COLOURS.get(inference.verdict, "yellow")
         wordings = (verdict.rstrip(".").replace(": ", "; ") + ".", inference.verdict.capitalize())
-        yield fitting(width, *(Text.assemble(whose, ": ", style(words, colour, True)) for words in wordings))
+        yield first_that_fits(width, *(Text.assemble(name, ": ", style(text, colour, bold=True)) for text in wordings))
+
         if inference.matters_most:
-            yield fitting(
-                width,
-                style(f"The {influence}"),
-                style(f"The range of {MEASURED[inference.matters_most].symbol} matters most."),
-            )
-        (_, small, _), (_, large, _) = inference_rows(inference)[7:]
+            symbol = MEASURED[inference.matters_most].symbol
+            yield first_that_fits(width, style(f"The {influence}"), style(f"The range of {symbol} matters most."))
+
+        ranges = _ranges_by_symbol(inference)
+        small = ranges["small cargo"]
+        large = ranges["large cargo"]
         full = f"Cargo leaves at {small} in vesicles, or at {large} if it is too large for them."
         brief = f"Cargo {small}, large {large}".replace(" to ", "–")
-        yield fitting(width, style(full, "muted"), style(brief, "muted"))
+        yield first_that_fits(width, style(full, "muted"), style(brief, "muted"))
 
     def page(self) -> Page | None:
-        page, found = super().page(), self.inference
-        if not (page and found):
+        page = super().page()
+        if not (page and self.inference):
             return None
-        answer = f"η {inference_rows(found)[6][1]}. {verdict_in_words(found)}"
-        return replace(page, caption=f"{answer} {page.caption}")
+        eta = _ranges_by_symbol(self.inference)["η"]
+        return replace(page, caption=f"η {eta}. {verdict_in_words(self.inference)} {page.caption}")
 
     def recipe(self) -> Recipe:
-        seed = {"seed": self.inference.seed} if self.inference and self.inference.seed is not None else {}
-        return Recipe("infer", self.session.model, self.session.measured | seed, varying=SOLVED_FOR)
+        options: dict[str, object] = dict(self.session.measured)
+        if self.inference and self.inference.seed is not None:
+            options["seed"] = self.inference.seed
+        return Recipe("infer", self.session.model, options, varying=SOLVED_FOR)
 
-    def data(self, suffix: str) -> Any:
-        if not (found := self.inference) or suffix == ".json":
-            return found
-        spans = {name: getattr(found, name) for name in (*MEASURED, "km", "size", "ratio", "eta")}
-        ends = {f"{name}_{end}": getattr(span, end) for name, span in spans.items() for end in span._fields}
-        return self.stamped(self.page(), **ends, eta_se=found.eta_se, verdict=found.verdict)
+    def data(self, suffix: str) -> object:
+        """JSON gets the whole inference. The other formats get the points of the chart, with the inferred ranges."""
+        inference = self.inference
+        if not inference or suffix == ".json":
+            return inference
+        findings: dict[str, object] = {}
+        for name in (*MEASURED, "km", "size", "ratio", "eta"):
+            span = getattr(inference, name)
+            findings[f"{name}_low"] = span.low
+            findings[f"{name}_high"] = span.high
+        findings["eta_se"] = inference.eta_se
+        findings["verdict"] = inference.verdict
+        return self.with_provenance(self.page(), findings)

@@ -1,72 +1,102 @@
-"""What the two views of the live compartment share."""
+"""The base class of the Trace and Phase views, which both show the live simulation."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from rich.text import Text
 
 from vesmat.words import counted, number
-from vesmat_tui.explorer.canvas import ends, fitting
+from vesmat_tui.explorer.canvas import first_that_fits, left_and_right
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.playback import Live
+from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View
 
 if TYPE_CHECKING:
-    from vesmat_tui.explorer.live_simulation import Moment
+    from vesmat_tui.explorer.live_simulation import Snapshot
 
-# The counts, the longest event and the speed.
-_ROOM_FOR_WORDS = 48
+# The status line keeps this many cells for the counts, the last event and the speed. The bar gets the rest.
+_STATUS_TEXT_CELLS = 48
+_MIN_BAR_CELLS = 12
+_MAX_BAR_CELLS = 40
+_AXIS_GROWTH = 1.3
 
 
-class PlayingView(View):
-    WAITING = "starting a compartment…"
+def axis_limit(least: float, peak: float) -> float:
+    """Return an upper limit that covers `peak`. It grows from `least` in steps, so that the axis seldom changes."""
+    steps = math.ceil(math.log(peak / least, _AXIS_GROWTH)) if peak > least else 0
+    return least * _AXIS_GROWTH**steps
 
-    def __init__(self, session: Session, live: Live) -> None:
+
+class LiveView(View):
+    PLACEHOLDER = "starting a compartment…"
+
+    def __init__(self, session: Session, playback: Playback) -> None:
         super().__init__(session)
-        self.live = live
+        self.playback = playback
+
+    def _snapshot_arrived(self) -> None:
+        # Frames of an animation may be skipped. The first frame may not, nor may one that answers a key.
+        self.redraw(urgent=self.playback.paused or not self.plot.axes_boxes)
 
     def start(self) -> None:
-        self.live.watch(lambda: self.redraw(urgent=self.live.paused or not self.plot.plots))
+        self.playback.watch(self._snapshot_arrived)
         self.redraw()
 
     def stop(self) -> None:
-        self.live.watch(None)
+        self.playback.unwatch()
         super().stop()
 
     def keys(self) -> list[Key]:
-        return self.live.keys()
+        return self.playback.keys()
 
-    def details(self, moment: "Moment", width: int) -> Iterator[Text]:
-        """The lines under the one that both views share."""
+    def detail_lines(self, snapshot: "Snapshot", width: int) -> Iterator[Text]:
+        """The lines of the readout that follow the status line."""
         raise NotImplementedError
 
-    def read_out(self, width: int, height: int) -> Iterator[Text]:
-        if moment := self.live.moment:
-            yield self._now(moment, width)
-            yield from self.details(moment, width)
+    def readout_lines(self, width: int, height: int) -> Iterator[Text]:
+        if snapshot := self.playback.snapshot:
+            yield self._status_line(snapshot, width)
+            yield from self.detail_lines(snapshot, width)
 
-    def _last_event(self, moment: "Moment") -> str:
-        if moment.matured:
+    def _last_event(self, snapshot: "Snapshot") -> str:
+        if snapshot.matured:
             return "★ matured: it leaves whole"
-        if not self.live.paused or len(moment.trail) < 2:
+        states = snapshot.recent_states
+        if not self.playback.paused or len(states) < 2:
             return ""
-        _, more_a, more_b, _ = moment.trail[-1] - moment.trail[-2]
-        if more_a > 0:
+        _, change_in_a, change_in_b, _ = states[-1] - states[-2]
+        if change_in_a > 0:
             return "a vesicle fused"
-        return "a site matured" if more_a < 0 else f"a vesicle took {counted(-more_b, 'site')}"
+        if change_in_a < 0:
+            return "a site matured"
+        return f"a vesicle took {counted(-change_in_b, 'site')}"
 
-    def _now(self, moment: "Moment", width: int) -> Text:
-        """The compartment as it is: its two counts, a strip of its make-up, and what just happened."""
+    def _composition_bar(self, a: float, b: float, peak_size: float, width: int) -> Text:
+        """Draw A and B as a bar, which is full for the largest compartment so far."""
+        look = self.session.look
+        room = width - _STATUS_TEXT_CELLS
+        cells = min(room, _MAX_BAR_CELLS) if room >= _MIN_BAR_CELLS else 0
+        full_size = max(peak_size, 1)
+        a_glyph, b_glyph = "●●" if look.colours else "○◆"
+        bar = Text.assemble(
+            look.styled(a_glyph * math.ceil(cells * a / full_size), "orange"),
+            look.styled(b_glyph * math.ceil(cells * b / full_size), "blue"),
+        )
+        bar.truncate(cells + 1, overflow="crop", pad=True)  # Rounding both parts up can add one cell.
+        return bar
+
+    def _status_line(self, snapshot: "Snapshot", width: int) -> Text:
+        """Show A and B as numbers and as a bar, then the last event and the speed."""
         style = self.session.look.styled
-        _, a, b, _ = moment.rows[-1]
-        counts = Text.assemble(style(f"A {number(a):<3} ", "orange", True), style(f"B {number(b):<4} ", "blue", True))
-        cells = min(width - _ROOM_FOR_WORDS, 40) if width >= _ROOM_FOR_WORDS + 12 else 0
-        most = max(moment.peaks[2], 1)
-        immature, mature = (-int(-cells * sites // most) for sites in (a, b))
-        glyphs = ("●", "●") if self.session.look.colours else ("○", "◆")
-        strip = Text.assemble(style(glyphs[0] * immature, "orange"), style(glyphs[1] * mature, "blue"))
-        strip.truncate(cells + 1, overflow="crop", pad=True)
-        event, state = style(" " + self._last_event(moment), "yellow"), style(self.live.state_in_words(), "muted")
-        wordings = Text.assemble(counts, strip, event), Text.assemble(counts, event)
-        return ends(fitting(width - state.cell_len - 1, *wordings), state, width)
+        _, a, b, _ = snapshot.path[-1]
+        counts = Text.assemble(
+            style(f"A {number(a):<3} ", "orange", bold=True), style(f"B {number(b):<4} ", "blue", bold=True)
+        )
+        bar = self._composition_bar(a, b, snapshot.peaks.size, width)
+        event = style(" " + self._last_event(snapshot), "yellow")
+        speed = style(self.playback.speed_in_words(), "muted")
+        room = width - speed.cell_len - 1
+        status = first_that_fits(room, Text.assemble(counts, bar, event), Text.assemble(counts, event))
+        return left_and_right(status, speed, width)

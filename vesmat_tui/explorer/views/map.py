@@ -1,38 +1,37 @@
 """The Map view: η over two parameters, with a cursor."""
 
-import re
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 from rich.text import Text
 from textual import events
 
-from vesmat.charts.maps import QUANTITIES, value_name
-from vesmat.charts.spec import PENDING
+from vesmat.charts.maps import QUANTITIES
 from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.errors import InputError
 from vesmat.model import Model, idle_parameters
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
-from vesmat.settings import QUICK_TOL, Settings
+from vesmat.settings import Settings
 from vesmat.table import Table
-from vesmat.words import METHODS, stated
 from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import ends, fitting
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.map_axis import ruler_for
-from vesmat_tui.explorer.map_cache import Cache
-from vesmat_tui.explorer.map_grid import Survey, survey
+from vesmat_tui.explorer.map_axis import MapAxis, default_axis
+from vesmat_tui.explorer.map_cache import MapCache
+from vesmat_tui.explorer.map_grid import Index, MapGrid, compute_map
 from vesmat_tui.explorer.plot import Scene
-from vesmat_tui.explorer.session import Attempt, Session
+from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.views.base import View
-from vesmat_tui.explorer.views.map_scene import MapScene, sparkline
+from vesmat_tui.explorer.views.map_readout import cursor_line, cut_line
+from vesmat_tui.explorer.views.map_scene import MapScene, X, Y
 
+_MAP_JOB = "mapping"
+_PINNED_JOB = "pinned map"
 _QUANTITIES = tuple(QUANTITIES)
-_PARTNERS = dict(zip(RATES + STEADY, RATES[::-1] + STEADY[::-1], strict=True))
+_OTHER_IN_PAIR = {"j": "k", "k": "j", "size": "ratio", "ratio": "size"}
 
 
-def _clash(one: str, other: str) -> bool:
+def _conflict(one: str, other: str) -> bool:
+    """Whether two parameters cannot be the axes together. Each of the pairs (j, k) and (size, ratio) sets the other."""
     return one == other or (one in RATES and other in STEADY) or (one in STEADY and other in RATES)
 
 
@@ -44,217 +43,249 @@ class MapView(View):
         "edges, and enter loads that point into the form. Hatched cells are lower bounds, and dotted ones are not "
         "computed yet; a grey map is the one before your last change. Tab gives the arrows back to the form."
     )
-    JOBS = ("mapping", "pinned map")
+    JOBS = (_MAP_JOB, _PINNED_JOB)
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._cache = Cache()
-        self.surveys: dict[str, Survey] = {}
-        self.stale: Survey | None = None
-        """The map before the last change, which is shown dimmed until the new one covers it."""
-        self.quantity, self.estimate = _QUANTITIES[0], False
-        self.rulers = [ruler_for(PARAMETERS[name], session.model) for name in STEADY]
+        self._cache = MapCache()
+        self.grids: dict[str, MapGrid] = {}
+        """The latest report of each job."""
+        self._previous_grid: MapGrid | None = None
+        """The map before the last change. It is shown dimmed until the new one covers the whole area."""
+        self.quantity = _QUANTITIES[0]
+        self.shows_estimate = False
+        self.axes = [default_axis(PARAMETERS[name], session.model) for name in STEADY]
         self.cursor = [0, 0]
-        self._placed = False
+        self._axes_are_set = False
+
+    @property
+    def _cursor_index(self) -> Index:
+        return self.cursor[X], self.cursor[Y]
+
+    @property
+    def _axis_names(self) -> list[str]:
+        return [axis.field.name for axis in self.axes]
 
     def set_axes(self, *names: str) -> None:
+        """Map these two parameters over their usual ranges, with the cursor on the form's model."""
         model = self.session.model
-        self.rulers = [ruler_for(PARAMETERS[name], model) for name in names]
-        self.cursor = [ruler.nearest(getattr(model, ruler.field.name)) for ruler in self.rulers]
-        self._placed = True
+        self.axes = [default_axis(PARAMETERS[name], model) for name in names]
+        self.cursor = [axis.nearest_index(getattr(model, axis.field.name)) for axis in self.axes]
+        self._axes_are_set = True
 
-    def choose_axis(self, axis: int, name: str) -> None:
-        names = [ruler.field.name for ruler in self.rulers]
-        if _clash(name, names[1 - axis]):
-            names[1 - axis] = _PARTNERS[name] if name in _PARTNERS else names[axis]
-        names[axis] = name
+    def choose_axis(self, dimension: int, name: str) -> None:
+        """Put a parameter on one axis. If it conflicts with the other axis, that one changes too."""
+        names = self._axis_names
+        other = 1 - dimension
+        if _conflict(name, names[other]):
+            names[other] = _OTHER_IN_PAIR.get(name, names[dimension])
+        names[dimension] = name
         self.set_axes(*names)
         if reason := idle_parameters(self.session.model).get(name):
             self.session.say(f"{name} changes nothing here, since {reason}.")
         self.start()
 
-    def _next_axis(self, axis: int) -> None:
-        names, other = list(PARAMETERS), self.rulers[1 - axis].field.name
-        place = names.index(self.rulers[axis].field.name) + 1
-        self.choose_axis(axis, next(name for name in names[place:] + names if not _clash(name, other)))
+    def _next_axis(self, dimension: int) -> None:
+        current = self._axis_names[dimension]
+        other = self._axis_names[1 - dimension]
+        names = list(PARAMETERS)
+        candidates = names[names.index(current) + 1 :] + names
+        self.choose_axis(dimension, next(name for name in candidates if not _conflict(name, other)))
 
-    def point(self, model: Model, place: list[int]) -> Model:
-        return model.replace(**{r.field.name: r.values[i] for r, i in zip(self.rulers, place, strict=True)})
+    def model_at(self, base: Model, indices: list[int]) -> Model:
+        values = {axis.field.name: axis.values[i] for axis, i in zip(self.axes, indices, strict=True)}
+        return base.replace(**values)
 
-    def _ensure(self, name: str, model: Model | None, cursor: tuple[int, int] | None) -> None:
+    def _identifying_models(self, model: Model | None) -> list[Model]:
+        """Return the models at two corners of the map, which tell whether it must be computed again.
+
+        The form's model would not do. Changing a parameter that is on an axis only moves its mark on the same map.
+        """
+        if model is None:
+            return []
         try:
-            # A change to a parameter on an axis moves the mark, and leaves the map as it is.
-            corners = model and [self.point(model, [i, i]) for i in (0, -1)]
+            return [self.model_at(model, [0, 0]), self.model_at(model, [-1, -1])]
         except InputError:
-            corners = [model] if model else None
-        if not self.is_new(name, (corners, *self.rulers, self.session.seed)):
+            return [model]
+
+    def _received(self, job_name: str, grid: MapGrid) -> None:
+        before = self.grids.get(job_name)
+        self.grids[job_name] = grid
+        is_full = grid.complete_subgrid is not None
+        was_full = before is not None and before.complete_subgrid is not None
+        # The previous map stays on screen until the new one fills the area.
+        if is_full or not self._previous_grid:
+            self.redraw(urgent=(is_full and not was_full) or not self.plot.axes_boxes)
+
+    def _update_job(self, name: str, model: Model | None, cursor: Index | None) -> None:
+        """If the map's inputs changed, drop the old map and compute the new one, if there is a model."""
+        seed = self.session.seed
+        x, y = self.axes
+        if not self.update_inputs(name, (self._identifying_models(model), x, y, seed)):
             return
-        old = self.surveys.pop(name, None)
-        if cursor and old and old.whole:
-            self.stale = old
-
-        def received(found: Survey) -> None:
-            covers = found.whole and not (name in self.surveys and self.surveys[name].whole)
-            self.surveys[name] = found
-            if found.whole or not self.stale:
-                self.redraw(urgent=bool(covers) or not self.plot.plots)
-
+        old = self.grids.pop(name, None)
+        if name == _MAP_JOB and old and old.complete_subgrid:
+            self._previous_grid = old
         if model:
-            work = partial(survey, model=model, x=self.rulers[0], y=self.rulers[1], seed=self.session.seed)
-            self.session.workers.start(name, partial(work, cache=self._cache, cursor=cursor), received)
+            work = partial(compute_map, model=model, x=x, y=y, seed=seed, cache=self._cache, cursor=cursor)
+            self.session.workers.start(name, work, partial(self._received, name))
 
     def start(self) -> None:
-        if not self._placed:
+        if not self._axes_are_set:
             self.set_axes(*STEADY)
-        self._ensure("mapping", self.session.model, (self.cursor[0], self.cursor[1]))
-        self._ensure("pinned map", self.session.pinned, None)
+        self._update_job(_MAP_JOB, self.session.model, self._cursor_index)
+        self._update_job(_PINNED_JOB, self.session.pinned, cursor=None)
         self.redraw()
 
-    def _reframe(self, rulers: list[Any]) -> None:
-        values = [ruler.values[i] for ruler, i in zip(self.rulers, self.cursor, strict=True)]
-        self.rulers, self.cursor = rulers, [ruler.nearest(v) for ruler, v in zip(rulers, values, strict=True)]
+    def _change_ranges(self, axes: list[MapAxis]) -> None:
+        """Replace the axes by zoomed or panned ones, keeping the cursor on the same values."""
+        values = [axis.values[i] for axis, i in zip(self.axes, self.cursor, strict=True)]
+        self.axes = axes
+        self.cursor = [axis.nearest_index(value) for axis, value in zip(axes, values, strict=True)]
         self.start()
 
     def _zoom(self, factor: float) -> None:
-        self._reframe([ruler.zoomed(factor, i) for ruler, i in zip(self.rulers, self.cursor, strict=True)])
+        self._change_ranges([axis.zoomed(factor, i) for axis, i in zip(self.axes, self.cursor, strict=True)])
 
-    def _pan(self, axis: int, direction: int) -> None:
-        self._reframe([ruler.panned(direction) if i == axis else ruler for i, ruler in enumerate(self.rulers)])
+    def _pan(self, dimension: int, direction: int) -> None:
+        axes = list(self.axes)
+        axes[dimension] = axes[dimension].panned(direction)
+        self._change_ranges(axes)
 
-    def _move(self, axis: int, direction: int) -> None:
-        if not 0 <= self.cursor[axis] + direction < len(self.rulers[axis].values):
-            self._pan(axis, direction)
-        self.cursor[axis] = min(max(self.cursor[axis] + direction, 0), len(self.rulers[axis].values) - 1)
+    def _move_cursor(self, dimension: int, direction: int) -> None:
+        last = len(self.axes[dimension].values) - 1
+        if not 0 <= self.cursor[dimension] + direction <= last:
+            self._pan(dimension, direction)
+        self.cursor[dimension] = min(max(self.cursor[dimension] + direction, 0), last)
         self.redraw()
 
-    def _home(self) -> None:
-        self.set_axes(*(ruler.field.name for ruler in self.rulers))
+    def _reset_ranges(self) -> None:
+        self.set_axes(*self._axis_names)
         self.start()
 
     def _load_point(self) -> None:
-        self.session.set_model(self.point(self.session.model, self.cursor))
+        self.session.set_model(self.model_at(self.session.model, self.cursor))
 
     def _next_quantity(self) -> None:
         self.quantity = _QUANTITIES[(_QUANTITIES.index(self.quantity) + 1) % len(_QUANTITIES)]
         self.redraw()
 
     def _toggle_estimate(self) -> None:
-        self.estimate = not self.estimate
-        found = self.surveys.get("mapping")
-        if self.estimate and found and not (found.values["estimate"] >= 0).any():
+        self.shows_estimate = not self.shows_estimate
+        grid = self.grids.get(_MAP_JOB)
+        # The estimate is NaN wherever it does not apply, and NaN fails the comparison.
+        if self.shows_estimate and grid and not (grid.values["estimate"] >= 0).any():
             self.session.say("The paper's estimate is for constant rates alone, so it has nothing to draw here.")
         self.redraw()
 
     def arrow_keys(self) -> list[Key]:
-        moves = {"left": (0, -1), "right": (0, 1), "up": (1, 1), "down": (1, -1)}
-        keys = [
-            Key(name, partial(self._move, *move), f"Move the cursor {name}", "cursor") for name, move in moves.items()
+        return [
+            Key("left", lambda: self._move_cursor(X, -1), "Move the cursor left", "cursor"),
+            Key("right", lambda: self._move_cursor(X, 1), "Move the cursor right", "cursor"),
+            Key("up", lambda: self._move_cursor(Y, 1), "Move the cursor up", "cursor"),
+            Key("down", lambda: self._move_cursor(Y, -1), "Move the cursor down", "cursor"),
+            Key("enter", self._load_point, "Load the point into the form", "load"),
         ]
-        return [*keys, Key("enter", self._load_point, "Load the point into the form", "load")]
 
     def keys(self) -> list[Key]:
-        pans = {"H shift+left": (0, -1), "L shift+right": (0, 1), "K shift+up": (1, 1), "J shift+down": (1, -1)}
         return [
             Key("+ =", lambda: self._zoom(2), "Zoom in on the cursor", "zoom"),
             Key("-", lambda: self._zoom(0.5), "Zoom out", "zoom"),
-            Key("x", lambda: self._next_axis(0), "Next parameter on the x axis", "axes"),
-            Key("y", lambda: self._next_axis(1), "Next parameter on the y axis", "axes"),
+            Key("x", lambda: self._next_axis(X), "Next parameter on the x axis", "axes"),
+            Key("y", lambda: self._next_axis(Y), "Next parameter on the y axis", "axes"),
             Key("v", self._next_quantity, "Colour by η, log τ or ⟨N_mat⟩", "value"),
             Key("m", self._toggle_estimate, "Show or hide the paper's estimate", "estimate"),
-            Key("0", self._home, "Back to the usual ranges and the model"),
-            *(Key(keys, partial(self._pan, *move), f"Pan {keys.split('+')[1]}") for keys, move in pans.items()),
+            Key("0", self._reset_ranges, "Back to the usual ranges and the model"),
+            Key("H shift+left", lambda: self._pan(X, -1), "Pan left"),
+            Key("L shift+right", lambda: self._pan(X, 1), "Pan right"),
+            Key("K shift+up", lambda: self._pan(Y, 1), "Pan up"),
+            Key("J shift+down", lambda: self._pan(Y, -1), "Pan down"),
         ]
 
-    def _point_at(self, event: events.MouseEvent) -> bool:
-        if not self.plot.plots or not self.plot.plots[0].width:
+    def _move_cursor_to_mouse(self, event: events.MouseEvent) -> bool:
+        """Move the cursor if the mouse is over the map, and return whether it is."""
+        if not self.plot.axes_boxes:
             return False
-        x, y = event.screen_offset - self.plot.content_region.offset
-        shares = self.plot.plots[0].fractions(x, y)
-        if not all(0 <= share <= 1 for share in shares):
+        map_box = self.plot.axes_boxes[0]
+        if not map_box.width:
             return False
-        counts = [len(ruler.values) for ruler in self.rulers]
-        self.cursor = [
-            min(int(share * n), n - 1) if ruler.listed else round(share * (n - 1))
-            for ruler, n, share in zip(self.rulers, counts, shares, strict=True)
-        ]
+        column, row = event.screen_offset - self.plot.content_region.offset
+        fractions = map_box.fractions(column, row)
+        if not all(0 <= fraction <= 1 for fraction in fractions):
+            return False
+        self.cursor = [axis.index_at(fraction) for axis, fraction in zip(self.axes, fractions, strict=True)]
         self.redraw()
         return True
 
     def on_click(self, event: events.Click) -> None:
-        if self._point_at(event) and event.chain == 2:
-            self.post_message(Attempt(self._load_point))
+        is_double_click = event.chain == 2
+        if self._move_cursor_to_mouse(event) and is_double_click:
+            self.post_message(ActionRequested(self._load_point))
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
         if event.button:
-            self._point_at(event)
+            self._move_cursor_to_mouse(event)
 
     def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
-        if self._point_at(event):
+        if self._move_cursor_to_mouse(event):
             self._zoom(2)
 
     def on_mouse_scroll_down(self, event: events.MouseScrollDown) -> None:
-        if self._point_at(event):
+        if self._move_cursor_to_mouse(event):
             self._zoom(0.5)
 
     def scene(self) -> Scene | None:
-        found, (i, j) = self.surveys.get("mapping"), self.cursor
-        pinned, stale = self.surveys.get("pinned map"), self.stale
-        if stale and not (found and found.whole):
-            same_axes = [stale.x, stale.y] == self.rulers
-            return MapScene(stale, None, self.session.model, (i, j) if same_axes else None, self.quantity, False, True)
-        pinned = pinned if pinned and pinned.whole else None
-        return MapScene(found, pinned, self.session.model, (i, j), self.quantity, self.estimate) if found else None
+        model = self.session.model
+        grid = self.grids.get(_MAP_JOB)
+        previous = self._previous_grid
+        if previous and not (grid and grid.complete_subgrid):
+            cursor = self._cursor_index if [previous.x, previous.y] == self.axes else None
+            return MapScene(previous, model, cursor, self.quantity, is_outdated=True)
+        if not grid:
+            return None
+        pinned = self.grids.get(_PINNED_JOB)
+        if pinned and not pinned.complete_subgrid:
+            pinned = None
+        return MapScene(grid, model, self._cursor_index, self.quantity, pinned, self.shows_estimate)
 
-    def _quality(self, found: Survey) -> str:
-        """How good the map is so far."""
-        cells, pending = found.kinds.size, int((found.kinds == PENDING).sum())
-        if pending:
-            return "" if not found.whole else f"{100 * (cells - pending) // cells} % computed"
-        if "mapping" in self.session.workers.running and found.quick:
-            return f"± {QUICK_TOL}, {100 * (cells - found.sampled) // cells} % exact"
-        return f"η to ± {QUICK_TOL}" if found.sampled else "all exact"
-
-    def read_out(self, width: int, height: int) -> Iterator[Text]:
-        style, found, (i, j) = self.session.look.styled, self.surveys.get("mapping"), self.cursor
-        place = ", ".join(
-            f"{r.field.name} {value_name(r.values[n])}" for r, n in zip(self.rulers, self.cursor, strict=True)
-        )
-        where, result = style(f"╋ {place}: ", "orange" if self.has_arrows else "muted"), found and found.results[i, j]
-        if not (found and result) or result.status == "failed":
-            yield fitting(width, Text.assemble(where, style(result.note if result else "pending", "muted")))
-        else:
-            said = {
-                name: f"{symbol} {stated(result, name, 3)}"
-                for name, symbol in (("eta", "η"), ("tau", "τ"), ("n_mat", "⟨N_mat⟩"))
-            }
-            chosen, method = said[self.quantity.removeprefix("log10_")], style(f"  {METHODS[result.method]}", "muted")
-            every = style("   ".join(said.values()))
-            yield fitting(
-                width,
-                *(Text.assemble(where, *rest) for rest in ((every, method), (style(chosen), method), (style(chosen),))),
-                Text.assemble(style(f"╋ {re.sub(r'[a-z_]+ ', '', place)}: ", "orange"), style(chosen)),
-            )
-        if found:
-            quality = style(self._quality(found), "muted")
-            cut = sparkline(self.session.look, found, self.quantity, (i, j), width - quality.cell_len - 1)
-            yield ends(cut, quality, width)
+    def readout_lines(self, width: int, height: int) -> Iterator[Text]:
+        look = self.session.look
+        grid = self.grids.get(_MAP_JOB)
+        cursor = self._cursor_index
+        result = grid.results[cursor] if grid else None
+        values = {axis.field.name: axis.values[i] for axis, i in zip(self.axes, cursor, strict=True)}
+        yield cursor_line(look, values, result, self.quantity, self.has_arrows, width)
+        if grid:
+            is_computing = _MAP_JOB in self.session.workers.running
+            yield cut_line(look, grid, self.quantity, cursor, is_computing, width)
 
     def recipe(self) -> Recipe:
-        model, found = self.session.model, self.surveys.get("mapping")
-        axes = {ruler.field.name: ruler.text for ruler in self.rulers}
-        unfinished = not found or (found.kinds == PENDING).any()
-        quick = (unfinished and not has_closed_form(model)) or bool(found and found.quick)
-        options: dict[str, Any] = {"axes": axes} | ({"quick": True} if quick else {})
-        options |= {"seed": self.session.seed} if quick or (found and found.sampled) or self.session.pinned else {}
-        drawing: dict[str, Any] = {} if self.quantity == _QUANTITIES[0] else {"colour": self.quantity}
-        drawing |= {"estimate": True} if self.estimate else {}
-        return Recipe("scan", model, options, drawing, self.session.pinned, varying=axes)
+        session = self.session
+        grid = self.grids.get(_MAP_JOB)
+        is_unfinished = grid is None or grid.pending_count > 0
+        has_quick_points = grid is not None and grid.quick_count > 0
+        has_sampled_points = grid is not None and grid.sampled_count > 0
+        quick = has_quick_points or (is_unfinished and not has_closed_form(session.model))
 
-    def data(self, suffix: str) -> Any:
-        found = self.surveys.get("mapping")
-        if not found:
+        axes = {axis.field.name: axis.flag_text for axis in self.axes}
+        options: dict[str, object] = {"axes": axes}
+        if quick:
+            options["quick"] = True
+        if quick or has_sampled_points or session.pinned:
+            options["seed"] = session.seed
+
+        drawing: dict[str, object] = {}
+        if self.quantity != _QUANTITIES[0]:
+            drawing["colour"] = self.quantity
+        if self.shows_estimate:
+            drawing["estimate"] = True
+        return Recipe("scan", session.model, options, drawing, session.pinned, varying=axes)
+
+    def data(self, suffix: str) -> Table | None:
+        grid = self.grids.get(_MAP_JOB)
+        if not grid:
             return None
-        if (found.kinds == PENDING).any():
+        if grid.pending_count:
             raise InputError("the map is not finished: wait for it, or export a picture.")
-        axes = {ruler.field.name: ruler.values for ruler in self.rulers}
-        return Table(list(found.results.ravel()), axes, settings=Settings(seed=self.session.seed))
+        axes = {axis.field.name: axis.values for axis in self.axes}
+        return Table(list(grid.results.ravel()), axes, settings=Settings(seed=self.session.seed))

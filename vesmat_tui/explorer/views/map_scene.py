@@ -1,133 +1,150 @@
-"""What the Map view draws: the map, and the cuts through its cursor."""
+"""The charts of the Map view: the map, and the cuts along x and y through its cursor."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from rich.text import Text
 
 from vesmat.charts import maps
-from vesmat.charts.maps import value_name
 from vesmat.charts.spec import PENDING, Chart, Dots, Heat, Layer, Line
 from vesmat.model import Model
-from vesmat_tui.explorer.canvas import one_line
-from vesmat_tui.explorer.map_grid import Survey
+from vesmat_tui.explorer.map_axis import MapAxis
+from vesmat_tui.explorer.map_grid import Index, MapGrid
+from vesmat_tui.explorer.plot import PlacedCharts
 from vesmat_tui.plots.boxes import Box
-from vesmat_tui.plots.look import Look
 
-_ARROWS = ("↖↑↗", "← →", "↙↓↘")
+X, Y = range(2)
+
+# The keys are the side of the map along x and along y, as `_side` gives them.
+_ARROWS = {(-1, 1): "↖", (0, 1): "↑", (1, 1): "↗", (-1, 0): "←", (1, 0): "→", (-1, -1): "↙", (0, -1): "↓", (1, -1): "↘"}
+_ROUNDING_MARGIN = 1e-9
+
+_MIN_WIDTH_FOR_CUTS_BESIDE = 104
+_MIN_HEIGHT_FOR_CUTS_BESIDE = 20
+_MIN_HEIGHT_FOR_CUT_BELOW = 28
+_MIN_CUT_HEIGHT = 8
+_GAP = 2
+# The cut below the map is narrower by the map's colour bar, so that the two x axes line up.
+_COLOUR_BAR_CELLS = 7
 
 
-def _whole_grid(found: Survey, x: maps.Axis, y: maps.Axis) -> tuple[maps.Axis, maps.Axis, np.ndarray]:
-    """Contours come from a finished grid alone: among computed and guessed points they would wriggle."""
-    rows, columns = found.whole or (np.arange(len(x.positions)), np.arange(len(y.positions)))
-    eta = found.values["eta"][np.ix_(rows, columns)]
-    return x._replace(positions=x.positions[rows]), y._replace(positions=y.positions[columns]), eta
+def _side(fraction: float) -> int:
+    """Return -1 for a position before the start of an axis, 1 for one beyond its end, and 0 for one on it."""
+    if fraction < -_ROUNDING_MARGIN:
+        return -1
+    return 1 if fraction > 1 + _ROUNDING_MARGIN else 0
+
+
+def _contour_data(grid: MapGrid, x: maps.Axis, y: maps.Axis) -> tuple[maps.Axis, maps.Axis, np.ndarray]:
+    """Return the axes and η of the finest complete subgrid. Contours would zigzag among interpolated points."""
+    subgrid = grid.complete_subgrid
+    if subgrid is None:
+        return x, y, grid.values["eta"]
+    x = x._replace(positions=x.positions[subgrid.x_indices])
+    y = y._replace(positions=y.positions[subgrid.y_indices])
+    return x, y, subgrid.select(grid.values["eta"])
 
 
 @dataclass(frozen=True)
 class MapScene:
-    survey: Survey
-    pinned: Survey | None
+    grid: MapGrid
     model: Model
-    cursor: tuple[int, int] | None
+    cursor: Index | None
     quantity: str
-    estimate: bool
-    stale: bool = False
+    pinned: MapGrid | None = None
+    shows_estimate: bool = False
+    is_outdated: bool = False
+    """Whether this is the map from before the last change, which is drawn dimmed and without cuts."""
 
-    def _model_mark(self, x: maps.Axis, y: maps.Axis) -> list[Layer]:
-        """Where the form's model is; or the nearest point of the edge, with an arrow that says which way it lies."""
-        shares = []
-        for ruler, axis in ((self.survey.x, x), (self.survey.y, y)):
-            value = getattr(self.model, ruler.field.name)
-            if value is None:
-                return [Dots([], [], "model: no steady state", "red", "beyond")]
-            if axis.scale.names:
-                value = ruler.values.index(value) if ruler.field.choices else np.searchsorted(ruler.values, value)
-            shares.append(float(np.nan_to_num(axis.scale.fraction(value))))
-        across, up = (int(share > 1 + 1e-9) - int(share < -1e-9) for share in shares)
-        place = [[axis.scale.value(min(max(share, 0), 1))] for axis, share in zip((x, y), shares, strict=True)]
-        if not (across or up):
-            return [Dots(place[0], place[1], "model", "red", "diamond")]
-        return [Dots(place[0], place[1], f"model is off the map {_ARROWS[1 - up][1 + across]}", "red", "beyond")]
+    def _model_fraction(self, map_axis: MapAxis, chart_axis: maps.Axis) -> float | None:
+        """How far along an axis the form's model lies, from 0 to 1. It is None if the model has no such value."""
+        value = getattr(self.model, map_axis.field.name)
+        if value is None:
+            return None
+        if chart_axis.scale.names:  # On an axis of categories, a position is an index.
+            values = map_axis.values
+            value = values.index(value) if map_axis.field.choices else np.searchsorted(values, value)
+        return float(np.nan_to_num(chart_axis.scale.fraction(value)))
 
-    def _marks(self, x: maps.Axis, y: maps.Axis) -> list[Layer]:
-        marks = self._model_mark(x, y)
-        if self.cursor:
-            marks.insert(
-                0, Dots([x.positions[self.cursor[0]]], [y.positions[self.cursor[1]]], "_cursor", "contrast", "cursor")
-            )
-        return marks
+    def _model_mark(self, x: maps.Axis, y: maps.Axis) -> Dots:
+        """Mark the form's model. If it is off the map, mark the nearest edge, and point the way in the legend."""
+        across = self._model_fraction(self.grid.x, x)
+        up = self._model_fraction(self.grid.y, y)
+        if across is None or up is None:
+            return Dots([], [], "model: no steady state", "red", "beyond")
+        mark_x = x.scale.value(min(max(across, 0), 1))
+        mark_y = y.scale.value(min(max(up, 0), 1))
+        arrow = _ARROWS.get((_side(across), _side(up)))
+        if arrow:
+            return Dots([mark_x], [mark_y], f"model is off the map {arrow}", "red", "beyond")
+        return Dots([mark_x], [mark_y], "model", "red", "diamond")
 
-    def _cut(self, along: int, axis: maps.Axis, heat: Heat) -> Chart:
-        if self.stale or not self.cursor:
-            return Chart(axis.scale, heat.scale, [])
-        other, fixed = (self.survey.y, self.cursor[1]) if along == 0 else (self.survey.x, self.cursor[0])
-        results = self.survey.results.take(fixed, 1 - along)
-        known = np.array([result is not None for result in results])
-        layers = (
-            maps.curve_layers(axis.positions[known], list(results[known]), "_cut", "blue", self.quantity)
-            if known.any()
-            else []
-        )
+    def _map_chart(self, x: maps.Axis, y: maps.Axis, heat: Heat) -> Chart:
+        layers: list[Layer] = []
+        if self.shows_estimate:
+            layers += maps.estimate_contours(x, y, self.grid.values["estimate"])
         if self.pinned:
-            layers.insert(
-                0, Line(axis.positions, self.pinned.values[self.quantity].take(fixed, 1 - along), "pinned", "pink")
+            layers += maps.pinned_contour(*_contour_data(self.pinned, x, y))
+        if self.cursor:
+            i, j = self.cursor
+            layers.append(Dots([x.positions[i]], [y.positions[j]], "_cursor", "contrast", "cursor"))
+        layers.append(self._model_mark(x, y))
+        return maps.map_chart(*_contour_data(self.grid, x, y), heat, layers)
+
+    def _cut_chart(self, along: int, axis: maps.Axis, heat: Heat) -> Chart:
+        """Plot the quantity along one dimension, with the other fixed at the cursor."""
+        if self.is_outdated or not self.cursor:
+            return Chart(axis.scale, heat.scale, [])
+        grid = self.grid
+        fixed_dimension = Y if along == X else X
+        fixed_axis = grid.y if along == X else grid.x
+        fixed_index = self.cursor[fixed_dimension]
+
+        def cut(array: np.ndarray) -> np.ndarray:
+            return array.take(fixed_index, axis=fixed_dimension)
+
+        layers: list[Layer] = []
+        if self.shows_estimate and self.quantity == "eta":
+            layers.append(Line(axis.positions, cut(grid.values["estimate"]), "_estimate", "red", dashed=True))
+        if self.pinned:
+            layers.append(Line(axis.positions, cut(self.pinned.values[self.quantity]), "pinned", "pink"))
+        results = cut(grid.results)
+        is_known = np.array([result is not None for result in results])
+        if is_known.any():
+            layers += maps.curve_layers(
+                axis.positions[is_known], list(results[is_known]), "_cut", "blue", self.quantity
             )
-        if self.estimate and self.quantity == "eta":
-            layers.insert(
-                0, Line(axis.positions, self.survey.values["estimate"].take(fixed, 1 - along), "_estimate", "red", True)
-            )
-        if self.survey.kinds[self.cursor] != PENDING:
-            layers.append(
-                Dots([axis.positions[self.cursor[along]]], [heat.values[self.cursor]], "", "orange", "cursor")
-            )
-        scale = (
-            heat.scale
-            if self.quantity == "eta"
-            else maps.colour_scale(self.quantity, heat.values.take(fixed, 1 - along))
-        )
-        label = f"{scale.label} at {other.field.name} {value_name(other.values[fixed])}"
+        if grid.kinds[self.cursor] != PENDING:
+            position = axis.positions[self.cursor[along]]
+            layers.append(Dots([position], [heat.values[self.cursor]], "", "orange", "cursor"))
+
+        # η keeps the map's scale. The other quantities vary so widely that each cut gets a scale of its own.
+        scale = heat.scale if self.quantity == "eta" else maps.colour_scale(self.quantity, cut(heat.values))
+        label = f"{scale.label} at {fixed_axis.field.name} {maps.value_name(fixed_axis.values[fixed_index])}"
         return Chart(axis.scale, replace(scale, label=label), layers)
 
-    def __call__(self, width: int, height: int) -> list[Any]:
-        found = self.survey
-        x, y = (maps.axis_of(ruler.field.name, ruler.values) for ruler in (found.x, found.y))
-        values = found.values[self.quantity]
-        heat = Heat(x.positions, y.positions, values, found.kinds, maps.colour_scale(self.quantity, values), self.stale)
-        over = maps.estimate_contours(x, y, found.values["estimate"]) if self.estimate else []
-        over += maps.pinned_contour(*_whole_grid(self.pinned, x, y)) if self.pinned else []
-        chart = maps.map_chart(*_whole_grid(found, x, y), heat, over + self._marks(x, y))
-        if width >= 104 and height >= 20:
-            split, half = width * 2 // 3, (height + 1) // 2
-            boxes = (
-                Box(split + 2, 0, width - split - 2, half - 1),
-                Box(split + 2, half, width - split - 2, height - half),
-            )
+    def __call__(self, width: int, height: int) -> PlacedCharts:
+        """Place the map with both cuts beside it, with one cut below it, or alone, as the room allows."""
+        grid = self.grid
+        x = maps.axis_of(grid.x.field.name, grid.x.values)
+        y = maps.axis_of(grid.y.field.name, grid.y.values)
+        values = grid.values[self.quantity]
+        scale = maps.colour_scale(self.quantity, values)
+        heat = Heat(x.positions, y.positions, values, grid.kinds, scale, self.is_outdated)
+        map_chart = self._map_chart(x, y, heat)
+        if width >= _MIN_WIDTH_FOR_CUTS_BESIDE and height >= _MIN_HEIGHT_FOR_CUTS_BESIDE:
+            map_width = width * 2 // 3
+            left = map_width + _GAP
+            middle = (height + 1) // 2
             return [
-                (chart, Box(0, 0, split, height)),
-                (self._cut(0, x, heat), boxes[0]),
-                (self._cut(1, y, heat), boxes[1]),
+                (map_chart, Box(0, 0, map_width, height)),
+                (self._cut_chart(X, x, heat), Box(left, 0, width - left, middle - 1)),
+                (self._cut_chart(Y, y, heat), Box(left, middle, width - left, height - middle)),
             ]
-        if height >= 28:
-            low = max(height // 4, 8)
+        if height >= _MIN_HEIGHT_FOR_CUT_BELOW:
+            cut_height = max(height // 4, _MIN_CUT_HEIGHT)
+            map_height = height - cut_height
             return [
-                (chart, Box(0, 0, width, height - low)),
-                (self._cut(0, x, heat), Box(0, height - low, width - 7, low)),
+                (map_chart, Box(0, 0, width, map_height)),
+                (self._cut_chart(X, x, heat), Box(0, map_height, width - _COLOUR_BAR_CELLS, cut_height)),
             ]
-        return [(chart, Box(0, 0, width, height))]
-
-
-def sparkline(look: Look, found: Survey, quantity: str, cursor: tuple[int, int], width: int) -> Text:
-    """The cut through the cursor in one line, which is all the room that a small terminal has for it."""
-    values = found.values[quantity][:, cursor[1]]
-    shares = np.clip(maps.colour_scale(quantity, found.values[quantity]).fraction(values), 0, 1)
-    glyphs, cells = "_.-=*#" if look.ascii else "▁▂▃▄▅▆▇█", []
-    for i, share in enumerate(shares.tolist()):
-        known = share == share and found.kinds[i, cursor[1]] != PENDING
-        glyph = glyphs[min(int(share * len(glyphs)), len(glyphs) - 1)] if known else " "
-        here = i == cursor[0]
-        cells.append(look.styled("|" if here and not (look.colours and known) else glyph, "orange" if here else "blue"))
-    name, room = found.x.field.name, width - len(cells)
-    label = next((text for text in (f"cut along {name} ", f"by {name} ") if len(text) <= room), None)
-    return one_line(look.styled(label, "muted"), *cells) if label else Text()
+        return [(map_chart, Box(0, 0, width, height))]

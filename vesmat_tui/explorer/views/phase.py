@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.text import Text
@@ -10,19 +10,38 @@ from rich.text import Text
 from vesmat.charts.dynamics import phase_chart
 from vesmat.words import number
 from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import fitting
-from vesmat_tui.explorer.plot import Scene
-from vesmat_tui.explorer.views.live import PlayingView
-from vesmat_tui.explorer.views.trace import headroom
+from vesmat_tui.explorer.canvas import first_that_fits
+from vesmat_tui.explorer.plot import PlacedCharts, Scene
+from vesmat_tui.explorer.views.live import LiveView, axis_limit
 from vesmat_tui.plots.boxes import Box
 
 if TYPE_CHECKING:
-    from vesmat_tui.explorer.live_simulation import Moment
+    from vesmat_tui.explorer.live_simulation import Snapshot
 
-_TRAIL = {False: 400, True: 150}
+_MAX_TRAIL_POINTS = 400
+_LOW_BANDWIDTH_TRAIL_POINTS = 150
+# A small compartment gets a shorter trail, since a long one would cover all of its few states.
+_TRAIL_POINTS_PER_SITE = 5
+# In a large compartment one event moves the point too little to see. The trail takes one event per this many sites.
+_SITES_PER_STRIDE = 50
+_MAX_STRIDE = 20
 
 
-class PhaseView(PlayingView):
+def _trail(snapshot: "Snapshot", max_points: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return A and B along the recent path, ending at the present state."""
+    states = snapshot.recent_states
+    sites = max(snapshot.portrait.extent)
+    stride = min(max(round(sites / _SITES_PER_STRIDE), 1), _MAX_STRIDE)
+    points = min(max_points, round(_TRAIL_POINTS_PER_SITE * sites))
+    # The events taken are those whose number in the life is a multiple of the stride, so what is drawn stays in place.
+    oldest_event = snapshot.events - (len(states) - 1)
+    first = -oldest_event % stride
+    taken = states[first::stride][-points:]
+    _, a, b, _ = np.vstack([taken, states[-1]]).T
+    return a, b
+
+
+class PhaseView(LiveView):
     TITLE = "Phase"
     ABOUT = (
         "The same compartment in the plane of A and B. Without noise it would follow the mean field to the steady "
@@ -32,37 +51,36 @@ class PhaseView(PlayingView):
     )
 
     def scene(self) -> Scene | None:
-        moment, trail = self.live.moment, _TRAIL[self.session.low_bandwidth]
-        if not moment:
+        snapshot = self.playback.snapshot
+        if not snapshot:
             return None
+        max_points = _LOW_BANDWIDTH_TRAIL_POINTS if self.session.low_bandwidth else _MAX_TRAIL_POINTS
 
-        def lay_out(width: int, height: int) -> list[Any]:
-            a, b = map(headroom, moment.portrait.extent, moment.peaks)
-            # Events are picked by their number in the life, so that a part once drawn stays as it is.
-            stride = min(max(round(max(moment.portrait.extent) / 50), 1), 20)
-            picked = moment.trail[(len(moment.trail) - 1 - moment.events) % stride :: stride][
-                -min(trail, round(5 * max(moment.portrait.extent))) :
-            ]
-            path = np.append(picked[:, 1], moment.trail[-1, 1]), np.append(picked[:, 2], moment.trail[-1, 2])
-            return [(phase_chart(moment.portrait, path, (a, b)), Box(0, 0, width, height))]
+        def lay_out(width: int, height: int) -> PlacedCharts:
+            a_extent, b_extent = snapshot.portrait.extent
+            limits = axis_limit(a_extent, snapshot.peaks.a), axis_limit(b_extent, snapshot.peaks.b)
+            chart = phase_chart(snapshot.portrait, _trail(snapshot, max_points), limits)
+            return [(chart, Box(0, 0, width, height))]
 
         return lay_out
 
-    def details(self, moment: "Moment", width: int) -> Iterator[Text]:
+    def detail_lines(self, snapshot: "Snapshot", width: int) -> Iterator[Text]:
         style = self.session.look.styled
-        states = moment.portrait.steady_states
+        states = snapshot.portrait.steady_states
         if len(states) == 1:
             state = states[0]
             period = f", period {number(state.period, 3)}" if state.period < math.inf else ""
             brief = f"A {number(state.a, 3)}, B {number(state.b, 3)}: {state.kind}{period}"
             wordings = [f"Steady state {brief}, damping rate {number(state.damping_rate, 3)}", f"Steady {brief}"]
         else:
-            wordings = [f"Steady states: {', '.join(state.kind for state in states) or 'none'}"]
-        yield fitting(width, *map(style, wordings))
-        yield fitting(width, style(f"Class: {moment.portrait.behaviour}", "muted"))
+            kinds = ", ".join(state.kind for state in states) or "none"
+            wordings = [f"Steady states: {kinds}"]
+        yield first_that_fits(width, *map(style, wordings))
+        yield first_that_fits(width, style(f"Class: {snapshot.portrait.behaviour}", "muted"))
 
     def recipe(self) -> Recipe:
         return Recipe("theory", self.session.model)
 
-    def data(self, suffix: str) -> Any:
-        return self.stamped(self.page(), seed=self.live.moment.seed) if self.live.moment else None
+    def data(self, suffix: str) -> object:
+        snapshot = self.playback.snapshot
+        return self.with_provenance(self.page(), seed=snapshot.seed) if snapshot else None

@@ -3,26 +3,43 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.text import Text
 
 from vesmat.charts.catalogue import page_of
 from vesmat.charts.maps import axis_of
-from vesmat.charts.spec import Dots, Page
+from vesmat.charts.spec import Chart, Dots, Page
 from vesmat.paths import Trace
 from vesmat.result import Result
 from vesmat.table import Table
 from vesmat.words import method_in_words, stated
 from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import fitting
+from vesmat_tui.explorer.canvas import first_that_fits
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.model_form import describe
-from vesmat_tui.explorer.plot import Scene
+from vesmat_tui.explorer.model_form import model_in_words
+from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.views.base import View
+from vesmat_tui.explorer.views.base import MIN_CHART_HEIGHT, MIN_CHART_WIDTH, View, rotated
 from vesmat_tui.plots.boxes import tiles
+
+if TYPE_CHECKING:
+    from vesmat.files.loading import Stored
+
+_MIN_BINS = 30
+# A histogram gets half of the width. Its axis and labels take this many cells of that, and each of the rest is a bin.
+_AXIS_CELLS = 8
+
+
+def _with_cursor(chart: Chart, table: Table, index: int) -> Chart:
+    """Mark row `index` of a table with two axes on the table's map."""
+    positions = []
+    for (name, values), axis_index in zip(table.axes.items(), np.unravel_index(index, table.shape), strict=True):
+        axis = axis_of(name, values)
+        positions.append(axis.positions[axis.order == axis_index])  # The map may have sorted the values.
+    x, y = positions
+    return replace(chart, layers=[*chart.layers, Dots(x, y, "_cursor", "contrast", "cursor")])
 
 
 class SavedView(View):
@@ -31,98 +48,108 @@ class SavedView(View):
         "The result in the file that you opened, as it was saved: the form does not change it. In a scan or a batch, "
         "the arrows go from point to point, and enter loads one into the form."
     )
-    HAS_OWN_SUBJECT = True
+    SHOWS_OTHER_MODEL = True
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.path, self.index, self.first = "", 0, 0
-        self.stored: Any = None
+        self.path = ""
+        self.stored: Stored | None = None
+        self._row_index = 0
+        self._first_chart = 0
 
-    def hold(self, path: str, stored: Any) -> None:
-        self.path, self.stored, self.index, self.first = path, stored, 0, 0
+    def load(self, path: str, stored: "Stored") -> None:
+        self.path = path
+        self.stored = stored
+        self._row_index = 0
+        self._first_chart = 0
 
     @property
-    def is_offered(self) -> bool:
+    def is_available(self) -> bool:
         return self.stored is not None
 
     def start(self) -> None:
         self.redraw()
 
     @property
-    def _point(self) -> Result | None:
-        return (
-            self.stored[self.index]
-            if isinstance(self.stored, Table)
-            else self.stored
-            if isinstance(self.stored, Result)
-            else None
-        )
+    def _selected_result(self) -> Result | None:
+        if isinstance(self.stored, Table):
+            return self.stored[self._row_index]
+        if isinstance(self.stored, Result):
+            return self.stored
+        return None
 
-    def _move(self, across: int, up: int) -> None:
-        stride = len(self.stored) // len(next(iter(self.stored.axes.values()), self.stored))
-        self.index = (self.index + across * stride + up) % len(self.stored)
+    def _move_cursor(self, table: Table, across: int, up: int) -> None:
+        # The first axis varies slowest, so one step along it skips a block of rows. A batch has no axes.
+        rows_per_step = len(table) // table.shape[0] if table.axes else 1
+        self._row_index = (self._row_index + across * rows_per_step + up) % len(table)
         self.redraw()
 
-    def _turn(self) -> None:
-        self.first += 1
+    def _load_point(self, table: Table) -> None:
+        self.session.set_model(table[self._row_index].model)
+
+    def _next_chart(self) -> None:
+        self._first_chart += 1
         self.redraw()
 
     def arrow_keys(self) -> list[Key]:
-        if not isinstance(self.stored, Table):
+        table = self.stored
+        if not isinstance(table, Table):
             return []
         moves = {"left": (-1, 0), "right": (1, 0), "up": (0, 1), "down": (0, -1)}
-        keys = [Key(name, partial(self._move, *move), f"Next point {name}", "point") for name, move in moves.items()]
-        return [
-            *keys,
-            Key(
-                "enter",
-                lambda: self.session.set_model(self.stored[self.index].model),
-                "Load the point into the form",
-                "load",
-            ),
+        keys = [
+            Key(name, partial(self._move_cursor, table, across, up), f"Next point {name}", "point")
+            for name, (across, up) in moves.items()
         ]
+        keys.append(Key("enter", partial(self._load_point, table), "Load the point into the form", "load"))
+        return keys
 
     def keys(self) -> list[Key]:
-        several = len(getattr(self.stored, "axes", ())) > 2 or getattr(self.stored, "distributions", None)
-        return [Key("v", self._turn, "Next plot, where they do not all fit", "next plot")] if several else []
+        has_several_maps = len(getattr(self.stored, "axes", ())) > 2
+        has_histograms = bool(getattr(self.stored, "distributions", None))
+        if has_several_maps or has_histograms:
+            return [Key("v", self._next_chart, "Next plot, where they do not all fit", "next plot")]
+        return []
 
     def scene(self) -> Scene | None:
-        stored, index, first = self.stored, self.index, self.first
+        stored = self.stored
+        if stored is None:
+            return None
+        row_index = self._row_index
+        first_chart = self._first_chart
 
-        def lay_out(width: int, height: int) -> list[Any]:
-            page = page_of(stored, bins=max(width // 2 - 8, 30))
-            charts = page.charts[first % len(page.charts) :] + page.charts[: first % len(page.charts)]
+        def lay_out(width: int, height: int) -> PlacedCharts:
+            page = page_of(stored, bins=max(width // 2 - _AXIS_CELLS, _MIN_BINS))
+            charts = rotated(page.charts, first_chart)
             if isinstance(stored, Table) and len(stored.axes) == 2 and charts[0].heat:
-                axes = (axis_of(name, values) for name, values in stored.axes.items())
-                x, y = (
-                    axis.positions[axis.order == i]
-                    for axis, i in zip(axes, np.unravel_index(index, stored.shape), strict=True)
-                )
-                charts = [replace(charts[0], layers=[*charts[0].layers, Dots(x, y, "_cursor", "contrast", "cursor")])]
-            columns = max(min(len(charts), page.columns, width // 44), 1)
-            charts = charts[: columns * max(height // 14, 1)]
+                charts = [_with_cursor(charts[0], stored, row_index)]
+            columns = max(min(len(charts), page.columns, width // MIN_CHART_WIDTH), 1)
+            rows = max(height // MIN_CHART_HEIGHT, 1)
+            charts = charts[: columns * rows]
             return list(zip(charts, tiles(len(charts), columns, width, height), strict=True))
 
         return lay_out
 
-    def read_out(self, width: int, height: int) -> Iterator[Text]:
-        style, point = self.session.look.styled, self._point
-        yield fitting(width, style(f"From {self.path}", "muted"), style(f"…{self.path[-max(width - 3, 1) :]}", "muted"))
-        if point:
-            answers = (
-                point.note if point.status == "failed" else f"η {stated(point, 'eta', 4)}   τ {stated(point, 'tau', 4)}"
-            )
-            yield fitting(width, style(describe(point.model), "orange"))
-            yield fitting(width, style(f"In the file: {answers}   {method_in_words(point)}"), style(answers))
+    def readout_lines(self, width: int, height: int) -> Iterator[Text]:
+        style = self.session.look.styled
+        end_of_path = self.path[-max(width - len("..."), 1) :]  # In ASCII the ellipsis takes three cells.
+        yield first_that_fits(width, style(f"From {self.path}", "muted"), style(f"…{end_of_path}", "muted"))
+        if result := self._selected_result:
+            if result.status == "failed":
+                answers = result.note
+            else:
+                answers = f"η {stated(result, 'eta', 4)}   τ {stated(result, 'tau', 4)}"
+            yield first_that_fits(width, style(model_in_words(result.model), "orange"))
+            yield first_that_fits(width, style(f"In the file: {answers}   {method_in_words(result)}"), style(answers))
         elif isinstance(self.stored, Trace):
-            unknown = "The file does not say which model made it."
-            yield fitting(width, style(describe(self.stored.model) if self.stored.model else unknown, "orange"))
+            model = self.stored.model
+            description = model_in_words(model) if model else "The file does not say which model made it."
+            yield first_that_fits(width, style(description, "orange"))
 
     def recipe(self) -> Recipe:
         return Recipe("show", file=self.path)
 
-    def page(self) -> Page:
-        return page_of(self.stored)
+    def page(self) -> Page | None:
+        return None if self.stored is None else page_of(self.stored)
 
-    def data(self, suffix: str) -> Any:
+    def data(self, suffix: str) -> "Stored | None":
         return self.stored

@@ -2,29 +2,37 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich.text import Text
 
 from vesmat.paths import PathSettings, from_states
 from vesmat.words import counted, number
 from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import fitting
+from vesmat_tui.explorer.canvas import first_that_fits
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.plot import Scene
-from vesmat_tui.explorer.views.live import PlayingView
+from vesmat_tui.explorer.plot import PlacedCharts, Scene
+from vesmat_tui.explorer.views.live import LiveView, axis_limit
 from vesmat_tui.plots.boxes import Box
 
 if TYPE_CHECKING:
-    from vesmat_tui.explorer.live_simulation import Moment
+    from vesmat_tui.explorer.live_simulation import Snapshot
+
+# The size axis starts with room for this many Poisson standard deviations above the mean field.
+_AXIS_MARGIN_SDS = 2.5
 
 
-def headroom(least: float, peak: float) -> float:
-    """An upper limit that rises in steps, so that the axes seldom change."""
-    return least * 1.3 ** max(math.ceil(math.log(max(peak, 1e-9) / least, 1.3)), 0)
+def _size_limit(snapshot: "Snapshot") -> float:
+    """The top of the size axis. It covers the mean field with its usual fluctuations, and every life so far."""
+    field = snapshot.mean_field
+    _, window_end = snapshot.window
+    in_window = field.t <= max(window_end, field.t[0])
+    mean_size = float((field.a + field.b)[in_window].max())
+    sd = math.sqrt(snapshot.model.nv * mean_size)
+    return axis_limit(mean_size + _AXIS_MARGIN_SDS * sd, snapshot.peaks.size)
 
 
-class TraceView(PlayingView):
+class TraceView(LiveView):
     TITLE = "Trace"
     ABOUT = (
         "One compartment at a time. Vesicles bring immature sites (A), which mature (B) and bud off. The dashed lines "
@@ -34,73 +42,79 @@ class TraceView(PlayingView):
         "Near the steady state means within two Poisson deviations in both A and B: a large share of time there points "
         "to exchange."
     )
-    mean_field = False
+    shows_mean_field = False
 
     def _toggle_mean_field(self) -> None:
-        self.mean_field = not self.mean_field
+        self.shows_mean_field = not self.shows_mean_field
         self.redraw()
 
     def keys(self) -> list[Key]:
         return [*super().keys(), Key("m", self._toggle_mean_field, "Show or hide the mean field", "mean field")]
 
     def scene(self) -> Scene | None:
-        moment, with_mean_field = self.live.moment, self.mean_field
-        if not moment:
+        snapshot = self.playback.snapshot
+        if not snapshot:
             return None
+        mean_field = snapshot.mean_field if self.shows_mean_field else None
 
-        def lay_out(width: int, height: int) -> list[Any]:
+        def lay_out(width: int, height: int) -> PlacedCharts:
             from vesmat.charts.dynamics import path_chart, path_frame
 
-            field, nv = moment.mean_field, moment.model.nv
-            expected = float((field.a + field.b)[field.t <= max(moment.window[1], field.t[0])].max())
-            frame = path_frame(nv, *moment.window, headroom(expected + 2.5 * math.sqrt(nv * expected), moment.peaks[2]))
-            t, a, b, _ = moment.rows.T
-            steady = moment.portrait.steady_states
-            chart = path_chart(nv, t, a, b, moment.matured, steady, field if with_mean_field else None, frame)
+            nv = snapshot.model.nv
+            frame = path_frame(nv, *snapshot.window, _size_limit(snapshot))
+            t, a, b, _ = snapshot.path.T
+            chart = path_chart(nv, t, a, b, snapshot.matured, snapshot.portrait.steady_states, mean_field, frame)
             return [(chart, Box(0, 0, width, height))]
 
         return lay_out
 
-    def details(self, moment: "Moment", width: int) -> Iterator[Text]:
+    def _totals_line(self, snapshot: "Snapshot", width: int) -> Text:
+        """Say how much membrane has left in each of the two ways."""
         style = self.session.look.styled
-        total = moment.in_vesicles + moment.in_compartments
-        vesicles, whole = (
-            style(number(moment.in_vesicles), "green", True),
-            style(number(moment.in_compartments, 3), "pink", True),
-        )
-        share = style(f"{moment.in_vesicles / total:.0%}" if moment.lives else "–", bold=True)
-        lives = counted(moment.lives, "compartment")
-        yield fitting(
+        total = snapshot.in_vesicles + snapshot.in_compartments
+        budded = style(number(snapshot.in_vesicles), "green", bold=True)
+        whole = style(number(snapshot.in_compartments, 3), "pink", bold=True)
+        share = style(f"{snapshot.in_vesicles / total:.0%}" if snapshot.lives else "–", bold=True)
+        lives = counted(snapshot.lives, "compartment")
+        return first_that_fits(
             width,
-            Text.assemble(
-                "Left so far: ", vesicles, " in vesicles, ", whole, f" in {lives}. Share in vesicles: ", share
-            ),
-            Text.assemble("Left: ", vesicles, " in vesicles (", share, "), ", whole, f" in {lives}"),
-            Text.assemble(vesicles, " in vesicles, ", whole, " in compartments"),
-            Text.assemble(vesicles, " budded, ", whole, " left whole"),
+            Text.assemble("Left so far: ", budded, " in vesicles, ", whole, f" in {lives}. Share in vesicles: ", share),
+            Text.assemble("Left: ", budded, " in vesicles (", share, "), ", whole, f" in {lives}"),
+            Text.assemble(budded, " in vesicles, ", whole, " in compartments"),
+            Text.assemble(budded, " budded, ", whole, " left whole"),
         )
-        correlation = "–" if math.isnan(moment.correlation) else f"{moment.correlation:+.2f}"
-        near = "–" if math.isnan(moment.share_near_steady) else f"{moment.share_near_steady:.0%}"
-        yield fitting(
-            width,
-            style(
-                f"Correlation of A and B so far: {correlation}. Time near steady state: {near}. Seed {moment.seed}.",
-                "muted",
-            ),
-            style(f"Correlation of A and B: {correlation}. Time near the steady state: {near}.", "muted"),
-            style(f"corr(A, B) {correlation}   time near steady state {near}", "muted"),
-            style(f"corr(A, B) {correlation}", "muted"),
+
+    def _fluctuations_line(self, snapshot: "Snapshot", width: int) -> Text:
+        correlation = "–" if math.isnan(snapshot.correlation) else f"{snapshot.correlation:+.2f}"
+        near = "–" if math.isnan(snapshot.share_near_steady) else f"{snapshot.share_near_steady:.0%}"
+        wordings = (
+            f"Correlation of A and B so far: {correlation}. Time near steady state: {near}. Seed {snapshot.seed}.",
+            f"Correlation of A and B: {correlation}. Time near the steady state: {near}.",
+            f"corr(A, B) {correlation}   time near steady state {near}",
+            f"corr(A, B) {correlation}",
         )
+        return first_that_fits(width, *(self.session.look.styled(wording, "muted") for wording in wordings))
+
+    def detail_lines(self, snapshot: "Snapshot", width: int) -> Iterator[Text]:
+        yield self._totals_line(snapshot, width)
+        yield self._fluctuations_line(snapshot, width)
 
     def recipe(self) -> Recipe:
-        moment = self.live.moment
-        current = moment and moment.model == self.session.model
-        return Recipe("trace", self.session.model, {"seed": moment.seed if moment and current else self.session.seed})
+        snapshot = self.playback.snapshot
+        model = self.session.model
+        # Each life has its own seed, and the command should reproduce the life on screen.
+        seed = snapshot.seed if snapshot and snapshot.model == model else self.session.seed
+        return Recipe("trace", model, {"seed": seed})
 
-    def data(self, suffix: str) -> Any:
-        if not (moment := self.live.moment):
+    def data(self, suffix: str) -> object:
+        from vesmat_tui.explorer.live_simulation import TIME, VESICLES, A, B
+
+        snapshot = self.playback.snapshot
+        if not snapshot:
             return None
-        settings = PathSettings.parse(moment.model, seed=moment.seed)
-        outcome = {"matured": int(moment.matured), "thinned": moment.thinned, "events": moment.events}
-        trace = from_states(moment.model, settings, moment.rows[:, 0], moment.rows[None, :, 1:], **outcome)
-        return self.stamped(trace) if suffix == ".csv" else trace
+        settings = PathSettings.parse(snapshot.model, seed=snapshot.seed)
+        times = snapshot.path[:, TIME]
+        runs = snapshot.path[None, :, [A, B, VESICLES]]  # The first axis counts the runs, of which there is one.
+        outcome = {"matured": int(snapshot.matured), "thinned": snapshot.thinned, "events": snapshot.events}
+        trace = from_states(snapshot.model, settings, times, runs, **outcome)
+        return self.with_provenance(trace) if suffix == ".csv" else trace
