@@ -53,6 +53,11 @@ def _settings(**given: Any) -> Settings:
     return settings
 
 
+def _seed(seed: int | None) -> int:
+    """The checked seed, or a new one if none was given."""
+    return _settings(seed=seed).seeded().seed or 0
+
+
 def run(
     model: Model | None = None,
     *,
@@ -109,7 +114,9 @@ def scan(
     """
     settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
     job = Job(Control(workers, cancel), executor, out, force, progress, advises=True)
-    return run_scan(_model(model), parse_axes(axes if axes is not None and len(axes) else DEFAULT_AXES), settings, job)
+    if axes is None or not len(axes):
+        axes = DEFAULT_AXES
+    return run_scan(_model(model), parse_axes(axes), settings, job)
 
 
 def batch(
@@ -183,7 +190,8 @@ def trace(
     The paths of many runs are kept only if `samples`; `stream` takes them as CSV as they are made. `keep_going` leaves
     a constant influx on at A = 0.
     """
-    model, control = _model(model), Control(workers, cancel)
+    model = _model(model)
+    control = Control(workers, cancel)
     given = {"runs": runs, "until": until, "points": points, "seed": seed, "max_events": max_events}
     settings = PathSettings.parse(model, start, keep_going, **given)
     warn_of_rounded_seeds([settings.seed])
@@ -250,8 +258,13 @@ def fit(
     between frames, such as "2s", and `k` a range for the budding rate. `model` gives the rate laws that are assumed.
     The data choose the fusion law, unless `fusion` is given or the model's is homotypic.
     """
-    shape, seed, control = _model(model), _settings(seed=seed).seeded().seed or 0, Control(workers, cancel)
-    fusion = PARAMETERS["fusion"].parse(fusion) if fusion else "homotypic" if shape.fusion == "homotypic" else None
+    template = _model(model)
+    seed = _seed(seed)
+    control = Control(workers, cancel)
+    if fusion:
+        fusion = PARAMETERS["fusion"].parse(fusion)
+    elif template.fusion == "homotypic":
+        fusion = "homotypic"
     from vesmat.files.measurements import reading
     from vesmat.questions.fitting.fitter import fit_measurements
 
@@ -259,7 +272,7 @@ def fit(
     named = reading.Named.parse(channels, interval, a=a, b=b, by=by, **columns)
     measurements, source = reading.read_measurements(data, named, encoding)
     budding = None if k is None else reading.rate_in(k, measurements.time_unit)
-    return fit_measurements(measurements, source, shape, fusion, budding, seed, control, progress)
+    return fit_measurements(measurements, source, template, fusion or None, budding, seed, control, progress)
 
 
 def figure(
@@ -272,7 +285,7 @@ def figure(
 ) -> "Page":
     """One of the paper's figures, such as "fig2c", to be given to `save`. Its `rows()` are its data."""
     name = figure_name(name)
-    seed = _settings(seed=seed).seeded().seed or 0
+    seed = _seed(seed)
     control = Control(workers, cancel)
     from vesmat.figures.context import FigureContext
     from vesmat.figures.making import make_figure
