@@ -113,7 +113,7 @@ def scan(
     `concurrent.futures` executor, a Dask client, or a Dask scheduler's address.
     """
     settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
-    job = Job(Control(workers, cancel), executor, out, force, progress, advises=True)
+    job = Job(Control(workers, cancel), executor, out, force, progress, suggests_quick=True)
     if axes is None or not len(axes):
         axes = DEFAULT_AXES
     return run_scan(_model(model), parse_axes(axes), settings, job)
@@ -142,7 +142,7 @@ def batch(
     What a row leaves out is as in `model`. Other columns pass through as labels. The rest is as for `scan`.
     """
     settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
-    job = Job(Control(workers, cancel), executor, out, force, progress, advises=True)
+    job = Job(Control(workers, cancel), executor, out, force, progress, suggests_quick=True)
     if isinstance(rows, str | os.PathLike):
         return run_batch(read_batch(rows, _model(model), settings, encoding), settings, job)
     return run_batch(batch_of_rows(rows, _model(model), settings), settings, job)

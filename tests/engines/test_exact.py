@@ -67,7 +67,7 @@ def test_tau_with_several_sites_a_vesicle(j, k, nv):
 @given(models(size=(0.3, 30), ratio=(0.02, 300)))
 def test_the_reported_error_covers_the_true_one(model):
     result = exact(model)
-    wide = search.find_passage(laws_of(model), solver.FULL, Control(1), tolerance=1e-11)
+    wide = search.find_passage(laws_of(model), solver.FULL_BUDGET, Control(1), tolerance=1e-11)
     assert (result.tau * model.km, result.n_ves) == pytest.approx(
         (wide.tau, wide.n_ves), rel=result.truncation_error + 1e-11
     )
@@ -88,7 +88,7 @@ def test_distributions_and_means_against_simulation(model):
 @settings(max_examples=40)
 @given(models(size=(0.5, 40), ratio=(0.3, 100), nv=(1,)))
 def test_what_leaves_is_what_entered(model):
-    passage, result = search.find_passage(laws_of(model), solver.FULL, Control(1)), exact(model)
+    passage, result = search.find_passage(laws_of(model), solver.FULL_BUDGET, Control(1)), exact(model)
     assert result.n_ves + result.n_mat == pytest.approx(
         1 + (passage.spent * passage.chain.rates[FUSION]).sum(), rel=1e-6
     )
@@ -100,7 +100,7 @@ def test_the_curve_and_spread_of_t_mat_against_a_matrix_exponential(jumps, monke
     # The hand-over blurs the curve by about 0.03 over the number of jumps, of which there are normally 4000.
     monkeypatch.setattr(survival, "_FEWEST_JUMPS", 200)
     model = Model(j=6, k=1, fusion="homotypic")
-    chain = search.find_passage(laws_of(model), solver.FULL, Control(1)).chain
+    chain = search.find_passage(laws_of(model), solver.FULL_BUDGET, Control(1)).chain
     matrix, start, result = dense_generator(chain), chain.index[1, 0], exact(model, distributions=True)
     mean = np.linalg.solve(matrix, np.ones(chain.states))
     assert result.t_mat_sd**2 == pytest.approx(2 * np.linalg.solve(matrix, mean)[start] - mean[start] ** 2, rel=1e-6)

@@ -171,12 +171,14 @@ async def test_the_map_cursor_reads_off_and_loads_a_point(app, pilot):
 
 @journey()
 async def test_zoom_and_pan_reuse_what_is_computed(app, pilot, monkeypatch):
-    asked, answers = [], map_grid.answers
-    monkeypatch.setattr(
-        map_grid,
-        "answers",
-        lambda tasks, *rest, **named: (asked.append(asked.pop() + len(tasks)), answers(tasks, *rest, **named))[1],
-    )
+    asked = []
+    compute_results = map_grid.compute_results
+
+    def counted(tasks, *rest, **named):
+        asked[-1] += len(tasks)
+        return compute_results(tasks, *rest, **named)
+
+    monkeypatch.setattr(map_grid, "compute_results", counted)
     for key in "3+-L":
         asked.append(0)
         await press(pilot, key)
@@ -226,9 +228,13 @@ async def test_the_map_refines_goes_idle_and_computes_nothing_twice(app, pilot, 
     await press(pilot, "3")
     await settled(pilot)
     await shown(pilot, "all exact")
-    first, asked, answers = app.map.grids["mapping"], [], map_grid.answers
+    first = app.map.grids["mapping"]
+    asked = []
+    compute_results = map_grid.compute_results
     monkeypatch.setattr(
-        map_grid, "answers", lambda tasks, *rest, **named: asked.extend(tasks) or answers(tasks, *rest, **named)
+        map_grid,
+        "compute_results",
+        lambda tasks, *rest, **named: asked.extend(tasks) or compute_results(tasks, *rest, **named),
     )
     app.perform(lambda: app.session.set_model(app.session.model.replace(km=3)))
     assert (app.map.scene().is_outdated, app.map.scene().grid) == (True, first)

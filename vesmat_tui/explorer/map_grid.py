@@ -18,7 +18,7 @@ from vesmat.engines.evaluate import is_instant
 from vesmat.errors import InputError
 from vesmat.model import Model, with_checked
 from vesmat.result import failure, is_sampled
-from vesmat.scans.workload import answers
+from vesmat.scans.workload import compute_results
 from vesmat.settings import Settings
 from vesmat.words import sure_value
 from vesmat_tui.explorer.map_axis import MapAxis
@@ -140,7 +140,9 @@ class _MapBuilder:
     def compute(self, places: list[Index], quick: bool, report_seconds: float = math.inf) -> None:
         """Compute the points, and report the map on the way every `report_seconds`."""
         tasks = [(self.models[place], Settings(seed=self._seed, quick=quick)) for place in places]
-        with contextlib.closing(answers(tasks, range(len(tasks)), self._job.control, keep_order=not quick)) as work:
+        with contextlib.closing(
+            compute_results(tasks, range(len(tasks)), self._job.control, keep_order=not quick)
+        ) as work:
             for finished in work:
                 for index, result in finished:
                     point = MapPoint(result, is_final=not (quick and is_sampled(result)))

@@ -21,7 +21,7 @@ _GREATEST_SHAPE = 1e12
 _NEGLIGIBLE_ERROR = 1e-6
 
 
-def sure_share(relative_error: float, samples: float, memoryless: bool = False) -> float:
+def lower_bound_factor(relative_error: float, samples: float, memoryless: bool = False) -> float:
     """The factor that turns the sample mean of a non-negative quantity into a lower confidence bound on its true mean.
 
     `memoryless` says that the samples were censored at a point beyond which their tail is exponential. If all of them

@@ -49,7 +49,7 @@ def _takes_closed_form(model: Model, effort: Effort) -> bool:
 def _solve_exactly(model: Model, effort: Effort, control: Control, outputs: Outputs) -> Result:
     from vesmat.engines.exact import solver
 
-    budget = solver.FULL if effort.method == "exact" else solver.cheap(model)
+    budget = solver.FULL_BUDGET if effort.method == "exact" else solver.auto_budget(model)
     return solver.solve(model, control, budget, outputs.distributions)
 
 

@@ -9,7 +9,15 @@ from typing import Any
 
 from vesmat.errors import InputError, quoted
 from vesmat.files.batch_columns import BatchColumns, classify_columns, count_parameters
-from vesmat.files.cells import Row, is_blank, is_gap, is_spreadsheet_error, is_summary, label_text, refuse_if_spoilt
+from vesmat.files.cells import (
+    Row,
+    is_blank,
+    is_gap,
+    is_spreadsheet_error,
+    is_summary,
+    label_text,
+    refuse_spreadsheet_damage,
+)
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import LARGEST_TABLE, Sheet, read_sheet, sheet_of
 from vesmat.files.text import PathLike, name_of, read_bytes
@@ -92,7 +100,7 @@ def _read_row(
         if is_gap(cell) or means_no_runs:
             continue
         try:
-            refuse_if_spoilt(field.name, cell)
+            refuse_spreadsheet_damage(field.name, cell)
             values[field.name] = field.parse(cell if field.choices else style.plain(field.name, cell))
         except InputError as error:
             problems.append(f"row {line}, column {quoted(header[column])}: {error}")

@@ -47,7 +47,7 @@ def is_spreadsheet_error(cell: Any) -> bool:
     return isinstance(cell, str) and bool(_SPREADSHEET_ERROR.fullmatch(cell.strip()))
 
 
-def refuse_if_spoilt(name: str, cell: Any) -> None:
+def refuse_spreadsheet_damage(name: str, cell: Any) -> None:
     """Refuse an uncomputed formula, a date or an error code, which a spreadsheet may leave in place of a number."""
     if isinstance(cell, Unsaved):
         raise InputError(

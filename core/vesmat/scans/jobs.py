@@ -21,7 +21,7 @@ from vesmat.result import Result, is_sampled, warn_of_old_simulations
 from vesmat.scans import cluster
 from vesmat.scans.bundles import Task
 from vesmat.scans.journal import Journal
-from vesmat.scans.workload import CRASHED, answers
+from vesmat.scans.workload import CRASHED, compute_results
 from vesmat.settings import Progress, Settings
 from vesmat.table import Table
 from vesmat.words import rows_in_words
@@ -41,7 +41,7 @@ class Job:
     out: PathLike | None = None
     force: bool = False
     progress: Progress | None = None
-    advises: bool = False
+    suggests_quick: bool = False
     """Whether a long scan may suggest --quick. The scans behind the paper's figures do not."""
 
 
@@ -91,8 +91,8 @@ def _compute_missing(
     started = time.perf_counter()
     results = dict(resumed)
     missing = [index for index in range(len(tasks)) if index not in resumed]
-    may_suggest_quick = job.advises and any(_could_be_quicker(task) for task in tasks)
-    with contextlib.closing(answers(tasks, missing, job.control, executor)) as work:
+    may_suggest_quick = job.suggests_quick and any(_could_be_quicker(task) for task in tasks)
+    with contextlib.closing(compute_results(tasks, missing, job.control, executor)) as work:
         for finished in work:
             if journal:
                 journal.record(finished)

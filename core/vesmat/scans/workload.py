@@ -218,7 +218,7 @@ def _on_executor(executor: Any, points: _Points, control: Control) -> Iterator[F
             bundle_control.stop()
 
 
-def answers(
+def compute_results(
     tasks: Sequence[Task], indices: Iterable[int], control: Control, executor: Any = None, keep_order: bool = False
 ) -> Generator[Finished, None, None]:
     """The results of the tasks with the given indices, as they finish. Closing the generator stops the work.

@@ -70,7 +70,7 @@ def _solve(model: Model, job: Job) -> _Outcome:
     result = None
     if model.steps == 1:
         with contextlib.suppress(OutOfRange):
-            result = solver.solve(model, job.control, solver.cheap(model), distributions=True)
+            result = solver.solve(model, job.control, solver.auto_budget(model), distributions=True)
     return result, None
 
 

@@ -13,11 +13,11 @@ from vesmat.engines.jit import computing_clock
 from vesmat.model import Model, laws_of
 from vesmat.result import Result
 
-FULL = Budget(work=2e11, memory=4e9)
+FULL_BUDGET = Budget(work=2e11, memory=4e9)
 """What the solver may spend when it is asked for by name."""
 
 
-def cheap(model: Model) -> Budget:
+def auto_budget(model: Model) -> Budget:
     """What the solver may spend under the method `auto`, which is enough for the paper's diagrams with nv = 1.
 
     It is less for a larger nv, because each of the nv regeneration states needs substitutions of its own.
@@ -31,7 +31,7 @@ def _t_mat_sd(passage: Passage) -> float:
     return passage.tau * math.sqrt(max(relative_mean_square - 1, 0))
 
 
-def solve(model: Model, control: Control, budget: Budget = FULL, distributions: bool = False) -> Result:
+def solve(model: Model, control: Control, budget: Budget = FULL_BUDGET, distributions: bool = False) -> Result:
     """The exact answers for a model with one step of maturation. Raises OutOfRange if they cost more than `budget`."""
     started = computing_clock()
     laws = laws_of(model)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vesmat.distribution import Distribution, compact, trimmed
-from vesmat.engines.bounds import LN10, lower_bounds, sure_share
+from vesmat.engines.bounds import LN10, lower_bound_factor, lower_bounds
 from vesmat.engines.control import Control
 from vesmat.engines.gillespie.orders import END_A, END_B, END_EVENTS, END_TIME, END_VESICLES
 from vesmat.engines.gillespie.vector_math import as_bits
@@ -201,7 +201,7 @@ class Tally:
         is_memoryless = 2 * self.censored > runs and self.longest_run > settling
 
         def at_least(total: float, error: float) -> float:
-            return total * sure_share(error / total, runs, is_memoryless) if total else 0.0
+            return total * lower_bound_factor(error / total, runs, is_memoryless) if total else 0.0
 
         time, vesicles = (at_least(*each) for each in self._time_and_vesicles(0))
         if runs > _LONGEST:
@@ -214,7 +214,7 @@ class Tally:
         eta, eta_se = self.eta()
         if 0 < eta < 1:
             # A survivor adds to both sides of the odds, which can therefore be surer than either side.
-            share = sure_share(eta_se / eta / (1 - eta), runs, is_memoryless)
+            share = lower_bound_factor(eta_se / eta / (1 - eta), runs, is_memoryless)
             odds = max(odds, self._sums[_ALL][_V] / matured * share)
         return lower_bounds(odds / (1 + odds), math.log(time / runs / self._model.km), vesicles / runs)
 

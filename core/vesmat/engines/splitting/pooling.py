@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from vesmat.engines.bounds import LN10, lower_bounds, sure_share
+from vesmat.engines.bounds import LN10, lower_bound_factor, lower_bounds
 from vesmat.engines.splitting.replica import Plan, Replica
 from vesmat.engines.theory.closed_form import exp_or_inf
 
@@ -61,14 +61,14 @@ class _Mean:
             return self._log_unit + _log(self._total / len(self._values))
         return self._log_unit + _log((self._total - self._values[without]) / (len(self._values) - 1))
 
-    def log_sure_share(self) -> float:
+    def log_lower_bound_factor(self) -> float:
         """The logarithm of the share of this mean that the true mean surely exceeds."""
         if not self.effective_size:
             return 0.0
         count = len(self._values)
         relative_error = math.sqrt(max(1 / self.effective_size - 1 / count, 0))
         samples = math.inf if self.effective_size > _FEWEST_EFFECTIVE else count
-        return math.log(sure_share(relative_error, samples))
+        return math.log(lower_bound_factor(relative_error, samples))
 
 
 class _Totals(NamedTuple):
@@ -194,12 +194,14 @@ class Pool:
         """The head, and as much of the tail as is sure: the survivors are taken low, and their deaths high."""
         log_deaths_margin = math.log(_TAIL_MARGIN)
         if self._deaths.effective_size >= _FEWEST_EFFECTIVE:
-            log_deaths_margin = -self._deaths.log_sure_share()
-        log_tail_share = self._survivors.log_sure_share() - log_deaths_margin
+            log_deaths_margin = -self._deaths.log_lower_bound_factor()
+        log_tail_share = self._survivors.log_lower_bound_factor() - log_deaths_margin
         head_time, head_vesicles, head_size = self._heads
         tails = self._log_tails()
-        log_time = _log_add(head_time.log() + head_time.log_sure_share(), tails.time + log_tail_share)
-        log_vesicles = _log_add(head_vesicles.log() + head_vesicles.log_sure_share(), tails.vesicles + log_tail_share)
+        log_time = _log_add(head_time.log() + head_time.log_lower_bound_factor(), tails.time + log_tail_share)
+        log_vesicles = _log_add(
+            head_vesicles.log() + head_vesicles.log_lower_bound_factor(), tails.vesicles + log_tail_share
+        )
         # A survivor's final size is not known, but it is unlikely to be over twice its present size.
         log_unfinished = _Mean(r.log_survivors + _log(2 * r.size) for r in self._replicas).log()
         log_odds = log_vesicles - _log_add(head_size.log(), log_unfinished)

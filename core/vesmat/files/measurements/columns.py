@@ -11,7 +11,15 @@ import re
 import numpy as np
 
 from vesmat.errors import InputError, nearest, quoted
-from vesmat.files.cells import Row, is_blank, is_gap, is_spreadsheet_error, is_summary, label_text, refuse_if_spoilt
+from vesmat.files.cells import (
+    Row,
+    is_blank,
+    is_gap,
+    is_spreadsheet_error,
+    is_summary,
+    label_text,
+    refuse_spreadsheet_damage,
+)
 from vesmat.files.measurements.headings import FRAME, columns_by_role, looks_like_number, parse_heading, time_unit
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import Sheet
@@ -222,7 +230,7 @@ class Columns:
             return math.nan
         heading = self.header[column]
         try:
-            refuse_if_spoilt(heading, cell)
+            refuse_spreadsheet_damage(heading, cell)
             return float(style.plain(heading, cell))  # type: ignore[arg-type]
         except InputError as error:
             line, _ = self.rows[row]
