@@ -59,7 +59,8 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        tools, work = folder / "venv/bin", folder / "work"
+        tools = folder / "venv/bin"
+        work = folder / "work"
         subprocess.run([arguments.python, "-m", "venv", folder / "venv"], check=True)
         subprocess.run([tools / "pip", "install", "-q", source(arguments.kind, folder)], check=True)
         work.mkdir()

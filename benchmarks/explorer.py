@@ -31,7 +31,8 @@ SIZE = (120, 40)
 
 def seconds_until(terminal: Terminal, sought: bytes) -> float:
     """Searches the raw bytes, since the emulator is slower than what is being timed."""
-    started, start = time.perf_counter(), len(terminal.raw)
+    started = time.perf_counter()
+    start = len(terminal.raw)
     while not re.search(sought, terminal.raw[start:]):
         terminal.read_once(1)
         if time.perf_counter() > started + 60:
@@ -50,7 +51,9 @@ def mapping(flags: list[object]) -> None:
         terminal.wait_for("steady  ")
         terminal.send("3\t" + "\x1b[B" * 6)
         terminal.wait_for("± 0.01")
-        coarse, fine, waits = [], [], []
+        coarse = []
+        fine = []
+        waits = []
         for _ in range(3):
             terminal.read_for(1)
             terminal.send("]")

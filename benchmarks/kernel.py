@@ -27,7 +27,8 @@ def seconds_per_event(model: Model, runs: int, workers: int = 1) -> float:
 
 def paired_gains(model: Model, runs: int, pool: Executor) -> tuple[float, float]:
     """The gain from a second thread, and from a second process, which shares nothing: the machine's ceiling."""
-    threads, alone = seconds_per_event(model, 2 * runs, 2), seconds_per_event(model, runs)
+    threads = seconds_per_event(model, 2 * runs, 2)
+    alone = seconds_per_event(model, runs)
     return alone / threads, sum(alone / each for each in pool.map(seconds_per_event, [model] * 2, [runs] * 2))
 
 

@@ -18,14 +18,16 @@ from vesmat import Model
 from vesmat.engines.cores import usable_cores
 
 PEER_RUNS = 4000
-PAPER_RUNS, PAPER_CAP = 320, 10**6
+PAPER_RUNS = 320
+PAPER_CAP = 10**6
 
 
 def seconds_a_run(name: str, rival: Rival, model: Model) -> float:
     """Time an ensemble, and stop everything unless its η and τ are the exact ones."""
     started = time.perf_counter()
     a, n_mat, n_ves, ticks = rival.ends(PEER_RUNS).T
-    seconds, exact = time.perf_counter() - started, vesmat.run(model, distributions=False)
+    seconds = time.perf_counter() - started
+    exact = vesmat.run(model, distributions=False)
     misses = (n_ves - exact.eta * (n_ves + n_mat), ticks / TICK - exact.tau)
     scores = [miss.mean() / miss.std() * np.sqrt(PEER_RUNS) for miss in misses]
     print(
@@ -68,7 +70,8 @@ def diagram(label: str, model: Model, method: str, per_event: dict[str, float], 
     flags = ["--fusion", model.fusion, "--nv", model.nv, "--method", method, "--seed", 1, "--force"]
     seconds, megabytes = min(command("scan", *flags, "--out", folder / "map.json") for _ in range(3))
     table = vesmat.load(folder / "map.json")
-    sampled, bounds = table["eta_se"][table["status"] == "ok"], table["eta"][table["status"] != "ok"]
+    sampled = table["eta_se"][table["status"] == "ok"]
+    bounds = table["eta"][table["status"] != "ok"]
     print(f"\n{label}: {seconds:.2f} s with start-up, {megabytes:.0f} MB")
     print(f"  largest error {sampled.max():.3f}; {len(bounds)} bounds, the least {bounds.min(initial=1):.4f}")
     for name, each in per_event.items():

@@ -28,7 +28,8 @@ def computing_seconds(program: str, *flags: object) -> float:
 def one_scan(label: str, changes: dict[str, object], others: dict[str, str], rebop_event: float) -> None:
     flags = ["--fusion", "homotypic", *(word for name, value in changes.items() for word in (f"--{name}", value))]
     tables = [vesmat.scan(HOMOTYPIC.replace(**changes), quick=True, seed=seed) for seed in range(5)]
-    warm, events = min(table.seconds for table in tables), tables[1]["events"].sum()
+    warm = min(table.seconds for table in tables)
+    events = tables[1]["events"].sum()
     cold = min(computing_seconds(script("vesmat"), *flags, "--quick") for _ in range(3))
     seconds, megabytes = min(command("scan", *flags, "--quick", "--seed", 1) for _ in range(3))
     print(f"\n{label}: {warm:.2f} s warm, {cold:.2f} s with loading, {seconds:.2f} s and {megabytes:.0f} MB whole")

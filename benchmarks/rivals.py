@@ -26,7 +26,8 @@ def _reactions(model: Model, endless: bool) -> list[tuple[float | str, list[str]
         fusion = f"{model.j}*(A+0.01)/(A+B+0.01)" if homotypic else model.j
         return [(fusion, [], ["A"]), (model.km, ["A"], ["B"]), (model.k, ["B"], ["V"])]
     fusion = f"{model.j}*A/(A+B)" if homotypic else f"{model.j}*{_ALIVE}"
-    budding, tick = f"{model.k}*B*{_ALIVE}", f"{TICK}*{_ALIVE}"
+    budding = f"{model.k}*B*{_ALIVE}"
+    tick = f"{TICK}*{_ALIVE}"
     return [(fusion, [], ["A"]), (model.km, ["A"], ["B"]), (budding, ["B"], ["V"]), (tick, [], ["T"])]
 
 
@@ -34,7 +35,8 @@ class Rival:
     """Making one does all its compiling, which `setup_seconds` records."""
 
     def __init__(self, model: Model, endless: bool) -> None:
-        started, self._model = time.perf_counter(), model
+        started = time.perf_counter()
+        self._model = model
         self._build(_reactions(model, endless))
         self.setup_seconds = time.perf_counter() - started
 
@@ -105,7 +107,8 @@ class RoadRunner(Rival):
         runner.regenerateModel()
         runner.setIntegrator("gillespie")
         runner.timeCourseSelections = list("ABVT")
-        runner.integrator.seed, runner.integrator.variable_step_size = 1, False
+        runner.integrator.seed = 1
+        runner.integrator.variable_step_size = False
 
     def ends(self, runs: int, until: float = _FOREVER) -> np.ndarray:
         rows = []

@@ -41,9 +41,8 @@ def seconds_to_cancel(work: Callable[..., object], after: float) -> float:
 def repeated_film(folder: Path, times: int) -> Path:
     """The example film, with its tracks repeated under new numbers."""
     header, *rows = [line for line in EXAMPLE.read_text().splitlines() if not line.startswith("#")]
-    (path := folder / f"film{times}.csv").write_text(
-        "\n".join([header, *(f"{n}-{r}" for n in range(times) for r in rows)])
-    )
+    path = folder / f"film{times}.csv"
+    path.write_text("\n".join([header, *(f"{n}-{r}" for n in range(times) for r in rows)]))
     return path
 
 
@@ -75,13 +74,15 @@ def main() -> None:
         films = {f"{40 * n:,} tracks": repeated_film(Path(folder), n) for n in (1, 50, 500)}
         series("Fit", {label: ["fit", path, "--seed", 1, *out] for label, path in films.items()})
 
-    axes, walls = {"size": "2:300:200:log", "ratio": "0.1:100:200:log"}, []
+    axes = {"size": "2:300:200:log", "ratio": "0.1:100:200:log"}
+    walls = []
     for _ in range(3):
         started = time.perf_counter()
         walls.append((vesmat.scan(axes=axes).seconds, time.perf_counter() - started))
     print("\nA 200x200 constant-rate map: {:.2f} s computing, {:.2f} s with making its models".format(*min(walls)))
 
-    endless, big = {"runs": 1, "max_events": 10**15, "seed": 1}, MODELS["homotypic"].replace(size=1000)
+    endless = {"runs": 1, "max_events": 10**15, "seed": 1}
+    big = MODELS["homotypic"].replace(size=1000)
     works = {
         "one endless run": partial(vesmat.run, Model(j=50), **endless),
         "one endless multi-step run": partial(vesmat.run, Model(j=50, steps=5), **endless),

@@ -35,7 +35,12 @@ def prepare() -> None:
         compileall.compile_dir(Path(package.__file__).parent, quiet=1)
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     name = re.search(r"model name\s*: (.*)", info)
-    vectors = "AVX-512" if "avx512f" in info else "AVX2" if "avx2" in info else platform.machine()
+    if "avx512f" in info:
+        vectors = "AVX-512"
+    elif "avx2" in info:
+        vectors = "AVX2"
+    else:
+        vectors = platform.machine()
     print(f"{name[1] if name else platform.processor()}, {vectors}, {usable_cores()} cores")
 
 

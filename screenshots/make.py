@@ -20,8 +20,11 @@ from driving import explorer, play_to, press, screen_strips, screen_text, settle
 from vesmat import preset  # noqa: E402
 from vesmat_tui.plots.look import Look  # noqa: E402
 
-SIZE, SSH_SIZE, RECORDING_SIZE = (140, 40), (80, 24), (100, 27)
-FRAME_SECONDS, HOLD_SECONDS = 0.5, 1.5
+SIZE = (140, 40)
+SSH_SIZE = (80, 24)
+RECORDING_SIZE = (100, 27)
+FRAME_SECONDS = 0.5
+HOLD_SECONDS = 1.5
 WIDTH, HEIGHT = 10, 20
 # The model to start from, the one to pin first, and the keys to press.
 SCENES = {
@@ -65,7 +68,9 @@ def cell(x: int, y: int, character: str, segment: Segment) -> str:
 
 def picture(strips: list[Strip]) -> bytes:
     """The screen as a PNG."""
-    cells, columns, rows = [], strips[0].cell_length, len(strips)
+    cells = []
+    columns = strips[0].cell_length
+    rows = len(strips)
     for row, strip in enumerate(strips):
         characters = ((character, segment) for segment in strip for character in segment.text)
         cells += [cell(column * WIDTH, row * HEIGHT, *pair) for column, pair in enumerate(characters)]
@@ -77,7 +82,8 @@ def picture(strips: list[Strip]) -> bytes:
 async def take(name: str, model: str, pinned: str | None, keys: str) -> None:
     size, look = (SSH_SIZE, Look(256)) if name == "ssh" else (SIZE, Look())
     app = explorer(preset(model), look)
-    app.playback.paused, app.session.pinned = True, pinned and preset(pinned)
+    app.playback.paused = True
+    app.session.pinned = pinned and preset(pinned)
     async with app.run_test(size=size) as pilot:
         await play_to(pilot, 1e9)
         for key in [*keys, "escape"]:
@@ -89,7 +95,9 @@ async def take(name: str, model: str, pinned: str | None, keys: str) -> None:
 
 async def record() -> None:
     """The map following α up and down again. Each frame is held for as long as the app showed it."""
-    app, frames, times = explorer(preset("fig3b-middle")), [], []
+    app = explorer(preset("fig3b-middle"))
+    frames = []
+    times = []
     app.playback.paused = True
 
     async def film(seconds: float) -> None:

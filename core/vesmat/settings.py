@@ -16,12 +16,13 @@ Progress = Callable[[int, int], None]
 """Called with how much is done, and how much there is in all."""
 
 # A seed has at most 15 digits, which a spreadsheet and JavaScript can hold exactly.
-_SEEDS = 10**15
+_SEED_LIMIT = 10**15
 # A seed that we draw has at most 11 digits, since a spreadsheet rounds longer ones when it saves CSV.
-_DRAWN_SEEDS = 10**11
+_DRAWN_SEED_LIMIT = 10**11
 _DIGITS_A_SPREADSHEET_KEEPS = 6
 
 QUICK_TOL = 0.01
+"""The standard error of η that a quick answer aims for, unless `tol` is given."""
 
 # fmt: off
 SETTINGS = Fields([
@@ -32,7 +33,7 @@ SETTINGS = Fields([
     Field("tol", "tol", "tolerance", "Standard error wanted on η, in place of a number of runs.",
           low=1e-6, high=0.5),
     Field("seed", "seed", "seed", "Seed of the simulation. If left out, one is drawn and recorded.",
-          high=_SEEDS - 1, whole=True),
+          high=_SEED_LIMIT - 1, whole=True),
     Field("max_events", "max_events", "event cap", "Events after which a run is censored. Default: automatic.",
           low=1, high=1e15, whole=True),
 ])
@@ -42,13 +43,13 @@ WORKERS = Field("workers", "workers", "threads", "Threads to use. Default: all t
 
 
 def draw_seed() -> int:
-    return secrets.randbelow(_DRAWN_SEEDS)
+    return secrets.randbelow(_DRAWN_SEED_LIMIT)
 
 
 def warn_of_rounded_seeds(seeds: Iterable[int | None]) -> None:
-    """A spreadsheet saves a long seed as 1.23457E+14, which is another seed."""
+    """Warn once if a seed looks rounded: a spreadsheet saves a long one as 1.23457E+14, which is another seed."""
     for seed in seeds:
-        if seed and seed >= _DRAWN_SEEDS and len(str(seed).rstrip("0")) <= _DIGITS_A_SPREADSHEET_KEEPS:
+        if seed and seed >= _DRAWN_SEED_LIMIT and len(str(seed).rstrip("0")) <= _DIGITS_A_SPREADSHEET_KEEPS:
             logging.getLogger("vesmat").warning(
                 "seed %d looks rounded by a spreadsheet, and would then not repeat the first runs: copy it from the "
                 "original file, and keep that column as text.",
@@ -67,10 +68,11 @@ class Settings:
     seed: int | None = None
     max_events: int | None = None
     quick: bool = False
-    """Whether η is wanted to `tol` alone, by whichever method is cheapest."""
+    """Whether to stop as soon as η meets its tolerance, and to use whichever method gets there soonest."""
 
     @classmethod
     def parse(cls, quick: object = False, **given: Any) -> "Settings":
+        """Check what the user gave, and refuse settings that conflict. Giving `runs` turns auto into ssa."""
         if quick not in (True, False, None):
             raise InputError(f"quick = {quoted(quick)} is not allowed: give True or False.")
         settings = cls(**SETTINGS.parse(given), quick=bool(quick))

@@ -1,8 +1,8 @@
 """How hard to work on one model.
 
 What the user asked for (`Settings`) and what the answer is for (`Purpose`) are turned into one `Effort` here. The
-engines read that value and decide nothing of this kind themselves. Effort is counted in events, never in seconds, so
-that a result does not depend on the machine.
+engines take their tolerances and budgets from that value. Effort is counted in events, never in seconds, so that a
+result does not depend on the machine.
 """
 
 import enum
@@ -15,6 +15,8 @@ from vesmat.settings import QUICK_TOL, Settings
 
 
 class Purpose(enum.Enum):
+    """What an answer is for."""
+
     REPORT = enum.auto()
     """One model, with every field that any method can give."""
     VALUE = enum.auto()
@@ -37,7 +39,7 @@ class Effort:
 
     # How `auto` chooses among the methods.
     simulates_steps: bool = False
-    """Whether to simulate several steps even where they have a closed form, which gives only the means."""
+    """Whether to simulate a model with steps > 1 even if it has a closed form, which gives no distributions."""
     simulates_first: bool = False
     """Whether to try a short simulation before the exact solver."""
     tries_exact: bool = True
@@ -50,24 +52,22 @@ class Effort:
     fewest_runs: int = 64
     """With fewer runs, the standard error is itself too uncertain to stop on."""
     usual_runs: int = 10_000
+    """Even if the error is already small enough, this many runs are made, so that the histograms are smooth."""
     free_events: float = 3e8
-    """Whatever the error, runs are made until there are `usual_runs` or these events are spent.
-
-    That smooths histograms.
-    """
+    """Fewer than `usual_runs` are made if they would cost more events than this, and the error does not need them."""
     most_events: float = 2e9
     """A simulation gives up on `eta_tol` after these events, which take about five seconds."""
     survivor_events: float = 2e9
-    """The most events worth spending on more runs, to settle a doubt about rare survivors."""
+    """The most events to spend on further runs, to show that rare survivors do not matter (see `simulation.trust`)."""
     gives_up_early: bool = False
-    """Whether to stop as soon as `most_events` are seen to be too few, because another method stands by."""
+    """Whether to stop as soon as `most_events` are seen to be too few, so that the exact solver can take over."""
     shares_lanes: bool = False
     """Whether there will be so few runs that other models should be simulated in the same lanes."""
 
-    # Where a run is cut off, unless `max_events` is given.
+    # The cap is the number of events after which a run is cut off. These set it, unless `max_events` is given.
     least_cap: int = 10_000_000
     cap_turnovers: int = 150
-    """The cap lets a run bud this many times its size. If it is cut off then, it still shows that η > 0.99."""
+    """The cap lets a compartment replace its membrane this many times, so that a censored run still shows η > 0.99."""
     cap_growth: int = 10
     """The factor by which the cap is raised while runs are cut off."""
     clear_eta: float = CLEAR_ETA
@@ -87,7 +87,7 @@ class Effort:
 
 # Past this many events, splitting is a cheaper way than more runs to find rare survivors.
 _SURVIVOR_EVENTS_BEFORE_SPLITTING = 1e8
-# Where the user gives a tolerance, histograms matter less, and the runs that are made regardless are this few.
+# A user who gives a tolerance cares less about smooth histograms, so `usual_runs` is lowered to this.
 _USUAL_RUNS_WITH_TOL = 512
 # Up to this relative error, the error of τ is still symmetric. A point that `auto` hands to splitting needs no better.
 _SYMMETRIC_TAU_TOL = 0.15
@@ -98,7 +98,10 @@ def _for_one_of_many(effort: Effort) -> Effort:
 
 
 def _for_tolerance_alone(effort: Effort) -> Effort:
-    """Spend no more than the tolerance needs. Very short runs cost less than the Python around them, and get 400."""
+    """Spend no more than the tolerance needs.
+
+    A model with very short runs still gets 400 of them, because they cost less than the Python code that orders them.
+    """
     return replace(
         effort,
         eta_tol=QUICK_TOL,

@@ -20,7 +20,7 @@ from vesmat.settings import MEANS_ONLY, Outputs, Settings, draw_seed
 if TYPE_CHECKING:
     from vesmat.engines.gillespie.orders import Work
 
-# Histograms that lack no more than this share of the runs still show what most compartments do.
+# A simulation's histograms leave out its censored runs. They are dropped if those are more than this share of all.
 _FEW_UNFINISHED = 0.01
 # Simulating this many events takes as long as a large exact solve with nv = 1. The solver's cost grows about as nv².
 _EVENTS_OF_AN_EXACT_SOLVE = 8e7
@@ -66,7 +66,7 @@ def _split(model: Model, effort: Effort, control: Control, outputs: Outputs) -> 
 
 
 def _needs_splitting(simulated: Result, effort: Effort) -> bool:
-    """Whether `auto` goes on from a simulation. It respects a cap on events that the user set."""
+    """Whether `auto` should improve on a simulation's result. If the user set `max_events`, a bound stands."""
     if simulated.status == "ok" or effort.max_events is not None:
         return False
     return not (effort.accepts_clear_bound and simulated.eta >= CLEAR_ETA)
@@ -79,7 +79,10 @@ def _short_simulation_suffices(simulated: Result, effort: Effort) -> bool:
 
 
 def _improve_on_bound(bound: Result, effort: Effort, control: Control, outputs: Outputs) -> Result:
-    """Numbers for a model that plain simulation could only bound, with its histograms if nearly all runs finished."""
+    """Answer a model for which plain simulation gave only a bound: by its closed form if it has one, else by splitting.
+
+    Neither gives histograms here, so those of the simulation are kept if nearly all its runs finished.
+    """
     model = bound.model
     if closed_form.has_closed_form(model):
         result = closed_form.solve(model)
@@ -116,7 +119,11 @@ def _auto(model: Model, effort: Effort, control: Control, outputs: Outputs) -> "
 
 
 def answer(model: Model, effort: Effort, control: Control, outputs: Outputs = MEANS_ONLY) -> "Work[Result]":
-    """The work of answering a model. It yields orders for its runs, so that several models can share the lanes."""
+    """Choose a method and apply it.
+
+    This is a generator that yields orders for its runs (see `gillespie.orders.Work`), so that several models can share
+    the lanes. `evaluate` and `evaluate_together` run it to its end.
+    """
     if _takes_closed_form(model, effort):
         return closed_form.solve(model)
     check_method(model, effort.method)
@@ -143,7 +150,8 @@ def evaluate_together(works: "Sequence[Work[Result]]", control: Control) -> list
 
 
 def evaluate(model: Model, effort: Effort, control: Control, outputs: Outputs = MEANS_ONLY) -> Result:
-    # These two cases come first so that they do not wait for numba to load.
+    """The result for one model."""
+    # `answer` makes these two checks too. Here they spare a closed form, or a refusal, the wait for numba to load.
     if _takes_closed_form(model, effort):
         return closed_form.solve(model)
     check_method(model, effort.method)

@@ -103,7 +103,9 @@ def bisect_pieces(
     handled = 0
     while waiting and handled < _STATES_PER_CALL:
         waiting -= 1
-        first, end, depth = pieces[waiting, FIRST], pieces[waiting, END], pieces[waiting, DEPTH]
+        first = pieces[waiting, FIRST]
+        end = pieces[waiting, END]
+        depth = pieces[waiting, DEPTH]
         size = end - first
         handled += size
         p, q, level = _best_separator(sites, first, end, nv, histogram) if size > _LEAF_STATES else (0, 0, 0)

@@ -162,7 +162,8 @@ def factorise(
 
     `pending_fronts` is the stack of fronts whose update matrices wait for their parent.
     """
-    front, row = progress[NEXT_FRONT], progress[_NEXT_ROW]
+    front = progress[NEXT_FRONT]
+    row = progress[_NEXT_ROW]
     work = 0
     while front < len(fronts) and work < _WORK_PER_CALL:
         pivots, size, width = _shape(fronts, front)
@@ -220,7 +221,8 @@ def factorise(
         if row >= size:
             front += 1
             row = 0
-    progress[NEXT_FRONT], progress[_NEXT_ROW] = front, row
+    progress[NEXT_FRONT] = front
+    progress[_NEXT_ROW] = row
 
 
 @kernel(PURPOSE, WHOLE, WHOLE, WHOLE_ROWS, WHOLES, REALS, REALS, REAL_ROWS, REALS, FLAG, FLAG)

@@ -55,7 +55,7 @@ def _kind_of_lanes(order: Order) -> object:
 def _groups_sharing_lanes(waiting: dict[int, Order]) -> Iterator[dict[int, Order]]:
     """Groups that one call of `fill` can take.
 
-    Orders with few runs have long ones, and go first so as to end in time.
+    An order with few runs tends to have long ones. It goes first, so that its runs do not hold up the end of the group.
     """
     by_kind: dict[object, dict[int, Order]] = {}
     for index, order in sorted(waiting.items(), key=lambda item: len(item[1].runs)):

@@ -13,7 +13,7 @@ END_COLUMNS = 5
 END_TIME, END_A, END_B, END_VESICLES, END_EVENTS = range(END_COLUMNS)
 """The columns of `ends`, a table with a row for how each run ended.
 
-Time is in units of 1/km. A > 0 if it was cut off.
+Time is in units of 1/km. END_A is above 0 only for a run that was cut off.
 """
 
 

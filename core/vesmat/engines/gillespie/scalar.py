@@ -33,6 +33,8 @@ _NO_TIMES = np.zeros(0)
 _NO_RECORD = np.zeros((0, PATH_COLUMNS))
 # The counters: runs finished, whether the next has started, due times in the heap, and rows recorded.
 _FINISHED, _HAS_STARTED, _PENDING, _ROWS = range(4)
+# The state of the run in progress. The clock is that of its sites (see `multi_step`).
+_TIME, _A, _B, _VESICLES, _EVENTS, _CLOCK = range(6)
 
 
 class _Saved(NamedTuple):
@@ -40,7 +42,6 @@ class _Saved(NamedTuple):
 
     counters: np.ndarray
     state: np.ndarray
-    """t, a, b, vesicles, events and the sites' clock."""
     rng_state: np.ndarray
     delay_rng_state: np.ndarray
     delay_pool: np.ndarray
@@ -107,8 +108,16 @@ def advance(
     `record`, unless it is empty, takes each run's state at each of `times`, or after every event if there are none.
     """
     counters, state, rng_state, delay_rng_state, delay_pool = saved
-    run, has_started, pending, rows = counters[_FINISHED], counters[_HAS_STARTED], counters[_PENDING], counters[_ROWS]
-    t, a, b, vesicles, events, clock = state[0], state[1], state[2], state[3], state[4], state[5]
+    run = counters[_FINISHED]
+    has_started = counters[_HAS_STARTED]
+    pending = counters[_PENDING]
+    rows = counters[_ROWS]
+    t = state[_TIME]
+    a = state[_A]
+    b = state[_B]
+    vesicles = state[_VESICLES]
+    events = state[_EVENTS]
+    clock = state[_CLOCK]
     has_steps = spec.steps != 1
     points = len(times)
     records_events = len(record) > 0 and points == 0
@@ -187,8 +196,16 @@ def advance(
         if records_events:
             _write(record, rows, t, a, b, vesicles)
             rows += 1
-    counters[_FINISHED], counters[_HAS_STARTED], counters[_PENDING], counters[_ROWS] = run, has_started, pending, rows
-    state[0], state[1], state[2], state[3], state[4], state[5] = t, a, b, vesicles, events, clock
+    counters[_FINISHED] = run
+    counters[_HAS_STARTED] = has_started
+    counters[_PENDING] = pending
+    counters[_ROWS] = rows
+    state[_TIME] = t
+    state[_A] = a
+    state[_B] = b
+    state[_VESICLES] = vesicles
+    state[_EVENTS] = events
+    state[_CLOCK] = clock
 
 
 def _slices(

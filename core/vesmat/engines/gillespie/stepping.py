@@ -1,8 +1,8 @@
 """Driving lanes: the one loop that steps them and the one loop that refills them, for every kernel.
 
-Wherever these functions take `schedules`, None means maturation in one step. numba then drops the code for several
-steps before it compiles anything, so a kernel is written once and compiled in the two variants that `lane_kernel`
-makes.
+`schedules` holds the times at which the lanes' sites are due to mature (see `multi_step`). It is None for maturation in
+one step. numba then drops the code for several steps before it compiles anything, so a kernel is written once and
+compiled in the two variants that `lane_kernel` makes.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from vesmat.engines.gillespie.multi_step import SCHEDULES, Schedules
 from vesmat.engines.jit import Kernel, helper
 
 STEPS_PER_REFILL = 16
-"""A lane whose run is over stands idle for half this many steps. Refilling more often would cost more than that."""
+"""A lane whose run is over stands idle for half this many steps on average. More refills would cost more."""
 SLICE_EVENTS = 500_000
 """A kernel returns after about this many events, a few milliseconds, so that it can be cancelled."""
 

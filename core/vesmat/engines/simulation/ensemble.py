@@ -21,12 +21,12 @@ from vesmat.model import Model, laws_of
 from vesmat.result import Result
 from vesmat.settings import Outputs
 
-# Following the survivors costs about this many events. If more runs would settle a doubt for less, they are made.
+# `SurvivorCheck.measured_excess` costs about this many events. It is skipped if further runs would earn trust for less.
 _EVENTS_TO_FOLLOW_SURVIVORS = 2e6
 # This is the relative error of the mean of 100 exponential lives. Below it, their skew matters little.
 _ROUGH_ERROR = 0.1
-# Errors allow for skew under a cap lower than this, as quick answers have. The rule goes by the cap because a row
-# records it, and so has the same errors when it is fed back.
+# Quick answers have few runs, so their errors are widened for skew. They are recognised by a cap below this, because a
+# saved result records its cap but not that it was quick, and must get the same errors when it is run again.
 _CAP_OF_QUICK_ANSWERS = 1_000_000
 _REMEDY = "use method splitting"
 
@@ -119,7 +119,10 @@ class _Ensemble:
 def _grow_until_judged(
     ensemble: _Ensemble, check: SurvivorCheck, effort: Effort, is_last_cap: bool, control: Control
 ) -> Work[bool]:
-    """Make the runs that the effort calls for, and more if that would settle a doubt. True if they can be trusted."""
+    """Make the runs that the effort calls for, and return whether their sums can be trusted.
+
+    `trust` defines the excess, which must be at most 1. It falls as runs are added, so more are made if affordable.
+    """
     tally = ensemble.tally
     may_add_runs = effort.runs is None
     runs_for_trust = 0.0
@@ -144,7 +147,7 @@ def _grow_until_judged(
 
 
 def _allow_for_skew(result: Result) -> Result:
-    """Widen the errors of rough means to those of a mean that is one error higher.
+    """Multiply each large standard error by 1 + its relative error, as if the mean were one error higher.
 
     Lives are skewed, so a few dozen that happen to be short also scatter little. Without this, the truth would now and
     then lie five standard errors above the mean.

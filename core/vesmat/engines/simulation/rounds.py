@@ -26,7 +26,7 @@ _EVENTS_PER_START = 200
 _LARGEST_CAP = 200_000_000
 # Censored runs that took fewer events than this, a fraction of a second, are no reason to give up.
 _STUCK_EVENTS = 5e7
-# An ensemble that is stuck, with more events than this still to go, stops short of the runs that were asked for.
+# If most events go into censored runs, and more than this many are still to go, the remaining runs are not made.
 _HOPELESS_EVENTS = 1e9
 
 
@@ -45,6 +45,7 @@ def event_caps(model: Model, effort: Effort) -> list[int]:
 
 
 def bound_is_clear(tally: Tally, effort: Effort) -> bool:
+    """Whether the lower bound on η is so near 1 that a higher cap would add little."""
     return tally.bounds()["eta"] >= effort.clear_eta
 
 

@@ -102,6 +102,8 @@ class _Sum(NamedTuple):
 
 
 class Tally:
+    """The sums over one ensemble's runs, and the estimates or bounds that follow from them."""
+
     def __init__(self, model: Model, keeps_histograms: bool) -> None:
         self._model = model
         self._sums_array = np.zeros((_GROUPS, _SUMS))
@@ -122,7 +124,7 @@ class Tally:
 
     @property
     def longest_run(self) -> float:
-        """In events."""
+        """The number of events in the longest run."""
         return self._longest[0][_LONG_EVENTS]
 
     def _unseen_vesicles(self, seen: float) -> float:
@@ -213,9 +215,9 @@ class Tally:
         odds = vesicles / matured
         eta, eta_se = self.eta()
         if 0 < eta < 1:
-            # A survivor adds to both sides of the odds, which can therefore be surer than either side.
-            share = lower_bound_factor(eta_se / eta / (1 - eta), runs, is_memoryless)
-            odds = max(odds, self._sums[_ALL][_V] / matured * share)
+            # A long run adds to both the vesicles and the final sizes, so their ratio may have the tighter bound.
+            factor = lower_bound_factor(eta_se / eta / (1 - eta), runs, is_memoryless)
+            odds = max(odds, self._sums[_ALL][_V] / matured * factor)
         return lower_bounds(odds / (1 + odds), math.log(time / runs / self._model.km), vesicles / runs)
 
     def distributions(self) -> dict[str, Distribution]:

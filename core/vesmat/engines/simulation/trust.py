@@ -1,8 +1,9 @@
 """Whether a plain ensemble's error bars can be trusted, though it may have missed survivors too rare to sample.
 
-Runs rarer than about 3 in n may be absent from an ensemble of n. So it is trusted only if one more of them would hardly
-show: the standard errors of its sums must be several times the life that such a survivor has ahead. The *excess* is
-that life over what the errors allow, and the ensemble is trusted if it is at most 1.
+A kind of run that is rarer than about 3 in n may be absent from an ensemble of n. So the ensemble is trusted only if
+adding one such survivor would hardly change it: the time and the vesicles that the survivor has left (its `Life`) must
+be a small part of the standard errors of their sums over all runs. The *excess* is that life divided by the longest
+life that the errors allow. The ensemble is trusted if the excess is at most 1.
 
 The worst case is a life from the steady state, which is cheap to find. If that is too long, the survivors themselves
 are followed, to see whether they get there. The verdict depends on the model, the seed and the runs that were made, and
@@ -22,10 +23,11 @@ from vesmat.errors import OutOfRange
 from vesmat.model import Model
 
 # The rule of three: with 95 % confidence, what none of n runs did has a chance below 3/n.
-_UNSEEN = 3
+_RULE_OF_THREE = 3
 # A life may be a third of a sum's standard error. Three unseen survivors then shift the mean by at most one error.
 _SAFETY_FACTOR = 3
-# If all lives are alike, a sum's standard error is √n lives. A small ensemble passes if it shows this share of that.
+# A sum of n exponential lives has a standard error of √n mean lives. A small ensemble could never meet the safety
+# factor, so the factor is lowered to this share of √n.
 _SHARE_OF_USUAL_SCATTER = 0.25
 # Survivors so rare that nearly every ensemble lacks them are a bias, not a risk, and count this many times as much.
 _BIAS_WEIGHT = 3
@@ -56,15 +58,15 @@ class SurvivorCheck:
         self._seed = seed
         self._control = control
         self._steady_life = ENDLESS
-        self._is_final = False
+        self._steady_life_is_final = False
         self._longest_run = -1.0
 
     def worst_case_excess(self, tally: Tally) -> Work[float]:
         """The excess of a survivor that has reached the steady state."""
-        if not self._is_final and tally.longest_run != self._longest_run:
+        if not self._steady_life_is_final and tally.longest_run != self._longest_run:
             self._longest_run = tally.longest_run
             probing = life_from_steady_state(self._model, self._seed, self._longest_run)
-            self._steady_life, self._is_final = yield from probing
+            self._steady_life, self._steady_life_is_final = yield from probing
         return _excess(self._steady_life, _allowed_life(tally))
 
     def measured_excess(self, tally: Tally) -> float:
@@ -73,18 +75,19 @@ class SurvivorCheck:
             return math.inf
         allowed = _allowed_life(tally)
         worst_case = _excess(self._steady_life, allowed)
-        unseen_share = _UNSEEN / tally.runs
+        unseen_share = _RULE_OF_THREE / tally.runs
         settling = SETTLING_RELAXATIONS * relaxation_events(self._model)
         until = min(settling, _MOST_EVENTS)
         key = derived_key(stream_key(self._model, self._seed), "scrutiny")
         try:
             survivors = Population(self._model, key, 4 if settling < _LONG_SETTLING else 1, self._control)
-            # First to where the survivors are rare enough to be missed, then on until they no longer matter.
+            # Follow the survivors until they are rare enough for the runs to have missed them.
             survivors.follow(until, math.log(unseen_share))
-            first_weight = math.exp(survivors.log_weight)
+            missed_weight = math.exp(survivors.log_weight)
+            # Then go on until they are too rare to matter, even with the longest life ahead of them.
             spent = survivors.follow(until, math.log(unseen_share * _NEGLIGIBLE / _BIAS_WEIGHT / worst_case))
         except OutOfRange:
             return worst_case
-        on_the_way = first_weight * _excess(spent, allowed)
-        beyond = _BIAS_WEIGHT * math.exp(survivors.log_weight) * worst_case
-        return min((on_the_way + beyond) / max(first_weight, unseen_share), worst_case)
+        excess_while_followed = missed_weight * _excess(spent, allowed)
+        excess_afterwards = _BIAS_WEIGHT * math.exp(survivors.log_weight) * worst_case
+        return min((excess_while_followed + excess_afterwards) / max(missed_weight, unseen_share), worst_case)

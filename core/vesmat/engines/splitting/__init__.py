@@ -1,7 +1,8 @@
 """The method `splitting`, for survivors or ends of lives that are too rare to sample. Its modules import numba.
 
-A life has a head, in which `survivors.population` follows the walkers until they settle at the steady state, and a
-tail, in which they mature at a steady rate. If that rate is too low to count, `forward_flux` measures it along the
-reaction coordinate of `coordinate`. `plan` decides once how to proceed, `replica` makes one independent estimate, and
-`solver` adds replicas until `pooling` finds the errors small enough.
+A *walker* is a simulated compartment that may be copied. The mean life is found in two parts. In the *head*,
+`survivors.population` follows the walkers from birth until they settle at the steady state. In the *tail*, they mature
+at a steady rate. If that rate is too low to count, `forward_flux` measures it along the reaction coordinate of
+`coordinate`. `plan` decides once how to proceed, `replica` makes one independent estimate, and `solver` adds replicas
+until `pooling` finds the errors small enough.
 """

@@ -4,6 +4,9 @@ Settled walkers are watched, and stored whenever they leave the basin of the ste
 taken through a series of *interfaces*, values of the reaction coordinate that lie about one factor of e apart. The
 shares that reach each interface before falling back are multiplied together. Every choice of interface or of effort
 depends only on what came before it, so the product is unbiased.
+
+A *stage* takes the walkers from one interface to the next. Each copy that starts it is a *launch*, and each that gets
+there is an *arrival*. A walker's *score* is its value of the reaction coordinate.
 """
 
 import math
@@ -41,7 +44,7 @@ _EVENTS_PER_ARRIVAL = 400
 # A walker is not counted until it has been in the basin, so a burn-in of this share of the watch comes first.
 _BURN_IN = 0.5
 # A walker with a higher score than the median gets more copies, by a factor of at most e to this power.
-_MOST_FAVOUR = 2.0
+_MOST_LOG_IMPORTANCE = 2.0
 # The basin holds this share of the settled walkers, and the first interface lies above this larger share of them.
 _BASIN_QUANTILE = 0.7
 _FIRST_INTERFACE_QUANTILE = 0.92
@@ -152,12 +155,12 @@ class _Sampler:
 
 def _resample(rows: np.ndarray, median_score: float, count: int, offset: float) -> np.ndarray:
     """Choose `count` parents by systematic resampling. Each row's weight becomes that of one of its copies."""
-    # The favour is a whole power of two, which every CPU computes alike.
-    log_favour = np.clip(rows[:, STORED_SCORE] - median_score, -_MOST_FAVOUR, _MOST_FAVOUR)
-    favour = np.ldexp(1.0, np.round(log_favour / math.log(2)).astype(int))
-    cumulative = np.cumsum(rows[:, STORED_WEIGHT] * favour)
+    # The importance is a whole power of two, which every CPU computes alike.
+    log_importance = np.clip(rows[:, STORED_SCORE] - median_score, -_MOST_LOG_IMPORTANCE, _MOST_LOG_IMPORTANCE)
+    importance = np.ldexp(1.0, np.round(log_importance / math.log(2)).astype(int))
+    cumulative = np.cumsum(rows[:, STORED_WEIGHT] * importance)
     spacing = cumulative[-1] / count
-    rows[:, STORED_WEIGHT] = spacing / favour
+    rows[:, STORED_WEIGHT] = spacing / importance
     return np.minimum(np.searchsorted(cumulative, (np.arange(count) + offset) * spacing), len(rows) - 1)
 
 

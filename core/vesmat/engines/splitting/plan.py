@@ -24,13 +24,15 @@ from vesmat.engines.survivors.steady_state import (
 )
 from vesmat.model import Model
 
-# Four sets of lanes keep a replica's error below its value. If a turnover has more events than this, one set must do.
+# A replica has four sets of lanes, which keeps its relative error below 1. If a turnover costs more events than this,
+# it has only one.
 _COSTLY_TURNOVER = 10_000
 # Settled walkers are watched for this many relaxation times.
 _WATCHED_RELAXATIONS = 2
-# If this share of them mature meanwhile, they are counted. That is as cheap as forward flux sampling, whose correction
-# for the losses among them would no longer be small. The pilot watches this many times as long, to be sure.
+# If this share of them mature meanwhile, their rate is found by counting. That then costs no more than forward flux
+# sampling, which also assumes that few of the watched walkers are lost.
 _COUNTABLE_DEATHS = 0.04
+# The pilot run that measures this share watches this many times as long as a replica does.
 _PILOT_WATCHES = 4
 # With cooperative maturation and saturating budding, a compartment can swing far above its steady size, again and
 # again. A swing to more than this many times that size sets the relaxation time.
@@ -117,6 +119,7 @@ def _relaxation_with_swings(model: Model, seed: int, control: Control) -> float:
 
 
 def make_plan(model: Model, seed: int, max_events: int | None, control: Control) -> Plan:
+    """Decide how long the walkers settle, and whether their rate of maturing is counted, sampled or only bounded."""
     steady_life, _ = run_alone(life_from_steady_state(model, seed), control)
     relaxation = _relaxation_with_swings(model, seed, control)
     settling = SETTLING_RELAXATIONS * relaxation

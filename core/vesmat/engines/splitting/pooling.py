@@ -62,7 +62,7 @@ class _Mean:
         return self._log_unit + _log((self._total - self._values[without]) / (len(self._values) - 1))
 
     def log_lower_bound_factor(self) -> float:
-        """The logarithm of the share of this mean that the true mean surely exceeds."""
+        """The logarithm of the factor that turns this mean into a lower confidence bound."""
         if not self.effective_size:
             return 0.0
         count = len(self._values)
@@ -161,7 +161,7 @@ class Pool:
         return ""
 
     def _unseen_vesicles(self) -> float:
-        """For each walker that started."""
+        """The vesicles that the errors allow for though none saw them, for each walker that started."""
         model = self._plan.model
         can_bud = model.k and (model.j or model.nv > 1)
         if can_bud and sum(r.head.vesicles > 0 for r in self._replicas) < _FEW_WITH_VESICLES:
@@ -191,16 +191,16 @@ class Pool:
         }
 
     def bounds(self) -> dict[str, Any]:
-        """The head, and as much of the tail as is sure: the survivors are taken low, and their deaths high."""
+        """Lower bounds. The tail takes a lower bound on the survivors' weight, and an upper bound on their deaths."""
         log_deaths_margin = math.log(_TAIL_MARGIN)
         if self._deaths.effective_size >= _FEWEST_EFFECTIVE:
             log_deaths_margin = -self._deaths.log_lower_bound_factor()
-        log_tail_share = self._survivors.log_lower_bound_factor() - log_deaths_margin
+        log_tail_factor = self._survivors.log_lower_bound_factor() - log_deaths_margin
         head_time, head_vesicles, head_size = self._heads
         tails = self._log_tails()
-        log_time = _log_add(head_time.log() + head_time.log_lower_bound_factor(), tails.time + log_tail_share)
+        log_time = _log_add(head_time.log() + head_time.log_lower_bound_factor(), tails.time + log_tail_factor)
         log_vesicles = _log_add(
-            head_vesicles.log() + head_vesicles.log_lower_bound_factor(), tails.vesicles + log_tail_share
+            head_vesicles.log() + head_vesicles.log_lower_bound_factor(), tails.vesicles + log_tail_factor
         )
         # A survivor's final size is not known, but it is unlikely to be over twice its present size.
         log_unfinished = _Mean(r.log_survivors + _log(2 * r.size) for r in self._replicas).log()

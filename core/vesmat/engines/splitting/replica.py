@@ -1,7 +1,8 @@
 """One independent estimate of the parts of a life.
 
-The *head* of a life is followed until the survivors have settled. Settled walkers mature at a steady rate, so the
-*tail* is the survivors' weight times what they spend for each one that matures.
+The *head* of a life is followed until the survivors have settled. Settled walkers mature at a steady rate, so they
+are *watched* for a while, and their time and vesicles are divided by the share that matured (the *deaths*). That is the
+mean life that a settled walker has left. Multiplied by the survivors' weight, it is the *tail*.
 """
 
 import math

@@ -27,7 +27,8 @@ PURPOSE = "the kernels for rare survivors"
 UNLIMITED = 2.0**52
 """A walker's allowance of events. What is left of it shows how many events the walker has made."""
 
-# The stride between replacements is steered so that the share of walkers lost in one stride lies between these.
+# The stride is the number of events between two replacements of matured walkers. It is adjusted so that the share
+# that matures in one stride lies between these.
 _FEW_LOST, _MANY_LOST = 0.05, 0.3
 # After these many turnovers the population is halved: most losses are over by then, and most of the cost is to come.
 _HALVING_TURNOVERS = (2, 8)
@@ -42,7 +43,10 @@ _TIME, _VESICLES, _EVENTS, _DEATHS, _FINAL_SITES, _WEIGHT, _ELAPSED, _STRIDE, _E
 
 
 class Spent(NamedTuple):
-    """Means over all the compartments that started. One that has not matured counts 0 in the last two."""
+    """What compartments have added up so far, as means over all that started.
+
+    `deaths` is the share that matured. One that has not matured counts 0 there, and in `final_sites`.
+    """
 
     time: float = 0.0
     vesicles: float = 0.0
@@ -81,9 +85,9 @@ def _copy_walker(sets: np.ndarray, schedules: Schedules | None, source: int, tar
 
 
 @helper
-def _collect(sets: np.ndarray, ranking: np.ndarray, sums: np.ndarray) -> int:
-    """Add what the walkers have spent to `sums`. List the living at the front of `ranking`, and return their number."""
-    walkers = len(ranking)
+def _collect(sets: np.ndarray, living_first: np.ndarray, sums: np.ndarray) -> int:
+    """Add what the walkers have spent to `sums`, list them in `living_first`, and return how many live."""
+    walkers = len(living_first)
     time = vesicles = events = final_sites = 0.0
     alive = lost = 0
     for number in range(len(sets)):
@@ -96,11 +100,11 @@ def _collect(sets: np.ndarray, ranking: np.ndarray, sums: np.ndarray) -> int:
             lanes[VESICLES + i] = 0.0
             lanes[EVENTS_LEFT + i] = UNLIMITED
             if lanes[A + i]:
-                ranking[alive] = number * LANES + i
+                living_first[alive] = number * LANES + i
                 alive += 1
             else:
                 lost += 1
-                ranking[walkers - lost] = number * LANES + i
+                living_first[walkers - lost] = number * LANES + i
                 final_sites += lanes[B + i]
     for place, total in enumerate((time, vesicles, events, float(lost), final_sites)):
         sums[place] += total * sums[_WEIGHT] / walkers
@@ -113,7 +117,7 @@ def _advance(
     sets: np.ndarray,
     table: np.ndarray,
     rng_state: np.ndarray,
-    ranking: np.ndarray,
+    living_first: np.ndarray,
     sums: np.ndarray,
     until: float,
     least_weight: float,
@@ -122,21 +126,21 @@ def _advance(
 
     True once `until` events have passed, the weight is down to `least_weight`, or none is left.
     """
-    walkers = len(ranking)
+    walkers = len(living_first)
     for _ in range(max(SLICE_EVENTS // (STEPS_PER_REFILL * walkers), 1)):
         if sums[_ELAPSED] >= until or sums[_WEIGHT] <= least_weight or sums[_EXTINCT]:
             return True
         stride = int(min(sums[_STRIDE], until - sums[_ELAPSED]))
         for number in range(len(sets)):
             take_steps(sets[number], LANES, stride, table, schedules)
-        alive = _collect(sets, ranking, sums)
+        alive = _collect(sets, living_first, sums)
         sums[_WEIGHT] *= max(alive, 1) / walkers
         sums[_ELAPSED] += stride
         sums[_EXTINCT] = alive == 0
         if alive:
             for place in range(alive, walkers):
-                parent = ranking[int(unit_interval(draw(rng_state)) * alive)]
-                _copy_walker(sets, schedules, parent, ranking[place])
+                parent = living_first[int(unit_interval(draw(rng_state)) * alive)]
+                _copy_walker(sets, schedules, parent, living_first[place])
         lost = walkers - alive
         if lost < _FEW_LOST * walkers:
             sums[_STRIDE] = min(2 * sums[_STRIDE], STEPS_PER_REFILL)
@@ -194,12 +198,12 @@ class Population:
         sums[:_WEIGHT] = 0
         sums[_WEIGHT] = 1
         before = self.elapsed
-        ranking = np.empty(len(self.sets) * LANES, np.int64)
-        arguments = self.sets, self.table, self.rng_state, ranking, sums, until, least_weight
+        living_first = np.empty(len(self.sets) * LANES, np.int64)
+        arguments = self.sets, self.table, self.rng_state, living_first, sums, until, least_weight
         _advance.until_done(self._control, self.schedules, *arguments)
         if math.isnan(sums[_TIME]):
             raise no_room()
-        self.events += int(self.elapsed - before) * len(ranking)
+        self.events += int(self.elapsed - before) * len(living_first)
         return Spent(*sums[:_WEIGHT].tolist()), sums[_WEIGHT]
 
     def follow(self, until: float, least_log_weight: float = -math.inf) -> Spent:

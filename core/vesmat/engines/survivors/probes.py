@@ -54,7 +54,10 @@ def probe_order(model: Model, seed: int, start: tuple[int, int], max_events: flo
 
 
 def life_from_steady_state(model: Model, seed: int, longest_run: float = 0.0) -> Work[tuple[Life, bool]]:
-    """The longest life from any steady state, and whether that is final: following the probes further adds nothing."""
+    """The longest mean life from any stable steady state, and whether that value is final.
+
+    It is not final if some probes were cut off, since a greater `longest_run` would then follow them further.
+    """
     if not model.j:
         return Life(0.0, 0.0), True  # without influx, no compartment survives
     if not model.k and model.beta and model.fusion == "constant":

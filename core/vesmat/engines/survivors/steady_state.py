@@ -5,7 +5,7 @@ from vesmat.model import Model, coordinates, laws_of
 SETTLING_RELAXATIONS = 6
 """Transients fall by a factor e in each relaxation time, so after this many the start is forgotten to 0.3 %."""
 
-# In a compartment of fewer vesicles than this, the pace is set by chance and not by size.
+# A compartment of fewer vesicles than this counts as this large, because noise then sets how fast it changes.
 _SMALLEST_SIZE = 4
 
 
@@ -19,7 +19,7 @@ def steady_sites(model: Model) -> list[tuple[float, float]]:
 
 
 def events_per_vesicle(model: Model) -> int:
-    """A vesicle fuses, each of its sites matures, and it buds."""
+    """The events that one vesicle's membrane takes part in: a fusion, a maturation for each site, and a budding."""
     return model.nv + 2
 
 
@@ -33,7 +33,7 @@ def turnover_events(model: Model) -> float:
 def relaxation_events(model: Model) -> float:
     """The events in which a departure from the steady size falls by a factor e.
 
-    That is one turnover, or longer if influx grows with size: such an influx undoes the share β of each turnover's
-    pull.
+    That is one turnover, or longer if influx grows with size. Budding grows as size and influx as size^β, so the net
+    rate at which the size returns is smaller by the factor 1 − β.
     """
     return turnover_events(model) / (1 - model.beta)
