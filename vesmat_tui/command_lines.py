@@ -79,7 +79,7 @@ class Recipe:
     pinned: Model | None = None
     varying: Collection[str] = ()
     """The parameters that the command sets itself."""
-    file: str | None = None
+    files: tuple[str, ...] = ()
 
     def _pin_text(self) -> str:
         # --pin cannot be empty, so the default model is named by one of its default values.
@@ -89,9 +89,8 @@ class Recipe:
     def shell(self) -> str:
         """The command line, quoted for a POSIX shell so that anything a user typed stays one word."""
         words = ["vesmat", self.command]
-        if self.file is not None:
-            # A name that starts with a dash would be read as a flag.
-            words.append(f"./{self.file}" if self.file.startswith("-") else self.file)
+        # A name that starts with a dash would be read as a flag.
+        words += [f"./{file}" if file.startswith("-") else file for file in self.files]
         options = self.options | self.drawing
         if self.pinned:
             options["pin"] = self._pin_text()
@@ -102,8 +101,8 @@ class Recipe:
 
     def _call_for(self, model: Model | None) -> str:
         arguments = []
-        if self.file is not None:
-            arguments.append(repr(self.file))
+        if self.files:
+            arguments.append(repr(self.files[0] if len(self.files) == 1 else list(self.files)))
         if model:
             arguments.append(_python_call("Model", **_fixed_parameters(model, self.varying)))
         return _python_call(_FUNCTIONS.get(self.command, self.command), *arguments, **self.options)

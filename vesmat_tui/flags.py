@@ -7,6 +7,7 @@ from vesmat.model import Model
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
 from vesmat.model.presets import PRESETS, preset
+from vesmat.questions.fitting.inputs import COLUMNS, INTERVAL, READING_FIELDS
 from vesmat.words import exactly
 
 ASCII_HELP = "Write only ASCII to the terminal."
@@ -45,6 +46,14 @@ def flag_for(field: Field) -> Flag:
     if field.default is not None:
         about += f" Default: {exactly(field.default)}."
     return Flag(field.name, field.flag, _metavar(field), about, field.choices)
+
+
+READING_FLAGS = [
+    *(Flag(name, f"--{name.replace('_', '-')}", "COLUMN", about) for name, about in COLUMNS.items()),
+    *map(flag_for, READING_FIELDS),
+    flag_for(INTERVAL)._replace(metavar="TIME"),
+]
+"""The flags that say how measurements are read."""
 
 
 def flags_for_model(parameters: Iterable[str]) -> list[Flag]:

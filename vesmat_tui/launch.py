@@ -12,7 +12,7 @@ from vesmat.errors import InputError, unknown
 from vesmat.model.parameters import PARAMETERS
 from vesmat.settings import SETTINGS, WORKERS, Settings
 from vesmat.version import __version__
-from vesmat_tui.flags import ASCII_HELP, flag_for, flags_for_model, read_flags
+from vesmat_tui.flags import ASCII_HELP, READING_FLAGS, flag_for, flags_for_model, read_flags
 from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
 from vesmat_tui.process import exit_now, on_signals, print_to_stderr, run_command, use_ascii
 
@@ -32,21 +32,27 @@ def _arguments() -> dict[str, Any]:
     """Typer would take as long to load and set up as an empty Textual app does to start, so this uses argparse."""
     parser = argparse.ArgumentParser(
         "vesmat-tui",
-        usage="%(prog)s [options] [FILE]",
+        usage="%(prog)s [options] [FILE...]",
         description="Explore the model of organelle maturation live. Press ? inside for help.",
         epilog="Example: vesmat-tui --preset fig3a-vesicular",
         allow_abbrev=False,
     )
-    parser.add_argument("file", nargs="?", metavar="FILE", help="A saved result, a TOML model, or measurements to fit.")
+    parser.add_argument(
+        "files", nargs="*", metavar="FILE", help="A saved result, a TOML model, or files or folders to fit."
+    )
     flags = [*flags_for_model(PARAMETERS), flag_for(SETTINGS["seed"]), flag_for(WORKERS)]
     for flag in flags:
         parser.add_argument(flag.flag, metavar=flag.metavar, help=flag.help)
+    reading = parser.add_argument_group("measurements")
+    for flag in READING_FLAGS:
+        reading.add_argument(flag.flag, metavar=flag.metavar, help=flag.help)
     parser.add_argument("--low-bandwidth", action="store_true", help="Redraw less, for a slow link.")
     parser.add_argument("--ascii", action="store_true", help=ASCII_HELP)
     parser.add_argument("--version", action="version", version=f"vesmat {__version__}")
-    known, unrecognised = parser.parse_known_args()
+    known, unrecognised = parser.parse_known_intermixed_args()
     if unrecognised:
-        raise unknown("argument", unrecognised[0], [*(flag.flag for flag in flags), "--low-bandwidth", "--ascii"])
+        names = [flag.flag for flag in (*flags, *READING_FLAGS)]
+        raise unknown("argument", unrecognised[0], [*names, "--low-bandwidth", "--ascii"])
     return vars(known)
 
 
@@ -60,10 +66,13 @@ def _explore() -> None:
     workers = WORKERS.parse(options["workers"]) if "workers" in options else None
     seed = Settings.parse(seed=options.get("seed")).seeded().seed or 0
     opened = None
-    if "file" in options:
-        from vesmat_tui.explorer.opening import open_file
+    reading = {flag.name: options[flag.name] for flag in READING_FLAGS if flag.name in options}
+    if reading and not options["files"]:
+        raise InputError(f"{next(iter(reading))} says how to read measurements: name their file or folder too.")
+    if options["files"]:
+        from vesmat_tui.explorer.opening import open_paths
 
-        opened = open_file(options["file"], model)
+        opened = open_paths(options["files"], model, reading)
         # Flags win over what the file holds.
         model = opened.model.replace(**named)
         opened = opened._replace(model=model)

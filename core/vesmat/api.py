@@ -241,8 +241,13 @@ def fit(
     time: str | None = None,
     lifetime: str | None = None,
     censored: str | None = None,
+    observed: str | None = None,
+    count: str | None = None,
     final_size: str | None = None,
     channels: str | None = None,
+    durations: str | None = None,
+    first_frame: float | str | None = None,
+    last_frame: float | str | None = None,
     interval: float | str | None = None,
     k: Measured | None = None,
     fusion: str | None = None,
@@ -252,7 +257,10 @@ def fit(
     progress: Progress | None = None,
     cancel: Event | None = None,
 ) -> "Fit":
-    """η, τ and a verdict from the lifetimes or two-channel tracks in a file or a DataFrame.
+    """η, τ and a verdict from the lifetimes or two-channel tracks in a file, a folder or a DataFrame.
+
+    `data` may also be a list of these: files and DataFrames are pooled, and folders are groups. `first_frame` and
+    `last_frame` are the film's, and `durations` says whether a lifetime counts its "frames" or the "steps" between.
 
     `a` to `final_size` name columns whose headings are not the usual ones; `by` makes groups. `interval` is the time
     between frames, such as "2s", and `k` a range for the budding rate. `model` gives the rate laws that are assumed.
@@ -269,7 +277,10 @@ def fit(
     from vesmat.questions.fitting.fitter import fit_measurements
 
     columns = {"track": track, "time": time, "lifetime": lifetime, "censored": censored, "final_size": final_size}
-    named = reading.Named.parse(channels, interval, a=a, b=b, by=by, **columns)
+    columns |= {"a": a, "b": b, "by": by, "observed": observed, "count": count}
+    named = reading.Named.parse(
+        interval, channels=channels, durations=durations, first_frame=first_frame, last_frame=last_frame, **columns
+    )
     measurements, source = reading.read_measurements(data, named, encoding)
     budding = None if k is None else reading.rate_in(k, measurements.time_unit)
     return fit_measurements(measurements, source, template, fusion or None, budding, seed, control, progress)

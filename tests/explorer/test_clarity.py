@@ -196,6 +196,29 @@ async def test_the_tour_says_what_happens(app, pilot):
     assert [[round(crossing.ratio) for crossing in pair] for pair in ends] == [[1, 19], [1, 54]]
 
 
+def write_cisternae(name, lengths):
+    Path(name).mkdir()
+    for frames in lengths:
+        rows = "".join(f"{frame + 1},{2 * frame},{frame},{frames - frame}\n" for frame in range(frames))
+        Path(name, f"{frames}.csv").write_text(f" ,Time,Red,Green\n{rows}")
+
+
+@journey()
+async def test_opening_folders_asks_which_colour_is_a(app, pilot):
+    write_cisternae("wt", range(7, 12))
+    write_cisternae("a mutant", (4, 5))
+    await press(pilot, "o", *"wt 'a mutant'", "enter")
+    await shown(pilot, "Which is A", "--a Green --b Red")
+    # This censors one track, which leaves too few to fit, and so keeps the test quick.
+    await press(pilot, "end", *" --last-frame 20", "enter")
+    await until(pilot, lambda: app.fit.fit is not None)
+    assert [(fit.group, fit.read.used) for fit in app.fit.fit] == [("wt", 5), ("a mutant", 2)]
+    assert app.view.command().startswith("vesmat fit wt 'a mutant' --a Green --b Red --last-frame 20 ")
+    assert "vesmat.fit(['wt', 'a mutant'], " in app.view.recipe().python()
+    await press(pilot, "o", *"wt/*.csv", "enter")
+    await until(pilot, lambda: len(app.fit.paths) == 5)
+
+
 @journey()
 async def test_opening_measurements_fits_them(app, pilot, monkeypatch):
     monkeypatch.setattr("vesmat.questions.fitting.fitter.TRACK_ROUNDS", (Round(300, 300, 0, 12), Round(900, 900, 0)))

@@ -60,8 +60,8 @@ def test_tracks(read, content):
     (group,) = read(content).groups
     assert (group.n, group.mean_duration) == (5, (4 + 6 + 10 + 6 + 4) / 5)
     assert group.left_out == {"split or merged": 1, "began before the film": 1}
-    assert (group.film.lifetimes.tolist(), group.film.censored.tolist()) == ([8, 12, 8], [False, False, True])
-    np.testing.assert_array_equal(group.film.channels[0], [8, 7, 6, 5, 9, 8, np.nan, 6, 5, 4, 3, 3, 3, 3])
+    assert (group.film.lifetimes.tolist(), group.film.censored.tolist()) == ([12, 8, 8], [False, False, True])
+    np.testing.assert_array_equal(group.film.channels[0], [9, 8, np.nan, 6, 5, 4, 8, 7, 6, 5, 3, 3, 3, 3])
 
 
 @pytest.mark.parametrize("layout", layouts.LAYOUTS, ids=lambda layout: layout.example)
@@ -87,7 +87,7 @@ def test_channels_and_frames_can_be_named(read):
         "MEAN_INTENSITY_CH1",
         "s",
     )
-    assert (found.groups[0].film.lifetimes.tolist(), found.groups[0].mean_duration) == ([2, 3, 2], 3)
+    assert (found.groups[0].film.lifetimes.tolist(), found.groups[0].mean_duration) == ([3, 2, 2], 3)
 
 
 def test_one_channel_gives_lifetimes(read):
@@ -101,7 +101,7 @@ def test_what_is_censored(read):
     assert read(lines("track,t,a,b", "{0},{t},1,1", aligned)).groups[0].film.censored.tolist() == [False] * 3
     flagged = [(*spot, "yes" if spot[0] == 2 else "no") for spot in SPOTS]
     film = read(lines("track,t,a,b,censored", "{0},{t},{2},{3},{4}", flagged)).groups[0].film
-    assert film.censored.tolist() == [True, False, False]
+    assert film.censored.tolist() == [False, True, False]
 
 
 def test_films_with_different_intervals(read):
@@ -111,7 +111,11 @@ def test_films_with_different_intervals(read):
     content = lines("film,track,t,a,b", "{0},{1},{2},1,1", rows)
     assert [group.film.interval for group in read(content, by="film").groups] == [3, 5]
     (mixed,) = read(content, track="film,track").groups
-    assert (mixed.film.channels, mixed.mean_duration, "not evenly spaced" in mixed.notes[0]) == (None, 32, True)
+    assert (mixed.film.interval, len(mixed.film.lifetimes), mixed.mean_duration) == (5, 4, 32)
+
+
+def pairs(first, second):
+    return sorted(zip(first.tolist(), second.tolist(), strict=True))
 
 
 def test_our_own_trace_and_samples(tmp_path):
@@ -120,13 +124,10 @@ def test_our_own_trace_and_samples(tmp_path):
     alive = trace.paths["a"] > 0
     for data in (tmp_path / "trace.csv", trace):
         film = read_measurements(data, Named())[0].groups[0].film
-        assert (film.lengths.tolist(), film.censored.tolist()) == (alive.sum(axis=1).tolist(), alive[:, -1].tolist())
+        assert pairs(film.lengths, film.censored) == pairs(alive.sum(axis=1), alive[:, -1])
     samples = vesmat.run(runs=20, seed=1, samples=True).samples
     film = read_measurements(pd.DataFrame(samples), Named())[0].groups[0].film
-    assert (film.lifetimes.tolist(), film.final_sizes.tolist()) == (
-        samples["t_mat"].tolist(),
-        samples["n_mat"].tolist(),
-    )
+    assert pairs(film.lifetimes, film.final_sizes) == pairs(samples["t_mat"], samples["n_mat"])
 
 
 @pytest.mark.parametrize(
@@ -146,7 +147,8 @@ def test_a_wide_sheet(read, header, named):
 
 def test_channels_in_alternate_rows(read):
     film = read(" ,Mean1,Mean2,Mean3\n1,9,8,7\n2,1,2,3\n3,6,5,4\n4,4,5,6\n", channels="rows", interval=2).groups[0].film
-    assert (film.lifetimes.tolist(), film.channels[:, :2].tolist()) == ([4, 4, 4], [[9, 6], [1, 4]])
+    assert film.lifetimes.tolist() == [4, 4, 4]
+    assert pairs(*film.channels) == [(4, 6), (5, 5), (6, 4), (7, 3), (8, 2), (9, 1)]
 
 
 def test_lifetimes_by_group(read):
@@ -211,18 +213,16 @@ def test_a_workbook_with_notes_and_summaries(tmp_path):
         pd.DataFrame({"About": ["Filmed in June"]}).to_excel(book, sheet_name="Read me", index=False)
         pd.DataFrame(rows, columns=["track", "time", "lifetime"]).to_excel(book, index=False)
     found = read_measurements(tmp_path / "book.xlsx", Named())[0]
-    assert (found.groups[0].film.lifetimes.tolist(), "rows 4 and 5" in found.notes[0]) == ([3, 4], True)
+    assert (found.groups[0].film.lifetimes.tolist(), "rows 4 and 5" in found.notes[-1]) == ([3, 4], True)
 
 
 def test_other_tables_of_lifetimes(read):
     film = read("lifetime (s)\n>600\n600+\nNA\n20\n").groups[0].film
-    assert (film.lifetimes.tolist(), film.censored.tolist()) == ([600, 600, 20], [True, True, False])
+    assert (film.lifetimes.tolist(), film.censored.tolist()) == ([20, 600, 600], [False, True, True])
     assert read("cell,lifetime\n1,4\n2,6\nMean,5\nn,2\n").groups[0].n == 2
     assert read("cell,start (s),end (s)\n1,4,9\n2,6,13\n").groups[0].mean_duration == 6
     groups = read("WT,mutant\n4,1\n6,\n", lifetime="WT,mutant").groups
     assert [(group.name, group.n, group.mean_duration) for group in groups] == [("WT", 2, 5), ("mutant", 1, 1)]
-    with pytest.raises(InputError, match=r"row 2.*'1:20' is not a number"):
-        read("lifetime\n1:20\n2:05\n")
 
 
 @pytest.mark.parametrize("heading", ["movie", "strain"])

@@ -9,20 +9,18 @@ from vesmat import api
 from vesmat.charts.drawing import Drawing
 from vesmat.files.saving import FIGURE_DATA
 from vesmat.model.parameters import PARAMETERS
-from vesmat.questions.fitting.inputs import BUDDING, CHANNELS, COLUMNS, INTERVAL
+from vesmat.questions.fitting.inputs import BUDDING
 from vesmat.questions.inference import SOLVED_FOR
 from vesmat.settings import SETTINGS, WORKERS
 from vesmat_tui.cli.options import Ascii, Encoding, Force, Json, Plot, Style, with_flags
 from vesmat_tui.cli.output import CommandOutput
-from vesmat_tui.flags import Flag, ParsedFlags, flag_for
+from vesmat_tui.flags import READING_FLAGS, ParsedFlags, flag_for
 
 # The fit estimates the other parameters, and its --fusion has a help text of its own.
 _FIXED_PARAMETERS = [name for name in PARAMETERS if name not in (*SOLVED_FOR, "fusion")]
 _FLAGS = [
-    *(Flag(name, f"--{name.replace('_', '-')}", "COLUMN", about) for name, about in COLUMNS.items()),
+    *READING_FLAGS,
     flag_for(replace(PARAMETERS["fusion"], default=None, help="The influx law, if the data are not to choose it.")),
-    flag_for(CHANNELS),
-    flag_for(INTERVAL)._replace(metavar="TIME"),
     flag_for(BUDDING)._replace(metavar="RANGE"),
 ]
 
@@ -30,7 +28,13 @@ _FLAGS = [
 @with_flags([*_FLAGS, SETTINGS["seed"], WORKERS], _FIXED_PARAMETERS, panel="Measurements")
 def fit(
     flags: ParsedFlags,
-    file: Annotated[str, typer.Argument(help="Lifetimes or tracks: CSV, TSV or xlsx, as from TrackMate; - is stdin.")],
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...",
+            help="Lifetimes or tracks: CSV, TSV or xlsx; - is stdin. Files are pooled, and folders are groups.",
+        ),
+    ],
     encoding: Encoding = None,
     as_json: Json = False,
     out: Annotated[
@@ -49,5 +53,5 @@ def fit(
     with CommandOutput(ascii_only, as_json, out, plot, force, Drawing.parse(style=style)) as output:
         output.claim_out(FIGURE_DATA)
         with output.working("Fitting") as progress:
-            fitted = api.fit(file, flags.model, encoding=encoding, progress=progress, **flags.options)
+            fitted = api.fit(files, flags.model, encoding=encoding, progress=progress, **flags.options)
         output.write_and_show(fitted)

@@ -255,12 +255,16 @@ class Explorer(App[str]):
             self.session.set_seed(file.seed)
         if file.measured:
             self.session.set_measured(file.measured)
-        if file.view == "fit":
-            self.fit.load(file.path, cast("Fit | None", file.stored))
+        if file.view == "fit" and file.to_fit is None:
+            self.fit.load_saved(file.path, cast("Fit", file.stored))
         elif file.stored is not None:
             self.saved.load(file.path, file.stored)
+        if file.to_fit:
+            self.fit.load_measurements(file.to_fit)
         self.show(self._view_with_id(file.view))
         self._say(f"Opened {file.path}")
+        if file.to_fit and file.to_fit.question:
+            self.fit.ask_for_flags(file.to_fit.question, file.to_fit.suggested_flags)
 
     def _apply_theme(self) -> None:
         theme = theme_for(self.session.look)

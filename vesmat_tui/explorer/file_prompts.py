@@ -1,6 +1,8 @@
 """The prompts that ask for a file name, and then open, save or export."""
 
+import glob
 import os
+import shlex
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,7 +11,7 @@ from textual.app import App
 
 from vesmat.errors import InputError, quoted
 from vesmat_tui.explorer.editor import Editor
-from vesmat_tui.explorer.opening import OpenedFile, open_file
+from vesmat_tui.explorer.opening import OpenedFile, open_paths
 from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.workers import SAVING_JOB_PREFIX, Job
@@ -27,6 +29,24 @@ def paths_starting_with(start: str) -> list[str]:
     if not prefix:
         names = [name for name in names if not name.startswith(".")]
     return sorted(os.path.join(folder, name) for name in names)
+
+
+def _existing_paths(text: str) -> list[str]:
+    """The paths in what was typed: one name, which may have spaces, or several names and patterns as in a shell."""
+    # The readers take "-" for standard input, which here is the keyboard.
+    if text != "-" and os.path.exists(os.path.expanduser(text)):
+        return [text]
+    try:
+        words = shlex.split(text)
+    except ValueError:
+        words = []
+    found = []
+    for word in words:
+        path = os.path.expanduser(word)
+        found.append([word] if os.path.exists(path) else sorted(glob.glob(path)))
+    if not found or not all(found) or "-" in words:
+        raise InputError(f"there is no file {quoted(text)}: check the path.")
+    return [path for paths in found for path in paths]
 
 
 class FilePrompts:
@@ -69,12 +89,10 @@ class FilePrompts:
         self._ask(prompt, "model.toml", lambda path: self._save(self._session.model, path))
 
     def open(self, on_opened: Callable[[OpenedFile], None]) -> None:
-        def accept(path: str) -> None:
-            # The readers take "-" for standard input, which here is the keyboard.
-            if path == "-" or not Path(path).expanduser().is_file():
-                raise InputError(f"there is no file {quoted(path)}: check the path.")
+        def accept(text: str) -> None:
+            paths = _existing_paths(text)
             model = self._session.model
-            self._session.workers.start("opening", lambda job: open_file(path, model), on_opened)
+            self._session.workers.start("opening", lambda job: open_paths(paths, model, {}), on_opened)
 
         self._ask("Open a model, a result or measurements", "model.toml", accept)
 

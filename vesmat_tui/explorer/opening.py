@@ -2,7 +2,8 @@
 
 import contextlib
 import json
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -17,6 +18,16 @@ if TYPE_CHECKING:
 _RUN_TABLE_HEADER = b"run,t_mat,"
 
 
+class ToFit(NamedTuple):
+    """Measurements for the Fit view."""
+
+    paths: tuple[str, ...]
+    options: dict[str, str]
+    question: str = ""
+    """What the user must be asked before the fit can start."""
+    suggested_flags: str = ""
+
+
 class OpenedFile(NamedTuple):
     path: str
     model: Model
@@ -26,6 +37,7 @@ class OpenedFile(NamedTuple):
     seed: int | None = None
     measured: dict[str, str] | None = None
     """The measurements for the Infer view."""
+    to_fit: ToFit | None = None
 
 
 def _ranges_as_text(ranges: Mapping[str, tuple[float | str, float | str]]) -> dict[str, str]:
@@ -73,12 +85,27 @@ def _open_export(path: str, data: bytes) -> OpenedFile | None:
     return OpenedFile(path, stamp.model, stamp.view, seed=stamp.seed, measured=measured)
 
 
-def _open_measurements(path: str, current_model: Model) -> OpenedFile:
+def _open_measurements(paths: Sequence[str], current_model: Model, options: Mapping[str, str]) -> OpenedFile:
+    from vesmat.files.measurements.errors import WhichChannels
     from vesmat.files.measurements.reading import Named, read_measurements
 
-    # The fit reads the file again. Reading it here refuses a bad file before the Fit view opens.
-    read_measurements(path, Named())
-    return OpenedFile(path, current_model, "fit")
+    to_fit = ToFit(tuple(paths), dict(options))
+    try:
+        # The fit reads the files again. Reading them here refuses a bad file before the Fit view opens.
+        read_measurements(paths, Named.parse(**options))
+    except WhichChannels as question:
+        earliest = question.earliest_first[0]
+        asked = f"Which is A, and which B? {earliest} comes first"
+        to_fit = to_fit._replace(question=asked, suggested_flags=question.suggested_flags)
+    return OpenedFile(" ".join(paths), current_model, "fit", to_fit=to_fit)
+
+
+def open_paths(paths: Sequence[str], current_model: Model, options: Mapping[str, str]) -> OpenedFile:
+    """Open one file of any kind, or else measurements. `options` say how measurements are read."""
+    first, *others = paths
+    if others or options or os.path.isdir(os.path.expanduser(first)):
+        return _open_measurements(paths, current_model, options)
+    return open_file(first, current_model)
 
 
 def _first_model(stored: "Stored") -> Model | None:
@@ -105,7 +132,7 @@ def open_file(path: str, current_model: Model) -> OpenedFile:
         if exported:
             return exported
         if isinstance(error, NoHeader) or data.startswith(_RUN_TABLE_HEADER):
-            return _open_measurements(path, current_model)
+            return _open_measurements([path], current_model, {})
         raise
     if hasattr(stored, "fits"):
         return OpenedFile(path, current_model, "fit", stored)

@@ -12,6 +12,7 @@ from vesmat.files.batch_columns import BatchColumns, classify_columns, count_par
 from vesmat.files.cells import (
     Row,
     is_blank,
+    is_dash,
     is_gap,
     is_spreadsheet_error,
     is_summary,
@@ -68,9 +69,11 @@ def _row_settings(flags: Settings, row: dict[str, Any], is_own_output: bool) -> 
 def _without_units_row(sheet: Sheet, fields: dict[int, Field], source: str) -> Sheet:
     """The sheet without the row of units under its header, if it has one. The rates must all have the same unit."""
     line, cells = sheet.rows[0]
-    texts = {
-        field.name: str(cells[column]).strip(" ()[]") for column, field in fields.items() if not is_blank(cells[column])
-    }
+    filled = {field.name: cells[column] for column, field in fields.items() if not is_blank(cells[column])}
+    texts = {name: str(cell).strip(" ()[]") for name, cell in filled.items() if not is_dash(cell)}
+    if filled and not texts and len(sheet.rows) > 1:
+        # No parameter has a unit.
+        return replace(sheet, rows=sheet.rows[1:])
     rate_names = (*RATES, "km")
     rate_texts = {text for name, text in texts.items() if name in rate_names}
     other_texts = [text for name, text in texts.items() if name not in rate_names]

@@ -10,8 +10,9 @@ from vesmat.words import exactly
 Row = tuple[int, list[Any]]
 """A row's number as an editor shows it, and its cells."""
 
-# These are the ways in which R, pandas and people write a missing value.
-_GAPS = ("NA", "<NA>", "N/A", "n/a")
+# These are the ways in which R, pandas, TrackMate and people write a missing value.
+_GAPS = ("NA", "<NA>", "N/A", "n/a", "NaT", "ø", "Ø", "∅")
+_DASH = re.compile(r"[(\[]?\s*[-–—−]+\s*[)\]]?")
 _SUMMARIES = ("total", "sum", "mean", "average", "median", "sd", "stdev", "std", "sem")
 _SPREADSHEET_ERROR = re.compile(r"#(N/?A|NV|DIV/0!|[A-ZÁ-Ü¡¿]{3,}[!?])")
 
@@ -41,6 +42,11 @@ def is_gap(cell: Any) -> bool:
     if isinstance(cell, str):
         return cell.strip() in ("", *_GAPS)
     return cell is None or cell != cell  # Only NaN differs from itself.
+
+
+def is_dash(cell: Any) -> bool:
+    """Whether a cell is only a dash, which in a row of units means that the column has none."""
+    return isinstance(cell, str) and bool(_DASH.fullmatch(cell.strip()))
 
 
 def is_spreadsheet_error(cell: Any) -> bool:

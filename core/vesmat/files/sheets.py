@@ -27,6 +27,9 @@ _DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\0"
 # Excel reads a first line such as "sep=;" as naming the delimiter.
 _DECLARED_DELIMITER = re.compile(r'"?sep=(?P<delimiter>.)"?[,;\t]*\n', re.IGNORECASE)
+_ANY_DELIMITER = re.compile(f"[{_DELIMITERS}]")
+# Imaris underlines the title of an export with such a rule.
+_RULE = re.compile(r"=+")
 _XLSX_SIGNATURE = b"PK\x03\x04"
 _OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
@@ -45,6 +48,17 @@ class Sheet:
     """The filled rows below the header, each as long as the header."""
     points_expected: bool
     """Whether the layout suggests decimal points rather than decimal commas."""
+    title: str = ""
+    """The text of the first row, if that is above the header."""
+
+
+class Grid(NamedTuple):
+    """The filled rows of a text file or of one sheet of a workbook, before a header is chosen."""
+
+    rows: list[Row]
+    points_expected: bool
+    sheet_name: str | None = None
+    """It is None for a text file."""
 
 
 class _Header(NamedTuple):
@@ -67,10 +81,31 @@ def _text_rows(text: str, delimiter: str, source: str, strict: bool) -> Iterator
             raise InputError(f"{source}, row {line}: {error}. Check its quotation marks.") from None
 
 
+def _filled_texts(cells: list[Any]) -> list[str]:
+    return [str(cell).strip() for cell in cells if not is_blank(cell)]
+
+
+def _is_title(cells: list[Any], cells_below: list[Any]) -> bool:
+    """Whether a row is a lone text above a rule, or above a row of several words. A title may read like a heading."""
+    texts = _filled_texts(cells)
+    if len(texts) != 1 or _ANY_DELIMITER.search(texts[0]):
+        return False
+    # The row below is split again, since the delimiter that is being tried may be the wrong one.
+    below = _filled_texts(_ANY_DELIMITER.split(",".join(_filled_texts(cells_below))))
+    if len(below) == 1:
+        return bool(_RULE.fullmatch(below[0]))
+    return len(below) > 2 and all(text[0].isalpha() for text in below)
+
+
 def _find_header(rows: Iterable[Row], score: Score) -> _Header:
     """The first of the early rows that has the best score."""
-    early_rows = itertools.islice(filter(is_filled, rows), _HEADER_WITHIN_ROWS)
-    candidates = [_Header(score(cells), line) for line, cells in early_rows]
+    early_rows = list(itertools.islice(filter(is_filled, rows), _HEADER_WITHIN_ROWS))
+    no_row: Row = (0, [])
+    candidates = [
+        _Header(score(cells), line)
+        for (line, cells), (_, cells_below) in itertools.pairwise([*early_rows, no_row])
+        if not (_is_title(cells, cells_below) and (score(cells_below) or len(_filled_texts(cells_below)) == 1))
+    ]
     return max(candidates, key=lambda header: header.score, default=_Header(score=0, line=0))
 
 
@@ -95,18 +130,21 @@ def _find_delimiter(text: str, source: str, score: Score) -> tuple[str, int]:
 
 
 def _from_text(text: str, source: str, score: Score) -> tuple[Iterator[Row], bool]:
-    """The rows from the header on, and whether decimal points are expected."""
+    """The rows, and whether decimal points are expected."""
     delimiter, header_line = _find_delimiter(text, source, score)
+    rows_above = []
     if header_line > 1:
-        # The lines above the header are emptied, since a title may hold a stray quotation mark.
+        # Each line above the header is read by itself, since a title may hold a stray quotation mark.
         *titles, table = text.split("\n", header_line - 1)
+        for line, title in enumerate(titles, 1):
+            rows_above += [(line, cells) for _, cells in _text_rows(title, delimiter, source, strict=False)]
         text = "\n" * len(titles) + table
     if delimiter != " ":
         # The strict reader would refuse spaces after a closing quotation mark.
         text = re.sub(rf'" +(?=[{re.escape(delimiter)}\n]|$)', '"', text)
     # Spreadsheets separate by semicolons in the countries that write decimal commas.
     points_expected = delimiter != ";"
-    return _text_rows(text, delimiter, source, strict=True), points_expected
+    return itertools.chain(rows_above, _text_rows(text, delimiter, source, strict=True)), points_expected
 
 
 def _is_comment(cells: list[Any]) -> bool:
@@ -149,20 +187,32 @@ def _describe_start(rows: list[Row]) -> str:
     return f"Its first row is {quoted(', '.join(map(str, cells)))}"
 
 
-def read_sheet(data: bytes, source: str, score: Score, wanted: str, encoding: str | None = None) -> Sheet:
-    """The table whose header is the early row with the highest `score`. `wanted` describes such a header."""
+def read_grids(data: bytes, source: str, score: Score, encoding: str | None = None) -> tuple[list[Grid], list[str]]:
+    """The tables in a file, of which only a workbook can have several, and the names of its sheets that have none."""
     if data.startswith(_OLD_EXCEL_SIGNATURE):
         raise InputError(f"{source} is an old or encrypted Excel file: save it as xlsx or CSV.")
     most_rows = MOST_POINTS + _HEADER_WITHIN_ROWS + 1
-    is_workbook = data.startswith(_XLSX_SIGNATURE)
-    if is_workbook:
-        from vesmat.files.workbook import workbook_rows
+    if data.startswith(_XLSX_SIGNATURE):
+        from vesmat.files.workbook import read_workbook
 
-        filled = workbook_rows(data, source, lambda rows: _find_header(rows, score).score, most_rows, LARGEST_TABLE)
-        points_expected = True
-    else:
-        rows, points_expected = _from_text(decode(data, source, encoding), source, score)
-        filled = list(itertools.islice(filter(is_filled, rows), most_rows))
+        book = read_workbook(data, source, lambda rows: _find_header(rows, score).score, most_rows, LARGEST_TABLE)
+        return [Grid(rows, points_expected=True, sheet_name=name) for name, rows in book.tables.items()], book.others
+    text_rows, points_expected = _from_text(decode(data, source, encoding), source, score)
+    return [Grid(list(itertools.islice(filter(is_filled, text_rows), most_rows)), points_expected)], []
+
+
+def read_sheet(data: bytes, source: str, score: Score, wanted: str, encoding: str | None = None) -> Sheet:
+    """The one table in a file."""
+    grids, _ = read_grids(data, source, score, encoding)
+    if len(grids) > 1:
+        listed = ", ".join(quoted(grid.sheet_name) for grid in grids)
+        raise InputError(f"{source} has a table on each of the sheets {listed}: save the one to use by itself.")
+    return sheet_in(grids[0], source, score, wanted)
+
+
+def sheet_in(grid: Grid, source: str, score: Score, wanted: str) -> Sheet:
+    """The table whose header is the early row with the highest `score`. `wanted` describes such a header."""
+    filled = grid.rows
     found = _find_header(filled, score)
     if not found.score:
         raise NoHeader(f"{source} has no header row that names {wanted}. {_describe_start(filled)}.")
@@ -174,7 +224,10 @@ def read_sheet(data: bytes, source: str, score: Score, wanted: str, encoding: st
     while not header[-1]:
         header.pop()
     # A workbook does not store the empty cells at the end of a row, so a short row is normal there.
-    return Sheet(header, _data_rows(body, header, source, warns_of_short_rows=not is_workbook), points_expected)
+    rows = _data_rows(body, header, source, warns_of_short_rows=grid.sheet_name is None)
+    first_line, first_cells = filled[0]
+    title = " ".join(_filled_texts(first_cells)) if first_line < found.line else ""
+    return Sheet(header, rows, grid.points_expected, title)
 
 
 def _from_frame(frame: Any) -> tuple[list[Any], list[list[Any]]]:

@@ -108,34 +108,41 @@ def _fill_merged_cells(rows: list[Row], merged_cells: list[_MergedCell], is_head
             cells[left - 1 : last_column] = [value] * (last_column - left + 1)
 
 
-def _table_rows(book: _Workbook, source: str, score: Callable[[Iterator[Row]], int], most_rows: int) -> list[Row]:
+class Worksheets(NamedTuple):
+    """The visible sheets of a workbook."""
+
+    tables: dict[str, list[Row]]
+    """The filled rows of each sheet that has a table, by its name. If none has, this holds the first sheet."""
+    others: list[str]
+    """The names of the other sheets that have anything in them."""
+
+
+def _worksheets(book: _Workbook, score: Callable[[Iterator[Row]], int], most_rows: int) -> Worksheets:
     scores = {name: score(book.rows(name)) for name in book.names}
     least_score = _LEAST_HEADER_SHARE * max(scores.values(), default=0)
-    with_tables = [name for name in book.names if scores[name] > least_score]
-    if len(with_tables) > 1:
-        listed = ", ".join(map(quoted, with_tables))
-        raise InputError(f"{source} has a table on each of the sheets {listed}: save the one to use by itself.")
-    name = with_tables[0] if with_tables else book.names[0]
+    with_tables = [name for name in book.names if scores[name] > least_score] or [book.names[0]]
 
     def is_heading(text: str) -> bool:
         row_of_one_cell = (1, [text])
         return score(iter([row_of_one_cell])) > least_score
 
-    rows = list(itertools.islice(book.rows(name), most_rows))
-    _fill_merged_cells(rows, book.merged_cells(name), is_heading)
-    return rows
+    tables = {}
+    for name in with_tables:
+        tables[name] = list(itertools.islice(book.rows(name), most_rows))
+        _fill_merged_cells(tables[name], book.merged_cells(name), is_heading)
+    return Worksheets(tables, others=[name for name in book.names if name not in tables and any(book.rows(name))])
 
 
-def workbook_rows(
+def read_workbook(
     data: bytes, source: str, score: Callable[[Iterator[Row]], int], most_rows: int, most_bytes: int
-) -> list[Row]:
-    """The filled rows of the one visible sheet that has a table. `score` rates the best header among some rows."""
+) -> Worksheets:
+    """`score` rates the best header among some rows."""
     try:
         members = zipfile.ZipFile(io.BytesIO(data)).infolist()
         if sum(member.file_size for member in members) > most_bytes:
             raise InputError(f"{source} unpacks to over the limit of {most_bytes / 1e6:g} MB: split it.")
         with warnings.catch_warnings(action="ignore"):
-            return _table_rows(_Workbook(data), source, score, most_rows)
+            return _worksheets(_Workbook(data), score, most_rows)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise.

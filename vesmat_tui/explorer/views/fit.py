@@ -1,4 +1,4 @@
-"""The Fit view: the fit of the model to a file of measurements."""
+"""The Fit view: the fit of the model to files of measurements."""
 
 import shlex
 from collections.abc import Callable, Iterator
@@ -19,11 +19,16 @@ from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.canvas import first_that_fits
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.opening import ToFit
 from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import MIN_CHART_HEIGHT, MIN_CHART_WIDTH, View, rotated
 from vesmat_tui.explorer.workers import ENGINES, FIT_JOB, Job
 from vesmat_tui.plots.boxes import tiles, two_and_one
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def _parse_flags(text: str) -> dict[str, str]:
@@ -35,7 +40,7 @@ def _parse_flags(text: str) -> dict[str, str]:
     names = [flag.removeprefix("--").replace("-", "_") for flag in parts[::2]]
     values = parts[1::2]
     if len(names) != len(values) or any(name not in OPTIONS for name in names):
-        flags = ", ".join(f"--{name.replace('_', '-')}" for name in OPTIONS)
+        flags = ", ".join(map(_flag, OPTIONS))
         raise InputError(f"{quoted(text)} is not allowed: give a value after each flag, from {flags}.")
     return dict(zip(names, values, strict=True))
 
@@ -43,7 +48,7 @@ def _parse_flags(text: str) -> dict[str, str]:
 class FitView(View):
     TITLE = "Fit"
     ABOUT = (
-        "The lifetimes or tracks in the file that you opened, fitted with the form's rate laws; the data choose the "
+        "The lifetimes or tracks in the files that you opened, fitted with the form's rate laws; the data choose the "
         "fusion law. Lines are measured, and bands hold 95 % of the films simulated from the fit. A line that leaves "
         "its band shows where the model fails. The fit goes on while you look at other views."
     )
@@ -52,7 +57,7 @@ class FitView(View):
     def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
         super().__init__(session)
         self._start_editing = start_editing
-        self.path = ""
+        self.paths: tuple[str, ...] = ()
         self.fit: Fit | None = None
         self._group_index = 0
         self._first_chart = 0
@@ -62,7 +67,7 @@ class FitView(View):
 
     @property
     def is_available(self) -> bool:
-        return bool(self.path)
+        return bool(self.paths)
 
     @property
     def _is_fitting(self) -> bool:
@@ -73,20 +78,28 @@ class FitView(View):
         """The fit of the group that is on screen."""
         return self.fit[self._group_index % len(self.fit)] if self.fit else None
 
-    def load(self, path: str, saved: Fit | None) -> None:
-        """Show a saved fit or, if there is none, fit the measurements at `path`."""
+    def _load(self, paths: tuple[str, ...], saved: Fit | None, options: dict[str, str]) -> None:
         self.session.workers.cancel(FIT_JOB)
-        self.path = path
+        self.paths = paths
         self.fit = saved
         self._group_index = 0
         self._first_chart = 0
-        self._options = {}
+        self._options = options
         self._fit_inputs = None
-        if saved is None:
+
+    def load_saved(self, path: str, saved: Fit) -> None:
+        self._load((path,), saved, {})
+
+    def load_measurements(self, to_fit: ToFit) -> None:
+        """Start the fit, unless the user must first answer a question."""
+        self._load(to_fit.paths, None, to_fit.options)
+        if to_fit.question:
+            self._fit_inputs = (self.session.model, self.session.seed)
+        else:
             self._start_fit()
 
     def _start_fit(self) -> None:
-        path = self.path
+        paths = self.paths
         options: dict[str, Any] = dict(self._options)
         # The form's fusion law is set aside, because the fit chooses that law from the data.
         laws = self.session.model.replace(fusion="constant")
@@ -98,7 +111,7 @@ class FitView(View):
             from vesmat.api import fit
 
             return fit(
-                path,
+                paths,
                 laws,
                 seed=seed,
                 workers=job.control.workers,
@@ -133,13 +146,13 @@ class FitView(View):
         self.session.workers.cancel(FIT_JOB)
         self.redraw()
 
-    def _ask_for_flags(self) -> None:
+    def ask_for_flags(self, prompt: str = "Flags, as in --a 2 --b 1 --by strain", suggested: str = "") -> None:
         def accept(text: str) -> None:
             self._options = _parse_flags(text)
             self._start_fit()
 
-        current = shlex.join(word for name, value in self._options.items() for word in (f"--{name}", value))
-        self._start_editing(Editor(current, accept, prompt="Flags, as in --a 2 --b 1 --by strain"))
+        current = shlex.join(word for name, value in self._options.items() for word in (_flag(name), value))
+        self._start_editing(Editor(f"{current} {suggested}".strip(), accept, prompt=prompt))
 
     def _load_fitted_model(self) -> None:
         group = self._group
@@ -176,7 +189,7 @@ class FitView(View):
                 keys.append(Key("g", self._next_group, "Next group", "group"))
             keys.append(Key("n", self._show_notes, "Show the fit's notes", "notes"))
         if self._fit_inputs:
-            keys.append(Key("f", self._ask_for_flags, "Name the columns, groups or interval, and fit again", "flags"))
+            keys.append(Key("f", self.ask_for_flags, "Name the columns, groups or interval, and fit again", "flags"))
             keys.append(Key("r", self._start_fit, "Fit again, with the form's rate laws", "refit"))
         return keys
 
@@ -229,9 +242,9 @@ class FitView(View):
 
     def recipe(self) -> Recipe:
         if self._fit_inputs is None:
-            return Recipe("show", file=self.path)
+            return Recipe("show", files=self.paths)
         laws, seed = self._fit_inputs
-        return Recipe("fit", laws, self._options | {"seed": seed}, varying=SOLVED_FOR, file=self.path)
+        return Recipe("fit", laws, self._options | {"seed": seed}, varying=SOLVED_FOR, files=self.paths)
 
     def page(self) -> Page | None:
         return page_of(self.fit) if self.fit else None

@@ -146,7 +146,7 @@ class SavedView(View):
             yield first_that_fits(width, style(description, "orange"))
 
     def recipe(self) -> Recipe:
-        return Recipe("show", file=self.path)
+        return Recipe("show", files=(self.path,))
 
     def page(self) -> Page | None:
         return None if self.stored is None else page_of(self.stored)

@@ -2,9 +2,12 @@
 
 Laboratories keep the same facts in many shapes, so a table is read in steps. `reading` is the entry point.
 
-1. `headings` knows what a heading means. With it, `columns` gives each column its role, such as time or lifetime, and
-   reads its values. The user's `options` override the headings.
-2. `channel_rows` reshapes a table that has a row for each channel, so that it has a column for each.
-3. `layouts` holds the table of known layouts. The first that matches hands over to `lifetimes`, `tracks` or `wide`.
-4. `grouping` decides which compartments are censored or left out, and makes a `Film` of each group.
+1. `sources` finds the tables in files, folders and workbooks. `two_headers` reshapes a sheet with two header rows.
+2. `headings` knows what a heading means. With it, `columns` gives each column its role, such as time or lifetime, and
+   reads its values, with `clock_times` for the like of 1:20. The user's `options` override the headings.
+3. `channel_rows` reshapes a table that has a row for each channel, so that it has a column for each.
+4. `layouts` holds the table of known layouts. The first that matches hands over to `lifetimes`, `tracks` or `wide`.
+   `censoring`, `binning` and `channels` find and read the columns that laboratories name in the most ways.
+5. `grouping` decides which compartments of a film are censored or left out.
+6. `pooling` makes one `Film` of all the films of a group, in an order that does not depend on that of rows or files.
 """

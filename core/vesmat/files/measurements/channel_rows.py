@@ -41,6 +41,7 @@ def with_a_column_per_channel(columns: Columns, brightness_column: int) -> Colum
     rows = [row for spot_rows in rows_by_spot.values() for row in spot_rows]
     reshaped = Columns(Sheet(header, rows, columns.points_expected), columns.source)
     reshaped.notes = columns.notes + reshaped.notes
+    reshaped.units = {new: columns.units[old] for new, old in enumerate(kept) if old in columns.units}
     return reshaped
 
 

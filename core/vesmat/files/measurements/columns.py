@@ -14,20 +14,27 @@ from vesmat.errors import InputError, nearest, quoted
 from vesmat.files.cells import (
     Row,
     is_blank,
+    is_dash,
     is_gap,
     is_spreadsheet_error,
     is_summary,
     label_text,
     refuse_spreadsheet_damage,
 )
+from vesmat.files.measurements.clock_times import is_clock_time, read_clock_times
+from vesmat.files.measurements.errors import NotMeasurements
 from vesmat.files.measurements.headings import FRAME, columns_by_role, looks_like_number, parse_heading, time_unit
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import Sheet
 from vesmat.model.fields import LARGEST, squash
 from vesmat.words import rows_in_words
 
-_YES = ("1", "true", "yes", "y", "t", "x", "censored")
-_NO = ("0", "false", "no", "n", "f", "")
+# These are further ways to write a missing measurement. A batch refuses them, since a default would take their place.
+_MISSING = ("None", "none", "null", "NULL", "nan", "NaN", "-", "–", "—")
+# These roles hold times, which may be written as 1:20.
+_TIME_ROLES = ("time", "lifetime", "start", "stop")
+# The plain words for a numbered channel start in these ways. A total is preferred to a mean.
+_CHANNEL_PREFIXES = ("(total|sum)(intensity)?(ch|0)", "mean(intensity)?(ch|0)|ch|channel")
 # A lifetime that is only a lower bound is written as >600, >=600, ≥600 or 600+.
 _LOWER_BOUND_MARK = re.compile(r"^\s*(>=?|≥)|\+\s*$")
 # This matches the start of a value such as "12 s" or ">600", but not that of a unit such as "1/s".
@@ -45,12 +52,16 @@ _ROWS_SAMPLED_FOR_TYPE = 2000
 _ROWS_SAMPLED_FOR_DECIMAL_MARK = 200
 
 
+def is_missing(cell: object) -> bool:
+    return is_gap(cell) or (isinstance(cell, str) and cell.strip() in _MISSING)
+
+
 def _is_subheading(cells: list[object]) -> bool:
     """Whether a row holds units, or TrackMate's longer names. A row with anything like a value in it does not."""
     texts = [str(cell).strip() for cell in cells if not is_blank(cell)]
     if any(looks_like_number(text) or is_gap(text) or _START_OF_VALUE.match(text) for text in texts):
         return False
-    has_unit = any(text.startswith(("(", "[")) or time_unit(text) for text in texts)
+    has_unit = any(text.startswith(("(", "[")) or time_unit(text) or is_dash(text) for text in texts)
     return has_unit or len(texts) >= _FEWEST_WORDS_IN_SUBHEADING
 
 
@@ -101,16 +112,22 @@ class Columns:
 
         self.source = source
         """What messages call the table."""
-        self.header = sheet.header
+        # Imaris heads its numbers "Value", and says in the title what they are.
+        has_title_for_values = sheet.title and sheet.header[:2] == ["Value", "Unit"]
+        self.header = [sheet.title, *sheet.header[1:]] if has_title_for_values else sheet.header
         self.rows = body[:end]
         self.points_expected = sheet.points_expected
         """Whether the file's format suggests decimal points rather than decimal commas."""
         self.units = _time_units(sheet.header, sheet.rows[:subheadings])
-        self.roles = columns_by_role(sheet.header)
+        self.roles = columns_by_role(self.header)
         """The column of each role that has one."""
         self.taken: dict[str, str] = {}
         """The heading of each role whose values were read."""
         self.notes: list[str] = []
+        self.warnings: list[str] = []
+        """Notes on what is doubtful, which a user should see before the fit is done."""
+        self.may_guess_channels = True
+        """Whether two unknown channels may be taken in the order of their columns, with a warning."""
         summary_lines = [line for line, _ in body[end:]]
         if summary_lines:
             self.notes.append(f"Passed over {rows_in_words(summary_lines)}, as a summary of the others.")
@@ -127,6 +144,12 @@ class Columns:
     def heading(self, role: str) -> str:
         return self.header[self.roles[role]]
 
+    def word(self, column: int) -> str:
+        return parse_heading(self.header[column]).word
+
+    def without_role(self) -> list[int]:
+        return [column for column in range(len(self.header)) if column not in self.roles.values()]
+
     def find(self, option: str, name: str) -> int:
         """The column that a user named in an option: by its exact heading, its plain word, or a channel's number."""
         if str(name) in self.header:
@@ -137,9 +160,10 @@ class Columns:
                 return column
         channel = re.fullmatch(r"(?:ch|channel)?(?P<number>\d)", word)
         if channel and option in ("a", "b"):
-            for column, heading in enumerate(self.header):
-                if re.fullmatch(f"(meanintensity(ch|0)|ch|channel){channel['number']}", parse_heading(heading).word):
-                    return column
+            for prefix in _CHANNEL_PREFIXES:
+                for column in range(len(self.header)):
+                    if re.fullmatch(f"({prefix}){channel['number']}", self.word(column)):
+                        return column
         raise self._no_such_column(option, name)
 
     def _no_such_column(self, option: str, name: str) -> InputError:
@@ -149,7 +173,7 @@ class Columns:
             hint = f"Did you mean {quoted(by_lower_case[guess])}?"
         else:
             hint = f"Choose from {quoted(', '.join(self.header))}."
-        return InputError(f"{option} = {quoted(name)} is no column of {self.source}. {hint}")
+        return NotMeasurements(f"{option} = {quoted(name)} is no column of {self.source}. {hint}")
 
     def find_several(self, option: str, names: str) -> list[int]:
         """The columns that a user listed with commas. A heading that has a comma in it is taken whole."""
@@ -174,8 +198,8 @@ class Columns:
         return InputError(f"in {self.source}, row {line}, column {heading}: {quoted(cells[column])} {problem}")
 
     def is_numeric(self, column: int) -> bool:
-        filled = [cells[column] for _, cells in self.rows[:_ROWS_SAMPLED_FOR_TYPE] if not is_gap(cells[column])]
-        return sum(map(looks_like_number, filled)) > _NUMERIC_SHARE * len(filled)
+        filled = [cells[column] for _, cells in self.rows[:_ROWS_SAMPLED_FOR_TYPE] if not is_missing(cells[column])]
+        return sum(looks_like_number(cell) or is_clock_time(cell) for cell in filled) > _NUMERIC_SHARE * len(filled)
 
     def numbers(self, role: str) -> np.ndarray:
         self.taken[role] = self.heading(role)
@@ -183,7 +207,16 @@ class Columns:
 
     def numbers_in(self, column: int) -> np.ndarray:
         """The column's values. They are NaN where a cell is empty, or says that there was no value."""
-        return self._parse_numbers(column, self.cells(column))
+        holds_times = any(self.roles.get(role) == column for role in _TIME_ROLES)
+        return self._parse_numbers(column, self.cells(column), holds_times)
+
+    def numbers_if_any(self, column: int) -> np.ndarray | None:
+        """The values of a column that may not be needed, and so must not get the table refused. None if it has none."""
+        try:
+            values = self.numbers_in(column)
+        except InputError:
+            return None
+        return None if np.isnan(values).all() else values
 
     def lifetimes_in(self, column: int) -> tuple[np.ndarray, np.ndarray]:
         """The column's values, and which of them are written as lower bounds, such as ">600"."""
@@ -194,11 +227,28 @@ class Columns:
             is_marked = type(cell) is str and _LOWER_BOUND_MARK.search(cell) is not None
             unmarked.append(_LOWER_BOUND_MARK.sub("", str(cell)) if is_marked else cell)
             is_bound.append(is_marked)
-        return self._parse_numbers(column, unmarked), np.array(is_bound)
+        return self._parse_numbers(column, unmarked, holds_times=True), np.array(is_bound)
 
-    def _parse_numbers(self, column: int, cells: list[object]) -> np.ndarray:
-        cells = [math.nan if is_gap(cell) else cell for cell in cells]
+    def upper_edges_in(self, column: int) -> np.ndarray:
+        """The upper edges of bins. They are NaN where a bin has none, which may be written as inf."""
+        cells = [None if str(cell).strip().lower() in ("inf", "∞", "more") else cell for cell in self.cells(column)]
+        return self._parse_numbers(column, cells, holds_times=True)
+
+    def _parse_clock_times(self, column: int, cells: list[object]) -> np.ndarray:
+        for row, cell in enumerate(cells):
+            if not (is_clock_time(cell) or is_gap(cell) or cell in (0, "0")):
+                raise self.cell_error(row, column, "is not written like the other times: write all as 1:20, or as 80.")
+        seconds, doubt = read_clock_times(cells, self.header[column])
+        self.units[column] = "s"
+        if doubt:
+            self.warnings.append(doubt)
+        return seconds
+
+    def _parse_numbers(self, column: int, cells: list[object], holds_times: bool) -> np.ndarray:
+        cells = [math.nan if is_missing(cell) else cell for cell in cells]
         values = self._parse_at_once(cells)
+        if values is None and holds_times and any(map(is_clock_time, cells)):
+            values = self._parse_clock_times(column, cells)
         if values is None:
             values = self._parse_one_by_one(column, cells)
         too_large = np.abs(values) > LARGEST
@@ -236,7 +286,7 @@ class Columns:
             line, _ = self.rows[row]
             raise InputError(f"in {self.source}, row {line}: {error}") from None
         except (ValueError, TypeError, OverflowError):
-            raise self.cell_error(row, column, "is not a number: write it as one, such as 80 for 1:20.") from None
+            raise self.cell_error(row, column, "is not a number: correct it, or clear the cell.") from None
 
     def labels(self, role: str, columns: list[int]) -> np.ndarray:
         """The text of the columns that together have a role, such as movie and track number."""
@@ -248,25 +298,6 @@ class Columns:
         texts_by_column = [map(label_text, self.cells(column)) for column in columns]
         texts_by_row = zip(*texts_by_column, strict=True)
         return np.array([", ".join(texts) if all(texts) else "" for texts in texts_by_row], object)
-
-    def booleans(self, role: str) -> np.ndarray:
-        self.taken[role] = self.heading(role)
-        column = self.roles[role]
-        values = []
-        for row, cell in enumerate(self.cells(column)):
-            word = "" if is_gap(cell) else label_text(cell).lower().removesuffix(".0")
-            if word not in _YES and word not in _NO:
-                raise self.cell_error(row, column, "is neither yes nor no: write 1 or 0.")
-            values.append(word in _YES)
-        return np.array(values)
-
-    def censoring(self) -> np.ndarray | None:
-        """For each row, whether the life was cut off before its end. None if the table does not say."""
-        if self.has("censored"):
-            return self.booleans("censored")
-        if self.has("observed"):
-            return ~self.booleans("observed")
-        return None
 
     def unit_of(self, role: str) -> str | None:
         """The unit of time of a role's column, or None if the table does not say."""

@@ -1,28 +1,32 @@
-"""From the compartments that a file holds to the groups that are fitted.
+"""From the compartments that a file holds of one film to those that can be fitted.
 
 A film shows only part of some lives. A compartment that is there in the first frame has an unknown age, so it is left
 out. One that is still there in the last frame is censored: it lived at least that long. Files do not say when their
-film began and ended, so the earliest and the latest time of any track stand for that.
+film began and ended. Unless the user does, the earliest and the latest time of any track stand for that.
 
-Some users align their tracks, so that all start at time 0. The film's ends cannot then be seen, and neither rule
-applies.
+Some users align their tracks, so that all start at time 0, or all change colour then. Others keep each track in a file
+of its own. The film's ends cannot then be seen, and neither is guessed.
 """
 
+import math
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from vesmat.errors import InputError, quoted
 from vesmat.files.measurements.headings import FRAME
+from vesmat.files.measurements.options import Named
 from vesmat.model.units import seconds_in
 from vesmat.questions.fitting.film import Film, Group
 from vesmat.words import number
 
 MOST_GROUPS = 24
-# These are two of the reasons to leave a compartment out, as the report words them.
+# These are some of the reasons to leave a compartment out, as the report words them.
 BEFORE_THE_FILM = "began before the film"
 SPLIT = "split or merged"
+TOO_FEW_FRAMES = "had too few frames"
 
 # Gaps can make an aligned track start late. Tracks still count as aligned if their starts differ by no more than this
 # many frames, and by no more than this share of the mean duration.
@@ -30,10 +34,13 @@ _ALIGNED_WITHIN_FRAMES = 3
 _ALIGNED_WITHIN_SHARE = 0.15
 # If this many aligned tracks share the latest end, the film may have cut them off, and the user is told.
 _SUSPICIOUSLY_MANY_ENDS = 3
-# Final sizes are used if at least this share of the compartments that ended have one.
-_LEAST_SHARE_WITH_SIZES = 0.8
 # A user's interval is noted as overriding the file's own if they differ by more than this share.
 _INTERVAL_TOLERANCE = 0.01
+
+_GUESSED_END = {
+    "first": "The film's first frame was guessed from the earliest track, so what is in it was left out.",
+    "last": "The film's last frame was guessed from the latest track, so what reaches it counts as censored.",
+}
 
 
 class TimeSpans(NamedTuple):
@@ -45,7 +52,7 @@ class TimeSpans(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Compartments:
-    """Every compartment that the file has of one group. Each array has an entry for each compartment."""
+    """Every compartment that a file has of one group in one film. Each array has an entry for each compartment."""
 
     film: Film
     durations: np.ndarray
@@ -58,16 +65,26 @@ class Compartments:
     censoring_is_given: bool = False
     """Whether the file itself says which compartments are censored."""
     notes: list[str] = field(default_factory=list)
-    film_numbers: np.ndarray | None = None
-    """Which film each compartment is from, if the group has several."""
+    frames: TimeSpans | None = None
+    """The spans in frame numbers, if the table has those as well as times."""
+
+
+class Detail(IntEnum):
+    """How much a table tells of each compartment."""
+
+    UNNAMED_NUMBERS = 0
+    LIFETIMES = 1
+    TRACKS = 2
+    TWO_CHANNELS = 3
 
 
 class Contents(NamedTuple):
     """What the reader of a layout found in a table."""
 
-    groups: dict[str | None, Compartments]
-    """The compartments by the name of their group. The name is None if the table is not divided into groups."""
+    groups: dict[str | None, list[Compartments]]
+    """The films of each group, by its name. The name is None if the table is not divided into groups."""
     notes: list[str]
+    detail: Detail = Detail.LIFETIMES
 
 
 def with_frame_interval(compartments: Compartments, seconds: float) -> Compartments:
@@ -95,54 +112,71 @@ def _rounding_error(spans: TimeSpans) -> float:
     return 1e-6 * np.ptp(spans)
 
 
-def _at_film_ends(spans: TimeSpans, film_numbers: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """Which compartments are in the first frame of their film, and which are in its last."""
-    if film_numbers is None:
-        film_numbers = np.zeros(len(spans.first), int)
-    film_starts = np.full(film_numbers.max() + 1, np.inf)
-    film_ends = np.full(film_numbers.max() + 1, -np.inf)
-    np.minimum.at(film_starts, film_numbers, spans.first)
-    np.maximum.at(film_ends, film_numbers, spans.last)
-    rounding = _rounding_error(spans)
-    return spans.first <= film_starts[film_numbers] + rounding, spans.last >= film_ends[film_numbers] - rounding
-
-
-def _are_aligned(spans: TimeSpans, interval: float, mean_duration: float) -> bool:
-    allowance = min(_ALIGNED_WITHIN_FRAMES * interval, _ALIGNED_WITHIN_SHARE * mean_duration)
+def _are_aligned(compartments: Compartments, spans: TimeSpans) -> bool:
+    """Whether the tracks all start together, or all run from before time 0 to after it."""
+    if (spans.first <= 0).all() and (spans.last >= 0).all() and (spans.first < 0).any():
+        return True
+    allowance = min(
+        _ALIGNED_WITHIN_FRAMES * compartments.film.interval, _ALIGNED_WITHIN_SHARE * compartments.durations.mean()
+    )
     return bool(np.ptp(spans.first) <= _rounding_error(spans) + allowance)
 
 
-def _with_film_ends_applied(compartments: Compartments) -> Compartments:
+def _require_tracks_within_film(spans: TimeSpans, named: Named) -> None:
+    rounding = _rounding_error(spans)
+    if named.first_frame is not None and spans.first.min() < named.first_frame - rounding:
+        raise InputError(
+            f"first_frame = {named.first_frame:g}, but a track starts at {spans.first.min():g}: give that or less."
+        )
+    if named.last_frame is not None and spans.last.max() > named.last_frame + rounding:
+        raise InputError(
+            f"last_frame = {named.last_frame:g}, but a track reaches {spans.last.max():g}: give that or more."
+        )
+
+
+def with_film_ends(compartments: Compartments, named: Named) -> Compartments:
     """Mark the compartments that began before the film as excluded, and censor those that outlasted it."""
-    spans = compartments.spans
-    film = compartments.film
-    if spans is None:
+    if compartments.spans is None:
+        if named.names_a_film_end:
+            raise InputError(
+                "first_frame and last_frame need to know when each life began, but the table has only lifetimes: add a "
+                "column `start`, or leave them out."
+            )
         return compartments
-    in_first_frame, in_last_frame = _at_film_ends(spans, compartments.film_numbers)
-    if not _are_aligned(spans, film.interval, compartments.durations.mean()):
-        if not compartments.censoring_is_given:
-            film = replace(film, censored=in_last_frame)
-        return replace(compartments, film=film, exclusions=compartments.exclusions | {BEFORE_THE_FILM: in_first_frame})
-    ending_together = in_last_frame.sum()
-    if ending_together < _SUSPICIOUSLY_MANY_ENDS or compartments.censoring_is_given:
-        return compartments
-    note = (
-        f"{ending_together} tracks end together, and count as matured. "
-        "If the film cut them off, add a column `censored`."
-    )
-    return replace(compartments, notes=[*compartments.notes, note])
+    are_aligned = _are_aligned(compartments, compartments.spans)
+    spans = compartments.frames or compartments.spans
+    _require_tracks_within_film(spans, named)
+    rounding = _rounding_error(spans)
+    exclusions = dict(compartments.exclusions)
+    censored = compartments.film.censored
+    notes = list(compartments.notes)
+    guessed = []
+
+    if named.first_frame is not None or not are_aligned:
+        first_frame = spans.first.min() if named.first_frame is None else named.first_frame
+        in_first_frame = spans.first <= first_frame + rounding
+        exclusions[BEFORE_THE_FILM] = in_first_frame | exclusions.get(BEFORE_THE_FILM, False)
+        if named.first_frame is None:
+            guessed.append("first")
+
+    last_frame = spans.last.max() if named.last_frame is None else named.last_frame
+    in_last_frame = spans.last >= last_frame - rounding
+    if named.last_frame is not None:
+        censored = censored | in_last_frame
+    elif not compartments.censoring_is_given and not are_aligned:
+        censored = in_last_frame
+        guessed.append("last")
+    elif not compartments.censoring_is_given and in_last_frame.sum() >= _SUSPICIOUSLY_MANY_ENDS:
+        notes.append(
+            f"{in_last_frame.sum()} tracks end together, and count as matured. "
+            "If the film cut them off, give --last-frame, or add a column `censored`."
+        )
+    notes += [f"{_GUESSED_END[end]} --{end}-frame gives it." for end in guessed]
+    return replace(compartments, film=replace(compartments.film, censored=censored), exclusions=exclusions, notes=notes)
 
 
-def _lacks_too_many_sizes(film: Film) -> bool:
-    if film.final_sizes is None:
-        return False
-    ended = ~film.censored
-    return bool(np.sum(ended & (film.final_sizes > 0)) < _LEAST_SHARE_WITH_SIZES * np.sum(ended))
-
-
-def to_group(name: str | None, compartments: Compartments) -> Group:
+def without_exclusions(name: str | None, compartments: Compartments) -> Group:
     """Leave out the compartments that cannot be fitted. Each is counted once, under the first reason that applies."""
-    compartments = _with_film_ends_applied(compartments)
     total = len(compartments.durations)
     kept = np.ones(total, bool)
     left_out = {}
@@ -152,12 +186,19 @@ def to_group(name: str | None, compartments: Compartments) -> Group:
             left_out[reason] = count
             kept &= ~applies
     film = compartments.film.select(np.flatnonzero(kept))
+    return Group(name, film, total, math.fsum(compartments.durations) / total, left_out, compartments.notes)
 
-    notes = list(compartments.notes)
-    if _lacks_too_many_sizes(film):
-        film = replace(film, final_sizes=None)
-        notes.append("Final sizes were not used: too many are missing.")
-    return Group(name, film, total, float(compartments.durations.mean()), left_out, notes)
+
+def indices_by_number(numbers: np.ndarray) -> list[np.ndarray]:
+    """For each distinct number, in rising order, the indices at which it stands."""
+    order = np.argsort(numbers, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
+
+
+def numbered(labels: np.ndarray) -> np.ndarray:
+    """Each label as a whole number, which is its place among the sorted labels."""
+    numbers = {label: number for number, label in enumerate(sorted(set(labels.tolist())))}
+    return np.array([numbers[label] for label in labels.tolist()])
 
 
 def rows_by_group(labels: np.ndarray | None, usable: np.ndarray, source: str) -> dict[str | None, np.ndarray]:

@@ -15,15 +15,19 @@ FRAME = "frame"
 """The unit of times that are counted in frames."""
 
 # These are the plain words for each role. If a table has several for one role, the one that is listed first is taken.
+# So a total intensity is preferred to a mean, which does not count sites when the area of a spot changes.
 # fmt: off
 _WORDS_BY_ROLE = {
     "track": "trackid track trackn° trackno tracknumber trackindex trajectory trajectoryid particle run compartment "
              "cisterna endosome",
     "time": "t time positiont seconds",
     "frame": "frame framenumber slice slicen° timepoint timeindex",
-    "a": "a immature meanintensitych1 meanintensity01 meanch1 ch1 channel1 intensitych1 intensity1 intensitya early",
-    "b": "b mature meanintensitych2 meanintensity02 meanch2 ch2 channel2 intensitych2 intensity2 intensityb late",
-    "lifetime": "lifetime lifetimes tmat trackduration duration durations dwelltime lifespan isolationtime",
+    "a": "a immature totalintensitych1 totalintensity01 sumintensitych1 sumch1 meanintensitych1 meanintensity01 "
+         "meanch1 ch1 channel1 intensitych1 intensity1 intensitya early",
+    "b": "b mature totalintensitych2 totalintensity02 sumintensitych2 sumch2 meanintensitych2 meanintensity02 "
+         "meanch2 ch2 channel2 intensitych2 intensity2 intensityb late",
+    "lifetime": "lifetime lifetimes tmat trackduration duration durations dwelltime lifespan isolationtime "
+                "bincenter bincentre binmid binmidpoint",
     "censored": "censored iscensored",
     "observed": "observed eventobserved event matured ended",
     "final_size": "finalsize nmat endsize sizeatend size",
@@ -41,6 +45,10 @@ _UNIT_BY_SECONDS = {1e-3: "ms", 1.0: "s", 60.0: "min", 3600.0: "h", 86400.0: "d"
 # A heading may end in brackets, as in "time (s)", or in a further word, as in "time_s" and "time in min".
 _SUFFIX = re.compile(r"\s*(?:[(\[]\s*(?P<bracketed>[^()\[\]]*?)\s*[)\]]|[_ /,](?:in )?\s*(?P<word>[A-Za-z]+))\s*$")
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
+_COLOUR = re.compile(
+    r"(?<![a-z])(red|green|blue|cyan|yellow|magenta)(?![a-z])|[gryc]fp|cherry|scarlet|neon|tomato|dsred|halo",
+    re.IGNORECASE,
+)
 # In the search for the header, one known heading outweighs as many unknown words as a row can have.
 _SCORE_PER_ROLE = 1000
 
@@ -87,12 +95,20 @@ def looks_like_number(cell: object) -> bool:
     return bool(_NUMBER.fullmatch(str(cell).strip()))
 
 
+def is_colour(heading: str) -> bool:
+    """Whether a heading names a colour or a fluorescent protein, which does not say whether it is A or B."""
+    return bool(_COLOUR.search(heading))
+
+
 def header_score(cells: list[object]) -> int:
     """How much a row looks like the header. Known headings count most; failing those, a row of only words will do."""
     texts = [cell for cell in cells if isinstance(cell, str) and not is_blank(cell) and not looks_like_number(cell)]
     numbers = sum(map(looks_like_number, cells))
     words = {parse_heading(text).word for text in texts}
     roles = {_ROLE_BY_WORD[word] for word in words if word in _ROLE_BY_WORD}
+    if {"value", "unit"} <= words:
+        # This is Imaris's header, which must outscore the word "Track" in its rows.
+        roles.add("value")
     # A row that is mostly numbers is data, unless it heads a wide sheet, whose tracks may be named by numbers.
     if numbers > len(texts) and not roles & {"time", "frame"}:
         return 0

@@ -17,9 +17,13 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from vesmat.errors import InputError, quoted
+from vesmat.files.measurements.binning import assign_bins, assign_count, has_bins
+from vesmat.files.measurements.censoring import assign_censoring
+from vesmat.files.measurements.channels import assign_channels, channel_candidates
 from vesmat.files.measurements.columns import Columns
-from vesmat.files.measurements.grouping import Contents
-from vesmat.files.measurements.headings import parse_heading
+from vesmat.files.measurements.errors import NotMeasurements
+from vesmat.files.measurements.grouping import Contents, Detail
+from vesmat.files.measurements.headings import is_colour, parse_heading
 from vesmat.files.measurements.lifetimes import read_lifetimes, read_side_by_side
 from vesmat.files.measurements.options import Named
 from vesmat.files.measurements.tracks import read_tracks
@@ -30,7 +34,13 @@ _STATISTIC = re.compile(r"(mean|median|average|avg)(?!\d|intensity|ch\d).*|sd|st
 # A table with a lifetime column and this many rows is of single compartments, even if it has such a statistic too.
 _TOO_MANY_ROWS_FOR_GROUP_MEANS = 30
 # These plain words, and a blank heading, head numbers that are neither a brightness nor a lifetime.
-_BOOKKEEPING = re.compile(r"|unnamed.*|id|index|label|[xyz]|(position|pos|centroid)[xyz]|quality|radius|area|nves|time")
+_BOOKKEEPING = re.compile(
+    r"|unnamed.*|id|index|label|[xyz](coordinate)?|(position|pos|centroid)[xyz]|quality|radius|area|nves|time(point)?"
+)
+# A table with no column of tracks is one track only if it has no more channels than this. More are a wide sheet's.
+_MOST_CHANNELS_OF_A_TRACK = 4
+# The times of a track are evenly spaced: at least this share of its steps are as long as the usual one, within a tenth.
+_LEAST_EVEN_SHARE = 0.5
 
 
 def value_columns(columns: Columns, excluded: list[int]) -> list[int]:
@@ -98,17 +108,21 @@ def _examine(columns: Columns, named: Named) -> ExaminedTable:
             # Each of these columns stands by itself, so no other column has a role.
             return ExaminedTable(columns, named, side_by_side_columns=lifetime_columns)
 
-    for role in ("time", "lifetime", "censored", "final_size"):
+    for role in ("time", "lifetime", "censored", "observed", "count", "final_size"):
         name = getattr(named, role)
         if name is not None:
             columns.assign(role, name)
     group_columns = [] if named.by is None else columns.find_several("by", named.by)
     track_columns = [] if named.track is None else columns.find_several("track", named.track)
     columns.clear_roles(group_columns + track_columns)
+    track_columns = track_columns or _track_columns_by_heading(columns)
+    assign_censoring(columns, named, excluded=group_columns + track_columns)
+    if not track_columns or not columns.time_role or named.lifetime:
+        assign_count(columns, excluded=group_columns + track_columns)
     return ExaminedTable(
         columns,
         named,
-        track_columns=track_columns or _track_columns_by_heading(columns),
+        track_columns=track_columns,
         value_columns=value_columns(columns, excluded=group_columns + track_columns),
         group_labels=columns.labels("by", group_columns) if group_columns else None,
     )
@@ -119,7 +133,7 @@ def _has_lifetimes_side_by_side(table: ExaminedTable) -> bool:
 
 
 def _read_lifetimes_side_by_side(table: ExaminedTable) -> Contents:
-    return read_side_by_side(table.columns, table.side_by_side_columns)
+    return read_side_by_side(table.columns, table.side_by_side_columns, table.named)
 
 
 def _has_a_row_per_spot(table: ExaminedTable) -> bool:
@@ -133,30 +147,49 @@ def _has_a_row_per_spot(table: ExaminedTable) -> bool:
     return len(tracks) < len(columns.rows)
 
 
-def _assign_channels(table: ExaminedTable) -> list[str]:
-    """Give the roles A and B to two columns if possible. The notes say so if that took a guess, or failed."""
+def _read_spots(table: ExaminedTable) -> Contents:
+    assign_channels(table.columns, table.named, table.value_columns, table.track_columns)
+    return read_tracks(table.columns, table.track_columns, table.group_labels)
+
+
+def _has_times_of_frames(columns: Columns) -> bool:
+    """Whether the times are those of a film, and not lifetimes."""
+    if columns.time_role == "frame":
+        return True
+    times = columns.numbers_if_any(columns.roles["time"])
+    if times is None:
+        return False
+    steps = np.diff(np.sort(times[~np.isnan(times)]))
+    if not len(steps) or not steps.all():
+        return False
+    return bool(np.mean(np.isclose(steps, np.median(steps), rtol=0.1)) >= _LEAST_EVEN_SHARE)
+
+
+def _has_one_track(table: ExaminedTable) -> bool:
     columns = table.columns
     named = table.named
-    if named.a is not None:
-        columns.assign("a", named.a)
-    if named.b is not None:
-        columns.assign("b", named.b)
-    if columns.has("a", "b"):
-        return []
-    if named.a and named.b:
-        raise InputError(f"a and b both name the column {quoted(named.b)}: give each its own.")
-    if len(table.value_columns) == 2 and not (named.names_a_channel or columns.has("a") or columns.has("b")):
-        columns.roles["a"], columns.roles["b"] = table.value_columns
-        return [
-            f"{columns.heading('a')} was taken for A only because it comes first. If it is B, say so with --a and --b."
-        ]
-    return ["There are not two channels that are clearly A and B, so the lifetimes were used. --a and --b name them."]
+    if not table.may_be_wide or not columns.time_role or columns.has("lifetime") or named.channels:
+        return False
+    candidates = channel_candidates(columns, table.value_columns)
+    headings = [columns.header[column] for column in candidates]
+    # Scaled copies and running sums pair up too, but they are not among the candidates.
+    paired_tracks = sum(pair.a in candidates for pair in table.channel_pairs)
+    if paired_tracks > 1 or (paired_tracks and not columns.has("a", "b")):
+        return False
+    if columns.has("a", "b") or named.names_a_channel:
+        return True
+    are_colours = len(headings) <= _MOST_CHANNELS_OF_A_TRACK and sum(map(is_colour, headings)) > 1
+    is_numbered = any(re.search(r"(?<![a-z])\d+$|^\d", heading, re.IGNORECASE) for heading in headings)
+    return (len(candidates) == 2 or (are_colours and not is_numbered)) and _has_times_of_frames(columns)
 
 
-def _read_spots(table: ExaminedTable) -> Contents:
-    channel_notes = _assign_channels(table)
-    contents = read_tracks(table.columns, table.track_columns, table.group_labels)
-    return Contents(contents.groups, channel_notes + contents.notes)
+def _has_bins(table: ExaminedTable) -> bool:
+    return table.named.lifetime is None and has_bins(table.columns)
+
+
+def _read_bins(table: ExaminedTable) -> Contents:
+    assign_bins(table.columns)
+    return _read_compartments(table)
 
 
 def _has_group_means(table: ExaminedTable) -> bool:
@@ -171,7 +204,7 @@ def _has_group_means(table: ExaminedTable) -> bool:
 
 def _refuse_group_means(table: ExaminedTable) -> NoReturn:
     """If they were read, the means of groups would pass for a few very regular lifetimes."""
-    raise InputError(
+    raise NotMeasurements(
         f"{table.columns.source} looks like a table of group means (it has the column "
         f"{quoted(table.statistic_headings[0])}), but a fit needs one row for each compartment: give that table. If a "
         "column does hold single lifetimes, name it with --lifetime."
@@ -199,10 +232,10 @@ def _has_a_lifetime_column(table: ExaminedTable) -> bool:
 
 def _read_compartments(table: ExaminedTable) -> Contents:
     if table.named.names_a_channel:
-        raise InputError(
+        raise NotMeasurements(
             f"--a and --b are for tracks, but {table.columns.source} has lifetimes: give --track and --time too."
         )
-    return read_lifetimes(table.columns, table.group_labels)
+    return read_lifetimes(table.columns, table.group_labels, table.named)
 
 
 def _has_one_value_column(table: ExaminedTable) -> bool:
@@ -211,12 +244,20 @@ def _has_one_value_column(table: ExaminedTable) -> bool:
 
 def _read_value_column_as_lifetimes(table: ExaminedTable) -> Contents:
     (table.columns.roles["lifetime"],) = table.value_columns
-    return _read_compartments(table)
+    return _read_compartments(table)._replace(detail=Detail.UNNAMED_NUMBERS)
 
 
 def _has_only_times(table: ExaminedTable) -> bool:
     columns = table.columns
     return columns.has("time") and not (table.value_columns or columns.has("a") or columns.has("b"))
+
+
+def _has_times_and_censoring(table: ExaminedTable) -> bool:
+    """This is the table of a survival analysis, whose other columns describe the compartments."""
+    columns = table.columns
+    says_how_lives_ended = columns.has("censored") or columns.has("observed")
+    is_about_lives = columns.has("time") and says_how_lives_ended and not columns.has("lifetime")
+    return is_about_lives and table.may_be_wide and not table.is_declared_wide and not columns.has("start")
 
 
 def _read_times_as_lifetimes(table: ExaminedTable) -> Contents:
@@ -235,12 +276,15 @@ class Layout(NamedTuple):
 LAYOUTS = (
     Layout("wt,mutant with --lifetime wt,mutant", _has_lifetimes_side_by_side, _read_lifetimes_side_by_side),
     Layout("track,t,a,b", _has_a_row_per_spot, _read_spots),
+    Layout("t,a,b", _has_one_track, _read_spots),
+    Layout("from,to,count", _has_bins, _read_bins),
+    Layout("time,status,age", _has_times_and_censoring, _read_times_as_lifetimes),
     Layout("strain,mean,sd", _has_group_means, _refuse_group_means),
     Layout("t,1_a,1_b,2_a,2_b", _has_a_row_per_frame, _read_frames),
     Layout("cell,start,end", _has_start_and_stop, _read_compartments),
     Layout("strain,lifetime,censored", _has_a_lifetime_column, _read_compartments),
     Layout("strain,Sla1", _has_one_value_column, _read_value_column_as_lifetimes),
-    Layout("time,event", _has_only_times, _read_times_as_lifetimes),
+    Layout("strain,time", _has_only_times, _read_times_as_lifetimes),
 )
 
 
@@ -250,7 +294,7 @@ def read_by_layout(columns: Columns, named: Named) -> Contents:
     for layout in LAYOUTS:
         if layout.matches(table):
             return layout.read(table)
-    raise InputError(
+    raise NotMeasurements(
         f"{columns.source} has neither lifetimes nor tracks under the headings that vesmat knows (it has "
         f"{quoted(', '.join(columns.header))}): name them with --lifetime (several, as in wt,mutant, "
         "make groups), or with --track, --time, --a and --b."

@@ -2,16 +2,35 @@
 
 Lifetimes that were read off a film are multiples of its frame interval. The fit must round its simulated lifetimes in
 the same way, and such tables seldom state the interval. So it is found from the values themselves.
+
+To the fit, a track of n frames lasts n intervals. Trackers give the time from the first frame to the last, which is one
+interval less. So one is added to what is clearly such a duration, and the user is told wherever it matters.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
-from vesmat.errors import InputError, quoted
+from vesmat.errors import quoted
+from vesmat.files.measurements.binning import read_bins, read_counts, with_a_row_per_compartment
+from vesmat.files.measurements.censoring import read_began_before, read_censoring
 from vesmat.files.measurements.columns import Columns
-from vesmat.files.measurements.grouping import SPLIT, Compartments, Contents, TimeSpans, rows_by_group
+from vesmat.files.measurements.errors import NotMeasurements
+from vesmat.files.measurements.grouping import (
+    BEFORE_THE_FILM,
+    SPLIT,
+    Compartments,
+    Contents,
+    TimeSpans,
+    indices_by_number,
+    numbered,
+    rows_by_group,
+)
 from vesmat.files.measurements.headings import FRAME
+from vesmat.files.measurements.options import Named
+from vesmat.model.units import seconds_in
 from vesmat.questions.fitting.film import Film
-from vesmat.words import counted
+from vesmat.words import counted, number
 
 _Values = dict[str, np.ndarray]
 """The values of each role that the table has, with an entry for each compartment."""
@@ -22,6 +41,12 @@ _FINEST_GRID = 1 / 300
 _ONE_STEP = 1.3
 # Times are on a grid if none is further from it than this share of a step.
 _GRID_TOLERANCE = 0.05
+# Fewer distinct times than this may lie on a grid by chance.
+_FEWEST_TIMES_FOR_GRID = 4
+# A film with fewer compartments than this is given the frame interval of its whole group.
+_FEWEST_FOR_OWN_INTERVAL = 10
+# One frame more or less is worth a note if it is over this share of the mean lifetime.
+_NOTABLE_FRAME = 0.02
 
 
 def grid_step(times: np.ndarray) -> float:
@@ -39,23 +64,64 @@ def grid_step(times: np.ndarray) -> float:
     return 0.0
 
 
-def _frame_interval(durations: np.ndarray, spans: TimeSpans | None, unit: str | None) -> float:
-    are_whole_frames = unit == FRAME and not (durations % 1).any()
-    if are_whole_frames:
-        return 1.0
-    return grid_step(durations if spans is None else np.concatenate([durations, spans.first, spans.last]))
-
-
-def _compartments(all_values: _Values, rows: np.ndarray, unit: str | None) -> Compartments:
-    """The compartments in the rows that the mask selects."""
-    values = {role: column[rows] for role, column in all_values.items()}
+def _frame_interval(values: _Values, unit: str | None, named: Named) -> float:
+    """The interval in the table's own unit, or 0 if it is not known."""
     durations = values["lifetime"]
+    if unit == FRAME and not (durations % 1).any():
+        return 1.0
+    if "stop" in values and "start" in values:
+        return grid_step(np.nan_to_num(np.concatenate([durations, values["start"], values["stop"]])))
+    if named.interval and unit != FRAME:
+        return named.interval / (seconds_in(unit or "s") or 1)
+    return grid_step(durations)
+
+
+def _counts_steps(values: _Values, word: str, interval: float, unit: str | None, named: Named) -> bool:
+    """Whether the lifetimes run from the first frame to the last. `word` is the plain word of their heading."""
+    durations = values["lifetime"]
+    if named.durations:
+        return named.durations == "steps"
+    if "stop" in values and "start" in values:
+        return True
+    frames = durations / (interval or np.inf)
+    if not interval or np.abs(frames - np.rint(frames)).max() > 2 * _GRID_TOLERANCE:
+        return False
+    is_in_frames = unit == FRAME or named.interval is not None
+    if not is_in_frames and len(np.unique(durations)) < _FEWEST_TIMES_FOR_GRID:
+        return False
+    if word == "trackduration":
+        return True
+    # Whole seconds or minutes are as likely to come from rounding as from frames.
+    may_be_rounded = unit is not None and not is_in_frames and interval == 1
+    # A count of frames is never 0.
+    return not may_be_rounded and ("duration" in word or durations.min() == 0)
+
+
+def _note_on_frames(counts_steps: bool, interval: float, unit: str | None) -> str:
+    step = "one frame" if unit == FRAME else f"one frame ({number(interval)})"
+    if counts_steps:
+        return (
+            f"Durations were taken to run from the first frame to the last, so {step} was added to each. If they count "
+            "every frame, give --durations frames."
+        )
+    return (
+        f"Lifetimes were taken to count every frame. If they run from the first frame to the last, they are {step} "
+        "short: give --durations steps."
+    )
+
+
+def _compartments(values: _Values, word: str, interval: float, unit: str | None, named: Named) -> Compartments:
+    durations = values["lifetime"]
+    counts_steps = _counts_steps(values, word, interval, unit, named)
+    lifetimes = durations + interval if counts_steps else durations
+    notes = []
     spans = None
     if "start" in values and "stop" in values:
         spans = TimeSpans(np.nan_to_num(values["start"]), np.nan_to_num(values["stop"]))
-    interval = _frame_interval(durations, spans, unit)
-    # A track of n frames counts as n intervals, which is one more than lie between its first frame and its last.
-    lifetimes = durations if spans is None else durations + interval
+    elif not named.durations and interval > _NOTABLE_FRAME * durations.mean():
+        notes.append(_note_on_frames(counts_steps, interval, unit))
+    if named.durations == "steps" and not interval:
+        notes.append("--durations steps added nothing, since the time between frames is not known: give --interval.")
 
     zeros = np.zeros(len(durations))
     splits_and_merges = values.get("splits", zeros) + values.get("merges", zeros)
@@ -64,10 +130,59 @@ def _compartments(all_values: _Values, rows: np.ndarray, unit: str | None) -> Co
         film=Film(lifetimes, censored, interval, final_sizes=values.get("final_size")),
         durations=durations,
         unit=unit,
-        exclusions={SPLIT: splits_and_merges > 0, "had no duration": lifetimes == 0},
+        exclusions={
+            SPLIT: splits_and_merges > 0,
+            "had no duration": lifetimes == 0,
+            BEFORE_THE_FILM: values.get("began_before", zeros) > 0,
+        },
         spans=spans,
         censoring_is_given="censored" in values,
+        notes=notes,
     )
+
+
+def _with_spans_from_starts(compartments: Compartments, starts: np.ndarray, named: Named) -> Compartments:
+    """Starts and lifetimes give the ends only to within a frame, so they are used only with the user's own ends."""
+    if not named.names_a_film_end:
+        note = "The film's end censors no life here, since the table has starts but no ends. --last-frame gives it."
+        return (
+            compartments
+            if compartments.censoring_is_given
+            else replace(compartments, notes=[*compartments.notes, note])
+        )
+    film = compartments.film
+    first = np.nan_to_num(starts)
+    return replace(compartments, spans=TimeSpans(first, first + film.lifetimes - film.interval))
+
+
+def _selected(values: _Values, rows: np.ndarray) -> _Values:
+    return {role: column[rows] for role, column in values.items()}
+
+
+def _films(values: _Values, word: str, unit: str | None, named: Named) -> list[Compartments]:
+    """The compartments of one group. They are divided into films if each film's ends can be seen."""
+    if "count" in values:
+        values = with_a_row_per_compartment(values)
+    common_interval = 0.0 if "bin_width" in values else _frame_interval(values, unit, named)
+    if "start" in values and "stop" not in values:
+        return [
+            _with_spans_from_starts(_compartments(values, word, common_interval, unit, named), values["start"], named)
+        ]
+    if "film" not in values:
+        return [_compartments(values, word, common_interval, unit, named)]
+    films = []
+    for rows in indices_by_number(values["film"]):
+        own = _selected(values, rows)
+        interval = _frame_interval(own, unit, named) if len(rows) >= _FEWEST_FOR_OWN_INTERVAL else common_interval
+        films.append(_compartments(own, word, interval, unit, named))
+    return films
+
+
+def _warn_if_frames_were_meant(columns: Columns, lifetimes: np.ndarray, unit: str | None, named: Named) -> None:
+    if named.interval and unit is None and not np.any(lifetimes % 1 > 0) and named.interval != 1:
+        columns.warnings.append(
+            "The lifetimes have no unit, and were taken for seconds. If they are frames, add (frames) to the heading."
+        )
 
 
 def _read_lifetime_column(columns: Columns, column: int) -> _Values:
@@ -83,49 +198,62 @@ def _read_lifetime_column(columns: Columns, column: int) -> _Values:
 
 
 def _rows_with_a_lifetime(values: _Values, columns: Columns, column: int) -> np.ndarray:
-    """A mask of the rows that have a lifetime. The column is refused if none has."""
+    """A mask of the rows that stand for a lifetime. The column is refused if none has."""
     has_lifetime = ~np.isnan(values["lifetime"])
+    if "count" in values:
+        has_lifetime &= values["count"] > 0
     if not has_lifetime.any():
-        raise InputError(f"{columns.source} has nothing under {quoted(columns.header[column])}: name another column.")
+        raise NotMeasurements(
+            f"{columns.source} has nothing under {quoted(columns.header[column])}: name another column."
+        )
     return has_lifetime
 
 
-def read_side_by_side(columns: Columns, lifetime_columns: list[int]) -> Contents:
-    """Read each column as the lifetimes of one group. The first column's unit holds for all."""
+def read_side_by_side(columns: Columns, lifetime_columns: list[int], named: Named) -> Contents:
+    """Read each column as the lifetimes of one group. A column that states no unit has that of the first."""
     columns.taken["lifetime"] = ", ".join(columns.header[column] for column in lifetime_columns)
-    unit = columns.units.get(lifetime_columns[0])
-    groups: dict[str | None, Compartments] = {}
+    groups: dict[str | None, list[Compartments]] = {}
     for column in lifetime_columns:
         values = _read_lifetime_column(columns, column)
-        groups[columns.header[column]] = _compartments(values, _rows_with_a_lifetime(values, columns, column), unit)
+        unit = columns.units.get(column, columns.units.get(lifetime_columns[0]))
+        rows = _rows_with_a_lifetime(values, columns, column)
+        groups[columns.header[column]] = _films(_selected(values, rows), columns.word(column), unit, named)
     return Contents(groups, [])
 
 
-def read_lifetimes(columns: Columns, group_labels: np.ndarray | None) -> Contents:
-    """Read a table with a row for each compartment, which has either a lifetime or a start and a stop."""
+def read_lifetimes(columns: Columns, group_labels: np.ndarray | None, named: Named) -> Contents:
+    """Read a table with a row for each compartment or bin, which has either a lifetime or a start and a stop."""
     main_role = "lifetime" if columns.has("lifetime") else "stop"
     main_column = columns.roles[main_role]
     columns.taken[main_role] = columns.heading(main_role)
     other_roles = ("final_size", "start", "stop", "splits", "merges")
     values = {role: columns.numbers(role) for role in other_roles if columns.has(role)}
-    if main_role == "lifetime":
+    if columns.has("bins"):
+        values |= read_bins(columns)
+    elif main_role == "lifetime":
         values |= _read_lifetime_column(columns, main_column)
     else:
         values["lifetime"] = values["stop"] - values["start"]
         is_backwards = values["lifetime"] < 0
         if is_backwards.any():
             raise columns.cell_error(int(is_backwards.argmax()), main_column, "is before the start: correct it.")
-    censored = columns.censoring()
-    if censored is not None:
-        values["censored"] = censored | values.get("censored", False)
+    if censoring := read_censoring(columns):
+        values["censored"] = censoring.censored | values.get("censored", False)
+    if (began_before := read_began_before(columns)) is not None:
+        values["began_before"] = began_before
+    if columns.has("film", "start", "stop"):
+        values["film"] = numbered(columns.labels("film", [columns.roles["film"]]))
+    values |= read_counts(columns, values, group_labels, is_named=named.count is not None)
 
     has_lifetime = _rows_with_a_lifetime(values, columns, main_column)
     unit = columns.unit_of(main_role)
+    if not columns.has("start", "stop"):
+        _warn_if_frames_were_meant(columns, values["lifetime"], unit, named)
     groups = {
-        name: _compartments(values, rows, unit)
+        name: _films(_selected(values, rows), columns.word(main_column), unit, named)
         for name, rows in rows_by_group(group_labels, has_lifetime, columns.source).items()
     }
     notes = []
-    if not has_lifetime.all():
-        notes.append(f"Passed over {counted(np.sum(~has_lifetime), 'row')} with no lifetime.")
+    if blank_rows := np.isnan(values["lifetime"]).sum():
+        notes.append(f"Passed over {counted(blank_rows, 'row')} with no lifetime.")
     return Contents(groups, notes)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from vesmat.errors import InputError, quoted
 from vesmat.model.units import parse_span
-from vesmat.questions.fitting.inputs import CHANNELS, INTERVAL
+from vesmat.questions.fitting.inputs import INTERVAL, READING_FIELDS
 
 
 @dataclass(frozen=True)
 class Named:
-    """The headings that a user named for each role, and two facts that a file may lack."""
+    """The headings that a user named for each role, and the facts that a file may lack."""
 
     track: str | None = None
     time: str | None = None
@@ -18,15 +18,21 @@ class Named:
     b: str | None = None
     lifetime: str | None = None
     censored: str | None = None
+    observed: str | None = None
+    count: str | None = None
     final_size: str | None = None
     by: str | None = None
     channels: str | None = None
     """Where a wide sheet has its channels: in alternate "columns", in alternate "rows", or only "one"."""
     interval: float | None = None
     """The time between frames, in seconds."""
+    durations: str | None = None
+    """Whether a lifetime counts all its "frames", or the "steps" between them."""
+    first_frame: float | None = None
+    last_frame: float | None = None
 
     @classmethod
-    def parse(cls, channels: str | None, interval: float | str | None, **names: str | Sequence[str] | None) -> "Named":
+    def parse(cls, interval: float | str | None = None, **options: str | float | Sequence[str] | None) -> "Named":
         """From the arguments of `vesmat.fit`, in which several headings may be given as a list."""
         seconds = None
         if interval is not None:
@@ -34,10 +40,23 @@ class Named:
             if span.low != span.high:
                 raise InputError(f"interval = {quoted(interval)} is a range: give one time, such as 2s.")
             seconds = span.low
-        headings = {role: ",".join(name) if isinstance(name, list | tuple) else name for role, name in names.items()}
-        if channels:
-            channels = str(CHANNELS.parse(channels))
-        return cls(**headings, channels=channels, interval=seconds)  # type: ignore[arg-type]
+        values = {name: ",".join(text) if isinstance(text, list | tuple) else text for name, text in options.items()}
+        for field in READING_FIELDS:
+            value = values.get(field.name)
+            values[field.name] = None if value in (None, "") else field.parse(value)
+        return cls(**values, interval=seconds)  # type: ignore[arg-type]
+
+    def __post_init__(self) -> None:
+        if self.censored is not None and self.observed is not None:
+            raise InputError("censored and observed are opposite ways to say the same thing: give one of them.")
+        if self.first_frame is not None and self.last_frame is not None and self.first_frame >= self.last_frame:
+            raise InputError(
+                f"first_frame = {self.first_frame:g} is not before last_frame = {self.last_frame:g}: exchange them."
+            )
+
+    @property
+    def names_a_film_end(self) -> bool:
+        return self.first_frame is not None or self.last_frame is not None
 
     @property
     def names_a_channel(self) -> bool:

@@ -2,29 +2,29 @@
 
 Each row gives a track, a time and perhaps two brightnesses. The one difficulty is a table that joins several films,
 because track numbers start again in each. The films must be told apart before `spots` joins the rows into tracks.
+A table with no column of tracks holds a single one.
 """
 
 import numpy as np
 
 from vesmat.errors import InputError
-from vesmat.files.measurements.columns import Columns
-from vesmat.files.measurements.grouping import Contents, rows_by_group
+from vesmat.files.measurements.censoring import Censoring, read_began_before, read_censoring
+from vesmat.files.measurements.channels import read_channels
+from vesmat.files.measurements.columns import Columns, is_missing
+from vesmat.files.measurements.errors import NotMeasurements
+from vesmat.files.measurements.grouping import Contents, Detail, numbered, rows_by_group
 from vesmat.files.measurements.headings import FRAME
-from vesmat.files.measurements.spots import Spots, join_into_tracks
+from vesmat.files.measurements.spots import Spots, join_into_films
 from vesmat.questions.fitting.film import CHANNEL_A
 from vesmat.words import counted
 
-# Trackers give these labels to a spot that belongs to no track.
-_NO_TRACK = ("", "None", "none", "NA", "nan", "NaN", "-1")
+# Besides a missing value, trackers give these labels to a spot that belongs to no track.
+_NO_TRACK = ("-1", "-1.0", "#N/A", "?", "\ufffd")
 # A column of text can name films only if it has few distinct values, and each has several rows on average.
 _MOST_FILMS = 100
 _FEWEST_ROWS_PER_FILM = 5
-
-
-def _numbered(labels: np.ndarray) -> np.ndarray:
-    """Each label as a whole number, counting from 0 in the order of first appearance."""
-    numbers: dict[str, int] = {}
-    return np.array([numbers.setdefault(label, len(numbers)) for label in labels.tolist()])
+# The times of evenly spaced frames correlate at least this well with their numbers.
+_IN_STEP_WITH_FRAMES = 0.9999
 
 
 def _has_duplicates(keys: list[np.ndarray]) -> bool:
@@ -38,6 +38,8 @@ def _film_columns(columns: Columns, track_columns: list[int], spot_keys: list[np
 
     `spot_keys` are the arrays that would identify a spot within one film: its track, its time and its group.
     """
+    if not track_columns:
+        return []
     if len(track_columns) > 1:
         # As in --track movie,track, all but the last of the track's columns name the film.
         return track_columns[:-1]
@@ -72,6 +74,33 @@ def _read_times(columns: Columns) -> tuple[np.ndarray, str | None]:
     return times, unit
 
 
+def _prefer_timepoints(columns: Columns) -> None:
+    """Beside frame numbers, a column "Timepoint" holds the times, unless it only counts the frames again."""
+    timepoints = [column for column in columns.without_role() if columns.word(column) == "timepoint"]
+    if columns.time_role != "frame" or not timepoints:
+        return
+    times = columns.numbers_if_any(timepoints[0])
+    frames = columns.numbers_in(columns.roles["frame"])
+    if times is None or np.ptp(frames) == 0 or np.ptp(times) == 0:
+        return
+    follows_frames = np.corrcoef(frames, times)[0, 1] > _IN_STEP_WITH_FRAMES
+    if follows_frames and np.ptp(times - frames) > 0:
+        columns.roles["time"] = timepoints[0]
+
+
+def _frames_beside_times(columns: Columns, usable: np.ndarray) -> np.ndarray | None:
+    frames = columns.numbers_if_any(columns.roles["frame"]) if columns.has("time", "frame") else None
+    return None if frames is None or np.isnan(frames[usable]).any() else frames
+
+
+def _while_lit(times: np.ndarray, channels: np.ndarray) -> np.ndarray:
+    """Which rows of a lone track lie from its first signal to its last. ImageJ writes zeros for the rest of a movie."""
+    is_lit = np.nan_to_num(channels).any(axis=0) & ~np.isnan(times)
+    if not is_lit.any():
+        return is_lit
+    return (times >= times[is_lit].min()) & (times <= times[is_lit].max())
+
+
 def _is_vesmat_trace(columns: Columns) -> bool:
     return columns.has("a", "b") and columns.heading("a") == "a" and "n_ves" in columns.header
 
@@ -81,37 +110,57 @@ def _until_maturation(spots: Spots) -> Spots:
     assert spots.channels is not None
     immature_sites = spots.channels[CHANNEL_A]
     matures = np.isin(spots.track_numbers, spots.track_numbers[immature_sites == 0])
-    return spots._replace(censored=~matures).select(immature_sites > 0)
+    return spots._replace(censoring=Censoring(matures, marks_ends=True)).select(immature_sites > 0)
 
 
 def read_tracks(columns: Columns, track_columns: list[int], group_labels: np.ndarray | None) -> Contents:
-    track_labels = columns.labels("track", track_columns)
+    """With no `track_columns`, all the rows are one track."""
+    _prefer_timepoints(columns)
     times, unit = _read_times(columns)
-    channels = np.array([columns.numbers("a"), columns.numbers("b")]) if columns.has("a", "b") else None
+    usable = ~np.isnan(times)
+    track_labels = np.full(len(times), "", object)
+    if track_columns:
+        track_labels = columns.labels("track", track_columns)
+        own_labels = columns.labels_in(track_columns[-1:]).tolist()
+        usable &= (track_labels != "") & [not (is_missing(label) or label in _NO_TRACK) for label in own_labels]
+    if not usable.any():
+        raise NotMeasurements(
+            f"{columns.source} has no row with a track and a time: name them with --track and --time."
+        )
+    notes = []
+    if not usable.all():
+        notes.append(f"Passed over {counted(np.sum(~usable), 'row')} with no track or no time.")
 
-    spot_keys = [track_labels, times]
+    # A spot of no track must not make it seem that several films share their track numbers.
+    spot_keys = [np.where(usable, track_labels, np.arange(len(times))), times]
     if group_labels is not None:
         spot_keys.append(group_labels)
     film_columns = _film_columns(columns, track_columns, spot_keys)
-    track_numbers = _numbered(track_labels)
-    film_numbers = None
-    if film_columns:
-        film_numbers = _numbered(columns.labels("film", film_columns))
-        # Each film gets its own range of track numbers.
-        track_numbers = track_numbers + film_numbers * len(track_numbers)
-    spots = Spots(track_numbers, times, unit, channels, columns.censoring(), film_numbers)
-
-    has_track = np.array([label not in _NO_TRACK for label in track_labels.tolist()])
-    usable = has_track & ~np.isnan(times)
+    track_numbers = numbered(track_labels)
+    film_numbers = numbered(columns.labels("film", film_columns)) if film_columns else None
+    channels = read_channels(columns, track_numbers, usable)
+    if channels is not None and not track_columns:
+        is_lit = _while_lit(times, channels)
+        if not is_lit[usable].all():
+            notes.append("Rows with no signal in either channel were cut from the start and the end of a track.")
+        usable &= is_lit
+    spots = Spots(
+        track_numbers,
+        times,
+        unit,
+        channels,
+        censoring=read_censoring(columns),
+        film_numbers=film_numbers,
+        frames=_frames_beside_times(columns, usable),
+        began_before=read_began_before(columns),
+    )
     if not usable.any():
-        raise InputError(f"{columns.source} has no row with a track and a time: name them with --track and --time.")
+        raise NotMeasurements(f"{columns.source} has no signal in A or B: name other columns with --a and --b.")
+
     groups = {}
     for name, rows in rows_by_group(group_labels, usable, columns.source).items():
         group_spots = spots.select(rows)
         if _is_vesmat_trace(columns):
             group_spots = _until_maturation(group_spots)
-        groups[name] = join_into_tracks(group_spots, columns.source)
-    notes = []
-    if not usable.all():
-        notes.append(f"Passed over {counted(np.sum(~usable), 'row')} with no track or no time.")
-    return Contents(groups, notes)
+        groups[name] = join_into_films(group_spots, columns.source)
+    return Contents(groups, notes, Detail.TRACKS if channels is None else Detail.TWO_CHANNELS)

@@ -12,10 +12,11 @@ import numpy as np
 
 from vesmat.errors import InputError, quoted
 from vesmat.files.measurements.columns import Columns
-from vesmat.files.measurements.grouping import Contents
+from vesmat.files.measurements.errors import NotMeasurements
+from vesmat.files.measurements.grouping import Contents, Detail
 from vesmat.files.measurements.headings import FRAME
 from vesmat.files.measurements.options import Named
-from vesmat.files.measurements.spots import Spots, join_into_tracks
+from vesmat.files.measurements.spots import Spots, join_into_films
 
 _USUAL_CHANNEL_NAMES = (
     ("a", "b"),
@@ -75,7 +76,7 @@ def _require_times_and_arrangement(columns: Columns, value_columns: list[int], n
     if missing:
         first = quoted(columns.header[value_columns[0]])
         last = quoted(columns.header[value_columns[-1]])
-        raise InputError(
+        raise NotMeasurements(
             f"{columns.source} has {len(value_columns)} columns that may be regions or tracks ({first} to {last}), "
             f"but {'; and '.join(missing)}. If they hold lifetimes, name them, as in --lifetime wt,mutant."
         )
@@ -124,4 +125,7 @@ def read_wide(columns: Columns, value_columns: list[int], pairs: list[ChannelPai
     tracks, frames = np.nonzero(is_spot)
     channels = None if named.channels == "one" else brightness[tracks, :, frames].T
     spots = Spots(tracks, times[frames], unit, channels)
-    return Contents({None: join_into_tracks(spots, columns.source)}, [])
+    if not len(tracks):
+        raise NotMeasurements(f"{columns.source} has no row with a time and a brightness: name the times with --time.")
+    detail = Detail.TRACKS if channels is None else Detail.TWO_CHANNELS
+    return Contents({None: join_into_films(spots, columns.source)}, [], detail)
