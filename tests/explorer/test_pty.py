@@ -34,6 +34,15 @@ def test_a_visit():
     assert terminal.raw.endswith(b"vesmat scan --axis size=2:300:33:log --axis ratio=0.1:100:33:log\r\n")
 
 
+def test_it_starts_on_folders_of_measurements(tmp_path):
+    for folder in ("wt", "mutant"):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "1.csv").write_text(f"Time,Red,Green\n0,1,9\n2,5,5\n4,9,{len(folder)}\n")
+    with Terminal([*EXPLORER, "wt", "--interval", "3s", "mutant"], (120, 30), cwd=tmp_path) as terminal:
+        terminal.wait_for("Which is A")
+        terminal.wait_for("--interval 3s --a Green --b Red")
+
+
 @pytest.mark.parametrize("how", ["hang-up", "SIGTERM"])
 def test_it_ends_with_its_workers(how):
     with Terminal([*EXPLORER, "--fusion", "homotypic", "--nv", 10]) as terminal:

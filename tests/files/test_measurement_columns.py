@@ -71,6 +71,7 @@ def test_a_column_that_is_named_backwards_gets_a_warning(read, caplog):
         ("lifetime,flag", 0, 1, "'flag' was not used"),
         ("lifetime,status", "good", "poor", "'status' was not used"),
         ("lifetime,censored,lost", "0,0", "0,1", "disagree"),
+        ("lifetime,count", 4, "about 9", "--count"),
         ("lifetime,n", 4, 9, "--count"),
         ("lifetime,weight", 0.5, 1.7, "--count"),
     ],
@@ -222,6 +223,10 @@ FILM = "track,frame,t\n" + "".join(
 )
 
 
+def test_a_status_that_never_changes_leaves_the_last_frame_to_censor(read):
+    assert censored(read(FILM.replace("\n", ",1\n").replace("t,1", "t,status"))) == [False, True]
+
+
 def test_the_ends_of_the_film_are_guessed_or_given(read):
     guessed = read(FILM)
     assert (lifetimes(guessed), censored(guessed)) == ([8, 10], [False, True])
@@ -241,6 +246,8 @@ def test_tracks_that_are_aligned_where_they_change_colour_are_whole(read):
     ("content", "named", "message"),
     [
         ("track,t,a,b\n1,0,1,\n1,1,2,\n", {}, "column 'b' for B is empty"),
+        ("bin_start,bin_end,count\nabout 0,5,1\n5,10,2\n", {}, "row 2.*not a number"),
+        ("t,a,b,x,a\n0,1,1,1,1\n1,1,1,1,1\n", {}, "several columns headed 'a'"),
         ("lifetime\n1:20\n80\n", {}, "row 3.*not written like the other times"),
         (FILM, {"last_frame": 5}, "last_frame = 5, but a track reaches 8"),
         (FILM, {"first_frame": 2}, "first_frame = 2, but a track starts at 1"),

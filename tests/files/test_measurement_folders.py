@@ -84,6 +84,12 @@ def test_colours_are_asked_about(tmp_path, blue):
     assert "running sum" in read(tmp_path, a="Green Integrated", b="Red Integrated").notes[0]
 
 
+@pytest.mark.parametrize("header", ["Time,Sla1,x", "Time,x,y", "Frame,Mean,Area"])
+def test_a_lone_track_without_two_channels_gives_its_lifetime(tmp_path, header):
+    (group,) = read(folder(tmp_path, [plain(frames).replace("t (s),a,b", header) for frames in LENGTHS])).groups
+    assert (group.film.lifetimes.tolist(), group.film.channels) == ([12, 14, 16, 18, 20], None)
+
+
 def test_the_dark_frames_around_a_lone_track_are_no_part_of_it(tmp_path):
     folder(tmp_path, ["t,a,b\n0,0,0\n1,5,0\n2,0,0\n3,1,4\n4,0,0\n5,0,0"])
     assert read(tmp_path).groups[0].film.channels.tolist() == [[5, 0, 1], [0, 0, 4]]
@@ -237,6 +243,7 @@ TWO_HEADER_ROWS = {
     "time below": typed(NAMES, "Time" + ",Green,Red" * 5),
     "time above": typed("Time" + NAMES, ",Green,Red" * 5),
     "no names": typed("", "Time" + ",Green,Red" * 5),
+    "remarks after": typed(NAMES + ",Remarks", "Time" + ",Green,Red" * 5 + ",what"),
     "numbered": typed(",1,,2,,3,,4,,5,", "Time" + ",Green,Red" * 5),
     "units": typed(NAMES, "Time" + ",Green,Red" * 5 + "\ns" + ",a.u." * 10),
     "a time for each": "\n".join(

@@ -43,8 +43,9 @@ def assign_count(columns: Columns, excluded: list[int]) -> None:
     """Give a role to a column that may count the compartments of each row. `read_counts` decides whether it does."""
     free = [column for column in columns.without_role() if column not in excluded]
     numeric = [column for column in free if columns.is_numeric(column)]
-    for pattern in (_COUNT, _PERHAPS_COUNT, _SHARE):
-        column = _first_matching(columns, pattern, numeric)
+    # A bad cell must not hide a column that is plainly headed as a count.
+    for pattern, among in ((_COUNT, free), (_PERHAPS_COUNT, numeric), (_SHARE, numeric)):
+        column = _first_matching(columns, pattern, among)
         # In a table of a single column, that column is the lifetimes.
         if column is not None and not columns.has("count") and len(columns.header) > 1:
             columns.roles["count"] = column
@@ -75,14 +76,10 @@ def has_bins(columns: Columns) -> bool:
     lower, upper = _edge_columns(columns)
     if lower is None or columns.has("lifetime"):
         return False
-    lows = columns.numbers_if_any(lower)
-    if upper is None or lows is None:
-        return lows is not None and columns.word(lower).startswith("bin") and len(np.unique(lows)) > 1
+    if upper is None:
+        return columns.word(lower).startswith("bin") and len(np.unique(columns.numbers_in(lower))) > 1
     # Bins do not overlap, as the starts and ends of lives do.
-    highs = columns.numbers_if_any(upper) if columns.is_numeric(upper) else None
-    if highs is None:
-        return columns.word(upper) not in ("end", "stop")
-    bins = np.unique(np.column_stack([lows, highs]), axis=0)
+    bins = np.unique(np.column_stack([columns.numbers_in(lower), columns.upper_edges_in(upper)]), axis=0)
     return not np.any(bins[1:, 0] < bins[:-1, 1])
 
 
@@ -197,11 +194,9 @@ def read_counts(
     lifetimes = values["lifetime"]
     is_certain = is_named or "bin_width" in values
     read = columns.numbers_in(column) if is_certain else columns.numbers_if_any(column)
-    if read is None:
-        return {}
-    counts = np.nan_to_num(read)
+    counts = np.zeros(len(lifetimes)) if read is None else np.nan_to_num(read)
     is_histogram = _is_histogram(values, group_labels)
-    if not is_certain and not _seem_to_be_counts(columns.word(column), counts, lifetimes, is_histogram):
+    if not (is_certain or (counts.any() and _seem_to_be_counts(columns.word(column), counts, lifetimes, is_histogram))):
         columns.warnings.append(
             f"Each row was taken for one compartment. If {heading} says how many it stands for, name it with --count."
         )

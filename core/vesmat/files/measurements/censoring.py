@@ -23,6 +23,8 @@ _MARKS_ENDS = re.compile(
     r"|(event|death|failure|maturation|end)(observed|seen|occurred|flag|indicator)|event|death|failure|outcome|fate|.*status"
 )
 _MARKS_CUTS = re.compile(r".*censor.*|r?cens|cnsr|(is|was)?(truncated|incomplete|alive|ongoing|lost.*|cutoff)\??")
+# A tracker measures these, so they are no marks even if they happen to be only 0 and 1.
+_MEASURED = re.compile(r"number.*|.*intensity.*|position.*|longestgap|[xyz]")
 # These headings, and no others, leave no doubt what a 1 means.
 _PLAIN_HEADINGS = ("censored", "iscensored", "observed", "eventobserved")
 
@@ -66,10 +68,14 @@ def _code(cell: object) -> str:
 def _distinct_codes(columns: Columns, column: int) -> set[str]:
     """The column's codes. The search stops once there are too many."""
     codes = set()
+    texts_seen = set()
     for _, cells in columns.rows:
-        codes.add(_code(cells[column]))
-        if len(codes) > _MOST_CODES:
-            break
+        text = str(cells[column])
+        if text not in texts_seen:
+            texts_seen.add(text)
+            codes.add(_code(cells[column]))
+            if len(codes) > _MOST_CODES:
+                break
     return codes
 
 
@@ -132,9 +138,10 @@ def assign_censoring(columns: Columns, named: Named, excluded: list[int]) -> Non
             role = "observed"
         if role is None or columns.has(role) or _decode(columns, column, role) is None:
             continue
-        # A status that is 0 throughout is more likely something else than a film in which nothing ended.
-        says_nothing_ended = role == "observed" and distinct <= _NO
-        if role == "began_before" or not (_role_in_use(columns) or says_nothing_ended):
+        # A status that is 0 throughout, or the same for every spot, more likely means something else.
+        has_spots = columns.has("track") and columns.time_role is not None
+        is_idle = role == "observed" and (distinct <= _NO or (has_spots and len(distinct) == 1))
+        if role == "began_before" or not (_role_in_use(columns) or is_idle):
             columns.roles[role] = column
 
 
@@ -151,7 +158,7 @@ def _warn_of_unused_columns(columns: Columns, used: Censoring | None) -> None:
         role = _role_by_heading(columns.word(column))
         if used is None:
             is_yes_or_no = distinct <= _YES | _NO and distinct & _YES and distinct & _NO
-            is_doubtful = role is not None or (is_yes_or_no and not columns.word(column).startswith("number"))
+            is_doubtful = role is not None or (is_yes_or_no and not _MEASURED.fullmatch(columns.word(column)))
             if is_doubtful and heading:
                 columns.warnings.append(
                     f"The column {quoted(heading)} was not used. If it says which lives were cut off, code it as 1 and "

@@ -44,7 +44,7 @@ _ROLE_BY_WORD = {word: role for role, words in _WORDS_BY_ROLE.items() for word i
 _UNIT_BY_SECONDS = {1e-3: "ms", 1.0: "s", 60.0: "min", 3600.0: "h", 86400.0: "d"}
 # A heading may end in brackets, as in "time (s)", or in a further word, as in "time_s" and "time in min".
 _SUFFIX = re.compile(r"\s*(?:[(\[]\s*(?P<bracketed>[^()\[\]]*?)\s*[)\]]|[_ /,](?:in )?\s*(?P<word>[A-Za-z]+))\s*$")
-_NUMBER = re.compile(r"[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+−]?([\d.,]*\d[\d.,]*([eE][-+]?\d+)?|\d{1,3}(['’\u00a0\u202f\u2009]\d{3})+([.,]\d+)?)")
 _COLOUR = re.compile(
     r"(?<![a-z])(red|green|blue|cyan|yellow|magenta)(?![a-z])|[gryc]fp|cherry|scarlet|neon|tomato|dsred|halo",
     re.IGNORECASE,

@@ -37,6 +37,7 @@ _TOO_MANY_ROWS_FOR_GROUP_MEANS = 30
 _BOOKKEEPING = re.compile(
     r"|unnamed.*|id|index|label|[xyz](coordinate)?|(position|pos|centroid)[xyz]|quality|radius|area|nves|time(point)?"
 )
+_POSITION = re.compile(r"[xy](coordinate)?|(position|pos|centroid)[xy]")
 # A table with no column of tracks is one track only if it has no more channels than this. More are a wide sheet's.
 _MOST_CHANNELS_OF_A_TRACK = 4
 # The times of a track are evenly spaced: at least this share of its steps are as long as the usual one, within a tenth.
@@ -178,9 +179,24 @@ def _has_one_track(table: ExaminedTable) -> bool:
         return False
     if columns.has("a", "b") or named.names_a_channel:
         return True
-    are_colours = len(headings) <= _MOST_CHANNELS_OF_A_TRACK and sum(map(is_colour, headings)) > 1
     is_numbered = any(re.search(r"(?<![a-z])\d+$|^\d", heading, re.IGNORECASE) for heading in headings)
-    return (len(candidates) == 2 or (are_colours and not is_numbered)) and _has_times_of_frames(columns)
+    are_colours = len(headings) <= _MOST_CHANNELS_OF_A_TRACK and sum(map(is_colour, headings)) > 1 and not is_numbered
+    is_about_lives = any(columns.has(role) for role in ("censored", "observed", "count", "final_size", "start"))
+    has_positions = any(_POSITION.fullmatch(columns.word(column)) for column in columns.without_role())
+    has_few_measures = len(candidates) in (1, 2) or (has_positions and not candidates)
+    return (are_colours or (has_few_measures and not is_about_lives)) and _has_times_of_frames(columns)
+
+
+def _read_one_track(table: ExaminedTable) -> Contents:
+    columns = table.columns
+    headings = [columns.header[column] for column in table.value_columns]
+    for heading in headings:
+        if headings.count(heading) > 1:
+            raise InputError(
+                f"{columns.source} has several columns headed {quoted(heading)}: if they are tracks, name each in a "
+                "row above, or head them as in 1_a, 1_b, 2_a."
+            )
+    return _read_spots(table)
 
 
 def _has_bins(table: ExaminedTable) -> bool:
@@ -276,7 +292,7 @@ class Layout(NamedTuple):
 LAYOUTS = (
     Layout("wt,mutant with --lifetime wt,mutant", _has_lifetimes_side_by_side, _read_lifetimes_side_by_side),
     Layout("track,t,a,b", _has_a_row_per_spot, _read_spots),
-    Layout("t,a,b", _has_one_track, _read_spots),
+    Layout("t,a,b", _has_one_track, _read_one_track),
     Layout("from,to,count", _has_bins, _read_bins),
     Layout("time,status,age", _has_times_and_censoring, _read_times_as_lifetimes),
     Layout("strain,mean,sd", _has_group_means, _refuse_group_means),

@@ -67,7 +67,10 @@ def _blocks_after(shared: int, upper: list[str], lower: list[str]) -> _Blocks | 
     labels = repeating[:width]
     filled = [label for label in labels if label]
     repeats = all(label == labels[place % width] for place, label in enumerate(repeating))
-    if not repeats or len(set(filled)) < max(len(filled), 2) or all(_is_unit(text) or is_gap(text) for text in filled):
+    ends_a_block = not any(labels[len(repeating) % width or width :])
+    if not (repeats and ends_a_block):
+        return None
+    if len(set(filled)) < max(len(filled), 2) or all(_is_unit(text) or is_gap(text) for text in filled):
         return None
     # Numbers in the lower row are data, unless the place for their time is taken by a heading or a blank.
     if any(map(_is_value, lower[:shared])) or (not shared and any(map(_is_value, filled))):
@@ -149,8 +152,25 @@ def _sheet_below(blocks: _Blocks, header_rows: list[list[str]], body: list[Row],
     return sheet if sheet.rows else None
 
 
+def _last_columns_first(rows: list[Row], start: int, width: int) -> list[Row]:
+    padded = [(line, cells + [None] * (width - len(cells))) for line, cells in rows]
+    return [(line, cells[start:width] + cells[:start]) for line, cells in padded]
+
+
 def sheet_of_two_headers(grid: Grid) -> Sheet | None:
     """The sheet with a row for each spot, or None if the grid has no such header rows."""
+    if sheet := _sheet_of_blocks(grid):
+        return sheet
+    # Columns that belong to no track, such as the time or remarks, may also stand after the blocks.
+    early = grid._replace(rows=grid.rows[:_HEADERS_WITHIN_ROWS])
+    width = max((len(_texts(row)) for row in early.rows), default=0)
+    for start in reversed(range(max(width - _MOST_SHARED_COLUMNS, _FEWEST_COLUMNS), width)):
+        if _sheet_of_blocks(early._replace(rows=_last_columns_first(early.rows, start, width))):
+            return _sheet_of_blocks(grid._replace(rows=_last_columns_first(grid.rows, start, width)))
+    return None
+
+
+def _sheet_of_blocks(grid: Grid) -> Sheet | None:
     early_rows = [_texts(row) for row in grid.rows[:-1][:_HEADERS_WITHIN_ROWS]]
     for index, (upper, lower) in enumerate(itertools.pairwise([[], *early_rows])):
         if blocks := _find_blocks(upper, lower):
