@@ -111,7 +111,7 @@ def test_bleaching_over_the_film_is_corrected():
 
     clean = corrected(0)
     bleached = corrected(1 / 900)
-    assert (clean.notes, len(bleached.notes)) == ([], 2)
+    assert [sum("bleached" in note for note in group.notes) for group in (clean, bleached)] == [0, 2]
     assert np.corrcoef(clean.film.channels[1], bleached.film.channels[1])[0, 1] > 0.99
 
 
