@@ -5,6 +5,7 @@ hide by being in both the data and the fit.
 """
 
 import heapq
+import itertools
 import math
 import random
 from typing import NamedTuple
@@ -65,11 +66,32 @@ def states_at(history, times):
         yield history[event]
 
 
-def film(model, interval, seed, tracks=40, noise=0.1, floor=0.03, background=0.0, bleaching=0.0, gaps=0.0, frames=None):
+def film(
+    model,
+    interval,
+    seed,
+    tracks=40,
+    noise=0.1,
+    floor=0.03,
+    background=0.0,
+    bleaching=0.0,
+    gaps=0.0,
+    frames=None,
+    follows_b=(0, 0),
+    fading=0.0,
+    threshold=0.0,
+    bleed=0.0,
+    smoothed=1,
+    scaled=None,
+):
     """A table with a row for each spot. All tracks start at time 0, or at any time in a film of so many `frames`.
 
     `noise` is a share of the signal. `floor`, the constant noise, and `background` are shares of the steady size.
     `bleaching` is a rate, and acts from the start of the film. `gaps` is the probability that a frame is missing.
+
+    The rest are habits of imaging. B is followed for a number of frames in the range `follows_b`, and loses the share
+    `fading` of its last value in each. A track starts once it has the share `threshold` of the steady size. An A site
+    shows as `bleed` B sites. `smoothed` is the width of a moving average, and `scaled` is "peak" or "range".
     """
     rng = random.Random(seed)
     gain_a = rng.uniform(20, 200)
@@ -90,20 +112,54 @@ def film(model, interval, seed, tracks=40, noise=0.1, floor=0.03, background=0.0
         if not frames and seed % 2 == 0:
             delay = 0.0
         most_frames = frames - first_frame if frames else MOST_FRAMES
-        length = min(math.ceil(history[-1].t / interval - delay), most_frames)
-        if length < FEWEST_FRAMES:
+        ages = [(frame + delay) * interval for frame in range(math.ceil(history[-1].t / interval - delay))]
+        states = states_at(history, ages)
+        seen = list(itertools.dropwhile(lambda state: state.a + state.b < threshold * steady_sites, states))
+        if len(seen) < FEWEST_FRAMES:
             continue
-        censored = int(length == most_frames)
-        ages = [(frame + delay) * interval for frame in range(length)]
-        for frame, state in enumerate(states_at(history, ages)):
+        if any(follows_b):
+            after = range(1, rng.randint(*follows_b) + 1)
+            seen += [State(None, 0, history[-1].b * max(1 - fading * frame, 0)) for frame in after]
+        seen = seen[:most_frames]
+        censored = int(len(seen) == most_frames)
+        for frame, state in enumerate(seen):
             t = (first_frame + frame) * interval
             a = brightness(state.a, t, gain_a, 0.3 * steady_sites)
-            b = brightness(state.b, t, gain_b, 0.7 * steady_sites)
-            is_gap = 0 < frame < length - 1 and rng.random() < gaps
+            b = brightness(state.b + bleed * state.a, t, gain_b, 0.7 * steady_sites)
+            is_gap = 0 < frame < len(seen) - 1 and rng.random() < gaps
             if not is_gap:
                 rows.append((track, t, a, b, censored))
         track += 1
-    return pd.DataFrame(rows, columns=["track", "t", "a", "b", "censored"])
+    table = pd.DataFrame(rows, columns=["track", "t", "a", "b", "censored"])
+    table[["a", "b"]] = table.groupby("track")[["a", "b"]].transform(process, smoothed, scaled)
+    return table
+
+
+def process(trace, smoothed, scaled):
+    """One channel of one track, as an analyst would smooth and scale it."""
+    if smoothed > 1:
+        trace = trace.rolling(smoothed, center=True, min_periods=1).mean()
+    if scaled == "range":
+        return (trace - trace.min()) / (trace.max() - trace.min())
+    return 100 * trace / trace.max() if scaled == "peak" else trace
+
+
+HABITS = ("follows_b", "threshold", "scaled", "smoothed", "bleed")
+
+
+def random_habits(seed, truth, names):
+    """Arguments for `film` that give it the named habits, at random strengths."""
+    rng = random.Random(f"habits {seed}")
+    longest = rng.randint(10, 50)
+    strengths = {
+        "follows_b": {"follows_b": (longest // 3, longest), "fading": rng.choice([0, rng.uniform(0, 2 / longest)])},
+        # A compartment that matures early never nears its steady size, so the threshold goes by its final size.
+        "threshold": {"threshold": rng.uniform(0.1, 0.4) * min(1.5 * truth.n_mat / truth.model.size, 1)},
+        "scaled": {"scaled": rng.choice(["peak", "range"])},
+        "smoothed": {"smoothed": rng.choice([3, 5])},
+        "bleed": {"bleed": rng.uniform(0.05, 0.6)},
+    }
+    return {argument: value for name in names for argument, value in strengths[name].items()}
 
 
 def random_case(seed, **laws):

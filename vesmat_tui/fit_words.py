@@ -132,15 +132,28 @@ def verdict_in_words(fit: GroupFit) -> str:
     return f"{fit.verdict.capitalize()}: most membrane leaves {route}."
 
 
+def _changes(estimate: Estimate, unchanged: float) -> bool:
+    """Whether the interval of a difference or a quotient leaves out the value for no change."""
+    return not estimate.prior_only and not estimate.low <= unchanged <= estimate.high
+
+
 def difference_in_words(difference: Difference) -> str:
-    """How a group differs from the reference: in η, and by what factor in each quantity that the data determine."""
+    """How a group differs from the reference in η, and which rates have clearly changed."""
     eta = "is unknown" if math.isnan(difference.eta.value) else f"differs by {_with_interval(difference.eta)}"
-    text = f"{difference.group} against {difference.reference}: η {eta}"
-    factors = [
-        f"{QUANTITIES[name].symbol} × {_with_interval(estimate)}"
-        for name, estimate in difference.quotients.items()
-        if not estimate.prior_only
-    ]
-    if factors:
-        text += f"; {', '.join(factors)}"
-    return f"{text}."
+    text = f"{difference.group} against {difference.reference}: η {eta}."
+    known_rates = [name for name in _RATES if not difference.quotients[name].prior_only]
+    changed = [QUANTITIES[name].symbol for name in known_rates if _changes(difference.quotients[name], 1)]
+    if changed:
+        return f"{text} Clearly changed: {', '.join(changed)}."
+    return f"{text} No rate has clearly changed." if known_rates else text
+
+
+def difference_rows(difference: Difference) -> list[tuple[str, str, str]]:
+    """The symbol, the difference and the quotient of each quantity that the data determine."""
+    rows = []
+    for name, quotient in difference.quotients.items():
+        if not quotient.prior_only:
+            # A fit that 0.2.0 stored has only the quotients.
+            change = _with_interval(difference.differences[name]) if difference.differences else ""
+            rows.append((QUANTITIES[name].symbol, change, f"× {_with_interval(quotient)}"))
+    return rows

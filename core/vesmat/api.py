@@ -26,6 +26,7 @@ from vesmat.model.parameters import PARAMETERS
 from vesmat.model.units import Measured
 from vesmat.paths import PathSettings, Trace
 from vesmat.questions import crossings
+from vesmat.questions.fitting.inputs import KnownHabits
 from vesmat.questions.inference import Inference, measured_spans
 from vesmat.questions.inference import infer as infer_spans
 from vesmat.result import Result
@@ -251,6 +252,11 @@ def fit(
     interval: float | str | None = None,
     k: Measured | None = None,
     fusion: str | None = None,
+    follows_b: bool | str | None = None,
+    threshold: bool | str | None = None,
+    scaled: bool | str | None = None,
+    smoothed: int | str | None = None,
+    bleed: float | str | None = None,
     encoding: str | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -265,6 +271,8 @@ def fit(
     `a` to `final_size` name columns whose headings are not the usual ones; `by` makes groups. `interval` is the time
     between frames, such as "2s", and `k` a range for the budding rate. `model` gives the rate laws that are assumed.
     The data choose the fusion law, unless `fusion` is given or the model's is homotypic.
+
+    `follows_b` to `bleed` state what is known about the imaging. What is left out is found from the data.
     """
     template = _model(model)
     seed = _seed(seed)
@@ -273,6 +281,7 @@ def fit(
         fusion = PARAMETERS["fusion"].parse(fusion)
     elif template.fusion == "homotypic":
         fusion = "homotypic"
+    known_habits = KnownHabits.parse(follows_b, threshold, scaled, smoothed, bleed)
     from vesmat.files.measurements import reading
     from vesmat.questions.fitting.fitter import fit_measurements
 
@@ -283,7 +292,9 @@ def fit(
     )
     measurements, source = reading.read_measurements(data, named, encoding)
     budding = None if k is None else reading.rate_in(k, measurements.time_unit)
-    return fit_measurements(measurements, source, template, fusion or None, budding, seed, control, progress)
+    return fit_measurements(
+        measurements, source, template, fusion or None, budding, known_habits, seed, control, progress
+    )
 
 
 def figure(

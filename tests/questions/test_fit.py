@@ -27,7 +27,7 @@ EXCHANGING = Model(size=20, ratio=3.5, km=0.1)
 def hasty(monkeypatch):
     """Fewer films, for tests that are not about accuracy."""
     for name in ("TRACK_ROUNDS", "LIFETIME_ROUNDS"):
-        monkeypatch.setattr(fitter, name, (Round(300, 300, 0, 12), Round(600, 600, 0)))
+        monkeypatch.setattr(fitter, name, (Round(300, 300, 0, 12), Round(600, 600, 0, chooses_cropping=True)))
 
 
 @pytest.mark.parametrize("model", [Model(j=3, alpha=2), Model(j=2, nv=2, steps=3), Model(j=2, steps="inf")], ids=str)
@@ -60,6 +60,8 @@ def test_two_groups_from_the_file_to_the_other_commands(tmp_path):
         assert found.tau.value / truth.tau == pytest.approx(1, abs=0.4)
         assert vesmat.run(found.model).eta == pytest.approx(found.eta.value, abs=0.01)
     assert fit.differences[0].eta.low < truths[1].eta - truths[0].eta < fit.differences[0].eta.high
+    change_in_k = fit.differences[0].differences["k"]
+    assert 0 < change_in_k.low < EXCHANGING.k - MATURING.k < change_in_k.high
 
     shown = vesmat_command("show", "fit.json", "--out", "fit.csv", cwd=tmp_path)
     assert "=mutant against wt" in shown.stderr
@@ -91,6 +93,47 @@ def test_what_is_not_the_model_is_called_so(hasty, fault):
     (found,) = vesmat.fit(film, seed=1)
     assert (found.adequate, found.verdict, "does not describe" in found.notes[0]) == (False, "undecided", True)
     assert any("swapped" in note for note in found.notes) == (fault == "swapped")
+    assert any("The model misses" in note or "B does not rise" in note for note in found.notes)
+
+
+def test_a_film_with_every_habit():
+    habits = {"follows_b": (8, 24), "fading": 0.03, "threshold": 0.3, "bleed": 0.4, "smoothed": 3, "scaled": "peak"}
+    (found,) = vesmat.fit(films.film(MATURING, 3, 1, floor=0.01, **habits), fusion="homotypic", seed=1)
+    assert (found.adequate, found.verdict) == (True, "compartment maturation")
+    assert found.eta.low < vesmat.run(MATURING).eta < found.eta.high
+    assert found.habits == {
+        "scaled": "peak",
+        "smoothed": "a moving average over 3 frames",
+        "follows_b": pytest.approx(16, abs=4),
+        "threshold": pytest.approx(0.3, abs=0.1),
+        "bleed": pytest.approx(0.4, abs=0.15),
+    }
+
+
+def test_stated_habits_are_taken_as_given(hasty):
+    film = films.film(MATURING, 3, 1)
+    film["b"] += 0.5 * film["a"]
+    fit = vesmat.fit(film, fusion="homotypic", follows_b=False, threshold="no", bleed=0.5, seed=1)
+    assert {"follows_b": "no", "threshold": "no", "bleed": 0.5}.items() <= fit.assumed.items()
+    assert fit[0].adequate
+    assert fit[0].eta.low < vesmat.run(MATURING).eta < fit[0].eta.high
+
+
+@pytest.mark.parametrize("given", [{"follows_b": 3}, {"scaled": "yes"}, {"smoothed": 2.5}, {"bleed": -1}], ids=str)
+def test_a_bad_habit_is_refused(given):
+    with pytest.raises(InputError, match=f"^{next(iter(given))} = "):
+        vesmat.fit(pd.DataFrame({"lifetime": range(1, 9)}), **given)
+
+
+def test_equal_lifetimes_are_not_the_model(hasty):
+    (found,) = vesmat.fit(pd.DataFrame({"lifetime": [30.0] * 40}), seed=1)
+    assert (found.adequate, any("Every lifetime is the same" in note for note in found.notes)) == (False, True)
+
+
+def test_five_tracks_are_drawn_but_get_no_verdict(hasty):
+    (found,) = vesmat.fit(films.film(MATURING, 3, 1, tracks=5), fusion="homotypic", seed=1)
+    assert (found.read.used, found.verdict, "course" in found.curves) == (5, "undecided", True)
+    assert "track more" in found.notes[-1]
 
 
 def test_lifetimes_tell_only_what_they_can(hasty):

@@ -1,10 +1,14 @@
 """The fit against many films from a simulator of its own. `-s` shows the figures of docs/fit.md."""
 
+import functools
 import multiprocessing
+import os
 from concurrent.futures import ProcessPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import films
 import vesmat
@@ -21,10 +25,12 @@ def outcome(fit, truth):
     return covered | {"error": fit.eta.value - truth.eta, "law": right_law, "misfit": not fit.adequate, "wrong": wrong}
 
 
-def fit_tracks(seed, laws, bleaching, told):
-    truth, imaging = films.random_case(seed, **laws)
+def fit_tracks(seed, habits=(), laws=None, bleaching=0, told=False):
+    truth, imaging = films.random_case(seed, **laws or {})
+    imaging |= films.random_habits(seed, truth, habits)
     film = films.film(truth.model, **imaging, bleaching=bleaching / truth.tau)
-    return outcome(vesmat.fit(film, vesmat.Model(**laws) if told else None, seed=seed, workers=1)[0], truth)
+    (fit,) = vesmat.fit(film, vesmat.Model(**laws) if told else None, seed=seed, workers=1)
+    return outcome(fit, truth) | {"habits found": set(habits) <= set(fit.habits), "width": fit.eta.high - fit.eta.low}
 
 
 def fit_lifetimes(seed, with_k):
@@ -35,20 +41,58 @@ def fit_lifetimes(seed, with_k):
     )
 
 
-def survey(monkeypatch, label, work, seeds, *rest):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+def survey(label, work, seeds, *rest):
+    spawn = multiprocessing.get_context("spawn")
+    with mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"), ProcessPoolExecutor(mp_context=spawn) as pool:
         rows = list(pool.map(work, seeds, *([value] * len(seeds) for value in rest)))
     errors = np.array([row["error"] for row in rows])
     found = {name: round(float(np.mean([row[name] for row in rows])), 3) for name in rows[0] if name != "error"}
     if np.isfinite(errors).any():
         found |= {"median error": round(np.nanmedian(np.abs(errors)), 3), "bias": round(np.nanmedian(errors), 3)}
     print(f"\n{label}, {len(rows)} films: {found}", flush=True)
-    return found
+    return found | {"rows": rows}
 
 
-def test_two_hundred_films(monkeypatch):
-    found = survey(monkeypatch, "as assumed", fit_tracks, range(1000, 1200), {}, 0, False)
+CONDITIONS = {"ideal": (), **{habit: (habit,) for habit in films.HABITS}, "all": films.HABITS}
+FILMS_A_CONDITION = 24
+
+
+@functools.cache
+def survey_of(condition):
+    first = 4000 + 100 * list(CONDITIONS).index(condition)
+    return survey(condition, fit_tracks, range(first, first + FILMS_A_CONDITION), CONDITIONS[condition])
+
+
+def is_consistent(share, with_at_most):
+    """Whether so few films could show this share by chance, at the 1 % level."""
+    return stats.binom.sf(round(share * FILMS_A_CONDITION) - 1, FILMS_A_CONDITION, with_at_most) > 0.01
+
+
+@pytest.mark.parametrize("condition", CONDITIONS)
+def test_each_habit(condition):
+    found = survey_of(condition)
+    assert found["misfit"] <= 0.15
+    assert found["median error"] < 0.05
+    assert is_consistent(1 - found["eta"], with_at_most=0.05)
+    assert is_consistent(found["wrong"], with_at_most=0.025)
+
+
+def test_the_habits_taken_together():
+    rows = [row for condition in CONDITIONS for row in survey_of(condition)["rows"]]
+    assert np.mean([row["eta"] for row in rows]) >= 0.88
+    assert np.mean([row["wrong"] for row in rows]) <= 0.025
+
+
+def test_intervals_narrow_up_to_a_thousand_tracks():
+    model = vesmat.Model(size=40, ratio=16, km=0.1, fusion="homotypic")
+    etas = [vesmat.fit(films.film(model, 3, 1, tracks=tracks), seed=1)[0].eta for tracks in (100, 1000)]
+    print(f"\n100 and 1,000 tracks: {etas}")
+    assert etas[1].high - etas[1].low < 0.5 * (etas[0].high - etas[0].low)
+    assert etas[1].low < vesmat.run(model).eta < etas[1].high
+
+
+def test_two_hundred_films():
+    found = survey("as assumed", fit_tracks, range(1000, 1200))
     assert (found["median error"] < 0.04, found["law"] >= 0.95, found["misfit"] <= 0.1) == (True, True, True)
     assert all(0.9 <= found[name] <= 0.98 for name in ("eta", "tau"))
     assert min(found[name] for name in NAMES) >= 0.9
@@ -59,15 +103,15 @@ def test_two_hundred_films(monkeypatch):
     [({"nv": 5}, 0, False), ({"steps": 5}, 0, False), ({}, 0.3, False), ({"nv": 5}, 0, True), ({"steps": 5}, 0, True)],
     ids=str,
 )
-def test_what_the_fit_does_not_assume(monkeypatch, laws, bleaching, told):
+def test_what_the_fit_does_not_assume(laws, bleaching, told):
     found = survey(
-        monkeypatch, f"{laws} bleaching {bleaching} told {told}", fit_tracks, range(2000, 2016), laws, bleaching, told
+        f"{laws} bleaching {bleaching} told {told}", fit_tracks, range(2000, 2016), (), laws, bleaching, told
     )
     assert found["wrong"] <= 0.1
     assert found["eta"] > 0.8 or not told
 
 
 @pytest.mark.parametrize("with_k", [False, True])
-def test_lifetimes(monkeypatch, with_k):
-    found = survey(monkeypatch, f"lifetimes, k given {with_k}", fit_lifetimes, range(3000, 3040), with_k)
+def test_lifetimes(with_k):
+    found = survey(f"lifetimes, k given {with_k}", fit_lifetimes, range(3000, 3040), with_k)
     assert (min(found["eta"], found["tau"]) >= 0.85, found["misfit"] <= 0.1, found["wrong"]) == (True, True, 0)

@@ -9,12 +9,12 @@ from vesmat import api
 from vesmat.charts.drawing import Drawing
 from vesmat.files.saving import FIGURE_DATA
 from vesmat.model.parameters import PARAMETERS
-from vesmat.questions.fitting.inputs import BUDDING
+from vesmat.questions.fitting.inputs import BUDDING, HABITS
 from vesmat.questions.inference import SOLVED_FOR
 from vesmat.settings import SETTINGS, WORKERS
 from vesmat_tui.cli.options import Ascii, Encoding, Force, Json, Plot, Style, with_flags
 from vesmat_tui.cli.output import CommandOutput
-from vesmat_tui.flags import READING_FLAGS, ParsedFlags, flag_for
+from vesmat_tui.flags import READING_FLAGS, Flag, ParsedFlags, flag_for
 
 # The fit estimates the other parameters, and its --fusion has a help text of its own.
 _FIXED_PARAMETERS = [name for name in PARAMETERS if name not in (*SOLVED_FOR, "fusion")]
@@ -22,6 +22,7 @@ _FLAGS = [
     *READING_FLAGS,
     flag_for(replace(PARAMETERS["fusion"], default=None, help="The influx law, if the data are not to choose it.")),
     flag_for(BUDDING)._replace(metavar="RANGE"),
+    *(Flag(name, f"--{name.replace('_', '-')}", "VALUE", about) for name, about in HABITS.items()),
 ]
 
 

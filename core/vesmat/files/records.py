@@ -143,7 +143,7 @@ def crossing_from_record(record: Record) -> Crossing:
 
 def _estimate(record: Record) -> Estimate:
     return Estimate(
-        low=number(record["low"]),
+        low=number(record["low"], missing=-math.inf),
         high=number(record["high"], missing=math.inf),
         value=number(record["value"]),
         prior_only=bool(record["prior_only"]),
@@ -171,6 +171,7 @@ def _group_fit(record: Record) -> GroupFit:
 def _difference(record: Record) -> Difference:
     values = {**record}
     values["quotients"] = {name: _estimate(stored) for name, stored in record["quotients"].items()}
+    values["differences"] = {name: _estimate(stored) for name, stored in record.get("differences", {}).items()}
     values["eta"] = _estimate(record["eta"])
     return Difference(**values)
 

@@ -16,6 +16,7 @@ import math
 import numpy as np
 
 from vesmat.engines.control import Control
+from vesmat.engines.films.processing import bounds_of, mean_of, standardise
 from vesmat.engines.jit import REAL, REAL_ROWS, REALS, WHOLES, helper, kernel
 
 COURSE_POINTS = 20
@@ -30,12 +31,28 @@ _COVARIANCE_LAGS = (1, 4)
 _AGES = (0.1, 0.25, 0.5, 1.0, 2.0)
 
 _FLUCTUATION_STATISTICS = len(_FLUCTUATION_LAGS) + 2
-_AGE_STATISTICS = 2 * len(_AGES)
 _SHAPE_STATISTICS = 7
 _COVARIANCE_STATISTICS = 1 + len(_COVARIANCE_LAGS)
-_KINETIC_STATISTICS = 3 * 3  # There are three regressions, with three statistics each.
-_STATISTICS_PER_CHANNEL = len(_COURSE_STAGES) + _FLUCTUATION_STATISTICS + _AGE_STATISTICS + _SHAPE_STATISTICS
-_STATISTICS = 2 * _STATISTICS_PER_CHANNEL + _COVARIANCE_STATISTICS + _KINETIC_STATISTICS
+_STATISTICS_PER_REGRESSION = 3
+
+
+def _features_of(channel: str) -> list[str]:
+    return [
+        *[f"the mean time course of {channel}"] * len(_COURSE_STAGES),
+        *[f"how much {channel} flickers from frame to frame"] * _FLUCTUATION_STATISTICS,
+        *[f"how bright {channel} is at each age", f"how much {channel} differs between compartments"] * len(_AGES),
+        *[f"the peak of {channel}, and its level at the start and end"] * _SHAPE_STATISTICS,
+    ]
+
+
+FEATURES = (
+    *_features_of("A"),
+    *_features_of("B"),
+    *["whether A and B fluctuate together"] * _COVARIANCE_STATISTICS,
+    *["how the rise and fall of B follow the amounts of A and B"] * (2 * _STATISTICS_PER_REGRESSION),
+    *["how the rise and fall of A follow the amounts of A and B"] * _STATISTICS_PER_REGRESSION,
+)
+"""For each statistic, in their order, the feature of the tracks that it measures."""
 
 # Counts start at this rather than at 0, so that the mean of nothing is 0 and not NaN.
 _EMPTY_COUNT = 1e-9
@@ -63,20 +80,6 @@ def _background(x: np.ndarray, starts: np.ndarray, matured: np.ndarray, channel:
         total += weight * x[frame]
         weights += weight
     return total / weights
-
-
-@helper
-def _standardise(x: np.ndarray, background: float) -> None:
-    """Subtract the background and divide by the standard deviation, in place."""
-    total = 0.0
-    squares = 0.0
-    for i in range(len(x)):
-        x[i] -= background
-        total += x[i]
-        squares += x[i] ** 2
-    deviation = math.sqrt(max(squares / len(x) - (total / len(x)) ** 2, 0.0))
-    for i in range(len(x)):
-        x[i] = x[i] / deviation if deviation > 0 else 0.0
 
 
 @helper
@@ -170,14 +173,6 @@ def _write_levels_by_age(x: np.ndarray, starts: np.ndarray, mean_length: float, 
 
 
 @helper
-def _mean(x: np.ndarray) -> float:
-    mean = 0.0
-    for i in range(len(x)):
-        mean += x[i] / len(x)
-    return mean
-
-
-@helper
 def _sum_of_three(x: np.ndarray, middle: int) -> float:
     return x[middle - 1] + x[middle] + x[middle + 1]
 
@@ -188,7 +183,7 @@ def _write_shape(x: np.ndarray, starts: np.ndarray, out: np.ndarray, position: i
 
     Peaks and final levels are means over three frames, which makes them less noisy.
     """
-    mean = _mean(x)
+    mean = mean_of(x)
     skewness = 0.0
     for i in range(len(x)):
         skewness += (x[i] - mean) ** 3 / len(x)
@@ -229,7 +224,7 @@ def _write_covariances(a: np.ndarray, b: np.ndarray, starts: np.ndarray, out: np
     mean_product = 0.0
     for i in range(len(a)):
         mean_product += a[i] * b[i] / len(a)
-    out[position] = mean_product - _mean(a) * _mean(b)
+    out[position] = mean_product - mean_of(a) * mean_of(b)
     position += 1
     for lag in _COVARIANCE_LAGS:
         out[position] = _mean_product_of_changes(a, b, starts, lag)
@@ -287,7 +282,7 @@ def _write_kinetic_regression(
     out[position] = slope_a
     out[position + 1] = slope_b
     out[position + 2] = _log_variance((centred_yy - slope_a * centred_ay - slope_b * centred_by) / count)
-    return position + 3
+    return position + _STATISTICS_PER_REGRESSION
 
 
 @kernel("the film statistics", REAL_ROWS, WHOLES, REALS, REAL, REALS, REAL_ROWS)
@@ -302,7 +297,7 @@ def _describe(
     position = 0
     for channel in range(len(channels)):
         x = channels[channel]
-        _standardise(x, _background(x, starts, matured, channel))
+        standardise(x, _background(x, starts, matured, channel))
         _add_mean_course(x, starts, courses[channel])
         for stage in _COURSE_STAGES:
             out[position] = courses[channel, stage]
@@ -329,9 +324,9 @@ def describe(
     `channels` has A and B in two rows, track after track, with no gaps. Every track must have three frames or more.
     `mean_length` is that of the measured film's tracks, so that all the films of one fit use the same ages and windows.
     """
-    statistics = np.empty(_STATISTICS)
+    statistics = np.empty(len(FEATURES))
     courses = np.zeros((2, COURSE_POINTS))
-    starts = np.concatenate([[0], np.cumsum(lengths)])
+    starts = bounds_of(lengths)
     matured = 1.0 - censored
     # The kernel standardises the channels in place, so it gets a copy.
     scratch = np.array(channels, float, order="C")

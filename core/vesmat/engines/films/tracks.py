@@ -43,7 +43,8 @@ MOST_TRIES = 25
 _MOST_EVENTS_A_SITE = 1e6
 
 # The columns of a film, after those of its model.
-_FRAME, _FEWEST_FRAMES, _JITTER, _OVERRUN, _TRIES_LEFT, _EVENTS, _GIVEN_UP = range(MODEL_FIELDS, MODEL_FIELDS + 7)
+_FRAME, _FEWEST_FRAMES, _JITTER, _OVERRUN, _THRESHOLD = range(MODEL_FIELDS, MODEL_FIELDS + 5)
+_TRIES_LEFT, _EVENTS, _GIVEN_UP = range(_THRESHOLD + 1, _THRESHOLD + 4)
 # The columns of a track. Its frames go to the rows of `sites` from _FIRST_ROW on.
 _TRACK_COLUMNS = 6
 _FILM, _NUMBER, _FIRST_ROW, _LIMIT, _LENGTH, _TRIES = range(_TRACK_COLUMNS)
@@ -67,6 +68,8 @@ class FilmRequest(NamedTuple):
     """The chance that the first frame after full maturation is still in the track."""
     limits: np.ndarray
     """For each track, the most frames that it may last."""
+    threshold: float = 0.0
+    """A track starts at the first frame in which the compartment has this many sites."""
 
 
 class SimulatedFilm(NamedTuple):
@@ -121,7 +124,7 @@ def _end_life(lanes: np.ndarray, i: int, job: _Job) -> bool:
     if track[_LENGTH] == track[_LIMIT]:
         return True
     overruns = _side_uniform(job.keys[track[_FILM]], track, 1) < film[_OVERRUN]
-    if overruns and track[_LENGTH] < track[_LIMIT] - 1:
+    if overruns and 0 < track[_LENGTH] < track[_LIMIT] - 1:
         row = track[_FIRST_ROW] + track[_LENGTH]
         job.sites[row, _SITES_A] = 0.0
         job.sites[row, _SITES_B] = lanes[B + i]
@@ -165,12 +168,16 @@ def _record_frames(lanes: np.ndarray, busy: int, job: _Job) -> None:
     for i in range(busy):
         while lanes[T + i] > lanes[NEXT_FRAME + i]:
             number = at(np.int64(lanes[OUTPUT_ROW + i]))
+            film = at(tracks[number, _FILM])
+            lanes[NEXT_FRAME + i] += job.films[film, _FRAME]
+            if tracks[number, _LENGTH] == 0 and lanes[A_BEFORE + i] + lanes[B_BEFORE + i] < job.films[film, _THRESHOLD]:
+                continue
             row = at(tracks[number, _FIRST_ROW] + tracks[number, _LENGTH])
             job.sites[row, _SITES_A] = lanes[A_BEFORE + i]
             job.sites[row, _SITES_B] = lanes[B_BEFORE + i]
             tracks[number, _LENGTH] += 1
-            is_last = tracks[number, _LENGTH] == tracks[number, _LIMIT]
-            lanes[NEXT_FRAME + i] += math.inf if is_last else job.films[at(tracks[number, _FILM]), _FRAME]
+            if tracks[number, _LENGTH] == tracks[number, _LIMIT]:
+                lanes[NEXT_FRAME + i] = math.inf
 
 
 @lane_kernel("the film kernel", REALS, REALS, _JOB)
@@ -193,7 +200,9 @@ def advance(schedules: Schedules | None, lanes: np.ndarray, table: np.ndarray, j
 def _job_for(requests: Sequence[FilmRequest]) -> _Job:
     tracks_per_film = len(requests[0].limits)
     films = np.zeros((len(requests), _GIVEN_UP + 1))
-    films[:, :_TRIES_LEFT] = [(*r.laws, r.steps, r.frame, r.fewest_frames, r.jitter, r.overrun) for r in requests]
+    films[:, :_TRIES_LEFT] = [
+        (*r.laws, r.steps, r.frame, r.fewest_frames, r.jitter, r.overrun, r.threshold) for r in requests
+    ]
     films[:, _TRIES_LEFT] = MOST_TRIES * tracks_per_film
     limits = np.concatenate([request.limits for request in requests])
     tracks = np.zeros((len(limits), _TRACK_COLUMNS), np.int64)

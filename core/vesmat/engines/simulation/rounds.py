@@ -24,10 +24,19 @@ _EVENTS_PER_START = 200
 
 # One run of this many events takes about a second.
 _LARGEST_CAP = 200_000_000
+# So does one of this many, if it has several steps and so many due times that they no longer fit in the CPU's cache.
+_LARGEST_SCALAR_CAP = 10_000_000
+_MANY_DUE_TIMES = 1e5
 # Censored runs that took fewer events than this, a fraction of a second, are no reason to give up.
 _STUCK_EVENTS = 5e7
 # If most events go into censored runs, and more than this many are still to go, the remaining runs are not made.
 _HOPELESS_EVENTS = 1e9
+
+
+def _outgrows_lanes(model: Model) -> bool:
+    if model.steps == 1 or not (model.size and model.ratio):
+        return False
+    return model.nv * model.size / (1 + model.ratio) > _MANY_DUE_TIMES
 
 
 def event_caps(model: Model, effort: Effort) -> list[int]:
@@ -35,12 +44,13 @@ def event_caps(model: Model, effort: Effort) -> list[int]:
     if effort.max_events is not None:
         return [effort.max_events]
     enough_turnovers = effort.cap_turnovers * (model.size or 0) * events_per_vesicle(model)
-    caps = [max(effort.least_cap, math.ceil(min(enough_turnovers, _LARGEST_CAP)))]
+    largest = _LARGEST_SCALAR_CAP if effort.runs is None and _outgrows_lanes(model) else _LARGEST_CAP
+    caps = [max(effort.least_cap, math.ceil(min(enough_turnovers, largest)))]
     if effort.runs is None:
-        highest = min(_LARGEST_CAP, effort.most_events / _FIRST_ROUND)
+        highest = min(largest, effort.most_events / _FIRST_ROUND)
         # A last rise by less than a factor of 3 would not be worth repeating the runs for.
         while caps[-1] < highest / 3:
-            caps.append(min(effort.cap_growth * caps[-1], _LARGEST_CAP))
+            caps.append(min(effort.cap_growth * caps[-1], largest))
     return caps
 
 

@@ -1,7 +1,7 @@
 """Comparing groups, such as a mutant with the wild type.
 
 Groups are fitted separately, so their posteriors are independent. Pairing their samples in any order then gives samples
-of the difference in η, and of the quotient of every other quantity.
+of the difference in each quantity, and of the quotient of each but η.
 """
 
 import math
@@ -21,11 +21,12 @@ def _eta_difference(own: Estimate, reference: Estimate, differences: np.ndarray)
     return replace(credible_interval(differences), prior_only=own.prior_only or reference.prior_only)
 
 
-def _quotient(own: Estimate, reference: Estimate, quotients: np.ndarray) -> Estimate:
-    estimate = credible_interval(quotients)
+def _compared(own: Estimate, reference: Estimate, samples: np.ndarray, least: float) -> Estimate:
+    """A quotient or a difference, from its samples. `least` is the lowest value that it could have."""
+    estimate = credible_interval(samples)
     if any(each.low == 0 or each.high == math.inf for each in (own, reference)):
-        # One interval is open at an end, so the quotient's interval is left open.
-        return Estimate(estimate.value, prior_only=True)
+        # One interval is open at an end, so this one is left open too.
+        return Estimate(estimate.value, least, prior_only=True)
     return replace(estimate, prior_only=own.prior_only or reference.prior_only)
 
 
@@ -33,11 +34,15 @@ def _difference(fit: GroupFit, samples: Samples, reference: GroupFit, reference_
     pairs = min(len(samples["eta"]), len(reference_samples["eta"]))
     eta = _eta_difference(fit.eta, reference.eta, samples["eta"][:pairs] - reference_samples["eta"][:pairs])
     quotients = {}
+    differences = {}
     for name in QUANTITIES:
         if name != "eta":
-            sampled = samples[name][:pairs] / reference_samples[name][:pairs]
-            quotients[name] = _quotient(getattr(fit, name), getattr(reference, name), sampled)
-    return Difference(group=fit.group, reference=reference.group, eta=eta, quotients=quotients)
+            estimates = getattr(fit, name), getattr(reference, name)
+            own = samples[name][:pairs]
+            other = reference_samples[name][:pairs]
+            quotients[name] = _compared(*estimates, own / other, least=0.0)
+            differences[name] = _compared(*estimates, own - other, least=-math.inf)
+    return Difference(group=fit.group, reference=reference.group, eta=eta, quotients=quotients, differences=differences)
 
 
 def compare_groups(fitted: list[FittedGroup]) -> list[Difference]:

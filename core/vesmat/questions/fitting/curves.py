@@ -16,7 +16,8 @@ from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import answer, evaluate_together
 from vesmat.model import Model
 from vesmat.questions.fitting.film import Film, survival_at
-from vesmat.questions.fitting.observation import ObservationModel, TrackObservationModel
+from vesmat.questions.fitting.imaging import TrackObservationModel
+from vesmat.questions.fitting.observation import ObservationModel
 from vesmat.settings import Settings
 
 PlotData = dict[str, list[Any]]
@@ -53,7 +54,8 @@ def measured_against_simulated(
     observation: ObservationModel, simulated: list[Film], control: Control
 ) -> dict[str, PlotData]:
     """The survival curve and, for tracks, the mean time course of each channel."""
-    plots = {"survival": survival(observation.measured, simulated)}
+    measured, *described = (observation.described_part(film, control) for film in (observation.measured, *simulated))
+    plots = {"survival": survival(measured, described)}
     if isinstance(observation, TrackObservationModel):
         measured_courses = observation.mean_courses(observation.measured, control)
         plots["course"] = _with_band(measured_courses, [observation.mean_courses(film, control) for film in simulated])

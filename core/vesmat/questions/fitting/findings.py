@@ -74,16 +74,27 @@ class GroupFit:
     notes: list[str] = field(default_factory=list)
     curves: dict[str, Any] = field(default_factory=dict, repr=False)
     """The data of the plots "survival", "course", "map" and "posterior". A fit may lack any of them."""
+    habits: dict[str, float | str] = field(default_factory=dict)
+    """The habits of imaging that were found or given, each with its strength. See `habits`, and docs/fit.md."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of 0.2.0 has no `habits`."""
+        vars(self).update({"habits": {}} | state)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Difference:
-    """How a group differs from the reference group: by a difference in η, and by a quotient in everything else."""
+    """How a group differs from the reference group: η is subtracted; the rest are both divided and subtracted."""
 
     group: str | None
     reference: str | None
     eta: Estimate
     quotients: dict[str, Estimate]
+    differences: dict[str, Estimate] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of 0.2.0 has no `differences`."""
+        vars(self).update({"differences": {}} | state)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,7 +1,6 @@
 """The entry point of a fit: check that there is something to fit, fit each group in turn, and compare the groups."""
 
 import time
-from functools import partial
 from typing import Any
 
 from vesmat.engines.control import Control
@@ -13,6 +12,7 @@ from vesmat.questions.fitting.comparing import compare_groups
 from vesmat.questions.fitting.film import Group, Measurements
 from vesmat.questions.fitting.findings import Fit
 from vesmat.questions.fitting.group_fit import FEWEST_COMPARTMENTS, FittedGroup, GroupFitter
+from vesmat.questions.fitting.inputs import KnownHabits
 from vesmat.questions.fitting.preparing import prepared
 from vesmat.questions.fitting.search import LIFETIME_ROUNDS, TRACK_ROUNDS
 from vesmat.questions.inference import SOLVED_FOR
@@ -63,6 +63,7 @@ def fit_measurements(
     model: Model,
     fusion: str | None,
     k: Span | None,
+    known_habits: KnownHabits,
     seed: int,
     control: Control,
     progress: Progress | None = None,
@@ -75,7 +76,7 @@ def fit_measurements(
     fusion_laws = [fusion] if fusion else PARAMETERS["fusion"].choices
     # Only a template's rate laws matter. Its km, size and ratio are replaced in every simulation.
     templates = [model.replace(km=1, size=10, ratio=3, fusion=law) for law in fusion_laws]
-    fitter = GroupFitter(templates, k_range, TRACK_ROUNDS, LIFETIME_ROUNDS, seed, control)
+    fitter = GroupFitter(templates, k_range, known_habits, TRACK_ROUNDS, LIFETIME_ROUNDS, seed, control)
 
     def report(groups_done: int, share_of_rounds: float = 0.0) -> None:
         if progress:
@@ -83,7 +84,7 @@ def fit_measurements(
 
     fitted: list[FittedGroup] = []
     for group in groups:
-        fitted.append(fitter.fit(group, partial(report, len(fitted))))
+        fitted.append(fitter.fit(group, lambda share: report(len(fitted), share)))
         report(len(fitted))
     return Fit(
         fits=[each.fit for each in fitted],
@@ -91,7 +92,7 @@ def fit_measurements(
         source=source,
         columns=measurements.columns,
         time_unit=measurements.time_unit,
-        assumed=_assumptions(model, templates[0], fusion, k),
+        assumed=_assumptions(model, templates[0], fusion, k) | known_habits.stated(),
         notes=measurements.notes,
         seed=seed,
         seconds=time.perf_counter() - started,

@@ -4,7 +4,7 @@ A fit finds the best parameters even for data that the model could never make. S
 and ask whether the measured film is an outlier among them. The measure is the Mahalanobis distance of a film's summary
 statistics from the simulated films' mean. The p-value is the share of simulated films that lie at least as far out.
 
-Two direct tests of the tracks cover what this check cannot see or cannot explain.
+Three direct tests of the data cover what this check cannot see or cannot explain.
 """
 
 import math
@@ -30,6 +30,7 @@ _FEWEST_PREDICTIVE_FILMS = 150
 # This is added to the variance of each standardised statistic. Without it, a tiny departure in a direction in which the
 # simulated films do not vary would reject the model.
 _ADDED_VARIANCE = 0.05
+_FEATURES_NAMED = 3
 
 # B rises clearly if its mean rise is this many standard errors above 0.
 _CLEAR_RISE = 3.0
@@ -43,6 +44,8 @@ class PredictiveCheck(NamedTuple):
     p_value: float
     films: list[Film]
     """The films that were simulated from the posterior."""
+    missed: list[str]
+    """The features of the data that those films do not reproduce, the worst first."""
 
 
 def _squared_mahalanobis_distances(statistics: np.ndarray, measured: np.ndarray) -> tuple[float, np.ndarray]:
@@ -57,26 +60,45 @@ def _squared_mahalanobis_distances(statistics: np.ndarray, measured: np.ndarray)
     return float(distances[MEASURED_ROW]), distances[SIMULATED_ROWS] / shrinkage
 
 
+def _missed_features(statistics: np.ndarray, measured: np.ndarray, features: list[str]) -> list[str]:
+    """The features in whose own statistics the measured film is an outlier, the worst first."""
+    excesses = {}
+    for feature in dict.fromkeys(features):
+        is_own = np.array(features) == feature
+        measured_distance, distances = _squared_mahalanobis_distances(statistics[:, is_own], measured[is_own])
+        excesses[feature] = measured_distance / (np.quantile(distances, 1 - SIGNIFICANCE_LEVEL) + 1e-9)
+    worst_first = sorted(excesses, key=lambda feature: -excesses[feature])
+    return [feature for feature in worst_first[:_FEATURES_NAMED] if excesses[feature] > 1]
+
+
 def posterior_predictive_check(
     observation: ObservationModel, candidates: list[Candidate], key: np.uint64, control: Control
 ) -> PredictiveCheck:
     """Each fusion law contributes films in proportion to its probability."""
+    observation = observation.limited_to(observation.CHECKED_COMPARTMENTS)
     films: list[Film] = []
     statistics: list[np.ndarray] = []
     for rank, candidate in enumerate(candidates):
         count = round(_PREDICTIVE_FILMS * candidate.probability)
         if count == 0:
             continue
+        # The first samples come from the simulated films that were most like the measured one.
         points = candidate.posterior[:count]
         check_key = derived_key(key, "check", rank)
         simulated = simulate_films(observation, candidate.prior, points, check_key, control, keep_films=True)
         films.extend(simulated.films)
         statistics.extend(simulated.statistics)
     if len(films) < _FEWEST_PREDICTIVE_FILMS:
-        return PredictiveCheck(0.0, films)
+        return PredictiveCheck(0.0, films, [])
     measured = observation.measured_statistics(key, control)
     measured_distance, simulated_distances = _squared_mahalanobis_distances(np.array(statistics), measured)
-    return PredictiveCheck(float(np.mean(simulated_distances >= measured_distance)), films)
+    p_value = float(np.mean(simulated_distances >= measured_distance))
+    return PredictiveCheck(p_value, films, _missed_features(np.array(statistics), measured, observation.features))
+
+
+def lifetimes_are_all_equal(film: Film) -> bool:
+    """Whether every life that ended took the same time. The model's lives always vary."""
+    return bool(np.ptp(film.lifetimes[~film.censored]) <= 1e-9 * film.lifetimes.max())
 
 
 def mature_marker_rises(film: Film) -> bool:
@@ -88,7 +110,8 @@ def mature_marker_rises(film: Film) -> bool:
     b = fill_gaps(film.channels)[CHANNEL_B]
     lengths = film.lengths
     starts = track_starts(lengths)
-    in_second_half = (2 * frame_ages(lengths) >= np.repeat(lengths, lengths) - 1).astype(float)
+    middle_ages = np.repeat(lengths - 1, lengths) / 2
+    in_second_half = (frame_ages(lengths) >= middle_ages).astype(float)
     second_half_means = np.add.reduceat(b * in_second_half, starts) / np.add.reduceat(in_second_half, starts)
     rises = second_half_means - b[starts]
     return bool(rises.mean() > _CLEAR_RISE * rises.std(ddof=1) / math.sqrt(len(rises)))

@@ -22,22 +22,26 @@ from vesmat.questions.fitting.findings import Estimate, GroupFit, Read
 from vesmat.questions.fitting.goodness_of_fit import (
     SIGNIFICANCE_LEVEL,
     channels_look_swapped,
+    lifetimes_are_all_equal,
     mature_marker_rises,
     posterior_predictive_check,
 )
+from vesmat.questions.fitting.imaging import TrackObservationModel, observation_model_for
+from vesmat.questions.fitting.imaging_report import describe_imaging
+from vesmat.questions.fitting.inputs import KnownHabits
 from vesmat.questions.fitting.interpolation import InterpolationTable, build_table
-from vesmat.questions.fitting.observation import ObservationModel, observation_model_for
-from vesmat.questions.fitting.prior import MODEL_PARAMETERS, Prior
-from vesmat.questions.fitting.search import Candidate, find_posteriors
+from vesmat.questions.fitting.observation import ObservationModel
+from vesmat.questions.fitting.prior import Prior
+from vesmat.questions.fitting.search import Candidate, Search, find_posteriors
 from vesmat.questions.fitting.simulating import Round
 from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, number
 
 FEWEST_COMPARTMENTS = 5
-# These are the posterior probabilities that are needed to name a fusion law, to bound η by the fusion law alone, and
-# to say that the tracks bleach.
+# With fewer compartments than this, the check of the model has little power, so no verdict is given.
+_FEWEST_FOR_A_VERDICT = 10
+# These are the posterior probabilities that are needed to name a fusion law, and to bound η by the fusion law alone.
 _FAVOURED_LAW = 0.8
 _CLEARLY_HOMOTYPIC = 0.975
-_CLEARLY_BLEACHING = 0.95
 
 _INADEQUATE = "The model does not describe these data, so its numbers should not be used."
 _SWAPPED = "The channels may be swapped: the one taken for B comes before the one taken for A. Exchange --a and --b."
@@ -51,7 +55,13 @@ _RESTS_ON_SPREAD = (
     "The fusion law, the class and any bound on η come from the spread of lifetimes, which --steps narrows too."
 )
 _ETA_NOT_LEARNT = "These data say little about η. More compartments, or tracks in two channels, would say more."
-_COUNTS_UNSEEN_LIVES = "η and τ also count the lives too short to be tracked."
+_ALL_LIFETIMES_EQUAL = (
+    "Every lifetime is the same, though the model's always vary. Were the tracks all cut to one length, or is this "
+    "the length of the film?"
+)
+_TOO_FEW_FOR_A_VERDICT = (
+    f"With under {_FEWEST_FOR_A_VERDICT} whole lives the model cannot be checked, so there is no verdict: track more."
+)
 
 
 class FittedGroup(NamedTuple):
@@ -67,6 +77,7 @@ class GroupFitter:
     templates: list[Model]
     """One model for each fusion law that is considered."""
     k_range: Span | None
+    known_habits: KnownHabits
     track_rounds: tuple[Round, ...]
     lifetime_rounds: tuple[Round, ...]
     seed: int
@@ -80,13 +91,13 @@ class GroupFitter:
             return FittedGroup(_with_too_few_compartments(fit, film), None)
 
         key = derived_key(np.uint64(self.seed), group.name)
-        observation = observation_model_for(film)
+        observation = observation_model_for(film, self.known_habits, self.control)
         rounds = self.lifetime_rounds if film.channels is None else self.track_rounds
-        candidates = find_posteriors(observation, self._priors(observation), rounds, key, self.control, progress)
-        fit = self._with_goodness_of_fit(fit, observation, candidates, key)
-        if not candidates:
+        search = find_posteriors(observation, self._priors(observation), rounds, key, self.control, progress)
+        fit = self._with_goodness_of_fit(fit, search.observation, search.candidates, key)
+        if not search.candidates:
             return FittedGroup(fit, None)
-        return self._with_estimates(fit, observation, candidates, np.random.default_rng(int(key)))
+        return self._with_estimates(fit, search, np.random.default_rng(int(key)))
 
     def _priors(self, observation: ObservationModel) -> list[Prior]:
         # The tables take simulations, so they are built when the first group needs them, and then kept.
@@ -104,13 +115,22 @@ class GroupFitter:
         check = posterior_predictive_check(observation, candidates, key, self.control)
         plots = curves.measured_against_simulated(observation, check.films, self.control)
         has_tracks = observation.measured.channels is not None
-        b_is_flat = has_tracks and not mature_marker_rises(observation.measured)
-        adequate = check.p_value > SIGNIFICANCE_LEVEL and not b_is_flat
+        b_is_flat = has_tracks and not mature_marker_rises(
+            observation.described_part(observation.measured, self.control)
+        )
+        all_equal = lifetimes_are_all_equal(observation.measured)
+        adequate = check.p_value > SIGNIFICANCE_LEVEL and not b_is_flat and not all_equal
         warnings = []
         if not adequate:
             warnings.append(_INADEQUATE)
-            if has_tracks and channels_look_swapped(np.array(plots["course"]["measured"])):
+            if isinstance(observation, TrackObservationModel) and channels_look_swapped(
+                observation.mean_courses(observation.measured, self.control)
+            ):
                 warnings.append(_SWAPPED)
+            if check.missed:
+                warnings.append(f"The model misses {'; '.join(check.missed)}.")
+            if all_equal:
+                warnings.append(_ALL_LIFETIMES_EQUAL)
             if self.k_range:
                 warnings.append(_DOUBTFUL_K)
             if b_is_flat:
@@ -119,16 +139,15 @@ class GroupFitter:
             fit, adequate=adequate, p_value=round(check.p_value, 4), curves=plots, notes=warnings + fit.notes
         )
 
-    def _with_estimates(
-        self, fit: GroupFit, observation: ObservationModel, candidates: list[Candidate], rng: np.random.Generator
-    ) -> FittedGroup:
+    def _with_estimates(self, fit: GroupFit, search: Search, rng: np.random.Generator) -> FittedGroup:
         """Add the estimates, the verdict, and the notes that qualify them."""
+        candidates = search.candidates
         best = candidates[0]
         summary = summarise(candidates, self.seed, rng, self.control)
         homotypic_probability = sum(each.probability for each in candidates if each.prior.fusion == "homotypic")
-        observation_notes = _observation_notes(observation, best) if fit.adequate else []
+        habits, observation_notes = describe_imaging(search, is_adequate=bool(fit.adequate))
 
-        film = observation.measured
+        film = search.observation.measured
         plots = dict(fit.curves)
         if film.channels is None and film.final_sizes is None and self.k_range is None:
             estimates = _from_lifetimes_alone(summary.estimates, homotypic_probability)
@@ -141,9 +160,15 @@ class GroupFitter:
             plots["map"] = curves.eta_map(summary.model, self.seed, self.control)
             plots["posterior"] = curves.posterior_scatter(summary.samples)
 
+        verdict = _verdict(estimates["eta"]) if fit.adequate else UNDECIDED
+        if np.sum(~film.censored) < _FEWEST_FOR_A_VERDICT:
+            verdict = UNDECIDED
+            notes.append(_TOO_FEW_FOR_A_VERDICT)
+
         fit = replace(
             fit,
-            verdict=_verdict(estimates["eta"]) if fit.adequate else UNDECIDED,
+            verdict=verdict,
+            habits=habits,
             fusion=summary.model.fusion if best.probability >= _FAVOURED_LAW else UNDECIDED,
             homotypic_probability=round(homotypic_probability, 4),
             behaviour=summary.behaviour,
@@ -176,22 +201,6 @@ def _from_lifetimes_alone(estimates: dict[str, Estimate], homotypic_probability:
     for name in ("k", "ratio", "size"):
         limited[name] = replace(estimates[name], prior_only=True)
     return limited
-
-
-def _observation_notes(observation: ObservationModel, best: Candidate) -> list[str]:
-    """What a user should know about how the imaging was allowed for."""
-    notes = [_COUNTS_UNSEEN_LIVES]
-    if observation.compartments < len(observation.measured.lifetimes):
-        notes.append(
-            f"All compartments count, but the intervals are as wide as {observation.compartments:,} would give."
-        )
-    nuisance_names = list(observation.nuisance_ranges)
-    if "bleaching" in nuisance_names:
-        bleaching = best.posterior[:, MODEL_PARAMETERS + nuisance_names.index("bleaching")]
-        if np.mean(bleaching > 0) > _CLEARLY_BLEACHING:
-            percent_lost = 100 * (1 - math.exp(-np.median(bleaching)))
-            notes.append(f"The tracks bleach, by about {percent_lost:.0f} % in a mean life. The fit allows for that.")
-    return notes
 
 
 def _what_was_read(group: Group) -> Read:

@@ -3,7 +3,11 @@
 This module imports neither NumPy nor an engine, so that `--help` appears at once.
 """
 
-from vesmat.model.fields import Field
+from dataclasses import dataclass
+from typing import Any
+
+from vesmat.errors import InputError, quoted
+from vesmat.model.fields import Field, unwrapped
 
 # fmt: off
 INTERVAL = Field("interval", "Δt", "interval", "Time between frames, such as 2s, where the file counts in frames.",
@@ -34,5 +38,57 @@ COLUMNS = {
 READING_FIELDS = (CHANNELS, DURATIONS, FIRST_FRAME, LAST_FRAME)
 """With COLUMNS and INTERVAL, these say how a file is read."""
 READING_OPTIONS = (*COLUMNS, *(field.name for field in READING_FIELDS), "interval")
-OPTIONS = (*READING_OPTIONS, "k", "fusion")
+HABITS = {
+    "follows_b": "yes or no: whether tracks go on after A is gone. Default: found from the data, like the next four.",
+    "threshold": "yes or no: whether a track starts only once the compartment is bright enough to be seen.",
+    "scaled": "peak, range, mean or no: how each track and channel was scaled.",
+    "smoothed": "The frames in the moving average that smoothed the traces, or no.",
+    "bleed": "The share of A's signal that shows in B's channel, such as 0.12; or yes, or no.",
+}
+"""The options that say what the user knows about the imaging, with the help text of each."""
+OPTIONS = (*READING_OPTIONS, *HABITS, "k", "fusion")
 """The names of the options that `vesmat.fit` accepts as text."""
+
+_ANSWERS = {"yes": True, "true": True, "no": False, "false": False, "none": False}
+_SCALED = Field("scaled", "", "", "", choices=("peak", "range", "mean", "no"))
+_SMOOTHED = Field("smoothed", "", "", "", low=1, high=25, whole=True)
+_BLEED = Field("bleed", "", "", "", high=2.0)
+
+
+def _as_answer(value: Any) -> bool | None:
+    """True or False if the value says yes or no, and otherwise None."""
+    return _ANSWERS.get(str(unwrapped(value)).strip().lower())
+
+
+def _yes_or_no(name: str, value: Any) -> bool | None:
+    if value is not None and _as_answer(value) is None:
+        raise InputError(f"{name} = {quoted(value)} is not allowed: give yes or no, or leave it out.")
+    return None if value is None else _as_answer(value)
+
+
+@dataclass(frozen=True)
+class KnownHabits:
+    """What the user says about the imaging. None leaves a habit to be found from the data."""
+
+    follows_b: bool | None = None
+    threshold: bool | None = None
+    scaled: str | None = None
+    smoothed: int | None = None
+    bleed: bool | float | None = None
+
+    @classmethod
+    def parse(cls, follows_b: Any, threshold: Any, scaled: Any, smoothed: Any, bleed: Any) -> "KnownHabits":
+        if scaled is not None:
+            scaled = "no" if _as_answer(scaled) is False else _SCALED.parse(scaled)
+        if smoothed is not None:
+            smoothed = 1 if _as_answer(smoothed) is False else _SMOOTHED.parse(smoothed)
+        if bleed is not None:
+            answer = _as_answer(bleed)
+            bleed = (_BLEED.parse(bleed) or False) if answer is None else answer
+        return cls(_yes_or_no("follows_b", follows_b), _yes_or_no("threshold", threshold), scaled, smoothed, bleed)
+
+    def stated(self) -> dict[str, Any]:
+        """What was given, with yes and no as words."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        words = {name: "yes" if value else "no" for name, value in given.items() if isinstance(value, bool)}
+        return given | words

@@ -10,9 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from vesmat.engines.films.processing import FEWEST_FRAMES
 from vesmat.questions.fitting.film import CHANNEL_A, CHANNEL_B, Film, Group, fill_gaps, frame_ages, track_starts
+from vesmat.questions.fitting.habits import detect_scaling
 
-FEWEST_FRAMES = 3
 # More frames than this in a mean lifetime make a fit slower, and no more accurate.
 _AMPLE_FRAMES = 80
 # A track is censored at this many mean lifetimes.
@@ -106,6 +107,7 @@ def prepared(group: Group) -> Group:
         left_out["had too few frames"] = int(too_short.sum())
 
     notes: list[str] = []
-    if len(film.lifetimes):
+    # Scaling each track to its own peak has already removed any bleaching from one track to the next.
+    if len(film.lifetimes) and detect_scaling(film) == "no":
         film, notes = _corrected_for_bleaching(film)
     return replace(group, film=film, left_out=left_out, notes=group.notes + notes)

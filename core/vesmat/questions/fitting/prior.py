@@ -7,7 +7,9 @@ nuisance parameters, such as the noise of the microscope, which are fitted but n
 The prior is uniform in η, except near 0 and 1, and in each other column. A user's range for k cuts it down further.
 """
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +27,18 @@ NUISANCE_COLUMNS = slice(MODEL_PARAMETERS, None)
 # A prior that is uniform in η has almost no points at extreme odds. This floor leaves the regression some to learn
 # from.
 _LEAST_DENSITY = 0.2
+
+
+class Nuisance(NamedTuple):
+    """The uniform prior of a nuisance parameter.
+
+    A value below 0 counts as 0, and one above `most` as `most`. So a range that starts below 0 gives "no such effect" a
+    share of the prior: it is a spike-and-slab prior.
+    """
+
+    low: float
+    high: float
+    most: float = math.inf
 
 
 def odds_density(log_odds: np.ndarray) -> np.ndarray:
@@ -45,14 +59,17 @@ class Prior:
     """The least value of each column."""
     high: np.ndarray
     """The greatest value of each column."""
+    most_nuisance: np.ndarray
+    """The value of each nuisance parameter beyond which it has no further effect."""
     k_range: Span | None = None
 
     @classmethod
     def from_ranges(
-        cls, table: InterpolationTable, tau_range: Span, nuisance_ranges: list[Span], k_range: Span | None
+        cls, table: InterpolationTable, tau_range: Span, nuisance: list[Nuisance], k_range: Span | None
     ) -> "Prior":
+        nuisance_ranges = [(each.low, each.high) for each in nuisance]
         low, high = np.array([LOG_SIZES, LOG_ODDS, np.log(tau_range), *nuisance_ranges]).T
-        return cls(table, low, high, k_range)
+        return cls(table, low, high, np.array([each.most for each in nuisance]), k_range)
 
     @property
     def fusion(self) -> str:
@@ -85,8 +102,9 @@ class Prior:
         return [(laws._replace(j=j / km, k=k / km), km) for j, km, k in rounded]
 
     def clip(self, points: np.ndarray) -> np.ndarray:
-        """The points, moved into the prior's bounds and into the range for k."""
+        """The points within the prior's bounds and the range for k, with the nuisance values that take effect."""
         points = np.clip(points, self.low, self.high)
+        points[:, NUISANCE_COLUMNS] = np.clip(points[:, NUISANCE_COLUMNS], 0, self.most_nuisance)
         if self.k_range:
             # k is inversely proportional to τ, so changing τ moves k and leaves the size and η as they are.
             k = self.rates(points)["k"]

@@ -26,6 +26,11 @@ _REACH = 4.0
 # These two keep the region from collapsing when the last posterior is very narrow.
 _LEAST_REACH_AS_SHARE_OF_PRIOR = 0.02
 _ADDED_DEVIATION = 0.03
+# A spike that is dropped wrongly shifts the fit, so it stays while this share of the posterior lies there.
+_SHARE_THAT_KEEPS_A_SPIKE = 0.005
+# A posterior with a spike has a small deviation and a long tail, so the box also reaches this far past its largest
+# sample.
+_BEYOND_LARGEST = 1.2
 
 _DRAWS_PER_BATCH = 50_000
 _MOST_BATCHES = 40
@@ -44,7 +49,17 @@ class Proposal:
             return prior.low, prior.high
         mean = self.last_posterior.mean(axis=0)
         reach = np.maximum(_REACH * self.last_posterior.std(axis=0), _LEAST_REACH_AS_SHARE_OF_PRIOR * prior.widths)
-        return np.clip(mean - reach, prior.low, prior.high), np.clip(mean + reach, prior.low, prior.high)
+        low = np.clip(mean - reach, prior.low, prior.high)
+        high = np.clip(mean + reach, prior.low, prior.high)
+        nuisance = self.last_posterior[:, NUISANCE_COLUMNS]
+        may_be_absent = np.mean(nuisance <= 0, axis=0) > _SHARE_THAT_KEEPS_A_SPIKE
+        may_be_full = np.mean(nuisance >= prior.most_nuisance, axis=0) > _SHARE_THAT_KEEPS_A_SPIKE
+        slab_low = np.maximum(low[NUISANCE_COLUMNS], 0)
+        slab_high = np.maximum(high[NUISANCE_COLUMNS], _BEYOND_LARGEST * np.quantile(nuisance, 0.998, axis=0))
+        slab_high = np.minimum(slab_high, np.minimum(prior.high[NUISANCE_COLUMNS], prior.most_nuisance))
+        low[NUISANCE_COLUMNS] = np.where(may_be_absent, prior.low[NUISANCE_COLUMNS], slab_low)
+        high[NUISANCE_COLUMNS] = np.where(may_be_full, prior.high[NUISANCE_COLUMNS], slab_high)
+        return low, high
 
     def _accepts(self, models: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Rejection sampling: which of some uniform draws of the model's columns are kept."""
@@ -79,4 +94,5 @@ class Proposal:
         models = accepted[:count]
         nuisance_count = len(low) - MODEL_PARAMETERS
         nuisance = rng.uniform(low[NUISANCE_COLUMNS], high[NUISANCE_COLUMNS], (len(models), nuisance_count))
+        nuisance = np.clip(nuisance, 0, self.prior.most_nuisance)
         return np.hstack([models, nuisance]).round(6), math.log(acceptance_rate * box_share)

@@ -83,8 +83,10 @@ def _nonlinear_features(scores: np.ndarray, linear_estimates: np.ndarray, films:
     Products of all the statistics would be too many to fit. The first estimate condenses them to a few columns.
     """
     model_estimates = linear_estimates[:, MODEL_COLUMNS]
+    # Dividing by 3 gives the cubic terms about the variance of the others, so that one penalty suits them all.
     cubic_terms = _interaction_terms(model_estimates, model_estimates**2) / 3
     features = [scores, _quadratic_terms(linear_estimates), cubic_terms]
+    # Each statistic then appears by itself, and once with each of the model's parameters.
     features_with_interactions = (MODEL_PARAMETERS + 1) * scores.shape[1]
     if films > _FILMS_PER_FEATURE * features_with_interactions:
         features.append(_interaction_terms(scores, model_estimates))
@@ -115,8 +117,8 @@ def regression_adjustment(points: np.ndarray, statistics: np.ndarray, measured: 
     # A regression cannot be trusted beyond its data, so each measured statistic is clipped to the simulated range.
     measured = np.clip(measured, statistics.min(axis=0), statistics.max(axis=0))
     scores = standardise(np.vstack([statistics, measured]), statistics)
-    linear_estimates = _ridge_predictions(scores, points)
-    linear_estimates = standardise(linear_estimates, linear_estimates[SIMULATED_ROWS])
+    linear_predictions = _ridge_predictions(scores, points)
+    linear_estimates = standardise(linear_predictions, linear_predictions[SIMULATED_ROWS])
     predictions = _ridge_predictions(_nonlinear_features(scores, linear_estimates, len(points)), points)
     errors = _rescaled_errors(points - predictions[SIMULATED_ROWS], linear_estimates)
     return predictions[MEASURED_ROW] + errors[_nearest_films(predictions, points)]

@@ -14,7 +14,7 @@ from vesmat.engines.control import Control
 from vesmat.engines.gillespie.rng import derived_key
 from vesmat.questions.fitting.film import Film
 from vesmat.questions.fitting.observation import FilmParameters, ObservationModel
-from vesmat.questions.fitting.prior import NUISANCE_COLUMNS, Prior
+from vesmat.questions.fitting.prior import NUISANCE_COLUMNS, SIZE_COLUMN, Prior
 
 _FILMS_PER_TASK = 25
 _FILMS_BETWEEN_BUDGET_CHECKS = 300
@@ -29,6 +29,10 @@ class Round(NamedTuple):
     """Once it has its fewest films, the round stops when it has cost this many events."""
     compartments: float = math.inf
     """The most compartments in one film."""
+    chooses_cropping: bool = False
+    """Whether this round settles if the tracks must be cut after A has gone."""
+    least_compartments: int = 0
+    """The round is only for a film with at least this many compartments."""
 
     def is_spent(self, films: int, events: float) -> bool:
         return films >= self.fewest_films and events > self.events
@@ -52,7 +56,9 @@ def _parameter_sets(
     parameter_sets = []
     for index, (laws, km) in enumerate(prior.laws_and_km(points)):
         nuisance = dict(zip(observation.nuisance_ranges, points[index, NUISANCE_COLUMNS].tolist(), strict=True))
-        parameter_sets.append(FilmParameters(laws, steps, km, nuisance, derived_key(key, index)))
+        parameter_sets.append(
+            FilmParameters(laws, steps, km, math.exp(points[index, SIZE_COLUMN]), nuisance, derived_key(key, index))
+        )
     return parameter_sets
 
 

@@ -17,6 +17,16 @@ _FEWEST_FINAL_SIZES = 5
 _FINAL_SIZE_STATISTICS = 6
 
 
+def features_of(film: Film) -> list[str]:
+    """For each of the film's `lifetime_statistics`, the feature of the data that it measures."""
+    length = "how long the compartments last"
+    spread = "how much lifetimes differ between compartments"
+    features = [length, spread, spread, "how many tracks are cut off", *[length] * (len(_QUANTILES) + 1)]
+    if film.final_sizes is not None:
+        features += ["how the final size goes with the lifetime"] * _FINAL_SIZE_STATISTICS
+    return features
+
+
 def lifetime_statistics(film: Film, measured_mean: float, measured_shortest: float) -> np.ndarray:
     """The statistics of the lifetimes, followed by those of the final sizes if the film has any.
 
@@ -30,9 +40,9 @@ def lifetime_statistics(film: Film, measured_mean: float, measured_shortest: flo
     mean_of_logs = log_lifetimes.sum() / count
     variance_of_logs = log_lifetimes @ log_lifetimes / count - mean_of_logs**2
     censored_share = film.censored.sum() / count
-    # No film has a lifetime below the shortest measured one, so only the excess over that is informative.
+    # Hardly any simulated lifetime is below the shortest measured one, so only the excess over that is informative.
     quantiles = np.sort(lifetimes)[(_QUANTILES * count).astype(int)]
-    excesses = quantiles - measured_shortest / measured_mean
+    excesses = np.maximum(quantiles - measured_shortest / measured_mean, 0)
 
     logarithms = np.log([mean, variance + 1e-4, variance_of_logs + 1e-4, censored_share + 0.1, *(excesses + 0.02)])
     statistics = np.append(logarithms, mean_of_logs)
