@@ -87,3 +87,34 @@ def assert_can_be_cancelled(work, after=0.3):
     threading.Timer(after, cancel.set).start()
     with pytest.raises(Cancelled):
         work(cancel)
+
+
+def random_formula(rng, depth=2):
+    """A formula that is positive and bounded in every state, and may use any operator or function."""
+    share = rng.choice(["phi", "(1 - phi)", "a/(a + 3)", "b/(b + 5)", "size/(size + 10)"])
+    if depth:
+        x, y = random_formula(rng, depth - 1), random_formula(rng, depth - 1)
+        forms = [f"({x})*({y})", f"({x})/({y})", f"({x} + {y})/2", f"min({x}, {y})", f"max({x}, {y})", f"({x})^{share}"]
+        return rng.choice([*forms, f"({x})^-1", f"sqrt({x})", x])
+    c = round(rng.uniform(0.3, 2), 2)
+    n = rng.choice([2, 3, 2.5])
+    forms = [
+        f"exp(-{c}*{share})",
+        f"0.4 + hill({share}, 0.5, {n})",
+        f"1.2 - tanh({share})",
+        f"0.5 + abs({share} - 0.4)",
+    ]
+    return rng.choice([*forms, f"ln(2 + {share})", f"log10(5 + {c}*{share})", f"1 + ({share})^{n}", f"{c}^({share})"])
+
+
+def random_written_model(rng):
+    laws = {event: random_formula(rng, rng.randrange(3)) for event in ("fusion", "maturation", "budding")}
+    named = {"fusion": rng.choice(["homotypic", None, None]), "budding": rng.choice(["linear", None, None])}
+    return Model(
+        size=math.exp(rng.uniform(1, 4.5)),
+        ratio=math.exp(rng.uniform(1, 3.5)),
+        alpha=rng.choice([0, 0, 3]),
+        beta=rng.choice([0, 0, 0.4]),
+        nv=rng.choice([1, 1, 2]),
+        **laws | {event: law for event, law in named.items() if law},
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from vesmat.errors import InputError, quoted, require
-from vesmat.model import Model
+from vesmat.model import Model, has_formulas, law_name
 from vesmat.model.fields import Field, Fields
 from vesmat.settings import SETTINGS, draw_seed
 
@@ -52,7 +52,11 @@ class PathSettings:
     def parse(cls, model: Model, start: Any = None, keep_going: bool = False, **given: Any) -> "PathSettings":
         """Check the given settings, and fill in the rest with defaults."""
         values = PATH_SETTINGS.parse(given)
-        if keep_going and model.fusion != "constant":
+        if keep_going and has_formulas(model):
+            raise InputError(
+                "keep_going cannot be used with a formula, since an empty compartment has no φ: leave it out."
+            )
+        if keep_going and law_name(model, "fusion") != "constant":
             raise InputError(
                 f"keep_going needs fusion = constant, not {model.fusion}, whose influx is zero at A = 0: leave it out."
             )

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import vesmat
-from helpers import z_score
+from helpers import random_written_model, z_score
 from vesmat import Model
 from vesmat.engines.control import Control
 from vesmat.engines.exact import solver
@@ -19,26 +19,26 @@ from vesmat.errors import OutOfRange
 AFFORDABLE = Budget(work=4e9, memory=1e9)
 
 
-def random_model(chance, **fixed):
+def random_model(rng, **fixed):
     def log_uniform(low, high):
-        return math.exp(chance.uniform(math.log(low), math.log(high)))
+        return math.exp(rng.uniform(math.log(low), math.log(high)))
 
     laws = {
-        "fusion": chance.choice(["constant", "homotypic"]),
-        "budding": chance.choice(["constant", "linear", "saturating"]),
-        "alpha": chance.choice([0, log_uniform(0.5, 50)]),
-        "beta": chance.choice([0, chance.uniform(0, 0.95), chance.uniform(0.7, 0.95)]),
-        "nv": chance.choice([1, 1, 2, 3]),
+        "fusion": rng.choice(["constant", "homotypic"]),
+        "budding": rng.choice(["constant", "linear", "saturating"]),
+        "alpha": rng.choice([0, log_uniform(0.5, 50)]),
+        "beta": rng.choice([0, rng.uniform(0, 0.95), rng.uniform(0.7, 0.95)]),
+        "nv": rng.choice([1, 1, 2, 3]),
         "phi_half": log_uniform(0.1, 2),
     }
     return Model(**{"size": log_uniform(2, 300), "ratio": log_uniform(1, 100)} | laws | fixed)
 
 
-def exact_cases(seed, count, budget=AFFORDABLE):
-    chance, found = random.Random(seed), []
+def exact_cases(seed, count, budget=AFFORDABLE, draw=random_model):
+    rng, found = random.Random(seed), []
     while len(found) < count:
         try:
-            found.append(solver.solve(random_model(chance), Control(1), budget))
+            found.append(solver.solve(draw(rng), Control(1), budget))
         except OutOfRange:
             continue
     return found
@@ -72,6 +72,21 @@ def test_a_quick_sample(settings):
     assert min(within_two(found)) > 0.8
 
 
+@pytest.mark.parametrize("settings", [{"runs": 1000, "max_events": 1e4}, {"method": "splitting", "runs": 1}], ids=str)
+def test_a_quick_sample_of_written_laws(settings):
+    found = scores(exact_cases(4, 12, Budget(work=1e8, memory=1e8), random_written_model), **settings)
+    assert len(found) > 6
+    assert min(within_two(found)) > 0.7
+
+
+@pytest.mark.validation
+def test_written_laws():
+    truths = exact_cases(5, 200, draw=random_written_model)
+    for settings, fewest in (({"method": "ssa", "tol": 0.01}, 140), ({"method": "splitting", "runs": 1}, 190)):
+        found = scores(truths, **settings)
+        assert (len(found) >= fewest, min(within_two(found)) > 0.91) == (True, True)
+
+
 @pytest.fixture(scope="module")
 def thousand():
     return exact_cases(1, 1000)
@@ -87,8 +102,8 @@ def test_a_thousand_models(thousand, settings, fewest):
 
 @pytest.mark.validation
 def test_several_steps_against_the_closed_form():
-    chance, plain = random.Random(2), {"fusion": "constant", "budding": "constant", "alpha": 0, "beta": 0, "nv": 1}
-    models = [random_model(chance, **plain, steps=steps) for steps in [2, 3, 10, "inf"] * 40]
+    rng, plain = random.Random(2), {"fusion": "constant", "budding": "constant", "alpha": 0, "beta": 0, "nv": 1}
+    models = [random_model(rng, **plain, steps=steps) for steps in [2, 3, 10, "inf"] * 40]
     found = scores([vesmat.run(model, method="closed-form") for model in models], method="splitting")
     assert len(found) > 150
     assert min(within_two(found)) > 0.9
@@ -96,8 +111,8 @@ def test_several_steps_against_the_closed_form():
 
 @pytest.mark.validation
 def test_several_steps_against_brute_force():
-    chance = random.Random(3)
-    models = (random_model(chance, steps=steps) for steps in itertools.cycle([2, 5, "inf"]))
+    rng = random.Random(3)
+    models = (random_model(rng, steps=steps) for steps in itertools.cycle([2, 5, "inf"]))
     sampled = (vesmat.run(model, method="ssa", max_events=1e6, seed=2, distributions=False) for model in models)
     truths = list(itertools.islice((result for result in sampled if result.status == "ok" and result.eta > 0.3), 100))
     found = scores(truths, method="splitting")

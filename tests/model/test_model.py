@@ -15,7 +15,7 @@ from vesmat.model.presets import PRESETS
 
 
 def test_the_class_has_exactly_the_declared_parameters():
-    assert [field.name for field in dataclasses.fields(Model)] == list(PARAMETERS)
+    assert [field.name for field in dataclasses.fields(Model)] == [*PARAMETERS, "constants"]
 
 
 def test_defaults():
@@ -99,7 +99,7 @@ def test_without_a_steady_state_there_is_no_size():
     [
         *(("j", bad) for bad in (-1, math.nan, math.inf, "abc", "", True, [1], 1e200, "1e-400", 10**400, "0,3")),
         *(("km", 0), ("beta", 1), ("alpha", -0.1), ("nv", 1.5), ("nv", 0), ("nv", math.inf), ("steps", 2.5)),
-        *(("steps", -math.inf), ("size", 0), ("ratio", 0), ("phi_half", 0), ("fusion", 3)),
+        *(("steps", -math.inf), ("size", 0), ("ratio", 0), ("phi_half", 0), ("fusion", True)),
     ],
 )
 def test_a_bad_value_names_its_field_and_the_remedy(name, value):

@@ -133,7 +133,8 @@ def test_equal_lifetimes_are_not_the_model(hasty):
 def test_five_tracks_are_drawn_but_get_no_verdict(hasty):
     (found,) = vesmat.fit(films.film(MATURING, 3, 1, tracks=5), fusion="homotypic", seed=1)
     assert (found.read.used, found.verdict, "course" in found.curves) == (5, "undecided", True)
-    assert "track more" in found.notes[-1]
+    assert found.adequate is not False
+    assert any("track more" in note for note in found.notes)
 
 
 def test_lifetimes_tell_only_what_they_can(hasty):

@@ -20,7 +20,7 @@ class MapPoint(NamedTuple):
     """False for a quick estimate, which a more precise result may replace."""
 
 
-def _key(model: Model) -> tuple[float, ...]:
+def _key(model: Model) -> tuple[object, ...]:
     """Return the numbers that η depends on.
 
     The rates are in units of km, so models that differ only in their unit of time share a key. They are rounded,
@@ -43,7 +43,7 @@ class MapCache:
     """A least-recently-used cache that several threads may share."""
 
     def __init__(self) -> None:
-        self._points: OrderedDict[tuple[float, ...], MapPoint] = OrderedDict()
+        self._points: OrderedDict[tuple[object, ...], MapPoint] = OrderedDict()
         self._lock = threading.Lock()
 
     def __len__(self) -> int:

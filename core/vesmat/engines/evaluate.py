@@ -13,7 +13,7 @@ from vesmat.engines.control import Control
 from vesmat.engines.effort import Effort
 from vesmat.engines.theory import closed_form
 from vesmat.errors import OutOfRange
-from vesmat.model import Model
+from vesmat.model import Model, has_formulas
 from vesmat.result import Result
 from vesmat.settings import MEANS_ONLY, Outputs, Settings, draw_seed
 
@@ -33,6 +33,13 @@ def check_method(model: Model, method: str) -> None:
         closed_form.require_closed_form(model)
     if method == "exact" and model.steps != 1:
         raise OutOfRange(f"the exact solver needs steps = 1, not {model.steps}: use method ssa, or auto.")
+
+
+def _require_sound(model: Model) -> None:
+    if has_formulas(model):
+        from vesmat.engines.soundness import require_sound
+
+        require_sound(model)
 
 
 def is_instant(model: Model, settings: Settings | Effort) -> bool:
@@ -127,6 +134,7 @@ def answer(model: Model, effort: Effort, control: Control, outputs: Outputs = ME
     if _takes_closed_form(model, effort):
         return closed_form.solve(model)
     check_method(model, effort.method)
+    _require_sound(model)
     if effort.method == "exact":
         return _solve_exactly(model, effort, control, outputs)
     if effort.seed is None:

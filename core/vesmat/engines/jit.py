@@ -36,7 +36,7 @@ _CACHE_LINE_BYTES = 64
 _FLOAT_BYTES = 8
 
 # These are the types from which kernels' signatures are written. All arrays are C-contiguous.
-LAWS = numba.typeof(laws.Laws(*[0.0] * len(laws.Laws._fields)))
+LAWS = numba.typeof(laws.Laws._make([*[0.0] * (len(laws.Laws._fields) - 1), None]))
 REAL = numba.float64
 WHOLE = numba.int64
 BITS = numba.uint64
@@ -66,7 +66,7 @@ def at(position: Any) -> Any:
     return np.uint64(position)
 
 
-for _law in (laws.influx_at, laws.scaled_rates, laws.rates):
+for _law in (laws.influx_at, laws.scaled_rates, laws.named_rates):
     helper(_law)
 
 

@@ -8,17 +8,26 @@ called the held pair. It stays fixed when other parameters change, and the other
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from vesmat.errors import InputError
+from vesmat.errors import InputError, quoted, unknown
 from vesmat.model import coordinates
-from vesmat.model.fields import LARGEST, SMALLEST
-from vesmat.model.laws import Laws, make_laws
+from vesmat.model.constants import NO_CONSTANTS, Constants, constant_field, constants_used, resolve_constants
+from vesmat.model.fields import LARGEST, SMALLEST, Field
+from vesmat.model.formula import canonical_name
+from vesmat.model.laws import EVENTS, Laws, make_laws, named_law
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
 
 # If both pairs are given, they must agree to this relative tolerance. Numbers copied to six digits still do.
 _AGREEMENT_TOLERANCE = 1e-5
+# A change to only these cannot change which constants a model has.
+_PLAIN_PARAMETERS = PARAMETERS.keys() - EVENTS
+
+
+class NoRates(InputError):
+    """Written laws allow no j and k that have the given size and ratio as a steady state."""
 
 
 class _HowGiven:
@@ -41,6 +50,9 @@ class Model(_HowGiven):
     `Model(j=6, k=0.3)` and `Model(size=26, ratio=10 / 3)` are the same model. Whichever pair was named last is held
     fixed when `replace` changes other parameters. `size` and `ratio` are None where there is no steady state (k = 0);
     where there are several, they describe the least mature.
+
+    `fusion`, `maturation` and `budding` each take a law's name or a formula. A formula's constants are parameters like
+    the rest: `Model(fusion="1 - hill(phi, half, 4)", half=0.7)`.
     """
 
     j: float
@@ -56,32 +68,98 @@ class Model(_HowGiven):
     budding: str
     phi_half: float
     steps: int | float
+    maturation: str
+    constants: Constants
 
-    def __init__(self, **parameters: float | str | None) -> None:
-        _build(self, _DEFAULT, PARAMETERS.parse(parameters))
+    def __init__(self, /, **parameters: Any) -> None:
+        _build(self, _DEFAULT, parse_parameters(parameters, _DEFAULT))
 
-    def replace(self, **changes: float | str | None) -> "Model":
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before format 3 has no written laws."""
+        vars(self).update({"maturation": "constant", "constants": NO_CONSTANTS} | state)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> float:
+            """A constant reads as an attribute, as every other parameter does."""
+            try:
+                return vars(self)["constants"][name]
+            except KeyError:
+                raise AttributeError(f"'Model' object has no attribute {name!r}") from None
+
+    def replace(self, /, **changes: Any) -> "Model":
         """A model with some parameters changed. Naming half a pair keeps the other half as it stood."""
-        return with_checked(self, PARAMETERS.parse(changes))
+        return with_checked(self, parse_parameters(changes, self))
 
     def to_dict(self) -> dict[str, Any]:
-        """Every parameter by name, both pairs included."""
+        """Every parameter by name, both pairs included, and then the constants."""
         values = vars(self)
-        return {name: values[name] for name in PARAMETERS}
+        parameters = {name: values[name] for name in PARAMETERS}
+        if self.constants is not NO_CONSTANTS:
+            parameters.update(self.constants)
+        return parameters
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in departures(self).items())
         return f"Model({arguments})"
 
 
-def with_checked(model: Model, changes: dict[str, Any]) -> Model:
-    """`Model.replace` for values that their fields have already parsed."""
-    return _build(object.__new__(Model), model, changes)
+def field_named(name: str, model: Model | None = None) -> Field:
+    """The Field of a parameter, however it is spelt, or of one of the model's constants."""
+    constants = model.constants if model else NO_CONSTANTS
+    if canonical_name(name) in constants:
+        return constant_field(canonical_name(name), constants[canonical_name(name)])
+    field = PARAMETERS.get(name) or PARAMETERS.find(name)
+    if field is None:
+        raise unknown("parameter", name, [*PARAMETERS, *constants])
+    return field
+
+
+def fields_of(model: Model) -> dict[str, Field]:
+    """The Field of every parameter of a model, with its constants last."""
+    return {**PARAMETERS, **{name: constant_field(name, value) for name, value in model.constants.items()}}
+
+
+def parse_parameters(given: Mapping[str, Any], base: Model) -> dict[str, Any]:
+    """Checked changes to `base`, under their proper names. Constants may stand by themselves or under "constants"."""
+    own = {name: value for name, value in given.items() if name in PARAMETERS or PARAMETERS.find(name)}
+    parsed = PARAMETERS.parse(own)
+    if len(own) == len(given):
+        return parsed
+    others = {name: value for name, value in given.items() if name not in own}
+    listed = others.pop("constants", None) or {}
+    if not isinstance(listed, Mapping):
+        raise InputError(f"constants = {quoted(listed)} is not allowed: give values by name, such as {{'n': 4}}.")
+    used = constants_used(vars(base) | parsed)
+    for name, value in others.items():
+        # Without a formula, a name that we do not know is a misspelt parameter rather than an unused constant.
+        if not used or (value is None and canonical_name(name) not in used):
+            raise unknown("parameter", name, [*PARAMETERS, *used])
+    for name, value in {**listed, **others}.items():
+        if PARAMETERS.find(str(name)):
+            raise InputError(f"{quoted(name)} is a parameter, not a constant: give it by itself.")
+        if value is not None:
+            parsed[canonical_name(str(name))] = constant_field(str(name)).parse(value)
+    return parsed
+
+
+def with_checked(model: Model, changes: dict[str, Any], may_lack_rates: bool = False) -> Model:
+    """`Model.replace` for values that their fields have already parsed.
+
+    With `may_lack_rates`, a size and ratio that written laws cannot reach give a model whose j and k are NaN. Such a
+    model stands for a failed point in a table, and `require_rates` refuses it.
+    """
+    return _build(object.__new__(Model), model, changes, may_lack_rates)
+
+
+def require_rates(model: Model) -> None:
+    if math.isnan(model.j):
+        _rates_from_steady(vars(model))
 
 
 def restored(values: dict[str, Any], held: tuple[str, ...]) -> Model:
     """The model that `to_dict` described, to the last digit. It holds the steady state if asked to, and if it can."""
-    model = Model(**values)
+    model = with_checked(_DEFAULT, parse_parameters(values, _DEFAULT), may_lack_rates=True)
     can_hold_steady_state = bool(model.size and model.ratio)
     if held != STEADY or not can_hold_steady_state:
         held = model._held
@@ -104,13 +182,23 @@ def defining(model: Model) -> dict[str, Any]:
 def departures(model: Model) -> dict[str, Any]:
     """The held pair, and the other defining parameters that are not at their defaults."""
     held = held_pair(model)
-    return {name: value for name, value in defining(model).items() if name in held or value != PARAMETERS[name].default}
+    fields = fields_of(model)
+    return {name: value for name, value in defining(model).items() if name in held or value != fields[name].default}
+
+
+def law_name(model: Model, event: str) -> str | None:
+    """The name of the model's law for "fusion", "maturation" or "budding"; None if it is a formula that has no name."""
+    return named_law(event, getattr(model, event))
+
+
+def has_formulas(model: Model) -> bool:
+    return not all(law_name(model, event) for event in EVENTS)
 
 
 def idle_parameters(model: Model) -> dict[str, str]:
     """The parameters on which no answer for this model depends, each with the reason."""
     idle = {"vesicle_sites": "it only converts sizes to sites: nv is what acts"}
-    if model.budding != "saturating":
+    if law_name(model, "budding") != "saturating":
         idle["phi_half"] = "it acts only with budding = saturating"
     if not model.k:
         idle |= dict.fromkeys(("budding", "phi_half"), "nothing buds with k = 0")
@@ -130,9 +218,13 @@ def _set_attributes(model: Model, values: dict[str, Any], held: tuple[str, ...],
     return model
 
 
-def _build(blank: Model, base: Model, named: dict[str, Any]) -> Model:
+def _build(blank: Model, base: Model, named: dict[str, Any], may_lack_rates: bool = False) -> Model:
     """Fill `blank` with the parameters of `base`, overridden by those in `named`, and compute the ones that follow."""
     values = vars(base) | named
+    if not named.keys() <= _PLAIN_PARAMETERS:
+        given_constants = {name: values.pop(name) for name in named if name not in PARAMETERS}
+        values["constants"] = resolve_constants(values, base.constants, given_constants)
+        named = {name: value for name, value in named.items() if name in PARAMETERS}
     sites_named = base._sites_named or "vesicle_sites" in named
     if not sites_named:
         values["vesicle_sites"] = values["nv"]
@@ -150,7 +242,12 @@ def _build(blank: Model, base: Model, named: dict[str, Any]) -> Model:
         held = RATES if rates_named >= steady_named else STEADY
 
     if held == STEADY:
-        values["j"], values["k"] = _rates_from_steady(values)
+        try:
+            values["j"], values["k"] = _rates_from_steady(values)
+        except NoRates:
+            if not may_lack_rates:
+                raise
+            return _set_attributes(blank, values | dict.fromkeys(RATES, math.nan), held, sites_named)
     _check_rates(values, held)
     if held == RATES and steady_named < 2:
         values["size"], values["ratio"] = _steady_from_rates(values, named.get("ratio"))
@@ -176,9 +273,27 @@ def _rates_from_steady(values: dict[str, Any]) -> tuple[float, float]:
             f"{missing} has no value to keep, since j = {values['j']:g} and "
             f"k = {values['k']:g} have no steady state: give both size and ratio."
         )
-    j, k = coordinates.rates_for(size, ratio, make_laws(1.0, 1.0, values))
+    laws = make_laws(1.0, 1.0, values)
+    j, k = coordinates.rates_for(size, ratio, laws)
+    if laws.formulas:
+        _require_positive_factors(size, ratio, laws, values)
     km = values["km"]
     return _without_rounding_noise(j * km), _without_rounding_noise(k * km)
+
+
+def _require_positive_factors(size: float, ratio: float, laws: Laws, values: dict[str, Any]) -> None:
+    """At a steady state all three kinds of event go on, so each written factor must be positive there."""
+    from vesmat.model.equilibria import sites_at
+
+    assert laws.formulas is not None
+    a, b = sites_at(size, ratio, laws.nv)
+    for event, factor in zip(EVENTS, laws.formulas.factors(a, b, laws.nv), strict=True):
+        if not SMALLEST < factor < LARGEST:
+            raise NoRates(
+                f"size = {size:g} and ratio = {ratio:g} cannot be a steady state, since {event} = "
+                f"{quoted(values[event])} is {factor:.4g} there (A = {a:.4g}, B = {b:.4g}, φ = {b / (a + b):.4g}): "
+                "change them or the law, or give j and k instead."
+            )
 
 
 def _steady_from_rates(values: dict[str, Any], near_ratio: float | None) -> tuple[float | None, float | None]:
@@ -187,13 +302,15 @@ def _steady_from_rates(values: dict[str, Any], near_ratio: float | None) -> tupl
     Of several steady states, this takes the one whose ratio is nearest to `near_ratio`, or else the least mature.
     """
     laws = make_laws(values["j"] / values["km"], values["k"] / values["km"], values)
-    ratios = [ratio for ratio in coordinates.steady_ratios(laws) if SMALLEST <= ratio <= LARGEST]
-    if not ratios:
+    points = [(size, ratio) for size, ratio in coordinates.steady_points(laws) if SMALLEST <= ratio <= LARGEST]
+    if not points:
         return None, None
-    ratio = ratios[0]
+    size, ratio = points[0]
     if near_ratio:
-        ratio = min(ratios, key=lambda candidate: abs(math.log(candidate / near_ratio)))
-    size = coordinates.size_at(ratio, laws)
+        size, ratio = min(points, key=lambda point: abs(math.log(point[1] / near_ratio)))
+    if laws.formulas and size:
+        # Newton's method is good to about 13 digits.
+        size, ratio = float(f"{size:.12g}"), float(f"{ratio:.12g}")
     if size is not None and SMALLEST <= size <= LARGEST:
         return _without_rounding_noise(size), _without_rounding_noise(ratio)
     return None, _without_rounding_noise(ratio)
@@ -230,7 +347,7 @@ def _check_agreement(values: dict[str, Any], named: dict[str, Any], held: tuple[
 
 def _default_model() -> Model:
     defaults = {field.name: field.default for field in PARAMETERS.values() if field.default is not None}
-    empty = object.__new__(Model)
+    empty = _set_attributes(object.__new__(Model), {"constants": NO_CONSTANTS}, RATES, sites_named=False)
     return with_checked(empty, defaults)
 
 

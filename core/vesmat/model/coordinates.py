@@ -15,10 +15,11 @@ _FINE_LOG_RATIO_LIMIT = 16
 _LOG_RATIO_TOLERANCE = 2e-16
 # A size is capped at e^600, so that its number of sites still fits in a float.
 _LOG_SIZE_LIMIT = 600
+_VERY_MANY_SITES = 1e12
 
 
 def _balancing_rates(ratio: Any, laws: Laws) -> tuple[Any, Any]:
-    """The j and k that make `ratio` steady at size 1. `laws.k` must be 1.
+    """The j and k that make `ratio` steady at size 1, under the named laws. `laws.k` must be 1.
 
     At a steady state, fusion brings in as many sites as mature, and budding takes as many away.
     """
@@ -31,7 +32,16 @@ def _balancing_rates(ratio: Any, laws: Laws) -> tuple[Any, Any]:
 def rates_for(size: float, ratio: float, laws: Laws) -> tuple[float, float]:
     """The j and k whose steady state is (size, ratio). `laws.k` must be 1."""
     unit_size_j, k = _balancing_rates(ratio, laws)
-    return unit_size_j * size ** (1 - laws.beta), k
+    j = unit_size_j * size ** (1 - laws.beta)
+    if laws.formulas is None:
+        return j, k
+    import numpy as np
+
+    from vesmat.model.equilibria import sites_at
+
+    on_fusion, on_maturation, on_budding = laws.formulas.factors(*sites_at(size, ratio, laws.nv), laws.nv)
+    with np.errstate(all="ignore"):
+        return j * on_maturation / on_fusion, k * on_maturation / on_budding
 
 
 def log_size_at(ratio: Any, laws: Laws) -> Any:
@@ -88,7 +98,7 @@ def ratio_roots(mismatch: Callable[[Any], Any]) -> list[float]:
 
 
 def steady_ratios(laws: Laws) -> list[float]:
-    """The ratios at which maturation balances budding of full vesicles, ascending."""
+    """Under named laws, the ratios at which maturation balances budding of full vesicles, ascending."""
     if laws.k == 0:
         return []
     if laws.alpha == laws.bud_slope == laws.bud_saturation == 0:
@@ -107,10 +117,36 @@ def steady_ratios(laws: Laws) -> list[float]:
     return [_bisect(excess_k, -_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT)]
 
 
+def steady_points(laws: Laws) -> list[tuple[float | None, float]]:
+    """The size and ratio of each steady state, from the least mature. A size that is zero or huge may be None."""
+    if laws.formulas is None:
+        return [(size_at(ratio, laws), ratio) for ratio in steady_ratios(laws)]
+    from vesmat.model import equilibria
+
+    return list(equilibria.steady_points(laws))
+
+
+def _heading_without_steady_state(laws: Laws) -> tuple[float, float]:
+    """For written laws: the A at which influx and maturation balance once B has become very large."""
+    import numpy as np
+
+    from vesmat.model.equilibria import flows
+
+    immature = np.geomspace(1e-3, _VERY_MANY_SITES / 1e3, 500)
+    inflow, maturation, _ = flows(immature, _VERY_MANY_SITES, laws)
+    nodes_with_surplus = int(np.logical_and.accumulate(inflow > maturation).sum())
+    return float(immature[min(nodes_with_surplus, len(immature) - 1)]), _VERY_MANY_SITES
+
+
 def steady_sites(laws: Laws) -> list[tuple[float, float]]:
     """A and B at each steady state. Without budding there is none, and B/A is taken to be as large as is allowed."""
     if laws.j == 0:
         return []
+    if laws.formulas:
+        from vesmat.model import equilibria
+
+        points = equilibria.steady_points(laws)
+        return [equilibria.sites_at(*point, laws.nv) for point in points] or [_heading_without_steady_state(laws)]
     states = []
     for ratio in steady_ratios(laws) or [LARGEST]:
         size = math.exp(min(log_size_at(ratio, laws), _LOG_SIZE_LIMIT))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from vesmat.errors import InputError, nearest, quoted, unknown
+from vesmat.model import formula
 
 # Products of a few values of this magnitude, and of site counts, still fit in a float.
 LARGEST = 1e100
@@ -17,7 +18,8 @@ SMALLEST = 1e-100
 # This table for `str.translate` turns full-width characters, such as the ４．１６ of an East Asian keyboard, and the
 # typographic minus into ASCII. Unicode's NFKC normalisation is not used, because it would also turn 10² into 102.
 _FULL_WIDTH_OFFSET = ord("！") - ord("!")
-NARROW = {code + _FULL_WIDTH_OFFSET: code for code in range(ord("!"), ord("~") + 1)} | {ord("−"): ord("-")}
+_FULL_WIDTH = {code + _FULL_WIDTH_OFFSET: code for code in range(ord("!"), ord("~") + 1)}
+NARROW = _FULL_WIDTH | {ord("−"): ord("-")}
 
 # These are NumPy's dtype kinds for booleans, integers, floats, text and Python objects.
 _PLAIN_KINDS = "biufUOT"
@@ -44,6 +46,8 @@ class Field:
     help: str
     default: Any = None
     choices: tuple[str, ...] = ()
+    takes_formula: bool = False
+    """Whether a formula is allowed as well as the choices."""
     low: float = 0.0
     high: float = LARGEST
     above_low: bool = False
@@ -67,7 +71,10 @@ class Field:
     def allowed(self) -> str:
         """The allowed values in words, for help and error messages."""
         if self.choices:
-            return "one of " + ", ".join(self.choices)
+            words = "one of " + ", ".join(self.choices)
+            return f"{words}, or a formula" if self.takes_formula else words
+        if self.low == -LARGEST:
+            return "a finite number"
         if self.whole:
             text = f"a whole number from {self.low:,.0f} to {self.high:,.0f}"
             return f"{text}, or inf" if self.may_be_infinite else text
@@ -103,10 +110,24 @@ class Field:
         word = str(value).translate(NARROW).strip().lower().removesuffix(".")
         if word in self.choices:
             return word
+        if self.takes_formula and isinstance(value, str | numbers.Real) and not isinstance(value, bool):
+            return self._parse_formula(value)
         guess = nearest(word, self.choices)
         if guess:
             raise self._refusal(value, f"{self.allowed} (did you mean '{guess}'?)")
         raise self._refusal(value)
+
+    def _parse_formula(self, value: str | numbers.Real) -> str:
+        """The formula's text, on one line. It is otherwise kept as it was written."""
+        text = " ".join(str(value).translate(_FULL_WIDTH).split())
+        if not isinstance(value, str):
+            text = text.removesuffix(".0")
+        try:
+            formula.parse(text)
+        except formula.FormulaError as error:
+            message = f"{self.name} = {quoted(text)} is not a formula: {error}"
+            raise formula.FormulaError(message, error.position, error.problem) from None
+        return text
 
     def _parse_number(self, value: object) -> float:
         if isinstance(value, bool) or not isinstance(value, str | numbers.Real):

@@ -8,7 +8,8 @@ from vesmat.engines.control import Control
 from vesmat.engines.exact.dissection import PURPOSE, Plan, dissect, plan_elimination
 from vesmat.engines.exact.indices import ABSORBED, BUDDING, EVENTS, FUSION, MATURATION, OUTSIDE, A, B
 from vesmat.engines.jit import LAWS, REAL_ROWS, WHOLE_ROWS, kernel
-from vesmat.model.laws import Laws, rates
+from vesmat.engines.soundness import LARGEST_FACTOR
+from vesmat.model.laws import Laws, named_rates
 
 
 @kernel(PURPOSE, WHOLE_ROWS, WHOLE_ROWS, LAWS, WHOLE_ROWS, REAL_ROWS)
@@ -22,7 +23,7 @@ def fill_transitions(
         index[sites[A, state], sites[B, state]] = state
     for state in range(states):
         a, b = sites[A, state], sites[B, state]
-        fusion, maturation, budding = rates(float(a), float(b), laws)
+        fusion, maturation, budding = named_rates(float(a), float(b), laws)
         event_rates[FUSION, state] = fusion
         event_rates[MATURATION, state] = maturation
         event_rates[BUDDING, state] = budding
@@ -60,6 +61,8 @@ class Chain:
     rates: np.ndarray
     """`rates[event, state]`, in units of km."""
     plan: Plan
+    faults: np.ndarray
+    """The states at which a written law gives a bad rate, or no event at all. Stand-in rates are used there."""
 
     @property
     def states(self) -> int:
@@ -71,6 +74,27 @@ class Chain:
         return np.where(self.sites[A] == 1, self.rates[MATURATION], 0.0)
 
 
+def _apply_formulas(event_rates: np.ndarray, sites: np.ndarray, laws: Laws) -> np.ndarray:
+    """Multiply the rates by the written factors, and return the faulty states.
+
+    Such a state keeps only its maturation, at the rate of the named laws, so that the chain can still be solved. If the
+    solution shows that it is ever reached, the model is refused.
+    """
+    if laws.formulas is None:
+        return np.zeros(0, int)
+    a, b = sites.astype(float)
+    named_maturation = event_rates[MATURATION].copy()
+    is_good = np.ones(len(a), bool)
+    with np.errstate(all="ignore"):
+        for event, factor in enumerate(laws.formulas.factors(a, b, laws.nv)):
+            event_rates[event] *= factor
+            is_good &= (event_rates[event] >= 0) & (np.abs(factor) < LARGEST_FACTOR)
+        faults = np.flatnonzero(~(is_good & (event_rates.sum(axis=0) > 0)))
+    event_rates[:, faults] = 0.0
+    event_rates[MATURATION, faults] = named_maturation[faults]
+    return faults
+
+
 def build_chain(sites: np.ndarray, laws: Laws, control: Control) -> Chain:
     """The chain on the states whose A (at least 1) and B are the rows of `sites`."""
     sites, fronts = dissect(sites, int(laws.nv), control)
@@ -78,7 +102,8 @@ def build_chain(sites: np.ndarray, laws: Laws, control: Control) -> Chain:
     index = np.full(sites.max(axis=1) + 1, OUTSIDE)
     neighbours = np.full((2 * EVENTS, states), OUTSIDE)
     event_rates = np.empty((EVENTS, states))
-    fill_transitions.load(control)(index, sites, laws, neighbours, event_rates)
+    fill_transitions.load(control)(index, sites, laws.without_formulas, neighbours, event_rates)
+    faults = _apply_formulas(event_rates, sites, laws)
     return Chain(
         index=index,
         sites=sites,
@@ -86,4 +111,5 @@ def build_chain(sites: np.ndarray, laws: Laws, control: Control) -> Chain:
         origins=neighbours[EVENTS:],
         rates=event_rates,
         plan=plan_elimination(fronts, neighbours, control),
+        faults=faults,
     )

@@ -15,8 +15,10 @@ from vesmat.engines.control import Control
 from vesmat.engines.exact import region
 from vesmat.engines.exact.chain import Chain, build_chain
 from vesmat.engines.exact.passage import Passage, solve_passage
+from vesmat.engines.soundness import most_sites, refusal_at
 from vesmat.errors import OutOfRange
 from vesmat.model import coordinates
+from vesmat.model.equilibria import flows, restoring_share
 from vesmat.model.laws import Laws
 
 TOLERANCE = 1e-6
@@ -60,6 +62,10 @@ _MATURE_SITES_SHARE = 0.3
 # The first region allows for a mean B of at most this many vesicles. With a small influx, a life ends long before B
 # gets further. If it does not, widening makes up the shortfall.
 _MOST_MATURE_VESICLES = 200.0
+
+# With written laws, the first peak of A is estimated at this share of the steady B, up to this many times the steady A.
+_EARLY_SHARE = 0.3
+_MOST_OVERSHOOT = 300
 
 # The memory needed beside the factors, in bytes.
 _BYTES_PER_STATE = 250  # its rates, its neighbours and the solutions
@@ -116,7 +122,7 @@ def _safety_factor(laws: Laws) -> float:
     A compartment that leaves the region is larger than most, and with β near 1 it is slow to come back. Measured over
     random models against far wider regions, the factor reached 3, and 14 at β = 0.9.
     """
-    return 10 / (1 - laws.beta)
+    return 10 / restoring_share(laws)
 
 
 def truncation_error(passage: Passage, laws: Laws) -> float:
@@ -143,17 +149,38 @@ def _fusions_until_empty(a: float, nv: int) -> float:
     return _finite_exp(a * (1 + math.log(nv)) / nv)
 
 
+def _peak_immature_sites(a: float, b: float, laws: Laws) -> float:
+    """For written laws: the A at which influx and maturation balance early in a life, or at the steady state (a, b)."""
+    immature = a * np.geomspace(1, _MOST_OVERSHOOT, 40)
+    inflow, maturation, _ = flows(immature, min(_EARLY_SHARE * b, _MOST_OVERSHOOT * a), laws)
+    nodes_with_surplus = int(np.logical_and.accumulate(inflow > maturation).sum())
+    return float(immature[max(nodes_with_surplus - 1, 0)])
+
+
+def _require_no_fault_reached(passage: Passage, laws: Laws) -> None:
+    chain = passage.chain
+    reached = chain.faults[passage.spent[chain.faults] > 0]
+    if len(reached):
+        a, b = chain.sites[:, reached[passage.spent[reached].argmax()]].tolist()
+        raise refusal_at(float(a), float(b), laws) or _refusal("its rates are too small to compute with")
+
+
 class _ScaledCopy:
     """The model with its sizes times `scale`. Its region must hold every state more important than `threshold`."""
 
     def __init__(self, laws: Laws, steady: list[tuple[float, float]], scale: float, threshold: float) -> None:
-        self.laws = laws._replace(j=laws.j * scale ** (1 - laws.beta))
+        self.laws = laws.shrunk(scale)
         self.steady = [(a * scale, b * scale) for a, b in steady]
         self.nv = int(laws.nv)
         self.threshold = threshold
 
     def influx(self) -> float:
-        """The greatest influx at any steady state, before the fusion law weighs it."""
+        """The greatest influx at any steady state, before the fusion law weighs it.
+
+        That is also about the most vesicles' worth of immature sites that a compartment holds as it first grows.
+        """
+        if self.laws.formulas:
+            return max((_peak_immature_sites(a, b, self.laws) / self.nv for a, b in self.steady), default=0.0)
         sizes = [max(1, (a + b) / self.nv) for a, b in self.steady]
         return max((self.laws.j * size**self.laws.beta for size in sizes), default=0.0)
 
@@ -218,7 +245,7 @@ class _ScaledCopy:
 
 def find_passage(laws: Laws, budget: Budget, control: Control, tolerance: float = TOLERANCE) -> Passage:
     """The solution on a region that leaves a relative error below `tolerance`. Raises OutOfRange beyond `budget`."""
-    steady = coordinates.steady_sites(laws)
+    steady = [(a, b) for a, b in coordinates.steady_sites(laws) if a + b <= most_sites(laws)]
     if steady:
         _require_affordable_states(min(_fewest_states(a, b, laws.nv) for a, b in steady), 0, budget)
 
@@ -239,4 +266,8 @@ def find_passage(laws: Laws, budget: Budget, control: Control, tolerance: float 
         # Regions grow faster from each copy to the next, so the latest growth is a low guess for what is to come.
         latest_growth = region.count_states(outline) / passage.chain.states
         growth_per_copy = min(max(latest_growth, _LEAST_GROWTH), _MOST_GROWTH)
-    return full_size.solve(outline, 1.0, budget, control)
+    passage = full_size.solve(outline, 1.0, budget, control)
+    # A shrunken copy reads its formulas at states that the model may never reach, so its faults mean nothing.
+    if laws.formulas and laws.formulas.site_scale == 1:
+        _require_no_fault_reached(passage, laws)
+    return passage

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from vesmat.engines.control import Control
-from vesmat.engines.gillespie.lane_rates import influx_table
+from vesmat.engines.gillespie.lane_rates import RateSource
 from vesmat.engines.gillespie.lanes import (
     A_BEFORE,
     B_BEFORE,
@@ -21,11 +21,11 @@ from vesmat.engines.gillespie.lanes import (
     MODEL_FIELDS,
     NEXT_FRAME,
     NV,
+    ORDER,
     OUTPUT_ROW,
     A,
     B,
     T,
-    idle_lanes,
     is_over,
     set_model,
     width_for,
@@ -34,6 +34,7 @@ from vesmat.engines.gillespie.multi_step import Schedules, empty_schedules
 from vesmat.engines.gillespie.rng import splitmix
 from vesmat.engines.gillespie.stepping import SLICE_EVENTS, STEPS_PER_REFILL, lane_kernel, refill, start_run, take_steps
 from vesmat.engines.gillespie.vector_math import unit_interval
+from vesmat.engines.gillespie.workspace import Workspace
 from vesmat.engines.jit import REALS, at, helper
 from vesmat.model.laws import Laws
 
@@ -157,6 +158,7 @@ def _start_next(lanes: np.ndarray, i: int, schedules: Schedules | None, job: _Jo
         if not film[_GIVEN_UP]:
             lanes[OUTPUT_ROW + i] = number
             set_model(lanes, i, film)
+            lanes[ORDER + i] = job.tracks[number, _FILM]
     _start_life(lanes, i, schedules, job)
     return True
 
@@ -180,8 +182,8 @@ def _record_frames(lanes: np.ndarray, busy: int, job: _Job) -> None:
                 lanes[NEXT_FRAME + i] = math.inf
 
 
-@lane_kernel("the film kernel", REALS, REALS, _JOB)
-def advance(schedules: Schedules | None, lanes: np.ndarray, table: np.ndarray, job: _Job) -> bool:
+@lane_kernel("the film kernel", REALS, _JOB)
+def advance(schedules: Schedules | None, rates: RateSource, lanes: np.ndarray, job: _Job) -> bool:
     """Work for one slice. True once all tracks are made."""
     for _ in range(SLICE_EVENTS // (LANES * STEPS_PER_REFILL)):
         busy = refill(lanes, job.counters[_BUSY], schedules, job, _finish, _start_next)
@@ -192,7 +194,7 @@ def advance(schedules: Schedules | None, lanes: np.ndarray, table: np.ndarray, j
             for i in range(width_for(busy)):
                 lanes[A_BEFORE + i] = lanes[A + i]
                 lanes[B_BEFORE + i] = lanes[B + i]
-            take_steps(lanes, busy, 1, table, schedules)
+            take_steps(lanes, busy, 1, rates, schedules)
             _record_frames(lanes, busy, job)
     return False
 
@@ -201,7 +203,7 @@ def _job_for(requests: Sequence[FilmRequest]) -> _Job:
     tracks_per_film = len(requests[0].limits)
     films = np.zeros((len(requests), _GIVEN_UP + 1))
     films[:, :_TRIES_LEFT] = [
-        (*r.laws, r.steps, r.frame, r.fewest_frames, r.jitter, r.overrun, r.threshold) for r in requests
+        (*r.laws.coefficients, r.steps, r.frame, r.fewest_frames, r.jitter, r.overrun, r.threshold) for r in requests
     ]
     films[:, _TRIES_LEFT] = MOST_TRIES * tracks_per_film
     limits = np.concatenate([request.limits for request in requests])
@@ -225,7 +227,8 @@ def simulate_tracks(requests: Sequence[FilmRequest], control: Control) -> list[S
     """A film for each request. They must have equally many tracks, and all one step or all several."""
     job = _job_for(requests)
     schedules = None if requests[0].steps == 1 else empty_schedules(LANES)
-    advance.until_done(control, schedules, idle_lanes()[0], influx_table(False), job)
+    workspace = Workspace([request.laws for request in requests], schedules, control)
+    advance.until_done(control, workspace, workspace.lanes, job)
     films = []
     for film, tracks in zip(job.films, job.tracks.reshape(len(requests), -1, _TRACK_COLUMNS), strict=True):
         sites = None if film[_GIVEN_UP] else _packed_sites(job.sites, tracks)

@@ -10,6 +10,7 @@ from vesmat.engines.control import Control
 from vesmat.engines.gillespie import vector
 from vesmat.engines.gillespie.lanes import LANES
 from vesmat.engines.gillespie.orders import END_COLUMNS, Order, Outcome, Work
+from vesmat.engines.gillespie.program import program_for
 
 # The ends of this many runs take 5 MB. No more are held at once, unless one order has more.
 _RUNS_AT_ONCE = 2**17
@@ -49,7 +50,7 @@ def fill(orders: Sequence[Order], control: Control) -> list[np.ndarray]:
 
 def _kind_of_lanes(order: Order) -> object:
     """Orders can share lanes if this is equal for them."""
-    return order.spec.steps == 1, order.spec.steps == math.inf
+    return order.spec.steps == 1, order.spec.steps == math.inf, program_for(order.laws.formulas).operations
 
 
 def _groups_sharing_lanes(waiting: dict[int, Order]) -> Iterator[dict[int, Order]]:

@@ -32,14 +32,16 @@ B = next(_offsets)
 T = next(_offsets)  # in units of 1/km; NaN if the run was abandoned for lack of room
 VESICLES = next(_offsets)
 EVENTS_LEFT = next(_offsets)
-INFLUX = next(_offsets)  # j·size^β at this state
+INFLUX = next(_offsets)  # j·size^β, times the written factor at this state
+BUDDING_CONSTANT = next(_offsets)  # k, times the written factor at this state
+MATURATION_FACTOR = next(_offsets)  # the written factor at this state
 # With several steps, see `multi_step`.
 CLOCK = next(_offsets)
 NEXT_DUE = next(_offsets)
 DUE_SUM = next(_offsets)
 FIRST_PLACE = next(_offsets)  # where in the lane's row the sorted due times start
 VESICLES_QUEUED = next(_offsets)  # how many entries the lane's queue has ever had
-# The model: the fields of Laws in their order, then the number of steps.
+# The model: the coefficients of Laws in their order, then the number of steps.
 J, K, ALPHA, BETA, NV, MATURE_WEIGHT, BUD_BASE, BUD_SLOPE, BUD_SATURATION, STEPS = itertools.islice(_offsets, 10)
 # For a run of an ensemble or a film.
 ORDER = next(_offsets)  # the order whose model the lane holds
@@ -60,14 +62,17 @@ A_BEFORE, B_BEFORE = itertools.islice(_offsets, 2)  # the state before the last 
 QUEUE_HEAD, QUEUE_TAIL = itertools.islice(_offsets, 2)
 SCORE = next(_offsets)  # a walker's value of the reaction coordinate, and what it is interpolated from
 EFFECTIVE_A, GRID_NODE, ROW_SHARE, COLUMN_SHARE = itertools.islice(_offsets, 4)
-_END = next(_offsets)
+IS_FAULTY = next(_offsets)  # whether a written law gives a bad rate here
+FAULT_A, FAULT_B, FAULT_ORDER = itertools.islice(_offsets, 3)  # the last state at which one did
+FIRST_REGISTER = next(_offsets)  # see `program`
 
 MODEL_FIELDS = (STEPS - J) // LANES + 1
 
 
-def idle_lanes(sets: int = 1) -> np.ndarray:
+def idle_lanes(sets: int, registers: int) -> np.ndarray:
     """Sets of lanes, a row for each. They belong to no run or order, and each lane has a slot of its own."""
-    lanes = aligned(sets * _END).reshape(sets, _END)
+    length = FIRST_REGISTER + registers * LANES
+    lanes = aligned(sets * length).reshape(sets, length)
     lanes[:] = 0
     field(lanes, OUTPUT_ROW)[:] = -1
     field(lanes, ORDER)[:] = -1
@@ -83,10 +88,12 @@ def field(lanes: np.ndarray, offset: int) -> np.ndarray:
 
 @helper
 def set_model(lanes: np.ndarray, i: int, model: np.ndarray) -> None:
-    """`model` starts with the fields of Laws and the number of steps."""
+    """`model` starts with the coefficients of Laws and the number of steps."""
     for number in range(MODEL_FIELDS):
         lanes[J + number * LANES + i] = model[number]
     lanes[INFLUX + i] = lanes[J + i]
+    lanes[BUDDING_CONSTANT + i] = lanes[K + i]
+    lanes[MATURATION_FACTOR + i] = 1.0
 
 
 @helper

@@ -10,6 +10,7 @@ import numpy as np
 from vesmat.engines.gillespie.vector_math import unit_interval
 from vesmat.engines.jit import helper
 from vesmat.model import Model, laws_of
+from vesmat.model.formula import Call, Tree
 
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
@@ -21,13 +22,23 @@ def _hashed(text: str) -> np.uint64:
     return np.uint64(int.from_bytes(digest, "little"))
 
 
+def _spelt_out(tree: Tree) -> str:
+    """A formula in one spelling, whatever its spaces, brackets and names of constants. Stored seeds depend on it."""
+    if isinstance(tree, Call):
+        return f"{tree.operator}({','.join(map(_spelt_out, tree.arguments))})"
+    return tree if isinstance(tree, str) else f"{tree:.9e}"
+
+
 def stream_key(model: Model, seed: int) -> np.uint64:
     """The key of an ensemble's streams.
 
     It depends on the model, so that the points of a scan have independent errors under one seed. The model enters in
     units of km and rounded, so that a change of time unit replays the same runs.
     """
-    text = " ".join(f"{value:.9e}" for value in (*laws_of(model), model.steps))
+    laws = laws_of(model)
+    text = " ".join(f"{value:.9e}" for value in (*laws.coefficients, model.steps))
+    if laws.formulas:
+        text += " " + " ".join(map(_spelt_out, laws.formulas.trees))
     return _hashed(text) ^ np.uint64(seed)
 
 

@@ -13,11 +13,13 @@ import numpy as np
 
 from vesmat.engines.control import Control
 from vesmat.engines.gillespie.delays import POOL, next_delay, start_delays
+from vesmat.engines.gillespie.lane_rates import RATE_SOURCE, RateSource, scalar_rates
+from vesmat.engines.gillespie.lanes import NV
 from vesmat.engines.gillespie.orders import END_A, END_B, END_EVENTS, END_TIME, END_VESICLES, RUN_SPEC, Order, RunSpec
 from vesmat.engines.gillespie.rng import draw, seed_stream, uniform_pair
 from vesmat.engines.gillespie.vector_math import log
-from vesmat.engines.jit import BITS, LAWS, REAL_ROWS, REALS, WHOLE, at, helper, kernel
-from vesmat.model.laws import Laws, influx_at, scaled_rates
+from vesmat.engines.gillespie.workspace import Workspace
+from vesmat.engines.jit import BITS, REAL_ROWS, REALS, WHOLE, at, helper, kernel
 
 MOST_PENDING_SITES = 2**25
 """A multi-step run that holds more immature sites than this is censored, which bounds its memory at 256 MB."""
@@ -80,17 +82,18 @@ def _write(record: np.ndarray, row: int, t: float, a: float, b: float, vesicles:
     record[row, PATH_VESICLES] = vesicles
 
 
-@helper
-def _rates_at(a: float, b: float, laws: Laws) -> tuple[float, float, float, float]:
-    """As `scaled_rates`, and also for an empty compartment, which a trace reaches if it keeps going."""
-    influx = influx_at(a + b, laws)
-    if a + b > 0:
-        return scaled_rates(a, b, influx, laws)
-    return influx, 0.0, 0.0, 1.0
-
-
 @kernel(
-    "the path kernel", numba.typeof(_nothing_saved()), REALS, REAL_ROWS, REALS, REAL_ROWS, WHOLE, BITS, LAWS, RUN_SPEC
+    "the path kernel",
+    numba.typeof(_nothing_saved()),
+    REALS,
+    REAL_ROWS,
+    REALS,
+    REAL_ROWS,
+    WHOLE,
+    BITS,
+    REALS,
+    RATE_SOURCE,
+    RUN_SPEC,
 )
 def advance(
     saved: _Saved,
@@ -100,7 +103,8 @@ def advance(
     record: np.ndarray,
     first_run: int,
     key: np.uint64,
-    laws: Laws,
+    lanes: np.ndarray,
+    rates: RateSource,
     spec: RunSpec,
 ) -> None:
     """Work for one slice, or until `due_times` or `record` is full.
@@ -119,6 +123,7 @@ def advance(
     events = state[_EVENTS]
     clock = state[_CLOCK]
     has_steps = spec.steps != 1
+    nv = lanes[NV]
     points = len(times)
     records_events = len(record) > 0 and points == 0
     for _ in range(_SLICE_EVENTS):
@@ -142,7 +147,7 @@ def advance(
         # The wait for the next event. With several steps, maturation/a is the speed of the sites' clock.
         choice, uniform = uniform_pair(draw(rng_state))
         exponential = -log(uniform)
-        fusion, maturation, budding, scale = _rates_at(a, b, laws)
+        fusion, maturation, budding, scale = scalar_rates(a, b, lanes, rates)
         random_maturation = 0.0 if has_steps else maturation
         random_rate = fusion + random_maturation + budding
         to_go = (due_times[0] - clock) * a
@@ -186,9 +191,9 @@ def advance(
         else:
             clock += exponential * maturation / (random_rate * max(a, 1.0))
         if not falls_due and pick < fusion:
-            a += laws.nv
+            a += nv
         elif not falls_due and pick > fusion + random_maturation:
-            b -= min(b, laws.nv)
+            b -= min(b, nv)
             vesicles += 1
         else:
             a -= 1
@@ -213,13 +218,26 @@ def _slices(
 ) -> Iterator[np.ndarray]:
     """Run the kernel to the end, and yield its counters after each slice."""
     compiled = advance.load(control)
+    workspace = Workspace.for_scalars(order.laws, control)
     saved = _nothing_saved()
     due_times = np.zeros(256)
     while saved.counters[_FINISHED] < len(ends):
         control.check()
         if saved.counters[_PENDING] == len(due_times) < MOST_PENDING_SITES:
             due_times = np.concatenate([due_times, np.empty(len(due_times))])
-        compiled(saved, due_times, ends, times, record, order.runs.start, order.key, order.laws, order.spec)
+        compiled(
+            saved,
+            due_times,
+            ends,
+            times,
+            record,
+            order.runs.start,
+            order.key,
+            workspace.lanes,
+            workspace.rates,
+            order.spec,
+        )
+        workspace.raise_any_fault()
         yield saved.counters
 
 

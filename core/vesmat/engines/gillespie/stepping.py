@@ -13,9 +13,10 @@ import numpy as np
 
 from vesmat.engines.control import Control
 from vesmat.engines.gillespie import multi_step, one_step
-from vesmat.engines.gillespie.lane_rates import prepare_rates, update_rates
+from vesmat.engines.gillespie.lane_rates import RATE_SOURCE, RateSource, prepare_rates, update_rates
 from vesmat.engines.gillespie.lanes import move_run, set_state, set_stream, width_for
 from vesmat.engines.gillespie.multi_step import SCHEDULES, Schedules
+from vesmat.engines.gillespie.workspace import Workspace
 from vesmat.engines.jit import Kernel, helper
 
 STEPS_PER_REFILL = 16
@@ -44,15 +45,15 @@ def start_run(
 
 
 @helper
-def take_steps(lanes: np.ndarray, busy: int, steps: int, table: np.ndarray, schedules: Schedules | None) -> int:
+def take_steps(lanes: np.ndarray, busy: int, steps: int, rates: RateSource, schedules: Schedules | None) -> int:
     """Make `steps` events in each of the first `busy` lanes. Returns the work done: events, and delays drawn."""
     width = width_for(busy)
     work = width * steps
-    way = prepare_rates(lanes, width, steps, table)
+    way = prepare_rates(lanes, width, steps, rates)
     if schedules is not None and schedules.is_queued:
         multi_step.abandon_full_queues(lanes, busy, steps)
     for _ in range(steps):
-        update_rates(lanes, width, table, way)
+        update_rates(lanes, width, rates, way)
         if schedules is None:
             one_step.step(lanes, width)
         else:
@@ -83,23 +84,30 @@ def refill(
 
 
 class LaneKernel:
-    """A kernel whose first argument is `schedules`. Each of its two variants is compiled when it is first needed."""
+    """A kernel whose first arguments are a Workspace's `schedules` and `rates`.
+
+    Each variant is compiled when needed.
+    """
 
     def __init__(self, function: Callable[..., Any], purpose: str, signature: tuple[Any, ...]) -> None:
-        self.one_step = Kernel(function, purpose, (numba.none, *signature), allocates=False)
-        self.multi_step = Kernel(function, f"{purpose} with several steps", (SCHEDULES, *signature), allocates=False)
+        self.one_step = Kernel(function, purpose, (numba.none, RATE_SOURCE, *signature), allocates=False)
+        self.multi_step = Kernel(
+            function, f"{purpose} with several steps", (SCHEDULES, RATE_SOURCE, *signature), allocates=False
+        )
 
-    def __call__(self, control: Control, schedules: Schedules | None, *arguments: Any) -> Any:
+    def __call__(self, control: Control, workspace: Workspace, *arguments: Any) -> Any:
         control.check()
-        variant = self.one_step if schedules is None else self.multi_step
-        return variant.load(control)(schedules, *arguments)
+        variant = self.one_step if workspace.schedules is None else self.multi_step
+        outcome = variant.load(control)(workspace.schedules, workspace.rates, *arguments)
+        workspace.raise_any_fault()
+        return outcome
 
-    def until_done(self, control: Control, schedules: Schedules | None, *arguments: Any) -> None:
+    def until_done(self, control: Control, workspace: Workspace, *arguments: Any) -> None:
         """Call a kernel that works for one slice until it returns True."""
-        while not self(control, schedules, *arguments):
+        while not self(control, workspace, *arguments):
             pass
 
 
 def lane_kernel(purpose: str, *signature: Any) -> Callable[[Callable[..., Any]], LaneKernel]:
-    """`signature` has the types of the arguments after `schedules`."""
+    """`signature` has the types of the arguments after `schedules` and `rates`."""
     return lambda function: LaneKernel(function, purpose, signature)

@@ -9,7 +9,7 @@ import numpy as np
 
 from vesmat.engines.control import Control
 from vesmat.engines.gillespie import scalar
-from vesmat.engines.gillespie.lane_rates import influx_table
+from vesmat.engines.gillespie.lane_rates import RateSource
 from vesmat.engines.gillespie.lanes import (
     EVENTS_LEFT,
     LANES,
@@ -20,13 +20,13 @@ from vesmat.engines.gillespie.lanes import (
     A,
     B,
     T,
-    idle_lanes,
     is_over,
     set_model,
 )
 from vesmat.engines.gillespie.multi_step import Schedules, empty_schedules
 from vesmat.engines.gillespie.orders import END_A, END_B, END_COLUMNS, END_EVENTS, END_TIME, END_VESICLES, Order
 from vesmat.engines.gillespie.stepping import SLICE_EVENTS, STEPS_PER_REFILL, lane_kernel, refill, start_run, take_steps
+from vesmat.engines.gillespie.workspace import Workspace
 from vesmat.engines.jit import REALS, helper
 
 # The columns of an order, after those of its model. Its runs go to the rows of `ends` from _FIRST_ROW up to _END_ROW.
@@ -80,8 +80,8 @@ def _start_next(lanes: np.ndarray, i: int, schedules: Schedules | None, job: _Jo
     return True
 
 
-@lane_kernel("the simulation kernel", REALS, REALS, _JOB)
-def advance(schedules: Schedules | None, lanes: np.ndarray, table: np.ndarray, job: _Job) -> bool:
+@lane_kernel("the simulation kernel", REALS, _JOB)
+def advance(schedules: Schedules | None, rates: RateSource, lanes: np.ndarray, job: _Job) -> bool:
     """Work for one slice. True once every run is over."""
     counters = job.counters
     counters[_WORK] = 0
@@ -89,7 +89,7 @@ def advance(schedules: Schedules | None, lanes: np.ndarray, table: np.ndarray, j
         counters[_BUSY] = refill(lanes, counters[_BUSY], schedules, job, _finish, _start_next)
         if not counters[_BUSY]:
             return True
-        counters[_WORK] += take_steps(lanes, counters[_BUSY], STEPS_PER_REFILL, table, schedules)
+        counters[_WORK] += take_steps(lanes, counters[_BUSY], STEPS_PER_REFILL, rates, schedules)
     return False
 
 
@@ -98,7 +98,7 @@ def _job_for(orders: Sequence[Order], ends: np.ndarray) -> _Job:
     first_row = 0
     for _, laws, spec, runs in orders:
         end_row = first_row + len(runs)
-        rows.append((*laws, spec.steps, spec.a, spec.b, spec.max_events, runs.start, first_row, end_row))
+        rows.append((*laws.coefficients, spec.steps, spec.a, spec.b, spec.max_events, runs.start, first_row, end_row))
         first_row = end_row
     counters = np.zeros(4, np.int64)
     counters[_BUSY] = min(LANES, len(ends))
@@ -115,13 +115,11 @@ def _redo_abandoned(orders: Sequence[Order], job: _Job, control: Control) -> Non
 
 
 def finish_runs(ends: np.ndarray, orders: Sequence[Order], control: Control) -> None:
-    """Fill `ends` for the runs of the orders. These must all have one step, all a fixed delay, or all a random one."""
-    first = orders[0]
-    is_one_model = all(order.laws == first.laws for order in orders)
-    table = influx_table(bool(first.laws.beta) and is_one_model)
-    steps = first.spec.steps
+    """Fill `ends` for the runs of the orders. They must be able to share lanes: see `dispatch`."""
+    steps = orders[0].spec.steps
     schedules = None if steps == 1 else empty_schedules(LANES, is_queued=steps == math.inf)
     job = _job_for(orders, ends)
-    advance.until_done(control, schedules, idle_lanes()[0], table, job)
+    workspace = Workspace([order.laws for order in orders], schedules, control)
+    advance.until_done(control, workspace, workspace.lanes, job)
     if schedules is not None:
         _redo_abandoned(orders, job, control)

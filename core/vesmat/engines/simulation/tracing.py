@@ -1,5 +1,6 @@
 """Simulating paths: one event by event, or many on a grid of times."""
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -14,6 +15,7 @@ from vesmat.engines.gillespie.orders import END_A, END_COLUMNS, END_EVENTS, END_
 from vesmat.engines.gillespie.rng import stream_key
 from vesmat.engines.gillespie.scalar import PATH_A, PATH_COLUMNS, PATH_TIME
 from vesmat.engines.simulation.thinning import Thinner
+from vesmat.engines.soundness import GrowsForEver, require_sound
 from vesmat.errors import InputError
 from vesmat.model import Model, laws_of
 from vesmat.paths import MOST_KEPT_STATES, SERIES, PathSettings, Trace, by_series, from_states
@@ -160,6 +162,11 @@ def trace(
     progress: Progress | None = None,
 ) -> Trace:
     """Simulate paths. Those of many runs are held in memory only if `keep`; `sink` sees them all."""
+    try:
+        require_sound(model, settings.start)
+    except GrowsForEver as error:
+        # Such a model has no η, but its paths can still be watched.
+        logging.getLogger("vesmat").warning("%s", error)
     if settings.points is None:
         return _one_path(model, settings, control, sink)
     return _on_grid(model, settings, control, keep or settings.runs == 1, sink, progress)

@@ -14,10 +14,14 @@ from vesmat.engines.control import Control
 from vesmat.engines.exact.passage import Passage
 from vesmat.engines.exact.region import outline_of
 from vesmat.engines.exact.search import Budget, find_passage
-from vesmat.engines.jit import LAWS, REAL, REALS, helper, kernel
+from vesmat.engines.gillespie.lane_rates import RATE_SOURCE, RateSource, scalar_rates
+from vesmat.engines.gillespie.lanes import ALPHA, NV, J
+from vesmat.engines.gillespie.workspace import Workspace
+from vesmat.engines.jit import REAL, REALS, helper, kernel
 from vesmat.engines.survivors.population import PURPOSE
 from vesmat.errors import OutOfRange
-from vesmat.model.laws import Laws, rates
+from vesmat.model.equilibria import homotypic_share, restoring_share
+from vesmat.model.laws import Laws
 
 # A copy may take about a fifth of a second. A reaction coordinate needs no more than a rough solution.
 _COPY_BUDGET = Budget(work=8e8, memory=3e8)
@@ -35,28 +39,37 @@ _STEP_GROWTH = 1.25
 _MOST_STEPS = 300
 # The approximation is followed for this many relaxation times.
 _RELAXATIONS = 4
+# This stands for the score of a state from which the approximation shows no way to A = 0.
+_UNREACHABLE = 1e6
 
 _Covariance = tuple[float, float, float]
 """The variance of A, the covariance of A and B, and the variance of B."""
 
 
 @helper
-def _sites_budded(b: float, laws: Laws) -> float:
-    return max(min(b, laws.nv), 1.0)
+def _rates(a: float, b: float, lanes: np.ndarray, source: RateSource) -> tuple[float, float, float]:
+    """A written law that is bad between the whole numbers of sites counts as 0 there, which only costs time."""
+    fusion, maturation, budding, scale = scalar_rates(a, b, lanes, source)
+    return fusion / scale, maturation / scale, budding / scale
 
 
 @helper
-def _drift(a: float, b: float, laws: Laws) -> tuple[float, float]:
-    fusion, maturation, budding = rates(a, b, laws)
-    return laws.nv * fusion - maturation, maturation - _sites_budded(b, laws) * budding
+def _sites_budded(b: float, nv: float) -> float:
+    return max(min(b, nv), 1.0)
 
 
 @helper
-def _diffusion(a: float, b: float, dt: float, laws: Laws) -> _Covariance:
+def _drift(a: float, b: float, lanes: np.ndarray, source: RateSource) -> tuple[float, float]:
+    fusion, maturation, budding = _rates(a, b, lanes, source)
+    return lanes[NV] * fusion - maturation, maturation - _sites_budded(b, lanes[NV]) * budding
+
+
+@helper
+def _diffusion(a: float, b: float, dt: float, lanes: np.ndarray, source: RateSource) -> _Covariance:
     """The covariance that the events of a time `dt` add."""
-    fusion, maturation, budding = rates(a, b, laws)
-    variance_of_a = (laws.nv**2 * fusion + maturation) * dt
-    variance_of_b = (maturation + _sites_budded(b, laws) ** 2 * budding) * dt
+    fusion, maturation, budding = _rates(a, b, lanes, source)
+    variance_of_a = (lanes[NV] ** 2 * fusion + maturation) * dt
+    variance_of_b = (maturation + _sites_budded(b, lanes[NV]) ** 2 * budding) * dt
     return variance_of_a, -maturation * dt, variance_of_b
 
 
@@ -81,18 +94,18 @@ def _log_chance_of_zero(mean: float, variance: float) -> float:
 
 
 @helper
-def _best_log_chance(a: float, b: float, horizon: float, laws: Laws) -> float:
+def _best_log_chance(a: float, b: float, horizon: float, lanes: np.ndarray, source: RateSource) -> float:
     """Follow the mean and covariance by the implicit trapezoidal rule, which is stable when A relaxes far faster."""
     aa = ab = bb = t = 0.0
     best = -math.inf
-    dt = 0.02 / (1 + laws.alpha + laws.j / a)
+    dt = 0.02 / (1 + lanes[ALPHA] + lanes[J] / a)
     for _ in range(_MOST_STEPS):
         # The Jacobian J = [[p, q], [r, s]], by finite differences.
-        da, db = _drift(a, b, laws)
+        da, db = _drift(a, b, lanes, source)
         step_in_a = 1e-6 * a
         step_in_b = 1e-6 * (a + b)
-        da_at_more_a, db_at_more_a = _drift(a + step_in_a, b, laws)
-        da_at_more_b, db_at_more_b = _drift(a, b + step_in_b, laws)
+        da_at_more_a, db_at_more_a = _drift(a + step_in_a, b, lanes, source)
+        da_at_more_b, db_at_more_b = _drift(a, b + step_in_b, lanes, source)
         p = (da_at_more_a - da) / step_in_a
         q = (da_at_more_b - da) / step_in_b
         r = (db_at_more_a - db) / step_in_a
@@ -107,7 +120,7 @@ def _best_log_chance(a: float, b: float, horizon: float, laws: Laws) -> float:
         gr = r * dt / 2 * scale
         gs = (1 - p * dt / 2) * scale
         old_aa, old_ab, old_bb = _transformed(2 * gp - 1, 2 * gq, 2 * gr, 2 * gs - 1, (aa, ab, bb))
-        new_aa, new_ab, new_bb = _transformed(gp, gq, gr, gs, _diffusion(a, b, dt, laws))
+        new_aa, new_ab, new_bb = _transformed(gp, gq, gr, gs, _diffusion(a, b, dt, lanes, source))
         aa = old_aa + new_aa
         ab = old_ab + new_ab
         bb = old_bb + new_bb
@@ -121,15 +134,17 @@ def _best_log_chance(a: float, b: float, horizon: float, laws: Laws) -> float:
     return best
 
 
-@kernel(PURPOSE, REALS, REAL, REALS, REAL, LAWS)
-def _score_row(scores: np.ndarray, a: float, b_nodes: np.ndarray, horizon: float, laws: Laws) -> None:
+@kernel(PURPOSE, REALS, REAL, REALS, REAL, REALS, RATE_SOURCE)
+def _score_row(
+    scores: np.ndarray, a: float, b_nodes: np.ndarray, horizon: float, lanes: np.ndarray, source: RateSource
+) -> None:
     for node in range(len(b_nodes)):
-        scores[node] = _best_log_chance(a, b_nodes[node], horizon, laws)
+        scores[node] = _best_log_chance(a, b_nodes[node], horizon, lanes, source)
 
 
 def fano_factor(laws: Laws, a: float, b: float) -> float:
     """Roughly the variance of A over its mean at a steady state. Homotypic influx damps a swing less as B/A grows."""
-    return laws.nv * (1 + (1 - laws.mature_weight) * b / a)
+    return laws.nv * (1 + homotypic_share(a, b, laws) * b / a)
 
 
 def _from_copy(passage: Passage, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -156,15 +171,16 @@ def log_chances(laws: Laws, steady: tuple[float, float], a: np.ndarray, b: np.nd
     most_shrink = max(_SHRINK**2, steady_a / fano_factor(laws, steady_a, steady_b) / _FEWEST_IMMATURE)
     shrink = 1.0
     while laws.nv <= _LARGEST_NV and shrink <= most_shrink:
-        copy = laws._replace(j=laws.j / shrink ** (1 - laws.beta))
+        copy = laws.shrunk(1 / shrink)._replace(j=laws.j / shrink ** (1 - laws.beta))
         with contextlib.suppress(OutOfRange):
             passage = find_passage(copy, _COPY_BUDGET, control, _COPY_TOLERANCE)
             # The logarithm of the chance of an escape is proportional to the size.
             return shrink * _from_copy(passage, a / shrink, b / shrink)
         shrink *= _SHRINK
-    horizon = _RELAXATIONS * (1 + steady_b / steady_a) / (1 - laws.beta)
+    horizon = _RELAXATIONS * (1 + steady_b / steady_a) / restoring_share(laws)
+    workspace = Workspace.for_scalars(laws, control)
     scores = np.zeros((len(a), len(b)))
     for row in range(1, len(a)):
         control.check()
-        _score_row.load(control)(scores[row], a[row], b, horizon, laws)
-    return np.nan_to_num(scores)
+        _score_row.load(control)(scores[row], a[row], b, horizon, workspace.lanes, workspace.rates)
+    return np.nan_to_num(scores, neginf=-_UNREACHABLE)

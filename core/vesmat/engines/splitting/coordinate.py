@@ -18,6 +18,7 @@ from vesmat.engines.jit import at, helper
 from vesmat.engines.splitting.committor import fano_factor, log_chances
 from vesmat.engines.survivors.steady_state import steady_sites
 from vesmat.model import Model, laws_of
+from vesmat.model.equilibria import homotypic_share, restoring_share
 from vesmat.model.laws import Laws, rates
 
 _FEWEST_NODES, _MOST_NODES = 32, 96
@@ -107,7 +108,8 @@ def _balanced_a(sites: np.ndarray, laws: Laws) -> np.ndarray:
     """For each total of sites, the least A at which maturation catches up with influx."""
     immature = sites[:, None] * np.linspace(0.005, 1, 400) ** 2
     fusion, maturation, _ = rates(immature, sites[:, None] - immature, laws)
-    surplus = laws.nv * fusion / maturation
+    with np.errstate(all="ignore"):
+        surplus = np.nan_to_num(laws.nv * fusion / maturation, posinf=1e9).clip(0)
     nodes_with_surplus = np.logical_and.accumulate(surplus > 1, axis=1).sum(axis=1)
     last = np.arange(len(sites)), np.maximum(nodes_with_surplus - 1, 0)
     # Maturation is nearly proportional to A, so multiplying by the surplus moves A on to the balance.
@@ -141,13 +143,13 @@ def make_coordinate(model: Model, control: Control) -> ReactionCoordinate:
     steady = steady_sites(model)
     a = max(a for a, _ in steady)
     b = max(b for _, b in steady)
-    variance_per_site = fano_factor(laws, a, b) / (1 - model.beta)
+    variance_per_site = fano_factor(laws, a, b) / restoring_share(laws)
     most_b = min(a + b + _REACH * math.sqrt(variance_per_site * (a + b)), 3 * (a + b)) + _REACH * model.nv
     most_a = min(a + _REACH * math.sqrt(variance_per_site * a), most_b) + _REACH * model.nv
     nodes = min(max(round(2 * math.sqrt(most_b)), _FEWEST_NODES), _MOST_NODES)
     grid = np.linspace(0, 1, nodes) ** 2
     scores = log_chances(laws, (a, b), most_a * grid, most_b * grid, control)
-    uses_last_due = model.steps != 1 and model.fusion != "homotypic"
+    uses_last_due = model.steps != 1 and homotypic_share(a, b, laws) < 0.5
     balanced_a = _balanced_a(most_b * grid + 1e-9, laws) if uses_last_due else grid
     shares = _shares(model) if uses_last_due else grid
     return ReactionCoordinate(

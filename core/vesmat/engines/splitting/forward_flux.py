@@ -103,7 +103,7 @@ class _Sampler:
         sampling = self._sampling
         counters = np.zeros(walkers.COUNTERS, np.int64)
         arrivals = walkers.empty_store(*self._store_size)
-        common = (self._control, population.schedules, self._lanes, population.table, sampling.coordinate)
+        common = (self._control, population.workspace, self._lanes, sampling.coordinate)
         while True:
             stage = Stage(self._basin_edge, interface, sampling.stride, arrivals, counters)
             outcome = kernel(*common, *arguments(stage))

@@ -19,10 +19,12 @@ from vesmat.engines.survivors.steady_state import (
     SETTLING_RELAXATIONS,
     events_per_vesicle,
     relaxation_events,
+    stable_sites,
     steady_sites,
     turnover_events,
 )
-from vesmat.model import Model
+from vesmat.model import Model, has_formulas, laws_of
+from vesmat.model.equilibria import restoring_share
 
 # A replica has four sets of lanes, which keeps its relative error below 1. If a turnover costs more events than this,
 # it has only one.
@@ -61,29 +63,38 @@ def event_cost(model: Model) -> int:
     return 1 if model.steps == 1 else 4
 
 
+def _basin_of(a: np.ndarray, b: np.ndarray, model: Model) -> np.ndarray:
+    """For each compartment, the number of the steady state in whose basin it roughly lies."""
+    if has_formulas(model):
+        stable_a, stable_b = np.sqrt(stable_sites(model)).T
+        return np.hypot(np.sqrt(a[:, None]) - stable_a, np.sqrt(b[:, None]) - stable_b).argmin(axis=1)
+    # Under named laws, the ratio at the unstable steady state divides the two basins.
+    _, (unstable_a, unstable_b), _ = steady_sites(model)
+    return (b * unstable_a > a * unstable_b).astype(int)
+
+
 def _stays_in_two_basins(plan: Plan, population: Population, control: Control) -> bool:
-    """Whether compartments last on both sides of an unstable steady state, without crossing it."""
-    steady = steady_sites(plan.model)
-    if len(steady) < 3:
+    """Whether compartments last near each of two steady states, without crossing from one to the other."""
+    model = plan.model
+    basins = len(stable_sites(model))
+    if basins < 2:
         return False
-    unstable_a, unstable_b = steady[1]
-    orders = [probe_order(plan.model, plan.seed, start, plan.settling_events) for start in probe_starts(plan.model)]
+    orders = [probe_order(model, plan.seed, start, plan.settling_events) for start in probe_starts(model)]
     groups = [(field(population.sets[0], A), field(population.sets[0], B))]
     groups += [(ends[:, END_A], ends[:, END_B]) for ends in fill(orders, control)]
-    shares_beyond = []
+    shares = []
     for a, b in groups:
         is_alive = a > 0
         if np.count_nonzero(is_alive) > len(a) / 4:
-            is_more_mature = b * unstable_a > a * unstable_b
-            shares_beyond.append(np.mean(is_more_mature[is_alive]))
-    return bool(max(shares_beyond) - min(shares_beyond) > 0.5)
+            shares.append(np.bincount(_basin_of(a, b, model)[is_alive], minlength=basins) / np.count_nonzero(is_alive))
+    return bool(np.ptp(shares, axis=0).max() > 0.5)
 
 
 def _with_sampling(plan: Plan, control: Control) -> Plan:
     """Try forward flux sampling all the way to maturation. If that costs too much, plan to stop early, for a bound."""
     model = plan.model
     coordinate = make_coordinate(model, control)
-    steady_a, steady_b = steady_sites(model)[0]
+    steady_a, steady_b = (stable_sites(model) or steady_sites(model))[0]
     depth = coordinate.depth(steady_a, steady_b)
     affordable = _SAMPLING_EVENTS / event_cost(model)
     sampling = Sampling(
@@ -104,7 +115,8 @@ def _with_sampling(plan: Plan, control: Control) -> Plan:
 def _relaxation_with_swings(model: Model, seed: int, control: Control) -> float:
     """The relaxation time in events, made longer if pilot walkers swing far above the steady size."""
     usual = relaxation_events(model)
-    if not (model.alpha and model.k) or usual > _COSTLY_TURNOVER * _SWING_TURNOVERS:
+    may_swing = has_formulas(model) or (model.alpha and model.k)
+    if not may_swing or usual > _COSTLY_TURNOVER * _SWING_TURNOVERS:
         return usual
     population = Population(model, derived_key(stream_key(model, seed), "swing"), 1, control)
     relaxation = usual
@@ -112,7 +124,7 @@ def _relaxation_with_swings(model: Model, seed: int, control: Control) -> float:
         population.follow(population.elapsed + SETTLING_RELAXATIONS * relaxation / _LOOKS_FOR_A_SWING)
         sites = field(population.sets[0], A) + field(population.sets[0], B)
         large_size = float(np.quantile(sites, 0.9)) / model.nv
-        swing = large_size * events_per_vesicle(model) / (1 - model.beta)
+        swing = large_size * events_per_vesicle(model) / restoring_share(laws_of(model))
         if swing > _WIDE_SWING * usual:
             relaxation = max(relaxation, _SWING_TURNOVERS * swing)
     return relaxation

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from vesmat.engines.gillespie.lane_rates import RateSource
 from vesmat.engines.gillespie.lanes import (
     AGE_AT_LAUNCH,
     CAME_FROM_BASIN,
@@ -112,11 +113,11 @@ def _store(lanes: np.ndarray, i: int, schedules: Schedules | None, stage: Stage,
         counters[_DUES_STORED] += len(due_times)
 
 
-@lane_kernel(PURPOSE, REALS, REALS, COORDINATE, numba.typeof(_ANY_STAGE), WHOLE)
+@lane_kernel(PURPOSE, REALS, COORDINATE, numba.typeof(_ANY_STAGE), WHOLE)
 def leave_basin(
     schedules: Schedules | None,
+    rates: RateSource,
     lanes: np.ndarray,
-    table: np.ndarray,
     coordinate: ReactionCoordinate,
     stage: Stage,
     until: int,
@@ -127,7 +128,7 @@ def leave_basin(
     while counters[EVENTS] < pause:
         if not _has_room(lanes, LANES, schedules, stage):
             return FULL
-        take_steps(lanes, LANES, stage.stride, table, schedules)
+        take_steps(lanes, LANES, stage.stride, rates, schedules)
         score_lanes(lanes, LANES, schedules, coordinate)
         for i in range(LANES):
             if lanes[SCORE + i] >= stage.interface and lanes[CAME_FROM_BASIN + i]:
@@ -176,11 +177,11 @@ def _launch_next(lanes: np.ndarray, i: int, schedules: Schedules | None, launche
     return True
 
 
-@lane_kernel(PURPOSE, REALS, REALS, COORDINATE, numba.typeof(_ANY_LAUNCHES))
+@lane_kernel(PURPOSE, REALS, COORDINATE, numba.typeof(_ANY_LAUNCHES))
 def climb(
     schedules: Schedules | None,
+    rates: RateSource,
     lanes: np.ndarray,
-    table: np.ndarray,
     coordinate: ReactionCoordinate,
     launches: Launches,
 ) -> int:
@@ -196,7 +197,7 @@ def climb(
             return DONE
         if not _has_room(lanes, busy, schedules, stage):
             return FULL
-        take_steps(lanes, busy, stage.stride, table, schedules)
+        take_steps(lanes, busy, stage.stride, rates, schedules)
         score_lanes(lanes, busy, schedules, coordinate)
         counters[EVENTS] += stage.stride * busy
         counters[_BUSY] = refill(lanes, busy, schedules, launches, _finish, _launch_next)

@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vesmat.engines.control import Control
-from vesmat.engines.gillespie.lane_rates import influx_table
-from vesmat.engines.gillespie.lanes import CLOCK, EVENTS_LEFT, LANES, NV, VESICLES, A, B, T, idle_lanes, set_model
+from vesmat.engines.gillespie.lane_rates import RateSource
+from vesmat.engines.gillespie.lanes import CLOCK, EVENTS_LEFT, LANES, NV, VESICLES, A, B, T, set_model
 from vesmat.engines.gillespie.multi_step import Schedules, adopt_due_times, due_places, empty_schedules
 from vesmat.engines.gillespie.rng import draw, seed_stream
 from vesmat.engines.gillespie.stepping import SLICE_EVENTS, STEPS_PER_REFILL, lane_kernel, start_run, take_steps
 from vesmat.engines.gillespie.vector_math import unit_interval
+from vesmat.engines.gillespie.workspace import Workspace
 from vesmat.engines.jit import BITS, REAL, REAL_ROWS, REALS, WHOLES, WORDS, helper
 from vesmat.engines.survivors.steady_state import turnover_events
 from vesmat.errors import OutOfRange
@@ -60,7 +61,12 @@ class Spent(NamedTuple):
 
 @lane_kernel(PURPOSE, REAL_ROWS, WORDS, REALS, BITS)
 def _populate(
-    schedules: Schedules | None, sets: np.ndarray, rng_state: np.ndarray, model: np.ndarray, key: np.uint64
+    schedules: Schedules | None,
+    _rates: RateSource,
+    sets: np.ndarray,
+    rng_state: np.ndarray,
+    model: np.ndarray,
+    key: np.uint64,
 ) -> None:
     """Start a compartment in every lane. A lane keeps its random stream, whichever walker it holds later."""
     walkers = len(sets) * LANES
@@ -111,11 +117,11 @@ def _collect(sets: np.ndarray, living_first: np.ndarray, sums: np.ndarray) -> in
     return alive
 
 
-@lane_kernel(PURPOSE, REAL_ROWS, REALS, WORDS, WHOLES, REALS, REAL, REAL)
+@lane_kernel(PURPOSE, REAL_ROWS, WORDS, WHOLES, REALS, REAL, REAL)
 def _advance(
     schedules: Schedules | None,
+    rates: RateSource,
     sets: np.ndarray,
-    table: np.ndarray,
     rng_state: np.ndarray,
     living_first: np.ndarray,
     sums: np.ndarray,
@@ -132,7 +138,7 @@ def _advance(
             return True
         stride = int(min(sums[_STRIDE], until - sums[_ELAPSED]))
         for number in range(len(sets)):
-            take_steps(sets[number], LANES, stride, table, schedules)
+            take_steps(sets[number], LANES, stride, rates, schedules)
         alive = _collect(sets, living_first, sums)
         sums[_WEIGHT] *= max(alive, 1) / walkers
         sums[_ELAPSED] += stride
@@ -160,13 +166,16 @@ class Population:
     def __init__(self, model: Model, key: np.uint64, sets: int, control: Control) -> None:
         turnover = turnover_events(model)
         walkers = sets * LANES
-        self.sets = idle_lanes(sets)
-        self.table = influx_table(bool(model.beta))
-        self.schedules = None
+        laws = laws_of(model)
+        schedules = None
         if model.steps != 1:
             # The first swing can reach twice the steady size, and a turnover has more events than that has sites.
-            room = min(4 * turnover + 64 * model.nv, _MOST_DUE_TIMES // walkers)
-            self.schedules = empty_schedules(walkers, int(room))
+            # With written laws it can go much further.
+            turnovers = 32 if laws.formulas else 4
+            room = min(turnovers * turnover + 64 * model.nv, _MOST_DUE_TIMES // walkers)
+            schedules = empty_schedules(walkers, int(room))
+        self.workspace = Workspace([laws], schedules, control, sets)
+        self.sets = self.workspace.sets
         self.rng_state = np.zeros(4, np.uint64)
         self.log_weight = 0.0
         self.events = 0
@@ -174,8 +183,8 @@ class Population:
         self._sums = np.zeros(_FIELDS)
         self._sums[_STRIDE] = 1
         self._halvings = [turnovers * turnover for turnovers in _HALVING_TURNOVERS]
-        model_fields = np.array([*laws_of(model), model.steps], float)
-        _populate(control, self.schedules, self.sets, self.rng_state, model_fields, key)
+        model_fields = np.array([*laws.coefficients, model.steps], float)
+        _populate(control, self.workspace, self.sets, self.rng_state, model_fields, key)
 
     @property
     def elapsed(self) -> float:
@@ -199,8 +208,8 @@ class Population:
         sums[_WEIGHT] = 1
         before = self.elapsed
         living_first = np.empty(len(self.sets) * LANES, np.int64)
-        arguments = self.sets, self.table, self.rng_state, living_first, sums, until, least_weight
-        _advance.until_done(self._control, self.schedules, *arguments)
+        arguments = self.sets, self.rng_state, living_first, sums, until, least_weight
+        _advance.until_done(self._control, self.workspace, *arguments)
         if math.isnan(sums[_TIME]):
             raise no_room()
         self.events += int(self.elapsed - before) * len(living_first)

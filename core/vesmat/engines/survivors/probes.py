@@ -7,8 +7,9 @@ import numpy as np
 
 from vesmat.engines.gillespie.orders import END_A, END_TIME, END_VESICLES, Order, RunSpec, Work
 from vesmat.engines.gillespie.rng import derived_key, stream_key
-from vesmat.engines.survivors.steady_state import SETTLING_RELAXATIONS, relaxation_events, steady_sites
-from vesmat.model import Model, laws_of
+from vesmat.engines.soundness import most_sites
+from vesmat.engines.survivors.steady_state import SETTLING_RELAXATIONS, relaxation_events, stable_sites
+from vesmat.model import Model, has_formulas, law_name, laws_of
 
 # 16 probes estimate the mean life to about 25 %. That is enough, because the rules that use it have a safety factor.
 _PROBES = 16
@@ -35,14 +36,14 @@ ENDLESS = Life(math.inf, math.inf)
 
 def probe_starts(model: Model) -> list[tuple[int, int]]:
     """Whole A and B near each stable steady state. Without budding there is none, and a life is longest from birth."""
-    stable_states = steady_sites(model)[::2] if model.k else []
+    stable_states = stable_sites(model)
     # A probe's sites are all new. Those of a steady compartment have on average only this share of a delay left, so
     # the probe starts with that share of them immature.
     share_left = (1 + 1 / model.steps) / 2
     starts = []
     for a, b in stable_states:
         immature = max(round(a * share_left), 1)
-        mature = round(min(b + a * (1 - share_left), _MOST_SITES))
+        mature = round(min(b + a * (1 - share_left), _MOST_SITES, most_sites(laws_of(model)) - immature))
         starts.append((immature, mature))
     return starts or [(model.nv, 0)]
 
@@ -60,7 +61,7 @@ def life_from_steady_state(model: Model, seed: int, longest_run: float = 0.0) ->
     """
     if not model.j:
         return Life(0.0, 0.0), True  # without influx, no compartment survives
-    if not model.k and model.beta and model.fusion == "constant":
+    if not model.k and model.beta and law_name(model, "fusion") == "constant" and not has_formulas(model):
         return ENDLESS, True  # some compartments grow for ever
     settled = (SETTLING_RELAXATIONS + 2) * relaxation_events(model)
     max_events = max(_TIMES_LONGEST_RUN * longest_run, min(settled, _CHEAP_PROBE_EVENTS))

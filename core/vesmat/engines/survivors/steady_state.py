@@ -1,6 +1,9 @@
 """The steady states, near which a compartment stays longest, and the number of events that it takes to settle there."""
 
-from vesmat.model import Model, coordinates, laws_of
+import math
+
+from vesmat.engines.soundness import most_sites
+from vesmat.model import Model, coordinates, equilibria, has_formulas, law_name, laws_of
 
 SETTLING_RELAXATIONS = 6
 """Transients fall by a factor e in each relaxation time, so after this many the start is forgotten to 0.3 %."""
@@ -9,13 +12,46 @@ SETTLING_RELAXATIONS = 6
 _SMALLEST_SIZE = 4
 
 
+def _with_own_steady_state(found: list[tuple[float, float]], model: Model) -> list[tuple[float, float]]:
+    """A search can miss a steady state where a written law is very steep, but the model's own is known."""
+    if not (model.size and model.ratio):
+        return found
+    own = equilibria.sites_at(model.size, model.ratio, model.nv)
+    if any(math.dist(own, other) < 1e-3 * sum(own) for other in found):
+        return found
+    return [own, *found] if equilibria.steady_points(laws_of(model)) else [own]
+
+
 def steady_sites(model: Model) -> list[tuple[float, float]]:
-    """A and B at each steady state with full vesicles. Of three, the middle one is unstable."""
-    may_have_several = model.alpha and model.budding == "saturating"
+    """A and B at each steady state with full vesicles, from the least mature."""
+    if has_formulas(model):
+        laws = laws_of(model)
+        found = _with_own_steady_state(coordinates.steady_sites(laws), model)
+        return [(a, b) for a, b in found if a + b <= most_sites(laws)] or found[:1]
+    may_have_several = model.alpha and law_name(model, "budding") == "saturating"
     if model.size and model.ratio and not may_have_several:
         immature = model.nv * model.size / (1 + model.ratio)
         return [(immature, immature * model.ratio)]
     return coordinates.steady_sites(laws_of(model))
+
+
+def stable_sites(model: Model) -> list[tuple[float, float]]:
+    """The steady states that a compartment can stay near, or circle around: all but the saddles."""
+    if not has_formulas(model):
+        # Under named laws there are one or three, and the middle one of three is a saddle.
+        return steady_sites(model)[::2] if model.k else []
+    if not _has_steady_state(model):
+        return []
+    laws = laws_of(model)
+    return [
+        (a, b) for a, b in steady_sites(model) if a + b <= most_sites(laws) and not equilibria.is_saddle(a, b, laws)
+    ]
+
+
+def _has_steady_state(model: Model) -> bool:
+    if not has_formulas(model):
+        return bool(model.k)
+    return bool(model.size) or bool(equilibria.steady_points(laws_of(model)))
 
 
 def events_per_vesicle(model: Model) -> int:
@@ -25,15 +61,11 @@ def events_per_vesicle(model: Model) -> int:
 
 def turnover_events(model: Model) -> float:
     """The events in which a compartment at its largest steady state replaces its membrane once."""
-    sizes = [(a + b) / model.nv for a, b in steady_sites(model)] if model.k else []
+    sizes = [(a + b) / model.nv for a, b in steady_sites(model)] if _has_steady_state(model) else []
     size = max(sizes, default=model.j / model.km)
     return max(size, _SMALLEST_SIZE) * events_per_vesicle(model)
 
 
 def relaxation_events(model: Model) -> float:
-    """The events in which a departure from the steady size falls by a factor e.
-
-    That is one turnover, or longer if influx grows with size. Budding grows as size and influx as size^β, so the net
-    rate at which the size returns is smaller by the factor 1 − β.
-    """
-    return turnover_events(model) / (1 - model.beta)
+    """The events in which a departure from the steady state falls by a factor e."""
+    return turnover_events(model) / equilibria.restoring_share(laws_of(model))

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 
 from vesmat.engines.theory import delays
 from vesmat.errors import OutOfRange
-from vesmat.model import Model
+from vesmat.model import Model, law_name
 from vesmat.model.fields import Field
+from vesmat.model.laws import EVENTS
 from vesmat.result import Result
 
 _LN10 = math.log(10)
@@ -29,14 +30,19 @@ _RESCALE_ABOVE = 1e100
 _SITES = Field("n", "n", "immature sites", "Immature sites to start from.", low=1, high=1e6, whole=True)
 
 # The parameter values that each formula needs.
-_QUEUE_NEEDS = {"fusion": "constant", "alpha": 0, "beta": 0}
+_QUEUE_NEEDS = {"fusion": "constant", "maturation": "constant", "alpha": 0, "beta": 0}
 _ETA_NEEDS = _QUEUE_NEEDS | {"nv": 1, "budding": "constant"}
 _ESTIMATES_NEED = _ETA_NEEDS | {"steps": 1}
 _TAU_N_NEEDS = _QUEUE_NEEDS | {"nv": 1, "steps": 1}
 
 
+def _has(model: Model, name: str, value: object) -> bool:
+    """Whether a parameter has a value. A formula such as "1" counts as the law that it spells out."""
+    return (law_name(model, name) if name in EVENTS else getattr(model, name)) == value
+
+
 def _meets(model: Model, needs: dict[str, object]) -> bool:
-    return needs.items() <= vars(model).items()
+    return needs.items() <= vars(model).items() or all(_has(model, name, value) for name, value in needs.items())
 
 
 def has_closed_form(model: Model) -> bool:
@@ -49,7 +55,7 @@ def has_estimates(model: Model) -> bool:
 
 def _require(model: Model, needs: dict[str, object], what: str, remedy: str) -> None:
     for name, value in needs.items():
-        if getattr(model, name) != value:
+        if not _has(model, name, value):
             raise OutOfRange(f"{what} needs {name} = {value}, not {getattr(model, name)}: {remedy}.")
 
 

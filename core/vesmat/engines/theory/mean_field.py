@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vesmat.model import Model, coordinates, laws_of
+from vesmat.model import Model, coordinates, equilibria, laws_of
 from vesmat.model.laws import Laws, rates
 
 if TYPE_CHECKING:
@@ -18,8 +18,6 @@ if TYPE_CHECKING:
 
 # A discriminant within this share of the squared trace is taken as zero, since rounding could have set its sign.
 _ROUNDING = 1e-12
-# The relative size of a complex step. The derivative's error goes as its square, which is lost in rounding.
-_COMPLEX_STEP = 1e-20
 # Steady states are reported between these numbers of sites, where the products in the rate laws fit in a float.
 _FEWEST_SITES, _MOST_SITES = 1e-60, 1e60
 # The search for them clips ln(size) to within this of zero, which is just beyond that range.
@@ -66,16 +64,8 @@ def drift(a: Any, b: Any, laws: Laws) -> tuple[Any, Any, Any]:
 
 
 def _jacobian_invariants(a: Any, b: Any, laws: Laws, partly_filled: bool) -> tuple[Any, Any, Any]:
-    """The trace, determinant and discriminant of the drift's Jacobian.
-
-    Complex-step differentiation, f′(x) = Im f(x + ih)/h, loses no digits to a subtraction.
-    """
-    shift = 1 + 1j * _COMPLEX_STEP
-    no_shift = 1 + 0j
-    with_a_shifted = _drift(a * shift, b * no_shift, laws, partly_filled)
-    with_b_shifted = _drift(a * no_shift, b * shift, laws, partly_filled)
-    da_by_a, db_by_a, _ = (value.imag / _COMPLEX_STEP / a for value in with_a_shifted)
-    da_by_b, db_by_b, _ = (value.imag / _COMPLEX_STEP / b for value in with_b_shifted)
+    """The trace, determinant and discriminant of the drift's Jacobian."""
+    da_by_a, da_by_b, db_by_a, db_by_b = equilibria.jacobian(a, b, laws, partly_filled)
     trace = da_by_a + db_by_b
     determinant = da_by_a * db_by_b - da_by_b * db_by_a
     discriminant = (da_by_a - db_by_b) ** 2 + 4 * da_by_b * db_by_a
@@ -108,14 +98,15 @@ def _on_a_nullcline(ratio: Any, laws: Laws) -> tuple[Any, Any]:
     return sites / (1 + ratio), sites * (ratio / (1 + ratio))
 
 
-def _steady_state(ratio: float, model: Model, partly_filled: bool) -> SteadyState | None:
-    """The steady state at `ratio`, or None if it is out of range or its vesicles are not filled as was assumed."""
+def _steady_state(a: float, b: float, ratio: float, model: Model, partly_filled: bool) -> SteadyState | None:
+    """The steady state at (a, b), or None if it is out of range or its vesicles are not filled as was assumed."""
     laws = laws_of(model)
-    a, b = (float(sites) for sites in _on_a_nullcline(ratio, laws))
     if not (_FEWEST_SITES < a + b < _MOST_SITES) or _is_partly_filled(b, laws) != partly_filled:
         return None
 
     trace, determinant, discriminant = _jacobian_invariants(a, b, laws, partly_filled)
+    if not math.isfinite(discriminant) or trace == determinant == 0:
+        return None  # a written law has no slope here, or every state nearby is steady too
     oscillates = discriminant < -_ROUNDING * trace**2
     root = cmath.sqrt(discriminant if oscillates else max(discriminant, 0))
     # The stable form of the quadratic formula finds the root of larger magnitude, and the other from their product.
@@ -152,19 +143,31 @@ def _partly_filled_ratios(laws: Laws) -> list[float]:
     return coordinates.ratio_roots(drift_of_b)
 
 
+def _candidates(laws: Laws, partly_filled: bool) -> list[tuple[float, float, float]]:
+    """A, B and the ratio of each state that would be steady if all vesicles were full, or all partly filled."""
+    if laws.formulas:
+        points = equilibria.steady_points(laws, True) if partly_filled else equilibria.steady_points(laws)
+        return [(*equilibria.sites_at(size, ratio, laws.nv), ratio) for size, ratio in points]
+    ratios = _partly_filled_ratios(laws) if partly_filled else coordinates.steady_ratios(laws)
+    on_nullcline = (_on_a_nullcline(ratio, laws) for ratio in ratios)
+    return [(float(a), float(b), ratio) for (a, b), ratio in zip(on_nullcline, ratios, strict=True)]
+
+
 def steady_states(model: Model) -> list[SteadyState]:
     """Every steady state with A, B > 0, from the least mature to the most."""
     laws = laws_of(model)
     if not (laws.j and laws.k):
         return []
-    found = [_steady_state(ratio, model, partly_filled=False) for ratio in coordinates.steady_ratios(laws)]
-    if model.nv > 1:
-        found += [_steady_state(ratio, model, partly_filled=True) for ratio in _partly_filled_ratios(laws)]
-    states = sorted((state for state in found if state), key=lambda state: state.ratio)
+    found = []
+    for partly_filled in (False, True) if model.nv > 1 else (False,):
+        found += [_steady_state(*candidate, model, partly_filled) for candidate in _candidates(laws, partly_filled)]
+    states = sorted((state for state in found if state), key=lambda state: (float(f"{state.ratio:.9g}"), state.size))
     # Both searches may find a state that lies at B = nv.
     distinct = states[:1]
     for previous, state in itertools.pairwise(states):
-        if not math.isclose(state.ratio, previous.ratio, rel_tol=1e-9):
+        if not (
+            math.isclose(state.ratio, previous.ratio, rel_tol=1e-9) and math.isclose(state.a, previous.a, rel_tol=1e-6)
+        ):
             distinct.append(state)
     return distinct
 
@@ -181,15 +184,20 @@ class Onset:
 
 
 def oscillation_onset(model: Model, alpha: float) -> Onset | None:
-    """The onset for this model's laws at a given α, with full vesicles; None if they never oscillate."""
+    """The onset for this model's laws at a given α, with full vesicles; None if they never oscillate.
+
+    It is also None for a law that depends on the size, because the onset is then not a single value of km/k.
+    """
     laws = laws_of(model)._replace(k=1.0, alpha=alpha)
+    if laws.formulas and laws.formulas.depend_on_size:
+        return None
 
     def relative_discriminant(ratio: Any) -> Any:
         """This is negative where the steady state at `ratio` oscillates. It does not depend on the size."""
         j, k = coordinates.rates_for(1.0, ratio, laws)
         a = laws.nv / (1 + ratio)
         trace, _, discriminant = _jacobian_invariants(a, a * ratio, laws._replace(j=j, k=k), partly_filled=False)
-        in_range = (ratio > _LEAST_RATIO) & (ratio < _GREATEST_RATIO)
+        in_range = (ratio > _LEAST_RATIO) & (ratio < _GREATEST_RATIO) & (j > 0) & (k > 0) & np.isfinite(discriminant)
         return np.where(in_range, discriminant / trace**2 + _ROUNDING, 1.0)
 
     ratios = coordinates.ratio_roots(relative_discriminant)

@@ -7,6 +7,7 @@ import numpy as np
 from vesmat.engines.theory.contours import Curve, level_curve
 from vesmat.engines.theory.mean_field import SteadyState, Trajectory, drift, settling_time, steady_states, trajectory
 from vesmat.model import Model, laws_of
+from vesmat.model.laws import rates
 
 ESCAPE = "stochastic escape"
 QUASI_DETERMINISTIC = "quasi-deterministic maturation"
@@ -47,10 +48,19 @@ def _with_margin(sites: float, nv: int) -> float:
     return float(1.08 * sites + 2 * np.sqrt(nv * sites) + nv)
 
 
+def _influx_falls_with_maturity(model: Model) -> bool:
+    """Whether a nearly mature compartment takes in less than half as much as an immature one of the same size."""
+    sites = model.nv * (model.size or 1.0)
+    laws = laws_of(model)._replace(j=1.0)
+    when_immature, _, _ = rates(0.95 * sites, 0.05 * sites, laws)
+    when_mature, _, _ = rates(0.05 * sites, 0.95 * sites, laws)
+    return bool(when_mature < when_immature / 2)
+
+
 def _behaviour(model: Model, states: list[SteadyState], trough: float) -> str:
     """The paper's second class needs an influx that falls as the compartment matures, and a swing that nears A = 0."""
     is_overdamped = bool(states) and states[0].kind == "overdamped"
-    if model.fusion == "homotypic" and not is_overdamped and trough < _WITHIN_NOISE_OF_ZERO * model.nv:
+    if _influx_falls_with_maturity(model) and not is_overdamped and trough < _WITHIN_NOISE_OF_ZERO * model.nv:
         return QUASI_DETERMINISTIC
     return ESCAPE
 

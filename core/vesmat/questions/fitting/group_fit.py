@@ -120,6 +120,9 @@ class GroupFitter:
         )
         all_equal = lifetimes_are_all_equal(observation.measured)
         adequate = check.p_value > SIGNIFICANCE_LEVEL and not b_is_flat and not all_equal
+        if not adequate and not all_equal and np.sum(~observation.measured.censored) < _FEWEST_FOR_A_VERDICT:
+            # So few compartments can no more reject the model than confirm it.
+            return replace(fit, adequate=None, curves=plots, notes=[_TOO_FEW_FOR_A_VERDICT, *fit.notes])
         warnings = []
         if not adequate:
             warnings.append(_INADEQUATE)
@@ -161,7 +164,7 @@ class GroupFitter:
             plots["posterior"] = curves.posterior_scatter(summary.samples)
 
         verdict = _verdict(estimates["eta"]) if fit.adequate else UNDECIDED
-        if np.sum(~film.censored) < _FEWEST_FOR_A_VERDICT:
+        if fit.adequate and np.sum(~film.censored) < _FEWEST_FOR_A_VERDICT:
             verdict = UNDECIDED
             notes.append(_TOO_FEW_FOR_A_VERDICT)
 
