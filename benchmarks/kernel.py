@@ -1,7 +1,9 @@
 """The simulation kernel beside rebop: events per second, threads, and the cost of each rate law."""
 
 import multiprocessing
+import random
 import statistics
+import time
 from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 
@@ -15,6 +17,8 @@ VARIANTS = {
     "β = 0.5": {"beta": 0.5},
     "linear budding": {"budding": "linear"},
     "saturating budding": {"budding": "saturating"},
+    "a Hill function, written out": {"maturation": "1 + 0.1*hill(phi, 0.5, 4)"},
+    "the same with a power of 2.5": {"maturation": "1 + 0.1*hill(phi, 0.5, 2.5)"},
     "steps = 5": {"steps": 5},
     "steps = inf": {"steps": "inf"},
 }
@@ -32,8 +36,23 @@ def paired_gains(model: Model, runs: int, pool: Executor) -> tuple[float, float]
     return alone / threads, sum(alone / each for each in pool.map(seconds_per_event, [model] * 2, [runs] * 2))
 
 
+def exact_solver() -> None:
+    """Homotypic fusion by name, and as a formula that is not recognised as that law."""
+    model = MODELS["homotypic"]
+
+    def seconds(fusion: str) -> float:
+        started = time.perf_counter()
+        # A new ratio each time keeps what was found out about the last model from being used again.
+        vesmat.run(model.replace(fusion=fusion, ratio=random.uniform(23.3, 23.5)), method="exact", distributions=False)
+        return time.perf_counter() - started
+
+    best = least({fusion: partial(seconds, fusion) for fusion in ("homotypic", "a/(a + b)")}, rounds=15)
+    print(f"The exact solver takes {best['a/(a + b)'] / best['homotypic']:.2f} times as long with a written law")
+
+
 def main() -> None:
     prepare()
+    exact_solver()
     for name, model in MODELS.items():
         runs = int(6e7 / vesmat.run(model, runs=1000, seed=1).events * 1000)
         steady = model.replace(size=model.size)

@@ -94,7 +94,14 @@ def random_formula(rng, depth=2):
     share = rng.choice(["phi", "(1 - phi)", "a/(a + 3)", "b/(b + 5)", "size/(size + 10)"])
     if depth:
         x, y = random_formula(rng, depth - 1), random_formula(rng, depth - 1)
-        forms = [f"({x})*({y})", f"({x})/({y})", f"({x} + {y})/2", f"min({x}, {y})", f"max({x}, {y})", f"({x})^{share}"]
+        forms = [
+            f"({x})*({y})",
+            f"({x})/({y})",
+            f"({x} + {y})/2",
+            f"min({x}, {y})",
+            f"max({x}, {y})",
+            f"({x})^({share})",
+        ]
         return rng.choice([*forms, f"({x})^-1", f"sqrt({x})", x])
     c = round(rng.uniform(0.3, 2), 2)
     n = rng.choice([2, 3, 2.5])

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from vesmat.model.laws import FUSION_LAWS
 from vesmat.questions.fitting.findings import Difference, Estimate, Fit, GroupFit
 from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, counted, number
 
@@ -118,7 +119,8 @@ def law_in_words(fit: GroupFit, is_assumed: bool) -> str:
         certainty = "probability over 0.99"
     else:
         certainty = f"probability {probability:.2f}"
-    return f"{fit.fusion.capitalize()} fusion ({certainty}); class: {fit.behaviour}."
+    law = f"{fit.fusion.capitalize()} fusion" if fit.fusion in FUSION_LAWS else f"Fusion = {fit.fusion}"
+    return f"{law} ({certainty}); class: {fit.behaviour}."
 
 
 def verdict_in_words(fit: GroupFit) -> str:

@@ -270,7 +270,7 @@ def fit(
 
     `a` to `final_size` name columns whose headings are not the usual ones; `by` makes groups. `interval` is the time
     between frames, such as "2s", and `k` a range for the budding rate. `model` gives the rate laws that are assumed.
-    The data choose the fusion law, unless `fusion` is given or the model's is homotypic.
+    The data choose the fusion law, unless `fusion` is given or the model's is not constant.
 
     `follows_b` to `bleed` state what is known about the imaging. What is left out is found from the data.
     """
@@ -279,8 +279,8 @@ def fit(
     control = Control(workers, cancel)
     if fusion:
         fusion = PARAMETERS["fusion"].parse(fusion)
-    elif template.fusion == "homotypic":
-        fusion = "homotypic"
+    elif template.fusion != "constant":
+        fusion = template.fusion
     known_habits = KnownHabits.parse(follows_b, threshold, scaled, smoothed, bleed)
     from vesmat.files.measurements import reading
     from vesmat.questions.fitting.fitter import fit_measurements

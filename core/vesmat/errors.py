@@ -18,6 +18,14 @@ class OutOfRange(InputError):
     """The model is valid, but the chosen method cannot answer it."""
 
 
+class UnsoundModel(InputError):
+    """Written laws that no method can answer."""
+
+
+class GrowsForEver(UnsoundModel):
+    """Some compartments never mature, so there is no mean lifetime."""
+
+
 class Cancelled(VesmatError):
     """The work stopped because its `cancel` event was set."""
 

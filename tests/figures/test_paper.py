@@ -11,6 +11,7 @@ from vesmat import Model, preset
 from vesmat.engines.theory.mean_field import oscillation_onset, steady_states
 from vesmat.figures import context
 from vesmat.figures.catalogue import FIGURES
+from vesmat.figures.extensions import LAWS
 from vesmat.questions.fluctuations import Fluctuations
 
 HOMOTYPIC = Model(fusion="homotypic")
@@ -127,3 +128,12 @@ def test_every_figure(name, monkeypatch):
 def test_a_figures_data_are_the_models():
     rows = [row for row in vesmat.figure("rates").rows() if row["series"] == "η"][::500]
     assert [row["value"] for row in rows] == [vesmat.run(Model(j=row["x"], km=row["y"], k=1)).eta for row in rows]
+
+
+def test_only_laws_whose_fusion_vanishes_move_the_boundary_of_large_compartments():
+    models = [vesmat.Model(size=200, ratio=20, **laws) for laws in LAWS.values()]
+    *steady_influx, homotypic, squared = (
+        vesmat.boundary(model, {}, method="ssa", seed=1).crossings[0].ratio for model in models
+    )
+    assert steady_influx == pytest.approx([39] * 4, rel=0.03)
+    assert (homotypic, squared) == pytest.approx((17, 11), rel=0.03)

@@ -39,3 +39,10 @@ def test_where_there_is_no_crossing_there_is_no_number():
 def test_bad_requests(given):
     with pytest.raises(InputError, match="not allowed"):
         vesmat.boundary(**given)
+
+
+@pytest.mark.parametrize("law", [{"fusion": "max(0, 1 - phi/0.93)"}, {"budding": "size/(size + 10)"}], ids=str)
+def test_written_laws_even_where_high_ratios_have_no_rates(law):
+    (crossing,) = vesmat.boundary(Model(size=20, ratio=2, **law), {}).crossings
+    assert crossing.status == "ok"
+    assert vesmat.run(crossing.model, distributions=False).eta == pytest.approx(0.5, abs=1e-5)

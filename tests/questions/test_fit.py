@@ -125,6 +125,13 @@ def test_a_bad_habit_is_refused(given):
         vesmat.fit(pd.DataFrame({"lifetime": range(1, 9)}), **given)
 
 
+def test_a_written_law_is_assumed(hasty):
+    law = "(1 - phi)^n"
+    fit = vesmat.fit(films.film(MATURING, 3, 1), Model(fusion=law, n=1), seed=1)
+    assert (fit.assumed["fusion"], fit.assumed["n"], fit[0].model.fusion, fit[0].adequate) == (law, 1, law, True)
+    assert fit[0].eta.low < vesmat.run(MATURING).eta < fit[0].eta.high
+
+
 def test_equal_lifetimes_are_not_the_model(hasty):
     (found,) = vesmat.fit(pd.DataFrame({"lifetime": [30.0] * 40}), seed=1)
     assert (found.adequate, any("Every lifetime is the same" in note for note in found.notes)) == (False, True)

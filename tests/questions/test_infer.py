@@ -118,3 +118,15 @@ def test_more_than_one_solution(monkeypatch):
     found = vesmat.infer(Model(alpha=1), tau=1, j=1.1, k=1)
     assert found.km == pytest.approx((math.exp(-2.5), math.exp(2.5)), rel=1e-5)
     assert "More than one km" in found.notes[0]
+
+
+def test_a_written_law():
+    measured = {"tau": 100, "j": 0.05, "k": 0.005}
+    halved = vesmat.infer(Model(maturation="0.5"), **measured)
+    plain = vesmat.infer(**measured)
+    assert (halved.km.low / 2, halved.eta.low) == pytest.approx((plain.km.low, plain.eta.low), rel=1e-5)
+
+
+def test_the_search_passes_rates_at_which_a_written_law_grows_for_ever():
+    found = vesmat.infer(Model(j=0.01, fusion="size"), tau=20, j=0.02, k=0.05)
+    assert vesmat.run(found.model, distributions=False).tau == pytest.approx(20, rel=1e-4)

@@ -66,13 +66,13 @@ def _legend_columns(labels: list[str], width: float) -> int:
     return 1
 
 
-def _add_legend(figure: Figure, handles: dict[str, Artist]) -> None:
+def _add_legend(figure: Figure, handles: dict[str, Artist], place: str = "outside lower center") -> None:
     """Add one legend under all the panels, and make the figure taller by its height."""
     width, height = figure.get_size_inches()
     columns = _legend_columns(list(handles), width - 0.1)
     figure.set_size_inches(width, height + _LEGEND_ROW_HEIGHT * math.ceil(len(handles) / columns))
     spacing = {"handlelength": 1.6, "columnspacing": 1.0, "handletextpad": 0.5, "borderaxespad": 0.2}
-    figure.legend(handles.values(), handles.keys(), ncols=columns, loc="outside lower center", **spacing)
+    figure.legend(handles.values(), handles.keys(), ncols=columns, loc=place, **spacing)
 
 
 def _draw_panels(figure: Figure, page: Page, columns: int) -> tuple[list[Axes], dict[str, Artist]]:
@@ -97,10 +97,12 @@ def _draw_panels(figure: Figure, page: Page, columns: int) -> tuple[list[Axes], 
 def _add_caption(figure: Figure, lines: list[str], height: float) -> None:
     """Write the caption at the foot of the figure, and keep the panels and the legend above it."""
     share = height / figure.get_figheight()
-    above = (0, share, 1, 1 - share)
-    figure.set_layout_engine("constrained", rect=above)
     for legend in figure.legends:
-        legend.set_bbox_to_anchor(above)
+        # The layout engine misjudges a legend that is not at the figure's edge, so its room is set aside here.
+        legend.set_bbox_to_anchor((0, share, 1, 1 - share))
+        legend.set_in_layout(False)
+        share += legend.get_window_extent().height / figure.bbox.height + 0.01
+    figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
     figure.text(0.01, 0.01, "\n".join(map(plain_text, lines)), va="bottom", fontsize=7.5, color="#444444")
 
 
@@ -118,7 +120,7 @@ def _plain_figure(page: Page) -> Figure:
     for axes, chart in zip(panels, page.charts, strict=True):
         axes.set_title(plain_text(chart.title), loc="left")
     if handles:
-        _add_legend(figure, handles)
+        _add_legend(figure, handles, "lower center" if caption else "outside lower center")
     if page.title:
         figure.suptitle(plain_text(page.title), x=0.01, ha="left", fontweight="bold", fontsize=10.5)
     if caption:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vesmat.errors import InputError, quoted
+from vesmat.errors import GrowsForEver, UnsoundModel, quoted
 from vesmat.model import Model, has_formulas, laws_of, require_rates
 from vesmat.model.equilibria import flows, sites_at
 from vesmat.model.laws import EVENTS, Laws, rates
@@ -30,14 +30,6 @@ _FULLY_SCREENED = 48
 _HUGE_SIZES = (1e9, 1e15)
 # Its immature sites grow with it if they rise by this factor between the two sizes.
 _GROWTH_OF_A = 30
-
-
-class UnsoundModel(InputError):
-    """Written laws that no method can answer."""
-
-
-class GrowsForEver(UnsoundModel):
-    """Some compartments never mature, so there is no mean lifetime."""
 
 
 def _state(a: float, b: float) -> str:

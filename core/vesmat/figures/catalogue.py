@@ -46,6 +46,11 @@ FIGURES = {
     "full-model": Entry(
         "Supplement: six phase diagrams of the full model", "map", _HOMOTYPIC | {"size": 26, "ratio": 8, "beta": 0.5}
     ),
+    "laws": Entry(
+        "Ours: the boundary η = 0.5 for six rate laws",
+        "map",
+        {"size": 50, "ratio": 9, "fusion": "1 - hill(phi, 0.7, 4)"},
+    ),
 }
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from vesmat.charts.spec import Page
-from vesmat.figures import main_text, supplement
+from vesmat.figures import extensions, main_text, supplement
 from vesmat.figures.catalogue import FIGURES
 from vesmat.figures.context import FigureContext
 
@@ -22,15 +22,16 @@ _MAKERS: dict[str, Callable[[FigureContext], Page]] = {
     "scatter": supplement.scatters,
     "oscillation": supplement.oscillation,
     "full-model": supplement.full_model,
+    "laws": extensions.laws,
 }
 
 
 def make_figure(name: str, context: FigureContext) -> Page:
     """Compute a figure, and add its title, its credit and the command that makes it again."""
     page = _MAKERS[name](context)
-    credit = (
-        "After Vagne and Sens (arXiv:1606.01075), from their captions; the axis ranges are ours. "
-        f"vesmat figure {name} --seed {context.seed}"
-    )
+    source = "After Vagne and Sens (arXiv:1606.01075), from their captions; the axis ranges are ours."
+    if _MAKERS[name].__module__ == extensions.__name__:
+        source = "The model is that of Vagne and Sens (arXiv:1606.01075); this figure is not in their paper."
+    credit = f"{source} vesmat figure {name} --seed {context.seed}"
     provenance = {"figure": name, "model": FIGURES[name].parameters, "seed": context.seed}
     return replace(page, title=FIGURES[name].title, caption=f"{page.caption} {credit}".strip(), provenance=provenance)

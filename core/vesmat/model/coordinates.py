@@ -127,15 +127,21 @@ def steady_points(laws: Laws) -> list[tuple[float | None, float]]:
 
 
 def _heading_without_steady_state(laws: Laws) -> tuple[float, float]:
-    """For written laws: the A at which influx and maturation balance once B has become very large."""
+    """For written laws: the A at which influx and maturation balance once B has become very large.
+
+    If B would shrink from there, compartments stay small, and the state of one vesicle stands in.
+    """
     import numpy as np
 
     from vesmat.model.equilibria import flows
 
     immature = np.geomspace(1e-3, _VERY_MANY_SITES / 1e3, 500)
-    inflow, maturation, _ = flows(immature, _VERY_MANY_SITES, laws)
+    inflow, maturation, outflow = flows(immature, _VERY_MANY_SITES, laws)
     nodes_with_surplus = int(np.logical_and.accumulate(inflow > maturation).sum())
-    return float(immature[min(nodes_with_surplus, len(immature) - 1)]), _VERY_MANY_SITES
+    balance = min(nodes_with_surplus, len(immature) - 1)
+    if maturation[balance] < outflow[balance]:
+        return laws.nv / 2, laws.nv / 2
+    return float(immature[balance]), _VERY_MANY_SITES
 
 
 def steady_sites(laws: Laws) -> list[tuple[float, float]]:

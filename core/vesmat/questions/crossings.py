@@ -8,9 +8,9 @@ from vesmat.boundaries import Boundary, Crossing
 from vesmat.engines.control import Control
 from vesmat.engines.evaluate import check_method
 from vesmat.errors import Cancelled, InputError, VesmatError
-from vesmat.model import Model
+from vesmat.model import Model, has_formulas, law_name, with_checked
 from vesmat.model.fields import Field
-from vesmat.questions.roots import Root, RootFinder, brackets_root
+from vesmat.questions.roots import Probe, Root, RootFinder, brackets_root
 from vesmat.result import Result, is_sampled
 from vesmat.settings import Progress, Settings
 
@@ -21,6 +21,8 @@ DEFAULT_AXES = {"size": "2:300:12:log"}
 _LEAST_RATIO, _GREATEST_RATIO = 1e-9, 1e18
 # Each step in ln(ratio) is this many times the one before, so that a distant crossing is bracketed in a few steps.
 _STEP_GROWTH = 1.3
+# Steps shrink near a ratio at which a written law has no rates. The search gives up when they are this short.
+_SHORTEST_STEP = 0.01
 # The default standard error on η at the level 0.5. It places the ratio to well within 1 %.
 _TOL_AT_HALF = 0.002
 # η is kept within these, so that its log odds are finite.
@@ -41,7 +43,7 @@ def _starting_ratio(model: Model) -> float:
     The crossing rises almost in proportion to the size with constant fusion, and only slowly with homotypic fusion.
     """
     size = model.size or 1.0
-    size_term = size / 3 if model.fusion == "constant" else 6 * math.log1p(size)
+    size_term = size / 3 if law_name(model, "fusion") == "constant" else 6 * math.log1p(size)
     return 4 + model.nv**0.5 * size_term
 
 
@@ -59,6 +61,32 @@ def _crossing_at(root: Root, model: Model, level: float, settings: Settings) -> 
     )
 
 
+def _has_rates(model: Model, log_ratio: float) -> bool:
+    """Whether the laws allow a steady state at this ratio."""
+    return not math.isnan(with_checked(model, {"ratio": math.exp(log_ratio)}, may_lack_rates=True).j)
+
+
+def _first_log_ratio(model: Model) -> float:
+    """The starting ratio, or the nearest one that the laws allow."""
+    start = math.log(_starting_ratio(model))
+    nearest_first = (start + sign * distance / 4 for distance in range(60) for sign in (-1, 1))
+    return next((log_ratio for log_ratio in nearest_first if _has_rates(model, log_ratio)), start)
+
+
+def _step_to_bracket(finder: RootFinder, model: Model, last: Probe, step: float) -> tuple[Probe, Probe] | None:
+    """Step along ln(ratio) until η passes the level; None if it does not."""
+    while math.log(_LEAST_RATIO) < last.x < math.log(_GREATEST_RATIO) and abs(step) > _SHORTEST_STEP:
+        if not _has_rates(model, last.x + step):
+            step /= 3
+            continue
+        following = finder.sign_probe(last.x + step)
+        if brackets_root(last, following):
+            return last, following
+        last = following
+        step *= _STEP_GROWTH
+    return None
+
+
 def _find_crossing(model: Model, level: float, settings: Settings, control: Control) -> Crossing:
     """Step along ln(ratio) until the crossing is bracketed, and refine it."""
     if not (settings.runs or settings.tol):
@@ -70,17 +98,16 @@ def _find_crossing(model: Model, level: float, settings: Settings, control: Cont
         precise=settings,
         control=control,
     )
-    last = finder.sign_probe(math.log(_starting_ratio(model)))
-    # η falls as the ratio rises.
-    step = math.log(2) if last.residual > 0 else -math.log(2)
-    while math.log(_LEAST_RATIO) < last.x < math.log(_GREATEST_RATIO):
-        following = finder.sign_probe(last.x + step)
-        if brackets_root(last, following):
-            return _crossing_at(finder.root_between(last, following), model, level, settings)
-        last = following
-        step *= _STEP_GROWTH
-    side = "above" if last.residual > 0 else "below"
-    raise VesmatError(f"η stays {side} {level:g} at every ratio")
+    first = finder.sign_probe(_first_log_ratio(model))
+    # Under named laws η falls as the ratio rises. Under written laws it may not, so both ways are tried, in shorter
+    # steps.
+    usual_step = math.log(2) if first.residual > 0 else -math.log(2)
+    for step in (usual_step / 4, -usual_step / 4) if has_formulas(model) else (usual_step,):
+        bracket = _step_to_bracket(finder, model, first, step)
+        if bracket:
+            return _crossing_at(finder.root_between(*bracket), model, level, settings)
+    side = "above" if first.residual > 0 else "below"
+    raise VesmatError(f"η stays {side} {level:g} at every ratio that was tried")
 
 
 def find_boundary(
@@ -93,7 +120,7 @@ def find_boundary(
     if model.size is None and "size" not in axes:
         raise InputError(f"j = {model.j:g} and k = {model.k:g} have no steady size to hold: give size.")
     # Giving a ratio makes the models hold their size, and not their rates, as the search changes it.
-    models = grid(model.replace(size=model.size or 1.0, ratio=1.0), axes)
+    models = grid(with_checked(model, {"size": model.size or 1.0, "ratio": 1.0}, may_lack_rates=True), axes)
     settings = settings.seeded()
     warn_of_idle_axes(axes, models)
     for point in models:

@@ -16,7 +16,7 @@ from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
 from vesmat.engines.theory.closed_form import km_for
 from vesmat.errors import InputError, VesmatError, unknown
-from vesmat.model import Model, laws_of
+from vesmat.model import Model, law_name, laws_of
 from vesmat.model.fields import Field, Fields
 from vesmat.model.laws import rates
 from vesmat.model.units import Measured, Span, parse_span
@@ -156,6 +156,7 @@ def _search_for_km(model: Model, tau: float, settings: Settings, control: Contro
         residual=log_tau_residual,
         precise=replace(settings, tol=_PRECISE_TOL),
         control=control,
+        seeks_tau=True,
     )
     # The nv sites of one vesicle take at most 1 + ln nv times as long to mature as one site does.
     starting_km = _STARTING_KM_FACTOR * max(model.j, 1 / tau) * (1 + math.log(model.nv))
@@ -184,7 +185,7 @@ def _solutions_at(point: _Point, template: Model, settings: Settings, control: C
     if km is not None:
         result = evaluate(model.replace(km=km), effort_for(settings, Purpose.VALUE), control)
         return [Solution(tau, result, km_se=0.0, eta_se=_eta_se(result))]
-    if j and not k and model.beta and model.fusion == "constant":
+    if j and not k and model.beta and law_name(model, "fusion") == "constant":
         return []  # some compartments grow for ever, so τ is infinite at any km
     return _search_for_km(model, tau, settings, control)
 
@@ -213,7 +214,7 @@ def _span(values: Iterable[float | None]) -> Span:
 def _steady_influx(model: Model) -> float:
     """The rate of fusion at the steady state. Without one, it is j if the influx is constant, and zero otherwise."""
     if not (model.size and model.ratio):
-        return model.j if model.fusion == "constant" and not model.beta else 0.0
+        return model.j if law_name(model, "fusion") == "constant" and not model.beta else 0.0
     immature = model.nv * model.size / (1 + model.ratio)
     fusion, _, _ = rates(immature, immature * model.ratio, laws_of(model))
     return float(f"{fusion * model.km:.12g}")  # rounded, so that a constant influx comes back as j exactly

@@ -11,10 +11,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from vesmat.engines.bounds import lower_bounds
 from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate, is_instant
-from vesmat.errors import VesmatError
+from vesmat.errors import GrowsForEver, VesmatError
 from vesmat.model import Model
 from vesmat.result import Result, is_sampled
 from vesmat.settings import Settings
@@ -87,7 +88,8 @@ def _require_value(probe: Probe) -> None:
 class RootFinder:
     """Finds an x at which the residual of the answer to `model_at(x)` is zero.
 
-    `residual` gives a result's residual and its standard error. `precise` has the settings to use near the root.
+    `residual` gives a result's residual and its standard error. `precise` has the settings to use near the root. If it
+    `seeks_tau`, a model that can grow for ever counts as having an infinite τ.
     """
 
     def __init__(
@@ -96,7 +98,9 @@ class RootFinder:
         residual: Callable[[Result], tuple[float, float]],
         precise: Settings,
         control: Control,
+        seeks_tau: bool = False,
     ) -> None:
+        self._seeks_tau = seeks_tau
         self._model_at = model_at
         self._residual = residual
         self._precise = precise
@@ -110,7 +114,13 @@ class RootFinder:
 
     def _probe(self, x: float, settings: Settings, purpose: Purpose) -> Probe:
         effort = replace(effort_for(settings, purpose), tries_exact=self._tries_exact)
-        result = evaluate(self._model_at(x), effort, self._control)
+        model = self._model_at(x)
+        try:
+            result = evaluate(model, effort, self._control)
+        except GrowsForEver as refusal:
+            if not self._seeks_tau:
+                raise
+            result = Result(model=model, method="ssa", note=str(refusal), **lower_bounds(0.0, math.inf, 0.0))
         residual, error = self._residual(result)
         return Probe(x, residual, error if result.status == "ok" else 0.0, result)
 

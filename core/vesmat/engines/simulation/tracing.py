@@ -15,8 +15,8 @@ from vesmat.engines.gillespie.orders import END_A, END_COLUMNS, END_EVENTS, END_
 from vesmat.engines.gillespie.rng import stream_key
 from vesmat.engines.gillespie.scalar import PATH_A, PATH_COLUMNS, PATH_TIME
 from vesmat.engines.simulation.thinning import Thinner
-from vesmat.engines.soundness import GrowsForEver, require_sound
-from vesmat.errors import InputError
+from vesmat.engines.soundness import require_sound
+from vesmat.errors import GrowsForEver, InputError
 from vesmat.model import Model, laws_of
 from vesmat.paths import MOST_KEPT_STATES, SERIES, PathSettings, Trace, by_series, from_states
 from vesmat.settings import Progress

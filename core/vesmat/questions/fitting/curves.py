@@ -14,10 +14,13 @@ from vesmat.axes import spaced
 from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import answer, evaluate_together
-from vesmat.model import Model
+from vesmat.engines.gillespie.orders import Work
+from vesmat.errors import InputError
+from vesmat.model import Model, with_checked
 from vesmat.questions.fitting.film import Film, survival_at
 from vesmat.questions.fitting.imaging import TrackObservationModel
 from vesmat.questions.fitting.observation import ObservationModel
+from vesmat.result import Result, failure
 from vesmat.settings import Settings
 
 PlotData = dict[str, list[Any]]
@@ -67,10 +70,18 @@ def eta_map(model: Model, seed: int, control: Control) -> PlotData:
     sizes = spaced(3, 600, _MAP_POINTS_PER_AXIS, True)
     highest_ratio = max(300, 3 * (model.ratio or 0))
     ratios = spaced(0.5, highest_ratio, _MAP_POINTS_PER_AXIS, True)
-    models = [model.replace(size=size, ratio=ratio) for size in sizes for ratio in ratios]
+    points = [{"size": size, "ratio": ratio} for size in sizes for ratio in ratios]
+    models = [with_checked(model, point, may_lack_rates=True) for point in points]
     settings = Settings(seed=seed, quick=True)
     effort = replace(effort_for(settings, Purpose.SCAN_POINT), tries_exact=False)
-    results = evaluate_together([answer(each, effort, control) for each in models], control)
+
+    def answer_or_failure(point: Model) -> Work[Result]:
+        try:
+            return (yield from answer(point, effort, control))
+        except InputError as error:
+            return failure(point, effort.method, str(error))
+
+    results = evaluate_together(list(map(answer_or_failure, models)), control)
     etas = np.reshape([result.eta for result in results], (len(sizes), len(ratios)))
     return {"size": sizes, "ratio": ratios, "eta": _rounded_list(etas)}
 

@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from vesmat.engines.control import Control
+from vesmat.engines.soundness import require_sound
 from vesmat.errors import InputError
 from vesmat.model import Model, idle_parameters
 from vesmat.model.parameters import PARAMETERS
@@ -45,13 +46,22 @@ def _drawable_k_range(k: Span | None) -> Span | None:
     return Span(k.low / _K_WIDENING, k.high * _K_WIDENING)
 
 
-def _assumptions(model: Model, template: Model, fusion: str | None, k: Span | None) -> dict[str, Any]:
+def _template(model: Model, fusion: str) -> Model:
+    """A model with the rate laws of a fit. Its rates are replaced in every simulation, so any small ones will do."""
+    template = model.replace(j=1, km=1, k=1, fusion=fusion)
+    require_sound(template)
+    return template
+
+
+def _assumptions(template: Model, fusion: str | None, k: Span | None) -> dict[str, Any]:
     """The parameters that affect the fit but were not fitted, for the report."""
     assumed: dict[str, Any] = {}
     if fusion:
         assumed["fusion"] = fusion
     not_assumed = {*SOLVED_FOR, *idle_parameters(template), "fusion"}
-    assumed |= {name: value for name, value in model.to_dict().items() if name not in not_assumed}
+    assumed |= {name: value for name, value in template.to_dict().items() if name not in not_assumed}
+    if template.maturation == "constant":
+        del assumed["maturation"]
     if k:
         assumed["k"] = list(k)
     return assumed
@@ -74,8 +84,7 @@ def fit_measurements(
     _require_enough_compartments(groups, source)
     k_range = _drawable_k_range(k)
     fusion_laws = [fusion] if fusion else PARAMETERS["fusion"].choices
-    # Only a template's rate laws matter. Its km, size and ratio are replaced in every simulation.
-    templates = [model.replace(km=1, size=10, ratio=3, fusion=law) for law in fusion_laws]
+    templates = [_template(model, law) for law in fusion_laws]
     fitter = GroupFitter(templates, k_range, known_habits, TRACK_ROUNDS, LIFETIME_ROUNDS, seed, control)
 
     def report(groups_done: int, share_of_rounds: float = 0.0) -> None:
@@ -92,7 +101,7 @@ def fit_measurements(
         source=source,
         columns=measurements.columns,
         time_unit=measurements.time_unit,
-        assumed=_assumptions(model, templates[0], fusion, k) | known_habits.stated(),
+        assumed=_assumptions(templates[0], fusion, k) | known_habits.stated(),
         notes=measurements.notes,
         seed=seed,
         seconds=time.perf_counter() - started,

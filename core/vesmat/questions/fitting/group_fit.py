@@ -14,6 +14,7 @@ import numpy as np
 from vesmat.engines.control import Control
 from vesmat.engines.gillespie.rng import derived_key
 from vesmat.model import Model
+from vesmat.model.laws import named_law
 from vesmat.model.units import Span
 from vesmat.questions.fitting import curves
 from vesmat.questions.fitting.estimates import Samples, summarise
@@ -147,7 +148,9 @@ class GroupFitter:
         candidates = search.candidates
         best = candidates[0]
         summary = summarise(candidates, self.seed, rng, self.control)
-        homotypic_probability = sum(each.probability for each in candidates if each.prior.fusion == "homotypic")
+        homotypic_probability = sum(
+            each.probability for each in candidates if named_law("fusion", each.prior.fusion) == "homotypic"
+        )
         habits, observation_notes = describe_imaging(search, is_adequate=bool(fit.adequate))
 
         film = search.observation.measured

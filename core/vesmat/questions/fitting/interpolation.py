@@ -21,7 +21,7 @@ from vesmat.engines.gillespie.dispatch import run_together
 from vesmat.engines.gillespie.orders import Order, RunSpec, Work
 from vesmat.engines.gillespie.rng import stream_key
 from vesmat.errors import OutOfRange
-from vesmat.model import Model, laws_of
+from vesmat.model import Model, NoRates, has_formulas, laws_of
 from vesmat.model.units import Span
 
 LOG_SIZES = Span(math.log(3), math.log(600))
@@ -100,8 +100,16 @@ def _sweep_ratios(template: Model, log_size: float, seed: int) -> Work[_Sweep]:
     log_ratio = log_size + math.log(_FIRST_RATIO_PER_SITE * template.nv)
     step = _LONGEST_RATIO_STEP
     runs = _MOST_RUNS
+    can_start_higher = True
     for _ in range(_MOST_POINTS):
-        model = template.replace(km=1, size=math.exp(log_size), ratio=math.exp(log_ratio))
+        try:
+            model = template.replace(km=1, size=math.exp(log_size), ratio=math.exp(log_ratio))
+        except NoRates:
+            if sweep.log_odds:
+                break
+            can_start_higher = False
+            log_ratio -= _LONGEST_RATIO_STEP / 2
+            continue
         spec = RunSpec(float(model.nv), 0.0, float(model.steps), _MOST_EVENTS_PER_SITE * model.nv)
         ends = yield Order(stream_key(model, seed), laws_of(model), spec, range(runs))
         tau, _, mature_sites, vesicles, events = ends.mean(axis=0)
@@ -109,11 +117,11 @@ def _sweep_ratios(template: Model, log_size: float, seed: int) -> Work[_Sweep]:
         log_odds = math.log((vesicles + 0.5 / runs) / (mature_sites / model.nv))
         runs = int(min(max(_EVENTS_PER_POINT / events, _FEWEST_RUNS), _MOST_RUNS))
 
-        if log_odds > LOG_ODDS.low:
-            if not sweep.log_odds:
-                # The first point must lie below the range, so start again from a higher ratio.
-                log_ratio += 2 * _LONGEST_RATIO_STEP
-                continue
+        if log_odds > LOG_ODDS.low and not sweep.log_odds and can_start_higher:
+            # The first point should lie below the range, so start again from a higher ratio.
+            log_ratio += 2 * _LONGEST_RATIO_STEP
+            continue
+        if log_odds > LOG_ODDS.low and sweep.log_odds:
             step = _adapted_step(step, log_odds - sweep.log_odds[-1])
         sweep.log_odds.append(log_odds)
         sweep.log_ratios.append(log_ratio)
@@ -138,6 +146,11 @@ def build_table(template: Model, seed: int, control: Control) -> InterpolationTa
     log_sizes = np.linspace(*LOG_SIZES, _SIZES_IN_TABLE)
     sweeps = run_together([_sweep_ratios(template, log_size, seed) for log_size in log_sizes.tolist()], control)
     if not all(sweep.log_odds and np.max(sweep.log_odds) > LOG_ODDS.low + _LEAST_ODDS_SPANNED for sweep in sweeps):
+        if has_formulas(template):
+            raise OutOfRange(
+                "a fit tries sizes from 3 to 600, and at some of them these rate laws give no steady state, or no "
+                "smooth range of η: make the laws positive at every size, or gentler."
+            )
         raise OutOfRange(
             f"with beta = {template.beta:g} and alpha = {template.alpha:g}, η jumps too sharply for a fit: "
             "give lower ones."

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vesmat.model import has_formulas
 from vesmat.questions.fitting.prior import (
     MODEL_COLUMNS,
     MODEL_PARAMETERS,
@@ -70,6 +71,10 @@ class Proposal:
             precision = np.linalg.inv(np.cov(last_models.T) + _ADDED_DEVIATION**2 * np.eye(MODEL_PARAMETERS))
             squared_mahalanobis = np.einsum("ij,jk,ik->i", offsets, precision, offsets)
             accepted &= squared_mahalanobis < _REACH**2
+        if has_formulas(self.prior.table.template):
+            # A written law may have no rates for some steady states.
+            rates = self.prior.rates(models)
+            accepted &= (np.minimum(rates["j"], rates["k"]) > 0) & np.isfinite(rates["j"] + rates["k"])
         if k_range := self.prior.k_range:
             k = self.prior.rates(models)["k"]
             accepted &= (k_range.low <= k) & (k <= k_range.high)
