@@ -1,12 +1,16 @@
 """The `vesmat` command line, or the Python, that remakes a view."""
 
+import keyword
 import shlex
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from vesmat.axes import split_list
 from vesmat.errors import InputError, quoted
 from vesmat.model import Model, departures
+from vesmat.model.constants import constants_in, constants_used
+from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
 from vesmat.model.presets import preset
 from vesmat.words import exactly
@@ -25,19 +29,32 @@ def _flag_words(name: str, value: Any) -> list[str]:
     return [flag, exactly(value)]
 
 
+def _parameter_words(parameters: Mapping[str, Any]) -> list[str]:
+    words = []
+    for name, value in parameters.items():
+        words += _flag_words(name, value) if name in PARAMETERS else ["--set", f"{name}={exactly(value)}"]
+    return words
+
+
 def model_flags(model: Model) -> list[str]:
     """The flags that turn the default model into this one."""
-    return [word for name, value in departures(model).items() for word in _flag_words(name, value)]
+    return _parameter_words(departures(model))
 
 
-def parse_pin(text: str) -> Model:
-    """The model that --pin names: a preset, or changes to the defaults, as in "size=121,ratio=23.4"."""
+def parse_pin(text: str, constants: Mapping[str, float] | None = None) -> Model:
+    """The model that --pin names: a preset, or changes to the defaults, as in "size=121,ratio=23.4".
+
+    `constants` has values for any constants that the text leaves out.
+    """
     if "=" not in text:
         return preset(text)
-    pairs = [part.split("=") for part in text.split(",")]
+    pairs = [part.split("=") for part in split_list(text)]
     if any(len(pair) != 2 for pair in pairs):
         raise InputError(f"pin = {quoted(text)} is not allowed: give a preset, or the like of size=121,ratio=23.4.")
-    return Model(**{name.strip(): value for name, value in pairs})
+    given = {name.strip(): value for name, value in pairs}
+    laws = PARAMETERS.parse({name: value for name, value in given.items() if PARAMETERS.find(name)})
+    used = constants_used(vars(Model()) | laws)
+    return Model(**{name: value for name, value in (constants or {}).items() if name in used} | given)
 
 
 def _fixed_parameters(model: Model | None, varying: Collection[str]) -> dict[str, Any]:
@@ -45,6 +62,9 @@ def _fixed_parameters(model: Model | None, varying: Collection[str]) -> dict[str
     if model is None:
         return {}
     values = departures(model)
+    # A Model needs a value for each constant, and a law for each value. So both are written even if they vary.
+    laws_with_constants = [event for event in EVENTS if constants_in(event, getattr(model, event))]
+    varying = set(varying) - {*model.constants, *laws_with_constants}
     # A model is given either by j and k or by size and ratio. If one of a pair varies, the model must be given by
     # that pair, so that the partner keeps its value.
     for pair, other_pair in OTHER_PAIR.items():
@@ -60,10 +80,19 @@ def _python_literal(value: Any) -> str:
     return repr(value).removesuffix(".0")
 
 
-def _python_call(function: str, *arguments: str, **named: Any) -> str:
+def _python_call(function: str, /, *arguments: str, **named: Any) -> str:
     """The source of a call. The positional arguments are source already, and the named ones are values."""
     keywords = [f"{name}={_python_literal(value)}" for name, value in named.items()]
     return f"vesmat.{function}({', '.join([*arguments, *keywords])})"
+
+
+def _python_model(parameters: Mapping[str, Any]) -> str:
+    """The source of a Model. A constant such as `lambda` cannot be a keyword argument, so it goes in `constants`."""
+    awkward = {name: value for name, value in parameters.items() if keyword.iskeyword(name) or not name.isidentifier()}
+    named = {name: value for name, value in parameters.items() if name not in awkward}
+    if awkward:
+        named["constants"] = awkward
+    return _python_call("Model", **named)
 
 
 @dataclass(frozen=True)
@@ -95,7 +124,9 @@ class Recipe:
         if self.pinned:
             options["pin"] = self._pin_text()
         parameters = _fixed_parameters(self.model, self.varying)
-        for name, value in (*parameters.items(), *options.items()):
+        repeated = options.keys() & PARAMETERS.keys()
+        words += _parameter_words({name: value for name, value in parameters.items() if name not in repeated})
+        for name, value in options.items():
             words += _flag_words(name, value)
         return shlex.join(words)
 
@@ -104,7 +135,7 @@ class Recipe:
         if self.files:
             arguments.append(repr(self.files[0] if len(self.files) == 1 else list(self.files)))
         if model:
-            arguments.append(_python_call("Model", **_fixed_parameters(model, self.varying)))
+            arguments.append(_python_model(_fixed_parameters(model, self.varying)))
         return _python_call(_FUNCTIONS.get(self.command, self.command), *arguments, **self.options)
 
     def python(self) -> str:

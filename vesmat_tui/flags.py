@@ -3,8 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from vesmat.model import Model
+from vesmat.axes import Axes, constants_along
+from vesmat.errors import InputError, quoted
+from vesmat.model import Model, with_checked
+from vesmat.model.constants import constant_field, constants_in, constants_used, unused_constant
 from vesmat.model.fields import Field
+from vesmat.model.formula import SYNTAX, canonical_name
+from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS
 from vesmat.model.presets import PRESETS, preset
 from vesmat.questions.fitting.inputs import COLUMNS, INTERVAL, READING_FIELDS
@@ -21,19 +26,27 @@ class Flag(NamedTuple):
     metavar: str
     help: str
     choices: tuple[str, ...] = ()
+    repeats: bool = False
 
 
 class ParsedFlags(NamedTuple):
     """The values of a command's flags."""
 
     model: Model
-    named: dict[str, str]
-    """The parameters that were given by a flag of their own, and not by a preset or a config."""
+    named: dict[str, Any]
+    """The parameters that were given by a flag, and not by a preset or a config. --set is under "constants"."""
     options: dict[str, Any]
     """The other flags that were given."""
+    pending: dict[str, Any]
+    """The laws and constants that are not in `model`, since they need those of an axis, a table or a file."""
+
+
+SET = Flag("set", "--set", "NAME=VALUE", f"A constant of a formula; repeat for more. {SYNTAX}", repeats=True)
 
 
 def _metavar(field: Field) -> str:
+    if field.takes_formula:
+        return "LAW"
     if field.choices:
         return "WORD"
     return "N" if field.whole else "X"
@@ -42,7 +55,7 @@ def _metavar(field: Field) -> str:
 def flag_for(field: Field) -> Flag:
     about = field.help
     if field.choices:
-        about += f" One of: {', '.join(field.choices)}."
+        about += f" {field.allowed.capitalize()}." if field.takes_formula else f" One of: {', '.join(field.choices)}."
     if field.default is not None:
         about += f" Default: {exactly(field.default)}."
     return Flag(field.name, field.flag, _metavar(field), about, field.choices)
@@ -57,7 +70,7 @@ READING_FLAGS = [
 
 
 def flags_for_model(parameters: Iterable[str]) -> list[Flag]:
-    """A flag for each parameter, and --preset and --config. A command without parameters gets none of them."""
+    """A flag for each parameter, and --set, --preset and --config. A command without parameters gets none of them."""
     flags = [flag_for(PARAMETERS[name]) for name in parameters]
     if not flags:
         return []
@@ -65,18 +78,75 @@ def flags_for_model(parameters: Iterable[str]) -> list[Flag]:
         Flag("preset", "--preset", "NAME", "Start from one of the paper's: see vesmat presets.", tuple(PRESETS)),
         Flag("config", "--config", "FILE", "Read parameters from a TOML file or a saved fit. Flags win over it."),
     ]
-    return flags + sources
+    return [*flags, SET, *sources]
 
 
-def read_flags(values: Mapping[str, Any], parameters: Iterable[str]) -> ParsedFlags:
-    """Build the model from the defaults, a preset, a config and the parameters' own flags. A later one wins."""
-    options = {name: value for name, value in values.items() if value is not None}
-    named = {name: options.pop(name) for name in parameters if name in options}
+def _parse_constants(assignments: Iterable[str]) -> dict[str, float]:
+    """The values of every --set NAME=VALUE."""
+    constants = {}
+    for text in assignments:
+        name, equals, value = text.partition("=")
+        name = canonical_name(name.strip())
+        if not (name and equals):
+            raise InputError(f"--set {quoted(text)} is not allowed: write NAME=VALUE, as in --set half=0.7.")
+        if parameter := PARAMETERS.find(name):
+            raise InputError(f"--set {quoted(text)} names a parameter, not a constant: give it as {parameter.flag}.")
+        if name in constants:
+            raise InputError(f"--set gives {quoted(name)} twice: keep one.")
+        constants[name] = constant_field(name).parse(value)
+    return constants
+
+
+def first_constants(axes: Axes) -> dict[str, float]:
+    """The first value of each axis that is a constant. It stands in for a value by --set."""
+    return {name: values[0] for name, values in axes.items() if name not in PARAMETERS}
+
+
+def _pop_base_model(options: dict[str, Any], constants: Mapping[str, float]) -> Model:
+    """The model of --preset and --config, which are taken out of `options`."""
     model = preset(options.pop("preset")) if "preset" in options else Model()
     if "config" in options:
         from vesmat.files.config import load_model
 
-        model = load_model(options.pop("config"), model)
-    if named:
-        model = model.replace(**named)
-    return ParsedFlags(model, named, options)
+        model = load_model(options.pop("config"), model, constants=constants)
+    return model
+
+
+def read_flags(
+    values: Mapping[str, Any], parameters: Iterable[str], axes: Axes | None = None, awaits_file: bool = False
+) -> ParsedFlags:
+    """Build the model from the defaults, a preset, a config and the parameters' own flags. A later one wins.
+
+    `axes` are those of a command that varies the model. `awaits_file` says that a file, such as a batch table, may
+    yet bring formulas for the constants, or constants for the formulas.
+    """
+    options = {name: value for name, value in values.items() if value is not None}
+    named = {name: options.pop(name) for name in parameters if name in options}
+    constants = _parse_constants(options.pop(SET.name, ()))
+    available = first_constants(axes or {}) | constants
+    model = _pop_base_model(options, available)
+
+    changes = PARAMETERS.parse(named)
+    if "fusion" in options:
+        # The fit has a --fusion of its own, but the constants of its formula must be in the model.
+        fusion = PARAMETERS["fusion"].parse(options["fusion"])
+        if constants_in("fusion", fusion):
+            changes["fusion"] = fusion
+    pending = {}
+    if awaits_file:
+        for event in EVENTS:
+            if event in changes and not set(constants_in(event, changes[event])) <= {*available, *model.constants}:
+                pending[event] = changes.pop(event)
+    used = constants_used(vars(model) | changes)
+    changes |= {name: value for name, value in available.items() if name in used}
+    if changes:
+        # A scan may never visit this model's own size and ratio, so they need not be a steady state of its laws.
+        model = with_checked(model, changes, may_lack_rates=axes is not None or awaits_file)
+
+    spare = {name: value for name, value in constants.items() if name not in used}
+    for name in spare:
+        if not awaits_file and name not in constants_along(axes or {}, model):
+            raise unused_constant(name, used)
+    if constants:
+        named["constants"] = constants
+    return ParsedFlags(model, named, options, pending | spare)

@@ -9,6 +9,7 @@ import threading
 from typing import Any
 
 from vesmat.errors import InputError, unknown
+from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS
 from vesmat.settings import SETTINGS, WORKERS, Settings
 from vesmat.version import __version__
@@ -28,6 +29,18 @@ def _exit_on_hang_up() -> None:
         os._exit(128 + signal.SIGHUP)
 
 
+def _with_laws_attached(words: list[str]) -> list[str]:
+    """argparse would take a formula such as -phi+1 for a flag, unless = joins it to the flag before it."""
+    law_flags = [PARAMETERS[event].flag for event in EVENTS]
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1] in law_flags and not word.startswith("--"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def _arguments() -> dict[str, Any]:
     """Typer would take as long to load and set up as an empty Textual app does to start, so this uses argparse."""
     parser = argparse.ArgumentParser(
@@ -42,14 +55,16 @@ def _arguments() -> dict[str, Any]:
     )
     flags = [*flags_for_model(PARAMETERS), flag_for(SETTINGS["seed"]), flag_for(WORKERS)]
     for flag in flags:
-        parser.add_argument(flag.flag, metavar=flag.metavar, help=flag.help)
+        parser.add_argument(
+            flag.flag, metavar=flag.metavar, help=flag.help, action="append" if flag.repeats else "store"
+        )
     reading = parser.add_argument_group("measurements")
     for flag in READING_FLAGS:
         reading.add_argument(flag.flag, metavar=flag.metavar, help=flag.help)
     parser.add_argument("--low-bandwidth", action="store_true", help="Redraw less, for a slow link.")
     parser.add_argument("--ascii", action="store_true", help=ASCII_HELP)
     parser.add_argument("--version", action="version", version=f"vesmat {__version__}")
-    known, unrecognised = parser.parse_known_intermixed_args()
+    known, unrecognised = parser.parse_known_intermixed_args(_with_laws_attached(sys.argv[1:]))
     if unrecognised:
         names = [flag.flag for flag in (*flags, *READING_FLAGS)]
         raise unknown("argument", unrecognised[0], [*names, "--low-bandwidth", "--ascii"])
@@ -62,7 +77,8 @@ def _has_terminal() -> bool:
 
 
 def _explore() -> None:
-    model, named, options = read_flags(_arguments(), PARAMETERS)
+    arguments = _arguments()
+    model, named, options, _ = read_flags(arguments, PARAMETERS, awaits_file=bool(arguments["files"]))
     workers = WORKERS.parse(options["workers"]) if "workers" in options else None
     seed = Settings.parse(seed=options.get("seed")).seeded().seed or 0
     opened = None

@@ -117,7 +117,7 @@ def scan(
     job = Job(Control(workers, cancel), executor, out, force, progress, suggests_quick=True)
     if axes is None or not len(axes):
         axes = DEFAULT_AXES
-    return run_scan(_model(model), parse_axes(axes), settings, job)
+    return run_scan(_model(model), parse_axes(axes, _model(model)), settings, job)
 
 
 def batch(
@@ -165,7 +165,7 @@ def boundary(
 ) -> Boundary:
     """The ratio at which η crosses `eta`, at each point of `axes`: by default sizes 2 to 300, or for {} the model's."""
     settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
-    points = parse_axes(crossings.DEFAULT_AXES if axes is None else axes)
+    points = parse_axes(crossings.DEFAULT_AXES if axes is None else axes, _model(model))
     level = crossings.LEVEL.parse(eta)
     return crossings.find_boundary(_model(model), points, level, settings, Control(workers, cancel), progress)
 

@@ -3,12 +3,15 @@
 import itertools
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from vesmat.errors import InputError, quoted
+from vesmat.errors import InputError, quoted, unknown
 from vesmat.model import Model, idle_parameters, with_checked
+from vesmat.model.constants import constant_field, constants_in, constants_used
 from vesmat.model.fields import Field, unwrapped
+from vesmat.model.formula import canonical_name
+from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.words import exactly
 
@@ -38,6 +41,24 @@ def spaced(low: float, high: float, count: int, logarithmic: bool) -> list[float
     return values
 
 
+def split_list(text: str) -> list[str]:
+    """The items between commas. A comma inside brackets belongs to a formula, and does not end an item."""
+    items: list[str] = []
+    open_brackets = 0
+    for part in text.split(","):
+        if open_brackets > 0:
+            items[-1] += f",{part}"
+        else:
+            items.append(part)
+        open_brackets += part.count("(") - part.count(")")
+    return items
+
+
+def axis_field(name: str) -> Field:
+    """The Field of an axis. A name that spells no parameter is taken for a constant."""
+    return PARAMETERS.get(name) or PARAMETERS.find(name) or constant_field(canonical_name(name.strip()))
+
+
 def _parse_range(field: Field, text: str) -> list[float]:
     """The values of FROM:TO:POINTS or FROM:TO:POINTS:SPACING."""
     if field.choices:
@@ -65,7 +86,7 @@ def _parse_axis(field: Field, given: Any) -> tuple[Any, ...]:
     """The checked values of one axis, from text, an iterable or a single value."""
     given = unwrapped(given)
     if isinstance(given, str):
-        given = _parse_range(field, given) if ":" in given else given.split(",")
+        given = _parse_range(field, given) if ":" in given else split_list(given)
     elif not isinstance(given, Iterable):
         given = [given]
     # An iterator may be endless. One value past the limit is enough for `parse_axes` to refuse it.
@@ -81,11 +102,11 @@ def _point_count(axes: Axes) -> int:
     return math.prod(len(values) for values in axes.values())
 
 
-def parse_axes(given: AxesLike) -> Axes:
-    """Checked values for each axis, from a list or from text such as "2:300:20:log" or "0,5,50"."""
+def checked_values(given: AxesLike) -> Axes:
+    """`parse_axes` for when the model is not yet known, so that any name may be a constant."""
     axes: Axes = {}
     for name, values in given.items():
-        field = PARAMETERS.named(name)
+        field = axis_field(name)
         if field.name in axes:
             raise InputError(f"axis {field.name} is given twice: keep one.")
         try:
@@ -105,17 +126,54 @@ def parse_axes(given: AxesLike) -> Axes:
     return axes
 
 
+def constants_along(axes: Axes, model: Model | None) -> list[str]:
+    """The names of the constants that the laws have at any point of the grid."""
+    names: list[str] = []
+    for event in EVENTS:
+        fixed_law = [getattr(model, event)] if model else []
+        for law in axes.get(event, fixed_law):
+            names += constants_in(event, law)
+    return list(dict.fromkeys(names))
+
+
+def parse_axes(given: AxesLike, model: Model | None = None) -> Axes:
+    """Checked values for each axis, from a list or from text such as "2:300:20:log" or "0,5,50".
+
+    An axis may be a constant of the laws of `model`, or of the formulas on another axis.
+    """
+    axes = checked_values(given)
+    known = [*PARAMETERS, *constants_along(axes, model)]
+    for name in axes:
+        if name not in known:
+            raise unknown("parameter", name, known)
+    return axes
+
+
+def points_of(axes: Axes) -> Iterator[dict[str, Any]]:
+    """The value of every axis at each point. The last axis changes fastest."""
+    return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+
+
 def grid(model: Model, axes: Axes) -> list[Model]:
-    """A model for each point. The last axis changes fastest."""
+    """A model for each point. Where written laws allow no j and k, it has NaN for them, and only that point fails."""
     models = []
-    for values in itertools.product(*axes.values()):
-        point = dict(zip(axes, values, strict=True))
+    laws_vary = any(event in axes for event in EVENTS)
+    for point in points_of(axes):
         try:
-            models.append(with_checked(model, point))
+            changes = point
+            if laws_vary:
+                used = constants_used(vars(model) | point)
+                changes = {name: value for name, value in point.items() if name in PARAMETERS or name in used}
+            models.append(with_checked(model, changes, may_lack_rates=True))
         except InputError as error:
             place = ", ".join(f"{name} = {exactly(value)}" for name, value in point.items())
             raise InputError(f"at {place}: {error}") from None
     return models
+
+
+def constant_names(models: Iterable[Model]) -> list[str]:
+    """The constants that any of the models has, in alphabetical order."""
+    return sorted({name for model in models for name in model.constants})
 
 
 def warn_of_idle_axes(axes: Axes, models: list[Model]) -> None:
@@ -129,12 +187,17 @@ def warn_of_idle_axes(axes: Axes, models: list[Model]) -> None:
 def infer_axes(models: list[Model]) -> Axes:
     """The inverse of `grid`: the axes that give these models in this order. It is empty if they form no grid."""
     sites_follow_nv = all(model.vesicle_sites == model.nv for model in models)
+    constants = [
+        name
+        for name in constant_names(models)
+        if len({model.constants[name] for model in models if name in model.constants}) > 1
+    ]
     # A grid is over the steady state or over the rates. The other pair then varies too, but is not an axis.
     for derived_pair in (RATES, STEADY):
         names = [name for name in PARAMETERS if name not in derived_pair]
         if sites_follow_nv:
             names.remove("vesicle_sites")
-        axes = _axes_among(names, models)
+        axes = _axes_among(names + constants, models)
         if axes is not None:
             return axes
     return {}
@@ -142,7 +205,7 @@ def infer_axes(models: list[Model]) -> Axes:
 
 def _axes_among(names: list[str], models: list[Model]) -> Axes | None:
     """Those of the named parameters that vary, as axes; None if the models are not the grid of those axes."""
-    columns = {name: [getattr(model, name) for model in models] for name in names}
+    columns = {name: [getattr(model, name, None) for model in models] for name in names}
     distinct = {name: tuple(dict.fromkeys(column)) for name, column in columns.items()}
     varying = {name: values for name, values in distinct.items() if len(values) > 1}
     if _point_count(varying) != len(models) or any(None in values for values in varying.values()):

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from vesmat.axes import Axes
+from vesmat.axes import Axes, constant_names
 from vesmat.model import Model
-from vesmat.table import Tabular
+from vesmat.table import Tabular, with_all_constants
 from vesmat.version import FORMAT_VERSION, __version__
 
 
@@ -46,4 +46,5 @@ class Boundary(Tabular):
     axes: Axes = field(default_factory=dict)
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        return (crossing.row() for crossing in self.crossings)
+        constants = constant_names(crossing.model for crossing in self.crossings)
+        return (with_all_constants(crossing.row(), constants) for crossing in self.crossings)

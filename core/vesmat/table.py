@@ -1,11 +1,12 @@
 """The results of a scan or a batch."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from vesmat.axes import Axes
+from vesmat.axes import Axes, constant_names
 from vesmat.errors import require, unknown
 from vesmat.model.parameters import PARAMETERS
 from vesmat.result import ANSWERS, Result
@@ -13,6 +14,34 @@ from vesmat.settings import Settings
 
 if TYPE_CHECKING:
     import numpy as np
+
+
+_LAW_HEADING = re.compile("maturation(_law)*", re.IGNORECASE)
+
+
+def maturation_column(headings: Iterable[str]) -> str | None:
+    """Which of a table's columns holds the maturation law. This is the inverse of `_maturation_heading`."""
+    return max(filter(_LAW_HEADING.fullmatch, headings), key=len, default=None)
+
+
+def _maturation_heading(labels: Iterable[str]) -> str:
+    """Tables had labels named maturation before the law existed. Such a label keeps its name, and the law gives way."""
+    taken = maturation_column(labels)
+    return f"{taken.lower()}_law" if taken else "maturation"
+
+
+def with_all_constants(row: dict[str, Any], constants: list[str], heading: str = "maturation") -> dict[str, Any]:
+    """A row with the columns of its whole table: the maturation law under `heading`, and then each of `constants`."""
+    if not constants and heading == "maturation":
+        return row
+    aligned = {}
+    for name, value in row.items():
+        if name == "maturation":
+            aligned[heading] = value
+            aligned |= dict.fromkeys(constants)
+        else:
+            aligned[name] = value
+    return aligned
 
 
 def as_array(values: list[Any]) -> "np.ndarray":
@@ -87,15 +116,22 @@ class Table(Tabular):
             return self.results[key]
         if key in self.labels:
             return as_array(self.labels[key])
+        constants = constant_names(result.model for result in self.results)
+        if key == _maturation_heading(self.labels):
+            key = "maturation"
         if key in PARAMETERS:
             values = [getattr(result.model, key) for result in self.results]
+        elif key in constants:
+            values = [result.model.constants.get(key) for result in self.results]
         elif key in ANSWERS:
             values = [getattr(result, key) for result in self.results]
         else:
-            raise unknown("column", key, [*self.labels, *PARAMETERS, *ANSWERS])
+            raise unknown("column", key, [*self.labels, *PARAMETERS, *constants, *ANSWERS])
         return as_array(values).reshape(self.shape)
 
     def rows(self) -> Iterator[dict[str, Any]]:
+        constants = constant_names(result.model for result in self.results)
+        heading = _maturation_heading(self.labels)
         for index, result in enumerate(self.results):
             labels = {name: values[index] for name, values in self.labels.items()}
-            yield labels | result.row()
+            yield labels | with_all_constants(result.row(), constants, heading)

@@ -3,6 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
+from vesmat.model import laws_of
 from vesmat.result import is_sampled
 from vesmat.words import method_in_words, number, power_of_ten, stated
 
@@ -43,8 +44,11 @@ def _steady_state_rows(analysis: "Analysis") -> list[_Row]:
 
 
 def _oscillation_rows(analysis: "Analysis") -> list[_Row]:
+    formulas = laws_of(analysis.model).formulas
     if onset := analysis.onset:
         text = f"sets in at km = {number(onset.km)}, where km/(nv·k) = {number(onset.scaled_km, 7)}"
+    elif formulas and formulas.depend_on_size:
+        text = "its onset is no single km/k, since a law depends on size: see the eigenvalues above"
     else:
         text = "never, with these rate laws and this α"
     rows = [("oscillation", text)]

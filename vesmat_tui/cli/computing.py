@@ -2,12 +2,12 @@
 
 import contextlib
 from collections.abc import Collection
-from typing import IO, Annotated
+from typing import IO, Annotated, Any
 
 import typer
 
 from vesmat import api
-from vesmat.axes import DEFAULT_AXES
+from vesmat.axes import DEFAULT_AXES, checked_values
 from vesmat.charts.drawing import Drawing
 from vesmat.errors import InputError
 from vesmat.files import csv_out
@@ -38,7 +38,7 @@ from vesmat_tui.cli.options import (
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.cli.screen import data_stream
 from vesmat_tui.command_lines import parse_pin
-from vesmat_tui.flags import ParsedFlags
+from vesmat_tui.flags import ParsedFlags, first_constants
 
 _METHOD_OPTIONS = [*SETTINGS.values(), WORKERS]
 
@@ -57,6 +57,11 @@ def _warn_of_overridden(flags: ParsedFlags, overridden: set[str], output: Comman
     for name in sorted(flags.named.keys() & overridden):
         flag = PARAMETERS[name].flag
         output.stderr.say(f"Warning: {flag} is overridden, since it varies from point to point here.", "orange")
+
+
+def _with_pending_constants(axes: dict[str, Any], flags: ParsedFlags) -> dict[str, Any]:
+    """A constant that only the formulas on an axis have is not in the model, so it becomes an axis of one value."""
+    return axes | {name: [value] for name, value in flags.pending.items() if name not in axes}
 
 
 @with_flags(_METHOD_OPTIONS)
@@ -160,9 +165,9 @@ def scan(
 
     Example: vesmat scan --axis size=2:300:20:log --axis fusion=constant,homotypic --out scan.csv
     """
-    axes = split_axes(axis) or DEFAULT_AXES
+    axes = _with_pending_constants(split_axes(axis), flags) or DEFAULT_AXES
     drawing = Drawing.parse(estimate, style=style, colour=colour)
-    pinned = parse_pin(pin) if pin else None
+    pinned = parse_pin(pin, first_constants(checked_values(axes))) if pin else None
     with CommandOutput(ascii_only, as_json, out, plot, force, drawing, tabular=True) as output:
         _warn_of_overridden(flags, _set_by_axes(axes), output)
         with output.working("Scanning", resumable=True) as progress:
@@ -189,7 +194,7 @@ def boundary(
     Example: vesmat boundary --fusion homotypic --eta 0.5 --axis size=4,26,121
     """
     # None asks for the default sizes. With --size and no axis there are no axes, and so one point.
-    axes = split_axes(axis) if axis or "size" in flags.named else None
+    axes = _with_pending_constants(split_axes(axis), flags) if axis or "size" in flags.named else None
     with CommandOutput(ascii_only, as_json, out, plot, force, Drawing.parse(style=style), tabular=True) as output:
         output.claim_out()
         _warn_of_overridden(flags, {"ratio", "k", *(axes or ())}, output)

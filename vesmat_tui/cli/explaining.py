@@ -1,6 +1,7 @@
 """The commands that explain: theory, infer, figure, show, sbml and presets."""
 
 import json
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -203,5 +204,5 @@ def presets(as_json: Json = False, ascii_only: Ascii = False) -> None:
     if as_json:
         print(json.dumps({name: plain(preset(name)) for name in PRESETS}))
         return
-    rows = [(name, f"{entry.about}\n{' '.join(model_flags(preset(name)))}") for name, entry in PRESETS.items()]
+    rows = [(name, f"{entry.about}\n{shlex.join(model_flags(preset(name)))}") for name, entry in PRESETS.items()]
     Screen(sys.stdout, ascii_only).table(rows, ("blue", "ink"), indent=0)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from vesmat.axes import axis_field, checked_values
 from vesmat.charts.drawing import DRAWING
 from vesmat.errors import InputError, quoted
 from vesmat.model.fields import Field
@@ -33,6 +34,8 @@ def _typer_option(flag: Flag, panel: str) -> Any:
 
 
 def _annotation(flag: Flag, panel: str) -> Any:
+    if flag.repeats:
+        return Annotated[list[str] | None, _typer_option(flag, panel)]
     return Annotated[str | None, _typer_option(flag, panel)]
 
 
@@ -92,7 +95,8 @@ def with_flags(
         @functools.wraps(command)
         def wrapper(**values: Any) -> None:
             declared = {name: values.pop(name) for name in annotations}
-            command(read_flags(declared, parameters), **values)
+            axes = checked_values(split_axes(values["axis"])) if "axis" in values else None
+            command(read_flags(declared, parameters, axes, awaits_file=values.get("batch") is not None), **values)
 
         keyword_only = inspect.Parameter.KEYWORD_ONLY
         arguments = [
@@ -109,13 +113,13 @@ def with_flags(
 
 
 def split_axes(texts: list[str] | None) -> dict[str, str]:
-    """The text of each --axis NAME=VALUES, under the name of its parameter."""
+    """The text of each --axis NAME=VALUES, under the name of its parameter or constant."""
     axes: dict[str, str] = {}
     for text in texts or ():
         name, equals, values = text.partition("=")
         if not equals:
             raise InputError(f"axis {quoted(text)} has no values: write NAME=VALUES, as in size=2:300:20:log.")
-        name = PARAMETERS.named(name).name
+        name = axis_field(name).name
         if name in axes:
             raise InputError(f"axis {name} is given twice: keep one.")
         axes[name] = values

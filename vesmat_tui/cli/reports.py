@@ -5,10 +5,11 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeGuard
 
+from vesmat.axes import constant_names
 from vesmat.boundaries import Boundary, Crossing
 from vesmat.engines.bounds import CLEAR_ETA
 from vesmat.model import Model, departures
-from vesmat.model.parameters import RATES, STEADY
+from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.paths import Trace
 from vesmat.questions.fitting.findings import Fit
 from vesmat.questions.inference import Inference
@@ -50,7 +51,7 @@ _QUANTITIES = {
 }
 
 
-def _parameter_text(value: str | float) -> str:
+def _parameter_text(value: str | float | None) -> str:
     return value if isinstance(value, str) else number(value, 6)
 
 
@@ -121,8 +122,9 @@ def _parameters_to_list(table: Table) -> list[str]:
     """A scan's axes, or the first few parameters that vary in a batch, or else the rates."""
     if table.axes:
         return list(table.axes)
-    names = [name for name in table[0].model.to_dict() if name not in (*STEADY, "vesicle_sites")]
-    varying = [name for name in names if len({getattr(result.model, name) for result in table}) > 1]
+    names = [name for name in PARAMETERS if name not in (*STEADY, "vesicle_sites")]
+    names += constant_names(result.model for result in table)
+    varying = [name for name in names if len({getattr(result.model, name, None) for result in table}) > 1]
     return varying[:_MOST_PARAMETER_COLUMNS] or list(RATES)
 
 
@@ -133,7 +135,7 @@ def _list_results(table: Table, screen: Screen) -> None:
     rows = [[*labels, *parameters, "η", "τ", "method"]]
     for index, result in enumerate(table):
         row = [table.labels[name][index][:_LONGEST_LABEL].replace("\n", " ") for name in labels]
-        row += [_parameter_text(getattr(result.model, name)) for name in parameters]
+        row += [_parameter_text(getattr(result.model, name, None)) for name in parameters]
         row += [stated(result, name, 4).removeprefix("= ") for name in ("eta", "tau")]
         row.append("failed" if result.status == "failed" else result.method)
         rows.append(row)
@@ -150,7 +152,7 @@ def _report_table(table: Table, screen: Screen, brief: bool) -> None:
     if noted := [result for result in table if result.status == "ok" and result.note]:
         screen.say(f"{len(noted):,} with a note, such as: {noted[0].note}.", "orange")
     fits_on_screen = len(table) <= screen.rows - _ROWS_AROUND_A_TABLE
-    is_map = len(table.axes) >= 2
+    is_map = sum(len(values) > 1 for values in table.axes.values()) >= 2
     if fits_on_screen and not is_map and not brief:
         _list_results(table, screen)
 
@@ -172,7 +174,7 @@ def _report_boundary(boundary: Boundary, screen: Screen, brief: bool) -> None:
     parameters = list(boundary.axes) or ["size"]
     rows = [[*parameters, f"ratio at η = {crossings[0].eta:g}", "method"]]
     for crossing in listed:
-        row = [_parameter_text(getattr(crossing.model, name)) for name in parameters]
+        row = [_parameter_text(getattr(crossing.model, name, None)) for name in parameters]
         row.append(with_error(crossing.ratio, crossing.ratio_se, 5))
         row.append(crossing.note if crossing.status == "failed" else METHODS[crossing.method])
         rows.append(row)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from vesmat.axes import axis_field
 from vesmat.boundaries import Crossing
 from vesmat.charts.spec import (
     BOUND,
@@ -25,7 +26,6 @@ from vesmat.charts.spec import (
 from vesmat.engines.theory import closed_form
 from vesmat.engines.theory.contours import level_curve
 from vesmat.model import Model
-from vesmat.model.parameters import PARAMETERS
 from vesmat.result import Result
 from vesmat.table import Table
 from vesmat.words import number, sure_value
@@ -55,7 +55,9 @@ class Axis(NamedTuple):
 
 
 def axis_label(name: str) -> str:
-    field = PARAMETERS[name]
+    field = axis_field(name)
+    if field.label == "constant":
+        return name
     if field.choices or field.symbol == field.label:
         return field.label
     return f"{field.label} {field.symbol}"
@@ -73,7 +75,7 @@ def _category_axis(name: str, values: Sequence[Any]) -> Axis:
 
 def axis_of(name: str, values: Sequence[Any]) -> Axis:
     """A linear or log axis for numbers that are evenly spaced or many, and an axis of categories for all else."""
-    field = PARAMETERS[name]
+    field = axis_field(name)
     if len(values) < _FEWEST_ON_A_SCALE or field.choices or math.inf in values:
         return _category_axis(name, values)
     order = np.argsort(values)

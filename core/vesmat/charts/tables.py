@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from vesmat.axes import points_of
 from vesmat.boundaries import Boundary, Crossing
 from vesmat.charts import maps
 from vesmat.charts.drawing import Drawing
@@ -97,9 +98,10 @@ def boundary_chart(boundary: Boundary) -> Chart:
     longest = max(axes, key=lambda name: len(axes[name]))
     axis = maps.axis_of(longest, axes[longest])
     others = [name for name in axes if name != longest]
+    points = points_of(axes)
     curves: dict[str, list[Crossing]] = {}
-    for crossing in boundary.crossings:
-        label = ", ".join(f"{name} = {getattr(crossing.model, name)}" for name in others)
+    for point, crossing in zip(points, boundary.crossings, strict=False):
+        label = ", ".join(f"{name} = {point[name]}" for name in others)
         curves.setdefault(label or "boundary", []).append(crossing)
     layers: list[Layer] = []
     for number, (label, crossings) in enumerate(itertools.islice(curves.items(), _MOST_CURVES)):

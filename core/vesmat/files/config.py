@@ -5,12 +5,15 @@ import logging
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from typing import Any
 
 from vesmat.errors import InputError, quoted
+from vesmat.files.law_cells import LAW_FIELDS, law_text
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
-from vesmat.model import Model, defining, with_checked
+from vesmat.model import Model, defining, parse_parameters, with_checked
+from vesmat.model.constants import constant_field, constants_used
 from vesmat.model.parameters import PARAMETERS
 from vesmat.questions.fitting.findings import QUANTITIES, Fit
 from vesmat.settings import SETTINGS
@@ -56,7 +59,10 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _parameters(document: dict[str, Any]) -> dict[str, Any]:
-    """The parameters, whether they stand at the top level or in a table named [model] or [parameters]."""
+    """The parameters, whether they stand at the top level or in a table named [model] or [parameters].
+
+    Constants may stand among them, or in a table named [constants].
+    """
     values: dict[str, Any] = {}
     for key, value in document.items():
         is_parameter_table = isinstance(value, dict) and key.lower() in ("model", "parameters")
@@ -64,12 +70,18 @@ def _parameters(document: dict[str, Any]) -> dict[str, Any]:
         if repeated := values.keys() & entries.keys():
             raise InputError(f"{quoted(repeated.pop())} is given twice: keep one.")
         values |= entries
+    for key in [key for key, value in values.items() if isinstance(value, dict) and key.lower() == "constants"]:
+        listed = values.pop(key)
+        if repeated := values.keys() & listed.keys():
+            raise InputError(f"{quoted(repeated.pop())} is given twice: keep one.")
+        values |= listed
     check_format(values.pop("format_version", FORMAT_VERSION))
     for key in values:
         if setting := SETTINGS.find(key):
             raise InputError(f"{quoted(key)} is not a parameter of the model: give it as {setting.flag} instead.")
     style = NumberStyle(values.values(), points_expected=True)
-    return {key: style.plain(key, value) for key, value in values.items()}
+    laws = [key for key in values if PARAMETERS.find(key) in LAW_FIELDS]
+    return {key: law_text(value, style) if key in laws else style.plain(key, value) for key, value in values.items()}
 
 
 def _fitted_model(text: str, source: str, group: str | None) -> Model:
@@ -96,10 +108,11 @@ def _file_and_group(path: PathLike) -> tuple[PathLike, str | None]:
     return path, None
 
 
-def load_model(path: PathLike, base: Model | None = None) -> Model:
+def load_model(path: PathLike, base: Model | None = None, *, constants: Mapping[str, float] | None = None) -> Model:
     """The model in a TOML file, or the best one of a saved fit: "fit.json", or for a group "fit.json#mutant".
 
-    What a TOML file leaves out is as in `base`, or at its default.
+    What a TOML file leaves out is as in `base`, or at its default. `constants` has values for any constants of its
+    formulas that it leaves out.
     """
     path, group = _file_and_group(path)
     text = decode(read_bytes(path, _MOST_BYTES), name_of(path))
@@ -109,7 +122,12 @@ def load_model(path: PathLike, base: Model | None = None) -> Model:
         parameters = _parameters(_parse(text))
         if not parameters:
             logging.getLogger("vesmat").warning("%s sets no parameter.", name_of(path))
-        return with_checked(base or Model(), PARAMETERS.parse(parameters))
+        base = base or Model()
+        changes = parse_parameters(parameters, base)
+        used = constants_used(vars(base) | changes)
+        constants = constants or {}
+        supplied = {name: constant_field(name).parse(constants[name]) for name in used if name in constants}
+        return with_checked(base, supplied | changes)
     except InputError as error:
         raise InputError(f"in {name_of(path)}: {error}") from None
 
