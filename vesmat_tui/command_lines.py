@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from vesmat.axes import split_list
+from vesmat.axes import axes_for, split_list
 from vesmat.errors import InputError, quoted
 from vesmat.model import Model, departures
 from vesmat.model.constants import constants_in, constants_used
@@ -136,7 +136,10 @@ class Recipe:
             arguments.append(repr(self.files[0] if len(self.files) == 1 else list(self.files)))
         if model:
             arguments.append(_python_model(_fixed_parameters(model, self.varying)))
-        return _python_call(_FUNCTIONS.get(self.command, self.command), *arguments, **self.options)
+        options = dict(self.options)
+        if model and options.get("axes"):
+            options["axes"] = axes_for(model, options["axes"])
+        return _python_call(_FUNCTIONS.get(self.command, self.command), *arguments, **options)
 
     def python(self) -> str:
         """A script that computes the result and saves its picture."""

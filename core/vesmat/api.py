@@ -19,7 +19,7 @@ from vesmat.engines.evaluate import evaluate
 from vesmat.errors import InputError, quoted
 from vesmat.figures.catalogue import figure_name
 from vesmat.files import csv_out
-from vesmat.files.batch import batch_of_rows, read_batch
+from vesmat.files.batch import batch_of_rows, parse_defaults, read_batch
 from vesmat.files.text import PathLike
 from vesmat.model import Model
 from vesmat.model.parameters import PARAMETERS
@@ -130,6 +130,7 @@ def batch(
     seed: int | None = None,
     max_events: int | None = None,
     quick: bool = False,
+    defaults: Mapping[str, Any] | None = None,
     encoding: str | None = None,
     out: PathLike | None = None,
     force: bool = False,
@@ -140,13 +141,15 @@ def batch(
 ) -> Table:
     """Answer one model a row: of a CSV, TSV or xlsx file, of a DataFrame, or of a list of Models or mappings.
 
-    What a row leaves out is as in `model`. Other columns pass through as labels. The rest is as for `scan`.
+    What a row leaves out is as in `model`. Other columns pass through as labels. `defaults` is for what a Model cannot
+    hold: a constant that only the rows' formulas have, or a formula whose constants are columns. The rest is as for
+    `scan`.
     """
     settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
     job = Job(Control(workers, cancel), executor, out, force, progress, suggests_quick=True)
     if isinstance(rows, str | os.PathLike):
-        return run_batch(read_batch(rows, _model(model), settings, encoding), settings, job)
-    return run_batch(batch_of_rows(rows, _model(model), settings), settings, job)
+        return run_batch(read_batch(rows, _model(model), settings, encoding, parse_defaults(defaults)), settings, job)
+    return run_batch(batch_of_rows(rows, _model(model), settings, parse_defaults(defaults)), settings, job)
 
 
 def boundary(

@@ -149,6 +149,12 @@ def parse_axes(given: AxesLike, model: Model | None = None) -> Axes:
     return axes
 
 
+def axes_for(model: Model, given: AxesLike) -> dict[str, Any]:
+    """The axes without the constants that this model lacks. If none is left, the grid is the model alone."""
+    known = [*PARAMETERS, *constants_along(checked_values(given), model)]
+    return {name: values for name, values in given.items() if axis_field(name).name in known} or {"km": [model.km]}
+
+
 def points_of(axes: Axes) -> Iterator[dict[str, Any]]:
     """The value of every axis at each point. The last axis changes fastest."""
     return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
@@ -157,11 +163,11 @@ def points_of(axes: Axes) -> Iterator[dict[str, Any]]:
 def grid(model: Model, axes: Axes) -> list[Model]:
     """A model for each point. Where written laws allow no j and k, it has NaN for them, and only that point fails."""
     models = []
-    laws_vary = any(event in axes for event in EVENTS)
+    has_constants = any(name not in PARAMETERS for name in axes)
     for point in points_of(axes):
         try:
             changes = point
-            if laws_vary:
+            if has_constants:
                 used = constants_used(vars(model) | point)
                 changes = {name: value for name, value in point.items() if name in PARAMETERS or name in used}
             models.append(with_checked(model, changes, may_lack_rates=True))

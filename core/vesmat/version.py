@@ -3,7 +3,12 @@
 from vesmat.errors import InputError, quoted
 
 __version__ = "0.2.0"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+
+
+def has_written_laws(stored: object) -> bool:
+    """Whether a file of this format_version may have formulas. In an older one, a column `maturation` is a label."""
+    return str(stored).strip().removesuffix(".0") not in ("1", "2")
 
 
 def check_format(stored: object) -> None:

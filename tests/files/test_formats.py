@@ -26,6 +26,10 @@ MAKERS = {
     "scan of rates": lambda: vesmat.scan(axes={"k": "0:1:5", "j": "0:2:3"}),
     "scan with failures": lambda: vesmat.scan(axes={"steps": "2,1"}, method="exact"),
     "batch": lambda: vesmat.batch([{"j": 1, "a/b ü": "=x", "row": "1"}, {"j": 3, "a/b ü": "$^$ <b>&", "row": ""}]),
+    "batch of written laws": lambda: vesmat.batch(
+        [Model(j=2, fusion="-phi+T", T=1), Model(j=2, maturation="+μ", budding="1", μ=2), Model(j=1)]
+    ),
+    "scan of a constant": lambda: vesmat.scan(Model(size=4, fusion="max(0, 1-phi/h)", h=1), {"h": [0.5, 1, 2]}),
     "boundary": lambda: vesmat.boundary(axes={"size": [0.1, 4, 9], "steps": [1, 2]}, seed=1),
 }
 
@@ -51,7 +55,7 @@ def test_other_programs_read_them_with_no_options(thing, tmp_path):
     for suffix in FORMATS:
         vesmat.save(thing, tmp_path / f"saved{suffix}")
     frame, expected = pd.read_csv(tmp_path / "saved.csv"), [row["eta"] for row in comparable(thing)]
-    assert strict_json((tmp_path / "saved.json").read_text())["format_version"] == frame["format_version"][0] == 2
+    assert strict_json((tmp_path / "saved.json").read_text())["format_version"] == frame["format_version"][0] == 3
     with xarray.open_dataset(tmp_path / "saved.nc") as dataset:
         np.testing.assert_allclose([frame["eta"], dataset["eta"].values.ravel()], np.array([expected] * 2, float))
 
@@ -88,7 +92,7 @@ def test_a_result_saved_again_by_a_spreadsheet(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"format_version": 3, "kind": "run"}', "upgrade vesmat"),
+        ('{"format_version": 4, "kind": "run"}', "upgrade vesmat"),
         ('{"format_version": 1, "kind": "run"', "not a whole vesmat result"),
         ('{"a": 1}', "lacks 'format_version'"),
         ("j,k\n1,2\n", "vesmat run --batch"),
@@ -151,12 +155,12 @@ def test_a_doubtful_simulation_of_the_first_release_is_pointed_out(tmp_path, cap
     assert (vesmat.load(tmp_path / "old.csv").eta, "may be far too low" in caplog.text) == (old.eta, True)
 
 
-CURRENT = DATA / "format2"
+FORMAT_2 = DATA / "format2"
 
 
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_files_of_format_2_open(suffix):
-    table, boundary, trace = (vesmat.load(CURRENT / f"{name}{suffix}") for name in ("batch", "boundary", "trace"))
+    table, boundary, trace = (vesmat.load(FORMAT_2 / f"{name}{suffix}") for name in ("batch", "boundary", "trace"))
     assert [(result.method, result.status) for result in table] == [
         ("closed-form", "ok"),
         ("exact", "ok"),
@@ -168,11 +172,11 @@ def test_files_of_format_2_open(suffix):
 
 
 def test_the_other_files_of_format_2_open(tmp_path):
-    whole, rows = (vesmat.load(CURRENT / name)[0] for name in ("fit.json", "fit.csv"))
+    whole, rows = (vesmat.load(FORMAT_2 / name)[0] for name in ("fit.json", "fit.csv"))
     assert (whole.eta, whole.model, whole.adequate, "course" in whole.curves) == (rows.eta, rows.model, True, True)
-    assert vesmat.load(CURRENT / "run.json").distributions["n_mat"].mean > 1
-    assert vesmat.load_model(CURRENT / "model.toml") == read_stamp((CURRENT / "export.csv").read_bytes(), "").model
-    shutil.copy(CURRENT / "interrupted.csv.partial", tmp_path)
+    assert vesmat.load(FORMAT_2 / "run.json").distributions["n_mat"].mean > 1
+    assert vesmat.load_model(FORMAT_2 / "model.toml") == read_stamp((FORMAT_2 / "export.csv").read_bytes(), "").model
+    shutil.copy(FORMAT_2 / "interrupted.csv.partial", tmp_path)
     given = {"model": Model(alpha=1), "axes": {"j": "1:3:300"}, "quick": True}
     table = vesmat.scan(out=tmp_path / "interrupted.csv", **given)
     assert (table.settings.seed, set(table["status"])) == (7, {"ok"})

@@ -1,4 +1,5 @@
 import bisect
+import random
 
 import basico
 import libsbml
@@ -7,15 +8,26 @@ import pytest
 import roadrunner
 
 import vesmat
-from helpers import Z_LIMIT
+from helpers import Z_LIMIT, random_written_model
 from vesmat import InputError, Model
 from vesmat.files.sbml import to_sbml
+from vesmat.model import laws_of
+from vesmat.model.laws import rates
 
 MODELS = [
     Model(j=2.5, km=2, k=0.4),
     Model(size=6, ratio=4, fusion="homotypic", alpha=2, beta=0.3, budding="saturating"),
     Model(j=0.6, k=0.5, nv=3, budding="linear"),
     Model(j=1, k=0.5, nv=3),
+    Model(
+        size=5,
+        ratio=4,
+        fusion="1 - hill(phi, pi, gamma)",
+        maturation="min(2, 1 + lambda*b/a, 3) + log10(1 + size)",
+        budding="abs(-φ^2 - μ) * 2^3^-1",
+        constants={"pi": 0.8, "gamma": 3, "lambda": 0.2, "μ": 0.5},
+    ),
+    Model(j=1.5, k=0.5, nv=2, fusion="max(0, 1 - size/V)", budding="sqrt(ln(1 + a)) + tanh(exp(-b)/a)", V=6),
 ]
 
 
@@ -66,6 +78,34 @@ def test_copasi_gets_our_eta_and_tau(model, method):
         ends.append([(end - 0.5) * interval, series.getData(end, b) / model.nv, series.getData(end, v)])
     basico.remove_datamodel(copasi)
     assert_agrees(model, ends)
+
+
+def assert_has_our_rates(model):
+    runner = roadrunner.RoadRunner(to_sbml(model))
+    for a, b in [(1, 0), (1, 7), (5, 3), (40, 90)]:
+        runner["A"], runner["B"] = a, b
+        ours = np.array(rates(float(a), float(b), laws_of(model))) * model.km
+        assert runner.getReactionRates() == pytest.approx(ours, rel=1e-12), model
+    runner["A"] = 0
+    assert runner.getReactionRates().tolist() == [0, 0, 0]
+
+
+def test_random_formulas_have_our_rates_and_stop_at_full_maturation():
+    rng = random.Random(1)
+    for _ in range(5):
+        assert_has_our_rates(random_written_model(rng).replace(nv=1))
+
+
+def test_constants_may_have_any_name():
+    names = ["pi", "lambda", "avogadro", "organelle", "exponentiale", "true", "λ", "u03bb", "c_pi", "T", "V"]
+    law = " + ".join(f"{name}*phi^{power}" for power, name in enumerate(names))
+    constants = {name: 1 + number / 7 for number, name in enumerate(names)}
+    assert_has_our_rates(Model(maturation=law, fusion="1/a", constants=constants))
+
+
+def test_an_unsound_law_is_refused():
+    with pytest.raises(InputError, match="negative"):
+        to_sbml(Model(fusion="0.9 - phi"))
 
 
 def test_what_sbml_cannot_express_is_refused_by_name():

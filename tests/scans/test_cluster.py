@@ -37,6 +37,12 @@ def client():
         yield client
 
 
+def test_written_laws_reach_the_workers(client):
+    model = vesmat.Model(size=4, fusion="max(0, 1 - phi/h)", h=1)
+    far, near = (vesmat.scan(model, {"h": [0.5, 1, 2]}, seed=1, executor=executor) for executor in (client, None))
+    assert (comparable(far), far["status"].tolist()) == (comparable(near), ["failed", "ok", "ok"])
+
+
 def test_the_file_is_the_local_one_though_a_worker_is_killed(client, tmp_path):
     victims = list(client.run(os.getpid).values())[:1]
 

@@ -7,7 +7,7 @@ from typing import IO, Annotated, Any
 import typer
 
 from vesmat import api
-from vesmat.axes import DEFAULT_AXES, checked_values
+from vesmat.axes import DEFAULT_AXES, axes_for, checked_values
 from vesmat.charts.drawing import Drawing
 from vesmat.errors import InputError
 from vesmat.files import csv_out
@@ -138,6 +138,7 @@ def _run_batch(
             out=output.path,
             force=output.force,
             executor=scheduler,
+            defaults=flags.pending,
             encoding=encoding,
             progress=progress,
             **flags.options,
@@ -174,7 +175,7 @@ def scan(
             options = {"quick": quick, "executor": scheduler, "progress": progress, **flags.options}
             table = api.scan(flags.model, axes, out=output.path, force=force, **options)
             if pinned and output.draws:
-                output.pin(api.scan(pinned, axes, **options))
+                output.pin(api.scan(pinned, axes_for(pinned, axes), **options))
         output.write_and_show(table)
 
 

@@ -13,7 +13,7 @@ from vesmat.charts.fits import fit_page
 from vesmat.charts.histograms import QUANTITIES, Shown, histogram
 from vesmat.charts.organelles import organelle_chart
 from vesmat.charts.spec import Chart, Dots, Line, Page, Scale
-from vesmat.charts.tables import boundary_chart, table_page
+from vesmat.charts.tables import boundary_chart, pinned_on_axes_of, table_page
 from vesmat.engines.theory import closed_form
 from vesmat.engines.theory.mean_field import steady_states
 from vesmat.errors import InputError
@@ -128,6 +128,8 @@ def page_of(answer: Answer | Page, drawing: Drawing | None = None, bins: int = 6
     if isinstance(answer, Page):
         return answer
     drawing = drawing or Drawing()
+    if isinstance(answer, Table) and isinstance(drawing.pinned, Table):
+        drawing = replace(drawing, pinned=pinned_on_axes_of(answer, drawing.pinned))
     if drawing.pinned is not None and not _can_compare(answer, drawing.pinned):
         raise InputError("pinned does not match what is drawn: give a Result for a Result, or a scan of the same axes.")
     return replace(_page(answer, drawing, bins), provenance=_provenance(answer))

@@ -12,12 +12,24 @@ from vesmat.boundaries import Boundary, Crossing
 from vesmat.charts import maps
 from vesmat.charts.drawing import Drawing
 from vesmat.charts.spec import SERIES_COLOURS, Chart, Colour, Dots, Layer, Line, Page, Scale, fitted
+from vesmat.model.parameters import PARAMETERS
 from vesmat.table import Table
 
 _MOST_PANELS = 12
 # There are six colours, each of them solid and dashed.
 _MOST_CURVES = 2 * len(SERIES_COLOURS)
 _MOST_NAMED_ROWS = 40
+
+
+def pinned_on_axes_of(table: Table, pinned: Table) -> Table:
+    """The pinned results, repeated along each constant that is an axis of the table but that their model lacks."""
+    lacking = [name for name in table.axes if name not in pinned.axes and name not in PARAMETERS]
+    shared = {name: values for name, values in table.axes.items() if name not in lacking}
+    is_same_grid = list(pinned.axes.items()) == list(shared.items()) if shared else len(pinned) == 1
+    if not (lacking and is_same_grid):
+        return pinned
+    by_point = dict(zip(itertools.product(*shared.values()), pinned, strict=True))
+    return Table([by_point[tuple(point[name] for name in shared)] for point in points_of(table.axes)], table.axes)
 
 
 def _rows_chart(table: Table) -> Chart:

@@ -3,12 +3,13 @@
 import functools
 import logging
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from vesmat.axes import axis_field, constant_names
 from vesmat.errors import InputError, quoted
-from vesmat.files.batch_columns import BatchColumns, classify_columns, count_parameters
+from vesmat.files.batch_columns import BatchColumns, classify_columns, count_laws_and_constants, count_parameters
 from vesmat.files.cells import (
     Row,
     is_blank,
@@ -19,11 +20,14 @@ from vesmat.files.cells import (
     label_text,
     refuse_spreadsheet_damage,
 )
+from vesmat.files.law_cells import constants_of, law_text
 from vesmat.files.numbers import NumberStyle
-from vesmat.files.sheets import LARGEST_TABLE, Sheet, read_sheet, sheet_of
+from vesmat.files.sheets import LARGEST_TABLE, NoHeader, Sheet, read_sheet, sheet_of
 from vesmat.files.text import PathLike, name_of, read_bytes
 from vesmat.model import Model, defining, idle_parameters, with_checked
+from vesmat.model.constants import constants_used, unused_constant
 from vesmat.model.fields import Field
+from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES
 from vesmat.model.units import rate_unit
 from vesmat.settings import SETTINGS, Settings, warn_of_rounded_seeds
@@ -104,12 +108,22 @@ def _read_row(
             continue
         try:
             refuse_spreadsheet_damage(field.name, cell)
+            if field.takes_formula:
+                cell = law_text(cell, style)
             values[field.name] = field.parse(cell if field.choices else style.plain(field.name, cell))
         except InputError as error:
             problems.append(f"row {line}, column {quoted(header[column])}: {error}")
     if not values and not problems and any(is_spreadsheet_error(cells[column]) for column in columns.labels):
         problems.append(f"row {line} holds only a spreadsheet's error: mend its formula, or delete the row.")
     return values, problems
+
+
+def _row_model(model: Model, given: dict[str, Any], has_constants: bool) -> Model:
+    """The model of one row. A constant that its laws lack is left out, since it is meant for other rows."""
+    if has_constants:
+        used = constants_used(vars(model) | given)
+        given = {name: value for name, value in given.items() if name in PARAMETERS or name in used}
+    return with_checked(model, given, may_lack_rates=True)
 
 
 @functools.cache  # The cache lets a million rows share a few sets.
@@ -124,7 +138,7 @@ def _determined_by(named: tuple[str, ...]) -> set[str]:
 
 def _warn_of_unused_parameters(model: Model, set_by_row: list[set[str]]) -> None:
     defaults = Model().to_dict()
-    given = [name for name, value in defining(model).items() if value != defaults[name]]
+    given = [name for name, value in defining(model).items() if value != defaults.get(name)]
     unused = [name for name in given if all(name in names for names in set_by_row)]
     if unused:
         _log.warning("every row overrides the %s given outside the table.", " and ".join(unused))
@@ -147,6 +161,19 @@ def _warn_of_blank_cells(batch: Batch, set_by_row: list[set[str]], parameters: l
             _log.warning("%s is blank in %s, and takes the default, %s.", name, rows_in_words(lines), exactly(default))
 
 
+def _warn_of_idle_constants(batch: Batch, columns: BatchColumns, set_by_row: list[set[str]]) -> None:
+    for field in columns.fields.values():
+        if field.name in PARAMETERS or field.name in SETTINGS:
+            continue
+        lines = [
+            line
+            for line, names, (row_model, _) in zip(batch.lines, set_by_row, batch.tasks, strict=True)
+            if field.name in names and field.name not in row_model.constants
+        ]
+        if lines:
+            _log.warning("%s is ignored in %s, where no law has that constant.", field.name, rows_in_words(lines))
+
+
 def _warn_of_doubts(batch: Batch, columns: BatchColumns, set_by_row: list[set[str]], model: Model) -> None:
     """`set_by_row` has, for each row, the names of the parameters that it determines."""
     parameters = [field.name for field in columns.fields.values() if field.name in PARAMETERS]
@@ -157,6 +184,7 @@ def _warn_of_doubts(batch: Batch, columns: BatchColumns, set_by_row: list[set[st
         )
     if not columns.is_own_output:
         _warn_of_blank_cells(batch, set_by_row, parameters, model)
+        _warn_of_idle_constants(batch, columns, set_by_row)
 
 
 def _warn_of_summary_row(sheet: Sheet, columns: BatchColumns) -> None:
@@ -172,15 +200,24 @@ def _error_listing(problems: list[str], source: str) -> InputError:
     return InputError(f"in {source}, " + "\n  ".join(lines))
 
 
-def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> Batch:
-    """The batch in a sheet. What a row leaves out is taken from `model` and `settings`.
+def _refuse_unused_constants(defaults: Mapping[str, Any], tasks: list[tuple[Model, Settings]]) -> None:
+    used = constant_names(model for model, _ in tasks)
+    for name in defaults:
+        if name not in PARAMETERS and name not in used:
+            raise unused_constant(name, used)
+
+
+def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings, defaults: dict[str, Any]) -> Batch:
+    """The batch in a sheet. What a row leaves out is taken from `defaults`, `model` and `settings`.
 
     Every row is checked before anything is raised, so that one error names each bad row and column.
     """
-    columns = classify_columns(sheet, source)
+    columns = classify_columns(sheet, source, model.to_dict() | defaults)
     sheet = _without_units_row(sheet, columns.fields, source)
     style = NumberStyle((cells[column] for _, cells in sheet.rows for column in columns.fields), sheet.points_expected)
     _warn_of_summary_row(sheet, columns)
+    given_names = {*defaults, *(field.name for field in columns.fields.values())}
+    has_constants = not given_names <= {*PARAMETERS, *SETTINGS}
     tasks = []
     problems = []
     set_by_row = []
@@ -193,12 +230,13 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> B
         parameters = {name: value for name, value in values.items() if name not in SETTINGS}
         own_settings = {name: values[name] for name in SETTINGS if name in values}
         try:
-            row_model = with_checked(model, parameters)
+            row_model = _row_model(model, defaults | parameters, has_constants)
             tasks.append((row_model, _row_settings(settings, own_settings, columns.is_own_output)))
         except InputError as error:
             problems.append(f"row {line}: {error}")
     if problems:
         raise _error_listing(problems, source)
+    _refuse_unused_constants(defaults, tasks)
     labels = {name: [label_text(cells[column]) for _, cells in sheet.rows] for column, name in columns.labels.items()}
     batch = Batch(tasks, labels, lines=[line for line, _ in sheet.rows])
     _warn_of_doubts(batch, columns, set_by_row, model)
@@ -206,17 +244,45 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings) -> B
     return batch
 
 
-def read_batch(path: PathLike, model: Model, settings: Settings, encoding: str | None = None) -> Batch:
+def parse_defaults(given: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Checked laws and constants that hold for each row which has none of its own."""
+    fields = {name: axis_field(name) for name in given or {}}
+    return {field.name: field.parse((given or {})[name]) for name, field in fields.items()}
+
+
+def read_batch(
+    path: PathLike,
+    model: Model,
+    settings: Settings,
+    encoding: str | None = None,
+    defaults: dict[str, Any] | None = None,
+) -> Batch:
+    defaults = defaults or {}
     source = name_of(path)
     wanted = "parameters, without units, such as j, km and k"
-    sheet = read_sheet(read_bytes(path, LARGEST_TABLE), source, count_parameters, wanted, encoding)
-    return batch_from(sheet, source, model, settings)
+    data = read_bytes(path, LARGEST_TABLE)
+    try:
+        sheet = read_sheet(data, source, count_parameters, wanted, encoding)
+    except NoHeader:
+        laws = model.to_dict() | defaults
+        constants = {name for event in EVENTS for name in constants_of(event, [laws[event]])}
+        sheet = read_sheet(data, source, lambda cells: count_laws_and_constants(cells, constants), wanted, encoding)
+    return batch_from(sheet, source, model, settings, defaults)
 
 
-def batch_of_rows(rows: Any, model: Model, settings: Settings) -> Batch:
+def _with_explicit_law(model: Model) -> dict[str, Any]:
+    """The model as a row. Under the heading maturation_law, a law such as "2" cannot be taken for a label."""
+    row = model.to_dict()
+    row["maturation_law"] = row.pop("maturation")
+    return row
+
+
+def batch_of_rows(rows: Any, model: Model, settings: Settings, defaults: dict[str, Any] | None = None) -> Batch:
     """The batch of a DataFrame, a Dataset, or some models or mappings."""
     is_frame_or_dataset = hasattr(rows, "ndim") or hasattr(rows, "data_vars")
     if isinstance(rows, Iterable) and not is_frame_or_dataset:
-        rows = [row.to_dict() if isinstance(row, Model) else row for row in rows]
+        rows = list(rows)
+        as_row = _with_explicit_law if all(isinstance(row, Model) for row in rows) else Model.to_dict
+        rows = [as_row(row) if isinstance(row, Model) else row for row in rows]
     sheet = sheet_of(rows, "rows must be a file name, a DataFrame, or at least one Model or mapping.")
-    return batch_from(sheet, "the rows", model, settings)
+    return batch_from(sheet, "the rows", model, settings, defaults or {})

@@ -1,17 +1,24 @@
-"""What each column of a batch table holds: a parameter, a setting, or a label that is passed through."""
+"""What each column of a batch table holds: a parameter, a constant, a setting, or a label that is passed through."""
 
 import logging
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from vesmat.errors import InputError, nearest, quoted
 from vesmat.files.cells import is_blank
+from vesmat.files.law_cells import constant_columns, constants_of, has_formula, holds_maturation_laws
 from vesmat.files.sheets import Sheet
+from vesmat.model.constants import constant_field
 from vesmat.model.fields import Field, squash
+from vesmat.model.formula import canonical_name
+from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS
 from vesmat.result import ANSWERS
 from vesmat.settings import SETTINGS
+from vesmat.table import maturation_column
+from vesmat.version import has_written_laws
 
 RESULT_COLUMNS = ("format_version", *ANSWERS)
 
@@ -29,7 +36,7 @@ class BatchColumns:
     """The meaning of each column, by its position in the header."""
 
     fields: dict[int, Field]
-    """The parameter or setting that a column sets."""
+    """The parameter, constant or setting that a column sets."""
     labels: dict[int, str]
     """The name under which a column is passed through to the results."""
     is_own_output: bool
@@ -43,14 +50,34 @@ def _parameter(heading: str) -> Field | None:
     return PARAMETERS.find(heading.strip().lstrip("#").replace("ß", "β"))
 
 
+def _certain_parameter(heading: str) -> Field | None:
+    """The parameter that a heading names whatever its cells hold. A column headed maturation may be a label."""
+    field = _parameter(heading)
+    return None if field is PARAMETERS["maturation"] else field
+
+
+def _may_hold_maturation(heading: str) -> bool:
+    return _parameter(heading) is PARAMETERS["maturation"] or _asks_for_maturation(heading)
+
+
+def _asks_for_maturation(heading: str) -> bool:
+    return squash(heading).casefold().startswith("maturationlaw")
+
+
+def count_laws_and_constants(cells: list[Any], constants: set[str]) -> int:
+    """`count_parameters` for a table whose only parameters are the maturation law and these constants."""
+    headings = [cell.strip() for cell in cells if isinstance(cell, str)]
+    return sum(map(_may_hold_maturation, headings)) + len(constant_columns(headings, constants))
+
+
 def count_parameters(cells: list[Any]) -> int:
     """How many different parameters a row names. The header is the row that names most."""
-    fields = [_parameter(cell) for cell in cells if isinstance(cell, str)]
+    fields = [_certain_parameter(cell) for cell in cells if isinstance(cell, str)]
     return len({field.name for field in fields if field})
 
 
 def _field(heading: str, cells: list[Any]) -> Field | None:
-    field = _parameter(heading) or SETTINGS.find(heading)
+    field = _certain_parameter(heading) or SETTINGS.find(heading)
     if field is SETTINGS["method"] and not any(str(cell).strip().lower() in field.choices for cell in cells):
         # The column names none of our methods, so it describes the user's experiment.
         return None
@@ -58,6 +85,13 @@ def _field(heading: str, cells: list[Any]) -> Field | None:
 
 
 def _warn_if_like_a_parameter(heading: str) -> None:
+    if _may_hold_maturation(heading):
+        _log.warning(
+            "column %s is passed through as a label, since it has no formula in phi, size, a or b. If it holds "
+            "factors on the rate of maturation, head it maturation_law.",
+            quoted(heading),
+        )
+        return
     word = squash(_UNIT.sub("", heading)).casefold()
     field = PARAMETERS.find(word)
     guess = field.name if field else _LOOKALIKES.get(word) or nearest(word, PARAMETERS, cutoff=_LEAST_SIMILARITY)
@@ -72,13 +106,55 @@ def _warn_if_nv_was_meant(header: list[str], fields: dict[int, Field]) -> None:
         _log.warning("column 'N_v' is the paper's N_v (vesicle_sites), which leaves η alone. Did you mean 'n_v'?")
 
 
-def classify_columns(sheet: Sheet, source: str) -> BatchColumns:
+def _cells_in(sheet: Sheet, column: int) -> list[Any]:
+    return [row[column] for _, row in sheet.rows if not is_blank(row[column])]
+
+
+def _maturation_columns(sheet: Sheet, other_laws: dict[int, Field], outside: Mapping[str, Any]) -> list[int]:
+    """The columns that hold the maturation law, of which there should be one at most."""
+    candidates = [column for column, heading in enumerate(sheet.header) if _may_hold_maturation(heading)]
+    if "format_version" in sheet.header:
+        versions = set(_cells_in(sheet, sheet.header.index("format_version")))
+        if any(map(has_written_laws, versions)):
+            return [column for column in candidates if sheet.header[column] == maturation_column(sheet.header)]
+        expects_laws = False
+    else:
+        # No table from before the maturation law has a formula for another law.
+        expects_laws = any(has_formula(field.name, _cells_in(sheet, column)) for column, field in other_laws.items())
+    constants = {*outside, *map(canonical_name, sheet.header)}
+    explicit = [
+        column
+        for column in candidates
+        if _asks_for_maturation(sheet.header[column])
+        and holds_maturation_laws(_cells_in(sheet, column), constants, expects_laws=True)
+    ]
+    return explicit or [
+        column for column in candidates if holds_maturation_laws(_cells_in(sheet, column), constants, expects_laws)
+    ]
+
+
+def _law_and_constant_fields(sheet: Sheet, outside: Mapping[str, Any]) -> dict[int, Field]:
+    """The columns of laws, and those of the constants that any law has. Any other column `n`, say, is a label."""
+    named = {column: _certain_parameter(heading) for column, heading in enumerate(sheet.header)}
+    laws = {column: field for column, field in named.items() if field and field.takes_formula}
+    laws |= dict.fromkeys(_maturation_columns(sheet, laws, outside), PARAMETERS["maturation"])
+    constants: set[str] = set()
+    for event in EVENTS:
+        constants |= constants_of(event, [outside[event]])
+    for column, field in laws.items():
+        constants |= constants_of(field.name, _cells_in(sheet, column))
+    return laws | {column: constant_field(name) for column, name in constant_columns(sheet.header, constants).items()}
+
+
+def classify_columns(sheet: Sheet, source: str, outside: Mapping[str, Any]) -> BatchColumns:
+    """`outside` has the laws and constants that are given outside the table."""
     is_own_output = "format_version" in sheet.header
+    laws_and_constants = _law_and_constant_fields(sheet, outside)
     fields: dict[int, Field] = {}
     labels: dict[int, str] = {}
     for column, heading in enumerate(sheet.header):
-        cells = [row[column] for _, row in sheet.rows if not is_blank(row[column])]
-        if field := _field(heading, cells):
+        cells = _cells_in(sheet, column)
+        if field := laws_and_constants.get(column) or _field(heading, cells):
             if field in fields.values():
                 raise InputError(
                     f"{source} has two columns for {field.name}, the second headed {quoted(heading)}: keep one."

@@ -9,11 +9,13 @@ from typing import Any
 from vesmat.errors import InputError
 from vesmat.files.cells import is_gap
 from vesmat.files.csv_out import unescape_formula
+from vesmat.files.law_cells import law_text
 from vesmat.files.numbers import NumberStyle
-from vesmat.files.records import model_from_record
+from vesmat.files.records import ADDED_IN_FORMAT_3, model_from_record
 from vesmat.files.sheets import read_sheet
 from vesmat.files.text import decode
 from vesmat.model import Model
+from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES
 from vesmat.paths import SERIES, Trace
 from vesmat.settings import SETTINGS
@@ -21,6 +23,8 @@ from vesmat.version import FORMAT_VERSION, __version__, check_format
 
 # A row or an object that has all these keys comes from an export.
 _STAMP_KEYS = {"view", "format_version", "command"}
+# A constant may have the name of a plot's column, such as x. So in an export its column has this prefix.
+_CONSTANT_PREFIX = "constant_"
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,8 @@ class Stamp:
     def columns(self) -> dict[str, Any]:
         return {
             **self.findings,
-            **self.model.to_dict(),
+            **{name: getattr(self.model, name) for name in PARAMETERS},
+            **{_CONSTANT_PREFIX + name: value for name, value in self.model.constants.items()},
             "seed": self.seed,
             "format_version": FORMAT_VERSION,
             "version": __version__,
@@ -70,15 +75,20 @@ class Export:
 
 def stamp_in(record: dict[str, Any]) -> Stamp | None:
     """The stamp among a row's cells, if it has one."""
-    required = {*_STAMP_KEYS, "seed", *PARAMETERS}
+    required = {*_STAMP_KEYS, "seed", *PARAMETERS} - ADDED_IN_FORMAT_3.keys()
     if not required <= record.keys():
         return None
     check_format(record["format_version"])
-    style = NumberStyle((record[name] for name in PARAMETERS), points_expected=True)
-    parameters = {name: style.plain(name, record[name]) for name in PARAMETERS}
+    numbers = {name: record[name] for name in PARAMETERS if name not in EVENTS}
+    for name, value in record.items():
+        if name.startswith(_CONSTANT_PREFIX):
+            numbers[name.removeprefix(_CONSTANT_PREFIX)] = value
+    style = NumberStyle(numbers.values(), points_expected=True)
+    parameters = {name: style.plain(name, value) for name, value in numbers.items()}
+    parameters |= {event: law_text(record[event], style) for event in EVENTS if event in record}
     seed = None if is_gap(record["seed"]) else SETTINGS["seed"].parse(record["seed"])
     findings = {name: unescape_formula(value) if isinstance(value, str) else value for name, value in record.items()}
-    model = model_from_record(record | parameters, RATES)
+    model = model_from_record(parameters, RATES)
     return Stamp(str(record["view"]), model, seed, str(record["command"]), findings)
 
 

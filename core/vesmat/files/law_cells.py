@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 from vesmat.errors import InputError
@@ -16,6 +16,11 @@ from vesmat.model.parameters import PARAMETERS
 LAW_FIELDS = tuple(PARAMETERS[event] for event in EVENTS)
 
 _NUMBER_WITH_COMMA = re.compile(r"\d+,\d+")
+_ANY_VARIABLE = re.compile(r"\b(phi|φ|size|a|b)\b")
+_ANY_OPERATOR = re.compile(r"[-−+*×·/^(]")
+# Labels are apt to have an a, a b, a hyphen, a slash or a remark in brackets, so these leave them out.
+_UNMISTAKABLE_NAME = re.compile(r"\b(phi|φ|size)\b|\b[ab]\s*[*^]|[*^]\s*[ab]\b|\w\([ab],|\+\s*[ab]/")
+_UNMISTAKABLE_OPERATOR = re.compile(r"[+*×^]|\b(hill|exp|min|max|tanh|sqrt)\(|(phi|φ)\s*/|\d\s*[-−/]\s*(phi|φ|size)")
 
 
 def law_text(cell: Any, style: NumberStyle | None = None) -> Any:
@@ -36,6 +41,44 @@ def constants_of(event: str, cells: Iterable[Any]) -> set[str]:
         with contextlib.suppress(InputError):
             names.update(constants_in(event, PARAMETERS[event].parse(law_text(cell))))
     return names
+
+
+def _is_complete_law(cell: Any, constants: Container[str]) -> bool:
+    """Whether a cell could be run as a maturation law, given values for these constants."""
+    try:
+        law = PARAMETERS["maturation"].parse(law_text(cell, NumberStyle((cell,), points_expected=True)))
+        return all(name in constants for name in constants_in("maturation", law))
+    except InputError:
+        return False
+
+
+def _is_unmistakable_formula(cell: Any, constants: Container[str]) -> bool:
+    """Whether a cell is a formula, even a faulty one, and no label such as 2, late, b or size-dependent."""
+    text = str(law_text(cell))
+    if text in ("phi", "φ"):
+        return True
+    if _is_complete_law(cell, constants):
+        return bool(_ANY_VARIABLE.search(text) and _ANY_OPERATOR.search(text))
+    return bool(_UNMISTAKABLE_NAME.search(text) and _UNMISTAKABLE_OPERATOR.search(text))
+
+
+def holds_maturation_laws(cells: Iterable[Any], constants: Container[str], expects_laws: bool) -> bool:
+    """Whether a column headed maturation holds laws. Tables had labels of that name before the law existed.
+
+    Bare numbers and constants could be either. They are laws only if `expects_laws`, or if they stand beside the word
+    constant.
+    """
+    filled = {str(cell).strip() for cell in cells if not is_gap(cell)}
+    if any(_is_unmistakable_formula(cell, constants) for cell in filled):
+        return True
+    names_a_law = any(cell.lower() == "constant" for cell in filled)
+    return (expects_laws or names_a_law) and all(_is_complete_law(cell, constants) for cell in filled)
+
+
+def has_formula(event: str, cells: Iterable[Any]) -> bool:
+    """Whether a column of laws has anything but their names."""
+    words = {str(cell).strip(" .").lower() for cell in cells if not is_gap(cell)}
+    return not words <= set(PARAMETERS[event].choices)
 
 
 def constant_columns(header: Sequence[str], constants: Iterable[str]) -> dict[int, str]:

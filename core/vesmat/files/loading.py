@@ -15,22 +15,26 @@ from vesmat.files import netcdf, records
 from vesmat.files.batch_columns import RESULT_COLUMNS
 from vesmat.files.csv_out import TRACE_COLUMNS, unescape_formula
 from vesmat.files.exports import Stamp, stamp_in
+from vesmat.files.law_cells import constant_columns, constants_of, law_text
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.records import Record
 from vesmat.files.sheets import LARGEST_TABLE, Sheet, read_sheet
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
+from vesmat.model import Model, with_checked
+from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.paths import SERIES, PathSettings, Trace, from_states
 from vesmat.questions.fitting.findings import Fit
 from vesmat.result import Result, warn_of_old_simulations
 from vesmat.settings import Settings
-from vesmat.table import Table
-from vesmat.version import check_format
+from vesmat.table import Table, maturation_column
+from vesmat.version import check_format, has_written_laws
 
 Stored = Result | Table | Boundary | Trace | Fit
 
 # In a table of results or crossings, any other column is a user's label.
-_TABLE_COLUMNS = {*PARAMETERS, *RESULT_COLUMNS, "ratio_se", "tol"}
+# The maturation law and the constants are not among these, since their columns differ from table to table.
+_TABLE_COLUMNS = {*PARAMETERS, *RESULT_COLUMNS, "ratio_se", "tol"} - {"maturation"}
 _OWN_COLUMNS = {*_TABLE_COLUMNS, *TRACE_COLUMNS}
 
 # How the other files that vesmat writes begin, and what to tell a user who tries to open one.
@@ -82,10 +86,12 @@ def _trace_from_document(document: Record) -> Trace:
     )
 
 
-def _checked_axes(document: Record, points: int) -> Axes:
-    axes = parse_axes(document["axes"])
+def _checked_axes(document: Record, models: list[Model]) -> Axes:
+    if not models:
+        raise ValueError("it has no points")
+    axes = parse_axes(document["axes"], models[0])
     grid_points = math.prod(len(values) for values in axes.values())
-    if not points or (axes and grid_points != points):
+    if axes and grid_points != len(models):
         raise ValueError("its points do not fill its axes")
     return axes
 
@@ -94,7 +100,8 @@ def _table_from_document(document: Record) -> Table:
     results = [records.result_from_record(record, document["held"]) for record in document["results"]]
     settings = Settings(**document["settings"]) if document["settings"] else None
     seconds = records.number(document["seconds"])
-    return Table(results, _checked_axes(document, len(results)), document["labels"], settings, seconds)
+    axes = _checked_axes(document, [result.model for result in results])
+    return Table(results, axes, document["labels"], settings, seconds)
 
 
 def _from_document(document: Record) -> Stored:
@@ -106,7 +113,7 @@ def _from_document(document: Record) -> Stored:
         return _table_from_document(document)
     if kind == "boundary":
         crossings = [records.crossing_from_record(record) for record in document["crossings"]]
-        return Boundary(crossings, _checked_axes(document, len(crossings)))
+        return Boundary(crossings, _checked_axes(document, [crossing.model for crossing in crossings]))
     if kind == "fit":
         return records.fit_from_record(document)
     if kind == "trace":
@@ -129,6 +136,8 @@ def _plain_rows(sheet: Sheet, names: list[str], own_columns: set[str]) -> list[d
         row = dict(zip(names, cells, strict=True))
         for column, name in numeric.items():
             row[name] = style.plain(name, cells[column])
+        for event in own_columns & set(EVENTS) & row.keys():
+            row[event] = law_text(row[event], style)
         rows.append(row)
     return rows
 
@@ -154,7 +163,7 @@ def _trace_from_rows(rows: list[dict[str, Any]]) -> Trace:
 def _boundary_from_rows(rows: list[dict[str, Any]]) -> Boundary:
     crossings = [records.crossing_from_record(row) for row in rows]
     # The ratio is the answer at each point, so it must not be taken for an axis.
-    models = [crossing.model.replace(ratio=1.0) for crossing in crossings]
+    models = [with_checked(crossing.model, {"ratio": 1.0}, may_lack_rates=True) for crossing in crossings]
     return Boundary(crossings, infer_axes(models))
 
 
@@ -168,9 +177,7 @@ def _held_steady_state(results: list[Result], axes: Axes) -> bool:
     return len(distinct_rates) > 1
 
 
-def _results_from_rows(rows: list[dict[str, Any]], names: list[str]) -> Result | Table:
-    label_names = [name for name in names if name and name not in _TABLE_COLUMNS]
-    labels = {unescape_formula(name): [records.label(row[name]) for row in rows] for name in label_names}
+def _results_from_rows(rows: list[dict[str, Any]], labels: dict[str, list[str]]) -> Result | Table:
     results = [records.result_from_record(row, RATES) for row in rows]
     if len(results) == 1 and not labels:
         return results[0]
@@ -183,22 +190,56 @@ def _results_from_rows(rows: list[dict[str, Any]], names: list[str]) -> Result |
     return Table(results, axes, labels)
 
 
+def _law_columns(sheet: Sheet, names: list[str]) -> dict[int, str]:
+    """The columns of the maturation law and of the constants, by position. A file before format 3 has none."""
+    versions = {cells[names.index("format_version")] for _, cells in sheet.rows}
+    if not any(map(has_written_laws, versions)):
+        return {}
+    heading = maturation_column(names)
+    if heading is None:
+        raise KeyError("maturation")
+    constants: set[str] = set()
+    for event in EVENTS:
+        column = names.index(heading if event == "maturation" else event)
+        constants |= constants_of(event, (cells[column] for _, cells in sheet.rows))
+    return {names.index(heading): "maturation"} | constant_columns(sheet.header, constants)
+
+
+def _rows_and_labels(sheet: Sheet, names: list[str]) -> tuple[list[dict[str, Any]], dict[str, list[str]]]:
+    """The records in a table, and its other columns."""
+    law_columns = _law_columns(sheet, names)
+    labels = {
+        unescape_formula(name): [records.label(cells[column]) for _, cells in sheet.rows]
+        for column, name in enumerate(names)
+        if name and name not in _TABLE_COLUMNS and column not in law_columns
+    }
+    # A label named maturation must stay out of the records, where it would be read as the law.
+    keys = [law_columns.get(column, "" if name == "maturation" else name) for column, name in enumerate(names)]
+    return _plain_rows(sheet, keys, {*_TABLE_COLUMNS, *law_columns.values()}), labels
+
+
 def _from_sheet(sheet: Sheet) -> Stored:
-    names = [name.lower() if name.lower() in _OWN_COLUMNS else name for name in sheet.header]
+    # Letter case is ignored, unless it tells two columns apart, as it does a constant T from the time t.
+    names = [
+        name.lower() if name.lower() in _OWN_COLUMNS and name.lower() not in sheet.header else name
+        for name in sheet.header
+    ]
     is_plain_trace = "format_version" not in names
     is_exported_trace = "status" not in names and set(names) >= set(TRACE_COLUMNS)
     if is_plain_trace or is_exported_trace:
         return _trace_from_rows(_plain_rows(sheet, names, set(TRACE_COLUMNS)))
-    rows = _plain_rows(sheet, names, _TABLE_COLUMNS)
-    if stamp := stamp_in(rows[0]):
+    _, first_cells = sheet.rows[0]
+    stamp = stamp_in(dict(zip(sheet.header, first_cells, strict=True)))
+    if stamp:
         raise _plot_export_error(stamp)
-    for version in {row["format_version"] for row in rows}:
+    for version in {cells[names.index("format_version")] for _, cells in sheet.rows}:
         check_format(version)
+    rows, labels = _rows_and_labels(sheet, names)
     if "favoured_fusion" in names:
         return records.fit_from_rows(rows)
     if "ratio_se" in names and "tau" not in names:
         return _boundary_from_rows(rows)
-    return _results_from_rows(rows, names)
+    return _results_from_rows(rows, labels)
 
 
 def _header_score(cells: list[Any]) -> int:

@@ -10,7 +10,7 @@ from vesmat.errors import require
 from vesmat.files.documents import to_document
 from vesmat.paths import SERIES
 from vesmat.result import Result
-from vesmat.table import Table
+from vesmat.table import Table, maturation_column
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -68,6 +68,8 @@ def _table_parts(dataset: "Dataset", header: dict[str, Any]) -> dict[str, Any]:
         on_grid = dataset[name].broadcast_like(grid).transpose(*grid.dims)
         columns[str(name)] = on_grid.values.ravel().tolist()
     labels = {label: columns.pop(variable) for label, variable in header["label_variables"].items()}
+    if heading := maturation_column(columns):
+        columns["maturation"] = columns.pop(heading)
     rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
     rows_key = "crossings" if header["kind"] == "boundary" else "results"
     return {"labels": labels, rows_key: rows}

@@ -15,7 +15,10 @@ from typing import TYPE_CHECKING, Any
 from vesmat.boundaries import Crossing
 from vesmat.files.cells import is_gap, label_text
 from vesmat.files.csv_out import unescape_formula
+from vesmat.files.law_cells import law_text
 from vesmat.model import Model, restored
+from vesmat.model.constants import constants_used
+from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, STEADY
 from vesmat.questions.fitting.findings import QUANTITIES, Difference, Estimate, Fit, GroupFit, Read
 from vesmat.result import ANSWERS, UNKNOWN_ERRORS, Result, from_format_1
@@ -25,7 +28,7 @@ if TYPE_CHECKING:
 
 Record = Mapping[str, Any]
 
-TEXT_FIELDS = ("version", "method", "status", "note", "fusion", "budding")
+TEXT_FIELDS = ("version", "method", "status", "note", *EVENTS)
 _INTEGER_FIELDS = ("runs", "censored", "events", "seed", "max_events")
 _OPTIONAL_FIELDS = (*_INTEGER_FIELDS, "tol")
 
@@ -55,6 +58,8 @@ def _field_value(name: str, stored: Any) -> Any:
 # Migrations
 
 _ADDED_IN_FORMAT_2 = ("log10_tau_se",)
+# Format 3 also added the constants of formulas, which no older file can have.
+ADDED_IN_FORMAT_3 = {"maturation": "constant"}
 
 
 def _upgraded(answers: dict[str, Any]) -> dict[str, Any]:
@@ -75,8 +80,13 @@ def _upgraded_journal_line(answers: dict[str, Any]) -> dict[str, Any]:
 
 def model_from_record(record: Record, held: Iterable[str]) -> Model:
     """The model whose parameters are in the record. `held` names the pair that `Model.replace` is to keep fixed."""
+    record = {**ADDED_IN_FORMAT_3, **record}
     parameters = {name: record[name] for name in PARAMETERS if not is_gap(record[name])}
-    return restored(parameters, tuple(held))
+    laws = {event: PARAMETERS[event].parse(law_text(parameters.get(event, "constant"))) for event in EVENTS}
+    constants = {name: record[name] for name in constants_used(laws)}
+    if empty := [name for name, value in constants.items() if is_gap(value)]:
+        raise ValueError(f"the constant {empty[0]} has no value")
+    return restored(parameters | laws | constants, tuple(held))
 
 
 # Results and crossings

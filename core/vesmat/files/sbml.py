@@ -1,10 +1,10 @@
 """The model as SBML Level 3, for COPASI, Tellurium and other general simulators."""
 
-from types import ModuleType
 from typing import Any, NamedTuple
 
-from vesmat.errors import InputError, require
-from vesmat.model import Model
+from vesmat.errors import InputError
+from vesmat.files.sbml_math import constant_ids, libsbml, rate_math
+from vesmat.model import Model, formula, has_formulas, law_name
 from vesmat.model.laws import BUDDING_LAWS, FUSION_LAWS
 from vesmat.model.parameters import PARAMETERS
 from vesmat.version import __version__
@@ -34,20 +34,22 @@ class _Reaction(NamedTuple):
     reactants: dict[str, int]
     products: dict[str, int]
     rate: str
+    """The rate, without the factor of a written law."""
+    event: str
 
 
 def _fusion_rate(model: Model) -> str:
     rate = f"{_UNTIL_MATURE} * j"
     if model.beta:
         rate += " * ((A + B) / nv)^beta"
-    mature_weight = FUSION_LAWS[model.fusion]
+    mature_weight = FUSION_LAWS[law_name(model, "fusion") or "constant"]
     if mature_weight != 1:
         rate += f" * (1 - {1 - mature_weight:g} * {_PHI})"
     return rate
 
 
 def _budding_rate(model: Model) -> str:
-    base, slope, saturation = BUDDING_LAWS[model.budding]
+    base, slope, saturation = BUDDING_LAWS[law_name(model, "budding") or "constant"]
     rate = f"{_UNTIL_MATURE} * k * B"
     if slope:
         rate += f" * ({base:g} + {slope:g} * {_PHI})"
@@ -59,33 +61,30 @@ def _budding_rate(model: Model) -> str:
 def _budding_reactions(model: Model) -> list[_Reaction]:
     rate = _budding_rate(model)
     if model.nv == 1:
-        return [_Reaction("budding", {"B": 1}, {"V": 1}, rate)]
+        return [_Reaction("budding", {"B": 1}, {"V": 1}, rate, "budding")]
     # The factors `can_fill` and `has_exactly` are 1 where B allows the reaction, and 0 elsewhere.
     can_fill = f"max(min(B - {model.nv - 1}, 1), 0)"
-    reactions = [_Reaction("budding", {}, {_BUDDED: model.nv, "V": 1}, f"{rate} * {can_fill}")]
+    reactions = [_Reaction("budding", {}, {_BUDDED: model.nv, "V": 1}, f"{rate} * {can_fill}", "budding")]
     # Stoichiometry is fixed, so a partly filled vesicle needs a reaction for each count that it can take.
     for sites in range(1, model.nv):
         has_exactly = f"max(1 - abs(B - {sites}), 0)"
-        reactions.append(_Reaction(f"budding_of_{sites}", {}, {_BUDDED: sites, "V": 1}, f"{rate} * {has_exactly}"))
+        products = {_BUDDED: sites, "V": 1}
+        reactions.append(_Reaction(f"budding_of_{sites}", {}, products, f"{rate} * {has_exactly}", "budding"))
     return reactions
 
 
 def _reactions(model: Model) -> list[_Reaction]:
     mature_species = "B" if model.nv == 1 else _MATURED
     return [
-        _Reaction("fusion", {}, {"A": model.nv}, _fusion_rate(model)),
-        _Reaction("maturation", {"A": 1}, {mature_species: 1}, f"km * (1 + alpha * {_PHI}) * A"),
+        _Reaction("fusion", {}, {"A": model.nv}, _fusion_rate(model), "fusion"),
+        _Reaction("maturation", {"A": 1}, {mature_species: 1}, f"km * (1 + alpha * {_PHI}) * A", "maturation"),
         *_budding_reactions(model),
     ]
 
 
-def _libsbml() -> ModuleType:
-    return require("libsbml", "sbml", "SBML")
-
-
 def _set(element: object, **attributes: object) -> None:
     """Call the element's setter for each attribute. libsbml reports a failure only by the value that it returns."""
-    success = _libsbml().LIBSBML_OPERATION_SUCCESS
+    success = libsbml().LIBSBML_OPERATION_SUCCESS
     for name, value in attributes.items():
         setter = getattr(element, f"set{name}")
         if setter(value) != success:
@@ -108,11 +107,11 @@ def _add_species(network: Any, model: Model) -> None:
             Constant=False,
         )
     if b_follows_rule:
-        difference = _libsbml().parseL3Formula(f"{_MATURED} - {_BUDDED}")
+        difference = libsbml().parseL3Formula(f"{_MATURED} - {_BUDDED}")
         _set(network.createAssignmentRule(), Variable="B", Math=difference)
 
 
-def _add_reaction(network: Any, reaction: _Reaction) -> None:
+def _add_reaction(network: Any, reaction: _Reaction, model: Model) -> None:
     element = network.createReaction()
     _set(element, Id=reaction.name, Reversible=False)
     for species, amount in reaction.reactants.items():
@@ -123,7 +122,8 @@ def _add_reaction(network: Any, reaction: _Reaction) -> None:
     for species in ("A", "B"):
         if species not in reaction.reactants and species not in reaction.products:
             _set(element.createModifier(), Species=species)
-    _set(element.createKineticLaw(), Math=_libsbml().parseL3Formula(reaction.rate))
+    factor = None if law_name(model, reaction.event) else formula.parse(getattr(model, reaction.event))
+    _set(element.createKineticLaw(), Math=rate_math(reaction.rate, factor, constant_ids(model.constants)))
 
 
 def to_sbml(model: Model) -> str:
@@ -135,8 +135,11 @@ def to_sbml(model: Model) -> str:
         )
     if model.nv > _MOST_ACTIVE_SITES:
         raise InputError(f"nv = {model.nv} needs that many SBML reactions: keep it to {_MOST_ACTIVE_SITES}.")
-    libsbml = _libsbml()
-    document = libsbml.SBMLDocument(3, 2)
+    if has_formulas(model):
+        from vesmat.engines.soundness import require_sound
+
+        require_sound(model)
+    document = libsbml().SBMLDocument(3, 2)
     network = document.createModel()
     _set(network, Id="vesmat", Notes=_NOTES, SubstanceUnits="item", ExtentUnits="item", TimeUnits="second")
     _set(network.createCompartment(), Id="organelle", Size=1.0, SpatialDimensions=3, Units="litre", Constant=True)
@@ -144,6 +147,8 @@ def to_sbml(model: Model) -> str:
     for name in ("j", "km", "k", "alpha", "beta", "nv", "phi_half"):
         value = float(getattr(model, name))
         _set(network.createParameter(), Id=name, Name=PARAMETERS[name].label, Value=value, Constant=True)
+    for name, identifier in constant_ids(model.constants).items():
+        _set(network.createParameter(), Id=identifier, Name=name, Value=model.constants[name], Constant=True)
     for reaction in _reactions(model):
-        _add_reaction(network, reaction)
-    return libsbml.writeSBMLToString(document)
+        _add_reaction(network, reaction, model)
+    return libsbml().writeSBMLToString(document)

@@ -20,6 +20,8 @@ RESERVED = frozenset({
     "runs", "run", "tol", "seed", "max_events", "quick", "censored", "events", "workers", "row", "axes", "held",
     "until", "points", "start", "keep_going", "thinned", "matured", "group", "adequate", "verdict", "behaviour",
     "model", "preset", "constants", "set", "self", "replace", "to_dict", "stay_small", "stay_large", "inf", "nan",
+    "view", "command", "p_value", "prior_only", "time_unit", "favoured_fusion", "homotypic_probability", "read_n",
+    "read_used", "read_censored", "read_mean_duration", "read_kind", "maturation_law",
 })
 # fmt: on
 _ERROR_SUFFIXES = ("_se", "_low", "_high")

@@ -148,7 +148,7 @@ class Fit:
         """A row for each group. The parameters are those of its best model, so that a row can go to `batch`."""
         for fit in self.fits:
             estimates: dict[str, Estimate] = {name: getattr(fit, name) for name in QUANTITIES}
-            parameters = fit.model.to_dict() if fit.model else dict.fromkeys(Model().to_dict())
+            parameters = fit.model.to_dict() if fit.model else dict.fromkeys((self.model or Model()).to_dict())
             intervals = {}
             for name, estimate in estimates.items():
                 intervals[f"{name}_low"] = estimate.low
