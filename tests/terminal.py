@@ -12,7 +12,7 @@ import time
 import pyte
 
 _COLOURFUL = {"TERM": "xterm-256color", "COLORTERM": "truecolor", "LANG": "C.UTF-8"}
-_INHERITED = ("PATH", "HOME", "TMPDIR", "NUMBA_CACHE_DIR")
+_INHERITED = ("PATH", "HOME", "TMPDIR", "NUMBA_CACHE_DIR", "PYTHONPATH")
 
 
 class Terminal:

@@ -14,13 +14,13 @@ from textual.binding import Binding, BindingType
 from textual.filter import LineFilter
 
 from vesmat.figures.catalogue import FIGURES
-from vesmat.model import Model
-from vesmat.model.parameters import PARAMETERS
+from vesmat.model import Model, fields_of
 from vesmat.model.presets import PRESETS, preset
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.file_prompts import FilePrompts
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.law_editor import LawEditor
 from vesmat_tui.explorer.opening import OpenedFile
 from vesmat_tui.explorer.palette import Command, command_palette
 from vesmat_tui.explorer.playback import Playback
@@ -29,7 +29,17 @@ from vesmat_tui.explorer.themes import AsciiFilter, theme_for
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.trace import TraceView
 from vesmat_tui.explorer.window import Window, WindowState
-from vesmat_tui.explorer.workers import FIT_JOB, PLAYBACK_JOB, JobUpdated, LogForwarder, Logged, Workers, error_text
+from vesmat_tui.explorer.workers import (
+    FIT_JOB,
+    PLAYBACK_JOB,
+    Job,
+    JobUpdated,
+    LogForwarder,
+    Logged,
+    Workers,
+    error_text,
+    is_refusal,
+)
 from vesmat_tui.plots.look import Look
 
 if TYPE_CHECKING:
@@ -180,16 +190,21 @@ class Explorer(App[str]):
         self.window.message = message
         self.window.is_error = is_error
 
-    def _job_failed(self, name: str, reason: str) -> None:
-        self._say(f"{name.capitalize()} failed: {reason}", is_error=True)
+    def _job_failed(self, job: Job, error: Exception) -> None:
+        if job.model and is_refusal(error):
+            self.session.refusals.setdefault(job.model, str(error))
+            self.view.redraw()
+            return
+        self._say(f"{job.name.capitalize()} failed: {error_text(error)}", is_error=True)
         if self.view.scene():
             return
-        if name in (*self.view.JOBS, PLAYBACK_JOB):
+        if job.name in (*self.view.JOBS, PLAYBACK_JOB):
             self.view.plot.clear("nothing to show")
         else:
             self.view.redraw()
 
     def _session_changed(self) -> None:
+        self.window.form.follow_model()
         self.window.answers.start()
         self.view.start()
 
@@ -302,7 +317,8 @@ class Explorer(App[str]):
             "This view": view.arrow_keys() + view.keys(),
             "Anywhere": self._general_keys(),
         }
-        self.push_screen(HelpScreen(help_text(self.session.look, field, view.TITLE, view.ABOUT, keys)))
+        is_constant = field.name in self.session.model.constants and not view.has_arrows
+        self.push_screen(HelpScreen(help_text(self.session.look, field, is_constant, view.TITLE, view.ABOUT, keys)))
 
     def _palette_commands(self) -> Iterator[Command]:
         """Yield a command for each key, preset and figure of the paper, and for each choice of the map's axes."""
@@ -313,7 +329,7 @@ class Explorer(App[str]):
         for name, figure in FIGURES.items():
             yield f"Figure {name}: {figure.title}", partial(self.open_figure, name)
         for dimension, direction in enumerate(("across (x)", "up (y)")):
-            for name, field in PARAMETERS.items():
+            for name, field in fields_of(self.session.model).items():
                 yield f"Map axis {direction}: {name}, {field.label}", partial(self._choose_map_axis, dimension, name)
 
     def action_command_palette(self) -> None:
@@ -360,6 +376,9 @@ class Explorer(App[str]):
         """A key that leads out of the editor closes it first, and then does its usual job."""
         is_function_key = event.key.startswith("f") and event.key[1:].isdecimal()
         leaves_field = editor.is_in_form and (is_function_key or event.key in ("up", "down", "tab"))
+        if event.key == "f1" and isinstance(editor, LawEditor):
+            self._show_help()  # The editor stays open, so that a long formula is not lost.
+            return
         accepted = False
         if event.key == "enter" or leaves_field:
             accepted = editor.submit()
@@ -367,7 +386,7 @@ class Explorer(App[str]):
             self._stop_editing()
             if leaves_field or is_function_key:
                 self._run_key_action(event)
-        else:
+        elif event.key != "enter":
             editor.press(event)
 
     def _run_key_action(self, event: events.Key) -> None:

@@ -61,7 +61,7 @@ class AnswerBar(TextPanel):
             outputs = Outputs(progress=job.progress, partial=job.report)
             return evaluate(model, effort_for(settings, Purpose.VALUE), job.control, outputs)
 
-        self._session.workers.start("solving", work, self._received)
+        self._session.workers.start("solving", work, self._received, model=model)
 
     def _received(self, result: Result) -> None:
         self.result = result
@@ -114,6 +114,9 @@ class AnswerBar(TextPanel):
         style = self._session.look.styled
         prefix = self._prefix(width)
         progress = self._progress()
+        if self._session.refusal:
+            refused = style(" No η or τ: the rate laws are refused", "red", bold=True)
+            return [left_and_right(Text.assemble(prefix, refused), progress, width)]
         if self.result is None:
             return [left_and_right(Text.assemble(prefix, style(" η …   τ …", "muted")), progress, width)]
         wordings = self._wordings(self.result, prefix)

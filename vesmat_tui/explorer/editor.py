@@ -7,6 +7,7 @@ wrong place when a slow link delivers many at once.
 import os
 from collections.abc import Callable
 
+from rich.cells import cell_len
 from rich.text import Text
 from textual.events import Key
 
@@ -82,7 +83,7 @@ class Editor:
 
     def _replace(self, start: int, end: int, text: str) -> None:
         self.text = (self.text[:start] + text + self.text[end:])[:_MAX_LENGTH]
-        self._caret = start + len(text)
+        self._caret = min(start + len(text), len(self.text))
         self._all_selected = False
         self.error = ""
         if self._check and self.text:
@@ -116,12 +117,28 @@ class Editor:
         elif event.is_printable and event.character:
             self.insert(event.character)
 
+    def _visible_range(self, look: Look, width: int) -> tuple[int, int]:
+        """The start and the end of as much text around the caret as fits. A character may take several cells."""
+        cells = [cell_len(look.text(character)) for character in f"{self.text} "]
+        start = self._caret
+        end = min(start + 1, len(cells))
+        while start > 0 and sum(cells[start - 1 : end]) <= width:
+            start -= 1
+        while end < len(cells) and sum(cells[start : end + 1]) <= width:
+            end += 1
+        return start, end
+
+    def column_of(self, position: int, look: Look, width: int) -> int | None:
+        """The cell in which `rendered` shows the character at `position`, or None if it is scrolled out of view."""
+        start, end = self._visible_range(look, width)
+        return cell_len(look.text(self.text[start:position])) if start <= position < end else None
+
     def rendered(self, look: Look, width: int) -> Text:
         """The text with its caret, scrolled so that the caret is within the width."""
         caret = self._caret
-        start = max(caret + 1 - width, 0)
+        start, end = self._visible_range(look, width)
         colour = "red" if self.error else "yellow"
         before = look.styled(self.text[start:caret], colour, bold=True, reverse=self._all_selected)
         under = look.styled(self.text[caret : caret + 1] or " ", colour, reverse=True)
-        after = look.styled(self.text[caret + 1 : start + width], colour, bold=True)
+        after = look.styled(self.text[caret + 1 : end], colour, bold=True)
         return Text.assemble(before, under, after)

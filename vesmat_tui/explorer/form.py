@@ -9,7 +9,7 @@ from textual.message import Message
 
 from vesmat.errors import InputError
 from vesmat.model.fields import Field
-from vesmat_tui.explorer.canvas import TextPanel, one_line
+from vesmat_tui.explorer.canvas import TextPanel, elided, one_line
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
@@ -32,6 +32,16 @@ def _with_gaps(rows: list[Row]) -> list[Row]:
     return spaced
 
 
+def _label(field: Field, room: int) -> str:
+    """The field's label, or its first word. A law's label gives way to its value, since its symbol names it too."""
+    if len(field.label) <= room:
+        return field.label
+    words = field.label.split()
+    if field.takes_formula:
+        return next((word for word in words if len(word) <= room), "")
+    return words[0]
+
+
 class Form(TextPanel):
     """Draws the fields and handles their keys. A subclass says where their values are kept."""
 
@@ -47,13 +57,29 @@ class Form(TextPanel):
         self._rows = rows
         self._drawn_rows = rows
         self._first_visible = 0
-        self._fields = [row for row in rows if isinstance(row, Field)]
         self.selected = self._fields[0]
         self.has_arrows = False
         """Whether the arrow keys go to this form."""
         self.step_error = ""
         """Why the last change by an arrow key was refused."""
         self.editor: Editor | None = None
+
+    @property
+    def _fields(self) -> list[Field]:
+        return [row for row in self._rows if isinstance(row, Field)]
+
+    def set_rows(self, rows: list[Row]) -> None:
+        """Replace the rows. If the selected field is gone, the nearest one above it is selected."""
+        upwards = self._fields[self._fields.index(self.selected) :: -1]
+        self._rows = rows
+        by_name = {field.name: field for field in self._fields}
+        self.selected = next(by_name[field.name] for field in upwards if field.name in by_name)
+
+    def full_height(self, with_gaps: bool) -> int:
+        return len(_with_gaps(self._rows) if with_gaps else self._rows)
+
+    def symbol_text(self, field: Field) -> str:
+        return "" if field.symbol == field.label else field.symbol
 
     def value_text(self, field: Field) -> str:
         """The field's value as the form shows it."""
@@ -96,7 +122,7 @@ class Form(TextPanel):
 
     def _symbol(self, field: Field) -> Text:
         look = self.session.look
-        symbol = "" if field.symbol == field.label else look.text(field.symbol)
+        symbol = look.text(self.symbol_text(field))
         cells = 6 if look.ascii else 4  # In ASCII, Greek letters are spelled out.
         return look.styled(f"{symbol:<{cells}} ", "blue" if self.has_effect(field) else "muted")
 
@@ -105,7 +131,10 @@ class Form(TextPanel):
         if field is self.selected and self.editor:
             return Text.assemble(" ", self.editor.rendered(look, width - _CELLS_BESIDE_EDITOR))
         text = self.value_text(field)
-        if len(look.text(text)) > width - _CELLS_BESIDE_VALUE:
+        if field.takes_formula and text not in field.choices:
+            marker_and_spaces = 3
+            text = elided(text, width - self._symbol(field).cell_len - marker_and_spaces, look)
+        elif len(look.text(text)) > width - _CELLS_BESIDE_VALUE:
             text = "…"
         if field is self.selected and self.error:
             colour = "red"
@@ -121,28 +150,39 @@ class Form(TextPanel):
         symbol = self._symbol(field)
         value = self._value(field, width, highlighted)
         room_for_label = width - marker.cell_len - symbol.cell_len - value.cell_len
-        label = field.label if len(field.label) <= room_for_label else field.label.split()[0]
+        label = _label(field, room_for_label)
         left = Text.assemble(marker, symbol, self.session.look.styled(label, "ink" if highlighted else "muted"))
         left.truncate(max(width - value.cell_len, 0), overflow="crop", pad=True)
         return one_line(left, value)
 
     def _scroll_to_selected(self, height: int) -> None:
-        """Scroll as little as it takes to show the selected field, and the row above it, which may be its heading."""
+        """Scroll as little as it takes to show the selected field, and the rows above and below it."""
         index = self._drawn_rows.index(self.selected)
         row_above = index - 1 if height > 1 else index
         at_most = min(row_above, len(self._drawn_rows) - height)
-        at_least = max(index + 1 - height, 0)
+        row_below = min(index + 1, len(self._drawn_rows) - 1) if height > 2 else index
+        at_least = max(row_below + 1 - height, 0)
         self._first_visible = max(min(self._first_visible, at_most), at_least)
 
     def _lines(self, width: int, height: int) -> Iterator[Text]:
         spaced = _with_gaps(self._rows)
         self._drawn_rows = spaced if len(spaced) <= height else self._rows
         self._scroll_to_selected(height)
-        for row in self._drawn_rows[self._first_visible :]:
-            if isinstance(row, str):
-                yield one_line(" ", self.heading(row))
-            else:
-                yield self._field_line(row, width)
+        visible = self._drawn_rows[self._first_visible : self._first_visible + height]
+        for index, row in enumerate(visible):
+            line = one_line(" ", self.heading(row)) if isinstance(row, str) else self._field_line(row, width)
+            arrow = self._scroll_arrow(index, height)
+            if arrow and row is not self.selected:
+                line = one_line(self.session.look.styled(arrow, "yellow"), line[1:])
+            yield line
+
+    def _scroll_arrow(self, line: int, height: int) -> str:
+        """The first and the last line have an arrow if there are more rows beyond them."""
+        if line == 0 and self._first_visible > 0:
+            return "↑"
+        if line == height - 1 and self._first_visible + height < len(self._drawn_rows):
+            return "↓"
+        return ""
 
     def _select(self, field: Field) -> None:
         self.selected = field
@@ -156,7 +196,7 @@ class Form(TextPanel):
         field = self.selected
         self.step_error = ""
         try:
-            with self.session.undo_group((field, direction, fine)):
+            with self.session.undo_group((field.name, direction, fine)):
                 self.apply(field, self.stepped_text(field, direction, fine))
         except InputError as error:
             self.step_error = str(error)
@@ -172,6 +212,7 @@ class Form(TextPanel):
         self._start_editing(self.editor)
 
     def keys(self) -> list[Key]:
+        enter_hint = "write" if self.selected.takes_formula else "type"
         return [
             Key("up", lambda: self.move_selection(-1), "Previous field", "field"),
             Key("down", lambda: self.move_selection(1), "Next field", "field"),
@@ -179,7 +220,7 @@ class Form(TextPanel):
             Key("right", lambda: self.step_value(1), "Raise the field", "change"),
             Key("[ shift+left", lambda: self.step_value(-1, fine=True), "Lower it a little"),
             Key("] shift+right", lambda: self.step_value(1, fine=True), "Raise it a little"),
-            Key("enter", self.edit_selected, "Type a value", "type"),
+            Key("enter", self.edit_selected, "Type a value, or write a law", enter_hint),
         ]
 
     def on_click(self, event: Click) -> None:
@@ -190,7 +231,7 @@ class Form(TextPanel):
         row = self._drawn_rows[index]
         if not isinstance(row, Field):
             return
-        if row is self.selected and self.has_arrows:
+        if row == self.selected and self.has_arrows:
             self.edit_selected()
         else:
             self._select(row)

@@ -11,6 +11,7 @@ from textual.screen import ModalScreen
 from textual.widgets import Static
 
 from vesmat.model.fields import Field
+from vesmat.model.formula import SYNTAX
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.plots.look import Look
 
@@ -27,19 +28,24 @@ _ABOUT_THE_MODEL = (
 )
 
 
-def _field_section(field: Field) -> tuple[str, str]:
+def _field_section(field: Field, is_constant: bool) -> tuple[str, str]:
     """The heading and the body of the help for one field."""
     heading = field.label if field.symbol == field.label else f"{field.symbol}, {field.label}"
     sentences = [field.help]
     if field.default is not None or field.logarithmic:
         sentences.append(f"Give {field.allowed}.")
-    sentences.append(f"On the command line: {field.flag}.")
+    if field.takes_formula:
+        sentences.append(f"Enter opens an editor for it. {SYNTAX}")
+    flag = f"--set {field.name}=VALUE" if is_constant else field.flag
+    sentences.append(f"On the command line: {flag}.")
     return heading, " ".join(sentences)
 
 
-def help_text(look: Look, field: Field, view_title: str, about_view: str, keys: Mapping[str, Sequence[Key]]) -> Text:
+def help_text(
+    look: Look, field: Field, is_constant: bool, view_title: str, about_view: str, keys: Mapping[str, Sequence[Key]]
+) -> Text:
     """Write the help screen. `keys` has the groups of keys under their headings."""
-    sections = [_field_section(field), ("The model", _ABOUT_THE_MODEL), (f"{view_title} view", about_view)]
+    sections = [_field_section(field, is_constant), ("The model", _ABOUT_THE_MODEL), (f"{view_title} view", about_view)]
     text = Text()
     for heading, body in sections:
         text.append_text(Text.assemble(look.styled(heading, "orange", bold=True), "\n", look.styled(body), "\n\n"))

@@ -12,6 +12,7 @@ import numpy as np
 from vesmat.engines.control import Control
 from vesmat.engines.simulation.thinning import Thinner
 from vesmat.engines.simulation.tracing import event_blocks
+from vesmat.engines.soundness import require_sound
 from vesmat.engines.theory.mean_field import Trajectory, trajectory
 from vesmat.engines.theory.portrait import Portrait, portrait
 from vesmat.model import Model
@@ -74,6 +75,7 @@ class LiveSimulation:
     """Each life takes the next seed, so that `vesmat trace --seed` can reproduce any one of them."""
 
     def __init__(self, model: Model, seed: int, control: Control) -> None:
+        require_sound(model)
         self._model = model
         self._seed = seed
         self._control = control

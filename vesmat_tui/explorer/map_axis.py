@@ -10,6 +10,7 @@ from typing import Any
 
 from vesmat.model import Model
 from vesmat.model.fields import Field
+from vesmat.model.parameters import PARAMETERS
 from vesmat.words import exactly
 
 CELLS = 32
@@ -56,11 +57,20 @@ class MapAxis:
         text = f"{exactly(values[0])}:{exactly(values[-1])}:{len(values)}"
         return f"{text}:log" if self.field.logarithmic else text
 
+    def suits(self, model: Model) -> bool:
+        """Whether the axis still makes sense after an edit. A constant may have gone, or a formula changed."""
+        name = self.field.name
+        if self.field.takes_formula:
+            return self == default_axis(self.field, model)
+        if name in PARAMETERS:
+            return True
+        return name in model.constants and (model.constants[name] > 0 or not self.field.logarithmic)
+
     def nearest_index(self, value: float | str | None) -> int:
         values = self.values
         if value in values:
             return values.index(value)
-        if isinstance(value, str) or not value:
+        if isinstance(value, str) or value is None or (self.field.logarithmic and value <= 0):
             return 0
         if self.field.logarithmic:
             distances = [abs(math.log(candidate / value)) for candidate in values]
@@ -83,7 +93,7 @@ class MapAxis:
         start = round(start / cell) * cell
         if abs(start) >= _MAX_OFFSET:
             return self
-        if not self.field.logarithmic:
+        if not self.field.logarithmic and self.field.low >= 0:
             start = max(start, 0.0)
         if self._value_at(start + width) >= self.field.high:
             return self
@@ -102,7 +112,7 @@ def default_axis(field: Field, model: Model) -> MapAxis:
     """Return an axis over the field's usual range, moved as far as needed to include the model's value."""
     value = getattr(model, field.name)
     if field.choices:
-        return MapAxis(field, field.choices)
+        return MapAxis(field, tuple(dict.fromkeys([*field.choices, value])))
     if field.may_be_infinite:
         return MapAxis(field, tuple(sorted({*_USUAL_MATURATION_STEPS, value})))
     if field.whole:

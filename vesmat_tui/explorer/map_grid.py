@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vesmat.charts.maps import QUANTITIES, estimated_eta, kind_of
-from vesmat.charts.spec import PENDING
+from vesmat.charts.spec import FAILED, PENDING
 from vesmat.engines.evaluate import is_instant
 from vesmat.errors import InputError
-from vesmat.model import Model, with_checked
+from vesmat.model import Model, require_rates, with_checked
 from vesmat.result import failure, is_sampled
 from vesmat.scans.workload import compute_results
 from vesmat.settings import Settings
@@ -85,6 +85,10 @@ class MapGrid:
     def pending_count(self) -> int:
         return int((self.kinds == PENDING).sum())
 
+    @property
+    def failed_count(self) -> int:
+        return int((self.kinds == FAILED).sum())
+
 
 class _MapBuilder:
     """Holds the arrays of a map while a worker fills them in."""
@@ -102,6 +106,8 @@ class _MapBuilder:
         self._is_quick = np.zeros(shape, bool)
         self._is_sampled = np.zeros(shape, bool)
         self.models: dict[Index, Model] = {}
+        self._point_count = 0
+        """How many points have been asked for, with those that have no model."""
         self._last_report_time = time.monotonic()
 
     def _store(self, place: Index, point: MapPoint) -> None:
@@ -117,13 +123,18 @@ class _MapBuilder:
         """Make the model of each point, store the results that are cached, and return the points still to compute."""
         x_values = self._x.values
         y_values = self._y.values
+        self._point_count += len(places)
         missing = []
         for place in places:
             i, j = place
+            self._job.control.check()  # With written laws, finding each steady state takes a while.
+            changes = {self._x.field.name: x_values[i], self._y.field.name: y_values[j]}
+            model = base
             try:
-                model = with_checked(base, {self._x.field.name: x_values[i], self._y.field.name: y_values[j]})
+                model = with_checked(base, changes, may_lack_rates=True)
+                require_rates(model)
             except InputError as error:
-                self._store(place, MapPoint(failure(base, "auto", str(error)), is_final=True))
+                self._store(place, MapPoint(failure(model, "auto", str(error)), is_final=True))
                 continue
             self.models[place] = model
             self._values["estimate"][place] = estimated_eta(model)
@@ -131,7 +142,6 @@ class _MapBuilder:
                 self._store(place, cached)
             else:
                 missing.append(place)
-        self._job.control.check()
         return missing
 
     def are_instant(self, places: list[Index]) -> bool:
@@ -149,7 +159,7 @@ class _MapBuilder:
                     self._store(places[index], point)
                     self._cache.put(point)
                 if quick:
-                    self._job.progress(int((self._kinds != PENDING).sum()), len(self.models))
+                    self._job.progress(int((self._kinds != PENDING).sum()), self._point_count)
                 if time.monotonic() > self._last_report_time + report_seconds:
                     self.report()
 

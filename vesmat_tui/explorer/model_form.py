@@ -1,18 +1,22 @@
 """The form of the model's parameters, and the diagram under it."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 from rich.text import Text
 
-from vesmat.model import Model, defining, departures, held_pair
+from vesmat.model import Model, defining, departures, field_named, held_pair, law_name
+from vesmat.model.constants import constants_in
 from vesmat.model.fields import Field
+from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.words import exactly, number
-from vesmat_tui.explorer.canvas import one_line
+from vesmat_tui.explorer.canvas import elided, one_line
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form, Row
+from vesmat_tui.explorer.law_editor import LawEditor
 from vesmat_tui.explorer.session import Session
+from vesmat_tui.explorer.steps import constant_step, linear_step, logarithmic_step, next_choice
 from vesmat_tui.plots.look import Look
 
 _SECTIONS = {
@@ -22,55 +26,54 @@ _SECTIONS = {
 }
 # When another parameter changes, the model holds one of these pairs fixed and recomputes the other.
 _PAIR_IN_SECTION = {"Rates": RATES, "Steady state": STEADY}
-# A parameter that may be infinite goes from this value to infinity in one step, and back.
-_LAST_FINITE_VALUE = 100
-# Above this value, steps of 1 would be too slow, so a linear parameter also moves by a factor.
-_LAST_UNIT_STEP = 10
+_MAX_FORMULA_CELLS = 32
 
 
-def step_factor(direction: int, fine: bool) -> float:
-    """The factor by which one press of a key changes a value on a logarithmic scale."""
-    return (1.02 if fine else 1.25) ** direction
+def _constant_row(name: str, model: Model) -> Field:
+    """The Field of a constant, with a help that says which laws use it."""
+    events = [event for event in EVENTS if name in constants_in(event, getattr(model, event))]
+    laws = "law" if len(events) == 1 else "laws"
+    return replace(field_named(name, model), label=name, help=f"A constant of the {' and '.join(events)} {laws}.")
 
 
-def next_choice(field: Field, value: str, direction: int) -> str:
-    index = field.choices.index(value) + direction
-    return field.choices[index % len(field.choices)]
-
-
-def _logarithmic_step(field: Field, value: float | None, direction: int, fine: bool) -> float:
-    if not value:
-        # No factor leads away from 0 or from a missing value, so start at the low end of the usual range.
-        lowest, _ = field.span
-        return lowest if direction > 0 or value is None else 0.0
-    digits = 4 if fine else 3
-    return float(f"{value * step_factor(direction, fine):.{digits}g}")
-
-
-def _linear_step(field: Field, value: float, direction: int, fine: bool) -> float:
-    if value == math.inf:
-        return math.inf if direction > 0 else _LAST_FINITE_VALUE
-    if field.may_be_infinite and value >= _LAST_FINITE_VALUE and direction > 0:
-        return math.inf
-    step: float = 1
-    if not field.whole:
-        step = 0.1 if field.high <= 1 else 1.0
-        if fine:
-            step /= 10
-    if not fine and value + direction * step > _LAST_UNIT_STEP:
-        # A quarter up and a fifth down undo each other, as 1.25 × 0.8 = 1.
-        step = round(value * (0.25 if direction > 0 else 0.2))
-    stepped = round(value + direction * step, 9)  # Rounding makes 0.2 + 0.1 come out as 0.3.
-    return max(stepped, field.low)
+def _rows_for(model: Model) -> list[Row]:
+    """The headings and the parameters. Each constant stands under the first law that uses it."""
+    rows: list[Row] = []
+    for heading, names in _SECTIONS.items():
+        rows.append(heading)
+        for name in names:
+            rows.append(PARAMETERS[name])
+            if name in EVENTS:
+                constants = [_constant_row(constant, model) for constant in constants_in(name, getattr(model, name))]
+                rows += [field for field in constants if field not in rows]
+    return rows
 
 
 class ModelForm(Form):
     def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
-        rows: list[Row] = []
-        for heading, names in _SECTIONS.items():
-            rows.append(heading)
-            rows.extend(PARAMETERS[name] for name in names)
-        super().__init__(session, rows, start_editing, "form")
+        super().__init__(session, _rows_for(session.model), start_editing, "form")
+
+    def follow_model(self) -> None:
+        """Add and remove the rows of constants, as the model's laws require."""
+        self.set_rows(_rows_for(self.session.model))
+
+    def symbol_text(self, field: Field) -> str:
+        return " └" if field.name in self.session.model.constants else super().symbol_text(field)
+
+    def edit_selected(self) -> None:
+        if self.selected.takes_formula:
+            self._start_editing(LawEditor(self.session, self.selected.name))
+        else:
+            super().edit_selected()
+
+    def step_value(self, direction: int, fine: bool = False) -> None:
+        field = self.selected
+        had_formula = field.takes_formula and not law_name(self.session.model, field.name)
+        super().step_value(direction, fine)
+        if had_formula and not self.step_error:
+            self.session.say("u brings your formula back.")
+        elif len(field.choices) == 1:
+            self.session.say(f"{field.name.capitalize()} has one named law. Press enter to write another.")
 
     def value_text(self, field: Field) -> str:
         value = getattr(self.session.model, field.name)
@@ -96,10 +99,12 @@ class ModelForm(Form):
     def stepped_text(self, field: Field, direction: int, fine: bool) -> str:
         value = getattr(self.session.model, field.name)
         if field.choices:
-            return next_choice(field, value, direction)
+            return next_choice(field, law_name(self.session.model, field.name) or value, direction)
+        if field.name in self.session.model.constants:
+            return exactly(constant_step(value, direction, fine))
         if field.logarithmic:
-            return exactly(_logarithmic_step(field, value, direction, fine))
-        return exactly(_linear_step(field, value, direction, fine))
+            return exactly(logarithmic_step(field, value, direction, fine))
+        return exactly(linear_step(field, value, direction, fine))
 
     def heading(self, name: str) -> Text:
         is_held = _PAIR_IN_SECTION.get(name) == held_pair(self.session.model)
@@ -109,7 +114,7 @@ class ModelForm(Form):
     def has_effect(self, field: Field) -> bool:
         model = self.session.model
         if field.name == "phi_half":
-            return model.budding == "saturating"
+            return law_name(model, "budding") == "saturating"
         if field.name == "vesicle_sites":
             return model.vesicle_sites != model.nv
         return True
@@ -129,8 +134,15 @@ def model_diagram(look: Look) -> Iterator[Text]:
     )
 
 
+def value_in_words(value: float | str, digits: int = 4) -> str:
+    """A formula loses its spaces, since a line that is too long is cut at a space, and half a formula misleads."""
+    if isinstance(value, str):
+        return elided(value.replace(" ", ""), _MAX_FORMULA_CELLS, Look())
+    return number(value, digits)
+
+
 def _parameters_in_words(values: Mapping[str, float | str]) -> str:
-    return ", ".join(f"{name} {value if isinstance(value, str) else number(value)}" for name, value in values.items())
+    return ", ".join(f"{name} {value_in_words(value)}" for name, value in values.items())
 
 
 def model_in_words(model: Model) -> str:
@@ -140,5 +152,5 @@ def model_in_words(model: Model) -> str:
 
 def differences_in_words(pinned: Model, model: Model) -> str:
     """List the pinned model's parameters that differ from the other model's."""
-    differing = {name: value for name, value in defining(pinned).items() if value != getattr(model, name)}
+    differing = {name: value for name, value in defining(pinned).items() if value != getattr(model, name, None)}
     return _parameters_in_words(differing) or "the same model"

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -54,6 +55,7 @@ def _ranges_as_text(ranges: Mapping[str, tuple[float | str, float | str]]) -> di
 
 def _open_inference_report(path: str, data: bytes) -> OpenedFile | None:
     """Open the JSON report of an inference. Return None if the file is anything else."""
+    from vesmat.files.records import model_from_record
     from vesmat.questions.inference import MEASURED
 
     if not data.startswith(b"{"):
@@ -62,7 +64,8 @@ def _open_inference_report(path: str, data: bytes) -> OpenedFile | None:
         report = json.loads(data)
         if report["kind"] == "inference":
             measured = _ranges_as_text({name: (report[name]["low"], report[name]["high"]) for name in MEASURED})
-            return OpenedFile(path, Model(**report["model"]), "infer", seed=report["seed"], measured=measured)
+            model = model_from_record(report["model"], held=())
+            return OpenedFile(path, model, "infer", seed=report["seed"], measured=measured)
     return None
 
 
@@ -109,9 +112,11 @@ def open_paths(paths: Sequence[str], current_model: Model, options: Mapping[str,
 
 
 def _first_model(stored: "Stored") -> Model | None:
-    """The model of a stored result, or of the first point of a table or a boundary."""
+    """The model of a stored result, or of the first point of a table or a boundary that has rates."""
     points = getattr(stored, "results", None) or getattr(stored, "crossings", None)
-    return points[0].model if points else getattr(stored, "model", None)
+    if not points:
+        return getattr(stored, "model", None)
+    return next((point.model for point in points if not math.isnan(point.model.j)), None)
 
 
 def open_file(path: str, current_model: Model) -> OpenedFile:

@@ -54,7 +54,8 @@ class Playback:
             self._commands = _CommandQueue()
             self._inputs = inputs
             self.snapshot = None
-            self._session.workers.start(PLAYBACK_JOB, partial(self._play, *inputs, self._commands), self._received)
+            work = partial(self._play, *inputs, self._commands)
+            self._session.workers.start(PLAYBACK_JOB, work, self._received, model=self._session.model)
             old_commands.put(None)  # The old worker wakes, finds that it is cancelled, and ends.
         self._wake_worker()
 

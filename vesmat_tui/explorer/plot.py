@@ -32,7 +32,8 @@ class Plot(Canvas):
         self._job_name = f"{DRAWING_JOB_PREFIX} the {name}"
         self._scene: Scene | None = None
         self._area = Size()
-        self._placeholder = ""
+        self._placeholder = ("", "muted")
+        """The text that is shown while there is no scene, and its colour."""
         self._has_undrawn_scene = False
         self._is_urgent = False
         self._next_frame_time = 0.0
@@ -40,13 +41,13 @@ class Plot(Canvas):
         self.axes_boxes: list[Box] = []
         """Where the axes of each chart are on screen. The list is empty while no frame is shown."""
 
-    def clear(self, placeholder: str = "") -> None:
+    def clear(self, placeholder: str = "", colour: str = "muted") -> None:
         """Replace the picture by a centred text at once, and cancel any frame that is being drawn."""
         self._session.workers.cancel(self._job_name)
         self._scene = None
-        self._placeholder = placeholder
+        self._placeholder = (placeholder, colour)
         self.axes_boxes = []
-        text = self._session.look.styled(placeholder, "muted")
+        text = self._session.look.styled(placeholder, colour)
         lines = Text.assemble(text).wrap(self.app.console, max(self.size.width, 1), justify="center")
         top_margin: list[Line] = [[]] * ((self.size.height - len(lines)) // 2)
         self.paint(top_margin + self.wrapped(lines))
@@ -95,4 +96,4 @@ class Plot(Canvas):
         if self._scene:
             self.show(self._scene)
         else:
-            self.clear(self._placeholder)
+            self.clear(*self._placeholder)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from textual.message import Message
 
-from vesmat.model import Model, held_pair
+from vesmat.model import Model, held_pair, require_rates
 from vesmat_tui.explorer.workers import Workers
 from vesmat_tui.plots.look import Look
 
@@ -51,11 +51,18 @@ class Session:
     """A second model, which the Ensemble and Map views draw for comparison."""
     measured: dict[str, str] = field(default_factory=lambda: dict(_EXAMPLE_MEASUREMENTS))
     """The measurements typed into the Infer view."""
+    refusals: dict[Model, str] = field(default_factory=dict)
+    """The models whose written laws the engines have refused, each with the reason."""
     _undo_stack: deque[_UndoState] = field(default_factory=lambda: deque(maxlen=_MAX_UNDO_STEPS))
     _redo_stack: deque[_UndoState] = field(default_factory=deque)
     _group: object = None
     _last_group: object = None
     _last_change_time: float = 0.0
+
+    @property
+    def refusal(self) -> str:
+        """Why the model in the form has no answer. It is empty unless the model has been refused."""
+        return self.refusals.get(self.model, "")
 
     @property
     def _state(self) -> _UndoState:
@@ -86,6 +93,7 @@ class Session:
         self.on_change()
 
     def set_model(self, model: Model) -> None:
+        require_rates(model)  # A failed point of a table may have none, and no field could be changed from there.
         self._change(model, self.measured)
 
     def set_measured(self, measured: dict[str, str]) -> None:

@@ -11,10 +11,12 @@ from textual.events import Click
 from textual.message import Message
 
 from vesmat_tui.explorer.bars import AnswerBar, glossary, key_hints, tab_texts
-from vesmat_tui.explorer.canvas import TextPanel, left_and_right, one_line
+from vesmat_tui.explorer.canvas import TextPanel, elided, left_and_right, one_line
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.law_editor import LawEditor
+from vesmat_tui.explorer.law_panel import LawPanel, law_key_hints
 from vesmat_tui.explorer.model_form import ModelForm, differences_in_words, model_diagram
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View
@@ -62,10 +64,16 @@ class Window(Vertical):
         self._message_panel = TextPanel(self._message_lines, "message")
         self._footer = TextPanel(self._footer_lines, "footer")
         sidebar = Vertical(self.form, self._hint, id="sidebar")
-        self.body = Horizontal(sidebar, first_view, id="body")
+        self.law_panel = LawPanel(session)
+        self.body = Horizontal(sidebar, self.law_panel, first_view, id="body")
 
     def compose(self) -> ComposeResult:
         yield from (self._tabs, self.body, self._message_panel, self.answers, self._footer)
+
+    @property
+    def _law_editor(self) -> LawEditor | None:
+        editor = self._state.editor
+        return editor if isinstance(editor, LawEditor) else None
 
     def active_form(self, view: View) -> Form:
         """The view's own form if it has the arrow keys, and otherwise the model's form."""
@@ -127,6 +135,8 @@ class Window(Vertical):
         style = self._session.look.styled
         editor = self._state.editor
         form_error = self.active_form(self._state.view).error
+        if isinstance(editor, LawEditor):  # It shows its errors in place.
+            return style(self.message if self.is_error else "", "red", bold=True)
         if editor and editor.error:
             return style(editor.error, "red", bold=True)
         if form_error:
@@ -135,16 +145,21 @@ class Window(Vertical):
             return style(self.message, "red", bold=True)
         if editor and editor.completion_message:
             return style(editor.completion_message, "yellow")
+        if not self.message:
+            return style(self._state.view.remark, "red")
         return style(self.message, "yellow")
 
     def _message_lines(self, width: int, height: int) -> list[Text]:
         look = self._session.look
         if message := self._message_text():
             return [message]
-        if self._state.form_hidden and self.form.has_arrows:
-            # The arrows still change the hidden form, so its selected field is shown here.
-            field = self.form.selected
-            return [one_line(look.styled(f"▸ {field.label} {self.form.value_text(field)}", "orange"))]
+        field = self.form.selected
+        value = self.form.value_text(field)
+        is_formula = field.takes_formula and value not in field.choices
+        # The selected field is repeated here if the form is hidden, or may have had to elide it.
+        if self.form.has_arrows and (self._state.form_hidden or is_formula) and not self._law_editor:
+            label = look.styled(f"▸ {field.label} ", "orange")
+            return [one_line(label, look.styled(elided(value, width - label.cell_len, look), "orange"))]
         return [glossary(look, width)]
 
     def _prompt_line(self, editor: Editor, width: int) -> Text:
@@ -177,6 +192,8 @@ class Window(Vertical):
         editor = self._state.editor
         if not editor:
             return [self._key_hint_line(width)]
+        if isinstance(editor, LawEditor):
+            return [key_hints(self._session.look, law_key_hints(editor), [], width)]
         if editor.is_in_form:
             return [key_hints(self._session.look, _EDITING_HINTS, [], width)]
         return [self._prompt_line(editor, width)]
@@ -187,6 +204,12 @@ class Window(Vertical):
         text_width = max(self.size.width - 2, 1)  # The panel has one cell of padding on each side.
         lines = len(message.wrap(self.app.console, text_width)) if message else 1
         self._message_panel.styles.height = min(lines, _MAX_MESSAGE_LINES)
+
+    def _resize_form(self) -> None:
+        self.form.styles.height = self.form.full_height(with_gaps=self.screen.has_class("-tall"))
+
+    def on_resize(self) -> None:
+        self._resize_form()
 
     def update(self, state: WindowState) -> None:
         self._state = state
@@ -199,7 +222,10 @@ class Window(Vertical):
         self.body.set_class(state.form_in_front, "form-in-front")
         self.body.set_class(not state.form_in_front, "view-in-front")
         self.body.set_class(state.form_hidden and not typing_in_form, "plot-only")
-        self.answers.names_its_model = view.SHOWS_OTHER_MODEL
+        self.body.set_class(self._law_editor is not None, "writing-law")
+        self.law_panel.update(self._law_editor)
+        self.answers.names_its_model = view.SHOWS_OTHER_MODEL or self._law_editor is not None
+        self._resize_form()
         self._resize_message_panel()
         for panel in (self._tabs, self.form, self._hint, self._message_panel, self.answers, self._footer, view.readout):
             panel.update()

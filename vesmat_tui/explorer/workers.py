@@ -18,6 +18,7 @@ from textual.message import Message
 
 from vesmat.engines.control import Control
 from vesmat.errors import Cancelled, VesmatError
+from vesmat.model import Model
 
 # These modules are slow to import, so jobs import them off the main thread with `Job.needs`.
 DRAWING = ("plotext", "contourpy", "vesmat.charts.catalogue", "vesmat_tui.plots.frames")
@@ -44,10 +45,12 @@ Report = TypeVar("Report")
 class Job:
     """One piece of work. Its thread uses this object to report results and to notice a cancellation."""
 
-    def __init__(self, workers: "Workers", name: str, receive: Callable[[Any], None]) -> None:
+    def __init__(self, workers: "Workers", name: str, receive: Callable[[Any], None], model: Model | None) -> None:
         self._workers = workers
         self.name = name
         self.receive = receive
+        self.model = model
+        """The one model that the job is about, if there is one. A refusal of its laws is then remembered."""
         self.cancelled = threading.Event()
         self.control = Control(workers.threads, self.cancelled)
         self.share_done: float | None = None
@@ -136,11 +139,18 @@ def error_text(error: Exception) -> str:
     return str(error) if isinstance(error, VesmatError) else f"{type(error).__name__}: {error}"
 
 
+def is_refusal(error: Exception) -> bool:
+    """Whether the error says that a model's written laws have no answer by any method."""
+    from vesmat.engines.soundness import UnsoundModel
+
+    return isinstance(error, UnsoundModel)
+
+
 class Workers:
-    """The running jobs. `on_failure` is called on the main thread with a failed job's name and the reason."""
+    """The running jobs. `on_failure` is called on the main thread with a failed job and its error."""
 
     def __init__(
-        self, post: Callable[[Message], object], on_failure: Callable[[str, str], None], threads: int | None
+        self, post: Callable[[Message], object], on_failure: Callable[[Job, Exception], None], threads: int | None
     ) -> None:
         self.post = post
         self.threads = threads
@@ -160,13 +170,14 @@ class Workers:
         work: Callable[[Job], Report | None],
         receive: Callable[[Report], None],
         low_priority: bool = True,
+        model: Model | None = None,
     ) -> None:
         """Run `work` on a new thread.
 
         `receive` is called on the main thread with what `work` reports, and with what it returns unless that is None.
         """
         self.cancel(name)
-        job = Job(self, name, receive)
+        job = Job(self, name, receive, model)
         self.running[name] = job
         threading.Thread(target=self._run, args=(job, work, low_priority), name=f"explorer-{name}", daemon=True).start()
 
@@ -204,4 +215,4 @@ class Workers:
         if job.undelivered:
             job.receive(job.undelivered.pop())
         if finished and job.error:
-            self._on_failure(job.name, error_text(job.error))
+            self._on_failure(job, job.error)

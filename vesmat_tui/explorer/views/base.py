@@ -45,6 +45,8 @@ class View(Vertical):
     PLACEHOLDER: ClassVar[str] = "computing…"
     SHOWS_OTHER_MODEL: ClassVar[bool] = False
     """Whether the view's numbers are for something other than the model in the form."""
+    RUNS_THE_MODEL: ClassVar[bool] = False
+    """Whether the view has nothing to draw if the model in the form is refused."""
 
     def __init__(self, session: Session) -> None:
         super().__init__(id=self.TITLE.lower())
@@ -70,6 +72,16 @@ class View(Vertical):
     def placeholder(self) -> str:
         """The text that is shown while there is no plot."""
         return self.PLACEHOLDER
+
+    @property
+    def refusal(self) -> str:
+        """Why the view has nothing to draw for the form's laws, if that is so. It is shown in place of the plot."""
+        return self.session.refusal if self.RUNS_THE_MODEL else ""
+
+    @property
+    def remark(self) -> str:
+        """What the message line says while there is no message."""
+        return "" if self.refusal else self.session.refusal
 
     def start(self) -> None:
         """Bring the view up to date with the session. Whatever is out of date must leave the screen at once."""
@@ -112,7 +124,9 @@ class View(Vertical):
         return []
 
     def redraw(self, urgent: bool = True) -> None:
-        if scene := self.scene():
+        if self.refusal:
+            self.plot.clear(self.refusal, "red")
+        elif scene := self.scene():
             self.plot.show(scene, urgent)
         else:
             self.plot.clear(self.placeholder)

@@ -1,8 +1,7 @@
 """The Ensemble view: the distributions of size, lifetime and vesicles over many compartments."""
 
 import contextlib
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
 from rich.text import Text
 
@@ -11,6 +10,7 @@ from vesmat.charts.histograms import Shown, histogram, scatter, unfinished
 from vesmat.charts.spec import Chart, Colour
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
+from vesmat.engines.soundness import require_sound
 from vesmat.engines.theory.mean_field import Trajectory, trajectory
 from vesmat.errors import OutOfRange
 from vesmat.model import Model
@@ -67,6 +67,7 @@ def _solve(model: Model, job: Job) -> _Outcome:
     """Compute the exact distributions, if the solver covers this model and can do so cheaply."""
     from vesmat.engines.exact import solver
 
+    require_sound(model)
     result = None
     if model.steps == 1:
         with contextlib.suppress(OutOfRange):
@@ -84,6 +85,7 @@ class EnsembleView(View):
     )
     JOBS = (_SIMULATION_JOB, _EXACT_JOB, _PINNED_JOB)
     PLACEHOLDER = "simulating…"
+    RUNS_THE_MODEL = True
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -94,32 +96,32 @@ class EnsembleView(View):
         self.panel: int | None = None
         """The index of the one panel to show. With None, all are shown if they fit, and otherwise the first."""
 
-    def _update_job(self, name: str, inputs: object, compute: Callable[[Job], _Outcome] | None) -> None:
-        """If the inputs changed, drop the job's old outcome and start `compute`, if there is one."""
-        if not self.update_inputs(name, inputs):
+    def _update_job(self, name: str, model: Model | None, settings: Settings | None) -> None:
+        """If the inputs changed, drop the job's old outcome, and simulate the model. Without settings, solve it."""
+        if not self.update_inputs(name, (model, settings)):
             return
         self._outcomes.pop(name, None)
-        if compute is None:
+        if model is None:
             return
 
         def work(job: Job) -> _Outcome:
             job.pause(DEBOUNCE_SECONDS)
             job.needs(ENGINES)
-            return compute(job)
+            return _simulate(model, settings, job) if settings else _solve(model, job)
 
         def received(outcome: _Outcome) -> None:
             self._outcomes[name] = outcome
             self.redraw(urgent=not self.plot.axes_boxes)
 
-        self.session.workers.start(name, work, received)
+        self.session.workers.start(name, work, received, model=model)
 
     def start(self) -> None:
         model = self.session.model
         pinned = self.session.pinned
         settings = Settings("ssa", runs=self.runs, seed=self.session.seed)
-        self._update_job(_SIMULATION_JOB, (model, settings), partial(_simulate, model, settings))
-        self._update_job(_EXACT_JOB, model, partial(_solve, model))
-        self._update_job(_PINNED_JOB, (pinned, settings), partial(_simulate, pinned, settings) if pinned else None)
+        self._update_job(_SIMULATION_JOB, model, settings)
+        self._update_job(_EXACT_JOB, model, settings=None)
+        self._update_job(_PINNED_JOB, pinned, settings)
         self.plot.clear(self.PLACEHOLDER)
         self.redraw()
 
@@ -186,6 +188,8 @@ class EnsembleView(View):
         if self.session.pinned:
             pinned = self.result(_PINNED_JOB)
             eta = f"η {stated(pinned, 'eta')}" if pinned else "…"
+            if self.session.pinned in self.session.refusals:
+                eta = "its laws are refused"
             differences = differences_in_words(self.session.pinned, self.session.model)
             return [f"Pinned: {eta}  ({differences})", f"Pinned: {eta}"], "pink"
         if result.note:
@@ -198,7 +202,7 @@ class EnsembleView(View):
 
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
         result = self.result()
-        if not result:
+        if not result or self.refusal:
             return
         style = self.session.look.styled
         runs = counted(result.runs, "run")

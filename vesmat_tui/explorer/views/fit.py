@@ -10,7 +10,7 @@ from vesmat.charts.catalogue import page_of
 from vesmat.charts.fits import group_charts
 from vesmat.charts.spec import Page
 from vesmat.errors import InputError, quoted
-from vesmat.model import Model
+from vesmat.model import Model, law_name
 from vesmat.questions.fitting.findings import Fit, GroupFit
 from vesmat.questions.fitting.inputs import OPTIONS
 from vesmat.questions.inference import SOLVED_FOR
@@ -49,8 +49,8 @@ class FitView(View):
     TITLE = "Fit"
     ABOUT = (
         "The lifetimes or tracks in the files that you opened, fitted with the form's rate laws; the data choose the "
-        "fusion law. Lines are measured, and bands hold 95 % of the films simulated from the fit. A line that leaves "
-        "its band shows where the model fails. The fit goes on while you look at other views."
+        "fusion law, unless you wrote one. Lines are measured, and bands hold 95 % of the films simulated from the "
+        "fit. A line that leaves its band shows where the model fails. The fit goes on while you look at other views."
     )
     SHOWS_OTHER_MODEL = True
 
@@ -101,8 +101,10 @@ class FitView(View):
     def _start_fit(self) -> None:
         paths = self.paths
         options: dict[str, Any] = dict(self._options)
-        # The form's fusion law is set aside, because the fit chooses that law from the data.
-        laws = self.session.model.replace(fusion="constant")
+        laws = self.session.model
+        if law_name(laws, "fusion"):
+            # The data choose among the named fusion laws. A written one is assumed, like the other laws.
+            laws = laws.replace(fusion="constant")
         seed = self.session.seed
         self._fit_inputs = (laws, seed)
 

@@ -10,6 +10,7 @@ from textual.containers import Horizontal
 from vesmat.charts.organelles import organelle_chart
 from vesmat.charts.spec import Page
 from vesmat.engines.theory.closed_form import has_closed_form
+from vesmat.errors import InputError
 from vesmat.model.fields import Field
 from vesmat.questions.inference import MEASURED, ORGANELLES, SOLVED_FOR, Inference, infer, measured_spans
 from vesmat.settings import Settings
@@ -20,9 +21,9 @@ from vesmat_tui.explorer.canvas import TextPanel, first_that_fits
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.model_form import next_choice, step_factor
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
+from vesmat_tui.explorer.steps import next_choice, step_factor
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.boxes import Box
@@ -98,6 +99,8 @@ class InferView(View):
         self.form: MeasuredForm = MeasuredForm(session, start_editing)
         self._findings = TextPanel(self._finding_lines, "findings")
         self.inference: Inference | None = None
+        self._refusal = ""
+        """Why nothing can be inferred with the form's laws."""
 
     def compose(self) -> ComposeResult:
         yield Horizontal(self.form, self._findings)
@@ -108,18 +111,26 @@ class InferView(View):
         spans = measured_spans(None, **self.session.measured)
         settings = Settings(seed=self.session.seed)
         self.inference = None
+        self._refusal = ""
         self.plot.clear()
 
-        def work(job: Job) -> Inference:
+        def work(job: Job) -> Inference | InputError:
             if not has_closed_form(shape):
                 job.pause(DEBOUNCE_SECONDS)
                 job.needs(ENGINES)
-            return infer(shape, spans, settings, job.control, job.progress)
+            try:
+                return infer(shape, spans, settings, job.control, job.progress)
+            except InputError as error:
+                return error
 
         self.session.workers.start(_INFERENCE_JOB, work, self._received)
         self.redraw()
 
-    def _received(self, inference: Inference) -> None:
+    def _received(self, inference: Inference | InputError) -> None:
+        if isinstance(inference, InputError):
+            self._refusal = str(inference)
+            self.redraw()
+            return
         self.inference = inference
         if inference.notes:
             self.session.say(inference.notes[0])
@@ -128,6 +139,10 @@ class InferView(View):
     def redraw(self, urgent: bool = True) -> None:
         self._findings.update()
         super().redraw(urgent)
+
+    @property
+    def refusal(self) -> str:
+        return self._refusal
 
     def _load_inferred_model(self) -> None:
         if self.inference:

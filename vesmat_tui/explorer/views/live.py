@@ -31,6 +31,7 @@ def axis_limit(least: float, peak: float) -> float:
 
 class LiveView(View):
     PLACEHOLDER = "starting a compartment…"
+    RUNS_THE_MODEL = True
 
     def __init__(self, session: Session, playback: Playback) -> None:
         super().__init__(session)
@@ -56,7 +57,8 @@ class LiveView(View):
         raise NotImplementedError
 
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
-        if snapshot := self.playback.snapshot:
+        snapshot = self.playback.snapshot
+        if snapshot and not self.refusal:
             yield self._status_line(snapshot, width)
             yield from self.detail_lines(snapshot, width)
 

@@ -9,7 +9,9 @@ from textual import events
 from vesmat.charts.maps import QUANTITIES
 from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.errors import InputError
-from vesmat.model import Model, idle_parameters
+from vesmat.model import Model, field_named, fields_of, idle_parameters, with_checked
+from vesmat.model.constants import constants_in
+from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.settings import Settings
 from vesmat.table import Table
@@ -32,7 +34,12 @@ _OTHER_IN_PAIR = {"j": "k", "k": "j", "size": "ratio", "ratio": "size"}
 
 def _conflict(one: str, other: str) -> bool:
     """Whether two parameters cannot be the axes together. Each of the pairs (j, k) and (size, ratio) sets the other."""
-    return one == other or (one in RATES and other in STEADY) or (one in STEADY and other in RATES)
+    for first, second in ((one, other), (other, one)):
+        if first in RATES and second in STEADY:
+            return True
+        if first in EVENTS and second not in PARAMETERS:  # A constant would go with its law.
+            return True
+    return one == other
 
 
 class MapView(View):
@@ -69,16 +76,63 @@ class MapView(View):
     def set_axes(self, *names: str) -> None:
         """Map these two parameters over their usual ranges, with the cursor on the form's model."""
         model = self.session.model
-        self.axes = [default_axis(PARAMETERS[name], model) for name in names]
+        self.axes = [default_axis(field_named(name, model), model) for name in names]
         self.cursor = [axis.nearest_index(getattr(model, axis.field.name)) for axis in self.axes]
         self._axes_are_set = True
 
+    def _can_vary(self, name: str) -> bool:
+        model = self.session.model
+        return len(default_axis(field_named(name, model), model).values) > 1
+
+    def _follow_model(self) -> None:
+        """Renew the axes if an edit has outdated one. One whose parameter has gone gives way to a usual one."""
+        model = self.session.model
+        if all(axis.suits(model) for axis in self.axes):
+            return
+        names = self._axis_names
+        for dimension, name in enumerate(names):
+            if name not in fields_of(model) or not self._can_vary(name):
+                other = names[1 - dimension]
+                candidates = (STEADY[dimension], *STEADY, *RATES)
+                names[dimension] = next(candidate for candidate in candidates if not _conflict(candidate, other))
+        self.set_axes(*names)
+        self.grids.clear()
+        self._previous_grid = None
+        self._job_inputs.clear()
+
+    @property
+    def _pinned(self) -> Model | None:
+        """The pinned model, unless it lacks a constant that the axes need."""
+        pinned = self.session.pinned
+        needed = {name for name in self._axis_names if name not in PARAMETERS}
+        for event in set(EVENTS).intersection(self._axis_names):
+            needed.update(constants_in(event, getattr(self.session.model, event)))
+        return pinned if pinned and needed.issubset(pinned.constants) else None
+
+    @property
+    def remark(self) -> str:
+        """Why the point under the cursor failed, which is too long for the readout."""
+        grid = self.grids.get(_MAP_JOB)
+        result = grid.results[self._cursor_index] if grid else None
+        if self.has_arrows and result and result.status == "failed":
+            return f"At the cursor: {result.note}"
+        if self.session.pinned and not self._pinned and not self.session.refusal:
+            return "The pinned model is not drawn, since it lacks a constant that these axes need."
+        return super().remark
+
     def choose_axis(self, dimension: int, name: str) -> None:
         """Put a parameter on one axis. If it conflicts with the other axis, that one changes too."""
+        if not self._can_vary(name):
+            raise InputError(f"{name} has one named law, so there is nothing to map: write another in the form first.")
+        self._follow_model()
         names = self._axis_names
         other = 1 - dimension
         if _conflict(name, names[other]):
-            names[other] = _OTHER_IN_PAIR.get(name, names[dimension])
+            names[other] = next(
+                candidate
+                for candidate in (_OTHER_IN_PAIR.get(name, names[dimension]), *STEADY)
+                if not _conflict(name, candidate)
+            )
         names[dimension] = name
         self.set_axes(*names)
         if reason := idle_parameters(self.session.model).get(name):
@@ -88,13 +142,18 @@ class MapView(View):
     def _next_axis(self, dimension: int) -> None:
         current = self._axis_names[dimension]
         other = self._axis_names[1 - dimension]
-        names = list(PARAMETERS)
+        model = self.session.model
+        # The constants follow the steady state, since the user who wrote them is likely to want them first.
+        usual_order = dict.fromkeys(["j", "km", "k", *STEADY, *model.constants, *fields_of(model)])
+        names = [name for name in usual_order if self._can_vary(name)]
         candidates = names[names.index(current) + 1 :] + names
         self.choose_axis(dimension, next(name for name in candidates if not _conflict(name, other)))
 
+    def _values_at(self, indices: list[int]) -> dict[str, float | str]:
+        return {axis.field.name: axis.values[i] for axis, i in zip(self.axes, indices, strict=True)}
+
     def model_at(self, base: Model, indices: list[int]) -> Model:
-        values = {axis.field.name: axis.values[i] for axis, i in zip(self.axes, indices, strict=True)}
-        return base.replace(**values)
+        return base.replace(**self._values_at(indices))
 
     def _identifying_models(self, model: Model | None) -> list[Model]:
         """Return the models at two corners of the map, which tell whether it must be computed again.
@@ -104,7 +163,7 @@ class MapView(View):
         if model is None:
             return []
         try:
-            return [self.model_at(model, [0, 0]), self.model_at(model, [-1, -1])]
+            return [with_checked(model, self._values_at([end, end]), may_lack_rates=True) for end in (0, -1)]
         except InputError:
             return [model]
 
@@ -133,8 +192,9 @@ class MapView(View):
     def start(self) -> None:
         if not self._axes_are_set:
             self.set_axes(*STEADY)
+        self._follow_model()
         self._update_job(_MAP_JOB, self.session.model, self._cursor_index)
-        self._update_job(_PINNED_JOB, self.session.pinned, cursor=None)
+        self._update_job(_PINNED_JOB, self._pinned, cursor=None)
         self.redraw()
 
     def _change_ranges(self, axes: list[MapAxis]) -> None:
@@ -238,6 +298,8 @@ class MapView(View):
         model = self.session.model
         grid = self.grids.get(_MAP_JOB)
         previous = self._previous_grid
+        if previous and not (previous.x.suits(model) and previous.y.suits(model)):
+            previous = None
         if previous and not (grid and grid.complete_subgrid):
             cursor = self._cursor_index if [previous.x, previous.y] == self.axes else None
             return MapScene(previous, model, cursor, self.quantity, is_outdated=True)
@@ -253,8 +315,7 @@ class MapView(View):
         grid = self.grids.get(_MAP_JOB)
         cursor = self._cursor_index
         result = grid.results[cursor] if grid else None
-        values = {axis.field.name: axis.values[i] for axis, i in zip(self.axes, cursor, strict=True)}
-        yield cursor_line(look, values, result, self.quantity, self.has_arrows, width)
+        yield cursor_line(look, self._values_at(self.cursor), result, self.quantity, self.has_arrows, width)
         if grid:
             is_computing = _MAP_JOB in self.session.workers.running
             yield cut_line(look, grid, self.quantity, cursor, is_computing, width)
@@ -271,7 +332,7 @@ class MapView(View):
         options: dict[str, object] = {"axes": axes}
         if quick:
             options["quick"] = True
-        if quick or has_sampled_points or session.pinned:
+        if quick or has_sampled_points or self._pinned:
             options["seed"] = session.seed
 
         drawing: dict[str, object] = {}
@@ -279,7 +340,7 @@ class MapView(View):
             drawing["colour"] = self.quantity
         if self.shows_estimate:
             drawing["estimate"] = True
-        return Recipe("scan", session.model, options, drawing, session.pinned, varying=axes)
+        return Recipe("scan", session.model, options, drawing, self._pinned, varying=axes)
 
     def data(self, suffix: str) -> Table | None:
         grid = self.grids.get(_MAP_JOB)

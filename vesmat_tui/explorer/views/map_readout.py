@@ -6,13 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 from rich.text import Text
 
-from vesmat.charts.maps import colour_scale, value_name
+from vesmat.charts.maps import colour_scale
 from vesmat.charts.spec import PENDING
 from vesmat.result import Result
 from vesmat.settings import QUICK_TOL
 from vesmat.words import METHODS, stated
 from vesmat_tui.explorer.canvas import first_that_fits, left_and_right, one_line
 from vesmat_tui.explorer.map_grid import Index, MapGrid
+from vesmat_tui.explorer.model_form import value_in_words
 from vesmat_tui.plots.look import Look
 
 _SYMBOLS = {"eta": "η", "tau": "τ", "n_mat": "⟨N_mat⟩"}
@@ -23,12 +24,11 @@ def cursor_line(
 ) -> Text:
     """Give the parameters' `values` at the cursor, and the result there. A short line has only the mapped quantity."""
     style = look.styled
-    named_values = ", ".join(f"{name} {value_name(value)}" for name, value in values.items())
+    named_values = ", ".join(f"{name} {value_in_words(value, 3)}" for name, value in values.items())
     position = style(f"╋ {named_values}: ", "orange" if has_arrows else "muted")
     if result is None or result.status == "failed":
-        reason = result.note if result else "pending"
-        return first_that_fits(width, Text.assemble(position, style(reason, "muted")))
-    bare_values = ", ".join(map(value_name, values.values()))
+        return first_that_fits(width, Text.assemble(position, style("failed" if result else "pending", "muted")))
+    bare_values = ", ".join(value_in_words(value, 3) for value in values.values())
     short_position = style(f"╋ {bare_values}: ", "orange")
     answers = {name: f"{symbol} {stated(result, name, 3)}" for name, symbol in _SYMBOLS.items()}
     all_answers = style("   ".join(answers.values()))
@@ -52,7 +52,11 @@ def _quality_in_words(grid: MapGrid, is_computing: bool) -> str:
     if is_computing and grid.quick_count:
         percent_exact = 100 * (points - grid.sampled_count) // points
         return f"± {QUICK_TOL}, {percent_exact} % exact"
-    return f"η to ± {QUICK_TOL}" if grid.sampled_count else "all exact"
+    if grid.failed_count == points:
+        return "all failed"
+    if grid.sampled_count:
+        return f"η to ± {QUICK_TOL}"
+    return "the rest exact" if grid.failed_count else "all exact"
 
 
 def _sparkline(look: Look, grid: MapGrid, quantity: str, cursor: Index, width: int) -> Text:
