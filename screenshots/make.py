@@ -34,6 +34,7 @@ SCENES = {
     "phase": ("fig3b-middle", None, "4"),
     "infer": ("fig2a-vesicular", None, "5"),
     "fit": ("fig3b-middle", None, ["o", *str(FOLDER.parent / "examples/simulated-film.csv"), "enter"]),
+    "law": ("fig3b-middle", None, [*["down"] * 5, "enter", *["down"] * 3, "enter", "down"]),
     "ssh": ("fig2a-vesicular", None, "3"),
 }
 _BRAILLE = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3)]
@@ -86,7 +87,8 @@ async def take(name: str, model: str, pinned: str | None, keys: str) -> None:
     app.session.pinned = pinned and preset(pinned)
     async with app.run_test(size=size) as pilot:
         await play_to(pilot, 1e9)
-        for key in [*keys, "escape"]:
+        # Escape clears the last message, but it would also close the law editor.
+        for key in keys if name == "law" else [*keys, "escape"]:
             await press(pilot, key)
             await settled(pilot)
         await settled(pilot)

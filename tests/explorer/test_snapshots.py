@@ -2,7 +2,7 @@
 
 import pytest
 
-from driving import explorer, play_to, press, settled
+from driving import explorer, play_to, press, settled, until
 from vesmat import preset
 
 VIEWS = {
@@ -25,5 +25,18 @@ def test_view(snap_compare, monkeypatch, view, size):
 
     monkeypatch.delenv("NO_COLOR", raising=False)
     app = explorer(preset(VIEWS[view]))
+    app.playback.paused = True
+    assert snap_compare(app, terminal_size=size, run_before=steps)
+
+
+@pytest.mark.parametrize("size", [(80, 24), (140, 45)], ids=["80x24", "140x45"])
+def test_law_editor(snap_compare, monkeypatch, size):
+    async def steps(pilot):
+        await settled(pilot)
+        await press(pilot, *["up"] * 4, "enter", *"size/(size + c) * phi^2", "down", *"10")
+        await until(pilot, lambda: pilot.app.session.workers.running.keys() <= {"live"})
+
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    app = explorer()
     app.playback.paused = True
     assert snap_compare(app, terminal_size=size, run_before=steps)

@@ -132,7 +132,8 @@ async def test_a_written_law_is_saved_pinned_copied_and_opened(app, pilot):
 
 
 def test_an_elided_formula_never_ends_in_part_of_a_number():
-    assert [elided("1 + 125*phi", width, Look()) for width in (11, 9, 7, 5)] == [
+    texts = [elided("1 + 125*phi", width, Look()) for width in (11, 9, 7, 5)]
+    assert texts == [
         "1 + 125*phi",
         "1+125*phi",
         "1+125*…",

@@ -18,7 +18,7 @@ from vesmat_tui.explorer.steps import constant_step
 from vesmat_tui.explorer.workers import DRAWING, Job
 
 CHECKING_JOB = "checking the law"
-_RATES_HELD = "This law rules out the size and ratio in the form, so j and k are held instead."
+_RATES_HELD = "This law rules out the size and ratio, so j and k are held instead."
 # The direction of the step that each key makes in a constant, and whether it is a fine one.
 _STEP_KEYS = {
     "left": (-1, False),
