@@ -7,9 +7,9 @@ from driving import journey, press, screen_text, settled, shown, type_in, until
 from vesmat import Model
 from vesmat.engines.soundness import require_sound
 from vesmat.model.laws import EVENTS
-from vesmat_tui.explorer.canvas import elided
 from vesmat_tui.explorer.law_draft import Draft
 from vesmat_tui.explorer.law_examples import examples_for
+from vesmat_tui.plots.clipping import elided
 from vesmat_tui.plots.look import Look
 
 TO_FUSION = ["down"] * 5

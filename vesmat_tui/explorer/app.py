@@ -28,7 +28,7 @@ from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.themes import AsciiFilter, theme_for
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.trace import TraceView
-from vesmat_tui.explorer.window import Window, WindowState
+from vesmat_tui.explorer.window import TALL_FROM, Window, WindowState
 from vesmat_tui.explorer.workers import (
     FIT_JOB,
     PLAYBACK_JOB,
@@ -55,7 +55,7 @@ class Explorer(App[str]):
     ALLOW_SELECT = False
     BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c,ctrl+q", "quit", priority=True)]
     HORIZONTAL_BREAKPOINTS: ClassVar = [(0, "-narrow"), (60, "-cramped"), (72, "-normal"), (110, "-wide")]  # type: ignore[misc]
-    VERTICAL_BREAKPOINTS: ClassVar = [(0, "-short"), (16, "-medium"), (34, "-tall")]  # type: ignore[misc]
+    VERTICAL_BREAKPOINTS: ClassVar = [(0, "-short"), (16, "-medium"), (TALL_FROM, "-tall")]  # type: ignore[misc]
 
     def __init__(
         self,

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 
-from rich.cells import cell_len, set_cell_size
 from rich.segment import Segment
 from rich.text import Text
 from textual.geometry import Region
@@ -10,7 +9,6 @@ from textual.strip import Strip
 from textual.widget import Widget
 
 from vesmat_tui.plots.clipping import whole
-from vesmat_tui.plots.look import Look
 
 Line = list[Segment]
 # This is about the length of the escape codes that set a foreground and a background in true colour.
@@ -120,16 +118,6 @@ def shortened(text: Text, width: int) -> Text:
     if text.cell_len > width:
         text = text[: len(whole(text.plain, width))]
     return one_line(text)
-
-
-def elided(formula: str, width: int, look: Look) -> str:
-    """Fit a formula or a name to the width. Its spaces go first, and then its end, which an ellipsis replaces."""
-    for text in (look.text(formula), look.text(formula).replace(" ", "")):
-        if cell_len(text) <= width:
-            return text
-    ellipsis = look.text("…")
-    start = set_cell_size(text, max(width - len(ellipsis), 0))
-    return start.rstrip("0123456789. ") + ellipsis  # A part of a number would read as another number.
 
 
 def first_that_fits(width: int, *wordings: Text) -> Text:

@@ -9,10 +9,11 @@ from textual.message import Message
 
 from vesmat.errors import InputError
 from vesmat.model.fields import Field
-from vesmat_tui.explorer.canvas import TextPanel, elided, one_line
+from vesmat_tui.explorer.canvas import TextPanel, one_line
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
+from vesmat_tui.plots.clipping import elided
 
 Row = Field | str
 """A field, or the text of a heading."""

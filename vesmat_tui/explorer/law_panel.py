@@ -8,13 +8,14 @@ from textual.containers import Horizontal, Vertical
 
 from vesmat.model.formula import SYNTAX
 from vesmat.words import number
-from vesmat_tui.explorer.canvas import TextPanel, elided, first_that_fits, left_and_right, one_line
+from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, left_and_right, one_line
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.law_editor import CHECKING_JOB, LawEditor
 from vesmat_tui.explorer.law_examples import Example
 from vesmat_tui.explorer.plot import Plot
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.plots.boxes import Box
+from vesmat_tui.plots.clipping import elided
 
 _RATES = {
     "fusion": "Vesicles fuse at the rate j·f",
@@ -75,6 +76,11 @@ class LawPanel(Vertical):
     def _marker(self, is_selected: bool) -> Text:
         return self._session.look.styled("▸" if is_selected else " ", "orange", bold=True)
 
+    def _indented(self, text: Text, width: int) -> Iterator[Text]:
+        """Wrap a text, clear of the markers' column."""
+        for line in Text.assemble(text).wrap(self.app.console, max(width - 1, 1)):
+            yield one_line(" ", line)
+
     def _about_size(self, editor: LawEditor) -> str:
         if editor.is_unreadable or not editor.checked:
             return ""
@@ -106,11 +112,11 @@ class LawPanel(Vertical):
             column = editor.column_of(editor.error_position, look, room)
             yield from self._error_lines(editor, None if column is None else prefix.cell_len + column, width)
         elif editor.problem:
-            yield look.styled(editor.problem, "red")
+            yield from self._indented(look.styled(editor.problem, "red"), width)
         elif editor.warning:
-            yield look.styled(f" {editor.warning}", "yellow")
+            yield from self._indented(look.styled(editor.warning, "yellow"), width)
         else:
-            yield look.styled(f" {self._about_size(editor)}", "muted")
+            yield from self._indented(look.styled(self._about_size(editor), "muted"), width)
 
     def _error_lines(self, editor: LawEditor, column: int | None, width: int) -> Iterator[Text]:
         """Point at the fault, or give its place if that is scrolled out of view."""
@@ -124,7 +130,7 @@ class LawPanel(Vertical):
             yield one_line(caret, problem)
         else:
             yield one_line(caret[:-1])
-            yield Text.assemble(" ", problem)
+            yield from self._indented(problem, width)
 
     def _constant_line(self, editor: LawEditor, name: str, value: float, width: int) -> Text:
         look = self._session.look

@@ -11,12 +11,13 @@ from vesmat.model.fields import Field
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.words import exactly, number
-from vesmat_tui.explorer.canvas import elided, one_line
+from vesmat_tui.explorer.canvas import one_line
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form, Row
 from vesmat_tui.explorer.law_editor import LawEditor
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.steps import constant_step, linear_step, logarithmic_step, next_choice
+from vesmat_tui.plots.clipping import elided
 from vesmat_tui.plots.look import Look
 
 _SECTIONS = {

@@ -11,7 +11,7 @@ from textual.events import Click
 from textual.message import Message
 
 from vesmat_tui.explorer.bars import AnswerBar, glossary, key_hints, tab_texts
-from vesmat_tui.explorer.canvas import TextPanel, elided, left_and_right, one_line
+from vesmat_tui.explorer.canvas import TextPanel, left_and_right, one_line
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
@@ -20,11 +20,14 @@ from vesmat_tui.explorer.law_panel import LawPanel, law_key_hints
 from vesmat_tui.explorer.model_form import ModelForm, differences_in_words, model_diagram
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View
+from vesmat_tui.plots.clipping import elided
 
 # These are only for the footer. The app handles the keys itself while an editor is open.
 _EDITING_HINTS = [
     Key(name, lambda: None, "", hint) for name, hint in (("enter", "apply"), ("escape", "cancel"), ("F2-F6", "views"))
 ]
+TALL_FROM = 34
+"""A terminal with this many lines has room for gaps between the parts of the window."""
 _MAX_MESSAGE_LINES = 5
 _MIN_WIDTH_FOR_FULL_PROMPT = 70
 # The help of a field is padded to this many lines, so that the diagram under it stays still as the selection moves.
@@ -206,7 +209,7 @@ class Window(Vertical):
         self._message_panel.styles.height = min(lines, _MAX_MESSAGE_LINES)
 
     def _resize_form(self) -> None:
-        self.form.styles.height = self.form.full_height(with_gaps=self.screen.has_class("-tall"))
+        self.form.styles.height = self.form.full_height(with_gaps=self.size.height >= TALL_FROM)
 
     def on_resize(self) -> None:
         self._resize_form()

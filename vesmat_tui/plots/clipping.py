@@ -1,8 +1,10 @@
-"""Shortening text without changing what a number says."""
+"""Shortening text without changing what a number or a formula says."""
 
 import re
 
-from rich.cells import cell_len
+from rich.cells import cell_len, set_cell_size
+
+from vesmat_tui.plots.look import Look
 
 _NUMBER = r"[-+]?(?:10\^\(.*?\)|\d[\d.,:]*(?<![.,:])(?:e[-+]?\d+)?)"
 _NAME = r"(?:\S+ +)?"
@@ -30,3 +32,13 @@ def whole(text: str, width: int) -> str:
         # The first word is too long by itself. It holds no number, so it may be cut anywhere.
         return text[: max(width, 0)]
     return kept
+
+
+def elided(formula: str, width: int, look: Look) -> str:
+    """Fit a formula or a name to the width. Its spaces go first, and then its end, which an ellipsis replaces."""
+    for text in (look.text(formula), look.text(formula).replace(" ", "")):
+        if cell_len(text) <= width:
+            return text
+    ellipsis = look.text("…")
+    start = set_cell_size(text, max(width - len(ellipsis), 0))
+    return start.rstrip("0123456789. ") + ellipsis  # A part of a number would read as another number.

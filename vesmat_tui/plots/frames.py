@@ -1,5 +1,6 @@
 """A whole chart, or a page of them, as lines of styled text: axes, ticks, legend and layers."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,12 +8,14 @@ from vesmat.charts.spec import Band, Bars, Chart, Dots, Heat, Line, in_legend
 from vesmat_tui.plots import canvas as cells
 from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.canvas import Canvas
-from vesmat_tui.plots.clipping import whole
+from vesmat_tui.plots.clipping import elided, whole
 from vesmat_tui.plots.heatmap import MARKS, bar_ticks, draw_colour_bar, mark_for
 from vesmat_tui.plots.layers import SYMBOLS, bar_colour, draw_layers
 from vesmat_tui.plots.look import Look
 from vesmat_tui.plots.ticks import Tick, ticks
 
+# A formula has an operator or a bracket, other than the sign of a number or of its exponent.
+_FORMULA_SIGN = re.compile(r"[*/^(]|(?<=.)(?<!\de)[-+]")
 _LONGEST_TICK_LABEL = 14
 # A chart needs this many cells to be drawn at all.
 _LEAST_WIDTH = 16
@@ -114,8 +117,10 @@ def _draw_heading(canvas: Canvas, box: Box, chart: Chart) -> int:
 
 
 def _tick_text(canvas: Canvas, text: str, longest: int) -> str:
-    """A tick's label. A name is shortened to `longest` cells, but a number is not."""
+    """A tick's label. A name or a formula is shortened to `longest` cells, but a number is not."""
     text = canvas.look.text(text)
+    if _FORMULA_SIGN.search(text):
+        return elided(text, longest, canvas.look)
     if text[:1].isdigit() and len(text) <= _LONGEST_TICK_LABEL:
         return text
     return whole(text, longest) or "…"

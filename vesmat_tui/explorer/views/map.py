@@ -274,7 +274,7 @@ class MapView(View):
         if not all(0 <= fraction <= 1 for fraction in fractions):
             return False
         self.cursor = [axis.index_at(fraction) for axis, fraction in zip(self.axes, fractions, strict=True)]
-        self.redraw()
+        self.post_message(ActionRequested(self.redraw))  # The message line may have to explain the new point.
         return True
 
     def on_click(self, event: events.Click) -> None:
