@@ -1,5 +1,6 @@
 """The editor of a rate law: its formula, the values of its constants, and the laws to start from."""
 
+from functools import partial
 from typing import NamedTuple
 
 from textual.events import Key as KeyEvent
@@ -42,14 +43,15 @@ class Checked(NamedTuple):
 
 
 def _check(draft: Draft, base: Model, job: Job) -> Checked:
-    job.needs((*DRAWING, "vesmat.engines.soundness"))
-    from vesmat.engines.soundness import require_sound
-
+    job.needs(DRAWING)
     model = base
     try:
         model = draft.applied_to(base)
         job.report(Checked(draft, model))  # The curve need not wait for the slower check.
         job.pause(DEBOUNCE_SECONDS)
+        job.needs(("vesmat.engines.soundness",))
+        from vesmat.engines.soundness import require_sound
+
         require_sound(model)
     except InputError as error:
         return Checked(draft, model, str(error))
@@ -148,8 +150,8 @@ class LawEditor(Editor):
         if draft == self._draft_in_check:
             return
         self._draft_in_check = draft
-        model = self._session.model
-        self._session.workers.start(CHECKING_JOB, lambda job: _check(draft, model, job), self._received)
+        work = partial(_check, draft, self._session.model)
+        self._session.workers.start(CHECKING_JOB, work, self._received, low_priority=False)
 
     def _received(self, checked: Checked) -> None:
         self.checked = checked

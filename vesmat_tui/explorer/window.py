@@ -215,6 +215,7 @@ class Window(Vertical):
         self._resize_form()
 
     def update(self, state: WindowState) -> None:
+        is_still_writing_law = self._law_editor is not None and state.editor is self._law_editor
         self._state = state
         view = state.view
         self.form.has_arrows = not view.has_arrows
@@ -230,5 +231,8 @@ class Window(Vertical):
         self.answers.names_its_model = view.SHOWS_OTHER_MODEL or self._law_editor is not None
         self._resize_form()
         self._resize_message_panel()
-        for panel in (self._tabs, self.form, self._hint, self._message_panel, self.answers, self._footer, view.readout):
+        panels = [self._message_panel, self.answers, self._footer]
+        if not is_still_writing_law:  # Typing a formula changes none of these, and drawing them would slow each key.
+            panels += [self._tabs, self.form, self._hint, view.readout]
+        for panel in panels:
             panel.update()
