@@ -8,10 +8,10 @@ from typing import Any
 
 from vesmat.axes import axes_for, split_list
 from vesmat.errors import InputError, quoted
-from vesmat.model import Model, departures
+from vesmat.model import Model, departures, has_formulas
 from vesmat.model.constants import constants_in, constants_used
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
+from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, STEADY
 from vesmat.model.presets import preset
 from vesmat.words import exactly
 
@@ -74,6 +74,17 @@ def _fixed_parameters(model: Model | None, varying: Collection[str]) -> dict[str
     return {name: value for name, value in values.items() if name not in varying and value is not None}
 
 
+def _standalone_parameters(model: Model | None, varying: Collection[str]) -> dict[str, Any]:
+    """`_fixed_parameters` for a model that is built before anything varies, as in Python or by --pin.
+
+    Written laws may be unable to reach the default size or ratio, so then the model's own pair is written whole.
+    """
+    fixed = _fixed_parameters(model, varying)
+    if model and has_formulas(model) and sum(name in fixed for name in STEADY) == 1:
+        return {name: getattr(model, name) for name in STEADY} | fixed
+    return fixed
+
+
 def _python_literal(value: Any) -> str:
     if value == float("inf"):
         return repr("inf")
@@ -112,7 +123,7 @@ class Recipe:
 
     def _pin_text(self) -> str:
         # --pin cannot be empty, so the default model is named by one of its default values.
-        parameters = _fixed_parameters(self.pinned, self.varying) or {"km": PARAMETERS["km"].default}
+        parameters = _standalone_parameters(self.pinned, self.varying) or {"km": PARAMETERS["km"].default}
         return ",".join(f"{name}={exactly(value)}" for name, value in parameters.items())
 
     def shell(self) -> str:
@@ -135,7 +146,7 @@ class Recipe:
         if self.files:
             arguments.append(repr(self.files[0] if len(self.files) == 1 else list(self.files)))
         if model:
-            arguments.append(_python_model(_fixed_parameters(model, self.varying)))
+            arguments.append(_python_model(_standalone_parameters(model, self.varying)))
         options = dict(self.options)
         if model and options.get("axes"):
             options["axes"] = axes_for(model, options["axes"])

@@ -42,6 +42,14 @@ def test_a_copied_map_over_a_constant_is_the_same_in_both(call):
     assert frame["eta"].tolist() == pytest.approx(names["result"]["eta"].ravel().tolist())
 
 
+def test_a_copied_scan_works_where_the_law_cannot_reach_the_default_ratio(call):
+    model = Model(size=4, ratio=0.5, fusion="max(0, 1 - 2*phi)")
+    recipe = Recipe("scan", model, {"axes": {"ratio": "0.4,0.6"}}, pinned=model, varying=("ratio",))
+    names = {}
+    exec(recipe.python(), names)
+    assert pd.read_csv(io.StringIO(call(recipe.shell())))["eta"].tolist() == pytest.approx(names["result"]["eta"])
+
+
 def test_a_constant_that_is_an_axis_needs_no_value(call):
     call("scan --j 2 --maturation '1+phi^n' --axis n=1,2 --axis 'fusion=1,max(0,1-phi/h)' --set h=2 --out a.csv")
     assert [dict(result.model.constants) for result in vesmat.load("a.csv")] == [

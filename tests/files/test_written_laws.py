@@ -123,6 +123,13 @@ def test_a_label_named_maturation_is_still_a_label(cells, tmp_path, caplog):
         assert each.to_pandas()["maturation"].tolist() == [first, second]
 
 
+def test_a_misspelt_constant_and_a_law_that_a_spreadsheet_ran_are_pointed_out(tmp_path, caplog):
+    batch_of("j,hlaf\n1,3\n", tmp_path, Model(fusion="1-phi/half", half=2))
+    assert "Did you mean 'half'?" in caplog.text
+    with pytest.raises(InputError, match="apostrophe in front"):
+        batch_of("j,fusion\n1,#NAME?\n", tmp_path)
+
+
 def test_when_a_column_named_maturation_is_a_law(tmp_path):
     for text in ("j,maturation_law\n1,2\n", "j,fusion,maturation\n1,1-phi,2\n", "j,maturation\n1,2\n1,1+phi\n"):
         assert batch_of(text, tmp_path)[0].model.maturation == "2"

@@ -9,6 +9,7 @@ from vesmat.axes import constant_names
 from vesmat.boundaries import Boundary, Crossing
 from vesmat.engines.bounds import CLEAR_ETA
 from vesmat.model import Model, departures
+from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.paths import Trace
 from vesmat.questions.fitting.findings import Fit
@@ -140,7 +141,9 @@ def _list_results(table: Table, screen: Screen) -> None:
         row.append("failed" if result.status == "failed" else result.method)
         rows.append(row)
     input_colours = ["ink"] * (len(labels) + len(parameters))
-    screen.table(rows, [*input_colours, "blue", "ink", "muted"], indent=0)
+    # A formula may be long, and must not crowd out the answers.
+    laws = [column for column, name in enumerate(parameters, len(labels)) if name in EVENTS]
+    screen.table(rows, [*input_colours, "blue", "ink", "muted"], indent=0, wrapping=laws)
 
 
 def _report_table(table: Table, screen: Screen, brief: bool) -> None:
@@ -179,7 +182,8 @@ def _report_boundary(boundary: Boundary, screen: Screen, brief: bool) -> None:
         row.append(crossing.note if crossing.status == "failed" else METHODS[crossing.method])
         rows.append(row)
     input_colours = ["ink"] * len(parameters)
-    screen.table(rows, [*input_colours, "blue", "muted"], indent=0)
+    wrapping = [column for column, name in enumerate(rows[0]) if name in (*EVENTS, "method")]
+    screen.table(rows, [*input_colours, "blue", "muted"], indent=0, wrapping=wrapping)
 
 
 def _report_trace(trace: Trace, screen: Screen, brief: bool) -> None:

@@ -35,14 +35,17 @@ class Screen:
     def say(self, text: str = "", colour: str = "ink", bold: bool = False) -> None:
         self.console.print(self.look.styled(text, colour, bold), soft_wrap=not self.is_terminal)
 
-    def table(self, rows: Sequence[Sequence[str]], colours: Sequence[str], indent: int = 2) -> None:
-        """Print aligned columns, with a colour for each. Only the last column wraps."""
+    def table(
+        self, rows: Sequence[Sequence[str]], colours: Sequence[str], indent: int = 2, wrapping: Sequence[int] = ()
+    ) -> None:
+        """Print aligned columns, with a colour for each. Only the columns in `wrapping` wrap, or else the last."""
         from rich.padding import Padding
         from rich.table import Table
 
         grid = Table.grid(padding=(0, 2))
+        wrapping = wrapping or [len(colours) - 1]
         for column in range(len(colours)):
-            grid.add_column(no_wrap=column < len(colours) - 1, overflow="fold")
+            grid.add_column(no_wrap=column not in wrapping, overflow="fold")
         for row in rows:
             grid.add_row(*(self.look.styled(cell, colour) for cell, colour in zip(row, colours, strict=True)))
         self.console.print(Padding(grid, (0, 0, 0, indent), expand=False))

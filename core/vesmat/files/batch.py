@@ -107,6 +107,8 @@ def _read_row(
         if is_gap(cell) or means_no_runs:
             continue
         try:
+            if field.takes_formula and is_spreadsheet_error(cell):
+                raise InputError(f"a spreadsheet has run the law and left {cell}: type it with an apostrophe in front.")
             refuse_spreadsheet_damage(field.name, cell)
             if field.takes_formula:
                 cell = law_text(cell, style)

@@ -84,7 +84,7 @@ def _field(heading: str, cells: list[Any]) -> Field | None:
     return field
 
 
-def _warn_if_like_a_parameter(heading: str) -> None:
+def _warn_if_like_a_parameter(heading: str, constants: list[str]) -> None:
     if _may_hold_maturation(heading):
         _log.warning(
             "column %s is passed through as a label, since it has no formula in phi, size, a or b. If it holds "
@@ -94,7 +94,8 @@ def _warn_if_like_a_parameter(heading: str) -> None:
         return
     word = squash(_UNIT.sub("", heading)).casefold()
     field = PARAMETERS.find(word)
-    guess = field.name if field else _LOOKALIKES.get(word) or nearest(word, PARAMETERS, cutoff=_LEAST_SIMILARITY)
+    names = [*PARAMETERS, *constants]
+    guess = field.name if field else _LOOKALIKES.get(word) or nearest(word, names, cutoff=_LEAST_SIMILARITY)
     if guess:
         _log.warning("column %s is passed through as a label. Did you mean '%s'?", quoted(heading), guess)
 
@@ -172,7 +173,7 @@ def classify_columns(sheet: Sheet, source: str, outside: Mapping[str, Any]) -> B
             continue
         name = heading or f"column_{column + 1}"
         if not is_own_output and name not in RESULT_COLUMNS:
-            _warn_if_like_a_parameter(name)
+            _warn_if_like_a_parameter(name, [given for given in outside if given not in PARAMETERS])
         while name in RESULT_COLUMNS or name in labels.values():
             name += "_input"
         labels[column] = name
