@@ -8,6 +8,7 @@ import hashlib
 import json
 import pickle
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ def contents(thing):
         return {"class": type(thing).__name__} | values
     if isinstance(thing, BaseException):
         return {"class": type(thing).__name__, "message": str(thing)}
-    if isinstance(thing, dict):
+    if isinstance(thing, Mapping):
         return {str(key): contents(value) for key, value in thing.items()}
     if isinstance(thing, np.ndarray):
         return f"array {thing.shape} {digest(repr(thing.tolist()).encode())}"

@@ -146,7 +146,7 @@ def test_each_help_has_an_example(call, command):
         ("run --config nowhere.toml", "cannot read 'nowhere.toml'"),
         ("run --j 1 --size 90", "not both"),
         ("run --json --out -", "keep one"),
-        ("run --fusion \x1b[2J", r"'\x1b[2J'"),
+        ("run --method \x1b[2J", r"'\x1b[2J'"),
         ("scan --axis size", "NAME=VALUES"),
         ("sbml --steps 3", "steps = 3"),
         ("figure fig9", "unknown figure"),

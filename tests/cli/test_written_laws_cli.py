@@ -91,8 +91,9 @@ def test_a_bad_constant_is_explained(call, flags, message):
 
 
 def test_a_syntax_error_keeps_its_caret():
-    done = vesmat_command("run", "--fusion", "1 - [phi]")
-    assert (done.returncode, done.stderr.splitlines()[1:]) == (2, ["  1 - [phi]", "      ^"])
+    done = vesmat_command("run", "--fusion", "1 - \x1b[2J")
+    assert (done.returncode, done.stderr.splitlines()[1:]) == (2, ["  1 - ?[2J", "      ^"])
+    assert "\x1b" not in done.stderr
 
 
 def test_theory_does_not_rule_out_oscillation_that_it_cannot_place(call):
