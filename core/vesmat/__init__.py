@@ -10,7 +10,7 @@ from vesmat.moved import serve_old_modules
 from vesmat.version import __version__
 
 if TYPE_CHECKING:
-    from vesmat.api import analyse, batch, boundary, figure, fit, infer, run, scan, trace
+    from vesmat.api import analyse, batch, boundary, cargo, figure, fit, infer, run, scan, sensitivity, trace
     from vesmat.engines.theory.closed_form import log10_tau_from, paper_estimates
     from vesmat.errors import Cancelled, InputError, VesmatError
     from vesmat.files.config import load_model
@@ -34,6 +34,7 @@ __all__ = [
     "analyse",
     "batch",
     "boundary",
+    "cargo",
     "figure",
     "fit",
     "infer",
@@ -45,6 +46,7 @@ __all__ = [
     "run",
     "save",
     "scan",
+    "sensitivity",
     "trace",
 ]
 

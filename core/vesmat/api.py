@@ -37,7 +37,9 @@ from vesmat.table import Table
 if TYPE_CHECKING:
     from vesmat.charts.spec import Page
     from vesmat.questions.analysis import Analysis
+    from vesmat.questions.cargo import Cargo
     from vesmat.questions.fitting.findings import Fit
+    from vesmat.questions.sensitivity import Sensitivity
 
 MOST_SAMPLES = 20_000_000
 
@@ -157,6 +159,7 @@ def boundary(
     axes: AxesLike | None = None,
     *,
     eta: float = 0.5,
+    solve_for: str = "ratio",
     method: str = "auto",
     runs: int | None = None,
     tol: float | None = None,
@@ -166,11 +169,60 @@ def boundary(
     progress: Progress | None = None,
     cancel: Event | None = None,
 ) -> Boundary:
-    """The ratio at which η crosses `eta`, at each point of `axes`: by default sizes 2 to 300, or for {} the model's."""
+    """The value of the parameter `solve_for` at which η crosses `eta`, at each point of `axes`.
+
+    Without `axes`, the ratio is found for sizes 2 to 300, and any other parameter for the model alone, as it is for {}.
+    """
     settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
-    points = parse_axes(crossings.DEFAULT_AXES if axes is None else axes, _model(model))
+    if axes is None:
+        axes = crossings.DEFAULT_AXES if solve_for == "ratio" else {}
+    points = parse_axes(axes, _model(model))
     level = crossings.LEVEL.parse(eta)
-    return crossings.find_boundary(_model(model), points, level, settings, Control(workers, cancel), progress)
+    return crossings.find_boundary(
+        _model(model), points, level, settings, Control(workers, cancel), progress, solve_for
+    )
+
+
+def sensitivity(
+    model: Model | None = None,
+    *,
+    method: str = "auto",
+    runs: int | None = None,
+    tol: float | None = None,
+    seed: int | None = None,
+    max_events: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> "Sensitivity":
+    """The continuous parameters ranked by their effect on η, with their slopes and where the verdict flips.
+
+    The pair that the model was given by, its rates or its steady state, is held.
+    """
+    settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
+    from vesmat.questions.sensitivity import sensitivity_of
+
+    return sensitivity_of(_model(model), settings, Control(workers, cancel), progress)
+
+
+def cargo(
+    model: Model | None = None,
+    *,
+    method: str = "auto",
+    runs: int | None = None,
+    tol: float | None = None,
+    seed: int | None = None,
+    max_events: int | None = None,
+    curves: bool = True,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> "Cargo":
+    """The mean stays of small cargo, which can bud, and of large cargo, which cannot, with pulse-chase `curves`."""
+    settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
+    from vesmat.questions.cargo import stays_of
+
+    return stays_of(_model(model), settings, Control(workers, cancel), curves, progress)
 
 
 def trace(

@@ -1,4 +1,4 @@
-"""The ratios at which η crosses a level."""
+"""The ratios, or the values of another parameter, at which η crosses a level."""
 
 import math
 from collections.abc import Iterator
@@ -6,14 +6,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from vesmat.axes import Axes, constant_names
-from vesmat.model import Model
+from vesmat.model import Model, held_pair
+from vesmat.model.parameters import OTHER_PAIR
 from vesmat.table import Tabular, with_all_constants
 from vesmat.version import FORMAT_VERSION, __version__
 
 
 @dataclass(frozen=True, kw_only=True)
 class Crossing:
-    """Where η equals `eta`. `model` is the model there. If `status` is "failed", `ratio` is NaN and `note` says why."""
+    """Where η equals `eta`. `model` is the model there.
+
+    `value` is that of the `parameter` that was solved for. If `status` is "failed", it is NaN and `note` says why.
+    """
 
     model: Model
     version: str = __version__
@@ -27,14 +31,29 @@ class Crossing:
     seed: int | None = None
     max_events: int | None = None
     note: str = ""
+    parameter: str = "ratio"
+    value: float = math.nan
+    value_se: float = math.nan
+
+    def __post_init__(self) -> None:
+        if self.parameter == "ratio":
+            vars(self).update(value=self.ratio, value_se=self.ratio_se)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before format 3 is always of the ratio."""
+        vars(self).update(state)
+        vars(self).setdefault("parameter", "ratio")
+        self.__post_init__()
 
     def row(self) -> dict[str, Any]:
         """Every parameter, then every answer: one row of a table."""
         parameters = self.model.to_dict()
         if self.status == "failed":
-            # The rates follow from the ratio, which was not found.
-            parameters |= {"j": None, "k": None}
+            # The other pair follows from the parameter that was not found.
+            parameters |= dict.fromkeys(OTHER_PAIR[held_pair(self.model)])
         answers = {name: value for name, value in vars(self).items() if name != "model"}
+        if self.parameter == "ratio":
+            answers = {name: value for name, value in answers.items() if name not in ("parameter", "value", "value_se")}
         return parameters | {"format_version": FORMAT_VERSION} | answers
 
 

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from vesmat.model import Model
 from vesmat.version import FORMAT_VERSION, __version__
@@ -13,6 +13,16 @@ if TYPE_CHECKING:
     import numpy as np
 
     from vesmat.distribution import Distribution
+
+
+class Stays(NamedTuple):
+    """The mean stays of small and of large cargo, their standard errors, and that of large over small."""
+
+    small: float = math.nan
+    large: float = math.nan
+    small_se: float = 0.0
+    large_se: float = 0.0
+    ratio_se: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, slots=True)
@@ -58,7 +68,11 @@ class Result:
     samples: "dict[str, np.ndarray] | None" = field(default=None, repr=False)
     """The values of each single run, if they were asked for."""
     log10_tau_se: float = 0.0
-    """A new field must come last, like this one, because a pickle stores the values in order and without names."""
+    stays: Stays | None = field(default=None, repr=False)
+    """Only `cargo` asks for these.
+
+    A new field must come last, like this one, because a pickle stores the values in order and without names.
+    """
 
     def row(self) -> dict[str, Any]:
         """Every parameter, then every answer: one row of a table."""
@@ -68,7 +82,7 @@ class Result:
 
 _FIELD_NAMES = tuple(result_field.name for result_field in fields(Result))
 
-ANSWERS = tuple(name for name in _FIELD_NAMES if name not in ("model", "seconds", "distributions", "samples"))
+ANSWERS = tuple(name for name in _FIELD_NAMES if name not in ("model", "seconds", "distributions", "samples", "stays"))
 """The fields of a Result that are columns of a table."""
 
 UNKNOWN_ERRORS: dict[str, Any] = {name: math.nan for name in ANSWERS if name.endswith("_se")}
@@ -119,9 +133,9 @@ def from_format_1(answers: dict[str, Any]) -> dict[str, Any]:
 
 
 def _unpickle(result: Result, state: list[Any]) -> None:
-    """Restore a Result from its pickled values, of which a pickle of 0.1.0 has one fewer."""
+    """Restore a Result from its pickled values, of which an older pickle has fewer."""
     stored = dict(zip(_FIELD_NAMES, state, strict=False))
-    for name, value in from_format_1(stored).items():
+    for name, value in ({"stays": None} | from_format_1(stored)).items():
         object.__setattr__(result, name, value)
 
 

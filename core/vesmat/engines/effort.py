@@ -21,6 +21,8 @@ class Purpose(enum.Enum):
     """One model, with every field that any method can give."""
     VALUE = enum.auto()
     """One model, of which the means are wanted."""
+    CARGO = enum.auto()
+    """One model, with the stays of its cargo."""
     SCAN_POINT = enum.auto()
     """One point of many. A bound that shows η ≥ 0.99 is answer enough."""
     SEARCH_STEP = enum.auto()
@@ -36,6 +38,10 @@ class Effort:
     runs: int | None = None
     seed: int | None = None
     max_events: int | None = None
+
+    follows_cargo: bool = False
+    exact_tolerance: float = 1e-6
+    """The relative error that the exact solver may leave."""
 
     # How `auto` chooses among the methods.
     simulates_steps: bool = False
@@ -144,6 +150,7 @@ def effort_for(settings: Settings, purpose: Purpose) -> Effort:
         seed=settings.seed,
         max_events=settings.max_events,
         simulates_steps=purpose is Purpose.REPORT and settings.method == "auto",
+        follows_cargo=purpose is Purpose.CARGO,
         simulates_first=settings.quick,
         accepts_clear_bound=purpose is Purpose.SCAN_POINT,
     )

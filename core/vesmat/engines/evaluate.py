@@ -48,7 +48,7 @@ def is_instant(model: Model, settings: Settings | Effort) -> bool:
 
 
 def _takes_closed_form(model: Model, effort: Effort) -> bool:
-    if effort.simulates_steps and model.steps != 1:
+    if effort.follows_cargo or (effort.simulates_steps and model.steps != 1):
         return False
     return is_instant(model, effort)
 
@@ -57,7 +57,7 @@ def _solve_exactly(model: Model, effort: Effort, control: Control, outputs: Outp
     from vesmat.engines.exact import solver
 
     budget = solver.FULL_BUDGET if effort.method == "exact" else solver.auto_budget(model)
-    return solver.solve(model, control, budget, outputs.distributions)
+    return solver.solve(model, control, budget, outputs.distributions, effort.exact_tolerance, effort.follows_cargo)
 
 
 def _simulate(model: Model, effort: Effort, control: Control, outputs: Outputs) -> "Work[Result]":
@@ -91,7 +91,7 @@ def _improve_on_bound(bound: Result, effort: Effort, control: Control, outputs: 
     Neither gives histograms here, so those of the simulation are kept if nearly all its runs finished.
     """
     model = bound.model
-    if closed_form.has_closed_form(model):
+    if closed_form.has_closed_form(model) and not effort.follows_cargo:
         result = closed_form.solve(model)
     else:
         if outputs.partial:
@@ -103,6 +103,8 @@ def _improve_on_bound(bound: Result, effort: Effort, control: Control, outputs: 
         is_weaker_bound = result.status == "censored" and (result.eta, result.tau) < (bound.eta, bound.tau)
         if is_weaker_bound:
             return replace(bound, note=result.note)
+    if result.status == "censored":
+        result = replace(result, stays=bound.stays)
     distributions = bound.distributions
     if distributions and bound.censored > _FEW_UNFINISHED * bound.runs:
         distributions = {}

@@ -22,6 +22,7 @@ RESERVED = frozenset({
     "model", "preset", "constants", "set", "self", "replace", "to_dict", "stay_small", "stay_large", "inf", "nan",
     "view", "command", "p_value", "prior_only", "time_unit", "favoured_fusion", "homotypic_probability", "read_n",
     "read_used", "read_censored", "read_mean_duration", "read_kind", "maturation_law",
+    "stays", "stay_ratio", "value", "parameter",
 })
 # fmt: on
 _ERROR_SUFFIXES = ("_se", "_low", "_high")

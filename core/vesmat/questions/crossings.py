@@ -1,4 +1,4 @@
-"""The ratio at which η crosses a level, found by root finding on the log odds of η against ln(ratio)."""
+"""The ratio, or the value of another parameter, at which η crosses a level."""
 
 import math
 from dataclasses import replace
@@ -8,11 +8,14 @@ from vesmat.boundaries import Boundary, Crossing
 from vesmat.engines.control import Control
 from vesmat.engines.evaluate import check_method
 from vesmat.errors import Cancelled, InputError, VesmatError
-from vesmat.model import Model, has_formulas, law_name, with_checked
+from vesmat.model import Model, field_named, has_formulas, law_name, with_checked
 from vesmat.model.fields import Field
-from vesmat.questions.roots import Probe, Root, RootFinder, brackets_root
-from vesmat.result import Result, is_sampled
+from vesmat.model.parameters import OTHER_PAIR, RATES, STEADY
+from vesmat.questions.flips import find_flips, usual_range, value_at, with_tolerance
+from vesmat.questions.roots import Probe, Root, RootFinder, brackets_root, log_odds_residual
+from vesmat.result import is_sampled
 from vesmat.settings import Progress, Settings
+from vesmat.words import number
 
 LEVEL = Field("eta", "η", "level", "The value of η to find.", default=0.5, high=1.0, above_low=True, below_high=True)
 DEFAULT_AXES = {"size": "2:300:12:log"}
@@ -25,16 +28,10 @@ _STEP_GROWTH = 1.3
 _SHORTEST_STEP = 0.01
 # The default standard error on η at the level 0.5. It places the ratio to well within 1 %.
 _TOL_AT_HALF = 0.002
-# η is kept within these, so that its log odds are finite.
-_LEAST_ETA, _GREATEST_ETA = 1e-300, 1 - 1e-16
-
-
-def _log_odds_residual(result: Result, level: float) -> tuple[float, float]:
-    """The log odds of η less those of `level`, and the standard error of that, which is at most 1."""
-    eta = min(max(result.eta, _LEAST_ETA), _GREATEST_ETA)
-    residual = math.log(eta / (1 - eta) * (1 - level) / level)
-    error = result.eta_se / max(eta * (1 - eta), result.eta_se, _LEAST_ETA)
-    return residual, error
+# An exact root is known to this many digits.
+_DIGITS = 7
+# A parameter other than the ratio is sought this many times beyond each end of its usual range.
+_WIDER = 1000
 
 
 def _starting_ratio(model: Model) -> float:
@@ -47,16 +44,21 @@ def _starting_ratio(model: Model) -> float:
     return 4 + model.nv**0.5 * size_term
 
 
-def _crossing_at(root: Root, model: Model, level: float, settings: Settings) -> Crossing:
-    ratio = float(f"{math.exp(root.x):.7g}")  # an exact root is known to seven digits
+def _crossing(
+    model: Model, name: str, error: float, root: Root, level: float, settings: Settings, note: str
+) -> Crossing:
+    """The crossing at `model`, whose parameter `name` was solved for with the given standard error."""
     # Runs, tolerance and seed are recorded only if the root depends on them.
     used = settings if is_sampled(root.nearest) else Settings()
     return Crossing(
-        model=model.replace(ratio=ratio),
+        model=model,
         eta=level,
-        ratio=ratio,
-        ratio_se=ratio * root.error,
-        note=root.nearest.note,
+        parameter=name,
+        value=getattr(model, name),
+        value_se=error,
+        ratio=model.ratio or math.nan,
+        ratio_se=error if name == "ratio" else math.nan,
+        note=note,
         **replace(used, method=root.nearest.method).asked(),
     )
 
@@ -89,12 +91,9 @@ def _step_to_bracket(finder: RootFinder, model: Model, last: Probe, step: float)
 
 def _find_crossing(model: Model, level: float, settings: Settings, control: Control) -> Crossing:
     """Step along ln(ratio) until the crossing is bracketed, and refine it."""
-    if not (settings.runs or settings.tol):
-        # This tolerance gives the log odds the same error at every level.
-        settings = replace(settings, tol=_TOL_AT_HALF * 4 * level * (1 - level))
     finder = RootFinder(
         model_at=lambda log_ratio: model.replace(ratio=math.exp(log_ratio)),
-        residual=lambda result: _log_odds_residual(result, level),
+        residual=lambda result: log_odds_residual(result, level),
         precise=settings,
         control=control,
     )
@@ -105,23 +104,77 @@ def _find_crossing(model: Model, level: float, settings: Settings, control: Cont
     for step in (usual_step / 4, -usual_step / 4) if has_formulas(model) else (usual_step,):
         bracket = _step_to_bracket(finder, model, first, step)
         if bracket:
-            return _crossing_at(finder.root_between(*bracket), model, level, settings)
+            root = finder.root_between(*bracket)
+            ratio = float(f"{math.exp(root.x):.{_DIGITS}g}")
+            return _crossing(
+                model.replace(ratio=ratio), "ratio", ratio * root.error, root, level, settings, root.nearest.note
+            )
     side = "above" if first.residual > 0 else "below"
     raise VesmatError(f"η stays {side} {level:g} at every ratio that was tried")
 
 
+def _find_other_crossing(model: Model, name: str, level: float, settings: Settings, control: Control) -> Crossing:
+    """The lowest crossing in a parameter's usual range or, if there is none, in a much wider one."""
+    low, high = usual_range(name, model)
+    spans = [(low, high)]
+    if low > 0:
+        spans += [(high, high * _WIDER), (low / _WIDER, low)]
+    unsearched = []
+    for span in spans:
+        found = find_flips(model, name, span, level, settings, control)
+        unsearched += found.unsearched
+        if found.roots:
+            break
+    else:
+        searched = f"{name} from {number(min(spans)[0])} to {number(max(spans)[1])}"
+        gaps = "".join(f"; it could not be found from {number(low)} to {number(high)}" for low, high in unsearched)
+        raise VesmatError(f"η does not cross {level:g} with {searched}{gaps}")
+    root, *others = found.roots
+    value, error = value_at(root, name, model, _DIGITS)
+    further = ", ".join(number(value_at(other, name, model, _DIGITS)[0]) for other in others)
+    note = f"η crosses {level:g} also at {name} = {further}" if others else root.nearest.note
+    return _crossing(model.replace(**{name: value}), name, error, root, level, settings, note)
+
+
+def _points_to_solve(model: Model, axes: Axes, name: str) -> list[Model]:
+    """A model for each point of the axes, which holds the right pair for a search along the named parameter."""
+    if name in axes:
+        raise InputError(f"axis {name} is not allowed, since the boundary solves for it: scan another parameter.")
+    pair = RATES if name in RATES else STEADY if name in STEADY else None
+    for axis in OTHER_PAIR[pair] if pair else ():
+        if axis in axes:
+            (partner,) = (other for other in pair or () if other != name)
+            raise InputError(
+                f"axis {axis} is not allowed, since a boundary solves for {name} at a fixed {partner}: scan {partner}."
+            )
+    if name == "ratio":
+        if model.size is None and "size" not in axes:
+            raise InputError(f"j = {model.j:g} and k = {model.k:g} have no steady size to hold: give size.")
+        model = with_checked(model, {"size": model.size or 1.0, "ratio": 1.0}, may_lack_rates=True)
+    elif pair:
+        # Naming a parameter of a pair makes the model hold that pair.
+        model = model.replace(**{name: getattr(model, name) or 1.0})
+    return grid(model, axes)
+
+
 def find_boundary(
-    model: Model, axes: Axes, level: float, settings: Settings, control: Control, progress: Progress | None = None
+    model: Model,
+    axes: Axes,
+    level: float,
+    settings: Settings,
+    control: Control,
+    progress: Progress | None = None,
+    solve_for: str = "ratio",
 ) -> Boundary:
     """The crossing at each point of `axes`. A point that fails is marked so, and does not stop the others."""
-    for name in ("ratio", "j", "k"):
-        if name in axes:
-            raise InputError(f"axis {name} is not allowed, since a boundary solves for the ratio at a size: scan size.")
-    if model.size is None and "size" not in axes:
-        raise InputError(f"j = {model.j:g} and k = {model.k:g} have no steady size to hold: give size.")
-    # Giving a ratio makes the models hold their size, and not their rates, as the search changes it.
-    models = grid(with_checked(model, {"size": model.size or 1.0, "ratio": 1.0}, may_lack_rates=True), axes)
+    field = field_named(solve_for, model)
+    name = field.name
+    if field.choices or field.whole:
+        raise InputError(f"a boundary cannot solve for {name}, which does not change smoothly: make it an axis.")
+    models = _points_to_solve(model, axes, name)
     settings = settings.seeded()
+    # This tolerance gives the log odds the same error at every level.
+    precise = with_tolerance(settings, _TOL_AT_HALF * 4 * level * (1 - level))
     warn_of_idle_axes(axes, models)
     for point in models:
         check_method(point, settings.method)
@@ -129,13 +182,19 @@ def find_boundary(
 
     def solve_point(index: int, point_control: Control) -> None:
         try:
-            found[index] = _find_crossing(models[index], level, settings, point_control)
+            found[index] = (
+                _find_crossing(models[index], level, precise, point_control)
+                if name == "ratio"
+                else _find_other_crossing(models[index], name, level, precise, point_control)
+            )
         except Cancelled:
             raise
         except VesmatError as error:
             asked = settings.asked()
             asked.setdefault("method", "auto")
-            found[index] = Crossing(model=models[index], status="failed", eta=level, note=str(error), **asked)
+            found[index] = Crossing(
+                model=models[index], status="failed", eta=level, parameter=name, note=str(error), **asked
+            )
         if progress:
             progress(len(found), len(models))
 

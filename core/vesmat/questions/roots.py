@@ -40,6 +40,8 @@ _SMALLEST_STEP_ERROR = 1e-6
 _MOST_BISECTIONS = 14
 _MOST_SECANT_STEPS = 7
 _MOST_CHORD_STEPS = 3
+# η is kept within these, so that its log odds are finite.
+_LEAST_ETA, _GREATEST_ETA = 1e-300, 1 - 1e-16
 
 
 class Probe(NamedTuple):
@@ -71,6 +73,14 @@ class Root(NamedTuple):
     """The result of the last evaluation, which was close to `x`."""
 
 
+def log_odds_residual(result: Result, level: float) -> tuple[float, float]:
+    """The log odds of η less those of `level`, and the standard error of that, which is at most 1."""
+    eta = min(max(result.eta, _LEAST_ETA), _GREATEST_ETA)
+    residual = math.log(eta / (1 - eta) * (1 - level) / level)
+    error = result.eta_se / max(eta * (1 - eta), result.eta_se, _LEAST_ETA)
+    return residual, error
+
+
 def brackets_root(one: Probe, other: Probe) -> bool:
     return (one.residual > 0) != (other.residual > 0)
 
@@ -89,7 +99,7 @@ class RootFinder:
     """Finds an x at which the residual of the answer to `model_at(x)` is zero.
 
     `residual` gives a result's residual and its standard error. `precise` has the settings to use near the root. If it
-    `seeks_tau`, a model that can grow for ever counts as having an infinite τ.
+    `seeks_tau`, a model that can grow for ever counts as having an infinite τ. `tolerance` is for x at an exact root.
     """
 
     def __init__(
@@ -99,7 +109,9 @@ class RootFinder:
         precise: Settings,
         control: Control,
         seeks_tau: bool = False,
+        tolerance: float | None = None,
     ) -> None:
+        self._tolerance = tolerance or _EXACT_TOLERANCE
         self._seeks_tau = seeks_tau
         self._model_at = model_at
         self._residual = residual
@@ -114,6 +126,8 @@ class RootFinder:
 
     def _probe(self, x: float, settings: Settings, purpose: Purpose) -> Probe:
         effort = replace(effort_for(settings, purpose), tries_exact=self._tries_exact)
+        # A rough root needs only rough values, which the exact solver gives several times faster.
+        effort = replace(effort, exact_tolerance=max(effort.exact_tolerance, 10 * self._tolerance))
         model = self._model_at(x)
         try:
             result = evaluate(model, effort, self._control)
@@ -175,7 +189,7 @@ class RootFinder:
                 return 0.0  # makes brentq stop at once
             return min(max(probes[x].residual, -_LARGEST_RESIDUAL), _LARGEST_RESIDUAL)
 
-        x = brentq(residual, *bracket, xtol=_EXACT_TOLERANCE)
+        x = brentq(residual, *bracket, xtol=self._tolerance)
         return None if self.is_sampled else Root(x, 0.0, probes[x].result)
 
     def _by_secants(self, last: Probe, slope: float, bracket: tuple[float, float]) -> Root | None:
@@ -185,7 +199,7 @@ class RootFinder:
         """
         for _ in range(_MOST_SECANT_STEPS):
             step = -last.residual / slope if slope else math.inf
-            if abs(step) < _EXACT_TOLERANCE:
+            if abs(step) < self._tolerance:
                 return Root(last.x + step, 0.0, last.result)
             if not min(bracket) < last.x + step < max(bracket):
                 break

@@ -1,6 +1,6 @@
 """The model as a Markov chain on a region of the (A, B) plane, with its states in the order of elimination."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -113,3 +113,11 @@ def build_chain(sites: np.ndarray, laws: Laws, control: Control) -> Chain:
         plan=plan_elimination(fronts, neighbours, control),
         faults=faults,
     )
+
+
+def with_laws(chain: Chain, laws: Laws, control: Control) -> Chain:
+    """The same states and plan, with the rates of other laws that have the same nv."""
+    neighbours = np.full((2 * EVENTS, chain.states), OUTSIDE)
+    event_rates = np.empty((EVENTS, chain.states))
+    fill_transitions.load(control)(chain.index.copy(), chain.sites, laws.without_formulas, neighbours, event_rates)
+    return replace(chain, rates=event_rates, faults=_apply_formulas(event_rates, chain.sites, laws))

@@ -23,10 +23,13 @@ _ENTRIES_PER_CALL = 10_000_000
 class Factors:
     """The factors of a chain's matrix M.
 
-    A path leaves the chain by any event whose entry in `targets` is negative, and from every state at `killing_rate`.
+    A path leaves the chain by any event whose entry in `targets` is negative, and at `killing_rate`, which may differ
+    by state.
     """
 
-    def __init__(self, chain: Chain, targets: np.ndarray, control: Control, killing_rate: float = 0.0) -> None:
+    def __init__(
+        self, chain: Chain, targets: np.ndarray, control: Control, killing_rate: float | np.ndarray = 0.0
+    ) -> None:
         plan = chain.plan
         self._plan = plan
         self._control = control
@@ -36,6 +39,7 @@ class Factors:
         progress = np.zeros(PROGRESS_ENTRIES, np.int64)
         stacks = aligned(2 * plan.stack_entries)
         local_index = np.empty(2 * chain.states + 2, np.int64)
+        killing_rates = np.full(chain.states, killing_rate)
         pending_fronts = np.empty(len(plan.fronts), np.int64)
         while progress[NEXT_FRONT] < len(plan.fronts):
             control.check()
@@ -51,7 +55,7 @@ class Factors:
                 targets,
                 chain.origins,
                 chain.rates,
-                killing_rate,
+                killing_rates,
             )
 
     def _solve(self, sides: np.ndarray, transposed: bool) -> np.ndarray:

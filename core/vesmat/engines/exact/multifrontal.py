@@ -26,7 +26,7 @@ from vesmat.engines.exact.dissection import (
 )
 from vesmat.engines.exact.indices import EVENTS
 from vesmat.engines.exact.simd import broadcast, load, multiply_add, store
-from vesmat.engines.jit import FLAG, REAL, REAL_ROWS, REALS, WHOLE, WHOLE_ROWS, WHOLES, at, helper, kernel
+from vesmat.engines.jit import FLAG, REAL_ROWS, REALS, WHOLE, WHOLE_ROWS, WHOLES, at, helper, kernel
 
 # `factorise` returns after about this many multiplications, so that a cancel is noticed promptly.
 _WORK_PER_CALL = 100_000_000
@@ -142,7 +142,7 @@ def _eliminate_pivot(
 
 
 @kernel(
-    PURPOSE, WHOLES, WHOLE_ROWS, WHOLES, REALS, REALS, REALS, WHOLES, WHOLES, WHOLE_ROWS, WHOLE_ROWS, REAL_ROWS, REAL
+    PURPOSE, WHOLES, WHOLE_ROWS, WHOLES, REALS, REALS, REALS, WHOLES, WHOLES, WHOLE_ROWS, WHOLE_ROWS, REAL_ROWS, REALS
 )
 def factorise(
     progress: np.ndarray,
@@ -156,7 +156,7 @@ def factorise(
     targets: np.ndarray,
     origins: np.ndarray,
     rates: np.ndarray,
-    killing_rate: float,
+    killing_rates: np.ndarray,
 ) -> None:
     """Go on with the elimination from where `progress` says, filling in `factors` and `inverse_diagonal`.
 
@@ -189,7 +189,7 @@ def factorise(
             # state's front. Column `size` is for leaving the chain.
             for i in range(pivots):
                 state = first + i
-                stacks[at(matrix + i * width + size)] += killing_rate
+                stacks[at(matrix + i * width + size)] += killing_rates[at(state)]
                 for event in range(EVENTS):
                     target = targets[event, at(state)]
                     if target < 0 or target >= first:

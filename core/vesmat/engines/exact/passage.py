@@ -113,6 +113,7 @@ class Passage:
     """The solution on one region. Times are in units of 1/km. Arrays have an entry for each state, unless they say."""
 
     chain: Chain
+    regeneration_states: np.ndarray
     spent: np.ndarray
     """Mean time spent in the state over a whole life."""
     remaining: np.ndarray
@@ -123,6 +124,8 @@ class Passage:
     """The probability of maturing before reaching a regeneration state."""
     regeneration_lives: np.ndarray
     """For each regeneration state, the mean time from there to maturation."""
+    longest_life: float
+    """The longest mean life from any steady state, or a bound on it for one outside the region."""
     tau: float
     n_ves: float
     importance: np.ndarray
@@ -193,11 +196,13 @@ def solve_passage(
         )
     return Passage(
         chain=chain,
+        regeneration_states=regeneration_states,
         spent=spent_in_life,
         remaining=remaining,
         time_to_regeneration=ahead[:, _TIME],
         matures_first=ahead[:, _MATURES],
         regeneration_lives=lives,
+        longest_life=max(float(lives.max()), outside_life),
         tau=float(tau),
         n_ves=float(n_ves),
         importance=importance,

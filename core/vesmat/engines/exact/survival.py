@@ -48,7 +48,7 @@ _FLUSH_TO_ZERO = 1e-150
 _STEPS_PER_DOUBLING = 32
 _MOST_DOUBLINGS = 24
 # The diagonal coefficient that makes the two-stage SDIRK method (Alexander) L-stable and of second order.
-_GAMMA = 1 - math.sqrt(0.5)
+SDIRK_GAMMA = 1 - math.sqrt(0.5)
 
 # The early and the late part of the curve each get this many evenly spaced times, and as many spaced by ratio.
 _TIMES_PER_PART = 600
@@ -194,7 +194,7 @@ def _implicit_steps(survivors: _Survivors, elapsed: float, control: Control) -> 
     for _ in range(_MOST_DOUBLINGS):
         step = (elapsed + times[-1]) / _STEPS_PER_DOUBLING
         # Both stages solve with M + shift·I, which is the matrix of the chain with `shift` as its killing rate.
-        shift = 1 / (_GAMMA * step)
+        shift = 1 / (SDIRK_GAMMA * step)
         factors = Factors(chain, chain.targets, control, killing_rate=shift)
         for _ in range(_STEPS_PER_DOUBLING):
             sides = zero_sides(chain, 1)
@@ -202,8 +202,10 @@ def _implicit_steps(survivors: _Survivors, elapsed: float, control: Control) -> 
             sides = factors.time_spent(sides)
             solved_once = sides[:, 0].copy()
             solved_twice = factors.time_spent(sides * shift)[:, 0]
-            survivors.mass = shift * ((1 - _GAMMA) * solved_twice - (1 - 2 * _GAMMA) * solved_once) / _GAMMA
-            time_in_states = solved_once + solved_twice * (1 - _GAMMA) / _GAMMA
+            survivors.mass = (
+                shift * ((1 - SDIRK_GAMMA) * solved_twice - (1 - 2 * SDIRK_GAMMA) * solved_once) / SDIRK_GAMMA
+            )
+            time_in_states = solved_once + solved_twice * (1 - SDIRK_GAMMA) / SDIRK_GAMMA
             matured = min(float((time_in_states * survivors.absorption).sum()), 1 - 1e-12)  # below 1, for the logarithm
             times.append(times[-1] + step)
             log_survival.append(log_survival[-1] + math.log1p(-matured))

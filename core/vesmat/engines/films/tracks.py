@@ -27,6 +27,7 @@ from vesmat.engines.gillespie.lanes import (
     B,
     T,
     is_over,
+    remember_states,
     set_model,
     width_for,
 )
@@ -191,9 +192,7 @@ def advance(schedules: Schedules | None, rates: RateSource, lanes: np.ndarray, j
         if not busy:
             return True
         for _ in range(STEPS_PER_REFILL):
-            for i in range(width_for(busy)):
-                lanes[A_BEFORE + i] = lanes[A + i]
-                lanes[B_BEFORE + i] = lanes[B + i]
+            remember_states(lanes, width_for(busy))
             take_steps(lanes, busy, 1, rates, schedules)
             _record_frames(lanes, busy, job)
     return False

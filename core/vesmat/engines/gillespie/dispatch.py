@@ -9,7 +9,7 @@ import numpy as np
 from vesmat.engines.control import Control
 from vesmat.engines.gillespie import vector
 from vesmat.engines.gillespie.lanes import LANES
-from vesmat.engines.gillespie.orders import END_COLUMNS, Order, Outcome, Work
+from vesmat.engines.gillespie.orders import CARGO_END_COLUMNS, END_COLUMNS, Order, Outcome, Work
 from vesmat.engines.gillespie.program import program_for
 
 # The ends of this many runs take 5 MB. No more are held at once, unless one order has more.
@@ -34,7 +34,7 @@ def in_pieces(runs: int, work: Callable[[slice, Control], None], control: Contro
 def fill(orders: Sequence[Order], control: Control) -> list[np.ndarray]:
     """The `ends` of each order. The orders must be able to share lanes."""
     first_rows = [0, *itertools.accumulate(len(order.runs) for order in orders)]
-    ends = np.empty((first_rows[-1], END_COLUMNS))
+    ends = np.empty((first_rows[-1], CARGO_END_COLUMNS if orders[0].spec.follows_cargo else END_COLUMNS))
 
     def fill_piece(piece: slice, inner: Control) -> None:
         parts = []
@@ -50,7 +50,8 @@ def fill(orders: Sequence[Order], control: Control) -> list[np.ndarray]:
 
 def _kind_of_lanes(order: Order) -> object:
     """Orders can share lanes if this is equal for them."""
-    return order.spec.steps == 1, order.spec.steps == math.inf, program_for(order.laws.formulas).operations
+    spec = order.spec
+    return spec.steps == 1, spec.steps == math.inf, spec.follows_cargo, program_for(order.laws.formulas).operations
 
 
 def _groups_sharing_lanes(waiting: dict[int, Order]) -> Iterator[dict[int, Order]]:

@@ -52,10 +52,12 @@ class RateSource(NamedTuple):
     """A row for each order, with what its lanes hold in those registers. It is empty if all orders agree."""
     interpreter: int
     """The interpreter's address."""
+    follows_cargo: bool
+    """Whether each step also keeps the sums for cargo."""
 
 
 RATE_SOURCE = numba.typeof(
-    RateSource(np.zeros(1), np.zeros((2, 4), np.int64), np.zeros(1, np.int64), np.zeros((2, 2)), 0)
+    RateSource(np.zeros(1), np.zeros((2, 4), np.int64), np.zeros(1, np.int64), np.zeros((2, 2)), 0, False)
 )
 
 

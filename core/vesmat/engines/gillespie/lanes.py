@@ -35,6 +35,11 @@ EVENTS_LEFT = next(_offsets)
 INFLUX = next(_offsets)  # j·size^β, times the written factor at this state
 BUDDING_CONSTANT = next(_offsets)  # k, times the written factor at this state
 MATURATION_FACTOR = next(_offsets)  # the written factor at this state
+# Only where cargo is followed.
+CARRIED = next(_offsets)  # the vesicles that have arrived in this life, the first included
+FUSIONS = next(_offsets)
+SITE_TIME = next(_offsets)  # ∫(A + B) dt
+CARGO_TIME = next(_offsets)  # ∫CARRIED dt
 # With several steps, see `multi_step`.
 CLOCK = next(_offsets)
 NEXT_DUE = next(_offsets)
@@ -58,7 +63,7 @@ CHOICE = next(_offsets)  # the uniform that picks the event
 LOG_UNIFORM = next(_offsets)  # the logarithm of the uniform that times it
 EVENT = next(_offsets)  # -1 for a fusion, 0 for a maturation, 1 for a budding
 WAIT = next(_offsets)
-A_BEFORE, B_BEFORE = itertools.islice(_offsets, 2)  # the state before the last event
+A_BEFORE, B_BEFORE, T_BEFORE = itertools.islice(_offsets, 3)  # the state before the last event
 QUEUE_HEAD, QUEUE_TAIL = itertools.islice(_offsets, 2)
 SCORE = next(_offsets)  # a walker's value of the reaction coordinate, and what it is interpolated from
 EFFECTIVE_A, GRID_NODE, ROW_SHARE, COLUMN_SHARE = itertools.islice(_offsets, 4)
@@ -103,6 +108,9 @@ def set_state(lanes: np.ndarray, i: int, a: float, b: float, events_left: float)
     lanes[T + i] = 0.0
     lanes[VESICLES + i] = 0.0
     lanes[EVENTS_LEFT + i] = events_left
+    lanes[CARRIED + i] = 1.0
+    lanes[SITE_TIME + i] = 0.0
+    lanes[CARGO_TIME + i] = 0.0
 
 
 @helper
@@ -156,6 +164,26 @@ def apply_event(lanes: np.ndarray, i: int, fuses: bool, buds: bool, wait: float)
     lanes[VESICLES + i] += budded
     lanes[T + i] = fma(running, wait, lanes[T + i])
     lanes[EVENTS_LEFT + i] = events_left - running
+
+
+@helper
+def remember_states(lanes: np.ndarray, width: int) -> None:
+    for i in range(width):
+        lanes[A_BEFORE + i] = lanes[A + i]
+        lanes[B_BEFORE + i] = lanes[B + i]
+        lanes[T_BEFORE + i] = lanes[T + i]
+
+
+@helper
+def account_for_cargo(lanes: np.ndarray, width: int) -> None:
+    """Add the wait and the event since `remember_states` to each lane's sums for cargo."""
+    for i in range(width):
+        wait = lanes[T + i] - lanes[T_BEFORE + i]
+        fused = 1.0 if lanes[A + i] > lanes[A_BEFORE + i] else 0.0
+        lanes[SITE_TIME + i] += (lanes[A_BEFORE + i] + lanes[B_BEFORE + i]) * wait
+        lanes[CARGO_TIME + i] += lanes[CARRIED + i] * wait
+        lanes[CARRIED + i] += fused
+        lanes[FUSIONS + i] += fused
 
 
 @helper

@@ -15,6 +15,9 @@ END_TIME, END_A, END_B, END_VESICLES, END_EVENTS = range(END_COLUMNS)
 
 Time is in units of 1/km. END_A is above 0 only for a run that was cut off.
 """
+CARGO_END_COLUMNS = 8
+END_ARRIVALS, END_SITE_TIME, END_CARGO_TIME = range(END_COLUMNS, CARGO_END_COLUMNS)
+"""Runs that follow cargo have these too: the vesicles V that arrived, the first included, ∫(A + B) dt and ∫V dt."""
 
 
 class RunSpec(NamedTuple):
@@ -26,6 +29,8 @@ class RunSpec(NamedTuple):
     max_events: float
     until: float = math.inf
     keep_going: bool = False
+    follows_cargo: bool = False
+    """Only the lanes read this."""
 
 
 RUN_SPEC = numba.typeof(RunSpec(0.0, 0.0, 0.0, 0.0))

@@ -253,9 +253,9 @@ def finish_runs(
 
 
 def events(end: np.ndarray, order: Order, control: Control, block: int) -> Iterator[np.ndarray]:
-    """The path of one run, event by event, in blocks that share one buffer. `end` is filled once the run is over."""
+    """The paths of the runs, event by event, in blocks that share one buffer. `end` gets a row as each run ends."""
     record = np.empty((block, PATH_COLUMNS))
     for counters in _slices(end, order, _NO_TIMES, record, control):
-        if counters[_ROWS] == block or counters[_FINISHED]:
+        if counters[_ROWS] == block or counters[_FINISHED] == len(end):
             yield record[: counters[_ROWS]]
             counters[_ROWS] = 0

@@ -14,7 +14,14 @@ import numpy as np
 from vesmat.engines.control import Control
 from vesmat.engines.gillespie import multi_step, one_step
 from vesmat.engines.gillespie.lane_rates import RATE_SOURCE, RateSource, prepare_rates, update_rates
-from vesmat.engines.gillespie.lanes import move_run, set_state, set_stream, width_for
+from vesmat.engines.gillespie.lanes import (
+    account_for_cargo,
+    move_run,
+    remember_states,
+    set_state,
+    set_stream,
+    width_for,
+)
 from vesmat.engines.gillespie.multi_step import SCHEDULES, Schedules
 from vesmat.engines.gillespie.workspace import Workspace
 from vesmat.engines.jit import Kernel, helper
@@ -54,10 +61,14 @@ def take_steps(lanes: np.ndarray, busy: int, steps: int, rates: RateSource, sche
         multi_step.abandon_full_queues(lanes, busy, steps)
     for _ in range(steps):
         update_rates(lanes, width, rates, way)
+        if rates.follows_cargo:
+            remember_states(lanes, width)
         if schedules is None:
             one_step.step(lanes, width)
         else:
             work += multi_step.step(lanes, width, schedules)
+        if rates.follows_cargo:
+            account_for_cargo(lanes, width)
     return work
 
 

@@ -11,11 +11,14 @@ from vesmat.engines.control import Control
 from vesmat.engines.gillespie import scalar
 from vesmat.engines.gillespie.lane_rates import RateSource
 from vesmat.engines.gillespie.lanes import (
+    CARGO_TIME,
+    CARRIED,
     EVENTS_LEFT,
     LANES,
     MODEL_FIELDS,
     ORDER,
     OUTPUT_ROW,
+    SITE_TIME,
     VESICLES,
     A,
     B,
@@ -23,11 +26,23 @@ from vesmat.engines.gillespie.lanes import (
     is_over,
     set_model,
 )
-from vesmat.engines.gillespie.multi_step import Schedules, empty_schedules
-from vesmat.engines.gillespie.orders import END_A, END_B, END_COLUMNS, END_EVENTS, END_TIME, END_VESICLES, Order
+from vesmat.engines.gillespie.multi_step import ROOM, Schedules, empty_schedules
+from vesmat.engines.gillespie.orders import (
+    END_A,
+    END_ARRIVALS,
+    END_B,
+    END_CARGO_TIME,
+    END_COLUMNS,
+    END_EVENTS,
+    END_SITE_TIME,
+    END_TIME,
+    END_VESICLES,
+    Order,
+)
 from vesmat.engines.gillespie.stepping import SLICE_EVENTS, STEPS_PER_REFILL, lane_kernel, refill, start_run, take_steps
 from vesmat.engines.gillespie.workspace import Workspace
 from vesmat.engines.jit import REALS, helper
+from vesmat.errors import OutOfRange
 
 # The columns of an order, after those of its model. Its runs go to the rows of `ends` from _FIRST_ROW up to _END_ROW.
 _START_A, _START_B, _MAX_EVENTS, _FIRST_RUN, _FIRST_ROW, _END_ROW = range(MODEL_FIELDS, MODEL_FIELDS + 6)
@@ -56,6 +71,10 @@ def _finish(lanes: np.ndarray, i: int, _schedules: Schedules | None, job: _Job) 
         job.ends[row, END_B] = lanes[B + i]
         job.ends[row, END_VESICLES] = lanes[VESICLES + i]
         job.ends[row, END_EVENTS] = job.orders[int(lanes[ORDER + i]), _MAX_EVENTS] - lanes[EVENTS_LEFT + i]
+        if job.ends.shape[1] > END_COLUMNS:
+            job.ends[row, END_ARRIVALS] = lanes[CARRIED + i]
+            job.ends[row, END_SITE_TIME] = lanes[SITE_TIME + i]
+            job.ends[row, END_CARGO_TIME] = lanes[CARGO_TIME + i]
     return True
 
 
@@ -111,6 +130,10 @@ def _redo_abandoned(orders: Sequence[Order], job: _Job, control: Control) -> Non
         number = int(np.searchsorted(job.orders[:, _END_ROW], row, side="right"))
         place = row - int(job.orders[number, _FIRST_ROW])
         order = orders[number]
+        if order.spec.follows_cargo:
+            raise OutOfRange(
+                f"with several steps, cargo can be followed only up to {ROOM:,} immature sites: use a smaller model."
+            )
         scalar.finish_runs(job.ends[row : row + 1], order.for_runs(order.runs[place : place + 1]), control)
 
 
@@ -119,7 +142,9 @@ def finish_runs(ends: np.ndarray, orders: Sequence[Order], control: Control) -> 
     steps = orders[0].spec.steps
     schedules = None if steps == 1 else empty_schedules(LANES, is_queued=steps == math.inf)
     job = _job_for(orders, ends)
-    workspace = Workspace([order.laws for order in orders], schedules, control)
+    workspace = Workspace(
+        [order.laws for order in orders], schedules, control, follows_cargo=orders[0].spec.follows_cargo
+    )
     advance.until_done(control, workspace, workspace.lanes, job)
     if schedules is not None:
         _redo_abandoned(orders, job, control)

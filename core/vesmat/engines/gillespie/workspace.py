@@ -17,7 +17,14 @@ from vesmat.model.laws import Laws
 class Workspace:
     """`laws` has an entry for each order. Written laws among them must differ in nothing but their numbers."""
 
-    def __init__(self, laws: Sequence[Laws], schedules: Schedules | None, control: Control, sets: int = 1) -> None:
+    def __init__(
+        self,
+        laws: Sequence[Laws],
+        schedules: Schedules | None,
+        control: Control,
+        sets: int = 1,
+        follows_cargo: bool = False,
+    ) -> None:
         first = laws[0]
         program = program_for(first.formulas)
         self.sets = idle_lanes(sets, program.registers)
@@ -36,6 +43,7 @@ class Workspace:
             numbers=numbers,
             # Named laws load the interpreter too, so that a first formula does not have to wait for it.
             interpreter=interpreter_address(control),
+            follows_cargo=follows_cargo,
         )
 
     @classmethod

@@ -15,6 +15,7 @@ from vesmat.engines.gillespie.orders import Order, RunSpec, Work
 from vesmat.engines.gillespie.rng import stream_key
 from vesmat.engines.jit import computing_clock
 from vesmat.engines.simulation import rounds
+from vesmat.engines.simulation.cargo import CargoTally
 from vesmat.engines.simulation.tally import Tally
 from vesmat.engines.simulation.trust import SurvivorCheck
 from vesmat.model import Model, laws_of
@@ -31,8 +32,8 @@ _CAP_OF_QUICK_ANSWERS = 1_000_000
 _REMEDY = "use method splitting"
 
 
-def _order(model: Model, seed: int, runs: range, cap: int) -> Order:
-    spec = RunSpec(float(model.nv), 0.0, float(model.steps), float(cap))
+def _order(model: Model, seed: int, runs: range, cap: int, follows_cargo: bool = False) -> Order:
+    spec = RunSpec(float(model.nv), 0.0, float(model.steps), float(cap), follows_cargo=follows_cargo)
     return Order(stream_key(model, seed), laws_of(model), spec, runs)
 
 
@@ -46,12 +47,13 @@ class _Ensemble:
 
     def __init__(self, model: Model, effort: Effort, outputs: Outputs, cap: int, started: float) -> None:
         self.tally = Tally(model, outputs.distributions)
+        self.cargo = CargoTally(model) if effort.follows_cargo else None
         self._model = model
         self._effort = effort
         self._outputs = outputs
         self._cap = cap
         self._started = started
-        self._order = _order(model, effort.seed or 0, range(0), cap)
+        self._order = _order(model, effort.seed or 0, range(0), cap, effort.follows_cargo)
         self._kept_ends: list[np.ndarray] = []
 
     def grow(self, is_last_cap: bool, runs_for_trust: float, control: Control) -> Work[None]:
@@ -70,6 +72,8 @@ class _Ensemble:
             if samples_missing > 0:
                 self._kept_ends.append(ends[:samples_missing])
             tally.add(ends, control)
+            if self.cargo:
+                self.cargo.add(ends)
 
     def _report(self, planned_runs: int) -> None:
         if self._outputs.progress:
@@ -100,6 +104,9 @@ class _Ensemble:
 
     def result(self, is_trusted: bool) -> Result:
         tally = self.tally
+        stays = None
+        if self.cargo:
+            stays = self.cargo.estimates() if is_trusted else self.cargo.bounds()
         return Result(
             model=self._model,
             method="ssa",
@@ -111,6 +118,7 @@ class _Ensemble:
             note="" if is_trusted else self._reason_for_bound(),
             distributions=tally.distributions() if self._outputs.distributions else None,
             samples=self._samples() if self._kept_ends else None,
+            stays=stays,
             seconds=computing_clock() - self._started,
             **(tally.estimates() if is_trusted else tally.bounds()),
         )
@@ -131,14 +139,14 @@ def _grow_until_judged(
         if tally.censored:
             return False
 
-        excess = yield from check.worst_case_excess(tally)
+        excess = yield from check.worst_case_excess(tally, ensemble.cargo)
         if excess <= 1:
             return True
         runs_for_trust = rounds.runs_to_trust(tally, excess, _EVENTS_TO_FOLLOW_SURVIVORS)
         if may_add_runs and runs_for_trust:
             continue
 
-        excess = check.measured_excess(tally)
+        excess = check.measured_excess(tally, ensemble.cargo)
         if excess <= 1:
             return True
         runs_for_trust = rounds.runs_to_trust(tally, excess, effort.survivor_events)

@@ -15,9 +15,10 @@ import math
 from vesmat.engines.control import Control
 from vesmat.engines.gillespie.orders import Work
 from vesmat.engines.gillespie.rng import derived_key, stream_key
+from vesmat.engines.simulation.cargo import CargoTally
 from vesmat.engines.simulation.tally import Tally
 from vesmat.engines.survivors.population import Population, Spent
-from vesmat.engines.survivors.probes import ENDLESS, Life, life_from_steady_state
+from vesmat.engines.survivors.probes import ENDLESS, Life, cargo_held, life_from_steady_state
 from vesmat.engines.survivors.steady_state import SETTLING_RELAXATIONS, relaxation_events
 from vesmat.errors import OutOfRange
 from vesmat.model import Model
@@ -39,9 +40,13 @@ _LONG_SETTLING = 1e5
 _MOST_EVENTS = 1e7
 
 
+def _safety_factor(tally: Tally) -> float:
+    return min(_SAFETY_FACTOR, _SHARE_OF_USUAL_SCATTER * math.sqrt(tally.runs))
+
+
 def _allowed_life(tally: Tally) -> Life:
     """The most that an unseen survivor may have ahead of it."""
-    safety_factor = min(_SAFETY_FACTOR, _SHARE_OF_USUAL_SCATTER * math.sqrt(tally.runs))
+    safety_factor = _safety_factor(tally)
     time_error, vesicles_error = tally.robust_errors_of_sums()
     return Life(time_error / safety_factor, vesicles_error / safety_factor)
 
@@ -61,19 +66,27 @@ class SurvivorCheck:
         self._steady_life_is_final = False
         self._longest_run = -1.0
 
-    def worst_case_excess(self, tally: Tally) -> Work[float]:
+    def _allowed(self, tally: Tally, cargo: CargoTally | None) -> Life:
+        """Where cargo is followed, a survivor's time counts once for each unit of large cargo that it holds."""
+        allowed = _allowed_life(tally)
+        if cargo is None or self._steady_life == ENDLESS:
+            return allowed
+        time_for_cargo = cargo.robust_error() / _safety_factor(tally) / cargo_held(self._model, self._steady_life)
+        return allowed._replace(time=min(allowed.time, time_for_cargo))
+
+    def worst_case_excess(self, tally: Tally, cargo: CargoTally | None) -> Work[float]:
         """The excess of a survivor that has reached the steady state."""
         if not self._steady_life_is_final and tally.longest_run != self._longest_run:
             self._longest_run = tally.longest_run
             probing = life_from_steady_state(self._model, self._seed, self._longest_run)
             self._steady_life, self._steady_life_is_final = yield from probing
-        return _excess(self._steady_life, _allowed_life(tally))
+        return _excess(self._steady_life, self._allowed(tally, cargo))
 
-    def measured_excess(self, tally: Tally) -> float:
+    def measured_excess(self, tally: Tally, cargo: CargoTally | None) -> float:
         """The excess of the unseen survivors as they really are. Call it after `worst_case_excess`."""
         if self._steady_life == ENDLESS:
             return math.inf
-        allowed = _allowed_life(tally)
+        allowed = self._allowed(tally, cargo)
         worst_case = _excess(self._steady_life, allowed)
         unseen_share = _RULE_OF_THREE / tally.runs
         settling = SETTLING_RELAXATIONS * relaxation_events(self._model)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vesmat.engines.control import Control
-from vesmat.engines.gillespie.lanes import EVENTS_LEFT, LANES, SCORE, VESICLES, A, T, field
+from vesmat.engines.gillespie.lanes import EVENTS_LEFT, FUSIONS, LANES, SCORE, SITE_TIME, VESICLES, A, T, field
 from vesmat.engines.splitting import walkers
 from vesmat.engines.splitting.coordinate import ReactionCoordinate
 from vesmat.engines.splitting.walkers import (
@@ -122,8 +122,8 @@ class _Sampler:
     def watch(self, events: float, interface: float) -> tuple[Store | None, Spent]:
         """The walkers that leave the basin within `events` events each, and what a walker spends meanwhile."""
         lanes = self._lanes
-        field(lanes, T)[:] = 0
-        field(lanes, VESICLES)[:] = 0
+        for offset in (T, VESICLES, FUSIONS, SITE_TIME):
+            field(lanes, offset)[:] = 0
         field(lanes, EVENTS_LEFT)[:] = UNLIMITED
         until = max(int(events), 1) * LANES
         arrivals = self._run(walkers.leave_basin, interface, lambda stage: (stage, until))
@@ -131,6 +131,8 @@ class _Sampler:
             time=math.fsum(field(lanes, T)) / LANES,
             vesicles=math.fsum(field(lanes, VESICLES)) / LANES,
             events=math.fsum(UNLIMITED - field(lanes, EVENTS_LEFT)) / LANES,
+            fusions=math.fsum(field(lanes, FUSIONS)) / LANES,
+            site_time=math.fsum(field(lanes, SITE_TIME)) / LANES,
         )
         if math.isnan(spent.time):
             raise no_room()

@@ -130,7 +130,7 @@ def _relaxation_with_swings(model: Model, seed: int, control: Control) -> float:
     return relaxation
 
 
-def make_plan(model: Model, seed: int, max_events: int | None, control: Control) -> Plan:
+def make_plan(model: Model, seed: int, max_events: int | None, follows_cargo: bool, control: Control) -> Plan:
     """Decide how long the walkers settle, and whether their rate of maturing is counted, sampled or only bounded."""
     steady_life, _ = run_alone(life_from_steady_state(model, seed), control)
     relaxation = _relaxation_with_swings(model, seed, control)
@@ -145,6 +145,7 @@ def make_plan(model: Model, seed: int, max_events: int | None, control: Control)
         steady_life=steady_life,
         settling_events=min(settling, affordable),
         watch_events=_WATCHED_RELAXATIONS * relaxation,
+        follows_cargo=follows_cargo,
     )
     grows_for_ever = steady_life == ENDLESS and not model.k and model.beta
     if settling > affordable or grows_for_ever:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from vesmat.engines.bounds import LN10, lower_bound_factor, lower_bounds
 from vesmat.engines.splitting.replica import Plan, Replica
 from vesmat.engines.theory.closed_form import exp_or_inf
+from vesmat.result import Stays
 
 # A mean with a smaller effective sample size than this has an error that is itself a guess.
 _FEWEST_EFFECTIVE = 10
@@ -189,6 +190,40 @@ class Pool:
             "n_mat": n_mat,
             "n_mat_se": n_mat * errors.size,
         }
+
+    def stays(self) -> Stays:
+        """The stays of cargo, if it was followed and there is no doubt.
+
+        A settled walker's life is exponential. So the large cargo that it brings into the tail, and each unit that
+        arrives later, has one mean life ahead of it.
+        """
+        replicas = self._replicas
+        model = self._plan.model
+        head_arrivals = _Mean(math.log1p(r.head.fusions) for r in replicas)
+        head_site_time = _Mean(_log(r.head.site_time) for r in replicas)
+        head_cargo_time = _Mean(_log(r.head.cargo_time) for r in replicas)
+        carried = _Mean(r.log_survivors + _log(r.carried) for r in replicas)
+        watched_fusions = _Mean(r.log_watched + _log(r.watched.fusions) for r in replicas)
+        watched_site_time = _Mean(r.log_watched + _log(r.watched.site_time) for r in replicas)
+        watched_time, _, _ = self._watched
+
+        def log_stays(without: int | None) -> tuple[float, float, float]:
+            arrivals, site_time, cargo_time = (m.log(without) for m in (head_arrivals, head_site_time, head_cargo_time))
+            if self._log_tails(without).time > -math.inf:
+                lives = self._survivors.log(without) - self._deaths.log(without)
+                life = watched_time.log(without) - self._deaths.log(without)
+                tail_arrivals = lives + watched_fusions.log(without)
+                arrivals = _log_add(arrivals, tail_arrivals)
+                site_time = _log_add(site_time, lives + watched_site_time.log(without))
+                cargo_time = _log_add(cargo_time, life + _log_add(carried.log(without), tail_arrivals))
+            small = site_time - arrivals - math.log(model.nv * model.km)
+            large = cargo_time - arrivals - math.log(model.km)
+            return small, large, large - small
+
+        small, large, ratio = map(exp_or_inf, log_stays(None))
+        without_each = zip(*map(log_stays, range(len(replicas))), strict=True)
+        small_error, large_error, ratio_error = map(_jackknife_error, without_each)
+        return Stays(small, large, small * small_error, large * large_error, ratio * ratio_error)
 
     def bounds(self) -> dict[str, Any]:
         """Lower bounds. The tail takes a lower bound on the survivors' weight, and an upper bound on their deaths."""

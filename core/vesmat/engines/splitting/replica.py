@@ -10,11 +10,11 @@ import random
 from typing import NamedTuple
 
 from vesmat.engines.control import Control
-from vesmat.engines.gillespie.lanes import LANES, A, B, field
+from vesmat.engines.gillespie.lanes import CARRIED, LANES, A, B, field
 from vesmat.engines.gillespie.rng import derived_key, stream_key
 from vesmat.engines.splitting.forward_flux import Sampling, sample_flux
 from vesmat.engines.survivors.population import Population, Spent
-from vesmat.engines.survivors.probes import ENDLESS, Life
+from vesmat.engines.survivors.probes import ENDLESS, Life, cargo_held
 from vesmat.model import Model
 
 SCORED_EVENT_COST = 3
@@ -39,6 +39,7 @@ class Plan(NamedTuple):
     """None if settled walkers mature often enough to be counted."""
     obstacle: str = ""
     """Why the replicas can give only a bound."""
+    follows_cargo: bool = False
 
     @property
     def walkers(self) -> int:
@@ -62,29 +63,38 @@ class Replica(NamedTuple):
     """What evaluating the reaction coordinate cost, in events."""
     size: float = 0.0
     """The mean size of the survivors, in vesicles."""
+    carried: float = 0.0
+    """The mean large cargo that a survivor takes into the tail."""
 
 
-def _negligible_log_weight(head: Spent, steady_life: Life) -> float:
+def _negligible_log_weight(head: Spent, plan: Plan) -> float:
     """The weight at which a whole life from the steady state would add nothing that shows beside the head."""
+    steady_life = plan.steady_life
     if steady_life == ENDLESS:
         return -math.inf
     share = 1.0
     for spent, ahead in ((head.time, steady_life.time), (head.vesicles, steady_life.vesicles)):
         if ahead:
             share = min(share, spent / ahead)
+    if plan.follows_cargo and steady_life.time:
+        share = min(share, head.cargo_time / steady_life.time / cargo_held(plan.model, steady_life))
     return math.log(_NEGLIGIBLE * max(share, 1e-9))
 
 
 def settle(plan: Plan, name: object, control: Control) -> tuple[Population, Spent, bool]:
     """Follow the head. Returns the walkers, what they spent, and whether the tail is negligible."""
     key = derived_key(stream_key(plan.model, plan.seed), "splitting", name)
-    population = Population(plan.model, key, plan.sets, control)
+    population = Population(plan.model, key, plan.sets, control, plan.follows_cargo)
     # What is negligible depends on the head, in which vesicles may be very rare. So most of the head is followed first.
     head = population.follow(plan.settling_events, math.log(_NEGLIGIBLE))
-    least_log_weight = _negligible_log_weight(head, plan.steady_life)
+    least_log_weight = _negligible_log_weight(head, plan)
     weight = math.exp(population.log_weight)
     head = head.plus(population.follow(plan.settling_events, least_log_weight), weight)
     return population, head, population.log_weight <= least_log_weight + 1e-9
+
+
+def _mean_carried(population: Population) -> float:
+    return float(field(population.sets, CARRIED).mean())
 
 
 def _with_sampled_deaths(
@@ -110,6 +120,7 @@ def _with_counted_deaths(settled: Replica, population: Population, watch_events:
         events=population.events,
         log_survivors=-math.inf if population.extinct else population.log_weight,
         watched=watched,
+        carried=_mean_carried(population),
     )
     if not watched.deaths:
         return replica
@@ -125,7 +136,9 @@ def replicate(plan: Plan, name: object, control: Control) -> Replica:
         return Replica(head, population.events, log_unseen=population.log_weight)
     lanes = population.sets[0]
     size = math.fsum(field(lanes, A) + field(lanes, B)) / LANES / plan.model.nv
-    settled = Replica(head, population.events, log_watched=population.log_weight, size=size)
+    settled = Replica(
+        head, population.events, log_watched=population.log_weight, size=size, carried=_mean_carried(population)
+    )
     if plan.sampling:
         return _with_sampled_deaths(settled, population, plan.sampling, name, control)
     return _with_counted_deaths(settled, population, plan.watch_events)

@@ -10,7 +10,7 @@ from vesmat.engines.splitting.plan import event_cost, make_plan
 from vesmat.engines.splitting.pooling import Pool
 from vesmat.engines.splitting.replica import Plan, Replica, replicate
 from vesmat.model import Model
-from vesmat.result import Result
+from vesmat.result import Result, Stays
 from vesmat.settings import Outputs
 
 # With fewer replicas, two standard errors would cover the truth less than 94 % of the time. A bound needs fewer.
@@ -49,6 +49,9 @@ def _replicas_wanted(plan: Plan, replicas: list[Replica], pool: Pool, effort: Ef
     else:
         found = pool.estimates()
         tau_error = found["log10_tau_se"] * LN10
+        if plan.follows_cargo:
+            stays = pool.stays()
+            tau_error = max(tau_error, stays.large_se / stays.large)
         error_over_tol = max(found["eta_se"] / effort.splitting_eta_tol, tau_error / effort.splitting_tau_tol)
         affordable = _MOST_EVENTS * effort.splitting_patience / cost
     wanted = 0.0
@@ -62,7 +65,7 @@ def _replicas_wanted(plan: Plan, replicas: list[Replica], pool: Pool, effort: Ef
 def solve(model: Model, effort: Effort, control: Control, outputs: Outputs) -> Result:
     """`effort.runs` counts the walkers that start, in whole replicas. `max_events` limits how far they are followed."""
     started = computing_clock()
-    plan = make_plan(model, effort.seed or 0, effort.max_events, control)
+    plan = make_plan(model, effort.seed or 0, effort.max_events, effort.follows_cargo, control)
     wanted = _REPLICAS_FOR_A_BOUND if plan.obstacle else _FEWEST_REPLICAS
     done: dict[int, Replica] = {}
 
@@ -72,8 +75,12 @@ def solve(model: Model, effort: Effort, control: Control, outputs: Outputs) -> R
             outputs.progress(len(done) * plan.walkers, wanted * plan.walkers)
 
     def result_of(pool: Pool) -> Result:
+        stays = None
+        if plan.follows_cargo:
+            stays = Stays(*[math.nan] * len(Stays._fields)) if pool.doubt else pool.stays()
         return Result(
             model=model,
+            stays=stays,
             method="splitting",
             runs=len(done) * plan.walkers,
             events=sum(replica.events for replica in done.values()),

@@ -13,7 +13,21 @@ import numpy as np
 
 from vesmat.engines.control import Control
 from vesmat.engines.gillespie.lane_rates import RateSource
-from vesmat.engines.gillespie.lanes import CLOCK, EVENTS_LEFT, LANES, NV, VESICLES, A, B, T, set_model
+from vesmat.engines.gillespie.lanes import (
+    CARGO_TIME,
+    CARRIED,
+    CLOCK,
+    EVENTS_LEFT,
+    FUSIONS,
+    LANES,
+    NV,
+    SITE_TIME,
+    VESICLES,
+    A,
+    B,
+    T,
+    set_model,
+)
 from vesmat.engines.gillespie.multi_step import Schedules, adopt_due_times, due_places, empty_schedules
 from vesmat.engines.gillespie.rng import draw, seed_stream
 from vesmat.engines.gillespie.stepping import SLICE_EVENTS, STEPS_PER_REFILL, lane_kernel, start_run, take_steps
@@ -40,7 +54,8 @@ _MOST_DUE_TIMES = 2**24
 
 # The kernel's running values: the fields of Spent, then the walkers' weight, the events that each has made, the stride,
 # and whether all have matured at once.
-_TIME, _VESICLES, _EVENTS, _DEATHS, _FINAL_SITES, _WEIGHT, _ELAPSED, _STRIDE, _EXTINCT, _FIELDS = range(10)
+_TIME, _VESICLES, _EVENTS, _DEATHS, _FINAL_SITES, _FUSIONS, _SITE_TIME, _CARGO_TIME = range(8)
+_WEIGHT, _ELAPSED, _STRIDE, _EXTINCT, _FIELDS = range(8, 13)
 
 
 class Spent(NamedTuple):
@@ -54,6 +69,10 @@ class Spent(NamedTuple):
     events: float = 0.0
     deaths: float = 0.0
     final_sites: float = 0.0
+    # These three are kept only where cargo is followed. `lanes` defines them.
+    fusions: float = 0.0
+    site_time: float = 0.0
+    cargo_time: float = 0.0
 
     def plus(self, other: "Spent", weight: float = 1.0) -> "Spent":
         return Spent(*(mine + weight * theirs for mine, theirs in zip(self, other, strict=True)))
@@ -86,6 +105,7 @@ def _copy_walker(sets: np.ndarray, schedules: Schedules | None, source: int, tar
     new = sets[target_set]
     new[A + j] = old[A + i]
     new[B + j] = old[B + i]
+    new[CARRIED + j] = old[CARRIED + i]
     if schedules is not None:
         adopt_due_times(new, j, schedules, schedules.due_times[due_places(old, i)], old[CLOCK + i])
 
@@ -117,6 +137,15 @@ def _collect(sets: np.ndarray, living_first: np.ndarray, sums: np.ndarray) -> in
     return alive
 
 
+@helper
+def _collect_cargo(sets: np.ndarray, sums: np.ndarray) -> None:
+    for place, offset in ((_FUSIONS, FUSIONS), (_SITE_TIME, SITE_TIME), (_CARGO_TIME, CARGO_TIME)):
+        for number in range(len(sets)):
+            for i in range(LANES):
+                sums[place] += sets[number, offset + i] * sums[_WEIGHT] / (len(sets) * LANES)
+                sets[number, offset + i] = 0.0
+
+
 @lane_kernel(PURPOSE, REAL_ROWS, WORDS, WHOLES, REALS, REAL, REAL)
 def _advance(
     schedules: Schedules | None,
@@ -139,6 +168,8 @@ def _advance(
         stride = int(min(sums[_STRIDE], until - sums[_ELAPSED]))
         for number in range(len(sets)):
             take_steps(sets[number], LANES, stride, rates, schedules)
+        if rates.follows_cargo:
+            _collect_cargo(sets, sums)
         alive = _collect(sets, living_first, sums)
         sums[_WEIGHT] *= max(alive, 1) / walkers
         sums[_ELAPSED] += stride
@@ -163,7 +194,7 @@ def no_room() -> OutOfRange:
 class Population:
     """Walkers in some sets of lanes. If all mature at once, it is `extinct`, with the weight of one more survivor."""
 
-    def __init__(self, model: Model, key: np.uint64, sets: int, control: Control) -> None:
+    def __init__(self, model: Model, key: np.uint64, sets: int, control: Control, follows_cargo: bool = False) -> None:
         turnover = turnover_events(model)
         walkers = sets * LANES
         laws = laws_of(model)
@@ -174,7 +205,7 @@ class Population:
             turnovers = 32 if laws.formulas else 4
             room = min(turnovers * turnover + 64 * model.nv, _MOST_DUE_TIMES // walkers)
             schedules = empty_schedules(walkers, int(room))
-        self.workspace = Workspace([laws], schedules, control, sets)
+        self.workspace = Workspace([laws], schedules, control, sets, follows_cargo)
         self.sets = self.workspace.sets
         self.rng_state = np.zeros(4, np.uint64)
         self.log_weight = 0.0

@@ -34,6 +34,15 @@ ENDLESS = Life(math.inf, math.inf)
 """A life too long to simulate."""
 
 
+def cargo_held(model: Model, life: Life) -> float:
+    """About how much large cargo a compartment with this life holds, on average over its time.
+
+    Cargo comes about as fast as vesicles bud, and an exponential life has on average one whole mean life behind it.
+    """
+    largest_size = max(((a + b) / model.nv for a, b in stable_sites(model)), default=0.0)
+    return 1 + life.vesicles + min(largest_size, life.time * model.j / model.km)
+
+
 def probe_starts(model: Model) -> list[tuple[int, int]]:
     """Whole A and B near each stable steady state. Without budding there is none, and a life is longest from birth."""
     stable_states = stable_sites(model)

@@ -1,0 +1,114 @@
+"""How long cargo stays in a compartment, as a pulse-chase experiment measures it.
+
+Each vesicle that fuses, the first included, brings one unit of each kind of cargo. *Small* cargo, such as VSVG, rides
+on one site, and leaves when that site buds or with the compartment. *Large* cargo, such as procollagen, cannot bud, and
+leaves only with the compartment. A *stay* is the time from a unit's arrival until it leaves.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from vesmat.engines.control import Control
+from vesmat.engines.effort import Purpose, effort_for
+from vesmat.engines.evaluate import evaluate
+from vesmat.errors import InputError
+from vesmat.model import Model, laws_of
+from vesmat.result import Result
+from vesmat.settings import Outputs, Progress, Settings
+
+if TYPE_CHECKING:
+    import numpy as np
+
+# The curves need far less accuracy than the means, and cost less on the smaller region that this tolerance allows.
+_CURVE_TOLERANCE = 1e-3
+# Each curve gets this many evenly spaced times, and as many spaced by ratio.
+_TIMES_PER_CURVE = 80
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cargo:
+    """The mean stays of both kinds of cargo.
+
+    If `status` is "censored", they are lower bounds and the ratio is unknown.
+    """
+
+    model: Model
+    method: str
+    status: str
+    stay_small: float
+    stay_small_se: float
+    stay_large: float
+    stay_large_se: float
+    stay_ratio: float
+    """The stay of large cargo over that of small cargo."""
+    stay_ratio_se: float
+    note: str
+    result: Result
+    """η and τ, from the same solution or the same runs."""
+    pulse_chase: "dict[str, np.ndarray] | None" = field(repr=False)
+    """Times "t" after arrival, and the shares of "small" and of "large" cargo that are left.
+
+    Not every method has it.
+    """
+
+
+def _curves(result: Result, control: Control) -> "tuple[list[tuple[np.ndarray, np.ndarray]], str]":
+    """The two curves in units of 1/km if they can be had, and a note on them."""
+    model = result.model
+    assert result.stays is not None
+    if result.status != "ok":
+        return [], ""
+    if result.method == "exact":
+        from vesmat.engines.exact import cargo, search, solver
+
+        passage = search.find_passage(laws_of(model), solver.FULL_BUDGET, control, _CURVE_TOLERANCE)
+        if not math.isclose(cargo.mean_stays(passage, model.nv)[1], result.stays.large * model.km, rel_tol=0.01):
+            # Survivors too rare to matter for τ can still hold most of the large cargo.
+            passage = solver.passage_for_cargo(laws_of(model), solver.FULL_BUDGET, control)
+        means = (result.stays.small * model.km, result.stays.large * model.km)
+        return cargo.pulse_chase(passage, model.nv, means, control), ""
+    if result.method == "splitting":
+        return [], "splitting gives no pulse-chase curves"
+    from vesmat.engines.simulation.cargo import pulse_chase
+
+    curves, runs = pulse_chase(model, result.seed or 0, result.runs, result.events, control)
+    if not curves:
+        return [], "its runs are too long to give pulse-chase curves"
+    return curves, f"the curves are from the first {runs:,} runs" if runs < result.runs else ""
+
+
+def _on_common_times(curves: "list[tuple[np.ndarray, np.ndarray]]", km: float) -> "dict[str, np.ndarray]":
+    import numpy as np
+
+    ends = [times[-1] for times, _ in curves]
+    grids = [np.linspace(0, end, _TIMES_PER_CURVE) for end in ends]
+    grids += [np.geomspace(end / 1000, end, _TIMES_PER_CURVE) for end in ends]
+    t = np.unique(np.concatenate(grids))
+    small, large = (np.exp(np.interp(t, times, np.log(left), right=-np.inf)) for times, left in curves)
+    return {"t": t / km, "small": small, "large": large}
+
+
+def stays_of(
+    model: Model, settings: Settings, control: Control, with_curves: bool = True, progress: Progress | None = None
+) -> Cargo:
+    if settings.method == "closed-form":
+        raise InputError("method = closed-form is not allowed, since the stays of cargo have none: use exact or auto.")
+    result = evaluate(model, effort_for(settings, Purpose.CARGO), control, Outputs(progress=progress))
+    stays = result.stays
+    assert stays is not None
+    curves, curves_note = _curves(result, control) if with_curves else ([], "")
+    return Cargo(
+        model=model,
+        method=result.method,
+        status=result.status,
+        stay_small=stays.small,
+        stay_small_se=stays.small_se,
+        stay_large=stays.large,
+        stay_large_se=stays.large_se,
+        stay_ratio=stays.large / stays.small if result.status == "ok" else math.nan,
+        stay_ratio_se=stays.ratio_se,
+        note="; ".join(note for note in (result.note, curves_note) if note),
+        result=result,
+        pulse_chase=_on_common_times(curves, model.km) if curves else None,
+    )

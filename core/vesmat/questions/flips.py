@@ -1,0 +1,168 @@
+"""Where η passes a level as one parameter changes and the held pair stays. There may be no such place, or several.
+
+Cheap evaluations on a grid over the parameter's range show between which points η changes sides, and `roots` refines
+each.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from vesmat.engines.control import Control
+from vesmat.engines.evaluate import is_instant
+from vesmat.errors import Cancelled, InputError, VesmatError
+from vesmat.model import Model, field_named, fields_of, held_pair, idle_parameters
+from vesmat.model.parameters import OTHER_PAIR, RATES
+from vesmat.questions.roots import Probe, Root, RootFinder, brackets_root, log_odds_residual
+from vesmat.result import Result
+from vesmat.settings import Settings
+
+# A closed form is so cheap that its grid can be fine.
+_GRID_POINTS = 9
+_INSTANT_GRID_POINTS = 40
+# Without a closed form, a point is passed over if its steady size is above this, and above the model's own by this
+# factor. It would take minutes.
+_LARGEST_SIZE = 2000
+_LARGEST_SIZE_FACTOR = 3
+
+
+def continuous_parameters(model: Model) -> list[str]:
+    """The parameters that can change smoothly and act on η: those of the held pair, and the others that are numbers."""
+    left_out = {*OTHER_PAIR[held_pair(model)], *idle_parameters(model)}
+    return [name for name, field in fields_of(model).items() if not (field.choices or field.whole or name in left_out)]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A coordinate x for a parameter, in which the log odds of η are not far from linear."""
+
+    to_x: Callable[[float], float]
+    to_value: Callable[[float], float]
+
+
+def scale_of(name: str, model: Model) -> Scale:
+    value = getattr(model, name)
+    if name == "alpha":
+        return Scale(math.log1p, lambda x: max(math.expm1(x), 0.0))
+    if name == "beta":
+        return Scale(lambda beta: -math.log1p(-beta), lambda x: max(-math.expm1(-x), 0.0))
+    if value > 0:
+        return Scale(math.log, math.exp)
+    unit = abs(value) or (model.km if name in RATES else 1.0)
+    return Scale(lambda value: value / unit, lambda x: x * unit)
+
+
+def usual_range(name: str, model: Model) -> tuple[float, float]:
+    """The range that a map shows, widened if need be to hold the model's own value."""
+    field = field_named(name, model)
+    value = getattr(model, name)
+    low, high = field.span
+    if name in (*RATES, "km") and not low <= value <= high:
+        low, high = low * model.km, high * model.km
+    if value < low:
+        low = value / 2
+    if value > high:
+        high = min(2 * value, (value + field.high) / 2)
+    return low, high
+
+
+class Flips(NamedTuple):
+    roots: list[Root]
+    """In rising order, in the coordinate of `scale_of`."""
+    eta_rises: list[bool]
+    """For each root, whether η is above the level on its upper side."""
+    unsearched: list[tuple[float, float]]
+    """The ranges of the parameter in which η could not be found, or could not be placed."""
+
+
+def find_flips(
+    model: Model,
+    name: str,
+    span: tuple[float, float],
+    level: float,
+    settings: Settings,
+    control: Control,
+    tolerance: float | None = None,
+    known: Result | None = None,
+) -> Flips:
+    """Every crossing that a grid over `span` shows. `known` is the result for the model itself, if there is one."""
+    scale = scale_of(name, model)
+    largest_size = max(_LARGEST_SIZE, _LARGEST_SIZE_FACTOR * (model.size or 0))
+
+    def model_at(x: float) -> Model:
+        changed = model.replace(**{name: scale.to_value(x)})
+        if (changed.size or 0) > largest_size and not is_instant(changed, settings):
+            raise InputError(f"a steady size of {changed.size:.3g} is too large to search.")
+        return changed
+
+    def new_finder() -> RootFinder:
+        # A finder gives up on the exact solver once it has been refused, which holds only near one root.
+        return RootFinder(
+            model_at, lambda result: log_odds_residual(result, level), settings, control, tolerance=tolerance
+        )
+
+    def probe_or_none(x: float) -> Probe | None:
+        if known and x == own_x and (known.status == "ok" or known.eta > level):
+            residual, error = log_odds_residual(known, level)
+            return Probe(x, residual, error if known.status == "ok" else 0.0, known)
+        try:
+            return new_finder().sign_probe(x)
+        except Cancelled:
+            raise
+        except VesmatError:
+            return None
+
+    own_x = scale.to_x(getattr(model, name))
+    low, high = map(scale.to_x, span)
+    keeps_closed_form = is_instant(model, settings) and name not in ("alpha", "beta")
+    count = _INSTANT_GRID_POINTS if keeps_closed_form else _GRID_POINTS
+    grid = [low + (high - low) * place / (count - 1) for place in range(count)]
+    if known:
+        # The model's own value takes the place of the nearest point, unless that is an end of the range.
+        nearest = min(grid[1:-1], key=lambda x: abs(x - own_x))
+        grid = sorted({*grid, own_x} - ({nearest} - {own_x} if low < own_x < high else set()))
+    probes = [(x, probe_or_none(x)) for x in grid]
+
+    flips = Flips([], [], [])
+    for (left_x, left), (right_x, right) in itertools.pairwise(probes):
+        root = None
+        if left and right:
+            if not brackets_root(left, right):
+                continue
+            root = _root_or_none(new_finder(), left, right)
+        if root and right:
+            flips.roots.append(root._replace(x=min(max(root.x, left_x), right_x)))
+            flips.eta_rises.append(right.residual > 0)
+        else:
+            _add_range(flips.unsearched, scale.to_value(left_x), scale.to_value(right_x))
+    return flips
+
+
+def _root_or_none(finder: RootFinder, left: Probe, right: Probe) -> Root | None:
+    try:
+        return finder.root_between(left, right)
+    except Cancelled:
+        raise
+    except VesmatError:
+        return None
+
+
+def _add_range(ranges: list[tuple[float, float]], low: float, high: float) -> None:
+    """Add a range, joining it to the last one if they touch."""
+    if ranges and ranges[-1][1] == low:
+        low, _ = ranges.pop()
+    ranges.append((low, high))
+
+
+def value_at(root: Root, name: str, model: Model, digits: int) -> tuple[float, float]:
+    """The parameter's value at a root, and its standard error."""
+    scale = scale_of(name, model)
+    value = scale.to_value(root.x)
+    return float(f"{value:.{digits}g}"), abs(scale.to_value(root.x + root.error) - value)
+
+
+def with_tolerance(settings: Settings, tol: float) -> Settings:
+    """The settings, with this standard error on η unless they already say how hard to work."""
+    return settings if settings.runs or settings.tol else replace(settings, tol=tol)

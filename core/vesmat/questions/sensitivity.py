@@ -1,0 +1,306 @@
+"""What decides η: its slope along each continuous parameter, and where along each the verdict flips.
+
+The pair that the model was given by, its rates or its steady state, is held while another parameter changes. Slopes are
+taken on the log odds of η, which keep their digits where η is near 0 or 1.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from vesmat.engines.bounds import LN10
+from vesmat.engines.control import Control
+from vesmat.engines.effort import Purpose, effort_for
+from vesmat.engines.evaluate import evaluate, is_instant
+from vesmat.errors import Cancelled, InputError, OutOfRange, VesmatError
+from vesmat.model import Model, field_named, held_pair
+from vesmat.model.parameters import STEADY
+from vesmat.questions.flips import continuous_parameters, find_flips, scale_of, usual_range, value_at, with_tolerance
+from vesmat.result import Result
+from vesmat.settings import Progress, Settings
+from vesmat.words import EXCHANGE, MATURATION, mechanism, number
+
+# The step in x of an exact difference. Curvature and rounding then each leave a relative error near 1e-6.
+_EXACT_STEP = 1e-6
+# An exact slope below this, per unit of x, is only rounding.
+_ROUNDING_SLOPE = 1e-6
+# The step in x of a sampled difference, to each side. It is as long as curvature allows, since noise is divided by it.
+_SAMPLED_STEP = 0.1
+# The error of a sampled slope allows this share of the second difference for the curvature that is not seen.
+_CURVATURE_SHARE = 0.1
+_SAMPLED_TOL = 0.002
+# A sampled slope is ranked if it is this many standard errors from 0.
+_RESOLVED_ERRORS = 3
+# `effect` is for this change in x, which is 10 % of a positive parameter.
+_EFFECT_STEP = 0.1
+# Flips are found to this relative accuracy, and given to this many digits.
+_FLIP_TOLERANCE = 1e-4
+_FLIP_DIGITS = 4
+_FLIP_TOL = 0.005
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effect:
+    """What one parameter does. Fields that end in `_se` are standard errors, which are 0 for exact values."""
+
+    value: float
+    d_eta: float
+    """The derivative of η by the parameter. It is NaN if only bounds on η could be had."""
+    d_eta_se: float
+    d_log_tau: float
+    """The derivative of ln τ."""
+    d_log_tau_se: float
+    effect: float
+    """The change in η for a step of 10 % in the parameter: for α in 1 + α, and for β in 1/(1 − β)."""
+    effect_se: float
+    rank: int | None
+    """1 for the largest effect. It is None if the effect is zero, or cannot be told from noise."""
+    range: tuple[float, float]
+    """The parameter's usual range, in which flips were sought."""
+    flips: list[float]
+    """The values at which η = 0.5, in rising order."""
+    flips_se: list[float]
+    summary: str
+    """The flips in words, such as "compartment maturation below size 71"."""
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sensitivity:
+    model: Model
+    held: tuple[str, ...]
+    """The pair that stays fixed while another parameter changes: ("j", "k") or ("size", "ratio")."""
+    result: Result
+    parameters: dict[str, Effect] = field(repr=False)
+    """By name, from the largest effect to the smallest."""
+    seed: int | None = None
+
+
+class _Slopes(NamedTuple):
+    """The derivatives of the log odds of η and of ln τ, by a parameter's coordinate x."""
+
+    log_odds: float
+    log_tau: float
+    log_odds_se: float = 0.0
+    log_tau_se: float = 0.0
+    note: str = ""
+
+
+def _logs(result: Result) -> tuple[float, float]:
+    """The log odds of η, and ln τ."""
+    if result.n_ves in (0, math.inf):
+        return math.inf if result.n_ves else -math.inf, result.log10_tau * LN10
+    return math.log(result.n_ves) - math.log(result.n_mat), result.log10_tau * LN10
+
+
+def _moved(model: Model, name: str, step: float) -> Model:
+    scale = scale_of(name, model)
+    return model.replace(**{name: scale.to_value(scale.to_x(getattr(model, name)) + step)})
+
+
+def _exact_slopes(solve: Callable[[Model], Result], base: Result, name: str) -> _Slopes:
+    """A forward difference, which also serves a parameter that is at its lower limit."""
+    odds, log_tau = _logs(base)
+    moved = solve(_moved(base.model, name, _EXACT_STEP))
+    moved_odds, moved_log_tau = _logs(moved)
+    if base.eta == 0:
+        # Without budding the odds are 0, so the slope of η itself is given in their place.
+        odds, moved_odds = 0.0, moved.eta
+    slopes = (
+        (moved_odds - odds) / _EXACT_STEP if math.isfinite(odds) else 0.0,
+        (moved_log_tau - log_tau) / _EXACT_STEP,
+    )
+    log_odds_slope, log_tau_slope = (slope if abs(slope) > _ROUNDING_SLOPE else 0.0 for slope in slopes)
+    return _Slopes(log_odds_slope, log_tau_slope)
+
+
+def _sampled_slopes(model: Model, name: str, settings: Settings, control: Control) -> _Slopes:
+    """The slope of a parabola through three simulations: around the value, or above it near its lower limit."""
+    scale = scale_of(name, model)
+    x = scale.to_x(getattr(model, name))
+    is_near_limit = scale.to_value(x - _SAMPLED_STEP) <= field_named(name, model).low
+    steps, weights = ((0, 1, 2), (-1.5, 2, -0.5)) if is_near_limit else ((-1, 0, 1), (-0.5, 0, 0.5))
+    effort = replace(effort_for(settings, Purpose.SEARCH_STEP), tries_exact=False)
+    results = [evaluate(_moved(model, name, step * _SAMPLED_STEP), effort, control) for step in steps]
+    for result in results:
+        if result.status != "ok" or not 0 < result.n_ves < math.inf:
+            return _unknown(result.note or "no vesicle was seen")
+
+    def slope(values: tuple[float, ...], errors: list[float]) -> tuple[float, float]:
+        first, middle, last = values
+        noise = math.hypot(*(weight * error for weight, error in zip(weights, errors, strict=True)))
+        curvature = _CURVATURE_SHARE * (first - 2 * middle + last) * (2 if is_near_limit else 1)
+        total = sum(weight * value for weight, value in zip(weights, values, strict=True))
+        return total / _SAMPLED_STEP, math.hypot(noise, curvature) / _SAMPLED_STEP
+
+    odds, log_taus = zip(*map(_logs, results), strict=True)
+    log_odds, log_odds_se = slope(odds, list(map(_log_odds_error, results)))
+    log_tau, log_tau_se = slope(log_taus, [result.log10_tau_se * LN10 for result in results])
+    return _Slopes(log_odds, log_tau, log_odds_se, log_tau_se)
+
+
+def _log_odds_error(result: Result) -> float:
+    """From the error of η, or from those of the two means where η is too near 1 to show it."""
+    from_means = math.hypot(result.n_ves_se / result.n_ves, result.n_mat_se / result.n_mat)
+    return min(result.eta_se / (result.eta * (1 - result.eta)), from_means) if result.eta < 1 else from_means
+
+
+def _unknown(reason: str) -> _Slopes:
+    return _Slopes(math.nan, math.nan, math.nan, math.nan, f"the slope is unknown, since {reason}")
+
+
+class _Differentiator:
+    """Takes slopes by the best method that each parameter allows."""
+
+    base: Result
+
+    def __init__(self, model: Model, settings: Settings, control: Control) -> None:
+        self._settings = settings
+        self._sampled = with_tolerance(settings, _SAMPLED_TOL)
+        self._solve_nearby: Callable[[Model], Result] | None = None
+        self._exact_base: Result | None = None
+        if model.steps == 1 and settings.method in ("auto", "exact"):
+            self._try_exact_solver(model, control)
+        if self._exact_base and not is_instant(model, settings):
+            self.base = self._exact_base
+        else:
+            self.base = evaluate(model, effort_for(self._sampled, Purpose.VALUE), control)
+
+    def _try_exact_solver(self, model: Model, control: Control) -> None:
+        from vesmat.engines.exact import solver
+        from vesmat.engines.soundness import require_sound
+
+        require_sound(model)
+        budget = solver.FULL_BUDGET if self._settings.method == "exact" else solver.auto_budget(model)
+        try:
+            self._exact_base, self._solve_nearby = solver.solve_with_neighbours(model, control, budget)
+        except OutOfRange:
+            if self._settings.method == "exact":
+                raise
+
+    def slopes(self, name: str, control: Control) -> _Slopes:
+        model = self.base.model
+        if name == "km" and held_pair(model) == STEADY:
+            return _Slopes(0.0, -1.0)  # j and k follow km, so only the unit of time changes
+        try:
+            if is_instant(model, self._settings) and is_instant(_moved(model, name, _EXACT_STEP), self._settings):
+                closed_form = effort_for(self._settings, Purpose.VALUE)
+                return _exact_slopes(lambda moved: evaluate(moved, closed_form, control), self.base, name)
+            if self._exact_base and self._solve_nearby:
+                return _exact_slopes(self._solve_nearby, self._exact_base, name)
+            if self._settings.method == "closed-form":
+                return _unknown(f"the closed form does not cover a change in {name}")
+            return _sampled_slopes(model, name, self._sampled, control)
+        except Cancelled:
+            raise
+        except VesmatError as error:
+            return _unknown(str(error).removesuffix("."))
+
+
+def _flips_in_words(
+    name: str, values: list[float], eta_rises: list[bool], base: Result, span: tuple[float, float]
+) -> str:
+    shown = [number(value, 3 if value < 10 or value >= 100 else 2) for value in values]
+    if not values:
+        return f"no flip from {number(span[0], 3)} to {number(span[1], 3)}"
+    if len(values) == 1:
+        other = EXCHANGE if mechanism(base) == MATURATION else MATURATION
+        side = "above" if eta_rises[0] == (other == EXCHANGE) else "below"
+        return f"{other} {side} {name} {shown[0]}"
+    if len(values) == 2:
+        return f"{EXCHANGE if eta_rises[0] else MATURATION} from {name} {shown[0]} to {shown[1]}"
+    return f"the verdict flips at {name} {', '.join(shown)}"
+
+
+def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, control: Control) -> Effect:
+    model = base.model
+    value = getattr(model, name)
+    scale = scale_of(name, model)
+    x = scale.to_x(value)
+    x_per_value = _EXACT_STEP / (scale.to_value(x + _EXACT_STEP) - scale.to_value(x))
+    if base.eta == 0:
+        eta_per_log_odds = 1.0
+    else:
+        # This is η·(1 − η), without the subtraction.
+        eta_per_log_odds = base.eta * base.n_mat / (base.n_ves + base.n_mat) if base.n_ves < math.inf else 0.0
+    slope = slopes.log_odds * eta_per_log_odds
+    # The error of η itself is in the factor η·(1 − η) too.
+    slope_se = math.hypot(slopes.log_odds_se * eta_per_log_odds, slopes.log_odds * (1 - 2 * base.eta) * base.eta_se)
+
+    span = usual_range(name, model)
+    notes = [slopes.note] if slopes.note else []
+    flips: list[tuple[float, float]] = []
+    summary = "it only sets the unit of time"
+    if not (name == "km" and held_pair(model) == STEADY):
+        found = find_flips(model, name, span, 0.5, with_tolerance(settings, _FLIP_TOL), control, _FLIP_TOLERANCE, base)
+        flips = [value_at(root, name, model, _FLIP_DIGITS) for root in found.roots]
+        summary = _flips_in_words(name, [value for value, _ in flips], found.eta_rises, base, span)
+        if found.unsearched:
+            ranges = " or ".join(f"{number(low, 3)} to {number(high, 3)}" for low, high in found.unsearched)
+            notes.append(f"η could not be found from {ranges}, so a flip there would be missed")
+            summary = summary if flips else "no flip was found"
+    return Effect(
+        value=value,
+        d_eta=slope * x_per_value,
+        d_eta_se=slope_se * x_per_value,
+        d_log_tau=slopes.log_tau * x_per_value,
+        d_log_tau_se=slopes.log_tau_se * x_per_value,
+        effect=slope * _EFFECT_STEP,
+        effect_se=slope_se * _EFFECT_STEP,
+        rank=None,
+        range=span,
+        flips=[value for value, _ in flips],
+        flips_se=[error for _, error in flips],
+        summary=summary,
+        note="; ".join(notes),
+    )
+
+
+def _ranked(effects: dict[str, Effect], slopes: dict[str, _Slopes]) -> dict[str, Effect]:
+    """The effects in order. Those that cannot be told from noise come last, without a rank.
+
+    Two sampled effects that cannot be told from each other share a rank.
+    """
+    resolved = [name for name in effects if abs(slopes[name].log_odds) > _RESOLVED_ERRORS * slopes[name].log_odds_se]
+    resolved.sort(key=lambda name: -abs(slopes[name].log_odds))
+    ranked: dict[str, Effect] = {}
+    rank = 1
+    for place, name in enumerate(resolved):
+        own = slopes[name]
+        above = slopes[resolved[place - 1]]
+        if place and abs(above.log_odds) - abs(own.log_odds) > 2 * math.hypot(above.log_odds_se, own.log_odds_se):
+            rank = place + 1
+        ranked[name] = replace(effects[name], rank=rank)
+    return ranked | {name: effect for name, effect in effects.items() if name not in ranked}
+
+
+def sensitivity_of(model: Model, settings: Settings, control: Control, progress: Progress | None = None) -> Sensitivity:
+    if settings.quick:
+        raise InputError("quick answers are too rough to give slopes: leave it out.")
+    settings = settings.seeded()
+    names = continuous_parameters(model)
+    differentiator = _Differentiator(model, settings, control)
+    slopes: dict[str, _Slopes] = {}
+    effects: dict[str, Effect] = {}
+
+    def report() -> None:
+        if progress:
+            progress(1 + len(slopes) + len(effects), 1 + 2 * len(names))
+
+    def examine(name: str, inner: Control) -> None:
+        slopes[name] = differentiator.slopes(name, inner)
+        report()
+        effects[name] = _effect(name, slopes[name], differentiator.base, settings, inner)
+        report()
+
+    report()
+    control.each(examine, names)
+    is_sampled = any(effect.d_eta_se or any(effect.flips_se) for effect in effects.values())
+    return Sensitivity(
+        model=model,
+        held=held_pair(model),
+        result=differentiator.base,
+        parameters=_ranked({name: effects[name] for name in names}, slopes),
+        seed=settings.seed if is_sampled else None,
+    )
