@@ -141,7 +141,8 @@ def result_from_journal(answers: dict[str, Any], model: Model) -> Result:
 
 def crossing_from_record(record: Record) -> Crossing:
     names = [field.name for field in dataclasses.fields(Crossing) if field.name != "model"]
-    answers = {name: _field_value(name, record[name]) for name in names}
+    # A boundary in the ratio has no columns for another parameter.
+    answers = {name: _field_value(name, record[name]) for name in names if name in record}
     if answers["status"] == "failed":
         # No ratio was found, but a Model needs one.
         record = {**record, "ratio": 1.0}
