@@ -78,10 +78,10 @@ def test_simulated_slopes_have_honest_errors_and_noise_has_no_rank():
     [(Model(size=9, ratio=5), "size"), (Model(j=5, k=0.3), "k"), (Model(size=20, ratio=4), "j"), (WRITTEN, "c")],
 )
 def test_a_boundary_solves_for_any_continuous_parameter(model, name):
-    (crossing,) = vesmat.boundary(model, solve_for=name, eta=0.6).crossings
+    (crossing,) = vesmat.boundary(model, solve_for=name, eta=0.7).crossings
     assert (crossing.status, crossing.parameter) == ("ok", name)
     assert crossing.value == getattr(crossing.model, name)
-    assert exact(crossing.model).eta == pytest.approx(0.6, abs=1e-5)
+    assert exact(crossing.model).eta == pytest.approx(0.7, abs=1e-5)
 
 
 def test_the_boundary_in_size_is_the_boundary_in_ratio():

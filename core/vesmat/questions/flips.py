@@ -26,6 +26,8 @@ _INSTANT_GRID_POINTS = 40
 # factor. It would take minutes.
 _LARGEST_SIZE = 2000
 _LARGEST_SIZE_FACTOR = 3
+# A run at a grid point is stopped after this many events. A bound on η mostly shows its side of the level too.
+_GRID_EVENTS = 1_000_000
 
 
 def continuous_parameters(model: Model) -> list[str]:
@@ -97,7 +99,7 @@ def find_flips(
             raise InputError(f"a steady size of {changed.size:.3g} is too large to search.")
         return changed
 
-    def new_finder() -> RootFinder:
+    def new_finder(settings: Settings) -> RootFinder:
         # A finder gives up on the exact solver once it has been refused, which holds only near one root.
         return RootFinder(
             model_at, lambda result: log_odds_residual(result, level), settings, control, tolerance=tolerance
@@ -108,12 +110,13 @@ def find_flips(
             residual, error = log_odds_residual(known, level)
             return Probe(x, residual, error if known.status == "ok" else 0.0, known)
         try:
-            return new_finder().sign_probe(x)
+            return new_finder(grid_settings).sign_probe(x)
         except Cancelled:
             raise
         except VesmatError:
             return None
 
+    grid_settings = replace(settings, max_events=settings.max_events or _GRID_EVENTS)
     own_x = scale.to_x(getattr(model, name))
     low, high = map(scale.to_x, span)
     keeps_closed_form = is_instant(model, settings) and name not in ("alpha", "beta")
@@ -131,7 +134,7 @@ def find_flips(
         if left and right:
             if not brackets_root(left, right):
                 continue
-            root = _root_or_none(new_finder(), left, right)
+            root = _root_or_none(new_finder(settings), left, right)
         if root and right:
             flips.roots.append(root._replace(x=min(max(root.x, left_x), right_x)))
             flips.eta_rises.append(right.residual > 0)
