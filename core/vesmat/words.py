@@ -63,6 +63,10 @@ def _rounded_down(value: float, digits: int) -> str:
     return number(math.floor(value / last_digit_unit) * last_digit_unit, digits)
 
 
+def at_least(value: float) -> str:
+    return f"≥ {_rounded_down(min(value, _GREATEST_BOUND), 3)}"
+
+
 def with_error(value: float, error: float, digits: int = 6) -> str:
     """A value, to as many digits as its standard error warrants."""
     if not error or math.isnan(value):
@@ -114,7 +118,7 @@ def stated(result: Result, name: str, digits: int = 6) -> str:
     if result.status == "censored":
         if name == "eta":
             return f"≥ {_rounded_down(min(value, _GREATEST_ETA_BOUND), 4)}"
-        return f"≥ {_rounded_down(min(value, _GREATEST_BOUND), 3)}"
+        return at_least(value)
     if name == "tau":
         if error and (math.isinf(value) or error > _LARGE_RELATIVE_ERROR * value):
             return f"= 10^({with_error(result.log10_tau, result.log10_tau_se)})"
