@@ -19,6 +19,13 @@ ROWS = [
     {"name": "=a", "maturation": "early", "fusion": "1 - hill(phi, half, 4)", "half": 0.7},
     {"name": "b", "maturation": "late", "fusion": "+1", "half": None},
 ]
+# Without budding η is 0, so the first point fails.
+BOUNDARY_IN_J = {
+    "model": Model(j=2, k=1, maturation="1 + x*phi", x=1),
+    "axes": {"k": [0, 1]},
+    "solve_for": "j",
+    "seed": 1,
+}
 INTERRUPTED_SCAN = {"model": MODEL, "axes": {"n": "1:4:40"}, "runs": 50, "seed": 7}
 
 
@@ -37,6 +44,7 @@ def make(folder):
         "scan": vesmat.scan(MODEL, {"n": [1, 4], "fusion": ["-phi+1", "max(0, 1 - 2*phi)"]}, seed=1),
         "batch": vesmat.batch(ROWS, MODEL, seed=1),
         "boundary": vesmat.boundary(MODEL, {"n": [1, 4]}, seed=1),
+        "boundary-in-j": vesmat.boundary(**BOUNDARY_IN_J),
         "trace": trace,
     }
     for name, thing in things.items():

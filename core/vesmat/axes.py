@@ -190,7 +190,7 @@ def warn_of_idle_axes(axes: Axes, models: list[Model]) -> None:
             logging.getLogger("vesmat").warning("axis %s changes no answer, since %s.", name, reason)
 
 
-def infer_axes(models: list[Model]) -> Axes:
+def infer_axes(models: list[Model], derived_pairs: tuple[tuple[str, ...], ...] = (RATES, STEADY)) -> Axes:
     """The inverse of `grid`: the axes that give these models in this order. It is empty if they form no grid."""
     sites_follow_nv = all(model.vesicle_sites == model.nv for model in models)
     constants = [
@@ -199,7 +199,7 @@ def infer_axes(models: list[Model]) -> Axes:
         if len({model.constants[name] for model in models if name in model.constants}) > 1
     ]
     # A grid is over the steady state or over the rates. The other pair then varies too, but is not an axis.
-    for derived_pair in (RATES, STEADY):
+    for derived_pair in derived_pairs:
         names = [name for name in PARAMETERS if name not in derived_pair]
         if sites_follow_nv:
             names.remove("vesicle_sites")

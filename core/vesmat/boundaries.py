@@ -48,12 +48,16 @@ class Crossing:
     def row(self) -> dict[str, Any]:
         """Every parameter, then every answer: one row of a table."""
         parameters = self.model.to_dict()
+        held = held_pair(self.model)
         if self.status == "failed":
             # The other pair follows from the parameter that was not found.
-            parameters |= dict.fromkeys(OTHER_PAIR[held_pair(self.model)])
+            parameters |= dict.fromkeys((self.parameter, *OTHER_PAIR[held]))
         answers = {name: value for name, value in vars(self).items() if name != "model"}
         if self.parameter == "ratio":
             answers = {name: value for name, value in answers.items() if name not in ("parameter", "value", "value_se")}
+        else:
+            del answers["ratio"], answers["ratio_se"]
+            answers["held"] = " ".join(held)
         return parameters | {"format_version": FORMAT_VERSION} | answers
 
 
@@ -63,6 +67,12 @@ class Boundary(Tabular):
 
     crossings: list[Crossing] = field(repr=False)
     axes: Axes = field(default_factory=dict)
+
+    @property
+    def fixed_parameter(self) -> str:
+        """A held parameter that was not solved for. It names the one point of a boundary without axes."""
+        first = self.crossings[0]
+        return next(name for name in held_pair(first.model) if name != first.parameter)
 
     def rows(self) -> Iterator[dict[str, Any]]:
         constants = constant_names(crossing.model for crossing in self.crossings)

@@ -16,7 +16,20 @@ from vesmat.model.parameters import PARAMETERS
 from vesmat.model.presets import PRESETS
 from vesmat_tui.cli.app import app
 
-COMMANDS = ["run", "scan", "boundary", "trace", "theory", "infer", "figure", "show", "sbml", "presets"]
+COMMANDS = [
+    "run",
+    "scan",
+    "boundary",
+    "trace",
+    "sensitivity",
+    "cargo",
+    "theory",
+    "infer",
+    "figure",
+    "show",
+    "sbml",
+    "presets",
+]
 PROMISED = (
     "format_version version model method status eta eta_se tau tau_se log10_tau n_ves n_mat runs censored events seed"
 )

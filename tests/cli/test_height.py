@@ -17,6 +17,7 @@ from terminal import Terminal
         ("scan --axis j=1:9:5", "closed-form"),
         ("boundary", "300"),
         ("trace --seed 1", "seed 1"),
+        ("cargo", "large/small"),
         ("theory --preset fig3a-vesicular", ""),
         ("infer --organelle yeast", "moves η by"),
     ],

@@ -111,7 +111,7 @@ def test_the_golgi_estimates_with_homotypic_fusion():
     assert (ministack.size.low, ministack.size.high) == pytest.approx((2.8, 15), rel=0.02)
 
 
-PANELS = dict(zip(FIGURES, (2, 3, 2, 2, 3, 2, 2, 1, 2, 6, 4, 6, 1), strict=True))
+PANELS = dict(zip(FIGURES, (2, 3, 2, 2, 3, 2, 2, 1, 2, 6, 4, 6, 1, 2), strict=True))
 
 
 @pytest.mark.parametrize("name", FIGURES)
@@ -122,7 +122,7 @@ def test_every_figure(name, monkeypatch):
     page = vesmat.figure(name, seed=1)
     assert len(page.charts) == PANELS[name]
     assert {row["panel"] for row in page.rows()} == set(range(1, PANELS[name] + 1))
-    assert "axis ranges are ours" in page.caption
+    assert ("not in their paper" if name in ("laws", "cargo") else "axis ranges are ours") in page.caption
 
 
 def test_a_figures_data_are_the_models():
@@ -136,4 +136,19 @@ def test_only_laws_whose_fusion_vanishes_move_the_boundary_of_large_compartments
         vesmat.boundary(model, {}, method="ssa", seed=1).crossings[0].ratio for model in models
     )
     assert steady_influx == pytest.approx([39] * 4, rel=0.03)
-    assert (homotypic, squared) == pytest.approx((17, 11), rel=0.03)
+    assert (homotypic, squared) == pytest.approx((16.3, 11), rel=0.03)
+
+
+def test_slower_budding_makes_both_kinds_of_cargo_move_together():
+    rows = list(vesmat.figure("cargo").rows())
+    for label, name, k, eta in [
+        ("constant influx", "fig2a-vesicular", 0.012, 0.50),
+        ("homotypic fusion", "fig3a-vesicular", 0.19, 0.64),
+    ]:
+        ratios = [row["y"] for row in rows if (row["panel"], row["series"]) == (1, label)]
+        assert ratios == sorted(ratios)
+        assert 1 < ratios[0] < 1.1
+        twofold, its_eta = (row for row in rows if row["series"] == f"{label}, twofold")
+        assert (twofold["x"], its_eta["y"]) == (pytest.approx(k, rel=0.04), pytest.approx(eta, abs=0.005))
+        sampled = vesmat.cargo(preset(name).replace(k=twofold["x"]), runs=20_000, seed=1, curves=False)
+        assert abs(sampled.stay_ratio - 2) < Z_LIMIT * sampled.stay_ratio_se

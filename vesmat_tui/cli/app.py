@@ -6,7 +6,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from vesmat.version import __version__
-from vesmat_tui.cli import computing, explaining, fitting
+from vesmat_tui.cli import computing, explaining, fitting, probing
 
 
 class _HidesSwitchTypes:
@@ -58,6 +58,8 @@ for _command in (
     computing.scan,
     computing.boundary,
     computing.trace,
+    probing.sensitivity,
+    probing.cargo,
     fitting.fit,
     explaining.theory,
     explaining.infer,

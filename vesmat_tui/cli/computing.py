@@ -13,11 +13,14 @@ from vesmat.errors import InputError
 from vesmat.files import csv_out
 from vesmat.files.output import extension
 from vesmat.files.saving import DATA
+from vesmat.model import field_named
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
 from vesmat.paths import PATH_SETTINGS
 from vesmat.questions.crossings import LEVEL
-from vesmat.settings import SETTINGS, WORKERS
+from vesmat.settings import WORKERS
+from vesmat_tui.cli.comparing import compare_results, with_seed
 from vesmat_tui.cli.options import (
+    METHOD_OPTIONS,
     Ascii,
     Axes,
     Colour,
@@ -39,8 +42,6 @@ from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.cli.screen import data_stream
 from vesmat_tui.command_lines import parse_pin
 from vesmat_tui.flags import ParsedFlags, first_constants
-
-_METHOD_OPTIONS = [*SETTINGS.values(), WORKERS]
 
 
 def _set_by_axes(axes: Collection[str]) -> set[str]:
@@ -64,7 +65,7 @@ def _with_pending_constants(axes: dict[str, Any], flags: ParsedFlags) -> dict[st
     return axes | {name: [value] for name, value in flags.pending.items() if name not in axes}
 
 
-@with_flags(_METHOD_OPTIONS)
+@with_flags(METHOD_OPTIONS)
 def run(
     flags: ParsedFlags,
     batch: Annotated[
@@ -110,6 +111,7 @@ def run(
         # CSV has no place for distributions, so they are not computed if that is all that anyone will see.
         writes_csv = out is not None and out.endswith(("-", ".csv"))
         needs_distributions = bool(as_json or plot or output.screen.is_terminal or not writes_csv)
+        options = with_seed(flags.options) if pinned else flags.options
         with output.working("Running") as progress:
             result = api.run(
                 flags.model,
@@ -117,10 +119,11 @@ def run(
                 distributions=needs_distributions,
                 quick=quick,
                 progress=progress,
-                **flags.options,
+                **options,
             )
             if pinned:
-                output.pin(api.run(pinned, quick=quick, progress=progress, **flags.options))
+                other = api.run(pinned, quick=quick, progress=progress, **options)
+                output.pin(other, compare_results(other, result, options, quick, progress))
         if samples_file and result.samples:
             with samples_file.text() as file:
                 csv_out.write_columns(file, result.samples)
@@ -146,7 +149,7 @@ def _run_batch(
     output.write_and_show(table)
 
 
-@with_flags(_METHOD_OPTIONS)
+@with_flags(METHOD_OPTIONS)
 def scan(
     flags: ParsedFlags,
     axis: Axes = None,
@@ -179,9 +182,12 @@ def scan(
         output.write_and_show(table)
 
 
-@with_flags([LEVEL, *_METHOD_OPTIONS])
+@with_flags([LEVEL, *METHOD_OPTIONS])
 def boundary(
     flags: ParsedFlags,
+    solve_for: Annotated[
+        str, typer.Option("--for", "--solve-for", metavar="NAME", help="The parameter or constant to solve for.")
+    ] = "ratio",
     axis: Axes = None,
     as_json: Json = False,
     out: Out = None,
@@ -192,15 +198,20 @@ def boundary(
 ) -> None:
     """Find the ratio at which η crosses a level: at --size, along the axes, or by default at 12 sizes.
 
+    With --for, find another parameter instead: along the axes, or for the model alone.
+
     Example: vesmat boundary --fusion homotypic --eta 0.5 --axis size=4,26,121
     """
+    solve_for = field_named(solve_for, flags.model).name
     # None asks for the default sizes. With --size and no axis there are no axes, and so one point.
     axes = _with_pending_constants(split_axes(axis), flags) if axis or "size" in flags.named else None
+    # The value of any other parameter is not ignored, since it says where to search.
+    overridden = {"ratio", "k"} if solve_for == "ratio" else set()
     with CommandOutput(ascii_only, as_json, out, plot, force, Drawing.parse(style=style), tabular=True) as output:
         output.claim_out()
-        _warn_of_overridden(flags, {"ratio", "k", *(axes or ())}, output)
+        _warn_of_overridden(flags, {*overridden, *(axes or ())}, output)
         with output.working("Searching") as progress:
-            found = api.boundary(flags.model, axes, progress=progress, **flags.options)
+            found = api.boundary(flags.model, axes, solve_for=solve_for, progress=progress, **flags.options)
         output.write_and_show(found)
 
 

@@ -12,9 +12,12 @@ from vesmat.charts.drawing import DRAWING
 from vesmat.errors import InputError, quoted
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
+from vesmat.settings import SETTINGS, WORKERS
 from vesmat_tui.flags import ASCII_HELP, Flag, flag_for, flags_for_model, read_flags
 
 Command = Callable[..., None]
+
+METHOD_OPTIONS = [*SETTINGS.values(), WORKERS]
 
 _OUTPUT_PANEL = "Output"
 
@@ -48,6 +51,12 @@ Out = Annotated[
         "--out", metavar="FILE", help="Save as .csv, .json or .nc; - is CSV on stdout.", rich_help_panel=_OUTPUT_PANEL
     ),
 ]
+OutWithoutNetcdf = Annotated[
+    str | None,
+    typer.Option(
+        "--out", metavar="FILE", help="Save as .csv or .json; - is CSV on stdout.", rich_help_panel=_OUTPUT_PANEL
+    ),
+]
 Plot = Annotated[
     str | None,
     typer.Option("--plot", metavar="FILE", help="Draw to a .png, .pdf or .svg file.", rich_help_panel=_OUTPUT_PANEL),
@@ -61,7 +70,9 @@ Estimate = Annotated[
 Pin = Annotated[
     str | None,
     typer.Option(
-        metavar="MODEL", help="Draw another model too: a preset, or size=121,ratio=23.4.", rich_help_panel=_OUTPUT_PANEL
+        metavar="MODEL",
+        help="Compare with another model: a preset, or size=121,ratio=23.4.",
+        rich_help_panel=_OUTPUT_PANEL,
     ),
 ]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's encoding, if it is misread.")]

@@ -13,12 +13,16 @@ from typing import TYPE_CHECKING, Self
 from vesmat.charts.drawing import Drawing
 from vesmat.errors import InputError, VesmatError
 from vesmat.files import saving
+from vesmat.files.answers import Comparison
 from vesmat.files.documents import to_json
 from vesmat.files.output import Output
+from vesmat.questions.cargo import Cargo
+from vesmat.questions.sensitivity import Sensitivity
 from vesmat.result import Result
 from vesmat.settings import Progress
 from vesmat.table import Table
 from vesmat_tui.cli import plotting, reports
+from vesmat_tui.cli.probe_reports import report_comparison
 from vesmat_tui.cli.screen import Screen, data_stream
 
 if TYPE_CHECKING:
@@ -55,6 +59,7 @@ class CommandOutput(contextlib.ExitStack):
         self.force = force
         self._plot = plot
         self._drawing = drawing or Drawing()
+        self._comparison: Comparison | None = None
         self._files: list[Output] = []
 
         has_destination = bool(as_json or out)
@@ -87,9 +92,10 @@ class CommandOutput(contextlib.ExitStack):
         """Whether the answer will be drawn, in a file or on the terminal."""
         return bool(self._plot) or (self._summary_on_stdout and self.screen.is_terminal)
 
-    def pin(self, other: Result | Table) -> None:
+    def pin(self, other: Result | Table | Cargo, comparison: Comparison | None = None) -> None:
         """Show a second answer beside the first."""
         self._drawing = replace(self._drawing, pinned=other)
+        self._comparison = comparison
 
     @contextlib.contextmanager
     def working(self, activity: str, resumable: bool = False) -> Iterator[Progress]:
@@ -103,7 +109,11 @@ class CommandOutput(contextlib.ExitStack):
             raise
 
     def write_and_show(
-        self, answer: "Answer | Page", always_plot: bool = False, streamed: bool = False, allow_failures: bool = False
+        self,
+        answer: "Answer | Page | Sensitivity",
+        always_plot: bool = False,
+        streamed: bool = False,
+        allow_failures: bool = False,
     ) -> None:
         """Write the answer wherever the flags ask, and show its plots and summary.
 
@@ -111,10 +121,10 @@ class CommandOutput(contextlib.ExitStack):
         VesmatError once all is written, unless `allow_failures` is true.
         """
         for file in self._files:
-            saving.write(answer, file, self._drawing)
+            saving.write(answer, file, self._drawing, self._comparison)
         if self.as_json:
             with data_stream() as stream:
-                stream.write(to_json(answer))
+                stream.write(to_json(answer, self._comparison))
         elif self.as_csv and not streamed:
             with data_stream() as stream:
                 saving.write_csv(answer, stream)
@@ -124,20 +134,23 @@ class CommandOutput(contextlib.ExitStack):
                 raise VesmatError(failures)
             self.stderr.say(failures, "orange")
 
-    def _notes_on_files(self, answer: "Answer | Page") -> list[str]:
+    def _notes_on_files(self, answer: "Answer | Page | Sensitivity") -> list[str]:
         notes = [f"Saved {path}" for path in (self.path, self._plot) if path]
-        if self._plot and self._drawing.style != "plain":
+        if self._plot and self._drawing.style != "plain" and not isinstance(answer, Sensitivity):
             caption = plotting.caption(answer, self._drawing)
             if caption:
                 notes.append(f"For its caption: {caption}")
         return notes
 
-    def _show(self, answer: "Answer | Page", always_plot: bool) -> None:
+    def _show(self, answer: "Answer | Page | Sensitivity", always_plot: bool) -> None:
         """Print the plots and then the summary. The summary is made first, since the plots get the rows it leaves."""
         notes = self._notes_on_files(answer)
         with self.screen.capture() as summary:
-            reports.report(answer, self.screen, self._drawing.pinned, brief=self._prints_data)
-        if self._summary_on_stdout and (self.screen.is_terminal or always_plot):
+            reports.report(answer, self.screen, brief=self._prints_data)
+            if self._comparison and not self.as_json:
+                report_comparison(self._comparison, self.screen)
+        wants_plots = self._summary_on_stdout and (self.screen.is_terminal or always_plot)
+        if wants_plots and not isinstance(answer, Sensitivity):
             free_rows = self.screen.rows - summary.get().count("\n") - len(notes)
             plotting.plot(answer, self.screen, self._drawing, free_rows, show_all=always_plot)
         for note in notes:

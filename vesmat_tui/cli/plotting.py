@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from rich.segment import Segment, Segments
 
 from vesmat.charts.drawing import Drawing
+from vesmat.questions.cargo import Cargo
 from vesmat.result import Result
 from vesmat_tui.cli.screen import Screen
 from vesmat_tui.plots.boxes import COLUMN_GAP, NARROWEST_PANEL, ROW_GAP, tiles
@@ -66,6 +67,8 @@ def plot(answer: "Answer | Page", screen: Screen, drawing: Drawing, free_rows: i
     from vesmat.charts.catalogue import page_of, result_charts
 
     if isinstance(answer, Result) and not result_charts(answer, drawing, bins=4):
+        return
+    if isinstance(answer, Cargo) and not answer.pulse_chase:
         return
     page = page_of(answer, drawing)
     width = min(screen.console.width, _WIDEST_PAGE) - 1

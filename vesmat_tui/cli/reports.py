@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, TypeGuard
 from vesmat.axes import constant_names
 from vesmat.boundaries import Boundary, Crossing
 from vesmat.engines.bounds import CLEAR_ETA
-from vesmat.model import Model, departures
+from vesmat.model import Model, departures, held_pair
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.paths import Trace
+from vesmat.questions.cargo import Cargo
 from vesmat.questions.fitting.findings import Fit
 from vesmat.questions.inference import Inference
+from vesmat.questions.sensitivity import Sensitivity
 from vesmat.result import Result, is_sampled
 from vesmat.table import Table
 from vesmat.words import (
@@ -28,6 +30,7 @@ from vesmat.words import (
 )
 from vesmat_tui.cli.analysis_rows import analysis_rows
 from vesmat_tui.cli.fit_report import report_fit
+from vesmat_tui.cli.probe_reports import report_effect_notes, report_effects, report_stays
 from vesmat_tui.cli.screen import Screen
 from vesmat_tui.verdicts import inference_rows, verdict_in_words
 
@@ -71,39 +74,65 @@ def _report_note(result: Result, screen: Screen) -> None:
         screen.say(f"Note: {result.note}.", "orange")
 
 
-def _report_method(result: Result, screen: Screen) -> None:
+def _method_line(result: Result) -> str:
     text = f"Method: {method_in_words(result)}"
     if is_sampled(result):
         text += f", {result.events:,} events, seed {result.seed}"
     if result.seconds > 0.001:
         text += f", {number(result.seconds, 2)} s"
+    return text
+
+
+def _report_method(result: Result, screen: Screen) -> None:
+    text = _method_line(result)
     if result.method == "closed-form":
         text += ". For distributions add --method exact or --runs 10000."
     screen.say(text, "muted")
     _report_note(result, screen)
 
 
-def _report_quantities(result: Result, screen: Screen, pinned: Result | None) -> None:
+def _report_quantities(result: Result, screen: Screen) -> None:
     rows = []
     for name, (symbol, meaning) in _QUANTITIES.items():
         if not math.isnan(sure_value(result, name)):
             digits = 4 if name == "t_mat_sd" else 6
             rows.append((symbol, stated(result, name, digits), meaning))
-    if pinned:
-        rows.append(("pinned η", stated(pinned, "eta"), "of the model given by --pin"))
     screen.table(rows, ("blue", "ink", "muted"))
     screen.say(share_in_words(result), bold=True)
 
 
-def _report_result(result: Result, screen: Screen, pinned: Result | None) -> None:
+def _report_result(result: Result, screen: Screen) -> None:
     _report_model(result.model, screen)
     # The quantities go where the reader looks first: next to the prompt on a terminal, and at the top in a file.
     if screen.is_terminal:
         _report_method(result, screen)
-        _report_quantities(result, screen, pinned)
+        _report_quantities(result, screen)
     else:
-        _report_quantities(result, screen, pinned)
+        _report_quantities(result, screen)
         _report_method(result, screen)
+
+
+def _report_cargo(cargo: Cargo, screen: Screen, brief: bool) -> None:
+    if not brief:
+        _report_model(cargo.model, screen)
+        screen.say(_method_line(cargo.result), "muted")
+    if cargo.status == "censored":
+        screen.say(f"Censored, so the stays are only lower bounds: {cargo.note}.", "orange")
+    elif cargo.note:
+        screen.say(f"Note: {cargo.note}.", "orange")
+    if not brief:
+        report_stays(cargo, screen)
+
+
+def _report_sensitivity(sensitivity: Sensitivity, screen: Screen, brief: bool) -> None:
+    if not brief:
+        _report_model(sensitivity.model, screen)
+        seed = "" if sensitivity.seed is None else f"; simulations have seed {sensitivity.seed}"
+        screen.say(f"Method for η: {method_in_words(sensitivity.result)}{seed}", "muted")
+    _report_note(sensitivity.result, screen)
+    report_effect_notes(sensitivity, screen)
+    if not brief:
+        report_effects(sensitivity, screen)
 
 
 def _table_overview(table: Table) -> str:
@@ -160,6 +189,15 @@ def _report_table(table: Table, screen: Screen, brief: bool) -> None:
         _list_results(table, screen)
 
 
+def _method_or_note(crossing: Crossing) -> str:
+    if crossing.status == "failed":
+        return crossing.note
+    if crossing.note and crossing.parameter != "ratio":
+        # Such a note tells of further crossings.
+        return f"{METHODS[crossing.method]}; {crossing.note}"
+    return METHODS[crossing.method]
+
+
 def _report_boundary(boundary: Boundary, screen: Screen, brief: bool) -> None:
     crossings = boundary.crossings
     # If there are more crossings than rows on the screen, evenly spaced ones are listed.
@@ -174,12 +212,16 @@ def _report_boundary(boundary: Boundary, screen: Screen, brief: bool) -> None:
     screen.say(overview, "muted")
     if brief:
         return
-    parameters = list(boundary.axes) or ["size"]
-    rows = [[*parameters, f"ratio at η = {crossings[0].eta:g}", "method"]]
+    first = crossings[0]
+    if first.parameter != "ratio":
+        held = " and ".join(name for name in held_pair(first.model) if name != first.parameter)
+        screen.say(f"Held while {first.parameter} changes: {held}.", "muted")
+    parameters = list(boundary.axes) or [boundary.fixed_parameter]
+    rows = [[*parameters, f"{first.parameter} at η = {first.eta:g}", "method"]]
     for crossing in listed:
         row = [_parameter_text(getattr(crossing.model, name, None)) for name in parameters]
-        row.append(with_error(crossing.ratio, crossing.ratio_se, 5))
-        row.append(crossing.note if crossing.status == "failed" else METHODS[crossing.method])
+        row.append(with_error(crossing.value, crossing.value_se, 5))
+        row.append(_method_or_note(crossing))
         rows.append(row)
     input_colours = ["ink"] * len(parameters)
     wrapping = [column for column, name in enumerate(rows[0]) if name in (*EVENTS, "method")]
@@ -229,24 +271,28 @@ def _report_analysis(analysis: "Analysis", screen: Screen) -> None:
     screen.say(analysis.summary, bold=True)
 
 
-def _is_analysis(answer: "Answer | Page") -> "TypeGuard[Analysis]":
+def _is_analysis(answer: "Answer | Page | Sensitivity") -> "TypeGuard[Analysis]":
     """This stands in for isinstance, because importing Analysis would slow the start of every command."""
     return hasattr(answer, "portrait")
 
 
-def report(answer: "Answer | Page", screen: Screen, pinned: Result | Table | None = None, brief: bool = False) -> None:
+def report(answer: "Answer | Page | Sensitivity", screen: Screen, brief: bool = False) -> None:
     """Print a summary. A `brief` one goes with data on stdout, and has only what their reader should also know."""
     if isinstance(answer, Result):
         if brief:
             _report_note(answer, screen)
         else:
-            _report_result(answer, screen, pinned if isinstance(pinned, Result) else None)
+            _report_result(answer, screen)
     elif isinstance(answer, Table):
         _report_table(answer, screen, brief)
     elif isinstance(answer, Boundary):
         _report_boundary(answer, screen, brief)
     elif isinstance(answer, Trace):
         _report_trace(answer, screen, brief)
+    elif isinstance(answer, Cargo):
+        _report_cargo(answer, screen, brief)
+    elif isinstance(answer, Sensitivity):
+        _report_sensitivity(answer, screen, brief)
     elif isinstance(answer, Fit):
         report_fit(answer, screen, brief)
     elif isinstance(answer, Inference) and not brief:
@@ -255,7 +301,7 @@ def report(answer: "Answer | Page", screen: Screen, pinned: Result | Table | Non
         _report_analysis(answer, screen)
 
 
-def failures(answer: "Answer | Page") -> str:
+def failures(answer: "Answer | Page | Sensitivity") -> str:
     """A sentence about the points that failed, or "" if none did."""
     points: Sequence[Result | Crossing] = []
     if isinstance(answer, Table):

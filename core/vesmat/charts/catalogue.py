@@ -8,6 +8,7 @@ import numpy as np
 from vesmat.axes import spaced
 from vesmat.boundaries import Boundary
 from vesmat.charts import dynamics, maps
+from vesmat.charts.cargo import cargo_chart
 from vesmat.charts.drawing import Drawing
 from vesmat.charts.fits import fit_page
 from vesmat.charts.histograms import QUANTITIES, Shown, histogram
@@ -20,12 +21,13 @@ from vesmat.errors import InputError
 from vesmat.model import Model, defining
 from vesmat.paths import Trace
 from vesmat.questions.analysis import Analysis
+from vesmat.questions.cargo import Cargo
 from vesmat.questions.fitting.findings import Fit
 from vesmat.questions.inference import Inference
 from vesmat.result import Result
 from vesmat.table import Table
 
-Answer = Result | Table | Boundary | Trace | Fit | Analysis | Inference
+Answer = Result | Table | Boundary | Trace | Fit | Analysis | Inference | Cargo
 
 
 def _eta_curve(result: Result) -> Chart | None:
@@ -75,6 +77,8 @@ def _page(answer: Answer, drawing: Drawing, bins: int) -> Page:
         return fit_page(answer)
     if isinstance(answer, Analysis):
         return _analysis_page(answer)
+    if isinstance(answer, Cargo):
+        return Page([cargo_chart(answer, drawing.pinned if isinstance(drawing.pinned, Cargo) else None)])
     return Page([organelle_chart({"tau": answer.tau, "j": answer.j, "k": answer.k})])
 
 
@@ -88,7 +92,7 @@ def _seed_of(answer: Answer) -> int | None:
         seeds = [crossing.seed for crossing in answer.crossings]
     elif isinstance(answer, Trace):
         seeds = [answer.settings.seed] if answer.settings else []
-    elif isinstance(answer, Analysis):
+    elif isinstance(answer, Analysis | Cargo):
         seeds = [answer.result.seed]
     else:
         seeds = [answer.seed]
@@ -117,10 +121,10 @@ def _provenance(answer: Answer) -> dict[str, Any]:
     return provenance
 
 
-def _can_compare(answer: Answer, pinned: Result | Table) -> bool:
+def _can_compare(answer: Answer, pinned: Result | Table | Cargo) -> bool:
     if isinstance(answer, Table):
         return isinstance(pinned, Table) and pinned.axes == answer.axes
-    return isinstance(answer, Result) and isinstance(pinned, Result)
+    return isinstance(answer, Result | Cargo) and type(pinned) is type(answer)
 
 
 def page_of(answer: Answer | Page, drawing: Drawing | None = None, bins: int = 60) -> Page:

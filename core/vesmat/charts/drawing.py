@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from vesmat.model.fields import Field, Fields
 
 if TYPE_CHECKING:
+    from vesmat.questions.cargo import Cargo
     from vesmat.result import Result
     from vesmat.table import Table
 
@@ -28,9 +29,9 @@ class Drawing:
     scaling: str = "linear"
     estimate: bool = False
     """Whether a map also has the paper's estimate of η."""
-    pinned: "Result | Table | None" = None
-    """A second Result, or a Table over the same axes, to compare with."""
+    pinned: "Result | Table | Cargo | None" = None
+    """A second Result or Cargo, or a Table over the same axes, to compare with."""
 
     @classmethod
-    def parse(cls, estimate: bool = False, pinned: "Result | Table | None" = None, **given: Any) -> "Drawing":
+    def parse(cls, estimate: bool = False, pinned: "Result | Table | Cargo | None" = None, **given: Any) -> "Drawing":
         return cls(**DRAWING.parse(given), estimate=bool(estimate), pinned=pinned)

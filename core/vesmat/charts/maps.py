@@ -228,9 +228,9 @@ def results_array(table: Table) -> np.ndarray:
 def boundary_layers(
     positions: np.ndarray, crossings: Sequence[Crossing], label: str, colour: Colour, dashed: bool = False
 ) -> list[Layer]:
-    """The ratio of each crossing along an axis: a line, and points with error bars."""
-    ratios = np.array([crossing.ratio for crossing in crossings])
-    errors = np.array([crossing.ratio_se for crossing in crossings])
-    line = Line(positions, ratios, label, colour, dashed)
-    points = Dots(positions, ratios, f"_{label}", colour, "speck" if len(ratios) > 4 else "dot", errors)
+    """The value of each crossing along an axis: a line, and points with error bars."""
+    values = np.array([crossing.value for crossing in crossings])
+    errors = np.array([crossing.value_se for crossing in crossings])
+    line = Line(positions, values, label, colour, dashed)
+    points = Dots(positions, values, f"_{label}", colour, "speck" if len(values) > 4 else "dot", errors)
     return [line, points]

@@ -12,6 +12,7 @@ from vesmat.boundaries import Boundary, Crossing
 from vesmat.charts import maps
 from vesmat.charts.drawing import Drawing
 from vesmat.charts.spec import SERIES_COLOURS, Chart, Colour, Dots, Layer, Line, Page, Scale, fitted
+from vesmat.model import field_named
 from vesmat.model.parameters import PARAMETERS
 from vesmat.table import Table
 
@@ -105,8 +106,9 @@ def table_page(table: Table, drawing: Drawing) -> Page:
 
 
 def boundary_chart(boundary: Boundary) -> Chart:
-    """The ratio along the longest axis, with a curve for each value of the others."""
-    axes = boundary.axes or {"size": (boundary.crossings[0].model.size,)}
+    """The parameter that was solved for, along the longest axis, with a curve for each value of the others."""
+    first = boundary.crossings[0]
+    axes = boundary.axes or {boundary.fixed_parameter: (getattr(first.model, boundary.fixed_parameter),)}
     longest = max(axes, key=lambda name: len(axes[name]))
     axis = maps.axis_of(longest, axes[longest])
     others = [name for name in axes if name != longest]
@@ -121,5 +123,8 @@ def boundary_chart(boundary: Boundary) -> Chart:
         dashed = number >= len(SERIES_COLOURS)
         ordered = [crossings[index] for index in axis.order]
         layers += maps.boundary_layers(axis.positions, ordered, label, colour, dashed)
-    y = fitted(maps.axis_label("ratio"), [crossing.ratio for crossing in boundary.crossings], log=True)
-    return Chart(axis.scale, y, layers, f"η = {boundary.crossings[0].eta:g}; maturation dominates above")
+    values = [crossing.value for crossing in boundary.crossings]
+    is_logarithmic = field_named(first.parameter, first.model).logarithmic and not any(value <= 0 for value in values)
+    y = fitted(maps.axis_label(first.parameter), values, log=is_logarithmic)
+    side = "; maturation dominates above" if first.parameter == "ratio" else ""
+    return Chart(axis.scale, y, layers, f"η = {first.eta:g}{side}")

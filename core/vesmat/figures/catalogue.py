@@ -51,6 +51,9 @@ FIGURES = {
         "map",
         {"size": 50, "ratio": 9, "fusion": "1 - hill(phi, 0.7, 4)"},
     ),
+    "cargo": Entry(
+        "Ours: the stay of large cargo over that of small, as budding slows", "map", {"j": 6, "k": 0.3}, ("j", "k")
+    ),
 }
 
 

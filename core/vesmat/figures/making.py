@@ -23,6 +23,7 @@ _MAKERS: dict[str, Callable[[FigureContext], Page]] = {
     "oscillation": supplement.oscillation,
     "full-model": supplement.full_model,
     "laws": extensions.laws,
+    "cargo": extensions.cargo,
 }
 
 

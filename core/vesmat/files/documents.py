@@ -7,10 +7,13 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from vesmat.boundaries import Boundary
+from vesmat.files import answers
 from vesmat.model import Model, held_pair
 from vesmat.model.units import Span
 from vesmat.paths import Trace
+from vesmat.questions.cargo import Cargo
 from vesmat.questions.fitting.findings import Fit
+from vesmat.questions.sensitivity import Sensitivity
 from vesmat.result import ANSWERS, Result
 from vesmat.table import Table
 from vesmat.version import FORMAT_VERSION, __version__
@@ -115,6 +118,10 @@ def _kind_and_body(thing: Any) -> tuple[str, dict[str, Any]]:
         return "trace", _trace_body(thing)
     if isinstance(thing, Fit):
         return "fit", vars(thing)
+    if isinstance(thing, Cargo):
+        return "cargo", answers.cargo_body(thing)
+    if isinstance(thing, Sensitivity):
+        return "sensitivity", answers.sensitivity_body(thing)
     # An Analysis and an Inference are recognised by a field, because their modules are slow to import.
     if hasattr(thing, "portrait"):
         return "theory", _analysis_body(thing)
@@ -130,5 +137,8 @@ def to_document(thing: Any, without: tuple[str, ...] = ()) -> dict[str, Any]:
     return plain({"format_version": FORMAT_VERSION, "version": __version__, "kind": kind} | body)
 
 
-def to_json(thing: Any) -> str:
-    return json.dumps(to_document(thing), allow_nan=False) + "\n"
+def to_json(thing: Any, comparison: answers.Comparison | None = None) -> str:
+    document = to_document(thing)
+    if comparison:
+        document["comparison"] = plain(answers.comparison_body(comparison))
+    return json.dumps(document, allow_nan=False) + "\n"

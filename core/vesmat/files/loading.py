@@ -20,9 +20,9 @@ from vesmat.files.numbers import NumberStyle
 from vesmat.files.records import Record
 from vesmat.files.sheets import LARGEST_TABLE, Sheet, read_sheet
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
-from vesmat.model import Model, with_checked
+from vesmat.model import Model, held_pair, with_checked
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import PARAMETERS, RATES, STEADY
+from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
 from vesmat.paths import SERIES, PathSettings, Trace, from_states
 from vesmat.questions.fitting.findings import Fit
 from vesmat.result import Result, warn_of_old_simulations
@@ -45,9 +45,23 @@ _NOT_RESULTS = {
     rb"\x89PNG|%PDF|(<\?xml.*)?<svg": "is a picture, with no data in it: open the .csv or .json of the same view",
     rb"<\?xml.*<sbml": "is SBML, which is for other programs: save the model as .toml to open it again",
 }
-_COMMAND_FOR_REPORT = {"theory": "theory", "inference": "infer", "figure": "figure"}
+_COMMAND_FOR_REPORT = {
+    "theory": "theory",
+    "inference": "infer",
+    "figure": "figure",
+    "cargo": "cargo",
+    "sensitivity": "sensitivity",
+}
+# The CSV file of each of these reports is known by one of its columns.
+_REPORT_WITH_COLUMN = {"stay_ratio": "cargo", "d_log_tau": "sensitivity"}
 # These bytes may precede the first brace of JSON: a byte-order mark, the zeros of UTF-16 or UTF-32, and white space.
 _JSON_PADDING = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
+
+
+def _report_error(kind: str) -> InputError:
+    return InputError(
+        f"it is a report for other programs to read: `vesmat {_COMMAND_FOR_REPORT[kind]}` draws it again."
+    )
 
 
 def _plot_export_error(stamp: Stamp) -> InputError:
@@ -120,7 +134,7 @@ def _from_document(document: Record) -> Stored:
         return _trace_from_document(document)
     if stamp := stamp_in(document.get("stamp", {})):
         raise _plot_export_error(stamp)
-    raise InputError(f"it is a report for other programs to read: `vesmat {_COMMAND_FOR_REPORT[kind]}` draws it again.")
+    raise _report_error(kind)
 
 
 # CSV and spreadsheets, whose columns show what they hold
@@ -162,9 +176,11 @@ def _trace_from_rows(rows: list[dict[str, Any]]) -> Trace:
 
 def _boundary_from_rows(rows: list[dict[str, Any]]) -> Boundary:
     crossings = [records.crossing_from_record(row) for row in rows]
-    # The ratio is the answer at each point, so it must not be taken for an axis.
-    models = [with_checked(crossing.model, {"ratio": 1.0}, may_lack_rates=True) for crossing in crossings]
-    return Boundary(crossings, infer_axes(models))
+    # The parameter that was solved for is the answer at each point, so it must not be taken for an axis.
+    parameter = crossings[0].parameter
+    same_value = {parameter: records.stand_in(parameter)}
+    models = [with_checked(crossing.model, same_value, may_lack_rates=True) for crossing in crossings]
+    return Boundary(crossings, infer_axes(models, (OTHER_PAIR[held_pair(models[0])],)))
 
 
 def _held_steady_state(results: list[Result], axes: Axes) -> bool:
@@ -205,8 +221,10 @@ def _law_columns(sheet: Sheet, names: list[str]) -> dict[int, str]:
     return {names.index(heading): "maturation"} | constant_columns(sheet.header, constants)
 
 
-def _rows_and_labels(sheet: Sheet, names: list[str]) -> tuple[list[dict[str, Any]], dict[str, list[str]]]:
-    """The records in a table, and its other columns."""
+def _rows_and_labels(
+    sheet: Sheet, names: list[str], further_numbers: set[str]
+) -> tuple[list[dict[str, Any]], dict[str, list[str]]]:
+    """The records in a table, and its other columns. `further_numbers` are ours only in this kind of table."""
     law_columns = _law_columns(sheet, names)
     labels = {
         unescape_formula(name): [records.label(cells[column]) for _, cells in sheet.rows]
@@ -215,7 +233,7 @@ def _rows_and_labels(sheet: Sheet, names: list[str]) -> tuple[list[dict[str, Any
     }
     # A label named maturation must stay out of the records, where it would be read as the law.
     keys = [law_columns.get(column, "" if name == "maturation" else name) for column, name in enumerate(names)]
-    return _plain_rows(sheet, keys, {*_TABLE_COLUMNS, *law_columns.values()}), labels
+    return _plain_rows(sheet, keys, {*_TABLE_COLUMNS, *further_numbers, *law_columns.values()}), labels
 
 
 def _from_sheet(sheet: Sheet) -> Stored:
@@ -234,10 +252,15 @@ def _from_sheet(sheet: Sheet) -> Stored:
         raise _plot_export_error(stamp)
     for version in {cells[names.index("format_version")] for _, cells in sheet.rows}:
         check_format(version)
-    rows, labels = _rows_and_labels(sheet, names)
+    for column, kind in _REPORT_WITH_COLUMN.items():
+        # In a batch's results, which have n_ves, such a column is only a label.
+        if column in names and "n_ves" not in names:
+            raise _report_error(kind)
+    is_boundary = "tau" not in names and ("ratio_se" in names or "value_se" in names)
+    rows, labels = _rows_and_labels(sheet, names, {"value", "value_se"} if is_boundary else set())
     if "favoured_fusion" in names:
         return records.fit_from_rows(rows)
-    if "ratio_se" in names and "tau" not in names:
+    if is_boundary:
         return _boundary_from_rows(rows)
     return _results_from_rows(rows, labels)
 

@@ -19,7 +19,7 @@ from vesmat.files.law_cells import law_text
 from vesmat.model import Model, restored
 from vesmat.model.constants import constants_used
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import PARAMETERS, STEADY
+from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.questions.fitting.findings import QUANTITIES, Difference, Estimate, Fit, GroupFit, Read
 from vesmat.result import ANSWERS, UNKNOWN_ERRORS, Result, from_format_1
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 Record = Mapping[str, Any]
 
-TEXT_FIELDS = ("version", "method", "status", "note", *EVENTS)
+TEXT_FIELDS = ("version", "method", "status", "note", "parameter", "held", *EVENTS)
 _INTEGER_FIELDS = ("runs", "censored", "events", "seed", "max_events")
 _OPTIONAL_FIELDS = (*_INTEGER_FIELDS, "tol")
 
@@ -139,14 +139,27 @@ def result_from_journal(answers: dict[str, Any], model: Model) -> Result:
     return Result(model=model, **_upgraded_journal_line(answers))
 
 
+def stand_in(parameter: str) -> float:
+    """A value for the parameter of a boundary where it has none, since a Model needs one."""
+    default = PARAMETERS[parameter].default if parameter in PARAMETERS else None
+    return 1.0 if default is None else float(default)
+
+
 def crossing_from_record(record: Record) -> Crossing:
     names = [field.name for field in dataclasses.fields(Crossing) if field.name != "model"]
     # A boundary in the ratio has no columns for another parameter.
     answers = {name: _field_value(name, record[name]) for name in names if name in record}
+    parameter = answers.get("parameter", "ratio")
+    held = STEADY if parameter == "ratio" else tuple(record["held"].split())
+    if held not in (RATES, STEADY):
+        raise ValueError(f"the held pair {record['held']!r}")
     if answers["status"] == "failed":
-        # No ratio was found, but a Model needs one.
-        record = {**record, "ratio": 1.0}
-    return Crossing(model=model_from_record(record, STEADY), **answers)
+        answers["ratio"] = math.nan
+        record = {**record, parameter: stand_in(parameter)}
+    model = model_from_record(record, held)
+    if parameter not in model.to_dict():
+        raise ValueError(f"the parameter {parameter!r}")
+    return Crossing(model=model, **answers)
 
 
 # Fits

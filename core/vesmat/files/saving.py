@@ -4,13 +4,15 @@ from typing import IO, Any
 
 from vesmat.charts.drawing import Drawing
 from vesmat.errors import InputError, require
-from vesmat.files import csv_out, netcdf
+from vesmat.files import answers, csv_out, netcdf
 from vesmat.files.config import to_toml
 from vesmat.files.documents import to_json
 from vesmat.files.output import Output, extension
 from vesmat.files.text import PathLike
 from vesmat.model import Model
 from vesmat.paths import SERIES, Trace
+from vesmat.questions.cargo import Cargo
+from vesmat.questions.sensitivity import Sensitivity
 from vesmat.result import Result
 from vesmat.table import Table, Tabular
 
@@ -44,11 +46,15 @@ def write_csv(thing: Any, file: IO[str]) -> None:
         _write_trace_csv(thing, file)
     elif isinstance(thing, Result):
         csv_out.write_rows(file, [thing.row()])
+    elif isinstance(thing, Cargo):
+        csv_out.write_rows(file, [answers.cargo_row(thing)])
+    elif isinstance(thing, Sensitivity):
+        csv_out.write_rows(file, answers.sensitivity_rows(thing))
     else:
         csv_out.write_rows(file, thing.rows())
 
 
-def _write_text(thing: Any, file: IO[str], suffix: str) -> None:
+def _write_text(thing: Any, file: IO[str], suffix: str, comparison: answers.Comparison | None) -> None:
     if suffix == ".csv":
         write_csv(thing, file)
     elif suffix in SBML:
@@ -58,11 +64,13 @@ def _write_text(thing: Any, file: IO[str], suffix: str) -> None:
     elif suffix == ".toml":
         file.write(to_toml(thing))
     else:
-        file.write(to_json(thing))
+        file.write(to_json(thing, comparison))
 
 
-def write(thing: Any, output: Output, drawing: Drawing | None = None) -> None:
-    """Write to an output that is already claimed. `drawing` matters only for a picture."""
+def write(
+    thing: Any, output: Output, drawing: Drawing | None = None, comparison: answers.Comparison | None = None
+) -> None:
+    """Write to an output that is already claimed. `drawing` matters only for a picture, and `comparison` for JSON."""
     if output.format in PICTURES:
         from vesmat.charts.catalogue import page_of
         from vesmat.charts.picture import write_picture
@@ -75,7 +83,7 @@ def write(thing: Any, output: Output, drawing: Drawing | None = None) -> None:
             netcdf.write_netcdf(thing, draft)
     else:
         with output.text() as file:
-            _write_text(thing, file, output.format)
+            _write_text(thing, file, output.format, comparison)
 
 
 def formats_for(thing: Any) -> tuple[str, ...]:
@@ -83,7 +91,9 @@ def formats_for(thing: Any) -> tuple[str, ...]:
         return (".toml", *SBML)
     if isinstance(thing, Result | Tabular | Trace):
         return DATA + PICTURES
-    if hasattr(thing, "rows"):
+    if isinstance(thing, Sensitivity):
+        return FIGURE_DATA
+    if isinstance(thing, Cargo) or hasattr(thing, "rows"):
         return FIGURE_DATA + PICTURES
     return (".json", *PICTURES)
 
@@ -97,7 +107,7 @@ def save(
     colour: str = "eta",
     scaling: str = "linear",
     estimate: bool = False,
-    pinned: Result | Table | None = None,
+    pinned: Result | Table | Cargo | None = None,
 ) -> None:
     """Write a result as .csv, .json or .nc, or draw it as .png, .pdf or .svg. A Model goes to .toml, or to SBML .xml.
 

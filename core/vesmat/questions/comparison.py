@@ -65,8 +65,8 @@ def _amounts(cargo: Cargo) -> dict[str, Amount]:
     result = cargo.result
     is_bound = cargo.status != "ok"
     return {
-        "eta": Amount(result.eta, result.eta_se, is_bound),
-        "tau": Amount(result.tau, result.tau_se, is_bound),
+        "eta": Amount(result.eta, result.eta_se, result.status != "ok"),
+        "tau": Amount(result.tau, result.tau_se, result.status != "ok"),
         "size": Amount(cargo.model.size or math.nan),
         "ratio": Amount(cargo.model.ratio or math.nan),
         "stay_small": Amount(cargo.stay_small, cargo.stay_small_se, is_bound),
