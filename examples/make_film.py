@@ -48,7 +48,10 @@ def main() -> None:
         # The film's end cuts off a track that outlasts it.
         for frame, (a, b) in enumerate(light.T[: FRAMES - birth], birth):
             lines.append(f"{track},{frame * INTERVAL:g},{a:.0f},{b:.0f}")
-    Path(__file__).with_name("simulated-film.csv").write_text("\n".join(lines) + "\n")
+    root = Path(__file__).resolve().parents[1]
+    # The explorer has a copy, so that an installed package can offer the example.
+    for path in ("examples/simulated-film.csv", "vesmat_tui/explorer/example-film.csv"):
+        (root / path).write_text("\n".join(lines) + "\n")
 
 
 if __name__ == "__main__":

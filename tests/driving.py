@@ -50,7 +50,11 @@ async def settled(pilot):
     """Wait until nothing but a paused or hidden compartment is at work."""
     app = pilot.app
     await pilot.pause(0.01)
-    await until(pilot, lambda: app.session.workers.running.keys() <= {"live"} and app.view.plot.axes_boxes)
+
+    def is_drawn():
+        return app.view.plot.axes_boxes or not app.view.plot.display
+
+    await until(pilot, lambda: app.session.workers.running.keys() <= {"live"} and is_drawn())
 
 
 async def type_in(pilot, text):

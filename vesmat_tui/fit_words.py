@@ -60,6 +60,16 @@ def said(fit: GroupFit, name: str, unit: str | None) -> str:
     return _with_interval(estimate)
 
 
+def symbol_with_unit(name: str, unit: str | None) -> str:
+    """The symbol of one of the QUANTITIES, as in "k_m (/s)". `unit` is the unit of time."""
+    symbol = QUANTITIES[name].symbol
+    if unit and name == "tau":
+        return f"{symbol} ({_plural(unit)})"
+    if unit and name in _RATES:
+        return f"{symbol} (/{unit})"
+    return symbol
+
+
 def estimate_rows(fit: GroupFit, unit: str | None) -> list[tuple[str, str, str]]:
     """Each quantity's symbol, estimate and meaning."""
     rows = []
@@ -132,6 +142,12 @@ def verdict_in_words(fit: GroupFit) -> str:
         return "Undecided: these data allow η on both sides of 0.5."
     route = "in vesicles" if fit.verdict == EXCHANGE else "as whole compartments"
     return f"{fit.verdict.capitalize()}: most membrane leaves {route}."
+
+
+def short_verdict(fit: GroupFit) -> str:
+    if fit.adequate is None:
+        return "too few"
+    return fit.verdict.split()[-1] if fit.adequate else "misfit"
 
 
 def _changes(estimate: Estimate, unchanged: float) -> bool:

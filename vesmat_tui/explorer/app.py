@@ -109,14 +109,14 @@ class Explorer(App[str]):
         session = self.session
         self.map = MapView(session)
         self.saved = SavedView(session)
-        self.fit = FitView(session, self._start_editing)
+        self.fit = FitView(session, self._start_editing, self._show_file)
         other_views = [
             EnsembleView(session),
             self.map,
             PhaseView(session, self.playback),
             InferView(session, self._start_editing),
-            self.saved,
             self.fit,
+            self.saved,
         ]
         self.views += other_views
         await self.window.body.mount_all(other_views)
@@ -277,9 +277,8 @@ class Explorer(App[str]):
         if file.to_fit:
             self.fit.load_measurements(file.to_fit)
         self.show(self._view_with_id(file.view))
-        self._say(f"Opened {file.path}")
-        if file.to_fit and file.to_fit.question:
-            self.fit.ask_for_flags(file.to_fit.question, file.to_fit.suggested_flags)
+        if self.view is not self.fit:  # That view names its files itself.
+            self._say(f"Opened {file.path}")
 
     def _apply_theme(self) -> None:
         theme = theme_for(self.session.look)
@@ -348,6 +347,8 @@ class Explorer(App[str]):
         session = self.session
         files = self._files
         tab_hint = "form" if self.view.has_arrows else "view"
+        if self.view.has_arrows and self.view.HAS_OWN_VERDICT:
+            tab_hint = "laws"
         hide_hint = "less" if self._form_hidden else "full"
         pin_hint = "unpin" if session.pinned else "pin"
         return [

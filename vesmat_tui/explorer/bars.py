@@ -1,7 +1,7 @@
 """The one-line bars around every view: the tabs, the glossary, the answers and the key hints."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from rich.text import Text
@@ -42,6 +42,8 @@ class AnswerBar(TextPanel):
         self.result: Result | None = None
         self.names_its_model = False
         """Whether to say that the numbers are for the form's model, because the view shows others of its own."""
+        self.other_line: Callable[[int], Text] | None = None
+        """Gives a view's own verdict for a width. If it is set, that is shown in place of the answers."""
 
     def start(self) -> None:
         """Compute the answers, unless the model and the seed are the same as last time."""
@@ -70,6 +72,8 @@ class AnswerBar(TextPanel):
 
     def _progress(self) -> Text:
         jobs = self._session.workers.awaited()
+        if self.other_line:
+            jobs = [job for job in jobs if job.name != "solving"]
         if not jobs:
             return Text()
         job = next((job for job in jobs if job.share_done is not None), jobs[0])
@@ -114,6 +118,8 @@ class AnswerBar(TextPanel):
         style = self._session.look.styled
         prefix = self._prefix(width)
         progress = self._progress()
+        if self.other_line:
+            return [left_and_right(Text.assemble(" ", self.other_line(width - progress.cell_len - 2)), progress, width)]
         if self._session.refusal:
             refused = style(" No η or τ: the rate laws are refused", "red", bold=True)
             return [left_and_right(Text.assemble(prefix, refused), progress, width)]

@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from vesmat.errors import InputError
 from vesmat.model import Model
-from vesmat.words import exactly
+from vesmat.words import counted, exactly
 
 if TYPE_CHECKING:
     from vesmat.files.loading import Stored
 
 # A table of single runs starts with these columns. It is not a stored result, but its lifetimes can be fitted.
 _RUN_TABLE_HEADER = b"run,t_mat,"
+# This many cells of a column are enough to recognise it by.
+_CELLS_SHOWN = 4
 
 
 class ToFit(NamedTuple):
@@ -26,7 +28,12 @@ class ToFit(NamedTuple):
     options: dict[str, str]
     question: str = ""
     """What the user must be asked before the fit can start."""
-    suggested_flags: str = ""
+    first_cells: dict[str, list[str]] | None = None
+    """The first few cells under each heading of the tables."""
+    taken: dict[str, str] | None = None
+    """The heading that the reader took for each role."""
+    summary: str = ""
+    """How many compartments and groups were read."""
 
 
 class OpenedFile(NamedTuple):
@@ -88,18 +95,46 @@ def _open_export(path: str, data: bytes) -> OpenedFile | None:
     return OpenedFile(path, stamp.model, stamp.view, seed=stamp.seed, measured=measured)
 
 
-def _open_measurements(paths: Sequence[str], current_model: Model, options: Mapping[str, str]) -> OpenedFile:
+def _first_cells(paths: Sequence[str]) -> dict[str, list[str]]:
+    """The first few cells under each heading. Files that hold no table are refused."""
+    from vesmat.files.measurements.sources import find_tables
+
+    sources = find_tables(paths, None)
+    if not sources.tables:
+        raise sources.nothing_to_read()
+    cells: dict[str, list[str]] = {}
+    for table in sources.tables:
+        rows = [row for _, row in table.columns.rows[:_CELLS_SHOWN]]
+        for column, heading in enumerate(table.columns.header):
+            if heading.strip():
+                cells.setdefault(heading.strip(), [str(row[column]) for row in rows if column < len(row)])
+    return cells
+
+
+def try_reading(paths: Sequence[str], options: Mapping[str, str], first_cells: dict[str, list[str]] | None) -> ToFit:
+    """Find which columns the reader takes. If it refuses the tables, its reason becomes the question to the user."""
     from vesmat.files.measurements.errors import WhichChannels
     from vesmat.files.measurements.reading import Named, read_measurements
+    from vesmat.questions.fitting.inputs import READING_OPTIONS
 
-    to_fit = ToFit(tuple(paths), dict(options))
+    to_fit = ToFit(tuple(paths), dict(options), first_cells=first_cells)
+    reading = {name: value for name, value in options.items() if name in READING_OPTIONS}
     try:
-        # The fit reads the files again. Reading them here refuses a bad file before the Fit view opens.
-        read_measurements(paths, Named.parse(**options))
+        measurements, _ = read_measurements(paths, Named.parse(**reading))
     except WhichChannels as question:
-        earliest = question.earliest_first[0]
-        asked = f"Which is A, and which B? {earliest} comes first"
-        to_fit = to_fit._replace(question=asked, suggested_flags=question.suggested_flags)
+        earliest, *_, latest = question.earliest_first
+        asked = f"Which is A, and which B? {earliest} comes first along the tracks, so it is suggested for A."
+        return to_fit._replace(options={"a": earliest, "b": latest} | to_fit.options, question=asked)
+    except InputError as error:
+        return to_fit._replace(question=str(error))
+    summary = counted(sum(group.n for group in measurements.groups), "compartment")
+    if len(measurements.groups) > 1:
+        summary += f" in {len(measurements.groups)} groups"
+    return to_fit._replace(taken=measurements.columns, summary=summary)
+
+
+def _open_measurements(paths: Sequence[str], current_model: Model, options: Mapping[str, str]) -> OpenedFile:
+    to_fit = try_reading(paths, options, _first_cells(paths))
     return OpenedFile(" ".join(paths), current_model, "fit", to_fit=to_fit)
 
 

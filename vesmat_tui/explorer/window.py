@@ -24,7 +24,7 @@ from vesmat_tui.plots.clipping import elided
 
 # These are only for the footer. The app handles the keys itself while an editor is open.
 _EDITING_HINTS = [
-    Key(name, lambda: None, "", hint) for name, hint in (("enter", "apply"), ("escape", "cancel"), ("F2-F6", "views"))
+    Key(name, lambda: None, "", hint) for name, hint in (("enter", "apply"), ("escape", "cancel"), ("F2-F7", "views"))
 ]
 TALL_FROM = 34
 """A terminal with this many lines has room for gaps between the parts of the window."""
@@ -189,6 +189,10 @@ class Window(Vertical):
             elif key.first_name == "z" or view.arrow_keys():  # Tab is of use only if the view can take the arrows.
                 layout_keys.append(key)
         keys = [*self.arrow_keys(view), *layout_keys, *view.keys(), *other_keys]
+        if view.HAS_OWN_VERDICT:  # The form is out of the way already, and the view's own keys matter more.
+            tab = [key for key in layout_keys if key.first_name == "tab"]
+            files = [key for key in other_keys if key.first_name in ("c", "e", "o")]
+            keys = [*self.arrow_keys(view), *view.keys(), *tab, *files]
         return key_hints(self._session.look, keys, help_and_quit, width)
 
     def _footer_lines(self, width: int, height: int) -> list[Text]:
@@ -225,10 +229,12 @@ class Window(Vertical):
         typing_in_form = state.editor is not None and state.editor.is_in_form
         self.body.set_class(state.form_in_front, "form-in-front")
         self.body.set_class(not state.form_in_front, "view-in-front")
-        self.body.set_class(state.form_hidden and not typing_in_form, "plot-only")
+        form_is_idle = view.HAS_OWN_VERDICT and view.has_arrows
+        self.body.set_class(form_is_idle or (state.form_hidden and not typing_in_form), "plot-only")
         self.body.set_class(self._law_editor is not None, "writing-law")
         self.law_panel.update(self._law_editor)
         self.answers.names_its_model = view.SHOWS_OTHER_MODEL or self._law_editor is not None
+        self.answers.other_line = view.verdict_line if view.HAS_OWN_VERDICT and not self._law_editor else None
         self._resize_form()
         self._resize_message_panel()
         panels = [self._message_panel, self.answers, self._footer]

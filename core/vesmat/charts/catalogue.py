@@ -12,7 +12,7 @@ from vesmat.charts.cargo import cargo_chart
 from vesmat.charts.drawing import Drawing
 from vesmat.charts.fits import fit_page
 from vesmat.charts.histograms import QUANTITIES, Shown, histogram
-from vesmat.charts.organelles import organelle_chart
+from vesmat.charts.organelles import inference_chart
 from vesmat.charts.spec import Chart, Dots, Line, Page, Scale
 from vesmat.charts.tables import boundary_chart, pinned_on_axes_of, table_page
 from vesmat.engines.theory import closed_form
@@ -79,7 +79,7 @@ def _page(answer: Answer, drawing: Drawing, bins: int) -> Page:
         return _analysis_page(answer)
     if isinstance(answer, Cargo):
         return Page([cargo_chart(answer, drawing.pinned if isinstance(drawing.pinned, Cargo) else None)])
-    return Page([organelle_chart({"tau": answer.tau, "j": answer.j, "k": answer.k})])
+    return Page([inference_chart(answer)])
 
 
 def _seed_of(answer: Answer) -> int | None:

@@ -1,23 +1,28 @@
-"""Measured organelles as regions on a map of η.
+"""Measured organelles as regions on a map of η or, where there is no such map, as the values of η that were solved for.
 
 The axes are Jτ and Kτ. They are what is measured, and with constant rates η depends on nothing else. Over size and
 ratio, every organelle would lie along one narrow diagonal.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from vesmat.axes import spaced
-from vesmat.charts.maps import Axis, contours, eta_heat
-from vesmat.charts.spec import Chart, Dots, Label, Layer, Line, Scale
+from vesmat.charts.maps import ETA, Axis, contours, eta_heat
+from vesmat.charts.spec import Chart, Dots, Label, Layer, Line, Scale, fitted
 from vesmat.engines.theory import closed_form
+from vesmat.model import Model
 from vesmat.model.units import Span
-from vesmat.questions.inference import ORGANELLES, measured_spans
+from vesmat.questions.inference import ORGANELLES, Inference, Solution, measured_spans
+from vesmat.words import EXCHANGE, MATURATION
 
 # An organelle's name goes at these fractions across and up its outline. Those that overlap have places of their own.
 _USUAL_LABEL_PLACE = (0.5, 1.0)
 _LABEL_PLACES = {"yeast": (0.5, 0.0), "yeast-starved": (1.0, 0.0)}
+# The name of a dot starts this fraction of the axis to its right, which is a cell or two in a terminal.
+_LABEL_OFFSET = 0.025
 _POINTS_PER_AXIS = 48
 # These are the indices of an outline's lower left and upper right corners.
 _LOWEST_CORNER = 0
@@ -66,8 +71,21 @@ def _name_label(name: str, outline: np.ndarray) -> Label:
     return Label(x, y, name, "contrast", centred=across < 1)
 
 
-def organelle_chart(own: dict[str, Span]) -> Chart:
-    """The paper's organelles and the user's own, over the map for constant rates, which is the one the paper used."""
+def _middle(outline: np.ndarray) -> np.ndarray:
+    middle: np.ndarray = np.sqrt(outline[_LOWEST_CORNER] * outline[_HIGHEST_CORNER])
+    return middle
+
+
+def has_map(model: Model) -> bool:
+    """Whether the map of `organelle_chart` holds for a model's rate laws."""
+    return closed_form.has_estimates(model)
+
+
+def organelle_chart(own: dict[str, Span], own_name: str = "yours", with_ranges: bool = True) -> Chart:
+    """The paper's organelles and the user's own, over the map for constant rates, which is the one the paper used.
+
+    The paper's ranges overlap, and cannot be told apart in a small picture. Without them, each is a dot at its middle.
+    """
     outlines = {name: _outline(measured_spans(name)) for name in ORGANELLES}
     own_outline = _outline(own)
     all_j_tau, all_k_tau = np.vstack([*outlines.values(), own_outline]).T
@@ -77,11 +95,45 @@ def organelle_chart(own: dict[str, Span]) -> Chart:
     layers: list[Layer] = [eta_heat(x, y, eta)]
     layers += contours(x, y, eta, "η = 0.5, constant rates", dashed=True, levels=[0.5])
     for name, outline in outlines.items():
-        j_tau, k_tau = outline.T
-        layers.append(Line(j_tau, k_tau, f"_{name}", "contrast"))
-        layers.append(_name_label(name, outline))
+        if with_ranges:
+            j_tau, k_tau = outline.T
+            layers.append(Line(j_tau, k_tau, f"_{name}", "contrast"))
+            layers.append(_name_label(name, outline))
+        elif name != own_name:
+            middle_x, middle_y = _middle(outline)
+            layers.append(Dots([middle_x], [middle_y], f"_{name}", "contrast", "ring"))
+            beside = x.scale.value(x.scale.fraction(middle_x) + _LABEL_OFFSET)
+            layers.append(Label(beside, middle_y, name, "contrast", centred=False))
     j_tau, k_tau = own_outline.T
-    middle_x, middle_y = np.sqrt(own_outline[_LOWEST_CORNER] * own_outline[_HIGHEST_CORNER])
+    middle_x, middle_y = _middle(own_outline)
     layers.append(Line(j_tau, k_tau, "_yours", "red"))
-    layers.append(Dots([middle_x], [middle_y], "yours", "red", "diamond"))
+    layers.append(Dots([middle_x], [middle_y], own_name, "red", "diamond"))
     return Chart(x.scale, y.scale, layers)
+
+
+def solutions_chart(own: dict[str, Span], solutions: Sequence[Solution]) -> Chart:
+    """η against Kτ at each point that was solved. The verdict is made from the same values, under any rate laws."""
+    ends = [own["k"].low * own["tau"].low, own["k"].high * own["tau"].high]
+    x = fitted("Kτ, budding rate × isolation time", ends, log=own["k"].low > 0)
+    layers: list[Layer] = [Line([x.low, x.high], [0.5, 0.5], "η = 0.5", "muted", dashed=True)]
+    values = [solution for solution in solutions if solution.result.status == "ok"]
+    bounds = [solution for solution in solutions if solution.result.status != "ok"]
+
+    def k_tau(some: list[Solution]) -> list[float]:
+        return [solution.result.model.k * solution.tau for solution in some]
+
+    if values:
+        etas = [solution.result.eta for solution in values]
+        errors = [solution.eta_se for solution in values]
+        layers.append(Dots(k_tau(values), etas, "over your ranges", "blue", error=errors if any(errors) else None))
+    if bounds:
+        layers.append(Dots(k_tau(bounds), [each.result.eta for each in bounds], "lower bound", "yellow", "at least"))
+    # The dots tend to rise from left to right, which leaves these two corners free.
+    layers.append(Label(x.value(0.0), 1.0, EXCHANGE, "muted", centred=False))
+    layers.append(Label(x.value(1.0), 0.0, MATURATION, "muted"))
+    return Chart(x, ETA, layers)
+
+
+def inference_chart(inference: Inference) -> Chart:
+    spans = {"tau": inference.tau, "j": inference.j, "k": inference.k}
+    return organelle_chart(spans) if has_map(inference.model) else solutions_chart(spans, inference.solutions)

@@ -6,7 +6,8 @@ and each answer is reported as its range over those points.
 
 import itertools
 import math
-from collections.abc import Iterable
+import threading
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -79,6 +80,15 @@ class Solution(NamedTuple):
     eta_se: float
 
 
+class Interim(NamedTuple):
+    """How far an inference has come. One point can take many seconds, so the models tried are counted too."""
+
+    points: int
+    points_solved: int = 0
+    models_tried: int = 0
+    solutions: tuple[Solution, ...] = ()
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Inference:
     """Ranges over the corners, face centres and centre of the measured ranges. Times are in seconds."""
@@ -145,10 +155,13 @@ def _solution_between(finder: RootFinder, one: Probe, other: Probe, tau: float) 
     return Solution(tau, result, km_se=result.model.km * log_km_se, eta_se=eta_se)
 
 
-def _search_for_km(model: Model, tau: float, settings: Settings, control: Control) -> list[Solution]:
+def _search_for_km(
+    model: Model, tau: float, settings: Settings, control: Control, tried: Callable[[], None]
+) -> list[Solution]:
     """Lower km step by step, from where τ is surely too short until it is far too long, and refine every crossing."""
 
     def log_tau_residual(result: Result) -> tuple[float, float]:
+        tried()
         return (result.log10_tau - math.log10(tau)) * LN10, result.log10_tau_se * LN10
 
     finder = RootFinder(
@@ -177,8 +190,10 @@ def _search_for_km(model: Model, tau: float, settings: Settings, control: Contro
     return solutions
 
 
-def _solutions_at(point: _Point, template: Model, settings: Settings, control: Control) -> list[Solution]:
-    """Every km that gives the point's τ with its j and k, under the rate laws of `template`."""
+def _solutions_at(
+    point: _Point, template: Model, settings: Settings, control: Control, tried: Callable[[], None]
+) -> list[Solution]:
+    """Every km that gives the point's τ with its j and k, under the rate laws of `template`. Each try calls `tried`."""
     tau, j, k = point
     model = template.replace(j=j, k=k, km=1 / tau)
     km = km_for(model, tau)
@@ -187,7 +202,7 @@ def _solutions_at(point: _Point, template: Model, settings: Settings, control: C
         return [Solution(tau, result, km_se=0.0, eta_se=_eta_se(result))]
     if j and not k and model.beta and law_name(model, "fusion") == "constant":
         return []  # some compartments grow for ever, so τ is infinite at any km
-    return _search_for_km(model, tau, settings, control)
+    return _search_for_km(model, tau, settings, control, tried)
 
 
 def _centre(span: Span) -> float:
@@ -259,31 +274,55 @@ def _notes(found: dict[_Point, list[Solution]]) -> list[str]:
 
 
 def _solve_points(
-    points: list[_Point], template: Model, settings: Settings, control: Control, progress: Progress | None
+    points: list[_Point], template: Model, settings: Settings, control: Control, report: Callable[[Interim], None]
 ) -> dict[_Point, list[Solution]]:
     """The solutions at each point, in the order of `points` whichever thread finishes first."""
     found: dict[_Point, list[Solution]] = {}
+    interim = Interim(len(points))
+    # Reports are made under the lock, so that those of two threads cannot arrive out of order.
+    lock = threading.Lock()
+
+    def tried() -> None:
+        nonlocal interim
+        with lock:
+            interim = interim._replace(models_tried=interim.models_tried + 1)
+            report(interim)
 
     def solve_point(point: _Point, point_control: Control) -> None:
-        found[point] = _solutions_at(point, template, settings, point_control)
-        if progress:
-            progress(len(found), len(points))
+        nonlocal interim
+        solutions = _solutions_at(point, template, settings, point_control, tried)
+        with lock:
+            found[point] = solutions
+            interim = interim._replace(points_solved=len(found), solutions=(*interim.solutions, *solutions))
+            report(interim)
 
     control.each(solve_point, points)
     return {point: found[point] for point in points}
 
 
 def infer(
-    template: Model, spans: dict[str, Span], settings: Settings, control: Control, progress: Progress | None = None
+    template: Model,
+    spans: dict[str, Span],
+    settings: Settings,
+    control: Control,
+    progress: Progress | None = None,
+    watch: Callable[[Interim], None] | None = None,
 ) -> Inference:
-    """Solve for km over the measured ranges, with the rate laws of `template`."""
+    """Solve for km over the measured ranges, with the rate laws of `template`. `watch` is told of every step."""
+
+    def report(interim: Interim) -> None:
+        if progress:
+            progress(interim.points_solved, interim.points)
+        if watch:
+            watch(interim)
+
     settings = settings.seeded()
     centre = tuple(_centre(span) for span in spans.values())
     corners = itertools.product(*spans.values())
     faces = _face_centres(spans, centre)
     # Points coincide where an input is a single value, and are solved only once.
     points = list(dict.fromkeys([centre, *corners, *itertools.chain(*faces.values())]))
-    found = _solve_points(points, template, settings, control, progress)
+    found = _solve_points(points, template, settings, control, report)
 
     solutions = list(itertools.chain(*found.values()))
     if not solutions:

@@ -45,6 +45,8 @@ class View(Vertical):
     PLACEHOLDER: ClassVar[str] = "computing…"
     SHOWS_OTHER_MODEL: ClassVar[bool] = False
     """Whether the view's numbers are for something other than the model in the form."""
+    HAS_OWN_VERDICT: ClassVar[bool] = False
+    """Whether the view takes only the rate laws from the form, which is then shown only while it has the arrows."""
     RUNS_THE_MODEL: ClassVar[bool] = False
     """Whether the view has nothing to draw if the model in the form is refused."""
 
@@ -107,6 +109,10 @@ class View(Vertical):
         raise NotImplementedError
 
     def readout_lines(self, width: int, height: int) -> Iterable[Text]:
+        raise NotImplementedError
+
+    def verdict_line(self, width: int) -> Text:
+        """In a view that has its own verdict, this takes the place of the answers for the model in the form."""
         raise NotImplementedError
 
     def recipe(self) -> Recipe:

@@ -1,252 +1,345 @@
-"""The Fit view: the fit of the model to files of measurements."""
+"""The Fit view: from picking a file, through the choice of its columns, to the estimates and the plots of a fit."""
 
-import shlex
+import enum
 from collections.abc import Callable, Iterator
-from typing import Any
+from functools import partial
+from pathlib import Path
 
 from rich.text import Text
+from textual.app import ComposeResult
+from textual.containers import Horizontal
 
 from vesmat.charts.catalogue import page_of
 from vesmat.charts.fits import group_charts
-from vesmat.charts.spec import Page
-from vesmat.errors import InputError, quoted
-from vesmat.model import Model, law_name
-from vesmat.questions.fitting.findings import Fit, GroupFit
-from vesmat.questions.fitting.inputs import OPTIONS
-from vesmat.questions.inference import SOLVED_FOR
+from vesmat.charts.spec import Chart, Page
+from vesmat.errors import InputError
+from vesmat.questions.fitting.findings import Fit
 from vesmat_tui import fit_words as words
 from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import first_that_fits
+from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, one_line
+from vesmat_tui.explorer.columns_form import ColumnsForm
 from vesmat_tui.explorer.editor import Editor
+from vesmat_tui.explorer.file_picker import FilePicker
+from vesmat_tui.explorer.fit_table import report_lines
+from vesmat_tui.explorer.fitting import FitRequest, as_flags, assumed_laws, parse_flags
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.opening import ToFit
+from vesmat_tui.explorer.opening import OpenedFile, ToFit, open_paths, try_reading
 from vesmat_tui.explorer.plot import PlacedCharts, Scene
-from vesmat_tui.explorer.session import Session
+from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.views.base import MIN_CHART_HEIGHT, MIN_CHART_WIDTH, View, rotated
-from vesmat_tui.explorer.workers import ENGINES, FIT_JOB, Job
-from vesmat_tui.plots.boxes import tiles, two_and_one
+from vesmat_tui.explorer.workers import FIT_JOB, Job
+from vesmat_tui.plots.boxes import tiles
+
+EXAMPLE_FILM = Path(__file__).parents[1] / "example-film.csv"
+_OPENING_JOB = "opening"
+_READING_JOB = "reading"
+# The report has plots under it if this many lines are left for them.
+_MIN_HEIGHT_UNDER_REPORT = 12
+# A long refusal gives way to the form in which it is answered, which keeps this many lines.
+_MIN_FORM_HEIGHT = 7
 
 
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
-
-
-def _parse_flags(text: str) -> dict[str, str]:
-    """Read flags such as "--a 2 --by strain" into keyword arguments of `fit`."""
-    try:
-        parts = shlex.split(text)
-    except ValueError:
-        parts = [text]  # An unclosed quote is refused below, as a flag without a value.
-    names = [flag.removeprefix("--").replace("-", "_") for flag in parts[::2]]
-    values = parts[1::2]
-    if len(names) != len(values) or any(name not in OPTIONS for name in names):
-        flags = ", ".join(map(_flag, OPTIONS))
-        raise InputError(f"{quoted(text)} is not allowed: give a value after each flag, from {flags}.")
-    return dict(zip(names, values, strict=True))
+class _Stage(enum.Enum):
+    PICKER = enum.auto()
+    COLUMNS = enum.auto()
+    REPORT = enum.auto()
+    PLOTS = enum.auto()
 
 
 class FitView(View):
     TITLE = "Fit"
     ABOUT = (
-        "The lifetimes or tracks in the files that you opened, fitted with the form's rate laws; the data choose the "
-        "fusion law, unless you wrote one. Lines are measured, and bands hold 95 % of the films simulated from the "
-        "fit. A line that leaves its band shows where the model fails. The fit goes on while you look at other views."
+        "Pick a table of tracks or lifetimes, or a folder of them. It is fitted with the form's rate laws, which tab "
+        "shows; the data choose the fusion law, unless you wrote one. In the plots, lines are measured, and bands hold "
+        "95 % of the films simulated from the fit. A line that leaves its band shows where the model fails. The fit "
+        "goes on while you look at other views."
     )
-    SHOWS_OTHER_MODEL = True
+    HAS_OWN_VERDICT = True
 
-    def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
+    def __init__(
+        self, session: Session, start_editing: Callable[[Editor], None], show_file: Callable[[OpenedFile], None]
+    ) -> None:
         super().__init__(session)
         self._start_editing = start_editing
-        self.paths: tuple[str, ...] = ()
+        self._show_file = show_file
+        self._picker: FilePicker | None = None
+        """It is made when first shown, so that the explorer lists no folder until then."""
+        self._columns = ColumnsForm(session, start_editing, self._read_again)
+        self._column_help = TextPanel(self._columns.help_lines, "column-help")
+        self._columns_pane = Horizontal(self._columns, self._column_help)
+        self._stage = _Stage.PICKER
         self.fit: Fit | None = None
+        self._request: FitRequest | None = None
+        """What was last sent to be fitted. It is None for a fit that was read from a file."""
+        self._saved_path = ""
         self._group_index = 0
         self._first_chart = 0
-        self._options: dict[str, str] = {}
-        self._fit_inputs: tuple[Model, int] | None = None
-        """The model that gave the fit its rate laws, and the seed. It is None for a fit that was read from a file."""
+        self._first_line = 0
+
+    def compose(self) -> ComposeResult:
+        yield from (self.readout, self._columns_pane, self.plot)
 
     @property
-    def is_available(self) -> bool:
-        return bool(self.paths)
+    def paths(self) -> tuple[str, ...]:
+        """The files and folders of measurements. There are none for a saved fit."""
+        return self._columns.to_fit.paths
 
-    @property
-    def _is_fitting(self) -> bool:
-        return FIT_JOB in self.session.workers.running
+    def _has_job(self, job_name: str) -> bool:
+        return job_name in self.session.workers.running
 
-    @property
-    def _group(self) -> GroupFit | None:
-        """The fit of the group that is on screen."""
-        return self.fit[self._group_index % len(self.fit)] if self.fit else None
+    def _go_to(self, stage: _Stage) -> None:
+        self._stage = stage
+        self._first_chart = 0
+        self._first_line = 0
+        self.redraw()
 
-    def _load(self, paths: tuple[str, ...], saved: Fit | None, options: dict[str, str]) -> None:
-        self.session.workers.cancel(FIT_JOB)
-        self.paths = paths
+    def _pick(self, path: str) -> None:
+        model = self.session.model
+        self.session.workers.start(_OPENING_JOB, lambda job: open_paths([path], model, {}), self._show_file)
+
+    def _load(self, to_fit: ToFit, saved: Fit | None) -> None:
+        self._stop_work()
+        self._columns.to_fit = to_fit
         self.fit = saved
+        self._request = None
         self._group_index = 0
-        self._first_chart = 0
-        self._options = options
-        self._fit_inputs = None
 
     def load_saved(self, path: str, saved: Fit) -> None:
-        self._load((path,), saved, {})
+        self._load(ToFit((), {}), saved)
+        self._saved_path = path
+        self._go_to(_Stage.REPORT)
 
     def load_measurements(self, to_fit: ToFit) -> None:
         """Start the fit, unless the user must first answer a question."""
-        self._load(to_fit.paths, None, to_fit.options)
+        self._load(to_fit, None)
         if to_fit.question:
-            self._fit_inputs = (self.session.model, self.session.seed)
+            self._go_to(_Stage.COLUMNS)
         else:
             self._start_fit()
 
-    def _start_fit(self) -> None:
-        paths = self.paths
-        options: dict[str, Any] = dict(self._options)
-        laws = self.session.model
-        if law_name(laws, "fusion"):
-            # The data choose among the named fusion laws. A written one is assumed, like the other laws.
-            laws = laws.replace(fusion="constant")
-        seed = self.session.seed
-        self._fit_inputs = (laws, seed)
-
-        def work(job: Job) -> Fit:
-            job.needs((*ENGINES, "vesmat.api", "vesmat.questions.fitting.fitter"))
-            from vesmat.api import fit
-
-            return fit(
-                paths,
-                laws,
-                seed=seed,
-                workers=job.control.workers,
-                cancel=job.cancelled,
-                progress=job.progress,
-                **options,
-            )
-
-        self.fit = None
-        self.session.workers.start(FIT_JOB, work, self._received)
-        self.redraw()
-
-    def _received(self, fit: Fit) -> None:
-        self.fit = fit
-        self.session.say(" ".join([words.columns_in_words(fit), *fit.notes]))
-        self.redraw()
-
-    def redraw(self, urgent: bool = True) -> None:
-        if self.has_class("shown"):  # A fit can finish while another view is on screen.
-            super().redraw(urgent)
-
-    @property
-    def placeholder(self) -> str:
-        if self.fit:
-            return "no plot"
-        return "fitting… (x stops)" if self._is_fitting else "r fits again"
-
-    def start(self) -> None:
-        self.redraw()
-
-    def _cancel_fit(self) -> None:
+    def _read_again(self) -> None:
+        """See what the reader makes of the options as they now are. A fit that is under way is for other ones."""
         self.session.workers.cancel(FIT_JOB)
+        to_fit = self._columns.to_fit
+
+        def work(job: Job) -> ToFit:
+            job.pause(DEBOUNCE_SECONDS)
+            return try_reading(to_fit.paths, to_fit.options, to_fit.first_cells)
+
+        self.session.workers.start(_READING_JOB, work, self._was_read)
+
+    def _was_read(self, to_fit: ToFit) -> None:
+        self._columns.to_fit = to_fit
         self.redraw()
 
-    def ask_for_flags(self, prompt: str = "Flags, as in --a 2 --b 1 --by strain", suggested: str = "") -> None:
+    def _present_request(self) -> FitRequest:
+        options = self._columns.to_fit.options
+        return FitRequest(self.paths, options, assumed_laws(self.session.model), self.session.seed)
+
+    def _start_fit(self) -> None:
+        self._columns.to_fit = self._columns.to_fit._replace(question="")
+        self._request = self._present_request()
+        self.fit = None
+        self.session.workers.start(FIT_JOB, self._request.run, self._received)
+        self._go_to(_Stage.COLUMNS)
+
+    def _received(self, fit: Fit | InputError) -> None:
+        self.session.workers.cancel(_READING_JOB)
+        if isinstance(fit, InputError):
+            self._columns.to_fit = self._columns.to_fit._replace(question=str(fit))
+            self.redraw()
+            return
+        self._columns.to_fit = self._columns.to_fit._replace(question="", taken=fit.columns)
+        self.fit = fit
+        self._group_index = 0
+        self._go_to(_Stage.REPORT if self._stage is _Stage.COLUMNS else self._stage)
+
+    def _stop_work(self) -> None:
+        self.session.workers.cancel(FIT_JOB, _READING_JOB, _OPENING_JOB)
+
+    def _ask_for_flags(self) -> None:
         def accept(text: str) -> None:
-            self._options = _parse_flags(text)
+            self._columns.to_fit = self._columns.to_fit._replace(options=parse_flags(text))
             self._start_fit()
 
-        current = shlex.join(word for name, value in self._options.items() for word in (_flag(name), value))
-        self._start_editing(Editor(f"{current} {suggested}".strip(), accept, prompt=prompt))
+        self._start_editing(Editor(as_flags(self._columns.to_fit.options), accept, prompt="Flags, as in --by strain"))
 
     def _load_fitted_model(self) -> None:
-        group = self._group
+        group = self.fit[self._group_index] if self.fit else None
         if not (group and group.model):
             return
         self.session.set_model(group.model)
-        message = "The form has the fitted model."
+        message = "Views 1 to 4 now show the fitted model."
         if not group.adequate:
             message += " It does not describe the data."
         self.session.say(message)
 
+    def _charts(self) -> list[Chart]:
+        if not self.fit:
+            return []
+        return group_charts(self.fit[self._group_index], self.fit.time_unit) or page_of(self.fit).charts
+
     def _next_chart(self) -> None:
-        self._first_chart += 1
-        self.redraw()
+        """Go from the report through the plots, and back to it."""
+        if self._stage is _Stage.PLOTS and self._first_chart + 1 < len(self._charts()):
+            self._first_chart += 1
+            self.redraw()
+        else:
+            self._go_to(_Stage.REPORT if self._stage is _Stage.PLOTS else _Stage.PLOTS)
 
-    def _next_group(self) -> None:
-        self._group_index += 1
-        self.redraw()
+    def _move_group(self, offset: int) -> None:
+        if self.fit:
+            self._group_index = (self._group_index + offset) % len(self.fit)
+            self.redraw()
 
-    def _show_notes(self) -> None:
-        group = self._group
-        if self.fit and group:
-            sentences = [f"{words.read_in_words(group)}.", *group.notes, words.assumed_in_words(self.fit)]
-            self.session.say(" ".join(sentences))
+    def _scroll(self, offset: int) -> None:
+        width, height = self.readout.size
+        hidden_lines = len(self._wrapped_lines(width)) - height
+        self._first_line = max(min(self._first_line + offset, hidden_lines), 0)
+
+    def arrow_keys(self) -> list[Key]:
+        if self._stage is _Stage.PICKER:
+            return self._ensure_picker().keys()
+        if self._stage is _Stage.COLUMNS:
+            return self._columns.keys()
+        group_hint = "group" if self.fit and len(self.fit) > 1 else ""
+        return [
+            Key("up", partial(self._scroll, -1), "Scroll the report up"),
+            Key("down", partial(self._scroll, 1), "Scroll the report down"),
+            Key("left", partial(self._move_group, -1), "Previous group", group_hint),
+            Key("right g", partial(self._move_group, 1), "Next group", group_hint),
+        ]
 
     def keys(self) -> list[Key]:
         keys = []
-        if self._is_fitting:
-            keys.append(Key("x", self._cancel_fit, "Stop the fit", "stop"))
-        if self.fit:
-            keys.append(Key("v", self._next_chart, "Next plot", "plot"))
-            keys.append(Key("m", self._load_fitted_model, "Load the fitted model into the form", "to form"))
-            if len(self.fit) > 1:
-                keys.append(Key("g", self._next_group, "Next group", "group"))
-            keys.append(Key("n", self._show_notes, "Show the fit's notes", "notes"))
-        if self._fit_inputs:
-            keys.append(Key("f", self.ask_for_flags, "Name the columns, groups or interval, and fit again", "flags"))
-            keys.append(Key("r", self._start_fit, "Fit again, with the form's rate laws", "refit"))
+        if self._has_job(FIT_JOB) or self._has_job(_OPENING_JOB):
+            keys.append(Key("x", self._stop_work, "Stop the fit", "stop"))
+        elif self.paths and self._stage is not _Stage.PICKER:
+            hint = "fit" if self._stage is _Stage.COLUMNS else ""
+            keys.append(Key("r", self._start_fit, "Fit, with these columns and the form's rate laws", hint))
+        if self._stage is _Stage.PICKER:
+            keys.append(Key("d", partial(self._pick, str(EXAMPLE_FILM)), "Fit the example film", "example"))
+        if self._stage in (_Stage.REPORT, _Stage.PLOTS):
+            keys.append(Key("v", self._next_chart, "Next plot, and back to the estimates", "plots"))
+            if self.paths:
+                keys.append(Key("l", partial(self._go_to, _Stage.COLUMNS), "Change the columns", "columns"))
+            keys.append(Key("m", self._load_fitted_model, "Load the fitted model into the form", "use model"))
+        if self.fit and self._stage is not _Stage.REPORT:
+            keys.append(Key("escape", partial(self._go_to, _Stage.REPORT), "Back to the estimates", "back"))
+        elif self.paths and self._stage is _Stage.PICKER:
+            keys.append(Key("escape", partial(self._go_to, _Stage.COLUMNS), "Back to the columns", "back"))
+        if self._stage is not _Stage.PICKER:
+            keys.append(Key("n", partial(self._go_to, _Stage.PICKER), "Pick other measurements", "new file"))
+        if self.paths:
+            keys.append(Key("f", self._ask_for_flags, "Type the flags of vesmat fit, and fit again"))
         return keys
 
+    def _ensure_picker(self) -> FilePicker:
+        if self._picker is None:
+            self._picker = FilePicker(self.session, self._pick)
+            self.mount(self._picker)
+        return self._picker
+
+    def start(self) -> None:
+        self.redraw()
+
+    def on_resize(self) -> None:
+        self.redraw()
+
+    def redraw(self, urgent: bool = True) -> None:
+        self.form = self._columns if self._stage is _Stage.COLUMNS else None
+        if not self.has_class("shown"):  # A fit can finish while another view is on screen.
+            return
+        width, height = self.size
+        text_height = len(self._wrapped_lines(width))
+        has_room_for_plot = height - text_height >= _MIN_HEIGHT_UNDER_REPORT
+        if self._stage is _Stage.REPORT:
+            self.readout.styles.height = text_height if has_room_for_plot else "1fr"
+        else:
+            self.readout.styles.height = min(text_height, max(height - _MIN_FORM_HEIGHT, 1))
+        if self._picker or self._stage is _Stage.PICKER:
+            self._ensure_picker().display = self._stage is _Stage.PICKER
+        self._columns_pane.display = self._stage is _Stage.COLUMNS
+        self.plot.display = self._stage is _Stage.PLOTS or (self._stage is _Stage.REPORT and has_room_for_plot)
+        if self.plot.display:
+            super().redraw(urgent)
+        else:
+            self.plot.clear()
+            self.readout.update()
+
     def scene(self) -> Scene | None:
-        group = self._group
-        if not (self.fit and group):
+        all_charts = self._charts()
+        if not all_charts:
             return None
-        all_charts = group_charts(group, self.fit.time_unit) or page_of(self.fit).charts
         first_chart = self._first_chart
 
         def lay_out(width: int, height: int) -> PlacedCharts:
-            columns = max(min(len(all_charts), width // MIN_CHART_WIDTH, 2), 1)
+            columns = max(min(len(all_charts), width // MIN_CHART_WIDTH), 1)
             rows = max(height // MIN_CHART_HEIGHT, 1)
             charts = rotated(all_charts, first_chart)[: columns * rows]
-            if len(charts) == 3 and columns == 2:
-                boxes = two_and_one(width, height)
-            else:
-                boxes = tiles(len(charts), columns, width, height)
-            return list(zip(charts, boxes, strict=True))
+            return list(zip(charts, tiles(len(charts), columns, width, height), strict=True))
 
         return lay_out
 
-    def _verdict_line(self, group: GroupFit, width: int) -> Text:
-        style = self.session.look.styled
-        name = style(f"{group.group or 'Your data'}: ")
-        brief = "Undecided: a misfit" if group.adequate is False else group.verdict.capitalize()
-        colour = words.VERDICT_COLOURS[group.verdict]
-        verdicts = [style(verdict, colour, bold=True) for verdict in (words.verdict_in_words(group), brief)]
-        return first_that_fits(width, *(Text.assemble(name, verdict) for verdict in verdicts))
+    def _text(self, width: int) -> Iterator[Text]:
+        look = self.session.look
+        if self._stage is _Stage.PICKER:
+            yield look.styled("Do your compartments mature? Pick a table of tracks or lifetimes.", bold=True)
+            yield look.styled("CSV, TSV or xlsx, as from TrackMate or ImageJ. Or press d for an example film.", "muted")
+            yield Text()
+            return
+        yield one_line(look.styled(", ".join(Path(path).name or path for path in self.paths) or self._saved_path))
+        if self._stage is _Stage.COLUMNS:
+            to_fit = self._columns.to_fit
+            yield look.styled(to_fit.question, "yellow") if to_fit.question else look.styled(to_fit.summary, "muted")
+            yield Text()
+        elif self._stage is _Stage.REPORT and self.fit:
+            yield from report_lines(self.fit, self._group_index, width, look)
 
-    def readout_lines(self, width: int, height: int) -> Iterator[Text]:
-        group = self._group
-        if not (self.fit and group):
-            return
+    def _wrapped_lines(self, width: int) -> list[Text]:
+        lines: list[Text] = []
+        for text in self._text(width):
+            lines += [text] if text.no_wrap else Text.assemble(text).wrap(self.app.console, max(width, 1))
+        return lines
+
+    def readout_lines(self, width: int, height: int) -> list[Text]:
+        self._column_help.update()  # The window asks for these lines after every key, and the help follows the keys.
+        lines = self._wrapped_lines(width)[self._first_line :]
+        if len(lines) > height > 1 and self._stage is _Stage.REPORT:
+            return [*lines[: height - 1], self.session.look.styled("↓ more", "yellow")]
+        return lines
+
+    def _status(self) -> str:
+        if self._has_job(_OPENING_JOB):
+            return "Reading. x stops."
+        if self._has_job(FIT_JOB):
+            return "Fitting. x stops."
+        if self._stage is _Stage.PICKER:
+            return "o takes a typed path, or several."
+        if self._stage is _Stage.COLUMNS:
+            return "← and → change a row. No flag need be typed. r fits."
+        return ""
+
+    def verdict_line(self, width: int) -> Text:
         style = self.session.look.styled
-        yield self._verdict_line(group, width)
-        if not group.adequate:
-            # The first note of a misfit says that it is one, which the verdict has just said.
-            notes = group.notes[1:] if group.adequate is False else group.notes
-            yield style(" ".join(notes), "orange")
-            return
-        eta = words.said(group, "eta", self.fit.time_unit)
-        tau = words.said(group, "tau", self.fit.time_unit)
-        yield first_that_fits(width, style(f"η {eta}   τ {tau}", bold=True), style(f"η {eta}", bold=True))
-        law = words.law_in_words(group, "fusion" in self.fit.assumed)
-        first_clause = law.partition(";")[0]
-        without_brackets = first_clause.partition(" (")[0]
-        wordings = (law, first_clause, without_brackets)
-        yield first_that_fits(width, *(style(f"The model fits. {wording}", "muted") for wording in wordings))
+        status = self._status()
+        if status or not self.fit:
+            return style(status)
+        group = self.fit[self._group_index]
+        name = style(f"{group.group or 'Your data'}: ")
+        colour = words.VERDICT_COLOURS[group.verdict]
+        wordings = [words.verdict_in_words(group).replace(": ", "; "), words.short_verdict(group)]
+        if group.adequate:
+            wordings.insert(1, group.verdict.capitalize())
+        verdicts = [style(wording, colour, bold=True) for wording in wordings]
+        return first_that_fits(width, *(Text.assemble(name, verdict) for verdict in verdicts), verdicts[-1])
 
     def recipe(self) -> Recipe:
-        if self._fit_inputs is None:
-            return Recipe("show", files=self.paths)
-        laws, seed = self._fit_inputs
-        return Recipe("fit", laws, self._options | {"seed": seed}, varying=SOLVED_FOR, files=self.paths)
+        if self.fit and self._request:
+            return self._request.recipe()
+        if self.fit:
+            return Recipe("show", files=(self._saved_path,))
+        return self._present_request()._replace(paths=self.paths or (str(EXAMPLE_FILM),)).recipe()
 
     def page(self) -> Page | None:
         return page_of(self.fit) if self.fit else None

@@ -1,27 +1,37 @@
 """The Infer view: from rough measurements of τ, J and K to an organelle's place on the map."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal
 
-from vesmat.charts.organelles import organelle_chart
+from vesmat.charts.organelles import has_map, organelle_chart, solutions_chart
 from vesmat.charts.spec import Page
 from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.errors import InputError
+from vesmat.model import Model
 from vesmat.model.fields import Field
-from vesmat.questions.inference import MEASURED, ORGANELLES, SOLVED_FOR, Inference, infer, measured_spans
+from vesmat.questions.inference import (
+    MEASURED,
+    ORGANELLES,
+    SOLVED_FOR,
+    Inference,
+    Interim,
+    Solution,
+    infer,
+    measured_spans,
+)
 from vesmat.settings import Settings
-from vesmat.words import number
+from vesmat.words import counted, number
 from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.bars import MECHANISM_COLOURS
 from vesmat_tui.explorer.canvas import TextPanel, first_that_fits
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.plot import Scene
+from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.steps import next_choice, step_factor
 from vesmat_tui.explorer.views.base import View
@@ -41,6 +51,17 @@ _INFERENCE_JOB = "inferring"
 _FINDINGS = ("k_m", "size", "ratio", "η")
 # The explanation of each finding starts in this column.
 _MEANING_COLUMN = 30
+_MIN_WIDTH_FOR_MEANINGS = 62
+# The paper's ranges overlap, so they are outlined only in a picture of this many lines, such as an exported one.
+_MIN_HEIGHT_FOR_RANGES = 40
+
+
+def _laws_in_words(model: Model) -> str:
+    """The rate laws, as far as they differ from the default ones."""
+    defaults = Model().to_dict()
+    laws = {name: value for name, value in model.to_dict().items() if name not in SOLVED_FOR}
+    changed = [f"{name} {value}" for name, value in laws.items() if value != defaults.get(name)]
+    return ", ".join(changed) or "constant rates"
 
 
 def _ranges_by_symbol(inference: Inference) -> dict[str, str]:
@@ -88,17 +109,20 @@ class InferView(View):
     ABOUT = (
         "Does your organelle mature, or exchange vesicles? Give its isolation time τ and rough rates J and K, each a "
         "value or a range, in seconds or with a unit: 2min, 3/min, 0.01:0.1. vesmat solves for k_m with the rate laws "
-        "in the form, and draws what your ranges allow beside the paper's four organelles. The colours behind are for "
-        "constant rates, as the paper's estimates were; your η is for your own laws."
+        "in the form, which tab shows. With constant rates it draws your ranges on the map of η, beside the middles "
+        "of the paper's four organelles. With other laws it draws the η that it found at each point of your ranges."
     )
     JOBS = (_INFERENCE_JOB,)
-    SHOWS_OTHER_MODEL = True
+    HAS_OWN_VERDICT = True
 
     def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
         super().__init__(session)
         self.form: MeasuredForm = MeasuredForm(session, start_editing)
         self._findings = TextPanel(self._finding_lines, "findings")
         self.inference: Inference | None = None
+        self._interim: Interim | None = None
+        self._example = session.measured
+        """The measurements that stand in the form until the user gives some. They get no verdict."""
         self._refusal = ""
         """Why nothing can be inferred with the form's laws."""
 
@@ -107,10 +131,25 @@ class InferView(View):
         yield from super().compose()
 
     def start(self) -> None:
+        laws = {name: value for name, value in self.session.model.to_dict().items() if name not in SOLVED_FOR}
+        if self.update_inputs(_INFERENCE_JOB, (laws, self.session.measured, self.session.seed)):
+            self._start_solving()
+        else:
+            self.redraw()
+
+    @property
+    def _is_solving(self) -> bool:
+        return _INFERENCE_JOB in self.session.workers.running
+
+    def _stop_solving(self) -> None:
+        self.session.workers.cancel(_INFERENCE_JOB)
+
+    def _start_solving(self) -> None:
         shape = self.session.model  # The inference takes only the rate laws from this model.
         spans = measured_spans(None, **self.session.measured)
         settings = Settings(seed=self.session.seed)
         self.inference = None
+        self._interim = None
         self._refusal = ""
         self.plot.clear()
 
@@ -119,14 +158,19 @@ class InferView(View):
                 job.pause(DEBOUNCE_SECONDS)
                 job.needs(ENGINES)
             try:
-                return infer(shape, spans, settings, job.control, job.progress)
+                return infer(shape, spans, settings, job.control, watch=job.report)
             except InputError as error:
                 return error
 
         self.session.workers.start(_INFERENCE_JOB, work, self._received)
         self.redraw()
 
-    def _received(self, inference: Inference | InputError) -> None:
+    def _received(self, inference: Inference | Interim | InputError) -> None:
+        if isinstance(inference, Interim):
+            self._interim = inference
+            if not has_map(self.session.model):
+                self.redraw(urgent=False)
+            return
         if isinstance(inference, InputError):
             self._refusal = str(inference)
             self.redraw()
@@ -134,7 +178,7 @@ class InferView(View):
         self.inference = inference
         if inference.notes:
             self.session.say(inference.notes[0])
-        self._findings.update()
+        self.redraw()
 
     def redraw(self, urgent: bool = True) -> None:
         self._findings.update()
@@ -152,11 +196,35 @@ class InferView(View):
         return self.form.keys()
 
     def keys(self) -> list[Key]:
+        if self._is_solving:
+            return [Key("x", self._stop_solving, "Stop solving", "stop")]
+        if not self.inference:
+            return [Key("r", self._start_solving, "Solve again", "solve")]
         return [Key("m", self._load_inferred_model, "Load the middle of the ranges into the form", "use as model")]
+
+    @property
+    def _subject(self) -> str:
+        """Whose measurements these are."""
+        return "example" if self.session.measured == self._example else self.form.organelle
+
+    def _solutions(self) -> Sequence[Solution]:
+        found = self.inference or self._interim
+        return found.solutions if found else ()
 
     def scene(self) -> Scene | None:
         spans = measured_spans(None, **self.session.measured)
-        return lambda width, height: [(organelle_chart(spans), Box(0, 0, width, height))]
+        is_mapped = has_map(self.session.model)
+        solutions = self._solutions()
+        name = self._subject
+
+        def lay_out(width: int, height: int) -> PlacedCharts:
+            if is_mapped:
+                chart = organelle_chart(spans, name, with_ranges=height >= _MIN_HEIGHT_FOR_RANGES)
+            else:
+                chart = solutions_chart(spans, solutions)
+            return [(chart, Box(0, 0, width, height))]
+
+        return lay_out
 
     def _finding_lines(self, width: int, height: int) -> Iterator[Text]:
         if not self.inference:
@@ -170,25 +238,47 @@ class InferView(View):
             briefest = Text.assemble(style(f"{symbol} ", "blue"), style(value.replace(" to ", "–"), bold=is_eta))
             gap = " " * max(2, _MEANING_COLUMN - brief.cell_len)
             full = Text.assemble(brief, gap, style(meaning, "muted"))
-            yield first_that_fits(width, full, brief, briefest)
+            yield first_that_fits(width, full if width >= _MIN_WIDTH_FOR_MEANINGS else brief, brief, briefest)
 
-    def readout_lines(self, width: int, height: int) -> Iterator[Text]:
-        inference = self.inference
-        if not inference:
-            return
+    def _progress_line(self, width: int) -> Text:
         style = self.session.look.styled
-        # The text has a sentence with the verdict, then perhaps one about the range that matters most.
-        verdict, _, influence = verdict_in_words(inference).partition(". The ")
+        state = "Solving" if self._is_solving else "Stopped"
+        advice = "x stops" if self._is_solving else "r starts again"
+        wordings = [f"{state}. {advice}."]
+        if interim := self._interim:
+            points = f"{interim.points_solved} of {interim.points} points"
+            wordings.insert(0, f"{state}: {points}. {advice}.")
+            wordings.insert(0, f"{state}: {points}, {counted(interim.models_tried, 'model')} tried. {advice}.")
+        return first_that_fits(width, *map(style, wordings))
 
-        organelle = self.form.organelle
-        name = style("Your organelle" if organelle == _YOURS else organelle.capitalize())
+    def verdict_line(self, width: int) -> Text:
+        style = self.session.look.styled
+        inference = self.inference
+        if self._refusal:
+            return style("No η for these rate laws", "red", bold=True)
+        if not inference:
+            return self._progress_line(width)
+        if self._subject == "example":
+            wordings = ("These values are an example. Press enter to type your own τ, J and K.", "enter types a value.")
+            return first_that_fits(width, *map(style, wordings))
+        # The text has a sentence with the verdict, then perhaps one about the range that matters most.
+        verdict = verdict_in_words(inference).partition(". The ")[0]
+        name = style("Your organelle" if self._subject == _YOURS else self._subject.capitalize())
         colour = MECHANISM_COLOURS.get(inference.verdict, "yellow")
         wordings = (verdict.rstrip(".").replace(": ", "; ") + ".", inference.verdict.capitalize())
-        yield first_that_fits(width, *(Text.assemble(name, ": ", style(text, colour, bold=True)) for text in wordings))
+        return first_that_fits(width, *(Text.assemble(name, ": ", style(text, colour, bold=True)) for text in wordings))
 
-        if inference.matters_most:
-            symbol = MEASURED[inference.matters_most].symbol
-            yield first_that_fits(width, style(f"The {influence}"), style(f"The range of {symbol} matters most."))
+    def readout_lines(self, width: int, height: int) -> Iterator[Text]:
+        style = self.session.look.styled
+        inference = self.inference
+        laws = style(f"Laws: {_laws_in_words(self.session.model)}.", "muted")
+        if inference and inference.matters_most:
+            influence = style(f" The range of {MEASURED[inference.matters_most].symbol} matters most.")
+            yield first_that_fits(width, Text.assemble(laws, influence), laws)
+        else:
+            yield first_that_fits(width, laws)
+        if not inference:
+            return
 
         ranges = _ranges_by_symbol(inference)
         small = ranges["small cargo"]

@@ -1,0 +1,137 @@
+"""The way from an empty Fit view to a table of estimates, and what Infer shows while it works."""
+
+import math
+import threading
+from dataclasses import replace
+from pathlib import Path
+
+import vesmat
+from driving import journey, press, screen_text, settled, shown, type_in, until
+from vesmat import Model
+from vesmat.charts.catalogue import page_of
+from vesmat.charts.spec import Dots
+from vesmat.engines.control import Control
+from vesmat.questions import inference
+from vesmat.questions.fitting.findings import Estimate
+from vesmat.settings import Settings
+from vesmat_tui.explorer.fit_table import report_lines
+from vesmat_tui.explorer.views.fit import EXAMPLE_FILM
+from vesmat_tui.plots.look import Look
+
+ROOT = Path(__file__).parents[2]
+
+
+def saved_fit():
+    return vesmat.load(ROOT / "tests/data/format3/fit.json")
+
+
+def record_fits(monkeypatch):
+    """Answer every fit with a saved one, which is far quicker, and list what was asked for."""
+    asked = []
+
+    def fit(paths, laws, *, seed, workers, cancel, progress, **options):
+        asked.append((paths, options))
+        return saved_fit()
+
+    monkeypatch.setattr("vesmat.api.fit", fit)
+    return asked
+
+
+def test_the_packaged_example_is_the_one_in_the_manual():
+    assert EXAMPLE_FILM.read_bytes() == (ROOT / "examples/simulated-film.csv").read_bytes()
+
+
+@journey()
+async def test_the_empty_view_offers_the_example(app, pilot, monkeypatch):
+    asked = record_fits(monkeypatch)
+    await press(pilot, "6")
+    await shown(pilot, "Pick a table", "d example")
+    await press(pilot, "d")
+    await shown(pilot, "Columns: ", "η ")
+    assert asked == [((str(EXAMPLE_FILM),), {})]
+    assert "Form's model" not in screen_text(app)
+
+
+@journey()
+async def test_unknown_columns_are_chosen_with_the_arrows(app, pilot, monkeypatch):
+    asked = record_fits(monkeypatch)
+    rows = [f"{track},{frame},{9 - frame},{frame}\n" for track in range(6) for frame in range(8)]
+    Path("[bold]day 1.csv").write_text("which,when,[red]early,[/]late\n" + "".join(rows))
+    await press(pilot, "6")
+    await shown(pilot, "[bold]day 1.csv")
+    await press(pilot, "down", "enter")
+    await shown(pilot, "A, immature", "r fits")
+    await press(pilot, "right", "right", "right", "down", *["right"] * 4, "down", "right", "down", "right", "right")
+    await shown(pilot, "[red]early", "[/]late", "6 compartments")
+    assert not asked
+    await press(pilot, "r")
+    await until(pilot, lambda: app.fit.fit)
+    assert asked == [(("[bold]day 1.csv",), {"a": "[red]early", "b": "[/]late", "track": "which", "time": "when"})]
+
+
+@journey()
+async def test_a_folder_is_picked_and_a_refusal_of_the_fit_is_shown_by_the_form(app, pilot):
+    Path("wt").mkdir()
+    Path("wt/few.csv").write_text("lifetime\n3\n4\n")
+    await press(pilot, "6")
+    await shown(pilot, "+ wt")
+    await press(pilot, "down", "a")
+    await shown(pilot, "a fit needs", "A, immature")
+    assert app.view.command().startswith("vesmat fit wt ")
+
+
+def test_groups_stand_side_by_side_and_the_selected_one_is_always_shown():
+    fit = saved_fit()
+    groups = [
+        replace(fit[0], group=f"[b]strain {n}", adequate=True, eta=Estimate(n / 10, 0.05, 0.95), notes=[f"Habit {n}."])
+        for n in range(1, 9)
+    ]
+    fit = replace(fit, fits=groups, differences=[])
+    for selected in range(8):
+        lines = [line.plain for line in report_lines(fit, selected, 79, Look())]
+        eta_row = next(line for line in lines if line.startswith("η"))
+        assert "0.1 (0.05 to 0.95)" in eta_row
+        assert f"0.{selected + 1} (0.05 to 0.95)" in eta_row
+        assert len(eta_row) <= 79
+        assert f"[b]strain {selected + 1}: Habit {selected + 1}." in lines
+
+
+def test_the_picture_of_an_inference_follows_its_laws():
+    found = vesmat.infer(Model(beta=0.5), tau=100, j=0.02, k="0.002:0.005")
+    (chart,) = page_of(found).charts
+    (dots,) = (layer for layer in chart.layers if isinstance(layer, Dots))
+    assert chart.heat is None
+    assert (min(dots.y), max(dots.y)) == tuple(found.eta)
+    assert math.isclose(min(dots.x), 0.2)
+
+
+def test_progress_of_an_inference_never_runs_backwards():
+    steps = []
+    spans = inference.measured_spans(None, tau=100, j=0.02, k="0.002:0.005")
+    inference.infer(Model(beta=0.5), spans, Settings(seed=1), Control(2), watch=steps.append)
+    counts = [step.points_solved + step.models_tried for step in steps]
+    assert counts == list(range(1, len(steps) + 1))
+    assert [step.points_solved for step in steps].count(3) == 1
+
+
+@journey()
+async def test_a_slow_inference_shows_progress_and_stops(app, pilot, monkeypatch):
+    may_finish = threading.Event()
+    solutions_at = inference._solutions_at
+
+    def slowly(point, template, settings, control, tried):
+        tried()
+        while not may_finish.wait(0.01):
+            control.check()
+        return solutions_at(point, template, settings, control, tried)
+
+    monkeypatch.setattr(inference, "_solutions_at", slowly)
+    await press(pilot, "5")
+    await type_in(pilot, "1:2h")
+    await shown(pilot, "Solving: 0 of 15 points", "x stops")
+    await press(pilot, "x")
+    await shown(pilot, "Stopped", "r starts again")
+    may_finish.set()
+    await press(pilot, "r")
+    await settled(pilot)
+    await shown(pilot, "Vesicular exchange")

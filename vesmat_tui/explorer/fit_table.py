@@ -1,0 +1,124 @@
+"""A fit as lines of text: a table of the estimates, with a column for each group, and the notes under it."""
+
+from collections.abc import Iterator
+
+from rich.text import Text
+
+from vesmat.questions.fitting.findings import Fit, GroupFit
+from vesmat.words import number
+from vesmat_tui import fit_words as words
+from vesmat_tui.explorer.canvas import first_that_fits, one_line
+from vesmat_tui.plots.look import Look
+
+_QUANTITIES = ("eta", "tau", "j", "km", "k", "size", "ratio")
+_GAP = 3
+_LONGEST_NAME = 24
+_NOT_LEARNT = "*"
+
+Column = list[Text]
+
+
+def _labels(fit: Fit, look: Look) -> Column:
+    names = [words.symbol_with_unit(name, fit.time_unit) for name in _QUANTITIES]
+    if len(fit) > 1:
+        names += ["fusion", "verdict", "used"]
+    return [Text(), *(look.styled(name, "blue") for name in names)]
+
+
+def _estimate(group: GroupFit, name: str, look: Look) -> Text:
+    if not group.adequate:
+        return look.styled("–", "muted")
+    text = words.said(group, name, None)
+    if getattr(group, name).prior_only:
+        return look.styled(f"{text}{_NOT_LEARNT}", "muted")
+    return look.styled(text, bold=name == "eta")
+
+
+def _group_column(group: GroupFit, is_selected: bool, look: Look) -> Column:
+    name = look.styled(str(group.group), "orange" if is_selected else "ink", bold=True, reverse=is_selected)
+    name.truncate(_LONGEST_NAME, overflow="ellipsis")
+    fusion = look.styled(group.fusion if group.adequate else "–")
+    fusion.truncate(_LONGEST_NAME, overflow="ellipsis")
+    return [
+        name,
+        *(_estimate(group, quantity, look) for quantity in _QUANTITIES),
+        fusion,
+        look.styled(words.short_verdict(group), words.VERDICT_COLOURS[group.verdict]),
+        look.styled(f"{group.read.used:,} of {group.read.n:,} {group.read.kind}", "muted"),
+    ]
+
+
+def _width(column: Column) -> int:
+    return max(cell.cell_len for cell in column) + _GAP
+
+
+def _joined(columns: list[Column]) -> list[Text]:
+    lines = []
+    for row in zip(*columns, strict=True):
+        line = one_line()
+        for cell, column in zip(row, columns, strict=True):
+            line.append_text(cell)
+            line.append(" " * (_width(column) - cell.cell_len))
+        line.rstrip()
+        lines.append(line)
+    return lines
+
+
+def _table_of_one(fit: Fit, width: int, look: Look) -> Iterator[Text]:
+    labels = _labels(fit, look)
+    estimates = [look.styled("estimate (95 % interval)", "muted")]
+    estimates += [_estimate(fit[0], name, look) for name in _QUANTITIES]
+    meanings = [Text(), *(look.styled(words.QUANTITIES[name].meaning, "muted") for name in _QUANTITIES)]
+    columns = [labels, estimates, meanings]
+    if sum(map(_width, columns)) - _GAP > width:
+        columns.pop()
+    yield from _joined(columns)
+
+
+def _table_of_groups(fit: Fit, selected: int, width: int, look: Look) -> Iterator[Text]:
+    """As many groups as fit, up to the selected one or beyond. The first stays if it can, as the reference."""
+    labels = _labels(fit, look)
+    columns = [_group_column(group, index == selected, look) for index, group in enumerate(fit)]
+    room = width - _width(labels) + _GAP
+    shown = [selected]
+    nearest_first = sorted(range(len(fit)), key=lambda index: (index > 0, abs(index - selected)))
+    for index in nearest_first:
+        if index not in shown and sum(_width(columns[each]) for each in [*shown, index]) <= room:
+            shown.append(index)
+    yield from _joined([labels, *(columns[index] for index in sorted(shown))])
+    remark = "Intervals are 95 %."
+    if len(shown) < len(fit):
+        remark += f" {len(shown)} of {len(fit)} groups are shown: ← and → lead to the others."
+    yield first_that_fits(width, look.styled(remark, "muted"), look.styled("Intervals are 95 %.", "muted"))
+
+
+def _notes(fit: Fit, group: GroupFit, look: Look) -> Iterator[Text]:
+    """What the fit found about one group besides its estimates, which includes the habits of its imaging."""
+    name = f"{group.group}: " if len(fit) > 1 else ""
+    for note in group.notes:
+        yield look.styled(f"{name}{note}", "orange")
+    if group.adequate:
+        yield look.styled(name + words.law_in_words(group, "fusion" in fit.assumed))
+        likeness = f"Films simulated from the fit look like the measured one (p = {number(group.p_value, 2)})."
+        yield look.styled(likeness, "muted")
+    yield look.styled(f"{name}{words.read_in_words(group)}.", "muted")
+    for note in fit.notes:
+        yield look.styled(note, "orange")
+    yield look.styled(words.assumed_in_words(fit), "muted")
+
+
+def report_lines(fit: Fit, selected: int, width: int, look: Look) -> Iterator[Text]:
+    """The whole report. The notes are those of the group with the index `selected`."""
+    yield look.styled(words.columns_in_words(fit), "muted")
+    yield Text()
+    if len(fit) > 1:
+        yield from _table_of_groups(fit, selected, width, look)
+    elif fit[0].adequate:
+        yield from _table_of_one(fit, width, look)
+    if any(getattr(group, name).prior_only for group in fit if group.adequate for name in _QUANTITIES):
+        yield look.styled(f"{_NOT_LEARNT} not learnt from the data", "muted")
+    for difference in fit.differences:
+        if selected == 0 or difference.group == fit[selected].group:
+            yield look.styled(words.difference_in_words(difference))
+    yield Text()
+    yield from _notes(fit, fit[selected], look)

@@ -1,0 +1,78 @@
+"""The job behind the Fit view, and its options written as flags."""
+
+import shlex
+from typing import Any, NamedTuple
+
+from vesmat.errors import InputError, quoted
+from vesmat.model import Model, law_name
+from vesmat.questions.fitting.findings import Fit
+from vesmat.questions.fitting.inputs import OPTIONS
+from vesmat.questions.inference import SOLVED_FOR
+from vesmat_tui.command_lines import Recipe
+from vesmat_tui.explorer.workers import ENGINES, Job
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def as_flags(options: dict[str, str]) -> str:
+    return shlex.join(word for name, value in options.items() for word in (_flag(name), value))
+
+
+def parse_flags(text: str) -> dict[str, str]:
+    """Read flags such as "--a 2 --by strain" into keyword arguments of `fit`."""
+    try:
+        parts = shlex.split(text)
+    except ValueError:
+        parts = [text]  # An unclosed quote is refused below, as a flag without a value.
+    names = [flag.removeprefix("--").replace("-", "_") for flag in parts[::2]]
+    values = parts[1::2]
+    if len(names) != len(values) or any(name not in OPTIONS for name in names):
+        flags = ", ".join(map(_flag, OPTIONS))
+        raise InputError(f"{quoted(text)} is not allowed: give a value after each flag, from {flags}.")
+    return dict(zip(names, values, strict=True))
+
+
+def assumed_laws(model: Model) -> Model:
+    """The data choose among the named fusion laws. A written one is assumed, like the other laws."""
+    return model.replace(fusion="constant") if law_name(model, "fusion") else model
+
+
+class FitRequest(NamedTuple):
+    """All that a fit depends on."""
+
+    paths: tuple[str, ...]
+    options: dict[str, str]
+    laws: Model
+    seed: int
+
+    def recipe(self) -> Recipe:
+        return Recipe("fit", self.laws, self.options | {"seed": self.seed}, varying=SOLVED_FOR, files=self.paths)
+
+    def run(self, job: Job) -> Fit | InputError:
+        """A refusal is returned, since the user can answer it by changing an option."""
+        job.needs((*ENGINES, "vesmat.api", "vesmat.questions.fitting.fitter"))
+        from vesmat.api import fit
+
+        furthest = 0
+
+        def progress(done: int, total: int) -> None:
+            # A search may start again once a habit of the imaging is found, and the groups are compared at the end.
+            nonlocal furthest
+            furthest = max(furthest, min(done, total - 1))
+            job.progress(furthest, total)
+
+        options: dict[str, Any] = self.options
+        try:
+            return fit(
+                self.paths,
+                self.laws,
+                seed=self.seed,
+                workers=job.control.workers,
+                cancel=job.cancelled,
+                progress=progress,
+                **options,
+            )
+        except InputError as error:
+            return error
