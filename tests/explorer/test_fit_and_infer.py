@@ -110,7 +110,7 @@ def test_progress_of_an_inference_never_runs_backwards():
     spans = inference.measured_spans(None, tau=100, j=0.02, k="0.002:0.005")
     inference.infer(Model(beta=0.5), spans, Settings(seed=1), Control(2), watch=steps.append)
     counts = [step.points_solved + step.models_tried for step in steps]
-    assert counts == list(range(1, len(steps) + 1))
+    assert counts == list(range(len(steps)))
     assert [step.points_solved for step in steps].count(3) == 1
 
 
@@ -128,10 +128,24 @@ async def test_a_slow_inference_shows_progress_and_stops(app, pilot, monkeypatch
     monkeypatch.setattr(inference, "_solutions_at", slowly)
     await press(pilot, "5")
     await type_in(pilot, "1:2h")
-    await shown(pilot, "Solving: 0 of 15 points", "x stops")
+    await shown(pilot, "Solving", "0 of 15 points", "x stops")
     await press(pilot, "x")
     await shown(pilot, "Stopped", "r starts again")
     may_finish.set()
     await press(pilot, "r")
     await settled(pilot)
     await shown(pilot, "Vesicular exchange")
+
+
+@journey()
+async def test_infer_says_why_it_is_slow_and_computes_nothing_else(app, pilot, monkeypatch):
+    def for_ever(point, template, settings, control, tried):
+        while True:
+            control.check()
+            threading.Event().wait(0.01)
+
+    monkeypatch.setattr(inference, "_solutions_at", for_ever)
+    await press(pilot, "5")
+    app.perform(lambda: app.session.set_model(Model(size=200, ratio=9, beta=0.85, steps=3)))
+    await shown(pilot, "0 of 15 points", "can grow to")
+    assert [job.name for job in app.session.workers.awaited()] == ["inferring"]

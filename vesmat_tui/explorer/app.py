@@ -203,9 +203,15 @@ class Explorer(App[str]):
         else:
             self.view.redraw()
 
+    def _update_answers(self) -> None:
+        if self.view.HAS_OWN_VERDICT:
+            self.window.answers.stop()
+        else:
+            self.window.answers.start()
+
     def _session_changed(self) -> None:
         self.window.form.follow_model()
-        self.window.answers.start()
+        self._update_answers()
         self.view.start()
 
     def show(self, view: View) -> None:
@@ -217,6 +223,7 @@ class Explorer(App[str]):
         self._form_in_front = False
         view.add_class("shown")
         view.has_arrows = bool(view.arrow_keys())
+        self._update_answers()
         view.start()
 
     def _switch_arrows(self) -> None:

@@ -65,6 +65,12 @@ class AnswerBar(TextPanel):
 
         self._session.workers.start("solving", work, self._received, model=model)
 
+    def stop(self) -> None:
+        """Give up unfinished answers, so that they take no time from a view that does not show them."""
+        if "solving" in self._session.workers.running:
+            self._session.workers.cancel("solving")
+            self._inputs = None
+
     def _received(self, result: Result) -> None:
         self.result = result
         if result.note and result.status == "ok":
@@ -72,8 +78,6 @@ class AnswerBar(TextPanel):
 
     def _progress(self) -> Text:
         jobs = self._session.workers.awaited()
-        if self.other_line:
-            jobs = [job for job in jobs if job.name != "solving"]
         if not jobs:
             return Text()
         job = next((job for job in jobs if job.share_done is not None), jobs[0])

@@ -234,7 +234,7 @@ class Window(Vertical):
         self.body.set_class(self._law_editor is not None, "writing-law")
         self.law_panel.update(self._law_editor)
         self.answers.names_its_model = view.SHOWS_OTHER_MODEL or self._law_editor is not None
-        self.answers.other_line = view.verdict_line if view.HAS_OWN_VERDICT and not self._law_editor else None
+        self.answers.other_line = view.verdict_line if view.HAS_OWN_VERDICT else None
         self._resize_form()
         self._resize_message_panel()
         panels = [self._message_panel, self.answers, self._footer]

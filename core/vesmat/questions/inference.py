@@ -274,7 +274,12 @@ def _notes(found: dict[_Point, list[Solution]]) -> list[str]:
 
 
 def _solve_points(
-    points: list[_Point], template: Model, settings: Settings, control: Control, report: Callable[[Interim], None]
+    points: list[_Point],
+    template: Model,
+    settings: Settings,
+    control: Control,
+    progress: Progress | None,
+    report: Callable[[Interim], None],
 ) -> dict[_Point, list[Solution]]:
     """The solutions at each point, in the order of `points` whichever thread finishes first."""
     found: dict[_Point, list[Solution]] = {}
@@ -295,7 +300,10 @@ def _solve_points(
             found[point] = solutions
             interim = interim._replace(points_solved=len(found), solutions=(*interim.solutions, *solutions))
             report(interim)
+            if progress:
+                progress(len(found), len(points))
 
+    report(interim)
     control.each(solve_point, points)
     return {point: found[point] for point in points}
 
@@ -309,20 +317,13 @@ def infer(
     watch: Callable[[Interim], None] | None = None,
 ) -> Inference:
     """Solve for km over the measured ranges, with the rate laws of `template`. `watch` is told of every step."""
-
-    def report(interim: Interim) -> None:
-        if progress:
-            progress(interim.points_solved, interim.points)
-        if watch:
-            watch(interim)
-
     settings = settings.seeded()
     centre = tuple(_centre(span) for span in spans.values())
     corners = itertools.product(*spans.values())
     faces = _face_centres(spans, centre)
     # Points coincide where an input is a single value, and are solved only once.
     points = list(dict.fromkeys([centre, *corners, *itertools.chain(*faces.values())]))
-    found = _solve_points(points, template, settings, control, report)
+    found = _solve_points(points, template, settings, control, progress, watch or (lambda interim: None))
 
     solutions = list(itertools.chain(*found.values()))
     if not solutions:

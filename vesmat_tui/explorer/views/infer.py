@@ -1,5 +1,6 @@
 """The Infer view: from rough measurements of τ, J and K to an organelle's place on the map."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from textual.containers import Horizontal
 from vesmat.charts.organelles import has_map, organelle_chart, solutions_chart
 from vesmat.charts.spec import Page
 from vesmat.engines.theory.closed_form import has_closed_form
-from vesmat.errors import InputError
+from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model
 from vesmat.model.fields import Field
 from vesmat.questions.inference import (
@@ -32,7 +33,7 @@ from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.plot import PlacedCharts, Scene
-from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
+from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, ActionRequested, Session
 from vesmat_tui.explorer.steps import next_choice, step_factor
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.workers import ENGINES, Job
@@ -54,6 +55,8 @@ _MEANING_COLUMN = 30
 _MIN_WIDTH_FOR_MEANINGS = 62
 # The paper's ranges overlap, so they are outlined only in a picture of this many lines, such as an exported one.
 _MIN_HEIGHT_FOR_RANGES = 40
+# A steady size of this many vesicles makes each simulated model take seconds.
+_SLOW_SIZE = 1e4
 
 
 def _laws_in_words(model: Model) -> str:
@@ -121,6 +124,7 @@ class InferView(View):
         self._findings = TextPanel(self._finding_lines, "findings")
         self.inference: Inference | None = None
         self._interim: Interim | None = None
+        self._started_at = 0.0
         self._example = session.measured
         """The measurements that stand in the form until the user gives some. They get no verdict."""
         self._refusal = ""
@@ -129,6 +133,14 @@ class InferView(View):
     def compose(self) -> ComposeResult:
         yield Horizontal(self.form, self._findings)
         yield from super().compose()
+
+    def on_mount(self) -> None:
+        self.set_interval(1, self._tick)
+
+    def _tick(self) -> None:
+        """One model can take a minute, so the seconds are counted on screen to show that the work goes on."""
+        if self._is_solving:
+            self.post_message(ActionRequested(lambda: None))
 
     def start(self) -> None:
         laws = {name: value for name, value in self.session.model.to_dict().items() if name not in SOLVED_FOR}
@@ -150,28 +162,31 @@ class InferView(View):
         settings = Settings(seed=self.session.seed)
         self.inference = None
         self._interim = None
+        self._started_at = time.monotonic()
         self._refusal = ""
         self.plot.clear()
 
-        def work(job: Job) -> Inference | InputError:
+        def work(job: Job) -> Inference | VesmatError:
             if not has_closed_form(shape):
                 job.pause(DEBOUNCE_SECONDS)
                 job.needs(ENGINES)
             try:
                 return infer(shape, spans, settings, job.control, watch=job.report)
-            except InputError as error:
+            except Cancelled:
+                raise
+            except VesmatError as error:
                 return error
 
         self.session.workers.start(_INFERENCE_JOB, work, self._received)
         self.redraw()
 
-    def _received(self, inference: Inference | Interim | InputError) -> None:
+    def _received(self, inference: Inference | Interim | VesmatError) -> None:
         if isinstance(inference, Interim):
             self._interim = inference
             if not has_map(self.session.model):
                 self.redraw(urgent=False)
             return
-        if isinstance(inference, InputError):
+        if isinstance(inference, VesmatError):
             self._refusal = str(inference)
             self.redraw()
             return
@@ -243,6 +258,9 @@ class InferView(View):
     def _progress_line(self, width: int) -> Text:
         style = self.session.look.styled
         state = "Solving" if self._is_solving else "Stopped"
+        seconds = int(time.monotonic() - self._started_at)
+        if self._is_solving and seconds:
+            state += f" for {seconds} s"
         advice = "x stops" if self._is_solving else "r starts again"
         wordings = [f"{state}. {advice}."]
         if interim := self._interim:
@@ -255,7 +273,7 @@ class InferView(View):
         style = self.session.look.styled
         inference = self.inference
         if self._refusal:
-            return style("No η for these rate laws", "red", bold=True)
+            return style("No η for these ranges and rate laws", "red", bold=True)
         if not inference:
             return self._progress_line(width)
         if self._subject == "example":
@@ -268,6 +286,20 @@ class InferView(View):
         wordings = (verdict.rstrip(".").replace(": ", "; ") + ".", inference.verdict.capitalize())
         return first_that_fits(width, *(Text.assemble(name, ": ", style(text, colour, bold=True)) for text in wordings))
 
+    def _warning_of_slowness(self, width: int) -> Iterator[Text]:
+        model = self.session.model
+        if self._refusal or not model.beta:
+            return
+        spans = measured_spans(None, **self.session.measured)
+        try:
+            size = model.replace(j=spans["j"].high, k=spans["k"].low, km=1 / spans["tau"].low).size
+        except InputError:  # The solver will refuse these rates too, and say why.
+            return
+        if size and size > _SLOW_SIZE:
+            growth = f"A survivor can grow to {number(size, 1)} vesicles"
+            wordings = (f"{growth}, which is slow to solve: lower β or J.", f"{growth}.")
+            yield first_that_fits(width, *(self.session.look.styled(text, "yellow") for text in wordings))
+
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
         style = self.session.look.styled
         inference = self.inference
@@ -278,6 +310,7 @@ class InferView(View):
         else:
             yield first_that_fits(width, laws)
         if not inference:
+            yield from self._warning_of_slowness(width)
             return
 
         ranges = _ranges_by_symbol(inference)
