@@ -10,6 +10,7 @@ import vesmat
 from vesmat import Model
 from vesmat_tui.cli.app import app as commands
 from vesmat_tui.explorer.app import Explorer
+from vesmat_tui.explorer.workers import CURVES_JOB
 from vesmat_tui.plots.look import Look
 
 _PATIENCE = 120
@@ -46,15 +47,19 @@ async def shown(pilot, *texts):
     await until(pilot, lambda: all(text in screen_text(pilot.app) for text in texts))
 
 
+async def curves_drawn(pilot):
+    await until(pilot, lambda: CURVES_JOB not in pilot.app.session.workers.running)
+
+
 async def settled(pilot):
-    """Wait until nothing but a paused or hidden compartment is at work."""
+    """Wait until nothing is at work but a paused or hidden compartment, and the form's curves."""
     app = pilot.app
     await pilot.pause(0.01)
 
     def is_drawn():
         return app.view.plot.axes_boxes or not app.view.plot.display
 
-    await until(pilot, lambda: app.session.workers.running.keys() <= {"live"} and is_drawn())
+    await until(pilot, lambda: app.session.workers.running.keys() <= {"live", CURVES_JOB} and is_drawn())
 
 
 async def type_in(pilot, text):

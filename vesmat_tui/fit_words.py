@@ -22,7 +22,7 @@ QUANTITIES = {
     "tau": Quantity("τ", "mean lifetime"),
     "eta": Quantity("η", "share that leaves in vesicles"),
 }
-VERDICT_COLOURS = {EXCHANGE: "green", MATURATION: "pink", UNDECIDED: "yellow"}
+VERDICT_COLOURS = {EXCHANGE: "green", MATURATION: "yellow", UNDECIDED: "ink"}
 _RATES = ("j", "km", "k")
 _COLUMN_ROLES = {"a": "A", "b": "B", "by": "groups", "final_size": "final size"}
 

@@ -14,8 +14,8 @@ from textual.binding import Binding, BindingType
 from textual.filter import LineFilter
 
 from vesmat.figures.catalogue import FIGURES
-from vesmat.model import Model, fields_of
-from vesmat.model.presets import PRESETS, preset
+from vesmat.model import Model
+from vesmat.model.presets import PRESETS, preset, preset_caveat
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.file_prompts import FilePrompts
 from vesmat_tui.explorer.form import Form
@@ -30,6 +30,7 @@ from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.trace import TraceView
 from vesmat_tui.explorer.window import TALL_FROM, Window, WindowState
 from vesmat_tui.explorer.workers import (
+    CURVES_JOB,
     FIT_JOB,
     PLAYBACK_JOB,
     Job,
@@ -123,6 +124,7 @@ class Explorer(App[str]):
         logging.getLogger("vesmat").addHandler(self._log_forwarder)
         logging.getLogger("vesmat").setLevel(logging.INFO)
         self.window.answers.start()
+        self.window.form.start_curves()
         if self._initial_file:
             self.perform(partial(self._show_file, self._initial_file))
         else:
@@ -182,7 +184,12 @@ class Explorer(App[str]):
     def on_job_updated(self, message: JobUpdated) -> None:
         job = message.job
         # News from a job that uses the kernels means that they have been compiled, so that notice can go.
-        if self.window.message.startswith("Compiling") and job.name in (*self.view.JOBS, PLAYBACK_JOB, FIT_JOB):
+        if self.window.message.startswith("Compiling") and job.name in (
+            *self.view.JOBS,
+            PLAYBACK_JOB,
+            FIT_JOB,
+            CURVES_JOB,
+        ):
             self._say("")
         self.perform(partial(self.session.workers.deliver, job))
 
@@ -249,7 +256,7 @@ class Explorer(App[str]):
 
     def _load_preset(self, name: str) -> None:
         self.session.set_model(preset(name))
-        self._say(f"{name}. {PRESETS[name].about}.")
+        self._say(preset_caveat(self.session.model) or f"{name}. {PRESETS[name].about}.")
 
     def _next_preset(self) -> None:
         names = list(PRESETS)
@@ -335,7 +342,7 @@ class Explorer(App[str]):
         for name, figure in FIGURES.items():
             yield f"Figure {name}: {figure.title}", partial(self.open_figure, name)
         for dimension, direction in enumerate(("across (x)", "up (y)")):
-            for name, field in fields_of(self.session.model).items():
+            for name, field in self.map.offered_axes().items():
                 yield f"Map axis {direction}: {name}, {field.label}", partial(self._choose_map_axis, dimension, name)
 
     def action_command_palette(self) -> None:
@@ -367,6 +374,7 @@ class Explorer(App[str]):
             Key("p", self._next_preset, "Next preset", "preset"),
             Key("u ctrl+z", session.undo, "Undo", "undo"),
             Key("U ctrl+r", session.redo, "Redo"),
+            Key("h", session.hold_other_pair, "Hold the rates, or the steady state"),
             Key("i", session.toggle_pin, "Pin this model to compare with, or unpin", pin_hint),
             Key("c", self._copy_command, "Copy the command for this view", "copy"),
             Key("C", self._copy_python, "Copy the Python for this view"),

@@ -20,7 +20,8 @@ from vesmat_tui.plots.look import Look
 
 _FIRST_ESTIMATE_EVENTS = 1e7
 
-MECHANISM_COLOURS = {EXCHANGE: "green", MATURATION: "pink"}
+# Yellow is the colour of the star that marks a matured compartment. Pink is kept for the pinned model.
+MECHANISM_COLOURS = {EXCHANGE: "green", MATURATION: "yellow"}
 _MIN_WIDTH_FOR_LONG_PREFIX = 76
 _PROGRAM_NAME = " vesmat  "
 _MIN_WIDTH_FOR_PROGRAM_NAME = 41
@@ -137,13 +138,19 @@ class AnswerBar(TextPanel):
 
 
 def glossary(look: Look, width: int) -> Text:
-    """Say what η, τ, A and B mean."""
-    symbols = (("η", "ink"), ("τ", "ink"), ("A", "orange"), ("B", "blue"))
+    """Say what η, τ, A, B and φ mean."""
+    symbols = (("η", "ink"), ("τ", "ink"), ("A", "orange"), ("B", "blue"), ("φ", "ink"))
     wordings = (
-        ("share of the membrane that leaves in vesicles", "mean lifetime", "immature membrane", "mature membrane"),
-        ("share that leaves in vesicles", "mean lifetime", "immature", "mature sites"),
-        ("share leaving in vesicles", "lifetime", "immature", "mature"),
-        ("share in vesicles", "lifetime", "immature", "mature"),
+        (
+            "share of the membrane that leaves in vesicles",
+            "mean lifetime",
+            "immature sites",
+            "mature sites",
+            "= B/(A+B), the mature share",
+        ),
+        ("share that leaves in vesicles", "mean lifetime", "immature", "mature sites", "= B/(A+B)"),
+        ("share that leaves in vesicles", "lifetime", "immature", "mature", "= B/(A+B)"),
+        ("share in vesicles", "lifetime", "immature", "mature", "= B/(A+B)"),
     )
 
     def line(meanings: Sequence[str]) -> Text:

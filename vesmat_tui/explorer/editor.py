@@ -77,7 +77,8 @@ class Editor:
 
     def submit(self) -> bool:
         """Apply the text, and return whether the editing is finished."""
-        if self.is_in_form and self.text == self._initial_text:
+        # A value that was typed again still counts as an edit, since typing a size holds it.
+        if self.is_in_form and self._all_selected and self.text == self._initial_text:
             return True
         return self._passes(self._accept)
 

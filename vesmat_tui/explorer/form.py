@@ -108,6 +108,10 @@ class Form(TextPanel):
         """A field that has no effect at present is dimmed."""
         return True
 
+    def curve(self, field: Field, width: int) -> Text:
+        """A small plot to follow the value, on a line of this width."""
+        return Text()
+
     @property
     def error(self) -> str:
         return self.editor.error if self.editor else self.step_error
@@ -149,12 +153,14 @@ class Form(TextPanel):
         highlighted = field is self.selected and self.has_arrows
         marker = self._marker(field)
         symbol = self._symbol(field)
+        curve = Text() if field is self.selected and self.editor else self.curve(field, width)
+        width -= curve.cell_len
         value = self._value(field, width, highlighted)
         room_for_label = width - marker.cell_len - symbol.cell_len - value.cell_len
         label = _label(field, room_for_label)
         left = Text.assemble(marker, symbol, self.session.look.styled(label, "ink" if highlighted else "muted"))
         left.truncate(max(width - value.cell_len, 0), overflow="crop", pad=True)
-        return one_line(left, value)
+        return one_line(left, value, curve)
 
     def _scroll_to_selected(self, height: int) -> None:
         """Scroll as little as it takes to show the selected field, and the rows above and below it."""

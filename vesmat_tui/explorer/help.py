@@ -23,8 +23,15 @@ _ABOUT_THE_MODEL = (
     "η is the share of the membrane that leaves in vesicles. Near 1 the organelle is a lasting structure that "
     "exchanges vesicles; near 0 it is a passing one that matures. τ is how long a compartment lasts. The model is that "
     "of Vagne and Sens (arXiv:1606.01075).\n\n"
-    "Try it: raise k_m and watch lives shorten and η fall. Then make fusion homotypic, and look at the Map and the "
-    "Phase."
+    "φ = B/(A+B) is the mature share of a compartment. The rate laws may depend on it."
+)
+_ABOUT_THE_FORM = (
+    "The rates J and K fix the steady size and ratio, and the other way round. So one pair is held, and the other "
+    "follows every edit. h changes which, and so does typing or changing one of a pair. With the rates held, a higher "
+    "k_m shortens lives and lowers η. With the steady state held, J and K rise with k_m, and η stays as it is.\n\n"
+    "The bars beside a value show η, from 0 to 1, as that value alone goes over its usual range. The orange bar is the "
+    "present value, and ╎ is where the verdict flips. Grey bars are for the model before your last change, and a gap "
+    "is where a quick simulation cannot tell. For flips with their errors, run vesmat sensitivity."
 )
 
 
@@ -45,7 +52,12 @@ def help_text(
     look: Look, field: Field, is_constant: bool, view_title: str, about_view: str, keys: Mapping[str, Sequence[Key]]
 ) -> Text:
     """Write the help screen. `keys` has the groups of keys under their headings."""
-    sections = [_field_section(field, is_constant), ("The model", _ABOUT_THE_MODEL), (f"{view_title} view", about_view)]
+    sections = [
+        _field_section(field, is_constant),
+        ("The model", _ABOUT_THE_MODEL),
+        ("What is held, and the small curves", _ABOUT_THE_FORM),
+        (f"{view_title} view", about_view),
+    ]
     text = Text()
     for heading, body in sections:
         text.append_text(Text.assemble(look.styled(heading, "orange", bold=True), "\n", look.styled(body), "\n\n"))

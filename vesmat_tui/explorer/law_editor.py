@@ -141,7 +141,7 @@ class LawEditor(Editor):
         self._read(text)
         before = self._session.model
         model = self.draft.applied_to(before)
-        self._session.set_model(model)
+        self._session.edit_model(model)
         if held_pair(model) != held_pair(before):
             self._session.say(_RATES_HELD)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from rich.text import Text
 
@@ -12,6 +13,7 @@ from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.words import exactly, number
 from vesmat_tui.explorer.canvas import one_line
+from vesmat_tui.explorer.curve_text import curve_cells, flips_in_words
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form, Row
 from vesmat_tui.explorer.law_editor import LawEditor
@@ -19,6 +21,9 @@ from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.steps import constant_step, linear_step, logarithmic_step, next_choice
 from vesmat_tui.plots.clipping import elided
 from vesmat_tui.plots.look import Look
+
+if TYPE_CHECKING:
+    from vesmat_tui.explorer.eta_curves import EtaCurves
 
 _SECTIONS = {
     "Rates": ("j", "km", "k"),
@@ -28,6 +33,10 @@ _SECTIONS = {
 # When another parameter changes, the model holds one of these pairs fixed and recomputes the other.
 _PAIR_IN_SECTION = {"Rates": RATES, "Steady state": STEADY}
 _MAX_FORMULA_CELLS = 32
+# A curve gets the cells that a row has beyond these, unless they are too few to show a shape.
+_CELLS_BESIDE_CURVE = 23
+_MIN_CURVE_CELLS = 8
+_MAX_CURVE_CELLS = 20
 
 
 def _constant_row(name: str, model: Model) -> Field:
@@ -53,10 +62,38 @@ def _rows_for(model: Model) -> list[Row]:
 class ModelForm(Form):
     def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
         super().__init__(session, _rows_for(session.model), start_editing, "form")
+        self.curves: EtaCurves | None = None
+
+    def start_curves(self) -> None:
+        """This is called after the first frame, since it imports NumPy."""
+        from vesmat_tui.explorer.eta_curves import EtaCurves
+
+        self.curves = EtaCurves(self.session, lambda: self.selected.name)
+        self.curves.follow_model()
 
     def follow_model(self) -> None:
-        """Add and remove the rows of constants, as the model's laws require."""
+        """Add and remove the rows of constants, as the model's laws require, and renew the curves."""
         self.set_rows(_rows_for(self.session.model))
+        if self.curves:
+            self.curves.follow_model()
+
+    def curve(self, field: Field, width: int) -> Text:
+        cells = min(width - _CELLS_BESIDE_CURVE, _MAX_CURVE_CELLS)
+        if cells < _MIN_CURVE_CELLS or field.choices:
+            return Text()
+        if not self.curves or field.name not in self.curves.shown:
+            return Text(" " * cells)
+        value = getattr(self.session.model, field.name)
+        is_stale = self.curves.is_stale(field.name)
+        return curve_cells(self.session.look, self.curves.shown[field.name], value, is_stale, cells)
+
+    def flip_text(self) -> str:
+        """Where the verdict flips along the selected field. It is empty until that is known for the present model."""
+        field = self.selected
+        if not self.curves or self.curves.is_stale(field.name) or self.session.refusal:
+            return ""
+        symbol = field.name if field.name in STEADY else field.symbol
+        return flips_in_words(self.curves.shown[field.name], symbol)
 
     def symbol_text(self, field: Field) -> str:
         return " └" if field.name in self.session.model.constants else super().symbol_text(field)
@@ -95,7 +132,7 @@ class ModelForm(Form):
         return model.replace(**changes)
 
     def apply(self, field: Field, text: str) -> None:
-        self.session.set_model(self.parse(field, text))
+        self.session.edit_model(self.parse(field, text))
 
     def stepped_text(self, field: Field, direction: int, fine: bool) -> str:
         value = getattr(self.session.model, field.name)
@@ -108,9 +145,12 @@ class ModelForm(Form):
         return exactly(linear_step(field, value, direction, fine))
 
     def heading(self, name: str) -> Text:
-        is_held = _PAIR_IN_SECTION.get(name) == held_pair(self.session.model)
-        suffix = self.session.look.styled(" (held)" if is_held else "", "muted")
-        return Text.assemble(super().heading(name), suffix)
+        style = self.session.look.styled
+        if name not in _PAIR_IN_SECTION:
+            return super().heading(name)
+        if _PAIR_IN_SECTION[name] == held_pair(self.session.model):
+            return Text.assemble(style(name, bold=True), " ", style(" held ", bold=True, reverse=True))
+        return Text.assemble(super().heading(name), "  ", style("h", "orange", bold=True), style(" to hold", "muted"))
 
     def has_effect(self, field: Field) -> bool:
         model = self.session.model
@@ -128,6 +168,7 @@ def model_diagram(look: Look) -> Iterator[Text]:
     yield one_line(vesicles, style("─J─▶ ", "blue"), style("A", "orange", bold=True), style(" immature", "orange"))
     yield one_line(" " * len("vesicles ─J─▶ "), style("↓ k_m", "blue"))
     yield one_line(vesicles, style("◀─K─ ", "blue"), style("B", "blue", bold=True), style(" mature", "blue"))
+    yield Text.assemble(style("φ = B/(A+B)", "blue"), style(", the mature share", "muted"))
     yield Text()
     yield Text.assemble(
         style("★ ", "yellow"),

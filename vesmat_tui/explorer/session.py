@@ -10,6 +10,7 @@ from typing import NamedTuple
 from textual.message import Message
 
 from vesmat.model import Model, held_pair, require_rates
+from vesmat_tui.explorer.holding import what_else_moved, with_other_pair_held
 from vesmat_tui.explorer.workers import Workers
 from vesmat_tui.plots.look import Look
 
@@ -48,7 +49,7 @@ class Session:
     say: Callable[[str], None]
     """Shows a message to the user."""
     pinned: Model | None = None
-    """A second model, which the Ensemble and Map views draw for comparison."""
+    """A second model, which the views draw for comparison."""
     measured: dict[str, str] = field(default_factory=lambda: dict(_EXAMPLE_MEASUREMENTS))
     """The measurements typed into the Infer view."""
     refusals: dict[Model, str] = field(default_factory=dict)
@@ -96,6 +97,16 @@ class Session:
         require_rates(model)  # A failed point of a table may have none, and no field could be changed from there.
         self._change(model, self.measured)
 
+    def edit_model(self, model: Model) -> None:
+        """Set the model after an edit, and say what else that moved."""
+        before = self.model
+        self.set_model(model)
+        if consequences := what_else_moved(before, model):
+            self.say(consequences)
+
+    def hold_other_pair(self) -> None:
+        self.edit_model(with_other_pair_held(self.model))
+
     def set_measured(self, measured: dict[str, str]) -> None:
         self._change(self.model, measured)
 
@@ -124,4 +135,6 @@ class Session:
     def toggle_pin(self) -> None:
         self.pinned = None if self.pinned else self.model
         self.on_change()
-        self.say("Pinned. Change the model, and compare the two in Ensemble and Map." if self.pinned else "Unpinned.")
+        self.say(
+            "Pinned, in pink. Change the model: Ensemble has the two side by side." if self.pinned else "Unpinned."
+        )

@@ -10,8 +10,9 @@ from textual.containers import Horizontal, Vertical
 from textual.events import Click
 from textual.message import Message
 
+from vesmat.model.presets import preset_caveat
 from vesmat_tui.explorer.bars import AnswerBar, glossary, key_hints, tab_texts
-from vesmat_tui.explorer.canvas import TextPanel, left_and_right, one_line
+from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, left_and_right, one_line
 from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
@@ -31,9 +32,9 @@ TALL_FROM = 34
 _MAX_MESSAGE_LINES = 5
 _MIN_WIDTH_FOR_FULL_PROMPT = 70
 # The help of a field is padded to this many lines, so that the diagram under it stays still as the selection moves.
-_FIELD_HELP_LINES = 5
-_MIN_HEIGHT_FOR_DIAGRAM = 13
-_MIN_HEIGHT_FOR_PINNED = 18
+_FIELD_HELP_LINES = 4
+_MIN_HEIGHT_FOR_DIAGRAM = 12
+_MIN_HEIGHT_FOR_PINNED = 16
 
 
 class WindowState(NamedTuple):
@@ -66,12 +67,13 @@ class Window(Vertical):
         self._hint = TextPanel(self._hint_lines, "hint")
         self._message_panel = TextPanel(self._message_lines, "message")
         self._footer = TextPanel(self._footer_lines, "footer")
+        self._overlay = TextPanel(lambda width, height: [self._message_text()], "overlay")
         sidebar = Vertical(self.form, self._hint, id="sidebar")
         self.law_panel = LawPanel(session)
         self.body = Horizontal(sidebar, self.law_panel, first_view, id="body")
 
     def compose(self) -> ComposeResult:
-        yield from (self._tabs, self.body, self._message_panel, self.answers, self._footer)
+        yield from (self._tabs, self.body, self._message_panel, self.answers, self._footer, self._overlay)
 
     @property
     def _law_editor(self) -> LawEditor | None:
@@ -113,9 +115,12 @@ class Window(Vertical):
             left += tab.cell_len
 
     def _hint_lines(self, width: int, height: int) -> Iterator[Text]:
-        """Under the form go the selected field's help, the model's diagram and the pinned model, as far as they fit."""
+        """Under the form go the selected field's flip and help, the diagram and the pinned model, if they fit."""
         session = self._session
         style = session.look.styled
+        # The flip's line is kept even while it is empty, so that the help stays still.
+        yield first_that_fits(width, style(self.form.flip_text() if self.form.has_arrows else "", bold=True))
+        height -= 1
         field_help = self.active_form(self._state.view).selected.help
         full_help = style(field_help, "muted")
         help_height = len(self._hint.wrapped([full_help]))
@@ -163,6 +168,13 @@ class Window(Vertical):
         if self.form.has_arrows and (self._state.form_hidden or is_formula) and not self._law_editor:
             label = look.styled(f"▸ {field.label} ", "orange")
             return [one_line(label, look.styled(elided(value, width - label.cell_len, look), "orange"))]
+        if view_note := self._state.view.note(width):
+            return [view_note]
+        flip = self.form.flip_text()
+        if flip and self.form.has_arrows and self.form.size.height >= self.body.size.height:
+            return [look.styled(flip, bold=True)]  # The form leaves no room for it underneath.
+        if caveat := preset_caveat(self._session.model):
+            return [look.styled(caveat, "yellow")]
         return [glossary(look, width)]
 
     def _prompt_line(self, editor: Editor, width: int) -> Text:
@@ -210,7 +222,13 @@ class Window(Vertical):
         self._message_panel.set_class(not message, "empty")
         text_width = max(self.size.width - 2, 1)  # The panel has one cell of padding on each side.
         lines = len(message.wrap(self.app.console, text_width)) if message else 1
-        self._message_panel.styles.height = min(lines, _MAX_MESSAGE_LINES)
+        lines = min(lines, _MAX_MESSAGE_LINES)
+        view = self._state.view
+        is_remark = message.plain == self._session.look.text(view.remark)
+        covers = lines > 1 and is_remark and view.REMARK_COVERS_READOUT
+        self._overlay.display = covers
+        self._overlay.styles.height = lines
+        self._message_panel.styles.height = 1 if covers else lines
 
     def _resize_form(self) -> None:
         self.form.styles.height = self.form.full_height(with_gaps=self.size.height >= TALL_FROM)
@@ -237,7 +255,7 @@ class Window(Vertical):
         self.answers.other_line = view.verdict_line if view.HAS_OWN_VERDICT else None
         self._resize_form()
         self._resize_message_panel()
-        panels = [self._message_panel, self.answers, self._footer]
+        panels = [self._message_panel, self._overlay, self.answers, self._footer]
         if not is_still_writing_law:  # Typing a formula changes none of these, and drawing them would slow each key.
             panels += [self._tabs, self.form, self._hint, view.readout]
         for panel in panels:

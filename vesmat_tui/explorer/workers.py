@@ -27,6 +27,7 @@ ENGINES = (*DRAWING, "vesmat.engines.simulation.tracing", "vesmat.engines.exact.
 # These jobs are recognised by name outside the module that starts them. The user sees the names in messages.
 PLAYBACK_JOB = "live"
 FIT_JOB = "fitting"
+CURVES_JOB = "the form's curves"
 DRAWING_JOB_PREFIX = "drawing"
 SAVING_JOB_PREFIX = "saving"
 

@@ -89,7 +89,7 @@ def trace_chart(trace: Trace, steady: list[SteadyState], title: str = "") -> Cha
 
 def _steady_state_marks(states: list[SteadyState]) -> list[Dots]:
     def marks(chosen: list[SteadyState], label: str, symbol: Symbol) -> Dots:
-        return Dots([state.a for state in chosen], [state.b for state in chosen], label, "pink", symbol)
+        return Dots([state.a for state in chosen], [state.b for state in chosen], label, "red", symbol)
 
     stable = [state for state in states if state.kind != "unstable"]
     unstable = [state for state in states if state.kind == "unstable"]

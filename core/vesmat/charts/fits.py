@@ -47,7 +47,7 @@ def _posterior_chart(fit: GroupFit, title: str) -> Chart:
     layers: list[Layer] = [maps.eta_heat(x, y, eta)]
     layers += maps.contours(x, y, eta, "η = 0.5", levels=[0.5])
     layers.append(Dots(posterior["size"], posterior["ratio"], "_plausible", "red", "speck"))
-    layers.append(Dots([fit.size.value], [fit.ratio.value], "fit", "pink", "diamond"))
+    layers.append(Dots([fit.size.value], [fit.ratio.value], "fit", "red", "diamond"))
     return Chart(x.scale, y.scale, layers, title)
 
 

@@ -21,13 +21,20 @@ def _panel_b_presets(figure: int, fusion: str, ratios: tuple[float, float, float
 
 
 PRESETS = {
-    "fig2a-maturation": Preset("Fig. 2a: the shorter trace, constant influx", {"j": 4.16, "k": 0.1905}),
+    "fig2a-maturation": Preset("Fig. 2a: the shorter trace, though η is 0.78", {"j": 4.16, "k": 0.1905}),
     "fig2a-vesicular": Preset("Fig. 2a: vesicular exchange, constant influx", {"j": 6, "k": 0.3}),
     **_panel_b_presets(2, "constant", (33.6, 23.4, 16.2)),
     "fig3a-maturation": Preset("Fig. 3a: maturation, homotypic influx", {"j": 26, "k": 0.06, "fusion": "homotypic"}),
     "fig3a-vesicular": Preset("Fig. 3a: oscillations, homotypic influx", {"j": 26, "k": 0.5, "fusion": "homotypic"}),
     **_panel_b_presets(3, "homotypic", (23.4, 11.3, 5.46)),
 }
+
+
+def preset_caveat(model: Model) -> str:
+    """Why the model's verdict belies its name, if it is the one preset of which that is so."""
+    if model != preset("fig2a-maturation"):
+        return ""
+    return "fig2a-maturation: the paper prints η = 0.29, but its rates give 0.78: exchange"
 
 
 def preset(name: str) -> Model:

@@ -49,6 +49,8 @@ class View(Vertical):
     """Whether the view takes only the rate laws from the form, which is then shown only while it has the arrows."""
     RUNS_THE_MODEL: ClassVar[bool] = False
     """Whether the view has nothing to draw if the model in the form is refused."""
+    REMARK_COVERS_READOUT: ClassVar[bool] = False
+    """Whether a long remark is laid over the readout, so that the plot stays still as it comes and goes."""
 
     def __init__(self, session: Session) -> None:
         super().__init__(id=self.TITLE.lower())
@@ -84,6 +86,10 @@ class View(Vertical):
     def remark(self) -> str:
         """What the message line says while there is no message."""
         return "" if self.refusal else self.session.refusal
+
+    def note(self, width: int) -> Text:
+        """One line to show in place of the glossary, if the plot needs explaining."""
+        return Text()
 
     def start(self) -> None:
         """Bring the view up to date with the session. Whatever is out of date must leave the screen at once."""

@@ -1,6 +1,7 @@
 """The Map view: η over two parameters, with a cursor."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from rich.text import Text
@@ -9,10 +10,12 @@ from textual import events
 from vesmat.charts.maps import QUANTITIES
 from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.errors import InputError
-from vesmat.model import Model, field_named, fields_of, idle_parameters, with_checked
+from vesmat.model import Model, field_named, fields_of, held_pair, idle_parameters, with_checked
 from vesmat.model.constants import constants_in
+from vesmat.model.fields import Field
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import PARAMETERS, RATES, STEADY
+from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
+from vesmat.questions.comparison import differing_parameters
 from vesmat.settings import Settings
 from vesmat.table import Table
 from vesmat_tui.command_lines import Recipe
@@ -23,7 +26,7 @@ from vesmat_tui.explorer.map_grid import Index, MapGrid, compute_map
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.views.base import View
-from vesmat_tui.explorer.views.map_readout import cursor_line, cut_line
+from vesmat_tui.explorer.views.map_readout import cursor_line, cut_line, model_line, other_plane_line
 from vesmat_tui.explorer.views.map_scene import MapScene, X, Y
 
 _MAP_JOB = "mapping"
@@ -46,11 +49,14 @@ class MapView(View):
     TITLE = "Map"
     ABOUT = (
         "η over two parameters, with the rest as in the form. Light means vesicular exchange and dark means "
-        "maturation; ◆ is the model in the form. The arrows or the mouse move the cursor, which pans the map at its "
+        "maturation; ◆ is the model in the form, or in pink the pinned one. A pink ○ is a pinned model that also "
+        "differs in something other than the axes, and the pink line is the boundary on its own map. "
+        "The arrows or the mouse move the cursor, which pans the map at its "
         "edges, and enter loads that point into the form. Hatched cells are lower bounds, and dotted ones are not "
         "computed yet; a grey map is the one before your last change. Tab gives the arrows back to the form."
     )
     JOBS = (_MAP_JOB, _PINNED_JOB)
+    REMARK_COVERS_READOUT = True
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -63,6 +69,8 @@ class MapView(View):
         self.shows_estimate = False
         self.axes = [default_axis(PARAMETERS[name], session.model) for name in STEADY]
         self.cursor = [0, 0]
+        self.cursor_is_on_model = True
+        """Until it is moved, the cursor stays on the form's model, which mostly lies between the map's points."""
         self._axes_are_set = False
 
     @property
@@ -77,8 +85,19 @@ class MapView(View):
         """Map these two parameters over their usual ranges, with the cursor on the form's model."""
         model = self.session.model
         self.axes = [default_axis(field_named(name, model), model) for name in names]
-        self.cursor = [axis.nearest_index(getattr(model, axis.field.name)) for axis in self.axes]
+        self.cursor_is_on_model = True
+        self._keep_cursor_on_model()
         self._axes_are_set = True
+
+    def _keep_cursor_on_model(self) -> None:
+        if self.cursor_is_on_model:
+            self.cursor = [axis.nearest_index(getattr(self.session.model, axis.field.name)) for axis in self.axes]
+
+    def offered_axes(self) -> dict[str, Field]:
+        """The parameters that are worth an axis: those that can vary, and can change an answer for this model."""
+        model = self.session.model
+        idle = idle_parameters(model)
+        return {name: field for name, field in fields_of(model).items() if self._can_vary(name) and name not in idle}
 
     def _can_vary(self, name: str) -> bool:
         model = self.session.model
@@ -109,12 +128,37 @@ class MapView(View):
             needed.update(constants_in(event, getattr(self.session.model, event)))
         return pinned if pinned and needed.issubset(pinned.constants) else None
 
+    def _plane_differences(self) -> dict[str, tuple[object, object]]:
+        """The pinned and the present value of each parameter that the map keeps fixed, where the two differ."""
+        model = self.session.model
+        pinned = self.session.pinned
+        if not pinned:
+            return {}
+        names = self._axis_names
+        held = next((pair for pair in OTHER_PAIR if set(pair).intersection(names)), held_pair(model))
+        not_fixed = {*names, *OTHER_PAIR[held], *idle_parameters(model)}
+        return {name: values for name, values in differing_parameters(pinned, model).items() if name not in not_fixed}
+
+    @property
+    def _pinned_needs_own_map(self) -> bool:
+        """Two models in one plane share their map, unless they hold different pairs and the axes leave that open."""
+        pinned = self._pinned
+        if not pinned:
+            return False
+        axes_set_a_pair = not {*RATES, *STEADY}.isdisjoint(self._axis_names)
+        holds_same_pair = axes_set_a_pair or held_pair(pinned) == held_pair(self.session.model)
+        return bool(self._plane_differences()) or not holds_same_pair
+
+    def note(self, width: int) -> Text:
+        differences = self._plane_differences()
+        return other_plane_line(self.session.look, differences, width) if differences else Text()
+
     @property
     def remark(self) -> str:
         """Why the point under the cursor failed, which is too long for the readout."""
         grid = self.grids.get(_MAP_JOB)
         result = grid.results[self._cursor_index] if grid else None
-        if self.has_arrows and result and result.status == "failed":
+        if self.has_arrows and not self.cursor_is_on_model and result and result.status == "failed":
             return f"At the cursor: {result.note}"
         if self.session.pinned and not self._pinned and not self.session.refusal:
             return "The pinned model is not drawn, since it lacks a constant that these axes need."
@@ -135,8 +179,6 @@ class MapView(View):
             )
         names[dimension] = name
         self.set_axes(*names)
-        if reason := idle_parameters(self.session.model).get(name):
-            self.session.say(f"{name} changes nothing here, since {reason}.")
         self.start()
 
     def _next_axis(self, dimension: int) -> None:
@@ -145,7 +187,8 @@ class MapView(View):
         model = self.session.model
         # The constants follow the steady state, since the user who wrote them is likely to want them first.
         usual_order = dict.fromkeys(["j", "km", "k", *STEADY, *model.constants, *fields_of(model)])
-        names = [name for name in usual_order if self._can_vary(name)]
+        offered = self.offered_axes()
+        names = [name for name in usual_order if name in offered or name == current]
         candidates = names[names.index(current) + 1 :] + names
         self.choose_axis(dimension, next(name for name in candidates if not _conflict(name, other)))
 
@@ -193,8 +236,9 @@ class MapView(View):
         if not self._axes_are_set:
             self.set_axes(*STEADY)
         self._follow_model()
+        self._keep_cursor_on_model()
         self._update_job(_MAP_JOB, self.session.model, self._cursor_index)
-        self._update_job(_PINNED_JOB, self._pinned, cursor=None)
+        self._update_job(_PINNED_JOB, self._pinned if self._pinned_needs_own_map else None, cursor=None)
         self.redraw()
 
     def _change_ranges(self, axes: list[MapAxis]) -> None:
@@ -213,6 +257,7 @@ class MapView(View):
         self._change_ranges(axes)
 
     def _move_cursor(self, dimension: int, direction: int) -> None:
+        self.cursor_is_on_model = False
         last = len(self.axes[dimension].values) - 1
         if not 0 <= self.cursor[dimension] + direction <= last:
             self._pan(dimension, direction)
@@ -224,7 +269,11 @@ class MapView(View):
         self.start()
 
     def _load_point(self) -> None:
-        self.session.set_model(self.model_at(self.session.model, self.cursor))
+        if self.cursor_is_on_model:
+            return
+        self.session.edit_model(self.model_at(self.session.model, self.cursor))
+        self.cursor_is_on_model = True
+        self.redraw()
 
     def _next_quantity(self) -> None:
         self.quantity = _QUANTITIES[(_QUANTITIES.index(self.quantity) + 1) % len(_QUANTITIES)]
@@ -273,6 +322,7 @@ class MapView(View):
         fractions = map_box.fractions(column, row)
         if not all(0 <= fraction <= 1 for fraction in fractions):
             return False
+        self.cursor_is_on_model = False
         self.cursor = [axis.index_at(fraction) for axis, fraction in zip(self.axes, fractions, strict=True)]
         self.post_message(ActionRequested(self.redraw))  # The message line may have to explain the new point.
         return True
@@ -297,25 +347,38 @@ class MapView(View):
     def scene(self) -> Scene | None:
         model = self.session.model
         grid = self.grids.get(_MAP_JOB)
+
+        def scene_of(grid: MapGrid, cursor: Index | None) -> MapScene:
+            return MapScene(grid, model, cursor, self.quantity, self.cursor_is_on_model)
+
         previous = self._previous_grid
         if previous and not (previous.x.suits(model) and previous.y.suits(model)):
             previous = None
         if previous and not (grid and grid.complete_subgrid):
             cursor = self._cursor_index if [previous.x, previous.y] == self.axes else None
-            return MapScene(previous, model, cursor, self.quantity, is_outdated=True)
+            return replace(scene_of(previous, cursor), is_outdated=True)
         if not grid:
             return None
         pinned = self.grids.get(_PINNED_JOB)
         if pinned and not pinned.complete_subgrid:
             pinned = None
-        return MapScene(grid, model, self._cursor_index, self.quantity, pinned, self.shows_estimate)
+        return replace(
+            scene_of(grid, self._cursor_index),
+            pinned=pinned,
+            pinned_model=self._pinned,
+            pinned_is_in_plane=not self._plane_differences(),
+            shows_estimate=self.shows_estimate,
+        )
 
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
         look = self.session.look
         grid = self.grids.get(_MAP_JOB)
         cursor = self._cursor_index
         result = grid.results[cursor] if grid else None
-        yield cursor_line(look, self._values_at(self.cursor), result, self.quantity, self.has_arrows, width)
+        if self.cursor_is_on_model:
+            yield model_line(look, {name: getattr(self.session.model, name) for name in self._axis_names}, width)
+        else:
+            yield cursor_line(look, self._values_at(self.cursor), result, self.quantity, self.has_arrows, width)
         if grid:
             is_computing = _MAP_JOB in self.session.workers.running
             yield cut_line(look, grid, self.quantity, cursor, is_computing, width)

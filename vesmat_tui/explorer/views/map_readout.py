@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from rich.text import Text
@@ -41,6 +42,25 @@ def cursor_line(
         Text.assemble(position, mapped_answer),
         Text.assemble(short_position, mapped_answer),
     )
+
+
+def model_line(look: Look, values: Mapping[str, float | str], width: int) -> Text:
+    """Say that the cursor is on the form's model, whose answers are on the line of answers."""
+    named_values = ", ".join(f"{name} {value_in_words(value, 3)}" for name, value in values.items())
+    position = look.styled(f"◆ {named_values}", "red")
+    return first_that_fits(width, Text.assemble(position, look.styled(": the form's model", "muted")), position)
+
+
+def other_plane_line(look: Look, differences: Mapping[str, tuple[Any, Any]], width: int) -> Text:
+    """Say why the pinned model does not lie in the map's plane."""
+    values = ", ".join(f"{name} {value_in_words(pinned, 3)}" for name, (pinned, _) in differences.items())
+    wordings = (
+        f"The pinned model ○ is not in this plane: it has {values}. The pink line is its boundary.",
+        f"The pinned model ○ is not in this plane: it has {values}.",
+        f"Pinned ○ is not in this plane: {', '.join(differences)} differ.",
+        "Pinned ○ is not in this plane.",
+    )
+    return first_that_fits(width, *(look.styled(wording, "pink") for wording in wordings))
 
 
 def _quality_in_words(grid: MapGrid, is_computing: bool) -> str:

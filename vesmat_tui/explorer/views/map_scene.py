@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vesmat.charts import maps
-from vesmat.charts.spec import PENDING, Chart, Dots, Heat, Layer, Line
+from vesmat.charts.spec import PENDING, Chart, Colour, Dots, Heat, Layer, Line, Symbol
 from vesmat.model import Model
 from vesmat_tui.explorer.map_axis import MapAxis
 from vesmat_tui.explorer.map_grid import Index, MapGrid
@@ -44,39 +44,43 @@ def _contour_data(grid: MapGrid, x: maps.Axis, y: maps.Axis) -> tuple[maps.Axis,
     return x, y, subgrid.select(grid.values["eta"])
 
 
+def _fraction_along(model: Model, map_axis: MapAxis, chart_axis: maps.Axis) -> float | None:
+    """How far along an axis a model lies, from 0 to 1. It is None if the model has no value that the axis can show."""
+    value = getattr(model, map_axis.field.name)
+    if value is None or (map_axis.field.choices and value not in map_axis.values):
+        return None
+    if chart_axis.scale.names:  # On an axis of categories, a position is an index.
+        values = map_axis.values
+        value = values.index(value) if map_axis.field.choices else np.searchsorted(values, value)
+    return float(np.nan_to_num(chart_axis.scale.fraction(value)))
+
+
 @dataclass(frozen=True)
 class MapScene:
     grid: MapGrid
     model: Model
     cursor: Index | None
     quantity: str
+    cursor_is_on_model: bool = False
     pinned: MapGrid | None = None
+    pinned_model: Model | None = None
+    pinned_is_in_plane: bool = True
     shows_estimate: bool = False
     is_outdated: bool = False
     """Whether this is the map from before the last change, which is drawn dimmed and without cuts."""
 
-    def _model_fraction(self, map_axis: MapAxis, chart_axis: maps.Axis) -> float | None:
-        """How far along an axis the form's model lies, from 0 to 1. It is None if the model has no such value."""
-        value = getattr(self.model, map_axis.field.name)
-        if value is None:
-            return None
-        if chart_axis.scale.names:  # On an axis of categories, a position is an index.
-            values = map_axis.values
-            value = values.index(value) if map_axis.field.choices else np.searchsorted(values, value)
-        return float(np.nan_to_num(chart_axis.scale.fraction(value)))
-
-    def _model_mark(self, x: maps.Axis, y: maps.Axis) -> Dots:
-        """Mark the form's model. If it is off the map, mark the nearest edge, and point the way in the legend."""
-        across = self._model_fraction(self.grid.x, x)
-        up = self._model_fraction(self.grid.y, y)
+    def _mark(self, model: Model, label: str, colour: Colour, symbol: Symbol, x: maps.Axis, y: maps.Axis) -> Dots:
+        """Mark a model. If it is off the map, mark the nearest edge, and point the way in the legend."""
+        across = _fraction_along(model, self.grid.x, x)
+        up = _fraction_along(model, self.grid.y, y)
         if across is None or up is None:
-            return Dots([], [], "model: no steady state", "red", "beyond")
+            return Dots([], [], f"{label}: no place on these axes", colour, "beyond")
         mark_x = x.scale.value(min(max(across, 0), 1))
         mark_y = y.scale.value(min(max(up, 0), 1))
         arrow = _ARROWS.get((_side(across), _side(up)))
         if arrow:
-            return Dots([mark_x], [mark_y], f"model is off the map {arrow}", "red", "beyond")
-        return Dots([mark_x], [mark_y], "model", "red", "diamond")
+            return Dots([mark_x], [mark_y], f"{label} is off the map {arrow}", colour, "beyond")
+        return Dots([mark_x], [mark_y], label, colour, symbol)
 
     def _map_chart(self, x: maps.Axis, y: maps.Axis, heat: Heat) -> Chart:
         layers: list[Layer] = []
@@ -84,10 +88,13 @@ class MapScene:
             layers += maps.estimate_contours(x, y, self.grid.values["estimate"])
         if self.pinned:
             layers += maps.pinned_contour(*_contour_data(self.pinned, x, y))
-        if self.cursor:
+        if self.pinned_model:
+            symbol: Symbol = "diamond" if self.pinned_is_in_plane else "ring"
+            layers.append(self._mark(self.pinned_model, "pinned", "pink", symbol, x, y))
+        if self.cursor and not self.cursor_is_on_model:
             i, j = self.cursor
             layers.append(Dots([x.positions[i]], [y.positions[j]], "_cursor", "contrast", "cursor"))
-        layers.append(self._model_mark(x, y))
+        layers.append(self._mark(self.model, "model", "red", "diamond", x, y))
         return maps.map_chart(*_contour_data(self.grid, x, y), heat, layers)
 
     def _cut_chart(self, along: int, axis: maps.Axis, heat: Heat) -> Chart:

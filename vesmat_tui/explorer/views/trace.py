@@ -73,7 +73,7 @@ class TraceView(LiveView):
         style = self.session.look.styled
         total = snapshot.in_vesicles + snapshot.in_compartments
         budded = style(number(snapshot.in_vesicles), "green", bold=True)
-        whole = style(number(snapshot.in_compartments, 3), "pink", bold=True)
+        whole = style(number(snapshot.in_compartments, 3), "yellow", bold=True)
         share = style(f"{snapshot.in_vesicles / total:.0%}" if snapshot.lives else "–", bold=True)
         lives = counted(snapshot.lives, "compartment")
         return first_that_fits(
