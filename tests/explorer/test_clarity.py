@@ -30,7 +30,7 @@ async def export(pilot, name, key="e"):
 
 @journey()
 async def test_the_symbols_are_explained_and_z_gives_the_plot_the_screen(app, pilot):
-    await shown(pilot, "η share that leaves in vesicles", "τ mean lifetime", "A immature", "B mature")
+    await shown(pilot, "η share that leaves in vesicles", "τ lifetime", "A immature", "B mature", "φ = B/(A+B)")
     await press(pilot, "z", "right")
     await shown(pilot, "▸ influx 7.5")
     assert (app.view.size.width, "maturation  " in screen_text(app)) == (79, False)

@@ -42,7 +42,7 @@ async def test_rates_and_steady_state_stay_in_step(app, pilot):
     await press(pilot, "down", "down", "down")
     await type_in(pilot, "13")
     await settled(pilot)
-    assert (app.session.model.j, "Steady state (held)" in screen_text(app)) == (3, True)
+    assert (app.session.model.j, "Steady state  held" in screen_text(app)) == (3, True)
     await press(pilot, "down", "down", "right")
     assert (app.session.model.fusion, app.session.model.size) == ("homotypic", 13)
 
@@ -142,7 +142,14 @@ async def test_step_replay_and_new_seed(app, pilot):
 async def test_the_ensemble_and_a_pinned_model(app, pilot):
     await press(pilot, "i", "left", "2")
     await settled(pilot)
-    for text in ("N_mat, final size", "t_mat, lifetime", "N_ves, vesicles", "exact", "mean field", "Pinned: η = 0.95"):
+    for text in (
+        "N_mat, final size",
+        "t_mat, lifetime",
+        "N_ves, vesicles",
+        "exact",
+        "mean field",
+        "large cargo's stay",
+    ):
         assert text in screen_text(app)
     assert comparable(remade(app)) == comparable(app.view.result())
     await press(pilot, "-", "l", "l", "v")

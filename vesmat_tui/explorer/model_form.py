@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from rich.text import Text
 
-from vesmat.model import Model, defining, departures, field_named, held_pair, law_name
+from vesmat.model import Model, departures, field_named, held_pair, law_name
 from vesmat.model.constants import constants_in
 from vesmat.model.fields import Field
 from vesmat.model.laws import EVENTS
@@ -190,9 +190,3 @@ def _parameters_in_words(values: Mapping[str, float | str]) -> str:
 def model_in_words(model: Model) -> str:
     """List the parameters that differ from their defaults."""
     return _parameters_in_words(departures(model))
-
-
-def differences_in_words(pinned: Model, model: Model) -> str:
-    """List the pinned model's parameters that differ from the other model's."""
-    differing = {name: value for name, value in defining(pinned).items() if value != getattr(model, name, None)}
-    return _parameters_in_words(differing) or "the same model"

@@ -18,7 +18,7 @@ from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.law_editor import LawEditor
 from vesmat_tui.explorer.law_panel import LawPanel, law_key_hints
-from vesmat_tui.explorer.model_form import ModelForm, differences_in_words, model_diagram
+from vesmat_tui.explorer.model_form import ModelForm, model_diagram
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.plots.clipping import elided
@@ -32,9 +32,8 @@ TALL_FROM = 34
 _MAX_MESSAGE_LINES = 5
 _MIN_WIDTH_FOR_FULL_PROMPT = 70
 # The help of a field is padded to this many lines, so that the diagram under it stays still as the selection moves.
-_FIELD_HELP_LINES = 4
+_FIELD_HELP_LINES = 5
 _MIN_HEIGHT_FOR_DIAGRAM = 12
-_MIN_HEIGHT_FOR_PINNED = 16
 
 
 class WindowState(NamedTuple):
@@ -115,28 +114,27 @@ class Window(Vertical):
             left += tab.cell_len
 
     def _hint_lines(self, width: int, height: int) -> Iterator[Text]:
-        """Under the form go the selected field's flip and help, the diagram and the pinned model, if they fit."""
+        """Under the form go the selected field's flip, its help and the model's diagram, as far as they fit."""
         session = self._session
         style = session.look.styled
         # The flip's line is kept even while it is empty, so that the help stays still.
-        yield first_that_fits(width, style(self.form.flip_text() if self.form.has_arrows else "", bold=True))
-        height -= 1
+        if self.form.has_arrows and not (self.form.selected.choices or self.form.selected.whole):
+            yield first_that_fits(width, style(self.form.flip_text(), bold=True))
+            height -= 1
         field_help = self.active_form(self._state.view).selected.help
         full_help = style(field_help, "muted")
         help_height = len(self._hint.wrapped([full_help]))
         if help_height <= height:
             yield full_help
         else:
-            first_clause = style(re.split(r"[.:;] ", field_help)[0] + ".", "muted")
+            first_clause = style(re.split(r"[.:;,] ", field_help)[0] + ".", "muted")
             if len(self._hint.wrapped([first_clause])) <= height:
                 yield first_clause
         if height >= _MIN_HEIGHT_FOR_DIAGRAM:
-            for _ in range(max(_FIELD_HELP_LINES - help_height, 1)):
+            lines_used = help_height + self._hint.size.height - height
+            for _ in range(max(_FIELD_HELP_LINES - lines_used, 1)):
                 yield Text()
             yield from model_diagram(session.look)
-        if session.pinned and height >= _MIN_HEIGHT_FOR_PINNED:
-            yield Text()
-            yield style(f"Pinned: {differences_in_words(session.pinned, session.model)}", "pink")
 
     def _message_text(self) -> Text:
         """The most urgent thing to tell the user. It is empty if there is none."""

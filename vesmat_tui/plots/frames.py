@@ -26,6 +26,7 @@ _HEIGHT_FOR_X_LABEL_ROW = 14
 _WIDTH_FOR_COLOUR_BAR = 30
 _COLOUR_BAR_WIDTH = 2
 _LEGEND_GAP = 2
+_AXIS_AFTER_LABEL = 4
 
 
 class Frame(NamedTuple):
@@ -144,6 +145,8 @@ def _draw_x_axis(canvas: Canvas, box: Box, plot: Box, chart: Chart, has_label_ro
     if has_label_row:
         centred = plot.left + (plot.width - len(label)) // 2
         canvas.write(max(centred, box.left), row + 2, label)
+    elif chart.heat:  # The colour bar's name follows the axis, so a stretch of the axis is left between the two.
+        canvas.write(max(plot.right - len(label) - 2 - _AXIS_AFTER_LABEL, box.left), row, f" {label} ")
     else:
         canvas.write(max(plot.right - len(label) - 1, box.left), row, f" {label}")
 
@@ -157,23 +160,22 @@ def _draw_y_axis(canvas: Canvas, box: Box, plot: Box, chart: Chart, y_ticks: lis
         canvas.write(box.left, row, f"{tick.label:>{label_width}}┤", "muted")
 
 
-def _colour_bar_margin(heat: Heat, height: int) -> int:
-    """The columns that the bar and its ticks take, with a space on each side of the bar."""
-    return _COLOUR_BAR_WIDTH + 2 + max((len(tick.label) for tick in bar_ticks(heat, height)), default=0)
+def _colour_bar_name(heat: Heat, look: Look) -> str:
+    """The name is kept short, since it takes its width from the map."""
+    return look.text(heat.scale.label.replace("₁₀", ""))
 
 
-def _draw_named_colour_bar(canvas: Canvas, box: Box, plot: Box, heat: Heat, has_label_row: bool) -> None:
-    """Draw the bar with its name under it. A long name moves down to the x label's row, or else is shortened."""
+def _colour_bar_margin(heat: Heat, height: int, look: Look) -> int:
+    """The columns that the bar and its ticks take, with a space on each side of the bar, or that its name takes."""
+    longest_tick = max((len(tick.label) for tick in bar_ticks(heat, height)), default=0)
+    return max(_COLOUR_BAR_WIDTH + 2 + longest_tick, 1 + len(_colour_bar_name(heat, look)))
+
+
+def _draw_named_colour_bar(canvas: Canvas, plot: Box, heat: Heat) -> None:
+    """Draw the bar with its name directly under it, where it cannot be taken for part of the x label."""
     left = plot.right + 1
     draw_colour_bar(canvas, Box(left, plot.top, _COLOUR_BAR_WIDTH, plot.height), heat)
-    name = canvas.look.text(heat.scale.label)
-    row = plot.bottom
-    if left + len(name) > box.right:
-        if has_label_row:
-            row += 2
-        else:
-            name = name.replace("₁₀", "")
-    canvas.write(min(left, box.right - len(name)), row, name, bold=True)
+    canvas.write(left, plot.bottom, _colour_bar_name(heat, canvas.look), bold=True)
 
 
 def draw_chart(canvas: Canvas, box: Box, chart: Chart) -> Box:
@@ -193,7 +195,7 @@ def draw_chart(canvas: Canvas, box: Box, chart: Chart) -> Box:
     ]
     left_margin = max([3, *(len(tick.label) for tick in y_ticks)]) + 1
     heat_with_bar = chart.heat if box.width >= _WIDTH_FOR_COLOUR_BAR else None
-    right_margin = _colour_bar_margin(heat_with_bar, height) if heat_with_bar else 0
+    right_margin = _colour_bar_margin(heat_with_bar, height, canvas.look) if heat_with_bar else 0
     plot = Box(box.left + left_margin, box.top + top_margin, box.width - left_margin - right_margin, height)
     if plot.width < 4 or plot.height < 1:
         return no_plot
@@ -201,7 +203,7 @@ def draw_chart(canvas: Canvas, box: Box, chart: Chart) -> Box:
     _draw_x_axis(canvas, box, plot, chart, has_label_row)
     draw_layers(canvas, plot, chart)
     if heat_with_bar:
-        _draw_named_colour_bar(canvas, box, plot, heat_with_bar, has_label_row)
+        _draw_named_colour_bar(canvas, plot, heat_with_bar)
     return plot
 
 

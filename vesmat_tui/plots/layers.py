@@ -159,6 +159,10 @@ def _draw_symbols(canvas: Canvas, box: Box, chart: Chart, dots: Dots, taken: set
     for x, y in zip(dots.x, dots.y, strict=True):
         if cell := _cell_of(box, chart, x, y):
             canvas.write(*cell, SYMBOLS[dots.symbol], dots.colour, bold=True)
+            column, row = cell
+            is_on_light_shade = chart.heat and canvas.contrast[row, column] == canvas.look.on_shade(1.0)
+            if is_on_light_shade and dots.colour != "contrast" and canvas.contrast[row, column]:
+                canvas.background[row, column] = canvas.contrast[row, column]  # A coloured mark is lost on yellow.
             taken.add(cell)
 
 

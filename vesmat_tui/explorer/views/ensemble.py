@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
+from vesmat.charts.cargo import cargo_chart
 from vesmat.charts.drawing import DRAWING
 from vesmat.charts.histograms import Shown, histogram, scatter, unfinished
 from vesmat.charts.spec import Chart, Colour
@@ -14,18 +15,19 @@ from vesmat.engines.soundness import require_sound
 from vesmat.engines.theory.mean_field import Trajectory, trajectory
 from vesmat.errors import OutOfRange
 from vesmat.model import Model
+from vesmat.questions.cargo import Cargo, stays_of
 from vesmat.result import Result
 from vesmat.settings import Outputs, Settings, draw_seed
 from vesmat.words import counted, stated
 from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.canvas import first_that_fits
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.model_form import differences_in_words
 from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.views.base import View
+from vesmat_tui.explorer.views.ensemble_text import cargo_lines, comparison_height, comparison_lines
 from vesmat_tui.explorer.workers import ENGINES, Job
-from vesmat_tui.plots.boxes import tiles
+from vesmat_tui.plots.boxes import Box, tiles
 
 _PANELS = ("n_mat", "t_mat", "n_ves", "scatter")
 _SCALINGS = DRAWING["scaling"].choices
@@ -41,6 +43,8 @@ _AXIS_CELLS = 8
 _SIMULATION_JOB = "simulating"
 _EXACT_JOB = "exact curves"
 _PINNED_JOB = "pinned runs"
+_CARGO_JOB = "following cargo"
+_PINNED_CARGO_JOB = "pinned cargo"
 
 _Outcome = tuple[Result | None, Trajectory | None]
 """A job's result, and the mean-field trajectory once a simulation has finished."""
@@ -81,15 +85,21 @@ class EnsembleView(View):
         "Many compartments, each followed until it matured: its size then (N_mat), its lifetime (t_mat) and the "
         "vesicles it budded (N_ves). Bars are simulated, and the line is exact where the solver can afford it. The "
         "spike at N_mat = 1 is vesicles that matured before anything fused with them. The scatter has the first 600 "
-        "runs, with the curve that they would follow if only their lifetimes varied."
+        "runs, with the curve that they would follow if only their lifetimes varied.\n\n"
+        "g shows a pulse-chase experiment: the share of cargo that is left, against the time since it arrived. Small "
+        "cargo, such as VSVG, can leave in a vesicle. Large cargo, such as procollagen, leaves only with the whole "
+        "compartment. If a model is pinned, a table sets the two side by side."
     )
-    JOBS = (_SIMULATION_JOB, _EXACT_JOB, _PINNED_JOB)
+    JOBS = (_SIMULATION_JOB, _EXACT_JOB, _PINNED_JOB, _CARGO_JOB, _PINNED_CARGO_JOB)
     PLACEHOLDER = "simulating…"
     RUNS_THE_MODEL = True
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._outcomes: dict[str, _Outcome] = {}
+        self.cargo: dict[str, Cargo] = {}
+        """The stays that each of the two cargo jobs has found."""
+        self.shows_cargo = False
         self.runs: int | None = None
         """The number of runs that the user chose. With None, the engine chooses."""
         self.scaling = _SCALINGS[0]
@@ -115,13 +125,44 @@ class EnsembleView(View):
 
         self.session.workers.start(name, work, received, model=model)
 
+    def _update_cargo_job(self, name: str, model: Model | None) -> None:
+        """Find the stays only if the comparison or the cargo's plot is shown, and the curves only for that plot."""
+        settings = Settings(seed=self.session.seed)
+        with_curves = self.shows_cargo
+        if not (self.shows_cargo or self.session.pinned):
+            model = None
+        if not self.update_inputs(name, (model, settings, with_curves)):
+            return
+        self.cargo.pop(name, None)
+        if model is None:
+            return
+
+        def work(job: Job) -> Cargo:
+            job.pause(DEBOUNCE_SECONDS)
+            job.needs(ENGINES)
+            return stays_of(model, settings, job.control, with_curves, job.progress)
+
+        def received(cargo: Cargo) -> None:
+            self.cargo[name] = cargo
+            self.redraw()
+
+        self.session.workers.start(name, work, received, model=model)
+
+    def _toggle_cargo(self) -> None:
+        self.shows_cargo = not self.shows_cargo
+        self.start()
+
     def start(self) -> None:
         model = self.session.model
         pinned = self.session.pinned
         settings = Settings("ssa", runs=self.runs, seed=self.session.seed)
-        self._update_job(_SIMULATION_JOB, model, settings)
-        self._update_job(_EXACT_JOB, model, settings=None)
-        self._update_job(_PINNED_JOB, pinned, settings)
+        shows_runs = not self.shows_cargo
+        self._update_job(_SIMULATION_JOB, model if shows_runs else None, settings)
+        self._update_job(_EXACT_JOB, model if shows_runs else None, settings=None)
+        self._update_job(_PINNED_JOB, pinned if shows_runs else None, settings)
+        self._update_cargo_job(_CARGO_JOB, model)
+        self._update_cargo_job(_PINNED_CARGO_JOB, pinned)
+        self.readout.styles.height = 1 + comparison_height(pinned, model) if pinned else None
         self.plot.clear(self.PLACEHOLDER)
         self.redraw()
 
@@ -149,15 +190,28 @@ class EnsembleView(View):
         self.start()
 
     def keys(self) -> list[Key]:
+        new_seed = Key("n", lambda: self.session.set_seed(draw_seed()), "Simulate again with a new seed", "new seed")
+        if self.shows_cargo:
+            return [Key("g v", self._toggle_cargo, "Back to the compartments' distributions", "back"), new_seed]
         return [
+            Key("g", self._toggle_cargo, "Show how long cargo stays", "cargo"),
             Key("v", self._next_panel, "Next plot, or all four", "next plot"),
             Key("l", self._next_scaling, "Linear, log counts or log values", "log"),
             Key("+ =", lambda: self._scale_runs(10), "Ten times the runs", "runs"),
             Key("-", lambda: self._scale_runs(0.1), "A tenth of the runs", "runs"),
-            Key("n", lambda: self.session.set_seed(draw_seed()), "Simulate again with a new seed", "new seed"),
+            new_seed,
         ]
 
+    def _cargo_scene(self) -> Scene | None:
+        cargo = self.cargo.get(_CARGO_JOB)
+        pinned = self.cargo.get(_PINNED_CARGO_JOB)
+        if not cargo:
+            return None
+        return lambda width, height: [(cargo_chart(cargo, pinned), Box(0, 0, width, height))]
+
     def scene(self) -> Scene | None:
+        if self.shows_cargo:
+            return self._cargo_scene()
         simulated, mean_field = self._outcomes.get(_SIMULATION_JOB, (None, None))
         if not simulated:
             return None
@@ -184,14 +238,7 @@ class EnsembleView(View):
         return lay_out
 
     def _second_line(self, result: Result, means: str) -> tuple[list[str], Colour]:
-        """Return the wordings and the colour of the pinned model's η, or else a warning, or else the variants of η."""
-        if self.session.pinned:
-            pinned = self.result(_PINNED_JOB)
-            eta = f"η {stated(pinned, 'eta')}" if pinned else "…"
-            if self.session.pinned in self.session.refusals:
-                eta = "its laws are refused"
-            differences = differences_in_words(self.session.pinned, self.session.model)
-            return [f"Pinned: {eta}  ({differences})", f"Pinned: {eta}"], "pink"
+        """Return the wordings and the colour of a warning, or else of the variants of η."""
         if result.note:
             warning, _, _remedy = result.note.rpartition(": ")
             brief = f"{result.censored:,} had not matured" if result.censored else "Rarer survivors may raise η and τ"
@@ -200,9 +247,35 @@ class EnsembleView(View):
         no_unit = stated(result, "eta_no_unit", 3)
         return [f"η without direct maturation {no_direct}; without unit size {no_unit}", means], "muted"
 
+    def _comparison_lines(self, width: int, height: int) -> Iterator[Text]:
+        look = self.session.look
+        pinned = self.cargo.get(_PINNED_CARGO_JOB)
+        current = self.cargo.get(_CARGO_JOB)
+        if pinned and current:
+            yield from comparison_lines(look, pinned, current, width, height)
+        elif self.session.pinned in self.session.refusals:
+            yield look.styled("The pinned model's laws are refused.", "pink")
+        elif self.session.workers.running.keys() & {_CARGO_JOB, _PINNED_CARGO_JOB}:
+            yield look.styled("Comparing with the pinned model…", "pink")
+
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
+        if self.refusal:
+            return
+        lines = list(self._own_lines(width))
+        if not self.session.pinned:
+            yield from lines
+            return
+        # The table has the stays, so of the cargo's two lines the one with their ratio is kept.
+        first_line, second_line = lines or (Text(), Text())
+        yield second_line if self.shows_cargo else first_line
+        yield from self._comparison_lines(width, height - 1)
+
+    def _own_lines(self, width: int) -> Iterator[Text]:
+        """Two lines on the form's model, or none while there is no result."""
+        if self.shows_cargo and _CARGO_JOB in self.cargo:
+            yield from cargo_lines(self.session.look, self.cargo[_CARGO_JOB], width)
         result = self.result()
-        if not result or self.refusal:
+        if not result:
             return
         style = self.session.look.styled
         runs = counted(result.runs, "run")
@@ -217,6 +290,8 @@ class EnsembleView(View):
         yield first_that_fits(width, *(style(wording, colour) for wording in wordings))
 
     def recipe(self) -> Recipe:
+        if self.shows_cargo:
+            return Recipe("cargo", self.session.model, {"seed": self.session.seed}, pinned=self.session.pinned)
         result = self.result()
         options: dict[str, object] = {"runs": result.runs} if result else {"method": "ssa"}
         if result and result.max_events != _USUAL_MAX_EVENTS:
@@ -227,6 +302,8 @@ class EnsembleView(View):
 
     def data(self, suffix: str) -> object:
         """CSV gets the points of the charts. The other formats get the whole result."""
+        if self.shows_cargo:
+            return self.with_provenance(self.page())
         result = self.result()
         if not result or suffix != ".csv":
             return result

@@ -9,6 +9,7 @@ from rich.text import Text
 from vesmat.words import counted, number
 from vesmat_tui.explorer.canvas import first_that_fits, left_and_right
 from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.pinned_life import PinnedFollower
 from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View
@@ -36,6 +37,7 @@ class LiveView(View):
     def __init__(self, session: Session, playback: Playback) -> None:
         super().__init__(session)
         self.playback = playback
+        self.pinned = PinnedFollower(session, self._snapshot_arrived)
 
     def _snapshot_arrived(self) -> None:
         # Frames of an animation may be skipped. The first frame may not, nor may one that answers a key.
@@ -47,6 +49,7 @@ class LiveView(View):
 
     def stop(self) -> None:
         self.playback.unwatch()
+        self.pinned.stop()
         super().stop()
 
     def keys(self) -> list[Key]:

@@ -80,7 +80,7 @@ def _quality_in_words(grid: MapGrid, is_computing: bool) -> str:
 
 
 def _sparkline(look: Look, grid: MapGrid, quantity: str, cursor: Index, width: int) -> Text:
-    """Draw the quantity along x through the cursor, with one character for each point. It is empty if it cannot fit."""
+    """Draw the quantity along x through the cursor, a character for each point or every other. It may be empty."""
     cursor_x, cursor_y = cursor
     values = grid.values[quantity]
     heights = np.clip(colour_scale(quantity, values).fraction(values[:, cursor_y]), 0, 1)
@@ -99,6 +99,9 @@ def _sparkline(look: Look, grid: MapGrid, quantity: str, cursor: Index, width: i
     for label in (f"cut along {name} ", f"by {name} "):
         if len(label) + len(cells) <= width:
             return one_line(look.styled(label, "muted"), *cells)
+    alternate_cells = cells[cursor_x % 2 :: 2]
+    if len(label) + len(alternate_cells) <= width:
+        return one_line(look.styled(label, "muted"), *alternate_cells)
     return Text()
 
 

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.text import Text
 
 from vesmat.charts.dynamics import phase_chart
+from vesmat.charts.spec import Dots, Layer, Line
+from vesmat.engines.theory.portrait import Portrait
 from vesmat.words import number
 from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.canvas import first_that_fits
@@ -41,13 +44,22 @@ def _trail(snapshot: "Snapshot", max_points: int) -> tuple[np.ndarray, np.ndarra
     return a, b
 
 
+def _pinned_layers(portrait: Portrait) -> list[Layer]:
+    """The pinned model's mean field and its stable steady states."""
+    stable = [state for state in portrait.steady_states if state.kind != "unstable"]
+    return [
+        Line(portrait.trajectory.a, portrait.trajectory.b, "pinned", "pink"),
+        Dots([state.a for state in stable], [state.b for state in stable], "_pinned stable", "pink", "diamond"),
+    ]
+
+
 class PhaseView(LiveView):
     TITLE = "Phase"
     ABOUT = (
         "The same compartment in the plane of A and B. Without noise it would follow the mean field to the steady "
         "state (◆), where the two dashed nullclines cross. It matures when it touches the left edge, A = 0. With "
         "constant influx it gets there by chance; with homotypic fusion the mean field spirals, and its first swing "
-        "can carry it there."
+        "can carry it there. If a model is pinned, its mean field and its steady state are pink."
     )
 
     def scene(self) -> Scene | None:
@@ -55,11 +67,18 @@ class PhaseView(LiveView):
         if not snapshot:
             return None
         max_points = _LOW_BANDWIDTH_TRAIL_POINTS if self.session.low_bandwidth else _MAX_TRAIL_POINTS
+        # Only the mean field is drawn here, so the pinned life needs no length.
+        self.pinned.follow(self.session.seed, window=(0.0, 0.0))
+        pinned = self.pinned.life
 
         def lay_out(width: int, height: int) -> PlacedCharts:
             a_extent, b_extent = snapshot.portrait.extent
+            if pinned:
+                a_extent, b_extent = map(max, snapshot.portrait.extent, pinned.portrait.extent)
             limits = axis_limit(a_extent, snapshot.peaks.a), axis_limit(b_extent, snapshot.peaks.b)
             chart = phase_chart(snapshot.portrait, _trail(snapshot, max_points), limits)
+            if pinned:
+                chart = replace(chart, layers=[*chart.layers, *_pinned_layers(pinned.portrait)])
             return [(chart, Box(0, 0, width, height))]
 
         return lay_out

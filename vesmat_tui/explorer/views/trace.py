@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from rich.text import Text
@@ -11,25 +12,40 @@ from vesmat.words import counted, number
 from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.canvas import first_that_fits
 from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.pinned_life import PinnedLife
 from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.views.live import LiveView, axis_limit
 from vesmat_tui.plots.boxes import Box
 
 if TYPE_CHECKING:
+    from vesmat.charts.spec import Layer
     from vesmat_tui.explorer.live_simulation import Snapshot
 
 # The size axis starts with room for this many Poisson standard deviations above the mean field.
 _AXIS_MARGIN_SDS = 2.5
 
 
-def _size_limit(snapshot: "Snapshot") -> float:
+def _size_limit(snapshot: "Snapshot", pinned: PinnedLife | None) -> float:
     """The top of the size axis. It covers the mean field with its usual fluctuations, and every life so far."""
     field = snapshot.mean_field
     _, window_end = snapshot.window
     in_window = field.t <= max(window_end, field.t[0])
     mean_size = float((field.a + field.b)[in_window].max())
     sd = math.sqrt(snapshot.model.nv * mean_size)
-    return axis_limit(mean_size + _AXIS_MARGIN_SDS * sd, snapshot.peaks.size)
+    pinned_peak = float(pinned.size.max(initial=0)) * snapshot.model.nv if pinned else 0.0
+    return axis_limit(mean_size + _AXIS_MARGIN_SDS * sd, max(snapshot.peaks.size, pinned_peak))
+
+
+def _pinned_layers(life: PinnedLife, snapshot: "Snapshot") -> list["Layer"]:
+    """The pinned compartment's size up to the present, and to the end of the window once the other has matured."""
+    from vesmat.charts.spec import Dots, Line
+    from vesmat_tui.explorer.live_simulation import TIME
+
+    is_past = life.t <= (math.inf if snapshot.matured else snapshot.path[-1, TIME])
+    layers: list[Layer] = [Line(life.t[is_past], life.size[is_past], "pinned size", "pink", steps=True)]
+    if life.matured and is_past.all():
+        layers.append(Dots(life.t[-1:], life.size[-1:], "_pinned matured", "pink", "star"))
+    return layers
 
 
 class TraceView(LiveView):
@@ -40,7 +56,7 @@ class TraceView(LiveView):
         "one starts. The counts below add up where the membrane went. The correlation of A and B is taken once a "
         "compartment has grown to its steady size; it is 0 with constant rates, and negative during a homotypic swing. "
         "Near the steady state means within two Poisson deviations in both A and B: a large share of time there points "
-        "to exchange."
+        "to exchange. If a model is pinned, the pink line is the size of one of its compartments, with the same seed."
     )
     shows_mean_field = False
 
@@ -56,14 +72,18 @@ class TraceView(LiveView):
         if not snapshot:
             return None
         mean_field = snapshot.mean_field if self.shows_mean_field else None
+        self.pinned.follow(snapshot.seed, snapshot.window)
+        pinned = self.pinned.life
 
         def lay_out(width: int, height: int) -> PlacedCharts:
             from vesmat.charts.dynamics import path_chart, path_frame
 
             nv = snapshot.model.nv
-            frame = path_frame(nv, *snapshot.window, _size_limit(snapshot))
+            frame = path_frame(nv, *snapshot.window, _size_limit(snapshot, pinned))
             t, a, b, _ = snapshot.path.T
             chart = path_chart(nv, t, a, b, snapshot.matured, snapshot.portrait.steady_states, mean_field, frame)
+            if pinned:
+                chart = replace(chart, layers=[*chart.layers, *_pinned_layers(pinned, snapshot)])
             return [(chart, Box(0, 0, width, height))]
 
         return lay_out

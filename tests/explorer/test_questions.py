@@ -1,0 +1,172 @@
+"""What decides η, what is held, what a mutation changed, and how long cargo stays."""
+
+import re
+import threading
+
+import pytest
+
+import vesmat
+from driving import curves_drawn, journey, play_to, press, screen_text, settled, shown, type_in, until
+from vesmat import Model, preset
+from vesmat.model import held_pair
+from vesmat_tui.explorer import eta_curves
+from vesmat_tui.explorer.curve_text import curve_cells, flips_in_words
+from vesmat_tui.explorer.views.ensemble_text import comparison_lines
+from vesmat_tui.plots.look import Look
+
+
+def layers(app):
+    (chart, _), *_ = app.view.scene()(80, 24)
+    return {layer.label: layer for layer in chart.layers if hasattr(layer, "label")}
+
+
+@journey()
+async def test_each_continuous_row_has_a_curve_and_the_selected_one_says_its_flip(app, pilot):
+    await press(pilot, "down")
+    await curves_drawn(pilot)
+    curves = app.window.form.curves
+    assert set(curves.shown) == {"j", "km", "k", "size", "ratio", "alpha", "beta"}
+    for name in ("j", "km", "k", "size", "ratio"):
+        (flip,) = curves.shown[name].flips
+        assert vesmat.run(Model().replace(**{name: flip.value})).eta == pytest.approx(0.5, abs=1e-3)
+    (simulated,) = curves.shown["alpha"].flips
+    assert vesmat.run(Model(alpha=simulated.value)).eta == pytest.approx(0.5, abs=0.06)
+    await shown(pilot, "Maturation above k_m 2.08")
+    assert re.search(r"maturation +1 [▁-▇]+╎[▁-▇]+", screen_text(app))
+
+
+@journey()
+async def test_curves_go_stale_at_once_and_keys_do_not_wait_for_them(app, pilot, monkeypatch):
+    await curves_drawn(pilot)
+    curves = app.window.form.curves
+    gate = threading.Event()
+    evaluate = eta_curves.evaluate
+    monkeypatch.setattr(eta_curves, "evaluate", lambda *given: gate.wait() and evaluate(*given))
+    await press(pilot, "right")
+    assert [name for name in curves.shown if not curves.is_stale(name)] == ["j"]
+    await press(pilot, "down")
+    await shown(pilot, "7.5")
+    assert "Maturation above" not in screen_text(app)
+    assert [job.name for job in app.session.workers.awaited() if "curves" in job.name] == []
+    gate.set()
+    await shown(pilot, "Maturation above k_m")
+
+
+@journey(model=Model(j=10, k=0.3, fusion="1 - hill(phi, half, 4)", half=0.7))
+async def test_a_constant_has_a_curve(app, pilot):
+    await press(pilot, *["down"] * 6)
+    await curves_drawn(pilot)
+    curve = app.window.form.curves.shown["half"]
+    exact = vesmat.run(app.session.model.replace(half=curve.value_at(0.3))).eta
+    assert curve.eta_at(0.3) == pytest.approx(exact, abs=0.06)
+    await shown(pilot, "Maturation below half ≈")
+
+
+def test_an_unknown_point_is_blank_and_claims_no_flip():
+    scale = eta_curves.scale_of("km", Model())
+    curve = eta_curves.Curve(scale, (0.1, 10), (0.9, 0.9, None), ("vesicular exchange",) * 2 + ("undecided",))
+    assert curve_cells(Look(0), curve, 0.1, False, 8).plain == "●▇▇▇▇▇  "
+    assert curve_cells(Look(0), curve, 0.1, True, 8).plain == "·" * 8
+    assert flips_in_words(curve, "k_m") == "No flip found where η is known"
+
+
+@journey()
+async def test_what_is_held_is_plain_and_an_edit_says_what_else_moved(app, pilot):
+    await press(pilot, "down", "right")
+    await shown(pilot, "Rates  held", "Holding J and K: size 26 → 24.8, ratio 3.333 → 4.167.")
+    await press(pilot, "u", "h")
+    await shown(pilot, "Steady state  held", "Now holding size and ratio; J and K will follow.")
+    await press(pilot, "right")
+    await shown(pilot, "Holding size and ratio: J 6 → 7.5, K 0.3 → 0.375.")
+    await press(pilot, "u", "u", "down", "down", "enter", "enter")
+    assert held_pair(app.session.model) == ("j", "k")
+    await type_in(pilot, "26")
+    assert held_pair(app.session.model) == ("size", "ratio")
+
+
+@journey(model=Model(j=6, k=0))
+async def test_a_missing_steady_state_cannot_be_held(app, pilot):
+    await press(pilot, "h")
+    await shown(pilot, "no steady state to hold")
+
+
+@journey()
+async def test_the_views_draw_the_pinned_model_and_ensemble_compares_it(app, pilot):
+    await press(pilot, "i", "down", "right", "right")
+    await until(pilot, lambda: app.playback.snapshot)
+    await play_to(pilot, 1e9)
+    line = layers(app)["pinned size"]
+    trace = vesmat.trace(Model(), seed=1)
+    at_times = trace.t.searchsorted(line.x, side="right") - 1
+    assert (len(line.x), list(line.y)) == (600, list((trace.mean["a"] + trace.mean["b"])[at_times]))
+    await press(pilot, "4")
+    await shown(pilot, "── pinned")
+    assert (layers(app)["_pinned stable"].x, layers(app)["stable"].x) == ([6], [pytest.approx(6 / 1.56)])
+    await press(pilot, "2")
+    await shown(pilot, "change")
+    assert re.search(r"km +1 +1.56 +× ?1.56", screen_text(app))
+    assert re.search(r"η +0.9585 +0.7346 +-0.224", screen_text(app))
+
+
+@pytest.mark.parametrize("width", [33, 47, 100])
+def test_a_comparison_of_simulated_models_fits_and_names_what_it_leaves_out(width):
+    pinned = vesmat.cargo(Model(j=3, steps=2), runs=500, seed=1)
+    current = vesmat.cargo(Model(j=4, km=2, k=0.2, alpha=1, steps=3), runs=500, seed=1)
+    lines = [line.plain for line in comparison_lines(Look(), pinned, current, width, 10)]
+    assert (len(lines), lines[-1]) == (10, "Also changed: k, alpha, steps")
+    assert max(map(len, lines)) <= width
+    assert lines[0].endswith("change") == (width >= 47)
+
+
+@journey()
+async def test_the_map_marks_the_pinned_model_or_says_why_it_is_not_in_the_plane(app, pilot):
+    await press(pilot, "i", "right", "3")
+    await settled(pilot)
+    marks = layers(app)
+    assert (marks["pinned"].symbol, marks["pinned"].x, marks["model"].x) == (
+        "diamond",
+        [pytest.approx(26)],
+        [pytest.approx(32.5)],
+    )
+    await press(pilot, "u", "h", "tab", "down", "right")
+    await shown(pilot, "not in this plane: it has km 1.")
+    assert layers(app)["pinned"].symbol == "ring"
+
+
+@journey()
+async def test_cargo_costs_nothing_until_it_is_shown(app, pilot):
+    await press(pilot, "2")
+    await settled(pilot)
+    assert app.view.cargo == {}
+    await press(pilot, "g")
+    cargo = vesmat.cargo(Model())
+    await shown(pilot, f"small {cargo.stay_small:.4g}", f"{cargo.stay_ratio:.3g} times as long", "time since arrival")
+    assert list(layers(app)["large cargo"].y) == list(cargo.pulse_chase["large"])
+    assert app.view.command().startswith("vesmat cargo ")
+
+
+@journey()
+async def test_the_map_starts_on_the_model_and_offers_no_idle_axis(app, pilot):
+    await press(pilot, "3", "enter")
+    await shown(pilot, "◆ size 26, ratio 3.33: the form's model")
+    assert (app.session.model, len(re.findall(r"η = 0\.9", screen_text(app)))) == (Model(), 1)
+    seen = set()
+    for _ in range(14):
+        await press(pilot, "x")
+        seen.add(app.map.axes[0].field.name)
+    assert "nv" in seen and seen.isdisjoint({"vesicle_sites", "phi_half"})
+
+
+@journey(model=Model(size=26, ratio=3, fusion="1.2 - phi - size/400"))
+async def test_the_map_stays_still_while_a_failure_is_explained(app, pilot):
+    await press(pilot, "3")
+    await until(pilot, lambda: app.map.plot.axes_boxes)
+    size = app.map.plot.size
+    await press(pilot, *["right"] * 15, *["up"] * 8)
+    await shown(pilot, "At the cursor")
+    assert (app.map.plot.size, len(app.map.remark) > 80) == (size, True)
+
+
+@journey(model=preset("fig2a-maturation"))
+async def test_the_preset_whose_verdict_belies_its_name_says_so(app, pilot):
+    await shown(pilot, "the paper prints η = 0.29", f"give {app.window.answers.result.eta:.2f}", "vesicular exchange")
