@@ -166,11 +166,11 @@ async def test_the_map_cursor_reads_off_and_loads_a_point(app, pilot):
     await press(pilot, "3", "right", "up", "up", "m", "i")
     await settled(pilot)
     point = app.map.model_at(app.session.model, app.map.cursor)
-    for text in (f"η = {vesmat.run(point).eta:.3g}", "paper's estimate", "pinned η = 0.5", "η at ratio", "η at size"):
+    for text in (f"η = {vesmat.run(point).eta:.3g}", "paper's estimate", "◆ pinned", "η at ratio", "η at size"):
         assert text in screen_text(app)
     await press(pilot, "enter", "v")
     await settled(pilot)
-    assert (app.session.model, "log₁₀ τ" in screen_text(app)) == (point, True)
+    assert (app.session.model, "log τ" in screen_text(app)) == (point, True)
     box = app.map.plot.axes_boxes[0]
     await pilot.click(app.map.plot, (box.left, box.top), times=2)
     assert (app.session.model.size, app.session.model.ratio) == (2, 100)
@@ -204,7 +204,7 @@ async def test_the_command_remakes_a_map_over_any_axes(app, pilot):
         await settled(pilot)
         np.testing.assert_allclose(remade(app)["eta"], app.map.data(".csv")["eta"], rtol=1e-6)
     await press(pilot, "x", "y", "c")
-    assert [axis.field.name for axis in app.map.axes] == ["alpha", "phi_half"]
+    assert [axis.field.name for axis in app.map.axes] == ["alpha", "steps"]
     assert app.clipboard == app.view.command()
 
 

@@ -43,7 +43,7 @@ async def test_curves_go_stale_at_once_and_keys_do_not_wait_for_them(app, pilot,
     evaluate = eta_curves.evaluate
     monkeypatch.setattr(eta_curves, "evaluate", lambda *given: gate.wait() and evaluate(*given))
     await press(pilot, "right")
-    assert [name for name in curves.shown if not curves.is_stale(name)] == ["j"]
+    assert [name for name in curves.shown if not curves.is_stale(name)] == ["j", "size"]  # J alone leaves the ratio.
     await press(pilot, "down")
     await shown(pilot, "7.5")
     assert "Maturation above" not in screen_text(app)
@@ -128,9 +128,9 @@ async def test_the_map_marks_the_pinned_model_or_says_why_it_is_not_in_the_plane
         [pytest.approx(26)],
         [pytest.approx(32.5)],
     )
-    await press(pilot, "u", "h", "tab", "down", "right")
+    await press(pilot, "u", "h", "tab", "down", "right", "escape")
     await shown(pilot, "not in this plane: it has km 1.")
-    assert layers(app)["pinned"].symbol == "ring"
+    assert layers(app)["pinned (other plane)"].symbol == "ring"
 
 
 @journey()
@@ -157,12 +157,12 @@ async def test_the_map_starts_on_the_model_and_offers_no_idle_axis(app, pilot):
     assert "nv" in seen and seen.isdisjoint({"vesicle_sites", "phi_half"})
 
 
-@journey(model=Model(size=26, ratio=3, fusion="1.2 - phi - size/400"))
+@journey(model=Model(size=26, ratio=3, fusion="max(0, 1 - size/100)"))
 async def test_the_map_stays_still_while_a_failure_is_explained(app, pilot):
     await press(pilot, "3")
     await until(pilot, lambda: app.map.plot.axes_boxes)
     size = app.map.plot.size
-    await press(pilot, *["right"] * 15, *["up"] * 8)
+    await press(pilot, *["right"] * 14)
     await shown(pilot, "At the cursor")
     assert (app.map.plot.size, len(app.map.remark) > 80) == (size, True)
 

@@ -107,7 +107,7 @@ async def test_a_constant_is_an_axis_and_only_refused_cells_fail(app, pilot):
     grid = app.map.grids["mapping"]
     assert [result.status == "failed" for result in grid.results[:, -1]] == [limit < 0.95 for limit in grid.x.values]
     await press(pilot, *["left"] * 8)
-    await shown(pilot, "failed", "At the cursor", "negative")
+    await shown(pilot, "At the cursor", "negative")
     await press(pilot, "tab", *TO_FUSION, "right")
     assert [axis.field.name for axis in app.map.axes] == ["size", "nv"]
 

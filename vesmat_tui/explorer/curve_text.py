@@ -23,6 +23,8 @@ def curve_cells(look: Look, curve: "Curve", value: float, is_stale: bool, cells:
     def cell_at(position: float) -> int:
         return min(int(position * cells), cells - 1)
 
+    if all(eta is None for eta in curve.etas):
+        return Text(" " * cells)
     bars = _ASCII_BARS if look.ascii else _BARS
     present = cell_at(curve.position_of(value))
     flips = {cell_at(flip.position) for flip in curve.flips}

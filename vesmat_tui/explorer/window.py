@@ -153,6 +153,9 @@ class Window(Vertical):
             return style(editor.completion_message, "yellow")
         if not self.message:
             return style(self._state.view.remark, "red")
+        if self._state.form_hidden and self.form.has_arrows and not self.form.selected.takes_formula:
+            field = self.form.selected
+            return style(f"▸ {field.label} {self.form.value_text(field)}  ", "orange") + style(self.message, "yellow")
         return style(self.message, "yellow")
 
     def _message_lines(self, width: int, height: int) -> list[Text]:

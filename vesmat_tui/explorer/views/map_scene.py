@@ -90,7 +90,8 @@ class MapScene:
             layers += maps.pinned_contour(*_contour_data(self.pinned, x, y))
         if self.pinned_model:
             symbol: Symbol = "diamond" if self.pinned_is_in_plane else "ring"
-            layers.append(self._mark(self.pinned_model, "pinned", "pink", symbol, x, y))
+            label = "pinned" if self.pinned_is_in_plane else "pinned (other plane)"
+            layers.append(self._mark(self.pinned_model, label, "pink", symbol, x, y))
         if self.cursor and not self.cursor_is_on_model:
             i, j = self.cursor
             layers.append(Dots([x.positions[i]], [y.positions[j]], "_cursor", "contrast", "cursor"))
