@@ -16,7 +16,7 @@ from textual.strip import Strip
 FOLDER = Path(__file__).resolve().parent
 sys.path.insert(0, str(FOLDER.parent / "tests"))
 
-from driving import explorer, play_to, press, screen_strips, screen_text, settled  # noqa: E402
+from driving import curves_drawn, explorer, play_to, press, screen_strips, screen_text, settled  # noqa: E402
 from vesmat import preset  # noqa: E402
 from vesmat_tui.plots.look import Look  # noqa: E402
 
@@ -30,6 +30,7 @@ WIDTH, HEIGHT = 10, 20
 SCENES = {
     "trace": ("fig3a-vesicular", None, "1"),
     "ensemble": ("fig3b-middle", None, "2+"),
+    "compare": ("fig3b-middle", "fig2b-middle", "2g"),
     "map": ("fig3b-middle", "fig2b-middle", "3"),
     "phase": ("fig3b-middle", None, "4"),
     "infer": ("fig2a-vesicular", None, "5"),
@@ -92,6 +93,7 @@ async def take(name: str, model: str, pinned: str | None, keys: str) -> None:
             await press(pilot, key)
             await settled(pilot)
         await settled(pilot)
+        await curves_drawn(pilot)
         (FOLDER / f"{name}.png").write_bytes(picture(screen_strips(app)))
 
 
@@ -110,6 +112,7 @@ async def record() -> None:
     async with app.run_test(size=RECORDING_SIZE) as pilot:
         await press(pilot, "3", "tab", *["down"] * 6)
         await settled(pilot)
+        await curves_drawn(pilot)
         await film(HOLD_SECONDS)
         for alpha in ("3", "10", "50", "0"):
             await press(pilot, "enter", *alpha, "enter")

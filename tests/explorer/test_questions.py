@@ -130,6 +130,7 @@ async def test_the_map_marks_the_pinned_model_or_says_why_it_is_not_in_the_plane
     )
     await press(pilot, "u", "h", "tab", "down", "right", "escape")
     await shown(pilot, "not in this plane: it has km 1.")
+    await settled(pilot)
     assert layers(app)["pinned (other plane)"].symbol == "ring"
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from driving import explorer, play_to, press, settled, until
+from driving import curves_drawn, explorer, play_to, press, settled, until
 from vesmat import preset
 
 VIEWS = {
@@ -21,6 +21,7 @@ def test_view(snap_compare, monkeypatch, view, size):
         await play_to(pilot, 1e9)
         await press(pilot, str(list(VIEWS).index(view) + 1))
         await settled(pilot)
+        await curves_drawn(pilot)
         await press(pilot, "escape")  # clears any notice of compiling
 
     monkeypatch.delenv("NO_COLOR", raising=False)

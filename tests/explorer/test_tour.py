@@ -1,0 +1,50 @@
+"""The tour, by pressing the keys that its page names."""
+
+import re
+
+import pytest
+
+import vesmat
+from driving import journey, press, shown, until
+from helpers import ROOT
+from vesmat import preset
+
+NAMED_KEYS = {"↓": "down", "←": "left", "→": "right", "enter": "enter"}
+EXPECTED = {
+    "Watch": ["A immature", "vesicular exchange"],
+    "See what decides η": ["Maturation above k_m 2.08"],
+    "Change a rate": ["compartment maturation", "Holding J and K: size"],
+    "Undo, and load a preset": ["fig2b-middle.", "Steady state  held"],
+    "See many lives": ["N_mat, final size", "── exact"],
+    "Compare": ["── pinned", "constant  homotypic", "change"],
+    "Follow cargo": ["time since arrival", "pinned large", "times as long"],
+    "See the whole picture": ["pinned η = 0.5", "it has fusion constant"],
+    "See why": ["── pinned", "A, immature sites"],
+    "Write a law": ["└   half", "Holding size and ratio: J"],
+    "Fit a film": ["Columns: ", "η "],
+}
+
+
+def steps():
+    """Each step's title, and everything in it that is set as code."""
+    page = (ROOT / "docs/tour.md").read_text()
+    for title, body in re.findall(r"^\d+\. \*\*(.*?)\.\*\*(.*(?:\n   .*)*)", page, re.MULTILINE):
+        yield title, " ".join(re.findall(r"`(.*?)`", body)).split()
+
+
+@journey()
+async def test_the_tour(app, pilot, monkeypatch):
+    saved_fit = vesmat.load(ROOT / "tests/data/format3/fit.json")
+    monkeypatch.setattr("vesmat.api.fit", lambda *given, **named: saved_fit)
+    assert [title for title, _ in steps()] == list(EXPECTED)
+    for title, words in steps():
+        for word in words:
+            await press(pilot, *([NAMED_KEYS[word]] if word in NAMED_KEYS else word))
+            if word == ":":
+                await shown(pilot, "Pause or play")
+            elif len(app.screen_stack) > 1 and word != "enter":
+                await shown(pilot, f"Preset {word}")
+                await until(pilot, lambda: app.screen.query_one("CommandList").option_count == 1)
+        await shown(pilot, *EXPECTED[title])
+    assert app.session.pinned == preset("fig2b-middle")
+    assert (app.session.model.size, app.session.model.half) == (121, pytest.approx(0.32))
