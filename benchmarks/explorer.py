@@ -1,10 +1,11 @@
-"""The explorer through a real pseudo-terminal: first frame, key latency, bandwidth, idling, exit and memory.
+"""The explorer through a real pseudo-terminal: start-up, key latency, bandwidth, idling, exit and memory.
 
 python benchmarks/explorer.py [MINUTES of animation over which to watch memory; default 10]
 """
 
 import re
 import sys
+import tempfile
 import time
 from functools import partial
 from pathlib import Path
@@ -27,6 +28,8 @@ class Empty(App):
 Empty().run()
 """
 SIZE = (120, 40)
+# Only the line under the map says these, and only once no cell is pending. A bare "± 0.01" may be any estimate's error.
+WHOLE_MAP = r"± 0\.01, \d+ % exact|η to ± 0\.01|all exact|the rest exact"
 
 
 def seconds_until(terminal: Terminal, sought: bytes) -> float:
@@ -40,6 +43,28 @@ def seconds_until(terminal: Terminal, sought: bytes) -> float:
     return time.perf_counter() - started
 
 
+def seconds_until_shown(terminal: Terminal, pattern: str) -> float:
+    """Searches the emulated screen, on which a text is whole even if it was sent in pieces. That is good to 0.1 s."""
+    started = time.perf_counter()
+    while not re.search(pattern, terminal.text):
+        terminal.read_for(0.05)
+        if time.perf_counter() > started + 120:
+            raise SystemExit(f"{pattern!r} never came:\n{terminal.text}")
+    return time.perf_counter() - started
+
+
+def first_launch(command: list[object]) -> None:
+    """With an empty kernel cache: how soon the trace moves, and how soon the exact solver's answer is shown."""
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as cache,
+        Terminal([*command, "--fusion", "homotypic"], SIZE, NUMBA_CACHE_DIR=cache) as terminal,
+    ):
+        moving = seconds_until(terminal, b"steady  ")
+        moving += seconds_until_shown(terminal, r"A (?!1 +B 0 )\d+ +B \d+ ")  # any state but the first
+        exact = moving + seconds_until_shown(terminal, r"η .* τ .* exact")
+    print(f"First launch: the trace moves after {moving:.1f} s, and the exact answer comes after {exact:.1f} s")
+
+
 def first_frame(command: list[object]) -> float:
     with Terminal(command, SIZE) as terminal:
         return seconds_until(terminal, b"influx")
@@ -50,7 +75,7 @@ def mapping(flags: list[object]) -> None:
     with Terminal([*EXPLORER, "--workers", 1, *flags], SIZE) as terminal:
         terminal.wait_for("steady  ")
         terminal.send("3\t" + "\x1b[B" * 6)
-        terminal.wait_for("± 0.01")
+        seconds_until_shown(terminal, WHOLE_MAP)
         coarse = []
         fine = []
         waits = []
@@ -58,7 +83,7 @@ def mapping(flags: list[object]) -> None:
             terminal.read_for(1)
             terminal.send("]")
             coarse.append(seconds_until(terminal, b"computed"))
-            fine.append(coarse[-1] + seconds_until(terminal, rb"0\.01\D"))
+            fine.append(coarse[-1] + seconds_until_shown(terminal, WHOLE_MAP))
         for turn in range(30):
             terminal.send("" if turn % 5 else "]")
             for key, answer in (("\x1b[A", b"Homotypic"), ("\x1b[B", b"speed")):
@@ -106,6 +131,7 @@ def memory(minutes: int) -> None:
 
 def main() -> None:
     prepare()
+    first_launch(EXPLORER)
     best = least(
         {"ours": partial(first_frame, EXPLORER), "empty": partial(first_frame, [sys.executable, "-c", EMPTY_APP])}
     )

@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import os
 import select
+import signal
 import struct
 import subprocess
 import termios
@@ -13,6 +14,17 @@ import pyte
 
 _COLOURFUL = {"TERM": "xterm-256color", "COLORTERM": "truecolor", "LANG": "C.UTF-8"}
 _INHERITED = ("PATH", "HOME", "TMPDIR", "NUMBA_CACHE_DIR", "PYTHONPATH")
+
+
+def restore_default_signals():
+    """A child inherits ignored signals: SIGHUP under nohup, and SIGINT in a shell's background job."""
+    for number in (signal.SIGHUP, signal.SIGINT):
+        signal.signal(number, signal.SIG_DFL)
+
+
+def _take_terminal():
+    restore_default_signals()
+    fcntl.ioctl(0, termios.TIOCSCTTY, 0)
 
 
 class Terminal:
@@ -29,7 +41,7 @@ class Terminal:
             cwd=cwd,
             env={name: os.environ[name] for name in _INHERITED if name in os.environ} | _COLOURFUL | environment,
             start_new_session=True,
-            preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),
+            preexec_fn=_take_terminal,
         )
         os.close(slave)
 

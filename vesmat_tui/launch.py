@@ -8,11 +8,13 @@ import sys
 import threading
 from typing import Any
 
+from vesmat.engines import delegation
 from vesmat.errors import InputError, unknown
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS
 from vesmat.settings import SETTINGS, WORKERS, Settings
 from vesmat.version import __version__
+from vesmat_tui.compilers import Compilers
 from vesmat_tui.flags import ASCII_HELP, READING_FLAGS, flag_for, flags_for_model, read_flags
 from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
 from vesmat_tui.process import exit_now, on_signals, print_to_stderr, run_command, use_ascii
@@ -104,10 +106,14 @@ def _explore() -> None:
     os.environ.setdefault("TEXTUAL_COLOR_SYSTEM", COLOUR_SYSTEMS[look.colours] or "standard")
     # Threads take turns every millisecond, so that a busy worker does not delay the response to a key.
     sys.setswitchinterval(0.001)
+    compilers = Compilers(model, bool(opened and opened.to_fit), workers)
+    compilers.start()
+    delegation.fill_cache = compilers.fill_cache
 
     from vesmat_tui.explorer.app import Explorer
 
     app = Explorer(model, look, seed, workers, options["low_bandwidth"], opened)
+    app.session.workers.compilers = compilers
     on_signals(app.signalled, _GRACE_SECONDS)
     threading.Thread(target=_exit_on_hang_up, daemon=True).start()
     command = app.run()

@@ -26,6 +26,8 @@ def test_a_command_fits(arguments, answer):
     with Terminal([script("vesmat"), *arguments.split()], (80, 24), LINES="24") as terminal:
         assert terminal.finish() == 0
         lines = terminal.text.rstrip().split("\n")
+    # A notice of compiling comes only with an empty cache, and may scroll away.
+    lines = [line for line in lines if not line.startswith("Compiling")]
     assert len(lines) <= 22
     assert answer in " ".join(line.strip() for line in lines[-2:])
     assert "└" in "".join(lines)

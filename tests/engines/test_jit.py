@@ -22,12 +22,12 @@ def test_code_that_the_cache_key_does_not_cover_is_refused(compiled):
 SMALL_KERNEL = """
 import logging, numpy as np
 from vesmat.engines.control import Control
-from vesmat.engines.simulation.thinning import absorb
+from vesmat.engines.films.processing import _smooth
 
 logging.basicConfig(level=logging.INFO)
-kept = np.full((6, 5), -1.0)
-absorb.load(Control())(np.array([[0.0, 2, 1, 0, 0]]), 0, kept)
-print(kept[0, 1:3])
+out = np.zeros((1, 2))
+_smooth.load(Control())(np.array([[4.0, 2]]), np.array([0, 2]), np.array([0.5]), out)
+print(out[0])
 """
 
 
@@ -148,7 +148,7 @@ def test_arm64_always_has_fma(triple):
 @on_x86
 def test_a_target_without_fma_is_reported_once_also_from_the_cache(tmp_path):
     for _ in range(2):
-        log = run_small_kernel(tmp_path, postscript="absorb.compile()", NUMBA_CPU_NAME="generic")
+        log = run_small_kernel(tmp_path, postscript="_smooth.compile()", NUMBA_CPU_NAME="generic")
         assert log.count("without fused multiply-add") == 1
     assert "Compiling" not in log
 

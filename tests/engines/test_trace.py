@@ -1,4 +1,6 @@
 import io
+import itertools
+import math
 
 import numpy as np
 import pytest
@@ -8,7 +10,11 @@ import vesmat
 from helpers import Z_LIMIT, assert_can_be_cancelled, models
 from vesmat import InputError, Model
 from vesmat.engines.control import Control
+from vesmat.engines.gillespie import twin
+from vesmat.engines.gillespie.keys import stream_key
+from vesmat.engines.simulation.thinning import Thinner
 from vesmat.engines.simulation.tracing import event_blocks
+from vesmat.model import laws_of
 from vesmat.paths import PathSettings
 
 
@@ -124,3 +130,32 @@ def test_an_event_on_a_grid_time_has_happened_by_then(nv, km, until):
     assert abs(trace.mean["a"][4] - 6 * nv) < Z_LIMIT * nv * np.sqrt(6 / 1000)
     one = vesmat.trace(model, until=1 / km, seed=1)
     assert (one.paths["b"][0, -1], (np.diff(one.t) >= 0).all()) == (nv, True)
+
+
+@pytest.mark.parametrize("steps", [1, 3, math.inf])
+@pytest.mark.parametrize(
+    "given",
+    [{}, {"nv": 3, "alpha": 2, "beta": 0.3, "budding": "saturating"}, {"fusion": "exp(-phi)", "maturation": "1 + phi"}],
+    ids=["plain", "named", "written"],
+)
+def test_the_twin_makes_the_same_path(given, steps):
+    model = Model(j=5, km=1, k=0.3, steps=steps, **given)
+    for seed in range(4):
+        trace = vesmat.trace(model, seed=seed, max_events=600)
+        events = twin.events(laws_of(model), int(stream_key(model, seed)), 0, steps)
+        t, a, b, vesicles = np.array(list(itertools.islice(events, 600))).T
+        np.testing.assert_array_equal([a, b, vesicles], [trace.mean[name][1:] for name in ("a", "b", "n_ves")])
+        np.testing.assert_allclose(t, trace.t[1:], rtol=1e-11 if "fusion" in given else 0)
+
+
+def test_a_thinned_path_keeps_the_first_extremes_of_each_stretch():
+    sites = np.random.default_rng(1).integers(0, 9, (1000, 2))
+    path = np.column_stack([np.arange(1000.0), sites, np.zeros(1000)])
+    thinner = Thinner(path[0], 60)
+    for block in np.split(path[1:], [7, 50, 600, 601]):
+        thinner.add(block)
+    expected = {0, 999}
+    for first in range(0, 1000, 128):
+        a, b = sites[first : first + 128].T
+        expected |= {first + find(series) for series in (a, b, a + b) for find in (np.argmin, np.argmax)}
+    assert thinner.rows()[:, 0].tolist() == sorted(expected)

@@ -12,6 +12,7 @@ import pytest
 
 import vesmat
 from helpers import script, vesmat_command
+from terminal import restore_default_signals
 from vesmat import Cancelled, InputError, Model
 from vesmat.files.output import locks_are_local
 
@@ -21,12 +22,6 @@ SCAN = ["scan", "--axis", "size=2:20:8:log", "--axis", "ratio=3:30:8:log", "--ru
 
 def records(path):
     return path.read_bytes().count(b"\n") if path.exists() else 0
-
-
-def restore_default_signals():
-    """A child inherits ignored signals: SIGHUP under nohup, and SIGINT in a shell's background job."""
-    for number in (signal.SIGHUP, signal.SIGINT):
-        signal.signal(number, signal.SIG_DFL)
 
 
 def start_and_wait_for(points, out):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from rich.console import Console
 
 from vesmat.settings import Progress
+from vesmat_tui.gauge import Gauge
 
 # Work that ends sooner than this shows no bar.
 _BAR_DELAY_SECONDS = 0.4
@@ -29,10 +30,9 @@ class _Timer:
 
     def __init__(self) -> None:
         self._started = time.monotonic()
-        self._first_report: tuple[float, int] | None = None
-        """The seconds that had passed and the count that was done."""
-        self._done = 0
-        self._total = 0
+        self._gauge = Gauge()
+        self._first_share: tuple[float, float] | None = None
+        """The seconds that had passed and the share that was done."""
 
     @property
     def seconds(self) -> float:
@@ -40,29 +40,30 @@ class _Timer:
 
     @property
     def has_reports(self) -> bool:
-        return self._first_report is not None
+        return self._gauge.part > 0
 
     def report(self, done: int, total: int) -> None:
+        self._gauge.report(done, total)
         # The rate is measured from the first report, so that it counts neither compiling nor the points that a resumed
-        # scan already had. A count that falls means that a new stage of the work has begun.
-        if self._first_report is None or done < self._done:
-            self._first_report = self.seconds, done
-        self._done = done
-        self._total = total
+        # scan already had.
+        share = self._gauge.share
+        if self._first_share is None and share is not None:
+            self._first_share = self.seconds, share
+
+    def _time_left(self) -> str:
+        """An estimate, or nothing if the plan has changed, since the shares then stand for unequal work."""
+        share = self._gauge.share
+        if share is None or self._first_share is None or self._gauge.plan_has_changed:
+            return ""
+        first_seconds, first_share = self._first_share
+        if share == first_share:
+            return ""
+        seconds_left = (self.seconds - first_seconds) * (1 - share) / (share - first_share)
+        return f"about {_duration(seconds_left)} left"
 
     def in_words(self) -> str:
-        spent = f"{_duration(self.seconds)} so far"
-        if self._first_report is None:
-            return spent
-        first_seconds, first_done = self._first_report
-        # The work goes on in another thread, so each count is read once.
-        done = self._done
-        total = self._total
-        text = f"{done:,} of {total:,} done ({100 * done // max(total, 1)} %), {spent}"
-        if done > first_done:
-            seconds_each = (self.seconds - first_seconds) / (done - first_done)
-            text += f", about {_duration(seconds_each * (total - done))} left"
-        return text
+        phrases = (self._gauge.in_words(), f"{_duration(self.seconds)} so far", self._time_left())
+        return ", ".join(filter(None, phrases))
 
 
 @contextlib.contextmanager
@@ -106,10 +107,15 @@ def progress_bar(activity: str, console: Console) -> Iterator[Progress]:
         redirect_stdout=False,
         redirect_stderr=False,
     )
+    gauge = Gauge()
     task = bar.add_task(activity, total=None, counts="")
 
     def report(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total, counts=f"{done:,} of {total:,}")
+        gauge.report(done, total)
+        share = gauge.share
+        # A bar without a total pulses. `update` cannot take a total away, so it is set directly.
+        bar.tasks[0].total = None if share is None else 1
+        bar.update(task, completed=share or 0, counts=gauge.in_words())
 
     delayed_start = threading.Timer(_BAR_DELAY_SECONDS, bar.start)
     delayed_start.start()

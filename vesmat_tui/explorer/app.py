@@ -30,9 +30,9 @@ from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.trace import TraceView
 from vesmat_tui.explorer.window import TALL_FROM, Window, WindowState
 from vesmat_tui.explorer.workers import (
-    CURVES_JOB,
-    FIT_JOB,
+    DRAWING_JOB_PREFIX,
     PLAYBACK_JOB,
+    SOLVING_JOB,
     Job,
     JobUpdated,
     LogForwarder,
@@ -123,6 +123,7 @@ class Explorer(App[str]):
         await self.window.body.mount_all(other_views)
         logging.getLogger("vesmat").addHandler(self._log_forwarder)
         logging.getLogger("vesmat").setLevel(logging.INFO)
+        self.set_interval(1, self._show_time_spent)
         self.window.answers.start()
         self.window.form.start_curves()
         if self._initial_file:
@@ -184,14 +185,20 @@ class Explorer(App[str]):
     def on_job_updated(self, message: JobUpdated) -> None:
         job = message.job
         # News from a job that uses the kernels means that they have been compiled, so that notice can go.
-        if self.window.message.startswith("Compiling") and job.name in (
-            *self.view.JOBS,
-            PLAYBACK_JOB,
-            FIT_JOB,
-            CURVES_JOB,
-        ):
+        if self.window.message.startswith("Compiling") and not job.name.startswith((PLAYBACK_JOB, DRAWING_JOB_PREFIX)):
             self._say("")
         self.perform(partial(self.session.workers.deliver, job))
+
+    def _show_time_spent(self) -> None:
+        if self.session.workers.awaited() and not self._has_dialog:
+            self._update_window()
+
+    def _stop_or_resume(self) -> None:
+        stopped = [self.window.answers.interrupt(), self.view.interrupt()]
+        if any(stopped):
+            self._say("Stopped. Press esc to start again.")
+        else:
+            self._session_changed()  # This starts whatever has no result yet.
 
     def _say(self, message: str, is_error: bool = False) -> None:
         self.window.message = message
@@ -357,6 +364,13 @@ class Explorer(App[str]):
         views = enumerate(self._available_views, start=1)
         return [Key(f"{digit} f{digit + 1}", partial(self.show, view), f"{view.TITLE} view") for digit, view in views]
 
+    def _stop_hint(self) -> str:
+        """The key is hinted at once work has taken a second, unless the view has a key of its own for that."""
+        stoppable = (SOLVING_JOB, *self.view.JOBS)
+        is_slow = any(job.whole_seconds and job.name in stoppable for job in self.session.workers.awaited())
+        view_keys = self.view.keys()
+        return "stop" if is_slow and not any(key.hint == "stop" for key in view_keys) else ""
+
     def _general_keys(self) -> list[Key]:
         session = self.session
         files = self._files
@@ -368,6 +382,7 @@ class Explorer(App[str]):
         return [
             Key("? f1", self._show_help, "Help", "help"),
             Key("q", self._quit, "Quit, and print the command for this view", "quit"),
+            Key("escape", self._stop_or_resume, "Stop computing, or start again", self._stop_hint()),
             Key("tab", self._switch_arrows, "Give the arrows to the form or the view", tab_hint),
             Key("z", self._toggle_form, "Hide the form for a larger plot, or show it", hide_hint),
             Key(": ctrl+p", self.action_command_palette, "Command palette", "commands"),

@@ -15,7 +15,7 @@ from vesmat.words import EXCHANGE, MATURATION, METHODS, mechanism, method_in_wor
 from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, left_and_right, one_line
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
-from vesmat_tui.explorer.workers import ENGINES, SAVING_JOB_PREFIX, Job
+from vesmat_tui.explorer.workers import ENGINES, SAVING_JOB_PREFIX, SOLVING_JOB, Job
 from vesmat_tui.plots.look import Look
 
 _FIRST_ESTIMATE_EVENTS = 1e7
@@ -60,11 +60,21 @@ class AnswerBar(TextPanel):
             if not is_instant(model, settings):
                 job.pause(DEBOUNCE_SECONDS)
                 job.needs(ENGINES)
-                job.report(_first_estimate(model, settings, job))
+                # At the first launch, the exact solver is compiled sooner than a simulation could be.
+                if not (model.steps == 1 and self._session.workers.is_compiling):
+                    job.report(_first_estimate(model, settings, job))
             outputs = Outputs(progress=job.progress, partial=job.report)
             return evaluate(model, effort_for(settings, Purpose.VALUE), job.control, outputs)
 
-        self._session.workers.start("solving", work, self._received, model=model)
+        self._session.workers.start(SOLVING_JOB, work, self._received, model=model)
+
+    def interrupt(self) -> bool:
+        """Stop computing until `start` is called again, and return whether there was anything to stop."""
+        if SOLVING_JOB not in self._session.workers.running:
+            return False
+        self._session.workers.cancel(SOLVING_JOB)
+        self._inputs = None
+        return True
 
     def stop(self) -> None:
         """Give up unfinished answers, so that they take no time from a view that does not show them."""
@@ -84,8 +94,7 @@ class AnswerBar(TextPanel):
         job = next((job for job in jobs if job.share_done is not None), jobs[0])
         # The name of a job that saves ends in a path, which may be too long for this line.
         name = SAVING_JOB_PREFIX if job.name.startswith(SAVING_JOB_PREFIX) else job.name
-        done = "…" if job.share_done is None else f", {job.share_done:.0%} done"
-        return self._session.look.styled(f"{name}{done} ", "muted")
+        return self._session.look.styled(f"{name}{job.progress_in_words()} ", "muted")
 
     def _prefix(self, width: int) -> Text:
         if not self.names_its_model:

@@ -1,21 +1,27 @@
 """Simulates one compartment after another, a little at a time, and keeps what the live views draw.
 
 The engine yields a life's events in blocks, ahead of the time on screen. They wait here until playback reaches them.
+The plain twin makes them at first, so that nothing waits for a compiler. The kernel makes the same ones, and takes over
+in mid-life once it is needed and loaded.
 """
 
+import itertools
 import math
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from vesmat.engines.control import Control
+from vesmat.engines.gillespie import twin
+from vesmat.engines.gillespie.keys import stream_key
 from vesmat.engines.simulation.thinning import Thinner
-from vesmat.engines.simulation.tracing import event_blocks
 from vesmat.engines.soundness import require_sound
 from vesmat.engines.theory.mean_field import Trajectory, trajectory
 from vesmat.engines.theory.portrait import Portrait, portrait
-from vesmat.model import Model
+from vesmat.model import Model, laws_of
 from vesmat.paths import PathSettings
 from vesmat.questions.fluctuations import Fluctuations
 from vesmat.settings import SETTINGS
@@ -24,7 +30,11 @@ from vesmat.settings import SETTINGS
 TIME, A, B, VESICLES = range(4)
 
 _EVENTS_PER_BLOCK = 2048
-# `advance` returns after this many events, so that playback can check its deadline.
+# The twin makes this many events in a few milliseconds.
+_EVENTS_PER_TWIN_BLOCK = 128
+# Loading the kernel takes about as long as the twin does for this many events.
+_EVENTS_WORTH_THE_KERNEL = 10_000
+# `advance` returns after this many events, even if it has no deadline.
 _MAX_EVENTS_PER_ADVANCE = 150_000
 _MAX_PATH_STATES = 3000
 _MAX_RECENT_STATES = 8000
@@ -69,16 +79,20 @@ class Snapshot:
     """How much has left in matured compartments, in the same unit."""
     correlation: float
     share_near_steady: float
+    wants_kernel: bool
+    """Whether the twin has had so much to do that the kernel should take over."""
 
 
 class LiveSimulation:
     """Each life takes the next seed, so that `vesmat trace --seed` can reproduce any one of them."""
 
-    def __init__(self, model: Model, seed: int, control: Control) -> None:
+    def __init__(self, model: Model, seed: int, control: Control, has_kernel: bool = False) -> None:
         require_sound(model)
         self._model = model
         self._seed = seed
         self._control = control
+        self._has_kernel = has_kernel
+        self._twin_events = 0
         self._portrait = portrait(model)
         # The first window spans some 20 maturation times, and fewer if α speeds maturation up. It is a round number.
         self.first_window = float(f"{20 / model.km / math.sqrt(1 + model.alpha):.0e}")
@@ -97,15 +111,39 @@ class LiveSimulation:
     def matured(self) -> bool:
         return bool(self._state[A] == 0)
 
+    def use_kernel(self) -> None:
+        """Let the kernel take over from the twin. It must be loaded, or playback would stall."""
+        self._has_kernel = True
+
+    def _event_blocks(self, seed: int) -> Iterator[np.ndarray]:
+        model = self._model
+        events = twin.events(laws_of(model), int(stream_key(model, seed)), 0, model.steps)
+        made = 0
+        while not self._has_kernel:
+            self._control.check()
+            rows = list(itertools.islice(events, _EVENTS_PER_TWIN_BLOCK))
+            if not rows:
+                return
+            made += len(rows)
+            self._twin_events += len(rows)
+            yield np.array(rows) / [model.km, 1, 1, 1]
+
+        from vesmat.engines.simulation.tracing import event_blocks
+
+        # The kernel starts the life again, so the events that the twin has made are skipped.
+        settings = PathSettings.parse(model, seed=seed, max_events=SETTINGS["max_events"].high)
+        for block in event_blocks(model, settings, 0, self._control, _EVENTS_PER_BLOCK, np.zeros((1, 5))):
+            yield block[made:]
+            made = max(made - len(block), 0)
+
     def _rewind(self) -> None:
         """Go to time 0 of the life that the present seed gives."""
-        settings = PathSettings.parse(self._model, seed=self._seed, max_events=SETTINGS["max_events"].high)
-        self._blocks = event_blocks(self._model, settings, 0, self._control, _EVENTS_PER_BLOCK, np.zeros((1, 5)))
+        self._blocks = self._event_blocks(self._seed)
         self._state: np.ndarray = np.zeros(4)
         self._state[A] = self._model.nv
         self._upcoming = np.zeros((0, 4))
         self._recent_states = self._state[np.newaxis]
-        self._thinner = Thinner(self._state, self._control, _MAX_PATH_STATES)
+        self._thinner = Thinner(self._state, _MAX_PATH_STATES)
         self._events = 0
         self.life_is_over = False
         start, end = self._window
@@ -169,7 +207,7 @@ class LiveSimulation:
         if now > end and not self.matured:
             end = now + end - start
             start = now
-            self._thinner = Thinner(self._state, self._control, _MAX_PATH_STATES)
+            self._thinner = Thinner(self._state, _MAX_PATH_STATES)
         self._window = (start, max(end, now))
 
     def _apply_events(self, count: int, until: float) -> None:
@@ -194,8 +232,11 @@ class LiveSimulation:
         else:
             self.next_life()
 
-    def advance(self, duration: float) -> float:
-        """Simulate for `duration`, and return the time covered. That is less if the life ends or has many events."""
+    def advance(self, duration: float, deadline: float = math.inf) -> float:
+        """Simulate for `duration`, and return the time covered.
+
+        That is less if the life ends, if it has many events, or if `time.monotonic` passes `deadline`.
+        """
         start = float(self._state[TIME])
         target = start + duration
         events = 0
@@ -206,6 +247,8 @@ class LiveSimulation:
             until = float(times[-1]) if count == len(times) else target
             self._apply_events(count, until)
             events += count
+            if time.monotonic() > deadline:
+                break
         return float(self._state[TIME]) - start
 
     def _path(self) -> np.ndarray:
@@ -232,4 +275,5 @@ class LiveSimulation:
             in_compartments=self._in_compartments,
             correlation=self._statistics.correlation,
             share_near_steady=self._statistics.share_near_steady,
+            wants_kernel=not self._has_kernel and self._twin_events > _EVENTS_WORTH_THE_KERNEL,
         )

@@ -10,7 +10,7 @@ from vesmat.model import Model
 from vesmat.settings import draw_seed
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
-from vesmat_tui.explorer.workers import ENGINES, PLAYBACK_JOB, Job
+from vesmat_tui.explorer.workers import ENGINES, MEAN_FIELD, PLAYBACK_JOB, Job
 
 if TYPE_CHECKING:
     from vesmat_tui.explorer.live_simulation import LiveSimulation, Snapshot
@@ -28,6 +28,16 @@ _HOLD_SECONDS = 1.3
 _NEGLIGIBLE_SECONDS = 1e-9
 _MIN_SPEED = 1 / 64
 _MAX_SPEED = 1024
+_KERNEL_JOB = "loading the path kernel"
+
+
+def _load_kernel(job: Job) -> bool:
+    job.is_refining = True  # The twin plays meanwhile.
+    job.needs(ENGINES)
+    from vesmat.engines.simulation.tracing import load_kernels
+
+    load_kernels(job.control)
+    return True
 
 
 class Playback:
@@ -42,6 +52,8 @@ class Playback:
         self._inputs: tuple[Model, int] | None = None
         self._on_snapshot: Callable[[], None] | None = None
         self.snapshot: Snapshot | None = None
+        self._has_asked_for_kernel = False
+        self._has_kernel = False
         self.paused = False
         self.speed = 1.0
 
@@ -55,7 +67,10 @@ class Playback:
             self._inputs = inputs
             self.snapshot = None
             work = partial(self._play, *inputs, self._commands)
-            self._session.workers.start(PLAYBACK_JOB, work, self._received, model=self._session.model)
+            # At a low priority a busy machine would hold up the first trace. `_play_frame` limits its use of the CPU.
+            self._session.workers.start(
+                PLAYBACK_JOB, work, self._received, low_priority=False, model=self._session.model
+            )
             old_commands.put(None)  # The old worker wakes, finds that it is cancelled, and ends.
         self._wake_worker()
 
@@ -66,20 +81,26 @@ class Playback:
 
     def _received(self, snapshot: "Snapshot") -> None:
         self.snapshot = snapshot
+        if snapshot.wants_kernel and not self._has_asked_for_kernel:
+            self._has_asked_for_kernel = True
+            self._session.workers.start(_KERNEL_JOB, _load_kernel, self._kernel_loaded)
         if self._on_snapshot:
             self._on_snapshot()
+
+    def _kernel_loaded(self, _: bool) -> None:
+        self._has_kernel = True
 
     def _play(self, model: Model, seed: int, commands: _CommandQueue, job: Job) -> None:
         """The worker's loop. It reports a snapshot, then runs a command or plays one frame, until it is cancelled."""
         job.pause(DEBOUNCE_SECONDS / 2)
-        job.needs(ENGINES)
+        job.needs(MEAN_FIELD)
         from vesmat_tui.explorer.live_simulation import LiveSimulation
 
-        simulation = LiveSimulation(model, seed, job.control)
-        # A tiny first step loads the compiled kernel, which would otherwise use up the first frame's time.
-        simulation.advance(simulation.first_window * 1e-9)
+        simulation = LiveSimulation(model, seed, job.control, self._has_kernel)
         hold_seconds = 0.0
         while True:
+            if self._has_kernel:
+                simulation.use_kernel()
             job.report(simulation.snapshot())
             frame_seconds = _LOW_BANDWIDTH_FRAME_SECONDS if self._session.low_bandwidth else _FRAME_SECONDS
             is_playing = self._on_snapshot is not None and not self.paused
@@ -103,7 +124,7 @@ class Playback:
         deadline = time.monotonic() + frame_seconds / 2
         while seconds_left > _NEGLIGIBLE_SECONDS and time.monotonic() < deadline:
             if not simulation.life_is_over:
-                simulated_time = simulation.advance(seconds_left * simulation.first_window / _WINDOW_SECONDS)
+                simulated_time = simulation.advance(seconds_left * simulation.first_window / _WINDOW_SECONDS, deadline)
                 seconds_left -= simulated_time * _WINDOW_SECONDS / simulation.first_window
                 hold_seconds = _HOLD_SECONDS * min(self.speed, 1)  # Slow motion does not lengthen the hold.
                 continue

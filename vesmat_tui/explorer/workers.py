@@ -19,13 +19,17 @@ from textual.message import Message
 from vesmat.engines.control import Control
 from vesmat.errors import Cancelled, VesmatError
 from vesmat.model import Model
+from vesmat_tui.compilers import Compilers
+from vesmat_tui.gauge import Gauge
 
 # These modules are slow to import, so jobs import them off the main thread with `Job.needs`.
 DRAWING = ("plotext", "contourpy", "vesmat.charts.catalogue", "vesmat_tui.plots.frames")
-ENGINES = (*DRAWING, "vesmat.engines.simulation.tracing", "vesmat.engines.exact.solver", "scipy.integrate")
+MEAN_FIELD = (*DRAWING, "scipy.integrate")
+ENGINES = (*MEAN_FIELD, "vesmat.engines.simulation.tracing", "vesmat.engines.exact.solver")
 
 # These jobs are recognised by name outside the module that starts them. The user sees the names in messages.
 PLAYBACK_JOB = "live"
+SOLVING_JOB = "solving"
 FIT_JOB = "fitting"
 CURVES_JOB = "the form's curves"
 DRAWING_JOB_PREFIX = "drawing"
@@ -38,6 +42,8 @@ _IDLE_SECONDS = 0.5
 _IDLE_POLL_SECONDS = 0.1
 # Progress is rounded down to steps of 2 %, since each change of it redraws the screen.
 _PROGRESS_STEPS = 50
+# Importing numba would delay the first trace, so jobs wait for that to be drawn, though no longer than this.
+_FIRST_DRAWING_SECONDS = 2.0
 _import_lock = threading.Lock()
 
 Report = TypeVar("Report")
@@ -55,6 +61,8 @@ class Job:
         self.cancelled = threading.Event()
         self.control = Control(workers.threads, self.cancelled)
         self.share_done: float | None = None
+        self._gauge = Gauge()
+        self._started = time.monotonic()
         self.finished = False
         self.message_pending = False
         """Whether a `JobUpdated` for this job is already in the app's queue."""
@@ -70,10 +78,22 @@ class Job:
         self.notify_app()
 
     def progress(self, done: int, total: int) -> None:
-        share_done = int(_PROGRESS_STEPS * done / max(total, 1)) / _PROGRESS_STEPS
+        self._gauge.report(done, total)
+        share = self._gauge.share
+        share_done = None if share is None else int(_PROGRESS_STEPS * share) / _PROGRESS_STEPS
         if share_done != self.share_done:
             self.share_done = share_done
             self.notify_app()
+
+    @property
+    def whole_seconds(self) -> int:
+        return int(time.monotonic() - self._started)
+
+    def progress_in_words(self) -> str:
+        """What follows the job's name on screen: the share that is done or, failing that, the time spent."""
+        if self.share_done:
+            return f", {self.share_done:.0%} done"
+        return f", {self.whole_seconds} s" if self.whole_seconds else "…"
 
     def notify_app(self) -> None:
         if self.message_pending:
@@ -100,6 +120,8 @@ class Job:
         """Import modules, on one thread at a time. A package with circular imports can fail if two threads enter it."""
         if self._workers.imported.issuperset(modules):
             return
+        if set(modules).issuperset(ENGINES) and PLAYBACK_JOB in self._workers.running:
+            self._workers.has_drawn.wait(_FIRST_DRAWING_SECONDS)
         with _import_lock:
             for name in modules:
                 self.control.check()
@@ -159,6 +181,12 @@ class Workers:
         self.running: dict[str, Job] = {}
         self.imported: set[str] = set()
         self.last_key_time = 0.0
+        self.has_drawn = threading.Event()
+        self.compilers: Compilers | None = None
+
+    @property
+    def is_compiling(self) -> bool:
+        return self.compilers is not None and self.compilers.is_busy
 
     def awaited(self) -> list[Job]:
         """The jobs that the user is waiting for. That leaves out playback and drawing, which go on without end."""
@@ -213,6 +241,8 @@ class Workers:
         finished = job.finished
         if finished:
             del self.running[job.name]
+            if job.name.startswith(DRAWING_JOB_PREFIX):
+                self.has_drawn.set()
         if job.undelivered:
             job.receive(job.undelivered.pop())
         if finished and job.error:

@@ -48,6 +48,11 @@ def compile_with_cache(make_dispatcher: Callable[[], Any], signature: tuple[Any,
     return dispatcher
 
 
+def is_in_cache(dispatcher: Any, signature: tuple[Any, ...], sources_digest: str) -> bool:
+    """Whether the kernel has a file in the cache. This raises an error if there can be no cache."""
+    return KernelCache(dispatcher.py_func, sources_digest).has_file(signature, dispatcher.targetctx.codegen())
+
+
 def _compile_through_cache(dispatcher: Any, signature: tuple[Any, ...], sources_digest: str) -> Any:
     try:
         cache = KernelCache(dispatcher.py_func, sources_digest)
@@ -114,6 +119,9 @@ class KernelCache:
 
     def _path(self, key: bytes) -> Path:
         return Path(self.cache_path) / f"{self._kernel_name}-{hashlib.sha256(key).hexdigest()[:20]}.kernel"
+
+    def has_file(self, signature: object, codegen: Any) -> bool:
+        return self._path(self._key(signature, codegen)).exists()
 
     def load_overload(self, signature: object, context: Any) -> Any:
         """The compiled kernel, or None if its file is missing or damaged."""

@@ -17,7 +17,8 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
-from vesmat.engines.cache import compile_with_cache
+from vesmat.engines import delegation
+from vesmat.engines.cache import compile_with_cache, is_in_cache
 from vesmat.engines.control import POLL_SECONDS, Control
 from vesmat.engines.fma import warn_once_without_fma
 from vesmat.errors import InputError
@@ -78,6 +79,9 @@ class _CompileAnnouncer(event.Listener):
         self._last_announced = ""
 
     def on_start(self, _: object) -> None:
+        self.announce()
+
+    def announce(self) -> None:
         if self.purpose != self._last_announced:
             self._last_announced = self.purpose
             logging.getLogger("vesmat").info("Compiling %s for this machine; this takes a few seconds.", self.purpose)
@@ -127,6 +131,9 @@ _announcer = _CompileAnnouncer()
 _compiler = _CompilerThread()
 _compile_wait = _CompileWait()
 
+KERNELS: dict[str, "Kernel"] = {}
+"""The kernels of every module imported so far, by name."""
+
 
 class Kernel:
     """A function that runs compiled, without the GIL. `purpose` names it to the user while it is compiled."""
@@ -140,6 +147,8 @@ class Kernel:
         # arrays needs it.
         self._options = _OPTIONS | {"nogil": True, "_nrt": allocates}
         self._compiled: Any = None
+        self.name = f"{function.__module__}.{function.__name__}: {purpose}"
+        KERNELS[self.name] = self
 
     def load(self, control: Control) -> Callable[..., Any]:
         """The compiled function. The first call waits for the compiler."""
@@ -157,8 +166,16 @@ class Kernel:
     def _new_dispatcher(self) -> Any:
         return numba.njit(**self._options)(self._function)
 
+    def is_cached(self) -> bool:
+        return is_in_cache(self._new_dispatcher(), self._signature, _SOURCES_DIGEST)
+
     def compile(self) -> None:
         _announcer.purpose = self._purpose
+        # If the cache does not work, `compile_with_cache` says so and does without it.
+        with contextlib.suppress(Exception):
+            if delegation.fill_cache and not self.is_cached():
+                _announcer.announce()
+                delegation.fill_cache(self.name)
         with event.install_listener("numba:compile", _announcer):
             dispatcher = compile_with_cache(self._new_dispatcher, self._signature, _SOURCES_DIGEST)
         dispatcher.disable_compile()

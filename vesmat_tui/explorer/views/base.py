@@ -110,6 +110,17 @@ class View(Vertical):
         self.session.workers.cancel(*self.JOBS)
         self.plot.clear()
 
+    def interrupt(self) -> bool:
+        """Cancel the view's jobs at the user's wish, and return whether there were any. `start` runs them again."""
+        unfinished = [name for name in self.JOBS if name in self.session.workers.running]
+        for job_name in unfinished:
+            self._job_inputs.pop(job_name, None)
+        self.session.workers.cancel(*unfinished)
+        if unfinished and not self.scene():
+            self.plot.clear("stopped")
+        self.readout.update()
+        return bool(unfinished)
+
     def scene(self) -> Scene | None:
         """What to draw, or None if there is nothing yet."""
         raise NotImplementedError

@@ -12,6 +12,7 @@ import numba
 import numpy as np
 
 from vesmat.engines.control import Control
+from vesmat.engines.gillespie.columns import PATH_A, PATH_B, PATH_COLUMNS, PATH_TIME, PATH_VESICLES
 from vesmat.engines.gillespie.delays import POOL, next_delay, start_delays
 from vesmat.engines.gillespie.lane_rates import RATE_SOURCE, RateSource, scalar_rates
 from vesmat.engines.gillespie.lanes import NV
@@ -23,10 +24,6 @@ from vesmat.engines.jit import BITS, REAL_ROWS, REALS, WHOLE, at, helper, kernel
 
 MOST_PENDING_SITES = 2**25
 """A multi-step run that holds more immature sites than this is censored, which bounds its memory at 256 MB."""
-
-PATH_COLUMNS = 4
-PATH_TIME, PATH_A, PATH_B, PATH_VESICLES = range(PATH_COLUMNS)
-"""The columns of a recorded path."""
 
 _SLICE_EVENTS = 400_000
 # A fixed delay can end exactly on a grid time, apart from rounding. Within this share, it counts as having ended.

@@ -178,7 +178,8 @@ def solve(model: Model, effort: Effort, control: Control, outputs: Outputs) -> W
         is_trusted = yield from _grow_until_judged(ensemble, check, effort, cap == caps[-1], control)
         if not ensemble.tally.censored or rounds.bound_is_clear(ensemble.tally, effort):
             break
-    if outputs.progress:
+    # After a mere bound, `auto` goes on to splitting, so the work is not reported as complete.
+    if outputs.progress and (is_trusted or effort.method != "auto"):
         outputs.progress(ensemble.tally.runs, ensemble.tally.runs)
     result = ensemble.result(is_trusted)
     if is_trusted and cap < _CAP_OF_QUICK_ANSWERS:

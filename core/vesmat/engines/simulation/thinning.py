@@ -2,40 +2,42 @@
 
 import numpy as np
 
-from vesmat.engines.control import Control
-from vesmat.engines.gillespie.scalar import PATH_A, PATH_B, PATH_COLUMNS
-from vesmat.engines.jit import REAL_ROWS, WHOLE, kernel
+from vesmat.engines.gillespie.columns import PATH_A, PATH_B, PATH_COLUMNS
 
 MOST_ROWS = 100_000
 
 # A row is a state of the path followed by the number of its event, which is _UNUSED in a place that holds nothing.
 _EVENT = PATH_COLUMNS
 _UNUSED = -1.0
-# A stretch keeps the states with the least and the greatest A, B and A + B, in that order.
-_EXTREMES = 6
+# A stretch keeps the states with the least and the greatest A, B and A + B, in that order. Each is the state with
+# the greatest sum of A and B under one of these pairs of weights.
+_WEIGHTS = ((-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, 1))
+_EXTREMES = len(_WEIGHTS)
 
 
-@kernel("the path thinner", REAL_ROWS, WHOLE, REAL_ROWS)
-def absorb(rows: np.ndarray, log2_stretch: int, kept: np.ndarray) -> None:
-    """Put each row in `kept` wherever it is a new extreme of its stretch."""
-    for row in range(len(rows)):
-        stretch = int(rows[row, _EVENT]) >> log2_stretch
-        for extreme in range(_EXTREMES):
-            place = stretch * _EXTREMES + extreme
-            rise_in_a = rows[row, PATH_A] - kept[place, PATH_A]
-            rise_in_b = rows[row, PATH_B] - kept[place, PATH_B]
-            rise = (rise_in_a, rise_in_b, rise_in_a + rise_in_b)[extreme // 2]
-            is_beyond = rise > 0 if extreme % 2 else rise < 0
-            if is_beyond or kept[place, _EVENT] == _UNUSED:
-                for column in range(_EVENT + 1):
-                    kept[place, column] = rows[row, column]
+def _absorb(rows: np.ndarray, log2_stretch: int, kept: np.ndarray) -> None:
+    """Put each row in `kept` wherever it is a new extreme of its stretch. The rows of a stretch must be together."""
+    if not len(rows):
+        return
+    stretches = rows[:, _EVENT].astype(np.int64) >> log2_stretch
+    starts = np.append(0, np.flatnonzero(stretches[1:] != stretches[:-1]) + 1)
+    lengths = np.diff(starts, append=len(rows))
+    places = stretches[starts] * _EXTREMES
+    for weight_of_a, weight_of_b in _WEIGHTS:
+        scores = weight_of_a * rows[:, PATH_A] + weight_of_b * rows[:, PATH_B]
+        best = np.maximum.reduceat(scores, starts)
+        at_best = np.flatnonzero(scores == np.repeat(best, lengths))
+        first_at_best = at_best[np.searchsorted(at_best, starts)]
+        old = kept[places]
+        is_new = (best > weight_of_a * old[:, PATH_A] + weight_of_b * old[:, PATH_B]) | (old[:, _EVENT] == _UNUSED)
+        kept[places[is_new]] = rows[first_at_best[is_new]]
+        places += 1
 
 
 class Thinner:
     """Takes a path block by block. It keeps every event until there are `most_rows`, and only extremes from then on."""
 
-    def __init__(self, start: np.ndarray, control: Control, most_rows: int = MOST_ROWS) -> None:
-        self._control = control
+    def __init__(self, start: np.ndarray, most_rows: int = MOST_ROWS) -> None:
         self._most_rows = most_rows
         self._stretches = most_rows // _EXTREMES - 1
         self._first = self._last = np.append(start, 0.0)[None]
@@ -66,7 +68,7 @@ class Thinner:
             self._unthinned.insert(0, self._extremes())
             self._kept[:] = _UNUSED
         for waiting in self._unthinned:
-            absorb.load(self._control)(waiting, self._log2_stretch, self._kept)
+            _absorb(waiting, self._log2_stretch, self._kept)
         self._unthinned.clear()
 
     def rows(self) -> np.ndarray:

@@ -10,10 +10,11 @@ import numpy as np
 
 from vesmat.engines.control import Control
 from vesmat.engines.gillespie import scalar
+from vesmat.engines.gillespie.columns import PATH_A, PATH_COLUMNS, PATH_TIME
 from vesmat.engines.gillespie.dispatch import in_pieces
+from vesmat.engines.gillespie.interpreter import interpret
 from vesmat.engines.gillespie.orders import END_A, END_COLUMNS, END_EVENTS, END_TIME, Order, RunSpec
 from vesmat.engines.gillespie.rng import stream_key
-from vesmat.engines.gillespie.scalar import PATH_A, PATH_COLUMNS, PATH_TIME
 from vesmat.engines.simulation.thinning import Thinner
 from vesmat.engines.soundness import require_sound
 from vesmat.errors import GrowsForEver, InputError
@@ -48,6 +49,12 @@ def event_blocks(
         yield rows / [model.km, 1, 1, 1]
 
 
+def load_kernels(control: Control) -> None:
+    """Wait for the compiler now, so that `event_blocks` need not."""
+    scalar.advance.load(control)
+    interpret.load(control)
+
+
 def _outcomes(ends: np.ndarray, model: Model, settings: PathSettings) -> dict[str, int]:
     matured = (ends[:, END_A] == 0) & (not settings.keep_going)
     cut_off = ends[:, END_EVENTS] >= settings.max_events
@@ -62,7 +69,7 @@ def _outcomes(ends: np.ndarray, model: Model, settings: PathSettings) -> dict[st
 
 def _one_path(model: Model, settings: PathSettings, control: Control, sink: Sink | None) -> Trace:
     end = np.zeros((1, END_COLUMNS))
-    thinner = Thinner(np.array([0, *settings.start, 0], float), control)
+    thinner = Thinner(np.array([0, *settings.start, 0], float))
     for block in event_blocks(model, settings, 0, control, _BLOCK_EVENTS, end):
         thinner.add(block)
     rows = thinner.rows()

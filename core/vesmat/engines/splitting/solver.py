@@ -72,7 +72,10 @@ def solve(model: Model, effort: Effort, control: Control, outputs: Outputs) -> R
     def make_replica(number: int, inner: Control) -> None:
         done[number] = replicate(plan, number, inner)
         if outputs.progress:
-            outputs.progress(len(done) * plan.walkers, wanted * plan.walkers)
+            # Until the first errors are known, the number wanted is only the least that could do.
+            is_first_round = wanted <= _FEWEST_REPLICAS and not effort.runs
+            expected = _USUAL_REPLICAS if is_first_round else _SPARE_REPLICAS * wanted
+            outputs.progress(len(done) * plan.walkers, int(expected * plan.walkers))
 
     def result_of(pool: Pool) -> Result:
         stays = None
@@ -98,6 +101,8 @@ def solve(model: Model, effort: Effort, control: Control, outputs: Outputs) -> R
         pool = Pool(plan, replicas)
         wanted = _replicas_wanted(plan, replicas, pool, effort)
         if wanted <= len(done):
+            if outputs.progress:
+                outputs.progress(len(done) * plan.walkers, len(done) * plan.walkers)
             return result_of(pool)
         if outputs.partial and len(done) >= _FEWEST_REPLICAS:
             outputs.partial(result_of(pool))

@@ -1,0 +1,108 @@
+"""The explorer plays before anything is compiled, compiles in child processes, and lets long work be stopped."""
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+import vesmat
+from driving import journey, press, screen_text, shown
+from helpers import script
+from terminal import Terminal
+from vesmat import Model
+from vesmat.engines.control import Control
+from vesmat_tui.compilers import Compilers
+from vesmat_tui.explorer.live_simulation import LiveSimulation
+
+PLAYS_WITHOUT_NUMBA = """
+import sys
+from vesmat import Model
+from vesmat.engines.control import Control
+from vesmat_tui.explorer.live_simulation import LiveSimulation
+
+simulation = LiveSimulation(Model(j=20, km=1, k=0.3, fusion="exp(-phi/9)", steps=2), 1, Control())
+simulation.advance(80)
+print(simulation.snapshot().thinned, "numba" in sys.modules)
+"""
+
+COMPILES_IN_A_CHILD = """
+from numba.core import event
+from vesmat import Model
+from vesmat.engines import delegation
+from vesmat.engines.control import Control
+from vesmat.engines.films.processing import _smooth
+from vesmat_tui.compilers import Compilers
+
+delegation.fill_cache = Compilers(Model()).fill_cache
+with event.install_recorder("numba:compile") as compiled_here:
+    _smooth.load(Control())
+print(_smooth.is_cached(), len(compiled_here.buffer))
+"""
+
+
+def printed(program):
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_a_life_is_played_without_numba():
+    assert printed(PLAYS_WITHOUT_NUMBA) == "True False\n"
+
+
+@pytest.mark.parametrize("steps", [1, 3])
+def test_the_kernel_takes_over_in_mid_life_unnoticed(steps):
+    model = Model(j=40, km=2, k=0.6, steps=steps)
+    simulation = LiveSimulation(model, 5, Control())
+    simulation.advance(25)
+    simulation.use_kernel()
+    simulation.advance(25)
+    played = simulation.snapshot().recent_states
+    trace = vesmat.trace(model, seed=5, max_events=len(played) - 1)
+    assert len(played) > 4500
+    np.testing.assert_array_equal(played.T, [trace.t, *(trace.mean[name] for name in ("a", "b", "n_ves"))])
+
+
+def test_a_missing_kernel_is_compiled_by_a_child(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert printed(COMPILES_IN_A_CHILD) == "True 0\n"
+
+
+def test_a_child_that_cannot_start_keeps_nobody_waiting(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "no-python"))
+    compilers = Compilers(Model())
+    compilers.fill_cache("any kernel")
+    assert not compilers.is_busy
+
+
+def is_running(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_the_children_end_with_a_killed_explorer(tmp_path):
+    with Terminal([script("vesmat-tui"), "--workers", 1], NUMBA_CACHE_DIR=str(tmp_path)) as terminal:
+        terminal.wait_for("Trace")
+        (child,) = psutil.Process(terminal.process.pid).children()
+    patience = time.monotonic() + 60
+    while is_running(child) and time.monotonic() < patience:
+        time.sleep(0.02)
+    assert not is_running(child)
+
+
+@journey()
+async def test_escape_stops_the_work_and_starts_it_again(app, pilot, monkeypatch):
+    monkeypatch.setattr("vesmat_tui.explorer.views.ensemble._simulate", lambda *arguments: arguments[-1].pause(100))
+    monkeypatch.setattr("vesmat_tui.explorer.views.ensemble._solve", lambda *arguments: arguments[-1].pause(100))
+    await press(pilot, "2")
+    await shown(pilot, "simulating, ", " s ")
+    await press(pilot, "escape")
+    await shown(pilot, "Stopped.")
+    assert (app.session.workers.awaited(), "simulating" in screen_text(app)) == ([], False)
+    await press(pilot, "escape")
+    assert "simulating" in app.session.workers.running
