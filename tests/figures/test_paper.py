@@ -147,7 +147,7 @@ def test_slower_budding_makes_both_kinds_of_cargo_move_together():
     ]:
         ratios = [row["y"] for row in rows if (row["panel"], row["series"]) == (1, label)]
         assert ratios == sorted(ratios)
-        assert 1 < ratios[0] < 1.1
+        assert 1 < ratios[0] < 1.3
         twofold, its_eta = (row for row in rows if row["series"] == f"{label}, twofold")
         assert (twofold["x"], its_eta["y"]) == (pytest.approx(k, rel=0.04), pytest.approx(eta, abs=0.005))
         sampled = vesmat.cargo(preset(name).replace(k=twofold["x"]), runs=20_000, seed=1, curves=False)

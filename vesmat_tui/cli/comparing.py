@@ -52,9 +52,11 @@ def compare_results(
     def stays(result: Result) -> Cargo:
         if quick or options.get("method") == "closed-form":
             return _without_stays(result)
-        limit = {"max_events": _EVENTS_BESIDE_A_CLOSED_FORM} if result.method == "closed-form" else {}
+        limited = dict(options)
+        if result.method == "closed-form":
+            limited.setdefault("max_events", _EVENTS_BESIDE_A_CLOSED_FORM)
         try:
-            return api.cargo(result.model, curves=False, progress=progress, **limit | options)
+            return api.cargo(result.model, curves=False, progress=progress, **limited)
         except Cancelled:
             raise
         except VesmatError as error:

@@ -29,7 +29,8 @@ _BOUNDARY_TOL = 0.01
 
 # These are the paper's two examples of vesicular exchange.
 _CARGO_PRESETS = {"constant influx": "fig2a-vesicular", "homotypic fusion": "fig3a-vesicular"}
-_BUDDING_RATES = spaced(0.001, 1.0, 31, logarithmic=True)
+# Slower budding than this makes compartments so large that each point takes seconds.
+_BUDDING_RATES = spaced(0.003, 1.0, 26, logarithmic=True)
 # The paper quotes procollagen as about twice as slow as VSVG.
 _QUOTED_STAY_RATIO = 2.0
 
