@@ -34,7 +34,7 @@ async def test_a_law_is_written_and_its_constant_is_a_field(app, pilot):
     assert app.editor.constants == {"half": 0.5}
     await press(pilot, "down", *"0.8", "enter")
     assert app.session.model == Model(fusion="1 - hill(phi, half, 4)", half=0.8)
-    await shown(pilot, "1-hill(phi,half,4)", "exact solver", "time")
+    await shown(pilot, "1 - hill(phi, half, 4)", "exact solver", "time")
     await press(pilot, "down", "right")
     assert app.session.model.half == 1
     await type_in(pilot, "0.6")

@@ -34,13 +34,13 @@ def _with_gaps(rows: list[Row]) -> list[Row]:
 
 
 def _label(field: Field, room: int) -> str:
-    """The field's label, or its first word. A law's label gives way to its value, since its symbol names it too."""
+    """The field's label, or its longest word. A law's label gives way to its value, since its symbol names it too."""
     if len(field.label) <= room:
         return field.label
     words = field.label.split()
     if field.takes_formula:
         return next((word for word in words if len(word) <= room), "")
-    return words[0]
+    return max(words, key=len)
 
 
 class Form(TextPanel):

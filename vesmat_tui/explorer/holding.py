@@ -7,7 +7,7 @@ from vesmat.model import Model, held_pair
 from vesmat.model.parameters import OTHER_PAIR, RATES, STEADY
 from vesmat.words import number
 
-PAIR_NAMES = {RATES: "J and K", STEADY: "size and ratio"}
+PAIR_NAMES: dict[tuple[str, ...], str] = {RATES: "J and K", STEADY: "size and ratio"}
 _SYMBOLS = {"j": "J", "k": "K", "size": "size", "ratio": "ratio"}
 # Derived values that agree to this differ only by rounding.
 _SAME = 1e-9

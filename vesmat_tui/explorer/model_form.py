@@ -35,7 +35,7 @@ _PAIR_IN_SECTION = {"Rates": RATES, "Steady state": STEADY}
 _MAX_FORMULA_CELLS = 32
 # A curve gets the cells that a row has beyond these, unless they are too few to show a shape.
 _CELLS_BESIDE_CURVE = 23
-_MIN_CURVE_CELLS = 8
+_MIN_CURVE_CELLS = 6
 _MAX_CURVE_CELLS = 20
 
 
@@ -78,7 +78,8 @@ class ModelForm(Form):
             self.curves.follow_model()
 
     def curve(self, field: Field, width: int) -> Text:
-        cells = min(width - _CELLS_BESIDE_CURVE, _MAX_CURVE_CELLS)
+        spelling_cells = 2 if self.session.look.ascii else 0  # In ASCII, Greek letters are spelled out.
+        cells = min(width - _CELLS_BESIDE_CURVE - spelling_cells, _MAX_CURVE_CELLS)
         if cells < _MIN_CURVE_CELLS or field.choices:
             return Text()
         if not self.curves or field.name not in self.curves.shown:
