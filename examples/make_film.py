@@ -50,7 +50,7 @@ def main() -> None:
             lines.append(f"{track},{frame * INTERVAL:g},{a:.0f},{b:.0f}")
     root = Path(__file__).resolve().parents[1]
     # The explorer has a copy, so that an installed package can offer the example.
-    for path in ("examples/simulated-film.csv", "vesmat_tui/explorer/example-film.csv"):
+    for path in ("examples/simulated-film.csv", "vesmat_tui/explorer/simulated-film.csv"):
         (root / path).write_text("\n".join(lines) + "\n")
 
 

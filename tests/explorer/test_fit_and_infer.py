@@ -50,6 +50,8 @@ async def test_the_empty_view_offers_the_example(app, pilot, monkeypatch):
     await shown(pilot, "Columns: ", "η ")
     assert asked == [((str(EXAMPLE_FILM),), {})]
     assert "Form's model" not in screen_text(app)
+    await press(pilot, "tab")
+    await shown(pilot, "k_m  maturation", "rates are not fitted ones", "tab view")
 
 
 @journey()

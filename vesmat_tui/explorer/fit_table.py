@@ -7,7 +7,7 @@ from rich.text import Text
 from vesmat.questions.fitting.findings import Fit, GroupFit
 from vesmat.words import number
 from vesmat_tui import fit_words as words
-from vesmat_tui.explorer.canvas import first_that_fits, one_line
+from vesmat_tui.explorer.canvas import one_line
 from vesmat_tui.plots.look import Look
 
 _QUANTITIES = ("eta", "tau", "j", "km", "k", "size", "ratio")
@@ -21,7 +21,7 @@ Column = list[Text]
 def _labels(fit: Fit, look: Look) -> Column:
     names = [words.symbol_with_unit(name, fit.time_unit) for name in _QUANTITIES]
     if len(fit) > 1:
-        names += ["fusion", "verdict", "used"]
+        names += ["fusion", "verdict", "imaging", "used"]
     return [Text(), *(look.styled(name, "blue") for name in names)]
 
 
@@ -44,6 +44,7 @@ def _group_column(group: GroupFit, is_selected: bool, look: Look) -> Column:
         *(_estimate(group, quantity, look) for quantity in _QUANTITIES),
         fusion,
         look.styled(words.short_verdict(group), words.VERDICT_COLOURS[group.verdict]),
+        look.styled(", ".join(group.habits).replace("_b", " B") or "–"),
         look.styled(f"{group.read.used:,} of {group.read.n:,} {group.read.kind}", "muted"),
     ]
 
@@ -89,14 +90,14 @@ def _table_of_groups(fit: Fit, selected: int, width: int, look: Look) -> Iterato
     remark = "Intervals are 95 %."
     if len(shown) < len(fit):
         remark += f" {len(shown)} of {len(fit)} groups are shown: ← and → lead to the others."
-    yield first_that_fits(width, look.styled(remark, "muted"), look.styled("Intervals are 95 %.", "muted"))
+    yield look.styled(remark, "muted")
 
 
 def _notes(fit: Fit, group: GroupFit, look: Look) -> Iterator[Text]:
     """What the fit found about one group besides its estimates, which includes the habits of its imaging."""
     name = f"{group.group}: " if len(fit) > 1 else ""
     for note in group.notes:
-        yield look.styled(f"{name}{note}", "orange")
+        yield look.styled(f"{name}{note}", "ink" if group.adequate else "orange")
     if group.adequate:
         yield look.styled(name + words.law_in_words(group, "fusion" in fit.assumed))
         likeness = f"Films simulated from the fit look like the measured one (p = {number(group.p_value, 2)})."

@@ -205,7 +205,8 @@ class Window(Vertical):
         if view.HAS_OWN_VERDICT:  # The form is out of the way already, and the view's own keys matter more.
             tab = [key for key in layout_keys if key.first_name == "tab"]
             files = [key for key in other_keys if key.first_name in ("c", "e", "o")]
-            keys = [*self.arrow_keys(view), *view.keys(), *tab, *files]
+            own_keys = view.keys() if view.has_arrows else []
+            keys = [*self.arrow_keys(view), *own_keys, *tab, *files]
         return key_hints(self._session.look, keys, help_and_quit, width)
 
     def _footer_lines(self, width: int, height: int) -> list[Text]:

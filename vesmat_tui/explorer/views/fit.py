@@ -30,7 +30,7 @@ from vesmat_tui.explorer.views.base import MIN_CHART_HEIGHT, MIN_CHART_WIDTH, Vi
 from vesmat_tui.explorer.workers import FIT_JOB, Job
 from vesmat_tui.plots.boxes import tiles
 
-EXAMPLE_FILM = Path(__file__).parents[1] / "example-film.csv"
+EXAMPLE_FILM = Path(__file__).parents[1] / "simulated-film.csv"
 _OPENING_JOB = "opening"
 _READING_JOB = "reading"
 # The report has plots under it if this many lines are left for them.
@@ -97,6 +97,11 @@ class FitView(View):
         model = self.session.model
         self.session.workers.start(_OPENING_JOB, lambda job: open_paths([path], model, {}), self._show_file)
 
+    def _pick_again(self) -> None:
+        if self._picker:
+            self._picker.reload()  # Files may have been saved since it was last shown.
+        self._go_to(_Stage.PICKER)
+
     def _load(self, to_fit: ToFit, saved: Fit | None) -> None:
         self._stop_work()
         self._columns.to_fit = to_fit
@@ -159,6 +164,7 @@ class FitView(View):
 
     def _ask_for_flags(self) -> None:
         def accept(text: str) -> None:
+            self.session.workers.cancel(_READING_JOB)
             self._columns.to_fit = self._columns.to_fit._replace(options=parse_flags(text))
             self._start_fit()
 
@@ -229,7 +235,7 @@ class FitView(View):
         elif self.paths and self._stage is _Stage.PICKER:
             keys.append(Key("escape", partial(self._go_to, _Stage.COLUMNS), "Back to the columns", "back"))
         if self._stage is not _Stage.PICKER:
-            keys.append(Key("n", partial(self._go_to, _Stage.PICKER), "Pick other measurements", "new file"))
+            keys.append(Key("n", self._pick_again, "Pick other measurements", "new file"))
         if self.paths:
             keys.append(Key("f", self._ask_for_flags, "Type the flags of vesmat fit, and fit again"))
         return keys
@@ -314,10 +320,12 @@ class FitView(View):
             return "Reading. x stops."
         if self._has_job(FIT_JOB):
             return "Fitting. x stops."
+        if not self.has_arrows:
+            return "The form's rates are not fitted ones. A new fit takes only its laws."
         if self._stage is _Stage.PICKER:
             return "o takes a typed path, or several."
         if self._stage is _Stage.COLUMNS:
-            return "← and → change a row. No flag need be typed. r fits."
+            return "r fits. ← and → change a row, so no flag need be typed."
         return ""
 
     def verdict_line(self, width: int) -> Text:
@@ -335,7 +343,7 @@ class FitView(View):
         return first_that_fits(width, *(Text.assemble(name, verdict) for verdict in verdicts), verdicts[-1])
 
     def recipe(self) -> Recipe:
-        if self.fit and self._request:
+        if self._request and (self.fit or self._has_job(FIT_JOB)):
             return self._request.recipe()
         if self.fit:
             return Recipe("show", files=(self._saved_path,))
