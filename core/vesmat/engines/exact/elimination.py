@@ -6,6 +6,7 @@ generator of the chain becomes M = (I − L)·D·(I − U), with L, D, U ≥ 0. 
 """
 
 import math
+import threading
 
 import numpy as np
 
@@ -19,21 +20,45 @@ _SIDES_AT_ONCE = 4
 # One call of `substitute` reads about this many entries of the factors, so that a cancel is noticed promptly.
 _ENTRIES_PER_CALL = 10_000_000
 
+# A thread keeps a buffer of up to this many floats (160 MB) for its next solution. That covers the paper's diagrams.
+_MOST_KEPT_ENTRIES = 20_000_000
+
+
+class _KeptBuffer(threading.local):
+    """Memory for factors that is used again, since the system takes a fifth of a solution's time to supply it anew."""
+
+    floats = np.empty(0)
+
+    def take(self, entries: int) -> np.ndarray:
+        if entries > _MOST_KEPT_ENTRIES:
+            return aligned(entries)
+        if not len(self.floats):
+            self.floats = aligned(_MOST_KEPT_ENTRIES)  # Only the pages that are written take up memory.
+        return self.floats[:entries]
+
+
+_kept_buffer = _KeptBuffer()
+
 
 class Factors:
     """The factors of a chain's matrix M.
 
     A path leaves the chain by any event whose entry in `targets` is negative, and at `killing_rate`, which may differ
-    by state.
+    by state. Factors that are `temporary` are overwritten by the next such factors on the same thread.
     """
 
     def __init__(
-        self, chain: Chain, targets: np.ndarray, control: Control, killing_rate: float | np.ndarray = 0.0
+        self,
+        chain: Chain,
+        targets: np.ndarray,
+        control: Control,
+        killing_rate: float | np.ndarray = 0.0,
+        temporary: bool = False,
     ) -> None:
         plan = chain.plan
         self._plan = plan
         self._control = control
-        self._factors = aligned(plan.factor_entries)
+        self._factors = _kept_buffer.take(plan.factor_entries) if temporary else aligned(plan.factor_entries)
         self._inverse_diagonal = np.empty(chain.states)
 
         progress = np.zeros(PROGRESS_ENTRIES, np.int64)

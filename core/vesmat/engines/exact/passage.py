@@ -161,7 +161,7 @@ def solve_passage(
     split_into_cycles.load(control)(targets, chain.rates, regeneration_states, rewards)
     sources = zero_sides(chain, cycles + 1)
     sources[np.append(regeneration_states, start), np.arange(cycles + 1)] = 1.0
-    factors = Factors(chain, targets, control)
+    factors = Factors(chain, targets, control, temporary=True)
     spent = factors.time_spent(sources)
     ahead = factors.expected_reward(rewards)
 
