@@ -103,6 +103,11 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class RoughSettings(Settings):
+    """Settings for a drawing or a summary, where three digits of an exact value are enough. They cost half as much."""
+
+
+@dataclass(frozen=True)
 class Outputs:
     """What the caller wants besides the means. None of it changes them."""
 

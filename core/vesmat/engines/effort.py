@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass, replace
 
 from vesmat.engines.bounds import CLEAR_ETA
-from vesmat.settings import QUICK_TOL, Settings
+from vesmat.settings import QUICK_TOL, RoughSettings, Settings
 
 
 class Purpose(enum.Enum):
@@ -97,6 +97,8 @@ _SURVIVOR_EVENTS_BEFORE_SPLITTING = 1e8
 _USUAL_RUNS_WITH_TOL = 512
 # Up to this relative error, the error of τ is still symmetric. A point that `auto` hands to splitting needs no better.
 _SYMMETRIC_TAU_TOL = 0.15
+# No colour or line in a drawing shows an error this small.
+_ROUGH_EXACT_TOLERANCE = 1e-3
 
 
 def _for_one_of_many(effort: Effort) -> Effort:
@@ -154,6 +156,8 @@ def effort_for(settings: Settings, purpose: Purpose) -> Effort:
         simulates_first=settings.quick,
         accepts_clear_bound=purpose is Purpose.SCAN_POINT,
     )
+    if isinstance(settings, RoughSettings):
+        effort = replace(effort, exact_tolerance=_ROUGH_EXACT_TOLERANCE)
     if is_one_of_many:
         effort = _for_one_of_many(effort)
     if purpose is Purpose.SCAN_POINT and (settings.quick or settings.tol):

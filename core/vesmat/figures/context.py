@@ -16,12 +16,13 @@ from vesmat.files.batch import Batch
 from vesmat.model import Model
 from vesmat.result import Result, is_sampled
 from vesmat.scans.jobs import Job, run_batch, run_scan
-from vesmat.settings import Outputs, Progress, Settings
+from vesmat.settings import Outputs, Progress, RoughSettings, Settings
 from vesmat.table import Table
 
 # A cut is a line across the phase diagram: η against size, at one ratio B/A.
 CUT_RATIOS = (3.0, 15.0)
 CUT_SIZES = "2:300:20:log"
+_SCAN_TOL = effort_for(Settings(), Purpose.SCAN_POINT).eta_tol
 _FINE_AXES = {"size": "2:300:80:log", "ratio": "0.1:100:80:log"}
 
 
@@ -34,12 +35,12 @@ class FigureContext:
     progress: Progress | None = None
 
     def settings(self, **given: Any) -> Settings:
-        return Settings.parse(seed=self.seed, **given)
+        return RoughSettings.parse(seed=self.seed, **given)
 
     def run(self, model: Model, samples: int = 0, **given: Any) -> Result:
         return evaluate(
             model,
-            effort_for(self.settings(**given), Purpose.VALUE),
+            effort_for(Settings.parse(seed=self.seed, **given), Purpose.VALUE),
             self.control,
             Outputs(distributions=True, samples=samples),
         )
@@ -50,8 +51,11 @@ class FigureContext:
     def _scan_with_bounds(self, model: Model) -> Table:
         """The default scan, but a point keeps its lower bound where a quick scan shows that η ≥ 0.99.
 
-        Those are the points at which the exact solver is slowest.
+        Those are the points at which the exact solver is slowest. With nv > 1 it is slow nearly everywhere, so every
+        point is simulated, to the error of a default scan.
         """
+        if model.nv > 1:
+            return self.scan(model, DEFAULT_AXES, quick=True, tol=_SCAN_TOL)
         quick = self.scan(model, DEFAULT_AXES, quick=True)
         settings = self.settings()
         to_refine = [index for index, result in enumerate(quick) if result.status == "ok" and is_sampled(result)]

@@ -20,9 +20,9 @@ from vesmat.words import number
 PANELS = ("left", "middle", "right")
 BOUNDARY_SIZES = "2:300:9:log"
 # A simulated run on a cut stops after this many events, which is enough to show that η ≥ 0.99 at the largest size.
-_CUT_MAX_EVENTS = 200_000
-# This tolerance on η places a boundary to half a percent, which is less than the width of its line.
-_BOUNDARY_TOL = 0.004
+_CUT_MAX_EVENTS = 100_000
+# This tolerance on η places a boundary to about 1 %, which is less than the width of its line.
+_BOUNDARY_TOL = 0.008
 # These are the values of η that the paper's captions give for the two traces of each figure.
 _CAPTION_ETAS = {2: (0.29, 0.95), 3: (0.3, 0.92)}
 _FUSION = {2: "constant", 3: "homotypic"}

@@ -86,7 +86,6 @@ def find_flips(
     level: float,
     settings: Settings,
     control: Control,
-    tolerance: float | None = None,
     known: Result | None = None,
 ) -> Flips:
     """Every crossing that a grid over `span` shows. `known` is the result for the model itself, if there is one."""
@@ -101,9 +100,7 @@ def find_flips(
 
     def new_finder(settings: Settings) -> RootFinder:
         # A finder gives up on the exact solver once it has been refused, which holds only near one root.
-        return RootFinder(
-            model_at, lambda result: log_odds_residual(result, level), settings, control, tolerance=tolerance
-        )
+        return RootFinder(model_at, lambda result: log_odds_residual(result, level), settings, control)
 
     def probe_or_none(x: float) -> Probe | None:
         if known and x == own_x and (known.status == "ok" or known.eta > level):

@@ -20,8 +20,8 @@ from vesmat.model import Model
 from vesmat.result import Result, is_sampled
 from vesmat.settings import Settings
 
-# An exact root is found to within this in x. That is a little finer than the exact solver's own error.
-_EXACT_TOLERANCE = 1e-7
+# An exact root is found to within this share of the exact solver's tolerance, which is about its true error.
+_SHARE_OF_TOLERANCE = 0.1
 # Residuals are logarithms, and may be infinite. Brent's method gets them clipped to this, which keeps their sign.
 _LARGEST_RESIDUAL = 30.0
 # A pilot needs η only roughly. Its seed is fixed, so that an exact root does not depend on the user's seed.
@@ -99,7 +99,7 @@ class RootFinder:
     """Finds an x at which the residual of the answer to `model_at(x)` is zero.
 
     `residual` gives a result's residual and its standard error. `precise` has the settings to use near the root. If it
-    `seeks_tau`, a model that can grow for ever counts as having an infinite τ. `tolerance` is for x at an exact root.
+    `seeks_tau`, a model that can grow for ever counts as having an infinite τ.
     """
 
     def __init__(
@@ -109,9 +109,8 @@ class RootFinder:
         precise: Settings,
         control: Control,
         seeks_tau: bool = False,
-        tolerance: float | None = None,
     ) -> None:
-        self._tolerance = tolerance or _EXACT_TOLERANCE
+        self._tolerance = _SHARE_OF_TOLERANCE * effort_for(precise, Purpose.SEARCH_STEP).exact_tolerance
         self._seeks_tau = seeks_tau
         self._model_at = model_at
         self._residual = residual
@@ -126,8 +125,6 @@ class RootFinder:
 
     def _probe(self, x: float, settings: Settings, purpose: Purpose) -> Probe:
         effort = replace(effort_for(settings, purpose), tries_exact=self._tries_exact)
-        # A rough root needs only rough values, which the exact solver gives several times faster.
-        effort = replace(effort, exact_tolerance=max(effort.exact_tolerance, 10 * self._tolerance))
         model = self._model_at(x)
         try:
             result = evaluate(model, effort, self._control)

@@ -18,7 +18,7 @@ from vesmat.model import Model, field_named, held_pair
 from vesmat.model.parameters import STEADY
 from vesmat.questions.flips import continuous_parameters, find_flips, scale_of, usual_range, value_at, with_tolerance
 from vesmat.result import Result
-from vesmat.settings import Progress, Settings
+from vesmat.settings import Progress, RoughSettings, Settings
 from vesmat.words import EXCHANGE, MATURATION, mechanism, number
 
 # The step in x of an exact difference. Curvature and rounding then each leave a relative error near 1e-6.
@@ -34,8 +34,7 @@ _SAMPLED_TOL = 0.002
 _RESOLVED_ERRORS = 3
 # `effect` is for this change in x, which is 10 % of a positive parameter.
 _EFFECT_STEP = 0.1
-# Flips are found to this relative accuracy, and given to this many digits.
-_FLIP_TOLERANCE = 1e-4
+# Flips are given to this many digits. A simulated one rests on values of η with this standard error.
 _FLIP_DIGITS = 4
 _FLIP_TOL = 0.005
 
@@ -233,7 +232,8 @@ def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, contro
     flips: list[tuple[float, float]] = []
     summary = "it only sets the unit of time"
     if not (name == "km" and held_pair(model) == STEADY):
-        found = find_flips(model, name, span, 0.5, with_tolerance(settings, _FLIP_TOL), control, _FLIP_TOLERANCE, base)
+        rough = with_tolerance(RoughSettings(**settings.asked()), _FLIP_TOL)
+        found = find_flips(model, name, span, 0.5, rough, control, base)
         flips = [value_at(root, name, model, _FLIP_DIGITS) for root in found.roots]
         summary = _flips_in_words(name, [value for value, _ in flips], found.eta_rises, base, span)
         if found.unsearched:
