@@ -260,7 +260,7 @@ def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, contro
 def _ranked(effects: dict[str, Effect], slopes: dict[str, _Slopes]) -> dict[str, Effect]:
     """The effects in order. Those that cannot be told from noise come last, without a rank.
 
-    Two sampled effects that cannot be told from each other share a rank.
+    A sampled effect shares a rank if it cannot be told from the largest effect of that rank.
     """
     resolved = [name for name in effects if abs(slopes[name].log_odds) > _RESOLVED_ERRORS * slopes[name].log_odds_se]
     resolved.sort(key=lambda name: -abs(slopes[name].log_odds))
@@ -268,8 +268,8 @@ def _ranked(effects: dict[str, Effect], slopes: dict[str, _Slopes]) -> dict[str,
     rank = 1
     for place, name in enumerate(resolved):
         own = slopes[name]
-        above = slopes[resolved[place - 1]]
-        if place and abs(above.log_odds) - abs(own.log_odds) > 2 * math.hypot(above.log_odds_se, own.log_odds_se):
+        leader = slopes[resolved[rank - 1]]
+        if abs(leader.log_odds) - abs(own.log_odds) > 2 * math.hypot(leader.log_odds_se, own.log_odds_se):
             rank = place + 1
         ranked[name] = replace(effects[name], rank=rank)
     return ranked | {name: effect for name, effect in effects.items() if name not in ranked}
