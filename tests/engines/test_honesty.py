@@ -61,7 +61,7 @@ def scores(truths, **settings):
 
 def within_two(found):
     shares = [float(np.mean(np.abs(column[np.isfinite(column)]) < 2)) for column in found.T]
-    print(f"{len(found)} ok; within 2σ: η {shares[0]:.3f}, τ {shares[1]:.3f}; worst {np.nanmax(np.abs(found)):.1f}σ")
+    print(f"{len(found)} ok; within 2σ: {shares[0]:.3f} and {shares[1]:.3f}; worst {np.nanmax(np.abs(found)):.1f}σ")
     return shares
 
 
@@ -118,3 +118,42 @@ def test_several_steps_against_brute_force():
     found = scores(truths, method="splitting")
     assert len(found) > 95
     assert min(within_two(found)) > 0.88
+
+
+def _named_or_written(rng):
+    return rng.choice([random_model, random_written_model])(rng)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize(
+    ("settings", "fewest"), [({"method": "ssa", "tol": 0.01}, 100), ({"method": "splitting", "runs": 1}, 135)], ids=str
+)
+def test_cargo(settings, fewest):
+    found = []
+    for solved in exact_cases(6, 150, Budget(work=3e8, memory=1e8), _named_or_written):
+        truth = vesmat.cargo(solved.model, method="exact", curves=False)
+        sampled = vesmat.cargo(solved.model, seed=1, curves=False, **settings)
+        names = ("stay_small", "stay_large")
+        if sampled.status == "ok":
+            found.append([z_score(sampled, name, getattr(truth, name)) for name in names])
+            assert np.abs(found[-1]).max() < 5, (sampled, truth)
+        else:
+            assert all(getattr(sampled, name) <= getattr(truth, name) for name in names), (sampled, truth)
+    assert len(found) >= fewest
+    assert min(within_two(np.array(found))) > 0.9
+
+
+@pytest.mark.validation
+def test_simulated_slopes():
+    rng = random.Random(7)
+    found = []
+    for _ in range(25):
+        model = random_model(rng, size=rng.uniform(3, 30), ratio=rng.uniform(3, 20), beta=rng.choice([0, 0.3]))
+        truths = vesmat.sensitivity(model).parameters
+        for name, effect in vesmat.sensitivity(model, method="ssa", tol=0.01, seed=1).parameters.items():
+            if effect.d_eta_se > 0:
+                found.append([z_score(effect, slope, getattr(truths[name], slope)) for slope in ("d_eta", "d_log_tau")])
+                assert effect.rank is None or effect.d_eta * truths[name].d_eta > 0, (model, name)
+    assert len(found) > 90
+    assert np.abs(found).max() < 5
+    assert min(within_two(np.array(found))) > 0.9
