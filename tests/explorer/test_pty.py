@@ -95,7 +95,7 @@ def test_it_draws_a_saved_scan_unasked(tmp_path):
 def test_it_opens_a_saved_result(tmp_path):
     vesmat.save(vesmat.run(vesmat.preset("fig3a-maturation")), tmp_path / "run.json")
     with Terminal([*EXPLORER, "run.json"], cwd=tmp_path) as terminal:
-        for text in ("6 Saved", "homotypic", "N_mat, final size", "η = 0.2595"):
+        for text in ("7 Saved", "homotypic", "N_mat, final size", "η = 0.2595"):
             terminal.wait_for(text)
 
 
