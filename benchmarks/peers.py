@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from kernel import seconds_per_event
-from rivals import RIVALS, TICK, Rival
+from rivals import HILL_FUSION, RIVALS, TICK, Rival
 from timing import MODELS, command, least, prepare
 
 import vesmat
@@ -90,7 +90,7 @@ def main() -> None:
         seconds = min(command("run", *warm_up, "--json")[0] for _ in range(3))
         print(f"start-up of vesmat run {' '.join(map(str, warm_up))}: {seconds:.2f} s")
     per_event = {}
-    for name, model in MODELS.items():
+    for name, model in (MODELS | {"written": HILL_FUSION}).items():
         print(f"\n{model}")
         per_event[name] = one_model(model)
     with tempfile.TemporaryDirectory() as folder:

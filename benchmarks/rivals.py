@@ -18,14 +18,25 @@ TICK = 0.1
 _FOREVER = 1e6
 _ALIVE = "A/(A+0.000000001)"
 
+HILL_FUSION = Model(size=50, ratio=12, fusion="1 - hill(phi, 0.9, 4)")
+# The factor of each fusion law that is not constant, as the peers read it. It is filled in with a small number that
+# keeps a path endless, or else with 0.0, without which GillesPy2 would divide whole numbers.
+_FUSION_FACTORS = {
+    "homotypic": "(A+{0})/(A+B+{0})",
+    HILL_FUSION.fusion: "0.6561/(0.6561+(B/(A+B+{0}))^4)",
+}
+
 
 def _reactions(model: Model, endless: bool) -> list[tuple[float | str, list[str], list[str]]]:
     """Each reaction's rate constant or expression, reactants and products."""
-    homotypic = model.fusion == "homotypic"
+    factor = _FUSION_FACTORS.get(model.fusion)
     if endless:
-        fusion = f"{model.j}*(A+0.01)/(A+B+0.01)" if homotypic else model.j
+        fusion = f"{model.j}*{factor.format(0.01)}" if factor else model.j
         return [(fusion, [], ["A"]), (model.km, ["A"], ["B"]), (model.k, ["B"], ["V"])]
-    fusion = f"{model.j}*A/(A+B)" if homotypic else f"{model.j}*{_ALIVE}"
+    if model.fusion == "homotypic":
+        fusion = f"{model.j}*A/(A+B)"
+    else:
+        fusion = f"{model.j}*{_ALIVE}*{factor.format(0.0)}" if factor else f"{model.j}*{_ALIVE}"
     budding = f"{model.k}*B*{_ALIVE}"
     tick = f"{TICK}*{_ALIVE}"
     return [(fusion, [], ["A"]), (model.km, ["A"], ["B"]), (budding, ["B"], ["V"]), (tick, [], ["T"])]
