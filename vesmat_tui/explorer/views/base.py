@@ -116,7 +116,7 @@ class View(Vertical):
         for job_name in unfinished:
             self._job_inputs.pop(job_name, None)
         self.session.workers.cancel(*unfinished)
-        if unfinished and not self.scene():
+        if unfinished and not (self.refusal or self.scene()):
             self.plot.clear("stopped")
         self.readout.update()
         return bool(unfinished)
