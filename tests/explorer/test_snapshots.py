@@ -22,7 +22,7 @@ def test_view(snap_compare, monkeypatch, view, size):
         await press(pilot, str(list(VIEWS).index(view) + 1))
         await settled(pilot)
         await curves_drawn(pilot)
-        await press(pilot, "escape")  # clears any notice of compiling
+        await press(pilot, "f12")  # clears any notice of compiling
 
     monkeypatch.delenv("NO_COLOR", raising=False)
     app = explorer(preset(VIEWS[view]))

@@ -77,6 +77,7 @@ class Explorer(App[str]):
         self.editor: Editor | None = None
         self._form_in_front = False
         self._form_hidden = False
+        self._was_stopped = False
         self._initial_file = opened_file
         self._files = FilePrompts(self.session, self._start_editing)
         self._log_forwarder = LogForwarder(self.post_message)
@@ -196,8 +197,10 @@ class Explorer(App[str]):
     def _stop_or_resume(self) -> None:
         stopped = [self.window.answers.interrupt(), self.view.interrupt()]
         if any(stopped):
+            self._was_stopped = True
             self._say("Stopped. Press esc to start again.")
-        else:
+        elif self._was_stopped:
+            self._was_stopped = False
             self._session_changed()  # This starts whatever has no result yet.
 
     def _say(self, message: str, is_error: bool = False) -> None:
