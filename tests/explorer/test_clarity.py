@@ -229,7 +229,7 @@ async def test_opening_folders_asks_which_colour_is_a(app, pilot):
 async def test_opening_measurements_fits_them(app, pilot, monkeypatch):
     monkeypatch.setattr("vesmat.questions.fitting.fitter.TRACK_ROUNDS", (Round(300, 300, 0, 12), Round(900, 900, 0)))
     await press(pilot, "o", *str(ROOT / "examples/simulated-film.csv"), "enter")
-    await shown(pilot, "6 Fit", "x stops")
+    await shown(pilot, "6 Fit", "esc stops")
     await press(pilot, "x")
     await shown(pilot, "r fits")
     await press(pilot, "f", *"--fusion homotypic", "enter", "1", "6")

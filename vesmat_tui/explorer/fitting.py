@@ -55,14 +55,6 @@ class FitRequest(NamedTuple):
         job.needs((*ENGINES, "vesmat.api", "vesmat.questions.fitting.fitter"))
         from vesmat.api import fit
 
-        furthest = 0
-
-        def progress(done: int, total: int) -> None:
-            # A search may start again once a habit of the imaging is found, and the groups are compared at the end.
-            nonlocal furthest
-            furthest = max(furthest, min(done, total - 1))
-            job.progress(furthest, total)
-
         options: dict[str, Any] = self.options
         try:
             return fit(
@@ -71,7 +63,7 @@ class FitRequest(NamedTuple):
                 seed=self.seed,
                 workers=job.control.workers,
                 cancel=job.cancelled,
-                progress=progress,
+                progress=job.progress,
                 **options,
             )
         except InputError as error:

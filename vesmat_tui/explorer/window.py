@@ -206,7 +206,8 @@ class Window(Vertical):
             tab = [key for key in layout_keys if key.first_name == "tab"]
             files = [key for key in other_keys if key.first_name in ("c", "e", "o")]
             own_keys = view.keys() if view.has_arrows else []
-            keys = [*self.arrow_keys(view), *own_keys, *tab, *files]
+            stop = [key for key in self._state.general_keys if key.first_name == "escape"]
+            keys = [*stop, *self.arrow_keys(view), *own_keys, *tab, *files]
         return key_hints(self._session.look, keys, help_and_quit, width)
 
     def _footer_lines(self, width: int, height: int) -> list[Text]:

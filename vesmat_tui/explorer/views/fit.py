@@ -162,6 +162,10 @@ class FitView(View):
     def _stop_work(self) -> None:
         self.session.workers.cancel(FIT_JOB, _READING_JOB, _OPENING_JOB)
 
+    @property
+    def _is_busy(self) -> bool:
+        return self._has_job(FIT_JOB) or self._has_job(_OPENING_JOB)
+
     def _ask_for_flags(self) -> None:
         def accept(text: str) -> None:
             self.session.workers.cancel(_READING_JOB)
@@ -218,8 +222,8 @@ class FitView(View):
 
     def keys(self) -> list[Key]:
         keys = []
-        if self._has_job(FIT_JOB) or self._has_job(_OPENING_JOB):
-            keys.append(Key("x", self._stop_work, "Stop the fit", "stop"))
+        if self._is_busy:
+            keys.append(Key("escape x", self._stop_work, "Stop the fit", "stop"))
         elif self.paths and self._stage is not _Stage.PICKER:
             hint = "fit" if self._stage is _Stage.COLUMNS else ""
             keys.append(Key("r", self._start_fit, "Fit, with these columns and the form's rate laws", hint))
@@ -232,7 +236,7 @@ class FitView(View):
             keys.append(Key("m", self._load_fitted_model, "Load the fitted model into the form", "use model"))
         if self.fit and self._stage is not _Stage.REPORT:
             keys.append(Key("escape", partial(self._go_to, _Stage.REPORT), "Back to the estimates", "back"))
-        elif self.paths and self._stage is _Stage.PICKER:
+        elif self.paths and self._stage is _Stage.PICKER and not self._is_busy:
             keys.append(Key("escape", partial(self._go_to, _Stage.COLUMNS), "Back to the columns", "back"))
         if self._stage is not _Stage.PICKER:
             keys.append(Key("n", self._pick_again, "Pick other measurements", "new file"))
@@ -317,9 +321,9 @@ class FitView(View):
 
     def _status(self) -> str:
         if self._has_job(_OPENING_JOB):
-            return "Reading. x stops."
+            return "Reading. esc stops."
         if self._has_job(FIT_JOB):
-            return "Fitting. x stops."
+            return "Fitting. esc stops."
         if not self.has_arrows:
             return "The form's rates are not fitted ones. A new fit takes only its laws."
         if self._stage is _Stage.PICKER:

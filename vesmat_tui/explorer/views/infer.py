@@ -1,6 +1,5 @@
 """The Infer view: from rough measurements of τ, J and K to an organelle's place on the map."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -33,7 +32,7 @@ from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.plot import PlacedCharts, Scene
-from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, ActionRequested, Session
+from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.steps import next_choice, step_factor
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.workers import ENGINES, Job
@@ -124,7 +123,6 @@ class InferView(View):
         self._findings = TextPanel(self._finding_lines, "findings")
         self.inference: Inference | None = None
         self._interim: Interim | None = None
-        self._started_at = 0.0
         self._example = session.measured
         """The measurements that stand in the form until the user gives some. They get no verdict."""
         self._refusal = ""
@@ -133,14 +131,6 @@ class InferView(View):
     def compose(self) -> ComposeResult:
         yield Horizontal(self.form, self._findings)
         yield from super().compose()
-
-    def on_mount(self) -> None:
-        self.set_interval(1, self._tick)
-
-    def _tick(self) -> None:
-        """One model can take a minute, so the seconds are counted on screen to show that the work goes on."""
-        if self._is_solving:
-            self.post_message(ActionRequested(lambda: None))
 
     def start(self) -> None:
         laws = {name: value for name, value in self.session.model.to_dict().items() if name not in SOLVED_FOR}
@@ -153,16 +143,12 @@ class InferView(View):
     def _is_solving(self) -> bool:
         return _INFERENCE_JOB in self.session.workers.running
 
-    def _stop_solving(self) -> None:
-        self.session.workers.cancel(_INFERENCE_JOB)
-
     def _start_solving(self) -> None:
         shape = self.session.model  # The inference takes only the rate laws from this model.
         spans = measured_spans(None, **self.session.measured)
         settings = Settings(seed=self.session.seed)
         self.inference = None
         self._interim = None
-        self._started_at = time.monotonic()
         self._refusal = ""
         self.plot.clear()
 
@@ -211,10 +197,8 @@ class InferView(View):
         return self.form.keys()
 
     def keys(self) -> list[Key]:
-        if self._is_solving:
-            return [Key("x", self._stop_solving, "Stop solving", "stop")]
         if not self.inference:
-            return [Key("r", self._start_solving, "Solve again", "solve")]
+            return []
         return [Key("m", self._load_inferred_model, "Load the middle of the ranges into the form", "use as model")]
 
     @property
@@ -258,22 +242,18 @@ class InferView(View):
     def _progress_line(self, width: int) -> Text:
         style = self.session.look.styled
         state = "Solving" if self._is_solving else "Stopped"
-        seconds = int(time.monotonic() - self._started_at)
-        if self._is_solving and seconds:
-            state += f" for {seconds} s"
-        advice = "x stops" if self._is_solving else "r starts again"
-        wordings = [f"{state}. {advice}."]
+        wordings = [f"{state}."]
         if interim := self._interim:
             points = f"{interim.points_solved} of {interim.points} points"
-            wordings.insert(0, f"{state}: {points}. {advice}.")
-            wordings.insert(0, f"{state}: {points}, {counted(interim.models_tried, 'model')} tried. {advice}.")
+            wordings.insert(0, f"{state}: {points}.")
+            wordings.insert(0, f"{state}: {points}, {counted(interim.models_tried, 'model')} tried.")
         return first_that_fits(width, *map(style, wordings))
 
     def verdict_line(self, width: int) -> Text:
         style = self.session.look.styled
         inference = self.inference
         if self._refusal:
-            return style("No η for these ranges and rate laws", "red", bold=True)
+            return style("No η: these ranges or rate laws are refused", "red", bold=True)
         if not inference:
             return self._progress_line(width)
         if self._subject == "example":
