@@ -4,9 +4,11 @@ import doctest
 import os
 import re
 import shlex
+import shutil
 import subprocess
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import typer
 
@@ -15,6 +17,9 @@ from helpers import ROOT, script
 from vesmat_tui.cli.app import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCED = re.compile(r"^```\w*\n(.*?)^```", re.DOTALL | re.MULTILINE)
+# Commands that take several seconds or more, and those that need their output, run only with `-m validation`.
+SLOW = re.compile(r"^fit |fit\.json|fig3c|nv=1,10|ministack")
 
 
 @pytest.mark.parametrize("name", ["library.md", "clusters.md"])
@@ -32,15 +37,62 @@ def test_the_tour(tmp_path):
     assert {"lives.csv", "map.pdf", "results.csv", "fig2a.png"} <= set(os.listdir(tmp_path))
 
 
-def test_every_other_command_in_the_manual_has_real_flags():
-    lines = re.findall(r"\| `([a-z]+ [^`…]+)` \|\n", (ROOT / "docs/paper.md").read_text())
-    lines += [
-        line for page in PAGES for line in re.findall(r"^vesmat (.*)", page.read_text(), re.MULTILINE) if " --" in line
-    ]
+def commands_on(page):
+    """The arguments of each command that a page shows: on a line of its own, or in a table headed `vesmat …`."""
+    text = page.read_text()
+    lines = [line for block in FENCED.findall(text) for line in re.findall(r"^vesmat (.*)", block, re.MULTILINE)]
+    for table in re.findall(r"`vesmat …`.*\n((?:\|.*\n)+)", text):
+        lines += re.findall(r"\| `([a-z]+ [^`]+)` \|", table)
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+def is_slow(words):
+    return SLOW.search(" ".join(words)) is not None
+
+
+def write_films(folder):
+    """Share the tracks of the example film among the files and folders that the manual names."""
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    film = pd.read_csv(ROOT / "examples/simulated-film.csv", comment="#")
+    odd = film[film["track"] % 2 == 1]
+    even = film[film["track"] % 2 == 0]
+    tables = {"day1.csv": odd, "day2.csv": even, "wt/movie.csv": odd, "mutant/movie.csv": even}
+    for number, track in film.rename(columns={"a": "Green", "b": "Red"}).groupby("track"):
+        tables[f"cisternae/{number}.csv"] = track.drop(columns="track")
+    for name, table in tables.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        table.to_csv(folder / name, index=False)
+
+
+def pages_with_commands():
+    for page in PAGES:
+        # The tour is run as one shell script, above.
+        commands = [] if page.name == "tour.md" else commands_on(page)
+        if page.name == "clusters.md":
+            # Its scan is a job for sixteen cores, so it is run on two points.
+            commands = [[*words, "--axis", "size=2,4", "--axis", "ratio=30"] for words in commands]
+        quick = [words for words in commands if not is_slow(words)]
+        slow = [words for words in commands if is_slow(words)]
+        if quick:
+            yield pytest.param(quick, id=page.name)
+        if slow:
+            yield pytest.param(slow, id=f"{page.name}-slow", marks=pytest.mark.validation)
+
+
+@pytest.mark.parametrize("commands", list(pages_with_commands()))
+def test_commands_run(commands, tmp_path, monkeypatch):
+    write_films(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    for words in commands:
+        # They run in this process, so that the kernels are loaded only once.
+        assert not app(words, prog_name="vesmat", standalone_mode=False), words
+
+
+def test_slow_commands_too_have_real_flags():
+    shown = [words for page in PAGES for words in commands_on(page)]
     commands = typer.main.get_command(app).commands
-    assert len(lines) > 20
-    for line in lines:
-        name, *words = shlex.split(line, comments=True)
+    assert len(shown) > 30
+    for name, *words in shown:
         commands[name].make_context(name, words)
 
 
@@ -49,10 +101,10 @@ def test_the_library_page_has_every_public_name():
     assert [name for name in vesmat.__all__ if f"`{name}" not in text] == ["__version__"]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
 def test_links(page):
     for target, _, anchor in re.findall(r"\]\((?!https:)([^)#]+)(#([^)]+))?\)", page.read_text()):
         assert (page.parent / target).exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
