@@ -183,25 +183,6 @@ async def test_the_palette_finds_the_axes(app, pilot):
     await shown(pilot, "Map axis across (x): j")
 
 
-@journey()
-async def test_the_tour_says_what_happens(app, pilot):
-    await press(pilot, "down", *["right"] * 5)
-    await shown(pilot, "compartment maturation")
-    await press(pilot, "2")
-    await shown(pilot, " runs: η", "exact")
-    await press(pilot, *"pppp")
-    await shown(pilot, "fig2b-middle")
-    await press(pilot, "i", *["down"] * 4, "right")
-    await settled(pilot)
-    spikes = [app.view.result(name).distributions["n_mat"].cdf(1.5) for name in ("pinned runs", "simulating")]
-    assert (app.session.model.fusion, app.session.model.size, spikes[1] < spikes[0] / 2) == ("homotypic", 121, True)
-    await shown(pilot, "(fusion constant)")
-    await press(pilot, "3")
-    await shown(pilot, "pinned η = 0.5")
-    ends = [vesmat.boundary(Model(fusion=law), {"size": [2, 300]}).crossings for law in ("homotypic", "constant")]
-    assert [[round(crossing.ratio) for crossing in pair] for pair in ends] == [[1, 19], [1, 54]]
-
-
 def write_cisternae(name, lengths):
     Path(name).mkdir()
     for frames in lengths:

@@ -5,9 +5,9 @@ import re
 import pytest
 
 import vesmat
-from driving import journey, press, shown, until
+from driving import journey, press, settled, shown, until
 from helpers import ROOT
-from vesmat import preset
+from vesmat import Model, preset
 
 NAMED_KEYS = {"↓": "down", "←": "left", "→": "right", "enter": "enter"}
 EXPECTED = {
@@ -46,5 +46,14 @@ async def test_the_tour(app, pilot, monkeypatch):
                 await shown(pilot, f"Preset {word}")
                 await until(pilot, lambda: app.screen.query_one("CommandList").option_count == 1)
         await shown(pilot, *EXPECTED[title])
+        if title == "Compare":
+            await settled(pilot)
+            pinned, present = (app.view.result(name).distributions["n_mat"] for name in ("pinned runs", "simulating"))
+            assert present.cdf(1.5) < pinned.cdf(1.5) / 2
     assert app.session.pinned == preset("fig2b-middle")
     assert (app.session.model.size, app.session.model.half) == (121, pytest.approx(0.32))
+
+
+def test_the_boundaries_that_the_tour_quotes():
+    ends = [vesmat.boundary(Model(fusion=law), {"size": [2, 300]}).crossings for law in ("homotypic", "constant")]
+    assert [[round(crossing.ratio) for crossing in pair] for pair in ends] == [[1, 19], [1, 54]]

@@ -30,6 +30,7 @@ from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.trace import TraceView
 from vesmat_tui.explorer.window import TALL_FROM, Window, WindowState
 from vesmat_tui.explorer.workers import (
+    CURVES_JOB,
     DRAWING_JOB_PREFIX,
     PLAYBACK_JOB,
     SOLVING_JOB,
@@ -198,6 +199,7 @@ class Explorer(App[str]):
         stopped = [self.window.answers.interrupt(), self.view.interrupt()]
         if any(stopped):
             self._was_stopped = True
+            self.session.workers.cancel(CURVES_JOB)
             self._say("Stopped. Press esc to start again.")
         elif self._was_stopped:
             self._was_stopped = False

@@ -32,6 +32,7 @@ _MOST_RUN_EVENTS = 200_000
 # A point counts as known if its error is at most this, or if it is a lower bound that leaves η less room than this.
 _LARGEST_DOUBT = 0.1
 _MAX_KEPT_CURVES = 500
+_COMPILER_POLL_SECONDS = 0.3
 
 
 class Flip(NamedTuple):
@@ -175,6 +176,8 @@ def _compute(job: Job, model: Model, seed: int, wanted: dict[str, Hashable], sel
         missing = [name for name, key in wanted.items() if key not in curves]
         if not missing:
             return
+        while job.workers_are_compiling:  # The kernels that the user needs come first.
+            job.pause(_COMPILER_POLL_SECONDS)
         job.wait_until_idle()
         first_choice = selected()
         name = first_choice if first_choice in missing else missing[0]

@@ -86,6 +86,10 @@ class Job:
             self.notify_app()
 
     @property
+    def workers_are_compiling(self) -> bool:
+        return self._workers.is_compiling
+
+    @property
     def whole_seconds(self) -> int:
         return int(time.monotonic() - self._started)
 
