@@ -115,7 +115,7 @@ async def test_a_constant_is_an_axis_and_only_refused_cells_fail(app, pilot):
 @journey(model=HILL)
 async def test_a_written_law_is_saved_pinned_copied_and_opened(app, pilot):
     await press(pilot, "s", "enter", "i", "p", "2")
-    await shown(pilot, "pinned  ", "change")
+    await shown(pilot, "pinned  ", " stay ")
     await press(pilot, "o", "enter")
     await until(pilot, lambda: app.session.model == HILL)
     await settled(pilot)

@@ -16,7 +16,7 @@ EXPECTED = {
     "Change a rate": ["compartment maturation", "Holding J and K: size"],
     "Undo, and load a preset": ["fig2b-middle.", "Steady state  held"],
     "See many lives": ["N_mat, final size", "── exact"],
-    "Compare": ["── pinned", "constant  homotypic", "change"],
+    "Compare": ["── pinned", "constant  homotypic", "large stay"],
     "Follow cargo": ["time since arrival", "pinned large", "times as long"],
     "See the whole picture": ["pinned η = 0.5", "it has fusion constant"],
     "See why": ["── pinned", "A, immature sites"],
