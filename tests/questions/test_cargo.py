@@ -50,6 +50,13 @@ def test_simulation_and_splitting_against_the_exact_solver(model, method):
     assert_agrees(vesmat.cargo(model, method=method, seed=1, curves=False), vesmat.cargo(model, curves=False))
 
 
+def test_splitting_waits_until_an_overshoot_has_died_away():
+    model = Model(size=55.5, ratio=2, fusion="homotypic", alpha=6.5)
+    exact = vesmat.cargo(model, curves=False)
+    for seed in range(3):
+        assert_agrees(vesmat.cargo(model, method="splitting", runs=1, seed=seed, curves=False), exact)
+
+
 def test_the_curves_hold_the_means_and_agree_between_engines():
     model = Model(size=20, ratio=5, nv=2)
     exact = vesmat.cargo(model)

@@ -44,6 +44,9 @@ _SWING_TURNOVERS = 3
 _LOOKS_FOR_A_SWING = 16
 # Exchange between two steady states is slower than relaxation within one, so settling gets this many times as long.
 _BISTABLE_SETTLING = 5
+# The stay of small cargo has an error some 30 times smaller than τ's, in which the last of a transient would show. So
+# walkers that carry cargo settle for this many times as long.
+_CARGO_SETTLING = 3
 # Each interface adds about 3/arrivals to a replica's variance, so this many arrivals for each keep it near 0.4.
 _ARRIVALS_PER_INTERFACE = 8
 # An arrival takes about three launches, and a launch at least about ten events.
@@ -138,6 +141,8 @@ def make_plan(model: Model, seed: int, max_events: int | None, follows_cargo: bo
     if len(steady_sites(model)) > 1:
         settling *= _BISTABLE_SETTLING
     affordable = min(max_events or math.inf, _HEAD_EVENTS / event_cost(model) / LANES)
+    if follows_cargo and settling < affordable:
+        settling = min(_CARGO_SETTLING * settling, affordable)
     plan = Plan(
         model=model,
         seed=seed,
