@@ -20,7 +20,7 @@ from vesmat_tui.plots.look import Look
 
 @journey()
 async def test_the_form_and_the_answers_are_always_on_screen(app, pilot):
-    for view in "12345":
+    for view in "1234":  # Infer and Fit have verdicts of their own.
         await press(pilot, view)
         await settled(pilot)
         for text in (

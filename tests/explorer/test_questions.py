@@ -129,7 +129,7 @@ async def test_the_map_marks_the_pinned_model_or_says_why_it_is_not_in_the_plane
         [pytest.approx(32.5)],
     )
     await press(pilot, "u", "h", "tab", "down", "right", "f12")
-    await shown(pilot, "not in this plane: it has km 1.")
+    await shown(pilot, "(under ◆) is not in this plane: it has km 1.")
     await settled(pilot)
     assert layers(app)["pinned (other plane)"].symbol == "ring"
 

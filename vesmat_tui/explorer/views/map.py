@@ -151,7 +151,10 @@ class MapView(View):
 
     def note(self, width: int) -> Text:
         differences = self._plane_differences()
-        return other_plane_line(self.session.look, differences, width) if differences else Text()
+        if not (differences and self.session.pinned):
+            return Text()
+        is_hidden = differing_parameters(self.session.pinned, self.session.model).keys().isdisjoint(self._axis_names)
+        return other_plane_line(self.session.look, differences, is_hidden, width)
 
     @property
     def remark(self) -> str:

@@ -51,14 +51,15 @@ def model_line(look: Look, values: Mapping[str, float | str], width: int) -> Tex
     return first_that_fits(width, Text.assemble(position, look.styled(": the form's model", "muted")), position)
 
 
-def other_plane_line(look: Look, differences: Mapping[str, tuple[Any, Any]], width: int) -> Text:
-    """Say why the pinned model does not lie in the map's plane."""
+def other_plane_line(look: Look, differences: Mapping[str, tuple[Any, Any]], is_hidden: bool, width: int) -> Text:
+    """Say why the pinned model does not lie in the map's plane. `is_hidden` if the model's mark covers its own."""
+    mark = "(under ◆)" if is_hidden else "○"
     values = ", ".join(f"{name} {value_in_words(pinned, 3)}" for name, (pinned, _) in differences.items())
     wordings = (
-        f"The pinned model ○ is not in this plane: it has {values}. The pink line is its boundary.",
-        f"The pinned model ○ is not in this plane: it has {values}.",
-        f"Pinned ○ is not in this plane: {', '.join(differences)} differ.",
-        "Pinned ○ is not in this plane.",
+        f"The pinned model {mark} is not in this plane: it has {values}. The pink line is its boundary.",
+        f"The pinned model {mark} is not in this plane: it has {values}.",
+        f"Pinned {mark} is not in this plane: {', '.join(differences)} differ.",
+        "Pinned is not in this plane.",
     )
     return first_that_fits(width, *(look.styled(wording, "pink") for wording in wordings))
 
