@@ -40,7 +40,8 @@ def test_it_starts_on_folders_of_measurements(tmp_path):
         (tmp_path / folder / "1.csv").write_text(f"Time,Red,Green\n0,1,9\n2,5,5\n4,9,{len(folder)}\n")
     with Terminal([*EXPLORER, "wt", "--interval", "3s", "mutant"], (120, 30), cwd=tmp_path) as terminal:
         terminal.wait_for("Which is A")
-        terminal.wait_for("--interval 3s --a Green --b Red")
+        terminal.wait_for("Green: 9, 5, 2")
+        terminal.wait_for(" 3s ")
 
 
 @pytest.mark.parametrize("how", ["hang-up", "SIGTERM"])
