@@ -112,7 +112,10 @@ def test_laws_and_constants_may_come_from_outside_the_table(tmp_path):
         batch_of("j\n1\n", tmp_path, defaults={"c": 3})
 
 
-@pytest.mark.parametrize("cells", ["2 5", "early late", "a b", "size-dependent Rab5+", "constant fast", "10% 2-3"])
+@pytest.mark.parametrize(
+    "cells",
+    ["2 5", "early late", "a b", "size-dependent Rab5+", "constant fast", "10% 2-3", "a-b a/b", "a+b (a)", "a-1 2-b"],
+)
 def test_a_label_named_maturation_is_still_a_label(cells, tmp_path, caplog):
     first, second = cells.split()
     table = batch_of(f"maturation,n,j\n{first},3,1\n{second},4,2\n", tmp_path, out=tmp_path / "out.csv")
@@ -145,6 +148,13 @@ def test_old_results_with_a_label_named_maturation_open(suffix, tmp_path):
     vesmat.save(old, tmp_path / f"new{suffix}")
     assert comparable(vesmat.load(tmp_path / f"new{suffix}")) == comparable(old)
     assert vesmat.batch(DATA / "format2" / "labelled.csv")["eta"].tolist() == old["eta"].tolist()
+
+
+def test_in_old_results_only_a_formula_makes_maturation_a_law(tmp_path):
+    old = batch_of("j,maturation,format_version\n1,constant,2\n2,2,2\n", tmp_path)
+    assert (old.labels, old[1].model) == ({"maturation": ["constant", "2"]}, Model(j=2))
+    edited = batch_of("j,maturation,format_version\n1,1+phi,2\n", tmp_path)
+    assert edited[0].model.maturation == "1+phi"
 
 
 def test_an_old_batch_with_a_label_named_maturation_resumes(tmp_path, caplog):

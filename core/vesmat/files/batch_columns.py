@@ -8,7 +8,13 @@ from typing import Any
 
 from vesmat.errors import InputError, nearest, quoted
 from vesmat.files.cells import is_blank
-from vesmat.files.law_cells import constant_columns, constants_of, has_formula, holds_maturation_laws
+from vesmat.files.law_cells import (
+    constant_columns,
+    constants_of,
+    has_formula,
+    has_unmistakable_formula,
+    holds_maturation_laws,
+)
 from vesmat.files.sheets import Sheet
 from vesmat.model.constants import constant_field
 from vesmat.model.fields import Field, squash
@@ -114,15 +120,22 @@ def _cells_in(sheet: Sheet, column: int) -> list[Any]:
 def _maturation_columns(sheet: Sheet, other_laws: dict[int, Field], outside: Mapping[str, Any]) -> list[int]:
     """The columns that hold the maturation law, of which there should be one at most."""
     candidates = [column for column, heading in enumerate(sheet.header) if _may_hold_maturation(heading)]
+    constants = {*outside, *map(canonical_name, sheet.header)}
     if "format_version" in sheet.header:
         versions = set(_cells_in(sheet, sheet.header.index("format_version")))
         if any(map(has_written_laws, versions)):
             return [column for column in candidates if sheet.header[column] == maturation_column(sheet.header)]
+        # These results were written before the maturation law existed, so only a formula added since is a law.
+        candidates = [
+            column
+            for column in candidates
+            if _asks_for_maturation(sheet.header[column])
+            or has_unmistakable_formula(set(map(str, _cells_in(sheet, column))), constants)
+        ]
         expects_laws = False
     else:
         # No table from before the maturation law has a formula for another law.
         expects_laws = any(has_formula(field.name, _cells_in(sheet, column)) for column, field in other_laws.items())
-    constants = {*outside, *map(canonical_name, sheet.header)}
     explicit = [
         column
         for column in candidates

@@ -21,6 +21,8 @@ _ANY_OPERATOR = re.compile(r"[-−+*×·/^(]")
 # Labels are apt to have an a, a b, a hyphen, a slash or a remark in brackets, so these leave them out.
 _UNMISTAKABLE_NAME = re.compile(r"\b(phi|φ|size)\b|\b[ab]\s*[*^]|[*^]\s*[ab]\b|\w\([ab],|\+\s*[ab]/")
 _UNMISTAKABLE_OPERATOR = re.compile(r"[+*×^]|\b(hill|exp|min|max|tanh|sqrt)\(|(phi|φ)\s*/|\d\s*[-−/]\s*(phi|φ|size)")
+# These could be run as laws, but are far more likely to name a stage or a sample: a-b, a/b, a+b, b-2, (a).
+_LABEL_IN_A_AND_B = re.compile(r"([ab]|\d+)\s*-\s*([ab]|\d+)|[ab]\s*[/+]\s*[ab]|\([ab]\)")
 
 
 def law_text(cell: Any, style: NumberStyle | None = None) -> Any:
@@ -57,9 +59,15 @@ def _is_unmistakable_formula(cell: Any, constants: Container[str]) -> bool:
     text = str(law_text(cell))
     if text in ("phi", "φ"):
         return True
+    if _LABEL_IN_A_AND_B.fullmatch(text):
+        return False
     if _is_complete_law(cell, constants):
         return bool(_ANY_VARIABLE.search(text) and _ANY_OPERATOR.search(text))
     return bool(_UNMISTAKABLE_NAME.search(text) and _UNMISTAKABLE_OPERATOR.search(text))
+
+
+def has_unmistakable_formula(cells: Iterable[Any], constants: Container[str]) -> bool:
+    return any(_is_unmistakable_formula(cell, constants) for cell in cells)
 
 
 def holds_maturation_laws(cells: Iterable[Any], constants: Container[str], expects_laws: bool) -> bool:
@@ -69,7 +77,7 @@ def holds_maturation_laws(cells: Iterable[Any], constants: Container[str], expec
     constant.
     """
     filled = {str(cell).strip() for cell in cells if not is_gap(cell)}
-    if any(_is_unmistakable_formula(cell, constants) for cell in filled):
+    if has_unmistakable_formula(filled, constants):
         return True
     names_a_law = any(cell.lower() == "constant" for cell in filled)
     return (expects_laws or names_a_law) and all(_is_complete_law(cell, constants) for cell in filled)
