@@ -81,6 +81,20 @@ def fits():
     yield "fit-groups", vesmat.fit(groups, by="strain", seed=1)
 
 
+def written_laws():
+    """What 0.3.0 added: written laws, a boundary in any parameter, sensitivities and cargo."""
+    import vesmat
+
+    model = vesmat.Model(j=2, maturation="1 + gain*phi", gain=2)
+    yield "model-written", model
+    yield "run-written", vesmat.run(model, runs=20, seed=1, samples=True)
+    yield "scan-constant", vesmat.scan(model, {"gain": [1, 2]}, seed=1)
+    yield "boundary-in-j", vesmat.boundary(solve_for="j", seed=1)
+    yield "sensitivity", vesmat.sensitivity(model, seed=1)
+    yield "cargo-exact", vesmat.cargo(model, seed=1)
+    yield "cargo-simulated", vesmat.cargo(model, runs=200, seed=1)
+
+
 def samples():
     import threading
 
@@ -113,6 +127,8 @@ def samples():
         yield "run-splitting", vesmat.run(model, method="splitting", runs=200, seed=1)
         yield "scan-quick", vesmat.scan(axes={"j": [1, 2]}, quick=True, seed=1)
         yield from fits()
+    if "cargo" in vesmat.__all__:
+        yield from written_laws()
 
 
 def formats_saved(thing, folder):

@@ -1,5 +1,6 @@
 """All that a program can rely on, as JSON. With a release installed: python tests/surface.py > tests/data/NAME.json"""
 
+import dataclasses
 import inspect
 import json
 import re
@@ -16,6 +17,21 @@ from vesmat_tui.cli.app import app
 def signature(function):
     parameters = inspect.signature(function).parameters.values()
     return [[p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)] for p in parameters]
+
+
+def fitted():
+    """One of everything in a fit, which 0.1.0 did not have."""
+    if "fit" not in vesmat.__all__:
+        return {}
+    fit = vesmat.load(Path(__file__).parent / "data" / "format2" / "fit.json")
+    return {"Fit": fit, "GroupFit": fit[0], "Read": fit[0].read, "Estimate": fit[0].eta}
+
+
+def positional_fields(thing):
+    """The fields that a program can give, match or unpack by position."""
+    if dataclasses.is_dataclass(thing):
+        return [field.name for field in dataclasses.fields(thing) if not field.kw_only]
+    return list(getattr(thing, "_fields", ()))
 
 
 def returned():
@@ -44,12 +60,20 @@ def returned():
         "Span": inference.eta,
         "Solution": inference.solutions[0],
         "Page": vesmat.figure("oscillation", seed=1),
+        **fitted(),
     }
+
+
+def spellings(parameter):
+    """The ways to give a command's parameter. A user never types the name of a positional argument."""
+    if parameter.param_type_name == "argument":
+        return ["ARGUMENT"]
+    return parameter.opts + parameter.secondary_opts
 
 
 def flags():
     commands = typer.main.get_command(app).commands
-    found = {name: sorted(flag for option in c.params for flag in option.opts) for name, c in commands.items()}
+    found = {name: sorted(flag for option in c.params for flag in spellings(option)) for name, c in commands.items()}
     usage = subprocess.check_output([Path(sysconfig.get_path("scripts")) / "vesmat-tui", "--help"], text=True)
     return found | {"vesmat-tui": sorted(set(re.findall(r"^  (--[\w-]+)", usage, re.MULTILINE)))}
 
@@ -66,6 +90,7 @@ def surface():
         "names": sorted(public),
         "signatures": {name: signature(function) for name, function in callables.items()},
         "attributes": attributes,
+        "positional_fields": {kind: positional_fields(thing) for kind, thing in things.items()},
         "flags": flags(),
         "columns": {
             "Result": list(things["Result"].row()),

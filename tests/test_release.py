@@ -16,7 +16,10 @@ from surface import surface
 from vesmat import Model
 from vesmat.moved import MOVED_CLASSES
 
-RELEASED = json.loads((DATA / "surface-0.1.0.json").read_text())
+
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def release(request):
+    return json.loads((DATA / f"surface-{request.param}.json").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -24,23 +27,28 @@ def today():
     return surface()
 
 
-def test_names(today):
-    assert set(RELEASED["names"]) - set(today["names"]) == set()
+def test_names(today, release):
+    assert set(release["names"]) - set(today["names"]) == set()
 
 
 @pytest.mark.parametrize("part", ["attributes", "flags", "columns"])
-def test_nothing_is_gone(today, part):
-    gone = {owner: set(names) - set(today[part].get(owner, ())) for owner, names in RELEASED[part].items()}
+def test_nothing_is_gone(today, release, part):
+    gone = {owner: set(names) - set(today[part].get(owner, ())) for owner, names in release[part].items()}
     assert {owner: names for owner, names in gone.items() if names} == {}
 
 
-def test_every_call_still_binds(today):
-    for name, released in RELEASED["signatures"].items():
+def test_every_call_still_binds(today, release):
+    for name, released in release["signatures"].items():
         current = today["signatures"][name]
         positional = [parameter for parameter in released if parameter[1].startswith("POSITIONAL")]
         assert current[: len(positional)] == positional, name
         assert [parameter for parameter in released if parameter not in current] == [], name
         assert [parameter for parameter in current if parameter not in released and parameter[2] == "required"] == []
+
+
+def test_fields_keep_their_positions(today, release):
+    for kind, names in release["positional_fields"].items():
+        assert today["positional_fields"][kind][: len(names)] == names, kind
 
 
 def unpickled(name):
@@ -100,7 +108,7 @@ for path in sys.argv[1:]:
 
 
 def test_every_released_pickle_opens_before_vesmat_is_imported():
-    assert {path.parents[1].name for path in PICKLES} == {"format1", "format2"}
+    assert {path.parents[1].name for path in PICKLES} == {"format1", "format2", "format3"}
     done = subprocess.run([sys.executable, "-c", OPEN_EACH, *PICKLES], capture_output=True, text=True, timeout=200)
     assert done.stdout.splitlines() == list(map(str, PICKLES)), done.stderr
 
