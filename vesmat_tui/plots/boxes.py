@@ -59,9 +59,3 @@ def tiles(count: int, columns: int, width: int, height: int) -> list[Box]:
         row, column = divmod(index, columns)
         boxes.append(Box(column * column_pitch, row * row_pitch, column_pitch - COLUMN_GAP, row_pitch - ROW_GAP))
     return boxes
-
-
-def two_and_one(width: int, height: int) -> list[Box]:
-    """Two boxes, one over the other, and a tall one beside them."""
-    upper_left, upper_right, lower_left, lower_right = tiles(4, 2, width, height)
-    return [upper_left, lower_left, upper_right._replace(height=lower_right.bottom)]

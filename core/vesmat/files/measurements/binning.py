@@ -10,6 +10,7 @@ import numpy as np
 from vesmat.axes import MOST_POINTS
 from vesmat.errors import InputError, quoted
 from vesmat.files.measurements.columns import Columns, is_missing
+from vesmat.files.measurements.headings import MEAN_WORD
 
 # These patterns match the plain words of headings.
 _COUNT = re.compile(
@@ -22,7 +23,6 @@ _SHARE = re.compile(r"(rel|relative|normali[sz]ed)freq.*|percent.*|%|fraction|pr
 _EDGE_PREFIX = r"(bin|lifetime|duration|time|t)?"
 _LOWER_EDGE = re.compile(_EDGE_PREFIX + r"(from|start|low|lower|lo|left|min)(edge|bound|limit)?")
 _UPPER_EDGE = re.compile(_EDGE_PREFIX + r"(to|end|stop|high|upper|hi|right|max)(edge|bound|limit)?")
-_STATISTIC = re.compile(r".*(mean|median|average).*")
 # A bin may be written as 0-30, "0 to 30" or pandas' (0, 30], and the last one as >600 or 600+.
 _NUMBER = r"\d+(?:\.\d+)?"
 _RANGE = re.compile(rf"[(\[]?\s*(?P<low>-?{_NUMBER})\s*(?:[-–]|to|,(?=.*[)\]]))\s*(?P<high>{_NUMBER}|inf)\s*[)\]]?")
@@ -69,7 +69,7 @@ def _edge_columns(columns: Columns) -> tuple[int | None, int | None]:
 
 def has_bins(columns: Columns) -> bool:
     """Whether the table has counts, and the edges of bins: in one column of ranges, or in columns of their own."""
-    if not columns.has("count") or _first_matching(columns, _STATISTIC, columns.without_role()) is not None:
+    if not columns.has("count") or _first_matching(columns, MEAN_WORD, columns.without_role()) is not None:
         return False
     if _column_of_ranges(columns) is not None:
         return True

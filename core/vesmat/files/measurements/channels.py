@@ -8,13 +8,12 @@ from vesmat.errors import InputError, quoted
 from vesmat.files.measurements.columns import Columns
 from vesmat.files.measurements.errors import NotMeasurements, WhichChannels
 from vesmat.files.measurements.grouping import indices_by_number, numbered
-from vesmat.files.measurements.headings import is_colour
+from vesmat.files.measurements.headings import MEAN_WORD, is_colour
 from vesmat.files.measurements.options import Named
 
 # These patterns match the plain words of headings.
 _RUNNING_SUM = re.compile(r"(?P<of>.+)(integrated|cumulative|cumsum)")
 _DERIVED = re.compile(r"norm.*|.*norm|.*normali[sz]ed|distance.*|velocity.*|speed.*")
-_MEAN = re.compile(r".*(mean|median|average).*")
 _TOTAL = re.compile(r".*(total|sum|intden).*")
 _THIRD_CHANNEL = re.compile(r"((total|mean)intensity)?(ch|channel|0)3")
 _EXTENT = re.compile(r"area.*|volume.*|radius|(estimated)?diameter")
@@ -148,7 +147,7 @@ def read_channels(columns: Columns, track_numbers: np.ndarray, usable: np.ndarra
             )
         if _is_running_sum(columns, columns.roles[role]):
             columns.warnings.append(f"{heading} looks like a running sum, not a brightness. --{role} names another.")
-    means = [columns.heading(role) for role in "ab" if _MEAN.fullmatch(columns.word(columns.roles[role]))]
+    means = [columns.heading(role) for role in "ab" if MEAN_WORD.fullmatch(columns.word(columns.roles[role]))]
     extent = _changing_extent(columns, track_numbers, usable) if means else None
     if extent:
         columns.warnings.append(

@@ -13,6 +13,8 @@ from vesmat.model.units import seconds_in
 
 FRAME = "frame"
 """The unit of times that are counted in frames."""
+MEAN_WORD = re.compile(r".*(mean|median|average).*")
+"""Matches the plain word of a heading over means or medians."""
 
 # These are the plain words for each role. If a table has several for one role, the one that is listed first is taken.
 # So a total intensity is preferred to a mean, which does not count sites when the area of a spot changes.
