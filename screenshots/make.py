@@ -88,6 +88,7 @@ async def take(name: str, model: str, pinned: str | None, keys: str) -> None:
     app.session.pinned = pinned and preset(pinned)
     async with app.run_test(size=size) as pilot:
         await play_to(pilot, 1e9)
+        await curves_drawn(pilot)
         # Escape clears the last message, but it would also close the law editor.
         for key in keys if name == "law" else [*keys, "escape"]:
             await press(pilot, key)

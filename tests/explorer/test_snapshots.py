@@ -34,6 +34,7 @@ def test_view(snap_compare, monkeypatch, view, size):
 def test_law_editor(snap_compare, monkeypatch, size):
     async def steps(pilot):
         await settled(pilot)
+        await curves_drawn(pilot)
         await press(pilot, *["up"] * 4, "enter", *"size/(size + c) * phi^2", "down", *"10")
         await until(pilot, lambda: pilot.app.session.workers.running.keys() <= {"live"})
 
