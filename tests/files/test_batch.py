@@ -166,7 +166,7 @@ def test_a_files_other_numbers_settle_an_ambiguous_one(run_table, content, size)
         ("j,k\n1,2\n#N/A,\n", "row 3, column 'j'.*spreadsheet's error"),
         ("name,k\na,2\n#N/A,\n", "row 3 holds only a spreadsheet's error"),
         ("j\n10²", "is not allowed"),
-        (gzip.compress(b"j\n1\n")[:-9], "damaged gzip"),
+        (gzip.compress(b"j\n1\n", mtime=0)[:-9], "damaged gzip"),
         ("", "It is empty"),
         ("j,k\n", "no rows"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 200)), "not text"),
