@@ -67,9 +67,9 @@ def test_a_bad_cache_costs_one_compile_and_cpus_and_settings_keep_apart(tmp_path
 def test_the_key_holds_every_setting_that_may_change_the_code(setting, monkeypatch):
     kernel_cache = cache.KernelCache(jit.aligned, "digest")
     codegen = SimpleNamespace(magic_tuple=tuple)
-    before = kernel_cache._key(codegen)
+    before = kernel_cache._key((), codegen)
     monkeypatch.setattr(numba.config, setting, 7, raising=False)
-    assert kernel_cache._key(codegen) != before
+    assert kernel_cache._key((), codegen) != before
 
 
 def doubled(x):

@@ -92,7 +92,7 @@ async def test_a_refused_model_shows_its_reason_in_every_view(app, pilot):
     await type_in(pilot, "0.6")
     for view in "1245":
         await press(pilot, view, "f12")  # A key with no action clears the message.
-        await shown(pilot, "No η for these ranges" if view == "5" else "rate laws are refused", "negative")
+        await shown(pilot, "rate laws are refused", "negative")
         assert "η = " not in screen_text(app)
     await press(pilot, "1", "u")
     await shown(pilot, "exact solver", "time")
