@@ -25,7 +25,7 @@ _MOST_KEPT_ENTRIES = 20_000_000
 
 
 class _KeptBuffer(threading.local):
-    """Memory for factors that is used again, since the system takes a fifth of a solution's time to supply it anew."""
+    """Memory for factors that is used again, since a busy system takes a fifth of a solution's time to supply it."""
 
     floats = np.empty(0)
 
