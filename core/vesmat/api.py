@@ -5,7 +5,7 @@ amount done and the total) and `cancel` (an Event that makes it raise Cancelled)
 """
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import replace
 from functools import partial
 from threading import Event
@@ -117,7 +117,7 @@ def scan(
     """
     settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
     job = Job(Control(workers, cancel), executor, out, force, progress, suggests_quick=True)
-    if axes is None or not len(axes):
+    if axes is None or (isinstance(axes, Sized) and not len(axes)):
         axes = DEFAULT_AXES
     return run_scan(_model(model), parse_axes(axes, _model(model)), settings, job)
 
@@ -150,8 +150,10 @@ def batch(
     settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
     job = Job(Control(workers, cancel), executor, out, force, progress, suggests_quick=True)
     if isinstance(rows, str | os.PathLike):
-        return run_batch(read_batch(rows, _model(model), settings, encoding, parse_defaults(defaults)), settings, job)
-    return run_batch(batch_of_rows(rows, _model(model), settings, parse_defaults(defaults)), settings, job)
+        checked = read_batch(rows, _model(model), settings, encoding, parse_defaults(defaults))
+    else:
+        checked = batch_of_rows(rows, _model(model), settings, parse_defaults(defaults))
+    return run_batch(checked, settings, job)
 
 
 def boundary(
@@ -179,7 +181,7 @@ def boundary(
     points = parse_axes(axes, _model(model))
     level = crossings.LEVEL.parse(eta)
     return crossings.find_boundary(
-        _model(model), points, level, settings, Control(workers, cancel), progress, solve_for
+        _model(model), points, level, settings, Control(workers, cancel), progress, str(solve_for)
     )
 
 

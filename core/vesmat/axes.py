@@ -104,9 +104,11 @@ def _point_count(axes: Axes) -> int:
 
 def checked_values(given: AxesLike) -> Axes:
     """`parse_axes` for when the model is not yet known, so that any name may be a constant."""
+    if not hasattr(given, "items"):
+        raise InputError(f"axes = {quoted(given)} is not allowed: give values by name, such as {{'size': [2, 20]}}.")
     axes: Axes = {}
     for name, values in given.items():
-        field = axis_field(name)
+        field = axis_field(str(name))
         if field.name in axes:
             raise InputError(f"axis {field.name} is given twice: keep one.")
         try:

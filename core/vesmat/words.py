@@ -157,7 +157,7 @@ def share_in_words(result: Result) -> str:
     if percent > 99:
         amount = "over 99"
     elif result.status == "censored":
-        amount = f"at least {percent:.0f}"
+        amount = f"at least {math.floor(percent)}"
     else:
         amount = f"{percent:.0f}"
     return f"{verdict.capitalize()} dominates: {amount} % of the membrane leaves {route}."

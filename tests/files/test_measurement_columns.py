@@ -144,8 +144,13 @@ def test_means_of_changing_areas_get_a_warning(read, caplog, area, warns):
     assert ("export the totals" in caplog.text) == warns
 
 
+def test_a_channel_or_a_heading_may_be_a_number(read):
+    assert read("t,ch1,ch2,ch3\n0,1,2,3\n1,2,3,4\n", a=3, b=1).groups[0].film.channels.tolist() == [[3, 4], [1, 2]]
+    assert [group.name for group in read("0,day,lifetime\nx,z,1\ny,z,2\n", by=[0, "day"]).groups] == ["x, z", "y, z"]
+
+
 def test_trackmates_missing_value(read):
-    found = read("TRACK_ID,FRAME,a,b\n1,0,5,1\n1,1,ø,2\n1,2,3,3\nø,0,9,9\nø,1,9,9\nø,1,9,9\n")
+    found = read("TRACK_ID,FRAME,a,b,VISIBILITY\n1,0,5,1,1\n1,1,ø,2,1\n1,2,3,3,1\nø,0,9,9,0\nø,1,9,9,0\nø,1,9,9,1\n")
     assert (found.groups[0].n, lifetimes(found)) == (1, [3])
     assert found.notes == ["Passed over 3 rows with no track or no time."]
 

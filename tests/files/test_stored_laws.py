@@ -114,7 +114,10 @@ def test_laws_and_constants_may_come_from_outside_the_table(tmp_path):
 
 @pytest.mark.parametrize(
     "cells",
-    ["2 5", "early late", "a b", "size-dependent Rab5+", "constant fast", "10% 2-3", "a-b a/b", "a+b (a)", "a-1 2-b"],
+    [
+        *("2 5", "early late", "a b", "size-dependent Rab5+", "10% 2-3", "a-b a/b", "a+b (a)", "a-1 2-b"),
+        *("constant fast", "constant 2", "Constant n"),
+    ],
 )
 def test_a_label_named_maturation_is_still_a_label(cells, tmp_path, caplog):
     first, second = cells.split()
@@ -131,6 +134,13 @@ def test_a_misspelt_constant_and_a_law_that_a_spreadsheet_ran_are_pointed_out(tm
     assert "Did you mean 'half'?" in caplog.text
     with pytest.raises(InputError, match="apostrophe in front"):
         batch_of("j,fusion\n1,#NAME?\n", tmp_path)
+
+
+def test_a_model_among_mappings_keeps_its_law(caplog):
+    rows = [Model(j=1, maturation="2"), Model(j=1), {"j": 1, "k": 1, "maturation": "3"}]
+    assert vesmat.batch(rows)["maturation"].tolist() == ["2", "constant", "3"]
+    assert vesmat.batch(rows[1:2], rows[0])["maturation"].tolist() == ["constant"]
+    assert "label" not in caplog.text
 
 
 def test_when_a_column_named_maturation_is_a_law(tmp_path):

@@ -13,6 +13,7 @@ import xlsxwriter
 import vesmat
 from helpers import comparable
 from vesmat import InputError, Model
+from vesmat.words import share_in_words
 
 
 def book(tmp_path, fill, computed=False):
@@ -155,3 +156,34 @@ def test_arrays_as_measurements():
 def test_an_array_that_is_no_number_is_refused(value):
     with pytest.raises(InputError, match="j = "):
         Model(j=value)
+
+
+@pytest.mark.parametrize("solve_for", ["ratio", "km"])
+def test_a_saved_row_without_a_model_is_pointed_out(tmp_path, caplog, solve_for):
+    vesmat.save(vesmat.boundary(axes={"size": [0.1]}, solve_for=solve_for), tmp_path / "failed.csv")
+    vesmat.batch(tmp_path / "failed.csv")
+    assert "the model is incomplete in row 2" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: vesmat.scan(axes="size=1,2"), "give values by name"),
+        (lambda: vesmat.scan(axes=5), "give values by name"),
+        (lambda: vesmat.boundary(axes={1: [2]}), "unknown parameter '1'"),
+        (lambda: vesmat.boundary(solve_for=None), "unknown parameter"),
+        (lambda: vesmat.save("run.csv", vesmat.run()), "of the type str.*and then the path"),
+        (lambda: vesmat.save(vesmat.run(), None), "not a file name"),
+        (lambda: vesmat.scan(out=3), "not a file name"),
+        (lambda: vesmat.load(None), "not a file name"),
+        (lambda: vesmat.load_model(Model()), "not a file name"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_refused(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
+
+
+def test_a_bound_in_words_is_not_rounded_up():
+    bound = vesmat.Result(model=Model(), method="ssa", status="censored", eta=0.766, eta_se=np.nan)
+    assert "at least 76 %" in share_in_words(bound)

@@ -98,6 +98,15 @@ def test_bundles_are_sized_by_the_threads_of_a_cluster(client, monkeypatch, as_e
     assert comparable(table) == comparable(vesmat.scan(**QUICK))
 
 
+def test_a_point_that_is_sent_again_is_a_new_task(client, monkeypatch):
+    futures = []
+    submit = client.submit
+    monkeypatch.setattr(client, "submit", lambda *call, **how: futures.append(submit(*call, **how)) or futures[-1])
+    for _ in range(2):
+        vesmat.scan(axes={"j": [1]}, seed=1, executor=client.get_executor())
+    assert len({future.key for future in futures}) == 2
+
+
 def test_a_scan_that_starts_before_any_worker_is_not_left_to_the_first(monkeypatch):
     with local_client(0) as client:
         sizes = record_bundle_sizes(monkeypatch, client, after_submitting=lambda: client.cluster.scale(1))

@@ -163,6 +163,20 @@ def _warn_of_blank_cells(batch: Batch, set_by_row: list[set[str]], parameters: l
             _log.warning("%s is blank in %s, and takes the default, %s.", name, rows_in_words(lines), exactly(default))
 
 
+def _warn_of_rows_without_a_model(batch: Batch, set_by_row: list[set[str]], parameters: list[str]) -> None:
+    """Our own output has no rates in the row of a crossing or a fit that was not found."""
+    needed = {*RATES, "km"}
+    if not needed <= set(parameters):
+        return
+    lines = [line for line, names in zip(batch.lines, set_by_row, strict=True) if not needed <= names]
+    if lines:
+        _log.warning(
+            "the model is incomplete in %s, as when none was found. Flags or defaults fill its blanks, so do not use "
+            "its answers.",
+            rows_in_words(lines),
+        )
+
+
 def _warn_of_idle_constants(batch: Batch, columns: BatchColumns, set_by_row: list[set[str]]) -> None:
     for field in columns.fields.values():
         if field.name in PARAMETERS or field.name in SETTINGS:
@@ -184,7 +198,9 @@ def _warn_of_doubts(batch: Batch, columns: BatchColumns, set_by_row: list[set[st
         _log.warning(
             "tau is only a label here, and km is %g. To find km from a measured τ, use `vesmat infer`.", model.km
         )
-    if not columns.is_own_output:
+    if columns.is_own_output:
+        _warn_of_rows_without_a_model(batch, set_by_row, parameters)
+    else:
         _warn_of_blank_cells(batch, set_by_row, parameters, model)
         _warn_of_idle_constants(batch, columns, set_by_row)
 
@@ -248,8 +264,11 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings, defa
 
 def parse_defaults(given: Mapping[str, Any] | None) -> dict[str, Any]:
     """Checked laws and constants that hold for each row which has none of its own."""
-    fields = {name: axis_field(name) for name in given or {}}
-    return {field.name: field.parse((given or {})[name]) for name, field in fields.items()}
+    defaults = {}
+    for name, value in (given or {}).items():
+        field = axis_field(name)
+        defaults[field.name] = field.parse(value)
+    return defaults
 
 
 def read_batch(
@@ -272,19 +291,25 @@ def read_batch(
     return batch_from(sheet, source, model, settings, defaults)
 
 
-def _with_explicit_law(model: Model) -> dict[str, Any]:
-    """The model as a row. Under the heading maturation_law, a law such as "2" cannot be taken for a label."""
-    row = model.to_dict()
-    row["maturation_law"] = row.pop("maturation")
-    return row
+def _with_explicit_law(row: Any) -> Any:
+    """The row with its law under the heading maturation_law, where one such as "2" cannot be taken for a label."""
+    if not isinstance(row, Mapping) or "maturation_law" in row:
+        return row
+    return {"maturation_law" if name == "maturation" else name: value for name, value in row.items()}
+
+
+def _as_mappings(rows: list[Any]) -> list[Any]:
+    """The rows, with each Model among them as a mapping."""
+    mappings = [row.to_dict() if isinstance(row, Model) else row for row in rows]
+    if any(isinstance(row, Model) and row.maturation != "constant" for row in rows):
+        return list(map(_with_explicit_law, mappings))
+    return mappings
 
 
 def batch_of_rows(rows: Any, model: Model, settings: Settings, defaults: dict[str, Any] | None = None) -> Batch:
     """The batch of a DataFrame, a Dataset, or some models or mappings."""
     is_frame_or_dataset = hasattr(rows, "ndim") or hasattr(rows, "data_vars")
     if isinstance(rows, Iterable) and not is_frame_or_dataset:
-        rows = list(rows)
-        as_row = _with_explicit_law if all(isinstance(row, Model) for row in rows) else Model.to_dict
-        rows = [as_row(row) if isinstance(row, Model) else row for row in rows]
+        rows = _as_mappings(list(rows))
     sheet = sheet_of(rows, "rows must be a file name, a DataFrame, or at least one Model or mapping.")
     return batch_from(sheet, "the rows", model, settings, defaults or {})

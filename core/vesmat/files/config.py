@@ -58,6 +58,12 @@ def _parse(text: str) -> dict[str, Any]:
             raise InputError(f"it is not TOML ({problem}): write each parameter once, as in j = 6.") from None
 
 
+def _add_entries(values: dict[str, Any], entries: dict[str, Any]) -> None:
+    if repeated := values.keys() & entries.keys():
+        raise InputError(f"{quoted(repeated.pop())} is given twice: keep one.")
+    values.update(entries)
+
+
 def _parameters(document: dict[str, Any]) -> dict[str, Any]:
     """The parameters, whether they stand at the top level or in a table named [model] or [parameters].
 
@@ -66,15 +72,9 @@ def _parameters(document: dict[str, Any]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in document.items():
         is_parameter_table = isinstance(value, dict) and key.lower() in ("model", "parameters")
-        entries = value if is_parameter_table else {key: value}
-        if repeated := values.keys() & entries.keys():
-            raise InputError(f"{quoted(repeated.pop())} is given twice: keep one.")
-        values |= entries
+        _add_entries(values, value if is_parameter_table else {key: value})
     for key in [key for key, value in values.items() if isinstance(value, dict) and key.lower() == "constants"]:
-        listed = values.pop(key)
-        if repeated := values.keys() & listed.keys():
-            raise InputError(f"{quoted(repeated.pop())} is given twice: keep one.")
-        values |= listed
+        _add_entries(values, values.pop(key))
     check_format(values.pop("format_version", FORMAT_VERSION))
     for key in values:
         if setting := SETTINGS.find(key):
@@ -102,7 +102,7 @@ def _fitted_model(text: str, source: str, group: str | None) -> Model:
 
 def _file_and_group(path: PathLike) -> tuple[PathLike, str | None]:
     """The two parts of "fit.json#mutant", unless a file has that whole name."""
-    match = _FIT_AND_GROUP.fullmatch(os.fspath(path))
+    match = _FIT_AND_GROUP.fullmatch(str(path))
     if match and not os.path.exists(path):
         return match["file"], match["group"]
     return path, None

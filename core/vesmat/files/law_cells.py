@@ -73,14 +73,15 @@ def has_unmistakable_formula(cells: Iterable[Any], constants: Container[str]) ->
 def holds_maturation_laws(cells: Iterable[Any], constants: Container[str], expects_laws: bool) -> bool:
     """Whether a column headed maturation holds laws. Tables had labels of that name before the law existed.
 
-    Bare numbers and constants could be either. They are laws only if `expects_laws`, or if they stand beside the word
-    constant.
+    Bare numbers and constants could be either. They are laws only if `expects_laws`, so that an old table keeps its
+    results. The word constant alone is safe to read as a law, since it is the law that such a table was run with.
     """
     filled = {str(cell).strip() for cell in cells if not is_gap(cell)}
     if has_unmistakable_formula(filled, constants):
         return True
-    names_a_law = any(cell.lower() == "constant" for cell in filled)
-    return (expects_laws or names_a_law) and all(_is_complete_law(cell, constants) for cell in filled)
+    if {cell.lower() for cell in filled} == {"constant"}:
+        return True
+    return expects_laws and all(_is_complete_law(cell, constants) for cell in filled)
 
 
 def has_formula(event: str, cells: Iterable[Any]) -> bool:

@@ -59,11 +59,10 @@ def locks_are_local(path: Path, mounts: Path = Path("/proc/self/mounts")) -> boo
 
 def extension(path: PathLike, allowed: Sequence[str]) -> str:
     """The suffix of the path in lower case, which must be one of `allowed`."""
+    name = name_of(path)
     suffix = Path(path).suffix.lower()
     if suffix not in allowed:
-        raise InputError(
-            f"cannot tell a format for this from the name {name_of(path)}: end it in {', '.join(allowed)}."
-        )
+        raise InputError(f"cannot tell a format for this from the name {name}: end it in {', '.join(allowed)}.")
     return suffix
 
 

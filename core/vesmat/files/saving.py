@@ -115,6 +115,11 @@ def save(
     "log10_tau" or "n_mat"), and `estimate` adds the paper's estimate to it. `scaling` is "linear", "log-counts" or
     "log-values", for histograms. `pinned` is a second result, of the same kind, to draw over the first.
     """
+    if not type(thing).__module__.startswith("vesmat") and not isinstance(thing, Model | Result | Tabular | Trace):
+        raise InputError(
+            f"cannot save a value of the type {type(thing).__name__}: give a Model, or what a function of vesmat "
+            "returned, and then the path."
+        )
     drawing = Drawing.parse(estimate, pinned, style=style, colour=colour, scaling=scaling)
     with claim(path, formats_for(thing), force) as output:
         write(thing, output, drawing)

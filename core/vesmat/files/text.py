@@ -31,7 +31,9 @@ _UTF16_ZERO_SHARE = 0.2
 
 
 def name_of(path: PathLike) -> str:
-    """The file as a message names it."""
+    """The file as a message names it. Every path from a user comes through here first, so it is checked here."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path is of the type {type(path).__name__}, not a file name: give text or a Path.")
     return "standard input" if path == "-" else quoted(os.fspath(path))
 
 
@@ -54,6 +56,7 @@ def _too_large(path: PathLike, limit: int) -> InputError:
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """The whole of a file, or of standard input for "-". Whatever its name, gzip is unpacked."""
+    name = name_of(path)
     try:
         # One byte more than the limit is read, to show whether there is too much.
         if path == "-":
@@ -67,7 +70,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
         raise
     except (OSError, RuntimeError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot read {name_of(path)} ({reason}): check the path.") from None
+        raise InputError(f"cannot read {name} ({reason}): check the path.") from None
     if data.startswith(_GZIP_SIGNATURE):
         data = _unzipped(data, path, limit)
     if len(data) > limit:

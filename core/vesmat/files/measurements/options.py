@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 from vesmat.errors import InputError, quoted
 from vesmat.model.units import parse_span
-from vesmat.questions.fitting.inputs import INTERVAL, READING_FIELDS
+from vesmat.questions.fitting.inputs import COLUMNS, INTERVAL, READING_FIELDS
+
+
+def _as_headings(given: object) -> str | None:
+    """One heading or several, as the command line has them. A heading or a channel may be given as a number."""
+    if isinstance(given, list | tuple):
+        return ",".join(map(str, given))
+    return None if given is None else str(given)
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,9 @@ class Named:
             if span.low != span.high:
                 raise InputError(f"interval = {quoted(interval)} is a range: give one time, such as 2s.")
             seconds = span.low
-        values = {name: ",".join(text) if isinstance(text, list | tuple) else text for name, text in options.items()}
+        values = dict(options)
+        for name in COLUMNS:
+            values[name] = _as_headings(values.get(name))
         for field in READING_FIELDS:
             value = values.get(field.name)
             values[field.name] = None if value in (None, "") else field.parse(value)
