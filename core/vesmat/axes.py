@@ -9,7 +9,7 @@ from typing import Any
 from vesmat.errors import InputError, quoted, unknown
 from vesmat.model import Model, idle_parameters, with_checked
 from vesmat.model.constants import constant_field, constants_in, constants_used
-from vesmat.model.fields import Field, unwrapped
+from vesmat.model.fields import Field, to_digits, unwrapped
 from vesmat.model.formula import canonical_name
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
@@ -36,7 +36,7 @@ def spaced(low: float, high: float, count: int, logarithmic: bool) -> list[float
     for index in range(1, count - 1):
         fraction = index / (count - 1)
         value = low * (high / low) ** fraction if logarithmic else low + (high - low) * fraction
-        values.append(float(f"{value:.13g}"))
+        values.append(to_digits(value, 13))
     values.append(high)
     return values
 

@@ -55,24 +55,18 @@ def _field_value(name: str, stored: Any) -> Any:
     return float(stored)
 
 
-# Migrations
+# Migrations. The step from format 1 is `result.from_format_1`, because pickles need it too.
 
 _ADDED_IN_FORMAT_2 = ("log10_tau_se",)
 # Format 3 also added the constants of formulas, which no older file can have.
 ADDED_IN_FORMAT_3 = {"maturation": "constant"}
 
 
-def _upgraded(answers: dict[str, Any]) -> dict[str, Any]:
-    """A result's answers as the current format has them, whichever format stored them."""
-    # Pickles need this step too, so it lives with Result.
-    return from_format_1(answers)
-
-
 def _upgraded_journal_line(answers: dict[str, Any]) -> dict[str, Any]:
     """Format 1 left every NaN out of a journal. So a censored or failed point's missing errors are NaN, not zero."""
     if answers.get("status"):
         answers = UNKNOWN_ERRORS | answers
-    return _upgraded(answers)
+    return from_format_1(answers)
 
 
 # Models
@@ -117,7 +111,7 @@ def _distribution(record: Record) -> "Distribution":
 def result_from_record(record: Record, held: Iterable[str]) -> Result:
     """The result in a row, or in a JSON object, which has the parameters under "model"."""
     names = [name for name in ANSWERS if name in record or name not in _ADDED_IN_FORMAT_2]
-    answers = _upgraded({name: _field_value(name, record[name]) for name in names})
+    answers = from_format_1({name: _field_value(name, record[name]) for name in names})
     if answers["status"] not in ("ok", "censored", "failed"):
         raise ValueError(f"the status {answers['status']!r}")
     if answers["events"] is None:

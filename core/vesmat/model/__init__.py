@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from vesmat.errors import InputError, quoted, unknown
 from vesmat.model import coordinates
 from vesmat.model.constants import NO_CONSTANTS, Constants, constant_field, constants_used, resolve_constants
-from vesmat.model.fields import LARGEST, SMALLEST, Field
+from vesmat.model.fields import LARGEST, SMALLEST, Field, to_digits
 from vesmat.model.formula import canonical_name
 from vesmat.model.laws import EVENTS, Laws, make_laws, named_law
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
@@ -260,7 +260,7 @@ def _build(blank: Model, base: Model, named: dict[str, Any], may_lack_rates: boo
 
 def _without_rounding_noise(value: float) -> float:
     """Round to 15 digits, so that a computed size of 26 does not read 25.999999999999996."""
-    return float(f"{value:.15g}")
+    return to_digits(value, 15)
 
 
 def _rates_from_steady(values: dict[str, Any]) -> tuple[float, float]:
@@ -310,7 +310,8 @@ def _steady_from_rates(values: dict[str, Any], near_ratio: float | None) -> tupl
         size, ratio = min(points, key=lambda point: abs(math.log(point[1] / near_ratio)))
     if laws.formulas and size:
         # Newton's method is good to about 13 digits.
-        size, ratio = float(f"{size:.12g}"), float(f"{ratio:.12g}")
+        size = to_digits(size, 12)
+        ratio = to_digits(ratio, 12)
     if size is not None and SMALLEST <= size <= LARGEST:
         return _without_rounding_noise(size), _without_rounding_noise(ratio)
     return None, _without_rounding_noise(ratio)

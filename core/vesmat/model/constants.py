@@ -55,16 +55,13 @@ NO_CONSTANTS = Constants()
 
 def constant_field(name: str, value: float = 1.0) -> Field:
     """The Field of a constant. Its usual range is around `value`: a factor of 4 each way, if that is positive."""
-    reach = max(abs(value), 1.0) if value <= 0 else 0.0
-    return Field(
-        name,
-        name,
-        "constant",
-        "A constant of a written rate law.",
-        low=-LARGEST,
-        span=(value / 4, value * 4) if value > 0 else (value - reach, value + reach),
-        logarithmic=value > 0,
-    )
+    if value > 0:
+        span = (value / 4, value * 4)
+    else:
+        reach = max(abs(value), 1.0)
+        span = (value - reach, value + reach)
+    help_text = "A constant of a written rate law."
+    return Field(name, name, "constant", help_text, low=-LARGEST, span=span, logarithmic=value > 0)
 
 
 def _clash(name: str) -> str | None:

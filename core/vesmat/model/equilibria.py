@@ -15,10 +15,13 @@ from vesmat.model.laws import Laws, rates
 _LOG_SIZES = np.union1d(np.arange(-3.01, 14, 0.2), np.arange(-60.01, 140, 8))
 _LOG_RATIOS = np.union1d(np.arange(-7.01, 12, 0.2), np.arange(-60.01, 60, 6))
 # Each cell that both nullclines cross is divided this many times, into this many parts a side.
-_REFINEMENTS, _PARTS = 2, 8
+_REFINEMENTS = 2
+_PARTS = 8
 # Nullclines that run together cross very many cells. Only this many are followed.
 _MOST_CELLS = 200
 _NEWTON_STEPS = 30
+# These are distances in log size and log ratio: the step of a finite difference, the step at which Newton's method
+# stops, and the distance within which two roots are one.
 _DIFFERENCE = 1e-7
 _TOLERANCE = 1e-9
 _SAME_ROOT = 1e-5
@@ -122,8 +125,9 @@ def steady_points(laws: Laws, partly_filled: bool = False) -> tuple[tuple[float,
 
 
 def is_saddle(a: float, b: float, laws: Laws) -> bool:
-    p, q, r, s = jacobian(a, b, laws)
-    return bool(p * s < q * r)
+    """Whether the Jacobian's determinant is negative."""
+    da_by_a, da_by_b, db_by_a, db_by_b = jacobian(a, b, laws)
+    return bool(da_by_a * db_by_b < da_by_b * db_by_a)
 
 
 @functools.lru_cache(maxsize=1024)

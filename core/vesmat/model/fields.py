@@ -25,6 +25,11 @@ NARROW = _FULL_WIDTH | {ord("−"): ord("-")}
 _PLAIN_KINDS = "biufUOT"
 
 
+def to_digits(value: float, digits: int) -> float:
+    """The value rounded to so many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
 def unwrapped(value: Any) -> Any:
     """The Python number or word in a NumPy scalar, a 0-d array or a scalar DataArray. All else is left as it is."""
     if getattr(value, "shape", None) != ():

@@ -20,7 +20,8 @@ from vesmat.settings import Outputs, Progress, Settings
 if TYPE_CHECKING:
     import numpy as np
 
-# The curves need far less accuracy than the means, and cost less on the smaller region that this tolerance allows.
+# The curves need far less accuracy than the means. So the chain is solved again, on the smaller region that this
+# tolerance allows, where each of the curves' many time steps costs less.
 _CURVE_TOLERANCE = 1e-3
 # Each curve gets this many evenly spaced times, and as many spaced by ratio.
 _TIMES_PER_CURVE = 80
@@ -63,7 +64,8 @@ def _curves(result: Result, control: Control) -> "tuple[list[tuple[np.ndarray, n
         from vesmat.engines.exact import cargo, search, solver
 
         passage = search.find_passage(laws_of(model), solver.FULL_BUDGET, control, _CURVE_TOLERANCE)
-        if not math.isclose(cargo.mean_stays(passage, model.nv)[1], result.stays.large * model.km, rel_tol=0.01):
+        _, rough_large_stay = cargo.mean_stays(passage, model.nv)
+        if not math.isclose(rough_large_stay, result.stays.large * model.km, rel_tol=0.01):
             # Survivors too rare to matter for τ can still hold most of the large cargo.
             passage = solver.passage_for_cargo(laws_of(model), solver.FULL_BUDGET, control)
         means = (result.stays.small * model.km, result.stays.large * model.km)
@@ -75,7 +77,8 @@ def _curves(result: Result, control: Control) -> "tuple[list[tuple[np.ndarray, n
     curves, runs = pulse_chase(model, result.seed or 0, result.runs, result.events, control)
     if not curves:
         return [], "its runs are too long to give pulse-chase curves"
-    return curves, f"the curves are from the first {runs:,} runs" if runs < result.runs else ""
+    note = f"the curves are from the first {runs:,} runs" if runs < result.runs else ""
+    return curves, note
 
 
 def _on_common_times(curves: "list[tuple[np.ndarray, np.ndarray]]", km: float) -> "dict[str, np.ndarray]":

@@ -50,13 +50,19 @@ class Change(NamedTuple):
         return abs(self.difference.value) < _RESOLVED_ERRORS * self.difference.error
 
 
+def _are_same(one: object, other: object) -> bool:
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=_SAME)
+    return one == other
+
+
 def differing_parameters(pinned: Model, current: Model) -> dict[str, tuple[object, object]]:
     """The pinned and the current value of each parameter that differs. A constant that one model lacks is None."""
     differing = {}
     for name in {**fields_of(pinned), **fields_of(current)}:
-        one, other = getattr(pinned, name, None), getattr(current, name, None)
-        are_numbers = isinstance(one, float) and isinstance(other, float)
-        if not (math.isclose(one, other, rel_tol=_SAME) if are_numbers else one == other):  # type: ignore[arg-type]
+        one = getattr(pinned, name, None)
+        other = getattr(current, name, None)
+        if not _are_same(one, other):
             differing[name] = (one, other)
     return differing
 
@@ -65,8 +71,8 @@ def _amounts(cargo: Cargo) -> dict[str, Amount]:
     result = cargo.result
     is_bound = cargo.status != "ok"
     return {
-        "eta": Amount(result.eta, result.eta_se, result.status != "ok"),
-        "tau": Amount(result.tau, result.tau_se, result.status != "ok"),
+        "eta": Amount(result.eta, result.eta_se, is_bound),
+        "tau": Amount(result.tau, result.tau_se, is_bound),
         "size": Amount(cargo.model.size or math.nan),
         "ratio": Amount(cargo.model.ratio or math.nan),
         "stay_small": Amount(cargo.stay_small, cargo.stay_small_se, is_bound),
@@ -76,5 +82,6 @@ def _amounts(cargo: Cargo) -> dict[str, Amount]:
 
 def changes(pinned: Cargo, current: Cargo) -> list[Change]:
     """η, τ, the steady size and ratio, and the two stays, in both models."""
-    before, after = _amounts(pinned), _amounts(current)
+    before = _amounts(pinned)
+    after = _amounts(current)
     return [Change(name, before[name], after[name]) for name in before]

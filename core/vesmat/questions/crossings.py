@@ -9,7 +9,7 @@ from vesmat.engines.control import Control
 from vesmat.engines.evaluate import check_method
 from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model, field_named, has_formulas, law_name, with_checked
-from vesmat.model.fields import Field
+from vesmat.model.fields import Field, to_digits
 from vesmat.model.parameters import OTHER_PAIR, RATES, STEADY
 from vesmat.questions.flips import find_flips, usual_range, value_at, with_tolerance
 from vesmat.questions.roots import Probe, Root, RootFinder, brackets_root, log_odds_residual
@@ -21,7 +21,8 @@ LEVEL = Field("eta", "η", "level", "The value of η to find.", default=0.5, hig
 DEFAULT_AXES = {"size": "2:300:12:log"}
 
 # The search gives up beyond these ratios, at which a compartment is all but wholly immature or wholly mature.
-_LEAST_RATIO, _GREATEST_RATIO = 1e-9, 1e18
+_LEAST_RATIO = 1e-9
+_GREATEST_RATIO = 1e18
 # Each step in ln(ratio) is this many times the one before, so that a distant crossing is bracketed in a few steps.
 _STEP_GROWTH = 1.3
 # Steps shrink near a ratio at which a written law has no rates. The search gives up when they are this short.
@@ -101,11 +102,12 @@ def _find_crossing(model: Model, level: float, settings: Settings, control: Cont
     # Under named laws η falls as the ratio rises. Under written laws it may not, so both ways are tried, in shorter
     # steps.
     usual_step = math.log(2) if first.residual > 0 else -math.log(2)
-    for step in (usual_step / 4, -usual_step / 4) if has_formulas(model) else (usual_step,):
+    first_steps = [usual_step / 4, -usual_step / 4] if has_formulas(model) else [usual_step]
+    for step in first_steps:
         bracket = _step_to_bracket(finder, model, first, step)
         if bracket:
             root = finder.root_between(*bracket)
-            ratio = float(f"{math.exp(root.x):.{_DIGITS}g}")
+            ratio = to_digits(math.exp(root.x), _DIGITS)
             return _crossing(
                 model.replace(ratio=ratio), "ratio", ratio * root.error, root, level, settings, root.nearest.note
             )
@@ -126,12 +128,13 @@ def _find_other_crossing(model: Model, name: str, level: float, settings: Settin
         if found.roots:
             break
     else:
-        searched = f"{name} from {number(min(spans)[0])} to {number(max(spans)[1])}"
+        ends = [end for span in spans for end in span]
+        searched = f"{name} from {number(min(ends))} to {number(max(ends))}"
         gaps = "".join(f"; it could not be found from {number(low)} to {number(high)}" for low, high in unsearched)
         raise VesmatError(f"η does not cross {level:g} with {searched}{gaps}")
-    root, *others = found.roots
-    value, error = value_at(root, name, model, _DIGITS)
-    further = ", ".join(number(value_at(other, name, model, _DIGITS)[0]) for other in others)
+    root = found.roots[0]
+    (value, error), *others = (value_at(each, name, model, _DIGITS) for each in found.roots)
+    further = ", ".join(number(other_value) for other_value, _ in others)
     note = f"η crosses {level:g} also at {name} = {further}" if others else root.nearest.note
     return _crossing(model.replace(**{name: value}), name, error, root, level, settings, note)
 
@@ -140,10 +143,12 @@ def _points_to_solve(model: Model, axes: Axes, name: str) -> list[Model]:
     """A model for each point of the axes, which holds the right pair for a search along the named parameter."""
     if name in axes:
         raise InputError(f"axis {name} is not allowed, since the boundary solves for it: scan another parameter.")
-    pair = RATES if name in RATES else STEADY if name in STEADY else None
-    for axis in OTHER_PAIR[pair] if pair else ():
+    if name not in (*RATES, *STEADY):
+        return grid(model, axes)
+    pair = RATES if name in RATES else STEADY
+    (partner,) = (other for other in pair if other != name)
+    for axis in OTHER_PAIR[pair]:
         if axis in axes:
-            (partner,) = (other for other in pair or () if other != name)
             raise InputError(
                 f"axis {axis} is not allowed, since a boundary solves for {name} at a fixed {partner}: scan {partner}."
             )
@@ -151,7 +156,7 @@ def _points_to_solve(model: Model, axes: Axes, name: str) -> list[Model]:
         if model.size is None and "size" not in axes:
             raise InputError(f"j = {model.j:g} and k = {model.k:g} have no steady size to hold: give size.")
         model = with_checked(model, {"size": model.size or 1.0, "ratio": 1.0}, may_lack_rates=True)
-    elif pair:
+    else:
         # Naming a parameter of a pair makes the model hold that pair.
         model = model.replace(**{name: getattr(model, name) or 1.0})
     return grid(model, axes)
@@ -182,11 +187,10 @@ def find_boundary(
 
     def solve_point(index: int, point_control: Control) -> None:
         try:
-            found[index] = (
-                _find_crossing(models[index], level, precise, point_control)
-                if name == "ratio"
-                else _find_other_crossing(models[index], name, level, precise, point_control)
-            )
+            if name == "ratio":
+                found[index] = _find_crossing(models[index], level, precise, point_control)
+            else:
+                found[index] = _find_other_crossing(models[index], name, level, precise, point_control)
         except Cancelled:
             raise
         except VesmatError as error:

@@ -14,6 +14,7 @@ from vesmat.engines.control import Control
 from vesmat.engines.evaluate import is_instant
 from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model, field_named, fields_of, held_pair, idle_parameters
+from vesmat.model.fields import to_digits
 from vesmat.model.parameters import OTHER_PAIR, RATES
 from vesmat.questions.roots import Probe, Root, RootFinder, brackets_root, log_odds_residual
 from vesmat.result import Result
@@ -120,9 +121,10 @@ def find_flips(
     count = _INSTANT_GRID_POINTS if keeps_closed_form else _GRID_POINTS
     grid = [low + (high - low) * place / (count - 1) for place in range(count)]
     if known:
-        # The model's own value takes the place of the nearest point, unless that is an end of the range.
-        nearest = min(grid[1:-1], key=lambda x: abs(x - own_x))
-        grid = sorted({*grid, own_x} - ({nearest} - {own_x} if low < own_x < high else set()))
+        # The model's own value needs no work, so inside the range it takes the place of the nearest inner point.
+        if low < own_x < high:
+            grid.remove(min(grid[1:-1], key=lambda x: abs(x - own_x)))
+        grid = sorted({*grid, own_x})
     probes = [(x, probe_or_none(x)) for x in grid]
 
     flips = Flips([], [], [])
@@ -151,8 +153,11 @@ def _root_or_none(finder: RootFinder, left: Probe, right: Probe) -> Root | None:
 
 def _add_range(ranges: list[tuple[float, float]], low: float, high: float) -> None:
     """Add a range, joining it to the last one if they touch."""
-    if ranges and ranges[-1][1] == low:
-        low, _ = ranges.pop()
+    if ranges:
+        last_low, last_high = ranges[-1]
+        if last_high == low:
+            ranges[-1] = (last_low, high)
+            return
     ranges.append((low, high))
 
 
@@ -160,7 +165,7 @@ def value_at(root: Root, name: str, model: Model, digits: int) -> tuple[float, f
     """The parameter's value at a root, and its standard error."""
     scale = scale_of(name, model)
     value = scale.to_value(root.x)
-    return float(f"{value:.{digits}g}"), abs(scale.to_value(root.x + root.error) - value)
+    return to_digits(value, digits), abs(scale.to_value(root.x + root.error) - value)
 
 
 def with_tolerance(settings: Settings, tol: float) -> Settings:

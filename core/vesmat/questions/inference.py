@@ -18,7 +18,7 @@ from vesmat.engines.evaluate import evaluate
 from vesmat.engines.theory.closed_form import km_for
 from vesmat.errors import InputError, VesmatError, unknown
 from vesmat.model import Model, law_name, laws_of
-from vesmat.model.fields import Field, Fields
+from vesmat.model.fields import Field, Fields, to_digits
 from vesmat.model.laws import rates
 from vesmat.model.units import Measured, Span, parse_span
 from vesmat.questions.roots import Probe, RootFinder, brackets_root
@@ -232,7 +232,7 @@ def _steady_influx(model: Model) -> float:
         return model.j if law_name(model, "fusion") == "constant" and not model.beta else 0.0
     immature = model.nv * model.size / (1 + model.ratio)
     fusion, _, _ = rates(immature, immature * model.ratio, laws_of(model))
-    return float(f"{fusion * model.km:.12g}")  # rounded, so that a constant influx comes back as j exactly
+    return to_digits(fusion * model.km, 12)  # rounded, so that a constant influx comes back as j exactly
 
 
 def _verdict(solutions: list[Solution]) -> str:

@@ -41,7 +41,8 @@ _MOST_BISECTIONS = 14
 _MOST_SECANT_STEPS = 7
 _MOST_CHORD_STEPS = 3
 # η is kept within these, so that its log odds are finite.
-_LEAST_ETA, _GREATEST_ETA = 1e-300, 1 - 1e-16
+_LEAST_ETA = 1e-300
+_GREATEST_ETA = 1 - 1e-16
 
 
 class Probe(NamedTuple):

@@ -27,6 +27,9 @@ _EXACT_STEP = 1e-6
 _ROUNDING_SLOPE = 1e-6
 # The step in x of a sampled difference, to each side. It is as long as curvature allows, since noise is divided by it.
 _SAMPLED_STEP = 0.1
+# Each of these finite differences of second order is its three steps from the value, and then their weights.
+_CENTRAL_DIFFERENCE = ((-1, 0, 1), (-0.5, 0.0, 0.5))
+_FORWARD_DIFFERENCE = ((0, 1, 2), (-1.5, 2.0, -0.5))
 # The error of a sampled slope allows this share of the second difference for the curvature that is not seen.
 _CURVATURE_SHARE = 0.1
 _SAMPLED_TOL = 0.002
@@ -88,9 +91,12 @@ class _Slopes(NamedTuple):
 
 def _logs(result: Result) -> tuple[float, float]:
     """The log odds of η, and ln τ."""
-    if result.n_ves in (0, math.inf):
-        return math.inf if result.n_ves else -math.inf, result.log10_tau * LN10
-    return math.log(result.n_ves) - math.log(result.n_mat), result.log10_tau * LN10
+    log_tau = result.log10_tau * LN10
+    if result.n_ves == 0:
+        return -math.inf, log_tau
+    if result.n_ves == math.inf:
+        return math.inf, log_tau
+    return math.log(result.n_ves) - math.log(result.n_mat), log_tau
 
 
 def _moved(model: Model, name: str, step: float) -> Model:
@@ -105,7 +111,8 @@ def _exact_slopes(solve: Callable[[Model], Result], base: Result, name: str) -> 
     moved_odds, moved_log_tau = _logs(moved)
     if base.eta == 0:
         # Without budding the odds are 0, so the slope of η itself is given in their place.
-        odds, moved_odds = 0.0, moved.eta
+        odds = 0.0
+        moved_odds = moved.eta
     slopes = (
         (moved_odds - odds) / _EXACT_STEP if math.isfinite(odds) else 0.0,
         (moved_log_tau - log_tau) / _EXACT_STEP,
@@ -119,7 +126,7 @@ def _sampled_slopes(model: Model, name: str, settings: Settings, control: Contro
     scale = scale_of(name, model)
     x = scale.to_x(getattr(model, name))
     is_near_limit = scale.to_value(x - _SAMPLED_STEP) <= field_named(name, model).low
-    steps, weights = ((0, 1, 2), (-1.5, 2, -0.5)) if is_near_limit else ((-1, 0, 1), (-0.5, 0, 0.5))
+    steps, weights = _FORWARD_DIFFERENCE if is_near_limit else _CENTRAL_DIFFERENCE
     effort = replace(effort_for(settings, Purpose.SEARCH_STEP), tries_exact=False)
     results = [evaluate(_moved(model, name, step * _SAMPLED_STEP), effort, control) for step in steps]
     for result in results:
@@ -202,7 +209,8 @@ def _flips_in_words(
 ) -> str:
     shown = [number(value, 3 if value < 10 or value >= 100 else 2) for value in values]
     if not values:
-        return f"no flip from {number(span[0], 3)} to {number(span[1], 3)}"
+        low, high = span
+        return f"no flip from {number(low, 3)} to {number(high, 3)}"
     if len(values) == 1:
         other = EXCHANGE if mechanism(base) == MATURATION else MATURATION
         side = "above" if eta_rises[0] == (other == EXCHANGE) else "below"
@@ -220,9 +228,11 @@ def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, contro
     x_per_value = _EXACT_STEP / (scale.to_value(x + _EXACT_STEP) - scale.to_value(x))
     if base.eta == 0:
         eta_per_log_odds = 1.0
-    else:
+    elif base.n_ves < math.inf:
         # This is η·(1 − η), without the subtraction.
-        eta_per_log_odds = base.eta * base.n_mat / (base.n_ves + base.n_mat) if base.n_ves < math.inf else 0.0
+        eta_per_log_odds = base.eta * base.n_mat / (base.n_ves + base.n_mat)
+    else:
+        eta_per_log_odds = 0.0
     slope = slopes.log_odds * eta_per_log_odds
     # The error of η itself is in the factor η·(1 − η) too.
     slope_se = math.hypot(slopes.log_odds_se * eta_per_log_odds, slopes.log_odds * (1 - 2 * base.eta) * base.eta_se)

@@ -4,6 +4,7 @@ import contextlib
 import importlib.metadata
 import logging
 import math
+import pkgutil
 import platform
 import sys
 import threading
@@ -89,7 +90,8 @@ def check_versions(client: Any) -> None:
         for name, version in ours.items():
             if theirs[name] != version:
                 raise VesmatError(f"{who} has {name} {theirs[name]}, but this is {version}: install the same on both.")
-    for who, version in client.run(importlib.metadata.version, "vesmat", on_error="return").items():
+    # The version is read from the code, since an editable install keeps the metadata of the day on which it was made.
+    for who, version in client.run(pkgutil.resolve_name, "vesmat:__version__", on_error="return").items():
         if version != __version__:
             found = f"vesmat {version}" if isinstance(version, str) else "no vesmat"
             raise VesmatError(f"worker {who} has {found}, but this is {__version__}: install the same on both.")

@@ -52,12 +52,12 @@ def assign_count(columns: Columns, excluded: list[int]) -> None:
 
 
 def _column_of_ranges(columns: Columns) -> int | None:
-    for column in range(len(columns.header)):
-        is_for_lifetimes = column == columns.roles.get("lifetime", column)
-        texts = (
-            [str(cell).strip() for cell in columns.cells(column) if not is_missing(cell)] if is_for_lifetimes else []
-        )
-        if any(map(_RANGE.fullmatch, texts)) and all(_RANGE.fullmatch(t) or _OPEN_RANGE.fullmatch(t) for t in texts):
+    """The column whose cells are bins such as 0-30. If a column is headed as the lifetimes, no other can be."""
+    candidates = [columns.roles["lifetime"]] if columns.has("lifetime") else range(len(columns.header))
+    for column in candidates:
+        texts = [str(cell).strip() for cell in columns.cells(column) if not is_missing(cell)]
+        are_all_ranges = all(_RANGE.fullmatch(text) or _OPEN_RANGE.fullmatch(text) for text in texts)
+        if are_all_ranges and any(map(_RANGE.fullmatch, texts)):
             return column
     return None
 
@@ -80,7 +80,8 @@ def has_bins(columns: Columns) -> bool:
         return columns.word(lower).startswith("bin") and len(np.unique(columns.numbers_in(lower))) > 1
     # Bins do not overlap, as the starts and ends of lives do.
     bins = np.unique(np.column_stack([columns.numbers_in(lower), columns.upper_edges_in(upper)]), axis=0)
-    return not np.any(bins[1:, 0] < bins[:-1, 1])
+    lows, highs = bins.T
+    return not np.any(lows[1:] < highs[:-1])
 
 
 def assign_bins(columns: Columns) -> None:
@@ -196,7 +197,8 @@ def read_counts(
     read = columns.numbers_in(column) if is_certain else columns.numbers_if_any(column)
     counts = np.zeros(len(lifetimes)) if read is None else np.nan_to_num(read)
     is_histogram = _is_histogram(values, group_labels)
-    if not (is_certain or (counts.any() and _seem_to_be_counts(columns.word(column), counts, lifetimes, is_histogram))):
+    seem_to_be_counts = counts.any() and _seem_to_be_counts(columns.word(column), counts, lifetimes, is_histogram)
+    if not is_certain and not seem_to_be_counts:
         columns.warnings.append(
             f"Each row was taken for one compartment. If {heading} says how many it stands for, name it with --count."
         )

@@ -84,10 +84,12 @@ def _take_in_order_of_columns(columns: Columns, candidates: list[int], track_col
 
 
 def _fall_back_from_empty_totals(columns: Columns) -> None:
+    """Take a channel's mean intensity if the column of its total has no numbers."""
     for role, channel in (("a", "1"), ("b", "2")):
         if not columns.has(role) or not _TOTAL.fullmatch(columns.word(columns.roles[role])):
             continue
-        means = [c for c in columns.without_role() if re.fullmatch(f"mean(intensity)?(ch|0){channel}", columns.word(c))]
+        mean_word = re.compile(f"mean(intensity)?(ch|0){channel}")
+        means = [column for column in columns.without_role() if mean_word.fullmatch(columns.word(column))]
         if means and not columns.is_numeric(columns.roles[role]):
             columns.roles[role] = means[0]
 

@@ -144,12 +144,10 @@ def _compartments(values: _Values, word: str, interval: float, unit: str | None,
 def _with_spans_from_starts(compartments: Compartments, starts: np.ndarray, named: Named) -> Compartments:
     """Starts and lifetimes give the ends only to within a frame, so they are used only with the user's own ends."""
     if not named.names_a_film_end:
+        if compartments.censoring_is_given:
+            return compartments
         note = "The film's end censors no life here, since the table has starts but no ends. --last-frame gives it."
-        return (
-            compartments
-            if compartments.censoring_is_given
-            else replace(compartments, notes=[*compartments.notes, note])
-        )
+        return replace(compartments, notes=[*compartments.notes, note])
     film = compartments.film
     first = np.nan_to_num(starts)
     return replace(compartments, spans=TimeSpans(first, first + film.lifetimes - film.interval))
@@ -165,9 +163,8 @@ def _films(values: _Values, word: str, unit: str | None, named: Named) -> list[C
         values = with_a_row_per_compartment(values)
     common_interval = 0.0 if "bin_width" in values else _frame_interval(values, unit, named)
     if "start" in values and "stop" not in values:
-        return [
-            _with_spans_from_starts(_compartments(values, word, common_interval, unit, named), values["start"], named)
-        ]
+        compartments = _compartments(values, word, common_interval, unit, named)
+        return [_with_spans_from_starts(compartments, values["start"], named)]
     if "film" not in values:
         return [_compartments(values, word, common_interval, unit, named)]
     films = []
@@ -239,7 +236,8 @@ def read_lifetimes(columns: Columns, group_labels: np.ndarray | None, named: Nam
             raise columns.cell_error(int(is_backwards.argmax()), main_column, "is before the start: correct it.")
     if censoring := read_censoring(columns):
         values["censored"] = censoring.censored | values.get("censored", False)
-    if (began_before := read_began_before(columns)) is not None:
+    began_before = read_began_before(columns)
+    if began_before is not None:
         values["began_before"] = began_before
     if columns.has("film", "start", "stop"):
         values["film"] = numbered(columns.labels("film", [columns.roles["film"]]))

@@ -162,25 +162,26 @@ def _lacks_too_many_sizes(film: Film) -> bool:
     return bool(np.sum(ended & (film.final_sizes > 0)) < _LEAST_SHARE_WITH_SIZES * np.sum(ended))
 
 
+def _all_excluded(compartments: Compartments, reason: str) -> Compartments:
+    everyone = np.ones(len(compartments.durations), bool)
+    return replace(compartments, exclusions=compartments.exclusions | {reason: everyone}, notes=[])
+
+
 def _without_stray_films(films: list[Compartments]) -> list[Compartments]:
     """Leave out the few films, such as a file with one odd track, that would cost all the others their detail."""
     with_channels = [each for each in films if each.film.channels is not None]
-    telling = [each.film.interval for each in with_channels if each.film.lengths.max() >= _FEWEST_FRAMES_FOR_INTERVAL]
+    with_long_tracks = [each.film for each in with_channels if each.film.lengths.max() >= _FEWEST_FRAMES_FOR_INTERVAL]
+    longest_sure_interval = max((film.interval for film in with_long_tracks), default=math.inf)
     even_share = sum(len(each.durations) for each in with_channels) / sum(len(each.durations) for each in films)
-    kept = []
+    marked = []
     for each in films:
-        reason = None
         if each.film.channels is None and even_share >= 1 - _MOST_UNEVEN_SHARE:
-            reason = "had uneven times"
-        elif each.film.channels is not None and telling and each.film.interval > _SAME_INTERVAL * max(telling):
-            reason = TOO_FEW_FRAMES
-        if reason is None:
-            kept.append(each)
+            marked.append(_all_excluded(each, "had uneven times"))
+        elif each.film.channels is not None and each.film.interval > _SAME_INTERVAL * longest_sure_interval:
+            marked.append(_all_excluded(each, TOO_FEW_FRAMES))
         else:
-            kept.append(
-                replace(each, exclusions=each.exclusions | {reason: np.ones(len(each.durations), bool)}, notes=[])
-            )
-    return kept
+            marked.append(each)
+    return marked
 
 
 def pooled(name: str | None, films: list[Compartments]) -> Group:

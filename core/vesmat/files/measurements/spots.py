@@ -22,6 +22,7 @@ from vesmat.files.measurements.grouping import (
     TimeSpans,
     indices_by_number,
 )
+from vesmat.model.fields import to_digits
 from vesmat.questions.fitting.film import Film, track_starts
 
 # Steps below this multiple of the shortest ones are single frames. The shortest ones are taken at this quantile, so
@@ -83,7 +84,7 @@ def _steps_in_frames(steps: np.ndarray) -> tuple[float, np.ndarray]:
     rough_interval = np.median(single_frames)
     frames = np.where(steps > 0, np.clip(np.rint(steps / rough_interval), 1, _MOST_FRAMES_IN_STEP), 0)
     # Twelve digits drop the rounding error of the sum, so that steps of 0.1 give exactly 0.1.
-    interval = float(f"{math.fsum(positive) / frames.sum():.12g}")
+    interval = to_digits(math.fsum(positive) / frames.sum(), 12)
     return interval, frames.astype(np.int64)
 
 

@@ -67,7 +67,9 @@ def _blocks_after(shared: int, upper: list[str], lower: list[str]) -> _Blocks | 
     labels = repeating[:width]
     filled = [label for label in labels if label]
     repeats = all(label == labels[place % width] for place, label in enumerate(repeating))
-    ends_a_block = not any(labels[len(repeating) % width or width :])
+    # The row may stop short of the last block's end, if only unlabelled columns are left.
+    columns_in_last_block = len(repeating) % width or width
+    ends_a_block = not any(labels[columns_in_last_block:])
     if not (repeats and ends_a_block):
         return None
     if len(set(filled)) < max(len(filled), 2) or all(_is_unit(text) or is_gap(text) for text in filled):
@@ -95,7 +97,11 @@ def _columns_of_tracks(blocks: _Blocks) -> tuple[list[str], dict[str, list[int]]
         by_label = {blocks.labels[place]: [blocks.column(block, place) for block in numbers] for place in places}
         return blocks.names, by_label
     # Two blocks may have one name, so each track's name has its number too.
-    return labels, {f"{blocks.names[b]} ({b + 1})": [blocks.column(b, place) for place in places] for b in numbers}
+    tracks = {
+        f"{name} ({block + 1})": [blocks.column(block, place) for place in places]
+        for block, name in enumerate(blocks.names)
+    }
+    return labels, tracks
 
 
 def _reshaped(blocks: _Blocks, header_rows: list[list[str]], body: list[Row], points_expected: bool) -> Sheet:

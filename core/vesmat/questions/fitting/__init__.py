@@ -10,8 +10,9 @@ statistics resemble the measured ones are samples of the posterior.
 2. `prior` says which parameters are considered. Its coordinates come from the table in `interpolation`.
 3. `search` runs the rounds. Each draws parameters from a `proposal`, and `simulating` makes their films through the
    model of the microscope in `observation` and, for tracks, `imaging`. `regression` turns the films'
-   `summary_statistics` into a posterior. 4. `goodness_of_fit` checks that the fitted model makes films like the
-   measured one. 5. `estimates` gives the values and their intervals, and `curves` gives what is plotted.
+   `summary_statistics` into a posterior.
+4. `goodness_of_fit` checks that the fitted model makes films like the measured one.
+5. `estimates` gives the values and their intervals, and `curves` gives what is plotted.
 
 `habits` detects scaling and smoothing, and `imaging_report` says what was found. `comparing` then gives the differences
 between groups. `inputs` declares the options, and `findings` the result.

@@ -17,6 +17,7 @@ from vesmat.engines.evaluate import answer, evaluate_together
 from vesmat.engines.gillespie.orders import Work
 from vesmat.errors import InputError
 from vesmat.model import Model, with_checked
+from vesmat.model.fields import to_digits
 from vesmat.questions.fitting.film import Film, survival_at
 from vesmat.questions.fitting.imaging import TrackObservationModel
 from vesmat.questions.fitting.observation import ObservationModel
@@ -33,7 +34,7 @@ _SAMPLES_SHOWN = 150
 
 def _rounded_list(values: ArrayLike) -> list[Any]:
     """Four significant digits are enough to draw, and keep a stored fit small."""
-    return np.vectorize(lambda value: float(f"{value:.4g}"), otypes=[float])(values).tolist()
+    return np.vectorize(lambda value: to_digits(value, 4), otypes=[float])(values).tolist()
 
 
 def _with_band(measured: np.ndarray, simulated: list[np.ndarray]) -> PlotData:

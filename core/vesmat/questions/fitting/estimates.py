@@ -17,6 +17,7 @@ from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import answer, evaluate_together
 from vesmat.engines.theory.portrait import portrait
 from vesmat.model import Model
+from vesmat.model.fields import to_digits
 from vesmat.questions.fitting.findings import QUANTITIES, Estimate
 from vesmat.questions.fitting.interpolation import PolynomialSurface
 from vesmat.questions.fitting.prior import ODDS_COLUMN, SIZE_COLUMN, TAU_COLUMN, Prior
@@ -29,6 +30,7 @@ Samples = dict[str, np.ndarray]
 """The posterior samples of each quantity, by its name."""
 
 _SAMPLES = 2000
+_DIGITS = 5
 
 _GRID_SIZES = 4
 _GRID_ODDS = 6
@@ -64,17 +66,14 @@ class PosteriorSummary:
     notes: list[str]
 
 
-def _five_digits(value: float) -> float:
-    return float(f"{value:.5g}")
-
-
 def _eta_from(log_odds: np.ndarray) -> np.ndarray:
     return 1 / (1 + np.exp(-log_odds))
 
 
 def _model_at(prior: Prior, point: np.ndarray) -> Model:
     rates = prior.rates(np.atleast_2d(point))
-    return prior.table.template.replace(**{name: _five_digits(rates[name].item()) for name in ("km", "size", "ratio")})
+    rounded = {name: to_digits(rates[name].item(), _DIGITS) for name in ("km", "size", "ratio")}
+    return prior.table.template.replace(**rounded)
 
 
 def _quantities_at(points: np.ndarray, candidate: Candidate, seed: int, control: Control) -> Samples:
@@ -117,7 +116,9 @@ def credible_interval(samples: np.ndarray, value: float | None = None) -> Estima
     low, median, high = np.quantile(samples, [0.025, 0.5, 0.975]).tolist()
     if value is None:
         value = median
-    return Estimate(_five_digits(value), _five_digits(min(low, value)), _five_digits(max(high, value)))
+    low = min(low, value)
+    high = max(high, value)
+    return Estimate(to_digits(value, _DIGITS), to_digits(low, _DIGITS), to_digits(high, _DIGITS))
 
 
 def _interval_width(name: str, samples: np.ndarray) -> float:

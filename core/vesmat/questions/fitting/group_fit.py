@@ -73,7 +73,7 @@ class FittedGroup(NamedTuple):
 
 @dataclass(eq=False)
 class GroupFitter:
-    """It holds what all the groups of one fit share."""
+    """Fits one group at a time, and holds what all the groups of one fit share."""
 
     templates: list[Model]
     """One model for each fusion law that is considered."""
@@ -115,10 +115,11 @@ class GroupFitter:
         """Add whether the model is adequate, the curves that show it, and the likely causes if it is not."""
         check = posterior_predictive_check(observation, candidates, key, self.control)
         plots = curves.measured_against_simulated(observation, check.films, self.control)
-        has_tracks = observation.measured.channels is not None
-        b_is_flat = has_tracks and not mature_marker_rises(
-            observation.described_part(observation.measured, self.control)
-        )
+        b_is_flat = False
+        looks_swapped = False
+        if isinstance(observation, TrackObservationModel):
+            b_is_flat = not mature_marker_rises(observation.described_part(observation.measured, self.control))
+            looks_swapped = channels_look_swapped(observation.mean_courses(observation.measured, self.control))
         all_equal = lifetimes_are_all_equal(observation.measured)
         adequate = check.p_value > SIGNIFICANCE_LEVEL and not b_is_flat and not all_equal
         if not adequate and not all_equal and np.sum(~observation.measured.censored) < _FEWEST_FOR_A_VERDICT:
@@ -127,9 +128,7 @@ class GroupFitter:
         warnings = []
         if not adequate:
             warnings.append(_INADEQUATE)
-            if isinstance(observation, TrackObservationModel) and channels_look_swapped(
-                observation.mean_courses(observation.measured, self.control)
-            ):
+            if looks_swapped:
                 warnings.append(_SWAPPED)
             if check.missed:
                 warnings.append(f"The model misses {'; '.join(check.missed)}.")

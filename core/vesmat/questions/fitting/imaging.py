@@ -69,7 +69,7 @@ def _prior_of_habit(nuisance: dict[str, Nuisance], is_present: bool | None) -> d
 
 
 class TrackObservationModel(ObservationModel):
-    """It also observes the brightness of A and B in every frame."""
+    """The observation of tracks: their lifetimes, and the brightness of A and B in every frame."""
 
     CHECKED_COMPARTMENTS = 100
 

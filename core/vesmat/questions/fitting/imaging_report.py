@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from vesmat.model.fields import to_digits
 from vesmat.questions.fitting.habits import NO_FILTER
 from vesmat.questions.fitting.imaging import TrackObservationModel
 from vesmat.questions.fitting.search import Search
@@ -22,7 +23,7 @@ def _fitted_strength(search: Search, nuisance: str) -> float:
     if nuisance not in search.observation.nuisance_ranges:
         return 0.0
     samples = search.candidates[0].posterior[:, search.observation.column_of(nuisance)]
-    return float(f"{np.median(samples):.2g}") if np.mean(samples > _NEGLIGIBLE) > _CLEARLY_PRESENT else 0.0
+    return to_digits(np.median(samples), 2) if np.mean(samples > _NEGLIGIBLE) > _CLEARLY_PRESENT else 0.0
 
 
 def _habits_in_words(search: Search, observation: TrackObservationModel, is_adequate: bool) -> tuple[Habits, list[str]]:

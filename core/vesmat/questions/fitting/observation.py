@@ -56,7 +56,7 @@ class Attempt(NamedTuple):
 
 
 class ObservationModel:
-    """It observes lifetimes, and final sizes if the measured film has them. `imaging` adds tracks."""
+    """The observation of lifetimes, and of final sizes if the measured film has them. `imaging` adds tracks."""
 
     CHECKED_COMPARTMENTS: ClassVar[int] = MOST_COMPARTMENTS
     """The check of the model simulates films of at most this many compartments."""

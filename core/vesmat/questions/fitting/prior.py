@@ -15,6 +15,7 @@ import numpy as np
 
 from vesmat.model import laws_of
 from vesmat.model.coordinates import rates_for
+from vesmat.model.fields import to_digits
 from vesmat.model.laws import Laws
 from vesmat.model.units import Span
 from vesmat.questions.fitting.interpolation import LOG_ODDS, LOG_SIZES, InterpolationTable
@@ -47,7 +48,7 @@ def odds_density(log_odds: np.ndarray) -> np.ndarray:
 
 
 def _six_digits(values: np.ndarray) -> list[float]:
-    return [float(f"{value:.6g}") for value in values.tolist()]
+    return [to_digits(value, 6) for value in values.tolist()]
 
 
 @dataclass(frozen=True, eq=False)

@@ -104,7 +104,7 @@ def _choose_cropping(
 
 class Search(NamedTuple):
     candidates: list[Candidate]
-    """The fusion laws that could have made the film, the most probable first. None, if no law gives enough films."""
+    """The fusion laws that could have made the film, the most probable first. Empty if none gives enough films."""
     observation: ObservationModel
     """The observation model, with the cropping that was chosen."""
     frames_followed: float = 0.0
