@@ -6,14 +6,13 @@ import re
 import shlex
 import shutil
 import subprocess
-from pathlib import Path
 
 import pandas as pd
 import pytest
 import typer
 
 import vesmat
-from helpers import ROOT, script
+from helpers import ROOT
 from vesmat_tui.cli.app import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,11 +28,14 @@ def test_python_examples(name, tmp_path, monkeypatch):
     assert (outcome.failed, outcome.attempted > 0) == (0, True)
 
 
-def test_the_tour(tmp_path):
-    lines = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tour.md").read_text(), re.DOTALL))
-    environment = os.environ | {"PATH": f"{Path(script('vesmat')).parent}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run(["sh", "-ec", lines], cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+def test_the_tour(tmp_path, monkeypatch, command_here):
+    monkeypatch.chdir(tmp_path)
+    for line in "".join(FENCED.findall((ROOT / "docs/tour.md").read_text())).splitlines():
+        program, *words = shlex.split(line)
+        if program == "vesmat":
+            command_here(*words)
+        else:
+            subprocess.run(["sh", "-ec", line], check=True)
     assert {"lives.csv", "map.pdf", "results.csv", "fig2a.png"} <= set(os.listdir(tmp_path))
 
 
@@ -66,7 +68,7 @@ def write_films(folder):
 
 def pages_with_commands():
     for page in PAGES:
-        # The tour is run as one shell script, above.
+        # The tour has a test of its own, above.
         commands = [] if page.name == "tour.md" else commands_on(page)
         if page.name == "clusters.md":
             # Its scan is a job for sixteen cores, so it is run on two points.
@@ -80,12 +82,11 @@ def pages_with_commands():
 
 
 @pytest.mark.parametrize("commands", list(pages_with_commands()))
-def test_commands_run(commands, tmp_path, monkeypatch):
+def test_commands_run(commands, tmp_path, monkeypatch, command_here):
     write_films(tmp_path)
     monkeypatch.chdir(tmp_path)
     for words in commands:
-        # They run in this process, so that the kernels are loaded only once.
-        assert not app(words, prog_name="vesmat", standalone_mode=False), words
+        command_here(*words)
 
 
 def test_slow_commands_too_have_real_flags():

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import vesmat
-from helpers import vesmat_command
 from vesmat import InputError
 from vesmat.files.measurements.reading import Named, read_measurements
 
@@ -266,24 +265,24 @@ def test_data_that_repeat_are_no_header(tmp_path):
     assert group.film.channels.tolist() == [[3, 1, 1], [3, 2, 2]]
 
 
-def test_folders_in_python_and_on_the_command_line(tmp_path):
+def test_folders_in_python_and_on_the_command_line(tmp_path, command_here):
     # No group has five tracks that end, so none is fitted, which keeps this quick.
     wild = folder(tmp_path / "wt", [glick(frames) for frames in LENGTHS])
     mutant = folder(tmp_path / "mutant", [glick(frames) for frames in (4, 5)])
-    asked = vesmat_command("fit", str(wild), str(mutant))
-    assert "--a Green --b Red" in " ".join(asked.stderr.split())
+    with pytest.raises(InputError, match="--a Green --b Red"):
+        command_here("fit", wild, mutant)
     flags = ["--a", "Green", "--b", "Red", "--last-frame", "18", "--json"]
-    reported = json.loads(vesmat_command("fit", str(wild), str(mutant), *flags).stdout)["fits"]
+    reported = json.loads(command_here("fit", wild, mutant, *flags).out)["fits"]
     expected = [("wt", 5, 1), ("mutant", 2, 0)]
     assert [(fit["group"], fit["read"]["used"], fit["read"]["censored"]) for fit in reported] == expected
     fitted = vesmat.fit([wild, mutant], last_frame=18, **GREEN_FIRST)
     assert [(fit.group, fit.read.used, fit.read.censored) for fit in fitted] == expected
 
 
-def test_the_flags_for_columns_in_python_and_on_the_command_line(tmp_path):
+def test_the_flags_for_columns_in_python_and_on_the_command_line(tmp_path, command_here):
     path = folder(tmp_path, ["lifetime (frames),seen,many\n3,1,2\n7,0,9"]) / "0.csv"
     flags = ["--observed", "seen", "--count", "many", "--durations", "steps", "--json"]
-    (reported,) = json.loads(vesmat_command("fit", str(path), *flags).stdout)["fits"]
+    (reported,) = json.loads(command_here("fit", path, *flags).out)["fits"]
     (fitted,) = vesmat.fit(path, observed="seen", count="many", durations="steps")
     assert (reported["read"]["n"], reported["read"]["censored"]) == (fitted.read.n, fitted.read.censored) == (11, 9)
     assert "had lasted 8 on average" in fitted.notes[0]

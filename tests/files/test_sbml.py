@@ -40,7 +40,7 @@ def test_it_is_valid_level_3(model):
 
 
 def assert_agrees(model, ends):
-    (t, n_mat, n_ves), ours = np.array(ends).T, vesmat.run(model)
+    (t, n_mat, n_ves), ours = np.array(ends).T, vesmat.run(model, distributions=False)
     for residual in (t - ours.tau, n_ves - ours.eta * (n_ves + n_mat)):
         assert abs(residual.mean()) < Z_LIMIT * residual.std() / np.sqrt(len(t))
 
@@ -67,14 +67,17 @@ def test_copasi_gets_our_eta_and_tau(model, method):
     interval, ends = 0.1, []
     copasi = basico.load_model_from_string(to_sbml(model))
     task = copasi.getTask("Time-Course")
-    basico.run_time_course(duration=200, stepsize=interval, method=method, use_numbers=True, model=copasi)
+    duration = round(25 * vesmat.run(model, distributions=False).tau)
+    basico.run_time_course(duration=duration, stepsize=interval, method=method, use_numbers=True, model=copasi)
+    task.getMethod().getParameter("Use Random Seed").setBoolValue(True)
+    seed_parameter = task.getMethod().getParameter("Random Seed")
+    a, b, v = (list(task.getTimeSeries().getTitles()).index(name) for name in "ABV")
     for seed in range(1, 1501):
-        task.getMethod().getParameter("Use Random Seed").setBoolValue(True)
-        task.getMethod().getParameter("Random Seed").setUIntValue(seed)
+        seed_parameter.setUIntValue(seed)
         assert task.initializeRaw(basico.COPASI.CCopasiTask.ONLY_TIME_SERIES) and task.processRaw(True)
         series = task.getTimeSeries()
-        a, b, v = (list(series.getTitles()).index(name) for name in "ABV")
         end = bisect.bisect(range(series.getRecordedSteps()), False, key=lambda row: series.getData(row, a) == 0)
+        assert end < series.getRecordedSteps()
         ends.append([(end - 0.5) * interval, series.getData(end, b) / model.nv, series.getData(end, v)])
     basico.remove_datamodel(copasi)
     assert_agrees(model, ends)

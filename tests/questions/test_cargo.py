@@ -42,12 +42,13 @@ def test_stays_are_in_the_unit_of_the_rates():
     np.testing.assert_allclose(slow.pulse_chase["t"], 5 * fast.pulse_chase["t"])
 
 
-@pytest.mark.parametrize("method", ["ssa", "splitting"])
 @pytest.mark.parametrize(
     "model", [Model(size=20, ratio=4, km=2), Model(size=40, ratio=6, nv=3, alpha=2), LAWS[4][0]], ids=str
 )
-def test_simulation_and_splitting_against_the_exact_solver(model, method):
-    assert_agrees(vesmat.cargo(model, method=method, seed=1, curves=False), vesmat.cargo(model, curves=False))
+def test_simulation_and_splitting_against_the_exact_solver(model):
+    exact = vesmat.cargo(model, curves=False)
+    for method in ("ssa", "splitting"):
+        assert_agrees(vesmat.cargo(model, method=method, seed=1, curves=False), exact)
 
 
 def test_splitting_waits_until_an_overshoot_has_died_away():

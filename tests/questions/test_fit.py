@@ -1,5 +1,6 @@
 """Fits of a few films from an independent simulator. test_fit_validation.py has the statistics."""
 
+import functools
 import math
 
 import numpy as np
@@ -8,19 +9,31 @@ import pytest
 
 import films
 import vesmat
-from helpers import ROOT, assert_can_be_cancelled, strict_json, vesmat_command
+from helpers import ROOT, assert_can_be_cancelled, strict_json
 from vesmat import InputError, Model
 from vesmat.engines.control import Control
 from vesmat.engines.films.tracks import FilmRequest, simulate_tracks
 from vesmat.files.documents import to_document
 from vesmat.files.measurements.reading import Named, read_measurements
 from vesmat.model import laws_of
-from vesmat.questions.fitting import fitter
+from vesmat.questions.fitting import fitter, group_fit
+from vesmat.questions.fitting.interpolation import build_table
 from vesmat.questions.fitting.preparing import prepared
 from vesmat.questions.fitting.simulating import Round
 
 MATURING = Model(size=40, ratio=16, km=0.1, fusion="homotypic")
 EXCHANGING = Model(size=20, ratio=3.5, km=0.1)
+
+
+@functools.cache
+def shared_table(template, seed):
+    return build_table(template, seed, Control(1))
+
+
+@pytest.fixture(autouse=True)
+def shared_tables(monkeypatch):
+    """An interpolation table depends only on the laws and the seed, so the tests build each one once."""
+    monkeypatch.setattr(group_fit, "build_table", lambda template, seed, _: shared_table(template, seed))
 
 
 @pytest.fixture
@@ -42,17 +55,20 @@ def test_the_film_kernel_agrees_with_the_path_kernel(model):
         assert abs(found.mean() - wanted.mean()) < 4 * math.sqrt(found.var() / len(found) + wanted.var() / len(wanted))
 
 
-def test_two_groups_from_the_file_to_the_other_commands(tmp_path):
+def test_two_groups_from_the_file_to_the_other_commands(command_here, tmp_path, monkeypatch):
+    # The later rounds cost most, and only narrow the intervals. `test_a_film_with_every_habit` has them.
+    monkeypatch.setattr(fitter, "TRACK_ROUNDS", fitter.TRACK_ROUNDS[:3])
+    monkeypatch.chdir(tmp_path)
     parts = {
         "wt": films.film(MATURING, 3, 1, frames=300, gaps=0.05),
         "=mutant": films.film(EXCHANGING, 5, 2, frames=600),
     }
     pd.concat(parts, names=["strain", None]).droplevel(1).to_csv(tmp_path / "film.csv")
     files = ("--out", "fit.json", "--plot", "fit.svg")
-    done = vesmat_command("fit", "film.csv", "--by", "strain", "--seed", 1, "--json", *files, cwd=tmp_path)
+    done = command_here("fit", "film.csv", "--by", "strain", "--seed", 1, "--json", *files)
     fit = vesmat.load(tmp_path / "fit.json")
-    assert to_document(fit) == strict_json(done.stdout)
-    assert "track = track" in done.stderr
+    assert to_document(fit) == strict_json(done.out)
+    assert "track = track" in done.err
     truths = [vesmat.run(model) for model in (MATURING, EXCHANGING)]
     for found, truth, verdict in zip(fit, truths, ("compartment maturation", "vesicular exchange"), strict=True):
         assert (found.read.n, found.adequate, found.fusion, found.verdict) == (40, True, truth.model.fusion, verdict)
@@ -63,21 +79,22 @@ def test_two_groups_from_the_file_to_the_other_commands(tmp_path):
     change_in_k = fit.differences[0].differences["k"]
     assert 0 < change_in_k.low < EXCHANGING.k - MATURING.k < change_in_k.high
 
-    shown = vesmat_command("show", "fit.json", "--out", "fit.csv", cwd=tmp_path)
-    assert "=mutant against wt" in shown.stderr
+    shown = command_here("show", "fit.json", "--out", "fit.csv")
+    assert "=mutant against wt" in shown.err
     assert "'=mutant" in (tmp_path / "fit.csv").read_text()
     assert [found.eta for found in vesmat.load(tmp_path / "fit.csv")] == [found.eta for found in fit]
     assert [result.model.k for result in vesmat.batch(tmp_path / "fit.csv")] == [found.model.k for found in fit]
     assert vesmat.load_model(f"{tmp_path}/fit.json#wt") == fit["wt"].model
-    assert "name one, as in FILE#wt" in vesmat_command("run", "--config", "fit.json", cwd=tmp_path).stderr
+    with pytest.raises(InputError, match="name one, as in FILE#wt"):
+        command_here("run", "--config", "fit.json")
 
 
-def test_the_same_seed_gives_the_same_fit_on_any_number_of_workers(hasty):
+def test_the_same_seed_gives_the_same_fit_on_any_number_of_workers(hasty, monkeypatch):
+    path = ROOT / "examples/simulated-film.csv"
+    one = vesmat.fit(path, seed=1, workers=1)
+    monkeypatch.setattr(group_fit, "build_table", build_table)
     seen = []
-    one, three = (
-        vesmat.fit(ROOT / "examples/simulated-film.csv", seed=1, workers=n, progress=lambda done, _: seen.append(done))
-        for n in (1, 3)
-    )
+    three = vesmat.fit(path, seed=1, workers=3, progress=lambda done, _: seen.append(done))
     assert to_document(one, without=("seconds",)) == to_document(three, without=("seconds",))
     assert one[0].eta.low < 0.354 < one[0].eta.high
     assert seen[-1] == 100

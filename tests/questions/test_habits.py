@@ -1,5 +1,7 @@
 """What is read straight from the tracks, and the cropping that keeps the habits of imaging out of the statistics."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy import ndimage, signal
@@ -21,11 +23,18 @@ def as_film(table):
     return Film(lengths * 1.0, np.zeros(len(lengths), bool), 1.0, table[["a", "b"]].to_numpy().T.copy())
 
 
+@functools.cache
+def raw_tracks(model, noise):
+    return films.film(model, 2, 1, noise=noise, floor=0.005)
+
+
 @pytest.mark.parametrize("model", [LARGE, SMALL], ids=str)
 @pytest.mark.parametrize("noise", [0.02, 0.2])
 @pytest.mark.parametrize(("frames", "scaled"), [(1, None), (1, "peak"), (2, None), (3, "range"), (5, "peak")])
 def test_smoothing_and_scaling_are_detected(model, noise, frames, scaled):
-    film = as_film(films.film(model, 2, 1, noise=noise, floor=0.005, smoothed=frames, scaled=scaled))
+    table = raw_tracks(model, noise).copy()
+    table[["a", "b"]] = table.groupby("track")[["a", "b"]].transform(films.process, frames, scaled)
+    film = as_film(table)
     assert detect_scaling(film) == (scaled or "no")
     assert detect_smoothing(film).weights.tolist() == [1 / frames] * frames
 

@@ -56,13 +56,11 @@ def test_the_file_is_the_local_one_though_a_worker_is_killed(client, tmp_path):
     assert (tmp_path / "far.csv").read_bytes() == (tmp_path / "near.csv").read_bytes()
 
 
-def test_a_batch_through_the_scheduler_flag(client):
-    table, command = (
-        "name,j,fusion,steps\na,2,constant,1\nb,5,homotypic,1\nc,2,constant,3\n",
-        ["run", "--batch", "-", "--seed", 1],
-    )
-    far = vesmat_command(*command, "--scheduler", client.scheduler.address, input=table)
-    assert (far.returncode, far.stdout) == (0, vesmat_command(*command, input=table).stdout)
+def test_a_batch_through_the_scheduler_flag(client, command_here, tmp_path):
+    table = "name,j,fusion,steps\na,2,constant,1\nb,5,homotypic,1\nc,2,constant,3\n"
+    far = vesmat_command("run", "--batch", "-", "--seed", 1, "--scheduler", client.scheduler.address, input=table)
+    (tmp_path / "rows.csv").write_text(table)
+    assert (far.returncode, far.stdout) == (0, command_here("run", "--batch", tmp_path / "rows.csv", "--seed", 1).out)
 
 
 def record_bundle_sizes(monkeypatch, executor, after_submitting=lambda: None):
@@ -109,19 +107,13 @@ def test_a_point_that_is_sent_again_is_a_new_task(client, monkeypatch):
 
 def test_a_scan_that_starts_before_any_worker_is_not_left_to_the_first(monkeypatch):
     with local_client(0) as client:
-        sizes = record_bundle_sizes(monkeypatch, client, after_submitting=lambda: client.cluster.scale(1))
-        table = vesmat.scan(executor=client, **QUICK)
-    assert (sizes[:3], sum(sizes)) == ([1, 1, 1], 96)
-    assert comparable(table) == comparable(vesmat.scan(**QUICK))
-
-
-def test_the_count_of_threads_follows_the_cluster():
-    with local_client(0) as client:
         counter = cluster.ThreadCounter(client)
         assert counter.count() == 0
-        client.cluster.scale(1)
-        client.wait_for_workers(1)
+        sizes = record_bundle_sizes(monkeypatch, client, after_submitting=lambda: client.cluster.scale(1))
+        table = vesmat.scan(executor=client, **QUICK)
         assert any(time.sleep(0.1) or counter.count() == 1 for _ in range(300))
+    assert (sizes[:3], sum(sizes)) == ([1, 1, 1], 96)
+    assert comparable(table) == comparable(vesmat.scan(**QUICK))
 
 
 @pytest.mark.parametrize("threads_at_first", [0, 2])
@@ -143,20 +135,24 @@ def test_a_long_scan_shows_an_adaptive_cluster_a_queue():
     assert len(ClusterQueue([], range(100_000), lambda: 1).take(under_way=0)) > 100
 
 
+def test_no_server_takes_dasks_default_port(client):
+    assert 8787 not in client.scheduler_info()["services"].values()
+
+
 def test_a_version_mismatch(client, monkeypatch):
     monkeypatch.setattr(cluster, "__version__", "99.0")
     with pytest.raises(VesmatError, match=f"has vesmat {vesmat.__version__}, but this is 99.0"):
         vesmat.scan(axes=AXES, executor=client.scheduler.address)
 
 
-def test_an_unreachable_scheduler(tmp_path):
+def test_an_unreachable_scheduler(tmp_path, monkeypatch, command_here):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
-        result = vesmat_command(
-            "scan", "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}", "--out", tmp_path / "s.csv"
-        )
-    assert (result.returncode, list(tmp_path.iterdir())) == (1, [])
-    assert result.stderr.startswith("Error: no Dask scheduler answered")
+        _, port = silent.getsockname()
+        with pytest.raises(VesmatError, match=r"^no Dask scheduler answered") as raised:
+            command_here("scan", "--scheduler", f"tcp://127.0.0.1:{port}", "--out", tmp_path / "s.csv")
+    assert (raised.type, list(tmp_path.iterdir())) == (VesmatError, [])
 
 
 def test_a_point_that_kills_its_workers_fails_alone_and_is_tried_again(tmp_path):

@@ -17,7 +17,10 @@ from vesmat import Cancelled, InputError, Model
 from vesmat.files.output import locks_are_local
 
 AXES = {"size": "2:20:8:log", "ratio": "3:30:8:log"}
-SCAN = ["scan", "--axis", "size=2:20:8:log", "--axis", "ratio=3:30:8:log", "--runs", "40000", "--workers", "1"]
+GRID = ["scan", "--axis", "size=2:20:8:log", "--axis", "ratio=3:30:8:log", "--workers", "1"]
+# With so many runs, a scan lasts long enough to be stopped by a signal.
+RUNS = 40_000
+SCAN = [*GRID, "--runs", str(RUNS)]
 
 
 def records(path):
@@ -36,9 +39,9 @@ def start_and_wait_for(points, out):
     return process
 
 
-def uninterrupted(out, folder):
+def uninterrupted(out, folder, runs=RUNS):
     seed = vesmat.load(out)[0].seed
-    vesmat.scan(axes=AXES, runs=40000, seed=seed, out=folder / "whole.csv")
+    vesmat.scan(axes=AXES, runs=runs, seed=seed, out=folder / "whole.csv")
     return (folder / "whole.csv").read_bytes()
 
 
@@ -49,7 +52,7 @@ def interrupted(out, after=3, job=vesmat.scan, **given):
     return out.with_name(out.name + ".partial")
 
 
-def test_every_way_of_being_stopped_resumes_to_the_same_bytes(tmp_path):
+def test_every_way_of_being_stopped_resumes_to_the_same_bytes(tmp_path, command_here, caplog):
     out = tmp_path / "scan.csv"
     rng = random.Random(1)
     for number in (signal.SIGKILL, signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL):
@@ -61,22 +64,22 @@ def test_every_way_of_being_stopped_resumes_to_the_same_bytes(tmp_path):
         assert number == signal.SIGKILL or "the same command resumes" in message
         assert "Traceback" not in message
         assert not out.exists()
-    finished = vesmat_command(*SCAN, "--out", out)
-    assert (finished.returncode, "Resuming" in finished.stderr) == (0, True)
+    with caplog.at_level("INFO", "vesmat"):
+        command_here(*SCAN, "--out", out)
+    assert "Resuming" in caplog.text
     assert [path.name for path in tmp_path.iterdir()] == ["scan.csv"]
     assert out.read_bytes() == uninterrupted(out, tmp_path)
 
 
 @pytest.mark.parametrize("limit", [60, 5000], ids=["in the header", "midway"])
-def test_a_full_disk(tmp_path, limit):
+def test_a_full_disk(tmp_path, limit, command_here):
     vesmat.run(runs=1)  # so that the kernel is cached
     out = tmp_path / "scan.csv"
-    full = vesmat_command(
-        *SCAN, "--out", out, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit,) * 2)
-    )
+    scan = [*GRID, "--runs", 500, "--out", out]
+    full = vesmat_command(*scan, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit,) * 2))
     assert (full.returncode, "the same command will resume" in full.stderr) == (1, True)
-    assert vesmat_command(*SCAN, "--out", out).returncode == 0
-    assert out.read_bytes() == uninterrupted(out, tmp_path)
+    command_here(*scan)
+    assert out.read_bytes() == uninterrupted(out, tmp_path, runs=500)
 
 
 def test_two_processes_on_one_output(tmp_path):
