@@ -14,7 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vesmat.engines.control import Control
+from vesmat.engines.exact.dense import CACHE_LINE, padded
 from vesmat.engines.exact.indices import EVENTS, A, B
+from vesmat.engines.exact.simd import keep_rolled
 from vesmat.engines.jit import WHOLE, WHOLE_ROWS, WHOLES, at, helper, kernel
 
 PURPOSE = "the exact solver"
@@ -30,40 +32,47 @@ FIRST, END, DEPTH, CHILDREN, BOUNDARY_FIRST, BOUNDARY_END, FACTOR_OFFSET, STACK_
 _PIECE_COLUMNS = DEPTH + 1
 _TREE_COLUMNS = CHILDREN + 1
 
-# A piece of at most this many states is not cut. Its rows are two or three blocks long, so a cut would save little.
+# A piece of at most this many states is not cut. Its rows are a few vectors long, so a cut would save little.
 _LEAF_STATES = 16
 # A kernel returns after handling about this many states, so that a cancel is noticed promptly.
 _STATES_PER_CALL = 1_000_000
 
-BLOCK_COLUMNS = 8
-"""Elimination updates this many columns of a frontal matrix at a time, in two SIMD registers."""
+PANEL = 24
+"""Elimination takes this many pivots at a time. More would make their inversion dear, and fewer their products slow."""
 ASSEMBLY_WORK = 16
 """Clearing and assembling one entry of a frontal matrix is counted as this many multiplications."""
 
 
 @helper
-def padded_width(size: int) -> int:
-    """The row length of a front of `size` states, with one more column for leaving the chain, in whole blocks."""
-    return (size + BLOCK_COLUMNS) & -BLOCK_COLUMNS
+def panel_floats(rest: int, pivots: int) -> int:
+    """The floats in the factors of one panel, which `multifrontal` describes."""
+    return padded(pivots * (pivots + rest)) + pivots * padded(rest)
 
 
 @helper
-def _best_separator(sites: np.ndarray, first: int, end: int, nv: int, histogram: np.ndarray) -> tuple[int, int, int]:
+def _best_separator(sites: np.ndarray, first: int, end: int, nv: int, histograms: np.ndarray) -> tuple[int, int, int]:
     """The (p, q, t) of the best separator t ≤ p·A + q·B < t + nv for the states from `first` to `end`, or zeros.
 
     No event changes A, B or A + B by more than nv, so any such band separates. The best has the least ratio cut: its
-    own size over the product of the sizes of the two sides. `histogram` is scratch space, given and left as zeros.
+    own size over the product of the sizes of the two sides. `histograms` is scratch space, given and left as zeros.
     """
+    least_a = least_b = least_sum = histograms.shape[1]
+    most_a = most_b = most_sum = 0
+    for state in range(first, end):
+        a, b = sites[A, at(state)], sites[B, at(state)]
+        histograms[0, at(a)] += 1
+        histograms[1, at(b)] += 1
+        histograms[2, at(a + b)] += 1
+        least_a, most_a = min(least_a, a), max(most_a, a)
+        least_b, most_b = min(least_b, b), max(most_b, b)
+        least_sum, most_sum = min(least_sum, a + b), max(most_sum, a + b)
+
     best = (0, 0, 0)
     least_ratio = np.inf
-    for p, q in ((1, 0), (0, 1), (1, 1)):
-        lowest = len(histogram)
-        highest = 0
-        for state in range(first, end):
-            level = p * sites[A, at(state)] + q * sites[B, at(state)]
-            histogram[at(level)] += 1
-            lowest = min(lowest, level)
-            highest = max(highest, level)
+    directions = ((1, 0, least_a, most_a), (0, 1, least_b, most_b), (1, 1, least_sum, most_sum))
+    for direction in range(3):
+        p, q, lowest, highest = directions[direction]
+        histogram = histograms[direction]
         # Slide a band of nv levels upward, counting the states in it and below it.
         below = in_band = 0
         for level in range(lowest, highest + 1):
@@ -84,7 +93,7 @@ def _best_separator(sites: np.ndarray, first: int, end: int, nv: int, histogram:
 _PIECES_WAITING, _FRONTS_MADE = range(2)
 
 
-@kernel(PURPOSE, WHOLES, WHOLE_ROWS, WHOLE_ROWS, WHOLE_ROWS, WHOLE_ROWS, WHOLE, WHOLES)
+@kernel(PURPOSE, WHOLES, WHOLE_ROWS, WHOLE_ROWS, WHOLE_ROWS, WHOLE_ROWS, WHOLE, WHOLE_ROWS)
 def bisect_pieces(
     progress: np.ndarray,
     pieces: np.ndarray,
@@ -92,7 +101,7 @@ def bisect_pieces(
     sites: np.ndarray,
     scratch: np.ndarray,
     nv: int,
-    histogram: np.ndarray,
+    histograms: np.ndarray,
 ) -> None:
     """Take pieces off the stack `pieces` and cut them, adding a front to `tree` for each, parents before children.
 
@@ -108,7 +117,7 @@ def bisect_pieces(
         depth = pieces[waiting, DEPTH]
         size = end - first
         handled += size
-        p, q, level = _best_separator(sites, first, end, nv, histogram) if size > _LEAF_STATES else (0, 0, 0)
+        p, q, level = _best_separator(sites, first, end, nv, histograms) if size > _LEAF_STATES else (0, 0, 0)
         first_pivot = first
         children = 0
         if p or q:
@@ -129,6 +138,7 @@ def bisect_pieces(
                     separator_start -= 1
                     scratch[A, at(separator_start)], scratch[B, at(separator_start)] = a, b
             for moved in range(end - below_end):
+                keep_rolled()
                 source = at(moved if moved < above else moved - above + separator_start)
                 sites[A, at(below_end + moved)] = scratch[A, source]
                 sites[B, at(below_end + moved)] = scratch[B, source]
@@ -178,10 +188,10 @@ def dissect(sites: np.ndarray, nv: int, control: Control) -> tuple[np.ndarray, n
 
     sites = np.ascontiguousarray(sites)
     scratch = np.empty_like(sites)
-    histogram = np.zeros(sites.max(axis=1).sum() + 1, np.int64)
+    histograms = np.zeros((3, sites.max(axis=1).sum() + 1), np.int64)
     while progress[_PIECES_WAITING]:
         control.check()
-        bisect_pieces.load(control)(progress, pieces, tree, sites, scratch, nv, histogram)
+        bisect_pieces.load(control)(progress, pieces, tree, sites, scratch, nv, histograms)
 
     made = progress[_FRONTS_MADE]
     fronts = np.empty((made, _COLUMNS), np.int64)
@@ -189,9 +199,21 @@ def dissect(sites: np.ndarray, nv: int, control: Control) -> tuple[np.ndarray, n
     return sites, fronts
 
 
+@helper
+def _sort(states: np.ndarray, first: int, end: int) -> None:
+    """Insertion sort. A sorted boundary falls into a few long runs in its parent's front, which are quick to add."""
+    for unsorted in range(first + 1, end):
+        state = states[at(unsorted)]
+        position = unsorted
+        while position > first and states[at(position - 1)] > state:
+            states[at(position)] = states[at(position - 1)]
+            position -= 1
+        states[at(position)] = state
+
+
 # The entries of the array in which `find_boundaries` keeps its progress between calls. There are two working stacks,
 # whose tops are at _STACK_TOP and the entry after it.
-_NEXT_FRONT, _LISTED, _PENDING, _FACTOR_ENTRIES, _WORK, _STACK_PEAK, _STACK_TOP = range(7)
+_NEXT_FRONT, _LISTED, _PENDING, _FACTORS_END, _FACTOR_ENTRIES, _WORK, _STACK_PEAK, _STACK_TOP = range(8)
 _PROGRESS_ENTRIES = _STACK_TOP + 2
 
 
@@ -239,12 +261,17 @@ def find_boundaries(
                     boundaries[at(listed)] = state
                     listed += 1
         fronts[front, BOUNDARY_END] = listed
+        _sort(boundaries, fronts[front, BOUNDARY_FIRST], listed)
 
         pivots = end - first
-        width = padded_width(pivots + listed - fronts[front, BOUNDARY_FIRST])
-        fronts[front, FACTOR_OFFSET] = progress[_FACTOR_ENTRIES]
+        outer = 1 + listed - fronts[front, BOUNDARY_FIRST]  # One more column is for leaving the chain.
+        size = outer + pivots
+        fronts[front, FACTOR_OFFSET] = progress[_FACTORS_END]
+        for rest in range(outer, size, PANEL):
+            progress[_FACTORS_END] += panel_floats(rest, min(PANEL, size - rest))
+        width = (size + CACHE_LINE - 1) & -CACHE_LINE
         fronts[front, STACK_OFFSET] = progress[_STACK_TOP + stack]
-        progress[_FACTOR_ENTRIES] += 2 * pivots * width  # a row of U and a column of L for each pivot
+        progress[_FACTOR_ENTRIES] += 2 * pivots * width  # at most a row and a column for each pivot
         # Each pivot updates a matrix that is smaller than the last one's. The 2/3 allows for that on average.
         progress[_WORK] += (pivots + ASSEMBLY_WORK) * width * (width - pivots * 2 // 3)
         progress[_STACK_TOP + stack] += width * width
@@ -264,7 +291,7 @@ class Plan(NamedTuple):
     boundaries: np.ndarray
     """The states on each front's boundary, one front after another."""
     factor_entries: int
-    """Floats in the factors."""
+    """An upper bound on the floats in the factors."""
     stack_entries: int
     """Floats on each of the two working stacks."""
     work: int

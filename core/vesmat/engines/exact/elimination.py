@@ -1,8 +1,8 @@
 """Solving a chain's linear systems by GTH elimination (Grassmann, Taksar and Heyman), which never subtracts.
 
 Gaussian elimination finds each pivot as a difference of large numbers. GTH finds it as the sum of the rates that leave
-its state. So every entry keeps its relative accuracy, even where the probability of escape is 1e-116. The negated
-generator of the chain becomes M = (I − L)·D·(I − U), with L, D, U ≥ 0. The kernels are in `multifrontal`.
+its state. So every entry keeps its relative accuracy, even where the probability of escape is 1e-116. M is the
+negated generator of the chain. The kernels are in `multifrontal` and `substitution`.
 """
 
 import math
@@ -12,20 +12,22 @@ import numpy as np
 
 from vesmat.engines.control import Control
 from vesmat.engines.exact.chain import Chain
-from vesmat.engines.exact.multifrontal import NEXT_FRONT, PROGRESS_ENTRIES, factorise, substitute
+from vesmat.engines.exact.dense import CACHE_LINE, padded
+from vesmat.engines.exact.dissection import PANEL
+from vesmat.engines.exact.multifrontal import INVERSION_FLOATS, NEXT_FRONT, PROGRESS_ENTRIES, factorise
+from vesmat.engines.exact.simd import VECTOR
+from vesmat.engines.exact.substitution import substitute
 from vesmat.engines.jit import aligned
 
-# One substitution solves for this many right-hand sides, in one SIMD vector.
-_SIDES_AT_ONCE = 4
-# One call of `substitute` reads about this many entries of the factors, so that a cancel is noticed promptly.
-_ENTRIES_PER_CALL = 10_000_000
+# One call of `substitute` makes about this many multiplications, so that a cancel is noticed promptly.
+_PRODUCTS_PER_CALL = 100_000_000
 
 # A thread keeps a buffer of up to this many floats (160 MB) for its next solution. That covers the paper's diagrams.
 _MOST_KEPT_ENTRIES = 20_000_000
 
 
 class _KeptBuffer(threading.local):
-    """Memory for factors that is used again, since a busy system takes a fifth of a solution's time to supply it."""
+    """Memory for factors that is used again, since the system clears every page of new memory first."""
 
     floats = np.empty(0)
 
@@ -59,11 +61,11 @@ class Factors:
         self._plan = plan
         self._control = control
         self._factors = _kept_buffer.take(plan.factor_entries) if temporary else aligned(plan.factor_entries)
-        self._inverse_diagonal = np.empty(chain.states)
 
         progress = np.zeros(PROGRESS_ENTRIES, np.int64)
-        stacks = aligned(2 * plan.stack_entries)
-        local_index = np.empty(2 * chain.states + 2, np.int64)
+        stacks = aligned(2 * (plan.stack_entries + CACHE_LINE))  # A vector may reach past a matrix's end.
+        scratch = aligned(INVERSION_FLOATS)
+        place_of, places, cuts = np.empty((3, chain.states + 2 * VECTOR), np.int64)
         killing_rates = np.full(chain.states, killing_rate)
         pending_fronts = np.empty(len(plan.fronts), np.int64)
         while progress[NEXT_FRONT] < len(plan.fronts):
@@ -73,9 +75,11 @@ class Factors:
                 plan.fronts,
                 plan.boundaries,
                 self._factors,
-                self._inverse_diagonal,
                 stacks,
-                local_index,
+                scratch,
+                place_of,
+                places,
+                cuts,
                 pending_fronts,
                 targets,
                 chain.origins,
@@ -84,22 +88,19 @@ class Factors:
             )
 
     def _solve(self, sides: np.ndarray, transposed: bool) -> np.ndarray:
-        fronts = self._plan.fronts
-        tables = (fronts, self._plan.boundaries, self._factors, self._inverse_diagonal)
+        plan = self._plan
+        columns = sides.shape[1]
         compiled = substitute.load(self._control)
-        scratch = aligned(_SIDES_AT_ONCE * len(sides))
-        fronts_per_call = max(1, len(fronts) * _ENTRIES_PER_CALL // self._plan.factor_entries)
-        starts = range(0, len(fronts), fronts_per_call)
-        for first_column in range(0, sides.shape[1], _SIDES_AT_ONCE):
-            columns = slice(first_column, first_column + _SIDES_AT_ONCE)
-            x = np.ascontiguousarray(sides[:, columns])
-            for backward in (False, True):
-                for start in reversed(starts) if backward else starts:
-                    self._control.check()
-                    stop = min(start + fronts_per_call, len(fronts))
-                    compiled(start, stop, *tables, x, scratch, transposed, backward)
-            if sides.shape[1] > _SIDES_AT_ONCE:  # otherwise `x` is no copy, but `sides` itself
-                sides[:, columns] = x
+        local_x = aligned(columns * math.isqrt(plan.stack_entries))  # A stack can hold the largest front.
+        scratch = aligned(columns * PANEL)
+        arrays = (plan.fronts, plan.boundaries, self._factors, sides.reshape(-1), columns, local_x, scratch)
+        fronts = len(plan.fronts)
+        fronts_per_call = max(1, fronts * _PRODUCTS_PER_CALL // (plan.factor_entries * columns))
+        starts = range(0, fronts, fronts_per_call)
+        for backward in (False, True):
+            for start in reversed(starts) if backward else starts:
+                self._control.check()
+                compiled(start, min(start + fronts_per_call, fronts), *arrays, transposed, backward)
         return sides
 
     def time_spent(self, sources: np.ndarray) -> np.ndarray:
@@ -113,7 +114,10 @@ class Factors:
 
 def zero_sides(chain: Chain, columns: int) -> np.ndarray:
     """At least `columns` right-hand sides of zeros, with a row for each state, in the shape that `Factors` needs."""
-    return np.zeros((chain.states, _SIDES_AT_ONCE * math.ceil(columns / _SIDES_AT_ONCE)))
+    width = padded(columns)
+    sides = aligned(chain.states * width).reshape(chain.states, width)
+    sides[:] = 0.0
+    return sides
 
 
 def fundamental_matrix(steps: np.ndarray, exits: np.ndarray) -> np.ndarray:

@@ -1,18 +1,31 @@
-"""The kernels of multifrontal elimination (Duff and Reid), and of the substitutions that use its factors.
+"""The kernel of multifrontal elimination (Duff and Reid).
 
-Each front of `dissection` is assembled into a dense *frontal matrix* of rates. Its rows and columns are the front's
-pivots and then its boundary, and one more column holds the rates of leaving the chain. Eliminating the pivots leaves an
-*update matrix* on the boundary, which is added into the parent's frontal matrix.
+Each front of `dissection` is assembled into a dense *frontal matrix* of rates. Its first row and column stand for
+leaving the chain. Then come the front's boundary and, last, its pivots. The pivots are eliminated from the end, in
+*panels* of a few at a time. Call the states before a panel the *rest*. For each panel, `factors` holds three blocks:
 
-Matrices lie row by row in flat arrays: frontal matrices in `stacks`, and in `factors` each front's rows of U and then
-its columns of L. A SIMD vector holds four floats, which is why loops go in steps of 4.
+    visits     the mean time in each state of the panel, from each of them, until the panel is left
+    entries    the rates from the rest into the panel
+    exits      the probability, from each state of the panel, of leaving it for each state of the rest
+
+Eliminating a panel adds entries·exits to the rates among the rest. After the last panel these are the front's *update
+matrix*, which is added into its parent's frontal matrix.
 """
 
 import numpy as np
 
+from vesmat.engines.exact.dense import (
+    Block,
+    add_product,
+    block,
+    clear,
+    copy,
+    fetch_ahead,
+    four_rows,
+    padded,
+)
 from vesmat.engines.exact.dissection import (
     ASSEMBLY_WORK,
-    BLOCK_COLUMNS,
     BOUNDARY_END,
     BOUNDARY_FIRST,
     CHILDREN,
@@ -20,260 +33,237 @@ from vesmat.engines.exact.dissection import (
     END,
     FACTOR_OFFSET,
     FIRST,
+    PANEL,
     PURPOSE,
     STACK_OFFSET,
-    padded_width,
+    panel_floats,
 )
 from vesmat.engines.exact.indices import EVENTS
-from vesmat.engines.exact.simd import broadcast, load, multiply_add, store
-from vesmat.engines.jit import FLAG, REAL_ROWS, REALS, WHOLE, WHOLE_ROWS, WHOLES, at, helper, kernel
+from vesmat.engines.exact.simd import VECTOR, add_first, broadcast, keep_rolled, load, multiply_add, store, total
+from vesmat.engines.jit import REAL_ROWS, REALS, WHOLE_ROWS, WHOLES, at, helper, kernel
 
 # `factorise` returns after about this many multiplications, so that a cancel is noticed promptly.
 _WORK_PER_CALL = 100_000_000
 # The entries of the array in which it keeps its progress between calls.
-NEXT_FRONT, _NEXT_ROW, _PENDING, PROGRESS_ENTRIES = range(4)
+NEXT_FRONT, _PANELS_DONE, _PENDING, PROGRESS_ENTRIES = range(4)
+# The row and column of a frontal matrix that stand for leaving the chain. The row is never used, and takes in waste.
+_LEAVING = 0
+
+INVERSION_FLOATS = PANEL * 2 * (PANEL + VECTOR)
+"""The size of the scratch space in which a panel is inverted."""
 
 
 @helper
-def _shape(fronts: np.ndarray, front: int) -> tuple[int, int, int]:
-    """A front's number of pivots, its number of states with the boundary, and the length of its rows."""
-    pivots = fronts[front, END] - fronts[front, FIRST]
-    size = pivots + fronts[front, BOUNDARY_END] - fronts[front, BOUNDARY_FIRST]
-    return pivots, size, padded_width(size)
+def front_shape(fronts: np.ndarray, front: int) -> tuple[int, int]:
+    """The rows of a front's update matrix, and those of its frontal matrix."""
+    outer = 1 + fronts[front, BOUNDARY_END] - fronts[front, BOUNDARY_FIRST]
+    return outer, outer + fronts[front, END] - fronts[front, FIRST]
 
 
 @helper
-def _matrix_start(fronts: np.ndarray, front: int, stacks: np.ndarray) -> int:
-    """Where a frontal matrix begins. Fronts of even depth use the first half of `stacks`, and the others the second."""
-    return fronts[front, STACK_OFFSET] + fronts[front, DEPTH] % 2 * (len(stacks) // 2)
+def _frontal_matrix(fronts: np.ndarray, front: int, stacks: np.ndarray) -> Block:
+    """Fronts of even depth use the first half of `stacks`, and the others the second."""
+    _, size = front_shape(fronts, front)
+    return block(stacks, fronts[front, STACK_OFFSET] + (fronts[front, DEPTH] & 1) * (len(stacks) >> 1), padded(size))
 
 
 @helper
-def _extend_add(
-    stacks: np.ndarray,
-    matrix: int,
-    width: int,
-    size: int,
-    fronts: np.ndarray,
-    child: int,
-    boundaries: np.ndarray,
-    local_index: np.ndarray,
-) -> None:
-    """Add a child's update matrix into its parent's frontal matrix, which begins at `matrix`.
+def panel_factors(
+    fronts: np.ndarray, front: int, number: int, factors: np.ndarray
+) -> tuple[int, int, Block, Block, Block]:
+    """The sizes of the rest and of a panel, and its visits, entries and exits. Panel 0 is next to the boundary."""
+    rest, size = front_shape(fronts, front)
+    start = fronts[front, FACTOR_OFFSET]
+    for _ in range(number):
+        keep_rolled()
+        start += panel_floats(rest, PANEL)
+        rest += PANEL
+    pivots = min(PANEL, size - rest)
+    visits = block(factors, start, pivots)
+    entries = block(factors, start + pivots * pivots, pivots)
+    exits = block(factors, start + padded(pivots * (pivots + rest)), padded(rest))
+    return rest, pivots, visits, entries, exits
 
-    The first half of `local_index` gives each state's row and column in the parent. The rest is scratch space, which
-    takes the same for each column of the update matrix.
+
+@helper
+def count_panels(fronts: np.ndarray, front: int) -> int:
+    outer, size = front_shape(fronts, front)
+    return (size - outer + PANEL - 1) // PANEL
+
+
+@helper
+def _extend_add(matrix: Block, update: Block, size: int, places: np.ndarray, cuts: np.ndarray) -> None:
+    """Add a child's update matrix into its parent's frontal matrix, where its states have the given `places`.
+
+    Neighbouring columns mostly stay neighbours. So the columns are cut into pieces that can be added as one vector.
     """
-    child_pivots, child_size, child_width = _shape(fronts, child)
-    update_size = child_size - child_pivots
-    scratch = len(local_index) // 2 - 1
-    for i in range(update_size):
-        state = boundaries[at(fronts[child, BOUNDARY_FIRST] + i)]
-        local_index[at(scratch + i)] = local_index[at(state)]
-    local_index[scratch + update_size] = size  # the column for leaving the chain
-    update = _matrix_start(fronts, child, stacks) + child_pivots * (child_width + 1)
-    for i in range(update_size):
-        child_row = update + i * child_width
-        parent_row = matrix + local_index[at(scratch + i)] * width
-        for j in range(update_size + 1):
-            stacks[at(parent_row + local_index[at(scratch + j)])] += stacks[at(child_row + j)]
+    pieces = 0
+    length = VECTOR
+    for j in range(size):
+        keep_rolled()
+        cuts[at(pieces)] = j
+        goes_on = (length < VECTOR) & (places[at(j)] == places[at(max(j - 1, 0))] + 1)
+        length = length + 1 if goes_on else 1
+        pieces += 0 if goes_on else 1
+    cuts[at(pieces)] = size
+    for i in range(size, size + 3):
+        places[at(i)] = _LEAVING
+
+    for i in range(1, size, 4):
+        update_rows = four_rows(update, i, size)
+        rows = (places[at(i)], places[at(i + 1)], places[at(i + 2)], places[at(i + 3)])
+        for piece in range(pieces):
+            keep_rolled()
+            j = cuts[at(piece)]
+            length = cuts[at(piece + 1)] - j
+            column = matrix.start + places[at(j)]
+            for row in range(4):
+                entry = column + rows[row] * matrix.row_step
+                added = load(update.floats, update_rows[row] + j)
+                store(matrix.floats, entry, add_first(load(matrix.floats, entry), added, length))
 
 
 @helper
-def _update_four_rows(stacks: np.ndarray, r0: int, width: int, factors: np.ndarray, upper: int, done: int) -> None:
-    """Apply the first `done` pivots, whose rows of U begin at `upper`, to the four rows that begin at `r0`.
+def _invert_panel(matrix: Block, rest: int, pivots: int, visits: Block, scratch: np.ndarray) -> None:
+    """Find a panel's `visits` by Gauss-Jordan elimination with GTH's pivots, as `fundamental_matrix` does.
 
-    A block of four rows by eight columns stays in registers while all the pivots are applied to it. Its left half is
-    x0 to x3, and its right half y0 to y3.
+    A row of the table in `scratch` has a state's rates within the panel, its rate of leaving the panel, and then a row
+    of the identity matrix, which becomes the inverse.
     """
-    r1, r2, r3 = r0 + width, r0 + 2 * width, r0 + 3 * width
-    for left in range(0, width, BLOCK_COLUMNS):
-        right = left + 4
-        x0, x1 = load(stacks, r0 + left), load(stacks, r1 + left)
-        x2, x3 = load(stacks, r2 + left), load(stacks, r3 + left)
-        y0, y1 = load(stacks, r0 + right), load(stacks, r1 + right)
-        y2, y3 = load(stacks, r2 + right), load(stacks, r3 + right)
-        # Pivots to the right of the block do not change it. One more pass than there are pivots writes the block back.
-        for pivot in range(min(done, left + BLOCK_COLUMNS) + 1):
-            # A pivot within the block reads its multipliers from the block, so that is also written back for it.
-            if pivot >= left or pivot == done:
-                for row, x, y in ((r0, x0, y0), (r1, x1, y1), (r2, x2, y2), (r3, x3, y3)):
-                    store(stacks, row + left, x)
-                    store(stacks, row + right, y)
-                if pivot == done or pivot == left + BLOCK_COLUMNS:
-                    break
-            u_left = load(factors, upper + pivot * width + left)
-            u_right = load(factors, upper + pivot * width + right)
-            m0, m1 = broadcast(stacks[at(r0 + pivot)]), broadcast(stacks[at(r1 + pivot)])
-            m2, m3 = broadcast(stacks[at(r2 + pivot)]), broadcast(stacks[at(r3 + pivot)])
-            x0, y0 = multiply_add(m0, u_left, x0), multiply_add(m0, u_right, y0)
-            x1, y1 = multiply_add(m1, u_left, x1), multiply_add(m1, u_right, y1)
-            x2, y2 = multiply_add(m2, u_left, x2), multiply_add(m2, u_right, y2)
-            x3, y3 = multiply_add(m3, u_left, x3), multiply_add(m3, u_right, y3)
+    span = padded(pivots + VECTOR + 1)
+    width = padded(pivots) + span
+    clear(scratch, 0, pivots * width)
+    for i in range(pivots):
+        row = matrix.start + (rest + i) * matrix.row_step
+        leaving = broadcast(0.0)
+        for j in range(0, rest, VECTOR):
+            keep_rolled()
+            leaving = add_first(leaving, load(matrix.floats, row + j), rest - j)
+        for j in range(0, pivots, VECTOR):
+            keep_rolled()
+            within = add_first(broadcast(0.0), load(matrix.floats, row + rest + j), pivots - j)
+            store(scratch, i * width + j, within)
+        scratch[at(i * width + pivots)] = total(leaving)
+        scratch[at(i * width + pivots + 1 + i)] = 1.0
 
-
-@helper
-def _eliminate_pivot(
-    stacks: np.ndarray, row: int, width: int, factors: np.ndarray, u_row: int, pivot: int, later_rows: int
-) -> float:
-    """Make a pivot's row of U, and apply it to the next `later_rows` rows. Returns the pivot's entry of D⁻¹.
-
-    The entry of D is the sum of the rates to the right of the diagonal. Divided by it, they are the row of U: the
-    probabilities of where the state leads next.
-    """
-    start = pivot & -BLOCK_COLUMNS  # the start of the block that holds the diagonal
-    for column in range(start, width, 4):
-        store(factors, u_row + column, load(stacks, row + column))
-    for column in range(start, pivot + 1):
-        factors[at(u_row + column)] = 0.0
-    s0 = s1 = s2 = s3 = 0.0
-    for entry in range(u_row + start, u_row + width, 4):
-        s0, s1 = s0 + factors[at(entry)], s1 + factors[at(entry + 1)]
-        s2, s3 = s2 + factors[at(entry + 2)], s3 + factors[at(entry + 3)]
-    inverse = 1 / (s0 + s1 + s2 + s3)
-    for entry in range(u_row + start, u_row + width, 4):
-        store(factors, entry, multiply_add(broadcast(inverse), load(factors, entry), broadcast(0.0)))
-    for later_row in range(row + width, row + (later_rows + 1) * width, width):
-        multiplier = broadcast(stacks[at(later_row + pivot)])
-        for column in range(start, width, 4):
-            updated = multiply_add(multiplier, load(factors, u_row + column), load(stacks, later_row + column))
-            store(stacks, later_row + column, updated)
-    return inverse
+    for pivot in range(pivots):
+        pivot_row = pivot * width
+        rate = 0.0
+        for j in range(pivot + 1, pivots + 1):
+            keep_rolled()
+            rate += scratch[at(pivot_row + j)]
+        inverse = broadcast(1 / rate)
+        scratch[at(pivot_row + pivot)] = 0.0
+        # Earlier columns are finished with, and later ones are still those of the identity. The vector that holds the
+        # multipliers is changed last.
+        first = pivot & -VECTOR
+        for j in range(first + span - VECTOR, first - 1, -VECTOR):
+            scaled = multiply_add(inverse, load(scratch, pivot_row + j), broadcast(0.0))
+            for row in range(0, pivots * width, width):
+                keep_rolled()
+                multiplier = broadcast(scratch[at(row + pivot)])
+                store(scratch, row + j, multiply_add(multiplier, scaled, load(scratch, row + j)))
+            store(scratch, pivot_row + j, scaled)
+    copy(visits, block(scratch, pivots + 1, width), pivots, pivots)
 
 
 @kernel(
-    PURPOSE, WHOLES, WHOLE_ROWS, WHOLES, REALS, REALS, REALS, WHOLES, WHOLES, WHOLE_ROWS, WHOLE_ROWS, REAL_ROWS, REALS
+    PURPOSE,
+    WHOLES,
+    WHOLE_ROWS,
+    WHOLES,
+    REALS,
+    REALS,
+    REALS,
+    WHOLES,
+    WHOLES,
+    WHOLES,
+    WHOLES,
+    WHOLE_ROWS,
+    WHOLE_ROWS,
+    REAL_ROWS,
+    REALS,
 )
 def factorise(
     progress: np.ndarray,
     fronts: np.ndarray,
     boundaries: np.ndarray,
     factors: np.ndarray,
-    inverse_diagonal: np.ndarray,
     stacks: np.ndarray,
-    local_index: np.ndarray,
+    scratch: np.ndarray,
+    place_of: np.ndarray,
+    places: np.ndarray,
+    cuts: np.ndarray,
     pending_fronts: np.ndarray,
     targets: np.ndarray,
     origins: np.ndarray,
     rates: np.ndarray,
     killing_rates: np.ndarray,
 ) -> None:
-    """Go on with the elimination from where `progress` says, filling in `factors` and `inverse_diagonal`.
+    """Go on with the elimination from where `progress` says, filling in `factors`.
 
-    `pending_fronts` is the stack of fronts whose update matrices wait for their parent.
+    `place_of` gives each state's row and column in the current frontal matrix, and `places` lists them for a child.
+    `cuts` and `scratch` are working space. `pending_fronts` is the stack of fronts whose update matrices wait for their
+    parent.
     """
-    front = progress[NEXT_FRONT]
-    row = progress[_NEXT_ROW]
     work = 0
-    while front < len(fronts) and work < _WORK_PER_CALL:
-        pivots, size, width = _shape(fronts, front)
-        first = fronts[front, FIRST]
-        matrix = _matrix_start(fronts, front, stacks)
-        upper = fronts[front, FACTOR_OFFSET]
+    while progress[NEXT_FRONT] < len(fronts) and work < _WORK_PER_CALL:
+        front = at(progress[NEXT_FRONT])
+        outer, size = front_shape(fronts, front)
+        first, end = fronts[front, FIRST], fronts[front, END]
+        matrix = _frontal_matrix(fronts, front, stacks)
+        width = matrix.row_step
 
-        if row == 0:
-            # Assemble the frontal matrix: clear it, number its states, and add the children's update matrices.
-            padded_rows = (size + 3) & -4
-            for entry in range(matrix, matrix + padded_rows * width, 4):
-                store(stacks, entry, broadcast(0.0))
-            for i in range(size):
-                state = first + i if i < pivots else boundaries[at(fronts[front, BOUNDARY_FIRST] + i - pivots)]
-                local_index[at(state)] = i
+        if progress[_PANELS_DONE] == 0:
+            fetch_ahead(factors, fronts[front, FACTOR_OFFSET], fronts[front, FACTOR_OFFSET] + 2 * (end - first) * size)
+            clear(stacks, matrix.start, size * width)
+            for i in range(1, outer):
+                keep_rolled()
+                place_of[at(boundaries[at(fronts[front, BOUNDARY_FIRST] + i - 1)])] = i
+            for state in range(first, end):
+                keep_rolled()
+                place_of[at(state)] = outer + state - first
             for _ in range(fronts[front, CHILDREN]):
                 progress[_PENDING] -= 1
-                child = pending_fronts[progress[_PENDING]]
-                _extend_add(stacks, matrix, width, size, fronts, child, boundaries, local_index)
-            pending_fronts[progress[_PENDING]] = front
+                child = at(pending_fronts[at(progress[_PENDING])])
+                child_outer, _ = front_shape(fronts, child)
+                places[0] = _LEAVING
+                for i in range(1, child_outer):
+                    keep_rolled()
+                    places[at(i)] = place_of[at(boundaries[at(fronts[child, BOUNDARY_FIRST] + i - 1)])]
+                _extend_add(matrix, _frontal_matrix(fronts, child, stacks), child_outer, places, cuts)
+            pending_fronts[at(progress[_PENDING])] = front
             progress[_PENDING] += 1
             # Add the chain's own rates from and to the pivots. Those that involve an earlier state were added in that
-            # state's front. Column `size` is for leaving the chain.
-            for i in range(pivots):
-                state = first + i
-                stacks[at(matrix + i * width + size)] += killing_rates[at(state)]
+            # state's front, and go to the waste row here, which is faster than a branch.
+            for state in range(first, end):
+                place = outer + state - first
+                stacks[at(matrix.start + place * width + _LEAVING)] += killing_rates[at(state)]
                 for event in range(EVENTS):
                     target = targets[event, at(state)]
-                    if target < 0 or target >= first:
-                        column = size if target < 0 else local_index[at(target)]
-                        stacks[at(matrix + i * width + column)] += rates[event, at(state)]
-                    origin = origins[event, at(state)]
-                    if origin >= first + pivots and targets[event, at(origin)] == state:
-                        stacks[at(matrix + local_index[at(origin)] * width + i)] += rates[event, at(origin)]
+                    row = place if (target < 0) | (target >= first) else _LEAVING
+                    target_place = place_of[at(max(target, first))]
+                    column = target_place if target >= first else _LEAVING
+                    stacks[at(matrix.start + row * width + column)] += rates[event, at(state)]
+                    origin = at(max(origins[event, at(state)], first))
+                    is_new = (np.int64(origin) >= end) & (targets[event, origin] == state)
+                    origin_place = place_of[origin]
+                    row = origin_place if is_new else _LEAVING
+                    stacks[at(matrix.start + row * width + place)] += rates[event, origin]
             work += ASSEMBLY_WORK * size * size
 
-        # Take four rows at a time: apply the earlier pivots, eliminate those among the four, and store their part of L.
-        while row < size:
-            _update_four_rows(stacks, matrix + row * width, width, factors, upper, min(row, pivots))
-            pivots_done = min(row + 4, pivots)
-            for pivot in range(row, pivots_done):
-                later_rows = row + 3 - pivot
-                inverse_diagonal[first + pivot] = _eliminate_pivot(
-                    stacks, matrix + pivot * width, width, factors, upper + pivot * width, pivot, later_rows
-                )
-            for pivot in range(pivots_done):
-                l_column = upper + (pivots + pivot) * width
-                inverse = inverse_diagonal[at(first + pivot)]
-                for i in range(row, row + 4):
-                    factors[at(l_column + i)] = stacks[at(matrix + i * width + pivot)] * inverse
-            row += 4
-            work += 4 * pivots * width
-            if work >= _WORK_PER_CALL:
-                break
-        if row >= size:
-            front += 1
-            row = 0
-    progress[NEXT_FRONT] = front
-    progress[_NEXT_ROW] = row
-
-
-@kernel(PURPOSE, WHOLE, WHOLE, WHOLE_ROWS, WHOLES, REALS, REALS, REAL_ROWS, REALS, FLAG, FLAG)
-def substitute(
-    start: int,
-    stop: int,
-    fronts: np.ndarray,
-    boundaries: np.ndarray,
-    factors: np.ndarray,
-    inverse_diagonal: np.ndarray,
-    x: np.ndarray,
-    local_x: np.ndarray,
-    transposed: bool,
-    backward: bool,
-) -> None:
-    """Forward or back substitution over the fronts from `start` to `stop`, in place on the four columns of `x`.
-
-    A plain solve goes forward with L and back with U. A transposed one goes forward with U and back with L.
-    `local_x` is scratch space for the rows of `x` that belong to one front.
-    """
-    for step in range(start, stop):
-        front = start + stop - 1 - step if backward else step
-        pivots, size, width = _shape(fronts, front)
-        first = fronts[front, FIRST]
-        boundary = fronts[front, BOUNDARY_FIRST] - pivots
-        uses_lower = transposed == backward
-        factor = fronts[front, FACTOR_OFFSET] + (pivots * width if uses_lower else 0)
-
-        for i in range(size):
-            state = first + i if i < pivots else boundaries[at(boundary + i)]
-            store(local_x, 4 * i, load(x, 4 * state))
-        if backward:
-            for pivot in range(pivots - 1, -1, -1):
-                row = factor + pivot * width
-                # Two sums take alternate terms, so that each multiply-add need not wait for the one before it.
-                inverse = broadcast(inverse_diagonal[at(first + pivot)])
-                even = multiply_add(inverse, load(local_x, 4 * pivot), broadcast(0.0))
-                odd = broadcast(0.0)
-                for i in range(size - 1, pivot + 1, -2):
-                    even = multiply_add(broadcast(factors[at(row + i)]), load(local_x, 4 * i), even)
-                    odd = multiply_add(broadcast(factors[at(row + i - 1)]), load(local_x, 4 * i - 4), odd)
-                if (size - 1 - pivot) & 1:  # an odd number of terms leaves one over
-                    odd = multiply_add(broadcast(factors[at(row + pivot + 1)]), load(local_x, 4 * pivot + 4), odd)
-                store(local_x, 4 * pivot, multiply_add(broadcast(1.0), odd, even))
-        else:
-            for pivot in range(pivots):
-                row = factor + pivot * width
-                known = load(local_x, 4 * pivot)
-                for i in range(pivot + 1, size):
-                    store(local_x, 4 * i, multiply_add(broadcast(factors[at(row + i)]), known, load(local_x, 4 * i)))
-        changed_rows = pivots if backward else size
-        for i in range(changed_rows):
-            state = first + i if i < pivots else boundaries[at(boundary + i)]
-            store(x, 4 * state, load(local_x, 4 * i))
+        panels = count_panels(fronts, front)
+        if progress[_PANELS_DONE] < panels:
+            rest, pivots, visits, entries, exits = panel_factors(
+                fronts, front, panels - 1 - progress[_PANELS_DONE], factors
+            )
+            _invert_panel(matrix, rest, pivots, visits, scratch)
+            copy(entries, block(stacks, matrix.start + rest, width), rest, pivots)
+            clear(factors, exits.start, pivots * exits.row_step)
+            add_product(exits, visits, block(stacks, matrix.start + rest * width, width), pivots, pivots, rest)
+            add_product(matrix, entries, exits, rest, pivots, rest)
+            work += pivots * rest * rest
+        progress[_PANELS_DONE] += 1
+        if progress[_PANELS_DONE] >= panels:
+            progress[NEXT_FRONT] += 1
+            progress[_PANELS_DONE] = 0
