@@ -39,10 +39,18 @@ def thing(request):
     return MAKERS[request.param]()
 
 
+@pytest.fixture(scope="module")
+def folder(thing, tmp_path_factory):
+    """Has the thing saved in every format."""
+    folder = tmp_path_factory.mktemp("saved")
+    for suffix in FORMATS:
+        vesmat.save(thing, folder / f"saved{suffix}")
+    return folder
+
+
 @pytest.mark.parametrize("suffix", FORMATS)
-def test_what_is_saved_comes_back_whole(thing, suffix, tmp_path):
-    vesmat.save(thing, tmp_path / f"saved{suffix}")
-    loaded = vesmat.load(tmp_path / f"saved{suffix}")
+def test_what_is_saved_comes_back_whole(thing, folder, suffix):
+    loaded = vesmat.load(folder / f"saved{suffix}")
     assert type(loaded) is type(thing)
     assert comparable(loaded) == comparable(thing)
     assert getattr(loaded, "axes", None) == getattr(thing, "axes", None)
@@ -51,12 +59,11 @@ def test_what_is_saved_comes_back_whole(thing, suffix, tmp_path):
             np.testing.assert_array_equal(loaded.distributions[name].probability, curve.probability)
 
 
-def test_other_programs_read_them_with_no_options(thing, tmp_path):
-    for suffix in FORMATS:
-        vesmat.save(thing, tmp_path / f"saved{suffix}")
-    frame, expected = pd.read_csv(tmp_path / "saved.csv"), [row["eta"] for row in comparable(thing)]
-    assert strict_json((tmp_path / "saved.json").read_text())["format_version"] == frame["format_version"][0] == 3
-    with xarray.open_dataset(tmp_path / "saved.nc") as dataset:
+def test_other_programs_read_them_with_no_options(thing, folder):
+    frame = pd.read_csv(folder / "saved.csv")
+    expected = [row["eta"] for row in comparable(thing)]
+    assert strict_json((folder / "saved.json").read_text())["format_version"] == frame["format_version"][0] == 3
+    with xarray.open_dataset(folder / "saved.nc") as dataset:
         np.testing.assert_allclose([frame["eta"], dataset["eta"].values.ravel()], np.array([expected] * 2, float))
 
 

@@ -16,7 +16,7 @@ from vesmat.engines.films.tracks import FilmRequest, simulate_tracks
 from vesmat.files.documents import to_document
 from vesmat.files.measurements.reading import Named, read_measurements
 from vesmat.model import laws_of
-from vesmat.questions.fitting import fitter, group_fit
+from vesmat.questions.fitting import curves, fitter, group_fit
 from vesmat.questions.fitting.interpolation import build_table
 from vesmat.questions.fitting.preparing import prepared
 from vesmat.questions.fitting.simulating import Round
@@ -38,7 +38,8 @@ def shared_tables(monkeypatch):
 
 @pytest.fixture
 def hasty(monkeypatch):
-    """Fewer films, for tests that are not about accuracy."""
+    """Fewer films and a coarser map, for tests that are not about accuracy."""
+    monkeypatch.setattr(curves, "_MAP_POINTS_PER_AXIS", 3)
     for name in ("TRACK_ROUNDS", "LIFETIME_ROUNDS"):
         monkeypatch.setattr(fitter, name, (Round(300, 300, 0, 12), Round(600, 600, 0, chooses_cropping=True)))
 
@@ -101,13 +102,13 @@ def test_the_same_seed_gives_the_same_fit_on_any_number_of_workers(hasty, monkey
     assert len(set(seen)) > 3
 
 
-@pytest.mark.parametrize("fault", ["flicker", "swapped"])
-def test_what_is_not_the_model_is_called_so(hasty, fault):
+@pytest.mark.parametrize(("fault", "fusion"), [("flicker", None), ("swapped", "homotypic")])
+def test_what_is_not_the_model_is_called_so(hasty, fault, fusion):
     film = films.film(MATURING, 3, 1)
     film[["a", "b"]] = (
         np.random.default_rng(1).normal(100, 10, (len(film), 2)) if fault == "flicker" else film[["b", "a"]].to_numpy()
     )
-    (found,) = vesmat.fit(film, seed=1)
+    (found,) = vesmat.fit(film, fusion=fusion, seed=1)
     assert (found.adequate, found.verdict, "does not describe" in found.notes[0]) == (False, "undecided", True)
     assert any("swapped" in note for note in found.notes) == (fault == "swapped")
     assert any("The model misses" in note or "B does not rise" in note for note in found.notes)
@@ -150,7 +151,7 @@ def test_a_written_law_is_assumed(hasty):
 
 
 def test_equal_lifetimes_are_not_the_model(hasty):
-    (found,) = vesmat.fit(pd.DataFrame({"lifetime": [30.0] * 40}), seed=1)
+    (found,) = vesmat.fit(pd.DataFrame({"lifetime": [30.0] * 40}), fusion="homotypic", seed=1)
     assert (found.adequate, any("Every lifetime is the same" in note for note in found.notes)) == (False, True)
 
 

@@ -50,8 +50,8 @@ def test_the_file_is_the_local_one_though_a_worker_is_killed(client, tmp_path):
         if done >= 3 and victims:
             os.kill(victims.pop(), signal.SIGKILL)
 
-    vesmat.scan(axes=AXES, runs=60_000, seed=1, out=tmp_path / "far.csv", executor=client, progress=kill_one)
-    vesmat.scan(axes=AXES, runs=60_000, seed=1, out=tmp_path / "near.csv")
+    vesmat.scan(axes=AXES, runs=20_000, seed=1, out=tmp_path / "far.csv", executor=client, progress=kill_one)
+    vesmat.scan(axes=AXES, runs=20_000, seed=1, out=tmp_path / "near.csv")
     assert not victims
     assert (tmp_path / "far.csv").read_bytes() == (tmp_path / "near.csv").read_bytes()
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import vesmat
-from helpers import comparable, vesmat_command
+from helpers import comparable
 from vesmat import Cancelled, InputError, Model
 from vesmat.scans import jobs
 
@@ -88,9 +88,9 @@ def test_a_rows_own_method_wins():
 
 
 @pytest.mark.parametrize("other", [["--runs", 9], ["--method", "exact"]])
-def test_it_leaves_no_room_for_another_effort(other):
-    result = vesmat_command("scan", "--quick", *other)
-    assert (result.returncode, "give one" in result.stderr) == (2, True)
+def test_it_leaves_no_room_for_another_effort(other, command_here):
+    with pytest.raises(InputError, match="give one"):
+        command_here("scan", "--quick", *other)
 
 
 @pytest.mark.parametrize(("settings", "times"), [({}, 1), ({"quick": True}, 0), ({"method": "exact"}, 0)])

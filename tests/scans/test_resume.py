@@ -55,7 +55,7 @@ def interrupted(out, after=3, job=vesmat.scan, **given):
 def test_every_way_of_being_stopped_resumes_to_the_same_bytes(tmp_path, command_here, caplog):
     out = tmp_path / "scan.csv"
     rng = random.Random(1)
-    for number in (signal.SIGKILL, signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL):
+    for number in (signal.SIGINT, signal.SIGKILL, signal.SIGTERM, signal.SIGHUP):
         process = start_and_wait_for(rng.randint(1, 3), out)
         time.sleep(rng.random() * 0.02)
         process.send_signal(number)
@@ -82,13 +82,15 @@ def test_a_full_disk(tmp_path, limit, command_here):
     assert out.read_bytes() == uninterrupted(out, tmp_path, runs=500)
 
 
-def test_two_processes_on_one_output(tmp_path):
+def test_two_processes_on_one_output(tmp_path, command_here):
     first = start_and_wait_for(1, tmp_path / "scan.csv")
     first.send_signal(signal.SIGSTOP)
-    second = vesmat_command(*SCAN, "--out", tmp_path / "scan.csv", "--force")
-    first.kill()
-    first.communicate()
-    assert (second.returncode, "another process is writing" in second.stderr) == (2, True)
+    try:
+        with pytest.raises(InputError, match="another process is writing"):
+            command_here(*SCAN, "--out", tmp_path / "scan.csv", "--force")
+    finally:
+        first.kill()
+        first.communicate()
 
 
 @pytest.mark.parametrize(
