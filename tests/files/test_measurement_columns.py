@@ -264,3 +264,14 @@ def test_tracks_that_are_aligned_where_they_change_colour_are_whole(read):
 def test_what_cannot_be_right_is_refused(read, content, named, message):
     with pytest.raises(InputError, match=message):
         read(content, **named)
+
+
+def test_a_condition_named_sd_is_no_summary(read):
+    table = "medium,lifetime\n" + "".join(f"{medium},{n + 0.37}\n" for n in range(10) for medium in ("YPD", "SD"))
+    assert [(group.name, group.n) for group in read(table, by="medium").groups] == [("YPD", 10), ("SD", 10)]
+    assert read(table + "Mean,4.87\nSD,2.9\n").groups[0].n == 20
+
+
+def test_a_track_with_a_complex_point_is_left_out(read):
+    (group,) = read("NUMBER_SPLITS,NUMBER_MERGES,NUMBER_COMPLEX,TRACK_DURATION\n0,0,0,4.3\n0,0,1,9.1\n").groups
+    assert group.left_out == {"split or merged": 1}

@@ -11,6 +11,7 @@ import pytest
 import vesmat
 from vesmat import InputError
 from vesmat.files.measurements.reading import Named, read_measurements
+from vesmat.questions.fitting.preparing import prepared
 
 GLICK = " ,Time,Red,Green,Red Integrated,Green Integrated"
 ENDOSOME = (
@@ -292,3 +293,34 @@ def test_two_header_rows_in_a_workbook_and_a_data_frame(tmp_path):
     side_by_side("AB").to_excel(tmp_path / "book.xlsx")
     for data in (tmp_path / "book.xlsx", side_by_side("AB")):
         assert_has_the_five_tracks(*read(data).groups)
+
+
+def trackmate_spots(tracks, x=1.5):
+    """As TrackMate's CSVExporter writes them. Its filters hid track 9."""
+    header = (
+        "ID,TRACK_ID,TRACK_VISIBLE,POSITION_X,POSITION_Y,POSITION_T,FRAME,TOTAL_INTENSITY_CH1,TOTAL_INTENSITY_CH2\n"
+        "ID,Track ID,Track visibility,X,Y,T,Frame,Sum intensity ch1,Sum intensity ch2\n"
+        "ID,Track ID,Track visibility,X,Y,T,Frame,Sum ch1,Sum ch2\n"
+        ",,,(µm),(µm),(sec),,(counts),(counts)\n"
+    )
+    spots = [(track, *spot) for track in tracks for spot in course(track + 6)]
+    return header + "".join(f"{100 * k + n},{k},{int(k != 9)},{x},2.5,{2.0 * n},{n},{a},{b}\n" for k, n, a, b in spots)
+
+
+def test_tracks_that_trackmate_hid_are_not_fitted(tmp_path):
+    found = read(folder(tmp_path, [trackmate_spots([0, 1, 2, 3, 4, 9])]))
+    assert_has_the_five_tracks(*found.groups)
+    assert found.notes == ["Passed over 15 rows of tracks that TrackMate's filters hid."]
+
+
+def test_a_movie_that_trackmate_exported_twice_counts_once(tmp_path):
+    found = read(folder(tmp_path, [trackmate_spots(range(7)), trackmate_spots(range(5))]))
+    assert_has_the_five_tracks(*found.groups)
+    assert "0.csv': it repeats the spots" in " ".join(found.notes)
+    (tmp_path / "other.csv").write_text(trackmate_spots(range(5), x=7.5))
+    assert read(tmp_path).groups[0].n == 10
+
+
+def test_short_tracks_are_counted_by_both_the_reader_and_the_fit(tmp_path):
+    (group,) = read(folder(tmp_path, [*map(plain, range(6, 16)), plain(2, 8), plain(2)])).groups
+    assert prepared(group).left_out == {"had too few frames": 2}

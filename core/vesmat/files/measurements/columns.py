@@ -46,6 +46,8 @@ _MOST_SUBHEADINGS = 3
 _FEWEST_WORDS_IN_SUBHEADING = 4
 # Rows such as "Mean" and "SD" are looked for among this many at the end.
 _MOST_SUMMARY_ROWS = 8
+# Such a word is a label if this many rows have it in one column, as with SD, a medium for yeast.
+_ROWS_OF_A_LABEL = 5
 # A column is numeric if more than this share of the filled cells in its first rows are numbers.
 _NUMERIC_SHARE = 0.9
 _ROWS_SAMPLED_FOR_TYPE = 2000
@@ -75,11 +77,15 @@ def _count_subheadings(rows: list[Row]) -> int:
     return count
 
 
+def _is_label(rows: list[Row], column: int, word: object) -> bool:
+    return sum(cells[column] == word for _, cells in rows) >= _ROWS_OF_A_LABEL
+
+
 def _start_of_summaries(rows: list[Row]) -> int:
     """The index of the first row at the end that sums up the others, or the number of rows if none does."""
     for index in range(max(len(rows) - _MOST_SUMMARY_ROWS, 1), len(rows)):
         _, cells = rows[index]
-        if any(map(is_summary, cells)):
+        if any(is_summary(cell) and not _is_label(rows, column, cell) for column, cell in enumerate(cells)):
             return index
     return len(rows)
 

@@ -26,7 +26,6 @@ MOST_GROUPS = 24
 # These are some of the reasons to leave a compartment out, as the report words them.
 BEFORE_THE_FILM = "began before the film"
 SPLIT = "split or merged"
-TOO_FEW_FRAMES = "had too few frames"
 
 # Gaps can make an aligned track start late. Tracks still count as aligned if their starts differ by no more than this
 # many frames, and by no more than this share of the mean duration.

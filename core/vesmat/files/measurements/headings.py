@@ -39,6 +39,8 @@ _WORDS_BY_ROLE = {
     "channel": "channel",
     "splits": "numbersplits",
     "merges": "numbermerges",
+    "complex_points": "numbercomplex",
+    "visible": "trackvisible",
 }
 # fmt: on
 _ROLE_BY_WORD = {word: role for role, words in _WORDS_BY_ROLE.items() for word in words.split()}

@@ -35,6 +35,8 @@ from vesmat.words import counted, number
 _Values = dict[str, np.ndarray]
 """The values of each role that the table has, with an entry for each compartment."""
 
+# TrackMate counts a spot at which tracks both merge and split as a complex point, and as neither of the two.
+_BRANCHING_ROLES = ("splits", "merges", "complex_points")
 # A grid that is finer than this share of the mean time makes no difference to a fit.
 _FINEST_GRID = 1 / 300
 # Differences up to this multiple of the smallest are taken for one step of the grid, written with rounding errors.
@@ -124,7 +126,7 @@ def _compartments(values: _Values, word: str, interval: float, unit: str | None,
         notes.append("--durations steps added nothing, since the time between frames is not known: give --interval.")
 
     zeros = np.zeros(len(durations))
-    splits_and_merges = values.get("splits", zeros) + values.get("merges", zeros)
+    splits_and_merges = sum((values.get(role, zeros) for role in _BRANCHING_ROLES), zeros)
     censored = values.get("censored", np.zeros(len(durations), bool))
     return Compartments(
         film=Film(lifetimes, censored, interval, final_sizes=values.get("final_size")),
@@ -223,7 +225,7 @@ def read_lifetimes(columns: Columns, group_labels: np.ndarray | None, named: Nam
     main_role = "lifetime" if columns.has("lifetime") else "stop"
     main_column = columns.roles[main_role]
     columns.taken[main_role] = columns.heading(main_role)
-    other_roles = ("final_size", "start", "stop", "splits", "merges")
+    other_roles = ("final_size", "start", "stop", *_BRANCHING_ROLES)
     values = {role: columns.numbers(role) for role in other_roles if columns.has(role)}
     if columns.has("bins"):
         values |= read_bins(columns)

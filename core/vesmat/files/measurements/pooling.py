@@ -14,10 +14,10 @@ from dataclasses import replace
 import numpy as np
 
 from vesmat.errors import InputError
-from vesmat.files.measurements.grouping import TOO_FEW_FRAMES, Compartments, with_frame_interval, without_exclusions
+from vesmat.files.measurements.grouping import Compartments, with_frame_interval, without_exclusions
 from vesmat.files.measurements.headings import FRAME
 from vesmat.model.units import seconds_in
-from vesmat.questions.fitting.film import Film, Group, frame_ages, track_starts
+from vesmat.questions.fitting.film import TOO_FEW_FRAMES, Film, Group, frame_ages, track_starts
 from vesmat.words import number
 
 FilmsByGroup = dict[str | None, list[Compartments]]

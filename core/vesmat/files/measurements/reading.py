@@ -33,6 +33,8 @@ __all__ = ["Named", "rate_in", "read_measurements"]
 
 # With these words, --by makes a group of each table, unless the table has such a column.
 _BY_TABLE = ("file", "sheet")
+# Together, these columns of TrackMate's tell a spot from those of other movies.
+_SPOT_KEYS = ("ID", "POSITION_X", "POSITION_Y", "FRAME")
 # This finds a unit such as "/s", "per min", "Hz" or "s^-1". It leaves out the letter e, because 1e-1 is a bare number.
 _RATE_UNIT = re.compile(r"[/⁻]|per|hz|[a-df-z]\^?-1", re.IGNORECASE)
 
@@ -110,6 +112,28 @@ def _most_detailed(read: list[_ReadTable], sources: Sources) -> list[_ReadTable]
     return kept
 
 
+def _trackmate_spots(columns: Columns) -> set[tuple[object, ...]]:
+    """The number and place of each spot, if this is one of TrackMate's tables of spots."""
+    if not set(_SPOT_KEYS) <= set(columns.header):
+        return set()
+    return set(zip(*(columns.cells(columns.header.index(key)) for key in _SPOT_KEYS), strict=True))
+
+
+def _without_repeated_spots(read: list[_ReadTable], sources: Sources) -> list[_ReadTable]:
+    """TrackMate exports a movie twice: the spots of its accepted tracks, and all spots. Only the first is kept."""
+    if len(read) == 1:
+        return read
+    spots = [_trackmate_spots(each.columns) for each in read]
+    kept: list[int] = []
+    for index in sorted(range(len(read)), key=lambda index: len(spots[index])):
+        in_same_group = (other for other in kept if read[other].table.group == read[index].table.group)
+        if spots[index] and any(spots[other] and spots[other] <= spots[index] for other in in_same_group):
+            sources.skip(read[index].columns.source, "it repeats the spots of another table")
+        else:
+            kept.append(index)
+    return [read[index] for index in sorted(kept)]
+
+
 def _notes_of_tables(read: list[_ReadTable], notes_by_table: list[list[str]]) -> list[str]:
     """Each note once. Among several tables, it says which it is about."""
     sources_by_note: dict[str, list[str]] = {}
@@ -170,6 +194,7 @@ def read_measurements(data: object, named: Named, encoding: str | None = None) -
     """The measurements in files, folders or DataFrames, and the name by which messages call their source."""
     sources = find_tables(data, encoding)
     read = _most_detailed(_read_tables(sources, named), sources)
+    read = _without_repeated_spots(read, sources)
     sources.require_every_named_folder({each.table.group for each in read})
     films, unit, unit_warnings = in_one_unit(_films_by_group(read, named, sources.name), named.interval, sources.name)
     groups = [pooled(name, own_films) for name, own_films in films.items()]

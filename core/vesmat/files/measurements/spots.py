@@ -17,13 +17,12 @@ from vesmat.files.measurements.errors import NotMeasurements
 from vesmat.files.measurements.grouping import (
     BEFORE_THE_FILM,
     SPLIT,
-    TOO_FEW_FRAMES,
     Compartments,
     TimeSpans,
     indices_by_number,
 )
 from vesmat.model.fields import to_digits
-from vesmat.questions.fitting.film import Film, track_starts
+from vesmat.questions.fitting.film import TOO_FEW_FRAMES, Film, track_starts
 
 # Steps below this multiple of the shortest ones are single frames. The shortest ones are taken at this quantile, so
 # that a few stray times do not set the interval.

@@ -130,6 +130,13 @@ def read_tracks(columns: Columns, track_columns: list[int], group_labels: np.nda
     notes = []
     if not usable.all():
         notes.append(f"Passed over {counted(np.sum(~usable), 'row')} with no track or no time.")
+    if columns.has("visible"):
+        is_hidden = usable & (columns.numbers("visible") == 0)
+        if is_hidden.any():
+            notes.append(f"Passed over {counted(is_hidden.sum(), 'row')} of tracks that TrackMate's filters hid.")
+        usable &= ~is_hidden
+        if not usable.any():
+            raise NotMeasurements(f"{columns.source} has only tracks that TrackMate's filters hid: loosen the filters.")
 
     # A spot of no track must not make it seem that several films share their track numbers.
     spot_keys = [np.where(usable, track_labels, np.arange(len(times))), times]

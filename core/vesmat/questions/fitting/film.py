@@ -12,6 +12,8 @@ import numpy as np
 
 CHANNEL_A, CHANNEL_B = range(2)
 """The rows of `Film.channels`."""
+TOO_FEW_FRAMES = "had too few frames"
+"""A reason to leave a track out, which both the reader and the fit give."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,16 @@ from dataclasses import replace
 import numpy as np
 
 from vesmat.engines.films.processing import FEWEST_FRAMES
-from vesmat.questions.fitting.film import CHANNEL_A, CHANNEL_B, Film, Group, fill_gaps, frame_ages, track_starts
+from vesmat.questions.fitting.film import (
+    CHANNEL_A,
+    CHANNEL_B,
+    TOO_FEW_FRAMES,
+    Film,
+    Group,
+    fill_gaps,
+    frame_ages,
+    track_starts,
+)
 from vesmat.questions.fitting.habits import detect_scaling
 
 # More frames than this in a mean lifetime make a fit slower, and no more accurate.
@@ -104,7 +113,7 @@ def prepared(group: Group) -> Group:
     film = film.select(np.flatnonzero(~too_short))
     left_out = dict(group.left_out)
     if too_short.any():
-        left_out["had too few frames"] = int(too_short.sum())
+        left_out[TOO_FEW_FRAMES] = left_out.get(TOO_FEW_FRAMES, 0) + int(too_short.sum())
 
     notes: list[str] = []
     # Scaling each track to its own peak has already removed any bleaching from one track to the next.
