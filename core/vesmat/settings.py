@@ -4,7 +4,7 @@ import logging
 import secrets
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from vesmat.errors import InputError, quoted
 from vesmat.model.fields import Field, Fields
@@ -69,6 +69,8 @@ class Settings:
     max_events: int | None = None
     quick: bool = False
     """Whether to stop as soon as η meets its tolerance, and to use whichever method gets there soonest."""
+    is_rough: ClassVar[bool] = False
+    """See `RoughSettings`."""
 
     @classmethod
     def parse(cls, quick: object = False, **given: Any) -> "Settings":
@@ -104,7 +106,12 @@ class Settings:
 
 @dataclass(frozen=True)
 class RoughSettings(Settings):
-    """Settings for a drawing or a summary, where three digits of an exact value are enough. They cost half as much."""
+    """Settings for a drawing or a summary, which needs less than a number that is reported. See `engines.effort`.
+
+    This is a class and no field, so that it is never stored with a result or offered to users.
+    """
+
+    is_rough: ClassVar[bool] = True
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """`quick`: η to a tolerance, by the cheapest method."""
 
+import itertools
 import logging
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +11,12 @@ import pytest
 import vesmat
 from helpers import comparable
 from vesmat import Cancelled, InputError, Model
+from vesmat.engines.control import Control
+from vesmat.engines.effort import Purpose, effort_for
+from vesmat.engines.evaluate import evaluate
 from vesmat.scans import jobs
+from vesmat.scans.workload import compute_results
+from vesmat.settings import RoughSettings, Settings
 
 HOMOTYPIC = Model(fusion="homotypic")
 MIXED = {"size": "3:60:4:log", "ratio": [1, 8, 40], "beta": [0, 0.5], "steps": [1, 3, "inf"], "nv": [1, 2]}
@@ -42,6 +48,50 @@ def test_coverage_on_whole_grids(model):
     shares = np.mean(scores < 2, axis=1)
     print(f"{scores.shape[1]} cells; within 2σ: η {shares[0]:.3f}, τ {shares[1]:.3f}; worst {scores.max():.1f}σ")
     assert (scores.max() < 5, 0.93 <= shares.min() <= 0.98) == (True, True)
+
+
+def compare_rough(model, sizes, ratios, seeds):
+    """As `compare`, for the settings of the explorer's map. Also returns their events, over those of a quick scan."""
+    axes = {"size": sizes, "ratio": ratios}
+    exact = vesmat.scan(model, axes, method="exact").results
+    scores, events = [], []
+    for seed in seeds:
+        tasks = [(point.model, RoughSettings(seed=seed, quick=True)) for point in exact]
+        for index, result in itertools.chain(*compute_results(tasks, range(len(tasks)), Control(2))):
+            true = exact[index]
+            events.append(result.events)
+            if result.status == "censored":
+                assert (0.97 <= result.eta <= true.eta, result.tau <= true.tau) == (True, True)
+            elif result.eta_se:
+                assert result.eta_se <= 0.01
+                scores.append([(result.eta - true.eta) / result.eta_se, (result.tau - true.tau) / result.tau_se])
+    usual = vesmat.scan(model, axes, quick=True, seed=seeds[0])["events"].sum()
+    return np.abs(scores), sum(events) / len(seeds) / usual
+
+
+def test_a_rough_map_is_cheaper_and_still_right():
+    scores, cost = compare_rough(HOMOTYPIC.replace(alpha=50), [40, 100], "1:30:12:log", range(3))
+    assert (scores.max() < 5, np.mean(scores < 2) > 0.9, cost < 0.8) == (True, True, True)
+
+
+def test_rough_errors_cover_survivors_that_the_runs_may_have_missed():
+    model = Model(size=300, ratio=16.5, fusion="homotypic", alpha=50, nv=10)
+    rough, usual = (
+        evaluate(model, effort_for(kind(seed=1, quick=True), Purpose.SCAN_POINT), Control(1))
+        for kind in (RoughSettings, Settings)
+    )
+    assert rough.runs < usual.runs / 4
+    assert rough.tau_se > 1.5 * rough.t_mat_sd / rough.runs**0.5
+    assert abs(rough.eta - usual.eta) < 2 * rough.eta_se <= 0.02
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("model", [HOMOTYPIC.replace(alpha=50), HOMOTYPIC.replace(nv=3), Model(beta=0.85)], ids=str)
+def test_coverage_of_rough_maps(model):
+    scores, cost = compare_rough(model, "2:250:12:log", "1:100:14:log", range(3 if model.beta else 10))
+    shares = np.mean(scores < 2, axis=0)
+    print(f"{len(scores)} cells; within 2σ: {shares.round(3)}; worst {scores.max():.1f}σ; events {cost:.2f}")
+    assert (scores.max() < 5, shares.min() >= 0.93) == (True, True)
 
 
 def test_a_point_depends_on_the_seed_and_itself_alone_and_its_row_repeats(tmp_path):

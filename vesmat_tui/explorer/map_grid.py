@@ -19,7 +19,7 @@ from vesmat.errors import InputError
 from vesmat.model import Model, require_rates, with_checked
 from vesmat.result import failure, is_sampled
 from vesmat.scans.workload import compute_results
-from vesmat.settings import Settings
+from vesmat.settings import RoughSettings, Settings
 from vesmat.words import sure_value
 from vesmat_tui.explorer.map_axis import MapAxis
 from vesmat_tui.explorer.map_cache import MapCache, MapPoint
@@ -149,7 +149,8 @@ class _MapBuilder:
 
     def compute(self, places: list[Index], quick: bool, report_seconds: float = math.inf) -> None:
         """Compute the points, and report the map on the way every `report_seconds`."""
-        tasks = [(self.models[place], Settings(seed=self._seed, quick=quick)) for place in places]
+        settings = RoughSettings(seed=self._seed, quick=True) if quick else Settings(seed=self._seed)
+        tasks = [(self.models[place], settings) for place in places]
         with contextlib.closing(
             compute_results(tasks, range(len(tasks)), self._job.control, keep_order=not quick)
         ) as work:

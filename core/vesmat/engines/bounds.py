@@ -12,7 +12,7 @@ CLEAR_ETA = 0.99
 """A lower bound on η that is at least this high is as useful as a value, since η cannot exceed 1."""
 
 # A bound may be too high with the probability that a normal variable falls three standard deviations below its mean.
-_STANDARD_DEVIATIONS = 3.0
+STANDARD_DEVIATIONS = 3.0
 _TAIL_PROBABILITY = 0.00135
 
 # The gamma distribution's shape is kept within these limits, so that its quantile neither underflows nor overflows.
@@ -43,7 +43,7 @@ def _gamma_lower_quantile(relative_error: float) -> float:
     shape = max(relative_error**-2, _LEAST_SHAPE) if relative_error > _NEGLIGIBLE_ERROR else _GREATEST_SHAPE
     # The Wilson–Hilferty approximation is good for a large shape, and the leading term of the CDF's series for a small
     # one. Each is too low where it is poor, so the greater is taken.
-    wilson_hilferty = max(1 - 1 / (9 * shape) - _STANDARD_DEVIATIONS / (3 * math.sqrt(shape)), 0) ** 3
+    wilson_hilferty = max(1 - 1 / (9 * shape) - STANDARD_DEVIATIONS / (3 * math.sqrt(shape)), 0) ** 3
     leading_term = math.exp((math.log(_TAIL_PROBABILITY) + math.lgamma(shape + 1)) / shape) / shape
     return max(wilson_hilferty, leading_term)
 

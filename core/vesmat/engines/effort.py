@@ -10,8 +10,8 @@ import functools
 import math
 from dataclasses import dataclass, replace
 
-from vesmat.engines.bounds import CLEAR_ETA
-from vesmat.settings import QUICK_TOL, RoughSettings, Settings
+from vesmat.engines.bounds import CLEAR_ETA, STANDARD_DEVIATIONS
+from vesmat.settings import QUICK_TOL, Settings
 
 
 class Purpose(enum.Enum):
@@ -65,6 +65,8 @@ class Effort:
     """A simulation gives up on `eta_tol` after these events, which take about five seconds."""
     survivor_events: float = 2e9
     """The most events to spend on further runs, to show that rare survivors do not matter (see `simulation.trust`)."""
+    widens_errors: bool = False
+    """Whether errors may be widened to cover rare survivors, within `eta_tol`, in place of making further runs."""
     gives_up_early: bool = False
     """Whether to stop as soon as `most_events` are seen to be too few, so that the exact solver can take over."""
     shares_lanes: bool = False
@@ -99,6 +101,10 @@ _USUAL_RUNS_WITH_TOL = 512
 _SYMMETRIC_TAU_TOL = 0.15
 # No colour or line in a drawing shows an error this small.
 _ROUGH_EXACT_TOLERANCE = 1e-3
+# However large the tolerance, a bound must be clearly on one side of η = 0.5.
+_LOWEST_CLEAR_ETA = 0.9
+# A run that lasts n turnovers shows odds of about n for η. A tenth more allows for its growth and for chance.
+_SPARE_TURNOVERS = 1.1
 
 
 def _for_one_of_many(effort: Effort) -> Effort:
@@ -137,6 +143,19 @@ def _with_tolerance(effort: Effort, tol: float) -> Effort:
     )
 
 
+def _roughened(effort: Effort, is_quick: bool) -> Effort:
+    """Spend nothing on what a picture cannot show.
+
+    A bound holds to three standard deviations. So one that is three tolerances from 1 says as much as an estimate does.
+    """
+    effort = replace(effort, exact_tolerance=_ROUGH_EXACT_TOLERANCE, widens_errors=effort.runs is None)
+    if not is_quick:
+        return effort
+    clear_eta = max(1 - STANDARD_DEVIATIONS * effort.eta_tol, _LOWEST_CLEAR_ETA)
+    turnovers = math.ceil(_SPARE_TURNOVERS * clear_eta / (1 - clear_eta))
+    return replace(effort, clear_eta=clear_eta, cap_turnovers=turnovers)
+
+
 @functools.lru_cache(maxsize=256)
 def effort_for(settings: Settings, purpose: Purpose) -> Effort:
     """The effort for a model.
@@ -156,8 +175,6 @@ def effort_for(settings: Settings, purpose: Purpose) -> Effort:
         simulates_first=settings.quick,
         accepts_clear_bound=purpose is Purpose.SCAN_POINT,
     )
-    if isinstance(settings, RoughSettings):
-        effort = replace(effort, exact_tolerance=_ROUGH_EXACT_TOLERANCE)
     if is_one_of_many:
         effort = _for_one_of_many(effort)
     if purpose is Purpose.SCAN_POINT and (settings.quick or settings.tol):
@@ -167,6 +184,8 @@ def effort_for(settings: Settings, purpose: Purpose) -> Effort:
         effort = replace(effort, least_cap=Effort.least_cap, cap_turnovers=Effort.cap_turnovers)
     if settings.tol:
         effort = _with_tolerance(effort, settings.tol)
+    if settings.is_rough:
+        effort = _roughened(effort, settings.quick)
     if settings.method == "auto":
         effort = replace(effort, survivor_events=_SURVIVOR_EVENTS_BEFORE_SPLITTING)
         if is_one_of_many:

@@ -76,7 +76,7 @@ def _needs_splitting(simulated: Result, effort: Effort) -> bool:
     """Whether `auto` should improve on a simulation's result. If the user set `max_events`, a bound stands."""
     if simulated.status == "ok" or effort.max_events is not None:
         return False
-    return not (effort.accepts_clear_bound and simulated.eta >= CLEAR_ETA)
+    return not (effort.accepts_clear_bound and simulated.eta >= min(CLEAR_ETA, effort.clear_eta))
 
 
 def _short_simulation_suffices(simulated: Result, effort: Effort) -> bool:

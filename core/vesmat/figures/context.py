@@ -54,9 +54,11 @@ class FigureContext:
         Those are the points at which the exact solver is slowest. With nv > 1 it is slow nearly everywhere, so every
         point is simulated, to the error of a default scan.
         """
+        # These settings are not rough, since those would leave bounds down to η = 0.97.
+        quick_settings = Settings(seed=self.seed, quick=True, tol=_SCAN_TOL if model.nv > 1 else None)
+        quick = run_scan(model, parse_axes(DEFAULT_AXES), quick_settings, Job(self.control, progress=self.progress))
         if model.nv > 1:
-            return self.scan(model, DEFAULT_AXES, quick=True, tol=_SCAN_TOL)
-        quick = self.scan(model, DEFAULT_AXES, quick=True)
+            return quick
         settings = self.settings()
         to_refine = [index for index, result in enumerate(quick) if result.status == "ok" and is_sampled(result)]
         batch = Batch([(quick[index].model, settings) for index in to_refine], {})

@@ -25,7 +25,8 @@ _SHARE_OF_TOLERANCE = 0.1
 # Residuals are logarithms, and may be infinite. Brent's method gets them clipped to this, which keeps their sign.
 _LARGEST_RESIDUAL = 30.0
 # A pilot needs η only roughly. Its seed is fixed, so that an exact root does not depend on the user's seed.
-_PILOT = Settings(tol=0.02, seed=0, quick=True)
+_PILOT_TOL = 0.02
+_PILOT_SEED = 0
 # A pilot whose residual is within this many standard errors of zero may have the wrong sign.
 _SURE_SIGN_ERRORS = 4
 # Bisection stops once the residual changes by less than this across the bracket, where it is then nearly linear.
@@ -148,7 +149,7 @@ class RootFinder:
         if precise.method not in ("auto", "ssa") or is_instant(self._model_at(x), precise):
             settings = replace(precise, runs=None, tol=None)
         else:
-            settings = replace(_PILOT, method=precise.method, max_events=precise.max_events)
+            settings = replace(precise, runs=None, tol=_PILOT_TOL, seed=_PILOT_SEED, quick=True)
         return self._probe(x, settings, Purpose.SCAN_POINT)
 
     def sign_probe(self, x: float) -> Probe:

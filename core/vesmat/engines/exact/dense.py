@@ -28,7 +28,7 @@ class Block(NamedTuple):
 
 @helper
 def block(floats: np.ndarray, start: int, row_step: int) -> Block:
-    return Block(floats, np.int64(start), np.int64(row_step), np.int64(1))
+    return Block(floats, np.int64(start), np.int64(row_step), np.int64(1))  # type: ignore[arg-type]
 
 
 @helper

@@ -69,7 +69,7 @@ def substitute(
     uses_visits = backward == transposed
     for step in range(start, stop):
         front = _front_at(step, start, stop, backward)
-        outer, size = front_shape(fronts, front)
+        outer, _ = front_shape(fronts, front)
         first, end = fronts[front, FIRST], fronts[front, END]
         boundary = fronts[front, BOUNDARY_FIRST] - 1
         # A source is mostly a single state, so that most fronts have nothing to hand on.

@@ -17,6 +17,7 @@ from vesmat.engines.gillespie.orders import (
     RunSpec,
 )
 from vesmat.engines.gillespie.rng import stream_key
+from vesmat.engines.simulation.tally import MOST_OUTLIERS, outliers_among
 from vesmat.engines.survivors.steady_state import stable_sites
 from vesmat.model import Model, laws_of
 from vesmat.model.equilibria import flows
@@ -24,8 +25,6 @@ from vesmat.result import Stays
 
 _COLUMNS = [END_ARRIVALS, END_SITE_TIME, END_CARGO_TIME]
 _ARRIVALS, _SITE_TIME, _CARGO_TIME = range(3)
-# The robust error leaves out one of the runs with the most cargo time for each this many runs, and at most this many.
-_RUNS_PER_OUTLIER, _OUTLIERS = 30, 3
 # Above this relative error, the skew of the runs matters, and the error is widened by itself.
 _ROUGH_ERROR = 0.05
 # The stay of small cargo at a steady state is surely more than this share of the mean field's.
@@ -52,14 +51,17 @@ class CargoTally:
         self._runs += len(values)
         self._sums += values.sum(axis=0)
         self._products += np.einsum("ri,rj->ij", values, values)
-        self._largest = np.sort(np.append(self._largest, values[:, _CARGO_TIME]))[::-1][:_OUTLIERS]
+        self._largest = np.sort(np.append(self._largest, values[:, _CARGO_TIME]))[::-1][:MOST_OUTLIERS]
 
     def robust_error(self) -> float:
         """The standard error of the summed cargo time, apart from what the largest few runs add to it."""
-        outliers = self._largest[: self._runs // _RUNS_PER_OUTLIER]
+        outliers = self._largest[: outliers_among(self._runs)]
         total = self._sums[_CARGO_TIME] - outliers.sum()
         squares = self._products[_CARGO_TIME, _CARGO_TIME] - outliers @ outliers
-        return math.sqrt(max(squares - total**2 / (self._runs - len(outliers)), total**2 / self._runs / 4, 1e-300))
+        scatter = squares - total**2 / (self._runs - len(outliers))
+        # A few runs may agree by chance, so their spread is taken as at least half their mean.
+        least_scatter = total**2 / self._runs / 4
+        return math.sqrt(max(scatter, least_scatter, 1e-300))
 
     def _quotient(self, top: int, bottom: int) -> tuple[float, float]:
         """The quotient of two sums and its relative error, by the delta method."""

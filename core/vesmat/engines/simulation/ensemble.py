@@ -5,9 +5,11 @@ The result is the same however the rounds are shared among threads and lanes.
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from vesmat.engines.bounds import LN10
 from vesmat.engines.control import Control
 from vesmat.engines.effort import Effort
 from vesmat.engines.gillespie.dispatch import fill
@@ -126,10 +128,11 @@ class _Ensemble:
 
 def _grow_until_judged(
     ensemble: _Ensemble, check: SurvivorCheck, effort: Effort, is_last_cap: bool, control: Control
-) -> Work[bool]:
-    """Make the runs that the effort calls for, and return whether their sums can be trusted.
+) -> Work[float | None]:
+    """Make the runs that the effort calls for. Returns their excess, or None if their sums are only a bound.
 
-    `trust` defines the excess, which must be at most 1. It falls as runs are added, so more are made if affordable.
+    `trust` defines the excess, which must be at most 1 unless errors may be widened by it. It falls as runs are added,
+    so more are made if affordable.
     """
     tally = ensemble.tally
     may_add_runs = effort.runs is None
@@ -137,21 +140,36 @@ def _grow_until_judged(
     while True:
         yield from ensemble.grow(is_last_cap, runs_for_trust, control)
         if tally.censored:
-            return False
+            return None
 
         excess = yield from check.worst_case_excess(tally, ensemble.cargo)
-        if excess <= 1:
-            return True
-        runs_for_trust = rounds.runs_to_trust(tally, excess, _EVENTS_TO_FOLLOW_SURVIVORS)
+        shortfall = rounds.shortfall(tally, excess, effort)
+        if shortfall <= 1:
+            return excess
+        runs_for_trust = rounds.runs_to_trust(tally, shortfall, _EVENTS_TO_FOLLOW_SURVIVORS)
         if may_add_runs and runs_for_trust:
             continue
 
         excess = check.measured_excess(tally, ensemble.cargo)
-        if excess <= 1:
-            return True
-        runs_for_trust = rounds.runs_to_trust(tally, excess, effort.survivor_events)
+        shortfall = rounds.shortfall(tally, excess, effort)
+        if shortfall <= 1:
+            return excess
+        runs_for_trust = rounds.runs_to_trust(tally, shortfall, effort.survivor_events)
         if not (may_add_runs and runs_for_trust):
-            return False
+            return None
+
+
+def _cover_survivors(result: Result, relative_error: float) -> Result:
+    """Widen the errors to at least those that follow from this relative error of the time and the vesicles."""
+    least_errors = {"tau": result.tau, "log10_tau": 1 / LN10, "n_ves": result.n_ves}
+    for name in ("eta", "eta_no_direct", "eta_no_unit"):
+        eta = getattr(result, name)
+        least_errors[name] = eta * (1 - eta)
+    errors: dict[str, Any] = {
+        f"{name}_se": max(getattr(result, f"{name}_se"), float(scale * relative_error))
+        for name, scale in least_errors.items()
+    }
+    return replace(result, **errors)
 
 
 def _allow_for_skew(result: Result) -> Result:
@@ -175,13 +193,16 @@ def solve(model: Model, effort: Effort, control: Control, outputs: Outputs) -> W
     caps = rounds.event_caps(model, effort)
     for cap in caps:
         ensemble = _Ensemble(model, effort, outputs, cap, started)
-        is_trusted = yield from _grow_until_judged(ensemble, check, effort, cap == caps[-1], control)
+        excess = yield from _grow_until_judged(ensemble, check, effort, cap == caps[-1], control)
         if not ensemble.tally.censored or rounds.bound_is_clear(ensemble.tally, effort):
             break
+    is_trusted = excess is not None
     # After a mere bound, `auto` goes on to splitting, so the work is not reported as complete.
     if outputs.progress and (is_trusted or effort.method != "auto"):
         outputs.progress(ensemble.tally.runs, ensemble.tally.runs)
     result = ensemble.result(is_trusted)
     if is_trusted and cap < _CAP_OF_QUICK_ANSWERS:
-        return _allow_for_skew(result)
+        result = _allow_for_skew(result)
+    if excess is not None and excess > 1:
+        result = _cover_survivors(result, excess * ensemble.tally.robust_relative_error())
     return result

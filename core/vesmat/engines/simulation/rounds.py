@@ -19,6 +19,8 @@ _LARGEST_ROUND = 2**17
 _ALWAYS_AFFORDABLE_ROUND = 512
 # A fifth more runs than the error suggests usually saves a further round, and with it the bias of stopping on luck.
 _SPARE_RUNS = 1.2
+# Up to this relative error, the error of a mean is still about symmetric.
+_WIDEST_RELATIVE_ERROR = 0.15
 # Starting a run counts as this many events. That is generous, so that millions of tiny runs do not go on for minutes.
 _EVENTS_PER_START = 200
 
@@ -88,12 +90,24 @@ def runs_wanted(tally: Tally, effort: Effort, is_last_cap: bool) -> float:
     return min(wanted, affordable)
 
 
-def runs_to_trust(tally: Tally, excess: float, events: float) -> float:
-    """The runs that would bring `excess` (see `trust`) down to 1, or 0 if they would cost more than `events`.
+def shortfall(tally: Tally, excess: float, effort: Effort) -> float:
+    """How many times as many runs would make an ensemble with this `excess` (see `trust`) fit to report.
 
-    The scatter of a sum, against which the excess is measured, grows as the square root of the runs.
+    The scatter of a sum, against which the excess is measured, grows as the square root of the runs. Errors that are
+    widened by the excess fall faster, in proportion to the runs.
     """
-    wanted = _SPARE_RUNS * tally.runs * excess * excess
+    to_trust = excess * excess
+    if not effort.widens_errors:
+        return to_trust
+    eta, _ = tally.eta()
+    widened = excess * tally.robust_relative_error()
+    to_cover = max(widened * eta * (1 - eta) / effort.eta_tol, widened / _WIDEST_RELATIVE_ERROR)
+    return min(to_trust, to_cover)
+
+
+def runs_to_trust(tally: Tally, shortfall: float, events: float) -> float:
+    """The runs that would make up a `shortfall`, or 0 if they would cost more than `events`."""
+    wanted = _SPARE_RUNS * tally.runs * shortfall
     return wanted if wanted <= _affordable_runs(events, tally) else 0
 
 

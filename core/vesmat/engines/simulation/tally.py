@@ -28,7 +28,7 @@ _ALL, _NO_DIRECT, _NO_UNIT = range(_GROUPS)
 _RUNS, _V, _S, _VV, _SS, _VS, _T, _TT, _EVENTS, _CENSORED, _CENSORED_EVENTS, _SUMS = range(12)
 
 # This many of the longest runs are kept, with these columns.
-_LONGEST = 3
+MOST_OUTLIERS = 3
 _LONG_EVENTS, _LONG_TIME, _LONG_VESICLES = range(3)
 # A robust error leaves out one of the longest runs for each this many runs.
 _RUNS_PER_OUTLIER = 30
@@ -37,6 +37,11 @@ _FEWEST_FOR_A_SPREAD = 8
 # Among fewer vesicles than this, a count that is low by chance has too small an error. It then allows for two more.
 _FEW_VESICLES = 25
 _UNSEEN_VESICLES = 2.0
+
+
+def outliers_among(runs: int) -> int:
+    """How many of the longest runs a robust error leaves out."""
+    return min(runs // _RUNS_PER_OUTLIER, MOST_OUTLIERS)
 
 
 @helper
@@ -57,8 +62,8 @@ def _add_sizes(sums: np.ndarray, group: int, vesicles: float, sites: float) -> N
 
 @helper
 def _insert_if_long(longest: np.ndarray, events: float, t: float, vesicles: float) -> None:
-    if events > longest[_LONGEST - 1, _LONG_EVENTS]:
-        for place in range(_LONGEST):
+    if events > longest[MOST_OUTLIERS - 1, _LONG_EVENTS]:
+        for place in range(MOST_OUTLIERS):
             if events > longest[place, _LONG_EVENTS]:
                 longest[place, _LONG_EVENTS], events = events, longest[place, _LONG_EVENTS]
                 longest[place, _LONG_TIME], t = t, longest[place, _LONG_TIME]
@@ -107,7 +112,7 @@ class Tally:
     def __init__(self, model: Model, keeps_histograms: bool) -> None:
         self._model = model
         self._sums_array = np.zeros((_GROUPS, _SUMS))
-        self._longest_array = np.zeros((_LONGEST, 3))
+        self._longest_array = np.zeros((MOST_OUTLIERS, 3))
         self._histograms = np.zeros((_HISTOGRAMS if keeps_histograms else 0, _BINS), np.int64)
         self.runs = self.events = self.censored = self.censored_events = 0
 
@@ -169,11 +174,17 @@ class Tally:
 
     def robust_errors_of_sums(self) -> tuple[float, float]:
         """The standard errors of the sums of time and of vesicles, apart from what the longest few runs add to them."""
-        sums = self._time_and_vesicles(min(self.runs // _RUNS_PER_OUTLIER, _LONGEST))
+        sums = self._time_and_vesicles(outliers_among(self.runs))
         least_share = 1 / math.sqrt(self.runs) if self.runs < _FEWEST_FOR_A_SPREAD else 0.0
         # The error of one run is NaN, which `max` ignores as long as it does not come first.
         time_error, vesicles_error = (max(least_share * total, error, 1e-300) for total, error in sums)
         return time_error, math.hypot(vesicles_error, _UNSEEN_VESICLES)
+
+    def robust_relative_error(self) -> float:
+        """The greater of `robust_errors_of_sums`, each as a share of its sum."""
+        time_error, vesicles_error = self.robust_errors_of_sums()
+        sums = self._sums[_ALL]
+        return max(time_error / sums[_T], vesicles_error / max(sums[_V], 1.0))
 
     def _moments(self, total_column: int, squares_column: int, unit: float) -> tuple[float, float, float]:
         """The mean, its standard error, and the standard deviation."""
@@ -206,9 +217,9 @@ class Tally:
             return total * lower_bound_factor(error / total, runs, is_memoryless) if total else 0.0
 
         time, vesicles = (at_least(*each) for each in self._time_and_vesicles(0))
-        if runs > _LONGEST:
+        if runs > MOST_OUTLIERS:
             # One very long run can make a sum so uncertain that the other runs alone give the better bound.
-            other_time, other_vesicles = self._time_and_vesicles(_LONGEST)
+            other_time, other_vesicles = self._time_and_vesicles(MOST_OUTLIERS)
             time = max(time, at_least(*other_time))
             vesicles = max(vesicles, at_least(*other_vesicles))
         matured = self._sums[_ALL][_S] / self._model.nv
