@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -5,6 +7,9 @@ settings.register_profile(
     "vesmat", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("vesmat")
+
+# As in the programs. By default the collector would search the many long-lived objects of numba far too often.
+gc.set_threshold(30_000)
 
 
 @pytest.fixture

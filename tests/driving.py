@@ -4,16 +4,19 @@ import asyncio
 import shlex
 import time
 
-from textual.events import Key
+from textual.events import Key, Paste
 
 import vesmat
 from vesmat import Model
 from vesmat_tui.cli.app import app as commands
 from vesmat_tui.explorer.app import Explorer
+from vesmat_tui.explorer.notices import Kind
 from vesmat_tui.explorer.workers import CURVES_JOB
 from vesmat_tui.plots.look import Look
 
-_PATIENCE = 120
+_PATIENCE = 25
+# A look at the screen costs milliseconds, so a long wait looks ever less often, up to this pause.
+_LONGEST_PAUSE = 0.1
 
 
 def explorer(model=None, look=None, **given):
@@ -37,14 +40,20 @@ async def press(pilot, *keys):
 
 async def until(pilot, condition):
     end = time.monotonic() + _PATIENCE
+    pause = 0.01
     while not condition():
         assert time.monotonic() < end, screen_text(pilot.app)
-        await asyncio.sleep(0.01)
+        await asyncio.sleep(pause)
+        pause = min(1.3 * pause, _LONGEST_PAUSE)
     await pilot.pause(0.01)
 
 
 async def shown(pilot, *texts):
-    await until(pilot, lambda: all(text in screen_text(pilot.app) for text in texts))
+    def has_all():
+        screen = screen_text(pilot.app)
+        return all(text in screen for text in texts)
+
+    await until(pilot, has_all)
 
 
 async def curves_drawn(pilot):
@@ -66,6 +75,20 @@ async def type_in(pilot, text):
     await press(pilot, "enter", *text, "enter")
 
 
+async def answer(pilot, key, text):
+    """Open a prompt with a key, and give it a text. Pasting that is quicker than typing it."""
+    await press(pilot, key)
+    pilot.app.post_message(Paste(text))
+    await press(pilot, "enter")
+
+
+async def export(pilot, name, key="e"):
+    session = pilot.app.session
+    await answer(pilot, key, name)
+    await until(pilot, lambda: session.notice.text == f"Saved {name}" or session.notice.kind is Kind.ERROR)
+    assert session.notice.kind is not Kind.ERROR, session.notice.text
+
+
 async def play_to(pilot, time_or_end):
     """Put the paused compartment at a given time, however fast this machine is."""
     playback = pilot.app.playback
@@ -76,14 +99,16 @@ async def play_to(pilot, time_or_end):
     await settled(pilot)
 
 
-def journey(size=(80, 24), paused=True, **given):
-    """Make a coroutine that takes (app, pilot) into a test."""
+def journey(size=(80, 24), paused=True, curves=False, **given):
+    """Make a coroutine that takes (app, pilot) into a test. The form's curves cost much, so they must be asked for."""
 
     def decorate(steps):
         def test(tmp_path, monkeypatch):
             async def run():
                 app = explorer(**given)
                 app.playback.paused = paused
+                if not curves:
+                    monkeypatch.setattr(app.window.form, "start_curves", lambda: None)
                 async with app.run_test(size=size) as pilot:
                     await settled(pilot)
                     await steps(app, pilot, *[monkeypatch][: steps.__code__.co_argcount - 2])

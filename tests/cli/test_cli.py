@@ -14,7 +14,6 @@ from terminal import Terminal
 from vesmat.figures.catalogue import FIGURES
 from vesmat.model.parameters import PARAMETERS
 from vesmat.model.presets import PRESETS
-from vesmat_tui.cli.app import app
 
 COMMANDS = [
     "run",
@@ -33,18 +32,6 @@ COMMANDS = [
 PROMISED = (
     "format_version version model method status eta eta_se tau tau_se log10_tau n_ves n_mat runs censored events seed"
 )
-
-
-@pytest.fixture
-def call(capfd, tmp_path, monkeypatch):
-    """Run a command in this process, which is much quicker than starting one."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(line):
-        app(line.split(), standalone_mode=False)
-        return capfd.readouterr()
-
-    return call
 
 
 @pytest.mark.parametrize(
@@ -165,10 +152,17 @@ def test_each_help_has_an_example(call, command):
         ("figure fig9", "unknown figure"),
     ],
 )
-def test_bad_input_exits_2_with_one_line(line, message):
-    result = vesmat_command(*line.split())
+def test_bad_input_is_explained_in_one_line(call, capfd, line, message):
+    with pytest.raises(vesmat.InputError, match=re.escape(message)) as refusal:
+        call(line)
+    assert "\n" not in str(refusal.value)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_bad_input_exits_2_with_its_line():
+    result = vesmat_command("run", "--j", "-1")
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
-    assert message in result.stderr
+    assert "j = '-1' is not allowed" in result.stderr
 
 
 def test_a_failed_point_exits_1_after_writing_everything():
@@ -249,18 +243,20 @@ def test_ctrl_c_inside_one_very_long_run():
 
 def test_the_first_compile_is_announced_and_then_cached(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    first, second = (vesmat_command("run", "--runs", 9, "--json", env=environment) for _ in range(2))
-    assert (first.stderr.count("Compiling the simulation kernel"), second.stderr) == (1, "")
+    first, second = (vesmat_command("trace", "--seed", 1, env=environment) for _ in range(2))
+    assert (first.stderr.count("Compiling the path kernel"), "Compiling" in second.stderr) == (1, False)
+    assert first.stdout == second.stdout != ""
 
 
-def test_it_runs_with_no_writable_cache_folder():
+def test_it_runs_with_no_writable_cache_folder(call):
     # Root can write anywhere, so numba is told of no place but one that cannot be made.
     environment = os.environ | {
         "NUMBA_CACHE_DIR": "/dev/null/cache",
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
     }
-    result = vesmat_command("run", "--runs", 9, "--json", env=environment)
-    assert (result.returncode, strict_json(result.stdout)["runs"], "Compiling" in result.stderr) == (0, 9, True)
+    result = vesmat_command("trace", "--seed", 1, env=environment)
+    assert (result.returncode, "Compiling" in result.stderr) == (0, True)
+    assert result.stdout.splitlines() == call("trace --seed 1").out.splitlines()
 
 
 def test_shell_completion():

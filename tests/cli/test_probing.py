@@ -1,7 +1,6 @@
 """The commands sensitivity and cargo, --pin, and boundary --for."""
 
 import io
-import shlex
 
 import numpy as np
 import pandas as pd
@@ -10,24 +9,12 @@ import pytest
 import vesmat
 from helpers import strict_json
 from vesmat import InputError, Model, VesmatError
-from vesmat_tui.cli.app import app
 
 CENSORED = "--j 50 --runs 9 --max-events 999 --seed 1"
 
 
-@pytest.fixture
-def call(capfd, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line):
-        app(shlex.split(line), standalone_mode=False)
-        return capfd.readouterr().out
-
-    return call
-
-
 def test_sensitivity_as_json_and_csv(call):
-    found = strict_json(call("sensitivity --j 2 --k 1 --maturation '1 + x*phi' --set x=1 --json --out found.csv"))
+    found = strict_json(call("sensitivity --j 2 --k 1 --maturation '1 + x*phi' --set x=1 --json --out found.csv").out)
     assert found["held"] == ["j", "k"]
     scaled = [found["parameters"][name]["d_log_tau"] * found["model"][name] for name in ("j", "km", "k")]
     assert sum(scaled) == pytest.approx(-1, abs=1e-3)
@@ -39,21 +26,21 @@ def test_sensitivity_as_json_and_csv(call):
 
 
 def test_sensitivity_in_words(call):
-    text = call("sensitivity --size 8 --ratio 2")
+    text = call("sensitivity --size 8 --ratio 2").out
     assert "Held: size and ratio" in text
     assert "compartment maturation above ratio" in text
     assert "±" not in text
 
 
 def test_noise_has_no_rank(call):
-    text = call("sensitivity --size 4 --ratio 2 --budding '1 + 0*c' --set c=1 --runs 300 --seed 1")
+    text = call("sensitivity --size 4 --ratio 2 --budding '1 + 0*c' --set c=1 --runs 300 --seed 1").out
     (row,) = (line for line in text.splitlines() if line.split()[:3] == ["–", "c", "1"])
     assert "within noise" in row
     assert "±" in row
 
 
 def test_cargo_in_every_form(call, tmp_path):
-    found = strict_json(call("cargo --j 3 --json --out stays.csv --curves curves.csv --plot curves.svg"))
+    found = strict_json(call("cargo --j 3 --json --out stays.csv --curves curves.csv --plot curves.svg").out)
     expected = vesmat.cargo(Model(j=3))
     assert (found["stay_small"], found["stay_large"]) == (expected.stay_small, expected.stay_large)
     assert (found["status"], found["stay_small_se"]) == ("ok", 0)
@@ -65,8 +52,8 @@ def test_cargo_in_every_form(call, tmp_path):
 
 
 def test_censored_stays_are_bounds_and_have_no_curves(call, tmp_path):
-    assert call(f"cargo {CENSORED}").count("≥") == 2
-    found = strict_json(call(f"cargo {CENSORED} --json --plot stays.svg"))
+    assert call(f"cargo {CENSORED}").out.count("≥") == 2
+    found = strict_json(call(f"cargo {CENSORED} --json --plot stays.svg").out)
     assert (found["status"], found["stay_ratio"], found["pulse_chase"]) == ("censored", None, None)
     assert "mean stay" in (tmp_path / "stays.svg").read_text()
     with pytest.raises(VesmatError, match="no pulse-chase curves"):
@@ -85,29 +72,29 @@ def test_a_report_says_that_it_cannot_be_opened(call, command, file):
 @pytest.mark.parametrize("command", ["run", "cargo"])
 def test_a_pin_adds_one_key_and_a_table(call, command):
     line = f"{command} --j 3 --k 0.1 --runs 500 --seed 1"
-    alone, pinned = (strict_json(call(f"{line} --json {pin}")) for pin in ("", "--pin j=3,k=0.3"))
+    alone, pinned = (strict_json(call(f"{line} --json {pin}").out) for pin in ("", "--pin j=3,k=0.3"))
     comparison = pinned.pop("comparison")
     assert pinned | {"seconds": 0} == alone | {"seconds": 0}
     assert (comparison["differing"]["k"], comparison["seed"]) == ([0.3, 0.1], 1)
     assert comparison["changes"]["eta"]["current"]["value"] == alone["eta"]
     assert comparison["changes"]["stay_small"]["factor"]["value"] > 1
-    assert "large cargo's stay" in call(f"{line} --pin j=3,k=0.3")
+    assert "large cargo's stay" in call(f"{line} --pin j=3,k=0.3").out
 
 
 @pytest.mark.parametrize("flags", ["--method closed-form", "--quick"])
 def test_a_pin_still_works_where_there_are_no_stays(call, flags):
-    changes = strict_json(call(f"run {flags} --pin j=3 --json"))["comparison"]["changes"]
+    changes = strict_json(call(f"run {flags} --pin j=3 --json").out)["comparison"]["changes"]
     assert changes["eta"]["pinned"]["value"] == vesmat.run(Model(j=3)).eta
     assert changes["stay_small"]["current"]["value"] is None
 
 
 def test_a_pin_beside_a_closed_form_settles_for_bounds_on_the_stays(call):
-    changes = strict_json(call("run --j 40 --steps 2 --pin j=3 --seed 1 --json"))["comparison"]["changes"]
+    changes = strict_json(call("run --j 40 --steps 2 --pin j=3 --seed 1 --json").out)["comparison"]["changes"]
     assert [changes[name]["current"]["is_lower_bound"] for name in ("eta", "stay_large")] == [False, True]
 
 
 @pytest.mark.parametrize("flag", ["--for size", "--solve-for N"])
 def test_a_boundary_in_the_size(call, flag):
-    frame = pd.read_csv(io.StringIO(call(f"boundary {flag} --ratio 5")))
+    frame = pd.read_csv(io.StringIO(call(f"boundary {flag} --ratio 5").out))
     assert (frame["parameter"].tolist(), frame["size"].tolist()) == (["size"], frame["value"].tolist())
     assert vesmat.run(Model(size=frame["value"][0], ratio=5)).eta == pytest.approx(0.5, abs=1e-6)

@@ -7,27 +7,15 @@ import pytest
 import vesmat
 from helpers import strict_json, vesmat_command
 from vesmat import InputError, Model
-from vesmat_tui.cli.app import app
 from vesmat_tui.command_lines import Recipe, parse_pin
 from vesmat_tui.launch import _arguments
 
 MODEL = Model(size=5, ratio=4, fusion="-phi+1", maturation="1 + lambda*hill(φ, 0.5, n)", n=2, constants={"lambda": 3})
 
 
-@pytest.fixture
-def call(capfd, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line):
-        app(shlex.split(line.removeprefix("vesmat ")), standalone_mode=False)
-        return capfd.readouterr().out
-
-    return call
-
-
 def test_a_copied_command_and_its_python_remake_the_model(call):
     recipe = Recipe("run", MODEL, pinned=MODEL.replace(n=3))
-    assert strict_json(call(f"{recipe.shell()} --json"))["model"] == MODEL.to_dict()
+    assert strict_json(call(f"{recipe.shell()} --json").out)["model"] == MODEL.to_dict()
     assert parse_pin(shlex.split(recipe.shell())[-1]) == MODEL.replace(n=3)
     names = {}
     exec(recipe.python(), names)
@@ -38,7 +26,7 @@ def test_a_copied_map_over_a_constant_is_the_same_in_both(call):
     recipe = Recipe("scan", MODEL, {"axes": {"n": "1:2:2", "size": "3,4"}}, varying=("n", "size"))
     names = {}
     exec(recipe.python(), names)
-    frame = pd.read_csv(io.StringIO(call(recipe.shell())))
+    frame = pd.read_csv(io.StringIO(call(recipe.shell()).out))
     assert frame["eta"].tolist() == pytest.approx(names["result"]["eta"].ravel().tolist())
 
 
@@ -47,7 +35,7 @@ def test_a_copied_scan_works_where_the_law_cannot_reach_the_default_ratio(call):
     recipe = Recipe("scan", model, {"axes": {"ratio": "0.4,0.6"}}, pinned=model, varying=("ratio",))
     names = {}
     exec(recipe.python(), names)
-    assert pd.read_csv(io.StringIO(call(recipe.shell())))["eta"].tolist() == pytest.approx(names["result"]["eta"])
+    assert pd.read_csv(io.StringIO(call(recipe.shell()).out))["eta"].tolist() == pytest.approx(names["result"]["eta"])
 
 
 def test_a_constant_that_is_an_axis_needs_no_value(call):
@@ -67,7 +55,7 @@ def test_a_pinned_model_may_lack_the_constant_on_an_axis(call, tmp_path):
 
 def test_flags_complete_a_config_and_a_table(call, tmp_path):
     (tmp_path / "model.toml").write_text('j = 2\nfusion = "1 - phi^n"\nbudding = "c"\nc = 1\n')
-    model = strict_json(call("run --config model.toml --set n=3 --set c=2 --json"))["model"]
+    model = strict_json(call("run --config model.toml --set n=3 --set c=2 --json").out)["model"]
     assert (model["n"], model["c"]) == (3, 2)
     (tmp_path / "rows.csv").write_text("j,budding,n\n2,c*phi,3\n")
     call("run --batch rows.csv --fusion 1-phi^n --set c=2 --out out.json")
@@ -97,7 +85,7 @@ def test_a_syntax_error_keeps_its_caret():
 
 
 def test_theory_does_not_rule_out_oscillation_that_it_cannot_place(call):
-    text = call("theory --j 2 --budding 'size/(size+10)' --fusion homotypic")
+    text = call("theory --j 2 --budding 'size/(size+10)' --fusion homotypic").out
     assert ("never" in text, "depends on size" in " ".join(text.split())) == (False, True)
 
 

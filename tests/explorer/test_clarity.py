@@ -1,6 +1,5 @@
 """What a first visit must make plain, and what must not be lost."""
 
-import asyncio
 import re
 import runpy
 import shlex
@@ -10,22 +9,15 @@ import numpy as np
 import pytest
 
 import vesmat
-from driving import journey, play_to, press, screen_text, settled, shown, type_in, until
-from helpers import ROOT, vesmat_command
+from driving import answer, export, journey, play_to, press, screen_text, settled, shown, type_in, until
 from vesmat import InputError, Model
-from vesmat.questions.fitting.search import Round
 from vesmat_tui.cli.app import app as commands
 from vesmat_tui.explorer.canvas import TextPanel, shortened
+from vesmat_tui.explorer.notices import Kind
 from vesmat_tui.explorer.opening import open_file
 from vesmat_tui.plots.frames import draw
 
 NUMBER = re.compile(r"\d[\d,.]*\d(?:e-?\d+)?(?: (?:±|to) [\d.]*\d(?:e-?\d+)?)?")
-
-
-async def export(pilot, name, key="e"):
-    await press(pilot, key, *name, "enter")
-    await until(pilot, lambda: pilot.app.window.message == f"Saved {name}" or pilot.app.window.is_error)
-    assert not pilot.app.window.is_error, pilot.app.window.message
 
 
 @journey()
@@ -50,7 +42,7 @@ async def test_a_screen_says_whose_numbers_are_whose(app, pilot):
     await shown(pilot, "k_m  maturation")
     assert screen_text(app).count("▸") == 1
     vesmat.save(vesmat.trace(Model(j=1), seed=1), "path.csv")
-    await press(pilot, "o", *"path.csv", "enter")
+    await answer(pilot, "o", "path.csv")
     await shown(pilot, "Form's model: η", "does not say which model")
 
 
@@ -60,7 +52,7 @@ async def test_no_number_is_cut_at_any_width(app, pilot):
         return {found for text in texts for found in NUMBER.findall(text.replace("–", " to "))}
 
     await play_to(pilot, 1e9)
-    app.map.set_axes("fusion", "budding")
+    app.views.map.plane.set_axes(app.session.model, "fusion", "budding")
     for view in "12345":
         await press(pilot, view)
         await settled(pilot)
@@ -129,14 +121,17 @@ async def test_all_that_is_exported_opens_or_is_explained(app, pilot):
     for key, view in zip("12345", ("saved", "ensemble", "saved", "phase", "infer"), strict=True):
         await press(pilot, key)
         await settled(pilot)
+        await export(pilot, f"{key}.svg")
         for name in (f"{key}.csv", f"{key}.json"):
             await export(pilot, name)
             found = open_file(name, Model())
             assert (found.view in (view, "saved"), found.model.km == 2 or name == "5.json") == (True, True)
     assert (open_file("2.csv", Model()).seed, vesmat.load("1.csv").settings.seed) == (1, 1)
     assert open_file("5.csv", Model()).measured == {"tau": "120:300", "j": "0.02:0.05", "k": "0.002:0.005"}
+    assert (vesmat.load("1.csv").t[-1], len(vesmat.load("3.csv"))) == (pytest.approx(5), 33 * 33)
     assert ",undecided," in Path("5.csv").read_text()
     await export(pilot, "paper.svg", "P")
+    await export(pilot, "screen.svg", "E")
     for name, explanation in (("paper.svg", "is a picture"), ("2.csv", "make it again by 'vesmat run")):
         with pytest.raises(InputError, match=explanation):
             vesmat.load(name)
@@ -151,22 +146,24 @@ async def test_a_prompt_offers_the_names_that_fit(app, pilot):
     Path("scan one.csv").touch()
     await press(pilot, "o", "s", "tab")
     await shown(pilot, "scan one.csv  scans/")
-    assert app.editor.text == "scan"
+    assert app.window.editor.text == "scan"
 
 
 @journey(model=Model(size=8, ratio=5, km=2))
 async def test_the_command_and_the_python_remake_the_picture(app, pilot):
     await press(pilot, "i", "down", "down", "right", "3", "v", "m")
-    app.map.choose_axis(0, "j")
-    app.map.choose_axis(1, "km")
+    app.views.map.choose_axis(0, "j")
+    app.views.map.choose_axis(1, "km")
     await settled(pilot)
     await press(pilot, "C")
     Path("remake.py").write_text(app.clipboard.replace("scan.pdf", "python.svg"))
     table = runpy.run_path("remake.py")["result"]
-    np.testing.assert_allclose(table["eta"], app.map.data(".csv")["eta"], rtol=1e-6)
-    done = await asyncio.to_thread(vesmat_command, *shlex.split(app.view.command())[1:], "--plot", "shell.svg")
+    np.testing.assert_allclose(table["eta"], app.views.map.data(".csv")["eta"], rtol=1e-6)
+    commands([*shlex.split(app.view.command())[1:], "--plot", "shell.svg"], standalone_mode=False)
     picture = Path("shell.svg").read_text()
-    assert ("Warning" in done.stderr, picture == Path("python.svg").read_text()) == (False, True)
+    await settled(pilot)
+    assert picture == Path("python.svg").read_text()
+    assert app.session.notice.kind is not Kind.WARNING
     assert all(text in picture for text in ("log₁₀ τ", "pinned η = 0.5", "paper's estimate"))
     for view in "1245":
         await press(pilot, view)
@@ -194,31 +191,34 @@ def write_cisternae(name, lengths):
 async def test_opening_folders_asks_which_colour_is_a(app, pilot):
     write_cisternae("wt", range(7, 12))
     write_cisternae("a mutant", (4, 5))
-    await press(pilot, "o", *"wt 'a mutant'", "enter")
+    await answer(pilot, "o", "wt 'a mutant'")
     await shown(pilot, "Which is A", "Green: ")
     # This censors one track, which leaves too few to fit, and so keeps the test quick.
     await press(pilot, "f", "end", *" --last-frame 20", "enter")
-    await until(pilot, lambda: app.fit.fit is not None)
-    assert [(fit.group, fit.read.used) for fit in app.fit.fit] == [("wt", 5), ("a mutant", 2)]
+    await until(pilot, lambda: app.views.fit.fit is not None)
+    assert [(fit.group, fit.read.used) for fit in app.views.fit.fit] == [("wt", 5), ("a mutant", 2)]
     assert app.view.command().startswith("vesmat fit wt 'a mutant' --a Green --b Red --last-frame 20 ")
     assert "vesmat.fit(['wt', 'a mutant'], " in app.view.recipe().python()
-    await press(pilot, "o", *"wt/*.csv", "enter")
-    await until(pilot, lambda: len(app.fit.paths) == 5)
+    await answer(pilot, "o", "wt/*.csv")
+    await until(pilot, lambda: len(app.views.fit.paths) == 5)
 
 
 @journey()
 async def test_opening_measurements_fits_them(app, pilot, monkeypatch):
-    monkeypatch.setattr("vesmat.questions.fitting.fitter.TRACK_ROUNDS", (Round(300, 300, 0, 12), Round(900, 900, 0)))
-    await press(pilot, "o", *str(ROOT / "examples/simulated-film.csv"), "enter")
-    await shown(pilot, "6 Fit", "esc stops")
+    """This is the one real fit among the explorer's tests. Lifetimes are far quicker to fit than tracks."""
+    lifetimes = np.random.default_rng(1).gamma(4, 20, 30)
+    np.savetxt("lives.csv", lifetimes, header="lifetime (s)", comments="")
+    await answer(pilot, "o", "lives.csv")
+    await shown(pilot, "6 Fit", "esc stop")
     await press(pilot, "x")
     await shown(pilot, "r fits")
-    await press(pilot, "f", *"--fusion homotypic", "enter", "1", "6")
+    await answer(pilot, "f", "--fusion homotypic")
+    await press(pilot, "1", "6")
     await shown(pilot, "Your data: ", "k_m (/s)")
     await press(pilot, "v")
     await shown(pilot, "surviving")
     await press(pilot, "m")
-    assert (app.session.model, "--fusion homotypic" in app.view.command()) == (app.fit.fit.model, True)
+    assert (app.session.model, "--fusion homotypic" in app.view.command()) == (app.views.fit.fit.model, True)
     await export(pilot, "fit.json")
-    await press(pilot, "o", *"fit.json", "enter", "v")
+    await answer(pilot, "o", "fit.json")
     await until(pilot, lambda: app.view.command() == "vesmat show fit.json")

@@ -1,7 +1,6 @@
 """The explorer's journeys, key by key."""
 
 import asyncio
-import functools
 import random
 import threading
 
@@ -9,12 +8,27 @@ import numpy as np
 import pytest
 
 import vesmat
-from driving import explorer, journey, play_to, press, remade, screen_text, settled, shown, type_in, until
+from driving import (
+    answer,
+    explorer,
+    journey,
+    play_to,
+    press,
+    remade,
+    screen_text,
+    settled,
+    shown,
+    type_in,
+    until,
+)
 from helpers import comparable
 from vesmat import Model
 from vesmat.charts.spec import PENDING
 from vesmat.figures.catalogue import FIGURES
-from vesmat_tui.explorer import bars, map_cache, map_grid
+from vesmat_tui.explorer import bars
+from vesmat_tui.explorer.notices import Kind
+from vesmat_tui.explorer.views.map import cache as map_cache
+from vesmat_tui.explorer.views.map import grid as map_grid
 from vesmat_tui.plots.look import Look
 
 
@@ -60,7 +74,7 @@ async def test_a_bad_value_is_flagged_and_changes_nothing(app, pilot):
 @journey()
 async def test_a_view_key_works_while_typing(app, pilot):
     await press(pilot, "enter", "2", "f5")
-    assert (app.session.model.j, app.view.TITLE, app.editor) == (2, "Phase", None)
+    assert (app.session.model.j, app.view.TITLE, app.window.editor) == (2, "Phase", None)
 
 
 @journey()
@@ -165,14 +179,14 @@ async def test_the_ensemble_and_a_pinned_model(app, pilot):
 async def test_the_map_cursor_reads_off_and_loads_a_point(app, pilot):
     await press(pilot, "3", "right", "up", "up", "m", "i")
     await settled(pilot)
-    point = app.map.model_at(app.session.model, app.map.cursor)
+    point = app.session.model.replace(**app.views.map.plane.values_at(app.views.map.plane.cursor))
     for text in (f"η = {vesmat.run(point).eta:.3g}", "paper's estimate", "◆ pinned", "η at ratio", "η at size"):
         assert text in screen_text(app)
     await press(pilot, "enter", "v")
     await settled(pilot)
     assert (app.session.model, "log τ" in screen_text(app)) == (point, True)
-    box = app.map.plot.axes_boxes[0]
-    await pilot.click(app.map.plot, (box.left, box.top), times=2)
+    box = app.views.map.plot.axes_boxes[0]
+    await pilot.click(app.views.map.plot, (box.left, box.top), times=2)
     assert (app.session.model.size, app.session.model.ratio) == (2, 100)
 
 
@@ -199,12 +213,12 @@ async def test_zoom_and_pan_reuse_what_is_computed(app, pilot, monkeypatch):
 async def test_the_command_remakes_a_map_over_any_axes(app, pilot):
     await press(pilot, "3")
     for names in (("size", "ratio"), ("k", "j"), ("km", "j"), ("ratio", "km"), ("fusion", "budding")):
-        app.map.set_axes(*names)
-        app.map.start()
+        app.views.map.plane.set_axes(app.session.model, *names)
+        app.views.map.start()
         await settled(pilot)
-        np.testing.assert_allclose(remade(app)["eta"], app.map.data(".csv")["eta"], rtol=1e-6)
+        np.testing.assert_allclose(remade(app)["eta"], app.views.map.data(".csv")["eta"], rtol=1e-6)
     await press(pilot, "x", "y", "c")
-    assert [axis.field.name for axis in app.map.axes] == ["alpha", "steps"]
+    assert [axis.field.name for axis in app.views.map.plane.axes] == ["alpha", "steps"]
     assert app.clipboard == app.view.command()
 
 
@@ -216,13 +230,13 @@ async def test_the_map_comes_cursor_first_then_coarse_then_quick_then_exact(app,
     await until(
         pilot,
         lambda: (
-            (found := app.map.grids.get("mapping"))
+            (found := app.views.map.grids.get("mapping"))
             and 0 < found.quick_count < 33 * 33
             and not (found.kinds == PENDING).any()
         ),
     )
     cursor, coarse, *_ = (found for found in reports if isinstance(found, map_grid.MapGrid))
-    assert np.argwhere(cursor.kinds != PENDING).tolist() == [app.map.cursor]
+    assert np.argwhere(cursor.kinds != PENDING).tolist() == [list(app.views.map.plane.cursor)]
     assert (np.isfinite(coarse.values["eta"]).all(), (coarse.kinds != PENDING).sum()) == (True, 26)
     assert ("% exact" in screen_text(app), "--quick" in app.view.command()) == (True, True)
     await press(pilot, "1")
@@ -231,11 +245,11 @@ async def test_the_map_comes_cursor_first_then_coarse_then_quick_then_exact(app,
 
 @journey(model=Model(size=8, ratio=5, fusion="homotypic"))
 async def test_the_map_refines_goes_idle_and_computes_nothing_twice(app, pilot, monkeypatch):
-    app.map.set_axes("fusion", "budding")
+    app.views.map.plane.set_axes(app.session.model, "fusion", "budding")
     await press(pilot, "3")
     await settled(pilot)
     await shown(pilot, "all exact")
-    first = app.map.grids["mapping"]
+    first = app.views.map.grids["mapping"]
     asked = []
     compute_results = map_grid.compute_results
     monkeypatch.setattr(
@@ -244,17 +258,17 @@ async def test_the_map_refines_goes_idle_and_computes_nothing_twice(app, pilot, 
         lambda tasks, *rest, **named: asked.extend(tasks) or compute_results(tasks, *rest, **named),
     )
     app.perform(lambda: app.session.set_model(app.session.model.replace(km=3)))
-    assert (app.map.scene().is_outdated, app.map.scene().grid) == (True, first)
+    assert (app.views.map.scene().is_outdated, app.views.map.scene().grid) == (True, first)
     await settled(pilot)
-    second = app.map.grids["mapping"]
-    assert (app.map.scene().is_outdated, second.results[1, 1].tau) == (
+    second = app.views.map.grids["mapping"]
+    assert (app.views.map.scene().is_outdated, second.results[1, 1].tau) == (
         False,
         pytest.approx(first.results[1, 1].tau / 3),
     )
     for key in "u13":
         await press(pilot, key)
         await settled(pilot)
-    assert (asked, app.map.grids["mapping"].results[1, 1].tau) == ([], first.results[1, 1].tau)
+    assert (asked, app.views.map.grids["mapping"].results[1, 1].tau) == ([], first.results[1, 1].tau)
 
 
 def test_the_maps_cache_is_bounded(monkeypatch):
@@ -280,24 +294,9 @@ async def test_infer(app, pilot):
 
 
 @journey()
-async def test_every_view_exports_its_data_and_a_picture(app, pilot):
-    await play_to(pilot, 5)
-    for view in "12345":
-        await press(pilot, view)
-        await settled(pilot)
-        for name in (f"{view}.csv", f"{view}.json", f"{view}.svg"):
-            await press(pilot, "e", *name, "enter")
-            await until(pilot, lambda name=name: app.window.message == f"Saved {name}" or app.window.is_error)
-            assert not app.window.is_error, app.window.message
-    assert (vesmat.load("1.csv").t[-1], len(vesmat.load("3.csv"))) == (pytest.approx(5), 33 * 33)
-    await press(pilot, "E", "enter")
-    await until(pilot, lambda: app.window.message == "Saved vesmat-screen.svg")
-
-
-@journey()
 async def test_a_saved_scan_opens(app, pilot):
     table = vesmat.scan(axes={"j": "1:3:5", "k": "0.1:1:4"}, out="my scan.csv")
-    await press(pilot, "o", *"my scan.csv", "enter")
+    await answer(pilot, "o", "my scan.csv")
     await until(pilot, lambda: app.view.TITLE == "Saved")
     await press(pilot, "right", "up", "enter")
     await settled(pilot)
@@ -313,7 +312,7 @@ async def test_the_palette_opens_a_figure_in_its_view(app, pilot):
     await press(pilot, "enter")
     await until(pilot, lambda: app.view.TITLE == "Phase")
     for name, entry in FIGURES.items():
-        app.open_figure(name)
+        app.views.show_figure(name)
         assert (app.view.id, app.session.model) == (entry.view, Model(**entry.parameters))
 
 
@@ -344,19 +343,22 @@ def test_random_keys_and_sizes(seed, look, tmp_path, monkeypatch):
         "escape",
         "space",
     ]
-    rng, said = random.Random(seed), []
+    rng = random.Random(seed)
+    said = []
+
+    def keep_errors(text, kind=Kind.PLAIN):
+        if kind is Kind.ERROR:
+            said.append(text)
 
     async def run():
-        app = explorer(look=look)
-        monkeypatch.setattr(
-            app, "_say", functools.partial(lambda text, is_error=False: said.append(text) if is_error else None)
-        )
+        app = explorer(Model(size=8, ratio=5), look)
+        monkeypatch.setattr(app.session, "say", keep_errors)
         async with app.run_test() as pilot:
             for _ in range(25):
                 await press(pilot, *rng.choices(keys, k=4))
                 if rng.random() < 0.3:
                     await pilot.resize_terminal(*rng.choice([(20, 5), (80, 24), (45, 12), (200, 60)]))
-                assert screen_text(app).isascii() or not look.ascii
+                assert not look.ascii or screen_text(app).isascii()
             assert app.is_running
 
     monkeypatch.chdir(tmp_path)

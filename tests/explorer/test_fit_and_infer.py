@@ -6,16 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 
 import vesmat
-from driving import journey, press, screen_text, settled, shown, type_in, until
+from driving import answer, journey, press, screen_text, settled, shown, type_in, until
 from vesmat import Model
 from vesmat.charts.catalogue import page_of
-from vesmat.charts.spec import Dots
+from vesmat.charts.spec import Dots, Line
 from vesmat.engines.control import Control
 from vesmat.questions import inference
 from vesmat.questions.fitting.findings import Estimate
+from vesmat.questions.fitting.inputs import OPTIONS
 from vesmat.settings import Settings
-from vesmat_tui.explorer.fit_table import report_lines
-from vesmat_tui.explorer.views.fit import EXAMPLE_FILM
+from vesmat_tui.explorer.views.fit.columns_form import with_rows_for_flags
+from vesmat_tui.explorer.views.fit.report import report_lines
+from vesmat_tui.explorer.views.fit.view import EXAMPLE_FILM
 from vesmat_tui.plots.look import Look
 
 ROOT = Path(__file__).parents[2]
@@ -67,7 +69,7 @@ async def test_unknown_columns_are_chosen_with_the_arrows(app, pilot, monkeypatc
     await shown(pilot, "[red]early", "[/]late", "6 compartments")
     assert not asked
     await press(pilot, "r")
-    await until(pilot, lambda: app.fit.fit)
+    await until(pilot, lambda: app.views.fit.fit)
     assert asked == [(("[bold]day 1.csv",), {"a": "[red]early", "b": "[/]late", "track": "which", "time": "when"})]
 
 
@@ -82,6 +84,35 @@ async def test_a_folder_is_picked_and_a_refusal_of_the_fit_is_shown_by_the_form(
     assert app.view.command().startswith("vesmat fit wt ")
 
 
+@journey()
+async def test_refusals_and_notes_name_rows_rather_than_flags(app, pilot, monkeypatch):
+    record_fits(monkeypatch)
+    Path("odd.csv").write_text("p,q\nx,1\ny,2\n")
+    await answer(pilot, "o", "odd.csv")
+    await shown(pilot, '"A, immature"', "Then r fits")
+    assert "--" not in screen_text(app)
+    await press(pilot, "r")
+    await shown(pilot, "Your data: ")
+    await press(pilot, *["down"] * 5)
+    await shown(pilot, '"budding rate"', "the form that l opens")
+    assert "--" not in screen_text(app)
+
+
+def test_every_flag_of_a_fit_has_a_row_and_the_users_text_is_kept():
+    for name in OPTIONS:
+        assert "--" not in with_rows_for_flags(f"Give --{name.replace('_', '-')}.")
+    for text in ("'--a' is a heading", "day--time.csv", "--time.csv has no row"):
+        assert with_rows_for_flags(text) == text
+
+
+def test_only_the_measured_range_is_outlined_in_the_picture_of_an_inference():
+    (chart,) = page_of(vesmat.infer(organelle="yeast")).charts
+    outlines = [layer.label for layer in chart.layers if isinstance(layer, Line) and not layer.dashed]
+    marks = {layer.label: layer.symbol for layer in chart.layers if isinstance(layer, Dots)}
+    assert outlines == ["_yours"]
+    assert marks == {"yeast": "diamond", "_yeast-starved": "ring", "_ministack": "ring", "_ribbon": "ring"}
+
+
 def test_groups_stand_side_by_side_and_the_selected_one_is_always_shown():
     fit = saved_fit()
     groups = [
@@ -90,7 +121,7 @@ def test_groups_stand_side_by_side_and_the_selected_one_is_always_shown():
     ]
     fit = replace(fit, fits=groups, differences=[])
     for selected in range(8):
-        lines = [line.plain for line in report_lines(fit, selected, 79, Look())]
+        lines = [line.plain for line in report_lines(fit, selected, 79, Look(), str)]
         eta_row = next(line for line in lines if line.startswith("η"))
         assert "0.1 (0.05 to 0.95)" in eta_row
         assert f"0.{selected + 1} (0.05 to 0.95)" in eta_row

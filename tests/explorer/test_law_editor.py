@@ -3,7 +3,7 @@
 import pytest
 
 import vesmat
-from driving import journey, press, screen_text, settled, shown, type_in, until
+from driving import export, journey, press, screen_text, settled, shown, type_in, until
 from vesmat import Model
 from vesmat.engines.soundness import require_sound
 from vesmat.model.laws import EVENTS
@@ -31,7 +31,7 @@ async def test_a_law_is_written_and_its_constant_is_a_field(app, pilot):
     assert (caret_points_at(app), app.session.model) == ("hil(phi, half, 4)", Model())
     await press(pilot, "ctrl+u", *"1 - hill(phi, half, 4)")
     await shown(pilot, "half new", "steady state")
-    assert app.editor.constants == {"half": 0.5}
+    assert app.window.editor.constants == {"half": 0.5}
     await press(pilot, "down", *"0.8", "enter")
     assert app.session.model == Model(fusion="1 - hill(phi, half, 4)", half=0.8)
     await shown(pilot, "1 - hill(phi, half, 4)", "exact solver", "time")
@@ -53,7 +53,7 @@ async def test_the_caret_allows_for_spelt_out_letters_and_markup_stays_text(app,
     await shown(pilot, "is not allowed")
     assert caret_points_at(app) == "[red]"
     await press(pilot, "escape")
-    assert (app.editor, app.session.model) == (None, Model())
+    assert (app.window.editor, app.session.model) == (None, Model())
 
 
 @journey()
@@ -101,15 +101,15 @@ async def test_a_refused_model_shows_its_reason_in_every_view(app, pilot):
 
 @journey(model=NEGATIVE.replace(limit=1.1, j=0.5))
 async def test_a_constant_is_an_axis_and_only_refused_cells_fail(app, pilot):
-    app.map.set_axes("limit", "nv")
+    app.views.map.plane.set_axes(app.session.model, "limit", "nv")
     await press(pilot, "3")
-    await until(pilot, lambda: app.map.grids and not app.map.grids["mapping"].pending_count)
-    grid = app.map.grids["mapping"]
+    await until(pilot, lambda: app.views.map.grids and not app.views.map.grids["mapping"].pending_count)
+    grid = app.views.map.grids["mapping"]
     assert [result.status == "failed" for result in grid.results[:, -1]] == [limit < 0.95 for limit in grid.x.values]
     await press(pilot, *["left"] * 8)
     await shown(pilot, "At the cursor", "negative")
     await press(pilot, "tab", *TO_FUSION, "right")
-    assert [axis.field.name for axis in app.map.axes] == ["size", "nv"]
+    assert [axis.field.name for axis in app.views.map.plane.axes] == ["size", "nv"]
 
 
 @journey(model=HILL)
@@ -119,14 +119,12 @@ async def test_a_written_law_is_saved_pinned_copied_and_opened(app, pilot):
     await press(pilot, "o", "enter")
     await until(pilot, lambda: app.session.model == HILL)
     await settled(pilot)
-    await press(pilot, "e", *"runs.json", "enter")
-    await shown(pilot, "Saved runs.json")
+    await export(pilot, "runs.json")
     assert vesmat.load("runs.json").model == HILL
     assert "--set half=0.7" in app.view.command()
     await press(pilot, "5")
     await until(pilot, lambda: app.view.inference)
-    await press(pilot, "e", *"inferred.json", "enter")
-    await shown(pilot, "Saved inferred.json")
+    await export(pilot, "inferred.json")
     await press(pilot, "p", "o", *"inferred.json", "enter")
     await until(pilot, lambda: app.session.model.constants == {"half": 0.7})
 

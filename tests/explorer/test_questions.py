@@ -20,7 +20,7 @@ def layers(app):
     return {layer.label: layer for layer in chart.layers if hasattr(layer, "label")}
 
 
-@journey()
+@journey(curves=True)
 async def test_each_continuous_row_has_a_curve_and_the_selected_one_says_its_flip(app, pilot):
     await press(pilot, "down")
     await curves_drawn(pilot)
@@ -35,7 +35,7 @@ async def test_each_continuous_row_has_a_curve_and_the_selected_one_says_its_fli
     assert re.search(r"maturation +1 [▁-▇]+╎[▁-▇]+", screen_text(app))
 
 
-@journey()
+@journey(curves=True)
 async def test_curves_go_stale_at_once_and_keys_do_not_wait_for_them(app, pilot, monkeypatch):
     await curves_drawn(pilot)
     curves = app.window.form.curves
@@ -52,7 +52,7 @@ async def test_curves_go_stale_at_once_and_keys_do_not_wait_for_them(app, pilot,
     await shown(pilot, "Maturation above k_m")
 
 
-@journey(model=Model(j=10, k=0.3, fusion="1 - hill(phi, half, 4)", half=0.7))
+@journey(model=Model(j=10, k=0.3, fusion="1 - hill(phi, half, 4)", half=0.7), curves=True)
 async def test_a_constant_has_a_curve(app, pilot):
     await press(pilot, *["down"] * 6)
     await curves_drawn(pilot)
@@ -147,6 +147,18 @@ async def test_cargo_costs_nothing_until_it_is_shown(app, pilot):
 
 
 @journey()
+async def test_pinned_cargo_is_pink_and_the_x_label_keeps_its_row_above_the_table(app, pilot):
+    await press(pilot, "i", "down", "right", "2")
+    await shown(pilot, "N_mat, final size", " stay ")
+    (label_row,) = (row for row in screen_text(app).splitlines() if "N_mat, final size" in row)
+    assert "─" not in label_row
+    await press(pilot, "g")
+    await shown(pilot, "pinned large")
+    pink = {label for label, layer in layers(app).items() if layer.colour == "pink"}
+    assert pink == {"pinned small", "pinned large"}
+
+
+@journey()
 async def test_the_map_starts_on_the_model_and_offers_no_idle_axis(app, pilot):
     await press(pilot, "3", "enter")
     await shown(pilot, "◆ size 26, ratio 3.33: the form's model")
@@ -154,18 +166,18 @@ async def test_the_map_starts_on_the_model_and_offers_no_idle_axis(app, pilot):
     seen = set()
     for _ in range(14):
         await press(pilot, "x")
-        seen.add(app.map.axes[0].field.name)
+        seen.add(app.views.map.plane.axes[0].field.name)
     assert "nv" in seen and seen.isdisjoint({"vesicle_sites", "phi_half"})
 
 
 @journey(model=Model(size=26, ratio=3, fusion="max(0, 1 - size/100)"))
 async def test_the_map_stays_still_while_a_failure_is_explained(app, pilot):
     await press(pilot, "3")
-    await until(pilot, lambda: app.map.plot.axes_boxes)
-    size = app.map.plot.size
+    await until(pilot, lambda: app.views.map.plot.axes_boxes)
+    size = app.views.map.plot.size
     await press(pilot, *["right"] * 14)
     await shown(pilot, "At the cursor")
-    assert (app.map.plot.size, len(app.map.remark) > 80) == (size, True)
+    assert (app.views.map.plot.size, len(app.views.map.remark) > 80) == (size, True)
 
 
 @journey(model=preset("fig2a-maturation"))

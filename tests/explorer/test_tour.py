@@ -32,7 +32,7 @@ def steps():
         yield title, " ".join(re.findall(r"`(.*?)`", body)).split()
 
 
-@journey()
+@journey(curves=True)
 async def test_the_tour(app, pilot, monkeypatch):
     saved_fit = vesmat.load(ROOT / "tests/data/format3/fit.json")
     monkeypatch.setattr("vesmat.api.fit", lambda *given, **named: saved_fit)

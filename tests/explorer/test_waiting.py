@@ -1,7 +1,10 @@
 """The explorer plays before anything is compiled, compiles in child processes, and lets long work be stopped."""
 
+import logging
+import re
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -9,18 +12,20 @@ import psutil
 import pytest
 
 import vesmat
-from driving import journey, press, screen_text, shown
+from driving import journey, press, screen_text, settled, shown, until
 from helpers import script
 from terminal import Terminal
 from vesmat import Model
 from vesmat.engines.control import Control
 from vesmat_tui.compilers import Compilers
 from vesmat_tui.explorer.live_simulation import LiveSimulation
+from vesmat_tui.explorer.workers import Job
 
 PLAYS_WITHOUT_NUMBA = """
 import sys
 from vesmat import Model
 from vesmat.engines.control import Control
+from vesmat_tui.explorer.workers import Job
 from vesmat_tui.explorer.live_simulation import LiveSimulation
 
 simulation = LiveSimulation(Model(j=20, km=1, k=0.3, fusion="exp(-phi/9)", steps=2), 1, Control())
@@ -100,9 +105,51 @@ async def test_escape_stops_the_work_and_starts_it_again(app, pilot, monkeypatch
     monkeypatch.setattr("vesmat_tui.explorer.views.ensemble._simulate", lambda *arguments: arguments[-1].pause(100))
     monkeypatch.setattr("vesmat_tui.explorer.views.ensemble._solve", lambda *arguments: arguments[-1].pause(100))
     await press(pilot, "2")
-    await shown(pilot, "simulating, ", " s ")
+    await shown(pilot, "simulating, ", " s ", "esc stop")
     await press(pilot, "escape")
-    await shown(pilot, "Stopped.")
+    await shown(pilot, "Stopped.", "esc resume")
     assert (app.session.workers.awaited(), "simulating" in screen_text(app)) == ([], False)
     await press(pilot, "escape")
     assert "simulating" in app.session.workers.running
+
+
+@journey()
+async def test_the_views_own_progress_is_shown_with_its_time_and_how_to_stop(app, pilot, monkeypatch):
+    def stuck(job, **_):
+        job.progress(1, 4)
+        job.pause(100)
+
+    monkeypatch.setattr("vesmat_tui.explorer.views.map.view.compute_map", stuck)
+    app.session.workers.start("solving", stuck, print)
+    await press(pilot, "3")
+    await shown(pilot, "esc stop")
+    await until(pilot, lambda: re.search(r"mapping, 24%, \d+ s", screen_text(app)))
+
+
+@journey()
+async def test_the_map_counts_its_progress_against_all_its_points(app, pilot, monkeypatch):
+    totals = set()
+    monkeypatch.setattr(Job, "progress", lambda job, done, total: totals.add((job.name, total)))
+    monkeypatch.setattr("vesmat_tui.explorer.views.map.grid.is_instant", lambda *_: False)
+    await press(pilot, "3")
+    await settled(pilot)
+    assert totals == {("mapping", 33 * 33)}
+
+
+@journey()
+async def test_a_notice_of_delay_goes_with_the_delay_and_hides_no_warning(app, pilot):
+    log = logging.getLogger("vesmat")
+    may_finish = threading.Event()
+    app.session.workers.start("waiting", lambda job: may_finish.wait(), print)
+    log.info("Held up.")
+    await shown(pilot, "Held up.")
+    log.warning("Compiling is in a warning's text too.")
+    log.info("Held up again.")
+    await shown(pilot, "in a warning's text")
+    may_finish.set()
+    await settled(pilot)
+    assert "in a warning's text" in screen_text(app)
+    await press(pilot, "f12")
+    log.info("Held up, though nobody waits.")
+    await until(pilot, lambda: app.session.notice.text)
+    assert "Held up" not in screen_text(app)

@@ -1,6 +1,5 @@
-"""The one-line bars around every view: the tabs, the glossary, the answers and the key hints."""
+"""The one-line bars around every view: the tabs, the glossary and the answers."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -12,8 +11,7 @@ from vesmat.model import Model
 from vesmat.result import Result
 from vesmat.settings import Outputs, Settings
 from vesmat.words import EXCHANGE, MATURATION, METHODS, mechanism, method_in_words, stated
-from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, left_and_right, one_line
-from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, left_and_right
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.workers import ENGINES, SAVING_JOB_PREFIX, SOLVING_JOB, Job
 from vesmat_tui.plots.look import Look
@@ -45,6 +43,8 @@ class AnswerBar(TextPanel):
         """Whether to say that the numbers are for the form's model, because the view shows others of its own."""
         self.other_line: Callable[[int], Text] | None = None
         """Gives a view's own verdict for a width. If it is set, that is shown in place of the answers."""
+        self.view_jobs: tuple[str, ...] = ()
+        """The names of the jobs of the view on screen. Their progress is shown rather than that of any other."""
 
     def start(self) -> None:
         """Compute the answers, unless the model and the seed are the same as last time."""
@@ -68,7 +68,7 @@ class AnswerBar(TextPanel):
 
         self._session.workers.start(SOLVING_JOB, work, self._received, model=model)
 
-    def interrupt(self) -> bool:
+    def stop(self) -> bool:
         """Stop computing until `start` is called again, and return whether there was anything to stop."""
         if SOLVING_JOB not in self._session.workers.running:
             return False
@@ -76,25 +76,22 @@ class AnswerBar(TextPanel):
         self._inputs = None
         return True
 
-    def stop(self) -> None:
-        """Give up unfinished answers, so that they take no time from a view that does not show them."""
-        if "solving" in self._session.workers.running:
-            self._session.workers.cancel("solving")
-            self._inputs = None
-
     def _received(self, result: Result) -> None:
         self.result = result
         if result.note and result.status == "ok":
             self._session.say(f"Note: {result.note}.")
 
-    def _progress(self) -> Text:
+    def _progress(self, room: int) -> Text:
+        """How far the job that the user most likely waits for has come. Its name is left out if room is short."""
         jobs = self._session.workers.awaited()
         if not jobs:
             return Text()
-        job = next((job for job in jobs if job.share_done is not None), jobs[0])
+        job = min(jobs, key=lambda job: (job.name not in self.view_jobs, job.name != SOLVING_JOB))
         # The name of a job that saves ends in a path, which may be too long for this line.
         name = SAVING_JOB_PREFIX if job.name.startswith(SAVING_JOB_PREFIX) else job.name
-        return self._session.look.styled(f"{name}{job.progress_in_words()} ", "muted")
+        progress = job.progress_in_words()
+        full = f" {name}, {progress} " if progress else f" {name}… "
+        return self._session.look.styled(full if len(full) < room else f" {progress or '…'} ", "muted")
 
     def _prefix(self, width: int) -> Text:
         if not self.names_its_model:
@@ -131,7 +128,7 @@ class AnswerBar(TextPanel):
     def _lines(self, width: int, height: int) -> list[Text]:
         style = self._session.look.styled
         prefix = self._prefix(width)
-        progress = self._progress()
+        progress = self._progress(width // 2)
         if self.other_line:
             return [left_and_right(Text.assemble(" ", self.other_line(width - progress.cell_len - 2)), progress, width)]
         if self._session.refusal:
@@ -140,8 +137,7 @@ class AnswerBar(TextPanel):
         if self.result is None:
             return [left_and_right(Text.assemble(prefix, style(" η …   τ …", "muted")), progress, width)]
         wordings = self._wordings(self.result, prefix)
-        if progress and wordings[-1].cell_len + progress.cell_len >= width:
-            progress = style("busy ", "muted")
+        progress = self._progress(width - wordings[-1].cell_len)
         answers = first_that_fits(width - progress.cell_len - 1, *wordings)
         return [left_and_right(answers, progress, width)]
 
@@ -183,22 +179,3 @@ def tab_texts(look: Look, titles: Sequence[str], current: int, width: int) -> li
         else:
             texts.append(Text.assemble(look.styled(key, "blue"), f"{title} " if width >= full_width else ""))
     return texts
-
-
-def _hint_texts(look: Look, keys: Sequence[Key]) -> list[Text]:
-    hinted = [key for key in keys if key.hint]
-    texts = []
-    for hint, group in itertools.groupby(hinted, lambda key: key.hint):
-        labels = look.styled(" " + "".join(key.label for key in group), "orange", bold=True)
-        texts.append(Text.assemble(labels, look.styled(f" {hint} ", "muted")))
-    return texts
-
-
-def key_hints(look: Look, keys: Sequence[Key], always_shown: Sequence[Key], width: int) -> Text:
-    """Show the hints of `always_shown` at the right, and as many of the others as fit at the left."""
-    left = Text()
-    right = Text.assemble(*_hint_texts(look, always_shown))
-    for hint in _hint_texts(look, keys):
-        if left.cell_len + hint.cell_len + right.cell_len < width:
-            left.append_text(hint)
-    return left_and_right(left, right, width) if right else one_line(left)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from textual.events import Key as KeyEvent
 
+STOP_HINT = "stop"
+"""The hint of a key that stops slow work. The footer puts it first."""
 _LABELS = {"left": "←", "right": "→", "up": "↑", "down": "↓", "escape": "esc"}
 
 

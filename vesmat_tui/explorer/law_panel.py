@@ -9,7 +9,6 @@ from textual.containers import Horizontal, Vertical
 from vesmat.model.formula import SYNTAX
 from vesmat.words import number
 from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, left_and_right, one_line
-from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.law_editor import CHECKING_JOB, LawEditor
 from vesmat_tui.explorer.law_examples import Example
 from vesmat_tui.explorer.plot import Plot
@@ -26,15 +25,6 @@ _FORMULA_PREFIX = " f = "
 _EXAMPLE_NAME_CELLS = 14
 # The formulas of the laws to start from are listed only where this many cells are left for them.
 _MIN_CELLS_FOR_FORMULAS = 18
-
-
-def law_key_hints(editor: LawEditor) -> list[Key]:
-    """These are only for the footer. The editor handles the keys itself."""
-    hints = {"enter": "start from this" if isinstance(editor.row, Example) else "apply", "escape": "cancel"}
-    hints |= dict.fromkeys(("up", "down"), "formula, constants, laws to start from")
-    if editor.value_editor:
-        hints |= dict.fromkeys(("left", "right"), "change")
-    return [Key(name, lambda: None, "", hint) for name, hint in hints.items()]
 
 
 class LawPanel(Vertical):

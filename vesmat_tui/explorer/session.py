@@ -11,6 +11,7 @@ from textual.message import Message
 
 from vesmat.model import Model, held_pair, require_rates
 from vesmat_tui.explorer.holding import what_else_moved, with_other_pair_held
+from vesmat_tui.explorer.notices import Kind, Notice
 from vesmat_tui.explorer.workers import Workers
 from vesmat_tui.plots.look import Look
 
@@ -46,8 +47,8 @@ class Session:
     workers: Workers
     on_change: Callable[[], None]
     """Called when the model, the measurements, the pinned model or the seed has changed."""
-    say: Callable[[str], None]
-    """Shows a message to the user."""
+    notice: Notice = field(default_factory=Notice)
+    """What the message line says, until the next key."""
     pinned: Model | None = None
     """A second model, which the views draw for comparison."""
     measured: dict[str, str] = field(default_factory=lambda: dict(_EXAMPLE_MEASUREMENTS))
@@ -59,6 +60,12 @@ class Session:
     _group: object = None
     _last_group: object = None
     _last_change_time: float = 0.0
+
+    def say(self, text: str, kind: Kind = Kind.PLAIN) -> None:
+        """Show a notice in place of the last. One about a delay matters least, and replaces no other kind."""
+        if kind is Kind.DELAY and self.notice.text and self.notice.kind is not Kind.DELAY:
+            return
+        self.notice = Notice(text, kind)
 
     @property
     def refusal(self) -> str:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from rich.segment import Segment
+from textual.app import App
 from textual.color import Color
 from textual.filter import LineFilter
 from textual.theme import Theme
@@ -29,13 +30,14 @@ _GREY = {
 }
 
 
-def theme_for(look: Look) -> Theme | str:
-    """Return our own theme or, with 16 colours or fewer, the name of Textual's that keeps the terminal's colours."""
+def apply_theme(app: App[str], look: Look) -> None:
+    """Use our own theme or, with 16 colours or fewer, Textual's that keeps the terminal's colours."""
     brightness = "dark" if look.dark else "light"
     if look.colours <= 16:
-        return f"ansi-{brightness}"
+        app.theme = f"ansi-{brightness}"
+        return
     shades = _TINTED[brightness] if look.colours == TRUECOLOUR else _GREY[brightness]
-    return Theme(
+    theme = Theme(
         name=f"vesmat-{brightness}",
         primary=look.colour("blue") or "",
         accent=look.colour("orange"),
@@ -46,6 +48,8 @@ def theme_for(look: Look) -> Theme | str:
         panel=shades.bars,
         dark=look.dark,
     )
+    app.register_theme(theme)
+    app.theme = theme.name
 
 
 def _in_ascii(segment: Segment) -> Segment:

@@ -6,7 +6,6 @@ not been cancelled is delivered. So an outdated result cannot reach the screen, 
 
 import contextlib
 import importlib
-import logging
 import os
 import sys
 import threading
@@ -17,7 +16,7 @@ from typing import Any, TypeVar
 from textual.message import Message
 
 from vesmat.engines.control import Control
-from vesmat.errors import Cancelled, VesmatError
+from vesmat.errors import Cancelled
 from vesmat.model import Model
 from vesmat_tui.compilers import Compilers
 from vesmat_tui.gauge import Gauge
@@ -93,11 +92,19 @@ class Job:
     def whole_seconds(self) -> int:
         return int(time.monotonic() - self._started)
 
+    @property
+    def is_awaited(self) -> bool:
+        """Whether the user is waiting for the job. Playback and drawing go on without end, so they do not count."""
+        return not (self.is_refining or self.name.startswith((PLAYBACK_JOB, DRAWING_JOB_PREFIX)))
+
     def progress_in_words(self) -> str:
-        """What follows the job's name on screen: the share that is done or, failing that, the time spent."""
+        """The share that is done, if that is known, and the time spent, which moves even while the share does not."""
+        phrases = []
         if self.share_done:
-            return f", {self.share_done:.0%} done"
-        return f", {self.whole_seconds} s" if self.whole_seconds else "…"
+            phrases.append(f"{self.share_done:.0%}")
+        if self.whole_seconds:
+            phrases.append(f"{self.whole_seconds} s")
+        return ", ".join(phrases)
 
     def notify_app(self) -> None:
         if self.message_pending:
@@ -141,31 +148,6 @@ class JobUpdated(Message):
         self.job = job
 
 
-class Logged(Message):
-    """Tells the app what the library has logged, such as that it is compiling."""
-
-    def __init__(self, text: str) -> None:
-        super().__init__()
-        self.text = text
-
-
-class LogForwarder(logging.Handler):
-    """Posts each log record to the app, from whichever thread logged it."""
-
-    def __init__(self, post: Callable[[Message], object]) -> None:
-        super().__init__(logging.DEBUG)
-        self._post = post
-
-    def emit(self, record: logging.LogRecord) -> None:
-        with contextlib.suppress(RuntimeError):  # Posting fails once the app has closed.
-            self._post(Logged(record.getMessage()))
-
-
-def error_text(error: Exception) -> str:
-    """Our own errors are written for users. Any other is shown with its type."""
-    return str(error) if isinstance(error, VesmatError) else f"{type(error).__name__}: {error}"
-
-
 def is_refusal(error: Exception) -> bool:
     """Whether the error says that a model's written laws have no answer by any method."""
     from vesmat.engines.soundness import UnsoundModel
@@ -174,14 +156,11 @@ def is_refusal(error: Exception) -> bool:
 
 
 class Workers:
-    """The running jobs. `on_failure` is called on the main thread with a failed job and its error."""
+    """The running jobs."""
 
-    def __init__(
-        self, post: Callable[[Message], object], on_failure: Callable[[Job, Exception], None], threads: int | None
-    ) -> None:
+    def __init__(self, post: Callable[[Message], object], threads: int | None) -> None:
         self.post = post
         self.threads = threads
-        self._on_failure = on_failure
         self.running: dict[str, Job] = {}
         self.imported: set[str] = set()
         self.last_key_time = 0.0
@@ -193,9 +172,8 @@ class Workers:
         return self.compilers is not None and self.compilers.is_busy
 
     def awaited(self) -> list[Job]:
-        """The jobs that the user is waiting for. That leaves out playback and drawing, which go on without end."""
         jobs = list(self.running.values())  # This is a copy, because the main thread may change the dict meanwhile.
-        return [job for job in jobs if not (job.name.startswith((PLAYBACK_JOB, DRAWING_JOB_PREFIX)) or job.is_refining)]
+        return [job for job in jobs if job.is_awaited]
 
     def start(
         self,
@@ -236,8 +214,8 @@ class Workers:
         job.finished = True
         job.notify_app()
 
-    def deliver(self, job: Job) -> None:
-        """Hand over a job's newest report, unless the job has been cancelled. This runs on the main thread."""
+    def deliver(self, job: Job, on_failure: Callable[[Job, Exception], None]) -> None:
+        """Hand over a job's newest report and its error, unless it has been cancelled. This runs on the main thread."""
         job.message_pending = False
         if self.running.get(job.name) is not job:
             return
@@ -250,4 +228,4 @@ class Workers:
         if job.undelivered:
             job.receive(job.undelivered.pop())
         if finished and job.error:
-            self._on_failure(job, job.error)
+            on_failure(job, job.error)

@@ -22,7 +22,7 @@ _LEAST_WIDTH = 16
 _LEAST_HEIGHT = 5
 # From these sizes on, a chart has room for a title, for a row of its own for the x label, and for a colour bar.
 _HEIGHT_FOR_TITLE = 9
-_HEIGHT_FOR_X_LABEL_ROW = 14
+_HEIGHT_FOR_X_LABEL_ROW = 8
 _WIDTH_FOR_COLOUR_BAR = 30
 _COLOUR_BAR_WIDTH = 2
 _LEGEND_GAP = 2

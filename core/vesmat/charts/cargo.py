@@ -35,7 +35,7 @@ def _stays_chart(shown: list[_Shown]) -> Chart:
 
 
 def cargo_chart(cargo: Cargo, pinned: Cargo | None = None) -> Chart:
-    """The pulse-chase curves of both kinds of cargo, dashed for a pinned model."""
+    """The pulse-chase curves of both kinds of cargo. A pinned model's are pink, and its small cargo is dashed."""
     shown = [_Shown(cargo, is_pinned=False)]
     if pinned:
         shown.append(_Shown(pinned, is_pinned=True))
@@ -47,7 +47,10 @@ def cargo_chart(cargo: Cargo, pinned: Cargo | None = None) -> Chart:
         t = each.pulse_chase["t"]
         for kind, colour in _KINDS.items():
             left = each.pulse_chase[kind]
-            layers.append(Line(t, left, f"pinned {kind}" if is_pinned else f"{kind} cargo", colour, dashed=is_pinned))
+            if is_pinned:
+                layers.append(Line(t, left, f"pinned {kind}", "pink", dashed=kind == "small"))
+            else:
+                layers.append(Line(t, left, f"{kind} cargo", colour))
             ends.append(float(t[left >= _LAST_SHARE][-1]))
     stays = [stay for each, _ in shown for stay in (each.stay_small, each.stay_large)]
     is_logarithmic = max(stays) > _LOG_TIME_FROM * min(stays)

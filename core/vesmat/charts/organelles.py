@@ -18,9 +18,6 @@ from vesmat.model.units import Span
 from vesmat.questions.inference import ORGANELLES, Inference, Solution, measured_spans
 from vesmat.words import EXCHANGE, MATURATION
 
-# An organelle's name goes at these fractions across and up its outline. Those that overlap have places of their own.
-_USUAL_LABEL_PLACE = (0.5, 1.0)
-_LABEL_PLACES = {"yeast": (0.5, 0.0), "yeast-starved": (1.0, 0.0)}
 # The name of a dot starts this fraction of the axis to its right, which is a cell or two in a terminal.
 _LABEL_OFFSET = 0.025
 _POINTS_PER_AXIS = 48
@@ -64,13 +61,6 @@ def _eta(j_tau: float, k_tau: float) -> float:
     return closed_form.eta_at(j_over_km, k_tau * j_over_km / j_tau)
 
 
-def _name_label(name: str, outline: np.ndarray) -> Label:
-    across, up = _LABEL_PLACES.get(name, _USUAL_LABEL_PLACE)
-    lowest = outline[_LOWEST_CORNER]
-    x, y = lowest * (outline[_HIGHEST_CORNER] / lowest) ** (across, up)
-    return Label(x, y, name, "contrast", centred=across < 1)
-
-
 def _middle(outline: np.ndarray) -> np.ndarray:
     middle: np.ndarray = np.sqrt(outline[_LOWEST_CORNER] * outline[_HIGHEST_CORNER])
     return middle
@@ -81,10 +71,10 @@ def has_map(model: Model) -> bool:
     return closed_form.has_estimates(model)
 
 
-def organelle_chart(own: dict[str, Span], own_name: str = "yours", with_ranges: bool = True) -> Chart:
+def organelle_chart(own: dict[str, Span], own_name: str) -> Chart:
     """The paper's organelles and the user's own, over the map for constant rates, which is the one the paper used.
 
-    The paper's ranges overlap, and cannot be told apart in a small picture. Without them, each is a dot at its middle.
+    The paper's ranges overlap, so each of its organelles is only a ring at its middle. The user's range is outlined.
     """
     outlines = {name: _outline(measured_spans(name)) for name in ORGANELLES}
     own_outline = _outline(own)
@@ -95,11 +85,7 @@ def organelle_chart(own: dict[str, Span], own_name: str = "yours", with_ranges: 
     layers: list[Layer] = [eta_heat(x, y, eta)]
     layers += contours(x, y, eta, "η = 0.5, constant rates", dashed=True, levels=[0.5])
     for name, outline in outlines.items():
-        if with_ranges:
-            j_tau, k_tau = outline.T
-            layers.append(Line(j_tau, k_tau, f"_{name}", "contrast"))
-            layers.append(_name_label(name, outline))
-        elif name != own_name:
+        if name != own_name:
             middle_x, middle_y = _middle(outline)
             layers.append(Dots([middle_x], [middle_y], f"_{name}", "contrast", "ring"))
             beside = x.scale.value(x.scale.fraction(middle_x) + _LABEL_OFFSET)
@@ -136,4 +122,7 @@ def solutions_chart(own: dict[str, Span], solutions: Sequence[Solution]) -> Char
 
 def inference_chart(inference: Inference) -> Chart:
     spans = {"tau": inference.tau, "j": inference.j, "k": inference.k}
-    return organelle_chart(spans) if has_map(inference.model) else solutions_chart(spans, inference.solutions)
+    if not has_map(inference.model):
+        return solutions_chart(spans, inference.solutions)
+    name = next((name for name in ORGANELLES if measured_spans(name) == spans), "yours")
+    return organelle_chart(spans, name)

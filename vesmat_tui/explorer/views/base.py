@@ -12,8 +12,9 @@ from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.canvas import TextPanel
 from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.plot import Plot, Scene
+from vesmat_tui.explorer.plot import PlacedCharts, Plot, Scene
 from vesmat_tui.explorer.session import Session
+from vesmat_tui.plots.boxes import tiles
 
 if TYPE_CHECKING:
     from vesmat.charts.spec import Chart, Page
@@ -21,17 +22,19 @@ if TYPE_CHECKING:
     from vesmat.paths import Trace
 
 # A view that has several charts shows as many as fit at this size, in cells.
-MIN_CHART_WIDTH = 44
-MIN_CHART_HEIGHT = 14
+_MIN_CHART_WIDTH = 44
+_MIN_CHART_HEIGHT = 14
 # An export is laid out as for a terminal of this size, which has room for all of a view's charts.
 _EXPORT_SIZE = (160, 48)
 
 
-def rotated(charts: "Iterable[Chart]", first: int) -> "list[Chart]":
-    """Start the charts at index `first`, wrapping round."""
-    charts = list(charts)
+def tiled(charts: "list[Chart]", first: int, most_columns: int, width: int, height: int) -> PlacedCharts:
+    """Place as many of the charts as fit, from index `first` on and wrapping round."""
     first %= len(charts)
-    return charts[first:] + charts[:first]
+    columns = max(min(len(charts), most_columns, width // _MIN_CHART_WIDTH), 1)
+    rows = max(height // _MIN_CHART_HEIGHT, 1)
+    shown = (charts[first:] + charts[:first])[: columns * rows]
+    return list(zip(shown, tiles(len(shown), columns, width, height), strict=True))
 
 
 class View(Vertical):
@@ -43,6 +46,7 @@ class View(Vertical):
     JOBS: ClassVar[tuple[str, ...]] = ()
     """The names of the jobs that are cancelled when the user leaves the view."""
     PLACEHOLDER: ClassVar[str] = "computing…"
+    """The text that is shown while there is no plot."""
     SHOWS_OTHER_MODEL: ClassVar[bool] = False
     """Whether the view's numbers are for something other than the model in the form."""
     HAS_OWN_VERDICT: ClassVar[bool] = False
@@ -73,11 +77,6 @@ class View(Vertical):
         return True
 
     @property
-    def placeholder(self) -> str:
-        """The text that is shown while there is no plot."""
-        return self.PLACEHOLDER
-
-    @property
     def refusal(self) -> str:
         """Why the view has nothing to draw for the form's laws, if that is so. It is shown in place of the plot."""
         return self.session.refusal if self.RUNS_THE_MODEL else ""
@@ -91,6 +90,10 @@ class View(Vertical):
         """One line to show in place of the glossary, if the plot needs explaining."""
         return Text()
 
+    def reworded(self, warning: str) -> str:
+        """A warning of the library, which may name flags, in this view's terms."""
+        return warning
+
     def start(self) -> None:
         """Bring the view up to date with the session. Whatever is out of date must leave the screen at once."""
         raise NotImplementedError
@@ -103,23 +106,26 @@ class View(Vertical):
         self.session.workers.cancel(job_name)
         return True
 
-    def stop(self) -> None:
-        """Cancel the view's jobs. The inputs of unfinished ones are forgotten, so that `start` runs them again."""
-        for job_name in self.session.workers.running:
-            self._job_inputs.pop(job_name, None)
-        self.session.workers.cancel(*self.JOBS)
-        self.plot.clear()
-
-    def interrupt(self) -> bool:
-        """Cancel the view's jobs at the user's wish, and return whether there were any. `start` runs them again."""
+    def _cancel_jobs(self) -> bool:
+        """Cancel the unfinished jobs so that `start` runs them again, and return whether there were any."""
         unfinished = [name for name in self.JOBS if name in self.session.workers.running]
         for job_name in unfinished:
             self._job_inputs.pop(job_name, None)
         self.session.workers.cancel(*unfinished)
-        if unfinished and not (self.refusal or self.scene()):
+        return bool(unfinished)
+
+    def stop(self) -> None:
+        """The user has left the view."""
+        self._cancel_jobs()
+        self.plot.clear()
+
+    def interrupt(self) -> bool:
+        """Stop computing at the user's wish, and return whether there was anything to stop."""
+        was_computing = self._cancel_jobs()
+        if was_computing and not (self.refusal or self.scene()):
             self.plot.clear("stopped")
         self.readout.update()
-        return bool(unfinished)
+        return was_computing
 
     def scene(self) -> Scene | None:
         """What to draw, or None if there is nothing yet."""
@@ -152,7 +158,7 @@ class View(Vertical):
         elif scene := self.scene():
             self.plot.show(scene, urgent)
         else:
-            self.plot.clear(self.placeholder)
+            self.plot.clear(self.PLACEHOLDER)
         self.readout.update()
 
     def page(self) -> "Page | None":

@@ -12,10 +12,8 @@ from vesmat.charts.spec import Page
 from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model
-from vesmat.model.fields import Field
 from vesmat.questions.inference import (
     MEASURED,
-    ORGANELLES,
     SOLVED_FOR,
     Inference,
     Interim,
@@ -29,31 +27,20 @@ from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.bars import MECHANISM_COLOURS
 from vesmat_tui.explorer.canvas import TextPanel, first_that_fits
 from vesmat_tui.explorer.editor import Editor
-from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
-from vesmat_tui.explorer.steps import next_choice, step_factor
 from vesmat_tui.explorer.views.base import View
+from vesmat_tui.explorer.views.measured_form import YOURS, MeasuredForm
 from vesmat_tui.explorer.workers import ENGINES, Job
 from vesmat_tui.plots.boxes import Box
 from vesmat_tui.verdicts import inference_rows, verdict_in_words
 
-_YOURS = "yours"
-_ORGANELLE = Field(
-    "organelle",
-    "like",
-    "like",
-    "The paper's inputs for an organelle, or your own again.",
-    choices=(_YOURS, *ORGANELLES),
-)
 _INFERENCE_JOB = "inferring"
 _FINDINGS = ("k_m", "size", "ratio", "η")
 # The explanation of each finding starts in this column.
 _MEANING_COLUMN = 30
 _MIN_WIDTH_FOR_MEANINGS = 62
-# The paper's ranges overlap, so they are outlined only in a picture of this many lines, such as an exported one.
-_MIN_HEIGHT_FOR_RANGES = 40
 # A steady size of this many vesicles makes each simulated model take seconds.
 _SLOW_SIZE = 1e4
 
@@ -68,42 +55,6 @@ def _laws_in_words(model: Model) -> str:
 
 def _ranges_by_symbol(inference: Inference) -> dict[str, str]:
     return {symbol: value for symbol, value, _ in inference_rows(inference)}
-
-
-class MeasuredForm(Form):
-    """The form of the measurements. Its last field fills them in with the paper's values for an organelle."""
-
-    def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
-        super().__init__(session, [*MEASURED.values(), _ORGANELLE], start_editing, "measured")
-        self._users_own = session.measured
-        """What the user typed, which is kept while one of the paper's organelles is shown."""
-
-    @property
-    def organelle(self) -> str:
-        """The name of the paper's organelle that has these measurements, or "yours"."""
-        return next((name for name, inputs in ORGANELLES.items() if inputs == self.session.measured), _YOURS)
-
-    def value_text(self, field: Field) -> str:
-        return self.organelle if field is _ORGANELLE else self.session.measured[field.name]
-
-    def parse(self, field: Field, text: str) -> dict[str, str]:
-        if field is _ORGANELLE:
-            return dict(ORGANELLES.get(text, self._users_own))
-        measured = self.session.measured | {field.name: text.strip()}
-        measured_spans(None, **measured)  # This raises InputError for a bad value.
-        return measured
-
-    def apply(self, field: Field, text: str) -> None:
-        if self.organelle == _YOURS:
-            self._users_own = self.session.measured
-        self.session.set_measured(self.parse(field, text))
-
-    def stepped_text(self, field: Field, direction: int, fine: bool) -> str:
-        if field is _ORGANELLE:
-            return next_choice(field, self.organelle, direction)
-        low, high = measured_spans(None, **self.session.measured)[field.name]
-        ends = [low] if low == high else [low, high]
-        return ":".join(number(end * step_factor(direction, fine), 3) for end in ends)
 
 
 class InferView(View):
@@ -217,10 +168,7 @@ class InferView(View):
         name = self._subject
 
         def lay_out(width: int, height: int) -> PlacedCharts:
-            if is_mapped:
-                chart = organelle_chart(spans, name, with_ranges=height >= _MIN_HEIGHT_FOR_RANGES)
-            else:
-                chart = solutions_chart(spans, solutions)
+            chart = organelle_chart(spans, name) if is_mapped else solutions_chart(spans, solutions)
             return [(chart, Box(0, 0, width, height))]
 
         return lay_out
@@ -261,7 +209,7 @@ class InferView(View):
             return first_that_fits(width, *map(style, wordings))
         # The text has a sentence with the verdict, then perhaps one about the range that matters most.
         verdict = verdict_in_words(inference).partition(". The ")[0]
-        name = style("Your organelle" if self._subject == _YOURS else self._subject.capitalize())
+        name = style("Your organelle" if self._subject == YOURS else self._subject.capitalize())
         colour = MECHANISM_COLOURS.get(inference.verdict, "yellow")
         wordings = (verdict.rstrip(".").replace(": ", "; ") + ".", inference.verdict.capitalize())
         return first_that_fits(width, *(Text.assemble(name, ": ", style(text, colour, bold=True)) for text in wordings))

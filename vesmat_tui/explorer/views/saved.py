@@ -21,8 +21,7 @@ from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.model_form import model_in_words
 from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.views.base import MIN_CHART_HEIGHT, MIN_CHART_WIDTH, View, rotated
-from vesmat_tui.plots.boxes import tiles
+from vesmat_tui.explorer.views.base import View, tiled
 
 if TYPE_CHECKING:
     from vesmat.files.loading import Stored
@@ -119,13 +118,10 @@ class SavedView(View):
 
         def lay_out(width: int, height: int) -> PlacedCharts:
             page = page_of(stored, bins=max(width // 2 - _AXIS_CELLS, _MIN_BINS))
-            charts = rotated(page.charts, first_chart)
+            charts = page.charts
             if isinstance(stored, Table) and len(stored.axes) == 2 and charts[0].heat:
                 charts = [_with_cursor(charts[0], stored, row_index)]
-            columns = max(min(len(charts), page.columns, width // MIN_CHART_WIDTH), 1)
-            rows = max(height // MIN_CHART_HEIGHT, 1)
-            charts = charts[: columns * rows]
-            return list(zip(charts, tiles(len(charts), columns, width, height), strict=True))
+            return tiled(charts, first_chart, page.columns, width, height)
 
         return lay_out
 

@@ -17,20 +17,19 @@ from vesmat.questions.fitting.findings import Fit
 from vesmat_tui import fit_words as words
 from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, one_line
-from vesmat_tui.explorer.columns_form import ColumnsForm
 from vesmat_tui.explorer.editor import Editor
-from vesmat_tui.explorer.file_picker import FilePicker
-from vesmat_tui.explorer.fit_table import report_lines
-from vesmat_tui.explorer.fitting import FitRequest, as_flags, assumed_laws, parse_flags
-from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.keys import STOP_HINT, Key
 from vesmat_tui.explorer.opening import OpenedFile, ToFit, open_paths, try_reading
-from vesmat_tui.explorer.plot import PlacedCharts, Scene
+from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
-from vesmat_tui.explorer.views.base import MIN_CHART_HEIGHT, MIN_CHART_WIDTH, View, rotated
+from vesmat_tui.explorer.views.base import View, tiled
+from vesmat_tui.explorer.views.fit.columns_form import ColumnsForm, with_rows_for_flags
+from vesmat_tui.explorer.views.fit.file_picker import FilePicker
+from vesmat_tui.explorer.views.fit.report import report_lines
+from vesmat_tui.explorer.views.fit.request import FitRequest, as_flags, assumed_laws, parse_flags
 from vesmat_tui.explorer.workers import FIT_JOB, Job
-from vesmat_tui.plots.boxes import tiles
 
-EXAMPLE_FILM = Path(__file__).parents[1] / "simulated-film.csv"
+EXAMPLE_FILM = Path(__file__).parents[2] / "simulated-film.csv"
 _OPENING_JOB = "opening"
 _READING_JOB = "reading"
 # The report has plots under it if this many lines are left for them.
@@ -223,7 +222,7 @@ class FitView(View):
     def keys(self) -> list[Key]:
         keys = []
         if self._is_busy:
-            keys.append(Key("escape x", self._stop_work, "Stop the fit", "stop"))
+            keys.append(Key("escape x", self._stop_work, "Stop the fit", STOP_HINT))
         elif self.paths and self._stage is not _Stage.PICKER:
             hint = "fit" if self._stage is _Stage.COLUMNS else ""
             keys.append(Key("r", self._start_fit, "Fit, with these columns and the form's rate laws", hint))
@@ -278,18 +277,12 @@ class FitView(View):
             self.readout.update()
 
     def scene(self) -> Scene | None:
-        all_charts = self._charts()
-        if not all_charts:
-            return None
-        first_chart = self._first_chart
+        charts = self._charts()
+        return partial(tiled, charts, self._first_chart, len(charts)) if charts else None
 
-        def lay_out(width: int, height: int) -> PlacedCharts:
-            columns = max(min(len(all_charts), width // MIN_CHART_WIDTH), 1)
-            rows = max(height // MIN_CHART_HEIGHT, 1)
-            charts = rotated(all_charts, first_chart)[: columns * rows]
-            return list(zip(charts, tiles(len(charts), columns, width, height), strict=True))
-
-        return lay_out
+    def reworded(self, warning: str) -> str:
+        """A saved fit has no form of columns, so its notes keep their flags."""
+        return with_rows_for_flags(warning) if self.paths else warning
 
     def _text(self, width: int) -> Iterator[Text]:
         look = self.session.look
@@ -301,10 +294,11 @@ class FitView(View):
         yield one_line(look.styled(", ".join(Path(path).name or path for path in self.paths) or self._saved_path))
         if self._stage is _Stage.COLUMNS:
             to_fit = self._columns.to_fit
-            yield look.styled(to_fit.question, "yellow") if to_fit.question else look.styled(to_fit.summary, "muted")
+            question = self.reworded(to_fit.question)
+            yield look.styled(question, "yellow") if question else look.styled(to_fit.summary, "muted")
             yield Text()
         elif self._stage is _Stage.REPORT and self.fit:
-            yield from report_lines(self.fit, self._group_index, width, look)
+            yield from report_lines(self.fit, self._group_index, width, look, self.reworded)
 
     def _wrapped_lines(self, width: int) -> list[Text]:
         lines: list[Text] = []
@@ -321,15 +315,15 @@ class FitView(View):
 
     def _status(self) -> str:
         if self._has_job(_OPENING_JOB):
-            return "Reading. esc stops."
+            return "Reading the file."
         if self._has_job(FIT_JOB):
-            return "Fitting. esc stops."
+            return "Check the columns while the fit runs." if self._stage is _Stage.COLUMNS else "A fit is running."
         if not self.has_arrows:
             return "The form's rates are not fitted ones. A new fit takes only its laws."
         if self._stage is _Stage.PICKER:
             return "o takes a typed path, or several."
         if self._stage is _Stage.COLUMNS:
-            return "r fits. ← and → change a row, so no flag need be typed."
+            return "↑ and ↓ choose a row, and ← → or enter change it. Then r fits."
         return ""
 
     def verdict_line(self, width: int) -> Text:

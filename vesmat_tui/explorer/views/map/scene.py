@@ -7,12 +7,11 @@ import numpy as np
 from vesmat.charts import maps
 from vesmat.charts.spec import PENDING, Chart, Colour, Dots, Heat, Layer, Line, Symbol
 from vesmat.model import Model
-from vesmat_tui.explorer.map_axis import MapAxis
-from vesmat_tui.explorer.map_grid import Index, MapGrid
 from vesmat_tui.explorer.plot import PlacedCharts
+from vesmat_tui.explorer.views.map.axis import MapAxis
+from vesmat_tui.explorer.views.map.grid import Index, MapGrid
+from vesmat_tui.explorer.views.map.plane import X, Y
 from vesmat_tui.plots.boxes import Box
-
-X, Y = range(2)
 
 # The keys are the side of the map along x and along y, as `_side` gives them.
 _ARROWS = {(-1, 1): "↖", (0, 1): "↑", (1, 1): "↗", (-1, 0): "←", (1, 0): "→", (-1, -1): "↙", (0, -1): "↓", (1, -1): "↘"}

@@ -21,9 +21,9 @@ from vesmat.result import failure, is_sampled
 from vesmat.scans.workload import compute_results
 from vesmat.settings import RoughSettings, Settings
 from vesmat.words import sure_value
-from vesmat_tui.explorer.map_axis import MapAxis
-from vesmat_tui.explorer.map_cache import MapCache, MapPoint
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS
+from vesmat_tui.explorer.views.map.axis import MapAxis
+from vesmat_tui.explorer.views.map.cache import MapCache, MapPoint
 from vesmat_tui.explorer.workers import DRAWING, ENGINES, Job
 
 # The successive grids take every 8th, 4th and 2nd value of each axis, and at last every value.
@@ -106,8 +106,8 @@ class _MapBuilder:
         self._is_quick = np.zeros(shape, bool)
         self._is_sampled = np.zeros(shape, bool)
         self.models: dict[Index, Model] = {}
-        self._point_count = 0
-        """How many points have been asked for, with those that have no model."""
+        self.point_count = 0
+        """How many points the finished map will have, with those that have no model."""
         self._last_report_time = time.monotonic()
 
     def _store(self, place: Index, point: MapPoint) -> None:
@@ -123,7 +123,6 @@ class _MapBuilder:
         """Make the model of each point, store the results that are cached, and return the points still to compute."""
         x_values = self._x.values
         y_values = self._y.values
-        self._point_count += len(places)
         missing = []
         for place in places:
             i, j = place
@@ -160,7 +159,7 @@ class _MapBuilder:
                     self._store(places[index], point)
                     self._cache.put(point)
                 if quick:
-                    self._job.progress(int((self._kinds != PENDING).sum()), self._point_count)
+                    self._job.progress(int((self._kinds != PENDING).sum()), self.point_count)
                 if time.monotonic() > self._last_report_time + report_seconds:
                     self.report()
 
@@ -222,6 +221,7 @@ def compute_map(
     # `dict.fromkeys` drops the repeated points and keeps the order.
     coarse = dict.fromkeys([cursor or (0, 0), *_subgrid(x, y, coarsest_stride).points()])
     finer = dict.fromkeys(place for stride in finer_strides for place in _subgrid(x, y, stride).points())
+    builder.point_count = len(coarse | finer)
 
     missing = builder.fill_from_cache(model, list(coarse))
     if not builder.are_instant(missing):

@@ -13,8 +13,8 @@ from vesmat.result import Result
 from vesmat.settings import QUICK_TOL
 from vesmat.words import METHODS, stated
 from vesmat_tui.explorer.canvas import first_that_fits, left_and_right, one_line
-from vesmat_tui.explorer.map_grid import Index, MapGrid
 from vesmat_tui.explorer.model_form import value_in_words
+from vesmat_tui.explorer.views.map.grid import Index, MapGrid
 from vesmat_tui.plots.look import Look
 
 _SYMBOLS = {"eta": "η", "tau": "τ", "n_mat": "⟨N_mat⟩"}

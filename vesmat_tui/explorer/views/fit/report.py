@@ -1,6 +1,6 @@
 """A fit as lines of text: a table of the estimates, with a column for each group, and the notes under it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from rich.text import Text
 
@@ -93,23 +93,25 @@ def _table_of_groups(fit: Fit, selected: int, width: int, look: Look) -> Iterato
     yield look.styled(remark, "muted")
 
 
-def _notes(fit: Fit, group: GroupFit, look: Look) -> Iterator[Text]:
+def _notes(fit: Fit, group: GroupFit, look: Look, reworded: Callable[[str], str]) -> Iterator[Text]:
     """What the fit found about one group besides its estimates, which includes the habits of its imaging."""
     name = f"{group.group}: " if len(fit) > 1 else ""
     for note in group.notes:
-        yield look.styled(f"{name}{note}", "ink" if group.adequate else "orange")
+        yield look.styled(f"{name}{reworded(note)}", "ink" if group.adequate else "orange")
     if group.adequate:
         yield look.styled(name + words.law_in_words(group, "fusion" in fit.assumed))
         likeness = f"Films simulated from the fit look like the measured one (p = {number(group.p_value, 2)})."
         yield look.styled(likeness, "muted")
     yield look.styled(f"{name}{words.read_in_words(group)}.", "muted")
     for note in fit.notes:
-        yield look.styled(note, "orange")
+        yield look.styled(reworded(note), "orange")
+    if any(reworded(note) != note for note in (*group.notes, *fit.notes)):
+        yield look.styled("The names in quotes are rows of the form that l opens.", "muted")
     yield look.styled(words.assumed_in_words(fit), "muted")
 
 
-def report_lines(fit: Fit, selected: int, width: int, look: Look) -> Iterator[Text]:
-    """The whole report. The notes are those of the group with the index `selected`."""
+def report_lines(fit: Fit, selected: int, width: int, look: Look, reworded: Callable[[str], str]) -> Iterator[Text]:
+    """The whole report. The notes are those of the group with the index `selected`, and go through `reworded`."""
     yield look.styled(words.columns_in_words(fit), "muted")
     yield Text()
     if len(fit) > 1:
@@ -122,4 +124,4 @@ def report_lines(fit: Fit, selected: int, width: int, look: Look) -> Iterator[Te
         if selected == 0 or difference.group == fit[selected].group:
             yield look.styled(words.difference_in_words(difference))
     yield Text()
-    yield from _notes(fit, fit[selected], look)
+    yield from _notes(fit, fit[selected], look, reworded)

@@ -1,0 +1,134 @@
+"""What the user can do in every view, by a key or from the command palette."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from textual.app import App
+
+from vesmat.figures.catalogue import FIGURES
+from vesmat.model.presets import PRESETS, preset, preset_caveat
+from vesmat_tui.explorer.file_prompts import FilePrompts
+from vesmat_tui.explorer.keys import STOP_HINT, Key
+from vesmat_tui.explorer.palette import Command, command_palette
+from vesmat_tui.explorer.session import ActionRequested, Session
+from vesmat_tui.explorer.switcher import ViewSwitcher
+from vesmat_tui.explorer.themes import apply_theme
+from vesmat_tui.explorer.window import Window
+
+
+class Commands:
+    def __init__(self, app: App[str], session: Session, window: Window, views: ViewSwitcher) -> None:
+        self._app = app
+        self._session = session
+        self._window = window
+        self._views = views
+        self._files = FilePrompts(session, window.start_editing)
+
+    def quit(self) -> None:
+        self._app.exit(self._window.view.command())
+
+    def _load_preset(self, name: str) -> None:
+        self._session.set_model(preset(name))
+        self._session.say(preset_caveat(self._session.model) or f"{name}. {PRESETS[name].about}.")
+
+    def _next_preset(self) -> None:
+        names = list(PRESETS)
+        following = next((i + 1 for i, name in enumerate(names) if preset(name) == self._session.model), 0)
+        self._load_preset(names[following % len(names)])
+
+    def _toggle_theme(self) -> None:
+        self._session.look = replace(self._session.look, dark=not self._session.look.dark)
+        apply_theme(self._app, self._session.look)
+        self._window.view.redraw()
+
+    def _toggle_low_bandwidth(self) -> None:
+        self._session.low_bandwidth = not self._session.low_bandwidth
+
+    def _copy(self, text: str) -> None:
+        self._app.copy_to_clipboard(text)
+        self._session.say(f"Copied: {'; '.join(text.splitlines())}")
+
+    def show_help(self) -> None:
+        from vesmat_tui.explorer.help import HelpScreen, help_text
+
+        view = self._window.view
+        field = self._window.active_form.selected
+        keys = {
+            "The form": self._window.form.keys(),
+            "This view": view.arrow_keys() + view.keys(),
+            "Anywhere": self.keys(),
+        }
+        is_constant = field.name in self._session.model.constants and not view.has_arrows
+        text = help_text(self._session.look, field, is_constant, view.TITLE, view.ABOUT, keys)
+        self._app.push_screen(HelpScreen(text))
+
+    def _palette_commands(self) -> Iterator[Command]:
+        """Yield a command for each key, preset and figure of the paper, and for each choice of the map's axes."""
+        from vesmat_tui.explorer.views.map.plane import offered_axes
+
+        for key in (*self._window.view.keys(), *self.keys()):
+            yield f"{key.description} ({key.label})", key.action
+        for name, entry in PRESETS.items():
+            yield f"Preset {name}: {entry.about}", partial(self._load_preset, name)
+        for name, figure in FIGURES.items():
+            yield f"Figure {name}: {figure.title}", partial(self._views.show_figure, name)
+        axes = offered_axes(self._session.model)
+        for dimension, direction in enumerate(("across (x)", "up (y)")):
+            for name, field in axes.items():
+                action = partial(self._views.show_map_axis, dimension, name)
+                yield f"Map axis {direction}: {name}, {field.label}", action
+
+    def show_palette(self) -> None:
+        commands = [
+            (self._session.look.text(name), partial(self._app.post_message, ActionRequested(action)))
+            for name, action in self._palette_commands()
+        ]
+        self._app.push_screen(command_palette(commands))
+
+    def _view_keys(self) -> Iterator[Key]:
+        """A digit shows each view. So does a function key, from F2 on, which also works while the user is typing."""
+        for digit, view in enumerate(self._window.available_views, start=1):
+            yield Key(f"{digit} f{digit + 1}", partial(self._views.show, view), f"{view.TITLE} view")
+
+    def _escape_hint(self) -> str:
+        if self._views.is_slow:
+            return STOP_HINT
+        return "resume" if self._views.is_stopped else ""
+
+    def _tab_hint(self) -> str:
+        view = self._window.view
+        if view.has_arrows:
+            return "laws" if view.HAS_OWN_VERDICT else "form"
+        return "view" if view.arrow_keys() else ""
+
+    def keys(self) -> list[Key]:
+        session = self._session
+        window = self._window
+        view = window.view
+        files = self._files
+        hide_hint = "less" if window.form_hidden else "full"
+        pin_hint = "unpin" if session.pinned else "pin"
+        return [
+            Key("? f1", self.show_help, "Help", "help"),
+            Key("q", self.quit, "Quit, and print the command for this view", "quit"),
+            Key("escape", self._views.stop_or_resume, "Stop computing, or start again", self._escape_hint()),
+            Key("tab", window.switch_arrows, "Give the arrows to the form or the view", self._tab_hint()),
+            Key("z", window.toggle_form, "Hide the form for a larger plot, or show it", hide_hint),
+            Key(": ctrl+p", self.show_palette, "Command palette", "commands"),
+            Key("p", self._next_preset, "Next preset", "preset"),
+            Key("u ctrl+z", session.undo, "Undo", "undo"),
+            Key("U ctrl+r", session.redo, "Redo"),
+            Key("h", session.hold_other_pair, "Hold the rates, or the steady state"),
+            Key("i", session.toggle_pin, "Pin this model to compare with, or unpin", pin_hint),
+            Key("c", lambda: self._copy(view.command()), "Copy the command for this view", "copy"),
+            Key("C", lambda: self._copy(view.recipe().python()), "Copy the Python for this view"),
+            Key("e", partial(files.export, view), "Export the view's data or a picture", "export"),
+            Key("P", partial(files.export_for_paper, view), "Export a picture in the journal style"),
+            Key("E", partial(files.screenshot, self._app), "Save the screen as SVG"),
+            Key("s", files.save_model, "Save the model", "save"),
+            Key("o", partial(files.open, self._views.show_file), "Open a model, a result, or measurements", "open"),
+            Key("t", self._toggle_theme, "Light or dark theme", "theme"),
+            Key("b", self._toggle_low_bandwidth, "Low bandwidth on or off"),
+            *self._view_keys(),
+        ]

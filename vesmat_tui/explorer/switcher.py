@@ -1,0 +1,128 @@
+"""Chooses the view on screen, and starts and stops its work."""
+
+from typing import TYPE_CHECKING, cast
+
+from vesmat.figures.catalogue import FIGURES
+from vesmat.model import Model
+from vesmat_tui.explorer.notices import Kind, error_text
+from vesmat_tui.explorer.opening import OpenedFile
+from vesmat_tui.explorer.playback import Playback
+from vesmat_tui.explorer.session import Session
+from vesmat_tui.explorer.views.base import View
+from vesmat_tui.explorer.window import Window
+from vesmat_tui.explorer.workers import CURVES_JOB, PLAYBACK_JOB, SOLVING_JOB, Job, is_refusal
+
+if TYPE_CHECKING:
+    from vesmat.questions.fitting.findings import Fit
+
+
+class ViewSwitcher:
+    def __init__(self, session: Session, window: Window) -> None:
+        self._session = session
+        self._window = window
+        self.is_stopped = False
+        """Whether the user has stopped work that has not been started again."""
+
+    async def load_others(self, playback: Playback) -> None:
+        """Add the views that follow the first. Their imports are slow."""
+        from vesmat_tui.explorer.views.ensemble import EnsembleView
+        from vesmat_tui.explorer.views.fit.view import FitView
+        from vesmat_tui.explorer.views.infer import InferView
+        from vesmat_tui.explorer.views.map.view import MapView
+        from vesmat_tui.explorer.views.phase import PhaseView
+        from vesmat_tui.explorer.views.saved import SavedView
+
+        session = self._session
+        start_editing = self._window.start_editing
+        self.map = MapView(session)
+        self.fit = FitView(session, start_editing, self.show_file)
+        self._saved = SavedView(session)
+        await self._window.add_views(
+            EnsembleView(session),
+            self.map,
+            PhaseView(session, playback),
+            InferView(session, start_editing),
+            self.fit,
+            self._saved,
+        )
+
+    def _with_id(self, id: str) -> View:
+        """The view with this id, or the current one if there is none."""
+        return next((view for view in self._window.views if view.id == id), self._window.view)
+
+    def show(self, view: View) -> None:
+        if view is not self._window.view:
+            self._window.view.stop()
+        self._window.show(view)
+        self._start_view()
+
+    def show_figure(self, name: str) -> None:
+        figure = FIGURES[name]
+        self._session.set_model(Model(**figure.parameters))
+        self.map.plane.set_axes(self._session.model, *figure.axes)
+        self.show(self._with_id(figure.view))
+        self._session.say(f"{figure.title}. The whole figure: vesmat figure {name}")
+
+    def show_map_axis(self, dimension: int, name: str) -> None:
+        self.show(self.map)
+        self.map.choose_axis(dimension, name)
+
+    def show_file(self, file: OpenedFile) -> None:
+        session = self._session
+        session.set_model(file.model)
+        if file.seed is not None:
+            session.set_seed(file.seed)
+        if file.measured:
+            session.set_measured(file.measured)
+        if file.to_fit:
+            self.fit.load_measurements(file.to_fit)
+        elif file.view == "fit":
+            self.fit.load_saved(file.path, cast("Fit", file.stored))
+        elif file.stored is not None:
+            self._saved.load(file.path, file.stored)
+        self.show(self._with_id(file.view))
+        if self._window.view is not self.fit:  # That view names its files itself.
+            session.say(f"Opened {file.path}")
+
+    def _start_view(self) -> None:
+        self.is_stopped = False
+        if self._window.view.HAS_OWN_VERDICT:
+            self._window.answers.stop()  # They are not shown, so they must take no time from the view.
+        else:
+            self._window.answers.start()
+        self._window.view.start()
+
+    def start_work(self) -> None:
+        """Start whatever has no result yet for the session as it now is."""
+        self._window.form.follow_model()
+        self._start_view()
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether work that `stop_or_resume` would stop has taken a second or more."""
+        stoppable = (SOLVING_JOB, *self._window.view.JOBS)
+        return any(job.whole_seconds and job.name in stoppable for job in self._session.workers.awaited())
+
+    def stop_or_resume(self) -> None:
+        stopped_answers = self._window.answers.stop()
+        stopped_view = self._window.view.interrupt()
+        if stopped_answers or stopped_view:
+            self.is_stopped = True
+            self._session.workers.cancel(CURVES_JOB)
+            self._session.say("Stopped. Press esc to start again.")
+        elif self.is_stopped:
+            self.start_work()
+
+    def job_failed(self, job: Job, error: Exception) -> None:
+        view = self._window.view
+        if job.model and is_refusal(error):
+            self._session.refusals.setdefault(job.model, str(error))
+            view.redraw()
+            return
+        self._session.say(f"{job.name.capitalize()} failed: {error_text(error)}", Kind.ERROR)
+        if view.scene():
+            return
+        if job.name in (*view.JOBS, PLAYBACK_JOB):
+            view.plot.clear("nothing to show")
+        else:
+            view.redraw()
