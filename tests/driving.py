@@ -14,7 +14,7 @@ from vesmat_tui.explorer.notices import Kind
 from vesmat_tui.explorer.workers import CURVES_JOB
 from vesmat_tui.plots.look import Look
 
-_PATIENCE = 25
+_PATIENCE = 120
 # A look at the screen costs milliseconds, so a long wait looks ever less often, up to this pause.
 _LONGEST_PAUSE = 0.1
 

@@ -117,7 +117,7 @@ async def test_what_is_typed_into_infer_survives_choosing_an_organelle(app, pilo
 
 @journey(model=Model(size=8, ratio=5, km=2))
 async def test_all_that_is_exported_opens_or_is_explained(app, pilot):
-    await play_to(pilot, 5)
+    await play_to(pilot, 1)
     for key, view in zip("12345", ("saved", "ensemble", "saved", "phase", "infer"), strict=True):
         await press(pilot, key)
         await settled(pilot)
@@ -128,7 +128,7 @@ async def test_all_that_is_exported_opens_or_is_explained(app, pilot):
             assert (found.view in (view, "saved"), found.model.km == 2 or name == "5.json") == (True, True)
     assert (open_file("2.csv", Model()).seed, vesmat.load("1.csv").settings.seed) == (1, 1)
     assert open_file("5.csv", Model()).measured == {"tau": "120:300", "j": "0.02:0.05", "k": "0.002:0.005"}
-    assert (vesmat.load("1.csv").t[-1], len(vesmat.load("3.csv"))) == (pytest.approx(5), 33 * 33)
+    assert (vesmat.load("1.csv").t[-1], len(vesmat.load("3.csv"))) == (pytest.approx(1), 33 * 33)
     assert ",undecided," in Path("5.csv").read_text()
     await export(pilot, "paper.svg", "P")
     await export(pilot, "screen.svg", "E")

@@ -87,7 +87,7 @@ async def test_a_folder_is_picked_and_a_refusal_of_the_fit_is_shown_by_the_form(
 @journey()
 async def test_refusals_and_notes_name_rows_rather_than_flags(app, pilot, monkeypatch):
     record_fits(monkeypatch)
-    Path("odd.csv").write_text("p,q\nx,1\ny,2\n")
+    Path("odd.csv").write_text("p,q,r,s\n1,1,3,4\n1,2,5,6\n")
     await answer(pilot, "o", "odd.csv")
     await shown(pilot, '"A, immature"', "Then r fits")
     assert "--" not in screen_text(app)

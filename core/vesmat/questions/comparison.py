@@ -69,14 +69,16 @@ def differing_parameters(pinned: Model, current: Model) -> dict[str, tuple[objec
 
 def _amounts(cargo: Cargo) -> dict[str, Amount]:
     result = cargo.result
-    is_bound = cargo.status != "ok"
+    result_is_bound = result.status != "ok"
+    # A closed form gives η and τ exactly even where the stays had to be simulated, and are only bounds.
+    stays_are_bounds = cargo.status != "ok"
     return {
-        "eta": Amount(result.eta, result.eta_se, is_bound),
-        "tau": Amount(result.tau, result.tau_se, is_bound),
+        "eta": Amount(result.eta, result.eta_se, result_is_bound),
+        "tau": Amount(result.tau, result.tau_se, result_is_bound),
         "size": Amount(cargo.model.size or math.nan),
         "ratio": Amount(cargo.model.ratio or math.nan),
-        "stay_small": Amount(cargo.stay_small, cargo.stay_small_se, is_bound),
-        "stay_large": Amount(cargo.stay_large, cargo.stay_large_se, is_bound),
+        "stay_small": Amount(cargo.stay_small, cargo.stay_small_se, stays_are_bounds),
+        "stay_large": Amount(cargo.stay_large, cargo.stay_large_se, stays_are_bounds),
     }
 
 

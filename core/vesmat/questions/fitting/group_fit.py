@@ -53,7 +53,8 @@ _LIFETIMES_CANNOT_GIVE_ETA = (
     "the budding rate (--k), or each compartment's final size."
 )
 _RESTS_ON_SPREAD = (
-    "The fusion law, the class and any bound on η come from the spread of lifetimes, which --steps narrows too."
+    "The fusion law, the class and any bound on η come from the spread of lifetimes. "
+    "Maturation in several stages (--steps) would narrow that spread too."
 )
 _ETA_NOT_LEARNT = "These data say little about η. More compartments, or tracks in two channels, would say more."
 _ALL_LIFETIMES_EQUAL = (
