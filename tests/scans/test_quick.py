@@ -3,6 +3,7 @@
 import itertools
 import logging
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,8 +15,8 @@ from vesmat import Cancelled, InputError, Model
 from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
-from vesmat.scans import jobs
-from vesmat.scans.workload import compute_results
+from vesmat.scans import jobs, workload
+from vesmat.scans.bundles import split
 from vesmat.settings import RoughSettings, Settings
 
 HOMOTYPIC = Model(fusion="homotypic")
@@ -57,7 +58,7 @@ def compare_rough(model, sizes, ratios, seeds):
     scores, events = [], []
     for seed in seeds:
         tasks = [(point.model, RoughSettings(seed=seed, quick=True)) for point in exact]
-        for index, result in itertools.chain(*compute_results(tasks, range(len(tasks)), Control(2))):
+        for index, result in itertools.chain(*workload.compute_results(tasks, range(len(tasks)), Control(2))):
             true = exact[index]
             events.append(result.events)
             if result.status == "censored":
@@ -150,3 +151,20 @@ def test_a_long_default_scan_mentions_it_once(settings, times, monkeypatch, capl
     with caplog.at_level(logging.INFO, "vesmat"):
         vesmat.scan(HOMOTYPIC, {"size": "2:9:30"}, **settings)
     assert caplog.text.count("--quick") == times
+
+
+def test_the_last_bundle_gets_the_threads_that_the_others_have_left(monkeypatch):
+    """Bundles differ in length, and the longest is also the slowest."""
+    threads_at_the_end = []
+
+    def answer(bundle, control):
+        if len(bundle) == 3:
+            patience = time.monotonic() + 30
+            while control.workers == 1 and time.monotonic() < patience:
+                time.sleep(0.01)
+            threads_at_the_end.append(control.workers)
+        return bundle
+
+    monkeypatch.setattr(workload, "_answer", answer)
+    list(workload._on_threads(split(list(enumerate("abcde")), 3), Control(2)))
+    assert threads_at_the_end == [2]

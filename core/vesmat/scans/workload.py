@@ -173,14 +173,13 @@ def _collect(
 def _on_threads(bundles: list[Bundle], control: Control) -> Iterator[Finished]:
     bundle_control = control.child(max(1, control.workers // len(bundles)))
     waiting = BundleQueue(bundles, _SUBMITTED_PER_LOCAL_THREAD * control.workers)
-    points_left = sum(len(bundle) for bundle in bundles)
-    last_size = len(bundles[-1])
+    unfinished = {index for (index, _), *_ in bundles}  # A bundle is known by the index of its first point.
     with ThreadPoolExecutor(control.workers, "vesmat") as pool:
         try:
             for finished in _collect(lambda bundle: pool.submit(_answer, bundle, bundle_control), waiting, control):
-                points_left -= len(finished)
+                unfinished.difference_update(index for index, _ in finished)
                 # Near the end there are fewer bundles than threads, so each bundle that still runs may use several.
-                bundle_control.workers = max(1, control.workers * last_size // max(points_left, last_size))
+                bundle_control.workers = max(1, control.workers // max(len(unfinished), 1))
                 yield finished
         finally:
             bundle_control.stop()
