@@ -1,4 +1,7 @@
-"""Keeping a long path in bounded memory: its start, its end, and the extremes of each stretch of events between."""
+"""Keeping a long path in bounded memory: its start, its end, and the extremes of each stretch of events between.
+
+This is NumPy and no kernel, so that the explorer's first trace need not wait for the compiler.
+"""
 
 import numpy as np
 
@@ -23,8 +26,11 @@ def _absorb(rows: np.ndarray, log2_stretch: int, kept: np.ndarray) -> None:
     starts = np.append(0, np.flatnonzero(stretches[1:] != stretches[:-1]) + 1)
     lengths = np.diff(starts, append=len(rows))
     places = stretches[starts] * _EXTREMES
+    # Arithmetic on a contiguous copy takes half the time.
+    a = rows[:, PATH_A].copy()
+    b = rows[:, PATH_B].copy()
     for weight_of_a, weight_of_b in _WEIGHTS:
-        scores = weight_of_a * rows[:, PATH_A] + weight_of_b * rows[:, PATH_B]
+        scores = weight_of_a * a + weight_of_b * b
         best = np.maximum.reduceat(scores, starts)
         at_best = np.flatnonzero(scores == np.repeat(best, lengths))
         first_at_best = at_best[np.searchsorted(at_best, starts)]
