@@ -9,7 +9,11 @@ import pytest
 import vesmat
 from helpers import Z_LIMIT, assert_can_be_cancelled, comparable, reference, vesmat_command, z_score
 from vesmat import Model
+from vesmat.engines.control import Control
+from vesmat.engines.effort import Purpose, effort_for
+from vesmat.engines.evaluate import evaluate
 from vesmat.errors import OutOfRange
+from vesmat.settings import Outputs, Settings
 from vesmat.words import stated
 
 RARE = reference("rare")
@@ -23,6 +27,20 @@ def test_plain_simulation_that_misses_the_survivors_gives_a_bound(model, row, ef
     result = vesmat.run(model, seed=1, **effort)
     assert (result.status, result.eta <= row["eta"], result.tau <= row["tau"]) == ("censored", True, True)
     assert "use method splitting" in result.note
+
+
+def results_on_the_way(model):
+    reported = []
+    effort = effort_for(Settings(method="ssa", runs=5000, seed=1), Purpose.VALUE)
+    final = evaluate(model, effort, Control(), Outputs(partial=reported.append))
+    assert comparable(final) == comparable(vesmat.run(model, runs=5000, seed=1, distributions=False))
+    return reported
+
+
+def test_a_result_on_the_way_is_a_bound_if_survivors_could_overturn_it():
+    model, row = RARE[0]
+    assert {(result.status, result.eta <= row["eta"]) for result in results_on_the_way(model)} == {("censored", True)}
+    assert results_on_the_way(Model(j=3))[-1].status == "ok"
 
 
 def test_an_error_bar_never_rests_on_three_survivors():

@@ -58,5 +58,5 @@ def flips_in_words(curve: "Curve", symbol: str) -> str:
     if set(curve.verdicts) in ({EXCHANGE}, {MATURATION}):
         return f"No flip from {low} to {high}"
     if None in curve.etas:
-        return "No flip found where η is known"
+        return "No flip where η is known"
     return "Too near 0.5 to place a flip"

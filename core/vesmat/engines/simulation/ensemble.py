@@ -58,7 +58,7 @@ class _Ensemble:
         self._order = _order(model, effort.seed or 0, range(0), cap, effort.follows_cargo)
         self._kept_ends: list[np.ndarray] = []
 
-    def grow(self, is_last_cap: bool, runs_for_trust: float, control: Control) -> Work[None]:
+    def grow(self, check: SurvivorCheck, is_last_cap: bool, runs_for_trust: float, control: Control) -> Work[None]:
         """Add rounds until there are as many runs as the effort calls for, and `runs_for_trust` if none is censored."""
         tally = self.tally
         while True:
@@ -68,7 +68,7 @@ class _Ensemble:
             count = rounds.next_round(tally, wanted, self._effort)
             if not count:
                 return
-            self._report(max(int(wanted), tally.runs + count))
+            yield from self._report(check, max(int(wanted), tally.runs + count))
             ends = yield self._order.for_runs(range(tally.runs, tally.runs + count))
             samples_missing = self._outputs.samples - tally.runs
             if samples_missing > 0:
@@ -77,11 +77,14 @@ class _Ensemble:
             if self.cargo:
                 self.cargo.add(ends)
 
-    def _report(self, planned_runs: int) -> None:
+    def _report(self, check: SurvivorCheck, planned_runs: int) -> Work[None]:
+        """The result so far is only a bound while a survivor that the runs have missed could overturn it."""
+        tally = self.tally
         if self._outputs.progress:
-            self._outputs.progress(self.tally.runs, planned_runs)
-        if self._outputs.partial and self.tally.runs:
-            self._outputs.partial(self.result(is_trusted=not self.tally.censored))
+            self._outputs.progress(tally.runs, planned_runs)
+        if self._outputs.partial and tally.runs:
+            excess = math.inf if tally.censored else (yield from check.provisional_excess(tally))
+            self._outputs.partial(self.result(is_trusted=excess <= 1))
 
     def _samples(self) -> dict[str, np.ndarray]:
         t, a, b, vesicles, events = np.concatenate(self._kept_ends).T
@@ -138,7 +141,7 @@ def _grow_until_judged(
     may_add_runs = effort.runs is None
     runs_for_trust = 0.0
     while True:
-        yield from ensemble.grow(is_last_cap, runs_for_trust, control)
+        yield from ensemble.grow(check, is_last_cap, runs_for_trust, control)
         if tally.censored:
             return None
 

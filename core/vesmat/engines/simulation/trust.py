@@ -82,6 +82,12 @@ class SurvivorCheck:
             self._steady_life, self._steady_life_is_final = yield from probing
         return _excess(self._steady_life, self._allowed(tally, cargo))
 
+    def provisional_excess(self, tally: Tally) -> Work[float]:
+        """As `worst_case_excess`, for an ensemble that is still growing. It makes the probes only once."""
+        if self._longest_run < 0:
+            return (yield from self.worst_case_excess(tally, None))
+        return _excess(self._steady_life, _allowed_life(tally))
+
     def measured_excess(self, tally: Tally, cargo: CargoTally | None) -> float:
         """The excess of the unseen survivors as they really are. Call it after `worst_case_excess`."""
         if self._steady_life == ENDLESS:
