@@ -245,7 +245,7 @@ class InferView(View):
         small = ranges["small cargo"]
         large = ranges["large cargo"]
         full = f"Cargo leaves at {small} in vesicles, or at {large} if it is too large for them."
-        brief = f"Cargo {small}, large {large}".replace(" to ", "–")
+        brief = f"Small cargo leaves at {small}, large at {large}".replace(" to ", "–")
         yield first_that_fits(width, style(full, "muted"), style(brief, "muted"))
 
     def page(self) -> Page | None:
