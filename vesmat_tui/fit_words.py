@@ -157,8 +157,10 @@ def _changes(estimate: Estimate, unchanged: float) -> bool:
 
 def difference_in_words(difference: Difference) -> str:
     """How a group differs from the reference in η, and which rates have clearly changed."""
-    eta = "is unknown" if math.isnan(difference.eta.value) else f"differs by {_with_interval(difference.eta)}"
-    text = f"{difference.group} against {difference.reference}: η {eta}."
+    eta = f"η differs by {_with_interval(difference.eta)}"
+    if math.isnan(difference.eta.value):
+        eta = "the difference in η is unknown"
+    text = f"{difference.group} against {difference.reference}: {eta}."
     known_rates = [name for name in _RATES if not difference.quotients[name].prior_only]
     changed = [QUANTITIES[name].symbol for name in known_rates if _changes(difference.quotients[name], 1)]
     if changed:
@@ -166,12 +168,12 @@ def difference_in_words(difference: Difference) -> str:
     return f"{text} No rate has clearly changed." if known_rates else text
 
 
-def difference_rows(difference: Difference) -> list[tuple[str, str, str]]:
+def difference_rows(difference: Difference, unit: str | None) -> list[tuple[str, str, str]]:
     """The symbol, the difference and the quotient of each quantity that the data determine."""
     rows = []
     for name, quotient in difference.quotients.items():
         if not quotient.prior_only:
             # A fit that 0.2.0 stored has only the quotients.
             change = _with_interval(difference.differences[name]) if difference.differences else ""
-            rows.append((QUANTITIES[name].symbol, change, f"× {_with_interval(quotient)}"))
+            rows.append((symbol_with_unit(name, unit), change, f"× {_with_interval(quotient)}"))
     return rows

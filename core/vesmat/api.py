@@ -314,6 +314,7 @@ def fit(
     scaled: bool | str | None = None,
     smoothed: int | str | None = None,
     bleed: float | str | None = None,
+    shortest: float | str | None = None,
     encoding: str | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -330,6 +331,7 @@ def fit(
     The data choose the fusion law, unless `fusion` is given or the model's is not constant.
 
     `follows_b` to `bleed` state what is known about the imaging. What is left out is found from the data.
+    `shortest` is the shortest life that would have been seen, and by default the shortest that was.
     """
     template = _model(model)
     seed = _seed(seed)
@@ -338,7 +340,7 @@ def fit(
         fusion = PARAMETERS["fusion"].parse(fusion)
     elif template.fusion != "constant":
         fusion = template.fusion
-    known_habits = KnownHabits.parse(follows_b, threshold, scaled, smoothed, bleed)
+    known_habits = KnownHabits.parse(follows_b, threshold, scaled, smoothed, bleed, shortest)
     from vesmat.files.measurements import reading
     from vesmat.questions.fitting.fitter import fit_measurements
 

@@ -150,9 +150,22 @@ def test_a_written_law_is_assumed(hasty):
     assert fit[0].eta.low < vesmat.run(MATURING).eta < fit[0].eta.high
 
 
+def test_short_lives_are_taken_as_missed_with_a_warning_unless_the_limit_is_given(hasty):
+    lives = pd.DataFrame({"lifetime": 100 + np.random.default_rng(1).exponential(50, 40)})
+    (truncated,) = vesmat.fit(lives, fusion="constant", seed=1)
+    assert truncated.tau.low < 50 < truncated.tau.high < 100
+    assert "well below the measured mean" in truncated.notes[0]
+    whole = vesmat.fit(lives, fusion="homotypic", shortest=0, seed=1)
+    assert whole[0].tau.low < lives["lifetime"].mean() < whole[0].tau.high
+    assert (whole.assumed["shortest"], "measured mean" in " ".join(whole[0].notes)) == (0, False)
+    with pytest.raises(InputError, match=r"shortest = 120 is longer than a life that was seen: give at most 101\."):
+        vesmat.fit(lives, shortest=120)
+
+
 def test_equal_lifetimes_are_not_the_model(hasty):
     (found,) = vesmat.fit(pd.DataFrame({"lifetime": [30.0] * 40}), fusion="homotypic", seed=1)
     assert (found.adequate, any("Every lifetime is the same" in note for note in found.notes)) == (False, True)
+    assert any("The fusion law was assumed" in note for note in found.notes)
 
 
 def test_five_tracks_are_drawn_but_get_no_verdict(hasty):

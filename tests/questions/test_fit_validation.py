@@ -33,12 +33,11 @@ def fit_tracks(seed, habits=(), laws=None, bleaching=0, told=False):
     return outcome(fit, truth) | {"habits found": set(habits) <= set(fit.habits), "width": fit.eta.high - fit.eta.low}
 
 
-def fit_lifetimes(seed, with_k):
+def fit_lifetimes(seed, with_k, shortest):
     truth, _ = films.random_case(seed)
     k = (truth.model.k / 1.5, truth.model.k * 1.5) if with_k else None
-    return outcome(
-        vesmat.fit(films.lifetimes(truth.model, 200, seed)[["lifetime"]], k=k, seed=seed, workers=1)[0], truth
-    )
+    lives = films.lifetimes(truth.model, 200, seed)[["lifetime"]]
+    return outcome(vesmat.fit(lives, k=k, shortest=shortest, seed=seed, workers=1)[0], truth)
 
 
 def survey(label, work, seeds, *rest):
@@ -111,7 +110,8 @@ def test_what_the_fit_does_not_assume(laws, bleaching, told):
     assert found["eta"] > 0.8 or not told
 
 
-@pytest.mark.parametrize("with_k", [False, True])
-def test_lifetimes(with_k):
-    found = survey(f"lifetimes, k given {with_k}", fit_lifetimes, range(3000, 3040), with_k)
+@pytest.mark.parametrize(("with_k", "shortest"), [(False, None), (True, None), (False, 0)])
+def test_lifetimes(with_k, shortest):
+    label = f"lifetimes, k given {with_k}, shortest {shortest}"
+    found = survey(label, fit_lifetimes, range(3000, 3040), with_k, shortest)
     assert (min(found["eta"], found["tau"]) >= 0.85, found["misfit"] <= 0.1, found["wrong"]) == (True, True, 0)

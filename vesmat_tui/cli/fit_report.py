@@ -71,7 +71,8 @@ def _report_several_groups(fit: Fit, screen: Screen) -> None:
         screen.say(_group_line(group, fit.time_unit), "muted")
     for difference in fit.differences:
         screen.say(words.difference_in_words(difference))
-        screen.table([("", "difference", "quotient"), *words.difference_rows(difference)], ("blue", "ink", "muted"))
+        changes = words.difference_rows(difference, fit.time_unit)
+        screen.table([("", "median difference", "median quotient"), *changes], ("blue", "ink", "muted"))
     heading = ("", "η", "τ", "fusion", "verdict")
     rows = [_group_row(group, fit.time_unit) for group in fit]
     screen.table([heading, *rows], ("blue", "ink", "ink", "muted", "ink"), indent=0)

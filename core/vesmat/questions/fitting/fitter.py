@@ -1,5 +1,6 @@
 """The entry point of a fit: check that there is something to fit, fit each group in turn, and compare the groups."""
 
+import math
 import time
 from typing import Any
 
@@ -33,6 +34,13 @@ def _require_enough_compartments(groups: list[Group], source: str) -> None:
     if len(groups) > 1:
         raise InputError(f"{source} has groups of {problem}: give more, or another --by.")
     raise InputError(f"{source} has {problem}: give more.")
+
+
+def _require_no_life_below(limit: float | None, groups: list[Group]) -> None:
+    shortest = min(group.film.lifetimes[~group.film.censored].min(initial=math.inf) for group in groups)
+    # The message rounds to six digits, and the value that it suggests must pass.
+    if limit is not None and limit > shortest * (1 + 1e-5):
+        raise InputError(f"shortest = {limit:g} is longer than a life that was seen: give at most {shortest:g}.")
 
 
 def _drawable_k_range(k: Span | None) -> Span | None:
@@ -82,6 +90,7 @@ def fit_measurements(
     started = time.perf_counter()
     groups = [prepared(group) for group in measurements.groups]
     _require_enough_compartments(groups, source)
+    _require_no_life_below(known_habits.shortest, groups)
     k_range = _drawable_k_range(k)
     fusion_laws = [fusion] if fusion else PARAMETERS["fusion"].choices
     templates = [_template(model, law) for law in fusion_laws]

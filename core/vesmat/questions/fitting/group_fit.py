@@ -44,9 +44,14 @@ _FEWEST_FOR_A_VERDICT = 10
 _FAVOURED_LAW = 0.8
 _CLEARLY_HOMOTYPIC = 0.975
 
+# The user is warned if τ is below this share of the mean of the measured lives. For 40 exponential lives, that is
+# more than one and a half standard errors of their mean.
+_FAR_BELOW_MEAN = 0.75
+
 _INADEQUATE = "The model does not describe these data, so its numbers should not be used."
 _SWAPPED = "The channels may be swapped: the one taken for B comes before the one taken for A. Exchange --a and --b."
 _DOUBTFUL_K = "The range given for k may be at fault: try without it."
+_DOUBTFUL_FUSION = "The fusion law was assumed, and may be at fault: let the data choose it."
 _B_DOES_NOT_RISE = "B does not rise after the start of a track, as a mature marker must."
 _LIFETIMES_CANNOT_GIVE_ETA = (
     "Lifetimes alone cannot give η. Tracks of an immature and a mature marker would settle it; so would a range for "
@@ -137,6 +142,8 @@ class GroupFitter:
                 warnings.append(_ALL_LIFETIMES_EQUAL)
             if self.k_range:
                 warnings.append(_DOUBTFUL_K)
+            if len(self.templates) == 1:
+                warnings.append(_DOUBTFUL_FUSION)
             if b_is_flat:
                 warnings.append(_B_DOES_NOT_RISE)
         return replace(
@@ -166,6 +173,9 @@ class GroupFitter:
             plots["map"] = curves.eta_map(summary.model, self.seed, self.control)
             plots["posterior"] = curves.posterior_scatter(summary.samples)
 
+        if fit.adequate and self.known_habits.shortest is None:
+            notes = [*_warnings_of_missed_lives(estimates["tau"], search), *notes]
+
         verdict = _verdict(estimates["eta"]) if fit.adequate else UNDECIDED
         if fit.adequate and np.sum(~film.censored) < _FEWEST_FOR_A_VERDICT:
             verdict = UNDECIDED
@@ -184,6 +194,20 @@ class GroupFitter:
             **estimates,  # type: ignore[arg-type]
         )
         return FittedGroup(fit, summary.samples)
+
+
+def _warnings_of_missed_lives(tau: Estimate, search: Search) -> list[str]:
+    """Say so if τ rests on the assumption that many lives were too short to be seen."""
+    observation = search.observation
+    # Tracks that follow B last longer than the lives themselves.
+    mean_life = observation.mean_lifetime - search.frames_followed * observation.measured.interval
+    if not tau.value < _FAR_BELOW_MEAN * mean_life:
+        return []
+    return [
+        f"τ is well below the measured mean, {number(mean_life, 3)}, because every life shorter than your shortest, "
+        f"{number(observation.shortest_lifetime, 3)}, is taken as missed. If your tracking would have caught "
+        "shorter ones, give its limit with --shortest."
+    ]
 
 
 def _verdict(eta: Estimate) -> str:

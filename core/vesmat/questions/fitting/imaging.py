@@ -74,7 +74,7 @@ class TrackObservationModel(ObservationModel):
     CHECKED_COMPARTMENTS = 100
 
     def __init__(self, measured: Film, known: KnownHabits, control: Control) -> None:
-        super().__init__(measured)
+        super().__init__(measured, known.shortest)
         assert measured.channels is not None
         self.known = known
         self.scaling = known.scaled or habits.detect_scaling(measured)
@@ -160,7 +160,7 @@ class TrackObservationModel(ObservationModel):
         """What the engine needs to simulate the numbers of sites in every frame of one film."""
         nuisance = parameters.nuisance
         interval = self.measured.interval
-        fewest_frames = round(self.shortest_lifetime / interval)
+        fewest_frames = max(round(self.shortest_lifetime / interval), processing.FEWEST_FRAMES)
         if nuisance.get("follows_b"):
             # The shortest track then includes some frames after its life.
             least = max(fewest_frames - self.frames_followed(nuisance["follows_b"]), 0)
@@ -260,5 +260,5 @@ class TrackObservationModel(ObservationModel):
 
 def observation_model_for(measured: Film, known: KnownHabits, control: Control) -> ObservationModel:
     if measured.channels is None:
-        return ObservationModel(measured)
+        return ObservationModel(measured, known.shortest)
     return TrackObservationModel(measured, known, control)

@@ -44,6 +44,8 @@ HABITS = {
     "scaled": "peak, range, mean or no: how each track and channel was scaled.",
     "smoothed": "The frames in the moving average that smoothed the traces, or no.",
     "bleed": "The share of A's signal that shows in B's channel, such as 0.12; or yes, or no.",
+    "shortest": "The shortest life that your tracking would have caught, in the report's unit of time; 0 if it misses "
+    "none. Default: each group's shortest.",
 }
 """The options that say what the user knows about the imaging, with the help text of each."""
 OPTIONS = (*READING_OPTIONS, *HABITS, "k", "fusion")
@@ -53,6 +55,7 @@ _ANSWERS = {"yes": True, "true": True, "no": False, "false": False, "none": Fals
 _SCALED = Field("scaled", "", "", "", choices=("peak", "range", "mean", "no"))
 _SMOOTHED = Field("smoothed", "", "", "", low=1, high=25, whole=True)
 _BLEED = Field("bleed", "", "", "", high=2.0)
+_SHORTEST = Field("shortest", "", "", "", high=1e30)
 
 
 def _as_answer(value: Any) -> bool | None:
@@ -75,9 +78,13 @@ class KnownHabits:
     scaled: str | None = None
     smoothed: int | None = None
     bleed: bool | float | None = None
+    shortest: float | None = None
+    """The detection limit: lives shorter than this were missed."""
 
     @classmethod
-    def parse(cls, follows_b: Any, threshold: Any, scaled: Any, smoothed: Any, bleed: Any) -> "KnownHabits":
+    def parse(
+        cls, follows_b: Any, threshold: Any, scaled: Any, smoothed: Any, bleed: Any, shortest: Any = None
+    ) -> "KnownHabits":
         if scaled is not None:
             scaled = "no" if _as_answer(scaled) is False else _SCALED.parse(scaled)
         if smoothed is not None:
@@ -85,7 +92,11 @@ class KnownHabits:
         if bleed is not None:
             answer = _as_answer(bleed)
             bleed = (_BLEED.parse(bleed) or False) if answer is None else answer
-        return cls(_yes_or_no("follows_b", follows_b), _yes_or_no("threshold", threshold), scaled, smoothed, bleed)
+        if shortest is not None:
+            shortest = _SHORTEST.parse(shortest)
+        follows_b = _yes_or_no("follows_b", follows_b)
+        threshold = _yes_or_no("threshold", threshold)
+        return cls(follows_b, threshold, scaled, smoothed, bleed, shortest)
 
     def stated(self) -> dict[str, Any]:
         """What was given, with yes and no as words."""

@@ -61,10 +61,14 @@ class ObservationModel:
     CHECKED_COMPARTMENTS: ClassVar[int] = MOST_COMPARTMENTS
     """The check of the model simulates films of at most this many compartments."""
 
-    def __init__(self, measured: Film) -> None:
+    def __init__(self, measured: Film, detection_limit: float | None = None) -> None:
         self.measured = measured
         self.compartments = min(len(measured.lifetimes), MOST_COMPARTMENTS)
         self.shortest_lifetime = float(measured.lifetimes.min())
+        """Simulated lives that are shorter than this are missed."""
+        if detection_limit is not None:
+            # A life that is in no frame is missed, whatever the limit.
+            self.shortest_lifetime = min(self.shortest_lifetime, max(detection_limit, measured.interval))
         self.mean_lifetime = float(measured.lifetimes.mean())
         self.nuisance_ranges = {} if measured.final_sizes is None else _FINAL_SIZE_NUISANCE
         # Exchanging "censored" and "ended" gives the distribution of follow-up times (the reverse Kaplan-Meier method).
@@ -130,7 +134,7 @@ class ObservationModel:
         return min(math.ceil(expected) + 8, 64 + 8 * runs)
 
     def _simulate_lifetimes(self, parameters: FilmParameters) -> Work[Attempt]:
-        """Simulate compartments until enough have lived as long as the shortest measured one, and then censor them."""
+        """Simulate compartments until enough have lived long enough to be seen, and then censor them."""
         rng = np.random.default_rng(int(parameters.key))
         interval = self.measured.interval
         spec = RunSpec(parameters.laws.nv, 0.0, float(parameters.steps), _MOST_EVENTS_PER_RUN)
