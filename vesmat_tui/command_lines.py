@@ -1,15 +1,17 @@
 """The `vesmat` command line, or the Python, that remakes a view."""
 
 import keyword
+import re
 import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from vesmat.axes import axes_for, split_list
-from vesmat.errors import InputError, quoted
+from vesmat.errors import InputError, quoted, unknown
 from vesmat.model import Model, departures, has_formulas
 from vesmat.model.constants import constants_in, constants_used
+from vesmat.model.formula import canonical_name
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, STEADY
 from vesmat.model.presets import preset
@@ -17,6 +19,7 @@ from vesmat.words import exactly
 
 # These commands have another name in the library.
 _FUNCTIONS = {"theory": "analyse", "show": "load"}
+_MODEL_FILE = re.compile(r"[^=]*\.(toml|json(#.*)?)", re.IGNORECASE)
 
 
 def _flag_words(name: str, value: Any) -> list[str]:
@@ -42,18 +45,30 @@ def model_flags(model: Model) -> list[str]:
 
 
 def parse_pin(text: str, constants: Mapping[str, float] | None = None) -> Model:
-    """The model that --pin names: a preset, or changes to the defaults, as in "size=121,ratio=23.4".
+    """The model that --pin names: a preset, a model's file, or changes to the defaults, as in "size=121,ratio=23.4".
 
     `constants` has values for any constants that the text leaves out.
     """
+    if _MODEL_FILE.fullmatch(text):
+        from vesmat.files.config import load_model
+
+        return load_model(text)
     if "=" not in text:
         return preset(text)
     pairs = [part.split("=") for part in split_list(text)]
     if any(len(pair) != 2 for pair in pairs):
-        raise InputError(f"pin = {quoted(text)} is not allowed: give a preset, or the like of size=121,ratio=23.4.")
+        raise InputError(
+            f"pin = {quoted(text)} is not allowed: give a preset, a file, or the like of size=121,ratio=23.4."
+        )
     given = {name.strip(): value for name, value in pairs}
     laws = PARAMETERS.parse({name: value for name, value in given.items() if PARAMETERS.find(name)})
     used = constants_used(vars(Model()) | laws)
+    for name in given:
+        if not PARAMETERS.find(name) and canonical_name(name) not in used:
+            raise InputError(
+                f"in --pin, {unknown('parameter', name, [*PARAMETERS, *used])} If it is a constant, repeat its law: "
+                "the pinned model takes no law from the other flags."
+            )
     return Model(**{name: value for name, value in (constants or {}).items() if name in used} | given)
 
 

@@ -90,7 +90,10 @@ def _parse_constants(assignments: Iterable[str]) -> dict[str, float]:
         if not (name and equals):
             raise InputError(f"--set {quoted(text)} is not allowed: write NAME=VALUE, as in --set half=0.7.")
         if parameter := PARAMETERS.find(name):
-            raise InputError(f"--set {quoted(text)} names a parameter, not a constant: give it as {parameter.flag}.")
+            raise InputError(
+                f"--set {quoted(text)} names a parameter, not a constant: give it as {parameter.flag}. If you mean a "
+                "constant of your own law, rename it."
+            )
         if name in constants:
             raise InputError(f"--set gives {quoted(name)} twice: keep one.")
         constants[name] = constant_field(name).parse(value)

@@ -24,14 +24,14 @@ def inference_rows(inference: Inference) -> list[tuple[str, str, str]]:
     if any(solution.result.status == "censored" for solution in inference.solutions):
         eta = f"≥ {eta}"
     return [
-        ("τ", _span(inference.tau, "s"), "isolation time, measured"),
+        ("τ", _span(inference.tau, "s"), "mean lifetime, measured"),
         ("J", _span(inference.j, "/s"), "influx, measured"),
         ("K", _span(inference.k, "/s"), "budding rate, measured"),
         ("k_m", _span(inference.km, "/s", inference.km_se), "maturation rate"),
         ("size", _span(inference.size), "at the steady state, in vesicles"),
         ("ratio", _span(inference.ratio), "mature over immature sites there"),
         ("η", eta, "share that leaves in vesicles"),
-        ("small cargo", _span(inference.small_cargo_rate, "/s"), "export rate J, if it enters vesicles"),
+        ("small cargo", _span(inference.small_cargo_rate, "/s"), "flux J in vesicles; vesmat cargo gives its stay"),
         ("large cargo", _span(inference.large_cargo_rate, "/s"), "export rate 1/τ, if it is too large for them"),
     ]
 

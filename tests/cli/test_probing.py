@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import vesmat
-from helpers import strict_json
+from helpers import ROOT, strict_json
 from vesmat import InputError, Model, VesmatError
 
 CENSORED = "--j 50 --runs 9 --max-events 999 --seed 1"
@@ -79,6 +79,19 @@ def test_a_pin_adds_one_key_and_a_table(call, command):
     assert comparison["changes"]["eta"]["current"]["value"] == alone["eta"]
     assert comparison["changes"]["stay_small"]["factor"]["value"] > 1
     assert "large cargo's stay" in call(f"{line} --pin j=3,k=0.3").out
+
+
+def test_a_pin_may_be_a_file_or_a_fit(call):
+    vesmat.save(Model(j=3, km=2), "wild type.toml")
+    saved_fit = ROOT / "tests/data/format3/fit.json"
+    for pin, model in (("wild type.toml", Model(j=3, km=2)), (saved_fit, vesmat.load(saved_fit).model)):
+        comparison = strict_json(call(f"run --quick --pin '{pin}' --json").out)["comparison"]
+        assert comparison["pinned_model"]["km"] == model.km
+
+
+def test_a_pin_with_a_constant_but_no_law_says_so(call):
+    with pytest.raises(InputError, match="takes no law from the other flags"):
+        call("run --fusion '1 - c*phi' --set c=0.7 --pin c=0.5")
 
 
 @pytest.mark.parametrize("flags", ["--method closed-form", "--quick"])

@@ -137,3 +137,11 @@ def test_an_elided_formula_never_ends_in_part_of_a_number():
         "1+125*…",
         "1+…",
     ]
+
+
+@journey(model=Model(fusion="1 - c*phi", c=0.5))
+async def test_help_in_the_map_starts_with_the_map_and_knows_a_constant(app, pilot):
+    await press(pilot, *["down"] * 6, "3", "?")
+    text = "".join(str(widget.render()) for widget in app.screen.query("Static"))
+    assert text.startswith("Map view")
+    assert "--set c=VALUE" in text

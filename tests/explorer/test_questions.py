@@ -67,7 +67,7 @@ def test_an_unknown_point_is_blank_and_claims_no_flip():
     curve = eta_curves.Curve(scale, (0.1, 10), (0.9, 0.9, None), ("vesicular exchange",) * 2 + ("undecided",))
     assert curve_cells(Look(0), curve, 0.1, False, 8).plain == "●▇▇▇▇▇  "
     assert curve_cells(Look(0), curve, 0.1, True, 8).plain == "·" * 8
-    assert flips_in_words(curve, "k_m") == "No flip found where η is known"
+    assert flips_in_words(curve, "k_m") == "No flip where η is known"
 
 
 @journey()
@@ -129,7 +129,7 @@ async def test_the_map_marks_the_pinned_model_or_says_why_it_is_not_in_the_plane
         [pytest.approx(32.5)],
     )
     await press(pilot, "u", "h", "tab", "down", "right", "f12")
-    await shown(pilot, "(under ◆) is not in this plane: it has km 1.")
+    await shown(pilot, "(under ◆) has km 1; its boundary is pink.")
     await settled(pilot)
     assert layers(app)["pinned (other plane)"].symbol == "ring"
 

@@ -2,12 +2,11 @@
 
 import re
 
-import pytest
-
 import vesmat
 from driving import journey, press, settled, shown, until
 from helpers import ROOT
 from vesmat import Model, preset
+from vesmat.model import has_formulas
 
 NAMED_KEYS = {"↓": "down", "←": "left", "→": "right", "enter": "enter"}
 EXPECTED = {
@@ -18,9 +17,9 @@ EXPECTED = {
     "See many lives": ["N_mat, final size", "── exact"],
     "Compare": ["── pinned", "constant  homotypic", "large stay"],
     "Follow cargo": ["time since arrival", "pinned large", "times as long"],
-    "See the whole picture": ["pinned η = 0.5", "it has fusion constant"],
+    "See the whole picture": ["pinned η = 0.5", "has fusion constant"],
     "See why": ["── pinned", "A, immature sites"],
-    "Write a law": ["└   half", "Holding size and ratio: J"],
+    "Write a law": ["└   half", "Holding J and K", "η = 0.177"],
     "Fit a film": ["Columns: ", "η "],
 }
 
@@ -35,7 +34,8 @@ def steps():
 @journey(curves=True)
 async def test_the_tour(app, pilot, monkeypatch):
     saved_fit = vesmat.load(ROOT / "tests/data/format3/fit.json")
-    monkeypatch.setattr("vesmat.api.fit", lambda *given, **named: saved_fit)
+    assumed = []
+    monkeypatch.setattr("vesmat.api.fit", lambda paths, laws, **named: assumed.append(laws) or saved_fit)
     assert [title for title, _ in steps()] == list(EXPECTED)
     for title, words in steps():
         for word in words:
@@ -51,7 +51,8 @@ async def test_the_tour(app, pilot, monkeypatch):
             pinned, present = (app.view.result(name).distributions["n_mat"] for name in ("pinned runs", "simulating"))
             assert present.cdf(1.5) < pinned.cdf(1.5) / 2
     assert app.session.pinned == preset("fig2b-middle")
-    assert (app.session.model.size, app.session.model.half) == (121, pytest.approx(0.32))
+    assert app.session.model == app.session.pinned.replace(fusion="homotypic")
+    assert not any(map(has_formulas, assumed))
 
 
 def test_the_boundaries_that_the_tour_quotes():

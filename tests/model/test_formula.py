@@ -89,6 +89,7 @@ def test_any_other_name_is_a_constant(name):
         ({"fusion": "N/10"}, "calls size"),
         ({"fusion": "B/10"}, "written b"),
         ({"fusion": "tau"}, "rename it"),
+        ({"fusion": "A/(A+B)"}, "write it in lower case"),
         ({"fusion": "exp(-t)"}, "time"),
         ({"fusion": "c", "c": math.nan}, "a finite number"),
         ({"fusion": "max(0, 0.9-phi)", "size": 10, "ratio": 50}, "cannot be a steady state"),

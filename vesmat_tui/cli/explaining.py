@@ -61,7 +61,7 @@ def infer(
     force: Force = False,
     ascii_only: Ascii = False,
 ) -> None:
-    """From a measured isolation time and rough rates: does an organelle mature, or exchange vesicles?
+    """From a measured lifetime and rough rates: does an organelle mature, or exchange vesicles?
 
     Example: vesmat infer --tau 2min --j 0.01:0.1 --k 0.001:0.01
     """

@@ -71,7 +71,7 @@ Pin = Annotated[
     str | None,
     typer.Option(
         metavar="MODEL",
-        help="Compare with another model: a preset, or size=121,ratio=23.4.",
+        help="Compare with another model: a preset, a file as for --config, or size=121,ratio=23.4.",
         rich_help_panel=_OUTPUT_PANEL,
     ),
 ]

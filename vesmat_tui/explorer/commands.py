@@ -59,8 +59,9 @@ class Commands:
             "This view": view.arrow_keys() + view.keys(),
             "Anywhere": self.keys(),
         }
-        is_constant = field.name in self._session.model.constants and not view.has_arrows
-        text = help_text(self._session.look, field, is_constant, view.TITLE, view.ABOUT, keys)
+        is_constant = field.name in self._session.model.constants and self._window.active_form is self._window.form
+        field_is_idle = view.has_arrows and view.form is None
+        text = help_text(self._session.look, field, is_constant, view.TITLE, view.ABOUT, keys, field_is_idle)
         self._app.push_screen(HelpScreen(text))
 
     def _palette_commands(self) -> Iterator[Command]:

@@ -59,4 +59,4 @@ def flips_in_words(curve: "Curve", symbol: str) -> str:
         return f"No flip from {low} to {high}"
     if None in curve.etas:
         return "No flip where η is known"
-    return "Too near 0.5 to place a flip"
+    return "η too near 0.5 to place a flip"

@@ -49,7 +49,13 @@ def _field_section(field: Field, is_constant: bool) -> tuple[str, str]:
 
 
 def help_text(
-    look: Look, field: Field, is_constant: bool, view_title: str, about_view: str, keys: Mapping[str, Sequence[Key]]
+    look: Look,
+    field: Field,
+    is_constant: bool,
+    view_title: str,
+    about_view: str,
+    keys: Mapping[str, Sequence[Key]],
+    starts_with_view: bool,
 ) -> Text:
     """Write the help screen. `keys` has the groups of keys under their headings."""
     sections = [
@@ -58,6 +64,8 @@ def help_text(
         ("What is held, and the small curves", _ABOUT_THE_FORM),
         (f"{view_title} view", about_view),
     ]
+    if starts_with_view:
+        sections.insert(0, sections.pop())
     text = Text()
     for heading, body in sections:
         text.append_text(Text.assemble(look.styled(heading, "orange", bold=True), "\n", look.styled(body), "\n\n"))

@@ -100,7 +100,7 @@ def organelle_chart(own: dict[str, Span], own_name: str) -> Chart:
 def solutions_chart(own: dict[str, Span], solutions: Sequence[Solution]) -> Chart:
     """η against Kτ at each point that was solved. The verdict is made from the same values, under any rate laws."""
     ends = [own["k"].low * own["tau"].low, own["k"].high * own["tau"].high]
-    x = fitted("Kτ, budding rate × isolation time", ends, log=own["k"].low > 0)
+    x = fitted("Kτ, budding rate × lifetime", ends, log=own["k"].low > 0)
     layers: list[Layer] = [Line([x.low, x.high], [0.5, 0.5], "η = 0.5", "muted", dashed=True)]
     values = [solution for solution in solutions if solution.result.status == "ok"]
     bounds = [solution for solution in solutions if solution.result.status != "ok"]

@@ -90,7 +90,8 @@ def constants_in(event: str, law: str) -> tuple[str, ...]:
     for name in names:
         reason = _clash(name)
         if reason:
-            raise InputError(f"{event} = {quoted(law)} cannot have a constant {name}, since {reason}: rename it.")
+            remedy = "write it in lower case" if name.lower() in formula.VARIABLES else "rename it"
+            raise InputError(f"{event} = {quoted(law)} cannot have a constant {name}, since {reason}: {remedy}.")
     return names
 
 

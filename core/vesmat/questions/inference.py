@@ -1,4 +1,4 @@
-"""From a measured isolation time and rough rates to km, η and a verdict.
+"""From a measured lifetime and rough rates to km, η and a verdict.
 
 Each input is a range. km is solved for at the centre, the corners and the face centres of the box that the ranges span,
 and each answer is reported as its range over those points.
@@ -28,7 +28,7 @@ from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, number
 
 # fmt: off
 MEASURED = Fields([
-    Field("tau", "τ", "isolation time", "Time a compartment takes to mature fully: 100, 2min, or a range 1:2min.",
+    Field("tau", "τ", "mean lifetime", "Time a compartment takes to mature fully: 100, 2min, or a range 1:2min.",
           above_low=True, high=1e30),
     Field("j", "J", "influx", "Vesicles arriving per second: 0.05, 3/min, or a range 0.01:0.1.", high=1e30),
     Field("k", "K", "budding", "Budding rate per mature site and second, or a range 0.001:0.01.", high=1e30),

@@ -60,7 +60,7 @@ def _ranges_by_symbol(inference: Inference) -> dict[str, str]:
 class InferView(View):
     TITLE = "Infer"
     ABOUT = (
-        "Does your organelle mature, or exchange vesicles? Give its isolation time τ and rough rates J and K, each a "
+        "Does your organelle mature, or exchange vesicles? Give its mean lifetime τ and rough rates J and K, each a "
         "value or a range, in seconds or with a unit: 2min, 3/min, 0.01:0.1. vesmat solves for k_m with the rate laws "
         "in the form, which tab shows. With constant rates it draws your ranges on the map of η, beside the middles "
         "of the paper's four organelles. With other laws it draws the η that it found at each point of your ranges."

@@ -175,10 +175,9 @@ class Columns:
     def _no_such_column(self, option: str, name: str) -> InputError:
         by_lower_case = {heading.lower(): heading for heading in self.header}
         guess = nearest(str(name), by_lower_case)
+        hint = f"Choose from {quoted(', '.join(self.header))}."
         if guess:
-            hint = f"Did you mean {quoted(by_lower_case[guess])}?"
-        else:
-            hint = f"Choose from {quoted(', '.join(self.header))}."
+            hint = f"Did you mean {quoted(by_lower_case[guess])}? {hint}"
         return NotMeasurements(f"{option} = {quoted(name)} is no column of {self.source}. {hint}")
 
     def find_several(self, option: str, names: str) -> list[int]:

@@ -57,8 +57,8 @@ def other_plane_line(look: Look, differences: Mapping[str, tuple[Any, Any]], is_
     values = ", ".join(f"{name} {value_in_words(pinned, 3)}" for name, (pinned, _) in differences.items())
     wordings = (
         f"The pinned model {mark} is not in this plane: it has {values}. The pink line is its boundary.",
-        f"The pinned model {mark} is not in this plane: it has {values}.",
-        f"Pinned {mark} is not in this plane: {', '.join(differences)} differ.",
+        f"The pinned model {mark} has {values}; its boundary is pink.",
+        f"Pinned {mark} differs in {', '.join(differences)}; its boundary is pink.",
         "Pinned is not in this plane.",
     )
     return first_that_fits(width, *(look.styled(wording, "pink") for wording in wordings))
