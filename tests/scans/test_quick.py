@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import vesmat
 from helpers import comparable
@@ -55,17 +56,21 @@ def compare_rough(model, sizes, ratios, seeds):
     """As `compare`, for the settings of the explorer's map. Also returns their events, over those of a quick scan."""
     axes = {"size": sizes, "ratio": ratios}
     exact = vesmat.scan(model, axes, method="exact").results
-    scores, events = [], []
+    scores, events, bounds_too_high = [], [], 0
     for seed in seeds:
         tasks = [(point.model, RoughSettings(seed=seed, quick=True)) for point in exact]
         for index, result in itertools.chain(*workload.compute_results(tasks, range(len(tasks)), Control(2))):
             true = exact[index]
             events.append(result.events)
             if result.status == "censored":
-                assert (0.97 <= result.eta <= true.eta, result.tau <= true.tau) == (True, True)
+                assert 0.97 <= result.eta < true.eta + 0.01
+                bounds_too_high += result.eta > true.eta or result.tau > true.tau
             elif result.eta_se:
                 assert result.eta_se <= 0.01
                 scores.append([(result.eta - true.eta) / result.eta_se, (result.tau - true.tau) / result.tau_se])
+    # A bound holds to three standard deviations, so one may be too high in 0.135 % of the cells that are this close.
+    near_the_limit = len(seeds) * sum(0.97 < true.eta < 0.99 for true in exact)
+    assert bounds_too_high <= stats.binom.ppf(0.99, near_the_limit, 0.00135)
     usual = vesmat.scan(model, axes, quick=True, seed=seeds[0])["events"].sum()
     return np.abs(scores), sum(events) / len(seeds) / usual
 
