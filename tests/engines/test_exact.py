@@ -1,4 +1,5 @@
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,10 +10,11 @@ import vesmat
 from helpers import Z_LIMIT, assert_can_be_cancelled, log_uniform, models, reference, z_score
 from vesmat import InputError, Model
 from vesmat.engines.control import Control
-from vesmat.engines.exact import region, search, solver, survival
+from vesmat.engines.exact import elimination, region, search, solver, survival
 from vesmat.engines.exact.chain import build_chain
 from vesmat.engines.exact.elimination import Factors, zero_sides
 from vesmat.engines.exact.indices import FUSION
+from vesmat.engines.jit import aligned
 from vesmat.engines.theory import closed_form
 from vesmat.model import laws_of
 
@@ -182,3 +184,24 @@ def test_auto_gives_a_telling_bound_where_nothing_else_can_be_had():
     result = vesmat.run(Model(size=3000, ratio=0.001, nv=10, alpha=50), seed=1)
     assert result.status == "censored"
     assert result.eta > 0.99
+
+
+@settings(max_examples=10)
+@given(size=log_uniform(1.2, 40), ratio=log_uniform(0.1, 20))
+def test_the_kernels_stay_within_their_arrays_and_use_nothing_unwritten(size, ratio):
+    """They work on whole vectors with no bounds check. So each array is filled with NaN, between two guards."""
+    guards = []
+
+    def guarded(length):
+        floats = aligned(length + 128)
+        floats[:] = np.nan
+        guards.extend([floats[:64], floats[-64:]])
+        floats[:64] = floats[-64:] = 7.0
+        return floats[64:-64]
+
+    model = Model(size=size, ratio=ratio, fusion="homotypic")
+    expected = exact(model, distributions=True)
+    with mock.patch.multiple(elimination, aligned=guarded, _MOST_KEPT_ENTRIES=0):
+        found = exact(model, distributions=True)
+    assert (found.eta, found.tau, found.t_mat_sd) == (expected.eta, expected.tau, expected.t_mat_sd)
+    assert set(np.concatenate(guards)) == {7.0}
