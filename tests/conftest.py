@@ -1,4 +1,7 @@
+import fcntl
 import gc
+import hashlib
+import os
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -10,6 +13,26 @@ settings.load_profile("vesmat")
 
 # As in the programs. By default the collector would search the many long-lived objects of numba far too often.
 gc.set_threshold(30_000)
+# As in the programs too. Idle threads of BLAS spin, and would take the cores from the other test processes.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_compiler_for_each_kernel(tmp_path_factory):
+    """While one test process compiles a kernel, any other waits, and then finds it in the cache."""
+    from vesmat.engines.jit import Kernel
+
+    shared_folder = tmp_path_factory.getbasetemp().parent
+    compile_alone = Kernel.compile
+
+    def compile_in_turn(kernel):
+        with open(shared_folder / f"{hashlib.sha256(kernel.name.encode()).hexdigest()}.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            compile_alone(kernel)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Kernel, "compile", compile_in_turn)
+        yield
 
 
 @pytest.fixture

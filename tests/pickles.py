@@ -131,12 +131,15 @@ def samples():
         yield from written_laws()
 
 
-def formats_saved(thing, folder):
-    """The formats in which `vesmat.save` takes `thing`."""
+DATA_FORMATS = (".csv", ".json", ".nc", ".toml", ".xml")
+
+
+def formats_saved(thing, folder, suffixes=(*DATA_FORMATS, ".svg")):
+    """Those of the formats in which `vesmat.save` takes `thing`."""
     import vesmat
 
     taken = []
-    for suffix in (".csv", ".json", ".nc", ".toml", ".xml", ".svg"):
+    for suffix in suffixes:
         try:
             vesmat.save(thing, Path(folder) / f"saved{suffix}", force=True)
         except (vesmat.VesmatError, TypeError, AttributeError):

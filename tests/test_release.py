@@ -11,7 +11,7 @@ import pytest
 
 import vesmat
 from helpers import DATA
-from pickles import contents, formats_saved
+from pickles import DATA_FORMATS, contents, formats_saved
 from surface import surface
 from vesmat import Model
 from vesmat.moved import MOVED_CLASSES
@@ -127,14 +127,17 @@ def assert_holds(current, stored, place):
         assert current == stored, place
 
 
+@pytest.mark.parametrize(
+    "suffixes", [DATA_FORMATS, pytest.param([".svg"], marks=pytest.mark.validation)], ids=["data", "picture"]
+)
 @pytest.mark.parametrize("path", PICKLES, ids=lambda path: f"{path.parents[1].name}-{path.stem}")
-def test_every_released_pickle_is_whole(path, tmp_path):
+def test_every_released_pickle_is_whole(path, suffixes, tmp_path):
     thing = pickle.loads(path.read_bytes())
     record = json.loads(path.with_suffix(".json").read_text(encoding="utf-8"))
     # `contents` reads every field that the class has today, so it fails if an old pickle lacks one.
     assert_holds(contents(thing), record["contents"], path.stem)
     assert repr(thing).startswith(type(thing).__name__)
-    assert set(formats_saved(thing, tmp_path)) >= set(record["formats"])
+    assert set(formats_saved(thing, tmp_path, suffixes)) >= set(record["formats"]) & set(suffixes)
 
 
 def test_old_modules_cost_nothing_until_a_pickle_asks():

@@ -75,7 +75,7 @@ def test_against_the_reference(model, row):
         assert abs(z_score(result, name, row[name], 1e-7)) < Z_LIMIT, name
 
 
-@pytest.mark.parametrize("steps", [2, "inf"])
+@pytest.mark.parametrize("steps", [pytest.param(2, marks=pytest.mark.validation), "inf"])
 def test_several_steps_against_the_closed_form(steps):
     model = Model(j=25, k=0.5, steps=steps)
     result, exact = (vesmat.run(model, method=method, seed=1) for method in ("splitting", "closed-form"))
@@ -142,6 +142,7 @@ def test_where_it_cannot_get_through_it_gives_a_bound(tmp_path):
     assert (cut.status, "had not settled within 100 events" in cut.note, cut.tau < 5) == ("censored", True, True)
 
 
+@pytest.mark.validation
 def test_auto_splits_for_one_model_and_spares_a_scan_its_clear_bounds():
     model = Model(size=60, ratio=1, alpha=0.1, steps="inf")
     assert (vesmat.run(model, seed=1).method, vesmat.run(model, max_events=1e4, seed=1).status) == (

@@ -332,7 +332,14 @@ async def test_a_workers_error_is_a_message(app, pilot, monkeypatch):
     await shown(pilot, "Solving failed: KeyError: '[red]'")
 
 
-@pytest.mark.parametrize(("seed", "look"), [(1, Look()), (2, Look(0, ascii=True)), (3, Look(16))])
+@pytest.mark.parametrize(
+    ("seed", "look"),
+    [
+        pytest.param(1, Look(), marks=pytest.mark.validation),
+        (2, Look(0, ascii=True)),
+        pytest.param(3, Look(16), marks=pytest.mark.validation),
+    ],
+)
 def test_random_keys_and_sizes(seed, look, tmp_path, monkeypatch):
     keys = [
         *"12345" * 2,

@@ -75,6 +75,7 @@ def compare_rough(model, sizes, ratios, seeds):
     return np.abs(scores), sum(events) / len(seeds) / usual
 
 
+@pytest.mark.validation
 def test_a_rough_map_is_cheaper_and_still_right():
     scores, cost = compare_rough(HOMOTYPIC.replace(alpha=50), [40, 100], "1:30:12:log", range(3))
     assert (scores.max() < 5, np.mean(scores < 2) > 0.9, cost < 0.8) == (True, True, True)
