@@ -28,6 +28,7 @@ class Empty(App):
 Empty().run()
 """
 SIZE = (120, 40)
+MAP_FLAGS = ["--workers", 1, "--fusion", "homotypic", "--size", 26, "--ratio", 8]
 # Only the line under the map says these, and only once no cell is pending. A bare "± 0.01" may be any estimate's error.
 WHOLE_MAP = r"± 0\.01, \d+ % exact|η to ± 0\.01|all exact|the rest exact"
 
@@ -53,7 +54,7 @@ def seconds_until_shown(terminal: Terminal, pattern: str) -> float:
     return time.perf_counter() - started
 
 
-def first_launch(command: list[object]) -> None:
+def first_launch(command: list[object]) -> tuple[float, float]:
     """With an empty kernel cache: how soon the trace moves, and how soon the exact solver's answer is shown."""
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as cache,
@@ -62,7 +63,7 @@ def first_launch(command: list[object]) -> None:
         moving = seconds_until(terminal, b"steady  ")
         moving += seconds_until_shown(terminal, r"A (?!1 +B 0 )\d+ +B \d+ ")  # any state but the first
         exact = moving + seconds_until_shown(terminal, r"η .* τ .* exact")
-    print(f"First launch: the trace moves after {moving:.1f} s, and the exact answer comes after {exact:.1f} s")
+    return moving, exact
 
 
 def first_frame(command: list[object]) -> float:
@@ -70,20 +71,26 @@ def first_frame(command: list[object]) -> float:
         return seconds_until(terminal, b"influx")
 
 
+def map_seconds(terminal: Terminal) -> tuple[float, float]:
+    """Open the map, and change α three times. Returns the median waits for a coarse map and for one to ± 0.01."""
+    terminal.wait_for("steady  ")
+    terminal.send("3\t" + "\x1b[B" * 6)
+    seconds_until_shown(terminal, WHOLE_MAP)
+    coarse = []
+    fine = []
+    for _ in range(3):
+        terminal.read_for(1)
+        terminal.send("]")
+        coarse.append(seconds_until(terminal, b"computed"))
+        fine.append(coarse[-1] + seconds_until_shown(terminal, WHOLE_MAP))
+    return float(np.median(coarse)), float(np.median(fine))
+
+
 def mapping(flags: list[object]) -> None:
     """On one worker: how soon the map follows a change of α, and how soon keys are answered meanwhile."""
-    with Terminal([*EXPLORER, "--workers", 1, *flags], SIZE) as terminal:
-        terminal.wait_for("steady  ")
-        terminal.send("3\t" + "\x1b[B" * 6)
-        seconds_until_shown(terminal, WHOLE_MAP)
-        coarse = []
-        fine = []
+    with Terminal([*EXPLORER, *MAP_FLAGS, *flags], SIZE) as terminal:
+        coarse, fine = map_seconds(terminal)
         waits = []
-        for _ in range(3):
-            terminal.read_for(1)
-            terminal.send("]")
-            coarse.append(seconds_until(terminal, b"computed"))
-            fine.append(coarse[-1] + seconds_until_shown(terminal, WHOLE_MAP))
         for turn in range(30):
             terminal.send("" if turn % 5 else "]")
             for key, answer in (("\x1b[A", b"Homotypic"), ("\x1b[B", b"speed")):
@@ -96,7 +103,7 @@ def mapping(flags: list[object]) -> None:
         ended = time.perf_counter() - started
     median, slow = np.percentile(waits, [50, 95]) * 1e3
     print(
-        f"Mapping {' '.join(map(str, flags))}: coarse in {np.median(coarse):.2f} s, ± 0.01 in {np.median(fine):.1f} s; "
+        f"Homotypic map {' '.join(map(str, flags))}: coarse in {coarse:.2f} s, ± 0.01 in {fine:.1f} s; "
         f"a key takes {median:.0f} ms, 95th percentile {slow:.0f}; SIGTERM {ended:.2f} s"
     )
 
@@ -131,13 +138,14 @@ def memory(minutes: int) -> None:
 
 def main() -> None:
     prepare()
-    first_launch(EXPLORER)
+    moving, exact = first_launch(EXPLORER)
+    print(f"First launch: the trace moves after {moving:.1f} s, and the exact answer comes after {exact:.1f} s")
     best = least(
         {"ours": partial(first_frame, EXPLORER), "empty": partial(first_frame, [sys.executable, "-c", EMPTY_APP])}
     )
     print(f"First frame: {best['ours']:.2f} s, {best['ours'] / best['empty']:.2f} times an empty Textual app's")
     for flags in ([], ["--nv", 10], ["--alpha", 50], ["--steps", "inf"]):
-        mapping(["--fusion", "homotypic", "--size", 26, "--ratio", 8, *flags])
+        mapping(flags)
     print("Output at 120x40")
     bandwidth([])
     bandwidth(["--low-bandwidth"])

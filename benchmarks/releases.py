@@ -1,4 +1,4 @@
-"""Whole commands beside those of another release, taking turns.
+"""Whole commands, and the explorer's waits, beside those of another release, taking turns.
 
 python benchmarks/releases.py PATH of the other release's `vesmat` command
 """
@@ -7,18 +7,21 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from functools import partial
 
 from timing import least, prepare, script
+
+from explorer import MAP_FLAGS, SIZE, Terminal, first_launch, map_seconds
 
 SCAN = "scan --fusion homotypic --seed 1 --json"
 # The figures that every release has, and that take more than a second.
 SLOW_FIGURES = ("fig2c", "fig3b", "fig3c", "fig4", "full-model")
 # Each case has its commands and its number of turns.
 CASES = {
-    "the exact homotypic diagram": ([SCAN], 3),
-    "a quick scan with nv = 10": ([f"{SCAN} --quick --nv 10"], 3),
-    "a quick scan with α = 50": ([f"{SCAN} --quick --alpha 50"], 3),
+    "the exact homotypic diagram": ([SCAN], 5),
+    "a quick scan with nv = 10": ([f"{SCAN} --quick --nv 10"], 5),
+    "a quick scan with α = 50": ([f"{SCAN} --quick --alpha 50"], 5),
     "the slow figures": ([f"figure {name} --seed 1" for name in SLOW_FIGURES], 1),
 }
 
@@ -31,14 +34,34 @@ def seconds(program: str, commands: list[str]) -> float:
         return time.perf_counter() - started
 
 
+def report(label: str, ours: float, other: float) -> None:
+    print(f"{label}: {ours:.1f} s; the other release takes {other / ours:.2f} times as long", flush=True)
+
+
+def whole_map_seconds(explorer: list[object], flags: list[str]) -> float:
+    with Terminal([*explorer, *MAP_FLAGS, *flags], SIZE) as terminal:
+        _, fine = map_seconds(terminal)
+    return fine
+
+
+def compare_explorers(programs: Iterable[str]) -> None:
+    explorers: list[list[object]] = [[f"{program}-tui", "--seed", 1] for program in programs]
+    for flags in (["--nv", "10"], ["--alpha", "50"]):
+        waits = [whole_map_seconds(explorer, flags) for explorer in explorers]
+        report(f"the explorer's map with {' '.join(flags)}", *waits)
+    moving, exact = zip(*map(first_launch, explorers), strict=True)
+    report("the first trace, with no kernel compiled", *moving)
+    report("the first exact answer, with no kernel compiled", *exact)
+
+
 def main() -> None:
     prepare()
     programs = {"ours": script("vesmat"), "other": sys.argv[1]}
     for label, (commands, turns) in CASES.items():
         # The first cases also compile every kernel that the last needs, and the best turn leaves that out.
         best = least({name: partial(seconds, program, commands) for name, program in programs.items()}, turns)
-        ours, other = best.values()
-        print(f"{label}: {ours:.1f} s; the other release takes {other / ours:.2f} times as long", flush=True)
+        report(label, *best.values())
+    compare_explorers(programs.values())
 
 
 if __name__ == "__main__":
