@@ -98,7 +98,7 @@ _SURVIVOR_EVENTS_BEFORE_SPLITTING = 1e8
 # A user who gives a tolerance cares less about smooth histograms, so `usual_runs` is lowered to this.
 _USUAL_RUNS_WITH_TOL = 512
 # Up to this relative error, the error of τ is still symmetric. A point that `auto` hands to splitting needs no better.
-_SYMMETRIC_TAU_TOL = 0.15
+SYMMETRIC_RELATIVE_ERROR = 0.15
 # No colour or line in a drawing shows an error this small.
 _ROUGH_EXACT_TOLERANCE = 1e-3
 # However large the tolerance, a bound must be clearly on one side of η = 0.5.
@@ -189,5 +189,5 @@ def effort_for(settings: Settings, purpose: Purpose) -> Effort:
     if settings.method == "auto":
         effort = replace(effort, survivor_events=_SURVIVOR_EVENTS_BEFORE_SPLITTING)
         if is_one_of_many:
-            effort = replace(effort, splitting_tau_tol=_SYMMETRIC_TAU_TOL)
+            effort = replace(effort, splitting_tau_tol=SYMMETRIC_RELATIVE_ERROR)
     return effort

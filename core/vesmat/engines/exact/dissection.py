@@ -269,6 +269,7 @@ def find_boundaries(
         fronts[front, FACTOR_OFFSET] = progress[_FACTORS_END]
         for rest in range(outer, size, PANEL):
             progress[_FACTORS_END] += panel_floats(rest, min(PANEL, size - rest))
+        # Memory and work are budgeted by this rounder measure. It decides which models `auto` solves exactly.
         width = (size + CACHE_LINE - 1) & -CACHE_LINE
         fronts[front, STACK_OFFSET] = progress[_STACK_TOP + stack]
         progress[_FACTOR_ENTRIES] += 2 * pivots * width  # at most a row and a column for each pivot

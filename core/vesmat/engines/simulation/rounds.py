@@ -2,7 +2,7 @@
 
 import math
 
-from vesmat.engines.effort import Effort
+from vesmat.engines.effort import SYMMETRIC_RELATIVE_ERROR, Effort
 from vesmat.engines.simulation.tally import Tally
 from vesmat.engines.survivors.steady_state import events_per_vesicle
 from vesmat.model import Model
@@ -19,8 +19,6 @@ _LARGEST_ROUND = 2**17
 _ALWAYS_AFFORDABLE_ROUND = 512
 # A fifth more runs than the error suggests usually saves a further round, and with it the bias of stopping on luck.
 _SPARE_RUNS = 1.2
-# Up to this relative error, the error of a mean is still about symmetric.
-_WIDEST_RELATIVE_ERROR = 0.15
 # Starting a run counts as this many events. That is generous, so that millions of tiny runs do not go on for minutes.
 _EVENTS_PER_START = 200
 
@@ -101,7 +99,7 @@ def shortfall(tally: Tally, excess: float, effort: Effort) -> float:
         return to_trust
     eta, _ = tally.eta()
     widened = excess * tally.robust_relative_error()
-    to_cover = max(widened * eta * (1 - eta) / effort.eta_tol, widened / _WIDEST_RELATIVE_ERROR)
+    to_cover = max(widened * eta * (1 - eta) / effort.eta_tol, widened / SYMMETRIC_RELATIVE_ERROR)
     return min(to_trust, to_cover)
 
 
