@@ -122,15 +122,19 @@ async def test_compartments_play_mature_and_are_counted(app, pilot):
     await press(pilot, *"+" * 8)
     await until(pilot, lambda: app.playback.snapshot.lives >= 5)
     await press(pilot, "space")
-    await asyncio.sleep(0.3)
-    snapshot = app.playback.snapshot
+    when_paused = []
+    app.playback.send(lambda simulation: when_paused.append(simulation.snapshot()))  # It comes after the last frame.
+    await until(pilot, lambda: when_paused)
+    (snapshot,) = when_paused
     lives = [vesmat.trace(seed=seed).mean for seed in range(1, snapshot.lives + 1)]
     assert snapshot.in_compartments == sum(life["b"][-1] for life in lives)
     assert snapshot.in_vesicles == sum(life["n_ves"][-1] for life in lives) + snapshot.path[-1, 3] * (
         not snapshot.matured
     )
     await asyncio.sleep(0.3)
-    assert app.playback.snapshot is snapshot
+    app.playback.send(lambda simulation: when_paused.append(simulation.snapshot()))
+    await until(pilot, lambda: len(when_paused) == 2)
+    assert (when_paused[1].lives, when_paused[1].events) == (snapshot.lives, snapshot.events)
 
 
 @journey()

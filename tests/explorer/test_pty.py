@@ -19,9 +19,8 @@ def test_a_visit():
         terminal.send("\r4.16\r\x1b[B\x1b[B\r0.1905\r3")  # in one burst, as a slow link delivers them
         terminal.wait_for("η = 0.7779")
         terminal.wait_for("η = 0.2, 0.5, 0.8")
-        while terminal.read_for(0.7):
-            pass
-        assert terminal.read_for(1.5) == 0
+        # The form's curves come when the machine has time for them, but a screen that redraws by itself never rests.
+        assert any(terminal.read_for(1.5) == 0 for _ in range(20))
         terminal.resize(20, 5)
         terminal.wait_for("too small")
         terminal.resize(120, 40)
