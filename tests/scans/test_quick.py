@@ -17,7 +17,7 @@ from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
 from vesmat.scans import jobs, workload
-from vesmat.scans.bundles import split
+from vesmat.scans.bundles import shared_bundles, split
 from vesmat.settings import RoughSettings, Settings
 
 HOMOTYPIC = Model(fusion="homotypic")
@@ -157,6 +157,14 @@ def test_a_long_default_scan_mentions_it_once(settings, times, monkeypatch, capl
     with caplog.at_level(logging.INFO, "vesmat"):
         vesmat.scan(HOMOTYPIC, {"size": "2:9:30"}, **settings)
     assert caplog.text.count("--quick") == times
+
+
+@pytest.mark.parametrize(("points", "threads"), [(0, 2), (1, 8), (7, 1), (400, 2), (401, 64), (5000, 3)])
+def test_the_slowest_points_are_shared_among_the_threads(points, threads):
+    bundles = shared_bundles(range(points), threads)
+    assert sorted(point for bundle in bundles for point in bundle) == list(range(points))
+    assert all(0 < len(bundle) <= 128 for bundle in bundles)
+    assert [bundle[0] for bundle in bundles[:threads]] == list(range(min(points, threads)))
 
 
 def test_the_last_bundle_gets_the_threads_that_the_others_have_left(monkeypatch):

@@ -40,6 +40,15 @@ def shared_bundle_size(points: int, threads: int) -> int:
     return min(_LARGEST_SHARED_BUNDLE, 1 + points // (_BUNDLES_PER_THREAD * threads))
 
 
+def shared_bundles(points: Sequence[Point], threads: int) -> list[Bundle]:
+    """Bundles of short simulations. Those that start together take their points in turn, so they cost about the same.
+
+    The points come with the slowest first. One bundle of all the slowest would outlast the rest of the scan.
+    """
+    starting_together = split(points, threads * shared_bundle_size(len(points), threads))
+    return [group[first::threads] for group in starting_together for first in range(min(threads, len(group)))]
+
+
 class BundleQueue:
     """Hands out ready-made bundles in order, so that at most `most_submitted` are under way."""
 

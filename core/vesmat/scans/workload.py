@@ -22,7 +22,7 @@ from vesmat.scans.bundles import (
     Finished,
     Point,
     Task,
-    shared_bundle_size,
+    shared_bundles,
     split,
 )
 from vesmat.settings import Settings
@@ -105,7 +105,7 @@ class _Points:
         return split(self.instant, INSTANT_BUNDLE_SIZE)
 
     def slow_bundles(self, threads: int) -> list[Bundle]:
-        return split(self.alone, 1) + split(self.sharing, shared_bundle_size(len(self.sharing), threads))
+        return split(self.alone, 1) + shared_bundles(self.sharing, threads)
 
 
 def _crashed(bundle: Bundle) -> Finished:
