@@ -138,14 +138,14 @@ KERNELS: dict[str, "Kernel"] = {}
 class Kernel:
     """A function that runs compiled, without the GIL. `purpose` names it to the user while it is compiled."""
 
-    def __init__(self, function: Callable[..., Any], purpose: str, signature: tuple[Any, ...], allocates: bool) -> None:
+    def __init__(self, function: Callable[..., Any], purpose: str, signature: tuple[Any, ...]) -> None:
         _require_in_digest(function)
         self._function = function
         self._purpose = purpose
         self._signature = signature
-        # `_nrt` counts references to arrays, which costs a third of a simulation's time. Only a kernel that allocates
-        # arrays needs it.
-        self._options = _OPTIONS | {"nogil": True, "_nrt": allocates}
+        # `_nrt` counts references to arrays, which costs a third of a simulation's time. Without it a kernel cannot
+        # allocate arrays. No kernel is called from C, and a wrapper for that would only take time to compile.
+        self._options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
         self._compiled: Any = None
         self.name = f"{function.__module__}.{function.__name__}: {purpose}"
         KERNELS[self.name] = self
@@ -185,9 +185,9 @@ class Kernel:
         self._compiled = dispatcher
 
 
-def kernel(purpose: str, *signature: Any, allocates: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
+def kernel(purpose: str, *signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
     """A decorator that makes a function a Kernel, given the types of its arguments."""
-    return lambda function: Kernel(function, purpose, signature, allocates)
+    return lambda function: Kernel(function, purpose, signature)
 
 
 def aligned(size: int) -> np.ndarray:

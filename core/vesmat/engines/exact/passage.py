@@ -38,14 +38,12 @@ _TINY = 1e-300
 _HUGE = 1e300
 
 
-@kernel(PURPOSE, WHOLE_ROWS, REAL_ROWS, WHOLES, REAL_ROWS, allocates=True)
-def split_into_cycles(
-    targets: np.ndarray, rates: np.ndarray, regeneration_states: np.ndarray, rewards: np.ndarray
-) -> None:
-    """Make the events that lead to a regeneration state leave the chain, and set the reward rates that give `ahead`."""
-    column_of = np.zeros(len(rewards), np.int64)  # stays zero except at regeneration states
-    for i in range(len(regeneration_states)):
-        column_of[regeneration_states[i]] = _REGENERATES + i
+@kernel(PURPOSE, WHOLE_ROWS, REAL_ROWS, WHOLES, REAL_ROWS)
+def split_into_cycles(targets: np.ndarray, rates: np.ndarray, column_of: np.ndarray, rewards: np.ndarray) -> None:
+    """Make the events that lead to a regeneration state leave the chain, and set the reward rates that give `ahead`.
+
+    `column_of` has each regeneration state's column of `rewards`, and zero for every other state.
+    """
     for state in range(len(rewards)):
         rewards[state, _TIME] = 1.0
         rewards[state, _VESICLES] = rates[BUDDING, state]
@@ -158,7 +156,9 @@ def solve_passage(
     cycles = len(regeneration_states)
     targets = chain.targets.copy()
     rewards = zero_sides(chain, _REGENERATES + cycles)
-    split_into_cycles.load(control)(targets, chain.rates, regeneration_states, rewards)
+    column_of = np.zeros(chain.states, np.int64)
+    column_of[regeneration_states] = _REGENERATES + np.arange(cycles)
+    split_into_cycles.load(control)(targets, chain.rates, column_of, rewards)
     sources = zero_sides(chain, cycles + 1)
     sources[np.append(regeneration_states, start), np.arange(cycles + 1)] = 1.0
     factors = Factors(chain, targets, control, temporary=True)

@@ -101,10 +101,8 @@ class LaneKernel:
     """
 
     def __init__(self, function: Callable[..., Any], purpose: str, signature: tuple[Any, ...]) -> None:
-        self.one_step = Kernel(function, purpose, (numba.none, RATE_SOURCE, *signature), allocates=False)
-        self.multi_step = Kernel(
-            function, f"{purpose} with several steps", (SCHEDULES, RATE_SOURCE, *signature), allocates=False
-        )
+        self.one_step = Kernel(function, purpose, (numba.none, RATE_SOURCE, *signature))
+        self.multi_step = Kernel(function, f"{purpose} with several steps", (SCHEDULES, RATE_SOURCE, *signature))
 
     def __call__(self, control: Control, workspace: Workspace, *arguments: Any) -> Any:
         control.check()
