@@ -144,8 +144,8 @@ class Kernel:
         self._purpose = purpose
         self._signature = signature
         # `_nrt` counts references to arrays, which costs a third of a simulation's time. Without it a kernel cannot
-        # allocate arrays. No kernel is called from C, and a wrapper for that would only take time to compile.
-        self._options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
+        # allocate arrays.
+        self._options = _OPTIONS | {"nogil": True, "_nrt": False}
         self._compiled: Any = None
         self.name = f"{function.__module__}.{function.__name__}: {purpose}"
         KERNELS[self.name] = self
