@@ -96,10 +96,18 @@ class TextPanel(Canvas):
     ) -> None:
         super().__init__(id, classes)
         self._make_lines = make_lines
+        self._painted: object = None
 
     def update(self) -> None:
-        if self.size.area:
-            self.paint(self.wrapped(self._make_lines(*self.size)))
+        """Most updates change few of the panels, so one whose size and text are as before is left alone."""
+        size = self.size
+        if not size.area:
+            return
+        texts = list(self._make_lines(*size))
+        contents = (size, [(text.plain, text.style, list(text.spans), text.no_wrap) for text in texts])
+        if contents != self._painted:
+            self._painted = contents
+            self.paint(self.wrapped(texts))
 
     def on_resize(self) -> None:
         self.update()
