@@ -19,7 +19,7 @@ from vesmat.words import exactly
 
 # These commands have another name in the library.
 _FUNCTIONS = {"theory": "analyse", "show": "load"}
-_MODEL_FILE = re.compile(r"[^=]*\.(toml|json(#.*)?)", re.IGNORECASE)
+_MODEL_FILE = re.compile(r"[^=]*\.(toml|(json|csv)(#.*)?)", re.IGNORECASE)
 
 
 def _flag_words(name: str, value: Any) -> list[str]:
@@ -52,7 +52,7 @@ def parse_pin(text: str, constants: Mapping[str, float] | None = None) -> Model:
     if _MODEL_FILE.fullmatch(text):
         from vesmat.files.config import load_model
 
-        return load_model(text)
+        return load_model(text, constants=constants)
     if "=" not in text:
         return preset(text)
     pairs = [part.split("=") for part in split_list(text)]

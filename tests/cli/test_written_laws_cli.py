@@ -22,6 +22,11 @@ def test_a_copied_command_and_its_python_remake_the_model(call):
     assert names["result"].model == MODEL
 
 
+def test_a_pinned_file_may_leave_its_constant_to_an_axis(tmp_path):
+    (tmp_path / "wt.toml").write_text('fusion = "(1 - phi)^n"')
+    assert parse_pin(str(tmp_path / "wt.toml"), {"n": 2}) == Model(fusion="(1 - phi)^n", n=2)
+
+
 def test_a_copied_map_over_a_constant_is_the_same_in_both(call):
     recipe = Recipe("scan", MODEL, {"axes": {"n": "1:2:2", "size": "3,4"}}, varying=("n", "size"))
     names = {}

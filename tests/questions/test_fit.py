@@ -20,6 +20,7 @@ from vesmat.questions.fitting import curves, fitter, group_fit
 from vesmat.questions.fitting.interpolation import build_table
 from vesmat.questions.fitting.preparing import prepared
 from vesmat.questions.fitting.simulating import Round
+from vesmat_tui.command_lines import parse_pin
 
 MATURING = Model(size=40, ratio=16, km=0.1, fusion="homotypic")
 EXCHANGING = Model(size=20, ratio=3.5, km=0.1)
@@ -86,6 +87,7 @@ def test_two_groups_from_the_file_to_the_other_commands(command_here, tmp_path, 
     assert [found.eta for found in vesmat.load(tmp_path / "fit.csv")] == [found.eta for found in fit]
     assert [result.model.k for result in vesmat.batch(tmp_path / "fit.csv")] == [found.model.k for found in fit]
     assert vesmat.load_model(f"{tmp_path}/fit.json#wt") == fit["wt"].model
+    assert parse_pin("fit.json#wt") == parse_pin("fit.csv#wt") == fit["wt"].model
     with pytest.raises(InputError, match="name one, as in FILE#wt"):
         command_here("run", "--config", "fit.json")
 
