@@ -28,6 +28,7 @@ class Empty(App):
 Empty().run()
 """
 SIZE = (120, 40)
+EXAMPLE_FILM = Path(__file__).resolve().parents[1] / "examples" / "simulated-film.csv"
 MAP_FLAGS = ["--workers", 1, "--fusion", "homotypic", "--size", 26, "--ratio", 8]
 # Only the line under the map says these, and only once no cell is pending. A bare "± 0.01" may be any estimate's error.
 WHOLE_MAP = r"± 0\.01, \d+ % exact|η to ± 0\.01|all exact|the rest exact"
@@ -64,6 +65,15 @@ def first_launch(command: list[object]) -> tuple[float, float]:
         moving += seconds_until_shown(terminal, r"A (?!1 +B 0 )\d+ +B \d+ ")  # any state but the first
         exact = moving + seconds_until_shown(terminal, r"η .* τ .* exact")
     return moving, exact
+
+
+def first_fit(command: list[object]) -> float:
+    """With an empty kernel cache: how soon the example film has its verdict."""
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as cache,
+        Terminal([*command, EXAMPLE_FILM], SIZE, NUMBA_CACHE_DIR=cache) as terminal,
+    ):
+        return seconds_until_shown(terminal, "Your data: Compartment maturation")
 
 
 def first_frame(command: list[object]) -> float:
@@ -140,6 +150,7 @@ def main() -> None:
     prepare()
     moving, exact = first_launch(EXPLORER)
     print(f"First launch: the trace moves after {moving:.1f} s, and the exact answer comes after {exact:.1f} s")
+    print(f"First fit: {first_fit(EXPLORER):.1f} s")
     best = least(
         {"ours": partial(first_frame, EXPLORER), "empty": partial(first_frame, [sys.executable, "-c", EMPTY_APP])}
     )

@@ -3,6 +3,7 @@
 python benchmarks/releases.py PATH of the other release's `vesmat` command
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -12,7 +13,7 @@ from functools import partial
 
 from timing import least, prepare, script
 
-from explorer import MAP_FLAGS, SIZE, Terminal, first_launch, map_seconds
+from explorer import MAP_FLAGS, SIZE, Terminal, first_fit, first_launch, map_seconds
 
 SCAN = "scan --fusion homotypic --seed 1 --json"
 # The figures that every release has, and that take more than a second.
@@ -24,14 +25,26 @@ CASES = {
     "a quick scan with α = 50": ([f"{SCAN} --quick --alpha 50"], 5),
     "the slow figures": ([f"figure {name} --seed 1" for name in SLOW_FIGURES], 1),
 }
+FIRST_USES = {
+    "compiling the exact solver": "run --fusion homotypic --method exact --json",
+    "compiling the simulation": "run --runs 100 --seed 1 --json",
+}
 
 
-def seconds(program: str, commands: list[str]) -> float:
+def seconds(program: str, commands: list[str], **environment: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
         for command in commands:
-            subprocess.run([program, *command.split()], cwd=folder, capture_output=True, check=True)
+            words = [program, *command.split()]
+            subprocess.run(words, cwd=folder, env=os.environ | environment, capture_output=True, check=True)
         return time.perf_counter() - started
+
+
+def compile_seconds(program: str, command: str) -> float:
+    """How much longer a command takes the first time than the second."""
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = (seconds(program, [command], NUMBA_CACHE_DIR=cache) for _ in range(2))
+    return first - second
 
 
 def report(label: str, ours: float, other: float) -> None:
@@ -52,6 +65,7 @@ def compare_explorers(programs: Iterable[str]) -> None:
     moving, exact = zip(*map(first_launch, explorers), strict=True)
     report("the first trace, with no kernel compiled", *moving)
     report("the first exact answer, with no kernel compiled", *exact)
+    report("the first fit, with no kernel compiled", *map(first_fit, explorers))
 
 
 def main() -> None:
@@ -60,6 +74,9 @@ def main() -> None:
     for label, (commands, turns) in CASES.items():
         # The first cases also compile every kernel that the last needs, and the best turn leaves that out.
         best = least({name: partial(seconds, program, commands) for name, program in programs.items()}, turns)
+        report(label, *best.values())
+    for label, command in FIRST_USES.items():
+        best = least({name: partial(compile_seconds, program, command) for name, program in programs.items()}, 3)
         report(label, *best.values())
     compare_explorers(programs.values())
 
