@@ -15,6 +15,8 @@ settings.load_profile("vesmat")
 gc.set_threshold(30_000)
 # As in the programs too. Idle threads of BLAS spin, and would take the cores from the other test processes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Many tests start a program, which without its bytecode would compile our source again each time.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(scope="session", autouse=True)

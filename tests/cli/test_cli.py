@@ -248,17 +248,6 @@ def test_the_first_compile_is_announced_and_then_cached(tmp_path):
     assert first.stdout == second.stdout != ""
 
 
-def test_it_runs_with_no_writable_cache_folder(call):
-    # Root can write anywhere, so numba is told of no place but one that cannot be made.
-    environment = os.environ | {
-        "NUMBA_CACHE_DIR": "/dev/null/cache",
-        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
-    }
-    result = vesmat_command("trace", "--seed", 1, env=environment)
-    assert (result.returncode, "Compiling" in result.stderr) == (0, True)
-    assert result.stdout.splitlines() == call("trace --seed 1").out.splitlines()
-
-
 def test_shell_completion():
     asking = {"_VESMAT_COMPLETE": "complete_bash", "COMP_WORDS": "vesmat run --preset fig3a-m", "COMP_CWORD": "3"}
     assert vesmat_command(env=os.environ | asking).stdout.split() == ["fig3a-maturation"]

@@ -60,6 +60,12 @@ def test_a_bad_cache_costs_one_compile_and_cpus_and_settings_keep_apart(tmp_path
     assert compiles()
 
 
+def test_a_kernel_runs_with_no_writable_cache_folder():
+    # Root can write anywhere, so numba is told of no place but one that cannot be made.
+    logged = run_small_kernel("/dev/null/cache", NUMBA_CACHE_LOCATOR_CLASSES="UserProvidedCacheLocator")
+    assert ("Compiling" in logged, "WARNING" in logged) == (True, False)
+
+
 @pytest.mark.parametrize(
     "setting",
     ["OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "ENABLE_AVX", "ADDED_NEXT_YEAR"],
