@@ -53,12 +53,13 @@ def parse_pin(text: str, constants: Mapping[str, float] | None = None) -> Model:
         from vesmat.files.config import load_model
 
         return load_model(text, constants=constants)
-    if "=" not in text:
+    if "=" not in text and "." not in text:  # No preset has a dot, so that would be a mistyped file.
         return preset(text)
     pairs = [part.split("=") for part in split_list(text)]
     if any(len(pair) != 2 for pair in pairs):
         raise InputError(
-            f"pin = {quoted(text)} is not allowed: give a preset, a file, or the like of size=121,ratio=23.4."
+            f"pin = {quoted(text)} is not allowed: give a preset, a file that ends in .toml, .json or .csv, "
+            "or the like of size=121,ratio=23.4."
         )
     given = {name.strip(): value for name, value in pairs}
     laws = PARAMETERS.parse({name: value for name, value in given.items() if PARAMETERS.find(name)})

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from vesmat.model.parameters import STEADY
+from vesmat.model import Model, held_pair
+from vesmat.model.parameters import RATES, STEADY
 from vesmat.questions.cargo import Cargo
 from vesmat.questions.comparison import Amount, Change, changes, differing_parameters
 from vesmat.words import at_least, number, stated, with_error
@@ -81,6 +82,18 @@ def _answer_row(change: Change, pinned: Cargo, current: Cargo) -> Row:
     else:
         before, after = amount_in_words(change.pinned), amount_in_words(change.current)
     return Row(_LABELS[change.name], before, after, _change_in_words(change))
+
+
+def held_remark(pinned: Model, current: Model) -> str:
+    """A caution if only the steady state was kept, since a mutant usually keeps its other rates instead."""
+    differing = differing_parameters(pinned, current).keys()
+    followed = [name for name in RATES if name in differing]
+    if not followed or held_pair(current) != STEADY or not differing.isdisjoint(STEADY):
+        return ""
+    return (
+        f"Size and ratio are held, so {' and '.join(followed)} changed too. "
+        f"To keep the pinned rates instead, give --j {number(pinned.j, 6)} --k {number(pinned.k, 6)}."
+    )
 
 
 def comparison_rows(pinned: Cargo, current: Cargo) -> list[Row]:

@@ -7,6 +7,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from vesmat.version import __version__
 from vesmat_tui.cli import computing, explaining, fitting, probing
+from vesmat_tui.cli.slips import check_for_slips
 
 
 class _HidesSwitchTypes:
@@ -21,7 +22,11 @@ class _HidesSwitchTypes:
 
 
 class _Command(_HidesSwitchTypes, TyperCommand):
-    pass
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if not ctx.resilient_parsing:  # Shell completion parses half-typed lines.
+            names = [name for parameter in self.get_params(ctx) for name in parameter.opts]
+            check_for_slips(args, names, takes_files=not all(name.startswith("-") for name in names))
+        return super().parse_args(ctx, args)
 
 
 class _Group(_HidesSwitchTypes, TyperGroup):

@@ -9,7 +9,7 @@ from vesmat.questions.comparison import Amount
 from vesmat.questions.sensitivity import Effect, Sensitivity
 from vesmat.words import number, stated, with_error
 from vesmat_tui.cli.screen import Screen
-from vesmat_tui.comparison_words import amount_in_words, comparison_rows
+from vesmat_tui.comparison_words import amount_in_words, comparison_rows, held_remark
 
 
 def _effect_in_words(effect: Effect) -> str:
@@ -71,3 +71,5 @@ def report_comparison(comparison: Comparison, screen: Screen) -> None:
     seed = "" if comparison.seed is None else f"seed {comparison.seed}"
     rows = [(seed, "pinned", "this model", "change"), *comparison_rows(comparison.pinned, comparison.current)]
     screen.table(rows, ("blue", "pink", "ink", "ink"), wrapping=(1, 2, 3))
+    if remark := held_remark(comparison.pinned.model, comparison.current.model):
+        screen.say(remark)

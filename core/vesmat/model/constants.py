@@ -26,6 +26,7 @@ RESERVED = frozenset({
 })
 # fmt: on
 _ERROR_SUFFIXES = ("_se", "_low", "_high")
+_RATE_OF_EVENT = {"fusion": "j", "maturation": "km", "budding": "k"}
 
 
 class Constants(Mapping[str, float]):
@@ -81,6 +82,15 @@ def _clash(name: str) -> str | None:
     return None
 
 
+def _remedy_for_clash(event: str, name: str) -> str:
+    if name.lower() in formula.VARIABLES:
+        return "write it in lower case"
+    parameter = PARAMETERS.find(name)
+    if parameter and parameter.name == _RATE_OF_EVENT[event]:
+        return f"leave it out, as the formula is multiplied by {parameter.name} anyway"
+    return "rename it"
+
+
 @functools.lru_cache(maxsize=1024)
 def constants_in(event: str, law: str) -> tuple[str, ...]:
     """The names of a law's constants."""
@@ -90,7 +100,7 @@ def constants_in(event: str, law: str) -> tuple[str, ...]:
     for name in names:
         reason = _clash(name)
         if reason:
-            remedy = "write it in lower case" if name.lower() in formula.VARIABLES else "rename it"
+            remedy = _remedy_for_clash(event, name)
             raise InputError(f"{event} = {quoted(law)} cannot have a constant {name}, since {reason}: {remedy}.")
     return names
 
@@ -112,6 +122,8 @@ def _unset(event: str, law: str, name: str, given: Iterable[str]) -> InputError:
         )
     guess = nearest(name, [*formula.VARIABLES, *given])
     hint = f" Or did you mean {guess}?" if guess else ""
+    if name == "e":
+        hint = " For the exponential function, write exp(x)."
     return InputError(f"{event} = {quoted(law)} has a constant {name} with no value: give --set {name}=VALUE.{hint}")
 
 
