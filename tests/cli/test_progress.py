@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vesmat
+from vesmat_tui.cli.progress import _Timer
 from vesmat_tui.gauge import Gauge
 
 
@@ -40,6 +41,17 @@ def test_a_steady_plan_is_counted_and_a_new_one_gets_what_is_left():
         "75 % done",
         "87 % done",
     ]
+
+
+def test_the_time_left_is_withdrawn_once_one_step_has_outlasted_it(monkeypatch):
+    timer = _Timer()
+    for seconds, done in ((0, 0), (90, 90)):
+        monkeypatch.setattr(_Timer, "seconds", seconds)
+        timer.report(done, 100)
+    monkeypatch.setattr(_Timer, "seconds", 91)
+    assert timer.in_words() == "90 of 100 done (90 %), 91 s so far, about 10 s left"
+    monkeypatch.setattr(_Timer, "seconds", 180)
+    assert timer.in_words() == "90 of 100 done (90 %), 3 min so far"
 
 
 def test_a_part_that_follows_a_full_gauge_is_counted_without_a_share():

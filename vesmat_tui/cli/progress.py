@@ -33,6 +33,7 @@ class _Timer:
         self._gauge = Gauge()
         self._first_share: tuple[float, float] | None = None
         """The seconds that had passed and the share that was done."""
+        self._seconds_at_last_report = 0.0
 
     @property
     def seconds(self) -> float:
@@ -44,6 +45,7 @@ class _Timer:
 
     def report(self, done: int, total: int) -> None:
         self._gauge.report(done, total)
+        self._seconds_at_last_report = self.seconds
         # The rate is measured from the first report, so that it counts neither compiling nor the points that a resumed
         # scan already had.
         share = self._gauge.share
@@ -59,6 +61,8 @@ class _Timer:
         if share == first_share:
             return ""
         seconds_left = (self.seconds - first_seconds) * (1 - share) / (share - first_share)
+        if self.seconds - self._seconds_at_last_report > seconds_left:
+            return ""  # The present step alone has taken longer, so the steps so far are no guide to the rest.
         return f"about {_duration(seconds_left)} left"
 
     def in_words(self) -> str:
