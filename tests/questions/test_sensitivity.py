@@ -96,6 +96,12 @@ def test_a_parameter_that_does_not_cross_says_so():
     assert "does not cross" in crossing.note
 
 
+def test_nothing_is_claimed_where_eta_could_not_be_found():
+    model = Model(size=3, ratio=1, fusion="1 - c*phi", c=0.01)  # From c = 1 on, the rate can be negative.
+    (crossing,) = vesmat.boundary(model, solve_for="c", eta=0.999).crossings
+    assert ("does not cross" in crossing.note, "but there may be one from" in crossing.note) == (False, True)
+
+
 @pytest.mark.parametrize(
     ("name", "axes", "words"),
     [("nv", {}, "smoothly"), ("size", {"size": [3]}, "solves for it"), ("j", {"size": [3]}, "scan k"), ("x", {}, "x")],

@@ -115,6 +115,14 @@ def _find_crossing(model: Model, level: float, settings: Settings, control: Cont
     raise VesmatError(f"η stays {side} {level:g} at every ratio that was tried")
 
 
+def _no_crossing(name: str, level: float, searched: tuple[float, float], gaps: list[tuple[float, float]]) -> str:
+    """Why there is no crossing to report. It claims nothing about the `gaps`, in which η could not be found."""
+    whole, *unknown = (f"from {number(low)} to {number(high)}" for low, high in (searched, *gaps))
+    if not gaps:
+        return f"η does not cross {level:g} with {name} {whole}"
+    return f"no crossing of {level:g} was found with {name} {whole}, but there may be one {' or '.join(unknown)}"
+
+
 def _find_other_crossing(model: Model, name: str, level: float, settings: Settings, control: Control) -> Crossing:
     """The lowest crossing in a parameter's usual range or, if there is none, in a much wider one."""
     low, high = usual_range(name, model)
@@ -129,9 +137,7 @@ def _find_other_crossing(model: Model, name: str, level: float, settings: Settin
             break
     else:
         ends = [end for span in spans for end in span]
-        searched = f"{name} from {number(min(ends))} to {number(max(ends))}"
-        gaps = "".join(f"; it could not be found from {number(low)} to {number(high)}" for low, high in unsearched)
-        raise VesmatError(f"η does not cross {level:g} with {searched}{gaps}")
+        raise VesmatError(_no_crossing(name, level, (min(ends), max(ends)), unsearched))
     root = found.roots[0]
     (value, error), *others = (value_at(each, name, model, _DIGITS) for each in found.roots)
     further = ", ".join(number(other_value) for other_value, _ in others)
