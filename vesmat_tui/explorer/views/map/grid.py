@@ -229,7 +229,7 @@ def compute_map(
         job.needs(ENGINES)
         builder.compute(missing[:1], quick=True)
         builder.report()
-        builder.compute(missing[1:], quick=True)
+        builder.compute(missing[1:], quick=True, report_seconds=_REPORT_SECONDS)
         builder.report()
         missing = []
 
