@@ -31,8 +31,8 @@ def inference_rows(inference: Inference) -> list[tuple[str, str, str]]:
         ("size", _span(inference.size), "at the steady state, in vesicles"),
         ("ratio", _span(inference.ratio), "mature over immature sites there"),
         ("η", eta, "share that leaves in vesicles"),
-        ("small cargo", _span(inference.small_cargo_rate, "/s"), "flux J in vesicles; vesmat cargo gives its stay"),
-        ("large cargo", _span(inference.large_cargo_rate, "/s"), "export rate 1/τ, if it is too large for them"),
+        ("small cargo", _span(inference.small_cargo_rate, "/s"), "vesicles that bud, at the steady state"),
+        ("large cargo", _span(inference.large_cargo_rate, "/s"), "whole compartments that leave, 1/τ"),
     ]
 
 

@@ -244,8 +244,8 @@ class InferView(View):
         ranges = _ranges_by_symbol(inference)
         small = ranges["small cargo"]
         large = ranges["large cargo"]
-        full = f"Cargo leaves at {small} in vesicles, or at {large} if it is too large for them."
-        brief = f"Small cargo leaves at {small}, large at {large}".replace(" to ", "–")
+        full = f"Vesicles leave with small cargo at {small}, and whole compartments with large cargo at {large}."
+        brief = f"Vesicles leave at {small}, compartments at {large}".replace(" to ", "–")
         yield first_that_fits(width, style(full, "muted"), style(brief, "muted"))
 
     def page(self) -> Page | None:
