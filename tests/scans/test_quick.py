@@ -167,18 +167,37 @@ def test_the_slowest_points_are_shared_among_the_threads(points, threads):
     assert [bundle[0] for bundle in bundles[:threads]] == list(range(min(points, threads)))
 
 
+def test_a_slow_point_does_not_hold_back_the_others_of_its_bundle(monkeypatch):
+    others_have_come = threading.Event()
+    answer = workload.answer
+
+    def last_one_slowly(model, effort, control):
+        result = yield from answer(model, effort, control)
+        finished.append(model)
+        if len(finished) == 4:
+            has_waited_in_vain.append(not others_have_come.wait(30))
+        return result
+
+    finished, has_waited_in_vain = [], []
+    monkeypatch.setattr(workload, "answer", last_one_slowly)
+    monkeypatch.setattr(workload, "shared_bundles", lambda points, threads: [points])
+    table = vesmat.scan(
+        HOMOTYPIC, {"size": "2:9:4"}, quick=True, seed=1, progress=lambda done, _: done == 3 and others_have_come.set()
+    )
+    assert (has_waited_in_vain, table["status"].tolist()) == ([False], ["ok"] * 4)
+
+
 def test_the_last_bundle_gets_the_threads_that_the_others_have_left(monkeypatch):
     """Bundles differ in length, and the longest is also the slowest."""
     threads_at_the_end = []
 
-    def answer(bundle, control):
+    def answer(bundle, control, record):
         if len(bundle) == 3:
             patience = time.monotonic() + 30
             while control.workers == 1 and time.monotonic() < patience:
                 time.sleep(0.01)
             threads_at_the_end.append(control.workers)
-        return bundle
 
-    monkeypatch.setattr(workload, "_answer", answer)
+    monkeypatch.setattr(workload, "_answer_each", answer)
     list(workload._on_threads(split(list(enumerate("abcde")), 3), Control(2)))
     assert threads_at_the_end == [2]

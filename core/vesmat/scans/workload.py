@@ -2,15 +2,17 @@
 
 import contextlib
 import queue
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from vesmat.engines.control import POLL_SECONDS, Control
 from vesmat.engines.effort import Effort, Purpose, effort_for
 from vesmat.engines.evaluate import answer, evaluate, evaluate_together, is_instant
 from vesmat.errors import Cancelled, VesmatError
+from vesmat.model import Model
 from vesmat.result import Result, failure
 from vesmat.scans import cluster
 from vesmat.scans.bundles import (
@@ -28,8 +30,13 @@ from vesmat.scans.bundles import (
 from vesmat.settings import Settings
 from vesmat.version import __version__
 
+if TYPE_CHECKING:
+    from vesmat.engines.gillespie.orders import Work
+
 # Results are collected between submissions, so each local thread needs a few bundles in hand to stay busy.
 _SUBMITTED_PER_LOCAL_THREAD = 4
+# Each handover syncs the journal or redraws a map. So bundles that are still running hand over only this often.
+_HANDOVER_SECONDS = 0.5
 CRASHED = (
     "every worker that tried this point died, perhaps for want of memory: with --out, the same command tries again"
 )
@@ -48,25 +55,36 @@ def _failed(task: Task, error: Exception) -> Result:
     return failure(model, settings.method, reason)
 
 
-def _answer(bundle: Bundle, control: Control | None = None, version: str = __version__) -> Finished:
-    """A result for each point, or a failed row that says why there is none. This is what a worker is sent."""
-    if version != __version__:
-        raise VesmatError(f"a worker has vesmat {__version__}, but this is {version}: install the same on both.")
-    control = control or Control(1, cluster.cancel_event())
-    finished = []
+def _answer_each(bundle: Bundle, control: Control, record: Callable[[tuple[int, Result]], None]) -> None:
+    """`record` each point as soon as it has a result, or a failed row that says why there is none."""
+    unanswered = dict(bundle)
+
+    def answer_and_record(index: int, model: Model, settings: Settings) -> "Work[Result]":
+        result = yield from answer(model, _effort(settings), control)
+        record((index, result))
+        del unanswered[index]
+        return result
+
     _, first_task = bundle[0]
     if _shares_lanes(first_task):
-        # If one fails, each is done again by itself, so that the others are not lost.
+        # If one fails, those that are left are done again by themselves, so that they are not lost with it.
         with contextlib.suppress(Exception):
-            works = [answer(model, _effort(settings), control) for _, (model, settings) in bundle]
-            results = evaluate_together(works, control)
-            return [(index, result) for (index, _), result in zip(bundle, results, strict=True)]
-    for index, task in bundle:
+            evaluate_together([answer_and_record(index, *task) for index, task in bundle], control)
+    for index, task in unanswered.items():
         model, settings = task
         try:
-            finished.append((index, evaluate(model, _effort(settings), control)))
+            result = evaluate(model, _effort(settings), control)
         except Exception as error:
-            finished.append((index, _failed(task, error)))
+            result = _failed(task, error)
+        record((index, result))
+
+
+def _answer(bundle: Bundle, control: Control | None = None, version: str = __version__) -> Finished:
+    """The results of a whole bundle. This is what a worker is sent."""
+    if version != __version__:
+        raise VesmatError(f"a worker has vesmat {__version__}, but this is {version}: install the same on both.")
+    finished: Finished = []
+    _answer_each(bundle, control or Control(1, cluster.cancel_event()), finished.append)
     return finished
 
 
@@ -171,16 +189,29 @@ def _collect(
 
 
 def _on_threads(bundles: list[Bundle], control: Control) -> Iterator[Finished]:
+    """One slow point can keep a bundle running for minutes, so its other points are handed over meanwhile."""
     bundle_control = control.child(max(1, control.workers // len(bundles)))
     waiting = BundleQueue(bundles, _SUBMITTED_PER_LOCAL_THREAD * control.workers)
-    unfinished = {index for (index, _), *_ in bundles}  # A bundle is known by the index of its first point.
+    finished: queue.SimpleQueue[tuple[int, Result]] = queue.SimpleQueue()
+    pending: set[Future[None]] = set()
+    last_handover = time.monotonic()
     with ThreadPoolExecutor(control.workers, "vesmat") as pool:
         try:
-            for finished in _collect(lambda bundle: pool.submit(_answer, bundle, bundle_control), waiting, control):
-                unfinished.difference_update(index for index, _ in finished)
+            while True:
+                for bundle in waiting.take(len(pending)):
+                    pending.add(pool.submit(_answer_each, bundle, bundle_control, finished.put))
+                if not pending:
+                    return
                 # Near the end there are fewer bundles than threads, so each bundle that still runs may use several.
-                bundle_control.workers = max(1, control.workers // max(len(unfinished), 1))
-                yield finished
+                bundle_control.workers = max(1, control.workers // len(pending))
+                control.check()
+                done, pending = wait(pending, POLL_SECONDS, FIRST_COMPLETED)
+                is_due = done or time.monotonic() > last_handover + _HANDOVER_SECONDS
+                if is_due and not finished.empty():
+                    yield [finished.get() for _ in range(finished.qsize())]
+                    last_handover = time.monotonic()
+                for future in done:
+                    future.result()  # This raises any error that the bundle met.
         finally:
             bundle_control.stop()
             pool.shutdown(cancel_futures=True)
