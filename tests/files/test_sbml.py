@@ -60,7 +60,7 @@ def test_libroadrunner_gets_our_eta_and_tau(model, tmp_path):
     assert_agrees(model, ends)
 
 
-@pytest.mark.parametrize("method", ["directMethod", "stochastic"])
+@pytest.mark.parametrize("method", ["directMethod", pytest.param("stochastic", marks=pytest.mark.validation)])
 @pytest.mark.parametrize("model", MODELS, ids=str)
 def test_copasi_gets_our_eta_and_tau(model, method):
     """COPASI reports on a grid. A life is taken to end half an interval before it is seen to have."""
