@@ -236,7 +236,8 @@ def test_ascii_output(how):
 def test_ctrl_c_inside_one_very_long_run():
     vesmat.run(runs=1)
     with Terminal([script("vesmat"), "run", "--j", 50, "--runs", 1, "--max-events", "1e15", "--seed", 1]) as terminal:
-        terminal.wait_for("0:00:02")
+        while not re.search(rb"0:00:(0[2-9]|[1-5]\d)", terminal.raw):  # A busy machine may skip any one second.
+            assert terminal.read_once(60)
         terminal.process.send_signal(signal.SIGINT)
         assert terminal.finish() == 130
     assert b"Traceback" not in terminal.raw
