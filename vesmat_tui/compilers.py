@@ -24,16 +24,21 @@ _NICENESS = 5
 _EXACT = ("exact",)
 _SIMULATION = ("gillespie.vector", "gillespie.interpreter", "simulation")
 _FAST_TRACE = ("gillespie.scalar", "gillespie.interpreter")
-_RARE_SURVIVORS = ("survivors", "splitting")
+_SURVIVORS = ("survivors",)
+_SPLITTING = ("splitting",)
 _FIT = ("films",)
 _FOR_SEVERAL_STEPS = "with several steps"
 
 
 def _parts_in_order_of_need(model: Model, opens_film: bool) -> tuple[str, ...]:
-    """The shown η comes first, then the trace at speed, the ensemble, the map and the fit."""
+    """The shown η comes first, then the trace at speed, the ensemble, the map and the fit.
+
+    A film's fit starts at once and takes every core. So the parts that it does not use are compiled only on demand.
+    """
+    if opens_film:
+        return (*_SIMULATION, *_FIT, *_EXACT, *_SURVIVORS)
     for_eta = _EXACT if model.steps == 1 else _SIMULATION
-    first = _FIT if opens_film else ()
-    return (*first, *for_eta, *_FAST_TRACE, *_SIMULATION, *_EXACT, *_RARE_SURVIVORS, *_FIT)
+    return (*for_eta, *_FAST_TRACE, *_SIMULATION, *_EXACT, *_SURVIVORS, *_SPLITTING, *_FIT)
 
 
 def _purpose(kernel_name: str) -> str:

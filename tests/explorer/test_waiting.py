@@ -76,6 +76,11 @@ def test_a_missing_kernel_is_compiled_by_a_child(tmp_path, monkeypatch):
     assert printed(COMPILES_IN_A_CHILD) == "True 0\n"
 
 
+def test_a_first_fit_shares_the_cores_only_with_the_kernels_that_it_needs():
+    for_a_film, otherwise = (set(_parts_in_order_of_need(Model(), opens_film)) for opens_film in (True, False))
+    assert otherwise - for_a_film == {"gillespie.scalar", "splitting"}
+
+
 def test_a_child_that_cannot_start_keeps_nobody_waiting(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "executable", str(tmp_path / "no-python"))
     compilers = Compilers(Model())
