@@ -17,7 +17,7 @@ from helpers import script
 from terminal import Terminal
 from vesmat import Model
 from vesmat.engines.control import Control
-from vesmat_tui.compilers import Compilers
+from vesmat_tui.compilers import Compilers, _parts_in_order_of_need
 from vesmat_tui.explorer.live_simulation import LiveSimulation
 from vesmat_tui.explorer.workers import Job
 
