@@ -28,7 +28,7 @@ def reference(name):
         return [
             (
                 Model(**{key: value for key, value in row.items() if key in PARAMETERS}),
-                {key: float(value) for key, value in row.items() if key not in PARAMETERS},
+                {key: value if key == "kind" else float(value) for key, value in row.items() if key not in PARAMETERS},
             )
             for row in csv.DictReader(file)
         ]

@@ -6,6 +6,7 @@ import select
 import signal
 import sys
 import threading
+import time
 from typing import Any
 
 from vesmat.engines import delegation
@@ -21,14 +22,22 @@ from vesmat_tui.process import exit_now, on_signals, print_to_stderr, run_comman
 
 # After a signal, the explorer has this long to restore the terminal before the process ends.
 _GRACE_SECONDS = 0.7
+# The terminal is looked at this often.
+_HANG_UP_SECONDS = 0.25
 
 
 def _exit_on_hang_up() -> None:
-    """Wait, using no CPU, until the terminal goes away, and then exit. Under nohup no signal tells of that."""
+    """Exit once the terminal goes away. Under nohup no signal tells of that.
+
+    macOS reports only the events that are asked for, and may not poll a terminal at all. So this also looks now and
+    then whether the terminal still is one.
+    """
+    terminal = sys.stdin.fileno()
     watcher = select.poll()
-    watcher.register(sys.stdin.fileno(), 0)
-    if any(events & select.POLLHUP for _, events in watcher.poll()):
-        os._exit(128 + signal.SIGHUP)
+    watcher.register(terminal, select.POLLHUP)
+    while os.isatty(terminal) and not any(events & select.POLLHUP for _, events in watcher.poll(0)):
+        time.sleep(_HANG_UP_SECONDS)
+    os._exit(128 + signal.SIGHUP)
 
 
 def _with_laws_attached(words: list[str]) -> list[str]:

@@ -265,7 +265,8 @@ def analyse(
     """The mean field of a model, the paper's estimates, and in words which mechanism and which class it shows."""
     from vesmat.questions.analysis import analysis_of
 
-    return analysis_of(run(model, seed=seed, distributions=False, workers=workers, cancel=cancel))
+    result = run(model, seed=seed, distributions=False, workers=workers, cancel=cancel)
+    return analysis_of(result, Control(workers, cancel))
 
 
 def infer(

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from vesmat.model import Model
+from vesmat.model import Model, count_stable_states
 from vesmat.version import FORMAT_VERSION, __version__
 
 if TYPE_CHECKING:
@@ -29,9 +29,9 @@ class Stays(NamedTuple):
 class Result:
     """The answers for one model. NaN marks what is unknown, and inf what is too large for a float.
 
-    `status` is "ok", "censored" or "failed"; `note` says why where that helps. A censored result has lower bounds on η,
-    τ and ⟨N_ves⟩, and nothing else. Fields that end in `_se` are standard errors, which are zero for methods that do
-    not sample.
+    `status` is one of STATUSES; `note` says why where that helps. A "censored" result has lower bounds on η, τ and
+    ⟨N_ves⟩, and nothing else. A "doubtful" one has those on τ and ⟨N_ves⟩ alone, since compartments that were not seen
+    could move η either way. Fields that end in `_se` are standard errors, which are zero for exact values.
     """
 
     model: Model
@@ -69,21 +69,40 @@ class Result:
     """The values of each single run, if they were asked for."""
     log10_tau_se: float = 0.0
     stays: Stays | None = field(default=None, repr=False)
-    """Only `cargo` asks for these.
+    """Only `cargo` asks for these."""
+    tau_typical: float = math.nan
+    """The mean life of all but the rare compartments that weigh on τ. It is given only where written laws make such.
 
     A new field must come last, like this one, because a pickle stores the values in order and without names.
     """
 
+    @property
+    def is_bound(self) -> bool:
+        """Whether τ and ⟨N_ves⟩ are only lower bounds."""
+        return self.status in ("censored", "doubtful")
+
+    @property
+    def stable_states(self) -> int:
+        """How many stable steady states the model has. Two or more mean that it is bistable."""
+        return count_stable_states(self.model)
+
     def row(self) -> dict[str, Any]:
         """Every parameter, then every answer: one row of a table."""
-        answers = {name: getattr(self, name) for name in ANSWERS}
-        return self.model.to_dict() | {"format_version": FORMAT_VERSION} | answers
+        parameters = self.model.to_dict()
+        answers = {name: getattr(self, name) for name in COLUMNS}
+        # A constant may have had its name before one of our columns did, and keeps it.
+        return parameters | {"format_version": FORMAT_VERSION} | answers | dict(self.model.constants)
 
+
+STATUSES = ("ok", "censored", "doubtful", "failed")
 
 _FIELD_NAMES = tuple(result_field.name for result_field in fields(Result))
 
 ANSWERS = tuple(name for name in _FIELD_NAMES if name not in ("model", "seconds", "distributions", "samples", "stays"))
 """The fields of a Result that are columns of a table."""
+COLUMNS = (*ANSWERS, "stable_states")
+ADDED_IN_FORMAT_4 = ("tau_typical", "stable_states")
+"""A label or a constant may have one of these names, and then takes the place of our column."""
 
 UNKNOWN_ERRORS: dict[str, Any] = {name: math.nan for name in ANSWERS if name.endswith("_se")}
 """NaN for every standard error, as a failed or censored Result has."""
@@ -135,7 +154,7 @@ def from_format_1(answers: dict[str, Any]) -> dict[str, Any]:
 def _unpickle(result: Result, state: list[Any]) -> None:
     """Restore a Result from its pickled values, of which an older pickle has fewer."""
     stored = dict(zip(_FIELD_NAMES, state, strict=False))
-    for name, value in ({"stays": None} | from_format_1(stored)).items():
+    for name, value in ({"stays": None, "tau_typical": math.nan} | from_format_1(stored)).items():
         object.__setattr__(result, name, value)
 
 

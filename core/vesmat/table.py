@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from vesmat.axes import Axes, constant_names
 from vesmat.errors import require, unknown
 from vesmat.model.parameters import PARAMETERS
-from vesmat.result import ANSWERS, Result
+from vesmat.result import COLUMNS, Result
 from vesmat.settings import Settings
 
 if TYPE_CHECKING:
@@ -123,10 +123,10 @@ class Table(Tabular):
             values = [getattr(result.model, key) for result in self.results]
         elif key in constants:
             values = [result.model.constants.get(key) for result in self.results]
-        elif key in ANSWERS:
+        elif key in COLUMNS:
             values = [getattr(result, key) for result in self.results]
         else:
-            raise unknown("column", key, [*self.labels, *PARAMETERS, *constants, *ANSWERS])
+            raise unknown("column", key, [*self.labels, *PARAMETERS, *constants, *COLUMNS])
         return as_array(values).reshape(self.shape)
 
     def rows(self) -> Iterator[dict[str, Any]]:
@@ -134,4 +134,6 @@ class Table(Tabular):
         heading = _maturation_heading(self.labels)
         for index, result in enumerate(self.results):
             labels = {name: values[index] for name, values in self.labels.items()}
-            yield labels | with_all_constants(result.row(), constants, heading)
+            row = with_all_constants(result.row(), constants, heading)
+            # A label keeps its place and its value even if one of our newer columns has its name.
+            yield labels | row | labels

@@ -3,7 +3,7 @@
 from vesmat.errors import InputError, quoted
 
 __version__ = "0.3.0"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def has_written_laws(stored: object) -> bool:

@@ -1,6 +1,7 @@
 """Numbers and verdicts as a person reads them. An estimate shows its error, and a bound shows that it is one."""
 
 import math
+from dataclasses import replace
 
 from vesmat.result import Result
 
@@ -96,9 +97,9 @@ def power_of_ten(log10: float, digits: int) -> str:
 
 
 def sure_value(result: Result, name: str) -> float:
-    """The value of an answer; for a censored result, its lower bound, or NaN if it has none."""
+    """The value of an answer; for a result that has only bounds, its lower bound, or NaN if it has none."""
     value = getattr(result, name)
-    if result.status != "censored":
+    if not result.is_bound or name in ("tau_typical", "stable_states"):
         return value
     if name not in BOUNDED:
         return math.nan
@@ -115,7 +116,7 @@ def stated(result: Result, name: str, digits: int = 6) -> str:
     error = getattr(result, f"{name}_se", 0.0)
     if math.isnan(value):
         return "= –"
-    if result.status == "censored":
+    if result.is_bound and name in BOUNDED:
         if name == "eta":
             return f"≥ {_rounded_down(min(value, _GREATEST_ETA_BOUND), 4)}"
         return at_least(value)
@@ -161,6 +162,11 @@ def share_in_words(result: Result) -> str:
     else:
         amount = f"{percent:.0f}"
     return f"{verdict.capitalize()} dominates: {amount} % of the membrane leaves {route}."
+
+
+def with_note(result: Result, note: str) -> Result:
+    """The result with one more note, if that is not empty."""
+    return replace(result, note="; ".join(filter(None, (result.note, note))))
 
 
 def method_in_words(result: Result) -> str:

@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from vesmat.model import laws_of
+from vesmat.model import has_formulas, laws_of
 from vesmat.result import is_sampled
 from vesmat.words import method_in_words, number, power_of_ten, stated
 
@@ -31,7 +31,7 @@ def _eigenvalues(pair: tuple[complex, complex]) -> str:
 def _steady_state_rows(analysis: "Analysis") -> list[_Row]:
     states = analysis.portrait.steady_states
     if not states:
-        must_exist = analysis.model.j and analysis.model.k
+        must_exist = analysis.model.j and analysis.model.k and not has_formulas(analysis.model)
         return [("steady state", "too large or small to compute" if must_exist else "none")]
     rows = []
     for state in states:
@@ -66,6 +66,8 @@ def _result_rows(analysis: "Analysis") -> list[_Row]:
         tau = f"= {power_of_ten(analysis.log10_tau, 6)}  (closed form)"
     else:
         tau = stated(result, "tau")
+    if not math.isnan(result.tau_typical):
+        tau += f"  (typically {number(result.tau_typical, 3)})"
     return [("η", eta), ("τ", tau)]
 
 
@@ -73,6 +75,7 @@ def analysis_rows(analysis: "Analysis") -> list[_Row]:
     return [
         *_estimate_rows(analysis),
         *_steady_state_rows(analysis),
+        *((hazard.kind, str(hazard)) for hazard in analysis.portrait.hazards),
         *_oscillation_rows(analysis),
         *_result_rows(analysis),
     ]

@@ -47,6 +47,7 @@ _LONGEST_LABEL = 24
 _QUANTITIES = {
     "eta": ("η", "share of the membrane that leaves in vesicles"),
     "tau": ("τ", "mean time to full maturation"),
+    "tau_typical": ("typical τ", "the same without the rare compartments"),
     "n_ves": ("⟨N_ves⟩", "vesicles budded in a lifetime"),
     "n_mat": ("⟨N_mat⟩", "size at maturation, in vesicles"),
     "t_mat_sd": ("sd(t_mat)", "spread of the lifetime"),
@@ -70,6 +71,8 @@ def _report_model(model: Model, screen: Screen) -> None:
 def _report_note(result: Result, screen: Screen) -> None:
     if result.status == "censored":
         screen.say(f"Censored, so η and τ are only lower bounds: {result.note}.", "orange")
+    elif result.status == "doubtful":
+        screen.say(f"Doubtful, so η is unknown and τ is only a lower bound: {result.note}.", "orange")
     elif result.note:
         screen.say(f"Note: {result.note}.", "orange")
 
@@ -118,6 +121,8 @@ def _report_cargo(cargo: Cargo, screen: Screen, brief: bool) -> None:
         screen.say(_method_line(cargo.result), "muted")
     if cargo.status == "censored":
         screen.say(f"Censored, so the stays are only lower bounds: {cargo.note}.", "orange")
+    elif cargo.status == "doubtful":
+        screen.say(f"Doubtful, so the stays are unknown: {cargo.note}.", "orange")
     elif cargo.note:
         screen.say(f"Note: {cargo.note}.", "orange")
     if not brief:
@@ -179,8 +184,10 @@ def _report_table(table: Table, screen: Screen, brief: bool) -> None:
     screen.say(_table_overview(table), "muted")
     if censored := [result for result in table if result.status == "censored"]:
         screen.say(f"{len(censored):,} censored: there η and τ are lower bounds (≥).", "orange")
-    if doubtful := [result for result in censored if result.eta < CLEAR_ETA]:
-        screen.say(f"{len(doubtful):,} of those leave η in doubt, such as: {doubtful[0].note}.", "orange")
+    if unclear := [result for result in censored if result.eta < CLEAR_ETA]:
+        screen.say(f"{len(unclear):,} of those leave η in doubt, such as: {unclear[0].note}.", "orange")
+    if doubtful := [result for result in table if result.status == "doubtful"]:
+        screen.say(f"{len(doubtful):,} doubtful, where η is unknown, such as: {doubtful[0].note}.", "orange")
     if noted := [result for result in table if result.status == "ok" and result.note]:
         screen.say(f"{len(noted):,} with a note, such as: {noted[0].note}.", "orange")
     fits_on_screen = len(table) <= screen.rows - _ROWS_AROUND_A_TABLE

@@ -1,5 +1,6 @@
 """The one-line bars around every view: the tabs, the glossary and the answers."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from vesmat.engines.evaluate import evaluate, is_instant
 from vesmat.model import Model
 from vesmat.result import Result
 from vesmat.settings import Outputs, Settings
-from vesmat.words import EXCHANGE, MATURATION, METHODS, mechanism, method_in_words, stated
+from vesmat.words import EXCHANGE, MATURATION, METHODS, mechanism, method_in_words, number, stated
 from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, left_and_right
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.workers import ENGINES, SAVING_JOB_PREFIX, SOLVING_JOB, Job
@@ -78,8 +79,8 @@ class AnswerBar(TextPanel):
 
     def _received(self, result: Result) -> None:
         self.result = result
-        if result.note and result.status == "ok":
-            self._session.say(f"Note: {result.note}.")
+        if result.note and result.status != "censored":
+            self._session.say(f"{'Note' if result.status == 'ok' else 'Doubtful'}: {result.note}.")
 
     def _progress(self, room: int) -> Text:
         """How far the job that the user most likely waits for has come. Its name is left out if room is short."""
@@ -103,6 +104,8 @@ class AnswerBar(TextPanel):
         style = self._session.look.styled
         eta = f"η {stated(result, 'eta', 4)}"
         tau = f"τ {stated(result, 'tau', 4)}"
+        if not math.isnan(result.tau_typical):
+            tau += f" (typical {number(result.tau_typical, 3)})"
         verdict = mechanism(result)
         short_verdict = verdict.split()[-1]
         colour = MECHANISM_COLOURS.get(verdict, "muted")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.charts.spec import BOUND, FAILED, PENDING, Chart, Heat, Scale
+from vesmat.charts.spec import BOUND, DOUBTFUL, FAILED, PENDING, Chart, Heat, Scale
 from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.canvas import Canvas
 from vesmat_tui.plots.look import Shade
@@ -18,7 +18,12 @@ class Mark(NamedTuple):
     label: str
 
 
-MARKS = {BOUND: Mark("╱", "lower bound"), PENDING: Mark("·", "pending"), FAILED: Mark("×", "failed")}
+MARKS = {
+    BOUND: Mark("╱", "lower bound"),
+    PENDING: Mark("·", "pending"),
+    FAILED: Mark("×", "failed"),
+    DOUBTFUL: Mark("!", "doubtful"),
+}
 _BLANK = Shade(" ", None, None, None)
 
 

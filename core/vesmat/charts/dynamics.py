@@ -3,6 +3,7 @@
 import numpy as np
 
 from vesmat.charts.spec import SERIES_COLOURS, Chart, Colour, Dots, Layer, Line, Scale, Symbol, fitted
+from vesmat.engines.theory.hazards import Hazard
 from vesmat.engines.theory.mean_field import Onset, SteadyState, Trajectory
 from vesmat.engines.theory.portrait import Portrait
 from vesmat.paths import Trace
@@ -108,6 +109,18 @@ def _end_of_path_marks(a: np.ndarray, b: np.ndarray) -> list[Dots]:
     return [Dots(a[-1:], b[-1:], "_now", "yellow", "dot"), Dots([], [], "matured", "yellow", "star")]
 
 
+def _hazard_layers(hazard: Hazard, extent: tuple[float, float]) -> list[Layer]:
+    """The edge beyond which a compartment is bound for the hazard, and a mark at its centre or toward that."""
+    most_a, most_b = extent
+    edge_a, edge_b = hazard.edge
+    is_near = (edge_a < 2 * most_a) & (edge_b < 2 * most_b)
+    layers: list[Layer] = [Line(np.where(is_near, edge_a, np.nan), edge_b, f"{hazard.kind} beyond", "red")]
+    if not hazard.is_steady:
+        symbol: Symbol = "ring" if hazard.a < most_a and hazard.b < most_b else "beyond"
+        layers.append(Dots([min(hazard.a, most_a)], [min(hazard.b, most_b)], f"_{hazard.kind}", "red", symbol))
+    return layers
+
+
 def phase_chart(
     portrait: Portrait,
     path: tuple[np.ndarray, np.ndarray] | None = None,
@@ -119,13 +132,15 @@ def phase_chart(
         Line(*portrait.nullclines["a"], "dA/dt = 0", IMMATURE, dashed=True),
         Line(*portrait.nullclines["b"], "dB/dt = 0", MATURE, dashed=True),
     ]
+    most_a, most_b = extent or portrait.extent
+    for hazard in portrait.hazards:
+        layers += _hazard_layers(hazard, (most_a, most_b))
     if path:
         layers.append(Line(*path, "path", "ink"))
     layers.append(Line(portrait.trajectory.a, portrait.trajectory.b, "mean field", "green"))
     layers += _steady_state_marks(portrait.steady_states)
     if path:
         layers += _end_of_path_marks(*path)
-    most_a, most_b = extent or portrait.extent
     return Chart(Scale("A, immature sites", 0, most_a), Scale("B, mature sites", 0, most_b), layers, title)
 
 

@@ -11,6 +11,7 @@ from vesmat.axes import axis_field
 from vesmat.boundaries import Crossing
 from vesmat.charts.spec import (
     BOUND,
+    DOUBTFUL,
     FAILED,
     VALUE,
     Chart,
@@ -28,10 +29,10 @@ from vesmat.engines.theory.contours import level_curve
 from vesmat.model import Model
 from vesmat.result import Result
 from vesmat.table import Table
-from vesmat.words import number, sure_value
+from vesmat.words import BOUNDED, number, sure_value
 
 LEVELS = (0.2, 0.5, 0.8)
-QUANTITIES = {"eta": "η", "log10_tau": "log₁₀ τ", "n_mat": "⟨N_mat⟩"}
+QUANTITIES = {"eta": "η", "log10_tau": "log₁₀ τ", "n_mat": "⟨N_mat⟩", "stable_states": "stable states"}
 ETA = Scale("η", 0.0, 1.0)
 
 # Lifetimes can span a hundred decades. Only the lowest few are worth telling apart, so the colours stop there.
@@ -43,7 +44,7 @@ _MOST_UNEVEN_CATEGORIES = 8
 _LOG_SCALE_RATIO = 30
 # A curve with no more points than this has a dot at each of them.
 _MOST_DOTTED_POINTS = 12
-_KINDS = {"ok": VALUE, "censored": BOUND, "failed": FAILED}
+_KINDS = {"ok": VALUE, "censored": BOUND, "doubtful": DOUBTFUL, "failed": FAILED}
 
 
 class Axis(NamedTuple):
@@ -104,6 +105,8 @@ def colour_scale(quantity: str, values: np.ndarray) -> Scale:
     """The range that a map's colours cover."""
     if quantity == "eta":
         return ETA
+    if quantity == "stable_states":
+        return Scale(QUANTITIES[quantity], 0, float(np.nanmax(values, initial=2)), whole=True)
     scale = fitted(QUANTITIES[quantity], values, log=quantity == "n_mat", from_zero=False)
     known = values[np.isfinite(values)]
     if quantity != "log10_tau" or not known.size or known.min() == known.max():
@@ -202,7 +205,7 @@ def curve_layers(
     """An answer along an axis: a line, error bars where it was sampled, and a mark on each bound."""
     values = np.array([sure_value(result, name) for result in results])
     errors = np.array([getattr(result, f"{name}_se", 0.0) for result in results])
-    bound = np.array([result.status == "censored" for result in results])
+    bound = np.array([result.is_bound and name in BOUNDED for result in results])
     layers: list[Layer] = []
     dotted = ~bound
     dots_label = label

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 
 from vesmat.charts.spec import (
     BOUND,
+    DOUBTFUL,
     FAILED,
     PENDING,
     Band,
@@ -51,7 +52,12 @@ _MARKERS = {
 _HOLLOW_SYMBOLS = ("ring", "beyond", "at least")
 # These symbols often lie on the edge of the axes, where they are drawn whole.
 _UNCLIPPED_SYMBOLS = ("dot", "at least", "star", "beyond")
-_HATCHES = {BOUND: ("///", "lower bound"), PENDING: ("..", "pending"), FAILED: ("xxx", "failed")}
+_HATCHES = {
+    BOUND: ("///", "lower bound"),
+    PENDING: ("..", "pending"),
+    FAILED: ("xxx", "failed"),
+    DOUBTFUL: ("oo", "doubtful"),
+}
 # A dark outline makes a line or a mark show on every colour of a map.
 _OUTLINE = [patheffects.withStroke(linewidth=2.2, foreground="#222222")]
 

@@ -21,9 +21,9 @@ SERIES_COLOURS: tuple[Colour, ...] = ("blue", "orange", "green", "pink", "yellow
 Symbol = Literal["speck", "dot", "ring", "star", "diamond", "beyond", "cursor", "at least"]
 """A "speck" is the smallest mark, "beyond" marks a point that is off the axes, and "at least" marks a lower bound."""
 
-# A point of a map is of one of these kinds: a value, a lower bound, not yet computed, or failed.
-VALUE, BOUND, PENDING, FAILED = range(4)
-_STATUSES = {VALUE: "ok", BOUND: "censored", PENDING: "pending", FAILED: "failed"}
+# A point of a map is of one of these kinds: a value, a lower bound, not yet computed, failed, or doubtful.
+VALUE, BOUND, PENDING, FAILED, DOUBTFUL = range(5)
+_STATUSES = {VALUE: "ok", BOUND: "censored", PENDING: "pending", FAILED: "failed", DOUBTFUL: "doubtful"}
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class Heat:
     y: np.ndarray
     values: np.ndarray
     kinds: np.ndarray
-    """For each point: VALUE, BOUND, PENDING or FAILED."""
+    """For each point: VALUE, BOUND, PENDING, FAILED or DOUBTFUL."""
     scale: Scale
     dimmed: bool = False
     """Whether it is out of date, and shown only until its successor is ready."""

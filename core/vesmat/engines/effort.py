@@ -92,7 +92,18 @@ class Effort:
         """This effort for a simulation that is to stop at once if it would need more than `events`."""
         return replace(self, most_events=events, survivor_events=events, gives_up_early=True)
 
+    def for_a_bound(self) -> "Effort":
+        """This effort for a simulation that can give no more than a bound, however long it goes on."""
+        return replace(self, most_events=min(self.most_events, _EVENTS_FOR_A_BOUND), survivor_events=0, cap_turnovers=1)
 
+    def for_hazards(self) -> "Effort":
+        """This effort for written laws with a hazard, for which even a quick answer is best solved exactly."""
+        tolerance = _ROUGH_EXACT_TOLERANCE if self.simulates_first else self.exact_tolerance
+        return replace(self, simulates_first=False, tries_exact=True, exact_tolerance=tolerance)
+
+
+# A fraction of a second, which is enough for a bound of η ≥ 0.99 on most compartments that have one.
+_EVENTS_FOR_A_BOUND = 3e7
 # Past this many events, splitting is a cheaper way than more runs to find rare survivors.
 _SURVIVOR_EVENTS_BEFORE_SPLITTING = 1e8
 # A user who gives a tolerance cares less about smooth histograms, so `usual_runs` is lowered to this.

@@ -13,12 +13,13 @@ from vesmat.engines.control import Control
 from vesmat.engines.effort import Effort
 from vesmat.engines.theory import closed_form
 from vesmat.errors import OutOfRange
-from vesmat.model import Model, has_formulas
+from vesmat.model import Model, has_formulas, may_be_bistable
 from vesmat.result import Result
 from vesmat.settings import MEANS_ONLY, Outputs, Settings, draw_seed
 
 if TYPE_CHECKING:
     from vesmat.engines.gillespie.orders import Work
+    from vesmat.engines.vetting import Vetting
 
 # A simulation's histograms leave out its censored runs. They are dropped if those are more than this share of all.
 _FEW_UNFINISHED = 0.01
@@ -35,11 +36,15 @@ def check_method(model: Model, method: str) -> None:
         raise OutOfRange(f"the exact solver needs steps = 1, not {model.steps}: use method ssa, or auto.")
 
 
-def _require_sound(model: Model) -> None:
-    if has_formulas(model):
-        from vesmat.engines.soundness import require_sound
+def _vetting(model: Model, control: Control) -> "Vetting | None":
+    """Refuse written laws that are unsound, and survey the others. Named laws need neither."""
+    if not has_formulas(model):
+        return None
+    from vesmat.engines.soundness import require_sound
+    from vesmat.engines.vetting import Vetting
 
-        require_sound(model)
+    require_sound(model)
+    return Vetting(model, control) if model.j else None
 
 
 def is_instant(model: Model, settings: Settings | Effort) -> bool:
@@ -111,20 +116,49 @@ def _improve_on_bound(bound: Result, effort: Effort, control: Control, outputs: 
     return replace(result, distributions=distributions, seconds=result.seconds + bound.seconds)
 
 
-def _auto(model: Model, effort: Effort, control: Control, outputs: Outputs) -> "Work[Result]":
+def _auto(
+    model: Model, effort: Effort, control: Control, outputs: Outputs, vetting: "Vetting | None"
+) -> "Work[Result]":
     """The exact solver if it is cheap; else simulation; and splitting if simulation gives only a bound."""
+    if vetting and vetting.hazards:
+        effort = effort.for_hazards()
     if model.steps == 1 and effort.tries_exact:
         if effort.simulates_first:
             short = effort.within(_EVENTS_OF_AN_EXACT_SOLVE * model.nv**2)
             result = yield from _simulate(model, short, control, outputs)
-            if _short_simulation_suffices(result, effort):
+            if _short_simulation_suffices(vetting.vetted(result) if vetting else result, effort):
                 return result
         with contextlib.suppress(OutOfRange):
             return _solve_exactly(model, effort, control, outputs)
+    if vetting and vetting.is_beyond_sampling:
+        return (yield from _simulate(model, effort.for_a_bound(), control, outputs))
     result = yield from _simulate(model, effort, control, outputs)
-    if _needs_splitting(result, effort):
+    # Splitting may improve on any bound. It would not find a hazard that finished runs have all missed.
+    judged = vetting.vetted(result) if vetting and result.status != "ok" else result
+    if _needs_splitting(judged, effort):
         return _improve_on_bound(result, effort, control, outputs)
     return result
+
+
+def _by_method(
+    model: Model, effort: Effort, control: Control, outputs: Outputs, vetting: "Vetting | None"
+) -> "Work[Result]":
+    if effort.method == "exact":
+        return _solve_exactly(model, effort, control, outputs)
+
+    if effort.seed is None:
+        effort = replace(effort, seed=draw_seed())
+    if effort.method == "auto":
+        return (yield from _auto(model, effort, control, outputs, vetting))
+    if effort.method == "ssa":
+        return (yield from _simulate(model, effort, control, outputs))
+    if vetting and vetting.is_beyond_sampling:
+        return (yield from _simulate(model, effort.for_a_bound(), control, outputs))
+    try:
+        return _split(model, effort, control, outputs)
+    except OutOfRange as error:
+        simulated = yield from _simulate(model, effort, control, outputs)
+        return replace(simulated, note=_NO_SPLITTING.format(error))
 
 
 def answer(model: Model, effort: Effort, control: Control, outputs: Outputs = MEANS_ONLY) -> "Work[Result]":
@@ -136,20 +170,17 @@ def answer(model: Model, effort: Effort, control: Control, outputs: Outputs = ME
     if _takes_closed_form(model, effort):
         return closed_form.solve(model)
     check_method(model, effort.method)
-    _require_sound(model)
-    if effort.method == "exact":
-        return _solve_exactly(model, effort, control, outputs)
-    if effort.seed is None:
-        effort = replace(effort, seed=draw_seed())
-    if effort.method == "auto":
-        return (yield from _auto(model, effort, control, outputs))
-    if effort.method == "ssa":
-        return (yield from _simulate(model, effort, control, outputs))
-    try:
-        return _split(model, effort, control, outputs)
-    except OutOfRange as error:
-        simulated = yield from _simulate(model, effort, control, outputs)
-        return replace(simulated, note=_NO_SPLITTING.format(error))
+    vetting = _vetting(model, control)
+    if vetting and (show := outputs.partial):
+        outputs = replace(outputs, partial=lambda partial: show(vetting.vetted(partial)))
+    result = yield from _by_method(model, effort, control, outputs, vetting)
+    if vetting:
+        result = vetting.vetted(result)
+    if may_be_bistable(model):
+        from vesmat.engines.naming import with_naming_note
+
+        return with_naming_note(result, control)
+    return result
 
 
 def evaluate_together(works: "Sequence[Work[Result]]", control: Control) -> list[Result]:

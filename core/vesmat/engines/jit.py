@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import logging
 import os
+import re
 import sys
 import threading
 import time
@@ -29,8 +30,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # fastmath stays off. Its reordering breaks the logarithm, and its contraction would make results depend on the CPU.
 _OPTIONS = {"error_model": "numpy"}
 
-# Kernels may be compiled from these files only, because their digest is part of the cache's key.
-_SOURCES = [Path(laws.__file__), *sorted(Path(__file__).parent.rglob("*.py"))]
+# Kernels may be compiled from these files only, because their digest is part of the cache's key. They are the files
+# with compiled code, and those whose constants it reads. A change to any other file costs no compilation.
+_HAS_COMPILED_CODE = re.compile(rb"@helper|kernel\(|import numba|from numba")
+_TABLES_OF_CONSTANTS = ("columns.py", "indices.py", "program.py")
+_SOURCES = [Path(laws.__file__)] + [
+    path
+    for path in sorted(Path(__file__).parent.rglob("*.py"))
+    if path.name in _TABLES_OF_CONSTANTS or _HAS_COMPILED_CODE.search(path.read_bytes())
+]
 _SOURCES_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
 
 _CACHE_LINE_BYTES = 64

@@ -21,12 +21,13 @@ from vesmat.model.fields import Field, squash
 from vesmat.model.formula import canonical_name
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS
-from vesmat.result import ANSWERS
+from vesmat.result import ADDED_IN_FORMAT_4, COLUMNS
 from vesmat.settings import SETTINGS
 from vesmat.table import maturation_column
 from vesmat.version import has_written_laws
 
-RESULT_COLUMNS = ("format_version", *ANSWERS)
+RESULT_COLUMNS = ("format_version", *(name for name in COLUMNS if name not in ADDED_IN_FORMAT_4))
+"""The columns of answers whose names no label can have."""
 
 # This finds the unit in a heading such as "k (1/s)" or "k/min".
 _UNIT = re.compile(r"[(\[].*|/\s*(s|sec|min|h)$")
@@ -47,6 +48,12 @@ class BatchColumns:
     """The name under which a column is passed through to the results."""
     is_own_output: bool
     """Whether vesmat wrote the table. Its columns of answers are then dropped, since they are computed again."""
+
+
+def is_answer_column(header: list[str], column: int) -> bool:
+    """Whether a column of a table that vesmat wrote holds answers. Labels and constants come before format_version."""
+    heading = header[column]
+    return heading in RESULT_COLUMNS or (heading in ADDED_IN_FORMAT_4 and column > header.index("format_version"))
 
 
 def _parameter(heading: str) -> Field | None:
@@ -181,7 +188,7 @@ def classify_columns(sheet: Sheet, source: str, outside: Mapping[str, Any]) -> B
                 "lacks it: head it alpha or beta."
             )
         is_empty = not heading and not cells
-        is_old_answer = is_own_output and heading in RESULT_COLUMNS
+        is_old_answer = is_own_output and is_answer_column(sheet.header, column)
         if is_empty or is_old_answer:
             continue
         name = heading or f"column_{column + 1}"

@@ -14,7 +14,7 @@ from vesmat.paths import Trace
 from vesmat.questions.cargo import Cargo
 from vesmat.questions.fitting.findings import Fit
 from vesmat.questions.sensitivity import Sensitivity
-from vesmat.result import ANSWERS, Result
+from vesmat.result import COLUMNS, Result
 from vesmat.table import Table
 from vesmat.version import FORMAT_VERSION, __version__
 
@@ -50,7 +50,7 @@ def plain(value: Any, name: str = "") -> Any:
 
 
 def _model_and_answers(result: Result) -> dict[str, Any]:
-    return {"model": result.model} | {name: getattr(result, name) for name in ANSWERS}
+    return {"model": result.model} | {name: getattr(result, name) for name in COLUMNS}
 
 
 def _run_body(result: Result) -> dict[str, Any]:
@@ -84,6 +84,11 @@ def _analysis_body(analysis: "Analysis") -> dict[str, Any]:
     return {
         "model": analysis.model,
         **{name: getattr(result, name) for name in ("method", "status", "eta", "eta_se", "tau", "tau_se", "seed")},
+        "tau_typical": result.tau_typical,
+        "note": result.note,
+        "hazards": [
+            {"kind": hazard.kind, "a": hazard.a, "b": hazard.b, "summary": str(hazard)} for hazard in portrait.hazards
+        ],
         "log10_tau": result.log10_tau,
         "closed_form_log10_tau": analysis.log10_tau,
         "mechanism": analysis.mechanism,

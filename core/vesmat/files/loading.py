@@ -12,7 +12,7 @@ from vesmat.axes import Axes, infer_axes, parse_axes
 from vesmat.boundaries import Boundary
 from vesmat.errors import InputError, quoted
 from vesmat.files import netcdf, records
-from vesmat.files.batch_columns import RESULT_COLUMNS
+from vesmat.files.batch_columns import RESULT_COLUMNS, is_answer_column
 from vesmat.files.csv_out import TRACE_COLUMNS, unescape_formula
 from vesmat.files.exports import Stamp, stamp_in
 from vesmat.files.law_cells import constant_columns, constants_of, law_text
@@ -25,7 +25,7 @@ from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
 from vesmat.paths import SERIES, PathSettings, Trace, from_states
 from vesmat.questions.fitting.findings import Fit
-from vesmat.result import Result, warn_of_old_simulations
+from vesmat.result import ADDED_IN_FORMAT_4, Result, warn_of_old_simulations
 from vesmat.settings import Settings
 from vesmat.table import Table, maturation_column
 from vesmat.version import check_format, has_written_laws
@@ -226,14 +226,18 @@ def _rows_and_labels(
 ) -> tuple[list[dict[str, Any]], dict[str, list[str]]]:
     """The records in a table, and its other columns. `further_numbers` are ours only in this kind of table."""
     law_columns = _law_columns(sheet, names)
+    own_columns = {
+        column: name for column, name in enumerate(names) if name in _TABLE_COLUMNS or is_answer_column(names, column)
+    } | law_columns
     labels = {
         unescape_formula(name): [records.label(cells[column]) for _, cells in sheet.rows]
         for column, name in enumerate(names)
-        if name and name not in _TABLE_COLUMNS and column not in law_columns
+        if name and column not in own_columns
     }
-    # A label named maturation must stay out of the records, where it would be read as the law.
-    keys = [law_columns.get(column, "" if name == "maturation" else name) for column, name in enumerate(names)]
-    return _plain_rows(sheet, keys, {*_TABLE_COLUMNS, *further_numbers, *law_columns.values()}), labels
+    # A label that has the name of a newer column must stay out of the records, where it would be read as that.
+    newer_columns = ("maturation", *ADDED_IN_FORMAT_4)
+    keys = [own_columns.get(column, "" if name in newer_columns else name) for column, name in enumerate(names)]
+    return _plain_rows(sheet, keys, {*further_numbers, *own_columns.values()}), labels
 
 
 def _from_sheet(sheet: Sheet) -> Stored:

@@ -21,7 +21,7 @@ from vesmat.model.constants import constants_used
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.questions.fitting.findings import QUANTITIES, Difference, Estimate, Fit, GroupFit, Read
-from vesmat.result import ANSWERS, UNKNOWN_ERRORS, Result, from_format_1
+from vesmat.result import ADDED_IN_FORMAT_4, ANSWERS, STATUSES, UNKNOWN_ERRORS, Result, from_format_1
 
 if TYPE_CHECKING:
     from vesmat.distribution import Distribution
@@ -90,7 +90,7 @@ def _always_known(status: str, method: str) -> tuple[str, ...]:
     """The answers that such a result always has. If a file leaves one empty, it was too large for a float."""
     if status == "failed":
         return ()
-    if status == "censored":
+    if status in ("censored", "doubtful"):
         return ("tau", "n_ves")
     if method == "splitting":
         return ("tau", "n_ves", "n_mat", "tau_se", "n_ves_se")
@@ -110,9 +110,12 @@ def _distribution(record: Record) -> "Distribution":
 
 def result_from_record(record: Record, held: Iterable[str]) -> Result:
     """The result in a row, or in a JSON object, which has the parameters under "model"."""
-    names = [name for name in ANSWERS if name in record or name not in _ADDED_IN_FORMAT_2]
+    model = model_from_record(record.get("model", record), held)
+    # In a row, a constant can take the place of one of our newer columns.
+    stored = record.keys() if "model" in record else record.keys() - model.constants.keys()
+    names = [name for name in ANSWERS if name in stored or name not in (*_ADDED_IN_FORMAT_2, *ADDED_IN_FORMAT_4)]
     answers = from_format_1({name: _field_value(name, record[name]) for name in names})
-    if answers["status"] not in ("ok", "censored", "failed"):
+    if answers["status"] not in STATUSES:
         raise ValueError(f"the status {answers['status']!r}")
     if answers["events"] is None:
         raise ValueError("a row is cut short")
@@ -121,7 +124,7 @@ def result_from_record(record: Record, held: Iterable[str]) -> Result:
             answers[name] = math.inf
     distributions = {name: _distribution(stored) for name, stored in (record.get("distributions") or {}).items()}
     return Result(
-        model=model_from_record(record.get("model", record), held),
+        model=model,
         seconds=number(record.get("seconds")),
         distributions=distributions or None,
         **answers,

@@ -13,7 +13,6 @@ from vesmat.model.formula import Call, Tree
 _NODE_TYPES = {
     "+": "AST_PLUS",
     "-": "AST_MINUS",
-    "negative": "AST_MINUS",
     "*": "AST_TIMES",
     "/": "AST_DIVIDE",
     "^": "AST_POWER",
@@ -62,6 +61,9 @@ def _in_sbml_terms(tree: Tree, names: Mapping[str, Tree]) -> Tree:
         return tree
     arguments = [_in_sbml_terms(argument, names) for argument in tree.arguments]
     match tree.operator, arguments:
+        case "negative", [x]:
+            # COPASI reads (-x)^2 as -(x^2).
+            return call("-", 0.0, x)
         case "sqrt", [x]:
             return call("^", x, 0.5)
         case "log10", [x]:

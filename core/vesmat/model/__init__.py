@@ -195,6 +195,25 @@ def has_formulas(model: Model) -> bool:
     return not all(law_name(model, event) for event in EVENTS)
 
 
+def may_be_bistable(model: Model) -> bool:
+    """Under named laws it takes cooperative maturation and saturating budding to make a steady state unstable."""
+    return has_formulas(model) or bool(model.alpha and law_name(model, "budding") == "saturating")
+
+
+def count_stable_states(model: Model) -> int:
+    """How many stable steady states the mean field has, with full vesicles."""
+    if not (model.j > 0 and model.k > 0):
+        return 0
+    if not may_be_bistable(model):
+        return 1
+    from vesmat.model.equilibria import is_stable, sites_at
+
+    laws = laws_of(model)
+    return sum(
+        is_stable(*sites_at(size, ratio, laws.nv), laws) for size, ratio in coordinates.steady_points(laws) if size
+    )
+
+
 def idle_parameters(model: Model) -> dict[str, str]:
     """The parameters on which no answer for this model depends, each with the reason."""
     idle = {"vesicle_sites": "it only converts sizes to sites: nv is what acts"}

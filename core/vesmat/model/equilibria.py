@@ -130,6 +130,12 @@ def is_saddle(a: float, b: float, laws: Laws) -> bool:
     return bool(da_by_a * db_by_b < da_by_b * db_by_a)
 
 
+def is_stable(a: float, b: float, laws: Laws) -> bool:
+    """Whether no disturbance of a steady state grows."""
+    da_by_a, _, _, db_by_b = jacobian(a, b, laws)
+    return not (is_saddle(a, b, laws) or da_by_a + db_by_b > 0)
+
+
 @functools.lru_cache(maxsize=1024)
 def _written_restoring_share(laws: Laws) -> float:
     share = 1.0

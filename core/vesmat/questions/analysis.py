@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass
 
+from vesmat.engines.control import Control
 from vesmat.engines.theory import closed_form
+from vesmat.engines.theory.hazards import Hazard
 from vesmat.engines.theory.mean_field import Onset, oscillation_onset
 from vesmat.engines.theory.portrait import ESCAPE, Portrait, portrait
-from vesmat.model import Model
+from vesmat.model import Model, has_formulas
 from vesmat.result import Result
 from vesmat.words import mechanism, number, share_in_words
 
@@ -46,9 +48,17 @@ def _class_in_words(phase_portrait: Portrait) -> str:
     )
 
 
-def analysis_of(result: Result) -> Analysis:
+def _hazards(model: Model, control: Control) -> list[Hazard]:
+    if not has_formulas(model):
+        return []  # This spares named laws the wait for numba.
+    from vesmat.engines.exact.survey import hazards_of
+
+    return hazards_of(model, control)
+
+
+def analysis_of(result: Result, control: Control) -> Analysis:
     model = result.model
-    phase_portrait = portrait(model)
+    phase_portrait = portrait(model, _hazards(model, control))
     onsets = {alpha: oscillation_onset(model, alpha) for alpha in sorted({*_ALPHAS, model.alpha})}
     log10_tau = closed_form.log10_tau(model)
     return Analysis(

@@ -5,6 +5,8 @@ on one site, and leaves when that site buds or with the compartment. *Large* car
 leaves only with the compartment. A *stay* is the time from a unit's arrival until it leaves.
 """
 
+import contextlib
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -12,7 +14,7 @@ from typing import TYPE_CHECKING
 from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
-from vesmat.errors import InputError
+from vesmat.errors import InputError, OutOfRange
 from vesmat.model import Model, laws_of
 from vesmat.result import Result
 from vesmat.settings import Outputs, Progress, Settings
@@ -31,7 +33,7 @@ _TIMES_PER_CURVE = 80
 class Cargo:
     """The mean stays of both kinds of cargo.
 
-    If `status` is "censored", they are lower bounds and the ratio is unknown.
+    If `status` is "censored", they are lower bounds and the ratio is unknown. If it is "doubtful", all are unknown.
     """
 
     model: Model
@@ -54,6 +56,24 @@ class Cargo:
     """
 
 
+def _exact_curves(result: Result, control: Control) -> "tuple[list[tuple[np.ndarray, np.ndarray]], str]":
+    from vesmat.engines.exact import cargo, search, solver
+
+    model = result.model
+    assert result.stays is not None
+    means = (result.stays.small * model.km, result.stays.large * model.km)
+    # A hazard can hold the cargo in a place that no plain region reaches, however much is spent on the search.
+    budget = solver.auto_budget(model) if solver.hazards_of(model, control) else solver.FULL_BUDGET
+    rough = functools.partial(search.find_passage, tolerance=_CURVE_TOLERANCE)
+    # Survivors too rare to matter for τ can still hold most of the large cargo, and then the rough region misses them.
+    with contextlib.suppress(OutOfRange):
+        for find in (rough, solver.passage_for_cargo):
+            passage = find(laws_of(model), budget, control)
+            if math.isclose(cargo.mean_stays(passage, model.nv)[1], means[1], rel_tol=0.01):
+                return cargo.pulse_chase(passage, model.nv, means, control), ""
+    return [], "the compartments that hold the cargo are too large to give pulse-chase curves"
+
+
 def _curves(result: Result, control: Control) -> "tuple[list[tuple[np.ndarray, np.ndarray]], str]":
     """The two curves in units of 1/km if they can be had, and a note on them."""
     model = result.model
@@ -61,15 +81,7 @@ def _curves(result: Result, control: Control) -> "tuple[list[tuple[np.ndarray, n
     if result.status != "ok":
         return [], ""
     if result.method == "exact":
-        from vesmat.engines.exact import cargo, search, solver
-
-        passage = search.find_passage(laws_of(model), solver.FULL_BUDGET, control, _CURVE_TOLERANCE)
-        _, rough_large_stay = cargo.mean_stays(passage, model.nv)
-        if not math.isclose(rough_large_stay, result.stays.large * model.km, rel_tol=0.01):
-            # Survivors too rare to matter for τ can still hold most of the large cargo.
-            passage = solver.passage_for_cargo(laws_of(model), solver.FULL_BUDGET, control)
-        means = (result.stays.small * model.km, result.stays.large * model.km)
-        return cargo.pulse_chase(passage, model.nv, means, control), ""
+        return _exact_curves(result, control)
     if result.method == "splitting":
         return [], "splitting gives no pulse-chase curves"
     from vesmat.engines.simulation.cargo import pulse_chase

@@ -21,7 +21,7 @@ from vesmat.model import Model, law_name, laws_of
 from vesmat.model.fields import Field, Fields, to_digits
 from vesmat.model.laws import rates
 from vesmat.model.units import Measured, Span, parse_span
-from vesmat.questions.roots import Probe, RootFinder, brackets_root
+from vesmat.questions.roots import Probe, RootFinder, brackets_root, require_value
 from vesmat.result import Result, is_sampled
 from vesmat.settings import Progress, Settings
 from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, number
@@ -145,7 +145,10 @@ def _solution_between(finder: RootFinder, one: Probe, other: Probe, tau: float) 
     # simulation and add its distance to the error.
     distance = abs(math.log(result.model.km) - root.x) if root.error else 0.0
     if distance and (distance > _FURTHEST_REUSE * root.error or result.events < _COSTLY_EVENTS):
-        result = finder.precise_probe(root.x).result
+        probe = finder.precise_probe(root.x)
+        if probe.result.status == "doubtful":
+            require_value(probe)
+        result = probe.result
     else:
         log_km_se = math.hypot(root.error, distance)
     # An error in km carries over to η, whose log odds move about as fast as ln τ does.

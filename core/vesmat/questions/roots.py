@@ -63,8 +63,8 @@ class Probe(NamedTuple):
 
     @property
     def has_unknown_sign(self) -> bool:
-        """Whether the residual is a negative lower bound, so that the true one may have either sign."""
-        return self.is_bound and self.residual < 0
+        """Whether the residual is a negative lower bound, or NaN, so that the true one may have either sign."""
+        return self.is_bound and not self.residual >= 0
 
 
 class Root(NamedTuple):
@@ -92,7 +92,7 @@ def _rise_error(low: Probe, high: Probe) -> float:
     return math.hypot(low.error, high.error)
 
 
-def _require_value(probe: Probe) -> None:
+def require_value(probe: Probe) -> None:
     if probe.is_bound:
         raise VesmatError(f"only bounds are known near the solution, since {probe.result.note}.")
 
@@ -158,7 +158,7 @@ class RootFinder:
         if abs(probe.residual) < _SURE_SIGN_ERRORS * probe.error or probe.has_unknown_sign:
             probe = self.precise_probe(x)
         if probe.has_unknown_sign:
-            _require_value(probe)
+            require_value(probe)
         return probe
 
     def _bisect(self, low: Probe, high: Probe) -> tuple[Probe, Probe]:
@@ -189,7 +189,10 @@ class RootFinder:
             return min(max(probes[x].residual, -_LARGEST_RESIDUAL), _LARGEST_RESIDUAL)
 
         x = brentq(residual, *bracket, xtol=self._tolerance)
-        return None if self.is_sampled else Root(x, 0.0, probes[x].result)
+        if self.is_sampled:
+            return None
+        low, high = (probes[end] for end in bracket)
+        return Root(x, probes[x].error * abs((high.x - low.x) / (high.residual - low.residual)), probes[x].result)
 
     def _by_secants(self, last: Probe, slope: float, bracket: tuple[float, float]) -> Root | None:
         """The secant method, from an exact probe near the root. Returns None if a value has to be sampled.
@@ -198,8 +201,8 @@ class RootFinder:
         """
         for _ in range(_MOST_SECANT_STEPS):
             step = -last.residual / slope if slope else math.inf
-            if abs(step) < self._tolerance:
-                return Root(last.x + step, 0.0, last.result)
+            if abs(step) < self._tolerance or abs(last.residual) < last.error:
+                return Root(last.x + step, last.error / abs(slope), last.result)
             if not min(bracket) < last.x + step < max(bracket):
                 break
             previous = last
@@ -214,22 +217,22 @@ class RootFinder:
         if abs(high.residual - low.residual) < _CLEAR_RISE_ERRORS * _rise_error(low, high) / 2:
             # The pilots are too noisy to give the slope.
             low = self.precise_probe(low.x)
-            _require_value(low)
+            require_value(low)
             high = self.precise_probe(high.x)
-            _require_value(high)
+            require_value(high)
         rise = high.residual - low.residual
         width = high.x - low.x
         if abs(rise) <= 2 * _rise_error(low, high):
             raise VesmatError("the simulation is too noisy to place the solution: ask for more runs or a smaller tol.")
         relative_slope_error = math.hypot(_CURVATURE_ERROR, _rise_error(low, high) / rise)
 
-        _require_value(last)
+        require_value(last)
         for _ in range(_MOST_CHORD_STEPS):
             # Another probe is needless once the error that the slope adds to a step is small beside the noise.
             if abs(last.residual) * relative_slope_error <= max(last.error / 2, _SMALLEST_STEP_ERROR):
                 break
             last = self.precise_probe(last.x - last.residual * width / rise)
-            _require_value(last)
+            require_value(last)
         step = -last.residual * width / rise
         error = math.hypot(last.error * width / rise, step * relative_slope_error)
         return Root(last.x + step, error, last.result)

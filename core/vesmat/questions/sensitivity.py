@@ -169,7 +169,9 @@ class _Differentiator:
         if model.steps == 1 and settings.method in ("auto", "exact"):
             self._try_exact_solver(model, control)
         if self._exact_base and not is_instant(model, settings):
-            self.base = self._exact_base
+            from vesmat.engines.naming import with_naming_note
+
+            self.base = with_naming_note(self._exact_base, control)
         else:
             self.base = evaluate(model, effort_for(self._sampled, Purpose.VALUE), control)
 
@@ -194,7 +196,10 @@ class _Differentiator:
                 closed_form = effort_for(self._settings, Purpose.VALUE)
                 return _exact_slopes(lambda moved: evaluate(moved, closed_form, control), self.base, name)
             if self._exact_base and self._solve_nearby:
-                return _exact_slopes(self._solve_nearby, self._exact_base, name)
+                slopes = _exact_slopes(self._solve_nearby, self._exact_base, name)
+                # Near a hazard the solution may have an error that shows. Its slopes are given the same relative error.
+                error = self._exact_base.log10_tau_se * LN10
+                return slopes._replace(log_odds_se=error * abs(slopes.log_odds), log_tau_se=error * abs(slopes.log_tau))
             if self._settings.method == "closed-form":
                 return _unknown(f"the closed form does not cover a change in {name}")
             return _sampled_slopes(model, name, self._sampled, control)

@@ -4,13 +4,15 @@ import contextlib
 import importlib.metadata
 import logging
 import math
+import pickle
 import pkgutil
 import platform
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from typing import Any
 
 from vesmat.errors import InputError, VesmatError, quoted, require
@@ -56,6 +58,40 @@ def client_of(executor: object) -> Any:
     if dask_executors and isinstance(executor, dask_executors.ClientExecutor):
         return getattr(executor, "_client", None)
     return None
+
+
+class _Sealed(list[Any]):
+    """A bundle that arrives as bytes, with the function to call on it, so that Dask itself never unpickles it."""
+
+    def __init__(self, work: Callable[[Any], Any], bundle: Sequence[Any]) -> None:
+        super().__init__(bundle)
+        self._work = work
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return bytes, (pickle.dumps((self._work, list(self))),)
+
+
+def submit(executor: Any, work: Callable[[Any], Any], bundle: Sequence[Any]) -> "Future[Any]":
+    """Submit a task that needs vesmat only once it runs, and that checks the version first.
+
+    A worker that cannot unpickle a task dies without a word to the client, and a scheduler that cannot refuses it.
+    """
+    ours = __version__
+
+    # A nested function is sent as its code, where any other would be imported by its name.
+    def unseal(sealed: Any) -> Any:
+        try:
+            theirs = "vesmat " + pkgutil.resolve_name("vesmat:__version__")
+        except ImportError:
+            theirs = "no vesmat"
+        if theirs != f"vesmat {ours}":
+            raise RuntimeError(f"a worker has {theirs}, but this is {ours}: install the same on both")
+        # A cluster within this process may hand the bundle over as it is.
+        work, bundle = pickle.loads(sealed if isinstance(sealed, bytes) else pickle.loads(pickle.dumps(sealed)))
+        return work(bundle)
+
+    # By default Dask takes equal calls for one task, so a point that is tried again would get its first failure back.
+    return executor.submit(unseal, _Sealed(work, bundle), pure=False)
 
 
 class ThreadCounter:

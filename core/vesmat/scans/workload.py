@@ -230,13 +230,13 @@ def _queue_for(executor: Any, points: _Points, control: Control) -> BundleQueue:
 def _on_executor(executor: Any, points: _Points, control: Control) -> Iterator[Finished]:
     if not isinstance(executor, Executor) and hasattr(executor, "get_executor"):
         executor = executor.get_executor()  # It is a Dask client.
-    # By default Dask takes equal calls for one task, so a point that is tried again would get its first failure back.
-    options = {"pure": False} if cluster.client_of(executor) else {}
     # Threads can be handed the means to stop them. Other processes cannot.
     bundle_control = control.child(1) if isinstance(executor, ThreadPoolExecutor) else None
 
     def submit(bundle: Bundle) -> "Future[Finished]":
-        return executor.submit(_answer, bundle, bundle_control, __version__, **options)
+        if cluster.client_of(executor):
+            return cluster.submit(executor, _answer, bundle)
+        return executor.submit(_answer, bundle, bundle_control, __version__)
 
     try:
         yield from _collect(submit, _queue_for(executor, points, control), control)

@@ -241,8 +241,14 @@ class EnsembleView(View):
         """Return the wordings and the colour of a warning, or else of the variants of η."""
         if result.note:
             warning, _, _remedy = result.note.rpartition(": ")
-            brief = f"{result.censored:,} had not matured" if result.censored else "Rarer survivors may raise η and τ"
-            return [warning, brief], "orange"
+            briefs = {
+                "ok": "See the note on this model",
+                "censored": f"{result.censored:,} had not matured"
+                if result.censored
+                else "Rarer survivors may raise η and τ",
+                "doubtful": "Rare compartments may rule the means: see Phase",
+            }
+            return [result.note if result.status == "ok" else warning, briefs[result.status]], "orange"
         no_direct = stated(result, "eta_no_direct", 3)
         no_unit = stated(result, "eta_no_unit", 3)
         return [f"η without direct maturation {no_direct}; without unit size {no_unit}", means], "muted"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,17 +11,20 @@ from rich.text import Text
 
 from vesmat.charts.dynamics import phase_chart
 from vesmat.charts.spec import Dots, Layer, Line
-from vesmat.engines.theory.portrait import Portrait
+from vesmat.engines.theory.portrait import Portrait, portrait
+from vesmat.model import Model, has_formulas
 from vesmat.words import number
 from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.canvas import first_that_fits
 from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.views.live import LiveView, axis_limit
+from vesmat_tui.explorer.workers import ENGINES, PLAYBACK_JOB, Job
 from vesmat_tui.plots.boxes import Box
 
 if TYPE_CHECKING:
     from vesmat_tui.explorer.live_simulation import Snapshot
 
+_SURVEY_JOB = f"{PLAYBACK_JOB} survey"
 _MAX_TRAIL_POINTS = 400
 _LOW_BANDWIDTH_TRAIL_POINTS = 150
 # A small compartment gets a shorter trail, since a long one would cover all of its few states.
@@ -53,14 +57,40 @@ def _pinned_layers(portrait: Portrait) -> list[Layer]:
     ]
 
 
+def _survey(model: Model, job: Job) -> Portrait:
+    job.needs(ENGINES)
+    from vesmat.engines.exact.survey import hazards_of
+
+    return portrait(model, hazards_of(model, job.control))
+
+
 class PhaseView(LiveView):
     TITLE = "Phase"
     ABOUT = (
         "The same compartment in the plane of A and B. Without noise it would follow the mean field to the steady "
         "state (◆), where the two dashed nullclines cross. It matures when it touches the left edge, A = 0. With "
         "constant influx it gets there by chance; with homotypic fusion the mean field spirals, and its first swing "
-        "can carry it there. If a model is pinned, its mean field and its steady state are pink."
+        "can carry it there. If a model is pinned, its mean field and its steady state are pink. Where written laws "
+        "make a runaway or a trap, a compartment that crosses the red line is likely to end up in it."
     )
+
+    _surveyed: Model | None = None
+    _portrait_with_hazards: Portrait | None = None
+
+    def _portrait(self, snapshot: "Snapshot") -> Portrait:
+        """The portrait with the hazards of written laws, once they are found. Playback does not wait for that."""
+        model = self.session.model
+        if model != self._surveyed:
+            self._surveyed = model
+            self._portrait_with_hazards = None
+            self.session.workers.cancel(_SURVEY_JOB)
+            if has_formulas(model):
+                self.session.workers.start(_SURVEY_JOB, partial(_survey, model), self._received_portrait, model=model)
+        return self._portrait_with_hazards or snapshot.portrait
+
+    def _received_portrait(self, found: Portrait) -> None:
+        self._portrait_with_hazards = found
+        self.redraw()
 
     def scene(self) -> Scene | None:
         snapshot = self.playback.snapshot
@@ -70,13 +100,14 @@ class PhaseView(LiveView):
         # Only the mean field is drawn here, so the pinned life needs no length.
         self.pinned.follow(self.session.seed, window=(0.0, 0.0))
         pinned = self.pinned.life
+        own = self._portrait(snapshot)
 
         def lay_out(width: int, height: int) -> PlacedCharts:
-            a_extent, b_extent = snapshot.portrait.extent
+            a_extent, b_extent = own.extent
             if pinned:
-                a_extent, b_extent = map(max, snapshot.portrait.extent, pinned.portrait.extent)
+                a_extent, b_extent = map(max, own.extent, pinned.portrait.extent)
             limits = axis_limit(a_extent, snapshot.peaks.a), axis_limit(b_extent, snapshot.peaks.b)
-            chart = phase_chart(snapshot.portrait, _trail(snapshot, max_points), limits)
+            chart = phase_chart(own, _trail(snapshot, max_points), limits)
             if pinned:
                 chart = replace(chart, layers=[*chart.layers, *_pinned_layers(pinned.portrait)])
             return [(chart, Box(0, 0, width, height))]
@@ -95,6 +126,16 @@ class PhaseView(LiveView):
             kinds = ", ".join(state.kind for state in states) or "none"
             wordings = [f"Steady states: {kinds}"]
         yield first_that_fits(width, *map(style, wordings))
+        if hazards := self._portrait(snapshot).hazards:
+            hazard = hazards[0]
+            kind = hazard.kind.capitalize()
+            wordings = [
+                f"{kind}: {hazard}",
+                f"{kind}: one {hazard.entrance} {hazard.fate}",
+                f"{kind} beyond the red line",
+            ]
+            yield first_that_fits(width, *(style(wording, "red") for wording in wordings))
+            return
         yield first_that_fits(width, style(f"Class: {snapshot.portrait.behaviour}", "muted"))
 
     def recipe(self) -> Recipe:

@@ -15,7 +15,7 @@ import numpy as np
 
 from vesmat.engines.control import Control
 from vesmat.engines.exact.dense import CACHE_LINE, padded
-from vesmat.engines.exact.indices import EVENTS, A, B
+from vesmat.engines.exact.indices import A, B
 from vesmat.engines.exact.simd import keep_rolled
 from vesmat.engines.jit import WHOLE, WHOLE_ROWS, WHOLES, at, helper, kernel
 
@@ -254,7 +254,7 @@ def find_boundaries(
                     boundaries[at(listed)] = state
                     listed += 1
         for pivot in range(first, end):
-            for link in range(2 * EVENTS):
+            for link in range(len(neighbours)):
                 state = neighbours[link, at(pivot)]
                 if state >= end and listed_for[at(state)] != front:
                     listed_for[at(state)] = front

@@ -13,7 +13,7 @@ import numpy as np
 from vesmat.engines.control import Control
 from vesmat.engines.exact.chain import Chain
 from vesmat.engines.exact.dense import CACHE_LINE, padded
-from vesmat.engines.exact.dissection import PANEL
+from vesmat.engines.exact.dissection import PANEL, bisect_pieces, find_boundaries
 from vesmat.engines.exact.multifrontal import INVERSION_FLOATS, NEXT_FRONT, PROGRESS_ENTRIES, factorise
 from vesmat.engines.exact.simd import VECTOR
 from vesmat.engines.exact.substitution import substitute
@@ -40,6 +40,12 @@ class _KeptBuffer(threading.local):
 
 
 _kept_buffer = _KeptBuffer()
+
+
+def load_kernels(control: Control) -> None:
+    """Wait for the compiler now, so that a short solve need not be one that can be cancelled."""
+    for kernel in (bisect_pieces, find_boundaries, factorise, substitute):
+        kernel.load(control)
 
 
 class Factors:

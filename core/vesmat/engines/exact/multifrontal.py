@@ -38,7 +38,6 @@ from vesmat.engines.exact.dissection import (
     STACK_OFFSET,
     panel_floats,
 )
-from vesmat.engines.exact.indices import EVENTS
 from vesmat.engines.exact.simd import VECTOR, add_first, broadcast, keep_rolled, load, multiply_add, store, total
 from vesmat.engines.jit import REAL_ROWS, REALS, WHOLE_ROWS, WHOLES, at, helper, kernel
 
@@ -239,7 +238,7 @@ def factorise(
             for state in range(first, end):
                 place = outer + state - first
                 stacks[at(matrix.start + place * width + _LEAVING)] += killing_rates[at(state)]
-                for event in range(EVENTS):
+                for event in range(len(targets)):
                     target = targets[event, at(state)]
                     row = place if (target < 0) | (target >= first) else _LEAVING
                     target_place = place_of[at(max(target, first))]

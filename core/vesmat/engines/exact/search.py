@@ -7,6 +7,7 @@ wrong appears as error at the edge, and the region is widened there.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -89,17 +90,17 @@ def _refusal(why: str) -> OutOfRange:
     return OutOfRange(f"the exact solver cannot answer this model: {why}. Use method ssa, or auto.")
 
 
-def _require_affordable(work: float, memory: float, budget: Budget) -> None:
+def require_affordable(work: float, memory: float, budget: Budget) -> None:
     if not memory <= budget.memory:  # written so that NaN is refused too
         raise _refusal(f"it would need more than its memory limit of {budget.memory / 1e9:g} GB")
     if work > budget.work:
         raise _refusal(f"it would need more than its limit of {budget.work:.0e} multiplications")
 
 
-def _require_affordable_states(states: float, cells: float, budget: Budget) -> None:
+def require_affordable_states(states: float, cells: float, budget: Budget) -> None:
     """Refuse if even the least cost of so many states, within a rectangle of so many cells, is beyond the budget."""
     memory = _LEAST_BYTES_PER_STATE * states + (_BYTES_PER_CELL + 1) * cells
-    _require_affordable(_LEAST_WORK_PER_STATE * states, memory, budget)
+    require_affordable(_LEAST_WORK_PER_STATE * states, memory, budget)
 
 
 def _finite_exp(x: float) -> float:
@@ -130,7 +131,7 @@ def truncation_error(passage: Passage, laws: Laws) -> float:
     return max(_safety_factor(laws) * float(passage.edge_importance.sum()), _ROUNDING_ERROR)
 
 
-def _memory_needed(chain: Chain, nv: float) -> float:
+def memory_needed(chain: Chain, nv: float) -> float:
     for_elimination = 8.0 * (chain.plan.factor_entries + 2 * chain.plan.stack_entries)
     for_states = (_BYTES_PER_STATE + _BYTES_PER_STATE_AND_CYCLE * nv) * chain.states
     return for_elimination + for_states + _BYTES_PER_CELL * chain.index.size
@@ -216,7 +217,14 @@ class _ScaledCopy:
                 outside_life = max(outside_life, _fusions_until_empty(a, self.nv))
         regeneration_states = sorted(state for state in at_steady_states if state >= 0) or [start]
         least_relevance = min(1.0, _LEAST_RELEVANCE * self.threshold)
-        return solve_passage(chain, start, np.array(regeneration_states), outside_life, least_relevance, control)
+        passage = solve_passage(chain, start, np.array(regeneration_states), outside_life, least_relevance, control)
+        if self.laws.formulas is None:
+            return passage
+        # Under written laws a path that leaves the region may never shrink again, and takes its whole size from N_mat.
+        final_sites = passage.final_sites
+        with np.errstate(all="ignore"):
+            relative_sizes = chain.sites.sum(axis=0) * final_sites.sum() / (final_sites @ np.arange(len(final_sites)))
+            return replace(passage, edge_importance=passage.edge_importance * np.fmax(relative_sizes, 1))
 
     def solve(self, outline: np.ndarray, growth: float, budget: Budget, control: Control) -> Passage:
         """Solve on `outline`, and widen it until the error is small enough.
@@ -226,10 +234,10 @@ class _ScaledCopy:
         tolerance = _EDGE_STATES * self.threshold
         for widenings in range(_MOST_WIDENINGS):
             cells = outline.shape[1] * float(outline[region.GREATEST_B].max())
-            _require_affordable_states(region.count_states(outline) * growth, cells, budget)
+            require_affordable_states(region.count_states(outline) * growth, cells, budget)
             chain = build_chain(region.states_inside(outline), self.laws, control)
             expected_work = chain.plan.work * growth**_WORK_EXPONENT
-            _require_affordable(expected_work, _memory_needed(chain, self.nv) * growth, budget)
+            require_affordable(expected_work, memory_needed(chain, self.nv) * growth, budget)
 
             passage = self._solve_chain(chain, control)
             error = passage.edge_importance.sum()
@@ -247,13 +255,13 @@ def find_passage(laws: Laws, budget: Budget, control: Control, tolerance: float 
     """The solution on a region that leaves a relative error below `tolerance`. Raises OutOfRange beyond `budget`."""
     steady = [(a, b) for a, b in coordinates.steady_sites(laws) if a + b <= most_sites(laws)]
     if steady:
-        _require_affordable_states(min(_fewest_states(a, b, laws.nv) for a, b in steady), 0, budget)
+        require_affordable_states(min(_fewest_states(a, b, laws.nv) for a, b in steady), 0, budget)
 
     full_size = _ScaledCopy(laws, steady, 1.0, tolerance / _safety_factor(laws) / _EDGE_STATES)
     copies = [full_size]
     while copies[-1].influx() > _SMALL_INFLUX:
         if len(copies) > _MOST_COPIES:
-            _require_affordable(math.inf, math.inf, budget)
+            require_affordable(math.inf, math.inf, budget)
         scale = float(_SCALE_FACTOR) ** -len(copies)
         threshold = copies[-1].threshold_in_smaller_copy() / _COPY_MARGIN
         copies.append(_ScaledCopy(laws, steady, scale, threshold))

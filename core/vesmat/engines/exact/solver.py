@@ -1,8 +1,10 @@
 """The exact method: from a model to a Result."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -10,19 +12,34 @@ from vesmat.distribution import Distribution, on_lattice
 from vesmat.engines.control import Control
 from vesmat.engines.exact.cargo import mean_stays
 from vesmat.engines.exact.chain import with_laws
+from vesmat.engines.exact.graded import closed_grid
 from vesmat.engines.exact.passage import Passage, solve_passage
+from vesmat.engines.exact.rarity import with_typical_life
+from vesmat.engines.exact.refinement import Refined, Solution, refine
 from vesmat.engines.exact.search import TOLERANCE, Budget, find_passage, truncation_error
+from vesmat.engines.exact.survey import hazards_of, survey
 from vesmat.engines.exact.survival import time_distribution
 from vesmat.engines.jit import computing_clock
+from vesmat.engines.theory.hazards import Hazard
+from vesmat.errors import OutOfRange
 from vesmat.model import Model, laws_of
 from vesmat.model.laws import Laws
 from vesmat.result import Result, Stays
+from vesmat.words import with_note
 
 FULL_BUDGET = Budget(work=2e11, memory=4e9)
 """What the solver may spend when it is asked for by name."""
 # Cargo is solved to a tolerance this many times smaller, because it weighs large compartments more than τ does.
 _CARGO_MARGIN = 10
 _LEAST_TOLERANCE = 1e-200
+# An answer from graded grids that misses its tolerance is given with its error, if that is below this.
+_ROUGHEST = 0.02
+# Two solutions describe the same lives if their means are this near, which is all that a drawn distribution needs.
+_SAME_MEANS = 1e-3
+# Graded grids seldom reach the tolerance for a steady size above this, so they are tried only for a hazard.
+_SMALL_SIZE = 200
+# No region that a budget allows has more states than this.
+_MOST_STATES = 3e6
 
 
 def auto_budget(model: Model) -> Budget:
@@ -61,7 +78,9 @@ def _with_distributions(result: Result, passage: Passage, control: Control) -> R
     curves = {"n_mat": on_lattice(final_sites / final_sites.sum(), 1 / model.nv)}
     times = time_distribution(passage, model.nv, _t_mat_sd(passage), control)
     if times is None or not math.isfinite(times.edges[-1].item() / model.km):
-        return replace(result, distributions=curves, note="the curve of t_mat could not be verified, and is left out")
+        return with_note(
+            replace(result, distributions=curves), "the curve of t_mat could not be verified, and is left out"
+        )
     return replace(result, distributions=curves | {"t_mat": Distribution(times.edges / model.km, times.probability)})
 
 
@@ -79,6 +98,118 @@ def passage_for_cargo(laws: Laws, budget: Budget, control: Control) -> Passage:
     return passage
 
 
+def result_of(model: Model, solution: Solution) -> Result:
+    """An error above the usual tolerance is also given as the standard errors, so that it shows wherever they do."""
+    time, _, n_ves, n_mat = solution.means.tolist()
+    tau = time / model.km
+    eta = n_ves / (n_ves + n_mat)
+    error = solution.error if solution.error > TOLERANCE else 0.0
+    return Result(
+        model=model,
+        method="exact",
+        eta=eta,
+        eta_se=2 * error * eta * (1 - eta),
+        tau=tau,
+        tau_se=error * tau,
+        log10_tau=math.log10(time) - math.log10(model.km),
+        log10_tau_se=error / math.log(10),
+        n_ves=n_ves,
+        n_ves_se=error * n_ves,
+        n_mat=n_mat,
+        n_mat_se=error * n_mat,
+        t_mat_sd=solution.t_mat_sd / model.km if solution.has_spread else math.nan,
+        truncation_error=float(f"{solution.error:.1e}"),
+    )
+
+
+def _find(laws: Laws, budget: Budget, control: Control, tolerance: float, cargo: bool) -> Passage:
+    return passage_for_cargo(laws, budget, control) if cargo else find_passage(laws, budget, control, tolerance)
+
+
+def _holds(passage: Passage, hazards: list[Hazard]) -> bool:
+    """Whether the region holds every hazard."""
+    index = passage.chain.index
+    centres = [(int(hazard.a), int(hazard.b)) for hazard in hazards]
+    return all(a < index.shape[0] and b < index.shape[1] and index[a, b] >= 0 for a, b in centres)
+
+
+def _have_same_means(one: Result, other: Result, tolerance: float) -> bool:
+    names = ("tau", "n_ves", "n_mat")
+    return all(math.isclose(getattr(one, name), getattr(other, name), rel_tol=tolerance) for name in names)
+
+
+def solve_hazards(
+    model: Model, control: Control, budget: Budget, tolerance: float, cargo: bool = False, roughest: float = _ROUGHEST
+) -> tuple[Solution, Passage | None]:
+    """Solve a model that has hazards, to `roughest` at least. The Passage is given if it is the answer.
+
+    A plain region serves if it holds every hazard, and either those are steady states, for which its error allows, or
+    the graded grids agree with it.
+    """
+    laws = laws_of(model)
+    found = survey(model, control)
+
+    def on_plain_region() -> tuple[Solution, Passage] | None:
+        if any(hazard.a * hazard.b > _MOST_STATES for hazard in found.hazards):
+            return None
+        try:
+            passage = _find(laws, budget, control, tolerance, cargo)
+        except OutOfRange:
+            return None
+        if not _holds(passage, found.hazards):
+            return None
+        grid = closed_grid(passage.chain, model.nv)
+        return Solution(grid, grid.lives(control), truncation_error(passage, laws)), passage
+
+    are_steady = all(hazard.is_steady for hazard in found.hazards)
+    if are_steady and (plain := on_plain_region()):
+        return plain
+    refined = refine(found, laws, budget, control, tolerance, cargo)
+    if refined and refined.error > tolerance and not are_steady:
+        plain = on_plain_region()
+        agreement = min(refined.error, _ROUGHEST)
+        if plain and _have_same_means(result_of(model, refined), _means(model, plain[1]), agreement):
+            return plain
+    if refined and refined.error <= max(roughest, tolerance):
+        return refined, None
+    more = "" if budget == FULL_BUDGET else ", or try method exact, which may spend more"
+    raise OutOfRange(
+        f"the exact solver cannot answer this model: {found.hazards[0]}, and such lives are too long or too large for "
+        f"it. A simulation could miss them altogether. Change the laws where that happens{more}."
+    )
+
+
+def _solve_any(
+    model: Model, control: Control, budget: Budget, tolerance: float, cargo: bool = False
+) -> tuple[Result, Solution | None, Passage | None]:
+    """The means, with the solution on a grid or on a plain region that gave them, or both."""
+    laws = laws_of(model)
+    if hazards := hazards_of(model, control):
+        solution, passage = solve_hazards(model, control, budget, tolerance, cargo)
+        result = _means(model, passage) if passage else result_of(model, solution)
+        return with_typical_life(result, solution, hazards, control), solution, passage
+    try:
+        passage = _find(laws, budget, control, tolerance, cargo)
+    except OutOfRange:
+        # Under written laws a small compartment can have a tail of sizes that is too long for a plain region.
+        if laws.formulas is None or (model.size or 0) > _SMALL_SIZE:
+            raise
+        refined = refine(survey(model, control), laws, budget, control, tolerance, cargo)
+        if refined is None or refined.error > tolerance:
+            raise
+        return result_of(model, refined), refined, None
+    return _means(model, passage), None, passage
+
+
+def _with_plain_distributions(result: Result, budget: Budget, control: Control) -> Result:
+    """Add the distributions from a plain region, unless that misses compartments that matter."""
+    with contextlib.suppress(OutOfRange):
+        passage = find_passage(laws_of(result.model), budget, control)
+        if _have_same_means(result, _means(result.model, passage), _SAME_MEANS):
+            return _with_distributions(result, passage, control)
+    return replace(result, distributions={})
+
+
 def solve(
     model: Model,
     control: Control,
@@ -89,14 +220,16 @@ def solve(
 ) -> Result:
     """The exact answers for a model with one step of maturation. Raises OutOfRange if they cost more than `budget`."""
     started = computing_clock()
-    laws = laws_of(model)
-    passage = passage_for_cargo(laws, budget, control) if cargo else find_passage(laws, budget, control, tolerance)
-    result = _means(model, passage)
-    if distributions:
+    result, solution, passage = _solve_any(model, control, budget, tolerance, cargo)
+    if distributions and passage:
         result = _with_distributions(result, passage, control)
+    elif distributions:
+        result = _with_plain_distributions(result, auto_budget(model), control)
     if cargo:
-        small, large = mean_stays(passage, model.nv)
-        result = replace(result, stays=Stays(small / model.km, large / model.km))
+        stays = mean_stays(passage, model.nv) if passage else cast(Solution, solution).stays()
+        small, large = (stay / model.km for stay in stays)
+        errors = np.multiply([small, large, 2 * large / small], result.truncation_error) if result.tau_se else []
+        result = replace(result, stays=Stays(small, large, *map(float, errors)))
     return replace(result, seconds=computing_clock() - started)
 
 
@@ -105,11 +238,14 @@ def solve_with_neighbours(model: Model, control: Control, budget: Budget) -> tup
 
     A difference between such results has no noise from the choice of region.
     """
-    passage = find_passage(laws_of(model), budget, control)
-    start = int(passage.chain.index[model.nv, 0])
+    result, solution, passage = _solve_any(model, control, budget, TOLERANCE)
 
     def solve_nearby(other: Model) -> Result:
+        if passage is None:
+            assert isinstance(solution, Refined)
+            return result_of(other, solution.with_laws(laws_of(other), control))
         chain = with_laws(passage.chain, laws_of(other), control)
+        start = int(chain.index[model.nv, 0])
         return _means(other, solve_passage(chain, start, passage.regeneration_states, 0.0, 1.0, control))
 
-    return _means(model, passage), solve_nearby
+    return result, solve_nearby

@@ -18,7 +18,7 @@ from vesmat.engines.gillespie.orders import (
 )
 from vesmat.engines.gillespie.rng import stream_key
 from vesmat.engines.simulation.tally import MOST_OUTLIERS, outliers_among
-from vesmat.engines.survivors.steady_state import stable_sites
+from vesmat.engines.steady_state import stable_sites
 from vesmat.model import Model, laws_of
 from vesmat.model.equilibria import flows
 from vesmat.result import Stays

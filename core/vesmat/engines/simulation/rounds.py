@@ -4,7 +4,7 @@ import math
 
 from vesmat.engines.effort import SYMMETRIC_RELATIVE_ERROR, Effort
 from vesmat.engines.simulation.tally import Tally
-from vesmat.engines.survivors.steady_state import events_per_vesicle
+from vesmat.engines.steady_state import events_per_vesicle
 from vesmat.model import Model
 
 # The first round only shows what a run costs.

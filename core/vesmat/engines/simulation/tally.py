@@ -11,7 +11,7 @@ from vesmat.engines.control import Control
 from vesmat.engines.gillespie.orders import END_A, END_B, END_EVENTS, END_TIME, END_VESICLES
 from vesmat.engines.gillespie.vector_math import as_bits
 from vesmat.engines.jit import REAL, REAL_ROWS, WHOLE_ROWS, helper, kernel
-from vesmat.engines.survivors.steady_state import SETTLING_RELAXATIONS, relaxation_events
+from vesmat.engines.steady_state import SETTLING_RELAXATIONS, relaxation_events
 from vesmat.model import Model
 
 # A histogram bin is a float's leading bits: 512 bins an octave, so whole numbers up to 1024 each have their own.

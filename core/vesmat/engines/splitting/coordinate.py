@@ -16,7 +16,7 @@ from vesmat.engines.gillespie.lanes import CLOCK, COLUMN_SHARE, DUE_SUM, EFFECTI
 from vesmat.engines.gillespie.multi_step import Schedules, last_due_time
 from vesmat.engines.jit import at, helper
 from vesmat.engines.splitting.committor import fano_factor, log_chances
-from vesmat.engines.survivors.steady_state import steady_sites
+from vesmat.engines.steady_state import steady_sites
 from vesmat.model import Model, laws_of
 from vesmat.model.equilibria import homotypic_share, restoring_share
 from vesmat.model.laws import Laws, rates

@@ -13,9 +13,7 @@ from vesmat.engines.gillespie.stepping import STEPS_PER_REFILL
 from vesmat.engines.splitting.coordinate import make_coordinate
 from vesmat.engines.splitting.forward_flux import Sampling
 from vesmat.engines.splitting.replica import SCORED_EVENT_COST, Plan, replicate, settle
-from vesmat.engines.survivors.population import Population
-from vesmat.engines.survivors.probes import ENDLESS, life_from_steady_state, probe_order, probe_starts
-from vesmat.engines.survivors.steady_state import (
+from vesmat.engines.steady_state import (
     SETTLING_RELAXATIONS,
     events_per_vesicle,
     relaxation_events,
@@ -23,6 +21,8 @@ from vesmat.engines.survivors.steady_state import (
     steady_sites,
     turnover_events,
 )
+from vesmat.engines.survivors.population import Population
+from vesmat.engines.survivors.probes import ENDLESS, life_from_steady_state, probe_order, probe_starts
 from vesmat.model import Model, has_formulas, laws_of
 from vesmat.model.equilibria import restoring_share
 

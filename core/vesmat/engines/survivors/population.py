@@ -34,7 +34,7 @@ from vesmat.engines.gillespie.stepping import SLICE_EVENTS, STEPS_PER_REFILL, la
 from vesmat.engines.gillespie.vector_math import unit_interval
 from vesmat.engines.gillespie.workspace import Workspace
 from vesmat.engines.jit import BITS, REAL, REAL_ROWS, REALS, WHOLES, WORDS, helper
-from vesmat.engines.survivors.steady_state import turnover_events
+from vesmat.engines.steady_state import turnover_events
 from vesmat.errors import OutOfRange
 from vesmat.model import Model, laws_of
 

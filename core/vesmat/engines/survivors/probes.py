@@ -8,7 +8,7 @@ import numpy as np
 from vesmat.engines.gillespie.orders import END_A, END_TIME, END_VESICLES, Order, RunSpec, Work
 from vesmat.engines.gillespie.rng import derived_key, stream_key
 from vesmat.engines.soundness import most_sites
-from vesmat.engines.survivors.steady_state import SETTLING_RELAXATIONS, relaxation_events, stable_sites
+from vesmat.engines.steady_state import SETTLING_RELAXATIONS, relaxation_events, stable_sites
 from vesmat.model import Model, has_formulas, law_name, laws_of
 
 # 16 probes estimate the mean life to about 25 %. That is enough, because the rules that use it have a safety factor.

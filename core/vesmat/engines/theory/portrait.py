@@ -1,10 +1,12 @@
 """The mean field's phase portrait in the (A, B) plane, and which of the paper's two classes it puts a model in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from vesmat.engines.theory.contours import Curve, level_curve
+from vesmat.engines.theory.hazards import Hazard
 from vesmat.engines.theory.mean_field import SteadyState, Trajectory, drift, settling_time, steady_states, trajectory
 from vesmat.model import Model, laws_of
 from vesmat.model.laws import rates
@@ -16,6 +18,8 @@ QUASI_DETERMINISTIC = "quasi-deterministic maturation"
 _WITHIN_NOISE_OF_ZERO = 3
 # Nullclines are traced on a grid of this many points a side, which is smooth at the size of a chart.
 _GRID_POINTS = 160
+# The axes reach this many times as far as the entrance of a hazard, so that its edge shows from end to end.
+_ROOM_BEYOND_ENTRANCE = 2.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,8 @@ class Portrait:
     """The least A on the mean-field path, after its first peak."""
     behaviour: str
     """"stochastic escape" or "quasi-deterministic maturation"."""
+    hazards: tuple[Hazard, ...] = ()
+    """The runaways and traps of written laws, which the mean field's path from birth need not show."""
 
 
 def nullclines(model: Model, extent: tuple[float, float]) -> dict[str, Curve]:
@@ -65,11 +71,12 @@ def _behaviour(model: Model, states: list[SteadyState], trough: float) -> str:
     return ESCAPE
 
 
-def portrait(model: Model) -> Portrait:
+def portrait(model: Model, hazards: Sequence[Hazard] = ()) -> Portrait:
     states = steady_states(model)
     path = trajectory(model, settling_time(model, states))
-    greatest_a = max([path.a.max(), *(state.a for state in states)])
-    greatest_b = max([path.b.max(), *(state.b for state in states)])
+    places = [(path.a.max(), path.b.max()), *((state.a, state.b) for state in states)]
+    places += [_ROOM_BEYOND_ENTRANCE * hazard.entrance_sites for hazard in hazards]
+    greatest_a, greatest_b = np.max(places, axis=0)
     extent = (_with_margin(greatest_a, model.nv), _with_margin(greatest_b, model.nv))
     peak = path.a.argmax()
     trough = float(path.a[peak:].min())
@@ -80,4 +87,5 @@ def portrait(model: Model) -> Portrait:
         nullclines=nullclines(model, extent),
         trough=trough,
         behaviour=_behaviour(model, states, trough),
+        hazards=tuple(hazards),
     )

@@ -8,7 +8,7 @@ import numpy as np
 from rich.text import Text
 
 from vesmat.charts.maps import colour_scale
-from vesmat.charts.spec import PENDING
+from vesmat.charts.spec import DOUBTFUL, PENDING
 from vesmat.result import Result
 from vesmat.settings import QUICK_TOL
 from vesmat.words import METHODS, stated
@@ -17,7 +17,7 @@ from vesmat_tui.explorer.model_form import value_in_words
 from vesmat_tui.explorer.views.map.grid import Index, MapGrid
 from vesmat_tui.plots.look import Look
 
-_SYMBOLS = {"eta": "η", "tau": "τ", "n_mat": "⟨N_mat⟩"}
+_SYMBOLS = {"eta": "η", "tau": "τ", "n_mat": "⟨N_mat⟩", "stable_states": "stable states"}
 
 
 def cursor_line(
@@ -32,7 +32,9 @@ def cursor_line(
     bare_values = ", ".join(value_in_words(value, 3) for value in values.values())
     short_position = style(f"╋ {bare_values}: ", "orange")
     answers = {name: f"{symbol} {stated(result, name, 3)}" for name, symbol in _SYMBOLS.items()}
-    all_answers = style("   ".join(answers.values()))
+    all_answers = style(
+        "   ".join(text for name, text in answers.items() if name != "stable_states" or name == quantity)
+    )
     mapped_answer = style(answers[quantity.removeprefix("log10_")])
     method = style(f"  {METHODS[result.method]}", "muted")
     return first_that_fits(
@@ -75,6 +77,8 @@ def _quality_in_words(grid: MapGrid, is_computing: bool) -> str:
         return f"± {QUICK_TOL}, {percent_exact} % exact"
     if grid.failed_count == points:
         return "all failed"
+    if (grid.kinds == DOUBTFUL).any():
+        return "η is unknown at !"
     if grid.sampled_count:
         return f"η to ± {QUICK_TOL}"
     return "the rest exact" if grid.failed_count else "all exact"

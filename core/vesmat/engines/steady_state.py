@@ -3,7 +3,7 @@
 import math
 
 from vesmat.engines.soundness import most_sites
-from vesmat.model import Model, coordinates, equilibria, has_formulas, law_name, laws_of
+from vesmat.model import Model, coordinates, equilibria, has_formulas, laws_of, may_be_bistable
 
 SETTLING_RELAXATIONS = 6
 """Transients fall by a factor e in each relaxation time, so after this many the start is forgotten to 0.3 %."""
@@ -28,8 +28,7 @@ def steady_sites(model: Model) -> list[tuple[float, float]]:
         laws = laws_of(model)
         found = _with_own_steady_state(coordinates.steady_sites(laws), model)
         return [(a, b) for a, b in found if a + b <= most_sites(laws)] or found[:1]
-    may_have_several = model.alpha and law_name(model, "budding") == "saturating"
-    if model.size and model.ratio and not may_have_several:
+    if model.size and model.ratio and not may_be_bistable(model):
         immature = model.nv * model.size / (1 + model.ratio)
         return [(immature, immature * model.ratio)]
     return coordinates.steady_sites(laws_of(model))

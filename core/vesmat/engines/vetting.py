@@ -1,0 +1,166 @@
+"""Holding a result for written laws against the survey of those laws, which knows places that no sample has seen.
+
+Simulation and splitting allow for survivors at a steady state. Where the survey finds a hazard, their means stand only
+if the exact solver shows that compartments too rare to sample add next to nothing. A lower bound on η stands only as
+far as no hazard or steady state has a lower η of its own. Any other result is *doubtful*: its η could lie on either
+side.
+
+The survey and the solver take maturation as one step. With several steps they are a guide, and get a wide margin.
+"""
+
+import functools
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vesmat.engines.bounds import LN10, STANDARD_DEVIATIONS, lower_bound_factor, lower_bounds
+from vesmat.engines.control import Control
+from vesmat.engines.exact import solver
+from vesmat.engines.exact.graded import ARRIVALS, FINAL_SIZE, TIME, VESICLES
+from vesmat.engines.exact.rarity import culprit, with_typical_life
+from vesmat.engines.exact.refinement import Solution
+from vesmat.engines.exact.survey import survey
+from vesmat.engines.theory.hazards import RUNAWAY
+from vesmat.errors import OutOfRange
+from vesmat.model import Model
+from vesmat.result import Result, Stays, is_sampled
+from vesmat.words import stated, with_error
+
+# To judge a sample, the exact solution need only be this near the truth. It is refined as far as the first if it can
+# be.
+_TOLERANCE = 0.01
+_ROUGHEST = 0.5
+# Errors allow for a compartment that has this share of the standard error of a sum ahead of it, or this many mean
+# lives.
+# What those with more ahead add to a mean must be within the same share of the mean's error.
+_SHARE_OF_ERROR = 0.5
+_ORDINARY_LIVES = 5
+# A hazard may weigh this many times as much with several steps as with one.
+_MARGIN_FOR_STEPS = 1000
+# The spread of lifetimes is left out if compartments too rare to sample make this share of their mean square.
+_SHARE_OF_SPREAD = 0.05
+# A runaway takes over a million events to reach this size. It never settles, so splitting cannot shorten that.
+_HUGE_SIZE = 5e5
+
+
+class Vetting:
+    """Judges the results for one model that has written laws."""
+
+    def __init__(self, model: Model, control: Control) -> None:
+        self._model = model
+        self._control = control
+        self._survey = survey(model, control)
+        self.hazards = self._survey.hazards
+
+    @functools.cached_property
+    def _solution(self) -> Solution | None:
+        budget = solver.auto_budget(self._model)
+        try:
+            solution, _ = solver.solve_hazards(self._model, self._control, budget, _TOLERANCE, roughest=_ROUGHEST)
+        except OutOfRange:
+            return None
+        return solution
+
+    @property
+    def is_beyond_sampling(self) -> bool:
+        """Whether no estimate from a sample could be accepted, so that only a bound is worth working for."""
+        if not self.hazards:
+            return False
+        if self._solution is None:
+            return True
+        is_huge = self._solution.grid.sizes > _HUGE_SIZE
+        has_runaway = any(hazard.kind == RUNAWAY for hazard in self.hazards)
+        return has_runaway and self._solution.shares[is_huge, FINAL_SIZE].sum() > 0.5
+
+    def _unsampled(self, solution: Solution, result: Result, column: int, error: float) -> np.ndarray:
+        """For each state: whether more lies ahead of it than the error of the result's mean allows for."""
+        sampled_mean = {TIME: result.tau * self._model.km, VESICLES: result.n_ves, FINAL_SIZE: result.n_mat}[column]
+        allowed = np.fmax(_SHARE_OF_ERROR * error * result.runs, _ORDINARY_LIVES * sampled_mean)
+        return solution.lives.ahead[:, column] > allowed
+
+    def _misses_nothing(self, solution: Solution, result: Result) -> bool:
+        margin = 1 if self._model.steps == 1 else _MARGIN_FOR_STEPS
+        errors = {TIME: result.tau_se * self._model.km, VESICLES: result.n_ves_se, FINAL_SIZE: result.n_mat_se}
+        for column, error in errors.items():
+            unsampled = self._unsampled(solution, result, column, error)
+            missed = solution.shares[unsampled, column].sum() * solution.means[column]
+            # One run has no error, and says no more than the order of magnitude.
+            if margin * missed > _SHARE_OF_ERROR * (solution.means[column] if math.isnan(error) else error):
+                return False
+        if result.stays is None:
+            return True
+        # Cargo counts a life by the square of its length.
+        missed_share = self._share_of_square(solution, result, ARRIVALS)
+        return margin * missed_share <= _SHARE_OF_ERROR * result.stays.large_se / result.stays.large
+
+    def _share_of_square(self, solution: Solution, result: Result, column: int) -> float:
+        """The share that unsampled states have of the mean product of a column's sum and the lifetime."""
+        products = solution.shares[:, column] * solution.lives.ahead[:, TIME]
+        unsampled = self._unsampled(solution, result, TIME, result.tau_se * self._model.km)
+        return float(products[unsampled].sum() / products.sum())
+
+    def _agrees(self, solution: Solution, result: Result) -> bool:
+        """Whether splitting has found what a plain sample of its size would miss."""
+        if result.method != "splitting" or self._model.steps != 1 or result.stays:
+            return False
+        exact = solver.result_of(self._model, solution)
+        return all(
+            abs(getattr(result, name) - getattr(exact, name)) < STANDARD_DEVIATIONS * getattr(result, f"{name}_se")
+            for name in ("tau", "n_ves", "n_mat")
+        )
+
+    def _doubtful(self, result: Result, seen: str) -> Result:
+        """Drop η from a result whose τ and ⟨N_ves⟩ are lower bounds."""
+        cause = "compartments grow toward a steady state at which they bud less"
+        if self.hazards:
+            cause = str(culprit(self._solution, self.hazards) if self._solution else self.hazards[0])
+        remedy = "change the laws where that happens, since no method can follow them"
+        if self._model.steps != 1:
+            remedy = "try steps = 1, for which the exact solver may follow them"
+        elif not self.hazards or self._solution:
+            remedy = "use method exact"
+        return replace(
+            result,
+            status="doubtful",
+            eta=math.nan,
+            stays=result.stays and Stays(*[math.nan] * len(Stays._fields)),
+            note=f"{cause}, and such lives may rule the means. {seen}: {remedy}",
+        )
+
+    def _vet_bound(self, result: Result) -> Result:
+        least_eta = self._survey.least_eta(self._control)
+        if result.eta <= least_eta:
+            return result
+        if least_eta > 0.5:
+            return replace(result, eta=least_eta)
+        return self._doubtful(result, "They were not followed to their end")
+
+    def _vet_estimate(self, result: Result) -> Result:
+        solution = self._solution
+        if solution and (self._misses_nothing(solution, result) or self._agrees(solution, result)):
+            if self._share_of_square(solution, result, TIME) > _SHARE_OF_SPREAD:
+                result = replace(result, t_mat_sd=math.nan)
+            if self._model.steps != 1:
+                return result
+            return with_typical_life(result, solution, self.hazards, self._control)
+
+        log_tau = result.log10_tau * LN10 + math.log(lower_bound_factor(result.log10_tau_se * LN10, result.runs))
+        n_ves = result.n_ves and result.n_ves * lower_bound_factor(result.n_ves_se / result.n_ves, result.runs)
+        unknown: dict[str, Any] = dict.fromkeys(("n_mat", "t_mat_sd", "eta_no_direct", "eta_no_unit"), math.nan)
+        bound = replace(result, **unknown, **lower_bounds(0.0, log_tau, n_ves))
+        if solution and self._model.steps == 1:
+            bound = with_typical_life(bound, solution, self.hazards, self._control)
+        eta = with_error(result.eta, result.eta_se)
+        tau = stated(result, "tau").removeprefix("= ")
+        return self._doubtful(
+            bound, f"The sample has too few of them, and its own η of {eta} and τ of {tau} may be far off"
+        )
+
+    def vetted(self, result: Result) -> Result:
+        if result.status == "censored":
+            return self._vet_bound(result)
+        if result.status == "ok" and self.hazards and is_sampled(result):
+            return self._vet_estimate(result)
+        return result
