@@ -17,7 +17,7 @@ from vesmat import Model
 from vesmat.moved import MOVED_CLASSES
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
 def release(request):
     return json.loads((DATA / f"surface-{request.param}.json").read_text())
 

@@ -17,7 +17,7 @@ METHODS = {
     "default": {},
     "quick": {"quick": True},
     "runs": {"runs": 1000, "max_events": 20_000},
-    "splitting": {"method": "splitting"},
+    "splitting": {"method": "splitting", "runs": 8192, "max_events": 20_000},
 }
 
 

@@ -62,7 +62,7 @@ def test_what_is_saved_comes_back_whole(thing, folder, suffix):
 def test_other_programs_read_them_with_no_options(thing, folder):
     frame = pd.read_csv(folder / "saved.csv")
     expected = [row["eta"] for row in comparable(thing)]
-    assert strict_json((folder / "saved.json").read_text())["format_version"] == frame["format_version"][0] == 3
+    assert strict_json((folder / "saved.json").read_text())["format_version"] == frame["format_version"][0] == 4
     with xarray.open_dataset(folder / "saved.nc") as dataset:
         np.testing.assert_allclose([frame["eta"], dataset["eta"].values.ravel()], np.array([expected] * 2, float))
 
@@ -99,7 +99,7 @@ def test_a_result_saved_again_by_a_spreadsheet(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"format_version": 4, "kind": "run"}', "upgrade vesmat"),
+        ('{"format_version": 5, "kind": "run"}', "upgrade vesmat"),
         ('{"format_version": 1, "kind": "run"', "not a whole vesmat result"),
         ('{"a": 1}', "lacks 'format_version'"),
         ("j,k\n1,2\n", "vesmat run --batch"),

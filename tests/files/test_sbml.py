@@ -99,6 +99,18 @@ def test_random_formulas_have_our_rates_and_stop_at_full_maturation():
         assert_has_our_rates(random_written_model(rng).replace(nv=1))
 
 
+@pytest.mark.parametrize("law", ["1 + (-phi)^2", "1 + (-x)^2", "2 - -phi^2", "exp(-phi)^-2"])
+def test_copasi_reads_a_minus_sign_as_we_do(law):
+    model = Model(j=1, k=1, fusion=law, constants={"x": 0.5} if "(-x)" in law else {})
+    copasi = basico.load_model_from_string(to_sbml(model))
+    for name, count in (("A", 1), ("B", 3)):
+        basico.set_species(name, exact=True, initial_particle_number=count, model=copasi)
+    copasi.getModel().applyInitialValues()
+    fusion = copasi.getModel().getReaction(0).getParticleFlux()
+    basico.remove_datamodel(copasi)
+    assert fusion == pytest.approx(rates(1.0, 3.0, laws_of(model))[0])
+
+
 def test_constants_may_have_any_name():
     names = ["pi", "lambda", "avogadro", "organelle", "exponentiale", "true", "λ", "u03bb", "c_pi", "T", "V"]
     law = " + ".join(f"{name}*phi^{power}" for power, name in enumerate(names))

@@ -4,10 +4,14 @@ import contextlib
 import os
 import signal
 import socket
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
+import cloudpickle
 import dask
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
@@ -143,6 +147,20 @@ def test_a_version_mismatch(client, monkeypatch):
     monkeypatch.setattr(cluster, "__version__", "99.0")
     with pytest.raises(VesmatError, match=f"has vesmat {vesmat.__version__}, but this is 99.0"):
         vesmat.scan(axes=AXES, executor=client.scheduler.address)
+
+
+@pytest.mark.parametrize(
+    ("stand_in", "found"), [("__version__ = '0.0.9'", "vesmat 0.0.9"), ("raise ModuleNotFoundError", "no vesmat")]
+)
+def test_a_worker_that_could_not_even_unpickle_our_models_is_named(stand_in, found, tmp_path):
+    (tmp_path / "vesmat.py").write_text(stand_in)
+    task = cluster.submit(SimpleNamespace(submit=lambda *call, pure: call), sum, [vesmat.Model()])
+    program = "import pickle, sys; function, sealed = pickle.load(sys.stdin.buffer); print('opened'); function(sealed)"
+    done = subprocess.run(
+        [sys.executable, "-c", program], input=cloudpickle.dumps(task), cwd=tmp_path, capture_output=True
+    )
+    assert done.stdout == b"opened\n"
+    assert f"a worker has {found}, but this is {vesmat.__version__}" in done.stderr.decode()
 
 
 def test_an_unreachable_scheduler(tmp_path, monkeypatch, command_here):

@@ -74,7 +74,19 @@ def _simulate(model: Model, effort: Effort, control: Control, outputs: Outputs) 
 def _split(model: Model, effort: Effort, control: Control, outputs: Outputs) -> Result:
     from vesmat.engines.splitting import solver
 
-    return solver.solve(model, effort, control, outputs)
+    if not has_formulas(model):
+        return solver.solve(model, effort, control, outputs)
+    from vesmat.engines.vetting import contradicts_exact_solver
+
+    # Splitting assumes that walkers have settled, and written laws can make that take longer than any sign shows. So it
+    # must first get the same laws right with one step. Its results on the way are not shown, since they are unchecked.
+    result = solver.solve(model, effort, control, replace(outputs, partial=None))
+    with_one_step = result
+    if model.steps != 1 and result.status == "ok":
+        with_one_step = solver.solve(model.replace(steps=1), effort, control, MEANS_ONLY)
+    if contradicts_exact_solver(with_one_step, control):
+        raise OutOfRange("it misses compartments that the exact solver finds under these laws")
+    return result
 
 
 def _needs_splitting(simulated: Result, effort: Effort) -> bool:

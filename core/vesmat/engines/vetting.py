@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from vesmat.engines.bounds import LN10, STANDARD_DEVIATIONS, lower_bound_factor, lower_bounds
+from vesmat.engines.bounds import CLEAR_ETA, LN10, lower_bound_factor, lower_bounds
 from vesmat.engines.control import Control
 from vesmat.engines.exact import solver
 from vesmat.engines.exact.graded import ARRIVALS, FINAL_SIZE, TIME, VESICLES
@@ -43,6 +43,24 @@ _MARGIN_FOR_STEPS = 1000
 _SHARE_OF_SPREAD = 0.05
 # A runaway takes over a million events to reach this size. It never settles, so splitting cannot shorten that.
 _HUGE_SIZE = 5e5
+# An estimate this many standard errors from the exact value is wrong, and not just unlucky.
+_CONTRADICTION = 3.5
+_UNFOLLOWED = "They were not followed to their end"
+
+
+def contradicts_exact_solver(split: Result, control: Control) -> bool:
+    """Whether the exact solver rules out an estimate by splitting."""
+    model = split.model
+    try:
+        exact = solver.solve(model, control, solver.auto_budget(model), tolerance=_TOLERANCE / 10)
+    except OutOfRange:
+        return False
+    return split.status == "ok" and any(
+        abs(getattr(split, name) - getattr(exact, name))
+        > _CONTRADICTION * getattr(split, f"{name}_se") + exact.truncation_error * getattr(exact, name)
+        for name in ("tau", "n_ves", "n_mat")
+        if getattr(split, f"{name}_se")
+    )
 
 
 class Vetting:
@@ -101,18 +119,8 @@ class Vetting:
         unsampled = self._unsampled(solution, result, TIME, result.tau_se * self._model.km)
         return float(products[unsampled].sum() / products.sum())
 
-    def _agrees(self, solution: Solution, result: Result) -> bool:
-        """Whether splitting has found what a plain sample of its size would miss."""
-        if result.method != "splitting" or self._model.steps != 1 or result.stays:
-            return False
-        exact = solver.result_of(self._model, solution)
-        return all(
-            abs(getattr(result, name) - getattr(exact, name)) < STANDARD_DEVIATIONS * getattr(result, f"{name}_se")
-            for name in ("tau", "n_ves", "n_mat")
-        )
-
-    def _doubtful(self, result: Result, seen: str) -> Result:
-        """Drop η from a result whose τ and ⟨N_ves⟩ are lower bounds."""
+    def _note(self, finding: str) -> str:
+        """Name the hazard, say what the sample shows of it, and give a remedy that would not miss it too."""
         cause = "compartments grow toward a steady state at which they bud less"
         if self.hazards:
             cause = str(culprit(self._solution, self.hazards) if self._solution else self.hazards[0])
@@ -121,25 +129,26 @@ class Vetting:
             remedy = "try steps = 1, for which the exact solver may follow them"
         elif not self.hazards or self._solution:
             remedy = "use method exact"
-        return replace(
-            result,
-            status="doubtful",
-            eta=math.nan,
-            stays=result.stays and Stays(*[math.nan] * len(Stays._fields)),
-            note=f"{cause}, and such lives may rule the means. {seen}: {remedy}",
-        )
+        return f"{cause}, and such lives may rule the means. {finding}: {remedy}"
+
+    def _doubtful(self, result: Result, finding: str) -> Result:
+        """Drop η from a result whose τ and ⟨N_ves⟩ are lower bounds."""
+        stays = result.stays and Stays(*[math.nan] * len(Stays._fields))
+        return replace(result, status="doubtful", eta=math.nan, stays=stays, note=self._note(finding))
 
     def _vet_bound(self, result: Result) -> Result:
         least_eta = self._survey.least_eta(self._control)
-        if result.eta <= least_eta:
-            return result
-        if least_eta > 0.5:
-            return replace(result, eta=least_eta)
-        return self._doubtful(result, "They were not followed to their end")
+        if least_eta < result.eta and least_eta <= 0.5:
+            return self._doubtful(result, _UNFOLLOWED)
+        result = replace(result, eta=min(result.eta, least_eta))
+        needs_reason = self.hazards and result.eta < CLEAR_ETA
+        return replace(result, note=self._note(_UNFOLLOWED)) if needs_reason else result
 
     def _vet_estimate(self, result: Result) -> Result:
         solution = self._solution
-        if solution and (self._misses_nothing(solution, result) or self._agrees(solution, result)):
+        # Splitting can find what a plain sample of its size would miss. With one step it was held against the solver.
+        was_checked = result.method == "splitting" and self._model.steps == 1 and not result.stays
+        if solution and (was_checked or self._misses_nothing(solution, result)):
             if self._share_of_square(solution, result, TIME) > _SHARE_OF_SPREAD:
                 result = replace(result, t_mat_sd=math.nan)
             if self._model.steps != 1:

@@ -10,13 +10,15 @@ import numpy as np
 
 from vesmat.distribution import Distribution, on_lattice
 from vesmat.engines.control import Control
+from vesmat.engines.exact import region
 from vesmat.engines.exact.cargo import mean_stays
-from vesmat.engines.exact.chain import with_laws
+from vesmat.engines.exact.chain import build_chain, with_laws
 from vesmat.engines.exact.graded import closed_grid
+from vesmat.engines.exact.indices import A, B
 from vesmat.engines.exact.passage import Passage, solve_passage
 from vesmat.engines.exact.rarity import with_typical_life
 from vesmat.engines.exact.refinement import Refined, Solution, refine
-from vesmat.engines.exact.search import TOLERANCE, Budget, find_passage, truncation_error
+from vesmat.engines.exact.search import TOLERANCE, Budget, find_passage, require_affordable_states, truncation_error
 from vesmat.engines.exact.survey import hazards_of, survey
 from vesmat.engines.exact.survival import time_distribution
 from vesmat.engines.jit import computing_clock
@@ -36,8 +38,10 @@ _LEAST_TOLERANCE = 1e-200
 _ROUGHEST = 0.02
 # Two solutions describe the same lives if their means are this near, which is all that a drawn distribution needs.
 _SAME_MEANS = 1e-3
-# Graded grids seldom reach the tolerance for a steady size above this, so they are tried only for a hazard.
-_SMALL_SIZE = 200
+# Distributions may leave out this share of the compartments, which no histogram could show.
+_UNDRAWN_SHARE = 2e-5
+# With more immature vesicles than this at the steady state, graded grids seldom do better than a plain region.
+_FEW_IMMATURE = 50
 # No region that a budget allows has more states than this.
 _MOST_STATES = 3e6
 
@@ -191,8 +195,8 @@ def _solve_any(
     try:
         passage = _find(laws, budget, control, tolerance, cargo)
     except OutOfRange:
-        # Under written laws a small compartment can have a tail of sizes that is too long for a plain region.
-        if laws.formulas is None or (model.size or 0) > _SMALL_SIZE:
+        # Under written laws a compartment with few immature sites can grow too large for a plain region.
+        if laws.formulas is None or (model.size or 0) / (1 + (model.ratio or 0)) > _FEW_IMMATURE:
             raise
         refined = refine(survey(model, control), laws, budget, control, tolerance, cargo)
         if refined is None or refined.error > tolerance:
@@ -201,12 +205,31 @@ def _solve_any(
     return _means(model, passage), None, passage
 
 
-def _with_plain_distributions(result: Result, budget: Budget, control: Control) -> Result:
-    """Add the distributions from a plain region, unless that misses compartments that matter."""
+def _passage_of_most(solution: Solution, laws: Laws, budget: Budget, control: Control) -> Passage:
+    """The solution on a plain rectangle within which all but a very few compartments pass their whole lives."""
+    grid = solution.grid
+    spent = solution.lives.spent
+    by_size = np.argsort(grid.sizes)[::-1]
+    share_larger = np.cumsum((spent * grid.ending_rates)[by_size])
+    most_sites = grid.sites[:, by_size[np.searchsorted(share_larger, _UNDRAWN_SHARE)]].sum()
+    is_visited = (spent * grid.event_rates.sum(axis=0) > _UNDRAWN_SHARE**2) & (grid.sites[B] <= most_sites)
+    most_a = min(grid.sites[A, is_visited].max(), 2 * most_sites)
+    require_affordable_states(most_a * most_sites, 0, budget)
+    chain = build_chain(region.states_inside(region.rectangle(most_a, most_sites)), laws, control)
+    start = int(chain.index[grid.nv, 0])
+    return solve_passage(chain, start, np.array([start]), 0.0, 1.0, control)
+
+
+def _with_plain_distributions(result: Result, solution: Solution, control: Control) -> Result:
+    """Add distributions, which need a plain region. If none holds every compartment, they leave out the rarest."""
+    laws = laws_of(result.model)
+    budget = auto_budget(result.model)
     with contextlib.suppress(OutOfRange):
-        passage = find_passage(laws_of(result.model), budget, control)
+        passage = find_passage(laws, budget, control)
         if _have_same_means(result, _means(result.model, passage), _SAME_MEANS):
             return _with_distributions(result, passage, control)
+    with contextlib.suppress(OutOfRange):
+        return _with_distributions(result, _passage_of_most(solution, laws, budget, control), control)
     return replace(result, distributions={})
 
 
@@ -223,8 +246,8 @@ def solve(
     result, solution, passage = _solve_any(model, control, budget, tolerance, cargo)
     if distributions and passage:
         result = _with_distributions(result, passage, control)
-    elif distributions:
-        result = _with_plain_distributions(result, auto_budget(model), control)
+    elif distributions and solution:
+        result = _with_plain_distributions(result, solution, control)
     if cargo:
         stays = mean_stays(passage, model.nv) if passage else cast(Solution, solution).stays()
         small, large = (stay / model.km for stay in stays)
