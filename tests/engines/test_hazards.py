@@ -102,8 +102,8 @@ def test_rates_that_drift_with_b_are_followed_to_any_size():
 
 def test_an_answer_short_of_its_tolerance_shows_its_error():
     model = Model(j=10, k=0.04, budding="1/(1+b/200)")
-    rough = solver.solve(model, Control(1), solver.Budget(1e8, 1e9))
-    fine = solver.solve(model, Control(1), solver.auto_budget(model))
+    rough = solver.solve(model, Control(1), solver.Budget(2e8, 1e9))
+    fine = solver.solve(model, Control(1), solver.Budget(5e8, 1e9))
     assert 0 < abs(rough.eta - fine.eta) < rough.eta_se < 0.01
 
 

@@ -1,7 +1,10 @@
+import ast
+import importlib
 import os
 import platform
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numba
@@ -181,3 +184,24 @@ with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
 def test_forked_workers_load_their_own_kernels_and_keep_no_lock(tmp_path):
     done = subprocess.run([sys.executable, "-c", FORKING], capture_output=True, text=True, cwd=tmp_path, timeout=200)
     assert done.stdout == "40\n", done.stderr
+
+
+def test_compiled_code_reads_constants_only_from_the_files_that_key_the_cache():
+    origins = set()
+    for path in jit._SOURCES:
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and "vesmat" in node.module]
+        module_of = {alias.name: node.module for node in imports for alias in node.names if alias.name.isupper()}
+        # A kernel may read an imported constant itself, or through a constant of its own file.
+        readers = [node for node in tree.body if isinstance(node, ast.Assign) or getattr(node, "decorator_list", None)]
+        names = {
+            node.id
+            for reader in readers
+            if not isinstance(reader, ast.ClassDef)
+            for node in ast.walk(reader)
+            if isinstance(node, ast.Name)
+        }
+        origins |= {Path(importlib.import_module(module_of[name]).__file__) for name in names & module_of.keys()}
+    assert len(origins) > 5
+    assert origins - set(jit._SOURCES) == set()
+    assert not {"evaluate.py", "ensemble.py", "search.py", "soundness.py"} & {path.name for path in jit._SOURCES}

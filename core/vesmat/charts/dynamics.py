@@ -114,9 +114,11 @@ def _hazard_layers(hazard: Hazard, extent: tuple[float, float]) -> list[Layer]:
     most_a, most_b = extent
     edge_a, edge_b = hazard.edge
     is_near = (edge_a < 2 * most_a) & (edge_b < 2 * most_b)
-    layers: list[Layer] = [Line(np.where(is_near, edge_a, np.nan), edge_b, f"{hazard.kind} beyond", "red")]
+    layers: list[Layer] = [Line(np.where(is_near, edge_a, np.nan), edge_b, f"edge of {hazard.kind}", "red")]
     if not hazard.is_steady:
         symbol: Symbol = "ring" if hazard.a < most_a and hazard.b < most_b else "beyond"
+        if hazard.a < most_a and hazard.b >= most_b:
+            symbol = "at least"  # This points upward, the way that a runaway goes.
         layers.append(Dots([min(hazard.a, most_a)], [min(hazard.b, most_b)], f"_{hazard.kind}", "red", symbol))
     return layers
 

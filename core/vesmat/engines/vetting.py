@@ -51,16 +51,19 @@ _UNFOLLOWED = "They were not followed to their end"
 def contradicts_exact_solver(split: Result, control: Control) -> bool:
     """Whether the exact solver rules out an estimate by splitting."""
     model = split.model
+    if split.status != "ok":
+        return False
     try:
         exact = solver.solve(model, control, solver.auto_budget(model), tolerance=_TOLERANCE / 10)
     except OutOfRange:
         return False
-    return split.status == "ok" and any(
-        abs(getattr(split, name) - getattr(exact, name))
-        > _CONTRADICTION * getattr(split, f"{name}_se") + exact.truncation_error * getattr(exact, name)
-        for name in ("tau", "n_ves", "n_mat")
-        if getattr(split, f"{name}_se")
-    )
+    for name in ("tau", "n_ves", "n_mat"):
+        estimate, error, truth = getattr(split, name), getattr(split, f"{name}_se"), getattr(exact, name)
+        # The errors of splitting are symmetric on a logarithmic scale.
+        allowed = _CONTRADICTION * error / (estimate or math.inf) + exact.truncation_error
+        if estimate and error and truth and abs(math.log(estimate / truth)) > allowed:
+            return True
+    return False
 
 
 class Vetting:

@@ -131,7 +131,7 @@ class PhaseView(LiveView):
             kind = hazard.kind.capitalize()
             wordings = [
                 f"{kind}: {hazard}",
-                f"{kind}: one {hazard.entrance} {hazard.fate}",
+                f"{kind} for one {hazard.entrance}" if hazard.entrance else f"{kind}: it {hazard.fate}",
                 f"{kind} beyond the red line",
             ]
             yield first_that_fits(width, *(style(wording, "red") for wording in wordings))
