@@ -16,11 +16,9 @@ import numpy as np
 from vesmat.errors import GrowsForEver, UnsoundModel, quoted
 from vesmat.model import Model, has_formulas, laws_of, require_rates
 from vesmat.model.equilibria import flows, sites_at
-from vesmat.model.laws import EVENTS, Laws, rates
+from vesmat.model.laws import EVENTS, LARGEST_FACTOR, Laws, rates
 
 CHECKED_SITES = 1200
-LARGEST_FACTOR = 1e200
-"""A larger factor counts as infinite, since the products in the rates could overflow."""
 
 # Reachability is worked out up to each of these numbers of sites in turn, until that settles the matter.
 _SEARCH_LIMITS = (48, 256, CHECKED_SITES)

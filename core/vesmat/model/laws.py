@@ -28,6 +28,8 @@ NAMED_FORMULAS = {
 }
 """For each kind of event, its named laws as formulas."""
 EVENTS = tuple(NAMED_FORMULAS)
+LARGEST_FACTOR = 1e200
+"""A larger written factor counts as infinite, since the products in the rates could overflow."""
 
 
 @functools.lru_cache(maxsize=1024)

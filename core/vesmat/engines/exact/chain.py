@@ -8,8 +8,7 @@ from vesmat.engines.control import Control
 from vesmat.engines.exact.dissection import PURPOSE, Plan, dissect, plan_elimination
 from vesmat.engines.exact.indices import ABSORBED, BUDDING, EVENTS, FUSION, MATURATION, OUTSIDE, A, B
 from vesmat.engines.jit import LAWS, REAL_ROWS, WHOLE_ROWS, kernel
-from vesmat.engines.soundness import LARGEST_FACTOR
-from vesmat.model.laws import Laws, named_rates
+from vesmat.model.laws import LARGEST_FACTOR, Laws, named_rates
 
 
 @kernel(PURPOSE, WHOLE_ROWS, WHOLE_ROWS, LAWS, WHOLE_ROWS, REAL_ROWS)

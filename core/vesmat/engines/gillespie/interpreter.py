@@ -32,7 +32,7 @@ from vesmat.engines.gillespie.lanes import (
 )
 from vesmat.engines.gillespie.vector_math import exp, log
 from vesmat.engines.jit import WHOLE, helper, kernel
-from vesmat.engines.soundness import LARGEST_FACTOR
+from vesmat.model.laws import LARGEST_FACTOR
 
 # Floats below this lose digits, and `log` does not take them.
 _LEAST_NORMAL = 2.0**-1022
