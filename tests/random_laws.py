@@ -149,6 +149,13 @@ def plain_means(case, most_a, most_b):
         return Truth(*_totals_from(0, band, leaving[number], rewards[number]).tolist())
 
 
+def grows_past(case, most_a):
+    """Whether some compartment with this many immature sites tends to gain more, so that no rectangle holds it."""
+    a, b = float(most_a), np.arange(2.0 * most_a)
+    variables = {"phi": b / (a + b), "size": (a + b) / case.nv, "a": a, "b": b}
+    return bool(np.any(case.nv * case.j * case.fusion.value(variables) > a * case.maturation.value(variables)))
+
+
 RECTANGLES = ((80, 100), (120, 170), (170, 320))
 LARGE_RECTANGLES = ((170, 320), (300, 520))
 

@@ -19,7 +19,7 @@ from vesmat.words import exactly
 
 # These commands have another name in the library.
 _FUNCTIONS = {"theory": "analyse", "show": "load"}
-_MODEL_FILE = re.compile(r"[^=]*\.(toml|(json|csv)(#.*)?)", re.IGNORECASE)
+_MODEL_FILE = re.compile(r"[^=]*\.(toml|tsv|xlsx|partial|xml|sbml|(json|csv|nc)(#.*)?)", re.IGNORECASE)
 
 
 def _flag_words(name: str, value: Any) -> list[str]:
@@ -58,7 +58,7 @@ def parse_pin(text: str, constants: Mapping[str, float] | None = None) -> Model:
     pairs = [part.split("=") for part in split_list(text)]
     if any(len(pair) != 2 for pair in pairs):
         raise InputError(
-            f"pin = {quoted(text)} is not allowed: give a preset, a file that ends in .toml, .json or .csv, "
+            f"pin = {quoted(text)} is not allowed: give a preset, a file that ends in .toml, .json, .csv or .nc, "
             "or the like of size=121,ratio=23.4."
         )
     given = {name.strip(): value for name, value in pairs}

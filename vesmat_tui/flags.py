@@ -76,7 +76,12 @@ def flags_for_model(parameters: Iterable[str]) -> list[Flag]:
         return []
     sources = [
         Flag("preset", "--preset", "NAME", "Start from one of the paper's: see vesmat presets.", tuple(PRESETS)),
-        Flag("config", "--config", "FILE", "Read parameters from a TOML file or a saved fit. Flags win over it."),
+        Flag(
+            "config",
+            "--config",
+            "FILE",
+            "Read parameters from a TOML file, or any saved answer about one model. Flags win over it.",
+        ),
     ]
     return [*flags, SET, *sources]
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from vesmat.errors import InputError, quoted, require
 from vesmat.model import Model, has_formulas, law_name
 from vesmat.model.fields import Field, Fields
+from vesmat.report import Answer
 from vesmat.settings import SETTINGS, draw_seed
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ def _parse_start(start: Any) -> tuple[int, int]:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Trace:
+class Trace(Answer):
     """One path event by event, or any number on a grid of times.
 
     `paths`, `mean` and `sd` each hold "a", "b" and "n_ves". An array in `paths` has a row for each run and a column

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from vesmat.model import Model, count_stable_states
+from vesmat.report import Answer
 from vesmat.version import FORMAT_VERSION, __version__
 
 if TYPE_CHECKING:
     import numpy as np
 
     from vesmat.distribution import Distribution
+    from vesmat.questions.comparison import Comparison
 
 
 class Stays(NamedTuple):
@@ -26,7 +28,7 @@ class Stays(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, slots=True)
-class Result:
+class Result(Answer):
     """The answers for one model. NaN marks what is unknown, and inf what is too large for a float.
 
     `status` is one of STATUSES; `note` says why where that helps. A "censored" result has lower bounds on η, τ and
@@ -71,7 +73,9 @@ class Result:
     stays: Stays | None = field(default=None, repr=False)
     """Only `cargo` asks for these."""
     tau_typical: float = math.nan
-    """The mean life of all but the rare compartments that weigh on τ. It is given only where written laws make such.
+    """The mean life of all but the rare compartments that weigh on τ. It is given only where written laws make such."""
+    comparison: "Comparison | None" = field(default=None, repr=False)
+    """How the model differs from a pinned one.
 
     A new field must come last, like this one, because a pickle stores the values in order and without names.
     """
@@ -80,6 +84,10 @@ class Result:
     def is_bound(self) -> bool:
         """Whether τ and ⟨N_ves⟩ are only lower bounds."""
         return self.status in ("censored", "doubtful")
+
+    @property
+    def is_answered(self) -> bool:
+        return self.status not in ("failed", "unfinished")
 
     @property
     def stable_states(self) -> int:
@@ -94,11 +102,13 @@ class Result:
         return parameters | {"format_version": FORMAT_VERSION} | answers | dict(self.model.constants)
 
 
-STATUSES = ("ok", "censored", "doubtful", "failed")
+STATUSES = ("ok", "censored", "doubtful", "failed", "unfinished")
 
 _FIELD_NAMES = tuple(result_field.name for result_field in fields(Result))
 
-ANSWERS = tuple(name for name in _FIELD_NAMES if name not in ("model", "seconds", "distributions", "samples", "stays"))
+ANSWERS = tuple(
+    name for name in _FIELD_NAMES if name not in ("model", "seconds", "distributions", "samples", "stays", "comparison")
+)
 """The fields of a Result that are columns of a table."""
 COLUMNS = (*ANSWERS, "stable_states")
 ADDED_IN_FORMAT_4 = ("tau_typical", "stable_states")
@@ -154,7 +164,7 @@ def from_format_1(answers: dict[str, Any]) -> dict[str, Any]:
 def _unpickle(result: Result, state: list[Any]) -> None:
     """Restore a Result from its pickled values, of which an older pickle has fewer."""
     stored = dict(zip(_FIELD_NAMES, state, strict=False))
-    for name, value in ({"stays": None, "tau_typical": math.nan} | from_format_1(stored)).items():
+    for name, value in ({"stays": None, "tau_typical": math.nan, "comparison": None} | from_format_1(stored)).items():
         object.__setattr__(result, name, value)
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from vesmat.axes import Axes, constant_names
 from vesmat.errors import require, unknown
 from vesmat.model.parameters import PARAMETERS
+from vesmat.report import Answer
 from vesmat.result import COLUMNS, Result
 from vesmat.settings import Settings
 
@@ -49,11 +50,11 @@ def as_array(values: list[Any]) -> "np.ndarray":
     import numpy as np
 
     if any(isinstance(value, str) for value in values):
-        return np.array(values, object)
+        return np.array(["" if value is None else value for value in values], object)
     return np.array([math.nan if value is None else value for value in values])
 
 
-class Tabular:
+class Tabular(Answer):
     """The base of results that have rows. If there are `axes`, there is a row for each point of their grid."""
 
     axes: Axes

@@ -4,6 +4,7 @@ from vesmat.errors import InputError, quoted
 
 __version__ = "0.3.0"
 FORMAT_VERSION = 4
+VERSIONS = {"format_version": FORMAT_VERSION, "version": __version__}
 
 
 def has_written_laws(stored: object) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from vesmat.result import Result
 
@@ -68,19 +69,36 @@ def at_least(value: float) -> str:
     return f"≥ {_rounded_down(min(value, _GREATEST_BOUND), 3)}"
 
 
-def with_error(value: float, error: float, digits: int = 6) -> str:
+def with_error(value: float, error: float, digits: int = 6, error_digits: int = 2) -> str:
     """A value, to as many digits as its standard error warrants."""
     if not error or math.isnan(value):
         return number(value, digits)
     if math.isnan(error):
         return f"{number(value)} ± ?"
-    # The error is shown to two significant digits, and the value to the same decimal place.
-    places = 1 - _decimal_exponent(error)
+    # The value is shown to the same decimal place as the error.
+    places = error_digits - 1 - _decimal_exponent(error)
     if 0 <= places <= 8 and abs(value) < _EXPONENT_FROM:
         return f"{value:.{places}f} ± {error:.{places}f}"
     value_digits = places + 1 + _decimal_exponent(abs(value) or error)
     value_digits = min(max(value_digits, 2), 12)
-    return f"{number(value, value_digits)} ± {number(error, 2)}"
+    return f"{number(value, value_digits)} ± {number(error, error_digits)}"
+
+
+class Amount(NamedTuple):
+    value: float
+    """NaN if there is none, as for the size of a model without a steady state."""
+    error: float = 0.0
+    is_lower_bound: bool = False
+
+    def in_words(self, digits: int = 4, error_digits: int = 2) -> str:
+        """Such as "2.5", "2.51 ± 0.03" or "≥ 2.5"."""
+        if self.is_lower_bound and not math.isnan(self.value):
+            return at_least(self.value)
+        return "> 1e308" if math.isinf(self.value) else with_error(self.value, self.error, digits, error_digits)
+
+
+def parameter_text(value: str | float | None) -> str:
+    return value if isinstance(value, str) else number(value, 6)
 
 
 def power_of_ten(log10: float, digits: int) -> str:
@@ -110,7 +128,7 @@ def sure_value(result: Result, name: str) -> float:
     return max(value - 3 * error, 0.0)
 
 
-def stated(result: Result, name: str, digits: int = 6) -> str:
+def stated(result: Result, name: str, digits: int = 6, error_digits: int = 2) -> str:
     """One answer with its relation: "= 0.9585", "= 0.9581 ± 0.0004" or "≥ 0.999"."""
     value = sure_value(result, name)
     error = getattr(result, f"{name}_se", 0.0)
@@ -130,7 +148,7 @@ def stated(result: Result, name: str, digits: int = 6) -> str:
     if name == "eta" and error and 1 - value + 3 * error < _INVISIBLE_GAP_TO_ONE:
         decimals = min(digits, 6)
         return f"= {1:.{decimals}f}"
-    return f"= {with_error(value, error, digits)}"
+    return f"= {with_error(value, error, digits, error_digits)}"
 
 
 def mechanism(result: Result) -> str:

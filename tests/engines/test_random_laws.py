@@ -6,7 +6,7 @@ import math
 import pytest
 
 import vesmat
-from random_laws import LARGE_RECTANGLES, plain_means, random_case, reference_for
+from random_laws import LARGE_RECTANGLES, grows_past, plain_means, random_case, reference_for
 from vesmat.errors import UnsoundModel
 
 # Thousands of sampled means are checked, and a sound method leaves all within five standard errors 99 times in 100.
@@ -61,6 +61,8 @@ def outcomes(numbers, methods=METHODS):
             # A trap may lie beyond the plain solver's usual rectangles. Larger ones take seconds, so they are a last
             # resort.
             truth, error = reference_for(case, LARGE_RECTANGLES)
+            if grows_past(case, LARGE_RECTANGLES[-1][0]):
+                error = math.inf
         found[number] = {name: outcome(result, truth, error) for name, result in results.items()}
     return found
 

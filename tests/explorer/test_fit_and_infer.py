@@ -8,9 +8,9 @@ from pathlib import Path
 import vesmat
 from driving import answer, journey, press, screen_text, settled, shown, type_in, until
 from vesmat import Model
-from vesmat.charts.catalogue import page_of
 from vesmat.charts.spec import Dots, Line
 from vesmat.engines.control import Control
+from vesmat.kinds import page_of
 from vesmat.questions import inference
 from vesmat.questions.fitting.findings import Estimate
 from vesmat.questions.fitting.inputs import OPTIONS

@@ -9,7 +9,7 @@ import vesmat
 from helpers import DATA
 from samples import BOUNDARY_IN_J
 from vesmat import Model
-from vesmat.charts.catalogue import page_of
+from vesmat.kinds import page_of
 from vesmat.model import held_pair
 
 FORMATS = [".csv", ".json", ".nc"]

@@ -11,8 +11,8 @@ import vesmat
 from helpers import DATA, comparable
 from samples import INTERRUPTED_SCAN, MODEL, ROWS
 from vesmat import InputError, Model
-from vesmat.charts.catalogue import page_of
 from vesmat.files.exports import Export, Stamp, read_stamp
+from vesmat.kinds import page_of
 
 FORMATS = [".csv", ".json", ".nc"]
 STORED = DATA / "format3"

@@ -9,11 +9,11 @@ from rich.color import Color
 
 import vesmat
 from vesmat import Model
-from vesmat.charts.catalogue import page_of
 from vesmat.charts.drawing import DRAWING, Drawing
 from vesmat.charts.histograms import Shown, histogram
 from vesmat.charts.spec import BOUND, PENDING, Chart, Dots, Heat, Line, Scale
 from vesmat.distribution import on_lattice
+from vesmat.kinds import page_of
 from vesmat.result import Result
 from vesmat.words import power_of_ten, stated, with_error
 from vesmat_tui.plots.boxes import Box

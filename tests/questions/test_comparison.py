@@ -4,8 +4,8 @@ import pytest
 
 import vesmat
 from vesmat import Model
+from vesmat.kinds.comparison import comparison_rows
 from vesmat.questions.comparison import Amount, Change, differing_parameters
-from vesmat_tui.comparison_words import comparison_rows
 
 
 def rows_of(pinned, current):

@@ -6,22 +6,22 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from vesmat.version import __version__
-from vesmat_tui.cli import computing, explaining, fitting, probing
+from vesmat_tui.cli.commands import fit, run, scan, show, theory
 from vesmat_tui.cli.slips import check_for_slips
 
 
-class _HidesSwitchTypes:
-    """Newer Typer shows <bool> after a switch, as if it took a value. This mixin hides that."""
+class _HidesPythonTypes:
+    """Newer Typer shows Python's types in the help, as <bool> after a switch or <list[str]> after files."""
 
     def get_params(self, context: Any) -> list[Any]:
         parameters = super().get_params(context)  # type: ignore[misc]
         for parameter in parameters:
-            if getattr(parameter, "is_flag", False):
+            if getattr(parameter, "is_flag", False) or parameter.param_type_name == "argument":
                 parameter.display_type_rich = lambda ctx: None
         return parameters
 
 
-class _Command(_HidesSwitchTypes, TyperCommand):
+class _Command(_HidesPythonTypes, TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         if not ctx.resilient_parsing:  # Shell completion parses half-typed lines.
             names = [name for parameter in self.get_params(ctx) for name in parameter.opts]
@@ -29,7 +29,7 @@ class _Command(_HidesSwitchTypes, TyperCommand):
         return super().parse_args(ctx, args)
 
 
-class _Group(_HidesSwitchTypes, TyperGroup):
+class _Group(_HidesPythonTypes, TyperGroup):
     pass
 
 
@@ -59,18 +59,18 @@ def vesmat(version: Version = False) -> None:
 
 
 for _command in (
-    computing.run,
-    computing.scan,
-    computing.boundary,
-    computing.trace,
-    probing.sensitivity,
-    probing.cargo,
-    fitting.fit,
-    explaining.theory,
-    explaining.infer,
-    explaining.figure,
-    explaining.show,
-    explaining.sbml,
-    explaining.presets,
+    run.run,
+    scan.scan,
+    scan.boundary,
+    run.trace,
+    theory.sensitivity,
+    theory.cargo,
+    fit.fit,
+    theory.theory,
+    fit.infer,
+    show.figure,
+    show.show,
+    show.sbml,
+    show.presets,
 ):
     app.command(cls=_Command)(_command)

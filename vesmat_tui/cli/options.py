@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Annotated, Any
 
 import typer
@@ -12,7 +12,8 @@ from vesmat.charts.drawing import DRAWING
 from vesmat.errors import InputError, quoted
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
-from vesmat.settings import SETTINGS, WORKERS
+from vesmat.settings import SETTINGS, WORKERS, Settings
+from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.flags import ASCII_HELP, Flag, flag_for, flags_for_model, read_flags
 
 Command = Callable[..., None]
@@ -20,6 +21,9 @@ Command = Callable[..., None]
 METHOD_OPTIONS = [*SETTINGS.values(), WORKERS]
 
 _OUTPUT_PANEL = "Output"
+SAMPLING_OPTIONS = [SETTINGS["seed"], WORKERS]
+# This changes no answer, so the help leaves it out. It is still accepted, and is stored with the model.
+_UNUSED_BY_COMMANDS = ("vesicle_sites",)
 
 
 def _typer_option(flag: Flag, panel: str) -> Any:
@@ -32,6 +36,7 @@ def _typer_option(flag: Flag, panel: str) -> Any:
         help=flag.help,
         rich_help_panel=panel,
         show_default=False,
+        hidden=flag.name in _UNUSED_BY_COMMANDS,
         autocompletion=complete if flag.choices else None,
     )
 
@@ -42,39 +47,29 @@ def _annotation(flag: Flag, panel: str) -> Any:
     return Annotated[str | None, _typer_option(flag, panel)]
 
 
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead.", rich_help_panel=_OUTPUT_PANEL)]
-Force = Annotated[bool, typer.Option("--force", help="Overwrite files that exist.", rich_help_panel=_OUTPUT_PANEL)]
-Ascii = Annotated[bool, typer.Option("--ascii", help=ASCII_HELP, rich_help_panel=_OUTPUT_PANEL)]
-Out = Annotated[
-    str | None,
-    typer.Option(
-        "--out", metavar="FILE", help="Save as .csv, .json or .nc; - is CSV on stdout.", rich_help_panel=_OUTPUT_PANEL
-    ),
-]
-OutWithoutNetcdf = Annotated[
-    str | None,
-    typer.Option(
-        "--out", metavar="FILE", help="Save as .csv or .json; - is CSV on stdout.", rich_help_panel=_OUTPUT_PANEL
-    ),
-]
-Plot = Annotated[
-    str | None,
-    typer.Option("--plot", metavar="FILE", help="Draw to a .png, .pdf or .svg file.", rich_help_panel=_OUTPUT_PANEL),
-]
-Style = Annotated[str | None, _typer_option(flag_for(DRAWING["style"]), _OUTPUT_PANEL)]
-Colour = Annotated[str | None, _typer_option(flag_for(DRAWING["colour"]), _OUTPUT_PANEL)]
-Scaling = Annotated[str | None, _typer_option(flag_for(DRAWING["scaling"]), _OUTPUT_PANEL)]
-Estimate = Annotated[
-    bool, typer.Option("--estimate", help="Add the paper's estimate to a map.", rich_help_panel=_OUTPUT_PANEL)
-]
-Pin = Annotated[
-    str | None,
-    typer.Option(
-        metavar="MODEL",
-        help="Compare with another model: a preset, a file as for --config, or size=121,ratio=23.4.",
-        rich_help_panel=_OUTPUT_PANEL,
-    ),
-]
+def _switch(flag: str, about: str) -> Any:
+    return Annotated[bool, typer.Option(flag, help=about, rich_help_panel=_OUTPUT_PANEL)]
+
+
+def _output_option(name: str, metavar: str, about: str) -> Any:
+    return _annotation(Flag(name, f"--{name}", metavar, about), _OUTPUT_PANEL)
+
+
+OUTPUT_OPTIONS = {
+    "as_json": _switch("--json", "Print one JSON object instead."),
+    "out": _output_option("out", "FILE", "Save as .csv, .json or .nc; - is CSV on stdout."),
+    "plot": _output_option("plot", "FILE", "Draw to a .png, .pdf or .svg file."),
+    **{name: _annotation(flag_for(field), _OUTPUT_PANEL) for name, field in DRAWING.items()},
+    "estimate": _switch("--estimate", "Add the paper's estimate to a map."),
+    "verbose": _switch("--verbose", "Also show the details of the answer."),
+    "force": _switch("--force", "Overwrite files that exist."),
+    "ascii_only": _switch("--ascii", ASCII_HELP),
+}
+"""By their names in `CommandOutput`. Every command with an answer has those that are not in `_FOR_SOME_CHARTS`."""
+_FOR_SOME_CHARTS = ("colour", "scaling", "estimate")
+Pin = _output_option(
+    "pin", "MODEL", "Compare with another model: a preset, a file as for --config, or size=121,ratio=23.4."
+)
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's encoding, if it is misread.")]
 Quick = Annotated[
     bool, typer.Option("--quick", help="η to 0.01, or to --tol, by the cheapest method.", rich_help_panel="Method")
@@ -88,34 +83,46 @@ Axes = Annotated[
 ]
 
 
-def with_flags(
-    options: Iterable[Field | Flag] = (), parameters: Iterable[str] = tuple(PARAMETERS), panel: str = "Method"
+def command(
+    options: Iterable[Field | Flag] = (),
+    parameters: Iterable[str] = tuple(PARAMETERS),
+    panel: str = "Method",
+    drawing: Collection[str] = (),
+    only_outputs: Collection[str] | None = None,
+    tabular: bool = False,
 ) -> Callable[[Command], Command]:
-    """Give a command the flags of some parameters and options. Its first argument receives them, as ParsedFlags.
+    """Give a command the flags of some parameters and options, and those of its output.
 
-    Typer makes flags from a function's signature. So the command is wrapped in a function whose signature has a
-    keyword argument for each of these flags, followed by the command's own arguments.
+    Its first two arguments receive them, as ParsedFlags and as an open CommandOutput. `drawing` names the options that
+    only its kind of chart has. Typer makes flags from a function's signature. So the command is wrapped in a function
+    whose signature has a keyword argument for each flag, and for each of the command's other arguments.
     """
     parameters = list(parameters)
-    annotations = {flag.name: _annotation(flag, "Model") for flag in flags_for_model(parameters)}
+    inputs = {flag.name: _annotation(flag, "Model") for flag in flags_for_model(parameters)}
     for option in options:
         flag = option if isinstance(option, Flag) else flag_for(option)
-        annotations[flag.name] = _annotation(flag, panel)
+        inputs[flag.name] = _annotation(flag, panel)
+    if only_outputs is None:
+        only_outputs = [name for name in OUTPUT_OPTIONS if name in drawing or name not in _FOR_SOME_CHARTS]
+    outputs = {name: OUTPUT_OPTIONS[name] for name in only_outputs}
 
-    def decorate(command: Command) -> Command:
-        @functools.wraps(command)
+    def decorate(function: Command) -> Command:
+        @functools.wraps(function)
         def wrapper(**values: Any) -> None:
-            declared = {name: values.pop(name) for name in annotations}
+            given = {name: values.pop(name) for name in inputs}
+            destinations = {name: values.pop(name) for name in outputs}
             axes = checked_values(split_axes(values["axis"])) if "axis" in values else None
-            command(read_flags(declared, parameters, axes, awaits_file=values.get("batch") is not None), **values)
+            has_batch = values.get("batch") is not None
+            flags = read_flags(given, parameters, axes, awaits_file=has_batch)
+            with CommandOutput(**destinations, tabular=tabular or has_batch) as output:
+                function(flags, output, **values)
 
-        keyword_only = inspect.Parameter.KEYWORD_ONLY
-        arguments = [
-            inspect.Parameter(name, keyword_only, default=None, annotation=annotation)
-            for name, annotation in annotations.items()
-        ]
-        _, *own_arguments = inspect.signature(command).parameters.values()
-        arguments += [argument.replace(kind=keyword_only) for argument in own_arguments]
+        def keywords(annotations: dict[str, Any]) -> list[inspect.Parameter]:
+            kind = inspect.Parameter.KEYWORD_ONLY
+            return [inspect.Parameter(name, kind, default=None, annotation=each) for name, each in annotations.items()]
+
+        _, _, *own = inspect.signature(function).parameters.values()
+        arguments = [*own, *keywords(inputs), *keywords(outputs)]
         wrapper.__signature__ = inspect.Signature(arguments)  # type: ignore[attr-defined]
         wrapper.__annotations__ = {argument.name: argument.annotation for argument in arguments}
         return wrapper
@@ -135,3 +142,8 @@ def split_axes(texts: list[str] | None) -> dict[str, str]:
             raise InputError(f"axis {name} is given twice: keep one.")
         axes[name] = values
     return axes
+
+
+def with_seed(options: dict[str, Any]) -> dict[str, Any]:
+    """The options with a seed, drawn now if none was given, so that one seed repeats all that a command computes."""
+    return options | {"seed": Settings.parse(seed=options.get("seed")).seeded().seed}

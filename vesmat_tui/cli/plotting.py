@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 from rich.segment import Segment, Segments
 
 from vesmat.charts.drawing import Drawing
-from vesmat.questions.cargo import Cargo
+from vesmat.kinds import page_of
+from vesmat.report import Answer
 from vesmat.result import Result
 from vesmat_tui.cli.screen import Screen
 from vesmat_tui.plots.boxes import COLUMN_GAP, NARROWEST_PANEL, ROW_GAP, tiles
 
 if TYPE_CHECKING:
-    from vesmat.charts.catalogue import Answer
     from vesmat.charts.spec import Chart, Page
 
 # All sizes are in cells.
@@ -28,12 +28,6 @@ _EXTRA_HEIGHT_FOR_MAP = 3
 _EXTRA_WIDTH_FOR_MAP = 16
 # The y axis takes about this much of a panel's width. A histogram gets a bin for each of the other columns.
 _Y_AXIS_WIDTH = 9
-
-
-def caption(answer: "Answer | Page", drawing: Drawing) -> str:
-    from vesmat.charts.catalogue import page_of
-
-    return page_of(answer, drawing).lettered_caption()
 
 
 def _columns_that_fit(page: "Page", width: int) -> int:
@@ -62,14 +56,8 @@ def _print_charts(charts: "list[Chart]", columns: int, width: int, height: int, 
     screen.console.print(Segments(segments), end="")
 
 
-def plot(answer: "Answer | Page", screen: Screen, drawing: Drawing, free_rows: int, show_all: bool) -> None:
+def plot(answer: Answer, screen: Screen, drawing: Drawing, free_rows: int, show_all: bool) -> None:
     """Draw as many panels as fit in `free_rows`. With `show_all`, draw every panel even if the screen must scroll."""
-    from vesmat.charts.catalogue import page_of, result_charts
-
-    if isinstance(answer, Result) and not result_charts(answer, drawing, bins=4):
-        return
-    if isinstance(answer, Cargo) and not answer.pulse_chase:
-        return
     page = page_of(answer, drawing)
     width = min(screen.console.width, _WIDEST_PAGE) - 1
     columns = _columns_that_fit(page, width)

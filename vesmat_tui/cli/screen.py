@@ -9,6 +9,7 @@ from typing import IO, Any
 
 from rich.console import Capture, Console
 
+from vesmat.report import Block, Columns
 from vesmat.settings import Progress
 from vesmat_tui.cli.progress import progress_bar, progress_lines
 from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
@@ -35,20 +36,24 @@ class Screen:
     def say(self, text: str = "", colour: str = "ink", bold: bool = False) -> None:
         self.console.print(self.look.styled(text, colour, bold), soft_wrap=not self.is_terminal)
 
-    def table(
-        self, rows: Sequence[Sequence[str]], colours: Sequence[str], indent: int = 2, wrapping: Sequence[int] = ()
-    ) -> None:
-        """Print aligned columns, with a colour for each. Only the columns in `wrapping` wrap, or else the last."""
+    def _print_columns(self, columns: Columns, indent: int) -> None:
         from rich.padding import Padding
         from rich.table import Table
 
         grid = Table.grid(padding=(0, 2))
-        wrapping = wrapping or [len(colours) - 1]
-        for column in range(len(colours)):
+        wrapping = columns.wrapping or [len(columns.colours) - 1]
+        for column in range(len(columns.colours)):
             grid.add_column(no_wrap=column not in wrapping, overflow="fold")
-        for row in rows:
-            grid.add_row(*(self.look.styled(cell, colour) for cell, colour in zip(row, colours, strict=True)))
+        for row in columns.rows:
+            grid.add_row(*(self.look.styled(cell, colour) for cell, colour in zip(row, columns.colours, strict=True)))
         self.console.print(Padding(grid, (0, 0, 0, indent), expand=False))
+
+    def show(self, blocks: Sequence[Block], indent: int = 2) -> None:
+        for block in blocks:
+            if isinstance(block, Columns):
+                self._print_columns(block, indent)
+            else:
+                self.say(*block)
 
     @property
     def rows(self) -> int:

@@ -14,7 +14,7 @@ from vesmat.settings import Outputs, Settings
 from vesmat.words import EXCHANGE, MATURATION, METHODS, mechanism, method_in_words, number, stated
 from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, left_and_right
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
-from vesmat_tui.explorer.workers import ENGINES, SAVING_JOB_PREFIX, SOLVING_JOB, Job
+from vesmat_tui.explorer.workers import ENGINES, SOLVING_JOB, Job, KeyedJob
 from vesmat_tui.plots.look import Look
 
 _FIRST_ESTIMATE_EVENTS = 1e7
@@ -38,8 +38,7 @@ class AnswerBar(TextPanel):
     def __init__(self, session: Session) -> None:
         super().__init__(self._lines, "answers")
         self._session = session
-        self._inputs: tuple[Model, int] | None = None
-        self.result: Result | None = None
+        self.job: KeyedJob[Result] = KeyedJob(session.workers, SOLVING_JOB, self._tell_note)
         self.names_its_model = False
         """Whether to say that the numbers are for the form's model, because the view shows others of its own."""
         self.other_line: Callable[[int], Text] | None = None
@@ -51,10 +50,6 @@ class AnswerBar(TextPanel):
         """Compute the answers, unless the model and the seed are the same as last time."""
         model = self._session.model
         seed = self._session.seed
-        if self._inputs == (model, seed):
-            return
-        self._inputs = (model, seed)
-        self.result = None
         settings = Settings(seed=seed)
 
         def work(job: Job) -> Result:
@@ -67,19 +62,15 @@ class AnswerBar(TextPanel):
             outputs = Outputs(progress=job.progress, partial=job.report)
             return evaluate(model, effort_for(settings, Purpose.VALUE), job.control, outputs)
 
-        self._session.workers.start(SOLVING_JOB, work, self._received, model=model)
+        self.job.update((model, seed), work, model)
 
-    def stop(self) -> bool:
-        """Stop computing until `start` is called again, and return whether there was anything to stop."""
-        if SOLVING_JOB not in self._session.workers.running:
-            return False
-        self._session.workers.cancel(SOLVING_JOB)
-        self._inputs = None
-        return True
+    @property
+    def result(self) -> Result | None:
+        return self.job.value
 
-    def _received(self, result: Result) -> None:
-        self.result = result
-        if result.note and result.status != "censored":
+    def _tell_note(self) -> None:
+        result = self.result
+        if result and result.note and result.status != "censored":
             self._session.say(f"{'Note' if result.status == 'ok' else 'Doubtful'}: {result.note}.")
 
     def _progress(self, room: int) -> Text:
@@ -88,10 +79,8 @@ class AnswerBar(TextPanel):
         if not jobs:
             return Text()
         job = min(jobs, key=lambda job: (job.name not in self.view_jobs, job.name != SOLVING_JOB))
-        # The name of a job that saves ends in a path, which may be too long for this line.
-        name = SAVING_JOB_PREFIX if job.name.startswith(SAVING_JOB_PREFIX) else job.name
         progress = job.progress_in_words()
-        full = f" {name}, {progress} " if progress else f" {name}… "
+        full = f" {job.label}, {progress} " if progress else f" {job.label}… "
         return self._session.look.styled(full if len(full) < room else f" {progress or '…'} ", "muted")
 
     def _prefix(self, width: int) -> Text:

@@ -1,34 +1,25 @@
 """Computes the form's small curves: η along each continuous parameter, as the arrow keys would change it."""
 
 import contextlib
-import itertools
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from vesmat.engines.control import Control
-from vesmat.engines.effort import Effort, Purpose, effort_for
-from vesmat.engines.evaluate import evaluate, is_instant
-from vesmat.errors import Cancelled, VesmatError
+from vesmat.engines.evaluate import is_instant
 from vesmat.model import Model, fields_of, held_pair, idle_parameters
 from vesmat.model.parameters import OTHER_PAIR
-from vesmat.questions.flips import Scale, scale_of, usual_range
-from vesmat.result import Result
-from vesmat.settings import Settings
-from vesmat.words import EXCHANGE, UNDECIDED, mechanism, sure_value
+from vesmat.questions.flips import Scale, find_flips, scale_of, usual_range, value_at
+from vesmat.result import Result, is_sampled
+from vesmat.settings import RoughSettings
+from vesmat.words import UNDECIDED, mechanism, sure_value
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.workers import CURVES_JOB, ENGINES, Job
 
-_POINTS = 11
-# A flip is narrowed by this many bisections. Simulation mostly stops sooner, when noise hides the side.
-_BISECTIONS = 14
-# A bar has seven heights, so this error of η is far below one step.
-_ETA_TOLERANCE = 0.015
-_EVENTS_PER_POINT = 2e6
-# A run is cut off after about 50 turnovers of its membrane, within these limits. By then it shows that η > 0.95.
-_EVENTS_PER_SITE = 150
-_LEAST_RUN_EVENTS = 20_000
-_MOST_RUN_EVENTS = 200_000
+# A simulated flip rests on values of η with this standard error, which places it to about two digits. The seed is
+# fixed, so that the flip does not move when the session's seed does.
+_SETTINGS = RoughSettings(seed=0, tol=0.01)
+_FLIP_DIGITS = 4
 # A point counts as known if its error is at most this, or if it is a lower bound that leaves η less room than this.
 _LARGEST_DOUBT = 0.1
 _MAX_KEPT_CURVES = 500
@@ -58,10 +49,6 @@ class Curve:
         within_span = min(max(value, self.span[0]), self.span[1])
         return (self.scale.to_x(within_span) - low) / (high - low)
 
-    def value_at(self, position: float) -> float:
-        low, high = map(self.scale.to_x, self.span)
-        return self.scale.to_value(low + (high - low) * position)
-
     def eta_at(self, position: float) -> float | None:
         """Interpolate between two known points. Beside an unknown one, the nearer of the two stands."""
         place = position * (len(self.etas) - 1)
@@ -72,26 +59,19 @@ class Curve:
         return left + (right - left) * (place - index)
 
 
-def _curve_key(name: str, model: Model, seed: int) -> Hashable:
+def _curve_key(name: str, model: Model) -> Hashable:
     """All that a curve depends on. That leaves out the parameter's own value, which only moves the mark along it."""
     # To change one of a pair is to hold that pair.
     held = next((pair for pair in OTHER_PAIR if name in pair), held_pair(model))
     left_out = (name, *OTHER_PAIR[held])
     others = tuple((other, value) for other, value in model.to_dict().items() if other not in left_out)
-    return name, others, usual_range(name, model), seed
+    return name, others, usual_range(name, model)
 
 
 def _names_with_curves(model: Model) -> list[str]:
     idle = idle_parameters(model)
     names = [name for name, field in fields_of(model).items() if not (field.choices or field.whole or name in idle)]
     return [name for name in names if getattr(model, name) is not None]
-
-
-def _small_effort(model: Model, seed: int) -> Effort:
-    run_events = round(_EVENTS_PER_SITE * (model.size or 0) * model.nv)
-    cap = min(max(run_events, _LEAST_RUN_EVENTS), _MOST_RUN_EVENTS)
-    effort = effort_for(Settings("ssa", seed=seed, quick=True, max_events=cap), Purpose.SCAN_POINT)
-    return replace(effort, eta_tol=_ETA_TOLERANCE).within(_EVENTS_PER_POINT)
 
 
 def _known_eta(result: Result | None) -> float | None:
@@ -106,71 +86,32 @@ class _NeedsSimulation(Exception):
     """A point has no closed form, so its curve is left for the second pass."""
 
 
-class _CurveBuilder:
-    def __init__(self, job: Job, model: Model, name: str, seed: int, may_simulate: bool) -> None:
-        self._job = job
-        self._model = model
-        self._name = name
-        self._seed = seed
-        self._may_simulate = may_simulate
-        self._control = Control(1, job.cancelled)
-        self._curve = Curve(scale_of(name, model), usual_range(name, model))
+def _curve(job: Job, model: Model, name: str, may_simulate: bool) -> Curve:
+    def before_each(point: Model) -> None:
+        if is_instant(point, _SETTINGS):
+            return
+        if not may_simulate:
+            raise _NeedsSimulation
+        job.wait_until_idle()
+        job.needs(ENGINES)
 
-    def _result_at(self, position: float) -> Result | None:
-        """The result there, or None if there is no such model or its laws are refused."""
-        self._control.check()
-        try:
-            model = self._model.replace(**{self._name: self._curve.value_at(position)})
-            if is_instant(model, Settings()):
-                return evaluate(model, Effort(), self._control)
-            if not self._may_simulate:
-                raise _NeedsSimulation
-            self._job.wait_until_idle()
-            self._job.needs(ENGINES)
-            return evaluate(model, _small_effort(model, self._seed), self._control)
-        except Cancelled:
-            raise
-        except VesmatError:
-            return None
-
-    def _flip_between(self, left: float, right: float, eta_rises: bool) -> Flip | None:
-        """Bisect. There is no flip to show if the models between the two sides have no answer."""
-        is_exact = True
-        for _ in range(_BISECTIONS):
-            middle = (left + right) / 2
-            result = self._result_at(middle)
-            if result is None or (result.status != "ok" and mechanism(result) == UNDECIDED):
-                return None
-            is_exact = is_exact and result.method == "closed-form"
-            if mechanism(result) == UNDECIDED:
-                break
-            if (mechanism(result) == EXCHANGE) == eta_rises:
-                right = middle
-            else:
-                left = middle
-        return Flip(middle, self._curve.value_at(middle), eta_rises, is_exact)
-
-    def build(self) -> Curve:
-        positions = [index / (_POINTS - 1) for index in range(_POINTS)]
-        results = [self._result_at(position) for position in positions]
-        verdicts = [mechanism(result) if result else UNDECIDED for result in results]
-        # Only points that are clearly on opposite sides make a flip, so that noise about 0.5 makes none.
-        decided = [point for point in zip(positions, verdicts, strict=True) if point[1] != UNDECIDED]
-        flips = []
-        for (left, before), (right, after) in itertools.pairwise(decided):
-            flip = self._flip_between(left, right, after == EXCHANGE) if before != after else None
-            if flip:
-                flips.append(flip)
-        return replace(self._curve, etas=tuple(map(_known_eta, results)), verdicts=tuple(verdicts), flips=tuple(flips))
+    empty = Curve(scale_of(name, model), usual_range(name, model))
+    found = find_flips(model, name, empty.span, 0.5, _SETTINGS, Control(1, job.cancelled), before_each=before_each)
+    flips = []
+    for root, eta_rises in zip(found.roots, found.eta_rises, strict=True):
+        value, _ = value_at(root, name, model, _FLIP_DIGITS)
+        flips.append(Flip(empty.position_of(value), value, eta_rises, not is_sampled(root.nearest)))
+    verdicts = tuple(mechanism(result) if result else UNDECIDED for result in found.grid)
+    return replace(empty, etas=tuple(map(_known_eta, found.grid)), verdicts=verdicts, flips=tuple(flips))
 
 
-def _compute(job: Job, model: Model, seed: int, wanted: dict[str, Hashable], selected: Callable[[], str]) -> None:
+def _compute(job: Job, model: Model, wanted: dict[str, Hashable], selected: Callable[[], str]) -> None:
     """Report the curves by their keys: first those with a closed form, then the rest, the selected field's first."""
     job.pause(DEBOUNCE_SECONDS)
     curves: dict[Hashable, Curve] = {}
     for name, key in wanted.items():
         with contextlib.suppress(_NeedsSimulation):
-            curves[key] = _CurveBuilder(job, model, name, seed, may_simulate=False).build()
+            curves[key] = _curve(job, model, name, may_simulate=False)
     while True:
         job.report(dict(curves))
         missing = [name for name, key in wanted.items() if key not in curves]
@@ -181,7 +122,7 @@ def _compute(job: Job, model: Model, seed: int, wanted: dict[str, Hashable], sel
         job.wait_until_idle()
         first_choice = selected()
         name = first_choice if first_choice in missing else missing[0]
-        curves[wanted[name]] = _CurveBuilder(job, model, name, seed, may_simulate=True).build()
+        curves[wanted[name]] = _curve(job, model, name, may_simulate=True)
 
 
 class EtaCurves:
@@ -200,18 +141,18 @@ class EtaCurves:
 
     def follow_model(self) -> None:
         model = self._session.model
-        seed = self._session.seed
         workers = self._session.workers
         workers.cancel(CURVES_JOB)
         if len(self._kept) > _MAX_KEPT_CURVES:
             self._kept.clear()
-        self._keys = {name: _curve_key(name, model, seed) for name in _names_with_curves(model)}
+        self._keys = {name: _curve_key(name, model) for name in _names_with_curves(model)}
         self.shown = {name: curve for name, curve in self.shown.items() if name in self._keys}
         self._received({})
         wanted = {name: key for name, key in self._keys.items() if key not in self._kept}
         if wanted:
-            workers.start(CURVES_JOB, lambda job: _compute(job, model, seed, wanted, self._selected), self._received)
-            workers.running[CURVES_JOB].is_refining = True
+            workers.start(
+                CURVES_JOB, lambda job: _compute(job, model, wanted, self._selected), self._received, is_awaited=False
+            )
 
     def _received(self, curves: dict[Hashable, Curve]) -> None:
         self._kept |= curves

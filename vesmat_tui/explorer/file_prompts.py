@@ -14,7 +14,7 @@ from vesmat_tui.explorer.editor import Editor
 from vesmat_tui.explorer.opening import OpenedFile, open_paths
 from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.views.base import View
-from vesmat_tui.explorer.workers import SAVING_JOB_PREFIX, Job
+from vesmat_tui.explorer.workers import Job
 
 
 def paths_starting_with(start: str) -> list[str]:
@@ -82,7 +82,8 @@ class FilePrompts:
             saving.save(content, path, force=True, style=style)
             return f"Saved {path}"
 
-        self._session.workers.start(f"{SAVING_JOB_PREFIX} {path}", work, self._session.say, low_priority=False)
+        job = self._session.workers.start(f"saving {path}", work, self._session.say, low_priority=False)
+        job.label = "saving"  # The path may be too long for the line.
 
     def save_model(self) -> None:
         prompt = "Save the model as (.toml, or SBML .xml)"

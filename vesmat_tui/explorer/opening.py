@@ -1,19 +1,14 @@
 """Reads a file for the explorer. It may hold a model, a result, measurements to fit, or an export of a view."""
 
-import contextlib
-import json
 import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from vesmat.errors import InputError
 from vesmat.model import Model
 from vesmat.words import counted, exactly
-
-if TYPE_CHECKING:
-    from vesmat.files.loading import Stored
 
 # A table of single runs starts with these columns. It is not a stored result, but its lifetimes can be fitted.
 _RUN_TABLE_HEADER = b"run,t_mat,"
@@ -41,7 +36,7 @@ class OpenedFile(NamedTuple):
     model: Model
     view: str = ""
     """The id of the view to show. If it is empty, the current view stays."""
-    stored: "Stored | None" = None
+    stored: object = None
     seed: int | None = None
     measured: dict[str, str] | None = None
     """The measurements for the Infer view."""
@@ -58,22 +53,6 @@ def _ranges_as_text(ranges: Mapping[str, tuple[float | str, float | str]]) -> di
         texts[name] = low if low == high else f"{low}:{high}"
     measured_spans(None, **texts)
     return texts
-
-
-def _open_inference_report(path: str, data: bytes) -> OpenedFile | None:
-    """Open the JSON report of an inference. Return None if the file is anything else."""
-    from vesmat.files.records import model_from_record
-    from vesmat.questions.inference import MEASURED
-
-    if not data.startswith(b"{"):
-        return None
-    with contextlib.suppress(ValueError, LookupError, TypeError, RecursionError):
-        report = json.loads(data)
-        if report["kind"] == "inference":
-            measured = _ranges_as_text({name: (report[name]["low"], report[name]["high"]) for name in MEASURED})
-            model = model_from_record(report["model"], held=())
-            return OpenedFile(path, model, "infer", seed=report["seed"], measured=measured)
-    return None
 
 
 def _open_export(path: str, data: bytes) -> OpenedFile | None:
@@ -146,14 +125,6 @@ def open_paths(paths: Sequence[str], current_model: Model, options: Mapping[str,
     return open_file(first, current_model)
 
 
-def _first_model(stored: "Stored") -> Model | None:
-    """The model of a stored result, or of the first point of a table or a boundary that has rates."""
-    points = getattr(stored, "results", None) or getattr(stored, "crossings", None)
-    if not points:
-        return getattr(stored, "model", None)
-    return next((point.model for point in points if not math.isnan(point.model.j)), None)
-
-
 def open_file(path: str, current_model: Model) -> OpenedFile:
     """Read a file, and say which view shows it. `current_model` is kept if the file names no model."""
     if Path(path).suffix.lower() == ".toml":
@@ -163,17 +134,25 @@ def open_file(path: str, current_model: Model) -> OpenedFile:
     from vesmat.files.loading import load_bytes
     from vesmat.files.sheets import LARGEST_TABLE, NoHeader
     from vesmat.files.text import name_of, read_bytes
+    from vesmat.kinds import models_of, name_of_kind
+    from vesmat.questions.inference import MEASURED
 
     data = read_bytes(path, LARGEST_TABLE)
     try:
         stored = load_bytes(data, name_of(path))
     except InputError as error:
-        exported = _open_inference_report(path, data) or _open_export(path, data)
+        exported = _open_export(path, data)
         if exported:
             return exported
         if isinstance(error, NoHeader) or data.startswith(_RUN_TABLE_HEADER):
             return _open_measurements([path], current_model, {})
         raise
-    if hasattr(stored, "fits"):
+    kind = name_of_kind(stored)
+    if kind == "fit":
         return OpenedFile(path, current_model, "fit", stored)
-    return OpenedFile(path, _first_model(stored) or current_model, "saved", stored)
+    if kind == "inference":
+        measured = _ranges_as_text({name: getattr(stored, name) for name in MEASURED})
+        return OpenedFile(path, stored.model, "infer", seed=stored.seed, measured=measured)
+    # A point of a scan that failed may have no rates.
+    model = next((model for model in models_of(stored) if not math.isnan(model.j)), current_model)
+    return OpenedFile(path, model, "saved", stored)

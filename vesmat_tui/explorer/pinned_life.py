@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from vesmat.model import Model
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.workers import ENGINES, PLAYBACK_JOB, Job
+from vesmat_tui.explorer.workers import ENGINES, Job, KeyedJob
 
 if TYPE_CHECKING:
     import numpy as np
 
     from vesmat.engines.theory.portrait import Portrait
 
-# Its name starts as playback's does, since the user does not wait for it either.
-PINNED_LIFE_JOB = f"{PLAYBACK_JOB} pinned model"
 _TIMES = 600
 _EVENTS_PER_BLOCK = 4096
 # The path is drawn no further than this many events, which take about a second.
@@ -75,29 +73,22 @@ class PinnedFollower:
         self._on_change = on_change
         self._model: Model | None = None
         self._seed = 0
-        self._window: tuple[float, float] | None = None
+        self.job: KeyedJob[PinnedLife] = KeyedJob(session.workers, "the pinned life", self._received, is_awaited=False)
         self.life: PinnedLife | None = None
+        """It stays on screen while it is sampled again for a new window."""
 
     def follow(self, seed: int, window: tuple[float, float]) -> None:
         model = self._session.pinned
-        if (model, seed, window) == (self._model, self._seed, self._window):
-            return
         if model != self._model:
             self.life = None
         elif self.life and seed != self._seed:
             self.life = self.life._replace(t=self.life.t[:0], size=self.life.size[:0], matured=False)
         self._model = model
         self._seed = seed
-        self._window = window
-        self._session.workers.cancel(PINNED_LIFE_JOB)
-        if model:
-            work = functools.partial(_simulate, model, seed, window)
-            self._session.workers.start(PINNED_LIFE_JOB, work, self._received, model=model)
+        self.job.update(
+            model and (model, seed, window), lambda job: _simulate(model, seed, window, job) if model else None, model
+        )
 
-    def stop(self) -> None:
-        self._session.workers.cancel(PINNED_LIFE_JOB)
-        self._window = None
-
-    def _received(self, life: PinnedLife) -> None:
-        self.life = life
+    def _received(self) -> None:
+        self.life = self.job.value
         self._on_change()

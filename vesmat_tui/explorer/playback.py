@@ -32,7 +32,6 @@ _KERNEL_JOB = "loading the path kernel"
 
 
 def _load_kernel(job: Job) -> bool:
-    job.is_refining = True  # The twin plays meanwhile.
     job.needs(ENGINES)
     from vesmat.engines.simulation.tracing import load_kernels
 
@@ -69,7 +68,7 @@ class Playback:
             work = partial(self._play, *inputs, self._commands)
             # At a low priority a busy machine would hold up the first trace. `_play_frame` limits its use of the CPU.
             self._session.workers.start(
-                PLAYBACK_JOB, work, self._received, low_priority=False, model=self._session.model
+                PLAYBACK_JOB, work, self._received, low_priority=False, model=self._session.model, is_awaited=False
             )
             old_commands.put(None)  # The old worker wakes, finds that it is cancelled, and ends.
         self._wake_worker()
@@ -83,7 +82,8 @@ class Playback:
         self.snapshot = snapshot
         if snapshot.wants_kernel and not self._has_asked_for_kernel:
             self._has_asked_for_kernel = True
-            self._session.workers.start(_KERNEL_JOB, _load_kernel, self._kernel_loaded)
+            # The twin plays meanwhile.
+            self._session.workers.start(_KERNEL_JOB, _load_kernel, self._kernel_loaded, is_awaited=False)
         if self._on_snapshot:
             self._on_snapshot()
 

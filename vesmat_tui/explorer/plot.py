@@ -9,7 +9,7 @@ from textual.geometry import Size
 
 from vesmat_tui.explorer.canvas import Canvas, Line
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.workers import DRAWING, DRAWING_JOB_PREFIX, Job
+from vesmat_tui.explorer.workers import DRAWING, Job
 from vesmat_tui.plots.boxes import Box
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class Plot(Canvas):
     def __init__(self, session: Session, name: str) -> None:
         super().__init__()
         self._session = session
-        self._job_name = f"{DRAWING_JOB_PREFIX} the {name}"
+        self._job_name = f"drawing the {name}"
         self._scene: Scene | None = None
         self._area = Size()
         self._placeholder = ("", "muted")
@@ -82,9 +82,10 @@ class Plot(Canvas):
             width, height = self._area
             return draw(scene(width, height), width, height, self._session.look)
 
-        self._session.workers.start(self._job_name, work, self._show_frame, low_priority=False)
+        self._session.workers.start(self._job_name, work, self._show_frame, low_priority=False, is_awaited=False)
 
     def _show_frame(self, frame: "Frame") -> None:
+        self._session.workers.has_drawn.set()
         self.axes_boxes = frame.plots
         bytes_sent = self.paint(frame.lines)
         bytes_per_second = _LOW_BANDWIDTH_BYTES_PER_SECOND if self._session.low_bandwidth else _BYTES_PER_SECOND

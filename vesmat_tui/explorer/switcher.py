@@ -87,7 +87,7 @@ class ViewSwitcher:
     def _start_view(self) -> None:
         self.is_stopped = False
         if self._window.view.HAS_OWN_VERDICT:
-            self._window.answers.stop()  # They are not shown, so they must take no time from the view.
+            self._window.answers.job.stop()  # They are not shown, so they must take no time from the view.
         else:
             self._window.answers.start()
         self._window.view.start()
@@ -100,11 +100,11 @@ class ViewSwitcher:
     @property
     def is_slow(self) -> bool:
         """Whether work that `stop_or_resume` would stop has taken a second or more."""
-        stoppable = (SOLVING_JOB, *self._window.view.JOBS)
+        stoppable = (SOLVING_JOB, *self._window.view.jobs)
         return any(job.whole_seconds and job.name in stoppable for job in self._session.workers.awaited())
 
     def stop_or_resume(self) -> None:
-        stopped_answers = self._window.answers.stop()
+        stopped_answers = self._window.answers.job.stop()
         stopped_view = self._window.view.interrupt()
         if stopped_answers or stopped_view:
             self.is_stopped = True
@@ -122,7 +122,7 @@ class ViewSwitcher:
         self._session.say(f"{job.name.capitalize()} failed: {error_text(error)}", Kind.ERROR)
         if view.scene():
             return
-        if job.name in (*view.JOBS, PLAYBACK_JOB):
+        if job.name in (*view.jobs, PLAYBACK_JOB):
             view.plot.clear("nothing to show")
         else:
             view.redraw()

@@ -250,7 +250,7 @@ class Window(Vertical):
         self.law_panel.update(self._law_editor)
         self.answers.names_its_model = view.SHOWS_OTHER_MODEL or self._law_editor is not None
         self.answers.other_line = view.verdict_line if view.HAS_OWN_VERDICT else None
-        self.answers.view_jobs = view.JOBS
+        self.answers.view_jobs = tuple(view.jobs)
         self._resize_form()
         self._resize_message_panel()
         panels = [self._message_panel, self._overlay, self.answers, self._footer]

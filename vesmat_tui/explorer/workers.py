@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from textual.message import Message
 
@@ -22,7 +22,7 @@ from vesmat_tui.compilers import Compilers
 from vesmat_tui.gauge import Gauge
 
 # These modules are slow to import, so jobs import them off the main thread with `Job.needs`.
-DRAWING = ("plotext", "contourpy", "vesmat.charts.catalogue", "vesmat_tui.plots.frames")
+DRAWING = ("plotext", "contourpy", "vesmat.charts.tables", "vesmat.charts.dynamics", "vesmat_tui.plots.frames")
 MEAN_FIELD = (*DRAWING, "scipy.integrate")
 ENGINES = (*MEAN_FIELD, "vesmat.engines.simulation.tracing", "vesmat.engines.exact.solver")
 
@@ -31,8 +31,6 @@ PLAYBACK_JOB = "live"
 SOLVING_JOB = "solving"
 FIT_JOB = "fitting"
 CURVES_JOB = "the form's curves"
-DRAWING_JOB_PREFIX = "drawing"
-SAVING_JOB_PREFIX = "saving"
 
 # Computing runs at a lower priority than the main thread, so that keys are answered promptly.
 _NICENESS = 10
@@ -51,9 +49,13 @@ Report = TypeVar("Report")
 class Job:
     """One piece of work. Its thread uses this object to report results and to notice a cancellation."""
 
-    def __init__(self, workers: "Workers", name: str, receive: Callable[[Any], None], model: Model | None) -> None:
+    def __init__(
+        self, workers: "Workers", name: str, receive: Callable[[Any], None], model: Model | None, is_awaited: bool
+    ) -> None:
         self._workers = workers
         self.name = name
+        self.label = name
+        """What the user sees beside its progress."""
         self.receive = receive
         self.model = model
         """The one model that the job is about, if there is one. A refusal of its laws is then remembered."""
@@ -65,8 +67,8 @@ class Job:
         self.finished = False
         self.message_pending = False
         """Whether a `JobUpdated` for this job is already in the app's queue."""
-        self.is_refining = False
-        """Whether the job is only improving a result that is on screen, so that the user is not waiting for it."""
+        self.is_awaited = is_awaited
+        """Whether the user is waiting for it. Nobody waits for playback, or for a better result than one on screen."""
         self.undelivered: list[object] = []
         """The newest report, or nothing. It is a list so that the main thread can take it with one atomic `pop`."""
         self.error: Exception | None = None
@@ -91,11 +93,6 @@ class Job:
     @property
     def whole_seconds(self) -> int:
         return int(time.monotonic() - self._started)
-
-    @property
-    def is_awaited(self) -> bool:
-        """Whether the user is waiting for the job. Playback and drawing go on without end, so they do not count."""
-        return not (self.is_refining or self.name.startswith((PLAYBACK_JOB, DRAWING_JOB_PREFIX)))
 
     def progress_in_words(self) -> str:
         """The share that is done, if that is known, and the time spent, which moves even while the share does not."""
@@ -182,15 +179,17 @@ class Workers:
         receive: Callable[[Report], None],
         low_priority: bool = True,
         model: Model | None = None,
-    ) -> None:
+        is_awaited: bool = True,
+    ) -> Job:
         """Run `work` on a new thread.
 
         `receive` is called on the main thread with what `work` reports, and with what it returns unless that is None.
         """
         self.cancel(name)
-        job = Job(self, name, receive, model)
+        job = Job(self, name, receive, model, is_awaited)
         self.running[name] = job
         threading.Thread(target=self._run, args=(job, work, low_priority), name=f"explorer-{name}", daemon=True).start()
+        return job
 
     def cancel(self, *names: str) -> None:
         for name in names:
@@ -223,9 +222,47 @@ class Workers:
         finished = job.finished
         if finished:
             del self.running[job.name]
-            if job.name.startswith(DRAWING_JOB_PREFIX):
-                self.has_drawn.set()
         if job.undelivered:
             job.receive(job.undelivered.pop())
         if finished and job.error:
             on_failure(job, job.error)
+
+
+class KeyedJob(Generic[Report]):
+    """Work whose inputs are given as a key. The same key keeps the job and its value, and a new key cancels it."""
+
+    def __init__(self, workers: Workers, name: str, on_report: Callable[[], None], is_awaited: bool = True) -> None:
+        self._workers = workers
+        self.name = name
+        self._on_report = on_report
+        self._is_awaited = is_awaited
+        self._key: object = None
+        self.value: Report | None = None
+        """The newest report for the present key."""
+
+    @property
+    def is_running(self) -> bool:
+        return self.name in self._workers.running
+
+    def update(self, key: object, work: Callable[[Job], Report | None], model: Model | None = None) -> bool:
+        """Start the work unless the key is as before, and return whether it changed. The key None means no work."""
+        if key is not None and key == self._key:
+            return False
+        self._workers.cancel(self.name)
+        self._key = key
+        self.value = None
+        if key is not None:
+            self._workers.start(self.name, work, self._received, model=model, is_awaited=self._is_awaited)
+        return True
+
+    def stop(self) -> bool:
+        """Cancel unfinished work, so that the next `update` starts it again. Returns whether there was any."""
+        was_running = self.is_running
+        if was_running:
+            self._workers.cancel(self.name)
+            self._key = None
+        return was_running
+
+    def _received(self, value: Report) -> None:
+        self.value = value
+        self._on_report()

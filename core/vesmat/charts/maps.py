@@ -13,6 +13,7 @@ from vesmat.charts.spec import (
     BOUND,
     DOUBTFUL,
     FAILED,
+    PENDING,
     VALUE,
     Chart,
     Colour,
@@ -44,7 +45,7 @@ _MOST_UNEVEN_CATEGORIES = 8
 _LOG_SCALE_RATIO = 30
 # A curve with no more points than this has a dot at each of them.
 _MOST_DOTTED_POINTS = 12
-_KINDS = {"ok": VALUE, "censored": BOUND, "doubtful": DOUBTFUL, "failed": FAILED}
+_KINDS = {"ok": VALUE, "censored": BOUND, "doubtful": DOUBTFUL, "failed": FAILED, "unfinished": PENDING}
 
 
 class Axis(NamedTuple):

@@ -1,11 +1,13 @@
 """A page of charts as a PNG, PDF or SVG file, through matplotlib."""
 
+import contextlib
 import json
 import math
 import string
 import textwrap
 import threading
 import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -106,7 +108,7 @@ def _add_caption(figure: Figure, lines: list[str], height: float) -> None:
     figure.text(0.01, 0.01, "\n".join(map(plain_text, lines)), va="bottom", fontsize=7.5, color="#444444")
 
 
-def _plain_figure(page: Page) -> Figure:
+def _plain_figure(page: Page, new_figure: Callable[..., Figure]) -> Figure:
     """A figure for the screen, with its titles and caption."""
     columns = min(page.columns, len(page.charts))
     rows = math.ceil(len(page.charts) / columns)
@@ -115,7 +117,7 @@ def _plain_figure(page: Page) -> Figure:
     caption = textwrap.fill(page.caption, int(width * _CAPTION_LETTERS_PER_INCH)).splitlines()
     caption_height = _CAPTION_LINE_HEIGHT * len(caption) + _CAPTION_GAP if caption else 0.0
     title_height = _TITLE_HEIGHT if page.title else 0.0
-    figure = Figure((width, panel_height * rows + caption_height + title_height), layout="constrained")
+    figure = new_figure(figsize=(width, panel_height * rows + caption_height + title_height), layout="constrained")
     panels, handles = _draw_panels(figure, page, columns)
     for axes, chart in zip(panels, page.charts, strict=True):
         axes.set_title(plain_text(chart.title), loc="left")
@@ -128,14 +130,14 @@ def _plain_figure(page: Page) -> Figure:
     return figure
 
 
-def _journal_figure(page: Page, stacked: bool) -> Figure:
+def _journal_figure(page: Page, new_figure: Callable[..., Figure], stacked: bool) -> Figure:
     """A figure of a journal's width, with a letter on each panel in place of its title."""
     columns = 1 if stacked else min(page.columns, len(page.charts))
     rows = math.ceil(len(page.charts) / columns)
     width = _ONE_COLUMN_WIDTH if columns == 1 else _TWO_COLUMN_WIDTH
     tallest_panel = 2.0 if len(page.charts) > 2 else 2.5
     panel_height = min(0.82 * width / columns, tallest_panel)
-    figure = Figure((width, rows * panel_height), layout="constrained")
+    figure = new_figure(figsize=(width, rows * panel_height), layout="constrained")
     panels, handles = _draw_panels(figure, page, columns)
     if len(panels) > 1:
         for axes, letter in zip(panels, string.ascii_lowercase, strict=False):
@@ -167,8 +169,21 @@ def _metadata(page: Page, suffix: str) -> dict[str, Any]:
     return by_format[suffix]
 
 
-def write_picture(page: Page, path: Path, suffix: str, style: str = "plain") -> None:
+@contextlib.contextmanager
+def _drawn(page: Page, style: str, new_figure: Callable[..., Figure]) -> Iterator[Figure]:
     is_plain = style == "plain"
     with _lock, matplotlib.rc_context(_STYLE if is_plain else _JOURNAL_STYLE), warnings.catch_warnings(action="ignore"):
-        figure = _plain_figure(page) if is_plain else _journal_figure(page, stacked=style == "column")
-        figure.savefig(path, format=suffix[1:], dpi=300 if is_plain else 600, metadata=_metadata(page, suffix))
+        yield _plain_figure(page, new_figure) if is_plain else _journal_figure(page, new_figure, style == "column")
+
+
+def write_picture(page: Page, path: Path, suffix: str, style: str = "plain") -> None:
+    with _drawn(page, style, Figure) as figure:
+        figure.savefig(path, format=suffix[1:], dpi=300 if style == "plain" else 600, metadata=_metadata(page, suffix))
+
+
+def pyplot_figure(page: Page, style: str) -> Figure:
+    """A figure that a notebook shows by itself, and `pyplot.show` shows in a window."""
+    from matplotlib import pyplot
+
+    with _drawn(page, style, pyplot.figure) as figure:
+        return figure

@@ -13,6 +13,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from vesmat.report import Answer
+
 Colour = Literal["ink", "muted", "contrast", "orange", "blue", "green", "pink", "yellow", "red"]
 """Each renderer picks its own shade. "contrast" is whatever shows on the map behind."""
 
@@ -157,7 +159,7 @@ class Chart:
 
 
 @dataclass(frozen=True, eq=False)
-class Page:
+class Page(Answer):
     """Charts to be set side by side, at most `columns` to a row."""
 
     charts: list[Chart]

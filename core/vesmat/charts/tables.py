@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from vesmat.axes import points_of
+from vesmat.axes import points_of, spaced
 from vesmat.boundaries import Boundary, Crossing
 from vesmat.charts import maps
 from vesmat.charts.drawing import Drawing
 from vesmat.charts.spec import SERIES_COLOURS, Chart, Colour, Dots, Layer, Line, Page, Scale, fitted
+from vesmat.engines.theory import closed_form
 from vesmat.model import field_named
 from vesmat.model.parameters import PARAMETERS
+from vesmat.result import Result
 from vesmat.table import Table
 
 _MOST_PANELS = 12
@@ -31,6 +33,20 @@ def pinned_on_axes_of(table: Table, pinned: Table) -> Table:
         return pinned
     by_point = dict(zip(itertools.product(*shared.values()), pinned, strict=True))
     return Table([by_point[tuple(point[name] for name in shared)] for point in points_of(table.axes)], table.axes)
+
+
+def eta_curve_chart(result: Result) -> Chart:
+    """The closed form of η against the ratio B/A, with this result marked on it."""
+    model = result.model
+    assert model.size and model.ratio
+    # The range covers both the model's own ratio and the fall of η, which scales with the size.
+    lowest = min(model.ratio / 3, model.size / 30)
+    highest = 3 * max(model.ratio, 3 * model.size)
+    ratios = np.array(spaced(lowest, highest, 120, logarithmic=True))
+    etas = [closed_form.eta_at(model.size / (1 + ratio), 1 / ratio, model.steps) for ratio in ratios.tolist()]
+    here = Dots([model.ratio], [result.eta], "this model", "orange", "diamond")
+    x = Scale(maps.axis_label("ratio"), ratios[0], ratios[-1], log=True)
+    return Chart(x, maps.ETA, [Line(ratios, etas, "η at this size", "blue"), here])
 
 
 def _rows_chart(table: Table) -> Chart:
@@ -105,7 +121,7 @@ def table_page(table: Table, drawing: Drawing) -> Page:
     return _maps_page(axes, table, drawing)
 
 
-def boundary_chart(boundary: Boundary) -> Chart:
+def boundary_page(boundary: Boundary) -> Page:
     """The parameter that was solved for, along the longest axis, with a curve for each value of the others."""
     first = boundary.crossings[0]
     axes = boundary.axes or {boundary.fixed_parameter: (getattr(first.model, boundary.fixed_parameter),)}
@@ -127,4 +143,4 @@ def boundary_chart(boundary: Boundary) -> Chart:
     is_logarithmic = field_named(first.parameter, first.model).logarithmic and not any(value <= 0 for value in values)
     y = fitted(maps.axis_label(first.parameter), values, log=is_logarithmic)
     side = "; maturation dominates above" if first.parameter == "ratio" else ""
-    return Chart(axis.scale, y, layers, f"η = {first.eta:g}{side}")
+    return Page([Chart(axis.scale, y, layers, f"η = {first.eta:g}{side}")])

@@ -20,6 +20,7 @@ from vesmat.files.cells import (
     label_text,
     refuse_spreadsheet_damage,
 )
+from vesmat.files.csv_out import unescape_formula
 from vesmat.files.law_cells import constants_of, law_text
 from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import LARGEST_TABLE, NoHeader, Sheet, read_sheet, sheet_of
@@ -255,7 +256,12 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings, defa
     if problems:
         raise _error_listing(problems, source)
     _refuse_unused_constants(defaults, tasks)
-    labels = {name: [label_text(cells[column]) for _, cells in sheet.rows] for column, name in columns.labels.items()}
+    # In our own CSV, an apostrophe stands before a label that a spreadsheet would run as a formula.
+    as_given = unescape_formula if columns.is_own_output else str
+    labels = {
+        as_given(name): [as_given(label_text(cells[column])) for _, cells in sheet.rows]
+        for column, name in columns.labels.items()
+    }
     batch = Batch(tasks, labels, lines=[line for line, _ in sheet.rows])
     _warn_of_doubts(batch, columns, set_by_row, model)
     warn_of_rounded_seeds(row_settings.seed for _, row_settings in tasks if row_settings.seed != settings.seed)

@@ -8,6 +8,7 @@ from typing import Any
 
 from vesmat.errors import InputError, nearest, quoted
 from vesmat.files.cells import is_blank
+from vesmat.files.csv_out import PINNED_PREFIX
 from vesmat.files.law_cells import (
     constant_columns,
     constants_of,
@@ -53,6 +54,8 @@ class BatchColumns:
 def is_answer_column(header: list[str], column: int) -> bool:
     """Whether a column of a table that vesmat wrote holds answers. Labels and constants come before format_version."""
     heading = header[column]
+    if PINNED_PREFIX + "format_version" in header and column > header.index("format_version"):
+        return True  # A comparison has no labels.
     return heading in RESULT_COLUMNS or (heading in ADDED_IN_FORMAT_4 and column > header.index("format_version"))
 
 

@@ -11,21 +11,23 @@ from typing import Any
 from vesmat.errors import InputError, quoted
 from vesmat.files.law_cells import LAW_FIELDS, law_text
 from vesmat.files.numbers import NumberStyle
+from vesmat.files.sheets import LARGEST_TABLE, NoHeader
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
-from vesmat.model import Model, defining, parse_parameters, with_checked
+from vesmat.model import Model, defining, parse_parameters, require_rates, with_checked
 from vesmat.model.constants import constant_field, constants_used
 from vesmat.model.parameters import PARAMETERS
 from vesmat.questions.fitting.findings import QUANTITIES, Fit
-from vesmat.settings import SETTINGS
+from vesmat.settings import SETTINGS, Settings
 from vesmat.version import FORMAT_VERSION, check_format
-from vesmat.words import UNDECIDED
+from vesmat.words import UNDECIDED, counted
 
 _MOST_BYTES = 1_000_000
 _QUOTES = "\"'“”‘’„"
 _ASSIGNMENT = re.compile(r"([^=#\[]+?)\s*=\s*([^#]*?)\s*(?:#.*)?")
-_FIT_AND_GROUP = re.compile(r"(?P<file>.*?\.(?:json|csv))#(?P<group>.*)", re.DOTALL)
-# A saved fit begins as a JSON object, or with the header of its CSV file.
-_START_OF_FIT = re.compile(r'\s*(\{\s*"|group,adequate,)')
+_FIT_AND_GROUP = re.compile(r"(?P<file>.*?\.(?:json|csv|nc))#(?P<group>.*)", re.DOTALL)
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".nc", ".partial", ".xml", ".sbml")
+# Whatever its name, a saved answer begins as a JSON object, as NetCDF, or with a header that has format_version.
+_START_OF_ANSWER = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"|\x89HDF|[^\n#=]*[,;\t]format_version[,;\t]')
 
 
 def _toml_string(text: str) -> str:
@@ -84,12 +86,7 @@ def _parameters(document: dict[str, Any]) -> dict[str, Any]:
     return {key: law_text(value, style) if key in laws else style.plain(key, value) for key, value in values.items()}
 
 
-def _fitted_model(text: str, source: str, group: str | None) -> Model:
-    from vesmat.files.loading import load_bytes
-
-    fit = load_bytes(text.encode(), source)
-    if not isinstance(fit, Fit):
-        raise InputError(f"{source} is a result, but no fit: give a TOML model, or the JSON that `vesmat fit` saved.")
+def _fitted_model(fit: Fit, source: str, group: str | None) -> Model:
     model = fit.best_model(group)
     chosen = fit[group or 0]
     if chosen.verdict == UNDECIDED or any(getattr(chosen, name).prior_only for name in QUANTITIES):
@@ -98,6 +95,31 @@ def _fitted_model(text: str, source: str, group: str | None) -> Model:
             "the model from %s is only a guess, since %s. The fit's own verdict is: %s.", source, doubt, chosen.verdict
         )
     return model
+
+
+def _model_of_answer(path: PathLike, data: bytes, group: str | None, base: Model) -> Model:
+    """The one model in a saved answer, in an export of the explorer, or in a table of parameters."""
+    from vesmat.files.batch import read_batch
+    from vesmat.files.exports import read_stamp
+    from vesmat.files.loading import load_bytes
+    from vesmat.kinds import models_of
+
+    source = name_of(path)
+    if stamp := read_stamp(data, source):
+        return stamp.model
+    try:
+        answer = load_bytes(data, source)
+    except NoHeader:
+        models = list(dict.fromkeys(model for model, _ in read_batch(path, base, Settings()).tasks))
+    else:
+        if isinstance(answer, Fit):
+            return _fitted_model(answer, source, group)
+        models = models_of(answer)
+    if len(models) != 1 or group is not None:
+        problem = counted(len(models), "model") if group is None else f"no group {quoted(group)}, since it is no fit"
+        raise InputError(f"{source} holds {problem}: give a file with one model, such as `vesmat run --out` saves.")
+    require_rates(models[0])
+    return models[0]
 
 
 def _file_and_group(path: PathLike) -> tuple[PathLike, str | None]:
@@ -109,20 +131,22 @@ def _file_and_group(path: PathLike) -> tuple[PathLike, str | None]:
 
 
 def load_model(path: PathLike, base: Model | None = None, *, constants: Mapping[str, float] | None = None) -> Model:
-    """The model in a TOML file, or the best one of a saved fit: "fit.json", or for a group "fit.json#mutant".
+    """The model in a TOML file, or in any saved answer about one model. Of a fit's groups, name one: "fit.json#mutant".
 
     What a TOML file leaves out is as in `base`, or at its default. `constants` has values for any constants of its
     formulas that it leaves out.
     """
     path, group = _file_and_group(path)
-    text = decode(read_bytes(path, _MOST_BYTES), name_of(path))
-    if _START_OF_FIT.match(text):
-        return _fitted_model(text, name_of(path), group)
+    base = base or Model()
+    is_table = str(path).lower().endswith(_TABLE_SUFFIXES)
+    data = read_bytes(path, _MOST_BYTES if str(path).lower().endswith(".toml") else LARGEST_TABLE)
+    if is_table or _START_OF_ANSWER.match(data):
+        return _model_of_answer(path, data, group, base)
+    text = decode(data, name_of(path))
     try:
         parameters = _parameters(_parse(text))
         if not parameters:
             logging.getLogger("vesmat").warning("%s sets no parameter.", name_of(path))
-        base = base or Model()
         changes = parse_parameters(parameters, base)
         used = constants_used(vars(base) | changes)
         constants = constants or {}

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import numpy as np
 
 TRACE_COLUMNS = ("run", "t", *SERIES)
+PINNED_PREFIX = "pinned_"
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|\t")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")

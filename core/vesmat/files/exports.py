@@ -11,7 +11,7 @@ from vesmat.files.cells import is_gap
 from vesmat.files.csv_out import unescape_formula
 from vesmat.files.law_cells import law_text
 from vesmat.files.numbers import NumberStyle
-from vesmat.files.records import ADDED_IN_FORMAT_3, model_from_record
+from vesmat.files.records import ADDED_IN_FORMAT_3, Record, model_from_record, prefixed_parameters, without_prefixes
 from vesmat.files.sheets import read_sheet
 from vesmat.files.text import decode
 from vesmat.model import Model
@@ -19,12 +19,10 @@ from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES
 from vesmat.paths import SERIES, Trace
 from vesmat.settings import SETTINGS
-from vesmat.version import FORMAT_VERSION, __version__, check_format
+from vesmat.version import VERSIONS, check_format
 
 # A row or an object that has all these keys comes from an export.
 _STAMP_KEYS = {"view", "format_version", "command"}
-# A constant may have the name of a plot's column, such as x. So in an export its column has this prefix.
-_CONSTANT_PREFIX = "constant_"
 
 
 @dataclass(frozen=True)
@@ -41,11 +39,9 @@ class Stamp:
     def columns(self) -> dict[str, Any]:
         return {
             **self.findings,
-            **{name: getattr(self.model, name) for name in PARAMETERS},
-            **{_CONSTANT_PREFIX + name: value for name, value in self.model.constants.items()},
+            **prefixed_parameters(self.model),
             "seed": self.seed,
-            "format_version": FORMAT_VERSION,
-            "version": __version__,
+            **VERSIONS,
             "view": self.view,
             "command": self.command,
         }
@@ -73,16 +69,13 @@ class Export:
         return self.data.contents() | {"stamp": self.stamp.columns()}
 
 
-def stamp_in(record: dict[str, Any]) -> Stamp | None:
+def stamp_in(record: Record) -> Stamp | None:
     """The stamp among a row's cells, if it has one."""
     required = {*_STAMP_KEYS, "seed", *PARAMETERS} - ADDED_IN_FORMAT_3.keys()
     if not required <= record.keys():
         return None
     check_format(record["format_version"])
-    numbers = {name: record[name] for name in PARAMETERS if name not in EVENTS}
-    for name, value in record.items():
-        if name.startswith(_CONSTANT_PREFIX):
-            numbers[name.removeprefix(_CONSTANT_PREFIX)] = value
+    numbers = {name: value for name, value in without_prefixes(record).items() if name not in EVENTS}
     style = NumberStyle(numbers.values(), points_expected=True)
     parameters = {name: style.plain(name, value) for name, value in numbers.items()}
     parameters |= {event: law_text(record[event], style) for event in EVENTS if event in record}

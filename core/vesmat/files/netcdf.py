@@ -2,15 +2,16 @@
 
 import io
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from vesmat.errors import require
-from vesmat.files.documents import to_document
+from vesmat.files.documents import rows_of, to_document
 from vesmat.paths import SERIES
 from vesmat.result import Result
-from vesmat.table import Table, maturation_column
+from vesmat.table import Tabular, maturation_column
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -35,10 +36,23 @@ def _label_variable(label: str, position: int) -> str:
     return f"label_{position}"
 
 
+class _RowsOf(Tabular):
+    """The table of an answer that has no grid of its own."""
+
+    def __init__(self, answer: object) -> None:
+        self.axes = {}
+        self._answer = answer
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        return map(dict, rows_of(self._answer))
+
+
 def write_netcdf(thing: Any, path: Path) -> None:
     """The variables are the columns of the CSV file. The rest of the JSON document goes in the attribute `vesmat`."""
     require_netcdf()
-    dataset = Table([thing]).to_xarray().squeeze("row") if isinstance(thing, Result) else thing.to_xarray()
+    dataset = thing.to_xarray() if hasattr(thing, "to_xarray") else _RowsOf(thing).to_xarray()
+    if isinstance(thing, Result):
+        dataset = dataset.squeeze("row")
     labels = getattr(thing, "labels", ())
     variables = {label: _label_variable(label, position) for position, label in enumerate(labels)}
     dataset = dataset.rename({label: variable for label, variable in variables.items() if variable != label})
@@ -80,8 +94,6 @@ def read_netcdf(data: bytes) -> dict[str, Any]:
     xarray = require_netcdf()
     with xarray.open_dataset(io.BytesIO(data), engine="h5netcdf") as dataset:
         header = json.loads(dataset.attrs["vesmat"])
-        if header["kind"] == "run":
-            return header
         if header["kind"] == "trace":
             return header | _trace_parts(dataset)
-        return header | _table_parts(dataset, header)
+        return header | _table_parts(dataset, header) if header["kind"] in ("table", "boundary") else header

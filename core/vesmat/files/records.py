@@ -9,18 +9,17 @@ A damaged record raises whatever error it happens to cause, such as KeyError. Th
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from vesmat.boundaries import Crossing
+from vesmat.axes import Axes, parse_axes
 from vesmat.files.cells import is_gap, label_text
 from vesmat.files.csv_out import unescape_formula
 from vesmat.files.law_cells import law_text
 from vesmat.model import Model, restored
 from vesmat.model.constants import constants_used
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import PARAMETERS, RATES, STEADY
-from vesmat.questions.fitting.findings import QUANTITIES, Difference, Estimate, Fit, GroupFit, Read
+from vesmat.model.parameters import PARAMETERS, RATES
 from vesmat.result import ADDED_IN_FORMAT_4, ANSWERS, STATUSES, UNKNOWN_ERRORS, Result, from_format_1
 
 if TYPE_CHECKING:
@@ -28,9 +27,11 @@ if TYPE_CHECKING:
 
 Record = Mapping[str, Any]
 
-TEXT_FIELDS = ("version", "method", "status", "note", "parameter", "held", *EVENTS)
-_INTEGER_FIELDS = ("runs", "censored", "events", "seed", "max_events")
+TEXT_FIELDS = ("version", "method", "status", "note", "parameter", "held", "summary", *EVENTS)
+_INTEGER_FIELDS = ("runs", "censored", "events", "seed", "max_events", "rank")
 _OPTIONAL_FIELDS = (*_INTEGER_FIELDS, "tol")
+
+_UNKNOWN = Result(model=Model(), method="auto")
 
 # Values
 
@@ -44,8 +45,12 @@ def label(stored: Any) -> str:
     return unescape_formula(label_text(stored))
 
 
-def _field_value(name: str, stored: Any) -> Any:
-    """The value of one field of a Result or a Crossing."""
+def notes(stored: Any) -> list[str]:
+    return [note for note in label(stored).split(" | ") if note]
+
+
+def field_value(name: str, stored: Any) -> Any:
+    """The value of one field of a Result, a Crossing or an Effect."""
     if name in TEXT_FIELDS:
         return "" if is_gap(stored) else unescape_formula(str(stored).strip())
     if is_gap(stored):
@@ -83,12 +88,28 @@ def model_from_record(record: Record, held: Iterable[str]) -> Model:
     return restored(parameters | laws | constants, tuple(held))
 
 
-# Results and crossings
+# A constant may have the name of another column, such as x or rank. Where that can happen, its column has this prefix.
+_CONSTANT_PREFIX = "constant_"
+
+
+def prefixed_parameters(model: Model) -> dict[str, Any]:
+    constants = {_CONSTANT_PREFIX + name: value for name, value in model.constants.items()}
+    return {name: getattr(model, name) for name in PARAMETERS} | constants
+
+
+def without_prefixes(row: Record) -> dict[str, Any]:
+    """The inverse of `prefixed_parameters`, for a row that has other columns too."""
+    constants = [name for name in row if name.startswith(_CONSTANT_PREFIX)]
+    parameters = {name: row[name] for name in PARAMETERS if name in row}
+    return parameters | {name.removeprefix(_CONSTANT_PREFIX): row[name] for name in constants}
+
+
+# Results
 
 
 def _always_known(status: str, method: str) -> tuple[str, ...]:
     """The answers that such a result always has. If a file leaves one empty, it was too large for a float."""
-    if status == "failed":
+    if status in ("failed", "unfinished"):
         return ()
     if status in ("censored", "doubtful"):
         return ("tau", "n_ves")
@@ -114,7 +135,7 @@ def result_from_record(record: Record, held: Iterable[str]) -> Result:
     # In a row, a constant can take the place of one of our newer columns.
     stored = record.keys() if "model" in record else record.keys() - model.constants.keys()
     names = [name for name in ANSWERS if name in stored or name not in (*_ADDED_IN_FORMAT_2, *ADDED_IN_FORMAT_4)]
-    answers = from_format_1({name: _field_value(name, record[name]) for name in names})
+    answers = from_format_1({name: field_value(name, record[name]) for name in names})
     if answers["status"] not in STATUSES:
         raise ValueError(f"the status {answers['status']!r}")
     if answers["events"] is None:
@@ -131,121 +152,24 @@ def result_from_record(record: Record, held: Iterable[str]) -> Result:
     )
 
 
+def embedded_result(record: Record) -> Result:
+    """The result within another answer, whose file may hold only some of its fields."""
+    held = record.get("held") or RATES
+    unknown = {name: getattr(_UNKNOWN, name) for name in ANSWERS if name not in record}
+    result = result_from_record({**record, **unknown}, held.split() if isinstance(held, str) else held)
+    return dataclasses.replace(result, **unknown)
+
+
 def result_from_journal(answers: dict[str, Any], model: Model) -> Result:
     """The result in a line of a journal, which keeps exact values but leaves out the model and every default."""
     return Result(model=model, **_upgraded_journal_line(answers))
 
 
-def stand_in(parameter: str) -> float:
-    """A value for the parameter of a boundary where it has none, since a Model needs one."""
-    default = PARAMETERS[parameter].default if parameter in PARAMETERS else None
-    return 1.0 if default is None else float(default)
-
-
-def crossing_from_record(record: Record) -> Crossing:
-    names = [field.name for field in dataclasses.fields(Crossing) if field.name != "model"]
-    # A boundary in the ratio has no columns for another parameter.
-    answers = {name: _field_value(name, record[name]) for name in names if name in record}
-    parameter = answers.get("parameter", "ratio")
-    held = STEADY if parameter == "ratio" else tuple(record["held"].split())
-    if held not in (RATES, STEADY):
-        raise ValueError(f"the held pair {record['held']!r}")
-    if answers["status"] == "failed":
-        answers["ratio"] = math.nan
-        record = {**record, parameter: stand_in(parameter)}
-    model = model_from_record(record, held)
-    if parameter not in model.to_dict():
-        raise ValueError(f"the parameter {parameter!r}")
-    return Crossing(model=model, **answers)
-
-
-# Fits
-
-
-def _estimate(record: Record) -> Estimate:
-    return Estimate(
-        low=number(record["low"], missing=-math.inf),
-        high=number(record["high"], missing=math.inf),
-        value=number(record["value"]),
-        prior_only=bool(record["prior_only"]),
-    )
-
-
-def _best_model(record: Record | None) -> Model | None:
-    """None if the fit found no model, which JSON stores as null and CSV as empty cells."""
-    if not record or is_gap(record["km"]):
-        return None
-    return model_from_record(record, STEADY)
-
-
-def _group_fit(record: Record) -> GroupFit:
-    values = {**record}
-    for name in QUANTITIES:
-        values[name] = _estimate(record[name])
-    for name in ("p_value", "homotypic_probability"):
-        values[name] = number(record[name])
-    values["read"] = Read(**record["read"])
-    values["model"] = _best_model(record["model"])
-    return GroupFit(**values)
-
-
-def _difference(record: Record) -> Difference:
-    values = {**record}
-    values["quotients"] = {name: _estimate(stored) for name, stored in record["quotients"].items()}
-    values["differences"] = {name: _estimate(stored) for name, stored in record.get("differences", {}).items()}
-    values["eta"] = _estimate(record["eta"])
-    return Difference(**values)
-
-
-def fit_from_record(record: Record) -> Fit:
-    """The whole fit, as JSON stores it."""
-    if not record["fits"]:
-        raise ValueError("it has no group")
-    stored_as_they_are = ("source", "columns", "time_unit", "assumed", "notes", "seed", "version")
-    return Fit(
-        fits=[_group_fit(group) for group in record["fits"]],
-        differences=[_difference(difference) for difference in record["differences"]],
-        seconds=number(record["seconds"]),
-        **{name: record[name] for name in stored_as_they_are},
-    )
-
-
-def _nested_group(row: Record) -> dict[str, Any]:
-    """One row of a fit's CSV file, rearranged as JSON stores a group."""
-    prior_only = label(row["prior_only"]).split()
-    read: dict[str, Any] = {name: int(number(row[f"read_{name}"])) for name in ("n", "used", "censored")}
-    read["mean_duration"] = number(row["read_mean_duration"])
-    read["kind"] = label(row["read_kind"])
-    estimates = {
-        name: {
-            "value": row[name],
-            "low": row[f"{name}_low"],
-            "high": row[f"{name}_high"],
-            "prior_only": name in prior_only,
-        }
-        for name in QUANTITIES
-    }
-    return {
-        "group": label(row["group"]) or None,
-        "read": read,
-        "adequate": None if is_gap(row["adequate"]) else label(row["adequate"]).lower() == "true",
-        **estimates,
-        "verdict": label(row["verdict"]),
-        "behaviour": label(row["behaviour"]),
-        "p_value": row["p_value"],
-        "homotypic_probability": row["homotypic_probability"],
-        "fusion": label(row["favoured_fusion"]),
-        "model": row,
-        "notes": [note for note in label(row["notes"]).split(" | ") if note],
-    }
-
-
-def fit_from_rows(rows: Sequence[Record]) -> Fit:
-    """The fit in a CSV file, which has a row for each group but neither curves nor differences."""
-    first = rows[0]
-    return Fit(
-        seed=int(number(first["seed"])),
-        version=label(first["version"]),
-        fits=[_group_fit(_nested_group(row)) for row in rows],
-        time_unit=label(first["time_unit"]) or None,
-    )
+def checked_axes(document: Record, models: list[Model]) -> Axes:
+    if not models:
+        raise ValueError("it has no points")
+    axes = parse_axes(document["axes"], models[0])
+    grid_points = math.prod(len(values) for values in axes.values())
+    if axes and grid_points != len(models):
+        raise ValueError("its points do not fill its axes")
+    return axes

@@ -4,17 +4,15 @@ from typing import IO, Any
 
 from vesmat.charts.drawing import Drawing
 from vesmat.errors import InputError, require
-from vesmat.files import answers, csv_out, netcdf
+from vesmat.files import csv_out, netcdf
 from vesmat.files.config import to_toml
-from vesmat.files.documents import to_json
+from vesmat.files.documents import rows_of, to_json
 from vesmat.files.output import Output, extension
 from vesmat.files.text import PathLike
+from vesmat.kinds import name_of_kind, page_of
 from vesmat.model import Model
 from vesmat.paths import SERIES, Trace
-from vesmat.questions.cargo import Cargo
-from vesmat.questions.sensitivity import Sensitivity
-from vesmat.result import Result
-from vesmat.table import Table, Tabular
+from vesmat.report import Answer
 
 DATA = (".csv", ".json", ".nc")
 FIGURE_DATA = (".csv", ".json")
@@ -44,35 +42,24 @@ def _write_trace_csv(trace: Trace, file: IO[str]) -> None:
 def write_csv(thing: Any, file: IO[str]) -> None:
     if isinstance(thing, Trace):
         _write_trace_csv(thing, file)
-    elif isinstance(thing, Result):
-        csv_out.write_rows(file, [thing.row()])
-    elif isinstance(thing, Cargo):
-        csv_out.write_rows(file, [answers.cargo_row(thing)])
-    elif isinstance(thing, Sensitivity):
-        csv_out.write_rows(file, answers.sensitivity_rows(thing))
     else:
-        csv_out.write_rows(file, thing.rows())
+        csv_out.write_rows(file, rows_of(thing))
 
 
-def _write_text(thing: Any, file: IO[str], suffix: str, comparison: answers.Comparison | None) -> None:
+def _write_text(thing: Any, file: IO[str], suffix: str) -> None:
     if suffix == ".csv":
         write_csv(thing, file)
     elif suffix in SBML:
         from vesmat.files.sbml import to_sbml
 
         file.write(to_sbml(thing))
-    elif suffix == ".toml":
-        file.write(to_toml(thing))
     else:
-        file.write(to_json(thing, comparison))
+        file.write(to_toml(thing) if suffix == ".toml" else to_json(thing))
 
 
-def write(
-    thing: Any, output: Output, drawing: Drawing | None = None, comparison: answers.Comparison | None = None
-) -> None:
-    """Write to an output that is already claimed. `drawing` matters only for a picture, and `comparison` for JSON."""
+def write(thing: Any, output: Output, drawing: Drawing | None = None) -> None:
+    """Write to an output that is already claimed. `drawing` matters only for a picture."""
     if output.format in PICTURES:
-        from vesmat.charts.catalogue import page_of
         from vesmat.charts.picture import write_picture
 
         style = (drawing or Drawing()).style
@@ -83,19 +70,13 @@ def write(
             netcdf.write_netcdf(thing, draft)
     else:
         with output.text() as file:
-            _write_text(thing, file, output.format, comparison)
+            _write_text(thing, file, output.format)
 
 
 def formats_for(thing: Any) -> tuple[str, ...]:
     if isinstance(thing, Model):
         return (".toml", *SBML)
-    if isinstance(thing, Result | Tabular | Trace):
-        return DATA + PICTURES
-    if isinstance(thing, Sensitivity):
-        return FIGURE_DATA
-    if isinstance(thing, Cargo) or hasattr(thing, "rows"):
-        return FIGURE_DATA + PICTURES
-    return (".json", *PICTURES)
+    return (FIGURE_DATA if name_of_kind(thing) == "figure" else DATA) + PICTURES
 
 
 def save(
@@ -107,19 +88,14 @@ def save(
     colour: str = "eta",
     scaling: str = "linear",
     estimate: bool = False,
-    pinned: Result | Table | Cargo | None = None,
+    pinned: Answer | None = None,
 ) -> None:
     """Write a result as .csv, .json or .nc, or draw it as .png, .pdf or .svg. A Model goes to .toml, or to SBML .xml.
 
     The rest is for pictures. `style` is "plain", "journal" or "column". A map is coloured by `colour` ("eta",
-    "log10_tau" or "n_mat"), and `estimate` adds the paper's estimate to it. `scaling` is "linear", "log-counts" or
-    "log-values", for histograms. `pinned` is a second result, of the same kind, to draw over the first.
+    "log10_tau", "n_mat" or "stable_states"), and `estimate` adds the paper's estimate to it. `scaling` is "linear",
+    "log-counts" or "log-values", for histograms. `pinned` is a second result, of the same kind, to draw over the first.
     """
-    if not type(thing).__module__.startswith("vesmat") and not isinstance(thing, Model | Result | Tabular | Trace):
-        raise InputError(
-            f"cannot save a value of the type {type(thing).__name__}: give a Model, or what a function of vesmat "
-            "returned, and then the path."
-        )
     drawing = Drawing.parse(estimate, pinned, style=style, colour=colour, scaling=scaling)
     with claim(path, formats_for(thing), force) as output:
         write(thing, output, drawing)

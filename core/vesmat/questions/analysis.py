@@ -9,6 +9,7 @@ from vesmat.engines.theory.hazards import Hazard
 from vesmat.engines.theory.mean_field import Onset, oscillation_onset
 from vesmat.engines.theory.portrait import ESCAPE, Portrait, portrait
 from vesmat.model import Model, has_formulas
+from vesmat.report import Answer
 from vesmat.result import Result
 from vesmat.words import mechanism, number, share_in_words
 
@@ -17,7 +18,7 @@ _ALPHAS = (0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
+class Analysis(Answer):
     """The mean field of a model beside its η. The mean field treats maturation as one step, whatever `steps` is."""
 
     model: Model
@@ -35,7 +36,7 @@ class Analysis:
     summary: str
 
 
-def _class_in_words(phase_portrait: Portrait) -> str:
+def class_in_words(phase_portrait: Portrait) -> str:
     if phase_portrait.behaviour == ESCAPE:
         return (
             "The model is in the paper's first class, stochastic escape: a compartment matures only when chance "
@@ -70,5 +71,5 @@ def analysis_of(result: Result, control: Control) -> Analysis:
         estimates=closed_form.paper_estimates(model) if closed_form.has_estimates(model) else None,
         log10_tau=math.nan if log10_tau is None else log10_tau,
         mechanism=mechanism(result),
-        summary=f"{share_in_words(result)} {_class_in_words(phase_portrait)}",
+        summary=f"{share_in_words(result)} {class_in_words(phase_portrait)}",
     )

@@ -9,18 +9,24 @@ import contextlib
 import functools
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
 from vesmat.errors import InputError, OutOfRange
 from vesmat.model import Model, laws_of
+from vesmat.report import Answer
 from vesmat.result import Result
 from vesmat.settings import Outputs, Progress, Settings
+from vesmat.words import Amount
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from vesmat.questions.comparison import Comparison
+
+STAYS = tuple(f"stay_{kind}{ending}" for kind in ("small", "large", "ratio") for ending in ("", "_se"))
 
 # The curves need far less accuracy than the means. So the chain is solved again, on the smaller region that this
 # tolerance allows, where each of the curves' many time steps costs less.
@@ -30,7 +36,7 @@ _TIMES_PER_CURVE = 80
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Cargo:
+class Cargo(Answer):
     """The mean stays of both kinds of cargo.
 
     If `status` is "censored", they are lower bounds and the ratio is unknown. If it is "doubtful", all are unknown.
@@ -54,6 +60,22 @@ class Cargo:
 
     Not every method has it.
     """
+    comparison: "Comparison | None" = field(default=None, repr=False)
+    """How the model differs from a pinned one."""
+
+    @classmethod
+    def beside(cls, result: Result, **fields: Any) -> "Cargo":
+        """The stays that go with a result. What `fields` leave out is unknown."""
+        unknown: dict[str, Any] = dict.fromkeys(STAYS, math.nan) | {"note": "", "pulse_chase": None}
+        return cls(model=result.model, method=result.method, status=result.status, result=result, **unknown | fields)
+
+    @property
+    def amounts(self) -> tuple[Amount, Amount, Amount]:
+        """The stays of small and of large cargo, and their ratio."""
+        is_bound = self.status != "ok"
+        small = Amount(self.stay_small, self.stay_small_se, is_bound)
+        large = Amount(self.stay_large, self.stay_large_se, is_bound)
+        return small, large, Amount(self.stay_ratio, self.stay_ratio_se)
 
 
 def _exact_curves(result: Result, control: Control) -> "tuple[list[tuple[np.ndarray, np.ndarray]], str]":
@@ -113,10 +135,8 @@ def stays_of(
     stays = result.stays
     assert stays is not None
     curves, curves_note = _curves(result, control) if with_curves else ([], "")
-    return Cargo(
-        model=model,
-        method=result.method,
-        status=result.status,
+    return Cargo.beside(
+        result,
         stay_small=stays.small,
         stay_small_se=stays.small_se,
         stay_large=stays.large,
@@ -124,6 +144,5 @@ def stays_of(
         stay_ratio=stays.large / stays.small if result.status == "ok" else math.nan,
         stay_ratio_se=stays.ratio_se,
         note="; ".join(note for note in (result.note, curves_note) if note),
-        result=result,
         pulse_chase=_on_common_times(curves, model.km) if curves else None,
     )

@@ -1,22 +1,38 @@
 """A model beside a pinned one, such as a mutant beside its wild type: what differs, and what that changes."""
 
+import logging
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
+from vesmat.engines.control import Control
+from vesmat.errors import Cancelled, VesmatError
 from vesmat.model import Model, fields_of
-from vesmat.questions.cargo import Cargo
+from vesmat.questions.cargo import Cargo, stays_of
+from vesmat.result import Result, is_sampled
+from vesmat.settings import Progress, Settings
+from vesmat.words import Amount
 
 # A sampled change smaller than this many standard errors cannot be told from noise.
 _RESOLVED_ERRORS = 2
 # Values that agree to this differ only by rounding, as a size does that was derived from the rates.
 _SAME = 1e-9
+# A closed form is instant however long a compartment lives, but the stays have none. So that a comparison does not then
+# take hours, their runs are stopped after this many events, which may leave lower bounds.
+_EVENTS_BESIDE_A_CLOSED_FORM = 100_000
 
 
-class Amount(NamedTuple):
-    value: float
-    """NaN if there is none, as for the size of a model without a steady state."""
-    error: float = 0.0
-    is_lower_bound: bool = False
+class Comparison(NamedTuple):
+    pinned: Cargo
+    current: Cargo
+    seed: int | None
+    """The seed of whatever was simulated for either model; None if nothing was."""
+
+    @classmethod
+    def of(cls, pinned: Cargo, current: Cargo, *others: Result) -> "Comparison":
+        """`others` are further results that went into it."""
+        results = (pinned.result, current.result, *others)
+        return cls(pinned, current, next((result.seed for result in results if is_sampled(result)), None))
 
 
 class Change(NamedTuple):
@@ -70,15 +86,14 @@ def differing_parameters(pinned: Model, current: Model) -> dict[str, tuple[objec
 def _amounts(cargo: Cargo) -> dict[str, Amount]:
     result = cargo.result
     result_is_bound = result.status != "ok"
-    # A closed form gives η and τ exactly even where the stays had to be simulated, and are only bounds.
-    stays_are_bounds = cargo.status != "ok"
+    small, large, _ = cargo.amounts
     return {
         "eta": Amount(result.eta, result.eta_se, result_is_bound),
         "tau": Amount(result.tau, result.tau_se, result_is_bound),
         "size": Amount(cargo.model.size or math.nan),
         "ratio": Amount(cargo.model.ratio or math.nan),
-        "stay_small": Amount(cargo.stay_small, cargo.stay_small_se, stays_are_bounds),
-        "stay_large": Amount(cargo.stay_large, cargo.stay_large_se, stays_are_bounds),
+        "stay_small": small,
+        "stay_large": large,
     }
 
 
@@ -87,3 +102,25 @@ def changes(pinned: Cargo, current: Cargo) -> list[Change]:
     before = _amounts(pinned)
     after = _amounts(current)
     return [Change(name, before[name], after[name]) for name in before]
+
+
+def _stays_beside(result: Result, settings: Settings, control: Control, progress: Progress | None) -> Cargo:
+    if settings.quick or settings.method == "closed-form":
+        return Cargo.beside(result)
+    if result.method == "closed-form":
+        settings = replace(settings, max_events=settings.max_events or _EVENTS_BESIDE_A_CLOSED_FORM)
+    try:
+        return stays_of(result.model, settings, control, False, progress)
+    except Cancelled:
+        raise
+    except VesmatError as error:
+        logging.getLogger("vesmat").warning("the stays of cargo are left out, since %s", error)
+        return Cargo.beside(result)
+
+
+def compare(
+    pinned: Result, current: Result, settings: Settings, control: Control, progress: Progress | None = None
+) -> Comparison:
+    """Add the stays of cargo to two results, which keep their own η and τ. Stays that cannot be had are unknown."""
+    before, after = (_stays_beside(result, settings, control, progress) for result in (pinned, current))
+    return Comparison.of(replace(before, result=pinned), replace(after, result=current), before.result, after.result)

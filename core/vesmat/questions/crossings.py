@@ -130,14 +130,17 @@ def _find_other_crossing(model: Model, name: str, level: float, settings: Settin
     if low > 0:
         spans += [(high, high * _WIDER), (low / _WIDER, low)]
     unsearched = []
+    reasons = []
     for span in spans:
         found = find_flips(model, name, span, level, settings, control)
         unsearched += found.unsearched
+        reasons += found.reasons
         if found.roots:
             break
     else:
         ends = [end for span in spans for end in span]
-        raise VesmatError(_no_crossing(name, level, (min(ends), max(ends)), unsearched))
+        why = f", where η was not found: {reasons[0]}" if unsearched else ""
+        raise VesmatError(_no_crossing(name, level, (min(ends), max(ends)), unsearched) + why)
     root = found.roots[0]
     (value, error), *others = (value_at(each, name, model, _DIGITS) for each in found.roots)
     further = ", ".join(number(other_value) for other_value, _ in others)

@@ -8,7 +8,8 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 from vesmat.engines.control import Control
 from vesmat.engines.evaluate import is_instant
@@ -29,6 +30,10 @@ _LARGEST_SIZE = 2000
 _LARGEST_SIZE_FACTOR = 3
 # A run at a grid point is stopped after this many events. A bound on η mostly shows its side of the level too.
 _GRID_EVENTS = 1_000_000
+# The grid is halved this many times around a near miss, which finds a peak that is an eighth of its spacing wide.
+_CLOSER_LOOKS = 3
+
+Found = TypeVar("Found")
 
 
 def continuous_parameters(model: Model) -> list[str]:
@@ -58,12 +63,17 @@ def scale_of(name: str, model: Model) -> Scale:
 
 
 def usual_range(name: str, model: Model) -> tuple[float, float]:
-    """The range that a map shows, widened if need be to hold the model's own value."""
+    """The range in which flips are sought, widened if need be to hold the model's own value."""
     field = field_named(name, model)
     value = getattr(model, name)
     low, high = field.span
-    if name in (*RATES, "km") and not low <= value <= high:
+    # η depends on the rates only through j/km and k/km, so their ranges follow the model's own clock.
+    if name in RATES:
         low, high = low * model.km, high * model.km
+    if name == "km":
+        least_j, greatest_j = field_named("j", model).span
+        clock = model.j or model.km
+        low, high = clock / greatest_j, clock / least_j
     if value < low:
         low = value / 2
     if value > high:
@@ -78,6 +88,10 @@ class Flips(NamedTuple):
     """For each root, whether η is above the level on its upper side."""
     unsearched: list[tuple[float, float]]
     """The ranges of the parameter in which η could not be found, or could not be placed."""
+    reasons: list[str]
+    """Why not."""
+    grid: list[Result | None]
+    """The rough results at the points of the grid, in rising order."""
 
 
 def find_flips(
@@ -88,8 +102,13 @@ def find_flips(
     settings: Settings,
     control: Control,
     known: Result | None = None,
+    before_each: Callable[[Model], None] = lambda model: None,
 ) -> Flips:
-    """Every crossing that a grid over `span` shows. `known` is the result for the model itself, if there is one."""
+    """Every crossing that a grid over `span` shows.
+
+    `known` is the result for the model itself, if there is one. `before_each` gets each model before it is evaluated.
+    """
+    flips = Flips([], [], [], [], [])
     scale = scale_of(name, model)
     largest_size = max(_LARGEST_SIZE, _LARGEST_SIZE_FACTOR * (model.size or 0))
 
@@ -97,6 +116,7 @@ def find_flips(
         changed = model.replace(**{name: scale.to_value(x)})
         if (changed.size or 0) > largest_size and not is_instant(changed, settings):
             raise InputError(f"a steady size of {changed.size:.3g} is too large to search.")
+        before_each(changed)
         return changed
 
     def new_finder(settings: Settings) -> RootFinder:
@@ -107,12 +127,7 @@ def find_flips(
         if known and x == own_x and (known.status == "ok" or known.eta > level):
             residual, error = log_odds_residual(known, level)
             return Probe(x, residual, error if known.status == "ok" else 0.0, known)
-        try:
-            return new_finder(grid_settings).sign_probe(x)
-        except Cancelled:
-            raise
-        except VesmatError:
-            return None
+        return or_none(lambda: new_finder(grid_settings).sign_probe(x), flips.reasons)
 
     grid_settings = replace(settings, max_events=settings.max_events or _GRID_EVENTS)
     own_x = scale.to_x(getattr(model, name))
@@ -125,15 +140,17 @@ def find_flips(
         if low < own_x < high:
             grid.remove(min(grid[1:-1], key=lambda x: abs(x - own_x)))
         grid = sorted({*grid, own_x})
-    probes = [(x, probe_or_none(x)) for x in grid]
+    probes = {x: probe_or_none(x) for x in grid}
+    flips.grid.extend(probe and probe.result for probe in probes.values())
+    for _ in range(_CLOSER_LOOKS):
+        probes |= {x: probe_or_none(x) for x in _beside_near_misses(probes)}
 
-    flips = Flips([], [], [])
-    for (left_x, left), (right_x, right) in itertools.pairwise(probes):
+    for (left_x, left), (right_x, right) in itertools.pairwise(sorted(probes.items())):
         root = None
         if left and right:
             if not brackets_root(left, right):
                 continue
-            root = _root_or_none(new_finder(settings), left, right)
+            root = or_none(partial(new_finder(settings).root_between, left, right), flips.reasons)
         if root and right:
             flips.roots.append(root._replace(x=min(max(root.x, left_x), right_x)))
             flips.eta_rises.append(right.residual > 0)
@@ -142,12 +159,30 @@ def find_flips(
     return flips
 
 
-def _root_or_none(finder: RootFinder, left: Probe, right: Probe) -> Root | None:
+def _beside_near_misses(probes: dict[float, Probe | None]) -> list[float]:
+    """Where to look again: on both sides of each point at which η turns back just short of the level.
+
+    It is just short if it is nearer to the level than to its value at one of the next points.
+    """
+    ordered = [probes[x] for x in sorted(probes)]
+    places = []
+    for left, middle, right in zip(ordered, ordered[1:], ordered[2:], strict=False):
+        if not (left and middle and right) or brackets_root(left, middle) or brackets_root(middle, right):
+            continue
+        nearer, further = sorted([abs(left.residual), abs(right.residual)])
+        if abs(middle.residual) < min(nearer, further / 2):
+            places += [(left.x + middle.x) / 2, (middle.x + right.x) / 2]
+    return places
+
+
+def or_none(search: Callable[[], Found], reasons: list[str]) -> Found | None:
+    """What a search finds. If it fails, the reason is added to the list."""
     try:
-        return finder.root_between(left, right)
+        return search()
     except Cancelled:
         raise
-    except VesmatError:
+    except VesmatError as error:
+        reasons.append(str(error).removesuffix("."))
         return None
 
 

@@ -9,7 +9,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from vesmat.engines.bounds import LN10
 from vesmat.engines.control import Control
@@ -17,11 +17,12 @@ from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
 from vesmat.engines.theory.closed_form import km_for
 from vesmat.errors import InputError, VesmatError, unknown
-from vesmat.model import Model, law_name, laws_of
+from vesmat.model import Model, has_formulas, law_name, laws_of
 from vesmat.model.fields import Field, Fields, to_digits
 from vesmat.model.laws import rates
 from vesmat.model.units import Measured, Span, parse_span
 from vesmat.questions.roots import Probe, RootFinder, brackets_root, require_value
+from vesmat.report import Answer
 from vesmat.result import Result, is_sampled
 from vesmat.settings import Progress, Settings
 from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, number
@@ -49,6 +50,8 @@ ORGANELLES = {
 _PRECISE_TOL = 0.005
 # The search starts with km this many times the faster of j and 1/τ, where a compartment matures almost at once.
 _STARTING_KM_FACTOR = 20
+# If τ is still too long when km is this many decades higher, it is taken to be so at any km.
+_MOST_DECADES = 12
 # τ may cross its target more than once, so the search goes on until τ is this many times too long. It stops sooner if
 # it must simulate, because the cost of that grows with τ.
 _EXACT_OVERSHOOT = 30
@@ -90,7 +93,7 @@ class Interim(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Inference:
+class Inference(Answer):
     """Ranges over the corners, face centres and centre of the measured ranges. Times are in seconds."""
 
     model: Model
@@ -177,7 +180,9 @@ def _search_for_km(
     # The nv sites of one vesicle take at most 1 + ln nv times as long to mature as one site does.
     starting_km = _STARTING_KM_FACTOR * max(model.j, 1 / tau) * (1 + math.log(model.nv))
     last = finder.sign_probe(math.log(starting_km))
-    while last.residual > 0:  # size-dependent influx can keep τ long even here
+    for _ in range(_MOST_DECADES):
+        if last.residual <= 0:  # Size-dependent influx can keep τ long even here.
+            break
         last = finder.sign_probe(last.x + math.log(10))
 
     solutions = []
@@ -203,7 +208,7 @@ def _solutions_at(
     if km is not None:
         result = evaluate(model.replace(km=km), effort_for(settings, Purpose.VALUE), control)
         return [Solution(tau, result, km_se=0.0, eta_se=_eta_se(result))]
-    if j and not k and model.beta and law_name(model, "fusion") == "constant":
+    if j and not k and model.beta and law_name(model, "fusion") == "constant" and not has_formulas(model):
         return []  # some compartments grow for ever, so τ is infinite at any km
     return _search_for_km(model, tau, settings, control, tried)
 
@@ -311,6 +316,16 @@ def _solve_points(
     return {point: found[point] for point in points}
 
 
+def summary_of(solutions: list[Solution]) -> dict[str, Any]:
+    """The errors and the method of an inference, which are the worst among its solutions."""
+    methods_used = {solution.result.method for solution in solutions}
+    return {
+        "km_se": max(solution.km_se for solution in solutions),
+        "eta_se": max(solution.eta_se for solution in solutions),
+        "method": next(method for method in _METHODS if method in methods_used),
+    }
+
+
 def infer(
     template: Model,
     spans: dict[str, Span],
@@ -333,25 +348,22 @@ def infer(
         raise VesmatError("there is no solution: no km gives that τ with these rates and rate laws.")
     results = [solution.result for solution in solutions]
     influence = _influence(spans, faces, found)
-    methods_used = {result.method for result in results}
     return Inference(
         model=results[0].model,
         tau=spans["tau"],
         j=spans["j"],
         k=spans["k"],
         km=_span(result.model.km for result in results),
-        km_se=max(solution.km_se for solution in solutions),
         size=_span(result.model.size if result.model.j else 0.0 for result in results),
         ratio=_span(result.model.ratio for result in results),
         eta=_span(result.eta for result in results),
-        eta_se=max(solution.eta_se for solution in solutions),
         verdict=_verdict(solutions),
         influence=influence,
         matters_most=max(influence, key=influence.__getitem__, default=None),
         small_cargo_rate=_span(_steady_influx(result.model) for result in results),
         large_cargo_rate=Span(1 / spans["tau"].high, 1 / spans["tau"].low),
-        method=next(method for method in _METHODS if method in methods_used),
         seed=settings.seed if any(map(is_sampled, results)) else None,
         notes=_notes(found),
         solutions=solutions,
+        **summary_of(solutions),
     )

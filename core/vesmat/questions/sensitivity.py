@@ -16,7 +16,16 @@ from vesmat.engines.evaluate import evaluate, is_instant
 from vesmat.errors import Cancelled, InputError, OutOfRange, VesmatError
 from vesmat.model import Model, field_named, held_pair
 from vesmat.model.parameters import STEADY
-from vesmat.questions.flips import continuous_parameters, find_flips, scale_of, usual_range, value_at, with_tolerance
+from vesmat.questions.flips import (
+    continuous_parameters,
+    find_flips,
+    or_none,
+    scale_of,
+    usual_range,
+    value_at,
+    with_tolerance,
+)
+from vesmat.report import Answer
 from vesmat.result import Result
 from vesmat.settings import Progress, RoughSettings, Settings
 from vesmat.words import EXCHANGE, MATURATION, mechanism, number
@@ -54,7 +63,10 @@ class Effect:
     """The derivative of ln τ."""
     d_log_tau_se: float
     effect: float
-    """The change in η for a step of 10 % in the parameter: for α in 1 + α, and for β in 1/(1 − β)."""
+    """The change in η for a step of 10 % in the parameter: for α in 1 + α, and for β in 1/(1 − β).
+
+    A parameter that is 0 steps by 0.1, or by a tenth of km if it is a rate.
+    """
     effect_se: float
     rank: int | None
     """1 for the largest effect. It is None if the effect is zero, or cannot be told from noise."""
@@ -69,7 +81,7 @@ class Effect:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Sensitivity:
+class Sensitivity(Answer):
     model: Model
     held: tuple[str, ...]
     """The pair that stays fixed while another parameter changes: ("j", "k") or ("size", "ratio")."""
@@ -225,6 +237,15 @@ def _flips_in_words(
     return f"the verdict flips at {name} {', '.join(shown)}"
 
 
+def _change_over_step(name: str, base: Result, settings: Settings, control: Control) -> tuple[float, float]:
+    """The change in η over the step of `effect`, and its error. Both are NaN if there is no η at the step's end."""
+    effort = effort_for(with_tolerance(settings, _SAMPLED_TOL), Purpose.SEARCH_STEP)
+    moved = or_none(lambda: evaluate(_moved(base.model, name, _EFFECT_STEP), effort, control), [])
+    if not moved or moved.status != "ok":
+        return math.nan, math.nan
+    return moved.eta - base.eta, math.hypot(moved.eta_se, base.eta_se)
+
+
 def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, control: Control) -> Effect:
     model = base.model
     value = getattr(model, name)
@@ -242,8 +263,13 @@ def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, contro
     # The error of η itself is in the factor η·(1 − η) too.
     slope_se = math.hypot(slopes.log_odds_se * eta_per_log_odds, slopes.log_odds * (1 - 2 * base.eta) * base.eta_se)
 
-    span = usual_range(name, model)
     notes = [slopes.note] if slopes.note else []
+    effect, effect_se = slope * _EFFECT_STEP, slope_se * _EFFECT_STEP
+    if base.eta + effect < 0 or base.eta + effect > 1:
+        effect, effect_se = _change_over_step(name, base, settings, control)
+        notes.append("η is far from linear over the step, so the change is computed at its end")
+
+    span = usual_range(name, model)
     flips: list[tuple[float, float]] = []
     summary = "it only sets the unit of time"
     if not (name == "km" and held_pair(model) == STEADY):
@@ -253,7 +279,7 @@ def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, contro
         summary = _flips_in_words(name, [value for value, _ in flips], found.eta_rises, base, span)
         if found.unsearched:
             ranges = " or ".join(f"{number(low, 3)} to {number(high, 3)}" for low, high in found.unsearched)
-            notes.append(f"η could not be found from {ranges}, so a flip there would be missed")
+            notes.append(f"η could not be found from {ranges}, so a flip there would be missed ({found.reasons[0]})")
             summary = summary if flips else "no flip was found"
     return Effect(
         value=value,
@@ -261,8 +287,8 @@ def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, contro
         d_eta_se=slope_se * x_per_value,
         d_log_tau=slopes.log_tau * x_per_value,
         d_log_tau_se=slopes.log_tau_se * x_per_value,
-        effect=slope * _EFFECT_STEP,
-        effect_se=slope_se * _EFFECT_STEP,
+        effect=effect,
+        effect_se=effect_se,
         rank=None,
         range=span,
         flips=[value for value, _ in flips],

@@ -15,12 +15,12 @@ from vesmat.engines.evaluate import check_method, is_instant
 from vesmat.errors import OutOfRange
 from vesmat.files import saving
 from vesmat.files.batch import Batch
+from vesmat.files.journal import Journal
 from vesmat.files.text import PathLike
 from vesmat.model import Model, departures, laws_of
 from vesmat.result import Result, is_sampled, warn_of_old_simulations
 from vesmat.scans import cluster
 from vesmat.scans.bundles import Task
-from vesmat.scans.journal import Journal
 from vesmat.scans.workload import CRASHED, compute_results
 from vesmat.settings import Progress, Settings
 from vesmat.table import Table
@@ -127,7 +127,7 @@ def _run_tasks(
         if output:
             # The journal keeps the seed apart from the request, so that it can supply one that was left out.
             request = request | replace(settings, seed=None).asked()
-            journal = Journal(output, request, settings.seed, [model for model, _ in tasks])
+            journal = Journal(output, request, settings.seed, [model for model, _ in tasks], labels)
             resumed = _resumed_results(journal, len(tasks))
         settings = settings.seeded(journal.seed if journal else None)
         tasks = _with_seed(tasks, settings.seed)

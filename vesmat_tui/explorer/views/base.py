@@ -1,7 +1,7 @@
 """The base class of the views."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from rich.text import Text
 from textual.app import ComposeResult
@@ -14,6 +14,7 @@ from vesmat_tui.explorer.form import Form
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.plot import PlacedCharts, Plot, Scene
 from vesmat_tui.explorer.session import Session
+from vesmat_tui.explorer.workers import KeyedJob
 from vesmat_tui.plots.boxes import tiles
 
 if TYPE_CHECKING:
@@ -43,8 +44,6 @@ class View(Vertical):
     TITLE: ClassVar[str]
     ABOUT: ClassVar[str]
     """The view's paragraph in the help."""
-    JOBS: ClassVar[tuple[str, ...]] = ()
-    """The names of the jobs that are cancelled when the user leaves the view."""
     PLACEHOLDER: ClassVar[str] = "computing…"
     """The text that is shown while there is no plot."""
     SHOWS_OTHER_MODEL: ClassVar[bool] = False
@@ -65,7 +64,8 @@ class View(Vertical):
         """The view's own form, if it has one."""
         self.has_arrows = False
         """Whether the arrow keys go to this view rather than to the model's form."""
-        self._job_inputs: dict[str, object] = {}
+        self.jobs: dict[str, KeyedJob[Any]] = {}
+        """The jobs that are cancelled when the user leaves the view, by name."""
 
     def compose(self) -> ComposeResult:
         yield self.plot
@@ -98,21 +98,14 @@ class View(Vertical):
         """Bring the view up to date with the session. Whatever is out of date must leave the screen at once."""
         raise NotImplementedError
 
-    def update_inputs(self, job_name: str, inputs: object) -> bool:
-        """Record a job's inputs, and return whether they changed. If they did, the running job is cancelled."""
-        if job_name in self._job_inputs and self._job_inputs[job_name] == inputs:
-            return False
-        self._job_inputs[job_name] = inputs
-        self.session.workers.cancel(job_name)
-        return True
+    def new_job(self, name: str, on_report: Callable[[], None]) -> KeyedJob[Any]:
+        self.jobs[name] = KeyedJob(self.session.workers, name, on_report)
+        return self.jobs[name]
 
     def _cancel_jobs(self) -> bool:
         """Cancel the unfinished jobs so that `start` runs them again, and return whether there were any."""
-        unfinished = [name for name in self.JOBS if name in self.session.workers.running]
-        for job_name in unfinished:
-            self._job_inputs.pop(job_name, None)
-        self.session.workers.cancel(*unfinished)
-        return bool(unfinished)
+        were_running = [job.stop() for job in self.jobs.values()]
+        return any(were_running)
 
     def stop(self) -> None:
         """The user has left the view."""

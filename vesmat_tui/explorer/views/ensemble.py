@@ -1,7 +1,8 @@
 """The Ensemble view: the distributions of size, lifetime and vesicles over many compartments."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from rich.text import Text
 
@@ -16,6 +17,7 @@ from vesmat.engines.theory.mean_field import Trajectory, trajectory
 from vesmat.errors import OutOfRange
 from vesmat.model import Model
 from vesmat.questions.cargo import Cargo, stays_of
+from vesmat.questions.comparison import Comparison, compare
 from vesmat.result import Result
 from vesmat.settings import Outputs, Settings, draw_seed
 from vesmat.words import counted, stated
@@ -26,7 +28,7 @@ from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.ensemble_text import cargo_lines, comparison_height, comparison_lines
-from vesmat_tui.explorer.workers import ENGINES, Job
+from vesmat_tui.explorer.workers import ENGINES, Job, KeyedJob
 from vesmat_tui.plots.boxes import Box, tiles
 
 _PANELS = ("n_mat", "t_mat", "n_ves", "scatter")
@@ -40,12 +42,6 @@ _USUAL_MAX_EVENTS = 10**7
 # A chart's axis and its labels take this many cells. Each of the others can hold one bar.
 _AXIS_CELLS = 8
 
-_SIMULATION_JOB = "simulating"
-_EXACT_JOB = "exact curves"
-_PINNED_JOB = "pinned runs"
-_CARGO_JOB = "following cargo"
-_PINNED_CARGO_JOB = "pinned cargo"
-
 _Outcome = tuple[Result | None, Trajectory | None]
 """A job's result, and the mean-field trajectory once a simulation has finished."""
 
@@ -54,7 +50,7 @@ def _fits_all_panels(width: int, height: int) -> bool:
     return width >= 76 and height >= 25
 
 
-def _simulate(model: Model, settings: Settings, job: Job) -> _Outcome:
+def _simulate(model: Model, job: Job, settings: Settings) -> _Outcome:
     """Simulate the runs, then solve the mean field up to the longest lifetime among those in the scatter plot."""
 
     def report_so_far(result: Result) -> None:
@@ -67,16 +63,37 @@ def _simulate(model: Model, settings: Settings, job: Job) -> _Outcome:
     return result, trajectory(model, longest_lifetime)
 
 
-def _solve(model: Model, job: Job) -> _Outcome:
+def _solve(model: Model, job: Job) -> Result | None:
     """Compute the exact distributions, if the solver covers this model and can do so cheaply."""
     from vesmat.engines.exact import solver
 
     require_sound(model)
-    result = None
     if model.steps == 1:
         with contextlib.suppress(OutOfRange):
-            result = solver.solve(model, job.control, solver.auto_budget(model), distributions=True)
-    return result, None
+            return solver.solve(model, job.control, solver.auto_budget(model), distributions=True)
+    return None
+
+
+def _follow_cargo(model: Model, job: Job, seed: int) -> Cargo:
+    return stays_of(model, Settings(seed=seed), job.control, True, job.progress)
+
+
+def _compare(model: Model, job: Job, pinned: Model, seed: int) -> Comparison:
+    """With the effort of `vesmat run --pin`, so that the numbers are the same."""
+    settings = Settings(seed=seed)
+    before, after = (evaluate(each, effort_for(settings, Purpose.REPORT), job.control) for each in (pinned, model))
+    return compare(before, after, settings, job.control, job.progress)
+
+
+def _update(job: KeyedJob[Any], work: Callable[..., object], model: Model | None, *inputs: object) -> None:
+    """Have the job call `work` with the model, itself and the other inputs. Without a model it has nothing to do."""
+
+    def after_pause(running: Job) -> object:
+        running.pause(DEBOUNCE_SECONDS)
+        running.needs(ENGINES)
+        return work(model, running, *inputs)
+
+    job.update(model and (model, *inputs), after_pause, model)
 
 
 class EnsembleView(View):
@@ -90,15 +107,17 @@ class EnsembleView(View):
         "cargo, such as VSVG, can leave in a vesicle. Large cargo, such as procollagen, leaves only with the whole "
         "compartment. If a model is pinned, a table sets the two side by side."
     )
-    JOBS = (_SIMULATION_JOB, _EXACT_JOB, _PINNED_JOB, _CARGO_JOB, _PINNED_CARGO_JOB)
     PLACEHOLDER = "simulating…"
     RUNS_THE_MODEL = True
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._outcomes: dict[str, _Outcome] = {}
-        self.cargo: dict[str, Cargo] = {}
-        """The stays that each of the two cargo jobs has found."""
+        self._simulated: KeyedJob[_Outcome] = self.new_job("simulating", self._received)
+        self._pinned_simulated: KeyedJob[_Outcome] = self.new_job("pinned runs", self._received)
+        self.exact: KeyedJob[Result] = self.new_job("exact curves", self._received)
+        self.cargo: KeyedJob[Cargo] = self.new_job("following cargo", self.redraw)
+        self.pinned_cargo: KeyedJob[Cargo] = self.new_job("pinned cargo", self.redraw)
+        self.comparison: KeyedJob[Comparison] = self.new_job("comparing", self.redraw)
         self.shows_cargo = False
         self.runs: int | None = None
         """The number of runs that the user chose. With None, the engine chooses."""
@@ -106,47 +125,8 @@ class EnsembleView(View):
         self.panel: int | None = None
         """The index of the one panel to show. With None, all are shown if they fit, and otherwise the first."""
 
-    def _update_job(self, name: str, model: Model | None, settings: Settings | None) -> None:
-        """If the inputs changed, drop the job's old outcome, and simulate the model. Without settings, solve it."""
-        if not self.update_inputs(name, (model, settings)):
-            return
-        self._outcomes.pop(name, None)
-        if model is None:
-            return
-
-        def work(job: Job) -> _Outcome:
-            job.pause(DEBOUNCE_SECONDS)
-            job.needs(ENGINES)
-            return _simulate(model, settings, job) if settings else _solve(model, job)
-
-        def received(outcome: _Outcome) -> None:
-            self._outcomes[name] = outcome
-            self.redraw(urgent=not self.plot.axes_boxes)
-
-        self.session.workers.start(name, work, received, model=model)
-
-    def _update_cargo_job(self, name: str, model: Model | None) -> None:
-        """Find the stays only if the comparison or the cargo's plot is shown, and the curves only for that plot."""
-        settings = Settings(seed=self.session.seed)
-        with_curves = self.shows_cargo
-        if not (self.shows_cargo or self.session.pinned):
-            model = None
-        if not self.update_inputs(name, (model, settings, with_curves)):
-            return
-        self.cargo.pop(name, None)
-        if model is None:
-            return
-
-        def work(job: Job) -> Cargo:
-            job.pause(DEBOUNCE_SECONDS)
-            job.needs(ENGINES)
-            return stays_of(model, settings, job.control, with_curves, job.progress)
-
-        def received(cargo: Cargo) -> None:
-            self.cargo[name] = cargo
-            self.redraw()
-
-        self.session.workers.start(name, work, received, model=model)
+    def _received(self) -> None:
+        self.redraw(urgent=not self.plot.axes_boxes)
 
     def _toggle_cargo(self) -> None:
         self.shows_cargo = not self.shows_cargo
@@ -155,19 +135,21 @@ class EnsembleView(View):
     def start(self) -> None:
         model = self.session.model
         pinned = self.session.pinned
-        settings = Settings("ssa", runs=self.runs, seed=self.session.seed)
+        seed = self.session.seed
+        settings = Settings("ssa", runs=self.runs, seed=seed)
         shows_runs = not self.shows_cargo
-        self._update_job(_SIMULATION_JOB, model if shows_runs else None, settings)
-        self._update_job(_EXACT_JOB, model if shows_runs else None, settings=None)
-        self._update_job(_PINNED_JOB, pinned if shows_runs else None, settings)
-        self._update_cargo_job(_CARGO_JOB, model)
-        self._update_cargo_job(_PINNED_CARGO_JOB, pinned)
+        _update(self._simulated, _simulate, model if shows_runs else None, settings)
+        _update(self.exact, _solve, model if shows_runs else None)
+        _update(self._pinned_simulated, _simulate, pinned if shows_runs else None, settings)
+        _update(self.cargo, _follow_cargo, None if shows_runs else model, seed)
+        _update(self.pinned_cargo, _follow_cargo, None if shows_runs else pinned, seed)
+        _update(self.comparison, _compare, pinned and model, pinned, seed)
         self.readout.styles.height = 1 + comparison_height(pinned, model) if pinned else None
         self.plot.clear(self.PLACEHOLDER)
         self.redraw()
 
-    def result(self, job_name: str = _SIMULATION_JOB) -> Result | None:
-        result, _ = self._outcomes.get(job_name, (None, None))
+    def result(self) -> Result | None:
+        result, _ = self._simulated.value or (None, None)
         return result
 
     def _next_panel(self) -> None:
@@ -203,8 +185,8 @@ class EnsembleView(View):
         ]
 
     def _cargo_scene(self) -> Scene | None:
-        cargo = self.cargo.get(_CARGO_JOB)
-        pinned = self.cargo.get(_PINNED_CARGO_JOB)
+        cargo = self.cargo.value
+        pinned = self.pinned_cargo.value
         if not cargo:
             return None
         return lambda width, height: [(cargo_chart(cargo, pinned), Box(0, 0, width, height))]
@@ -212,13 +194,14 @@ class EnsembleView(View):
     def scene(self) -> Scene | None:
         if self.shows_cargo:
             return self._cargo_scene()
-        simulated, mean_field = self._outcomes.get(_SIMULATION_JOB, (None, None))
+        simulated, mean_field = self._simulated.value or (None, None)
+        pinned, _ = self._pinned_simulated.value or (None, None)
         if not simulated:
             return None
         series = [
             Shown(simulated, "simulated", "blue", bars=True),
-            Shown(self.result(_PINNED_JOB), "pinned", "pink"),
-            Shown(self.result(_EXACT_JOB), "exact", "orange"),
+            Shown(pinned, "pinned", "pink"),
+            Shown(self.exact.value, "exact", "orange"),
         ]
         scaling = self.scaling
         panel = self.panel
@@ -240,7 +223,6 @@ class EnsembleView(View):
     def _second_line(self, result: Result, means: str) -> tuple[list[str], Colour]:
         """Return the wordings and the colour of a warning, or else of the variants of η."""
         if result.note:
-            warning, _, _remedy = result.note.rpartition(": ")
             briefs = {
                 "ok": "See the note on this model",
                 "censored": f"{result.censored:,} had not matured"
@@ -248,20 +230,18 @@ class EnsembleView(View):
                 else "Rarer survivors may raise η and τ",
                 "doubtful": "Rare compartments may rule the means: see Phase",
             }
-            return [result.note if result.status == "ok" else warning, briefs[result.status]], "orange"
+            return [result.note, briefs[result.status]], "orange"
         no_direct = stated(result, "eta_no_direct", 3)
         no_unit = stated(result, "eta_no_unit", 3)
         return [f"η without direct maturation {no_direct}; without unit size {no_unit}", means], "muted"
 
     def _comparison_lines(self, width: int, height: int) -> Iterator[Text]:
         look = self.session.look
-        pinned = self.cargo.get(_PINNED_CARGO_JOB)
-        current = self.cargo.get(_CARGO_JOB)
-        if pinned and current:
-            yield from comparison_lines(look, pinned, current, width, height)
+        if comparison := self.comparison.value:
+            yield from comparison_lines(look, comparison.pinned, comparison.current, width, height)
         elif self.session.pinned in self.session.refusals:
             yield look.styled("The pinned model's laws are refused.", "pink")
-        elif self.session.workers.running.keys() & {_CARGO_JOB, _PINNED_CARGO_JOB}:
+        elif self.comparison.is_running:
             yield look.styled("Comparing with the pinned model…", "pink")
 
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
@@ -278,8 +258,8 @@ class EnsembleView(View):
 
     def _own_lines(self, width: int) -> Iterator[Text]:
         """Two lines on the form's model, or none while there is no result."""
-        if self.shows_cargo and _CARGO_JOB in self.cargo:
-            yield from cargo_lines(self.session.look, self.cargo[_CARGO_JOB], width)
+        if self.cargo.value:
+            yield from cargo_lines(self.session.look, self.cargo.value, width)
         result = self.result()
         if not result:
             return

@@ -1,18 +1,16 @@
 """The text under the Ensemble view's plot that is about cargo, or about the pinned model."""
 
-import math
-import re
 from collections.abc import Iterator, Sequence
 
 from rich.text import Text
 
 from vesmat.charts.spec import Colour
+from vesmat.kinds.comparison import Row, comparison_rows
 from vesmat.model import Model
 from vesmat.model.parameters import STEADY
 from vesmat.questions.cargo import Cargo
-from vesmat.questions.comparison import Amount, differing_parameters
+from vesmat.questions.comparison import differing_parameters
 from vesmat.words import METHODS
-from vesmat_tui.comparison_words import Row, amount_in_words, comparison_rows
 from vesmat_tui.explorer.canvas import first_that_fits, one_line
 from vesmat_tui.plots.clipping import elided
 from vesmat_tui.plots.look import Look
@@ -21,7 +19,6 @@ _HEADER = Row("", "pinned", "now", "change")
 _COLUMN_COLOURS: tuple[Colour, ...] = ("muted", "pink", "ink", "ink")
 # η, τ, the size, the ratio and the two stays.
 _ANSWER_ROWS = 6
-_VALUE_WITH_ERROR = re.compile(r"(?<![\d.e])(\d+\.\d+) ± (\d+\.\d+)$")
 _LONGEST_VALUE = 40
 _LONGEST_SQUEEZED_VALUE = 14
 
@@ -29,17 +26,18 @@ _LONGEST_SQUEEZED_VALUE = 14
 def cargo_lines(look: Look, cargo: Cargo, width: int) -> Iterator[Text]:
     """The two stays, and their ratio."""
     style = look.styled
-    is_bound = cargo.status != "ok"
-    small = style(amount_in_words(Amount(cargo.stay_small, cargo.stay_small_se, is_bound)), "blue", bold=True)
-    large = style(amount_in_words(Amount(cargo.stay_large, cargo.stay_large_se, is_bound)), "orange", bold=True)
+    small_stay, large_stay, ratio = cargo.amounts
+    small = style(small_stay.in_words(), "blue", bold=True)
+    large = style(large_stay.in_words(), "orange", bold=True)
     yield first_that_fits(
         width,
         Text.assemble("Mean stay: ", small, " for cargo that enters vesicles, ", large, " for cargo too large to"),
         Text.assemble("Mean stay: small ", small, ", large ", large),
         Text.assemble("small ", small, ", large ", large),
     )
-    ratio = amount_in_words(Amount(cargo.stay_ratio, cargo.stay_ratio_se), 3)
-    verdict = style("Their ratio is unknown" if is_bound else f"Large stays {ratio} times as long")
+    verdict = style(
+        f"Large stays {ratio.in_words(3)} times as long" if cargo.status == "ok" else "Their ratio is unknown"
+    )
     method = f"  {METHODS[cargo.method]}"
     with_note = style(f"{method}; {cargo.note}" if cargo.note else method, "muted")
     yield first_that_fits(width, verdict + with_note, verdict + style(method, "muted"), verdict)
@@ -61,15 +59,8 @@ def _within_height(rows: list[Row], height: int) -> tuple[list[Row], str]:
     return parameters[:kept] + rows[-_ANSWER_ROWS:], f"Also changed: {names}" if names else ""
 
 
-def _with_one_digit_of_error(match: re.Match[str]) -> str:
-    value, error = map(float, match.groups())
-    places = max(-math.floor(math.log10(error)), 0)
-    return f"{value:.{places}f} ± {error:.{places}f}"
-
-
 def _squeezed(row: Row) -> Row:
     label, *values = row
-    values = [_VALUE_WITH_ERROR.sub(_with_one_digit_of_error, text) for text in values]
     return Row(label.replace(" cargo's", ""), *(text.replace(" ± ", "±").replace("× ", "×") for text in values))
 
 
@@ -93,7 +84,8 @@ def comparison_lines(look: Look, pinned: Cargo, current: Cargo, width: int, heig
     """The two models in two columns, with the change. A narrow table is squeezed, and at last loses the change."""
     rows, left_out = _within_height(comparison_rows(pinned, current), height)
     rows = [_HEADER, *rows]
-    squeezed = [_squeezed(row) for row in rows]
+    brief_rows, _ = _within_height(comparison_rows(pinned, current, error_digits=1), height)
+    squeezed = [_HEADER, *map(_squeezed, brief_rows)]
     without_change = [("z: change", _HEADER.pinned, _HEADER.current), *(row[:-1] for row in squeezed[1:])]
     tables = [
         _table(look, rows, _LONGEST_VALUE, gap=3),

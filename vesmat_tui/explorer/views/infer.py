@@ -11,6 +11,7 @@ from vesmat.charts.organelles import has_map, organelle_chart, solutions_chart
 from vesmat.charts.spec import Page
 from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.errors import Cancelled, InputError, VesmatError
+from vesmat.kinds.inference import inference_rows, span_columns, verdict_in_words
 from vesmat.model import Model
 from vesmat.questions.inference import (
     MEASURED,
@@ -32,11 +33,9 @@ from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.measured_form import YOURS, MeasuredForm
-from vesmat_tui.explorer.workers import ENGINES, Job
+from vesmat_tui.explorer.workers import ENGINES, Job, KeyedJob
 from vesmat_tui.plots.boxes import Box
-from vesmat_tui.verdicts import inference_rows, verdict_in_words
 
-_INFERENCE_JOB = "inferring"
 _FINDINGS = ("k_m", "size", "ratio", "η")
 # The explanation of each finding starts in this column.
 _MEANING_COLUMN = 30
@@ -65,19 +64,15 @@ class InferView(View):
         "in the form, which tab shows. With constant rates it draws your ranges on the map of η, beside the middles "
         "of the paper's four organelles. With other laws it draws the η that it found at each point of your ranges."
     )
-    JOBS = (_INFERENCE_JOB,)
     HAS_OWN_VERDICT = True
 
     def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
         super().__init__(session)
         self.form: MeasuredForm = MeasuredForm(session, start_editing)
         self._findings = TextPanel(self._finding_lines, "findings")
-        self.inference: Inference | None = None
-        self._interim: Interim | None = None
+        self._job: KeyedJob[Inference | Interim | VesmatError] = self.new_job("inferring", self._received)
         self._example = session.measured
         """The measurements that stand in the form until the user gives some. They get no verdict."""
-        self._refusal = ""
-        """Why nothing can be inferred with the form's laws."""
 
     def compose(self) -> ComposeResult:
         yield Horizontal(self.form, self._findings)
@@ -85,23 +80,9 @@ class InferView(View):
 
     def start(self) -> None:
         laws = {name: value for name, value in self.session.model.to_dict().items() if name not in SOLVED_FOR}
-        if self.update_inputs(_INFERENCE_JOB, (laws, self.session.measured, self.session.seed)):
-            self._start_solving()
-        else:
-            self.redraw()
-
-    @property
-    def _is_solving(self) -> bool:
-        return _INFERENCE_JOB in self.session.workers.running
-
-    def _start_solving(self) -> None:
         shape = self.session.model  # The inference takes only the rate laws from this model.
         spans = measured_spans(None, **self.session.measured)
         settings = Settings(seed=self.session.seed)
-        self.inference = None
-        self._interim = None
-        self._refusal = ""
-        self.plot.clear()
 
         def work(job: Job) -> Inference | VesmatError:
             if not has_closed_form(shape):
@@ -114,23 +95,23 @@ class InferView(View):
             except VesmatError as error:
                 return error
 
-        self.session.workers.start(_INFERENCE_JOB, work, self._received)
+        if self._job.update((laws, spans, settings), work):
+            self.plot.clear()
         self.redraw()
 
-    def _received(self, inference: Inference | Interim | VesmatError) -> None:
-        if isinstance(inference, Interim):
-            self._interim = inference
-            if not has_map(self.session.model):
-                self.redraw(urgent=False)
-            return
-        if isinstance(inference, VesmatError):
-            self._refusal = str(inference)
-            self.redraw()
-            return
-        self.inference = inference
-        if inference.notes:
-            self.session.say(inference.notes[0])
-        self.redraw()
+    @property
+    def inference(self) -> Inference | None:
+        return self._job.value if isinstance(self._job.value, Inference) else None
+
+    @property
+    def _interim(self) -> Interim | None:
+        return self._job.value if isinstance(self._job.value, Interim) else None
+
+    def _received(self) -> None:
+        if self.inference and self.inference.notes:
+            self.session.say(self.inference.notes[0])
+        if not (self._interim and has_map(self.session.model)):
+            self.redraw(urgent=not self._interim)
 
     def redraw(self, urgent: bool = True) -> None:
         self._findings.update()
@@ -138,7 +119,7 @@ class InferView(View):
 
     @property
     def refusal(self) -> str:
-        return self._refusal
+        return str(self._job.value) if isinstance(self._job.value, VesmatError) else ""
 
     def _load_inferred_model(self) -> None:
         if self.inference:
@@ -189,7 +170,7 @@ class InferView(View):
 
     def _progress_line(self, width: int) -> Text:
         style = self.session.look.styled
-        state = "Solving" if self._is_solving else "Stopped"
+        state = "Solving" if self._job.is_running else "Stopped"
         wordings = [f"{state}."]
         if interim := self._interim:
             points = f"{interim.points_solved} of {interim.points} points"
@@ -200,15 +181,14 @@ class InferView(View):
     def verdict_line(self, width: int) -> Text:
         style = self.session.look.styled
         inference = self.inference
-        if self._refusal:
+        if self.refusal:
             return style("No η: these ranges or rate laws are refused", "red", bold=True)
         if not inference:
             return self._progress_line(width)
         if self._subject == "example":
             wordings = ("These values are an example. Press enter to type your own τ, J and K.", "enter types a value.")
             return first_that_fits(width, *map(style, wordings))
-        # The text has a sentence with the verdict, then perhaps one about the range that matters most.
-        verdict = verdict_in_words(inference).partition(". The ")[0]
+        verdict = verdict_in_words(inference)
         name = style("Your organelle" if self._subject == YOURS else self._subject.capitalize())
         colour = MECHANISM_COLOURS.get(inference.verdict, "yellow")
         wordings = (verdict.rstrip(".").replace(": ", "; ") + ".", inference.verdict.capitalize())
@@ -216,7 +196,7 @@ class InferView(View):
 
     def _warning_of_slowness(self, width: int) -> Iterator[Text]:
         model = self.session.model
-        if self._refusal or not model.beta:
+        if self.refusal or not model.beta:
             return
         spans = measured_spans(None, **self.session.measured)
         try:
@@ -266,11 +246,5 @@ class InferView(View):
         inference = self.inference
         if not inference or suffix == ".json":
             return inference
-        findings: dict[str, object] = {}
-        for name in (*MEASURED, "km", "size", "ratio", "eta"):
-            span = getattr(inference, name)
-            findings[f"{name}_low"] = span.low
-            findings[f"{name}_high"] = span.high
-        findings["eta_se"] = inference.eta_se
-        findings["verdict"] = inference.verdict
+        findings = {**span_columns(inference), "eta_se": inference.eta_se, "verdict": inference.verdict}
         return self.with_provenance(self.page(), findings)

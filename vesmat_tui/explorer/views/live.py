@@ -49,7 +49,7 @@ class LiveView(View):
 
     def stop(self) -> None:
         self.playback.unwatch()
-        self.pinned.stop()
+        self.pinned.job.stop()
         super().stop()
 
     def keys(self) -> list[Key]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,13 +18,12 @@ from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.canvas import first_that_fits
 from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.views.live import LiveView, axis_limit
-from vesmat_tui.explorer.workers import ENGINES, PLAYBACK_JOB, Job
+from vesmat_tui.explorer.workers import ENGINES, Job, KeyedJob
 from vesmat_tui.plots.boxes import Box
 
 if TYPE_CHECKING:
     from vesmat_tui.explorer.live_simulation import Snapshot
 
-_SURVEY_JOB = f"{PLAYBACK_JOB} survey"
 _MAX_TRAIL_POINTS = 400
 _LOW_BANDWIDTH_TRAIL_POINTS = 150
 # A small compartment gets a shorter trail, since a long one would cover all of its few states.
@@ -74,23 +73,15 @@ class PhaseView(LiveView):
         "make a runaway or a trap, a compartment that crosses the red line is likely to end up in it."
     )
 
-    _surveyed: Model | None = None
-    _portrait_with_hazards: Portrait | None = None
+    @cached_property
+    def _survey_job(self) -> KeyedJob[Portrait]:
+        return KeyedJob(self.session.workers, "looking for traps", self.redraw, is_awaited=False)
 
     def _portrait(self, snapshot: "Snapshot") -> Portrait:
         """The portrait with the hazards of written laws, once they are found. Playback does not wait for that."""
         model = self.session.model
-        if model != self._surveyed:
-            self._surveyed = model
-            self._portrait_with_hazards = None
-            self.session.workers.cancel(_SURVEY_JOB)
-            if has_formulas(model):
-                self.session.workers.start(_SURVEY_JOB, partial(_survey, model), self._received_portrait, model=model)
-        return self._portrait_with_hazards or snapshot.portrait
-
-    def _received_portrait(self, found: Portrait) -> None:
-        self._portrait_with_hazards = found
-        self.redraw()
+        self._survey_job.update(model if has_formulas(model) else None, partial(_survey, model), model)
+        return self._survey_job.value or snapshot.portrait
 
     def scene(self) -> Scene | None:
         snapshot = self.playback.snapshot

@@ -3,15 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.text import Text
 
-from vesmat.charts.catalogue import page_of
 from vesmat.charts.maps import axis_of
 from vesmat.charts.spec import Chart, Dots, Page
-from vesmat.paths import Trace
+from vesmat.kinds import models_of, page_of, report_of
 from vesmat.result import Result
 from vesmat.table import Table
 from vesmat.words import method_in_words, stated
@@ -22,9 +20,6 @@ from vesmat_tui.explorer.model_form import model_in_words
 from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View, tiled
-
-if TYPE_CHECKING:
-    from vesmat.files.loading import Stored
 
 _MIN_BINS = 30
 # A histogram gets half of the width. Its axis and labels take this many cells of that, and each of the rest is a bin.
@@ -52,11 +47,11 @@ class SavedView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.path = ""
-        self.stored: Stored | None = None
+        self.stored: object = None
         self._row_index = 0
         self._first_chart = 0
 
-    def load(self, path: str, stored: "Stored") -> None:
+    def load(self, path: str, stored: object) -> None:
         self.path = path
         self.stored = stored
         self._row_index = 0
@@ -136,10 +131,11 @@ class SavedView(View):
                 answers = f"η {stated(result, 'eta', 4)}   τ {stated(result, 'tau', 4)}"
             yield first_that_fits(width, style(model_in_words(result.model), "orange"))
             yield first_that_fits(width, style(f"In the file: {answers}   {method_in_words(result)}"), style(answers))
-        elif isinstance(self.stored, Trace):
-            model = self.stored.model
-            description = model_in_words(model) if model else "The file does not say which model made it."
+        elif self.stored is not None:
+            models = models_of(self.stored)
+            description = model_in_words(models[0]) if models else "The file does not say which model made it."
             yield first_that_fits(width, style(description, "orange"))
+            yield first_that_fits(width, style(report_of(self.stored).headline))
 
     def recipe(self) -> Recipe:
         return Recipe("show", files=(self.path,))
@@ -147,5 +143,5 @@ class SavedView(View):
     def page(self) -> Page | None:
         return None if self.stored is None else page_of(self.stored)
 
-    def data(self, suffix: str) -> "Stored | None":
+    def data(self, suffix: str) -> object:
         return self.stored

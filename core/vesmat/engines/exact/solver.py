@@ -190,7 +190,7 @@ def _solve_any(
     laws = laws_of(model)
     if hazards := hazards_of(model, control):
         solution, passage = solve_hazards(model, control, budget, tolerance, cargo)
-        result = _means(model, passage) if passage else result_of(model, solution)
+        result = _means(model, passage) if passage and solution.error <= TOLERANCE else result_of(model, solution)
         return with_typical_life(result, solution, hazards, control), solution, passage
     try:
         passage = _find(laws, budget, control, tolerance, cargo)

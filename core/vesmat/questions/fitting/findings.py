@@ -12,6 +12,7 @@ from typing import Any
 
 from vesmat.errors import InputError, unknown
 from vesmat.model import Model
+from vesmat.report import Answer
 from vesmat.version import FORMAT_VERSION, __version__
 from vesmat.words import UNDECIDED
 
@@ -98,7 +99,7 @@ class Difference:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Fit:
+class Fit(Answer):
     """A fit for each group. `fit[0]` and `fit["wild type"]` each give one."""
 
     fits: list[GroupFit]

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 from rich.text import Text
 
+from vesmat.kinds import fit as words
 from vesmat.questions.fitting.findings import Fit, GroupFit
 from vesmat.words import number
-from vesmat_tui import fit_words as words
 from vesmat_tui.explorer.canvas import one_line
 from vesmat_tui.plots.look import Look
 

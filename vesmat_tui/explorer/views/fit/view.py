@@ -9,12 +9,12 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal
 
-from vesmat.charts.catalogue import page_of
 from vesmat.charts.fits import group_charts
 from vesmat.charts.spec import Chart, Page
 from vesmat.errors import InputError
+from vesmat.kinds import fit as words
+from vesmat.kinds import page_of
 from vesmat.questions.fitting.findings import Fit
-from vesmat_tui import fit_words as words
 from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, one_line
 from vesmat_tui.explorer.editor import Editor

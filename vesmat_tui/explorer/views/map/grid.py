@@ -171,7 +171,7 @@ class _MapBuilder:
             return
         places.sort(key=lambda place: abs(self._values["eta"][place] - 0.5))
         self._job.needs(ENGINES)
-        self._job.is_refining = True
+        self._job.is_awaited = False
         self.report()
         for start in range(0, len(places), _REFINING_BATCH):
             self._job.wait_until_idle()

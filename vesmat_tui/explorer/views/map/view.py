@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 from rich.text import Text
 from textual import events
@@ -24,9 +23,8 @@ from vesmat_tui.explorer.views.map.grid import Index, MapGrid, compute_map
 from vesmat_tui.explorer.views.map.plane import Plane, X, Y
 from vesmat_tui.explorer.views.map.readout import cursor_line, cut_line, model_line, other_plane_line
 from vesmat_tui.explorer.views.map.scene import MapScene
+from vesmat_tui.explorer.workers import Job, KeyedJob
 
-_MAP_JOB = "mapping"
-_PINNED_JOB = "pinned map"
 _QUANTITIES = tuple(QUANTITIES)
 
 
@@ -40,14 +38,15 @@ class MapView(View):
         "edges, and enter loads that point into the form. Hatched cells are lower bounds, and dotted ones are not "
         "computed yet; a grey map is the one before your last change. Tab gives the arrows back to the form."
     )
-    JOBS = (_MAP_JOB, _PINNED_JOB)
     REMARK_COVERS_READOUT = True
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._cache = MapCache()
-        self.grids: dict[str, MapGrid] = {}
-        """The latest report of each job."""
+        self.map: KeyedJob[MapGrid] = self.new_job("mapping", lambda: self._received(self.map))
+        self.pinned_map: KeyedJob[MapGrid] = self.new_job("pinned map", lambda: self._received(self.pinned_map))
+        self._filled: set[KeyedJob[MapGrid]] = set()
+        """The jobs whose maps have covered the whole area."""
         self._previous_grid: MapGrid | None = None
         """The map before the last change. It is shown dimmed until the new one covers the whole area."""
         self.quantity = _QUANTITIES[0]
@@ -74,7 +73,7 @@ class MapView(View):
     @property
     def remark(self) -> str:
         """Why the point under the cursor failed, which is too long for the readout."""
-        grid = self.grids.get(_MAP_JOB)
+        grid = self.map.value
         result = grid.results[self.plane.cursor] if grid else None
         if self.has_arrows and not self.plane.cursor_is_on_model and result and result.status == "failed":
             return f"At the cursor: {result.note}"
@@ -89,39 +88,38 @@ class MapView(View):
     def _next_axis(self, dimension: int) -> None:
         self.choose_axis(dimension, self.plane.next_parameter(self.session.model, dimension))
 
-    def _received(self, job_name: str, grid: MapGrid) -> None:
-        before = self.grids.get(job_name)
-        self.grids[job_name] = grid
-        is_full = grid.complete_subgrid is not None
-        was_full = before is not None and before.complete_subgrid is not None
+    def _received(self, job: KeyedJob[MapGrid]) -> None:
+        is_full = bool(job.value and job.value.complete_subgrid is not None)
+        has_just_filled = is_full and job not in self._filled
+        if is_full:
+            self._filled.add(job)
         # The previous map stays on screen until the new one fills the area.
         if is_full or not self._previous_grid:
-            self.redraw(urgent=(is_full and not was_full) or not self.plot.axes_boxes)
+            self.redraw(urgent=has_just_filled or not self.plot.axes_boxes)
 
-    def _update_job(self, name: str, model: Model | None, cursor: Index | None) -> None:
-        """If the map's inputs changed, drop the old map and compute the new one, if there is a model."""
+    def _update_job(self, job: KeyedJob[MapGrid], model: Model | None, cursor: Index | None) -> None:
         seed = self.session.seed
         x, y = self.plane.axes
-        corners = self.plane.corner_models(model) if model else None
-        if not self.update_inputs(name, (corners, x, y, seed)):
-            return
-        old = self.grids.pop(name, None)
-        if name == _MAP_JOB and old and old.complete_subgrid:
-            self._previous_grid = old
-        if model:
-            work = partial(compute_map, model=model, x=x, y=y, seed=seed, cache=self._cache, cursor=cursor)
-            self.session.workers.start(name, work, partial(self._received, name))
+
+        def work(running: Job) -> MapGrid | None:
+            assert model
+            return compute_map(running, model=model, x=x, y=y, seed=seed, cache=self._cache, cursor=cursor)
+
+        if job.update(model and (self.plane.corner_models(model), x, y, seed), work):
+            self._filled.discard(job)
 
     def start(self) -> None:
         model = self.session.model
-        if self.plane.follow(model):
-            self.grids.clear()
+        is_new_plane = self.plane.follow(model)
+        if is_new_plane:
             self._previous_grid = None
-            self._job_inputs.clear()
+        old = self.map.value
         pinned = self._pinned
         has_own_map = pinned and not self.plane.shares_map(pinned, model)
-        self._update_job(_MAP_JOB, model, self.plane.cursor)
-        self._update_job(_PINNED_JOB, pinned if has_own_map else None, cursor=None)
+        self._update_job(self.map, model, self.plane.cursor)
+        self._update_job(self.pinned_map, pinned if has_own_map else None, cursor=None)
+        if old and old.complete_subgrid and not (self.map.value or is_new_plane):
+            self._previous_grid = old
         self.redraw()
 
     def _zoom(self, factor: float) -> None:
@@ -157,7 +155,7 @@ class MapView(View):
 
     def _toggle_estimate(self) -> None:
         self.shows_estimate = not self.shows_estimate
-        grid = self.grids.get(_MAP_JOB)
+        grid = self.map.value
         # The estimate is NaN wherever it does not apply, and NaN fails the comparison.
         if self.shows_estimate and grid and not (grid.values["estimate"] >= 0).any():
             self.session.say("The paper's estimate is for constant rates alone, so it has nothing to draw here.")
@@ -221,7 +219,7 @@ class MapView(View):
 
     def scene(self) -> Scene | None:
         model = self.session.model
-        grid = self.grids.get(_MAP_JOB)
+        grid = self.map.value
 
         def scene_of(grid: MapGrid, cursor: Index | None) -> MapScene:
             return MapScene(grid, model, cursor, self.quantity, self.plane.cursor_is_on_model)
@@ -234,7 +232,7 @@ class MapView(View):
             return replace(scene_of(previous, cursor), is_outdated=True)
         if not grid:
             return None
-        pinned = self.grids.get(_PINNED_JOB)
+        pinned = self.pinned_map.value
         if pinned and not pinned.complete_subgrid:
             pinned = None
         return replace(
@@ -247,7 +245,7 @@ class MapView(View):
 
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
         look = self.session.look
-        grid = self.grids.get(_MAP_JOB)
+        grid = self.map.value
         cursor = self.plane.cursor
         result = grid.results[cursor] if grid else None
         if self.plane.cursor_is_on_model:
@@ -255,12 +253,12 @@ class MapView(View):
         else:
             yield cursor_line(look, self.plane.values_at(cursor), result, self.quantity, self.has_arrows, width)
         if grid:
-            is_computing = _MAP_JOB in self.session.workers.running
+            is_computing = self.map.is_running
             yield cut_line(look, grid, self.quantity, cursor, is_computing, width)
 
     def recipe(self) -> Recipe:
         session = self.session
-        grid = self.grids.get(_MAP_JOB)
+        grid = self.map.value
         is_unfinished = grid is None or grid.pending_count > 0
         has_quick_points = grid is not None and grid.quick_count > 0
         has_sampled_points = grid is not None and grid.sampled_count > 0
@@ -281,7 +279,7 @@ class MapView(View):
         return Recipe("scan", session.model, options, drawing, self._pinned, varying=axes)
 
     def data(self, suffix: str) -> Table | None:
-        grid = self.grids.get(_MAP_JOB)
+        grid = self.map.value
         if not grid:
             return None
         if grid.pending_count:

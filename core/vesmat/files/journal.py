@@ -6,17 +6,20 @@ point. There is one writer, which only appends and syncs. That is safe on NFS, w
 
 import json
 import os
+import re
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
+from vesmat.axes import Axes, grid, parse_axes
 from vesmat.errors import InputError, VesmatError
 from vesmat.files.output import Output
 from vesmat.files.records import result_from_journal
-from vesmat.model import Model
-from vesmat.result import ANSWERS, Result
-from vesmat.settings import SETTINGS, draw_seed
+from vesmat.model import Model, departures, restored
+from vesmat.result import ANSWERS, Result, failure
+from vesmat.settings import SETTINGS, Settings, draw_seed
+from vesmat.table import Table
 from vesmat.version import FORMAT_VERSION, check_format
 
 # A line leaves out the answers that are at their defaults. The version is always kept, since its default changes.
@@ -54,6 +57,35 @@ def _answers_to_store(result: Result) -> dict[str, Any]:
     return {name: value for name, value in values if not _is_default(name, value)}
 
 
+def is_journal(data: bytes) -> bool:
+    return re.match(rb"[0-9a-f]{8} \{", data) is not None
+
+
+def read_unfinished(data: bytes) -> Table:
+    """The table that a journal was begun for. The points that it lacks have the status "unfinished"."""
+    header, *points = (json.loads(body) for line in data.splitlines(keepends=True) if (body := _intact_body(line)))
+    check_format(header["format_version"])
+    request = dict(header["request"])
+    asked = {name: request.pop(name) for name in (*SETTINGS, "quick") if name in request}
+    settings = Settings(**asked, seed=header["seed"])
+    axes: Axes = {}
+    if "axes" in request:
+        stored_axes = dict(request.pop("axes"))
+        base = restored(request, held=())
+        axes = parse_axes(stored_axes, base)
+        models = grid(base, axes)
+    elif "models" in header:
+        models = [restored(parameters, held=()) for parameters in header["models"]]
+    else:
+        raise InputError(
+            "it is a batch that 0.3.0 or earlier left unfinished: run the same command again to finish it."
+        )
+    results = [replace(failure(model, settings.method, ""), status="unfinished") for model in models]
+    for index, answers in points:
+        results[index] = result_from_journal(answers, models[index])
+    return Table(results, axes, header.get("labels", {}), settings)
+
+
 class Journal:
     """The journal in the .partial file of an output. Opening it reads what an earlier attempt finished.
 
@@ -61,7 +93,14 @@ class Journal:
     that the user asked for, if any, and `models` has the model of every point.
     """
 
-    def __init__(self, output: Output, request: dict[str, Any], seed: int | None, models: Sequence[Model]) -> None:
+    def __init__(
+        self,
+        output: Output,
+        request: dict[str, Any],
+        seed: int | None,
+        models: Sequence[Model],
+        labels: dict[str, list[str]],
+    ) -> None:
         self._output = output
         self._end = 0
         """The position in the file after the last intact line."""
@@ -73,7 +112,9 @@ class Journal:
         if self._load_earlier_attempt(stored_request, seed, models):
             self._resume(points=len(models))
         else:
-            self._start(request, seed)
+            # A scan's points follow from its request. Those of a batch are kept, so that its journal can be shown.
+            rows = {} if "axes" in request else {"models": list(map(departures, models)), "labels": labels}
+            self._start({"request": request, **rows}, seed)
 
     def _resume(self, points: int) -> None:
         # If every point is done, an existing file is this scan's own: it was stopped just after writing it.
@@ -81,12 +122,12 @@ class Journal:
             self._output.refuse_overwrite()
         os.ftruncate(self._output.descriptor, self._end)
 
-    def _start(self, request: dict[str, Any], seed: int | None) -> None:
+    def _start(self, contents: dict[str, Any], seed: int | None) -> None:
         self._output.refuse_overwrite()
         self.seed = draw_seed() if seed is None else seed
         self._end = 0
         os.ftruncate(self._output.descriptor, 0)
-        self._append([{"format_version": FORMAT_VERSION, "seed": self.seed, "request": request}])
+        self._append([{"format_version": FORMAT_VERSION, "seed": self.seed, **contents}])
         self._output.sync_folder()
 
     def _damaged_error(self) -> InputError:

@@ -1,4 +1,4 @@
-"""The command that fits measurements."""
+"""The commands that start from measurements: `fit` and `infer`."""
 
 from dataclasses import replace
 from typing import Annotated
@@ -6,13 +6,10 @@ from typing import Annotated
 import typer
 
 from vesmat import api
-from vesmat.charts.drawing import Drawing
-from vesmat.files.saving import FIGURE_DATA
 from vesmat.model.parameters import PARAMETERS
 from vesmat.questions.fitting.inputs import BUDDING, HABITS
-from vesmat.questions.inference import SOLVED_FOR
-from vesmat.settings import SETTINGS, WORKERS
-from vesmat_tui.cli.options import Ascii, Encoding, Force, Json, Plot, Style, with_flags
+from vesmat.questions.inference import MEASURED, ORGANELLES, SOLVED_FOR
+from vesmat_tui.cli.options import SAMPLING_OPTIONS, Encoding, command
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.flags import READING_FLAGS, Flag, ParsedFlags, flag_for
 
@@ -26,9 +23,10 @@ _FLAGS = [
 ]
 
 
-@with_flags([*_FLAGS, SETTINGS["seed"], WORKERS], _FIXED_PARAMETERS, panel="Measurements")
+@command([*_FLAGS, *SAMPLING_OPTIONS], _FIXED_PARAMETERS, panel="Measurements")
 def fit(
     flags: ParsedFlags,
+    output: CommandOutput,
     files: Annotated[
         list[str],
         typer.Argument(
@@ -37,22 +35,32 @@ def fit(
         ),
     ],
     encoding: Encoding = None,
-    as_json: Json = False,
-    out: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Save as .json, or a row a group as .csv.", rich_help_panel="Output"),
-    ] = None,
-    plot: Plot = None,
-    style: Style = None,
-    force: Force = False,
-    ascii_only: Ascii = False,
 ) -> None:
     """From a tracker's export: does my organelle mature? The data choose the fusion law, unless --fusion is given.
 
     Example: vesmat fit spots.csv --a 1 --b 2 --by strain --out fit.json
     """
-    with CommandOutput(ascii_only, as_json, out, plot, force, Drawing.parse(style=style)) as output:
-        output.claim_out(FIGURE_DATA)
-        with output.working("Fitting") as progress:
-            fitted = api.fit(files, flags.model, encoding=encoding, progress=progress, **flags.options)
-        output.write_and_show(fitted)
+    output.claim_files()
+    with output.working("Fitting") as progress:
+        fitted = api.fit(files, flags.model, encoding=encoding, progress=progress, **flags.options)
+    output.write_and_show(fitted)
+
+
+@command(
+    [*MEASURED.values(), *SAMPLING_OPTIONS], [name for name in PARAMETERS if name not in SOLVED_FOR], "Measurements"
+)
+def infer(
+    flags: ParsedFlags,
+    output: CommandOutput,
+    organelle: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"The paper's inputs for: {', '.join(ORGANELLES)}.")
+    ] = None,
+) -> None:
+    """From a measured lifetime and rough rates: does an organelle mature, or exchange vesicles?
+
+    Example: vesmat infer --tau 2min --j 0.01:0.1 --k 0.001:0.01
+    """
+    output.claim_files()
+    with output.working("Solving") as progress:
+        inference = api.infer(flags.model, organelle=organelle, progress=progress, **flags.options)
+    output.write_and_show(inference)

@@ -1,0 +1,124 @@
+"""The commands that follow compartments of one model: `run` and `trace`."""
+
+import contextlib
+from dataclasses import replace
+from typing import IO, Annotated, Any
+
+import typer
+
+from vesmat import api
+from vesmat.engines.control import Control
+from vesmat.errors import InputError
+from vesmat.files import csv_out, saving
+from vesmat.files.output import extension
+from vesmat.paths import PATH_SETTINGS
+from vesmat.questions.comparison import compare
+from vesmat.settings import WORKERS, Settings
+from vesmat_tui.cli.options import (
+    METHOD_OPTIONS,
+    Encoding,
+    Pin,
+    Quick,
+    Scheduler,
+    command,
+    with_seed,
+)
+from vesmat_tui.cli.output import CommandOutput
+from vesmat_tui.cli.screen import data_stream
+from vesmat_tui.command_lines import parse_pin
+from vesmat_tui.flags import ParsedFlags
+
+
+def _run_batch(flags: ParsedFlags, output: CommandOutput, source: str, **options: Any) -> None:
+    output.claim_files(writes_out=True)
+    with output.working("Running", resumable=True) as progress:
+        options |= {"out": output.path, "force": output.force, "progress": progress, **flags.options}
+        table = api.batch(source, flags.model, defaults=flags.pending, **options)
+    output.write_and_show(table)
+
+
+@command(METHOD_OPTIONS, drawing=["scaling"])
+def run(
+    flags: ParsedFlags,
+    output: CommandOutput,
+    batch: Annotated[
+        str | None, typer.Option(metavar="TABLE", help="One model a row: CSV, TSV or xlsx; - is stdin.")
+    ] = None,
+    encoding: Encoding = None,
+    samples: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Save every run as .csv. Selects simulation.")
+    ] = None,
+    quick: Quick = False,
+    scheduler: Scheduler = None,
+    pin: Pin = None,
+) -> None:
+    """Find η, τ and the distributions for one model, or for each row of a table.
+
+    Example: vesmat run --fusion homotypic --size 121 --ratio 11.3
+    """
+    if batch is not None and samples is not None:
+        raise InputError("--samples keeps the runs of one model, so it cannot go with --batch: leave one out.")
+    if batch is None and scheduler is not None:
+        raise InputError("--scheduler is for a table: add --batch TABLE.")
+    if batch is None and encoding is not None:
+        raise InputError("--encoding is for a table: add --batch TABLE.")
+    if samples is not None and samples == output.out:
+        raise InputError("--out and --samples name the same file: give each its own.")
+    if batch is not None and pin is not None:
+        raise InputError("--pin compares two models, so it cannot go with --batch: add the model to the table.")
+    if batch is not None:
+        _run_batch(flags, output, batch, quick=quick, executor=scheduler, encoding=encoding)
+        return
+
+    pinned = parse_pin(pin) if pin else None
+    output.claim_files()
+    samples_file = None if samples is None else output.claim(samples, (".csv",))
+    # CSV has no place for distributions, so they are not computed if that is all that anyone will see.
+    writes_csv = (output.out or "").endswith(("-", ".csv"))
+    needs_distributions = bool(output.as_json or output.plot or output.screen.is_terminal or not writes_csv)
+    options = {"quick": quick, **(with_seed(flags.options) if pinned else flags.options)}
+    with output.working("Running") as progress:
+        wanted: dict[str, Any] = {"samples": samples_file is not None, "distributions": needs_distributions}
+        result = api.run(flags.model, progress=progress, **wanted, **options)
+        if pinned:
+            other = api.run(pinned, progress=progress, **options)
+            control = Control(options.pop("workers", None))
+            result = replace(result, comparison=compare(other, result, Settings.parse(**options), control, progress))
+    if samples_file and result.samples:
+        with samples_file.text() as file:
+            csv_out.write_columns(file, result.samples)
+    output.write_and_show(result)
+
+
+def _csv_stream(output: CommandOutput, to_csv_file: bool) -> contextlib.AbstractContextManager[IO[str] | None]:
+    """Where a trace's CSV is written as it is made, so that memory does not grow with the number of runs."""
+    if output.path and to_csv_file:
+        return output.claim(output.path, saving.DATA).text()
+    if output.as_csv:
+        return data_stream()
+    return contextlib.nullcontext()
+
+
+@command([*PATH_SETTINGS.values(), WORKERS], panel="Paths", tabular=True)
+def trace(
+    flags: ParsedFlags,
+    output: CommandOutput,
+    start: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The first state. Default: nv,0.", rich_help_panel="Paths")
+    ] = None,
+    keep_going: Annotated[
+        bool, typer.Option("--keep-going", help="Leave a constant influx on at A = 0.", rich_help_panel="Paths")
+    ] = False,
+) -> None:
+    """Follow one compartment event by event, or many on a grid of times.
+
+    Example: vesmat trace --runs 1000 --until 50 --points 51 --start 0,0 --keep-going
+    """
+    to_csv_file = output.path is not None and extension(output.path, saving.DATA) == ".csv"
+    output.claim_files(writes_out=to_csv_file)
+    # The other formats are written at the end, so every path must be kept until then.
+    keeps_paths = bool(output.path) and not to_csv_file
+    options = {"start": start, "keep_going": keep_going, "samples": keeps_paths, **flags.options}
+    with _csv_stream(output, to_csv_file) as stream, output.working("Simulating") as progress:
+        paths = api.trace(flags.model, stream=stream, progress=progress, **options)
+    output.write_and_show(paths, streamed=True)

@@ -1,0 +1,69 @@
+"""The commands that look further into one model: `theory`, `sensitivity` and `cargo`."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from vesmat import api
+from vesmat.errors import InputError, VesmatError
+from vesmat.files import csv_out
+from vesmat.questions.comparison import Comparison
+from vesmat_tui.cli.options import METHOD_OPTIONS, SAMPLING_OPTIONS, Pin, command, with_seed
+from vesmat_tui.cli.output import CommandOutput
+from vesmat_tui.command_lines import parse_pin
+from vesmat_tui.flags import ParsedFlags
+
+
+@command(SAMPLING_OPTIONS)
+def theory(flags: ParsedFlags, output: CommandOutput) -> None:
+    """Show the mean field: steady states, oscillation, the phase portrait, and which mechanism dominates.
+
+    Example: vesmat theory --preset fig3a-vesicular
+    """
+    output.claim_files()
+    with output.working("Solving"):
+        analysis = api.analyse(flags.model, **flags.options)
+    output.write_and_show(analysis)
+
+
+@command(METHOD_OPTIONS)
+def sensitivity(flags: ParsedFlags, output: CommandOutput) -> None:
+    """Rank the parameters by their effect on η, and find where each flips the verdict.
+
+    Example: vesmat sensitivity --fusion homotypic --size 121 --ratio 11.3
+    """
+    output.claim_files()
+    with output.working("Varying") as progress:
+        found = api.sensitivity(flags.model, progress=progress, **flags.options)
+    output.write_and_show(found)
+
+
+@command(METHOD_OPTIONS)
+def cargo(
+    flags: ParsedFlags,
+    output: CommandOutput,
+    curves: Annotated[str | None, typer.Option(metavar="FILE", help="Save the pulse-chase curves as .csv.")] = None,
+    pin: Pin = None,
+) -> None:
+    """Find how long small cargo stays, which can bud, and large cargo, which cannot.
+
+    Example: vesmat cargo --j 6 --k 0.03 --pin j=6,k=0.3
+    """
+    if curves is not None and curves == output.out:
+        raise InputError("--out and --curves name the same file: give each its own.")
+    pinned = parse_pin(pin) if pin else None
+    options = with_seed(flags.options)
+    output.claim_files()
+    curves_file = None if curves is None else output.claim(curves, (".csv",))
+    with output.working("Following cargo") as progress:
+        found = api.cargo(flags.model, progress=progress, **options)
+        if pinned:
+            other = api.cargo(pinned, curves=output.draws, progress=progress, **options)
+            found = replace(found, comparison=Comparison.of(other, found))
+    if curves_file and found.pulse_chase:
+        with curves_file.text() as file:
+            csv_out.write_columns(file, found.pulse_chase)
+    output.write_and_show(found)
+    if curves_file and not found.pulse_chase:
+        raise VesmatError(f"there are no pulse-chase curves to save: {found.note}.")
