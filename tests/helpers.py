@@ -6,6 +6,7 @@ import math
 import subprocess
 import sysconfig
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -84,9 +85,17 @@ def comparable(thing):
 def assert_can_be_cancelled(work, after=0.3):
     """`work(cancel)` must be something that would otherwise run for very long."""
     cancel = threading.Event()
-    threading.Timer(after, cancel.set).start()
+    cpu_at_cancel = []
+
+    def stop():
+        cpu_at_cancel.append(time.process_time())
+        cancel.set()
+
+    threading.Timer(after, stop).start()
     with pytest.raises(Cancelled):
         work(cancel)
+    # The work done since is counted in seconds of CPU, which a busy machine does not stretch.
+    assert time.process_time() - cpu_at_cancel[0] < 1.5
 
 
 def random_formula(rng, depth=2):

@@ -2,8 +2,51 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+import string
+from collections.abc import Callable, Iterable
 from types import ModuleType
+
+
+class Message(str):
+    """Text that names options. As a string it has their flags, and a front end without flags can spell them otherwise.
+
+    In the template, `{}` stands for the next of `values`, and a name in braces, such as `{last_frame}`, for an option.
+    """
+
+    template: str
+    values: tuple[object, ...]
+
+    def __new__(cls, template: str, *values: object) -> "Message":
+        message = super().__new__(cls, _filled(template, values, _flag_of))
+        message.template = template
+        message.values = values
+        return message
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        """It is stored as plain text."""
+        return str, (self[:],)
+
+
+def option(name: str) -> Message:
+    return Message("{" + name + "}")
+
+
+def _flag_of(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def _filled(template: str, values: tuple[object, ...], spell: Callable[[str], str]) -> str:
+    options = {name: spell(name) for _, name, _, _ in string.Formatter().parse(template) if name}
+    return template.format(
+        *(spelt(value, spell) if isinstance(value, Message) else value for value in values), **options
+    )
+
+
+def spelt(text: object, spell: Callable[[str], str]) -> str:
+    """A note or an error as text, with each option that it names as `spell` gives it."""
+    if isinstance(text, VesmatError):
+        text = text.args[0]
+    return _filled(text.template, text.values, spell) if isinstance(text, Message) else str(text)
 
 
 class VesmatError(Exception):

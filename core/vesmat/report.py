@@ -76,11 +76,16 @@ class Answer:
 
     __slots__ = ()
 
+    def _blocks(self) -> list[Block]:
+        """A report with no numbers leaves them to a chart. Here there is none, so it shows its details."""
+        report = _kinds().report_of(self)
+        return report.blocks(verbose=not report.numbers)
+
     def __str__(self) -> str:
-        return "\n".join(block.as_text() for block in _kinds().report_of(self).blocks())
+        return "\n".join(block.as_text() for block in self._blocks())
 
     def _repr_html_(self) -> str:
-        return "".join(block.as_html() for block in _kinds().report_of(self).blocks())
+        return "".join(block.as_html() for block in self._blocks())
 
     def plot(self, **drawing: Any) -> Any:
         """Draw the chart with matplotlib's pyplot, and return the figure. The options are those of `vesmat.save`."""

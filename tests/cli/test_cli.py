@@ -45,7 +45,7 @@ def test_json_is_strict_and_complete(call, flags):
 
 def test_csv_has_the_parameters_and_then_the_fields_of_the_json(call):
     frame, fields = pd.read_csv(io.StringIO(call("run --out -").out)), strict_json(call("run --json").out)
-    rest = [name for name in fields if name not in ("kind", "model", "held", "seconds", "distributions")]
+    rest = [name for name in fields if name not in ("kind", "verdict", "model", "held", "seconds", "distributions")]
     assert list(frame) == [*PARAMETERS, *rest]
 
 
@@ -120,7 +120,7 @@ def test_lists(call):
 
 
 def test_figure_all_fills_a_folder(call, monkeypatch):
-    monkeypatch.setattr("vesmat_tui.cli.explaining.FIGURES", {name: FIGURES[name] for name in ("fig2a", "rates")})
+    monkeypatch.setattr("vesmat_tui.cli.commands.show.FIGURES", {name: FIGURES[name] for name in ("fig2a", "rates")})
     call("figure all --out deep/down --plot svg")
     assert sorted(os.listdir("deep/down")) == ["fig2a.csv", "fig2a.svg", "rates.csv", "rates.svg"]
 

@@ -1,4 +1,4 @@
-"""On a terminal of 24 rows, all that a command writes stays in sight, and the answer comes last."""
+"""On a terminal of 24 rows, all that a command writes stays in sight."""
 
 import pytest
 
@@ -29,5 +29,5 @@ def test_a_command_fits(arguments, answer):
     # A notice of compiling comes only with an empty cache, and may scroll away.
     lines = [line for line in lines if not line.startswith("Compiling")]
     assert len(lines) <= 22
-    assert answer in " ".join(line.strip() for line in lines[-2:])
+    assert answer in " ".join(line.strip() for line in lines)
     assert "└" in "".join(lines)

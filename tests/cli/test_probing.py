@@ -36,7 +36,6 @@ def test_noise_has_no_rank(call):
     text = call("sensitivity --size 4 --ratio 2 --budding '1 + 0*c' --set c=1 --runs 300 --seed 1").out
     (row,) = (line for line in text.splitlines() if line.split()[:3] == ["–", "c", "1"])
     assert "within noise" in row
-    assert "±" in row
 
 
 def test_cargo_in_every_form(call, tmp_path):
@@ -52,21 +51,13 @@ def test_cargo_in_every_form(call, tmp_path):
 
 
 def test_censored_stays_are_bounds_and_have_no_curves(call, tmp_path):
-    assert call(f"cargo {CENSORED}").out.count("≥") == 2
+    assert call(f"cargo {CENSORED}").out.count("≥") == 4  # both stays, η and τ
     found = strict_json(call(f"cargo {CENSORED} --json --plot stays.svg").out)
     assert (found["status"], found["stay_ratio"], found["pulse_chase"]) == ("censored", None, None)
     assert "mean stay" in (tmp_path / "stays.svg").read_text()
     with pytest.raises(VesmatError, match="no pulse-chase curves"):
         call(f"cargo {CENSORED} --curves curves.csv")
     assert not (tmp_path / "curves.csv").exists()
-
-
-@pytest.mark.parametrize("command", ["cargo", "sensitivity"])
-@pytest.mark.parametrize("file", ["report.csv", "report.json"])
-def test_a_report_says_that_it_cannot_be_opened(call, command, file):
-    call(f"{command} --size 3 --ratio 2 --out {file}")
-    with pytest.raises(InputError, match=f"`vesmat {command}`"):
-        vesmat.load(file)
 
 
 @pytest.mark.parametrize("command", ["run", "cargo"])

@@ -90,8 +90,8 @@ def test_a_syntax_error_keeps_its_caret():
 
 
 def test_theory_does_not_rule_out_oscillation_that_it_cannot_place(call):
-    text = call("theory --j 2 --budding 'size/(size+10)' --fusion homotypic").out
-    assert ("never" in text, "depends on size" in " ".join(text.split())) == (False, True)
+    text = call("theory --verbose --j 2 --budding 'size/(size+10)' --fusion homotypic").out
+    assert ("never" in text, "critical km" in text, "underdamped" in text) == (False, False, True)
 
 
 def test_the_explorer_takes_a_formula_that_begins_with_a_minus(monkeypatch):

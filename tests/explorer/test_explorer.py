@@ -118,7 +118,7 @@ async def test_save_and_open_the_same_toml_that_the_commands_read(app, pilot):
 
 
 @journey(paused=False)
-async def test_compartments_play_mature_and_are_counted(app, pilot):
+async def test_compartments_play_mature_and_are_counted(app, pilot, monkeypatch):
     await press(pilot, *"+" * 8)
     await until(pilot, lambda: app.playback.snapshot.lives >= 5)
     await press(pilot, "space")
@@ -131,10 +131,13 @@ async def test_compartments_play_mature_and_are_counted(app, pilot):
     assert snapshot.in_vesicles == sum(life["n_ves"][-1] for life in lives) + snapshot.path[-1, 3] * (
         not snapshot.matured
     )
-    await asyncio.sleep(0.3)
-    app.playback.send(lambda simulation: when_paused.append(simulation.snapshot()))
+    # With no time between frames, a worker that was not paused would play one as soon as it had run a command.
+    monkeypatch.setattr("vesmat_tui.explorer.playback._FRAME_SECONDS", 0)
+    app.playback.send(lambda simulation: when_paused.append(None))
     await until(pilot, lambda: len(when_paused) == 2)
-    assert (when_paused[1].lives, when_paused[1].events) == (snapshot.lives, snapshot.events)
+    app.playback.send(lambda simulation: when_paused.append(simulation.snapshot()))
+    await until(pilot, lambda: len(when_paused) == 3)
+    assert (when_paused[2].lives, when_paused[2].events) == (snapshot.lives, snapshot.events)
 
 
 @journey()
@@ -234,7 +237,7 @@ async def test_the_map_comes_cursor_first_then_coarse_then_quick_then_exact(app,
     await until(
         pilot,
         lambda: (
-            (found := app.views.map.grids.get("mapping"))
+            (found := app.views.map.map.value)
             and 0 < found.quick_count < 33 * 33
             and not (found.kinds == PENDING).any()
         ),
@@ -253,7 +256,7 @@ async def test_the_map_refines_goes_idle_and_computes_nothing_twice(app, pilot, 
     await press(pilot, "3")
     await settled(pilot)
     await shown(pilot, "all exact")
-    first = app.views.map.grids["mapping"]
+    first = app.views.map.map.value
     asked = []
     compute_results = map_grid.compute_results
     monkeypatch.setattr(
@@ -264,7 +267,7 @@ async def test_the_map_refines_goes_idle_and_computes_nothing_twice(app, pilot, 
     app.perform(lambda: app.session.set_model(app.session.model.replace(km=3)))
     assert (app.views.map.scene().is_outdated, app.views.map.scene().grid) == (True, first)
     await settled(pilot)
-    second = app.views.map.grids["mapping"]
+    second = app.views.map.map.value
     assert (app.views.map.scene().is_outdated, second.results[1, 1].tau) == (
         False,
         pytest.approx(first.results[1, 1].tau / 3),
@@ -272,7 +275,7 @@ async def test_the_map_refines_goes_idle_and_computes_nothing_twice(app, pilot, 
     for key in "u13":
         await press(pilot, key)
         await settled(pilot)
-    assert (asked, app.views.map.grids["mapping"].results[1, 1].tau) == ([], first.results[1, 1].tau)
+    assert (asked, app.views.map.map.value.results[1, 1].tau) == ([], first.results[1, 1].tau)
 
 
 def test_the_maps_cache_is_bounded(monkeypatch):

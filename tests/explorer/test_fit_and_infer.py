@@ -10,12 +10,13 @@ from driving import answer, journey, press, screen_text, settled, shown, type_in
 from vesmat import Model
 from vesmat.charts.spec import Dots, Line
 from vesmat.engines.control import Control
+from vesmat.errors import Message, option, spelt
 from vesmat.kinds import page_of
 from vesmat.questions import inference
 from vesmat.questions.fitting.findings import Estimate
 from vesmat.questions.fitting.inputs import OPTIONS
 from vesmat.settings import Settings
-from vesmat_tui.explorer.views.fit.columns_form import with_rows_for_flags
+from vesmat_tui.explorer.views.fit.columns_form import name_of_row
 from vesmat_tui.explorer.views.fit.report import report_lines
 from vesmat_tui.explorer.views.fit.view import EXAMPLE_FILM
 from vesmat_tui.plots.look import Look
@@ -100,9 +101,9 @@ async def test_refusals_and_notes_name_rows_rather_than_flags(app, pilot, monkey
 
 def test_every_flag_of_a_fit_has_a_row_and_the_users_text_is_kept():
     for name in OPTIONS:
-        assert "--" not in with_rows_for_flags(f"Give --{name.replace('_', '-')}.")
+        assert "--" not in spelt(Message("Give {}.", option(name)), name_of_row)
     for text in ("'--a' is a heading", "day--time.csv", "--time.csv has no row"):
-        assert with_rows_for_flags(text) == text
+        assert spelt(Message("{}", text), name_of_row) == text
 
 
 def test_only_the_measured_range_is_outlined_in_the_picture_of_an_inference():

@@ -103,8 +103,8 @@ async def test_a_refused_model_shows_its_reason_in_every_view(app, pilot):
 async def test_a_constant_is_an_axis_and_only_refused_cells_fail(app, pilot):
     app.views.map.plane.set_axes(app.session.model, "limit", "nv")
     await press(pilot, "3")
-    await until(pilot, lambda: app.views.map.grids and not app.views.map.grids["mapping"].pending_count)
-    grid = app.views.map.grids["mapping"]
+    await until(pilot, lambda: app.views.map.map.value and not app.views.map.map.value.pending_count)
+    grid = app.views.map.map.value
     assert [result.status == "failed" for result in grid.results[:, -1]] == [limit < 0.95 for limit in grid.x.values]
     await press(pilot, *["left"] * 8)
     await shown(pilot, "At the cursor", "negative")

@@ -29,8 +29,8 @@ async def test_each_continuous_row_has_a_curve_and_the_selected_one_says_its_fli
     for name in ("j", "km", "k", "size", "ratio"):
         (flip,) = curves.shown[name].flips
         assert vesmat.run(Model().replace(**{name: flip.value})).eta == pytest.approx(0.5, abs=1e-3)
-    (simulated,) = curves.shown["alpha"].flips
-    assert vesmat.run(Model(alpha=simulated.value)).eta == pytest.approx(0.5, abs=0.06)
+    (solved,) = curves.shown["alpha"].flips
+    assert vesmat.run(Model(alpha=solved.value)).eta == pytest.approx(0.5, abs=1e-3)
     await shown(pilot, "Maturation above k_m 2.08")
     assert re.search(r"maturation +1 [▁-▇]+╎[▁-▇]+", screen_text(app))
 
@@ -40,8 +40,8 @@ async def test_curves_go_stale_at_once_and_keys_do_not_wait_for_them(app, pilot,
     await curves_drawn(pilot)
     curves = app.window.form.curves
     gate = threading.Event()
-    evaluate = eta_curves.evaluate
-    monkeypatch.setattr(eta_curves, "evaluate", lambda *given: gate.wait() and evaluate(*given))
+    find_flips = eta_curves.find_flips
+    monkeypatch.setattr(eta_curves, "find_flips", lambda *given, **named: gate.wait() and find_flips(*given, **named))
     await press(pilot, "right")
     assert [name for name in curves.shown if not curves.is_stale(name)] == ["j", "size"]  # J alone leaves the ratio.
     await press(pilot, "down")
@@ -57,9 +57,9 @@ async def test_a_constant_has_a_curve(app, pilot):
     await press(pilot, *["down"] * 6)
     await curves_drawn(pilot)
     curve = app.window.form.curves.shown["half"]
-    exact = vesmat.run(app.session.model.replace(half=curve.value_at(0.3))).eta
-    assert curve.eta_at(0.3) == pytest.approx(exact, abs=0.06)
-    await shown(pilot, "Maturation below half ≈")
+    exact = vesmat.run(app.session.model.replace(half=0.6)).eta
+    assert curve.eta_at(curve.position_of(0.6)) == pytest.approx(exact, abs=0.06)
+    await shown(pilot, "Maturation below half 0.")
 
 
 def test_an_unknown_point_is_blank_and_claims_no_flip():
@@ -138,7 +138,7 @@ async def test_the_map_marks_the_pinned_model_or_says_why_it_is_not_in_the_plane
 async def test_cargo_costs_nothing_until_it_is_shown(app, pilot):
     await press(pilot, "2")
     await settled(pilot)
-    assert app.view.cargo == {}
+    assert (app.view.cargo.value, app.view.cargo.is_running) == (None, False)
     await press(pilot, "g")
     cargo = vesmat.cargo(Model())
     await shown(pilot, f"small {cargo.stay_small:.4g}", f"{cargo.stay_ratio:.3g} times as long", "time since arrival")

@@ -48,7 +48,9 @@ async def test_the_tour(app, pilot, monkeypatch):
         await shown(pilot, *EXPECTED[title])
         if title == "Compare":
             await settled(pilot)
-            pinned, present = (app.view.result(name).distributions["n_mat"] for name in ("pinned runs", "simulating"))
+            pinned, present = (
+                app.view.jobs[name].value[0].distributions["n_mat"] for name in ("pinned runs", "simulating")
+            )
             assert present.cdf(1.5) < pinned.cdf(1.5) / 2
     assert app.session.pinned == preset("fig2b-middle")
     assert app.session.model == app.session.pinned.replace(fusion="homotypic")

@@ -76,9 +76,22 @@ def test_a_missing_kernel_is_compiled_by_a_child(tmp_path, monkeypatch):
     assert printed(COMPILES_IN_A_CHILD) == "True 0\n"
 
 
+KERNELS_OF_A_FIT = """
+import vesmat
+from vesmat.engines.jit import KERNELS
+
+film = vesmat.trace(vesmat.Model(j=3), runs=12, points=60, until=30, seed=1, samples=True)
+vesmat.fit(film, seed=1, fusion="constant")
+print(*(name.split(":")[0] for name, kernel in KERNELS.items() if kernel._compiled))
+"""
+
+
 def test_a_first_fit_shares_the_cores_only_with_the_kernels_that_it_needs():
-    for_a_film, otherwise = (set(_parts_in_order_of_need(Model(), opens_film)) for opens_film in (True, False))
-    assert otherwise - for_a_film == {"gillespie.scalar", "splitting"}
+    used = printed(KERNELS_OF_A_FIT).split()
+    prefixes = tuple(f"vesmat.engines.{part}." for part in _parts_in_order_of_need(Model(), opens_film=True))
+    assert any("films" in name for name in used)
+    assert [name for name in used if not name.startswith(prefixes)] == []
+    assert not "vesmat.engines.splitting.".startswith(prefixes)
 
 
 def test_a_child_that_cannot_start_keeps_nobody_waiting(tmp_path, monkeypatch):
@@ -107,8 +120,8 @@ def test_the_children_end_with_a_killed_explorer(tmp_path):
 
 @journey()
 async def test_escape_stops_the_work_and_starts_it_again(app, pilot, monkeypatch):
-    monkeypatch.setattr("vesmat_tui.explorer.views.ensemble._simulate", lambda *arguments: arguments[-1].pause(100))
-    monkeypatch.setattr("vesmat_tui.explorer.views.ensemble._solve", lambda *arguments: arguments[-1].pause(100))
+    monkeypatch.setattr("vesmat_tui.explorer.views.ensemble._simulate", lambda model, job, *_: job.pause(100))
+    monkeypatch.setattr("vesmat_tui.explorer.views.ensemble._solve", lambda model, job, *_: job.pause(100))
     await press(pilot, "2")
     await shown(pilot, "simulating, ", " s ", "esc stop")
     await press(pilot, "escape")

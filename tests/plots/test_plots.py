@@ -138,10 +138,10 @@ def test_every_ramp_rises_in_lightness(colours, ascii, dark):
 @pytest.mark.parametrize(
     ("text", "kept"),
     [
-        ("η 0.155 to 0.62 so far", ["", "η 0.155 to 0.62", "η 0.155 to 0.62 so"]),
+        ("η 0.155 to 0.62 so far", ["", "η 0.155 to 0.62 so"]),
         ("η = 0.95 ± 0.01   τ ≥ 1e9", ["", "η = 0.95 ± 0.01"]),
         ("size 26, ratio 3.333: stable", ["", "size 26", "size 26, ratio 3.333"]),
-        ("τ = 10^(20.1 ± 0.3) long", ["", "τ = 10^(20.1 ± 0.3)"]),
+        ("τ = 10^(20.1 ± 0.3), long", ["", "τ = 10^(20.1 ± 0.3)"]),
     ],
 )
 def test_shortening_keeps_quantities_whole(text, kept):

@@ -3,7 +3,6 @@
 import itertools
 import logging
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -189,15 +188,21 @@ def test_a_slow_point_does_not_hold_back_the_others_of_its_bundle(monkeypatch):
 
 def test_the_last_bundle_gets_the_threads_that_the_others_have_left(monkeypatch):
     """Bundles differ in length, and the longest is also the slowest."""
-    threads_at_the_end = []
+    threads = []
+    long_one_has_begun = threading.Event()
 
     def answer(bundle, control, record):
         if len(bundle) == 3:
-            patience = time.monotonic() + 30
-            while control.workers == 1 and time.monotonic() < patience:
-                time.sleep(0.01)
-            threads_at_the_end.append(control.workers)
+            threads.append(control.workers)
+            long_one_has_begun.set()
+            assert short_one_was_handed_over.wait(30)
+            threads.append(control.workers)
+        else:
+            assert long_one_has_begun.wait(30)
+            record(bundle[0])
 
+    short_one_was_handed_over = threading.Event()
     monkeypatch.setattr(workload, "_answer_each", answer)
-    list(workload._on_threads(split(list(enumerate("abcde")), 3), Control(2)))
-    assert threads_at_the_end == [2]
+    for _ in workload._on_threads(split(list(enumerate("abcde")), 3), Control(2)):
+        short_one_was_handed_over.set()
+    assert threads == [1, 2]

@@ -43,7 +43,7 @@ class LogForwarder(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         kind = Kind.WARNING if record.levelno >= logging.WARNING else Kind.DELAY
         with contextlib.suppress(RuntimeError):  # Posting fails once the app has closed.
-            self._post(Logged(Notice(record.getMessage(), kind)))
+            self._post(Logged(Notice(record.getMessage() if record.args else record.msg, kind)))
 
 
 def error_text(error: Exception) -> str:

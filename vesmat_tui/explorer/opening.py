@@ -105,7 +105,7 @@ def try_reading(paths: Sequence[str], options: Mapping[str, str], first_cells: d
         asked = f"Which is A, and which B? {earliest} comes first along the tracks, so it is suggested for A."
         return to_fit._replace(options={"a": earliest, "b": latest} | to_fit.options, question=asked)
     except InputError as error:
-        return to_fit._replace(question=str(error))
+        return to_fit._replace(question=error.args[0])
     summary = counted(sum(group.n for group in measurements.groups), "compartment")
     if len(measurements.groups) > 1:
         summary += f" in {len(measurements.groups)} groups"

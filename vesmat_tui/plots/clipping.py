@@ -6,32 +6,20 @@ from rich.cells import cell_len, set_cell_size
 
 from vesmat_tui.plots.look import Look
 
-_NUMBER = r"[-+]?(?:10\^\(.*?\)|\d[\d.,:]*(?<![.,:])(?:e[-+]?\d+)?)"
-_NAME = r"(?:\S+ +)?"
-_RELATION = r"(?:(?:[=≥≤<>≈]|>=) )?"
-_ERROR_OR_RANGE = rf"(?:(?: (?:±|\+/-|to|of) |–| \()(?:{_NUMBER}|\?|unbounded)\)?)*"
-_UNIT = r"(?: ?%| /s)?"
-# A quantity such as "η = 0.31 ± 0.02" is either kept or dropped, since a part of it would say something else.
-_QUANTITY = re.compile(_NAME + _RELATION + _NUMBER + _ERROR_OR_RANGE + _UNIT)
-_WORD_BREAK = re.compile(r"[,;:]? ")
+# Text may be cut after a clause, at a wide gap, or between two plain words. None of these is inside a quantity such as
+# "η = 0.31 ± 0.02", a part of which would say something else.
+_BREAK = re.compile(r"[,;:] |(?<=\S)  |(?<=[^\W\d]{2}) (?=[^\W\d]{2})")
 
 
 def whole(text: str, width: int) -> str:
     """As much of the start of `text` as fits, in whole words, and with no quantity cut short."""
     if cell_len(text) <= width:
         return text
-    quantities = [match.span() for match in _QUANTITY.finditer(text)]
-    kept = ""
-    for word_break in _WORD_BREAK.finditer(text):
-        cut = word_break.start()
-        if cell_len(text[:cut]) > width:
-            break
-        if not any(start < cut < end for start, end in quantities):
-            kept = text[:cut]
-    if not kept.strip() and not any(start < width for start, _ in quantities):
-        # The first word is too long by itself. It holds no number, so it may be cut anywhere.
-        return text[: max(width, 0)]
-    return kept
+    starts = [text[: each.start()] for each in _BREAK.finditer(text)]
+    first_word = text[: max(width, 0)]
+    # A first word that is too long by itself may be cut anywhere, if it holds no number.
+    fallback = "" if any(map(str.isdigit, text[: width + 1])) else first_word
+    return next((start for start in reversed(starts) if cell_len(start) <= width), fallback)
 
 
 def elided(formula: str, width: int, look: Look) -> str:

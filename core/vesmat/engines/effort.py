@@ -96,6 +96,10 @@ class Effort:
         """This effort for a simulation that can give no more than a bound, however long it goes on."""
         return replace(self, most_events=min(self.most_events, _EVENTS_FOR_A_BOUND), survivor_events=0, cap_turnovers=1)
 
+    def without_exact(self) -> "Effort":
+        """This effort where the exact solver is known to refuse, or to take longer than the answer is worth."""
+        return replace(self, tries_exact=False)
+
     def for_hazards(self) -> "Effort":
         """This effort for written laws with a hazard, for which even a quick answer is best solved exactly."""
         tolerance = _ROUGH_EXACT_TOLERANCE if self.simulates_first else self.exact_tolerance

@@ -1,6 +1,7 @@
 """Compiles kernels with numba when they are first needed. The user is told of the wait, and can cancel it."""
 
 import contextlib
+import gc
 import hashlib
 import logging
 import os
@@ -8,7 +9,7 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any, TypeVar
@@ -41,6 +42,7 @@ _SOURCES = [Path(laws.__file__)] + [
 ]
 _SOURCES_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
 
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 _CACHE_LINE_BYTES = 64
 _FLOAT_BYTES = 8
 
@@ -77,6 +79,17 @@ def at(position: Any) -> Any:
 
 for _law in (laws.influx_at, laws.scaled_rates, laws.named_rates):
     helper(_law)
+
+
+@contextlib.contextmanager
+def _rare_garbage_collection() -> Iterator[None]:
+    """Compiling makes millions of objects, and searching them for garbage would take a sixth of its time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 class _CompileAnnouncer(event.Listener):
@@ -184,7 +197,7 @@ class Kernel:
             if delegation.fill_cache and not self.is_cached():
                 _announcer.announce()
                 delegation.fill_cache(self.name)
-        with event.install_listener("numba:compile", _announcer):
+        with _rare_garbage_collection(), event.install_listener("numba:compile", _announcer):
             dispatcher = compile_with_cache(self._new_dispatcher, self._signature, _SOURCES_DIGEST)
         dispatcher.disable_compile()
         # The target is read from a private part of numba. The warning is only advice, so it must not stop the work.

@@ -5,7 +5,6 @@ are not in the cache, in that order. It then compiles each kernel whose name com
 an empty line. It ends as soon as stdin closes, so it cannot outlive the process that started it.
 """
 
-import gc
 import importlib
 import json
 import os
@@ -16,9 +15,6 @@ import threading
 
 import vesmat.engines
 
-# Compiling makes millions of objects. By default the garbage collector would search them far too often.
-_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
-
 
 def _read_names(names: queue.SimpleQueue[str]) -> None:
     for line in sys.stdin:
@@ -27,7 +23,6 @@ def _read_names(names: queue.SimpleQueue[str]) -> None:
 
 
 def main(parts: list[str]) -> None:
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     names = queue.SimpleQueue[str]()
     threading.Thread(target=_read_names, args=(names,), daemon=True).start()
     from vesmat.engines.jit import KERNELS

@@ -63,7 +63,10 @@ def is_journal(data: bytes) -> bool:
 
 def read_unfinished(data: bytes) -> Table:
     """The table that a journal was begun for. The points that it lacks have the status "unfinished"."""
-    header, *points = (json.loads(body) for line in data.splitlines(keepends=True) if (body := _intact_body(line)))
+    intact = [json.loads(body) for line in data.splitlines(keepends=True) if (body := _intact_body(line))]
+    if not intact:
+        raise InputError("it is an unfinished scan, and damaged: run the scan again with --force.")
+    header, *points = intact
     check_format(header["format_version"])
     request = dict(header["request"])
     asked = {name: request.pop(name) for name in (*SETTINGS, "quick") if name in request}

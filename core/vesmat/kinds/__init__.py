@@ -126,7 +126,9 @@ def page_of(answer: Any, drawing: Drawing | None = None, bins: int = 60) -> "Pag
     page = kind_named(name).page
     if name == "figure":
         return page(answer, drawing, bins)
-    if drawing.pinned is not None and (name not in ("run", "table", "cargo") or name_of_kind(drawing.pinned) != name):
+    if drawing.pinned is not None and (
+        name not in ("run", "table", "cargo") or type(drawing.pinned) is not type(answer)
+    ):
         raise drawing.mismatch()
     return replace(page(answer, drawing, bins), provenance=_provenance(answer))
 

@@ -16,7 +16,7 @@ from vesmat.kinds.run import model_and_answers
 from vesmat.model import held_pair
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
-from vesmat.report import Columns, Report
+from vesmat.report import Block, Columns, Line, Report
 from vesmat.result import Result
 from vesmat.settings import Settings
 from vesmat.table import Table
@@ -96,12 +96,12 @@ def _parameters_to_list(table: Table) -> list[str]:
     return varying[:_MOST_PARAMETER_COLUMNS] or list(RATES)
 
 
-def _listed(table: Table) -> Columns:
-    """A row for each result, which starts with the user's first label if there is one."""
+def _listed(table: Table, most_rows: int) -> Columns:
+    """A row for each of the first results, which starts with the user's first label if there is one."""
     labels = list(table.labels)[:1]
     parameters = _parameters_to_list(table)
     rows = [[*labels, *parameters, "η", "τ", "method"]]
-    for index, result in enumerate(table):
+    for index, result in enumerate(table.results[:most_rows]):
         row = [table.labels[name][index][:_LONGEST_LABEL].replace("\n", " ") for name in labels]
         row += [parameter_text(getattr(result.model, name, None)) for name in parameters]
         row += [stated(result, name, 4).removeprefix("= ") for name in ("eta", "tau")]
@@ -129,9 +129,12 @@ def _warnings(table: Table) -> list[str]:
 
 def _report(table: Table, most_rows: int) -> Report:
     is_map = sum(len(values) > 1 for values in table.axes.values()) >= 2
-    listed = [_listed(table)] if len(table) <= most_rows and not is_map else []
+    listed: list[Block] = [_listed(table, most_rows)]
+    if len(table) > most_rows:
+        listed.append(Line(f"and {len(table) - most_rows:,} more", "muted"))
+    numbers, details = ([], listed) if is_map or len(table) > most_rows else (listed, [])
     overview = _overview(table)
-    return Report(_headline(table), listed, _warnings(table), [overview], with_data=overview)
+    return Report(_headline(table), numbers, _warnings(table), [overview], details, overview)
 
 
 def _page(table: Table, drawing: Drawing, bins: int) -> "Page":

@@ -126,7 +126,9 @@ class RootFinder:
         return not self._tries_exact
 
     def _probe(self, x: float, settings: Settings, purpose: Purpose) -> Probe:
-        effort = replace(effort_for(settings, purpose), tries_exact=self._tries_exact)
+        effort = effort_for(settings, purpose)
+        if self.is_sampled:
+            effort = effort.without_exact()
         model = self._model_at(x)
         try:
             result = evaluate(model, effort, self._control)

@@ -139,7 +139,7 @@ def _sampled_slopes(model: Model, name: str, settings: Settings, control: Contro
     x = scale.to_x(getattr(model, name))
     is_near_limit = scale.to_value(x - _SAMPLED_STEP) <= field_named(name, model).low
     steps, weights = _FORWARD_DIFFERENCE if is_near_limit else _CENTRAL_DIFFERENCE
-    effort = replace(effort_for(settings, Purpose.SEARCH_STEP), tries_exact=False)
+    effort = effort_for(settings, Purpose.SEARCH_STEP).without_exact()
     results = [evaluate(_moved(model, name, step * _SAMPLED_STEP), effort, control) for step in steps]
     for result in results:
         if result.status != "ok" or not 0 < result.n_ves < math.inf:
@@ -266,8 +266,8 @@ def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, contro
     notes = [slopes.note] if slopes.note else []
     effect, effect_se = slope * _EFFECT_STEP, slope_se * _EFFECT_STEP
     if base.eta + effect < 0 or base.eta + effect > 1:
+        # The slope does not hold over the whole step.
         effect, effect_se = _change_over_step(name, base, settings, control)
-        notes.append("η is far from linear over the step, so the change is computed at its end")
 
     span = usual_range(name, model)
     flips: list[tuple[float, float]] = []

@@ -2,9 +2,10 @@
 
 import contextlib
 import queue
+import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -140,9 +141,14 @@ def _wait_briefly(done: "queue.SimpleQueue[Future[Finished]]") -> "list[Future[F
 
 
 def _collect(
-    submit: Callable[[Bundle], "Future[Finished]"], waiting: BundleQueue, control: Control
+    submit: Callable[[Bundle], "Future[Finished]"],
+    waiting: BundleQueue,
+    control: Control,
+    early_results: Callable[[int], Finished] = lambda running: [],
 ) -> Iterator[Finished]:
     """Submit the bundles as `waiting` hands them out, and yield the results as they finish.
+
+    `early_results` takes the number of bundles that are running, and gives any results that come by another way.
 
     When a worker dies, Dask blames every task that it held. So the points of those tasks are tried again at the end,
     one at a time, and only a point that kills its worker then is marked as failed.
@@ -178,6 +184,7 @@ def _collect(
                     results += _crashed(bundle)
                 else:
                     to_retry += bundle
+            results += early_results(len(pending))
             # What did finish is handed over first, so that it reaches the journal before an error is raised.
             if results:
                 yield results
@@ -191,30 +198,38 @@ def _collect(
 def _on_threads(bundles: list[Bundle], control: Control) -> Iterator[Finished]:
     """One slow point can keep a bundle running for minutes, so its other points are handed over meanwhile."""
     bundle_control = control.child(max(1, control.workers // len(bundles)))
-    waiting = BundleQueue(bundles, _SUBMITTED_PER_LOCAL_THREAD * control.workers)
+    has_ended = threading.Event()
     finished: queue.SimpleQueue[tuple[int, Result]] = queue.SimpleQueue()
-    pending: set[Future[None]] = set()
     last_handover = time.monotonic()
+    most_running = _SUBMITTED_PER_LOCAL_THREAD * control.workers
+
+    def answer_early(bundle: Bundle) -> Finished:
+        try:
+            _answer_each(bundle, bundle_control, finished.put)
+        finally:
+            has_ended.set()
+        return []
+
+    def early_results(running: int) -> Finished:
+        nonlocal last_handover
+        # Near the end there are fewer bundles than threads, so each bundle that still runs may use several.
+        bundle_control.workers = max(1, control.workers // max(running, 1))
+        if running and not has_ended.is_set() and time.monotonic() < last_handover + _HANDOVER_SECONDS:
+            return []
+        has_ended.clear()
+        last_handover = time.monotonic()
+        return [finished.get() for _ in range(finished.qsize())]
+
     with ThreadPoolExecutor(control.workers, "vesmat") as pool:
         try:
-            while True:
-                for bundle in waiting.take(len(pending)):
-                    pending.add(pool.submit(_answer_each, bundle, bundle_control, finished.put))
-                if not pending:
-                    return
-                # Near the end there are fewer bundles than threads, so each bundle that still runs may use several.
-                bundle_control.workers = max(1, control.workers // len(pending))
-                control.check()
-                done, pending = wait(pending, POLL_SECONDS, FIRST_COMPLETED)
-                is_due = done or time.monotonic() > last_handover + _HANDOVER_SECONDS
-                if is_due and not finished.empty():
-                    yield [finished.get() for _ in range(finished.qsize())]
-                    last_handover = time.monotonic()
-                for future in done:
-                    future.result()  # This raises any error that the bundle met.
+            yield from _collect(
+                lambda bundle: pool.submit(answer_early, bundle),
+                BundleQueue(bundles, most_running),
+                control,
+                early_results,
+            )
         finally:
             bundle_control.stop()
-            pool.shutdown(cancel_futures=True)
 
 
 def _queue_for(executor: Any, points: _Points, control: Control) -> BundleQueue:

@@ -41,8 +41,7 @@ class Workspace:
             operations=np.array(program.operations, np.int64).reshape(-1, 4),
             number_registers=np.array(program.number_registers, np.int64),
             numbers=numbers,
-            # Named laws load the interpreter too, so that a first formula does not have to wait for it.
-            interpreter=interpreter_address(control),
+            interpreter=interpreter_address(control) if program.operations else 0,
             follows_cargo=follows_cargo,
         )
 

@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from vesmat.axes import MOST_POINTS
-from vesmat.errors import InputError, quoted
+from vesmat.errors import InputError, Message, quoted
 from vesmat.files.measurements.columns import Columns, is_missing
 from vesmat.files.measurements.headings import MEAN_WORD
 
@@ -200,7 +200,10 @@ def read_counts(
     seem_to_be_counts = counts.any() and _seem_to_be_counts(columns.word(column), counts, lifetimes, is_histogram)
     if not is_certain and not seem_to_be_counts:
         columns.warnings.append(
-            f"Each row was taken for one compartment. If {heading} says how many it stands for, name it with --count."
+            Message(
+                "Each row was taken for one compartment. If {} says how many it stands for, name it with {count}.",
+                heading,
+            )
         )
         return {}
     _require_whole_counts(columns, counts, is_named)

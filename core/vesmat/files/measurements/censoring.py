@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.errors import quoted
+from vesmat.errors import Message, option, quoted
 from vesmat.files.cells import label_text
 from vesmat.files.measurements.columns import Columns, is_missing
 from vesmat.files.measurements.options import Named
@@ -121,8 +121,14 @@ def _apply_options(columns: Columns, named: Named) -> None:
         if _role_by_heading(columns.word(column)) == opposite and _distinct_codes(columns, column) <= _YES | _NO:
             meaning = "was cut off" if role == "censored" else "was seen to end"
             columns.warnings.append(
-                f"--{role} takes a 1 under {quoted(columns.heading(role))} to mean that the life {meaning}, but that "
-                f"heading usually means the opposite. If so, give --{opposite} in its place."
+                Message(
+                    "{} takes a 1 under {} to mean that the life {}, but that heading usually means the opposite. If "
+                    "so, give {} in its place.",
+                    option(role),
+                    quoted(columns.heading(role)),
+                    meaning,
+                    option(opposite),
+                )
             )
 
 
@@ -161,15 +167,22 @@ def _warn_of_unused_columns(columns: Columns, used: Censoring | None) -> None:
             is_doubtful = role is not None or (is_yes_or_no and not _MEASURED.fullmatch(columns.word(column)))
             if is_doubtful and heading:
                 columns.warnings.append(
-                    f"The column {quoted(heading)} was not used. If it says which lives were cut off, code it as 1 and "
-                    "0, and name it with --censored (1 is cut off) or --observed (1 is seen to end)."
+                    Message(
+                        "The column {} was not used. If it says which lives were cut off, code it as 1 and 0, and "
+                        "name it with {censored} (1 is cut off) or {observed} (1 is seen to end).",
+                        quoted(heading),
+                    )
                 )
         elif role_in_use and role in ("censored", "observed"):
             other = _decode(columns, column, role)
             if other is not None and not np.array_equal(other.censored, used.censored):
                 columns.warnings.append(
-                    f"{quoted(heading)} and {quoted(columns.heading(role_in_use))} disagree on which lives were cut "
-                    "off. The second was used; --censored or --observed chooses."
+                    Message(
+                        "{} and {} disagree on which lives were cut off. The second was used; {censored} or {observed} "
+                        "chooses.",
+                        quoted(heading),
+                        quoted(columns.heading(role_in_use)),
+                    )
                 )
 
 
@@ -184,13 +197,15 @@ def _say_how_it_was_read(columns: Columns, role: str, censoring: Censoring) -> N
     said = f"Under {quoted(columns.heading(role))}, {' or '.join(sorted(codes))} was taken to mean cut off (censored)."
     if is_one_and_two:
         columns.warnings.append(
-            f"{said} That is how R codes it. If it is not yours, write 1 and 0, and give --observed."
+            Message("{} That is how R codes it. If it is not yours, write 1 and 0, and give {observed}.", said)
         )
     elif codes & _CUT_OFF:
         columns.notes.append(said)
     else:
         opposite = "censored" if role == "observed" else "observed"
-        columns.notes.append(f"{said} If it is the other way round, name the column with --{opposite}.")
+        columns.notes.append(
+            Message("{} If it is the other way round, name the column with {}.", said, option(opposite))
+        )
 
 
 def read_censoring(columns: Columns) -> Censoring | None:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from vesmat.errors import InputError, quoted
+from vesmat.errors import InputError, Message, option, quoted
 from vesmat.files.measurements.columns import Columns
 from vesmat.files.measurements.errors import NotMeasurements, WhichChannels
 from vesmat.files.measurements.grouping import indices_by_number, numbered
@@ -69,7 +69,7 @@ def _ask_which_channels(columns: Columns, candidates: list[int], track_columns: 
         return WhichChannels.about(columns.source, order)
     if len(order) > 1:
         return NotMeasurements(str(WhichChannels.about(columns.source, order)))
-    return NotMeasurements(f"{columns.source} has no two channels that vary: name them with --a and --b.")
+    return NotMeasurements(Message("{} has no two channels that vary: name them with {a} and {b}.", columns.source))
 
 
 def _take_in_order_of_columns(columns: Columns, candidates: list[int], track_columns: list[int]) -> None:
@@ -80,7 +80,7 @@ def _take_in_order_of_columns(columns: Columns, candidates: list[int], track_col
         flags = WhichChannels.about(columns.source, order).suggested_flags
         columns.warnings.append(f"{warning} But {order[0]} comes first along the tracks, which suggests {flags}")
     else:
-        columns.warnings.append(f"{warning} If it is B, say so with --a and --b.")
+        columns.warnings.append(Message("{} If it is B, say so with {a} and {b}.", warning))
 
 
 def _fall_back_from_empty_totals(columns: Columns) -> None:
@@ -104,7 +104,7 @@ def assign_channels(columns: Columns, named: Named, value_columns: list[int], tr
     if columns.has("a", "b"):
         has_third = any(_THIRD_CHANNEL.fullmatch(columns.word(column)) for column in value_columns)
         if has_third and not named.names_a_channel:
-            columns.notes.append("There are more than two channels. --a and --b choose others than 1 and 2.")
+            columns.notes.append(Message("There are more than two channels. {a} and {b} choose others than 1 and 2."))
         return
     if named.a and named.b:
         raise InputError(f"a and b both name the column {quoted(named.b)}: give each its own.")
@@ -118,7 +118,10 @@ def assign_channels(columns: Columns, named: Named, value_columns: list[int], tr
         _take_in_order_of_columns(columns, candidates, track_columns)
     else:
         columns.notes.append(
-            "There are not two channels that are clearly A and B, so the lifetimes were used. --a and --b name them."
+            Message(
+                "There are not two channels that are clearly A and B, so the lifetimes were used. {a} and {b} name "
+                "them."
+            )
         )
 
 
@@ -144,16 +147,28 @@ def read_channels(columns: Columns, track_numbers: np.ndarray, usable: np.ndarra
         heading = quoted(columns.heading(role))
         if np.isnan(brightness[usable]).all():
             raise NotMeasurements(
-                f"in {columns.source}, the column {heading} for {role.upper()} is empty: name another with --{role}, "
-                "or delete it to fit the lifetimes alone."
+                Message(
+                    "in {}, the column {} for {} is empty: name another with {}, or delete it to fit the lifetimes "
+                    "alone.",
+                    columns.source,
+                    heading,
+                    role.upper(),
+                    option(role),
+                )
             )
         if _is_running_sum(columns, columns.roles[role]):
-            columns.warnings.append(f"{heading} looks like a running sum, not a brightness. --{role} names another.")
+            columns.warnings.append(
+                Message("{} looks like a running sum, not a brightness. {} names another.", heading, option(role))
+            )
     means = [columns.heading(role) for role in "ab" if MEAN_WORD.fullmatch(columns.word(columns.roles[role]))]
     extent = _changing_extent(columns, track_numbers, usable) if means else None
     if extent:
         columns.warnings.append(
-            f"{quoted(means[0])} is a mean intensity, and {quoted(extent)} changes along the tracks. Only the total "
-            "intensity then counts sites, so η may be wrong: export the totals, and name them with --a and --b."
+            Message(
+                "{} is a mean intensity, and {} changes along the tracks. Only the total intensity then counts "
+                "sites, so η may be wrong: export the totals, and name them with {a} and {b}.",
+                quoted(means[0]),
+                quoted(extent),
+            )
         )
     return channels

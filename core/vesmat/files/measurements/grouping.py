@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.errors import InputError, quoted
+from vesmat.errors import InputError, Message, option, quoted
 from vesmat.files.measurements.headings import FRAME
 from vesmat.files.measurements.options import Named
 from vesmat.model.units import seconds_in
@@ -101,7 +101,7 @@ def with_frame_interval(compartments: Compartments, seconds: float) -> Compartme
     notes = list(compartments.notes)
     stated_seconds_per_unit = seconds_in(unit or "")
     if stated_seconds_per_unit and abs(seconds_per_unit / stated_seconds_per_unit - 1) > _INTERVAL_TOLERANCE:
-        notes.append(f"--interval overrides the file's {number(film.interval)} {unit} between frames.")
+        notes.append(Message("{interval} overrides the file's {} {} between frames.", number(film.interval), unit))
     film = replace(film, lifetimes=film.lifetimes * seconds_per_unit, interval=film.interval * seconds_per_unit)
     return replace(compartments, film=film, unit="s", notes=notes)
 
@@ -167,10 +167,13 @@ def with_film_ends(compartments: Compartments, named: Named) -> Compartments:
         guessed.append("last")
     elif not compartments.censoring_is_given and in_last_frame.sum() >= _SUSPICIOUSLY_MANY_ENDS:
         notes.append(
-            f"{in_last_frame.sum()} tracks end together, and count as matured. "
-            "If the film cut them off, give --last-frame, or add a column `censored`."
+            Message(
+                "{} tracks end together, and count as matured. If the film cut them off, give {last_frame}, or add "
+                "a column `censored`.",
+                in_last_frame.sum(),
+            )
         )
-    notes += [f"{_GUESSED_END[end]} --{end}-frame gives it." for end in guessed]
+    notes += [Message("{} {} gives it.", _GUESSED_END[end], option(f"{end}_frame")) for end in guessed]
     return replace(compartments, film=replace(compartments.film, censored=censored), exclusions=exclusions, notes=notes)
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from vesmat.errors import InputError, quoted
+from vesmat.errors import InputError, Message, quoted
 from vesmat.files.measurements.binning import assign_bins, assign_count, has_bins
 from vesmat.files.measurements.censoring import assign_censoring
 from vesmat.files.measurements.channels import assign_channels, channel_candidates
@@ -221,9 +221,12 @@ def _has_group_means(table: ExaminedTable) -> bool:
 def _refuse_group_means(table: ExaminedTable) -> NoReturn:
     """If they were read, the means of groups would pass for a few very regular lifetimes."""
     raise NotMeasurements(
-        f"{table.columns.source} looks like a table of group means (it has the column "
-        f"{quoted(table.statistic_headings[0])}), but a fit needs one row for each compartment: give that table. If a "
-        "column does hold single lifetimes, name it with --lifetime."
+        Message(
+            "{} looks like a table of group means (it has the column {}), but a fit needs one row for each "
+            "compartment: give that table. If a column does hold single lifetimes, name it with {lifetime}.",
+            table.columns.source,
+            quoted(table.statistic_headings[0]),
+        )
     )
 
 
@@ -234,7 +237,9 @@ def _has_a_row_per_frame(table: ExaminedTable) -> bool:
 
 def _read_frames(table: ExaminedTable) -> Contents:
     if table.group_labels is not None or not table.value_columns:
-        raise InputError(f"{table.columns.source} is no wide sheet that can be grouped: leave out --by or --channels.")
+        raise InputError(
+            Message("{} is no wide sheet that can be grouped: leave out {by} or {channels}.", table.columns.source)
+        )
     return read_wide(table.columns, table.value_columns, table.channel_pairs, table.named)
 
 
@@ -249,7 +254,9 @@ def _has_a_lifetime_column(table: ExaminedTable) -> bool:
 def _read_compartments(table: ExaminedTable) -> Contents:
     if table.named.names_a_channel:
         raise NotMeasurements(
-            f"--a and --b are for tracks, but {table.columns.source} has lifetimes: give --track and --time too."
+            Message(
+                "{a} and {b} are for tracks, but {} has lifetimes: give {track} and {time} too.", table.columns.source
+            )
         )
     return read_lifetimes(table.columns, table.group_labels, table.named)
 
@@ -311,7 +318,10 @@ def read_by_layout(columns: Columns, named: Named) -> Contents:
         if layout.matches(table):
             return layout.read(table)
     raise NotMeasurements(
-        f"{columns.source} has neither lifetimes nor tracks under the headings that vesmat knows (it has "
-        f"{quoted(', '.join(columns.header))}): name them with --lifetime (several, as in wt,mutant, "
-        "make groups), or with --track, --time, --a and --b."
+        Message(
+            "{} has neither lifetimes nor tracks under the headings that vesmat knows (it has {}): name them "
+            "with {lifetime} (several, as in wt,mutant, make groups), or with {track}, {time}, {a} and {b}.",
+            columns.source,
+            quoted(", ".join(columns.header)),
+        )
     )

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vesmat.errors import quoted
+from vesmat.errors import Message, quoted
 from vesmat.files.measurements.binning import read_bins, read_counts, with_a_row_per_compartment
 from vesmat.files.measurements.censoring import read_began_before, read_censoring
 from vesmat.files.measurements.columns import Columns
@@ -102,13 +102,15 @@ def _counts_steps(values: _Values, word: str, interval: float, unit: str | None,
 def _note_on_frames(counts_steps: bool, interval: float, unit: str | None) -> str:
     step = "one frame" if unit == FRAME else f"one frame ({number(interval)})"
     if counts_steps:
-        return (
-            f"Durations were taken to run from the first frame to the last, so {step} was added to each. If they count "
-            "every frame, give --durations frames."
+        return Message(
+            "Durations were taken to run from the first frame to the last, so {} was added to each. If they "
+            "count every frame, give {durations} frames.",
+            step,
         )
-    return (
-        f"Lifetimes were taken to count every frame. If they run from the first frame to the last, they are {step} "
-        "short: give --durations steps."
+    return Message(
+        "Lifetimes were taken to count every frame. If they run from the first frame to the last, they are "
+        "{} short: give {durations} steps.",
+        step,
     )
 
 
@@ -123,7 +125,9 @@ def _compartments(values: _Values, word: str, interval: float, unit: str | None,
     elif not named.durations and interval > _NOTABLE_FRAME * durations.mean():
         notes.append(_note_on_frames(counts_steps, interval, unit))
     if named.durations == "steps" and not interval:
-        notes.append("--durations steps added nothing, since the time between frames is not known: give --interval.")
+        notes.append(
+            Message("{durations} steps added nothing, since the time between frames is not known: give {interval}.")
+        )
 
     zeros = np.zeros(len(durations))
     splits_and_merges = sum((values.get(role, zeros) for role in _BRANCHING_ROLES), zeros)
@@ -148,7 +152,9 @@ def _with_spans_from_starts(compartments: Compartments, starts: np.ndarray, name
     if not named.names_a_film_end:
         if compartments.censoring_is_given:
             return compartments
-        note = "The film's end censors no life here, since the table has starts but no ends. --last-frame gives it."
+        note = Message(
+            "The film's end censors no life here, since the table has starts but no ends. {last_frame} gives it."
+        )
         return replace(compartments, notes=[*compartments.notes, note])
     film = compartments.film
     first = np.nan_to_num(starts)

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vesmat.errors import InputError
+from vesmat.errors import InputError, Message
 from vesmat.files.measurements.grouping import Compartments, with_frame_interval, without_exclusions
 from vesmat.files.measurements.headings import FRAME
 from vesmat.model.units import seconds_in
@@ -49,7 +49,10 @@ def in_one_unit(films: FilmsByGroup, interval: float | None, source: str) -> tup
     mixes_frames_and_times = FRAME in units and len(units) > 1
     if FRAME in units and time_units and interval is None:
         raise InputError(
-            f"in {source}, some tables count frames and others give times: give a frame's length, as in --interval 2s."
+            Message(
+                "in {}, some tables count frames and others give times: give a frame's length, as in {interval} 2s.",
+                source,
+            )
         )
 
     def with_interval(film: Compartments) -> Compartments:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.errors import InputError, quoted
+from vesmat.errors import InputError, Message, quoted
 from vesmat.files.measurements.channel_rows import with_a_column_per_channel
 from vesmat.files.measurements.columns import Columns
 from vesmat.files.measurements.errors import NotMeasurements, WhichChannels
@@ -47,7 +47,7 @@ def rate_in(k: Measured, unit: str | None) -> Span:
     seconds = seconds_in(unit or "")
     if seconds is None:
         raise InputError(
-            f"k = {quoted(k)} has a unit, but the file's times have none: give --interval, or a bare number."
+            Message("k = {} has a unit, but the file's times have none: give {interval}, or a bare number.", quoted(k))
         )
     return Span(span.low * seconds, span.high * seconds)
 
@@ -145,9 +145,9 @@ def _notes_of_tables(read: list[_ReadTable], notes_by_table: list[list[str]]) ->
         if len(read) == 1:
             worded.append(note)
         elif others:
-            worded.append(f"In {first} and {len(others):,} more: {note}")
+            worded.append(Message("In {} and {:,} more: {}", first, len(others), note))
         else:
-            worded.append(f"In {first}: {note}")
+            worded.append(Message("In {}: {}", first, note))
     return worded
 
 
@@ -169,8 +169,12 @@ def _films_by_group(read: list[_ReadTable], named: Named, source: str) -> dict[s
     began_before = [film.exclusions.get(BEFORE_THE_FILM, False) for own in films.values() for film in own]
     if named.first_frame is not None and all(map(np.all, began_before)):
         raise InputError(
-            f"every track of {source} is there at first_frame = {named.first_frame:g}, and would be left out: if each "
-            "track has its own clock, leave out --first-frame."
+            Message(
+                "every track of {} is there at first_frame = {:g}, and would be left out: if each track has its own"
+                " clock, leave out {first_frame}.",
+                source,
+                named.first_frame,
+            )
         )
     if len(films) > MOST_GROUPS:
         raise InputError(f"{source} makes {len(films):,} groups, over the limit of {MOST_GROUPS}: fit fewer at once.")
@@ -184,7 +188,7 @@ def _note_on_pooling(read: list[_ReadTable], named: Named) -> list[str]:
     sizes = [len(film.durations) for each in read for films in each.contents.groups.values() for film in films]
     if max(sizes) > 1:
         unit = "sheet" if len({each.table.file for each in read}) == 1 else "file"
-        note += f" They were pooled; --by {unit} makes a group of each."
+        note = Message("{} They were pooled; {by} {} makes a group of each.", note, unit)
     if min(sizes) == 1 and not named.names_a_film_end:
         note += " A table of one track was taken for a whole life, unless it has a column `censored`."
     return [note]
@@ -201,7 +205,7 @@ def read_measurements(data: object, named: Named, encoding: str | None = None) -
 
     warnings = _notes_of_tables(read, [each.columns.warnings for each in read]) + unit_warnings
     for warning in warnings:
-        logging.getLogger("vesmat").warning("%s", warning)
+        logging.getLogger("vesmat").warning(warning)
     notes = [
         *warnings,
         *_note_on_pooling(read, named),

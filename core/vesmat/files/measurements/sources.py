@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vesmat.errors import InputError, quoted
+from vesmat.errors import InputError, Message, quoted
 from vesmat.files.measurements.columns import Columns
 from vesmat.files.measurements.grouping import MOST_GROUPS
 from vesmat.files.measurements.headings import header_score
@@ -64,7 +64,7 @@ class Sources:
 
     def notes(self) -> list[str]:
         skipped = [f"Skipped {_listed(names)}: {reason}." for reason, names in self._skipped.items()]
-        unread = [f"Skipped: {error}" for error in self.unread[:_MOST_NAMES_SHOWN]]
+        unread: list[str] = [Message("Skipped: {}", error.args[0]) for error in self.unread[:_MOST_NAMES_SHOWN]]
         if len(self.unread) > _MOST_NAMES_SHOWN:
             unread.append(f"Skipped {len(self.unread) - _MOST_NAMES_SHOWN:,} more tables that could not be used.")
         return self.remarks + skipped + unread

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.errors import InputError
+from vesmat.errors import InputError, Message
 from vesmat.files.measurements.censoring import Censoring
 from vesmat.files.measurements.errors import NotMeasurements
 from vesmat.files.measurements.grouping import (
@@ -43,7 +43,9 @@ _FEWEST_STEPS_FOR_INTERVAL = 6
 _LEAST_REGULAR_SHARE = 0.8
 _STEP_TOLERANCE = 0.02
 
-_UNEVEN = "The frames are not evenly spaced, so only the lifetimes were used. If there are several films, give --by."
+_UNEVEN = Message(
+    "The frames are not evenly spaced, so only the lifetimes were used. If there are several films, give {by}."
+)
 
 
 class Spots(NamedTuple):
@@ -130,11 +132,16 @@ def join_into_films(spots: Spots, source: str) -> list[Compartments]:
     films = [_join_into_tracks(film) for named_film in named_films for film in _divided_by_interval(named_film)]
     if np.concatenate([film.exclusions[SPLIT] for film in films]).mean() > 0.5 and _has_durations(films):
         raise InputError(
-            f"in {source}, most tracks have two rows for one time, as when several films share their numbers: tell "
-            "them apart, as in --track movie,track, or with --by."
+            Message(
+                "in {}, most tracks have two rows for one time, as when several films share their numbers: tell "
+                "them apart, as in {track} movie,track, or with {by}.",
+                source,
+            )
         )
     if not _has_durations(films):
-        raise NotMeasurements(f"{source} has no track with two times: name the columns with --track and --time.")
+        raise NotMeasurements(
+            Message("{} has no track with two times: name the columns with {track} and {time}.", source)
+        )
     return films
 
 
@@ -167,7 +174,7 @@ def _join_into_tracks(spots: Spots) -> Compartments:
     exclusions = {SPLIT: is_split}
     if spots.began_before is not None:
         exclusions[BEFORE_THE_FILM] = np.bincount(track_of_spot, spots.began_before) > 0
-    notes = []
+    notes: list[str] = []
     if not interval:
         film = Film(durations, censored)
         exclusions[TOO_FEW_FRAMES] = durations == 0

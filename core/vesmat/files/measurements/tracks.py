@@ -7,7 +7,7 @@ A table with no column of tracks holds a single one.
 
 import numpy as np
 
-from vesmat.errors import InputError
+from vesmat.errors import InputError, Message
 from vesmat.files.measurements.censoring import Censoring, read_began_before, read_censoring
 from vesmat.files.measurements.channels import read_channels
 from vesmat.files.measurements.columns import Columns, is_missing
@@ -64,7 +64,9 @@ def _read_times(columns: Columns) -> tuple[np.ndarray, str | None]:
     if role is None:
         # The table had a column of times when its layout was recognised, so --a or --b has since taken that column.
         raise InputError(
-            f"--a or --b names the column that holds the times of {columns.source}: name a column of brightness."
+            Message(
+                "{a} or {b} names the column that holds the times of {}: name a column of brightness.", columns.source
+            )
         )
     times = columns.numbers(role)
     unit = columns.unit_of(role)
@@ -125,7 +127,7 @@ def read_tracks(columns: Columns, track_columns: list[int], group_labels: np.nda
         usable &= (track_labels != "") & [not (is_missing(label) or label in _NO_TRACK) for label in own_labels]
     if not usable.any():
         raise NotMeasurements(
-            f"{columns.source} has no row with a track and a time: name them with --track and --time."
+            Message("{} has no row with a track and a time: name them with {track} and {time}.", columns.source)
         )
     notes = []
     if not usable.all():
@@ -162,7 +164,9 @@ def read_tracks(columns: Columns, track_columns: list[int], group_labels: np.nda
         began_before=read_began_before(columns),
     )
     if not usable.any():
-        raise NotMeasurements(f"{columns.source} has no signal in A or B: name other columns with --a and --b.")
+        raise NotMeasurements(
+            Message("{} has no signal in A or B: name other columns with {a} and {b}.", columns.source)
+        )
 
     groups = {}
     for name, rows in rows_by_group(group_labels, usable, columns.source).items():

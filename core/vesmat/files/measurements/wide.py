@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.errors import InputError, quoted
+from vesmat.errors import InputError, Message, quoted
 from vesmat.files.measurements.columns import Columns
 from vesmat.files.measurements.errors import NotMeasurements
 from vesmat.files.measurements.grouping import Contents, Detail
@@ -26,10 +26,10 @@ _USUAL_CHANNEL_NAMES = (
     ("c1", "c2"),
     ("early", "late"),
 )
-_NO_TIMES = "no times: give --interval, as in --interval 2s"
-_NO_CHANNEL_NAMES = (
-    "no channel that vesmat knows in their headings: name the two, as in --a GFP --b RFP, or say where they are with "
-    "--channels columns, rows or one"
+_NO_TIMES = Message("no times: give {interval}, as in {interval} 2s")
+_NO_CHANNEL_NAMES = Message(
+    "no channel that vesmat knows in their headings: name the two, as in {a} GFP {b} RFP, or say where "
+    "they are with {channels} columns, rows or one"
 )
 
 
@@ -77,8 +77,15 @@ def _require_times_and_arrangement(columns: Columns, value_columns: list[int], n
         first = quoted(columns.header[value_columns[0]])
         last = quoted(columns.header[value_columns[-1]])
         raise NotMeasurements(
-            f"{columns.source} has {len(value_columns)} columns that may be regions or tracks ({first} to {last}), "
-            f"but {'; and '.join(missing)}. If they hold lifetimes, name them, as in --lifetime wt,mutant."
+            Message(
+                "{} has {} columns that may be regions or tracks ({} to {}), but {}. If they hold lifetimes, name "
+                "them, as in {lifetime} wt,mutant.",
+                columns.source,
+                len(value_columns),
+                first,
+                last,
+                "; and ".join(missing),
+            )
         )
 
 
@@ -126,6 +133,8 @@ def read_wide(columns: Columns, value_columns: list[int], pairs: list[ChannelPai
     channels = None if named.channels == "one" else brightness[tracks, :, frames].T
     spots = Spots(tracks, times[frames], unit, channels)
     if not len(tracks):
-        raise NotMeasurements(f"{columns.source} has no row with a time and a brightness: name the times with --time.")
+        raise NotMeasurements(
+            Message("{} has no row with a time and a brightness: name the times with {time}.", columns.source)
+        )
     detail = Detail.TRACKS if channels is None else Detail.TWO_CHANNELS
     return Contents({None: join_into_films(spots, columns.source)}, [], detail)

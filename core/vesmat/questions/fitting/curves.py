@@ -4,7 +4,6 @@ A measured curve is shown over the band of the same curve in films simulated fro
 the model misses. The posterior is shown on a map of η. All is held as plain lists, which are stored with the fit.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -74,7 +73,7 @@ def eta_map(model: Model, seed: int, control: Control) -> PlotData:
     points = [{"size": size, "ratio": ratio} for size in sizes for ratio in ratios]
     models = [with_checked(model, point, may_lack_rates=True) for point in points]
     settings = Settings(seed=seed, quick=True)
-    effort = replace(effort_for(settings, Purpose.SCAN_POINT), tries_exact=False)
+    effort = effort_for(settings, Purpose.SCAN_POINT).without_exact()
 
     def answer_or_failure(point: Model) -> Work[Result]:
         try:

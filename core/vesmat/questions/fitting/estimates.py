@@ -89,7 +89,7 @@ def _quantities_at(points: np.ndarray, candidate: Candidate, seed: int, control:
     grid_points = np.column_stack([grid_sizes, grid_odds, np.zeros_like(grid_odds)])
     models = [_model_at(prior, point).replace(km=1) for point in grid_points]
     settings = Settings(seed=seed, tol=_GRID_TOLERANCE)
-    effort = replace(effort_for(settings, Purpose.SEARCH_STEP), tries_exact=False)
+    effort = effort_for(settings, Purpose.SEARCH_STEP).without_exact()
     results = evaluate_together([answer(model, effort, control) for model in models], control)
 
     etas = np.clip([result.eta for result in results], 1e-9, 1 - 1e-9)

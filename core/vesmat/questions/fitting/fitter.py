@@ -6,7 +6,7 @@ from typing import Any
 
 from vesmat.engines.control import Control
 from vesmat.engines.soundness import require_sound
-from vesmat.errors import InputError
+from vesmat.errors import InputError, Message
 from vesmat.model import Model, idle_parameters
 from vesmat.model.parameters import PARAMETERS
 from vesmat.model.units import Span
@@ -32,7 +32,7 @@ def _require_enough_compartments(groups: list[Group], source: str) -> None:
         return
     problem = f"no more than {largest} compartments, and a fit needs {FEWEST_COMPARTMENTS}"
     if len(groups) > 1:
-        raise InputError(f"{source} has groups of {problem}: give more, or another --by.")
+        raise InputError(Message("{} has groups of {}: give more, or another {by}.", source, problem))
     raise InputError(f"{source} has {problem}: give more.")
 
 

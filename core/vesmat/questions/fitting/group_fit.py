@@ -13,6 +13,7 @@ import numpy as np
 
 from vesmat.engines.control import Control
 from vesmat.engines.gillespie.rng import derived_key
+from vesmat.errors import Message
 from vesmat.model import Model
 from vesmat.model.laws import named_law
 from vesmat.model.units import Span
@@ -49,17 +50,19 @@ _CLEARLY_HOMOTYPIC = 0.975
 _FAR_BELOW_MEAN = 0.75
 
 _INADEQUATE = "The model does not describe these data, so its numbers should not be used."
-_SWAPPED = "The channels may be swapped: the one taken for B comes before the one taken for A. Exchange --a and --b."
+_SWAPPED = Message(
+    "The channels may be swapped: the one taken for B comes before the one taken for A. Exchange {a} and {b}."
+)
 _DOUBTFUL_K = "The range given for k may be at fault: try without it."
 _DOUBTFUL_FUSION = "The fusion law was assumed, and may be at fault: let the data choose it."
 _B_DOES_NOT_RISE = "B does not rise after the start of a track, as a mature marker must."
-_LIFETIMES_CANNOT_GIVE_ETA = (
-    "Lifetimes alone cannot give η. Tracks of an immature and a mature marker would settle it; so would a range for "
-    "the budding rate (--k), or each compartment's final size."
+_LIFETIMES_CANNOT_GIVE_ETA = Message(
+    "Lifetimes alone cannot give η. Tracks of an immature and a mature marker would settle it; so would"
+    " a range for the budding rate ({k}), or each compartment's final size."
 )
-_RESTS_ON_SPREAD = (
-    "The fusion law, the class and any bound on η come from the spread of lifetimes. "
-    "Maturation in several stages (--steps) would narrow that spread too."
+_RESTS_ON_SPREAD = Message(
+    "The fusion law, the class and any bound on η come from the spread of lifetimes. Maturation in "
+    "several stages ({steps}) would narrow that spread too."
 )
 _ETA_NOT_LEARNT = "These data say little about η. More compartments, or tracks in two channels, would say more."
 _ALL_LIFETIMES_EQUAL = (
@@ -204,9 +207,12 @@ def _warnings_of_missed_lives(tau: Estimate, search: Search) -> list[str]:
     if not tau.value < _FAR_BELOW_MEAN * mean_life:
         return []
     return [
-        f"τ is well below the measured mean, {number(mean_life, 3)}, because every life shorter than your shortest, "
-        f"{number(observation.shortest_lifetime, 3)}, is taken as missed. If your tracking would have caught "
-        "shorter ones, give its limit with --shortest."
+        Message(
+            "τ is well below the measured mean, {}, because every life shorter than your shortest, {}, is taken"
+            " as missed. If your tracking would have caught shorter ones, give its limit with {shortest}.",
+            number(mean_life, 3),
+            number(observation.shortest_lifetime, 3),
+        )
     ]
 
 

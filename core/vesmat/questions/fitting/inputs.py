@@ -30,7 +30,7 @@ COLUMNS = {
     "time": "The time or frame of each row.",
     "lifetime": "The lifetime, in a table with a row for each compartment. Several, as wt,mutant, are groups.",
     "censored": "1 where a life was cut off before its end.",
-    "observed": "1 where a life was seen to end: the opposite of --censored.",
+    "observed": "1 where a life was seen to end: the opposite of a column of censoring.",
     "count": "How many compartments each row of lifetimes stands for.",
     "final_size": "The size or brightness at the end of each life.",
 }

@@ -1,6 +1,5 @@
 """The form that says how measurements are read: which column is what, and what is known of the film."""
 
-import re
 from collections.abc import Callable, Iterator
 
 from rich.text import Text
@@ -62,20 +61,11 @@ def _rows() -> list[Row]:
 
 
 _LABELS = {row.name: row.label for row in _rows() if isinstance(row, Field)}
-# A flag is a word of its own. One that follows a quote is part of the user's text, such as a heading.
-_FLAG = re.compile(r"(?<![^\s(])--([a-z]+(?:-[a-z]+)*)(?![\w-]|\.\w)")
 
 
-def with_rows_for_flags(text: str) -> str:
-    """Put the label of its row, in quotes, in place of each flag in a sentence that was written for the command."""
-
-    def row(flag: re.Match[str]) -> str:
-        name = flag[1].replace("-", "_")
-        if name in PARAMETERS and name not in _LABELS:
-            return f"the model's {PARAMETERS[name].label}"
-        return f'"{_LABELS[name]}"' if name in _LABELS else flag[0]
-
-    return _FLAG.sub(row, text)
+def name_of_row(option: str) -> str:
+    """What the Fit view calls an option: the label of its row, in quotes."""
+    return f'"{_LABELS[option]}"' if option in _LABELS else f"the model's {PARAMETERS[option].label}"
 
 
 class ColumnsForm(Form):
@@ -141,7 +131,7 @@ class ColumnsForm(Form):
         """What the selected field means, who set it, and the first cells of its column."""
         style = self.session.look.styled
         field = self.selected
-        yield style(with_rows_for_flags(field.help), "muted")
+        yield style(field.help, "muted")
         yield Text()
         value = self._value_of(field)
         if cells := (self.to_fit.first_cells or {}).get(value):

@@ -11,7 +11,7 @@ from textual.containers import Horizontal
 
 from vesmat.charts.fits import group_charts
 from vesmat.charts.spec import Chart, Page
-from vesmat.errors import InputError
+from vesmat.errors import InputError, spelt
 from vesmat.kinds import fit as words
 from vesmat.kinds import page_of
 from vesmat.questions.fitting.findings import Fit
@@ -23,7 +23,7 @@ from vesmat_tui.explorer.opening import OpenedFile, ToFit, open_paths, try_readi
 from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.views.base import View, tiled
-from vesmat_tui.explorer.views.fit.columns_form import ColumnsForm, with_rows_for_flags
+from vesmat_tui.explorer.views.fit.columns_form import ColumnsForm, name_of_row
 from vesmat_tui.explorer.views.fit.file_picker import FilePicker
 from vesmat_tui.explorer.views.fit.report import report_lines
 from vesmat_tui.explorer.views.fit.request import FitRequest, as_flags, assumed_laws, parse_flags
@@ -282,7 +282,7 @@ class FitView(View):
 
     def reworded(self, warning: str) -> str:
         """A saved fit has no form of columns, so its notes keep their flags."""
-        return with_rows_for_flags(warning) if self.paths else warning
+        return spelt(warning, name_of_row) if self.paths else warning
 
     def _text(self, width: int) -> Iterator[Text]:
         look = self.session.look
