@@ -22,7 +22,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 @pytest.fixture(scope="session", autouse=True)
 def one_compiler_for_each_kernel(tmp_path_factory):
     """While one test process compiles a kernel, any other waits, and then finds it in the cache."""
-    from vesmat.engines.jit import Kernel
+    from vesmat.engines.runtime.jit import Kernel
 
     shared_folder = tmp_path_factory.getbasetemp().parent
     compile_alone = Kernel.compile

@@ -10,8 +10,8 @@ import vesmat
 from vesmat import Model
 from vesmat_tui.cli.app import app as commands
 from vesmat_tui.explorer.app import Explorer
-from vesmat_tui.explorer.notices import Kind
-from vesmat_tui.explorer.workers import CURVES_JOB
+from vesmat_tui.explorer.jobs.workers import CURVES_JOB
+from vesmat_tui.explorer.session import Kind
 from vesmat_tui.plots.look import Look
 
 _PATIENCE = 120

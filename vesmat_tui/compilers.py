@@ -1,7 +1,7 @@
 """Compiles the kernels that the disk cache lacks, in child processes, while the explorer is in use.
 
 numba holds the GIL for much of a compilation, so in the explorer's own process it would make keys and animation
-stutter. It also compiles only one kernel at a time in a process. The children run `vesmat.engines.precompile`.
+stutter. It also compiles only one kernel at a time in a process. The children run `vesmat.engines.runtime.precompile`.
 """
 
 import contextlib
@@ -12,7 +12,7 @@ import sys
 import threading
 from collections import deque
 
-from vesmat.engines.cores import usable_cores
+from vesmat.engines.runtime.machine import usable_cores
 from vesmat.model import Model
 
 # Each child takes some 300 MB, and more than this many would only wait for the slowest kernel.
@@ -116,7 +116,7 @@ class Compilers:
 
     def _run_child(self, parts: tuple[str, ...]) -> None:
         # -P keeps the working folder off the child's path, where a user's file could shadow a module.
-        command = [sys.executable, "-P", "-m", "vesmat.engines.precompile", *parts]
+        command = [sys.executable, "-P", "-m", "vesmat.engines.runtime.precompile", *parts]
         pipe = subprocess.PIPE
         try:
             with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True) as child:

@@ -9,7 +9,7 @@ import threading
 import time
 from typing import Any
 
-from vesmat.engines import delegation
+from vesmat.engines.runtime import delegation
 from vesmat.errors import InputError, unknown
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS
@@ -97,7 +97,7 @@ def _explore() -> None:
     if reading and not options["files"]:
         raise InputError(f"{next(iter(reading))} says how to read measurements: name their file or folder too.")
     if options["files"]:
-        from vesmat_tui.explorer.opening import open_paths
+        from vesmat_tui.explorer.opened_files import open_paths
 
         opened = open_paths(options["files"], model, reading)
         # Flags win over what the file holds.

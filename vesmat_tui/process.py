@@ -11,8 +11,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from vesmat.errors import InputError, VesmatError
-from vesmat_tui.plots.characters import SPELL_ON_ERROR, printable
-from vesmat_tui.plots.look import carries_utf8
+from vesmat_tui.plots.look import SPELL_ON_ERROR, carries_utf8, printable
 
 # After a signal, a command has this long to tidy up before the process ends.
 _GRACE_SECONDS = 3

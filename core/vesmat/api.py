@@ -13,9 +13,9 @@ from typing import IO, TYPE_CHECKING, Any
 
 from vesmat.axes import DEFAULT_AXES, AxesLike, parse_axes
 from vesmat.boundaries import Boundary
-from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
+from vesmat.engines.runtime.control import Control
 from vesmat.errors import InputError, quoted
 from vesmat.figures.catalogue import figure_name
 from vesmat.files import csv_out
@@ -342,7 +342,7 @@ def fit(
     elif template.fusion != "constant":
         fusion = template.fusion
     known_habits = KnownHabits.parse(follows_b, threshold, scaled, smoothed, bleed, shortest)
-    from vesmat.files.measurements import reading
+    from vesmat.measurements import reading
     from vesmat.questions.fitting.fitter import fit_measurements
 
     columns = {"track": track, "time": time, "lifetime": lifetime, "censored": censored, "final_size": final_size}
@@ -370,6 +370,6 @@ def figure(
     seed = _seed(seed)
     control = Control(workers, cancel)
     from vesmat.figures.context import FigureContext
-    from vesmat.figures.making import make_figure
+    from vesmat.figures.pages import make_figure
 
     return make_figure(name, FigureContext(seed, control, progress))

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from vesmat.distribution import Distribution
-    from vesmat.questions.comparison import Comparison
+    from vesmat.questions.cargo import Comparison
 
 
 class Stays(NamedTuple):

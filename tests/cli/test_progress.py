@@ -7,16 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vesmat
-from vesmat_tui.cli.progress import _Timer
-from vesmat_tui.gauge import Gauge
+from vesmat_tui.cli.screen import _Timer
+from vesmat_tui.share_done import ShareDone
 
 
 def shown(reports):
-    gauge = Gauge()
+    share_done = ShareDone()
     texts = []
     for done, total in reports:
-        gauge.report(done, total)
-        texts.append(gauge.in_words())
+        share_done.report(done, total)
+        texts.append(share_done.in_words())
     return texts
 
 
@@ -54,7 +54,7 @@ def test_the_time_left_is_withdrawn_once_one_step_has_outlasted_it(monkeypatch):
     assert timer.in_words() == "90 of 100 done (90 %), 3 min so far"
 
 
-def test_a_part_that_follows_a_full_gauge_is_counted_without_a_share():
+def test_a_part_that_follows_a_full_share_done_is_counted_without_a_share():
     assert shown([(399, 400), (400, 400), (1, 400)])[-1] == "part 2, 1 of 400 done"
 
 

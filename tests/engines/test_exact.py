@@ -9,12 +9,12 @@ from hypothesis import given, settings
 import vesmat
 from helpers import Z_LIMIT, assert_can_be_cancelled, log_uniform, models, reference, z_score
 from vesmat import InputError, Model
-from vesmat.engines.control import Control
-from vesmat.engines.exact import elimination, region, search, solver, survival
+from vesmat.engines.exact import elimination, search, solver, survival
 from vesmat.engines.exact.chain import build_chain
 from vesmat.engines.exact.elimination import Factors, zero_sides
 from vesmat.engines.exact.indices import FUSION
-from vesmat.engines.jit import aligned
+from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.jit import aligned
 from vesmat.engines.theory import closed_form
 from vesmat.model import laws_of
 
@@ -41,10 +41,10 @@ def test_against_the_reference(model, row):
 
 @given(models(nv=(1, 2, 3, 7)))
 def test_elimination_solves_the_same_system_as_lapack(model):
-    outline = region.rectangle(23, 31)
-    outline[region.LEAST_B, 15:] = 4
-    outline[region.GREATEST_B, 18:] = 20
-    chain = build_chain(region.states_inside(outline), laws_of(model), Control(1))
+    outline = search.rectangle(23, 31)
+    outline[search.LEAST_B, 15:] = 4
+    outline[search.GREATEST_B, 18:] = 20
+    chain = build_chain(search.states_inside(outline), laws_of(model), Control(1))
     factors = Factors(chain, chain.targets, Control(1), killing_rate=0.1)
     matrix = dense_generator(chain) + 0.1 * np.eye(chain.states)
     sides = zero_sides(chain, 6) + np.random.default_rng(0).random((chain.states, 8))

@@ -10,10 +10,10 @@ import vesmat
 from helpers import Z_LIMIT, comparable, reference, z_score
 from random_laws import ONE, Case, Law, plain_means, random_case
 from vesmat import Model
-from vesmat.engines.control import Control
 from vesmat.engines.exact import solver
 from vesmat.engines.exact.refinement import refine
 from vesmat.engines.exact.survey import hazards_of, survey
+from vesmat.engines.runtime.control import Control
 from vesmat.errors import OutOfRange, UnsoundModel, VesmatError
 from vesmat.model import laws_of
 from vesmat.questions.flips import find_flips

@@ -10,9 +10,9 @@ import pytest
 import vesmat
 from helpers import random_written_model, z_score
 from vesmat import Model
-from vesmat.engines.control import Control
 from vesmat.engines.exact import solver
 from vesmat.engines.exact.search import Budget
+from vesmat.engines.runtime.control import Control
 from vesmat.errors import OutOfRange
 
 # About a second of the exact solver.

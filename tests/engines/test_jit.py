@@ -13,7 +13,7 @@ from numba.core import caching
 from numba.core.registry import CPUDispatcher
 
 from helpers import vesmat_command
-from vesmat.engines import cache, fma, jit
+from vesmat.engines.runtime import cache, jit, machine
 
 
 @pytest.mark.parametrize("compiled", [jit.helper, jit.kernel("a stray kernel")])
@@ -24,7 +24,7 @@ def test_code_that_the_cache_key_does_not_cover_is_refused(compiled):
 
 SMALL_KERNEL = """
 import logging, numpy as np
-from vesmat.engines.control import Control
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.films.processing import _smooth
 
 logging.basicConfig(level=logging.INFO)
@@ -146,12 +146,12 @@ on_x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="only x86 has
 def test_fma_is_known_from_the_name_and_the_features(cpu_name, features, expected):
     compiled_once = numba.njit("float64(float64)")(doubled)  # numba sets LLVM up.
     triple, _, _ = compiled_once.targetctx.codegen().magic_tuple()
-    assert fma.has_fma(triple, cpu_name, features) == expected
+    assert machine.has_fma(triple, cpu_name, features) == expected
 
 
 @pytest.mark.parametrize("triple", ["aarch64-unknown-linux-gnu", "arm64-apple-darwin23.0.0"])
 def test_arm64_always_has_fma(triple):
-    assert fma.has_fma(triple, "generic", "")
+    assert machine.has_fma(triple, "generic", "")
 
 
 @on_x86

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from vesmat.engines.gillespie import rng, twin, vector_math
-from vesmat.engines.gillespie.delays import POOL, next_delay
+from vesmat.engines.gillespie.multi_step import POOL, next_delay
 from vesmat.engines.gillespie.rng import draw, first_state, uniform_pair
 from vesmat.engines.gillespie.vector_math import exp, log
 from vesmat.model import Model

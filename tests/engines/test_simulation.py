@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 import vesmat
 from helpers import Z_LIMIT, assert_can_be_cancelled, comparable, models, reference, z_score
 from vesmat import InputError, Model
-from vesmat.engines.control import Control
 from vesmat.engines.gillespie import scalar, twin
 from vesmat.engines.gillespie.orders import Order, RunSpec
 from vesmat.engines.gillespie.rng import stream_key
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.simulation.ensemble import simulate_runs
 from vesmat.model import laws_of
 

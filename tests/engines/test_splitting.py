@@ -9,9 +9,9 @@ import pytest
 import vesmat
 from helpers import Z_LIMIT, assert_can_be_cancelled, comparable, reference, vesmat_command, z_score
 from vesmat import Model
-from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
+from vesmat.engines.runtime.control import Control
 from vesmat.errors import OutOfRange
 from vesmat.settings import Outputs, Settings
 from vesmat.words import stated

@@ -9,9 +9,9 @@ from hypothesis import given
 import vesmat
 from helpers import Z_LIMIT, assert_can_be_cancelled, models
 from vesmat import InputError, Model
-from vesmat.engines.control import Control
 from vesmat.engines.gillespie import twin
 from vesmat.engines.gillespie.keys import stream_key
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.simulation.thinning import Thinner
 from vesmat.engines.simulation.tracing import event_blocks
 from vesmat.model import laws_of

@@ -8,7 +8,7 @@ import re
 
 import pytest
 
-from vesmat.engines.gillespie import vector
+from vesmat.engines.gillespie import dispatch
 
 # An instruction on several floats at once, in the assembly of x86-64 or of arm64.
 DIVIDES = r"\bv?divpd\b|\bfdiv\s+v\d+\.2d|\bfdiv\.2d"
@@ -30,8 +30,8 @@ def vector_loops(kernel):
 
 
 def test_a_whole_event_is_one_vector_loop():
-    assert (True, True, True) in vector_loops(vector.advance.one_step)
+    assert (True, True, True) in vector_loops(dispatch.advance.one_step)
 
 
 def test_with_several_steps_the_random_numbers_and_the_race_are_vector_loops():
-    assert {(True, False, True), (True, True, False)} <= vector_loops(vector.advance.multi_step)
+    assert {(True, False, True), (True, True, False)} <= vector_loops(dispatch.advance.multi_step)

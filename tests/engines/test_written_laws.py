@@ -9,13 +9,13 @@ import pytest
 import vesmat
 from helpers import Z_LIMIT, comparable, random_written_model, reference, z_score
 from vesmat import InputError, Model
-from vesmat.engines import jit
-from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import answer, evaluate_together
 from vesmat.engines.gillespie import scalar, twin
 from vesmat.engines.gillespie.orders import Order, RunSpec
 from vesmat.engines.gillespie.rng import stream_key
+from vesmat.engines.runtime import jit
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.simulation.ensemble import simulate_runs
 from vesmat.engines.theory.mean_field import steady_states
 from vesmat.model import laws_of

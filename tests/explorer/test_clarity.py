@@ -13,8 +13,8 @@ from driving import answer, export, journey, play_to, press, screen_text, settle
 from vesmat import InputError, Model
 from vesmat_tui.cli.app import app as commands
 from vesmat_tui.explorer.canvas import TextPanel, shortened
-from vesmat_tui.explorer.notices import Kind
-from vesmat_tui.explorer.opening import open_file
+from vesmat_tui.explorer.opened_files import open_file
+from vesmat_tui.explorer.session import Kind
 from vesmat_tui.plots.frames import draw
 
 NUMBER = re.compile(r"\d[\d,.]*\d(?:e-?\d+)?(?: (?:±|to) [\d.]*\d(?:e-?\d+)?)?")

@@ -26,7 +26,7 @@ from vesmat import Model
 from vesmat.charts.spec import PENDING
 from vesmat.figures.catalogue import FIGURES
 from vesmat_tui.explorer import bars
-from vesmat_tui.explorer.notices import Kind
+from vesmat_tui.explorer.session import Kind
 from vesmat_tui.explorer.views.map import cache as map_cache
 from vesmat_tui.explorer.views.map import grid as map_grid
 from vesmat_tui.plots.look import Look
@@ -132,7 +132,7 @@ async def test_compartments_play_mature_and_are_counted(app, pilot, monkeypatch)
         not snapshot.matured
     )
     # With no time between frames, a worker that was not paused would play one as soon as it had run a command.
-    monkeypatch.setattr("vesmat_tui.explorer.playback._FRAME_SECONDS", 0)
+    monkeypatch.setattr("vesmat_tui.explorer.jobs.playback._FRAME_SECONDS", 0)
     app.playback.send(lambda simulation: when_paused.append(None))
     await until(pilot, lambda: len(when_paused) == 2)
     app.playback.send(lambda simulation: when_paused.append(simulation.snapshot()))

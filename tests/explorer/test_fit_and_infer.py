@@ -9,7 +9,7 @@ import vesmat
 from driving import answer, journey, press, screen_text, settled, shown, type_in, until
 from vesmat import Model
 from vesmat.charts.spec import Dots, Line
-from vesmat.engines.control import Control
+from vesmat.engines.runtime.control import Control
 from vesmat.errors import Message, option, spelt
 from vesmat.kinds import page_of
 from vesmat.questions import inference

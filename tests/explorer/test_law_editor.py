@@ -7,10 +7,8 @@ from driving import export, journey, press, screen_text, settled, shown, type_in
 from vesmat import Model
 from vesmat.engines.soundness import require_sound
 from vesmat.model.laws import EVENTS
-from vesmat_tui.explorer.law_draft import Draft
-from vesmat_tui.explorer.law_examples import examples_for
-from vesmat_tui.plots.clipping import elided
-from vesmat_tui.plots.look import Look
+from vesmat_tui.explorer.forms.law_editor import Draft, examples_for
+from vesmat_tui.plots.look import Look, elided
 
 TO_FUSION = ["down"] * 5
 HILL = Model(fusion="1 - hill(phi, half, 4)", half=0.7, size=6, ratio=2)

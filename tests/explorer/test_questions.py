@@ -9,9 +9,9 @@ import vesmat
 from driving import curves_drawn, journey, play_to, press, screen_text, settled, shown, type_in, until
 from vesmat import Model, preset
 from vesmat.model import held_pair
-from vesmat_tui.explorer import eta_curves
-from vesmat_tui.explorer.curve_text import curve_cells, flips_in_words
-from vesmat_tui.explorer.views.ensemble_text import comparison_lines
+from vesmat_tui.explorer.forms import eta_curves
+from vesmat_tui.explorer.forms.eta_curves import curve_cells, flips_in_words
+from vesmat_tui.explorer.views.ensemble import comparison_lines
 from vesmat_tui.plots.look import Look
 
 

@@ -16,17 +16,17 @@ from driving import journey, press, screen_text, settled, shown, until
 from helpers import script
 from terminal import Terminal
 from vesmat import Model
-from vesmat.engines.control import Control
+from vesmat.engines.runtime.control import Control
 from vesmat_tui.compilers import Compilers, _parts_in_order_of_need
-from vesmat_tui.explorer.live_simulation import LiveSimulation
-from vesmat_tui.explorer.workers import Job
+from vesmat_tui.explorer.jobs.live_simulation import LiveSimulation
+from vesmat_tui.explorer.jobs.workers import Job
 
 PLAYS_WITHOUT_NUMBA = """
 import sys
 from vesmat import Model
-from vesmat.engines.control import Control
-from vesmat_tui.explorer.workers import Job
-from vesmat_tui.explorer.live_simulation import LiveSimulation
+from vesmat.engines.runtime.control import Control
+from vesmat_tui.explorer.jobs.workers import Job
+from vesmat_tui.explorer.jobs.live_simulation import LiveSimulation
 
 simulation = LiveSimulation(Model(j=20, km=1, k=0.3, fusion="exp(-phi/9)", steps=2), 1, Control())
 simulation.advance(80)
@@ -36,8 +36,8 @@ print(simulation.snapshot().thinned, "numba" in sys.modules)
 COMPILES_IN_A_CHILD = """
 from numba.core import event
 from vesmat import Model
-from vesmat.engines import delegation
-from vesmat.engines.control import Control
+from vesmat.engines.runtime import delegation
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.films.processing import _smooth
 from vesmat_tui.compilers import Compilers
 
@@ -78,7 +78,7 @@ def test_a_missing_kernel_is_compiled_by_a_child(tmp_path, monkeypatch):
 
 KERNELS_OF_A_FIT = """
 import vesmat
-from vesmat.engines.jit import KERNELS
+from vesmat.engines.runtime.jit import KERNELS
 
 film = vesmat.trace(vesmat.Model(j=3), runs=12, points=60, until=30, seed=1, samples=True)
 vesmat.fit(film, seed=1, fusion="constant")

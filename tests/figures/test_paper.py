@@ -11,7 +11,7 @@ from vesmat import Model, preset
 from vesmat.engines.theory.mean_field import oscillation_onset, steady_states
 from vesmat.figures import context
 from vesmat.figures.catalogue import FIGURES
-from vesmat.figures.extensions import LAWS
+from vesmat.figures.pages import LAWS
 from vesmat.questions.fluctuations import Fluctuations
 
 HOMOTYPIC = Model(fusion="homotypic")
@@ -117,8 +117,8 @@ PANELS = dict(zip(FIGURES, (2, 3, 2, 2, 3, 2, 2, 1, 2, 6, 4, 6, 1, 2), strict=Tr
 @pytest.mark.parametrize("name", FIGURES)
 def test_every_figure(name, monkeypatch):
     monkeypatch.setattr(context, "DEFAULT_AXES", {"size": "2:20:4:log", "ratio": "1:100:4:log"})
-    monkeypatch.setattr("vesmat.figures.main_text.BOUNDARY_SIZES", "2:8:2:log")
-    monkeypatch.setattr("vesmat.figures.main_text.CUT_SIZES", "2:20:4:log")
+    monkeypatch.setattr("vesmat.figures.pages.BOUNDARY_SIZES", "2:8:2:log")
+    monkeypatch.setattr("vesmat.figures.pages.CUT_SIZES", "2:20:4:log")
     page = vesmat.figure(name, seed=1)
     assert len(page.charts) == PANELS[name]
     assert {row["panel"] for row in page.rows()} == set(range(1, PANELS[name] + 1))

@@ -13,11 +13,11 @@ from helpers import DATA
 from vesmat import InputError, Model
 from vesmat.axes import parse_axes
 from vesmat.files.batch import read_batch
-from vesmat.files.measurements.reading import Named, read_measurements
-from vesmat.files.numbers import NumberStyle
+from vesmat.files.cells import NumberStyle
+from vesmat.measurements.reading import Named, read_measurements
 from vesmat.model.parameters import PARAMETERS
 from vesmat.model.units import parse_span
-from vesmat.questions.fitting.preparing import prepared
+from vesmat.questions.fitting.fitter import prepared
 from vesmat.settings import Settings
 
 pytestmark = pytest.mark.parametrize("examples", [100, pytest.param(10_000, marks=pytest.mark.validation)])

@@ -7,7 +7,7 @@ import pytest
 
 import vesmat
 from vesmat import InputError
-from vesmat.files.measurements.reading import Named, read_measurements
+from vesmat.measurements.reading import Named, read_measurements
 
 
 @pytest.fixture

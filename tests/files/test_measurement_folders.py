@@ -10,8 +10,8 @@ import pytest
 
 import vesmat
 from vesmat import InputError
-from vesmat.files.measurements.reading import Named, read_measurements
-from vesmat.questions.fitting.preparing import prepared
+from vesmat.measurements.reading import Named, read_measurements
+from vesmat.questions.fitting.fitter import prepared
 
 GLICK = " ,Time,Red,Green,Red Integrated,Green Integrated"
 ENDOSOME = (

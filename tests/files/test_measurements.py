@@ -8,8 +8,8 @@ import pytest
 
 import vesmat
 from vesmat import InputError, Model
-from vesmat.files.measurements import layouts
-from vesmat.files.measurements.reading import Named, rate_in, read_measurements
+from vesmat.measurements import layouts
+from vesmat.measurements.reading import Named, rate_in, read_measurements
 
 # Track, frame, A and B. Track 1 began before the film, 3 has a gap, 4 reaches the last frame, and 5 splits.
 SPOTS = [

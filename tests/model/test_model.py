@@ -7,7 +7,7 @@ from hypothesis import given
 
 from helpers import models
 from vesmat import InputError, Model, preset
-from vesmat.engines.cores import usable_cores
+from vesmat.engines.runtime.machine import usable_cores
 from vesmat.model import laws_of
 from vesmat.model.laws import rates
 from vesmat.model.parameters import PARAMETERS

@@ -17,10 +17,9 @@ from vesmat.kinds import page_of
 from vesmat.result import Result
 from vesmat.words import power_of_ten, stated, with_error
 from vesmat_tui.plots.boxes import Box
-from vesmat_tui.plots.clipping import whole
+from vesmat_tui.plots.canvas import ticks
 from vesmat_tui.plots.frames import draw
-from vesmat_tui.plots.look import TRUECOLOUR, Look
-from vesmat_tui.plots.ticks import ticks
+from vesmat_tui.plots.look import TRUECOLOUR, Look, whole
 
 LOOKS = [Look(), Look(256), Look(16), Look(0), Look(0, ascii=True), Look(256, ascii=True, dark=False)]
 UNIT = Scale("x", 0, 1)

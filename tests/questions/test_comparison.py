@@ -4,8 +4,8 @@ import pytest
 
 import vesmat
 from vesmat import Model
-from vesmat.kinds.comparison import comparison_rows
-from vesmat.questions.comparison import Amount, Change, differing_parameters
+from vesmat.kinds.cargo import comparison_rows
+from vesmat.questions.cargo import Amount, Change, differing_parameters
 
 
 def rows_of(pinned, current):

@@ -11,16 +11,16 @@ import films
 import vesmat
 from helpers import ROOT, assert_can_be_cancelled, strict_json
 from vesmat import InputError, Model
-from vesmat.engines.control import Control
 from vesmat.engines.films.tracks import FilmRequest, simulate_tracks
+from vesmat.engines.runtime.control import Control
 from vesmat.files.documents import to_document
-from vesmat.files.measurements.reading import Named, read_measurements
+from vesmat.measurements.reading import Named, read_measurements
 from vesmat.model import laws_of
-from vesmat.questions.fitting import curves, fitter, group_fit
+from vesmat.questions.fitting import fitter, group_fit
+from vesmat.questions.fitting.fitter import prepared
 from vesmat.questions.fitting.interpolation import build_table
-from vesmat.questions.fitting.preparing import prepared
-from vesmat.questions.fitting.simulating import Round
-from vesmat_tui.command_lines import parse_pin
+from vesmat.questions.fitting.search import Round
+from vesmat_tui.flags import parse_pin
 
 MATURING = Model(size=40, ratio=16, km=0.1, fusion="homotypic")
 EXCHANGING = Model(size=20, ratio=3.5, km=0.1)
@@ -40,7 +40,7 @@ def shared_tables(monkeypatch):
 @pytest.fixture
 def hasty(monkeypatch):
     """Fewer films and a coarser map, for tests that are not about accuracy."""
-    monkeypatch.setattr(curves, "_MAP_POINTS_PER_AXIS", 3)
+    monkeypatch.setattr(group_fit, "_MAP_POINTS_PER_AXIS", 3)
     for name in ("TRACK_ROUNDS", "LIFETIME_ROUNDS"):
         monkeypatch.setattr(fitter, name, (Round(300, 300, 0, 12), Round(600, 600, 0, chooses_cropping=True)))
 

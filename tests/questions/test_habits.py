@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 
 import films
 from vesmat import Model
-from vesmat.engines.control import Control
+from vesmat.engines.runtime.control import Control
 from vesmat.questions.fitting.film import Film
 from vesmat.questions.fitting.habits import detect_scaling, detect_smoothing
 from vesmat.questions.fitting.imaging import TrackObservationModel

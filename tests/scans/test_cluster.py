@@ -20,7 +20,7 @@ import vesmat
 from helpers import comparable, vesmat_command
 from vesmat import VesmatError
 from vesmat.scans import cluster
-from vesmat.scans.bundles import ClusterQueue
+from vesmat.scans.workload import ClusterQueue
 
 AXES = {"size": "2:20:6:log", "ratio": "3:30:6:log"}
 QUICK = {"axes": {"j": "0.5:2:96"}, "method": "ssa", "quick": True, "seed": 1}

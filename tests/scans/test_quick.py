@@ -12,11 +12,11 @@ from scipy import stats
 import vesmat
 from helpers import comparable
 from vesmat import Cancelled, InputError, Model
-from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
+from vesmat.engines.runtime.control import Control
 from vesmat.scans import jobs, workload
-from vesmat.scans.bundles import shared_bundles, split
+from vesmat.scans.workload import shared_bundles, split
 from vesmat.settings import RoughSettings, Settings
 
 HOMOTYPIC = Model(fusion="homotypic")

@@ -14,19 +14,18 @@ from textual.filter import LineFilter
 
 from vesmat.model import Model
 from vesmat_tui.explorer.commands import Commands
-from vesmat_tui.explorer.editor import Editor
-from vesmat_tui.explorer.form import Form
-from vesmat_tui.explorer.law_editor import LawEditor
-from vesmat_tui.explorer.notices import Kind, LogForwarder, Logged, error_text
-from vesmat_tui.explorer.opening import OpenedFile
-from vesmat_tui.explorer.playback import Playback
-from vesmat_tui.explorer.session import ActionRequested, Session
+from vesmat_tui.explorer.forms.editor import Editor
+from vesmat_tui.explorer.forms.law_editor import LawEditor
+from vesmat_tui.explorer.forms.rows import Form
+from vesmat_tui.explorer.jobs.playback import Playback
+from vesmat_tui.explorer.jobs.workers import JobUpdated, Workers
+from vesmat_tui.explorer.opened_files import OpenedFile
+from vesmat_tui.explorer.session import ActionRequested, Kind, LogForwarder, Logged, Session, error_text
 from vesmat_tui.explorer.switcher import ViewSwitcher
 from vesmat_tui.explorer.themes import AsciiFilter, apply_theme
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.trace import TraceView
 from vesmat_tui.explorer.window import TALL_FROM, Window
-from vesmat_tui.explorer.workers import JobUpdated, Workers
 from vesmat_tui.plots.look import Look
 
 

@@ -13,8 +13,8 @@ from vesmat.result import Result
 from vesmat.settings import Outputs, Settings
 from vesmat.words import EXCHANGE, MATURATION, METHODS, mechanism, method_in_words, number, stated
 from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, left_and_right
+from vesmat_tui.explorer.jobs.workers import ENGINES, SOLVING_JOB, Job, KeyedJob
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
-from vesmat_tui.explorer.workers import ENGINES, SOLVING_JOB, Job, KeyedJob
 from vesmat_tui.plots.look import Look
 
 _FIRST_ESTIMATE_EVENTS = 1e7

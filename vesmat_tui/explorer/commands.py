@@ -1,20 +1,146 @@
 """What the user can do in every view, by a key or from the command palette."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import ClassVar
 
-from textual.app import App
+from rich.text import Text
+from textual.app import App, ComposeResult
+from textual.binding import BindingType
+from textual.command import CommandPalette, DiscoveryHit, Hit, Hits, Provider
+from textual.containers import VerticalScroll
+from textual.content import Content
+from textual.screen import ModalScreen
+from textual.widgets import Static
 
 from vesmat.figures.catalogue import FIGURES
+from vesmat.model.fields import Field
+from vesmat.model.formula import SYNTAX
 from vesmat.model.presets import PRESETS, preset, preset_caveat
 from vesmat_tui.explorer.file_prompts import FilePrompts
 from vesmat_tui.explorer.keys import STOP_HINT, Key
-from vesmat_tui.explorer.palette import Command, command_palette
 from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.switcher import ViewSwitcher
 from vesmat_tui.explorer.themes import apply_theme
 from vesmat_tui.explorer.window import Window
+from vesmat_tui.plots.look import Look
+
+# The help screen: the focused field, the model, the view, and the keys.
+
+
+_ABOUT_THE_MODEL = (
+    "A Golgi cisterna or an endosome starts as one vesicle. More vesicles fuse with it (rate J) and bring immature "
+    "membrane, A. Each immature site matures (rate k_m) into B, and mature sites bud off in vesicles (rate K). The "
+    "compartment hovers near a steady size until, by chance, no A is left. Then nothing can fuse with it any more, and "
+    "it leaves whole.\n\n"
+    "η is the share of the membrane that leaves in vesicles. Near 1 the organelle is a lasting structure that "
+    "exchanges vesicles; near 0 it is a passing one that matures. τ is how long a compartment lasts. The model is that "
+    "of Vagne and Sens (arXiv:1606.01075).\n\n"
+    "φ = B/(A+B) is the mature share of a compartment. The rate laws may depend on it."
+)
+_ABOUT_THE_FORM = (
+    "The rates J and K fix the steady size and ratio, and the other way round. So one pair is held, and the other "
+    "follows every edit. h changes which, and so does typing or changing one of a pair. With the rates held, a higher "
+    "k_m shortens lives and lowers η. With the steady state held, J and K rise with k_m, and η stays as it is.\n\n"
+    "The bars beside a value show η, from 0 to 1, as that value alone goes over its usual range. The orange bar is the "
+    "present value, and ╎ is where the verdict flips. Grey bars are for the model before your last change, and a gap "
+    "is where a quick simulation cannot tell. For flips with their errors, run vesmat sensitivity."
+)
+
+
+def _field_section(field: Field, is_constant: bool) -> tuple[str, str]:
+    """The heading and the body of the help for one field."""
+    heading = field.label if field.symbol == field.label else f"{field.symbol}, {field.label}"
+    sentences = [field.help]
+    if field.default is not None or field.logarithmic:
+        sentences.append(f"Give {field.allowed}.")
+    if field.takes_formula:
+        sentences.append(f"Enter opens an editor for it. {SYNTAX}")
+    flag = f"--set {field.name}=VALUE" if is_constant else field.flag
+    sentences.append(f"On the command line: {flag}.")
+    return heading, " ".join(sentences)
+
+
+def help_text(
+    look: Look,
+    field: Field,
+    is_constant: bool,
+    view_title: str,
+    about_view: str,
+    keys: Mapping[str, Sequence[Key]],
+    starts_with_view: bool,
+) -> Text:
+    """Write the help screen. `keys` has the groups of keys under their headings."""
+    sections = [
+        _field_section(field, is_constant),
+        ("The model", _ABOUT_THE_MODEL),
+        ("What is held, and the small curves", _ABOUT_THE_FORM),
+        (f"{view_title} view", about_view),
+    ]
+    if starts_with_view:
+        sections.insert(0, sections.pop())
+    text = Text()
+    for heading, body in sections:
+        text.append_text(Text.assemble(look.styled(heading, "orange", bold=True), "\n", look.styled(body), "\n\n"))
+    for heading, group in keys.items():
+        if not group:
+            continue
+        text.append_text(look.styled(f"{heading}\n", "orange", bold=True))
+        for key in group:
+            name = look.styled(f" {key.first_name:<8}", "blue", bold=True)
+            text.append_text(Text.assemble(name, look.styled(key.description), "\n"))
+        text.append("\n")
+    text.rstrip()
+    return text
+
+
+class HelpScreen(ModalScreen[None]):
+    AUTO_FOCUS = "VerticalScroll"
+    BINDINGS: ClassVar[list[BindingType]] = [("escape,q,question_mark,f1,enter", "dismiss", "Close")]
+
+    def __init__(self, text: Text) -> None:
+        super().__init__()
+        self._text = text
+
+    def compose(self) -> ComposeResult:
+        with VerticalScroll() as page:
+            page.border_title = "Help"
+            page.border_subtitle = "arrows scroll, esc closes"
+            yield Static(self._text)
+
+
+# The command palette.
+
+
+Command = tuple[str, Callable[[], object]]
+"""A command's name, and the action that it runs."""
+
+
+def _with_words_marked(name: str, words: list[str]) -> Content:
+    marked = Content(name)
+    for word in words:
+        start = name.lower().index(word)
+        marked = marked.stylize("bold underline", start, start + len(word))
+    return marked
+
+
+def command_palette(commands: Sequence[Command]) -> CommandPalette:
+    """Make a palette that lists the commands whose names contain every word typed. They keep their order."""
+
+    class CommandProvider(Provider):
+        async def discover(self) -> Hits:
+            for name, action in commands:
+                yield DiscoveryHit(Content(name), action, name)
+
+        async def search(self, query: str) -> Hits:
+            words = query.lower().split()
+            for index, (name, action) in enumerate(commands):
+                if all(word in name.lower() for word in words):
+                    score = 1 / (1 + index)  # Textual lists the highest scores first.
+                    yield Hit(score, _with_words_marked(name, words), action, name)
+
+    return CommandPalette([CommandProvider])
 
 
 class Commands:
@@ -50,7 +176,6 @@ class Commands:
         self._session.say(f"Copied: {'; '.join(text.splitlines())}")
 
     def show_help(self) -> None:
-        from vesmat_tui.explorer.help import HelpScreen, help_text
 
         view = self._window.view
         field = self._window.active_form.selected

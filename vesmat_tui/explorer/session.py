@@ -1,6 +1,9 @@
 """The state that the whole explorer shares: the model and its undo history, the pinned model, the seed and the look."""
 
 import contextlib
+import enum
+import logging
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -9,11 +12,93 @@ from typing import NamedTuple
 
 from textual.message import Message
 
+from vesmat.errors import InputError, VesmatError
 from vesmat.model import Model, held_pair, require_rates
-from vesmat_tui.explorer.holding import what_else_moved, with_other_pair_held
-from vesmat_tui.explorer.notices import Kind, Notice
-from vesmat_tui.explorer.workers import Workers
+from vesmat.model.parameters import OTHER_PAIR, RATES, STEADY
+from vesmat.words import number
+from vesmat_tui.explorer.jobs.workers import Workers
 from vesmat_tui.plots.look import Look
+
+# What the message line tells the user, and how the library's log gets there.
+
+
+class Kind(enum.Enum):
+    PLAIN = enum.auto()
+    ERROR = enum.auto()
+    WARNING = enum.auto()
+    """The library has logged a warning. It is worded for the command line, so a view may reword it."""
+    DELAY = enum.auto()
+    """The library has logged why work is held up, as by the compiler. The notice goes once the work goes on."""
+
+
+class Notice(NamedTuple):
+    text: str = ""
+    kind: Kind = Kind.PLAIN
+
+
+class Logged(Message):
+    """Tells the app what the library has logged."""
+
+    def __init__(self, notice: Notice) -> None:
+        super().__init__()
+        self.notice = notice
+
+
+class LogForwarder(logging.Handler):
+    """Posts each log record to the app, from whichever thread logged it."""
+
+    def __init__(self, post: Callable[[Message], object]) -> None:
+        super().__init__()
+        self._post = post
+
+    def emit(self, record: logging.LogRecord) -> None:
+        kind = Kind.WARNING if record.levelno >= logging.WARNING else Kind.DELAY
+        with contextlib.suppress(RuntimeError):  # Posting fails once the app has closed.
+            self._post(Logged(Notice(record.getMessage() if record.args else record.msg, kind)))
+
+
+def error_text(error: Exception) -> str:
+    """Our own errors are written for users. Any other is shown with its type."""
+    return str(error) if isinstance(error, VesmatError) else f"{type(error).__name__}: {error}"
+
+
+# Which pair of parameters a model holds, and what an edit moves because of that.
+
+
+PAIR_NAMES: dict[tuple[str, ...], str] = {RATES: "J and K", STEADY: "size and ratio"}
+_SYMBOLS = {"j": "J", "k": "K", "size": "size", "ratio": "ratio"}
+# Derived values that agree to this differ only by rounding.
+_SAME = 1e-9
+
+
+def with_other_pair_held(model: Model) -> Model:
+    values = {name: getattr(model, name) for name in OTHER_PAIR[held_pair(model)]}
+    if None in values.values():
+        raise InputError("these rates have no steady state to hold: type a size or a ratio to give them one.")
+    return model.replace(**values)
+
+
+def _has_moved(before: float | None, after: float | None) -> bool:
+    if before is None or after is None:
+        return before != after
+    return not math.isclose(before, after, rel_tol=_SAME)
+
+
+def what_else_moved(before: Model, after: Model) -> str:
+    """Say in one line which pair an edit held, and how the other pair followed."""
+    held = held_pair(after)
+    moves = []
+    for name in OTHER_PAIR[held]:
+        old = getattr(before, name)
+        new = getattr(after, name)
+        if _has_moved(old, new):
+            moves.append(f"{_SYMBOLS[name]} {number(old)} → {number(new)}")
+    is_newly_held = held != held_pair(before)
+    opening = f"{'Now holding' if is_newly_held else 'Holding'} {PAIR_NAMES[held]}"
+    if moves:
+        return f"{opening}: {', '.join(moves)}."
+    return f"{opening}; {PAIR_NAMES[OTHER_PAIR[held]]} will follow." if is_newly_held else ""
+
 
 DEBOUNCE_SECONDS = 0.08
 """How long costly work waits before it starts. If a key is being held down, the next repeat cancels it by then."""

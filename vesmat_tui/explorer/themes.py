@@ -8,8 +8,7 @@ from textual.color import Color
 from textual.filter import LineFilter
 from textual.theme import Theme
 
-from vesmat_tui.plots.characters import cell_for_cell
-from vesmat_tui.plots.look import TRUECOLOUR, Look
+from vesmat_tui.plots.look import TRUECOLOUR, Look, cell_for_cell
 
 
 class _Shades(NamedTuple):

@@ -1,15 +1,87 @@
 """What a terminal can show, and the colours that suit it."""
 
+import codecs
+import functools
 import locale
 import os
+import re
 import sys
+import unicodedata
 from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, Literal, NamedTuple
 
-from vesmat_tui.plots.characters import printable, spelt_out
+from rich.cells import cell_len, set_cell_size
 
 if TYPE_CHECKING:
     from rich.text import Text
+
+# Text that is safe for a screen, and ASCII stand-ins for the characters that we use.
+
+
+# fmt: off
+_SPELT = {
+    "η": "eta", "τ": "tau", "α": "alpha", "β": "beta", "φ": "phi", "ρ": "rho", "κ": "kappa", "λ": "lambda",
+    "≥": ">=", "≤": "<=", "±": "+/-", "…": "...", "∞": "inf",
+}
+_ONE_CELL = {
+    "η": "n", "τ": "t", "α": "a", "β": "b", "φ": "f", "≥": ">", "≤": "<", "±": "+", "…": ".", "→": ">", "←": "<",
+    "↑": "^", "↓": "v", "≈": "~", "⟨": "<", "⟩": ">", "−": "-", "–": "-", "—": "-", "×": "x", "·": ".", "•": "*",
+    "’": "'", "‘": "'", "“": '"', "”": '"', "‹": "<", "›": ">", "▸": ">", "▶": ">", "◀": "<",
+    "●": "o", "○": "O", "★": "*",
+    "◆": "@", "◇": "?", "↖": "\\", "↘": "\\", "↗": "/", "↙": "/",
+    "▲": "^", "╋": "X", "╱": "/", "█": "#", "░": ".", "▒": "+", "▓": "#", "▏": "|", "▎": "|", "▌": "|",
+    "▊": "|", "▔": "-", "▁": "_", "▂": "_", "▃": ".", "▄": "o", "▅": "o", "▆": "#", "▇": "#", "▀": '"', "▐": "|",
+}
+# fmt: on
+
+
+@functools.lru_cache(4096)
+def _one_cell(character: str) -> str:
+    """The one ASCII character that is most like a character that is not ASCII."""
+    if character in _ONE_CELL:
+        return _ONE_CELL[character]
+    if character in "─━╌┄╴╶╸╺═":
+        return "-"
+    if character in "│┃║╎":
+        return "|"
+    if "─" <= character <= "╿":  # The other box-drawing characters are mostly corners and junctions.
+        return "+"
+    without_accent = unicodedata.normalize("NFKD", character)[0]
+    return without_accent if without_accent.isascii() else "?"
+
+
+def spelt_out(text: str) -> str:
+    """The text in ASCII, with symbols spelt out. It may grow longer."""
+    if text.isascii():
+        return text
+    return "".join(c if c.isascii() else _SPELT.get(c) or _one_cell(c) for c in text)
+
+
+def cell_for_cell(text: str) -> str:
+    """The text in ASCII and of the same width, for what has already been laid out."""
+    from rich.cells import cell_len
+
+    if text.isascii():
+        return text
+    return "".join(c if c.isascii() else _one_cell(c) * cell_len(c) for c in text)
+
+
+def printable(text: str) -> str:
+    """The text with spaces for control characters, by which a user's label could take over the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def _spell_on_error(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return spelt_out(error.object[error.start : error.end]), error.end
+
+
+SPELL_ON_ERROR = "vesmat-spell"
+"""As the `errors` setting of an ASCII stream, this spells out what the stream cannot encode."""
+codecs.register_error(SPELL_ON_ERROR, _spell_on_error)
+
 
 TRUECOLOUR = 2**24
 COLOUR_SYSTEMS: dict[int, Literal["truecolor", "256", "standard"] | None] = {
@@ -207,3 +279,32 @@ def detect(stream: IO[str], ascii_only: bool = False) -> Look:
     # COLORFGBG ends with the number of the background's colour, and 7 and 15 are the two whites.
     background = os.environ.get("COLORFGBG", "").split(";")[-1]
     return Look(_count_colours(), ascii=ascii_only or not carries_utf8(stream), dark=background not in ("7", "15"))
+
+
+# Shortening text without changing what a number or a formula says.
+
+
+# Text may be cut after a clause, at a wide gap, or between two plain words. None of these is inside a quantity such as
+# "η = 0.31 ± 0.02", a part of which would say something else.
+_BREAK = re.compile(r"[,;:] |(?<=\S)  |(?<=[^\W\d]{2}) (?=[^\W\d]{2})")
+
+
+def whole(text: str, width: int) -> str:
+    """As much of the start of `text` as fits, in whole words, and with no quantity cut short."""
+    if cell_len(text) <= width:
+        return text
+    starts = [text[: each.start()] for each in _BREAK.finditer(text)]
+    # A start that is too long by itself may be cut anywhere, if it holds no number.
+    first, *_ = *starts, text
+    fallback = "" if any(map(str.isdigit, first)) else text[: max(width, 0)]
+    return next((start for start in reversed(starts) if cell_len(start) <= width), fallback)
+
+
+def elided(formula: str, width: int, look: Look) -> str:
+    """Fit a formula or a name to the width. Its spaces go first, and then its end, which an ellipsis replaces."""
+    for text in (look.text(formula), look.text(formula).replace(" ", "")):
+        if cell_len(text) <= width:
+            return text
+    ellipsis = look.text("…")
+    start = set_cell_size(text, max(width - len(ellipsis), 0))
+    return start.rstrip("0123456789. ") + ellipsis  # A part of a number would read as another number.

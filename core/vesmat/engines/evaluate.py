@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from vesmat.engines.bounds import CLEAR_ETA
-from vesmat.engines.control import Control
 from vesmat.engines.effort import Effort
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.theory import closed_form
 from vesmat.errors import OutOfRange
 from vesmat.model import Model, has_formulas, may_be_bistable
@@ -189,7 +189,7 @@ def answer(model: Model, effort: Effort, control: Control, outputs: Outputs = ME
     if vetting:
         result = vetting.vetted(result)
     if may_be_bistable(model):
-        from vesmat.engines.naming import with_naming_note
+        from vesmat.engines.vetting import with_naming_note
 
         return with_naming_note(result, control)
     return result

@@ -8,9 +8,9 @@ import numpy as np
 from vesmat.axes import DEFAULT_AXES, parse_axes
 from vesmat.charts import maps
 from vesmat.charts.spec import Chart, Layer
-from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.files.batch import Batch
 from vesmat.model import Model

@@ -11,18 +11,19 @@ from vesmat.axes import axis_field, constant_names
 from vesmat.errors import InputError, quoted
 from vesmat.files.batch_columns import BatchColumns, classify_columns, count_laws_and_constants, count_parameters
 from vesmat.files.cells import (
+    NumberStyle,
     Row,
+    constants_of,
     is_blank,
     is_dash,
     is_gap,
     is_spreadsheet_error,
     is_summary,
     label_text,
+    law_text,
     refuse_spreadsheet_damage,
 )
 from vesmat.files.csv_out import unescape_formula
-from vesmat.files.law_cells import constants_of, law_text
-from vesmat.files.numbers import NumberStyle
 from vesmat.files.sheets import LARGEST_TABLE, NoHeader, Sheet, read_sheet, sheet_of
 from vesmat.files.text import PathLike, name_of, read_bytes
 from vesmat.model import Model, defining, idle_parameters, with_checked

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from vesmat.errors import InputError, nearest, quoted
-from vesmat.files.cells import is_blank
-from vesmat.files.csv_out import PINNED_PREFIX
-from vesmat.files.law_cells import (
+from vesmat.files.cells import (
     constant_columns,
     constants_of,
     has_formula,
     has_unmistakable_formula,
     holds_maturation_laws,
+    is_blank,
 )
+from vesmat.files.csv_out import PINNED_PREFIX
 from vesmat.files.sheets import Sheet
 from vesmat.model.constants import constant_field
 from vesmat.model.fields import Field, squash

@@ -9,8 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from vesmat.errors import InputError, quoted
-from vesmat.files.law_cells import LAW_FIELDS, law_text
-from vesmat.files.numbers import NumberStyle
+from vesmat.files.cells import LAW_FIELDS, NumberStyle, law_text
 from vesmat.files.sheets import LARGEST_TABLE, NoHeader
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
 from vesmat.model import Model, defining, parse_parameters, require_rates, with_checked

@@ -42,7 +42,7 @@ def to_document(answer: Any, without: tuple[str, ...] = ()) -> dict[str, Any]:
     """What the JSON file of an answer holds, less the keys in `without`."""
     body = {key: value for key, value in kind_of(answer).body(answer).items() if key not in without}
     if comparison := getattr(answer, "comparison", None):
-        from vesmat.kinds.comparison import comparison_body
+        from vesmat.kinds.cargo import comparison_body
 
         body["comparison"] = comparison_body(comparison)
     return plain(VERSIONS | {"kind": name_of_kind(answer)} | body)
@@ -56,7 +56,7 @@ def rows_of(answer: Any) -> Iterable[Mapping[str, Any]]:
     """What its CSV file holds."""
     rows = kind_of(answer).rows(answer)
     if comparison := getattr(answer, "comparison", None):
-        from vesmat.kinds.comparison import comparison_columns
+        from vesmat.kinds.cargo import comparison_columns
 
         return [{**row, **comparison_columns(comparison)} for row in rows]
     return rows

@@ -7,10 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from vesmat.errors import InputError
-from vesmat.files.cells import is_gap
+from vesmat.files.cells import NumberStyle, is_gap, law_text
 from vesmat.files.csv_out import unescape_formula
-from vesmat.files.law_cells import law_text
-from vesmat.files.numbers import NumberStyle
 from vesmat.files.records import ADDED_IN_FORMAT_3, Record, model_from_record, prefixed_parameters, without_prefixes
 from vesmat.files.sheets import read_sheet
 from vesmat.files.text import decode

@@ -8,10 +8,9 @@ from typing import Any
 from vesmat.errors import InputError
 from vesmat.files import journal, netcdf, records
 from vesmat.files.batch_columns import RESULT_COLUMNS, is_answer_column
+from vesmat.files.cells import NumberStyle, constant_columns, constants_of, law_text
 from vesmat.files.csv_out import PINNED_PREFIX, TRACE_COLUMNS, unescape_formula
 from vesmat.files.exports import stamp_in
-from vesmat.files.law_cells import constant_columns, constants_of, law_text
-from vesmat.files.numbers import NumberStyle
 from vesmat.files.records import Record
 from vesmat.files.sheets import LARGEST_TABLE, Sheet, read_sheet
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
@@ -61,7 +60,7 @@ def _from_document(document: Record) -> Any:
 
 
 def _with_comparison(answer: Any, sides: list[Record], seed: int | None = None) -> Any:
-    from vesmat.kinds.comparison import read_comparison
+    from vesmat.kinds.cargo import read_comparison
 
     return dataclasses.replace(answer, comparison=read_comparison(sides, seed))
 

@@ -13,9 +13,8 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from vesmat.axes import Axes, parse_axes
-from vesmat.files.cells import is_gap, label_text
+from vesmat.files.cells import is_gap, label_text, law_text
 from vesmat.files.csv_out import unescape_formula
-from vesmat.files.law_cells import law_text
 from vesmat.model import Model, restored
 from vesmat.model.constants import constants_used
 from vesmat.model.laws import EVENTS

@@ -84,7 +84,7 @@ def kind_of(answer: object) -> Kind:
 def report_of(answer: Any, most_rows: int = 35) -> Report:
     report = kind_of(answer).report(answer, most_rows)
     if comparison := getattr(answer, "comparison", None):
-        from vesmat.kinds.comparison import comparison_blocks
+        from vesmat.kinds.cargo import comparison_blocks
 
         return replace(report, numbers=[*report.numbers, *comparison_blocks(comparison)])
     return report

@@ -99,7 +99,7 @@ def _report(boundary: Boundary, most_rows: int) -> Report:
 
 
 def _page(boundary: Boundary, drawing: Drawing, bins: int) -> "Page":
-    from vesmat.charts.tables import boundary_page
+    from vesmat.charts.maps import boundary_page
 
     return boundary_page(boundary)
 

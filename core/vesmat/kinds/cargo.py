@@ -1,15 +1,20 @@
 """How long cargo stays."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from vesmat.charts.drawing import Drawing
 from vesmat.files import records
-from vesmat.files.records import Record
+from vesmat.files.csv_out import PINNED_PREFIX
+from vesmat.files.records import Record, label
 from vesmat.kinds import Kind, run
-from vesmat.questions.cargo import STAYS, Cargo
-from vesmat.report import Columns, Report
-from vesmat.words import Amount, share_in_words
+from vesmat.model import Model, held_pair
+from vesmat.model.parameters import RATES, STEADY
+from vesmat.questions.cargo import STAYS, Cargo, Change, Comparison, changes, differing_parameters
+from vesmat.report import Block, Columns, Line, Report
+from vesmat.words import Amount, number, parameter_text, share_in_words, stated
 
 if TYPE_CHECKING:
     from vesmat.charts.spec import Page
@@ -64,7 +69,7 @@ def _report(cargo: Cargo, most_rows: int) -> Report:
 
 
 def _page(cargo: Cargo, drawing: Drawing, bins: int) -> "Page":
-    from vesmat.charts.cargo import cargo_chart
+    from vesmat.charts.dynamics import cargo_chart
     from vesmat.charts.spec import Page
 
     return Page([cargo_chart(cargo, drawing.pinned or (cargo.comparison.pinned if cargo.comparison else None))])
@@ -80,3 +85,137 @@ KIND = Kind(
     points=lambda cargo: [cargo.result],
     is_worth_drawing=lambda cargo: bool(cargo.pulse_chase),
 )
+
+
+# What a run or the stays of cargo gain from a pinned model: further keys, further columns, and a table of changes.
+
+
+_DIGITS = 4
+_FACTOR_DIGITS = 3
+# Exact values that agree to this differ only by the solver's error.
+_SAME = 1e-7
+_LABELS = {
+    "eta": "η",
+    "tau": "τ",
+    "size": "size",
+    "ratio": "ratio",
+    "stay_small": "small cargo's stay",
+    "stay_large": "large cargo's stay",
+}
+
+
+class Row(NamedTuple):
+    label: str
+    pinned: str
+    current: str
+    change: str
+    """The difference for η, and the factor for the rest. It is empty if a value is unknown, or only a bound."""
+
+
+# Files
+
+
+def _amount(amount: Amount) -> dict[str, Any]:
+    return {"value": amount.value, "se": amount.error, "is_lower_bound": amount.is_lower_bound}
+
+
+def _side(stays: Cargo) -> dict[str, Any]:
+    """Beside a closed form, the stays have a status of their own."""
+    return KIND.body(stays) | {"distributions": stays.result.distributions, "stays_status": stays.status}
+
+
+def comparison_body(comparison: Comparison) -> dict[str, Any]:
+    pinned, current, seed = comparison
+    amounts = ("pinned", "current", "difference", "factor")
+    return {
+        "pinned_model": pinned.model,
+        "seed": seed,
+        "differing": differing_parameters(pinned.model, current.model),
+        "changes": {
+            change.name: {name: _amount(getattr(change, name)) for name in amounts}
+            | {"is_within_noise": change.is_within_noise}
+            for change in changes(pinned, current)
+        },
+        "sides": [_side(pinned), _side(current)],
+    }
+
+
+def comparison_columns(comparison: Comparison) -> dict[str, Any]:
+    """The stays of the model itself, and then a row of `cargo` for the pinned one, with a prefix on each column."""
+    pinned, current, _ = comparison
+    (row,) = KIND.rows(pinned)
+    columns = {name: getattr(current, name) for name in STAYS} | {"stays_status": current.status}
+    return columns | {PINNED_PREFIX + name: value for name, value in {**row, "stays_status": pinned.status}.items()}
+
+
+def read_comparison(sides: Iterable[Record], seed: int | None = None) -> Comparison:
+    """From the records of the pinned model and of the model itself."""
+    pinned, current = (replace(KIND.read(side), status=label(side["stays_status"])) for side in sides)
+    comparison = Comparison.of(pinned, current)
+    return comparison if seed is None else comparison._replace(seed=seed)
+
+
+# Words
+
+
+def _factor_in_words(factor: Amount, error_digits: int = 2) -> str:
+    """A factor near 1 gets more digits, so that a small change does not read "× 1"."""
+    gap = abs(factor.value - 1)
+    leading_zeros = max(-math.ceil(math.log10(gap)), 0) if 0 < gap < 1 else 0
+    return f"× {factor.in_words(_FACTOR_DIGITS + leading_zeros, error_digits)}"
+
+
+def _change_in_words(change: Change, error_digits: int) -> str:
+    if not change.is_known:
+        return ""
+    if change.is_within_noise:
+        return "within noise"
+    if math.isclose(change.pinned.value, change.current.value, rel_tol=_SAME):
+        return "same"
+    if change.name == "eta":
+        sign = "+" if change.difference.value > 0 else ""
+        return sign + change.difference.in_words(_FACTOR_DIGITS, error_digits)
+    return _factor_in_words(change.factor, error_digits)
+
+
+def _parameter_row(name: str, pinned: Any, current: Any) -> Row:
+    change = ""
+    if isinstance(pinned, float) and isinstance(current, float) and 0 < pinned < math.inf and 0 < current < math.inf:
+        change = _factor_in_words(Amount(current / pinned))
+    return Row(name, parameter_text(pinned), parameter_text(current), change)
+
+
+def _answer_row(change: Change, sides: Iterable[Cargo], error_digits: int) -> Row:
+    if change.name in ("eta", "tau"):
+        # A Result can also state a τ that is too large for a float.
+        before, after = (stated(side.result, change.name, _DIGITS, error_digits).removeprefix("= ") for side in sides)
+    else:
+        before, after = (amount.in_words(_DIGITS, error_digits) for amount in (change.pinned, change.current))
+    return Row(_LABELS[change.name], before, after, _change_in_words(change, error_digits))
+
+
+def held_remark(pinned: Model, current: Model) -> str:
+    """A caution if only the steady state was kept, since a mutant usually keeps its other rates instead."""
+    differing = differing_parameters(pinned, current).keys()
+    followed = [name for name in RATES if name in differing]
+    if not followed or held_pair(current) != STEADY or not differing.isdisjoint(STEADY):
+        return ""
+    return (
+        f"Size and ratio are held, so {' and '.join(followed)} changed too. "
+        f"To keep the pinned rates instead, give --j {number(pinned.j, 6)} --k {number(pinned.k, 6)}."
+    )
+
+
+def comparison_rows(pinned: Cargo, current: Cargo, error_digits: int = 2) -> list[Row]:
+    """The parameters that differ. Then always six rows: η, τ, the steady size and ratio, and the two stays."""
+    differing = differing_parameters(pinned.model, current.model)
+    rows = [_parameter_row(name, *values) for name, values in differing.items() if name not in STEADY]
+    return rows + [_answer_row(change, (pinned, current), error_digits) for change in changes(pinned, current)]
+
+
+def comparison_blocks(comparison: Comparison) -> list[Block]:
+    pinned, current, seed = comparison
+    heading = ("" if seed is None else f"seed {seed}", "pinned", "this model", "change")
+    table = Columns([heading, *comparison_rows(pinned, current)], ("blue", "pink", "ink", "ink"), (1, 2, 3))
+    remark = held_remark(pinned.model, current.model)
+    return [table, Line(remark)] if remark else [table]

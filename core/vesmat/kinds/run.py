@@ -104,8 +104,8 @@ def _has_eta_curve(result: Result) -> bool:
 def _page(result: Result, drawing: Drawing, bins: int) -> "Page":
     """The result's histograms, or failing those the curve of η, or else η alone."""
     from vesmat.charts.histograms import QUANTITIES, Shown, histogram
+    from vesmat.charts.maps import eta_curve_chart, table_page
     from vesmat.charts.spec import Page
-    from vesmat.charts.tables import eta_curve_chart, table_page
 
     shown = [Shown(result, "exact" if result.method == "exact" else "simulated", "blue", bars=True)]
     if pinned := drawing.pinned or (result.comparison and result.comparison.pinned.result):

@@ -138,7 +138,7 @@ def _report(table: Table, most_rows: int) -> Report:
 
 
 def _page(table: Table, drawing: Drawing, bins: int) -> "Page":
-    from vesmat.charts.tables import pinned_on_axes_of, table_page
+    from vesmat.charts.maps import pinned_on_axes_of, table_page
 
     if drawing.pinned is not None:
         drawing = replace(drawing, pinned=pinned_on_axes_of(table, drawing.pinned))

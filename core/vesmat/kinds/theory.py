@@ -6,7 +6,7 @@ from typing import Any
 from vesmat.charts.drawing import Drawing
 from vesmat.charts.dynamics import outflux_chart, phase_chart
 from vesmat.charts.spec import Page
-from vesmat.engines.control import Control
+from vesmat.engines.runtime.control import Control
 from vesmat.files import records
 from vesmat.files.records import Record
 from vesmat.kinds import Kind, run

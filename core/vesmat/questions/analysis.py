@@ -3,11 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from vesmat.engines.control import Control
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.theory import closed_form
-from vesmat.engines.theory.hazards import Hazard
 from vesmat.engines.theory.mean_field import Onset, oscillation_onset
-from vesmat.engines.theory.portrait import ESCAPE, Portrait, portrait
+from vesmat.engines.theory.portrait import ESCAPE, Hazard, Portrait, portrait
 from vesmat.model import Model, has_formulas
 from vesmat.report import Answer
 from vesmat.result import Result

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from vesmat.axes import Axes, grid, warn_of_idle_axes
 from vesmat.boundaries import Boundary, Crossing
-from vesmat.engines.control import Control
 from vesmat.engines.evaluate import check_method
+from vesmat.engines.runtime.control import Control
 from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model, field_named, has_formulas, law_name, with_checked
 from vesmat.model.fields import Field, to_digits

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-from vesmat.engines.control import Control
 from vesmat.engines.evaluate import is_instant
+from vesmat.engines.runtime.control import Control
 from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model, field_named, fields_of, held_pair, idle_parameters
 from vesmat.model.fields import to_digits

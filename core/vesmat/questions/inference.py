@@ -12,9 +12,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from vesmat.engines.bounds import LN10
-from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.theory.closed_form import km_for
 from vesmat.errors import InputError, VesmatError, unknown
 from vesmat.model import Model, has_formulas, law_name, laws_of

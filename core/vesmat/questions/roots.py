@@ -12,9 +12,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from vesmat.engines.bounds import lower_bounds
-from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate, is_instant
+from vesmat.engines.runtime.control import Control
 from vesmat.errors import GrowsForEver, VesmatError
 from vesmat.model import Model
 from vesmat.result import Result, is_sampled

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from vesmat.engines.bounds import LN10
-from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate, is_instant
+from vesmat.engines.runtime.control import Control
 from vesmat.errors import Cancelled, InputError, OutOfRange, VesmatError
 from vesmat.model import Model, field_named, held_pair
 from vesmat.model.parameters import STEADY
@@ -181,7 +181,7 @@ class _Differentiator:
         if model.steps == 1 and settings.method in ("auto", "exact"):
             self._try_exact_solver(model, control)
         if self._exact_base and not is_instant(model, settings):
-            from vesmat.engines.naming import with_naming_note
+            from vesmat.engines.vetting import with_naming_note
 
             self.base = with_naming_note(self._exact_base, control)
         else:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from vesmat.axes import Axes, grid, warn_of_idle_axes
-from vesmat.engines.control import Control
 from vesmat.engines.evaluate import check_method, is_instant
+from vesmat.engines.runtime.control import Control
 from vesmat.errors import OutOfRange
 from vesmat.files import saving
 from vesmat.files.batch import Batch
@@ -20,8 +20,7 @@ from vesmat.files.text import PathLike
 from vesmat.model import Model, departures, laws_of
 from vesmat.result import Result, is_sampled, warn_of_old_simulations
 from vesmat.scans import cluster
-from vesmat.scans.bundles import Task
-from vesmat.scans.workload import CRASHED, compute_results
+from vesmat.scans.workload import CRASHED, Task, compute_results
 from vesmat.settings import Progress, Settings
 from vesmat.table import Table
 from vesmat.words import rows_in_words

@@ -7,12 +7,12 @@ from typing import IO, Annotated, Any
 import typer
 
 from vesmat import api
-from vesmat.engines.control import Control
+from vesmat.engines.runtime.control import Control
 from vesmat.errors import InputError
 from vesmat.files import csv_out, saving
 from vesmat.files.output import extension
 from vesmat.paths import PATH_SETTINGS
-from vesmat.questions.comparison import compare
+from vesmat.questions.cargo import compare
 from vesmat.settings import WORKERS, Settings
 from vesmat_tui.cli.options import (
     METHOD_OPTIONS,
@@ -25,8 +25,7 @@ from vesmat_tui.cli.options import (
 )
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.cli.screen import data_stream
-from vesmat_tui.command_lines import parse_pin
-from vesmat_tui.flags import ParsedFlags
+from vesmat_tui.flags import ParsedFlags, parse_pin
 
 
 def _run_batch(flags: ParsedFlags, output: CommandOutput, source: str, **options: Any) -> None:

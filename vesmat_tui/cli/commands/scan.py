@@ -13,8 +13,7 @@ from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
 from vesmat.questions.crossings import LEVEL
 from vesmat_tui.cli.options import METHOD_OPTIONS, Axes, Pin, Quick, Scheduler, command, split_axes
 from vesmat_tui.cli.output import CommandOutput
-from vesmat_tui.command_lines import parse_pin
-from vesmat_tui.flags import ParsedFlags, first_constants
+from vesmat_tui.flags import ParsedFlags, first_constants, parse_pin
 
 
 def _set_by_axes(axes: Collection[str]) -> set[str]:

@@ -22,8 +22,7 @@ from vesmat_tui.cli.options import (
 )
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.cli.screen import data_stream
-from vesmat_tui.command_lines import model_flags
-from vesmat_tui.flags import ParsedFlags
+from vesmat_tui.flags import ParsedFlags, model_flags
 
 
 def _folder_and_format(out: str | None, plot: str | None) -> tuple[Path, str]:

@@ -8,11 +8,10 @@ import typer
 from vesmat import api
 from vesmat.errors import InputError, VesmatError
 from vesmat.files import csv_out
-from vesmat.questions.comparison import Comparison
+from vesmat.questions.cargo import Comparison
 from vesmat_tui.cli.options import METHOD_OPTIONS, SAMPLING_OPTIONS, Pin, command, with_seed
 from vesmat_tui.cli.output import CommandOutput
-from vesmat_tui.command_lines import parse_pin
-from vesmat_tui.flags import ParsedFlags
+from vesmat_tui.flags import ParsedFlags, parse_pin
 
 
 @command(SAMPLING_OPTIONS)

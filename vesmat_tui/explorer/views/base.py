@@ -8,13 +8,12 @@ from textual.app import ComposeResult
 from textual.containers import Vertical
 
 from vesmat.model import defining
-from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import TextPanel
-from vesmat_tui.explorer.form import Form
+from vesmat_tui.explorer.canvas import PlacedCharts, Plot, Scene, TextPanel
+from vesmat_tui.explorer.forms.rows import Form
+from vesmat_tui.explorer.jobs.workers import KeyedJob
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.plot import PlacedCharts, Plot, Scene
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.workers import KeyedJob
+from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import tiles
 
 if TYPE_CHECKING:

@@ -13,8 +13,10 @@ from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.kinds.inference import inference_rows, span_columns, verdict_in_words
 from vesmat.model import Model
+from vesmat.model.fields import Field
 from vesmat.questions.inference import (
     MEASURED,
+    ORGANELLES,
     SOLVED_FOR,
     Inference,
     Interim,
@@ -24,17 +26,65 @@ from vesmat.questions.inference import (
 )
 from vesmat.settings import Settings
 from vesmat.words import counted, number
-from vesmat_tui.command_lines import Recipe
 from vesmat_tui.explorer.bars import MECHANISM_COLOURS
-from vesmat_tui.explorer.canvas import TextPanel, first_that_fits
-from vesmat_tui.explorer.editor import Editor
+from vesmat_tui.explorer.canvas import PlacedCharts, Scene, TextPanel, first_that_fits
+from vesmat_tui.explorer.forms.editor import Editor
+from vesmat_tui.explorer.forms.rows import Form, next_choice, step_factor
+from vesmat_tui.explorer.jobs.workers import ENGINES, Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.views.base import View
-from vesmat_tui.explorer.views.measured_form import YOURS, MeasuredForm
-from vesmat_tui.explorer.workers import ENGINES, Job, KeyedJob
+from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import Box
+
+# The Infer view's form, in which the user gives τ, J and K.
+
+
+YOURS = "yours"
+_ORGANELLE = Field(
+    "organelle",
+    "like",
+    "like",
+    "The paper's inputs for an organelle, or your own again.",
+    choices=(YOURS, *ORGANELLES),
+)
+
+
+class MeasuredForm(Form):
+    """The form of the measurements. Its last field fills them in with the paper's values for an organelle."""
+
+    def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
+        super().__init__(session, [*MEASURED.values(), _ORGANELLE], start_editing, "measured")
+        self._users_own = session.measured
+        """What the user typed, which is kept while one of the paper's organelles is shown."""
+
+    @property
+    def organelle(self) -> str:
+        """The name of the paper's organelle that has these measurements, or "yours"."""
+        return next((name for name, inputs in ORGANELLES.items() if inputs == self.session.measured), YOURS)
+
+    def value_text(self, field: Field) -> str:
+        return self.organelle if field is _ORGANELLE else self.session.measured[field.name]
+
+    def parse(self, field: Field, text: str) -> dict[str, str]:
+        if field is _ORGANELLE:
+            return dict(ORGANELLES.get(text, self._users_own))
+        measured = self.session.measured | {field.name: text.strip()}
+        measured_spans(None, **measured)  # This raises InputError for a bad value.
+        return measured
+
+    def apply(self, field: Field, text: str) -> None:
+        if self.organelle == YOURS:
+            self._users_own = self.session.measured
+        self.session.set_measured(self.parse(field, text))
+
+    def stepped_text(self, field: Field, direction: int, fine: bool) -> str:
+        if field is _ORGANELLE:
+            return next_choice(field, self.organelle, direction)
+        low, high = measured_spans(None, **self.session.measured)[field.name]
+        ends = [low] if low == high else [low, high]
+        return ":".join(number(end * step_factor(direction, fine), 3) for end in ends)
+
 
 _FINDINGS = ("k_m", "size", "ratio", "η")
 # The explanation of each finding starts in this column.

@@ -14,15 +14,14 @@ from vesmat.charts.spec import Dots, Layer, Line
 from vesmat.engines.theory.portrait import Portrait, portrait
 from vesmat.model import Model, has_formulas
 from vesmat.words import number
-from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import first_that_fits
-from vesmat_tui.explorer.plot import PlacedCharts, Scene
+from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits
+from vesmat_tui.explorer.jobs.workers import ENGINES, Job, KeyedJob
 from vesmat_tui.explorer.views.live import LiveView, axis_limit
-from vesmat_tui.explorer.workers import ENGINES, Job, KeyedJob
+from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import Box
 
 if TYPE_CHECKING:
-    from vesmat_tui.explorer.live_simulation import Snapshot
+    from vesmat_tui.explorer.jobs.live_simulation import Snapshot
 
 _MAX_TRAIL_POINTS = 400
 _LOW_BANDWIDTH_TRAIL_POINTS = 150

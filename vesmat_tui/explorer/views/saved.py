@@ -13,13 +13,12 @@ from vesmat.kinds import models_of, page_of, report_of
 from vesmat.result import Result
 from vesmat.table import Table
 from vesmat.words import method_in_words, stated
-from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import first_that_fits
+from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits
+from vesmat_tui.explorer.forms.model import model_in_words
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.model_form import model_in_words
-from vesmat_tui.explorer.plot import PlacedCharts, Scene
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View, tiled
+from vesmat_tui.flags import Recipe
 
 _MIN_BINS = 30
 # A histogram gets half of the width. Its axis and labels take this many cells of that, and each of the rest is a bin.

@@ -9,17 +9,15 @@ from rich.text import Text
 
 from vesmat.paths import PathSettings, from_states
 from vesmat.words import counted, number
-from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import first_that_fits
+from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.pinned_life import PinnedLife
-from vesmat_tui.explorer.plot import PlacedCharts, Scene
-from vesmat_tui.explorer.views.live import LiveView, axis_limit
+from vesmat_tui.explorer.views.live import LiveView, PinnedLife, axis_limit
+from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import Box
 
 if TYPE_CHECKING:
     from vesmat.charts.spec import Layer
-    from vesmat_tui.explorer.live_simulation import Snapshot
+    from vesmat_tui.explorer.jobs.live_simulation import Snapshot
 
 # The size axis starts with room for this many Poisson standard deviations above the mean field.
 _AXIS_MARGIN_SDS = 2.5
@@ -39,7 +37,7 @@ def _size_limit(snapshot: "Snapshot", pinned: PinnedLife | None) -> float:
 def _pinned_layers(life: PinnedLife, snapshot: "Snapshot") -> list["Layer"]:
     """The pinned compartment's size up to the present, and to the end of the window once the other has matured."""
     from vesmat.charts.spec import Dots, Line
-    from vesmat_tui.explorer.live_simulation import TIME
+    from vesmat_tui.explorer.jobs.live_simulation import TIME
 
     is_past = life.t <= (math.inf if snapshot.matured else snapshot.path[-1, TIME])
     layers: list[Layer] = [Line(life.t[is_past], life.size[is_past], "pinned size", "pink", steps=True)]
@@ -127,7 +125,7 @@ class TraceView(LiveView):
         return Recipe("trace", model, {"seed": seed})
 
     def data(self, suffix: str) -> object:
-        from vesmat_tui.explorer.live_simulation import TIME, VESICLES, A, B
+        from vesmat_tui.explorer.jobs.live_simulation import TIME, VESICLES, A, B
 
         snapshot = self.playback.snapshot
         if not snapshot:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.exact.chain import Chain
 from vesmat.engines.exact.elimination import Factors, zero_sides
 from vesmat.engines.exact.indices import BUDDING, FUSION, MATURATION, OUTSIDE, A, B
 from vesmat.engines.exact.passage import Passage
 from vesmat.engines.exact.survival import SDIRK_GAMMA
+from vesmat.engines.runtime.control import Control
 
 # Each length of time step needs a factorisation. So it is kept for this many steps, and then multiplied by this factor.
 _STEPS_PER_LENGTH = 12

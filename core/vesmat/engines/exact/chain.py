@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.exact.dissection import PURPOSE, Plan, dissect, plan_elimination
 from vesmat.engines.exact.indices import ABSORBED, BUDDING, EVENTS, FUSION, MATURATION, OUTSIDE, A, B
-from vesmat.engines.jit import LAWS, REAL_ROWS, WHOLE_ROWS, kernel
+from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.jit import LAWS, REAL_ROWS, WHOLE_ROWS, kernel
 from vesmat.model.laws import LARGEST_FACTOR, Laws, named_rates
 
 

@@ -13,11 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.engines.control import Control
-from vesmat.engines.exact.dense import CACHE_LINE, padded
+from vesmat.engines.exact.dense import CACHE_LINE, keep_rolled, padded
 from vesmat.engines.exact.indices import A, B
-from vesmat.engines.exact.simd import keep_rolled
-from vesmat.engines.jit import WHOLE, WHOLE_ROWS, WHOLES, at, helper, kernel
+from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.jit import WHOLE, WHOLE_ROWS, WHOLES, at, helper, kernel
 
 PURPOSE = "the exact solver"
 

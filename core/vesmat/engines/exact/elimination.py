@@ -2,7 +2,7 @@
 
 Gaussian elimination finds each pivot as a difference of large numbers. GTH finds it as the sum of the rates that leave
 its state. So every entry keeps its relative accuracy, even where the probability of escape is 1e-116. M is the
-negated generator of the chain. The kernels are in `multifrontal` and `substitution`.
+negated generator of the chain. The kernels are in `multifrontal`.
 """
 
 import math
@@ -10,14 +10,12 @@ import threading
 
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.exact.chain import Chain
-from vesmat.engines.exact.dense import CACHE_LINE, padded
+from vesmat.engines.exact.dense import CACHE_LINE, VECTOR, padded
 from vesmat.engines.exact.dissection import PANEL, bisect_pieces, find_boundaries
-from vesmat.engines.exact.multifrontal import INVERSION_FLOATS, NEXT_FRONT, PROGRESS_ENTRIES, factorise
-from vesmat.engines.exact.simd import VECTOR
-from vesmat.engines.exact.substitution import substitute
-from vesmat.engines.jit import aligned
+from vesmat.engines.exact.multifrontal import INVERSION_FLOATS, NEXT_FRONT, PROGRESS_ENTRIES, factorise, substitute
+from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.jit import aligned
 
 # One call of `substitute` makes about this many multiplications, so that a cancel is noticed promptly.
 _PRODUCTS_PER_CALL = 100_000_000

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.exact.chain import Chain
 from vesmat.engines.exact.dissection import dissect, plan_elimination
 from vesmat.engines.exact.elimination import Factors, zero_sides
 from vesmat.engines.exact.indices import ABSORBED, BUDDING, FUSION, MATURATION, OUTSIDE, A, B
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.soundness import has_bad_rate, most_sites
 from vesmat.model.laws import Laws, rates
 

@@ -14,12 +14,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.exact.chain import Chain
 from vesmat.engines.exact.dissection import PURPOSE
 from vesmat.engines.exact.elimination import Factors, fundamental_matrix, zero_sides
 from vesmat.engines.exact.indices import ABSORBED, BUDDING, EVENTS, FUSION, MATURATION, OUTSIDE, A, B
-from vesmat.engines.jit import REAL, REAL_ROWS, REALS, WHOLE_ROWS, WHOLES, kernel
+from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.jit import REAL, REAL_ROWS, REALS, WHOLE_ROWS, WHOLES, kernel
 
 # The target of an event that ends a cycle. Like ABSORBED and OUTSIDE it is negative, so the event leaves the chain.
 _REGENERATED = -3

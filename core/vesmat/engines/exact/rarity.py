@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.exact.graded import ARRIVALS, FINAL_SIZE, TIME, VESICLES
 from vesmat.engines.exact.refinement import Solution
-from vesmat.engines.theory.hazards import RUNAWAY, Hazard, about
+from vesmat.engines.runtime.control import Control
+from vesmat.engines.theory.portrait import RUNAWAY, Hazard, about
 from vesmat.result import Result
 from vesmat.words import number, with_note
 

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.exact import graded
 from vesmat.engines.exact.graded import ARRIVALS, FINAL_SIZE, LONGEST_LIFE, TIME, VESICLES, Axis, Grid, Lives
 from vesmat.engines.exact.indices import FUSION, A, B
 from vesmat.engines.exact.search import Budget, memory_needed, require_affordable, require_affordable_states
 from vesmat.engines.exact.survey import MOST_IMMATURE, Survey
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.soundness import most_sites, refusal_at
 from vesmat.errors import OutOfRange
 from vesmat.model.laws import Laws

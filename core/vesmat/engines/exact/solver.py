@@ -9,8 +9,7 @@ from typing import cast
 import numpy as np
 
 from vesmat.distribution import Distribution, on_lattice
-from vesmat.engines.control import Control
-from vesmat.engines.exact import region
+from vesmat.engines.exact import search
 from vesmat.engines.exact.cargo import mean_stays
 from vesmat.engines.exact.chain import build_chain, with_laws
 from vesmat.engines.exact.graded import closed_grid
@@ -21,8 +20,9 @@ from vesmat.engines.exact.refinement import Refined, Solution, refine
 from vesmat.engines.exact.search import TOLERANCE, Budget, find_passage, require_affordable_states, truncation_error
 from vesmat.engines.exact.survey import hazards_of, survey
 from vesmat.engines.exact.survival import time_distribution
-from vesmat.engines.jit import computing_clock
-from vesmat.engines.theory.hazards import Hazard
+from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.jit import computing_clock
+from vesmat.engines.theory.portrait import Hazard
 from vesmat.errors import OutOfRange
 from vesmat.model import Model, laws_of
 from vesmat.model.laws import Laws
@@ -215,7 +215,7 @@ def _passage_of_most(solution: Solution, laws: Laws, budget: Budget, control: Co
     is_visited = (spent * grid.event_rates.sum(axis=0) > _UNDRAWN_SHARE**2) & (grid.sites[B] <= most_sites)
     most_a = min(grid.sites[A, is_visited].max(), 2 * most_sites)
     require_affordable_states(most_a * most_sites, 0, budget)
-    chain = build_chain(region.states_inside(region.rectangle(most_a, most_sites)), laws, control)
+    chain = build_chain(search.states_inside(search.rectangle(most_a, most_sites)), laws, control)
     start = int(chain.index[grid.nv, 0])
     return solve_passage(chain, start, np.array([start]), 0.0, 1.0, control)
 

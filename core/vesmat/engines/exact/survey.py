@@ -15,15 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.exact import graded
 from vesmat.engines.exact.chain import Chain
 from vesmat.engines.exact.elimination import load_kernels
 from vesmat.engines.exact.graded import ARRIVALS, FINAL_SIZE, TIME, VESICLES, Grid, Lives
 from vesmat.engines.exact.indices import BUDDING, FUSION, MATURATION, A, B
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.steady_state import stable_sites
 from vesmat.engines.theory.contours import level_curve
-from vesmat.engines.theory.hazards import EXCURSION, RUNAWAY, SECOND_STATE, SLOW_TRAP, Hazard, about
+from vesmat.engines.theory.portrait import EXCURSION, RUNAWAY, SECOND_STATE, SLOW_TRAP, Hazard, about
 from vesmat.model import Model, has_formulas, laws_of
 from vesmat.model.equilibria import restoring_share
 from vesmat.model.laws import Laws

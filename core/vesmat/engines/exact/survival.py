@@ -11,13 +11,13 @@ import math
 import numpy as np
 
 from vesmat.distribution import Distribution, compact
-from vesmat.engines.control import Control
 from vesmat.engines.exact.dissection import PURPOSE
 from vesmat.engines.exact.elimination import Factors, zero_sides
 from vesmat.engines.exact.indices import BUDDING, EVENTS, FUSION, MATURATION, A, B
 from vesmat.engines.exact.passage import Passage
-from vesmat.engines.exact.region import outline_of
-from vesmat.engines.jit import REAL_ROWS, REALS, WHOLE, WHOLE_ROWS, at, kernel
+from vesmat.engines.exact.search import outline_of
+from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.jit import REAL_ROWS, REALS, WHOLE, WHOLE_ROWS, at, kernel
 
 AGREEMENT = 2e-3
 """The relative error within which the curve must give back the exact mean."""

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from vesmat.engines.control import Control
-from vesmat.engines.jit import REAL_ROWS, REALS, WHOLES, helper, kernel
+from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.jit import REAL_ROWS, REALS, WHOLES, helper, kernel
 
 FEWEST_FRAMES = 3
 """A track needs this many frames to have statistics."""

@@ -15,9 +15,9 @@ import math
 
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.films.processing import bounds_of, mean_of, standardise
-from vesmat.engines.jit import REAL, REAL_ROWS, REALS, WHOLES, helper, kernel
+from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.jit import REAL, REAL_ROWS, REALS, WHOLES, helper, kernel
 
 COURSE_POINTS = 20
 """A mean course has this many points, evenly spaced from a track's first frame to its last."""

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.gillespie.lane_rates import RateSource
 from vesmat.engines.gillespie.lanes import (
     A_BEFORE,
@@ -33,10 +32,18 @@ from vesmat.engines.gillespie.lanes import (
 )
 from vesmat.engines.gillespie.multi_step import Schedules, empty_schedules
 from vesmat.engines.gillespie.rng import splitmix
-from vesmat.engines.gillespie.stepping import SLICE_EVENTS, STEPS_PER_REFILL, lane_kernel, refill, start_run, take_steps
+from vesmat.engines.gillespie.stepping import (
+    SLICE_EVENTS,
+    STEPS_PER_REFILL,
+    Workspace,
+    lane_kernel,
+    refill,
+    start_run,
+    take_steps,
+)
 from vesmat.engines.gillespie.vector_math import unit_interval
-from vesmat.engines.gillespie.workspace import Workspace
-from vesmat.engines.jit import REALS, at, helper
+from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.jit import REALS, at, helper
 from vesmat.model.laws import Laws
 
 MOST_TRIES = 25

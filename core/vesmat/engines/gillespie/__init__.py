@@ -1,6 +1,6 @@
 """Gillespie's direct method: the exact stochastic runs from which simulation, splitting and films are all built.
 
 `lanes` lays out 64 runs side by side, `stepping` drives them, and `dispatch` fills orders for whole runs. `scalar`
-makes the same runs one at a time, and `twin` makes them in plain Python. Only `twin`, `keys` and `columns` can be
+makes the same runs one at a time, and `twin` makes them in plain Python. Only `twin`, `keys` and `orders` can be
 imported without numba.
 """

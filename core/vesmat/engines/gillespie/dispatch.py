@@ -3,14 +3,167 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
+import numba
 import numpy as np
 
-from vesmat.engines.control import Control
-from vesmat.engines.gillespie import vector
-from vesmat.engines.gillespie.lanes import LANES
-from vesmat.engines.gillespie.orders import CARGO_END_COLUMNS, END_COLUMNS, Order, Outcome, Work
-from vesmat.engines.gillespie.program import program_for
+from vesmat.engines.gillespie import scalar
+from vesmat.engines.gillespie.interpreter import program_for
+from vesmat.engines.gillespie.lane_rates import RateSource
+from vesmat.engines.gillespie.lanes import (
+    CARGO_TIME,
+    CARRIED,
+    EVENTS_LEFT,
+    LANES,
+    MODEL_FIELDS,
+    ORDER,
+    OUTPUT_ROW,
+    SITE_TIME,
+    VESICLES,
+    A,
+    B,
+    T,
+    is_over,
+    set_model,
+)
+from vesmat.engines.gillespie.multi_step import ROOM, Schedules, empty_schedules
+from vesmat.engines.gillespie.orders import (
+    CARGO_END_COLUMNS,
+    END_A,
+    END_ARRIVALS,
+    END_B,
+    END_CARGO_TIME,
+    END_COLUMNS,
+    END_EVENTS,
+    END_SITE_TIME,
+    END_TIME,
+    END_VESICLES,
+    Order,
+    Outcome,
+    Work,
+)
+from vesmat.engines.gillespie.stepping import (
+    SLICE_EVENTS,
+    STEPS_PER_REFILL,
+    Workspace,
+    lane_kernel,
+    refill,
+    start_run,
+    take_steps,
+)
+from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.jit import REALS, helper
+from vesmat.errors import OutOfRange
+
+# The vectorised kernel that fills orders. A lane that falls free takes the next run, of whichever model.
+
+
+# The columns of an order, after those of its model. Its runs go to the rows of `ends` from _FIRST_ROW up to _END_ROW.
+_START_A, _START_B, _MAX_EVENTS, _FIRST_RUN, _FIRST_ROW, _END_ROW = range(MODEL_FIELDS, MODEL_FIELDS + 6)
+# The counters: the row of the next run to start, its order, the busy lanes, and the work done in this slice.
+_NEXT_ROW, _NEXT_ORDER, _BUSY, _WORK = range(4)
+
+
+class _Job(NamedTuple):
+    orders: np.ndarray
+    keys: np.ndarray
+    counters: np.ndarray
+    ends: np.ndarray
+
+
+_JOB = numba.typeof(_Job(np.zeros((2, 2)), np.zeros(1, np.uint64), np.zeros(1, np.int64), np.zeros((2, END_COLUMNS))))
+
+
+@helper
+def _finish(lanes: np.ndarray, i: int, _schedules: Schedules | None, job: _Job) -> bool:
+    if not is_over(lanes, i):
+        return False
+    row = int(lanes[OUTPUT_ROW + i])
+    if row >= 0:
+        job.ends[row, END_TIME] = lanes[T + i]
+        job.ends[row, END_A] = lanes[A + i]
+        job.ends[row, END_B] = lanes[B + i]
+        job.ends[row, END_VESICLES] = lanes[VESICLES + i]
+        job.ends[row, END_EVENTS] = job.orders[int(lanes[ORDER + i]), _MAX_EVENTS] - lanes[EVENTS_LEFT + i]
+        if job.ends.shape[1] > END_COLUMNS:
+            job.ends[row, END_ARRIVALS] = lanes[CARRIED + i]
+            job.ends[row, END_SITE_TIME] = lanes[SITE_TIME + i]
+            job.ends[row, END_CARGO_TIME] = lanes[CARGO_TIME + i]
+    return True
+
+
+@helper
+def _start_next(lanes: np.ndarray, i: int, schedules: Schedules | None, job: _Job) -> bool:
+    counters = job.counters
+    row = counters[_NEXT_ROW]
+    if row == len(job.ends):
+        return False
+    if row == job.orders[counters[_NEXT_ORDER], _END_ROW]:
+        counters[_NEXT_ORDER] += 1
+    number = counters[_NEXT_ORDER]
+    order = job.orders[number]
+    if lanes[ORDER + i] != number:
+        set_model(lanes, i, order)
+        lanes[ORDER + i] = number
+    lanes[OUTPUT_ROW + i] = row
+    run = int(order[_FIRST_RUN] + (row - order[_FIRST_ROW]))
+    key = job.keys[number]
+    counters[_WORK] += start_run(lanes, i, schedules, key, run, order[_START_A], order[_START_B], order[_MAX_EVENTS])
+    counters[_NEXT_ROW] += 1
+    return True
+
+
+@lane_kernel("the simulation kernel", REALS, _JOB)
+def advance(schedules: Schedules | None, rates: RateSource, lanes: np.ndarray, job: _Job) -> bool:
+    """Work for one slice. True once every run is over."""
+    counters = job.counters
+    counters[_WORK] = 0
+    while counters[_WORK] < SLICE_EVENTS:
+        counters[_BUSY] = refill(lanes, counters[_BUSY], schedules, job, _finish, _start_next)
+        if not counters[_BUSY]:
+            return True
+        counters[_WORK] += take_steps(lanes, counters[_BUSY], STEPS_PER_REFILL, rates, schedules)
+    return False
+
+
+def _job_for(orders: Sequence[Order], ends: np.ndarray) -> _Job:
+    rows = []
+    first_row = 0
+    for _, laws, spec, runs in orders:
+        end_row = first_row + len(runs)
+        rows.append((*laws.coefficients, spec.steps, spec.a, spec.b, spec.max_events, runs.start, first_row, end_row))
+        first_row = end_row
+    counters = np.zeros(4, np.int64)
+    counters[_BUSY] = min(LANES, len(ends))
+    return _Job(np.array(rows), np.array([order.key for order in orders], np.uint64), counters, ends)
+
+
+def _redo_abandoned(orders: Sequence[Order], job: _Job, control: Control) -> None:
+    """A run that outgrew its lane is made again by the scalar kernel, which has room for it."""
+    for row in np.flatnonzero(np.isnan(job.ends[:, END_TIME])).tolist():
+        number = int(np.searchsorted(job.orders[:, _END_ROW], row, side="right"))
+        place = row - int(job.orders[number, _FIRST_ROW])
+        order = orders[number]
+        if order.spec.follows_cargo:
+            raise OutOfRange(
+                f"with several steps, cargo can be followed only up to {ROOM:,} immature sites: use a smaller model."
+            )
+        scalar.finish_runs(job.ends[row : row + 1], order.for_runs(order.runs[place : place + 1]), control)
+
+
+def finish_runs(ends: np.ndarray, orders: Sequence[Order], control: Control) -> None:
+    """Fill `ends` for the runs of the orders. They must be able to share lanes: see `dispatch`."""
+    steps = orders[0].spec.steps
+    schedules = None if steps == 1 else empty_schedules(LANES, is_queued=steps == math.inf)
+    job = _job_for(orders, ends)
+    workspace = Workspace(
+        [order.laws for order in orders], schedules, control, follows_cargo=orders[0].spec.follows_cargo
+    )
+    advance.until_done(control, workspace, workspace.lanes, job)
+    if schedules is not None:
+        _redo_abandoned(orders, job, control)
+
 
 # The ends of this many runs take 5 MB. No more are held at once, unless one order has more.
 _RUNS_AT_ONCE = 2**17
@@ -42,7 +195,7 @@ def fill(orders: Sequence[Order], control: Control) -> list[np.ndarray]:
             runs = order.runs[max(piece.start - first_row, 0) : max(piece.stop - first_row, 0)]
             if runs:
                 parts.append(order.for_runs(runs))
-        vector.finish_runs(ends[piece], parts, inner)
+        finish_runs(ends[piece], parts, inner)
 
     in_pieces(len(ends), fill_piece, control)
     return [ends[first_row:end_row] for first_row, end_row in itertools.pairwise(first_rows)]

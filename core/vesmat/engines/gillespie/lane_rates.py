@@ -28,7 +28,7 @@ from vesmat.engines.gillespie.lanes import (
     J,
 )
 from vesmat.engines.gillespie.vector_math import as_bits, as_real, exp, log
-from vesmat.engines.jit import at, helper
+from vesmat.engines.runtime.jit import at, helper
 from vesmat.model.laws import Laws, influx_at, scaled_rates
 
 # The ways to find j·size^β. All give the same bits, so a run does not depend on which other runs share its lanes.

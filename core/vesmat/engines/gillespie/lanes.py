@@ -11,7 +11,7 @@ import numpy as np
 
 from vesmat.engines.gillespie.rng import State, first_state, next_bits, uniform_pair
 from vesmat.engines.gillespie.vector_math import as_bits, as_real, fma, log_reduce, log_series
-from vesmat.engines.jit import aligned, helper
+from vesmat.engines.runtime.jit import aligned, helper
 
 LANES = 64
 TINY = 1e-150
@@ -69,7 +69,7 @@ SCORE = next(_offsets)  # a walker's value of the reaction coordinate, and what 
 EFFECTIVE_A, GRID_NODE, ROW_SHARE, COLUMN_SHARE = itertools.islice(_offsets, 4)
 IS_FAULTY = next(_offsets)  # whether a written law gives a bad rate here
 FAULT_A, FAULT_B, FAULT_ORDER = itertools.islice(_offsets, 3)  # the last state at which one did
-FIRST_REGISTER = next(_offsets)  # see `program`
+FIRST_REGISTER = next(_offsets)  # see `interpreter`
 
 MODEL_FIELDS = (STEPS - J) // LANES + 1
 

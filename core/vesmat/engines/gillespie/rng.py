@@ -8,7 +8,7 @@ import numpy as np
 from vesmat.engines.gillespie.keys import derived_key as derived_key
 from vesmat.engines.gillespie.keys import stream_key as stream_key
 from vesmat.engines.gillespie.vector_math import unit_interval
-from vesmat.engines.jit import helper
+from vesmat.engines.runtime.jit import helper
 
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 

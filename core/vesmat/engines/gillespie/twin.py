@@ -71,7 +71,7 @@ def log(x: float) -> float:
 
 
 def _delays(key: int, run: int, steps: float) -> Iterator[float]:
-    """Gamma(steps, 1/steps) variates, by the method and in the order of the module `delays`."""
+    """Gamma(steps, 1/steps) variates, by the method and in the order of `multi_step`."""
     if steps == math.inf:
         yield from itertools.repeat(1.0)
     words = stream(key ^ _DELAY_STREAM, run)

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from vesmat.engines.jit import helper
+from vesmat.engines.runtime.jit import helper
 
 BLOCK = 8
 """The number of entries that `insert_in_block` handles at once."""

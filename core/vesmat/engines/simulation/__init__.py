@@ -1,5 +1,5 @@
 """The method `ssa`, an ensemble of plain runs, and traces of runs through time. Its modules import numba.
 
-`ensemble` orders runs in the rounds that `rounds` sizes, `tally` sums them, and `trust` says whether the sums can be
+`ensemble` orders runs in rounds, `tally` sums them, and `trust` says whether the sums can be
 believed. `tracing` and `thinning` make traces.
 """

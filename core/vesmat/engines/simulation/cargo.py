@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from vesmat.engines.bounds import lower_bound_factor
-from vesmat.engines.control import Control
 from vesmat.engines.gillespie import scalar
 from vesmat.engines.gillespie.orders import (
     END_ARRIVALS,
@@ -17,6 +16,7 @@ from vesmat.engines.gillespie.orders import (
     RunSpec,
 )
 from vesmat.engines.gillespie.rng import stream_key
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.simulation.tally import MOST_OUTLIERS, outliers_among
 from vesmat.engines.steady_state import stable_sites
 from vesmat.model import Model, laws_of

@@ -7,10 +7,10 @@ import numpy as np
 
 from vesmat.distribution import Distribution, compact, trimmed
 from vesmat.engines.bounds import LN10, lower_bound_factor, lower_bounds
-from vesmat.engines.control import Control
 from vesmat.engines.gillespie.orders import END_A, END_B, END_EVENTS, END_TIME, END_VESICLES
 from vesmat.engines.gillespie.vector_math import as_bits
-from vesmat.engines.jit import REAL, REAL_ROWS, WHOLE_ROWS, helper, kernel
+from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.jit import REAL, REAL_ROWS, WHOLE_ROWS, helper, kernel
 from vesmat.engines.steady_state import SETTLING_RELAXATIONS, relaxation_events
 from vesmat.model import Model
 

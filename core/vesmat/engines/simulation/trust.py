@@ -12,14 +12,13 @@ not on how those were asked for.
 
 import math
 
-from vesmat.engines.control import Control
 from vesmat.engines.gillespie.orders import Work
 from vesmat.engines.gillespie.rng import derived_key, stream_key
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.simulation.cargo import CargoTally
 from vesmat.engines.simulation.tally import Tally
 from vesmat.engines.steady_state import SETTLING_RELAXATIONS, relaxation_events
-from vesmat.engines.survivors.population import Population, Spent
-from vesmat.engines.survivors.probes import ENDLESS, Life, cargo_held, life_from_steady_state
+from vesmat.engines.survivors import ENDLESS, Life, Population, Spent, cargo_held, life_from_steady_state
 from vesmat.errors import OutOfRange
 from vesmat.model import Model
 

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.gillespie.lanes import EVENTS_LEFT, FUSIONS, LANES, SCORE, SITE_TIME, VESICLES, A, T, field
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.splitting import walkers
-from vesmat.engines.splitting.coordinate import ReactionCoordinate
+from vesmat.engines.splitting.committor import ReactionCoordinate
 from vesmat.engines.splitting.walkers import (
     STORED_A,
     STORED_AGE,
@@ -29,7 +29,7 @@ from vesmat.engines.splitting.walkers import (
     Stage,
     Store,
 )
-from vesmat.engines.survivors.population import UNLIMITED, Population, Spent, no_room
+from vesmat.engines.survivors import UNLIMITED, Population, Spent, no_room
 
 # The spacing of the interfaces is steered so that the share of walkers that reach the next one lies between these.
 _FEW_ARRIVE, _MANY_ARRIVE = 0.15, 0.5

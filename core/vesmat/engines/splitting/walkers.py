@@ -29,9 +29,9 @@ from vesmat.engines.gillespie.lanes import (
 from vesmat.engines.gillespie.multi_step import Schedules, adopt_due_times, due_places
 from vesmat.engines.gillespie.rng import draw
 from vesmat.engines.gillespie.stepping import SLICE_EVENTS, STEPS_PER_REFILL, lane_kernel, refill, take_steps
-from vesmat.engines.jit import REALS, WHOLE, helper
-from vesmat.engines.splitting.coordinate import COORDINATE, ReactionCoordinate, score_lanes
-from vesmat.engines.survivors.population import PURPOSE, UNLIMITED
+from vesmat.engines.runtime.jit import REALS, WHOLE, helper
+from vesmat.engines.splitting.committor import COORDINATE, ReactionCoordinate, score_lanes
+from vesmat.engines.survivors import PURPOSE, UNLIMITED
 
 # The columns of a stored walker. Its age is its events since it left the basin. _FIRST_DUE is where its due times
 # start.

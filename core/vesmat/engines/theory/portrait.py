@@ -6,10 +6,48 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vesmat.engines.theory.contours import Curve, level_curve
-from vesmat.engines.theory.hazards import Hazard
 from vesmat.engines.theory.mean_field import SteadyState, Trajectory, drift, settling_time, steady_states, trajectory
 from vesmat.model import Model, laws_of
 from vesmat.model.laws import rates
+from vesmat.words import number
+
+# The places where written laws can hold a compartment far longer, or grow it far larger, than is usual.
+
+
+RUNAWAY = "runaway"
+"""Budding cannot keep up. A hovers and B grows, until A happens to reach 0 and the compartment leaves whole."""
+SLOW_TRAP = "slow trap"
+"""Maturation nearly stops, or all events do."""
+SECOND_STATE = "second steady state"
+EXCURSION = "excursion"
+"""The compartment grows very large, or circles for long, though it has no steady state there."""
+
+
+@dataclass(frozen=True, eq=False)
+class Hazard:
+    kind: str
+    a: float
+    b: float
+    """A and B where such a compartment passes most of its life."""
+    entrance: str
+    """Which compartments go there, such as "that passes size 19". It is empty if they go there from birth."""
+    fate: str
+    """What they do, such as "stops budding and keeps growing"."""
+    is_steady: bool
+    """Whether it is at one of the mean field's steady states."""
+    entrance_sites: np.ndarray = field(repr=False)
+    """The mean A and B at which compartments cross its edge."""
+    edge: tuple[np.ndarray, np.ndarray] = field(repr=False)
+    """The curve in A and B beyond which a compartment is likely to go there."""
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, ("a compartment", self.entrance, self.fate)))
+
+
+def about(value: float) -> str:
+    """A rough figure, to two digits."""
+    return number(float(f"{value:.2g}"), 4)
+
 
 ESCAPE = "stochastic escape"
 QUASI_DETERMINISTIC = "quasi-deterministic maturation"

@@ -6,14 +6,12 @@ statistics resemble the measured ones are samples of the posterior.
 
 `fitter` is the entry point, and `group_fit` takes each group of compartments through these steps:
 
-1. `preparing` tidies the measured `film`.
+1. The measured `film` is tidied, and `habits` detects scaling and smoothing in it.
 2. `prior` says which parameters are considered. Its coordinates come from the table in `interpolation`.
-3. `search` runs the rounds. Each draws parameters from a `proposal`, and `simulating` makes their films through the
-   model of the microscope in `observation` and, for tracks, `imaging`. `regression` turns the films'
-   `summary_statistics` into a posterior.
+3. `search` runs the rounds. Each draws parameters, and makes their films through the model of the microscope in
+   `observation` and, for tracks, `imaging`. `regression` turns the films' `summary_statistics` into a posterior.
 4. `goodness_of_fit` checks that the fitted model makes films like the measured one.
-5. `estimates` gives the values and their intervals, and `curves` gives what is plotted.
+5. `estimates` gives the values and their intervals.
 
-`habits` detects scaling and smoothing, and `imaging_report` says what was found. `comparing` then gives the differences
-between groups. `inputs` declares the options, and `findings` the result.
+`inputs` declares the options, and `findings` the result.
 """

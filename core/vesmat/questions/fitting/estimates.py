@@ -12,16 +12,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import answer, evaluate_together
+from vesmat.engines.runtime.control import Control
 from vesmat.engines.theory.portrait import portrait
 from vesmat.model import Model
 from vesmat.model.fields import to_digits
 from vesmat.questions.fitting.findings import QUANTITIES, Estimate
 from vesmat.questions.fitting.interpolation import PolynomialSurface
-from vesmat.questions.fitting.prior import ODDS_COLUMN, SIZE_COLUMN, TAU_COLUMN, Prior
-from vesmat.questions.fitting.proposal import Proposal
+from vesmat.questions.fitting.prior import ODDS_COLUMN, SIZE_COLUMN, TAU_COLUMN, Prior, Proposal
 from vesmat.questions.fitting.search import Candidate
 from vesmat.settings import Settings
 from vesmat.words import UNDECIDED

@@ -13,13 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from vesmat.engines.control import Control
 from vesmat.engines.gillespie.rng import derived_key
+from vesmat.engines.runtime.control import Control
 from vesmat.questions.fitting.film import CHANNEL_B, Film, fill_gaps, frame_ages, track_starts
 from vesmat.questions.fitting.observation import ObservationModel
 from vesmat.questions.fitting.regression import MEASURED_ROW, SIMULATED_ROWS, standardise
-from vesmat.questions.fitting.search import Candidate
-from vesmat.questions.fitting.simulating import simulate_films
+from vesmat.questions.fitting.search import Candidate, simulate_films
 
 SIGNIFICANCE_LEVEL = 0.02
 """The model is called inadequate if the p-value is no greater than this."""

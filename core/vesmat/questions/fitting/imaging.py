@@ -11,10 +11,10 @@ from typing import Self
 
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.films import processing
 from vesmat.engines.films.statistics import FEATURES, describe
 from vesmat.engines.films.tracks import FilmRequest, SimulatedFilm, simulate_tracks
+from vesmat.engines.runtime.control import Control
 from vesmat.questions.fitting import habits
 from vesmat.questions.fitting.film import CHANNEL_A, CHANNEL_B, Film, fill_gaps, frame_ages
 from vesmat.questions.fitting.inputs import KnownHabits

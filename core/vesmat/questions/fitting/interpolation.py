@@ -16,10 +16,10 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy.linalg import lstsq
 
-from vesmat.engines.control import Control
 from vesmat.engines.gillespie.dispatch import run_together
 from vesmat.engines.gillespie.orders import Order, RunSpec, Work
 from vesmat.engines.gillespie.rng import stream_key
+from vesmat.engines.runtime.control import Control
 from vesmat.errors import OutOfRange
 from vesmat.model import Model, NoRates, has_formulas, laws_of
 from vesmat.model.units import Span

@@ -14,10 +14,10 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from vesmat.engines.control import Control
 from vesmat.engines.films.tracks import MOST_TRIES
 from vesmat.engines.gillespie.dispatch import run_together
 from vesmat.engines.gillespie.orders import Order, RunSpec, Work
+from vesmat.engines.runtime.control import Control
 from vesmat.model.laws import Laws
 from vesmat.model.units import Span
 from vesmat.questions.fitting.film import Film, kaplan_meier

@@ -8,8 +8,8 @@ from vesmat.model import Model, law_name
 from vesmat.questions.fitting.findings import Fit
 from vesmat.questions.fitting.inputs import OPTIONS
 from vesmat.questions.inference import SOLVED_FOR
-from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.workers import ENGINES, Job
+from vesmat_tui.explorer.jobs.workers import ENGINES, Job
+from vesmat_tui.flags import Recipe
 
 
 def _flag(name: str) -> str:

@@ -15,19 +15,17 @@ from vesmat.errors import InputError, spelt
 from vesmat.kinds import fit as words
 from vesmat.kinds import page_of
 from vesmat.questions.fitting.findings import Fit
-from vesmat_tui.command_lines import Recipe
-from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, one_line
-from vesmat_tui.explorer.editor import Editor
+from vesmat_tui.explorer.canvas import Scene, TextPanel, first_that_fits, one_line
+from vesmat_tui.explorer.forms.editor import Editor
+from vesmat_tui.explorer.jobs.workers import FIT_JOB, Job
 from vesmat_tui.explorer.keys import STOP_HINT, Key
-from vesmat_tui.explorer.opening import OpenedFile, ToFit, open_paths, try_reading
-from vesmat_tui.explorer.plot import Scene
+from vesmat_tui.explorer.opened_files import OpenedFile, ToFit, open_paths, try_reading
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.views.base import View, tiled
-from vesmat_tui.explorer.views.fit.columns_form import ColumnsForm, name_of_row
-from vesmat_tui.explorer.views.fit.file_picker import FilePicker
+from vesmat_tui.explorer.views.fit.columns_form import ColumnsForm, FilePicker, name_of_row
 from vesmat_tui.explorer.views.fit.report import report_lines
 from vesmat_tui.explorer.views.fit.request import FitRequest, as_flags, assumed_laws, parse_flags
-from vesmat_tui.explorer.workers import FIT_JOB, Job
+from vesmat_tui.flags import Recipe
 
 EXAMPLE_FILM = Path(__file__).parents[2] / "simulated-film.csv"
 _OPENING_JOB = "opening"
@@ -150,7 +148,7 @@ class FitView(View):
     def _received(self, fit: Fit | InputError) -> None:
         self.session.workers.cancel(_READING_JOB)
         if isinstance(fit, InputError):
-            self._columns.to_fit = self._columns.to_fit._replace(question=str(fit))
+            self._columns.to_fit = self._columns.to_fit._replace(question=fit.args[0])
             self.redraw()
             return
         self._columns.to_fit = self._columns.to_fit._replace(question="", taken=fit.columns)

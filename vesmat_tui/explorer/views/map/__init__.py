@@ -1,1 +1,1 @@
-"""The Map view. `plane` says what is mapped, `grid` computes it, and `scene` and `readout` show it."""
+"""The Map view. `plane` says what is mapped, `grid` computes it, and `scene` shows it."""

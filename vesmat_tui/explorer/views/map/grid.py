@@ -6,8 +6,10 @@ the user is idle, exact values replace the estimates.
 
 import contextlib
 import math
+import threading
 import time
-from dataclasses import dataclass
+from collections import OrderedDict
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,15 +18,76 @@ from vesmat.charts.maps import QUANTITIES, estimated_eta, kind_of
 from vesmat.charts.spec import FAILED, PENDING
 from vesmat.engines.evaluate import is_instant
 from vesmat.errors import InputError
-from vesmat.model import Model, require_rates, with_checked
-from vesmat.result import failure, is_sampled
+from vesmat.model import Model, laws_of, require_rates, with_checked
+from vesmat.result import Result, failure, is_sampled
 from vesmat.scans.workload import compute_results
 from vesmat.settings import RoughSettings, Settings
 from vesmat.words import sure_value
+from vesmat_tui.explorer.jobs.workers import DRAWING, ENGINES, Job
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS
 from vesmat_tui.explorer.views.map.axis import MapAxis
-from vesmat_tui.explorer.views.map.cache import MapCache, MapPoint
-from vesmat_tui.explorer.workers import DRAWING, ENGINES, Job
+
+# A cache of the map's results, so that zooming, panning and undoing compute no point twice.
+
+
+# This many results make some 25 maps, and take about 40 MB.
+_MAX_RESULTS = 30_000
+_TIME_FIELDS = ("tau", "tau_se", "t_mat_sd")
+
+
+class MapPoint(NamedTuple):
+    result: Result
+    is_final: bool
+    """False for a quick estimate, which a more precise result may replace."""
+
+
+def _key(model: Model) -> tuple[object, ...]:
+    """Return the numbers that η depends on.
+
+    The rates are in units of km, so models that differ only in their unit of time share a key. They are rounded,
+    because dividing by a different km can change their last digits.
+    """
+    j, k, *other_coefficients = laws_of(model)
+    return float(f"{j:.9e}"), float(f"{k:.9e}"), *other_coefficients, model.steps
+
+
+def _rescaled(result: Result, model: Model) -> Result:
+    """Convert a result to the time unit of `model`, which has the same key as the result's own model."""
+    if result.model == model:
+        return result
+    factor = result.model.km / model.km
+    times = {name: getattr(result, name) * factor for name in _TIME_FIELDS}
+    return replace(result, model=model, log10_tau=result.log10_tau + math.log10(factor), **times)
+
+
+class MapCache:
+    """A least-recently-used cache that several threads may share."""
+
+    def __init__(self) -> None:
+        self._points: OrderedDict[tuple[object, ...], MapPoint] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def get(self, model: Model, seed: int) -> MapPoint | None:
+        """Look a model up. A simulated result counts only if it has this seed."""
+        key = _key(model)
+        with self._lock:
+            point = self._points.get(key)
+            if point is None or point.result.seed not in (None, seed):
+                return None
+            self._points.move_to_end(key)
+        return MapPoint(_rescaled(point.result, model), point.is_final)
+
+    def put(self, point: MapPoint) -> None:
+        key = _key(point.result.model)
+        with self._lock:
+            self._points[key] = point
+            self._points.move_to_end(key)
+            if len(self._points) > _MAX_RESULTS:
+                self._points.popitem(last=False)
+
 
 # The successive grids take every 8th, 4th and 2nd value of each axis, and at last every value.
 _STRIDES = (8, 4, 2, 1)

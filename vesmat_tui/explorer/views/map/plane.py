@@ -6,7 +6,7 @@ from vesmat.model.constants import constants_in
 from vesmat.model.fields import Field
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
-from vesmat.questions.comparison import differing_parameters
+from vesmat.questions.cargo import differing_parameters
 from vesmat_tui.explorer.views.map.axis import MapAxis, default_axis
 from vesmat_tui.explorer.views.map.grid import Index
 

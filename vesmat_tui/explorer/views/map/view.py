@@ -10,20 +10,18 @@ from vesmat.charts.maps import QUANTITIES
 from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.errors import InputError
 from vesmat.model import Model
-from vesmat.questions.comparison import differing_parameters
+from vesmat.questions.cargo import differing_parameters
 from vesmat.settings import Settings
 from vesmat.table import Table
-from vesmat_tui.command_lines import Recipe
+from vesmat_tui.explorer.canvas import Scene
+from vesmat_tui.explorer.jobs.workers import Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.plot import Scene
 from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.views.base import View
-from vesmat_tui.explorer.views.map.cache import MapCache
-from vesmat_tui.explorer.views.map.grid import Index, MapGrid, compute_map
+from vesmat_tui.explorer.views.map.grid import Index, MapCache, MapGrid, compute_map
 from vesmat_tui.explorer.views.map.plane import Plane, X, Y
-from vesmat_tui.explorer.views.map.readout import cursor_line, cut_line, model_line, other_plane_line
-from vesmat_tui.explorer.views.map.scene import MapScene
-from vesmat_tui.explorer.workers import Job, KeyedJob
+from vesmat_tui.explorer.views.map.scene import MapScene, cursor_line, cut_line, model_line, other_plane_line
+from vesmat_tui.flags import Recipe
 
 _QUANTITIES = tuple(QUANTITIES)
 

@@ -1,0 +1,177 @@
+"""Reading a table that has a row for each spot, as trackers export it.
+
+Each row gives a track, a time and perhaps two brightnesses. The one difficulty is a table that joins several films,
+because track numbers start again in each. The films must be told apart before `spots` joins the rows into tracks.
+A table with no column of tracks holds a single one.
+"""
+
+import numpy as np
+
+from vesmat.errors import InputError, Message
+from vesmat.measurements.censoring import Censoring, read_began_before, read_censoring
+from vesmat.measurements.channels import read_channels
+from vesmat.measurements.columns import Columns, is_missing
+from vesmat.measurements.grouping import Contents, Detail, numbered, rows_by_group
+from vesmat.measurements.headings import FRAME
+from vesmat.measurements.options import NotMeasurements
+from vesmat.measurements.spots import Spots, join_into_films
+from vesmat.questions.fitting.film import CHANNEL_A
+from vesmat.words import counted
+
+# Besides a missing value, trackers give these labels to a spot that belongs to no track.
+_NO_TRACK = ("-1", "-1.0", "#N/A", "?", "\ufffd")
+# A column of text can name films only if it has few distinct values, and each has several rows on average.
+_MOST_FILMS = 100
+_FEWEST_ROWS_PER_FILM = 5
+# The times of evenly spaced frames correlate at least this well with their numbers.
+_IN_STEP_WITH_FRAMES = 0.9999
+
+
+def _has_duplicates(keys: list[np.ndarray]) -> bool:
+    """Whether two rows agree in every one of the arrays."""
+    rows = list(zip(*(key.tolist() for key in keys), strict=True))
+    return len(set(rows)) < len(rows)
+
+
+def _film_columns(columns: Columns, track_columns: list[int], spot_keys: list[np.ndarray]) -> list[int]:
+    """The columns that say which film a row is from. There are none if the table seems to hold one film.
+
+    `spot_keys` are the arrays that would identify a spot within one film: its track, its time and its group.
+    """
+    if not track_columns:
+        return []
+    if len(track_columns) > 1:
+        # As in --track movie,track, all but the last of the track's columns name the film.
+        return track_columns[:-1]
+    if columns.has("film"):
+        return [columns.roles["film"]]
+    if not _has_duplicates(spot_keys):
+        return []
+    # Some spots seem to occur twice. A column of text that tells all such rows apart is taken to name the films.
+    most_films = min(_MOST_FILMS, len(columns.rows) / _FEWEST_ROWS_PER_FILM)
+    for column in range(len(columns.header)):
+        if columns.is_numeric(column):
+            continue
+        labels = columns.labels_in([column])
+        if len(set(labels)) <= most_films and not _has_duplicates([*spot_keys, labels]):
+            return [column]
+    return []
+
+
+def _read_times(columns: Columns) -> tuple[np.ndarray, str | None]:
+    """The time of each row, and its unit."""
+    role = columns.time_role
+    if role is None:
+        # The table had a column of times when its layout was recognised, so --a or --b has since taken that column.
+        raise InputError(
+            Message(
+                "{a} or {b} names the column that holds the times of {}: name a column of brightness.", columns.source
+            )
+        )
+    times = columns.numbers(role)
+    unit = columns.unit_of(role)
+    # A tracker that was not told the frame interval repeats the frame numbers as times.
+    if unit is None and columns.has("frame") and np.array_equal(times, columns.numbers_in(columns.roles["frame"])):
+        unit = FRAME
+    return times, unit
+
+
+def _prefer_timepoints(columns: Columns) -> None:
+    """Beside frame numbers, a column "Timepoint" holds the times, unless it only counts the frames again."""
+    timepoints = [column for column in columns.without_role() if columns.word(column) == "timepoint"]
+    if columns.time_role != "frame" or not timepoints:
+        return
+    times = columns.numbers_if_any(timepoints[0])
+    frames = columns.numbers_in(columns.roles["frame"])
+    if times is None or np.ptp(frames) == 0 or np.ptp(times) == 0:
+        return
+    follows_frames = np.corrcoef(frames, times)[0, 1] > _IN_STEP_WITH_FRAMES
+    if follows_frames and np.ptp(times - frames) > 0:
+        columns.roles["time"] = timepoints[0]
+
+
+def _frames_beside_times(columns: Columns, usable: np.ndarray) -> np.ndarray | None:
+    frames = columns.numbers_if_any(columns.roles["frame"]) if columns.has("time", "frame") else None
+    return None if frames is None or np.isnan(frames[usable]).any() else frames
+
+
+def _while_lit(times: np.ndarray, channels: np.ndarray) -> np.ndarray:
+    """Which rows of a lone track lie from its first signal to its last. ImageJ writes zeros for the rest of a movie."""
+    is_lit = np.nan_to_num(channels).any(axis=0) & ~np.isnan(times)
+    if not is_lit.any():
+        return is_lit
+    return (times >= times[is_lit].min()) & (times <= times[is_lit].max())
+
+
+def _is_vesmat_trace(columns: Columns) -> bool:
+    return columns.has("a", "b") and columns.heading("a") == "a" and "n_ves" in columns.header
+
+
+def _until_maturation(spots: Spots) -> Spots:
+    """Drop the rows in which `vesmat trace` repeats a run's final state. A run that never matures is censored."""
+    assert spots.channels is not None
+    immature_sites = spots.channels[CHANNEL_A]
+    matures = np.isin(spots.track_numbers, spots.track_numbers[immature_sites == 0])
+    return spots._replace(censoring=Censoring(matures, marks_ends=True)).select(immature_sites > 0)
+
+
+def read_tracks(columns: Columns, track_columns: list[int], group_labels: np.ndarray | None) -> Contents:
+    """With no `track_columns`, all the rows are one track."""
+    _prefer_timepoints(columns)
+    times, unit = _read_times(columns)
+    usable = ~np.isnan(times)
+    track_labels = np.full(len(times), "", object)
+    if track_columns:
+        track_labels = columns.labels("track", track_columns)
+        own_labels = columns.labels_in(track_columns[-1:]).tolist()
+        usable &= (track_labels != "") & [not (is_missing(label) or label in _NO_TRACK) for label in own_labels]
+    if not usable.any():
+        raise NotMeasurements(
+            Message("{} has no row with a track and a time: name them with {track} and {time}.", columns.source)
+        )
+    notes = []
+    if not usable.all():
+        notes.append(f"Passed over {counted(np.sum(~usable), 'row')} with no track or no time.")
+    if columns.has("visible"):
+        is_hidden = usable & (columns.numbers("visible") == 0)
+        if is_hidden.any():
+            notes.append(f"Passed over {counted(is_hidden.sum(), 'row')} of tracks that TrackMate's filters hid.")
+        usable &= ~is_hidden
+        if not usable.any():
+            raise NotMeasurements(f"{columns.source} has only tracks that TrackMate's filters hid: loosen the filters.")
+
+    # A spot of no track must not make it seem that several films share their track numbers.
+    spot_keys = [np.where(usable, track_labels, np.arange(len(times))), times]
+    if group_labels is not None:
+        spot_keys.append(group_labels)
+    film_columns = _film_columns(columns, track_columns, spot_keys)
+    track_numbers = numbered(track_labels)
+    film_numbers = numbered(columns.labels("film", film_columns)) if film_columns else None
+    channels = read_channels(columns, track_numbers, usable)
+    if channels is not None and not track_columns:
+        is_lit = _while_lit(times, channels)
+        if not is_lit[usable].all():
+            notes.append("Rows with no signal in either channel were cut from the start and the end of a track.")
+        usable &= is_lit
+    spots = Spots(
+        track_numbers,
+        times,
+        unit,
+        channels,
+        censoring=read_censoring(columns),
+        film_numbers=film_numbers,
+        frames=_frames_beside_times(columns, usable),
+        began_before=read_began_before(columns),
+    )
+    if not usable.any():
+        raise NotMeasurements(
+            Message("{} has no signal in A or B: name other columns with {a} and {b}.", columns.source)
+        )
+
+    groups = {}
+    for name, rows in rows_by_group(group_labels, usable, columns.source).items():
+        group_spots = spots.select(rows)
+        if _is_vesmat_trace(columns):
+            group_spots = _until_maturation(group_spots)
+        groups[name] = join_into_films(group_spots, columns.source)
+    return Contents(groups, notes, Detail.TRACKS if channels is None else Detail.TWO_CHANNELS)

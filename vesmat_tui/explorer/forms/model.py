@@ -1,0 +1,191 @@
+"""The form of the model's parameters, and the diagram under it."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from rich.text import Text
+
+from vesmat.model import Model, departures, field_named, held_pair, law_name
+from vesmat.model.constants import constants_in
+from vesmat.model.fields import Field
+from vesmat.model.laws import EVENTS
+from vesmat.model.parameters import PARAMETERS, RATES, STEADY
+from vesmat.words import exactly, number
+from vesmat_tui.explorer.canvas import one_line
+from vesmat_tui.explorer.forms.editor import Editor
+from vesmat_tui.explorer.forms.eta_curves import curve_cells, flips_in_words
+from vesmat_tui.explorer.forms.law_editor import LawEditor
+from vesmat_tui.explorer.forms.rows import Form, Row, constant_step, linear_step, logarithmic_step, next_choice
+from vesmat_tui.explorer.session import Session
+from vesmat_tui.plots.look import Look, elided
+
+if TYPE_CHECKING:
+    from vesmat_tui.explorer.forms.eta_curves import EtaCurves
+
+_SECTIONS = {
+    "Rates": ("j", "km", "k"),
+    "Steady state": STEADY,
+    "Rate laws": tuple(name for name in PARAMETERS if name not in (*RATES, "km", *STEADY)),
+}
+# When another parameter changes, the model holds one of these pairs fixed and recomputes the other.
+_PAIR_IN_SECTION = {"Rates": RATES, "Steady state": STEADY}
+_MAX_FORMULA_CELLS = 32
+# A curve gets the cells that a row has beyond these, unless they are too few to show a shape.
+_CELLS_BESIDE_CURVE = 23
+_MIN_CURVE_CELLS = 6
+_MAX_CURVE_CELLS = 20
+
+
+def _constant_row(name: str, model: Model) -> Field:
+    """The Field of a constant, with a help that says which laws use it."""
+    events = [event for event in EVENTS if name in constants_in(event, getattr(model, event))]
+    laws = "law" if len(events) == 1 else "laws"
+    return replace(field_named(name, model), label=name, help=f"A constant of the {' and '.join(events)} {laws}.")
+
+
+def _rows_for(model: Model) -> list[Row]:
+    """The headings and the parameters. Each constant stands under the first law that uses it."""
+    rows: list[Row] = []
+    for heading, names in _SECTIONS.items():
+        rows.append(heading)
+        for name in names:
+            rows.append(PARAMETERS[name])
+            if name in EVENTS:
+                constants = [_constant_row(constant, model) for constant in constants_in(name, getattr(model, name))]
+                rows += [field for field in constants if field not in rows]
+    return rows
+
+
+class ModelForm(Form):
+    def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
+        super().__init__(session, _rows_for(session.model), start_editing, "form")
+        self.curves: EtaCurves | None = None
+
+    def start_curves(self) -> None:
+        """This is called after the first frame, since it imports NumPy."""
+        from vesmat_tui.explorer.forms.eta_curves import EtaCurves
+
+        self.curves = EtaCurves(self.session, lambda: self.selected.name)
+        self.curves.follow_model()
+
+    def follow_model(self) -> None:
+        """Add and remove the rows of constants, as the model's laws require, and renew the curves."""
+        self.set_rows(_rows_for(self.session.model))
+        if self.curves:
+            self.curves.follow_model()
+
+    def curve(self, field: Field, width: int) -> Text:
+        spelling_cells = 2 if self.session.look.ascii else 0  # In ASCII, Greek letters are spelled out.
+        cells = min(width - _CELLS_BESIDE_CURVE - spelling_cells, _MAX_CURVE_CELLS)
+        if cells < _MIN_CURVE_CELLS or field.choices:
+            return Text()
+        if not self.curves or field.name not in self.curves.shown:
+            return Text(" " * cells)
+        value = getattr(self.session.model, field.name)
+        is_stale = self.curves.is_stale(field.name)
+        return curve_cells(self.session.look, self.curves.shown[field.name], value, is_stale, cells)
+
+    def flip_text(self) -> str:
+        """Where the verdict flips along the selected field. It is empty until that is known for the present model."""
+        field = self.selected
+        if not self.curves or self.curves.is_stale(field.name) or self.session.refusal:
+            return ""
+        symbol = field.name if field.name in STEADY else field.symbol
+        return flips_in_words(self.curves.shown[field.name], symbol)
+
+    def symbol_text(self, field: Field) -> str:
+        return " └" if field.name in self.session.model.constants else super().symbol_text(field)
+
+    def edit_selected(self) -> None:
+        if self.selected.takes_formula:
+            self._start_editing(LawEditor(self.session, self.selected.name))
+        else:
+            super().edit_selected()
+
+    def step_value(self, direction: int, fine: bool = False) -> None:
+        field = self.selected
+        had_formula = field.takes_formula and not law_name(self.session.model, field.name)
+        super().step_value(direction, fine)
+        if had_formula and not self.step_error:
+            self.session.say("u brings your formula back.")
+        elif len(field.choices) == 1:
+            self.session.say(f"{field.name.capitalize()} has one named law. Press enter to write another.")
+
+    def value_text(self, field: Field) -> str:
+        value = getattr(self.session.model, field.name)
+        return value if field.choices else number(value)
+
+    def editable_text(self, field: Field) -> str:
+        value = getattr(self.session.model, field.name)
+        return "" if value is None else exactly(value)
+
+    def parse(self, field: Field, text: str) -> Model:
+        model = self.session.model
+        changes = {}
+        if field.name in STEADY:
+            # A model with no steady state has neither a size nor a ratio, and both are needed to give it one.
+            # The user types one of them, so the other takes its default.
+            changes = {name: getattr(Model(), name) for name in STEADY if getattr(model, name) is None}
+        changes[field.name] = text
+        return model.replace(**changes)
+
+    def apply(self, field: Field, text: str) -> None:
+        self.session.edit_model(self.parse(field, text))
+
+    def stepped_text(self, field: Field, direction: int, fine: bool) -> str:
+        value = getattr(self.session.model, field.name)
+        if field.choices:
+            return next_choice(field, law_name(self.session.model, field.name) or value, direction)
+        if field.name in self.session.model.constants:
+            return exactly(constant_step(value, direction, fine))
+        if field.logarithmic:
+            return exactly(logarithmic_step(field, value, direction, fine))
+        return exactly(linear_step(field, value, direction, fine))
+
+    def heading(self, name: str) -> Text:
+        style = self.session.look.styled
+        if name not in _PAIR_IN_SECTION:
+            return super().heading(name)
+        if _PAIR_IN_SECTION[name] == held_pair(self.session.model):
+            return Text.assemble(style(name, bold=True), " ", style(" held ", bold=True, reverse=True))
+        return Text.assemble(super().heading(name), "  ", style("h", "orange", bold=True), style(" to hold", "muted"))
+
+    def has_effect(self, field: Field) -> bool:
+        model = self.session.model
+        if field.name == "phi_half":
+            return law_name(model, "budding") == "saturating"
+        if field.name == "vesicle_sites":
+            return model.vesicle_sites != model.nv
+        return True
+
+
+def model_diagram(look: Look) -> Iterator[Text]:
+    """Draw the model's three reactions, and say how a compartment ends."""
+    style = look.styled
+    vesicles = style("vesicles ", "muted")
+    yield one_line(vesicles, style("─J─▶ ", "blue"), style("A", "orange", bold=True), style(" immature", "orange"))
+    yield one_line(" " * len("vesicles ─J─▶ "), style("↓ k_m", "blue"))
+    yield one_line(vesicles, style("◀─K─ ", "blue"), style("B", "blue", bold=True), style(" mature", "blue"))
+    yield Text.assemble(style("φ = B/(A+B)", "blue"), style(", the mature share", "muted"))
+    yield Text()
+    yield Text.assemble(
+        style("★ ", "yellow"),
+        style("If A hits 0, the whole compartment leaves. η is the share that left in vesicles instead.", "muted"),
+    )
+
+
+def value_in_words(value: float | str, digits: int = 4) -> str:
+    """A formula loses its spaces, since a line that is too long is cut at a space, and half a formula misleads."""
+    if isinstance(value, str):
+        return elided(value.replace(" ", ""), _MAX_FORMULA_CELLS, Look())
+    return number(value, digits)
+
+
+def _parameters_in_words(values: Mapping[str, float | str]) -> str:
+    return ", ".join(f"{name} {value_in_words(value)}" for name, value in values.items())
+
+
+def model_in_words(model: Model) -> str:
+    """List the parameters that differ from their defaults."""
+    return _parameters_in_words(departures(model))

@@ -1,0 +1,158 @@
+"""Reads a file for the explorer. It may hold a model, a result, measurements to fit, or an export of a view."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from vesmat.errors import InputError
+from vesmat.model import Model
+from vesmat.words import counted, exactly
+
+# A table of single runs starts with these columns. It is not a stored result, but its lifetimes can be fitted.
+_RUN_TABLE_HEADER = b"run,t_mat,"
+# This many cells of a column are enough to recognise it by.
+_CELLS_SHOWN = 4
+
+
+class ToFit(NamedTuple):
+    """Measurements for the Fit view."""
+
+    paths: tuple[str, ...]
+    options: dict[str, str]
+    question: str = ""
+    """What the user must be asked before the fit can start."""
+    first_cells: dict[str, list[str]] | None = None
+    """The first few cells under each heading of the tables."""
+    taken: dict[str, str] | None = None
+    """The heading that the reader took for each role."""
+    summary: str = ""
+    """How many compartments and groups were read."""
+
+
+class OpenedFile(NamedTuple):
+    path: str
+    model: Model
+    view: str = ""
+    """The id of the view to show. If it is empty, the current view stays."""
+    stored: object = None
+    seed: int | None = None
+    measured: dict[str, str] | None = None
+    """The measurements for the Infer view."""
+    to_fit: ToFit | None = None
+
+
+def _ranges_as_text(ranges: Mapping[str, tuple[float | str, float | str]]) -> dict[str, str]:
+    """Write measured ranges as they would be typed into the Infer view. Invalid ones raise InputError."""
+    from vesmat.questions.inference import measured_spans
+
+    texts = {}
+    for name, ends in ranges.items():
+        low, high = (exactly(float(end)) for end in ends)
+        texts[name] = low if low == high else f"{low}:{high}"
+    measured_spans(None, **texts)
+    return texts
+
+
+def _open_export(path: str, data: bytes) -> OpenedFile | None:
+    """Find the view and the model that a plot's data were exported from. Return None if the file is no such export."""
+    from vesmat.files.exports import read_stamp
+    from vesmat.files.text import name_of
+    from vesmat.questions.inference import MEASURED
+
+    stamp = read_stamp(data, name_of(path))
+    if stamp is None:
+        return None
+    measured = None
+    if stamp.view == "infer":
+        try:
+            ranges = {name: (stamp.findings[f"{name}_low"], stamp.findings[f"{name}_high"]) for name in MEASURED}
+            measured = _ranges_as_text(ranges)
+        except (ValueError, LookupError, TypeError):
+            raise InputError(f"{name_of(path)} has lost its measured ranges: export it again.") from None
+    return OpenedFile(path, stamp.model, stamp.view, seed=stamp.seed, measured=measured)
+
+
+def _first_cells(paths: Sequence[str]) -> dict[str, list[str]]:
+    """The first few cells under each heading. Files that hold no table are refused."""
+    from vesmat.measurements.sources import find_tables
+
+    sources = find_tables(paths, None)
+    if not sources.tables:
+        raise sources.nothing_to_read()
+    cells: dict[str, list[str]] = {}
+    for table in sources.tables:
+        rows = [row for _, row in table.columns.rows[:_CELLS_SHOWN]]
+        for column, heading in enumerate(table.columns.header):
+            if heading.strip():
+                cells.setdefault(heading.strip(), [str(row[column]) for row in rows if column < len(row)])
+    return cells
+
+
+def try_reading(paths: Sequence[str], options: Mapping[str, str], first_cells: dict[str, list[str]] | None) -> ToFit:
+    """Find which columns the reader takes. If it refuses the tables, its reason becomes the question to the user."""
+    from vesmat.measurements.options import WhichChannels
+    from vesmat.measurements.reading import Named, read_measurements
+    from vesmat.questions.fitting.inputs import READING_OPTIONS
+
+    to_fit = ToFit(tuple(paths), dict(options), first_cells=first_cells)
+    reading = {name: value for name, value in options.items() if name in READING_OPTIONS}
+    try:
+        measurements, _ = read_measurements(paths, Named.parse(**reading))
+    except WhichChannels as question:
+        earliest, *_, latest = question.earliest_first
+        asked = f"Which is A, and which B? {earliest} comes first along the tracks, so it is suggested for A."
+        return to_fit._replace(options={"a": earliest, "b": latest} | to_fit.options, question=asked)
+    except InputError as error:
+        return to_fit._replace(question=error.args[0])
+    summary = counted(sum(group.n for group in measurements.groups), "compartment")
+    if len(measurements.groups) > 1:
+        summary += f" in {len(measurements.groups)} groups"
+    return to_fit._replace(taken=measurements.columns, summary=summary)
+
+
+def _open_measurements(paths: Sequence[str], current_model: Model, options: Mapping[str, str]) -> OpenedFile:
+    to_fit = try_reading(paths, options, _first_cells(paths))
+    return OpenedFile(" ".join(paths), current_model, "fit", to_fit=to_fit)
+
+
+def open_paths(paths: Sequence[str], current_model: Model, options: Mapping[str, str]) -> OpenedFile:
+    """Open one file of any kind, or else measurements. `options` say how measurements are read."""
+    first, *others = paths
+    if others or options or os.path.isdir(os.path.expanduser(first)):
+        return _open_measurements(paths, current_model, options)
+    return open_file(first, current_model)
+
+
+def open_file(path: str, current_model: Model) -> OpenedFile:
+    """Read a file, and say which view shows it. `current_model` is kept if the file names no model."""
+    if Path(path).suffix.lower() == ".toml":
+        from vesmat.files.config import load_model
+
+        return OpenedFile(path, load_model(path))
+    from vesmat.files.loading import load_bytes
+    from vesmat.files.sheets import LARGEST_TABLE, NoHeader
+    from vesmat.files.text import name_of, read_bytes
+    from vesmat.kinds import models_of, name_of_kind
+    from vesmat.questions.inference import MEASURED
+
+    data = read_bytes(path, LARGEST_TABLE)
+    try:
+        stored = load_bytes(data, name_of(path))
+    except InputError as error:
+        exported = _open_export(path, data)
+        if exported:
+            return exported
+        if isinstance(error, NoHeader) or data.startswith(_RUN_TABLE_HEADER):
+            return _open_measurements([path], current_model, {})
+        raise
+    kind = name_of_kind(stored)
+    if kind == "fit":
+        return OpenedFile(path, current_model, "fit", stored)
+    if kind == "inference":
+        measured = _ranges_as_text({name: getattr(stored, name) for name in MEASURED})
+        return OpenedFile(path, stored.model, "infer", seed=stored.seed, measured=measured)
+    # A point of a scan that failed may have no rates.
+    model = next((model for model in models_of(stored) if not math.isnan(model.j)), current_model)
+    return OpenedFile(path, model, "saved", stored)
