@@ -22,7 +22,7 @@ _NICENESS = 5
 
 # These are the parts of the engines that each use needs.
 _EXACT = ("exact",)
-_SIMULATION = ("gillespie.vector", "gillespie.interpreter", "simulation")
+_SIMULATION = ("gillespie.dispatch", "gillespie.interpreter", "simulation")
 _FAST_TRACE = ("gillespie.scalar", "gillespie.interpreter")
 _SURVIVORS = ("survivors",)
 _SPLITTING = ("splitting",)

@@ -316,6 +316,7 @@ def fit(
     smoothed: int | str | None = None,
     bleed: float | str | None = None,
     shortest: float | str | None = None,
+    check: bool = False,
     encoding: str | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -332,7 +333,8 @@ def fit(
     The data choose the fusion law, unless `fusion` is given or the model's is not constant.
 
     `follows_b` to `bleed` state what is known about the imaging. What is left out is found from the data.
-    `shortest` is the shortest life that would have been seen, and by default the shortest that was.
+    `shortest` is the shortest life that would have been seen, and by default is judged from those that were.
+    With `check` the data are only read, and the Fit has no estimates.
     """
     template = _model(model)
     seed = _seed(seed)
@@ -343,7 +345,7 @@ def fit(
         fusion = template.fusion
     known_habits = KnownHabits.parse(follows_b, threshold, scaled, smoothed, bleed, shortest)
     from vesmat.measurements import reading
-    from vesmat.questions.fitting.fitter import fit_measurements
+    from vesmat.questions.fitting.preview import preview
 
     columns = {"track": track, "time": time, "lifetime": lifetime, "censored": censored, "final_size": final_size}
     columns |= {"a": a, "b": b, "by": by, "observed": observed, "count": count}
@@ -352,6 +354,10 @@ def fit(
     )
     measurements, source = reading.read_measurements(data, named, encoding)
     budding = None if k is None else reading.rate_in(k, measurements.time_unit)
+    if check:
+        return preview(measurements, source)
+    from vesmat.questions.fitting.fitter import fit_measurements
+
     return fit_measurements(
         measurements, source, template, fusion or None, budding, known_habits, seed, control, progress
     )

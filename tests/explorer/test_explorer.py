@@ -27,7 +27,7 @@ from vesmat.charts.spec import PENDING
 from vesmat.figures.catalogue import FIGURES
 from vesmat_tui.explorer import bars
 from vesmat_tui.explorer.session import Kind
-from vesmat_tui.explorer.views.map import cache as map_cache
+from vesmat_tui.explorer.views.map import grid as map_cache
 from vesmat_tui.explorer.views.map import grid as map_grid
 from vesmat_tui.plots.look import Look
 

@@ -80,13 +80,14 @@ KERNELS_OF_A_FIT = """
 import vesmat
 from vesmat.engines.runtime.jit import KERNELS
 
-film = vesmat.trace(vesmat.Model(j=3), runs=12, points=60, until=30, seed=1, samples=True)
-vesmat.fit(film, seed=1, fusion="constant")
+vesmat.fit("film.csv", seed=1, fusion="constant")
 print(*(name.split(":")[0] for name, kernel in KERNELS.items() if kernel._compiled))
 """
 
 
-def test_a_first_fit_shares_the_cores_only_with_the_kernels_that_it_needs():
+def test_a_first_fit_shares_the_cores_only_with_the_kernels_that_it_needs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    vesmat.trace(Model(j=3), runs=12, points=60, until=30, seed=1, samples=True).to_pandas().to_csv("film.csv")
     used = printed(KERNELS_OF_A_FIT).split()
     prefixes = tuple(f"vesmat.engines.{part}." for part in _parts_in_order_of_need(Model(), opens_film=True))
     assert any("films" in name for name in used)

@@ -316,7 +316,7 @@ def test_tracks_that_trackmate_hid_are_not_fitted(tmp_path):
 def test_a_movie_that_trackmate_exported_twice_counts_once(tmp_path):
     found = read(folder(tmp_path, [trackmate_spots(range(7)), trackmate_spots(range(5))]))
     assert_has_the_five_tracks(*found.groups)
-    assert "0.csv': it repeats the spots" in " ".join(found.notes)
+    assert "0.csv': it repeats the compartments" in " ".join(found.notes)
     (tmp_path / "other.csv").write_text(trackmate_spots(range(5), x=7.5))
     assert read(tmp_path).groups[0].n == 10
 

@@ -22,7 +22,7 @@ SPOTS = [
 
 
 def lines(header, row, spots=SPOTS):
-    return header + "\n" + "".join(row.format(*spot, t=2 * spot[1]) + "\n" for spot in spots)
+    return header + "\n" + "".join(row.format(*spot, t=2 * spot[1], n=n) + "\n" for n, spot in enumerate(spots))
 
 
 TRACKMATE = (
@@ -32,17 +32,17 @@ TRACKMATE = (
     ",,,(sec),,(counts),(counts),(counts),(counts)"
 )
 TRACKS = {
-    "plain": lines("track,t,a,b", "{0},{t},{2},{3}"),
-    "unsorted": lines("track,t,a,b", "{0},{t},{2},{3}", sorted(SPOTS, key=lambda spot: (spot[0], -spot[1]))),
+    "plain": lines("track,t,a,b,x", "{0},{t},{2},{3},{n}"),
+    "unsorted": lines("track,t,a,b,x", "{0},{t},{2},{3},{n}", sorted(SPOTS, key=lambda spot: (spot[0], -spot[1]))),
     "interleaved": lines(
-        "Track ID;Time (s);Immature;Mature", "{0};{t},0;{2};{3}", sorted(SPOTS, key=lambda s: (s[0] > 2, s[1]))
+        "Track ID;Time (s);Immature;Mature;x", "{0};{t},0;{2};{3};{n}", sorted(SPOTS, key=lambda s: (s[0] > 2, s[1]))
     ),
-    "gzip": gzip.compress(lines("\ufefftrack,t,a,b", "{0},{t},{2},{3}").encode()),
-    "TrackMate": lines(TRACKMATE, "ID7,7,{0},{t},{1},{2},0.5,{3},99") + "ID8,8,,4,2,1,1,1,1\n",
+    "gzip": gzip.compress(lines("\ufefftrack,t,a,b,x", "{0},{t},{2},{3},{n}").encode()),
+    "TrackMate": lines(TRACKMATE, "ID7,{n},{0},{t},{1},{2},0.5,{3},99") + "ID8,8,,4,2,1,1,1,1\n",
     "old TrackMate": lines(
-        "Label,ID,TRACK_ID,POSITION_T,FRAME,MEAN_INTENSITY01,MEAN_INTENSITY02", "x,7,{0},{t},{1},{2},{3}"
+        "Label,ID,TRACK_ID,POSITION_T,FRAME,MEAN_INTENSITY01,MEAN_INTENSITY02", "x,{n},{0},{t},{1},{2},{3}"
     ),
-    "two unknown channels": lines("particle,time,x,y,GFP,mCherry", "{0},{t},1.5,2.5,{2},{3}"),
+    "two unknown channels": lines("particle,time,x,y,GFP,mCherry", "{0},{t},{n},2.5,{2},{3}"),
 }
 
 
@@ -100,7 +100,7 @@ def test_what_is_censored(read):
     aligned = [(track, frame, 1, 1) for track, frames in enumerate((3, 5, 4)) for frame in range(frames)]
     assert read(lines("track,t,a,b", "{0},{t},1,1", aligned)).groups[0].film.censored.tolist() == [False] * 3
     flagged = [(*spot, "yes" if spot[0] == 2 else "no") for spot in SPOTS]
-    film = read(lines("track,t,a,b,censored", "{0},{t},{2},{3},{4}", flagged)).groups[0].film
+    film = read(lines("track,t,a,b,censored,x", "{0},{t},{2},{3},{4},{n}", flagged)).groups[0].film
     assert film.censored.tolist() == [False, True, False]
 
 
@@ -234,6 +234,6 @@ def test_track_numbers_may_start_again_in_each_film(read, heading):
 
 
 def test_a_row_for_each_channel(read):
-    tidy = lines("track,t,channel,intensity", "{0},{t},RFP,{3}\n{0},{t},GFP,{2}")
+    tidy = lines("track,t,channel,intensity", "{0},{t},RFP,{3}\n{0},{t},GFP,{2}", SPOTS[:-4])
     found, plain = read(tidy, a="GFP", b="RFP").groups[0], read(TRACKS["plain"]).groups[0]
     np.testing.assert_array_equal(found.film.channels, plain.film.channels)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from vesmat.errors import InputError
 from vesmat.model import Model
-from vesmat.words import counted, exactly
+from vesmat.questions.fitting.findings import Fit
+from vesmat.words import exactly
 
 # A table of single runs starts with these columns. It is not a stored result, but its lifetimes can be fitted.
 _RUN_TABLE_HEADER = b"run,t_mat,"
@@ -27,8 +28,8 @@ class ToFit(NamedTuple):
     """The first few cells under each heading of the tables."""
     taken: dict[str, str] | None = None
     """The heading that the reader took for each role."""
-    summary: str = ""
-    """How many compartments and groups were read."""
+    preview: Fit | None = None
+    """What was read."""
 
 
 class OpenedFile(NamedTuple):
@@ -95,21 +96,19 @@ def try_reading(paths: Sequence[str], options: Mapping[str, str], first_cells: d
     from vesmat.measurements.options import WhichChannels
     from vesmat.measurements.reading import Named, read_measurements
     from vesmat.questions.fitting.inputs import READING_OPTIONS
+    from vesmat.questions.fitting.preview import preview
 
     to_fit = ToFit(tuple(paths), dict(options), first_cells=first_cells)
     reading = {name: value for name, value in options.items() if name in READING_OPTIONS}
     try:
-        measurements, _ = read_measurements(paths, Named.parse(**reading))
+        measurements, source = read_measurements(paths, Named.parse(**reading))
     except WhichChannels as question:
         earliest, *_, latest = question.earliest_first
         asked = f"Which is A, and which B? {earliest} comes first along the tracks, so it is suggested for A."
         return to_fit._replace(options={"a": earliest, "b": latest} | to_fit.options, question=asked)
     except InputError as error:
         return to_fit._replace(question=error.args[0])
-    summary = counted(sum(group.n for group in measurements.groups), "compartment")
-    if len(measurements.groups) > 1:
-        summary += f" in {len(measurements.groups)} groups"
-    return to_fit._replace(taken=measurements.columns, summary=summary)
+    return to_fit._replace(taken=measurements.columns, preview=preview(measurements, source))
 
 
 def _open_measurements(paths: Sequence[str], current_model: Model, options: Mapping[str, str]) -> OpenedFile:

@@ -37,6 +37,17 @@ def _time_course_chart(curve: dict[str, Any], title: str) -> Chart:
     return Chart(Scale("share of the life", 0, 1), y, layers, title)
 
 
+def _tracks_chart(tracks: dict[str, Any], unit: str | None, title: str) -> Chart:
+    """The first tracks one after another, as they were read."""
+    brightness = np.array(tracks["brightness"], float)
+    ends = np.cumsum(tracks["lengths"])[:-1]
+    with_gaps = np.insert(brightness, ends, np.nan, axis=1)
+    times = np.arange(with_gaps.shape[1]) * tracks["interval"]
+    layers: list[Layer] = [Line(times, with_gaps[0], "A", IMMATURE), Line(times, with_gaps[1], "B", MATURE)]
+    x = Scale(f"the first tracks, end to end ({unit})" if unit else "the first tracks, end to end", 0, times[-1])
+    return Chart(x, fitted("brightness", brightness), layers, title)
+
+
 def _posterior_chart(fit: GroupFit, title: str) -> Chart:
     """The estimate and samples of its posterior, on the map of η."""
     grid = fit.curves["map"]
@@ -60,6 +71,8 @@ def group_charts(fit: GroupFit, unit: str | None) -> list[Chart]:
         if fit.adequate is False:
             title = f"{name}, not described by the model" if name else "not described by the model"
         charts.append(_survival_chart(fit.curves["survival"], unit, title))
+    if "tracks" in fit.curves:
+        charts.append(_tracks_chart(fit.curves["tracks"], unit, name))
     if "course" in fit.curves:
         charts.append(_time_course_chart(fit.curves["course"], name))
     if "map" in fit.curves and fit.adequate:

@@ -31,7 +31,14 @@ _ANY_DELIMITER = re.compile(f"[{_DELIMITERS}]")
 # Imaris underlines the title of an export with such a rule.
 _RULE = re.compile(r"=+")
 _XLSX_SIGNATURE = b"PK\x03\x04"
-_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
+# How the files of other programs begin, and what to export from each.
+_OTHER_FORMATS = {
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel file: save it as xlsx or CSV",
+    rb"PK.*opendocument": "an OpenDocument file: save it as xlsx or CSV",
+    rb".{0,200}<(TrackMate|Tracks )": "TrackMate's XML: in TrackMate, open Tracks, and export the table Spots to CSV",
+    rb".{0,200}<GraphPadPrism": "a Prism file: in Prism, export the data table as CSV",
+    rb"\x89HDF": "an HDF5 file, as from btrack or Imaris: export its tracks as CSV",
+}
 
 Score = Callable[[list[Any]], int]
 """How much a row looks like the header that is wanted."""
@@ -50,6 +57,8 @@ class Sheet:
     """Whether the layout suggests decimal points rather than decimal commas."""
     title: str = ""
     """The text of the first row, if that is above the header."""
+    comments: int = 0
+    """How many rows below the header are comments, or repeat it."""
 
 
 class Grid(NamedTuple):
@@ -135,16 +144,41 @@ def _from_text(text: str, source: str, score: Score) -> tuple[Iterator[Row], boo
     rows_above = []
     if header_line > 1:
         # Each line above the header is read by itself, since a title may hold a stray quotation mark.
-        *titles, table = text.split("\n", header_line - 1)
+        *titles, rest = text.split("\n", header_line - 1)
         for line, title in enumerate(titles, 1):
             rows_above += [(line, cells) for _, cells in _text_rows(title, delimiter, source, strict=False)]
-        text = "\n" * len(titles) + table
+        text = "\n" * len(titles) + rest
     if delimiter != " ":
         # The strict reader would refuse spaces after a closing quotation mark.
         text = re.sub(rf'" +(?=[{re.escape(delimiter)}\n]|$)', '"', text)
     # Spreadsheets separate by semicolons in the countries that write decimal commas.
     points_expected = delimiter != ";"
-    return itertools.chain(rows_above, _text_rows(text, delimiter, source, strict=True)), points_expected
+    rows = _text_rows(text, delimiter, source, strict=True)
+    table = list(itertools.islice(filter(is_filled, rows), _HEADER_WITHIN_ROWS))
+    if len(table) > 1:
+        table[0] = table[0][0], _aligned_header(table, delimiter, text.lstrip("\n").startswith('"'), source)
+    return itertools.chain(rows_above, table, rows), points_expected
+
+
+def _aligned_header(table: list[Row], delimiter: str, is_quoted: bool, source: str) -> list[Any]:
+    """The first row, with a name for each cell of the rows below it. Otherwise a column would get another's name."""
+    (_, header), *body = table
+    rows = [cells for _, cells in body if not _is_comment(cells) and any(map(str.isdigit, "".join(cells)))]
+    if delimiter == " ":
+        header, *rows = ([cell for cell in cells if cell] for cells in (header, *rows))
+    extra_names = {len(header) - len(cells) for cells in rows}
+    if header[0] == "#" and extra_names == {1}:  # NumPy's savetxt
+        return header[1:]
+    # R leaves its row names without a heading. Between commas, an extra cell may also come of a decimal comma.
+    has_row_names = len({cells[0] for cells in rows}) == len(rows) and (is_quoted or delimiter != ",")
+    if extra_names == {-1} and has_row_names and all(cells[-1] for cells in rows):
+        return ["", *header]
+    if delimiter == " " and min(extra_names, default=0) > 0:
+        raise InputError(
+            f"{source} has {len(header)} names in its header, but fewer cells in its rows: take the spaces out of the "
+            "names, or separate the columns by commas."
+        )
+    return header
 
 
 def _is_comment(cells: list[Any]) -> bool:
@@ -189,8 +223,9 @@ def _describe_start(rows: list[Row]) -> str:
 
 def read_grids(data: bytes, source: str, score: Score, encoding: str | None = None) -> tuple[list[Grid], list[str]]:
     """The tables in a file, of which only a workbook can have several, and the names of its sheets that have none."""
-    if data.startswith(_OLD_EXCEL_SIGNATURE):
-        raise InputError(f"{source} is an old or encrypted Excel file: save it as xlsx or CSV.")
+    for start, explanation in _OTHER_FORMATS.items():
+        if re.match(start, data[:2000], re.DOTALL):
+            raise InputError(f"{source} is {explanation}.")
     most_rows = MOST_POINTS + _HEADER_WITHIN_ROWS + 1
     if data.startswith(_XLSX_SIGNATURE):
         from vesmat.files.workbook import read_workbook
@@ -227,7 +262,7 @@ def sheet_in(grid: Grid, source: str, score: Score, wanted: str) -> Sheet:
     rows = _data_rows(body, header, source, warns_of_short_rows=grid.sheet_name is None)
     first_line, first_cells = filled[0]
     title = " ".join(_filled_texts(first_cells)) if first_line < found.line else ""
-    return Sheet(header, rows, grid.points_expected, title)
+    return Sheet(header, rows, grid.points_expected, title, len(body) - len(rows))
 
 
 def _from_frame(frame: Any) -> tuple[list[Any], list[list[Any]]]:

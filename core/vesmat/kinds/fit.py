@@ -68,7 +68,7 @@ def _group_fit(record: Record) -> GroupFit:
         values[name] = _estimate(record[name])
     for name in ("p_value", "homotypic_probability"):
         values[name] = records.number(record[name])
-    values["read"] = Read(**record["read"])
+    values["read"] = Read(**record["read"] | {"measured_mean": records.number(record["read"].get("measured_mean"))})
     values["model"] = _best_model(record["model"])
     return GroupFit(**values)
 
@@ -99,6 +99,7 @@ def _nested_group(row: Record) -> dict[str, Any]:
     prior_only = records.label(row["prior_only"]).split()
     read: dict[str, Any] = {name: int(records.number(row[f"read_{name}"])) for name in ("n", "used", "censored")}
     read["mean_duration"] = records.number(row["read_mean_duration"])
+    read["measured_mean"] = records.number(row.get("read_measured_mean"))
     read["kind"] = records.label(row["read_kind"])
     estimates = {
         name: {
@@ -128,7 +129,7 @@ def _read_rows(rows: Sequence[Record]) -> Fit:
     """The fit in a CSV file, which has a row for each group but neither curves nor differences."""
     first = rows[0]
     return Fit(
-        seed=int(records.number(first["seed"])),
+        seed=records.field_value("seed", first["seed"]),
         version=records.label(first["version"]),
         fits=[_group_fit(_nested_group(row)) for row in rows],
         time_unit=records.label(first["time_unit"]) or None,
@@ -181,11 +182,21 @@ def symbol_with_unit(name: str, unit: str | None) -> str:
     return symbol
 
 
+def measured_mean(fit: GroupFit, unit: str | None = None) -> str:
+    mean = fit.read.measured_mean
+    return "" if math.isnan(mean) else f"{number(mean, 3)} {_plural(unit or '')}".strip()
+
+
+def meaning(fit: GroupFit, name: str) -> str:
+    mean = measured_mean(fit) if name == "tau" else ""
+    return f"mean lifetime; measured {mean}" if mean else QUANTITIES[name].meaning
+
+
 def estimate_rows(fit: GroupFit, unit: str | None) -> list[tuple[str, str, str]]:
     """Each quantity's symbol, estimate and meaning."""
     rows = []
     for name, quantity in QUANTITIES.items():
-        remark = "not learnt from the data" if getattr(fit, name).prior_only else quantity.meaning
+        remark = "not learnt from the data" if getattr(fit, name).prior_only else meaning(fit, name)
         rows.append((quantity.symbol, said(fit, name, unit), remark))
     return rows
 
@@ -279,6 +290,19 @@ def difference_in_words(difference: Difference) -> str:
     return f"{text} No rate has clearly changed." if known_rates else text
 
 
+def means_in_words(fit: Fit) -> str:
+    """The quotient of each group's measured mean over the first's, beside that of τ."""
+    first, *others = fit
+    fitted = {each.group: each.quotients["tau"] for each in fit.differences if each.reference == first.group}
+    phrases = [
+        f"{group.group} × {number(group.read.measured_mean / first.read.measured_mean, 3)}"
+        + (f", and τ × {_with_interval(fitted[group.group])}" if group.group in fitted else "")
+        for group in others
+        if first.read.measured_mean > 0
+    ]
+    return f"Measured mean against {first.group}: {'; '.join(phrases)}." if phrases else ""
+
+
 def difference_rows(difference: Difference, unit: str | None) -> list[tuple[str, str, str]]:
     """The symbol, the difference and the quotient of each quantity that the data determine."""
     rows = []
@@ -306,14 +330,16 @@ def _warnings(fit: Fit) -> list[str]:
 
 
 def _group_row(group: GroupFit, time_unit: str | None) -> tuple[str, ...]:
-    found = (said(group, "eta", time_unit), said(group, "tau", time_unit), group.fusion) if group.adequate else "–––"
-    return str(group.group)[:_LONGEST_GROUP_NAME], *found, short_verdict(group)
+    eta, tau, fusion = (
+        (said(group, "eta", time_unit), said(group, "tau", time_unit), group.fusion) if group.adequate else "–––"
+    )
+    return str(group.group)[:_LONGEST_GROUP_NAME], eta, tau, measured_mean(group), fusion, short_verdict(group)
 
 
 def _of_groups(fit: Fit) -> tuple[str, list[Block], list[Block]]:
     """The headline, the numbers and the details for several groups."""
-    rows = [("", "η", "τ", "fusion", "verdict"), *(_group_row(group, fit.time_unit) for group in fit)]
-    numbers: list[Block] = [Columns(rows, ("blue", "ink", "ink", "muted", "ink"))]
+    rows = [("", "η", "τ", "measured", "fusion", "verdict"), *(_group_row(group, fit.time_unit) for group in fit)]
+    numbers: list[Block] = [Columns(rows, ("blue", "ink", "ink", "ink", "muted", "ink")), Line(means_in_words(fit))]
     details: list[Block] = []
     for difference in fit.differences:
         numbers.append(Line(difference_in_words(difference)))
@@ -327,7 +353,19 @@ def _of_groups(fit: Fit) -> tuple[str, list[Block], list[Block]]:
     return f"{len(fit)} groups: {counts}.", numbers, details
 
 
+def preview_rows(fit: Fit) -> list[tuple[str, str]]:
+    return [
+        (group.group or "", f"{read_in_words(group)}; mean lifetime {measured_mean(group, fit.time_unit)}")
+        for group in fit
+    ]
+
+
 def _report(fit: Fit, most_rows: int) -> Report:
+    if fit.seed is None:
+        headline = f"Read {counted(sum(group.read.n for group in fit), 'compartment')}. Nothing was fitted."
+        return Report(
+            headline, [Columns(preview_rows(fit), ("blue", "ink")), Line(columns_in_words(fit))], _warnings(fit)
+        )
     numbers: list[Block] = []
     details: list[Block] = []
     if len(fit) > 1:
@@ -335,6 +373,9 @@ def _report(fit: Fit, most_rows: int) -> Report:
     else:
         (group,) = fit
         headline = verdict_in_words(group)
+        numbers = (
+            [Line(f"The measured mean lifetime is {mean}.")] if (mean := measured_mean(group, fit.time_unit)) else []
+        )
         if group.adequate:
             numbers = [Columns(estimate_rows(group, fit.time_unit)), Line(law_in_words(group, "fusion" in fit.assumed))]
     if all(group.adequate for group in fit):

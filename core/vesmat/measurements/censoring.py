@@ -24,7 +24,7 @@ _MARKS_ENDS = re.compile(
 )
 _MARKS_CUTS = re.compile(r".*censor.*|r?cens|cnsr|(is|was)?(truncated|incomplete|alive|ongoing|lost.*|cutoff)\??")
 # A tracker measures these, so they are no marks even if they happen to be only 0 and 1.
-_MEASURED = re.compile(r"number.*|.*intensity.*|position.*|longestgap|visibility|[xyz]")
+_MEASURED = re.compile(r"number.*|.*intensity.*|position.*|longestgap|visibility|dummy|generation|[xyz]")
 # These headings, and no others, leave no doubt what a 1 means.
 _PLAIN_HEADINGS = ("censored", "iscensored", "observed", "eventobserved")
 

@@ -1,6 +1,7 @@
 """Which columns of a table of spots are the channels A and B, and whether they can be trusted to count sites."""
 
 import re
+from collections.abc import Container
 
 import numpy as np
 
@@ -10,6 +11,17 @@ from vesmat.measurements.grouping import indices_by_number, numbered
 from vesmat.measurements.headings import MEAN_WORD, is_colour
 from vesmat.measurements.options import Named, NotMeasurements, WhichChannels
 
+# These plain words, and a blank heading, head numbers that are neither a brightness nor a lifetime.
+_BOOKKEEPING = re.compile(
+    r"|unnamed.*|id|index|label|[xyz](coordinate)?|(position|pos|centroid)[xyz]|quality|radius|area|nves|time(point)?"
+    r"|parent|root|state|generation|dummy|objectnumber|(trackobjects|location|metadata).*"
+)
+# ImageJ measures each region in several ways, and numbers the headings by region. Of those that tell its brightness,
+# the first here is taken: a total before a mean.
+_BRIGHTNESSES = ("intden", "rawintden", "mean")
+_IMAGEJ_MEASURE = re.compile(
+    r"(?P<measure>area|mean|stddev|mode|min|max|[xy]m?|perim\.?|b[xy]|width|height|(raw)?intden|median|slice)\d*"
+)
 # These patterns match the plain words of headings.
 _RUNNING_SUM = re.compile(r"(?P<of>.+)(integrated|cumulative|cumsum)")
 _DERIVED = re.compile(r"norm.*|.*norm|.*normali[sz]ed|distance.*|velocity.*|speed.*")
@@ -18,6 +30,23 @@ _THIRD_CHANNEL = re.compile(r"((total|mean)intensity)?(ch|channel|0)3")
 _EXTENT = re.compile(r"area.*|volume.*|radius|(estimated)?diameter")
 # A spot's extent counts as changing if its standard deviation along a typical track is over this share of its mean.
 _CHANGING_EXTENT = 0.03
+
+
+def value_columns(columns: Columns, excluded: Container[int] = ()) -> list[int]:
+    """The columns of numbers that could be a brightness or a lifetime. They have no role, or that of a channel."""
+    with_other_role = [column for role, column in columns.roles.items() if role not in ("a", "b")]
+    found = [
+        column
+        for column in range(len(columns.header))
+        if column not in excluded
+        and column not in with_other_role
+        and not _BOOKKEEPING.fullmatch(columns.word(column))
+        and columns.is_numeric(column)
+    ]
+    matches = {column: _IMAGEJ_MEASURE.fullmatch(columns.word(column)) for column in found}
+    measures = {column: match["measure"] for column, match in matches.items() if match}
+    brightness = next((measure for measure in _BRIGHTNESSES if measure in measures.values()), None)
+    return [column for column in found if not brightness or measures.get(column, brightness) == brightness]
 
 
 def _is_running_sum(columns: Columns, column: int) -> bool:
@@ -67,19 +96,18 @@ def _ask_which_channels(columns: Columns, candidates: list[int], track_columns: 
     if len(order) > 1 and len(colours) > 1:
         return WhichChannels.about(columns.source, order)
     if len(order) > 1:
-        return NotMeasurements(str(WhichChannels.about(columns.source, order)))
+        return NotMeasurements(WhichChannels.about(columns.source, order).args[0])
     return NotMeasurements(Message("{} has no two channels that vary: name them with {a} and {b}.", columns.source))
 
 
 def _take_in_order_of_columns(columns: Columns, candidates: list[int], track_columns: list[int]) -> None:
-    columns.roles["a"], columns.roles["b"] = candidates
-    warning = f"{columns.heading('a')} was taken for A only because its column comes first."
+    """The order of the columns decides only if the tracks do not speak against it."""
     order = _earliest_first(columns, candidates, track_columns)
-    if len(order) == 2 and order[0] != columns.heading("a"):
-        flags = WhichChannels.about(columns.source, order).suggested_flags
-        columns.warnings.append(f"{warning} But {order[0]} comes first along the tracks, which suggests {flags}")
-    else:
-        columns.warnings.append(Message("{} If it is B, say so with {a} and {b}.", warning))
+    if len(order) == 2 and order[0] != columns.header[candidates[0]]:
+        raise WhichChannels.about(columns.source, order)
+    columns.roles["a"], columns.roles["b"] = candidates
+    doubt = "{} was taken for A only because it comes first. If it is B, say so with {a} and {b}."
+    columns.warnings.append(Message(doubt, columns.heading("a")))
 
 
 def _fall_back_from_empty_totals(columns: Columns) -> None:

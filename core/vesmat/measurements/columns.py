@@ -8,6 +8,7 @@ columns were taken. A cell that cannot be read is refused with its row and colum
 import datetime
 import math
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -27,7 +28,7 @@ from vesmat.files.sheets import Sheet
 from vesmat.measurements.headings import FRAME, columns_by_role, looks_like_number, parse_heading, time_unit
 from vesmat.measurements.options import NotMeasurements
 from vesmat.model.fields import LARGEST, squash
-from vesmat.words import rows_in_words
+from vesmat.words import counted, rows_in_words
 
 # Times that are written as on a clock: 1:20, 0:01:20.5, pandas' "0 days 00:01:20", or a spreadsheet's time.
 
@@ -80,7 +81,7 @@ _MISSING = ("None", "none", "null", "NULL", "nan", "NaN", "-", "–", "—")
 # These roles hold times, which may be written as 1:20.
 _TIME_ROLES = ("time", "lifetime", "start", "stop")
 # The plain words for a numbered channel start in these ways. A total is preferred to a mean.
-_CHANNEL_PREFIXES = ("(total|sum)(intensity)?(ch|0)", "mean(intensity)?(ch|0)|ch|channel")
+_CHANNEL_PREFIXES = ("(intensity)?(total|sum)(intensity)?(ch|0)", "(intensity)?mean(intensity)?(ch|0)|ch|channel")
 # A lifetime that is only a lower bound is written as >600, >=600, ≥600 or 600+.
 _LOWER_BOUND_MARK = re.compile(r"^\s*(>=?|≥)|\+\s*$")
 # This matches the start of a value such as "12 s" or ">600", but not that of a unit such as "1/s".
@@ -92,8 +93,8 @@ _MOST_SUBHEADINGS = 3
 _FEWEST_WORDS_IN_SUBHEADING = 4
 # Rows such as "Mean" and "SD" are looked for among this many at the end.
 _MOST_SUMMARY_ROWS = 8
-# Such a word is a label if this many rows have it in one column, as with SD, a medium for yeast.
-_ROWS_OF_A_LABEL = 5
+# They are taken for such rows if they are right to their last digit, or to this share.
+_SUMMARY_TOLERANCE = 1e-3
 # A column is numeric if more than this share of the filled cells in its first rows are numbers.
 _NUMERIC_SHARE = 0.9
 _ROWS_SAMPLED_FOR_TYPE = 2000
@@ -123,16 +124,55 @@ def _count_subheadings(rows: list[Row]) -> int:
     return count
 
 
-def _is_label(rows: list[Row], column: int, word: object) -> bool:
-    return sum(cells[column] == word for _, cells in rows) >= _ROWS_OF_A_LABEL
+def _as_number(cell: object) -> float:
+    try:
+        return float(str(cell).replace(",", "."))
+    except ValueError:
+        return math.nan
 
 
-def _start_of_summaries(rows: list[Row]) -> int:
-    """The index of the first row at the end that sums up the others, or the number of rows if none does."""
+def _sums_up(cell: object, above: list[object]) -> bool:
+    """Whether a number is the sum, count, mean, median, least, greatest or spread of the cells above it."""
+    values = np.array([_as_number(each) for each in above])
+    values = values[np.isfinite(values)]
+    if len(values) < 2:
+        return False
+    spreads = np.array([values.std(), values.std(ddof=1)])
+    usual = [values.sum(), len(values), values.mean(), np.median(values), values.min(), values.max()]
+    _, _, decimals = str(cell).replace(",", ".").partition(".")
+    statistics = [*usual, *spreads, *spreads / math.sqrt(len(values))]
+    return bool(np.isclose(statistics, _as_number(cell), _SUMMARY_TOLERANCE, 0.5 * 0.1 ** len(decimals)).any())
+
+
+def _is_note(cells: list[object]) -> bool:
+    """Whether a row is only words. A single word may be a damaged value, which must be refused."""
+    texts = [str(cell).strip() for cell in cells if not is_missing(cell)]
+    has_value = any(looks_like_number(text) or _START_OF_VALUE.match(text) for text in texts)
+    return not has_value and any(" " in text or is_summary(text) for text in texts)
+
+
+def _is_in_footer(cells: list[object], above: list[list[object]]) -> bool:
+    """Whether a row is a note, or sums up the columns `above`.
+
+    A word such as "Mean" does not decide that, since it may be a label. The numbers beside it must bear it out, unless
+    it stands in a column of numbers.
+    """
+    pairs = list(zip(cells, above, strict=True))
+    if _is_note(cells) or any(is_summary(cell) and looks_like_number(column[0]) for cell, column in pairs):
+        return True
+    numbers = [(cell, column) for cell, column in pairs if looks_like_number(cell)]
+    return bool(numbers) and all(_sums_up(*pair) for pair in numbers)
+
+
+def _start_of_footer(rows: list[Row]) -> int:
+    """The index from which no row is a measurement. A word that rows above have too is a label, and starts nothing."""
     for index in range(max(len(rows) - _MOST_SUMMARY_ROWS, 1), len(rows)):
-        _, cells = rows[index]
-        if any(is_summary(cell) and not _is_label(rows, column, cell) for column, cell in enumerate(cells)):
-            return index
+        _, first = rows[index]
+        if _is_note(first) or any(map(is_summary, first)):
+            above = [list(column) for column in zip(*(cells for _, cells in rows[:index]), strict=True)]
+            is_label = any(is_summary(cell) and cell in column for cell, column in zip(first, above, strict=True))
+            if not is_label and all(_is_in_footer(cells, above) for _, cells in rows[index:]):
+                return index
     return len(rows)
 
 
@@ -160,14 +200,18 @@ class Columns:
     def __init__(self, sheet: Sheet, source: str) -> None:
         subheadings = _count_subheadings(sheet.rows)
         body = sheet.rows[subheadings:]
-        end = _start_of_summaries(body)
+        end = _start_of_footer(body)
 
         self.source = source
         """What messages call the table."""
         # Imaris heads its numbers "Value", and says in the title what they are.
         has_title_for_values = sheet.title and sheet.header[:2] == ["Value", "Unit"]
         self.header = [sheet.title, *sheet.header[1:]] if has_title_for_values else sheet.header
+        self.title = sheet.title
         self.rows = body[:end]
+        self.is_used = np.ones(end, bool)
+        """For each row, whether it is still in use. The others are counted in `passed_over`."""
+        self.passed_over = Counter({"of comments or headings": sheet.comments})
         self.points_expected = sheet.points_expected
         """Whether the file's format suggests decimal points rather than decimal commas."""
         self.units = _time_units(sheet.header, sheet.rows[:subheadings])
@@ -175,6 +219,7 @@ class Columns:
         """The column of each role that has one."""
         self.taken: dict[str, str] = {}
         """The heading of each role whose values were read."""
+        self._is_numeric: dict[int, bool] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
         """Notes on what is doubtful, which a user should see before the fit is done."""
@@ -182,7 +227,31 @@ class Columns:
         """Whether two unknown channels may be taken in the order of their columns, with a warning."""
         summary_lines = [line for line, _ in body[end:]]
         if summary_lines:
-            self.notes.append(f"Passed over {rows_in_words(summary_lines)}, as a summary of the others.")
+            self.notes.append(f"Passed over {rows_in_words(summary_lines)}, as a note or a summary of the others.")
+
+    def keep_rows(self, is_kept: np.ndarray, reason: str) -> np.ndarray:
+        """Pass over the other rows, which is the one way to leave a row out. Returns `is_used`."""
+        self.passed_over[reason] += int(np.sum(self.is_used & ~is_kept))
+        self.is_used = self.is_used & is_kept
+        return self.is_used
+
+    def account_for(self, rows_used: int) -> list[str]:
+        """Notes on the rows that were passed over. With those that a reader used, they must make up the table."""
+        reasons = {reason: count for reason, count in self.passed_over.items() if count}
+        assert rows_used + np.sum(~self.is_used) == len(self.rows), f"rows of {self.source} are not accounted for"
+        return [f"Passed over {counted(count, 'row')} {reason}." for reason, count in reasons.items()]
+
+    @property
+    def is_from_imaris(self) -> bool:
+        return {"Unit", "Category"} <= set(self.header)
+
+    def name_the_frames_of_imaris(self) -> None:
+        """Imaris heads both its times and its frames "Time". The frames come after the column Category."""
+        if self.is_from_imaris:
+            category = self.header.index("Category")
+            renamed = ["frame" if heading == "Time" else heading for heading in self.header[category:]]
+            self.header = self.header[:category] + renamed
+            self.roles = columns_by_role(self.header)
 
     def has(self, *roles: str) -> bool:
         """Whether every one of the roles has a column."""
@@ -202,15 +271,17 @@ class Columns:
     def without_role(self) -> list[int]:
         return [column for column in range(len(self.header)) if column not in self.roles.values()]
 
+    def is_called(self, column: int, name: str) -> bool:
+        return squash(str(name)).casefold() in (squash(self.header[column]).casefold(), self.word(column))
+
     def find(self, option: str, name: str) -> int:
         """The column that a user named in an option: by its exact heading, its plain word, or a channel's number."""
         if str(name) in self.header:
             return self.header.index(str(name))
-        word = squash(str(name)).casefold()
-        for column, heading in enumerate(self.header):
-            if word in (squash(heading).casefold(), parse_heading(heading).word):
+        for column in range(len(self.header)):
+            if self.is_called(column, name):
                 return column
-        channel = re.fullmatch(r"(?:ch|channel)?(?P<number>\d)", word)
+        channel = re.fullmatch(r"(?:ch|channel)?(?P<number>\d)", squash(str(name)).casefold())
         if channel and option in ("a", "b"):
             for prefix in _CHANNEL_PREFIXES:
                 for column in range(len(self.header)):
@@ -249,8 +320,11 @@ class Columns:
         return InputError(f"in {self.source}, row {line}, column {heading}: {quoted(cells[column])} {problem}")
 
     def is_numeric(self, column: int) -> bool:
-        filled = [cells[column] for _, cells in self.rows[:_ROWS_SAMPLED_FOR_TYPE] if not is_missing(cells[column])]
-        return sum(looks_like_number(cell) or is_clock_time(cell) for cell in filled) > _NUMERIC_SHARE * len(filled)
+        if column not in self._is_numeric:
+            filled = [row[column] for _, row in self.rows[:_ROWS_SAMPLED_FOR_TYPE] if not is_missing(row[column])]
+            numbers = sum(looks_like_number(cell) or is_clock_time(cell) for cell in filled)
+            self._is_numeric[column] = numbers > _NUMERIC_SHARE * len(filled)
+        return self._is_numeric[column]
 
     def numbers(self, role: str) -> np.ndarray:
         self.taken[role] = self.heading(role)

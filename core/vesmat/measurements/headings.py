@@ -4,6 +4,7 @@ Programs and people name the same thing in many ways: `TRACK_ID`, `Track n°`, `
 to a plain word, without case, separators or unit. That word is then looked up to find the column's role.
 """
 
+import functools
 import re
 from typing import NamedTuple
 
@@ -21,12 +22,14 @@ MEAN_WORD = re.compile(r".*(mean|median|average).*")
 # fmt: off
 _WORDS_BY_ROLE = {
     "track": "trackid track trackn° trackno tracknumber trackindex trajectory trajectoryid particle run compartment "
-             "cisterna endosome",
+             "cisterna endosome trackobjectslabel",
     "time": "t time positiont seconds",
-    "frame": "frame framenumber slice slicen° timepoint timeindex",
-    "a": "a immature totalintensitych1 totalintensity01 sumintensitych1 sumch1 meanintensitych1 meanintensity01 "
+    "frame": "frame framenumber slice slicen° timepoint timeindex imagenumber",
+    "a": "a immature totalintensitych1 totalintensity01 sumintensitych1 sumch1 intensitysumch1 "
+         "intensitymeanch1 meanintensitych1 meanintensity01 "
          "meanch1 ch1 channel1 intensitych1 intensity1 intensitya early",
-    "b": "b mature totalintensitych2 totalintensity02 sumintensitych2 sumch2 meanintensitych2 meanintensity02 "
+    "b": "b mature totalintensitych2 totalintensity02 sumintensitych2 sumch2 intensitysumch2 "
+         "intensitymeanch2 meanintensitych2 meanintensity02 "
          "meanch2 ch2 channel2 intensitych2 intensity2 intensityb late",
     "lifetime": "lifetime lifetimes tmat trackduration duration durations dwelltime lifespan isolationtime "
                 "bincenter bincentre binmid binmidpoint",
@@ -36,7 +39,7 @@ _WORDS_BY_ROLE = {
     "start": "trackstart start starttime birth",
     "stop": "trackstop stop end endtime stoptime",
     "film": "movie film video file filename",
-    "channel": "channel",
+    "channel": "channel ch",
     "splits": "numbersplits",
     "merges": "numbermerges",
     "complex_points": "numbercomplex",
@@ -73,6 +76,7 @@ def time_unit(text: str) -> str | None:
     return None if seconds is None else _UNIT_BY_SECONDS.get(seconds)
 
 
+@functools.lru_cache(maxsize=4096)
 def parse_heading(text: str) -> Heading:
     """A suffix in brackets is always dropped from the word. Any other suffix is dropped only if it is a unit."""
     unit = None
@@ -81,7 +85,9 @@ def parse_heading(text: str) -> Heading:
         unit = time_unit(suffix["bracketed"] or suffix["word"] or "")
         if unit or suffix["bracketed"] is not None:
             text = text[: suffix.start()]
-    return Heading(squash(text.lstrip("#")).casefold(), unit)
+    word = squash(text.lstrip("#")).casefold()
+    # CellProfiler ends the names of its tracker's columns with the distance that was searched.
+    return Heading(word.rstrip("0123456789") if word.startswith("trackobjects") else word, unit)
 
 
 def columns_by_role(header: list[str]) -> dict[str, int]:

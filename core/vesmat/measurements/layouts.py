@@ -19,7 +19,7 @@ import numpy as np
 from vesmat.errors import InputError, Message, quoted
 from vesmat.measurements.binning import assign_bins, assign_count, has_bins
 from vesmat.measurements.censoring import assign_censoring
-from vesmat.measurements.channels import assign_channels, channel_candidates
+from vesmat.measurements.channels import assign_channels, channel_candidates, value_columns
 from vesmat.measurements.columns import Columns
 from vesmat.measurements.grouping import Contents, Detail
 from vesmat.measurements.headings import is_colour, parse_heading
@@ -32,28 +32,12 @@ from vesmat.measurements.wide import ChannelPair, pairs_by_heading, read_wide
 _STATISTIC = re.compile(r"(mean|median|average|avg)(?!\d|intensity|ch\d).*|sd|std|stdev|sem|lower|upper|.*(mean|sem)")
 # A table with a lifetime column and this many rows is of single compartments, even if it has such a statistic too.
 _TOO_MANY_ROWS_FOR_GROUP_MEANS = 30
-# These plain words, and a blank heading, head numbers that are neither a brightness nor a lifetime.
-_BOOKKEEPING = re.compile(
-    r"|unnamed.*|id|index|label|[xyz](coordinate)?|(position|pos|centroid)[xyz]|quality|radius|area|nves|time(point)?"
-)
+_END = re.compile(r".+(start|end|stop|onset)|(start|end|stop).+")
 _POSITION = re.compile(r"[xy](coordinate)?|(position|pos|centroid)[xy]")
 # A table with no column of tracks is one track only if it has no more channels than this. More are a wide sheet's.
 _MOST_CHANNELS_OF_A_TRACK = 4
 # The times of a track are evenly spaced: at least this share of its steps are as long as the usual one, within a tenth.
 _LEAST_EVEN_SHARE = 0.5
-
-
-def value_columns(columns: Columns, excluded: list[int]) -> list[int]:
-    """The columns of numbers that could be a brightness or a lifetime. They have no role, or that of a channel."""
-    with_other_role = [column for role, column in columns.roles.items() if role not in ("a", "b")]
-    return [
-        column
-        for column, heading in enumerate(columns.header)
-        if column not in excluded
-        and column not in with_other_role
-        and not _BOOKKEEPING.fullmatch(parse_heading(heading).word)
-        and columns.is_numeric(column)
-    ]
 
 
 @dataclass
@@ -94,9 +78,10 @@ def _track_columns_by_heading(columns: Columns) -> list[int]:
     if columns.has("track"):
         return [columns.roles["track"]]
     # An "ID" or "Label" often numbers single spots. It is taken for the track only where the rest is clearly tracks.
-    if columns.time_role and columns.has("a", "b"):
+    is_from_btrack = {"parent", "root"} <= set(columns.header)
+    if columns.time_role and (columns.has("a", "b") or is_from_btrack):
         for column, heading in enumerate(columns.header):
-            if heading.lower() in ("id", "label"):
+            if heading.lower() in ("id", "label") and len(set(columns.cells(column))) < len(columns.rows):
                 return [column]
     return []
 
@@ -229,6 +214,30 @@ def _refuse_group_means(table: ExaminedTable) -> NoReturn:
     )
 
 
+def _has_no_tracker(table: ExaminedTable) -> bool:
+    return table.may_be_wide and "ObjectNumber" in table.columns.header
+
+
+def _refuse_untracked_objects(table: ExaminedTable) -> NoReturn:
+    raise NotMeasurements(
+        f"{table.columns.source} has CellProfiler's objects, but no tracks: add the module TrackObjects."
+    )
+
+
+def _named_ends(table: ExaminedTable) -> list[str]:
+    """The headings, such as GFP_start and GFP_end, of a table whose only measurements are those."""
+    columns = table.columns
+    ends = [columns.header[column] for column in table.value_columns if _END.fullmatch(columns.word(column))]
+    return ends if len(ends) > 1 and not (columns.has("lifetime") or columns.has("start", "stop")) else []
+
+
+def _refuse_named_ends(table: ExaminedTable) -> NoReturn:
+    raise NotMeasurements(
+        f"{table.columns.source} has {quoted(', '.join(_named_ends(table)))}, which may be times or brightnesses. A "
+        "life lasts while the immature marker is there: head its times `start` and `end`, or add `lifetime`."
+    )
+
+
 def _has_a_row_per_frame(table: ExaminedTable) -> bool:
     has_many_unexplained_columns = len(table.value_columns) > 2 and not table.columns.has("lifetime")
     return table.may_be_wide and (table.is_declared_wide or has_many_unexplained_columns)
@@ -298,10 +307,12 @@ class Layout(NamedTuple):
 LAYOUTS = (
     Layout("wt,mutant with --lifetime wt,mutant", _has_lifetimes_side_by_side, _read_lifetimes_side_by_side),
     Layout("track,t,a,b", _has_a_row_per_spot, _read_spots),
+    Layout("ImageNumber,ObjectNumber,Area", _has_no_tracker, _refuse_untracked_objects),
     Layout("t,a,b", _has_one_track, _read_one_track),
     Layout("from,to,count", _has_bins, _read_bins),
     Layout("time,status,age", _has_times_and_censoring, _read_times_as_lifetimes),
     Layout("strain,mean,sd", _has_group_means, _refuse_group_means),
+    Layout("cell,GFP_start,GFP_end", lambda table: bool(_named_ends(table)), _refuse_named_ends),
     Layout("t,1_a,1_b,2_a,2_b", _has_a_row_per_frame, _read_frames),
     Layout("cell,start,end", _has_start_and_stop, _read_compartments),
     Layout("strain,lifetime,censored", _has_a_lifetime_column, _read_compartments),

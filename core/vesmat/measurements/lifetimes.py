@@ -29,7 +29,7 @@ from vesmat.measurements.headings import FRAME
 from vesmat.measurements.options import Named, NotMeasurements
 from vesmat.model.units import seconds_in
 from vesmat.questions.fitting.film import Film
-from vesmat.words import counted, number
+from vesmat.words import number
 
 _Values = dict[str, np.ndarray]
 """The values of each role that the table has, with an entry for each compartment."""
@@ -217,12 +217,14 @@ def read_side_by_side(columns: Columns, lifetime_columns: list[int], named: Name
     """Read each column as the lifetimes of one group. A column that states no unit has that of the first."""
     columns.taken["lifetime"] = ", ".join(columns.header[column] for column in lifetime_columns)
     groups: dict[str | None, list[Compartments]] = {}
+    is_in_any = np.zeros(len(columns.rows), bool)
     for column in lifetime_columns:
         values = _read_lifetime_column(columns, column)
         unit = columns.units.get(column, columns.units.get(lifetime_columns[0]))
         rows = _rows_with_a_lifetime(values, columns, column)
         groups[columns.header[column]] = _films(_selected(values, rows), columns.word(column), unit, named)
-    return Contents(groups, [])
+        is_in_any |= rows
+    return Contents(groups, columns.keep_rows(is_in_any, "with no lifetime").sum())
 
 
 def read_lifetimes(columns: Columns, group_labels: np.ndarray | None, named: Named) -> Contents:
@@ -250,15 +252,11 @@ def read_lifetimes(columns: Columns, group_labels: np.ndarray | None, named: Nam
         values["film"] = numbered(columns.labels("film", [columns.roles["film"]]))
     values |= read_counts(columns, values, group_labels, is_named=named.count is not None)
 
-    has_lifetime = _rows_with_a_lifetime(values, columns, main_column)
+    has_lifetime = columns.keep_rows(_rows_with_a_lifetime(values, columns, main_column), "with no lifetime")
     unit = columns.unit_of(main_role)
     if not columns.has("start", "stop"):
         _warn_if_frames_were_meant(columns, values["lifetime"], unit, named)
-    groups = {
-        name: _films(_selected(values, rows), columns.word(main_column), unit, named)
-        for name, rows in rows_by_group(group_labels, has_lifetime, columns.source).items()
-    }
-    notes = []
-    if blank_rows := np.isnan(values["lifetime"]).sum():
-        notes.append(f"Passed over {counted(blank_rows, 'row')} with no lifetime.")
-    return Contents(groups, notes)
+    rows_of = rows_by_group(group_labels, has_lifetime, columns.source)
+    word = columns.word(main_column)
+    groups = {name: _films(_selected(values, rows), word, unit, named) for name, rows in rows_of.items()}
+    return Contents(groups, sum(rows.sum() for rows in rows_of.values()))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from vesmat.errors import InputError, quoted
+from vesmat.errors import InputError, Message, quoted
 from vesmat.model.units import parse_span
 from vesmat.questions.fitting.inputs import COLUMNS, INTERVAL, READING_FIELDS
 
@@ -28,25 +28,19 @@ class WhichChannels(InputError):
     @classmethod
     def about(cls, source: str, earliest_first: tuple[str, ...]) -> Self:
         *others, last = sorted(earliest_first)
-        return cls(
-            f"{source} has the channels {', '.join(others)} and {last}: say which is A, the immature marker, and which "
-            f"is B. {earliest_first[0]} comes first along the tracks, which suggests {_flags(earliest_first)}",
-            earliest_first,
+        question = Message(
+            "{} has the channels {} and {}: say which is A, the immature marker, and which is B. {} comes first along "
+            "the tracks, which suggests {a} {} {b} {}",
+            *(source, ", ".join(others), last, earliest_first[0]),
+            *map(shlex.quote, (earliest_first[0], earliest_first[-1])),
         )
+        return cls(question, earliest_first)
 
     @classmethod
     def of_all(cls, questions: list[Self], source: str) -> Self:
         """One question for many tables, with the order of channels that most of them show."""
         votes = Counter(question.earliest_first for question in questions)
         return cls.about(source, max(sorted(votes), key=lambda order: votes[order]))
-
-    @property
-    def suggested_flags(self) -> str:
-        return _flags(self.earliest_first)
-
-
-def _flags(earliest_first: tuple[str, ...]) -> str:
-    return shlex.join(["--a", earliest_first[0], "--b", earliest_first[-1]])
 
 
 # What a user says about a table of measurements, where its headings do not say enough.
@@ -110,6 +104,11 @@ class Named:
     @property
     def names_a_film_end(self) -> bool:
         return self.first_frame is not None or self.last_frame is not None
+
+    @property
+    def is_by_table(self) -> bool:
+        """Whether each file or sheet is to be a group, unless the table has a column of that name."""
+        return str(self.by).lower() in ("file", "sheet")
 
     @property
     def names_a_channel(self) -> bool:

@@ -45,9 +45,8 @@ def _converted(compartments: Compartments, unit: str) -> Compartments:
 def in_one_unit(films: FilmsByGroup, interval: float | None, source: str) -> tuple[FilmsByGroup, str | None, list[str]]:
     """The films with the user's `interval` applied and their times in one unit; that unit; and any warning."""
     units = {film.unit for own in films.values() for film in own}
-    time_units = {unit for unit in units if unit not in (None, FRAME)}
     mixes_frames_and_times = FRAME in units and len(units) > 1
-    if FRAME in units and time_units and interval is None:
+    if mixes_frames_and_times and interval is None:
         raise InputError(
             Message(
                 "in {}, some tables count frames and others give times: give a frame's length, as in {interval} 2s.",
@@ -60,7 +59,9 @@ def in_one_unit(films: FilmsByGroup, interval: float | None, source: str) -> tup
             return film
         timed = with_frame_interval(film, interval)
         # The durations are reported as the file has them, unless the files differ.
-        return replace(timed, durations=film.durations * interval) if mixes_frames_and_times else timed
+        return (
+            replace(timed, durations=film.durations * interval, duration_unit=1.0) if mixes_frames_and_times else timed
+        )
 
     films = {name: [with_interval(film) for film in own] for name, own in films.items()}
     units = {film.unit for own in films.values() for film in own}
@@ -69,6 +70,8 @@ def in_one_unit(films: FilmsByGroup, interval: float | None, source: str) -> tup
         return films, units.pop(), []
     unit = stated[0]
     warnings = []
+    if None in units and len(stated) > 1:
+        raise InputError(f"in {source}, some tables state no unit, and others {' or '.join(stated)}: state it in each.")
     if None in units:
         warnings.append(f"Some tables state no unit of time. They were taken to be in that of the others ({unit}).")
     return {name: [_converted(film, unit) for film in own] for name, own in films.items()}, unit, warnings
@@ -202,4 +205,7 @@ def pooled(name: str | None, films: list[Compartments]) -> Group:
     if between_frames:
         left_out[TOO_FEW_FRAMES] += between_frames
     durations = np.concatenate([compartments.durations for compartments in films])
-    return Group(name, film, len(durations), math.fsum(durations) / len(durations), dict(left_out), notes)
+    measured_mean = math.fsum(each.durations.sum() * each.duration_unit for each in films) / len(durations)
+    return Group(
+        name, film, len(durations), math.fsum(durations) / len(durations), dict(left_out), notes, measured_mean
+    )

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.errors import InputError, Message, quoted
-from vesmat.measurements.channel_rows import with_a_column_per_channel
+from vesmat.errors import InputError, Message, option, quoted
 from vesmat.measurements.columns import Columns
 from vesmat.measurements.grouping import (
     BEFORE_THE_FILM,
@@ -19,7 +18,9 @@ from vesmat.measurements.grouping import (
     Detail,
     with_film_ends,
 )
-from vesmat.measurements.layouts import read_by_layout, value_columns
+from vesmat.measurements.headings import MEAN_WORD, columns_by_role, parse_heading
+from vesmat.measurements.joining import joined_tables
+from vesmat.measurements.layouts import read_by_layout
 from vesmat.measurements.options import Named, NotMeasurements, WhichChannels
 from vesmat.measurements.pooling import in_one_unit, pooled
 from vesmat.measurements.sources import Sources, Table, find_tables
@@ -30,12 +31,16 @@ from vesmat.words import counted
 
 __all__ = ["Named", "rate_in", "read_measurements"]
 
-# With these words, --by makes a group of each table, unless the table has such a column.
-_BY_TABLE = ("file", "sheet")
 # Together, these columns of TrackMate's tell a spot from those of other movies.
 _SPOT_KEYS = ("ID", "POSITION_X", "POSITION_Y", "FRAME")
 # This finds a unit such as "/s", "per min", "Hz" or "s^-1". It leaves out the letter e, because 1e-1 is a bare number.
 _RATE_UNIT = re.compile(r"[/⁻]|per|hz|[a-df-z]\^?-1", re.IGNORECASE)
+
+# Two tables with the same lifetimes are one table if there are this many different values. Fewer could agree by chance.
+_FEWEST_TO_RECOGNISE = 8
+_UNCALIBRATED = Message(
+    "The frames are exactly 1 s apart. TrackMate also writes that if a movie is not calibrated: then give {interval}."
+)
 
 
 def rate_in(k: Measured, unit: str | None) -> Span:
@@ -59,17 +64,18 @@ class _ReadTable(NamedTuple):
 
 def _read_table(table: Table, named: Named) -> _ReadTable:
     columns = table.columns
-    if columns.has("channel") and not columns.has("lifetime"):
-        candidates = value_columns(columns, excluded=[])
-        if len(candidates) == 1:
-            columns = with_a_column_per_channel(columns, brightness_column=candidates[0])
     by = str(named.by).lower()
-    if by in _BY_TABLE and by not in map(columns.word, range(len(columns.header))):
-        contents = read_by_layout(columns, replace(named, by=None))
+    is_by_table = named.is_by_table and by not in map(columns.word, range(len(columns.header)))
+    contents = read_by_layout(columns, replace(named, by=None) if is_by_table else named)
+    if is_by_table:
         name = table.file if by == "file" else table.sheet or table.file
-        groups = {_group_name(name, inner): films for inner, films in contents.groups.items()}
-        return _ReadTable(table, columns, contents._replace(groups=groups))
-    return _ReadTable(table, columns, read_by_layout(columns, named))
+        contents = contents._replace(groups={_group_name(name, inner): own for inner, own in contents.groups.items()})
+    columns.notes += columns.account_for(contents.rows_used)
+    films = [film for own in contents.groups.values() for film in own]
+    is_from_trackmate = {"POSITION_T", "TRACK_DURATION"} & set(columns.taken.values())
+    if is_from_trackmate and not named.interval and all((each.unit, each.film.interval) == ("s", 1) for each in films):
+        columns.warnings.append(_UNCALIBRATED)
+    return _ReadTable(table, columns, contents)
 
 
 def _group_name(outer: str | None, inner: str | None) -> str | None:
@@ -80,7 +86,7 @@ def _read_tables(sources: Sources, named: Named) -> list[_ReadTable]:
     """Read every table that holds measurements. The others are added to what was skipped."""
     read = []
     questions = []
-    for table in sources.tables:
+    for table in joined_tables(sources.tables, named):
         try:
             read.append(_read_table(table, named))
         except WhichChannels as question:
@@ -111,26 +117,46 @@ def _most_detailed(read: list[_ReadTable], sources: Sources) -> list[_ReadTable]
     return kept
 
 
-def _trackmate_spots(columns: Columns) -> set[tuple[object, ...]]:
-    """The number and place of each spot, if this is one of TrackMate's tables of spots."""
-    if not set(_SPOT_KEYS) <= set(columns.header):
-        return set()
-    return set(zip(*(columns.cells(columns.header.index(key)) for key in _SPOT_KEYS), strict=True))
+def _without_repeats(read: list[_ReadTable], sources: Sources) -> list[_ReadTable]:
+    """Leave out each table whose compartments another of its group has too, as one saved in two formats does.
+
+    TrackMate also exports a movie twice: the spots of its accepted tracks, and all spots. Only the first is kept.
+    """
+    seen = set()
+    trackmate_spots: list[tuple[str | None, set[tuple[object, ...]]]] = []
+    repeated = set()
+    for each in sorted(read, key=lambda each: len(each.columns.rows)):
+        films = [part.film for own in each.contents.groups.values() for part in own]
+        values = np.concatenate([film.lifetimes if film.channels is None else film.channels.ravel() for film in films])
+        content = each.table.group, tuple(each.contents.groups), np.sort(np.nan_to_num(values)).astype("f4").tobytes()
+        spots = set()
+        if set(_SPOT_KEYS) <= set(each.columns.header):
+            spots = set(zip(*(each.columns.cells(each.columns.header.index(key)) for key in _SPOT_KEYS), strict=True))
+        has_all_of_another = any(group == each.table.group and other <= spots for group, other in trackmate_spots)
+        if has_all_of_another or (not spots and content in seen and len(np.unique(values)) >= _FEWEST_TO_RECOGNISE):
+            sources.skip(each.columns.source, "it repeats the compartments of another table")
+            repeated.add(id(each))
+        elif spots:
+            trackmate_spots.append((each.table.group, spots))
+        seen.add(content)
+    return [each for each in read if id(each) not in repeated]
 
 
-def _without_repeated_spots(read: list[_ReadTable], sources: Sources) -> list[_ReadTable]:
-    """TrackMate exports a movie twice: the spots of its accepted tracks, and all spots. Only the first is kept."""
-    if len(read) == 1:
-        return read
-    spots = [_trackmate_spots(each.columns) for each in read]
-    kept: list[int] = []
-    for index in sorted(range(len(read)), key=lambda index: len(spots[index])):
-        in_same_group = (other for other in kept if read[other].table.group == read[index].table.group)
-        if spots[index] and any(spots[other] and spots[other] <= spots[index] for other in in_same_group):
-            sources.skip(read[index].columns.source, "it repeats the spots of another table")
-        else:
-            kept.append(index)
-    return [read[index] for index in sorted(kept)]
+def _require_same_quantities(read: list[_ReadTable]) -> None:
+    """Columns match by name. Headings may differ only if both are known words for the same kind of quantity."""
+    first_seen: dict[tuple[str, object], tuple[object, Columns]] = {}
+    for table, columns, contents in read:
+        for role in columns.taken.keys() & columns.roles.keys() & {"a", "b", "lifetime"}:
+            heading = columns.heading(role)
+            word = parse_heading(heading).word
+            quantity = bool(MEAN_WORD.fullmatch(word)) if role in columns_by_role([heading]) else word
+            # A column of lifetimes may be headed by the name of its group.
+            scope = (table.group, *contents.groups) if role == "lifetime" else None
+            first_quantity, first = first_seen.setdefault((role, scope), (quantity, columns))
+            if quantity != first_quantity:
+                problem = "{} has {} where {} has {}, and they cannot be pooled: head them alike, or name one with {}."
+                headings = quoted(first.heading(role)), quoted(heading)
+                raise InputError(Message(problem, first.source, headings[0], columns.source, headings[1], option(role)))
 
 
 def _notes_of_tables(read: list[_ReadTable], notes_by_table: list[list[str]]) -> list[str]:
@@ -181,7 +207,7 @@ def _films_by_group(read: list[_ReadTable], named: Named, source: str) -> dict[s
 
 
 def _note_on_pooling(read: list[_ReadTable], named: Named) -> list[str]:
-    if len(read) == len({each.table.group for each in read}) or str(named.by).lower() in _BY_TABLE:
+    if len(read) == len({each.table.group for each in read}) or named.is_by_table:
         return []
     note = f"Read {counted(len(read), 'table')}."
     sizes = [len(film.durations) for each in read for films in each.contents.groups.values() for film in films]
@@ -197,7 +223,8 @@ def read_measurements(data: object, named: Named, encoding: str | None = None) -
     """The measurements in files, folders or DataFrames, and the name by which messages call their source."""
     sources = find_tables(data, encoding)
     read = _most_detailed(_read_tables(sources, named), sources)
-    read = _without_repeated_spots(read, sources)
+    read = _without_repeats(read, sources)
+    _require_same_quantities(read)
     sources.require_every_named_folder({each.table.group for each in read})
     films, unit, unit_warnings = in_one_unit(_films_by_group(read, named, sources.name), named.interval, sources.name)
     groups = [pooled(name, own_films) for name, own_films in films.items()]
@@ -209,6 +236,6 @@ def read_measurements(data: object, named: Named, encoding: str | None = None) -
         *warnings,
         *_note_on_pooling(read, named),
         *sources.notes(),
-        *_notes_of_tables(read, [each.columns.notes + each.contents.notes for each in read]),
+        *_notes_of_tables(read, [each.columns.notes for each in read]),
     ]
     return Measurements(groups, _columns_taken(read), unit, notes), sources.name

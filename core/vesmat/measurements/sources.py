@@ -24,6 +24,8 @@ from vesmat.measurements.two_headers import sheet_of_two_headers
 _STARTS_OF_SAVED_RESULTS = (b'{"format_version"', b"group,adequate,")
 # ImageJ saves text under the name .xls.
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".gz", "")
+# These are opened too, so that the refusal can say what to export in their place.
+_OTHER_SUFFIXES = (".ods", ".pzfx", ".xml", ".h5")
 # Hidden files, the copies that macOS adds to drives and archives, and Excel's lock files start in these ways.
 _HIDDEN_PREFIXES = (".", "~$", "__MACOSX")
 # Among the folders of a folder, one with such a name is put first, so that the others are compared with it.
@@ -42,6 +44,7 @@ class Table(NamedTuple):
     sheet: str | None = None
     is_loose: bool = False
     """Whether it lies beside the folders of the groups, and so may only sum them up."""
+    folder: str = ""
 
 
 @dataclass
@@ -104,7 +107,10 @@ class Sources:
         for grid in grids:
             grid_source = source if len(grids) == 1 else f"sheet {quoted(grid.sheet_name)} of {source}"
             try:
-                self.tables.append(Table(_columns_in(grid, grid_source), group, Path(path).stem, grid.sheet_name))
+                columns = _columns_in(grid, grid_source)
+                self.tables.append(
+                    Table(columns, group, Path(path).stem, grid.sheet_name, folder=Path(path).parent.as_posix())
+                )
             except InputError as error:
                 self.unread.append(error)
 
@@ -134,7 +140,11 @@ def _is_folder(path: PathLike) -> bool:
 
 def _may_be_table(path: Path) -> bool:
     is_file = os.path.isfile(os.path.expanduser(path))
-    return is_file and path.suffix.lower() in _TABLE_SUFFIXES and not path.name.startswith(_HIDDEN_PREFIXES)
+    return (
+        is_file
+        and path.suffix.lower() in _TABLE_SUFFIXES + _OTHER_SUFFIXES
+        and not path.name.startswith(_HIDDEN_PREFIXES)
+    )
 
 
 def _entries(folder: PathLike) -> tuple[list[Path], list[Path]]:

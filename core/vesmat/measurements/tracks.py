@@ -5,6 +5,8 @@ because track numbers start again in each. The films must be told apart before `
 A table with no column of tracks holds a single one.
 """
 
+import re
+
 import numpy as np
 
 from vesmat.errors import InputError, Message
@@ -13,13 +15,14 @@ from vesmat.measurements.channels import read_channels
 from vesmat.measurements.columns import Columns, is_missing
 from vesmat.measurements.grouping import Contents, Detail, numbered, rows_by_group
 from vesmat.measurements.headings import FRAME
+from vesmat.measurements.joining import conflict
 from vesmat.measurements.options import NotMeasurements
 from vesmat.measurements.spots import Spots, join_into_films
 from vesmat.questions.fitting.film import CHANNEL_A
-from vesmat.words import counted
 
 # Besides a missing value, trackers give these labels to a spot that belongs to no track.
 _NO_TRACK = ("-1", "-1.0", "#N/A", "?", "\ufffd")
+_OF_ONE_SPOT = re.compile(r"(spot)?id|label|objectnumber|(position|pos|centroid)?[xyz]")
 # A column of text can name films only if it has few distinct values, and each has several rows on average.
 _MOST_FILMS = 100
 _FEWEST_ROWS_PER_FILM = 5
@@ -103,6 +106,29 @@ def _while_lit(times: np.ndarray, channels: np.ndarray) -> np.ndarray:
     return (times >= times[is_lit].min()) & (times <= times[is_lit].max())
 
 
+def _without_repeats(columns: Columns, identities: list[np.ndarray], channels: np.ndarray | None) -> np.ndarray:
+    """Pass over the rows that repeat others, and refuse two values for one spot. Returns the rows in use.
+
+    Two rows for one track and time are two spots, of a track that splits, if a tracker gave each a number or a place.
+    """
+    rows = np.flatnonzero(columns.is_used).tolist()
+    first_rows: dict[tuple[object, ...], int] = {}
+    keys = zip(*(identity[rows].tolist() for identity in identities), strict=True)
+    pairs = [
+        (first, row) for row, key in zip(rows, keys, strict=True) if (first := first_rows.setdefault(key, row)) != row
+    ]
+    of_spots = [column for column in columns.without_role() if _OF_ONE_SPOT.fullmatch(columns.word(column))]
+    is_new = np.ones(len(columns.rows), bool)
+    for first, row in pairs:
+        (first_line, first_cells), (line, cells) = columns.rows[first], columns.rows[row]
+        if any(first_cells[column] != cells[column] for column in of_spots):
+            continue
+        if channels is not None and not np.array_equal(channels[:, first], channels[:, row], equal_nan=True):
+            raise conflict(columns, first_line, columns, line, f"{columns.heading('a')} or {columns.heading('b')}")
+        is_new[row] = first_cells != cells and channels is None
+    return columns.keep_rows(is_new, "that repeat others")
+
+
 def _is_vesmat_trace(columns: Columns) -> bool:
     return columns.has("a", "b") and columns.heading("a") == "a" and "n_ves" in columns.header
 
@@ -129,14 +155,9 @@ def read_tracks(columns: Columns, track_columns: list[int], group_labels: np.nda
         raise NotMeasurements(
             Message("{} has no row with a track and a time: name them with {track} and {time}.", columns.source)
         )
-    notes = []
-    if not usable.all():
-        notes.append(f"Passed over {counted(np.sum(~usable), 'row')} with no track or no time.")
+    columns.keep_rows(usable, "with no track or no time")
     if columns.has("visible"):
-        is_hidden = usable & (columns.numbers("visible") == 0)
-        if is_hidden.any():
-            notes.append(f"Passed over {counted(is_hidden.sum(), 'row')} of tracks that TrackMate's filters hid.")
-        usable &= ~is_hidden
+        usable = columns.keep_rows(columns.numbers("visible") != 0, "of tracks that TrackMate's filters hid")
         if not usable.any():
             raise NotMeasurements(f"{columns.source} has only tracks that TrackMate's filters hid: loosen the filters.")
 
@@ -149,10 +170,9 @@ def read_tracks(columns: Columns, track_columns: list[int], group_labels: np.nda
     film_numbers = numbered(columns.labels("film", film_columns)) if film_columns else None
     channels = read_channels(columns, track_numbers, usable)
     if channels is not None and not track_columns:
-        is_lit = _while_lit(times, channels)
-        if not is_lit[usable].all():
-            notes.append("Rows with no signal in either channel were cut from the start and the end of a track.")
-        usable &= is_lit
+        usable = columns.keep_rows(_while_lit(times, channels), "with no signal, at the start or the end of a track")
+    identities = [track_numbers, times, *(key for key in (film_numbers, group_labels) if key is not None)]
+    usable = _without_repeats(columns, identities, channels)
     spots = Spots(
         track_numbers,
         times,
@@ -169,9 +189,11 @@ def read_tracks(columns: Columns, track_columns: list[int], group_labels: np.nda
         )
 
     groups = {}
+    rows_used = 0
     for name, rows in rows_by_group(group_labels, usable, columns.source).items():
         group_spots = spots.select(rows)
+        rows_used += len(group_spots.times)
         if _is_vesmat_trace(columns):
             group_spots = _until_maturation(group_spots)
         groups[name] = join_into_films(group_spots, columns.source)
-    return Contents(groups, notes, Detail.TRACKS if channels is None else Detail.TWO_CHANNELS)
+    return Contents(groups, rows_used, Detail.TRACKS if channels is None else Detail.TWO_CHANNELS)

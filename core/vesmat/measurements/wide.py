@@ -83,7 +83,7 @@ def _require_times_and_arrangement(columns: Columns, value_columns: list[int], n
                 len(value_columns),
                 first,
                 last,
-                "; and ".join(missing),
+                Message("; and ".join("{}" for _ in missing), *missing),
             )
         )
 
@@ -136,4 +136,8 @@ def read_wide(columns: Columns, value_columns: list[int], pairs: list[ChannelPai
             Message("{} has no row with a time and a brightness: name the times with {time}.", columns.source)
         )
     detail = Detail.TRACKS if channels is None else Detail.TWO_CHANNELS
-    return Contents({None: join_into_films(spots, columns.source)}, [], detail)
+    rows_per_frame = 2 if named.channels == "rows" else 1
+    has_spots = np.zeros(len(columns.rows), bool)
+    has_spots[: rows_per_frame * len(times)] = np.repeat(is_spot.any(axis=0), rows_per_frame)
+    columns.keep_rows(has_spots, "with no time or no brightness")
+    return Contents({None: join_into_films(spots, columns.source)}, rows_per_frame * len(set(frames)), detail)

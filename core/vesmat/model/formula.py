@@ -7,6 +7,7 @@ to Python, and `^` reaches it as a power, so it binds as a power does.
 
 import ast
 import functools
+import logging
 import math
 import re
 import unicodedata
@@ -66,6 +67,9 @@ class _Token(NamedTuple):
     kind: str
     text: str
     position: int
+
+
+_DECIMAL_COMMA = re.compile(r"(?<![\w.])\d+,\d+(?![\d.])")
 
 
 def canonical_name(name: str) -> str:
@@ -174,6 +178,9 @@ class _Parser:
         if not least <= len(arguments) <= most:
             wanted = {1: "one argument", 2: "two arguments or more", 3: "three arguments, hill(x, half, n)"}[least]
             raise self._error(f"{name} takes {wanted}, not {len(arguments)}", token.position)
+        if len(arguments) > least and (commas := _DECIMAL_COMMA.findall(self._text, token.position)):
+            warning = "in %s, %s is read as two arguments. If one number is meant, write it with a point."
+            logging.getLogger("vesmat").warning(warning, quoted(self._text), " or ".join(commas))
         return Call("ln" if name == "log" else name, tuple(arguments))
 
 

@@ -34,6 +34,7 @@ def fit(
             help="Lifetimes or tracks: CSV, TSV or xlsx; - is stdin. Files are pooled, and folders are groups.",
         ),
     ],
+    check: Annotated[bool, typer.Option("--check", help="Only show what was read, without fitting.")] = False,
     encoding: Encoding = None,
 ) -> None:
     """From a tracker's export: does my organelle mature? The data choose the fusion law, unless --fusion is given.
@@ -42,7 +43,7 @@ def fit(
     """
     output.claim_files()
     with output.working("Fitting") as progress:
-        fitted = api.fit(files, flags.model, encoding=encoding, progress=progress, **flags.options)
+        fitted = api.fit(files, flags.model, check=check, encoding=encoding, progress=progress, **flags.options)
     output.write_and_show(fitted)
 
 

@@ -10,11 +10,9 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from vesmat.engines.films import FEWEST_FRAMES
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.runtime.jit import REAL_ROWS, REALS, WHOLES, helper, kernel
-
-FEWEST_FRAMES = 3
-"""A track needs this many frames to have statistics."""
 
 _PURPOSE = "the film statistics"
 _A = 0

@@ -9,13 +9,6 @@ import numpy as np
 
 from vesmat.model.laws import Laws
 
-# The columns of a recorded path, which has a row for each state.
-
-
-PATH_COLUMNS = 4
-PATH_TIME, PATH_A, PATH_B, PATH_VESICLES = range(PATH_COLUMNS)
-
-
 END_COLUMNS = 5
 END_TIME, END_A, END_B, END_VESICLES, END_EVENTS = range(END_COLUMNS)
 """The columns of `ends`, a table with a row for how each run ended.

@@ -11,24 +11,11 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from vesmat.engines.gillespie import PATH_A, PATH_B, PATH_COLUMNS, PATH_TIME, PATH_VESICLES
 from vesmat.engines.gillespie.lane_rates import RATE_SOURCE, RateSource, scalar_rates
 from vesmat.engines.gillespie.lanes import NV
 from vesmat.engines.gillespie.multi_step import POOL, next_delay, start_delays
-from vesmat.engines.gillespie.orders import (
-    END_A,
-    END_B,
-    END_EVENTS,
-    END_TIME,
-    END_VESICLES,
-    PATH_A,
-    PATH_B,
-    PATH_COLUMNS,
-    PATH_TIME,
-    PATH_VESICLES,
-    RUN_SPEC,
-    Order,
-    RunSpec,
-)
+from vesmat.engines.gillespie.orders import END_A, END_B, END_EVENTS, END_TIME, END_VESICLES, RUN_SPEC, Order, RunSpec
 from vesmat.engines.gillespie.rng import draw, seed_stream, uniform_pair
 from vesmat.engines.gillespie.stepping import Workspace
 from vesmat.engines.gillespie.vector_math import log

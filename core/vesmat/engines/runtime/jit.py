@@ -34,11 +34,11 @@ _OPTIONS = {"error_model": "numpy"}
 # Kernels may be compiled from these files only, because their digest is part of the cache's key. They are the files
 # with compiled code, and those whose constants it reads. A change to any other file costs no compilation.
 _HAS_COMPILED_CODE = re.compile(rb"@helper|kernel\(|\nimport numba|\nfrom numba")
-_TABLES_OF_CONSTANTS = ("orders.py", "indices.py", "keys.py")
+_TABLES_OF_CONSTANTS = ("indices.py", "keys.py", "gillespie/__init__.py", "films/__init__.py")
 _SOURCES = [Path(laws.__file__)] + [
     path
     for path in sorted(Path(__file__).parents[1].rglob("*.py"))
-    if path.name in _TABLES_OF_CONSTANTS or _HAS_COMPILED_CODE.search(path.read_bytes())
+    if path.as_posix().endswith(_TABLES_OF_CONSTANTS) or _HAS_COMPILED_CODE.search(path.read_bytes())
 ]
 _SOURCES_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
 

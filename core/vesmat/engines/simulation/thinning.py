@@ -5,7 +5,7 @@ This is NumPy and no kernel, so that the explorer's first trace need not wait fo
 
 import numpy as np
 
-from vesmat.engines.gillespie.orders import PATH_A, PATH_B, PATH_COLUMNS
+from vesmat.engines.gillespie import PATH_A, PATH_B, PATH_COLUMNS
 
 MOST_ROWS = 100_000
 

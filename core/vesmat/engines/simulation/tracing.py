@@ -8,20 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from vesmat.engines.gillespie import scalar
+from vesmat.engines.gillespie import PATH_A, PATH_COLUMNS, PATH_TIME, scalar
 from vesmat.engines.gillespie.dispatch import in_pieces
 from vesmat.engines.gillespie.interpreter import interpret
-from vesmat.engines.gillespie.orders import (
-    END_A,
-    END_COLUMNS,
-    END_EVENTS,
-    END_TIME,
-    PATH_A,
-    PATH_COLUMNS,
-    PATH_TIME,
-    Order,
-    RunSpec,
-)
+from vesmat.engines.gillespie.orders import END_A, END_COLUMNS, END_EVENTS, END_TIME, Order, RunSpec
 from vesmat.engines.gillespie.rng import stream_key
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.simulation.thinning import Thinner

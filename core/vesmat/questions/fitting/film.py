@@ -69,6 +69,8 @@ class Group:
     left_out: dict[str, int] = field(default_factory=dict)
     """How many compartments were left out, for each reason."""
     notes: list[str] = field(default_factory=list)
+    measured_mean: float = float("nan")
+    """`mean_duration` in the film's unit of time."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,6 +46,8 @@ class Read:
     """How many compartments were left out, for each reason."""
     kind: str
     """Either "tracks" or "lifetimes"."""
+    measured_mean: float = math.nan
+    """`mean_duration` in the unit of τ. A fit of 0.3.0 or earlier lacks it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,7 +76,7 @@ class GroupFit:
     """The model that fits best. The values of the estimates are this model's."""
     notes: list[str] = field(default_factory=list)
     curves: dict[str, Any] = field(default_factory=dict, repr=False)
-    """The data of the plots "survival", "course", "map" and "posterior". A fit may lack any of them."""
+    """The data of the plots "survival", "course", "map", "posterior" and "tracks". A fit may lack any of them."""
     habits: dict[str, float | str] = field(default_factory=dict)
     """The habits of imaging that were found or given, each with its strength. See `habits`, and docs/fit.md."""
 
@@ -113,6 +115,7 @@ class Fit(Answer):
     """The parameters that were not fitted."""
     notes: list[str] = field(default_factory=list)
     seed: int | None = None
+    """It is None if the data were only read, and not fitted."""
     version: str = __version__
     seconds: float = math.nan
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from vesmat.engines.films.processing import FEWEST_FRAMES
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.soundness import require_sound
 from vesmat.errors import InputError, Message
@@ -18,7 +17,6 @@ from vesmat.questions.fitting.estimates import Samples, credible_interval
 from vesmat.questions.fitting.film import (
     CHANNEL_A,
     CHANNEL_B,
-    TOO_FEW_FRAMES,
     Film,
     Group,
     Measurements,
@@ -30,6 +28,7 @@ from vesmat.questions.fitting.findings import QUANTITIES, Difference, Estimate, 
 from vesmat.questions.fitting.group_fit import FEWEST_COMPARTMENTS, FittedGroup, GroupFitter
 from vesmat.questions.fitting.habits import detect_scaling
 from vesmat.questions.fitting.inputs import KnownHabits
+from vesmat.questions.fitting.preview import without_short_tracks
 from vesmat.questions.fitting.search import LIFETIME_ROUNDS, TRACK_ROUNDS
 from vesmat.questions.inference import SOLVED_FOR
 from vesmat.settings import Progress
@@ -125,19 +124,13 @@ def prepared(group: Group) -> Group:
     """The group with its tracks tidied. A group that has only lifetimes is returned as it is."""
     if group.film.channels is None or not len(group.film.lifetimes):
         return group
-    film = _thinned(group.film)
-
-    too_short = film.lengths < FEWEST_FRAMES
-    film = film.select(np.flatnonzero(~too_short))
-    left_out = dict(group.left_out)
-    if too_short.any():
-        left_out[TOO_FEW_FRAMES] = left_out.get(TOO_FEW_FRAMES, 0) + int(too_short.sum())
-
+    group = without_short_tracks(replace(group, film=_thinned(group.film)))
+    film = group.film
     notes: list[str] = []
     # Scaling each track to its own peak has already removed any bleaching from one track to the next.
     if len(film.lifetimes) and detect_scaling(film) == "no":
         film, notes = _corrected_for_bleaching(film)
-    return replace(group, film=film, left_out=left_out, notes=group.notes + notes)
+    return replace(group, film=film, notes=group.notes + notes)
 
 
 # Comparing groups, such as a mutant with the wild type.
@@ -186,6 +179,11 @@ def compare_groups(fitted: list[FittedGroup]) -> list[Difference]:
     return [_difference(fit, samples, reference, reference_samples) for fit, samples in others]
 
 
+# Lifetimes that a limit cuts off crowd against it, so that their mean is about one standard deviation above their
+# shortest. If it is more than this many, they thin out by themselves, and nothing suggests that there are shorter ones.
+_CROWDED_AT_SHORTEST = 1.35
+# Then only lives below this share of the mean are taken as missed. Those are vesicles that matured before any fusion.
+_SURELY_SEEN_SHARE = 0.2
 # No random draw would hit a single value of k. So a very narrow range is widened by this factor at each end.
 _K_WIDENING = 1.03
 # The rounds take about this share of a group's time. The check and the estimates take the rest.
@@ -202,11 +200,22 @@ def _require_enough_compartments(groups: list[Group], source: str) -> None:
     raise InputError(f"{source} has {problem}: give more.")
 
 
-def _require_no_life_below(limit: float | None, groups: list[Group]) -> None:
-    shortest = min(group.film.lifetimes[~group.film.censored].min(initial=math.inf) for group in groups)
-    # The message rounds to six digits, and the value that it suggests must pass.
-    if limit is not None and limit > shortest * (1 + 1e-5):
-        raise InputError(f"shortest = {limit:g} is longer than a life that was seen: give at most {shortest:g}.")
+def _detection_limit(given: float | None, groups: list[Group]) -> float:
+    """The length below which lives are taken as missed. The groups of one experiment share it."""
+    films = [group.film for group in groups if len(group.film.lifetimes)]
+    if given is not None:
+        shortest = min((film.lifetimes[~film.censored].min(initial=math.inf) for film in films), default=math.inf)
+        # The message rounds to six digits, and the value that it suggests must pass.
+        if given > shortest * (1 + 1e-5):
+            raise InputError(f"shortest = {given:g} is longer than a life that was seen: give at most {shortest:g}.")
+        return given
+    if not films:
+        return 0.0
+    film = min(films, key=lambda film: film.lifetimes.min())
+    shortest = float(film.lifetimes.min())
+    if film.channels is not None or film.lifetimes.mean() - shortest < _CROWDED_AT_SHORTEST * film.lifetimes.std():
+        return shortest
+    return min(shortest, _SURELY_SEEN_SHARE * float(film.lifetimes.mean()))
 
 
 def _drawable_k_range(k: Span | None) -> Span | None:
@@ -256,11 +265,11 @@ def fit_measurements(
     started = time.perf_counter()
     groups = [prepared(group) for group in measurements.groups]
     _require_enough_compartments(groups, source)
-    _require_no_life_below(known_habits.shortest, groups)
+    limit = _detection_limit(known_habits.shortest, groups)
     k_range = _drawable_k_range(k)
     fusion_laws = [fusion] if fusion else PARAMETERS["fusion"].choices
     templates = [_template(model, law) for law in fusion_laws]
-    fitter = GroupFitter(templates, k_range, known_habits, TRACK_ROUNDS, LIFETIME_ROUNDS, seed, control)
+    fitter = GroupFitter(templates, k_range, known_habits, TRACK_ROUNDS, LIFETIME_ROUNDS, seed, control, limit)
 
     def report(groups_done: int, share_of_rounds: float = 0.0) -> None:
         if progress:

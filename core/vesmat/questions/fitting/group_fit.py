@@ -25,7 +25,7 @@ from vesmat.model.laws import named_law
 from vesmat.model.units import Span
 from vesmat.questions.fitting.estimates import Samples, summarise
 from vesmat.questions.fitting.film import Film, Group, survival_at
-from vesmat.questions.fitting.findings import Estimate, GroupFit, Read
+from vesmat.questions.fitting.findings import Estimate, GroupFit
 from vesmat.questions.fitting.goodness_of_fit import (
     SIGNIFICANCE_LEVEL,
     channels_look_swapped,
@@ -38,6 +38,7 @@ from vesmat.questions.fitting.imaging_report import describe_imaging
 from vesmat.questions.fitting.inputs import KnownHabits
 from vesmat.questions.fitting.interpolation import InterpolationTable, build_table
 from vesmat.questions.fitting.observation import ObservationModel
+from vesmat.questions.fitting.preview import what_was_read
 from vesmat.questions.fitting.prior import Prior
 from vesmat.questions.fitting.search import Candidate, Round, Search, find_posteriors
 from vesmat.result import Result, failure
@@ -173,16 +174,20 @@ class GroupFitter:
     lifetime_rounds: tuple[Round, ...]
     seed: int
     control: Control
+    detection_limit: float
+    """Lives shorter than this are taken as missed, in every group."""
     _tables: list[InterpolationTable] = field(default_factory=list, init=False)
 
     def fit(self, group: Group, progress: Callable[[float], None]) -> FittedGroup:
         film = group.film
-        fit = GroupFit(group=group.name, read=_what_was_read(group), notes=group.notes)
+        fit = GroupFit(group=group.name, read=what_was_read(group), notes=group.notes)
         if np.sum(~film.censored) < FEWEST_COMPARTMENTS:
             return FittedGroup(_with_too_few_compartments(fit, film), None)
 
         key = derived_key(np.uint64(self.seed), group.name)
-        observation = observation_model_for(film, self.known_habits, self.control)
+        observation = observation_model_for(
+            film, replace(self.known_habits, shortest=self.detection_limit), self.control
+        )
         rounds = self.lifetime_rounds if film.channels is None else self.track_rounds
         search = find_posteriors(observation, self._priors(observation), rounds, key, self.control, progress)
         fit = self._with_goodness_of_fit(fit, search.observation, search.candidates, key)
@@ -289,7 +294,7 @@ def _warnings_of_missed_lives(tau: Estimate, search: Search) -> list[str]:
         return []
     return [
         Message(
-            "τ is well below the measured mean, {}, because every life shorter than your shortest, {}, is taken"
+            "τ is well below the measured mean, {}, because every life shorter than {} is taken"
             " as missed. If your tracking would have caught shorter ones, give its limit with {shortest}.",
             number(mean_life, 3),
             number(observation.shortest_lifetime, 3),
@@ -318,18 +323,6 @@ def _from_lifetimes_alone(estimates: dict[str, Estimate], homotypic_probability:
     for name in ("k", "ratio", "size"):
         limited[name] = replace(estimates[name], prior_only=True)
     return limited
-
-
-def _what_was_read(group: Group) -> Read:
-    film = group.film
-    return Read(
-        n=group.n,
-        mean_duration=group.mean_duration,
-        used=len(film.lifetimes),
-        censored=int(film.censored.sum()),
-        left_out=group.left_out,
-        kind="lifetimes" if film.channels is None else "tracks",
-    )
 
 
 def _with_too_few_compartments(fit: GroupFit, film: Film) -> GroupFit:

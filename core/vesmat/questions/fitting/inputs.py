@@ -45,7 +45,7 @@ HABITS = {
     "smoothed": "The frames in the moving average that smoothed the traces, or no.",
     "bleed": "The share of A's signal that shows in B's channel, such as 0.12; or yes, or no.",
     "shortest": "The shortest life that your tracking would have caught, in the report's unit of time; 0 if it misses "
-    "none. Default: each group's shortest.",
+    "none. Default: judged from the shortest lives that were seen.",
 }
 """The options that say what the user knows about the imaging, with the help text of each."""
 OPTIONS = (*READING_OPTIONS, *HABITS, "k", "fusion")

@@ -69,7 +69,7 @@ def _table_of_one(fit: Fit, width: int, look: Look) -> Iterator[Text]:
     labels = _labels(fit, look)
     estimates = [look.styled("estimate (95 % interval)", "muted")]
     estimates += [_estimate(fit[0], name, look) for name in _QUANTITIES]
-    meanings = [Text(), *(look.styled(words.QUANTITIES[name].meaning, "muted") for name in _QUANTITIES)]
+    meanings = [Text(), *(look.styled(words.meaning(fit[0], name), "muted") for name in _QUANTITIES)]
     columns = [labels, estimates, meanings]
     if sum(map(_width, columns)) - _GAP > width:
         columns.pop()
@@ -120,6 +120,10 @@ def report_lines(fit: Fit, selected: int, width: int, look: Look, reworded: Call
         yield from _table_of_one(fit, width, look)
     if any(getattr(group, name).prior_only for group in fit if group.adequate for name in _QUANTITIES):
         yield look.styled(f"{_NOT_LEARNT} not learnt from the data", "muted")
+    if len(fit) > 1:
+        yield look.styled(
+            f"Measured mean lifetimes: {', '.join(map(words.measured_mean, fit))}. {words.means_in_words(fit)}"
+        )
     for difference in fit.differences:
         if selected == 0 or difference.group == fit[selected].group:
             yield look.styled(words.difference_in_words(difference))

@@ -34,6 +34,8 @@ _READING_JOB = "reading"
 _MIN_HEIGHT_UNDER_REPORT = 12
 # A long refusal gives way to the form in which it is answered, which keeps this many lines.
 _MIN_FORM_HEIGHT = 7
+_MIN_PREVIEW_HEIGHT = 9
+_GROUPS_PREVIEWED = 3
 
 
 class _Stage(enum.Enum):
@@ -182,6 +184,9 @@ class FitView(View):
         self.session.say(message)
 
     def _charts(self) -> list[Chart]:
+        preview = self._columns.to_fit.preview
+        if self._stage is _Stage.COLUMNS and preview:
+            return group_charts(preview[0], preview.time_unit)
         if not self.fit:
             return []
         return group_charts(self.fit[self._group_index], self.fit.time_unit) or page_of(self.fit).charts
@@ -268,6 +273,8 @@ class FitView(View):
             self._ensure_picker().display = self._stage is _Stage.PICKER
         self._columns_pane.display = self._stage is _Stage.COLUMNS
         self.plot.display = self._stage is _Stage.PLOTS or (self._stage is _Stage.REPORT and has_room_for_plot)
+        if self._stage is _Stage.COLUMNS:
+            self.plot.display = bool(self._charts()) and height - text_height >= _MIN_FORM_HEIGHT + _MIN_PREVIEW_HEIGHT
         if self.plot.display:
             super().redraw(urgent)
         else:
@@ -293,7 +300,11 @@ class FitView(View):
         if self._stage is _Stage.COLUMNS:
             to_fit = self._columns.to_fit
             question = self.reworded(to_fit.question)
-            yield look.styled(question, "yellow") if question else look.styled(to_fit.summary, "muted")
+            if question:
+                yield look.styled(question, "yellow")
+            elif to_fit.preview:
+                for name, read in words.preview_rows(to_fit.preview)[:_GROUPS_PREVIEWED]:
+                    yield look.styled(f"{name}: {read}" if name else read, "muted")
             yield Text()
         elif self._stage is _Stage.REPORT and self.fit:
             yield from report_lines(self.fit, self._group_index, width, look, self.reworded)
