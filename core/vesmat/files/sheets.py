@@ -121,8 +121,10 @@ def _find_header(rows: Iterable[Row], score: Score) -> _Header:
 def _find_delimiter(text: str, source: str, score: Score) -> tuple[str, int]:
     """The delimiter that gives the best header, and the line of that header."""
     declared = _DECLARED_DELIMITER.match(text)
-    candidates = declared["delimiter"] if declared else _DELIMITERS
     start = text[:_HEADER_WITHIN_CHARACTERS]
+    # All delimiters that the text lacks give the same rows, so only the first of them is tried.
+    absent = [each for each in _DELIMITERS if each not in start]
+    candidates = declared["delimiter"] if declared else [each for each in _DELIMITERS if each not in absent[1:]]
     headers = {
         candidate: _find_header(_text_rows(start, candidate, source, strict=False), score) for candidate in candidates
     }
