@@ -7,17 +7,17 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from vesmat.axes import Axes, axes_for, constants_along, split_list
+from vesmat.axes import Axes, axes_for, constants_along, rates_with_units, split_list
 from vesmat.errors import InputError, quoted, unknown
 from vesmat.model import Model, departures, has_formulas, with_checked
-from vesmat.model.constants import constant_field, constants_in, constants_used, unused_constant
+from vesmat.model.constants import constant_field, constants_in, constants_used, may_name_constant, unused_constant
 from vesmat.model.fields import Field
 from vesmat.model.formula import SYNTAX, canonical_name
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, STEADY
 from vesmat.model.presets import PRESETS, preset
 from vesmat.questions.fitting.inputs import COLUMNS, INTERVAL, READING_FIELDS
-from vesmat.words import exactly
+from vesmat.words import exactly, with_units
 
 # The `vesmat` command line, or the Python, that remakes a view.
 
@@ -46,7 +46,7 @@ def _parameter_words(parameters: Mapping[str, Any]) -> list[str]:
 
 def model_flags(model: Model) -> list[str]:
     """The flags that turn the default model into this one."""
-    return _parameter_words(departures(model))
+    return _parameter_words(_fixed_parameters(model, ()))
 
 
 def parse_pin(text: str, constants: Mapping[str, float] | None = None) -> Model:
@@ -82,7 +82,7 @@ def _fixed_parameters(model: Model | None, varying: Collection[str]) -> dict[str
     """The parameters to write out for a model, without those in `varying`."""
     if model is None:
         return {}
-    values = departures(model)
+    values = with_units(departures(model) | ({"km": model.km} if model.time_unit else {}))
     # A Model needs a value for each constant, and a law for each value. So both are written even if they vary.
     laws_with_constants = [event for event in EVENTS if constants_in(event, getattr(model, event))]
     varying = set(varying) - {*model.constants, *laws_with_constants}
@@ -91,7 +91,7 @@ def _fixed_parameters(model: Model | None, varying: Collection[str]) -> dict[str
     for pair, other_pair in OTHER_PAIR.items():
         if any(name in varying for name in pair):
             rest = {name: value for name, value in values.items() if name not in other_pair}
-            values = {name: getattr(model, name) for name in pair} | rest
+            values = {name: with_units(model.to_dict())[name] for name in pair} | rest
     return {name: value for name, value in values.items() if name not in varying and value is not None}
 
 
@@ -261,7 +261,7 @@ def _parse_constants(assignments: Iterable[str]) -> dict[str, float]:
         name = canonical_name(name.strip())
         if not (name and equals):
             raise InputError(f"--set {quoted(text)} is not allowed: write NAME=VALUE, as in --set half=0.7.")
-        if parameter := PARAMETERS.find(name):
+        if not may_name_constant(name) and (parameter := PARAMETERS.find(name)):
             raise InputError(
                 f"--set {quoted(text)} names a parameter, not a constant: give it as {parameter.flag}. If you mean a "
                 "constant of your own law, rename it."
@@ -301,7 +301,8 @@ def read_flags(
     available = first_constants(axes or {}) | constants
     model = _pop_base_model(options, available)
 
-    changes = PARAMETERS.parse(named)
+    # An axis with a unit stands in for its rate, which may be the km that other rates with units need.
+    changes = PARAMETERS.parse(named) | rates_with_units(axes or {})
     if "fusion" in options:
         # The fit has a --fusion of its own, but the constants of its formula must be in the model.
         fusion = PARAMETERS["fusion"].parse(options["fusion"])

@@ -11,7 +11,7 @@ from functools import partial
 from threading import Event
 from typing import IO, TYPE_CHECKING, Any
 
-from vesmat.axes import DEFAULT_AXES, AxesLike, parse_axes
+from vesmat.axes import DEFAULT_AXES, AxesLike, in_one_unit
 from vesmat.boundaries import Boundary
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
@@ -119,7 +119,7 @@ def scan(
     job = Job(Control(workers, cancel), executor, out, force, progress, suggests_quick=True)
     if axes is None or (isinstance(axes, Sized) and not len(axes)):
         axes = DEFAULT_AXES
-    return run_scan(_model(model), parse_axes(axes, _model(model)), settings, job)
+    return run_scan(*in_one_unit(_model(model), axes), settings, job)
 
 
 def batch(
@@ -178,7 +178,7 @@ def boundary(
     settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
     if axes is None:
         axes = crossings.DEFAULT_AXES if solve_for == "ratio" else {}
-    points = parse_axes(axes, _model(model))
+    model, points = in_one_unit(_model(model), axes)
     level = crossings.LEVEL.parse(eta)
     return crossings.find_boundary(
         _model(model), points, level, settings, Control(workers, cancel), progress, str(solve_for)

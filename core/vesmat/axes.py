@@ -12,7 +12,8 @@ from vesmat.model.constants import constant_field, constants_in, constants_used
 from vesmat.model.fields import Field, to_digits, unwrapped
 from vesmat.model.formula import canonical_name
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import PARAMETERS, RATES, STEADY
+from vesmat.model.parameters import ALL_RATES, PARAMETERS, RATES, STEADY
+from vesmat.model.units import Rate, per
 from vesmat.words import exactly
 
 Axes = dict[str, tuple[Any, ...]]
@@ -71,6 +72,9 @@ def _parse_range(field: Field, text: str) -> list[float]:
     low_text, high_text, count_text, spacing_text = parts
     low = field.parse(low_text)
     high = field.parse(high_text)
+    unit = getattr(high, "unit", None)  # A unit after the second end serves for both.
+    if isinstance(low, Rate) and not unit:
+        raise InputError("only its first end has a unit: give the second one too.")
     count = _COUNT.parse(count_text)
     logarithmic = _SPACING.parse(spacing_text) == "log"
     if math.inf in (low, high):
@@ -79,6 +83,8 @@ def _parse_range(field: Field, text: str) -> list[float]:
         raise InputError("a log range cannot reach 0: start it above 0, or make it linear.")
     if count == 1 and low != high:
         raise InputError("one point cannot span a range: ask for at least 2.")
+    if unit:
+        return [Rate(value, unit) for value in spaced(per(unit, low), high, count, logarithmic)]
     return spaced(low, high, count, logarithmic)
 
 
@@ -93,6 +99,10 @@ def _parse_axis(field: Field, given: Any) -> tuple[Any, ...]:
     values = tuple(field.parse(value) for value in itertools.islice(given, MOST_POINTS + 1))
     if not values:
         raise InputError("it has no values: give at least one.")
+    if unit := next((value.unit for value in values if isinstance(value, Rate)), None):
+        if not all(isinstance(value, Rate) or value == 0 for value in values):
+            raise InputError("only some of its values have a unit, which is ambiguous: give each one.")
+        values = tuple(Rate(per(unit, value), unit) for value in values)
     if len(set(values)) < len(values):
         raise InputError("a value comes twice: make them all differ.")
     return values
@@ -149,6 +159,35 @@ def parse_axes(given: AxesLike, model: Model | None = None) -> Axes:
         if name not in known:
             raise unknown("parameter", name, known)
     return axes
+
+
+def with_unit_on_axis(text: str, unit: str) -> str:
+    """A range or a list of rates, as it is written with a unit."""
+    if ":" not in text:
+        return ",".join(f"{value}/{unit}" for value in text.split(","))
+    low, high, *spacing = text.split(":")
+    return ":".join([low, f"{high}/{unit}", *spacing])
+
+
+def rates_with_units(axes: Axes) -> dict[str, Rate]:
+    """The first value of each axis that has a unit."""
+    return {name: values[0] for name, values in axes.items() if isinstance(values[0], Rate)}
+
+
+def in_one_unit(model: Model, given: AxesLike) -> tuple[Model, Axes]:
+    """The model and its checked axes, with every rate per the same unit of time, if any has one."""
+    axes = parse_axes(given, model)
+    timed = rates_with_units(axes)
+    typed = [axis_field(str(name)).name for name, values in given.items() if isinstance(values, str)]
+    for name in typed:
+        if name in ALL_RATES and name not in timed and (timed or model.time_unit):
+            raise InputError(f"axis {name} has no unit, but other rates have: give it one, as in 1:10/min:5.")
+    if not timed:
+        return model, axes
+    if not model.time_unit:
+        # The other axes come too, so that rates which they override need no unit.
+        model = with_checked(model, {name: axes[name][0] for name in STEADY if name in axes} | timed, True)
+    return model, {name: tuple(per(model.time_unit, value) for value in values) for name, values in axes.items()}
 
 
 def axes_for(model: Model, given: AxesLike) -> dict[str, Any]:

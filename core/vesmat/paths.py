@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from vesmat.errors import InputError, quoted, require
 from vesmat.model import Model, has_formulas, law_name
 from vesmat.model.fields import Field, Fields
+from vesmat.model.units import converted, parse_quantity
 from vesmat.report import Answer
 from vesmat.settings import SETTINGS, draw_seed
 
@@ -52,6 +53,11 @@ class PathSettings:
     @classmethod
     def parse(cls, model: Model, start: Any = None, keep_going: bool = False, **given: Any) -> "PathSettings":
         """Check the given settings, and fill in the rest with defaults."""
+        if isinstance(until := given.get("until"), str) and until.strip()[-1:].isalpha() and until[:1].isdigit():
+            time, unit = parse_quantity(PATH_SETTINGS["until"], until, is_rate=False)
+            if not model.time_unit:
+                raise InputError(f"until = {quoted(until)} has a unit, but the rates have none: give them one too.")
+            given["until"] = converted(time, unit or model.time_unit, model.time_unit)
         values = PATH_SETTINGS.parse(given)
         if keep_going and has_formulas(model):
             raise InputError(

@@ -114,6 +114,9 @@ COLUMNS = (*ANSWERS, "stable_states")
 ADDED_IN_FORMAT_4 = ("tau_typical", "stable_states")
 """A label or a constant may have one of these names, and then takes the place of our column."""
 
+TIMES = ("tau", "tau_se", "tau_typical", "t_mat_sd")
+"""The answers that are in the model's unit of time."""
+
 UNKNOWN_ERRORS: dict[str, Any] = {name: math.nan for name in ANSWERS if name.endswith("_se")}
 """NaN for every standard error, as a failed or censored Result has."""
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from vesmat.axes import Axes, constant_names
 from vesmat.errors import require, unknown
-from vesmat.model.parameters import PARAMETERS
+from vesmat.model.parameters import ALL_RATES, PARAMETERS
 from vesmat.report import Answer
-from vesmat.result import COLUMNS, Result
+from vesmat.result import COLUMNS, TIMES, Result
 from vesmat.settings import Settings
 
 if TYPE_CHECKING:
@@ -91,7 +91,12 @@ class Tabular(Answer):
             if name not in self.axes
         }
         coordinates = {name: as_array(list(values)) for name, values in self.axes.items()}
-        return xarray.Dataset(variables, coords=coordinates)
+        dataset = xarray.Dataset(variables, coords=coordinates)
+        if "time_unit" in dataset and "time_unit" not in getattr(self, "labels", ()):
+            unit = dataset["time_unit"].values.flat[0]
+            for name in dataset.variables.keys() & {*ALL_RATES, *TIMES}:
+                dataset[name].attrs["units"] = unit if name in TIMES else f"1/{unit}"
+        return dataset
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,13 @@
 """Numbers and verdicts as a person reads them. An estimate shows its error, and a bound shows that it is one."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from vesmat.result import Result
+from vesmat.model import Model
+from vesmat.model.parameters import ALL_RATES
+from vesmat.result import TIMES, Result
 
 EXCHANGE = "vesicular exchange"
 MATURATION = "compartment maturation"
@@ -128,8 +131,25 @@ def sure_value(result: Result, name: str) -> float:
     return max(value - 3 * error, 0.0)
 
 
+def with_units(parameters: dict[str, Any], text_of: Callable[[Any], str] = exactly) -> dict[str, Any]:
+    """A model's parameters, with its `time_unit` written on each rate, as a user types it."""
+    unit = parameters.get("time_unit")
+    rates = {name: f"{text_of(parameters[name])}/{unit}" for name in ALL_RATES if unit and name in parameters}
+    return {name: value for name, value in parameters.items() if name != "time_unit"} | rates
+
+
+def with_time_unit(text: str, model: Model) -> str:
+    return f"{text} {model.time_unit.replace('frame', 'frames')}".rstrip()
+
+
 def stated(result: Result, name: str, digits: int = 6, error_digits: int = 2) -> str:
-    """One answer with its relation: "= 0.9585", "= 0.9581 ± 0.0004" or "≥ 0.999"."""
+    """One answer with its relation and any unit: "= 0.9585", "= 0.9581 ± 0.0004", "≥ 0.999" or "= 3.2 min"."""
+    text = _stated_number(result, name, digits, error_digits)
+    is_time = name in TIMES and not math.isnan(sure_value(result, name))
+    return with_time_unit(text, result.model) if is_time else text
+
+
+def _stated_number(result: Result, name: str, digits: int, error_digits: int) -> str:
     value = sure_value(result, name)
     error = getattr(result, f"{name}_se", 0.0)
     if math.isnan(value):

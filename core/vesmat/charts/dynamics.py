@@ -1,12 +1,14 @@
 """Charts of a compartment's history: against time, and in the (A, B) plane."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.charts.spec import SERIES_COLOURS, Chart, Colour, Dots, Layer, Line, Scale, Symbol, fitted
+from vesmat.charts.spec import SERIES_COLOURS, TIME, Chart, Colour, Dots, Layer, Line, Scale, Symbol, fitted
 from vesmat.engines.theory.mean_field import Onset, SteadyState, Trajectory
 from vesmat.engines.theory.portrait import Hazard, Portrait
+from vesmat.model import laws_of
 from vesmat.paths import Trace
 from vesmat.questions.cargo import Cargo
 
@@ -62,7 +64,9 @@ def cargo_chart(cargo: Cargo, pinned: Cargo | None = None) -> Chart:
             ends.append(float(t[left >= _LAST_SHARE][-1]))
     stays = [stay for each, _ in shown for stay in (each.stay_small, each.stay_large)]
     is_logarithmic = max(stays) > _LOG_TIME_FROM * min(stays)
-    x = Scale("time since arrival", min(stays) / 30 if is_logarithmic else 0.0, max(ends), log=is_logarithmic)
+    x = Scale(
+        "time since arrival", min(stays) / 30 if is_logarithmic else 0.0, max(ends), log=is_logarithmic, unit=TIME
+    )
     return Chart(x, Scale("share left", 0.0, 1.0), layers)
 
 
@@ -84,8 +88,9 @@ def path_chart(
     mean_field: Trajectory | None = None,
     frame: tuple[Scale, Scale] | None = None,
     title: str = "",
+    commit_share: float = 0.0,
 ) -> Chart:
-    """One path against time, with dashed lines at its stable steady states.
+    """One path against time, with dashed lines at its stable steady states, and any at which A ends the life.
 
     `frame` fixes the axes, which otherwise fit the path.
     """
@@ -96,7 +101,7 @@ def path_chart(
     else:
         # A steady state far above the path is left off the axis, or it would flatten the path.
         nearby_sizes = [state.size for state in stable if state.size < 2 * np.nanmax(size)]
-        x = fitted("time", t)
+        x = replace(fitted("time", t), unit=TIME)
         y = fitted(_amount_label(nv), size, nearby_sizes)
     layers: list[Layer] = []
     for state in stable:
@@ -111,6 +116,8 @@ def path_chart(
         Line(t, b / nv, "B mature", MATURE, steps=True),
         Line(t, a / nv, "A immature", IMMATURE, steps=True),
     ]
+    if commit_share:
+        layers.append(Line(t, b * commit_share / nv, "A at commitment", "yellow", steps=True))
     if matured:
         end = np.flatnonzero(a == 0)[:1]
         layers.append(Dots(t[end], size[end], "matured", "yellow", "star"))
@@ -122,7 +129,7 @@ def path_chart(
 
 def path_frame(nv: int, start: float, end: float, most_sites: float) -> tuple[Scale, Scale]:
     """Fixed axes for `path_chart`, for a path that is still growing."""
-    return Scale("time", start, end), fitted(_amount_label(nv), most_sites / nv)
+    return Scale("time", start, end, unit=TIME), fitted(_amount_label(nv), most_sites / nv)
 
 
 def trace_chart(trace: Trace, steady: list[SteadyState], title: str = "") -> Chart:
@@ -133,7 +140,16 @@ def trace_chart(trace: Trace, steady: list[SteadyState], title: str = "") -> Cha
         nv = trace.model.nv if trace.model else 1
         # A trace read from CSV has no settings and no count of matured runs, so its last row decides.
         matured = bool(trace.matured) if trace.settings else bool(a[-1] == 0)
-        return path_chart(nv, trace.t, a, b, matured, steady, title=title)
+        return path_chart(
+            nv,
+            trace.t,
+            a,
+            b,
+            matured,
+            steady,
+            title=title,
+            commit_share=laws_of(trace.model).commit_share if trace.model else 0.0,
+        )
     layers: list[Layer] = []
     for name, label, colour in (("b", "B mature", MATURE), ("a", "A immature", IMMATURE)):
         mean = trace.mean[name]
@@ -143,7 +159,7 @@ def trace_chart(trace: Trace, steady: list[SteadyState], title: str = "") -> Cha
         layers.append(Line(trace.t, mean, label, colour))
     y = fitted("sites", *(layer.y for layer in layers if isinstance(layer, Line)))
     title = title or f"Mean of {trace.runs:,} runs ± one standard deviation"
-    return Chart(Scale("time", 0, trace.t[-1] or 1.0), Scale(y.label, 0, y.high), layers, title)
+    return Chart(Scale("time", 0, trace.t[-1] or 1.0, unit=TIME), Scale(y.label, 0, y.high), layers, title)
 
 
 def _steady_state_marks(states: list[SteadyState]) -> list[Dots]:
@@ -195,6 +211,8 @@ def phase_chart(
     most_a, most_b = extent or portrait.extent
     for hazard in portrait.hazards:
         layers += _hazard_layers(hazard, (most_a, most_b))
+    if portrait.commit_share:
+        layers.append(Line([0, portrait.commit_share * most_b], [0, most_b], "commitment", "yellow"))
     if path:
         layers.append(Line(*path, "path", "ink"))
     layers.append(Line(portrait.trajectory.a, portrait.trajectory.b, "mean field", "green"))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.charts.spec import Bars, Chart, Colour, Dots, Label, Layer, Line, Scale, fitted
+from vesmat.charts.spec import TIME, Bars, Chart, Colour, Dots, Label, Layer, Line, Scale, fitted
 from vesmat.distribution import Distribution
 from vesmat.engines.theory.mean_field import Trajectory
 from vesmat.result import Result
@@ -136,7 +136,7 @@ def histogram(name: str, shown: list[Shown], bins: int = 60, scaling: str = "lin
         label += f" ({number(100 * missing, 2)} % unfinished, not shown)"
     elif log_x and share_at_zero > 0.005:
         label += f" ({share_at_zero:.0%} are 0)"
-    x = Scale(label, edges[0], edges[-1], log_x, whole=first.step == 1)
+    x = Scale(label, edges[0], edges[-1], log_x, whole=first.step == 1, unit=TIME if name == "t_mat" else "")
     return Chart(x, _density_scale(densities, log_x, log_y), layers, title)
 
 

@@ -16,7 +16,9 @@ from vesmat.charts.spec import (
     DOUBTFUL,
     FAILED,
     PENDING,
+    RATE,
     SERIES_COLOURS,
+    TIME,
     VALUE,
     Chart,
     Colour,
@@ -32,13 +34,14 @@ from vesmat.charts.spec import (
 from vesmat.engines.theory import closed_form
 from vesmat.engines.theory.contours import level_curve
 from vesmat.model import Model, field_named
-from vesmat.model.parameters import PARAMETERS
+from vesmat.model.parameters import ALL_RATES, PARAMETERS
 from vesmat.result import Result
 from vesmat.table import Table
 from vesmat.words import BOUNDED, number, sure_value
 
 LEVELS = (0.2, 0.5, 0.8)
 QUANTITIES = {"eta": "η", "log10_tau": "log₁₀ τ", "n_mat": "⟨N_mat⟩", "stable_states": "stable states"}
+_UNITS = dict.fromkeys(ALL_RATES, RATE) | {"tau": TIME}
 ETA = Scale("η", 0.0, 1.0)
 
 # Lifetimes can span a hundred decades. Only the lowest few are worth telling apart, so the colours stop there.
@@ -76,7 +79,7 @@ def value_name(value: Any) -> str:
 
 def _category_axis(name: str, values: Sequence[Any]) -> Axis:
     count = len(values)
-    scale = Scale(axis_label(name), -0.5, count - 0.5, names=tuple(map(value_name, values)))
+    scale = Scale(axis_label(name), -0.5, count - 0.5, names=tuple(map(value_name, values)), unit=_UNITS.get(name, ""))
     return Axis(scale, np.arange(count, dtype=float), np.arange(count))
 
 
@@ -94,7 +97,11 @@ def axis_of(name: str, values: Sequence[Any]) -> Axis:
         return _category_axis(name, values)
     is_wide = is_positive and points[-1] > _LOG_SCALE_RATIO * points[0]
     is_log = not is_even and bool(is_geometric or is_wide)
-    return Axis(Scale(axis_label(name), points[0], points[-1], is_log, whole=field.whole), points, order)
+    return Axis(
+        Scale(axis_label(name), points[0], points[-1], is_log, whole=field.whole, unit=_UNITS.get(name, "")),
+        points,
+        order,
+    )
 
 
 def kind_of(result: Result) -> int:
@@ -309,7 +316,7 @@ def _curve_chart(axis: Axis, table: Table, drawing: Drawing) -> Chart:
         return Chart(axis.scale, ETA, layers)
     values = [layer.y for layer in layers if isinstance(layer, Line | Dots)]
     # The empty list lets `fitted` work when no point has a value.
-    y = fitted(name, [], *values, log=quantity == "n_mat", from_zero=False)
+    y = replace(fitted(name, [], *values, log=quantity == "n_mat", from_zero=False), unit=_UNITS.get(quantity, ""))
     return Chart(axis.scale, y, layers)
 
 
@@ -371,6 +378,6 @@ def boundary_page(boundary: Boundary) -> Page:
         layers += boundary_layers(axis.positions, ordered, label, colour, dashed)
     values = [crossing.value for crossing in boundary.crossings]
     is_logarithmic = field_named(first.parameter, first.model).logarithmic and not any(value <= 0 for value in values)
-    y = fitted(axis_label(first.parameter), values, log=is_logarithmic)
+    y = replace(fitted(axis_label(first.parameter), values, log=is_logarithmic), unit=_UNITS.get(first.parameter, ""))
     side = "; maturation dominates above" if first.parameter == "ratio" else ""
     return Page([Chart(axis.scale, y, layers, f"η = {first.eta:g}{side}")])

@@ -8,7 +8,7 @@ import math
 import re
 import string
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -28,6 +28,10 @@ VALUE, BOUND, PENDING, FAILED, DOUBTFUL = range(5)
 _STATUSES = {VALUE: "ok", BOUND: "censored", PENDING: "pending", FAILED: "failed", DOUBTFUL: "doubtful"}
 
 
+TIME, RATE = "{}", "1/{}"
+"""How the unit of time makes that of an axis."""
+
+
 @dataclass(frozen=True)
 class Scale:
     """An axis. With `names`, it has a category at each of 0, 1, 2 and so on."""
@@ -39,6 +43,13 @@ class Scale:
     names: tuple[str, ...] = ()
     whole: bool = False
     """Whether only whole numbers make sense on it."""
+    unit: str = ""
+    """TIME or RATE if the axis shows such. `with_unit` adds it to the label."""
+
+    def with_unit(self, time_unit: str) -> "Scale":
+        if not (self.unit and time_unit):
+            return self
+        return replace(self, label=f"{self.label} ({self.unit.format(time_unit)})", unit="")
 
     def fraction(self, values: Any) -> np.ndarray:
         """How far along the axis values lie, from 0 to 1. It is not finite for what a log axis cannot show."""
@@ -156,6 +167,9 @@ class Chart:
     @property
     def heat(self) -> Heat | None:
         return next((layer for layer in self.layers if isinstance(layer, Heat)), None)
+
+    def with_unit(self, time_unit: str) -> "Chart":
+        return replace(self, x=self.x.with_unit(time_unit), y=self.y.with_unit(time_unit))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ import numpy as np
 from vesmat.errors import GrowsForEver, UnsoundModel, quoted
 from vesmat.model import Model, has_formulas, laws_of, require_rates
 from vesmat.model.equilibria import flows, sites_at
-from vesmat.model.laws import EVENTS, LARGEST_FACTOR, Laws, rates
+from vesmat.model.laws import EVENTS, LARGEST_FACTOR, Laws, is_committed, rates
 
 CHECKED_SITES = 1200
 
@@ -95,7 +95,7 @@ def _explore(laws: Laws, start: tuple[int, int], limit: int) -> _Exploration:
     matured, beyond = len(a), len(a) + 1
     index = np.full((limit + nv + 1, limit + 2), beyond)
     index[0] = matured
-    index[a, b] = states
+    index[a, b] = np.where(is_committed(a, b, laws.commit_share), matured, states)
 
     is_bad = np.logical_or.reduce(has_bad_rate(a * 1.0, b * 1.0, laws))
     happens = (np.array(rates(a * 1.0, b * 1.0, laws)) > 0) & ~is_bad
@@ -188,7 +188,7 @@ def _settled_immature_sites(size: float, laws: Laws) -> float:
         fine = np.linspace(log_ratios[node], log_ratios[node + 1], 2000)
         fine_rises, grows = phi_rises_and_size_grows(fine)
         root = int(np.argmin(fine_rises))
-        if grows[max(root - 1, 0) : root + 1].all():
+        if grows[max(root - 1, 0) : root + 1].all() and not is_committed(1, np.exp(fine[root]), laws.commit_share):
             most = max(most, laws.nv * size / (1 + float(np.exp(fine[root]))))
     return most
 

@@ -4,6 +4,7 @@ import math
 
 from vesmat.engines.soundness import most_sites
 from vesmat.model import Model, coordinates, equilibria, has_formulas, laws_of, may_be_bistable
+from vesmat.model.laws import is_committed
 
 SETTLING_RELAXATIONS = 6
 """Transients fall by a factor e in each relaxation time, so after this many the start is forgotten to 0.3 %."""
@@ -35,16 +36,15 @@ def steady_sites(model: Model) -> list[tuple[float, float]]:
 
 
 def stable_sites(model: Model) -> list[tuple[float, float]]:
-    """The steady states that a compartment can stay near, or circle around: all but the saddles."""
-    if not has_formulas(model):
-        # Under named laws there are one or three, and the middle one of three is a saddle.
-        return steady_sites(model)[::2] if model.k else []
+    """The steady states that a compartment can stay near, or circle around: no saddle, and none beyond commitment."""
     if not _has_steady_state(model):
         return []
     laws = laws_of(model)
-    return [
-        (a, b) for a, b in steady_sites(model) if a + b <= most_sites(laws) and not equilibria.is_saddle(a, b, laws)
-    ]
+    # Under named laws there are one or three, and the middle one of three is a saddle.
+    stable = steady_sites(model)[:: 1 if laws.formulas else 2]
+    if laws.formulas:
+        stable = [(a, b) for a, b in stable if a + b <= most_sites(laws) and not equilibria.is_saddle(a, b, laws)]
+    return [(a, b) for a, b in stable if not is_committed(a, b, laws.commit_share)]
 
 
 def _has_steady_state(model: Model) -> bool:

@@ -44,7 +44,7 @@ from vesmat.engines.runtime.jit import BITS, REAL, REAL_ROWS, REALS, WHOLES, WOR
 from vesmat.engines.soundness import most_sites
 from vesmat.engines.steady_state import SETTLING_RELAXATIONS, relaxation_events, stable_sites, turnover_events
 from vesmat.errors import OutOfRange
-from vesmat.model import Model, has_formulas, law_name, laws_of
+from vesmat.model import Model, grows_for_ever, laws_of
 
 # How long a compartment lives once it is at a steady state, from a few trial runs (*probes*) that start there.
 
@@ -108,8 +108,8 @@ def life_from_steady_state(model: Model, seed: int, longest_run: float = 0.0) ->
     """
     if not model.j:
         return Life(0.0, 0.0), True  # without influx, no compartment survives
-    if not model.k and model.beta and law_name(model, "fusion") == "constant" and not has_formulas(model):
-        return ENDLESS, True  # some compartments grow for ever
+    if grows_for_ever(model):
+        return ENDLESS, True
     settled = (SETTLING_RELAXATIONS + 2) * relaxation_events(model)
     max_events = max(_TIMES_LONGEST_RUN * longest_run, min(settled, _CHEAP_PROBE_EVENTS))
     longest = Life(0.0, 0.0)

@@ -51,6 +51,11 @@ FIGURES = {
         "map",
         {"size": 50, "ratio": 9, "fusion": "1 - hill(phi, 0.7, 4)"},
     ),
+    "commitment": Entry(
+        "Ours: the homotypic boundary η = 0.5, as commitment comes earlier",
+        "map",
+        _HOMOTYPIC | {"size": 60, "ratio": 10, "phi_commit": 0.95},
+    ),
     "cargo": Entry(
         "Ours: the stay of large cargo over that of small, as budding slows", "map", {"j": 6, "k": 0.3}, ("j", "k")
     ),

@@ -64,6 +64,19 @@ def laws(context: FigureContext) -> Page:
     return Page([Chart(axis.scale, y, layers)], caption=f"Maturation dominates above each curve. {formulas}.")
 
 
+def commitment(context: FigureContext) -> Page:
+    """The curve η = 0.5 of the paper's homotypic diagram, as phi_commit falls from 1."""
+    axes = parse_axes({"size": BOUNDARY_SIZES})
+    axis = maps.axis_of("size", axes["size"])
+    layers: list[Layer] = []
+    for phi_commit, colour in zip((1, 0.975, 0.95, 0.9), SERIES_COLOURS, strict=False):
+        model = Model(fusion="homotypic", phi_commit=phi_commit)
+        found = find_boundary(model, axes, 0.5, context.settings(method="exact"), context.control, context.progress)
+        layers += maps.boundary_layers(axis.positions, found.crossings, f"φ_c = {phi_commit}", colour)
+    y = Scale(maps.axis_label("ratio"), 1.0, 25, log=True)
+    return Page([Chart(axis.scale, y, layers)], caption="Maturation dominates above each curve.")
+
+
 def _stays(model: Model, k: float, context: FigureContext) -> Cargo:
     return stays_of(model.replace(k=k), context.settings(method="exact"), context.control, with_curves=False)
 
@@ -200,9 +213,6 @@ def boundaries(context: FigureContext) -> Page:
     return Page(charts, columns=2, caption=caption)
 
 
-# Making a figure by name.
-
-
 # The figures of the Supporting Material.
 
 
@@ -294,6 +304,7 @@ _MAKERS: dict[str, Callable[[FigureContext], Page]] = {
     "oscillation": oscillation,
     "full-model": full_model,
     "laws": laws,
+    "commitment": commitment,
     "cargo": cargo,
 }
 
@@ -302,7 +313,7 @@ def make_figure(name: str, context: FigureContext) -> Page:
     """Compute a figure, and add its title, its credit and the command that makes it again."""
     page = _MAKERS[name](context)
     source = "After Vagne and Sens (arXiv:1606.01075), from their captions; the axis ranges are ours."
-    if _MAKERS[name] in (laws, cargo):
+    if _MAKERS[name] in (laws, commitment, cargo):
         source = "The model is that of Vagne and Sens (arXiv:1606.01075); this figure is not in their paper."
     credit = f"{source} vesmat figure {name} --seed {context.seed}"
     provenance = {"figure": name, "model": FIGURES[name].parameters, "seed": context.seed}

@@ -26,14 +26,13 @@ from vesmat.files.cells import (
 from vesmat.files.csv_out import unescape_formula
 from vesmat.files.sheets import LARGEST_TABLE, NoHeader, Sheet, read_sheet, sheet_of
 from vesmat.files.text import PathLike, name_of, read_bytes
-from vesmat.model import Model, defining, idle_parameters, with_checked
+from vesmat.model import Model, defining, idle_parameters, in_unit_of, with_checked
 from vesmat.model.constants import constants_used, unused_constant
-from vesmat.model.fields import Field
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES
-from vesmat.model.units import rate_unit
+from vesmat.model.units import Rate, rate_unit
 from vesmat.settings import SETTINGS, Settings, warn_of_rounded_seeds
-from vesmat.words import exactly, rows_in_words
+from vesmat.words import exactly, rows_in_words, with_units
 
 # These settings say how hard to work. They can contradict each other, so they are taken from one source together.
 _EFFORT_SETTINGS = ("method", "runs", "tol")
@@ -72,9 +71,10 @@ def _row_settings(flags: Settings, row: dict[str, Any], is_own_output: bool) -> 
     return Settings.parse(**defaults | overrides)
 
 
-def _without_units_row(sheet: Sheet, fields: dict[int, Field], source: str) -> Sheet:
-    """The sheet without the row of units under its header, if it has one. The rates must all have the same unit."""
-    line, cells = sheet.rows[0]
+def _without_units_row(sheet: Sheet, columns: BatchColumns, model: Model) -> Sheet:
+    """The sheet without the row of units under its header, if it has one. Those are added to `columns`."""
+    fields = columns.fields
+    _, cells = sheet.rows[0]
     filled = {field.name: cells[column] for column, field in fields.items() if not is_blank(cells[column])}
     texts = {name: str(cell).strip(" ()[]") for name, cell in filled.items() if not is_dash(cell)}
     if filled and not texts and len(sheet.rows) > 1:
@@ -89,9 +89,14 @@ def _without_units_row(sheet: Sheet, fields: dict[int, Field], source: str) -> S
     others_have_numbers = any(re.search(r"[02-9]", text) for text in other_texts)
     if len(sheet.rows) < 2 or not rates_are_units or others_have_numbers:
         return sheet
-    if len(units) > 1:
-        listed = " and ".join(map(quoted, sorted(rate_texts)))
-        raise InputError(f"{source}, row {line} gives the rates in {listed}: convert them all to one unit of time.")
+    rate_columns = [column for column, field in fields.items() if field.name in rate_names]
+    is_complete = all(fields[column].name in texts for column in rate_columns) and ("km" in texts or model.time_unit)
+    if len(units) > 1 or is_complete:
+        columns.units.update(
+            {column: unit for column in rate_columns if (unit := rate_unit(texts.get(fields[column].name, "")))}
+        )
+    else:
+        _log.warning("the row of units is left out, since km or another rate has none. All are taken to share one.")
     return replace(sheet, rows=sheet.rows[1:])
 
 
@@ -115,6 +120,8 @@ def _read_row(
             if field.takes_formula:
                 cell = law_text(cell, style)
             values[field.name] = field.parse(cell if field.choices else style.plain(field.name, cell))
+            if column in columns.units and not isinstance(values[field.name], Rate):
+                values[field.name] = Rate(values[field.name], columns.units[column])
         except InputError as error:
             problems.append(f"row {line}, column {quoted(header[column])}: {error}")
     if not values and not problems and any(is_spreadsheet_error(cells[column]) for column in columns.labels):
@@ -126,7 +133,7 @@ def _row_model(model: Model, given: dict[str, Any], has_constants: bool) -> Mode
     """The model of one row. A constant that its laws lack is left out, since it is meant for other rows."""
     if has_constants:
         used = constants_used(vars(model) | given)
-        given = {name: value for name, value in given.items() if name in PARAMETERS or name in used}
+        given = {name: value for name, value in given.items() if name in (*PARAMETERS, *used, "time_unit")}
     return with_checked(model, given, may_lack_rates=True)
 
 
@@ -181,7 +188,7 @@ def _warn_of_rows_without_a_model(batch: Batch, set_by_row: list[set[str]], para
 
 def _warn_of_idle_constants(batch: Batch, columns: BatchColumns, set_by_row: list[set[str]]) -> None:
     for field in columns.fields.values():
-        if field.name in PARAMETERS or field.name in SETTINGS:
+        if field.name in (*PARAMETERS, *SETTINGS, "time_unit"):
             continue
         lines = [
             line
@@ -233,12 +240,12 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings, defa
     Every row is checked before anything is raised, so that one error names each bad row and column.
     """
     columns = classify_columns(sheet, source, model.to_dict() | defaults)
-    sheet = _without_units_row(sheet, columns.fields, source)
+    sheet = _without_units_row(sheet, columns, model)
     style = NumberStyle((cells[column] for _, cells in sheet.rows for column in columns.fields), sheet.points_expected)
     _warn_of_summary_row(sheet, columns)
     given_names = {*defaults, *(field.name for field in columns.fields.values())}
     has_constants = not given_names <= {*PARAMETERS, *SETTINGS}
-    tasks = []
+    tasks: list[tuple[Model, Settings]] = []
     problems = []
     set_by_row = []
     for line, cells in sheet.rows:
@@ -251,6 +258,8 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings, defa
         own_settings = {name: values[name] for name in SETTINGS if name in values}
         try:
             row_model = _row_model(model, defaults | parameters, has_constants)
+            if tasks:
+                row_model = in_unit_of(row_model, tasks[0][0])
             tasks.append((row_model, _row_settings(settings, own_settings, columns.is_own_output)))
         except InputError as error:
             problems.append(f"row {line}: {error}")
@@ -263,6 +272,8 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings, defa
         as_given(name): [as_given(label_text(cells[column])) for _, cells in sheet.rows]
         for column, name in columns.labels.items()
     }
+    if "time_unit" in labels and tasks[0][0].time_unit:
+        labels["time_unit_input"] = labels.pop("time_unit")
     batch = Batch(tasks, labels, lines=[line for line, _ in sheet.rows])
     _warn_of_doubts(batch, columns, set_by_row, model)
     warn_of_rounded_seeds(row_settings.seed for _, row_settings in tasks if row_settings.seed != settings.seed)
@@ -287,7 +298,7 @@ def read_batch(
 ) -> Batch:
     defaults = defaults or {}
     source = name_of(path)
-    wanted = "parameters, without units, such as j, km and k"
+    wanted = "parameters, such as j, km and k"
     data = read_bytes(path, LARGEST_TABLE)
     try:
         sheet = read_sheet(data, source, count_parameters, wanted, encoding)
@@ -307,7 +318,7 @@ def _with_explicit_law(row: Any) -> Any:
 
 def _as_mappings(rows: list[Any]) -> list[Any]:
     """The rows, with each Model among them as a mapping."""
-    mappings = [row.to_dict() if isinstance(row, Model) else row for row in rows]
+    mappings = [with_units(row.to_dict()) if isinstance(row, Model) else row for row in rows]
     if any(isinstance(row, Model) and row.maturation != "constant" for row in rows):
         return list(map(_with_explicit_law, mappings))
     return mappings

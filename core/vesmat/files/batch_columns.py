@@ -21,7 +21,8 @@ from vesmat.model.constants import constant_field
 from vesmat.model.fields import Field, squash
 from vesmat.model.formula import canonical_name
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import PARAMETERS
+from vesmat.model.parameters import ALL_RATES, PARAMETERS
+from vesmat.model.units import TIME_UNIT, rate_unit
 from vesmat.result import ADDED_IN_FORMAT_4, COLUMNS
 from vesmat.settings import SETTINGS
 from vesmat.table import maturation_column
@@ -29,9 +30,11 @@ from vesmat.version import has_written_laws
 
 RESULT_COLUMNS = ("format_version", *(name for name in COLUMNS if name not in ADDED_IN_FORMAT_4))
 """The columns of answers whose names no label can have."""
+NEWER_PARAMETERS = ("phi_commit", "time_unit")
 
 # This finds the unit in a heading such as "k (1/s)" or "k/min".
 _UNIT = re.compile(r"[(\[].*|/\s*(s|sec|min|h)$")
+_RATE_HEADING = re.compile(r"(?P<name>[^(\[/]+)(?P<unit>[(\[/].+)")
 # These likely mistakes are too short to be found by their similarity to a parameter's name.
 _LOOKALIKES = {"n": "size", "a": "alpha", "b": "beta", "jo": "j", "kn": "km", "mk": "km", "kmat": "km", "vn": "nv"}
 # By difflib's measure, one wrong letter in four gives 0.75.
@@ -49,6 +52,8 @@ class BatchColumns:
     """The name under which a column is passed through to the results."""
     is_own_output: bool
     """Whether vesmat wrote the table. Its columns of answers are then dropped, since they are computed again."""
+    units: dict[int, str]
+    """The unit of time in the heading of a rate."""
 
 
 def is_answer_column(header: list[str], column: int) -> bool:
@@ -59,11 +64,24 @@ def is_answer_column(header: list[str], column: int) -> bool:
     return heading in RESULT_COLUMNS or (heading in ADDED_IN_FORMAT_4 and column > header.index("format_version"))
 
 
+def is_newer_parameter(header: list[str], column: int) -> bool:
+    """Whether a column of a table that vesmat wrote is one of these. A label of the same name comes before steps."""
+    return header[column] in NEWER_PARAMETERS and "steps" in header[:column]
+
+
+def _without_unit(heading: str) -> tuple[str, str | None]:
+    """A heading such as "k (1/min)" or "k/min" as its name and its unit of time. Any other is left whole."""
+    match = _RATE_HEADING.fullmatch(heading)
+    unit = match and rate_unit(match["unit"].strip(" ()[]"))
+    field = match and PARAMETERS.find(match["name"].lstrip("# "))
+    return (match["name"], unit) if match and unit and field and field.name in ALL_RATES else (heading, None)
+
+
 def _parameter(heading: str) -> Field | None:
     if not heading.strip("# "):
         return None
     # NumPy starts a header with #, and Windows writes β as ß in a code page that lacks it.
-    return PARAMETERS.find(heading.strip().lstrip("#").replace("ß", "β"))
+    return PARAMETERS.find(_without_unit(heading)[0].strip().lstrip("#").replace("ß", "β"))
 
 
 def _certain_parameter(heading: str) -> Field | None:
@@ -178,7 +196,10 @@ def classify_columns(sheet: Sheet, source: str, outside: Mapping[str, Any]) -> B
     labels: dict[int, str] = {}
     for column, heading in enumerate(sheet.header):
         cells = _cells_in(sheet, column)
-        if field := laws_and_constants.get(column) or _field(heading, cells):
+        field = laws_and_constants.get(column) or _field(heading, cells)
+        if is_own_output and heading in NEWER_PARAMETERS and column not in laws_and_constants:
+            field = (field or TIME_UNIT) if is_newer_parameter(sheet.header, column) else None
+        if field:
             if field in fields.values():
                 raise InputError(
                     f"{source} has two columns for {field.name}, the second headed {quoted(heading)}: keep one."
@@ -201,4 +222,5 @@ def classify_columns(sheet: Sheet, source: str, outside: Mapping[str, Any]) -> B
             name += "_input"
         labels[column] = name
     _warn_if_nv_was_meant(sheet.header, fields)
-    return BatchColumns(fields, labels, is_own_output)
+    units = {column: unit for column in fields if (unit := _without_unit(sheet.header[column])[1])}
+    return BatchColumns(fields, labels, is_own_output, units)

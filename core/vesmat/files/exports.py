@@ -9,7 +9,7 @@ from typing import Any
 from vesmat.errors import InputError
 from vesmat.files.cells import NumberStyle, is_gap, law_text
 from vesmat.files.csv_out import unescape_formula
-from vesmat.files.records import ADDED_IN_FORMAT_3, Record, model_from_record, prefixed_parameters, without_prefixes
+from vesmat.files.records import ADDED_PARAMETERS, Record, model_from_record, prefixed_parameters, without_prefixes
 from vesmat.files.sheets import read_sheet
 from vesmat.files.text import decode
 from vesmat.model import Model
@@ -69,7 +69,7 @@ class Export:
 
 def stamp_in(record: Record) -> Stamp | None:
     """The stamp among a row's cells, if it has one."""
-    required = {*_STAMP_KEYS, "seed", *PARAMETERS} - ADDED_IN_FORMAT_3.keys()
+    required = {*_STAMP_KEYS, "seed", *PARAMETERS} - ADDED_PARAMETERS.keys()
     if not required <= record.keys():
         return None
     check_format(record["format_version"])

@@ -7,7 +7,7 @@ from typing import Any
 
 from vesmat.errors import InputError
 from vesmat.files import journal, netcdf, records
-from vesmat.files.batch_columns import RESULT_COLUMNS, is_answer_column
+from vesmat.files.batch_columns import NEWER_PARAMETERS, RESULT_COLUMNS, is_answer_column, is_newer_parameter
 from vesmat.files.cells import NumberStyle, constant_columns, constants_of, law_text
 from vesmat.files.csv_out import PINNED_PREFIX, TRACE_COLUMNS, unescape_formula
 from vesmat.files.exports import stamp_in
@@ -24,7 +24,7 @@ from vesmat.version import check_format, has_written_laws
 
 # In a table of results or crossings, any other column is a user's label.
 # The maturation law and the constants are not among these, since their columns differ from table to table.
-_TABLE_COLUMNS = {*PARAMETERS, *RESULT_COLUMNS, "ratio_se", "tol"} - {"maturation"}
+_TABLE_COLUMNS = {*PARAMETERS, *RESULT_COLUMNS, "ratio_se", "tol"} - {"maturation", "phi_commit"}
 _OWN_COLUMNS = {*_TABLE_COLUMNS, *TRACE_COLUMNS}
 
 # These columns hold words or lists, which must not be read as numbers with decimal commas.
@@ -107,13 +107,14 @@ def _rows_and_labels(
     own_columns = {
         column: name for column, name in enumerate(names) if name in _TABLE_COLUMNS or is_answer_column(names, column)
     } | law_columns
+    own_columns |= {column: name for column, name in enumerate(names) if is_newer_parameter(names, column)}
     labels = {
         unescape_formula(name): [records.label(cells[column]) for _, cells in sheet.rows]
         for column, name in enumerate(names)
         if name and column not in own_columns
     }
     # A label that has the name of a newer column must stay out of the records, where it would be read as that.
-    newer_columns = ("maturation", *ADDED_IN_FORMAT_4)
+    newer_columns = ("maturation", *NEWER_PARAMETERS, *ADDED_IN_FORMAT_4)
     keys = [own_columns.get(column, "" if name in newer_columns else name) for column, name in enumerate(names)]
     return _plain_rows(sheet, keys, {*further_numbers, *own_columns.values()}), labels
 

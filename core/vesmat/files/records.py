@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 Record = Mapping[str, Any]
 
-TEXT_FIELDS = ("version", "method", "status", "note", "parameter", "held", "summary", *EVENTS)
+TEXT_FIELDS = ("version", "method", "status", "note", "parameter", "held", "summary", "time_unit", *EVENTS)
 _INTEGER_FIELDS = ("runs", "censored", "events", "seed", "max_events", "rank")
 _OPTIONAL_FIELDS = (*_INTEGER_FIELDS, "tol")
 
@@ -62,8 +62,8 @@ def field_value(name: str, stored: Any) -> Any:
 # Migrations. The step from format 1 is `result.from_format_1`, because pickles need it too.
 
 _ADDED_IN_FORMAT_2 = ("log10_tau_se",)
-# Format 3 also added the constants of formulas, which no older file can have.
-ADDED_IN_FORMAT_3 = {"maturation": "constant"}
+# Format 3 added the first, with the constants of formulas. Format 4 added the second, with the unit of time.
+ADDED_PARAMETERS = {"maturation": "constant", "phi_commit": 1.0}
 
 
 def _upgraded_journal_line(answers: dict[str, Any]) -> dict[str, Any]:
@@ -78,13 +78,13 @@ def _upgraded_journal_line(answers: dict[str, Any]) -> dict[str, Any]:
 
 def model_from_record(record: Record, held: Iterable[str]) -> Model:
     """The model whose parameters are in the record. `held` names the pair that `Model.replace` is to keep fixed."""
-    record = {**ADDED_IN_FORMAT_3, **record}
+    record = {**ADDED_PARAMETERS, **record}
     parameters = {name: record[name] for name in PARAMETERS if not is_gap(record[name])}
     laws = {event: PARAMETERS[event].parse(law_text(parameters.get(event, "constant"))) for event in EVENTS}
     constants = {name: record[name] for name in constants_used(laws)}
     if empty := [name for name, value in constants.items() if is_gap(value)]:
         raise ValueError(f"the constant {empty[0]} has no value")
-    return restored(parameters | laws | constants, tuple(held))
+    return restored(parameters | laws | constants | {"time_unit": label(record.get("time_unit"))}, tuple(held))
 
 
 # A constant may have the name of another column, such as x or rank. Where that can happen, its column has this prefix.
@@ -93,13 +93,14 @@ _CONSTANT_PREFIX = "constant_"
 
 def prefixed_parameters(model: Model) -> dict[str, Any]:
     constants = {_CONSTANT_PREFIX + name: value for name, value in model.constants.items()}
-    return {name: getattr(model, name) for name in PARAMETERS} | constants
+    unit = {"time_unit": model.time_unit} if model.time_unit else {}
+    return {name: getattr(model, name) for name in PARAMETERS} | constants | unit
 
 
 def without_prefixes(row: Record) -> dict[str, Any]:
     """The inverse of `prefixed_parameters`, for a row that has other columns too."""
     constants = [name for name in row if name.startswith(_CONSTANT_PREFIX)]
-    parameters = {name: row[name] for name in PARAMETERS if name in row}
+    parameters = {name: row[name] for name in (*PARAMETERS, "time_unit") if name in row}
     return parameters | {name.removeprefix(_CONSTANT_PREFIX): row[name] for name in constants}
 
 

@@ -7,10 +7,11 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from vesmat.errors import InputError, require
-from vesmat.model import Model, formula, has_formulas, law_name
+from vesmat.model import Model, formula, has_formulas, law_name, laws_of
 from vesmat.model.formula import Call, Tree
 from vesmat.model.laws import BUDDING_LAWS, FUSION_LAWS
 from vesmat.model.parameters import PARAMETERS
+from vesmat.model.units import seconds_in
 from vesmat.version import __version__
 
 # A written rate law as SBML's mathematics. It is built node by node from the formula's tree, never from its text.
@@ -111,8 +112,8 @@ def rate_math(named_rate: str, factor: Tree | None, ids: Mapping[str, str]) -> A
 
 _NOTES = (
     '<body xmlns="http://www.w3.org/1999/xhtml"><p>Organelle maturation after Vagne and Sens (arXiv:1606.01075), '
-    f"written by vesmat {__version__}. Simulate it stochastically. Every reaction stops at A = 0: the time of the last "
-    "event is then t_mat, B/nv is N_mat, and V is N_ves.</p></body>"
+    f"written by vesmat {__version__}. Simulate it stochastically. Every reaction stops once B/(A + B) reaches "
+    "phi_commit: the last event is then at t_mat, (A + B)/nv is N_mat, and V is N_ves.</p></body>"
 )
 # Budding takes one reaction for each active site of a vesicle, so their number is limited.
 _MOST_ACTIVE_SITES = 1000
@@ -122,6 +123,9 @@ _MOST_ACTIVE_SITES = 1000
 _PHI = "(B / max(A + B, 1))"
 # This factor is 1 until the last immature site is gone, and then 0, which stops every reaction.
 _UNTIL_MATURE = "min(A, 1)"
+# This one falls to 0 once φ reaches phi_commit. It is so steep that no count of sites lies on its slope, and a tie ends
+# the life whichever way it is rounded.
+_UNTIL_COMMITTED = "max(min(1e9 * (phi_commit * (A + B) - B) - 1, 1), 0)"
 
 # COPASI's stochastic methods rescale the rate of a reaction that consumes several of one species. So with nv > 1 none
 # does. Two more species count the sites that ever matured and that ever left, and a rule makes B their difference.
@@ -175,11 +179,14 @@ def _budding_reactions(model: Model) -> list[_Reaction]:
 
 def _reactions(model: Model) -> list[_Reaction]:
     mature_species = "B" if model.nv == 1 else _MATURED
-    return [
+    reactions = [
         _Reaction("fusion", {}, {"A": model.nv}, _fusion_rate(model), "fusion"),
         _Reaction("maturation", {"A": 1}, {mature_species: 1}, f"km * (1 + alpha * {_PHI}) * A", "maturation"),
         *_budding_reactions(model),
     ]
+    if not laws_of(model).commit_share:
+        return reactions
+    return [reaction._replace(rate=f"{_UNTIL_COMMITTED} * {reaction.rate}") for reaction in reactions]
 
 
 def _set(element: object, **attributes: object) -> None:
@@ -242,9 +249,24 @@ def to_sbml(model: Model) -> str:
     document = libsbml().SBMLDocument(3, 2)
     network = document.createModel()
     _set(network, Id="vesmat", Notes=_NOTES, SubstanceUnits="item", ExtentUnits="item", TimeUnits="second")
+    seconds = seconds_in(model.time_unit) or 1.0
+    if seconds != 1:
+        definition = network.createUnitDefinition()
+        _set(definition, Id=model.time_unit)
+        _set(definition.createUnit(), Kind=libsbml().UNIT_KIND_SECOND, Exponent=1, Scale=0, Multiplier=seconds)
+        _set(network, TimeUnits=model.time_unit)
     _set(network.createCompartment(), Id="organelle", Size=1.0, SpatialDimensions=3, Units="litre", Constant=True)
     _add_species(network, model)
-    for name in ("j", "km", "k", "alpha", "beta", "nv", "phi_half"):
+    for name in (
+        "j",
+        "km",
+        "k",
+        "alpha",
+        "beta",
+        "nv",
+        "phi_half",
+        *["phi_commit"] * ("phi_commit" not in model.constants),
+    ):
         value = float(getattr(model, name))
         _set(network.createParameter(), Id=name, Name=PARAMETERS[name].label, Value=value, Constant=True)
     for name, identifier in constant_ids(model.constants).items():

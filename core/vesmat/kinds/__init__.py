@@ -81,8 +81,16 @@ def kind_of(answer: object) -> Kind:
     return kind_named(name_of_kind(answer))
 
 
+def _time_unit(answer: object) -> str:
+    """All the models of one answer share it. A fit and an inference state theirs with each number."""
+    points = [] if name_of_kind(answer) in ("fit", "inference") else kind_of(answer).points(answer)
+    return next((point.model.time_unit for point in points if point.model), "")
+
+
 def report_of(answer: Any, most_rows: int = 35) -> Report:
     report = kind_of(answer).report(answer, most_rows)
+    if unit := _time_unit(answer):
+        report = replace(report, method=[*report.method, f"The unit of time is {unit}, and rates are per {unit}."])
     if comparison := getattr(answer, "comparison", None):
         from vesmat.kinds.cargo import comparison_blocks
 
@@ -130,7 +138,9 @@ def page_of(answer: Any, drawing: Drawing | None = None, bins: int = 60) -> "Pag
         name not in ("run", "table", "cargo") or type(drawing.pinned) is not type(answer)
     ):
         raise drawing.mismatch()
-    return replace(page(answer, drawing, bins), provenance=_provenance(answer))
+    drawn = page(answer, drawing, bins)
+    charts = [chart.with_unit(_time_unit(answer)) for chart in drawn.charts]
+    return replace(drawn, charts=charts, provenance=_provenance(answer))
 
 
 def figure_of(answer: object, **options: Any) -> Any:

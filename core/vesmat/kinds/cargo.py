@@ -14,7 +14,7 @@ from vesmat.model import Model, held_pair
 from vesmat.model.parameters import RATES, STEADY
 from vesmat.questions.cargo import STAYS, Cargo, Change, Comparison, changes, differing_parameters
 from vesmat.report import Block, Columns, Line, Report
-from vesmat.words import Amount, number, parameter_text, share_in_words, stated
+from vesmat.words import Amount, number, parameter_text, share_in_words, stated, with_time_unit
 
 if TYPE_CHECKING:
     from vesmat.charts.spec import Page
@@ -53,8 +53,12 @@ def _with_relation(amount: Amount) -> str:
 def _report(cargo: Cargo, most_rows: int) -> Report:
     small, large, ratio = cargo.amounts
     rows = [
-        ("small cargo", _with_relation(small), "mean stay, if it can bud, as VSVG can"),
-        ("large cargo", _with_relation(large), "mean stay, if it cannot, like procollagen"),
+        ("small cargo", with_time_unit(_with_relation(small), cargo.model), "mean stay, if it can bud, as VSVG can"),
+        (
+            "large cargo",
+            with_time_unit(_with_relation(large), cargo.model),
+            "mean stay, if it cannot, like procollagen",
+        ),
         ("large/small", _with_relation(ratio), "the ratio of the stays"),
     ]
     for columns in run.quantities(cargo.result, run.MAIN_QUANTITIES):

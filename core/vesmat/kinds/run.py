@@ -15,7 +15,16 @@ from vesmat.report import Columns, Report
 from vesmat.result import COLUMNS, Result, is_sampled
 from vesmat.table import Table
 from vesmat.version import VERSIONS
-from vesmat.words import mechanism, method_in_words, number, parameter_text, share_in_words, stated, sure_value
+from vesmat.words import (
+    mechanism,
+    method_in_words,
+    number,
+    parameter_text,
+    share_in_words,
+    stated,
+    sure_value,
+    with_units,
+)
 
 if TYPE_CHECKING:
     from vesmat.charts.spec import Page
@@ -73,6 +82,7 @@ def warning_of(status: str, note: str, subject: str = "η and τ") -> str:
 def model_line(model: Model) -> str:
     """The main parameters, and any others that are not at their defaults."""
     shown = {name: getattr(model, name) for name in ("j", "km", "k", *STEADY, "fusion")} | departures(model)
+    shown = with_units(shown, parameter_text)
     return "  ".join(f"{name} {parameter_text(value)}" for name, value in shown.items() if value is not None)
 
 

@@ -11,7 +11,7 @@ from vesmat.files.records import Record
 from vesmat.kinds import Kind, run
 from vesmat.model import held_pair
 from vesmat.model.parameters import OTHER_PAIR
-from vesmat.questions.sensitivity import Effect, Sensitivity
+from vesmat.questions.sensitivity import COMMITMENT_STEP, Effect, Sensitivity
 from vesmat.report import Columns, Line, Report
 from vesmat.words import exactly, method_in_words, number, share_in_words, with_error
 
@@ -102,6 +102,7 @@ def _report(sensitivity: Sensitivity, most_rows: int) -> Report:
         ],
         method=[
             f"Held: {held}, so {following} follow. For alpha the 10 % is of 1 + alpha, and for beta of 1/(1 − beta).",
+            f"For phi_commit, with which η moves in jumps, the step is of {COMMITMENT_STEP:g}, up to its value.",
             run.model_line(result.model),
             f"Method for η: {method_in_words(result)}{seed}",
         ],

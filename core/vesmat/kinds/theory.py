@@ -14,7 +14,7 @@ from vesmat.model import has_formulas
 from vesmat.questions.analysis import Analysis, analysis_of, class_in_words
 from vesmat.report import Columns, Line, Report
 from vesmat.result import is_sampled
-from vesmat.words import number, power_of_ten, share_in_words, stated
+from vesmat.words import number, power_of_ten, share_in_words, stated, with_time_unit
 
 _Row = tuple[str, str]
 
@@ -79,7 +79,7 @@ def _result_rows(analysis: Analysis) -> list[_Row]:
     tau = stated(result, "tau")
     # τ may have a closed form even where η had to be simulated.
     if is_sampled(result) and not math.isnan(analysis.log10_tau):
-        tau = f"= {power_of_ten(analysis.log10_tau, 6)}  (closed form)"
+        tau = f"= {with_time_unit(power_of_ten(analysis.log10_tau, 6), result.model)}  (closed form)"
     if not math.isnan(result.tau_typical):
         tau += f"  (typically {number(result.tau_typical, 3)})"
     return [("η", stated(result, "eta")), ("τ", tau)]

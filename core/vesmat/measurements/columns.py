@@ -25,9 +25,10 @@ from vesmat.files.cells import (
     refuse_spreadsheet_damage,
 )
 from vesmat.files.sheets import Sheet
-from vesmat.measurements.headings import FRAME, columns_by_role, looks_like_number, parse_heading, time_unit
+from vesmat.measurements.headings import columns_by_role, looks_like_number, parse_heading, time_unit
 from vesmat.measurements.options import NotMeasurements
 from vesmat.model.fields import LARGEST, squash
+from vesmat.model.units import FRAME
 from vesmat.words import counted, rows_in_words
 
 # Times that are written as on a clock: 1:20, 0:01:20.5, pandas' "0 days 00:01:20", or a spreadsheet's time.

@@ -16,9 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vesmat.errors import InputError, Message, option, quoted
-from vesmat.measurements.headings import FRAME
 from vesmat.measurements.options import Named
-from vesmat.model.units import seconds_in
+from vesmat.model.units import FRAME, seconds_in
 from vesmat.questions.fitting.film import Film, Group
 from vesmat.words import number
 

@@ -10,10 +10,8 @@ from typing import NamedTuple
 
 from vesmat.files.cells import is_blank
 from vesmat.model.fields import squash
-from vesmat.model.units import seconds_in
+from vesmat.model.units import FRAME, seconds_in, short_name
 
-FRAME = "frame"
-"""The unit of times that are counted in frames."""
 MEAN_WORD = re.compile(r".*(mean|median|average).*")
 """Matches the plain word of a heading over means or medians."""
 
@@ -48,7 +46,6 @@ _WORDS_BY_ROLE = {
 # fmt: on
 _ROLE_BY_WORD = {word: role for role, words in _WORDS_BY_ROLE.items() for word in words.split()}
 
-_UNIT_BY_SECONDS = {1e-3: "ms", 1.0: "s", 60.0: "min", 3600.0: "h", 86400.0: "d"}
 # A heading may end in brackets, as in "time (s)", or in a further word, as in "time_s" and "time in min".
 _SUFFIX = re.compile(r"\s*(?:[(\[]\s*(?P<bracketed>[^()\[\]]*?)\s*[)\]]|[_ /,](?:in )?\s*(?P<word>[A-Za-z]+))\s*$")
 _NUMBER = re.compile(r"[-+−]?([\d.,]*\d[\d.,]*([eE][-+]?\d+)?|\d{1,3}(['’\u00a0\u202f\u2009]\d{3})+([.,]\d+)?)")
@@ -72,8 +69,7 @@ def time_unit(text: str) -> str | None:
     word = text.strip(" ()[]").lower()
     if word in ("frame", "frames"):
         return FRAME
-    seconds = seconds_in(word)
-    return None if seconds is None else _UNIT_BY_SECONDS.get(seconds)
+    return short_name(seconds_in(word))
 
 
 @functools.lru_cache(maxsize=4096)

@@ -25,9 +25,8 @@ from vesmat.measurements.grouping import (
     numbered,
     rows_by_group,
 )
-from vesmat.measurements.headings import FRAME
 from vesmat.measurements.options import Named, NotMeasurements
-from vesmat.model.units import seconds_in
+from vesmat.model.units import FRAME, seconds_in
 from vesmat.questions.fitting.film import Film
 from vesmat.words import number
 

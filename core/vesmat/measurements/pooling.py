@@ -15,8 +15,7 @@ import numpy as np
 
 from vesmat.errors import InputError, Message
 from vesmat.measurements.grouping import Compartments, with_frame_interval, without_exclusions
-from vesmat.measurements.headings import FRAME
-from vesmat.model.units import seconds_in
+from vesmat.model.units import FRAME, seconds_in
 from vesmat.questions.fitting.film import TOO_FEW_FRAMES, Film, Group, frame_ages, track_starts
 from vesmat.words import number
 

@@ -14,10 +14,10 @@ from vesmat.measurements.censoring import Censoring, read_began_before, read_cen
 from vesmat.measurements.channels import read_channels
 from vesmat.measurements.columns import Columns, is_missing
 from vesmat.measurements.grouping import Contents, Detail, numbered, rows_by_group
-from vesmat.measurements.headings import FRAME
 from vesmat.measurements.joining import conflict
 from vesmat.measurements.options import NotMeasurements
 from vesmat.measurements.spots import Spots, join_into_films
+from vesmat.model.units import FRAME
 from vesmat.questions.fitting.film import CHANNEL_A
 
 # Besides a missing value, trackers give these labels to a spot that belongs to no track.

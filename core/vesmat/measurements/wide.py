@@ -13,9 +13,9 @@ import numpy as np
 from vesmat.errors import InputError, Message, quoted
 from vesmat.measurements.columns import Columns
 from vesmat.measurements.grouping import Contents, Detail
-from vesmat.measurements.headings import FRAME
 from vesmat.measurements.options import Named, NotMeasurements
 from vesmat.measurements.spots import Spots, join_into_films
+from vesmat.model.units import FRAME
 
 _USUAL_CHANNEL_NAMES = (
     ("a", "b"),

@@ -7,6 +7,8 @@ A model is given by one of two pairs: the rates (j, k) or the steady state (size
 called the held pair. It stays fixed when other parameters change, and the other pair is computed from it.
 """
 
+import functools
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,16 +16,24 @@ from typing import TYPE_CHECKING, Any
 
 from vesmat.errors import InputError, quoted, unknown
 from vesmat.model import coordinates
-from vesmat.model.constants import NO_CONSTANTS, Constants, constant_field, constants_used, resolve_constants
+from vesmat.model.constants import (
+    NO_CONSTANTS,
+    Constants,
+    constant_field,
+    constants_used,
+    may_name_constant,
+    resolve_constants,
+)
 from vesmat.model.fields import LARGEST, SMALLEST, Field, to_digits
 from vesmat.model.formula import canonical_name
 from vesmat.model.laws import EVENTS, Laws, make_laws, named_law
-from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
+from vesmat.model.parameters import ALL_RATES, OTHER_PAIR, PARAMETERS, RATES, STEADY
+from vesmat.model.units import Rate, parse_time_unit, per
 
 # If both pairs are given, they must agree to this relative tolerance. Numbers copied to six digits still do.
 _AGREEMENT_TOLERANCE = 1e-5
 # A change to only these cannot change which constants a model has.
-_PLAIN_PARAMETERS = PARAMETERS.keys() - EVENTS
+_PLAIN_PARAMETERS = PARAMETERS.keys() - {*EVENTS, "phi_commit"}
 
 
 class NoRates(InputError):
@@ -53,6 +63,9 @@ class Model(_HowGiven):
 
     `fusion`, `maturation` and `budding` each take a law's name or a formula. A formula's constants are parameters like
     the rest: `Model(fusion="1 - hill(phi, half, 4)", half=0.7)`.
+
+    Rates may have units, as in `Model(j="12/min", km="0.05/s", k="1/min")`. All are then converted to that of km, which
+    becomes `time_unit`.
     """
 
     j: float
@@ -68,15 +81,19 @@ class Model(_HowGiven):
     budding: str
     phi_half: float
     steps: int | float
+    phi_commit: float
     maturation: str
     constants: Constants
+    time_unit: str
+    """The unit of times, such as "min", which the rates are per. It is empty if they have none."""
 
     def __init__(self, /, **parameters: Any) -> None:
         _build(self, _DEFAULT, parse_parameters(parameters, _DEFAULT))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle from before format 3 has no written laws."""
-        vars(self).update({"maturation": "constant", "constants": NO_CONSTANTS} | state)
+        """A pickle from before format 3 has no written laws, and one from before format 4 no commitment or unit."""
+        added = {"maturation": "constant", "constants": NO_CONSTANTS, "time_unit": ""}
+        vars(self).update(added | {"phi_commit": state.get("constants", {}).get("phi_commit", 1.0)} | state)
 
     if not TYPE_CHECKING:
 
@@ -92,11 +109,13 @@ class Model(_HowGiven):
         return with_checked(self, parse_parameters(changes, self))
 
     def to_dict(self) -> dict[str, Any]:
-        """Every parameter by name, both pairs included, and then the constants."""
+        """Every parameter by name, both pairs included, then the constants, and any unit of time."""
         values = vars(self)
         parameters = {name: values[name] for name in PARAMETERS}
         if self.constants is not NO_CONSTANTS:
             parameters.update(self.constants)
+        if self.time_unit:
+            parameters["time_unit"] = self.time_unit
         return parameters
 
     def __repr__(self) -> str:
@@ -122,21 +141,25 @@ def fields_of(model: Model) -> dict[str, Field]:
 
 def parse_parameters(given: Mapping[str, Any], base: Model) -> dict[str, Any]:
     """Checked changes to `base`, under their proper names. Constants may stand by themselves or under "constants"."""
-    own = {name: value for name, value in given.items() if name in PARAMETERS or PARAMETERS.find(name)}
+    own = {name: value for name, value in given.items() if not may_name_constant(name)}
     parsed = PARAMETERS.parse(own)
-    if len(own) == len(given):
-        return parsed
     others = {name: value for name, value in given.items() if name not in own}
+    if unit := others.pop("time_unit", None):
+        parsed["time_unit"] = parse_time_unit(unit)
+    if not others:
+        return parsed
     listed = others.pop("constants", None) or {}
     if not isinstance(listed, Mapping):
         raise InputError(f"constants = {quoted(listed)} is not allowed: give values by name, such as {{'n': 4}}.")
     used = constants_used(vars(base) | parsed)
+    for name in [name for name in others if PARAMETERS.find(name) and canonical_name(name) not in used]:
+        parsed |= PARAMETERS.parse({name: others.pop(name)})
     for name, value in others.items():
         # Without a formula, a name that we do not know is a misspelt parameter rather than an unused constant.
         if not used or (value is None and canonical_name(name) not in used):
             raise unknown("parameter", name, [*PARAMETERS, *used])
     for name, value in {**listed, **others}.items():
-        if PARAMETERS.find(str(name)):
+        if PARAMETERS.find(str(name)) and canonical_name(str(name)) not in used:
             raise InputError(f"{quoted(name)} is a parameter, not a constant: give it by itself.")
         if value is not None:
             parsed[canonical_name(str(name))] = constant_field(str(name)).parse(value)
@@ -183,7 +206,8 @@ def departures(model: Model) -> dict[str, Any]:
     """The held pair, and the other defining parameters that are not at their defaults."""
     held = held_pair(model)
     fields = fields_of(model)
-    return {name: value for name, value in defining(model).items() if name in held or value != fields[name].default}
+    defaults = {name: field.default for name, field in fields.items()}
+    return {name: value for name, value in defining(model).items() if name in held or value != defaults.get(name)}
 
 
 def law_name(model: Model, event: str) -> str | None:
@@ -198,6 +222,12 @@ def has_formulas(model: Model) -> bool:
 def may_be_bistable(model: Model) -> bool:
     """Under named laws it takes cooperative maturation and saturating budding to make a steady state unstable."""
     return has_formulas(model) or bool(model.alpha and law_name(model, "budding") == "saturating")
+
+
+def grows_for_ever(model: Model) -> bool:
+    """Whether some compartments never mature under named laws: nothing buds, and influx grows with size."""
+    is_unchecked = not (model.k or has_formulas(model) or model.phi_commit < 1)
+    return bool(is_unchecked and model.j and model.beta and law_name(model, "fusion") == "constant")
 
 
 def count_stable_states(model: Model) -> int:
@@ -237,12 +267,69 @@ def _set_attributes(model: Model, values: dict[str, Any], held: tuple[str, ...],
     return model
 
 
+@functools.cache
+def _warn_of_default_rates(names: str, unit: str) -> None:
+    logging.getLogger("vesmat").warning("%s was not given, so its default is taken to be per %s.", names, unit)
+
+
+def _unit_for(base: Model, named: dict[str, Any]) -> str:
+    """The unit of time of a model with the named changes. Rates with and without units are refused together."""
+    timed = {name: value for name, value in named.items() if isinstance(value, Rate)}
+    if "time_unit" in named or not timed:
+        return named.get("time_unit", base.time_unit)
+    first, rate = next(iter(timed.items()))
+    unit = base.time_unit or timed.get("km", rate).unit
+    bare = {name: named[name] for name in ALL_RATES if name in named and name not in timed}
+    if not base.time_unit:
+        if "km" not in named and base.km == _DEFAULT.km:
+            raise InputError(
+                f"{first} = {rate:g}/{rate.unit} has a unit, but km is not given: give it with a unit too."
+            )
+        keeps_rates = not named.keys() & STEADY and (base._held == RATES or named.keys() & RATES)
+        kept = {name: getattr(base, name) for name in (ALL_RATES if keeps_rates else ["km"]) if name not in named}
+        bare |= {name: value for name, value in kept.items() if value != getattr(_DEFAULT, name)}
+        if kept and not bare:
+            _warn_of_default_rates(" or ".join(kept), unit)
+    for name, value in bare.items():
+        if value:
+            raise InputError(
+                f"{first} = {rate:g}/{rate.unit} has a unit, but {name} = {value:g} has none, which is ambiguous: give "
+                f"it one too, as in {value:g}/{unit}."
+            )
+    return unit
+
+
+def _in_one_unit(base: Model, named: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
+    """The model and the changes, with all rates per the same unit. A bare number is taken to be so already."""
+    unit = _unit_for(base, named)
+    changes = {name: per(unit, value) for name, value in named.items() if name != "time_unit"}
+    if unit == base.time_unit:
+        return base, changes
+    values = vars(base) | {"time_unit": unit}
+    if unit and base.time_unit:
+        values |= {name: per(unit, Rate(getattr(base, name), base.time_unit)) for name in ALL_RATES}
+    return _set_attributes(object.__new__(Model), values, base._held, base._sites_named), changes
+
+
+def in_unit_of(model: Model, other: Model) -> Model:
+    """The model with its rates per the other's unit of time, so that the two can be compared."""
+    if bool(model.time_unit) != bool(other.time_unit):
+        raise InputError("one model's rates have a unit and another's have none, which is ambiguous: give both one.")
+    return model if model.time_unit == other.time_unit else with_checked(model, {"time_unit": other.time_unit}, True)
+
+
 def _build(blank: Model, base: Model, named: dict[str, Any], may_lack_rates: bool = False) -> Model:
     """Fill `blank` with the parameters of `base`, overridden by those in `named`, and compute the ones that follow."""
+    if base.time_unit or "time_unit" in named or Rate in map(type, named.values()):
+        base, named = _in_one_unit(base, named)
     values = vars(base) | named
     if not named.keys() <= _PLAIN_PARAMETERS:
         given_constants = {name: values.pop(name) for name in named if name not in PARAMETERS}
+        if "phi_commit" in named and "phi_commit" in constants_used(values):
+            given_constants["phi_commit"] = named["phi_commit"]
         values["constants"] = resolve_constants(values, base.constants, given_constants)
+        if "phi_commit" in {*base.constants, *values["constants"]}:
+            values["phi_commit"] = values["constants"].get("phi_commit", named.get("phi_commit", 1.0))
         named = {name: value for name, value in named.items() if name in PARAMETERS}
     sites_named = base._sites_named or "vesicle_sites" in named
     if not sites_named:
@@ -367,7 +454,9 @@ def _check_agreement(values: dict[str, Any], named: dict[str, Any], held: tuple[
 
 def _default_model() -> Model:
     defaults = {field.name: field.default for field in PARAMETERS.values() if field.default is not None}
-    empty = _set_attributes(object.__new__(Model), {"constants": NO_CONSTANTS}, RATES, sites_named=False)
+    empty = _set_attributes(
+        object.__new__(Model), {"constants": NO_CONSTANTS, "time_unit": ""}, RATES, sites_named=False
+    )
     return with_checked(empty, defaults)
 
 

@@ -65,6 +65,11 @@ def constant_field(name: str, value: float = 1.0) -> Field:
     return Field(name, name, "constant", help_text, low=-LARGEST, span=span, logarithmic=value > 0)
 
 
+def may_name_constant(name: str) -> bool:
+    """Whether a name is not surely a parameter's. Formulas had constants called phi_commit before that was one."""
+    return (PARAMETERS.get(name) or PARAMETERS.find(name)) in (None, PARAMETERS["phi_commit"])
+
+
 def _clash(name: str) -> str | None:
     """Why a constant cannot have this name, if it cannot."""
     if name in ("t", "time"):
@@ -74,10 +79,15 @@ def _clash(name: str) -> str | None:
     if name == "N":
         return "N is our symbol for the size, which a formula calls size"
     parameter = PARAMETERS.find(name)
-    if parameter:
+    if parameter and not may_name_constant(name):
         return f"it names the parameter {parameter.name}, which a formula cannot use"
     stem = name.rpartition("_")[0] if name.endswith(_ERROR_SUFFIXES) else ""
-    if name.lower() in RESERVED or stem in RESERVED or stem in PARAMETERS or name.startswith("_"):
+    if (
+        name.lower() in RESERVED
+        or stem in RESERVED
+        or (stem and not may_name_constant(stem) and stem in PARAMETERS)
+        or name.startswith("_")
+    ):
         return "our files use that name"
     return None
 

@@ -30,6 +30,8 @@ NAMED_FORMULAS = {
 EVENTS = tuple(NAMED_FORMULAS)
 LARGEST_FACTOR = 1e200
 """A larger written factor counts as infinite, since the products in the rates could overflow."""
+# A φ this near to phi_commit reaches it, so that rounding does not decide whether 19 of 20 sites reach 0.95.
+_TIE = 1e-14
 
 
 @functools.lru_cache(maxsize=1024)
@@ -83,6 +85,8 @@ class Laws(NamedTuple):
     bud_slope: float
     bud_saturation: float
     """The budding law's saturation, already divided by phi_half."""
+    commit_share: float
+    """A life ends once A is at most this share of B. It is 0 if the last immature site must mature."""
     formulas: Formulas | None = None
     """None if all three laws are named."""
 
@@ -125,7 +129,16 @@ def make_laws(j: float, k: float, values: dict[str, Any]) -> Laws:
     base, slope, saturation = BUDDING_LAWS[budding]
     saturation /= values["phi_half"]
     nv = float(values["nv"])
-    return Laws(j, k, values["alpha"], values["beta"], nv, FUSION_LAWS[fusion], base, slope, saturation, formulas)
+    coefficients = (j, k, values["alpha"], values["beta"], nv, FUSION_LAWS[fusion], base, slope, saturation)
+    # A formula could have a constant of this name before the parameter existed. It stays a mere constant.
+    phi_commit = 1.0 if "phi_commit" in values["constants"] else values["phi_commit"]
+    commit_share = (1 - phi_commit + _TIE) / phi_commit if phi_commit < 1 else 0.0
+    return Laws(*coefficients, commit_share, formulas)
+
+
+def is_committed(a: Any, b: Any, commit_share: Any) -> Any:
+    """Whether φ has reached phi_commit, so that the life is over. Every engine decides it by this one product."""
+    return a <= commit_share * b
 
 
 def influx_at(sites: Any, laws: Laws) -> Any:

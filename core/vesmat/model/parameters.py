@@ -2,19 +2,21 @@
 
 from vesmat.model.fields import Field, Fields
 from vesmat.model.laws import BUDDING_LAWS, FUSION_LAWS
+from vesmat.model.units import RateField
 
 # A model is given either by its rates or by its steady state, and the other pair follows.
 RATES = ("j", "k")
 STEADY = ("size", "ratio")
+ALL_RATES = ("j", "km", "k")
 OTHER_PAIR: dict[tuple[str, ...], tuple[str, ...]] = {RATES: STEADY, STEADY: RATES}
 
 # fmt: off
 PARAMETERS = Fields([
-    Field("j", "J", "influx", "Vesicles that fuse per unit time, before the fusion law and β scale it.",
+    RateField("j", "J", "influx", "Vesicles that fuse per unit time, before the fusion law and β scale it.",
           default=6.0, spellings=("J0",), span=(0.1, 100.0), logarithmic=True),
-    Field("km", "k_m", "maturation", "Rate at which one immature site matures. It sets the unit of time.",
+    RateField("km", "k_m", "maturation", "Rate at which one immature site matures. Rates may have units: 2/min.",
           default=1.0, above_low=True, span=(0.1, 10.0), logarithmic=True),
-    Field("k", "K", "budding", "Rate at which vesicles bud, per mature site.",
+    RateField("k", "K", "budding", "Rate at which vesicles bud, per mature site.",
           default=0.3, span=(0.01, 10.0), logarithmic=True),
     Field("size", "N", "size", "Steady-state size in vesicles. With ratio, it stands in for j and k.",
           above_low=True, spellings=("N/N_v",), span=(2.0, 300.0), logarithmic=True),
@@ -36,6 +38,8 @@ PARAMETERS = Fields([
           default=0.5, above_low=True, spellings=("φ_half", "φ½", "phi_1/2"), span=(0.01, 10.0), logarithmic=True),
     Field("steps", "steps", "steps", "Steps in the maturation of a site: 1 is a random wait, inf a fixed delay.",
           default=1, low=1, high=1e9, whole=True, may_be_infinite=True, span=(1, 10)),
+    Field("phi_commit", "φ_c", "commitment", "A life ends once this share of the sites is mature.",
+          default=1.0, high=1.0, above_low=True, span=(0.5, 1.0)),
     Field("maturation", "k_m(φ)", "maturation law", "A formula that multiplies the rate at which every site matures.",
           default="constant", choices=("constant",), takes_formula=True),
 ])

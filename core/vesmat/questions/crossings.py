@@ -128,7 +128,7 @@ def _find_other_crossing(model: Model, name: str, level: float, settings: Settin
     low, high = usual_range(name, model)
     spans = [(low, high)]
     if low > 0:
-        spans += [(high, high * _WIDER), (low / _WIDER, low)]
+        spans += [(high, high * _WIDER)] * (high < field_named(name, model).high) + [(low / _WIDER, low)]
     unsearched = []
     reasons = []
     for span in spans:

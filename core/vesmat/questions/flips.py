@@ -56,6 +56,8 @@ def scale_of(name: str, model: Model) -> Scale:
         return Scale(math.log1p, lambda x: max(math.expm1(x), 0.0))
     if name == "beta":
         return Scale(lambda beta: -math.log1p(-beta), lambda x: max(-math.expm1(-x), 0.0))
+    if name == "phi_commit" and name not in model.constants:
+        return Scale(lambda phi: phi, lambda x: min(x, 1.0))
     if value > 0:
         return Scale(math.log, math.exp)
     unit = abs(value) or (model.km if name in RATES else 1.0)
@@ -132,7 +134,7 @@ def find_flips(
     grid_settings = replace(settings, max_events=settings.max_events or _GRID_EVENTS)
     own_x = scale.to_x(getattr(model, name))
     low, high = map(scale.to_x, span)
-    keeps_closed_form = is_instant(model, settings) and name not in ("alpha", "beta")
+    keeps_closed_form = is_instant(model, settings) and name not in ("alpha", "beta", "phi_commit")
     count = _INSTANT_GRID_POINTS if keeps_closed_form else _GRID_POINTS
     grid = [low + (high - low) * place / (count - 1) for place in range(count)]
     if known:

@@ -17,7 +17,7 @@ from vesmat.engines.evaluate import evaluate
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.theory.closed_form import km_for
 from vesmat.errors import InputError, VesmatError, unknown
-from vesmat.model import Model, has_formulas, law_name, laws_of
+from vesmat.model import Model, grows_for_ever, law_name, laws_of, with_checked
 from vesmat.model.fields import Field, Fields, to_digits
 from vesmat.model.laws import rates
 from vesmat.model.units import Measured, Span, parse_span
@@ -208,8 +208,8 @@ def _solutions_at(
     if km is not None:
         result = evaluate(model.replace(km=km), effort_for(settings, Purpose.VALUE), control)
         return [Solution(tau, result, km_se=0.0, eta_se=_eta_se(result))]
-    if j and not k and model.beta and law_name(model, "fusion") == "constant" and not has_formulas(model):
-        return []  # some compartments grow for ever, so τ is infinite at any km
+    if grows_for_ever(model):
+        return []  # τ is infinite at any km
     return _search_for_km(model, tau, settings, control, tried)
 
 
@@ -336,6 +336,8 @@ def infer(
 ) -> Inference:
     """Solve for km over the measured ranges, with the rate laws of `template`. `watch` is told of every step."""
     settings = settings.seeded()
+    if template.time_unit:
+        template = with_checked(with_checked(template, {"time_unit": ""}), {"time_unit": "s"})  # as the spans are
     centre = tuple(_centre(span) for span in spans.values())
     corners = itertools.product(*spans.values())
     faces = _face_centres(spans, centre)

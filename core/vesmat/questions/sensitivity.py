@@ -46,6 +46,8 @@ _SAMPLED_TOL = 0.002
 _RESOLVED_ERRORS = 3
 # `effect` is for this change in x, which is 10 % of a positive parameter.
 _EFFECT_STEP = 0.1
+COMMITMENT_STEP = 0.05
+"""The effect of phi_commit is for a rise by this much, up to its value. That is one site in twenty."""
 # Flips are given to this many digits. A simulated one rests on values of η with this standard error.
 _FLIP_DIGITS = 4
 _FLIP_TOL = 0.005
@@ -99,6 +101,16 @@ class _Slopes(NamedTuple):
     log_odds_se: float = 0.0
     log_tau_se: float = 0.0
     note: str = ""
+    step_start: Result | None = None
+    """For slopes over a step that ends at the model: the result where it starts."""
+
+
+def _is_commitment(name: str, model: Model) -> bool:
+    return name == "phi_commit" and name not in model.constants
+
+
+def _with_earlier_commitment(model: Model) -> Model:
+    return model.replace(phi_commit=round(max(model.phi_commit - COMMITMENT_STEP, model.phi_commit / 2), 12))
 
 
 def _logs(result: Result) -> tuple[float, float]:
@@ -199,11 +211,26 @@ class _Differentiator:
             if self._settings.method == "exact":
                 raise
 
+    def _slopes_of_commitment(self, control: Control) -> _Slopes:
+        """η moves in jumps with phi_commit, so these are the changes over a whole step down, per `_EFFECT_STEP`."""
+        base = self.base
+        lower = evaluate(_with_earlier_commitment(base.model), effort_for(self._sampled, Purpose.SEARCH_STEP), control)
+        if any(each.status != "ok" or not 0 < each.n_ves < math.inf for each in (base, lower)):
+            return _unknown(lower.note or "η has no value at one end of the step")
+        log_odds, log_tau = (
+            (upper - below) / _EFFECT_STEP for upper, below in zip(_logs(base), _logs(lower), strict=True)
+        )
+        log_odds_se = math.hypot(_log_odds_error(base), _log_odds_error(lower)) / _EFFECT_STEP
+        log_tau_se = math.hypot(base.log10_tau_se, lower.log10_tau_se) * LN10 / _EFFECT_STEP
+        return _Slopes(log_odds, log_tau, log_odds_se, log_tau_se, step_start=lower)
+
     def slopes(self, name: str, control: Control) -> _Slopes:
         model = self.base.model
         if name == "km" and held_pair(model) == STEADY:
             return _Slopes(0.0, -1.0)  # j and k follow km, so only the unit of time changes
         try:
+            if _is_commitment(name, model):
+                return self._slopes_of_commitment(control)
             if is_instant(model, self._settings) and is_instant(_moved(model, name, _EXACT_STEP), self._settings):
                 closed_form = effort_for(self._settings, Purpose.VALUE)
                 return _exact_slopes(lambda moved: evaluate(moved, closed_form, control), self.base, name)
@@ -251,7 +278,9 @@ def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, contro
     value = getattr(model, name)
     scale = scale_of(name, model)
     x = scale.to_x(value)
-    x_per_value = _EXACT_STEP / (scale.to_value(x + _EXACT_STEP) - scale.to_value(x))
+    x_per_value = (
+        1.0 if _is_commitment(name, model) else _EXACT_STEP / (scale.to_value(x + _EXACT_STEP) - scale.to_value(x))
+    )
     if base.eta == 0:
         eta_per_log_odds = 1.0
     elif base.n_ves < math.inf:
@@ -265,7 +294,11 @@ def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, contro
 
     notes = [slopes.note] if slopes.note else []
     effect, effect_se = slope * _EFFECT_STEP, slope_se * _EFFECT_STEP
-    if base.eta + effect < 0 or base.eta + effect > 1:
+    if start := slopes.step_start:
+        effect, effect_se = base.eta - start.eta, math.hypot(base.eta_se, start.eta_se)
+        slope, slope_se = effect / _EFFECT_STEP, effect_se / _EFFECT_STEP
+        x_per_value = _EFFECT_STEP / (value - start.model.phi_commit)
+    elif base.eta + effect < 0 or base.eta + effect > 1:
         # The slope does not hold over the whole step.
         effect, effect_se = _change_over_step(name, base, settings, control)
 

@@ -11,6 +11,7 @@ from vesmat.engines.runtime.control import Control
 from vesmat.errors import InputError
 from vesmat.files import csv_out, saving
 from vesmat.files.output import extension
+from vesmat.model import in_unit_of
 from vesmat.paths import PATH_SETTINGS
 from vesmat.questions.cargo import compare
 from vesmat.settings import WORKERS, Settings
@@ -69,7 +70,7 @@ def run(
         _run_batch(flags, output, batch, quick=quick, executor=scheduler, encoding=encoding)
         return
 
-    pinned = parse_pin(pin) if pin else None
+    pinned = in_unit_of(parse_pin(pin), flags.model) if pin else None
     output.claim_files()
     samples_file = None if samples is None else output.claim(samples, (".csv",))
     # CSV has no place for distributions, so they are not computed if that is all that anyone will see.

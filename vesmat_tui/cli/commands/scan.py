@@ -8,7 +8,7 @@ import typer
 
 from vesmat import api
 from vesmat.axes import DEFAULT_AXES, axes_for, checked_values
-from vesmat.model import field_named
+from vesmat.model import field_named, in_unit_of
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
 from vesmat.questions.crossings import LEVEL
 from vesmat_tui.cli.options import METHOD_OPTIONS, Axes, Pin, Quick, Scheduler, command, split_axes
@@ -51,7 +51,7 @@ def scan(
     Example: vesmat scan --axis size=2:300:20:log --axis fusion=constant,homotypic --out scan.csv
     """
     axes = _with_pending_constants(split_axes(axis), flags) or DEFAULT_AXES
-    pinned = parse_pin(pin, first_constants(checked_values(axes))) if pin else None
+    pinned = in_unit_of(parse_pin(pin, first_constants(checked_values(axes))), flags.model) if pin else None
     output.claim_files(writes_out=True)
     _warn_of_overridden(flags, _set_by_axes(axes), output)
     with output.working("Scanning", resumable=True) as progress:

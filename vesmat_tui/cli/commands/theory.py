@@ -8,6 +8,7 @@ import typer
 from vesmat import api
 from vesmat.errors import InputError, VesmatError
 from vesmat.files import csv_out
+from vesmat.model import in_unit_of
 from vesmat.questions.cargo import Comparison
 from vesmat_tui.cli.options import METHOD_OPTIONS, SAMPLING_OPTIONS, Pin, command, with_seed
 from vesmat_tui.cli.output import CommandOutput
@@ -51,7 +52,7 @@ def cargo(
     """
     if curves is not None and curves == output.out:
         raise InputError("--out and --curves name the same file: give each its own.")
-    pinned = parse_pin(pin) if pin else None
+    pinned = in_unit_of(parse_pin(pin), flags.model) if pin else None
     options = with_seed(flags.options)
     output.claim_files()
     curves_file = None if curves is None else output.claim(curves, (".csv",))

@@ -11,7 +11,8 @@ from vesmat.model.constants import constants_in
 from vesmat.model.fields import Field
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
-from vesmat.words import exactly, number
+from vesmat.model.units import Rate
+from vesmat.words import exactly, number, with_units
 from vesmat_tui.explorer.canvas import one_line
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.forms.eta_curves import curve_cells, flips_in_words
@@ -127,7 +128,10 @@ class ModelForm(Form):
             # A model with no steady state has neither a size nor a ratio, and both are needed to give it one.
             # The user types one of them, so the other takes its default.
             changes = {name: getattr(Model(), name) for name in STEADY if getattr(model, name) is None}
-        changes[field.name] = text
+        changes[field.name] = field.parse(text)
+        if not model.time_unit and isinstance(changes[field.name], Rate):
+            # Rates are typed one at a time, so the first unit is taken for all. The form then shows it.
+            changes["time_unit"] = changes[field.name].unit
         return model.replace(**changes)
 
     def apply(self, field: Field, text: str) -> None:
@@ -147,7 +151,10 @@ class ModelForm(Form):
         style = self.session.look.styled
         if name not in _PAIR_IN_SECTION:
             return super().heading(name)
-        if _PAIR_IN_SECTION[name] == held_pair(self.session.model):
+        pair = _PAIR_IN_SECTION[name]
+        if pair == RATES and self.session.model.time_unit:
+            name += f" /{self.session.model.time_unit}"
+        if pair == held_pair(self.session.model):
             return Text.assemble(style(name, bold=True), " ", style(" held ", bold=True, reverse=True))
         return Text.assemble(super().heading(name), "  ", style("h", "orange", bold=True), style(" to hold", "muted"))
 
@@ -188,4 +195,4 @@ def _parameters_in_words(values: Mapping[str, float | str]) -> str:
 
 def model_in_words(model: Model) -> str:
     """List the parameters that differ from their defaults."""
-    return _parameters_in_words(departures(model))
+    return _parameters_in_words(with_units(departures(model), value_in_words))

@@ -59,13 +59,15 @@ def linear_step(field: Field, value: float, direction: int, fine: bool) -> float
     step: float = 1
     if not field.whole:
         step = 0.1 if field.high <= 1 else 1.0
+        if field.name == "phi_commit":
+            step /= 2  # Its usual values lie near 1.
         if fine:
             step /= 10
     if not fine and value + direction * step > _LAST_UNIT_STEP:
         # A quarter up and a fifth down undo each other, as 1.25 × 0.8 = 1.
         step = round(value * (0.25 if direction > 0 else 0.2))
     stepped = round(value + direction * step, 9)  # Rounding makes 0.2 + 0.1 come out as 0.3.
-    return max(stepped, field.low)
+    return min(max(stepped, field.low), math.inf if field.below_high or field.whole else field.high)
 
 
 def constant_step(value: float, direction: int, fine: bool) -> float:

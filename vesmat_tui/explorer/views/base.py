@@ -123,6 +123,11 @@ class View(Vertical):
         """What to draw, or None if there is nothing yet."""
         raise NotImplementedError
 
+    def _scene_with_units(self) -> Scene | None:
+        scene = self.scene()
+        unit = "" if self.SHOWS_OTHER_MODEL or self.HAS_OWN_VERDICT else self.session.model.time_unit
+        return scene and (lambda width, height: [(chart.with_unit(unit), box) for chart, box in scene(width, height)])
+
     def readout_lines(self, width: int, height: int) -> Iterable[Text]:
         raise NotImplementedError
 
@@ -147,7 +152,7 @@ class View(Vertical):
     def redraw(self, urgent: bool = True) -> None:
         if self.refusal:
             self.plot.clear(self.refusal, "red")
-        elif scene := self.scene():
+        elif scene := self._scene_with_units():
             self.plot.show(scene, urgent)
         else:
             self.plot.clear(self.PLACEHOLDER)
@@ -157,7 +162,7 @@ class View(Vertical):
         """The charts to export as a picture, or None if there are none yet."""
         from vesmat.charts.spec import Page
 
-        scene = self.scene()
+        scene = self._scene_with_units()
         if not scene:
             return None
         recipe = self.recipe()

@@ -16,7 +16,7 @@ from vesmat.engines.soundness import require_sound
 from vesmat.engines.theory.mean_field import Trajectory, trajectory
 from vesmat.errors import OutOfRange
 from vesmat.kinds.cargo import Row, comparison_rows
-from vesmat.model import Model
+from vesmat.model import Model, in_unit_of
 from vesmat.model.parameters import STEADY
 from vesmat.questions.cargo import Cargo, Comparison, compare, differing_parameters, stays_of
 from vesmat.result import Result
@@ -167,7 +167,9 @@ def _follow_cargo(model: Model, job: Job, seed: int) -> Cargo:
 def _compare(model: Model, job: Job, pinned: Model, seed: int) -> Comparison:
     """With the effort of `vesmat run --pin`, so that the numbers are the same."""
     settings = Settings(seed=seed)
-    before, after = (evaluate(each, effort_for(settings, Purpose.REPORT), job.control) for each in (pinned, model))
+    before, after = (
+        evaluate(each, effort_for(settings, Purpose.REPORT), job.control) for each in (in_unit_of(pinned, model), model)
+    )
     return compare(before, after, settings, job.control, job.progress)
 
 

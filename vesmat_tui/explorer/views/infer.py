@@ -97,7 +97,7 @@ _SLOW_SIZE = 1e4
 def _laws_in_words(model: Model) -> str:
     """The rate laws, as far as they differ from the default ones."""
     defaults = Model().to_dict()
-    laws = {name: value for name, value in model.to_dict().items() if name not in SOLVED_FOR}
+    laws = {name: value for name, value in model.to_dict().items() if name not in (*SOLVED_FOR, "time_unit")}
     changed = [f"{name} {value}" for name, value in laws.items() if value != defaults.get(name)]
     return ", ".join(changed) or "constant rates"
 

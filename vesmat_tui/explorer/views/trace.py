@@ -79,7 +79,8 @@ class TraceView(LiveView):
             nv = snapshot.model.nv
             frame = path_frame(nv, *snapshot.window, _size_limit(snapshot, pinned))
             t, a, b, _ = snapshot.path.T
-            chart = path_chart(nv, t, a, b, snapshot.matured, snapshot.portrait.steady_states, mean_field, frame)
+            steady, share = snapshot.portrait.steady_states, snapshot.portrait.commit_share
+            chart = path_chart(nv, t, a, b, snapshot.matured, steady, mean_field, frame, commit_share=share)
             if pinned:
                 chart = replace(chart, layers=[*chart.layers, *_pinned_layers(pinned, snapshot)])
             return [(chart, Box(0, 0, width, height))]

@@ -8,7 +8,7 @@ from vesmat.engines.exact.dissection import PURPOSE, Plan, dissect, plan_elimina
 from vesmat.engines.exact.indices import ABSORBED, BUDDING, EVENTS, FUSION, MATURATION, OUTSIDE, A, B
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.runtime.jit import LAWS, REAL_ROWS, WHOLE_ROWS, kernel
-from vesmat.model.laws import LARGEST_FACTOR, Laws, named_rates
+from vesmat.model.laws import LARGEST_FACTOR, Laws, is_committed, named_rates
 
 
 @kernel(PURPOSE, WHOLE_ROWS, WHOLE_ROWS, LAWS, WHOLE_ROWS, REAL_ROWS)
@@ -28,7 +28,7 @@ def fill_transitions(
         event_rates[BUDDING, state] = budding
 
         after_fusion = index[a + nv, b] if a + nv < index.shape[0] else OUTSIDE
-        if a == 1:
+        if is_committed(a - 1, b + 1, laws.commit_share):
             after_maturation = ABSORBED
         elif b + 1 < index.shape[1]:
             after_maturation = index[a - 1, b + 1]
@@ -70,7 +70,7 @@ class Chain:
     @property
     def absorption(self) -> np.ndarray:
         """The rate of full maturation from each state."""
-        return np.where(self.sites[A] == 1, self.rates[MATURATION], 0.0)
+        return np.where(self.targets[MATURATION] == ABSORBED, self.rates[MATURATION], 0.0)
 
 
 def _apply_formulas(event_rates: np.ndarray, sites: np.ndarray, laws: Laws) -> np.ndarray:

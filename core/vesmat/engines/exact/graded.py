@@ -19,7 +19,7 @@ from vesmat.engines.exact.elimination import Factors, zero_sides
 from vesmat.engines.exact.indices import ABSORBED, BUDDING, FUSION, MATURATION, OUTSIDE, A, B
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.soundness import has_bad_rate, most_sites
-from vesmat.model.laws import Laws, rates
+from vesmat.model.laws import Laws, is_committed, rates
 
 TIME, ARRIVALS, VESICLES, FINAL_SIZE = range(4)
 """The columns of what a life adds up: its time, the vesicles that fuse and that bud, and its size when it ends."""
@@ -215,4 +215,11 @@ def graded_grid(chain: Chain, a_axis: Axis, b_axis: Axis, laws: Laws, in_vesicle
     ]
     chain = replace(chain, rates=np.array(move_rates[: len(chain.targets)]), faults=np.flatnonzero(is_fault))
     overflow = (maturation - cancelled_in_b) * (b_rises == 0) * (at_a > 1)
+    if laws.commit_share:
+        commits = is_committed(a - lump, b + lump, laws.commit_share)
+        chain = replace(chain, targets=chain.targets.copy())
+        chain.targets[MATURATION, commits] = ABSORBED
+        chain.rates[MATURATION, commits] = maturation[commits]
+        chain.rates[BUDDING + 1 :, commits] = 0.0
+        overflow *= ~commits
     return Grid(chain, np.array([a, b]), event_rates, nv, int(chain.index[width, 0]), overflow)

@@ -8,6 +8,6 @@ FUSION, MATURATION, BUDDING = range(3)
 EVENTS = 3
 
 ABSORBED = -1
-"""The target of the event that matures the last immature site."""
+"""The target of the event that ends a life."""
 OUTSIDE = -2
 """The target of an event that leaves the region."""

@@ -17,7 +17,7 @@ import numpy as np
 from vesmat.engines.exact.chain import Chain
 from vesmat.engines.exact.dissection import PURPOSE
 from vesmat.engines.exact.elimination import Factors, fundamental_matrix, zero_sides
-from vesmat.engines.exact.indices import ABSORBED, BUDDING, EVENTS, FUSION, MATURATION, OUTSIDE, A, B
+from vesmat.engines.exact.indices import ABSORBED, BUDDING, EVENTS, FUSION, MATURATION, OUTSIDE
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.runtime.jit import REAL, REAL_ROWS, REALS, WHOLE_ROWS, WHOLES, kernel
 
@@ -134,9 +134,9 @@ class Passage:
     @property
     def final_sites(self) -> np.ndarray:
         """The probability of maturing with each number of sites."""
-        one_left = self.chain.sites[A] == 1
+        ends = self.chain.targets[MATURATION] == ABSORBED
         maturations = self.spent * self.chain.rates[MATURATION]
-        return np.bincount(self.chain.sites[B, one_left] + 1, maturations[one_left])
+        return np.bincount(self.chain.sites[:, ends].sum(axis=0), maturations[ends])
 
 
 def solve_passage(

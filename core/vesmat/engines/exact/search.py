@@ -20,7 +20,7 @@ from vesmat.engines.soundness import most_sites, refusal_at
 from vesmat.errors import OutOfRange
 from vesmat.model import coordinates
 from vesmat.model.equilibria import flows, restoring_share
-from vesmat.model.laws import Laws
+from vesmat.model.laws import Laws, is_committed
 
 # Regions of the (A, B) plane, each given by its *outline*: for every A from 0 up, the least and greatest B inside.
 #
@@ -305,6 +305,8 @@ class _ScaledCopy:
         for a, b in self.steady:
             row = max(1, round(a))
             column = round(b)
+            if self.laws.commit_share and is_committed(row, column, self.laws.commit_share):
+                continue  # Lives end before they get there.
             is_inside = row < index.shape[0] and column < index.shape[1] and index[row, column] >= 0
             if is_inside:
                 first_column = max(0, column - self.nv + 1)
@@ -350,7 +352,7 @@ class _ScaledCopy:
 def find_passage(laws: Laws, budget: Budget, control: Control, tolerance: float = TOLERANCE) -> Passage:
     """The solution on a region that leaves a relative error below `tolerance`. Raises OutOfRange beyond `budget`."""
     steady = [(a, b) for a, b in coordinates.steady_sites(laws) if a + b <= most_sites(laws)]
-    if steady:
+    if steady and not any(is_committed(a, b, laws.commit_share) for a, b in steady):
         require_affordable_states(min(_fewest_states(a, b, laws.nv) for a, b in steady), 0, budget)
 
     full_size = _ScaledCopy(laws, steady, 1.0, tolerance / _safety_factor(laws) / _EDGE_STATES)

@@ -17,7 +17,7 @@ from vesmat.engines.exact.indices import BUDDING, EVENTS, FUSION, MATURATION, A,
 from vesmat.engines.exact.passage import Passage
 from vesmat.engines.exact.search import outline_of
 from vesmat.engines.runtime.control import Control
-from vesmat.engines.runtime.jit import REAL_ROWS, REALS, WHOLE, WHOLE_ROWS, at, kernel
+from vesmat.engines.runtime.jit import REAL_ROWS, REALS, WHOLE, WHOLE_ROWS, WHOLES, at, kernel
 
 AGREEMENT = 2e-3
 """The relative error within which the curve must give back the exact mean."""
@@ -54,20 +54,27 @@ SDIRK_GAMMA = 1 - math.sqrt(0.5)
 _TIMES_PER_PART = 600
 
 # The row of `probabilities`, after those of the events, for a jump that changes nothing.
-_STAY = EVENTS
+_STAY, _END = EVENTS, EVENTS + 1
 # The rows of `spans`.
 _FIRST_CELL, _END_CELL = range(2)
 
 
-@kernel(PURPOSE, REAL_ROWS, REAL_ROWS, WHOLE_ROWS, WHOLE, WHOLE, REALS)
+@kernel(PURPOSE, REAL_ROWS, REAL_ROWS, WHOLE_ROWS, WHOLES, WHOLE, WHOLE, REALS)
 def make_jumps(
-    buffers: np.ndarray, probabilities: np.ndarray, spans: np.ndarray, stride: int, nv: int, absorbed: np.ndarray
+    buffers: np.ndarray,
+    probabilities: np.ndarray,
+    spans: np.ndarray,
+    last_cells: np.ndarray,
+    stride: int,
+    nv: int,
+    absorbed: np.ndarray,
 ) -> None:
     """Make one jump for each entry of `absorbed`, and record there the probability that matures in it.
 
     The distribution goes back and forth between the two `buffers`. The number of jumps must be even, so that it ends in
     the first, where it began. The plane is laid out flat, `stride` cells for each A, so that an event is a constant
     shift and the loop vectorises. `spans` has the range of cells in the region for each A, from A = 1.
+    A maturation in one of `last_cells` ends the life.
     """
     for jump in range(len(absorbed)):
         old, new = buffers[jump & 1], buffers[1 - (jump & 1)]
@@ -76,8 +83,8 @@ def make_jumps(
         budding = probabilities[BUDDING]
         stay = probabilities[_STAY]
         absorbed[jump] = 0.0
-        for cell in range(spans[_FIRST_CELL, 0], spans[_END_CELL, 0]):  # the cells with A = 1
-            absorbed[jump] += old[cell] * maturation[cell]
+        for cell in last_cells:
+            absorbed[jump] += old[cell] * probabilities[_END, cell]
         for span in range(spans.shape[1]):
             first, end = spans[_FIRST_CELL, span], spans[_END_CELL, span]
             for cell in range(first, end):
@@ -151,8 +158,10 @@ def _uniformise(survivors: _Survivors, nv: int, control: Control) -> tuple[float
     stride = chain.index.shape[1] + nv + 1
     size = (chain.index.shape[0] + nv + 1) * stride
     cells = (chain.sites[A] + nv) * stride + chain.sites[B]
-    probabilities = np.zeros((EVENTS + 1, size))
-    probabilities[:, cells] = np.vstack([chain.rates, jump_rate - total_rates]) / jump_rate
+    probabilities = np.zeros((_END + 1, size))
+    probabilities[:, cells] = np.vstack([chain.rates, jump_rate - total_rates, chain.absorption]) / jump_rate
+    last_cells = np.flatnonzero(probabilities[_END])
+    probabilities[MATURATION, last_cells] = 0.0
     least_b, greatest_b = outline_of(chain.index >= 0)[:, 1:]
     cells_at_zero_b = (np.arange(len(least_b)) + nv + 1) * stride
     spans = np.array([np.minimum(least_b, greatest_b + 1), greatest_b + 1]) + cells_at_zero_b
@@ -173,7 +182,7 @@ def _uniformise(survivors: _Survivors, nv: int, control: Control) -> tuple[float
             absorbed = np.empty(2 * int(wanted / 2 + 1))
             # Hazards are taken among the paths still inside, so that a long life does not drain away over the edge.
             mass /= mass.sum()
-            make_jumps.load(control)(buffers, probabilities, spans, stride, nv, absorbed)
+            make_jumps.load(control)(buffers, probabilities, spans, last_cells, stride, nv, absorbed)
             at_risk = mass.sum() + np.cumsum(absorbed[::-1])[::-1]
             hazards = np.minimum(absorbed / np.maximum(at_risk, _TINY), 1 - 1e-15)  # below 1, for the logarithm
             log_survival_changes.append(np.log1p(-hazards))

@@ -27,7 +27,10 @@ def stream_key(model: Model, seed: int) -> np.uint64:
     units of km and rounded, so that a change of time unit replays the same runs.
     """
     laws = laws_of(model)
-    text = " ".join(f"{value:.9e}" for value in (*laws.coefficients, model.steps))
+    *coefficients, commit_share = laws.coefficients
+    # Without commitment the key is as it was before there was any, so that stored seeds give the same runs.
+    values = [*coefficients, model.steps, *[commit_share] * bool(commit_share)]
+    text = " ".join(f"{value:.9e}" for value in values)
     if laws.formulas:
         text += " " + " ".join(map(_spelt_out, laws.formulas.trees))
     return _hashed(text) ^ np.uint64(seed)

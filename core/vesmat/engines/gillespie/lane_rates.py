@@ -17,6 +17,7 @@ from vesmat.engines.gillespie.lanes import (
     BUD_SATURATION,
     BUD_SLOPE,
     BUDDING_CONSTANT,
+    COMMIT_SHARE,
     EVENTS_LEFT,
     INFLUX,
     MATURATION_FACTOR,
@@ -54,10 +55,12 @@ class RateSource(NamedTuple):
     """The interpreter's address."""
     follows_cargo: bool
     """Whether each step also keeps the sums for cargo."""
+    commits: bool
+    """Whether any lane's life can end before its last immature site has matured."""
 
 
 RATE_SOURCE = numba.typeof(
-    RateSource(np.zeros(1), np.zeros((2, 4), np.int64), np.zeros(1, np.int64), np.zeros((2, 2)), 0, False)
+    RateSource(np.zeros(1), np.zeros((2, 4), np.int64), np.zeros(1, np.int64), np.zeros((2, 2)), 0, False, False)
 )
 
 
@@ -81,6 +84,7 @@ def _laws_in(lanes: np.ndarray, i: int) -> Laws:
         lanes[BUD_BASE + i],
         lanes[BUD_SLOPE + i],
         lanes[BUD_SATURATION + i],
+        lanes[COMMIT_SHARE + i],
         None,
     )
 

@@ -12,6 +12,7 @@ import numpy as np
 from vesmat.engines.gillespie.rng import State, first_state, next_bits, uniform_pair
 from vesmat.engines.gillespie.vector_math import as_bits, as_real, fma, log_reduce, log_series
 from vesmat.engines.runtime.jit import aligned, helper
+from vesmat.model.laws import is_committed
 
 LANES = 64
 TINY = 1e-150
@@ -47,7 +48,8 @@ DUE_SUM = next(_offsets)
 FIRST_PLACE = next(_offsets)  # where in the lane's row the sorted due times start
 VESICLES_QUEUED = next(_offsets)  # how many entries the lane's queue has ever had
 # The model: the coefficients of Laws in their order, then the number of steps.
-J, K, ALPHA, BETA, NV, MATURE_WEIGHT, BUD_BASE, BUD_SLOPE, BUD_SATURATION, STEPS = itertools.islice(_offsets, 10)
+J, K, ALPHA, BETA, NV, MATURE_WEIGHT, BUD_BASE, BUD_SLOPE, BUD_SATURATION = itertools.islice(_offsets, 9)
+COMMIT_SHARE, STEPS = itertools.islice(_offsets, 2)
 # For a run of an ensemble or a film.
 ORDER = next(_offsets)  # the order whose model the lane holds
 OUTPUT_ROW = next(_offsets)  # where the run's outcome goes; -1 in a lane that has had no run
@@ -164,6 +166,17 @@ def apply_event(lanes: np.ndarray, i: int, fuses: bool, buds: bool, wait: float)
     lanes[VESICLES + i] += budded
     lanes[T + i] = fma(running, wait, lanes[T + i])
     lanes[EVENTS_LEFT + i] = events_left - running
+
+
+@helper
+def end_committed_lives(lanes: np.ndarray, width: int) -> None:
+    """The immature sites of a committed compartment count as matured at once. So every life ends with A = 0."""
+    for i in range(width):
+        a = lanes[A + i]
+        b = lanes[B + i]
+        matured = a if is_committed(a, b, lanes[COMMIT_SHARE + i]) else 0.0
+        lanes[A + i] = a - matured
+        lanes[B + i] = b + matured
 
 
 @helper

@@ -13,7 +13,7 @@ import numpy as np
 
 from vesmat.engines.gillespie import PATH_A, PATH_B, PATH_COLUMNS, PATH_TIME, PATH_VESICLES
 from vesmat.engines.gillespie.lane_rates import RATE_SOURCE, RateSource, scalar_rates
-from vesmat.engines.gillespie.lanes import NV
+from vesmat.engines.gillespie.lanes import COMMIT_SHARE, NV
 from vesmat.engines.gillespie.multi_step import POOL, next_delay, start_delays
 from vesmat.engines.gillespie.orders import END_A, END_B, END_EVENTS, END_TIME, END_VESICLES, RUN_SPEC, Order, RunSpec
 from vesmat.engines.gillespie.rng import draw, seed_stream, uniform_pair
@@ -21,6 +21,7 @@ from vesmat.engines.gillespie.stepping import Workspace
 from vesmat.engines.gillespie.vector_math import log
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.runtime.jit import BITS, REAL_ROWS, REALS, WHOLE, at, helper, kernel
+from vesmat.model.laws import is_committed
 
 MOST_PENDING_SITES = 2**25
 """A multi-step run that holds more immature sites than this is censored, which bounds its memory at 256 MB."""
@@ -195,6 +196,8 @@ def advance(
         else:
             a -= 1
             b += 1
+        if is_committed(a, b, lanes[COMMIT_SHARE]) and not spec.keep_going:
+            a, b = 0.0, a + b
         if records_events:
             _write(record, rows, t, a, b, vesicles)
             rows += 1

@@ -28,6 +28,7 @@ from vesmat.engines.gillespie.lanes import (
     TINY,
     account_for_cargo,
     apply_event,
+    end_committed_lives,
     field,
     idle_lanes,
     move_run,
@@ -76,6 +77,7 @@ class Workspace:
             numbers=numbers,
             interpreter=interpreter_address(control) if program.operations else 0,
             follows_cargo=follows_cargo,
+            commits=any(each.commit_share for each in laws),
         )
 
     @classmethod
@@ -156,6 +158,8 @@ def take_steps(lanes: np.ndarray, busy: int, steps: int, rates: RateSource, sche
             step(lanes, width)
         else:
             work += multi_step.step(lanes, width, schedules)
+        if rates.commits:
+            end_committed_lives(lanes, width)
         if rates.follows_cargo:
             account_for_cargo(lanes, width)
     return work

@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator
 
 from vesmat.engines.soundness import refusal_at
-from vesmat.model.laws import Laws, influx_at, rates, scaled_rates
+from vesmat.model.laws import Laws, influx_at, is_committed, rates, scaled_rates
 
 _WORD = 2**64 - 1
 _GOLDEN = 0x9E3779B97F4A7C15
@@ -147,6 +147,8 @@ def events(laws: Laws, key: int, run: int, steps: float = 1) -> Iterator[tuple[f
         else:
             a -= 1
             b += 1
+        if is_committed(a, b, laws.commit_share):
+            a, b = 0.0, a + b
         yield t, a, b, vesicles
 
 

@@ -77,7 +77,7 @@ def at(position: Any) -> Any:
     return np.uint64(position)
 
 
-for _law in (laws.influx_at, laws.scaled_rates, laws.named_rates):
+for _law in (laws.influx_at, laws.scaled_rates, laws.named_rates, laws.is_committed):
     helper(_law)
 
 

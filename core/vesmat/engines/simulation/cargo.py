@@ -123,10 +123,10 @@ def _stays_along(path: np.ndarray, model: Model, rng: np.random.Generator) -> tu
     last_events = np.flatnonzero(is_last)
     runs = np.searchsorted(last_events, arrivals)
     if model.steps == 1:
-        matured = _first_event_past((a < a_before) / np.maximum(a_before, 1), arrivals, rng)
+        matured = _first_event_past(np.maximum(a_before - a, 0) / np.maximum(a_before, 1), arrivals, rng)
     else:
         # The path does not say which site matured. So delays are drawn again, and sites mature in the order of those.
-        maturations = np.flatnonzero(a < a_before)
+        maturations = np.repeat(np.arange(len(a)), np.maximum(a_before - a, 0).astype(int))
         sites = np.repeat(arrivals, model.nv)
         mean_delay = (t[maturations].sum() - t[sites].sum()) / len(sites)
         delays = rng.gamma(model.steps, 1 / model.steps, len(sites)) if model.steps < math.inf else 1.0

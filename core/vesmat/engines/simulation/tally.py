@@ -83,8 +83,8 @@ def accumulate(ends: np.ndarray, nv: float, sums: np.ndarray, longest: np.ndarra
         sites = ends[run, END_A] + ends[run, END_B]
         is_censored = ends[run, END_A] > 0
         _add_sizes(sums, _ALL, vesicles, sites)
-        # Without a fusion, the only events are buddings and the first nv maturations.
-        if is_censored or events - vesicles > nv:
+        # Without a fusion, the only events are buddings and at most nv maturations.
+        if is_censored or events - vesicles > nv or sites > nv:
             _add_sizes(sums, _NO_DIRECT, vesicles, sites)
         if is_censored or sites > nv:
             _add_sizes(sums, _NO_UNIT, vesicles, sites)

@@ -19,6 +19,7 @@ from vesmat.engines.gillespie.lanes import (
     ALPHA,
     CLOCK,
     COLUMN_SHARE,
+    COMMIT_SHARE,
     DUE_SUM,
     EFFECTIVE_A,
     GRID_NODE,
@@ -145,7 +146,10 @@ def _best_log_chance(a: float, b: float, horizon: float, lanes: np.ndarray, sour
         b = max(b + (gr * da + gs * db) * dt, 0.0)
         t += dt
 
-        best = max(best, _log_chance_of_zero(a, aa))
+        # The life ends when this count of sites falls to 0.
+        share = lanes[COMMIT_SHARE]
+        to_go = max(a - share * b, 1e-9 * a)
+        best = max(best, _log_chance_of_zero(to_go, aa - 2 * share * ab + share * share * bb))
         if t > horizon or best > -0.01:
             break
     return best

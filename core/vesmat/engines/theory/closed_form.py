@@ -166,7 +166,7 @@ _RESCALE_ABOVE = 1e100
 _SITES = Field("n", "n", "immature sites", "Immature sites to start from.", low=1, high=1e6, whole=True)
 
 # The parameter values that each formula needs.
-_QUEUE_NEEDS = {"fusion": "constant", "maturation": "constant", "alpha": 0, "beta": 0}
+_QUEUE_NEEDS = {"fusion": "constant", "maturation": "constant", "alpha": 0, "beta": 0, "phi_commit": 1}
 _ETA_NEEDS = _QUEUE_NEEDS | {"nv": 1, "budding": "constant"}
 _ESTIMATES_NEED = _ETA_NEEDS | {"steps": 1}
 _TAU_N_NEEDS = _QUEUE_NEEDS | {"nv": 1, "steps": 1}

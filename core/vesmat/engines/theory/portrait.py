@@ -76,6 +76,8 @@ class Portrait:
     """"stochastic escape" or "quasi-deterministic maturation"."""
     hazards: tuple[Hazard, ...] = ()
     """The runaways and traps of written laws, which the mean field's path from birth need not show."""
+    commit_share: float = 0.0
+    """A life ends once A is at most this share of B."""
 
 
 def nullclines(model: Model, extent: tuple[float, float]) -> dict[str, Curve]:
@@ -122,6 +124,7 @@ def portrait(model: Model, hazards: Sequence[Hazard] = ()) -> Portrait:
         steady_states=states,
         trajectory=path,
         extent=extent,
+        commit_share=laws_of(model).commit_share,
         nullclines=nullclines(model, extent),
         trough=trough,
         behaviour=_behaviour(model, states, trough),

@@ -153,6 +153,7 @@ class Fit(Answer):
         for fit in self.fits:
             estimates: dict[str, Estimate] = {name: getattr(fit, name) for name in QUANTITIES}
             parameters = fit.model.to_dict() if fit.model else dict.fromkeys((self.model or Model()).to_dict())
+            parameters.pop("time_unit", None)  # The fit's own comes below.
             intervals = {}
             for name, estimate in estimates.items():
                 intervals[f"{name}_low"] = estimate.low

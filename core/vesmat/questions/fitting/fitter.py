@@ -10,7 +10,7 @@ import numpy as np
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.soundness import require_sound
 from vesmat.errors import InputError, Message
-from vesmat.model import Model, idle_parameters
+from vesmat.model import Model, idle_parameters, with_checked
 from vesmat.model.parameters import PARAMETERS
 from vesmat.model.units import Span
 from vesmat.questions.fitting.estimates import Samples, credible_interval
@@ -229,9 +229,9 @@ def _drawable_k_range(k: Span | None) -> Span | None:
     return Span(k.low / _K_WIDENING, k.high * _K_WIDENING)
 
 
-def _template(model: Model, fusion: str) -> Model:
+def _template(model: Model, fusion: str, time_unit: str | None) -> Model:
     """A model with the rate laws of a fit. Its rates are replaced in every simulation, so any small ones will do."""
-    template = model.replace(j=1, km=1, k=1, fusion=fusion)
+    template = with_checked(model, {"time_unit": ""}).replace(j=1, km=1, k=1, fusion=fusion, time_unit=time_unit)
     require_sound(template)
     return template
 
@@ -241,7 +241,7 @@ def _assumptions(template: Model, fusion: str | None, k: Span | None) -> dict[st
     assumed: dict[str, Any] = {}
     if fusion:
         assumed["fusion"] = fusion
-    not_assumed = {*SOLVED_FOR, *idle_parameters(template), "fusion"}
+    not_assumed = {*SOLVED_FOR, *idle_parameters(template), "fusion", "time_unit"}
     assumed |= {name: value for name, value in template.to_dict().items() if name not in not_assumed}
     if template.maturation == "constant":
         del assumed["maturation"]
@@ -268,7 +268,7 @@ def fit_measurements(
     limit = _detection_limit(known_habits.shortest, groups)
     k_range = _drawable_k_range(k)
     fusion_laws = [fusion] if fusion else PARAMETERS["fusion"].choices
-    templates = [_template(model, law) for law in fusion_laws]
+    templates = [_template(model, law, measurements.time_unit) for law in fusion_laws]
     fitter = GroupFitter(templates, k_range, known_habits, TRACK_ROUNDS, LIFETIME_ROUNDS, seed, control, limit)
 
     def report(groups_done: int, share_of_rounds: float = 0.0) -> None:

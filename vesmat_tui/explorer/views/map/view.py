@@ -6,10 +6,12 @@ from dataclasses import replace
 from rich.text import Text
 from textual import events
 
+from vesmat.axes import with_unit_on_axis
 from vesmat.charts.maps import QUANTITIES
 from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.errors import InputError
 from vesmat.model import Model
+from vesmat.model.parameters import ALL_RATES
 from vesmat.questions.cargo import differing_parameters
 from vesmat.settings import Settings
 from vesmat.table import Table
@@ -263,6 +265,8 @@ class MapView(View):
         quick = has_quick_points or (is_unfinished and not has_closed_form(session.model))
 
         axes = {axis.field.name: axis.flag_text for axis in self.plane.axes}
+        if unit := self.session.model.time_unit:
+            axes |= {name: with_unit_on_axis(text, unit) for name, text in axes.items() if name in ALL_RATES}
         options: dict[str, object] = {"axes": axes}
         if quick:
             options["quick"] = True
