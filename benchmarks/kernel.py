@@ -15,6 +15,7 @@ from vesmat import Model
 
 VARIANTS = {
     "β = 0.5": {"beta": 0.5},
+    "commitment at 0.99": {"phi_commit": 0.99},
     "linear budding": {"budding": "linear"},
     "saturating budding": {"budding": "saturating"},
     "a Hill function, written out": {"maturation": "1 + 0.1*hill(phi, 0.5, 4)"},

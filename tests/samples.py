@@ -15,6 +15,7 @@ from vesmat import Model
 from vesmat.files.exports import Export, Stamp
 
 MODEL = Model(size=5, ratio=4, fusion="-phi+1", maturation="1 + x*hill(phi, 0.5, n)", budding="1", x=2, n=4)
+COMMITTED = Model(j="2/min", km="1/min", k="0.01/s", fusion="homotypic", phi_commit=0.8)
 ROWS = [
     {"name": "=a", "maturation": "early", "fusion": "1 - hill(phi, half, 4)", "half": 0.7},
     {"name": "b", "maturation": "late", "fusion": "+1", "half": None},
@@ -46,6 +47,7 @@ def make(folder):
         "boundary": vesmat.boundary(MODEL, {"n": [1, 4]}, seed=1),
         "boundary-in-j": vesmat.boundary(**BOUNDARY_IN_J),
         "trace": trace,
+        "committed": vesmat.scan(COMMITTED, {"phi_commit": [0.8, 1]}, seed=1),
     }
     for name, thing in things.items():
         for suffix in (".csv", ".json", ".nc"):

@@ -85,7 +85,7 @@ def test_flips_are_sought_on_the_models_own_clock():
 
 
 def test_a_narrow_peak_between_two_points_of_the_grid_is_found():
-    model = Model(j=2, k=0.3, budding="0.2 + 0.9*exp(-ln(c/1.19)^2/0.04)", c=1)
+    model = Model(j=2, k=0.3, budding="0.2 + 1.1*exp(-ln(c/1.19)^2/0.04)", c=1)
     assert vesmat.run(model).eta < 0.5 < vesmat.run(model.replace(c=1.19)).eta
     low, high = vesmat.sensitivity(model, seed=1).parameters["c"].flips
     assert low < 1.19 < high

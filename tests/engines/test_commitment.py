@@ -173,3 +173,13 @@ def test_sbml_stops_where_we_do(tmp_path):
         assert 5 * simulator["B"] >= 4 * (simulator["A"] + simulator["B"])
         sizes.append(simulator["A"] + simulator["B"])
     assert abs(np.mean(sizes) - vesmat.run(model).n_mat) < 4 * np.std(sizes) / math.sqrt(len(sizes))
+
+
+def test_a_path_that_crosses_the_line_needs_no_chance():
+    model = Model(size=200, ratio=10)  # Its steady φ is 0.91.
+    crossing, short = (vesmat.analyse(model.replace(phi_commit=share), seed=1) for share in (0.85, 0.95))
+    assert (crossing.portrait.behaviour, short.portrait.behaviour) == (
+        "quasi-deterministic maturation",
+        "stochastic escape",
+    )
+    assert "crosses the line of commitment" in str(crossing)

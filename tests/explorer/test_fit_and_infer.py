@@ -1,5 +1,6 @@
 """The way from an empty Fit view to a table of estimates, and what Infer shows while it works."""
 
+import dataclasses
 import math
 import threading
 from dataclasses import replace
@@ -67,7 +68,7 @@ async def test_unknown_columns_are_chosen_with_the_arrows(app, pilot, monkeypatc
     await press(pilot, "down", "enter")
     await shown(pilot, "A, immature", "r fits")
     await press(pilot, "right", "right", "right", "down", *["right"] * 4, "down", "right", "down", "right", "right")
-    await shown(pilot, "[red]early", "[/]late", "6 compartments")
+    await shown(pilot, "[red]early", "[/]late", "6 tracks")
     assert not asked
     await press(pilot, "r")
     await until(pilot, lambda: app.views.fit.fit)
@@ -87,7 +88,10 @@ async def test_a_folder_is_picked_and_a_refusal_of_the_fit_is_shown_by_the_form(
 
 @journey()
 async def test_refusals_and_notes_name_rows_rather_than_flags(app, pilot, monkeypatch):
-    record_fits(monkeypatch)
+    # A file keeps only the text of a note, so this one is given the parameter that a fresh note carries.
+    note = Message("Give a range for {}.", option("k"))
+    fresh = dataclasses.replace(saved_fit(), fits=[dataclasses.replace(saved_fit()[0], notes=[note])])
+    monkeypatch.setattr("vesmat.api.fit", lambda *_, **__: fresh)
     Path("odd.csv").write_text("p,q,r,s\n1,1,3,4\n1,2,5,6\n")
     await answer(pilot, "o", "odd.csv")
     await shown(pilot, '"A, immature"', "Then r fits")

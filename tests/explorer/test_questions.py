@@ -25,7 +25,7 @@ async def test_each_continuous_row_has_a_curve_and_the_selected_one_says_its_fli
     await press(pilot, "down")
     await curves_drawn(pilot)
     curves = app.window.form.curves
-    assert set(curves.shown) == {"j", "km", "k", "size", "ratio", "alpha", "beta"}
+    assert set(curves.shown) == {"j", "km", "k", "size", "ratio", "alpha", "beta", "phi_commit"}
     for name in ("j", "km", "k", "size", "ratio"):
         (flip,) = curves.shown[name].flips
         assert vesmat.run(Model().replace(**{name: flip.value})).eta == pytest.approx(0.5, abs=1e-3)

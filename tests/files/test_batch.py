@@ -57,7 +57,6 @@ FORMS = {
     "capitals": CLEAN.replace("j,km,k,alpha,nv", "J,KM,K,Alpha,NV"),
     "the paper's spellings": CLEAN.replace("j,km,k,alpha,nv", "J0,k_m,K,α,n_v"),
     "subscripts": CLEAN.replace("j,km,k,alpha,nv", "J₀,kₘ,K,\\alpha,nᵥ"),
-    "units under the header": CLEAN.replace("nv\n", "nv\n,1/s,s-1,[Hz],-,sites\n"),
     "full-width digits": CLEAN.replace("4.16", "４．１６"),
     "gzip": gzip.compress(CLEAN.encode()),
     "whole numbers as decimals": CLEAN.replace(",2\n", ",2.0\n"),
@@ -68,6 +67,12 @@ FORMS = {
 def test_tables_as_people_save_them(run_table, content):
     table = run_table(content)
     assert ([result.model for result in table], table.labels) == (EXPECTED, {"label": ["café", "second"]})
+
+
+def test_a_row_of_units_under_the_header_gives_the_unit_of_time(run_table):
+    table = run_table(CLEAN.replace("nv\n", "nv\n,1/s,s-1,[Hz],-,sites\n"))
+    assert [result.model for result in table] == [model.replace(time_unit="s") for model in EXPECTED]
+    assert run_table("j,km\n1/s,1/min\n1,2")[0].model.j == pytest.approx(60)
 
 
 @pytest.mark.parametrize("page", ["cp1253", "cp932", "gbk"])
@@ -161,7 +166,6 @@ def test_a_files_other_numbers_settle_an_ambiguous_one(run_table, content, size)
         ("j,size\n1,50", "row 2: size = 50 disagrees"),
         ('name,j\n"open,1\nb,2\n', "row 2.*quotation marks"),
         ("1,2\n3,4", "no header row"),
-        ("j,km\n1/s,1/min\n1,2", "row 2 gives the rates in '1/min' and '1/s'"),
         ("j\n1\n#N/A\n2", "row 3, column 'j'.*spreadsheet's error"),
         ("j,k\n1,2\n#N/A,\n", "row 3, column 'j'.*spreadsheet's error"),
         ("name,k\na,2\n#N/A,\n", "row 3 holds only a spreadsheet's error"),
@@ -184,7 +188,7 @@ def test_an_empty_cell_takes_the_flag_or_the_default(run_table):
     assert [result.model for result in table] == [Model(j=3, k=0.5), Model(j=2), Model(j=3).replace(size=40)]
 
 
-@pytest.mark.parametrize(("heading", "guess"), [("alhpa", "alpha"), ("k (1/s)", "k"), ("n", "size"), ("step", "steps")])
+@pytest.mark.parametrize(("heading", "guess"), [("alhpa", "alpha"), ("n", "size"), ("step", "steps")])
 def test_a_misspelt_parameter_gets_a_warning(run_table, caplog, heading, guess):
     assert heading in run_table(f"j,{heading}\n1,2").labels
     assert f"Did you mean '{guess}'" in caplog.text

@@ -9,13 +9,14 @@ import pytest
 
 import vesmat
 from helpers import DATA, comparable
-from samples import INTERRUPTED_SCAN, MODEL, ROWS
+from samples import COMMITTED, INTERRUPTED_SCAN, MODEL, ROWS
 from vesmat import InputError, Model
 from vesmat.files.exports import Export, Stamp, read_stamp
 from vesmat.kinds import page_of
 
 FORMATS = [".csv", ".json", ".nc"]
 STORED = DATA / "format3"
+SINCE_FORMAT_3 = [STORED, DATA / "format4"]
 
 
 def batch_of(text, tmp_path, *arguments, **options):
@@ -28,10 +29,11 @@ def test_the_reference_table_runs_as_a_batch():
     assert table["eta"] == pytest.approx(np.array(table.labels["eta_input"], float), rel=1e-6)
 
 
+@pytest.mark.parametrize("stored", SINCE_FORMAT_3, ids=["3", "4"])
 @pytest.mark.parametrize("suffix", FORMATS)
-def test_files_of_format_3_open(suffix):
+def test_files_with_written_laws_open(stored, suffix):
     names = ("run", "scan", "batch", "boundary", "trace")
-    run, scan, batch, boundary, trace = (vesmat.load(STORED / f"{name}{suffix}") for name in names)
+    run, scan, batch, boundary, trace = (vesmat.load(stored / f"{name}{suffix}") for name in names)
     assert (run.model, run.eta) == (MODEL, vesmat.run(MODEL, runs=20, seed=1).eta)
     assert scan.axes == {"n": (1, 4), "fusion": ("-phi+1", "max(0, 1 - 2*phi)")}
     assert scan["status"].tolist() == [["ok", "failed"]] * 2
@@ -41,14 +43,22 @@ def test_files_of_format_3_open(suffix):
     assert trace.model == (None if suffix == ".csv" else MODEL)
 
 
-def test_the_other_files_of_format_3_open(tmp_path):
-    assert vesmat.load_model(STORED / "model.toml") == MODEL
-    assert vesmat.load(STORED / "export.csv").model == MODEL
-    whole, row = (vesmat.load_model(STORED / name) for name in ("fit.json", "fit.csv"))
+@pytest.mark.parametrize("stored", SINCE_FORMAT_3, ids=["3", "4"])
+def test_the_other_files_with_written_laws_open(stored, tmp_path):
+    assert vesmat.load_model(stored / "model.toml") == MODEL
+    assert vesmat.load(stored / "export.csv").model == MODEL
+    whole, row = (vesmat.load_model(stored / name) for name in ("fit.json", "fit.csv"))
     assert (whole, whole.maturation, whole.constants) == (row, MODEL.maturation, MODEL.constants)
-    shutil.copy(STORED / "interrupted.csv.partial", tmp_path)
+    shutil.copy(stored / "interrupted.csv.partial", tmp_path)
     resumed = vesmat.scan(out=tmp_path / "interrupted.csv", **INTERRUPTED_SCAN)
     assert resumed["eta"].tolist() == vesmat.scan(**INTERRUPTED_SCAN)["eta"].tolist()
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_format_4_keeps_commitment_and_the_unit(suffix):
+    early, last = vesmat.load(DATA / "format4" / f"committed{suffix}")
+    assert (early.model, last.model.phi_commit, last.model.time_unit) == (COMMITTED, 1, "min")
+    assert early.eta == pytest.approx(vesmat.run(COMMITTED).eta)
 
 
 @pytest.mark.parametrize("change", [{"x": 3}, {"fusion": "1 - phi/2"}, {"maturation": "1 + x*phi^n"}], ids=str)

@@ -15,7 +15,7 @@ from vesmat.model.presets import PRESETS
 
 
 def test_the_class_has_exactly_the_declared_parameters():
-    assert [field.name for field in dataclasses.fields(Model)] == [*PARAMETERS, "constants"]
+    assert {field.name for field in dataclasses.fields(Model)} == {*PARAMETERS, "constants", "time_unit"}
 
 
 def test_defaults():

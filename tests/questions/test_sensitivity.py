@@ -36,6 +36,8 @@ def test_exact_slopes_and_flips_against_separate_solutions(model):
     assert found.held == ("size", "ratio")
     assert any(effect.flips for effect in found.parameters.values())
     for name, effect in found.parameters.items():
+        if name == "phi_commit":  # It has an effect over a step, and no slope: see test_commitment.py.
+            continue
         step = 1e-3 * effect.value or 1e-4
         low, high = max(effect.value - step, 0), effect.value + step
         below, above = (exact(model.replace(**{name: value})) for value in (low, high))

@@ -52,7 +52,7 @@ FIGURES = {
         {"size": 50, "ratio": 9, "fusion": "1 - hill(phi, 0.7, 4)"},
     ),
     "commitment": Entry(
-        "Ours: the homotypic boundary η = 0.5, as commitment comes earlier",
+        "Ours: commitment and the homotypic boundary",
         "map",
         _HOMOTYPIC | {"size": 60, "ratio": 10, "phi_commit": 0.95},
     ),

@@ -120,7 +120,8 @@ def _nested_group(row: Record) -> dict[str, Any]:
         "p_value": row["p_value"],
         "homotypic_probability": row["homotypic_probability"],
         "fusion": records.label(row["favoured_fusion"]),
-        "model": row,
+        # Before format 4 the unit was the film's alone, and the model had none.
+        "model": row if "phi_commit" in row else {**row, "time_unit": ""},
         "notes": records.notes(row["notes"]),
     }
 

@@ -81,9 +81,9 @@ class Model(_HowGiven):
     budding: str
     phi_half: float
     steps: int | float
-    phi_commit: float
     maturation: str
     constants: Constants
+    phi_commit: float
     time_unit: str
     """The unit of times, such as "min", which the rates are per. It is empty if they have none."""
 

@@ -36,6 +36,8 @@ class Analysis(Answer):
 
 
 def class_in_words(phase_portrait: Portrait) -> str:
+    if phase_portrait.commits:
+        return "Maturation is quasi-deterministic: the mean field's own path crosses the line of commitment."
     if phase_portrait.behaviour == ESCAPE:
         return (
             "The model is in the paper's first class, stochastic escape: a compartment matures only when chance "

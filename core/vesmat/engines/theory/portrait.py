@@ -78,6 +78,8 @@ class Portrait:
     """The runaways and traps of written laws, which the mean field's path from birth need not show."""
     commit_share: float = 0.0
     """A life ends once A is at most this share of B."""
+    commits: bool = False
+    """Whether the mean field's path gets that far."""
 
 
 def nullclines(model: Model, extent: tuple[float, float]) -> dict[str, Curve]:
@@ -120,13 +122,16 @@ def portrait(model: Model, hazards: Sequence[Hazard] = ()) -> Portrait:
     extent = (_with_margin(greatest_a, model.nv), _with_margin(greatest_b, model.nv))
     peak = path.a.argmax()
     trough = float(path.a[peak:].min())
+    commit_share = laws_of(model).commit_share
+    commits = bool(commit_share and (path.a < commit_share * path.b).any())
     return Portrait(
         steady_states=states,
         trajectory=path,
         extent=extent,
-        commit_share=laws_of(model).commit_share,
+        commit_share=commit_share,
+        commits=commits,
         nullclines=nullclines(model, extent),
         trough=trough,
-        behaviour=_behaviour(model, states, trough),
+        behaviour=QUASI_DETERMINISTIC if commits else _behaviour(model, states, trough),
         hazards=tuple(hazards),
     )
