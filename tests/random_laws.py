@@ -158,6 +158,8 @@ def grows_past(case, most_a):
 
 RECTANGLES = ((80, 100), (120, 170), (170, 320))
 LARGE_RECTANGLES = ((170, 320), (300, 520))
+# These hold a trap with few immature sites and up to 100,000 mature ones. They take 3 GB.
+LONG_RECTANGLES = ((30, 100_000), (34, 110_000))
 
 
 def reference_for(case, rectangles=RECTANGLES):

@@ -6,7 +6,7 @@ import math
 import pytest
 
 import vesmat
-from random_laws import LARGE_RECTANGLES, grows_past, plain_means, random_case, reference_for
+from random_laws import LARGE_RECTANGLES, LONG_RECTANGLES, grows_past, plain_means, random_case, reference_for
 from vesmat.errors import UnsoundModel
 
 # Thousands of sampled means are checked, and a sound method leaves all within five standard errors 99 times in 100.
@@ -63,6 +63,9 @@ def outcomes(numbers, methods=METHODS):
             truth, error = reference_for(case, LARGE_RECTANGLES)
             if grows_past(case, LARGE_RECTANGLES[-1][0]):
                 error = math.inf
+        if case.nv == 1 and any(outcome(result, truth, error) == "wrong" for result in results.values()):
+            # Where B settles far beyond the edge, two small rectangles agree, and both are off.
+            truth, error = min(reference_for(case, LONG_RECTANGLES), (truth, error), key=lambda found: found[1])
         found[number] = {name: outcome(result, truth, error) for name, result in results.items()}
     return found
 
