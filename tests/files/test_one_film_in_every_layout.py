@@ -270,3 +270,13 @@ def test_narrow_lifetimes_keep_their_difference():
     for group in fit:
         assert group.tau.value == pytest.approx(lives[group.group].mean(), rel=0.06)
     assert f"mutant × {lives['mutant'].mean() / lives['wt'].mean():.3g}" in str(fit)
+
+
+@pytest.mark.parametrize("cell", ["３", "#N/A", "#REF!"])
+def test_an_odd_cell_among_the_track_numbers_makes_no_compartment(cell, tmp_path):
+    rows = [[str(track), track + frame, 9 - frame, frame] for track in range(6) for frame in range(8)]
+    rows[3 * 8 + 2][0] = cell
+    lines = ["track,t,a,b", *(",".join(map(str, row)) for row in rows)]
+    (tmp_path / "film.csv").write_text("\n".join(lines), encoding="utf-8")
+    report = str(vesmat.fit(tmp_path / "film.csv", check=True))
+    assert ("Read 6 compartments" in report, "with no track" in report) == (True, cell != "３")

@@ -10,6 +10,7 @@ import re
 import numpy as np
 
 from vesmat.errors import InputError, Message
+from vesmat.files.cells import is_spreadsheet_error
 from vesmat.measurements.censoring import Censoring, read_began_before, read_censoring
 from vesmat.measurements.channels import read_channels
 from vesmat.measurements.columns import Columns, is_missing
@@ -17,6 +18,7 @@ from vesmat.measurements.grouping import Contents, Detail, numbered, rows_by_gro
 from vesmat.measurements.joining import conflict
 from vesmat.measurements.options import NotMeasurements
 from vesmat.measurements.spots import Spots, join_into_films
+from vesmat.model.fields import NARROW
 from vesmat.model.units import FRAME
 from vesmat.questions.fitting.film import CHANNEL_A
 
@@ -148,9 +150,12 @@ def read_tracks(columns: Columns, track_columns: list[int], group_labels: np.nda
     usable = ~np.isnan(times)
     track_labels = np.full(len(times), "", object)
     if track_columns:
-        track_labels = columns.labels("track", track_columns)
+        # A number typed in full-width digits still names the same track.
+        track_labels = np.array([label.translate(NARROW) for label in columns.labels("track", track_columns)], object)
         own_labels = columns.labels_in(track_columns[-1:]).tolist()
-        usable &= (track_labels != "") & [not (is_missing(label) or label in _NO_TRACK) for label in own_labels]
+        no_track = {label for label in set(own_labels) if is_missing(label) or is_spreadsheet_error(label)}
+        no_track.update(_NO_TRACK)
+        usable &= (track_labels != "") & [label not in no_track for label in own_labels]
     if not usable.any():
         raise NotMeasurements(
             Message("{} has no row with a track and a time: name them with {track} and {time}.", columns.source)
