@@ -75,7 +75,10 @@ def parse_pin(text: str, constants: Mapping[str, float] | None = None) -> Model:
                 f"in --pin, {unknown('parameter', name, [*PARAMETERS, *used])} If it is a constant, repeat its law: "
                 "the pinned model takes no law from the other flags."
             )
-    return Model(**{name: value for name, value in (constants or {}).items() if name in used} | given)
+    try:
+        return Model(**{name: value for name, value in (constants or {}).items() if name in used} | given)
+    except InputError as error:
+        raise InputError(f"in --pin, which takes nothing from the other flags, {error}") from None
 
 
 def _fixed_parameters(model: Model | None, varying: Collection[str]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import gc
+import logging
 import os
 import signal
 import sys
@@ -76,6 +77,8 @@ def _prepare_process() -> None:
     # Imports and tables make many long-lived objects. By default the garbage collector would search them too often.
     gc.set_threshold(30_000)
     _reopen_closed_streams()
+    if logging.lastResort:  # It prints what is logged while the flags are read, before a command has its screen.
+        logging.lastResort.setFormatter(logging.Formatter("Warning: %(message)s"))
     if not carries_utf8(sys.stdout):
         use_ascii()
 

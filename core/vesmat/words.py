@@ -138,6 +138,10 @@ def with_units(parameters: dict[str, Any], text_of: Callable[[Any], str] = exact
     return {name: value for name, value in parameters.items() if name != "time_unit"} | rates
 
 
+def with_rate_unit(text: str, model: Model) -> str:
+    return f"{text}/{model.time_unit}".rstrip("/")
+
+
 def with_time_unit(text: str, model: Model) -> str:
     return f"{text} {model.time_unit.replace('frame', 'frames')}".rstrip()
 

@@ -105,3 +105,15 @@ def test_flags_pins_and_recipes(command_here):
 def test_inference_works_in_seconds_whatever_unit_the_laws_came_with():
     model = vesmat.infer(MODEL, tau="100s", j="0.1/s", k="0.01/s").model
     assert (model.j, model.time_unit) == (0.1, "s")
+
+
+def test_a_trace_and_an_inference_say_what_their_numbers_rest_on():
+    model = Model(j="12/min", km="3/min", k="1/min", phi_commit=0.9)
+    assert "time 0.5 min" in str(vesmat.trace(model, until="30s", runs=2, points=3, seed=1))
+    inference = vesmat.infer(Model(phi_commit=0.5), tau="2min", j="6/min", k="1/min")
+    assert "constant fusion, phi_commit 0.5." in str(inference)
+
+
+def test_a_refused_pin_is_named():
+    with pytest.raises(InputError, match="in --pin, which takes nothing from the other flags, k ="):
+        parse_pin("k=0.01/s")

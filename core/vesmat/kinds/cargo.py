@@ -11,10 +11,10 @@ from vesmat.files.csv_out import PINNED_PREFIX
 from vesmat.files.records import Record, label
 from vesmat.kinds import Kind, run
 from vesmat.model import Model, held_pair
-from vesmat.model.parameters import RATES, STEADY
+from vesmat.model.parameters import ALL_RATES, RATES, STEADY
 from vesmat.questions.cargo import STAYS, Cargo, Change, Comparison, changes, differing_parameters
 from vesmat.report import Block, Columns, Line, Report
-from vesmat.words import Amount, number, parameter_text, share_in_words, stated, with_time_unit
+from vesmat.words import Amount, number, parameter_text, share_in_words, stated, with_rate_unit, with_time_unit
 
 if TYPE_CHECKING:
     from vesmat.charts.spec import Page
@@ -182,11 +182,14 @@ def _change_in_words(change: Change, error_digits: int) -> str:
     return _factor_in_words(change.factor, error_digits)
 
 
-def _parameter_row(name: str, pinned: Any, current: Any) -> Row:
+def _parameter_row(name: str, pinned: Any, current: Any, model: Model) -> Row:
     change = ""
     if isinstance(pinned, float) and isinstance(current, float) and 0 < pinned < math.inf and 0 < current < math.inf:
         change = _factor_in_words(Amount(current / pinned))
-    return Row(name, parameter_text(pinned), parameter_text(current), change)
+    before, after = map(parameter_text, (pinned, current))
+    if name in ALL_RATES:
+        before, after = (with_rate_unit(text, model) for text in (before, after))
+    return Row(name, before, after, change)
 
 
 def _answer_row(change: Change, sides: Iterable[Cargo], error_digits: int) -> Row:
@@ -195,6 +198,10 @@ def _answer_row(change: Change, sides: Iterable[Cargo], error_digits: int) -> Ro
         before, after = (stated(side.result, change.name, _DIGITS, error_digits).removeprefix("= ") for side in sides)
     else:
         before, after = (amount.in_words(_DIGITS, error_digits) for amount in (change.pinned, change.current))
+        if change.name.startswith("stay"):
+            before, after = (
+                with_time_unit(text, side.model) for text, side in zip((before, after), sides, strict=True)
+            )
     return Row(_LABELS[change.name], before, after, _change_in_words(change, error_digits))
 
 
@@ -204,16 +211,17 @@ def held_remark(pinned: Model, current: Model) -> str:
     followed = [name for name in RATES if name in differing]
     if not followed or held_pair(current) != STEADY or not differing.isdisjoint(STEADY):
         return ""
+    j, k = (with_rate_unit(number(rate, 6), pinned) for rate in (pinned.j, pinned.k))
     return (
         f"Size and ratio are held, so {' and '.join(followed)} changed too. "
-        f"To keep the pinned rates instead, give --j {number(pinned.j, 6)} --k {number(pinned.k, 6)}."
+        f"To keep the pinned rates instead, give --j {j} --k {k}."
     )
 
 
 def comparison_rows(pinned: Cargo, current: Cargo, error_digits: int = 2) -> list[Row]:
     """The parameters that differ. Then always six rows: η, τ, the steady size and ratio, and the two stays."""
     differing = differing_parameters(pinned.model, current.model)
-    rows = [_parameter_row(name, *values) for name, values in differing.items() if name not in STEADY]
+    rows = [_parameter_row(name, *values, current.model) for name, values in differing.items() if name not in STEADY]
     return rows + [_answer_row(change, (pinned, current), error_digits) for change in changes(pinned, current)]
 
 

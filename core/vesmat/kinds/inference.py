@@ -8,15 +8,18 @@ from vesmat.charts.drawing import Drawing
 from vesmat.files import records
 from vesmat.files.records import Record
 from vesmat.kinds import Kind, run
+from vesmat.model import departures
 from vesmat.model.units import Span
 from vesmat.questions.inference import MEASURED, Inference, Solution, summary_of
 from vesmat.report import Columns, Report
-from vesmat.words import EXCHANGE, METHODS, UNDECIDED, number
+from vesmat.words import EXCHANGE, METHODS, UNDECIDED, number, parameter_text
 
 if TYPE_CHECKING:
     from vesmat.charts.spec import Page
 
 SPANS = (*MEASURED, "km", "size", "ratio", "eta", "small_cargo_rate", "large_cargo_rate")
+# The report gives these parameters a place of their own.
+_NOT_ASSUMED = (*SPANS, "fusion", "time_unit")
 
 
 def _solution_fields(solution: Solution) -> dict[str, float]:
@@ -125,7 +128,9 @@ def _report(inference: Inference, most_rows: int) -> Report:
         change = number(inference.influence[name], 2)
         headline += f" The range of {field.symbol} ({field.label}) matters most: alone it moves η by {change}."
     seed = "" if inference.seed is None else f", seed {inference.seed}"
-    method = f"Method: {METHODS[inference.method]}{seed}; {inference.model.fusion} fusion."
+    assumed = {name: value for name, value in departures(inference.model).items() if name not in _NOT_ASSUMED}
+    others = "".join(f", {name} {parameter_text(value)}" for name, value in assumed.items())
+    method = f"Method: {METHODS[inference.method]}{seed}; {inference.model.fusion} fusion{others}."
     return Report(headline, [Columns(inference_rows(inference))], inference.notes, [method])
 
 

@@ -17,7 +17,7 @@ from vesmat.kinds.run import model_line
 from vesmat.model import held_pair
 from vesmat.paths import SERIES, PathSettings, Trace, from_states
 from vesmat.report import Report
-from vesmat.words import counted, number
+from vesmat.words import counted, number, with_time_unit
 
 
 def _series_arrays(series: Record) -> dict[str, np.ndarray]:
@@ -61,6 +61,7 @@ def _report(trace: Trace, most_rows: int) -> Report:
     if not (trace.model and trace.settings):
         # A trace that was read from CSV has only its paths.
         return Report(f"{trace.runs:,} paths to time {end}")
+    end = with_time_unit(end, trace.model)
     if trace.runs > 1:
         outcome = f"{trace.runs:,} runs, of which {trace.matured:,} matured by time {end}"
     else:

@@ -314,7 +314,10 @@ def _in_one_unit(base: Model, named: dict[str, Any]) -> tuple[Model, dict[str, A
 def in_unit_of(model: Model, other: Model) -> Model:
     """The model with its rates per the other's unit of time, so that the two can be compared."""
     if bool(model.time_unit) != bool(other.time_unit):
-        raise InputError("one model's rates have a unit and another's have none, which is ambiguous: give both one.")
+        raise InputError(
+            "one model's rates have a unit and another's have none, which is ambiguous: give each model its own rates, "
+            "with units."
+        )
     return model if model.time_unit == other.time_unit else with_checked(model, {"time_unit": other.time_unit}, True)
 
 
