@@ -231,3 +231,11 @@ def test_size_and_ratio_that_name_no_home(model, objection):
 def test_size_and_ratio_that_do_name_a_home():
     table = vesmat.scan(Model(fusion="1 - hill(phi,0.7,4)"), {"size": [2, 10, 50], "ratio": [0.5, 6, 60]})
     assert set(table["note"].ravel()) == {""}
+
+
+@pytest.mark.parametrize("quick", [False, True])
+def test_the_edge_of_a_region_is_no_trap(quick):
+    model = Model(j=1.1, k=0.79, fusion="1 + 2.7*min(1, max(0, size - 4))", budding="1 - min(size/38, 1)")
+    result = vesmat.run(model, quick=quick, seed=1, distributions=False)
+    assert result.tau == pytest.approx(3.3721217, rel=1e-3 if quick else 1e-6)  # From `plain_means`.
+    assert "rule these means" not in result.note

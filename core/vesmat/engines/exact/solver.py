@@ -102,28 +102,34 @@ def passage_for_cargo(laws: Laws, budget: Budget, control: Control) -> Passage:
     return passage
 
 
-def result_of(model: Model, solution: Solution) -> Result:
+def _with_error(result: Result, error: float) -> Result:
     """An error above the usual tolerance is also given as the standard errors, so that it shows wherever they do."""
+    if error <= TOLERANCE:
+        return result
+    return replace(
+        result,
+        eta_se=2 * error * result.eta * (1 - result.eta),
+        tau_se=error * result.tau,
+        log10_tau_se=error / math.log(10),
+        n_ves_se=error * result.n_ves,
+        n_mat_se=error * result.n_mat,
+    )
+
+
+def result_of(model: Model, solution: Solution) -> Result:
     time, _, n_ves, n_mat = solution.means.tolist()
-    tau = time / model.km
-    eta = n_ves / (n_ves + n_mat)
-    error = solution.error if solution.error > TOLERANCE else 0.0
-    return Result(
+    result = Result(
         model=model,
         method="exact",
-        eta=eta,
-        eta_se=2 * error * eta * (1 - eta),
-        tau=tau,
-        tau_se=error * tau,
+        eta=n_ves / (n_ves + n_mat),
+        tau=time / model.km,
         log10_tau=math.log10(time) - math.log10(model.km),
-        log10_tau_se=error / math.log(10),
         n_ves=n_ves,
-        n_ves_se=error * n_ves,
         n_mat=n_mat,
-        n_mat_se=error * n_mat,
         t_mat_sd=solution.t_mat_sd / model.km if solution.has_spread else math.nan,
         truncation_error=float(f"{solution.error:.1e}"),
     )
+    return _with_error(result, solution.error)
 
 
 def _find(laws: Laws, budget: Budget, control: Control, tolerance: float, cargo: bool) -> Passage:
@@ -163,7 +169,10 @@ def solve_hazards(
         if not _holds(passage, found.hazards):
             return None
         grid = closed_grid(passage.chain, model.nv)
-        return Solution(grid, grid.lives(control), truncation_error(passage, laws)), passage
+        solution = Solution(grid, grid.lives(control), truncation_error(passage, laws))
+        # Closing the region can make a false trap at its edge, as where budding has stopped. The means then differ.
+        agree = _have_same_means(result_of(model, solution), _means(model, passage), max(_SAME_MEANS, tolerance))
+        return (solution, passage) if agree else None
 
     are_steady = all(hazard.is_steady for hazard in found.hazards)
     if are_steady and (plain := on_plain_region()):
@@ -190,7 +199,7 @@ def _solve_any(
     laws = laws_of(model)
     if hazards := hazards_of(model, control):
         solution, passage = solve_hazards(model, control, budget, tolerance, cargo)
-        result = _means(model, passage) if passage and solution.error <= TOLERANCE else result_of(model, solution)
+        result = _with_error(_means(model, passage), solution.error) if passage else result_of(model, solution)
         return with_typical_life(result, solution, hazards, control), solution, passage
     try:
         passage = _find(laws, budget, control, tolerance, cargo)
