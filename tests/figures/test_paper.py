@@ -111,7 +111,7 @@ def test_the_golgi_estimates_with_homotypic_fusion():
     assert (ministack.size.low, ministack.size.high) == pytest.approx((2.8, 15), rel=0.02)
 
 
-PANELS = dict(zip(FIGURES, (2, 3, 2, 2, 3, 2, 2, 1, 2, 6, 4, 6, 1, 2), strict=True))
+PANELS = dict(zip(FIGURES, (2, 3, 2, 2, 3, 2, 2, 1, 2, 6, 4, 6, 1, 1, 2), strict=True))
 
 
 @pytest.mark.parametrize("name", FIGURES)
