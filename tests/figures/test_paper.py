@@ -122,7 +122,7 @@ def test_every_figure(name, monkeypatch):
     page = vesmat.figure(name, seed=1)
     assert len(page.charts) == PANELS[name]
     assert {row["panel"] for row in page.rows()} == set(range(1, PANELS[name] + 1))
-    assert ("not in their paper" if name in ("laws", "cargo") else "axis ranges are ours") in page.caption
+    assert ("not in their paper" if name in ("laws", "commitment", "cargo") else "axis ranges are ours") in page.caption
 
 
 def test_a_figures_data_are_the_models():
