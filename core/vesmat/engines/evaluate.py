@@ -169,6 +169,8 @@ def _by_method(
     try:
         return _split(model, effort, control, outputs)
     except OutOfRange as error:
+        # Splitting rounds one run up to enough replicas for an error. One plain run in its place would have none.
+        effort = replace(effort, runs=None) if effort.runs == 1 else effort
         simulated = yield from _simulate(model, effort, control, outputs)
         return replace(simulated, note=_NO_SPLITTING.format(error))
 
