@@ -31,7 +31,7 @@ COMMANDS = [
     ("show scan.csv", 0, "ratio B/A"),
     ("boundary --size 26", 0, "7.6676"),
     ("trace --seed 1", 0, "run,t,a,b,n_ves"),
-    ("sensitivity", 0, "Where the verdict flips"),
+    ("sensitivity", 0, "where the verdict flips"),
     ("cargo", 0, "84.6208"),
     ("theory", 0, "overdamped"),
     ("infer --organelle yeast", 0, "0.515"),
