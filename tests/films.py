@@ -22,31 +22,42 @@ class State(NamedTuple):
     b: int
 
 
-def simulate_life(model, rng):
-    """The state of one compartment at its birth, and after each event until it has no immature site left."""
+def simulate_life(model, rng, influx=1.0, speed=1.0, until=math.inf):
+    """The state of one compartment at its birth, and after each event until its life ends or the time `until` passes.
 
-    def maturation_time(now):
+    `influx` multiplies its j, and `speed` all its rates.
+    """
+
+    def due_time(now):
         return now + rng.gammavariate(model.steps, 1 / (model.steps * model.km))
 
     t = 0.0
+    clock = 0.0  # The sites' own time, which cooperativity speeds up.
     b = 0
-    # This is a heap, with the time at which each immature site will mature.
-    maturations = sorted(maturation_time(t) for _ in range(model.nv))
+    # This is a heap, with the reading of that clock at which each immature site will mature.
+    maturations = sorted(due_time(clock) for _ in range(model.nv))
     history = [State(t, model.nv, b)]
-    while maturations:
+    while maturations and b / (len(maturations) + b) < model.phi_commit - 1e-12 and history[-1].t <= until:
         a = len(maturations)
-        fusion_rate = model.j * (a / (a + b)) if model.fusion == "homotypic" else model.j
-        total_rate = fusion_rate + model.k * b
-        t += rng.expovariate(total_rate)
-        if t > maturations[0]:
-            t = heapq.heappop(maturations)
+        phi = b / (a + b)
+        fusion_rate = influx * model.j * ((a + b) / model.nv) ** model.beta
+        fusion_rate *= 1 - phi if model.fusion == "homotypic" else 1
+        total_rate = fusion_rate + model.k * b * (phi if model.budding == "linear" else 1)
+        wait = rng.expovariate(total_rate)
+        pace = 1 + model.alpha * phi
+        if clock + wait * pace > maturations[0]:
+            t += (maturations[0] - clock) / pace
+            clock = heapq.heappop(maturations)
             b += 1
-        elif rng.random() * total_rate < fusion_rate:
-            for _ in range(model.nv):
-                heapq.heappush(maturations, maturation_time(t))
         else:
-            b -= min(b, model.nv)
-        history.append(State(t, len(maturations), b))
+            t += wait
+            clock += wait * pace
+            if rng.random() * total_rate < fusion_rate:
+                for _ in range(model.nv):
+                    heapq.heappush(maturations, due_time(clock))
+            else:
+                b -= min(b, model.nv)
+        history.append(State(t / speed, len(maturations), b))
     return history
 
 
@@ -83,6 +94,8 @@ def film(
     bleed=0.0,
     smoothed=1,
     scaled=None,
+    spread_j=0.0,
+    spread_speed=0.0,
 ):
     """A table with a row for each spot. All tracks start at time 0, or at any time in a film of so many `frames`.
 
@@ -92,6 +105,8 @@ def film(
     The rest are habits of imaging. B is followed for a number of frames in the range `follows_b`, and loses the share
     `fading` of its last value in each. A track starts once it has the share `threshold` of the steady size. An A site
     shows as `bleed` B sites. `smoothed` is the width of a moving average, and `scaled` is "peak" or "range".
+
+    Each compartment draws its own j and its own speed, with the spreads as the deviations of their logarithms.
     """
     rng = random.Random(seed)
     gain_a = rng.uniform(20, 200)
@@ -105,7 +120,11 @@ def film(
     rows = []
     track = 0
     while track < tracks:
-        history = simulate_life(model, rng)
+        if spread_j or spread_speed:
+            factors = rng.lognormvariate(0, spread_j), rng.lognormvariate(0, spread_speed)
+            history = simulate_life(model, rng, *factors, until=2 * MOST_FRAMES * interval)
+        else:
+            history = simulate_life(model, rng)
         first_frame = rng.randrange(frames - FEWEST_FRAMES) if frames else 0
         # The delay is from the birth to the first frame. Aligned films with an even seed have none, to test both cases.
         delay = rng.random()
@@ -179,3 +198,49 @@ def random_case(seed, **laws):
         "seed": seed,
     }
     return truth, imaging
+
+
+def random_traits(rng):
+    """Each of seven traits leaves its default with a chance of 0.4. The fit knows all but linear budding."""
+    traits = {
+        "alpha": 0.5 * 40 ** rng.random(),
+        "beta": rng.uniform(0.1, 0.7),
+        "steps": rng.randint(2, 6),
+        "budding": "linear",
+        "phi_commit": rng.uniform(0.85, 1),
+        "spread_j": rng.uniform(0.1, 0.35),
+        "spread_speed": rng.uniform(0.1, 0.35),
+    }
+    return {name: value for name, value in traits.items() if rng.random() < 0.4}
+
+
+def varied_case(seed):
+    """As `random_case`, for a cell with `random_traits`. The true result is that of its median compartment."""
+    import vesmat
+
+    rng = random.Random(f"varied {seed}")
+    while True:
+        traits = random_traits(rng)
+        spreads = {name: traits.pop(name, 0.0) for name in ("spread_j", "spread_speed")}
+        fusion = rng.choice(["constant", "homotypic"])
+        model = vesmat.Model(size=8 * 25 ** rng.random(), fusion=fusion, km=rng.uniform(0.01, 1), **traits)
+        wanted = rng.uniform(0.1, 0.9)
+        low, high = 0.7, 3000
+        for _ in range(10):
+            model = model.replace(ratio=math.sqrt(low * high))
+            rough = vesmat.run(model, runs=300, max_events=30_000, seed=seed, distributions=False, workers=1)
+            low, high = (model.ratio, high) if rough.eta > wanted or rough.censored else (low, model.ratio)
+        truth = vesmat.run(model, runs=40_000, max_events=10**6, seed=seed, samples=True, workers=1)
+        lives = truth.samples["t_mat"]
+        # With a high β most lives end at once. Frames are set by the others, and one in 20 must be trackable.
+        trackable = lives[lives > 0.1 * (lives @ lives) / lives.sum()]
+        if truth.status == "ok" and 0.05 < truth.eta < 0.95 and len(trackable) > len(lives) / 20:
+            break
+    imaging = {
+        "noise": rng.uniform(0.03, 0.2),
+        "floor": rng.uniform(0, 0.05),
+        "background": rng.random(),
+        "interval": trackable.mean() / rng.uniform(15, 60),
+        "seed": seed,
+    }
+    return truth, imaging | spreads

@@ -17,6 +17,7 @@ from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, STEADY
 from vesmat.model.presets import PRESETS, preset
 from vesmat.questions.fitting.inputs import COLUMNS, INTERVAL, READING_FIELDS
+from vesmat.questions.fitting.traits import parse_free
 from vesmat.words import exactly, with_units
 
 # The `vesmat` command line, or the Python, that remakes a view.
@@ -301,7 +302,9 @@ def read_flags(
     options = {name: value for name, value in values.items() if value is not None}
     named = {name: options.pop(name) for name in parameters if name in options}
     constants = _parse_constants(options.pop(SET.name, ()))
-    available = first_constants(axes or {}) | constants
+    # A constant that is to be fitted needs no value of its own, so the middle of its range stands in.
+    free = {name: sum(span) / 2 for name, span in parse_free(options.get("free")).items()}
+    available = first_constants(axes or {}) | free | constants
     model = _pop_base_model(options, available)
 
     # An axis with a unit stands in for its rate, which may be the km that other rates with units need.

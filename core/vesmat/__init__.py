@@ -10,7 +10,21 @@ from vesmat.moved import serve_old_modules
 from vesmat.version import __version__
 
 if TYPE_CHECKING:
-    from vesmat.api import analyse, batch, boundary, cargo, figure, fit, infer, run, scan, sensitivity, trace
+    from vesmat.api import (
+        analyse,
+        batch,
+        boundary,
+        cargo,
+        figure,
+        film,
+        fit,
+        infer,
+        plan,
+        run,
+        scan,
+        sensitivity,
+        trace,
+    )
     from vesmat.engines.theory.closed_form import log10_tau_from, paper_estimates
     from vesmat.errors import Cancelled, InputError, VesmatError
     from vesmat.files.config import load_model
@@ -36,12 +50,14 @@ __all__ = [
     "boundary",
     "cargo",
     "figure",
+    "film",
     "fit",
     "infer",
     "load",
     "load_model",
     "log10_tau_from",
     "paper_estimates",
+    "plan",
     "preset",
     "run",
     "save",

@@ -4,8 +4,9 @@ Every long computation takes `workers` (threads; default: all that the process m
 amount done and the total) and `cancel` (an Event that makes it raise Cancelled). None of them changes a result.
 """
 
+import logging
 import os
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
 from functools import partial
 from threading import Event
@@ -21,12 +22,13 @@ from vesmat.figures.catalogue import figure_name
 from vesmat.files import csv_out
 from vesmat.files.batch import batch_of_rows, parse_defaults, read_batch
 from vesmat.files.text import PathLike
-from vesmat.model import Model
-from vesmat.model.parameters import PARAMETERS
-from vesmat.model.units import Measured
+from vesmat.model import Model, in_unit_of
+from vesmat.model.fields import unwrapped
+from vesmat.model.units import Measured, parse_quantity
 from vesmat.paths import PathSettings, Trace
 from vesmat.questions import crossings
-from vesmat.questions.fitting.inputs import KnownHabits
+from vesmat.questions.fitting.inputs import INTERVAL, Filming, KnownHabits
+from vesmat.questions.fitting.traits import Cell
 from vesmat.questions.inference import Inference, measured_spans
 from vesmat.questions.inference import infer as infer_spans
 from vesmat.result import Result
@@ -39,6 +41,8 @@ if TYPE_CHECKING:
     from vesmat.questions.analysis import Analysis
     from vesmat.questions.cargo import Cargo
     from vesmat.questions.fitting.findings import Fit
+    from vesmat.questions.fitting.planning import Plan
+    from vesmat.questions.fitting.synthetic import SyntheticFilm
     from vesmat.questions.sensitivity import Sensitivity
 
 MOST_SAMPLES = 20_000_000
@@ -310,6 +314,14 @@ def fit(
     interval: float | str | None = None,
     k: Measured | None = None,
     fusion: str | None = None,
+    alpha: float | None = None,
+    beta: float | None = None,
+    steps: float | str | None = None,
+    phi_commit: float | None = None,
+    spread_j: float | None = None,
+    spread_speed: float | None = None,
+    simple: bool = False,
+    free: Mapping[str, Measured] | Sequence[str] | str | None = None,
     follows_b: bool | str | None = None,
     threshold: bool | str | None = None,
     scaled: bool | str | None = None,
@@ -332,17 +344,17 @@ def fit(
     between frames, such as "2s", and `k` a range for the budding rate. `model` gives the rate laws that are assumed.
     The data choose the fusion law, unless `fusion` is given or the model's is not constant.
 
+    The traits `alpha` to `spread_speed` are fitted, unless they are given here, or the model does not have the paper's
+    value. `simple` fixes the rest at the paper's values. `free` fits constants of written laws, as in {"n": (1, 8)}.
+
     `follows_b` to `bleed` state what is known about the imaging. What is left out is found from the data.
     `shortest` is the shortest life that would have been seen, and by default is judged from those that were.
     With `check` the data are only read, and the Fit has no estimates.
     """
-    template = _model(model)
+    traits = {"alpha": alpha, "beta": beta, "steps": steps, "phi_commit": phi_commit}
+    cell = Cell.parse(_model(model), fusion, simple, free, spread_j=spread_j, spread_speed=spread_speed, **traits)
     seed = _seed(seed)
     control = Control(workers, cancel)
-    if fusion:
-        fusion = PARAMETERS["fusion"].parse(fusion)
-    elif template.fusion != "constant":
-        fusion = template.fusion
     known_habits = KnownHabits.parse(follows_b, threshold, scaled, smoothed, bleed, shortest)
     from vesmat.measurements import reading
     from vesmat.questions.fitting.preview import preview
@@ -358,9 +370,76 @@ def fit(
         return preview(measurements, source)
     from vesmat.questions.fitting.fitter import fit_measurements
 
-    return fit_measurements(
-        measurements, source, template, fusion or None, budding, known_habits, seed, control, progress
-    )
+    return fit_measurements(measurements, source, cell, budding, known_habits, seed, control, progress)
+
+
+def _in_unit_of_times(model: Model, *times: Any) -> Model:
+    """The model with its rates per the unit of the first time that has one."""
+    units = (parse_quantity(INTERVAL, time, is_rate=False)[1] for time in times if isinstance(time, str))
+    unit = next(filter(None, units), None)
+    if unit and not model.time_unit:
+        logging.getLogger("vesmat").warning("the model's rates have no unit, and are taken to be per %s.", unit)
+    return model.replace(time_unit=unit)
+
+
+def film(
+    model: Model | None = None,
+    *,
+    out: PathLike | None = None,
+    force: bool = False,
+    seed: int | None = None,
+    workers: int | None = None,
+    cancel: Event | None = None,
+    **filming: Any,
+) -> "SyntheticFilm":
+    """A synthetic film of a model, which `fit` takes as it is or as a CSV file. `out` saves it.
+
+    `filming` may have `tracks`, `interval` (such as "2s"), `noise`, `spread_j` and `spread_speed`, and the habits of
+    imaging: `follows_b` (frames), `threshold`, `bleed`, `scaled`, `smoothed` and `shortest`.
+    """
+    model = _in_unit_of_times(_model(model), filming.get("interval"))
+    checked = Filming.parse(model.time_unit, **filming)
+    from vesmat.files.saving import save
+    from vesmat.questions.fitting.synthetic import synthetic_film
+
+    made = synthetic_film(model, checked, _seed(seed), Control(workers, cancel))
+    if out is not None:
+        save(made, out, force=force)
+    return made
+
+
+def _listed(values: Any) -> list[Any]:
+    """The values in "10,40" or a sequence. A single value is a list of one."""
+    values = values.split(",") if isinstance(values, str) else unwrapped(values)
+    return list(values) if isinstance(values, Iterable) else [values]
+
+
+def plan(
+    model: Model | None = None,
+    *,
+    tracks: Any = (10, 40, 160),
+    interval: Any = None,
+    pinned: Model | None = None,
+    simple: bool = False,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+    **filming: Any,
+) -> "Plan":
+    """For each of `tracks` and each `interval`: how wide a fit's interval of η would be, and how sure its verdict.
+
+    With `pinned`, also the chance of telling the two models apart by η. `simple` plans for a fit that is told the
+    model's traits. `filming` is as for `film`.
+    """
+    intervals = _listed(interval)
+    models = [_in_unit_of_times(_model(each), *intervals) for each in (model, *filter(None, [pinned]))]
+    unit = models[0].time_unit
+    designs = {Filming.parse(unit, tracks=n, interval=each, **filming) for n in _listed(tracks) for each in intervals}
+    from vesmat.questions.fitting.planning import plan_experiment
+
+    models = [in_unit_of(each, models[0]) for each in models]
+    return plan_experiment(models, list(designs), bool(simple), _seed(seed), Control(workers, cancel), progress)
 
 
 def figure(

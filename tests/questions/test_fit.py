@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from vesmat.questions.fitting.interpolation import build_table
 
 import films
 import vesmat
@@ -18,31 +19,11 @@ from vesmat.measurements.reading import Named, read_measurements
 from vesmat.model import laws_of
 from vesmat.questions.fitting import fitter, group_fit
 from vesmat.questions.fitting.fitter import prepared
-from vesmat.questions.fitting.interpolation import build_table
 from vesmat.questions.fitting.search import Round
 from vesmat_tui.flags import parse_pin
 
 MATURING = Model(size=40, ratio=16, km=0.1, fusion="homotypic")
 EXCHANGING = Model(size=20, ratio=3.5, km=0.1)
-
-
-@functools.cache
-def shared_table(template, seed):
-    return build_table(template, seed, Control(1))
-
-
-@pytest.fixture(autouse=True)
-def shared_tables(monkeypatch):
-    """An interpolation table depends only on the laws and the seed, so the tests build each one once."""
-    monkeypatch.setattr(group_fit, "build_table", lambda template, seed, _: shared_table(template, seed))
-
-
-@pytest.fixture
-def hasty(monkeypatch):
-    """Fewer films and a coarser map, for tests that are not about accuracy."""
-    monkeypatch.setattr(group_fit, "_MAP_POINTS_PER_AXIS", 3)
-    for name in ("TRACK_ROUNDS", "LIFETIME_ROUNDS"):
-        monkeypatch.setattr(fitter, name, (Round(300, 300, 0, 12), Round(600, 600, 0, chooses_cropping=True)))
 
 
 @pytest.mark.parametrize("model", [Model(j=3, alpha=2), Model(j=2, nv=2, steps=3), Model(j=2, steps="inf")], ids=str)

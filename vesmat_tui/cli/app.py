@@ -106,6 +106,8 @@ for _command in (
     theory.sensitivity,
     theory.cargo,
     fit.fit,
+    fit.plan,
+    fit.film,
     theory.theory,
     fit.infer,
     show.figure,

@@ -37,7 +37,7 @@ def _time_course_chart(curve: dict[str, Any], title: str) -> Chart:
     return Chart(Scale("share of the life", 0, 1), y, layers, title)
 
 
-def _tracks_chart(tracks: dict[str, Any], unit: str | None, title: str) -> Chart:
+def tracks_chart(tracks: dict[str, Any], unit: str | None, title: str) -> Chart:
     """The first tracks one after another, as they were read."""
     brightness = np.array(tracks["brightness"], float)
     ends = np.cumsum(tracks["lengths"])[:-1]
@@ -72,7 +72,7 @@ def group_charts(fit: GroupFit, unit: str | None) -> list[Chart]:
             title = f"{name}, not described by the model" if name else "not described by the model"
         charts.append(_survival_chart(fit.curves["survival"], unit, title))
     if "tracks" in fit.curves:
-        charts.append(_tracks_chart(fit.curves["tracks"], unit, name))
+        charts.append(tracks_chart(fit.curves["tracks"], unit, name))
     if "course" in fit.curves:
         charts.append(_time_course_chart(fit.curves["course"], name))
     if "map" in fit.curves and fit.adequate:

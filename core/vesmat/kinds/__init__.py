@@ -31,6 +31,8 @@ KINDS = {
     "table": Row(("Table",)),
     "trace": Row(("Trace",)),
     "fit": Row(("Fit",), "favoured_fusion"),
+    "film": Row(("SyntheticFilm",)),
+    "plan": Row(("Plan",), "eta_width"),
     "cargo": Row(("Cargo",), "stay_ratio"),
     "sensitivity": Row(("Sensitivity",), "d_log_tau"),
     "theory": Row(("Analysis",), "critical_km"),

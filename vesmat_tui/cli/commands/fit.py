@@ -1,4 +1,4 @@
-"""The commands that start from measurements: `fit` and `infer`."""
+"""The commands that start from measurements: `fit` and `infer`, and `film` and `plan`, which simulate them."""
 
 from dataclasses import replace
 from typing import Annotated
@@ -6,12 +6,14 @@ from typing import Annotated
 import typer
 
 from vesmat import api
+from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
-from vesmat.questions.fitting.inputs import BUDDING, HABITS
+from vesmat.questions.fitting.inputs import BUDDING, FILMING, HABITS
+from vesmat.questions.fitting.traits import SPREADS, TRAITS
 from vesmat.questions.inference import MEASURED, ORGANELLES, SOLVED_FOR
-from vesmat_tui.cli.options import SAMPLING_OPTIONS, Encoding, command
+from vesmat_tui.cli.options import SAMPLING_OPTIONS, Encoding, Pin, command
 from vesmat_tui.cli.output import CommandOutput
-from vesmat_tui.flags import READING_FLAGS, Flag, ParsedFlags, flag_for
+from vesmat_tui.flags import READING_FLAGS, Flag, ParsedFlags, flag_for, parse_pin
 
 # The fit estimates the other parameters, and its --fusion has a help text of its own.
 _FIXED_PARAMETERS = [name for name in PARAMETERS if name not in (*SOLVED_FOR, "fusion")]
@@ -20,6 +22,13 @@ _FLAGS = [
     flag_for(replace(PARAMETERS["fusion"], default=None, help="The influx law, if the data are not to choose it.")),
     flag_for(BUDDING)._replace(metavar="RANGE"),
     *(Flag(name, f"--{name.replace('_', '-')}", "VALUE", about) for name, about in HABITS.items()),
+    *(flag_for(replace(field, default=None, help=f"{field.help} Default: fitted.")) for field in SPREADS.values()),
+    Flag("free", "--free", "NAME=LOW:HIGH", "Fit a constant of a written law; repeat for more.", repeats=True),
+]
+_PLAN_FLAGS: list[Flag | Field] = [
+    flag_for(replace(FILMING["tracks"], default="10,40,160"))._replace(metavar="N,N"),
+    flag_for(FILMING["interval"])._replace(metavar="TIME,TIME"),
+    *(field for name, field in FILMING.items() if name not in ("tracks", "interval")),
 ]
 
 
@@ -35,16 +44,55 @@ def fit(
         ),
     ],
     check: Annotated[bool, typer.Option("--check", help="Only show what was read, without fitting.")] = False,
+    simple: Annotated[
+        bool, typer.Option("--simple", help="Fix every trait that is not given at the paper's value.")
+    ] = False,
     encoding: Encoding = None,
 ) -> None:
-    """From a tracker's export: does my organelle mature? The data choose the fusion law, unless --fusion is given.
+    """From a tracker's export: does my organelle mature?
+
+    The fusion law and the traits (--alpha, --beta, --steps, --phi-commit and two spreads) are fitted unless given.
 
     Example: vesmat fit spots.csv --a 1 --b 2 --by strain --out fit.json
     """
     output.claim_files()
     with output.working("Fitting") as progress:
-        fitted = api.fit(files, flags.model, check=check, encoding=encoding, progress=progress, **flags.options)
+        # A trait that is given a flag is fixed, even at the paper's value.
+        options = flags.options | {name: value for name, value in flags.named.items() if name in TRAITS}
+        fitted = api.fit(
+            files, flags.model, check=check, simple=simple, encoding=encoding, progress=progress, **options
+        )
     output.write_and_show(fitted)
+
+
+@command([*FILMING.values(), *SAMPLING_OPTIONS], panel="Filming", tabular=True)
+def film(flags: ParsedFlags, output: CommandOutput) -> None:
+    """Simulate a film of a model, in the layout that fit reads.
+
+    Example: vesmat film --size 60 --ratio 10 --km 3/min --alpha 5 --interval 2s --out film.csv
+    """
+    output.claim_files()
+    with output.working("Filming"):
+        made = api.film(flags.model, **flags.options)
+    output.write_and_show(made)
+
+
+@command([*_PLAN_FLAGS, *SAMPLING_OPTIONS], panel="Filming")
+def plan(
+    flags: ParsedFlags,
+    output: CommandOutput,
+    simple: Annotated[bool, typer.Option("--simple", help="Plan for a fit that is told the model's traits.")] = False,
+    pin: Pin = None,
+) -> None:
+    """How many compartments must I track, and how often? With --pin: to tell a mutant from the wild type?
+
+    Example: vesmat plan --size 60 --ratio 12 --km 3/min --tracks 10,40,160 --interval 2s,10s
+    """
+    pinned = parse_pin(pin) if pin else None
+    output.claim_files()
+    with output.working("Planning") as progress:
+        planned = api.plan(flags.model, pinned=pinned, simple=simple, progress=progress, **flags.options)
+    output.write_and_show(planned)
 
 
 @command(

@@ -104,10 +104,10 @@ def standardise(x: np.ndarray, origin: float) -> None:
 
 @helper
 def mean_of(x: np.ndarray) -> float:
-    mean = 0.0
+    total = 0.0
     for i in range(len(x)):
-        mean += x[i] / len(x)
-    return mean
+        total += x[i]
+    return total / len(x)
 
 
 @kernel(_PURPOSE, REAL_ROWS, WHOLES, numba.typeof(Cropping()), REAL_ROWS, WHOLES)

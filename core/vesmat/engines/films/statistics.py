@@ -15,6 +15,7 @@ import math
 
 import numpy as np
 
+from vesmat.engines.films import FEWEST_FRAMES
 from vesmat.engines.films.processing import bounds_of, mean_of, standardise
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.runtime.jit import REAL, REAL_ROWS, REALS, WHOLES, helper, kernel
@@ -30,6 +31,13 @@ _FLUCTUATION_LAGS = (1, 2, 4, 8)
 _COVARIANCE_LAGS = (1, 4)
 _AGES = (0.1, 0.25, 0.5, 1.0, 2.0)
 
+_DELAY_LAGS = (1, 2, 4, 8)
+# Frames counted from a track's start, or if negative from its end.
+_END_FRAMES = (0, 2, -2, -4, -7)
+# A track's portrait is its log length and, in each channel, its level when young, its mean and its final level.
+_PORTRAIT = 7
+_YOUNG = 0.2
+
 _FLUCTUATION_STATISTICS = len(_FLUCTUATION_LAGS) + 2
 _SHAPE_STATISTICS = 7
 _COVARIANCE_STATISTICS = 1 + len(_COVARIANCE_LAGS)
@@ -41,7 +49,7 @@ def _features_of(channel: str) -> list[str]:
         *[f"the mean time course of {channel}"] * len(_COURSE_STAGES),
         *[f"how much {channel} flickers from frame to frame"] * _FLUCTUATION_STATISTICS,
         *[f"how bright {channel} is at each age", f"how much {channel} differs between compartments"] * len(_AGES),
-        *[f"the peak of {channel}, and its level at the start and end"] * _SHAPE_STATISTICS,
+        *[f"the peak of {channel}, and its level at the start and end"] * (_SHAPE_STATISTICS + len(_END_FRAMES)),
     ]
 
 
@@ -51,6 +59,8 @@ FEATURES = (
     *["whether A and B fluctuate together"] * _COVARIANCE_STATISTICS,
     *["how the rise and fall of B follow the amounts of A and B"] * (2 * _STATISTICS_PER_REGRESSION),
     *["how the rise and fall of A follow the amounts of A and B"] * _STATISTICS_PER_REGRESSION,
+    *["how A and B change after a rise of A"] * (2 * len(_DELAY_LAGS)),
+    *["how compartments differ from one another"] * (_PORTRAIT * (_PORTRAIT - 1) // 2),
 )
 """For each statistic, in their order, the feature of the tracks that it measures."""
 
@@ -285,7 +295,60 @@ def _write_kinetic_regression(
     return position + _STATISTICS_PER_REGRESSION
 
 
-@kernel("the film statistics", REAL_ROWS, WHOLES, REALS, REAL, REALS, REAL_ROWS)
+@helper
+def _write_ends(x: np.ndarray, starts: np.ndarray, out: np.ndarray, position: int) -> int:
+    """The mean level in a few frames at each end. They show a delay before B appears, and a life that ends early."""
+    tracks = len(starts) - 1
+    for frame in _END_FRAMES:
+        out[position] = 0.0
+        for track in range(tracks):
+            i = starts[track] + frame if frame >= 0 else max(starts[track + 1] + frame, starts[track])
+            out[position] += x[i] / tracks
+        position += 1
+    return position
+
+
+@helper
+def _write_delays(a: np.ndarray, y: np.ndarray, starts: np.ndarray, out: np.ndarray, position: int) -> int:
+    """The mean product of a change in A with the next change in y. Sites that mature in steps leave A after a delay."""
+    for lag in _DELAY_LAGS:
+        total = 0.0
+        count = _EMPTY_COUNT
+        for track in range(len(starts) - 1):
+            # A frame lies between the two changes, so that they share no noise.
+            for i in range(starts[track] + lag, starts[track + 1] - lag - 1):
+                total += (a[i] - a[i - lag]) * (y[i + lag + 1] - y[i + 1])
+                count += 1
+        out[position] = total / count
+        position += 1
+    return position
+
+
+@helper
+def _write_differences(
+    channels: np.ndarray, starts: np.ndarray, mean_length: float, portraits: np.ndarray, out: np.ndarray, position: int
+) -> int:
+    """The correlations among the parts of the tracks' portraits. They tell what it is that differs between tracks."""
+    for track in range(len(starts) - 1):
+        first = starts[track]
+        stop = starts[track + 1]
+        portraits[0, track] = math.log(stop - first)
+        for channel in range(len(channels)):
+            x = channels[channel][first:stop]
+            portraits[1 + channel, track] = mean_of(x[: int(_YOUNG * mean_length) + 2])
+            portraits[3 + channel, track] = mean_of(x)
+            portraits[5 + channel, track] = mean_of(x[-FEWEST_FRAMES:])
+    for part in range(_PORTRAIT):
+        standardise(portraits[part], mean_of(portraits[part]))
+        for other in range(part):
+            out[position] = 0.0
+            for track in range(len(starts) - 1):
+                out[position] += portraits[part, track] * portraits[other, track] / (len(starts) - 1)
+            position += 1
+    return position
+
+
+@kernel("the film statistics", REAL_ROWS, WHOLES, REALS, REAL, REALS, REAL_ROWS, REAL_ROWS)
 def _describe(
     channels: np.ndarray,
     starts: np.ndarray,
@@ -293,6 +356,7 @@ def _describe(
     mean_length: float,
     out: np.ndarray,
     courses: np.ndarray,
+    portraits: np.ndarray,
 ) -> None:
     position = 0
     for channel in range(len(channels)):
@@ -305,6 +369,7 @@ def _describe(
         position = _write_fluctuations(x, starts, out, position)
         position = _write_levels_by_age(x, starts, mean_length, out, position)
         position = _write_shape(x, starts, out, position)
+        position = _write_ends(x, starts, out, position)
 
     a = channels[_A]
     b = channels[_B]
@@ -314,6 +379,9 @@ def _describe(
     long_window = max(int(mean_length / 3), 3)
     for channel, window in ((_B, short_window), (_B, long_window), (_A, short_window)):
         position = _write_kinetic_regression(channels[channel], a, b, starts, window, out, position)
+    for channel in range(len(channels)):
+        position = _write_delays(a, channels[channel], starts, out, position)
+    _write_differences(channels, starts, mean_length, portraits, out, position)
 
 
 def describe(
@@ -330,5 +398,7 @@ def describe(
     matured = 1.0 - censored
     # The kernel standardises the channels in place, so it gets a copy.
     scratch = np.array(channels, float, order="C")
-    _describe.load(control)(scratch, starts, matured, mean_length, statistics, courses)
+    _describe.load(control)(
+        scratch, starts, matured, mean_length, statistics, courses, np.empty((_PORTRAIT, len(lengths)))
+    )
     return statistics, courses

@@ -11,11 +11,14 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from vesmat.engines.gillespie.interpreter import program_for
 from vesmat.engines.gillespie.lane_rates import RateSource
 from vesmat.engines.gillespie.lanes import (
     A_BEFORE,
     B_BEFORE,
     EVENTS_LEFT,
+    FRAME,
+    INFLUX,
     LANES,
     MODEL_FIELDS,
     NEXT_FRAME,
@@ -24,6 +27,7 @@ from vesmat.engines.gillespie.lanes import (
     OUTPUT_ROW,
     A,
     B,
+    J,
     T,
     is_over,
     remember_states,
@@ -53,7 +57,8 @@ _MOST_EVENTS_A_SITE = 1e6
 
 # The columns of a film, after those of its model.
 _FRAME, _FEWEST_FRAMES, _JITTER, _OVERRUN, _THRESHOLD = range(MODEL_FIELDS, MODEL_FIELDS + 5)
-_TRIES_LEFT, _EVENTS, _GIVEN_UP = range(_THRESHOLD + 1, _THRESHOLD + 4)
+_SPREAD_J, _SPREAD_SPEED, _TRIES_LEFT, _EVENTS, _GIVEN_UP = range(_THRESHOLD + 1, _THRESHOLD + 6)
+_J = 0
 # The columns of a track. Its frames go to the rows of `sites` from _FIRST_ROW on.
 _TRACK_COLUMNS = 6
 _FILM, _NUMBER, _FIRST_ROW, _LIMIT, _LENGTH, _TRIES = range(_TRACK_COLUMNS)
@@ -63,10 +68,12 @@ _NEXT_TRACK, _BUSY = range(2)
 
 
 class FilmRequest(NamedTuple):
-    """What to simulate for one film."""
+    """What to simulate for one film. From `steps` on, the fields are in the order of a film's columns."""
 
     key: np.uint64
     laws: Laws
+    limits: np.ndarray
+    """For each track, the most frames that it may last."""
     steps: float
     frame: float
     """The time between frames, in units of 1/km."""
@@ -75,10 +82,12 @@ class FilmRequest(NamedTuple):
     """The first frame comes at random, up to this share of a frame after the birth."""
     overrun: float
     """The chance that the first frame after full maturation is still in the track."""
-    limits: np.ndarray
-    """For each track, the most frames that it may last."""
     threshold: float = 0.0
     """A track starts at the first frame in which the compartment has this many sites."""
+    spread_j: float = 0.0
+    """Each compartment has a j of its own. This is the standard deviation of its logarithm."""
+    spread_speed: float = 0.0
+    """The same for a factor on all its rates."""
 
 
 class SimulatedFilm(NamedTuple):
@@ -109,8 +118,8 @@ def _run_of(track: np.ndarray) -> int:
 
 @helper
 def _side_uniform(key: np.uint64, track: np.ndarray, which: int) -> float:
-    """One of two uniforms for the filming of a life, which do not use up its own stream."""
-    return unit_interval(splitmix(key + np.uint64(2 * _run_of(track) + which)))
+    """One of four uniforms for the filming of a life, which do not use up its own stream."""
+    return unit_interval(splitmix(key + np.uint64(4 * _run_of(track) + which)))
 
 
 @helper
@@ -121,7 +130,13 @@ def _start_life(lanes: np.ndarray, i: int, schedules: Schedules | None, job: _Jo
     track[_TRIES] += 1
     track[_LENGTH] = 0
     start_run(lanes, i, schedules, key, _run_of(track), lanes[NV + i], 0.0, _MOST_EVENTS_A_SITE * lanes[NV + i])
-    lanes[NEXT_FRAME + i] = film[_JITTER] * _side_uniform(key, track, 0) * film[_FRAME]
+    # Box and Muller's method gives two normal variates. A compartment that is faster is filmed as if at longer
+    # intervals.
+    radius = math.sqrt(-2 * math.log(_side_uniform(key, track, 2)))
+    angle = 2 * math.pi * _side_uniform(key, track, 3)
+    lanes[J + i] = lanes[INFLUX + i] = film[_J] * math.exp(film[_SPREAD_J] * radius * math.cos(angle))
+    lanes[FRAME + i] = film[_FRAME] * math.exp(film[_SPREAD_SPEED] * radius * math.sin(angle))
+    lanes[NEXT_FRAME + i] = film[_JITTER] * _side_uniform(key, track, 0) * lanes[FRAME + i]
 
 
 @helper
@@ -179,7 +194,7 @@ def _record_frames(lanes: np.ndarray, busy: int, job: _Job) -> None:
         while lanes[T + i] > lanes[NEXT_FRAME + i]:
             number = at(np.int64(lanes[OUTPUT_ROW + i]))
             film = at(tracks[number, _FILM])
-            lanes[NEXT_FRAME + i] += job.films[film, _FRAME]
+            lanes[NEXT_FRAME + i] += lanes[FRAME + i]
             if tracks[number, _LENGTH] == 0 and lanes[A_BEFORE + i] + lanes[B_BEFORE + i] < job.films[film, _THRESHOLD]:
                 continue
             row = at(tracks[number, _FIRST_ROW] + tracks[number, _LENGTH])
@@ -208,9 +223,7 @@ def advance(schedules: Schedules | None, rates: RateSource, lanes: np.ndarray, j
 def _job_for(requests: Sequence[FilmRequest]) -> _Job:
     tracks_per_film = len(requests[0].limits)
     films = np.zeros((len(requests), _GIVEN_UP + 1))
-    films[:, :_TRIES_LEFT] = [
-        (*r.laws.coefficients, r.steps, r.frame, r.fewest_frames, r.jitter, r.overrun, r.threshold) for r in requests
-    ]
+    films[:, :_TRIES_LEFT] = [(*laws.coefficients, *numbers) for _, laws, _, *numbers in requests]
     films[:, _TRIES_LEFT] = MOST_TRIES * tracks_per_film
     limits = np.concatenate([request.limits for request in requests])
     tracks = np.zeros((len(limits), _TRACK_COLUMNS), np.int64)
@@ -229,8 +242,7 @@ def _packed_sites(sites: np.ndarray, tracks: np.ndarray) -> np.ndarray:
     return sites.take(rows, axis=0).T.copy()
 
 
-def simulate_tracks(requests: Sequence[FilmRequest], control: Control) -> list[SimulatedFilm]:
-    """A film for each request. They must have equally many tracks, and all one step or all several."""
+def _simulate_in_one_set_of_lanes(requests: Sequence[FilmRequest], control: Control) -> list[SimulatedFilm]:
     job = _job_for(requests)
     schedules = None if requests[0].steps == 1 else empty_schedules(LANES)
     workspace = Workspace([request.laws for request in requests], schedules, control)
@@ -240,3 +252,14 @@ def simulate_tracks(requests: Sequence[FilmRequest], control: Control) -> list[S
         sites = None if film[_GIVEN_UP] else _packed_sites(job.sites, tracks)
         films.append(SimulatedFilm(sites, tracks[:, _LENGTH], film[_EVENTS]))
     return films
+
+
+def simulate_tracks(requests: Sequence[FilmRequest], control: Control) -> list[SimulatedFilm]:
+    """A film for each request. They must have equally many tracks."""
+    sharing_lanes: dict[object, list[int]] = {}
+    for index, request in enumerate(requests):
+        sharing_lanes.setdefault((request.steps == 1, program_for(request.laws.formulas).operations), []).append(index)
+    films: dict[int, SimulatedFilm] = {}
+    for indices in sharing_lanes.values():
+        films.update(zip(indices, _simulate_in_one_set_of_lanes([requests[i] for i in indices], control), strict=True))
+    return [films[index] for index in range(len(requests))]

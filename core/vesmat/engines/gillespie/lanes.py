@@ -54,6 +54,7 @@ COMMIT_SHARE, STEPS = itertools.islice(_offsets, 2)
 ORDER = next(_offsets)  # the order whose model the lane holds
 OUTPUT_ROW = next(_offsets)  # where the run's outcome goes; -1 in a lane that has had no run
 NEXT_FRAME = next(_offsets)  # the time of a film's next frame
+FRAME = next(_offsets)  # the time between its frames, by this compartment's own clock
 # For a walker of splitting.
 WEIGHT = next(_offsets)
 AGE_AT_LAUNCH = next(_offsets)  # its events since it left the basin of the steady state

@@ -79,10 +79,12 @@ class GroupFit:
     """The data of the plots "survival", "course", "map", "posterior" and "tracks". A fit may lack any of them."""
     habits: dict[str, float | str] = field(default_factory=dict)
     """The habits of imaging that were found or given, each with its strength. See `habits`, and docs/fit.md."""
+    traits: dict[str, Estimate] = field(default_factory=dict)
+    """Those that were fitted of alpha, beta, steps, phi_commit, spread_j and spread_speed, and any free constants."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of 0.2.0 has no `habits`."""
-        vars(self).update({"habits": {}} | state)
+        """A pickle of 0.2.0 has no `habits`, and one of 0.3.0 no `traits`."""
+        vars(self).update({"habits": {}, "traits": {}} | state)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,10 +96,12 @@ class Difference:
     eta: Estimate
     quotients: dict[str, Estimate]
     differences: dict[str, Estimate] = field(default_factory=dict)
+    traits: dict[str, Estimate] = field(default_factory=dict)
+    """The difference in each trait that was fitted."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of 0.2.0 has no `differences`."""
-        vars(self).update({"differences": {}} | state)
+        """A pickle of 0.2.0 has no `differences`, and one of 0.3.0 no `traits`."""
+        vars(self).update({"differences": {}, "traits": {}} | state)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -150,8 +154,10 @@ class Fit(Answer):
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """A row for each group. The parameters are those of its best model, so that a row can go to `batch`."""
+        unfitted = {name: Estimate(low=math.nan, high=math.nan) for fit in self.fits for name in fit.traits}
         for fit in self.fits:
-            estimates: dict[str, Estimate] = {name: getattr(fit, name) for name in QUANTITIES}
+            traits = unfitted | fit.traits
+            estimates: dict[str, Estimate] = {name: getattr(fit, name) for name in QUANTITIES} | traits
             parameters = fit.model.to_dict() if fit.model else dict.fromkeys((self.model or Model()).to_dict())
             parameters.pop("time_unit", None)  # The fit's own comes below.
             intervals = {}
@@ -165,6 +171,7 @@ class Fit(Answer):
                 "eta": fit.eta.value,
                 "tau": fit.tau.value,
                 **parameters,
+                **{f"{name}_median": estimate.value for name, estimate in traits.items()},
                 **intervals,
                 "prior_only": " ".join(name for name, estimate in estimates.items() if estimate.prior_only),
                 "favoured_fusion": fit.fusion,

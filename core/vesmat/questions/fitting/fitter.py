@@ -10,8 +10,7 @@ import numpy as np
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.soundness import require_sound
 from vesmat.errors import InputError, Message
-from vesmat.model import Model, idle_parameters, with_checked
-from vesmat.model.parameters import PARAMETERS
+from vesmat.model import idle_parameters
 from vesmat.model.units import Span
 from vesmat.questions.fitting.estimates import Samples, credible_interval
 from vesmat.questions.fitting.film import (
@@ -29,7 +28,7 @@ from vesmat.questions.fitting.group_fit import FEWEST_COMPARTMENTS, FittedGroup,
 from vesmat.questions.fitting.habits import detect_scaling
 from vesmat.questions.fitting.inputs import KnownHabits
 from vesmat.questions.fitting.preview import without_short_tracks
-from vesmat.questions.fitting.search import LIFETIME_ROUNDS, TRACK_ROUNDS
+from vesmat.questions.fitting.traits import Cell
 from vesmat.questions.inference import SOLVED_FOR
 from vesmat.settings import Progress
 
@@ -167,7 +166,14 @@ def _difference(fit: GroupFit, samples: Samples, reference: GroupFit, reference_
             other = reference_samples[name][:pairs]
             quotients[name] = _compared(*estimates, own / other, least=0.0)
             differences[name] = _compared(*estimates, own - other, least=-math.inf)
-    return Difference(group=fit.group, reference=reference.group, eta=eta, quotients=quotients, differences=differences)
+    traits = {
+        name: credible_interval(samples[f"trait {name}"][:pairs] - reference_samples[f"trait {name}"][:pairs])
+        for name in fit.traits
+        if name in reference.traits
+    }
+    return Difference(
+        group=fit.group, reference=reference.group, eta=eta, quotients=quotients, differences=differences, traits=traits
+    )
 
 
 def compare_groups(fitted: list[FittedGroup]) -> list[Difference]:
@@ -229,20 +235,20 @@ def _drawable_k_range(k: Span | None) -> Span | None:
     return Span(k.low / _K_WIDENING, k.high * _K_WIDENING)
 
 
-def _template(model: Model, fusion: str, time_unit: str | None) -> Model:
-    """A model with the rate laws of a fit. Its rates are replaced in every simulation, so any small ones will do."""
-    template = with_checked(model, {"time_unit": ""}).replace(j=1, km=1, k=1, fusion=fusion, time_unit=time_unit)
-    require_sound(template)
-    return template
+def _require_sound_ends(cell: Cell) -> None:
+    """Refuse laws that are unsound as they are given, or at an end of a free constant's range."""
+    require_sound(cell.template)
+    for name in cell.fitted.keys() & cell.template.constants.keys():
+        for end in (0, 1):
+            require_sound(cell.template.replace(**{name: cell.fitted[name].value_at(end)}))
 
 
-def _assumptions(template: Model, fusion: str | None, k: Span | None) -> dict[str, Any]:
+def _assumptions(cell: Cell, k: Span | None) -> dict[str, Any]:
     """The parameters that affect the fit but were not fitted, for the report."""
-    assumed: dict[str, Any] = {}
-    if fusion:
-        assumed["fusion"] = fusion
-    not_assumed = {*SOLVED_FOR, *idle_parameters(template), "fusion", "time_unit"}
-    assumed |= {name: value for name, value in template.to_dict().items() if name not in not_assumed}
+    template = cell.template
+    not_assumed = {*SOLVED_FOR, *idle_parameters(template), *cell.fitted, "time_unit"}
+    not_assumed |= {"fusion"} if cell.chooses_fusion else set()
+    assumed = {name: value for name, value in (template.to_dict() | cell.spreads).items() if name not in not_assumed}
     if template.maturation == "constant":
         del assumed["maturation"]
     if k:
@@ -253,23 +259,23 @@ def _assumptions(template: Model, fusion: str | None, k: Span | None) -> dict[st
 def fit_measurements(
     measurements: Measurements,
     source: str,
-    model: Model,
-    fusion: str | None,
+    cell: Cell,
     k: Span | None,
     known_habits: KnownHabits,
     seed: int,
     control: Control,
     progress: Progress | None = None,
 ) -> Fit:
-    """Fit every group, assuming the rate laws of `model`. If `fusion` is None, the data choose the fusion law."""
     started = time.perf_counter()
     groups = [prepared(group) for group in measurements.groups]
     _require_enough_compartments(groups, source)
     limit = _detection_limit(known_habits.shortest, groups)
     k_range = _drawable_k_range(k)
-    fusion_laws = [fusion] if fusion else PARAMETERS["fusion"].choices
-    templates = [_template(model, law, measurements.time_unit) for law in fusion_laws]
-    fitter = GroupFitter(templates, k_range, known_habits, TRACK_ROUNDS, LIFETIME_ROUNDS, seed, control, limit)
+    cell = cell._replace(template=cell.template.replace(time_unit=measurements.time_unit))
+    if all(group.film.channels is None for group in groups):
+        cell = cell.without_tracks()
+    _require_sound_ends(cell)
+    fitter = GroupFitter(cell, k_range, known_habits, seed, control, limit)
 
     def report(groups_done: int, share_of_rounds: float = 0.0) -> None:
         if progress:
@@ -285,7 +291,7 @@ def fit_measurements(
         source=source,
         columns=measurements.columns,
         time_unit=measurements.time_unit,
-        assumed=_assumptions(templates[0], fusion, k) | known_habits.stated(),
+        assumed=_assumptions(cell, k) | known_habits.stated(),
         notes=measurements.notes,
         seed=seed,
         seconds=time.perf_counter() - started,

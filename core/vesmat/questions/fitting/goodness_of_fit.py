@@ -14,15 +14,15 @@ import numpy as np
 from scipy import linalg
 
 from vesmat.engines.gillespie.rng import derived_key
-from vesmat.engines.runtime.control import Control
 from vesmat.questions.fitting.film import CHANNEL_B, Film, fill_gaps, frame_ages, track_starts
-from vesmat.questions.fitting.observation import ObservationModel
-from vesmat.questions.fitting.regression import MEASURED_ROW, SIMULATED_ROWS, standardise
-from vesmat.questions.fitting.search import Candidate, simulate_films
+from vesmat.questions.fitting.regression import Scaler
+from vesmat.questions.fitting.search import Search, simulate_films
 
 SIGNIFICANCE_LEVEL = 0.02
 """The model is called inadequate if the p-value is no greater than this."""
 
+_SIMULATED_ROWS = slice(None, -1)
+_MEASURED_ROW = -1
 _PREDICTIVE_FILMS = 400
 # If fewer simulations than this give a usable film, the model can hardly make such a film, and the p-value is 0.
 _FEWEST_PREDICTIVE_FILMS = 150
@@ -49,14 +49,14 @@ class PredictiveCheck(NamedTuple):
 
 def _squared_mahalanobis_distances(statistics: np.ndarray, measured: np.ndarray) -> tuple[float, np.ndarray]:
     """The squared distance of the measured film from the simulated ones, and that of each of those from the others."""
-    scores = standardise(np.vstack([statistics, measured]), statistics)
-    scores -= scores[SIMULATED_ROWS].mean(axis=0)
-    precision = linalg.inv(np.cov(scores[SIMULATED_ROWS].T) + _ADDED_VARIANCE * np.eye(len(measured)))
+    scores = Scaler.of(statistics)(np.vstack([statistics, measured]))
+    scores -= scores[_SIMULATED_ROWS].mean(axis=0)
+    precision = linalg.inv(np.cov(scores[_SIMULATED_ROWS].T) + _ADDED_VARIANCE * np.eye(len(measured)))
     distances = np.einsum("ij,jk,ik->i", scores, precision, scores)
     # A simulated film helped to set the covariance, which makes it seem nearer than a new film would. Dividing by this
     # factor gives about the distance that it would have if it were left out.
-    shrinkage = np.maximum(1 - distances[SIMULATED_ROWS] / len(statistics), 0.05)
-    return float(distances[MEASURED_ROW]), distances[SIMULATED_ROWS] / shrinkage
+    shrinkage = np.maximum(1 - distances[_SIMULATED_ROWS] / len(statistics), 0.05)
+    return float(distances[_MEASURED_ROW]), distances[_SIMULATED_ROWS] / shrinkage
 
 
 def _missed_features(statistics: np.ndarray, measured: np.ndarray, features: list[str]) -> list[str]:
@@ -70,29 +70,19 @@ def _missed_features(statistics: np.ndarray, measured: np.ndarray, features: lis
     return [feature for feature in worst_first[:_FEATURES_NAMED] if excesses[feature] > 1]
 
 
-def posterior_predictive_check(
-    observation: ObservationModel, candidates: list[Candidate], key: np.uint64, control: Control
-) -> PredictiveCheck:
-    """Each fusion law contributes films in proportion to its probability."""
-    observation = observation.limited_to(observation.CHECKED_COMPARTMENTS)
-    films: list[Film] = []
-    statistics: list[np.ndarray] = []
-    for rank, candidate in enumerate(candidates):
-        count = round(_PREDICTIVE_FILMS * candidate.probability)
-        if count == 0:
-            continue
-        # The first samples come from the simulated films that were most like the measured one.
-        points = candidate.posterior[:count]
-        check_key = derived_key(key, "check", rank)
-        simulated = simulate_films(observation, candidate.prior, points, check_key, control, keep_films=True)
-        films.extend(simulated.films)
-        statistics.extend(simulated.statistics)
+def posterior_predictive_check(search: Search) -> PredictiveCheck:
+    observation = search.observation.limited_to(min(search.compartments, search.observation.CHECKED_COMPARTMENTS))
+    points = search.draw(_PREDICTIVE_FILMS) if search.likelihood else None
+    trials = search.calibration.trials(points, derived_key(search.key, "check")) if points else []
+    simulated, _ = simulate_films(observation, trials, search.control)
+    films = [each.film for each in simulated]
     if len(films) < _FEWEST_PREDICTIVE_FILMS:
         return PredictiveCheck(0.0, films, [])
-    measured = observation.measured_statistics(key, control)
-    measured_distance, simulated_distances = _squared_mahalanobis_distances(np.array(statistics), measured)
+    statistics = np.array([each.statistics for each in simulated])
+    measured = observation.measured_statistics(search.key, search.control)
+    measured_distance, simulated_distances = _squared_mahalanobis_distances(statistics, measured)
     p_value = float(np.mean(simulated_distances >= measured_distance))
-    return PredictiveCheck(p_value, films, _missed_features(np.array(statistics), measured, observation.features))
+    return PredictiveCheck(p_value, films, _missed_features(statistics, measured, observation.features))
 
 
 def lifetimes_are_all_equal(film: Film) -> bool:

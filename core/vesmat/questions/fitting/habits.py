@@ -50,7 +50,7 @@ class Filter(NamedTuple):
 
 
 def moving_average(frames: int) -> Filter:
-    return Filter(f"a moving average over {frames} frames", np.full(frames, 1 / frames))
+    return Filter(f"a moving average over {frames} frames", np.full(frames, 1 / frames)) if frames > 1 else NO_FILTER
 
 
 def _gaussian(deviation: float) -> Filter:

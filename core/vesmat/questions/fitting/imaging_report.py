@@ -6,7 +6,8 @@ import numpy as np
 
 from vesmat.model.fields import to_digits
 from vesmat.questions.fitting.habits import NO_FILTER
-from vesmat.questions.fitting.imaging import TrackObservationModel
+from vesmat.questions.fitting.observation import TrackObservationModel
+from vesmat.questions.fitting.prior import Points
 from vesmat.questions.fitting.search import Search
 
 Habits = dict[str, float | str]
@@ -18,15 +19,15 @@ _SCALINGS = {"peak": "to its peak", "range": "from its least to its greatest val
 _COUNTS_UNSEEN_LIVES = "η and τ also count the lives too short to be tracked."
 
 
-def _fitted_strength(search: Search, nuisance: str) -> float:
+def _fitted_strength(posterior: Points, nuisance: str) -> float:
     """The posterior median of a nuisance parameter, or 0 if it may well be absent."""
-    if nuisance not in search.observation.nuisance_ranges:
-        return 0.0
-    samples = search.candidates[0].posterior[:, search.observation.column_of(nuisance)]
-    return to_digits(np.median(samples), 2) if np.mean(samples > _NEGLIGIBLE) > _CLEARLY_PRESENT else 0.0
+    samples = posterior.get(nuisance, np.zeros(1))
+    return to_digits(float(np.median(samples)), 2) if np.mean(samples > _NEGLIGIBLE) > _CLEARLY_PRESENT else 0.0
 
 
-def _habits_in_words(search: Search, observation: TrackObservationModel, is_adequate: bool) -> tuple[Habits, list[str]]:
+def _habits_in_words(
+    search: Search, observation: TrackObservationModel, posterior: Points, is_adequate: bool
+) -> tuple[Habits, list[str]]:
     habits: Habits = {}
     words = []
     if observation.scaling != "no":
@@ -42,27 +43,27 @@ def _habits_in_words(search: Search, observation: TrackObservationModel, is_adeq
     if search.frames_followed:
         habits["follows_b"] = round(search.frames_followed, 1)
         words.append(f"B is followed for about {search.frames_followed:.0f} frames after A is gone, which are not used")
-    threshold = _fitted_strength(search, "threshold")
+    threshold = _fitted_strength(posterior, "threshold")
     if threshold:
         habits["threshold"] = threshold
         words.append(f"tracks start late, at about {100 * threshold:.0f} % of the steady size")
-    bleed = _fitted_strength(search, "bleed")
+    bleed = _fitted_strength(posterior, "bleed")
     if bleed:
         habits["bleed"] = bleed
         words.append(f"A bleeds into B's channel, where an A site looks like {bleed:g} of a B site")
-    bleaching = _fitted_strength(search, "bleaching")
+    bleaching = _fitted_strength(posterior, "bleaching")
     if bleaching:
         words.append(f"the tracks bleach, by about {100 * (1 - math.exp(-bleaching)):.0f} % in a mean life")
     return habits, words
 
 
-def describe_imaging(search: Search, is_adequate: bool) -> tuple[Habits, list[str]]:
+def describe_imaging(search: Search, posterior: Points, is_adequate: bool) -> tuple[Habits, list[str]]:
     """The habits of the imaging, and notes on what the fit allowed for."""
     observation = search.observation
     habits: Habits = {}
     notes = []
     if isinstance(observation, TrackObservationModel):
-        habits, words = _habits_in_words(search, observation, is_adequate)
+        habits, words = _habits_in_words(search, observation, posterior, is_adequate)
         if words:
             notes.append(f"The fit allows for this imaging: {'; '.join(words)}.")
         if isinstance(observation.known.bleed, float) and observation.scaling != "no":
@@ -71,8 +72,8 @@ def describe_imaging(search: Search, is_adequate: bool) -> tuple[Habits, list[st
             )
     if is_adequate:
         notes.append(_COUNTS_UNSEEN_LIVES)
-        if observation.compartments < len(observation.measured.lifetimes):
+        if search.compartments < len(observation.measured.lifetimes):
             notes.append(
-                f"All compartments count, but the intervals are as wide as {observation.compartments:,} would give."
+                f"All compartments count, but the intervals are as wide as {search.compartments:,} would give."
             )
     return habits, notes

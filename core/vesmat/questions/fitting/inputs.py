@@ -3,11 +3,13 @@
 This module imports neither NumPy nor an engine, so that `--help` appears at once.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from vesmat.errors import InputError, quoted
-from vesmat.model.fields import Field, unwrapped
+from vesmat.model.fields import Field, Fields, unwrapped
+from vesmat.model.units import converted, parse_quantity
+from vesmat.questions.fitting.traits import SPREADS, TRAITS
 
 # fmt: off
 INTERVAL = Field("interval", "Δt", "interval", "Time between frames, such as 2s, where the file counts in frames.",
@@ -48,7 +50,7 @@ HABITS = {
     "none. Default: judged from the shortest lives that were seen.",
 }
 """The options that say what the user knows about the imaging, with the help text of each."""
-OPTIONS = (*READING_OPTIONS, *HABITS, "k", "fusion")
+OPTIONS = (*READING_OPTIONS, *HABITS, "k", "fusion", *TRAITS, "free")
 """The names of the options that `vesmat.fit` accepts as text."""
 
 _ANSWERS = {"yes": True, "true": True, "no": False, "false": False, "none": False}
@@ -103,3 +105,59 @@ class KnownHabits:
         given = {name: value for name, value in vars(self).items() if value is not None}
         words = {name: "yes" if value else "no" for name, value in given.items() if isinstance(value, bool)}
         return given | words
+
+
+class _HabitField(Field):
+    """The strength of a habit, or True for its usual strength."""
+
+    def parse(self, value: object) -> Any:
+        answer = _as_answer(value)
+        return super().parse(value) if answer is None else answer
+
+
+# fmt: off
+FILMING = Fields([
+    Field("tracks", "tracks", "", "Compartments to track.", default=40, low=1, high=1e5, whole=True),
+    replace(INTERVAL, help="Time between frames, such as 2s. Default: a fortieth of a typical life."),
+    Field("noise", "noise", "", "The noise of a frame, as a share of its signal.", default=0.1, high=1.0),
+    *SPREADS.values(),
+    _HabitField("follows_b", "follows_b", "", "Frames for which B is followed after A is gone, or yes.", 0.0, high=1e3),
+    _HabitField("threshold", "threshold", "", "The share of its final size at which a track starts, or yes.", 0.0,
+                high=0.9),
+    replace(_SCALED, symbol="scaled", help="How each track and channel is scaled.", default="no"),
+    replace(_SMOOTHED, symbol="smoothed", help="The frames in a moving average of the traces.", default=1),
+    _HabitField("bleed", "bleed", "", "The share of A's signal that shows in B's channel, or yes.", 0.0, high=2.0),
+    replace(_SHORTEST, symbol="shortest", help="The shortest life that is tracked, if that is over three frames."),
+])
+# fmt: on
+
+
+@dataclass(frozen=True)
+class Filming:
+    """How a synthetic film is made. Times are in the model's unit, and an interval of 0 is chosen to suit the model."""
+
+    tracks: int
+    noise: float
+    spread_j: float
+    spread_speed: float
+    follows_b: bool | float
+    threshold: bool | float
+    scaled: str
+    smoothed: int
+    bleed: bool | float
+    interval: float = 0.0
+    shortest: float = 0.0
+
+    @classmethod
+    def parse(cls, time_unit: str, **given: Any) -> "Filming":
+        values = {name: field.default for name, field in FILMING.items() if field.default is not None}
+        for name, value in given.items():
+            field = FILMING.named(name)
+            if value is None or (name in HABITS and _as_answer(value) is False):
+                continue
+            if field.default is not None:
+                values[field.name] = field.parse(value)
+                continue
+            time, unit = parse_quantity(field, unwrapped(value), is_rate=False)
+            values[field.name] = converted(time, unit or time_unit, time_unit)
+        return cls(**values)

@@ -34,7 +34,7 @@ def what_was_read(group: Group) -> Read:
     )
 
 
-def _curves(film: Film) -> dict[str, Any]:
+def curves_of(film: Film) -> dict[str, Any]:
     """The first tracks, end to end, or else the survival curve."""
     if not len(film.lifetimes):
         return {}
@@ -50,7 +50,7 @@ def preview(measurements: Measurements, source: str) -> Fit:
     """A `Fit` with no estimates."""
     groups = map(without_short_tracks, measurements.groups)
     fits = [
-        GroupFit(group=each.name, read=what_was_read(each), notes=each.notes, curves=_curves(each.film))
+        GroupFit(group=each.name, read=what_was_read(each), notes=each.notes, curves=curves_of(each.film))
         for each in groups
     ]
     return Fit(

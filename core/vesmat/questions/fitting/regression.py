@@ -1,145 +1,149 @@
-"""From simulated films to samples of the posterior, by regression adjustment.
+"""What simulated films teach: the likelihood of a film's summary statistics, at any point near those that were tried.
 
-With some 80 summary statistics, no simulated film comes close to the measured one in all of them. So we do not wait for
-a match. A regression learns from the simulated films to predict the parameters from the statistics (Fearnhead and
-Prangle 2012). Its prediction for the measured film is the centre of the posterior. Its errors on similar simulated
-films, whose parameters are known, give the spread (Beaumont, Zhang and Balding 2002).
+With over a hundred statistics, no simulated film comes close to the measured one in all of them. So we do not wait for
+a match. One regression condenses the statistics to a few *summaries*, which are rough estimates of the parameters
+(Fearnhead and Prangle 2012). A second learns the mean summaries at each point. Its errors, on films that it did not
+learn from, show how summaries scatter about that mean. Together they are a synthetic likelihood (Wood 2010).
 
-In the arrays here, each simulated film has a row. Where the measured film is included, it is the last row.
+What the second regression gets wrong counts as scatter too. So a rough likelihood is a wide one, and not a false one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
-from vesmat.questions.fitting.prior import MODEL_COLUMNS, MODEL_PARAMETERS
-
-SIMULATED_ROWS = slice(None, -1)
-MEASURED_ROW = -1
-
-_RIDGE_PENALTIES = np.geomspace(0.03, 3000, 11)
-# The posterior uses the errors of this share of the simulated films, and of at least this many.
-_NEIGHBOURS_SHARE = 0.25
-_FEWEST_NEIGHBOURS = 400
-# Interaction terms add more noise than they remove, unless there are this many films for each feature.
-_FILMS_PER_FEATURE = 6
-# The heavy tails of Student's t with so few degrees of freedom keep one odd statistic from deciding the fusion law.
-_DEGREES_OF_FREEDOM = 5
+_RIDGE_PENALTIES = np.geomspace(0.01, 3000, 7)
+# One random feature for so many rows is as much as the rows can determine. More than the most cost time and add little.
+_ROWS_PER_FEATURE = 6
+_MOST_FEATURES = 200
+# A mixture of the estimates is kept as a summary if it has this much variance. The parameters have variance 1.
+_LEAST_SIGNAL = 0.02
+# The scatter is taken from this share of the films, those most like the measured one, and from at least this many.
+_NEIGHBOURS_SHARE = 0.3
+_FEWEST_NEIGHBOURS = 250
+# Summaries follow Student's t. Its heavy tails keep one odd statistic from deciding the fit.
+_DEGREES_OF_FREEDOM = 12
 
 
-def standardise(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Robust z-scores of `values`, by the median and the spread of each column of `reference`.
+class Scaler(NamedTuple):
+    """Gives robust z-scores. Those beyond about 3 are compressed, so that a few outliers cannot dominate."""
 
-    Scores beyond about 3 are compressed, so that a few outliers cannot dominate a regression.
-    """
-    low, median, high = np.quantile(reference, [0.16, 0.5, 0.84], axis=0)
-    # The quantiles coincide in a column that is mostly constant. Its standard deviation then sets the scale.
-    scale = np.maximum((high - low) / 2, 0.5 * reference.std(axis=0)) + 1e-9
-    return 3 * np.arcsinh((values - median) / scale / 3)
+    centre: np.ndarray
+    scale: np.ndarray
 
+    @classmethod
+    def of(cls, reference: np.ndarray) -> "Scaler":
+        low, median, high = np.quantile(reference, [0.16, 0.5, 0.84], axis=0)
+        # The quantiles coincide in a column that is mostly constant. Its standard deviation then sets the scale.
+        return cls(median, np.maximum((high - low) / 2, reference.std(axis=0)) + 1e-6)
 
-def _ridge_predictions(features: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Ridge regression's predictions for every film. `features` includes the measured film, and `targets` does not.
-
-    The prediction for a simulated film leaves that film out, so that its error is as large as a new film's would be.
-    Each column of `targets` gets the penalty that makes these leave-one-out errors least.
-    """
-    centred = features - features[SIMULATED_ROWS].mean(axis=0)
-    target_means = targets.mean(axis=0)
-    # In the basis of the principal components, every penalty is solved by a division.
-    eigenvalues, eigenvectors = linalg.eigh(centred[SIMULATED_ROWS].T @ centred[SIMULATED_ROWS])
-    components = centred @ eigenvectors
-    cross_products = components[SIMULATED_ROWS].T @ (targets - target_means)
-    squared_components = components[SIMULATED_ROWS] ** 2
-
-    best = np.empty((len(features), len(target_means)))
-    least_loss = np.full(len(target_means), np.inf)
-    for penalty in _RIDGE_PENALTIES:
-        coefficients = cross_products / (eigenvalues + penalty)[:, None]
-        predictions = target_means + components @ coefficients
-        leverage = squared_components @ (1 / (eigenvalues + penalty)) + 1 / len(targets)
-        leave_one_out_errors = (targets - predictions[SIMULATED_ROWS]) / (1 - leverage)[:, None]
-        predictions[SIMULATED_ROWS] = targets - leave_one_out_errors
-        loss = (leave_one_out_errors**2).mean(axis=0)
-        improved = loss < least_loss
-        best[:, improved] = predictions[:, improved]
-        least_loss = np.minimum(loss, least_loss)
-    return best
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return 3 * np.arcsinh((values - self.centre) / self.scale / 3)
 
 
-def _interaction_terms(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The product of every column of `left` with every column of `right`."""
-    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+class Ridge:
+    """Linear regression, with the penalty for each column of `targets` that gives the least leave-one-out errors."""
+
+    def __init__(self, features: np.ndarray, targets: np.ndarray) -> None:
+        feature_means = features.mean(axis=0)
+        target_means = targets.mean(axis=0)
+        centred = features - feature_means
+        deviations = targets - target_means
+        # In the basis of the principal components, every penalty is solved by a division.
+        eigenvalues, eigenvectors = linalg.eigh(centred.T @ centred)
+        components = centred @ eigenvectors
+        inverses = 1 / (np.abs(eigenvalues) + _RIDGE_PENALTIES[:, None])
+        coefficients = inverses[:, :, None] * (components.T @ deviations)
+        leverages = inverses @ components.T**2 + 1 / len(targets)
+        errors = (deviations - components @ coefficients) / (1 - leverages[:, :, None])
+        best = (errors**2).mean(axis=1).argmin(axis=0)
+        columns = np.arange(len(best))
+        self._coefficients = np.float32(eigenvectors @ coefficients[best, :, columns].T)
+        self._intercepts = target_means - feature_means @ self._coefficients
+        self.left_out = targets - errors[best, :, columns].T
+        """The prediction for each row from all the others. Its error is as large as a new row's would be."""
+
+    def __call__(self, features: np.ndarray) -> np.ndarray:
+        return features @ self._coefficients + self._intercepts
 
 
-def _quadratic_terms(values: np.ndarray) -> np.ndarray:
-    """The square of every column, and the product of every pair of columns."""
-    first, second = np.triu_indices(values.shape[1])
-    return values[:, first] * values[:, second]
+class Surface:
+    """A smooth function of the inputs: a ridge regression on them, and on sigmoids of random mixtures of them."""
+
+    def __init__(self, inputs: np.ndarray, targets: np.ndarray, weights: np.ndarray | float = 1.0) -> None:
+        """`weights` says how much each input enters the mixtures."""
+        rows, dimensions = inputs.shape
+        self._means = inputs.mean(axis=0)
+        # An input that seldom varies must not get huge scores when it does, and one that never varies is ignored.
+        spans = np.ptp(inputs, axis=0)
+        self._deviations = np.where(spans > 1e-9, np.maximum(inputs.std(axis=0), spans / 6), np.inf)
+        weights = weights * np.ones(dimensions)
+        # The mixtures are the same in every fit, since any will do.
+        normal = np.random.default_rng(0).standard_normal(
+            (min(rows // _ROWS_PER_FEATURE, _MOST_FEATURES), dimensions + 1)
+        )
+        self._mixtures = np.float32((normal[:, 1:] * weights).T / np.linalg.norm(weights))
+        self._offsets = np.float32(normal[:, 0])
+        self._ridge = Ridge(self._features(inputs).astype(float), targets)
+        self.left_out = self._ridge.left_out
+
+    def _features(self, inputs: np.ndarray) -> np.ndarray:
+        # Single precision is ample, and several times as fast.
+        scores = ((inputs - self._means) / self._deviations).astype(np.float32)
+        return np.concatenate([scores, np.tanh(scores @ self._mixtures + self._offsets)], axis=-1)
+
+    def __call__(self, inputs: np.ndarray) -> np.ndarray:
+        return self._ridge(self._features(inputs))
 
 
-def _nonlinear_features(scores: np.ndarray, linear_estimates: np.ndarray, films: int) -> np.ndarray:
-    """The standardised statistics, with polynomial terms in a first estimate of the parameters.
-
-    Products of all the statistics would be too many to fit. The first estimate condenses them to a few columns.
-    """
-    model_estimates = linear_estimates[:, MODEL_COLUMNS]
-    # Dividing by 3 gives the cubic terms about the variance of the others, so that one penalty suits them all.
-    cubic_terms = _interaction_terms(model_estimates, model_estimates**2) / 3
-    features = [scores, _quadratic_terms(linear_estimates), cubic_terms]
-    # Each statistic then appears by itself, and once with each of the model's parameters.
-    features_with_interactions = (MODEL_PARAMETERS + 1) * scores.shape[1]
-    if films > _FILMS_PER_FEATURE * features_with_interactions:
-        features.append(_interaction_terms(scores, model_estimates))
-    return np.hstack(features)
+def _whitening(errors: np.ndarray) -> np.ndarray:
+    """The matrix that makes the columns independent, with variance 1."""
+    rows, columns = errors.shape
+    variances, directions = linalg.eigh(errors.T @ errors / rows)
+    # The inverse of a sampled covariance is too large by this factor (Hartlap et al. 2007).
+    return directions / np.sqrt((np.abs(variances) + 1e-4) * rows / (rows - columns - 1))
 
 
-def _rescaled_errors(errors: np.ndarray, linear_estimates: np.ndarray) -> np.ndarray:
-    """The errors, scaled to the size that is expected for the measured film.
+class Likelihood:
+    """It is learnt from the `statistics` of films that were simulated at `points`, and is best near `measured`."""
 
-    This corrects for heteroscedasticity: errors are larger in noisy films, and in some parts of the model's range.
-    """
-    features = np.hstack([linear_estimates, _quadratic_terms(linear_estimates[:, MODEL_COLUMNS])])
-    # The offset keeps an error that happens to be near 0 from having a huge negative logarithm.
-    log_sizes = _ridge_predictions(features, np.log(np.abs(errors) + 0.3 * errors.std(axis=0)))
-    return errors * np.exp(log_sizes[MEASURED_ROW] - log_sizes[SIMULATED_ROWS])
+    def __init__(self, points: np.ndarray, statistics: np.ndarray, measured: np.ndarray) -> None:
+        self._limits = statistics.min(axis=0), statistics.max(axis=0)
+        self._scaler = Scaler.of(statistics)
+        targets = (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-9)
+        self._estimator = Ridge(self._scaler(statistics), targets)
+        estimates = self._estimator.left_out
+        variances, directions = linalg.eigh(np.cov(estimates.T))
+        self._condensing = directions[:, variances >= min(_LEAST_SIGNAL, variances.max())]
+        summaries = estimates @ self._condensing
+        self._measured = self._summaries(measured)
 
+        # The surface is curved most in the coordinates that the statistics show best.
+        explained = targets.var(axis=0) - (targets - estimates).var(axis=0)
+        self._surface = Surface(points, summaries, np.sqrt(explained.clip(0.01)))
+        errors = summaries - self._surface.left_out
+        offsets = (self._surface.left_out - self._measured) @ _whitening(errors)
+        neighbours = max(int(_NEIGHBOURS_SHARE * len(errors)), _FEWEST_NEIGHBOURS)
+        self._whitening = _whitening(errors[np.argsort((offsets**2).sum(axis=1))[:neighbours]])
 
-def _nearest_films(predictions: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The rows of the simulated films whose predicted model is nearest to that of the measured film."""
-    positions = predictions[:, MODEL_COLUMNS] / points[:, MODEL_COLUMNS].std(axis=0)
-    squared_distances = ((positions[SIMULATED_ROWS] - positions[MEASURED_ROW]) ** 2).sum(axis=1)
-    count = max(_FEWEST_NEIGHBOURS, int(_NEIGHBOURS_SHARE * len(points)))
-    return np.argsort(squared_distances, kind="stable")[:count]
+    def _summaries(self, statistics: np.ndarray) -> np.ndarray:
+        # A regression cannot be trusted beyond its data, so each statistic is clipped to the simulated range.
+        return self._estimator(self._scaler(np.clip(statistics, *self._limits))) @ self._condensing
 
+    def _misfits(self, points: np.ndarray) -> np.ndarray:
+        """How far the mean summaries at each point lie from the measured ones, in standard deviations."""
+        return (self._surface(points) - self._measured) @ self._whitening
 
-def regression_adjustment(points: np.ndarray, statistics: np.ndarray, measured: np.ndarray) -> np.ndarray:
-    """Samples of the posterior: the prediction for the measured film, plus the errors made on films like it."""
-    # A regression cannot be trusted beyond its data, so each measured statistic is clipped to the simulated range.
-    measured = np.clip(measured, statistics.min(axis=0), statistics.max(axis=0))
-    scores = standardise(np.vstack([statistics, measured]), statistics)
-    linear_predictions = _ridge_predictions(scores, points)
-    linear_estimates = standardise(linear_predictions, linear_predictions[SIMULATED_ROWS])
-    predictions = _ridge_predictions(_nonlinear_features(scores, linear_estimates, len(points)), points)
-    errors = _rescaled_errors(points - predictions[SIMULATED_ROWS], linear_estimates)
-    return predictions[MEASURED_ROW] + errors[_nearest_films(predictions, points)]
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        """The logarithm of the likelihood, up to a constant."""
+        exponent = -(_DEGREES_OF_FREEDOM + len(self._whitening)) / 2
+        return exponent * np.log1p((self._misfits(points) ** 2).sum(axis=1) / (_DEGREES_OF_FREEDOM - 2))
 
+    def shifts(self, posterior: np.ndarray, values: np.ndarray, statistics: np.ndarray) -> np.ndarray:
+        """How far the posterior mean of `values` would move, if each row of `statistics` had been measured instead.
 
-def log_mean_likelihood(points: np.ndarray, statistics: np.ndarray, measured: np.ndarray) -> float:
-    """The logarithm of the likelihood of the measured statistics, averaged over the points, up to a constant.
-
-    This is a synthetic likelihood. The statistics are taken to follow a multivariate t distribution, whose mean is a
-    quadratic function of the model's parameters and a linear function of the nuisance parameters.
-    """
-    dimensions = statistics.shape[1]
-    scores = standardise(points, points)
-    design = np.hstack([np.ones((len(scores), 1)), scores, _quadratic_terms(scores[:, MODEL_COLUMNS])])
-    coefficients, *_ = linalg.lstsq(design, statistics)
-    expected = design @ coefficients
-    # The small diagonal keeps the covariance invertible when a statistic does not vary.
-    covariance = np.cov((statistics - expected).T) + 1e-5 * np.eye(dimensions)
-    cholesky = linalg.cholesky(covariance, lower=True)
-    squared_mahalanobis = (linalg.solve_triangular(cholesky, (measured - expected).T, lower=True) ** 2).sum(axis=0)
-    half_log_determinant = np.log(np.diag(cholesky)).sum()
-    exponent = -(_DEGREES_OF_FREEDOM + dimensions) / 2
-    log_densities = exponent * np.log1p(squared_mahalanobis / (_DEGREES_OF_FREEDOM - 2)) - half_log_determinant
-    return float(special.logsumexp(log_densities) - np.log(len(points)))
+        To first order, that is the covariance of the values with the mean summaries, times the change in the summaries.
+        """
+        covariances = (values - values.mean()) @ self._misfits(posterior) / len(values)
+        return (self._summaries(statistics) - self._measured) @ self._whitening @ covariances

@@ -1,37 +1,57 @@
-"""Sequential ABC: narrowing in on the posterior, in a few rounds of simulated films.
+"""Narrowing in on the posterior, in rounds of simulated films.
 
-The first round draws from the whole prior and gives a rough posterior. Each later round draws only from around the last
-posterior, so its films are more like the measured one and its regression is more accurate.
+The first round draws from the whole prior, and gives a rough likelihood. Each later round draws from the last
+posterior, so its films are more like the measured one, and its likelihood is more accurate there. Every posterior is
+the prior times the latest likelihood alone, so no evidence counts twice.
 
-Each fusion law is a candidate with its own prior and posterior. Its evidence, the probability of the measured
-statistics under that law, says how far to believe it. A law that falls far behind is dropped, which saves its
-simulations.
+Some models cost a thousand times more than others, so a round has a budget and may stop early. The budget is counted in
+events and is checked after fixed numbers of films. The result therefore depends on neither a clock nor the threads.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from vesmat.engines.gillespie.rng import derived_key
 from vesmat.engines.runtime.control import Control
+from vesmat.model.units import Span
+from vesmat.questions.fitting.calibration import Calibration, Trial, as_points, calibrate, pilots, with_true_values
 from vesmat.questions.fitting.film import Film
-from vesmat.questions.fitting.imaging import TrackObservationModel
-from vesmat.questions.fitting.observation import FilmParameters, ObservationModel
-from vesmat.questions.fitting.prior import NUISANCE_COLUMNS, SIZE_COLUMN, Prior, Proposal
-from vesmat.questions.fitting.regression import log_mean_likelihood, regression_adjustment
+from vesmat.questions.fitting.observation import ObservationModel, TrackObservationModel
+from vesmat.questions.fitting.prior import Points, Prior, matrix, ranges_of
+from vesmat.questions.fitting.regression import Likelihood
+from vesmat.questions.fitting.sampling import LogWeight, Sampler
+from vesmat.questions.fitting.traits import Cell
 
-# Simulating one film for each of many points, on all threads, and taking their summary statistics.
-#
-# Some models cost a thousand times more than others, so a round has a budget and may stop early. The budget is counted
-# in events and is checked after fixed numbers of films. The result therefore depends on neither a clock nor the
-# threads.
+_POPULATION = 800
+_STEPS_BETWEEN_DRAWS = 20
+# A likelihood knows nothing of where its round had no films. So the points may not go where the last likelihood was
+# lower than at all but this share of them.
+_UNEXPLORED_SHARE = 0.01
+# Nor may they leave the range that they had, by more than this share of it and this share of the prior's range.
+_MARGIN = 0.4
+_LEAST_MARGIN = 0.05
+# This takes the place of minus infinity in a logarithm that is to be weighed against another.
+_RULED_OUT = -1e3
+# Beyond the user's range, the prior of k falls off within this much in its logarithm.
+_K_TOLERANCE = 0.02
+# However costly a model is, its films keep this many compartments.
+_FEWEST_COMPARTMENTS = 12
 
-
-_FILMS_PER_TASK = 25
-_FILMS_BETWEEN_BUDGET_CHECKS = 300
+_FILMS_PER_TASK = 50
+_FILMS_BETWEEN_BUDGET_CHECKS = 200
+# With several steps, an event takes about this many times as long.
+_COST_OF_STEPS = 6
+# That cost grows with the number of sites that wait to mature, and has doubled at this size.
+_SIZE_THAT_DOUBLES_IT = 200
+# Adding noise to one frame and taking its statistics takes as long as this many events.
+_COST_OF_A_FRAME = 40
+# A pilot has as many lives as this share of its film's compartments. Hundreds of pilots are averaged, so that is ample.
+_PILOT_SHARE = 0.4
+_FEWEST_PILOT_LIVES = 6
 
 
 class Round(NamedTuple):
@@ -48,227 +68,198 @@ class Round(NamedTuple):
     least_compartments: int = 0
     """The round is only for a film with at least this many compartments."""
 
-    def is_spent(self, films: int, events: float) -> bool:
-        return films >= self.fewest_films and events > self.events
-
-
-class SimulatedFilms(NamedTuple):
-    """The simulations that gave a usable film. `points` and `statistics` have a row for each."""
-
-    points: np.ndarray
-    statistics: np.ndarray
-    films: list[Film]
-    """The films themselves, if they were asked for."""
-    attempted: int
-    """The number of points that were simulated, including those that gave no film."""
-
-
-def _parameter_sets(
-    observation: ObservationModel, prior: Prior, points: np.ndarray, key: np.uint64
-) -> list[FilmParameters]:
-    steps = prior.table.template.steps
-    parameter_sets = []
-    for index, (laws, km) in enumerate(prior.laws_and_km(points)):
-        nuisance = dict(zip(observation.nuisance_ranges, points[index, NUISANCE_COLUMNS].tolist(), strict=True))
-        parameter_sets.append(
-            FilmParameters(laws, steps, km, math.exp(points[index, SIZE_COLUMN]), nuisance, derived_key(key, index))
-        )
-    return parameter_sets
-
-
-def simulate_films(
-    observation: ObservationModel,
-    prior: Prior,
-    points: np.ndarray,
-    key: np.uint64,
-    control: Control,
-    *,
-    budget: Round | None = None,
-    keep_films: bool = False,
-    progress: Callable[[int], None] | None = None,
-) -> SimulatedFilms:
-    """Simulate the points in order, until the budget is spent. `progress` is told how many have been attempted."""
-    parameter_sets = _parameter_sets(observation, prior, points, key)
-    statistics: dict[int, np.ndarray] = {}
-    films: dict[int, Film] = {}
-    costs = np.zeros(len(points))
-
-    def run_task(first: int, task_control: Control) -> None:
-        attempts = observation.simulate(parameter_sets[first : first + _FILMS_PER_TASK], task_control)
-        for index, (film, cost) in enumerate(attempts, first):
-            costs[index] = cost
-            if film is None:
-                continue
-            film_statistics = observation.statistics(film, task_control)
-            if np.isfinite(film_statistics).all():
-                statistics[index] = film_statistics
-                if keep_films:
-                    films[index] = film
-
-    attempted = 0
-    while attempted < len(points):
-        if budget and budget.is_spent(len(statistics), costs.sum()):
-            break
-        stop = min(attempted + _FILMS_BETWEEN_BUDGET_CHECKS, len(points))
-        control.each(run_task, range(attempted, stop, _FILMS_PER_TASK))
-        attempted = stop
-        if progress:
-            progress(attempted)
-
-    usable = sorted(statistics)
-    return SimulatedFilms(
-        points=points[usable],
-        statistics=np.array([statistics[index] for index in usable]),
-        films=[films[index] for index in sorted(films)],
-        attempted=attempted,
-    )
-
 
 # The first round meets the most costly models and need only be rough, so its films have few compartments.
 TRACK_ROUNDS = (
-    Round(most_films=900, fewest_films=600, events=2e8, compartments=12),
-    Round(most_films=1200, fewest_films=900, events=3e8, compartments=50, chooses_cropping=True),
-    Round(most_films=1200, fewest_films=900, events=3e8, compartments=100),
-    Round(most_films=3900, fewest_films=2400, events=1e9, compartments=150),
-    # By now the posterior is so narrow that a few hundred films of the full size are enough to narrow it further.
-    Round(most_films=900, fewest_films=600, events=2e9, least_compartments=151),
+    Round(most_films=1000, fewest_films=500, events=3e8, compartments=12),
+    Round(most_films=1000, fewest_films=600, events=3e8, compartments=40),
+    Round(most_films=1200, fewest_films=600, events=4e8, compartments=40, chooses_cropping=True),
+    Round(most_films=1200, fewest_films=600, events=5e8, compartments=60),
+    Round(most_films=1200, fewest_films=600, events=5e8, compartments=100),
+    Round(most_films=2400, fewest_films=800, events=15e8, compartments=150),
+    # By now the posterior is so narrow that a few films of the full size are enough to narrow it further.
+    Round(most_films=1000, fewest_films=600, events=4e9, least_compartments=151),
 )
 LIFETIME_ROUNDS = (
-    Round(most_films=600, fewest_films=400, events=2e8, compartments=60),
-    Round(most_films=600, fewest_films=400, events=2e8),
-    Round(most_films=1500, fewest_films=700, events=6e8),
+    Round(most_films=1000, fewest_films=400, events=2e8, compartments=60),
+    Round(most_films=1000, fewest_films=400, events=4e8),
+    Round(most_films=1600, fewest_films=400, events=15e8),
 )
+# A plan fits many designs, and so spends less on each.
+FURTHER_DESIGN_ROUNDS: tuple[Round, ...] = (
+    Round(most_films=800, fewest_films=500, events=3e8, compartments=60),
+    Round(most_films=1200, fewest_films=500, events=6e8),
+)
+FIRST_DESIGN_ROUNDS = (*TRACK_ROUNDS[:4], *FURTHER_DESIGN_ROUNDS)
 # A regression needs this many more films than there are statistics.
 _FEWEST_SPARE_FILMS = 60
-# A law is dropped when its log evidence is this far below the best. That is odds of 160,000 to 1 against it.
-_LOG_BAYES_FACTOR_TO_DROP = 12.0
 # If B was followed for no more than this many frames, or this share of a track, what it did then hardly matters.
 _NEGLIGIBLE_FRAMES = 2.0
 _NEGLIGIBLE_SHARE = 0.08
 
 
-def _is_enough(simulated: SimulatedFilms) -> bool:
-    """Whether a round gave enough films to learn from. If not, the last round's posterior stands."""
-    return len(simulated.points) >= _FEWEST_SPARE_FILMS + simulated.statistics.shape[-1]
+class Simulated(NamedTuple):
+    """A simulation that gave a usable film."""
+
+    trial: Trial
+    statistics: np.ndarray
+    film: Film
+    """Its tracks are dropped where they are not needed again, to save memory."""
+    pilot: dict[str, float]
 
 
-@dataclass(eq=False)
-class Candidate:
-    """One fusion law, and what the rounds so far have learnt about it."""
-
-    prior: Prior
-    posterior: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
-    """Samples of the posterior: a row of parameters for each, in the columns that `prior` describes."""
-    log_proposal_mass: float = 0.0
-    """The logarithm of the prior mass that the last round's proposal covered."""
-    log_evidence: float = -math.inf
-    probability: float = 0.0
-    """The posterior probability of this law. It is set after the last round."""
-
-    def update(self, simulated: SimulatedFilms, measured: np.ndarray) -> None:
-        """Learn from one round."""
-        points = simulated.points
-        statistics = simulated.statistics
-        self.posterior = self.prior.clip(regression_adjustment(points, statistics, measured))
-        # The likelihood counts as 0 outside the proposal, and at the points that gave no film.
-        log_share_usable = math.log(len(points) / simulated.attempted)
-        log_likelihood = log_mean_likelihood(points, statistics, measured)
-        self.log_evidence = self.log_proposal_mass + log_share_usable + log_likelihood
+def _cost_of_an_event(trial: Trial) -> float:
+    if trial.steps == 1:
+        return 1
+    return _COST_OF_STEPS * (1 + math.exp(trial.point["log final size"]) / _SIZE_THAT_DOUBLES_IT)
 
 
-def _choose_cropping(
-    observation: TrackObservationModel, simulations: dict[Candidate, SimulatedFilms], key: np.uint64, control: Control
-) -> tuple[TrackObservationModel, dict[Candidate, SimulatedFilms], float]:
-    """Find out for how many frames B was followed. If hardly any, go on with the statistics of whole tracks.
-
-    The choice changes only which statistics are used, so the posterior is valid either way. Returns the observation
-    model, the simulations with its statistics, and the number of frames.
-    """
-    whole = observation.with_whole_tracks(control)
-    of_whole_tracks = {
-        candidate: simulated._replace(
-            statistics=np.array([whole.statistics(film, control) for film in simulated.films])
-        )
-        for candidate, simulated in simulations.items()
-    }
-    best = max(simulations, key=lambda candidate: candidate.log_evidence)
-    statistics = np.hstack([simulations[best].statistics, of_whole_tracks[best].statistics])
-    measured = np.concatenate([each.measured_statistics(key, control) for each in (observation, whole)])
-    posterior = regression_adjustment(simulations[best].points, statistics, measured)
-    share = np.median(posterior[:, observation.column_of("follows_b")])
-    frames = observation.frames_followed(max(float(share), 0.0))
-    if observation.known.follows_b or (frames > _NEGLIGIBLE_FRAMES and share > _NEGLIGIBLE_SHARE):
-        return observation, simulations, frames
-    return whole, of_whole_tracks, 0.0
-
-
-class Search(NamedTuple):
-    candidates: list[Candidate]
-    """The fusion laws that could have made the film, the most probable first. Empty if none gives enough films."""
-    observation: ObservationModel
-    """The observation model, with the cropping that was chosen."""
-    frames_followed: float = 0.0
-    """For how many frames B was followed after A had gone, on average."""
-
-
-def find_posteriors(
+def simulate_films(
     observation: ObservationModel,
-    priors: list[Prior],
-    rounds: tuple[Round, ...],
-    key: np.uint64,
+    trials: list[Trial],
     control: Control,
-    progress: Callable[[float], None],
-) -> Search:
-    """Run the rounds. `progress` is told what share of the work is done."""
-    candidates = [Candidate(prior) for prior in priors]
-    rounds = tuple(budget for budget in rounds if budget.least_compartments <= observation.compartments)
-    films_planned = sum(budget.most_films for budget in rounds)
-    films_done = 0.0
-    frames_followed = 0.0
+    budget: Round | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> tuple[list[Simulated], float]:
+    """Simulate the trials in order, and give the mean cost of a usable film too.
 
-    def report(attempted: int) -> None:
-        # The candidates that are still in the search share each round's part of the progress equally.
-        progress((films_done + attempted / len(candidates)) / films_planned)
+    With a `budget`, each also gets a pilot, and the work ends when the budget is spent. `progress` is told how many
+    have been attempted.
+    """
+    usable: dict[int, Simulated] = {}
+    costs = np.zeros(len(trials))
+    keeps_films = not budget or budget.chooses_cropping
+    lives = max(_PILOT_SHARE * observation.compartments, _FEWEST_PILOT_LIVES)
 
-    for round_number, budget in enumerate(rounds):
-        round_observation = observation.limited_to(budget.compartments)
-        measured = round_observation.measured_statistics(key, control)
-        chooses_cropping = budget.chooses_cropping and "follows_b" in round_observation.nuisance_ranges
-        simulations = {}
-        for candidate in candidates:
-            prior = candidate.prior
-            round_key = derived_key(key, prior.fusion, round_number)
-            proposal = Proposal(prior) if round_number == 0 else Proposal(prior, candidate.posterior)
-            rng = np.random.default_rng(int(round_key))
-            points, candidate.log_proposal_mass = proposal.draw(budget.most_films, rng)
-            simulated = simulate_films(
-                round_observation,
-                prior,
-                points,
-                round_key,
-                control,
-                budget=budget,
-                keep_films=chooses_cropping,
-                progress=report,
-            )
-            if _is_enough(simulated):
-                candidate.update(simulated, measured)
-                simulations[candidate] = simulated
-            films_done += budget.most_films / len(candidates)
-        if chooses_cropping and simulations and isinstance(round_observation, TrackObservationModel):
-            round_observation, simulations, frames_followed = _choose_cropping(
-                round_observation, simulations, key, control
-            )
-            observation = round_observation.limited_to(math.inf)
-            for candidate, simulated in simulations.items():
-                candidate.update(simulated, round_observation.measured_statistics(key, control))
-        least_evidence = max(candidate.log_evidence for candidate in candidates) - _LOG_BAYES_FACTOR_TO_DROP
-        candidates = [each for each in candidates if each.log_evidence > least_evidence]
-        if not candidates:
-            return Search([], observation)
+    def run_task(first: int, task_control: Control) -> None:
+        own = dict(enumerate(trials[first : first + _FILMS_PER_TASK], first))
+        piloted = dict(zip(own, pilots(list(own.values()), lives, task_control), strict=True)) if budget else {}
+        for index, pilot in piloted.items():
+            costs[index] = pilot["events"] * _cost_of_an_event(own[index])
+            if pilot["cut off"]:
+                del own[index]
+        attempts = observation.simulate(list(own.values()), task_control)
+        for (index, trial), (film, events, frames) in zip(own.items(), attempts, strict=True):
+            costs[index] += events * _cost_of_an_event(trial) + frames * _COST_OF_A_FRAME
+            if film and np.isfinite(statistics := observation.statistics(film, task_control)).all():
+                usable[index] = Simulated(
+                    trial, statistics, film if keeps_films else replace(film, channels=None), piloted.get(index, {})
+                )
 
-    best = max(candidate.log_evidence for candidate in candidates)
-    bayes_factors = [math.exp(candidate.log_evidence - best) for candidate in candidates]
-    for candidate, bayes_factor in zip(candidates, bayes_factors, strict=True):
-        candidate.probability = bayes_factor / sum(bayes_factors)
-    return Search(sorted(candidates, key=lambda candidate: -candidate.probability), observation, frames_followed)
+    for start in range(0, len(trials), _FILMS_BETWEEN_BUDGET_CHECKS):
+        if budget and len(usable) >= budget.fewest_films and costs.sum() > budget.events:
+            break
+        stop = min(start + _FILMS_BETWEEN_BUDGET_CHECKS, len(trials))
+        control.each(run_task, range(start, stop, _FILMS_PER_TASK))
+        if progress:
+            progress(stop)
+    return [usable[index] for index in sorted(usable)], costs.sum() / max(len(usable), 1)
+
+
+def _no_weight(latent: np.ndarray) -> np.ndarray:
+    return np.zeros(len(latent))
+
+
+class Search:
+    """The state of one search. `observation` may be exchanged between rounds, for another film of the same cell."""
+
+    def __init__(
+        self, cell: Cell, observation: ObservationModel, k_range: Span | None, key: np.uint64, control: Control
+    ) -> None:
+        self.cell = cell
+        self.observation = observation
+        self.key = key
+        self.control = control
+        self.prior = Prior(ranges_of(cell) | observation.ranges)
+        self.calibration = calibrate(cell, key, control)._replace(k_range=k_range)
+        self.first_calibration = self.calibration
+        self.likelihood: Likelihood | None = None
+        """It stays None if the first round gives too few films to learn from."""
+        self.compartments = observation.compartments
+        """How many each of the latest round's films had."""
+        self.frames_followed = 0.0
+        """For how many frames B was followed after A had gone, on average."""
+        self._rounds_done = 0
+        self._cost_of_a_compartment = 1.0
+        self._sampler = Sampler(self.prior, np.random.default_rng(int(key)), control)
+        self._population = self.prior.draw(_POPULATION, self._sampler.rng)
+        self._weight: LogWeight = _no_weight
+        """The population follows the prior times this."""
+        if k_range:
+            self._adopt(None)
+
+    def draw(self, count: int) -> Points:
+        """Samples of the latest posterior."""
+        drawn = []
+        for _ in range(math.ceil(count / _POPULATION)):
+            self._population = self._sampler.moved(self._population, self._weight, _STEPS_BETWEEN_DRAWS)
+            drawn.append(self._sampler.rng.permutation(self._population))
+        return self.prior.named(np.vstack(drawn)[:count])
+
+    def _adopt(self, likelihood: Likelihood | None) -> None:
+        """Lead the population to the posterior of a new likelihood."""
+        prior, calibration, last = self.prior, self.calibration, self.likelihood
+        explored = prior.effective(self._population)
+        least = np.quantile(last(explored), _UNEXPLORED_SHARE) if last else 0.0
+        low, high = np.quantile(explored, [_UNEXPLORED_SHARE / 2, 1 - _UNEXPLORED_SHARE / 2], axis=0)
+        margin = _MARGIN * (high - low) + _LEAST_MARGIN * prior.widths
+
+        def weight(latent: np.ndarray) -> np.ndarray:
+            points = prior.effective(latent)
+            total = likelihood(points) if likelihood else _no_weight(points)
+            if last:
+                is_outside = ((points < low - margin) | (points > high + margin)).any(axis=1)
+                total += _RULED_OUT * (is_outside | (last(points) < least))
+            if calibration.k_range:
+                total -= (calibration.excess_of_k(prior.named(latent)) / _K_TOLERANCE) ** 2 / 2
+            return total
+
+        self._population = self._sampler.bridged(self._population, self._weight, weight)
+        self._weight = weight
+        self.likelihood = likelihood
+
+    def rounds(self, budgets: Sequence[Round], progress: Callable[[float], None]) -> Iterator[Round]:
+        """Run the rounds, and yield after each. `progress` is told what share of the work is done."""
+        budgets = [budget for budget in budgets if budget.least_compartments <= self.observation.compartments]
+        total = sum(budget.most_films for budget in budgets)
+        done = 0
+        for budget in budgets:
+            self._run_round(budget, lambda attempted, done=done: progress((done + attempted) / total))  # type: ignore[misc]
+            if not self.likelihood:
+                return
+            done += budget.most_films
+            yield budget
+
+    def _run_round(self, budget: Round, progress: Callable[[int], None]) -> None:
+        """If a round gives too few films to learn from, the last round's likelihood stands."""
+        self._rounds_done += 1
+        affordable = max(budget.events / budget.fewest_films / self._cost_of_a_compartment, _FEWEST_COMPARTMENTS)
+        observation = self.observation.limited_to(min(budget.compartments, affordable))
+        trials = self.calibration.trials(self.draw(budget.most_films), derived_key(self.key, self._rounds_done))
+        simulated, cost = simulate_films(observation, trials, self.control, budget, progress)
+        if len(simulated) < _FEWEST_SPARE_FILMS + len(observation.features):
+            return
+        self.compartments = observation.compartments
+        self._cost_of_a_compartment = cost / observation.compartments
+        aimed = as_points([each.trial.point for each in simulated])
+        models = with_true_values(self.cell, aimed, as_points([each.pilot for each in simulated]))
+        self.calibration = Calibration.from_models(self.cell, models, self.calibration.k_range)
+        statistics = np.array([each.statistics for each in simulated])
+        measured = observation.measured_statistics(self.key, self.control)
+        if not (budget.chooses_cropping and "follows_b" in self.prior.ranges):
+            self._adopt(Likelihood(matrix(models, self.prior.ranges), statistics, measured))
+            return
+
+        # Whole tracks are more precise, but only right if B was hardly followed. Both kinds together tell whether it
+        # was.
+        assert isinstance(observation, TrackObservationModel)
+        whole = observation.with_whole_tracks(self.control)
+        statistics = np.hstack([statistics, [whole.statistics(each.film, self.control) for each in simulated]])
+        measured = np.concatenate([measured, whole.measured_statistics(self.key, self.control)])
+        self._adopt(Likelihood(matrix(models, self.prior.ranges), statistics, measured))
+        share = float(np.median(self.prior.named(self._population)["follows_b"]))
+        frames = observation.microscope.frames_followed(share)
+        if observation.known.follows_b or (frames > _NEGLIGIBLE_FRAMES and share > _NEGLIGIBLE_SHARE):
+            self.frames_followed = frames
+        else:
+            self.observation = whole.limited_to(math.inf)

@@ -12,6 +12,7 @@ from vesmat.model.fields import Field
 from vesmat.model.laws import FUSION_LAWS
 from vesmat.model.parameters import PARAMETERS
 from vesmat.questions.fitting.inputs import BUDDING, COLUMNS, HABITS, INTERVAL, READING_FIELDS
+from vesmat.questions.fitting.traits import TRAITS
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.forms.rows import Form, Row
 from vesmat_tui.explorer.keys import Key
@@ -122,6 +123,7 @@ _CHOICES = {
     "scaled": ("peak", "range", "mean", "no"),
     "smoothed": ("no", "3", "5"),
     "bleed": _YES_OR_NO,
+    **{name: (f"{trait.field.default:g}",) for name, trait in TRAITS.items()},
 }
 # A heading is shortened to leave this many cells of its row for the marker and the label.
 _CELLS_BESIDE_HEADING = 16
@@ -142,6 +144,9 @@ def _rows() -> list[Row]:
         _row("k", "budding rate", BUDDING.help),
         _row("fusion", "fusion law", _FUSION_HELP),
         *(_row(name, name.replace("_b", " B"), help) for name, help in HABITS.items()),
+        "Traits: fitted if empty",
+        *(_row(name, trait.field.label, trait.field.help) for name, trait in TRAITS.items()),
+        _row("free", "free constant", "Constants of a written law to fit, with their ranges, as in n=1:8,half=0.5:1."),
     ]
 
 

@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator
 
 from rich.text import Text
 
-from vesmat.kinds import fit as words
+from vesmat.kinds import fit_words as words
 from vesmat.questions.fitting.findings import Fit, GroupFit
 from vesmat.words import number
 from vesmat_tui.explorer.canvas import one_line
 from vesmat_tui.plots.look import Look
 
-_QUANTITIES = ("eta", "tau", "j", "km", "k", "size", "ratio")
 _GAP = 3
 _LONGEST_NAME = 24
 _NOT_LEARNT = "*"
@@ -18,8 +17,18 @@ _NOT_LEARNT = "*"
 Column = list[Text]
 
 
+def _names(fit: Fit) -> list[str]:
+    """The quantities, and the traits that were fitted in any group."""
+    return [*words.QUANTITIES, *dict.fromkeys(name for group in fit for name in group.traits)]
+
+
+def _is_not_learnt(group: GroupFit, name: str) -> bool:
+    estimate = words.estimate_of(group, name)
+    return bool(group.adequate and estimate and estimate.prior_only)
+
+
 def _labels(fit: Fit, look: Look) -> Column:
-    names = [words.symbol_with_unit(name, fit.time_unit) for name in _QUANTITIES]
+    names = [words.symbol_with_unit(name, fit.time_unit) for name in _names(fit)]
     if len(fit) > 1:
         names += ["fusion", "verdict", "imaging", "used"]
     return [Text(), *(look.styled(name, "blue") for name in names)]
@@ -29,19 +38,19 @@ def _estimate(group: GroupFit, name: str, look: Look) -> Text:
     if not group.adequate:
         return look.styled("–", "muted")
     text = words.said(group, name, None)
-    if getattr(group, name).prior_only:
+    if _is_not_learnt(group, name):
         return look.styled(f"{text}{_NOT_LEARNT}", "muted")
     return look.styled(text, bold=name == "eta")
 
 
-def _group_column(group: GroupFit, is_selected: bool, look: Look) -> Column:
+def _group_column(group: GroupFit, names: list[str], is_selected: bool, look: Look) -> Column:
     name = look.styled(str(group.group), "orange" if is_selected else "ink", bold=True, reverse=is_selected)
     name.truncate(_LONGEST_NAME, overflow="ellipsis")
     fusion = look.styled(group.fusion if group.adequate else "–")
     fusion.truncate(_LONGEST_NAME, overflow="ellipsis")
     return [
         name,
-        *(_estimate(group, quantity, look) for quantity in _QUANTITIES),
+        *(_estimate(group, quantity, look) for quantity in names),
         fusion,
         look.styled(words.short_verdict(group), words.VERDICT_COLOURS[group.verdict]),
         look.styled(", ".join(group.habits).replace("_b", " B") or "–"),
@@ -68,8 +77,8 @@ def _joined(columns: list[Column]) -> list[Text]:
 def _table_of_one(fit: Fit, width: int, look: Look) -> Iterator[Text]:
     labels = _labels(fit, look)
     estimates = [look.styled("estimate (95 % interval)", "muted")]
-    estimates += [_estimate(fit[0], name, look) for name in _QUANTITIES]
-    meanings = [Text(), *(look.styled(words.meaning(fit[0], name), "muted") for name in _QUANTITIES)]
+    estimates += [_estimate(fit[0], name, look) for name in _names(fit)]
+    meanings = [Text(), *(look.styled(words.meaning(fit[0], name), "muted") for name in _names(fit))]
     columns = [labels, estimates, meanings]
     if sum(map(_width, columns)) - _GAP > width:
         columns.pop()
@@ -79,7 +88,7 @@ def _table_of_one(fit: Fit, width: int, look: Look) -> Iterator[Text]:
 def _table_of_groups(fit: Fit, selected: int, width: int, look: Look) -> Iterator[Text]:
     """As many groups as fit, up to the selected one or beyond. The first stays if it can, as the reference."""
     labels = _labels(fit, look)
-    columns = [_group_column(group, index == selected, look) for index, group in enumerate(fit)]
+    columns = [_group_column(group, _names(fit), index == selected, look) for index, group in enumerate(fit)]
     room = width - _width(labels) + _GAP
     shown = [selected]
     nearest_first = sorted(range(len(fit)), key=lambda index: (index > 0, abs(index - selected)))
@@ -99,7 +108,8 @@ def _notes(fit: Fit, group: GroupFit, look: Look, reworded: Callable[[str], str]
     for note in group.notes:
         yield look.styled(f"{name}{reworded(note)}", "ink" if group.adequate else "orange")
     if group.adequate:
-        yield look.styled(name + words.law_in_words(group, "fusion" in fit.assumed))
+        law = words.law_in_words(group, "fusion" in fit.assumed)
+        yield look.styled(name + f"{words.traits_in_words(group)} {law}".strip())
         likeness = f"Films simulated from the fit look like the measured one (p = {number(group.p_value, 2)})."
         yield look.styled(likeness, "muted")
     yield look.styled(f"{name}{words.read_in_words(group)}.", "muted")
@@ -118,7 +128,7 @@ def report_lines(fit: Fit, selected: int, width: int, look: Look, reworded: Call
         yield from _table_of_groups(fit, selected, width, look)
     elif fit[0].adequate:
         yield from _table_of_one(fit, width, look)
-    if any(getattr(group, name).prior_only for group in fit if group.adequate for name in _QUANTITIES):
+    if any(_is_not_learnt(group, name) for group in fit for name in _names(fit)):
         yield look.styled(f"{_NOT_LEARNT} not learnt from the data", "muted")
     if len(fit) > 1:
         yield look.styled(

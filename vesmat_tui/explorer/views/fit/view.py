@@ -12,7 +12,7 @@ from textual.containers import Horizontal
 from vesmat.charts.fits import group_charts
 from vesmat.charts.spec import Chart, Page
 from vesmat.errors import InputError, spelt
-from vesmat.kinds import fit as words
+from vesmat.kinds import fit_words as words
 from vesmat.kinds import page_of
 from vesmat.questions.fitting.findings import Fit
 from vesmat_tui.explorer.canvas import Scene, TextPanel, first_that_fits, one_line
@@ -49,7 +49,8 @@ class FitView(View):
     TITLE = "Fit"
     ABOUT = (
         "Pick a table of tracks or lifetimes, or a folder of them. It is fitted with the form's rate laws, which tab "
-        "shows; the data choose the fusion law, unless you wrote one. In the plots, lines are measured, and bands hold "
+        "shows; the data choose the fusion law, unless you wrote one, and each trait that is at its default. In the "
+        "plots, lines are measured, and bands hold "
         "95 % of the films simulated from the fit. A line that leaves its band shows where the model fails. The fit "
         "goes on while you look at other views."
     )

@@ -1,0 +1,250 @@
+"""The words for a fit, from which its report and the explorer's table are both made."""
+
+import math
+from typing import NamedTuple
+
+from vesmat.model.laws import FUSION_LAWS
+from vesmat.questions.fitting.findings import Difference, Estimate, Fit, GroupFit
+from vesmat.questions.fitting.traits import TRAITS
+from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, counted, number
+
+
+class Quantity(NamedTuple):
+    symbol: str
+    meaning: str
+
+
+QUANTITIES = {
+    "eta": Quantity("η", "share that leaves in vesicles"),
+    "tau": Quantity("τ", "mean lifetime"),
+    "j": Quantity("J", "vesicles taken in"),
+    "km": Quantity("k_m", "maturation rate"),
+    "k": Quantity("K", "budding rate"),
+    "size": Quantity("size", "steady, in vesicles"),
+    "ratio": Quantity("ratio", "steady B over A"),
+}
+VERDICT_COLOURS = {EXCHANGE: "green", MATURATION: "yellow", UNDECIDED: "ink"}
+_RATES = ("j", "km", "k")
+_COLUMN_ROLES = {"a": "A", "b": "B", "by": "groups", "final_size": "final size"}
+
+
+def _rounded(value: float) -> str:
+    """With two digits, a value just below 1 would read as 1."""
+    return number(value, 3 if abs(value) >= 0.95 else 2)
+
+
+def _plural(time_unit: str) -> str:
+    return time_unit.replace("frame", "frames")
+
+
+def _interval(estimate: Estimate) -> str:
+    if estimate.high < math.inf:
+        return " to ".join(dict.fromkeys((_rounded(estimate.low), _rounded(estimate.high))))
+    return f"above {_rounded(estimate.low)}" if estimate.low else "unbounded"
+
+
+def _with_interval(estimate: Estimate, unit: str = "", largest_possible: float = math.inf) -> str:
+    """An estimate such as "0.31 (0.2 to 0.44)". One without a value is an upper bound, or unknown."""
+    if math.isnan(estimate.value):
+        return f"below {_rounded(estimate.high)}" if estimate.high < largest_possible else "unknown"
+    return f"{_rounded(estimate.value)}{unit} ({_interval(estimate)})"
+
+
+def estimate_of(fit: GroupFit, name: str) -> Estimate | None:
+    """That of one of the QUANTITIES, or of a trait. It is None for a trait that was not fitted."""
+    return getattr(fit, name) if name in QUANTITIES else fit.traits.get(name)
+
+
+def said(fit: GroupFit, name: str, unit: str | None) -> str:
+    """An estimate with its unit and its interval. `unit` is the unit of time."""
+    estimate = estimate_of(fit, name)
+    if estimate is None:
+        return "assumed"
+    if name == "eta":
+        return _with_interval(estimate, largest_possible=1)
+    if unit and name == "tau":
+        return _with_interval(estimate, f" {_plural(unit)}")
+    if unit and name in _RATES:
+        return _with_interval(estimate, f" /{unit}")
+    return _with_interval(estimate)
+
+
+def symbol_of(name: str) -> str:
+    return QUANTITIES[name].symbol if name in QUANTITIES else TRAITS[name].field.symbol if name in TRAITS else name
+
+
+def symbol_with_unit(name: str, unit: str | None) -> str:
+    """A symbol as in "k_m (/s)". `unit` is the unit of time."""
+    symbol = symbol_of(name)
+    if unit and name == "tau":
+        return f"{symbol} ({_plural(unit)})"
+    if unit and name in _RATES:
+        return f"{symbol} (/{unit})"
+    return symbol
+
+
+def measured_mean(fit: GroupFit, unit: str | None = None) -> str:
+    mean = fit.read.measured_mean
+    return "" if math.isnan(mean) else f"{number(mean, 3)} {_plural(unit or '')}".strip()
+
+
+def _is_present(name: str, estimate: Estimate) -> bool:
+    """Whether a trait's interval leaves out the paper's value."""
+    return name in TRAITS and _changes(estimate, TRAITS[name].field.default)
+
+
+def meaning(fit: GroupFit, name: str) -> str:
+    """What a quantity is, or what the data say of a trait."""
+    if name in QUANTITIES:
+        mean = measured_mean(fit) if name == "tau" else ""
+        return f"mean lifetime; measured {mean}" if mean else QUANTITIES[name].meaning
+    estimate = fit.traits[name]
+    if estimate.prior_only:
+        return "the data cannot tell"
+    if name not in TRAITS:
+        return "constant of a written law"
+    trait = TRAITS[name]
+    if _is_present(name, estimate):
+        return trait.finding
+    return f"{'no sign of' if estimate.value == trait.field.default else 'perhaps'} {trait.topic}"
+
+
+def estimate_rows(fit: GroupFit, unit: str | None) -> list[tuple[str, str, str]]:
+    """The symbol, estimate and meaning of each quantity and each trait."""
+    rows = []
+    for name in (*QUANTITIES, *fit.traits):
+        remark = (
+            "not learnt from the data" if name in QUANTITIES and getattr(fit, name).prior_only else meaning(fit, name)
+        )
+        rows.append((symbol_of(name), said(fit, name, unit), remark))
+    return rows
+
+
+def traits_in_words(fit: GroupFit) -> str:
+    """How the cell clearly differs from the paper's model, if it does."""
+    present = {name: estimate for name, estimate in fit.traits.items() if _is_present(name, estimate)}
+    phrases = [f"{TRAITS[name].finding}, {symbol_of(name)} {_interval(estimate)}" for name, estimate in present.items()]
+    return f"The film shows that {'; '.join(phrases)}." if phrases else ""
+
+
+def columns_in_words(fit: Fit) -> str:
+    """Which column of the file was taken for what, and the unit of time."""
+    times = f"Times are in {_plural(fit.time_unit)}." if fit.time_unit else "Times are in the file's unit."
+    if not fit.columns:
+        return times
+    columns = ", ".join(f"{_COLUMN_ROLES.get(role, role)} = {heading}" for role, heading in fit.columns.items())
+    return f"Columns: {columns}. {times}"
+
+
+def _assumed_value(value: list[float] | str | float) -> str:
+    if isinstance(value, list):
+        return " to ".join(map(number, value))
+    if isinstance(value, str):
+        return value
+    return number(value)
+
+
+def assumed_in_words(fit: Fit) -> str:
+    """What was given and not fitted, and the seed."""
+    seed = f"Seed {fit.seed}."
+    if not fit.assumed:
+        return seed
+    assumed = ", ".join(f"{name} {_assumed_value(value)}" for name, value in fit.assumed.items())
+    return f"Assumed: {assumed}. {seed}"
+
+
+def read_in_words(fit: GroupFit) -> str:
+    """How many tracks or lifetimes were read, and how many were censored or left out."""
+    read = fit.read
+    singular = read.kind.removesuffix("s")
+    text = f"{read.used:,} of {read.n:,} {read.kind}" if read.used < read.n else counted(read.n, singular)
+    if read.censored:
+        text += f", {read.censored:,} censored"
+    if read.left_out:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in read.left_out.items())
+        text += f"; left out: {reasons}"
+    return text
+
+
+def law_in_words(fit: GroupFit, is_assumed: bool) -> str:
+    """The fusion law, how sure it is, and the class of behaviour."""
+    if fit.fusion == UNDECIDED:
+        return f"Either fusion law fits; class: {fit.behaviour}."
+    probability = max(fit.homotypic_probability, 1 - fit.homotypic_probability)
+    if is_assumed:
+        certainty = "assumed"
+    elif probability > 0.99:
+        certainty = "probability over 0.99"
+    else:
+        certainty = f"probability {probability:.2f}"
+    law = f"{fit.fusion.capitalize()} fusion" if fit.fusion in FUSION_LAWS else f"Fusion = {fit.fusion}"
+    return f"{law} ({certainty}); class: {fit.behaviour}."
+
+
+def verdict_in_words(fit: GroupFit) -> str:
+    if fit.adequate is None:
+        return "Undecided: too few data."
+    if not fit.adequate:
+        return "Undecided: the model does not describe these data."
+    if fit.verdict == UNDECIDED:
+        return "Undecided: these data allow η on both sides of 0.5."
+    route = "in vesicles" if fit.verdict == EXCHANGE else "as whole compartments"
+    return f"{fit.verdict.capitalize()}: most membrane leaves {route}."
+
+
+def short_verdict(fit: GroupFit) -> str:
+    if fit.adequate is None:
+        return "too few"
+    return fit.verdict.split()[-1] if fit.adequate else "misfit"
+
+
+def _changes(estimate: Estimate, unchanged: float) -> bool:
+    """Whether the interval of a difference or a quotient leaves out the value for no change."""
+    return not estimate.prior_only and not estimate.low <= unchanged <= estimate.high
+
+
+def difference_in_words(difference: Difference) -> str:
+    """How a group differs from the reference in η, and which rates and traits have clearly changed."""
+    eta = f"η differs by {_with_interval(difference.eta)}"
+    if math.isnan(difference.eta.value):
+        eta = "the difference in η is unknown"
+    text = f"{difference.group} against {difference.reference}: {eta}."
+    known_rates = [name for name in _RATES if not difference.quotients[name].prior_only]
+    changed = [symbol_of(name) for name in known_rates if _changes(difference.quotients[name], 1)]
+    changed += [
+        f"{symbol_of(name)} by {_with_interval(each)}" for name, each in difference.traits.items() if _changes(each, 0)
+    ]
+    if changed:
+        return f"{text} Clearly changed: {', '.join(changed)}."
+    return f"{text} No rate{' or trait' * bool(difference.traits)} has clearly changed." if known_rates else text
+
+
+def means_in_words(fit: Fit) -> str:
+    """The quotient of each group's measured mean over the first's, beside that of τ."""
+    first, *others = fit
+    fitted = {each.group: each.quotients["tau"] for each in fit.differences if each.reference == first.group}
+    phrases = [
+        f"{group.group} × {number(group.read.measured_mean / first.read.measured_mean, 3)}"
+        + (f", and τ × {_with_interval(fitted[group.group])}" if group.group in fitted else "")
+        for group in others
+        if first.read.measured_mean > 0
+    ]
+    return f"Measured mean against {first.group}: {'; '.join(phrases)}." if phrases else ""
+
+
+def difference_rows(difference: Difference, unit: str | None) -> list[tuple[str, str, str]]:
+    """The symbol, the difference and the quotient of each quantity that the data determine."""
+    rows = []
+    for name, quotient in difference.quotients.items():
+        if not quotient.prior_only:
+            # A fit that 0.2.0 stored has only the quotients.
+            change = _with_interval(difference.differences[name]) if difference.differences else ""
+            rows.append((symbol_with_unit(name, unit), change, f"× {_with_interval(quotient)}"))
+    return rows + [(symbol_of(name), _with_interval(change), "") for name, change in difference.traits.items()]
+
+
+def preview_rows(fit: Fit) -> list[tuple[str, str]]:
+    return [
+        (group.group or "", f"{read_in_words(group)}; mean lifetime {measured_mean(group, fit.time_unit)}")
+        for group in fit
+    ]

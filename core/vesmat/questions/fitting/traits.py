@@ -1,0 +1,126 @@
+"""The traits: the ways in which a cell may differ from the paper's default model, and that a fit allows for.
+
+This module imports neither NumPy nor an engine, so that `--help` appears at once.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from vesmat.errors import InputError, Message, quoted
+from vesmat.model import Model, with_checked
+from vesmat.model.constants import constant_field, unused_constant
+from vesmat.model.fields import Field, Fields
+from vesmat.model.formula import canonical_name
+from vesmat.model.parameters import PARAMETERS
+from vesmat.model.units import Span
+
+# fmt: off
+SPREADS = Fields([
+    Field("spread_j", "J spread", "influx spread", "How much compartments differ in influx: the standard deviation "
+          "of ln j.", default=0.0, high=1.0),
+    Field("spread_speed", "speed spread", "speed spread", "The same for the speed of all rates together.",
+          default=0.0, high=1.0),
+])
+# fmt: on
+
+
+class Trait(NamedTuple):
+    """A fit searches along a coordinate from 0 to `reach`. At 0 a trait has the paper's value."""
+
+    field: Field
+    value_at: Callable[[float], float]
+    reach: float
+    finding: str = ""
+    """What the film shows if the trait is present."""
+    topic: str = ""
+
+
+# Each reaches a little beyond what is reported for cells, or what a film could still tell apart.
+# fmt: off
+TRAITS = {trait.field.name: trait for trait in (
+    Trait(PARAMETERS["alpha"], math.expm1, math.log(31), "maturation is cooperative", "cooperativity"),
+    Trait(PARAMETERS["beta"], float, 0.75, "influx grows with size", "growth with size"),
+    Trait(PARAMETERS["steps"], lambda x: math.ceil(math.exp(x)), 2.3, "sites mature in several steps", "several steps"),
+    Trait(PARAMETERS["phi_commit"], lambda x: 1 - x, 0.2, "lives end before the last site", "early commitment"),
+    Trait(SPREADS["spread_j"], float, 0.45, "compartments differ in influx", "a spread"),
+    Trait(SPREADS["spread_speed"], float, 0.45, "compartments differ in speed", "a spread"),
+)}
+# fmt: on
+TRAITS_OF_LIFETIMES = ("alpha", "steps", "phi_commit")
+"""Without tracks, only these are fitted. Each makes lifetimes more regular, as homotypic fusion does."""
+
+
+def _free_constant(name: str, span: Span) -> Trait:
+    """A constant of a written law. A positive range is searched in its logarithm."""
+    low, high = span
+    if low > 0:
+        return Trait(constant_field(name), lambda x: low * (high / low) ** x, 1.0)
+    return Trait(constant_field(name), lambda x: low + (high - low) * x, 1.0)
+
+
+def parse_free(given: Any) -> dict[str, Span]:
+    """The range of each constant, from "n=1:8", a list of such texts, or a mapping such as {"n": (1, 8)}."""
+    if not isinstance(given, Mapping):
+        texts = given if isinstance(given, list | tuple) else [] if given is None else str(given).split(",")
+        pairs = [str(text).partition("=")[::2] for text in texts]
+    else:
+        pairs = list(given.items())
+    spans = {}
+    for written, ends in pairs:
+        name = canonical_name(str(written).strip())
+        parts = ends.split(":") if isinstance(ends, str) else ends
+        if not (name and hasattr(parts, "__len__") and len(parts) == 2) or name in spans:
+            raise InputError(
+                f"free = {quoted(given)} is not allowed: give each constant once with its range, as in n=1:8."
+            )
+        spans[name] = Span(*map(constant_field(name).parse, parts))
+        if spans[name].low >= spans[name].high:
+            raise InputError(f"free = {quoted(given)} has no range for {name}: put the lower end first.")
+    return spans
+
+
+class Cell(NamedTuple):
+    """What a fit assumes about the cell, and what it leaves to the data."""
+
+    template: Model
+    """It has the rate laws and the values that are fixed. Its own rates do not matter."""
+    spreads: dict[str, float]
+    fitted: dict[str, Trait]
+    chooses_fusion: bool
+
+    @classmethod
+    def parse(cls, model: Model, fusion: str | None, simple: bool, free: Any, **given: Any) -> "Cell":
+        """A trait is fixed if it is `given`, or if the model does not have the paper's value for it."""
+        fixed = {name: TRAITS[name].field.parse(value) for name, value in given.items() if value is not None}
+        spreads = {name: fixed.get(name, 0.0) for name in SPREADS}
+        parameters = {name: value for name, value in fixed.items() if name not in SPREADS}
+        template = with_checked(model, {"time_unit": ""}).replace(j=1, km=1, k=1, fusion=fusion or None, **parameters)
+        values = template.to_dict() | spreads
+        fitted = {
+            name: trait
+            for name, trait in TRAITS.items()
+            if not (simple or name in fixed or name in model.constants) and values[name] == trait.field.default
+        }
+        for name, span in parse_free(free).items():
+            if name in TRAITS and name not in template.constants:
+                raise InputError(Message("{free} is for constants of written laws: {} is fitted without it.", name))
+            if name not in template.constants:
+                raise unused_constant(name, template.constants)
+            if name in (*SPREADS, "homotypic"):
+                raise InputError(f"the constant {name} cannot be fitted, since the fit uses that name: rename it.")
+            fitted[name] = _free_constant(name, span)
+        return cls(template, spreads, fitted, chooses_fusion=not fusion and model.fusion == "constant")
+
+    def without_tracks(self) -> "Cell":
+        kept = (*TRAITS_OF_LIFETIMES, *self.template.constants)
+        return self._replace(fitted={name: trait for name, trait in self.fitted.items() if name in kept})
+
+    def values_at(self, point: Mapping[str, float]) -> dict[str, Any]:
+        """The fitted parameters, the spreads and the fusion law at one point of a search."""
+        values: dict[str, Any] = self.spreads | {
+            name: trait.value_at(point[f"trait {name}"]) for name, trait in self.fitted.items()
+        }
+        if self.chooses_fusion:
+            values["fusion"] = "homotypic" if point["trait homotypic"] > 0.5 else "constant"
+        return values
