@@ -18,7 +18,7 @@ from vesmat_tui.cli.app import app
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCED = re.compile(r"^```\w*\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # Commands that take several seconds or more, and those that need their output, run only with `-m validation`.
-SLOW = re.compile(r"^fit |fit\.json|fig3c|^boundary .*121|ministack")
+SLOW = re.compile(r"^fit |^plan |fit\.json|fig3c|^boundary .*121|ministack")
 
 
 @pytest.mark.parametrize("name", ["library.md", "clusters.md"])

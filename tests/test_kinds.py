@@ -29,7 +29,7 @@ def answer(request):
 
 
 def test_the_other_kinds_have_tests_of_their_own():
-    assert KINDS.keys() - ANSWERS.keys() == {"fit", "figure"}
+    assert KINDS.keys() - ANSWERS.keys() == {"fit", "film", "plan", "figure"}
 
 
 @pytest.mark.parametrize("suffix", [".json", ".csv", ".nc"])

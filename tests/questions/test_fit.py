@@ -1,12 +1,10 @@
 """Fits of a few films from an independent simulator. test_fit_validation.py has the statistics."""
 
-import functools
 import math
 
 import numpy as np
 import pandas as pd
 import pytest
-from vesmat.questions.fitting.interpolation import build_table
 
 import films
 import vesmat
@@ -17,9 +15,8 @@ from vesmat.engines.runtime.control import Control
 from vesmat.files.documents import to_document
 from vesmat.measurements.reading import Named, read_measurements
 from vesmat.model import laws_of
-from vesmat.questions.fitting import fitter, group_fit
+from vesmat.questions.fitting import search
 from vesmat.questions.fitting.fitter import prepared
-from vesmat.questions.fitting.search import Round
 from vesmat_tui.flags import parse_pin
 
 MATURING = Model(size=40, ratio=16, km=0.1, fusion="homotypic")
@@ -28,7 +25,7 @@ EXCHANGING = Model(size=20, ratio=3.5, km=0.1)
 
 @pytest.mark.parametrize("model", [Model(j=3, alpha=2), Model(j=2, nv=2, steps=3), Model(j=2, steps="inf")], ids=str)
 def test_the_film_kernel_agrees_with_the_path_kernel(model):
-    request = FilmRequest(np.uint64(1), laws_of(model), float(model.steps), 0.7, 3, 0.0, 0.0, np.full(20_000, 6))
+    request = FilmRequest(np.uint64(1), laws_of(model), np.full(20_000, 6), float(model.steps), 0.7, 3, 0.0, 0.0)
     ((sites, lengths, _),) = simulate_tracks([request], Control(1))
     paths = vesmat.trace(model, runs=40_000, until=3.5, points=6, seed=1, samples=True).paths
     seen = paths["a"][:, 2] > 0
@@ -40,7 +37,7 @@ def test_the_film_kernel_agrees_with_the_path_kernel(model):
 
 def test_two_groups_from_the_file_to_the_other_commands(command_here, tmp_path, monkeypatch):
     # The later rounds cost most, and only narrow the intervals. `test_a_film_with_every_habit` has them.
-    monkeypatch.setattr(fitter, "TRACK_ROUNDS", fitter.TRACK_ROUNDS[:3])
+    monkeypatch.setattr(search, "TRACK_ROUNDS", search.TRACK_ROUNDS[:5])
     monkeypatch.chdir(tmp_path)
     parts = {
         "wt": films.film(MATURING, 3, 1, frames=300, gaps=0.05),
@@ -73,10 +70,9 @@ def test_two_groups_from_the_file_to_the_other_commands(command_here, tmp_path, 
         command_here("run", "--config", "fit.json")
 
 
-def test_the_same_seed_gives_the_same_fit_on_any_number_of_workers(hasty, monkeypatch):
+def test_the_same_seed_gives_the_same_fit_on_any_number_of_workers(hasty):
     path = ROOT / "examples/simulated-film.csv"
     one = vesmat.fit(path, seed=1, workers=1)
-    monkeypatch.setattr(group_fit, "build_table", build_table)
     seen = []
     three = vesmat.fit(path, seed=1, workers=3, progress=lambda done, _: seen.append(done))
     assert to_document(one, without=("seconds",)) == to_document(three, without=("seconds",))
@@ -135,7 +131,7 @@ def test_a_written_law_is_assumed(hasty):
 
 def test_short_lives_are_taken_as_missed_with_a_warning_unless_the_limit_is_given(hasty):
     lives = pd.DataFrame({"lifetime": 100 + np.random.default_rng(1).exponential(50, 40)})
-    (truncated,) = vesmat.fit(lives, fusion="constant", seed=1)
+    (truncated,) = vesmat.fit(lives, fusion="constant", simple=True, seed=1)
     assert truncated.tau.low < 50 < truncated.tau.high < 100
     assert "well below the measured mean" in truncated.notes[0]
     whole = vesmat.fit(lives, fusion="homotypic", shortest=0, seed=1)

@@ -12,6 +12,7 @@ from scipy import stats
 
 import films
 import vesmat
+from vesmat.questions.fitting.traits import TRAITS
 
 pytestmark = pytest.mark.validation
 NAMES = ("eta", "tau", "j", "km", "k", "size", "ratio")
@@ -21,8 +22,15 @@ def outcome(fit, truth):
     true = {name: getattr(truth if name in NAMES[:2] else truth.model, name) for name in NAMES}
     covered = {name: getattr(fit, name).low <= true[name] <= getattr(fit, name).high for name in NAMES}
     wrong = fit.verdict not in ("undecided", "vesicular exchange" if truth.eta > 0.5 else "compartment maturation")
-    right_law = fit.fusion == truth.model.fusion
-    return covered | {"error": fit.eta.value - truth.eta, "law": right_law, "misfit": not fit.adequate, "wrong": wrong}
+    return covered | {
+        "error": fit.eta.value - truth.eta,
+        "width": fit.eta.high - fit.eta.low,
+        "law": fit.fusion == truth.model.fusion,
+        "wrong law": fit.fusion not in (truth.model.fusion, "undecided"),
+        "misfit": not fit.adequate,
+        "firm": fit.verdict != "undecided",
+        "wrong": wrong,
+    }
 
 
 def fit_tracks(seed, habits=(), laws=None, bleaching=0, told=False):
@@ -30,7 +38,26 @@ def fit_tracks(seed, habits=(), laws=None, bleaching=0, told=False):
     imaging |= films.random_habits(seed, truth, habits)
     film = films.film(truth.model, **imaging, bleaching=bleaching / truth.tau)
     (fit,) = vesmat.fit(film, vesmat.Model(**laws) if told else None, seed=seed, workers=1)
-    return outcome(fit, truth) | {"habits found": set(habits) <= set(fit.habits), "width": fit.eta.high - fit.eta.low}
+    return outcome(fit, truth) | {"habits found": set(habits) <= set(fit.habits)}
+
+
+def fit_varied(seed):
+    truth, imaging = films.varied_case(seed)
+    (fit,) = vesmat.fit(films.film(truth.model, **imaging), seed=seed, workers=1)
+    true = truth.model.to_dict() | imaging
+    row = outcome(fit, truth)
+    for name, found in fit.traits.items():
+        default = TRAITS[name].field.default
+        is_reported = not found.low <= default <= found.high
+        row[name] = found.low <= true[name] <= found.high
+        row[f"{name} found"] = is_reported if true[name] != default else np.nan
+        row[f"{name} imagined"] = is_reported if true[name] == default else np.nan
+    return row
+
+
+def fit_synthetic(seed, model, tracks, interval):
+    (fit,) = vesmat.fit(vesmat.film(model, tracks=tracks, interval=interval, seed=seed), seed=seed, workers=1)
+    return outcome(fit, vesmat.run(model, distributions=False, seed=seed, workers=1))
 
 
 def fit_lifetimes(seed, with_k, shortest):
@@ -45,7 +72,11 @@ def survey(label, work, seeds, *rest):
     with mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"), ProcessPoolExecutor(mp_context=spawn) as pool:
         rows = list(pool.map(work, seeds, *([value] * len(seeds) for value in rest)))
     errors = np.array([row["error"] for row in rows])
-    found = {name: round(float(np.mean([row[name] for row in rows])), 3) for name in rows[0] if name != "error"}
+    found = {
+        name: round(float(np.nanmean([row.get(name, np.nan) for row in rows])), 3)
+        for name in rows[0]
+        if name != "error"
+    }
     if np.isfinite(errors).any():
         found |= {"median error": round(np.nanmedian(np.abs(errors)), 3), "bias": round(np.nanmedian(errors), 3)}
     print(f"\n{label}, {len(rows)} films: {found}", flush=True)
@@ -90,9 +121,35 @@ def test_intervals_narrow_up_to_a_thousand_tracks():
     assert etas[1].low < vesmat.run(model).eta < etas[1].high
 
 
+def test_two_hundred_varied_films():
+    found = survey("varied", fit_varied, range(5000, 5200))
+    assert found["median error"] <= 0.045
+    assert found["eta"] >= 0.9
+    assert found["misfit"] <= 0.05
+    assert found["wrong"] <= 0.01
+    assert min(found[name] for name in TRAITS) >= 0.85
+    assert max(found[f"{name} imagined"] for name in TRAITS) <= 0.05
+
+
+@pytest.mark.parametrize(
+    ("model", "interval"),
+    [
+        (vesmat.Model(size=40, ratio=10, km=0.1, fusion="homotypic"), 3),
+        (vesmat.Model(size=20, ratio=5.3, km=0.1, alpha=3), 5),
+    ],
+    ids=["homotypic", "cooperative"],
+)
+def test_a_plan_predicts_real_fits(model, interval):
+    for design in vesmat.plan(model, tracks=(10, 40, 160), interval=interval, seed=1).designs:
+        found = survey(f"{design}", fit_synthetic, range(6000, 6008), model, design.tracks, interval)
+        assert design.eta_width == pytest.approx(found["width"], rel=0.3)
+        right = round(8 * (found["firm"] - found["wrong"]))
+        assert stats.binomtest(right, 8, np.clip(design.verdict_chance, 0.15, 0.85)).pvalue > 0.01
+
+
 def test_two_hundred_films():
     found = survey("as assumed", fit_tracks, range(1000, 1200))
-    assert (found["median error"] < 0.04, found["law"] >= 0.95, found["misfit"] <= 0.1) == (True, True, True)
+    assert (found["median error"] < 0.03, found["law"] >= 0.95, found["misfit"] <= 0.1) == (True, True, True)
     assert all(0.9 <= found[name] <= 0.98 for name in ("eta", "tau"))
     assert min(found[name] for name in NAMES) >= 0.9
 

@@ -11,8 +11,8 @@ from vesmat import Model
 from vesmat.engines.runtime.control import Control
 from vesmat.questions.fitting.film import Film
 from vesmat.questions.fitting.habits import detect_scaling, detect_smoothing
-from vesmat.questions.fitting.imaging import TrackObservationModel
 from vesmat.questions.fitting.inputs import KnownHabits
+from vesmat.questions.fitting.observation import TrackObservationModel
 
 LARGE = Model(size=150, ratio=30, km=0.1, fusion="homotypic")
 SMALL = Model(size=12, ratio=4, km=0.1)

@@ -89,8 +89,8 @@ def _end_of_a(a: np.ndarray, first: int, stop: int, noise_factor: float) -> int:
 
 
 @helper
-def standardise(x: np.ndarray, origin: float) -> None:
-    """Subtract `origin` and divide by the standard deviation, in place."""
+def standardise(x: np.ndarray, origin: float, least_deviation: float) -> None:
+    """Subtract `origin` and divide by the standard deviation, in place. Values that vary too little become 0."""
     total = 0.0
     squares = 0.0
     for i in range(len(x)):
@@ -99,7 +99,7 @@ def standardise(x: np.ndarray, origin: float) -> None:
         squares += x[i] ** 2
     deviation = math.sqrt(max(squares / len(x) - (total / len(x)) ** 2, 0.0))
     for i in range(len(x)):
-        x[i] = x[i] / deviation if deviation > 0 else 0.0
+        x[i] = x[i] / deviation if deviation > least_deviation else 0.0
 
 
 @helper
@@ -125,7 +125,7 @@ def _crop(channels: np.ndarray, starts: np.ndarray, cropping: Cropping, out: np.
             for frame in range(len(kept)):
                 kept[frame] = channels[channel, first + frame]
             if cropping.rescales:
-                standardise(kept, mean_of(kept))
+                standardise(kept, mean_of(kept), 0.0)
         filled += lengths[track]
 
 

@@ -339,7 +339,8 @@ def _write_differences(
             portraits[3 + channel, track] = mean_of(x)
             portraits[5 + channel, track] = mean_of(x[-FEWEST_FRAMES:])
     for part in range(_PORTRAIT):
-        standardise(portraits[part], mean_of(portraits[part]))
+        # Scaled tracks all have one mean, apart from rounding errors.
+        standardise(portraits[part], mean_of(portraits[part]), 1e-9)
         for other in range(part):
             out[position] = 0.0
             for track in range(len(starts) - 1):
@@ -361,7 +362,7 @@ def _describe(
     position = 0
     for channel in range(len(channels)):
         x = channels[channel]
-        standardise(x, _background(x, starts, matured, channel))
+        standardise(x, _background(x, starts, matured, channel), 0.0)
         _add_mean_course(x, starts, courses[channel])
         for stage in _COURSE_STAGES:
             out[position] = courses[channel, stage]

@@ -50,6 +50,8 @@ _CLEARLY_HOMOTYPIC = 0.975
 # The user is warned if τ is below this share of the mean of the measured lives. For 40 exponential lives, that is
 # more than one and a half standard errors of their mean.
 _FAR_BELOW_MEAN = 0.75
+# Channels that look swapped are taken to be so, unless over this share of the fitted films look swapped too.
+_SWAPPED_BY_CHANCE = 0.1
 # After one round the interval of η is still nearly the prior's.
 _ROUNDS_FOR_A_FIRST_ESTIMATE = 2
 
@@ -137,8 +139,12 @@ class GroupFitter:
         if isinstance(observation, TrackObservationModel):
             b_is_flat = not mature_marker_rises(observation.described_part(observation.measured, self.control))
             looks_swapped = channels_look_swapped(observation.mean_courses(observation.measured, self.control))
+            if looks_swapped and check.films:
+                # Where B follows A closely, noise alone can reverse their order. The fitted films then show that too.
+                courses = (observation.mean_courses(film, self.control) for film in check.films)
+                looks_swapped = np.mean(list(map(channels_look_swapped, courses))) <= _SWAPPED_BY_CHANCE
         all_equal = lifetimes_are_all_equal(observation.measured)
-        adequate = check.p_value > SIGNIFICANCE_LEVEL and not b_is_flat and not all_equal
+        adequate = check.p_value > SIGNIFICANCE_LEVEL and not (b_is_flat or all_equal or looks_swapped)
         if not adequate and not all_equal and np.sum(~observation.measured.censored) < FEWEST_FOR_A_VERDICT:
             # So few compartments can no more reject the model than confirm it.
             return replace(fit, adequate=None, curves=plots, notes=[_TOO_FEW_FOR_A_VERDICT, *fit.notes])

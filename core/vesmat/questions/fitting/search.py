@@ -68,6 +68,11 @@ class Round(NamedTuple):
     least_compartments: int = 0
     """The round is only for a film with at least this many compartments."""
 
+    def is_spent(self, films: int, events: float) -> bool:
+        """A round that costs twice its budget makes do with half its fewest films."""
+        share = 0.5 if events > 2 * self.events else 1
+        return events > self.events and films >= share * self.fewest_films
+
 
 # The first round meets the most costly models and need only be rough, so its films have few compartments.
 TRACK_ROUNDS = (
@@ -88,9 +93,9 @@ LIFETIME_ROUNDS = (
 # A plan fits many designs, and so spends less on each.
 FURTHER_DESIGN_ROUNDS: tuple[Round, ...] = (
     Round(most_films=800, fewest_films=500, events=3e8, compartments=60),
-    Round(most_films=1200, fewest_films=500, events=6e8),
+    Round(most_films=1600, fewest_films=600, events=1e9),
 )
-FIRST_DESIGN_ROUNDS = (*TRACK_ROUNDS[:4], *FURTHER_DESIGN_ROUNDS)
+FIRST_DESIGN_ROUNDS = (*TRACK_ROUNDS[:5], *FURTHER_DESIGN_ROUNDS)
 # A regression needs this many more films than there are statistics.
 _FEWEST_SPARE_FILMS = 60
 # If B was followed for no more than this many frames, or this share of a track, what it did then hardly matters.
@@ -147,7 +152,7 @@ def simulate_films(
                 )
 
     for start in range(0, len(trials), _FILMS_BETWEEN_BUDGET_CHECKS):
-        if budget and len(usable) >= budget.fewest_films and costs.sum() > budget.events:
+        if budget and budget.is_spent(len(usable), costs.sum()):
             break
         stop = min(start + _FILMS_BETWEEN_BUDGET_CHECKS, len(trials))
         control.each(run_task, range(start, stop, _FILMS_PER_TASK))
