@@ -27,6 +27,9 @@ _STYLE = {
     "axes.spines.right": False,
     "legend.fontsize": 7.5,
     "legend.frameon": False,
+    # Minor ticks are 1.5 points shorter than major ones, so their labels need that much more room to line up.
+    "xtick.minor.pad": 5.0,
+    "ytick.minor.pad": 5.0,
     "hatch.linewidth": 0.4,
     "mathtext.default": "regular",
     "text.usetex": False,

@@ -115,7 +115,7 @@ def failures(answer: object) -> str:
     return f"{len(failed):,} of {len(points):,} points failed. The first, row {first_row}: {first_note}"
 
 
-def _provenance(answer: Any) -> dict[str, Any]:
+def provenance_of(answer: Any) -> dict[str, Any]:
     """The fixed parameters, the seed and the axes, for a picture's metadata."""
     points = kind_of(answer).points(answer)
     seeds = (getattr(part, "seed", None) for part in (*points, answer, getattr(answer, "settings", None)))
@@ -142,7 +142,7 @@ def page_of(answer: Any, drawing: Drawing | None = None, bins: int = 60) -> "Pag
         raise drawing.mismatch()
     drawn = page(answer, drawing, bins)
     charts = [chart.with_unit(_time_unit(answer)) for chart in drawn.charts]
-    return replace(drawn, charts=charts, provenance=_provenance(answer))
+    return replace(drawn, charts=charts, provenance=provenance_of(answer))
 
 
 def figure_of(answer: object, **options: Any) -> Any:

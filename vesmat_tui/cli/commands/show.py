@@ -92,7 +92,7 @@ def figure(
         output.claim_files(saving.FIGURE_DATA)
         with output.working(name) as progress:
             page = api.figure(name, progress=progress, **flags.options)
-        output.write_and_show(page, always_plot=True)
+        output.write_and_show(page, always_plot=not plot)
 
 
 @command(parameters=(), drawing=["colour", "scaling", "estimate"])
@@ -102,6 +102,7 @@ def show(
     file: Annotated[
         str, typer.Argument(help="An answer saved as .csv, .json or .nc, or an interrupted scan's .partial.")
     ],
+    methods: Annotated[bool, typer.Option("--methods", help="Print a paragraph for a methods section.")] = False,
 ) -> None:
     """Draw a saved answer again, or convert it to another format.
 
@@ -112,7 +113,12 @@ def show(
     output.claim_files()
     with output.working("Reading"):
         stored = load(file)
-    output.write_and_show(stored, always_plot=True, allow_failures=True)
+    if not methods or output.out or output.plot:
+        output.write_and_show(stored, always_plot=not (output.plot or methods), allow_failures=True)
+    if methods:
+        from vesmat.kinds.methods import methods_paragraph
+
+        output.screen.say(methods_paragraph(stored))
 
 
 @command(only_outputs=["force"])
