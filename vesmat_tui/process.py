@@ -18,7 +18,7 @@ from vesmat_tui.plots.look import SPELL_ON_ERROR, carries_utf8, printable
 _GRACE_SECONDS = 3
 
 
-class _Signalled(BaseException):
+class Signalled(BaseException):
     """Unwinds the main thread after a signal. It is no Exception, so that `except Exception` lets it pass."""
 
 
@@ -122,7 +122,7 @@ def run_command(command: Callable[[], object]) -> None:
         signals_received.append(number)
         # Only the first signal raises, so that a second one cannot interrupt the tidying up.
         if len(signals_received) == 1:
-            raise _Signalled
+            raise Signalled
 
     _prepare_process()
     try:
@@ -132,7 +132,7 @@ def run_command(command: Callable[[], object]) -> None:
         finally:
             sys.stdout.flush()
     except BaseException as error:
-        # An import or a library may have turned _Signalled into another error, so the type is not checked.
+        # An import or a library may have turned Signalled into another error, so the type is not checked.
         if signals_received:
             print_to_stderr("Interrupted. " + " ".join(getattr(error, "__notes__", ())))
             exit_now(128 + signals_received[0])

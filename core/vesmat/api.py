@@ -15,7 +15,7 @@ from typing import IO, TYPE_CHECKING, Any
 from vesmat.axes import DEFAULT_AXES, AxesLike, in_one_unit
 from vesmat.boundaries import Boundary
 from vesmat.engines.effort import Purpose, effort_for
-from vesmat.engines.evaluate import evaluate
+from vesmat.engines.evaluate import evaluate_watched
 from vesmat.engines.runtime.control import Control
 from vesmat.errors import InputError, quoted
 from vesmat.figures.catalogue import figure_name
@@ -33,7 +33,7 @@ from vesmat.questions.inference import Inference, measured_spans
 from vesmat.questions.inference import infer as infer_spans
 from vesmat.result import Result
 from vesmat.scans.jobs import Job, run_batch, run_scan
-from vesmat.settings import Outputs, Progress, Settings, warn_of_rounded_seeds
+from vesmat.settings import MEANS_ONLY, Outputs, Progress, Settings, warn_of_rounded_seeds
 from vesmat.table import Table
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ def run(
             raise InputError(f"runs = {settings.runs:,} is too many to keep as samples: keep it to {MOST_SAMPLES:,}.")
         settings = replace(settings, method="ssa")
     outputs = Outputs(distributions=distributions, samples=MOST_SAMPLES if samples else 0, progress=progress)
-    return evaluate(_model(model), effort_for(settings, Purpose.REPORT), Control(workers, cancel), outputs)
+    return evaluate_watched(_model(model), effort_for(settings, Purpose.REPORT), Control(workers, cancel), outputs)
 
 
 def scan(
@@ -269,8 +269,10 @@ def analyse(
     """The mean field of a model, the paper's estimates, and in words which mechanism and which class it shows."""
     from vesmat.questions.analysis import analysis_of
 
-    result = run(model, seed=seed, distributions=False, workers=workers, cancel=cancel)
-    return analysis_of(result, Control(workers, cancel))
+    control = Control(workers, cancel)
+    effort = effort_for(_settings(seed=seed), Purpose.REPORT)
+    result = evaluate_watched(_model(model), effort, control, MEANS_ONLY, lambda rough: analysis_of(rough, Control(1)))
+    return analysis_of(result, control)
 
 
 def infer(

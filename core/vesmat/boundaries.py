@@ -16,7 +16,8 @@ from vesmat.version import FORMAT_VERSION, __version__
 class Crossing:
     """Where η equals `eta`. `model` is the model there.
 
-    `value` is that of the `parameter` that was solved for. If `status` is "failed", it is NaN and `note` says why.
+    `value` is that of the `parameter` that was solved for. If `status` is "failed", it is NaN and `note` says why. If
+    it is "unfinished", it is rough or NaN.
     """
 
     model: Model
@@ -49,7 +50,7 @@ class Crossing:
         """Every parameter, then every answer: one row of a table."""
         parameters = self.model.to_dict()
         held = held_pair(self.model)
-        if self.status == "failed":
+        if math.isnan(self.value):
             # The other pair follows from the parameter that was not found.
             parameters |= dict.fromkeys((self.parameter, *OTHER_PAIR[held]))
         answers = {name: value for name, value in vars(self).items() if name != "model"}

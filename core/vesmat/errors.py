@@ -73,6 +73,10 @@ class Cancelled(VesmatError):
     """The work stopped because its `cancel` event was set."""
 
 
+class TimeUp(Cancelled):
+    """The work stopped at its time limit."""
+
+
 def quoted(value: object) -> str:
     """A user's value for a message: short, on one line, with control characters spelt out."""
     # Python refuses to turn a huge integer into text.

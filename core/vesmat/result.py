@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from vesmat.model import Model, count_stable_states
@@ -33,7 +33,8 @@ class Result(Answer):
 
     `status` is one of STATUSES; `note` says why where that helps. A "censored" result has lower bounds on η, τ and
     ⟨N_ves⟩, and nothing else. A "doubtful" one has those on τ and ⟨N_ves⟩ alone, since compartments that were not seen
-    could move η either way. Fields that end in `_se` are standard errors, which are zero for exact values.
+    could move η either way. Fields that end in `_se` are standard errors, which are zero for exact values. An
+    "unfinished" result has what was known when the work stopped: estimates with their errors, bounds, or nothing.
     """
 
     model: Model
@@ -83,7 +84,8 @@ class Result(Answer):
     @property
     def is_bound(self) -> bool:
         """Whether τ and ⟨N_ves⟩ are only lower bounds."""
-        return self.status in ("censored", "doubtful")
+        is_rough_bound = self.status == "unfinished" and math.isnan(self.tau_se) and not math.isnan(self.tau)
+        return self.status in ("censored", "doubtful") or is_rough_bound
 
     @property
     def is_answered(self) -> bool:
@@ -126,6 +128,14 @@ _LARGE_HOMOTYPIC_SIZE = 500
 
 def failure(model: Model, method: str, reason: str) -> Result:
     return Result(model=model, method=method, status="failed", note=reason, **UNKNOWN_ERRORS)
+
+
+def as_unfinished(rough: Result) -> Result:
+    """A result on the way, marked so that nobody takes it for the final one."""
+    known = {"ok": "these are rough estimates", "censored": "these are lower bounds", "doubtful": "τ is a lower bound"}
+    return replace(
+        rough, status="unfinished", note=f"the work was stopped, and {known.get(rough.status, 'nothing is known yet')}"
+    )
 
 
 def is_sampled(result: Result) -> bool:

@@ -177,7 +177,7 @@ def _stated_number(result: Result, name: str, digits: int, error_digits: int) ->
 
 def mechanism(result: Result) -> str:
     """The way in which most membrane leaves. It is undecided if η is within two standard errors of one half."""
-    if result.status == "censored":
+    if result.is_bound:
         return EXCHANGE if sure_value(result, "eta") > 0.5 else UNDECIDED
     if result.eta - 2 * result.eta_se > 0.5:
         return EXCHANGE
@@ -199,7 +199,7 @@ def share_in_words(result: Result) -> str:
         route = "as whole matured compartments"
     if percent > 99:
         amount = "over 99"
-    elif result.status == "censored":
+    elif result.is_bound:
         amount = f"at least {math.floor(percent)}"
     else:
         amount = f"{percent:.0f}"

@@ -12,6 +12,7 @@ from vesmat.errors import InputError, quoted
 from vesmat.model.laws import EVENTS
 from vesmat.version import __version__
 from vesmat_tui.cli.commands import fit, run, scan, show, theory
+from vesmat_tui.cli.output import COMMAND_LINE, CommandLine
 from vesmat_tui.process import print_to_stderr
 
 # Slips in a command line that Typer would accept in silence, or refuse without a remedy.
@@ -66,6 +67,8 @@ class _Command(_HidesPythonTypes, TyperCommand):
         if not ctx.resilient_parsing:  # Shell completion parses half-typed lines.
             names = [name for parameter in self.get_params(ctx) for name in parameter.opts]
             check_for_slips(args, names, takes_files=not all(name.startswith("-") for name in names))
+            given = {flag for flag, _ in _flags_with_values(args)}
+            COMMAND_LINE.set(CommandLine(["vesmat", ctx.info_name, *args], set(names) - given))
         return super().parse_args(ctx, args)
 
 

@@ -1,5 +1,6 @@
 """The Typer options that several commands share, and the decorator that adds a flag for each declared field."""
 
+import contextlib
 import functools
 import inspect
 from collections.abc import Callable, Collection, Iterable
@@ -9,12 +10,14 @@ import typer
 
 from vesmat.axes import axis_field, checked_values
 from vesmat.charts.drawing import DRAWING
-from vesmat.errors import InputError, quoted
+from vesmat.errors import InputError, TimeUp, quoted
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
 from vesmat.settings import SETTINGS, WORKERS, Settings
 from vesmat_tui.cli.output import CommandOutput
+from vesmat_tui.cli.waiting import TIME_LIMIT
 from vesmat_tui.flags import ASCII_HELP, Flag, flag_for, flags_for_model, read_flags
+from vesmat_tui.process import Signalled
 
 Command = Callable[..., None]
 
@@ -62,6 +65,7 @@ OUTPUT_OPTIONS = {
     **{name: _annotation(flag_for(field), _OUTPUT_PANEL) for name, field in DRAWING.items()},
     "estimate": _switch("--estimate", "Add the paper's estimate to a map."),
     "verbose": _switch("--verbose", "Also show the details of the answer."),
+    "time_limit": _annotation(flag_for(TIME_LIMIT)._replace(metavar="TIME"), _OUTPUT_PANEL),
     "force": _switch("--force", "Overwrite files that exist."),
     "ascii_only": _switch("--ascii", ASCII_HELP),
 }
@@ -115,7 +119,14 @@ def command(
             has_batch = values.get("batch") is not None
             flags = read_flags(given, parameters, axes, awaits_file=has_batch)
             with CommandOutput(**destinations, tabular=tabular or has_batch) as output:
-                function(flags, output, **values)
+                try:
+                    function(flags, output, **values)
+                except TimeUp as stop:
+                    output.end_early(stop)
+                except Signalled as stop:
+                    with contextlib.suppress(OSError):  # The terminal may have hung up.
+                        output.end_early(stop)
+                    raise
 
         def keywords(annotations: dict[str, Any]) -> list[inspect.Parameter]:
             kind = inspect.Parameter.KEYWORD_ONLY

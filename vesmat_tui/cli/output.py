@@ -6,15 +6,20 @@ the summary goes to stderr.
 
 import contextlib
 import math
+import shlex
 import sys
+import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from contextvars import ContextVar
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rich.segment import Segment, Segments
 
 from vesmat import kinds
 from vesmat.charts.drawing import Drawing
-from vesmat.errors import InputError, VesmatError
+from vesmat.engines.runtime.control import Watch
+from vesmat.errors import InputError, TimeUp, VesmatError
 from vesmat.files import saving
 from vesmat.files.documents import to_json
 from vesmat.files.output import Output
@@ -22,6 +27,7 @@ from vesmat.kinds import page_of
 from vesmat.report import Answer, Block
 from vesmat.result import Result
 from vesmat.settings import Progress
+from vesmat_tui.cli import waiting
 from vesmat_tui.cli.screen import Screen, data_stream
 from vesmat_tui.plots.boxes import COLUMN_GAP, NARROWEST_PANEL, ROW_GAP, tiles
 
@@ -117,6 +123,22 @@ def plot(answer: Answer, screen: Screen, drawing: Drawing, free_rows: int, show_
 _ROWS_AROUND_A_TABLE = 6
 
 
+class CommandLine(NamedTuple):
+    """A command as it was typed."""
+
+    words: list[str]
+    unused_flags: set[str]
+    """Those that it takes, but was not given."""
+
+    def with_seed(self, seed: int | None) -> str:
+        """The line that repeats it, with any seed that was drawn."""
+        was_drawn = seed is not None and "--seed" in self.unused_flags
+        return shlex.join([*self.words, *(["--seed", str(seed)] if was_drawn else [])])
+
+
+COMMAND_LINE: ContextVar[CommandLine] = ContextVar("command line")
+
+
 class CommandOutput(contextlib.ExitStack):
     """The output flags of one command, and the files that they name.
 
@@ -134,10 +156,15 @@ class CommandOutput(contextlib.ExitStack):
         force: bool = False,
         verbose: bool = False,
         tabular: bool = False,
+        time_limit: str | None = None,
         **drawing: Any,
     ) -> None:
         super().__init__()
         self.force = force
+        self._watch = Watch(waiting.seconds_of(time_limit))
+        self._typed = COMMAND_LINE.get()
+        self.settled: Answer | None = None
+        """An answer that is finished while a pinned model is computed. It is what a stop then shows."""
         self.drawing = Drawing.parse(**drawing)
         self.stderr = Screen(sys.stderr, ascii_only)
         self._ascii_only = ascii_only
@@ -186,12 +213,46 @@ class CommandOutput(contextlib.ExitStack):
     def working(self, activity: str, resumable: bool = False) -> Iterator[Progress]:
         """Yield a progress callback that shows on stderr."""
         try:
-            with self.stderr.working(activity) as progress:
+            alarm = waiting.alarm(self._watch.deadline - time.monotonic())
+            with self._watch, self.stderr.working(activity, self._explain) as progress, alarm:
                 yield progress
         except BaseException as error:
             if resumable and self.path:
                 error.add_note("The finished points are saved: the same command resumes.")
             raise
+
+    def _explain(self, time_left: str) -> None:
+        """Say why the work is slow, and what it has found so far."""
+        with contextlib.suppress(OSError):
+            if slow := waiting.why_slow(self._watch, time_left, self._typed.unused_flags):
+                self.stderr.say(slow, "muted")
+                if known := self.settled or waiting.known_by(self._watch):
+                    self.stderr.say(f"So far: {kinds.report_of(known).headline}", "muted")
+
+    def end_early(self, stop: BaseException) -> None:
+        """Show what is known. The time limit also writes it to the files, which an interrupt leaves alone."""
+        is_time_up = isinstance(stop, TimeUp)
+        known = self.settled or waiting.known_by(self._watch)
+        if known is None and is_time_up:
+            raise VesmatError("the time limit passed before anything was known: give a longer --time-limit.")
+        if known is None:
+            return
+        if not is_time_up:
+            self._files = []
+            self.path = self.plot = None
+        self.write_and_show(known, allow_failures=not is_time_up)
+        if self.settled:
+            self.stderr.say("The pinned model is unfinished, and left out.", "orange")
+        if is_time_up:
+            self.stderr.say(" ".join(["Stopped at the time limit.", *getattr(stop, "__notes__", ())]), "orange")
+
+    def write(self, answer: Answer, file: Output) -> None:
+        """A picture carries the command that makes it again."""
+        if file.format in saving.PICTURES:
+            page = page_of(answer, self.drawing)
+            command = self._typed.with_seed(page.provenance.get("seed"))
+            answer = replace(page, provenance=page.provenance | {"command": command})
+        saving.write(answer, file, self.drawing)
 
     def write_and_show(
         self, answer: Answer, always_plot: bool = False, streamed: bool = False, allow_failures: bool = False
@@ -202,7 +263,7 @@ class CommandOutput(contextlib.ExitStack):
         VesmatError once all is written, unless `allow_failures` is true.
         """
         for file in self._files:
-            saving.write(answer, file, self.drawing)
+            self.write(answer, file)
         if self.as_json:
             with data_stream() as stream:
                 stream.write(to_json(answer))

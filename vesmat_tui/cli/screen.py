@@ -62,7 +62,7 @@ class _Timer:
         if self._first_share is None and share is not None:
             self._first_share = self.seconds, share
 
-    def _time_left(self) -> str:
+    def time_left(self) -> str:
         """An estimate, or nothing if the plan has changed, since the shares then stand for unequal work."""
         share = self._share_done.share
         if share is None or self._first_share is None or self._share_done.plan_has_changed:
@@ -76,7 +76,7 @@ class _Timer:
         return f"about {_duration(seconds_left)} left"
 
     def in_words(self) -> str:
-        phrases = (self._share_done.in_words(), f"{_duration(self.seconds)} so far", self._time_left())
+        phrases = (self._share_done.in_words(), f"{_duration(self.seconds)} so far", self.time_left())
         return ", ".join(filter(None, phrases))
 
 
@@ -197,8 +197,15 @@ class Screen:
         self.console.file.flush()
 
     @contextlib.contextmanager
-    def working(self, activity: str) -> Iterator[Progress]:
-        """Yield a progress callback. During the block, show the progress and what the library logs."""
+    def working(self, activity: str, explain: Callable[[str], None] = lambda time_left: None) -> Iterator[Progress]:
+        """Yield a progress callback. During the block, show the progress and what the library logs.
+
+        If the block is slow, `explain` is called once, on another thread, with any estimate of the time left.
+        """
+        timer = _Timer()
+        explanation = threading.Timer(_FIRST_LINE_SECONDS, lambda: explain(timer.time_left()))
+        explanation.daemon = True
+        explanation.start()
         display = progress_bar(activity, self.console) if self.is_terminal else progress_lines(activity, self.say)
         handler = _LogHandler(self)
         log = logging.getLogger("vesmat")
@@ -206,8 +213,15 @@ class Screen:
         log.setLevel(logging.INFO)
         try:
             with display as progress:
-                yield progress
+
+                def report(done: int, total: int) -> None:
+                    timer.report(done, total)
+                    progress(done, total)
+
+                yield report
         finally:
+            explanation.cancel()
+            explanation.join()
             log.removeHandler(handler)
 
 

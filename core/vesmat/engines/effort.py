@@ -13,6 +13,9 @@ from dataclasses import dataclass, replace
 from vesmat.engines.bounds import CLEAR_ETA, STANDARD_DEVIATIONS
 from vesmat.settings import QUICK_TOL, Settings
 
+FIRST_LOOK_CAP = 20_000
+"""Runs of this many events take a millisecond or so together, and show η ≥ 0.9 up to a size of several hundred."""
+
 
 class Purpose(enum.Enum):
     """What an answer is for."""
@@ -42,6 +45,8 @@ class Effort:
     follows_cargo: bool = False
     exact_tolerance: float = 1e-6
     """The relative error that the exact solver may leave."""
+    exact_share: float = 1.0
+    """The share of its usual budget that the exact solver may spend under `auto`."""
 
     # How `auto` chooses among the methods.
     simulates_steps: bool = False
@@ -65,6 +70,8 @@ class Effort:
     """A simulation gives up on `eta_tol` after these events, which take about five seconds."""
     survivor_events: float = 2e9
     """The most events to spend on further runs, to show that rare survivors do not matter (see `simulation.trust`)."""
+    followed_events: float = 1e7
+    """Survivors that are still there after this many events count as having reached the steady state."""
     widens_errors: bool = False
     """Whether errors may be widened to cover rare survivors, within `eta_tol`, in place of making further runs."""
     gives_up_early: bool = False
@@ -92,6 +99,29 @@ class Effort:
         """This effort for a simulation that is to stop at once if it would need more than `events`."""
         return replace(self, most_events=events, survivor_events=events, gives_up_early=True)
 
+    def first_look(self, cap: int = FIRST_LOOK_CAP) -> "Effort":
+        """An effort for whatever can be said at once: a closed form, a rough estimate with its error, or a bound.
+
+        No run takes over `cap` events, and all together take a few dozen times that. There is no splitting.
+        """
+        return Effort(
+            seed=self.seed,
+            max_events=cap,
+            follows_cargo=self.follows_cargo,
+            exact_tolerance=_FIRST_LOOK_TOLERANCE,
+            exact_share=min(cap * _EXACT_SHARE_PER_EVENT, 1.0),
+            tries_exact=False,
+            eta_tol=_FIRST_LOOK_TOLERANCE,
+            fewest_runs=_FIRST_LOOK_RUNS,
+            usual_runs=_FIRST_LOOK_RUNS,
+            most_events=(_FIRST_LOOK_RUNS + 1) * cap,
+            survivor_events=cap,
+            followed_events=cap,
+            widens_errors=True,
+            shares_lanes=True,
+            clear_eta=0.0,
+        )
+
     def for_a_bound(self) -> "Effort":
         """This effort for a simulation that can give no more than a bound, however long it goes on."""
         return replace(self, most_events=min(self.most_events, _EVENTS_FOR_A_BOUND), survivor_events=0, cap_turnovers=1)
@@ -106,6 +136,11 @@ class Effort:
         return replace(self, simulates_first=False, tries_exact=True, exact_tolerance=tolerance)
 
 
+# A first look aims for an error that a colour just shows. It has the fewest runs whose error can be estimated.
+_FIRST_LOOK_TOLERANCE = 0.04
+_FIRST_LOOK_RUNS = 24
+# With this, the exact solver gets about as much time as the runs of a first look do.
+_EXACT_SHARE_PER_EVENT = 2e-7
 # A fraction of a second, which is enough for a bound of η ≥ 0.99 on most compartments that have one.
 _EVENTS_FOR_A_BOUND = 3e7
 # Past this many events, splitting is a cheaper way than more runs to find rare survivors.

@@ -4,18 +4,19 @@ The engines are imported late, because numba takes longer to load than a closed 
 """
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from vesmat.engines.bounds import CLEAR_ETA
-from vesmat.engines.effort import Effort
+from vesmat.engines.effort import FIRST_LOOK_CAP, Effort
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.theory import closed_form
-from vesmat.errors import OutOfRange
+from vesmat.errors import OutOfRange, VesmatError
 from vesmat.model import Model, has_formulas, may_be_bistable
-from vesmat.result import Result
+from vesmat.result import Result, as_unfinished, failure
 from vesmat.settings import MEANS_ONLY, Outputs, Settings, draw_seed
+from vesmat.words import with_note
 
 if TYPE_CHECKING:
     from vesmat.engines.gillespie.orders import Work
@@ -25,7 +26,11 @@ if TYPE_CHECKING:
 _FEW_UNFINISHED = 0.01
 # Simulating this many events takes as long as a large exact solve with nv = 1. The solver's cost grows about as nv².
 _EVENTS_OF_AN_EXACT_SOLVE = 8e7
+FIRST_LOOK_CAPS = (FIRST_LOOK_CAP, 10 * FIRST_LOOK_CAP, 100 * FIRST_LOOK_CAP)
+"""The longest is for compartments of a million vesicles."""
+_CLEAR_AT_FIRST_LOOK = 0.85
 _NO_SPLITTING = "splitting cannot answer this model, since {}"
+_MISSES_SOME = "it misses compartments that the exact solver finds under these laws"
 
 
 def check_method(model: Model, method: str) -> None:
@@ -36,7 +41,7 @@ def check_method(model: Model, method: str) -> None:
         raise OutOfRange(f"the exact solver needs steps = 1, not {model.steps}: use method ssa, or auto.")
 
 
-def _vetting(model: Model, control: Control) -> "Vetting | None":
+def _vetting(model: Model, effort: Effort, control: Control) -> "Vetting | None":
     """Refuse written laws that are unsound, and survey the others. Named laws need neither."""
     if not has_formulas(model):
         return None
@@ -44,7 +49,7 @@ def _vetting(model: Model, control: Control) -> "Vetting | None":
     from vesmat.engines.vetting import Vetting
 
     require_sound(model)
-    return Vetting(model, control) if model.j else None
+    return Vetting(model, control, effort.exact_share) if model.j else None
 
 
 def is_instant(model: Model, settings: Settings | Effort) -> bool:
@@ -61,19 +66,22 @@ def _takes_closed_form(model: Model, effort: Effort) -> bool:
 def _solve_exactly(model: Model, effort: Effort, control: Control, outputs: Outputs) -> Result:
     from vesmat.engines.exact import solver
 
-    budget = solver.FULL_BUDGET if effort.method == "exact" else solver.auto_budget(model)
+    budget = solver.FULL_BUDGET if effort.method == "exact" else solver.auto_budget(model, effort.exact_share)
+    control.watch.activity = "exact", model
     return solver.solve(model, control, budget, outputs.distributions, effort.exact_tolerance, effort.follows_cargo)
 
 
 def _simulate(model: Model, effort: Effort, control: Control, outputs: Outputs) -> "Work[Result]":
     from vesmat.engines.simulation import ensemble
 
+    control.watch.activity = "ssa", model
     return ensemble.solve(model, effort, control, outputs)
 
 
 def _split(model: Model, effort: Effort, control: Control, outputs: Outputs) -> Result:
     from vesmat.engines.splitting import solver
 
+    control.watch.activity = "splitting", model
     if not has_formulas(model):
         return solver.solve(model, effort, control, outputs)
     from vesmat.engines.vetting import contradicts_exact_solver
@@ -85,7 +93,10 @@ def _split(model: Model, effort: Effort, control: Control, outputs: Outputs) -> 
     if model.steps != 1 and result.status == "ok":
         with_one_step = solver.solve(model.replace(steps=1), effort, control, MEANS_ONLY)
     if contradicts_exact_solver(with_one_step, control):
-        raise OutOfRange("it misses compartments that the exact solver finds under these laws")
+        if model.steps != 1:
+            raise OutOfRange(_MISSES_SOME)
+        exact = _solve_exactly(model, effort, control, outputs)
+        return with_note(exact, _NO_SPLITTING.format(_MISSES_SOME))
     return result
 
 
@@ -169,8 +180,6 @@ def _by_method(
     try:
         return _split(model, effort, control, outputs)
     except OutOfRange as error:
-        # Splitting rounds one run up to enough replicas for an error. One plain run in its place would have none.
-        effort = replace(effort, runs=None) if effort.runs == 1 else effort
         simulated = yield from _simulate(model, effort, control, outputs)
         return replace(simulated, note=_NO_SPLITTING.format(error))
 
@@ -184,7 +193,7 @@ def answer(model: Model, effort: Effort, control: Control, outputs: Outputs = ME
     if _takes_closed_form(model, effort):
         return closed_form.solve(model)
     check_method(model, effort.method)
-    vetting = _vetting(model, control)
+    vetting = _vetting(model, effort, control)
     if vetting and (show := outputs.partial):
         outputs = replace(outputs, partial=lambda partial: show(vetting.vetted(partial)))
     result = yield from _by_method(model, effort, control, outputs, vetting)
@@ -211,3 +220,42 @@ def evaluate(model: Model, effort: Effort, control: Control, outputs: Outputs = 
         return closed_form.solve(model)
     check_method(model, effort.method)
     return evaluate_together([answer(model, effort, control, outputs)], control)[0]
+
+
+def so_far(model: Model, effort: Effort, latest: Result | None = None) -> Result:
+    """The unfinished result of a model: the `latest` that its method has reported, or else a first look.
+
+    First looks get longer until one says enough or the time is up, so the caller must have a `Watch` with a limit.
+    """
+    with contextlib.suppress(VesmatError):
+        for cap in () if latest else FIRST_LOOK_CAPS:
+            latest = evaluate(model, effort.first_look(cap), Control(1))
+            if says_enough(latest):
+                break
+    return as_unfinished(latest or failure(model, effort.method, ""))
+
+
+def says_enough(rough: Result) -> bool:
+    """Whether a first look gave an estimate, or a bound that has about the colour of 1."""
+    return rough.status in ("ok", "failed") or rough.eta >= _CLEAR_AT_FIRST_LOOK
+
+
+def evaluate_watched(
+    model: Model,
+    effort: Effort,
+    control: Control,
+    outputs: Outputs,
+    wrap: Callable[[Result], Any] = lambda result: result,
+) -> Result:
+    """As `evaluate`, for the one model that a user asked about. `wrap` makes the answer so far from its result."""
+    effort = replace(effort, seed=draw_seed()) if effort.seed is None else effort
+    control.watch.known = lambda: wrap(so_far(model, effort))
+    if control.watch.is_watched:
+
+        def keep(latest: Result) -> None:
+            # Early results on the way are bounds, which say less than a first look may.
+            if says_enough(latest):
+                control.watch.known = lambda: wrap(so_far(model, effort, latest))
+
+        outputs = replace(outputs, partial=keep)
+    return evaluate(model, effort, control, outputs)

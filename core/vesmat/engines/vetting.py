@@ -118,7 +118,8 @@ def contradicts_exact_solver(split: Result, control: Control) -> bool:
 class Vetting:
     """Judges the results for one model that has written laws."""
 
-    def __init__(self, model: Model, control: Control) -> None:
+    def __init__(self, model: Model, control: Control, exact_share: float = 1.0) -> None:
+        self._budget = solver.auto_budget(model, exact_share)
         self._model = model
         self._control = control
         self._survey = survey(model, control)
@@ -126,9 +127,8 @@ class Vetting:
 
     @functools.cached_property
     def _solution(self) -> Solution | None:
-        budget = solver.auto_budget(self._model)
         try:
-            solution, _ = solver.solve_hazards(self._model, self._control, budget, _TOLERANCE, roughest=_ROUGHEST)
+            solution, _ = solver.solve_hazards(self._model, self._control, self._budget, _TOLERANCE, roughest=_ROUGHEST)
         except OutOfRange:
             return None
         return solution

@@ -1,7 +1,9 @@
 """The finished points of a scan or batch, kept as they come so that an interrupted one can resume.
 
 Each line is a checksum and JSON. The first is a header with the request and the seed, and each of the others is one
-point. There is one writer, which only appends and syncs. That is safe on NFS, where a database's locking is not.
+point, rough or finished, or the checksum of an unfinished table that was written.
+
+There is one writer, which only appends and syncs. That is safe on NFS, where a database's locking is not.
 """
 
 import json
@@ -24,6 +26,7 @@ from vesmat.version import FORMAT_VERSION, check_format
 
 # A line leaves out the answers that are at their defaults. The version is always kept, since its default changes.
 _DEFAULTS = {field.name: field.default for field in fields(Result) if field.name != "version"}
+_WRITTEN = "written"
 _CHECKSUM_LENGTH = len(b"0123abcd ")
 
 
@@ -85,7 +88,8 @@ def read_unfinished(data: bytes) -> Table:
         )
     results = [replace(failure(model, settings.method, ""), status="unfinished") for model in models]
     for index, answers in points:
-        results[index] = result_from_journal(answers, models[index])
+        if index != _WRITTEN:
+            results[index] = result_from_journal(answers, models[index])
     return Table(results, axes, header.get("labels", {}), settings)
 
 
@@ -110,6 +114,7 @@ class Journal:
         self.results: dict[int, Result] = {}
         """What earlier attempts finished, by the index of the point."""
         self.seed: int
+        self._written: int | None = None
         # JSON turns tuples into lists, so the request is compared in the form in which it is stored.
         stored_request = json.loads(json.dumps(request))
         if self._load_earlier_attempt(stored_request, seed, models):
@@ -121,7 +126,8 @@ class Journal:
 
     def _resume(self, points: int) -> None:
         # If every point is done, an existing file is this scan's own: it was stopped just after writing it.
-        if len(self.results) < points:
+        is_complete = sum(result.status != "unfinished" for result in self.results.values()) == points
+        if not is_complete and (self._written is None or self._written != self._checksum_of_file()):
             self._output.refuse_overwrite()
         os.ftruncate(self._output.descriptor, self._end)
 
@@ -146,6 +152,9 @@ class Journal:
             self.seed = SETTINGS["seed"].parse(header["seed"])
             results = {}
             for stored_index, answers in records:
+                if stored_index == _WRITTEN:
+                    self._written = answers
+                    continue
                 index = range(len(models))[stored_index]  # This raises unless it is the index of a point.
                 results[index] = result_from_journal(answers, models[index])
         except InputError:
@@ -196,6 +205,14 @@ class Journal:
                 self._end += written
                 data = data[written:]
             os.fsync(self._output.descriptor)
+
+    def _checksum_of_file(self) -> int:
+        return zlib.crc32(self._output.path.read_bytes() if self._output.path.is_file() else b"")
+
+    def record_unfinished_file(self) -> None:
+        """Note that the file now holds this scan's unfinished table, which a later attempt may replace."""
+        os.ftruncate(self._output.descriptor, self._end)  # The time limit may have come in the middle of a line.
+        self._append([[_WRITTEN, self._checksum_of_file()]])
 
     def record(self, finished: list[tuple[int, Result]]) -> None:
         """Add finished points, each given with its index. They are on the disk when this returns."""

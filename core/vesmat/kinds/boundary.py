@@ -35,7 +35,7 @@ def _crossing(record: Record) -> Crossing:
     held = STEADY if parameter == "ratio" else tuple(record["held"].split())
     if held not in (RATES, STEADY):
         raise ValueError(f"the held pair {record['held']!r}")
-    if answers["status"] == "failed":
+    if answers["status"] != "ok" and math.isnan(answers["ratio" if parameter == "ratio" else "value"]):
         answers["ratio"] = math.nan
         record = {**record, parameter: _stand_in(parameter)}
     model = records.model_from_record(record, held)
@@ -60,7 +60,7 @@ def _read_rows(rows: Sequence[Record]) -> Boundary:
 
 def _headline(crossings: list[Crossing]) -> str:
     level, name = crossings[0].eta, crossings[0].parameter
-    found = [crossing for crossing in crossings if crossing.status == "ok"]
+    found = [crossing for crossing in crossings if not math.isnan(crossing.value)]
     if not found:
         return f"No crossing of η = {level:g} was found."
     if len(found) == 1:
@@ -70,7 +70,7 @@ def _headline(crossings: list[Crossing]) -> str:
 
 
 def _method_or_note(crossing: Crossing) -> str:
-    if crossing.status == "failed":
+    if crossing.status != "ok":
         return crossing.note
     return "; ".join(filter(None, (METHODS[crossing.method], crossing.note)))
 
@@ -95,7 +95,9 @@ def _report(boundary: Boundary, most_rows: int) -> Report:
     if first.parameter != "ratio":
         held = " and ".join(name for name in held_pair(first.model) if name != first.parameter)
         method.append(f"Held while {first.parameter} changes: {held}.")
-    return Report(_headline(crossings), [columns], method=method, with_data=overview)
+    unfinished = sum(crossing.status == "unfinished" for crossing in crossings)
+    warnings = [f"{unfinished:,} unfinished, with a rough crossing or none."] * bool(unfinished)
+    return Report(_headline(crossings), [columns], warnings, method, with_data=overview)
 
 
 def _page(boundary: Boundary, drawing: Drawing, bins: int) -> "Page":

@@ -100,6 +100,7 @@ def _nested_group(row: Record) -> dict[str, Any]:
         "adequate": None if is_gap(row["adequate"]) else records.label(row["adequate"]).lower() == "true",
         **{name: estimate(name, name) for name in QUANTITIES},
         "traits": {name: estimate(name, f"{name}_median") for name in traits},
+        "finished": records.label(row.get("finished", "")).lower() != "false",
         "verdict": records.label(row["verdict"]),
         "behaviour": records.label(row["behaviour"]),
         "p_value": row["p_value"],
@@ -140,7 +141,7 @@ def _warnings(fit: Fit) -> list[str]:
 def _group_row(group: GroupFit, time_unit: str | None) -> tuple[str, ...]:
     eta, tau, fusion = (
         (words.said(group, "eta", time_unit), words.said(group, "tau", time_unit), group.fusion)
-        if group.adequate
+        if group.adequate or not group.finished
         else "–––"
     )
     return (

@@ -182,6 +182,8 @@ def law_in_words(fit: GroupFit, is_assumed: bool) -> str:
 
 
 def verdict_in_words(fit: GroupFit) -> str:
+    if not fit.finished:
+        return f"Unfinished, and not checked: so far η is {said(fit, 'eta', None)}, and τ {said(fit, 'tau', None)}."
     if fit.adequate is None:
         return "Undecided: too few data."
     if not fit.adequate:
@@ -193,6 +195,8 @@ def verdict_in_words(fit: GroupFit) -> str:
 
 
 def short_verdict(fit: GroupFit) -> str:
+    if not fit.finished:
+        return "unfinished"
     if fit.adequate is None:
         return "too few"
     return fit.verdict.split()[-1] if fit.adequate else "misfit"

@@ -58,6 +58,8 @@ def _interval(plan: Plan, interval: float) -> str:
 
 
 def _percent(chance: float) -> str:
+    if math.isnan(chance):
+        return "unfinished"
     return "over 95 %" if chance > 0.95 else "under 5 %" if chance < 0.05 else f"{5 * round(20 * chance)} %"
 
 
@@ -68,6 +70,8 @@ def _headline(plan: Plan) -> str:
         if (chance := getattr(design, name)) >= _GOOD_CHANCE:
             filming = f"{design.tracks:,} tracks, with a frame every {_interval(plan, design.interval)}"
             return f"{filming}, are enough: the chance of {aim} is {_percent(chance)}."
+    if math.isnan(getattr(plan.designs[-1], name)):
+        return "Unfinished: the work was stopped before any design proved to be enough."
     return f"None of these designs has a chance of {100 * _GOOD_CHANCE:.0f} % of {aim}: try more tracks."
 
 
@@ -78,7 +82,7 @@ def _report(plan: Plan, most_rows: int) -> Report:
         row = [
             f"{design.tracks:,}",
             _interval(plan, design.interval),
-            f"{design.frames:.0f}",
+            number(design.frames, 3),
             number(design.eta_width, 2),
         ]
         rows.append(row + [_percent(getattr(design, name)) for name in chances])
@@ -96,7 +100,7 @@ def _report(plan: Plan, most_rows: int) -> Report:
 
 def _chart(plan: Plan, name: str, y: Scale) -> Chart:
     layers: list[Layer] = []
-    intervals = sorted({design.interval for design in plan.designs})
+    intervals = sorted({design.interval for design in plan.designs if design.interval > 0})
     for interval, colour in zip(intervals, itertools.cycle(SERIES_COLOURS)):
         points = [(design.tracks, getattr(design, name)) for design in plan.designs if design.interval == interval]
         tracks, values = zip(*points, strict=True)

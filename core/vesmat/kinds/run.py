@@ -75,6 +75,7 @@ def warning_of(status: str, note: str, subject: str = "η and τ") -> str:
     openings = {
         "censored": f"Censored, so {subject} are only lower bounds",
         "doubtful": f"Doubtful, so {subject} could be far off, and only what is sure is given",
+        "unfinished": "Unfinished",
     }
     return f"{openings.get(status, 'Note')}: {note}." if note else ""
 
@@ -87,6 +88,8 @@ def model_line(model: Model) -> str:
 
 
 def method_line(result: Result) -> str:
+    if not result.is_answered and math.isnan(result.tau):
+        return ""
     text = f"Method: {method_in_words(result)}"
     if is_sampled(result):
         text += f", {result.events:,} events" * bool(result.events) + f", seed {result.seed}"

@@ -66,7 +66,7 @@ def table_from_rows(rows: Sequence[Record], labels: dict[str, list[str]] | None 
 
 
 def _headline(table: Table) -> str:
-    verdicts = collections.Counter(mechanism(result) for result in table if result.is_answered)
+    verdicts = collections.Counter(mechanism(result) for result in table if result.is_answered or result.tau > 0)
     counts = [
         f"{verdict} at {verdicts[verdict]:,}" for verdict in (EXCHANGE, MATURATION, UNDECIDED) if verdicts[verdict]
     ]
@@ -119,6 +119,9 @@ def _warnings(table: Table) -> list[str]:
     # Each is for the first of the points that it counts.
     wordings = {
         "unfinished: the command that began them finishes them.": having("unfinished"),
+        "of those have a rough η, with its error or as a lower bound.": [
+            each for each in having("unfinished") if each.eta >= 0
+        ],
         "censored: there η and τ are lower bounds (≥).": having("censored"),
         "of those leave η in doubt, such as: {}.": [each for each in having("censored") if each.eta < CLEAR_ETA],
         "doubtful, where η is unknown, such as: {}.": having("doubtful"),

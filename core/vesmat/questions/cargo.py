@@ -13,12 +13,12 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from vesmat.engines.effort import Purpose, effort_for
-from vesmat.engines.evaluate import evaluate
+from vesmat.engines.evaluate import evaluate_watched
 from vesmat.engines.runtime.control import Control
 from vesmat.errors import Cancelled, InputError, OutOfRange, VesmatError
 from vesmat.model import Model, fields_of, laws_of
 from vesmat.report import Answer
-from vesmat.result import Result, is_sampled
+from vesmat.result import Result, Stays, is_sampled
 from vesmat.settings import Outputs, Progress, Settings
 from vesmat.words import Amount
 
@@ -72,7 +72,7 @@ class Cargo(Answer):
     @property
     def amounts(self) -> tuple[Amount, Amount, Amount]:
         """The stays of small and of large cargo, and their ratio."""
-        is_bound = self.status != "ok"
+        is_bound = self.result.is_bound if self.status == "unfinished" else self.status != "ok"
         small = Amount(self.stay_small, self.stay_small_se, is_bound)
         large = Amount(self.stay_large, self.stay_large_se, is_bound)
         return small, large, Amount(self.stay_ratio, self.stay_ratio_se)
@@ -127,26 +127,31 @@ def _on_common_times(curves: "list[tuple[np.ndarray, np.ndarray]]", km: float) -
     return {"t": t / km, "small": small, "large": large}
 
 
-def stays_of(
-    model: Model, settings: Settings, control: Control, with_curves: bool = True, progress: Progress | None = None
-) -> Cargo:
-    if settings.method == "closed-form":
-        raise InputError("method = closed-form is not allowed, since the stays of cargo have none: use exact or auto.")
-    result = evaluate(model, effort_for(settings, Purpose.CARGO), control, Outputs(progress=progress))
-    stays = result.stays
-    assert stays is not None
-    curves, curves_note = _curves(result, control) if with_curves else ([], "")
+def _cargo_of(result: Result, curves_note: str = "") -> Cargo:
+    stays = result.stays or Stays()
     return Cargo.beside(
         result,
         stay_small=stays.small,
         stay_small_se=stays.small_se,
         stay_large=stays.large,
         stay_large_se=stays.large_se,
-        stay_ratio=stays.large / stays.small if result.status == "ok" else math.nan,
+        stay_ratio=math.nan if result.is_bound else stays.large / stays.small,
         stay_ratio_se=stays.ratio_se,
         note="; ".join(note for note in (result.note, curves_note) if note),
-        pulse_chase=_on_common_times(curves, model.km) if curves else None,
     )
+
+
+def stays_of(
+    model: Model, settings: Settings, control: Control, with_curves: bool = True, progress: Progress | None = None
+) -> Cargo:
+    if settings.method == "closed-form":
+        raise InputError("method = closed-form is not allowed, since the stays of cargo have none: use exact or auto.")
+    result = evaluate_watched(
+        model, effort_for(settings, Purpose.CARGO), control, Outputs(progress=progress), _cargo_of
+    )
+    control.watch.known = lambda: _cargo_of(result, "the work was stopped before the pulse-chase curves")
+    curves, curves_note = _curves(result, control) if with_curves else ([], "")
+    return replace(_cargo_of(result, curves_note), pulse_chase=_on_common_times(curves, model.km) if curves else None)
 
 
 # A model beside a pinned one, such as a mutant beside its wild type: what differs, and what that changes.

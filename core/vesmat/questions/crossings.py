@@ -1,7 +1,10 @@
 """The ratio, or the value of another parameter, at which η crosses a level."""
 
+import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from vesmat.axes import Axes, grid, warn_of_idle_axes
 from vesmat.boundaries import Boundary, Crossing
@@ -33,6 +36,10 @@ _TOL_AT_HALF = 0.002
 _DIGITS = 7
 # A parameter other than the ratio is sought this many times beyond each end of its usual range.
 _WIDER = 1000
+_STOPPED = "unfinished: the work was stopped before a crossing was found"
+_ROUGH = "unfinished: this is only a rough crossing"
+
+Refinement = Callable[[Control], Crossing]
 
 
 def _starting_ratio(model: Model) -> float:
@@ -90,8 +97,8 @@ def _step_to_bracket(finder: RootFinder, model: Model, last: Probe, step: float)
     return None
 
 
-def _find_crossing(model: Model, level: float, settings: Settings, control: Control) -> Crossing:
-    """Step along ln(ratio) until the crossing is bracketed, and refine it."""
+def _bracket_crossing(model: Model, level: float, settings: Settings, control: Control) -> tuple[Crossing, Refinement]:
+    """Step along ln(ratio) until the crossing is bracketed. Gives it roughly, with the means to refine it."""
     finder = RootFinder(
         model_at=lambda log_ratio: model.replace(ratio=math.exp(log_ratio)),
         residual=lambda result: log_odds_residual(result, level),
@@ -104,15 +111,24 @@ def _find_crossing(model: Model, level: float, settings: Settings, control: Cont
     usual_step = math.log(2) if first.residual > 0 else -math.log(2)
     first_steps = [usual_step / 4, -usual_step / 4] if has_formulas(model) else [usual_step]
     for step in first_steps:
-        bracket = _step_to_bracket(finder, model, first, step)
-        if bracket:
-            root = finder.root_between(*bracket)
-            ratio = to_digits(math.exp(root.x), _DIGITS)
-            return _crossing(
-                model.replace(ratio=ratio), "ratio", ratio * root.error, root, level, settings, root.nearest.note
-            )
-    side = "above" if first.residual > 0 else "below"
-    raise VesmatError(f"η stays {side} {level:g} at every ratio that was tried")
+        if bracket := _step_to_bracket(finder, model, first, step):
+            break
+    else:
+        side = "above" if first.residual > 0 else "below"
+        raise VesmatError(f"η stays {side} {level:g} at every ratio that was tried")
+    narrowed = finder.narrowed(*bracket)
+
+    def crossing_at(root: Root) -> Crossing:
+        ratio = to_digits(math.exp(root.x), _DIGITS)
+        return _crossing(
+            model.replace(ratio=ratio), "ratio", ratio * root.error, root, level, settings, root.nearest.note
+        )
+
+    def refine(later_control: Control) -> Crossing:
+        finder.control = later_control
+        return crossing_at(finder.refined(narrowed))
+
+    return replace(crossing_at(narrowed.rough_root), status="unfinished", note=_ROUGH), refine
 
 
 def _no_crossing(name: str, level: float, searched: tuple[float, float], gaps: list[tuple[float, float]]) -> str:
@@ -140,7 +156,7 @@ def _find_other_crossing(model: Model, name: str, level: float, settings: Settin
     else:
         ends = [end for span in spans for end in span]
         why = f", where η was not found: {reasons[0]}" if unsearched else ""
-        raise VesmatError(_no_crossing(name, level, (min(ends), max(ends)), unsearched) + why)
+        raise VesmatError(_no_crossing(name, level, (min(ends), max(ends)), sorted(unsearched)) + why)
     root = found.roots[0]
     (value, error), *others = (value_at(each, name, model, _DIGITS) for each in found.roots)
     further = ", ".join(number(other_value) for other_value, _ in others)
@@ -192,25 +208,36 @@ def find_boundary(
     warn_of_idle_axes(axes, models)
     for point in models:
         check_method(point, settings.method)
-    found: dict[int, Crossing] = {}
+    asked: dict[str, Any] = {"method": "auto"} | settings.asked()
+    found = [
+        Crossing(model=point, status="unfinished", eta=level, parameter=name, note=_STOPPED, **asked)
+        for point in models
+    ]
+    control.watch.known = lambda: Boundary(list(found), axes)
+    searches: dict[int, Refinement] = {}
+    points_done = itertools.count(1)
 
-    def solve_point(index: int, point_control: Control) -> None:
+    def search(index: int, point_control: Control) -> None:
+        """Take one point a stage further."""
         try:
-            if name == "ratio":
-                found[index] = _find_crossing(models[index], level, precise, point_control)
-            else:
+            if name != "ratio":
                 found[index] = _find_other_crossing(models[index], name, level, precise, point_control)
+            elif index in searches:
+                found[index] = searches.pop(index)(point_control)
+            else:
+                found[index], searches[index] = _bracket_crossing(models[index], level, precise, point_control)
+                return
         except Cancelled:
             raise
         except VesmatError as error:
-            asked = settings.asked()
-            asked.setdefault("method", "auto")
             found[index] = Crossing(
                 model=models[index], status="failed", eta=level, parameter=name, note=str(error), **asked
             )
         if progress:
-            progress(len(found), len(models))
+            progress(next(points_done), len(models))
 
-    # The last points are usually the largest and slowest, so they are started first.
-    control.each(solve_point, range(len(models))[::-1])
-    return Boundary([found[index] for index in range(len(models))], axes)
+    # The last points are usually the largest and slowest. So they are the last to get a rough crossing, and then the
+    # first to be refined, which leaves quick ones to fill the gaps at the end.
+    control.each(search, range(len(models)))
+    control.each(search, sorted(searches, reverse=True))
+    return Boundary(found, axes)

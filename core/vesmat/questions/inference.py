@@ -283,14 +283,14 @@ def _notes(found: dict[_Point, list[Solution]]) -> list[str]:
 
 def _solve_points(
     points: list[_Point],
+    found: dict[_Point, list[Solution]],
     template: Model,
     settings: Settings,
     control: Control,
     progress: Progress | None,
     report: Callable[[Interim], None],
-) -> dict[_Point, list[Solution]]:
-    """The solutions at each point, in the order of `points` whichever thread finishes first."""
-    found: dict[_Point, list[Solution]] = {}
+) -> None:
+    """Put the solutions at each point into `found`."""
     interim = Interim(len(points))
     # Reports are made under the lock, so that those of two threads cannot arrive out of order.
     lock = threading.Lock()
@@ -313,7 +313,6 @@ def _solve_points(
 
     report(interim)
     control.each(solve_point, points)
-    return {point: found[point] for point in points}
 
 
 def summary_of(solutions: list[Solution]) -> dict[str, Any]:
@@ -343,8 +342,24 @@ def infer(
     faces = _face_centres(spans, centre)
     # Points coincide where an input is a single value, and are solved only once.
     points = list(dict.fromkeys([centre, *corners, *itertools.chain(*faces.values())]))
-    found = _solve_points(points, template, settings, control, progress, watch or (lambda interim: None))
+    found: dict[_Point, list[Solution]] = {}
 
+    def so_far() -> Inference | None:
+        solved = {point: found[point] for point in points if point in found}
+        if not any(solved.values()):
+            return None
+        partial = _inference_from(solved, spans, {}, settings)
+        note = f"Unfinished: only {len(solved)} of {len(points)} points were solved, so the ranges may be wider."
+        return replace(partial, verdict=UNDECIDED, notes=[note, *partial.notes])
+
+    control.watch.known = so_far
+    _solve_points(points, found, template, settings, control, progress, watch or (lambda interim: None))
+    return _inference_from({point: found[point] for point in points}, spans, faces, settings)
+
+
+def _inference_from(
+    found: dict[_Point, list[Solution]], spans: dict[str, Span], faces: dict[str, list[_Point]], settings: Settings
+) -> Inference:
     solutions = list(itertools.chain(*found.values()))
     if not solutions:
         raise VesmatError("there is no solution: no km gives that τ with these rates and rate laws.")

@@ -37,6 +37,8 @@ _CLEAR_RISE_ERRORS = 12
 _CURVATURE_ERROR = 0.1
 # The chord method stops once its next step would add less error to the residual than this, even if there is no noise.
 _SMALLEST_STEP_ERROR = 1e-6
+# The standard deviation of a value that may lie anywhere in a range of width 1.
+_UNIFORM_DEVIATION = 12**-0.5
 # Each method needs fewer steps than these on a smooth function. They bound the cost where the function is not smooth.
 _MOST_BISECTIONS = 14
 _MOST_SECANT_STEPS = 7
@@ -73,6 +75,21 @@ class Root(NamedTuple):
     """The standard error of `x`, which is zero for an exact root."""
     nearest: Result
     """The result of the last evaluation, which was close to `x`."""
+
+
+class Bracket(NamedTuple):
+    """Two pilots close to either side of a root, and a wider range that surely holds it."""
+
+    low: Probe
+    high: Probe
+    sure: tuple[float, float]
+
+    @property
+    def rough_root(self) -> Root:
+        """The root may lie anywhere between the pilots, or beyond them by their noise."""
+        low, high, _ = self
+        noise = _rise_error(low, high) / abs(high.residual - low.residual)
+        return Root((low.x + high.x) / 2, abs(high.x - low.x) * math.hypot(_UNIFORM_DEVIATION, noise), low.result)
 
 
 def log_odds_residual(result: Result, level: float) -> tuple[float, float]:
@@ -117,7 +134,7 @@ class RootFinder:
         self._model_at = model_at
         self._residual = residual
         self._precise = precise
-        self._control = control
+        self.control = control
         self._tries_exact = True
 
     @property
@@ -131,7 +148,7 @@ class RootFinder:
             effort = effort.without_exact()
         model = self._model_at(x)
         try:
-            result = evaluate(model, effort, self._control)
+            result = evaluate(model, effort, self.control)
         except GrowsForEver as refusal:
             if not self._seeks_tau:
                 raise
@@ -240,9 +257,14 @@ class RootFinder:
         return Root(last.x + step, error, last.result)
 
     def root_between(self, low: Probe, high: Probe) -> Root:
-        """The root between two probes whose residuals surely have opposite signs. Either may have the greater x."""
-        sure_bracket = (low.x, high.x)
-        low, high = self._bisect(low, high)
+        return self.refined(self.narrowed(low, high))
+
+    def narrowed(self, low: Probe, high: Probe) -> Bracket:
+        """From two probes whose residuals surely have opposite signs. Either may have the greater x."""
+        return Bracket(*self._bisect(low, high), sure=(low.x, high.x))
+
+    def refined(self, bracket: Bracket) -> Root:
+        low, high, sure_bracket = bracket
         slope = (high.residual - low.residual) / (high.x - low.x)
         first = self.precise_probe(low.x - low.residual / slope)
         if not self.is_sampled:

@@ -4,6 +4,7 @@ The pair that the model was given by, its rates or its steady state, is held whi
 taken on the log odds of η, which keep their digits where η is near 0 or 1.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 from vesmat.engines.bounds import LN10
 from vesmat.engines.effort import Purpose, effort_for
-from vesmat.engines.evaluate import evaluate, is_instant
+from vesmat.engines.evaluate import evaluate, is_instant, so_far
 from vesmat.engines.runtime.control import Control
 from vesmat.errors import Cancelled, InputError, OutOfRange, VesmatError
 from vesmat.model import Model, field_named, held_pair
@@ -51,6 +52,7 @@ COMMITMENT_STEP = 0.05
 # Flips are given to this many digits. A simulated one rests on values of η with this standard error.
 _FLIP_DIGITS = 4
 _FLIP_TOL = 0.005
+_NOT_SEARCHED = "unfinished"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -292,7 +294,6 @@ def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, contro
     # The error of η itself is in the factor η·(1 − η) too.
     slope_se = math.hypot(slopes.log_odds_se * eta_per_log_odds, slopes.log_odds * (1 - 2 * base.eta) * base.eta_se)
 
-    notes = [slopes.note] if slopes.note else []
     effect, effect_se = slope * _EFFECT_STEP, slope_se * _EFFECT_STEP
     if start := slopes.step_start:
         effect, effect_se = base.eta - start.eta, math.hypot(base.eta_se, start.eta_se)
@@ -303,17 +304,6 @@ def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, contro
         effect, effect_se = _change_over_step(name, base, settings, control)
 
     span = usual_range(name, model)
-    flips: list[tuple[float, float]] = []
-    summary = "it only sets the unit of time"
-    if not (name == "km" and held_pair(model) == STEADY):
-        rough = with_tolerance(RoughSettings(**settings.asked()), _FLIP_TOL)
-        found = find_flips(model, name, span, 0.5, rough, control, base)
-        flips = [value_at(root, name, model, _FLIP_DIGITS) for root in found.roots]
-        summary = _flips_in_words(name, [value for value, _ in flips], found.eta_rises, base, span)
-        if found.unsearched:
-            ranges = " or ".join(f"{number(low, 3)} to {number(high, 3)}" for low, high in found.unsearched)
-            notes.append(f"η could not be found from {ranges}, so a flip there would be missed ({found.reasons[0]})")
-            summary = summary if flips else "no flip was found"
     return Effect(
         value=value,
         d_eta=slope * x_per_value,
@@ -324,11 +314,28 @@ def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, contro
         effect_se=effect_se,
         rank=None,
         range=span,
-        flips=[value for value, _ in flips],
-        flips_se=[error for _, error in flips],
-        summary=summary,
-        note="; ".join(notes),
+        flips=[],
+        flips_se=[],
+        summary=_NOT_SEARCHED,
+        note=slopes.note,
     )
+
+
+def _with_flips(effect: Effect, name: str, base: Result, settings: Settings, control: Control) -> Effect:
+    model = base.model
+    if name == "km" and held_pair(model) == STEADY:
+        return replace(effect, summary="it only sets the unit of time")
+    rough = with_tolerance(RoughSettings(**settings.asked()), _FLIP_TOL)
+    found = find_flips(model, name, effect.range, 0.5, rough, control, base)
+    flips = [value_at(root, name, model, _FLIP_DIGITS) for root in found.roots]
+    values = [value for value, _ in flips]
+    summary = _flips_in_words(name, values, found.eta_rises, base, effect.range)
+    notes = [effect.note] if effect.note else []
+    if found.unsearched:
+        ranges = " or ".join(f"{number(low, 3)} to {number(high, 3)}" for low, high in found.unsearched)
+        notes.append(f"η could not be found from {ranges}, so a flip there would be missed ({found.reasons[0]})")
+        summary = summary if flips else "no flip was found"
+    return replace(effect, flips=values, flips_se=[error for _, error in flips], summary=summary, note="; ".join(notes))
 
 
 def _ranked(effects: dict[str, Effect], slopes: dict[str, _Slopes]) -> dict[str, Effect]:
@@ -354,27 +361,47 @@ def sensitivity_of(model: Model, settings: Settings, control: Control, progress:
         raise InputError("quick answers are too rough to give slopes: leave it out.")
     settings = settings.seeded()
     names = continuous_parameters(model)
-    differentiator = _Differentiator(model, settings, control)
     slopes: dict[str, _Slopes] = {}
     effects: dict[str, Effect] = {}
 
+    def answer(base: Result) -> Sensitivity:
+        """A parameter that has not been examined yet has no slope, and so no rank."""
+        all_slopes = dict.fromkeys(names, _unknown("")._replace(note="")) | slopes
+        examined = dict(effects)
+        listed = {
+            name: examined.get(name) or _effect(name, all_slopes[name], base, settings, control) for name in names
+        }
+        is_sampled = any(effect.d_eta_se or any(effect.flips_se) for effect in examined.values())
+        return Sensitivity(
+            model=model,
+            held=held_pair(model),
+            result=base,
+            parameters=_ranked(listed, all_slopes),
+            seed=settings.seed if is_sampled or base.status == "unfinished" else None,
+        )
+
+    control.watch.known = lambda: answer(so_far(model, effort_for(settings, Purpose.VALUE)))
+    differentiator = _Differentiator(model, settings, control)
+    base = differentiator.base
+    control.watch.known = lambda: answer(base)
+    steps_done = itertools.count(1)
+
     def report() -> None:
         if progress:
-            progress(1 + len(slopes) + len(effects), 1 + 2 * len(names))
+            progress(next(steps_done), 1 + 2 * len(names))
 
-    def examine(name: str, inner: Control) -> None:
-        slopes[name] = differentiator.slopes(name, inner)
+    def take_slope(name: str, inner: Control) -> None:
+        found = differentiator.slopes(name, inner)
+        effects[name] = _effect(name, found, base, settings, inner)
+        slopes[name] = found
         report()
-        effects[name] = _effect(name, slopes[name], differentiator.base, settings, inner)
+
+    def seek_flips(name: str, inner: Control) -> None:
+        effects[name] = _with_flips(effects[name], name, base, settings, inner)
         report()
 
     report()
-    control.each(examine, names)
-    is_sampled = any(effect.d_eta_se or any(effect.flips_se) for effect in effects.values())
-    return Sensitivity(
-        model=model,
-        held=held_pair(model),
-        result=differentiator.base,
-        parameters=_ranked({name: effects[name] for name in names}, slopes),
-        seed=settings.seed if is_sampled else None,
-    )
+    # Slopes are cheap beside flips, so the ranking is known first.
+    control.each(take_slope, names)
+    control.each(seek_flips, names)
+    return answer(base)

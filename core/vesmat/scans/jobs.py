@@ -12,13 +12,13 @@ from typing import Any
 from vesmat.axes import Axes, grid, warn_of_idle_axes
 from vesmat.engines.evaluate import check_method, is_instant
 from vesmat.engines.runtime.control import Control
-from vesmat.errors import OutOfRange
+from vesmat.errors import OutOfRange, TimeUp
 from vesmat.files import saving
 from vesmat.files.batch import Batch
 from vesmat.files.journal import Journal
 from vesmat.files.text import PathLike
 from vesmat.model import Model, departures, laws_of
-from vesmat.result import Result, is_sampled, warn_of_old_simulations
+from vesmat.result import Result, as_unfinished, failure, is_sampled, warn_of_old_simulations
 from vesmat.scans import cluster
 from vesmat.scans.workload import CRASHED, Task, compute_results
 from vesmat.settings import Progress, Settings
@@ -67,8 +67,12 @@ def _looks_long(seconds: float, done: int, total: int) -> bool:
 
 
 def _resumed_results(journal: Journal, points: int) -> dict[int, Result]:
-    """What an earlier attempt finished. Points that crashed their workers are left out, to be tried again."""
-    results = {index: result for index, result in journal.results.items() if result.note != CRASHED}
+    """What an earlier attempt finished. Rough points, and those that crashed their workers, are left to do again."""
+    results = {
+        index: result
+        for index, result in journal.results.items()
+        if result.note != CRASHED and result.status != "unfinished"
+    }
     if results:
         logging.getLogger("vesmat").info(f"Resuming: {len(results):,} of {points:,} points are done.")
         warn_of_old_simulations(results.values(), "the interrupted scan")
@@ -84,25 +88,25 @@ def _with_seed(tasks: list[Task], seed: int | None) -> list[Task]:
 
 
 def _compute_missing(
-    tasks: list[Task], resumed: dict[int, Result], job: Job, executor: Any, journal: Journal | None
-) -> list[Result]:
-    """The result of every task, in order. Those that are not `resumed` are computed, and recorded as they finish."""
+    tasks: list[Task], results: dict[int, Result], job: Job, executor: Any, journal: Journal | None
+) -> None:
+    """Add what `results` lacks, and record it as it comes. A point may get a rough result before its final one."""
     started = time.perf_counter()
-    results = dict(resumed)
-    missing = [index for index in range(len(tasks)) if index not in resumed]
+    missing = [index for index in range(len(tasks)) if index not in results]
     may_suggest_quick = job.suggests_quick and any(_could_be_quicker(task) for task in tasks)
-    with contextlib.closing(compute_results(tasks, missing, job.control, executor)) as work:
+    computed = 0
+    can_be_seen = job.control.watch.is_watched or journal is not None
+    with contextlib.closing(compute_results(tasks, missing, job.control, executor, looks_first=can_be_seen)) as work:
         for finished in work:
             if journal:
                 journal.record(finished)
             results.update(finished)
-            computed = len(results) - len(resumed)
-            if may_suggest_quick and _looks_long(time.perf_counter() - started, computed, len(missing)):
+            computed += sum(result.status != "unfinished" for _, result in finished)
+            if may_suggest_quick and computed and _looks_long(time.perf_counter() - started, computed, len(missing)):
                 may_suggest_quick = False
                 logging.getLogger("vesmat").info("This will take a while. --quick gives η to ± 0.01 far sooner.")
             if job.progress:
-                job.progress(len(results), len(tasks))
-    return [results[index] for index in range(len(tasks))]
+                job.progress(len(tasks) - len(missing) + computed, len(tasks))
 
 
 def _run_tasks(
@@ -122,20 +126,36 @@ def _run_tasks(
             executor = stack.enter_context(cluster.connected(executor))
 
         journal = None
-        resumed = {}
+        results = {}
         if output:
             # The journal keeps the seed apart from the request, so that it can supply one that was left out.
             request = request | replace(settings, seed=None).asked()
             journal = Journal(output, request, settings.seed, [model for model, _ in tasks], labels)
-            resumed = _resumed_results(journal, len(tasks))
+            results = _resumed_results(journal, len(tasks))
         settings = settings.seeded(journal.seed if journal else None)
         tasks = _with_seed(tasks, settings.seed)
 
         started = time.perf_counter()
-        results = _compute_missing(tasks, resumed, job, executor, journal)
-        table = Table(results, axes, labels, settings, seconds=time.perf_counter() - started)
+
+        def table_so_far() -> Table:
+            rows = [
+                results.get(index) or as_unfinished(failure(model, own.method, ""))
+                for index, (model, own) in enumerate(tasks)
+            ]
+            return Table(rows, axes, labels, settings, seconds=time.perf_counter() - started)
+
+        job.control.watch.known = table_so_far
+        try:
+            _compute_missing(tasks, results, job, executor, journal)
+        except TimeUp:
+            if output and journal:
+                output.keeps_journal = True
+                saving.write(table_so_far(), output)
+                journal.record_unfinished_file()
+            raise
+        table = table_so_far()
         if output:
-            output.keeps_journal = any(result.note == CRASHED for result in results)
+            output.keeps_journal = any(result.note == CRASHED for result in table)
             saving.write(table, output)
         return table
 

@@ -17,6 +17,7 @@ from vesmat.errors import Cancelled, VesmatError
 from vesmat.model import Model
 from vesmat.result import Result, failure
 from vesmat.scans import cluster
+from vesmat.scans.first_looks import with_first_looks
 from vesmat.settings import Settings
 from vesmat.version import __version__
 
@@ -226,7 +227,7 @@ def _collect(
     control: Control,
     early_results: Callable[[int], Finished] = lambda running: [],
 ) -> Iterator[Finished]:
-    """Submit the bundles as `waiting` hands them out, and yield the results as they finish.
+    """Submit the bundles as `waiting` hands them out, and yield what has finished, if anything, after each wait.
 
     `early_results` takes the number of bundles that are running, and gives any results that come by another way.
 
@@ -266,8 +267,7 @@ def _collect(
                     to_retry += bundle
             results += early_results(len(pending))
             # What did finish is handed over first, so that it reaches the journal before an error is raised.
-            if results:
-                yield results
+            yield results
             for future in broken:
                 future.result()  # This raises the future's error.
     finally:
@@ -275,7 +275,7 @@ def _collect(
             future.cancel()
 
 
-def _on_threads(bundles: list[Bundle], control: Control) -> Iterator[Finished]:
+def _on_threads(bundles: list[Bundle], control: Control) -> Generator[Finished, None, None]:
     """One slow point can keep a bundle running for minutes, so its other points are handed over meanwhile."""
     bundle_control = control.child(max(1, control.workers // len(bundles)))
     has_ended = threading.Event()
@@ -322,7 +322,7 @@ def _queue_for(executor: Any, points: _Points, control: Control) -> BundleQueue:
     return BundleQueue(points.slow_bundles(threads) + points.instant_bundles(), MOST_SUBMITTED)
 
 
-def _on_executor(executor: Any, points: _Points, control: Control) -> Iterator[Finished]:
+def _on_executor(executor: Any, points: _Points, control: Control) -> Generator[Finished, None, None]:
     if not isinstance(executor, Executor) and hasattr(executor, "get_executor"):
         executor = executor.get_executor()  # It is a Dask client.
     # Threads can be handed the means to stop them. Other processes cannot.
@@ -346,11 +346,17 @@ def _on_executor(executor: Any, points: _Points, control: Control) -> Iterator[F
 
 
 def compute_results(
-    tasks: Sequence[Task], indices: Iterable[int], control: Control, executor: Any = None, keep_order: bool = False
+    tasks: Sequence[Task],
+    indices: Iterable[int],
+    control: Control,
+    executor: Any = None,
+    keep_order: bool = False,
+    looks_first: bool = False,
 ) -> Generator[Finished, None, None]:
     """The results of the tasks with the given indices, as they finish. Closing the generator stops the work.
 
     Unless `keep_order` is set, the slowest points start first, which leaves quick ones to fill the gaps at the end.
+    With `looks_first`, points that keep us waiting first get rough results, which have the status "unfinished".
     """
     points = _Points()
     for index in indices:
@@ -359,10 +365,13 @@ def compute_results(
         points.sharing.sort(key=_rough_cost, reverse=True)
         points.alone.sort(key=_rough_cost, reverse=True)
     if executor is not None:
-        yield from _on_executor(executor, points, control)
+        with contextlib.closing(_on_executor(executor, points, control)) as work:
+            yield from filter(None, work)
         return
     for bundle in points.instant_bundles():
         control.check()
         yield _answer(bundle, control)
     if slow_bundles := points.slow_bundles(control.workers):
-        yield from _on_threads(slow_bundles, control)
+        with contextlib.closing(_on_threads(slow_bundles, control)) as work:
+            rough_tasks = dict(points.alone + points.sharing) if looks_first else {}
+            yield from with_first_looks(work, rough_tasks, control)

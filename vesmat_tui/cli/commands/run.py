@@ -81,6 +81,7 @@ def run(
         wanted: dict[str, Any] = {"samples": samples_file is not None, "distributions": needs_distributions}
         result = api.run(flags.model, progress=progress, **wanted, **options)
         if pinned:
+            output.settled = result
             other = api.run(pinned, progress=progress, **options)
             control = Control(options.pop("workers", None))
             result = replace(result, comparison=compare(other, result, Settings.parse(**options), control, progress))

@@ -58,6 +58,7 @@ def scan(
         options = {"quick": quick, "executor": scheduler, "progress": progress, **flags.options}
         table = api.scan(flags.model, axes, out=output.path, force=output.force, **options)
         if pinned and output.draws:
+            output.settled = table
             output.drawing = replace(output.drawing, pinned=api.scan(pinned, axes_for(pinned, axes), **options))
     output.write_and_show(table)
 

@@ -59,12 +59,12 @@ def _save_all_figures(flags: ParsedFlags, output: CommandOutput, folder: Path, p
         with output.working(name) as progress:
             page = api.figure(name, progress=progress, **options)
         for file in files[name]:
-            saving.write(page, file, output.drawing)
+            output.write(page, file)
         output.stderr.say(f"Saved {folder / name}{' and '.join(suffixes)}", "muted")
     output.stderr.say(f"Seed {options['seed']}. The axis ranges are ours.", "muted")
 
 
-@command(SAMPLING_OPTIONS, parameters=(), only_outputs=["style", "force", "ascii_only"])
+@command(SAMPLING_OPTIONS, parameters=(), only_outputs=["style", "time_limit", "force", "ascii_only"])
 def figure(
     flags: ParsedFlags,
     output: CommandOutput,

@@ -59,6 +59,7 @@ def cargo(
     with output.working("Following cargo") as progress:
         found = api.cargo(flags.model, progress=progress, **options)
         if pinned:
+            output.settled = found
             other = api.cargo(pinned, curves=output.draws, progress=progress, **options)
             found = replace(found, comparison=Comparison.of(other, found))
     if curves_file and found.pulse_chase:

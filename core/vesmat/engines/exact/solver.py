@@ -46,12 +46,12 @@ _FEW_IMMATURE = 50
 _MOST_STATES = 3e6
 
 
-def auto_budget(model: Model) -> Budget:
+def auto_budget(model: Model, share: float = 1.0) -> Budget:
     """What the solver may spend under the method `auto`, which is enough for the paper's diagrams with nv = 1.
 
     It is less for a larger nv, because each of the nv regeneration states needs substitutions of its own.
     """
-    return Budget(work=2.5e9 / math.sqrt(model.nv), memory=5e8)
+    return Budget(work=share * 2.5e9 / math.sqrt(model.nv), memory=5e8)
 
 
 def _t_mat_sd(passage: Passage) -> float:

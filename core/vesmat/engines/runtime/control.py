@@ -1,12 +1,15 @@
-"""The threads that a computation may use, and the means to stop it."""
+"""The threads that a computation may use, the means to stop it, and the means to see what it knows so far."""
 
+import math
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from typing import TypeVar
+from contextvars import ContextVar
+from typing import Any, Self, TypeVar
 
 from vesmat.engines.runtime.machine import usable_cores
-from vesmat.errors import Cancelled
+from vesmat.errors import Cancelled, TimeUp
 from vesmat.settings import WORKERS
 
 POLL_SECONDS = 0.03
@@ -15,30 +18,61 @@ POLL_SECONDS = 0.03
 Item = TypeVar("Item")
 
 
+class Watch:
+    """A view of the computations that start within its `with` block, and a limit on their time.
+
+    It decides only when they stop, and never what they find.
+    """
+
+    def __init__(self, seconds: float = math.inf) -> None:
+        self.deadline = time.monotonic() + seconds
+        self.is_watched = False
+        self.known: Callable[[], Any] = lambda: None
+        """Gives the answer so far, with its unfinished parts marked, or None. Any thread may call it."""
+        self.activity: tuple[str, Any] = ("", None)
+        """The method that was begun last, and the model that it is for."""
+
+    def __enter__(self) -> Self:
+        self.is_watched = True
+        self._token = _watch.set(self)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        _watch.reset(self._token)
+
+
+_watch: ContextVar[Watch | None] = ContextVar("watch", default=None)
+
+
 class Control:
     """The number of threads and the cancel events. Every engine is given one, and it never changes a result."""
 
     def __init__(self, workers: int | None = None, *cancel: threading.Event | None) -> None:
         self.workers: int = usable_cores() if workers is None else WORKERS.parse(workers)
+        self.watch = _watch.get() or Watch()
         self._stop = threading.Event()
         self._events = (self._stop, *(event for event in cancel if event is not None))
 
     def child(self, workers: int) -> "Control":
         """A control that stops with this one, and can also be stopped alone."""
-        return Control(workers, *self._events)
+        child = Control(workers, *self._events)
+        child.watch = self.watch
+        return child
 
     def stop(self) -> None:
         self._stop.set()
 
     def check(self) -> None:
         """Raise Cancelled if the work is to stop. Engines call this between short slices of work."""
+        if time.monotonic() > self.watch.deadline:
+            raise TimeUp("the time limit has passed")
         for event in self._events:
             if event.is_set():
                 raise Cancelled("cancelled")
 
     def each(self, work: Callable[[Item, "Control"], object], items: Sequence[Item]) -> None:
         """Do `work` on every item, on threads. On an error or Ctrl-C, all threads stop before it is raised."""
-        if self.workers == 1 or len(items) == 1:
+        if self.workers == 1 or len(items) <= 1:
             for item in items:
                 work(item, self)
             return

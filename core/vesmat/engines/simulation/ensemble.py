@@ -270,7 +270,7 @@ def _grow_until_judged(
         if may_add_runs and runs_for_trust:
             continue
 
-        excess = check.measured_excess(tally, ensemble.cargo)
+        excess = check.measured_excess(tally, ensemble.cargo, effort.followed_events)
         missing = shortfall(tally, excess, effort)
         if missing <= 1:
             return excess

@@ -16,7 +16,7 @@ from vesmat.engines.gillespie.rng import stream_key
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.simulation.thinning import Thinner
 from vesmat.engines.soundness import require_sound
-from vesmat.errors import GrowsForEver, InputError
+from vesmat.errors import GrowsForEver, InputError, TimeUp
 from vesmat.model import Model, laws_of
 from vesmat.paths import MOST_KEPT_STATES, SERIES, PathSettings, Trace, by_series, from_states
 from vesmat.settings import Progress
@@ -69,8 +69,17 @@ def _outcomes(ends: np.ndarray, model: Model, settings: PathSettings) -> dict[st
 def _one_path(model: Model, settings: PathSettings, control: Control, sink: Sink | None) -> Trace:
     end = np.zeros((1, END_COLUMNS))
     thinner = Thinner(np.array([0, *settings.start, 0], float))
-    for block in event_blocks(model, settings, 0, control, _BLOCK_EVENTS, end):
-        thinner.add(block)
+    events = 0
+    try:
+        for block in event_blocks(model, settings, 0, control, _BLOCK_EVENTS, end):
+            thinner.add(block)
+            events += len(block)
+    except TimeUp:
+        if not events:
+            raise
+        # The path so far is the very one that this cap on events gives.
+        settings = replace(settings, max_events=events)
+        end[0, [END_A, END_EVENTS]] = thinner.rows()[-1, PATH_A], events
     rows = thinner.rows()
     outcomes = _outcomes(end, model, settings)
     has_ended = outcomes["matured"] or outcomes["censored"]
@@ -132,7 +141,15 @@ def _on_grid(
     block_runs = max(1, min(_BLOCK_STATES // points, _BLOCK_RUNS))
     for first in range(0, runs, block_runs):
         order = _order(model, settings, range(first, min(first + block_runs, runs)))
-        ends, states = _runs_on_grid(order, t * model.km, control)
+        try:
+            ends, states = _runs_on_grid(order, t * model.km, control)
+        except TimeUp:
+            if not first:
+                raise
+            logging.getLogger("vesmat").warning("the time limit left %s runs unfinished.", f"{runs - first:,}")
+            runs = first
+            settings = replace(settings, runs=runs)
+            break
         if first == 0:
             first_path = states[0].copy()
         total += (states - first_path).sum(axis=0)

@@ -35,8 +35,6 @@ _BIAS_WEIGHT = 3
 _NEGLIGIBLE = 0.1
 # They are followed in four sets of lanes, or in one if settling takes more events than this.
 _LONG_SETTLING = 1e5
-# Survivors that are still there after this many events count as having reached the steady state.
-_MOST_EVENTS = 1e7
 
 
 def _safety_factor(tally: Tally) -> float:
@@ -87,7 +85,7 @@ class SurvivorCheck:
             return (yield from self.worst_case_excess(tally, None))
         return _excess(self._steady_life, _allowed_life(tally))
 
-    def measured_excess(self, tally: Tally, cargo: CargoTally | None) -> float:
+    def measured_excess(self, tally: Tally, cargo: CargoTally | None, most_events: float) -> float:
         """The excess of the unseen survivors as they really are. Call it after `worst_case_excess`."""
         if self._steady_life == ENDLESS:
             return math.inf
@@ -95,7 +93,7 @@ class SurvivorCheck:
         worst_case = _excess(self._steady_life, allowed)
         unseen_share = _RULE_OF_THREE / tally.runs
         settling = SETTLING_RELAXATIONS * relaxation_events(self._model)
-        until = min(settling, _MOST_EVENTS)
+        until = min(settling, most_events)
         key = derived_key(stream_key(self._model, self._seed), "scrutiny")
         try:
             survivors = Population(self._model, key, 4 if settling < _LONG_SETTLING else 1, self._control)

@@ -81,10 +81,12 @@ class GroupFit:
     """The habits of imaging that were found or given, each with its strength. See `habits`, and docs/fit.md."""
     traits: dict[str, Estimate] = field(default_factory=dict)
     """Those that were fitted of alpha, beta, steps, phi_commit, spread_j and spread_speed, and any free constants."""
+    finished: bool = True
+    """If the work was stopped, there are at most rough estimates of η and τ, and the model was not checked."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of 0.2.0 has no `habits`, and one of 0.3.0 no `traits`."""
-        vars(self).update({"habits": {}, "traits": {}} | state)
+        """A pickle of 0.2.0 has no `habits`, and one of 0.3.0 neither `traits` nor `finished`."""
+        vars(self).update({"habits": {}, "traits": {}, "finished": True} | state)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,6 +170,7 @@ class Fit(Answer):
                 "group": fit.group,
                 "adequate": fit.adequate,
                 "verdict": fit.verdict,
+                "finished": fit.finished,
                 "eta": fit.eta.value,
                 "tau": fit.tau.value,
                 **parameters,

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from vesmat.questions.fitting.findings import QUANTITIES, Difference, Estimate, 
 from vesmat.questions.fitting.group_fit import FEWEST_COMPARTMENTS, FittedGroup, GroupFitter
 from vesmat.questions.fitting.habits import detect_scaling
 from vesmat.questions.fitting.inputs import KnownHabits
-from vesmat.questions.fitting.preview import without_short_tracks
+from vesmat.questions.fitting.preview import what_was_read, without_short_tracks
 from vesmat.questions.fitting.traits import Cell
 from vesmat.questions.inference import SOLVED_FOR
 from vesmat.settings import Progress
@@ -281,18 +282,26 @@ def fit_measurements(
         if progress:
             progress(int(100 * (groups_done + _ROUNDS_SHARE_OF_WORK * share_of_rounds)), 100 * len(groups))
 
-    fitted: list[FittedGroup] = []
-    for group in groups:
-        fitted.append(fitter.fit(group, lambda share: report(len(fitted), share)))
-        report(len(fitted))
-    return Fit(
-        fits=[each.fit for each in fitted],
-        differences=compare_groups(fitted),
-        source=source,
-        columns=measurements.columns,
-        time_unit=measurements.time_unit,
-        assumed=_assumptions(cell, k) | known_habits.stated(),
-        notes=measurements.notes,
-        seed=seed,
-        seconds=time.perf_counter() - started,
-    )
+    fitted = [FittedGroup(GroupFit(group=each.name, read=what_was_read(each), finished=False), None) for each in groups]
+
+    def fit_so_far() -> Fit:
+        return Fit(
+            fits=[each.fit for each in fitted],
+            differences=compare_groups(fitted),
+            source=source,
+            columns=measurements.columns,
+            time_unit=measurements.time_unit,
+            assumed=_assumptions(cell, k) | known_habits.stated(),
+            notes=measurements.notes,
+            seed=seed,
+            seconds=time.perf_counter() - started,
+        )
+
+    def keep(index: int, unfinished: GroupFit) -> None:
+        fitted[index] = FittedGroup(unfinished, None)
+
+    control.watch.known = fit_so_far
+    for index, group in enumerate(groups):
+        fitted[index] = fitter.fit(group, partial(report, index), partial(keep, index))
+        report(index + 1)
+    return fit_so_far()

@@ -107,7 +107,8 @@ class GroupFitter:
     detection_limit: float
     """Lives shorter than this are taken as missed, in every group."""
 
-    def fit(self, group: Group, progress: Callable[[float], None]) -> FittedGroup:
+    def fit(self, group: Group, progress: Callable[[float], None], keep: Callable[[GroupFit], None]) -> FittedGroup:
+        """`keep` is given the unfinished fit after each round."""
         film = group.film
         fit = GroupFit(group=group.name, read=what_was_read(group), notes=group.notes)
         if np.sum(~film.censored) < FEWEST_COMPARTMENTS:
@@ -124,6 +125,7 @@ class GroupFitter:
         )
         rounds = search.rounds(searches.TRACK_ROUNDS if has_tracks else searches.LIFETIME_ROUNDS, progress)
         for done, _ in enumerate(rounds, 1):
+            keep(_unfinished(fit, search))
             if has_tracks and done == _ROUNDS_FOR_A_FIRST_ESTIMATE:
                 _announce_first_estimate(group, search)
         fit = self._with_goodness_of_fit(fit, search)
@@ -142,7 +144,7 @@ class GroupFitter:
             if looks_swapped and check.films:
                 # Where B follows A closely, noise alone can reverse their order. The fitted films then show that too.
                 courses = (observation.mean_courses(film, self.control) for film in check.films)
-                looks_swapped = np.mean(list(map(channels_look_swapped, courses))) <= _SWAPPED_BY_CHANCE
+                looks_swapped = float(np.mean(list(map(channels_look_swapped, courses)))) <= _SWAPPED_BY_CHANCE
         all_equal = lifetimes_are_all_equal(observation.measured)
         adequate = check.p_value > SIGNIFICANCE_LEVEL and not (b_is_flat or all_equal or looks_swapped)
         if not adequate and not all_equal and np.sum(~observation.measured.censored) < FEWEST_FOR_A_VERDICT:
@@ -222,6 +224,14 @@ class GroupFitter:
             **estimates,  # type: ignore[arg-type]
         )
         return FittedGroup(fit, summary.samples)
+
+
+def _unfinished(fit: GroupFit, search: Search) -> GroupFit:
+    """The fit with only η and τ, as the latest round has them. Lifetimes alone give no η."""
+    points = search.calibration.completed(search.population)
+    tau = credible_interval(np.exp(points["log tau km"] - points["log km"]))
+    eta = credible_interval(expit(points["log odds"])) if fit.read.kind == "tracks" else fit.eta
+    return replace(fit, finished=False, eta=eta, tau=tau)
 
 
 def _announce_first_estimate(group: Group, search: Search) -> None:

@@ -10,6 +10,7 @@ import math
 import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,15 +43,15 @@ _SAMPLES = 1600
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """One way to film, and what a fit of such a film can be expected to give."""
+    """One way to film, and what a fit of such a film can be expected to give. NaN is unfinished."""
 
     tracks: int
     interval: float
-    frames: float
+    frames: float = math.nan
     """The mean number of frames in a track."""
-    eta_width: float
+    eta_width: float = math.nan
     """The median width of the 95 % interval of η."""
-    verdict_chance: float
+    verdict_chance: float = math.nan
     """The chance of a verdict that is firm and right."""
     difference_chance: float = math.nan
     """The chance that the interval of the difference in η from the pinned model leaves out 0, on the right side."""
@@ -164,34 +165,43 @@ def plan_experiment(
         )
     truths = [_truth(model, seed, control) for model in models]
     designs = sorted(designs, key=lambda filming: (filming.tracks, -filming.interval))
-    fits = []
-    for number, truth in enumerate(truths):
-
-        def report(share: float, number: int = number) -> None:
-            if progress:
-                progress(int(100 * (number + share)), 100 * len(truths))
-
-        fits.append(list(_trial_fits(truth.model, designs, simple, seed + number, control, report)))
-        # Without a given interval, the pinned model is filmed at the one that suits the first.
-        designs = [replace(filming, interval=trials.interval) for filming, trials in zip(designs, fits[0], strict=True)]
     own, other = truths[0], truths[-1]
-    rows = []
-    for filming, trials, pinned in zip(designs, fits[0], fits[-1], strict=True):
-        low, high = np.quantile(trials.etas, [0.025, 0.975], axis=1)
-        rows.append(
-            Design(
-                tracks=filming.tracks,
-                interval=trials.interval,
-                frames=round(float(trials.frames), 1),
-                eta_width=round(float(np.median(high - low)), 3),
-                verdict_chance=_chance_of_excluding(trials.etas, 0.5, own.eta),
-                difference_chance=math.nan
-                if other is own
-                else _chance_of_excluding(trials.etas - pinned.etas, 0, own.eta - other.eta),
-            )
-        )
     settings = {name: value for name, value in vars(designs[0]).items() if name not in ("tracks", "interval")}
     comparison: dict[str, Any] = {} if other is own else {"pinned": other.model, "pinned_eta": other.eta}
-    return Plan(
-        designs=rows, model=own.model, eta=own.eta, settings=settings | {"simple": simple}, seed=seed, **comparison
-    )
+    rows = [Design(tracks=filming.tracks, interval=filming.interval or math.nan) for filming in designs]
+
+    def plan_so_far() -> Plan:
+        return Plan(
+            designs=list(rows),
+            model=own.model,
+            eta=own.eta,
+            settings=settings | {"simple": simple},
+            seed=seed,
+            **comparison,
+        )
+
+    def report(model_number: int, share: float) -> None:
+        if progress:
+            progress(int(100 * (model_number + share)), 100 * len(truths))
+
+    control.watch.known = plan_so_far
+    etas = []
+    for index, trials in enumerate(_trial_fits(own.model, designs, simple, seed, control, partial(report, 0))):
+        etas.append(trials.etas)
+        low, high = np.quantile(trials.etas, [0.025, 0.975], axis=1)
+        rows[index] = Design(
+            tracks=designs[index].tracks,
+            interval=trials.interval,
+            frames=round(float(trials.frames), 1),
+            eta_width=round(float(np.median(high - low)), 3),
+            verdict_chance=_chance_of_excluding(trials.etas, 0.5, own.eta),
+        )
+    if other is not own:
+        # Without a given interval, the pinned model is filmed at the one that suits the first.
+        designs = [replace(filming, interval=row.interval) for filming, row in zip(designs, rows, strict=True)]
+        for index, trials in enumerate(
+            _trial_fits(other.model, designs, simple, seed + 1, control, partial(report, 1))
+        ):
+            chance = _chance_of_excluding(etas[index] - trials.etas, 0, own.eta - other.eta)
+            rows[index] = replace(rows[index], difference_chance=chance)
+    return plan_so_far()

@@ -193,6 +193,11 @@ class Search:
         if k_range:
             self._adopt(None)
 
+    @property
+    def population(self) -> Points:
+        """Samples of the latest posterior, at no cost."""
+        return self.prior.named(self._population)
+
     def draw(self, count: int) -> Points:
         """Samples of the latest posterior."""
         drawn = []
@@ -238,6 +243,7 @@ class Search:
     def _run_round(self, budget: Round, progress: Callable[[int], None]) -> None:
         """If a round gives too few films to learn from, the last round's likelihood stands."""
         self._rounds_done += 1
+        self.control.watch.activity = "films", None
         affordable = max(budget.events / budget.fewest_films / self._cost_of_a_compartment, _FEWEST_COMPARTMENTS)
         observation = self.observation.limited_to(min(budget.compartments, affordable))
         trials = self.calibration.trials(self.draw(budget.most_films), derived_key(self.key, self._rounds_done))
@@ -262,7 +268,7 @@ class Search:
         statistics = np.hstack([statistics, [whole.statistics(each.film, self.control) for each in simulated]])
         measured = np.concatenate([measured, whole.measured_statistics(self.key, self.control)])
         self._adopt(Likelihood(matrix(models, self.prior.ranges), statistics, measured))
-        share = float(np.median(self.prior.named(self._population)["follows_b"]))
+        share = float(np.median(self.population["follows_b"]))
         frames = observation.microscope.frames_followed(share)
         if observation.known.follows_b or (frames > _NEGLIGIBLE_FRAMES and share > _NEGLIGIBLE_SHARE):
             self.frames_followed = frames

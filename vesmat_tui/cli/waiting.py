@@ -1,0 +1,78 @@
+"""A command that keeps its user waiting: what it says meanwhile, its time limit, and what it knows if stopped."""
+
+import contextlib
+import math
+import signal
+import threading
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from vesmat.engines.runtime.control import Watch
+from vesmat.errors import TimeUp, VesmatError
+from vesmat.model.fields import Field
+from vesmat.model.units import converted, parse_quantity
+from vesmat.words import number
+
+# fmt: off
+TIME_LIMIT = Field("time_limit", "", "", "Stop after this long, such as 30s or 2h, and give what is known.",
+                   above_low=True, high=1e8)
+# fmt: on
+# Engines look at the clock themselves. Anything else, such as reading a file, is interrupted this much later.
+_GRACE_SECONDS = 0.5
+# Where nothing is known of a model yet, a first look at it may take this long.
+_FIRST_LOOK_SECONDS = 0.7
+
+# For each activity: what it is, and the flags that would shorten it, the best first.
+_SLOW = {
+    "exact": ("solving exactly, on many states", ["--quick", "--runs 1000"]),
+    "ssa": ("simulating many or long lives", ["--quick", "--tol 0.02", "--max-events 1e5"]),
+    "splitting": ("splitting, since lives are too long or too rare to simulate", ["--quick", "--max-events 1e5"]),
+    "films": ("simulating thousands of films", ["--simple"]),
+}
+
+
+def seconds_of(time_limit: str | None) -> float:
+    if time_limit is None:
+        return math.inf
+    value, unit = parse_quantity(TIME_LIMIT, time_limit, is_rate=False)
+    return TIME_LIMIT.parse(converted(value, unit or "s", "s"))
+
+
+@contextlib.contextmanager
+def alarm(seconds: float) -> Iterator[None]:
+    """Raise TimeUp in the block if it is still running a little after so many seconds."""
+    if seconds == math.inf or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def interrupt(*_: object) -> None:
+        raise TimeUp("the time limit has passed")
+
+    previous = signal.signal(signal.SIGALRM, interrupt)
+    signal.setitimer(signal.ITIMER_REAL, max(seconds, 0) + _GRACE_SECONDS)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+
+
+def known_by(watch: Watch) -> Any:
+    """The answer so far, or None."""
+    with contextlib.suppress(VesmatError), Watch(_FIRST_LOOK_SECONDS):
+        return watch.known()
+    return None
+
+
+def why_slow(watch: Watch, time_left: str, unused_flags: Collection[str]) -> str:
+    """What is slow, for how much longer, and what would help. `unused_flags` are the command's that were not given."""
+    method, model = watch.activity
+    if method not in _SLOW:
+        return ""
+    activity, remedies = _SLOW[method]
+    if model:
+        activity += f", now at j/km {number(model.j / model.km, 3)} and k/km {number(model.k / model.km, 3)}"
+    quicker = [remedy for remedy in remedies if remedy.split()[0] in unused_flags]
+    advice = f"Quicker, but rougher: {' or '.join(quicker)}. " if quicker else ""
+    duration = time_left or "perhaps minutes left"
+    return f"The slow part is {activity}; {duration}. {advice}Ctrl-C or --time-limit ends with what is known."
