@@ -8,6 +8,7 @@ import vesmat
 from vesmat import Model
 from vesmat.files.config import load_model
 from vesmat.kinds import KINDS, name_of_kind, report_of
+from vesmat.kinds.methods import methods_paragraph
 
 MODEL = Model(size=6, ratio=3)
 ANSWERS = {
@@ -48,6 +49,7 @@ def test_what_is_saved_opens_with_the_same_headline(answer, suffix, tmp_path):
 
 def test_it_prints_shows_in_a_notebook_and_plots(answer):
     assert str(answer).startswith(report_of(answer).headline)
+    assert methods_paragraph(answer).endswith(f"vesmat {vesmat.__version__}.")
     assert "<table>" in answer._repr_html_() or name_of_kind(answer) == "trace"
     figure = answer.plot()
     assert figure.axes

@@ -16,7 +16,7 @@ from vesmat.axes import DEFAULT_AXES, AxesLike, in_one_unit
 from vesmat.boundaries import Boundary
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate_watched
-from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.control import Control, Watch
 from vesmat.errors import InputError, quoted
 from vesmat.figures.catalogue import figure_name
 from vesmat.files import csv_out
@@ -455,8 +455,9 @@ def figure(
     """One of the paper's figures, such as "fig2c", to be given to `save`. Its `rows()` are its data."""
     name = figure_name(name)
     seed = _seed(seed)
-    control = Control(workers, cancel)
     from vesmat.figures.context import FigureContext
     from vesmat.figures.pages import make_figure
 
-    return make_figure(name, FigureContext(seed, control, progress))
+    # The scans behind a figure keep the time limit, but none of them is the answer so far.
+    with Watch(Control(workers).watch.seconds_left, is_watched=False):
+        return make_figure(name, FigureContext(seed, Control(workers, cancel), progress))

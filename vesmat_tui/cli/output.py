@@ -8,7 +8,6 @@ import contextlib
 import math
 import shlex
 import sys
-import time
 from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import replace
@@ -213,7 +212,7 @@ class CommandOutput(contextlib.ExitStack):
     def working(self, activity: str, resumable: bool = False) -> Iterator[Progress]:
         """Yield a progress callback that shows on stderr."""
         try:
-            alarm = waiting.alarm(self._watch.deadline - time.monotonic())
+            alarm = waiting.alarm(self._watch.seconds_left)
             with self._watch, self.stderr.working(activity, self._explain) as progress, alarm:
                 yield progress
         except BaseException as error:

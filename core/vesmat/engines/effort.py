@@ -104,6 +104,7 @@ class Effort:
 
         No run takes over `cap` events, and all together take a few dozen times that. There is no splitting.
         """
+        runs = _FIRST_LOOK_RUNS if cap <= FIRST_LOOK_CAP else _FIRST_LOOK_LONG_RUNS
         return Effort(
             seed=self.seed,
             max_events=cap,
@@ -112,8 +113,8 @@ class Effort:
             exact_share=min(cap * _EXACT_SHARE_PER_EVENT, 1.0),
             tries_exact=False,
             eta_tol=_FIRST_LOOK_TOLERANCE,
-            fewest_runs=_FIRST_LOOK_RUNS,
-            usual_runs=_FIRST_LOOK_RUNS,
+            fewest_runs=runs,
+            usual_runs=runs,
             most_events=(_FIRST_LOOK_RUNS + 1) * cap,
             survivor_events=cap,
             followed_events=cap,
@@ -136,9 +137,11 @@ class Effort:
         return replace(self, simulates_first=False, tries_exact=True, exact_tolerance=tolerance)
 
 
-# A first look aims for an error that a colour just shows. It has the fewest runs whose error can be estimated.
+# A first look aims for an error that a colour just shows.
 _FIRST_LOOK_TOLERANCE = 0.04
 _FIRST_LOOK_RUNS = 24
+# Fewer runs are made if each is long, and more only if they scatter.
+_FIRST_LOOK_LONG_RUNS = 8
 # With this, the exact solver gets about as much time as the runs of a first look do.
 _EXACT_SHARE_PER_EVENT = 2e-7
 # A fraction of a second, which is enough for a bound of η ≥ 0.99 on most compartments that have one.

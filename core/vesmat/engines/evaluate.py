@@ -225,7 +225,7 @@ def evaluate(model: Model, effort: Effort, control: Control, outputs: Outputs = 
 def so_far(model: Model, effort: Effort, latest: Result | None = None) -> Result:
     """The unfinished result of a model: the `latest` that its method has reported, or else a first look.
 
-    First looks get longer until one says enough or the time is up, so the caller must have a `Watch` with a limit.
+    First looks get longer until one says enough, or the time of the caller's `Watch` is up.
     """
     with contextlib.suppress(VesmatError):
         for cap in () if latest else FIRST_LOOK_CAPS:

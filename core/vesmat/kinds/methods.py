@@ -32,9 +32,9 @@ _OF_KINDS = {
     "trace": f"Paths came from {_METHODS['ssa']}.",
     "film": f"Tracks came from {_METHODS['ssa']}, with simulated imaging.",
     "plan": "The precision of each design was predicted from the likelihood that a fit learns, for simulated films.",
-    "fit": "The model was fitted by simulation-based inference, with a synthetic likelihood of summary statistics that "
-    "was learnt from thousands of simulated films. Estimates are those of the median compartment, with 95 % credible "
-    "intervals, and the fit was checked against films simulated from the posterior.",
+    "fit": "The model was fitted by simulation-based Bayesian inference, from the summary statistics of thousands of "
+    "simulated films. Estimates are those of the median compartment, with 95 % credible intervals, and the fit was "
+    "checked against films simulated from the posterior.",
 }
 # Up to so many values of a parameter are listed, and more are given as a range.
 _MOST_LISTED = 4
@@ -91,7 +91,7 @@ def _method(method: str, points: Sequence[Any], total: int) -> str:
 def _accuracy(points: Sequence[Any]) -> list[str]:
     by_method = collections.defaultdict(list)
     for point in points:
-        if getattr(point, "method", "") in _METHODS and point.status != "failed":
+        if getattr(point, "method", "") in _METHODS and point.status not in ("failed", "unfinished"):
             by_method[point.method].append(point)
     sentences = [_method(method, own, len(points)) for method, own in by_method.items()]
     statuses = collections.Counter(getattr(point, "status", "ok") for point in points)

@@ -1,10 +1,11 @@
 """Rough results for the points of a slow scan, so that it has a whole map to show long before it ends.
 
-They are made beside the real work, and only while that keeps us waiting, so a fast scan pays nothing for them. The
+The real work waits for them, but they are made only once it has proved slow, so a fast scan pays nothing for them. The
 clock decides which points get one, but a rough result is always marked unfinished, and the final one replaces it.
 """
 
 import collections
+import threading
 import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 # first looks would be.
 _FAST_POINTS = 150
 # So many first looks share the lanes. Finished points are handed over between two such groups.
-_LOOKS_AT_ONCE = 24
+_LOOKS_AT_ONCE = 48
 
 
 def _first_look(model: Model, settings: Settings, cap: int, control: Control) -> "Work[Result]":
@@ -35,9 +36,15 @@ def _first_look(model: Model, settings: Settings, cap: int, control: Control) ->
 
 
 def with_first_looks(
-    work: Iterator[list[tuple[int, Result]]], tasks: dict[int, tuple[Model, Settings]], control: Control
+    work: Iterator[list[tuple[int, Result]]],
+    tasks: dict[int, tuple[Model, Settings]],
+    control: Control,
+    gate: threading.Lock,
 ) -> Iterator[list[tuple[int, Result]]]:
-    """What `work` yields, with rough results in between. Every task gets a short look before any gets a longer one."""
+    """What `work` yields, with rough results in between. Every task gets a short look before any gets a longer one.
+
+    Holding `gate` makes the work wait.
+    """
     unfinished = set(tasks)
     looks = collections.deque((index, 0) for index in sorted(tasks))
     checked_at, unfinished_then = time.monotonic(), len(tasks)
@@ -58,7 +65,8 @@ def with_first_looks(
             continue
         works = [_first_look(*tasks[index], FIRST_LOOK_CAPS[stage], control) for index, stage in group]
         try:
-            results = evaluate_together(works, control)
+            with gate:
+                results = evaluate_together(works, control)
         except InputError:
             continue  # A run has met a bad rate, which the final result of its point will report.
         for (index, stage), result in zip(group, results, strict=True):

@@ -177,9 +177,12 @@ def _shares_lanes(task: Task) -> bool:
 
 
 def _rough_cost(point: Point) -> float:
-    """The number of sites in a compartment, which ranks points by the time that they take."""
+    """The number of sites in a compartment, which ranks points by the time that they take.
+
+    A compartment may grow to about j/km long before it nears its steady size.
+    """
     _, (model, _) = point
-    return (model.size or model.j / model.km) * model.nv
+    return max(model.size or 0, model.j / model.km) * model.nv
 
 
 @dataclass
@@ -372,6 +375,8 @@ def compute_results(
         control.check()
         yield _answer(bundle, control)
     if slow_bundles := points.slow_bundles(control.workers):
-        with contextlib.closing(_on_threads(slow_bundles, control)) as work:
+        long_control = control.child(control.workers)
+        long_control.gate = threading.Lock()
+        with contextlib.closing(_on_threads(slow_bundles, long_control)) as work:
             rough_tasks = dict(points.alone + points.sharing) if looks_first else {}
-            yield from with_first_looks(work, rough_tasks, control)
+            yield from with_first_looks(work, rough_tasks, control, long_control.gate)

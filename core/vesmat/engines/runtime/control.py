@@ -24,16 +24,20 @@ class Watch:
     It decides only when they stop, and never what they find.
     """
 
-    def __init__(self, seconds: float = math.inf) -> None:
+    def __init__(self, seconds: float = math.inf, is_watched: bool = True) -> None:
         self.deadline = time.monotonic() + seconds
-        self.is_watched = False
+        self.is_watched = is_watched
+        """Whether anyone may ask what is known. If not, no work is spent on rough answers."""
         self.known: Callable[[], Any] = lambda: None
         """Gives the answer so far, with its unfinished parts marked, or None. Any thread may call it."""
         self.activity: tuple[str, Any] = ("", None)
         """The method that was begun last, and the model that it is for."""
 
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
     def __enter__(self) -> Self:
-        self.is_watched = True
         self._token = _watch.set(self)
         return self
 
@@ -49,7 +53,9 @@ class Control:
 
     def __init__(self, workers: int | None = None, *cancel: threading.Event | None) -> None:
         self.workers: int = usable_cores() if workers is None else WORKERS.parse(workers)
-        self.watch = _watch.get() or Watch()
+        self.watch = _watch.get() or Watch(is_watched=False)
+        self.gate = threading.Lock()
+        """While this is held, the work waits at its next `check`. That lets more urgent work have the cores."""
         self._stop = threading.Event()
         self._events = (self._stop, *(event for event in cancel if event is not None))
 
@@ -57,6 +63,7 @@ class Control:
         """A control that stops with this one, and can also be stopped alone."""
         child = Control(workers, *self._events)
         child.watch = self.watch
+        child.gate = self.gate
         return child
 
     def stop(self) -> None:
@@ -64,7 +71,9 @@ class Control:
 
     def check(self) -> None:
         """Raise Cancelled if the work is to stop. Engines call this between short slices of work."""
-        if time.monotonic() > self.watch.deadline:
+        with self.gate:
+            pass
+        if self.watch.seconds_left < 0:
             raise TimeUp("the time limit has passed")
         for event in self._events:
             if event.is_set():
