@@ -90,6 +90,8 @@ class ObservationModel:
 
     CHECKED_COMPARTMENTS: ClassVar[int] = MOST_COMPARTMENTS
     """The check of the model simulates films of at most this many compartments."""
+    DEGREES_OF_FREEDOM: ClassVar[float] = 12
+    """Those of the likelihood. Its heavy tails keep one odd statistic from deciding the fit."""
 
     def __init__(self, measured: Film, detection_limit: float | None = None) -> None:
         self.measured = measured

@@ -22,8 +22,6 @@ _LEAST_SIGNAL = 0.02
 # The scatter is taken from this share of the films, those most like the measured one, and from at least this many.
 _NEIGHBOURS_SHARE = 0.3
 _FEWEST_NEIGHBOURS = 250
-# Summaries follow Student's t. Its heavy tails keep one odd statistic from deciding the fit.
-_DEGREES_OF_FREEDOM = 12
 
 
 class Scaler(NamedTuple):
@@ -108,7 +106,11 @@ def _whitening(errors: np.ndarray) -> np.ndarray:
 class Likelihood:
     """It is learnt from the `statistics` of films that were simulated at `points`, and is best near `measured`."""
 
-    def __init__(self, points: np.ndarray, statistics: np.ndarray, measured: np.ndarray) -> None:
+    def __init__(
+        self, points: np.ndarray, statistics: np.ndarray, measured: np.ndarray, degrees_of_freedom: float
+    ) -> None:
+        """Summaries are taken to follow Student's t."""
+        self._degrees_of_freedom = degrees_of_freedom
         self._limits = statistics.min(axis=0), statistics.max(axis=0)
         self._scaler = Scaler.of(statistics)
         targets = (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-9)
@@ -137,8 +139,8 @@ class Likelihood:
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """The logarithm of the likelihood, up to a constant."""
-        exponent = -(_DEGREES_OF_FREEDOM + len(self._whitening)) / 2
-        return exponent * np.log1p((self._misfits(points) ** 2).sum(axis=1) / (_DEGREES_OF_FREEDOM - 2))
+        exponent = -(self._degrees_of_freedom + len(self._whitening)) / 2
+        return exponent * np.log1p((self._misfits(points) ** 2).sum(axis=1) / (self._degrees_of_freedom - 2))
 
     def shifts(self, posterior: np.ndarray, values: np.ndarray, statistics: np.ndarray) -> np.ndarray:
         """How far the posterior mean of `values` would move, if each row of `statistics` had been measured instead.

@@ -258,7 +258,9 @@ class Search:
         statistics = np.array([each.statistics for each in simulated])
         measured = observation.measured_statistics(self.key, self.control)
         if not (budget.chooses_cropping and "follows_b" in self.prior.ranges):
-            self._adopt(Likelihood(matrix(models, self.prior.ranges), statistics, measured))
+            self._adopt(
+                Likelihood(matrix(models, self.prior.ranges), statistics, measured, observation.DEGREES_OF_FREEDOM)
+            )
             return
 
         # Whole tracks are more precise, but only right if B was hardly followed. Both kinds together tell whether it
@@ -267,7 +269,7 @@ class Search:
         whole = observation.with_whole_tracks(self.control)
         statistics = np.hstack([statistics, [whole.statistics(each.film, self.control) for each in simulated]])
         measured = np.concatenate([measured, whole.measured_statistics(self.key, self.control)])
-        self._adopt(Likelihood(matrix(models, self.prior.ranges), statistics, measured))
+        self._adopt(Likelihood(matrix(models, self.prior.ranges), statistics, measured, observation.DEGREES_OF_FREEDOM))
         share = float(np.median(self.population["follows_b"]))
         frames = observation.microscope.frames_followed(share)
         if observation.known.follows_b or (frames > _NEGLIGIBLE_FRAMES and share > _NEGLIGIBLE_SHARE):
