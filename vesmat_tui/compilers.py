@@ -50,7 +50,7 @@ class Compilers:
 
     def __init__(self, model: Model, opens_film: bool = False, most_children: int | None = None) -> None:
         self._parts = _parts_in_order_of_need(model, opens_film)
-        self._has_steps = model.steps != 1
+        self._has_steps = model.steps != 1 or opens_film  # A fit tries several steps.
         self._most_children = min(most_children or usable_cores(), _MOST_CHILDREN)
         self._changed = threading.Condition()
         self._waiting = deque[str]()

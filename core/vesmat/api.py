@@ -153,10 +153,11 @@ def batch(
     """
     settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
     job = Job(Control(workers, cancel), executor, out, force, progress, suggests_quick=True)
+    job.control.watch.activity = "rows", None
     if isinstance(rows, str | os.PathLike):
-        checked = read_batch(rows, _model(model), settings, encoding, parse_defaults(defaults))
+        checked = read_batch(rows, _model(model), settings, encoding, parse_defaults(defaults), progress)
     else:
-        checked = batch_of_rows(rows, _model(model), settings, parse_defaults(defaults))
+        checked = batch_of_rows(rows, _model(model), settings, parse_defaults(defaults), progress)
     return run_batch(checked, settings, job)
 
 

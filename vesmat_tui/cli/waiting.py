@@ -27,6 +27,7 @@ _SLOW = {
     "exact": ("solving exactly, on many states", ["--quick", "--runs 1000"]),
     "ssa": ("simulating many or long lives", ["--quick", "--tol 0.02", "--max-events 1e5"]),
     "splitting": ("splitting, since lives are too long or too rare to simulate", ["--quick", "--max-events 1e5"]),
+    "rows": ("checking each row's model and finding its steady state, before any is answered", []),
     "films": ("simulating thousands of films", ["--simple"]),
 }
 

@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from rich.text import Text
 
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate, is_instant
-from vesmat.model import Model
 from vesmat.result import Result
 from vesmat.settings import Outputs, Settings
 from vesmat.words import EXCHANGE, MATURATION, METHODS, mechanism, method_in_words, number, stated
@@ -17,19 +15,11 @@ from vesmat_tui.explorer.jobs.workers import ENGINES, SOLVING_JOB, Job, KeyedJob
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.plots.look import Look
 
-_FIRST_ESTIMATE_EVENTS = 1e7
-
 # Yellow is the colour of the star that marks a matured compartment. Pink is kept for the pinned model.
 MECHANISM_COLOURS = {EXCHANGE: "green", MATURATION: "yellow"}
 _MIN_WIDTH_FOR_LONG_PREFIX = 76
 _PROGRAM_NAME = " vesmat  "
 _MIN_WIDTH_FOR_PROGRAM_NAME = 41
-
-
-def _first_estimate(model: Model, settings: Settings, job: Job) -> Result:
-    """Run a short simulation, to show until a more precise method finishes. Its η may be only a lower bound."""
-    effort = effort_for(replace(settings, method="ssa", quick=True), Purpose.SCAN_POINT)
-    return evaluate(model, effort.within(_FIRST_ESTIMATE_EVENTS), job.control)
 
 
 class AnswerBar(TextPanel):
@@ -50,17 +40,17 @@ class AnswerBar(TextPanel):
         """Compute the answers, unless the model and the seed are the same as last time."""
         model = self._session.model
         seed = self._session.seed
-        settings = Settings(seed=seed)
+        effort = effort_for(Settings(seed=seed), Purpose.VALUE)
 
         def work(job: Job) -> Result:
-            if not is_instant(model, settings):
+            if not is_instant(model, effort):
                 job.pause(DEBOUNCE_SECONDS)
                 job.needs(ENGINES)
                 # At the first launch, the exact solver is compiled sooner than a simulation could be.
                 if not (model.steps == 1 and self._session.workers.is_compiling):
-                    job.report(_first_estimate(model, settings, job))
+                    job.report(evaluate(model, effort.first_look(), job.control))
             outputs = Outputs(progress=job.progress, partial=job.report)
-            return evaluate(model, effort_for(settings, Purpose.VALUE), job.control, outputs)
+            return evaluate(model, effort, job.control, outputs)
 
         self.job.update((model, seed), work, model)
 

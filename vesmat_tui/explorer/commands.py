@@ -14,6 +14,7 @@ from textual.content import Content
 from textual.screen import ModalScreen
 from textual.widgets import Static
 
+from vesmat.errors import InputError
 from vesmat.figures.catalogue import FIGURES
 from vesmat.model.fields import Field
 from vesmat.model.formula import SYNTAX
@@ -99,13 +100,14 @@ class HelpScreen(ModalScreen[None]):
     AUTO_FOCUS = "VerticalScroll"
     BINDINGS: ClassVar[list[BindingType]] = [("escape,q,question_mark,f1,enter", "dismiss", "Close")]
 
-    def __init__(self, text: Text) -> None:
+    def __init__(self, text: Text, title: str = "Help") -> None:
         super().__init__()
+        self._heading = title
         self._text = text
 
     def compose(self) -> ComposeResult:
         with VerticalScroll() as page:
-            page.border_title = "Help"
+            page.border_title = self._heading
             page.border_subtitle = "arrows scroll, esc closes"
             yield Static(self._text)
 
@@ -175,8 +177,20 @@ class Commands:
         self._app.copy_to_clipboard(text)
         self._session.say(f"Copied: {'; '.join(text.splitlines())}")
 
-    def show_help(self) -> None:
+    def _show_methods(self) -> None:
+        from vesmat.files.exports import Export
+        from vesmat.kinds.methods import methods_paragraph
 
+        answer = self._window.view.answer()
+        if isinstance(answer, Export):
+            answer = self._window.answers.result
+        if answer is None or self._views.is_computing:
+            raise InputError("there is no finished answer to describe yet: wait for it.")
+        paragraph = methods_paragraph(answer)
+        self._app.copy_to_clipboard(paragraph)
+        self._app.push_screen(HelpScreen(self._session.look.styled(paragraph), "Methods (copied)"))
+
+    def show_help(self) -> None:
         view = self._window.view
         field = self._window.active_form.selected
         keys = {
@@ -249,6 +263,7 @@ class Commands:
             Key("i", session.toggle_pin, "Pin this model to compare with, or unpin", pin_hint),
             Key("c", lambda: self._copy(view.command()), "Copy the command for this view", "copy"),
             Key("C", lambda: self._copy(view.recipe().python()), "Copy the Python for this view"),
+            Key("M", self._show_methods, "Show and copy a paragraph for a methods section"),
             Key("e", partial(files.export, view), "Export the view's data or a picture", "export"),
             Key("P", partial(files.export_for_paper, view), "Export a picture in the journal style"),
             Key("E", partial(files.screenshot, self._app), "Save the screen as SVG"),

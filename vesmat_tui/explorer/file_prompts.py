@@ -4,6 +4,7 @@ import glob
 import os
 import shlex
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -98,6 +99,7 @@ class FilePrompts:
         self._ask("Open a model, a result or measurements", "model.toml", accept)
 
     def _export(self, view: View, path: str, style: str) -> None:
+        from vesmat.charts.spec import Page
         from vesmat.files.output import extension
         from vesmat.files.saving import DATA, PICTURES
 
@@ -106,6 +108,8 @@ class FilePrompts:
         content = view.page() if suffix in PICTURES else view.data(suffix)
         if content is None:
             raise InputError("there is nothing to export yet: wait for the plot.")
+        if isinstance(content, Page):
+            content = replace(content, provenance=content.provenance | {"command": view.command()})
         self._save(content, path, style)
 
     def export(self, view: View) -> None:

@@ -30,6 +30,7 @@ class ViewSwitcher:
         from vesmat_tui.explorer.views.map.view import MapView
         from vesmat_tui.explorer.views.phase import PhaseView
         from vesmat_tui.explorer.views.saved import SavedView
+        from vesmat_tui.explorer.views.why import WhyView
 
         session = self._session
         start_editing = self._window.start_editing
@@ -42,6 +43,7 @@ class ViewSwitcher:
             PhaseView(session, playback),
             InferView(session, start_editing),
             self.fit,
+            WhyView(session),
             self._saved,
         )
 
@@ -96,11 +98,17 @@ class ViewSwitcher:
         self._window.form.follow_model()
         self._start_view()
 
+    def _stoppable_jobs(self) -> list[Job]:
+        return [job for job in self._session.workers.awaited() if job.name in (SOLVING_JOB, *self._window.view.jobs)]
+
+    @property
+    def is_computing(self) -> bool:
+        return self.is_stopped or bool(self._stoppable_jobs())
+
     @property
     def is_slow(self) -> bool:
         """Whether work that `stop_or_resume` would stop has taken a second or more."""
-        stoppable = (SOLVING_JOB, *self._window.view.jobs)
-        return any(job.whole_seconds and job.name in stoppable for job in self._session.workers.awaited())
+        return any(job.whole_seconds for job in self._stoppable_jobs())
 
     def stop_or_resume(self) -> None:
         stopped_answers = self._window.answers.job.stop()

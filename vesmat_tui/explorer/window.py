@@ -69,7 +69,7 @@ def keys_line(look: Look, view: View, arrow_keys: Sequence[Key], general_keys: S
 
 def _editing_hints(editor: Editor) -> Mapping[str, str]:
     if not isinstance(editor, LawEditor):
-        return {"enter": "apply", "escape": "cancel", "F2-F7": "views"}
+        return {"enter": "apply", "escape": "cancel", "F2-F8": "views"}
     hints = {"enter": "start from this" if isinstance(editor.row, Example) else "apply", "escape": "cancel"}
     hints |= dict.fromkeys(("up", "down"), "formula, constants, laws to start from")
     if editor.value_editor:

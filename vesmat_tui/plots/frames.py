@@ -63,13 +63,16 @@ def _legend_entry(layer: Bars | Band | Line | Dots, look: Look, on_map: bool) ->
     return _LegendEntry(sample, layer.colour, layer.label)
 
 
-def _legend(chart: Chart, look: Look) -> list[_LegendEntry]:
+def _legend(chart: Chart, look: Look, is_brief: bool) -> list[_LegendEntry]:
     """An entry for the first layer with each label, and for each kind of mark on the map."""
     heat = chart.heat
     entries: dict[str, _LegendEntry] = {}
     for layer in chart.layers:
         if isinstance(layer, Bars | Band | Line | Dots) and in_legend(layer):
-            entries.setdefault(layer.label, _legend_entry(layer, look, on_map=heat is not None))
+            entry = _legend_entry(layer, look, on_map=heat is not None)
+            brief = getattr(layer, "brief", None) if is_brief else None
+            if brief != "":
+                entries.setdefault(brief or entry.label, entry._replace(label=brief or entry.label))
     for kind, mark in MARKS.items():
         if heat and (heat.kinds == kind).any():
             entries[mark.label] = _LegendEntry(mark_for(kind, look.ascii) * 2, "ink", mark.label)
@@ -93,14 +96,19 @@ def _wrap_legend(entries: list[_LegendEntry], width: int, y_label_width: int) ->
 
 
 def _draw_heading(canvas: Canvas, box: Box, chart: Chart) -> int:
-    """Draw the title, then the y label with the legend to its right or above it. Returns the rows taken."""
+    """Draw the title, then the y label with the legend to its right. Returns the rows taken.
+
+    A legend that does not fit there is made brief. Only one that must name many curves takes further rows.
+    """
     look = canvas.look
     row = box.top
     if chart.title and box.height >= _HEIGHT_FOR_TITLE:
         canvas.write(box.left, row, whole(look.text(chart.title), box.width), bold=True)
         row += 1
     y_label = whole(look.text(chart.y.label), box.width)
-    legend_rows = _wrap_legend(_legend(chart, look), box.width, len(y_label))
+    legend_rows = _wrap_legend(_legend(chart, look, is_brief=False), box.width, len(y_label))
+    if len(legend_rows) > 1:
+        legend_rows = _wrap_legend(_legend(chart, look, is_brief=True), box.width, len(y_label))
     # The legend may take about a fifth of the height.
     most_rows = 1 + max(box.height - 4, 0) // 5
     for entries in reversed(legend_rows[:most_rows]):

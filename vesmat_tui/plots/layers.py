@@ -37,7 +37,7 @@ class Mark(NamedTuple):
 
 MARKS = {
     BOUND: Mark("╱", "lower bound"),
-    PENDING: Mark("·", "pending"),
+    PENDING: Mark("·", "rough"),
     FAILED: Mark("×", "failed"),
     DOUBTFUL: Mark("!", "doubtful"),
 }

@@ -58,9 +58,9 @@ def cargo_chart(cargo: Cargo, pinned: Cargo | None = None) -> Chart:
         for kind, colour in _KINDS.items():
             left = each.pulse_chase[kind]
             if is_pinned:
-                layers.append(Line(t, left, f"pinned {kind}", "pink", dashed=kind == "small"))
+                layers.append(Line(t, left, f"pinned {kind}", "pink", dashed=kind == "small", brief="pinned"))
             else:
-                layers.append(Line(t, left, f"{kind} cargo", colour))
+                layers.append(Line(t, left, f"{kind} cargo", colour, brief=kind))
             ends.append(float(t[left >= _LAST_SHARE][-1]))
     stays = [stay for each, _ in shown for stay in (each.stay_small, each.stay_large)]
     is_logarithmic = max(stays) > _LOG_TIME_FROM * min(stays)
@@ -107,23 +107,21 @@ def path_chart(
     for state in stable:
         for level in (state.size, state.b / nv, state.a / nv):
             label = "_steady" if layers else "steady"
-            layers.append(Line([x.low, x.high], [level, level], label, "muted", dashed=True))
+            layers.append(Line([x.low, x.high], [level, level], label, "muted", dashed=True, brief=""))
     if mean_field:
         layers.append(Line(mean_field.t, mean_field.a / nv, "_mean-field A", "green"))
-        layers.append(Line(mean_field.t, mean_field.n_mat, "mean field", "green"))
+        layers.append(Line(mean_field.t, mean_field.n_mat, "mean field", "green", brief="mean"))
     layers += [
         Line(t, size, "size", "ink", steps=True),
-        Line(t, b / nv, "B mature", MATURE, steps=True),
-        Line(t, a / nv, "A immature", IMMATURE, steps=True),
+        Line(t, b / nv, "B mature", MATURE, steps=True, brief="B"),
+        Line(t, a / nv, "A immature", IMMATURE, steps=True, brief="A"),
     ]
     if commit_share:
-        layers.append(Line(t, b * commit_share / nv, "A at commitment", "yellow", steps=True))
-    if matured:
-        end = np.flatnonzero(a == 0)[:1]
-        layers.append(Dots(t[end], size[end], "matured", "yellow", "star"))
-    elif frame:
-        # An empty layer keeps the star in the legend, so that a live plot does not shift when the path matures.
-        layers.append(Dots([], [], "matured", "yellow", "star"))
+        layers.append(Line(t, b * commit_share / nv, "A at commitment", "yellow", steps=True, brief="commit"))
+    # An empty layer keeps the star in the legend, so that a live plot does not shift when the path matures.
+    if matured or frame:
+        end = np.flatnonzero((a == 0) & matured)[:1]
+        layers.append(Dots(t[end], size[end], "matured", "yellow", "star", brief=""))
     return Chart(x, y, layers, title)
 
 
@@ -164,7 +162,7 @@ def trace_chart(trace: Trace, steady: list[SteadyState], title: str = "") -> Cha
 
 def _steady_state_marks(states: list[SteadyState]) -> list[Dots]:
     def marks(chosen: list[SteadyState], label: str, symbol: Symbol) -> Dots:
-        return Dots([state.a for state in chosen], [state.b for state in chosen], label, "red", symbol)
+        return Dots([state.a for state in chosen], [state.b for state in chosen], label, "red", symbol, brief="")
 
     stable = [state for state in states if state.kind != "unstable"]
     unstable = [state for state in states if state.kind == "unstable"]
@@ -178,9 +176,9 @@ def _steady_state_marks(states: list[SteadyState]) -> list[Dots]:
 
 def _end_of_path_marks(a: np.ndarray, b: np.ndarray) -> list[Dots]:
     """A dot at the end of a path, or a star if it has matured. Both layers are there, so that the legend is steady."""
-    if a[-1] == 0:
-        return [Dots([], [], "_now", "yellow", "dot"), Dots(a[-1:], b[-1:], "matured", "yellow", "star")]
-    return [Dots(a[-1:], b[-1:], "_now", "yellow", "dot"), Dots([], [], "matured", "yellow", "star")]
+    end, nowhere = (a[-1:], b[-1:]), (a[:0], b[:0])
+    now, matured = (nowhere, end) if a[-1] == 0 else (end, nowhere)
+    return [Dots(*now, "_now", "yellow", "dot"), Dots(*matured, "matured", "yellow", "star", brief="")]
 
 
 def _hazard_layers(hazard: Hazard, extent: tuple[float, float]) -> list[Layer]:
@@ -188,7 +186,9 @@ def _hazard_layers(hazard: Hazard, extent: tuple[float, float]) -> list[Layer]:
     most_a, most_b = extent
     edge_a, edge_b = hazard.edge
     is_near = (edge_a < 2 * most_a) & (edge_b < 2 * most_b)
-    layers: list[Layer] = [Line(np.where(is_near, edge_a, np.nan), edge_b, f"edge of {hazard.kind}", "red")]
+    layers: list[Layer] = [
+        Line(np.where(is_near, edge_a, np.nan), edge_b, f"edge of {hazard.kind}", "red", brief=hazard.kind)
+    ]
     if not hazard.is_steady:
         symbol: Symbol = "ring" if hazard.a < most_a and hazard.b < most_b else "beyond"
         if hazard.a < most_a and hazard.b >= most_b:
@@ -205,17 +205,17 @@ def phase_chart(
 ) -> Chart:
     """The mean field's nullclines, steady states and spiral, with a simulated path over them if one is given."""
     layers: list[Layer] = [
-        Line(*portrait.nullclines["a"], "dA/dt = 0", IMMATURE, dashed=True),
-        Line(*portrait.nullclines["b"], "dB/dt = 0", MATURE, dashed=True),
+        Line(*portrait.nullclines["a"], "dA/dt = 0", IMMATURE, dashed=True, brief="dA=0"),
+        Line(*portrait.nullclines["b"], "dB/dt = 0", MATURE, dashed=True, brief="dB=0"),
     ]
     most_a, most_b = extent or portrait.extent
     for hazard in portrait.hazards:
         layers += _hazard_layers(hazard, (most_a, most_b))
     if portrait.commit_share:
-        layers.append(Line([0, portrait.commit_share * most_b], [0, most_b], "commitment", "yellow"))
+        layers.append(Line([0, portrait.commit_share * most_b], [0, most_b], "commitment", "yellow", brief="commit"))
     if path:
-        layers.append(Line(*path, "path", "ink"))
-    layers.append(Line(portrait.trajectory.a, portrait.trajectory.b, "mean field", "green"))
+        layers.append(Line(*path, "path", "ink", brief=""))
+    layers.append(Line(portrait.trajectory.a, portrait.trajectory.b, "mean field", "green", brief="mean"))
     layers += _steady_state_marks(portrait.steady_states)
     if path:
         layers += _end_of_path_marks(*path)

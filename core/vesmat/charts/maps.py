@@ -105,8 +105,8 @@ def axis_of(name: str, values: Sequence[Any]) -> Axis:
 
 
 def kind_of(result: Result) -> int:
-    """The entry of `Heat.kinds` for a result."""
-    return _KINDS[result.status]
+    """The entry of `Heat.kinds` for a result. A rough bound may be far below the value, so it is marked as a bound."""
+    return BOUND if result.status == "unfinished" and result.is_bound else _KINDS[result.status]
 
 
 def estimated_eta(model: Model) -> float:
@@ -141,6 +141,7 @@ def contours(
     colour: Colour = "contrast",
     dashed: bool = False,
     levels: Sequence[float] = LEVELS,
+    brief: str | None = None,
 ) -> list[Layer]:
     """Level curves of η. They are interpolated in its log odds, in which the transition is nearly straight."""
     if x.scale.names or y.scale.names:
@@ -155,7 +156,7 @@ def contours(
         across, up = level_curve(x_fractions, y_fractions, log_odds, math.log(level / (1 - level)))
         if len(across):
             series = f"_{label}" if layers else label
-            layers.append(Line(x.scale.value(across), y.scale.value(up), series, colour, dashed))
+            layers.append(Line(x.scale.value(across), y.scale.value(up), series, colour, dashed, brief=brief))
     return layers
 
 
@@ -173,16 +174,16 @@ def level_labels(x: Axis, y: Axis, eta: np.ndarray) -> list[Layer]:
 
 def map_chart(x: Axis, y: Axis, eta: np.ndarray, heat: Heat, over: Sequence[Layer] = (), title: str = "") -> Chart:
     """A map with the labelled contours of η. The layers in `over` are drawn above the contours."""
-    layers = [heat, *contours(x, y, eta, "η = 0.2, 0.5, 0.8"), *over, *level_labels(x, y, eta)]
+    layers = [heat, *contours(x, y, eta, "η = 0.2, 0.5, 0.8", brief=""), *over, *level_labels(x, y, eta)]
     return Chart(x.scale, y.scale, layers, title)
 
 
 def estimate_contours(x: Axis, y: Axis, estimates: np.ndarray) -> list[Layer]:
-    return contours(x, y, estimates, "paper's estimate", "red", dashed=True)
+    return contours(x, y, estimates, "paper's estimate", "red", dashed=True, brief="paper")
 
 
 def pinned_contour(x: Axis, y: Axis, eta: np.ndarray) -> list[Layer]:
-    return contours(x, y, eta, "pinned η = 0.5", "pink", levels=[0.5])
+    return contours(x, y, eta, "pinned η = 0.5", "pink", levels=[0.5], brief="")
 
 
 def grid_chart(

@@ -102,8 +102,8 @@ def solutions_chart(own: dict[str, Span], solutions: Sequence[Solution]) -> Char
     ends = [own["k"].low * own["tau"].low, own["k"].high * own["tau"].high]
     x = fitted("Kτ, budding rate × lifetime", ends, log=own["k"].low > 0)
     layers: list[Layer] = [Line([x.low, x.high], [0.5, 0.5], "η = 0.5", "muted", dashed=True)]
-    values = [solution for solution in solutions if solution.result.status == "ok"]
-    bounds = [solution for solution in solutions if solution.result.status != "ok"]
+    values = [solution for solution in solutions if not solution.result.is_bound]
+    bounds = [solution for solution in solutions if solution.result.is_bound]
 
     def k_tau(some: list[Solution]) -> list[float]:
         return [solution.result.model.k * solution.tau for solution in some]

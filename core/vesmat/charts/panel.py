@@ -54,7 +54,7 @@ _HOLLOW_SYMBOLS = ("ring", "beyond", "at least")
 _UNCLIPPED_SYMBOLS = ("dot", "at least", "star", "beyond")
 _HATCHES = {
     BOUND: ("///", "lower bound"),
-    PENDING: ("..", "pending"),
+    PENDING: ("..", "rough"),
     FAILED: ("xxx", "failed"),
     DOUBTFUL: ("oo", "doubtful"),
 }

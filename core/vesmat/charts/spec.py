@@ -98,6 +98,8 @@ class Line:
     colour: Colour = "ink"
     dashed: bool = False
     steps: bool = False
+    brief: str | None = None
+    """Its label in a legend that is short of room. If it is empty, that legend leaves the layer out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +111,7 @@ class Dots:
     symbol: Symbol = "dot"
     error: Any = None
     """One standard error in y."""
+    brief: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -101,7 +101,9 @@ def probe_order(model: Model, seed: int, start: tuple[int, int], max_events: flo
     return Order(derived_key(stream_key(model, seed), "probes", start), laws_of(model), spec, range(_PROBES))
 
 
-def life_from_steady_state(model: Model, seed: int, longest_run: float = 0.0) -> Work[tuple[Life, bool]]:
+def life_from_steady_state(
+    model: Model, seed: int, longest_run: float = 0.0, most_settling: float = math.inf
+) -> Work[tuple[Life, bool]]:
     """The longest mean life from any stable steady state, and whether that value is final.
 
     It is not final if some probes were cut off, since a greater `longest_run` would then follow them further.
@@ -111,7 +113,7 @@ def life_from_steady_state(model: Model, seed: int, longest_run: float = 0.0) ->
     if grows_for_ever(model):
         return ENDLESS, True
     settled = (SETTLING_RELAXATIONS + 2) * relaxation_events(model)
-    max_events = max(_TIMES_LONGEST_RUN * longest_run, min(settled, _CHEAP_PROBE_EVENTS))
+    max_events = max(_TIMES_LONGEST_RUN * longest_run, min(settled, _CHEAP_PROBE_EVENTS, most_settling))
     longest = Life(0.0, 0.0)
     all_ended = True
     for start in probe_starts(model):

@@ -31,12 +31,14 @@ from vesmat.model.constants import constants_used, unused_constant
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES
 from vesmat.model.units import Rate, rate_unit
-from vesmat.settings import SETTINGS, Settings, warn_of_rounded_seeds
+from vesmat.settings import SETTINGS, Progress, Settings, warn_of_rounded_seeds
 from vesmat.words import exactly, rows_in_words, with_units
 
 # These settings say how hard to work. They can contradict each other, so they are taken from one source together.
 _EFFORT_SETTINGS = ("method", "runs", "tol")
 _ERRORS_SHOWN = 10
+# A row with written laws takes milliseconds to check, so the reading of a long table reports its progress.
+_ROWS_PER_REPORT = 500
 _log = logging.getLogger("vesmat")
 
 
@@ -234,7 +236,9 @@ def _refuse_unused_constants(defaults: Mapping[str, Any], tasks: list[tuple[Mode
             raise unused_constant(name, used)
 
 
-def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings, defaults: dict[str, Any]) -> Batch:
+def batch_from(
+    sheet: Sheet, source: str, model: Model, settings: Settings, defaults: dict[str, Any], progress: Progress | None
+) -> Batch:
     """The batch in a sheet. What a row leaves out is taken from `defaults`, `model` and `settings`.
 
     Every row is checked before anything is raised, so that one error names each bad row and column.
@@ -248,7 +252,9 @@ def batch_from(sheet: Sheet, source: str, model: Model, settings: Settings, defa
     tasks: list[tuple[Model, Settings]] = []
     problems = []
     set_by_row = []
-    for line, cells in sheet.rows:
+    for count, (line, cells) in enumerate(sheet.rows, 1):
+        if progress and count % _ROWS_PER_REPORT == 0:
+            progress(count, len(sheet.rows))
         values, bad_cells = _read_row((line, cells), sheet.header, columns, style)
         if bad_cells:
             problems += bad_cells
@@ -295,6 +301,7 @@ def read_batch(
     settings: Settings,
     encoding: str | None = None,
     defaults: dict[str, Any] | None = None,
+    progress: Progress | None = None,
 ) -> Batch:
     defaults = defaults or {}
     source = name_of(path)
@@ -306,7 +313,7 @@ def read_batch(
         laws = model.to_dict() | defaults
         constants = {name for event in EVENTS for name in constants_of(event, [laws[event]])}
         sheet = read_sheet(data, source, lambda cells: count_laws_and_constants(cells, constants), wanted, encoding)
-    return batch_from(sheet, source, model, settings, defaults)
+    return batch_from(sheet, source, model, settings, defaults, progress)
 
 
 def _with_explicit_law(row: Any) -> Any:
@@ -324,10 +331,12 @@ def _as_mappings(rows: list[Any]) -> list[Any]:
     return mappings
 
 
-def batch_of_rows(rows: Any, model: Model, settings: Settings, defaults: dict[str, Any] | None = None) -> Batch:
+def batch_of_rows(
+    rows: Any, model: Model, settings: Settings, defaults: dict[str, Any], progress: Progress | None
+) -> Batch:
     """The batch of a DataFrame, a Dataset, or some models or mappings."""
     is_frame_or_dataset = hasattr(rows, "ndim") or hasattr(rows, "data_vars")
     if isinstance(rows, Iterable) and not is_frame_or_dataset:
         rows = _as_mappings(list(rows))
     sheet = sheet_of(rows, "rows must be a file name, a DataFrame, or at least one Model or mapping.")
-    return batch_from(sheet, "the rows", model, settings, defaults or {})
+    return batch_from(sheet, "the rows", model, settings, defaults, progress)

@@ -194,6 +194,13 @@ def verdict_in_words(fit: GroupFit) -> str:
     return f"{fit.verdict.capitalize()}: most membrane leaves {route}."
 
 
+def so_far_in_words(fit: Fit) -> str:
+    """The η of the group that is being fitted, or nothing if it has none yet."""
+    group = next(group for group in fit if not group.finished)
+    name = f"{group.group}: " * (len(fit) > 1)
+    return "" if math.isnan(group.eta.value) else f"{name}η so far {said(group, 'eta', None)}, not checked."
+
+
 def short_verdict(fit: GroupFit) -> str:
     if not fit.finished:
         return "unfinished"

@@ -99,11 +99,11 @@ def _span(span: Span, unit: str = "", error: float = 0.0) -> str:
 def inference_rows(inference: Inference) -> list[tuple[str, str, str]]:
     """Each quantity's symbol, range and meaning: those that follow, and then the three that were measured."""
     eta = _span(inference.eta, error=inference.eta_se)
-    if any(solution.result.status == "censored" for solution in inference.solutions):
-        eta = f"≥ {eta}"
+    # Survivors that were not followed to their end would lengthen τ, and so call for a faster maturation too.
+    at_least = "≥ " * any(solution.result.is_bound for solution in inference.solutions)
     return [
-        ("η", eta, "share that leaves in vesicles"),
-        ("k_m", _span(inference.km, "/s", inference.km_se), "maturation rate"),
+        ("η", at_least + eta, "share that leaves in vesicles"),
+        ("k_m", at_least + _span(inference.km, "/s", inference.km_se), "maturation rate"),
         ("size", _span(inference.size), "at the steady state, in vesicles"),
         ("ratio", _span(inference.ratio), "mature over immature sites there"),
         ("small cargo", _span(inference.small_cargo_rate, "/s"), "vesicles that bud, at the steady state"),
@@ -116,7 +116,8 @@ def inference_rows(inference: Inference) -> list[tuple[str, str, str]]:
 
 def verdict_in_words(inference: Inference) -> str:
     if inference.verdict == UNDECIDED:
-        return "Undecided: the range of η straddles 0.5."
+        is_known = all(solution.result.status == "ok" for solution in inference.solutions)
+        return f"Undecided: {'the range of η straddles 0.5' if is_known else 'η is not known everywhere'}."
     route = "in vesicles" if inference.verdict == EXCHANGE else "as whole compartments"
     return f"{inference.verdict.capitalize()}: most membrane leaves {route}."
 

@@ -60,16 +60,16 @@ def _read_rows(rows: Sequence[Record]) -> Sensitivity:
     return _from_parts(first, {records.label(row["parameter"]): row for row in rows})
 
 
-def _effect_in_words(effect: Effect) -> str:
+def effect_in_words(effect: Effect, digits: int = 3) -> str:
     if math.isnan(effect.effect):
         return "unknown"
     if effect.rank is None:
         return "within noise" if effect.effect_se else "none"
     sign = "+" if effect.effect > 0 else ""
-    return sign + with_error(effect.effect, effect.effect_se, 3)
+    return sign + with_error(effect.effect, effect.effect_se, digits, digits - 1)
 
 
-def _flips_in_words(effect: Effect) -> str:
+def flips_in_words(effect: Effect) -> str:
     if any(effect.flips_se):
         return f"{effect.summary} (± {', '.join(number(error, 2) for error in effect.flips_se)})"
     return effect.summary
@@ -82,7 +82,7 @@ def _report(sensitivity: Sensitivity, most_rows: int) -> Report:
     slopes = [["x", "dη/dx", "d ln τ/dx"]]
     for name, effect in effects.items():
         ranked.append(
-            [number(effect.rank), name, number(effect.value), _effect_in_words(effect), _flips_in_words(effect)]
+            [number(effect.rank), name, number(effect.value), effect_in_words(effect), flips_in_words(effect)]
         )
         # Adding 0 turns −0 into 0.
         d_eta = with_error(effect.d_eta + 0.0, effect.d_eta_se, 4)

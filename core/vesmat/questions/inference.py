@@ -4,10 +4,11 @@ Each input is a range. km is solved for at the centre, the corners and the face 
 and each answer is reported as its range over those points.
 """
 
+import contextlib
+import functools
 import itertools
 import math
-import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from vesmat.engines.bounds import LN10
 from vesmat.engines.effort import Purpose, effort_for
 from vesmat.engines.evaluate import evaluate
 from vesmat.engines.runtime.control import Control
-from vesmat.engines.theory.closed_form import km_for
+from vesmat.engines.theory.closed_form import has_closed_form, km_for
 from vesmat.errors import InputError, VesmatError, unknown
 from vesmat.model import Model, grows_for_ever, law_name, laws_of, with_checked
 from vesmat.model.fields import Field, Fields, to_digits
@@ -23,7 +24,7 @@ from vesmat.model.laws import rates
 from vesmat.model.units import Measured, Span, parse_span
 from vesmat.questions.roots import Probe, RootFinder, brackets_root, require_value
 from vesmat.report import Answer
-from vesmat.result import Result, is_sampled
+from vesmat.result import Result, as_unfinished, is_sampled
 from vesmat.settings import Progress, Settings
 from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, number
 
@@ -63,6 +64,9 @@ _LONG_STEP = 1.5
 _COSTLY_EVENTS = 5e7
 # It is repeated even so if it is this many standard errors from the root, where the distance would double the error.
 _FURTHEST_REUSE = math.sqrt(3)
+# A rough solution is sought by bisection over this range in ln km, down to about the error of a first look's ln τ.
+_ROUGH_RANGE = 8.0
+_ROUGH_KM_ERROR = 0.25
 # A verdict needs η to be on one side of 1/2 by this many standard errors, at every point.
 _VERDICT_ERRORS = 2
 # At most this many of the results' own notes are passed on, since they tend to differ only in their numbers.
@@ -81,15 +85,6 @@ class Solution(NamedTuple):
     result: Result
     km_se: float
     eta_se: float
-
-
-class Interim(NamedTuple):
-    """How far an inference has come. One point can take many seconds, so the models tried are counted too."""
-
-    points: int
-    points_solved: int = 0
-    models_tried: int = 0
-    solutions: tuple[Solution, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -161,13 +156,35 @@ def _solution_between(finder: RootFinder, one: Probe, other: Probe, tau: float) 
     return Solution(tau, result, km_se=result.model.km * log_km_se, eta_se=eta_se)
 
 
-def _search_for_km(
-    model: Model, tau: float, settings: Settings, control: Control, tried: Callable[[], None]
-) -> list[Solution]:
+def _starting_km(model: Model, tau: float) -> float:
+    """The nv sites of one vesicle take at most 1 + ln nv times as long to mature as one site does."""
+    return _STARTING_KM_FACTOR * max(model.j, 1 / tau) * (1 + math.log(model.nv))
+
+
+def _rough_solutions_at(point: _Point, template: Model, settings: Settings, control: Control) -> list[Solution]:
+    """A solution from first looks, marked unfinished. It takes no account of survivors too rare for those to meet."""
+    tau, j, k = point
+    effort = effort_for(settings, Purpose.SCAN_POINT).first_look()
+    high = math.log(_starting_km(template.replace(j=j, k=k), tau))
+    step = _ROUGH_RANGE
+    result = None
+    while step > _ROUGH_KM_ERROR:
+        step /= 2
+        tried = evaluate(template.replace(j=j, k=k, km=math.exp(high - step)), effort, control)
+        if tried.tau < tau:
+            high -= step
+        else:
+            result = tried
+    if result is None or math.isnan(result.eta):
+        return []
+    eta_se = math.hypot(_eta_se(result), _ROUGH_KM_ERROR * result.eta * (1 - result.eta))
+    return [Solution(tau, as_unfinished(result), result.model.km * _ROUGH_KM_ERROR, eta_se)]
+
+
+def _search_for_km(model: Model, tau: float, settings: Settings, control: Control) -> list[Solution]:
     """Lower km step by step, from where τ is surely too short until it is far too long, and refine every crossing."""
 
     def log_tau_residual(result: Result) -> tuple[float, float]:
-        tried()
         return (result.log10_tau - math.log10(tau)) * LN10, result.log10_tau_se * LN10
 
     finder = RootFinder(
@@ -177,9 +194,7 @@ def _search_for_km(
         control=control,
         seeks_tau=True,
     )
-    # The nv sites of one vesicle take at most 1 + ln nv times as long to mature as one site does.
-    starting_km = _STARTING_KM_FACTOR * max(model.j, 1 / tau) * (1 + math.log(model.nv))
-    last = finder.sign_probe(math.log(starting_km))
+    last = finder.sign_probe(math.log(_starting_km(model, tau)))
     for _ in range(_MOST_DECADES):
         if last.residual <= 0:  # Size-dependent influx can keep τ long even here.
             break
@@ -198,10 +213,8 @@ def _search_for_km(
     return solutions
 
 
-def _solutions_at(
-    point: _Point, template: Model, settings: Settings, control: Control, tried: Callable[[], None]
-) -> list[Solution]:
-    """Every km that gives the point's τ with its j and k, under the rate laws of `template`. Each try calls `tried`."""
+def _solutions_at(point: _Point, template: Model, settings: Settings, control: Control) -> list[Solution]:
+    """Every km that gives the point's τ with its j and k, under the rate laws of `template`."""
     tau, j, k = point
     model = template.replace(j=j, k=k, km=1 / tau)
     km = km_for(model, tau)
@@ -210,7 +223,7 @@ def _solutions_at(
         return [Solution(tau, result, km_se=0.0, eta_se=_eta_se(result))]
     if grows_for_ever(model):
         return []  # τ is infinite at any km
-    return _search_for_km(model, tau, settings, control, tried)
+    return _search_for_km(model, tau, settings, control)
 
 
 def _centre(span: Span) -> float:
@@ -281,40 +294,6 @@ def _notes(found: dict[_Point, list[Solution]]) -> list[str]:
     return notes
 
 
-def _solve_points(
-    points: list[_Point],
-    found: dict[_Point, list[Solution]],
-    template: Model,
-    settings: Settings,
-    control: Control,
-    progress: Progress | None,
-    report: Callable[[Interim], None],
-) -> None:
-    """Put the solutions at each point into `found`."""
-    interim = Interim(len(points))
-    # Reports are made under the lock, so that those of two threads cannot arrive out of order.
-    lock = threading.Lock()
-
-    def tried() -> None:
-        nonlocal interim
-        with lock:
-            interim = interim._replace(models_tried=interim.models_tried + 1)
-            report(interim)
-
-    def solve_point(point: _Point, point_control: Control) -> None:
-        nonlocal interim
-        solutions = _solutions_at(point, template, settings, point_control, tried)
-        with lock:
-            found[point] = solutions
-            interim = interim._replace(points_solved=len(found), solutions=(*interim.solutions, *solutions))
-            report(interim)
-            if progress:
-                progress(len(found), len(points))
-
-    report(interim)
-    control.each(solve_point, points)
-
-
 def summary_of(solutions: list[Solution]) -> dict[str, Any]:
     """The errors and the method of an inference, which are the worst among its solutions."""
     methods_used = {solution.result.method for solution in solutions}
@@ -331,9 +310,8 @@ def infer(
     settings: Settings,
     control: Control,
     progress: Progress | None = None,
-    watch: Callable[[Interim], None] | None = None,
 ) -> Inference:
-    """Solve for km over the measured ranges, with the rate laws of `template`. `watch` is told of every step."""
+    """Solve for km over the measured ranges, with the rate laws of `template`."""
     settings = settings.seeded()
     if template.time_unit:
         template = with_checked(with_checked(template, {"time_unit": ""}), {"time_unit": "s"})  # as the spans are
@@ -343,17 +321,32 @@ def infer(
     # Points coincide where an input is a single value, and are solved only once.
     points = list(dict.fromkeys([centre, *corners, *itertools.chain(*faces.values())]))
     found: dict[_Point, list[Solution]] = {}
+    solved: list[_Point] = []
 
     def so_far() -> Inference | None:
-        solved = {point: found[point] for point in points if point in found}
-        if not any(solved.values()):
+        known = {point: found[point] for point in points if found.get(point)}
+        if not known:
             return None
-        partial = _inference_from(solved, spans, {}, settings)
-        note = f"Unfinished: only {len(solved)} of {len(points)} points were solved, so the ranges may be wider."
-        return replace(partial, verdict=UNDECIDED, notes=[note, *partial.notes])
+        partial = _inference_from(known, spans, {}, settings)
+        note = (
+            f"Unfinished: {len(solved)} of {len(points)} points were solved. The ranges may be wider, and rough points "
+            "leave out rare survivors, which would raise η."
+        )
+        return replace(partial, verdict=UNDECIDED, notes=[note])
+
+    def solve_point(point: _Point, inner: Control, is_rough: bool = False) -> None:
+        found[point] = (_rough_solutions_at if is_rough else _solutions_at)(point, template, settings, inner)
+        if not is_rough:
+            solved.append(point)
+        if progress:
+            progress(len(solved), len(points))
 
     control.watch.known = so_far
-    _solve_points(points, found, template, settings, control, progress, watch or (lambda interim: None))
+    if control.watch.is_watched and (template.beta or template.steps != 1) and not has_closed_form(template):
+        # These models are simulated, which can take minutes for one point.
+        with contextlib.suppress(InputError):
+            control.each(functools.partial(solve_point, is_rough=True), points)
+    control.each(solve_point, points)
     return _inference_from({point: found[point] for point in points}, spans, faces, settings)
 
 

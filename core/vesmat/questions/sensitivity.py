@@ -83,6 +83,10 @@ class Effect:
     """The flips in words, such as "compartment maturation below size 71"."""
     note: str = ""
 
+    @property
+    def are_flips_known(self) -> bool:
+        return self.summary != _NOT_SEARCHED
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sensitivity(Answer):

@@ -89,7 +89,7 @@ class _NeedsSimulation(Exception):
     """A point has no closed form, so its curve is left for the second pass."""
 
 
-def _curve(job: Job, model: Model, name: str, may_simulate: bool) -> Curve:
+def eta_curve(model: Model, job: Job, name: str, may_simulate: bool = True) -> Curve:
     def before_each(point: Model) -> None:
         if is_instant(point, _SETTINGS):
             return
@@ -114,7 +114,7 @@ def _compute(job: Job, model: Model, wanted: dict[str, Hashable], selected: Call
     curves: dict[Hashable, Curve] = {}
     for name, key in wanted.items():
         with contextlib.suppress(_NeedsSimulation):
-            curves[key] = _curve(job, model, name, may_simulate=False)
+            curves[key] = eta_curve(model, job, name, may_simulate=False)
     while True:
         job.report(dict(curves))
         missing = [name for name, key in wanted.items() if key not in curves]
@@ -125,7 +125,7 @@ def _compute(job: Job, model: Model, wanted: dict[str, Hashable], selected: Call
         job.wait_until_idle()
         first_choice = selected()
         name = first_choice if first_choice in missing else missing[0]
-        curves[wanted[name]] = _curve(job, model, name, may_simulate=True)
+        curves[wanted[name]] = eta_curve(model, job, name)
 
 
 class EtaCurves:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from rich.text import Text
 
-from vesmat.model import Model, departures, field_named, held_pair, law_name
+from vesmat.model import Model, departures, field_named, held_pair, idle_parameters, law_name
 from vesmat.model.constants import constants_in
 from vesmat.model.fields import Field
 from vesmat.model.laws import EVENTS
@@ -46,12 +46,19 @@ def _constant_row(name: str, model: Model) -> Field:
 
 
 def _rows_for(model: Model) -> list[Row]:
-    """The headings and the parameters. Each constant stands under the first law that uses it."""
+    """The headings and the parameters. Each constant stands under the first law that uses it.
+
+    A parameter that does nothing for this model has no row.
+    """
+    hidden = idle_parameters(model)
+    if model.vesicle_sites != model.nv:
+        del hidden["vesicle_sites"]  # It changes no answer, but it limits nv.
     rows: list[Row] = []
     for heading, names in _SECTIONS.items():
         rows.append(heading)
         for name in names:
-            rows.append(PARAMETERS[name])
+            if name not in hidden:
+                rows.append(PARAMETERS[name])
             if name in EVENTS:
                 constants = [_constant_row(constant, model) for constant in constants_in(name, getattr(model, name))]
                 rows += [field for field in constants if field not in rows]
@@ -71,7 +78,7 @@ class ModelForm(Form):
         self.curves.follow_model()
 
     def follow_model(self) -> None:
-        """Add and remove the rows of constants, as the model's laws require, and renew the curves."""
+        """Add and remove rows, as the model's laws require, and renew the curves."""
         self.set_rows(_rows_for(self.session.model))
         if self.curves:
             self.curves.follow_model()
@@ -157,14 +164,6 @@ class ModelForm(Form):
         if pair == held_pair(self.session.model):
             return Text.assemble(style(name, bold=True), " ", style(" held ", bold=True, reverse=True))
         return Text.assemble(super().heading(name), "  ", style("h", "orange", bold=True), style(" to hold", "muted"))
-
-    def has_effect(self, field: Field) -> bool:
-        model = self.session.model
-        if field.name == "phi_half":
-            return law_name(model, "budding") == "saturating"
-        if field.name == "vesicle_sites":
-            return model.vesicle_sites != model.nv
-        return True
 
 
 def model_diagram(look: Look) -> Iterator[Text]:

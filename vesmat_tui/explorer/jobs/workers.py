@@ -15,7 +15,7 @@ from typing import Any, Generic, TypeVar
 
 from textual.message import Message
 
-from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.control import Control, Watch
 from vesmat.errors import Cancelled
 from vesmat.model import Model
 from vesmat_tui.compilers import Compilers
@@ -61,6 +61,7 @@ class Job:
         """The one model that the job is about, if there is one. A refusal of its laws is then remembered."""
         self.cancelled = threading.Event()
         self.control = Control(workers.threads, self.cancelled)
+        self.control.watch = Watch()
         self.share_done: float | None = None
         self._share_done = ShareDone()
         self._started = time.monotonic()
@@ -85,6 +86,12 @@ class Job:
         if share_done != self.share_done:
             self.share_done = share_done
             self.notify_app()
+
+    def progress_with_answer(self, done: int, total: int) -> None:
+        """As `progress`, and also report what the library knows so far."""
+        self.progress(done, total)
+        if known := self.control.watch.known():
+            self.report(known)
 
     @property
     def workers_are_compiling(self) -> bool:
@@ -243,6 +250,11 @@ class KeyedJob(Generic[Report]):
     @property
     def is_running(self) -> bool:
         return self.name in self._workers.running
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether the work for the present key has ended, without being stopped."""
+        return self._key is not None and not self.is_running
 
     def update(self, key: object, work: Callable[[Job], Report | None], model: Model | None = None) -> bool:
         """Start the work unless the key is as before, and return whether it changed. The key None means no work."""

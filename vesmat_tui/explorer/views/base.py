@@ -7,12 +7,12 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Vertical
 
-from vesmat.model import defining
+from vesmat.model import Model, defining
 from vesmat_tui.explorer.canvas import PlacedCharts, Plot, Scene, TextPanel
 from vesmat_tui.explorer.forms.rows import Form
-from vesmat_tui.explorer.jobs.workers import KeyedJob
+from vesmat_tui.explorer.jobs.workers import ENGINES, Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.session import Session
+from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import tiles
 
@@ -35,6 +35,17 @@ def tiled(charts: "list[Chart]", first: int, most_columns: int, width: int, heig
     rows = max(height // _MIN_CHART_HEIGHT, 1)
     shown = (charts[first:] + charts[:first])[: columns * rows]
     return list(zip(shown, tiles(len(shown), columns, width, height), strict=True))
+
+
+def update_job(job: KeyedJob[Any], work: Callable[..., object], model: Model | None, *inputs: object) -> None:
+    """Have the job call `work` with the model, itself and the other inputs. Without a model it has nothing to do."""
+
+    def after_pause(running: Job) -> object:
+        running.pause(DEBOUNCE_SECONDS)
+        running.needs(ENGINES)
+        return work(model, running, *inputs)
+
+    job.update(model and (model, *inputs), after_pause, model)
 
 
 class View(Vertical):
@@ -166,11 +177,10 @@ class View(Vertical):
         if not scene:
             return None
         recipe = self.recipe()
-        command = recipe.shell()
         model = defining(recipe.model) if recipe.model else None
-        provenance = {"model": model, "seed": recipe.options.get("seed"), "command": command}
+        provenance = {"model": model, "seed": recipe.options.get("seed")}
         charts = [chart for chart, _ in scene(*_EXPORT_SIZE)]
-        return Page(charts, columns=2, caption=command, provenance=provenance)
+        return Page(charts, columns=2, caption=recipe.shell(), provenance=provenance)
 
     def with_provenance(
         self, data: "Page | Trace | None", findings: dict[str, object] | None = None, seed: int | None = None
@@ -184,6 +194,10 @@ class View(Vertical):
         if seed is None:
             seed = recipe.options.get("seed", self.session.seed)
         return Export(data, Stamp(str(self.id), self.session.model, seed, recipe.shell(), findings or {}))
+
+    def answer(self) -> object:
+        """What a methods section would describe. Plotted points alone say nothing of their method."""
+        return self.data(".json")
 
     def data(self, suffix: str) -> object:
         """What to save in a data file with this extension, or None if there is nothing yet."""

@@ -1,8 +1,7 @@
 """The Ensemble view: the distributions of size, lifetime and vesicles over many compartments."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 from rich.text import Text
 
@@ -23,10 +22,10 @@ from vesmat.result import Result
 from vesmat.settings import Outputs, Settings, draw_seed
 from vesmat.words import METHODS, counted, stated
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits, one_line
-from vesmat_tui.explorer.jobs.workers import ENGINES, Job, KeyedJob
+from vesmat_tui.explorer.jobs.workers import Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
-from vesmat_tui.explorer.views.base import View
+from vesmat_tui.explorer.session import Session
+from vesmat_tui.explorer.views.base import View, update_job
 from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import Box, tiles
 from vesmat_tui.plots.look import Look, elided
@@ -173,17 +172,6 @@ def _compare(model: Model, job: Job, pinned: Model, seed: int) -> Comparison:
     return compare(before, after, settings, job.control, job.progress)
 
 
-def _update(job: KeyedJob[Any], work: Callable[..., object], model: Model | None, *inputs: object) -> None:
-    """Have the job call `work` with the model, itself and the other inputs. Without a model it has nothing to do."""
-
-    def after_pause(running: Job) -> object:
-        running.pause(DEBOUNCE_SECONDS)
-        running.needs(ENGINES)
-        return work(model, running, *inputs)
-
-    job.update(model and (model, *inputs), after_pause, model)
-
-
 class EnsembleView(View):
     TITLE = "Ensemble"
     ABOUT = (
@@ -226,12 +214,12 @@ class EnsembleView(View):
         seed = self.session.seed
         settings = Settings("ssa", runs=self.runs, seed=seed)
         shows_runs = not self.shows_cargo
-        _update(self._simulated, _simulate, model if shows_runs else None, settings)
-        _update(self.exact, _solve, model if shows_runs else None)
-        _update(self._pinned_simulated, _simulate, pinned if shows_runs else None, settings)
-        _update(self.cargo, _follow_cargo, None if shows_runs else model, seed)
-        _update(self.pinned_cargo, _follow_cargo, None if shows_runs else pinned, seed)
-        _update(self.comparison, _compare, pinned and model, pinned, seed)
+        update_job(self._simulated, _simulate, model if shows_runs else None, settings)
+        update_job(self.exact, _solve, model if shows_runs else None)
+        update_job(self._pinned_simulated, _simulate, pinned if shows_runs else None, settings)
+        update_job(self.cargo, _follow_cargo, None if shows_runs else model, seed)
+        update_job(self.pinned_cargo, _follow_cargo, None if shows_runs else pinned, seed)
+        update_job(self.comparison, _compare, pinned and model, pinned, seed)
         self.readout.styles.height = 1 + comparison_height(pinned, model) if pinned else None
         self.plot.clear(self.PLACEHOLDER)
         self.redraw()
@@ -373,6 +361,9 @@ class EnsembleView(View):
         options["seed"] = self.session.seed
         drawing = {} if self.scaling == _SCALINGS[0] else {"scaling": self.scaling}
         return Recipe("run", self.session.model, options, drawing, self.session.pinned)
+
+    def answer(self) -> object:
+        return self.cargo.value or self.result()
 
     def data(self, suffix: str) -> object:
         """CSV gets the points of the charts. The other formats get the whole result."""

@@ -1,6 +1,6 @@
 """The Infer view: from rough measurements of τ, J and K to an organelle's place on the map."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from rich.text import Text
@@ -19,13 +19,11 @@ from vesmat.questions.inference import (
     ORGANELLES,
     SOLVED_FOR,
     Inference,
-    Interim,
-    Solution,
     infer,
     measured_spans,
 )
 from vesmat.settings import Settings
-from vesmat.words import counted, number
+from vesmat.words import number
 from vesmat_tui.explorer.bars import MECHANISM_COLOURS
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, TextPanel, first_that_fits
 from vesmat_tui.explorer.forms.editor import Editor
@@ -120,7 +118,7 @@ class InferView(View):
         super().__init__(session)
         self.form: MeasuredForm = MeasuredForm(session, start_editing)
         self._findings = TextPanel(self._finding_lines, "findings")
-        self._job: KeyedJob[Inference | Interim | VesmatError] = self.new_job("inferring", self._received)
+        self._job: KeyedJob[Inference | VesmatError] = self.new_job("inferring", self._received)
         self._example = session.measured
         """The measurements that stand in the form until the user gives some. They get no verdict."""
 
@@ -139,7 +137,7 @@ class InferView(View):
                 job.pause(DEBOUNCE_SECONDS)
                 job.needs(ENGINES)
             try:
-                return infer(shape, spans, settings, job.control, watch=job.report)
+                return infer(shape, spans, settings, job.control, job.progress_with_answer)
             except Cancelled:
                 raise
             except VesmatError as error:
@@ -150,18 +148,19 @@ class InferView(View):
         self.redraw()
 
     @property
-    def inference(self) -> Inference | None:
+    def _so_far(self) -> Inference | None:
         return self._job.value if isinstance(self._job.value, Inference) else None
 
     @property
-    def _interim(self) -> Interim | None:
-        return self._job.value if isinstance(self._job.value, Interim) else None
+    def inference(self) -> Inference | None:
+        """The finished one."""
+        return self._so_far if self._job.is_finished else None
 
     def _received(self) -> None:
         if self.inference and self.inference.notes:
             self.session.say(self.inference.notes[0])
-        if not (self._interim and has_map(self.session.model)):
-            self.redraw(urgent=not self._interim)
+        if self.inference or self.refusal or not has_map(self.session.model):
+            self.redraw(urgent=self._job.is_finished)
 
     def redraw(self, urgent: bool = True) -> None:
         self._findings.update()
@@ -188,14 +187,10 @@ class InferView(View):
         """Whose measurements these are."""
         return "example" if self.session.measured == self._example else self.form.organelle
 
-    def _solutions(self) -> Sequence[Solution]:
-        found = self.inference or self._interim
-        return found.solutions if found else ()
-
     def scene(self) -> Scene | None:
         spans = measured_spans(None, **self.session.measured)
         is_mapped = has_map(self.session.model)
-        solutions = self._solutions()
+        solutions = self._so_far.solutions if self._so_far else ()
         name = self._subject
 
         def lay_out(width: int, height: int) -> PlacedCharts:
@@ -205,10 +200,10 @@ class InferView(View):
         return lay_out
 
     def _finding_lines(self, width: int, height: int) -> Iterator[Text]:
-        if not self.inference:
+        if not self._so_far:
             return
         style = self.session.look.styled
-        rows = {symbol: (value, meaning) for symbol, value, meaning in inference_rows(self.inference)}
+        rows = {symbol: (value, meaning) for symbol, value, meaning in inference_rows(self._so_far)}
         for symbol in _FINDINGS[-height:]:  # If room is short, the last are kept, since η is among them.
             value, meaning = rows[symbol]
             is_eta = symbol == "η"
@@ -221,11 +216,8 @@ class InferView(View):
     def _progress_line(self, width: int) -> Text:
         style = self.session.look.styled
         state = "Solving" if self._job.is_running else "Stopped"
-        wordings = [f"{state}."]
-        if interim := self._interim:
-            points = f"{interim.points_solved} of {interim.points} points"
-            wordings.insert(0, f"{state}: {points}.")
-            wordings.insert(0, f"{state}: {points}, {counted(interim.models_tried, 'model')} tried.")
+        rough = " The numbers are rough, and leave out rare survivors." * bool(self._so_far)
+        wordings = [f"{state}.{rough}", f"{state}."]
         return first_that_fits(width, *map(style, wordings))
 
     def verdict_line(self, width: int) -> Text:

@@ -40,7 +40,7 @@ def _pinned_layers(life: PinnedLife, snapshot: "Snapshot") -> list["Layer"]:
     from vesmat_tui.explorer.jobs.live_simulation import TIME
 
     is_past = life.t <= (math.inf if snapshot.matured else snapshot.path[-1, TIME])
-    layers: list[Layer] = [Line(life.t[is_past], life.size[is_past], "pinned size", "pink", steps=True)]
+    layers: list[Layer] = [Line(life.t[is_past], life.size[is_past], "pinned size", "pink", steps=True, brief="pinned")]
     if life.matured and is_past.all():
         layers.append(Dots(life.t[-1:], life.size[-1:], "_pinned matured", "pink", "star"))
     return layers

@@ -270,7 +270,7 @@ def _grow_until_judged(
         if may_add_runs and runs_for_trust:
             continue
 
-        excess = check.measured_excess(tally, ensemble.cargo, effort.followed_events)
+        excess = check.measured_excess(tally, ensemble.cargo)
         missing = shortfall(tally, excess, effort)
         if missing <= 1:
             return excess
@@ -309,7 +309,7 @@ def _allow_for_skew(result: Result) -> Result:
 def solve(model: Model, effort: Effort, control: Control, outputs: Outputs) -> Work[Result]:
     """Simulate to full maturation. The result is a bound unless every run finished and no rarer one could matter."""
     started = computing_clock()
-    check = SurvivorCheck(model, effort.seed or 0, control)
+    check = SurvivorCheck(model, effort, control)
     caps = event_caps(model, effort)
     for cap in caps:
         ensemble = _Ensemble(model, effort, outputs, cap, started)

@@ -12,6 +12,7 @@ not on how those were asked for.
 
 import math
 
+from vesmat.engines.effort import Effort
 from vesmat.engines.gillespie.orders import Work
 from vesmat.engines.gillespie.rng import derived_key, stream_key
 from vesmat.engines.runtime.control import Control
@@ -55,9 +56,10 @@ def _excess(life: Life | Spent, allowed: Life) -> float:
 class SurvivorCheck:
     """Judges one model's ensemble as it grows."""
 
-    def __init__(self, model: Model, seed: int, control: Control) -> None:
+    def __init__(self, model: Model, effort: Effort, control: Control) -> None:
         self._model = model
-        self._seed = seed
+        self._seed = effort.seed or 0
+        self._followed_events = effort.followed_events
         self._control = control
         self._steady_life = ENDLESS
         self._steady_life_is_final = False
@@ -75,7 +77,7 @@ class SurvivorCheck:
         """The excess of a survivor that has reached the steady state."""
         if not self._steady_life_is_final and tally.longest_run != self._longest_run:
             self._longest_run = tally.longest_run
-            probing = life_from_steady_state(self._model, self._seed, self._longest_run)
+            probing = life_from_steady_state(self._model, self._seed, self._longest_run, self._followed_events)
             self._steady_life, self._steady_life_is_final = yield from probing
         return _excess(self._steady_life, self._allowed(tally, cargo))
 
@@ -85,7 +87,7 @@ class SurvivorCheck:
             return (yield from self.worst_case_excess(tally, None))
         return _excess(self._steady_life, _allowed_life(tally))
 
-    def measured_excess(self, tally: Tally, cargo: CargoTally | None, most_events: float) -> float:
+    def measured_excess(self, tally: Tally, cargo: CargoTally | None) -> float:
         """The excess of the unseen survivors as they really are. Call it after `worst_case_excess`."""
         if self._steady_life == ENDLESS:
             return math.inf
@@ -93,7 +95,7 @@ class SurvivorCheck:
         worst_case = _excess(self._steady_life, allowed)
         unseen_share = _RULE_OF_THREE / tally.runs
         settling = SETTLING_RELAXATIONS * relaxation_events(self._model)
-        until = min(settling, most_events)
+        until = min(settling, self._followed_events)
         key = derived_key(stream_key(self._model, self._seed), "scrutiny")
         try:
             survivors = Population(self._model, key, 4 if settling < _LONG_SETTLING else 1, self._control)

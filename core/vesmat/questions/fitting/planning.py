@@ -87,7 +87,7 @@ class _MeanFilm(TrackObservationModel):
     """The observation of many films of one design. What it has measured is the mean of their statistics."""
 
     DEGREES_OF_FREEDOM = 1e4
-    """Heavy tails reward a close match, and a mean matches more closely than any film. So it gets a normal likelihood."""
+    """Heavy tails reward a close match, and a mean matches more closely than any film. So its likelihood is normal."""
 
     def __init__(self, films: list[Film], control: Control) -> None:
         super().__init__(films[0], KnownHabits(), control)

@@ -108,8 +108,7 @@ def _notes(fit: Fit, group: GroupFit, look: Look, reworded: Callable[[str], str]
     for note in group.notes:
         yield look.styled(f"{name}{reworded(note)}", "ink" if group.adequate else "orange")
     if group.adequate:
-        law = words.law_in_words(group, "fusion" in fit.assumed)
-        yield look.styled(name + f"{words.traits_in_words(group)} {law}".strip())
+        yield look.styled(name + words.law_in_words(group, "fusion" in fit.assumed))
         likeness = f"Films simulated from the fit look like the measured one (p = {number(group.p_value, 2)})."
         yield look.styled(likeness, "muted")
     yield look.styled(f"{name}{words.read_in_words(group)}.", "muted")
@@ -120,9 +119,16 @@ def _notes(fit: Fit, group: GroupFit, look: Look, reworded: Callable[[str], str]
     yield look.styled(words.assumed_in_words(fit), "muted")
 
 
-def report_lines(fit: Fit, selected: int, width: int, look: Look, reworded: Callable[[str], str]) -> Iterator[Text]:
+def report_lines(
+    fit: Fit, source: str, selected: int, width: int, look: Look, reworded: Callable[[str], str]
+) -> Iterator[Text]:
     """The whole report. The notes are those of the group with the index `selected`, and go through `reworded`."""
-    yield look.styled(words.columns_in_words(fit), "muted")
+    chosen = fit[selected]
+    name = f"{chosen.group}: " * (len(fit) > 1)
+    yield look.styled(name + words.verdict_in_words(chosen), words.VERDICT_COLOURS[chosen.verdict], bold=True)
+    if chosen.adequate:
+        eta = look.styled(f"η = {words.said(chosen, 'eta', None)}. ", bold=True)
+        yield eta + look.styled(words.traits_in_words(chosen))
     yield Text()
     if len(fit) > 1:
         yield from _table_of_groups(fit, selected, width, look)
@@ -135,7 +141,8 @@ def report_lines(fit: Fit, selected: int, width: int, look: Look, reworded: Call
             f"Measured mean lifetimes: {', '.join(map(words.measured_mean, fit))}. {words.means_in_words(fit)}"
         )
     for difference in fit.differences:
-        if selected == 0 or difference.group == fit[selected].group:
+        if selected == 0 or difference.group == chosen.group:
             yield look.styled(words.difference_in_words(difference))
     yield Text()
-    yield from _notes(fit, fit[selected], look, reworded)
+    yield from _notes(fit, chosen, look, reworded)
+    yield look.styled(f"From {source}. {words.columns_in_words(fit)}", "muted")

@@ -51,20 +51,13 @@ class FitRequest(NamedTuple):
         return Recipe("fit", self.laws, self.options | {"seed": self.seed}, varying=SOLVED_FOR, files=self.paths)
 
     def run(self, job: Job) -> Fit | InputError:
-        """A refusal is returned, since the user can answer it by changing an option."""
+        """A refusal is returned, since the user can answer it by changing an option. Unfinished fits are reported."""
         job.needs((*ENGINES, "vesmat.api", "vesmat.questions.fitting.fitter"))
         from vesmat.api import fit
 
-        options: dict[str, Any] = self.options
+        options: dict[str, Any] = {"workers": job.control.workers, "cancel": job.cancelled, **self.options}
         try:
-            return fit(
-                self.paths,
-                self.laws,
-                seed=self.seed,
-                workers=job.control.workers,
-                cancel=job.cancelled,
-                progress=job.progress,
-                **options,
-            )
+            with job.control.watch:
+                return fit(self.paths, self.laws, seed=self.seed, progress=job.progress_with_answer, **options)
         except InputError as error:
             return error

@@ -72,6 +72,8 @@ class FitView(View):
         self._request: FitRequest | None = None
         """What was last sent to be fitted. It is None for a fit that was read from a file."""
         self._saved_path = ""
+        self._so_far = ""
+        """The running fit's first estimate, in words."""
         self._group_index = 0
         self._first_chart = 0
         self._first_line = 0
@@ -145,10 +147,14 @@ class FitView(View):
         self._columns.to_fit = self._columns.to_fit._replace(question="")
         self._request = self._present_request()
         self.fit = None
+        self._so_far = ""
         self.session.workers.start(FIT_JOB, self._request.run, self._received)
         self._go_to(_Stage.COLUMNS)
 
     def _received(self, fit: Fit | InputError) -> None:
+        if isinstance(fit, Fit) and not all(group.finished for group in fit):
+            self._so_far = words.so_far_in_words(fit) or self._so_far
+            return
         self.session.workers.cancel(_READING_JOB)
         if isinstance(fit, InputError):
             self._columns.to_fit = self._columns.to_fit._replace(question=fit.args[0])
@@ -297,7 +303,11 @@ class FitView(View):
             yield look.styled("CSV, TSV or xlsx, as from TrackMate or ImageJ. Or press d for an example film.", "muted")
             yield Text()
             return
-        yield one_line(look.styled(", ".join(Path(path).name or path for path in self.paths) or self._saved_path))
+        source = ", ".join(Path(path).name or path for path in self.paths) or self._saved_path
+        if self._stage is _Stage.REPORT and self.fit:
+            yield from report_lines(self.fit, source, self._group_index, width, look, self.reworded)
+            return
+        yield one_line(look.styled(source))
         if self._stage is _Stage.COLUMNS:
             to_fit = self._columns.to_fit
             question = self.reworded(to_fit.question)
@@ -307,8 +317,6 @@ class FitView(View):
                 for name, read in words.preview_rows(to_fit.preview)[:_GROUPS_PREVIEWED]:
                     yield look.styled(f"{name}: {read}" if name else read, "muted")
             yield Text()
-        elif self._stage is _Stage.REPORT and self.fit:
-            yield from report_lines(self.fit, self._group_index, width, look, self.reworded)
 
     def _wrapped_lines(self, width: int) -> list[Text]:
         lines: list[Text] = []
@@ -327,7 +335,7 @@ class FitView(View):
         if self._has_job(_OPENING_JOB):
             return "Reading the file."
         if self._has_job(FIT_JOB):
-            return "Check the columns while the fit runs." if self._stage is _Stage.COLUMNS else "A fit is running."
+            return self._so_far or "Check the columns while the fit runs."
         if not self.has_arrows:
             return "The form's rates are not fitted ones. A new fit takes only its laws."
         if self._stage is _Stage.PICKER:

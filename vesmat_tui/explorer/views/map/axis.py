@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.model import Model
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
@@ -21,6 +22,8 @@ _MAX_OFFSET = 8
 _PANS_PER_WIDTH = 4
 _USUAL_MATURATION_STEPS = (1, 2, 3, 5, 10, math.inf)
 _WHOLE_VALUES_SHOWN = 10
+# A map around a larger compartment would hold only weak bounds, even after hours. It keeps to the usual sizes instead.
+_LARGEST_SIMULATED_SIZE = 1e5
 
 
 @dataclass(frozen=True)
@@ -119,6 +122,8 @@ def default_axis(field: Field, model: Model) -> MapAxis:
         first = model.nv if field.name == "vesicle_sites" else max(1, value - _WHOLE_VALUES_SHOWN + 1)
         return MapAxis(field, tuple(range(first, first + _WHOLE_VALUES_SHOWN)))
     axis = MapAxis(field)
+    if field.name == "size" and (value or 0) > _LARGEST_SIMULATED_SIZE and not has_closed_form(model):
+        return axis
     while value and not axis.values[0] <= value <= axis.values[-1]:
         panned = axis.panned(1 if value > axis.values[-1] else -1)
         if panned == axis:  # The axis has reached its limit.

@@ -1,7 +1,7 @@
 """Computes the explorer's map, from coarse to fine, so that there is something to see at once.
 
-The point under the cursor comes first, then ever finer grids of quick estimates, good to ± 0.01 in η. After that, while
-the user is idle, exact values replace the estimates.
+Ever finer grids get quick estimates, good to ± 0.01 in η. A point that is slow to reach that gets a rough result first,
+and is finished only once the whole map has one. After that, while the user is idle, exact values replace the estimates.
 """
 
 import contextlib
@@ -132,21 +132,19 @@ class MapGrid:
     x: MapAxis
     y: MapAxis
     results: np.ndarray
-    """The Result at each point, or None while it is pending."""
+    """The Result at each point, which may be a rough one, or None while there is none."""
     kinds: np.ndarray
     """How each point is drawn, in the codes of `Heat`."""
     values: dict[str, np.ndarray]
     """Each quantity, and under "estimate" the paper's estimate of η. Pending points are interpolated if possible."""
     complete_subgrid: Subgrid | None
-    """The finest subgrid that has no pending point, if there is one yet."""
+    """The finest subgrid that has a result at every point, if there is one yet."""
+    pending_count: int
+    """How many points have no result, or only a rough one."""
     quick_count: int
     """How many points are quick estimates."""
     sampled_count: int
     """How many points come from simulation."""
-
-    @property
-    def pending_count(self) -> int:
-        return int((self.kinds == PENDING).sum())
 
     @property
     def failed_count(self) -> int:
@@ -166,6 +164,7 @@ class _MapBuilder:
         self._results = np.full(shape, None)
         self._kinds = np.full(shape, PENDING)
         self._values = {name: np.full(shape, np.nan) for name in (*QUANTITIES, "estimate")}
+        self._is_finished = np.zeros(shape, bool)
         self._is_quick = np.zeros(shape, bool)
         self._is_sampled = np.zeros(shape, bool)
         self.models: dict[Index, Model] = {}
@@ -177,6 +176,7 @@ class _MapBuilder:
         result = point.result
         self._results[place] = result
         self._kinds[place] = kind_of(result)
+        self._is_finished[place] = result.status != "unfinished"
         self._is_quick[place] = not point.is_final
         self._is_sampled[place] = is_sampled(result)
         for name in QUANTITIES:
@@ -206,25 +206,29 @@ class _MapBuilder:
                 missing.append(place)
         return missing
 
-    def are_instant(self, places: list[Index]) -> bool:
-        return all(is_instant(self.models[place], Settings()) for place in places)
-
-    def compute(self, places: list[Index], quick: bool, report_seconds: float = math.inf) -> None:
-        """Compute the points, and report the map on the way every `report_seconds`."""
+    def compute(self, places: list[Index], quick: bool = True, rough_will_do: bool = False) -> list[Index]:
+        """Compute the points, and report the map on the way. Returns those that have only a rough result."""
         settings = RoughSettings(seed=self._seed, quick=True) if quick else Settings(seed=self._seed)
         tasks = [(self.models[place], settings) for place in places]
-        with contextlib.closing(
-            compute_results(tasks, range(len(tasks)), self._job.control, keep_order=not quick)
-        ) as work:
+        if not all(is_instant(*task) for task in tasks):
+            self._job.pause(DEBOUNCE_SECONDS / 4)
+            self._job.needs(ENGINES)
+        report_seconds = _REPORT_SECONDS if quick else _REFINING_REPORT_SECONDS
+        work = compute_results(tasks, range(len(tasks)), self._job.control, keep_order=not quick, looks_first=quick)
+        with contextlib.closing(work):
             for finished in work:
                 for index, result in finished:
                     point = MapPoint(result, is_final=not (quick and is_sampled(result)))
                     self._store(places[index], point)
-                    self._cache.put(point)
+                    if self._is_finished[places[index]]:
+                        self._cache.put(point)
                 if quick:
-                    self._job.progress(int((self._kinds != PENDING).sum()), self.point_count)
+                    self._job.progress(int(self._is_finished.sum()), self.point_count)
                 if time.monotonic() > self._last_report_time + report_seconds:
                     self.report()
+                if rough_will_do and all(self._results[place] for place in places):
+                    break
+        return [place for place in places if not self._is_finished[place]]
 
     def refine(self) -> None:
         """Replace quick estimates by exact values while the user is idle. Points near η = 0.5 come first."""
@@ -238,7 +242,7 @@ class _MapBuilder:
         self.report()
         for start in range(0, len(places), _REFINING_BATCH):
             self._job.wait_until_idle()
-            self.compute(places[start : start + _REFINING_BATCH], quick=False, report_seconds=_REFINING_REPORT_SECONDS)
+            self.compute(places[start : start + _REFINING_BATCH], quick=False)
 
     def _finest_complete_subgrid(self, is_pending: np.ndarray) -> Subgrid | None:
         for stride in reversed(_STRIDES):
@@ -249,7 +253,7 @@ class _MapBuilder:
 
     def grid(self) -> MapGrid:
         """Copy the map as it is now, so that other threads can read it while the work goes on."""
-        is_pending = self._kinds == PENDING
+        is_pending = np.equal(self._results, None)  # type: ignore[call-overload]
         complete = self._finest_complete_subgrid(is_pending)
         values = {name: array.copy() for name, array in self._values.items()}
         if complete and is_pending.any():
@@ -262,6 +266,7 @@ class _MapBuilder:
             kinds=self._kinds.copy(),
             values=values,
             complete_subgrid=complete,
+            pending_count=int((~self._is_finished).sum()),
             quick_count=int(self._is_quick.sum()),
             sampled_count=int(self._is_sampled.sum()),
         )
@@ -271,41 +276,29 @@ class _MapBuilder:
         self._last_report_time = time.monotonic()
 
 
-def compute_map(
-    job: Job, model: Model, x: MapAxis, y: MapAxis, seed: int, cache: MapCache, cursor: Index | None
-) -> MapGrid:
+def compute_map(job: Job, model: Model, x: MapAxis, y: MapAxis, seed: int, cache: MapCache, is_pinned: bool) -> MapGrid:
     """Compute the map, and report it on the way.
 
-    The pinned model's map has no cursor. It is only drawn as lines, so it skips the finest grid and the refinement.
+    The pinned model's map is only drawn as lines, so it skips the finest grid and the refinement.
     """
     job.needs(DRAWING)
     builder = _MapBuilder(job, x, y, seed, cache)
-    coarsest_stride, *finer_strides = _STRIDES if cursor else _STRIDES[:-1]
+    strides = _STRIDES[:-1] if is_pinned else _STRIDES
     # `dict.fromkeys` drops the repeated points and keeps the order.
-    coarse = dict.fromkeys([cursor or (0, 0), *_subgrid(x, y, coarsest_stride).points()])
-    finer = dict.fromkeys(place for stride in finer_strides for place in _subgrid(x, y, stride).points())
-    builder.point_count = len(coarse | finer)
+    places = list(dict.fromkeys(place for stride in strides for place in _subgrid(x, y, stride).points()))
+    builder.point_count = len(places)
 
-    missing = builder.fill_from_cache(model, list(coarse))
-    if not builder.are_instant(missing):
-        job.pause(DEBOUNCE_SECONDS / 4)
-        job.needs(ENGINES)
-        builder.compute(missing[:1], quick=True)
-        builder.report()
-        builder.compute(missing[1:], quick=True, report_seconds=_REPORT_SECONDS)
-        builder.report()
-        missing = []
-
-    missing += builder.fill_from_cache(model, [place for place in finer if place not in coarse])
-    if not builder.are_instant(missing):
-        job.needs(ENGINES)
-    # Quick points are computed in any order, so the grid at half resolution is finished before the rest is begun.
-    half_resolution = set(_subgrid(x, y, stride=2).points())
-    earlier = [place for place in missing if place in half_resolution]
-    later = [place for place in missing if place not in half_resolution]
-    builder.compute(earlier, quick=True, report_seconds=_REPORT_SECONDS)
-    builder.compute(later, quick=True, report_seconds=_REPORT_SECONDS)
-
-    if cursor:
+    # Points finish in any order, so the coarsest grid, and then that at half resolution, is covered before the rest.
+    rough = []
+    done = 0
+    for stride in (_STRIDES[0], 2):
+        count = len(_subgrid(x, y, stride).points())
+        missing = builder.fill_from_cache(model, places[done:count])
+        rough += builder.compute(missing, rough_will_do=True)
+        if stride == _STRIDES[0] and not all(is_instant(builder.models[place], Settings()) for place in missing):
+            builder.report()
+        done = count
+    builder.compute(builder.fill_from_cache(model, places[done:]) + rough)
+    if not is_pinned:
         builder.refine()
     return builder.grid()

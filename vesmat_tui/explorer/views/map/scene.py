@@ -45,7 +45,7 @@ def cursor_line(
         "   ".join(text for name, text in answers.items() if name != "stable_states" or name == quantity)
     )
     mapped_answer = style(answers[quantity.removeprefix("log10_")])
-    method = style(f"  {METHODS[result.method]}", "muted")
+    method = style(f"  {METHODS[result.method] if result.is_answered else 'rough'}", "muted")
     return first_that_fits(
         width,
         Text.assemble(position, all_answers, method),
@@ -80,7 +80,7 @@ def _quality_in_words(grid: MapGrid, is_computing: bool) -> str:
     points = grid.kinds.size
     if grid.pending_count:
         percent_computed = 100 * (points - grid.pending_count) // points
-        return f"{percent_computed} % computed" if grid.complete_subgrid else ""
+        return f"{percent_computed} % done, rest rough" if grid.complete_subgrid else ""
     if is_computing and grid.quick_count:
         percent_exact = 100 * (points - grid.sampled_count) // points
         return f"± {QUICK_TOL}, {percent_exact} % exact"
@@ -183,16 +183,19 @@ class MapScene:
 
     def _mark(self, model: Model, label: str, colour: Colour, symbol: Symbol, x: maps.Axis, y: maps.Axis) -> Dots:
         """Mark a model. If it is off the map, mark the nearest edge, and point the way in the legend."""
+        name = label.split()[0]
         across = _fraction_along(model, self.grid.x, x)
         up = _fraction_along(model, self.grid.y, y)
         if across is None or up is None:
-            return Dots([], [], f"{label}: no place on these axes", colour, "beyond")
+            return Dots([], [], f"{label}: no place on these axes", colour, "beyond", brief="")
         mark_x = x.scale.value(min(max(across, 0), 1))
         mark_y = y.scale.value(min(max(up, 0), 1))
         arrow = _ARROWS.get((_side(across), _side(up)))
         if arrow:
-            return Dots([mark_x], [mark_y], f"{label} is off the map {arrow}", colour, "beyond")
-        return Dots([mark_x], [mark_y], label, colour, symbol)
+            return Dots(
+                [mark_x], [mark_y], f"{label} is off the map {arrow}", colour, "beyond", brief=f"{name} {arrow}"
+            )
+        return Dots([mark_x], [mark_y], label, colour, symbol, brief=name)
 
     def _map_chart(self, x: maps.Axis, y: maps.Axis, heat: Heat) -> Chart:
         layers: list[Layer] = []

@@ -35,8 +35,8 @@ class MapView(View):
         "maturation; ◆ is the model in the form, or in pink the pinned one. A pink ○ is a pinned model that also "
         "differs in something other than the axes, and the pink line is the boundary on its own map. "
         "The arrows or the mouse move the cursor, which pans the map at its "
-        "edges, and enter loads that point into the form. Hatched cells are lower bounds, and dotted ones are not "
-        "computed yet; a grey map is the one before your last change. Tab gives the arrows back to the form."
+        "edges, and enter loads that point into the form. Hatched cells are lower bounds, and dotted ones are "
+        "still rough; a grey map is the one before your last change. Tab gives the arrows back to the form."
     )
     REMARK_COVERS_READOUT = True
 
@@ -97,13 +97,13 @@ class MapView(View):
         if is_full or not self._previous_grid:
             self.redraw(urgent=has_just_filled or not self.plot.axes_boxes)
 
-    def _update_job(self, job: KeyedJob[MapGrid], model: Model | None, cursor: Index | None) -> None:
+    def _update_job(self, job: KeyedJob[MapGrid], model: Model | None) -> None:
         seed = self.session.seed
         x, y = self.plane.axes
 
         def work(running: Job) -> MapGrid | None:
             assert model
-            return compute_map(running, model=model, x=x, y=y, seed=seed, cache=self._cache, cursor=cursor)
+            return compute_map(running, model, x, y, seed, self._cache, is_pinned=job is self.pinned_map)
 
         if job.update(model and (self.plane.corner_models(model), x, y, seed), work):
             self._filled.discard(job)
@@ -116,8 +116,8 @@ class MapView(View):
         old = self.map.value
         pinned = self._pinned
         has_own_map = pinned and not self.plane.shares_map(pinned, model)
-        self._update_job(self.map, model, self.plane.cursor)
-        self._update_job(self.pinned_map, pinned if has_own_map else None, cursor=None)
+        self._update_job(self.map, model)
+        self._update_job(self.pinned_map, pinned if has_own_map else None)
         if old and old.complete_subgrid and not (self.map.value or is_new_plane):
             self._previous_grid = old
         self.redraw()

@@ -1,0 +1,220 @@
+"""The Why view: the parameters ranked by their effect on η, and what each adds to a change from the pinned model."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from rich.text import Text
+
+from vesmat.charts.maps import ETA, axis_label
+from vesmat.charts.spec import Chart, Dots, Line, Page, Scale
+from vesmat.errors import Cancelled, VesmatError
+from vesmat.kinds import page_of, report_of
+from vesmat.kinds.sensitivity import effect_in_words, flips_in_words
+from vesmat.model import Model, field_named
+from vesmat.questions.attribution import shares_of_change
+from vesmat.questions.sensitivity import COMMITMENT_STEP, Effect, Sensitivity, sensitivity_of
+from vesmat.settings import Settings
+from vesmat.words import Amount, number
+from vesmat_tui.explorer.canvas import Scene, first_that_fits, one_line
+from vesmat_tui.explorer.forms.eta_curves import Curve, eta_curve
+from vesmat_tui.explorer.jobs.workers import Job, KeyedJob
+from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.session import Session
+from vesmat_tui.explorer.views.base import View, tiled, update_job
+from vesmat_tui.flags import Recipe
+from vesmat_tui.plots.look import Look
+
+# In cells, on each side of zero.
+_LONGEST_BAR = 24
+_MIN_PLOT_HEIGHT = 7
+_CURVE_POINTS = 81
+
+
+def _rank(model: Model, job: Job, seed: int) -> Sensitivity:
+    return sensitivity_of(model, Settings(seed=seed), job.control, job.progress_with_answer)
+
+
+def _attribute(model: Model, job: Job, pinned: Model, seed: int) -> dict[str, Amount] | VesmatError:
+    try:
+        return shares_of_change(pinned, model, Settings(seed=seed), job.control)
+    except Cancelled:
+        raise
+    except VesmatError as error:
+        return error
+
+
+def _bar_lines(look: Look, rows: Sequence[tuple[Text, float, str]], width: int) -> Iterator[Text]:
+    """For each row its label, a bar to the left or the right of zero, and its text."""
+    label_cells = max(label.cell_len for label, _, _ in rows) + 1
+    text_cells = max(len(look.text(text)) for _, _, text in rows) + 1
+    side = min(max((width - label_cells - text_cells - 1) // 2, 1), _LONGEST_BAR)
+    largest = max((abs(value) for _, value, _ in rows if not math.isnan(value)), default=0) or 1
+    for label, value, text in rows:
+        cells, half = divmod(0 if math.isnan(value) else math.ceil(2 * side * abs(value) / largest), 2)
+        label.pad_right(label_cells - label.cell_len)
+        left = look.styled(("▐" * half + "█" * cells if value < 0 else "").rjust(side), "yellow")
+        right = look.styled(("█" * cells + "▌" * half if value > 0 else "").ljust(side), "green")
+        yield one_line(label, left, look.styled("│", "muted"), right, " ", look.styled(text))
+
+
+def _brief_flips(effect: Effect) -> str:
+    if not effect.flips:
+        return "no flip" if effect.are_flips_known and not effect.note else "flip unknown"
+    return "flips at " + "≈" * any(effect.flips_se) + ", ".join(number(value, 3) for value in effect.flips)
+
+
+class WhyView(View):
+    TITLE = "Why"
+    ABOUT = (
+        "What decides η? Each bar is the change in η if that parameter alone rises by 10 %: green towards vesicular "
+        "exchange, and yellow towards maturation. Beside it is the value at which the verdict flips, and enter moves "
+        "the model there. The plot has η along the chosen parameter. If a model is pinned, further bars divide the "
+        "difference in η among the parameters that differ, averaged over the orders in which they could be changed."
+    )
+    RUNS_THE_MODEL = True
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.ranking: KeyedJob[Sensitivity] = self.new_job("ranking", self._follow_selection)
+        self.shares: KeyedJob[dict[str, Amount] | VesmatError] = self.new_job("attributing", self.redraw)
+        self._curve: KeyedJob[Curve] = self.new_job("tracing η", self.redraw)
+        self._chosen = ""
+        """The parameter that the user has selected. Until then the first is."""
+
+    def compose(self) -> Iterator:
+        yield from (self.readout, self.plot)
+
+    @property
+    def _effects(self) -> dict[str, Effect]:
+        return self.ranking.value.parameters if self.ranking.value else {}
+
+    @property
+    def selected(self) -> str:
+        return self._chosen if self._chosen in self._effects else next(iter(self._effects), "")
+
+    def start(self) -> None:
+        session = self.session
+        update_job(self.ranking, _rank, session.model, session.seed)
+        update_job(self.shares, _attribute, session.pinned and session.model, session.pinned, session.seed)
+        self._follow_selection()
+
+    def _follow_selection(self) -> None:
+        update_job(self._curve, eta_curve, self.session.model if self.selected else None, self.selected)
+        self.redraw()
+
+    def _move_selection(self, offset: int) -> None:
+        if names := list(self._effects):
+            self._chosen = names[(names.index(self.selected) + offset) % len(names)]
+            self._follow_selection()
+
+    def _go_to_flip(self) -> None:
+        """Of several flips, the nearest to the present value is taken, unless the model is already there."""
+        name = self._chosen = self.selected
+        if not (effect := self._effects.get(name)):
+            return
+        if not effect.flips:
+            self.session.say(f"{name}: {effect.summary}.")
+            return
+        flip = min(effect.flips, key=lambda value: abs(value - effect.value) or math.inf)
+        self.session.set_model(self.session.model.replace(**{name: flip}))
+        self.session.say(f"{name} {number(effect.value)} → {number(flip)}, where η is 0.5. u goes back.")
+
+    def arrow_keys(self) -> list[Key]:
+        return [
+            Key("up", partial(self._move_selection, -1), "Previous parameter", "parameter"),
+            Key("down", partial(self._move_selection, 1), "Next parameter", "parameter"),
+            Key("enter", self._go_to_flip, "Move the model to where the verdict flips", "go to flip"),
+        ]
+
+    def scene(self) -> Scene | None:
+        curve = self._curve.value
+        if not (curve and self.ranking.value):
+            return None
+        name = self.selected
+        effect = self._effects[name]
+        x = Scale(
+            axis_label(name), *curve.span, log=field_named(name, self.session.model).logarithmic and curve.span[0] > 0
+        )
+        values = [x.value(place / (_CURVE_POINTS - 1)) for place in range(_CURVE_POINTS)]
+        etas = [curve.eta_at(curve.position_of(value)) for value in values]
+        chart = Chart(
+            x,
+            ETA,
+            [
+                Line(curve.span, [0.5, 0.5], "_half", "muted", dashed=True),
+                Line(values, [math.nan if eta is None else eta for eta in etas], "_η", "blue"),
+                Dots(effect.flips, [0.5] * len(effect.flips), "flip" * bool(effect.flips), "ink", "ring"),
+                Dots([effect.value], [self.ranking.value.result.eta], "model", "orange", "diamond"),
+            ],
+        )
+        return partial(tiled, [chart], 0, 1)
+
+    def _ranking_lines(self, ranking: Sensitivity, width: int) -> Iterator[Text]:
+        style = self.session.look.styled
+        changes = {name: effect_in_words(effect, 2).replace(" ± ", "±") for name, effect in self._effects.items()}
+        change_cells = max(map(len, changes.values()))
+        rows = []
+        for name, effect in self._effects.items():
+            is_selected = name == self.selected
+            marker = "▸" if is_selected and self.has_arrows else " "
+            label = style(marker + name, "orange" if is_selected else "blue", bold=is_selected)
+            rows.append(
+                (label, effect.effect if effect.rank else 0, f"{changes[name]:{change_cells}} {_brief_flips(effect)}")
+            )
+        headline = report_of(ranking).headline
+        yield first_that_fits(width, *(style(text, bold=True) for text in (headline, headline.split(". ")[-1])))
+        yield one_line(style(f"Δη for +10 %, or +{COMMITMENT_STEP} in phi_commit", "muted"))
+        yield from _bar_lines(self.session.look, rows, width)
+
+    def _share_lines(self, width: int) -> Iterator[Text]:
+        look = self.session.look
+        shares = self.shares.value
+        if shares is None:
+            yield one_line(look.styled("Comparing with the pinned model…" * self.shares.is_running, "pink"))
+        elif isinstance(shares, VesmatError):
+            yield look.styled(f"The change from the pinned model cannot be divided: {shares}", "pink")
+        elif shares:
+            total = sum(share.value for share in shares.values())
+            about = "≈" * any(share.error for share in shares.values())
+            yield one_line(look.styled(f"From the pinned model, Δη is {about}{total:+.3g}:", "pink", bold=True))
+            rows = [
+                (look.styled(f" {name}", "pink"), share.value, "+" * (share.value > 0) + share.in_words(3, 1))
+                for name, share in shares.items()
+            ]
+            yield from _bar_lines(look, rows, width)
+        else:
+            yield one_line(look.styled("Change the model, to compare it with the pinned.", "pink"))
+
+    def readout_lines(self, width: int, height: int) -> Iterator[Text]:
+        if self.ranking.value and not self.refusal:
+            yield from self._ranking_lines(self.ranking.value, width)
+            if self.session.pinned:
+                yield Text()
+                yield from self._share_lines(width)
+
+    def note(self, width: int) -> Text:
+        effect = self._effects.get(self.selected)
+        if not (effect and self.has_arrows):
+            return Text()
+        words = f"{self.selected}: {flips_in_words(effect)}."
+        return first_that_fits(width, *map(self.session.look.styled, (f"{words} {effect.note}", words)))
+
+    def on_resize(self) -> None:
+        self.redraw()
+
+    def redraw(self, urgent: bool = True) -> None:
+        width, height = self.size
+        lines = len(self.readout.wrapped(self.readout_lines(width, height)))
+        self.readout.styles.height = lines
+        self.plot.display = height - lines >= _MIN_PLOT_HEIGHT
+        super().redraw(urgent)
+
+    def recipe(self) -> Recipe:
+        return Recipe("sensitivity", self.session.model, {"seed": self.session.seed})
+
+    def page(self) -> Page | None:
+        return page_of(self.ranking.value) if self.ranking.value else None
+
+    def data(self, suffix: str) -> Sensitivity | None:
+        return self.ranking.value
