@@ -34,6 +34,7 @@ SCENES = {
     "map": ("fig3b-middle", "fig2b-middle", "3"),
     "phase": ("fig3b-middle", None, "4"),
     "infer": ("fig2a-vesicular", None, "5"),
+    "why": ("fig3b-middle", "fig2a-vesicular", ["7", "down"]),
     "fit": ("fig3b-middle", None, ["o", *str(FOLDER.parent / "examples/simulated-film.csv"), "enter"]),
     "law": ("fig3b-middle", None, [*["down"] * 5, "enter", *["down"] * 3, "enter", "down"]),
     "ssh": ("fig2a-vesicular", None, "3"),

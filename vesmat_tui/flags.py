@@ -186,6 +186,7 @@ class Recipe:
         return f"import vesmat\nresult = {self._call_for(self.model)}\n{save}\n"
 
 
+LAW_FLAGS = [PARAMETERS[event].flag for event in EVENTS]
 ASCII_HELP = "Write only ASCII to the terminal."
 
 

@@ -11,12 +11,11 @@ from typing import Any
 
 from vesmat.engines.runtime import delegation
 from vesmat.errors import InputError, unknown
-from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS
 from vesmat.settings import SETTINGS, WORKERS, Settings
 from vesmat.version import __version__
 from vesmat_tui.compilers import Compilers
-from vesmat_tui.flags import ASCII_HELP, READING_FLAGS, flag_for, flags_for_model, read_flags
+from vesmat_tui.flags import ASCII_HELP, LAW_FLAGS, READING_FLAGS, flag_for, flags_for_model, read_flags
 from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
 from vesmat_tui.process import exit_now, on_signals, print_to_stderr, run_command, use_ascii
 
@@ -42,10 +41,9 @@ def _exit_on_hang_up() -> None:
 
 def _with_laws_attached(words: list[str]) -> list[str]:
     """argparse would take a formula such as -phi+1 for a flag, unless = joins it to the flag before it."""
-    law_flags = [PARAMETERS[event].flag for event in EVENTS]
     joined: list[str] = []
     for word in words:
-        if joined and joined[-1] in law_flags and not word.startswith("--"):
+        if joined and joined[-1] in LAW_FLAGS and not word.startswith("--"):
             joined[-1] += f"={word}"
         else:
             joined.append(word)

@@ -2,13 +2,13 @@
 
 A report alone cannot be shown, because the plan changes. A simulation learns from its first runs how many it needs,
 and may then hand over to splitting, which counts from zero again. So each new plan is given what is left of the
-share_done.
+share.
 """
 
 import threading
 
 _HIGHEST_SHARE = 0.99
-# A part of the work that begins with the share_done fuller than this would seem to stand still, so it gets no share.
+# A part of the work that begins with the share fuller than this would seem to stand still, so it gets no share.
 _TOO_FULL_FOR_ANOTHER_PART = 0.9
 
 

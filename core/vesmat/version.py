@@ -2,7 +2,7 @@
 
 from vesmat.errors import InputError, quoted
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 FORMAT_VERSION = 4
 VERSIONS = {"format_version": FORMAT_VERSION, "version": __version__}
 

@@ -142,8 +142,12 @@ def with_rate_unit(text: str, model: Model) -> str:
     return f"{text}/{model.time_unit}".rstrip("/")
 
 
+def plural_unit(time_unit: str) -> str:
+    return time_unit.replace("frame", "frames")
+
+
 def with_time_unit(text: str, model: Model) -> str:
-    return f"{text} {model.time_unit.replace('frame', 'frames')}".rstrip()
+    return f"{text} {plural_unit(model.time_unit)}".rstrip()
 
 
 def stated(result: Result, name: str, digits: int = 6, error_digits: int = 2) -> str:

@@ -157,7 +157,7 @@ def test_a_stopped_inference_gives_no_verdict(tmp_path):
         return vesmat.infer(Model(alpha=1), tau=60, j="0.05:0.1", k="0.1:0.2", workers=1, progress=progress)
 
     known = reopened(stopped(infer, lambda done, _: done == 2), tmp_path)
-    assert (known.verdict, known.notes[0].startswith("Unfinished: only 2 of 9")) == ("undecided", True)
+    assert (known.verdict, known.notes[0].startswith("Unfinished: 2 of 9")) == ("undecided", True)
 
 
 def test_a_stopped_fit_has_an_unchecked_interval(hasty, tmp_path):
@@ -213,3 +213,9 @@ def test_the_methods_have_the_laws_the_accuracy_the_seed_and_the_citation(comman
     wanted = ("fusion by 1 - phi^n", "phi (linear)", "n = 3", "j = 2", "Gillespie", "500 runs", f"{result.eta_se:.2g}")
     assert [part for part in (*wanted, "seed was 77", "1606.01075", vesmat.__version__) if part not in text] == []
     assert "size = 2 to 9" in methods_paragraph(vesmat.scan(axes={"size": "2:9:8"}))
+
+
+def test_the_reading_of_a_long_batch_is_counted():
+    reports = []
+    vesmat.batch([{"j": 1 + row / 1000} for row in range(1100)], progress=lambda *report: reports.append(report))
+    assert (reports[:2], reports[-1]) == ([(500, 1100), (1000, 1100)], (1100, 1100))

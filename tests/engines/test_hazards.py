@@ -128,8 +128,8 @@ def test_splitting_that_has_not_settled_is_not_believed():
     # Only a partly filled vesicle changes whether A + B is odd, and odd compartments mature sooner.
     model = Model(**random_case(387).parameters)
     result = vesmat.run(model, method="splitting", seed=1, max_events=1000)
-    assert (result.status, result.method) == ("censored", "ssa")
-    assert result.tau < vesmat.run(model).tau
+    assert (result.method, "splitting cannot answer this model" in result.note) == ("exact", True)
+    assert result.tau == pytest.approx(vesmat.run(model).tau, rel=1e-5)
 
 
 def test_a_refusal_recommends_no_sample():

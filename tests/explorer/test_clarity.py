@@ -75,7 +75,7 @@ async def test_a_model_off_the_map_is_pointed_to(app, pilot):
     await press(pilot, "3")
     await settled(pilot)
     app.perform(lambda: app.session.set_model(Model(size=900, ratio=0.01)))
-    await shown(pilot, "model is off the map ↘")
+    await shown(pilot, "◇ model ↘")
 
 
 @journey()
@@ -162,7 +162,8 @@ async def test_the_command_and_the_python_remake_the_picture(app, pilot):
     commands([*shlex.split(app.view.command())[1:], "--plot", "shell.svg"], standalone_mode=False)
     picture = Path("shell.svg").read_text()
     await settled(pilot)
-    assert picture == Path("python.svg").read_text()
+    assert "vesmat scan --k 0.5" in picture
+    assert picture.partition("</metadata>")[2] == Path("python.svg").read_text().partition("</metadata>")[2] != ""
     assert app.session.notice.kind is not Kind.WARNING
     assert all(text in picture for text in ("log₁₀ τ", "pinned η = 0.5", "paper's estimate"))
     for view in "1245":

@@ -23,7 +23,6 @@ from driving import (
 )
 from helpers import comparable
 from vesmat import Model
-from vesmat.charts.spec import PENDING
 from vesmat.figures.catalogue import FIGURES
 from vesmat_tui.explorer import bars
 from vesmat_tui.explorer.session import Kind
@@ -156,7 +155,7 @@ async def test_step_replay_and_new_seed(app, pilot):
     np.testing.assert_array_equal(app.playback.snapshot.path, first.path)
     await press(pilot, "m", "n")
     await settled(pilot)
-    assert (app.playback.snapshot.seed != 1, "mean field" in screen_text(app)) == (True, True)
+    assert (app.playback.snapshot.seed != 1, "── mean" in screen_text(app)) == (True, True)
 
 
 @journey(size=(140, 45))
@@ -187,7 +186,7 @@ async def test_the_map_cursor_reads_off_and_loads_a_point(app, pilot):
     await press(pilot, "3", "right", "up", "up", "m", "i")
     await settled(pilot)
     point = app.session.model.replace(**app.views.map.plane.values_at(app.views.map.plane.cursor))
-    for text in (f"η = {vesmat.run(point).eta:.3g}", "paper's estimate", "◆ pinned", "η at ratio", "η at size"):
+    for text in (f"η = {vesmat.run(point).eta:.3g}", "╌╌ paper", "◆ pinned", "η at ratio", "η at size"):
         assert text in screen_text(app)
     await press(pilot, "enter", "v")
     await settled(pilot)
@@ -230,21 +229,16 @@ async def test_the_command_remakes_a_map_over_any_axes(app, pilot):
 
 
 @journey(model=Model(fusion="homotypic"))
-async def test_the_map_comes_cursor_first_then_coarse_then_quick_then_exact(app, pilot, monkeypatch):
+async def test_the_map_comes_coarse_then_quick_then_exact(app, pilot, monkeypatch):
     reports, report = [], map_grid.Job.report
     monkeypatch.setattr(map_grid.Job, "report", lambda job, value: (reports.append(value), report(job, value)))
     await press(pilot, "3")
     await until(
         pilot,
-        lambda: (
-            (found := app.views.map.map.value)
-            and 0 < found.quick_count < 33 * 33
-            and not (found.kinds == PENDING).any()
-        ),
+        lambda: (found := app.views.map.map.value) and 0 < found.quick_count < 33 * 33 and not found.pending_count,
     )
-    cursor, coarse, *_ = (found for found in reports if isinstance(found, map_grid.MapGrid))
-    assert np.argwhere(cursor.kinds != PENDING).tolist() == [list(app.views.map.plane.cursor)]
-    assert (np.isfinite(coarse.values["eta"]).all(), (coarse.kinds != PENDING).sum()) == (True, 26)
+    coarse, *_ = (found for found in reports if isinstance(found, map_grid.MapGrid))
+    assert (np.isfinite(coarse.values["eta"]).all(), np.count_nonzero(coarse.results)) == (True, 25)
     assert ("% exact" in screen_text(app), "--quick" in app.view.command()) == (True, True)
     await press(pilot, "1")
     assert "mapping" not in app.session.workers.running

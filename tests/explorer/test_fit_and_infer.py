@@ -6,11 +6,13 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
+import pytest
+
 import vesmat
 from driving import answer, journey, press, screen_text, settled, shown, type_in, until
 from vesmat import Model
 from vesmat.charts.spec import Dots, Line
-from vesmat.engines.runtime.control import Control
+from vesmat.engines.runtime.control import Control, Watch
 from vesmat.errors import Message, option, spelt
 from vesmat.kinds import page_of
 from vesmat.questions import inference
@@ -51,7 +53,8 @@ async def test_the_empty_view_offers_the_example(app, pilot, monkeypatch):
     await press(pilot, "6")
     await shown(pilot, "Pick a table", "d example")
     await press(pilot, "d")
-    await shown(pilot, "Columns: ", "η ")
+    await shown(pilot, "η is")
+    assert "Undecided" in screen_text(app).splitlines()[1]
     assert asked == [((str(EXAMPLE_FILM),), {})]
     assert "Form's model" not in screen_text(app)
     await press(pilot, "tab")
@@ -126,8 +129,8 @@ def test_groups_stand_side_by_side_and_the_selected_one_is_always_shown():
     ]
     fit = replace(fit, fits=groups, differences=[])
     for selected in range(8):
-        lines = [line.plain for line in report_lines(fit, selected, 79, Look(), str)]
-        eta_row = next(line for line in lines if line.startswith("η"))
+        lines = [line.plain for line in report_lines(fit, "film.csv", selected, 79, Look(), str)]
+        eta_row = next(line for line in lines if line.startswith("η  "))
         assert "0.1 (0.05 to 0.95)" in eta_row
         assert f"0.{selected + 1} (0.05 to 0.95)" in eta_row
         assert len(eta_row) <= 79
@@ -143,13 +146,18 @@ def test_the_picture_of_an_inference_follows_its_laws():
     assert math.isclose(min(dots.x), 0.2)
 
 
-def test_progress_of_an_inference_never_runs_backwards():
+def test_a_rough_inference_is_near_the_final_one_and_gives_no_verdict():
+    spans = inference.measured_spans(None, tau=100, j=0.05, k="0.002:0.02")
     steps = []
-    spans = inference.measured_spans(None, tau=100, j=0.02, k="0.002:0.005")
-    inference.infer(Model(beta=0.5), spans, Settings(seed=1), Control(2), watch=steps.append)
-    counts = [step.points_solved + step.models_tried for step in steps]
-    assert counts == list(range(len(steps)))
-    assert [step.points_solved for step in steps].count(3) == 1
+    with Watch() as watch:
+        final = inference.infer(
+            Model(beta=0.2), spans, Settings(seed=1), Control(1), lambda done, _: steps.append((done, watch.known()))
+        )
+    assert [done for done, _ in steps] == [0, 0, 0, 1, 2, 3]
+    _, rough = steps[2]
+    assert (rough.verdict, rough.notes[0][:18]) == ("undecided", "Unfinished: 0 of 3")
+    assert rough.km == pytest.approx(final.km, abs=3 * rough.km_se)
+    assert rough.eta == pytest.approx(final.eta, abs=3 * rough.eta_se)
 
 
 @journey()
@@ -157,18 +165,17 @@ async def test_a_slow_inference_shows_progress_and_stops(app, pilot, monkeypatch
     may_finish = threading.Event()
     solutions_at = inference._solutions_at
 
-    def slowly(point, template, settings, control, tried):
-        tried()
+    def slowly(point, template, settings, control):
         while not may_finish.wait(0.01):
             control.check()
-        return solutions_at(point, template, settings, control, tried)
+        return solutions_at(point, template, settings, control)
 
     monkeypatch.setattr(inference, "_solutions_at", slowly)
     await press(pilot, "5")
     await type_in(pilot, "1:2h")
-    await shown(pilot, "Solving", "0 of 15 points", "esc stop")
+    await shown(pilot, "Solving", "esc stop")
     await press(pilot, "escape")
-    await shown(pilot, "Stopped: 0 of 15")
+    await shown(pilot, "Stopped.")
     may_finish.set()
     await press(pilot, "escape")
     await settled(pilot)
@@ -177,7 +184,7 @@ async def test_a_slow_inference_shows_progress_and_stops(app, pilot, monkeypatch
 
 @journey()
 async def test_infer_says_why_it_is_slow_and_computes_nothing_else(app, pilot, monkeypatch):
-    def for_ever(point, template, settings, control, tried):
+    def for_ever(point, template, settings, control):
         while True:
             control.check()
             threading.Event().wait(0.01)
@@ -185,5 +192,5 @@ async def test_infer_says_why_it_is_slow_and_computes_nothing_else(app, pilot, m
     monkeypatch.setattr(inference, "_solutions_at", for_ever)
     await press(pilot, "5")
     app.perform(lambda: app.session.set_model(Model(size=200, ratio=9, beta=0.85, steps=3)))
-    await shown(pilot, "0 of 15 points", "can grow to")
+    await shown(pilot, "numbers are rough", "lower bound", "can grow to")
     assert [job.name for job in app.session.workers.awaited()] == ["inferring"]

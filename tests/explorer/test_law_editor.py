@@ -56,7 +56,7 @@ async def test_the_caret_allows_for_spelt_out_letters_and_markup_stays_text(app,
 
 @journey()
 async def test_a_worked_law_is_taken_and_says_that_it_depends_on_size(app, pilot):
-    await press(pilot, *["up"] * 5, "enter", *["down"] * 4)
+    await press(pilot, *["up"] * 4, "enter", *["down"] * 4)
     await shown(pilot, "f depends on size")
     await press(pilot, "enter", "enter")
     assert app.session.model == Model(budding="size/(size + half_size)", half_size=10)

@@ -48,7 +48,7 @@ def test_it_ends_with_its_workers(how):
     with Terminal([*EXPLORER, "--fusion", "homotypic", "--nv", 10]) as terminal:
         terminal.wait_for("Trace")
         terminal.send("3")
-        terminal.wait_for("pending")
+        terminal.wait_for("rough")
         if how == "hang-up":
             terminal.hang_up()
             assert terminal.process.wait(30) == 128 + signal.SIGHUP
@@ -95,7 +95,7 @@ def test_it_draws_a_saved_scan_unasked(tmp_path):
 def test_it_opens_a_saved_result(tmp_path):
     vesmat.save(vesmat.run(vesmat.preset("fig3a-maturation")), tmp_path / "run.json")
     with Terminal([*EXPLORER, "run.json"], cwd=tmp_path) as terminal:
-        for text in ("7 Saved", "homotypic", "N_mat, final size", "η = 0.2595"):
+        for text in ("8 Saved", "homotypic", "N_mat, final size", "η = 0.2595"):
             terminal.wait_for(text)
 
 

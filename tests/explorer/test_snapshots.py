@@ -11,6 +11,7 @@ VIEWS = {
     "map": "fig2a-vesicular",
     "phase": "fig3b-middle",
     "infer": "fig2a-vesicular",
+    "why": "fig2a-vesicular",
 }
 
 
@@ -19,7 +20,7 @@ VIEWS = {
 def test_view(snap_compare, monkeypatch, view, size):
     async def steps(pilot):
         await play_to(pilot, 1e9)
-        await press(pilot, str(list(VIEWS).index(view) + 1))
+        await press(pilot, "123457"[list(VIEWS).index(view)])
         await settled(pilot)
         await curves_drawn(pilot)
         await press(pilot, "f12")  # clears any notice of compiling

@@ -16,11 +16,12 @@ EXPECTED = {
     "Undo, and load a preset": ["fig2b-middle.", "Steady state  held"],
     "See many lives": ["N_mat, final size", "── exact"],
     "Compare": ["── pinned", "constant  homotypic", "large stay"],
-    "Follow cargo": ["time since arrival", "pinned large", "times as long"],
-    "See the whole picture": ["pinned η = 0.5", "has fusion constant"],
-    "See why": ["── pinned", "A, immature sites"],
+    "Follow cargo": ["time since arrival", "╌╌ pinned", "times as long"],
+    "See the whole picture": ["○ pinned", "has fusion constant"],
+    "See why": ["dA=0", "A, immature sites"],
+    "Rank the parameters": ["η depends most on", "From the pinned model, Δη is -0.303"],
     "Write a law": ["└   half", "Holding J and K", "η = 0.177"],
-    "Fit a film": ["Columns: ", "η "],
+    "Fit a film": ["Undecided", "η is"],
 }
 
 

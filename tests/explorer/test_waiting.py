@@ -79,7 +79,9 @@ def test_a_missing_kernel_is_compiled_by_a_child(tmp_path, monkeypatch):
 KERNELS_OF_A_FIT = """
 import vesmat
 from vesmat.engines.runtime.jit import KERNELS
+from vesmat.questions.fitting import search
 
+search.TRACK_ROUNDS = search.TRACK_ROUNDS[:2]  # The later rounds use the same kernels.
 vesmat.fit("film.csv", seed=1, fusion="constant")
 print(*(name.split(":")[0] for name, kernel in KERNELS.items() if kernel._compiled))
 """
@@ -134,7 +136,7 @@ async def test_escape_stops_the_work_and_starts_it_again(app, pilot, monkeypatch
 
 @journey()
 async def test_the_views_own_progress_is_shown_with_its_time_and_how_to_stop(app, pilot, monkeypatch):
-    def stuck(job, **_):
+    def stuck(job, *_, **__):
         job.progress(1, 4)
         job.pause(100)
 

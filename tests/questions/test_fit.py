@@ -93,6 +93,7 @@ def test_what_is_not_the_model_is_called_so(hasty, fault, fusion):
     assert any("The model misses" in note or "B does not rise" in note for note in found.notes)
 
 
+@pytest.mark.validation
 def test_a_film_with_every_habit():
     habits = {"follows_b": (8, 24), "fading": 0.03, "threshold": 0.3, "bleed": 0.4, "smoothed": 3, "scaled": "peak"}
     (found,) = vesmat.fit(films.film(MATURING, 3, 1, floor=0.01, **habits), fusion="homotypic", seed=1)

@@ -9,16 +9,13 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from vesmat.errors import InputError, quoted
-from vesmat.model.laws import EVENTS
 from vesmat.version import __version__
 from vesmat_tui.cli.commands import fit, run, scan, show, theory
 from vesmat_tui.cli.output import COMMAND_LINE, CommandLine
+from vesmat_tui.flags import LAW_FLAGS
 from vesmat_tui.process import print_to_stderr
 
 # Slips in a command line that Typer would accept in silence, or refuse without a remedy.
-
-
-_LAW_FLAGS = [f"--{event}" for event in EVENTS]
 
 
 def _flags_with_values(words: Sequence[str]) -> list[tuple[str, str]]:
@@ -37,7 +34,7 @@ def check_for_slips(words: Sequence[str], known_flags: Collection[str], takes_fi
         raise InputError(f"{quoted(words[0])} has no flag: to read a model from it, put --config before it.")
 
     given = _flags_with_values(words)
-    laws = " ".join(value for flag, value in given if flag in _LAW_FLAGS)
+    laws = " ".join(value for flag, value in given if flag in LAW_FLAGS)
     for flag, _ in given:
         name = flag.removeprefix("--")
         if flag not in known_flags and name in re.findall(r"[^\W\d]\w*", laws):

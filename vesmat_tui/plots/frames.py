@@ -63,16 +63,20 @@ def _legend_entry(layer: Bars | Band | Line | Dots, look: Look, on_map: bool) ->
     return _LegendEntry(sample, layer.colour, layer.label)
 
 
-def _legend(chart: Chart, look: Look, is_brief: bool) -> list[_LegendEntry]:
-    """An entry for the first layer with each label, and for each kind of mark on the map."""
+def _legend(chart: Chart, look: Look, brevity: int) -> list[_LegendEntry]:
+    """An entry for the first layer with each label, and for each kind of mark on the map.
+
+    From a `brevity` of 1, layers that can do without an entry have none. At 2, the others have their brief labels.
+    """
     heat = chart.heat
     entries: dict[str, _LegendEntry] = {}
     for layer in chart.layers:
         if isinstance(layer, Bars | Band | Line | Dots) and in_legend(layer):
             entry = _legend_entry(layer, look, on_map=heat is not None)
-            brief = getattr(layer, "brief", None) if is_brief else None
-            if brief != "":
-                entries.setdefault(brief or entry.label, entry._replace(label=brief or entry.label))
+            brief = getattr(layer, "brief", None)
+            label = brief if brief and brevity == 2 else layer.label
+            if brief != "" or not brevity:
+                entries.setdefault(label, entry._replace(label=label))
     for kind, mark in MARKS.items():
         if heat and (heat.kinds == kind).any():
             entries[mark.label] = _LegendEntry(mark_for(kind, look.ascii) * 2, "ink", mark.label)
@@ -106,9 +110,10 @@ def _draw_heading(canvas: Canvas, box: Box, chart: Chart) -> int:
         canvas.write(box.left, row, whole(look.text(chart.title), box.width), bold=True)
         row += 1
     y_label = whole(look.text(chart.y.label), box.width)
-    legend_rows = _wrap_legend(_legend(chart, look, is_brief=False), box.width, len(y_label))
-    if len(legend_rows) > 1:
-        legend_rows = _wrap_legend(_legend(chart, look, is_brief=True), box.width, len(y_label))
+    for brevity in range(3):
+        legend_rows = _wrap_legend(_legend(chart, look, brevity), box.width, len(y_label))
+        if len(legend_rows) == 1:
+            break
     # The legend may take about a fifth of the height.
     most_rows = 1 + max(box.height - 4, 0) // 5
     for entries in reversed(legend_rows[:most_rows]):

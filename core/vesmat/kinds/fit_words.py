@@ -6,7 +6,7 @@ from typing import NamedTuple
 from vesmat.model.laws import FUSION_LAWS
 from vesmat.questions.fitting.findings import Difference, Estimate, Fit, GroupFit
 from vesmat.questions.fitting.traits import TRAITS
-from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, counted, number
+from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, counted, number, plural_unit
 
 
 class Quantity(NamedTuple):
@@ -31,10 +31,6 @@ _COLUMN_ROLES = {"a": "A", "b": "B", "by": "groups", "final_size": "final size"}
 def _rounded(value: float) -> str:
     """With two digits, a value just below 1 would read as 1."""
     return number(value, 3 if abs(value) >= 0.95 else 2)
-
-
-def _plural(time_unit: str) -> str:
-    return time_unit.replace("frame", "frames")
 
 
 def _interval(estimate: Estimate) -> str:
@@ -63,7 +59,7 @@ def said(fit: GroupFit, name: str, unit: str | None) -> str:
     if name == "eta":
         return _with_interval(estimate, largest_possible=1)
     if unit and name == "tau":
-        return _with_interval(estimate, f" {_plural(unit)}")
+        return _with_interval(estimate, f" {plural_unit(unit)}")
     if unit and name in _RATES:
         return _with_interval(estimate, f" /{unit}")
     return _with_interval(estimate)
@@ -77,7 +73,7 @@ def symbol_with_unit(name: str, unit: str | None) -> str:
     """A symbol as in "k_m (/s)". `unit` is the unit of time."""
     symbol = symbol_of(name)
     if unit and name == "tau":
-        return f"{symbol} ({_plural(unit)})"
+        return f"{symbol} ({plural_unit(unit)})"
     if unit and name in _RATES:
         return f"{symbol} (/{unit})"
     return symbol
@@ -85,7 +81,7 @@ def symbol_with_unit(name: str, unit: str | None) -> str:
 
 def measured_mean(fit: GroupFit, unit: str | None = None) -> str:
     mean = fit.read.measured_mean
-    return "" if math.isnan(mean) else f"{number(mean, 3)} {_plural(unit or '')}".strip()
+    return "" if math.isnan(mean) else f"{number(mean, 3)} {plural_unit(unit or '')}".strip()
 
 
 def _is_present(name: str, estimate: Estimate) -> bool:
@@ -129,7 +125,7 @@ def traits_in_words(fit: GroupFit) -> str:
 
 def columns_in_words(fit: Fit) -> str:
     """Which column of the file was taken for what, and the unit of time."""
-    times = f"Times are in {_plural(fit.time_unit)}." if fit.time_unit else "Times are in the file's unit."
+    times = f"Times are in {plural_unit(fit.time_unit)}." if fit.time_unit else "Times are in the file's unit."
     if not fit.columns:
         return times
     columns = ", ".join(f"{_COLUMN_ROLES.get(role, role)} = {heading}" for role, heading in fit.columns.items())

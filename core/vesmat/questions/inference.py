@@ -8,6 +8,7 @@ import contextlib
 import functools
 import itertools
 import math
+import threading
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -322,6 +323,7 @@ def infer(
     points = list(dict.fromkeys([centre, *corners, *itertools.chain(*faces.values())]))
     found: dict[_Point, list[Solution]] = {}
     solved: list[_Point] = []
+    lock = threading.Lock()
 
     def so_far() -> Inference | None:
         known = {point: found[point] for point in points if found.get(point)}
@@ -335,11 +337,13 @@ def infer(
         return replace(partial, verdict=UNDECIDED, notes=[note])
 
     def solve_point(point: _Point, inner: Control, is_rough: bool = False) -> None:
-        found[point] = (_rough_solutions_at if is_rough else _solutions_at)(point, template, settings, inner)
-        if not is_rough:
-            solved.append(point)
-        if progress:
-            progress(len(solved), len(points))
+        solutions = (_rough_solutions_at if is_rough else _solutions_at)(point, template, settings, inner)
+        with lock:  # The reports of two threads must not arrive out of order.
+            found[point] = solutions
+            if not is_rough:
+                solved.append(point)
+            if progress:
+                progress(len(solved), len(points))
 
     control.watch.known = so_far
     if control.watch.is_watched and (template.beta or template.steps != 1) and not has_closed_form(template):

@@ -1,6 +1,7 @@
 """Computes the form's small curves: η along each continuous parameter, as the arrow keys would change it."""
 
 import contextlib
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -51,6 +52,14 @@ class Curve:
         low, high = map(self.scale.to_x, self.span)
         within_span = min(max(value, self.span[0]), self.span[1])
         return (self.scale.to_x(within_span) - low) / (high - low)
+
+    def points(self) -> dict[float, float]:
+        """η by the parameter's value, with NaN where it is unknown."""
+        low, high = map(self.scale.to_x, self.span)
+        step = (high - low) / (len(self.etas) - 1)
+        return {
+            self.scale.to_value(low + i * step): math.nan if eta is None else eta for i, eta in enumerate(self.etas)
+        }
 
     def eta_at(self, position: float) -> float | None:
         """Interpolate between two known points. Beside an unknown one, the nearer of the two stands."""

@@ -50,7 +50,7 @@ def _pinned_layers(portrait: Portrait) -> list[Layer]:
     """The pinned model's mean field and its stable steady states."""
     stable = [state for state in portrait.steady_states if state.kind != "unstable"]
     return [
-        Line(portrait.trajectory.a, portrait.trajectory.b, "pinned", "pink"),
+        Line(portrait.trajectory.a, portrait.trajectory.b, "pinned", "pink", brief=""),
         Dots([state.a for state in stable], [state.b for state in stable], "_pinned stable", "pink", "diamond"),
     ]
 

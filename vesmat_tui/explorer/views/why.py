@@ -27,8 +27,9 @@ from vesmat_tui.plots.look import Look
 
 # In cells, on each side of zero.
 _LONGEST_BAR = 24
+# The longest name of a parameter fits, so that the two sets of bars line up.
+_LABEL_CELLS = 12
 _MIN_PLOT_HEIGHT = 7
-_CURVE_POINTS = 81
 
 
 def _rank(model: Model, job: Job, seed: int) -> Sensitivity:
@@ -46,12 +47,12 @@ def _attribute(model: Model, job: Job, pinned: Model, seed: int) -> dict[str, Am
 
 def _bar_lines(look: Look, rows: Sequence[tuple[Text, float, str]], width: int) -> Iterator[Text]:
     """For each row its label, a bar to the left or the right of zero, and its text."""
-    label_cells = max(label.cell_len for label, _, _ in rows) + 1
+    label_cells = max(_LABEL_CELLS, *(label.cell_len + 1 for label, _, _ in rows))
     text_cells = max(len(look.text(text)) for _, _, text in rows) + 1
     side = min(max((width - label_cells - text_cells - 1) // 2, 1), _LONGEST_BAR)
     largest = max((abs(value) for _, value, _ in rows if not math.isnan(value)), default=0) or 1
     for label, value, text in rows:
-        cells, half = divmod(0 if math.isnan(value) else math.ceil(2 * side * abs(value) / largest), 2)
+        cells, half = divmod(0 if math.isnan(value) else math.ceil(abs(value) / largest * 2 * side), 2)
         label.pad_right(label_cells - label.cell_len)
         left = look.styled(("▐" * half + "█" * cells if value < 0 else "").rjust(side), "yellow")
         right = look.styled(("█" * cells + "▌" * half if value > 0 else "").ljust(side), "green")
@@ -136,16 +137,17 @@ class WhyView(View):
         x = Scale(
             axis_label(name), *curve.span, log=field_named(name, self.session.model).logarithmic and curve.span[0] > 0
         )
-        values = [x.value(place / (_CURVE_POINTS - 1)) for place in range(_CURVE_POINTS)]
-        etas = [curve.eta_at(curve.position_of(value)) for value in values]
+        eta = self.ranking.value.result.eta
+        known = curve.points() | dict.fromkeys(effect.flips, 0.5) | {effect.value: eta}
+        values = sorted(known)
         chart = Chart(
             x,
             ETA,
             [
                 Line(curve.span, [0.5, 0.5], "_half", "muted", dashed=True),
-                Line(values, [math.nan if eta is None else eta for eta in etas], "_η", "blue"),
+                Line(values, [known[value] for value in values], "_η", "blue"),
                 Dots(effect.flips, [0.5] * len(effect.flips), "flip" * bool(effect.flips), "ink", "ring"),
-                Dots([effect.value], [self.ranking.value.result.eta], "model", "orange", "diamond"),
+                Dots([effect.value], [eta], "model", "orange", "diamond"),
             ],
         )
         return partial(tiled, [chart], 0, 1)

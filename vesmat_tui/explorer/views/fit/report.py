@@ -127,7 +127,7 @@ def report_lines(
     name = f"{chosen.group}: " * (len(fit) > 1)
     yield look.styled(name + words.verdict_in_words(chosen), words.VERDICT_COLOURS[chosen.verdict], bold=True)
     if chosen.adequate:
-        eta = look.styled(f"η = {words.said(chosen, 'eta', None)}. ", bold=True)
+        eta = look.styled(f"η is {words.said(chosen, 'eta', None)}. ", bold=True)
         yield eta + look.styled(words.traits_in_words(chosen))
     yield Text()
     if len(fit) > 1:
