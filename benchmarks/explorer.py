@@ -91,7 +91,7 @@ def map_seconds(terminal: Terminal) -> tuple[float, float]:
     for _ in range(3):
         terminal.read_for(1)
         terminal.send("]")
-        coarse.append(seconds_until(terminal, b"computed"))
+        coarse.append(seconds_until(terminal, b"computed|done, rest rough"))
         fine.append(coarse[-1] + seconds_until_shown(terminal, WHOLE_MAP))
     return float(np.median(coarse)), float(np.median(fine))
 
@@ -116,6 +116,16 @@ def mapping(flags: list[object]) -> None:
         f"Homotypic map {' '.join(map(str, flags))}: coarse in {coarse:.2f} s, ± 0.01 in {fine:.1f} s; "
         f"a key takes {median:.0f} ms, 95th percentile {slow:.0f}; SIGTERM {ended:.2f} s"
     )
+
+
+def slow_model() -> tuple[float, float]:
+    """How soon a model that takes minutes has a coarse map, and a first η in Infer."""
+    with Terminal([*EXPLORER, "--beta", 0.85, "--steps", 3], SIZE) as terminal:
+        terminal.wait_for("steady  ")
+        terminal.send("3")
+        mapped = seconds_until_shown(terminal, "rest rough")
+        terminal.send("5")
+        return mapped, seconds_until_shown(terminal, r"numbers are rough")
 
 
 def bandwidth(flags: list[str]) -> None:
@@ -157,6 +167,8 @@ def main() -> None:
     print(f"First frame: {best['ours']:.2f} s, {best['ours'] / best['empty']:.2f} times an empty Textual app's")
     for flags in ([], ["--nv", 10], ["--alpha", 50], ["--steps", "inf"]):
         mapping(flags)
+    slow_model()  # This compiles the kernels for several steps.
+    print("With β = 0.85 and 3 steps: a map after {:.1f} s, and an inference after {:.1f} s".format(*slow_model()))
     print("Output at 120x40")
     bandwidth([])
     bandwidth(["--low-bandwidth"])

@@ -53,7 +53,7 @@ SLOW_COMMANDS = (
     "cargo --j 500",
 )
 LIMITS = (1, 2, 3, 4.5, 7, 10, 15, 25)
-PATIENCE = 90
+PATIENCE = 45
 
 
 def is_usable(answer: dict) -> bool:

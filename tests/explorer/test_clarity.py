@@ -75,7 +75,7 @@ async def test_a_model_off_the_map_is_pointed_to(app, pilot):
     await press(pilot, "3")
     await settled(pilot)
     app.perform(lambda: app.session.set_model(Model(size=900, ratio=0.01)))
-    await shown(pilot, "◇ model ↘")
+    await shown(pilot, "model is off the map ↘")
 
 
 @journey()

@@ -100,7 +100,7 @@ async def test_the_views_draw_the_pinned_model_and_ensemble_compares_it(app, pil
     at_times = trace.t.searchsorted(line.x, side="right") - 1
     assert (len(line.x), list(line.y)) == (600, list((trace.mean["a"] + trace.mean["b"])[at_times]))
     await press(pilot, "4")
-    await shown(pilot, "── pinned")
+    await until(pilot, lambda: "pinned" in layers(app))
     assert (layers(app)["_pinned stable"].x, layers(app)["stable"].x) == ([6], [pytest.approx(6 / 1.56)])
     await press(pilot, "2")
     await shown(pilot, "large cargo's stay")

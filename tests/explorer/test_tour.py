@@ -8,7 +8,7 @@ from helpers import ROOT
 from vesmat import Model, preset
 from vesmat.model import has_formulas
 
-NAMED_KEYS = {"↓": "down", "←": "left", "→": "right", "enter": "enter"}
+NAMED_KEYS = {"↓": "down", "←": "left", "→": "right", "enter": "enter", "tab": "tab"}
 EXPECTED = {
     "Watch": ["A immature", "vesicular exchange"],
     "See what decides η": ["Maturation above k_m 2.08"],

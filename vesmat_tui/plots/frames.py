@@ -79,7 +79,8 @@ def _legend(chart: Chart, look: Look, brevity: int) -> list[_LegendEntry]:
                 entries.setdefault(label, entry._replace(label=label))
     for kind, mark in MARKS.items():
         if heat and (heat.kinds == kind).any():
-            entries[mark.label] = _LegendEntry(mark_for(kind, look.ascii) * 2, "ink", mark.label)
+            label = mark.label.split()[-1] if brevity == 2 else mark.label
+            entries[label] = _LegendEntry(mark_for(kind, look.ascii) * 2, "ink", label)
     return [_LegendEntry(look.text(entry.sample), entry.colour, look.text(entry.label)) for entry in entries.values()]
 
 

@@ -71,7 +71,7 @@ def _headline(plan: Plan) -> str:
             filming = f"{design.tracks:,} tracks, with a frame every {_interval(plan, design.interval)}"
             return f"{filming}, are enough: the chance of {aim} is {_percent(chance)}."
     if math.isnan(getattr(plan.designs[-1], name)):
-        return "Unfinished: the work was stopped before any design proved to be enough."
+        return "Unfinished: no design has yet proved to be enough."
     return f"None of these designs has a chance of {100 * _GOOD_CHANCE:.0f} % of {aim}: try more tracks."
 
 
