@@ -22,6 +22,7 @@ from vesmat_tui.plots.look import Look  # noqa: E402
 
 SIZE = (140, 40)
 SSH_SIZE = (80, 24)
+FIT_SIZE = (161, 46)  # Its report leaves room for the plots only in a taller window.
 RECORDING_SIZE = (100, 27)
 FRAME_SECONDS = 0.5
 HOLD_SECONDS = 1.5
@@ -83,7 +84,8 @@ def picture(strips: list[Strip]) -> bytes:
 
 
 async def take(name: str, model: str, pinned: str | None, keys: str) -> None:
-    size, look = (SSH_SIZE, Look(256)) if name == "ssh" else (SIZE, Look())
+    size = {"ssh": SSH_SIZE, "fit": FIT_SIZE}.get(name, SIZE)
+    look = Look(256) if name == "ssh" else Look()
     app = explorer(preset(model), look)
     app.playback.paused = True
     app.session.pinned = pinned and preset(pinned)
