@@ -160,7 +160,7 @@ class CommandOutput(contextlib.ExitStack):
     ) -> None:
         super().__init__()
         self.force = force
-        self._watch = Watch(waiting.seconds_of(time_limit))
+        self._watch = Watch(waiting.seconds_of(time_limit), patience=1.0 if time_limit else waiting.PATIENCE_SECONDS)
         self._typed = COMMAND_LINE.get()
         self.settled: Answer | None = None
         """An answer that is finished while a pinned model is computed. It is what a stop then shows."""

@@ -49,12 +49,13 @@ def with_first_looks(
     looks = collections.deque((index, 0) for index in sorted(tasks))
     checked_at, unfinished_then = time.monotonic(), len(tasks)
     is_slow = False
+    not_before = checked_at + control.watch.patience
     for finished in work:
         if finished:
             unfinished.difference_update(index for index, _ in finished)
             yield finished
         if (seconds := time.monotonic() - checked_at) > 1:
-            is_slow = unfinished_then - len(unfinished) < _FAST_POINTS * seconds
+            is_slow = unfinished_then - len(unfinished) < _FAST_POINTS * seconds and time.monotonic() > not_before
             checked_at, unfinished_then = time.monotonic(), len(unfinished)
         group: list[tuple[int, int]] = []
         while is_slow and looks and len(group) < _LOOKS_AT_ONCE:
