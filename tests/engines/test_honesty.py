@@ -134,7 +134,10 @@ def test_cargo(settings, fewest):
         truth = vesmat.cargo(solved.model, method="exact", curves=False)
         sampled = vesmat.cargo(solved.model, seed=1, curves=False, **settings)
         names = ("stay_small", "stay_large")
-        if sampled.status == "ok":
+        if sampled.method == "exact":
+            # Under written laws, an unlucky estimate by splitting gives way to the exact answer, which has no z.
+            assert all(getattr(sampled, name) == pytest.approx(getattr(truth, name), rel=1e-5) for name in names)
+        elif sampled.status == "ok":
             found.append([z_score(sampled, name, getattr(truth, name)) for name in names])
             assert np.abs(found[-1]).max() < 5, (sampled, truth)
         else:
