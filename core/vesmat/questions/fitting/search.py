@@ -49,9 +49,11 @@ _COST_OF_STEPS = 6
 _SIZE_THAT_DOUBLES_IT = 200
 # Adding noise to one frame and taking its statistics takes as long as this many events.
 _COST_OF_A_FRAME = 40
-# A pilot has as many lives as this share of its film's compartments. Hundreds of pilots are averaged, so that is ample.
+# A pilot has as many lives as this share of its film's compartments, since hundreds of pilots are averaged.
 _PILOT_SHARE = 0.4
-_FEWEST_PILOT_LIVES = 6
+# What averaging leaves of their sampling error counts as scatter between films. With 16 lives, that widens the interval
+# of τ by about a fifth. So in the round that gives the intervals of tracks, a pilot has at least this many.
+_LAST_PILOT_LIVES = 80
 
 
 class Round(NamedTuple):
@@ -67,6 +69,7 @@ class Round(NamedTuple):
     """Whether this round settles if the tracks must be cut after A has gone."""
     least_compartments: int = 0
     """The round is only for a film with at least this many compartments."""
+    fewest_pilot_lives: int = 6
 
     def is_spent(self, films: int, events: float) -> bool:
         """A round that costs twice its budget makes do with half its fewest films."""
@@ -81,7 +84,7 @@ TRACK_ROUNDS = (
     Round(most_films=1200, fewest_films=600, events=4e8, compartments=40, chooses_cropping=True),
     Round(most_films=1200, fewest_films=600, events=5e8, compartments=60),
     Round(most_films=1200, fewest_films=600, events=5e8, compartments=100),
-    Round(most_films=2400, fewest_films=800, events=15e8, compartments=150),
+    Round(most_films=2400, fewest_films=800, events=15e8, compartments=150, fewest_pilot_lives=_LAST_PILOT_LIVES),
     # By now the posterior is so narrow that a few films of the full size are enough to narrow it further.
     Round(most_films=1000, fewest_films=600, events=4e9, least_compartments=151),
 )
@@ -93,7 +96,7 @@ LIFETIME_ROUNDS = (
 # A plan fits many designs, and so spends less on each.
 FURTHER_DESIGN_ROUNDS: tuple[Round, ...] = (
     Round(most_films=800, fewest_films=500, events=3e8, compartments=60),
-    Round(most_films=1600, fewest_films=600, events=1e9),
+    Round(most_films=1600, fewest_films=600, events=1e9, fewest_pilot_lives=_LAST_PILOT_LIVES),
 )
 FIRST_DESIGN_ROUNDS = (*TRACK_ROUNDS[:5], *FURTHER_DESIGN_ROUNDS)
 # A regression needs this many more films than there are statistics.
@@ -134,7 +137,7 @@ def simulate_films(
     usable: dict[int, Simulated] = {}
     costs = np.zeros(len(trials))
     keeps_films = not budget or budget.chooses_cropping
-    lives = max(_PILOT_SHARE * observation.compartments, _FEWEST_PILOT_LIVES)
+    lives = max(_PILOT_SHARE * observation.compartments, budget.fewest_pilot_lives if budget else 0)
 
     def run_task(first: int, task_control: Control) -> None:
         own = dict(enumerate(trials[first : first + _FILMS_PER_TASK], first))
