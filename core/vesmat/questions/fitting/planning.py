@@ -90,7 +90,9 @@ class _MeanFilm(TrackObservationModel):
     """Heavy tails reward a close match, and a mean matches more closely than any film. So its likelihood is normal."""
 
     def __init__(self, films: list[Film], control: Control) -> None:
-        super().__init__(films[0], KnownHabits(), control)
+        # A fit takes its limit of detection from its film's shortest life, which varies greatly among small films.
+        typical = sorted(films, key=lambda film: film.lifetimes.min())[len(films) // 2]
+        super().__init__(typical, KnownHabits(), control)
         self._films = films
 
     def measured_statistics(self, key: np.uint64, control: Control) -> np.ndarray:
