@@ -80,7 +80,7 @@ def main() -> None:
                 sys.exit(f"vesmat {line} exited {done.returncode}:\n{done.stdout}{done.stderr}")
         with Terminal([*user, tools / "vesmat-tui"], cwd=work) as terminal:
             terminal.wait_for("steady")
-            for key, expected in zip("2345", ("N_mat, final", "ratio B/A", "dA/dt", "ministack"), strict=True):
+            for key, expected in zip("2345", ("N_mat, final", "ratio B/A", "dA=0", "ministack"), strict=True):
                 terminal.send(key)
                 terminal.wait_for(expected)
             terminal.send("q")
