@@ -19,6 +19,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
+def pytest_sessionfinish():
+    """pytest collects garbage five times as it ends, which takes so long that xdist interrupts its workers."""
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture(scope="session", autouse=True)
 def one_compiler_for_each_kernel(tmp_path_factory):
     """While one test process compiles a kernel, any other waits, and then finds it in the cache."""

@@ -1,6 +1,7 @@
 """Driving the explorer without a terminal."""
 
 import asyncio
+import inspect
 import shlex
 import time
 
@@ -99,11 +100,14 @@ async def play_to(pilot, time_or_end):
     await settled(pilot)
 
 
-def journey(size=(80, 24), paused=True, curves=False, **given):
-    """Make a coroutine that takes (app, pilot) into a test. The form's curves cost much, so they must be asked for."""
+def journey(size=(80, 24), paused=True, curves=False, fine_map=False, **given):
+    """Make a coroutine that takes (app, pilot), and then any fixtures, into a test.
+
+    The form's curves cost much, and so does a map of 33 × 33 points in place of 9 × 9, so each must be asked for.
+    """
 
     def decorate(steps):
-        def test(tmp_path, monkeypatch):
+        def test(tmp_path, monkeypatch, request):
             async def run():
                 app = explorer(**given)
                 app.playback.paused = paused
@@ -111,8 +115,11 @@ def journey(size=(80, 24), paused=True, curves=False, **given):
                     monkeypatch.setattr(app.window.form, "start_curves", lambda: None)
                 async with app.run_test(size=size) as pilot:
                     await settled(pilot)
-                    await steps(app, pilot, *[monkeypatch][: steps.__code__.co_argcount - 2])
+                    await steps(app, pilot, *fixtures)
 
+            fixtures = [request.getfixturevalue(name) for name in list(inspect.signature(steps).parameters)[2:]]
+            if not fine_map:
+                monkeypatch.setattr("vesmat_tui.explorer.views.map.axis.CELLS", 8)
             monkeypatch.chdir(tmp_path)
             asyncio.run(run())
 

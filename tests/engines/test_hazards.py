@@ -84,6 +84,7 @@ def test_a_harmless_hazard_changes_no_run_but_hides_the_spread_that_it_rules():
     assert exact.distributions["t_mat"].mean == pytest.approx(exact.tau, rel=0.01)
 
 
+@pytest.mark.validation
 def test_a_runaway_that_samples_do_see_is_ok():
     model = Model(j=4, k=1, budding="1-hill(size,6,8)", fusion="1+phi/2")
     assert hazards_of(model, Control(1))

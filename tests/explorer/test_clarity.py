@@ -128,7 +128,7 @@ async def test_all_that_is_exported_opens_or_is_explained(app, pilot):
             assert (found.view in (view, "saved"), found.model.km == 2 or name == "5.json") == (True, True)
     assert (open_file("2.csv", Model()).seed, vesmat.load("1.csv").settings.seed) == (1, 1)
     assert open_file("5.csv", Model()).measured == {"tau": "120:300", "j": "0.02:0.05", "k": "0.002:0.005"}
-    assert (vesmat.load("1.csv").t[-1], len(vesmat.load("3.csv"))) == (pytest.approx(1), 33 * 33)
+    assert (vesmat.load("1.csv").t[-1], len(vesmat.load("3.csv"))) == (pytest.approx(1), 9 * 9)
     assert ",undecided," in Path("5.csv").read_text()
     await export(pilot, "paper.svg", "P")
     await export(pilot, "screen.svg", "E")
@@ -205,7 +205,7 @@ async def test_opening_folders_asks_which_colour_is_a(app, pilot):
 
 
 @journey()
-async def test_opening_measurements_fits_them(app, pilot, monkeypatch):
+async def test_opening_measurements_fits_them(app, pilot, hasty):
     """This is the one real fit among the explorer's tests. Lifetimes are far quicker to fit than tracks."""
     lifetimes = np.random.default_rng(1).gamma(4, 20, 30)
     np.savetxt("lives.csv", lifetimes, header="lifetime (s)", comments="")

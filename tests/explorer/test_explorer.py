@@ -196,7 +196,7 @@ async def test_the_map_cursor_reads_off_and_loads_a_point(app, pilot):
     assert (app.session.model.size, app.session.model.ratio) == (2, 100)
 
 
-@journey()
+@journey(fine_map=True)
 async def test_zoom_and_pan_reuse_what_is_computed(app, pilot, monkeypatch):
     asked = []
     compute_results = map_grid.compute_results
@@ -228,7 +228,7 @@ async def test_the_command_remakes_a_map_over_any_axes(app, pilot):
     assert app.clipboard == app.view.command()
 
 
-@journey(model=Model(fusion="homotypic"))
+@journey(model=Model(fusion="homotypic"), fine_map=True)
 async def test_the_map_comes_coarse_then_quick_then_exact(app, pilot, monkeypatch):
     reports, report = [], map_grid.Job.report
     monkeypatch.setattr(map_grid.Job, "report", lambda job, value: (reports.append(value), report(job, value)))

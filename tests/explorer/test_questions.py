@@ -55,7 +55,7 @@ async def test_curves_go_stale_at_once_and_keys_do_not_wait_for_them(app, pilot,
 @journey(model=Model(j=10, k=0.3, fusion="1 - hill(phi, half, 4)", half=0.7), curves=True)
 async def test_a_constant_has_a_curve(app, pilot):
     await press(pilot, *["down"] * 6)
-    await curves_drawn(pilot)
+    await until(pilot, lambda: "half" in app.window.form.curves.shown)
     curve = app.window.form.curves.shown["half"]
     exact = vesmat.run(app.session.model.replace(half=0.6)).eta
     assert curve.eta_at(curve.position_of(0.6)) == pytest.approx(exact, abs=0.06)
@@ -175,7 +175,7 @@ async def test_the_map_stays_still_while_a_failure_is_explained(app, pilot):
     await press(pilot, "3")
     await until(pilot, lambda: app.views.map.plot.axes_boxes)
     size = app.views.map.plot.size
-    await press(pilot, *["right"] * 14)
+    await press(pilot, *["right"] * 4)
     await shown(pilot, "At the cursor")
     assert (app.views.map.plot.size, len(app.views.map.remark) > 80) == (size, True)
 

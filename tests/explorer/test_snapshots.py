@@ -4,6 +4,7 @@ import pytest
 
 from driving import curves_drawn, explorer, play_to, press, settled, until
 from vesmat import preset
+from vesmat_tui.explorer.forms import eta_curves
 
 VIEWS = {
     "trace": "fig3a-vesicular",
@@ -13,6 +14,20 @@ VIEWS = {
     "infer": "fig2a-vesicular",
     "why": "fig2a-vesicular",
 }
+KNOWN_CURVES = {}
+
+
+@pytest.fixture(autouse=True)
+def curves_computed_once(monkeypatch):
+    """The form's curves take most of a picture's time, and are the same at every size and in every view."""
+    compute = eta_curves.eta_curve
+
+    def remembered(model, job, name, **named):
+        if (model, name) not in KNOWN_CURVES:
+            KNOWN_CURVES[model, name] = compute(model, job, name, **named)
+        return KNOWN_CURVES[model, name]
+
+    monkeypatch.setattr(eta_curves, "eta_curve", remembered)
 
 
 @pytest.mark.parametrize("size", [(80, 24), (140, 45)], ids=["80x24", "140x45"])

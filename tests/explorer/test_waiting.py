@@ -147,7 +147,7 @@ async def test_the_views_own_progress_is_shown_with_its_time_and_how_to_stop(app
     await until(pilot, lambda: re.search(r"mapping, 24%, \d+ s", screen_text(app)))
 
 
-@journey()
+@journey(fine_map=True)
 async def test_the_map_counts_its_progress_against_all_its_points(app, pilot, monkeypatch):
     totals = set()
     monkeypatch.setattr(Job, "progress", lambda job, done, total: totals.add((job.name, total)))

@@ -15,6 +15,7 @@ WILD = Model(size=30, ratio=10, km=0.1, fusion="homotypic")
 LIVES = pd.DataFrame({"lifetime": np.random.default_rng(1).gamma(5, 6, 100)})
 
 
+@pytest.mark.validation
 def test_a_mutation_that_makes_maturation_cooperative_is_named(tmp_path):
     mutant = WILD.replace(alpha=6, ratio=7)
     tracks = {"wt": films.film(WILD, 2, 1), "mutant": films.film(mutant, 1, 1, spread_speed=0.3)}
@@ -59,6 +60,9 @@ def test_a_free_constant_is_fitted(hasty, command_here, tmp_path):
     (found,) = vesmat.load(tmp_path / "fit.json")
     assert 0.5 < found.traits["n"].low < 1 < found.traits["n"].high < 2
     assert found.model.n == pytest.approx(found.traits["n"].value, rel=0.01)
+    for name in ("fit.csv", "fit.nc"):
+        vesmat.save(vesmat.load(tmp_path / "fit.json"), tmp_path / name)
+        assert vesmat.load(tmp_path / name)[0].traits == found.traits
 
 
 def test_what_the_model_or_the_user_gives_is_not_fitted():
