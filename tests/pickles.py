@@ -95,6 +95,16 @@ def written_laws():
     yield "cargo-simulated", vesmat.cargo(model, runs=200, seed=1)
 
 
+def films_and_plans():
+    """What 0.4.0 added: units, commitment, synthetic films and plans."""
+    import vesmat
+
+    model = vesmat.Model(size=10, ratio=5, km="3/min", phi_commit=0.9)
+    yield "run-committed", vesmat.run(model, runs=20, seed=1)
+    yield "film", vesmat.film(model, tracks=3, seed=1)
+    yield "plan", vesmat.plan(model, tracks=[10], simple=True, seed=1)
+
+
 def samples():
     import threading
 
@@ -129,6 +139,8 @@ def samples():
         yield from fits()
     if "cargo" in vesmat.__all__:
         yield from written_laws()
+    if "plan" in vesmat.__all__:
+        yield from films_and_plans()
 
 
 DATA_FORMATS = (".csv", ".json", ".nc", ".toml", ".xml")

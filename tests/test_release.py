@@ -108,7 +108,7 @@ for path in sys.argv[1:]:
 
 
 def test_every_released_pickle_opens_before_vesmat_is_imported():
-    assert {path.parents[1].name for path in PICKLES} == {"format1", "format2", "format3"}
+    assert {path.parents[1].name for path in PICKLES} == {"format1", "format2", "format3", "format4"}
     done = subprocess.run([sys.executable, "-c", OPEN_EACH, *PICKLES], capture_output=True, text=True, timeout=200)
     assert done.stdout.splitlines() == list(map(str, PICKLES)), done.stderr
 
