@@ -6,6 +6,7 @@ import math
 import shlex
 import signal
 import subprocess
+from dataclasses import replace
 
 import pytest
 from PIL import Image
@@ -213,6 +214,15 @@ def test_the_methods_have_the_laws_the_accuracy_the_seed_and_the_citation(comman
     wanted = ("fusion by 1 - phi^n", "phi (linear)", "n = 3", "j = 2", "Gillespie", "500 runs", f"{result.eta_se:.2g}")
     assert [part for part in (*wanted, "seed was 77", "1606.01075", vesmat.__version__) if part not in text] == []
     assert "size = 2 to 9" in methods_paragraph(vesmat.scan(axes={"size": "2:9:8"}))
+
+
+def test_the_methods_of_a_fit_have_the_laws_that_it_found():
+    fit = vesmat.load(ROOT / "tests/data/format4/fit.json")
+    homotypic = replace(fit[0], model=Model(fusion="homotypic"), fusion="homotypic", homotypic_probability=0.97)
+    text = methods_paragraph(replace(fit, fits=[replace(homotypic, adequate=True)], assumed={}))
+    assert "fusion by 1 - phi (homotypic)" in text
+    assert "Homotypic fusion (probability 0.97)" in text
+    assert "does not describe" in methods_paragraph(replace(fit, fits=[replace(homotypic, adequate=False)]))
 
 
 def test_the_reading_of_a_long_batch_is_counted():

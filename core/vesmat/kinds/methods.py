@@ -8,6 +8,7 @@ from typing import Any
 from vesmat.kinds import kind_of, name_of_kind, provenance_of
 from vesmat.model import Model, defining, idle_parameters
 from vesmat.model.laws import EVENTS, NAMED_FORMULAS
+from vesmat.questions.sensitivity import COMMITMENT_STEP
 from vesmat.version import __version__
 from vesmat.words import counted, number, parameter_text
 
@@ -15,7 +16,9 @@ _MODEL = (
     "We used the stochastic model of organelle maturation of Vagne and Sens (arXiv:1606.01075). A compartment has A "
     "immature and B mature sites, and the mature fraction phi = B/(A + B). Vesicles of nv sites fuse at the rate "
     "j·size^beta, each immature site matures at the rate km·(1 + alpha·phi), and vesicles bud at the rate k·B, until "
-    "phi reaches phi_commit. η is the share of membrane that leaves in vesicles, and τ the mean lifetime."
+    "phi reaches phi_commit. Maturation takes a number of equal steps. The size is counted in vesicles; as parameters, "
+    "it and the ratio B/A are those of the steady state. η is the share of membrane that leaves in vesicles, and τ the "
+    "mean lifetime."
 )
 _METHODS = {
     "closed-form": "a closed form, accurate to 1e-10",
@@ -25,7 +28,8 @@ _METHODS = {
 }
 _OF_KINDS = {
     "boundary": "The crossing of η was found by a root search.",
-    "sensitivity": "Effects are the change in η for a rise of 10 % in one parameter, from finite differences.",
+    "sensitivity": "Effects are the change in η, to first order, for a rise of 10 % in one parameter. That of "
+    f"phi_commit is the whole change over a rise of {COMMITMENT_STEP:g} up to its value.",
     "cargo": "The stays of cargo are means over all units that arrived.",
     "theory": "Steady states and their stability are those of the mean-field equations.",
     "inference": "km was solved for from the measured lifetime, over the ranges of the measurements.",
@@ -107,12 +111,17 @@ def _accuracy(points: Sequence[Any]) -> list[str]:
 
 
 def _of_fit(fit: Any) -> list[str]:
-    from vesmat.kinds.fit_words import assumed_in_words, read_in_words
+    from vesmat.kinds.fit_words import assumed_in_words, law_in_words, read_in_words, verdict_in_words
 
     traits = dict.fromkeys(name for group in fit for name in group.traits)
     fitted = ", ".join(["j", "km", "k", *["the fusion law"] * ("fusion" not in fit.assumed), *traits])
-    data = "; ".join(f"{group.group}: " * bool(group.group) + read_in_words(group) for group in fit)
-    return [f"The data were {data}.", f"Fitted: {fitted}.", assumed_in_words(fit)]
+    named = [(f"{group.group}: " * bool(group.group), group) for group in fit]
+    data = "; ".join(name + read_in_words(group) for name, group in named)
+    outcomes = [
+        name + (law_in_words(group, "fusion" in fit.assumed) if group.adequate else verdict_in_words(group))
+        for name, group in named
+    ]
+    return [f"The data were {data}.", f"Fitted: {fitted}.", *outcomes, assumed_in_words(fit)]
 
 
 def methods_paragraph(answer: Any) -> str:
@@ -124,8 +133,10 @@ def methods_paragraph(answer: Any) -> str:
     results = [getattr(source, "result", source) for source in sources]
     models = [result.model for result in results if getattr(result, "model", None)]
     sentences = [_MODEL]
-    if models and kind != "fit":
-        sentences += _parameters(models)
+    if models:
+        laws, parameters = _parameters(models)
+        # A fit's parameters are its results, and belong with their intervals.
+        sentences += [laws] if kind == "fit" else [laws, parameters]
     sentences += [_OF_KINDS.get(kind, ""), *_accuracy(results)]
     seed = (
         (getattr(answer, "provenance", None) or provenance_of(answer))["seed"] if models or kind == "figure" else None
