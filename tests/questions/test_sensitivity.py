@@ -56,6 +56,15 @@ def test_the_ranking_follows_the_effects():
     assert found.parameters["size"].summary.startswith("compartment maturation below size ")
 
 
+def test_effects_over_a_whole_step_are_ranked_by_their_size_too():
+    """Here beta's slope is the steepest, but η reaches nearly 1 within its step."""
+    effects = vesmat.sensitivity(Model()).parameters
+    assert list(effects)[:2] == ["phi_commit", "beta"]
+    sizes = [abs(effect.effect) for effect in effects.values()]
+    assert sizes == sorted(sizes, reverse=True)
+    assert [effect.rank for effect in effects.values()] == [1, 2, 3, 4, 5, 6]
+
+
 def test_a_parameter_can_flip_the_verdict_twice():
     model = Model(j=4, k=0.5, budding="0.02 + (c - 1)^2", constants={"c": 1.1})
     low, high = vesmat.sensitivity(model).parameters["c"].flips

@@ -102,7 +102,8 @@ def _report(sensitivity: Sensitivity, most_rows: int) -> Report:
         ],
         method=[
             f"Held: {held}, so {following} follow. For alpha the 10 % is of 1 + alpha, and for beta of 1/(1 − beta).",
-            f"For phi_commit, with which η moves in jumps, the step is of {COMMITMENT_STEP:g}, up to its value.",
+            f"Δη is to first order, except for phi_commit: its Δη is that of its last {COMMITMENT_STEP:g}, as from "
+            f"{1 - COMMITMENT_STEP:g} to 1.",
             run.model_line(result.model),
             f"Method for η: {method_in_words(result)}{seed}",
         ],

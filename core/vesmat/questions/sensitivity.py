@@ -347,14 +347,20 @@ def _ranked(effects: dict[str, Effect], slopes: dict[str, _Slopes]) -> dict[str,
 
     A sampled effect shares a rank if it cannot be told from the largest effect of that rank.
     """
+
+    def magnitude(name: str) -> tuple[float, float]:
+        """An effect is unknown here only if it overshot η's range. The log odds order effects that round to 0."""
+        effect = effects[name].effect
+        return math.inf if math.isnan(effect) else abs(effect), abs(slopes[name].log_odds)
+
     resolved = [name for name in effects if abs(slopes[name].log_odds) > _RESOLVED_ERRORS * slopes[name].log_odds_se]
-    resolved.sort(key=lambda name: -abs(slopes[name].log_odds))
+    resolved.sort(key=magnitude, reverse=True)
     ranked: dict[str, Effect] = {}
     rank = 1
     for place, name in enumerate(resolved):
         own = slopes[name]
         leader = slopes[resolved[rank - 1]]
-        if abs(leader.log_odds) - abs(own.log_odds) > 2 * math.hypot(leader.log_odds_se, own.log_odds_se):
+        if abs(abs(leader.log_odds) - abs(own.log_odds)) > 2 * math.hypot(leader.log_odds_se, own.log_odds_se):
             rank = place + 1
         ranked[name] = replace(effects[name], rank=rank)
     return ranked | {name: effect for name, effect in effects.items() if name not in ranked}

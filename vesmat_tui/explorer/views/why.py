@@ -61,15 +61,16 @@ def _bar_lines(look: Look, rows: Sequence[tuple[Text, float, str]], width: int) 
 
 def _brief_flips(effect: Effect) -> str:
     if not effect.flips:
-        return "no flip" if effect.are_flips_known and not effect.note else "flip unknown"
+        return "no flip" + " found" * bool(effect.note) if effect.are_flips_known else "flip unknown"
     return "flips at " + "≈" * any(effect.flips_se) + ", ".join(number(value, 3) for value in effect.flips)
 
 
 class WhyView(View):
     TITLE = "Why"
     ABOUT = (
-        "What decides η? Each bar is the change in η if that parameter alone rises by 10 %: green towards vesicular "
-        "exchange, and yellow towards maturation. Beside it is the value at which the verdict flips, and enter moves "
+        "What decides η? Each bar is the change in η, to first order, if that parameter alone rises by 10 %: green "
+        "towards vesicular exchange, and yellow towards maturation. For phi_commit it is the change over the last "
+        f"{COMMITMENT_STEP} below its value. Beside it is the value at which the verdict flips, and enter moves "
         "the model there. The plot has η along the chosen parameter. If a model is pinned, further bars divide the "
         "difference in η among the parameters that differ, averaged over the orders in which they could be changed."
     )
@@ -166,7 +167,7 @@ class WhyView(View):
             )
         headline = report_of(ranking).headline
         yield first_that_fits(width, *(style(text, bold=True) for text in (headline, headline.split(". ")[-1])))
-        yield one_line(style(f"Δη for +10 %, or +{COMMITMENT_STEP} in phi_commit", "muted"))
+        yield one_line(style(f"Δη for +10 %, or for phi_commit's last {COMMITMENT_STEP}", "muted"))
         yield from _bar_lines(self.session.look, rows, width)
 
     def _share_lines(self, width: int) -> Iterator[Text]:
