@@ -61,6 +61,11 @@ async def curves_drawn(pilot):
     await until(pilot, lambda: CURVES_JOB not in pilot.app.session.workers.running)
 
 
+def has_axes(view):
+    """A view's first frame may be drawn before it has a size, and then its axes have none either."""
+    return any(box.width for box in view.plot.axes_boxes)
+
+
 async def settled(pilot):
     """Wait until nothing is at work but a paused or hidden compartment, and the form's curves."""
     app = pilot.app

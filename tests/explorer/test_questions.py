@@ -6,7 +6,7 @@ import threading
 import pytest
 
 import vesmat
-from driving import curves_drawn, journey, play_to, press, screen_text, settled, shown, type_in, until
+from driving import curves_drawn, has_axes, journey, play_to, press, screen_text, settled, shown, type_in, until
 from vesmat import Model, preset
 from vesmat.model import held_pair
 from vesmat_tui.explorer.forms import eta_curves
@@ -173,7 +173,7 @@ async def test_the_map_starts_on_the_model_and_offers_no_idle_axis(app, pilot):
 @journey(model=Model(size=26, ratio=3, fusion="max(0, 1 - size/100)"))
 async def test_the_map_stays_still_while_a_failure_is_explained(app, pilot):
     await press(pilot, "3")
-    await until(pilot, lambda: app.views.map.plot.axes_boxes)
+    await until(pilot, lambda: has_axes(app.views.map))
     size = app.views.map.plot.size
     await press(pilot, *["right"] * 4)
     await shown(pilot, "At the cursor")

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import vesmat
-from driving import export, journey, press, remade, screen_text, settled, shown, until
+from driving import export, has_axes, journey, press, remade, screen_text, settled, shown, until
 from vesmat import Model, preset
 from vesmat.engines.runtime.control import Control
 from vesmat.questions.attribution import shares_of_change
@@ -96,7 +96,7 @@ async def test_idle_rows_are_hidden_and_every_legend_has_one_row(app, pilot):
     await shown(pilot, "φ_h", "N_v")
     for key in "134":
         await press(pilot, key)
-        await until(pilot, lambda: app.view.plot.axes_boxes)
+        await until(pilot, lambda: has_axes(app.view))
         assert app.view.plot.axes_boxes[0].top == 1
 
 

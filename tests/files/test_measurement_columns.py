@@ -237,7 +237,8 @@ def test_the_ends_of_the_film_are_guessed_or_given(read):
     assert (lifetimes(guessed), censored(guessed)) == ([8, 10], [False, True])
     assert all(flag in " ".join(guessed.groups[0].notes) for flag in ("guessed", "--first-frame", "--last-frame"))
     given = read(FILM, first_frame="0", last_frame="20")
-    assert (lifetimes(given), censored(given), given.groups[0].notes) == ([6, 8, 10], [False] * 3, [])
+    assert (lifetimes(given), censored(given)) == ([6, 8, 10], [False] * 3)
+    assert "guessed" not in " ".join(given.groups[0].notes)
     assert censored(read(FILM, first_frame=0, last_frame=8)) == [False, False, True]
     assert censored(read("start,lifetime (frames)\n1,3\n4,5\n", last_frame=8, first_frame=0)) == [False, True]
 

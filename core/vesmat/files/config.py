@@ -90,8 +90,9 @@ def _fitted_model(fit: Fit, source: str, group: str | None) -> Model:
     chosen = fit[group or 0]
     if chosen.verdict == UNDECIDED or any(getattr(chosen, name).prior_only for name in QUANTITIES):
         doubt = "the data leave part of it open" if chosen.adequate else "it does not describe the data"
+        whose = source if len(fit) == 1 else f"group {quoted(chosen.group)} of {source}"
         logging.getLogger("vesmat").warning(
-            "the model from %s is only a guess, since %s. The fit's own verdict is: %s.", source, doubt, chosen.verdict
+            "the model from %s is only a guess, since %s. The fit's own verdict is: %s.", whose, doubt, chosen.verdict
         )
     return model
 

@@ -158,12 +158,13 @@ def _of_groups(fit: Fit) -> tuple[str, list[Block], list[Block]]:
     """The headline, the numbers and the details for several groups."""
     rows = [("", "η", "τ", "measured", "fusion", "verdict"), *(_group_row(group, fit.time_unit) for group in fit)]
     numbers: list[Block] = [
-        Columns(rows, ("blue", "ink", "ink", "ink", "muted", "ink")),
+        Columns(rows, ("blue", "ink", "ink", "ink", "muted", "ink"), (0, 1, 2)),
         Line(words.means_in_words(fit)),
     ]
     details: list[Block] = []
     for group in fit:
-        if group.adequate and (traits := words.traits_in_words(group)):
+        if group.adequate and not all(estimate.prior_only for estimate in group.traits.values()):
+            traits = words.traits_in_words(group) or "No trait clearly differs from the paper's model."
             numbers.append(Line(f"{group.group}: {traits}"))
     for difference in fit.differences:
         numbers.append(Line(words.difference_in_words(difference)))

@@ -9,7 +9,7 @@ import re
 
 import numpy as np
 
-from vesmat.errors import InputError, Message
+from vesmat.errors import InputError, Message, quoted
 from vesmat.files.cells import is_spreadsheet_error
 from vesmat.measurements.censoring import Censoring, read_began_before, read_censoring
 from vesmat.measurements.channels import read_channels
@@ -59,6 +59,8 @@ def _film_columns(columns: Columns, track_columns: list[int], spot_keys: list[np
             continue
         labels = columns.labels_in([column])
         if len(set(labels)) <= most_films and not _has_duplicates([*spot_keys, labels]):
+            note = "The column {} was taken to name films, which were pooled. If it names conditions, give {by} {}."
+            columns.notes.append(Message(note, quoted(columns.header[column]), columns.header[column]))
             return [column]
     return []
 

@@ -339,7 +339,7 @@ class FitView(View):
         if not self.has_arrows:
             return "The form's rates are not fitted ones. A new fit takes only its laws."
         if self._stage is _Stage.PICKER:
-            return "o takes a typed path, or several."
+            return "o takes typed paths. No film yet? vesmat plan says how many tracks you need."
         if self._stage is _Stage.COLUMNS:
             return "↑ and ↓ choose a row, and ← → or enter change it. Then r fits."
         return ""
