@@ -81,9 +81,7 @@ def test_the_same_seed_gives_the_same_fit_on_any_number_of_workers(hasty):
     assert len(set(seen)) > 3
 
 
-@pytest.mark.parametrize(
-    ("fault", "fusion"), [("flicker", None), pytest.param("swapped", "homotypic", marks=pytest.mark.validation)]
-)
+@pytest.mark.parametrize(("fault", "fusion"), [("flicker", None), ("swapped", "homotypic")])
 def test_what_is_not_the_model_is_called_so(hasty, fault, fusion):
     film = films.film(MATURING, 3, 1)
     film[["a", "b"]] = (

@@ -1,6 +1,8 @@
 """What a fit finds out about cells that are not the paper's default. test_fit_validation.py has the statistics."""
 
 import math
+import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,9 @@ import pytest
 
 import films
 import vesmat
+from helpers import ROOT
 from vesmat import InputError, Model
+from vesmat.questions.fitting.findings import Estimate
 from vesmat.questions.fitting.traits import TRAITS, Cell, parse_free
 
 WILD = Model(size=30, ratio=10, km=0.1, fusion="homotypic")
@@ -36,6 +40,19 @@ def test_a_mutation_that_makes_maturation_cooperative_is_named(tmp_path):
     for suffix in (".json", ".csv", ".nc"):
         vesmat.save(fit, tmp_path / f"fit{suffix}")
         assert [group.traits for group in vesmat.load(tmp_path / f"fit{suffix}")] == [group.traits for group in fit]
+
+
+def test_the_report_on_groups_says_of_each_what_its_traits_show(command_here, tmp_path, caplog):
+    stored = pickle.loads((ROOT / "tests/data/format4/pickles/fit-tracks.pickle").read_bytes())
+    plain = replace(stored[0], group="wild type, second batch", traits={"alpha": Estimate(0, 0, 1)})
+    mutant = replace(plain, group="mutant", traits={"alpha": Estimate(5, 3, 9)}, verdict="undecided")
+    vesmat.save(replace(stored, fits=[plain, mutant]), tmp_path / "fit.json")
+    report = command_here("show", tmp_path / "fit.json").out
+    assert "second batch: No trait clearly differs" in report
+    assert "mutant: The film shows that maturation is cooperative, α 3 to 9." in report
+    assert "homotypic  maturation" in report
+    vesmat.load_model(f"{tmp_path}/fit.json#mutant")
+    assert "the model from group 'mutant' of" in caplog.text
 
 
 def test_regular_lifetimes_name_no_fusion_law_unless_the_steps_are_known(hasty):
