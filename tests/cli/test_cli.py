@@ -216,7 +216,7 @@ def test_quick_commands_import_neither_numba_nor_textual(line):
         assert terminal.finish() == 0
     imported = {row.rpartition(b"|")[2].strip() for row in terminal.raw.splitlines() if row.startswith(b"import time")}
     assert b"typer" in imported
-    assert not imported & {b"numba", b"textual", b"scipy"}
+    assert not imported & {b"numba", b"llvmlite", b"textual", b"scipy"}
 
 
 def test_on_a_terminal_there_are_plots():
@@ -258,5 +258,5 @@ def test_shell_completion():
 
 def test_every_public_name_exists_and_importing_is_light():
     assert all(getattr(vesmat, name) is not None for name in vesmat.__all__)
-    code = "import sys, vesmat; vesmat.run(); print(sorted({'numpy', 'numba', 'rich'} & set(sys.modules)))"
+    code = "import sys, vesmat; vesmat.run(); print(sorted({'numpy', 'llvmlite', 'rich'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT).stdout == "[]\n"

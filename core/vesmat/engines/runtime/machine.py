@@ -7,8 +7,6 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-import llvmlite.binding as llvm
-
 # Warns if the kernels are compiled for a CPU that has no fused multiply-add (FMA) instruction.
 #
 # The kernels ask for FMA explicitly, so that they give the same bits on every CPU. Without the instruction each FMA
@@ -33,6 +31,9 @@ def has_fma(triple: str, cpu_name: str, features: str) -> bool:
     if not triple.startswith("x86_64"):
         # FMA is part of the base instruction set of arm64 and of POWER.
         return True
+    # LLVM takes 40 MB, and every command imports this module to count its cores.
+    import llvmlite.binding as llvm
+
     machine = llvm.Target.from_triple(triple).create_target_machine(cpu=cpu_name, features=features, opt=0)
     return "vfmadd" in machine.emit_assembly(llvm.parse_assembly(_ONE_FMA))
 
