@@ -6,6 +6,7 @@ import math
 import shlex
 import signal
 import subprocess
+import time
 from dataclasses import replace
 
 import pytest
@@ -85,6 +86,24 @@ def test_one_endless_run_ends_at_the_limit_with_a_bound(command_here, tmp_path):
     known = vesmat.load(tmp_path / "run.csv")
     assert (known.status, known.is_bound, 0.85 < known.eta < 1) == ("unfinished", True, True)
     assert ("η ≥ 0.9" in " ".join(done.err.split()), "time limit" in done.err) == (True, True)
+
+
+def test_a_wait_for_the_compiler_is_not_blamed_on_the_model(command_here, monkeypatch):
+    from vesmat.engines.exact.chain import fill_transitions
+    from vesmat.engines.runtime import jit
+
+    vesmat.run(Model(j=2, fusion="homotypic"))
+    compiled = fill_transitions._compiled
+
+    def compile_slowly():
+        time.sleep(1)
+        fill_transitions._compiled = compiled
+
+    monkeypatch.setattr(fill_transitions, "_compiled", None)
+    monkeypatch.setattr(fill_transitions, "compile", compile_slowly)
+    monkeypatch.delitem(jit._compiler._futures, fill_transitions)
+    monkeypatch.setattr("vesmat_tui.cli.screen._FIRST_LINE_SECONDS", 0.7)
+    assert "slow part" not in command_here("run", "--j", 2, "--fusion", "homotypic").err
 
 
 def test_ctrl_c_shows_what_is_known_and_writes_no_file(tmp_path):

@@ -213,7 +213,8 @@ class CommandOutput(contextlib.ExitStack):
         """Yield a progress callback that shows on stderr."""
         try:
             alarm = waiting.alarm(self._watch.seconds_left)
-            with self._watch, self.stderr.working(activity, self._explain) as progress, alarm:
+            display = self.stderr.working(activity, self._explain, self._watch.is_compiling)
+            with self._watch, display as progress, alarm:
                 yield progress
         except BaseException as error:
             if resumable and self.path:

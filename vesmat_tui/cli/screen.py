@@ -11,6 +11,7 @@ from typing import IO, Any
 
 from rich.console import Capture, Console
 
+from vesmat.engines.runtime.control import POLL_SECONDS
 from vesmat.report import Block, Columns
 from vesmat.settings import Progress
 from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
@@ -197,14 +198,28 @@ class Screen:
         self.console.file.flush()
 
     @contextlib.contextmanager
-    def working(self, activity: str, explain: Callable[[str], None] = lambda time_left: None) -> Iterator[Progress]:
+    def working(
+        self,
+        activity: str,
+        explain: Callable[[str], None] = lambda time_left: None,
+        is_compiling: Callable[[], bool] = lambda: False,
+    ) -> Iterator[Progress]:
         """Yield a progress callback. During the block, show the progress and what the library logs.
 
         If the block is slow, `explain` is called once, on another thread, with any estimate of the time left.
+        That is put off while kernels are compiled, which says nothing of how slow the work is.
         """
         timer = _Timer()
-        explanation = threading.Timer(_FIRST_LINE_SECONDS, lambda: explain(timer.time_left()))
-        explanation.daemon = True
+        finished = threading.Event()
+
+        def explain_if_slow() -> None:
+            finished.wait(_FIRST_LINE_SECONDS)
+            while is_compiling() and not finished.is_set():
+                finished.wait(POLL_SECONDS)
+            if not finished.is_set():
+                explain(timer.time_left())
+
+        explanation = threading.Thread(target=explain_if_slow, daemon=True)
         explanation.start()
         display = progress_bar(activity, self.console) if self.is_terminal else progress_lines(activity, self.say)
         handler = _LogHandler(self)
@@ -220,7 +235,7 @@ class Screen:
 
                 yield report
         finally:
-            explanation.cancel()
+            finished.set()
             explanation.join()
             log.removeHandler(handler)
 

@@ -14,6 +14,8 @@ from vesmat.settings import WORKERS
 
 POLL_SECONDS = 0.03
 """How often a waiting thread looks for a cancel or Ctrl-C. It is short enough to feel immediate."""
+# A method computes a little between the kernels that it needs, so this short a pause does not end the compiling.
+_SECONDS_BETWEEN_KERNELS = 1.0
 
 Item = TypeVar("Item")
 
@@ -34,6 +36,11 @@ class Watch:
         """Gives the answer so far, with its unfinished parts marked, or None. Any thread may call it."""
         self.activity: tuple[str, Any] = ("", None)
         """The method that was begun last, and the model that it is for."""
+        self.waited_for_compiler_at = -math.inf
+
+    def is_compiling(self) -> bool:
+        """Whether the work is held up by the compiler, and not by a slow model."""
+        return time.monotonic() - self.waited_for_compiler_at < _SECONDS_BETWEEN_KERNELS
 
     @property
     def seconds_left(self) -> float:

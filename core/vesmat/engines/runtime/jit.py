@@ -179,6 +179,7 @@ class Kernel:
             started = time.perf_counter()
             compilation = _compiler.submit(self)
             while not wait([compilation], POLL_SECONDS).done:
+                control.watch.waited_for_compiler_at = time.monotonic()
                 control.check()
             compilation.result()  # This raises any error that the compiler met.
             _compile_wait.seconds += time.perf_counter() - started
