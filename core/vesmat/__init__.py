@@ -6,7 +6,6 @@ Only the names in `__all__` are public. They are imported when first used, so th
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from vesmat.moved import serve_old_modules
 from vesmat.version import __version__
 
 if TYPE_CHECKING:
@@ -93,6 +92,3 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
-
-
-serve_old_modules()

@@ -1,7 +1,6 @@
 """What a fit finds out about cells that are not the paper's default. test_fit_validation.py has the statistics."""
 
 import math
-import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -43,7 +42,7 @@ def test_a_mutation_that_makes_maturation_cooperative_is_named(tmp_path):
 
 
 def test_the_report_on_groups_says_of_each_what_its_traits_show(command_here, tmp_path, caplog):
-    stored = pickle.loads((ROOT / "tests/data/format4/pickles/fit-tracks.pickle").read_bytes())
+    stored = vesmat.load(ROOT / "tests/data/format4/fit-tracks.json")
     plain = replace(stored[0], group="wild type, second batch", traits={"alpha": Estimate(0, 0, 1)})
     mutant = replace(plain, group="mutant", traits={"alpha": Estimate(5, 3, 9)}, verdict="undecided")
     vesmat.save(replace(stored, fits=[plain, mutant]), tmp_path / "fit.json")
