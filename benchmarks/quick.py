@@ -80,7 +80,7 @@ def slow_command(text: str, other: str) -> None:
     words = shlex.split(text)
     overrun = 0.0
     for limit in LIMITS:
-        ours, answer = seconds_to_answer(script("vesmat"), *words, "--time-limit", limit)
+        ours, answer = seconds_to_answer(script("vesmat"), *words, "--time-limit", f"{limit}s")
         overrun = max(overrun, ours - limit)
         if answer and is_usable(answer):
             break

@@ -7,10 +7,21 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from vesmat.axes import Axes, axes_for, constants_along, rates_with_units, split_list
-from vesmat.errors import InputError, quoted, unknown
-from vesmat.model import Model, departures, has_formulas, with_checked
+from vesmat.axes import Axes, axes_for, constants_along, rates_set_by, rates_with_units
+from vesmat.errors import InputError, quoted
+from vesmat.model import (
+    Model,
+    departures,
+    given_parameters,
+    has_formulas,
+    held_pair,
+    in_unit_of,
+    with_changes,
+    with_entered,
+    with_what_is_complete,
+)
 from vesmat.model.constants import constant_field, constants_in, constants_used, may_name_constant, unused_constant
+from vesmat.model.entry import overridden, refuse_decimal_commas
 from vesmat.model.fields import Field
 from vesmat.model.formula import SYNTAX, canonical_name
 from vesmat.model.laws import EVENTS
@@ -50,36 +61,35 @@ def model_flags(model: Model) -> list[str]:
     return _parameter_words(_fixed_parameters(model, ()))
 
 
-def parse_pin(text: str, constants: Mapping[str, float] | None = None) -> Model:
-    """The model that --pin names: a preset, a model's file, or changes to the defaults, as in "size=121,ratio=23.4".
+def _pinned_file(path: str, model: Model, constants: Mapping[str, float]) -> Model:
+    from vesmat.files.config import load_model
 
-    `constants` has values for any constants that the text leaves out.
+    pinned = load_model(path, constants=constants)
+    has_own_rates = {"km", *held_pair(pinned)} <= given_parameters(pinned)
+    if path.lower().endswith(".toml") and has_own_rates and not pinned.time_unit:
+        return pinned.replace(time_unit=model.time_unit)
+    return pinned
+
+
+def parse_pin(text: str, model: Model, axes: Axes | None = None) -> Model:
+    """The model that --pin names, in the unit of `model`: a preset, a model's file, or changes to `model`.
+
+    `axes` are those of a scan, which may supply constants, and may never visit the model's own size and ratio.
     """
-    if _MODEL_FILE.fullmatch(text):
-        from vesmat.files.config import load_model
-
-        return load_model(text, constants=constants)
-    if "=" not in text and "." not in text:  # No preset has a dot, so that would be a mistyped file.
-        return preset(text)
-    pairs = [part.split("=") for part in split_list(text)]
-    if any(len(pair) != 2 for pair in pairs):
-        raise InputError(
-            f"pin = {quoted(text)} is not allowed: give a preset, a file that ends in .toml, .json, .csv or .nc, "
-            "or the like of size=121,ratio=23.4."
-        )
-    given = {name.strip(): value for name, value in pairs}
-    laws = PARAMETERS.parse({name: value for name, value in given.items() if PARAMETERS.find(name)})
-    used = constants_used(vars(Model()) | laws)
-    for name in given:
-        if not PARAMETERS.find(name) and canonical_name(name) not in used:
-            raise InputError(
-                f"in --pin, {unknown('parameter', name, [*PARAMETERS, *used])} If it is a constant, repeat its law: "
-                "the pinned model takes no law from the other flags."
-            )
+    constants = first_constants(axes or {})
     try:
-        return Model(**{name: value for name, value in (constants or {}).items() if name in used} | given)
+        if _MODEL_FILE.fullmatch(text):
+            return in_unit_of(_pinned_file(text, model, constants), model)
+        if "=" in text:
+            return with_changes(model, text, constants, may_lack_rates=axes is not None)
+        if "." in text:  # No preset has a dot, so that would be a mistyped file.
+            raise InputError(
+                f"{quoted(text)} is not allowed: give changes such as k=0.3, a preset, or a file that ends in .toml, "
+                ".json, .csv or .nc."
+            )
+        return in_unit_of(preset(text), model)
     except InputError as error:
-        raise InputError(f"in --pin, which takes nothing from the other flags, {error}") from None
+        raise InputError(f"in --pin, {error}") from None
 
 
 def _fixed_parameters(model: Model | None, varying: Collection[str]) -> dict[str, Any]:
@@ -102,9 +112,14 @@ def _fixed_parameters(model: Model | None, varying: Collection[str]) -> dict[str
 def _standalone_parameters(model: Model | None, varying: Collection[str]) -> dict[str, Any]:
     """`_fixed_parameters` for a model that is built before anything varies, as in Python or by --pin.
 
-    Written laws may be unable to reach the default size or ratio, so then the model's own pair is written whole.
+    Written laws may be unable to reach the default size or ratio, so then the model's own pair is written whole. A
+    default cannot stand beside rates with units, so then nothing is left out.
     """
     fixed = _fixed_parameters(model, varying)
+    if model and model.time_unit:
+        whole = with_units(model.to_dict())
+        pair = next((pair for pair in OTHER_PAIR if any(name in varying for name in pair)), held_pair(model))
+        return {name: whole[name] or 1.0 for name in ("km", *pair)} | fixed
     if model and has_formulas(model) and sum(name in fixed for name in STEADY) == 1:
         return {name: getattr(model, name) for name in STEADY} | fixed
     return fixed
@@ -146,9 +161,12 @@ class Recipe:
     """The parameters that the command sets itself."""
     files: tuple[str, ...] = ()
 
-    def _pin_text(self) -> str:
-        # --pin cannot be empty, so the default model is named by one of its default values.
-        parameters = _standalone_parameters(self.pinned, self.varying) or {"km": PARAMETERS["km"].default}
+    def _pin_text(self, pinned: Model) -> str:
+        """The changes that turn the model into the pinned one. They always have km, since --pin cannot be empty."""
+        values = with_units(pinned.to_dict())
+        paired = [name for pair in OTHER_PAIR for name in pair]
+        undone = [name for name in _fixed_parameters(self.model, self.varying) if name in values and name not in paired]
+        parameters = {name: values[name] for name in ("km", *undone)} | _standalone_parameters(pinned, self.varying)
         return ",".join(f"{name}={exactly(value)}" for name, value in parameters.items())
 
     def shell(self) -> str:
@@ -158,7 +176,7 @@ class Recipe:
         words += [f"./{file}" if file.startswith("-") else file for file in self.files]
         options = self.options | self.drawing
         if self.pinned:
-            options["pin"] = self._pin_text()
+            options["pin"] = self._pin_text(self.pinned)
         parameters = _fixed_parameters(self.model, self.varying)
         repeated = options.keys() & PARAMETERS.keys()
         words += _parameter_words({name: value for name, value in parameters.items() if name not in repeated})
@@ -210,7 +228,7 @@ class ParsedFlags(NamedTuple):
     options: dict[str, Any]
     """The other flags that were given."""
     pending: dict[str, Any]
-    """The laws and constants that are not in `model`, since they need those of an axis, a table or a file."""
+    """The laws, constants and rates that are not in `model`, since they need those of an axis, a table or a file."""
 
 
 SET = Flag("set", "--set", "NAME=VALUE", f"A constant of a formula; repeat for more. {SYNTAX}", repeats=True)
@@ -282,23 +300,27 @@ def first_constants(axes: Axes) -> dict[str, float]:
     return {name: values[0] for name, values in axes.items() if name not in PARAMETERS}
 
 
-def _pop_base_model(options: dict[str, Any], constants: Mapping[str, float]) -> Model:
-    """The model of --preset and --config, which are taken out of `options`."""
+def _pop_base_model(options: dict[str, Any], constants: Mapping[str, float]) -> tuple[Model, dict[str, Any]]:
+    """The model of --preset and --config, which are taken out of `options`, and any rates that await the others."""
     model = preset(options.pop("preset")) if "preset" in options else Model()
-    if "config" in options:
-        from vesmat.files.config import load_model
+    if "config" not in options:
+        return model, {}
+    from vesmat.files.config import read_config
 
-        model = load_model(options.pop("config"), model, constants=constants)
-    return model
+    return read_config(options.pop("config"), model, constants, may_await_rates=True)
 
 
 def read_flags(
-    values: Mapping[str, Any], parameters: Iterable[str], axes: Axes | None = None, awaits_file: bool = False
+    values: Mapping[str, Any],
+    parameters: Iterable[str],
+    axes: Axes | None = None,
+    awaits_file: bool = False,
+    varied: Collection[str] = (),
 ) -> ParsedFlags:
     """Build the model from the defaults, a preset, a config and the parameters' own flags. A later one wins.
 
-    `axes` are those of a command that varies the model. `awaits_file` says that a file, such as a batch table, may
-    yet bring formulas for the constants, or constants for the formulas.
+    `axes` are those of a command that varies the model, and `varied` names what else it sets itself. `awaits_file` says
+    that a file, such as a batch table, may yet bring rates, formulas for the constants, or constants for the formulas.
     """
     options = {name: value for name, value in values.items() if value is not None}
     named = {name: options.pop(name) for name in parameters if name in options}
@@ -306,10 +328,12 @@ def read_flags(
     # A constant that is to be fitted needs no value of its own, so the middle of its range stands in.
     free = {name: sum(span) / 2 for name, span in parse_free(options.get("free")).items()}
     available = first_constants(axes or {}) | free | constants
-    model = _pop_base_model(options, available)
+    model, waiting = _pop_base_model(options, available)
 
     # An axis with a unit stands in for its rate, which may be the km that other rates with units need.
-    changes = PARAMETERS.parse(named) | rates_with_units(axes or {})
+    typed = PARAMETERS.parse(named)
+    refuse_decimal_commas(typed)
+    changes = overridden(waiting, typed) | rates_with_units(axes or {})
     if "fusion" in options:
         # The fit has a --fusion of its own, but the constants of its formula must be in the model.
         fusion = PARAMETERS["fusion"].parse(options["fusion"])
@@ -322,9 +346,12 @@ def read_flags(
                 pending[event] = changes.pop(event)
     used = constants_used(vars(model) | changes)
     changes |= {name: value for name, value in available.items() if name in used}
-    if changes:
+    if awaits_file:
+        model, waiting = with_what_is_complete(model, changes, may_lack_rates=True)
+        pending |= waiting
+    elif changes:
         # A scan may never visit this model's own size and ratio, so they need not be a steady state of its laws.
-        model = with_checked(model, changes, may_lack_rates=axes is not None or awaits_file)
+        model = with_entered(model, changes, axes is not None, supplied=rates_set_by([*(axes or ()), *varied]))
 
     spare = {name: value for name, value in constants.items() if name not in used}
     for name in spare:

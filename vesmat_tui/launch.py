@@ -11,7 +11,7 @@ from typing import Any
 
 from vesmat.engines.runtime import delegation
 from vesmat.errors import InputError, unknown
-from vesmat.model.parameters import PARAMETERS
+from vesmat.model.parameters import ALL_RATES, PARAMETERS
 from vesmat.settings import SETTINGS, WORKERS, Settings
 from vesmat.version import __version__
 from vesmat_tui.compilers import Compilers
@@ -87,7 +87,7 @@ def _has_terminal() -> bool:
 
 def _explore() -> None:
     arguments = _arguments()
-    model, named, options, _ = read_flags(arguments, PARAMETERS, awaits_file=bool(arguments["files"]))
+    model, named, options, pending = read_flags(arguments, PARAMETERS, awaits_file=bool(arguments["files"]))
     workers = WORKERS.parse(options["workers"]) if "workers" in options else None
     seed = Settings.parse(seed=options.get("seed")).seeded().seed or 0
     opened = None
@@ -99,7 +99,9 @@ def _explore() -> None:
 
         opened = open_paths(options["files"], model, reading)
         # Flags win over what the file holds.
-        model = opened.model.replace(**named)
+        model = opened.model.replace(
+            **{name: pending[name] for name in pending.keys() & {*ALL_RATES, "time_unit"}} | named
+        )
         opened = opened._replace(model=model)
         if "seed" in options:
             opened = opened._replace(seed=None)

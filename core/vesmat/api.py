@@ -4,7 +4,6 @@ Every long computation takes `workers` (threads; default: all that the process m
 amount done and the total) and `cancel` (an Event that makes it raise Cancelled). None of them changes a result.
 """
 
-import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
@@ -22,7 +21,7 @@ from vesmat.figures.catalogue import figure_name
 from vesmat.files import csv_out
 from vesmat.files.batch import batch_of_rows, parse_defaults, read_batch
 from vesmat.files.text import PathLike
-from vesmat.model import Model, in_unit_of
+from vesmat.model import Model, in_unit_of, with_changes
 from vesmat.model.fields import unwrapped
 from vesmat.model.units import Measured, parse_quantity
 from vesmat.paths import PathSettings, Trace
@@ -147,9 +146,9 @@ def batch(
 ) -> Table:
     """Answer one model a row: of a CSV, TSV or xlsx file, of a DataFrame, or of a list of Models or mappings.
 
-    What a row leaves out is as in `model`. Other columns pass through as labels. `defaults` is for what a Model cannot
-    hold: a constant that only the rows' formulas have, or a formula whose constants are columns. The rest is as for
-    `scan`.
+    What a row leaves out is as in `model`, but a rate that other rows have is never left to its default. Other columns
+    pass through as labels. `defaults` is for what a Model cannot hold: a constant that only the rows' formulas have, a
+    formula whose constants are columns, or one rate with a unit, such as {"k": "1/min"}. The rest is as for `scan`.
     """
     settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events, quick=quick)
     job = Job(Control(workers, cancel), executor, out, force, progress, suggests_quick=True)
@@ -376,13 +375,13 @@ def fit(
     return fit_measurements(measurements, source, cell, budding, known_habits, seed, control, progress)
 
 
-def _in_unit_of_times(model: Model, *times: Any) -> Model:
-    """The model with its rates per the unit of the first time that has one."""
-    units = (parse_quantity(INTERVAL, time, is_rate=False)[1] for time in times if isinstance(time, str))
-    unit = next(filter(None, units), None)
-    if unit and not model.time_unit:
-        logging.getLogger("vesmat").warning("the model's rates have no unit, and are taken to be per %s.", unit)
-    return model.replace(time_unit=unit)
+def _filming(model: Model, **given: Any) -> Filming:
+    interval = unwrapped(given.get("interval"))
+    if isinstance(interval, str) and parse_quantity(INTERVAL, interval, is_rate=False)[1] and not model.time_unit:
+        raise InputError(
+            f"interval = {quoted(interval)} has a unit, but the rates have none: give them one too, as in km = 3/min."
+        )
+    return Filming.parse(model.time_unit, **given)
 
 
 def film(
@@ -400,8 +399,8 @@ def film(
     `filming` may have `tracks`, `interval` (such as "2s"), `noise`, `spread_j` and `spread_speed`, and the habits of
     imaging: `follows_b` (frames), `threshold`, `bleed`, `scaled`, `smoothed` and `shortest`.
     """
-    model = _in_unit_of_times(_model(model), filming.get("interval"))
-    checked = Filming.parse(model.time_unit, **filming)
+    model = _model(model)
+    checked = _filming(model, **filming)
     from vesmat.files.saving import save
     from vesmat.questions.fitting.synthetic import synthetic_film
 
@@ -422,7 +421,7 @@ def plan(
     *,
     tracks: Any = (10, 40, 160),
     interval: Any = None,
-    pinned: Model | None = None,
+    pinned: Model | str | None = None,
     simple: bool = False,
     seed: int | None = None,
     workers: int | None = None,
@@ -432,16 +431,18 @@ def plan(
 ) -> "Plan":
     """For each of `tracks` and each `interval`: how wide a fit's interval of η would be, and how sure its verdict.
 
-    With `pinned`, also the chance of telling the two models apart by η. `simple` plans for a fit that is told the
-    model's traits. `filming` is as for `film`.
+    With `pinned`, also the chance of telling the two models apart by η. It is a Model, or changes to `model` such as
+    "k=0.3". `simple` plans for a fit that is told the model's traits. `filming` is as for `film`.
     """
-    intervals = _listed(interval)
-    models = [_in_unit_of_times(_model(each), *intervals) for each in (model, *filter(None, [pinned]))]
-    unit = models[0].time_unit
-    designs = {Filming.parse(unit, tracks=n, interval=each, **filming) for n in _listed(tracks) for each in intervals}
+    model = _model(model)
+    models = [model]
+    if pinned is not None:
+        models.append(with_changes(model, pinned) if isinstance(pinned, str) else in_unit_of(_model(pinned), model))
+    designs = {
+        _filming(model, tracks=n, interval=each, **filming) for n in _listed(tracks) for each in _listed(interval)
+    }
     from vesmat.questions.fitting.planning import plan_experiment
 
-    models = [in_unit_of(each, models[0]) for each in models]
     return plan_experiment(models, list(designs), bool(simple), _seed(seed), Control(workers, cancel), progress)
 
 

@@ -3,12 +3,14 @@
 import itertools
 import logging
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from vesmat.errors import InputError, quoted, unknown
-from vesmat.model import Model, idle_parameters, with_checked
+from vesmat.model import Model, idle_parameters, with_checked, with_entered
+from vesmat.model.changes import split_list
 from vesmat.model.constants import constant_field, constants_in, constants_used
+from vesmat.model.entry import refuse_decimal_commas
 from vesmat.model.fields import Field, to_digits, unwrapped
 from vesmat.model.formula import canonical_name
 from vesmat.model.laws import EVENTS
@@ -40,19 +42,6 @@ def spaced(low: float, high: float, count: int, logarithmic: bool) -> list[float
         values.append(to_digits(value, 13))
     values.append(high)
     return values
-
-
-def split_list(text: str) -> list[str]:
-    """The items between commas. A comma inside brackets belongs to a formula, and does not end an item."""
-    items: list[str] = []
-    open_brackets = 0
-    for part in text.split(","):
-        if open_brackets > 0:
-            items[-1] += f",{part}"
-        else:
-            items.append(part)
-        open_brackets += part.count("(") - part.count(")")
-    return items
 
 
 def axis_field(name: str) -> Field:
@@ -174,19 +163,28 @@ def rates_with_units(axes: Axes) -> dict[str, Rate]:
     return {name: values[0] for name, values in axes.items() if isinstance(values[0], Rate)}
 
 
+def rates_set_by(names: Collection[str]) -> set[str]:
+    """The rates on whose given values no point depends, if these parameters vary."""
+    return {name for name in names if name in ALL_RATES} | set(RATES if set(STEADY) <= set(names) else ())
+
+
 def in_one_unit(model: Model, given: AxesLike) -> tuple[Model, Axes]:
     """The model and its checked axes, with every rate per the same unit of time, if any has one."""
     axes = parse_axes(given, model)
+    for event in EVENTS:
+        for law in axes.get(event, ()):
+            refuse_decimal_commas({event: law})
     timed = rates_with_units(axes)
+    # In a list of numbers from a program, the rates are in the model's unit, as its attributes are.
     typed = [axis_field(str(name)).name for name, values in given.items() if isinstance(values, str)]
-    for name in typed:
+    for name in typed if model.time_unit else axes:
         if name in ALL_RATES and name not in timed and (timed or model.time_unit):
             raise InputError(f"axis {name} has no unit, but other rates have: give it one, as in 1:10/min:5.")
     if not timed:
         return model, axes
     if not model.time_unit:
         # The other axes come too, so that rates which they override need no unit.
-        model = with_checked(model, {name: axes[name][0] for name in STEADY if name in axes} | timed, True)
+        model = with_entered(model, {name: axes[name][0] for name in STEADY if name in axes} | timed, True)
     return model, {name: tuple(per(model.time_unit, value) for value in values) for name, values in axes.items()}
 
 

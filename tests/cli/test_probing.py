@@ -8,7 +8,7 @@ import pytest
 
 import vesmat
 from helpers import ROOT, strict_json
-from vesmat import InputError, Model, VesmatError
+from vesmat import Model, VesmatError
 
 CENSORED = "--j 50 --runs 9 --max-events 999 --seed 1"
 
@@ -78,11 +78,6 @@ def test_a_pin_may_be_a_file_or_a_fit(call):
     for pin, model in (("wild type.toml", Model(j=3, km=2)), (saved_fit, vesmat.load(saved_fit).model)):
         comparison = strict_json(call(f"run --quick --pin '{pin}' --json").out)["comparison"]
         assert comparison["pinned_model"]["km"] == model.km
-
-
-def test_a_pin_with_a_constant_but_no_law_says_so(call):
-    with pytest.raises(InputError, match="takes no law from the other flags"):
-        call("run --fusion '1 - c*phi' --set c=0.7 --pin c=0.5")
 
 
 @pytest.mark.parametrize("flags", ["--method closed-form", "--quick"])

@@ -204,7 +204,42 @@ def test_advice_names_only_flags_that_can_still_be_given():
     assert ("--tol 0.02" in advice, "--quick" in advice, "about 9 s left" in advice) == (True, False, True)
 
 
-@pytest.mark.parametrize("limit", ["0", "-1", "soon", "3/min", "inf"])
+@pytest.mark.parametrize(
+    ("limit", "seconds"),
+    {
+        "1:30:00": 5400,
+        "1-00:00:00": 86400,
+        "2-12": 216000,
+        "1-2:30": 95400,
+        "5:30": 330,
+        "30m": 1800,
+        "1h30m": 5400,
+        "1.5 hours": 5400,
+        "300ms": 0.3,
+        "UNLIMITED": math.inf,
+    }.items(),
+)
+def test_a_limit_is_read_as_slurm_reads_it(limit, seconds):
+    assert waiting.seconds_of(limit) == seconds
+
+
+def test_the_samples_so_far_are_saved_at_the_limit(command_here, tmp_path):
+    vesmat.run(runs=1000)
+    files = ("--samples", tmp_path / "runs.csv", "--out", tmp_path / "run.json")
+    command_here("run", "--j", 10, "--runs", 10**7, "--time-limit", "1s", *files)
+    known = vesmat.load(tmp_path / "run.json")
+    lives = [float(line.split(",")[1]) for line in (tmp_path / "runs.csv").read_text().splitlines()[1:]]
+    assert (known.status, len(lives)) == ("unfinished", known.runs)
+    assert lives[:8] == vesmat.run(Model(j=10), runs=8, seed=known.seed, samples=True).samples["t_mat"].tolist()
+
+
+def test_a_limit_that_leaves_no_samples_is_a_failure(command_here, tmp_path):
+    vesmat.run(runs=1)
+    with pytest.raises(vesmat.VesmatError, match="no finished runs to save"):
+        command_here("run", *ENDLESS, "--time-limit", "300ms", "--samples", tmp_path / "runs.csv")
+
+
+@pytest.mark.parametrize("limit", ["0s", "-1", "soon", "3/min", "inf", "90", "1:2:3:4", "1h30", "0:00", ""])
 def test_a_bad_limit_is_refused(command_here, limit):
     with pytest.raises(InputError, match=r"^time_limit = "):
         command_here("run", "--time-limit", limit)

@@ -16,7 +16,7 @@ MODEL = Model(size=5, ratio=4, fusion="-phi+1", maturation="1 + lambda*hill(φ, 
 def test_a_copied_command_and_its_python_remake_the_model(call):
     recipe = Recipe("run", MODEL, pinned=MODEL.replace(n=3))
     assert strict_json(call(f"{recipe.shell()} --json").out)["model"] == MODEL.to_dict()
-    assert parse_pin(shlex.split(recipe.shell())[-1]) == MODEL.replace(n=3)
+    assert parse_pin(shlex.split(recipe.shell())[-1], MODEL) == MODEL.replace(n=3)
     names = {}
     exec(recipe.python(), names)
     assert names["result"].model == MODEL
@@ -24,7 +24,7 @@ def test_a_copied_command_and_its_python_remake_the_model(call):
 
 def test_a_pinned_file_may_leave_its_constant_to_an_axis(tmp_path):
     (tmp_path / "wt.toml").write_text('fusion = "(1 - phi)^n"')
-    assert parse_pin(str(tmp_path / "wt.toml"), {"n": 2}) == Model(fusion="(1 - phi)^n", n=2)
+    assert parse_pin(str(tmp_path / "wt.toml"), Model(), {"n": (2,)}) == Model(fusion="(1 - phi)^n", n=2)
 
 
 def test_a_copied_map_over_a_constant_is_the_same_in_both(call):

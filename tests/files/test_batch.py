@@ -72,7 +72,7 @@ def test_tables_as_people_save_them(run_table, content):
 def test_a_row_of_units_under_the_header_gives_the_unit_of_time(run_table):
     table = run_table(CLEAN.replace("nv\n", "nv\n,1/s,s-1,[Hz],-,sites\n"))
     assert [result.model for result in table] == [model.replace(time_unit="s") for model in EXPECTED]
-    assert run_table("j,km\n1/s,1/min\n1,2")[0].model.j == pytest.approx(60)
+    assert run_table("j,km,k\nvesicles/s,1/min,1/h\n1,2,3")[0].model.j == pytest.approx(60)
 
 
 @pytest.mark.parametrize("page", ["cp1253", "cp932", "gbk"])
@@ -97,8 +97,8 @@ def test_a_stray_byte_does_not_hide_a_greek_heading(run_table, caplog):
     [
         ("j,k,fusion\n1,2,constant", Model(fusion="homotypic"), "overrides the fusion"),
         ("j,k\n1,2", Model(size=50), "overrides the size"),
-        ("j,km,k\n1,2", None, "row 2 has fewer cells"),
-        ("j,tau\n1,120", None, "vesmat infer"),
+        ("j,km,name\n1,2", None, "row 2 has fewer cells"),
+        ("j,n\n1,2", None, "Did you mean 'size'"),
     ],
 )
 def test_a_value_that_is_not_what_it_seems_is_pointed_out(run_table, caplog, content, model, warning):
@@ -106,9 +106,36 @@ def test_a_value_that_is_not_what_it_seems_is_pointed_out(run_table, caplog, con
     assert warning in caplog.text
 
 
-def test_a_row_of_totals_is_pointed_out(run_table, caplog):
-    run_table("name,j\na,1\nb,2\nTotal,3")
-    assert "row 4 looks like" in caplog.text
+@pytest.mark.parametrize(
+    ("footer", "rows"),
+    [
+        ("Total,3", "row 4"),
+        ("Grand total:,3", "row 4"),
+        ("Mean,1.5\nSD,0.7", "rows 4 and 5"),
+        ("a Total,3\nc,1", "row 4"),
+    ],
+)
+def test_a_summary_is_not_run_as_a_model(run_table, footer, rows):
+    with pytest.raises(InputError, match=f"summary in {rows} "):
+        run_table(f"name,j\na,1\nb,2\n{footer}")
+
+
+@pytest.mark.parametrize("labels", ["YPD YPG SD", "small average large", "mean mean median"])
+def test_a_label_that_only_reads_like_a_summary_is_run(run_table, labels):
+    assert run_table("name,j\n" + ",1\n".join([*labels.split(), ""])).labels["name"] == labels.split()
+
+
+@pytest.mark.parametrize(
+    "heading", ["j (vesicles/min)", "J [ves. min^-1]", "j (vesicles per minute)", "j_per_min", "J0 min⁻¹", "j in 1/min"]
+)
+def test_a_rate_is_read_with_the_unit_in_its_heading(run_table, caplog, heading):
+    table = run_table(f"{heading},km (1/s),j (sd)\n12,0.05,2", defaults={"k": "1/min"})
+    assert table[0].model.to_dict() == pytest.approx(Model(j="12/min", km="0.05/s", k="1/min").to_dict())
+    assert (list(table.labels), caplog.text) == (["j (sd)"], "")
+
+
+def test_a_size_may_say_that_it_is_in_vesicles(run_table):
+    assert run_table("size (vesicles),ratio (B/A),alpha [-]\n40,5,2")[0].model == Model(size=40, ratio=5, alpha=2)
 
 
 def test_one_column_with_decimal_commas(run_table):
@@ -161,6 +188,17 @@ def test_a_files_other_numbers_settle_an_ambiguous_one(run_table, content, size)
         ('size,km\n"1,234",1', "ambiguous"),
         ("j,k\n4,16,0,19", "row 2 has more cells.*decimal comma"),
         ("j,?\n1,2", "code page"),
+        ("j,km,k\n1,2,3\n1,,3", "row 3: km is blank.*--km"),
+        ("name,size,ratio\na,9,2\nb,,", "row 3: size is blank"),
+        ("j,tau\n1,120", "vesmat infer"),
+        ("j (µm²/min),km,k\n1,2,3", "is not read as j"),
+        ("j,km,budding rate\n1,2,3", "is not read as k,"),
+        ("j,k,k_mat\n1,2,3", "is not read as km"),
+        ("size (µm),ratio\n1,2", "is not read as size"),
+        ("j,alhpa\n1,2", "is not read as alpha"),
+        ("j,fuson\n1,homotypic", "is not read as fusion"),
+        ("j,k\n1/s,1/s\n1,2", "km is not given"),
+        ("j (1/s),km (1/s)\n1,2", "k is not given"),
         ("j,J0\n1,2", "two columns for j"),
         ("j,k\n1,2\n\n-1,x\n", "row 4, column 'j'.*\n  row 4, column 'k'"),
         ("j,size\n1,50", "row 2: size = 50 disagrees"),
@@ -183,15 +221,13 @@ def test_a_bad_table_is_refused_before_any_row_runs(run_table, content, message)
         run_table(content, progress=lambda *_: pytest.fail("it computed"))
 
 
-def test_an_empty_cell_takes_the_flag_or_the_default(run_table):
-    table = run_table("j,k,size\n,0.5,\n2,,\n,,40\n", Model(j=3))
+def test_an_empty_cell_takes_the_flag_even_if_that_equals_the_default(run_table):
+    table = run_table("j,k,size\n,0.5,\n2,,\n,,40\n", Model(j=3, k=0.3))
     assert [result.model for result in table] == [Model(j=3, k=0.5), Model(j=2), Model(j=3).replace(size=40)]
 
 
-@pytest.mark.parametrize(("heading", "guess"), [("alhpa", "alpha"), ("n", "size"), ("step", "steps")])
-def test_a_misspelt_parameter_gets_a_warning(run_table, caplog, heading, guess):
-    assert heading in run_table(f"j,{heading}\n1,2").labels
-    assert f"Did you mean '{guess}'" in caplog.text
+def test_a_label_may_resemble_a_parameter_that_is_given(run_table):
+    assert run_table("j,step\n1,2", Model(steps=1)).labels == {"step": ["2"]}
 
 
 def test_ordinary_labels_get_none(run_table, caplog):
@@ -221,7 +257,7 @@ def test_our_own_output_can_be_fed_back_to_give_itself(tmp_path):
         {"j": 0},
         {"fusion": "homotypic", "alpha": 2},
     ]
-    vesmat.batch(rows, out=tmp_path / "first.csv")
+    vesmat.batch(rows, Model(j=6, k=0.3), out=tmp_path / "first.csv")
     vesmat.batch(tmp_path / "first.csv", out=tmp_path / "second.csv")
     assert (tmp_path / "second.csv").read_bytes() == (tmp_path / "first.csv").read_bytes()
     assert set(vesmat.batch(tmp_path / "first.csv", runs=50)["runs"]) == {50}
@@ -234,4 +270,4 @@ def test_a_row_can_have_its_own_settings(run_table):
 
 def test_models_and_data_frames(run_table):
     frame = pd.DataFrame({"j": [4.16, 2.5], "km": [None, 2], "k": [0.1905, 0.25], "alpha": [0, 1.5], "nv": [1, 2]})
-    assert comparable(vesmat.batch(frame)) == comparable(vesmat.batch(EXPECTED))
+    assert comparable(vesmat.batch(frame, Model(km=1))) == comparable(vesmat.batch(EXPECTED))

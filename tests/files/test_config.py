@@ -59,8 +59,13 @@ def test_a_bad_config_names_the_file_and_the_fault(load, content, message):
         load(content)
 
 
-def test_an_empty_config_is_pointed_out(load, caplog):
-    assert (load(""), "sets no parameter" in caplog.text) == (Model(), True)
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("", "no parameter is set"), ('km = "3/min"', "j and k are not given"), ('time_unit = "s"', "are not given")],
+)
+def test_a_config_that_leaves_too_much_to_the_defaults_is_refused(load, text, message):
+    with pytest.raises(InputError, match=message):
+        load(text)
 
 
 def test_a_config_lies_over_its_base(load):

@@ -1,7 +1,6 @@
 """However one film is laid out in files, it reads as that film: no compartment is lost, and none comes twice."""
 
 import itertools
-import logging
 import random
 import subprocess
 import sys
@@ -11,7 +10,7 @@ import numpy as np
 import pytest
 
 import vesmat
-from vesmat import InputError, Model
+from vesmat import InputError
 from vesmat.measurements.reading import Named, read_measurements
 
 MARKERS = {"a": "GFP", "b": "RFP"}
@@ -240,14 +239,6 @@ def test_trackmates_uncalibrated_seconds_are_doubted(interval, is_doubtful, tmp_
     rows = "".join(f"1,{frame * interval},{frame}\n" for frame in range(6))
     (tmp_path / "f.csv").write_text(f"TRACK_ID,POSITION_T,FRAME\n,(sec),\n{rows}")
     assert ("not calibrated" in str(vesmat.fit(tmp_path / "f.csv", check=True))) == is_doubtful
-
-
-def test_a_decimal_comma_in_a_formula_is_doubted(caplog):
-    with caplog.at_level(logging.WARNING):
-        Model(fusion="max(0,1-0.5*phi)")
-        assert not caplog.text
-        Model(fusion="max(0,1-0,5*phi)")
-    assert "0,5 is read as two arguments" in caplog.text
 
 
 def test_a_check_compiles_nothing_and_can_be_saved_and_drawn(tmp_path):

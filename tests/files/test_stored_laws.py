@@ -147,7 +147,7 @@ def test_a_misspelt_constant_and_a_law_that_a_spreadsheet_ran_are_pointed_out(tm
 
 
 def test_a_model_among_mappings_keeps_its_law(caplog):
-    rows = [Model(j=1, maturation="2"), Model(j=1), {"j": 1, "k": 1, "maturation": "3"}]
+    rows = [Model(j=1, maturation="2"), Model(j=1), {"j": 1, "km": 1, "k": 1, "maturation": "3"}]
     assert vesmat.batch(rows)["maturation"].tolist() == ["2", "constant", "3"]
     assert vesmat.batch(rows[1:2], rows[0])["maturation"].tolist() == ["constant"]
     assert "label" not in caplog.text

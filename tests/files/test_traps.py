@@ -41,7 +41,7 @@ def test_a_computed_formula_passes(tmp_path, value, computed, j):
         sheet.write_formula("A2", "=B2-1", None, value)
         sheet.write("B2", 1)
 
-    assert vesmat.batch(book(tmp_path, fill, computed))[0].model == Model(j=j, k=1)
+    assert vesmat.batch(book(tmp_path, fill, computed), Model(j=6))[0].model == Model(j=j, k=1)
 
 
 def test_a_merged_cell_holds_for_all_that_it_covers(tmp_path):
@@ -79,11 +79,12 @@ def test_a_frame_with_a_column_twice_is_refused():
         vesmat.batch(pd.DataFrame([[1, 2]], columns=["j", "j"]))
 
 
-def test_gaps_take_the_default_and_are_named(tmp_path, caplog):
+def test_gaps_take_the_flag_and_are_refused_without_one(tmp_path):
     (tmp_path / "t.csv").write_text("name,j,k\nNA,1,0.5\nb,,0.5\nc,NA,0.5\nd,n/a,0.5\n")
-    table = vesmat.batch(tmp_path / "t.csv")
+    table = vesmat.batch(tmp_path / "t.csv", Model(j=6))
     assert (table["j"].tolist(), table.labels["name"][0]) == ([1, 6, 6, 6], "NA")
-    assert caplog.messages == ["j is blank in rows 3, 4 and 5, and takes the default, 6."]
+    with pytest.raises(InputError, match=r"row 3: j is blank.*\n  row 4.*\n  row 5"):
+        vesmat.batch(tmp_path / "t.csv")
 
 
 @pytest.mark.parametrize(
@@ -159,10 +160,10 @@ def test_an_array_that_is_no_number_is_refused(value):
 
 
 @pytest.mark.parametrize("solve_for", ["ratio", "km"])
-def test_a_saved_row_without_a_model_is_pointed_out(tmp_path, caplog, solve_for):
+def test_a_saved_row_without_a_model_is_refused(tmp_path, solve_for):
     vesmat.save(vesmat.boundary(axes={"size": [0.1]}, solve_for=solve_for), tmp_path / "failed.csv")
-    vesmat.batch(tmp_path / "failed.csv")
-    assert "the model is incomplete in row 2" in caplog.text
+    with pytest.raises(InputError, match=f"row 2: {solve_for} is blank"):
+        vesmat.batch(tmp_path / "failed.csv")
 
 
 @pytest.mark.parametrize(

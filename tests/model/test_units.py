@@ -17,7 +17,9 @@ def test_mixed_units_are_converted_to_that_of_km():
     assert MODEL.replace(j="1/s").j == 60
     assert MODEL.replace(time_unit="h") == Model(j="720/h", km="120/h", k="36/h")
     assert Model(km="2/min", size=26, ratio=10 / 3).j == pytest.approx(12)
-    assert eval(repr(MODEL)) == MODEL
+    assert Model(j=12, km=2, k=0.6, time_unit="min") == Model(j=12, km=2, k=0.6).replace(time_unit="min") == MODEL
+    for model in (MODEL, MODEL.replace(km=1)):
+        assert eval(repr(model)) == model
 
 
 def test_the_same_model_in_another_unit_makes_the_same_runs():
@@ -31,7 +33,11 @@ def test_the_same_model_in_another_unit_makes_the_same_runs():
     [
         ({"j": "12/min", "km": 2}, "km = 2 has none"),
         ({"j": "12/min", "km": "2/min", "k": 0.5}, "k = 0.5 has none"),
-        ({"j": "12/min"}, "km is not given"),
+        ({"j": "12/min"}, "km and k are not given"),
+        ({"km": "3/min"}, "j and k are not given"),
+        ({"km": "3/min", "j": "6/min"}, "k is not given"),
+        ({"km": "3/min", "j": 6, "k": 0.3}, "j = 6 has none"),
+        ({"km": 0.05, "time_unit": "s"}, "j and k are not given"),
         ({"j": "12min", "km": "1/min"}, "give a rate"),
         ({"km": "2/fortnight"}, "units: ms, s, min, h, d"),
     ],
@@ -95,7 +101,7 @@ def test_a_row_without_units_beside_one_with_them_is_refused():
 def test_flags_pins_and_recipes(command_here):
     flags = ["--j", "12/min", "--km", "2/min", "--k", "0.6/min"]
     assert Recipe("run", MODEL).shell().split()[2:] == flags
-    assert parse_pin("j=12/min,km=2/min,k=0.6/min") == MODEL
+    assert parse_pin("k=0.3,j=1/s", MODEL) == Model(j="60/min", km="2/min", k="0.3/min")
     found = json.loads(command_here("run", *flags, "--json", "--pin", "j=0.2/s,km=120/h,k=36/h").out)
     assert (found["model"]["time_unit"], found["comparison"]["differing"]) == ("min", {})
     scan = json.loads(command_here("scan", *flags[:2], *flags[4:], "--axis", "km=1:2/min:2", "--json").out)
@@ -114,6 +120,6 @@ def test_a_trace_and_an_inference_say_what_their_numbers_rest_on():
     assert "constant fusion, phi_commit 0.5." in str(inference)
 
 
-def test_a_refused_pin_is_named():
-    with pytest.raises(InputError, match="in --pin, which takes nothing from the other flags, k ="):
-        parse_pin("k=0.01/s")
+def test_a_pin_cannot_bring_a_unit_to_a_model_without_one():
+    with pytest.raises(InputError, match=r"in --pin, k = 0.01/s has a unit"):
+        parse_pin("k=0.01/s", Model())

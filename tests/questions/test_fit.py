@@ -65,7 +65,7 @@ def test_two_groups_from_the_file_to_the_other_commands(command_here, tmp_path, 
     assert [found.eta for found in vesmat.load(tmp_path / "fit.csv")] == [found.eta for found in fit]
     assert [result.model.k for result in vesmat.batch(tmp_path / "fit.csv")] == [found.model.k for found in fit]
     assert vesmat.load_model(f"{tmp_path}/fit.json#wt") == fit["wt"].model
-    assert parse_pin("fit.json#wt") == parse_pin("fit.csv#wt") == fit["wt"].model
+    assert parse_pin("fit.json#wt", fit[1].model) == parse_pin("fit.csv#wt", fit[1].model) == fit["wt"].model
     with pytest.raises(InputError, match="name one, as in FILE#wt"):
         command_here("run", "--config", "fit.json")
 

@@ -13,7 +13,6 @@ from vesmat.version import __version__
 from vesmat_tui.cli.commands import fit, run, scan, show, theory
 from vesmat_tui.cli.output import COMMAND_LINE, CommandLine
 from vesmat_tui.flags import LAW_FLAGS
-from vesmat_tui.process import print_to_stderr
 
 # Slips in a command line that Typer would accept in silence, or refuse without a remedy.
 
@@ -42,10 +41,7 @@ def check_for_slips(words: Sequence[str], known_flags: Collection[str], takes_fi
 
     pins = [value for flag, value in given if flag == "--pin"]
     if len(pins) > 1:
-        print_to_stderr(
-            f"Warning: only the last --pin counts, which is {quoted(pins[-1])}. "
-            "Give several changes in one, as in --pin j=5,k=0.1."
-        )
+        raise InputError(f"--pin is given {len(pins)} times: give all the changes in one, as in --pin j=5,k=0.1.")
 
 
 class _HidesPythonTypes:

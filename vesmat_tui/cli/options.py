@@ -72,7 +72,7 @@ OUTPUT_OPTIONS = {
 """By their names in `CommandOutput`. Every command with an answer has those that are not in `_FOR_SOME_CHARTS`."""
 _FOR_SOME_CHARTS = ("colour", "scaling", "estimate")
 Pin = _output_option(
-    "pin", "MODEL", "Compare with another model: a preset, a file as for --config, or size=121,ratio=23.4."
+    "pin", "MODEL", "Compare with this model changed, as in k=0.3,alpha=5; or with a preset or a file."
 )
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's encoding, if it is misread.")]
 Quick = Annotated[
@@ -94,11 +94,14 @@ def command(
     drawing: Collection[str] = (),
     only_outputs: Collection[str] | None = None,
     tabular: bool = False,
+    varied: Callable[[dict[str, Any]], Collection[str]] = lambda values: (),
 ) -> Callable[[Command], Command]:
     """Give a command the flags of some parameters and options, and those of its output.
 
     Its first two arguments receive them, as ParsedFlags and as an open CommandOutput. `drawing` names the options that
-    only its kind of chart has. Typer makes flags from a function's signature. So the command is wrapped in a function
+    only its kind of chart has. `varied` tells from the flags which parameters it sets itself, besides those of --axis.
+
+    Typer makes flags from a function's signature. So the command is wrapped in a function
     whose signature has a keyword argument for each flag, and for each of the command's other arguments.
     """
     parameters = list(parameters)
@@ -117,7 +120,7 @@ def command(
             destinations = {name: values.pop(name) for name in outputs}
             axes = checked_values(split_axes(values["axis"])) if "axis" in values else None
             has_batch = values.get("batch") is not None
-            flags = read_flags(given, parameters, axes, awaits_file=has_batch)
+            flags = read_flags(given, parameters, axes, has_batch, varied(given | values))
             with CommandOutput(**destinations, tabular=tabular or has_batch) as output:
                 try:
                     function(flags, output, **values)

@@ -19,7 +19,7 @@ from vesmat import kinds
 from vesmat.charts.drawing import Drawing
 from vesmat.engines.runtime.control import Watch
 from vesmat.errors import InputError, TimeUp, VesmatError
-from vesmat.files import saving
+from vesmat.files import csv_out, saving
 from vesmat.files.documents import to_json
 from vesmat.files.output import Output
 from vesmat.kinds import page_of
@@ -120,6 +120,7 @@ def plot(answer: Answer, screen: Screen, drawing: Drawing, free_rows: int, show_
 
 # A list of points has this many rows of the screen around it: the headline, its heading, the method and a warning.
 _ROWS_AROUND_A_TABLE = 6
+_COLUMNS_IN_WORDS = {"samples": "finished runs", "pulse_chase": "pulse-chase curves"}
 
 
 class CommandLine(NamedTuple):
@@ -164,11 +165,14 @@ class CommandOutput(contextlib.ExitStack):
         self._typed = COMMAND_LINE.get()
         self.settled: Answer | None = None
         """An answer that is finished while a pinned model is computed. It is what a stop then shows."""
+        self.remarks: list[Block] = []
+        """What is shown below the report."""
         self.drawing = Drawing.parse(**drawing)
         self.stderr = Screen(sys.stderr, ascii_only)
         self._ascii_only = ascii_only
         self._verbose = verbose
         self._files: list[Output] = []
+        self._column_files: dict[str, Output] = {}
         self.send_to(as_json, out, plot, tabular)
 
     def send_to(
@@ -202,6 +206,11 @@ class CommandOutput(contextlib.ExitStack):
             self._files.append(self.claim(self.path, formats))
         if self.plot is not None:
             self._files.append(self.claim(self.plot, saving.PICTURES))
+
+    def claim_columns(self, path: str | None, attribute: str) -> None:
+        """Claim a CSV file for the columns that the answer has under this attribute, such as its samples."""
+        if path is not None:
+            self._column_files[attribute] = self.claim(path, (".csv",))
 
     @property
     def draws(self) -> bool:
@@ -239,6 +248,7 @@ class CommandOutput(contextlib.ExitStack):
             return
         if not is_time_up:
             self._files = []
+            self._column_files = {}
             self.path = self.plot = None
         self.write_and_show(known, allow_failures=not is_time_up)
         if self.settled:
@@ -262,6 +272,13 @@ class CommandOutput(contextlib.ExitStack):
         `streamed` says that the command has already printed the CSV, if any was due. If some points failed, this raises
         VesmatError once all is written, unless `allow_failures` is true.
         """
+        unwritten = []
+        for attribute, file in self._column_files.items():
+            if columns := getattr(answer, attribute):
+                with file.text() as stream:
+                    csv_out.write_columns(stream, columns)
+            else:
+                unwritten.append(_COLUMNS_IN_WORDS[attribute])
         for file in self._files:
             self.write(answer, file)
         if self.as_json:
@@ -271,6 +288,8 @@ class CommandOutput(contextlib.ExitStack):
             with data_stream() as stream:
                 saving.write_csv(answer, stream)
         self._show(answer, always_plot)
+        if unwritten:
+            raise VesmatError(f"there are no {unwritten[0]} to save: {getattr(answer, 'note', '')}.")
         if failures := kinds.failures(answer):
             if not allow_failures:
                 raise VesmatError(failures)
@@ -287,7 +306,7 @@ class CommandOutput(contextlib.ExitStack):
         if kinds.name_of_kind(answer) == "figure":
             return []  # Its title and caption are drawn with its plots.
         report = kinds.report_of(answer, most_rows=self.screen.rows - _ROWS_AROUND_A_TABLE)
-        return report.blocks_beside_data() if self._prints_data else report.blocks(self._verbose)
+        return [*(report.blocks_beside_data() if self._prints_data else report.blocks(self._verbose)), *self.remarks]
 
     def _show(self, answer: Answer, always_plot: bool) -> None:
         """Print the plots and then the report. The report is made first, since the plots get the rows it leaves."""

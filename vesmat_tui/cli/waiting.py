@@ -2,21 +2,32 @@
 
 import contextlib
 import math
+import re
 import signal
 import threading
 from collections.abc import Collection, Iterator
 from typing import Any
 
 from vesmat.engines.runtime.control import Watch
-from vesmat.errors import TimeUp, VesmatError
+from vesmat.errors import InputError, TimeUp, VesmatError, quoted
 from vesmat.model.fields import Field
-from vesmat.model.units import converted, parse_quantity
+from vesmat.model.units import seconds_in
 from vesmat.words import number
 
 # fmt: off
-TIME_LIMIT = Field("time_limit", "", "", "Stop after this long, such as 30s or 2h, and give what is known.",
+TIME_LIMIT = Field("time_limit", "", "", "Stop after this long, such as 30s, 2h or 1:30:00, and give what is known.",
                    above_low=True, high=1e8)
 # fmt: on
+# Slurm's forms, with the seconds in each of their numbers.
+_SLURM_FORMS = {
+    "N:N": (60, 1),
+    "N:N:N": (3600, 60, 1),
+    "N-N": (86400, 3600),
+    "N-N:N": (86400, 3600, 60),
+    "N-N:N:N": (86400, 3600, 60, 1),
+}
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_NUMBER_WITH_UNIT = re.compile(rf"({_NUMBER})\s*([a-z]+)\s*")
 # Engines look at the clock themselves. Anything else, such as reading a file, is interrupted this much later.
 _GRACE_SECONDS = 0.5
 PATIENCE_SECONDS = 3.0
@@ -35,10 +46,31 @@ _SLOW = {
 
 
 def seconds_of(time_limit: str | None) -> float:
-    if time_limit is None:
+    """The seconds in one of Slurm's forms, or in a time such as 30s, 30m or 1h30m."""
+    text = "unlimited" if time_limit is None else time_limit.strip().lower()
+    if text in ("unlimited", "infinite"):
         return math.inf
-    value, unit = parse_quantity(TIME_LIMIT, time_limit, is_rate=False)
-    return TIME_LIMIT.parse(converted(value, unit or "s", "s"))
+    if re.fullmatch(_NUMBER, text):
+        raise InputError(
+            f"time_limit = {quoted(time_limit)} needs a unit, since Slurm would read minutes and others seconds: "
+            f"write {text}s or {text}m."
+        )
+    parts: list[tuple[str, float]]
+    if lengths := _SLURM_FORMS.get(re.sub(r"\d+", "N", text)):
+        parts = list(zip(re.findall(r"\d+", text), lengths, strict=True))
+    else:
+        parts = [
+            (count, seconds_in("min" if unit == "m" else unit) or 0) for count, unit in _NUMBER_WITH_UNIT.findall(text)
+        ]
+        if _NUMBER_WITH_UNIT.sub("", text) or not all(length for _, length in parts):
+            parts = []
+    seconds = sum(float(count) * length for count, length in parts)
+    if not 0 < seconds <= TIME_LIMIT.high:
+        raise InputError(
+            f"time_limit = {quoted(time_limit)} is not allowed: give a time above 0 and up to three years, such as "
+            "30s, 30m, 2h, 1:30:00 or 1-00:00:00."
+        )
+    return seconds
 
 
 @contextlib.contextmanager

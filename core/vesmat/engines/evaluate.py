@@ -253,8 +253,8 @@ def evaluate_watched(
     if control.watch.is_watched:
 
         def keep(latest: Result) -> None:
-            # Early results on the way are bounds, which say less than a first look may.
-            if says_enough(latest):
+            # Early results on the way are bounds, which say less than a first look may. But that has no samples.
+            if says_enough(latest) or latest.samples:
                 control.watch.known = lambda: wrap(so_far(model, effort, latest))
 
         outputs = replace(outputs, partial=keep)

@@ -1,6 +1,7 @@
 """A table of models, one a row."""
 
 import functools
+import itertools
 import logging
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,7 +19,6 @@ from vesmat.files.cells import (
     is_dash,
     is_gap,
     is_spreadsheet_error,
-    is_summary,
     label_text,
     law_text,
     refuse_spreadsheet_damage,
@@ -26,11 +26,13 @@ from vesmat.files.cells import (
 from vesmat.files.csv_out import unescape_formula
 from vesmat.files.sheets import LARGEST_TABLE, NoHeader, Sheet, read_sheet, sheet_of
 from vesmat.files.text import PathLike, name_of, read_bytes
-from vesmat.model import Model, defining, idle_parameters, in_unit_of, with_checked
+from vesmat.model import Model, defining, given_parameters, held_pair, idle_parameters, in_unit_of, with_entered
+from vesmat.model.completion import held_after
 from vesmat.model.constants import constants_used, unused_constant
+from vesmat.model.entry import overridden, refuse_decimal_commas
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES
-from vesmat.model.units import Rate, rate_unit
+from vesmat.model.parameters import ALL_RATES, OTHER_PAIR, PARAMETERS, STEADY
+from vesmat.model.units import TIME_UNIT, Rate, rate_unit
 from vesmat.settings import SETTINGS, Progress, Settings, warn_of_rounded_seeds
 from vesmat.words import exactly, rows_in_words, with_units
 
@@ -39,6 +41,11 @@ _EFFORT_SETTINGS = ("method", "runs", "tol")
 _ERRORS_SHOWN = 10
 # A row with written laws takes milliseconds to check, so the reading of a long table reports its progress.
 _ROWS_PER_REPORT = 500
+_TOTAL = re.compile(
+    r"(grand |sub-?)?(totals?|sum|summe|gesamt(ergebnis)?|somme|suma|σ)\W*(\(.*\))?|.+ (?-i:Total)", re.I
+)
+_MEAN = re.compile(r"(mean|average|avg|median|mittelwert|moyenne|promedio|stdev|std|sem)\W*(\(.*\))?", re.I)
+_SPREAD = re.compile(r"(s\.?d|s\.?e|min|max|n|count)\W*", re.I)
 _log = logging.getLogger("vesmat")
 
 
@@ -73,7 +80,7 @@ def _row_settings(flags: Settings, row: dict[str, Any], is_own_output: bool) -> 
     return Settings.parse(**defaults | overrides)
 
 
-def _without_units_row(sheet: Sheet, columns: BatchColumns, model: Model) -> Sheet:
+def _without_units_row(sheet: Sheet, columns: BatchColumns) -> Sheet:
     """The sheet without the row of units under its header, if it has one. Those are added to `columns`."""
     fields = columns.fields
     _, cells = sheet.rows[0]
@@ -82,23 +89,17 @@ def _without_units_row(sheet: Sheet, columns: BatchColumns, model: Model) -> She
     if filled and not texts and len(sheet.rows) > 1:
         # No parameter has a unit.
         return replace(sheet, rows=sheet.rows[1:])
-    rate_names = (*RATES, "km")
-    rate_texts = {text for name, text in texts.items() if name in rate_names}
-    other_texts = [text for name, text in texts.items() if name not in rate_names]
+    rate_texts = {text for name, text in texts.items() if name in ALL_RATES}
+    other_texts = [text for name, text in texts.items() if name not in ALL_RATES]
     units = {rate_unit(text) for text in rate_texts}
     rates_are_units = bool(units) and None not in units
     # The digit 1 does not count, since it is the unit of a pure number.
     others_have_numbers = any(re.search(r"[02-9]", text) for text in other_texts)
     if len(sheet.rows) < 2 or not rates_are_units or others_have_numbers:
         return sheet
-    rate_columns = [column for column, field in fields.items() if field.name in rate_names]
-    is_complete = all(fields[column].name in texts for column in rate_columns) and ("km" in texts or model.time_unit)
-    if len(units) > 1 or is_complete:
-        columns.units.update(
-            {column: unit for column in rate_columns if (unit := rate_unit(texts.get(fields[column].name, "")))}
-        )
-    else:
-        _log.warning("the row of units is left out, since km or another rate has none. All are taken to share one.")
+    for column, field in fields.items():
+        if field.name in ALL_RATES and (unit := rate_unit(texts.get(field.name, ""))):
+            columns.units[column] = unit
     return replace(sheet, rows=sheet.rows[1:])
 
 
@@ -122,6 +123,8 @@ def _read_row(
             if field.takes_formula:
                 cell = law_text(cell, style)
             values[field.name] = field.parse(cell if field.choices else style.plain(field.name, cell))
+            if field.takes_formula and not columns.is_own_output:
+                refuse_decimal_commas({field.name: values[field.name]})
             if column in columns.units and not isinstance(values[field.name], Rate):
                 values[field.name] = Rate(values[field.name], columns.units[column])
         except InputError as error:
@@ -136,7 +139,7 @@ def _row_model(model: Model, given: dict[str, Any], has_constants: bool) -> Mode
     if has_constants:
         used = constants_used(vars(model) | given)
         given = {name: value for name, value in given.items() if name in (*PARAMETERS, *used, "time_unit")}
-    return with_checked(model, given, may_lack_rates=True)
+    return with_entered(model, given, may_lack_rates=True)
 
 
 @functools.cache  # The cache lets a million rows share a few sets.
@@ -149,6 +152,39 @@ def _determined_by(named: tuple[str, ...]) -> set[str]:
     return determined
 
 
+def _refuse_blank_rates(held: tuple[str, ...], determined: set[str], headed: list[str]) -> None:
+    """Refuse a row that would leave a rate, a size or a ratio to its default, although the table has its column."""
+    for name in ("km", *held, *(() if determined.intersection(held) else OTHER_PAIR[held])):
+        if name in headed and name not in determined:
+            raise InputError(
+                f"{name} is blank, and a default cannot stand in for it: fill it in, delete the row, or give "
+                f"{PARAMETERS[name].flag} for all such rows."
+            )
+
+
+def _refuse_lookalikes(sheet: Sheet, columns: BatchColumns, determined: set[str], source: str) -> None:
+    """Refuse a label that seems meant for a parameter, if that would otherwise take its default."""
+    for column, guesses in columns.lookalikes.items():
+        heading = sheet.header[column]
+        missing = [name for name in guesses if name in PARAMETERS and name not in determined]
+        # A single letter is as likely a count of cells, or a channel.
+        if missing and len(heading) > 1:
+            name = missing[0]
+            with_unit = f", or {name} (1/min) with its unit" if name in ALL_RATES else ""
+            raise InputError(
+                f"in {source}, column {quoted(heading)} is not read as {name}, which would take its default: if it "
+                f"holds {name}, head it {name}{with_unit}. If it is a label, rename it or give {PARAMETERS[name].flag}."
+            )
+        if missing or (guesses and guesses[0] not in PARAMETERS):
+            _log.warning("column %s is passed through as a label. Did you mean '%s'?", quoted(heading), guesses[0])
+    # Beside an η, τ is no measurement, but an answer from elsewhere.
+    if {"tau_input", "eta_input"}.intersection(columns.labels.values()) == {"tau_input"} and "km" not in determined:
+        raise InputError(
+            f"in {source}, tau is only a label, and km would take its default: give km as a column or as --km. To find "
+            "km from a measured τ, use `vesmat infer`."
+        )
+
+
 def _warn_of_unused_parameters(model: Model, set_by_row: list[set[str]]) -> None:
     defaults = Model().to_dict()
     given = [name for name, value in defining(model).items() if value != defaults.get(name)]
@@ -158,12 +194,11 @@ def _warn_of_unused_parameters(model: Model, set_by_row: list[set[str]]) -> None
 
 
 def _warn_of_blank_cells(batch: Batch, set_by_row: list[set[str]], parameters: list[str], model: Model) -> None:
-    """Warn where a parameter that some rows set is left to its default in others, which may be an oversight."""
+    """Warn where a law or a trait that some rows set is left to the paper's value in others."""
     defaults = Model().to_dict()
     for name in parameters:
         default = defaults[name]
-        is_given_outside = getattr(model, name) != default
-        if is_given_outside or not any(name in names for names in set_by_row):
+        if name in (*ALL_RATES, *STEADY, *given_parameters(model)) or not any(name in names for names in set_by_row):
             continue
         lines = [
             line
@@ -172,20 +207,6 @@ def _warn_of_blank_cells(batch: Batch, set_by_row: list[set[str]], parameters: l
         ]
         if lines:
             _log.warning("%s is blank in %s, and takes the default, %s.", name, rows_in_words(lines), exactly(default))
-
-
-def _warn_of_rows_without_a_model(batch: Batch, set_by_row: list[set[str]], parameters: list[str]) -> None:
-    """Our own output has no rates in the row of a crossing or a fit that was not found."""
-    needed = {*RATES, "km"}
-    if not needed <= set(parameters):
-        return
-    lines = [line for line, names in zip(batch.lines, set_by_row, strict=True) if not needed <= names]
-    if lines:
-        _log.warning(
-            "the model is incomplete in %s, as when none was found. Flags or defaults fill its blanks, so do not use "
-            "its answers.",
-            rows_in_words(lines),
-        )
 
 
 def _warn_of_idle_constants(batch: Batch, columns: BatchColumns, set_by_row: list[set[str]]) -> None:
@@ -205,21 +226,37 @@ def _warn_of_doubts(batch: Batch, columns: BatchColumns, set_by_row: list[set[st
     """`set_by_row` has, for each row, the names of the parameters that it determines."""
     parameters = [field.name for field in columns.fields.values() if field.name in PARAMETERS]
     _warn_of_unused_parameters(model, set_by_row)
-    if "tau_input" in batch.labels and "km" not in parameters:
-        _log.warning(
-            "tau is only a label here, and km is %g. To find km from a measured τ, use `vesmat infer`.", model.km
-        )
-    if columns.is_own_output:
-        _warn_of_rows_without_a_model(batch, set_by_row, parameters)
-    else:
+    if not columns.is_own_output:
         _warn_of_blank_cells(batch, set_by_row, parameters, model)
         _warn_of_idle_constants(batch, columns, set_by_row)
 
 
-def _warn_of_summary_row(sheet: Sheet, columns: BatchColumns) -> None:
-    line, cells = sheet.rows[-1]
-    if any(is_summary(cells[column]) for column in columns.labels):
-        _log.warning("row %d looks like a spreadsheet's summary, but is run as a model like the rest.", line)
+def _refuse_summary_rows(sheet: Sheet, columns: BatchColumns, source: str) -> None:
+    """Refuse a spreadsheet's totals, and its means and spreads below the last model."""
+
+    def label_like(pattern: re.Pattern[str], cells: list[Any]) -> bool:
+        return any(
+            isinstance(cells[column], str) and pattern.fullmatch(cells[column].strip()) for column in columns.labels
+        )
+
+    # A label that the first row has as well, as in a column of statistics, sums up nothing.
+    _, first = sheet.rows[0]
+    if label_like(_TOTAL, first) or label_like(_MEAN, first):
+        return
+    summaries = {line for line, cells in sheet.rows if label_like(_TOTAL, cells)}
+    footer = list(
+        itertools.takewhile(
+            lambda row: any(label_like(pattern, row[1]) for pattern in (_TOTAL, _MEAN, _SPREAD)), reversed(sheet.rows)
+        )
+    )
+    # By itself, SD may well name a growth medium.
+    if summaries or any(label_like(_MEAN, cells) for _, cells in footer):
+        summaries.update(line for line, _ in footer)
+    if summaries:
+        raise InputError(
+            f"in {source}, a spreadsheet's summary in {rows_in_words(sorted(summaries))} would be run as a model: "
+            "delete it. If it is meant as one, give it a label other than Total or Mean."
+        )
 
 
 def _error_listing(problems: list[str], source: str) -> InputError:
@@ -232,7 +269,7 @@ def _error_listing(problems: list[str], source: str) -> InputError:
 def _refuse_unused_constants(defaults: Mapping[str, Any], tasks: list[tuple[Model, Settings]]) -> None:
     used = constant_names(model for model, _ in tasks)
     for name in defaults:
-        if name not in PARAMETERS and name not in used:
+        if name not in (*PARAMETERS, *used, "time_unit"):
             raise unused_constant(name, used)
 
 
@@ -244,11 +281,14 @@ def batch_from(
     Every row is checked before anything is raised, so that one error names each bad row and column.
     """
     columns = classify_columns(sheet, source, model.to_dict() | defaults)
-    sheet = _without_units_row(sheet, columns, model)
+    sheet = _without_units_row(sheet, columns)
     style = NumberStyle((cells[column] for _, cells in sheet.rows for column in columns.fields), sheet.points_expected)
-    _warn_of_summary_row(sheet, columns)
-    given_names = {*defaults, *(field.name for field in columns.fields.values())}
-    has_constants = not given_names <= {*PARAMETERS, *SETTINGS}
+    outside = (*given_parameters(model), *defaults)
+    headed = [field.name for field in columns.fields.values()]
+    if not columns.is_own_output:
+        _refuse_summary_rows(sheet, columns, source)
+        _refuse_lookalikes(sheet, columns, _determined_by((*outside, *headed)), source)
+    has_constants = not {*defaults, *headed} <= {*PARAMETERS, *SETTINGS}
     tasks: list[tuple[Model, Settings]] = []
     problems = []
     set_by_row = []
@@ -263,7 +303,9 @@ def batch_from(
         parameters = {name: value for name, value in values.items() if name not in SETTINGS}
         own_settings = {name: values[name] for name in SETTINGS if name in values}
         try:
-            row_model = _row_model(model, defaults | parameters, has_constants)
+            given = overridden(defaults, parameters) if defaults else parameters
+            _refuse_blank_rates(held_after(held_pair(model), given), _determined_by((*outside, *parameters)), headed)
+            row_model = _row_model(model, given, has_constants)
             if tasks:
                 row_model = in_unit_of(row_model, tasks[0][0])
             tasks.append((row_model, _row_settings(settings, own_settings, columns.is_own_output)))
@@ -287,11 +329,12 @@ def batch_from(
 
 
 def parse_defaults(given: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Checked laws and constants that hold for each row which has none of its own."""
+    """Checked laws, constants and rates that hold for each row which has none of its own."""
     defaults = {}
     for name, value in (given or {}).items():
-        field = axis_field(name)
+        field = TIME_UNIT if name == TIME_UNIT.name else axis_field(name)
         defaults[field.name] = field.parse(value)
+    refuse_decimal_commas(defaults)
     return defaults
 
 

@@ -32,11 +32,22 @@ RESULT_COLUMNS = ("format_version", *(name for name in COLUMNS if name not in AD
 """The columns of answers whose names no label can have."""
 NEWER_PARAMETERS = ("phi_commit", "time_unit")
 
-# This finds the unit in a heading such as "k (1/s)" or "k/min".
-_UNIT = re.compile(r"[(\[].*|/\s*(s|sec|min|h)$")
-_RATE_HEADING = re.compile(r"(?P<name>[^(\[/]+)(?P<unit>[(\[/].+)")
+# A heading such as "k (1/s)", "k/min", "k, s-1" or "k_per_min" is a name and a remark.
+_NAME_AND_REMARK = re.compile(
+    r"(?P<name>.+?)(?P<remark>\s*[(\[/,].+|[\s_]+(?:per[\s_]|in\s|1/|ves).+|\s+\w+\^?[-⁻][1¹])"
+)
+# The remarks that say no more than what a parameter is anyway.
+_NO_UNIT = ("", "-", "–", "1", "dimensionless", "unitless")
+_OWN_UNITS = {"size": ("vesicles", "ves"), "nv": ("sites",), "vesicle_sites": ("sites",)}
+# The words by which a heading that is no parameter's name may still mean a rate.
+_RATE_IN_WORDS = {
+    "km": re.compile(r"^k ?m\b|^k ?mat|matur\w* rate|rate of matur"),
+    "j": re.compile(r"^j0?\b|influx|^k ?fus|fusion rate|rate of fusion"),
+    "k": re.compile(r"^k\b(?! (m\b|mat|fus))|^kbud|bud\w* rate|rate of bud"),
+}
 # These likely mistakes are too short to be found by their similarity to a parameter's name.
-_LOOKALIKES = {"n": "size", "a": "alpha", "b": "beta", "jo": "j", "kn": "km", "mk": "km", "kmat": "km", "vn": "nv"}
+_LOOKALIKES = {"n": "size", "a": "alpha", "b": "beta", "jo": "j", "kn": "km", "mk": "km", "vn": "nv"}
+_STARTS_AS_A_NUMBER = re.compile(r"\s*[-+]?[.,]?\d")
 # By difflib's measure, one wrong letter in four gives 0.75.
 _LEAST_SIMILARITY = 0.74
 _log = logging.getLogger("vesmat")
@@ -54,6 +65,8 @@ class BatchColumns:
     """Whether vesmat wrote the table. Its columns of answers are then dropped, since they are computed again."""
     units: dict[int, str]
     """The unit of time in the heading of a rate."""
+    lookalikes: dict[int, tuple[str, ...]]
+    """For each label that may be meant to set a parameter, the parameters that it could be."""
 
 
 def is_answer_column(header: list[str], column: int) -> bool:
@@ -69,19 +82,29 @@ def is_newer_parameter(header: list[str], column: int) -> bool:
     return header[column] in NEWER_PARAMETERS and "steps" in header[:column]
 
 
-def _without_unit(heading: str) -> tuple[str, str | None]:
-    """A heading such as "k (1/min)" or "k/min" as its name and its unit of time. Any other is left whole."""
-    match = _RATE_HEADING.fullmatch(heading)
-    unit = match and rate_unit(match["unit"].strip(" ()[]"))
-    field = match and PARAMETERS.find(match["name"].lstrip("# "))
-    return (match["name"], unit) if match and unit and field and field.name in ALL_RATES else (heading, None)
+def _name_and_remark(heading: str) -> tuple[str, str]:
+    # NumPy starts a header with #, and Windows writes β as ß in a code page that lacks it.
+    heading = heading.lstrip("# ").strip().replace("ß", "β")
+    match = None if PARAMETERS.find(heading) else _NAME_AND_REMARK.fullmatch(heading)
+    return (match["name"], match["remark"].strip(" ,_()[]").removeprefix("in ")) if match else (heading, "")
+
+
+def _unit_in(heading: str) -> str | None:
+    return rate_unit(_name_and_remark(heading)[1].replace("_", " "))
 
 
 def _parameter(heading: str) -> Field | None:
-    if not heading.strip("# "):
+    """The parameter that a heading names, with or without a unit that suits it."""
+    name, remark = _name_and_remark(heading)
+    field = PARAMETERS.find(name) if name else None
+    if field is None:
         return None
-    # NumPy starts a header with #, and Windows writes β as ß in a code page that lacks it.
-    return PARAMETERS.find(_without_unit(heading)[0].strip().lstrip("#").replace("ß", "β"))
+    is_plain = remark.lower() in (*_NO_UNIT, *_OWN_UNITS.get(field.name, ()), field.label)
+    return (
+        field
+        if is_plain or PARAMETERS.find(remark) is field or (field.name in ALL_RATES and _unit_in(heading))
+        else None
+    )
 
 
 def _certain_parameter(heading: str) -> Field | None:
@@ -118,20 +141,29 @@ def _field(heading: str, cells: list[Any]) -> Field | None:
     return field
 
 
-def _warn_if_like_a_parameter(heading: str, constants: list[str]) -> None:
+def _parameters_like(heading: str, cells: list[Any], constants: list[str]) -> tuple[str, ...]:
+    """The parameters that a column of labels may be meant to set, going by its heading and by what it holds."""
     if _may_hold_maturation(heading):
         _log.warning(
             "column %s is passed through as a label, since it has no formula in phi, size, a or b. If it holds "
             "factors on the rate of maturation, head it maturation_law.",
             quoted(heading),
         )
-        return
-    word = squash(_UNIT.sub("", heading)).casefold()
+        return ()
+    name, _ = _name_and_remark(heading)
+    word = squash(name).casefold()
     field = PARAMETERS.find(word)
-    names = [*PARAMETERS, *constants]
-    guess = field.name if field else _LOOKALIKES.get(word) or nearest(word, names, cutoff=_LEAST_SIMILARITY)
-    if guess:
-        _log.warning("column %s is passed through as a label. Did you mean '%s'?", quoted(heading), guess)
+    in_words = re.sub(r"[\W_]+", " ", heading.casefold()).strip()
+    rates = [rate for rate, pattern in _RATE_IN_WORDS.items() if pattern.search(in_words)]
+    guess = (
+        field.name if field else _LOOKALIKES.get(word) or nearest(word, [*PARAMETERS, *constants], _LEAST_SIMILARITY)
+    )
+    guesses = rates or ([guess] if guess else [])
+    if _unit_in(heading) and not set(guesses) & set(ALL_RATES):
+        guesses = list(ALL_RATES)
+    laws = [choice for each in guesses if each in EVENTS for choice in PARAMETERS[each].choices]
+    has_values = any(str(cell).strip().lower() in laws or _STARTS_AS_A_NUMBER.match(str(cell)) for cell in cells)
+    return tuple(guesses) if has_values else ()
 
 
 def _warn_if_nv_was_meant(header: list[str], fields: dict[int, Field]) -> None:
@@ -194,6 +226,7 @@ def classify_columns(sheet: Sheet, source: str, outside: Mapping[str, Any]) -> B
     laws_and_constants = _law_and_constant_fields(sheet, outside)
     fields: dict[int, Field] = {}
     labels: dict[int, str] = {}
+    lookalikes: dict[int, tuple[str, ...]] = {}
     for column, heading in enumerate(sheet.header):
         cells = _cells_in(sheet, column)
         field = laws_and_constants.get(column) or _field(heading, cells)
@@ -217,10 +250,10 @@ def classify_columns(sheet: Sheet, source: str, outside: Mapping[str, Any]) -> B
             continue
         name = heading or f"column_{column + 1}"
         if not is_own_output and name not in RESULT_COLUMNS:
-            _warn_if_like_a_parameter(name, [given for given in outside if given not in PARAMETERS])
+            lookalikes[column] = _parameters_like(name, cells, [given for given in outside if given not in PARAMETERS])
         while name in RESULT_COLUMNS or name in labels.values():
             name += "_input"
         labels[column] = name
     _warn_if_nv_was_meant(sheet.header, fields)
-    units = {column: unit for column in fields if (unit := _without_unit(sheet.header[column])[1])}
-    return BatchColumns(fields, labels, is_own_output, units)
+    units = {column: unit for column in fields if (unit := _unit_in(sheet.header[column]))}
+    return BatchColumns(fields, labels, is_own_output, units, lookalikes)

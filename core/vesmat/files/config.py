@@ -12,8 +12,9 @@ from vesmat.errors import InputError, quoted
 from vesmat.files.cells import LAW_FIELDS, NumberStyle, law_text
 from vesmat.files.sheets import LARGEST_TABLE, NoHeader
 from vesmat.files.text import PathLike, decode, name_of, read_bytes
-from vesmat.model import Model, defining, parse_parameters, require_rates, with_checked
+from vesmat.model import Model, defining, require_rates, with_entered, with_what_is_complete
 from vesmat.model.constants import constant_field, constants_used
+from vesmat.model.entry import parse_parameters, refuse_decimal_commas
 from vesmat.model.parameters import PARAMETERS
 from vesmat.questions.fitting.findings import QUANTITIES, Fit
 from vesmat.settings import SETTINGS, Settings
@@ -77,6 +78,8 @@ def _parameters(document: dict[str, Any]) -> dict[str, Any]:
     for key in [key for key, value in values.items() if isinstance(value, dict) and key.lower() == "constants"]:
         _add_entries(values, values.pop(key))
     check_format(values.pop("format_version", FORMAT_VERSION))
+    if not values:
+        raise InputError("no parameter is set: write each on a line, as in j = 6.")
     for key in values:
         if setting := SETTINGS.find(key):
             raise InputError(f"{quoted(key)} is not a parameter of the model: give it as {setting.flag} instead.")
@@ -130,30 +133,39 @@ def _file_and_group(path: PathLike) -> tuple[PathLike, str | None]:
     return path, None
 
 
+def read_config(
+    path: PathLike, base: Model, constants: Mapping[str, float], may_await_rates: bool = False
+) -> tuple[Model, dict[str, Any]]:
+    """The model in a file, and those of its rates that cannot be used until the others are given with units too.
+
+    Without `may_await_rates`, such rates are an error.
+    """
+    path, group = _file_and_group(path)
+    is_table = str(path).lower().endswith(_TABLE_SUFFIXES)
+    data = read_bytes(path, _MOST_BYTES if str(path).lower().endswith(".toml") else LARGEST_TABLE)
+    if is_table or _START_OF_ANSWER.match(data):
+        return _model_of_answer(path, data, group, base), {}
+    text = decode(data, name_of(path))
+    try:
+        document = _parse(text)
+        changes = parse_parameters(_parameters(document), vars(base))
+        if "format_version" not in document:
+            refuse_decimal_commas(changes)
+        used = constants_used(vars(base) | changes)
+        changes = {name: constant_field(name).parse(constants[name]) for name in used if name in constants} | changes
+        return with_what_is_complete(base, changes) if may_await_rates else (with_entered(base, changes), {})
+    except InputError as error:
+        raise InputError(f"in {name_of(path)}: {error}") from None
+
+
 def load_model(path: PathLike, base: Model | None = None, *, constants: Mapping[str, float] | None = None) -> Model:
     """The model in a TOML file, or in any saved answer about one model. Of a fit's groups, name one: "fit.json#mutant".
 
     What a TOML file leaves out is as in `base`, or at its default. `constants` has values for any constants of its
     formulas that it leaves out.
     """
-    path, group = _file_and_group(path)
-    base = base or Model()
-    is_table = str(path).lower().endswith(_TABLE_SUFFIXES)
-    data = read_bytes(path, _MOST_BYTES if str(path).lower().endswith(".toml") else LARGEST_TABLE)
-    if is_table or _START_OF_ANSWER.match(data):
-        return _model_of_answer(path, data, group, base)
-    text = decode(data, name_of(path))
-    try:
-        parameters = _parameters(_parse(text))
-        if not parameters:
-            logging.getLogger("vesmat").warning("%s sets no parameter.", name_of(path))
-        changes = parse_parameters(parameters, base)
-        used = constants_used(vars(base) | changes)
-        constants = constants or {}
-        supplied = {name: constant_field(name).parse(constants[name]) for name in used if name in constants}
-        return with_checked(base, supplied | changes)
-    except InputError as error:
-        raise InputError(f"in {name_of(path)}: {error}") from None
+    model, _ = read_config(path, base or Model(), constants or {})
+    return model
 
 
 def to_toml(model: Model) -> str:

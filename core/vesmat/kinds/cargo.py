@@ -1,7 +1,7 @@
 """How long cargo stays."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,11 +10,24 @@ from vesmat.files import records
 from vesmat.files.csv_out import PINNED_PREFIX
 from vesmat.files.records import Record, label
 from vesmat.kinds import Kind, run
-from vesmat.model import Model, held_pair
-from vesmat.model.parameters import ALL_RATES, RATES, STEADY
+from vesmat.model import Model, held_pair, in_unit_of
+from vesmat.model.parameters import ALL_RATES, OTHER_PAIR, RATES, STEADY
 from vesmat.questions.cargo import STAYS, Cargo, Change, Comparison, changes, differing_parameters
 from vesmat.report import Block, Columns, Line, Report
-from vesmat.words import Amount, number, parameter_text, share_in_words, stated, with_rate_unit, with_time_unit
+from vesmat.table import Table
+from vesmat.words import (
+    EXCHANGE,
+    MATURATION,
+    Amount,
+    counted,
+    mechanism,
+    number,
+    parameter_text,
+    share_in_words,
+    stated,
+    with_rate_unit,
+    with_time_unit,
+)
 
 if TYPE_CHECKING:
     from vesmat.charts.spec import Page
@@ -98,6 +111,7 @@ _DIGITS = 4
 _FACTOR_DIGITS = 3
 # Exact values that agree to this differ only by the solver's error.
 _SAME = 1e-7
+_NO_DIFFERENCE = "The pinned model does not differ from this one."
 _LABELS = {
     "eta": "η",
     "tau": "τ",
@@ -218,6 +232,53 @@ def held_remark(pinned: Model, current: Model) -> str:
     )
 
 
+def differences_in_words(pinned: Model, current: Model, varied: Collection[str] = ()) -> str:
+    """What the pinned model has that this one has not. `varied` are parameters that both take from a scan's axes."""
+
+    def value(name: str, model: Model) -> str:
+        text = parameter_text(getattr(model, name, None))
+        return with_rate_unit(text, model) if name in ALL_RATES else text
+
+    pinned = in_unit_of(pinned, current) if pinned.time_unit and current.time_unit else pinned
+    # The pair that follows is left out, and so is vesicle_sites, which changes no answer.
+    followers = OTHER_PAIR[held_pair(current)] if held_pair(pinned) == held_pair(current) else ()
+    left_out = {*varied, *followers, "vesicle_sites"}
+    names = [name for name in differing_parameters(pinned, current) if name not in left_out]
+    if not names:
+        return _NO_DIFFERENCE
+    listed = ", ".join(f"{name} {value(name, pinned)} (here {value(name, current)})" for name in names)
+    return f"The pinned model has {listed}."
+
+
+def pinned_in_words(answer: Any, drawn_beside: Any = None) -> str:
+    """What sets apart the pinned model of any answer. It is empty if there is none."""
+    comparison = getattr(answer, "comparison", None)
+    pinned = comparison.pinned if comparison and drawn_beside is None else drawn_beside
+    if isinstance(pinned, Table):
+        return differences_in_words(pinned[0].model, answer[0].model, answer.axes)
+    model = getattr(answer, "pinned", None) if pinned is None else pinned.model
+    return differences_in_words(model, answer.model) if model else ""
+
+
+def scan_comparison(pinned: Table, current: Table) -> list[Block]:
+    """What differs between the models of two scans, and what that does to η and the verdict."""
+    from vesmat.charts.maps import pinned_on_axes_of
+
+    lines: list[Block] = [Line(pinned_in_words(current, pinned))]
+    pairs = zip(pinned_on_axes_of(current, pinned), current, strict=True)
+    known = [(before, now) for before, now in pairs if before.status == now.status == "ok"]
+    if known:
+        shifts = [now.eta - before.eta for before, now in known]
+        flipped = sum({mechanism(before), mechanism(now)} == {EXCHANGE, MATURATION} for before, now in known)
+        lines.append(
+            Line(
+                f"Where both have an η, this model's differs by {min(shifts):+.3f} to {max(shifts):+.3f}, and its "
+                f"verdict at {flipped:,} of {counted(len(known), 'point')}."
+            )
+        )
+    return lines
+
+
 def comparison_rows(pinned: Cargo, current: Cargo, error_digits: int = 2) -> list[Row]:
     """The parameters that differ. Then always six rows: η, τ, the steady size and ratio, and the two stays."""
     differing = differing_parameters(pinned.model, current.model)
@@ -229,5 +290,6 @@ def comparison_blocks(comparison: Comparison) -> list[Block]:
     pinned, current, seed = comparison
     heading = ("" if seed is None else f"seed {seed}", "pinned", "this model", "change")
     table = Columns([heading, *comparison_rows(pinned, current)], ("blue", "pink", "ink", "ink"), (1, 2, 3))
-    remark = held_remark(pinned.model, current.model)
+    differs = differing_parameters(pinned.model, current.model)
+    remark = held_remark(pinned.model, current.model) if differs else _NO_DIFFERENCE
     return [table, Line(remark)] if remark else [table]

@@ -4,12 +4,16 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import fields
+from typing import Any
 
+from vesmat import report
 from vesmat.charts.drawing import Drawing
 from vesmat.charts.spec import SERIES_COLOURS, Chart, Dots, Layer, Line, Page, Scale, fitted
 from vesmat.files import records
+from vesmat.files.csv_out import PINNED_PREFIX
 from vesmat.files.records import Record
 from vesmat.kinds import Kind
+from vesmat.kinds.cargo import differences_in_words, held_remark
 from vesmat.kinds.film import imaging_in_words
 from vesmat.kinds.run import model_line
 from vesmat.model import held_pair
@@ -42,11 +46,24 @@ def _read(record: Record) -> Plan:
 
 
 def _read_rows(rows: Sequence[Record]) -> Plan:
-    """A CSV file has the pinned model's η, but not its parameters."""
+    """The CSV files of 0.4.0 have the pinned model's η, but not its parameters."""
     first = rows[0]
+    pinned = {name.removeprefix(PINNED_PREFIX): first[name] for name in first if name.startswith(PINNED_PREFIX)}
     settings = {name: FILMING[name].parse(first[name]) for name in FILMING if name not in ("tracks", "interval")}
     settings["simple"] = records.label(first["simple"]).lower() == "true"
-    return _read({**first, "designs": rows, "model": first, "held": STEADY, "pinned": None, "settings": settings})
+    models = {"model": first, "held": first.get("held", "").split() or STEADY, "pinned": "km" in pinned and pinned}
+    return _read({**first, "designs": rows, "settings": settings} | models)
+
+
+def _rows(plan: Plan) -> list[dict[str, Any]]:
+    pinned = {PINNED_PREFIX + name: value for name, value in plan.pinned.to_dict().items()} if plan.pinned else {}
+    return [row | {"held": " ".join(held_pair(plan.model))} | pinned for row in plan.rows()]
+
+
+def _differences(plan: Plan) -> list[str]:
+    if plan.pinned is None:
+        return []
+    return [f"{differences_in_words(plan.pinned, plan.model)} {held_remark(plan.pinned, plan.model)}".strip()]
 
 
 def _chances(plan: Plan) -> list[str]:
@@ -95,7 +112,11 @@ def _report(plan: Plan, most_rows: int) -> Report:
         f"{fit}. Widths are good to about a quarter, and chances to 15 points. Seed {plan.seed}."
     )
     table = Columns(rows, ("blue", "blue", "muted", "ink", "ink", "ink")[: len(rows[0])])
-    return Report(_headline(plan), [table], method=[model_line(plan.model), method], with_data=method)
+    differences = _differences(plan)
+    numbers: list[report.Block] = [table, *map(report.Line, differences)]
+    return Report(
+        _headline(plan), numbers, method=[model_line(plan.model), method], with_data=" ".join([*differences, method])
+    )
 
 
 def _chart(plan: Plan, name: str, y: Scale) -> Chart:
@@ -115,4 +136,4 @@ def _page(plan: Plan, drawing: Drawing, bins: int) -> Page:
     return Page([_chart(plan, "eta_width", widths), *charts], 3)
 
 
-KIND = Kind(lambda plan: vars(plan) | {"held": held_pair(plan.model)}, _read, _read_rows, _report, _page)
+KIND = Kind(lambda plan: vars(plan) | {"held": held_pair(plan.model)}, _read, _read_rows, _report, _page, _rows)

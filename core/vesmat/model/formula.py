@@ -7,7 +7,6 @@ to Python, and `^` reaches it as a power, so it binds as a power does.
 
 import ast
 import functools
-import logging
 import math
 import re
 import unicodedata
@@ -178,9 +177,6 @@ class _Parser:
         if not least <= len(arguments) <= most:
             wanted = {1: "one argument", 2: "two arguments or more", 3: "three arguments, hill(x, half, n)"}[least]
             raise self._error(f"{name} takes {wanted}, not {len(arguments)}", token.position)
-        if len(arguments) > least and (commas := _DECIMAL_COMMA.findall(self._text, token.position)):
-            warning = "in %s, %s is read as two arguments. If one number is meant, write it with a point."
-            logging.getLogger("vesmat").warning(warning, quoted(self._text), " or ".join(commas))
         return Call("ln" if name == "log" else name, tuple(arguments))
 
 
@@ -270,3 +266,16 @@ def with_constants(tree: Tree, constants: Mapping[str, float]) -> Tree:
     if all(isinstance(argument, float) for argument in call.arguments):
         return float(evaluate(call, {}))
     return call
+
+
+def _has_spare_argument(tree: Tree) -> bool:
+    if not isinstance(tree, Call):
+        return False
+    name, arguments = tree
+    return (name in ("min", "max") and len(arguments) > 2) or any(map(_has_spare_argument, arguments))
+
+
+def decimal_commas(text: str) -> list[str]:
+    """Whatever reads as two arguments but may be meant as one number, as in max(0,5, phi)."""
+    pairs = _DECIMAL_COMMA.findall(text)
+    return pairs if pairs and _has_spare_argument(parse(text)) else []

@@ -42,4 +42,4 @@ def preset(name: str) -> Model:
     key = str(name).strip().lower().replace("_", "-")
     if key not in PRESETS:
         raise unknown("preset", name, PRESETS)
-    return Model(**PRESETS[key].parameters)
+    return Model(km=1, **PRESETS[key].parameters)

@@ -32,9 +32,10 @@ _QUANTITY = re.compile(
     """,
     re.VERBOSE,
 )
-# These match the unit of a rate: "1/s" or "per s", and "s-1" or "s⁻¹".
-_PER_UNIT = re.compile(r"(?:1?\s*/|per\s)\s*(?P<unit>[a-z]+)")
-_INVERSE_UNIT = re.compile(r"(?P<unit>[a-z]+)\s*(?:\^?-1|⁻¹)")
+# These match the unit of a rate: "1/s", "per s" or "vesicles/s", and "s-1", "s⁻¹" or "vesicles s⁻¹".
+_COUNTED = r"(?:(?:1|#|ves\.?|vesicles?|events?|fusions?)\s*)?"
+_PER_UNIT = re.compile(_COUNTED + r"(?:/|per\s)\s*(?P<unit>[a-z]+)\.?")
+_INVERSE_UNIT = re.compile(_COUNTED + r"[·*]?\s*(?P<unit>[a-z]+)\s*(?:\^?[-−]1|\^[{(]-1[})]|⁻¹)")
 
 
 class Span(NamedTuple):
@@ -100,7 +101,7 @@ class RateField(Field):
 
 
 def rate_unit(text: str) -> str | None:
-    """The short name of the unit of time of "1/s", "per min", "h-1" or "Hz"; None for any other text."""
+    """The short name of the unit of time of "1/s", "vesicles per min", "h-1" or "Hz"; None for any other text."""
     text = text.lower().replace("hz", "/s")
     match = _PER_UNIT.fullmatch(text) or _INVERSE_UNIT.fullmatch(text)
     return short_name(seconds_in(match["unit"])) if match else None

@@ -9,9 +9,8 @@ import typer
 from vesmat import api
 from vesmat.engines.runtime.control import Control
 from vesmat.errors import InputError
-from vesmat.files import csv_out, saving
+from vesmat.files import saving
 from vesmat.files.output import extension
-from vesmat.model import in_unit_of
 from vesmat.paths import PATH_SETTINGS
 from vesmat.questions.cargo import compare
 from vesmat.settings import WORKERS, Settings
@@ -70,24 +69,21 @@ def run(
         _run_batch(flags, output, batch, quick=quick, executor=scheduler, encoding=encoding)
         return
 
-    pinned = in_unit_of(parse_pin(pin), flags.model) if pin else None
+    pinned = parse_pin(pin, flags.model) if pin else None
     output.claim_files()
-    samples_file = None if samples is None else output.claim(samples, (".csv",))
+    output.claim_columns(samples, "samples")
     # CSV has no place for distributions, so they are not computed if that is all that anyone will see.
     writes_csv = (output.out or "").endswith(("-", ".csv"))
     needs_distributions = bool(output.as_json or output.plot or output.screen.is_terminal or not writes_csv)
     options = {"quick": quick, **(with_seed(flags.options) if pinned else flags.options)}
     with output.working("Running") as progress:
-        wanted: dict[str, Any] = {"samples": samples_file is not None, "distributions": needs_distributions}
+        wanted: dict[str, Any] = {"samples": samples is not None, "distributions": needs_distributions}
         result = api.run(flags.model, progress=progress, **wanted, **options)
         if pinned:
             output.settled = result
             other = api.run(pinned, progress=progress, **options)
             control = Control(options.pop("workers", None))
             result = replace(result, comparison=compare(other, result, Settings.parse(**options), control, progress))
-    if samples_file and result.samples:
-        with samples_file.text() as file:
-            csv_out.write_columns(file, result.samples)
     output.write_and_show(result)
 
 

@@ -7,13 +7,14 @@ from typing import Annotated, Any
 import typer
 
 from vesmat import api
-from vesmat.axes import DEFAULT_AXES, axes_for, checked_values
-from vesmat.model import field_named, in_unit_of
+from vesmat.axes import DEFAULT_AXES, axes_for, axis_field, checked_values
+from vesmat.kinds.cargo import scan_comparison
+from vesmat.model import field_named
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
 from vesmat.questions.crossings import LEVEL
 from vesmat_tui.cli.options import METHOD_OPTIONS, Axes, Pin, Quick, Scheduler, command, split_axes
 from vesmat_tui.cli.output import CommandOutput
-from vesmat_tui.flags import ParsedFlags, first_constants, parse_pin
+from vesmat_tui.flags import ParsedFlags, parse_pin
 
 
 def _set_by_axes(axes: Collection[str]) -> set[str]:
@@ -37,7 +38,12 @@ def _with_pending_constants(axes: dict[str, Any], flags: ParsedFlags) -> dict[st
     return axes | {name: [value] for name, value in flags.pending.items() if name not in axes}
 
 
-@command(METHOD_OPTIONS, drawing=["colour", "estimate"], tabular=True)
+@command(
+    METHOD_OPTIONS,
+    drawing=["colour", "estimate"],
+    tabular=True,
+    varied=lambda given: () if given["axis"] else DEFAULT_AXES,
+)
 def scan(
     flags: ParsedFlags,
     output: CommandOutput,
@@ -51,19 +57,27 @@ def scan(
     Example: vesmat scan --axis size=2:300:20:log --axis fusion=constant,homotypic --out scan.csv
     """
     axes = _with_pending_constants(split_axes(axis), flags) or DEFAULT_AXES
-    pinned = in_unit_of(parse_pin(pin, first_constants(checked_values(axes))), flags.model) if pin else None
+    pinned = parse_pin(pin, flags.model, checked_values(axes)) if pin else None
     output.claim_files(writes_out=True)
     _warn_of_overridden(flags, _set_by_axes(axes), output)
     with output.working("Scanning", resumable=True) as progress:
         options = {"quick": quick, "executor": scheduler, "progress": progress, **flags.options}
         table = api.scan(flags.model, axes, out=output.path, force=output.force, **options)
-        if pinned and output.draws:
+        if pinned:
             output.settled = table
-            output.drawing = replace(output.drawing, pinned=api.scan(pinned, axes_for(pinned, axes), **options))
+            other = api.scan(pinned, axes_for(pinned, axes), **options)
+            output.drawing = replace(output.drawing, pinned=other)
+            output.remarks = scan_comparison(other, table)
     output.write_and_show(table)
 
 
-@command([LEVEL, *METHOD_OPTIONS], tabular=True)
+def _varied_by_boundary(given: dict[str, Any]) -> list[str]:
+    name = axis_field(given["solve_for"]).name
+    has_default_sizes = name == "ratio" and not given["axis"] and given["size"] is None
+    return [name, "size"] if has_default_sizes else [name]
+
+
+@command([LEVEL, *METHOD_OPTIONS], tabular=True, varied=_varied_by_boundary)
 def boundary(
     flags: ParsedFlags,
     output: CommandOutput,

@@ -6,9 +6,7 @@ from typing import Annotated
 import typer
 
 from vesmat import api
-from vesmat.errors import InputError, VesmatError
-from vesmat.files import csv_out
-from vesmat.model import in_unit_of
+from vesmat.errors import InputError
 from vesmat.questions.cargo import Comparison
 from vesmat_tui.cli.options import METHOD_OPTIONS, SAMPLING_OPTIONS, Pin, command, with_seed
 from vesmat_tui.cli.output import CommandOutput
@@ -48,23 +46,18 @@ def cargo(
 ) -> None:
     """Find how long small cargo stays, which can bud, and large cargo, which cannot.
 
-    Example: vesmat cargo --j 6 --k 0.03 --pin j=6,k=0.3
+    Example: vesmat cargo --j 6 --k 0.03 --pin k=0.3
     """
     if curves is not None and curves == output.out:
         raise InputError("--out and --curves name the same file: give each its own.")
-    pinned = in_unit_of(parse_pin(pin), flags.model) if pin else None
+    pinned = parse_pin(pin, flags.model) if pin else None
     options = with_seed(flags.options)
     output.claim_files()
-    curves_file = None if curves is None else output.claim(curves, (".csv",))
+    output.claim_columns(curves, "pulse_chase")
     with output.working("Following cargo") as progress:
         found = api.cargo(flags.model, progress=progress, **options)
         if pinned:
             output.settled = found
             other = api.cargo(pinned, curves=output.draws, progress=progress, **options)
             found = replace(found, comparison=Comparison.of(other, found))
-    if curves_file and found.pulse_chase:
-        with curves_file.text() as file:
-            csv_out.write_columns(file, found.pulse_chase)
     output.write_and_show(found)
-    if curves_file and not found.pulse_chase:
-        raise VesmatError(f"there are no pulse-chase curves to save: {found.note}.")

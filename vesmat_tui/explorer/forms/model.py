@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from rich.text import Text
 
+from vesmat.errors import InputError
 from vesmat.model import Model, departures, field_named, held_pair, idle_parameters, law_name
 from vesmat.model.constants import constants_in
 from vesmat.model.fields import Field
@@ -137,12 +138,21 @@ class ModelForm(Form):
             changes = {name: getattr(Model(), name) for name in STEADY if getattr(model, name) is None}
         changes[field.name] = field.parse(text)
         if not model.time_unit and isinstance(changes[field.name], Rate):
-            # Rates are typed one at a time, so the first unit is taken for all. The form then shows it.
-            changes["time_unit"] = changes[field.name].unit
+            # Rates are typed one at a time. So km sets the unit, and the others keep their ratios to it.
+            if field.name != "km":
+                raise InputError("the other rates have no unit yet: first give k_m one, as in 2/min.")
+            km = changes["km"]
+            if held_pair(model) == RATES:
+                changes |= {name: Rate(getattr(model, name) * km / model.km, km.unit) for name in RATES}
         return model.replace(**changes)
 
     def apply(self, field: Field, text: str) -> None:
+        before = self.session.model
         self.session.edit_model(self.parse(field, text))
+        if self.session.model.time_unit != before.time_unit:
+            self.session.say(
+                f"Rates are now per {self.session.model.time_unit}. J and K have kept their ratios to k_m."
+            )
 
     def stepped_text(self, field: Field, direction: int, fine: bool) -> str:
         value = getattr(self.session.model, field.name)
