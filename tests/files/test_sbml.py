@@ -118,6 +118,67 @@ def test_constants_may_have_any_name():
     assert_has_our_rates(Model(maturation=law, fusion="1/a", constants=constants))
 
 
+SCANNED = Model(j=2, k=0.5, nv=2, budding="saturating")
+CHANGES = {"j": 3, "km": 2, "k": 1, "alpha": 2, "beta": 0.4, "phi_half": 0.1, "phi_commit": 0.7}
+
+
+@pytest.mark.parametrize(
+    ("model", "absent"),
+    [(SCANNED, ()), (Model(), ["phi_half"]), (Model(fusion="phi_commit", phi_commit=0.5), ["phi_half", "phi_commit"])],
+    ids=str,
+)
+def test_the_only_parameters_are_those_that_act(model, absent):
+    document = libsbml.readSBMLFromString(to_sbml(model))
+    names = {each.getId() for each in document.getModel().getListOfParameters() if not each.getId().startswith("c_")}
+    assert names == CHANGES.keys() - absent
+
+
+@pytest.mark.parametrize("name", CHANGES)
+def test_a_scan_in_libroadrunner_gets_the_changed_model(name):
+    runner = roadrunner.RoadRunner(to_sbml(SCANNED))
+    runner[name] = CHANGES[name]
+    changed = SCANNED.replace(**{name: CHANGES[name]})
+    for a, b in [(2, 0), (5, 1), (4, 9), (3, 7), (1, 9)]:
+        runner["A"], runner["sites_matured"] = a, b
+        fusion, maturation, *budding = runner.getReactionRates()
+        is_alive = b / (a + b) < changed.phi_commit
+        ours = np.array(rates(float(a), float(b), laws_of(changed))) * changed.km * is_alive
+        assert [fusion, maturation, sum(budding)] == pytest.approx(ours, rel=1e-12)
+
+
+def test_a_scan_in_copasi_gets_the_changed_model():
+    model = SCANNED.replace(nv=1)
+    copasi = basico.load_model_from_string(to_sbml(model))
+    for name, count in (("A", 2), ("B", 4)):
+        basico.set_species(name, exact=True, initial_particle_number=count, model=copasi)
+    values = {each.getSBMLId(): each.getObjectName() for each in copasi.getModel().getModelValues()}
+    for name, value in [*CHANGES.items(), ("phi_commit", 0.6)]:
+        basico.set_parameters(values[name], exact=True, initial_value=value, model=copasi)
+        copasi.getModel().applyInitialValues()
+        model = model.replace(**{name: value})
+        ours = np.array(rates(2.0, 4.0, laws_of(model))) * model.km * (model.phi_commit > 4 / 6)
+        assert [each.getParticleFlux() for each in copasi.getModel().getReactions()] == pytest.approx(ours)
+    basico.remove_datamodel(copasi)
+
+
+@pytest.mark.parametrize(
+    ("unit", "written", "kind"),
+    [("", "", None), ("s", "second", None), ("min", "min", ("second", 60)), ("frame", "frame", ("dimensionless", 1))],
+)
+def test_time_has_the_models_own_unit(unit, written, kind):
+    text = to_sbml(Model(j=2, km=1, k=1, time_unit=unit))
+    document = libsbml.readSBMLFromString(text)
+    units = [each.getUnit(0) for each in document.getModel().getListOfUnitDefinitions()]
+    assert document.getModel().getTimeUnits() == written
+    assert [(libsbml.UnitKind_toString(each.getKind()), each.getMultiplier()) for each in units] == [kind] * bool(kind)
+    document.checkConsistency()
+    assert not document.getNumErrors(libsbml.LIBSBML_SEV_ERROR)
+    copasi = basico.load_model_from_string(text)
+    copasi.getModel().applyInitialValues()
+    assert copasi.getModel().getReaction(0).getParticleFlux() == pytest.approx(2)
+    basico.remove_datamodel(copasi)
+
+
 def test_an_unsound_law_is_refused():
     with pytest.raises(InputError, match="negative"):
         to_sbml(Model(fusion="0.9 - phi"))

@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from vesmat.errors import InputError, require
-from vesmat.model import Model, formula, has_formulas, law_name, laws_of
+from vesmat.model import Model, formula, has_formulas, law_name
 from vesmat.model.formula import Call, Tree
 from vesmat.model.laws import BUDDING_LAWS, FUSION_LAWS
 from vesmat.model.parameters import PARAMETERS
@@ -37,13 +37,16 @@ def call(operator: str, *arguments: Tree) -> Call:
     return Call(operator, arguments)
 
 
-# At A = 0 every reaction is stopped by a factor 0, but 0 times NaN is NaN. So there a law is evaluated at the first
-# state instead, A = nv and B = 0, where it is known to be finite.
-_IS_ALIVE = call("min", "A", 1.0)
-_A = call("+", "A", call("*", call("-", 1.0, _IS_ALIVE), "nv"))
-_B = call("*", _IS_ALIVE, "B")
-_SITES = call("+", _A, _B)
-_VARIABLES: dict[str, Tree] = {"a": _A, "b": _B, "phi": call("/", _B, _SITES), "size": call("/", _SITES, "nv")}
+def _variables(nv: float) -> dict[str, Tree]:
+    """At A = 0 every reaction is stopped by a factor 0, but 0 times NaN is NaN.
+
+    So there a law is evaluated at the first state instead, A = nv and B = 0, where it is known to be finite.
+    """
+    is_alive = call("min", "A", 1.0)
+    a = call("+", "A", call("*", call("-", 1.0, is_alive), nv))
+    b = call("*", is_alive, "B")
+    sites = call("+", a, b)
+    return {"a": a, "b": b, "phi": call("/", b, sites), "size": call("/", sites, nv)}
 
 
 def libsbml() -> ModuleType:
@@ -99,21 +102,23 @@ def _node(tree: Tree) -> Any:
     return node
 
 
-def rate_math(named_rate: str, factor: Tree | None, ids: Mapping[str, str]) -> Any:
+def rate_math(named_rate: str, factor: Tree | None, model: Model) -> Any:
     """The rate that we wrote for the named laws, times the user's formula if there is one."""
     rate = libsbml().parseL3Formula(named_rate)
     if factor is None:
         return rate
     product = libsbml().ASTNode(libsbml().AST_TIMES)
     product.addChild(rate)
-    product.addChild(_node(_in_sbml_terms(factor, {**_VARIABLES, **ids})))
+    product.addChild(_node(_in_sbml_terms(factor, {**_variables(float(model.nv)), **constant_ids(model.constants)})))
     return product
 
 
 _NOTES = (
     '<body xmlns="http://www.w3.org/1999/xhtml"><p>Organelle maturation after Vagne and Sens (arXiv:1606.01075), '
-    f"written by vesmat {__version__}. Simulate it stochastically. Every reaction stops once B/(A + B) reaches "
-    "phi_commit: the last event is then at t_mat, (A + B)/nv is N_mat, and V is N_ves.</p></body>"
+    f"written by vesmat {__version__}. Simulate it stochastically. Every reaction stops once A is 0, or B/(A + B) "
+    "reaches any phi_commit: the last event is then at t_mat, (A + B)/{nv} is N_mat, and V is N_ves. Each parameter "
+    "may be changed by itself. The sites of a vesicle, nv = {nv}, are built into the reactions: write another file "
+    "to change them.</p></body>"
 )
 # Budding takes one reaction for each active site of a vesicle, so their number is limited.
 _MOST_ACTIVE_SITES = 1000
@@ -143,9 +148,7 @@ class _Reaction(NamedTuple):
 
 
 def _fusion_rate(model: Model) -> str:
-    rate = f"{_UNTIL_MATURE} * j"
-    if model.beta:
-        rate += " * ((A + B) / nv)^beta"
+    rate = f"{_UNTIL_MATURE} * j * (max(A + B, 1) / {model.nv})^beta"
     mature_weight = FUSION_LAWS[law_name(model, "fusion") or "constant"]
     if mature_weight != 1:
         rate += f" * (1 - {1 - mature_weight:g} * {_PHI})"
@@ -177,6 +180,16 @@ def _budding_reactions(model: Model) -> list[_Reaction]:
     return reactions
 
 
+def _parameters(model: Model) -> list[str]:
+    """Those that act in the rates, whatever their values. Simulators cannot vary a stoichiometry, so nv is not one."""
+    names = ["j", "km", "k", "alpha", "beta"]
+    if law_name(model, "budding") == "saturating":
+        names.append("phi_half")
+    if "phi_commit" not in model.constants:
+        names.append("phi_commit")
+    return names
+
+
 def _reactions(model: Model) -> list[_Reaction]:
     mature_species = "B" if model.nv == 1 else _MATURED
     reactions = [
@@ -184,7 +197,7 @@ def _reactions(model: Model) -> list[_Reaction]:
         _Reaction("maturation", {"A": 1}, {mature_species: 1}, f"km * (1 + alpha * {_PHI}) * A", "maturation"),
         *_budding_reactions(model),
     ]
-    if not laws_of(model).commit_share:
+    if "phi_commit" not in _parameters(model):
         return reactions
     return [reaction._replace(rate=f"{_UNTIL_COMMITTED} * {reaction.rate}") for reaction in reactions]
 
@@ -196,6 +209,19 @@ def _set(element: object, **attributes: object) -> None:
         setter = getattr(element, f"set{name}")
         if setter(value) != success:
             raise RuntimeError(f"libsbml refused {name} = {value}")
+
+
+def _add_time_unit(network: Any, name: str) -> None:
+    """A frame has no known length, so it is a pure number."""
+    if name == "s":
+        _set(network, TimeUnits="second")
+        return
+    seconds = seconds_in(name)
+    kind = libsbml().UNIT_KIND_SECOND if seconds else libsbml().UNIT_KIND_DIMENSIONLESS
+    definition = network.createUnitDefinition()
+    _set(definition, Id=name, Name=name)
+    _set(definition.createUnit(), Kind=kind, Exponent=1, Scale=0, Multiplier=seconds or 1.0)
+    _set(network, TimeUnits=name)
 
 
 def _add_species(network: Any, model: Model) -> None:
@@ -230,7 +256,7 @@ def _add_reaction(network: Any, reaction: _Reaction, model: Model) -> None:
         if species not in reaction.reactants and species not in reaction.products:
             _set(element.createModifier(), Species=species)
     factor = None if law_name(model, reaction.event) else formula.parse(getattr(model, reaction.event))
-    _set(element.createKineticLaw(), Math=rate_math(reaction.rate, factor, constant_ids(model.constants)))
+    _set(element.createKineticLaw(), Math=rate_math(reaction.rate, factor, model))
 
 
 def to_sbml(model: Model) -> str:
@@ -248,25 +274,12 @@ def to_sbml(model: Model) -> str:
         require_sound(model)
     document = libsbml().SBMLDocument(3, 2)
     network = document.createModel()
-    _set(network, Id="vesmat", Notes=_NOTES, SubstanceUnits="item", ExtentUnits="item", TimeUnits="second")
-    seconds = seconds_in(model.time_unit) or 1.0
-    if seconds != 1:
-        definition = network.createUnitDefinition()
-        _set(definition, Id=model.time_unit)
-        _set(definition.createUnit(), Kind=libsbml().UNIT_KIND_SECOND, Exponent=1, Scale=0, Multiplier=seconds)
-        _set(network, TimeUnits=model.time_unit)
+    _set(network, Id="vesmat", Notes=_NOTES.format(nv=model.nv), SubstanceUnits="item", ExtentUnits="item")
+    if model.time_unit:
+        _add_time_unit(network, model.time_unit)
     _set(network.createCompartment(), Id="organelle", Size=1.0, SpatialDimensions=3, Units="litre", Constant=True)
     _add_species(network, model)
-    for name in (
-        "j",
-        "km",
-        "k",
-        "alpha",
-        "beta",
-        "nv",
-        "phi_half",
-        *["phi_commit"] * ("phi_commit" not in model.constants),
-    ):
+    for name in _parameters(model):
         value = float(getattr(model, name))
         _set(network.createParameter(), Id=name, Name=PARAMETERS[name].label, Value=value, Constant=True)
     for name, identifier in constant_ids(model.constants).items():
