@@ -1,7 +1,9 @@
 """Nothing is lost: real processes, really killed."""
 
+import math
 import random
 import resource
+import shutil
 import signal
 import subprocess
 import threading
@@ -11,7 +13,8 @@ from pathlib import Path
 import pytest
 
 import vesmat
-from helpers import script, vesmat_command
+from helpers import ROOT, script, vesmat_command
+from samples import INTERRUPTED_SCAN
 from terminal import restore_default_signals
 from vesmat import Cancelled, InputError, Model
 from vesmat.files.output import locks_are_local
@@ -195,3 +198,26 @@ def test_a_job_that_finds_anothers_records_in_its_journal_stops(tmp_path):
 
     with pytest.raises(vesmat.VesmatError, match="another job is writing"):
         vesmat.scan(axes={"j": "1:3:2000"}, out=tmp_path / "scan.csv", progress=intrude)
+
+
+def test_a_resumed_scan_reports_its_whole_time(tmp_path, monkeypatch):
+    """The clock jumps by an hour during the first attempt."""
+    clock = time.perf_counter
+    scan = {"model": Model(fusion="homotypic"), "axes": {"size": "2:5:40"}, "out": tmp_path / "scan.json", "workers": 1}
+
+    def interrupt(done, total):
+        if jumped:
+            raise KeyboardInterrupt
+        jumped.append(3600)
+
+    jumped = []
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + sum(jumped))
+    with pytest.raises(KeyboardInterrupt):
+        vesmat.scan(**scan, progress=interrupt)
+    assert 3600 < vesmat.load(tmp_path / "scan.json.partial").seconds < 7200
+    assert 3600 < vesmat.scan(**scan).seconds == vesmat.load(tmp_path / "scan.json").seconds < 7200
+
+
+def test_a_scan_that_an_older_release_began_claims_no_time(tmp_path):
+    shutil.copy(ROOT / "tests/data/format4/interrupted.csv.partial", tmp_path)
+    assert math.isnan(vesmat.scan(**INTERRUPTED_SCAN, out=tmp_path / "interrupted.csv").seconds)

@@ -1,12 +1,14 @@
 """The finished points of a scan or batch, kept as they come so that an interrupted one can resume.
 
 Each line is a checksum and JSON. The first is a header with the request and the seed, and each of the others is one
-point, rough or finished, or the checksum of an unfinished table that was written.
+point, rough or finished, or the checksum of an unfinished table that was written. It ends in the seconds that all
+attempts had taken by then, which 0.4.0 and before left out.
 
 There is one writer, which only appends and syncs. That is safe on NFS, where a database's locking is not.
 """
 
 import json
+import math
 import os
 import re
 import zlib
@@ -60,6 +62,10 @@ def _answers_to_store(result: Result) -> dict[str, Any]:
     return {name: value for name, value in values if not _is_default(name, value)}
 
 
+def _seconds(clock: list[float]) -> float:
+    return float(clock[0]) if clock else math.nan
+
+
 def is_journal(data: bytes) -> bool:
     return re.match(rb"[0-9a-f]{8} \{", data) is not None
 
@@ -87,10 +93,12 @@ def read_unfinished(data: bytes) -> Table:
             "it is a batch that 0.3.0 or earlier left unfinished: run the same command again to finish it."
         )
     results = [replace(failure(model, settings.method, ""), status="unfinished") for model in models]
-    for index, answers in points:
+    seconds = math.nan
+    for index, answers, *clock in points:
+        seconds = _seconds(clock)
         if index != _WRITTEN:
             results[index] = result_from_journal(answers, models[index])
-    return Table(results, axes, header.get("labels", {}), settings)
+    return Table(results, axes, header.get("labels", {}), settings, seconds)
 
 
 class Journal:
@@ -113,6 +121,8 @@ class Journal:
         """The position in the file after the last intact line."""
         self.results: dict[int, Result] = {}
         """What earlier attempts finished, by the index of the point."""
+        self.seconds = 0.0
+        """The time that earlier attempts took. It is NaN if one of them did not record it."""
         self.seed: int
         self._written: int | None = None
         # JSON turns tuples into lists, so the request is compared in the form in which it is stored.
@@ -143,7 +153,7 @@ class Journal:
         return InputError(f"the .partial file of {self._output.name} is damaged: use --force to restart.")
 
     def _load_earlier_attempt(self, request: dict[str, Any], seed: int | None, models: Sequence[Model]) -> bool:
-        """Set `seed` and `results` from the file. Returns False if the scan is to start afresh."""
+        """Set `seed`, `results` and `seconds` from the file. Returns False if the scan is to start afresh."""
         try:
             records = self._read()
             header = next(records, None)
@@ -151,7 +161,9 @@ class Journal:
                 return False
             self.seed = SETTINGS["seed"].parse(header["seed"])
             results = {}
-            for stored_index, answers in records:
+            seconds = 0.0
+            for stored_index, answers, *clock in records:
+                seconds = _seconds(clock)
                 if stored_index == _WRITTEN:
                     self._written = answers
                     continue
@@ -164,6 +176,7 @@ class Journal:
                 raise self._damaged_error() from None
             return False
         self.results = results
+        self.seconds = seconds
         return True
 
     def _read(self) -> Iterator[Any]:
@@ -209,11 +222,12 @@ class Journal:
     def _checksum_of_file(self) -> int:
         return zlib.crc32(self._output.path.read_bytes() if self._output.path.is_file() else b"")
 
-    def record_unfinished_file(self) -> None:
+    def record_unfinished_file(self, seconds: float) -> None:
         """Note that the file now holds this scan's unfinished table, which a later attempt may replace."""
         os.ftruncate(self._output.descriptor, self._end)  # The time limit may have come in the middle of a line.
-        self._append([[_WRITTEN, self._checksum_of_file()]])
+        self._append([[_WRITTEN, self._checksum_of_file(), seconds]])
 
-    def record(self, finished: list[tuple[int, Result]]) -> None:
+    def record(self, finished: list[tuple[int, Result]], seconds: float) -> None:
         """Add finished points, each given with its index. They are on the disk when this returns."""
-        self._append([index, _answers_to_store(result)] for index, result in finished)
+        seconds = round(seconds, 4)  # This keeps a million lines short.
+        self._append([index, _answers_to_store(result), seconds] for index, result in finished)

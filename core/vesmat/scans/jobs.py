@@ -99,7 +99,7 @@ def _compute_missing(
     with contextlib.closing(compute_results(tasks, missing, job.control, executor, looks_first=can_be_seen)) as work:
         for finished in work:
             if journal:
-                journal.record(finished)
+                journal.record(finished, journal.seconds + time.perf_counter() - started)
             results.update(finished)
             computed += sum(result.status != "unfinished" for _, result in finished)
             if may_suggest_quick and computed and _looks_long(time.perf_counter() - started, computed, len(missing)):
@@ -135,7 +135,7 @@ def _run_tasks(
         settings = settings.seeded(journal.seed if journal else None)
         tasks = _with_seed(tasks, settings.seed)
 
-        started = time.perf_counter()
+        started = time.perf_counter() - (journal.seconds if journal else 0.0)
 
         def table_so_far() -> Table:
             rows = [
@@ -150,8 +150,9 @@ def _run_tasks(
         except TimeUp:
             if output and journal:
                 output.keeps_journal = True
-                saving.write(table_so_far(), output)
-                journal.record_unfinished_file()
+                table = table_so_far()
+                saving.write(table, output)
+                journal.record_unfinished_file(table.seconds)
             raise
         table = table_so_far()
         if output:
