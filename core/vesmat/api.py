@@ -259,7 +259,7 @@ def trace(
     warn_of_rounded_seeds([settings.seed])
     from vesmat.engines.simulation import tracing
 
-    sink = None if stream is None else partial(csv_out.write_states, stream)
+    sink = None if stream is None else partial(csv_out.write_states, stream, model.time_unit)
     return tracing.trace(model, settings, control, samples, sink, progress)
 
 

@@ -1,6 +1,5 @@
 """Simulated paths through time, and the settings with which they are requested."""
 
-import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ from vesmat.model.fields import Field, Fields
 from vesmat.model.units import converted, parse_quantity
 from vesmat.report import Answer
 from vesmat.settings import SETTINGS, draw_seed
+from vesmat.version import __version__
 
 if TYPE_CHECKING:
     import numpy as np
@@ -101,7 +101,11 @@ class Trace(Answer):
     """One path event by event, or any number on a grid of times.
 
     `paths`, `mean` and `sd` each hold "a", "b" and "n_ves". An array in `paths` has a row for each run and a column
-    for each time in `t`. A compartment stays as it was when it matured; past the end of a censored run all is NaN.
+    for each time in `t`. A compartment leaves at A = 0, and its path then repeats the state in which it left.
+
+    The `mean` and `sd` of many runs are over the compartments that are still there, which `alive` counts. They are NaN
+    where too few are left, and past the end of a censored run. The `mean` of a single run is its path.
+
     `model` and `settings` are None for a trace read from CSV, which holds the paths alone.
     """
 
@@ -112,38 +116,43 @@ class Trace(Answer):
     paths: "dict[str, np.ndarray] | None" = field(repr=False)
     mean: "dict[str, np.ndarray]" = field(repr=False)
     sd: "dict[str, np.ndarray]" = field(repr=False)
+    alive: "np.ndarray | None" = field(repr=False)
+    """How many have not left by each time. It is None if an older file has only means, with matured runs in them."""
+    time_unit: str = ""
+    version: str = __version__
     events: int = 0
     matured: int = 0
     censored: int = 0
     thinned: bool = False
     """Whether the path was too long to keep whole, so that each stretch of it has only its ends and its extremes."""
 
-    def to_xarray(self) -> Any:
-        """A Dataset with each series' mean and standard deviation over t, and its paths if they were kept."""
-        xarray = require("xarray", "netcdf", "to_xarray")
-        coordinates: dict[str, Any] = {"t": self.t}
-        variables: dict[str, Any] = {}
-        if self.paths:
-            coordinates["run"] = range(self.runs)
-            variables = {name: (("run", "t"), values) for name, values in self.paths.items()}
+    def _summaries(self) -> "dict[str, np.ndarray]":
+        columns = {} if self.alive is None else {"alive": self.alive}
         for name in SERIES:
-            variables[f"{name}_mean"] = ("t", self.mean[name])
-            variables[f"{name}_sd"] = ("t", self.sd[name])
-        return xarray.Dataset(variables, coords=coordinates)
+            columns |= {f"{name}_mean": self.mean[name], f"{name}_sd": self.sd[name]}
+        return columns
+
+    def to_xarray(self) -> Any:
+        """A Dataset with `alive`, the means and the standard deviations over t, and the paths if they were kept."""
+        xarray = require("xarray", "netcdf", "to_xarray")
+        dataset = xarray.Dataset({name: ("t", values) for name, values in self._summaries().items()}, {"t": self.t})
+        if self.paths:
+            dataset.coords["run"] = range(self.runs)
+            dataset.update({name: (("run", "t"), values) for name, values in self.paths.items()})
+        if self.time_unit:
+            dataset["time_unit"] = dataset["t"].attrs["units"] = self.time_unit
+        return dataset
 
     def to_pandas(self) -> Any:
-        """Columns run, t, a, b and n_ves; or t with the means and spreads if the paths were not kept."""
+        """The columns of the CSV file; or t with `alive`, the means and the spreads if the paths were not kept."""
         import numpy as np
 
         pandas = require("pandas", "pandas", "to_pandas")
+        unit = {"time_unit": self.time_unit} if self.time_unit else {}
         if self.paths is None:
-            columns = {"t": self.t}
-            for name in SERIES:
-                columns[f"{name}_mean"] = self.mean[name]
-                columns[f"{name}_sd"] = self.sd[name]
-            return pandas.DataFrame(columns)
+            return pandas.DataFrame({"t": self.t, **self._summaries(), **unit})
         index = {"run": np.repeat(np.arange(self.runs), len(self.t)), "t": np.tile(self.t, self.runs)}
-        return pandas.DataFrame(index | {name: values.ravel() for name, values in self.paths.items()})
+        return pandas.DataFrame(index | {name: values.ravel() for name, values in self.paths.items()} | unit)
 
 
 def by_series(states: "np.ndarray") -> "dict[str, np.ndarray]":
@@ -151,21 +160,47 @@ def by_series(states: "np.ndarray") -> "dict[str, np.ndarray]":
     return {name: states[..., column] for column, name in enumerate(SERIES)}
 
 
+class Census:
+    """Sums over the compartments that are still there at each time. Runs are added in blocks."""
+
+    def __init__(self, keep_going: bool) -> None:
+        self._keep_going = keep_going
+        self._runs = 0
+        self._alive = self._total = self._squares = 0
+
+    def add(self, states: "np.ndarray") -> None:
+        """`states` is indexed by run, time and series."""
+        if not self._runs:
+            # The sums are of differences from the first run, which keeps the spread accurate.
+            self._first_path = states[0].copy()
+        is_there = (states[..., SERIES.index("a"), None] != 0) | self._keep_going
+        differences = (states - self._first_path) * is_there
+        self._runs += len(states)
+        self._alive += is_there.sum(axis=0)
+        self._total += differences.sum(axis=0)
+        self._squares += (differences**2).sum(axis=0)
+
+    def trace_fields(self) -> dict[str, Any]:
+        import numpy as np
+
+        alive = np.asarray(self._alive)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mean = self._first_path + (self._total / alive if self._runs > 1 else 0)
+            sd = np.sqrt(np.maximum(self._squares - self._total**2 / alive, 0) / (alive - 1))
+        return {"runs": self._runs, "alive": alive[:, 0], "mean": by_series(mean), "sd": by_series(sd)}
+
+
+def _goes_on_without_a(states: "np.ndarray") -> bool:
+    """Whether a path changes after A = 0. That shows `keep_going` where the settings are not known."""
+    has_no_a = states[:, :-1, SERIES.index("a")] == 0
+    return bool((states[:, 1:] != states[:, :-1])[has_no_a].any())
+
+
 def from_states(
-    model: Model | None, settings: PathSettings | None, t: "np.ndarray", states: "np.ndarray", **outcomes: Any
+    model: Model | None, settings: PathSettings | None, t: "np.ndarray", states: "np.ndarray", **fields: Any
 ) -> Trace:
-    """The trace of `states`, which is indexed by run, time and series. `outcomes` are further fields of the Trace."""
-    runs = len(states)
-    mean = states.mean(axis=0)
-    # One run has no standard deviation, and NumPy would warn if asked for it.
-    sd = states.std(axis=0, ddof=1) if runs > 1 else states[0] * math.nan
-    return Trace(
-        model=model,
-        settings=settings,
-        runs=runs,
-        t=t,
-        paths=by_series(states),
-        mean=by_series(mean),
-        sd=by_series(sd),
-        **outcomes,
-    )
+    """The trace of `states`, which is indexed by run, time and series. `fields` are further ones of the Trace."""
+    census = Census(settings.keep_going if settings else _goes_on_without_a(states))
+    census.add(states)
+    fields = {"time_unit": model.time_unit if model else ""} | fields | census.trace_fields()
+    return Trace(model=model, settings=settings, t=t, paths=by_series(states), **fields)

@@ -81,7 +81,7 @@ def test_a_pipe_gets_csv_from_scan_boundary_and_trace(call):
 def test_trace_to_each_format(call, suffix):
     call(f"trace --runs 3 --until 5 --seed 1 --out paths.{suffix}")
     assert vesmat.load(f"paths.{suffix}").paths["a"].shape == (3, 101)
-    assert "Mean of 3 runs" in call(f"show paths.{suffix}").out
+    assert "Mean of those still there" in call(f"show paths.{suffix}").out
 
 
 def test_one_path_is_summed_up_beside_its_rows(call):

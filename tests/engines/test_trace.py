@@ -71,10 +71,28 @@ def test_the_grid_samples_the_same_path_and_holds_its_end():
     np.testing.assert_array_equal(states(grid), states(path)[np.searchsorted(path.t, grid.t, "right") - 1])
 
 
-def test_the_mean_and_spread_are_those_of_the_paths_on_any_threads():
+def test_the_mean_and_spread_are_of_those_still_there_on_any_threads():
     one, two = (vesmat.trace(runs=2500, points=7, seed=2, samples=True, workers=w) for w in (1, 2))
     np.testing.assert_array_equal(one.paths["b"], two.paths["b"])
-    np.testing.assert_allclose([one.mean["b"], one.sd["b"]], [one.paths["b"].mean(0), one.paths["b"].std(0, ddof=1)])
+    is_there = one.paths["a"] > 0
+    assert one.alive.tolist() == is_there.sum(axis=0).tolist()
+    assert one.alive[-1] == one.runs - one.matured < 500
+    for name, paths in one.paths.items():
+        np.testing.assert_allclose(one.mean[name], paths.mean(axis=0, where=is_there))
+        np.testing.assert_allclose(one.sd[name], paths.std(axis=0, ddof=1, where=is_there))
+    assert vesmat.trace(runs=2500, points=7, seed=2).to_pandas()["alive"].tolist() == one.alive.tolist()
+    assert f" {one.alive[-1]} " in str(one).splitlines()[6]
+    assert one.plot().axes[1].lines[0].get_ydata().tolist() == one.alive.tolist()
+
+
+def test_without_influx_those_still_there_have_their_one_site():
+    runs = 4000
+    grid = vesmat.trace(Model(j=0), runs=runs, until=40, points=41, seed=1)
+    share = np.exp(-grid.t[1:5])
+    assert np.abs((grid.alive[1:5] - runs * share) / np.sqrt(runs * share * (1 - share))).max() < Z_LIMIT
+    assert (grid.mean["a"][:5].tolist(), grid.sd["a"][:5].tolist()) == ([1] * 5, [0] * 5)
+    assert grid.alive[-1] == 0
+    assert np.isnan([grid.mean["a"][-1], grid.sd["b"][-1]]).all()
 
 
 def test_a_long_trace_is_thinned_but_keeps_its_extremes_and_its_end():

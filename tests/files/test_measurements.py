@@ -125,6 +125,11 @@ def test_our_own_trace_and_samples(tmp_path):
     for data in (tmp_path / "trace.csv", trace):
         film = read_measurements(data, Named())[0].groups[0].film
         assert pairs(film.lengths, film.censored) == pairs(alive.sum(axis=1), alive[:, -1])
+    timed = vesmat.trace(Model(j="3/min", km="1/min", k="1/min"), runs=30, until=10, points=21, seed=1, samples=True)
+    vesmat.save(timed, tmp_path / "timed.csv")
+    for data in (tmp_path / "timed.csv", timed):
+        measurements, _ = read_measurements(data, Named())
+        assert (measurements.time_unit, len(measurements.groups)) == ("min", 1)
     samples = vesmat.run(runs=20, seed=1, samples=True).samples
     film = read_measurements(pd.DataFrame(samples), Named())[0].groups[0].film
     assert pairs(film.lifetimes, film.final_sizes) == pairs(samples["t_mat"], samples["n_mat"])

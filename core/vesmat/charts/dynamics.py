@@ -131,13 +131,13 @@ def path_frame(nv: int, start: float, end: float, most_sites: float) -> tuple[Sc
 
 
 def trace_chart(trace: Trace, steady: list[SteadyState], title: str = "") -> Chart:
-    """One path, or the mean of many with dashed lines one standard deviation above and below it."""
+    """One path, or the mean of those still there, with dashed lines one standard deviation above and below it."""
     if trace.runs == 1:
         a = trace.mean["a"]
         b = trace.mean["b"]
         nv = trace.model.nv if trace.model else 1
         # A trace read from CSV has no settings and no count of matured runs, so its last row decides.
-        matured = bool(trace.matured) if trace.settings else bool(a[-1] == 0)
+        matured = bool(trace.matured) if trace.settings else trace.alive is not None and not trace.alive[-1]
         return path_chart(
             nv,
             trace.t,
@@ -156,8 +156,22 @@ def trace_chart(trace: Trace, steady: list[SteadyState], title: str = "") -> Cha
         layers.append(Line(trace.t, mean + sd, f"_{label} +1 sd", colour, dashed=True))
         layers.append(Line(trace.t, mean, label, colour))
     y = fitted("sites", *(layer.y for layer in layers if isinstance(layer, Line)))
-    title = title or f"Mean of {trace.runs:,} runs ± one standard deviation"
-    return Chart(Scale("time", 0, trace.t[-1] or 1.0, unit=TIME), Scale(y.label, 0, y.high), layers, title)
+    if trace.alive is None:
+        whose = f"all {trace.runs:,} runs, matured or not,"
+    else:
+        whose = f"{trace.runs:,} runs" if trace.alive.min() == trace.runs else "those still there"
+    return Chart(_time_scale(trace), Scale(y.label, 0, y.high), layers, title or f"Mean of {whose} ± one sd")
+
+
+def _time_scale(trace: Trace) -> Scale:
+    return Scale("time", 0, trace.t[-1] or 1.0, unit=TIME)
+
+
+def alive_chart(trace: Trace) -> Chart:
+    """How many compartments the mean is over."""
+    line = Line(trace.t, trace.alive, "_still there", "green")
+    y = fitted("compartments", trace.runs, whole=True)
+    return Chart(_time_scale(trace), y, [line], f"Still there, of {trace.runs:,}")
 
 
 def _steady_state_marks(states: list[SteadyState]) -> list[Dots]:

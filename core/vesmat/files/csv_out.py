@@ -65,17 +65,18 @@ def write_columns(file: IO[str], columns: "Mapping[str, np.ndarray]") -> None:
         writer.writerows(zip(*block, strict=True))
 
 
-def write_states(file: IO[str], first_run: int, t: "np.ndarray", states: "np.ndarray") -> None:
+def write_states(file: IO[str], time_unit: str, first_run: int, t: "np.ndarray", states: "np.ndarray") -> None:
     """The rows of a block of runs, whose `states` are indexed by run, time and series. The header precedes run 0.
 
     Past the end of a censored run the state is NaN, and its cells are left empty.
     """
     if first_run == 0:
-        file.write(",".join(TRACE_COLUMNS) + "\n")
+        file.write(",".join(TRACE_COLUMNS) + ",time_unit" * bool(time_unit) + "\n")
+    end = f",{time_unit}\n" if time_unit else "\n"
     times = [repr(time) for time in t.tolist()]
     for run, path in enumerate(states, first_run):
         # Only NaN differs from itself. Over millions of rows, this test is quicker than calling math.isnan.
         file.writelines(
-            f"{run},{time},,,\n" if a != a else f"{run},{time},{a:.0f},{b:.0f},{vesicles:.0f}\n"
+            f"{run},{time},,,{end}" if a != a else f"{run},{time},{a:.0f},{b:.0f},{vesicles:.0f}{end}"
             for time, (a, b, vesicles) in zip(times, path.tolist(), strict=True)
         )

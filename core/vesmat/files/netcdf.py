@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 SIGNATURE = b"\x89HDF"
 # These parts of a document are stored as variables, and so are left out of the header.
-_STORED_AS_VARIABLES = ("results", "crossings", "labels", "t", "paths", "mean", "sd")
+_STORED_AS_VARIABLES = ("results", "crossings", "labels", "t", "paths", "mean", "sd", "alive")
 
 
 def require_netcdf() -> ModuleType:
@@ -70,6 +70,7 @@ def _trace_parts(dataset: "Dataset") -> dict[str, Any]:
         "mean": {name: dataset[f"{name}_mean"].values for name in SERIES},
         "sd": {name: dataset[f"{name}_sd"].values for name in SERIES},
         "paths": {name: dataset[name].values for name in SERIES} if has_paths else None,
+        "alive": dataset["alive"].values if "alive" in dataset else None,
         "t": dataset["t"].values,
     }
 

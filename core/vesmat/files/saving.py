@@ -36,7 +36,7 @@ def _write_trace_csv(trace: Trace, file: IO[str]) -> None:
     if trace.paths is None:
         raise InputError("this trace kept only its mean and spread: make it with samples=True, or save it as .json.")
     states = np.stack([trace.paths[name] for name in SERIES], axis=-1)
-    csv_out.write_states(file, 0, trace.t, states)
+    csv_out.write_states(file, trace.time_unit, 0, trace.t, states)
 
 
 def write_csv(thing: Any, file: IO[str]) -> None:

@@ -13,6 +13,7 @@ from vesmat.charts.drawing import Drawing
 from vesmat.errors import InputError, require
 from vesmat.files.records import Record
 from vesmat.model import Model, defining
+from vesmat.paths import Trace
 from vesmat.report import Report
 
 if TYPE_CHECKING:
@@ -85,6 +86,8 @@ def kind_of(answer: object) -> Kind:
 
 def _time_unit(answer: object) -> str:
     """All the models of one answer share it. A fit and an inference state theirs with each number."""
+    if isinstance(answer, Trace):
+        return answer.time_unit  # Its CSV file has no model.
     points = [] if name_of_kind(answer) in ("fit", "inference") else kind_of(answer).points(answer)
     return next((point.model.time_unit for point in points if point.model), "")
 

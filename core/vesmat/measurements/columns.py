@@ -435,6 +435,9 @@ class Columns:
         if next_column < len(self.header) and self.header[next_column].lower() == "unit":
             _, first_row = self.rows[0]
             return time_unit(str(first_row[next_column]))
+        if role == "time" and "time_unit" in self.header:  # `vesmat trace` writes this.
+            _, first_row = self.rows[0]
+            return time_unit(str(first_row[self.header.index("time_unit")]))
         if role == "frame" or parse_heading(self.header[column]).word in ("frame", "frames"):
             return FRAME
         return None

@@ -18,7 +18,7 @@ from vesmat.engines.simulation.thinning import Thinner
 from vesmat.engines.soundness import require_sound
 from vesmat.errors import GrowsForEver, InputError, TimeUp
 from vesmat.model import Model, laws_of
-from vesmat.paths import MOST_KEPT_STATES, SERIES, PathSettings, Trace, by_series, from_states
+from vesmat.paths import MOST_KEPT_STATES, Census, PathSettings, Trace, by_series, from_states
 from vesmat.settings import Progress
 
 Sink = Callable[[int, np.ndarray, np.ndarray], None]
@@ -136,8 +136,7 @@ def _on_grid(
 
     kept = []
     outcomes: Counter[str] = Counter()
-    # The sums are of differences from the first run, which keeps the spread accurate.
-    first_path, total, squares = np.zeros((3, points, len(SERIES)))
+    census = Census(settings.keep_going)
     block_runs = max(1, min(_BLOCK_STATES // points, _BLOCK_RUNS))
     for first in range(0, runs, block_runs):
         order = _order(model, settings, range(first, min(first + block_runs, runs)))
@@ -147,13 +146,9 @@ def _on_grid(
             if not first:
                 raise
             logging.getLogger("vesmat").warning("the time limit left %s runs unfinished.", f"{runs - first:,}")
-            runs = first
-            settings = replace(settings, runs=runs)
+            settings = replace(settings, runs=first)
             break
-        if first == 0:
-            first_path = states[0].copy()
-        total += (states - first_path).sum(axis=0)
-        squares += ((states - first_path) ** 2).sum(axis=0)
+        census.add(states)
         outcomes.update(_outcomes(ends, model, settings))
         if keep:
             kept.append(states)
@@ -161,19 +156,10 @@ def _on_grid(
             sink(first, t, states)
         if progress:
             progress(order.runs.stop, runs)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        sd = np.sqrt(np.maximum(squares - total**2 / runs, 0) / (runs - 1))
-    return Trace(
-        model=model,
-        settings=settings,
-        runs=runs,
-        t=t,
-        paths=by_series(np.concatenate(kept)) if keep else None,
-        mean=by_series(first_path + total / runs),
-        sd=by_series(sd),
-        thinned=False,
-        **outcomes,
-    )
+    paths = by_series(np.concatenate(kept)) if keep else None
+    fields = census.trace_fields()
+    fields.update(outcomes)
+    return Trace(model=model, settings=settings, t=t, paths=paths, time_unit=model.time_unit, **fields)
 
 
 def trace(
