@@ -19,7 +19,8 @@ def test_sensitivity_as_json_and_csv(call):
     scaled = [found["parameters"][name]["d_log_tau"] * found["model"][name] for name in ("j", "km", "k")]
     assert sum(scaled) == pytest.approx(-1, abs=1e-3)
     frame = pd.read_csv("found.csv", index_col="parameter")
-    assert frame["d_eta"].to_dict() == pytest.approx(
+    assert frame["effect"]["phi_commit"] == pytest.approx(found["commitment"]["effect"])
+    assert frame["d_eta"].drop("phi_commit").to_dict() == pytest.approx(
         {name: each["d_eta"] for name, each in found["parameters"].items()}
     )
     assert [float(frame["flips"]["j"])] == found["parameters"]["j"]["flips"]

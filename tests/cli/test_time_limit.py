@@ -166,7 +166,7 @@ def test_a_sensitivity_has_its_ranking_before_any_flip(tmp_path):
         return vesmat.sensitivity(Model(j=2, k=0.5), seed=1, workers=1, progress=progress)
 
     final = examine().parameters
-    known = reopened(stopped(examine, lambda done, _: done == 1 + len(final)), tmp_path).parameters
+    known = reopened(stopped(examine, lambda done, _: done == 2 + len(final)), tmp_path).parameters
     assert {name: each.effect for name, each in known.items()} == {name: each.effect for name, each in final.items()}
     assert "unfinished" in {each.summary for each in known.values()}
     assert math.isnan(stopped(examine, lambda done, _: True).parameters["alpha"].effect)

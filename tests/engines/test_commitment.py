@@ -125,8 +125,8 @@ def test_what_would_grow_for_ever_commits():
 
 def test_it_has_an_effect_a_flip_and_a_boundary():
     model = HOMOTYPIC.replace(phi_commit=1)
-    effect = vesmat.sensitivity(model, seed=1).parameters["phi_commit"]
-    assert effect.effect == pytest.approx(0.5314460582 - 0.3166095072, abs=1e-5)
+    effect = vesmat.sensitivity(model, seed=1).commitment
+    assert effect.effect == pytest.approx(0.3166095072 - 0.5314460582, abs=1e-5)
     (flip,) = effect.flips
     (crossing,) = vesmat.boundary(model, {"km": "1"}, solve_for="phi_commit").crossings
     assert crossing.value == pytest.approx(flip, abs=1e-3)

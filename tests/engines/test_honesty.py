@@ -147,7 +147,8 @@ def test_cargo(settings, fewest):
 
 
 @pytest.mark.validation
-def test_simulated_slopes():
+def test_simulated_slopes_and_effects():
+    names = ("d_eta", "d_log_tau", "effect")
     rng = random.Random(7)
     found = []
     for _ in range(25):
@@ -155,8 +156,8 @@ def test_simulated_slopes():
         truths = vesmat.sensitivity(model).parameters
         for name, effect in vesmat.sensitivity(model, method="ssa", tol=0.01, seed=1).parameters.items():
             if effect.d_eta_se > 0:
-                found.append([z_score(effect, slope, getattr(truths[name], slope)) for slope in ("d_eta", "d_log_tau")])
-                assert effect.rank is None or effect.d_eta * truths[name].d_eta > 0, (model, name)
+                found.append([z_score(effect, slope, getattr(truths[name], slope)) for slope in names])
+                assert effect.rank is None or effect.effect * truths[name].effect > 0, (model, name)
     assert len(found) > 90
     assert np.abs(found).max() < 5
     assert min(within_two(np.array(found))) > 0.9

@@ -1,6 +1,7 @@
 """The Why view, the division of a change among parameters, and what else makes the explorer ready for a paper."""
 
 import json
+import re
 
 import pytest
 from PIL import Image
@@ -68,7 +69,7 @@ def test_bars_go_to_the_side_of_their_sign_in_proportion():
 async def test_it_ranks_as_the_command_does_and_enter_goes_to_the_flip(app, pilot):
     await press(pilot, "7")
     await settled(pilot)
-    expected = remade(app).parameters
+    expected = remade(app).with_commitment
     rows = [line[31:] for line in screen_text(app).splitlines() if "█" in line or "no flip" in line or "flips" in line]
     assert [row.strip(" ▸").split()[0] for row in rows] == list(expected)
     await press(pilot, *["down"] * list(expected).index("ratio"), "enter")
@@ -112,6 +113,19 @@ async def test_a_methods_paragraph_and_a_picture_with_its_command(app, pilot):
     await settled(pilot)
     await export(pilot, "why.png")
     assert app.view.command() in json.dumps(Image.open("why.png").text)
+
+
+@journey(model=SMALL)
+async def test_the_methods_paragraph_names_the_method_of_the_answer_line(app, pilot):
+    for view, own_work in {"1": "Paths came", "2": "The distributions came", "4": "", "7": "Effects are"}.items():
+        await press(pilot, view)
+        await settled(pilot)
+        await shown(pilot, "closed form")
+        await until(pilot, lambda: app.view.answer())
+        await press(pilot, "M")
+        assert re.findall(r"η and τ came from (.{13})", app.clipboard) == ["a closed form"]
+        assert own_work in app.clipboard
+        await press(pilot, "escape")
 
 
 @journey()

@@ -36,8 +36,6 @@ def test_exact_slopes_and_flips_against_separate_solutions(model):
     assert found.held == ("size", "ratio")
     assert any(effect.flips for effect in found.parameters.values())
     for name, effect in found.parameters.items():
-        if name == "phi_commit":  # It has an effect over a step, and no slope: see test_commitment.py.
-            continue
         step = 1e-3 * effect.value or 1e-4
         low, high = max(effect.value - step, 0), effect.value + step
         below, above = (exact(model.replace(**{name: value})) for value in (low, high))
@@ -56,13 +54,50 @@ def test_the_ranking_follows_the_effects():
     assert found.parameters["size"].summary.startswith("compartment maturation below size ")
 
 
-def test_effects_over_a_whole_step_are_ranked_by_their_size_too():
-    """Here beta's slope is the steepest, but η reaches nearly 1 within its step."""
-    effects = vesmat.sensitivity(Model()).parameters
-    assert list(effects)[:2] == ["phi_commit", "beta"]
-    sizes = [abs(effect.effect) for effect in effects.values()]
-    assert sizes == sorted(sizes, reverse=True)
-    assert [effect.rank for effect in effects.values()] == [1, 2, 3, 4, 5, 6]
+@pytest.mark.parametrize(
+    ("model", "steps"),
+    [
+        (Model(j=4), {"j": 4.4, "km": 1.1, "k": 0.33, "alpha": 0.1, "beta": 1 / 11}),
+        (Model(size=9, ratio=5, alpha=2, beta=0.45), {"size": 9.9, "ratio": 5.5, "km": 1.1, "alpha": 2.3, "beta": 0.5}),
+        (Model(j=6, km=2, k=0, phi_commit=0.9), {"k": 0.2, "j": 6.6}),
+        (Model(j=3, maturation="exp(c*phi + d*phi^2)", c=-2, d=0), {"c": -1.8, "d": 0.1}),
+    ],
+    ids=str,
+)
+def test_an_effect_is_the_true_change_over_its_step(model, steps):
+    found = vesmat.sensitivity(model, seed=1)
+    for name, stepped in steps.items():
+        effect = found.parameters[name]
+        assert effect.stepped_to == pytest.approx(stepped)
+        change = exact(model.replace(**{name: stepped})).eta - exact(model).eta
+        assert effect.effect == pytest.approx(change, abs=1e-6), name
+
+
+def test_effects_keep_their_digits_where_eta_rounds_to_1():
+    model = Model(j=60, k=1)
+    found = vesmat.sensitivity(model, method="closed-form").parameters
+    before, after = (run.n_mat / run.n_ves for run in map(vesmat.run, (model, model.replace(km=1.1))))
+    assert found["km"].effect == pytest.approx(before - after, rel=1e-6, abs=0)
+    assert found["km"].rank == 1
+    assert math.isnan(found["alpha"].effect)
+
+
+def test_a_step_to_an_impossible_law_has_no_effect_but_a_reason():
+    effect = vesmat.sensitivity(Model(j=2, fusion="1 - c*phi", c=0.95), seed=1).parameters["c"]
+    assert (math.isnan(effect.effect), effect.rank, effect.d_eta < 0) == (True, None, True)
+    assert "at 1.045" in effect.note and "negative" in effect.note
+
+
+def test_commitment_stands_apart_unless_it_is_a_constant():
+    model = Model(j=4)
+    found = vesmat.sensitivity(model, seed=1)
+    earlier = exact(model.replace(phi_commit=0.95)).eta
+    assert "phi_commit" not in found.parameters
+    assert (found.commitment.rank, found.commitment.stepped_to) == (None, 0.95)
+    assert found.result.eta + found.commitment.effect == pytest.approx(earlier, abs=1e-6)
+    assert f"lives end at phi_commit 1: η would be {earlier:.3g} at 0.95; compartment maturation below" in str(found)
+    own = vesmat.sensitivity(Model(j=2, budding="phi_commit", constants={"phi_commit": 0.5}), seed=1)
+    assert (own.commitment, own.parameters["phi_commit"].stepped_to) == (None, 0.55)
 
 
 def test_a_parameter_can_flip_the_verdict_twice():
@@ -78,6 +113,7 @@ def test_simulated_slopes_have_honest_errors_and_noise_has_no_rank():
     for name in ("size", "ratio"):
         effect = found.parameters[name]
         assert effect.rank
+        assert abs(effect.effect - truth[name].effect) < Z_LIMIT * effect.effect_se
         assert abs(effect.d_eta - truth[name].d_eta) < Z_LIMIT * effect.d_eta_se
         assert abs(effect.d_log_tau - truth[name].d_log_tau) < Z_LIMIT * effect.d_log_tau_se
         assert abs(effect.flips[0] - truth[name].flips[0]) < Z_LIMIT * effect.flips_se[0]

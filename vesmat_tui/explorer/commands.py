@@ -181,12 +181,15 @@ class Commands:
         from vesmat.files.exports import Export
         from vesmat.kinds.methods import methods_paragraph
 
-        answer = self._window.view.answer()
+        view = self._window.view
+        answer = view.answer()
+        has_own_line = view.HAS_OWN_VERDICT or view.SHOWS_OTHER_MODEL
+        on_answer_line = None if has_own_line else self._window.answers.result
         if isinstance(answer, Export):
-            answer = self._window.answers.result
+            answer, on_answer_line = on_answer_line, None
         if answer is None or self._views.is_computing:
             raise InputError("there is no finished answer to describe yet: wait for it.")
-        paragraph = methods_paragraph(answer)
+        paragraph = methods_paragraph(answer, on_answer_line)
         self._app.copy_to_clipboard(paragraph)
         self._app.push_screen(HelpScreen(self._session.look.styled(paragraph), "Methods (copied)"))
 

@@ -1,4 +1,4 @@
-"""What decides η: its slope along each continuous parameter, and where along each the verdict flips.
+"""What decides η: what a step in each continuous parameter does to it, its slopes, and where the verdict flips.
 
 The pair that the model was given by, its rates or its steady state, is held while another parameter changes. Slopes are
 taken on the log odds of η, which keep their digits where η is near 0 or 1.
@@ -16,20 +16,20 @@ from vesmat.engines.evaluate import evaluate, is_instant, so_far
 from vesmat.engines.runtime.control import Control
 from vesmat.errors import Cancelled, InputError, OutOfRange, VesmatError
 from vesmat.model import Model, field_named, held_pair
-from vesmat.model.parameters import STEADY
+from vesmat.model.fields import to_digits
+from vesmat.model.parameters import RATES, STEADY
 from vesmat.questions.flips import (
     continuous_parameters,
     find_flips,
-    or_none,
     scale_of,
     usual_range,
     value_at,
     with_tolerance,
 )
 from vesmat.report import Answer
-from vesmat.result import Result
+from vesmat.result import Result, failure, is_sampled
 from vesmat.settings import Progress, RoughSettings, Settings
-from vesmat.words import EXCHANGE, MATURATION, mechanism, number
+from vesmat.words import EXCHANGE, MATURATION, mechanism, number, stated
 
 # The step in x of an exact difference. Curvature and rounding then each leave a relative error near 1e-6.
 _EXACT_STEP = 1e-6
@@ -43,12 +43,13 @@ _FORWARD_DIFFERENCE = ((0, 1, 2), (-1.5, 2.0, -0.5))
 # The error of a sampled slope allows this share of the second difference for the curvature that is not seen.
 _CURVATURE_SHARE = 0.1
 _SAMPLED_TOL = 0.002
-# A sampled slope is ranked if it is this many standard errors from 0.
+# A sampled effect is ranked if it is this many standard errors from 0.
 _RESOLVED_ERRORS = 3
-# `effect` is for this change in x, which is 10 % of a positive parameter.
-_EFFECT_STEP = 0.1
-COMMITMENT_STEP = 0.05
-"""The effect of phi_commit is for a rise by this much, up to its value. That is one site in twenty."""
+# Two exact solutions may differ by this much in the log odds of η, through their tolerance alone.
+_SOLVER_NOISE = 2e-6
+_RISE = 0.1
+# This is one site in twenty.
+_COMMITMENT_STEP = 0.05
 # Flips are given to this many digits. A simulated one rests on values of η with this standard error.
 _FLIP_DIGITS = 4
 _FLIP_TOL = 0.005
@@ -66,11 +67,13 @@ class Effect:
     d_log_tau: float
     """The derivative of ln τ."""
     d_log_tau_se: float
-    effect: float
-    """The change in η for a step of 10 % in the parameter: for α in 1 + α, and for β in 1/(1 − β).
+    stepped_to: float
+    """The value after a rise of 10 %: for α in 1 + α, and for β in 1/(1 − β). For phi_commit it is 0.05 lower.
 
-    A parameter that is 0 steps by 0.1, or by a tenth of km if it is a rate.
+    A parameter that is 0 rises by 0.1, or by a tenth of km if it is a rate.
     """
+    effect: float
+    """η at `stepped_to`, less η at `value`."""
     effect_se: float
     rank: int | None
     """1 for the largest effect. It is None if the effect is zero, or cannot be told from noise."""
@@ -96,7 +99,21 @@ class Sensitivity(Answer):
     result: Result
     parameters: dict[str, Effect] = field(repr=False)
     """By name, from the largest effect to the smallest."""
+    commitment: Effect | None = field(default=None, repr=False)
+    """How far η and the verdict rest on phi_commit, which is an assumption about when a life ends, and has no rank.
+
+    η moves in jumps with it, so its slopes are means over its step. It is None if a formula has taken that name.
+    """
     seed: int | None = None
+
+    @property
+    def with_commitment(self) -> dict[str, Effect]:
+        return self.parameters | ({"phi_commit": self.commitment} if self.commitment else {})
+
+    @property
+    def is_first_order(self) -> bool:
+        """Whether 0.4.0 or earlier made it. Its effects are then guesses from the slopes, with no `stepped_to`."""
+        return any(math.isnan(effect.stepped_to) for effect in self.parameters.values())
 
 
 class _Slopes(NamedTuple):
@@ -107,16 +124,27 @@ class _Slopes(NamedTuple):
     log_odds_se: float = 0.0
     log_tau_se: float = 0.0
     note: str = ""
-    step_start: Result | None = None
-    """For slopes over a step that ends at the model: the result where it starts."""
 
 
-def _is_commitment(name: str, model: Model) -> bool:
+def is_commitment(name: str, model: Model) -> bool:
     return name == "phi_commit" and name not in model.constants
 
 
-def _with_earlier_commitment(model: Model) -> Model:
-    return model.replace(phi_commit=round(max(model.phi_commit - COMMITMENT_STEP, model.phi_commit / 2), 12))
+def _only_sets_the_clock(name: str, model: Model) -> bool:
+    return name == "km" and held_pair(model) == STEADY  # j and k then follow km.
+
+
+def stepped_value(name: str, model: Model) -> float:
+    value = getattr(model, name)
+    if is_commitment(name, model):
+        stepped = max(value - _COMMITMENT_STEP, value / 2)
+    elif name == "alpha":
+        stepped = value + _RISE * (1 + value)
+    elif name == "beta":
+        stepped = (value + _RISE) / (1 + _RISE)
+    else:
+        stepped = value + _RISE * (abs(value) or (model.km if name in RATES else 1.0))
+    return to_digits(stepped, 14)
 
 
 def _logs(result: Result) -> tuple[float, float]:
@@ -151,14 +179,15 @@ def _exact_slopes(solve: Callable[[Model], Result], base: Result, name: str) -> 
     return _Slopes(log_odds_slope, log_tau_slope)
 
 
-def _sampled_slopes(model: Model, name: str, settings: Settings, control: Control) -> _Slopes:
+def _sampled_slopes(base: Result, name: str, settings: Settings, control: Control) -> _Slopes:
     """The slope of a parabola through three simulations: around the value, or above it near its lower limit."""
+    model = base.model
     scale = scale_of(name, model)
     x = scale.to_x(getattr(model, name))
     is_near_limit = scale.to_value(x - _SAMPLED_STEP) <= field_named(name, model).low
     steps, weights = _FORWARD_DIFFERENCE if is_near_limit else _CENTRAL_DIFFERENCE
     effort = effort_for(settings, Purpose.SEARCH_STEP).without_exact()
-    results = [evaluate(_moved(model, name, step * _SAMPLED_STEP), effort, control) for step in steps]
+    results = [evaluate(_moved(model, name, step * _SAMPLED_STEP), effort, control) if step else base for step in steps]
     for result in results:
         if result.status != "ok" or not 0 < result.n_ves < math.inf:
             return _unknown(result.note or "no vesicle was seen")
@@ -186,8 +215,26 @@ def _unknown(reason: str) -> _Slopes:
     return _Slopes(math.nan, math.nan, math.nan, math.nan, f"the slope is unknown, since {reason}")
 
 
-class _Differentiator:
-    """Takes slopes by the best method that each parameter allows."""
+def _eta_per_log_odds(result: Result) -> float:
+    """η·(1 − η), without the subtraction."""
+    return result.eta * result.n_mat / (result.n_ves + result.n_mat) if 0 < result.n_ves < math.inf else 0.0
+
+
+def _change(base: Result, stepped: Result) -> tuple[float, float]:
+    """The change in η and its error, which both keep their digits where η is near 1."""
+    ends = (base, stepped)
+    if any(each.status != "ok" for each in ends):
+        return math.nan, math.nan
+    before, after = (each.n_mat / (each.n_ves + each.n_mat) if each.n_ves < math.inf else 0.0 for each in ends)
+    change = before - after if base.eta > 0.5 else stepped.eta - base.eta
+    errors = (
+        _log_odds_error(each) * _eta_per_log_odds(each) if 0 < each.n_ves < math.inf else each.eta_se for each in ends
+    )
+    return change if abs(change) > _SOLVER_NOISE * _eta_per_log_odds(base) else 0.0, math.hypot(*errors)
+
+
+class _Examiner:
+    """Takes steps and slopes by the best method that each parameter allows."""
 
     base: Result
 
@@ -217,26 +264,20 @@ class _Differentiator:
             if self._settings.method == "exact":
                 raise
 
-    def _slopes_of_commitment(self, control: Control) -> _Slopes:
-        """η moves in jumps with phi_commit, so these are the changes over a whole step down, per `_EFFECT_STEP`."""
-        base = self.base
-        lower = evaluate(_with_earlier_commitment(base.model), effort_for(self._sampled, Purpose.SEARCH_STEP), control)
-        if any(each.status != "ok" or not 0 < each.n_ves < math.inf for each in (base, lower)):
-            return _unknown(lower.note or "η has no value at one end of the step")
-        log_odds, log_tau = (
-            (upper - below) / _EFFECT_STEP for upper, below in zip(_logs(base), _logs(lower), strict=True)
-        )
-        log_odds_se = math.hypot(_log_odds_error(base), _log_odds_error(lower)) / _EFFECT_STEP
-        log_tau_se = math.hypot(base.log10_tau_se, lower.log10_tau_se) * LN10 / _EFFECT_STEP
-        return _Slopes(log_odds, log_tau, log_odds_se, log_tau_se, step_start=lower)
+    def stepped(self, name: str, control: Control) -> Result:
+        """The result after the parameter's step. It has failed if there is no such model, or no answer for it."""
+        model = self.base.model
+        try:
+            stepped = model.replace(**{name: stepped_value(name, model)})
+            return evaluate(stepped, effort_for(self._sampled, Purpose.SEARCH_STEP), control)
+        except Cancelled:
+            raise
+        except VesmatError as error:
+            return failure(model, self._settings.method, str(error).removesuffix("."))
 
     def slopes(self, name: str, control: Control) -> _Slopes:
         model = self.base.model
-        if name == "km" and held_pair(model) == STEADY:
-            return _Slopes(0.0, -1.0)  # j and k follow km, so only the unit of time changes
         try:
-            if _is_commitment(name, model):
-                return self._slopes_of_commitment(control)
             if is_instant(model, self._settings) and is_instant(_moved(model, name, _EXACT_STEP), self._settings):
                 closed_form = effort_for(self._settings, Purpose.VALUE)
                 return _exact_slopes(lambda moved: evaluate(moved, closed_form, control), self.base, name)
@@ -247,7 +288,7 @@ class _Differentiator:
                 return slopes._replace(log_odds_se=error * abs(slopes.log_odds), log_tau_se=error * abs(slopes.log_tau))
             if self._settings.method == "closed-form":
                 return _unknown(f"the closed form does not cover a change in {name}")
-            return _sampled_slopes(model, name, self._sampled, control)
+            return _sampled_slopes(self.base, name, self._sampled, control)
         except Cancelled:
             raise
         except VesmatError as error:
@@ -270,64 +311,68 @@ def _flips_in_words(
     return f"the verdict flips at {name} {', '.join(shown)}"
 
 
-def _change_over_step(name: str, base: Result, settings: Settings, control: Control) -> tuple[float, float]:
-    """The change in η over the step of `effect`, and its error. Both are NaN if there is no η at the step's end."""
-    effort = effort_for(with_tolerance(settings, _SAMPLED_TOL), Purpose.SEARCH_STEP)
-    moved = or_none(lambda: evaluate(_moved(base.model, name, _EFFECT_STEP), effort, control), [])
-    if not moved or moved.status != "ok":
-        return math.nan, math.nan
-    return moved.eta - base.eta, math.hypot(moved.eta_se, base.eta_se)
-
-
-def _effect(name: str, slopes: _Slopes, base: Result, settings: Settings, control: Control) -> Effect:
-    model = base.model
-    value = getattr(model, name)
-    scale = scale_of(name, model)
-    x = scale.to_x(value)
-    x_per_value = (
-        1.0 if _is_commitment(name, model) else _EXACT_STEP / (scale.to_value(x + _EXACT_STEP) - scale.to_value(x))
-    )
-    if base.eta == 0:
-        eta_per_log_odds = 1.0
-    elif base.n_ves < math.inf:
-        # This is η·(1 − η), without the subtraction.
-        eta_per_log_odds = base.eta * base.n_mat / (base.n_ves + base.n_mat)
-    else:
-        eta_per_log_odds = 0.0
-    slope = slopes.log_odds * eta_per_log_odds
-    # The error of η itself is in the factor η·(1 − η) too.
-    slope_se = math.hypot(slopes.log_odds_se * eta_per_log_odds, slopes.log_odds * (1 - 2 * base.eta) * base.eta_se)
-
-    effect, effect_se = slope * _EFFECT_STEP, slope_se * _EFFECT_STEP
-    if start := slopes.step_start:
-        effect, effect_se = base.eta - start.eta, math.hypot(base.eta_se, start.eta_se)
-        slope, slope_se = effect / _EFFECT_STEP, effect_se / _EFFECT_STEP
-        x_per_value = _EFFECT_STEP / (value - start.model.phi_commit)
-    elif base.eta + effect < 0 or base.eta + effect > 1:
-        # The slope does not hold over the whole step.
-        effect, effect_se = _change_over_step(name, base, settings, control)
-
-    span = usual_range(name, model)
+def _unexamined(name: str, model: Model) -> Effect:
+    unknown = dict.fromkeys(("d_eta", "d_eta_se", "d_log_tau", "d_log_tau_se", "effect", "effect_se"), math.nan)
     return Effect(
-        value=value,
-        d_eta=slope * x_per_value,
-        d_eta_se=slope_se * x_per_value,
-        d_log_tau=slopes.log_tau * x_per_value,
-        d_log_tau_se=slopes.log_tau_se * x_per_value,
-        effect=effect,
-        effect_se=effect_se,
+        value=getattr(model, name),
+        stepped_to=stepped_value(name, model),
         rank=None,
-        range=span,
+        range=usual_range(name, model),
         flips=[],
         flips_se=[],
         summary=_NOT_SEARCHED,
-        note=slopes.note,
+        **unknown,  # type: ignore[arg-type]
+    )
+
+
+def _with_slopes(effect: Effect, name: str, base: Result, slopes: _Slopes) -> Effect:
+    scale = scale_of(name, base.model)
+    x = scale.to_x(effect.value)
+    x_per_value = _EXACT_STEP / (scale.to_value(x + _EXACT_STEP) - scale.to_value(x))
+    eta_per_log_odds = _eta_per_log_odds(base) if base.eta else 1.0
+    # The error of η itself is in the factor η·(1 − η) too.
+    slope_se = math.hypot(slopes.log_odds_se * eta_per_log_odds, slopes.log_odds * (1 - 2 * base.eta) * base.eta_se)
+    return replace(
+        effect,
+        d_eta=slopes.log_odds * eta_per_log_odds * x_per_value,
+        d_eta_se=slope_se * x_per_value,
+        d_log_tau=slopes.log_tau * x_per_value,
+        d_log_tau_se=slopes.log_tau_se * x_per_value,
+        note="; ".join(filter(None, [effect.note, slopes.note])),
+    )
+
+
+def _examined(name: str, examiner: _Examiner, control: Control) -> Effect:
+    """The effect and the slopes, without the flips."""
+    base = examiner.base
+    effect = _unexamined(name, base.model)
+    if _only_sets_the_clock(name, base.model):
+        return _with_slopes(replace(effect, effect=0.0, effect_se=0.0), name, base, _Slopes(0.0, -1.0))
+    if base.status != "ok":
+        return effect  # Nothing can be measured from a bound.
+    stepped = examiner.stepped(name, control)
+    change, error = _change(base, stepped)
+    effect = replace(effect, effect=change, effect_se=error)
+    if stepped.status != "ok":
+        known = f"η {stated(stepped, 'eta')}" if stepped.status == "censored" else "η is unknown"
+        effect = replace(effect, note=f"at {number(effect.stepped_to)}, {known} ({stepped.note})")
+    if not is_commitment(name, base.model):
+        return _with_slopes(effect, name, base, examiner.slopes(name, control))
+    if stepped.status != "ok":
+        return effect
+    step = effect.stepped_to - effect.value
+    return replace(
+        effect,
+        d_eta=change / step,
+        d_eta_se=error / abs(step),
+        d_log_tau=(stepped.log10_tau - base.log10_tau) * LN10 / step,
+        d_log_tau_se=math.hypot(stepped.log10_tau_se, base.log10_tau_se) * LN10 / abs(step),
     )
 
 
 def _with_flips(effect: Effect, name: str, base: Result, settings: Settings, control: Control) -> Effect:
     model = base.model
-    if name == "km" and held_pair(model) == STEADY:
+    if _only_sets_the_clock(name, model):
         return replace(effect, summary="it only sets the unit of time")
     rough = with_tolerance(RoughSettings(**settings.asked()), _FLIP_TOL)
     found = find_flips(model, name, effect.range, 0.5, rough, control, base)
@@ -342,28 +387,22 @@ def _with_flips(effect: Effect, name: str, base: Result, settings: Settings, con
     return replace(effect, flips=values, flips_se=[error for _, error in flips], summary=summary, note="; ".join(notes))
 
 
-def _ranked(effects: dict[str, Effect], slopes: dict[str, _Slopes]) -> dict[str, Effect]:
+def _ranked(effects: dict[str, Effect]) -> dict[str, Effect]:
     """The effects in order. Those that cannot be told from noise come last, without a rank.
 
     A sampled effect shares a rank if it cannot be told from the largest effect of that rank.
     """
-
-    def magnitude(name: str) -> tuple[float, float]:
-        """An effect is unknown here only if it overshot η's range. The log odds order effects that round to 0."""
-        effect = effects[name].effect
-        return math.inf if math.isnan(effect) else abs(effect), abs(slopes[name].log_odds)
-
-    resolved = [name for name in effects if abs(slopes[name].log_odds) > _RESOLVED_ERRORS * slopes[name].log_odds_se]
-    resolved.sort(key=magnitude, reverse=True)
-    ranked: dict[str, Effect] = {}
+    resolved = [name for name, each in effects.items() if abs(each.effect) > _RESOLVED_ERRORS * each.effect_se]
+    resolved.sort(key=lambda name: -abs(effects[name].effect))
+    in_order: dict[str, Effect] = {}
     rank = 1
     for place, name in enumerate(resolved):
-        own = slopes[name]
-        leader = slopes[resolved[rank - 1]]
-        if abs(abs(leader.log_odds) - abs(own.log_odds)) > 2 * math.hypot(leader.log_odds_se, own.log_odds_se):
+        own = effects[name]
+        leader = effects[resolved[rank - 1]]
+        if abs(leader.effect) - abs(own.effect) > 2 * math.hypot(leader.effect_se, own.effect_se):
             rank = place + 1
-        ranked[name] = replace(effects[name], rank=rank)
-    return ranked | {name: effect for name, effect in effects.items() if name not in ranked}
+        in_order[name] = replace(own, rank=rank)
+    return in_order | {name: effect for name, effect in effects.items() if name not in in_order}
 
 
 def sensitivity_of(model: Model, settings: Settings, control: Control, progress: Progress | None = None) -> Sensitivity:
@@ -371,28 +410,25 @@ def sensitivity_of(model: Model, settings: Settings, control: Control, progress:
         raise InputError("quick answers are too rough to give slopes: leave it out.")
     settings = settings.seeded()
     names = continuous_parameters(model)
-    slopes: dict[str, _Slopes] = {}
-    effects: dict[str, Effect] = {}
+    effects = {name: _unexamined(name, model) for name in names}
 
     def answer(base: Result) -> Sensitivity:
-        """A parameter that has not been examined yet has no slope, and so no rank."""
-        all_slopes = dict.fromkeys(names, _unknown("")._replace(note="")) | slopes
-        examined = dict(effects)
-        listed = {
-            name: examined.get(name) or _effect(name, all_slopes[name], base, settings, control) for name in names
-        }
-        is_sampled = any(effect.d_eta_se or any(effect.flips_se) for effect in examined.values())
+        known = dict(effects)
+        errors = [error for each in known.values() for error in (each.effect_se, each.d_eta_se, *each.flips_se)]
+        is_seeded = is_sampled(base) or any(error > 0 for error in errors)
+        commitment = known.pop("phi_commit") if is_commitment("phi_commit", model) else None
         return Sensitivity(
             model=model,
             held=held_pair(model),
             result=base,
-            parameters=_ranked(listed, all_slopes),
-            seed=settings.seed if is_sampled or base.status == "unfinished" else None,
+            parameters=_ranked(known),
+            commitment=commitment,
+            seed=settings.seed if is_seeded else None,
         )
 
     control.watch.known = lambda: answer(so_far(model, effort_for(settings, Purpose.VALUE)))
-    differentiator = _Differentiator(model, settings, control)
-    base = differentiator.base
+    examiner = _Examiner(model, settings, control)
+    base = examiner.base
     control.watch.known = lambda: answer(base)
     steps_done = itertools.count(1)
 
@@ -400,10 +436,8 @@ def sensitivity_of(model: Model, settings: Settings, control: Control, progress:
         if progress:
             progress(next(steps_done), 1 + 2 * len(names))
 
-    def take_slope(name: str, inner: Control) -> None:
-        found = differentiator.slopes(name, inner)
-        effects[name] = _effect(name, found, base, settings, inner)
-        slopes[name] = found
+    def examine(name: str, inner: Control) -> None:
+        effects[name] = _examined(name, examiner, inner)
         report()
 
     def seek_flips(name: str, inner: Control) -> None:
@@ -411,7 +445,7 @@ def sensitivity_of(model: Model, settings: Settings, control: Control, progress:
         report()
 
     report()
-    # Slopes are cheap beside flips, so the ranking is known first.
-    control.each(take_slope, names)
+    # Effects are cheap beside flips, so the ranking is known first.
+    control.each(examine, names)
     control.each(seek_flips, names)
     return answer(base)

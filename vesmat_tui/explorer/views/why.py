@@ -10,10 +10,10 @@ from vesmat.charts.maps import ETA, axis_label
 from vesmat.charts.spec import Chart, Dots, Line, Page, Scale
 from vesmat.errors import Cancelled, VesmatError
 from vesmat.kinds import page_of, report_of
-from vesmat.kinds.sensitivity import effect_in_words, flips_in_words
+from vesmat.kinds.sensitivity import effect_heading, effect_in_words, eta_at_earlier_commitment, flips_in_words
 from vesmat.model import Model, field_named
 from vesmat.questions.attribution import shares_of_change
-from vesmat.questions.sensitivity import COMMITMENT_STEP, Effect, Sensitivity, sensitivity_of
+from vesmat.questions.sensitivity import Effect, Sensitivity, sensitivity_of
 from vesmat.settings import Settings
 from vesmat.words import Amount, number
 from vesmat_tui.explorer.canvas import Scene, first_that_fits, one_line
@@ -68,10 +68,10 @@ def _brief_flips(effect: Effect) -> str:
 class WhyView(View):
     TITLE = "Why"
     ABOUT = (
-        "What decides η? Each bar is the change in η, to first order, if that parameter alone rises by 10 %: green "
-        "towards vesicular exchange, and yellow towards maturation. For phi_commit it is the change over the last "
-        f"{COMMITMENT_STEP} below its value. Beside it is the value at which the verdict flips, and enter moves "
-        "the model there. The plot has η along the chosen parameter. If a model is pinned, further bars divide the "
+        "What decides η? Each bar is the change in η if that parameter alone rises by 10 %: green towards vesicular "
+        "exchange, and yellow towards maturation. Beside it is the value at which the verdict flips, and enter moves "
+        "the model there. phi_commit stands apart, since it is an assumption about when a life ends. "
+        "The plot has η along the chosen parameter. If a model is pinned, further bars divide the "
         "difference in η among the parameters that differ, averaged over the orders in which they could be changed."
     )
     RUNS_THE_MODEL = True
@@ -89,7 +89,7 @@ class WhyView(View):
 
     @property
     def _effects(self) -> dict[str, Effect]:
-        return self.ranking.value.parameters if self.ranking.value else {}
+        return self.ranking.value.with_commitment if self.ranking.value else {}
 
     @property
     def selected(self) -> str:
@@ -153,22 +153,28 @@ class WhyView(View):
         )
         return partial(tiled, [chart], 0, 1)
 
+    def _label(self, name: str) -> Text:
+        is_selected = name == self.selected
+        marker = "▸" if is_selected and self.has_arrows else " "
+        return self.session.look.styled(marker + name, "orange" if is_selected else "blue", bold=is_selected)
+
     def _ranking_lines(self, ranking: Sensitivity, width: int) -> Iterator[Text]:
         style = self.session.look.styled
-        changes = {name: effect_in_words(effect, 2).replace(" ± ", "±") for name, effect in self._effects.items()}
-        change_cells = max(map(len, changes.values()))
-        rows = []
-        for name, effect in self._effects.items():
-            is_selected = name == self.selected
-            marker = "▸" if is_selected and self.has_arrows else " "
-            label = style(marker + name, "orange" if is_selected else "blue", bold=is_selected)
-            rows.append(
-                (label, effect.effect if effect.rank else 0, f"{changes[name]:{change_cells}} {_brief_flips(effect)}")
-            )
+        effects = ranking.parameters
+        changes = {name: effect_in_words(effect, 2).replace(" ± ", "±") for name, effect in effects.items()}
+        cells = max(map(len, changes.values()))
+        rows = [
+            (self._label(name), effect.effect if effect.rank else 0, f"{changes[name]:{cells}} {_brief_flips(effect)}")
+            for name, effect in effects.items()
+        ]
         headline = report_of(ranking).headline
         yield first_that_fits(width, *(style(text, bold=True) for text in (headline, headline.split(". ")[-1])))
-        yield one_line(style(f"Δη for +10 %, or for phi_commit's last {COMMITMENT_STEP}", "muted"))
+        yield one_line(style(effect_heading(ranking), "muted"))
         yield from _bar_lines(self.session.look, rows, width)
+        if assumption := ranking.commitment:
+            yield one_line(style("If lives end earlier or later than assumed", "muted"))
+            findings = filter(None, [eta_at_earlier_commitment(ranking), _brief_flips(assumption)])
+            yield self._label("phi_commit") + style(" " + "; ".join(findings))
 
     def _share_lines(self, width: int) -> Iterator[Text]:
         look = self.session.look
