@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 
 _LAW_HEADING = re.compile("maturation(_law)*", re.IGNORECASE)
+# The columns with these names have a unit, and so have their errors and the ends of their ranges.
+_TIME_COLUMNS = {*TIMES, "measured_tau", "stay_small", "stay_large"}
+_RATE_COLUMNS = {*ALL_RATES, "critical_km", "small_cargo_rate", "large_cargo_rate"}
 
 
 def maturation_column(headings: Iterable[str]) -> str | None:
@@ -92,10 +95,15 @@ class Tabular(Answer):
         }
         coordinates = {name: as_array(list(values)) for name, values in self.axes.items()}
         dataset = xarray.Dataset(variables, coords=coordinates)
-        if "time_unit" in dataset and "time_unit" not in getattr(self, "labels", ()):
+        labels = getattr(self, "labels", ())
+        if "time_unit" in dataset and "time_unit" not in labels:
             unit = dataset["time_unit"].values.flat[0]
-            for name in dataset.variables.keys() & {*ALL_RATES, *TIMES}:
-                dataset[name].attrs["units"] = unit if name in TIMES else f"1/{unit}"
+            for name in dataset.variables.keys() - set(labels):
+                quantity = re.sub("^pinned_|_(se|low|high)$", "", name)
+                if quantity == "value" and "parameter" in dataset and "rank" not in dataset:
+                    quantity = dataset["parameter"].values.flat[0]  # A boundary solves for one parameter throughout.
+                if quantity in _TIME_COLUMNS | _RATE_COLUMNS:
+                    dataset[name].attrs["units"] = unit if quantity in _TIME_COLUMNS else f"1/{unit}"
         return dataset
 
 

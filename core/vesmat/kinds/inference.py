@@ -47,7 +47,8 @@ def _rows(inference: Inference) -> Iterator[dict[str, Any]]:
 
 
 def _solution(record: Record) -> Solution:
-    result = records.embedded_result(record)
+    # 0.4.0 and before left out the unit, which was the second then too.
+    result = records.embedded_result({**record, "model": {**record["model"], "time_unit": "s"}})
     # Format 3 stored neither the measured τ nor the whole error of η.
     tau = records.number(record.get("measured_tau"), result.tau)
     eta_se = records.number(record.get("solution_eta_se"), result.eta_se)

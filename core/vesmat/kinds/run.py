@@ -45,7 +45,9 @@ _DETAILS = {
     "eta_no_unit": ("η", "without runs that ended at unit size"),
 }
 # The table of another answer has only these of its result. It must lack n_ves, by which a table of runs is known.
-_BRIEF_ANSWERS = ("method", "status", "eta", "eta_se", "tau", "tau_se", "log10_tau", "runs", "seed", "note")
+_BRIEF_ANSWERS = (
+    "version", "method", "status", "eta", "eta_se", "tau", "tau_se", "log10_tau", "log10_tau_se", "runs", "seed", "note"
+)  # fmt: skip
 
 
 def model_and_answers(result: Result) -> dict[str, Any]:

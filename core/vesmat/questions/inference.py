@@ -314,8 +314,7 @@ def infer(
 ) -> Inference:
     """Solve for km over the measured ranges, with the rate laws of `template`."""
     settings = settings.seeded()
-    if template.time_unit:
-        template = with_checked(with_checked(template, {"time_unit": ""}), {"time_unit": "s"})  # as the spans are
+    template = with_checked(with_checked(template, {"time_unit": ""}), {"time_unit": "s"})  # as the spans are
     centre = tuple(_centre(span) for span in spans.values())
     corners = itertools.product(*spans.values())
     faces = _face_centres(spans, centre)
