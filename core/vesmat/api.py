@@ -375,13 +375,17 @@ def fit(
     return fit_measurements(measurements, source, cell, budding, known_habits, seed, control, progress)
 
 
-def _filming(model: Model, **given: Any) -> Filming:
-    interval = unwrapped(given.get("interval"))
-    if isinstance(interval, str) and parse_quantity(INTERVAL, interval, is_rate=False)[1] and not model.time_unit:
-        raise InputError(
-            f"interval = {quoted(interval)} has a unit, but the rates have none: give them one too, as in km = 3/min."
-        )
-    return Filming.parse(model.time_unit, **given)
+def _in_unit_of_interval(model: Model, *intervals: Any) -> Model:
+    """The model with its rates per the unit of the first interval that has one."""
+    for interval in intervals:
+        if isinstance(interval, str) and (unit := parse_quantity(INTERVAL, interval, is_rate=False)[1]):
+            if not model.time_unit:
+                raise InputError(
+                    f"interval = {quoted(interval)} has a unit, but the rates have none: give them one too, as in "
+                    "km = 3/min."
+                )
+            return model.replace(time_unit=unit)
+    return model
 
 
 def film(
@@ -399,8 +403,8 @@ def film(
     `filming` may have `tracks`, `interval` (such as "2s"), `noise`, `spread_j` and `spread_speed`, and the habits of
     imaging: `follows_b` (frames), `threshold`, `bleed`, `scaled`, `smoothed` and `shortest`.
     """
-    model = _model(model)
-    checked = _filming(model, **filming)
+    model = _in_unit_of_interval(_model(model), filming.get("interval"))
+    checked = Filming.parse(model.time_unit, **filming)
     from vesmat.files.saving import save
     from vesmat.questions.fitting.synthetic import synthetic_film
 
@@ -434,13 +438,13 @@ def plan(
     With `pinned`, also the chance of telling the two models apart by η. It is a Model, or changes to `model` such as
     "k=0.3". `simple` plans for a fit that is told the model's traits. `filming` is as for `film`.
     """
-    model = _model(model)
-    models = [model]
-    if pinned is not None:
-        models.append(with_changes(model, pinned) if isinstance(pinned, str) else in_unit_of(_model(pinned), model))
-    designs = {
-        _filming(model, tracks=n, interval=each, **filming) for n in _listed(tracks) for each in _listed(interval)
-    }
+    intervals = _listed(interval)
+    if isinstance(pinned, str):
+        pinned = with_changes(_model(model), pinned)
+    model = _in_unit_of_interval(_model(model), *intervals)
+    models = [model] if pinned is None else [model, in_unit_of(_model(pinned), model)]
+    unit = model.time_unit
+    designs = {Filming.parse(unit, tracks=n, interval=each, **filming) for n in _listed(tracks) for each in intervals}
     from vesmat.questions.fitting.planning import plan_experiment
 
     return plan_experiment(models, list(designs), bool(simple), _seed(seed), Control(workers, cancel), progress)

@@ -20,6 +20,8 @@ _SEED_LIMIT = 10**15
 # A seed that we draw has at most 11 digits, since a spreadsheet rounds longer ones when it saves CSV.
 _DRAWN_SEED_LIMIT = 10**11
 _DIGITS_A_SPREADSHEET_KEEPS = 6
+# The seeds of replicates lie this prime apart, so that those of seed 1 are not among those of seed 2.
+_REPLICATE_STRIDE = 1_000_000_007
 
 QUICK_TOL = 0.01
 """The standard error of η that a quick answer aims for, unless `tol` is given."""
@@ -102,6 +104,12 @@ class Settings:
         if self.seed is not None:
             return self
         return replace(self, seed=draw_seed() if seed is None else seed)
+
+    def for_replicate(self, number: int) -> "Settings":
+        """These seeded settings for a repeat of a model. Number 0 is the first, and keeps the seed."""
+        if not number:
+            return self
+        return replace(self, seed=((self.seed or 0) + number * _REPLICATE_STRIDE) % _DRAWN_SEED_LIMIT)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import vesmat
 from driving import curves_drawn, has_axes, journey, play_to, press, screen_text, settled, shown, type_in, until
 from vesmat import Model, preset
 from vesmat.model import held_pair
+from vesmat.model.parameters import PARAMETERS
 from vesmat_tui.explorer.forms import eta_curves
 from vesmat_tui.explorer.forms.eta_curves import curve_cells, flips_in_words
 from vesmat_tui.explorer.views.ensemble import comparison_lines
@@ -183,3 +184,12 @@ async def test_the_map_stays_still_while_a_failure_is_explained(app, pilot):
 @journey(model=preset("fig2a-maturation"))
 async def test_the_preset_whose_verdict_belies_its_name_says_so(app, pilot):
     await shown(pilot, "the paper prints η = 0.29", f"give {app.window.answers.result.eta:.2f}", "vesicular exchange")
+
+
+@journey()
+async def test_a_first_unit_gives_the_same_model_however_it_is_written(app, pilot):
+    form = app.window.form
+    in_minutes, in_seconds = (form.parse(PARAMETERS["km"], text) for text in ("3/min", "0.05/s"))
+    assert in_minutes == in_seconds.replace(time_unit="min") == Model(j="18/min", km="3/min", k="0.9/min")
+    with pytest.raises(vesmat.InputError, match="first give k_m one"):
+        form.parse(PARAMETERS["j"], "12/min")

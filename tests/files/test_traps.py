@@ -114,10 +114,18 @@ def test_a_rounded_seed_is_pointed_out(seed, warnings, caplog):
     assert sum("rounded by a spreadsheet" in message for message in caplog.messages) == 2 * warnings
 
 
+def test_replicates_get_their_own_runs_which_the_results_repeat(tmp_path, caplog):
+    table = vesmat.batch([{"j": 1}] * 3, runs=20, seed=1, out=tmp_path / "out.csv")
+    assert (len(set(table["tau"])), caplog.messages) == (3, [])
+    assert table[0].tau == vesmat.run(Model(j=1), runs=20, seed=1).tau
+    for seed in (None, 1):
+        assert vesmat.batch(tmp_path / "out.csv", seed=seed)["tau"].tolist() == table["tau"].tolist()
+
+
 def test_replicates_that_are_not_are_pointed_out(caplog):
     vesmat.batch([{"j": 1, "seed": 1}, {"j": 1, "seed": 2}, {"j": 2, "seed": 1}], runs=20)
     assert caplog.messages == []
-    vesmat.batch([{"j": 1, "rep": 1}, {"j": 2, "rep": 1}, {"j": 1, "rep": 2}], runs=20)
+    vesmat.batch([{"j": 1, "seed": 1}, {"j": 2, "seed": 1}, {"j": 1, "seed": 1}], runs=20)
     assert re.search("rows 1 and 3 .*identical.*column `seed`", caplog.text)
 
 

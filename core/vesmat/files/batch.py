@@ -1,5 +1,6 @@
 """A table of models, one a row."""
 
+import collections
 import functools
 import itertools
 import logging
@@ -55,6 +56,8 @@ class Batch:
     labels: dict[str, list[str]]
     lines: Sequence[int] = ()
     """Each row's number as its author sees it, if a person wrote the rows."""
+    replicates: Sequence[tuple[int, int]] = ()
+    """For each row that repeats a model and has no seed of its own: its position, and which repeat it is."""
 
 
 def _row_settings(flags: Settings, row: dict[str, Any], is_own_output: bool) -> Settings:
@@ -292,6 +295,7 @@ def batch_from(
     tasks: list[tuple[Model, Settings]] = []
     problems = []
     set_by_row = []
+    sharing_a_seed = collections.defaultdict(list)
     for count, (line, cells) in enumerate(sheet.rows, 1):
         if progress and count % _ROWS_PER_REPORT == 0:
             progress(count, len(sheet.rows))
@@ -308,6 +312,8 @@ def batch_from(
             row_model = _row_model(model, given, has_constants)
             if tasks:
                 row_model = in_unit_of(row_model, tasks[0][0])
+            if "seed" not in own_settings or (columns.is_own_output and settings.seed is not None):
+                sharing_a_seed[row_model].append(len(tasks))
             tasks.append((row_model, _row_settings(settings, own_settings, columns.is_own_output)))
         except InputError as error:
             problems.append(f"row {line}: {error}")
@@ -322,7 +328,8 @@ def batch_from(
     }
     if "time_unit" in labels and tasks[0][0].time_unit:
         labels["time_unit_input"] = labels.pop("time_unit")
-    batch = Batch(tasks, labels, lines=[line for line, _ in sheet.rows])
+    replicates = [(row, number) for rows in sharing_a_seed.values() for number, row in enumerate(rows) if number]
+    batch = Batch(tasks, labels, [line for line, _ in sheet.rows], replicates)
     _warn_of_doubts(batch, columns, set_by_row, model)
     warn_of_rounded_seeds(row_settings.seed for _, row_settings in tasks if row_settings.seed != settings.seed)
     return batch

@@ -145,6 +145,10 @@ def page_of(answer: Any, drawing: Drawing | None = None, bins: int = 60) -> "Pag
         raise drawing.mismatch()
     drawn = page(answer, drawing, bins)
     charts = [chart.with_unit(_time_unit(answer)) for chart in drawn.charts]
+    if drawing.pinned is not None or getattr(answer, "comparison", None) or name == "plan":
+        from vesmat.kinds.cargo import pinned_in_words
+
+        drawn = replace(drawn, caption=f"{drawn.caption} {pinned_in_words(answer, drawing.pinned)}".strip())
     return replace(drawn, charts=charts, provenance=provenance_of(answer))
 
 

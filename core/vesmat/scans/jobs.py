@@ -110,7 +110,13 @@ def _compute_missing(
 
 
 def _run_tasks(
-    tasks: list[Task], request: dict[str, Any], settings: Settings, job: Job, axes: Axes, labels: dict[str, list[str]]
+    tasks: list[Task],
+    request: dict[str, Any],
+    settings: Settings,
+    job: Job,
+    axes: Axes,
+    labels: dict[str, list[str]],
+    replicates: Sequence[tuple[int, int]] = (),
 ) -> Table:
     """The table of the tasks' results, also written to `job.out` if there is one.
 
@@ -134,6 +140,9 @@ def _run_tasks(
             results = _resumed_results(journal, len(tasks))
         settings = settings.seeded(journal.seed if journal else None)
         tasks = _with_seed(tasks, settings.seed)
+        for index, number in replicates:
+            model, own = tasks[index]
+            tasks[index] = model, own.for_replicate(number)
 
         started = time.perf_counter() - (journal.seconds if journal else 0.0)
 
@@ -199,6 +208,6 @@ def _digest(batch: Batch, common_seed: int | None) -> str:
 
 def run_batch(batch: Batch, settings: Settings, job: Job) -> Table:
     request = {"table": _digest(batch, settings.seed)}
-    table = _run_tasks(batch.tasks, request, settings, job, axes={}, labels=batch.labels)
+    table = _run_tasks(batch.tasks, request, settings, job, axes={}, labels=batch.labels, replicates=batch.replicates)
     _warn_of_false_replicates(table, batch.lines)
     return table

@@ -9,7 +9,7 @@ from rich.text import Text
 from vesmat.errors import InputError
 from vesmat.model import Model, departures, field_named, held_pair, idle_parameters, law_name
 from vesmat.model.constants import constants_in
-from vesmat.model.fields import Field
+from vesmat.model.fields import Field, to_digits
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.model.units import Rate
@@ -143,7 +143,7 @@ class ModelForm(Form):
                 raise InputError("the other rates have no unit yet: first give k_m one, as in 2/min.")
             km = changes["km"]
             if held_pair(model) == RATES:
-                changes |= {name: Rate(getattr(model, name) * km / model.km, km.unit) for name in RATES}
+                changes |= {name: Rate(to_digits(getattr(model, name) * km / model.km, 15), km.unit) for name in RATES}
         return model.replace(**changes)
 
     def apply(self, field: Field, text: str) -> None:
