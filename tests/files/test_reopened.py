@@ -12,6 +12,8 @@ from helpers import ROOT
 from vesmat import Model
 from vesmat.kinds import page_of, report_of
 from vesmat.kinds.methods import methods_paragraph
+from vesmat.questions.cargo import Comparison
+from vesmat.result import as_unfinished
 
 TIMED = Model(j="2/min", km="1/min", k="0.01/s", fusion="homotypic")
 STEADY = Model(size=5, ratio=3, km="2/h")
@@ -28,11 +30,18 @@ ANSWERS = {
     "censored run": lambda: vesmat.run(Model(j=50), **CUT_OFF),
     "split run": lambda: vesmat.run(TIMED, method="splitting", seed=1),
     "doubtful run": lambda: vesmat.run(TRAP, **SAMPLED),
+    "unfinished run": lambda: as_unfinished(vesmat.run(TIMED, **SAMPLED)),
     "run beyond a float": lambda: vesmat.run(Model(j=900)),
     "scan": lambda: vesmat.scan(STEADY, {"size": "2:9:3", "ratio": "1,2"}),
     "scan of a law": lambda: vesmat.scan(STEADY, {"alpha": [0, 1, 2]}, **SAMPLED),
     "scan of rates": lambda: vesmat.scan(TIMED, {"km": [2, 1], "fusion": ["constant", "homotypic"]}),
+    "scan of j": lambda: vesmat.scan(TIMED, {"j": "1:3/min:5"}),
+    "scan of k": lambda: vesmat.scan(Model(), {"k": "0.1:10:5:log"}),
+    "scan of the size": lambda: vesmat.scan(STEADY, {"size": "2:9:5:log"}),
+    "labelled sizes": lambda: vesmat.batch([{"cell": "a", "size": 3}, {"cell": "b", "size": 5}], STEADY),
     "batch": lambda: vesmat.batch([{"cell": "a", "j": 3}, {"cell": "b", "k": 0}], FRAMES.replace(km=1)),
+    "batch without labels": lambda: vesmat.batch([{"size": 3}, {"size": 5}], STEADY),
+    "batch of mixed methods": lambda: vesmat.batch([{"j": 1, "runs": 50}, {"j": 2, "method": "exact"}], TIMED, seed=1),
     "scan with a failure": lambda: vesmat.scan(Model(size=4, ratio=1, fusion="1 - c*phi", c=0.5), {"c": [0.5, 3]}),
     "path": lambda: vesmat.trace(TIMED, seed=1),
     "path on a grid": lambda: vesmat.trace(FRAMES, points=5, until=500, seed=1),
@@ -41,6 +50,7 @@ ANSWERS = {
     "censored paths": lambda: vesmat.trace(Model(j=4), max_events=30, until=9, **GRID),
     "cargo": lambda: vesmat.cargo(STEADY),
     "simulated cargo": lambda: vesmat.cargo(TIMED, **SAMPLED),
+    "cargo beside a pinned model": lambda: compared(STEADY.replace(alpha=2), STEADY),
     "censored cargo": lambda: vesmat.cargo(Model(j=50), **CUT_OFF),
     "sensitivity": lambda: vesmat.sensitivity(STEADY, seed=1),
     "simulated sensitivity": lambda: vesmat.sensitivity(TIMED, **SAMPLED),
@@ -55,6 +65,11 @@ ANSWERS = {
     "boundary in j": lambda: vesmat.boundary(TIMED, {"k": [0, 1]}, solve_for="j", seed=1),
 }
 SUFFIXES = [".csv", ".json", ".nc"]
+
+
+def compared(model, pinned):
+    own, other = (vesmat.cargo(each, **SAMPLED) for each in (model, pinned))
+    return dataclasses.replace(own, comparison=Comparison.of(other, own))
 
 
 @functools.cache
@@ -100,7 +115,9 @@ def test_it_says_the_same_or_less(name, suffix, tmp_path):
         assert words(converted) == words(opened)
         assert suffix == ".csv" or words(opened) == words(answer)
     assert unit_of(opened) == unit_of(answer)
-    if suffix != ".csv" or name.startswith("path"):  # A CSV file has no distributions or curves to draw.
+    if suffix != ".csv" or name.startswith(
+        ("path", "scan", "boundary")
+    ):  # A CSV file has no distributions or curves to draw.
         assert [chart.x.label for chart in page_of(opened).charts] == [
             chart.x.label for chart in page_of(answer).charts
         ]

@@ -4,6 +4,7 @@ import collections
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from vesmat.axes import Axes, constant_names, infer_axes
@@ -14,8 +15,9 @@ from vesmat.files.records import Record
 from vesmat.kinds import Kind
 from vesmat.kinds.run import model_and_answers
 from vesmat.model import held_pair
+from vesmat.model.fields import to_digits
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import PARAMETERS, RATES, STEADY
+from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
 from vesmat.report import Block, Columns, Line, Report
 from vesmat.result import Result
 from vesmat.settings import Settings
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 
 _MOST_PARAMETER_COLUMNS = 4
 _LONGEST_LABEL = 24
+_MOST_TYPED_DIGITS = 8
 
 
 def _body(table: Table) -> dict[str, Any]:
@@ -47,20 +50,26 @@ def _read(document: Record) -> Table:
     return Table(results, axes, document["labels"], settings, records.number(document["seconds"]))
 
 
-def _held_steady_state(results: list[Result], axes: Axes) -> bool:
-    """Whether size and ratio were held fixed, rather than the rates. CSV does not say, so this is a guess."""
-    if any(name in axes for name in STEADY):
-        return True
-    if any(name in axes for name in RATES):
-        return False
-    distinct_rates = {(result.model.j, result.model.k) for result in results}
-    return len(distinct_rates) > 1
+def _computed_values(results: list[Result], pair: tuple[str, ...]) -> int:
+    """How many values of a pair have more digits than anybody types."""
+    values = {getattr(result.model, name) for result in results for name in pair}
+    return sum(value != to_digits(value, _MOST_TYPED_DIGITS) for value in values if value and math.isfinite(value))
+
+
+def _held(results: list[Result], axes: Axes, rounder: tuple[str, ...]) -> tuple[str, ...]:
+    """The pair that is on an axis, or else the one that stays the same, or else the rounder."""
+    pairs = (RATES, STEADY)
+    scanned = [pair for pair in pairs if axes.keys() & pair]
+    constant = [pair for pair in pairs if len({attrgetter(*pair)(result.model) for result in results}) == 1]
+    return [*scanned, *(constant if len(constant) == 1 else []), rounder][0]
 
 
 def table_from_rows(rows: Sequence[Record], labels: dict[str, list[str]] | None = None) -> Table:
     results = [records.result_from_record(row, RATES) for row in rows]
-    axes = {} if labels else infer_axes([result.model for result in results])
-    if _held_steady_state(results, axes):
+    # CSV does not say which pair was held, and a scan of j alone is also one of the size. Rounder numbers tell.
+    derived_first = tuple(sorted((RATES, STEADY), key=lambda pair: -_computed_values(results, pair)))
+    axes = {} if labels else infer_axes([result.model for result in results], derived_first)
+    if _held(results, axes, rounder=derived_first[-1]) == STEADY:
         results = [replace(each, model=records.model_from_record(each.model.to_dict(), STEADY)) for each in results]
     return Table(results, axes, labels or {})
 
@@ -87,13 +96,14 @@ def _overview(table: Table) -> str:
 
 
 def _parameters_to_list(table: Table) -> list[str]:
-    """A scan's axes, or the first few parameters that vary in a batch, or else the rates."""
+    """A scan's axes, or the first few parameters that vary in a batch, or else the held pair."""
     if table.axes:
         return list(table.axes)
-    names = [name for name in PARAMETERS if name not in (*STEADY, "vesicle_sites")]
+    held = STEADY if all(held_pair(result.model) == STEADY for result in table) else RATES
+    names = [name for name in PARAMETERS if name not in (*OTHER_PAIR[held], "vesicle_sites")]
     names += constant_names(result.model for result in table)
     varying = [name for name in names if len({getattr(result.model, name, None) for result in table}) > 1]
-    return varying[:_MOST_PARAMETER_COLUMNS] or list(RATES)
+    return varying[:_MOST_PARAMETER_COLUMNS] or list(held)
 
 
 def _listed(table: Table, most_rows: int) -> Columns:
