@@ -174,7 +174,7 @@ class WhyView(View):
         if assumption := ranking.commitment:
             yield one_line(style("If lives end earlier or later than assumed", "muted"))
             findings = filter(None, [eta_at_earlier_commitment(ranking), _brief_flips(assumption)])
-            yield self._label("phi_commit") + style(" " + "; ".join(findings))
+            yield Text.assemble(self._label("phi_commit"), style("  " + "; ".join(findings)))
 
     def _share_lines(self, width: int) -> Iterator[Text]:
         look = self.session.look
