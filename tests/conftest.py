@@ -62,13 +62,13 @@ def command_here(capfd):
 @pytest.fixture
 def hasty(monkeypatch):
     """A fit or a plan with fewer films and a coarser map, for tests that are not about accuracy."""
-    from vesmat.questions.fitting import calibration, curves, search
+    from vesmat.questions.fitting import calibration, curves, rounds, search
 
     monkeypatch.setattr(curves, "_MAP_POINTS_PER_AXIS", 3)
     monkeypatch.setattr(calibration, "_FIRST_PILOTS", 200)
     monkeypatch.setattr(search, "_POPULATION", 400)
-    further = (search.Round(600, 400, 3e8),)
-    rounds = (search.Round(400, 400, 5e7, 12), search.Round(400, 400, 3e8, chooses_cropping=True), *further)
+    further = (rounds.Round(600, 400, 3e8),)
+    budgets = (rounds.Round(400, 400, 5e7, 12), rounds.Round(400, 400, 3e8, chooses_cropping=True), *further)
     for name in ("TRACK_ROUNDS", "LIFETIME_ROUNDS", "FIRST_DESIGN_ROUNDS"):
-        monkeypatch.setattr(search, name, rounds)
-    monkeypatch.setattr(search, "FURTHER_DESIGN_ROUNDS", further)
+        monkeypatch.setattr(rounds, name, budgets)
+    monkeypatch.setattr(rounds, "FURTHER_DESIGN_ROUNDS", further)

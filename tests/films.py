@@ -100,7 +100,8 @@ def film(
     """A table with a row for each spot. All tracks start at time 0, or at any time in a film of so many `frames`.
 
     `noise` is a share of the signal. `floor`, the constant noise, and `background` are shares of the steady size.
-    `bleaching` is a rate, and acts from the start of the film. `gaps` is the probability that a frame is missing.
+    `bleaching` is a rate, or one for A and one for B, and acts from the start of the film. `gaps` is the probability
+    that a frame is missing.
 
     The rest are habits of imaging. B is followed for a number of frames in the range `follows_b`, and loses the share
     `fading` of its last value in each. A track starts once it has the share `threshold` of the steady size. An A site
@@ -113,8 +114,10 @@ def film(
     gain_b = rng.uniform(20, 200)
     steady_sites = model.size * model.nv
 
-    def brightness(sites, t, gain, typical_sites):
-        signal = sites * math.exp(-bleaching * t) * rng.gauss(1, noise)
+    bleaching_a, bleaching_b = bleaching if isinstance(bleaching, tuple) else (bleaching, bleaching)
+
+    def brightness(sites, bleached, gain, typical_sites):
+        signal = sites * math.exp(-bleached) * rng.gauss(1, noise)
         return gain * (signal + typical_sites * rng.gauss(background, floor))
 
     rows = []
@@ -143,8 +146,8 @@ def film(
         censored = int(len(seen) == most_frames)
         for frame, state in enumerate(seen):
             t = (first_frame + frame) * interval
-            a = brightness(state.a, t, gain_a, 0.3 * steady_sites)
-            b = brightness(state.b + bleed * state.a, t, gain_b, 0.7 * steady_sites)
+            a = brightness(state.a, bleaching_a * t, gain_a, 0.3 * steady_sites)
+            b = brightness(state.b + bleed * state.a, bleaching_b * t, gain_b, 0.7 * steady_sites)
             is_gap = 0 < frame < len(seen) - 1 and rng.random() < gaps
             if not is_gap:
                 rows.append((track, t, a, b, censored))
@@ -163,11 +166,11 @@ def process(trace, smoothed, scaled):
     return 100 * trace / trace.max() if scaled == "peak" else trace
 
 
-HABITS = ("follows_b", "threshold", "scaled", "smoothed", "bleed")
+HABITS = ("follows_b", "threshold", "scaled", "smoothed", "bleed", "bleaching")
 
 
-def random_habits(seed, truth, names):
-    """Arguments for `film` that give it the named habits, at random strengths."""
+def random_habits(seed, truth, names, life):
+    """Arguments for `film` that give it the named habits, at random strengths. `life` is that of a typical track."""
     rng = random.Random(f"habits {seed}")
     longest = rng.randint(10, 50)
     strengths = {
@@ -178,7 +181,19 @@ def random_habits(seed, truth, names):
         "smoothed": {"smoothed": rng.choice([3, 5])},
         "bleed": {"bleed": rng.uniform(0.05, 0.6)},
     }
+    rate = rng.uniform(0.1, 0.5) / life
+    strengths["bleaching"] = {"bleaching": rng.choice([(rate, rate), (rate, rate), (rate / 3, rate), (rate, rate / 3)])}
     return {argument: value for name in names for argument, value in strengths[name].items()}
+
+
+def random_imaging(rng, life, seed):
+    return {
+        "noise": rng.uniform(0.03, 0.2),
+        "floor": rng.uniform(0, 0.05),
+        "background": rng.random(),
+        "interval": life / rng.uniform(15, 60),
+        "seed": seed,
+    }
 
 
 def random_case(seed, **laws):
@@ -190,18 +205,11 @@ def random_case(seed, **laws):
     crossing = vesmat.boundary(template, {}, eta=rng.uniform(0.1, 0.9), seed=seed, workers=1).crossings[0]
     model = crossing.model.replace(km=rng.uniform(0.01, 1))
     truth = vesmat.run(model, seed=seed, distributions=False, workers=1)
-    imaging = {
-        "noise": rng.uniform(0.03, 0.2),
-        "floor": rng.uniform(0, 0.05),
-        "background": rng.random(),
-        "interval": truth.tau / rng.uniform(15, 60),
-        "seed": seed,
-    }
-    return truth, imaging
+    return truth, random_imaging(rng, truth.tau, seed)
 
 
 def random_traits(rng):
-    """Each of seven traits leaves its default with a chance of 0.4. The fit knows all but linear budding."""
+    """Each trait leaves its default with a chance of 0.4, and n_v of 0.6. The fit knows all but linear budding."""
     traits = {
         "alpha": 0.5 * 40 ** rng.random(),
         "beta": rng.uniform(0.1, 0.7),
@@ -211,11 +219,15 @@ def random_traits(rng):
         "spread_j": rng.uniform(0.1, 0.35),
         "spread_speed": rng.uniform(0.1, 0.35),
     }
-    return {name: value for name, value in traits.items() if rng.random() < 0.4}
+    sites = {"nv": round(2 * 10 ** rng.random())} if rng.random() < 0.6 else {}
+    return {name: value for name, value in traits.items() if rng.random() < 0.4} | sites
 
 
 def varied_case(seed):
-    """As `random_case`, for a cell with `random_traits`. The true result is that of its median compartment."""
+    """As `random_case`, for a cell with `random_traits`. The true result is that of its median compartment.
+
+    It bleaches with a chance of 0.3, and has each other habit with a chance of 0.1.
+    """
     import vesmat
 
     rng = random.Random(f"varied {seed}")
@@ -226,21 +238,18 @@ def varied_case(seed):
         model = vesmat.Model(size=8 * 25 ** rng.random(), fusion=fusion, km=rng.uniform(0.01, 1), **traits)
         wanted = rng.uniform(0.1, 0.9)
         low, high = 0.7, 3000
+        settings = {"seed": seed, "workers": 1}
         for _ in range(10):
             model = model.replace(ratio=math.sqrt(low * high))
-            rough = vesmat.run(model, runs=300, max_events=30_000, seed=seed, distributions=False, workers=1)
+            rough = vesmat.run(model, runs=200, max_events=10_000 * (2 + model.nv), distributions=False, **settings)
             low, high = (model.ratio, high) if rough.eta > wanted or rough.censored else (low, model.ratio)
-        truth = vesmat.run(model, runs=40_000, max_events=10**6, seed=seed, samples=True, workers=1)
+        runs = int(min(max(3e7 * rough.runs / rough.events, 2000), 40_000))
+        truth = vesmat.run(model, runs=runs, max_events=10**6 * model.nv, samples=True, **settings)
         lives = truth.samples["t_mat"]
         # With a high β most lives end at once. Frames are set by the others, and one in 20 must be trackable.
         trackable = lives[lives > 0.1 * (lives @ lives) / lives.sum()]
         if truth.status == "ok" and 0.05 < truth.eta < 0.95 and len(trackable) > len(lives) / 20:
             break
-    imaging = {
-        "noise": rng.uniform(0.03, 0.2),
-        "floor": rng.uniform(0, 0.05),
-        "background": rng.random(),
-        "interval": trackable.mean() / rng.uniform(15, 60),
-        "seed": seed,
-    }
-    return truth, imaging | spreads
+    imaging = random_imaging(rng, trackable.mean(), seed)
+    habits = [name for name in HABITS if rng.random() < (0.3 if name == "bleaching" else 0.1)]
+    return truth, imaging | spreads | random_habits(seed, truth, habits, trackable.mean())

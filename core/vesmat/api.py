@@ -316,6 +316,7 @@ def fit(
     interval: float | str | None = None,
     k: Measured | None = None,
     fusion: str | None = None,
+    nv: int | None = None,
     alpha: float | None = None,
     beta: float | None = None,
     steps: float | str | None = None,
@@ -329,6 +330,7 @@ def fit(
     scaled: bool | str | None = None,
     smoothed: int | str | None = None,
     bleed: float | str | None = None,
+    bleaching: bool | str | None = None,
     shortest: float | str | None = None,
     check: bool = False,
     encoding: str | None = None,
@@ -346,18 +348,18 @@ def fit(
     between frames, such as "2s", and `k` a range for the budding rate. `model` gives the rate laws that are assumed.
     The data choose the fusion law, unless `fusion` is given or the model's is not constant.
 
-    The traits `alpha` to `spread_speed` are fitted, unless they are given here, or the model does not have the paper's
+    The traits `nv` to `spread_speed` are fitted, unless they are given here, or the model does not have the paper's
     value. `simple` fixes the rest at the paper's values. `free` fits constants of written laws, as in {"n": (1, 8)}.
 
-    `follows_b` to `bleed` state what is known about the imaging. What is left out is found from the data.
+    `follows_b` to `bleaching` state what is known about the imaging. What is left out is found from the data.
     `shortest` is the shortest life that would have been seen, and by default is judged from those that were.
     With `check` the data are only read, and the Fit has no estimates.
     """
-    traits = {"alpha": alpha, "beta": beta, "steps": steps, "phi_commit": phi_commit}
+    traits = {"nv": nv, "alpha": alpha, "beta": beta, "steps": steps, "phi_commit": phi_commit}
     cell = Cell.parse(_model(model), fusion, simple, free, spread_j=spread_j, spread_speed=spread_speed, **traits)
     seed = _seed(seed)
     control = Control(workers, cancel)
-    known_habits = KnownHabits.parse(follows_b, threshold, scaled, smoothed, bleed, shortest)
+    known_habits = KnownHabits.parse(follows_b, threshold, scaled, smoothed, bleed, bleaching, shortest)
     from vesmat.measurements import reading
     from vesmat.questions.fitting.preview import preview
 
@@ -401,7 +403,7 @@ def film(
     """A synthetic film of a model, which `fit` takes as it is or as a CSV file. `out` saves it.
 
     `filming` may have `tracks`, `interval` (such as "2s"), `noise`, `spread_j` and `spread_speed`, and the habits of
-    imaging: `follows_b` (frames), `threshold`, `bleed`, `scaled`, `smoothed` and `shortest`.
+    imaging: `follows_b` (frames), `threshold`, `bleed`, `bleaching`, `scaled`, `smoothed` and `shortest`.
     """
     model = _in_unit_of_interval(_model(model), filming.get("interval"))
     checked = Filming.parse(model.time_unit, **filming)

@@ -79,9 +79,9 @@ def test_a_missing_kernel_is_compiled_by_a_child(tmp_path, monkeypatch):
 KERNELS_OF_A_FIT = """
 import vesmat
 from vesmat.engines.runtime.jit import KERNELS
-from vesmat.questions.fitting import search
+from vesmat.questions.fitting import rounds
 
-search.TRACK_ROUNDS = search.TRACK_ROUNDS[:2]  # The later rounds use the same kernels.
+rounds.TRACK_ROUNDS = rounds.TRACK_ROUNDS[:2]  # The later rounds use the same kernels.
 vesmat.fit("film.csv", seed=1, fusion="constant")
 print(*(name.split(":")[0] for name, kernel in KERNELS.items() if kernel._compiled))
 """

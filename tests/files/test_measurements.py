@@ -244,14 +244,6 @@ def test_a_row_for_each_channel(read):
     np.testing.assert_array_equal(found.film.channels, plain.film.channels)
 
 
-@pytest.mark.parametrize(("frames", "is_noted"), [(6, True), (60, False)])
-def test_a_measured_mean_that_is_notably_short_of_the_lives_says_so(read, frames, is_noted):
-    rows = "".join(f"{track},{frame}\n" for track in range(3) for frame in range(frames + track))
-    (group,) = read("track,t\n" + rows).groups
-    assert (group.measured_mean, group.film.lifetimes.mean()) == (frames, frames + 1)
-    assert any("one frame less" in note for note in group.notes) == is_noted
-
-
 def test_a_column_that_is_guessed_to_name_films_is_offered_for_groups(read):
     rows = "".join(f"{name},{track},{frame}\n" for name in ("wt", "mut") for track in range(3) for frame in range(9))
     assert any("give --by strain" in note for note in read("strain,track,t\n" + rows).notes)

@@ -15,7 +15,7 @@ from vesmat.engines.runtime.control import Control
 from vesmat.files.documents import to_document
 from vesmat.measurements.reading import Named, read_measurements
 from vesmat.model import laws_of
-from vesmat.questions.fitting import search
+from vesmat.questions.fitting import rounds
 from vesmat.questions.fitting.fitter import prepared
 from vesmat_tui.flags import parse_pin
 
@@ -37,7 +37,7 @@ def test_the_film_kernel_agrees_with_the_path_kernel(model):
 
 def test_two_groups_from_the_file_to_the_other_commands(command_here, tmp_path, monkeypatch):
     # The later rounds cost most, and only narrow the intervals. `test_a_film_with_every_habit` has them.
-    monkeypatch.setattr(search, "TRACK_ROUNDS", search.TRACK_ROUNDS[:5])
+    monkeypatch.setattr(rounds, "TRACK_ROUNDS", rounds.TRACK_ROUNDS[:5])
     monkeypatch.chdir(tmp_path)
     parts = {
         "wt": films.film(MATURING, 3, 1, frames=300, gaps=0.05),

@@ -64,7 +64,8 @@ def test_regular_lifetimes_name_no_fusion_law_unless_the_steps_are_known(hasty):
 
 def test_a_flag_fixes_a_trait_even_at_the_papers_value(hasty, command_here, tmp_path):
     LIVES.to_csv(tmp_path / "lives.csv")
-    command_here("fit", tmp_path / "lives.csv", "--alpha", 0, "--steps", 2, "--seed", 1, "--out", tmp_path / "f.json")
+    fixed = ("--nv", 1, "--alpha", 0, "--steps", 2)
+    command_here("fit", tmp_path / "lives.csv", *fixed, "--seed", 1, "--out", tmp_path / "f.json")
     fit = vesmat.load(tmp_path / "f.json")
     assert (fit.assumed["alpha"], fit[0].model.steps, list(fit[0].traits)) == (0, 2, ["phi_commit"])
 
@@ -84,7 +85,7 @@ def test_a_free_constant_is_fitted(hasty, command_here, tmp_path):
 def test_what_the_model_or_the_user_gives_is_not_fitted():
     assert Cell.parse(Model(), None, False, None).fitted.keys() == TRAITS.keys()
     cell = Cell.parse(Model(beta=0.3), "constant", False, None, spread_j=0.2, steps=1, alpha=None)
-    assert (list(cell.fitted), cell.chooses_fusion) == (["alpha", "phi_commit", "spread_speed"], False)
+    assert (list(cell.fitted), cell.chooses_fusion) == (["nv", "alpha", "phi_commit", "spread_speed"], False)
     assert (cell.template.beta, cell.spreads["spread_j"]) == (0.3, 0.2)
 
 

@@ -31,6 +31,7 @@ _OWN_COLUMNS = {*_TABLE_COLUMNS, *TRACE_COLUMNS}
 _FREE_TEXT = {
     "group",
     "notes",
+    "fit_details",
     "eta_note",
     "range",
     "flips",

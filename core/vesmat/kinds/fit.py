@@ -1,19 +1,22 @@
 """A fit of measurements."""
 
 import collections
+import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from vesmat.charts.drawing import Drawing
 from vesmat.files import records
 from vesmat.files.cells import is_gap
+from vesmat.files.documents import plain
 from vesmat.files.records import Record
 from vesmat.kinds import Kind
 from vesmat.kinds import fit_words as words
-from vesmat.model import Model
-from vesmat.model.parameters import STEADY
+from vesmat.model import Model, law_name
+from vesmat.model.parameters import PARAMETERS, STEADY
 from vesmat.questions.fitting.findings import QUANTITIES, Difference, Estimate, Fit, GroupFit, Read
+from vesmat.questions.fitting.traits import TRAITS
 from vesmat.report import Block, Columns, Line, Report
 from vesmat.words import counted, number
 
@@ -21,6 +24,13 @@ if TYPE_CHECKING:
     from vesmat.charts.spec import Page
 
 _LONGEST_GROUP_NAME = 24
+# This column of a CSV file holds, as JSON, what the report needs and has no column of its own.
+_DETAILS = "fit_details"
+_DETAILS_OF_THE_FIT = ("source", "columns", "assumed", "notes", "seconds", "abridged")
+_ABRIDGED = (
+    "This CSV file is from an earlier version, which stored neither the comparison of groups nor all that was assumed. "
+    "The fit's JSON file has both."
+)
 
 
 def _estimate(record: Record) -> Estimate:
@@ -71,17 +81,19 @@ def _read(record: Record) -> Fit:
         fits=[_group_fit(group) for group in record["fits"]],
         differences=[_difference(difference) for difference in record["differences"]],
         seconds=records.number(record["seconds"]),
+        abridged=record.get("abridged", False),
         **{name: record[name] for name in stored_as_they_are},
     )
 
 
-def _nested_group(row: Record) -> dict[str, Any]:
+def _nested_group(row: Record, details: Record) -> dict[str, Any]:
     """One row of a fit's CSV file, rearranged as JSON stores a group."""
     prior_only = records.label(row["prior_only"]).split()
     read: dict[str, Any] = {name: int(records.number(row[f"read_{name}"])) for name in ("n", "used", "censored")}
     read["mean_duration"] = records.number(row["read_mean_duration"])
     read["measured_mean"] = records.number(row.get("read_measured_mean"))
     read["kind"] = records.label(row["read_kind"])
+    read["left_out"] = details.get("left_out", {})
 
     def estimate(name: str, column: str) -> dict[str, Any]:
         return {
@@ -100,7 +112,8 @@ def _nested_group(row: Record) -> dict[str, Any]:
         "adequate": None if is_gap(row["adequate"]) else records.label(row["adequate"]).lower() == "true",
         **{name: estimate(name, name) for name in QUANTITIES},
         "traits": {name: estimate(name, f"{name}_median") for name in traits},
-        "finished": records.label(row.get("finished", "")).lower() != "false",
+        **{name: records.label(row.get(name, "")).lower() != "false" for name in ("finished", "settled")},
+        "habits": details.get("habits", {}),
         "verdict": records.label(row["verdict"]),
         "behaviour": records.label(row["behaviour"]),
         "p_value": row["p_value"],
@@ -112,14 +125,43 @@ def _nested_group(row: Record) -> dict[str, Any]:
     }
 
 
+def _rows(fit: Fit) -> Iterator[dict[str, Any]]:
+    """Each row is whole, so that a user may keep only some of them."""
+    shared = {name: getattr(fit, name) for name in _DETAILS_OF_THE_FIT}
+    for row, group in zip(fit.rows(), fit, strict=True):
+        differences = [each for each in fit.differences if each.group == group.group]
+        own = {"left_out": group.read.left_out, "habits": group.habits, "differences": differences}
+        yield row | {_DETAILS: json.dumps(plain(shared | own), ensure_ascii=False)}
+
+
+def _surely_assumed(groups: list[Record]) -> dict[str, Any]:
+    """What an abridged fit must have assumed: its written laws, and the traits without an interval."""
+    for group in groups:
+        if model := _best_model(group["model"]):
+            names = [name for name in TRAITS if name in PARAMETERS and name not in group["traits"]]
+            written = [event for event in ("fusion", "maturation") if not law_name(model, event)]
+            return {name: getattr(model, name) for name in (*names, "budding", *written)}
+    return {}
+
+
 def _read_rows(rows: Sequence[Record]) -> Fit:
-    """The fit in a CSV file, which has a row for each group but neither curves nor differences."""
+    """The fit in a CSV file, which has a row for each group, and everything but the curves."""
     first = rows[0]
-    return Fit(
-        seed=records.field_value("seed", first["seed"]),
-        version=records.label(first["version"]),
-        fits=[_group_fit(_nested_group(row)) for row in rows],
-        time_unit=records.label(first["time_unit"]) or None,
+    details = [json.loads(records.label(row.get(_DETAILS)) or "{}") for row in rows]
+    groups = list(map(_nested_group, rows, details))
+    names = [group["group"] for group in groups]
+    lacking = {"source": "", "columns": {}, "notes": [], "seconds": None, "abridged": True}
+    return _read(
+        (details[0] or lacking | {"assumed": _surely_assumed(groups)})
+        | {
+            "fits": groups,
+            "differences": [
+                each for own in details for each in own.get("differences", []) if each["reference"] in names
+            ],
+            "seed": records.field_value("seed", first["seed"]),
+            "version": records.label(first["version"]),
+            "time_unit": records.label(first["time_unit"]) or None,
+        }
     )
 
 
@@ -130,12 +172,12 @@ def _warnings(fit: Fit) -> list[str]:
         for note in group.notes:
             groups_by_note.setdefault(note, []).append(str(group.group))
     # The first note of a group without a verdict says why it has none. Those notes come first.
-    reasons = {group.notes[0] for group in fit if not group.adequate and group.notes}
+    reasons = {group.notes[0] for group in fit if not (group.adequate and group.settled) and group.notes}
     warnings = []
     for note in sorted(groups_by_note, key=lambda note: note not in reasons):
         groups = groups_by_note[note]
         warnings.append(f"{', '.join(groups)}: {note}" if len(groups) < len(fit) else note)
-    return warnings + fit.notes
+    return warnings + fit.notes + [_ABRIDGED] * fit.abridged
 
 
 def _group_row(group: GroupFit, time_unit: str | None) -> tuple[str, ...]:
@@ -199,7 +241,7 @@ def _report(fit: Fit, most_rows: int) -> Report:
             else []
         )
         if group.adequate:
-            law = words.law_in_words(group, "fusion" in fit.assumed)
+            law = words.law_in_words(group, fit)
             numbers = [
                 Columns(words.estimate_rows(group, fit.time_unit)),
                 Line(f"{words.traits_in_words(group)} {law}".strip()),
@@ -223,4 +265,4 @@ def _body(fit: Fit) -> dict[str, Any]:
     return ({"verdict": fit[0].verdict} if len(fit) == 1 else {}) | vars(fit)
 
 
-KIND = Kind(_body, _read, _read_rows, _report, _page, points=lambda fit: fit.fits)
+KIND = Kind(_body, _read, _read_rows, _report, _page, _rows, points=lambda fit: fit.fits)

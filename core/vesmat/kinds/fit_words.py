@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from vesmat.model.laws import FUSION_LAWS
-from vesmat.questions.fitting.findings import Difference, Estimate, Fit, GroupFit
+from vesmat.questions.fitting.findings import FEWEST_FOR_A_VERDICT, Difference, Estimate, Fit, GroupFit
 from vesmat.questions.fitting.traits import TRAITS
 from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, counted, number, plural_unit
 
@@ -36,7 +36,7 @@ def _rounded(value: float) -> str:
 def _interval(estimate: Estimate) -> str:
     if estimate.high < math.inf:
         return " to ".join(dict.fromkeys((_rounded(estimate.low), _rounded(estimate.high))))
-    return f"above {_rounded(estimate.low)}" if estimate.low else "unbounded"
+    return f"{_rounded(estimate.low)} or more" if estimate.low else "unbounded"
 
 
 def _with_interval(estimate: Estimate, unit: str = "", largest_possible: float = math.inf) -> str:
@@ -135,9 +135,7 @@ def columns_in_words(fit: Fit) -> str:
 def _assumed_value(value: list[float] | str | float) -> str:
     if isinstance(value, list):
         return " to ".join(map(number, value))
-    if isinstance(value, str):
-        return value
-    return number(value)
+    return str(value) if isinstance(value, str) or value == math.inf else number(value)
 
 
 def assumed_in_words(fit: Fit) -> str:
@@ -162,32 +160,84 @@ def read_in_words(fit: GroupFit) -> str:
     return text
 
 
-def law_in_words(fit: GroupFit, is_assumed: bool) -> str:
+def law_in_words(group: GroupFit, fit: Fit) -> str:
     """The fusion law, how sure it is, and the class of behaviour."""
-    if fit.fusion == UNDECIDED:
-        return f"Either fusion law fits; class: {fit.behaviour}."
-    probability = max(fit.homotypic_probability, 1 - fit.homotypic_probability)
-    if is_assumed:
+    if group.fusion == UNDECIDED:
+        return f"Either fusion law fits; class: {group.behaviour}."
+    probability = max(group.homotypic_probability, 1 - group.homotypic_probability)
+    if "fusion" in fit.assumed:
         certainty = "assumed"
+    elif fit.abridged and probability == 1:
+        certainty = "the file does not say whether assumed or fitted"
     elif probability > 0.99:
         certainty = "probability over 0.99"
     else:
         certainty = f"probability {probability:.2f}"
-    law = f"{fit.fusion.capitalize()} fusion" if fit.fusion in FUSION_LAWS else f"Fusion = {fit.fusion}"
-    return f"{law} ({certainty}); class: {fit.behaviour}."
+    law = f"{group.fusion.capitalize()} fusion" if group.fusion in FUSION_LAWS else f"Fusion = {group.fusion}"
+    return f"{law} ({certainty}); class: {group.behaviour}."
+
+
+def _has_too_few(fit: GroupFit) -> bool:
+    return fit.read.used - fit.read.censored < FEWEST_FOR_A_VERDICT
+
+
+def _why_undecided(fit: GroupFit) -> str:
+    if fit.adequate is False:
+        return "the model does not describe these data"
+    if _has_too_few(fit):
+        return "too few data"
+    if fit.adequate is None:
+        return "the model could not be checked"
+    if not fit.settled:
+        return "the search did not settle within what the fit tries"
+    if fit.eta.low <= 0.5 <= fit.eta.high:
+        return "these data allow η on both sides of 0.5"
+    return "compartments too rare for this film may rule η"
 
 
 def verdict_in_words(fit: GroupFit) -> str:
     if not fit.finished:
         return f"Unfinished, and not checked: so far η is {said(fit, 'eta', None)}, and τ {said(fit, 'tau', None)}."
-    if fit.adequate is None:
-        return "Undecided: too few data."
-    if not fit.adequate:
-        return "Undecided: the model does not describe these data."
     if fit.verdict == UNDECIDED:
-        return "Undecided: these data allow η on both sides of 0.5."
+        return f"Undecided: {_why_undecided(fit)}."
     route = "in vesicles" if fit.verdict == EXCHANGE else "as whole compartments"
     return f"{fit.verdict.capitalize()}: most membrane leaves {route}."
+
+
+def _outcome_in_words(group: GroupFit, fit: Fit) -> str:
+    if not group.finished:
+        return "The fit was stopped before its end, and was not checked."
+    if group.adequate is None:
+        return f"The fit was not checked: {'too few data' if _has_too_few(group) else 'too few usable films'}."
+    check = "The fit was checked against films simulated from the posterior"
+    check = "" if math.isnan(group.p_value) else f"{check} (p = {number(group.p_value, 2)}). "
+    return check + (law_in_words(group, fit) if group.adequate and group.settled else verdict_in_words(group))
+
+
+def methods_in_words(fit: Fit) -> list[str]:
+    """The sentences of a methods paragraph. They claim only the steps that were really taken."""
+    named = [(f"{group.group}: " * bool(group.group), group) for group in fit]
+    data = f"The data were {'; '.join(name + read_in_words(group) for name, group in named)}."
+    if fit.seed is None:
+        return [data, "They were only read, and nothing was fitted."]
+    if not fit.model:
+        was_stopped = not all(group.finished for group in fit)
+        return [data, "The work was stopped before it gave a result." if was_stopped else "They gave no estimates."]
+    traits = dict.fromkeys(name for group in fit for name in group.traits)
+    chose_fusion = "fusion" not in fit.assumed and not fit.abridged
+    sentences = [
+        "The model was fitted by simulation-based Bayesian inference, from the summary statistics of thousands of "
+        "simulated films. Estimates are those of the median compartment, with 95 % credible intervals.",
+        data,
+        f"Fitted: {', '.join(['j', 'km', 'k', *['the fusion law'] * chose_fusion, *traits])}.",
+        *(name + _outcome_in_words(group, fit) for name, group in named),
+    ]
+    if fit.differences:
+        reference = fit.differences[0].reference
+        sentences.append(
+            f"Groups were fitted separately, and their posterior samples compared with those of {reference}."
+        )
+    return [*sentences, assumed_in_words(fit)]
 
 
 def so_far_in_words(fit: Fit) -> str:
@@ -201,8 +251,10 @@ def short_verdict(fit: GroupFit) -> str:
     if not fit.finished:
         return "unfinished"
     if fit.adequate is None:
-        return "too few"
-    return fit.verdict.split()[-1] if fit.adequate else "misfit"
+        return "too few" if _has_too_few(fit) else "unchecked"
+    if not fit.adequate:
+        return "misfit"
+    return fit.verdict.split()[-1] if fit.settled else "unsettled"
 
 
 def _changes(estimate: Estimate, unchanged: float) -> bool:

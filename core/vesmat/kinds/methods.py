@@ -11,7 +11,7 @@ from vesmat.model.laws import EVENTS, NAMED_FORMULAS
 from vesmat.model.parameters import OTHER_PAIR
 from vesmat.result import Result, is_sampled
 from vesmat.version import __version__
-from vesmat.words import counted, number, parameter_text, plural_unit
+from vesmat.words import UNDECIDED, counted, number, parameter_text, plural_unit
 
 _MODEL = (
     "We used the stochastic model of organelle maturation of Vagne and Sens (arXiv:1606.01075). A compartment has A "
@@ -34,9 +34,6 @@ _OF_KINDS = {
     "trace": f"Paths came from {_METHODS['ssa']}.",
     "film": f"Tracks came from {_METHODS['ssa']}, with simulated imaging.",
     "plan": "The precision of each design was predicted from the likelihood that a fit learns, for simulated films.",
-    "fit": "The model was fitted by simulation-based Bayesian inference, from the summary statistics of thousands of "
-    "simulated films. Estimates are those of the median compartment, with 95 % credible intervals, and the fit was "
-    "checked against films simulated from the posterior.",
 }
 # What an answer's own result stands for, where η and τ are quoted from another.
 _OWN_SUBJECTS = {"run": "The distributions", "cargo": "The stays", "sensitivity": "The η that effects start from"}
@@ -162,17 +159,11 @@ def _of_quoted(quoted: Result, models: Sequence[Model]) -> list[str]:
 
 
 def _of_fit(fit: Any) -> list[str]:
-    from vesmat.kinds.fit_words import assumed_in_words, law_in_words, read_in_words, verdict_in_words
+    """A fit's parameters are its results, and belong with their intervals. Its laws are named only if they hold."""
+    from vesmat.kinds.fit_words import methods_in_words
 
-    traits = dict.fromkeys(name for group in fit for name in group.traits)
-    fitted = ", ".join(["j", "km", "k", *["the fusion law"] * ("fusion" not in fit.assumed), *traits])
-    named = [(f"{group.group}: " * bool(group.group), group) for group in fit]
-    data = "; ".join(name + read_in_words(group) for name, group in named)
-    outcomes = [
-        name + (law_in_words(group, "fusion" in fit.assumed) if group.adequate else verdict_in_words(group))
-        for name, group in named
-    ]
-    return [f"The data were {data}.", f"Fitted: {fitted}.", *outcomes, assumed_in_words(fit)]
+    models = [group.model for group in fit if group.adequate and group.settled and group.fusion != UNDECIDED]
+    return [*[_MODEL] * bool(fit.model), *(_parameters(models, ())[:1] if models else []), *methods_in_words(fit)]
 
 
 def methods_paragraph(answer: Any, quoted: Result | None = None) -> str:
@@ -181,6 +172,8 @@ def methods_paragraph(answer: Any, quoted: Result | None = None) -> str:
     `quoted` is the result from which the user reads η and τ, if that is not the answer's own.
     """
     kind = name_of_kind(answer)
+    if kind == "fit":
+        return " ".join([*_of_fit(answer), f"All was computed with vesmat {answer.version}."])
     points = kind_of(answer).points(answer)
     # A report about one model rests on its result, and an inference on the results at its solutions.
     sources = [part for point in points for part in getattr(point, "solutions", [point])]
@@ -188,11 +181,9 @@ def methods_paragraph(answer: Any, quoted: Result | None = None) -> str:
     models = [result.model for result in results if getattr(result, "model", None)]
     sentences = [_MODEL]
     if models:
-        laws, parameters = _parameters(models, _solved_for(answer, kind))
-        # A fit's parameters are its results, and belong with their intervals.
-        sentences += [laws] if kind == "fit" else [laws, parameters]
+        sentences += _parameters(models, _solved_for(answer, kind))
     unit = models[0].time_unit if models else getattr(answer, "time_unit", "")
-    if unit and kind != "fit":
+    if unit:
         sentences.append(f"Times are in {plural_unit(unit)}, and rates per {unit}.")
     if quoted:
         sentences += _of_quoted(quoted, models)
@@ -200,9 +191,7 @@ def methods_paragraph(answer: Any, quoted: Result | None = None) -> str:
     seed = (
         (getattr(answer, "provenance", None) or provenance_of(answer))["seed"] if models or kind == "figure" else None
     )
-    if kind == "fit":
-        sentences += _of_fit(answer)
-    elif seed is not None:
+    if seed is not None:
         sentences.append(f"The random seed was {seed}.")
     if quoted and is_sampled(quoted) and quoted.seed != seed:
         sentences.append(f"The seed for η and τ was {quoted.seed}.")

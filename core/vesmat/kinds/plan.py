@@ -49,7 +49,8 @@ def _read_rows(rows: Sequence[Record]) -> Plan:
     """The CSV files of 0.4.0 have the pinned model's η, but not its parameters."""
     first = rows[0]
     pinned = {name.removeprefix(PINNED_PREFIX): first[name] for name in first if name.startswith(PINNED_PREFIX)}
-    settings = {name: FILMING[name].parse(first[name]) for name in FILMING if name not in ("tracks", "interval")}
+    stored = [name for name in FILMING if name in first and name not in ("tracks", "interval")]
+    settings = {name: FILMING[name].parse(first[name]) for name in stored}
     settings["simple"] = records.label(first["simple"]).lower() == "true"
     models = {"model": first, "held": first.get("held", "").split() or STEADY, "pinned": "km" in pinned and pinned}
     return _read({**first, "designs": rows, "settings": settings} | models)

@@ -65,8 +65,6 @@ class Compartments:
     notes: list[str] = field(default_factory=list)
     frames: TimeSpans | None = None
     """The spans in frame numbers, if the table has those as well as times."""
-    duration_unit: float = 1.0
-    """The unit of `durations`, in that of the film."""
 
 
 class Detail(IntEnum):
@@ -104,7 +102,7 @@ def with_frame_interval(compartments: Compartments, seconds: float) -> Compartme
     if stated_seconds_per_unit and abs(seconds_per_unit / stated_seconds_per_unit - 1) > _INTERVAL_TOLERANCE:
         notes.append(Message("{interval} overrides the file's {} {} between frames.", number(film.interval), unit))
     film = replace(film, lifetimes=film.lifetimes * seconds_per_unit, interval=film.interval * seconds_per_unit)
-    return replace(compartments, film=film, unit="s", notes=notes, duration_unit=seconds_per_unit)
+    return replace(compartments, film=film, unit="s", notes=notes)
 
 
 def _rounding_error(spans: TimeSpans) -> float:

@@ -82,7 +82,7 @@ def _counts_steps(values: _Values, word: str, interval: float, unit: str | None,
     if named.durations:
         return named.durations == "steps"
     if "stop" in values and "start" in values:
-        return True
+        return not np.isclose(durations, values["stop"] - values["start"] + interval).any()
     frames = durations / (interval or np.inf)
     if not interval or np.abs(frames - np.rint(frames)).max() > 2 * _GRID_TOLERANCE:
         return False

@@ -30,8 +30,6 @@ _MOST_UNEVEN_SHARE = 0.2
 _FEWEST_FRAMES_FOR_INTERVAL = 4
 # Final sizes are used if at least this share of the compartments that ended have one.
 _LEAST_SHARE_WITH_SIZES = 0.8
-# A measured mean that is short by more than this share may lie outside the interval of τ, and so needs a note.
-_NOTABLE_SHORTFALL = 0.05
 # The multiples of this number, modulo 1, spread more evenly over (0, 1) than those of any other.
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
@@ -60,9 +58,7 @@ def in_one_unit(films: FilmsByGroup, interval: float | None, source: str) -> tup
             return film
         timed = with_frame_interval(film, interval)
         # The durations are reported as the file has them, unless the files differ.
-        return (
-            replace(timed, durations=film.durations * interval, duration_unit=1.0) if mixes_frames_and_times else timed
-        )
+        return replace(timed, durations=film.durations * interval) if mixes_frames_and_times else timed
 
     films = {name: [with_interval(film) for film in own] for name, own in films.items()}
     units = {film.unit for own in films.values() for film in own}
@@ -206,10 +202,4 @@ def pooled(name: str | None, films: list[Compartments]) -> Group:
     if between_frames:
         left_out[TOO_FEW_FRAMES] += between_frames
     durations = np.concatenate([compartments.durations for compartments in films])
-    measured_mean = math.fsum(each.durations.sum() * each.duration_unit for each in films) / len(durations)
-    shortfall = math.fsum(each.film.lifetimes.sum() for each in films) / len(durations) - measured_mean
-    if shortfall > _NOTABLE_SHORTFALL * measured_mean:
-        notes.append("The measured mean is from first frame to last, which is one frame less than a life lasts.")
-    return Group(
-        name, film, len(durations), math.fsum(durations) / len(durations), dict(left_out), notes, measured_mean
-    )
+    return Group(name, film, len(durations), math.fsum(durations) / len(durations), dict(left_out), notes)

@@ -51,7 +51,7 @@ def fit(
 ) -> None:
     """From a tracker's export: does my organelle mature?
 
-    The fusion law and the traits (--alpha, --beta, --steps, --phi-commit and two spreads) are fitted unless given.
+    Unless given, the fusion law is fitted, and so are --nv, --alpha, --beta, --steps, --phi-commit and two spreads.
 
     Example: vesmat fit spots.csv --a 1 --b 2 --by strain --out fit.json
     """

@@ -7,9 +7,10 @@ change in one follows the levels of both). None is an estimate of a parameter: t
 mean.
 
 The tracks are stored end to end. Track i has the frames from `starts[i]` up to `starts[i + 1]`. Each `_write_` function
-puts its statistics into `out` from `position` on, and returns the next free position. The loops are written out because
-the kernel may not allocate arrays.
+puts its statistics into their places in `out`. The loops are written out because the kernel may not allocate arrays.
 """
+
+# ruff: noqa: B905  (numba has no strict zip)
 
 import math
 
@@ -37,31 +38,44 @@ _END_FRAMES = (0, 2, -2, -4, -7)
 # A track's portrait is its log length and, in each channel, its level when young, its mean and its final level.
 _PORTRAIT = 7
 _YOUNG = 0.2
-
-_FLUCTUATION_STATISTICS = len(_FLUCTUATION_LAGS) + 2
-_SHAPE_STATISTICS = 7
-_COVARIANCE_STATISTICS = 1 + len(_COVARIANCE_LAGS)
-_STATISTICS_PER_REGRESSION = 3
+# A's tail begins when it last falls below these shares of its peak.
+_TAIL_LEVELS = (0.3, 0.1)
+_JUMP_LAGS = (1, 2)
 
 
-def _features_of(channel: str) -> list[str]:
-    return [
-        *[f"the mean time course of {channel}"] * len(_COURSE_STAGES),
-        *[f"how much {channel} flickers from frame to frame"] * _FLUCTUATION_STATISTICS,
-        *[f"how bright {channel} is at each age", f"how much {channel} differs between compartments"] * len(_AGES),
-        *[f"the peak of {channel}, and its level at the start and end"] * (_SHAPE_STATISTICS + len(_END_FRAMES)),
-    ]
+class _Places(list[str]):
+    """For each place in an array of statistics, the feature of the tracks that it measures."""
+
+    def add(self, feature: str, count: int = 1) -> tuple[int, ...]:
+        self.extend([feature] * count)
+        return tuple(range(len(self) - count, len(self)))
 
 
-FEATURES = (
-    *_features_of("A"),
-    *_features_of("B"),
-    *["whether A and B fluctuate together"] * _COVARIANCE_STATISTICS,
-    *["how the rise and fall of B follow the amounts of A and B"] * (2 * _STATISTICS_PER_REGRESSION),
-    *["how the rise and fall of A follow the amounts of A and B"] * _STATISTICS_PER_REGRESSION,
-    *["how A and B change after a rise of A"] * (2 * len(_DELAY_LAGS)),
-    *["how compartments differ from one another"] * (_PORTRAIT * (_PORTRAIT - 1) // 2),
-)
+# Each channel has these.
+_OWN = _Places()
+_COURSE = _OWN.add("the mean time course of {}", len(_COURSE_STAGES))
+_FLICKER = "how much {} flickers from frame to frame"
+_CHANGES = _OWN.add(_FLICKER, len(_FLUCTUATION_LAGS))
+_DIM_NOISE, _BRIGHT_NOISE = _OWN.add(_FLICKER, 2)
+_JUMPS = _OWN.add("whether {} changes in jumps", len(_JUMP_LAGS))
+_LEVELS = _OWN.add("how bright {} is at each age", len(_AGES))
+_LEVEL_VARIANCES = _OWN.add("how much {} differs between compartments", len(_AGES))
+_SHAPE = "the peak of {}, and its level at the start and end"
+_MEAN, _SKEWNESS, _PEAK_LEVEL, _PEAK_STAGE, _FINAL_LEVEL, _FINAL_VARIANCE, _FIRST_STEP = _OWN.add(_SHAPE, 7)
+_ENDS = _OWN.add(_SHAPE, len(_END_FRAMES))
+_DELAYS = _OWN.add("how {} changes after a rise of A", len(_DELAY_LAGS))
+
+# The two together have these.
+_JOINT = _Places()
+(_COVARIANCE,) = _JOINT.add("whether A and B fluctuate together")
+_JOINT_CHANGES = _JOINT.add("whether A and B fluctuate together", len(_COVARIANCE_LAGS))
+_KINETICS = "how the rise and fall of {} follow the amounts of A and B"
+_FAST_B, _SLOW_B, _FAST_A = (_JOINT.add(_KINETICS.format(channel), 3) for channel in "BBA")
+_TAIL_LENGTHS = _JOINT.add("how A fades at the end", len(_TAIL_LEVELS))
+_TAIL_CHANGES = _JOINT.add("what B does while A fades", len(_TAIL_LEVELS))
+_CORRELATIONS = _JOINT.add("how compartments differ from one another", _PORTRAIT * (_PORTRAIT - 1) // 2)
+
+FEATURES = (*(feature.format(channel) for channel in "AB" for feature in _OWN), *_JOINT)
 """For each statistic, in their order, the feature of the tracks that it measures."""
 
 # Counts start at this rather than at 0, so that the mean of nothing is 0 and not NaN.
@@ -120,15 +134,14 @@ def _mean_product_of_changes(x: np.ndarray, y: np.ndarray, starts: np.ndarray, l
 
 
 @helper
-def _write_fluctuations(x: np.ndarray, starts: np.ndarray, out: np.ndarray, position: int) -> int:
+def _write_fluctuations(x: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
     """The mean square change at several lags, then the mean square second difference in dim frames and in bright ones.
 
     The lags tell the microscope's noise, which is the same at every lag, from the random arrival and loss of sites,
     which grows with the lag. Dim and bright frames tell constant noise from noise that grows with the signal.
     """
-    for lag in _FLUCTUATION_LAGS:
-        out[position] = _log_variance(_mean_product_of_changes(x, x, starts, lag))
-        position += 1
+    for place, lag in zip(_CHANGES, _FLUCTUATION_LAGS):
+        out[place] = _log_variance(_mean_product_of_changes(x, x, starts, lag))
 
     dim_total = 0.0
     dim_weights = _EMPTY_COUNT
@@ -144,17 +157,35 @@ def _write_fluctuations(x: np.ndarray, starts: np.ndarray, out: np.ndarray, posi
             dim_weights += 1 / inverse_dim_weight
             bright_total += squared_difference * squared_level
             bright_weights += squared_level
-    out[position] = _log_variance(dim_total / dim_weights)
-    out[position + 1] = _log_variance(bright_total / bright_weights)
-    return position + 2
+    out[_DIM_NOISE] = _log_variance(dim_total / dim_weights)
+    out[_BRIGHT_NOISE] = _log_variance(bright_total / bright_weights)
 
 
 @helper
-def _write_levels_by_age(x: np.ndarray, starts: np.ndarray, mean_length: float, out: np.ndarray, position: int) -> int:
+def _write_jumps(x: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
+    """How lopsided the changes are. A vesicle with several sites makes A jump up and B down, while noise is symmetric.
+
+    The changes before and after give the trend, which is removed. Bright frames are noisier, and so count less.
+    """
+    for place, lag in zip(_JUMPS, _JUMP_LAGS):
+        lopsided = 0.0
+        squares = _EMPTY_COUNT
+        for track in range(len(starts) - 1):
+            for i in range(starts[track] + lag + 1, starts[track + 1] - 2 * lag - 1):
+                trend = (x[i - 1] - x[i - lag - 1] + x[i + 2 * lag + 1] - x[i + lag + 1]) / 2
+                change = x[i + lag] - x[i] - trend
+                weight = 1 / (0.5 + (x[i - 1] + x[i + lag + 1]) ** 2 / 4)
+                lopsided += weight * change * abs(change)
+                squares += weight * change**2
+        out[place] = lopsided / squares
+
+
+@helper
+def _write_levels_by_age(x: np.ndarray, starts: np.ndarray, mean_length: float, out: np.ndarray) -> None:
     """The mean level, and its variance between tracks, in a window of 30 % either side of each age."""
     mean = 0.0
     variance = 0.0
-    for age in _AGES:
+    for number, age in enumerate(_AGES):
         window_start = int(0.7 * age * mean_length)
         window_stop = int(1.3 * age * mean_length) + 2
         # The previous age's result counts as one track, so that there is an answer even if no track is this old.
@@ -175,11 +206,9 @@ def _write_levels_by_age(x: np.ndarray, starts: np.ndarray, mean_length: float, 
                 weights += weight
         mean = total / weights
         variance = squares / weights - mean**2
-        out[position] = mean
+        out[_LEVELS[number]] = mean
         # The offset keeps the logarithm from magnifying differences between variances that are all near 0.
-        out[position + 1] = _log_variance(variance + 0.003)
-        position += 2
-    return position
+        out[_LEVEL_VARIANCES[number]] = _log_variance(variance + 0.003)
 
 
 @helper
@@ -188,7 +217,17 @@ def _sum_of_three(x: np.ndarray, middle: int) -> float:
 
 
 @helper
-def _write_shape(x: np.ndarray, starts: np.ndarray, out: np.ndarray, position: int) -> int:
+def _peak_of(x: np.ndarray, first: int, last: int) -> int:
+    """The middle of the three brightest frames in a row."""
+    peak = first
+    for i in range(first, last + 1):
+        if _sum_of_three(x, i) > _sum_of_three(x, peak):
+            peak = i
+    return peak
+
+
+@helper
+def _write_shape(x: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
     """The mean and skewness of all frames, then the tracks' peak, final level and first step.
 
     Peaks and final levels are means over three frames, which makes them less noisy.
@@ -207,10 +246,7 @@ def _write_shape(x: np.ndarray, starts: np.ndarray, out: np.ndarray, position: i
     for track in range(tracks):
         first = starts[track]
         last = starts[track + 1] - 1
-        peak = first + 1
-        for i in range(first + 1, last):
-            if _sum_of_three(x, i) > _sum_of_three(x, peak):
-                peak = i
+        peak = _peak_of(x, first + 1, last - 1)
         peak_levels += _sum_of_three(x, peak) / 3
         peak_stages += (peak - first) / (last - first)
         final_level = (x[last] + x[last - 1] + x[last - 2]) / 3
@@ -218,34 +254,52 @@ def _write_shape(x: np.ndarray, starts: np.ndarray, out: np.ndarray, position: i
         final_squares += final_level**2
         first_steps = first_steps + x[first + 1] - x[first]
 
-    out[position] = mean
-    out[position + 1] = skewness
-    out[position + 2] = peak_levels / tracks
-    out[position + 3] = peak_stages / tracks
-    out[position + 4] = final_levels / tracks
-    out[position + 5] = _log_variance(final_squares / tracks - (final_levels / tracks) ** 2)
-    out[position + 6] = first_steps / tracks
-    return position + _SHAPE_STATISTICS
+    out[_MEAN] = mean
+    out[_SKEWNESS] = skewness
+    out[_PEAK_LEVEL] = peak_levels / tracks
+    out[_PEAK_STAGE] = peak_stages / tracks
+    out[_FINAL_LEVEL] = final_levels / tracks
+    out[_FINAL_VARIANCE] = _log_variance(final_squares / tracks - (final_levels / tracks) ** 2)
+    out[_FIRST_STEP] = first_steps / tracks
 
 
 @helper
-def _write_covariances(a: np.ndarray, b: np.ndarray, starts: np.ndarray, out: np.ndarray, position: int) -> int:
+def _write_tails(a: np.ndarray, b: np.ndarray, starts: np.ndarray, mean_length: float, out: np.ndarray) -> None:
+    """For how long A stays dim at the end, and how B changes meanwhile. Little matures then, so B shows the budding."""
+    tracks = len(starts) - 1
+    for track in range(tracks):
+        first = starts[track] + 1
+        last = starts[track + 1] - 2
+        peak = _sum_of_three(a, _peak_of(a, first, last))
+        for number, level in enumerate(_TAIL_LEVELS):
+            onset = last
+            while onset > first and _sum_of_three(a, onset) < level * peak:
+                onset -= 1
+            out[_TAIL_LENGTHS[number]] += (last - onset) / mean_length / tracks
+            out[_TAIL_CHANGES[number]] += (_sum_of_three(b, last) - _sum_of_three(b, onset)) / tracks
+
+
+@helper
+def _write_covariances(a: np.ndarray, b: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
     """The covariance of A and B, then the mean product of their changes at each lag."""
     mean_product = 0.0
     for i in range(len(a)):
         mean_product += a[i] * b[i] / len(a)
-    out[position] = mean_product - mean_of(a) * mean_of(b)
-    position += 1
-    for lag in _COVARIANCE_LAGS:
-        out[position] = _mean_product_of_changes(a, b, starts, lag)
-        position += 1
-    return position
+    out[_COVARIANCE] = mean_product - mean_of(a) * mean_of(b)
+    for place, lag in zip(_JOINT_CHANGES, _COVARIANCE_LAGS):
+        out[place] = _mean_product_of_changes(a, b, starts, lag)
 
 
 @helper
 def _write_kinetic_regression(
-    y: np.ndarray, a: np.ndarray, b: np.ndarray, starts: np.ndarray, window: int, out: np.ndarray, position: int
-) -> int:
+    y: np.ndarray,
+    a: np.ndarray,
+    b: np.ndarray,
+    starts: np.ndarray,
+    window: int,
+    out: np.ndarray,
+    places: tuple[int, ...],
+) -> None:
     """Regress the change of y over a sliding window on the sums of A and of B within it.
 
     In the model, B gains in proportion to A and loses in proportion to itself, so the two slopes reflect km and k. They
@@ -289,29 +343,26 @@ def _write_kinetic_regression(
     determinant = centred_aa * centred_bb - centred_ab**2
     slope_a = (centred_ay * centred_bb - centred_by * centred_ab) / determinant
     slope_b = (centred_by * centred_aa - centred_ay * centred_ab) / determinant
-    out[position] = slope_a
-    out[position + 1] = slope_b
-    out[position + 2] = _log_variance((centred_yy - slope_a * centred_ay - slope_b * centred_by) / count)
-    return position + _STATISTICS_PER_REGRESSION
+    of_slope_a, of_slope_b, of_variance = places
+    out[of_slope_a] = slope_a
+    out[of_slope_b] = slope_b
+    out[of_variance] = _log_variance((centred_yy - slope_a * centred_ay - slope_b * centred_by) / count)
 
 
 @helper
-def _write_ends(x: np.ndarray, starts: np.ndarray, out: np.ndarray, position: int) -> int:
+def _write_ends(x: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
     """The mean level in a few frames at each end. They show a delay before B appears, and a life that ends early."""
     tracks = len(starts) - 1
-    for frame in _END_FRAMES:
-        out[position] = 0.0
+    for place, frame in zip(_ENDS, _END_FRAMES):
         for track in range(tracks):
             i = starts[track] + frame if frame >= 0 else max(starts[track + 1] + frame, starts[track])
-            out[position] += x[i] / tracks
-        position += 1
-    return position
+            out[place] += x[i] / tracks
 
 
 @helper
-def _write_delays(a: np.ndarray, y: np.ndarray, starts: np.ndarray, out: np.ndarray, position: int) -> int:
+def _write_delays(a: np.ndarray, y: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
     """The mean product of a change in A with the next change in y. Sites that mature in steps leave A after a delay."""
-    for lag in _DELAY_LAGS:
+    for place, lag in zip(_DELAYS, _DELAY_LAGS):
         total = 0.0
         count = _EMPTY_COUNT
         for track in range(len(starts) - 1):
@@ -319,15 +370,13 @@ def _write_delays(a: np.ndarray, y: np.ndarray, starts: np.ndarray, out: np.ndar
             for i in range(starts[track] + lag, starts[track + 1] - lag - 1):
                 total += (a[i] - a[i - lag]) * (y[i + lag + 1] - y[i + 1])
                 count += 1
-        out[position] = total / count
-        position += 1
-    return position
+        out[place] = total / count
 
 
 @helper
 def _write_differences(
-    channels: np.ndarray, starts: np.ndarray, mean_length: float, portraits: np.ndarray, out: np.ndarray, position: int
-) -> int:
+    channels: np.ndarray, starts: np.ndarray, mean_length: float, portraits: np.ndarray, out: np.ndarray
+) -> None:
     """The correlations among the parts of the tracks' portraits. They tell what it is that differs between tracks."""
     for track in range(len(starts) - 1):
         first = starts[track]
@@ -342,47 +391,46 @@ def _write_differences(
         # Scaled tracks all have one mean, apart from rounding errors.
         standardise(portraits[part], mean_of(portraits[part]), 1e-9)
         for other in range(part):
-            out[position] = 0.0
+            place = _CORRELATIONS[part * (part - 1) // 2 + other]
             for track in range(len(starts) - 1):
-                out[position] += portraits[part, track] * portraits[other, track] / (len(starts) - 1)
-            position += 1
-    return position
+                out[place] += portraits[part, track] * portraits[other, track] / (len(starts) - 1)
 
 
-@kernel("the film statistics", REAL_ROWS, WHOLES, REALS, REAL, REALS, REAL_ROWS, REAL_ROWS)
+@kernel("the film statistics", REAL_ROWS, WHOLES, REALS, REAL, REAL_ROWS, REALS, REAL_ROWS, REAL_ROWS)
 def _describe(
     channels: np.ndarray,
     starts: np.ndarray,
     matured: np.ndarray,
     mean_length: float,
-    out: np.ndarray,
+    own: np.ndarray,
+    joint: np.ndarray,
     courses: np.ndarray,
     portraits: np.ndarray,
 ) -> None:
-    position = 0
-    for channel in range(len(channels)):
-        x = channels[channel]
-        standardise(x, _background(x, starts, matured, channel), 0.0)
-        _add_mean_course(x, starts, courses[channel])
-        for stage in _COURSE_STAGES:
-            out[position] = courses[channel, stage]
-            position += 1
-        position = _write_fluctuations(x, starts, out, position)
-        position = _write_levels_by_age(x, starts, mean_length, out, position)
-        position = _write_shape(x, starts, out, position)
-        position = _write_ends(x, starts, out, position)
-
     a = channels[_A]
     b = channels[_B]
-    position = _write_covariances(a, b, starts, out, position)
-    # A short window resolves fast rates, and a long one averages more of the noise away.
-    short_window = max(int(mean_length / 10), 2)
-    long_window = max(int(mean_length / 3), 3)
-    for channel, window in ((_B, short_window), (_B, long_window), (_A, short_window)):
-        position = _write_kinetic_regression(channels[channel], a, b, starts, window, out, position)
     for channel in range(len(channels)):
-        position = _write_delays(a, channels[channel], starts, out, position)
-    _write_differences(channels, starts, mean_length, portraits, out, position)
+        x = channels[channel]
+        out = own[channel]
+        standardise(x, _background(x, starts, matured, channel), 0.0)
+        _add_mean_course(x, starts, courses[channel])
+        for place, stage in zip(_COURSE, _COURSE_STAGES):
+            out[place] = courses[channel, stage]
+        _write_fluctuations(x, starts, out)
+        _write_jumps(x, starts, out)
+        _write_levels_by_age(x, starts, mean_length, out)
+        _write_shape(x, starts, out)
+        _write_ends(x, starts, out)
+        _write_delays(a, x, starts, out)
+
+    _write_covariances(a, b, starts, joint)
+    # A short window resolves fast rates, and a long one averages more of the noise away.
+    short = max(int(mean_length / 10), 2)
+    long = max(int(mean_length / 3), 3)
+    for channel, window, places in ((_B, short, _FAST_B), (_B, long, _SLOW_B), (_A, short, _FAST_A)):
+        _write_kinetic_regression(channels[channel], a, b, starts, window, joint, places)
+    _write_tails(a, b, starts, mean_length, joint)
+    _write_differences(channels, starts, mean_length, portraits, joint)
 
 
 def describe(
@@ -393,13 +441,14 @@ def describe(
     `channels` has A and B in two rows, track after track, with no gaps. Every track must have three frames or more.
     `mean_length` is that of the measured film's tracks, so that all the films of one fit use the same ages and windows.
     """
-    statistics = np.empty(len(FEATURES))
+    own = np.zeros((2, len(_OWN)))
+    joint = np.zeros(len(_JOINT))
     courses = np.zeros((2, COURSE_POINTS))
     starts = bounds_of(lengths)
     matured = 1.0 - censored
     # The kernel standardises the channels in place, so it gets a copy.
     scratch = np.array(channels, float, order="C")
     _describe.load(control)(
-        scratch, starts, matured, mean_length, statistics, courses, np.empty((_PORTRAIT, len(lengths)))
+        scratch, starts, matured, mean_length, own, joint, courses, np.empty((_PORTRAIT, len(lengths)))
     )
-    return statistics, courses
+    return np.append(own, joint), courses

@@ -154,7 +154,7 @@ def _end_life(lanes: np.ndarray, i: int, job: _Job) -> bool:
         job.sites[row, _SITES_B] = lanes[B + i]
         track[_LENGTH] += 1
     film[_TRIES_LEFT] -= 1
-    if lanes[A + i] > 0 or math.isnan(lanes[T + i]) or film[_TRIES_LEFT] < 0:
+    if lanes[A + i] > 0 or film[_TRIES_LEFT] < 0:
         film[_GIVEN_UP] = 1
     return track[_LENGTH] >= film[_FEWEST_FRAMES] or film[_GIVEN_UP] > 0
 
@@ -244,7 +244,7 @@ def _packed_sites(sites: np.ndarray, tracks: np.ndarray) -> np.ndarray:
 
 def _simulate_in_one_set_of_lanes(requests: Sequence[FilmRequest], control: Control) -> list[SimulatedFilm]:
     job = _job_for(requests)
-    schedules = None if requests[0].steps == 1 else empty_schedules(LANES)
+    schedules = None if requests[0].steps == 1 else empty_schedules(LANES, is_binned=True)
     workspace = Workspace([request.laws for request in requests], schedules, control)
     advance.until_done(control, workspace, workspace.lanes, job)
     films = []

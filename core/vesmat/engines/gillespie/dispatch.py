@@ -154,8 +154,9 @@ def _redo_abandoned(orders: Sequence[Order], job: _Job, control: Control) -> Non
 
 def finish_runs(ends: np.ndarray, orders: Sequence[Order], control: Control) -> None:
     """Fill `ends` for the runs of the orders. They must be able to share lanes: see `dispatch`."""
-    steps = orders[0].spec.steps
-    schedules = None if steps == 1 else empty_schedules(LANES, is_queued=steps == math.inf)
+    steps, is_binned = orders[0].spec.steps, orders[0].spec.bins_delays
+    is_queued = steps == math.inf and not is_binned
+    schedules = None if steps == 1 else empty_schedules(LANES, is_queued=is_queued, is_binned=is_binned)
     job = _job_for(orders, ends)
     workspace = Workspace(
         [order.laws for order in orders], schedules, control, follows_cargo=orders[0].spec.follows_cargo
@@ -204,7 +205,8 @@ def fill(orders: Sequence[Order], control: Control) -> list[np.ndarray]:
 def _kind_of_lanes(order: Order) -> object:
     """Orders can share lanes if this is equal for them."""
     spec = order.spec
-    return spec.steps == 1, spec.steps == math.inf, spec.follows_cargo, program_for(order.laws.formulas).operations
+    delays = spec.steps == 1, spec.steps == math.inf, spec.bins_delays
+    return delays, spec.follows_cargo, program_for(order.laws.formulas).operations
 
 
 def _groups_sharing_lanes(waiting: dict[int, Order]) -> Iterator[dict[int, Order]]:

@@ -6,7 +6,7 @@ fusion or budding.
 
 A lane keeps its due times sorted in a row, so the earliest is at the front. With a fixed delay they come already
 sorted, and a circular queue with one entry for each vesicle is faster. A run that outgrows its row is abandoned, and
-its T becomes NaN.
+its T becomes NaN. The runs of a fit use `binned_delays` in place of rows.
 """
 
 import math
@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from vesmat.engines.gillespie import binned_delays
 from vesmat.engines.gillespie.lane_rates import rates_in
 from vesmat.engines.gillespie.lanes import (
     A_BEFORE,
@@ -124,14 +125,17 @@ class Schedules(NamedTuple):
     room: int
     is_queued: bool
     """Whether the rows are queues. That needs a fixed delay in every lane."""
+    bins: np.ndarray
+    """It is empty unless the delays are binned."""
 
 
-def empty_schedules(slots: int, room: int = ROOM, is_queued: bool = False) -> Schedules:
+def empty_schedules(slots: int, room: int = ROOM, is_queued: bool = False, is_binned: bool = False) -> Schedules:
     # The extra block keeps rows from being a power of two apart, which would put them all on the same cache lines.
     due_times = np.empty((slots, 2 * (room + _FREE_PLACES + _FRONT) + BLOCK))
     due_times[:, :_FRONT] = 0
     rng_states = np.zeros((slots, 4), np.uint64)
-    return Schedules(due_times, rng_states, np.zeros((slots, POOL)), np.empty(LANES, np.int64), room, is_queued)
+    bins = np.empty((slots * is_binned, binned_delays.BINS + BLOCK), np.uint32)
+    return Schedules(due_times, rng_states, np.zeros((slots, POOL)), np.empty(LANES, np.int64), room, is_queued, bins)
 
 
 SCHEDULES = numba.typeof(empty_schedules(2, 1))
@@ -215,6 +219,12 @@ def start_schedule(lanes: np.ndarray, i: int, schedules: Schedules, key: np.uint
         lanes[NEXT_DUE + i] = 1.0
         return 0
     start_delays(schedules.rng_states[slot], schedules.pools[slot], key, run)
+    if len(schedules.bins):
+        for place in range(binned_delays.BINS):
+            schedules.bins[slot, place] = 0
+        lanes[NEXT_DUE + i] = math.inf
+        binned_delays.schedule_new_sites(lanes, i, int(lanes[A + i]), schedules.bins, schedules.rng_states)
+        return 0
     lanes[DUE_SUM + i] = 0.0
     lanes[FIRST_PLACE + i] = _FRONT
     drawn = _schedule_new_sites(lanes, i, 0, schedules)
@@ -298,5 +308,8 @@ def step(lanes: np.ndarray, width: int, schedules: Schedules) -> int:
     _race(lanes, width)
     if schedules.is_queued:
         _update_queues(lanes, width, schedules.due_times)
+        return 0
+    if len(schedules.bins):
+        binned_delays.update_bins(lanes, width, schedules.bins, schedules.rng_states, schedules.fused_lanes)
         return 0
     return _update_rows(lanes, width, schedules)

@@ -30,7 +30,8 @@ class RunSpec(NamedTuple):
     until: float = math.inf
     keep_going: bool = False
     follows_cargo: bool = False
-    """Only the lanes read this."""
+    """Only the lanes read this, and the next."""
+    bins_delays: bool = False
 
 
 RUN_SPEC = numba.typeof(RunSpec(0.0, 0.0, 0.0, 0.0))

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vesmat.engines.gillespie.dispatch import run_together
-from vesmat.engines.gillespie.orders import END_A, END_EVENTS, Order, RunSpec, Work
+from vesmat.engines.gillespie.orders import END_A, END_B, END_VESICLES, Order, RunSpec, Work
 from vesmat.engines.gillespie.rng import derived_key
 from vesmat.engines.runtime.control import Control
 from vesmat.errors import OutOfRange
@@ -40,7 +40,7 @@ _MOST_GROWTH = 12
 # A plain mean is about this share of one in which each life counts by its size.
 _MEAN_OVER_WEIGHTED = 0.6
 # η stops rising below this ratio.
-_LEAST_RATIO = 0.5
+_LEAST_RATIO = 0.3
 
 # The first calibration comes from so many rounds of so many pilots. Each round aims better than the last.
 _FIRST_ROUNDS = 3
@@ -67,6 +67,15 @@ class Trial(NamedTuple):
     laws: Laws
     steps: float
     key: np.uint64
+
+    @property
+    def vesicles_in_a_life(self) -> float:
+        return (math.exp(self.point["log final size"]) + _SIZE_BY_CHANCE) * (1 + math.exp(self.point["log odds"]))
+
+    @property
+    def events_in_a_life(self) -> float:
+        """A vesicle fuses, each of its sites matures, and it may bud again."""
+        return (2 + self.laws.nv) * self.vesicles_in_a_life
 
     @property
     def has_rates(self) -> bool:
@@ -96,12 +105,12 @@ def _pilot(trial: Trial, lives: float) -> Work[dict[str, float]]:
     """
     point = trial.point
     nv = trial.laws.nv
-    vesicles_in_a_life = (math.exp(point["log final size"]) + _SIZE_BY_CHANCE) * (1 + math.exp(point["log odds"]))
-    spec = RunSpec(nv, 0.0, trial.steps, np.ceil(_LONGEST_RUN * (2 + nv) * vesicles_in_a_life))
+    spec = RunSpec(nv, 0.0, trial.steps, np.ceil(_LONGEST_RUN * trial.events_in_a_life), bins_delays=True)
     order = Order(derived_key(trial.key, "pilot"), trial.laws, spec, range(_FIRST_RUNS))
     ends = yield order
     while not ends[:, END_A].any():
-        share_done = ends[:, END_EVENTS].sum() / (_MEAN_OVER_WEIGHTED * lives * (2 + nv) * vesicles_in_a_life)
+        taken_in = ends[:, END_VESICLES].sum() + ends[:, END_B].sum() / nv
+        share_done = taken_in / (_MEAN_OVER_WEIGHTED * lives * trial.vesicles_in_a_life)
         runs = int(min(len(ends) / share_done, _MOST_GROWTH * len(ends), _MOST_RUNS_PER_LIFE * lives))
         if runs < _LEAST_GROWTH * len(ends):
             break
@@ -179,10 +188,11 @@ class Calibration(NamedTuple):
         return trials_at(self.cell, self.completed(points), key)
 
 
-def _first_guess(points: Points, nv: int) -> Points:
+def _first_guess(cell: Cell, points: Points) -> Points:
     """A ratio for each point. η rises with the number of immature sites at the steady state."""
     log_size = points["log final size"] - _OVERSHOOT * points.get("trait alpha", 0) * points.get(FUSION, 1)
-    log_sites = log_size + math.log(nv)
+    nv = cell.fitted["nv"].curve(points["trait nv"]) if "nv" in cell.fitted else cell.template.nv
+    log_sites = log_size + np.log(nv)
     position = (points["log odds"] - LOG_ODDS.low) / (LOG_ODDS.high - LOG_ODDS.low)
     log_immature = (1 - position) * math.log(_FEWEST_IMMATURE) + position * (log_sites - math.log(3))
     return points | {"log size": log_size, "log ratio": log_sites - log_immature}
@@ -196,7 +206,7 @@ def calibrate(cell: Cell, key: np.uint64, control: Control) -> Calibration:
     rows: list[dict[str, float]] = []
     for number in range(_FIRST_ROUNDS):
         points = prior.named(prior.draw(_FIRST_PILOTS, rng))
-        points = calibration.completed(points) if calibration else _first_guess(points, cell.template.nv)
+        points = calibration.completed(points) if calibration else _first_guess(cell, points)
         trials = trials_at(cell, points, derived_key(key, "calibration", number))
         # The first guess is far off, so its pilots serve only until there are better ones.
         rows = (rows if number > 1 else []) + [

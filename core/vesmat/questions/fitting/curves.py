@@ -72,9 +72,8 @@ def _rough_eta(model: Model, seed: int) -> Work[float]:
     if np.isnan(model.j):
         return np.nan
     cap = _MAP_TURNOVERS * (2.0 + model.nv) * max(model.size or 0, _MAP_TURNOVERS)
-    order = Order(
-        stream_key(model, seed), laws_of(model), RunSpec(float(model.nv), 0.0, float(model.steps), cap), range(2)
-    )
+    spec = RunSpec(float(model.nv), 0.0, float(model.steps), cap, bins_delays=True)
+    order = Order(stream_key(model, seed), laws_of(model), spec, range(2))
     ends = yield order
     while len(ends) < _MAP_RUNS and ends[:, END_EVENTS].sum() < _MAP_EVENTS and not ends[:, END_A].any():
         ends = np.vstack([ends, (yield order.for_runs(range(len(ends), 4 * len(ends))))])

@@ -6,7 +6,7 @@ whose samples pile up at an edge of the prior is left open on that side, because
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
@@ -21,7 +21,7 @@ from vesmat.questions.fitting.calibration import Trial, as_points
 from vesmat.questions.fitting.findings import QUANTITIES, Estimate
 from vesmat.questions.fitting.prior import FUSION, LOG_ODDS, LOG_SIZES, Points, Range
 from vesmat.questions.fitting.search import Search
-from vesmat.questions.fitting.traits import SPREADS, Cell, Trait
+from vesmat.questions.fitting.traits import SPREADS, TRAITS, Cell, Trait
 from vesmat.result import Result
 from vesmat.settings import Settings
 from vesmat.words import UNDECIDED
@@ -44,6 +44,22 @@ _PILED_UP_SHARE = 0.05
 _NEAR_EDGE = 0.02
 # A trait's interval is open if it ends within this share of the edge.
 _NEAR_TRAIT_EDGE = 0.05
+# The search is stuck at an edge if the median lies within this share of it.
+_AT_THE_EDGE = 0.05
+# These coordinates end where the fit stops trying, and not where the model or the imaging does.
+_ARBITRARY_ENDS = {
+    "log final size": "the size",
+    "log life": "the lifetime",
+    "noise_a": "the noise of A",
+    "noise_b": "the noise of B",
+    "floor_a": "the constant noise of A",
+    "floor_b": "the constant noise of B",
+    "brightness_spread": "the spread of brightness",
+    "bleaching": "the bleaching",
+    "follows_b": "the time for which B is followed",
+    "threshold": "the threshold",
+    "bleed": "the bleed-through",
+} | {f"trait {name}": name for name in TRAITS if name != "steps"}
 # The class of behaviour is reported if this share of so many sampled models agree on it.
 _MODELS_CLASSIFIED = 10
 _AGREEING_SHARE = 0.8
@@ -107,7 +123,9 @@ def _best_result(search: Search, posterior: Points, trials: list[Trial], samples
     eta = np.median(samples["eta"])
     centre["log odds"][:] = logit(eta)
     # A cap on the events keeps splitting out, which could take longer than the fit.
-    settings = Settings(seed=seed, tol=_ETA_TOLERANCE / 2, max_events=10**6 * search.cell.template.nv)
+    settings = Settings(
+        seed=seed, tol=_ETA_TOLERANCE / 2, max_events=10**6 * int(max(trial.laws.nv for trial in trials))
+    )
     effort = effort_for(settings, Purpose.SEARCH_STEP).within(_EVENTS_FOR_THE_BEST_MODEL)
     results = []
     for _ in range(_MOST_ADJUSTMENTS):
@@ -136,7 +154,7 @@ def _not_learnt(samples: Samples, search: Search) -> set[str]:
     return {name for name, width in widths.items() if _interval_width(name, samples[name]) > _PRIOR_ONLY_WIDTH * width}
 
 
-def _positions(values: np.ndarray, prior: Range) -> np.ndarray:
+def _positions(values: Any, prior: Range) -> np.ndarray:
     return (values - prior.low) / (prior.high - prior.low)
 
 
@@ -174,6 +192,31 @@ def _opened_at_edges(estimates: dict[str, Estimate], posterior: Points) -> tuple
     return opened, notes
 
 
+def stuck_at_edges(search: Search) -> list[str]:
+    """In words, what the search wants to take beyond the prior. The other coordinates then make up for it."""
+    stuck = []
+    for name, values in search.population.items():
+        prior = search.prior.ranges[name]
+        if name in _ARBITRARY_ENDS and name.removeprefix("trait ") not in search.cell.template.constants:
+            position = _positions(np.median(values), prior._replace(low=max(prior.low, prior.least)))
+            if position > 1 - _AT_THE_EDGE or (position < _AT_THE_EDGE and prior.least < prior.low):
+                stuck.append(_ARBITRARY_ENDS[name])
+    return stuck
+
+
+def undetermined(name: str, estimate: Estimate) -> Estimate:
+    """A trait of a fit that cannot be trusted may have any value. A free constant keeps its interval."""
+    if name not in TRAITS:
+        return replace(estimate, prior_only=True)
+    low, high = sorted((float(TRAITS[name].field.default), _limit_of(TRAITS[name])))
+    return Estimate(estimate.value, low, high, prior_only=True)
+
+
+def _limit_of(trait: Trait) -> float:
+    """What lies beyond the far end of a trait's prior."""
+    return 0.0 if trait.value_at(trait.reach) < trait.field.default else math.inf
+
+
 def _trait_estimate(trait: Trait, coordinates: np.ndarray, is_constant: bool) -> Estimate:
     """An interval that reaches the edge of the prior goes on to the limit of the trait. A constant's range is given."""
     low, median, high = np.quantile(coordinates, [0.025, 0.5, 0.975], method="nearest").tolist()
@@ -184,7 +227,7 @@ def _trait_estimate(trait: Trait, coordinates: np.ndarray, is_constant: bool) ->
     digits = 3 if trait.field.default else 2
     ends = [to_digits(trait.value_at(end), digits + is_constant) for end in (low, high)]
     if high > (1 - _NEAR_TRAIT_EDGE) * trait.reach and not is_constant:
-        ends[1] = 0.0 if ends[1] < trait.field.default else math.inf
+        ends[1] = _limit_of(trait)
     value = to_digits(trait.value_at(median), digits + is_constant)
     return Estimate(value, min(ends), max(ends), is_wide and (is_constant or low == 0))
 
@@ -215,7 +258,7 @@ def summarise(search: Search, posterior: Points, seed: int) -> PosteriorSummary:
         coordinates = posterior[f"trait {name}"]
         is_constant = name in cell.template.constants
         traits[name] = _trait_estimate(trait, coordinates, is_constant)
-        samples[f"trait {name}"] = np.array([trial.values[name] for trial in trials])
+        samples[f"trait {name}"] = np.array([trial.values[name] for trial in trials], float)
         if is_constant and np.mean(np.abs(coordinates - 0.5) > 0.5 - _NEAR_EDGE) > 2 * _PILED_UP_SHARE:
             notes.append(Message("{} may lie beyond its range: widen that with {free}.", name))
     return PosteriorSummary(best, estimates, traits, samples, _agreed_behaviour(cell, trials), notes)

@@ -69,8 +69,8 @@ class Group:
     left_out: dict[str, int] = field(default_factory=dict)
     """How many compartments were left out, for each reason."""
     notes: list[str] = field(default_factory=list)
-    measured_mean: float = float("nan")
-    """`mean_duration` in the film's unit of time."""
+    measured_mean: float | None = None
+    """The mean of the film's lives as they were read, if its frames have been thinned out since."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +83,10 @@ class Measurements:
     time_unit: str | None
     """A unit such as "s" or "frame", or None if the file does not say."""
     notes: list[str] = field(default_factory=list)
+
+
+def mean_lifetime(film: Film) -> float:
+    return float(film.lifetimes.mean()) if len(film.lifetimes) else float("nan")
 
 
 def track_starts(lengths: np.ndarray) -> np.ndarray:

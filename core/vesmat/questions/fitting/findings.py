@@ -1,8 +1,7 @@
 """The result of a fit, as a user gets it.
 
 A `Fit` holds a `GroupFit` for each group of compartments, and a `Difference` for each comparison between groups. Every
-fitted number is an `Estimate`, which carries its interval. Users pickle these classes, so they keep their module, their
-names and their fields.
+fitted number is an `Estimate`, which carries its interval.
 """
 
 import math
@@ -17,6 +16,8 @@ from vesmat.version import FORMAT_VERSION, __version__
 from vesmat.words import UNDECIDED
 
 QUANTITIES = ("eta", "tau", "j", "km", "k", "size", "ratio")
+FEWEST_FOR_A_VERDICT = 10
+"""With fewer whole lives than this, the check of the model has little power, so no verdict is given."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Read:
     kind: str
     """Either "tracks" or "lifetimes"."""
     measured_mean: float = math.nan
-    """`mean_duration` in the unit of τ. A fit of 0.3.0 or earlier lacks it."""
+    """The mean of the lives that were fitted, in the unit of τ. It is NaN if a stored fit lacks it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,9 +58,11 @@ class GroupFit:
     group: str | None
     read: Read
     adequate: bool | None = None
-    """Whether the model describes the data. It is None if there were too few compartments to tell."""
+    """Whether the model describes the data. It is None if that could not be checked."""
     p_value: float = math.nan
     """The share of films simulated from the fit that are outliers at least as much as the measured one is."""
+    settled: bool = True
+    """False if the search did not settle, or piled up at an edge of the prior. No trait is then named."""
     verdict: str = UNDECIDED
     eta: Estimate = field(default_factory=lambda: Estimate(high=1.0))
     tau: Estimate = field(default_factory=Estimate)
@@ -80,13 +83,9 @@ class GroupFit:
     habits: dict[str, float | str] = field(default_factory=dict)
     """The habits of imaging that were found or given, each with its strength. See `habits`, and docs/fit.md."""
     traits: dict[str, Estimate] = field(default_factory=dict)
-    """Those that were fitted of alpha, beta, steps, phi_commit, spread_j and spread_speed, and any free constants."""
+    """Those of `TRAITS` that were fitted, and any free constants."""
     finished: bool = True
     """If the work was stopped, there are at most rough estimates of η and τ, and the model was not checked."""
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of 0.2.0 has no `habits`, and one of 0.3.0 neither `traits` nor `finished`."""
-        vars(self).update({"habits": {}, "traits": {}, "finished": True} | state)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,10 +99,6 @@ class Difference:
     differences: dict[str, Estimate] = field(default_factory=dict)
     traits: dict[str, Estimate] = field(default_factory=dict)
     """The difference in each trait that was fitted."""
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of 0.2.0 has no `differences`, and one of 0.3.0 no `traits`."""
-        vars(self).update({"differences": {}, "traits": {}} | state)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -124,6 +119,8 @@ class Fit(Answer):
     """It is None if the data were only read, and not fitted."""
     version: str = __version__
     seconds: float = math.nan
+    abridged: bool = False
+    """Whether it is from a CSV file of 0.4.0 or earlier, which lacks `differences`, and whether fusion was assumed."""
 
     def __len__(self) -> int:
         return len(self.fits)
@@ -171,6 +168,7 @@ class Fit(Answer):
                 "adequate": fit.adequate,
                 "verdict": fit.verdict,
                 "finished": fit.finished,
+                "settled": fit.settled,
                 "eta": fit.eta.value,
                 "tau": fit.tau.value,
                 **parameters,

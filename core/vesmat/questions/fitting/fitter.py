@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from vesmat.engines.films import FEWEST_FRAMES
 from vesmat.engines.runtime.control import Control
 from vesmat.engines.soundness import require_sound
 from vesmat.errors import InputError, Message
@@ -22,6 +23,7 @@ from vesmat.questions.fitting.film import (
     Measurements,
     fill_gaps,
     frame_ages,
+    mean_lifetime,
     track_starts,
 )
 from vesmat.questions.fitting.findings import QUANTITIES, Difference, Estimate, Fit, GroupFit
@@ -120,15 +122,19 @@ def _corrected_for_bleaching(film: Film) -> tuple[Film, list[str]]:
     return replace(film, channels=corrected), notes
 
 
-def prepared(group: Group) -> Group:
+def prepared(group: Group, may_bleach: bool = True) -> Group:
     """The group with its tracks tidied. A group that has only lifetimes is returned as it is."""
     if group.film.channels is None or not len(group.film.lifetimes):
         return group
-    group = without_short_tracks(replace(group, film=_thinned(group.film)))
+    thinned = _thinned(group.film)
+    is_used = thinned.lengths >= FEWEST_FRAMES
+    # Thinning rounds each life up, so the mean is taken before it.
+    measured_mean = mean_lifetime(group.film.select(np.flatnonzero(is_used)))
+    group = without_short_tracks(replace(group, film=thinned, measured_mean=measured_mean))
     film = group.film
     notes: list[str] = []
     # Scaling each track to its own peak has already removed any bleaching from one track to the next.
-    if len(film.lifetimes) and detect_scaling(film) == "no":
+    if may_bleach and len(film.lifetimes) and detect_scaling(film) == "no":
         film, notes = _corrected_for_bleaching(film)
     return replace(group, film=film, notes=group.notes + notes)
 
@@ -179,7 +185,7 @@ def _difference(fit: GroupFit, samples: Samples, reference: GroupFit, reference_
 
 def compare_groups(fitted: list[FittedGroup]) -> list[Difference]:
     """Among the groups that the model describes, the difference of each from the first."""
-    usable = [(fit, samples) for fit, samples in fitted if samples and fit.adequate]
+    usable = [(fit, samples) for fit, samples in fitted if samples and fit.adequate and fit.settled]
     if not usable:
         return []
     (reference, reference_samples), *others = usable
@@ -191,6 +197,8 @@ def compare_groups(fitted: list[FittedGroup]) -> list[Difference]:
 _CROWDED_AT_SHORTEST = 1.35
 # Then only lives below this share of the mean are taken as missed. Those are vesicles that matured before any fusion.
 _SURELY_SEEN_SHARE = 0.2
+# Trackers drop tracks below some length, even where that leaves no crowd. None sets it above this share of the mean.
+_MOST_FILTERED_SHARE = 0.5
 # No random draw would hit a single value of k. So a very narrow range is widened by this factor at each end.
 _K_WIDENING = 1.03
 # The rounds take about this share of a group's time. The check and the estimates take the rest.
@@ -220,9 +228,10 @@ def _detection_limit(given: float | None, groups: list[Group]) -> float:
         return 0.0
     film = min(films, key=lambda film: film.lifetimes.min())
     shortest = float(film.lifetimes.min())
-    if film.channels is not None or film.lifetimes.mean() - shortest < _CROWDED_AT_SHORTEST * film.lifetimes.std():
-        return shortest
-    return min(shortest, _SURELY_SEEN_SHARE * float(film.lifetimes.mean()))
+    mean = float(film.lifetimes.mean())
+    is_crowded = mean - shortest < _CROWDED_AT_SHORTEST * film.lifetimes.std()
+    may_be_filtered = film.channels is not None and shortest < _MOST_FILTERED_SHARE * mean
+    return shortest if is_crowded or may_be_filtered else min(shortest, _SURELY_SEEN_SHARE * mean)
 
 
 def _drawable_k_range(k: Span | None) -> Span | None:
@@ -268,7 +277,7 @@ def fit_measurements(
     progress: Progress | None = None,
 ) -> Fit:
     started = time.perf_counter()
-    groups = [prepared(group) for group in measurements.groups]
+    groups = [prepared(group, known_habits.bleaching is not False) for group in measurements.groups]
     _require_enough_compartments(groups, source)
     limit = _detection_limit(known_habits.shortest, groups)
     k_range = _drawable_k_range(k)

@@ -1,8 +1,12 @@
 """Whether the fitted model describes the data: a posterior predictive check.
 
 A fit finds the best parameters even for data that the model could never make. So we simulate films from the posterior,
-and ask whether the measured film is an outlier among them. The measure is the Mahalanobis distance of a film's summary
-statistics from the simulated films' mean. The p-value is the share of simulated films that lie at least as far out.
+and ask whether the measured film is an outlier among them, by the Mahalanobis distance of its statistics.
+
+The posterior was made to match the measured film's summaries, so in those the film is far more typical than a simulated
+one. What the summaries explain is therefore taken out of every film first. In what is left, a film of the model is just
+one more simulated film, and its p-value is spread evenly: it is a conditional predictive p-value (Bayarri and Berger
+2000). The summaries themselves show whether the search has settled.
 
 Three direct tests of the data cover what this check cannot see or cannot explain.
 """
@@ -15,17 +19,18 @@ from scipy import linalg
 
 from vesmat.engines.gillespie.rng import derived_key
 from vesmat.questions.fitting.film import CHANNEL_B, Film, fill_gaps, frame_ages, track_starts
-from vesmat.questions.fitting.regression import Scaler
-from vesmat.questions.fitting.search import Search, simulate_films
+from vesmat.questions.fitting.regression import Ridge, Scaler
+from vesmat.questions.fitting.rounds import simulate_films
+from vesmat.questions.fitting.search import Search
 
 SIGNIFICANCE_LEVEL = 0.02
 """The model is called inadequate if the p-value is no greater than this."""
 
-_SIMULATED_ROWS = slice(None, -1)
-_MEASURED_ROW = -1
 _PREDICTIVE_FILMS = 400
-# If fewer simulations than this give a usable film, the model can hardly make such a film, and the p-value is 0.
+# With fewer usable films than this, the check cannot be made.
 _FEWEST_PREDICTIVE_FILMS = 150
+# The check's films have the measured film's size, or else so many times the size that the last round could afford.
+_MOST_ENLARGEMENT = 4
 # This is added to the variance of each standardised statistic. Without it, a tiny departure in a direction in which the
 # simulated films do not vary would reject the model.
 _ADDED_VARIANCE = 0.05
@@ -40,49 +45,60 @@ _CLEAR_CHANGE = 0.7
 
 
 class PredictiveCheck(NamedTuple):
-    p_value: float
     films: list[Film]
     """The films that were simulated from the posterior."""
-    missed: list[str]
+    p_value: float = math.nan
+    """It is NaN if the check could not be made."""
+    missed: tuple[str, ...] = ()
     """The features of the data that those films do not reproduce, the worst first."""
+    has_settled: bool = False
+    """Whether those films surround the measured one in the summaries that the search tried to match."""
 
 
-def _squared_mahalanobis_distances(statistics: np.ndarray, measured: np.ndarray) -> tuple[float, np.ndarray]:
-    """The squared distance of the measured film from the simulated ones, and that of each of those from the others."""
-    scores = Scaler.of(statistics)(np.vstack([statistics, measured]))
-    scores -= scores[_SIMULATED_ROWS].mean(axis=0)
-    precision = linalg.inv(np.cov(scores[_SIMULATED_ROWS].T) + _ADDED_VARIANCE * np.eye(len(measured)))
-    distances = np.einsum("ij,jk,ik->i", scores, precision, scores)
-    # A simulated film helped to set the covariance, which makes it seem nearer than a new film would. Dividing by this
-    # factor gives about the distance that it would have if it were left out.
-    shrinkage = np.maximum(1 - distances[_SIMULATED_ROWS] / len(statistics), 0.05)
-    return float(distances[_MEASURED_ROW]), distances[_SIMULATED_ROWS] / shrinkage
+def _squared_distances(scores: np.ndarray) -> np.ndarray:
+    """The Mahalanobis distance of each row from the mean of all."""
+    centred = scores - scores.mean(axis=0)
+    covariance = centred.T @ centred / len(scores) + _ADDED_VARIANCE * np.eye(scores.shape[1])
+    return (centred * linalg.solve(covariance, centred.T, assume_a="pos").T).sum(axis=1)
 
 
-def _missed_features(statistics: np.ndarray, measured: np.ndarray, features: list[str]) -> list[str]:
-    """The features in whose own statistics the measured film is an outlier, the worst first."""
+def _missed_features(scores: np.ndarray, features: list[str]) -> tuple[str, ...]:
+    """The features in whose own statistics the first film is an outlier, the worst first."""
     excesses = {}
     for feature in dict.fromkeys(features):
-        is_own = np.array(features) == feature
-        measured_distance, distances = _squared_mahalanobis_distances(statistics[:, is_own], measured[is_own])
-        excesses[feature] = measured_distance / (np.quantile(distances, 1 - SIGNIFICANCE_LEVEL) + 1e-9)
+        measured, *simulated = _squared_distances(scores[:, np.array(features) == feature])
+        excesses[feature] = measured / (np.quantile(simulated, 1 - SIGNIFICANCE_LEVEL) + 1e-9)
     worst_first = sorted(excesses, key=lambda feature: -excesses[feature])
-    return [feature for feature in worst_first[:_FEATURES_NAMED] if excesses[feature] > 1]
+    return tuple(feature for feature in worst_first[:_FEATURES_NAMED] if excesses[feature] > 1)
+
+
+def _rank_of_first(distances: np.ndarray) -> float:
+    return float(np.mean(distances >= distances[0]))
 
 
 def posterior_predictive_check(search: Search) -> PredictiveCheck:
-    observation = search.observation.limited_to(min(search.compartments, search.observation.CHECKED_COMPARTMENTS))
-    points = search.draw(_PREDICTIVE_FILMS) if search.likelihood else None
-    trials = search.calibration.trials(points, derived_key(search.key, "check")) if points else []
+    """The measured film is the first row of every array here. It is treated just as the simulated ones are."""
+    if not search.likelihood:
+        return PredictiveCheck([])
+    observation = search.observation.limited_to(_MOST_ENLARGEMENT * search.compartments)
+    trials = search.calibration.trials(search.draw(_PREDICTIVE_FILMS), derived_key(search.key, "check"))
     simulated, _ = simulate_films(observation, trials, search.control)
     films = [each.film for each in simulated]
-    if len(films) < _FEWEST_PREDICTIVE_FILMS:
-        return PredictiveCheck(0.0, films, [])
-    statistics = np.array([each.statistics for each in simulated])
-    measured = observation.measured_statistics(search.key, search.control)
-    measured_distance, simulated_distances = _squared_mahalanobis_distances(statistics, measured)
-    p_value = float(np.mean(simulated_distances >= measured_distance))
-    return PredictiveCheck(p_value, films, _missed_features(statistics, measured, observation.features))
+    measured = observation.statistics(next(observation.parts_of(observation.measured, search.key)), search.control)
+    if len(films) < _FEWEST_PREDICTIVE_FILMS or not np.isfinite(measured).all():
+        return PredictiveCheck(films)
+
+    statistics = np.array([measured, *(each.statistics for each in simulated)])
+    scores = Scaler.of(statistics)(statistics)
+    summaries = search.likelihood.summaries(statistics)
+    summaries = Scaler.of(summaries)(summaries)
+    unexplained = scores - Ridge(summaries, scores).left_out
+    return PredictiveCheck(
+        films,
+        p_value=_rank_of_first(_squared_distances(unexplained)),
+        missed=_missed_features(scores, observation.features),
+        has_settled=_rank_of_first(_squared_distances(summaries)) > SIGNIFICANCE_LEVEL,
+    )
 
 
 def lifetimes_are_all_equal(film: Film) -> bool:

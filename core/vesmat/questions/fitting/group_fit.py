@@ -18,11 +18,18 @@ from vesmat.engines.runtime.control import Control
 from vesmat.errors import Message, quoted
 from vesmat.model import law_name
 from vesmat.model.units import Span
-from vesmat.questions.fitting import search as searches
+from vesmat.questions.fitting import rounds
 from vesmat.questions.fitting.curves import eta_map, measured_against_simulated, posterior_scatter, survival
-from vesmat.questions.fitting.estimates import SAMPLES, Samples, credible_interval, summarise
+from vesmat.questions.fitting.estimates import (
+    SAMPLES,
+    Samples,
+    credible_interval,
+    stuck_at_edges,
+    summarise,
+    undetermined,
+)
 from vesmat.questions.fitting.film import Film, Group
-from vesmat.questions.fitting.findings import Estimate, GroupFit
+from vesmat.questions.fitting.findings import FEWEST_FOR_A_VERDICT, Estimate, GroupFit
 from vesmat.questions.fitting.goodness_of_fit import (
     SIGNIFICANCE_LEVEL,
     channels_look_swapped,
@@ -41,8 +48,6 @@ from vesmat.result import Result
 from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, number
 
 FEWEST_COMPARTMENTS = 5
-# With fewer compartments than this, the check of the model has little power, so no verdict is given.
-FEWEST_FOR_A_VERDICT = 10
 # These are the posterior probabilities that are needed to name a fusion law, and to bound η by the fusion law alone.
 _FAVOURED_LAW = 0.8
 _CLEARLY_HOMOTYPIC = 0.975
@@ -52,10 +57,25 @@ _CLEARLY_HOMOTYPIC = 0.975
 _FAR_BELOW_MEAN = 0.75
 # Channels that look swapped are taken to be so, unless over this share of the fitted films look swapped too.
 _SWAPPED_BY_CHANCE = 0.1
+# The verdict is tried for each of these ranges of nv that has at least so many samples, which fix its 95 % interval.
+_CLASSES_OF_NV = ((1, 1), (2, 4), (5, 9), (10, 20))
+_FEWEST_SAMPLES = 80
 # After one round the interval of η is still nearly the prior's.
 _ROUNDS_FOR_A_FIRST_ESTIMATE = 2
 
 _INADEQUATE = "The model does not describe these data, so its numbers should not be used."
+_NOT_CHECKED = (
+    "The model could not be checked, since too few of its simulated films could be tracked as yours were. Its numbers "
+    "should not be used."
+)
+_AT_AN_EDGE = (
+    "The search piled up at an edge of what the fit tries, for {}. The other values may be making up for that, so no "
+    "trait is named and there is no verdict."
+)
+_UNSETTLED = (
+    "The search did not settle: films simulated from the fit lie to one side of yours. So no trait is named and there "
+    "is no verdict."
+)
 _SWAPPED = Message(
     "The channels may be swapped: the one taken for B comes before the one taken for A. Exchange {a} and {b}."
 )
@@ -116,19 +136,19 @@ class GroupFitter:
 
         known = replace(self.known_habits, shortest=self.detection_limit)
         has_tracks = film.channels is not None
-        search = Search(
+        search = start = Search.start(
             self.cell if has_tracks else self.cell.without_tracks(),
             observation_model_for(film, known, self.control),
             self.k_range,
             derived_key(np.uint64(self.seed), group.name),
             self.control,
         )
-        rounds = search.rounds(searches.TRACK_ROUNDS if has_tracks else searches.LIFETIME_ROUNDS, progress)
-        for done, _ in enumerate(rounds, 1):
-            keep(_unfinished(fit, search))
-            if has_tracks and done == _ROUNDS_FOR_A_FIRST_ESTIMATE:
+        budgets = rounds.TRACK_ROUNDS if has_tracks else rounds.LIFETIME_ROUNDS
+        for search in start.rounds(budgets, progress):
+            keep(_unfinished(_with_measured_mean(fit, search), search))
+            if has_tracks and search.rounds_done == _ROUNDS_FOR_A_FIRST_ESTIMATE:
                 _announce_first_estimate(group, search)
-        fit = self._with_goodness_of_fit(fit, search)
+        fit = self._with_goodness_of_fit(_with_measured_mean(fit, search), search)
         return self._with_estimates(fit, search) if search.likelihood else FittedGroup(fit, None)
 
     def _with_goodness_of_fit(self, fit: GroupFit, search: Search) -> GroupFit:
@@ -146,10 +166,14 @@ class GroupFitter:
                 courses = (observation.mean_courses(film, self.control) for film in check.films)
                 looks_swapped = float(np.mean(list(map(channels_look_swapped, courses)))) <= _SWAPPED_BY_CHANCE
         all_equal = lifetimes_are_all_equal(observation.measured)
-        adequate = check.p_value > SIGNIFICANCE_LEVEL and not (b_is_flat or all_equal or looks_swapped)
+        is_plainly_wrong = b_is_flat or all_equal or looks_swapped
+        adequate = check.p_value > SIGNIFICANCE_LEVEL and not is_plainly_wrong
         if not adequate and not all_equal and np.sum(~observation.measured.censored) < FEWEST_FOR_A_VERDICT:
             # So few compartments can no more reject the model than confirm it.
             return replace(fit, adequate=None, curves=plots, notes=[_TOO_FEW_FOR_A_VERDICT, *fit.notes])
+        if math.isnan(check.p_value) and not is_plainly_wrong:
+            return replace(fit, adequate=None, curves=plots, notes=[_NOT_CHECKED, *fit.notes])
+        edges = stuck_at_edges(search)
         warnings = []
         if not adequate:
             warnings.append(_INADEQUATE)
@@ -165,8 +189,17 @@ class GroupFitter:
                 warnings.append(_DOUBTFUL_FUSION)
             if b_is_flat:
                 warnings.append(_B_DOES_NOT_RISE)
+        if edges:
+            warnings.append(_AT_AN_EDGE.format(" and ".join(edges)))
+        elif adequate and not check.has_settled:
+            warnings.append(_UNSETTLED)
         return replace(
-            fit, adequate=adequate, p_value=round(check.p_value, 4), curves=plots, notes=warnings + fit.notes
+            fit,
+            adequate=adequate,
+            p_value=round(check.p_value, 4),
+            settled=check.has_settled and not edges,
+            curves=plots,
+            notes=warnings + fit.notes,
         )
 
     def _with_estimates(self, fit: GroupFit, search: Search) -> FittedGroup:
@@ -174,8 +207,10 @@ class GroupFitter:
         posterior = search.draw(SAMPLES)
         summary = summarise(search, posterior, self.seed)
         model = summary.best.model
+        is_trusted = bool(fit.adequate and fit.settled)
+        traits = {name: each if is_trusted else undetermined(name, each) for name, each in summary.traits.items()}
         homotypic_probability = float(np.mean(posterior.get(FUSION, law_name(model, "fusion") == "homotypic")))
-        habits, observation_notes = describe_imaging(search, posterior, is_adequate=bool(fit.adequate))
+        habits, observation_notes = describe_imaging(search, posterior, is_adequate=is_trusted)
 
         film = search.observation.measured
         plots = dict(fit.curves)
@@ -196,12 +231,14 @@ class GroupFitter:
             plots["posterior"] = posterior_scatter(summary.samples)
 
         spreads = self.cell.spreads | {name: summary.traits[name].value for name in SPREADS if name in summary.traits}
-        if fit.adequate and any(spreads.values()):
+        if is_trusted and any(spreads.values()):
             notes.insert(0, _OF_THE_MEDIAN)
         if fit.adequate and self.known_habits.shortest is None:
-            notes = [*_warnings_of_missed_lives(estimates["tau"], search), *notes]
+            notes = [*_warnings_of_missed_lives(estimates["tau"], fit.read.measured_mean, search), *notes]
 
-        verdict = _verdict(estimates["eta"]) if fit.adequate else UNDECIDED
+        verdict = _verdict(estimates["eta"]) if is_trusted else UNDECIDED
+        if is_trusted and verdict == UNDECIDED and not estimates["eta"].prior_only:
+            notes += _what_nv_would_settle(summary.samples)
         if fit.adequate and np.sum(~film.censored) < FEWEST_FOR_A_VERDICT:
             verdict = UNDECIDED
             notes.append(_TOO_FEW_FOR_A_VERDICT)
@@ -218,12 +255,21 @@ class GroupFitter:
             homotypic_probability=round(homotypic_probability, 4),
             behaviour=summary.behaviour,
             model=model,
-            traits=summary.traits,
+            traits=traits,
             notes=notes,
             curves=plots,
             **estimates,  # type: ignore[arg-type]
         )
         return FittedGroup(fit, summary.samples)
+
+
+def _with_measured_mean(fit: GroupFit, search: Search) -> GroupFit:
+    """The frames after A has gone are no part of a life."""
+    if not search.frames_followed:
+        return fit
+    assert isinstance(search.observation, TrackObservationModel)
+    mean = fit.read.measured_mean - search.observation.mean_time_after_a(search.control)
+    return replace(fit, read=replace(fit.read, measured_mean=mean))
 
 
 def _unfinished(fit: GroupFit, search: Search) -> GroupFit:
@@ -249,11 +295,8 @@ def _contradicts(best: Result, eta: Estimate) -> bool:
     return not eta.low - 2 * best.eta_se <= best.eta <= eta.high + 2 * best.eta_se
 
 
-def _warnings_of_missed_lives(tau: Estimate, search: Search) -> list[str]:
+def _warnings_of_missed_lives(tau: Estimate, mean_life: float, search: Search) -> list[str]:
     """Say so if τ rests on the assumption that many lives were too short to be seen."""
-    observation = search.observation
-    # Tracks that follow B last longer than the lives themselves.
-    mean_life = observation.mean_lifetime - search.frames_followed * observation.measured.interval
     if not tau.value < _FAR_BELOW_MEAN * mean_life:
         return []
     return [
@@ -261,7 +304,7 @@ def _warnings_of_missed_lives(tau: Estimate, search: Search) -> list[str]:
             "τ is well below the measured mean, {}, because every life shorter than {} is taken"
             " as missed. If your tracking would have caught shorter ones, give its limit with {shortest}.",
             number(mean_life, 3),
-            number(observation.shortest_lifetime, 3),
+            number(search.observation.shortest_lifetime, 3),
         )
     ]
 
@@ -272,6 +315,19 @@ def _verdict(eta: Estimate) -> str:
     if eta.high < 0.5:
         return MATURATION
     return UNDECIDED
+
+
+def _what_nv_would_settle(samples: Samples) -> list[str]:
+    """A note, if the samples with some numbers of sites would by themselves give a verdict."""
+    outcomes = []
+    for low, high in _CLASSES_OF_NV if "trait nv" in samples else ():
+        etas = samples["eta"][(low <= samples["trait nv"]) & (samples["trait nv"] <= high)]
+        if len(etas) >= _FEWEST_SAMPLES and (verdict := _verdict(credible_interval(etas))) != UNDECIDED:
+            outcomes.append(f"{verdict} if n_v is {low if low == high else f'{low} to {high}'}")
+    note = Message(
+        "Knowing n_v could settle the verdict: it is {}. If you know n_v, give {nv}.", ", and ".join(outcomes)
+    )
+    return [note] if outcomes else []
 
 
 def _from_lifetimes_alone(estimates: dict[str, Estimate], has_bound: bool, knows_rates: bool) -> dict[str, Estimate]:

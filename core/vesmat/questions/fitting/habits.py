@@ -1,12 +1,13 @@
-"""The five habits of real imaging, and the two of them that can be read straight from the measured tracks.
+"""The six habits of real imaging, and the two of them that can be read straight from the measured tracks.
 
 1. B is followed for a while after A is gone.
 2. A track starts only when the compartment is bright enough to be seen.
 3. Each track and channel is scaled.
 4. The traces are smoothed.
 5. A bleeds into B's channel.
+6. The markers bleach.
 
-Scaling and smoothing leave plain marks in the data, and are detected here. The other three are nuisance parameters of
+Scaling and smoothing leave plain marks in the data, and are detected here. The other four are nuisance parameters of
 the observation model, and are fitted together with the rates.
 """
 

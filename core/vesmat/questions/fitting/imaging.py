@@ -5,9 +5,9 @@ names of the nuisance parameters in `observation`.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,13 @@ class Attempt(NamedTuple):
     """None if too few of the compartments lived long enough to be seen."""
     events: float
     frames: int = 0
+
+
+def bleaching_rates(nuisance: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Those of A and of B, at one point or at many. The square favours channels that bleach alike."""
+    mean = nuisance.get("bleaching", 0.0)
+    skew = nuisance.get("bleaching_skew", 0.0)
+    return mean * (1 - skew * abs(skew)), mean * (1 + skew * abs(skew))
 
 
 @dataclass(frozen=True)
@@ -136,8 +143,8 @@ class Microscope:
     ) -> np.ndarray:
         """The light from the sites. Each track has its own gain and bleaches with age, and each frame has noise."""
         log_gains = np.repeat(nuisance["brightness_spread"] * rng.standard_normal(len(lengths)), lengths)
-        bleaching_per_frame = nuisance["bleaching"] * self.interval / self.mean_lifetime
-        signal = sites * np.exp(log_gains - bleaching_per_frame * ages)
+        bleaching = np.array(bleaching_rates(nuisance))[:, None]
+        signal = sites * np.exp(log_gains - bleaching * self.interval / self.mean_lifetime * ages)
 
         bleed = nuisance.get("bleed", 0.0)
         if self.known_bleed:
@@ -146,7 +153,7 @@ class Microscope:
         signal[CHANNEL_B] += (bleed - mixed_later) * signal[CHANNEL_A]
 
         noise = np.array([[nuisance["noise_a"]], [nuisance["noise_b"]]])
-        floor = np.array([[nuisance["floor_a"]], [nuisance["floor_b"]]])
+        floor = np.array([[nuisance["floor_a"]], [nuisance["floor_b"]]]) ** 2
         deviation = np.sqrt((noise * signal) ** 2 + (floor * mean_sites) ** 2)
         brightness = signal + deviation * rng.standard_normal(signal.shape)
         brightness[CHANNEL_B] += mixed_later * brightness[CHANNEL_A]

@@ -6,6 +6,7 @@ import numpy as np
 
 from vesmat.model.fields import to_digits
 from vesmat.questions.fitting.habits import NO_FILTER
+from vesmat.questions.fitting.imaging import bleaching_rates
 from vesmat.questions.fitting.observation import TrackObservationModel
 from vesmat.questions.fitting.prior import Points
 from vesmat.questions.fitting.search import Search
@@ -15,13 +16,13 @@ Habits = dict[str, float | str]
 # A fitted effect is reported if this share of its posterior is stronger than this.
 _CLEARLY_PRESENT = 0.95
 _NEGLIGIBLE = 0.02
+_ABSENT = np.zeros(1)
 _SCALINGS = {"peak": "to its peak", "range": "from its least to its greatest value", "mean": "to its mean"}
 _COUNTS_UNSEEN_LIVES = "η and τ also count the lives too short to be tracked."
 
 
-def _fitted_strength(posterior: Points, nuisance: str) -> float:
+def _fitted_strength(samples: np.ndarray) -> float:
     """The posterior median of a nuisance parameter, or 0 if it may well be absent."""
-    samples = posterior.get(nuisance, np.zeros(1))
     return to_digits(float(np.median(samples)), 2) if np.mean(samples > _NEGLIGIBLE) > _CLEARLY_PRESENT else 0.0
 
 
@@ -43,17 +44,18 @@ def _habits_in_words(
     if search.frames_followed:
         habits["follows_b"] = round(search.frames_followed, 1)
         words.append(f"B is followed for about {search.frames_followed:.0f} frames after A is gone, which are not used")
-    threshold = _fitted_strength(posterior, "threshold")
+    threshold = _fitted_strength(posterior.get("threshold", _ABSENT))
     if threshold:
         habits["threshold"] = threshold
         words.append(f"tracks start late, at about {100 * threshold:.0f} % of the steady size")
-    bleed = _fitted_strength(posterior, "bleed")
+    bleed = _fitted_strength(posterior.get("bleed", _ABSENT))
     if bleed:
         habits["bleed"] = bleed
         words.append(f"A bleeds into B's channel, where an A site looks like {bleed:g} of a B site")
-    bleaching = _fitted_strength(posterior, "bleaching")
-    if bleaching:
-        words.append(f"the tracks bleach, by about {100 * (1 - math.exp(-bleaching)):.0f} % in a mean life")
+    for channel, rates in zip("ab", bleaching_rates(posterior), strict=True):
+        if bleaching := _fitted_strength(rates):
+            habits[f"bleaching_{channel}"] = lost = to_digits(1 - math.exp(-bleaching), 2)
+            words.append(f"{channel.upper()} bleaches by about {100 * lost:.0f} % in a mean life")
     return habits, words
 
 

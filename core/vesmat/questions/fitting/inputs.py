@@ -41,11 +41,12 @@ READING_FIELDS = (CHANNELS, DURATIONS, FIRST_FRAME, LAST_FRAME)
 """With COLUMNS and INTERVAL, these say how a file is read."""
 READING_OPTIONS = (*COLUMNS, *(field.name for field in READING_FIELDS), "interval")
 HABITS = {
-    "follows_b": "yes or no: whether tracks go on after A is gone. Default: found from the data, like the next four.",
+    "follows_b": "yes or no: whether tracks go on after A is gone. Default: found from the data, like the next five.",
     "threshold": "yes or no: whether a track starts only once the compartment is bright enough to be seen.",
     "scaled": "peak, range, mean or no: how each track and channel was scaled.",
     "smoothed": "The frames in the moving average that smoothed the traces, or no.",
     "bleed": "The share of A's signal that shows in B's channel, such as 0.12; or yes, or no.",
+    "bleaching": "yes or no: whether the markers bleach along a track.",
     "shortest": "The shortest life that your tracking would have caught, in the report's unit of time; 0 if it misses "
     "none. Default: judged from the shortest lives that were seen.",
 }
@@ -80,12 +81,13 @@ class KnownHabits:
     scaled: str | None = None
     smoothed: int | None = None
     bleed: bool | float | None = None
+    bleaching: bool | None = None
     shortest: float | None = None
     """The detection limit: lives shorter than this were missed."""
 
     @classmethod
     def parse(
-        cls, follows_b: Any, threshold: Any, scaled: Any, smoothed: Any, bleed: Any, shortest: Any = None
+        cls, follows_b: Any, threshold: Any, scaled: Any, smoothed: Any, bleed: Any, bleaching: Any, shortest: Any
     ) -> "KnownHabits":
         if scaled is not None:
             scaled = "no" if _as_answer(scaled) is False else _SCALED.parse(scaled)
@@ -98,7 +100,7 @@ class KnownHabits:
             shortest = _SHORTEST.parse(shortest)
         follows_b = _yes_or_no("follows_b", follows_b)
         threshold = _yes_or_no("threshold", threshold)
-        return cls(follows_b, threshold, scaled, smoothed, bleed, shortest)
+        return cls(follows_b, threshold, scaled, smoothed, bleed, _yes_or_no("bleaching", bleaching), shortest)
 
     def stated(self) -> dict[str, Any]:
         """What was given, with yes and no as words."""
@@ -127,6 +129,8 @@ FILMING = Fields([
     replace(_SCALED, symbol="scaled", help="How each track and channel is scaled.", default="no"),
     replace(_SMOOTHED, symbol="smoothed", help="The frames in a moving average of the traces.", default=1),
     _HabitField("bleed", "bleed", "", "The share of A's signal that shows in B's channel, or yes.", 0.0, high=2.0),
+    _HabitField("bleaching", "bleaching", "", "The share of the signal that is lost in a typical life, or yes.", 0.0,
+                high=0.9),
     replace(_SHORTEST, symbol="shortest", help="The shortest life that is tracked, if that is over three frames."),
 ])
 # fmt: on
@@ -145,6 +149,7 @@ class Filming:
     scaled: str
     smoothed: int
     bleed: bool | float
+    bleaching: bool | float
     interval: float = 0.0
     shortest: float = 0.0
 

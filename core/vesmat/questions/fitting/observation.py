@@ -9,7 +9,7 @@ model.
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
@@ -46,17 +46,22 @@ _MICROSCOPE = {
     # The standard deviation of the noise that grows with the signal, as a share of the signal.
     "noise_a": Range(-0.02, 0.32),
     "noise_b": Range(-0.02, 0.32),
-    # The standard deviation of the constant noise, as a share of the channel's mean over the lives.
-    "floor_a": Range(-0.04, 0.6),
-    "floor_b": Range(-0.04, 0.4),
+    # The square of this is the standard deviation of the constant noise, as a share of the channel's mean over the
+    # lives. A is dim in a compartment with a high ratio, so its noise may well exceed its mean.
+    "floor_a": Range(0.0, 1.6),
+    "floor_b": Range(0.0, 0.7),
     # The standard deviation of log brightness from one track to another.
     "brightness_spread": Range(-0.5, 0.25),
-    # The rate of bleaching along a track, per mean lifetime.
-    "bleaching": Range(-2.4, 0.6),
     # The longest delay from a birth to the track's first frame, in frames.
     "jitter": Range(-1.0, 2.0, most=1.0),
     # The probability that a track includes the first frame after maturation.
     "overrun": Range(-2.0, 2.0, most=1.0),
+}
+_BLEACHING = {
+    # The mean rate at which the channels bleach along a track, per mean lifetime.
+    "bleaching": Range(-1.2, 0.8),
+    # B bleaches faster than that, and A more slowly, by the square of this share; the reverse if it is negative.
+    "bleaching_skew": Range.plain(-1.0, 1.0),
 }
 _FOLLOWING_B = {
     # The mean number of frames after A has gone, as a share of the mean length of the measured tracks.
@@ -82,14 +87,12 @@ def _prior_of_habit(nuisance: dict[str, Range], is_present: bool | None) -> dict
         return nuisance
     if not is_present:
         return {}
-    return {name: each._replace(low=max(each.low, 0.0)) for name, each in nuisance.items()}
+    return {name: each._replace(low=max(each.low, each.least)) for name, each in nuisance.items()}
 
 
 class ObservationModel:
     """The observation of lifetimes, and of final sizes if the measured film has them."""
 
-    CHECKED_COMPARTMENTS: ClassVar[int] = MOST_COMPARTMENTS
-    """The check of the model simulates films of at most this many compartments."""
     DEGREES_OF_FREEDOM: ClassVar[float] = 12
     """Those of the likelihood. Its heavy tails keep one odd statistic from deciding the fit."""
 
@@ -140,10 +143,13 @@ class ObservationModel:
         Statistics depend on a film's size. So a film that is larger than the simulated ones is divided at random into
         parts of their size, and the parts' statistics are averaged.
         """
+        return np.nanmean([self.statistics(part, control) for part in self.parts_of(film, key)], axis=0)
+
+    def parts_of(self, film: Film, key: np.uint64) -> Iterator[Film]:
         total = len(film.lifetimes)
         shuffled = np.random.default_rng(int(key)).permutation(total)
         parts = np.resize(shuffled, (math.ceil(total / self.compartments), self.compartments))
-        return np.nanmean([self.statistics(film.select(np.sort(part)), control) for part in parts], axis=0)
+        return (film.select(np.sort(part)) for part in parts)
 
     def simulate(self, trials: Sequence[Trial], control: Control) -> list[Attempt]:
         """One film for each trial."""
@@ -167,7 +173,7 @@ class ObservationModel:
         """Simulate compartments until enough have lived long enough to be seen, and then censor them."""
         rng = np.random.default_rng(int(trial.key))
         interval = self.measured.interval
-        spec = RunSpec(trial.laws.nv, 0.0, trial.steps, _MOST_EVENTS_PER_RUN)
+        spec = RunSpec(trial.laws.nv, 0.0, trial.steps, _MOST_EVENTS_PER_RUN, bins_delays=True)
         lifetimes = np.zeros(0)
         final_sizes = np.zeros(0)
         runs = 0
@@ -207,8 +213,6 @@ class TrackObservationModel(ObservationModel):
     smoothed trace.
     """
 
-    CHECKED_COMPARTMENTS = 100
-
     def __init__(self, measured: Film, known: KnownHabits, control: Control) -> None:
         super().__init__(measured, known.shortest)
         assert measured.channels is not None
@@ -225,7 +229,7 @@ class TrackObservationModel(ObservationModel):
         )
 
         self.ranges |= _MICROSCOPE | _prior_of_habit(_FOLLOWING_B, known.follows_b)
-        self.ranges |= _prior_of_habit(_THRESHOLD, known.threshold)
+        self.ranges |= _prior_of_habit(_THRESHOLD, known.threshold) | _prior_of_habit(_BLEACHING, known.bleaching)
         if known.bleed is not False:
             self.ranges |= _BLEED_NOISE
         if not self.microscope.known_bleed:
@@ -250,6 +254,14 @@ class TrackObservationModel(ObservationModel):
         lifetimes = self.described_part(self.measured, control).lifetimes
         self._mean_cropped = float(lifetimes.mean())
         self._shortest_cropped = float(lifetimes.min())
+
+    def mean_time_after_a(self, control: Control) -> float:
+        """For how long the measured tracks go on after A is last seen."""
+        assert self.measured.channels is not None
+        lengths = self.measured.lengths
+        cropping = processing.Cropping(cuts_after_a=True, noise_factor=self.filter.noise_factor)
+        _, with_a = processing.cropped(fill_gaps(self.measured.channels), lengths, cropping, control)
+        return float(np.mean(lengths - with_a)) * self.measured.interval
 
     def with_whole_tracks(self, control: Control) -> Self:
         """A copy that does not cut tracks after A has gone.

@@ -22,10 +22,10 @@ from vesmat.engines.gillespie.rng import derived_key
 from vesmat.engines.runtime.control import Control
 from vesmat.errors import InputError, Message, OutOfRange, quoted, require
 from vesmat.model import Model, law_name
-from vesmat.questions.fitting import search as searches
+from vesmat.questions.fitting import rounds
 from vesmat.questions.fitting.film import Film, Group
+from vesmat.questions.fitting.findings import FEWEST_FOR_A_VERDICT
 from vesmat.questions.fitting.fitter import prepared
-from vesmat.questions.fitting.group_fit import FEWEST_FOR_A_VERDICT
 from vesmat.questions.fitting.inputs import Filming, KnownHabits
 from vesmat.questions.fitting.observation import MOST_COMPARTMENTS, TrackObservationModel
 from vesmat.questions.fitting.prior import LOG_ODDS, matrix
@@ -110,7 +110,12 @@ def _trial_fits(
     model: Model, designs: list[Filming], simple: bool, seed: int, control: Control, progress: Callable[[float], None]
 ) -> Iterator[_Trials]:
     """The designs should come with the least informative first, so that each search goes on from a wider posterior."""
-    paper = {name: trait.field.default for name, trait in TRAITS.items() if name not in (*SPREADS, *model.constants)}
+    # A fit could not find a trait that lies beyond its prior, so it would have to be told that one.
+    paper = {
+        name: trait.field.default
+        for name, trait in TRAITS.items()
+        if name not in (*SPREADS, *model.constants) and trait.covers(getattr(model, name))
+    }
     unknown = model.replace(
         j=1, k=1, fusion="constant" if law_name(model, "fusion") else None, **({} if simple else paper)
     )
@@ -124,14 +129,12 @@ def _trial_fits(
         films = [film for film in films if film.interval == interval]
         observation = _MeanFilm(films, control)
         if search:
-            rounds = searches.FURTHER_DESIGN_ROUNDS
-            search.observation = observation if search.frames_followed else observation.with_whole_tracks(control)
+            start, budgets = search.of_another_film(observation), rounds.FURTHER_DESIGN_ROUNDS
         else:
-            rounds = searches.FIRST_DESIGN_ROUNDS
-            search = Search(cell, observation, None, derived_key(np.uint64(seed), "plan"), control)
-        learnt_before = search.likelihood
-        list(search.rounds(rounds, lambda share, number=number: progress((number + share) / len(designs))))  # type: ignore[misc]
-        if search.likelihood is None or search.likelihood is learnt_before:
+            start = Search.start(cell, observation, None, derived_key(np.uint64(seed), "plan"), control)
+            budgets = rounds.FIRST_DESIGN_ROUNDS
+        *_, search = start, *start.rounds(budgets, lambda share, done=number: progress((done + share) / len(designs)))  # type: ignore[misc]
+        if search.likelihood is None or search.likelihood is start.likelihood:
             raise OutOfRange(Message("a fit could not describe films of this model: give a shorter {interval}."))
         assert isinstance(search.observation, _MeanFilm)
         of_films = search.observation.limited_to(search.compartments).of_each_film(search.key, control)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from vesmat.engines.films import FEWEST_FRAMES
-from vesmat.questions.fitting.film import TOO_FEW_FRAMES, Film, Group, Measurements, kaplan_meier
+from vesmat.questions.fitting.film import TOO_FEW_FRAMES, Film, Group, Measurements, kaplan_meier, mean_lifetime
 from vesmat.questions.fitting.findings import Fit, GroupFit, Read
 
 _TRACKS_SHOWN = 4
@@ -30,7 +30,7 @@ def what_was_read(group: Group) -> Read:
         censored=int(film.censored.sum()),
         left_out=group.left_out,
         kind="lifetimes" if film.channels is None else "tracks",
-        measured_mean=group.measured_mean,
+        measured_mean=group.measured_mean or mean_lifetime(film),
     )
 
 

@@ -8,12 +8,13 @@ coordinates are the cell's traits, and nuisance parameters such as the noise of 
 The prior is uniform in η, except near 0 and 1, and in each other coordinate.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.questions.fitting.traits import Cell
+from vesmat.questions.fitting.traits import Cell, Trait
 
 Points = dict[str, np.ndarray]
 """For each coordinate, its value at every point."""
@@ -32,6 +33,8 @@ class Range(NamedTuple):
     high: float
     most: float = math.inf
     least: float = 0.0
+    levels: tuple[float, ...] = ()
+    """If there are any, a value counts as the next of these."""
 
     @classmethod
     def plain(cls, low: float, high: float) -> "Range":
@@ -46,19 +49,26 @@ LOG_ODDS = Range.plain(-5.0, 4.0)
 # A prior that is uniform in η has almost no points at extreme odds. This floor leaves the regression some to learn
 # from.
 _LEAST_DENSITY = 0.2
-# Each trait has the paper's value with these odds, so that a cell is expected to differ in two or three of them.
-_ODDS_OF_DEFAULT = 1.5
 # All but a thousandth of this range counts as 0 or as 1, so it is a choice between two.
 _EITHER = Range(-1000.0, 1001.0, most=1.0)
+
+
+@functools.cache
+def _range_of(trait: Trait) -> Range:
+    """A whole number has a level for each value, so that a regression sees the model that was really simulated."""
+    levels: tuple[float, ...] = ()
+    if trait.field.whole:
+        coordinates = np.linspace(0, trait.reach, 10_000)
+        values = np.arange(trait.field.default, trait.value_at(trait.reach) + 1)
+        levels = tuple(np.interp(values, trait.curve(coordinates), coordinates))
+    low = -trait.reach * trait.default_chance / (1 - trait.default_chance)
+    return Range(low, trait.reach, levels=levels)
 
 
 def ranges_of(cell: Cell) -> Ranges:
     """The coordinates that fix a model in units of km."""
     ranges = {"log final size": LOG_SIZES, "log odds": LOG_ODDS}
-    for name, trait in cell.fitted.items():
-        ranges[f"trait {name}"] = Range(
-            0.0 if name in cell.template.constants else -_ODDS_OF_DEFAULT * trait.reach, trait.reach
-        )
+    ranges |= {f"trait {name}": _range_of(trait) for name, trait in cell.fitted.items()}
     return ranges | ({FUSION: _EITHER} if cell.chooses_fusion else {})
 
 
@@ -76,12 +86,16 @@ class Prior:
 
     def __init__(self, ranges: Ranges) -> None:
         self.ranges = ranges
-        self._low, self._high, self._most, self._least = np.array(list(ranges.values())).T
+        self._low, self._high, self._most, self._least = np.array([each[:4] for each in ranges.values()]).T
+        self._levels = {place: np.array(each.levels) for place, each in enumerate(ranges.values()) if each.levels}
         self.widths = self.effective(self._high) - self.effective(self._low)
         self._odds = list(ranges).index("log odds")
 
     def effective(self, latent: np.ndarray) -> np.ndarray:
-        return np.minimum(np.maximum(latent, self._least), self._most)
+        points = np.minimum(np.maximum(latent, self._least), self._most)
+        for place, levels in self._levels.items():
+            points[..., place] = levels.take(np.searchsorted(levels, points[..., place]), mode="clip")
+        return points
 
     def named(self, latent: np.ndarray) -> Points:
         return dict(zip(self.ranges, self.effective(latent).T, strict=True))

@@ -119,7 +119,7 @@ class Likelihood:
         variances, directions = linalg.eigh(np.cov(estimates.T))
         self._condensing = directions[:, variances >= min(_LEAST_SIGNAL, variances.max())]
         summaries = estimates @ self._condensing
-        self._measured = self._summaries(measured)
+        self._measured = self.summaries(measured)
 
         # The surface is curved most in the coordinates that the statistics show best.
         explained = targets.var(axis=0) - (targets - estimates).var(axis=0)
@@ -129,7 +129,8 @@ class Likelihood:
         neighbours = max(int(_NEIGHBOURS_SHARE * len(errors)), _FEWEST_NEIGHBOURS)
         self._whitening = _whitening(errors[np.argsort((offsets**2).sum(axis=1))[:neighbours]])
 
-    def _summaries(self, statistics: np.ndarray) -> np.ndarray:
+    def summaries(self, statistics: np.ndarray) -> np.ndarray:
+        """All that the likelihood sees of a film, or of each in a row of films."""
         # A regression cannot be trusted beyond its data, so each statistic is clipped to the simulated range.
         return self._estimator(self._scaler(np.clip(statistics, *self._limits))) @ self._condensing
 
@@ -148,4 +149,4 @@ class Likelihood:
         To first order, that is the covariance of the values with the mean summaries, times the change in the summaries.
         """
         covariances = (values - values.mean()) @ self._misfits(posterior) / len(values)
-        return (self._summaries(statistics) - self._measured) @ self._whitening @ covariances
+        return (self.summaries(statistics) - self._measured) @ self._whitening @ covariances

@@ -36,6 +36,7 @@ _MOST_FRAMES = 2e7
 _USUAL_FOLLOWING = 0.4
 _USUAL_THRESHOLD = 0.25
 _USUAL_BLEED = 0.2
+_USUAL_BLEACHING = 0.25
 # The constant noise is this share of the noise that grows with the signal, at a channel's mean brightness.
 _FLOOR_SHARE = 0.5
 
@@ -95,12 +96,13 @@ def record(model: Model, filming: Filming, count: int, seed: int, control: Contr
         "log km": math.log(model.km),
         "log size": math.log(final_size),
         **dict.fromkeys(("noise_a", "noise_b"), filming.noise),
-        **dict.fromkeys(("floor_a", "floor_b"), _FLOOR_SHARE * filming.noise),
-        **dict.fromkeys(("brightness_spread", "bleaching", "overrun"), 0.0),
+        **dict.fromkeys(("floor_a", "floor_b"), math.sqrt(_FLOOR_SHARE * filming.noise)),
+        **dict.fromkeys(("brightness_spread", "overrun"), 0.0),
         **dict.fromkeys(("jitter", "fading", "shortest_life"), 1.0),
         "follows_b": _strength(filming.follows_b, _USUAL_FOLLOWING * life / interval) * interval / life,
         "follow_spread": 0.5,
         "threshold": _strength(filming.threshold, _USUAL_THRESHOLD),
+        "bleaching": -math.log1p(-_strength(filming.bleaching, _USUAL_BLEACHING)),
         "bleed": _strength(filming.bleed, _USUAL_BLEED),
     }
     microscope = Microscope(interval, life, filming.shortest, habits.moving_average(filming.smoothed))

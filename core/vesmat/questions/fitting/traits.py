@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from vesmat.errors import InputError, Message, quoted
-from vesmat.model import Model, with_checked
+from vesmat.model import Model, defining, with_checked
 from vesmat.model.constants import constant_field, unused_constant
 from vesmat.model.fields import Field, Fields
 from vesmat.model.formula import canonical_name
@@ -26,28 +26,47 @@ SPREADS = Fields([
 
 
 class Trait(NamedTuple):
-    """A fit searches along a coordinate from 0 to `reach`. At 0 a trait has the paper's value."""
+    """A fit searches along a coordinate from 0 to `reach`. At 0 a trait has the paper's value.
+
+    The coordinate is chosen so that a film changes about evenly along it.
+    """
 
     field: Field
-    value_at: Callable[[float], float]
+    curve: Callable[[Any], Any]
+    """The value at a coordinate, before any rounding. It takes arrays too."""
     reach: float
     finding: str = ""
     """What the film shows if the trait is present."""
     topic: str = ""
+    default_chance: float = 0.6
+    """The prior chance of the paper's value. With this one, a cell is expected to differ in two or three traits."""
+
+    def value_at(self, coordinate: float) -> float:
+        value = self.curve(coordinate)
+        return round(value) if self.field.whole else float(value)
+
+    def covers(self, value: float) -> bool:
+        """Whether a fit can find this value. The most steps that it tries stand for a fixed delay."""
+        low, high = sorted((self.value_at(0), self.value_at(self.reach)))
+        return low <= value <= high or self.field.may_be_infinite
 
 
-# Each reaches a little beyond what is reported for cells, or what a film could still tell apart.
+# Each reaches a little beyond what is reported for cells, or what a film could still tell apart. The coordinate of the
+# steps is 1 less the delay's relative spread, and at 1,000 steps the delay is fixed to within 3 %. The paper's default
+# for nv is 1, but it calls 10 typical.
 # fmt: off
 TRAITS = {trait.field.name: trait for trait in (
-    Trait(PARAMETERS["alpha"], math.expm1, math.log(31), "maturation is cooperative", "cooperativity"),
-    Trait(PARAMETERS["beta"], float, 0.75, "influx grows with size", "growth with size"),
-    Trait(PARAMETERS["steps"], lambda x: math.ceil(math.exp(x)), 2.3, "sites mature in several steps", "several steps"),
-    Trait(PARAMETERS["phi_commit"], lambda x: 1 - x, 0.2, "lives end before the last site", "early commitment"),
-    Trait(SPREADS["spread_j"], float, 0.45, "compartments differ in influx", "a spread"),
-    Trait(SPREADS["spread_speed"], float, 0.45, "compartments differ in speed", "a spread"),
+    Trait(PARAMETERS["nv"], lambda x: 20**x, 1.0, "a vesicle carries several sites", "several sites", 0.35),
+    Trait(PARAMETERS["alpha"], lambda x: math.e**x - 1, math.log(301), "maturation is cooperative", "cooperativity"),
+    Trait(PARAMETERS["beta"], lambda x: x, 0.75, "influx grows with size", "growth with size"),
+    Trait(PARAMETERS["steps"], lambda x: (1 - x) ** -2, 1 - 1000**-0.5, "sites mature in several steps",
+          "several steps"),
+    Trait(PARAMETERS["phi_commit"], lambda x: 1 - x**2 / 2, 1.0, "lives end before the last site", "early commitment"),
+    Trait(SPREADS["spread_j"], lambda x: x, 0.45, "compartments differ in influx", "a spread"),
+    Trait(SPREADS["spread_speed"], lambda x: x, 0.45, "compartments differ in speed", "a spread"),
 )}
 # fmt: on
-TRAITS_OF_LIFETIMES = ("alpha", "steps", "phi_commit")
+TRAITS_OF_LIFETIMES = ("nv", "alpha", "steps", "phi_commit")
 """Without tracks, only these are fitted. Each makes lifetimes more regular, as homotypic fusion does."""
 
 
@@ -55,8 +74,8 @@ def _free_constant(name: str, span: Span) -> Trait:
     """A constant of a written law. A positive range is searched in its logarithm."""
     low, high = span
     if low > 0:
-        return Trait(constant_field(name), lambda x: low * (high / low) ** x, 1.0)
-    return Trait(constant_field(name), lambda x: low + (high - low) * x, 1.0)
+        return Trait(constant_field(name), lambda x: low * (high / low) ** x, 1.0, default_chance=0)
+    return Trait(constant_field(name), lambda x: low + (high - low) * x, 1.0, default_chance=0)
 
 
 def parse_free(given: Any) -> dict[str, Span]:
@@ -102,6 +121,9 @@ class Cell(NamedTuple):
             for name, trait in TRAITS.items()
             if not (simple or name in fixed or name in model.constants) and values[name] == trait.field.default
         }
+        if "nv" in fitted:
+            # A given vesicle_sites changes no result, but it would refuse a larger nv.
+            template = Model(**{name: value for name, value in defining(template).items() if name != "vesicle_sites"})
         for name, span in parse_free(free).items():
             if name in TRAITS and name not in template.constants:
                 raise InputError(Message("{free} is for constants of written laws: {} is fitted without it.", name))

@@ -123,7 +123,9 @@ _CHOICES = {
     "scaled": ("peak", "range", "mean", "no"),
     "smoothed": ("no", "3", "5"),
     "bleed": _YES_OR_NO,
+    "bleaching": _YES_OR_NO,
     **{name: (f"{trait.field.default:g}",) for name, trait in TRAITS.items()},
+    "nv": ("1", "10"),
 }
 # A heading is shortened to leave this many cells of its row for the marker and the label.
 _CELLS_BESIDE_HEADING = 16

@@ -53,7 +53,7 @@ def _group_column(group: GroupFit, names: list[str], is_selected: bool, look: Lo
         *(_estimate(group, quantity, look) for quantity in names),
         fusion,
         look.styled(words.short_verdict(group), words.VERDICT_COLOURS[group.verdict]),
-        look.styled(", ".join(group.habits).replace("_b", " B") or "–"),
+        look.styled(", ".join(group.habits).replace("_a", " A").replace("_b", " B") or "–"),
         look.styled(f"{group.read.used:,} of {group.read.n:,} {group.read.kind}", "muted"),
     ]
 
@@ -106,9 +106,9 @@ def _notes(fit: Fit, group: GroupFit, look: Look, reworded: Callable[[str], str]
     """What the fit found about one group besides its estimates, which includes the habits of its imaging."""
     name = f"{group.group}: " if len(fit) > 1 else ""
     for note in group.notes:
-        yield look.styled(f"{name}{reworded(note)}", "ink" if group.adequate else "orange")
+        yield look.styled(f"{name}{reworded(note)}", "ink" if group.adequate and group.settled else "orange")
     if group.adequate:
-        yield look.styled(name + words.law_in_words(group, "fusion" in fit.assumed))
+        yield look.styled(name + words.law_in_words(group, fit))
         likeness = f"Films simulated from the fit look like the measured one (p = {number(group.p_value, 2)})."
         yield look.styled(likeness, "muted")
     yield look.styled(f"{name}{words.read_in_words(group)}.", "muted")
