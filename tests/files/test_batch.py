@@ -126,7 +126,16 @@ def test_a_label_that_only_reads_like_a_summary_is_run(run_table, labels):
 
 
 @pytest.mark.parametrize(
-    "heading", ["j (vesicles/min)", "J [ves. min^-1]", "j (vesicles per minute)", "j_per_min", "J0 min⁻¹", "j in 1/min"]
+    "heading",
+    [
+        "j (vesicles/min)",
+        "J [ves. min^-1]",
+        "j (vesicles per minute)",
+        "j_per_min",
+        "J0 min⁻¹",
+        "j in 1/min",
+        "j（1/min）",
+    ],
 )
 def test_a_rate_is_read_with_the_unit_in_its_heading(run_table, caplog, heading):
     table = run_table(f"{heading},km (1/s),j (sd)\n12,0.05,2", defaults={"k": "1/min"})

@@ -18,7 +18,7 @@ from vesmat.files.cells import (
 from vesmat.files.csv_out import PINNED_PREFIX
 from vesmat.files.sheets import Sheet
 from vesmat.model.constants import constant_field
-from vesmat.model.fields import Field, squash
+from vesmat.model.fields import NARROW, Field, squash
 from vesmat.model.formula import canonical_name
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import ALL_RATES, PARAMETERS
@@ -84,7 +84,7 @@ def is_newer_parameter(header: list[str], column: int) -> bool:
 
 def _name_and_remark(heading: str) -> tuple[str, str]:
     # NumPy starts a header with #, and Windows writes β as ß in a code page that lacks it.
-    heading = heading.lstrip("# ").strip().replace("ß", "β")
+    heading = heading.translate(NARROW).lstrip("# ").strip().replace("ß", "β")
     match = None if PARAMETERS.find(heading) else _NAME_AND_REMARK.fullmatch(heading)
     return (match["name"], match["remark"].strip(" ,_()[]").removeprefix("in ")) if match else (heading, "")
 

@@ -88,7 +88,7 @@ def plan(
 
     Example: vesmat plan --size 60 --ratio 12 --km 3/min --tracks 10,40,160 --interval 2s,10s
     """
-    pinned = parse_pin(pin, flags.model) if pin else None
+    pinned = parse_pin(pin, flags.model) if pin is not None else None
     output.claim_files()
     with output.working("Planning") as progress:
         planned = api.plan(flags.model, pinned=pinned, simple=simple, progress=progress, **flags.options)

@@ -69,7 +69,7 @@ def run(
         _run_batch(flags, output, batch, quick=quick, executor=scheduler, encoding=encoding)
         return
 
-    pinned = parse_pin(pin, flags.model) if pin else None
+    pinned = parse_pin(pin, flags.model) if pin is not None else None
     output.claim_files()
     output.claim_columns(samples, "samples")
     # CSV has no place for distributions, so they are not computed if that is all that anyone will see.
