@@ -5,7 +5,7 @@ import functools
 import itertools
 import logging
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -155,8 +155,13 @@ def _determined_by(named: tuple[str, ...]) -> set[str]:
     return determined
 
 
-def _refuse_blank_rates(held: tuple[str, ...], determined: set[str], headed: list[str]) -> None:
+@functools.lru_cache(maxsize=1024)  # Most rows fill the same columns.
+def _refuse_blank_rates(
+    held: tuple[str, ...], given: tuple[str, ...], outside: tuple[str, ...], headed: tuple[str, ...]
+) -> None:
     """Refuse a row that would leave a rate, a size or a ratio to its default, although the table has its column."""
+    held = held_after(held, given)
+    determined = _determined_by((*outside, *given))
     for name in ("km", *held, *(() if determined.intersection(held) else OTHER_PAIR[held])):
         if name in headed and name not in determined:
             raise InputError(
@@ -287,7 +292,7 @@ def batch_from(
     sheet = _without_units_row(sheet, columns)
     style = NumberStyle((cells[column] for _, cells in sheet.rows for column in columns.fields), sheet.points_expected)
     outside = (*given_parameters(model), *defaults)
-    headed = [field.name for field in columns.fields.values()]
+    headed = tuple(field.name for field in columns.fields.values())
     if not columns.is_own_output:
         _refuse_summary_rows(sheet, columns, source)
         _refuse_lookalikes(sheet, columns, _determined_by((*outside, *headed)), source)
@@ -295,7 +300,8 @@ def batch_from(
     tasks: list[tuple[Model, Settings]] = []
     problems = []
     set_by_row = []
-    sharing_a_seed = collections.defaultdict(list)
+    repeats = collections.defaultdict[Model, Iterator[int]](itertools.count)
+    replicates = []
     for count, (line, cells) in enumerate(sheet.rows, 1):
         if progress and count % _ROWS_PER_REPORT == 0:
             progress(count, len(sheet.rows))
@@ -308,12 +314,13 @@ def batch_from(
         own_settings = {name: values[name] for name in SETTINGS if name in values}
         try:
             given = overridden(defaults, parameters) if defaults else parameters
-            _refuse_blank_rates(held_after(held_pair(model), given), _determined_by((*outside, *parameters)), headed)
+            _refuse_blank_rates(held_pair(model), tuple(given), outside, headed)
             row_model = _row_model(model, given, has_constants)
             if tasks:
                 row_model = in_unit_of(row_model, tasks[0][0])
-            if "seed" not in own_settings or (columns.is_own_output and settings.seed is not None):
-                sharing_a_seed[row_model].append(len(tasks))
+            shares_seed = "seed" not in own_settings or (columns.is_own_output and settings.seed is not None)
+            if shares_seed and (repeat := next(repeats[row_model])):
+                replicates.append((len(tasks), repeat))
             tasks.append((row_model, _row_settings(settings, own_settings, columns.is_own_output)))
         except InputError as error:
             problems.append(f"row {line}: {error}")
@@ -328,7 +335,6 @@ def batch_from(
     }
     if "time_unit" in labels and tasks[0][0].time_unit:
         labels["time_unit_input"] = labels.pop("time_unit")
-    replicates = [(row, number) for rows in sharing_a_seed.values() for number, row in enumerate(rows) if number]
     batch = Batch(tasks, labels, [line for line, _ in sheet.rows], replicates)
     _warn_of_doubts(batch, columns, set_by_row, model)
     warn_of_rounded_seeds(row_settings.seed for _, row_settings in tasks if row_settings.seed != settings.seed)

@@ -6,7 +6,7 @@ called the held pair. It stays fixed when other parameters change, and the other
 
 import functools
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 from vesmat.errors import InputError, quoted
@@ -41,9 +41,9 @@ def _with_names(given: frozenset[str], names: tuple[str, ...]) -> frozenset[str]
     return given.union(names)
 
 
-def completed(base: Mapping[str, Any], named: dict[str, Any], may_lack_rates: bool = False) -> dict[str, Any]:
+def completed(base: dict[str, Any], named: dict[str, Any], may_lack_rates: bool = False) -> dict[str, Any]:
     """The attributes of a model: those of `base`, overridden by the checked values in `named`, and all that follows."""
-    values = {**base, **named}
+    values = base | named
     if not named.keys() <= _PLAIN_PARAMETERS:
         constants = {name: values.pop(name) for name in named if name not in PARAMETERS and name != "time_unit"}
         if "phi_commit" in named and "phi_commit" in constants_used(values):

@@ -58,7 +58,7 @@ class Model(_HowGiven):
     """The unit of times, such as "min", which the rates are per. It is empty if they have none."""
 
     def __init__(self, /, **parameters: Any) -> None:
-        vars(self).update(vars(_DEFAULT.replace(**parameters)))  # A frozen class allows no other way.
+        object.__setattr__(self, "__dict__", vars(_DEFAULT.replace(**parameters)))
 
     if not TYPE_CHECKING:
 
@@ -94,7 +94,7 @@ class Model(_HowGiven):
 
 def _model_with(attributes: dict[str, Any]) -> Model:
     model = object.__new__(Model)
-    vars(model).update(attributes)
+    object.__setattr__(model, "__dict__", attributes)
     return model
 
 
