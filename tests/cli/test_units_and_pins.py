@@ -89,8 +89,9 @@ def test_a_comparison_says_what_differs(call, line, said):
     assert said in " ".join("".join(call(line)).split())
 
 
-def test_a_picture_says_what_differs(call):
-    call("run --j 3 --method exact --pin alpha=2 --plot run.svg")
+def test_a_picture_and_a_methods_paragraph_say_what_differs(call):
+    call("run --j 3 --method exact --pin alpha=2 --plot run.svg --out run.json")
+    assert "alpha 2 (here 0)" in " ".join(call("show run.json --methods").out.split())
     assert "The pinned model has alpha 2 (here 0)." in Path("run.svg").read_text()
 
 

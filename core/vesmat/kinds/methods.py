@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from vesmat.kinds import kind_of, name_of_kind, provenance_of
+from vesmat.kinds.cargo import pinned_in_words
 from vesmat.model import Model, held_pair, idle_parameters
 from vesmat.model.laws import EVENTS, NAMED_FORMULAS
 from vesmat.model.parameters import OTHER_PAIR
@@ -182,6 +183,8 @@ def methods_paragraph(answer: Any, quoted: Result | None = None) -> str:
     sentences = [_MODEL]
     if models:
         sentences += _parameters(models, _solved_for(answer, kind))
+    if differences := pinned_in_words(answer):
+        sentences.append(f"It was compared with a second, pinned model. {differences}")
     unit = models[0].time_unit if models else getattr(answer, "time_unit", "")
     if unit:
         sentences.append(f"Times are in {plural_unit(unit)}, and rates per {unit}.")

@@ -171,9 +171,7 @@ def defining(model: Model) -> dict[str, Any]:
 def departures(model: Model) -> dict[str, Any]:
     """The held pair, and the other defining parameters that are not at their defaults."""
     held = held_pair(model)
-    fields = fields_of(model)
-    defaults = {name: field.default for name, field in fields.items()}
-    return {name: value for name, value in defining(model).items() if name in held or value != defaults.get(name)}
+    return {name: value for name, value in defining(model).items() if name in held or value != _DEFAULTS.get(name)}
 
 
 def field_named(name: str, model: Model | None = None) -> Field:
@@ -194,10 +192,10 @@ def fields_of(model: Model) -> dict[str, Field]:
 
 def _default_model() -> Model:
     nothing = {"constants": NO_CONSTANTS, "time_unit": "", "_held": RATES, "_given": frozenset[str]()}
-    defaults = {field.name: field.default for field in PARAMETERS.values() if field.default is not None}
-    return _model_with(completed(nothing, defaults) | nothing)
+    return _model_with(completed(nothing, _DEFAULTS) | nothing)
 
 
+_DEFAULTS = {field.name: field.default for field in PARAMETERS.values() if field.default is not None}
 _DEFAULT = _default_model()
 _ALL = frozenset(PARAMETERS)
 _ALL_BUT_SITES = _ALL - {"vesicle_sites"}
