@@ -15,7 +15,7 @@ from timing import MODELS, command, least, prepare
 
 import vesmat
 from vesmat import Model
-from vesmat.engines.runtime.machine import usable_cores
+from vesmat.solvers.runtime.machine import usable_cores
 
 PEER_RUNS = 4000
 PAPER_RUNS = 320

@@ -17,7 +17,7 @@ from timing import MODELS, command, prepare, script
 
 import vesmat
 from vesmat import Model
-from vesmat.engines.runtime.machine import usable_cores
+from vesmat.solvers.runtime.machine import usable_cores
 
 HOMOTYPIC = Model(fusion="homotypic")
 SCANS = {"homotypic": {}, "nv = 10": {"nv": 10}, "α = 50": {"alpha": 50}, "steps = inf": {"steps": "inf"}}

@@ -14,7 +14,7 @@ from typing import TypeVar
 import vesmat
 import vesmat_tui
 from vesmat import Model
-from vesmat.engines.runtime.machine import usable_cores
+from vesmat.solvers.runtime.machine import usable_cores
 
 Name = TypeVar("Name", bound=Hashable)
 

@@ -28,7 +28,7 @@ def pytest_sessionfinish():
 @pytest.fixture(scope="session", autouse=True)
 def one_compiler_for_each_kernel(tmp_path_factory):
     """While one test process compiles a kernel, any other waits, and then finds it in the cache."""
-    from vesmat.engines.runtime.jit import Kernel
+    from vesmat.solvers.runtime.jit import Kernel
 
     shared_folder = tmp_path_factory.getbasetemp().parent
     compile_alone = Kernel.compile
@@ -62,7 +62,7 @@ def command_here(capfd):
 @pytest.fixture
 def hasty(monkeypatch):
     """A fit or a plan with fewer films and a coarser map, for tests that are not about accuracy."""
-    from vesmat.questions.fitting import calibration, curves, rounds, search
+    from vesmat.fitting import calibration, curves, rounds, search
 
     monkeypatch.setattr(curves, "_MAP_POINTS_PER_AXIS", 3)
     monkeypatch.setattr(calibration, "_FIRST_PILOTS", 200)

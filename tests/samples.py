@@ -12,7 +12,7 @@ import pandas as pd
 
 import vesmat
 from vesmat import Model
-from vesmat.files.exports import Export, Stamp
+from vesmat.io.exports import Export, Stamp
 
 MODEL = Model(size=5, ratio=4, fusion="-phi+1", maturation="1 + x*hill(phi, 0.5, n)", budding="1", x=2, n=4)
 COMMITTED = Model(j="2/min", km="1/min", k="0.01/s", fusion="homotypic", phi_commit=0.8)

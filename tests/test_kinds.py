@@ -6,9 +6,9 @@ import pytest
 
 import vesmat
 from vesmat import Model
-from vesmat.files.config import load_model
+from vesmat.io.config import load_model
 from vesmat.kinds import KINDS, name_of_kind, report_of
-from vesmat.kinds.methods import methods_paragraph
+from vesmat.reporting.methods import methods_paragraph
 
 MODEL = Model(size=6, ratio=3)
 ANSWERS = {

@@ -1,7 +1,7 @@
 """Compiles the kernels that the disk cache lacks, in child processes, while the explorer is in use.
 
 numba holds the GIL for much of a compilation, so in the explorer's own process it would make keys and animation
-stutter. It also compiles only one kernel at a time in a process. The children run `vesmat.engines.runtime.precompile`.
+stutter. It also compiles only one kernel at a time in a process. The children run `vesmat.solvers.runtime.precompile`.
 """
 
 import contextlib
@@ -12,8 +12,8 @@ import sys
 import threading
 from collections import deque
 
-from vesmat.engines.runtime.machine import usable_cores
 from vesmat.model import Model
+from vesmat.solvers.runtime.machine import usable_cores
 
 # Each child takes some 300 MB, and more than this many would only wait for the slowest kernel.
 _MOST_CHILDREN = 3
@@ -21,12 +21,12 @@ _MOST_CHILDREN = 3
 _NICENESS = 5
 
 # These are the parts of the engines that each use needs.
-_EXACT = ("exact",)
-_SIMULATION = ("gillespie.dispatch", "gillespie.interpreter", "simulation")
-_FAST_TRACE = ("gillespie.scalar", "gillespie.interpreter")
-_SURVIVORS = ("survivors",)
-_SPLITTING = ("splitting",)
-_FIT = ("films",)
+_EXACT = ("solvers.exact",)
+_SIMULATION = ("solvers.gillespie.dispatch", "solvers.gillespie.interpreter", "solvers.simulation")
+_FAST_TRACE = ("solvers.gillespie.scalar", "solvers.gillespie.interpreter")
+_SURVIVORS = ("solvers.survivors",)
+_SPLITTING = ("solvers.splitting",)
+_FIT = ("fitting.films",)
 _FOR_SEVERAL_STEPS = "with several steps"
 
 
@@ -116,7 +116,7 @@ class Compilers:
 
     def _run_child(self, parts: tuple[str, ...]) -> None:
         # -P keeps the working folder off the child's path, where a user's file could shadow a module.
-        command = [sys.executable, "-P", "-m", "vesmat.engines.runtime.precompile", *parts]
+        command = [sys.executable, "-P", "-m", "vesmat.solvers.runtime.precompile", *parts]
         pipe = subprocess.PIPE
         try:
             with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True) as child:

@@ -7,8 +7,9 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from vesmat.axes import Axes, axes_for, constants_along, rates_set_by, rates_with_units
 from vesmat.errors import InputError, quoted
+from vesmat.fitting.inputs import COLUMNS, INTERVAL, READING_FIELDS
+from vesmat.fitting.traits import parse_free
 from vesmat.model import (
     Model,
     departures,
@@ -20,6 +21,7 @@ from vesmat.model import (
     with_entered,
     with_what_is_complete,
 )
+from vesmat.model.axes import Axes, axes_for, constants_along, rates_set_by, rates_with_units
 from vesmat.model.constants import constant_field, constants_in, constants_used, may_name_constant, unused_constant
 from vesmat.model.entry import overridden, refuse_decimal_commas
 from vesmat.model.fields import Field
@@ -27,9 +29,7 @@ from vesmat.model.formula import SYNTAX, canonical_name
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, STEADY
 from vesmat.model.presets import PRESETS, preset
-from vesmat.questions.fitting.inputs import COLUMNS, INTERVAL, READING_FIELDS
-from vesmat.questions.fitting.traits import parse_free
-from vesmat.words import exactly, with_units
+from vesmat.reporting.numbers import exactly, with_units
 
 # The `vesmat` command line, or the Python, that remakes a view.
 
@@ -62,7 +62,7 @@ def model_flags(model: Model) -> list[str]:
 
 
 def _pinned_file(path: str, model: Model, constants: Mapping[str, float]) -> Model:
-    from vesmat.files.config import load_model
+    from vesmat.io.config import load_model
 
     pinned = load_model(path, constants=constants)
     has_own_rates = {"km", *held_pair(pinned)} <= given_parameters(pinned)
@@ -305,7 +305,7 @@ def _pop_base_model(options: dict[str, Any], constants: Mapping[str, float]) -> 
     model = preset(options.pop("preset")) if "preset" in options else Model()
     if "config" not in options:
         return model, {}
-    from vesmat.files.config import read_config
+    from vesmat.io.config import read_config
 
     return read_config(options.pop("config"), model, constants, may_await_rates=True)
 

@@ -9,10 +9,10 @@ import threading
 import time
 from typing import Any
 
-from vesmat.engines.runtime import delegation
 from vesmat.errors import InputError, unknown
 from vesmat.model.parameters import ALL_RATES, PARAMETERS
-from vesmat.settings import SETTINGS, WORKERS, Settings
+from vesmat.solvers.runtime import delegation
+from vesmat.solvers.settings import SETTINGS, WORKERS, Settings
 from vesmat.version import __version__
 from vesmat_tui.compilers import Compilers
 from vesmat_tui.flags import ASCII_HELP, LAW_FLAGS, READING_FLAGS, flag_for, flags_for_model, read_flags

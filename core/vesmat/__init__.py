@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from vesmat.version import __version__
 
 if TYPE_CHECKING:
+    from vesmat.analyses.scan.table import Table
+    from vesmat.analyses.trace.paths import Trace
     from vesmat.api import (
         analyse,
         batch,
@@ -24,16 +26,14 @@ if TYPE_CHECKING:
         sensitivity,
         trace,
     )
-    from vesmat.engines.theory.closed_form import log10_tau_from, paper_estimates
     from vesmat.errors import Cancelled, InputError, VesmatError
-    from vesmat.files.config import load_model
-    from vesmat.files.loading import load
-    from vesmat.files.saving import save
+    from vesmat.io.config import load_model
+    from vesmat.io.loading import load
+    from vesmat.io.saving import save
     from vesmat.model import Model
     from vesmat.model.presets import preset
-    from vesmat.paths import Trace
-    from vesmat.result import Result
-    from vesmat.table import Table
+    from vesmat.solvers.closed_form import log10_tau_from, paper_estimates
+    from vesmat.solvers.result import Result
 
 __all__ = [
     "Cancelled",
@@ -70,16 +70,16 @@ _MODULE_OF = {
     "Cancelled": "errors",
     "InputError": "errors",
     "Model": "model",
-    "Result": "result",
-    "Table": "table",
-    "Trace": "paths",
+    "Result": "solvers.result",
+    "Table": "analyses.scan.table",
+    "Trace": "analyses.trace.paths",
     "VesmatError": "errors",
-    "load": "files.loading",
-    "load_model": "files.config",
-    "log10_tau_from": "engines.theory.closed_form",
-    "paper_estimates": "engines.theory.closed_form",
+    "load": "io.loading",
+    "load_model": "io.config",
+    "log10_tau_from": "solvers.closed_form",
+    "paper_estimates": "solvers.closed_form",
     "preset": "model.presets",
-    "save": "files.saving",
+    "save": "io.saving",
 }
 
 

@@ -11,38 +11,38 @@ from functools import partial
 from threading import Event
 from typing import IO, TYPE_CHECKING, Any
 
-from vesmat.axes import DEFAULT_AXES, AxesLike, in_one_unit
-from vesmat.boundaries import Boundary
-from vesmat.engines.effort import Purpose, effort_for
-from vesmat.engines.evaluate import evaluate_watched
-from vesmat.engines.runtime.control import Control, Watch
+from vesmat.analyses.boundary import search as crossings
+from vesmat.analyses.boundary.crossings import Boundary
+from vesmat.analyses.figures.catalogue import figure_name
+from vesmat.analyses.infer.inference import Inference, measured_spans
+from vesmat.analyses.infer.inference import infer as infer_spans
+from vesmat.analyses.scan.batch import batch_of_rows, parse_defaults, read_batch
+from vesmat.analyses.scan.jobs import Job, run_batch, run_scan
+from vesmat.analyses.scan.table import Table
+from vesmat.analyses.trace.paths import PathSettings, Trace
 from vesmat.errors import InputError, quoted
-from vesmat.figures.catalogue import figure_name
-from vesmat.files import csv_out
-from vesmat.files.batch import batch_of_rows, parse_defaults, read_batch
-from vesmat.files.text import PathLike
+from vesmat.fitting.inputs import INTERVAL, Filming, KnownHabits
+from vesmat.fitting.traits import Cell
+from vesmat.io import csv_out
+from vesmat.io.text import PathLike
 from vesmat.model import Model, in_unit_of, with_changes
+from vesmat.model.axes import DEFAULT_AXES, AxesLike, in_one_unit
 from vesmat.model.fields import unwrapped
 from vesmat.model.units import Measured, parse_quantity
-from vesmat.paths import PathSettings, Trace
-from vesmat.questions import crossings
-from vesmat.questions.fitting.inputs import INTERVAL, Filming, KnownHabits
-from vesmat.questions.fitting.traits import Cell
-from vesmat.questions.inference import Inference, measured_spans
-from vesmat.questions.inference import infer as infer_spans
-from vesmat.result import Result
-from vesmat.scans.jobs import Job, run_batch, run_scan
-from vesmat.settings import MEANS_ONLY, Outputs, Progress, Settings, warn_of_rounded_seeds
-from vesmat.table import Table
+from vesmat.solvers.choice import evaluate_watched
+from vesmat.solvers.effort import Purpose, effort_for
+from vesmat.solvers.result import Result
+from vesmat.solvers.runtime.control import Control, Watch
+from vesmat.solvers.settings import MEANS_ONLY, Outputs, Progress, Settings, warn_of_rounded_seeds
 
 if TYPE_CHECKING:
-    from vesmat.charts.spec import Page
-    from vesmat.questions.analysis import Analysis
-    from vesmat.questions.cargo import Cargo
-    from vesmat.questions.fitting.findings import Fit
-    from vesmat.questions.fitting.planning import Plan
-    from vesmat.questions.fitting.synthetic import SyntheticFilm
-    from vesmat.questions.sensitivity import Sensitivity
+    from vesmat.analyses.cargo.stays import Cargo
+    from vesmat.analyses.sensitivity.effects import Sensitivity
+    from vesmat.analyses.theory.analysis import Analysis
+    from vesmat.fitting.findings import Fit
+    from vesmat.fitting.planning import Plan
+    from vesmat.fitting.synthetic import SyntheticFilm
+    from vesmat.reporting.charts import Page
 
 MOST_SAMPLES = 20_000_000
 
@@ -206,7 +206,7 @@ def sensitivity(
     The pair that the model was given by, its rates or its steady state, is held.
     """
     settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
-    from vesmat.questions.sensitivity import sensitivity_of
+    from vesmat.analyses.sensitivity.effects import sensitivity_of
 
     return sensitivity_of(_model(model), settings, Control(workers, cancel), progress)
 
@@ -226,7 +226,7 @@ def cargo(
 ) -> "Cargo":
     """The mean stays of small cargo, which can bud, and of large cargo, which cannot, with pulse-chase `curves`."""
     settings = _settings(method=method, runs=runs, tol=tol, seed=seed, max_events=max_events)
-    from vesmat.questions.cargo import stays_of
+    from vesmat.analyses.cargo.stays import stays_of
 
     return stays_of(_model(model), settings, Control(workers, cancel), curves, progress)
 
@@ -257,7 +257,7 @@ def trace(
     given = {"runs": runs, "until": until, "points": points, "seed": seed, "max_events": max_events}
     settings = PathSettings.parse(model, start, keep_going, **given)
     warn_of_rounded_seeds([settings.seed])
-    from vesmat.engines.simulation import tracing
+    from vesmat.analyses.trace import tracing
 
     sink = None if stream is None else partial(csv_out.write_states, stream, model.time_unit)
     return tracing.trace(model, settings, control, samples, sink, progress)
@@ -267,7 +267,7 @@ def analyse(
     model: Model | None = None, *, seed: int | None = None, workers: int | None = None, cancel: Event | None = None
 ) -> "Analysis":
     """The mean field of a model, the paper's estimates, and in words which mechanism and which class it shows."""
-    from vesmat.questions.analysis import analysis_of
+    from vesmat.analyses.theory.analysis import analysis_of
 
     control = Control(workers, cancel)
     effort = effort_for(_settings(seed=seed), Purpose.REPORT)
@@ -360,8 +360,8 @@ def fit(
     seed = _seed(seed)
     control = Control(workers, cancel)
     known_habits = KnownHabits.parse(follows_b, threshold, scaled, smoothed, bleed, bleaching, shortest)
-    from vesmat.measurements import reading
-    from vesmat.questions.fitting.preview import preview
+    from vesmat.fitting.preview import preview
+    from vesmat.fitting.readers import reading
 
     columns = {"track": track, "time": time, "lifetime": lifetime, "censored": censored, "final_size": final_size}
     columns |= {"a": a, "b": b, "by": by, "observed": observed, "count": count}
@@ -372,7 +372,7 @@ def fit(
     budding = None if k is None else reading.rate_in(k, measurements.time_unit)
     if check:
         return preview(measurements, source)
-    from vesmat.questions.fitting.fitter import fit_measurements
+    from vesmat.fitting.fitter import fit_measurements
 
     return fit_measurements(measurements, source, cell, budding, known_habits, seed, control, progress)
 
@@ -407,8 +407,8 @@ def film(
     """
     model = _in_unit_of_interval(_model(model), filming.get("interval"))
     checked = Filming.parse(model.time_unit, **filming)
-    from vesmat.files.saving import save
-    from vesmat.questions.fitting.synthetic import synthetic_film
+    from vesmat.fitting.synthetic import synthetic_film
+    from vesmat.io.saving import save
 
     made = synthetic_film(model, checked, _seed(seed), Control(workers, cancel))
     if out is not None:
@@ -447,7 +447,7 @@ def plan(
     models = [model] if pinned is None else [model, in_unit_of(_model(pinned), model)]
     unit = model.time_unit
     designs = {Filming.parse(unit, tracks=n, interval=each, **filming) for n in _listed(tracks) for each in intervals}
-    from vesmat.questions.fitting.planning import plan_experiment
+    from vesmat.fitting.planning import plan_experiment
 
     return plan_experiment(models, list(designs), bool(simple), _seed(seed), Control(workers, cancel), progress)
 
@@ -463,8 +463,8 @@ def figure(
     """One of the paper's figures, such as "fig2c", to be given to `save`. Its `rows()` are its data."""
     name = figure_name(name)
     seed = _seed(seed)
-    from vesmat.figures.context import FigureContext
-    from vesmat.figures.pages import make_figure
+    from vesmat.analyses.figures.context import FigureContext
+    from vesmat.analyses.figures.pages import make_figure
 
     # The scans behind a figure keep the time limit, but none of them is the answer so far.
     with Watch(Control(workers).watch.seconds_left, is_watched=False):

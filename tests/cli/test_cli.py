@@ -11,7 +11,7 @@ import pytest
 import vesmat
 from helpers import ROOT, script, strict_json, vesmat_command
 from terminal import Terminal
-from vesmat.figures.catalogue import FIGURES
+from vesmat.analyses.figures.catalogue import FIGURES
 from vesmat.model.parameters import PARAMETERS
 from vesmat.model.presets import PRESETS
 

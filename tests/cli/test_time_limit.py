@@ -15,13 +15,13 @@ from PIL import Image
 import vesmat
 from helpers import ROOT, script
 from vesmat import Model
-from vesmat.engines.effort import Effort
-from vesmat.engines.evaluate import FIRST_LOOK_CAPS, evaluate
-from vesmat.engines.runtime.control import Control, Watch
+from vesmat.analyses.scan import first_looks
 from vesmat.errors import InputError, TimeUp
 from vesmat.kinds import report_of
-from vesmat.kinds.methods import methods_paragraph
-from vesmat.scans import first_looks
+from vesmat.reporting.methods import methods_paragraph
+from vesmat.solvers.choice import FIRST_LOOK_CAPS, evaluate
+from vesmat.solvers.effort import Effort
+from vesmat.solvers.runtime.control import Control, Watch
 from vesmat_tui.cli import waiting
 
 ENDLESS = ("--j", 50, "--alpha", 1, "--runs", 1, "--max-events", "1e15", "--seed", 1)
@@ -89,8 +89,8 @@ def test_one_endless_run_ends_at_the_limit_with_a_bound(command_here, tmp_path):
 
 
 def test_a_wait_for_the_compiler_is_not_blamed_on_the_model(command_here, monkeypatch):
-    from vesmat.engines.exact.chain import fill_transitions
-    from vesmat.engines.runtime import jit
+    from vesmat.solvers.exact.chain import fill_transitions
+    from vesmat.solvers.runtime import jit
 
     vesmat.run(Model(j=2, fusion="homotypic"))
     compiled = fill_transitions._compiled

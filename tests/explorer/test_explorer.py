@@ -23,7 +23,7 @@ from driving import (
 )
 from helpers import comparable
 from vesmat import Model
-from vesmat.figures.catalogue import FIGURES
+from vesmat.analyses.figures.catalogue import FIGURES
 from vesmat_tui.explorer import bars
 from vesmat_tui.explorer.session import Kind
 from vesmat_tui.explorer.views.map import grid as map_cache

@@ -11,14 +11,14 @@ import pytest
 import vesmat
 from driving import answer, journey, press, screen_text, settled, shown, type_in, until
 from vesmat import Model
-from vesmat.charts.spec import Dots, Line
-from vesmat.engines.runtime.control import Control, Watch
+from vesmat.analyses.infer import inference
 from vesmat.errors import Message, option, spelt
+from vesmat.fitting.findings import Estimate
+from vesmat.fitting.inputs import OPTIONS
 from vesmat.kinds import page_of
-from vesmat.questions import inference
-from vesmat.questions.fitting.findings import Estimate
-from vesmat.questions.fitting.inputs import OPTIONS
-from vesmat.settings import Settings
+from vesmat.reporting.charts import Dots, Line
+from vesmat.solvers.runtime.control import Control, Watch
+from vesmat.solvers.settings import Settings
 from vesmat_tui.explorer.views.fit.columns_form import name_of_row
 from vesmat_tui.explorer.views.fit.report import report_lines
 from vesmat_tui.explorer.views.fit.view import EXAMPLE_FILM

@@ -16,7 +16,7 @@ from driving import journey, press, screen_text, settled, shown, until
 from helpers import script
 from terminal import Terminal
 from vesmat import Model
-from vesmat.engines.runtime.control import Control
+from vesmat.solvers.runtime.control import Control
 from vesmat_tui.compilers import Compilers, _parts_in_order_of_need
 from vesmat_tui.explorer.jobs.live_simulation import LiveSimulation
 from vesmat_tui.explorer.jobs.workers import Job
@@ -24,7 +24,7 @@ from vesmat_tui.explorer.jobs.workers import Job
 PLAYS_WITHOUT_NUMBA = """
 import sys
 from vesmat import Model
-from vesmat.engines.runtime.control import Control
+from vesmat.solvers.runtime.control import Control
 from vesmat_tui.explorer.jobs.workers import Job
 from vesmat_tui.explorer.jobs.live_simulation import LiveSimulation
 
@@ -36,9 +36,9 @@ print(simulation.snapshot().thinned, "numba" in sys.modules)
 COMPILES_IN_A_CHILD = """
 from numba.core import event
 from vesmat import Model
-from vesmat.engines.runtime import delegation
-from vesmat.engines.runtime.control import Control
-from vesmat.engines.films.processing import _smooth
+from vesmat.solvers.runtime import delegation
+from vesmat.solvers.runtime.control import Control
+from vesmat.fitting.films.processing import _smooth
 from vesmat_tui.compilers import Compilers
 
 delegation.fill_cache = Compilers(Model()).fill_cache
@@ -78,8 +78,8 @@ def test_a_missing_kernel_is_compiled_by_a_child(tmp_path, monkeypatch):
 
 KERNELS_OF_A_FIT = """
 import vesmat
-from vesmat.engines.runtime.jit import KERNELS
-from vesmat.questions.fitting import rounds
+from vesmat.solvers.runtime.jit import KERNELS
+from vesmat.fitting import rounds
 
 rounds.TRACK_ROUNDS = rounds.TRACK_ROUNDS[:2]  # The later rounds use the same kernels.
 vesmat.fit("film.csv", seed=1, fusion="constant")
@@ -91,10 +91,10 @@ def test_a_first_fit_shares_the_cores_only_with_the_kernels_that_it_needs(tmp_pa
     monkeypatch.chdir(tmp_path)
     vesmat.trace(Model(j=3), runs=12, points=60, until=30, seed=1, samples=True).to_pandas().to_csv("film.csv")
     used = printed(KERNELS_OF_A_FIT).split()
-    prefixes = tuple(f"vesmat.engines.{part}." for part in _parts_in_order_of_need(Model(), opens_film=True))
+    prefixes = tuple(f"vesmat.solvers.{part}." for part in _parts_in_order_of_need(Model(), opens_film=True))
     assert any("films" in name for name in used)
     assert [name for name in used if not name.startswith(prefixes)] == []
-    assert not "vesmat.engines.splitting.".startswith(prefixes)
+    assert not "vesmat.solvers.splitting.".startswith(prefixes)
 
 
 def test_a_child_that_cannot_start_keeps_nobody_waiting(tmp_path, monkeypatch):

@@ -9,9 +9,9 @@ from PIL import Image
 import vesmat
 from driving import export, has_axes, journey, press, remade, screen_text, settled, shown, until
 from vesmat import Model, preset
-from vesmat.engines.runtime.control import Control
-from vesmat.questions.attribution import shares_of_change
-from vesmat.settings import Settings
+from vesmat.analyses.sensitivity.attribution import shares_of_change
+from vesmat.solvers.runtime.control import Control
+from vesmat.solvers.settings import Settings
 from vesmat_tui.explorer.views.why import _bar_lines
 from vesmat_tui.plots.look import Look
 

@@ -7,11 +7,11 @@ import pickle
 import pytest
 
 from vesmat import InputError, Model, Result
+from vesmat.analyses.trace.paths import PathSettings
 from vesmat.model import formula
 from vesmat.model.constants import RESERVED
-from vesmat.paths import PathSettings
-from vesmat.result import ADDED_IN_FORMAT_4
-from vesmat.settings import Settings
+from vesmat.solvers.result import ADDED_IN_FORMAT_4
+from vesmat.solvers.settings import Settings
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,11 @@ from hypothesis import given
 
 from helpers import models
 from vesmat import InputError, Model, preset
-from vesmat.engines.runtime.machine import usable_cores
 from vesmat.model import laws_of
 from vesmat.model.laws import rates
 from vesmat.model.parameters import PARAMETERS
 from vesmat.model.presets import PRESETS
+from vesmat.solvers.runtime.machine import usable_cores
 
 
 def test_the_class_has_exactly_the_declared_parameters():

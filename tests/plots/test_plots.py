@@ -9,13 +9,13 @@ from rich.color import Color
 
 import vesmat
 from vesmat import Model
-from vesmat.charts.drawing import DRAWING, Drawing
-from vesmat.charts.histograms import Shown, histogram
-from vesmat.charts.spec import BOUND, PENDING, Chart, Dots, Heat, Line, Scale
-from vesmat.distribution import on_lattice
 from vesmat.kinds import page_of
-from vesmat.result import Result
-from vesmat.words import power_of_ten, stated, with_error
+from vesmat.reporting.charts import BOUND, PENDING, Chart, Dots, Heat, Line, Scale
+from vesmat.reporting.drawing import DRAWING, Drawing
+from vesmat.reporting.numbers import power_of_ten, stated, with_error
+from vesmat.solvers.distribution import on_lattice
+from vesmat.solvers.histograms import Shown, histogram
+from vesmat.solvers.result import Result
 from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.canvas import ticks
 from vesmat_tui.plots.frames import draw

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 
 import typer
 
-from vesmat.axes import axis_field, checked_values
-from vesmat.charts.drawing import DRAWING
 from vesmat.errors import InputError, TimeUp, quoted
+from vesmat.model.axes import axis_field, checked_values
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
-from vesmat.settings import SETTINGS, WORKERS, Settings
+from vesmat.reporting.drawing import DRAWING
+from vesmat.solvers.settings import SETTINGS, WORKERS, Settings
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.cli.waiting import TIME_LIMIT
 from vesmat_tui.flags import ASCII_HELP, Flag, flag_for, flags_for_model, read_flags

@@ -16,22 +16,22 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from rich.segment import Segment, Segments
 
 from vesmat import kinds
-from vesmat.charts.drawing import Drawing
-from vesmat.engines.runtime.control import Watch
 from vesmat.errors import InputError, TimeUp, VesmatError
-from vesmat.files import csv_out, saving
-from vesmat.files.documents import to_json
-from vesmat.files.output import Output
+from vesmat.io import csv_out, saving
+from vesmat.io.documents import to_json
+from vesmat.io.output import Output
 from vesmat.kinds import page_of
-from vesmat.report import Answer, Block
-from vesmat.result import Result
-from vesmat.settings import Progress
+from vesmat.reporting.drawing import Drawing
+from vesmat.reporting.report import Answer, Block
+from vesmat.solvers.result import Result
+from vesmat.solvers.runtime.control import Watch
+from vesmat.solvers.settings import Progress
 from vesmat_tui.cli import waiting
 from vesmat_tui.cli.screen import Screen, data_stream
 from vesmat_tui.plots.boxes import COLUMN_GAP, NARROWEST_PANEL, ROW_GAP, tiles
 
 if TYPE_CHECKING:
-    from vesmat.charts.spec import Chart, Page
+    from vesmat.reporting.charts import Chart, Page
 
 # A command's plots, fitted to the room that its summary leaves on the screen.
 

@@ -11,9 +11,9 @@ from typing import IO, Any
 
 from rich.console import Capture, Console
 
-from vesmat.engines.runtime.control import POLL_SECONDS
-from vesmat.report import Block, Columns
-from vesmat.settings import Progress
+from vesmat.reporting.report import Block, Columns
+from vesmat.solvers.runtime.control import POLL_SECONDS
+from vesmat.solvers.settings import Progress
 from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
 from vesmat_tui.process import use_ascii
 from vesmat_tui.share_done import ShareDone

@@ -8,11 +8,11 @@ import threading
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from vesmat.engines.runtime.control import Watch
 from vesmat.errors import InputError, TimeUp, VesmatError, quoted
 from vesmat.model.fields import Field
 from vesmat.model.units import seconds_in
-from vesmat.words import number
+from vesmat.reporting.numbers import number
+from vesmat.solvers.runtime.control import Watch
 
 # fmt: off
 TIME_LIMIT = Field("time_limit", "", "", "Stop after this long, such as 30s, 2h or 1:30:00, and give what is known.",

@@ -16,7 +16,7 @@ from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.look import whole
 
 if TYPE_CHECKING:
-    from vesmat.charts.spec import Chart
+    from vesmat.reporting.charts import Chart
     from vesmat_tui.plots.frames import Frame
 
 Line = list[Segment]

@@ -14,8 +14,8 @@ from textual.content import Content
 from textual.screen import ModalScreen
 from textual.widgets import Static
 
+from vesmat.analyses.figures.catalogue import FIGURES
 from vesmat.errors import InputError
-from vesmat.figures.catalogue import FIGURES
 from vesmat.model.fields import Field
 from vesmat.model.formula import SYNTAX
 from vesmat.model.presets import PRESETS, preset, preset_caveat
@@ -178,8 +178,8 @@ class Commands:
         self._session.say(f"Copied: {'; '.join(text.splitlines())}")
 
     def _show_methods(self) -> None:
-        from vesmat.files.exports import Export
-        from vesmat.kinds.methods import methods_paragraph
+        from vesmat.io.exports import Export
+        from vesmat.reporting.methods import methods_paragraph
 
         view = self._window.view
         answer = view.answer()

@@ -73,7 +73,7 @@ class FilePrompts:
         self._start_editing(editor)
 
     def _save(self, content: object, path: str, style: str = "plain") -> None:
-        from vesmat.files import saving
+        from vesmat.io import saving
 
         # A bad path is refused here, while the prompt is still open and the user can correct it.
         saving.claim(path, saving.formats_for(content), force=True)
@@ -99,9 +99,9 @@ class FilePrompts:
         self._ask("Open a model, a result or measurements", "model.toml", accept)
 
     def _export(self, view: View, path: str, style: str) -> None:
-        from vesmat.charts.spec import Page
-        from vesmat.files.output import extension
-        from vesmat.files.saving import DATA, PICTURES
+        from vesmat.io.output import extension
+        from vesmat.io.saving import DATA, PICTURES
+        from vesmat.reporting.charts import Page
 
         allowed = DATA + PICTURES if style == "plain" else PICTURES
         suffix = extension(path, allowed)
@@ -122,7 +122,7 @@ class FilePrompts:
 
     def screenshot(self, app: App[str]) -> None:
         def accept(path: str) -> None:
-            from vesmat.files.output import Output
+            from vesmat.io.output import Output
 
             output = Output(path, (".svg",), force=True)
             self._confirm_overwrite(path)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vesmat.errors import InputError
+from vesmat.fitting.findings import Fit
 from vesmat.model import Model
-from vesmat.questions.fitting.findings import Fit
-from vesmat.words import exactly
+from vesmat.reporting.numbers import exactly
 
 # A table of single runs starts with these columns. It is not a stored result, but its lifetimes can be fitted.
 _RUN_TABLE_HEADER = b"run,t_mat,"
@@ -46,7 +46,7 @@ class OpenedFile(NamedTuple):
 
 def _ranges_as_text(ranges: Mapping[str, tuple[float | str, float | str]]) -> dict[str, str]:
     """Write measured ranges as they would be typed into the Infer view. Invalid ones raise InputError."""
-    from vesmat.questions.inference import measured_spans
+    from vesmat.analyses.infer.inference import measured_spans
 
     texts = {}
     for name, ends in ranges.items():
@@ -58,9 +58,9 @@ def _ranges_as_text(ranges: Mapping[str, tuple[float | str, float | str]]) -> di
 
 def _open_export(path: str, data: bytes) -> OpenedFile | None:
     """Find the view and the model that a plot's data were exported from. Return None if the file is no such export."""
-    from vesmat.files.exports import read_stamp
-    from vesmat.files.text import name_of
-    from vesmat.questions.inference import MEASURED
+    from vesmat.analyses.infer.inference import MEASURED
+    from vesmat.io.exports import read_stamp
+    from vesmat.io.text import name_of
 
     stamp = read_stamp(data, name_of(path))
     if stamp is None:
@@ -77,7 +77,7 @@ def _open_export(path: str, data: bytes) -> OpenedFile | None:
 
 def _first_cells(paths: Sequence[str]) -> dict[str, list[str]]:
     """The first few cells under each heading. Files that hold no table are refused."""
-    from vesmat.measurements.sources import find_tables
+    from vesmat.fitting.readers.sources import find_tables
 
     sources = find_tables(paths, None)
     if not sources.tables:
@@ -93,10 +93,10 @@ def _first_cells(paths: Sequence[str]) -> dict[str, list[str]]:
 
 def try_reading(paths: Sequence[str], options: Mapping[str, str], first_cells: dict[str, list[str]] | None) -> ToFit:
     """Find which columns the reader takes. If it refuses the tables, its reason becomes the question to the user."""
-    from vesmat.measurements.options import WhichChannels
-    from vesmat.measurements.reading import Named, read_measurements
-    from vesmat.questions.fitting.inputs import READING_OPTIONS
-    from vesmat.questions.fitting.preview import preview
+    from vesmat.fitting.inputs import READING_OPTIONS
+    from vesmat.fitting.preview import preview
+    from vesmat.fitting.readers.options import WhichChannels
+    from vesmat.fitting.readers.reading import Named, read_measurements
 
     to_fit = ToFit(tuple(paths), dict(options), first_cells=first_cells)
     reading = {name: value for name, value in options.items() if name in READING_OPTIONS}
@@ -127,14 +127,14 @@ def open_paths(paths: Sequence[str], current_model: Model, options: Mapping[str,
 def open_file(path: str, current_model: Model) -> OpenedFile:
     """Read a file, and say which view shows it. `current_model` is kept if the file names no model."""
     if Path(path).suffix.lower() == ".toml":
-        from vesmat.files.config import load_model
+        from vesmat.io.config import load_model
 
         return OpenedFile(path, load_model(path))
-    from vesmat.files.loading import load_bytes
-    from vesmat.files.sheets import LARGEST_TABLE, NoHeader
-    from vesmat.files.text import name_of, read_bytes
+    from vesmat.analyses.infer.inference import MEASURED
+    from vesmat.io.loading import load_bytes
+    from vesmat.io.sheets import LARGEST_TABLE, NoHeader
+    from vesmat.io.text import name_of, read_bytes
     from vesmat.kinds import models_of, name_of_kind
-    from vesmat.questions.inference import MEASURED
 
     data = read_bytes(path, LARGEST_TABLE)
     try:

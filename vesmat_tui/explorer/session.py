@@ -15,7 +15,7 @@ from textual.message import Message
 from vesmat.errors import InputError, VesmatError
 from vesmat.model import Model, held_pair, require_rates
 from vesmat.model.parameters import OTHER_PAIR, RATES, STEADY
-from vesmat.words import number
+from vesmat.reporting.numbers import number
 from vesmat_tui.explorer.jobs.workers import Workers
 from vesmat_tui.plots.look import Look
 

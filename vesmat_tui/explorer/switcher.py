@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, cast
 
-from vesmat.figures.catalogue import FIGURES
+from vesmat.analyses.figures.catalogue import FIGURES
 from vesmat.model import Model
 from vesmat_tui.explorer.jobs.playback import Playback
 from vesmat_tui.explorer.jobs.workers import CURVES_JOB, PLAYBACK_JOB, SOLVING_JOB, Job, is_refusal
@@ -12,7 +12,7 @@ from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.window import Window
 
 if TYPE_CHECKING:
-    from vesmat.questions.fitting.findings import Fit
+    from vesmat.fitting.findings import Fit
 
 
 class ViewSwitcher:

@@ -9,8 +9,8 @@ from rich.cells import cell_len
 from rich.segment import Segment
 from rich.style import Style
 
-from vesmat.charts.spec import Scale
-from vesmat.words import number
+from vesmat.reporting.charts import Scale
+from vesmat.reporting.numbers import number
 from vesmat_tui.plots.look import Look
 
 # Ticks at round values of a scale.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from vesmat.charts.spec import Band, Bars, Chart, Dots, Heat, Line, in_legend
+from vesmat.reporting.charts import Band, Bars, Chart, Dots, Heat, Line, in_legend
 from vesmat_tui.plots import canvas as cells
 from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.canvas import Canvas, Tick, ticks

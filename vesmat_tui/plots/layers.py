@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vesmat.charts.spec import (
+from vesmat.reporting.charts import (
     BOUND,
     DOUBTFUL,
     FAILED,

@@ -9,15 +9,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from vesmat.charts.drawing import Drawing
+from vesmat.analyses.trace.paths import Trace
 from vesmat.errors import InputError, require
-from vesmat.files.records import Record
+from vesmat.io.records import Record
 from vesmat.model import Model, defining
-from vesmat.paths import Trace
-from vesmat.report import Report
+from vesmat.reporting.drawing import Drawing
+from vesmat.reporting.report import Report
 
 if TYPE_CHECKING:
-    from vesmat.charts.spec import Page
+    from vesmat.reporting.charts import Page
 
 
 class Row(NamedTuple):
@@ -43,6 +43,16 @@ KINDS = {
 }
 """By the name that each kind has in files, which is also that of its module."""
 
+_MODULES = {
+    "run": "solvers.run",
+    "table": "analyses.scan.report",
+    "fit": "fitting.report",
+    "film": "fitting.film_report",
+    "plan": "fitting.plan_report",
+    "inference": "analyses.infer.report",
+    "figure": "analyses.figures.report",
+}
+
 
 class Kind(NamedTuple):
     """The functions for one kind. Each takes an answer, except those that read one."""
@@ -66,7 +76,7 @@ class Kind(NamedTuple):
 def kind_named(name: str) -> Kind:
     if name not in KINDS:
         raise ValueError(f"the kind {name!r}")
-    return importlib.import_module(f"{__name__}.{name}").KIND
+    return importlib.import_module(f"vesmat.{_MODULES.get(name, f'analyses.{name}.report')}").KIND
 
 
 def name_of_kind(answer: object) -> str:
@@ -97,7 +107,7 @@ def report_of(answer: Any, most_rows: int = 35) -> Report:
     if unit := _time_unit(answer):
         report = replace(report, method=[*report.method, f"The unit of time is {unit}, and rates are per {unit}."])
     if comparison := getattr(answer, "comparison", None):
-        from vesmat.kinds.cargo import comparison_blocks
+        from vesmat.analyses.cargo.report import comparison_blocks
 
         return replace(report, numbers=[*report.numbers, *comparison_blocks(comparison)])
     return report
@@ -146,7 +156,7 @@ def page_of(answer: Any, drawing: Drawing | None = None, bins: int = 60) -> "Pag
     drawn = page(answer, drawing, bins)
     charts = [chart.with_unit(_time_unit(answer)) for chart in drawn.charts]
     if drawing.pinned is not None or getattr(answer, "comparison", None) or name == "plan":
-        from vesmat.kinds.cargo import pinned_in_words
+        from vesmat.analyses.cargo.report import pinned_in_words
 
         drawn = replace(drawn, caption=f"{drawn.caption} {pinned_in_words(answer, drawing.pinned)}".strip())
     return replace(drawn, charts=charts, provenance=provenance_of(answer))
@@ -154,7 +164,7 @@ def page_of(answer: Any, drawing: Drawing | None = None, bins: int = 60) -> "Pag
 
 def figure_of(answer: object, **options: Any) -> Any:
     require("matplotlib", "plot", "plot()")
-    from vesmat.charts.picture import pyplot_figure
+    from vesmat.reporting.picture import pyplot_figure
 
     drawing = Drawing.parse(**options)
     return pyplot_figure(page_of(answer, drawing), drawing.style)

@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from vesmat import api
+from vesmat.analyses.infer.inference import MEASURED, ORGANELLES, SOLVED_FOR
+from vesmat.fitting.inputs import BUDDING, FILMING, HABITS
+from vesmat.fitting.traits import SPREADS, TRAITS
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
-from vesmat.questions.fitting.inputs import BUDDING, FILMING, HABITS
-from vesmat.questions.fitting.traits import SPREADS, TRAITS
-from vesmat.questions.inference import MEASURED, ORGANELLES, SOLVED_FOR
 from vesmat_tui.cli.options import SAMPLING_OPTIONS, Encoding, Pin, command
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.flags import READING_FLAGS, Flag, ParsedFlags, flag_for, parse_pin

@@ -7,13 +7,13 @@ from typing import IO, Annotated, Any
 import typer
 
 from vesmat import api
-from vesmat.engines.runtime.control import Control
+from vesmat.analyses.cargo.stays import compare
+from vesmat.analyses.trace.paths import PATH_SETTINGS
 from vesmat.errors import InputError
-from vesmat.files import saving
-from vesmat.files.output import extension
-from vesmat.paths import PATH_SETTINGS
-from vesmat.questions.cargo import compare
-from vesmat.settings import WORKERS, Settings
+from vesmat.io import saving
+from vesmat.io.output import extension
+from vesmat.solvers.runtime.control import Control
+from vesmat.solvers.settings import WORKERS, Settings
 from vesmat_tui.cli.options import (
     METHOD_OPTIONS,
     Encoding,

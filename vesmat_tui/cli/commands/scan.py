@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from vesmat import api
-from vesmat.axes import DEFAULT_AXES, axes_for, axis_field, checked_values
-from vesmat.kinds.cargo import scan_comparison
+from vesmat.analyses.boundary.search import LEVEL
+from vesmat.analyses.cargo.report import scan_comparison
 from vesmat.model import field_named
+from vesmat.model.axes import DEFAULT_AXES, axes_for, axis_field, checked_values
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
-from vesmat.questions.crossings import LEVEL
 from vesmat_tui.cli.options import METHOD_OPTIONS, Axes, Pin, Quick, Scheduler, command, split_axes
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.flags import ParsedFlags, parse_pin

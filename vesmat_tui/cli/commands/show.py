@@ -8,13 +8,13 @@ from typing import Annotated
 import typer
 
 from vesmat import api
+from vesmat.analyses.figures.catalogue import FIGURES, figure_name
 from vesmat.errors import InputError, quoted, require
-from vesmat.figures.catalogue import FIGURES, figure_name
-from vesmat.files import saving
-from vesmat.files.documents import plain
-from vesmat.files.sbml import to_sbml
+from vesmat.io import saving
+from vesmat.io.documents import plain
+from vesmat.io.sbml import to_sbml
 from vesmat.model.presets import PRESETS, preset
-from vesmat.report import Columns
+from vesmat.reporting.report import Columns
 from vesmat_tui.cli.options import (
     SAMPLING_OPTIONS,
     command,
@@ -108,7 +108,7 @@ def show(
 
     Example: vesmat show scan.csv --plot scan.pdf
     """
-    from vesmat.files.loading import load
+    from vesmat.io.loading import load
 
     output.claim_files()
     with output.working("Reading"):
@@ -116,7 +116,7 @@ def show(
     if not methods or output.out or output.plot:
         output.write_and_show(stored, always_plot=not (output.plot or methods), allow_failures=True)
     if methods:
-        from vesmat.kinds.methods import methods_paragraph
+        from vesmat.reporting.methods import methods_paragraph
 
         output.screen.say(methods_paragraph(stored))
 

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from vesmat import api
+from vesmat.analyses.cargo.stays import Comparison
 from vesmat.errors import InputError
-from vesmat.questions.cargo import Comparison
 from vesmat_tui.cli.options import METHOD_OPTIONS, SAMPLING_OPTIONS, Pin, command, with_seed
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.flags import ParsedFlags, parse_pin

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 from rich.text import Text
 
-from vesmat.engines.evaluate import is_instant
-from vesmat.engines.runtime.control import Control
+from vesmat.analyses.flips import Scale, find_flips, scale_of, usual_range, value_at
 from vesmat.model import Model, fields_of, held_pair, idle_parameters
 from vesmat.model.parameters import OTHER_PAIR
-from vesmat.questions.flips import Scale, find_flips, scale_of, usual_range, value_at
-from vesmat.result import Result, is_sampled
-from vesmat.settings import RoughSettings
-from vesmat.words import EXCHANGE, MATURATION, UNDECIDED, mechanism, number, sure_value
+from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, mechanism, number, sure_value
+from vesmat.solvers.choice import is_instant
+from vesmat.solvers.result import Result, is_sampled
+from vesmat.solvers.runtime.control import Control
+from vesmat.solvers.settings import RoughSettings
 from vesmat_tui.explorer.jobs.workers import CURVES_JOB, ENGINES, Job
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.plots.look import Look

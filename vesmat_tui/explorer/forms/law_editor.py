@@ -14,14 +14,14 @@ from vesmat.model.fields import NARROW
 from vesmat.model.formula import VARIABLES, FormulaError
 from vesmat.model.laws import NAMED_FORMULAS, named_law
 from vesmat.model.parameters import PARAMETERS
-from vesmat.words import exactly, number
+from vesmat.reporting.numbers import exactly, number
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.forms.rows import constant_step
 from vesmat_tui.explorer.jobs.workers import DRAWING, Job
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 
 if TYPE_CHECKING:
-    from vesmat.charts.spec import Chart
+    from vesmat.reporting.charts import Chart
 
 # A rate law that is being written: what it means for the model, and its curve.
 
@@ -130,7 +130,7 @@ class Draft:
         """f against φ, at the steady size of `model`, whose steady state is marked."""
         import numpy as np
 
-        from vesmat.charts.spec import Chart, Dots, Layer, Line, Scale, fitted
+        from vesmat.reporting.charts import Chart, Dots, Layer, Line, Scale, fitted
 
         def factor(phi: np.ndarray, size: float) -> np.ndarray:
             sites = size * model.nv
@@ -194,8 +194,8 @@ def _check(draft: Draft, base: Model, job: Job) -> Checked:
         model = draft.applied_to(base)
         job.report(Checked(draft, model))  # The curve need not wait for the slower check.
         job.pause(DEBOUNCE_SECONDS)
-        job.needs(("vesmat.engines.soundness",))
-        from vesmat.engines.soundness import require_sound
+        job.needs(("vesmat.solvers.soundness",))
+        from vesmat.solvers.soundness import require_sound
 
         require_sound(model)
     except InputError as error:

@@ -7,7 +7,7 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
 from vesmat.model.formula import SYNTAX
-from vesmat.words import number
+from vesmat.reporting.numbers import number
 from vesmat_tui.explorer.canvas import Plot, TextPanel, first_that_fits, left_and_right, one_line
 from vesmat_tui.explorer.forms.law_editor import CHECKING_JOB, Example, LawEditor
 from vesmat_tui.explorer.session import Session

@@ -13,7 +13,7 @@ from vesmat.model.fields import Field, to_digits
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES, STEADY
 from vesmat.model.units import Rate
-from vesmat.words import exactly, number, with_units
+from vesmat.reporting.numbers import exactly, number, with_units
 from vesmat_tui.explorer.canvas import one_line
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.forms.eta_curves import curve_cells, flips_in_words

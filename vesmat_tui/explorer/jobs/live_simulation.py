@@ -14,17 +14,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.engines.gillespie import twin
-from vesmat.engines.gillespie.keys import stream_key
-from vesmat.engines.runtime.control import Control
-from vesmat.engines.simulation.thinning import Thinner
-from vesmat.engines.soundness import require_sound
-from vesmat.engines.theory.mean_field import Trajectory, trajectory
-from vesmat.engines.theory.portrait import Portrait, portrait
+from vesmat.analyses.trace.fluctuations import Fluctuations
+from vesmat.analyses.trace.paths import PathSettings
+from vesmat.analyses.trace.thinning import Thinner
 from vesmat.model import Model, laws_of
-from vesmat.paths import PathSettings
-from vesmat.questions.fluctuations import Fluctuations
-from vesmat.settings import SETTINGS
+from vesmat.solvers.gillespie import twin
+from vesmat.solvers.gillespie.keys import stream_key
+from vesmat.solvers.mean_field import Trajectory, trajectory
+from vesmat.solvers.portrait import Portrait, portrait
+from vesmat.solvers.runtime.control import Control
+from vesmat.solvers.settings import SETTINGS
+from vesmat.solvers.soundness import require_sound
 
 # A state is a row of these columns: the time, the immature sites, the mature sites and the vesicles budded so far.
 TIME, A, B, VESICLES = range(4)
@@ -128,7 +128,7 @@ class LiveSimulation:
             self._twin_events += len(rows)
             yield np.array(rows) / [model.km, 1, 1, 1]
 
-        from vesmat.engines.simulation.tracing import event_blocks
+        from vesmat.analyses.trace.tracing import event_blocks
 
         # The kernel starts the life again, so the events that the twin has made are skipped.
         settings = PathSettings.parse(model, seed=seed, max_events=SETTINGS["max_events"].high)

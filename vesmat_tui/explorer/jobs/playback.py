@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from vesmat.model import Model
-from vesmat.settings import draw_seed
+from vesmat.solvers.settings import draw_seed
 from vesmat_tui.explorer.jobs.workers import ENGINES, MEAN_FIELD, PLAYBACK_JOB, Job
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
@@ -33,7 +33,7 @@ _KERNEL_JOB = "loading the path kernel"
 
 def _load_kernel(job: Job) -> bool:
     job.needs(ENGINES)
-    from vesmat.engines.simulation.tracing import load_kernels
+    from vesmat.analyses.trace.tracing import load_kernels
 
     load_kernels(job.control)
     return True

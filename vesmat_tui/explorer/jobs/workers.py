@@ -15,16 +15,16 @@ from typing import Any, Generic, TypeVar
 
 from textual.message import Message
 
-from vesmat.engines.runtime.control import Control, Watch
 from vesmat.errors import Cancelled
 from vesmat.model import Model
+from vesmat.solvers.runtime.control import Control, Watch
 from vesmat_tui.compilers import Compilers
 from vesmat_tui.share_done import ShareDone
 
 # These modules are slow to import, so jobs import them off the main thread with `Job.needs`.
-DRAWING = ("plotext", "contourpy", "vesmat.charts.maps", "vesmat.charts.dynamics", "vesmat_tui.plots.frames")
+DRAWING = ("plotext", "contourpy", "vesmat.reporting.maps", "vesmat.analyses.trace.charts", "vesmat_tui.plots.frames")
 MEAN_FIELD = (*DRAWING, "scipy.integrate")
-ENGINES = (*MEAN_FIELD, "vesmat.engines.simulation.tracing", "vesmat.engines.exact.solver")
+ENGINES = (*MEAN_FIELD, "vesmat.analyses.trace.tracing", "vesmat.solvers.exact.solver")
 
 # These jobs are recognised by name outside the module that starts them. The user sees the names in messages.
 PLAYBACK_JOB = "live"
@@ -154,7 +154,7 @@ class JobUpdated(Message):
 
 def is_refusal(error: Exception) -> bool:
     """Whether the error says that a model's written laws have no answer by any method."""
-    from vesmat.engines.soundness import UnsoundModel
+    from vesmat.solvers.soundness import UnsoundModel
 
     return isinstance(error, UnsoundModel)
 

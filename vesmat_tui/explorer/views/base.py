@@ -17,9 +17,9 @@ from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import tiles
 
 if TYPE_CHECKING:
-    from vesmat.charts.spec import Chart, Page
-    from vesmat.files.exports import Export
-    from vesmat.paths import Trace
+    from vesmat.analyses.trace.paths import Trace
+    from vesmat.io.exports import Export
+    from vesmat.reporting.charts import Chart, Page
 
 # A view that has several charts shows as many as fit at this size, in cells.
 _MIN_CHART_WIDTH = 44
@@ -171,7 +171,7 @@ class View(Vertical):
 
     def page(self) -> "Page | None":
         """The charts to export as a picture, or None if there are none yet."""
-        from vesmat.charts.spec import Page
+        from vesmat.reporting.charts import Page
 
         scene = self._scene_with_units()
         if not scene:
@@ -186,7 +186,7 @@ class View(Vertical):
         self, data: "Page | Trace | None", findings: dict[str, object] | None = None, seed: int | None = None
     ) -> "Export | None":
         """Attach the view, the model, the seed and the command to a plot's data, so that the file can be reopened."""
-        from vesmat.files.exports import Export, Stamp
+        from vesmat.io.exports import Export, Stamp
 
         if data is None:
             return None

@@ -5,22 +5,22 @@ from collections.abc import Iterator, Sequence
 
 from rich.text import Text
 
-from vesmat.charts.drawing import DRAWING
-from vesmat.charts.dynamics import cargo_chart
-from vesmat.charts.histograms import Shown, histogram, scatter, unfinished
-from vesmat.charts.spec import Chart, Colour
-from vesmat.engines.effort import Purpose, effort_for
-from vesmat.engines.evaluate import evaluate
-from vesmat.engines.soundness import require_sound
-from vesmat.engines.theory.mean_field import Trajectory, trajectory
+from vesmat.analyses.cargo.report import Row, comparison_rows
+from vesmat.analyses.cargo.stays import Cargo, Comparison, compare, differing_parameters, stays_of
+from vesmat.analyses.trace.charts import cargo_chart
 from vesmat.errors import OutOfRange
-from vesmat.kinds.cargo import Row, comparison_rows
 from vesmat.model import Model, in_unit_of
 from vesmat.model.parameters import STEADY
-from vesmat.questions.cargo import Cargo, Comparison, compare, differing_parameters, stays_of
-from vesmat.result import Result
-from vesmat.settings import Outputs, Settings, draw_seed
-from vesmat.words import METHODS, counted, stated
+from vesmat.reporting.charts import Chart, Colour
+from vesmat.reporting.drawing import DRAWING
+from vesmat.reporting.numbers import METHODS, counted, stated
+from vesmat.solvers.choice import evaluate
+from vesmat.solvers.effort import Purpose, effort_for
+from vesmat.solvers.histograms import Shown, histogram, scatter, unfinished
+from vesmat.solvers.mean_field import Trajectory, trajectory
+from vesmat.solvers.result import Result
+from vesmat.solvers.settings import Outputs, Settings, draw_seed
+from vesmat.solvers.soundness import require_sound
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits, one_line
 from vesmat_tui.explorer.jobs.workers import Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
@@ -150,7 +150,7 @@ def _simulate(model: Model, job: Job, settings: Settings) -> _Outcome:
 
 def _solve(model: Model, job: Job) -> Result | None:
     """Compute the exact distributions, if the solver covers this model and can do so cheaply."""
-    from vesmat.engines.exact import solver
+    from vesmat.solvers.exact import solver
 
     require_sound(model)
     if model.steps == 1:

@@ -7,14 +7,8 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal
 
-from vesmat.charts.organelles import has_map, organelle_chart, solutions_chart
-from vesmat.charts.spec import Page
-from vesmat.engines.theory.closed_form import has_closed_form
-from vesmat.errors import Cancelled, InputError, VesmatError
-from vesmat.kinds.inference import inference_rows, span_columns, verdict_in_words
-from vesmat.model import Model
-from vesmat.model.fields import Field
-from vesmat.questions.inference import (
+from vesmat.analyses.infer.charts import has_map, organelle_chart, solutions_chart
+from vesmat.analyses.infer.inference import (
     MEASURED,
     ORGANELLES,
     SOLVED_FOR,
@@ -22,8 +16,14 @@ from vesmat.questions.inference import (
     infer,
     measured_spans,
 )
-from vesmat.settings import Settings
-from vesmat.words import number
+from vesmat.analyses.infer.report import inference_rows, span_columns, verdict_in_words
+from vesmat.errors import Cancelled, InputError, VesmatError
+from vesmat.model import Model
+from vesmat.model.fields import Field
+from vesmat.reporting.charts import Page
+from vesmat.reporting.numbers import number
+from vesmat.solvers.closed_form import has_closed_form
+from vesmat.solvers.settings import Settings
 from vesmat_tui.explorer.bars import MECHANISM_COLOURS
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, TextPanel, first_that_fits
 from vesmat_tui.explorer.forms.editor import Editor

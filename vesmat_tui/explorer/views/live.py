@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from rich.text import Text
 
 from vesmat.model import Model
-from vesmat.words import counted, number
+from vesmat.reporting.numbers import counted, number
 from vesmat_tui.explorer.canvas import first_that_fits, left_and_right
 from vesmat_tui.explorer.jobs.playback import Playback
 from vesmat_tui.explorer.jobs.workers import ENGINES, Job, KeyedJob
@@ -19,7 +19,7 @@ from vesmat_tui.explorer.views.base import View
 if TYPE_CHECKING:
     import numpy as np
 
-    from vesmat.engines.theory.portrait import Portrait
+    from vesmat.solvers.portrait import Portrait
     from vesmat_tui.explorer.jobs.live_simulation import Snapshot
 
 # The pinned model's mean field, and one of its compartments, for the Trace and Phase views to draw too.
@@ -42,8 +42,8 @@ class PinnedLife(NamedTuple):
 
 @functools.lru_cache(maxsize=1)
 def _sound_portrait(model: Model) -> "Portrait":
-    from vesmat.engines.soundness import require_sound
-    from vesmat.engines.theory.portrait import portrait
+    from vesmat.solvers.portrait import portrait
+    from vesmat.solvers.soundness import require_sound
 
     require_sound(model)
     return portrait(model)
@@ -54,8 +54,8 @@ def _simulate(model: Model, seed: int, window: tuple[float, float], job: Job) ->
     job.needs(ENGINES)
     import numpy as np
 
-    from vesmat.engines.simulation.tracing import event_blocks
-    from vesmat.paths import PathSettings
+    from vesmat.analyses.trace.paths import PathSettings
+    from vesmat.analyses.trace.tracing import event_blocks
 
     portrait = _sound_portrait(model)
     settings = PathSettings.parse(model, seed=seed, max_events=_MAX_EVENTS)

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from rich.text import Text
 
-from vesmat.charts.dynamics import phase_chart
-from vesmat.charts.spec import Dots, Layer, Line
-from vesmat.engines.theory.portrait import Portrait, portrait
+from vesmat.analyses.trace.charts import phase_chart
 from vesmat.model import Model, has_formulas
-from vesmat.words import number
+from vesmat.reporting.charts import Dots, Layer, Line
+from vesmat.reporting.numbers import number
+from vesmat.solvers.portrait import Portrait, portrait
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits
 from vesmat_tui.explorer.jobs.workers import ENGINES, Job, KeyedJob
 from vesmat_tui.explorer.views.live import LiveView, axis_limit
@@ -57,7 +57,7 @@ def _pinned_layers(portrait: Portrait) -> list[Layer]:
 
 def _survey(model: Model, job: Job) -> Portrait:
     job.needs(ENGINES)
-    from vesmat.engines.exact.survey import hazards_of
+    from vesmat.solvers.exact.survey import hazards_of
 
     return portrait(model, hazards_of(model, job.control))
 

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from rich.text import Text
 
-from vesmat.charts.maps import axis_of
-from vesmat.charts.spec import Chart, Dots, Page
+from vesmat.analyses.scan.table import Table
 from vesmat.kinds import models_of, page_of, report_of
-from vesmat.result import Result
-from vesmat.table import Table
-from vesmat.words import method_in_words, stated
+from vesmat.reporting.charts import Chart, Dots, Page
+from vesmat.reporting.maps import axis_of
+from vesmat.reporting.numbers import method_in_words, stated
+from vesmat.solvers.result import Result
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits
 from vesmat_tui.explorer.forms.model import model_in_words
 from vesmat_tui.explorer.keys import Key

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from rich.text import Text
 
-from vesmat.paths import PathSettings, from_states
-from vesmat.words import counted, number
+from vesmat.analyses.trace.paths import PathSettings, from_states
+from vesmat.reporting.numbers import counted, number
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.views.live import LiveView, PinnedLife, axis_limit
@@ -16,7 +16,7 @@ from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import Box
 
 if TYPE_CHECKING:
-    from vesmat.charts.spec import Layer
+    from vesmat.reporting.charts import Layer
     from vesmat_tui.explorer.jobs.live_simulation import Snapshot
 
 # The size axis starts with room for this many Poisson standard deviations above the mean field.
@@ -36,7 +36,7 @@ def _size_limit(snapshot: "Snapshot", pinned: PinnedLife | None) -> float:
 
 def _pinned_layers(life: PinnedLife, snapshot: "Snapshot") -> list["Layer"]:
     """The pinned compartment's size up to the present, and to the end of the window once the other has matured."""
-    from vesmat.charts.spec import Dots, Line
+    from vesmat.reporting.charts import Dots, Line
     from vesmat_tui.explorer.jobs.live_simulation import TIME
 
     is_past = life.t <= (math.inf if snapshot.matured else snapshot.path[-1, TIME])
@@ -74,7 +74,7 @@ class TraceView(LiveView):
         pinned = self.pinned.life
 
         def lay_out(width: int, height: int) -> PlacedCharts:
-            from vesmat.charts.dynamics import path_chart, path_frame
+            from vesmat.analyses.trace.charts import path_chart, path_frame
 
             nv = snapshot.model.nv
             frame = path_frame(nv, *snapshot.window, _size_limit(snapshot, pinned))

@@ -6,16 +6,21 @@ from functools import partial
 
 from rich.text import Text
 
-from vesmat.charts.maps import ETA, axis_label
-from vesmat.charts.spec import Chart, Dots, Line, Page, Scale
+from vesmat.analyses.sensitivity.attribution import shares_of_change
+from vesmat.analyses.sensitivity.effects import Effect, Sensitivity, sensitivity_of
+from vesmat.analyses.sensitivity.report import (
+    effect_heading,
+    effect_in_words,
+    eta_at_earlier_commitment,
+    flips_in_words,
+)
 from vesmat.errors import Cancelled, VesmatError
 from vesmat.kinds import page_of, report_of
-from vesmat.kinds.sensitivity import effect_heading, effect_in_words, eta_at_earlier_commitment, flips_in_words
 from vesmat.model import Model, field_named
-from vesmat.questions.attribution import shares_of_change
-from vesmat.questions.sensitivity import Effect, Sensitivity, sensitivity_of
-from vesmat.settings import Settings
-from vesmat.words import Amount, number
+from vesmat.reporting.charts import Chart, Dots, Line, Page, Scale
+from vesmat.reporting.maps import ETA, axis_label
+from vesmat.reporting.numbers import Amount, number
+from vesmat.solvers.settings import Settings
 from vesmat_tui.explorer.canvas import Scene, first_that_fits, one_line
 from vesmat_tui.explorer.forms.eta_curves import Curve, eta_curve
 from vesmat_tui.explorer.jobs.workers import Job, KeyedJob

@@ -8,11 +8,11 @@ from pathlib import Path
 from rich.text import Text, TextType
 from textual.widgets import DirectoryTree
 
+from vesmat.fitting.inputs import BUDDING, COLUMNS, HABITS, INTERVAL, READING_FIELDS
+from vesmat.fitting.traits import TRAITS
 from vesmat.model.fields import Field
 from vesmat.model.laws import FUSION_LAWS
 from vesmat.model.parameters import PARAMETERS
-from vesmat.questions.fitting.inputs import BUDDING, COLUMNS, HABITS, INTERVAL, READING_FIELDS
-from vesmat.questions.fitting.traits import TRAITS
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.forms.rows import Form, Row
 from vesmat_tui.explorer.keys import Key

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 from rich.text import Text
 
-from vesmat.kinds import fit_words as words
-from vesmat.questions.fitting.findings import Fit, GroupFit
-from vesmat.words import number
+from vesmat.fitting import sentences as words
+from vesmat.fitting.findings import Fit, GroupFit
+from vesmat.reporting.numbers import number
 from vesmat_tui.explorer.canvas import one_line
 from vesmat_tui.plots.look import Look
 

@@ -3,11 +3,11 @@
 import shlex
 from typing import Any, NamedTuple
 
+from vesmat.analyses.infer.inference import SOLVED_FOR
 from vesmat.errors import InputError, quoted
+from vesmat.fitting.findings import Fit
+from vesmat.fitting.inputs import OPTIONS
 from vesmat.model import Model, law_name
-from vesmat.questions.fitting.findings import Fit
-from vesmat.questions.fitting.inputs import OPTIONS
-from vesmat.questions.inference import SOLVED_FOR
 from vesmat_tui.explorer.jobs.workers import ENGINES, Job
 from vesmat_tui.flags import Recipe
 
@@ -52,7 +52,7 @@ class FitRequest(NamedTuple):
 
     def run(self, job: Job) -> Fit | InputError:
         """A refusal is returned, since the user can answer it by changing an option. Unfinished fits are reported."""
-        job.needs((*ENGINES, "vesmat.api", "vesmat.questions.fitting.fitter"))
+        job.needs((*ENGINES, "vesmat.api", "vesmat.fitting.fitter"))
         from vesmat.api import fit
 
         options: dict[str, Any] = {"workers": job.control.workers, "cancel": job.cancelled, **self.options}

@@ -9,12 +9,12 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal
 
-from vesmat.charts.fits import group_charts
-from vesmat.charts.spec import Chart, Page
 from vesmat.errors import InputError, spelt
-from vesmat.kinds import fit_words as words
+from vesmat.fitting import sentences as words
+from vesmat.fitting.charts import group_charts
+from vesmat.fitting.findings import Fit
 from vesmat.kinds import page_of
-from vesmat.questions.fitting.findings import Fit
+from vesmat.reporting.charts import Chart, Page
 from vesmat_tui.explorer.canvas import Scene, TextPanel, first_that_fits, one_line
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.jobs.workers import FIT_JOB, Job

@@ -8,11 +8,11 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from vesmat.engines.theory.closed_form import has_closed_form
 from vesmat.model import Model
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
-from vesmat.words import exactly
+from vesmat.reporting.numbers import exactly
+from vesmat.solvers.closed_form import has_closed_form
 
 CELLS = 32
 # These limits on zooming and panning are in units of the field's usual range.

@@ -14,15 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.charts.maps import QUANTITIES, estimated_eta, kind_of
-from vesmat.charts.spec import FAILED, PENDING
-from vesmat.engines.evaluate import is_instant
+from vesmat.analyses.scan.workload import compute_results
 from vesmat.errors import InputError
 from vesmat.model import Model, laws_of, require_rates, with_checked
-from vesmat.result import Result, failure, is_sampled
-from vesmat.scans.workload import compute_results
-from vesmat.settings import RoughSettings, Settings
-from vesmat.words import sure_value
+from vesmat.reporting.charts import FAILED, PENDING
+from vesmat.reporting.maps import QUANTITIES, estimated_eta, kind_of
+from vesmat.reporting.numbers import sure_value
+from vesmat.solvers.choice import is_instant
+from vesmat.solvers.result import Result, failure, is_sampled
+from vesmat.solvers.settings import RoughSettings, Settings
 from vesmat_tui.explorer.jobs.workers import DRAWING, ENGINES, Job
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS
 from vesmat_tui.explorer.views.map.axis import MapAxis

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from rich.text import Text
 
-from vesmat.charts import maps
-from vesmat.charts.maps import colour_scale
-from vesmat.charts.spec import DOUBTFUL, PENDING, Chart, Colour, Dots, Heat, Layer, Line, Symbol
 from vesmat.model import Model
-from vesmat.result import Result
-from vesmat.settings import QUICK_TOL
-from vesmat.words import METHODS, stated
+from vesmat.reporting import maps
+from vesmat.reporting.charts import DOUBTFUL, PENDING, Chart, Colour, Dots, Heat, Layer, Line, Symbol
+from vesmat.reporting.maps import colour_scale
+from vesmat.reporting.numbers import METHODS, stated
+from vesmat.solvers.result import Result
+from vesmat.solvers.settings import QUICK_TOL
 from vesmat_tui.explorer.canvas import PlacedCharts, first_that_fits, left_and_right, one_line
 from vesmat_tui.explorer.forms.model import value_in_words
 from vesmat_tui.explorer.views.map.axis import MapAxis

@@ -6,15 +6,15 @@ from dataclasses import replace
 from rich.text import Text
 from textual import events
 
-from vesmat.axes import with_unit_on_axis
-from vesmat.charts.maps import QUANTITIES
-from vesmat.engines.theory.closed_form import has_closed_form
+from vesmat.analyses.cargo.stays import differing_parameters
+from vesmat.analyses.scan.table import Table
 from vesmat.errors import InputError
 from vesmat.model import Model
+from vesmat.model.axes import with_unit_on_axis
 from vesmat.model.parameters import ALL_RATES
-from vesmat.questions.cargo import differing_parameters
-from vesmat.settings import Settings
-from vesmat.table import Table
+from vesmat.reporting.maps import QUANTITIES
+from vesmat.solvers.closed_form import has_closed_form
+from vesmat.solvers.settings import Settings
 from vesmat_tui.explorer.canvas import Scene
 from vesmat_tui.explorer.jobs.workers import Job, KeyedJob
 from vesmat_tui.explorer.keys import Key

@@ -1,0 +1,1 @@
+"""`boundary`: where η crosses a level."""

@@ -1,0 +1,1 @@
+"""`cargo`: how long cargo stays."""

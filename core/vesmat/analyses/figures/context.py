@@ -1,0 +1,90 @@
+"""What the figures have in common: one seed, one pool of threads, and the usual computations."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from vesmat.analyses.scan.batch import Batch
+from vesmat.analyses.scan.jobs import Job, run_batch, run_scan
+from vesmat.analyses.scan.table import Table
+from vesmat.model import Model
+from vesmat.model.axes import DEFAULT_AXES, parse_axes
+from vesmat.reporting import maps
+from vesmat.reporting.charts import Chart, Layer
+from vesmat.solvers.choice import evaluate
+from vesmat.solvers.closed_form import has_closed_form
+from vesmat.solvers.effort import Purpose, effort_for
+from vesmat.solvers.result import Result, is_sampled
+from vesmat.solvers.runtime.control import Control
+from vesmat.solvers.settings import Outputs, Progress, RoughSettings, Settings
+
+# A cut is a line across the phase diagram: η against size, at one ratio B/A.
+CUT_RATIOS = (3.0, 15.0)
+CUT_SIZES = "2:300:20:log"
+_SCAN_TOL = effort_for(Settings(), Purpose.SCAN_POINT).eta_tol
+_FINE_AXES = {"size": "2:300:80:log", "ratio": "0.1:100:80:log"}
+
+
+@dataclass(frozen=True)
+class FigureContext:
+    """Runs the computations of one figure, all with the same seed, threads and progress callback."""
+
+    seed: int
+    control: Control
+    progress: Progress | None = None
+
+    def settings(self, **given: Any) -> Settings:
+        return RoughSettings.parse(seed=self.seed, **given)
+
+    def run(self, model: Model, samples: int = 0, **given: Any) -> Result:
+        return evaluate(
+            model,
+            effort_for(Settings.parse(seed=self.seed, **given), Purpose.VALUE),
+            self.control,
+            Outputs(distributions=True, samples=samples),
+        )
+
+    def scan(self, model: Model, axes: dict[str, Any], **given: Any) -> Table:
+        return run_scan(model, parse_axes(axes), self.settings(**given), Job(self.control, progress=self.progress))
+
+    def _scan_with_bounds(self, model: Model) -> Table:
+        """The default scan, but a point keeps its lower bound where a quick scan shows that η ≥ 0.99.
+
+        Those are the points at which the exact solver is slowest. With nv > 1 it is slow nearly everywhere, so every
+        point is simulated, to the error of a default scan.
+        """
+        # These settings are not rough, since those would leave bounds down to η = 0.97.
+        quick_settings = Settings(seed=self.seed, quick=True, tol=_SCAN_TOL if model.nv > 1 else None)
+        quick = run_scan(model, parse_axes(DEFAULT_AXES), quick_settings, Job(self.control, progress=self.progress))
+        if model.nv > 1:
+            return quick
+        settings = self.settings()
+        to_refine = [index for index, result in enumerate(quick) if result.status == "ok" and is_sampled(result)]
+        batch = Batch([(quick[index].model, settings) for index in to_refine], {})
+        refined = run_batch(batch, settings, Job(self.control, progress=self.progress))
+        results = list(quick.results)
+        for index, result in zip(to_refine, refined, strict=True):
+            results[index] = result
+        return replace(quick, results=results)
+
+    def phase_diagram(self, model: Model, title: str, estimate: bool = False, allow_bounds: bool = False) -> Chart:
+        """The map of η on the paper's 20×20 points, or on a finer grid if the model has a closed form."""
+        if has_closed_form(model):
+            table = self.scan(model, _FINE_AXES)
+        elif allow_bounds:
+            table = self._scan_with_bounds(model)
+        else:
+            table = self.scan(model, DEFAULT_AXES)
+        return maps.grid_chart(table.axes, maps.results_array(table), title, estimate)
+
+
+def cut_chart(layers: list[Layer], title: str) -> Chart:
+    """Axes of η against size, a little wider than the cuts so that the end points show whole."""
+    sizes = parse_axes({"size": CUT_SIZES})["size"]
+    x = replace(maps.axis_of("size", sizes).scale, low=1.8, high=330)
+    return Chart(x, maps.ETA, layers, title)
+
+
+def sizes_of(table: Table) -> np.ndarray:
+    return np.array(table.axes["size"])

@@ -1,0 +1,1 @@
+"""`infer`: km and η from a lifetime and rough rates."""

@@ -1,0 +1,403 @@
+"""A table of models, one a row."""
+
+import collections
+import functools
+import itertools
+import logging
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from vesmat.analyses.scan.batch_columns import (
+    BatchColumns,
+    classify_columns,
+    count_laws_and_constants,
+    count_parameters,
+)
+from vesmat.errors import InputError, quoted
+from vesmat.io.cells import (
+    NumberStyle,
+    Row,
+    constants_of,
+    is_blank,
+    is_dash,
+    is_gap,
+    is_spreadsheet_error,
+    label_text,
+    law_text,
+    refuse_spreadsheet_damage,
+)
+from vesmat.io.csv_out import unescape_formula
+from vesmat.io.sheets import LARGEST_TABLE, NoHeader, Sheet, read_sheet, sheet_of
+from vesmat.io.text import PathLike, name_of, read_bytes
+from vesmat.model import Model, defining, given_parameters, held_pair, idle_parameters, in_unit_of, with_entered
+from vesmat.model.axes import axis_field, constant_names
+from vesmat.model.completion import held_after
+from vesmat.model.constants import constants_used, unused_constant
+from vesmat.model.entry import overridden, refuse_decimal_commas
+from vesmat.model.laws import EVENTS
+from vesmat.model.parameters import ALL_RATES, OTHER_PAIR, PARAMETERS, STEADY
+from vesmat.model.units import TIME_UNIT, Rate, rate_unit
+from vesmat.reporting.numbers import exactly, rows_in_words, with_units
+from vesmat.solvers.settings import SETTINGS, Progress, Settings, warn_of_rounded_seeds
+
+# These settings say how hard to work. They can contradict each other, so they are taken from one source together.
+_EFFORT_SETTINGS = ("method", "runs", "tol")
+_ERRORS_SHOWN = 10
+# A row with written laws takes milliseconds to check, so the reading of a long table reports its progress.
+_ROWS_PER_REPORT = 500
+_TOTAL = re.compile(
+    r"(grand |sub-?)?(totals?|sum|summe|gesamt(ergebnis)?|somme|suma|σ)\W*(\(.*\))?|.+ (?-i:Total)", re.I
+)
+_MEAN = re.compile(r"(mean|average|avg|median|mittelwert|moyenne|promedio|stdev|std|sem)\W*(\(.*\))?", re.I)
+_SPREAD = re.compile(r"(s\.?d|s\.?e|min|max|n|count)\W*", re.I)
+_log = logging.getLogger("vesmat")
+
+
+@dataclass(frozen=True)
+class Batch:
+    tasks: list[tuple[Model, Settings]]
+    labels: dict[str, list[str]]
+    lines: Sequence[int] = ()
+    """Each row's number as its author sees it, if a person wrote the rows."""
+    replicates: Sequence[tuple[int, int]] = ()
+    """For each row that repeats a model and has no seed of its own: its position, and which repeat it is."""
+
+
+def _row_settings(flags: Settings, row: dict[str, Any], is_own_output: bool) -> Settings:
+    """A row's settings, combined with those that the flags give for the whole table.
+
+    In a user's table the row wins. In our own output the row only records how it was once computed, so the flags win.
+    """
+    if not row:
+        return flags
+    if is_own_output:
+        defaults = row
+        overrides = flags.asked()
+        effort = {*_EFFORT_SETTINGS, "max_events"}
+    else:
+        defaults = flags.asked()
+        overrides = row
+        effort = set(_EFFORT_SETTINGS)
+        # A row's method or runs replaces --quick. A row's tol only sets how precise the quick answer is.
+        if "method" in row or "runs" in row:
+            effort.add("quick")
+    if overrides.keys() & {*_EFFORT_SETTINGS, "quick"}:
+        defaults = {name: value for name, value in defaults.items() if name not in effort}
+    return Settings.parse(**defaults | overrides)
+
+
+def _without_units_row(sheet: Sheet, columns: BatchColumns) -> Sheet:
+    """The sheet without the row of units under its header, if it has one. Those are added to `columns`."""
+    fields = columns.fields
+    _, cells = sheet.rows[0]
+    filled = {field.name: cells[column] for column, field in fields.items() if not is_blank(cells[column])}
+    texts = {name: str(cell).strip(" ()[]") for name, cell in filled.items() if not is_dash(cell)}
+    if filled and not texts and len(sheet.rows) > 1:
+        # No parameter has a unit.
+        return replace(sheet, rows=sheet.rows[1:])
+    rate_texts = {text for name, text in texts.items() if name in ALL_RATES}
+    other_texts = [text for name, text in texts.items() if name not in ALL_RATES]
+    units = {rate_unit(text) for text in rate_texts}
+    rates_are_units = bool(units) and None not in units
+    # The digit 1 does not count, since it is the unit of a pure number.
+    others_have_numbers = any(re.search(r"[02-9]", text) for text in other_texts)
+    if len(sheet.rows) < 2 or not rates_are_units or others_have_numbers:
+        return sheet
+    for column, field in fields.items():
+        if field.name in ALL_RATES and (unit := rate_unit(texts.get(field.name, ""))):
+            columns.units[column] = unit
+    return replace(sheet, rows=sheet.rows[1:])
+
+
+def _read_row(
+    row: Row, header: list[str], columns: BatchColumns, style: NumberStyle
+) -> tuple[dict[str, Any], list[str]]:
+    """The parameters and settings in a row, by name, and a message for each cell that cannot be read."""
+    line, cells = row
+    values = {}
+    problems = []
+    for column, field in columns.fields.items():
+        cell = cells[column]
+        # Our own output has runs = 0 for a method that does not simulate.
+        means_no_runs = columns.is_own_output and field.name == "runs" and cell in ("0", 0)
+        if is_gap(cell) or means_no_runs:
+            continue
+        try:
+            if field.takes_formula and is_spreadsheet_error(cell):
+                raise InputError(f"a spreadsheet has run the law and left {cell}: type it with an apostrophe in front.")
+            refuse_spreadsheet_damage(field.name, cell)
+            if field.takes_formula:
+                cell = law_text(cell, style)
+            values[field.name] = field.parse(cell if field.choices else style.plain(field.name, cell))
+            if field.takes_formula and not columns.is_own_output:
+                refuse_decimal_commas({field.name: values[field.name]})
+            if column in columns.units and not isinstance(values[field.name], Rate):
+                values[field.name] = Rate(values[field.name], columns.units[column])
+        except InputError as error:
+            problems.append(f"row {line}, column {quoted(header[column])}: {error}")
+    if not values and not problems and any(is_spreadsheet_error(cells[column]) for column in columns.labels):
+        problems.append(f"row {line} holds only a spreadsheet's error: mend its formula, or delete the row.")
+    return values, problems
+
+
+def _row_model(model: Model, given: dict[str, Any], has_constants: bool) -> Model:
+    """The model of one row. A constant that its laws lack is left out, since it is meant for other rows."""
+    if has_constants:
+        used = constants_used(vars(model) | given)
+        given = {name: value for name, value in given.items() if name in (*PARAMETERS, *used, "time_unit")}
+    return with_entered(model, given, may_lack_rates=True)
+
+
+@functools.cache  # The cache lets a million rows share a few sets.
+def _determined_by(named: tuple[str, ...]) -> set[str]:
+    """The names, together with size and ratio if they include both j and k, and the other way round."""
+    determined = set(named)
+    for pair, other_pair in OTHER_PAIR.items():
+        if all(name in named for name in pair):
+            determined.update(other_pair)
+    return determined
+
+
+@functools.lru_cache(maxsize=1024)  # Most rows fill the same columns.
+def _refuse_blank_rates(
+    held: tuple[str, ...], given: tuple[str, ...], outside: tuple[str, ...], headed: tuple[str, ...]
+) -> None:
+    """Refuse a row that would leave a rate, a size or a ratio to its default, although the table has its column."""
+    held = held_after(held, given)
+    determined = _determined_by((*outside, *given))
+    for name in ("km", *held, *(() if determined.intersection(held) else OTHER_PAIR[held])):
+        if name in headed and name not in determined:
+            raise InputError(
+                f"{name} is blank, and a default cannot stand in for it: fill it in, delete the row, or give "
+                f"{PARAMETERS[name].flag} for all such rows."
+            )
+
+
+def _refuse_lookalikes(sheet: Sheet, columns: BatchColumns, determined: set[str], source: str) -> None:
+    """Refuse a label that seems meant for a parameter, if that would otherwise take its default."""
+    for column, guesses in columns.lookalikes.items():
+        heading = sheet.header[column]
+        missing = [name for name in guesses if name in PARAMETERS and name not in determined]
+        # A single letter is as likely a count of cells, or a channel.
+        if missing and len(heading) > 1:
+            name = missing[0]
+            with_unit = f", or {name} (1/min) with its unit" if name in ALL_RATES else ""
+            raise InputError(
+                f"in {source}, column {quoted(heading)} is not read as {name}, which would take its default: if it "
+                f"holds {name}, head it {name}{with_unit}. If it is a label, rename it or give {PARAMETERS[name].flag}."
+            )
+        if missing or (guesses and guesses[0] not in PARAMETERS):
+            _log.warning("column %s is passed through as a label. Did you mean '%s'?", quoted(heading), guesses[0])
+    # Beside an η, τ is no measurement, but an answer from elsewhere.
+    if {"tau_input", "eta_input"}.intersection(columns.labels.values()) == {"tau_input"} and "km" not in determined:
+        raise InputError(
+            f"in {source}, tau is only a label, and km would take its default: give km as a column or as --km. To find "
+            "km from a measured τ, use `vesmat infer`."
+        )
+
+
+def _warn_of_unused_parameters(model: Model, set_by_row: list[set[str]]) -> None:
+    defaults = Model().to_dict()
+    given = [name for name, value in defining(model).items() if value != defaults.get(name)]
+    unused = [name for name in given if all(name in names for names in set_by_row)]
+    if unused:
+        _log.warning("every row overrides the %s given outside the table.", " and ".join(unused))
+
+
+def _warn_of_blank_cells(batch: Batch, set_by_row: list[set[str]], parameters: list[str], model: Model) -> None:
+    """Warn where a law or a trait that some rows set is left to the paper's value in others."""
+    defaults = Model().to_dict()
+    for name in parameters:
+        default = defaults[name]
+        if name in (*ALL_RATES, *STEADY, *given_parameters(model)) or not any(name in names for names in set_by_row):
+            continue
+        lines = [
+            line
+            for line, names, (row_model, _) in zip(batch.lines, set_by_row, batch.tasks, strict=True)
+            if name not in names and name not in idle_parameters(row_model) and getattr(row_model, name) == default
+        ]
+        if lines:
+            _log.warning("%s is blank in %s, and takes the default, %s.", name, rows_in_words(lines), exactly(default))
+
+
+def _warn_of_idle_constants(batch: Batch, columns: BatchColumns, set_by_row: list[set[str]]) -> None:
+    for field in columns.fields.values():
+        if field.name in (*PARAMETERS, *SETTINGS, "time_unit"):
+            continue
+        lines = [
+            line
+            for line, names, (row_model, _) in zip(batch.lines, set_by_row, batch.tasks, strict=True)
+            if field.name in names and field.name not in row_model.constants
+        ]
+        if lines:
+            _log.warning("%s is ignored in %s, where no law has that constant.", field.name, rows_in_words(lines))
+
+
+def _warn_of_doubts(batch: Batch, columns: BatchColumns, set_by_row: list[set[str]], model: Model) -> None:
+    """`set_by_row` has, for each row, the names of the parameters that it determines."""
+    parameters = [field.name for field in columns.fields.values() if field.name in PARAMETERS]
+    _warn_of_unused_parameters(model, set_by_row)
+    if not columns.is_own_output:
+        _warn_of_blank_cells(batch, set_by_row, parameters, model)
+        _warn_of_idle_constants(batch, columns, set_by_row)
+
+
+def _refuse_summary_rows(sheet: Sheet, columns: BatchColumns, source: str) -> None:
+    """Refuse a spreadsheet's totals, and its means and spreads below the last model."""
+
+    def label_like(pattern: re.Pattern[str], cells: list[Any]) -> bool:
+        return any(
+            isinstance(cells[column], str) and pattern.fullmatch(cells[column].strip()) for column in columns.labels
+        )
+
+    # A label that the first row has as well, as in a column of statistics, sums up nothing.
+    _, first = sheet.rows[0]
+    if label_like(_TOTAL, first) or label_like(_MEAN, first):
+        return
+    summaries = {line for line, cells in sheet.rows if label_like(_TOTAL, cells)}
+    footer = list(
+        itertools.takewhile(
+            lambda row: any(label_like(pattern, row[1]) for pattern in (_TOTAL, _MEAN, _SPREAD)), reversed(sheet.rows)
+        )
+    )
+    # By itself, SD may well name a growth medium.
+    if summaries or any(label_like(_MEAN, cells) for _, cells in footer):
+        summaries.update(line for line, _ in footer)
+    if summaries:
+        raise InputError(
+            f"in {source}, a spreadsheet's summary in {rows_in_words(sorted(summaries))} would be run as a model: "
+            "delete it. If it is meant as one, give it a label other than Total or Mean."
+        )
+
+
+def _error_listing(problems: list[str], source: str) -> InputError:
+    lines = problems[:_ERRORS_SHOWN]
+    if len(problems) > _ERRORS_SHOWN:
+        lines.append(f"and {len(problems) - _ERRORS_SHOWN:,} more")
+    return InputError(f"in {source}, " + "\n  ".join(lines))
+
+
+def _refuse_unused_constants(defaults: Mapping[str, Any], tasks: list[tuple[Model, Settings]]) -> None:
+    used = constant_names(model for model, _ in tasks)
+    for name in defaults:
+        if name not in (*PARAMETERS, *used, "time_unit"):
+            raise unused_constant(name, used)
+
+
+def batch_from(
+    sheet: Sheet, source: str, model: Model, settings: Settings, defaults: dict[str, Any], progress: Progress | None
+) -> Batch:
+    """The batch in a sheet. What a row leaves out is taken from `defaults`, `model` and `settings`.
+
+    Every row is checked before anything is raised, so that one error names each bad row and column.
+    """
+    columns = classify_columns(sheet, source, model.to_dict() | defaults)
+    sheet = _without_units_row(sheet, columns)
+    style = NumberStyle((cells[column] for _, cells in sheet.rows for column in columns.fields), sheet.points_expected)
+    outside = (*given_parameters(model), *defaults)
+    headed = tuple(field.name for field in columns.fields.values())
+    if not columns.is_own_output:
+        _refuse_summary_rows(sheet, columns, source)
+        _refuse_lookalikes(sheet, columns, _determined_by((*outside, *headed)), source)
+    has_constants = not {*defaults, *headed} <= {*PARAMETERS, *SETTINGS}
+    tasks: list[tuple[Model, Settings]] = []
+    problems = []
+    set_by_row = []
+    repeats = collections.defaultdict[Model, Iterator[int]](itertools.count)
+    replicates = []
+    for count, (line, cells) in enumerate(sheet.rows, 1):
+        if progress and count % _ROWS_PER_REPORT == 0:
+            progress(count, len(sheet.rows))
+        values, bad_cells = _read_row((line, cells), sheet.header, columns, style)
+        if bad_cells:
+            problems += bad_cells
+            continue
+        set_by_row.append(_determined_by(tuple(values)))
+        parameters = {name: value for name, value in values.items() if name not in SETTINGS}
+        own_settings = {name: values[name] for name in SETTINGS if name in values}
+        try:
+            given = overridden(defaults, parameters) if defaults else parameters
+            _refuse_blank_rates(held_pair(model), tuple(given), outside, headed)
+            row_model = _row_model(model, given, has_constants)
+            if tasks:
+                row_model = in_unit_of(row_model, tasks[0][0])
+            shares_seed = "seed" not in own_settings or (columns.is_own_output and settings.seed is not None)
+            if shares_seed and (repeat := next(repeats[row_model])):
+                replicates.append((len(tasks), repeat))
+            tasks.append((row_model, _row_settings(settings, own_settings, columns.is_own_output)))
+        except InputError as error:
+            problems.append(f"row {line}: {error}")
+    if problems:
+        raise _error_listing(problems, source)
+    _refuse_unused_constants(defaults, tasks)
+    # In our own CSV, an apostrophe stands before a label that a spreadsheet would run as a formula.
+    as_given = unescape_formula if columns.is_own_output else str
+    labels = {
+        as_given(name): [as_given(label_text(cells[column])) for _, cells in sheet.rows]
+        for column, name in columns.labels.items()
+    }
+    if "time_unit" in labels and tasks[0][0].time_unit:
+        labels["time_unit_input"] = labels.pop("time_unit")
+    batch = Batch(tasks, labels, [line for line, _ in sheet.rows], replicates)
+    _warn_of_doubts(batch, columns, set_by_row, model)
+    warn_of_rounded_seeds(row_settings.seed for _, row_settings in tasks if row_settings.seed != settings.seed)
+    return batch
+
+
+def parse_defaults(given: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Checked laws, constants and rates that hold for each row which has none of its own."""
+    defaults = {}
+    for name, value in (given or {}).items():
+        field = TIME_UNIT if name == TIME_UNIT.name else axis_field(name)
+        defaults[field.name] = field.parse(value)
+    refuse_decimal_commas(defaults)
+    return defaults
+
+
+def read_batch(
+    path: PathLike,
+    model: Model,
+    settings: Settings,
+    encoding: str | None = None,
+    defaults: dict[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Batch:
+    defaults = defaults or {}
+    source = name_of(path)
+    wanted = "parameters, such as j, km and k"
+    data = read_bytes(path, LARGEST_TABLE)
+    try:
+        sheet = read_sheet(data, source, count_parameters, wanted, encoding)
+    except NoHeader:
+        laws = model.to_dict() | defaults
+        constants = {name for event in EVENTS for name in constants_of(event, [laws[event]])}
+        sheet = read_sheet(data, source, lambda cells: count_laws_and_constants(cells, constants), wanted, encoding)
+    return batch_from(sheet, source, model, settings, defaults, progress)
+
+
+def _with_explicit_law(row: Any) -> Any:
+    """The row with its law under the heading maturation_law, where one such as "2" cannot be taken for a label."""
+    if not isinstance(row, Mapping) or "maturation_law" in row:
+        return row
+    return {"maturation_law" if name == "maturation" else name: value for name, value in row.items()}
+
+
+def _as_mappings(rows: list[Any]) -> list[Any]:
+    """The rows, with each Model among them as a mapping."""
+    mappings = [with_units(row.to_dict()) if isinstance(row, Model) else row for row in rows]
+    if any(isinstance(row, Model) and row.maturation != "constant" for row in rows):
+        return list(map(_with_explicit_law, mappings))
+    return mappings
+
+
+def batch_of_rows(
+    rows: Any, model: Model, settings: Settings, defaults: dict[str, Any], progress: Progress | None
+) -> Batch:
+    """The batch of a DataFrame, a Dataset, or some models or mappings."""
+    is_frame_or_dataset = hasattr(rows, "ndim") or hasattr(rows, "data_vars")
+    if isinstance(rows, Iterable) and not is_frame_or_dataset:
+        rows = _as_mappings(list(rows))
+    sheet = sheet_of(rows, "rows must be a file name, a DataFrame, or at least one Model or mapping.")
+    return batch_from(sheet, "the rows", model, settings, defaults, progress)

@@ -1,0 +1,213 @@
+"""Scans and batches from start to finish: resuming, computing, and writing the file."""
+
+import collections
+import contextlib
+import hashlib
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from vesmat.analyses.scan import cluster
+from vesmat.analyses.scan.batch import Batch
+from vesmat.analyses.scan.table import Table
+from vesmat.analyses.scan.workload import CRASHED, Task, compute_results
+from vesmat.errors import OutOfRange, TimeUp
+from vesmat.io import saving
+from vesmat.io.journal import Journal
+from vesmat.io.text import PathLike
+from vesmat.model import Model, departures, laws_of
+from vesmat.model.axes import Axes, grid, warn_of_idle_axes
+from vesmat.reporting.numbers import rows_in_words
+from vesmat.solvers.choice import check_method, is_instant
+from vesmat.solvers.result import Result, as_unfinished, failure, is_sampled, warn_of_old_simulations
+from vesmat.solvers.runtime.control import Control
+from vesmat.solvers.settings import Progress, Settings
+
+# A scan at the default effort suggests --quick if it looks like taking longer than this.
+_LONG_SECONDS = 6.0
+# Its duration is estimated only after it has run for this long, since the first points also load the kernels.
+_PATIENCE_SECONDS = 1.5
+
+
+@dataclass(frozen=True)
+class Job:
+    """Where the work is done and kept. None of it changes the results."""
+
+    control: Control
+    executor: Any = None
+    out: PathLike | None = None
+    force: bool = False
+    progress: Progress | None = None
+    suggests_quick: bool = False
+    """Whether a long scan may suggest --quick. The scans behind the paper's figures do not."""
+
+
+def _refuse_if_all_would_fail(tasks: list[Task]) -> None:
+    """If the chosen method suits no point at all, raise the last point's error rather than fill a table with it."""
+    for number, (model, settings) in enumerate(tasks, 1):
+        try:
+            check_method(model, settings.method)
+        except OutOfRange:
+            if number == len(tasks):
+                raise
+        else:
+            return
+
+
+def _could_be_quicker(task: Task) -> bool:
+    """Whether a point takes real work, with no setting chosen except perhaps the seed."""
+    model, settings = task
+    return not is_instant(model, settings) and settings.asked().keys() <= {"seed"}
+
+
+def _looks_long(seconds: float, done: int, total: int) -> bool:
+    return seconds > _PATIENCE_SECONDS and seconds / done * total > _LONG_SECONDS
+
+
+def _resumed_results(journal: Journal, points: int) -> dict[int, Result]:
+    """What an earlier attempt finished. Rough points, and those that crashed their workers, are left to do again."""
+    results = {
+        index: result
+        for index, result in journal.results.items()
+        if result.note != CRASHED and result.status != "unfinished"
+    }
+    if results:
+        logging.getLogger("vesmat").info(f"Resuming: {len(results):,} of {points:,} points are done.")
+        warn_of_old_simulations(results.values(), "the interrupted scan")
+    return results
+
+
+def _with_seed(tasks: list[Task], seed: int | None) -> list[Task]:
+    """The tasks, with `seed` given to those that have none of their own."""
+    # A million points may share one Settings, so each distinct one is copied only once.
+    distinct = {settings for _, settings in tasks}
+    seeded = {settings: settings.seeded(seed) for settings in distinct}
+    return [(model, seeded[settings]) for model, settings in tasks]
+
+
+def _compute_missing(
+    tasks: list[Task], results: dict[int, Result], job: Job, executor: Any, journal: Journal | None
+) -> None:
+    """Add what `results` lacks, and record it as it comes. A point may get a rough result before its final one."""
+    started = time.perf_counter()
+    missing = [index for index in range(len(tasks)) if index not in results]
+    may_suggest_quick = job.suggests_quick and any(_could_be_quicker(task) for task in tasks)
+    computed = 0
+    can_be_seen = job.control.watch.is_watched or journal is not None
+    with contextlib.closing(compute_results(tasks, missing, job.control, executor, looks_first=can_be_seen)) as work:
+        for finished in work:
+            if journal:
+                journal.record(finished, journal.seconds + time.perf_counter() - started)
+            results.update(finished)
+            computed += sum(result.status != "unfinished" for _, result in finished)
+            if may_suggest_quick and computed and _looks_long(time.perf_counter() - started, computed, len(missing)):
+                may_suggest_quick = False
+                logging.getLogger("vesmat").info("This will take a while. --quick gives η to ± 0.01 far sooner.")
+            if job.progress:
+                job.progress(len(tasks) - len(missing) + computed, len(tasks))
+
+
+def _run_tasks(
+    tasks: list[Task],
+    request: dict[str, Any],
+    settings: Settings,
+    job: Job,
+    axes: Axes,
+    labels: dict[str, list[str]],
+    replicates: Sequence[tuple[int, int]] = (),
+) -> Table:
+    """The table of the tasks' results, also written to `job.out` if there is one.
+
+    `request` describes the tasks, so that a journal which was begun for other ones is not resumed.
+    """
+    _refuse_if_all_would_fail(tasks)
+    with contextlib.ExitStack() as stack:
+        output = None
+        if job.out is not None:
+            output = stack.enter_context(saving.claim(job.out, saving.DATA, job.force, resumable=True))
+        executor = job.executor
+        if isinstance(executor, str):
+            executor = stack.enter_context(cluster.connected(executor))
+
+        journal = None
+        results = {}
+        if output:
+            # The journal keeps the seed apart from the request, so that it can supply one that was left out.
+            request = request | replace(settings, seed=None).asked()
+            journal = Journal(output, request, settings.seed, [model for model, _ in tasks], labels)
+            results = _resumed_results(journal, len(tasks))
+        settings = settings.seeded(journal.seed if journal else None)
+        tasks = _with_seed(tasks, settings.seed)
+        for index, number in replicates:
+            model, own = tasks[index]
+            tasks[index] = model, own.for_replicate(number)
+
+        started = time.perf_counter() - (journal.seconds if journal else 0.0)
+
+        def table_so_far() -> Table:
+            rows = [
+                results.get(index) or as_unfinished(failure(model, own.method, ""))
+                for index, (model, own) in enumerate(tasks)
+            ]
+            return Table(rows, axes, labels, settings, seconds=time.perf_counter() - started)
+
+        job.control.watch.known = table_so_far
+        try:
+            _compute_missing(tasks, results, job, executor, journal)
+        except TimeUp:
+            if output and journal:
+                output.keeps_journal = True
+                table = table_so_far()
+                saving.write(table, output)
+                journal.record_unfinished_file(table.seconds)
+            raise
+        table = table_so_far()
+        if output:
+            output.keeps_journal = any(result.note == CRASHED for result in table)
+            saving.write(table, output)
+        return table
+
+
+def run_scan(model: Model, axes: Axes, settings: Settings, job: Job) -> Table:
+    request = departures(model) | {"axes": list(axes.items())}
+    points = grid(model, axes)
+    warn_of_idle_axes(axes, points)
+    tasks = [(point, settings) for point in points]
+    return _run_tasks(tasks, request, settings, job, axes, labels={})
+
+
+def _warn_of_false_replicates(table: Table, lines: Sequence[int]) -> None:
+    """Warn of the first rows that look like replicates of one model, but are the very same runs."""
+    lines_by_simulation = collections.defaultdict(list)
+    for line, result in zip(lines, table, strict=False):
+        if is_sampled(result) and result.status != "failed":
+            simulation = (laws_of(result.model), result.model.steps, result.seed, result.runs, result.events)
+            lines_by_simulation[simulation].append(line)
+    for same_lines in lines_by_simulation.values():
+        if len(same_lines) > 1:
+            logging.getLogger("vesmat").warning(
+                "%s have the same model and seed, so their runs are identical. For independent replicates, add a "
+                "column `seed` with a different number in each row.",
+                rows_in_words(same_lines),
+            )
+            return
+
+
+def _digest(batch: Batch, common_seed: int | None) -> str:
+    """A hash of the batch's labels, models and settings, by which its journal is recognised."""
+    digest = hashlib.sha256(ascii(batch.labels).encode())
+    for model, settings in batch.tasks:
+        # The common seed is left out, since the journal compares it separately and may also supply it.
+        if settings.seed == common_seed:
+            settings = replace(settings, seed=None)
+        digest.update(ascii((departures(model), settings.asked())).encode())
+    return digest.hexdigest()
+
+
+def run_batch(batch: Batch, settings: Settings, job: Job) -> Table:
+    request = {"table": _digest(batch, settings.seed)}
+    table = _run_tasks(batch.tasks, request, settings, job, axes={}, labels=batch.labels, replicates=batch.replicates)
+    _warn_of_false_replicates(table, batch.lines)
+    return table

@@ -1,0 +1,1 @@
+"""`sensitivity`: what decides η."""

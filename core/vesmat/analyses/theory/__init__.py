@@ -1,0 +1,1 @@
+"""`analyse`: the mean field of a model, beside its η."""

@@ -1,0 +1,1 @@
+"""`trace`: compartments through time."""

@@ -1,0 +1,188 @@
+"""The result of a fit, as a user gets it.
+
+A `Fit` holds a `GroupFit` for each group of compartments, and a `Difference` for each comparison between groups. Every
+fitted number is an `Estimate`, which carries its interval.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from vesmat.errors import InputError, unknown
+from vesmat.model import Model
+from vesmat.reporting.numbers import UNDECIDED
+from vesmat.reporting.report import Answer
+from vesmat.version import FORMAT_VERSION, __version__
+
+QUANTITIES = ("eta", "tau", "j", "km", "k", "size", "ratio")
+FEWEST_FOR_A_VERDICT = 10
+"""With fewer whole lives than this, the check of the model has little power, so no verdict is given."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its 95 % interval. NaN is unknown, and an interval that ends at inf is only a lower bound."""
+
+    value: float = math.nan
+    low: float = 0.0
+    high: float = math.inf
+    prior_only: bool = False
+    """Whether the data added next to nothing to what was assumed."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Read:
+    """What was found in the file."""
+
+    n: int
+    """The number of compartments in the file, before any was left out."""
+    mean_duration: float
+    """The mean duration of those compartments, as the file has it."""
+    used: int
+    """The number of compartments that were fitted."""
+    censored: int
+    """How many of the fitted compartments were cut off before their end."""
+    left_out: dict[str, int] = field(default_factory=dict)
+    """How many compartments were left out, for each reason."""
+    kind: str
+    """Either "tracks" or "lifetimes"."""
+    measured_mean: float = math.nan
+    """The mean of the lives that were fitted, in the unit of τ. It is NaN if a stored fit lacks it."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroupFit:
+    """The fit of one group of compartments."""
+
+    group: str | None
+    read: Read
+    adequate: bool | None = None
+    """Whether the model describes the data. It is None if that could not be checked."""
+    p_value: float = math.nan
+    """The share of films simulated from the fit that are outliers at least as much as the measured one is."""
+    settled: bool = True
+    """False if the search did not settle, or piled up at an edge of the prior. No trait is then named."""
+    verdict: str = UNDECIDED
+    eta: Estimate = field(default_factory=lambda: Estimate(high=1.0))
+    tau: Estimate = field(default_factory=Estimate)
+    j: Estimate = field(default_factory=Estimate)
+    km: Estimate = field(default_factory=Estimate)
+    k: Estimate = field(default_factory=Estimate)
+    size: Estimate = field(default_factory=Estimate)
+    ratio: Estimate = field(default_factory=Estimate)
+    fusion: str = UNDECIDED
+    homotypic_probability: float = math.nan
+    behaviour: str = UNDECIDED
+    """The paper's class: "stochastic escape" or "quasi-deterministic maturation"."""
+    model: Model | None = None
+    """The model that fits best. The values of the estimates are this model's."""
+    notes: list[str] = field(default_factory=list)
+    curves: dict[str, Any] = field(default_factory=dict, repr=False)
+    """The data of the plots "survival", "course", "map", "posterior" and "tracks". A fit may lack any of them."""
+    habits: dict[str, float | str] = field(default_factory=dict)
+    """The habits of imaging that were found or given, each with its strength. See `habits`, and docs/fit.md."""
+    traits: dict[str, Estimate] = field(default_factory=dict)
+    """Those of `TRAITS` that were fitted, and any free constants."""
+    finished: bool = True
+    """If the work was stopped, there are at most rough estimates of η and τ, and the model was not checked."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Difference:
+    """How a group differs from the reference group: η is subtracted; the rest are both divided and subtracted."""
+
+    group: str | None
+    reference: str | None
+    eta: Estimate
+    quotients: dict[str, Estimate]
+    differences: dict[str, Estimate] = field(default_factory=dict)
+    traits: dict[str, Estimate] = field(default_factory=dict)
+    """The difference in each trait that was fitted."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit(Answer):
+    """A fit for each group. `fit[0]` and `fit["wild type"]` each give one."""
+
+    fits: list[GroupFit]
+    differences: list[Difference] = field(default_factory=list)
+    source: str = ""
+    columns: dict[str, str] = field(default_factory=dict)
+    """The column that was taken for each role."""
+    time_unit: str | None = None
+    """The unit of τ. The rates are per this unit. It is None if the file does not say."""
+    assumed: dict[str, Any] = field(default_factory=dict)
+    """The parameters that were not fitted."""
+    notes: list[str] = field(default_factory=list)
+    seed: int | None = None
+    """It is None if the data were only read, and not fitted."""
+    version: str = __version__
+    seconds: float = math.nan
+    abridged: bool = False
+    """Whether it is from a CSV file of 0.4.0 or earlier, which lacks `differences`, and whether fusion was assumed."""
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    def __iter__(self) -> Iterator[GroupFit]:
+        return iter(self.fits)
+
+    def __getitem__(self, key: int | str) -> GroupFit:
+        if not isinstance(key, str):
+            return self.fits[key]
+        by_name = {str(fit.group): fit for fit in self.fits}
+        if key not in by_name:
+            raise unknown("group", key, by_name)
+        return by_name[key]
+
+    @property
+    def model(self) -> Model | None:
+        """The best model of the first group that has one."""
+        return next((fit.model for fit in self.fits if fit.model), None)
+
+    def best_model(self, group: str | None = None) -> Model:
+        """The best model of one group. The group must be named if there are several."""
+        if group is None and len(self) > 1:
+            names = ", ".join(str(fit.group) for fit in self.fits)
+            raise InputError(f"the fit has a model for each of {names}: name one, as in FILE#{self[0].group}.")
+        model = self[0 if group is None else group].model
+        if model is None:
+            raise InputError("the fit found no model: see its notes with `vesmat show`.")
+        return model
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """A row for each group. The parameters are those of its best model, so that a row can go to `batch`."""
+        unfitted = {name: Estimate(low=math.nan, high=math.nan) for fit in self.fits for name in fit.traits}
+        for fit in self.fits:
+            traits = unfitted | fit.traits
+            estimates: dict[str, Estimate] = {name: getattr(fit, name) for name in QUANTITIES} | traits
+            parameters = fit.model.to_dict() if fit.model else dict.fromkeys((self.model or Model()).to_dict())
+            parameters.pop("time_unit", None)  # The fit's own comes below.
+            intervals = {}
+            for name, estimate in estimates.items():
+                intervals[f"{name}_low"] = estimate.low
+                intervals[f"{name}_high"] = estimate.high
+            yield {
+                "group": fit.group,
+                "adequate": fit.adequate,
+                "verdict": fit.verdict,
+                "finished": fit.finished,
+                "settled": fit.settled,
+                "eta": fit.eta.value,
+                "tau": fit.tau.value,
+                **parameters,
+                **{f"{name}_median": estimate.value for name, estimate in traits.items()},
+                **intervals,
+                "prior_only": " ".join(name for name, estimate in estimates.items() if estimate.prior_only),
+                "favoured_fusion": fit.fusion,
+                "homotypic_probability": fit.homotypic_probability,
+                "behaviour": fit.behaviour,
+                "p_value": fit.p_value,
+                **{f"read_{name}": value for name, value in vars(fit.read).items() if name != "left_out"},
+                "time_unit": self.time_unit,
+                "notes": " | ".join(fit.notes),
+                "seed": self.seed,
+                "format_version": FORMAT_VERSION,
+                "version": self.version,
+            }

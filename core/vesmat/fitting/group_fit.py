@@ -1,0 +1,357 @@
+"""The fit of one group of compartments: find the posterior, check the model, and report what the data support.
+
+The last step holds back what they do not support. A model that fails the check gives no verdict. Nor does an interval
+of η that includes 0.5. Lifetimes alone give no value for η. In each case a note tells the user why.
+"""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from vesmat.errors import Message, quoted
+from vesmat.fitting import rounds
+from vesmat.fitting.curves import eta_map, measured_against_simulated, posterior_scatter, survival
+from vesmat.fitting.estimates import (
+    SAMPLES,
+    Samples,
+    credible_interval,
+    stuck_at_edges,
+    summarise,
+    undetermined,
+)
+from vesmat.fitting.film import Film, Group
+from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, Estimate, GroupFit
+from vesmat.fitting.goodness_of_fit import (
+    SIGNIFICANCE_LEVEL,
+    channels_look_swapped,
+    lifetimes_are_all_equal,
+    mature_marker_rises,
+    posterior_predictive_check,
+)
+from vesmat.fitting.imaging_report import describe_imaging
+from vesmat.fitting.inputs import KnownHabits
+from vesmat.fitting.observation import TrackObservationModel, observation_model_for
+from vesmat.fitting.preview import what_was_read
+from vesmat.fitting.prior import FUSION
+from vesmat.fitting.search import Search
+from vesmat.fitting.traits import SPREADS, Cell
+from vesmat.model import law_name
+from vesmat.model.units import Span
+from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, number
+from vesmat.solvers.gillespie.rng import derived_key
+from vesmat.solvers.result import Result
+from vesmat.solvers.runtime.control import Control
+
+FEWEST_COMPARTMENTS = 5
+# These are the posterior probabilities that are needed to name a fusion law, and to bound η by the fusion law alone.
+_FAVOURED_LAW = 0.8
+_CLEARLY_HOMOTYPIC = 0.975
+
+# The user is warned if τ is below this share of the mean of the measured lives. For 40 exponential lives, that is
+# more than one and a half standard errors of their mean.
+_FAR_BELOW_MEAN = 0.75
+# Channels that look swapped are taken to be so, unless over this share of the fitted films look swapped too.
+_SWAPPED_BY_CHANCE = 0.1
+# The verdict is tried for each of these ranges of nv that has at least so many samples, which fix its 95 % interval.
+_CLASSES_OF_NV = ((1, 1), (2, 4), (5, 9), (10, 20))
+_FEWEST_SAMPLES = 80
+# After one round the interval of η is still nearly the prior's.
+_ROUNDS_FOR_A_FIRST_ESTIMATE = 2
+
+_INADEQUATE = "The model does not describe these data, so its numbers should not be used."
+_NOT_CHECKED = (
+    "The model could not be checked, since too few of its simulated films could be tracked as yours were. Its numbers "
+    "should not be used."
+)
+_AT_AN_EDGE = (
+    "The search piled up at an edge of what the fit tries, for {}. The other values may be making up for that, so no "
+    "trait is named and there is no verdict."
+)
+_UNSETTLED = (
+    "The search did not settle: films simulated from the fit lie to one side of yours. So no trait is named and there "
+    "is no verdict."
+)
+_SWAPPED = Message(
+    "The channels may be swapped: the one taken for B comes before the one taken for A. Exchange {a} and {b}."
+)
+_DOUBTFUL_K = "The range given for k may be at fault: try without it."
+_DOUBTFUL_FUSION = "The fusion law was assumed, and may be at fault: let the data choose it."
+_B_DOES_NOT_RISE = "B does not rise after the start of a track, as a mature marker must."
+_LIFETIMES_CANNOT_GIVE_ETA = Message(
+    "Lifetimes alone cannot give η. Tracks of an immature and a mature marker would settle it; so would"
+    " a range for the budding rate ({k}), or each compartment's final size."
+)
+_RESTS_ON_SPREAD = Message(
+    "The fusion law, the class and any bound on η come from the spread of lifetimes. Maturation in "
+    "several stages ({steps}) would narrow that spread too."
+)
+_STEPS_OR_FUSION = Message(
+    "Lifetimes cannot tell homotypic fusion from maturation in several steps, since both make them regular. If you know"
+    " the steps, give them with {steps}."
+)
+_OF_THE_MEDIAN = "Compartments differ, so η, τ and the rates are those of the median compartment."
+_RULED_BY_THE_RARE = (
+    "In the fitted model, compartments too rare for this film may rule η, so there is no verdict. The estimates are "
+    "those of the compartments that were seen."
+)
+_ETA_NOT_LEARNT = "These data say little about η. More compartments, or tracks in two channels, would say more."
+_ALL_LIFETIMES_EQUAL = (
+    "Every lifetime is the same, though the model's always vary. Were the tracks all cut to one length, or is this "
+    "the length of the film?"
+)
+_TOO_FEW_FOR_A_VERDICT = (
+    f"With under {FEWEST_FOR_A_VERDICT} whole lives the model cannot be checked, so there is no verdict: track more."
+)
+
+
+class FittedGroup(NamedTuple):
+    fit: GroupFit
+    samples: Samples | None
+    """The posterior, which is needed to compare groups. It is None if nothing could be estimated."""
+
+
+@dataclass(eq=False)
+class GroupFitter:
+    """Fits one group at a time, and holds what all the groups of one fit share."""
+
+    cell: Cell
+    k_range: Span | None
+    known_habits: KnownHabits
+    seed: int
+    control: Control
+    detection_limit: float
+    """Lives shorter than this are taken as missed, in every group."""
+
+    def fit(self, group: Group, progress: Callable[[float], None], keep: Callable[[GroupFit], None]) -> FittedGroup:
+        """`keep` is given the unfinished fit after each round."""
+        film = group.film
+        fit = GroupFit(group=group.name, read=what_was_read(group), notes=group.notes)
+        if np.sum(~film.censored) < FEWEST_COMPARTMENTS:
+            return FittedGroup(_with_too_few_compartments(fit, film), None)
+
+        known = replace(self.known_habits, shortest=self.detection_limit)
+        has_tracks = film.channels is not None
+        search = start = Search.start(
+            self.cell if has_tracks else self.cell.without_tracks(),
+            observation_model_for(film, known, self.control),
+            self.k_range,
+            derived_key(np.uint64(self.seed), group.name),
+            self.control,
+        )
+        budgets = rounds.TRACK_ROUNDS if has_tracks else rounds.LIFETIME_ROUNDS
+        for search in start.rounds(budgets, progress):
+            keep(_unfinished(_with_measured_mean(fit, search), search))
+            if has_tracks and search.rounds_done == _ROUNDS_FOR_A_FIRST_ESTIMATE:
+                _announce_first_estimate(group, search)
+        fit = self._with_goodness_of_fit(_with_measured_mean(fit, search), search)
+        return self._with_estimates(fit, search) if search.likelihood else FittedGroup(fit, None)
+
+    def _with_goodness_of_fit(self, fit: GroupFit, search: Search) -> GroupFit:
+        """Add whether the model is adequate, the curves that show it, and the likely causes if it is not."""
+        observation = search.observation
+        check = posterior_predictive_check(search)
+        plots = measured_against_simulated(observation, check.films, self.control)
+        b_is_flat = False
+        looks_swapped = False
+        if isinstance(observation, TrackObservationModel):
+            b_is_flat = not mature_marker_rises(observation.described_part(observation.measured, self.control))
+            looks_swapped = channels_look_swapped(observation.mean_courses(observation.measured, self.control))
+            if looks_swapped and check.films:
+                # Where B follows A closely, noise alone can reverse their order. The fitted films then show that too.
+                courses = (observation.mean_courses(film, self.control) for film in check.films)
+                looks_swapped = float(np.mean(list(map(channels_look_swapped, courses)))) <= _SWAPPED_BY_CHANCE
+        all_equal = lifetimes_are_all_equal(observation.measured)
+        is_plainly_wrong = b_is_flat or all_equal or looks_swapped
+        adequate = check.p_value > SIGNIFICANCE_LEVEL and not is_plainly_wrong
+        if not adequate and not all_equal and np.sum(~observation.measured.censored) < FEWEST_FOR_A_VERDICT:
+            # So few compartments can no more reject the model than confirm it.
+            return replace(fit, adequate=None, curves=plots, notes=[_TOO_FEW_FOR_A_VERDICT, *fit.notes])
+        if math.isnan(check.p_value) and not is_plainly_wrong:
+            return replace(fit, adequate=None, curves=plots, notes=[_NOT_CHECKED, *fit.notes])
+        edges = stuck_at_edges(search)
+        warnings = []
+        if not adequate:
+            warnings.append(_INADEQUATE)
+            if looks_swapped:
+                warnings.append(_SWAPPED)
+            if check.missed:
+                warnings.append(f"The model misses {'; '.join(check.missed)}.")
+            if all_equal:
+                warnings.append(_ALL_LIFETIMES_EQUAL)
+            if self.k_range:
+                warnings.append(_DOUBTFUL_K)
+            if not self.cell.chooses_fusion:
+                warnings.append(_DOUBTFUL_FUSION)
+            if b_is_flat:
+                warnings.append(_B_DOES_NOT_RISE)
+        if edges:
+            warnings.append(_AT_AN_EDGE.format(" and ".join(edges)))
+        elif adequate and not check.has_settled:
+            warnings.append(_UNSETTLED)
+        return replace(
+            fit,
+            adequate=adequate,
+            p_value=round(check.p_value, 4),
+            settled=check.has_settled and not edges,
+            curves=plots,
+            notes=warnings + fit.notes,
+        )
+
+    def _with_estimates(self, fit: GroupFit, search: Search) -> FittedGroup:
+        """Add the estimates, the verdict, and the notes that qualify them."""
+        posterior = search.draw(SAMPLES)
+        summary = summarise(search, posterior, self.seed)
+        model = summary.best.model
+        is_trusted = bool(fit.adequate and fit.settled)
+        traits = {name: each if is_trusted else undetermined(name, each) for name, each in summary.traits.items()}
+        homotypic_probability = float(np.mean(posterior.get(FUSION, law_name(model, "fusion") == "homotypic")))
+        habits, observation_notes = describe_imaging(search, posterior, is_adequate=is_trusted)
+
+        film = search.observation.measured
+        plots = dict(fit.curves)
+        notes = [*fit.notes]
+        steps_may_explain = film.channels is None and "steps" in search.cell.fitted and FUSION in posterior
+        knows_law = max(homotypic_probability, 1 - homotypic_probability) >= _FAVOURED_LAW and not steps_may_explain
+        if film.channels is None and film.final_sizes is None and self.k_range is None:
+            has_bound = knows_law and homotypic_probability > _CLEARLY_HOMOTYPIC
+            estimates = _from_lifetimes_alone(summary.estimates, has_bound, knows_rates=not search.cell.fitted)
+            notes += [*observation_notes, _STEPS_OR_FUSION if steps_may_explain else _RESTS_ON_SPREAD]
+            notes.append(_LIFETIMES_CANNOT_GIVE_ETA)
+        else:
+            estimates = summary.estimates
+            notes += [*summary.notes, *observation_notes]
+            if estimates["eta"].prior_only:
+                notes.append(_ETA_NOT_LEARNT)
+            plots["map"] = eta_map(model, self.seed, self.control)
+            plots["posterior"] = posterior_scatter(summary.samples)
+
+        spreads = self.cell.spreads | {name: summary.traits[name].value for name in SPREADS if name in summary.traits}
+        if is_trusted and any(spreads.values()):
+            notes.insert(0, _OF_THE_MEDIAN)
+        if fit.adequate and self.known_habits.shortest is None:
+            notes = [*_warnings_of_missed_lives(estimates["tau"], fit.read.measured_mean, search), *notes]
+
+        verdict = _verdict(estimates["eta"]) if is_trusted else UNDECIDED
+        if is_trusted and verdict == UNDECIDED and not estimates["eta"].prior_only:
+            notes += _what_nv_would_settle(summary.samples)
+        if fit.adequate and np.sum(~film.censored) < FEWEST_FOR_A_VERDICT:
+            verdict = UNDECIDED
+            notes.append(_TOO_FEW_FOR_A_VERDICT)
+
+        if verdict != UNDECIDED and _contradicts(summary.best, estimates["eta"]):
+            verdict = UNDECIDED
+            notes.insert(0, _RULED_BY_THE_RARE)
+
+        fit = replace(
+            fit,
+            verdict=verdict,
+            habits=habits,
+            fusion=model.fusion if knows_law else UNDECIDED,
+            homotypic_probability=round(homotypic_probability, 4),
+            behaviour=summary.behaviour,
+            model=model,
+            traits=traits,
+            notes=notes,
+            curves=plots,
+            **estimates,  # type: ignore[arg-type]
+        )
+        return FittedGroup(fit, summary.samples)
+
+
+def _with_measured_mean(fit: GroupFit, search: Search) -> GroupFit:
+    """The frames after A has gone are no part of a life."""
+    if not search.frames_followed:
+        return fit
+    assert isinstance(search.observation, TrackObservationModel)
+    mean = fit.read.measured_mean - search.observation.mean_time_after_a(search.control)
+    return replace(fit, read=replace(fit.read, measured_mean=mean))
+
+
+def _unfinished(fit: GroupFit, search: Search) -> GroupFit:
+    """The fit with only η and τ, as the latest round has them. Lifetimes alone give no η."""
+    points = search.calibration.completed(search.population)
+    tau = credible_interval(np.exp(points["log tau km"] - points["log km"]))
+    eta = credible_interval(expit(points["log odds"])) if fit.read.kind == "tracks" else fit.eta
+    return replace(fit, finished=False, eta=eta, tau=tau)
+
+
+def _announce_first_estimate(group: Group, search: Search) -> None:
+    eta = credible_interval(expit(search.draw(1000)["log odds"]))
+    name = "" if group.name is None else f" for {quoted(group.name)}"
+    logging.getLogger("vesmat").info(
+        "First estimate%s: η = %.2f (%.2f to %.2f), still rough and unchecked.", name, eta.value, eta.low, eta.high
+    )
+
+
+def _contradicts(best: Result, eta: Estimate) -> bool:
+    """Whether the engines, which also look for rare compartments, put the best model's η outside the interval."""
+    if best.status == "censored":
+        return best.eta > eta.high
+    return not eta.low - 2 * best.eta_se <= best.eta <= eta.high + 2 * best.eta_se
+
+
+def _warnings_of_missed_lives(tau: Estimate, mean_life: float, search: Search) -> list[str]:
+    """Say so if τ rests on the assumption that many lives were too short to be seen."""
+    if not tau.value < _FAR_BELOW_MEAN * mean_life:
+        return []
+    return [
+        Message(
+            "τ is well below the measured mean, {}, because every life shorter than {} is taken"
+            " as missed. If your tracking would have caught shorter ones, give its limit with {shortest}.",
+            number(mean_life, 3),
+            number(search.observation.shortest_lifetime, 3),
+        )
+    ]
+
+
+def _verdict(eta: Estimate) -> str:
+    if eta.low > 0.5:
+        return EXCHANGE
+    if eta.high < 0.5:
+        return MATURATION
+    return UNDECIDED
+
+
+def _what_nv_would_settle(samples: Samples) -> list[str]:
+    """A note, if the samples with some numbers of sites would by themselves give a verdict."""
+    outcomes = []
+    for low, high in _CLASSES_OF_NV if "trait nv" in samples else ():
+        etas = samples["eta"][(low <= samples["trait nv"]) & (samples["trait nv"] <= high)]
+        if len(etas) >= _FEWEST_SAMPLES and (verdict := _verdict(credible_interval(etas))) != UNDECIDED:
+            outcomes.append(f"{verdict} if n_v is {low if low == high else f'{low} to {high}'}")
+    note = Message(
+        "Knowing n_v could settle the verdict: it is {}. If you know n_v, give {nv}.", ", and ".join(outcomes)
+    )
+    return [note] if outcomes else []
+
+
+def _from_lifetimes_alone(estimates: dict[str, Estimate], has_bound: bool, knows_rates: bool) -> dict[str, Estimate]:
+    """The estimates, without what lifetimes cannot tell.
+
+    With constant influx, lifetimes do not depend on k, and so say nothing of η. If fusion is clearly homotypic, they
+    give η an upper bound. They give j and km only if the traits, which shape them too, are fixed.
+    """
+    highest_eta = estimates["eta"].high if has_bound and not estimates["eta"].prior_only else 1.0
+    limited = dict(estimates)
+    limited["eta"] = Estimate(math.nan, 0.0, highest_eta, prior_only=highest_eta == 1)
+    for name in ("k", "ratio", "size", *(() if knows_rates else ("j", "km"))):
+        limited[name] = replace(estimates[name], prior_only=True)
+    return limited
+
+
+def _with_too_few_compartments(fit: GroupFit, film: Film) -> GroupFit:
+    """Add a note that says why the group was not fitted, and what would help."""
+    ended = int(np.sum(~film.censored))
+    problem = (
+        f"Only {ended} of {fit.read.n:,} compartments were seen from birth to end; a fit needs {FEWEST_COMPARTMENTS}."
+    )
+    if not film.censored.any():
+        return replace(fit, notes=[f"{problem} Track more of them.", *fit.notes])
+    mean_censored = number(film.lifetimes[film.censored].mean(), 3)
+    note = f"{problem} Those that were cut off had lasted {mean_censored} on average: film for longer."
+    return replace(fit, notes=[note, *fit.notes], curves={"survival": survival(film, [])})

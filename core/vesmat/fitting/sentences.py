@@ -1,0 +1,309 @@
+"""The words for a fit, from which its report and the explorer's table are both made."""
+
+import math
+from typing import NamedTuple
+
+from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, Difference, Estimate, Fit, GroupFit
+from vesmat.fitting.traits import TRAITS
+from vesmat.model.laws import FUSION_LAWS
+from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, counted, number, plural_unit
+
+
+class Quantity(NamedTuple):
+    symbol: str
+    meaning: str
+
+
+QUANTITIES = {
+    "eta": Quantity("η", "share that leaves in vesicles"),
+    "tau": Quantity("τ", "mean lifetime"),
+    "j": Quantity("J", "vesicles taken in"),
+    "km": Quantity("k_m", "maturation rate"),
+    "k": Quantity("K", "budding rate"),
+    "size": Quantity("size", "steady, in vesicles"),
+    "ratio": Quantity("ratio", "steady B over A"),
+}
+VERDICT_COLOURS = {EXCHANGE: "green", MATURATION: "yellow", UNDECIDED: "ink"}
+_RATES = ("j", "km", "k")
+_COLUMN_ROLES = {"a": "A", "b": "B", "by": "groups", "final_size": "final size"}
+
+
+def _rounded(value: float) -> str:
+    """With two digits, a value just below 1 would read as 1."""
+    return number(value, 3 if abs(value) >= 0.95 else 2)
+
+
+def _interval(estimate: Estimate) -> str:
+    if estimate.high < math.inf:
+        return " to ".join(dict.fromkeys((_rounded(estimate.low), _rounded(estimate.high))))
+    return f"{_rounded(estimate.low)} or more" if estimate.low else "unbounded"
+
+
+def _with_interval(estimate: Estimate, unit: str = "", largest_possible: float = math.inf) -> str:
+    """An estimate such as "0.31 (0.2 to 0.44)". One without a value is an upper bound, or unknown."""
+    if math.isnan(estimate.value):
+        return f"below {_rounded(estimate.high)}" if estimate.high < largest_possible else "unknown"
+    return f"{_rounded(estimate.value)}{unit} ({_interval(estimate)})"
+
+
+def estimate_of(fit: GroupFit, name: str) -> Estimate | None:
+    """That of one of the QUANTITIES, or of a trait. It is None for a trait that was not fitted."""
+    return getattr(fit, name) if name in QUANTITIES else fit.traits.get(name)
+
+
+def said(fit: GroupFit, name: str, unit: str | None) -> str:
+    """An estimate with its unit and its interval. `unit` is the unit of time."""
+    estimate = estimate_of(fit, name)
+    if estimate is None:
+        return "assumed"
+    if name == "eta":
+        return _with_interval(estimate, largest_possible=1)
+    if unit and name == "tau":
+        return _with_interval(estimate, f" {plural_unit(unit)}")
+    if unit and name in _RATES:
+        return _with_interval(estimate, f" /{unit}")
+    return _with_interval(estimate)
+
+
+def symbol_of(name: str) -> str:
+    return QUANTITIES[name].symbol if name in QUANTITIES else TRAITS[name].field.symbol if name in TRAITS else name
+
+
+def symbol_with_unit(name: str, unit: str | None) -> str:
+    """A symbol as in "k_m (/s)". `unit` is the unit of time."""
+    symbol = symbol_of(name)
+    if unit and name == "tau":
+        return f"{symbol} ({plural_unit(unit)})"
+    if unit and name in _RATES:
+        return f"{symbol} (/{unit})"
+    return symbol
+
+
+def measured_mean(fit: GroupFit, unit: str | None = None) -> str:
+    mean = fit.read.measured_mean
+    return "" if math.isnan(mean) else f"{number(mean, 3)} {plural_unit(unit or '')}".strip()
+
+
+def _is_present(name: str, estimate: Estimate) -> bool:
+    """Whether a trait's interval leaves out the paper's value."""
+    return name in TRAITS and _changes(estimate, TRAITS[name].field.default)
+
+
+def meaning(fit: GroupFit, name: str) -> str:
+    """What a quantity is, or what the data say of a trait."""
+    if name in QUANTITIES:
+        mean = measured_mean(fit) if name == "tau" else ""
+        return f"mean lifetime; measured {mean}" if mean else QUANTITIES[name].meaning
+    estimate = fit.traits[name]
+    if estimate.prior_only:
+        return "the data cannot tell"
+    if name not in TRAITS:
+        return "constant of a written law"
+    trait = TRAITS[name]
+    if _is_present(name, estimate):
+        return trait.finding
+    return f"{'no sign of' if estimate.value == trait.field.default else 'perhaps'} {trait.topic}"
+
+
+def estimate_rows(fit: GroupFit, unit: str | None) -> list[tuple[str, str, str]]:
+    """The symbol, estimate and meaning of each quantity and each trait."""
+    rows = []
+    for name in (*QUANTITIES, *fit.traits):
+        remark = (
+            "not learnt from the data" if name in QUANTITIES and getattr(fit, name).prior_only else meaning(fit, name)
+        )
+        rows.append((symbol_of(name), said(fit, name, unit), remark))
+    return rows
+
+
+def traits_in_words(fit: GroupFit) -> str:
+    """How the cell clearly differs from the paper's model, if it does."""
+    present = {name: estimate for name, estimate in fit.traits.items() if _is_present(name, estimate)}
+    phrases = [f"{TRAITS[name].finding}, {symbol_of(name)} {_interval(estimate)}" for name, estimate in present.items()]
+    return f"The film shows that {'; '.join(phrases)}." if phrases else ""
+
+
+def columns_in_words(fit: Fit) -> str:
+    """Which column of the file was taken for what, and the unit of time."""
+    times = f"Times are in {plural_unit(fit.time_unit)}." if fit.time_unit else "Times are in the file's unit."
+    if not fit.columns:
+        return times
+    columns = ", ".join(f"{_COLUMN_ROLES.get(role, role)} = {heading}" for role, heading in fit.columns.items())
+    return f"Columns: {columns}. {times}"
+
+
+def _assumed_value(value: list[float] | str | float) -> str:
+    if isinstance(value, list):
+        return " to ".join(map(number, value))
+    return str(value) if isinstance(value, str) or value == math.inf else number(value)
+
+
+def assumed_in_words(fit: Fit) -> str:
+    """What was given and not fitted, and the seed."""
+    seed = f"Seed {fit.seed}."
+    if not fit.assumed:
+        return seed
+    assumed = ", ".join(f"{name} {_assumed_value(value)}" for name, value in fit.assumed.items())
+    return f"Assumed: {assumed}. {seed}"
+
+
+def read_in_words(fit: GroupFit) -> str:
+    """How many tracks or lifetimes were read, and how many were censored or left out."""
+    read = fit.read
+    singular = read.kind.removesuffix("s")
+    text = f"{read.used:,} of {read.n:,} {read.kind}" if read.used < read.n else counted(read.n, singular)
+    if read.censored:
+        text += f", {read.censored:,} censored"
+    if read.left_out:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in read.left_out.items())
+        text += f"; left out: {reasons}"
+    return text
+
+
+def law_in_words(group: GroupFit, fit: Fit) -> str:
+    """The fusion law, how sure it is, and the class of behaviour."""
+    if group.fusion == UNDECIDED:
+        return f"Either fusion law fits; class: {group.behaviour}."
+    probability = max(group.homotypic_probability, 1 - group.homotypic_probability)
+    if "fusion" in fit.assumed:
+        certainty = "assumed"
+    elif fit.abridged and probability == 1:
+        certainty = "the file does not say whether assumed or fitted"
+    elif probability > 0.99:
+        certainty = "probability over 0.99"
+    else:
+        certainty = f"probability {probability:.2f}"
+    law = f"{group.fusion.capitalize()} fusion" if group.fusion in FUSION_LAWS else f"Fusion = {group.fusion}"
+    return f"{law} ({certainty}); class: {group.behaviour}."
+
+
+def _has_too_few(fit: GroupFit) -> bool:
+    return fit.read.used - fit.read.censored < FEWEST_FOR_A_VERDICT
+
+
+def _why_undecided(fit: GroupFit) -> str:
+    if fit.adequate is False:
+        return "the model does not describe these data"
+    if _has_too_few(fit):
+        return "too few data"
+    if fit.adequate is None:
+        return "the model could not be checked"
+    if not fit.settled:
+        return "the search did not settle within what the fit tries"
+    if fit.eta.low <= 0.5 <= fit.eta.high:
+        return "these data allow η on both sides of 0.5"
+    return "compartments too rare for this film may rule η"
+
+
+def verdict_in_words(fit: GroupFit) -> str:
+    if not fit.finished:
+        return f"Unfinished, and not checked: so far η is {said(fit, 'eta', None)}, and τ {said(fit, 'tau', None)}."
+    if fit.verdict == UNDECIDED:
+        return f"Undecided: {_why_undecided(fit)}."
+    route = "in vesicles" if fit.verdict == EXCHANGE else "as whole compartments"
+    return f"{fit.verdict.capitalize()}: most membrane leaves {route}."
+
+
+def _outcome_in_words(group: GroupFit, fit: Fit) -> str:
+    if not group.finished:
+        return "The fit was stopped before its end, and was not checked."
+    if group.adequate is None:
+        return f"The fit was not checked: {'too few data' if _has_too_few(group) else 'too few usable films'}."
+    check = "The fit was checked against films simulated from the posterior"
+    check = "" if math.isnan(group.p_value) else f"{check} (p = {number(group.p_value, 2)}). "
+    return check + (law_in_words(group, fit) if group.adequate and group.settled else verdict_in_words(group))
+
+
+def methods_in_words(fit: Fit) -> list[str]:
+    """The sentences of a methods paragraph. They claim only the steps that were really taken."""
+    named = [(f"{group.group}: " * bool(group.group), group) for group in fit]
+    data = f"The data were {'; '.join(name + read_in_words(group) for name, group in named)}."
+    if fit.seed is None:
+        return [data, "They were only read, and nothing was fitted."]
+    if not fit.model:
+        was_stopped = not all(group.finished for group in fit)
+        return [data, "The work was stopped before it gave a result." if was_stopped else "They gave no estimates."]
+    traits = dict.fromkeys(name for group in fit for name in group.traits)
+    chose_fusion = "fusion" not in fit.assumed and not fit.abridged
+    sentences = [
+        "The model was fitted by simulation-based Bayesian inference, from the summary statistics of thousands of "
+        "simulated films. Estimates are those of the median compartment, with 95 % credible intervals.",
+        data,
+        f"Fitted: {', '.join(['j', 'km', 'k', *['the fusion law'] * chose_fusion, *traits])}.",
+        *(name + _outcome_in_words(group, fit) for name, group in named),
+    ]
+    if fit.differences:
+        reference = fit.differences[0].reference
+        sentences.append(
+            f"Groups were fitted separately, and their posterior samples compared with those of {reference}."
+        )
+    return [*sentences, assumed_in_words(fit)]
+
+
+def so_far_in_words(fit: Fit) -> str:
+    """The η of the group that is being fitted, or nothing if it has none yet."""
+    group = next(group for group in fit if not group.finished)
+    name = f"{group.group}: " * (len(fit) > 1)
+    return "" if math.isnan(group.eta.value) else f"{name}η so far {said(group, 'eta', None)}, not checked."
+
+
+def short_verdict(fit: GroupFit) -> str:
+    if not fit.finished:
+        return "unfinished"
+    if fit.adequate is None:
+        return "too few" if _has_too_few(fit) else "unchecked"
+    if not fit.adequate:
+        return "misfit"
+    return fit.verdict.split()[-1] if fit.settled else "unsettled"
+
+
+def _changes(estimate: Estimate, unchanged: float) -> bool:
+    """Whether the interval of a difference or a quotient leaves out the value for no change."""
+    return not estimate.prior_only and not estimate.low <= unchanged <= estimate.high
+
+
+def difference_in_words(difference: Difference) -> str:
+    """How a group differs from the reference in η, and which rates and traits have clearly changed."""
+    eta = f"η differs by {_with_interval(difference.eta)}"
+    if math.isnan(difference.eta.value):
+        eta = "the difference in η is unknown"
+    text = f"{difference.group} against {difference.reference}: {eta}."
+    known_rates = [name for name in _RATES if not difference.quotients[name].prior_only]
+    changed = [symbol_of(name) for name in known_rates if _changes(difference.quotients[name], 1)]
+    changed += [
+        f"{symbol_of(name)} by {_with_interval(each)}" for name, each in difference.traits.items() if _changes(each, 0)
+    ]
+    if changed:
+        return f"{text} Clearly changed: {', '.join(changed)}."
+    return f"{text} No rate{' or trait' * bool(difference.traits)} has clearly changed." if known_rates else text
+
+
+def means_in_words(fit: Fit) -> str:
+    """The quotient of each group's measured mean over the first's, beside that of τ."""
+    first, *others = fit
+    fitted = {each.group: each.quotients["tau"] for each in fit.differences if each.reference == first.group}
+    phrases = [
+        f"{group.group} × {number(group.read.measured_mean / first.read.measured_mean, 3)}"
+        + (f", and τ × {_with_interval(fitted[group.group])}" if group.group in fitted else "")
+        for group in others
+        if first.read.measured_mean > 0
+    ]
+    return f"Measured mean against {first.group}: {'; '.join(phrases)}." if phrases else ""
+
+
+def difference_rows(difference: Difference, unit: str | None) -> list[tuple[str, str, str]]:
+    """The symbol, the difference and the quotient of each quantity that the data determine."""
+    rows = []
+    for name, quotient in difference.quotients.items():
+        if not quotient.prior_only:
+            # A fit that 0.2.0 stored has only the quotients.
+            change = _with_interval(difference.differences[name]) if difference.differences else ""
+            rows.append((symbol_with_unit(name, unit), change, f"× {_with_interval(quotient)}"))
+    return rows + [(symbol_of(name), _with_interval(change), "") for name, change in difference.traits.items()]
+
+
+def preview_rows(fit: Fit) -> list[tuple[str, str]]:
+    return [
+        (group.group or "", f"{read_in_words(group)}; mean lifetime {measured_mean(group, fit.time_unit)}")
+        for group in fit
+    ]
