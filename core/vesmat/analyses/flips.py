@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-from vesmat.analyses.roots import Probe, Root, RootFinder, brackets_root, log_odds_residual
+from vesmat.analyses.roots import Probe, Root, RootFinder, brackets, brackets_root, log_odds_residual
 from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model, field_named, fields_of, held_pair, idle_parameters
 from vesmat.model.fields import to_digits
@@ -147,17 +147,16 @@ def find_flips(
     for _ in range(_CLOSER_LOOKS):
         probes |= {x: probe_or_none(x) for x in _beside_near_misses(probes)}
 
-    for (left_x, left), (right_x, right) in itertools.pairwise(sorted(probes.items())):
-        root = None
-        if left and right:
-            if not brackets_root(left, right):
-                continue
-            root = or_none(partial(new_finder(settings).root_between, left, right), flips.reasons)
-        if root and right:
-            flips.roots.append(root._replace(x=min(max(root.x, left_x), right_x)))
+    places = sorted(probes)
+    gaps = [(left, right) for left, right in itertools.pairwise(places) if not (probes[left] and probes[right])]
+    for left, right in brackets(probes[x] for x in places):
+        if root := or_none(partial(new_finder(settings).root_between, left, right), flips.reasons):
+            flips.roots.append(root._replace(x=min(max(root.x, left.x), right.x)))
             flips.eta_rises.append(right.residual > 0)
         else:
-            _add_range(flips.unsearched, scale.to_value(left_x), scale.to_value(right_x))
+            gaps.append((left.x, right.x))
+    for gap in sorted(gaps):
+        _add_range(flips.unsearched, *map(scale.to_value, gap))
     return flips
 
 

@@ -6,8 +6,9 @@ method to fall back on. If they are sampled, the chord method does, because nois
 through two close points.
 """
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -104,6 +105,13 @@ def brackets_root(one: Probe, other: Probe) -> bool:
     return (one.residual > 0) != (other.residual > 0)
 
 
+def brackets(probes: Iterable[Probe | None]) -> Iterator[tuple[Probe, Probe]]:
+    """Each two neighbours with a root between them. None stands for a point at which the function is not known."""
+    for one, other in itertools.pairwise(probes):
+        if one and other and brackets_root(one, other):
+            yield one, other
+
+
 def _rise_error(low: Probe, high: Probe) -> float:
     """The standard error of the difference between two residuals."""
     return math.hypot(low.error, high.error)
@@ -179,6 +187,13 @@ class RootFinder:
         if probe.has_unknown_sign:
             require_value(probe)
         return probe
+
+    def walk(self, probe: Probe, next_x: Callable[[Probe], float | None]) -> Iterator[Probe]:
+        """`probe`, and then one wherever `next_x` goes from the last, until that is None. Each is made when needed."""
+        yield probe
+        while (x := next_x(probe)) is not None:
+            probe = self.sign_probe(x)
+            yield probe
 
     def _bisect(self, low: Probe, high: Probe) -> tuple[Probe, Probe]:
         """Narrow a bracket until its chord is a good guide to the root."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from vesmat.analyses.boundary.crossings import Boundary, Crossing
 from vesmat.analyses.flips import find_flips, usual_range, value_at, with_tolerance
-from vesmat.analyses.roots import Probe, Root, RootFinder, brackets_root, log_odds_residual
+from vesmat.analyses.roots import Probe, Root, RootFinder, brackets, log_odds_residual
 from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model, field_named, has_formulas, law_name, with_checked
 from vesmat.model.axes import Axes, grid, warn_of_idle_axes
@@ -83,18 +83,20 @@ def _first_log_ratio(model: Model) -> float:
     return next((log_ratio for log_ratio in nearest_first if _has_rates(model, log_ratio)), start)
 
 
-def _step_to_bracket(finder: RootFinder, model: Model, last: Probe, step: float) -> tuple[Probe, Probe] | None:
-    """Step along ln(ratio) until η passes the level; None if it does not."""
-    while math.log(_LEAST_RATIO) < last.x < math.log(_GREATEST_RATIO) and abs(step) > _SHORTEST_STEP:
-        if not _has_rates(model, last.x + step):
+def _growing_steps(model: Model, step: float) -> Callable[[Probe], float | None]:
+    """Where to go next along ln(ratio), among the ratios that the laws allow."""
+
+    def next_log_ratio(last: Probe) -> float | None:
+        nonlocal step
+        while math.log(_LEAST_RATIO) < last.x < math.log(_GREATEST_RATIO) and abs(step) > _SHORTEST_STEP:
+            following = last.x + step
+            if _has_rates(model, following):
+                step *= _STEP_GROWTH
+                return following
             step /= 3
-            continue
-        following = finder.sign_probe(last.x + step)
-        if brackets_root(last, following):
-            return last, following
-        last = following
-        step *= _STEP_GROWTH
-    return None
+        return None
+
+    return next_log_ratio
 
 
 def _bracket_crossing(model: Model, level: float, settings: Settings, control: Control) -> tuple[Crossing, Refinement]:
@@ -111,7 +113,7 @@ def _bracket_crossing(model: Model, level: float, settings: Settings, control: C
     usual_step = math.log(2) if first.residual > 0 else -math.log(2)
     first_steps = [usual_step / 4, -usual_step / 4] if has_formulas(model) else [usual_step]
     for step in first_steps:
-        if bracket := _step_to_bracket(finder, model, first, step):
+        if bracket := next(brackets(finder.walk(first, _growing_steps(model, step))), None):
             break
     else:
         side = "above" if first.residual > 0 else "below"

@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from vesmat.analyses.roots import Probe, RootFinder, brackets_root, require_value
+from vesmat.analyses.roots import Probe, RootFinder, brackets, require_value
 from vesmat.errors import InputError, VesmatError, unknown
 from vesmat.model import Model, grows_for_ever, law_name, laws_of, with_checked
 from vesmat.model.fields import Field, Fields, to_digits
@@ -195,23 +195,20 @@ def _search_for_km(model: Model, tau: float, settings: Settings, control: Contro
         control=control,
         seeks_tau=True,
     )
-    last = finder.sign_probe(math.log(_starting_km(model, tau)))
-    for _ in range(_MOST_DECADES):
-        if last.residual <= 0:  # Size-dependent influx can keep τ long even here.
-            break
-        last = finder.sign_probe(last.x + math.log(10))
+    start = math.log(_starting_km(model, tau))
 
-    solutions = []
-    while not last.is_bound:
+    def higher(last: Probe) -> float | None:
+        """Size-dependent influx can keep τ long even at the start."""
+        return last.x + LN10 if last.residual > 0 and round((last.x - start) / LN10) < _MOST_DECADES else None
+
+    def lower(last: Probe) -> float | None:
         overshoot = _SAMPLED_OVERSHOOT if finder.is_sampled else _EXACT_OVERSHOOT
-        if not last.residual < math.log(overshoot):
-            break
-        step = math.log(2) if last.residual > _FAR_BELOW_TARGET else _LONG_STEP
-        following = finder.sign_probe(last.x - step)
-        if brackets_root(last, following):
-            solutions.append(_solution_between(finder, last, following, tau))
-        last = following
-    return solutions
+        if last.is_bound or not last.residual < math.log(overshoot):
+            return None
+        return last.x - (math.log(2) if last.residual > _FAR_BELOW_TARGET else _LONG_STEP)
+
+    *_, highest = finder.walk(finder.sign_probe(start), higher)
+    return [_solution_between(finder, one, other, tau) for one, other in brackets(finder.walk(highest, lower))]
 
 
 def _solutions_at(point: _Point, template: Model, settings: Settings, control: Control) -> list[Solution]:
