@@ -120,9 +120,10 @@ def test_a_broken_executor_is_an_error_not_failed_rows():
         vesmat.scan(axes=MIXED, executor=Broken())
 
 
-def test_a_worker_with_another_version_is_refused():
-    with pytest.raises(VesmatError, match="install the same on both"):
-        workload._answer([], version="0.0.0")
+def test_a_worker_with_another_version_is_refused(monkeypatch):
+    monkeypatch.setattr(workload, "__version__", "0.0.0")
+    with ThreadPoolExecutor(1) as pool, pytest.raises(VesmatError, match=r"this is 0.0.0: install the same on both"):
+        vesmat.scan(axes={"j": [1, 2]}, executor=pool)
 
 
 def test_a_scan_can_be_cancelled():

@@ -71,21 +71,33 @@ class _Sealed(list[Any]):
         return bytes, (pickle.dumps((self._work, list(self))),)
 
 
-def submit(executor: Any, work: Callable[[Any], Any], bundle: Sequence[Any]) -> "Future[Any]":
-    """Submit a task that needs vesmat only once it runs, and that checks the version first.
+def version_check(ours: str) -> Callable[[], None]:
+    """A function that fails in any process whose vesmat is not of this version.
 
-    A worker that cannot unpickle a task dies without a word to the client, and a scheduler that cannot refuses it.
+    Dask sends a nested function as its code, where any other would be imported, so it runs even without vesmat.
     """
-    ours = __version__
 
-    # A nested function is sent as its code, where any other would be imported by its name.
-    def unseal(sealed: Any) -> Any:
+    def check() -> None:
         try:
+            # This reads the code, since an editable install keeps the metadata of the day on which it was made.
             theirs = "vesmat " + pkgutil.resolve_name("vesmat:__version__")
         except ImportError:
             theirs = "no vesmat"
         if theirs != f"vesmat {ours}":
             raise RuntimeError(f"a worker has {theirs}, but this is {ours}: install the same on both")
+
+    return check
+
+
+def submit(executor: Any, work: Callable[[Any], Any], bundle: Sequence[Any]) -> "Future[Any]":
+    """Submit a task that needs vesmat only once it runs, and that checks the version first.
+
+    A worker that cannot unpickle a task dies without a word to the client, and a scheduler that cannot refuses it.
+    """
+    check = version_check(__version__)
+
+    def unseal(sealed: Any) -> Any:
+        check()
         # A cluster within this process may hand the bundle over as it is.
         work, bundle = pickle.loads(sealed if isinstance(sealed, bytes) else pickle.loads(pickle.dumps(sealed)))
         return work(bundle)
@@ -126,11 +138,9 @@ def check_versions(client: Any) -> None:
         for name, version in ours.items():
             if theirs[name] != version:
                 raise VesmatError(f"{who} has {name} {theirs[name]}, but this is {version}: install the same on both.")
-    # The version is read from the code, since an editable install keeps the metadata of the day on which it was made.
-    for who, version in client.run(pkgutil.resolve_name, "vesmat:__version__", on_error="return").items():
-        if version != __version__:
-            found = f"vesmat {version}" if isinstance(version, str) else "no vesmat"
-            raise VesmatError(f"worker {who} has {found}, but this is {__version__}: install the same on both.")
+    for who, error in client.run(version_check(__version__), on_error="return").items():
+        if error:
+            raise VesmatError(f"at {who}, {error}.")
     if not reports["workers"]:
         logging.getLogger("vesmat").warning("the scheduler has no workers yet; waiting for some to join.")
 

@@ -161,13 +161,16 @@ def _answer_each(bundle: Bundle, control: Control, record: Callable[[tuple[int, 
         record((index, result))
 
 
-def _answer(bundle: Bundle, control: Control | None = None, version: str = __version__) -> Finished:
+def _answer(bundle: Bundle, control: Control | None = None) -> Finished:
     """The results of a whole bundle. This is what a worker is sent."""
-    if version != __version__:
-        raise VesmatError(f"a worker has vesmat {__version__}, but this is {version}: install the same on both.")
     finished: Finished = []
     _answer_each(bundle, control or Control(1, cluster.cancel_event()), finished.append)
     return finished
+
+
+def _answer_with_version(version: str, bundle: Bundle, control: Control | None) -> Finished:
+    cluster.version_check(version)()
+    return _answer(bundle, control)
 
 
 def _shares_lanes(task: Task) -> bool:
@@ -334,7 +337,7 @@ def _on_executor(executor: Any, points: _Points, control: Control) -> Generator[
     def submit(bundle: Bundle) -> "Future[Finished]":
         if cluster.client_of(executor):
             return cluster.submit(executor, _answer, bundle)
-        return executor.submit(_answer, bundle, bundle_control, __version__)
+        return executor.submit(_answer_with_version, __version__, bundle, bundle_control)
 
     try:
         yield from _collect(submit, _queue_for(executor, points, control), control)
