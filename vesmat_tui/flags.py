@@ -61,17 +61,17 @@ def model_flags(model: Model) -> list[str]:
     return _parameter_words(_fixed_parameters(model, ()))
 
 
-def _pinned_file(path: str, model: Model, constants: Mapping[str, float]) -> Model:
+def _pinned_file(path: str, model: Model, constants: Mapping[str, float], encoding: str | None) -> Model:
     from vesmat.io.config import load_model
 
-    pinned = load_model(path, constants=constants)
+    pinned = load_model(path, constants=constants, encoding=encoding)
     has_own_rates = {"km", *held_pair(pinned)} <= given_parameters(pinned)
     if path.lower().endswith(".toml") and has_own_rates and not pinned.time_unit:
         return pinned.replace(time_unit=model.time_unit)
     return pinned
 
 
-def parse_pin(text: str, model: Model, axes: Axes | None = None) -> Model:
+def parse_pin(text: str, model: Model, axes: Axes | None = None, encoding: str | None = None) -> Model:
     """The model that --pin names, in the unit of `model`: a preset, a model's file, or changes to `model`.
 
     `axes` are those of a scan, which may supply constants, and may never visit the model's own size and ratio.
@@ -79,7 +79,7 @@ def parse_pin(text: str, model: Model, axes: Axes | None = None) -> Model:
     constants = first_constants(axes or {})
     try:
         if _MODEL_FILE.fullmatch(text):
-            return in_unit_of(_pinned_file(text, model, constants), model)
+            return in_unit_of(_pinned_file(text, model, constants, encoding), model)
         if "=" in text:
             return with_changes(model, text, constants, may_lack_rates=axes is not None)
         if "." in text:  # No preset has a dot, so that would be a mistyped file.
@@ -229,9 +229,11 @@ class ParsedFlags(NamedTuple):
     """The other flags that were given."""
     pending: dict[str, Any]
     """The laws, constants and rates that are not in `model`, since they need those of an axis, a table or a file."""
+    encoding: str | None
 
 
 SET = Flag("set", "--set", "NAME=VALUE", f"A constant of a formula; repeat for more. {SYNTAX}", repeats=True)
+ENCODING = Flag("encoding", "--encoding", "NAME", "The encoding of a file that is misread, such as cp1251.")
 
 
 def _metavar(field: Field) -> str:
@@ -260,7 +262,7 @@ READING_FLAGS = [
 
 
 def flags_for_model(parameters: Iterable[str]) -> list[Flag]:
-    """A flag for each parameter, and --set, --preset and --config. A command without parameters gets none of them."""
+    """A flag for each parameter, and the other sources of a model. A command without parameters gets none."""
     flags = [flag_for(PARAMETERS[name]) for name in parameters]
     if not flags:
         return []
@@ -273,7 +275,7 @@ def flags_for_model(parameters: Iterable[str]) -> list[Flag]:
             "Read parameters from a TOML file, or any saved answer about one model. Flags win over it.",
         ),
     ]
-    return [*flags, SET, *sources]
+    return [*flags, SET, *sources, ENCODING]
 
 
 def _parse_constants(assignments: Iterable[str]) -> dict[str, float]:
@@ -300,14 +302,16 @@ def first_constants(axes: Axes) -> dict[str, float]:
     return {name: values[0] for name, values in axes.items() if name not in PARAMETERS}
 
 
-def _pop_base_model(options: dict[str, Any], constants: Mapping[str, float]) -> tuple[Model, dict[str, Any]]:
+def _pop_base_model(
+    options: dict[str, Any], constants: Mapping[str, float], encoding: str | None
+) -> tuple[Model, dict[str, Any]]:
     """The model of --preset and --config, which are taken out of `options`, and any rates that await the others."""
     model = preset(options.pop("preset")) if "preset" in options else Model()
     if "config" not in options:
         return model, {}
     from vesmat.io.config import read_config
 
-    return read_config(options.pop("config"), model, constants, may_await_rates=True)
+    return read_config(options.pop("config"), model, constants, encoding, may_await_rates=True)
 
 
 def read_flags(
@@ -316,11 +320,13 @@ def read_flags(
     axes: Axes | None = None,
     awaits_file: bool = False,
     varied: Collection[str] = (),
+    reads_data: bool = False,
 ) -> ParsedFlags:
     """Build the model from the defaults, a preset, a config and the parameters' own flags. A later one wins.
 
     `axes` are those of a command that varies the model, and `varied` names what else it sets itself. `awaits_file` says
     that a file, such as a batch table, may yet bring rates, formulas for the constants, or constants for the formulas.
+    If the command `reads_data` from a file, --encoding is for that file and not for the config.
     """
     options = {name: value for name, value in values.items() if value is not None}
     named = {name: options.pop(name) for name in parameters if name in options}
@@ -328,7 +334,8 @@ def read_flags(
     # A constant that is to be fitted needs no value of its own, so the middle of its range stands in.
     free = {name: sum(span) / 2 for name, span in parse_free(options.get("free")).items()}
     available = first_constants(axes or {}) | free | constants
-    model, waiting = _pop_base_model(options, available)
+    encoding = options.pop(ENCODING.name, None)
+    model, waiting = _pop_base_model(options, available, None if reads_data else encoding)
 
     # An axis with a unit stands in for its rate, which may be the km that other rates with units need.
     typed = PARAMETERS.parse(named)
@@ -359,4 +366,4 @@ def read_flags(
             raise unused_constant(name, used)
     if constants:
         named["constants"] = constants
-    return ParsedFlags(model, named, options, pending | spare)
+    return ParsedFlags(model, named, options, pending | spare, encoding)

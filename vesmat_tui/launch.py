@@ -87,7 +87,10 @@ def _has_terminal() -> bool:
 
 def _explore() -> None:
     arguments = _arguments()
-    model, named, options, pending = read_flags(arguments, PARAMETERS, awaits_file=bool(arguments["files"]))
+    has_files = bool(arguments["files"])
+    model, named, options, pending, encoding = read_flags(
+        arguments, PARAMETERS, awaits_file=has_files, reads_data=has_files
+    )
     workers = WORKERS.parse(options["workers"]) if "workers" in options else None
     seed = Settings.parse(seed=options.get("seed")).seeded().seed or 0
     opened = None
@@ -97,7 +100,7 @@ def _explore() -> None:
     if options["files"]:
         from vesmat_tui.explorer.opened_files import open_paths
 
-        opened = open_paths(options["files"], model, reading)
+        opened = open_paths(options["files"], model, reading, encoding)
         # Flags win over what the file holds.
         model = opened.model.replace(
             **{name: pending[name] for name in pending.keys() & {*ALL_RATES, "time_unit"}} | named

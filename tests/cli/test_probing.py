@@ -93,7 +93,7 @@ def test_a_pin_beside_a_closed_form_settles_for_bounds_on_the_stays(call):
     assert [changes[name]["current"]["is_lower_bound"] for name in ("eta", "stay_large")] == [False, True]
 
 
-@pytest.mark.parametrize("flag", ["--for size", "--solve-for N"])
+@pytest.mark.parametrize("flag", ["--for size", "--for N"])
 def test_a_boundary_in_the_size(call, flag):
     frame = pd.read_csv(io.StringIO(call(f"boundary {flag} --ratio 5").out))
     assert (frame["parameter"].tolist(), frame["size"].tolist()) == (["size"], frame["value"].tolist())

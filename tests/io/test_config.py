@@ -12,13 +12,9 @@ FORMS = {
     "code page": ("# café\n" + CLEAN).encode("cp1252"),
     "cr": CLEAN.replace("\n", "\r"),
     "table": "[model]\n" + CLEAN,
-    "the paper's spellings": CLEAN.replace("j", "J0").replace("km", "k_m").replace("alpha", "α"),
-    "capitals": CLEAN.upper(),
-    "decimal commas": CLEAN.replace(".", ","),
-    "bare word": CLEAN.replace('"', ""),
-    "curly quotes": CLEAN.replace('"homotypic"', "“homotypic”  # like with like"),
+    "the paper's spellings": CLEAN.replace("j", "J0").replace("km", "k_m").replace("alpha", '"α"'),
+    "capitals": CLEAN.upper().replace("INF", "inf"),
     "quoted number": CLEAN.replace("4.16", '"4.16"'),
-    "hard spaces": CLEAN.replace(" ", "\u00a0"),
 }
 
 
@@ -46,9 +42,12 @@ def test_configs_as_people_save_them(load, content):
         ("j = true", "not allowed"),
         ("j = [1, 2]", "not allowed"),
         ("j = 1\nJ0 = 2", "given twice"),
-        ("j = 1\nj = 2", "given twice"),
+        ("j = 1\nj = 2", "not TOML.*line 2.*'j = 2'"),
         ("j = 1\nsize = 90", "disagrees"),
-        ("size = 1,234", "ambiguous"),
+        ('size = "1,234"', "ambiguous"),
+        ("j = 4,16", "not TOML.*line 1.*'j = 4,16'"),
+        ("j = 1\nfusion = homotypic", "not TOML.*line 2.*'fusion = homotypic'.*quotes"),
+        ("fusion = “homotypic”", "not TOML.*line 1.*straight quotes"),
         ("runs = 10", "give it as --runs"),
         ("j: 6", "not TOML.*line 1"),
         ("format_version = 5", "upgrade vesmat"),
@@ -66,6 +65,21 @@ def test_a_bad_config_names_the_file_and_the_fault(load, content, message):
 def test_a_config_that_leaves_too_much_to_the_defaults_is_refused(load, text, message):
     with pytest.raises(InputError, match=message):
         load(text)
+
+
+def test_an_encoding_can_be_named_wherever_a_model_is_read(tmp_path, command_here):
+    path = tmp_path / "model.toml"
+    path.write_bytes('"α" = 2'.encode("cp1253"))
+    assert vesmat.load_model(path, encoding="cp1253").alpha == 2
+    command_here("run", "--config", path, "--pin", path, "--encoding", "cp1253")
+    saved = tmp_path / "table.csv"
+    vesmat.save(vesmat.batch([{"name": "клетка", "j": 2}]), saved)
+    saved.write_bytes(saved.read_text("utf-8-sig").encode("cp1251"))
+    assert "клетка" in command_here("show", saved, "--encoding", "cp1251", "--out", "-").out
+    # Beside a table, it is the table's.
+    path.write_text('"α" = 2', "utf-8")
+    (tmp_path / "rows.csv").write_text("j\n3", "utf-16")
+    command_here("run", "--config", path, "--batch", tmp_path / "rows.csv", "--encoding", "utf-16")
 
 
 def test_a_config_lies_over_its_base(load):

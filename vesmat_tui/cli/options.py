@@ -74,7 +74,6 @@ _FOR_SOME_CHARTS = ("colour", "scaling", "estimate")
 Pin = _output_option(
     "pin", "MODEL", "Compare with this model changed, as in k=0.3,alpha=5; or with a preset or a file."
 )
-Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's encoding, if it is misread.")]
 Quick = Annotated[
     bool, typer.Option("--quick", help="η to 0.01, or to --tol, by the cheapest method.", rich_help_panel="Method")
 ]
@@ -120,7 +119,9 @@ def command(
             destinations = {name: values.pop(name) for name in outputs}
             axes = checked_values(split_axes(values["axis"])) if "axis" in values else None
             has_batch = values.get("batch") is not None
-            flags = read_flags(given, parameters, axes, has_batch, varied(given | values))
+            flags = read_flags(
+                given, parameters, axes, has_batch, varied(given | values), has_batch or "files" in values
+            )
             with CommandOutput(**destinations, tabular=tabular or has_batch) as output:
                 try:
                     function(flags, output, **values)

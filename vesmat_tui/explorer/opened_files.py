@@ -75,11 +75,11 @@ def _open_export(path: str, data: bytes) -> OpenedFile | None:
     return OpenedFile(path, stamp.model, stamp.view, seed=stamp.seed, measured=measured)
 
 
-def _first_cells(paths: Sequence[str]) -> dict[str, list[str]]:
+def _first_cells(paths: Sequence[str], encoding: str | None) -> dict[str, list[str]]:
     """The first few cells under each heading. Files that hold no table are refused."""
     from vesmat.fitting.readers.sources import find_tables
 
-    sources = find_tables(paths, None)
+    sources = find_tables(paths, encoding)
     if not sources.tables:
         raise sources.nothing_to_read()
     cells: dict[str, list[str]] = {}
@@ -101,7 +101,7 @@ def try_reading(paths: Sequence[str], options: Mapping[str, str], first_cells: d
     to_fit = ToFit(tuple(paths), dict(options), first_cells=first_cells)
     reading = {name: value for name, value in options.items() if name in READING_OPTIONS}
     try:
-        measurements, source = read_measurements(paths, Named.parse(**reading))
+        measurements, source = read_measurements(paths, Named.parse(**reading), options.get("encoding"))
     except WhichChannels as question:
         earliest, *_, latest = question.earliest_first
         asked = f"Which is A, and which B? {earliest} comes first along the tracks, so it is suggested for A."
@@ -111,32 +111,37 @@ def try_reading(paths: Sequence[str], options: Mapping[str, str], first_cells: d
     return to_fit._replace(taken=measurements.columns, preview=preview(measurements, source))
 
 
-def _open_measurements(paths: Sequence[str], current_model: Model, options: Mapping[str, str]) -> OpenedFile:
-    to_fit = try_reading(paths, options, _first_cells(paths))
+def _open_measurements(
+    paths: Sequence[str], current_model: Model, options: Mapping[str, str], encoding: str | None
+) -> OpenedFile:
+    named = {"encoding": encoding} if encoding else {}
+    to_fit = try_reading(paths, {**options, **named}, _first_cells(paths, encoding))
     return OpenedFile(" ".join(paths), current_model, "fit", to_fit=to_fit)
 
 
-def open_paths(paths: Sequence[str], current_model: Model, options: Mapping[str, str]) -> OpenedFile:
+def open_paths(
+    paths: Sequence[str], current_model: Model, options: Mapping[str, str], encoding: str | None = None
+) -> OpenedFile:
     """Open one file of any kind, or else measurements. `options` say how measurements are read."""
     first, *others = paths
     if others or options or os.path.isdir(os.path.expanduser(first)):
-        return _open_measurements(paths, current_model, options)
-    return open_file(first, current_model)
+        return _open_measurements(paths, current_model, options, encoding)
+    return open_file(first, current_model, encoding)
 
 
-def open_file(path: str, current_model: Model) -> OpenedFile:
+def open_file(path: str, current_model: Model, encoding: str | None = None) -> OpenedFile:
     """Read a file, and say which view shows it. `current_model` is kept if the file names no model."""
     if Path(path).suffix.lower() == ".toml":
         from vesmat.io.config import load_model
 
-        return OpenedFile(path, load_model(path))
+        return OpenedFile(path, load_model(path, encoding=encoding))
     from vesmat.analyses.infer.inference import MEASURED
     from vesmat.io.loading import load_bytes
     from vesmat.io.sheets import LARGEST_TABLE, NoHeader
     from vesmat.io.text import name_of, read_bytes
     from vesmat.kinds import models_of, name_of_kind
 
-    data = read_bytes(path, LARGEST_TABLE)
+    data = read_bytes(path, LARGEST_TABLE, encoding)
     try:
         stored = load_bytes(data, name_of(path))
     except InputError as error:
@@ -144,7 +149,7 @@ def open_file(path: str, current_model: Model) -> OpenedFile:
         if exported:
             return exported
         if isinstance(error, NoHeader) or data.startswith(_RUN_TABLE_HEADER):
-            return _open_measurements([path], current_model, {})
+            return _open_measurements([path], current_model, {}, encoding)
         raise
     kind = name_of_kind(stored)
     if kind == "fit":

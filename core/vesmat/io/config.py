@@ -1,6 +1,5 @@
 """A model as a TOML file."""
 
-import json
 import logging
 import os
 import re
@@ -22,42 +21,24 @@ from vesmat.solvers.settings import SETTINGS, Settings
 from vesmat.version import FORMAT_VERSION, check_format
 
 _MOST_BYTES = 1_000_000
-_QUOTES = "\"'“”‘’„"
-_ASSIGNMENT = re.compile(r"([^=#\[]+?)\s*=\s*([^#]*?)\s*(?:#.*)?")
 _FIT_AND_GROUP = re.compile(r"(?P<file>.*?\.(?:json|csv|nc))#(?P<group>.*)", re.DOTALL)
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".nc", ".partial", ".xml", ".sbml")
 # Whatever its name, a saved answer begins as a JSON object, as NetCDF, or with a header that has format_version.
 _START_OF_ANSWER = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"|\x89HDF|[^\n#=]*[,;\t]format_version[,;\t]')
 
 
-def _toml_string(text: str) -> str:
-    return json.dumps(text.strip(_QUOTES), ensure_ascii=False)
-
-
-def _with_everything_quoted(text: str) -> str:
-    """The file with every key and value quoted, which mends bare words, Greek keys, curly quotes and decimal commas.
-
-    Lines of backticks are dropped, since they come with text that was copied from Markdown.
-    """
-    lines = []
-    for line in re.sub(r"(?m)^```.*", "", text).split("\n"):
-        line = line.strip()
-        if assignment := _ASSIGNMENT.fullmatch(line):
-            key, value = assignment.groups()
-            line = f"{_toml_string(key)} = {_toml_string(value)}"
-        lines.append(line)
-    return "\n".join(lines)
-
-
 def _parse(text: str) -> dict[str, Any]:
+    lines = text.split("\n")
     try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError):
-        try:
-            return tomllib.loads(_with_everything_quoted(text))
-        except (ValueError, RecursionError) as error:
-            problem = str(error).replace("Cannot overwrite a value", "a key is given twice")
-            raise InputError(f"it is not TOML ({problem}): write each parameter once, as in j = 6.") from None
+        # With a line end after it, an error in the last line has a number too.
+        return tomllib.loads(text + "\n")
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = f", in {quoted(lines[int(place[1]) - 1].strip())}" if place else ""
+        raise InputError(
+            f'it is not TOML: {error}{line}. Write each parameter once, as in j = 4.5 or fusion = "homotypic", with '
+            "straight quotes around words, formulas, units and Greek names."
+        ) from None
 
 
 def _add_entries(values: dict[str, Any], entries: dict[str, Any]) -> None:
@@ -100,7 +81,7 @@ def _fitted_model(fit: Fit, source: str, group: str | None) -> Model:
     return model
 
 
-def _model_of_answer(path: PathLike, data: bytes, group: str | None, base: Model) -> Model:
+def _model_of_answer(path: PathLike, data: bytes, group: str | None, base: Model, encoding: str | None) -> Model:
     """The one model in a saved answer, in an export of the explorer, or in a table of parameters."""
     from vesmat.analyses.scan.batch import read_batch
     from vesmat.io.exports import read_stamp
@@ -113,7 +94,7 @@ def _model_of_answer(path: PathLike, data: bytes, group: str | None, base: Model
     try:
         answer = load_bytes(data, source)
     except NoHeader:
-        models = list(dict.fromkeys(model for model, _ in read_batch(path, base, Settings()).tasks))
+        models = list(dict.fromkeys(model for model, _ in read_batch(path, base, Settings(), encoding).tasks))
     else:
         if isinstance(answer, Fit):
             return _fitted_model(answer, source, group)
@@ -134,7 +115,7 @@ def _file_and_group(path: PathLike) -> tuple[PathLike, str | None]:
 
 
 def read_config(
-    path: PathLike, base: Model, constants: Mapping[str, float], may_await_rates: bool = False
+    path: PathLike, base: Model, constants: Mapping[str, float], encoding: str | None, may_await_rates: bool = False
 ) -> tuple[Model, dict[str, Any]]:
     """The model in a file, and those of its rates that cannot be used until the others are given with units too.
 
@@ -142,9 +123,9 @@ def read_config(
     """
     path, group = _file_and_group(path)
     is_table = str(path).lower().endswith(_TABLE_SUFFIXES)
-    data = read_bytes(path, _MOST_BYTES if str(path).lower().endswith(".toml") else LARGEST_TABLE)
+    data = read_bytes(path, _MOST_BYTES if str(path).lower().endswith(".toml") else LARGEST_TABLE, encoding)
     if is_table or _START_OF_ANSWER.match(data):
-        return _model_of_answer(path, data, group, base), {}
+        return _model_of_answer(path, data, group, base, encoding), {}
     text = decode(data, name_of(path))
     try:
         document = _parse(text)
@@ -158,13 +139,19 @@ def read_config(
         raise InputError(f"in {name_of(path)}: {error}") from None
 
 
-def load_model(path: PathLike, base: Model | None = None, *, constants: Mapping[str, float] | None = None) -> Model:
+def load_model(
+    path: PathLike,
+    base: Model | None = None,
+    *,
+    constants: Mapping[str, float] | None = None,
+    encoding: str | None = None,
+) -> Model:
     """The model in a TOML file, or in any saved answer about one model. Of a fit's groups, name one: "fit.json#mutant".
 
     What a TOML file leaves out is as in `base`, or at its default. `constants` has values for any constants of its
     formulas that it leaves out.
     """
-    model, _ = read_config(path, base or Model(), constants or {})
+    model, _ = read_config(path, base or Model(), constants or {}, encoding)
     return model
 
 

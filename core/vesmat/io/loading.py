@@ -203,6 +203,6 @@ def load_bytes(data: bytes, source: str) -> Any:
     return stored
 
 
-def load(path: PathLike) -> Any:
+def load(path: PathLike, *, encoding: str | None = None) -> Any:
     """Any answer that vesmat saved as CSV, JSON or NetCDF, or what an interrupted scan has in its .partial file."""
-    return load_bytes(read_bytes(path, LARGEST_TABLE), name_of(path))
+    return load_bytes(read_bytes(path, LARGEST_TABLE, encoding), name_of(path))

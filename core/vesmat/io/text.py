@@ -1,9 +1,9 @@
 """Turning the bytes of a user's file into text, whatever program saved it."""
 
-import codecs
 import gzip
 import io
 import logging
+import math
 import os
 import re
 import sys
@@ -14,20 +14,10 @@ from vesmat.errors import InputError, quoted
 
 PathLike = str | os.PathLike[str]
 
-# The mark of UTF-32 LE begins with that of UTF-16 LE, so it is tried first.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _GZIP_SIGNATURE = b"\x1f\x8b"
-_CODE_PAGES_WITH_GREEK = ("cp1253", "cp932", "gbk", "cp949", "cp950")
-# This finds α or β as the whole of a heading or a key.
-_GREEK_NAME = re.compile(r'(?:^|[,;\t|\r\n])[ "]*[αβ][ "]*(?:$|[,;\t|\r\n=])')
-# In UTF-16, half the bytes of Latin text are zero. A smaller share allows for labels in other scripts.
-_UTF16_ZERO_SHARE = 0.2
+# A table has too few words to tell more encodings apart than these. Only the wide ones have zero bytes in their text.
+_NARROW_ENCODINGS = ["utf_8", "cp1252"]
+_WIDE_ENCODINGS = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 
 
 def name_of(path: PathLike) -> str:
@@ -54,8 +44,11 @@ def _too_large(path: PathLike, limit: int) -> InputError:
     return InputError(f"{name_of(path)} is over the limit of {limit / 1e6:g} MB: split it.")
 
 
-def read_bytes(path: PathLike, limit: int) -> bytes:
-    """The whole of a file, or of standard input for "-". Whatever its name, gzip is unpacked."""
+def read_bytes(path: PathLike, limit: int, encoding: str | None = None) -> bytes:
+    """The whole of a file, or of standard input for "-". Whatever its name, gzip is unpacked.
+
+    A file whose `encoding` is named is text, and comes back as UTF-8.
+    """
     name = name_of(path)
     try:
         # One byte more than the limit is read, to show whether there is too much.
@@ -75,68 +68,46 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
         data = _unzipped(data, path, limit)
     if len(data) > limit:
         raise _too_large(path, limit)
-    return data
-
-
-def _evident_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark declares, or UTF-16 if the zero bytes show it."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    start = data[:4096]
-    even_zeros = start[0::2].count(0)
-    odd_zeros = start[1::2].count(0)
-    if max(even_zeros, odd_zeros) <= _UTF16_ZERO_SHARE * len(start):
-        return None
-    return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
-
-
-def _likely_code_page(data: bytes) -> str:
-    """A file does not say its code page. Only labels depend on the guess, unless a column is named α or β."""
-    for page in _CODE_PAGES_WITH_GREEK:
-        if _GREEK_NAME.search(data.decode(page, "replace")):
-            return page
-    return "cp1252"
-
-
-def _decode_by_guess(data: bytes, source: str) -> str:
-    """The text of a file that is not valid UTF-8, with a warning that says how it was read."""
-    text = data.decode("utf-8", "replace")
-    valid_non_ascii = len(re.findall(r"[^\x00-\x7f\ufffd]", text))
-    invalid = text.count("\ufffd")
-    # Text in a code page seldom forms valid UTF-8 by chance.
-    if valid_non_ascii > 2 * invalid:
-        encoding = "UTF-8 with stray bytes"
-    else:
-        encoding = _likely_code_page(data)
-        text = data.decode(encoding, "replace")
-    non_ascii_word = re.search(r"\w*[^\x00-\x7f]\w*", text)
-    logging.getLogger("vesmat").warning(
-        "%s is not UTF-8, so it was read as %s. If %s looks wrong, save it as UTF-8 or name its encoding.",
-        source,
-        encoding,
-        quoted(non_ascii_word.group() if non_ascii_word else ""),
-    )
-    return text
+    return decode(data, name, encoding).encode() if encoding else data
 
 
 def _not_text(source: str) -> InputError:
-    return InputError(f"{source} is not text: save it as CSV or plain text, in UTF-8.")
+    return InputError(
+        f"{source} is not text in UTF-8, UTF-16 or Windows-1252: save it as CSV or plain text in UTF-8, or name its "
+        "encoding, as in --encoding cp932."
+    )
+
+
+def _encoding_of(data: bytes, source: str) -> str:
+    from charset_normalizer import from_bytes
+
+    candidates = _WIDE_ENCODINGS if b"\0" in data.rstrip(b"\0") else _NARROW_ENCODINGS
+    # The library judges by prose, to which symbols and a label such as Δrab5 look like damage. So no reading is too
+    # odd, and valid UTF-8 wins.
+    readings = from_bytes(data, cp_isolation=candidates, threshold=math.inf, preemptive_behaviour=False)
+    best = min(readings, key=lambda reading: reading.encoding != "utf_8", default=None)
+    if best is None:
+        raise _not_text(source)
+    if best.encoding != "utf_8" and not best.bom:
+        word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", str(best))
+        logging.getLogger("vesmat").warning(
+            "%s is not UTF-8, so it was read as %s. If %s looks wrong, save it as UTF-8 or name its encoding.",
+            source,
+            best.encoding,
+            quoted(word.group()) if word else "it",
+        )
+    return best.encoding
 
 
 def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     """Text with plain line ends and no byte-order mark."""
-    known_encoding = encoding or _evident_encoding(data)
+    encoding = encoding or _encoding_of(data, source)
     try:
-        text = data.decode(known_encoding or "utf-8")
+        text = data.decode(encoding)
     except LookupError:
         raise InputError(f"encoding = {quoted(encoding)} is not known: give one such as cp1251 or utf-8.") from None
     except UnicodeError:
-        if known_encoding:
-            raise InputError(f"{source} is not valid {known_encoding} text: save it again as UTF-8.") from None
-        if b"\0" in data:
-            raise _not_text(source) from None
-        text = _decode_by_guess(data, source)
+        raise InputError(f"{source} is not valid {encoding} text: save it again as UTF-8.") from None
     # Some programs end a file with zeros, or with the Ctrl-Z of DOS. A file of nothing else is left as it is.
     text = text.rstrip("\0\x1a") or text
     if "\0" in text:

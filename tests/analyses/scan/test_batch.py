@@ -76,8 +76,8 @@ def test_a_row_of_units_under_the_header_gives_the_unit_of_time(run_table):
 
 
 @pytest.mark.parametrize("page", ["cp1253", "cp932", "gbk"])
-def test_greek_headings_in_a_code_page(run_table, page):
-    assert run_table("j,α\n2,5\n".encode(page))[0].model.alpha == 5
+def test_greek_headings_in_a_named_code_page(run_table, page):
+    assert run_table("j,α\n2,5\n".encode(page), encoding=page)[0].model.alpha == 5
 
 
 def test_a_code_page_is_announced_and_can_be_named(run_table, caplog):
@@ -87,9 +87,10 @@ def test_a_code_page_is_announced_and_can_be_named(run_table, caplog):
     assert run_table(content, encoding="cp1251").labels == {"name": ["клетка"]}
 
 
-def test_a_stray_byte_does_not_hide_a_greek_heading(run_table, caplog):
-    assert run_table("name,α,β\nÉé,5,0\n".encode() + b"\xeb,1,0\n")["alpha"].tolist() == [5, 1]
-    assert "stray bytes" in caplog.text
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("label", ["Δrab5", "ÉÉé", "“x”", "細胞"])
+def test_a_label_that_is_unlike_prose_is_read_as_it_was_written(run_table, label, encoding):
+    assert run_table(f"label,j\n{label},0.34\n".encode(encoding)).labels == {"label": [label]}
 
 
 @pytest.mark.parametrize(

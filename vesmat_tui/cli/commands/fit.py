@@ -11,7 +11,7 @@ from vesmat.fitting.inputs import BUDDING, FILMING, HABITS
 from vesmat.fitting.traits import SPREADS, TRAITS
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
-from vesmat_tui.cli.options import SAMPLING_OPTIONS, Encoding, Pin, command
+from vesmat_tui.cli.options import SAMPLING_OPTIONS, Pin, command
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.flags import READING_FLAGS, Flag, ParsedFlags, flag_for, parse_pin
 
@@ -47,7 +47,6 @@ def fit(
     simple: Annotated[
         bool, typer.Option("--simple", help="Fix every trait that is not given at the paper's value.")
     ] = False,
-    encoding: Encoding = None,
 ) -> None:
     """From a tracker's export: does my organelle mature?
 
@@ -60,7 +59,7 @@ def fit(
         # A trait that is given a flag is fixed, even at the paper's value.
         options = flags.options | {name: value for name, value in flags.named.items() if name in TRAITS}
         fitted = api.fit(
-            files, flags.model, check=check, simple=simple, encoding=encoding, progress=progress, **options
+            files, flags.model, check=check, simple=simple, encoding=flags.encoding, progress=progress, **options
         )
     output.write_and_show(fitted)
 
@@ -88,7 +87,7 @@ def plan(
 
     Example: vesmat plan --size 60 --ratio 12 --km 3/min --tracks 10,40,160 --interval 2s,10s
     """
-    pinned = parse_pin(pin, flags.model) if pin is not None else None
+    pinned = parse_pin(pin, flags.model, encoding=flags.encoding) if pin is not None else None
     output.claim_files()
     with output.working("Planning") as progress:
         planned = api.plan(flags.model, pinned=pinned, simple=simple, progress=progress, **flags.options)

@@ -16,7 +16,6 @@ from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import WORKERS, Settings
 from vesmat_tui.cli.options import (
     METHOD_OPTIONS,
-    Encoding,
     Pin,
     Quick,
     Scheduler,
@@ -43,7 +42,6 @@ def run(
     batch: Annotated[
         str | None, typer.Option(metavar="TABLE", help="One model a row: CSV, TSV or xlsx; - is stdin.")
     ] = None,
-    encoding: Encoding = None,
     samples: Annotated[
         str | None, typer.Option(metavar="FILE", help="Save every run as .csv. Selects simulation.")
     ] = None,
@@ -59,17 +57,15 @@ def run(
         raise InputError("--samples keeps the runs of one model, so it cannot go with --batch: leave one out.")
     if batch is None and scheduler is not None:
         raise InputError("--scheduler is for a table: add --batch TABLE.")
-    if batch is None and encoding is not None:
-        raise InputError("--encoding is for a table: add --batch TABLE.")
     if samples is not None and samples == output.out:
         raise InputError("--out and --samples name the same file: give each its own.")
     if batch is not None and pin is not None:
         raise InputError("--pin compares two models, so it cannot go with --batch: add the model to the table.")
     if batch is not None:
-        _run_batch(flags, output, batch, quick=quick, executor=scheduler, encoding=encoding)
+        _run_batch(flags, output, batch, quick=quick, executor=scheduler, encoding=flags.encoding)
         return
 
-    pinned = parse_pin(pin, flags.model) if pin is not None else None
+    pinned = parse_pin(pin, flags.model, encoding=flags.encoding) if pin is not None else None
     output.claim_files()
     output.claim_columns(samples, "samples")
     # CSV has no place for distributions, so they are not computed if that is all that anyone will see.

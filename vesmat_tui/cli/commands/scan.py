@@ -57,7 +57,7 @@ def scan(
     Example: vesmat scan --axis size=2:300:20:log --axis fusion=constant,homotypic --out scan.csv
     """
     axes = _with_pending_constants(split_axes(axis), flags) or DEFAULT_AXES
-    pinned = parse_pin(pin, flags.model, checked_values(axes)) if pin is not None else None
+    pinned = parse_pin(pin, flags.model, checked_values(axes), flags.encoding) if pin is not None else None
     output.claim_files(writes_out=True)
     _warn_of_overridden(flags, _set_by_axes(axes), output)
     with output.working("Scanning", resumable=True) as progress:
@@ -82,7 +82,7 @@ def boundary(
     flags: ParsedFlags,
     output: CommandOutput,
     solve_for: Annotated[
-        str, typer.Option("--for", "--solve-for", metavar="NAME", help="The parameter or constant to solve for.")
+        str, typer.Option("--for", metavar="NAME", help="The parameter or constant to solve for.")
     ] = "ratio",
     axis: Axes = None,
 ) -> None:

@@ -22,7 +22,7 @@ from vesmat_tui.cli.options import (
 )
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.cli.screen import data_stream
-from vesmat_tui.flags import ParsedFlags, model_flags
+from vesmat_tui.flags import ENCODING, ParsedFlags, model_flags
 
 
 def _folder_and_format(out: str | None, plot: str | None) -> tuple[Path, str]:
@@ -95,7 +95,7 @@ def figure(
         output.write_and_show(page, always_plot=not plot)
 
 
-@command(parameters=(), drawing=["colour", "scaling", "estimate"])
+@command([ENCODING], parameters=(), panel="Input", drawing=["colour", "scaling", "estimate"])
 def show(
     flags: ParsedFlags,
     output: CommandOutput,
@@ -112,7 +112,7 @@ def show(
 
     output.claim_files()
     with output.working("Reading"):
-        stored = load(file)
+        stored = load(file, encoding=flags.encoding)
     if not methods or output.out or output.plot:
         output.write_and_show(stored, always_plot=not (output.plot or methods), allow_failures=True)
     if methods:

@@ -50,7 +50,7 @@ def cargo(
     """
     if curves is not None and curves == output.out:
         raise InputError("--out and --curves name the same file: give each its own.")
-    pinned = parse_pin(pin, flags.model) if pin is not None else None
+    pinned = parse_pin(pin, flags.model, encoding=flags.encoding) if pin is not None else None
     options = with_seed(flags.options)
     output.claim_files()
     output.claim_columns(curves, "pulse_chase")

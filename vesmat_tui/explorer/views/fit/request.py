@@ -11,6 +11,8 @@ from vesmat.model import Model, law_name
 from vesmat_tui.explorer.jobs.workers import ENGINES, Job
 from vesmat_tui.flags import Recipe
 
+_OPTIONS = (*OPTIONS, "encoding")
+
 
 def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
@@ -28,8 +30,8 @@ def parse_flags(text: str) -> dict[str, str]:
         parts = [text]  # An unclosed quote is refused below, as a flag without a value.
     names = [flag.removeprefix("--").replace("-", "_") for flag in parts[::2]]
     values = parts[1::2]
-    if len(names) != len(values) or any(name not in OPTIONS for name in names):
-        flags = ", ".join(map(_flag, OPTIONS))
+    if len(names) != len(values) or any(name not in _OPTIONS for name in names):
+        flags = ", ".join(map(_flag, _OPTIONS))
         raise InputError(f"{quoted(text)} is not allowed: give a value after each flag, from {flags}.")
     return dict(zip(names, values, strict=True))
 
