@@ -131,7 +131,7 @@ async def test_compartments_play_mature_and_are_counted(app, pilot, monkeypatch)
         not snapshot.matured
     )
     # With no time between frames, a worker that was not paused would play one as soon as it had run a command.
-    monkeypatch.setattr("vesmat_tui.explorer.jobs.playback._FRAME_SECONDS", 0)
+    monkeypatch.setattr("vesmat_tui.explorer.playback._FRAME_SECONDS", 0)
     app.playback.send(lambda simulation: when_paused.append(None))
     await until(pilot, lambda: len(when_paused) == 2)
     app.playback.send(lambda simulation: when_paused.append(simulation.snapshot()))

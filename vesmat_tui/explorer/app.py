@@ -17,9 +17,9 @@ from vesmat_tui.explorer.commands import Commands
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.forms.law_editor import LawEditor
 from vesmat_tui.explorer.forms.rows import Form
-from vesmat_tui.explorer.jobs.playback import Playback
 from vesmat_tui.explorer.jobs.workers import JobUpdated, Workers
 from vesmat_tui.explorer.opened_files import OpenedFile
+from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import ActionRequested, Kind, LogForwarder, Logged, Session, error_text
 from vesmat_tui.explorer.switcher import ViewSwitcher
 from vesmat_tui.explorer.themes import AsciiFilter, apply_theme

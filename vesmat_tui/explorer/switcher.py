@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, cast
 
 from vesmat.analyses.figures.catalogue import FIGURES
 from vesmat.model import Model
-from vesmat_tui.explorer.jobs.playback import Playback
 from vesmat_tui.explorer.jobs.workers import CURVES_JOB, PLAYBACK_JOB, SOLVING_JOB, Job, is_refusal
 from vesmat_tui.explorer.opened_files import OpenedFile
+from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import Kind, Session, error_text
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.window import Window

@@ -10,9 +10,9 @@ from rich.text import Text
 from vesmat.model import Model
 from vesmat.reporting.numbers import counted, number
 from vesmat_tui.explorer.canvas import first_that_fits, left_and_right
-from vesmat_tui.explorer.jobs.playback import Playback
 from vesmat_tui.explorer.jobs.workers import ENGINES, Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View
 
