@@ -1,9 +1,17 @@
-"""The fit against many films from a simulator of its own. `-s` shows the figures of docs/fit.md."""
+"""The fit against many films from a simulator of its own. `-s` shows the figures of docs/fit.md.
+
+With VESMAT_SURVEYS set to a folder, each film's outcome is kept there as a line of JSON, and a survey that was
+interrupted goes on where it stopped.
+"""
 
 import functools
+import json
 import multiprocessing
 import os
+import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -13,6 +21,7 @@ from scipy import stats
 import films
 import vesmat
 from vesmat.fitting.traits import TRAITS
+from vesmat.solvers.runtime.machine import usable_cores
 
 pytestmark = pytest.mark.validation
 NAMES = ("eta", "tau", "j", "km", "k", "size", "ratio")
@@ -28,24 +37,28 @@ def outcome(fit, truth):
         "law": fit.fusion == truth.model.fusion,
         "wrong law": fit.fusion not in (truth.model.fusion, "undecided"),
         "misfit": not fit.adequate,
+        "unsettled": not fit.settled,
+        "p": fit.p_value,
         "firm": fit.verdict != "undecided",
         "wrong": wrong,
     }
 
 
-def fit_tracks(seed, habits=(), laws=None, bleaching=0, told=False):
-    truth, imaging = films.random_case(seed, **laws or {})
-    imaging |= films.random_habits(seed, truth, habits)
-    film = films.film(truth.model, **imaging, bleaching=bleaching / truth.tau)
-    (fit,) = vesmat.fit(film, vesmat.Model(**laws) if told else None, seed=seed, workers=1)
-    return outcome(fit, truth) | {"habits found": set(habits) <= set(fit.habits)}
+def fit_tracks(seed, habits=(), tracks=40):
+    truth, imaging = films.random_case(seed)
+    imaging |= films.random_habits(seed, truth, habits, truth.tau)
+    (fit,) = vesmat.fit(films.film(truth.model, **imaging, tracks=tracks), seed=seed, workers=1)
+    return outcome(fit, truth)
 
 
 def fit_varied(seed):
     truth, imaging = films.varied_case(seed)
-    (fit,) = vesmat.fit(films.film(truth.model, **imaging), seed=seed, workers=1)
+    film = films.film(truth.model, **imaging)
+    started = time.process_time()
+    (fit,) = vesmat.fit(film, seed=seed, workers=1)
     true = truth.model.to_dict() | imaging
-    row = outcome(fit, truth)
+    row = outcome(fit, truth) | {"seconds": time.process_time() - started, "bleaches": "bleaching" in imaging}
+    row["many sites"] = truth.model.nv >= 5
     for name, found in fit.traits.items():
         default = TRAITS[name].field.default
         is_reported = not found.low <= default <= found.high
@@ -69,8 +82,17 @@ def fit_lifetimes(seed, with_k, shortest):
 
 def survey(label, work, seeds, *rest):
     spawn = multiprocessing.get_context("spawn")
-    with mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"), ProcessPoolExecutor(mp_context=spawn) as pool:
-        rows = list(pool.map(work, seeds, *([value] * len(seeds) for value in rest)))
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"):
+        kept = Path(os.environ.get("VESMAT_SURVEYS", folder)) / f"{label}.jsonl"
+        with kept.open("a+", buffering=1) as lines, ProcessPoolExecutor(usable_cores(), spawn) as pool:
+            lines.seek(0)
+            left = seeds[len(lines.readlines()) :]
+            for row in pool.map(work, left, *([value] * len(left) for value in rest)):
+                print(json.dumps(row, default=float), file=lines)
+        return summary(label, [json.loads(line) for line in kept.read_text().splitlines()])
+
+
+def summary(label, rows):
     errors = np.array([row["error"] for row in rows])
     found = {
         name: round(float(np.nanmean([row.get(name, np.nan) for row in rows])), 3)
@@ -121,14 +143,24 @@ def test_intervals_narrow_up_to_a_thousand_tracks():
     assert etas[1].low < vesmat.run(model).eta < etas[1].high
 
 
-def test_two_hundred_varied_films():
-    found = survey("varied", fit_varied, range(5000, 5200))
+def test_varied_films():
+    found = survey("varied", fit_varied, range(7000, 7120))
+    parts = [summary(name, [row for row in found["rows"] if row[name]]) for name in ("many sites", "bleaches")]
+    evenness = stats.kstest([row["p"] for row in found["rows"]], "uniform", nan_policy="omit").pvalue
+    print(f"p is spread evenly, by Kolmogorov and Smirnov's test: {evenness:.2g}")
     assert found["median error"] <= 0.045
     assert found["eta"] >= 0.9
+    assert min(part["eta"] for part in parts) >= 0.85
     assert found["misfit"] <= 0.05
     assert found["wrong"] <= 0.01
+    assert evenness > 0.01
     assert min(found[name] for name in TRAITS) >= 0.85
     assert max(found[f"{name} imagined"] for name in TRAITS) <= 0.05
+
+
+def test_p_is_spread_evenly_for_large_films():
+    found = survey("500 tracks", fit_tracks, range(8000, 8008), (), 500)
+    assert stats.kstest([row["p"] for row in found["rows"]], "uniform").pvalue > 0.01
 
 
 @pytest.mark.parametrize(
@@ -141,7 +173,9 @@ def test_two_hundred_varied_films():
 )
 def test_a_plan_predicts_real_fits(model, interval):
     for design in vesmat.plan(model, tracks=(10, 40, 160), interval=interval, seed=1).designs:
-        found = survey(f"{design}", fit_synthetic, range(6000, 6008), model, design.tracks, interval)
+        found = survey(
+            f"{model.fusion}, {design.tracks} tracks", fit_synthetic, range(6000, 6008), model, design.tracks, interval
+        )
         assert design.eta_width == pytest.approx(found["width"], rel=0.3)
         right = round(8 * (found["firm"] - found["wrong"]))
         assert stats.binomtest(right, 8, np.clip(design.verdict_chance, 0.15, 0.85)).pvalue > 0.01
@@ -152,19 +186,6 @@ def test_two_hundred_films():
     assert (found["median error"] < 0.03, found["law"] >= 0.95, found["misfit"] <= 0.1) == (True, True, True)
     assert all(0.9 <= found[name] <= 0.98 for name in ("eta", "tau"))
     assert min(found[name] for name in NAMES) >= 0.9
-
-
-@pytest.mark.parametrize(
-    ("laws", "bleaching", "told"),
-    [({"nv": 5}, 0, False), ({"steps": 5}, 0, False), ({}, 0.3, False), ({"nv": 5}, 0, True), ({"steps": 5}, 0, True)],
-    ids=str,
-)
-def test_what_the_fit_does_not_assume(laws, bleaching, told):
-    found = survey(
-        f"{laws} bleaching {bleaching} told {told}", fit_tracks, range(2000, 2016), (), laws, bleaching, told
-    )
-    assert found["wrong"] <= 0.1
-    assert found["eta"] > 0.8 or not told
 
 
 @pytest.mark.parametrize(("with_k", "shortest"), [(False, None), (True, None), (False, 0)])

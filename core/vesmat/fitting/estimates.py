@@ -48,7 +48,6 @@ _NEAR_TRAIT_EDGE = 0.05
 _AT_THE_EDGE = 0.05
 # These coordinates end where the fit stops trying, and not where the model or the imaging does.
 _ARBITRARY_ENDS = {
-    "log final size": "the size",
     "log life": "the lifetime",
     "noise_a": "the noise of A",
     "noise_b": "the noise of B",
@@ -202,6 +201,11 @@ def stuck_at_edges(search: Search) -> list[str]:
             if position > 1 - _AT_THE_EDGE or (position < _AT_THE_EDGE and prior.least < prior.low):
                 stuck.append(_ARBITRARY_ENDS[name])
     return stuck
+
+
+def size_is_stuck(posterior: Points) -> bool:
+    """Whether the size lies beyond the prior. It shows only in fluctuations, so traits make up for it, and not η."""
+    return not _NEAR_EDGE < _positions(np.median(posterior["log final size"]), LOG_SIZES) < 1 - _NEAR_EDGE
 
 
 def undetermined(name: str, estimate: Estimate) -> Estimate:

@@ -29,10 +29,10 @@ class Attempt(NamedTuple):
 
 
 def bleaching_rates(nuisance: Mapping[str, Any]) -> tuple[Any, Any]:
-    """Those of A and of B, at one point or at many. The square favours channels that bleach alike."""
+    """Those of A and of B, at one point or at many."""
     mean = nuisance.get("bleaching", 0.0)
     skew = nuisance.get("bleaching_skew", 0.0)
-    return mean * (1 - skew * abs(skew)), mean * (1 + skew * abs(skew))
+    return mean * (1 - skew), mean * (1 + skew)
 
 
 @dataclass(frozen=True)

@@ -58,9 +58,10 @@ _MICROSCOPE = {
     "overrun": Range(-2.0, 2.0, most=1.0),
 }
 _BLEACHING = {
-    # The mean rate at which the channels bleach along a track, per mean lifetime.
-    "bleaching": Range(-1.2, 0.8),
-    # B bleaches faster than that, and A more slowly, by the square of this share; the reverse if it is negative.
+    # The mean rate at which the channels bleach along a track, per mean lifetime. Over half of all films are taken to
+    # bleach, most of them weakly. Even that shifts η, since it looks like budding.
+    "bleaching": Range(-0.2, 0.8, decay=4.0),
+    # B bleaches faster than that, and A more slowly, by this share.
     "bleaching_skew": Range.plain(-1.0, 1.0),
 }
 _FOLLOWING_B = {

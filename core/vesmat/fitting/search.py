@@ -124,7 +124,7 @@ class Search:
         explored = prior.effective(self.latent)
         least = np.quantile(last(explored), _UNEXPLORED_SHARE) if last else 0.0
         low, high = np.quantile(explored, [_UNEXPLORED_SHARE / 2, 1 - _UNEXPLORED_SHARE / 2], axis=0)
-        margin = _MARGIN * (high - low) + _LEAST_MARGIN * prior.widths
+        margin = np.maximum(_MARGIN * (high - low) + _LEAST_MARGIN * prior.widths, prior.strides)
 
         def weight(latent: np.ndarray) -> np.ndarray:
             points = prior.effective(latent)
@@ -160,7 +160,7 @@ class Search:
         observation = self.observation.limited_to(min(budget.compartments, affordable))
         drawn = self._draw_latent(budget.most_films)
         search = replace(self, latent=drawn[-_POPULATION:], rounds_done=self.rounds_done + 1)
-        points = self.prior.named(drawn[: budget.most_films])
+        points = self.prior.named(self.prior.probed(drawn[: budget.most_films], self.sampler.rng))
         trials = self.calibration.trials(points, derived_key(key, search.rounds_done))
         lives = budget.most_films * observation.compartments
         trials = with_fewer_costly(trials, budget.events / lives, self.sampler.rng)
