@@ -174,8 +174,11 @@ def _difference(fit: GroupFit, samples: Samples, reference: GroupFit, reference_
             quotients[name] = _compared(*estimates, own / other, least=0.0)
             differences[name] = _compared(*estimates, own - other, least=-math.inf)
     traits = {
-        name: credible_interval(samples[f"trait {name}"][:pairs] - reference_samples[f"trait {name}"][:pairs])
-        for name in fit.traits
+        name: replace(
+            credible_interval(samples[f"trait {name}"][:pairs] - reference_samples[f"trait {name}"][:pairs]),
+            prior_only=own.prior_only or reference.traits[name].prior_only,
+        )
+        for name, own in fit.traits.items()
         if name in reference.traits
     }
     return Difference(

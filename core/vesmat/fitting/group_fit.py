@@ -20,6 +20,7 @@ from vesmat.fitting.estimates import (
     SAMPLES,
     Samples,
     credible_interval,
+    size_is_stuck,
     stuck_at_edges,
     summarise,
     undetermined,
@@ -72,6 +73,7 @@ _AT_AN_EDGE = (
     "The search piled up at an edge of what the fit tries, for {}. The other values may be making up for that, so no "
     "trait is named and there is no verdict."
 )
+_SIZE_AT_AN_EDGE = "The search piled up at an edge of the sizes that the fit tries, so no trait is named."
 _UNSETTLED = (
     "The search did not settle: films simulated from the fit lie to one side of yours. So no trait is named and there "
     "is no verdict."
@@ -208,7 +210,8 @@ class GroupFitter:
         summary = summarise(search, posterior, self.seed)
         model = summary.best.model
         is_trusted = bool(fit.adequate and fit.settled)
-        traits = {name: each if is_trusted else undetermined(name, each) for name, each in summary.traits.items()}
+        names_traits = is_trusted and not size_is_stuck(posterior)
+        traits = {name: each if names_traits else undetermined(name, each) for name, each in summary.traits.items()}
         homotypic_probability = float(np.mean(posterior.get(FUSION, law_name(model, "fusion") == "homotypic")))
         habits, observation_notes = describe_imaging(search, posterior, is_adequate=is_trusted)
 
@@ -231,7 +234,9 @@ class GroupFitter:
             plots["posterior"] = posterior_scatter(summary.samples)
 
         spreads = self.cell.spreads | {name: summary.traits[name].value for name in SPREADS if name in summary.traits}
-        if is_trusted and any(spreads.values()):
+        if is_trusted and traits and not names_traits:
+            notes.append(_SIZE_AT_AN_EDGE)
+        if names_traits and any(spreads.values()):
             notes.insert(0, _OF_THE_MEDIAN)
         if fit.adequate and self.known_habits.shortest is None:
             notes = [*_warnings_of_missed_lives(estimates["tau"], fit.read.measured_mean, search), *notes]
