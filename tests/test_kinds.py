@@ -7,8 +7,6 @@ import pytest
 import vesmat
 from vesmat import Model
 from vesmat.io.config import load_model
-from vesmat.kinds import KINDS, name_of_kind, report_of
-from vesmat.reporting.methods import methods_paragraph
 
 MODEL = Model(size=6, ratio=3)
 ANSWERS = {
@@ -30,7 +28,7 @@ def answer(request):
 
 
 def test_the_other_kinds_have_tests_of_their_own():
-    assert KINDS.keys() - ANSWERS.keys() == {"fit", "film", "plan", "figure"}
+    assert vesmat._CLASS_OF.keys() - ANSWERS.keys() == {"fit", "film", "plan", "figure"}
 
 
 @pytest.mark.parametrize("suffix", [".json", ".csv", ".nc"])
@@ -39,18 +37,18 @@ def test_what_is_saved_opens_with_the_same_headline(answer, suffix, tmp_path):
     vesmat.save(answer, path)
     opened = vesmat.load(path)
     assert type(opened) is type(answer)
-    if name_of_kind(answer) != "trace":  # Its CSV file has only the path.
-        assert report_of(opened).headline == report_of(answer).headline
-    if name_of_kind(answer) in ABOUT_ONE_MODEL:
+    if answer.kind != "trace":  # Its CSV file has only the path.
+        assert opened.report().headline == answer.report().headline
+    if answer.kind in ABOUT_ONE_MODEL:
         assert load_model(path) == MODEL
         if suffix == ".json":
             assert json.loads(path.read_text())["verdict"] == "compartment maturation"
 
 
 def test_it_prints_shows_in_a_notebook_and_plots(answer):
-    assert str(answer).startswith(report_of(answer).headline)
-    assert methods_paragraph(answer).endswith(f"vesmat {vesmat.__version__}.")
-    assert "<table>" in answer._repr_html_() or name_of_kind(answer) == "trace"
+    assert str(answer).startswith(answer.report().headline)
+    assert answer.methods_paragraph().endswith(f"vesmat {vesmat.__version__}.")
+    assert "<table>" in answer._repr_html_() or answer.kind == "trace"
     figure = answer.plot()
     assert figure.axes
     pytest.importorskip("matplotlib.pyplot").close(figure)

@@ -4,90 +4,73 @@ Only the names in `__all__` are public. They are imported when first used, so th
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from vesmat.version import __version__
-
-if TYPE_CHECKING:
-    from vesmat.analyses.scan.table import Table
-    from vesmat.analyses.trace.paths import Trace
-    from vesmat.api import (
-        analyse,
-        batch,
-        boundary,
-        cargo,
-        figure,
-        film,
-        fit,
-        infer,
-        plan,
-        run,
-        scan,
-        sensitivity,
-        trace,
-    )
-    from vesmat.errors import Cancelled, InputError, VesmatError
-    from vesmat.io.config import load_model
-    from vesmat.io.loading import load
-    from vesmat.io.saving import save
-    from vesmat.model import Model
-    from vesmat.model.presets import preset
-    from vesmat.solvers.closed_form import log10_tau_from, paper_estimates
-    from vesmat.solvers.result import Result
-
-__all__ = [
-    "Cancelled",
-    "InputError",
-    "Model",
-    "Result",
-    "Table",
-    "Trace",
-    "VesmatError",
-    "__version__",
-    "analyse",
-    "batch",
-    "boundary",
-    "cargo",
-    "figure",
-    "film",
-    "fit",
-    "infer",
-    "load",
-    "load_model",
-    "log10_tau_from",
-    "paper_estimates",
-    "plan",
-    "preset",
-    "run",
-    "save",
-    "scan",
-    "sensitivity",
-    "trace",
-]
-
-# The module that defines each public name. Those that are not listed are in `api`.
+# `__init__.pyi` repeats these for editors and type checkers.
 _MODULE_OF = {
     "Cancelled": "errors",
     "InputError": "errors",
-    "Model": "model",
-    "Result": "solvers.result",
-    "Table": "analyses.scan.table",
-    "Trace": "analyses.trace.paths",
     "VesmatError": "errors",
+    "__version__": "version",
+    "Model": "model",
+    "preset": "model.presets",
+    "save": "io.saving",
     "load": "io.loading",
     "load_model": "io.config",
     "log10_tau_from": "solvers.closed_form",
     "paper_estimates": "solvers.closed_form",
-    "preset": "model.presets",
-    "save": "io.saving",
+    "Result": "solvers.result",
+    "run": "solvers.run",
+    "Table": "analyses.scan.table",
+    "batch": "analyses.scan.jobs",
+    "scan": "analyses.scan.jobs",
+    "boundary": "analyses.boundary.search",
+    "cargo": "analyses.cargo",
+    "figure": "analyses.figures.pages",
+    "infer": "analyses.infer.search",
+    "sensitivity": "analyses.sensitivity.effects",
+    "analyse": "analyses.theory",
+    "Trace": "analyses.trace.answer",
+    "trace": "analyses.trace.tracing",
+    "fit": "fitting.fit",
+    "film": "fitting.synthetic",
+    "plan": "fitting.planning",
 }
+# The class of each kind of answer, by the name that the kind has in files.
+_CLASS_OF = {
+    "run": "solvers.result.Result",
+    "table": "analyses.scan.table.Table",
+    "boundary": "analyses.boundary.answer.Boundary",
+    "cargo": "analyses.cargo.Cargo",
+    "figure": "analyses.figures.answer.Figure",
+    "inference": "analyses.infer.answer.Inference",
+    "sensitivity": "analyses.sensitivity.answer.Sensitivity",
+    "theory": "analyses.theory.Analysis",
+    "trace": "analyses.trace.answer.Trace",
+    "fit": "fitting.answer.Fit",
+    "film": "fitting.synthetic.SyntheticFilm",
+    "plan": "fitting.planning.Plan",
+}
+
+__all__ = sorted(_MODULE_OF)
+
+
+def _imported(path: str) -> Any:
+    module, _, name = path.rpartition(".")
+    return getattr(importlib.import_module(f"vesmat.{module}"), name)
+
+
+def answer_class(kind: str) -> Any:
+    """The class that opens a stored answer of this kind."""
+    if kind not in _CLASS_OF:
+        raise ValueError(f"the kind {kind!r}")
+    return _imported(_CLASS_OF[kind])
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'vesmat' has no attribute {name!r}")
-    module = importlib.import_module(f"vesmat.{_MODULE_OF.get(name, 'api')}")
-    return getattr(module, name)
+    return _imported(f"{_MODULE_OF[name]}.{name}")
 
 
 def __dir__() -> list[str]:

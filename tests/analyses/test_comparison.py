@@ -4,8 +4,9 @@ import pytest
 
 import vesmat
 from vesmat import Model
-from vesmat.analyses.cargo.report import comparison_rows
-from vesmat.analyses.cargo.stays import Amount, Change, differing_parameters
+from vesmat.analyses.comparison import Change, comparison_rows
+from vesmat.reporting.differences import differing_parameters
+from vesmat.reporting.numbers import Amount
 
 
 def rows_of(pinned, current):

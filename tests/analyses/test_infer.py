@@ -7,7 +7,7 @@ import vesmat
 from helpers import Z_LIMIT
 from vesmat import InputError, Model, VesmatError
 from vesmat.analyses import roots
-from vesmat.analyses.infer.inference import MEASURED
+from vesmat.analyses.infer.measured import MEASURED
 from vesmat.model.units import parse_span
 
 

@@ -9,7 +9,7 @@ from hypothesis import given
 import vesmat
 from helpers import Z_LIMIT, assert_can_be_cancelled, models
 from vesmat import InputError, Model
-from vesmat.analyses.trace.paths import PathSettings
+from vesmat.analyses.trace.settings import PathSettings
 from vesmat.analyses.trace.thinning import Thinner
 from vesmat.analyses.trace.tracing import event_blocks
 from vesmat.model import laws_of

@@ -17,8 +17,6 @@ from helpers import ROOT, script
 from vesmat import Model
 from vesmat.analyses.scan import first_looks
 from vesmat.errors import InputError, TimeUp
-from vesmat.kinds import report_of
-from vesmat.reporting.methods import methods_paragraph
 from vesmat.solvers.choice import FIRST_LOOK_CAPS, evaluate
 from vesmat.solvers.effort import Effort
 from vesmat.solvers.runtime.control import Control, Watch
@@ -44,7 +42,7 @@ def reopened(answer, tmp_path):
     for suffix in (".csv", ".nc", ".json"):
         vesmat.save(answer, tmp_path / f"answer{suffix}")
         opened = vesmat.load(tmp_path / f"answer{suffix}")
-        assert report_of(opened).headline == report_of(answer).headline
+        assert opened.report().headline == answer.report().headline
     vesmat.save(opened, tmp_path / "answer.svg")
     return opened
 
@@ -267,16 +265,16 @@ def test_the_methods_have_the_laws_the_accuracy_the_seed_and_the_citation(comman
     text = command_here("show", tmp_path / "run.csv", "--methods").out
     wanted = ("fusion by 1 - phi^n", "phi (linear)", "n = 3", "j = 2", "Gillespie", "500 runs", f"{result.eta_se:.2g}")
     assert [part for part in (*wanted, "seed was 77", "1606.01075", vesmat.__version__) if part not in text] == []
-    assert "size = 2 to 9" in methods_paragraph(vesmat.scan(axes={"size": "2:9:8"}))
+    assert "size = 2 to 9" in vesmat.scan(axes={"size": "2:9:8"}).methods_paragraph()
 
 
 def test_the_methods_of_a_fit_have_the_laws_that_it_found():
     fit = vesmat.load(ROOT / "tests/data/format4/fit.json")
     homotypic = replace(fit[0], model=Model(fusion="homotypic"), fusion="homotypic", homotypic_probability=0.97)
-    text = methods_paragraph(replace(fit, fits=[replace(homotypic, adequate=True)], assumed={}))
+    text = replace(fit, fits=[replace(homotypic, adequate=True)], assumed={}).methods_paragraph()
     assert "fusion by 1 - phi (homotypic)" in text
     assert "Homotypic fusion (probability 0.97)" in text
-    assert "does not describe" in methods_paragraph(replace(fit, fits=[replace(homotypic, adequate=False)]))
+    assert "does not describe" in replace(fit, fits=[replace(homotypic, adequate=False)]).methods_paragraph()
 
 
 def test_the_reading_of_a_long_batch_is_counted():

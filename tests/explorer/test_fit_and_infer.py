@@ -11,11 +11,10 @@ import pytest
 import vesmat
 from driving import answer, journey, press, screen_text, settled, shown, type_in, until
 from vesmat import Model
-from vesmat.analyses.infer import inference
+from vesmat.analyses.infer import search
 from vesmat.errors import Message, option, spelt
 from vesmat.fitting.findings import Estimate
 from vesmat.fitting.inputs import OPTIONS
-from vesmat.kinds import page_of
 from vesmat.reporting.charts import Dots, Line
 from vesmat.solvers.runtime.control import Control, Watch
 from vesmat.solvers.settings import Settings
@@ -39,7 +38,7 @@ def record_fits(monkeypatch):
         asked.append((paths, options))
         return saved_fit()
 
-    monkeypatch.setattr("vesmat.api.fit", fit)
+    monkeypatch.setattr("vesmat.fitting.fit.fit", fit)
     return asked
 
 
@@ -94,7 +93,7 @@ async def test_refusals_and_notes_name_rows_rather_than_flags(app, pilot, monkey
     # A file keeps only the text of a note, so this one is given the parameter that a fresh note carries.
     note = Message("Give a range for {}.", option("k"))
     fresh = dataclasses.replace(saved_fit(), fits=[dataclasses.replace(saved_fit()[0], notes=[note])])
-    monkeypatch.setattr("vesmat.api.fit", lambda *_, **__: fresh)
+    monkeypatch.setattr("vesmat.fitting.fit.fit", lambda *_, **__: fresh)
     Path("odd.csv").write_text("p,q,r,s\n1,1,3,4\n1,2,5,6\n")
     await answer(pilot, "o", "odd.csv")
     await shown(pilot, '"A, immature"', "Then r fits")
@@ -114,7 +113,7 @@ def test_every_flag_of_a_fit_has_a_row_and_the_users_text_is_kept():
 
 
 def test_only_the_measured_range_is_outlined_in_the_picture_of_an_inference():
-    (chart,) = page_of(vesmat.infer(organelle="yeast")).charts
+    (chart,) = vesmat.infer(organelle="yeast").page().charts
     outlines = [layer.label for layer in chart.layers if isinstance(layer, Line) and not layer.dashed]
     marks = {layer.label: layer.symbol for layer in chart.layers if isinstance(layer, Dots)}
     assert outlines == ["_yours"]
@@ -139,7 +138,7 @@ def test_groups_stand_side_by_side_and_the_selected_one_is_always_shown():
 
 def test_the_picture_of_an_inference_follows_its_laws():
     found = vesmat.infer(Model(beta=0.5), tau=100, j=0.02, k="0.002:0.005")
-    (chart,) = page_of(found).charts
+    (chart,) = found.page().charts
     (dots,) = (layer for layer in chart.layers if isinstance(layer, Dots))
     assert chart.heat is None
     assert (min(dots.y), max(dots.y)) == tuple(found.eta)
@@ -163,14 +162,14 @@ def test_a_rough_inference_is_near_the_final_one_and_gives_no_verdict():
 @journey()
 async def test_a_slow_inference_shows_progress_and_stops(app, pilot, monkeypatch):
     may_finish = threading.Event()
-    solutions_at = inference._solutions_at
+    solutions_at = search._solutions_at
 
     def slowly(point, template, settings, control):
         while not may_finish.wait(0.01):
             control.check()
         return solutions_at(point, template, settings, control)
 
-    monkeypatch.setattr(inference, "_solutions_at", slowly)
+    monkeypatch.setattr(search, "_solutions_at", slowly)
     await press(pilot, "5")
     await type_in(pilot, "1:2h")
     await shown(pilot, "Solving", "esc stop")
@@ -189,7 +188,7 @@ async def test_infer_says_why_it_is_slow_and_computes_nothing_else(app, pilot, m
             control.check()
             threading.Event().wait(0.01)
 
-    monkeypatch.setattr(inference, "_solutions_at", for_ever)
+    monkeypatch.setattr(search, "_solutions_at", for_ever)
     await press(pilot, "5")
     app.perform(lambda: app.session.set_model(Model(size=200, ratio=9, beta=0.85, steps=3)))
     await shown(pilot, "numbers are rough", "lower bound", "can grow to")

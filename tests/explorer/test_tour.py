@@ -36,7 +36,7 @@ def steps():
 async def test_the_tour(app, pilot, monkeypatch):
     saved_fit = vesmat.load(ROOT / "tests/data/format3/fit.json")
     assumed = []
-    monkeypatch.setattr("vesmat.api.fit", lambda paths, laws, **named: assumed.append(laws) or saved_fit)
+    monkeypatch.setattr("vesmat.fitting.fit.fit", lambda paths, laws, **named: assumed.append(laws) or saved_fit)
     assert [title for title, _ in steps()] == list(EXPECTED)
     for title, words in steps():
         for word in words:

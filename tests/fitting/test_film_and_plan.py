@@ -11,7 +11,6 @@ import vesmat
 from vesmat import InputError, Model
 from vesmat.fitting.habits import detect_scaling, detect_smoothing
 from vesmat.fitting.readers.reading import Named, read_measurements
-from vesmat.kinds import report_of
 
 MODEL = Model(size=30, ratio=12, km=0.1, fusion="homotypic")
 
@@ -107,7 +106,7 @@ def test_a_plan_with_a_mutant(hasty, command_here, tmp_path):
     for suffix in (".csv", ".nc"):
         vesmat.save(plan, tmp_path / f"plan{suffix}")
         opened = vesmat.load(tmp_path / f"plan{suffix}")
-        assert (opened.designs, report_of(opened)) == (plan.designs, report_of(plan))
+        assert (opened.designs, opened.report()) == (plan.designs, plan.report())
     assert pd.read_csv(tmp_path / "plan.csv")["eta_width"].tolist() == [few.eta_width, many.eta_width]
 
 

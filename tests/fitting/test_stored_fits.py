@@ -9,7 +9,6 @@ import pytest
 import vesmat
 from helpers import ROOT
 from vesmat.fitting.findings import QUANTITIES, Difference, Estimate
-from vesmat.reporting.methods import methods_paragraph
 
 STORED = ROOT / "tests/data/format4/fit-tracks.json"
 LIVES = pd.DataFrame({"lifetime": [100] * 5 + [10, 11, 12] * 7, "start": [0] * 5 + [*range(5, 26)]})
@@ -40,12 +39,12 @@ def test_a_fit_says_the_same_when_it_is_opened(make, suffix, tmp_path):
     fit = make()
     vesmat.save(fit, tmp_path / f"fit{suffix}")
     opened = vesmat.load(tmp_path / f"fit{suffix}")
-    assert (str(opened), methods_paragraph(opened)) == (str(fit), methods_paragraph(fit))
+    assert (str(opened), opened.methods_paragraph()) == (str(fit), fit.methods_paragraph())
     assert (opened.differences, opened[0].habits) == (fit.differences, fit[0].habits)
 
 
 def test_an_assumed_law_and_a_comparison_are_in_the_methods():
-    methods = methods_paragraph(groups_with_assumed_fusion())
+    methods = groups_with_assumed_fusion().methods_paragraph()
     assert ("fusion (assumed)" in methods, "probability" in methods, "compared with" in methods) == (True, False, True)
 
 
@@ -54,13 +53,13 @@ def test_an_old_csv_claims_no_probability_for_a_law_that_may_have_been_assumed(t
     rows = pd.DataFrame(replace(fit, fits=[replace(fit[0], homotypic_probability=1.0)]).rows())
     rows.to_csv(tmp_path / "old.csv", index=False)
     opened = vesmat.load(tmp_path / "old.csv")
-    assert "probability" not in str(opened) + methods_paragraph(opened)
+    assert "probability" not in str(opened) + opened.methods_paragraph()
     assert (opened.assumed["nv"], "earlier version" in str(opened)) == (1, True)
 
 
 @pytest.mark.parametrize(("make", "said"), [(stopped, "stopped"), (lambda: vesmat.fit(LIVES, check=True), "only read")])
 def test_the_methods_claim_no_fit_that_was_not_made(make, said):
-    methods = methods_paragraph(make())
+    methods = make().methods_paragraph()
     assert said in methods
     assert not any(claim in methods for claim in ("Bayesian", "checked", "Fitted", "Seed None"))
 

@@ -9,7 +9,6 @@ import vesmat
 from helpers import DATA
 from samples import BOUNDARY_IN_J
 from vesmat import Model
-from vesmat.kinds import page_of
 from vesmat.model import held_pair
 
 FORMATS = [".csv", ".json", ".nc"]
@@ -39,7 +38,7 @@ def test_a_round_trip(found, suffix, tmp_path):
 
 
 def test_the_chart_shows_the_parameter_that_was_solved_for(found):
-    drawn = {row["y"] for row in page_of(found).rows()}
+    drawn = {row["y"] for row in found.page().rows()}
     assert drawn == {crossing.value for crossing in found.crossings if crossing.status == "ok"}
 
 

@@ -10,9 +10,7 @@ import xarray as xr
 import vesmat
 from helpers import ROOT
 from vesmat import Model
-from vesmat.analyses.cargo.stays import Comparison
-from vesmat.kinds import page_of, report_of
-from vesmat.reporting.methods import methods_paragraph
+from vesmat.analyses.comparison import Comparison
 from vesmat.solvers.result import as_unfinished
 
 TIMED = Model(j="2/min", km="1/min", k="0.01/s", fusion="homotypic")
@@ -69,7 +67,7 @@ SUFFIXES = [".csv", ".json", ".nc"]
 
 def compared(model, pinned):
     own, other = (vesmat.cargo(each, **SAMPLED) for each in (model, pinned))
-    return dataclasses.replace(own, comparison=Comparison.of(other, own))
+    return Comparison.of(other, own).attached_to(own)
 
 
 @functools.cache
@@ -83,7 +81,7 @@ def reopened(answer, path):
 
 
 def report(answer):
-    return "\n".join(block.as_text() for block in report_of(answer).blocks(verbose=True))
+    return "\n".join(block.as_text() for block in answer.report().blocks(verbose=True))
 
 
 def statements(text):
@@ -101,7 +99,7 @@ def assert_says_no_more(opened, original):
 
 
 def unit_of(answer):
-    return re.findall(r"Times are in (\w+)", methods_paragraph(answer))
+    return re.findall(r"Times are in (\w+)", answer.methods_paragraph())
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
@@ -110,7 +108,7 @@ def test_it_says_the_same_or_less(name, suffix, tmp_path):
     answer = fresh(name)
     opened = reopened(answer, tmp_path / f"answer{suffix}")
     converted = reopened(opened, tmp_path / "converted.json")
-    for words in (report, methods_paragraph):
+    for words in (report, lambda each: each.methods_paragraph()):
         assert_says_no_more(words(opened), words(answer))
         assert words(converted) == words(opened)
         assert suffix == ".csv" or words(opened) == words(answer)
@@ -118,9 +116,7 @@ def test_it_says_the_same_or_less(name, suffix, tmp_path):
     if suffix != ".csv" or name.startswith(
         ("path", "scan", "boundary")
     ):  # A CSV file has no distributions or curves to draw.
-        assert [chart.x.label for chart in page_of(opened).charts] == [
-            chart.x.label for chart in page_of(answer).charts
-        ]
+        assert [chart.x.label for chart in opened.page().charts] == [chart.x.label for chart in answer.page().charts]
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
@@ -128,7 +124,7 @@ def test_it_says_the_same_or_less(name, suffix, tmp_path):
 def test_converting_a_file_does_not_change_who_computed_it(name, suffix, tmp_path):
     vesmat.save(fresh(name), tmp_path / "new.json")
     (tmp_path / "old.json").write_text((tmp_path / "new.json").read_text().replace(vesmat.__version__, "0.3.9"))
-    paragraph = methods_paragraph(reopened(vesmat.load(tmp_path / "old.json"), tmp_path / f"converted{suffix}"))
+    paragraph = reopened(vesmat.load(tmp_path / "old.json"), tmp_path / f"converted{suffix}").methods_paragraph()
     assert re.findall(r"vesmat (.*)\.$", paragraph) == ([] if (name, suffix) == ("paths", ".csv") else ["0.3.9"])
 
 
@@ -159,12 +155,12 @@ def test_other_programs_find_the_units_in_netcdf(name, units, tmp_path):
 def test_an_older_sensitivity_is_not_taken_for_true_changes(suffix, tmp_path):
     old = vesmat.load(ROOT / f"tests/data/format4/sensitivity{suffix}")
     for each in (old, reopened(old, tmp_path / f"converted{suffix}")):
-        assert "first-order" in str(each) and "first-order" in methods_paragraph(each)
-        assert "first-order" in page_of(each).charts[0].y.label
+        assert "first-order" in str(each) and "first-order" in each.methods_paragraph()
+        assert "first-order" in each.page().charts[0].y.label
         assert [effect.rank for effect in each.parameters.values()] == [1, 2, 3, 4, 5]
         earlier = vesmat.run(each.model.replace(phi_commit=each.commitment.stepped_to))
         assert each.result.eta + each.commitment.effect == pytest.approx(earlier.eta, abs=1e-5)
-    assert "first-order" not in str(fresh("sensitivity")) + methods_paragraph(fresh("sensitivity"))
+    assert "first-order" not in str(fresh("sensitivity")) + fresh("sensitivity").methods_paragraph()
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
@@ -181,6 +177,6 @@ def test_older_means_without_their_paths_say_what_they_are(suffix, tmp_path):
     old = reopened(vesmat.load(ROOT / "tests/data/format4/trace-means.json"), tmp_path / f"converted{suffix}")
     assert old.alive is None
     assert "count matured compartments" in str(old)
-    assert "matured or not" in methods_paragraph(old) and "matured or not" in page_of(old).charts[0].title
+    assert "matured or not" in old.methods_paragraph() and "matured or not" in old.page().charts[0].title
     means = dataclasses.replace(fresh("paths"), paths=None)
     assert str(reopened(means, tmp_path / f"means{suffix}")) == str(means)

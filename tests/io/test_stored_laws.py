@@ -12,7 +12,6 @@ from helpers import DATA, comparable
 from samples import COMMITTED, INTERRUPTED_SCAN, MODEL, ROWS
 from vesmat import InputError, Model
 from vesmat.io.exports import Export, Stamp, read_stamp
-from vesmat.kinds import page_of
 
 FORMATS = [".csv", ".json", ".nc"]
 STORED = DATA / "format3"
@@ -72,7 +71,7 @@ def test_a_constant_is_an_axis_and_a_column():
     table = vesmat.scan(MODEL, {"n": "1:4:4", "N": [3, 4, 5, 6]})
     assert (table["n"][:, 0].tolist(), table["size"][0].tolist()) == ([1, 2, 3, 4], [3, 4, 5, 6])
     assert table.to_xarray()["eta"].sel(n=2, size=6) == pytest.approx(vesmat.run(MODEL.replace(n=2, size=6)).eta)
-    chart = page_of(table).charts[0]
+    chart = table.page().charts[0]
     assert "n" in (chart.x.label, chart.y.label)
     with pytest.raises(InputError, match="unknown parameter 'm'"):
         vesmat.scan(MODEL, {"m": [1, 2]})
@@ -99,7 +98,7 @@ def test_a_law_that_a_spreadsheet_took_for_a_number(name, tmp_path):
 
 
 def test_an_export_keeps_a_constant_apart_from_the_plots_column(tmp_path):
-    page = page_of(vesmat.run(MODEL))
+    page = vesmat.run(MODEL).page()
     for name in ("plot.csv", "plot.json"):
         vesmat.save(Export(page, Stamp("ensemble", MODEL, 1, "vesmat run", {})), tmp_path / name)
         assert read_stamp((tmp_path / name).read_bytes(), name).model == MODEL

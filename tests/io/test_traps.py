@@ -13,7 +13,7 @@ import xlsxwriter
 import vesmat
 from helpers import comparable
 from vesmat import InputError, Model
-from vesmat.reporting.numbers import share_in_words
+from vesmat.solvers.result import share_in_words
 
 
 def book(tmp_path, fill, computed=False):

@@ -7,7 +7,7 @@ import pickle
 import pytest
 
 from vesmat import InputError, Model, Result
-from vesmat.analyses.trace.paths import PathSettings
+from vesmat.analyses.trace.settings import PathSettings
 from vesmat.model import formula
 from vesmat.model.constants import RESERVED
 from vesmat.solvers.result import ADDED_IN_FORMAT_4

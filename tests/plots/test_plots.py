@@ -9,13 +9,12 @@ from rich.color import Color
 
 import vesmat
 from vesmat import Model
-from vesmat.kinds import page_of
 from vesmat.reporting.charts import BOUND, PENDING, Chart, Dots, Heat, Line, Scale
 from vesmat.reporting.drawing import DRAWING, Drawing
-from vesmat.reporting.numbers import power_of_ten, stated, with_error
+from vesmat.reporting.numbers import power_of_ten, with_error
+from vesmat.solvers.charts import Shown, histogram
 from vesmat.solvers.distribution import on_lattice
-from vesmat.solvers.histograms import Shown, histogram
-from vesmat.solvers.result import Result
+from vesmat.solvers.result import Result, stated
 from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.canvas import ticks
 from vesmat_tui.plots.frames import draw
@@ -98,7 +97,7 @@ def charts():
         vesmat.analyse(),
         vesmat.infer(organelle="yeast"),
     )
-    return [page_of(thing).charts[0] for thing in things]
+    return [thing.page().charts[0] for thing in things]
 
 
 @pytest.mark.parametrize("look", LOOKS, ids=str)
@@ -148,7 +147,7 @@ def test_shortening_keeps_quantities_whole(text, kept):
 
 
 def test_the_colours_of_log_tau_are_all_in_use():
-    (chart,) = page_of(vesmat.scan(), Drawing(colour="log10_tau")).charts
+    (chart,) = vesmat.scan().page(Drawing(colour="log10_tau")).charts
     shares = chart.heat.scale.fraction(chart.heat.values)
     assert np.histogram(shares, 8, (0, 1))[0].min() > 0
 
@@ -165,19 +164,19 @@ def test_bounds_and_pending_cells_look_different_from_values(look):
 
 def test_a_map_is_the_right_way_up():
     lines, frame = drawn(
-        page_of(vesmat.scan(axes={"size": "300:2:9:log", "ratio": "0.1:100:9:log"})).charts[0], look=Look(0)
+        vesmat.scan(axes={"size": "300:2:9:log", "ratio": "0.1:100:9:log"}).page().charts[0], look=Look(0)
     )
     (box,) = frame.plots
     assert (lines[box.row(1)][box.column(0)], lines[box.row(0)][box.column(1)]) == (" ", "█")
 
 
 def test_more_axes_make_small_multiples():
-    page = page_of(vesmat.scan(axes={"km": [1, 2], "j": "1:3:5", "k": "0.1:1:4"}))
+    page = vesmat.scan(axes={"km": [1, 2], "j": "1:3:5", "k": "0.1:1:4"}).page()
     assert [(chart.title, chart.heat.values.shape) for chart in page.charts] == [("km = 1", (5, 4)), ("km = 2", (5, 4))]
 
 
 def test_a_label_stays_text():
-    lines, _ = drawn(page_of(vesmat.batch([{"name": "\x1b[2J[b]x", "j": 1}, {"name": "細胞\n", "j": 2}])).charts[0])
+    lines, _ = drawn(vesmat.batch([{"name": "\x1b[2J[b]x", "j": 1}, {"name": "細胞\n", "j": 2}]).page().charts[0])
     assert "[2J[b]x" in "".join(lines)
     assert all(line.isprintable() and cell_len(line) == 60 for line in lines)
 

@@ -14,10 +14,11 @@ from vesmat.analyses.flips import find_flips
 from vesmat.analyses.roots import RootFinder, log_odds_residual
 from vesmat.errors import OutOfRange, UnsoundModel, VesmatError
 from vesmat.model import laws_of
-from vesmat.reporting.numbers import UNDECIDED, mechanism
+from vesmat.reporting.numbers import UNDECIDED
 from vesmat.solvers.exact import solver
 from vesmat.solvers.exact.refinement import refine
 from vesmat.solvers.exact.survey import hazards_of, survey
+from vesmat.solvers.result import mechanism
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Outputs, Settings
 

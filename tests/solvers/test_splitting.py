@@ -10,9 +10,9 @@ import vesmat
 from helpers import Z_LIMIT, assert_can_be_cancelled, comparable, reference, vesmat_command, z_score
 from vesmat import Model
 from vesmat.errors import OutOfRange
-from vesmat.reporting.numbers import stated
 from vesmat.solvers.choice import evaluate
 from vesmat.solvers.effort import Purpose, effort_for
+from vesmat.solvers.result import stated
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Outputs, Settings
 

@@ -15,14 +15,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rich.segment import Segment, Segments
 
-from vesmat import kinds
 from vesmat.errors import InputError, TimeUp, VesmatError
 from vesmat.io import csv_out, saving
 from vesmat.io.documents import to_json
 from vesmat.io.output import Output
-from vesmat.kinds import page_of
+from vesmat.reporting.answer import Answer
 from vesmat.reporting.drawing import Drawing
-from vesmat.reporting.report import Answer, Block
+from vesmat.reporting.report import Block
 from vesmat.solvers.result import Result
 from vesmat.solvers.runtime.control import Watch
 from vesmat.solvers.settings import Progress
@@ -79,14 +78,14 @@ def _print_charts(charts: "list[Chart]", columns: int, width: int, height: int, 
 
 def plot(answer: Answer, screen: Screen, drawing: Drawing, free_rows: int, show_all: bool) -> None:
     """Draw as many panels as fit in `free_rows`. With `show_all`, draw every panel even if the screen must scroll."""
-    page = page_of(answer, drawing)
+    page = answer.page(drawing)
     width = min(screen.console.width, _WIDEST_PAGE) - 1
     columns = _columns_that_fit(page, width)
     width = min(width, _WIDEST_PANEL * columns)
     panel_width = width // columns
     if isinstance(answer, Result):
         # The histograms are binned again, now that their width is known.
-        page = page_of(answer, drawing, bins=panel_width - _Y_AXIS_WIDTH)
+        page = answer.page(replace(drawing, bins=panel_width - _Y_AXIS_WIDTH))
 
     if page.title:
         free_rows -= 1
@@ -236,7 +235,7 @@ class CommandOutput(contextlib.ExitStack):
             if slow := waiting.why_slow(self._watch, time_left, self._typed.unused_flags):
                 self.stderr.say(slow, "muted")
                 if known := self.settled or waiting.known_by(self._watch):
-                    self.stderr.say(f"So far: {kinds.report_of(known).headline}", "muted")
+                    self.stderr.say(f"So far: {known.report().headline}", "muted")
 
     def end_early(self, stop: BaseException) -> None:
         """Show what is known. The time limit also writes it to the files, which an interrupt leaves alone."""
@@ -259,9 +258,11 @@ class CommandOutput(contextlib.ExitStack):
     def write(self, answer: Answer, file: Output) -> None:
         """A picture carries the command that makes it again."""
         if file.format in saving.PICTURES:
-            page = page_of(answer, self.drawing)
+            from vesmat.analyses.figures.answer import Figure
+
+            page = answer.page(self.drawing)
             command = self._typed.with_seed(page.provenance.get("seed"))
-            answer = replace(page, provenance=page.provenance | {"command": command})
+            answer = Figure.of(page, command)
         saving.write(answer, file, self.drawing)
 
     def write_and_show(
@@ -290,7 +291,7 @@ class CommandOutput(contextlib.ExitStack):
         self._show(answer, always_plot)
         if unwritten:
             raise VesmatError(f"there are no {unwritten[0]} to save: {getattr(answer, 'note', '')}.")
-        if failures := kinds.failures(answer):
+        if failures := answer.failures():
             if not allow_failures:
                 raise VesmatError(failures)
             self.stderr.say(failures, "orange")
@@ -298,14 +299,14 @@ class CommandOutput(contextlib.ExitStack):
     def _notes_on_files(self, answer: Answer) -> list[str]:
         notes = [f"Saved {path}" for path in (self.path, self.plot) if path]
         is_for_a_journal = self.plot and self.drawing.style != "plain"
-        if is_for_a_journal and (caption := kinds.page_of(answer, self.drawing).lettered_caption()):
+        if is_for_a_journal and (caption := answer.page(self.drawing).lettered_caption()):
             notes.append(f"For its caption: {caption}")
         return notes
 
     def _blocks(self, answer: Answer) -> list[Block]:
-        if kinds.name_of_kind(answer) == "figure":
+        if answer.kind == "figure":
             return []  # Its title and caption are drawn with its plots.
-        report = kinds.report_of(answer, most_rows=self.screen.rows - _ROWS_AROUND_A_TABLE)
+        report = answer.report(most_rows=self.screen.rows - _ROWS_AROUND_A_TABLE)
         return [*(report.blocks_beside_data() if self._prints_data else report.blocks(self._verbose)), *self.remarks]
 
     def _show(self, answer: Answer, always_plot: bool) -> None:
@@ -317,7 +318,7 @@ class CommandOutput(contextlib.ExitStack):
         if not self.screen.is_terminal:
             self.screen.print_captured(report)
         wants_plots = self._summary_on_stdout and (self.screen.is_terminal or always_plot)
-        if wants_plots and kinds.kind_of(answer).is_worth_drawing(answer):
+        if wants_plots and answer.is_worth_drawing():
             free_rows = self.screen.rows - report.get().count("\n") - len(notes)
             plot(answer, self.screen, self.drawing, free_rows, show_all=always_plot)
         for note in notes:

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 from rich.text import Text
 
-from vesmat.reporting.numbers import EXCHANGE, MATURATION, METHODS, mechanism, method_in_words, number, stated
+from vesmat.reporting.numbers import EXCHANGE, MATURATION, METHODS, number
 from vesmat.solvers.choice import evaluate, is_instant
 from vesmat.solvers.effort import Purpose, effort_for
-from vesmat.solvers.result import Result
+from vesmat.solvers.result import Result, mechanism, method_in_words, stated
 from vesmat.solvers.settings import Outputs, Settings
 from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, left_and_right
 from vesmat_tui.explorer.jobs.workers import ENGINES, SOLVING_JOB, Job, KeyedJob

@@ -179,7 +179,6 @@ class Commands:
 
     def _show_methods(self) -> None:
         from vesmat.io.exports import Export
-        from vesmat.reporting.methods import methods_paragraph
 
         view = self._window.view
         answer = view.answer()
@@ -189,7 +188,7 @@ class Commands:
             answer, on_answer_line = on_answer_line, None
         if answer is None or self._views.is_computing:
             raise InputError("there is no finished answer to describe yet: wait for it.")
-        paragraph = methods_paragraph(answer, on_answer_line)
+        paragraph = answer.methods_paragraph(on_answer_line)
         self._app.copy_to_clipboard(paragraph)
         self._app.push_screen(HelpScreen(self._session.look.styled(paragraph), "Methods (copied)"))
 

@@ -4,7 +4,6 @@ import glob
 import os
 import shlex
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -99,6 +98,7 @@ class FilePrompts:
         self._ask("Open a model, a result or measurements", "model.toml", accept)
 
     def _export(self, view: View, path: str, style: str) -> None:
+        from vesmat.analyses.figures.answer import Figure
         from vesmat.io.output import extension
         from vesmat.io.saving import DATA, PICTURES
         from vesmat.reporting.charts import Page
@@ -109,7 +109,7 @@ class FilePrompts:
         if content is None:
             raise InputError("there is nothing to export yet: wait for the plot.")
         if isinstance(content, Page):
-            content = replace(content, provenance=content.provenance | {"command": view.command()})
+            content = Figure.of(content, view.command())
         self._save(content, path, style)
 
     def export(self, view: View) -> None:

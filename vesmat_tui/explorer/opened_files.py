@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vesmat.errors import InputError
-from vesmat.fitting.findings import Fit
+from vesmat.fitting.answer import Fit
 from vesmat.model import Model
 from vesmat.reporting.numbers import exactly
 
@@ -46,7 +46,7 @@ class OpenedFile(NamedTuple):
 
 def _ranges_as_text(ranges: Mapping[str, tuple[float | str, float | str]]) -> dict[str, str]:
     """Write measured ranges as they would be typed into the Infer view. Invalid ones raise InputError."""
-    from vesmat.analyses.infer.inference import measured_spans
+    from vesmat.analyses.infer.measured import measured_spans
 
     texts = {}
     for name, ends in ranges.items():
@@ -58,7 +58,7 @@ def _ranges_as_text(ranges: Mapping[str, tuple[float | str, float | str]]) -> di
 
 def _open_export(path: str, data: bytes) -> OpenedFile | None:
     """Find the view and the model that a plot's data were exported from. Return None if the file is no such export."""
-    from vesmat.analyses.infer.inference import MEASURED
+    from vesmat.analyses.infer.measured import MEASURED
     from vesmat.io.exports import read_stamp
     from vesmat.io.text import name_of
 
@@ -135,11 +135,10 @@ def open_file(path: str, current_model: Model, encoding: str | None = None) -> O
         from vesmat.io.config import load_model
 
         return OpenedFile(path, load_model(path, encoding=encoding))
-    from vesmat.analyses.infer.inference import MEASURED
+    from vesmat.analyses.infer.measured import MEASURED
     from vesmat.io.loading import load_bytes
     from vesmat.io.sheets import LARGEST_TABLE, NoHeader
     from vesmat.io.text import name_of, read_bytes
-    from vesmat.kinds import models_of, name_of_kind
 
     data = read_bytes(path, LARGEST_TABLE, encoding)
     try:
@@ -151,12 +150,12 @@ def open_file(path: str, current_model: Model, encoding: str | None = None) -> O
         if isinstance(error, NoHeader) or data.startswith(_RUN_TABLE_HEADER):
             return _open_measurements([path], current_model, {}, encoding)
         raise
-    kind = name_of_kind(stored)
+    kind = stored.kind
     if kind == "fit":
         return OpenedFile(path, current_model, "fit", stored)
     if kind == "inference":
         measured = _ranges_as_text({name: getattr(stored, name) for name in MEASURED})
         return OpenedFile(path, stored.model, "infer", seed=stored.seed, measured=measured)
     # A point of a scan that failed may have no rates.
-    model = next((model for model in models_of(stored) if not math.isnan(model.j)), current_model)
+    model = next((model for model in stored.models() if not math.isnan(model.j)), current_model)
     return OpenedFile(path, model, "saved", stored)

@@ -12,7 +12,7 @@ from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.window import Window
 
 if TYPE_CHECKING:
-    from vesmat.fitting.findings import Fit
+    from vesmat.fitting.answer import Fit
 
 
 class ViewSwitcher:

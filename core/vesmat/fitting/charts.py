@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from vesmat.analyses.trace.charts import IMMATURE, MATURE
-from vesmat.fitting.findings import Fit, GroupFit
+from vesmat.fitting.findings import Findings, GroupFit
 from vesmat.reporting import maps
-from vesmat.reporting.charts import Band, Chart, Colour, Dots, Layer, Line, Page, Scale, fitted
+from vesmat.reporting.charts import IMMATURE, MATURE, Band, Chart, Colour, Dots, Layer, Line, Page, Scale, fitted
 
 _BAND = "95 % of fitted films"
 _MOST_GROUPS = 6
@@ -80,7 +79,7 @@ def group_charts(fit: GroupFit, unit: str | None) -> list[Chart]:
     return charts
 
 
-def _intervals_chart(fit: Fit) -> Chart:
+def _intervals_chart(fit: Findings) -> Chart:
     """The interval of η for each group. This is drawn for a fit read from CSV, which keeps no curves."""
     layers: list[Layer] = []
     for position, group in enumerate(fit):
@@ -93,7 +92,7 @@ def _intervals_chart(fit: Fit) -> Chart:
     return Chart(Scale("group", -0.5, len(fit) - 0.5, names=names), maps.ETA, layers)
 
 
-def fit_page(fit: Fit) -> Page:
+def fit_page(fit: Findings) -> Page:
     """A row of charts for each group, or three groups to a row if each has one chart."""
     rows = [group_charts(group, fit.time_unit) for group in fit.fits[:_MOST_GROUPS]]
     charts = [chart for row in rows for chart in row]

@@ -1,6 +1,6 @@
-"""The result of a fit, as a user gets it.
+"""The findings of a fit, as data.
 
-A `Fit` holds a `GroupFit` for each group of compartments, and a `Difference` for each comparison between groups. Every
+They are a `GroupFit` for each group of compartments, and a `Difference` for each comparison between groups. Every
 fitted number is an `Estimate`, which carries its interval.
 """
 
@@ -12,8 +12,7 @@ from typing import Any
 from vesmat.errors import InputError, unknown
 from vesmat.model import Model
 from vesmat.reporting.numbers import UNDECIDED
-from vesmat.reporting.report import Answer
-from vesmat.version import FORMAT_VERSION, __version__
+from vesmat.version import __version__
 
 QUANTITIES = ("eta", "tau", "j", "km", "k", "size", "ratio")
 FEWEST_FOR_A_VERDICT = 10
@@ -102,9 +101,7 @@ class Difference:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Fit(Answer):
-    """A fit for each group. `fit[0]` and `fit["wild type"]` each give one."""
-
+class Findings:
     fits: list[GroupFit]
     differences: list[Difference] = field(default_factory=list)
     source: str = ""
@@ -150,39 +147,3 @@ class Fit(Answer):
         if model is None:
             raise InputError("the fit found no model: see its notes with `vesmat show`.")
         return model
-
-    def rows(self) -> Iterator[dict[str, Any]]:
-        """A row for each group. The parameters are those of its best model, so that a row can go to `batch`."""
-        unfitted = {name: Estimate(low=math.nan, high=math.nan) for fit in self.fits for name in fit.traits}
-        for fit in self.fits:
-            traits = unfitted | fit.traits
-            estimates: dict[str, Estimate] = {name: getattr(fit, name) for name in QUANTITIES} | traits
-            parameters = fit.model.to_dict() if fit.model else dict.fromkeys((self.model or Model()).to_dict())
-            parameters.pop("time_unit", None)  # The fit's own comes below.
-            intervals = {}
-            for name, estimate in estimates.items():
-                intervals[f"{name}_low"] = estimate.low
-                intervals[f"{name}_high"] = estimate.high
-            yield {
-                "group": fit.group,
-                "adequate": fit.adequate,
-                "verdict": fit.verdict,
-                "finished": fit.finished,
-                "settled": fit.settled,
-                "eta": fit.eta.value,
-                "tau": fit.tau.value,
-                **parameters,
-                **{f"{name}_median": estimate.value for name, estimate in traits.items()},
-                **intervals,
-                "prior_only": " ".join(name for name, estimate in estimates.items() if estimate.prior_only),
-                "favoured_fusion": fit.fusion,
-                "homotypic_probability": fit.homotypic_probability,
-                "behaviour": fit.behaviour,
-                "p_value": fit.p_value,
-                **{f"read_{name}": value for name, value in vars(fit.read).items() if name != "left_out"},
-                "time_unit": self.time_unit,
-                "notes": " | ".join(fit.notes),
-                "seed": self.seed,
-                "format_version": FORMAT_VERSION,
-                "version": self.version,
-            }

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from vesmat.analyses.infer.inference import SOLVED_FOR
+from vesmat.analyses.infer.measured import SOLVED_FOR
 from vesmat.errors import InputError, Message
+from vesmat.fitting.answer import Fit
 from vesmat.fitting.estimates import Samples, credible_interval
 from vesmat.fitting.film import (
     CHANNEL_A,
@@ -23,7 +24,7 @@ from vesmat.fitting.film import (
     track_starts,
 )
 from vesmat.fitting.films import FEWEST_FRAMES
-from vesmat.fitting.findings import QUANTITIES, Difference, Estimate, Fit, GroupFit
+from vesmat.fitting.findings import QUANTITIES, Difference, Estimate, GroupFit
 from vesmat.fitting.group_fit import FEWEST_COMPARTMENTS, FittedGroup, GroupFitter
 from vesmat.fitting.habits import detect_scaling
 from vesmat.fitting.inputs import KnownHabits

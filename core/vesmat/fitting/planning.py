@@ -1,4 +1,4 @@
-"""Planning an experiment: what a fit would say about a known model, for each number of tracks and frame interval.
+"""`plan`: what a fit would say about a known model, for each number of tracks and frame interval.
 
 Fitting hundreds of trial films would take an hour. But a fit's simulations teach it about every film that is like the
 measured one. So one search is run, on the mean statistics of the trial films, and its likelihood then says how far each
@@ -6,10 +6,11 @@ trial film would move the estimate. The search goes from one design to the next,
 prior.
 """
 
+import itertools
 import math
 import statistics
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,17 +22,29 @@ from vesmat.fitting import rounds
 from vesmat.fitting.film import Film, Group
 from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT
 from vesmat.fitting.fitter import prepared
-from vesmat.fitting.inputs import Filming, KnownHabits
+from vesmat.fitting.inputs import FILMING, Filming, KnownHabits
 from vesmat.fitting.observation import MOST_COMPARTMENTS, TrackObservationModel
 from vesmat.fitting.prior import LOG_ODDS, matrix
 from vesmat.fitting.search import Search
-from vesmat.fitting.synthetic import record, scaled
+from vesmat.fitting.synthetic import filming_among, imaging_in_words, in_unit_of_interval, record, scaled
 from vesmat.fitting.traits import SPREADS, TRAITS, Cell
-from vesmat.model import Model, law_name
-from vesmat.reporting.report import Answer
+from vesmat.io import records
+from vesmat.io.csv_out import PINNED_PREFIX
+from vesmat.io.records import Record
+from vesmat.model import Model, held_pair, in_unit_of, law_name, with_changes
+from vesmat.model.fields import unwrapped
+from vesmat.model.parameters import STEADY
+from vesmat.reporting import report
+from vesmat.reporting.answer import Answer
+from vesmat.reporting.charts import SERIES_COLOURS, Chart, Dots, Layer, Line, Page, Scale, fitted
+from vesmat.reporting.differences import differences_in_words, held_remark
+from vesmat.reporting.drawing import Drawing
+from vesmat.reporting.numbers import model_line, number, with_time_unit
+from vesmat.reporting.report import Columns, Report
 from vesmat.solvers.choice import evaluate
 from vesmat.solvers.effort import Purpose, effort_for
 from vesmat.solvers.gillespie.rng import derived_key
+from vesmat.solvers.options import model_or_default, parse_sampling
 from vesmat.solvers.result import Result
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress, Settings
@@ -39,6 +52,9 @@ from vesmat.version import VERSIONS
 
 TRIAL_FILMS = 100
 _SAMPLES = 1600
+# A design is recommended if its chance is at least this.
+_GOOD_CHANCE = 0.8
+_CHANCES = {"verdict_chance": "firm, right verdict", "difference_chance": "told from pinned"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +75,8 @@ class Design:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan(Answer):
+    kind = "plan"
+
     designs: list[Design]
     model: Model
     eta: float
@@ -70,10 +88,129 @@ class Plan(Answer):
 
     def rows(self) -> Iterator[dict[str, Any]]:
         shared = {"eta": self.eta, "pinned_eta": self.pinned_eta, **self.model.to_dict(), **self.settings}
-        return (vars(design) | shared | {"seed": self.seed} | VERSIONS for design in self.designs)
+        shared |= {"seed": self.seed, **VERSIONS, "held": " ".join(held_pair(self.model))}
+        if self.pinned:
+            shared |= {PINNED_PREFIX + name: value for name, value in self.pinned.to_dict().items()}
+        return (vars(design) | shared for design in self.designs)
 
     def to_pandas(self) -> Any:
         return require("pandas", "pandas", "to_pandas()").DataFrame(self.rows())
+
+    def body(self) -> dict[str, Any]:
+        return vars(self) | {"held": held_pair(self.model)}
+
+    @classmethod
+    def read(cls, record: Record) -> "Plan":
+        return Plan(
+            designs=[_design(design) for design in record["designs"]],
+            model=records.model_from_record(record["model"], record["held"]),
+            pinned=records.model_from_record(record["pinned"], record["held"]) if record["pinned"] else None,
+            eta=records.number(record["eta"]),
+            pinned_eta=records.number(record["pinned_eta"]),
+            settings=record["settings"],
+            seed=records.field_value("seed", record["seed"]),
+        )
+
+    @classmethod
+    def read_rows(cls, rows: Sequence[Record]) -> "Plan":
+        """The CSV files of 0.4.0 have the pinned model's η, but not its parameters."""
+        first = rows[0]
+        pinned = {name.removeprefix(PINNED_PREFIX): first[name] for name in first if name.startswith(PINNED_PREFIX)}
+        stored = [name for name in FILMING if name in first and name not in ("tracks", "interval")]
+        settings = {name: FILMING[name].parse(first[name]) for name in stored}
+        settings["simple"] = records.label(first["simple"]).lower() == "true"
+        models = {"model": first, "held": first.get("held", "").split() or STEADY, "pinned": "km" in pinned and pinned}
+        return cls.read({**first, "designs": rows, "settings": settings} | models)
+
+    def pinned_model(self) -> Model | None:
+        return self.pinned
+
+    def method_sentences(self) -> list[str]:
+        return [
+            "The precision of each design was predicted from the likelihood that a fit learns, for simulated films."
+        ]
+
+    def describe(self, most_rows: int) -> Report:
+        chances = _chances(self)
+        rows = [["tracks", "interval", "frames", "width of η's interval", *map(_CHANCES.__getitem__, chances)]]
+        for design in self.designs:
+            row = [
+                f"{design.tracks:,}",
+                _interval(self, design.interval),
+                number(design.frames, 3),
+                number(design.eta_width, 2),
+            ]
+            rows.append(row + [_percent(getattr(design, name)) for name in chances])
+        truth = f"η = {number(self.eta, 3)}" + f", and {number(self.pinned_eta, 3)} for the pinned model" * (
+            len(chances) > 1
+        )
+        fit = "takes the traits as known" if self.settings["simple"] else "must find the traits"
+        method = (
+            f"{truth}. Each row is from {TRIAL_FILMS} trial films, with {imaging_in_words(self.settings)}, "
+            f"and a fit that {fit}. Widths are good to about a quarter, and chances to 15 points. Seed {self.seed}."
+        )
+        table = Columns(rows, ("blue", "blue", "muted", "ink", "ink", "ink")[: len(rows[0])])
+        differences = _differences(self)
+        numbers: list[report.Block] = [table, *map(report.Line, differences)]
+        return Report(
+            _headline(self),
+            numbers,
+            method=[model_line(self.model), method],
+            with_data=" ".join([*differences, method]),
+        )
+
+    def draw(self, drawing: Drawing) -> Page:
+        widths = fitted("width of η's interval", [design.eta_width for design in self.designs])
+        charts = [_chart(self, name, Scale(f"chance: {_CHANCES[name]}", 0, 1.05)) for name in reversed(_chances(self))]
+        return Page([_chart(self, "eta_width", widths), *charts], 3)
+
+
+def _design(record: Record) -> Design:
+    values = {field.name: records.number(record[field.name]) for field in fields(Design)}
+    return Design(**values | {"tracks": int(values["tracks"])})  # type: ignore[arg-type]
+
+
+def _differences(plan: Plan) -> list[str]:
+    if plan.pinned is None:
+        return []
+    return [f"{differences_in_words(plan.pinned, plan.model)} {held_remark(plan.pinned, plan.model)}".strip()]
+
+
+def _chances(plan: Plan) -> list[str]:
+    return list(_CHANCES)[: 1 if math.isnan(plan.pinned_eta) else 2]
+
+
+def _interval(plan: Plan, interval: float) -> str:
+    return with_time_unit(number(interval), plan.model)
+
+
+def _percent(chance: float) -> str:
+    if math.isnan(chance):
+        return "unfinished"
+    return "over 95 %" if chance > 0.95 else "under 5 %" if chance < 0.05 else f"{5 * round(20 * chance)} %"
+
+
+def _headline(plan: Plan) -> str:
+    *_, name = _chances(plan)
+    aim = "a firm, right verdict" if name == "verdict_chance" else "telling the two models apart by η"
+    for design in plan.designs:
+        if (chance := getattr(design, name)) >= _GOOD_CHANCE:
+            filming = f"{design.tracks:,} tracks, with a frame every {_interval(plan, design.interval)}"
+            return f"{filming}, are enough: the chance of {aim} is {_percent(chance)}."
+    if math.isnan(getattr(plan.designs[-1], name)):
+        return "Unfinished: no design has yet proved to be enough."
+    return f"None of these designs has a chance of {100 * _GOOD_CHANCE:.0f} % of {aim}: try more tracks."
+
+
+def _chart(plan: Plan, name: str, y: Scale) -> Chart:
+    layers: list[Layer] = []
+    intervals = sorted({design.interval for design in plan.designs if design.interval > 0})
+    for interval, colour in zip(intervals, itertools.cycle(SERIES_COLOURS)):
+        points = [(design.tracks, getattr(design, name)) for design in plan.designs if design.interval == interval]
+        tracks, values = zip(*points, strict=True)
+        label = f"every {_interval(plan, interval)}"
+        layers += [Line(tracks, values, label, colour), Dots(tracks, values, f"_{label}", colour)]
+    return Chart(fitted("tracks", [design.tracks for design in plan.designs], log=True), y, layers)
 
 
 class _Trials(NamedTuple):
@@ -121,7 +258,7 @@ def _trial_fits(
     )
     cell = Cell.parse(unknown, None, simple, None)
     search = None
-    for number, filming in enumerate(designs):
+    for index, filming in enumerate(designs):
         recorded = record(model, filming, TRIAL_FILMS, seed, control)
         films = [_as_fitted(film, filming.scaled) for film in recorded]
         # Dense films are thinned, and a few by another stride than the rest. Those could not share one search.
@@ -133,7 +270,7 @@ def _trial_fits(
         else:
             start = Search.start(cell, observation, None, derived_key(np.uint64(seed), "plan"), control)
             budgets = rounds.FIRST_DESIGN_ROUNDS
-        *_, search = start, *start.rounds(budgets, lambda share, done=number: progress((done + share) / len(designs)))  # type: ignore[misc]
+        *_, search = start, *start.rounds(budgets, lambda share, done=index: progress((done + share) / len(designs)))  # type: ignore[misc]
         if search.likelihood is None or search.likelihood is start.likelihood:
             raise OutOfRange(Message("a fit could not describe films of this model: give a shorter {interval}."))
         assert isinstance(search.observation, _MeanFilm)
@@ -188,13 +325,13 @@ def plan_experiment(
             **comparison,
         )
 
-    def report(model_number: int, share: float) -> None:
+    def report_progress(model_number: int, share: float) -> None:
         if progress:
             progress(int(100 * (model_number + share)), 100 * len(truths))
 
     control.watch.known = plan_so_far
     etas = []
-    for index, trials in enumerate(_trial_fits(own.model, designs, simple, seed, control, partial(report, 0))):
+    for index, trials in enumerate(_trial_fits(own.model, designs, simple, seed, control, partial(report_progress, 0))):
         etas.append(trials.etas)
         low, high = np.quantile(trials.etas, [0.025, 0.975], axis=1)
         rows[index] = Design(
@@ -208,8 +345,40 @@ def plan_experiment(
         # Without a given interval, the pinned model is filmed at the one that suits the first.
         designs = [replace(filming, interval=row.interval) for filming, row in zip(designs, rows, strict=True)]
         for index, trials in enumerate(
-            _trial_fits(other.model, designs, simple, seed + 1, control, partial(report, 1))
+            _trial_fits(other.model, designs, simple, seed + 1, control, partial(report_progress, 1))
         ):
             chance = _chance_of_excluding(etas[index] - trials.etas, 0, own.eta - other.eta)
             rows[index] = replace(rows[index], difference_chance=chance)
     return plan_so_far()
+
+
+def _listed(values: Any) -> list[Any]:
+    """The values in "10,40" or a sequence. A single value is a list of one."""
+    values = values.split(",") if isinstance(values, str) else unwrapped(values)
+    return list(values) if isinstance(values, Iterable) else [values]
+
+
+def plan(
+    model: Model | None = None,
+    *,
+    tracks: Any = (10, 40, 160),
+    interval: Any = None,
+    pinned: Model | str | None = None,
+    simple: bool = False,
+    **options: Any,
+) -> Plan:
+    """For each of `tracks` and each `interval`: how wide a fit's interval of η would be, and how sure its verdict.
+
+    With `pinned`, also the chance of telling the two models apart by η. It is a Model, or changes to `model` such as
+    "k=0.3". `simple` plans for a fit that is told the model's traits. `options` is as for `film`.
+    """
+    filming = filming_among(options)
+    seed, control, progress = parse_sampling(options)
+    intervals = _listed(interval)
+    if isinstance(pinned, str):
+        pinned = with_changes(model_or_default(model), pinned)
+    model = in_unit_of_interval(model_or_default(model), *intervals)
+    models = [model] if pinned is None else [model, in_unit_of(model_or_default(pinned), model)]
+    unit = model.time_unit
+    designs = {Filming.parse(unit, tracks=n, interval=each, **filming) for n in _listed(tracks) for each in intervals}
+    return plan_experiment(models, list(designs), bool(simple), seed, control, progress)

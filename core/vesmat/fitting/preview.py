@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from vesmat.fitting.answer import Fit
 from vesmat.fitting.film import TOO_FEW_FRAMES, Film, Group, Measurements, kaplan_meier, mean_lifetime
 from vesmat.fitting.films import FEWEST_FRAMES
-from vesmat.fitting.findings import Fit, GroupFit, Read
+from vesmat.fitting.findings import GroupFit, Read
 
 _TRACKS_SHOWN = 4
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, Difference, Estimate, Fit, GroupFit
+from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, Difference, Estimate, Findings, GroupFit
 from vesmat.fitting.traits import TRAITS
 from vesmat.model.laws import FUSION_LAWS
 from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, counted, number, plural_unit
@@ -123,7 +123,7 @@ def traits_in_words(fit: GroupFit) -> str:
     return f"The film shows that {'; '.join(phrases)}." if phrases else ""
 
 
-def columns_in_words(fit: Fit) -> str:
+def columns_in_words(fit: Findings) -> str:
     """Which column of the file was taken for what, and the unit of time."""
     times = f"Times are in {plural_unit(fit.time_unit)}." if fit.time_unit else "Times are in the file's unit."
     if not fit.columns:
@@ -138,7 +138,7 @@ def _assumed_value(value: list[float] | str | float) -> str:
     return str(value) if isinstance(value, str) or value == math.inf else number(value)
 
 
-def assumed_in_words(fit: Fit) -> str:
+def assumed_in_words(fit: Findings) -> str:
     """What was given and not fitted, and the seed."""
     seed = f"Seed {fit.seed}."
     if not fit.assumed:
@@ -160,7 +160,7 @@ def read_in_words(fit: GroupFit) -> str:
     return text
 
 
-def law_in_words(group: GroupFit, fit: Fit) -> str:
+def law_in_words(group: GroupFit, fit: Findings) -> str:
     """The fusion law, how sure it is, and the class of behaviour."""
     if group.fusion == UNDECIDED:
         return f"Either fusion law fits; class: {group.behaviour}."
@@ -204,7 +204,7 @@ def verdict_in_words(fit: GroupFit) -> str:
     return f"{fit.verdict.capitalize()}: most membrane leaves {route}."
 
 
-def _outcome_in_words(group: GroupFit, fit: Fit) -> str:
+def _outcome_in_words(group: GroupFit, fit: Findings) -> str:
     if not group.finished:
         return "The fit was stopped before its end, and was not checked."
     if group.adequate is None:
@@ -214,7 +214,7 @@ def _outcome_in_words(group: GroupFit, fit: Fit) -> str:
     return check + (law_in_words(group, fit) if group.adequate and group.settled else verdict_in_words(group))
 
 
-def methods_in_words(fit: Fit) -> list[str]:
+def methods_in_words(fit: Findings) -> list[str]:
     """The sentences of a methods paragraph. They claim only the steps that were really taken."""
     named = [(f"{group.group}: " * bool(group.group), group) for group in fit]
     data = f"The data were {'; '.join(name + read_in_words(group) for name, group in named)}."
@@ -240,7 +240,7 @@ def methods_in_words(fit: Fit) -> list[str]:
     return [*sentences, assumed_in_words(fit)]
 
 
-def so_far_in_words(fit: Fit) -> str:
+def so_far_in_words(fit: Findings) -> str:
     """The η of the group that is being fitted, or nothing if it has none yet."""
     group = next(group for group in fit if not group.finished)
     name = f"{group.group}: " * (len(fit) > 1)
@@ -278,7 +278,7 @@ def difference_in_words(difference: Difference) -> str:
     return f"{text} No rate{' or trait' * bool(difference.traits)} has clearly changed." if known_rates else text
 
 
-def means_in_words(fit: Fit) -> str:
+def means_in_words(fit: Findings) -> str:
     """The quotient of each group's measured mean over the first's, beside that of τ."""
     first, *others = fit
     fitted = {each.group: each.quotients["tau"] for each in fit.differences if each.reference == first.group}
@@ -302,7 +302,7 @@ def difference_rows(difference: Difference, unit: str | None) -> list[tuple[str,
     return rows + [(symbol_of(name), _with_interval(change), "") for name, change in difference.traits.items()]
 
 
-def preview_rows(fit: Fit) -> list[tuple[str, str]]:
+def preview_rows(fit: Findings) -> list[tuple[str, str]]:
     return [
         (group.group or "", f"{read_in_words(group)}; mean lifetime {measured_mean(group, fit.time_unit)}")
         for group in fit

@@ -1,26 +1,39 @@
-"""Synthetic films of a known model, from the simulator that the fit uses."""
+"""`film`: synthetic films of a known model, from the simulator that the fit uses."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from vesmat.errors import Message, OutOfRange, require
+from vesmat.errors import InputError, Message, OutOfRange, quoted, require
 from vesmat.fitting import habits
 from vesmat.fitting.calibration import Trial
+from vesmat.fitting.charts import tracks_chart
 from vesmat.fitting.film import Film, frame_ages, track_starts
 from vesmat.fitting.films import FEWEST_FRAMES
 from vesmat.fitting.films.tracks import MOST_TRIES
 from vesmat.fitting.imaging import Microscope
-from vesmat.fitting.inputs import Filming
-from vesmat.model import Model, laws_of
+from vesmat.fitting.inputs import FILMING, INTERVAL, Filming
+from vesmat.fitting.preview import curves_of
+from vesmat.io import records
+from vesmat.io.records import Record
+from vesmat.io.saving import save
+from vesmat.io.text import PathLike
+from vesmat.model import Model, held_pair, laws_of
 from vesmat.model.fields import to_digits
-from vesmat.reporting.report import Answer
+from vesmat.model.units import parse_quantity
+from vesmat.reporting.answer import Answer
+from vesmat.reporting.charts import Page
+from vesmat.reporting.drawing import Drawing
+from vesmat.reporting.methods import METHODS_IN_FULL
+from vesmat.reporting.numbers import counted, exactly, model_line, number, with_time_unit
+from vesmat.reporting.report import Report
 from vesmat.solvers.gillespie.dispatch import run_alone
 from vesmat.solvers.gillespie.orders import Order, RunSpec, Work
 from vesmat.solvers.gillespie.rng import derived_key, stream_key
+from vesmat.solvers.options import Sampling, model_or_default, parse_sampling
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.soundness import require_sound
 
@@ -45,6 +58,8 @@ _FLOOR_SHARE = 0.5
 class SyntheticFilm(Answer):
     """The tracks of simulated compartments. Brightness is in sites, unless the tracks are scaled."""
 
+    kind = "film"
+
     model: Model
     """That of the median compartment."""
     settings: dict[str, Any]
@@ -58,6 +73,46 @@ class SyntheticFilm(Answer):
 
     def to_pandas(self) -> Any:
         return require("pandas", "pandas", "to_pandas()").DataFrame(self.spots)
+
+    def body(self) -> dict[str, Any]:
+        return vars(self) | {"held": held_pair(self.model)}
+
+    @classmethod
+    def read(cls, record: Record) -> "SyntheticFilm":
+        model = records.model_from_record(record["model"], record["held"])
+        return SyntheticFilm(model, record["settings"], record["seed"], record["spots"])
+
+    @classmethod
+    def read_rows(cls, rows: Sequence[Record]) -> NoReturn:
+        raise ValueError("it holds measurements, for vesmat fit")
+
+    def method_sentences(self) -> list[str]:
+        return [f"Tracks came from {METHODS_IN_FULL['ssa']}, with simulated imaging."]
+
+    def describe(self, most_rows: int) -> Report:
+        tracks = self.settings["tracks"]
+        interval = with_time_unit(number(self.settings["interval"]), self.model)
+        frames = len(self.spots["track"]) / tracks
+        summary = f"Simulated {counted(tracks, 'track')} of {frames:.0f} frames on average"
+        headline = f"{summary}, {interval} apart; seed {self.seed}."
+        return Report(
+            headline,
+            method=[model_line(self.model), f"Imaging: {imaging_in_words(self.settings)}."],
+            with_data=headline,
+        )
+
+    def draw(self, drawing: Drawing) -> Page:
+        interval = self.settings["interval"]
+        _, lengths = np.unique(self.spots["track"], return_counts=True)
+        tracks = Film(lengths * interval, lengths < 0, interval, np.array([self.spots["a"], self.spots["b"]]))
+        return Page([tracks_chart(curves_of(tracks)["tracks"], self.model.time_unit, "")])
+
+
+def imaging_in_words(settings: Record) -> str:
+    """The noise, and whatever else is not at its default."""
+    named = ["noise", *(name for name, field in FILMING.items() if settings.get(name) not in (None, 0, field.default))]
+    values = {name: "yes" if settings[name] is True else exactly(settings[name]) for name in named}
+    return ", ".join(f"{name} {value}" for name, value in values.items() if name not in ("tracks", "interval"))
 
 
 def _typical_life(model: Model, key: np.uint64) -> Work[tuple[float, float]]:
@@ -163,3 +218,43 @@ def synthetic_film(model: Model, filming: Filming, seed: int, control: Control) 
     time = list(columns)[1]
     columns[time] = [to_digits(value, 12) for value in columns[time]]
     return SyntheticFilm(model, vars(filming) | {"interval": film.interval}, seed, columns)
+
+
+def in_unit_of_interval(model: Model, *intervals: Any) -> Model:
+    """The model with its rates per the unit of the first interval that has one."""
+    for interval in intervals:
+        if isinstance(interval, str) and (unit := parse_quantity(INTERVAL, interval, is_rate=False)[1]):
+            if not model.time_unit:
+                raise InputError(
+                    f"interval = {quoted(interval)} has a unit, but the rates have none: give them one too, as in "
+                    "km = 3/min."
+                )
+            return model.replace(time_unit=unit)
+    return model
+
+
+def filming_among(options: dict[str, Any]) -> dict[str, Any]:
+    """Take out of `options` those that are not the library's shared ones."""
+    return {name: options.pop(name) for name in list(options) if name not in Sampling.__annotations__}
+
+
+def film(
+    model: Model | None = None,
+    *,
+    out: PathLike | None = None,
+    force: bool = False,
+    **options: Any,
+) -> SyntheticFilm:
+    """A synthetic film of a model, which `fit` takes as it is or as a CSV file. `out` saves it.
+
+    `options` may have `tracks`, `interval` (such as "2s"), `noise`, `spread_j` and `spread_speed`, and the habits of
+    imaging: `follows_b` (frames), `threshold`, `bleed`, `bleaching`, `scaled`, `smoothed` and `shortest`.
+    """
+    filming = filming_among(options)
+    seed, control, _ = parse_sampling(options)
+    model = in_unit_of_interval(model_or_default(model), filming.get("interval"))
+    checked = Filming.parse(model.time_unit, **filming)
+    made = synthetic_film(model, checked, seed, control)
+    if out is not None:
+        save(made, out, force=force)
+    return made

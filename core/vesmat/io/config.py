@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from vesmat.errors import InputError, quoted
-from vesmat.fitting.findings import QUANTITIES, Fit
+from vesmat.fitting.answer import Fit
+from vesmat.fitting.findings import QUANTITIES
 from vesmat.io.cells import LAW_FIELDS, NumberStyle, law_text
 from vesmat.io.sheets import LARGEST_TABLE, NoHeader
 from vesmat.io.text import PathLike, decode, name_of, read_bytes
@@ -86,7 +87,6 @@ def _model_of_answer(path: PathLike, data: bytes, group: str | None, base: Model
     from vesmat.analyses.scan.batch import read_batch
     from vesmat.io.exports import read_stamp
     from vesmat.io.loading import load_bytes
-    from vesmat.kinds import models_of
 
     source = name_of(path)
     if stamp := read_stamp(data, source):
@@ -98,7 +98,7 @@ def _model_of_answer(path: PathLike, data: bytes, group: str | None, base: Model
     else:
         if isinstance(answer, Fit):
             return _fitted_model(answer, source, group)
-        models = models_of(answer)
+        models = answer.models()
     if len(models) != 1 or group is not None:
         problem = counted(len(models), "model") if group is None else f"no group {quoted(group)}, since it is no fit"
         raise InputError(f"{source} holds {problem}: give a file with one model, such as `vesmat run --out` saves.")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import IO, TYPE_CHECKING, Any
 
-from vesmat.analyses.trace.paths import SERIES
+from vesmat.analyses.trace.settings import SERIES
 
 if TYPE_CHECKING:
     import numpy as np

@@ -3,10 +3,9 @@
 import dataclasses
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from vesmat.kinds import kind_of, name_of_kind
 from vesmat.model import Model
 from vesmat.model.units import Span
 from vesmat.version import VERSIONS
@@ -40,23 +39,9 @@ def plain(value: Any, name: str = "") -> Any:
 
 def to_document(answer: Any, without: tuple[str, ...] = ()) -> dict[str, Any]:
     """What the JSON file of an answer holds, less the keys in `without`."""
-    body = {key: value for key, value in kind_of(answer).body(answer).items() if key not in without}
-    if comparison := getattr(answer, "comparison", None):
-        from vesmat.analyses.cargo.report import comparison_body
-
-        body["comparison"] = comparison_body(comparison)
-    return plain(VERSIONS | {"kind": name_of_kind(answer)} | body)
+    body = {key: value for key, value in answer.body().items() if key not in without}
+    return plain(VERSIONS | {"kind": answer.kind} | body)
 
 
 def to_json(answer: Any) -> str:
     return json.dumps(to_document(answer), allow_nan=False) + "\n"
-
-
-def rows_of(answer: Any) -> Iterable[Mapping[str, Any]]:
-    """What its CSV file holds."""
-    rows = kind_of(answer).rows(answer)
-    if comparison := getattr(answer, "comparison", None):
-        from vesmat.analyses.cargo.report import comparison_columns
-
-        return [{**row, **comparison_columns(comparison)} for row in rows]
-    return rows

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from vesmat.analyses.trace.paths import SERIES, Trace
 from vesmat.errors import InputError
 from vesmat.io.cells import NumberStyle, is_gap, law_text
 from vesmat.io.csv_out import unescape_formula
@@ -16,6 +15,7 @@ from vesmat.io.text import decode
 from vesmat.model import Model
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES
+from vesmat.reporting.answer import Answer
 from vesmat.solvers.settings import SETTINGS
 from vesmat.version import VERSIONS, check_format
 
@@ -46,24 +46,19 @@ class Stamp:
 
 
 @dataclass(frozen=True)
-class Export:
+class Export(Answer):
     """A Page of charts, or a Trace of one run, together with its stamp. In CSV, the stamp is on every row."""
+
+    kind = "figure"
 
     data: Any
     stamp: Stamp
 
-    def _points(self) -> Iterator[dict[str, Any]]:
-        if not isinstance(self.data, Trace):
-            yield from self.data.rows()
-            return
-        for i, t in enumerate(self.data.t.tolist()):
-            yield {"run": 0, "t": t} | {name: int(self.data.mean[name][i]) for name in SERIES}
-
     def rows(self) -> Iterator[dict[str, Any]]:
         columns = self.stamp.columns()
-        return (point | columns for point in self._points())
+        return (point | columns for point in self.data.rows())
 
-    def contents(self) -> dict[str, Any]:
+    def body(self) -> dict[str, Any]:
         return self.data.contents() | {"stamp": self.stamp.columns()}
 
 

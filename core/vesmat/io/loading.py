@@ -1,12 +1,11 @@
 """Opening a file that vesmat saved: telling its format and what it holds, and handing its records to `records`."""
 
-import dataclasses
 import json
 import re
 from typing import Any
 
+from vesmat import answer_class
 from vesmat.analyses.scan.batch_columns import NEWER_PARAMETERS, RESULT_COLUMNS, is_answer_column, is_newer_parameter
-from vesmat.analyses.scan.report import table_from_rows
 from vesmat.analyses.scan.table import maturation_column
 from vesmat.errors import InputError
 from vesmat.io import journal, netcdf, records
@@ -16,7 +15,6 @@ from vesmat.io.exports import stamp_in
 from vesmat.io.records import Record
 from vesmat.io.sheets import LARGEST_TABLE, Sheet, read_sheet
 from vesmat.io.text import PathLike, decode, name_of, read_bytes
-from vesmat.kinds import KINDS, kind_named, kind_of
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS
 from vesmat.solvers.result import ADDED_IN_FORMAT_4, Result, warn_of_old_simulations
@@ -26,6 +24,16 @@ from vesmat.version import check_format, has_written_laws
 # The maturation law and the constants are not among these, since their columns differ from table to table.
 _TABLE_COLUMNS = {*PARAMETERS, *RESULT_COLUMNS, "ratio_se", "tol"} - {"maturation", "phi_commit"}
 _OWN_COLUMNS = {*_TABLE_COLUMNS, *TRACE_COLUMNS}
+
+# A table of one of these kinds is known by a column that no other has.
+_KIND_OF_COLUMN = {
+    "favoured_fusion": "fit",
+    "eta_width": "plan",
+    "stay_ratio": "cargo",
+    "d_log_tau": "sensitivity",
+    "critical_km": "theory",
+    "matters_most": "inference",
+}
 
 # These columns hold words or lists, which must not be read as numbers with decimal commas.
 _FREE_TEXT = {
@@ -53,7 +61,7 @@ _JSON_PADDING = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 def _from_document(document: Record) -> Any:
     """JSON and NetCDF are both read into a document."""
     check_format(document["format_version"])
-    answer = kind_named(document["kind"]).read(document)
+    answer = answer_class(document["kind"]).read(document)
     # Format 3 stored only the changes of a comparison, from which it cannot be put together again.
     if sides := document.get("comparison", {}).get("sides"):
         return _with_comparison(answer, sides, document["comparison"]["seed"])
@@ -61,9 +69,9 @@ def _from_document(document: Record) -> Any:
 
 
 def _with_comparison(answer: Any, sides: list[Record], seed: int | None = None) -> Any:
-    from vesmat.analyses.cargo.report import read_comparison
+    from vesmat.analyses.comparison import read_comparison
 
-    return dataclasses.replace(answer, comparison=read_comparison(sides, seed))
+    return read_comparison(sides, seed).attached_to(answer)
 
 
 # CSV and spreadsheets, whose columns show what they hold
@@ -126,7 +134,7 @@ def _kind_by_columns(names: list[str]) -> str | None:
         return "run" if "n_ves" in names else "cargo"
     if "n_ves" in names:
         return None
-    return next((name for name, row in KINDS.items() if row.own_column and row.own_column in names), None)
+    return next((kind for column, kind in _KIND_OF_COLUMN.items() if column in names), None)
 
 
 def _from_sheet(sheet: Sheet) -> Any:
@@ -138,24 +146,28 @@ def _from_sheet(sheet: Sheet) -> Any:
     is_plain_trace = "format_version" not in names
     is_exported_trace = "status" not in names and set(names) >= set(TRACE_COLUMNS)
     if is_plain_trace or is_exported_trace:
-        return kind_named("trace").read_rows(_plain_rows(sheet, names, set(TRACE_COLUMNS)))
+        return answer_class("trace").read_rows(_plain_rows(sheet, names, set(TRACE_COLUMNS)))
     _, first_cells = sheet.rows[0]
     first_row = dict(zip(sheet.header, first_cells, strict=True))
     if stamp_in(first_row):
-        return kind_named("figure").read_rows([first_row])
+        return answer_class("figure").read_rows([first_row])
     for version in {cells[names.index("format_version")] for _, cells in sheet.rows}:
         check_format(version)
 
     if kind := _kind_by_columns(names):
         rows = _plain_rows(sheet, names, set(names) - _FREE_TEXT)
-        answer = kind_named(kind).read_rows(rows)
+        answer = answer_class(kind).read_rows(rows)
         pinned = {name.removeprefix(PINNED_PREFIX): rows[0][name] for name in names if name.startswith(PINNED_PREFIX)}
         return _with_comparison(answer, [pinned, rows[0]]) if "format_version" in pinned else answer
     is_boundary = "tau" not in names and ("ratio_se" in names or "value_se" in names)
     rows, labels = _rows_and_labels(sheet, names, {"value", "value_se"} if is_boundary else set())
     if is_boundary:
-        return kind_named("boundary").read_rows(rows)
-    return table_from_rows(rows, labels) if labels or len(rows) > 1 else kind_named("run").read_rows(rows)
+        return answer_class("boundary").read_rows(rows)
+    return (
+        answer_class("table").read_rows(rows, labels)
+        if labels or len(rows) > 1
+        else answer_class("run").read_rows(rows)
+    )
 
 
 def _header_score(cells: list[Any]) -> int:
@@ -199,7 +211,7 @@ def _parse(data: bytes, source: str) -> Any:
 def load_bytes(data: bytes, source: str) -> Any:
     """`load` for a file that is already read. `source` names it in messages."""
     stored = _parse(data, source)
-    warn_of_old_simulations([point for point in kind_of(stored).points(stored) if isinstance(point, Result)], source)
+    warn_of_old_simulations([point for point in stored.points() if isinstance(point, Result)], source)
     return stored
 
 

@@ -7,10 +7,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from vesmat.analyses.scan.table import Tabular, maturation_column
-from vesmat.analyses.trace.paths import SERIES
+from vesmat.analyses.scan.table import maturation_column
+from vesmat.analyses.trace.settings import SERIES
 from vesmat.errors import require
-from vesmat.io.documents import rows_of, to_document
+from vesmat.io.documents import to_document
+from vesmat.reporting.tabular import Tabular
 from vesmat.solvers.result import Result
 
 if TYPE_CHECKING:
@@ -39,12 +40,12 @@ def _label_variable(label: str, position: int) -> str:
 class _RowsOf(Tabular):
     """The table of an answer that has no grid of its own."""
 
-    def __init__(self, answer: object) -> None:
+    def __init__(self, answer: Any) -> None:
         self.axes = {}
         self._answer = answer
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        return map(dict, rows_of(self._answer))
+        return map(dict, self._answer.rows())
 
 
 def write_netcdf(thing: Any, path: Path) -> None:

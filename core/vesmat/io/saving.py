@@ -2,17 +2,15 @@
 
 from typing import IO, Any
 
-from vesmat.analyses.trace.paths import SERIES, Trace
 from vesmat.errors import InputError, require
 from vesmat.io import csv_out, netcdf
 from vesmat.io.config import to_toml
-from vesmat.io.documents import rows_of, to_json
+from vesmat.io.documents import to_json
 from vesmat.io.output import Output, extension
 from vesmat.io.text import PathLike
-from vesmat.kinds import name_of_kind, page_of
 from vesmat.model import Model
+from vesmat.reporting.answer import Answer
 from vesmat.reporting.drawing import Drawing
-from vesmat.reporting.report import Answer
 
 DATA = (".csv", ".json", ".nc")
 FIGURE_DATA = (".csv", ".json")
@@ -30,20 +28,12 @@ def claim(path: PathLike, allowed: tuple[str, ...], force: bool, resumable: bool
     return Output(path, allowed, force, resumable)
 
 
-def _write_trace_csv(trace: Trace, file: IO[str]) -> None:
-    import numpy as np
-
-    if trace.paths is None:
-        raise InputError("this trace kept only its mean and spread: make it with samples=True, or save it as .json.")
-    states = np.stack([trace.paths[name] for name in SERIES], axis=-1)
-    csv_out.write_states(file, trace.time_unit, 0, trace.t, states)
-
-
 def write_csv(thing: Any, file: IO[str]) -> None:
-    if isinstance(thing, Trace):
-        _write_trace_csv(thing, file)
+    """An answer with millions of rows may have a quicker way of its own."""
+    if hasattr(thing, "write_csv"):
+        thing.write_csv(file)
     else:
-        csv_out.write_rows(file, rows_of(thing))
+        csv_out.write_rows(file, thing.rows())
 
 
 def _write_text(thing: Any, file: IO[str], suffix: str) -> None:
@@ -58,13 +48,12 @@ def _write_text(thing: Any, file: IO[str], suffix: str) -> None:
 
 
 def write(thing: Any, output: Output, drawing: Drawing | None = None) -> None:
-    """Write to an output that is already claimed. `drawing` matters only for a picture."""
+    """Write a model or an answer to a claimed output. `drawing` matters only for a picture."""
     if output.format in PICTURES:
         from vesmat.reporting.picture import write_picture
 
-        style = (drawing or Drawing()).style
         with output.draft() as draft:
-            write_picture(page_of(thing, drawing), draft, output.format, style)
+            write_picture(thing.page(drawing), draft, output.format, (drawing or Drawing()).style)
     elif output.format == ".nc":
         with output.draft() as draft:
             netcdf.write_netcdf(thing, draft)
@@ -76,7 +65,12 @@ def write(thing: Any, output: Output, drawing: Drawing | None = None) -> None:
 def formats_for(thing: Any) -> tuple[str, ...]:
     if isinstance(thing, Model):
         return (".toml", *SBML)
-    return (FIGURE_DATA if name_of_kind(thing) == "figure" else DATA) + PICTURES
+    if not isinstance(thing, Answer):
+        raise InputError(
+            f"cannot save a value of the type {type(thing).__name__}: give a Model, or what a function of vesmat "
+            "returned, and then the path."
+        )
+    return (FIGURE_DATA if thing.kind == "figure" else DATA) + PICTURES
 
 
 def save(

@@ -1,7 +1,7 @@
 """What a chart is made of: two scales, and layers that are drawn in order.
 
 A layer whose label starts with an underscore is left out of the legend, as in matplotlib. The label still names its
-series in exported data. These classes are pickled with a Page, so they keep their module, names and fields.
+series in exported data. NumPy is imported late, so that an answer can be opened without it.
 """
 
 import math
@@ -9,16 +9,18 @@ import re
 import string
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-import numpy as np
-
-from vesmat.reporting.report import Answer
+if TYPE_CHECKING:
+    import numpy as np
 
 Colour = Literal["ink", "muted", "contrast", "orange", "blue", "green", "pink", "yellow", "red"]
 """Each renderer picks its own shade. "contrast" is whatever shows on the map behind."""
 
 SERIES_COLOURS: tuple[Colour, ...] = ("blue", "orange", "green", "pink", "yellow", "red")
+
+IMMATURE: Colour = "orange"
+MATURE: Colour = "blue"
 
 Symbol = Literal["speck", "dot", "ring", "star", "diamond", "beyond", "cursor", "at least"]
 """A "speck" is the smallest mark, "beyond" marks a point that is off the axes, and "at least" marks a lower bound."""
@@ -51,8 +53,10 @@ class Scale:
             return self
         return replace(self, label=f"{self.label} ({self.unit.format(time_unit)})", unit="")
 
-    def fraction(self, values: Any) -> np.ndarray:
+    def fraction(self, values: Any) -> "np.ndarray":
         """How far along the axis values lie, from 0 to 1. It is not finite for what a log axis cannot show."""
+        import numpy as np
+
         with np.errstate(all="ignore"):
             if self.log:
                 low = np.log(self.low)
@@ -61,6 +65,8 @@ class Scale:
 
     def value(self, fraction: Any) -> Any:
         """The inverse of `fraction`."""
+        import numpy as np
+
         if self.log:
             return np.exp(math.log(self.low) + fraction * (math.log(self.high) - math.log(self.low)))
         return self.low + fraction * (self.high - self.low)
@@ -68,6 +74,8 @@ class Scale:
 
 def fitted(label: str, *values: Any, log: bool = False, from_zero: bool = True, whole: bool = False) -> Scale:
     """A scale that shows all finite values, with a little room."""
+    import numpy as np
+
     shown = np.concatenate([np.ravel(np.asarray(part, float)) for part in values])
     shown = shown[np.isfinite(shown)]
     if log:
@@ -116,8 +124,8 @@ class Dots:
 
 @dataclass(frozen=True, eq=False)
 class Bars:
-    edges: np.ndarray
-    heights: np.ndarray
+    edges: "np.ndarray"
+    heights: "np.ndarray"
     label: str = ""
     colour: Colour = "blue"
 
@@ -137,10 +145,10 @@ class Band:
 class Heat:
     """The colours of a map. `values[i, j]` belongs at (x[i], y[j]), and both x and y ascend."""
 
-    x: np.ndarray
-    y: np.ndarray
-    values: np.ndarray
-    kinds: np.ndarray
+    x: "np.ndarray"
+    y: "np.ndarray"
+    values: "np.ndarray"
+    kinds: "np.ndarray"
     """For each point: VALUE, BOUND, PENDING, FAILED or DOUBTFUL."""
     scale: Scale
     dimmed: bool = False
@@ -176,7 +184,7 @@ class Chart:
 
 
 @dataclass(frozen=True, eq=False)
-class Page(Answer):
+class Page:
     """Charts to be set side by side, at most `columns` to a row."""
 
     charts: list[Chart]
@@ -185,10 +193,6 @@ class Page(Answer):
     caption: str = ""
     provenance: dict[str, Any] = field(default_factory=dict)
     """What made it, such as the model and the seed. A picture keeps this in its metadata."""
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of 0.1.0 has no `provenance`."""
-        vars(self).update({"provenance": {}} | state)
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """Everything that is drawn, a point a row."""
@@ -245,6 +249,8 @@ def _name_or_number(scale: Scale, position: float) -> str | float:
 
 def _points(layer: Layer) -> Iterator[_Point]:
     if isinstance(layer, Heat):
+        import numpy as np
+
         for (i, j), kind in np.ndenumerate(layer.kinds):
             value = float(layer.values[i, j]) if kind != PENDING else None
             yield _Point(layer.scale.label, float(layer.x[i]), float(layer.y[j]), value, kind=int(kind))

@@ -27,6 +27,8 @@ class Drawing:
     """Whether a map also has the paper's estimate of η."""
     pinned: Any = None
     """A second Result or Cargo, or a Table over the same axes, to compare with."""
+    bins: int = 60
+    """The most bins that a histogram may have."""
 
     @classmethod
     def parse(cls, estimate: bool = False, pinned: Any = None, **given: Any) -> "Drawing":

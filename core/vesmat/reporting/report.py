@@ -1,10 +1,9 @@
 """An answer in words, as data. The commands, the explorer, `str` and a notebook each draw it in their own way."""
 
 import html
-import importlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 
 class Line(NamedTuple):
@@ -64,29 +63,3 @@ class Report:
 
     def blocks_beside_data(self) -> list[Block]:
         return [Line(self.with_data, "muted")] * bool(self.with_data) + self._warning_lines()
-
-
-def _kinds() -> Any:
-    """The table of the kinds of answer. It is imported by name, since it builds on the subclasses of `Answer`."""
-    return importlib.import_module("vesmat.kinds")
-
-
-class Answer:
-    """The base of all that the library's functions return."""
-
-    __slots__ = ()
-
-    def _blocks(self) -> list[Block]:
-        """A report with no numbers leaves them to a chart. Here there is none, so it shows its details."""
-        report = _kinds().report_of(self)
-        return report.blocks(verbose=not report.numbers)
-
-    def __str__(self) -> str:
-        return "\n".join(block.as_text() for block in self._blocks())
-
-    def _repr_html_(self) -> str:
-        return "".join(block.as_html() for block in self._blocks())
-
-    def plot(self, **drawing: Any) -> Any:
-        """Draw the chart with matplotlib's pyplot, and return the figure. The options are those of `vesmat.save`."""
-        return _kinds().figure_of(self, **drawing)

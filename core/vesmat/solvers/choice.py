@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from vesmat.errors import OutOfRange, VesmatError
 from vesmat.model import Model, has_formulas, may_be_bistable
-from vesmat.reporting.numbers import with_note
 from vesmat.solvers import closed_form
 from vesmat.solvers.bounds import CLEAR_ETA
 from vesmat.solvers.effort import FIRST_LOOK_CAP, Effort
-from vesmat.solvers.result import Result, as_unfinished, failure
+from vesmat.solvers.result import Result, as_unfinished, failure, from_closed_form, with_note
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import MEANS_ONLY, Outputs, Settings, draw_seed
 
@@ -120,7 +119,7 @@ def _improve_on_bound(bound: Result, effort: Effort, control: Control, outputs: 
     """
     model = bound.model
     if closed_form.has_closed_form(model) and not effort.follows_cargo:
-        result = closed_form.solve(model)
+        result = from_closed_form(model)
     else:
         if outputs.partial:
             outputs.partial(bound)
@@ -191,7 +190,7 @@ def answer(model: Model, effort: Effort, control: Control, outputs: Outputs = ME
     the lanes. `evaluate` and `evaluate_together` run it to its end.
     """
     if _takes_closed_form(model, effort):
-        return closed_form.solve(model)
+        return from_closed_form(model)
     check_method(model, effort.method)
     vetting = _vetting(model, effort, control)
     if vetting and (show := outputs.partial):
@@ -217,7 +216,7 @@ def evaluate(model: Model, effort: Effort, control: Control, outputs: Outputs = 
     """The result for one model."""
     # `answer` makes these two checks too. Here they spare a closed form, or a refusal, the wait for numba to load.
     if _takes_closed_form(model, effort):
-        return closed_form.solve(model)
+        return from_closed_form(model)
     check_method(model, effort.method)
     return evaluate_together([answer(model, effort, control, outputs)], control)[0]
 

@@ -1,20 +1,71 @@
-"""What every method returns for one model."""
+"""What every method returns for one model, and its words, which the other answers about one model share."""
 
 import logging
 import math
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-from vesmat.model import Model, count_stable_states
-from vesmat.reporting.report import Answer
-from vesmat.version import FORMAT_VERSION, __version__
+from vesmat.model import Model, count_stable_states, held_pair
+from vesmat.model.parameters import RATES
+from vesmat.reporting.answer import Answer
+from vesmat.reporting.drawing import Drawing
+from vesmat.reporting.numbers import (
+    EXCHANGE,
+    MATURATION,
+    METHODS,
+    SAMPLED,
+    UNDECIDED,
+    Amount,
+    at_least,
+    counted,
+    model_line,
+    number,
+    power_of_ten,
+    rounded_down,
+    with_error,
+    with_time_unit,
+)
+from vesmat.reporting.report import Columns, Report
+from vesmat.solvers import closed_form
+from vesmat.solvers.closed_form import has_closed_form
+from vesmat.version import FORMAT_VERSION, VERSIONS, __version__
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from vesmat.analyses.cargo.stays import Comparison
+    from vesmat.reporting.charts import Page
     from vesmat.solvers.distribution import Distribution
+
+BOUNDED = ("eta", "tau", "log10_tau", "n_ves")
+"""The answers for which a censored result has a lower bound. It has no others."""
+
+# Above this relative error the uncertainty of τ is far from symmetric, so it is given for log₁₀ τ.
+_LARGE_RELATIVE_ERROR = 0.5
+# An η that is this near 1, even three standard errors down, is 1 to six decimals.
+_INVISIBLE_GAP_TO_ONE = 5e-7
+# A lower bound on η is capped, so that it never reads "≥ 1".
+_GREATEST_ETA_BOUND = 1 - 1e-9
+# Each quantity has a symbol and a meaning.
+MAIN_QUANTITIES = {
+    "eta": ("η", "share of the membrane that leaves in vesicles"),
+    "tau": ("τ", "mean time to full maturation"),
+    "tau_typical": ("typical τ", "the same without the rare compartments"),
+}
+_SIZES = {
+    "n_ves": ("⟨N_ves⟩", "vesicles budded in a lifetime"),
+    "n_mat": ("⟨N_mat⟩", "size at maturation, in vesicles"),
+}
+_DETAILS = {
+    "t_mat_sd": ("sd(t_mat)", "spread of the lifetime"),
+    "eta_no_direct": ("η", "without runs that matured before any fusion"),
+    "eta_no_unit": ("η", "without runs that ended at unit size"),
+}
+# The table of another answer has only these of its result. It must lack n_ves, by which a table of runs is known.
+_BRIEF_ANSWERS = (
+    "version", "method", "status", "eta", "eta_se", "tau", "tau_se", "log10_tau", "log10_tau_se", "runs", "seed", "note"
+)  # fmt: skip
 
 
 class Stays(NamedTuple):
@@ -36,6 +87,15 @@ class Result(Answer):
     could move η either way. Fields that end in `_se` are standard errors, which are zero for exact values. An
     "unfinished" result has what was known when the work stopped: estimates with their errors, bounds, or nothing.
     """
+
+    kind: ClassVar[str] = "run"
+    takes_pinned: ClassVar[bool] = True
+    subject: ClassVar[str] = "The distributions"
+    ACCURACY: ClassVar[dict[str, str]] = {
+        "truncation_error": "an estimated relative error of {}",
+        "runs": "{} runs",
+        "eta_se": "a standard error on η of {}",
+    }
 
     model: Model
     version: str = __version__
@@ -75,11 +135,6 @@ class Result(Answer):
     """Only `cargo` asks for these."""
     tau_typical: float = math.nan
     """The mean life of all but the rare compartments that weigh on τ. It is given only where written laws make such."""
-    comparison: "Comparison | None" = field(default=None, repr=False)
-    """How the model differs from a pinned one.
-
-    A new field must come last, like this one, because a pickle stores the values in order and without names.
-    """
 
     @property
     def is_bound(self) -> bool:
@@ -103,14 +158,65 @@ class Result(Answer):
         # A constant may have had its name before one of our columns did, and keeps it.
         return parameters | {"format_version": FORMAT_VERSION} | answers | dict(self.model.constants)
 
+    def amount(self, name: str) -> Amount:
+        """One answer, with its error and whether it is only a bound."""
+        return Amount(sure_value(self, name), getattr(self, f"{name}_se", 0.0), self.is_bound and name in BOUNDED)
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [self.row()]
+
+    def body(self) -> dict[str, Any]:
+        return result_body(self) | {"distributions": self.distributions}
+
+    @classmethod
+    def read(cls, document: Mapping[str, Any]) -> "Result":
+        from vesmat.io import records
+
+        return records.result_from_record(document, document["held"])
+
+    @classmethod
+    def read_rows(cls, rows: Sequence[Mapping[str, Any]]) -> "Result":
+        from vesmat.io import records
+
+        return records.result_from_record(rows[0], RATES)
+
+    def describe(self, most_rows: int) -> Report:
+        hint = ". For distributions add --method exact or --runs 10000." if self.method == "closed-form" else ""
+        return Report(
+            headline=share_in_words(self),
+            numbers=quantities(self, MAIN_QUANTITIES | _SIZES),
+            warnings=[warning_of(self.status, self.note)],
+            method=[model_line(self.model), method_line(self) + hint],
+            details=quantities(self, _DETAILS, digits=4),
+        )
+
+    def _has_eta_curve(self) -> bool:
+        model = self.model
+        return bool(has_closed_form(model) and model.size and model.ratio and self.status == "ok")
+
+    def is_worth_drawing(self) -> bool:
+        return bool(self.distributions) or self._has_eta_curve()
+
+    def draw(self, drawing: Drawing) -> "Page":
+        """Its histograms, or failing those the curve of η, or else η alone."""
+        from vesmat.reporting.charts import Page
+        from vesmat.reporting.maps import rows_chart
+        from vesmat.solvers.charts import QUANTITIES, Shown, eta_curve_chart, histogram
+
+        own = Shown(self, "exact" if self.method == "exact" else "simulated", "blue", bars=True)
+        shown = [own, Shown(drawing.pinned, "pinned", "pink")]
+        if charts := [chart for name in QUANTITIES if (chart := histogram(name, shown, drawing.bins, drawing.scaling))]:
+            return Page(charts)
+        if self._has_eta_curve():
+            return Page([eta_curve_chart(self.model, self.eta)])
+        return Page([rows_chart([self.amount("eta")], {})])
+
 
 STATUSES = ("ok", "censored", "doubtful", "failed", "unfinished")
 
 _FIELD_NAMES = tuple(result_field.name for result_field in fields(Result))
 
-ANSWERS = tuple(
-    name for name in _FIELD_NAMES if name not in ("model", "seconds", "distributions", "samples", "stays", "comparison")
-)
+ANSWERS = tuple(name for name in _FIELD_NAMES if name not in ("model", "seconds", "distributions", "samples", "stays"))
 """The fields of a Result that are columns of a table."""
 COLUMNS = (*ANSWERS, "stable_states")
 ADDED_IN_FORMAT_4 = ("tau_typical", "stable_states")
@@ -130,6 +236,12 @@ def failure(model: Model, method: str, reason: str) -> Result:
     return Result(model=model, method=method, status="failed", note=reason, **UNKNOWN_ERRORS)
 
 
+def from_closed_form(model: Model) -> Result:
+    started = time.perf_counter()
+    answers: dict[str, Any] = closed_form.answers(model)
+    return Result(model=model, method="closed-form", **answers, seconds=time.perf_counter() - started)
+
+
 def as_unfinished(rough: Result) -> Result:
     """A result on the way, marked so that nobody takes it for the final one."""
     known = {"ok": "these are rough estimates", "censored": "these are lower bounds", "doubtful": "τ is a lower bound"}
@@ -138,8 +250,13 @@ def as_unfinished(rough: Result) -> Result:
     )
 
 
+def with_note(result: Result, note: str) -> Result:
+    """The result with one more note, if that is not empty."""
+    return replace(result, note="; ".join(filter(None, (result.note, note))))
+
+
 def is_sampled(result: Result) -> bool:
-    return result.method in ("ssa", "splitting")
+    return result.method in SAMPLED
 
 
 def _is_doubtful_old_simulation(result: Result) -> bool:
@@ -174,13 +291,128 @@ def from_format_1(answers: dict[str, Any]) -> dict[str, Any]:
     return {"log10_tau_se": log10_tau_se} | answers
 
 
-def _unpickle(result: Result, state: list[Any]) -> None:
-    """Restore a Result from its pickled values, of which an older pickle has fewer."""
-    stored = dict(zip(_FIELD_NAMES, state, strict=False))
-    for name, value in ({"stays": None, "tau_typical": math.nan, "comparison": None} | from_format_1(stored)).items():
-        object.__setattr__(result, name, value)
+def model_and_answers(result: Result) -> dict[str, Any]:
+    return {"model": result.model} | {name: getattr(result, name) for name in COLUMNS}
 
 
-# This is set from outside the class because, in early releases of Python 3.11, a frozen dataclass with slots overwrites
-# a `__setstate__` in its body.
-Result.__setstate__ = _unpickle  # type: ignore[attr-defined]
+def result_body(result: Result) -> dict[str, Any]:
+    """What the JSON of any answer about one model opens with."""
+    own = {"seconds": result.seconds, "held": held_pair(result.model)}
+    return {"verdict": mechanism(result)} | model_and_answers(result) | own
+
+
+def brief_answers(result: Result) -> dict[str, Any]:
+    """The columns that the CSV of another answer has for its result."""
+    answers = {name: getattr(result, name) for name in _BRIEF_ANSWERS}
+    return VERSIONS | answers | {"verdict": mechanism(result), "held": " ".join(held_pair(result.model))}
+
+
+def sure_value(result: Result, name: str) -> float:
+    """The value of an answer; for a result that has only bounds, its lower bound, or NaN if it has none."""
+    value = getattr(result, name)
+    if not result.is_bound or name in ("tau_typical", "stable_states"):
+        return value
+    if name not in BOUNDED:
+        return math.nan
+    error = getattr(result, f"{name}_se", math.nan)
+    if math.isnan(error) or name == "log10_tau":
+        return value
+    # Only a bound stored in format 1 has a standard error. That error had not yet been taken off the bound.
+    return max(value - 3 * error, 0.0)
+
+
+def stated(result: Result, name: str, digits: int = 6, error_digits: int = 2) -> str:
+    """One answer with its relation and any unit: "= 0.9585", "= 0.9581 ± 0.0004", "≥ 0.999" or "= 3.2 min"."""
+    text = _stated_number(result, name, digits, error_digits)
+    is_time = name in TIMES and not math.isnan(sure_value(result, name))
+    return with_time_unit(text, result.model) if is_time else text
+
+
+def _stated_number(result: Result, name: str, digits: int, error_digits: int) -> str:
+    value = sure_value(result, name)
+    error = getattr(result, f"{name}_se", 0.0)
+    if math.isnan(value):
+        return "= –"
+    if result.is_bound and name in BOUNDED:
+        if name == "eta":
+            return f"≥ {rounded_down(min(value, _GREATEST_ETA_BOUND), 4)}"
+        return at_least(value)
+    if name == "tau":
+        if error and (math.isinf(value) or error > _LARGE_RELATIVE_ERROR * value):
+            return f"= 10^({with_error(result.log10_tau, result.log10_tau_se)})"
+        if math.isinf(value):
+            return f"= {power_of_ten(result.log10_tau, min(digits, 4))}"
+    if math.isinf(value):
+        return "> 1e308"
+    if name == "eta" and error and 1 - value + 3 * error < _INVISIBLE_GAP_TO_ONE:
+        decimals = min(digits, 6)
+        return f"= {1:.{decimals}f}"
+    return f"= {with_error(value, error, digits, error_digits)}"
+
+
+def mechanism(result: Result) -> str:
+    """The way in which most membrane leaves. It is undecided if η is within two standard errors of one half."""
+    if result.is_bound:
+        return EXCHANGE if sure_value(result, "eta") > 0.5 else UNDECIDED
+    if result.eta - 2 * result.eta_se > 0.5:
+        return EXCHANGE
+    if result.eta + 2 * result.eta_se <= 0.5:
+        return MATURATION
+    return UNDECIDED
+
+
+def share_in_words(result: Result) -> str:
+    """A sentence that says which mechanism dominates, and what share of the membrane it carries."""
+    verdict = mechanism(result)
+    if verdict == UNDECIDED:
+        return "It is undecided which mechanism dominates."
+    if verdict == EXCHANGE:
+        percent = 100 * sure_value(result, "eta")
+        route = "in vesicles"
+    else:
+        percent = 100 * (1 - result.eta)
+        route = "as whole matured compartments"
+    if percent > 99:
+        amount = "over 99"
+    elif result.is_bound:
+        amount = f"at least {math.floor(percent)}"
+    else:
+        amount = f"{percent:.0f}"
+    return f"{verdict.capitalize()} dominates: {amount} % of the membrane leaves {route}."
+
+
+def method_in_words(result: Result) -> str:
+    if result.method == "ssa":
+        return f"simulation, {counted(result.runs, 'run')}"
+    if result.method == "splitting":
+        return f"splitting, {counted(result.runs, 'walker')}"
+    if result.method == "exact" and not math.isnan(result.truncation_error):
+        return f"exact solver, estimated error {number(result.truncation_error, 1)}"
+    return METHODS.get(result.method, result.method)
+
+
+def quantities(result: Result, table: dict[str, tuple[str, str]], digits: int = 6) -> list[Columns]:
+    """The rows of those quantities that the result has, if it has any."""
+    known = [name for name in table if not math.isnan(sure_value(result, name))]
+    rows = [(table[name][0], stated(result, name, digits), table[name][1]) for name in known]
+    return [Columns(rows)] if rows else []
+
+
+def warning_of(status: str, note: str, subject: str = "η and τ") -> str:
+    openings = {
+        "censored": f"Censored, so {subject} are only lower bounds",
+        "doubtful": f"Doubtful, so {subject} could be far off, and only what is sure is given",
+        "unfinished": "Unfinished",
+    }
+    return f"{openings.get(status, 'Note')}: {note}." if note else ""
+
+
+def method_line(result: Result) -> str:
+    if not result.is_answered and math.isnan(result.tau):
+        return ""
+    text = f"Method: {method_in_words(result)}"
+    if is_sampled(result):
+        text += f", {result.events:,} events" * bool(result.events) + f", seed {result.seed}"
+    if result.seconds > 0.001:
+        text += f", {number(result.seconds, 2)} s"
+    return text

@@ -19,7 +19,7 @@ from vesmat.errors import OutOfRange
 from vesmat.model import Model, has_formulas, held_pair, laws_of
 from vesmat.model.equilibria import is_stable, sites_at
 from vesmat.model.parameters import STEADY
-from vesmat.reporting.numbers import number, stated, with_error, with_note
+from vesmat.reporting.numbers import number, with_error
 from vesmat.solvers.bounds import CLEAR_ETA, LN10, lower_bound_factor, lower_bounds
 from vesmat.solvers.exact import solver
 from vesmat.solvers.exact.graded import ARRIVALS, FINAL_SIZE, TIME, VESICLES
@@ -27,7 +27,7 @@ from vesmat.solvers.exact.rarity import culprit, with_typical_life
 from vesmat.solvers.exact.refinement import Solution
 from vesmat.solvers.exact.survey import survey
 from vesmat.solvers.portrait import RUNAWAY, about
-from vesmat.solvers.result import Result, Stays, is_sampled
+from vesmat.solvers.result import Result, Stays, is_sampled, stated, with_note
 from vesmat.solvers.runtime.control import Control
 
 # The warning for a size and ratio that name a state in which compartments do not live.

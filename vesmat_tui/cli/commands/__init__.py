@@ -1,1 +1,1 @@
-"""The commands. Each reads its flags, calls one function of `vesmat.api`, and hands the answer to its output."""
+"""The commands. Each reads its flags, calls one function of `vesmat`, and hands the answer to its output."""

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from vesmat import api
-from vesmat.analyses.infer.inference import MEASURED, ORGANELLES, SOLVED_FOR
+import vesmat
+from vesmat.analyses.infer.measured import MEASURED, ORGANELLES, SOLVED_FOR
 from vesmat.fitting.inputs import BUDDING, FILMING, HABITS
 from vesmat.fitting.traits import SPREADS, TRAITS
 from vesmat.model.fields import Field
@@ -58,7 +58,7 @@ def fit(
     with output.working("Fitting") as progress:
         # A trait that is given a flag is fixed, even at the paper's value.
         options = flags.options | {name: value for name, value in flags.named.items() if name in TRAITS}
-        fitted = api.fit(
+        fitted = vesmat.fit(
             files, flags.model, check=check, simple=simple, encoding=flags.encoding, progress=progress, **options
         )
     output.write_and_show(fitted)
@@ -72,7 +72,7 @@ def film(flags: ParsedFlags, output: CommandOutput) -> None:
     """
     output.claim_files()
     with output.working("Filming"):
-        made = api.film(flags.model, **flags.options)
+        made = vesmat.film(flags.model, **flags.options)
     output.write_and_show(made)
 
 
@@ -90,7 +90,7 @@ def plan(
     pinned = parse_pin(pin, flags.model, encoding=flags.encoding) if pin is not None else None
     output.claim_files()
     with output.working("Planning") as progress:
-        planned = api.plan(flags.model, pinned=pinned, simple=simple, progress=progress, **flags.options)
+        planned = vesmat.plan(flags.model, pinned=pinned, simple=simple, progress=progress, **flags.options)
     output.write_and_show(planned)
 
 
@@ -110,5 +110,5 @@ def infer(
     """
     output.claim_files()
     with output.working("Solving") as progress:
-        inference = api.infer(flags.model, organelle=organelle, progress=progress, **flags.options)
+        inference = vesmat.infer(flags.model, organelle=organelle, progress=progress, **flags.options)
     output.write_and_show(inference)

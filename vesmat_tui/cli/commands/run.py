@@ -1,14 +1,13 @@
 """The commands that follow compartments of one model: `run` and `trace`."""
 
 import contextlib
-from dataclasses import replace
 from typing import IO, Annotated, Any
 
 import typer
 
-from vesmat import api
-from vesmat.analyses.cargo.stays import compare
-from vesmat.analyses.trace.paths import PATH_SETTINGS
+import vesmat
+from vesmat.analyses.comparison import compare
+from vesmat.analyses.trace.settings import PATH_SETTINGS
 from vesmat.errors import InputError
 from vesmat.io import saving
 from vesmat.io.output import extension
@@ -31,7 +30,7 @@ def _run_batch(flags: ParsedFlags, output: CommandOutput, source: str, **options
     output.claim_files(writes_out=True)
     with output.working("Running", resumable=True) as progress:
         options |= {"out": output.path, "force": output.force, "progress": progress, **flags.options}
-        table = api.batch(source, flags.model, defaults=flags.pending, **options)
+        table = vesmat.batch(source, flags.model, defaults=flags.pending, **options)
     output.write_and_show(table)
 
 
@@ -74,12 +73,12 @@ def run(
     options = {"quick": quick, **(with_seed(flags.options) if pinned else flags.options)}
     with output.working("Running") as progress:
         wanted: dict[str, Any] = {"samples": samples is not None, "distributions": needs_distributions}
-        result = api.run(flags.model, progress=progress, **wanted, **options)
+        result = vesmat.run(flags.model, progress=progress, **wanted, **options)
         if pinned:
             output.settled = result
-            other = api.run(pinned, progress=progress, **options)
+            other = vesmat.run(pinned, progress=progress, **options)
             control = Control(options.pop("workers", None))
-            result = replace(result, comparison=compare(other, result, Settings.parse(**options), control, progress))
+            result = compare(other, result, Settings.parse(**options), control, progress).attached_to(result)
     output.write_and_show(result)
 
 
@@ -113,5 +112,5 @@ def trace(
     keeps_paths = bool(output.path) and not to_csv_file
     options = {"start": start, "keep_going": keep_going, "samples": keeps_paths, **flags.options}
     with _csv_stream(output, to_csv_file) as stream, output.working("Simulating") as progress:
-        paths = api.trace(flags.model, stream=stream, progress=progress, **options)
+        paths = vesmat.trace(flags.model, stream=stream, progress=progress, **options)
     output.write_and_show(paths, streamed=True)

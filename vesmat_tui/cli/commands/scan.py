@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from vesmat import api
+import vesmat
 from vesmat.analyses.boundary.search import LEVEL
-from vesmat.analyses.cargo.report import scan_comparison
+from vesmat.analyses.comparison import scan_comparison
 from vesmat.model import field_named
 from vesmat.model.axes import DEFAULT_AXES, axes_for, axis_field, checked_values
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
@@ -62,10 +62,10 @@ def scan(
     _warn_of_overridden(flags, _set_by_axes(axes), output)
     with output.working("Scanning", resumable=True) as progress:
         options = {"quick": quick, "executor": scheduler, "progress": progress, **flags.options}
-        table = api.scan(flags.model, axes, out=output.path, force=output.force, **options)
+        table = vesmat.scan(flags.model, axes, out=output.path, force=output.force, **options)
         if pinned:
             output.settled = table
-            other = api.scan(pinned, axes_for(pinned, axes), **options)
+            other = vesmat.scan(pinned, axes_for(pinned, axes), **options)
             output.drawing = replace(output.drawing, pinned=other)
             output.remarks = scan_comparison(other, table)
     output.write_and_show(table)
@@ -100,5 +100,5 @@ def boundary(
     output.claim_files()
     _warn_of_overridden(flags, {*overridden, *(axes or ())}, output)
     with output.working("Searching") as progress:
-        found = api.boundary(flags.model, axes, solve_for=solve_for, progress=progress, **flags.options)
+        found = vesmat.boundary(flags.model, axes, solve_for=solve_for, progress=progress, **flags.options)
     output.write_and_show(found)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from vesmat import api
+import vesmat
 from vesmat.analyses.figures.catalogue import FIGURES, figure_name
 from vesmat.errors import InputError, quoted, require
 from vesmat.io import saving
@@ -57,7 +57,7 @@ def _save_all_figures(flags: ParsedFlags, output: CommandOutput, folder: Path, p
     options = with_seed(flags.options)
     for name in FIGURES:
         with output.working(name) as progress:
-            page = api.figure(name, progress=progress, **options)
+            page = vesmat.figure(name, progress=progress, **options)
         for file in files[name]:
             output.write(page, file)
         output.stderr.say(f"Saved {folder / name}{' and '.join(suffixes)}", "muted")
@@ -91,7 +91,7 @@ def figure(
         output.send_to(out=out, plot=plot)
         output.claim_files(saving.FIGURE_DATA)
         with output.working(name) as progress:
-            page = api.figure(name, progress=progress, **flags.options)
+            page = vesmat.figure(name, progress=progress, **flags.options)
         output.write_and_show(page, always_plot=not plot)
 
 
@@ -116,9 +116,7 @@ def show(
     if not methods or output.out or output.plot:
         output.write_and_show(stored, always_plot=not (output.plot or methods), allow_failures=True)
     if methods:
-        from vesmat.reporting.methods import methods_paragraph
-
-        output.screen.say(methods_paragraph(stored))
+        output.screen.say(stored.methods_paragraph())
 
 
 @command(only_outputs=["force"])

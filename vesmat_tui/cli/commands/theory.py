@@ -1,12 +1,11 @@
 """The commands that look further into one model: `theory`, `sensitivity` and `cargo`."""
 
-from dataclasses import replace
 from typing import Annotated
 
 import typer
 
-from vesmat import api
-from vesmat.analyses.cargo.stays import Comparison
+import vesmat
+from vesmat.analyses.comparison import Comparison
 from vesmat.errors import InputError
 from vesmat_tui.cli.options import METHOD_OPTIONS, SAMPLING_OPTIONS, Pin, command, with_seed
 from vesmat_tui.cli.output import CommandOutput
@@ -21,7 +20,7 @@ def theory(flags: ParsedFlags, output: CommandOutput) -> None:
     """
     output.claim_files()
     with output.working("Solving"):
-        analysis = api.analyse(flags.model, **flags.options)
+        analysis = vesmat.analyse(flags.model, **flags.options)
     output.write_and_show(analysis)
 
 
@@ -33,7 +32,7 @@ def sensitivity(flags: ParsedFlags, output: CommandOutput) -> None:
     """
     output.claim_files()
     with output.working("Varying") as progress:
-        found = api.sensitivity(flags.model, progress=progress, **flags.options)
+        found = vesmat.sensitivity(flags.model, progress=progress, **flags.options)
     output.write_and_show(found)
 
 
@@ -55,9 +54,9 @@ def cargo(
     output.claim_files()
     output.claim_columns(curves, "pulse_chase")
     with output.working("Following cargo") as progress:
-        found = api.cargo(flags.model, progress=progress, **options)
+        found = vesmat.cargo(flags.model, progress=progress, **options)
         if pinned:
             output.settled = found
-            other = api.cargo(pinned, curves=output.draws, progress=progress, **options)
-            found = replace(found, comparison=Comparison.of(other, found))
+            other = vesmat.cargo(pinned, curves=output.draws, progress=progress, **options)
+            found = Comparison.of(other, found).attached_to(found)
     output.write_and_show(found)

@@ -11,9 +11,9 @@ from rich.text import Text
 from vesmat.analyses.flips import Scale, find_flips, scale_of, usual_range, value_at
 from vesmat.model import Model, fields_of, held_pair, idle_parameters
 from vesmat.model.parameters import OTHER_PAIR
-from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, mechanism, number, sure_value
+from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, number
 from vesmat.solvers.choice import is_instant
-from vesmat.solvers.result import Result, is_sampled
+from vesmat.solvers.result import Result, is_sampled, mechanism, sure_value
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import RoughSettings
 from vesmat_tui.explorer.jobs.workers import CURVES_JOB, ENGINES, Job

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vesmat.analyses.trace.fluctuations import Fluctuations
-from vesmat.analyses.trace.paths import PathSettings
+from vesmat.analyses.trace.settings import PathSettings
 from vesmat.analyses.trace.thinning import Thinner
 from vesmat.model import Model, laws_of
 from vesmat.solvers.gillespie import twin

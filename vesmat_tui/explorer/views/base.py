@@ -17,7 +17,7 @@ from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import tiles
 
 if TYPE_CHECKING:
-    from vesmat.analyses.trace.paths import Trace
+    from vesmat.analyses.trace.answer import Trace
     from vesmat.io.exports import Export
     from vesmat.reporting.charts import Chart, Page
 
@@ -195,7 +195,7 @@ class View(Vertical):
             seed = recipe.options.get("seed", self.session.seed)
         return Export(data, Stamp(str(self.id), self.session.model, seed, recipe.shell(), findings or {}))
 
-    def answer(self) -> object:
+    def answer(self) -> Any:
         """What a methods section would describe. Plotted points alone say nothing of their method."""
         return self.data(".json")
 

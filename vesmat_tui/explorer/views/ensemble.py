@@ -5,20 +5,20 @@ from collections.abc import Iterator, Sequence
 
 from rich.text import Text
 
-from vesmat.analyses.cargo.report import Row, comparison_rows
-from vesmat.analyses.cargo.stays import Cargo, Comparison, compare, differing_parameters, stays_of
-from vesmat.analyses.trace.charts import cargo_chart
+from vesmat.analyses.cargo import Cargo, cargo_chart, stays_of
+from vesmat.analyses.comparison import Comparison, Row, compare, comparison_rows
 from vesmat.errors import OutOfRange
 from vesmat.model import Model, in_unit_of
 from vesmat.model.parameters import STEADY
 from vesmat.reporting.charts import Chart, Colour
+from vesmat.reporting.differences import differing_parameters
 from vesmat.reporting.drawing import DRAWING
-from vesmat.reporting.numbers import METHODS, counted, stated
+from vesmat.reporting.numbers import METHODS, counted
+from vesmat.solvers.charts import Shown, histogram, scatter, unfinished
 from vesmat.solvers.choice import evaluate
 from vesmat.solvers.effort import Purpose, effort_for
-from vesmat.solvers.histograms import Shown, histogram, scatter, unfinished
 from vesmat.solvers.mean_field import Trajectory, trajectory
-from vesmat.solvers.result import Result
+from vesmat.solvers.result import Result, stated
 from vesmat.solvers.settings import Outputs, Settings, draw_seed
 from vesmat.solvers.soundness import require_sound
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits, one_line
@@ -284,7 +284,7 @@ class EnsembleView(View):
 
         def chart(name: str, width: int) -> Chart:
             if name == "scatter":
-                return scatter(simulated, mean_field)
+                return scatter(simulated.samples or {}, mean_field)
             return histogram(name, series, width - _AXIS_CELLS, scaling) or unfinished(name)
 
         def lay_out(width: int, height: int) -> PlacedCharts:

@@ -7,16 +7,10 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal
 
+from vesmat.analyses.infer.answer import Inference, inference_rows, span_columns, verdict_in_words
 from vesmat.analyses.infer.charts import has_map, organelle_chart, solutions_chart
-from vesmat.analyses.infer.inference import (
-    MEASURED,
-    ORGANELLES,
-    SOLVED_FOR,
-    Inference,
-    infer,
-    measured_spans,
-)
-from vesmat.analyses.infer.report import inference_rows, span_columns, verdict_in_words
+from vesmat.analyses.infer.measured import MEASURED, ORGANELLES, SOLVED_FOR, measured_spans
+from vesmat.analyses.infer.search import infer_from_spans
 from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model
 from vesmat.model.fields import Field
@@ -137,7 +131,7 @@ class InferView(View):
                 job.pause(DEBOUNCE_SECONDS)
                 job.needs(ENGINES)
             try:
-                return infer(shape, spans, settings, job.control, job.progress_with_answer)
+                return infer_from_spans(shape, spans, settings, job.control, job.progress_with_answer)
             except Cancelled:
                 raise
             except VesmatError as error:

@@ -54,7 +54,7 @@ def _simulate(model: Model, seed: int, window: tuple[float, float], job: Job) ->
     job.needs(ENGINES)
     import numpy as np
 
-    from vesmat.analyses.trace.paths import PathSettings
+    from vesmat.analyses.trace.settings import PathSettings
     from vesmat.analyses.trace.tracing import event_blocks
 
     portrait = _sound_portrait(model)

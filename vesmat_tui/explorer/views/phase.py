@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from rich.text import Text
 
-from vesmat.analyses.trace.charts import phase_chart
+from vesmat.analyses.theory import phase_chart
 from vesmat.model import Model, has_formulas
 from vesmat.reporting.charts import Dots, Layer, Line
 from vesmat.reporting.numbers import number

@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from rich.text import Text
 
 from vesmat.analyses.scan.table import Table
-from vesmat.kinds import models_of, page_of, report_of
 from vesmat.reporting.charts import Chart, Dots, Page
+from vesmat.reporting.drawing import Drawing
 from vesmat.reporting.maps import axis_of
-from vesmat.reporting.numbers import method_in_words, stated
-from vesmat.solvers.result import Result
+from vesmat.solvers.result import Result, method_in_words, stated
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits
 from vesmat_tui.explorer.forms.model import model_in_words
 from vesmat_tui.explorer.keys import Key
@@ -46,7 +46,7 @@ class SavedView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.path = ""
-        self.stored: object = None
+        self.stored: Any = None
         self._row_index = 0
         self._first_chart = 0
 
@@ -111,7 +111,7 @@ class SavedView(View):
         first_chart = self._first_chart
 
         def lay_out(width: int, height: int) -> PlacedCharts:
-            page = page_of(stored, bins=max(width // 2 - _AXIS_CELLS, _MIN_BINS))
+            page = stored.page(Drawing(bins=max(width // 2 - _AXIS_CELLS, _MIN_BINS)))
             charts = page.charts
             if isinstance(stored, Table) and len(stored.axes) == 2 and charts[0].heat:
                 charts = [_with_cursor(charts[0], stored, row_index)]
@@ -131,16 +131,16 @@ class SavedView(View):
             yield first_that_fits(width, style(model_in_words(result.model), "orange"))
             yield first_that_fits(width, style(f"In the file: {answers}   {method_in_words(result)}"), style(answers))
         elif self.stored is not None:
-            models = models_of(self.stored)
+            models = self.stored.models()
             description = model_in_words(models[0]) if models else "The file does not say which model made it."
             yield first_that_fits(width, style(description, "orange"))
-            yield first_that_fits(width, style(report_of(self.stored).headline))
+            yield first_that_fits(width, style(self.stored.report().headline))
 
     def recipe(self) -> Recipe:
         return Recipe("show", files=(self.path,))
 
     def page(self) -> Page | None:
-        return None if self.stored is None else page_of(self.stored)
+        return None if self.stored is None else self.stored.page()
 
     def data(self, suffix: str) -> object:
         return self.stored

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from rich.text import Text
 
-from vesmat.analyses.trace.paths import PathSettings, from_states
+from vesmat.analyses.trace.answer import from_states
+from vesmat.analyses.trace.settings import PathSettings
 from vesmat.reporting.numbers import counted, number
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits
 from vesmat_tui.explorer.keys import Key

@@ -6,16 +6,17 @@ from functools import partial
 
 from rich.text import Text
 
-from vesmat.analyses.sensitivity.attribution import shares_of_change
-from vesmat.analyses.sensitivity.effects import Effect, Sensitivity, sensitivity_of
-from vesmat.analyses.sensitivity.report import (
+from vesmat.analyses.sensitivity.answer import (
+    Effect,
+    Sensitivity,
     effect_heading,
     effect_in_words,
     eta_at_earlier_commitment,
     flips_in_words,
 )
+from vesmat.analyses.sensitivity.attribution import shares_of_change
+from vesmat.analyses.sensitivity.effects import sensitivity_of
 from vesmat.errors import Cancelled, VesmatError
-from vesmat.kinds import page_of, report_of
 from vesmat.model import Model, field_named
 from vesmat.reporting.charts import Chart, Dots, Line, Page, Scale
 from vesmat.reporting.maps import ETA, axis_label
@@ -172,7 +173,7 @@ class WhyView(View):
             (self._label(name), effect.effect if effect.rank else 0, f"{changes[name]:{cells}} {_brief_flips(effect)}")
             for name, effect in effects.items()
         ]
-        headline = report_of(ranking).headline
+        headline = ranking.report().headline
         yield first_that_fits(width, *(style(text, bold=True) for text in (headline, headline.split(". ")[-1])))
         yield one_line(style(effect_heading(ranking), "muted"))
         yield from _bar_lines(self.session.look, rows, width)
@@ -228,7 +229,7 @@ class WhyView(View):
         return Recipe("sensitivity", self.session.model, {"seed": self.session.seed})
 
     def page(self) -> Page | None:
-        return page_of(self.ranking.value) if self.ranking.value else None
+        return self.ranking.value.page() if self.ranking.value else None
 
     def data(self, suffix: str) -> Sensitivity | None:
         return self.ranking.value

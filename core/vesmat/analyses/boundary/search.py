@@ -1,21 +1,22 @@
-"""The ratio, or the value of another parameter, at which η crosses a level."""
+"""`boundary`: the ratio, or the value of another parameter, at which η crosses a level."""
 
 import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
-from vesmat.analyses.boundary.crossings import Boundary, Crossing
+from vesmat.analyses.boundary.answer import Boundary, Crossing
 from vesmat.analyses.flips import find_flips, usual_range, value_at, with_tolerance
 from vesmat.analyses.roots import Probe, Root, RootFinder, brackets, log_odds_residual
 from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model, field_named, has_formulas, law_name, with_checked
-from vesmat.model.axes import Axes, grid, warn_of_idle_axes
+from vesmat.model.axes import Axes, AxesLike, grid, in_one_unit, warn_of_idle_axes
 from vesmat.model.fields import Field, to_digits
 from vesmat.model.parameters import OTHER_PAIR, RATES, STEADY
 from vesmat.reporting.numbers import number
 from vesmat.solvers.choice import check_method
+from vesmat.solvers.options import Solving, model_or_default, parse_options
 from vesmat.solvers.result import is_sampled
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress, Settings
@@ -243,3 +244,23 @@ def find_boundary(
     control.each(search, range(len(models)))
     control.each(search, sorted(searches, reverse=True))
     return Boundary(found, axes)
+
+
+def boundary(
+    model: Model | None = None,
+    axes: AxesLike | None = None,
+    *,
+    eta: float = 0.5,
+    solve_for: str = "ratio",
+    **options: Unpack[Solving],
+) -> Boundary:
+    """The value of the parameter `solve_for` at which η crosses `eta`, at each point of `axes`.
+
+    Without `axes`, the ratio is found for sizes 2 to 300, and any other parameter for the model alone, as it is for {}.
+    """
+    settings, control, progress = parse_options(options, Solving)
+    if axes is None:
+        axes = DEFAULT_AXES if solve_for == "ratio" else {}
+    model, points = in_one_unit(model_or_default(model), axes)
+    level = LEVEL.parse(eta)
+    return find_boundary(model, points, level, settings, control, progress, str(solve_for))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from vesmat.analyses.scan.batch import Batch
+from vesmat.analyses.scan.charts import grid_chart, results_array
 from vesmat.analyses.scan.jobs import Job, run_batch, run_scan
 from vesmat.analyses.scan.table import Table
 from vesmat.model import Model
@@ -76,7 +77,7 @@ class FigureContext:
             table = self._scan_with_bounds(model)
         else:
             table = self.scan(model, DEFAULT_AXES)
-        return maps.grid_chart(table.axes, maps.results_array(table), title, estimate)
+        return grid_chart(table.axes, results_array(table.results, table.axes), title, estimate)
 
 
 def cut_chart(layers: list[Layer], title: str) -> Chart:

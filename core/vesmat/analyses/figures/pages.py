@@ -1,20 +1,24 @@
-"""The page of each figure: those of the main text, of the supplement, and our own."""
+"""`figure`, and the page of each one: those of the main text, of the supplement, and our own."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy.optimize import brentq
 
+from vesmat.analyses.boundary.charts import boundary_layers
 from vesmat.analyses.boundary.search import find_boundary
-from vesmat.analyses.cargo.stays import Cargo, stays_of
-from vesmat.analyses.figures.catalogue import FIGURES
+from vesmat.analyses.cargo import Cargo, stays_of
+from vesmat.analyses.figures.answer import Figure
+from vesmat.analyses.figures.catalogue import FIGURES, figure_name
 from vesmat.analyses.figures.context import CUT_RATIOS, CUT_SIZES, FigureContext, cut_chart, sizes_of
-from vesmat.analyses.trace.charts import onset_chart, path_chart, phase_chart
-from vesmat.analyses.trace.paths import PathSettings
+from vesmat.analyses.scan.charts import grid_chart, results_array
+from vesmat.analyses.theory import onset_chart, phase_chart
+from vesmat.analyses.trace.charts import path_chart
+from vesmat.analyses.trace.settings import PathSettings
 from vesmat.analyses.trace.tracing import event_blocks
 from vesmat.model import Model
 from vesmat.model.axes import parse_axes, spaced
@@ -22,9 +26,12 @@ from vesmat.model.presets import preset
 from vesmat.reporting import maps
 from vesmat.reporting.charts import SERIES_COLOURS, Chart, Dots, Label, Layer, Line, Page, Scale
 from vesmat.reporting.numbers import number
-from vesmat.solvers.histograms import Shown, histogram, scatter
+from vesmat.solvers.charts import Shown, histogram, scatter
+from vesmat.solvers.closed_form import estimated_eta
 from vesmat.solvers.mean_field import oscillation_onset, steady_states, trajectory
+from vesmat.solvers.options import Sampling, parse_sampling
 from vesmat.solvers.portrait import portrait
+from vesmat.solvers.runtime.control import Watch
 from vesmat.solvers.simulation.ensemble import simulate_runs
 
 # Figures that are not in the paper, but put its claims and predictions to the test.
@@ -58,7 +65,7 @@ def laws(context: FigureContext) -> Page:
     layers: list[Layer] = []
     for (label, written), colour in zip(LAWS.items(), SERIES_COLOURS, strict=True):
         found = find_boundary(Model(**written), axes, 0.5, settings, context.control, context.progress)
-        layers += maps.boundary_layers(axis.positions, found.crossings, label, colour)
+        layers += boundary_layers(axis.positions, found.amounts(), label, colour)
     y = Scale(maps.axis_label("ratio"), 1.0, 60, log=True)
     formulas = "; ".join(f"{label}: {law}" for label, written in LAWS.items() for law in written.values() if "(" in law)
     return Page([Chart(axis.scale, y, layers)], caption=f"Maturation dominates above each curve. {formulas}.")
@@ -72,7 +79,7 @@ def commitment(context: FigureContext) -> Page:
     for phi_commit, colour in zip((1, 0.975, 0.95, 0.9), SERIES_COLOURS, strict=False):
         model = Model(fusion="homotypic", phi_commit=phi_commit)
         found = find_boundary(model, axes, 0.5, context.settings(method="exact"), context.control, context.progress)
-        layers += maps.boundary_layers(axis.positions, found.crossings, f"φ_c = {phi_commit}", colour)
+        layers += boundary_layers(axis.positions, found.amounts(), f"φ_c = {phi_commit}", colour)
     y = Scale(maps.axis_label("ratio"), 1.0, 25, log=True)
     return Page([Chart(axis.scale, y, layers)], caption="Maturation dominates above each curve.")
 
@@ -174,10 +181,14 @@ def phase_diagram(context: FigureContext, figure: int) -> Page:
         sampled = context.scan(base, {"size": CUT_SIZES}, runs=320, max_events=_CUT_MAX_EVENTS)
         layers.append(Line(sizes_of(exact), exact["eta"], f"B/A = {ratio:g}", colour))
         if has_estimate:
-            estimates = [maps.estimated_eta(result.model) for result in exact]
+            estimates = [estimated_eta(result.model) for result in exact]
             layers.append(Line(sizes_of(exact), estimates, "paper's estimate", "red", dashed=True))
         layers += maps.curve_layers(
-            sizes_of(sampled), sampled.results, f"_320 runs, B/A = {ratio:g}", colour, joined=False
+            sizes_of(sampled),
+            [each.amount("eta") for each in sampled],
+            f"_320 runs, B/A = {ratio:g}",
+            colour,
+            joined=False,
         )
     charts = [
         context.phase_diagram(model, "Exact η", estimate=has_estimate),
@@ -206,7 +217,7 @@ def boundaries(context: FigureContext) -> Page:
                 settings = context.settings(method=_boundary_method(model), tol=_BOUNDARY_TOL)
                 found = find_boundary(model, axes, 0.5, settings, context.control, context.progress)
                 label = f"α = {alpha}, n_v = {nv}"
-                layers += maps.boundary_layers(axis.positions, found.crossings, label, colour, dashed=nv > 1)
+                layers += boundary_layers(axis.positions, found.amounts(), label, colour, dashed=nv > 1)
         y = Scale(maps.axis_label("ratio"), 0.5, 200, log=True)
         charts.append(Chart(axis.scale, y, layers, f"{fusion.capitalize()} influx"))
     caption = "Maturation dominates above each curve. Simulated points have error bars, mostly too small to see."
@@ -230,7 +241,7 @@ _FULL_MODEL: dict[str, dict[str, Any]] = {
 def rates(context: FigureContext) -> Page:
     """The map of η over J/K and k_m/K, with curves of equal steady-state size."""
     table = context.scan(Model(k=1), {"j": "0.3:300:80:log", "km": "0.1:100:80:log"})
-    chart = maps.grid_chart(table.axes, maps.results_array(table), estimate=True)
+    chart = grid_chart(table.axes, results_array(table.results, table.axes), estimate=True)
     km = np.array(table.axes["km"])
     layers = list(chart.layers)
     sizes = (3, 10, 30, 100)
@@ -252,7 +263,7 @@ def definitions(context: FigureContext) -> Page:
         table = context.scan(Model(ratio=ratio), {"size": CUT_SIZES}, method="ssa", tol=0.003)
         layers: list[Layer] = []
         for (name, label), colour in zip(_DEFINITIONS.items(), SERIES_COLOURS, strict=False):
-            layers += maps.curve_layers(sizes_of(table), table.results, label, colour, name)
+            layers += maps.curve_layers(sizes_of(table), [each.amount(name) for each in table], label, colour)
         charts.append(cut_chart(layers, f"B/A = {ratio:g}"))
     caption = "Constant rates, simulated to a standard error of 0.003. The ratios of the cuts are ours."
     return Page(charts, columns=2, caption=caption)
@@ -265,9 +276,10 @@ def scatters(context: FigureContext) -> Page:
         for panel in PANELS:
             model = preset(f"fig{figure}b-{panel}")
             result = context.run(model, samples=320, runs=320)
-            longest_life = float((result.samples or {})["t_mat"].max())
+            samples = result.samples or {}
+            longest_life = float(samples["t_mat"].max())
             path = trajectory(model, longest_life)
-            charts.append(scatter(result, path, f"{model.fusion.capitalize()}, B/A = {model.ratio:g}"))
+            charts.append(scatter(samples, path, f"{model.fusion.capitalize()}, B/A = {model.ratio:g}"))
     return Page(charts, caption="Steady-state size 121.")
 
 
@@ -309,12 +321,17 @@ _MAKERS: dict[str, Callable[[FigureContext], Page]] = {
 }
 
 
-def make_figure(name: str, context: FigureContext) -> Page:
-    """Compute a figure, and add its title, its credit and the command that makes it again."""
-    page = _MAKERS[name](context)
+def figure(name: str, **options: Unpack[Sampling]) -> Figure:
+    """One of the paper's figures, such as "fig2c", to be given to `save`. Its `rows()` are its data."""
+    name = figure_name(name)
+    seed, control, progress = parse_sampling(options)
+    # The scans behind a figure keep the time limit, but none of them is the answer so far.
+    control.watch = Watch(control.watch.seconds_left, is_watched=False)
+    with control.watch:
+        page = _MAKERS[name](FigureContext(seed, control, progress))
     source = "After Vagne and Sens (arXiv:1606.01075), from their captions; the axis ranges are ours."
     if _MAKERS[name] in (laws, commitment, cargo):
         source = "The model is that of Vagne and Sens (arXiv:1606.01075); this figure is not in their paper."
-    credit = f"{source} vesmat figure {name} --seed {context.seed}"
-    provenance = {"figure": name, "model": FIGURES[name].parameters, "seed": context.seed}
-    return replace(page, title=FIGURES[name].title, caption=f"{page.caption} {credit}".strip(), provenance=provenance)
+    credit = f"{source} vesmat figure {name} --seed {seed}"
+    provenance = {"figure": name, "model": FIGURES[name].parameters, "seed": seed}
+    return Figure(page.charts, page.columns, FIGURES[name].title, f"{page.caption} {credit}".strip(), provenance)

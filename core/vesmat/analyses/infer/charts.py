@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vesmat.analyses.infer.inference import ORGANELLES, Inference, Solution, measured_spans
+from vesmat.analyses.infer.measured import ORGANELLES, Solution, measured_spans
 from vesmat.model import Model
 from vesmat.model.axes import spaced
 from vesmat.model.units import Span
@@ -120,9 +120,8 @@ def solutions_chart(own: dict[str, Span], solutions: Sequence[Solution]) -> Char
     return Chart(x, ETA, layers)
 
 
-def inference_chart(inference: Inference) -> Chart:
-    spans = {"tau": inference.tau, "j": inference.j, "k": inference.k}
-    if not has_map(inference.model):
-        return solutions_chart(spans, inference.solutions)
+def inference_chart(model: Model, spans: dict[str, Span], solutions: Sequence[Solution]) -> Chart:
+    if not has_map(model):
+        return solutions_chart(spans, solutions)
     name = next((name for name in ORGANELLES if measured_spans(name) == spans), "yours")
     return organelle_chart(spans, name)

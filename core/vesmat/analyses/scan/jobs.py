@@ -1,16 +1,17 @@
-"""Scans and batches from start to finish: resuming, computing, and writing the file."""
+"""`scan` and `batch` from start to finish: resuming, computing, and writing the file."""
 
 import collections
 import contextlib
 import hashlib
 import logging
+import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 from vesmat.analyses.scan import cluster
-from vesmat.analyses.scan.batch import Batch
+from vesmat.analyses.scan.batch import Batch, batch_of_rows, parse_defaults, read_batch
 from vesmat.analyses.scan.table import Table
 from vesmat.analyses.scan.workload import CRASHED, Task, compute_results
 from vesmat.errors import OutOfRange, TimeUp
@@ -18,9 +19,10 @@ from vesmat.io import saving
 from vesmat.io.journal import Journal
 from vesmat.io.text import PathLike
 from vesmat.model import Model, departures, laws_of
-from vesmat.model.axes import Axes, grid, warn_of_idle_axes
+from vesmat.model.axes import DEFAULT_AXES, Axes, AxesLike, grid, in_one_unit, warn_of_idle_axes
 from vesmat.reporting.numbers import rows_in_words
 from vesmat.solvers.choice import check_method, is_instant
+from vesmat.solvers.options import QuickSolving, model_or_default, parse_options
 from vesmat.solvers.result import Result, as_unfinished, failure, is_sampled, warn_of_old_simulations
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress, Settings
@@ -211,3 +213,51 @@ def run_batch(batch: Batch, settings: Settings, job: Job) -> Table:
     table = _run_tasks(batch.tasks, request, settings, job, axes={}, labels=batch.labels, replicates=batch.replicates)
     _warn_of_false_replicates(table, batch.lines)
     return table
+
+
+def scan(
+    model: Model | None = None,
+    axes: AxesLike | None = None,
+    *,
+    out: PathLike | None = None,
+    force: bool = False,
+    executor: Any = None,
+    **options: Unpack[QuickSolving],
+) -> Table:
+    """Answer every point of a grid, such as `{"size": "2:300:20:log", "alpha": [0, 5, 50]}`.
+
+    With `out`, points are saved as they finish, and the same call resumes an interrupted one. `executor` is a
+    `concurrent.futures` executor, a Dask client, or a Dask scheduler's address.
+    """
+    settings, control, progress = parse_options(options, QuickSolving)
+    job = Job(control, executor, out, force, progress, suggests_quick=True)
+    if axes is None or (isinstance(axes, Sized) and not len(axes)):
+        axes = DEFAULT_AXES
+    return run_scan(*in_one_unit(model_or_default(model), axes), settings, job)
+
+
+def batch(
+    rows: PathLike | Iterable[Model | Mapping[str, Any]],
+    model: Model | None = None,
+    *,
+    defaults: Mapping[str, Any] | None = None,
+    encoding: str | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+    executor: Any = None,
+    **options: Unpack[QuickSolving],
+) -> Table:
+    """Answer one model a row: of a CSV, TSV or xlsx file, of a DataFrame, or of a list of Models or mappings.
+
+    What a row leaves out is as in `model`, but a rate that other rows have is never left to its default. Other columns
+    pass through as labels. `defaults` is for what a Model cannot hold: a constant that only the rows' formulas have, a
+    formula whose constants are columns, or one rate with a unit, such as {"k": "1/min"}. The rest is as for `scan`.
+    """
+    settings, control, progress = parse_options(options, QuickSolving)
+    job = Job(control, executor, out, force, progress, suggests_quick=True)
+    job.control.watch.activity = "rows", None
+    if isinstance(rows, str | os.PathLike):
+        checked = read_batch(rows, model_or_default(model), settings, encoding, parse_defaults(defaults), progress)
+    else:
+        checked = batch_of_rows(rows, model_or_default(model), settings, parse_defaults(defaults), progress)
+    return run_batch(checked, settings, job)

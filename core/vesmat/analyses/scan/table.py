@@ -1,26 +1,37 @@
 """The results of a scan or a batch."""
 
+import collections
+import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
-from vesmat.errors import require, unknown
-from vesmat.model.axes import Axes, constant_names
-from vesmat.model.parameters import ALL_RATES, PARAMETERS
-from vesmat.reporting.report import Answer
-from vesmat.solvers.result import COLUMNS, TIMES, Result
+from vesmat.errors import unknown
+from vesmat.io import records
+from vesmat.io.records import Record
+from vesmat.model import held_pair
+from vesmat.model.axes import Axes, constant_names, infer_axes, points_of
+from vesmat.model.fields import to_digits
+from vesmat.model.laws import EVENTS
+from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
+from vesmat.reporting.drawing import Drawing
+from vesmat.reporting.numbers import EXCHANGE, MATURATION, METHODS, UNDECIDED, counted, number, parameter_text
+from vesmat.reporting.report import Block, Columns, Line, Report
+from vesmat.reporting.tabular import Tabular, as_array, with_all_constants
+from vesmat.solvers.bounds import CLEAR_ETA
+from vesmat.solvers.result import COLUMNS, Result, mechanism, model_and_answers, stated
 from vesmat.solvers.settings import Settings
 
 if TYPE_CHECKING:
-    import numpy as np
+    from vesmat.reporting.charts import Page
 
-
+_MOST_PARAMETER_COLUMNS = 4
+_LONGEST_LABEL = 24
+_MOST_TYPED_DIGITS = 8
 _LAW_HEADING = re.compile("maturation(_law)*", re.IGNORECASE)
-# The columns with these names have a unit, and so have their errors and the ends of their ranges.
-_TIME_COLUMNS = {*TIMES, "measured_tau", "stay_small", "stay_large"}
-_RATE_COLUMNS = {*ALL_RATES, "critical_km", "small_cargo_rate", "large_cargo_rate"}
 
 
 def maturation_column(headings: Iterable[str]) -> str | None:
@@ -34,82 +45,12 @@ def _maturation_heading(labels: Iterable[str]) -> str:
     return f"{taken.lower()}_law" if taken else "maturation"
 
 
-def with_all_constants(row: dict[str, Any], constants: list[str], heading: str = "maturation") -> dict[str, Any]:
-    """A row with the columns of its whole table: the maturation law under `heading`, and then each of `constants`."""
-    if not constants and heading == "maturation":
-        return row
-    aligned = {}
-    for name, value in row.items():
-        if name == "maturation":
-            aligned[heading] = value
-            aligned |= dict.fromkeys(constants)
-        else:
-            aligned[name] = value
-    return aligned
-
-
-def as_array(values: list[Any]) -> "np.ndarray":
-    """An array of objects if any value is text. Otherwise an array of numbers, with NaN for None."""
-    import numpy as np
-
-    if any(isinstance(value, str) for value in values):
-        return np.array(["" if value is None else value for value in values], object)
-    return np.array([math.nan if value is None else value for value in values])
-
-
-class Tabular(Answer):
-    """The base of results that have rows. If there are `axes`, there is a row for each point of their grid."""
-
-    axes: Axes
-
-    def rows(self) -> Iterator[dict[str, Any]]:
-        raise NotImplementedError
-
-    def _columns(self) -> "dict[str, np.ndarray]":
-        columns: dict[str, list[Any]] = {}
-        for row in self.rows():
-            for name, value in row.items():
-                columns.setdefault(name, []).append(value)
-        return {name: as_array(values) for name, values in columns.items()}
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The length of each axis. Without axes it is (-1,), which NumPy's reshape takes as one flat dimension."""
-        if not self.axes:
-            return (-1,)
-        return tuple(len(values) for values in self.axes.values())
-
-    def to_pandas(self) -> Any:
-        """A DataFrame with the columns of the CSV file."""
-        pandas = require("pandas", "pandas", "to_pandas")
-        return pandas.DataFrame(self._columns())
-
-    def to_xarray(self) -> Any:
-        """A Dataset with a dimension for each axis, or with the dimension "row" if there are none."""
-        xarray = require("xarray", "netcdf", "to_xarray")
-        dimensions = tuple(self.axes) or ("row",)
-        variables = {
-            name: (dimensions, column.reshape(self.shape))
-            for name, column in self._columns().items()
-            if name not in self.axes
-        }
-        coordinates = {name: as_array(list(values)) for name, values in self.axes.items()}
-        dataset = xarray.Dataset(variables, coords=coordinates)
-        labels = getattr(self, "labels", ())
-        if "time_unit" in dataset and "time_unit" not in labels:
-            unit = dataset["time_unit"].values.flat[0]
-            for name in dataset.variables.keys() - set(labels):
-                quantity = re.sub("^pinned_|_(se|low|high)$", "", name)
-                if quantity == "value" and "parameter" in dataset and "rank" not in dataset:
-                    quantity = dataset["parameter"].values.flat[0]  # A boundary solves for one parameter throughout.
-                if quantity in _TIME_COLUMNS | _RATE_COLUMNS:
-                    dataset[name].attrs["units"] = unit if quantity in _TIME_COLUMNS else f"1/{unit}"
-        return dataset
-
-
 @dataclass(frozen=True, eq=False)
 class Table(Tabular):
     """A Result for each point. `table[0]` is one of them, and `table["eta"]` is an array in the shape of the axes."""
+
+    kind = "table"
+    takes_pinned = True
 
     results: list[Result] = field(repr=False)
     axes: Axes = field(default_factory=dict)
@@ -151,3 +92,153 @@ class Table(Tabular):
             row = with_all_constants(result.row(), constants, heading)
             # A label keeps its place and its value even if one of our newer columns has its name.
             yield labels | row | labels
+
+    def body(self) -> dict[str, Any]:
+        return {
+            "held": held_pair(self[0].model),
+            "axes": self.axes,
+            "settings": self.settings,
+            "labels": self.labels,
+            "results": map(model_and_answers, self),  # This is lazy, since NetCDF leaves it out.
+            "seconds": self.seconds,
+        }
+
+    @classmethod
+    def read(cls, document: Record) -> "Table":
+        results = [records.result_from_record(record, document["held"]) for record in document["results"]]
+        settings = Settings(**document["settings"]) if document["settings"] else None
+        axes = records.checked_axes(document, [result.model for result in results])
+        return Table(results, axes, document["labels"], settings, records.number(document["seconds"]))
+
+    @classmethod
+    def read_rows(cls, rows: Sequence[Record], labels: dict[str, list[str]] | None = None) -> "Table":
+        results = [records.result_from_record(row, RATES) for row in rows]
+        # CSV does not say which pair was held, and a scan of j alone is also one of the size. Rounder numbers tell.
+        derived_first = tuple(sorted((RATES, STEADY), key=lambda pair: -_computed_values(results, pair)))
+        axes = {} if labels else infer_axes([result.model for result in results], derived_first)
+        if _held(results, axes, rounder=derived_first[-1]) == STEADY:
+            results = [replace(each, model=records.model_from_record(each.model.to_dict(), STEADY)) for each in results]
+        return Table(results, axes, labels or {})
+
+    def points(self) -> list[Result]:
+        return self.results
+
+    def describe(self, most_rows: int) -> Report:
+        is_map = sum(len(values) > 1 for values in self.axes.values()) >= 2
+        listed: list[Block] = [_listed(self, most_rows)]
+        if len(self) > most_rows:
+            listed.append(Line(f"and {len(self) - most_rows:,} more", "muted"))
+        numbers, details = ([], listed) if is_map or len(self) > most_rows else (listed, [])
+        overview = _overview(self)
+        return Report(_headline(self), numbers, _warnings(self), [overview], details, overview)
+
+    def draw(self, drawing: Drawing) -> "Page":
+        """A curve for one axis, a map for two, and several maps for more. A batch has a point for each row."""
+        from vesmat.analyses.scan.charts import curve_chart, maps_page
+        from vesmat.reporting.charts import Page
+        from vesmat.reporting.maps import axis_of, rows_chart
+
+        pinned: list[Result] = []
+        if drawing.pinned is not None:
+            aligned = pinned_on_axes_of(self, drawing.pinned)
+            if aligned.axes != self.axes:
+                raise drawing.mismatch()
+            pinned = aligned.results
+        axes: dict[str, Sequence[Any]] = {name: values for name, values in self.axes.items() if len(values) > 1}
+        if not axes:
+            return Page([rows_chart([result.amount("eta") for result in self], self.labels)])
+        if len(axes) == 1:
+            ((name, values),) = axes.items()
+            return Page([curve_chart(axis_of(name, values), self.results, pinned, drawing)])
+        return maps_page(axes, self.results, pinned, drawing)
+
+
+def pinned_on_axes_of(table: Table, pinned: Table) -> Table:
+    """The pinned results, repeated along each constant that is an axis of the table but that their model lacks."""
+    lacking = [name for name in table.axes if name not in pinned.axes and name not in PARAMETERS]
+    shared = {name: values for name, values in table.axes.items() if name not in lacking}
+    is_same_grid = list(pinned.axes.items()) == list(shared.items()) if shared else len(pinned) == 1
+    if not (lacking and is_same_grid):
+        return pinned
+    by_point = dict(zip(itertools.product(*shared.values()), pinned, strict=True))
+    return Table([by_point[tuple(point[name] for name in shared)] for point in points_of(table.axes)], table.axes)
+
+
+def _computed_values(results: list[Result], pair: tuple[str, ...]) -> int:
+    """How many values of a pair have more digits than anybody types."""
+    values = {getattr(result.model, name) for result in results for name in pair}
+    return sum(value != to_digits(value, _MOST_TYPED_DIGITS) for value in values if value and math.isfinite(value))
+
+
+def _held(results: list[Result], axes: Axes, rounder: tuple[str, ...]) -> tuple[str, ...]:
+    """The pair that is on an axis, or else the one that stays the same, or else the rounder."""
+    pairs = (RATES, STEADY)
+    scanned = [pair for pair in pairs if axes.keys() & pair]
+    constant = [pair for pair in pairs if len({attrgetter(*pair)(result.model) for result in results}) == 1]
+    return [*scanned, *(constant if len(constant) == 1 else []), rounder][0]
+
+
+def _headline(table: Table) -> str:
+    verdicts = collections.Counter(mechanism(result) for result in table if result.is_answered or result.tau > 0)
+    counts = [
+        f"{verdict} at {verdicts[verdict]:,}" for verdict in (EXCHANGE, MATURATION, UNDECIDED) if verdicts[verdict]
+    ]
+    return f"{counted(len(table), 'point')}: {', '.join(counts) or 'no answer'}."
+
+
+def _overview(table: Table) -> str:
+    """How many points each method computed, the seed if there is just one, and the time taken."""
+    parts = [counted(len(table), "point")]
+    methods = [METHODS.get(result.method, result.method) for result in table if result.is_answered]
+    parts += [f"{count:,} by {method}" for method, count in collections.Counter(methods).most_common()]
+    seeds = {result.seed for result in table if result.seed is not None}
+    if len(seeds) == 1:
+        parts.append(f"seed {seeds.pop()}")
+    if not math.isnan(table.seconds):
+        parts.append(f"{number(table.seconds, 2)} s")
+    return ", ".join(parts)
+
+
+def _parameters_to_list(table: Table) -> list[str]:
+    """A scan's axes, or the first few parameters that vary in a batch, or else the held pair."""
+    if table.axes:
+        return list(table.axes)
+    held = STEADY if all(held_pair(result.model) == STEADY for result in table) else RATES
+    names = [name for name in PARAMETERS if name not in (*OTHER_PAIR[held], "vesicle_sites")]
+    names += constant_names(result.model for result in table)
+    varying = [name for name in names if len({getattr(result.model, name, None) for result in table}) > 1]
+    return varying[:_MOST_PARAMETER_COLUMNS] or list(held)
+
+
+def _listed(table: Table, most_rows: int) -> Columns:
+    """A row for each of the first results, which starts with the user's first label if there is one."""
+    labels = list(table.labels)[:1]
+    parameters = _parameters_to_list(table)
+    rows = [[*labels, *parameters, "η", "τ", "method"]]
+    for index, result in enumerate(table.results[:most_rows]):
+        row = [table.labels[name][index][:_LONGEST_LABEL].replace("\n", " ") for name in labels]
+        row += [parameter_text(getattr(result.model, name, None)) for name in parameters]
+        row += [stated(result, name, 4).removeprefix("= ") for name in ("eta", "tau")]
+        rows.append([*row, result.method if result.is_answered else result.status])
+    input_colours = ["ink"] * (len(labels) + len(parameters))
+    # A formula may be long, and must not crowd out the answers.
+    laws = [column for column, name in enumerate(parameters, len(labels)) if name in EVENTS]
+    return Columns(rows, [*input_colours, "blue", "ink", "muted"], wrapping=laws)
+
+
+def _warnings(table: Table) -> list[str]:
+    def having(status: str) -> list[Result]:
+        return [result for result in table if result.status == status]
+
+    # Each is for the first of the points that it counts.
+    wordings = {
+        "unfinished: the command that began them finishes them.": having("unfinished"),
+        "of those have a rough η, with its error or as a lower bound.": [
+            each for each in having("unfinished") if each.eta >= 0
+        ],
+        "censored: there η and τ are lower bounds (≥).": having("censored"),
+        "of those leave η in doubt, such as: {}.": [each for each in having("censored") if each.eta < CLEAR_ETA],
+        "doubtful, where η is unknown, such as: {}.": having("doubtful"),
+        "with a note, such as: {}.": [result for result in having("ok") if result.note],
+    }
+    return [f"{len(points):,} {wording.format(points[0].note)}" for wording, points in wordings.items() if points]

@@ -8,11 +8,11 @@ import collections
 import itertools
 import math
 
-from vesmat.analyses.cargo.stays import differing_parameters
 from vesmat.errors import VesmatError
 from vesmat.model import Model, held_pair, in_unit_of
 from vesmat.model.constants import constants_used
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES
+from vesmat.reporting.differences import differing_parameters
 from vesmat.reporting.numbers import Amount
 from vesmat.solvers.choice import evaluate
 from vesmat.solvers.effort import Purpose, effort_for

@@ -1,24 +1,29 @@
-"""Simulating paths: one event by event, or many on a grid of times."""
+"""`trace`: simulating paths, one event by event, or many on a grid of times."""
 
 import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import IO, Unpack
 
 import numpy as np
 
-from vesmat.analyses.trace.paths import MOST_KEPT_STATES, Census, PathSettings, Trace, by_series, from_states
+from vesmat.analyses.trace.answer import Census, Trace, by_series, from_states
+from vesmat.analyses.trace.settings import MOST_KEPT_STATES, PathSettings
 from vesmat.analyses.trace.thinning import Thinner
 from vesmat.errors import GrowsForEver, InputError, TimeUp
+from vesmat.io import csv_out
 from vesmat.model import Model, laws_of
 from vesmat.solvers.gillespie import PATH_A, PATH_COLUMNS, PATH_TIME, scalar
 from vesmat.solvers.gillespie.dispatch import in_pieces
 from vesmat.solvers.gillespie.interpreter import interpret
 from vesmat.solvers.gillespie.orders import END_A, END_COLUMNS, END_EVENTS, END_TIME, Order, RunSpec
 from vesmat.solvers.gillespie.rng import stream_key
+from vesmat.solvers.options import Threads, model_or_default, parse_options
 from vesmat.solvers.runtime.control import Control
-from vesmat.solvers.settings import Progress
+from vesmat.solvers.settings import Progress, warn_of_rounded_seeds
 from vesmat.solvers.soundness import require_sound
 
 Sink = Callable[[int, np.ndarray, np.ndarray], None]
@@ -162,7 +167,7 @@ def _on_grid(
     return Trace(model=model, settings=settings, t=t, paths=paths, time_unit=model.time_unit, **fields)
 
 
-def trace(
+def simulate_paths(
     model: Model,
     settings: PathSettings,
     control: Control,
@@ -179,3 +184,31 @@ def trace(
     if settings.points is None:
         return _one_path(model, settings, control, sink)
     return _on_grid(model, settings, control, keep or settings.runs == 1, sink, progress)
+
+
+def trace(
+    model: Model | None = None,
+    *,
+    runs: int = 1,
+    until: float | None = None,
+    points: int | None = None,
+    start: tuple[int, int] | str | None = None,
+    keep_going: bool = False,
+    seed: int | None = None,
+    max_events: int | None = None,
+    samples: bool = False,
+    stream: IO[str] | None = None,
+    **options: Unpack[Threads],
+) -> Trace:
+    """One path event by event or, given `points` or several `runs`, paths on a time grid with their mean and spread.
+
+    The paths of many runs are kept only if `samples`; `stream` takes them as CSV as they are made. `keep_going` leaves
+    a constant influx on at A = 0.
+    """
+    model = model_or_default(model)
+    _, control, progress = parse_options(options, Threads)
+    given = {"runs": runs, "until": until, "points": points, "seed": seed, "max_events": max_events}
+    settings = PathSettings.parse(model, start, keep_going, **given)
+    warn_of_rounded_seeds([settings.seed])
+    sink = None if stream is None else partial(csv_out.write_states, stream, model.time_unit)
+    return simulate_paths(model, settings, control, samples, sink, progress)

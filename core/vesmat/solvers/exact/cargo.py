@@ -1,4 +1,4 @@
-"""How long cargo stays, from the exact solution. `vesmat.analyses.cargo.stays` defines the two kinds of cargo.
+"""How long cargo stays, from the exact solution. `vesmat.analyses.cargo` defines the two kinds of cargo.
 
 The means follow from the time spent in each state. For a pulse-chase curve, one unit of cargo is followed forward from
 the states in which cargo arrives. Large cargo leaves with the compartment. Small cargo passes through two phases, on an

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from vesmat.reporting.numbers import number, with_note
+from vesmat.reporting.numbers import number
 from vesmat.solvers.exact.graded import ARRIVALS, FINAL_SIZE, TIME, VESICLES
 from vesmat.solvers.exact.refinement import Solution
 from vesmat.solvers.portrait import RUNAWAY, Hazard, about
-from vesmat.solvers.result import Result
+from vesmat.solvers.result import Result, with_note
 from vesmat.solvers.runtime.control import Control
 
 # Compartments are rare if at most one in this many is like them, and are reported if they hold this share of a mean.

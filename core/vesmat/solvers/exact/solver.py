@@ -11,7 +11,6 @@ import numpy as np
 from vesmat.errors import OutOfRange
 from vesmat.model import Model, laws_of
 from vesmat.model.laws import Laws
-from vesmat.reporting.numbers import with_note
 from vesmat.solvers.distribution import Distribution, on_lattice
 from vesmat.solvers.exact import search
 from vesmat.solvers.exact.cargo import mean_stays
@@ -25,7 +24,7 @@ from vesmat.solvers.exact.search import TOLERANCE, Budget, find_passage, require
 from vesmat.solvers.exact.survey import hazards_of, survey
 from vesmat.solvers.exact.survival import time_distribution
 from vesmat.solvers.portrait import Hazard
-from vesmat.solvers.result import Result, Stays
+from vesmat.solvers.result import Result, Stays, with_note
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.runtime.jit import computing_clock
 

@@ -1,4 +1,4 @@
-"""How long cargo stays, from an ensemble of runs. `vesmat.analyses.cargo.stays` defines the two kinds of cargo."""
+"""How long cargo stays, from an ensemble of runs. `vesmat.analyses.cargo` defines the two kinds of cargo."""
 
 import math
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from rich.text import Text
 
 from vesmat.fitting import sentences as words
-from vesmat.fitting.findings import Fit, GroupFit
+from vesmat.fitting.answer import Fit
+from vesmat.fitting.findings import GroupFit
 from vesmat.reporting.numbers import number
 from vesmat_tui.explorer.canvas import one_line
 from vesmat_tui.plots.look import Look

@@ -3,9 +3,9 @@
 import shlex
 from typing import Any, NamedTuple
 
-from vesmat.analyses.infer.inference import SOLVED_FOR
+from vesmat.analyses.infer.measured import SOLVED_FOR
 from vesmat.errors import InputError, quoted
-from vesmat.fitting.findings import Fit
+from vesmat.fitting.answer import Fit
 from vesmat.fitting.inputs import OPTIONS
 from vesmat.model import Model, law_name
 from vesmat_tui.explorer.jobs.workers import ENGINES, Job
@@ -54,8 +54,8 @@ class FitRequest(NamedTuple):
 
     def run(self, job: Job) -> Fit | InputError:
         """A refusal is returned, since the user can answer it by changing an option. Unfinished fits are reported."""
-        job.needs((*ENGINES, "vesmat.api", "vesmat.fitting.fitter"))
-        from vesmat.api import fit
+        job.needs((*ENGINES, "vesmat.fitting.fit", "vesmat.fitting.fitter"))
+        from vesmat.fitting.fit import fit
 
         options: dict[str, Any] = {"workers": job.control.workers, "cancel": job.cancelled, **self.options}
         try:

@@ -11,9 +11,8 @@ from textual.containers import Horizontal
 
 from vesmat.errors import InputError, spelt
 from vesmat.fitting import sentences as words
+from vesmat.fitting.answer import Fit
 from vesmat.fitting.charts import group_charts
-from vesmat.fitting.findings import Fit
-from vesmat.kinds import page_of
 from vesmat.reporting.charts import Chart, Page
 from vesmat_tui.explorer.canvas import Scene, TextPanel, first_that_fits, one_line
 from vesmat_tui.explorer.forms.editor import Editor
@@ -196,7 +195,7 @@ class FitView(View):
             return group_charts(preview[0], preview.time_unit)
         if not self.fit:
             return []
-        return group_charts(self.fit[self._group_index], self.fit.time_unit) or page_of(self.fit).charts
+        return group_charts(self.fit[self._group_index], self.fit.time_unit) or self.fit.page().charts
 
     def _next_chart(self) -> None:
         """Go from the report through the plots, and back to it."""
@@ -366,7 +365,7 @@ class FitView(View):
         return self._present_request()._replace(paths=self.paths or (str(EXAMPLE_FILM),)).recipe()
 
     def page(self) -> Page | None:
-        return page_of(self.fit) if self.fit else None
+        return self.fit.page() if self.fit else None
 
     def data(self, suffix: str) -> Fit | None:
         return self.fit

@@ -14,14 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vesmat.analyses.scan.charts import kind_of
 from vesmat.analyses.scan.workload import compute_results
 from vesmat.errors import InputError
 from vesmat.model import Model, laws_of, require_rates, with_checked
 from vesmat.reporting.charts import FAILED, PENDING
-from vesmat.reporting.maps import QUANTITIES, estimated_eta, kind_of
-from vesmat.reporting.numbers import sure_value
+from vesmat.reporting.maps import QUANTITIES
 from vesmat.solvers.choice import is_instant
-from vesmat.solvers.result import Result, failure, is_sampled
+from vesmat.solvers.closed_form import estimated_eta
+from vesmat.solvers.result import Result, failure, is_sampled, sure_value
 from vesmat.solvers.settings import RoughSettings, Settings
 from vesmat_tui.explorer.jobs.workers import DRAWING, ENGINES, Job
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS

@@ -1,12 +1,12 @@
 """What the map shows: its two axes and its cursor, and how a pinned model lies to them."""
 
-from vesmat.analyses.cargo.stays import differing_parameters
 from vesmat.errors import InputError
 from vesmat.model import Model, field_named, fields_of, held_pair, idle_parameters, with_checked
 from vesmat.model.constants import constants_in
 from vesmat.model.fields import Field
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
+from vesmat.reporting.differences import differing_parameters
 from vesmat_tui.explorer.views.map.axis import MapAxis, default_axis
 from vesmat_tui.explorer.views.map.grid import Index
 

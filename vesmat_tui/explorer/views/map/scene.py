@@ -12,8 +12,8 @@ from vesmat.model import Model
 from vesmat.reporting import maps
 from vesmat.reporting.charts import DOUBTFUL, PENDING, Chart, Colour, Dots, Heat, Layer, Line, Symbol
 from vesmat.reporting.maps import colour_scale
-from vesmat.reporting.numbers import METHODS, stated
-from vesmat.solvers.result import Result
+from vesmat.reporting.numbers import METHODS
+from vesmat.solvers.result import Result, stated
 from vesmat.solvers.settings import QUICK_TOL
 from vesmat_tui.explorer.canvas import PlacedCharts, first_that_fits, left_and_right, one_line
 from vesmat_tui.explorer.forms.model import value_in_words
@@ -233,9 +233,8 @@ class MapScene:
         results = cut(grid.results)
         is_known = np.array([result is not None for result in results])
         if is_known.any():
-            layers += maps.curve_layers(
-                axis.positions[is_known], list(results[is_known]), "_cut", "blue", self.quantity
-            )
+            amounts = [result.amount(self.quantity) for result in results[is_known]]
+            layers += maps.curve_layers(axis.positions[is_known], amounts, "_cut", "blue")
         if grid.kinds[self.cursor] != PENDING:
             position = axis.positions[self.cursor[along]]
             layers.append(Dots([position], [heat.values[self.cursor]], "", "orange", "cursor"))

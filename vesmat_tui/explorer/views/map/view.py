@@ -6,12 +6,12 @@ from dataclasses import replace
 from rich.text import Text
 from textual import events
 
-from vesmat.analyses.cargo.stays import differing_parameters
 from vesmat.analyses.scan.table import Table
 from vesmat.errors import InputError
 from vesmat.model import Model
 from vesmat.model.axes import with_unit_on_axis
 from vesmat.model.parameters import ALL_RATES
+from vesmat.reporting.differences import differing_parameters
 from vesmat.reporting.maps import QUANTITIES
 from vesmat.solvers.closed_form import has_closed_form
 from vesmat.solvers.settings import Settings

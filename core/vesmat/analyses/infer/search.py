@@ -10,43 +10,26 @@ import itertools
 import math
 import threading
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Unpack
 
+from vesmat.analyses.infer.answer import Inference, summary_of
+from vesmat.analyses.infer.measured import Solution, measured_spans
 from vesmat.analyses.roots import Probe, RootFinder, brackets, require_value
-from vesmat.errors import InputError, VesmatError, unknown
+from vesmat.errors import InputError, VesmatError
 from vesmat.model import Model, grows_for_ever, law_name, laws_of, with_checked
-from vesmat.model.fields import Field, Fields, to_digits
+from vesmat.model.fields import to_digits
 from vesmat.model.laws import rates
-from vesmat.model.units import Measured, Span, parse_span
+from vesmat.model.units import Measured, Span
 from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, number
-from vesmat.reporting.report import Answer
 from vesmat.solvers.bounds import LN10
 from vesmat.solvers.choice import evaluate
 from vesmat.solvers.closed_form import has_closed_form, km_for
 from vesmat.solvers.effort import Purpose, effort_for
+from vesmat.solvers.options import Sampling, model_or_default, parse_options
 from vesmat.solvers.result import Result, as_unfinished, is_sampled
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress, Settings
-
-# fmt: off
-MEASURED = Fields([
-    Field("tau", "τ", "mean lifetime", "Time a compartment takes to mature fully: 100, 2min, or a range 1:2min.",
-          above_low=True, high=1e30),
-    Field("j", "J", "influx", "Vesicles arriving per second: 0.05, 3/min, or a range 0.01:0.1.", high=1e30),
-    Field("k", "K", "budding", "Budding rate per mature site and second, or a range 0.001:0.01.", high=1e30),
-])
-# fmt: on
-SOLVED_FOR = ("j", "km", "k", "size", "ratio")
-"""The parameters of a model that follow from the measurements, so that a user does not give them."""
-
-ORGANELLES = {
-    "yeast": {"tau": "100", "j": "0.01:0.1", "k": "0.001:0.01"},
-    "yeast-starved": {"tau": "300", "j": "0.01:0.1", "k": "0.001:0.01"},
-    "ministack": {"tau": "1000", "j": "0.01:0.1", "k": "0.001:0.01"},
-    "ribbon": {"tau": "1000", "j": "10:100", "k": "0.001:0.01"},
-}
-"""The paper's inputs for each organelle, in seconds and per second."""
 
 # The standard error on η of a simulation near a solution. The ranges of the inputs move η by far more.
 _PRECISE_TOL = 0.005
@@ -72,62 +55,8 @@ _ROUGH_KM_ERROR = 0.25
 _VERDICT_ERRORS = 2
 # At most this many of the results' own notes are passed on, since they tend to differ only in their numbers.
 _MOST_RESULT_NOTES = 2
-# The methods from the least exact to the most. An inference is reported under the least exact that it used.
-_METHODS = ("splitting", "ssa", "exact", "closed-form")
-
 _Point = tuple[float, ...]
 """A value each of τ, j and k."""
-
-
-class Solution(NamedTuple):
-    """The result at a km that gives `tau`. The errors are standard errors, which are zero unless it was simulated."""
-
-    tau: float
-    result: Result
-    km_se: float
-    eta_se: float
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Inference(Answer):
-    """Ranges over the corners, face centres and centre of the measured ranges. Times are in seconds."""
-
-    model: Model
-    """The model at the centre of the ranges."""
-    tau: Span
-    j: Span
-    k: Span
-    km: Span
-    km_se: float
-    size: Span
-    ratio: Span
-    eta: Span
-    eta_se: float
-    verdict: str
-    """"vesicular exchange", "compartment maturation" or "undecided"."""
-    influence: dict[str, float]
-    """How far η moves over each input's range, with the others at their centres."""
-    matters_most: str | None
-    small_cargo_rate: Span
-    """The export rate of cargo that enters vesicles, which is the steady influx J."""
-    large_cargo_rate: Span
-    """The export rate of cargo that is too large for vesicles, which is 1/τ."""
-    method: str
-    seed: int | None
-    notes: list[str]
-    solutions: list[Solution] = field(repr=False)
-
-
-def measured_spans(organelle: str | None, **given: Measured | None) -> dict[str, Span]:
-    """The ranges of τ, j and k. Those that are not given are the paper's for `organelle`."""
-    name = str(organelle).strip().lower().replace("_", "-")
-    if organelle is not None and name not in ORGANELLES:
-        raise unknown("organelle", organelle, ORGANELLES)
-    inputs = ORGANELLES.get(name, {}) | {key: value for key, value in given.items() if value is not None}
-    missing = [key for key in MEASURED if key not in inputs]
-    if missing:
-        raise InputError(f"{' and '.join(missing)} must be given, or an organelle: {', '.join(ORGANELLES)}.")
-    return {key: parse_span(MEASURED[key], inputs[key], is_rate=key != "tau") for key in MEASURED}
 
 
 def _eta_se(result: Result) -> float:
@@ -292,17 +221,7 @@ def _notes(found: dict[_Point, list[Solution]]) -> list[str]:
     return notes
 
 
-def summary_of(solutions: list[Solution]) -> dict[str, Any]:
-    """The errors and the method of an inference, which are the worst among its solutions."""
-    methods_used = {solution.result.method for solution in solutions}
-    return {
-        "km_se": max(solution.km_se for solution in solutions),
-        "eta_se": max(solution.eta_se for solution in solutions),
-        "method": next(method for method in _METHODS if method in methods_used),
-    }
-
-
-def infer(
+def infer_from_spans(
     template: Model,
     spans: dict[str, Span],
     settings: Settings,
@@ -377,3 +296,20 @@ def _inference_from(
         solutions=solutions,
         **summary_of(solutions),
     )
+
+
+def infer(
+    model: Model | None = None,
+    *,
+    tau: Measured | None = None,
+    j: Measured | None = None,
+    k: Measured | None = None,
+    organelle: str | None = None,
+    **options: Unpack[Sampling],
+) -> Inference:
+    """km, η and a verdict from measurements: each a value or a range, such as 100, (0.01, 0.1) or "1:2min".
+
+    `model` gives the rate laws; its own rates are not used. `organelle` fills in the paper's inputs.
+    """
+    spans = measured_spans(organelle, tau=tau, j=j, k=k)
+    return infer_from_spans(model_or_default(model), spans, *parse_options(options, Sampling))

@@ -1,29 +1,43 @@
-"""The distributions of an ensemble: histograms under exact curves, and the scatter of N_mat against N_ves."""
+"""The charts of one model's result: histograms, the scatter of N_mat against N_ves, and the closed form's curve."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from vesmat.model import Model
+from vesmat.model.axes import spaced
 from vesmat.reporting.charts import TIME, Bars, Chart, Colour, Dots, Label, Layer, Line, Scale, fitted
+from vesmat.reporting.maps import ETA, axis_label
 from vesmat.reporting.numbers import number
+from vesmat.solvers import closed_form
 from vesmat.solvers.distribution import Distribution
 from vesmat.solvers.mean_field import Trajectory
-from vesmat.solvers.result import Result
 
 QUANTITIES = {"n_mat": "N_mat, final size", "t_mat": "t_mat, lifetime", "n_ves": "N_ves, vesicles budded"}
+
+
+class Ensemble(Protocol):
+    """What a histogram needs of a result."""
+
+    @property
+    def distributions(self) -> dict[str, Distribution] | None: ...
+    @property
+    def runs(self) -> int: ...
+    @property
+    def censored(self) -> int: ...
 
 
 class Shown(NamedTuple):
     """A result to draw, as bars or as a line."""
 
-    result: Result | None
+    result: Ensemble | None
     label: str
     colour: Colour
     bars: bool = False
 
 
-def _distribution(result: Result | None, name: str) -> Distribution | None:
+def _distribution(result: Ensemble | None, name: str) -> Distribution | None:
     """The result's distribution of a quantity, if it has one that can be trusted."""
     if not result or not result.distributions:
         return None
@@ -145,9 +159,8 @@ def unfinished(name: str) -> Chart:
     return Chart(Scale(QUANTITIES[name], 0, 1), Scale("density", 0, 1), [Label(0.5, 0.5, "no run finished", "muted")])
 
 
-def scatter(result: Result, path: Trajectory | None, title: str = "") -> Chart:
+def scatter(samples: dict[str, np.ndarray], path: Trajectory | None, title: str = "") -> Chart:
     """N_mat against N_ves for each finished run, with the mean-field path if one is given."""
-    samples = result.samples or {}
     censored = samples["censored"] > 0
     n_ves = samples["n_ves"][~censored]
     n_mat = samples["n_mat"][~censored]
@@ -161,3 +174,16 @@ def scatter(result: Result, path: Trajectory | None, title: str = "") -> Chart:
     most_vesicles = np.quantile(n_ves, 0.995) if len(n_ves) else 0
     x = fitted(QUANTITIES["n_ves"], most_vesicles, 3, whole=True)
     return Chart(x, fitted(QUANTITIES["n_mat"], n_mat), layers, title)
+
+
+def eta_curve_chart(model: Model, eta: float) -> Chart:
+    """The closed form of η against the ratio B/A, with this model marked on it."""
+    assert model.size and model.ratio
+    # The range covers both the model's own ratio and the fall of η, which scales with the size.
+    lowest = min(model.ratio / 3, model.size / 30)
+    highest = 3 * max(model.ratio, 3 * model.size)
+    ratios = np.array(spaced(lowest, highest, 120, logarithmic=True))
+    etas = [closed_form.eta_at(model.size / (1 + ratio), 1 / ratio, model.steps) for ratio in ratios.tolist()]
+    here = Dots([model.ratio], [eta], "this model", "orange", "diamond")
+    x = Scale(axis_label("ratio"), ratios[0], ratios[-1], log=True)
+    return Chart(x, ETA, [Line(ratios, etas, "η at this size", "blue"), here])

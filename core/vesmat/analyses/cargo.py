@@ -7,24 +7,39 @@ leaves only with the compartment. A *stay* is the time from a unit's arrival unt
 
 import contextlib
 import functools
-import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
-from vesmat.errors import Cancelled, InputError, OutOfRange, VesmatError
-from vesmat.model import Model, fields_of, laws_of
-from vesmat.reporting.numbers import Amount
-from vesmat.reporting.report import Answer
+from vesmat.errors import InputError, OutOfRange
+from vesmat.io import records
+from vesmat.io.records import Record
+from vesmat.model import Model, laws_of
+from vesmat.reporting.answer import Answer
+from vesmat.reporting.charts import TIME, Chart, Colour, Dots, Layer, Line, Page, Scale, fitted
+from vesmat.reporting.drawing import Drawing
+from vesmat.reporting.numbers import Amount, model_line, with_time_unit
+from vesmat.reporting.report import Columns, Report
 from vesmat.solvers.choice import evaluate_watched
 from vesmat.solvers.effort import Purpose, effort_for
-from vesmat.solvers.result import Result, Stays, is_sampled
+from vesmat.solvers.options import Solving, model_or_default, parse_options
+from vesmat.solvers.result import (
+    MAIN_QUANTITIES,
+    Result,
+    Stays,
+    brief_answers,
+    method_line,
+    quantities,
+    result_body,
+    share_in_words,
+    warning_of,
+)
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Outputs, Progress, Settings
 
 if TYPE_CHECKING:
     import numpy as np
-
 
 STAYS = tuple(f"stay_{kind}{ending}" for kind in ("small", "large", "ratio") for ending in ("", "_se"))
 
@@ -33,6 +48,11 @@ STAYS = tuple(f"stay_{kind}{ending}" for kind in ("small", "large", "ratio") for
 _CURVE_TOLERANCE = 1e-3
 # Each curve gets this many evenly spaced times, and as many spaced by ratio.
 _TIMES_PER_CURVE = 80
+_KINDS: dict[str, Colour] = {"small": "blue", "large": "orange"}
+# The time axis ends once every curve has fallen to this share.
+_LAST_SHARE = 0.02
+# If the stays differ by more than this factor, a linear time axis would hide the quicker curve.
+_LOG_TIME_FROM = 30
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,6 +61,10 @@ class Cargo(Answer):
 
     If `status` is "censored", they are lower bounds and the ratio is unknown. If it is "doubtful", all are unknown.
     """
+
+    kind = "cargo"
+    takes_pinned = True
+    subject = "The stays"
 
     model: Model
     method: str
@@ -60,8 +84,6 @@ class Cargo(Answer):
 
     Not every method has it.
     """
-    comparison: "Comparison | None" = field(default=None, repr=False)
-    """How the model differs from a pinned one."""
 
     @classmethod
     def beside(cls, result: Result, **fields: Any) -> "Cargo":
@@ -76,6 +98,120 @@ class Cargo(Answer):
         small = Amount(self.stay_small, self.stay_small_se, is_bound)
         large = Amount(self.stay_large, self.stay_large_se, is_bound)
         return small, large, Amount(self.stay_ratio, self.stay_ratio_se)
+
+    def _own_fields(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*STAYS, "note")}
+
+    def body(self) -> dict[str, Any]:
+        return result_body(self.result) | self._own_fields() | {"pulse_chase": self.pulse_chase}
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [self.model.to_dict() | brief_answers(self.result) | self._own_fields()]
+
+    @classmethod
+    def read(cls, record: Record) -> "Cargo":
+        result = records.embedded_result(record)
+        curves = record.get("pulse_chase")
+        if curves:
+            import numpy as np
+
+            curves = {name: np.array(curves[name], float) for name in ("t", "small", "large")}
+        stays = {name: records.number(record[name]) for name in STAYS}
+        return Cargo.beside(result, note=result.note, pulse_chase=curves, **stays)
+
+    @classmethod
+    def read_rows(cls, rows: Sequence[Record]) -> "Cargo":
+        return cls.read(rows[0])
+
+    def points(self) -> list[Result]:
+        return [self.result]
+
+    def method_sentences(self) -> list[str]:
+        return ["The stays of cargo are means over all units that arrived."]
+
+    def describe(self, most_rows: int) -> Report:
+        small, large, ratio = self.amounts
+        rows = [
+            ("small cargo", with_time_unit(_with_relation(small), self.model), "mean stay, if it can bud, as VSVG can"),
+            (
+                "large cargo",
+                with_time_unit(_with_relation(large), self.model),
+                "mean stay, if it cannot, like procollagen",
+            ),
+            ("large/small", _with_relation(ratio), "the ratio of the stays"),
+        ]
+        for columns in quantities(self.result, MAIN_QUANTITIES):
+            rows += columns.rows  # type: ignore[arg-type]
+        comparison = (
+            "" if math.isnan(ratio.value) else f" Large cargo stays {ratio.in_words(3)} times as long as small."
+        )
+        return Report(
+            headline=share_in_words(self.result) + comparison,
+            numbers=[Columns(rows)],
+            warnings=[warning_of(self.status, self.note, "the stays")],
+            method=[model_line(self.model), method_line(self.result)],
+        )
+
+    def is_worth_drawing(self) -> bool:
+        return bool(self.pulse_chase)
+
+    def draw(self, drawing: Drawing) -> Page:
+        return Page([cargo_chart(self, drawing.pinned)])
+
+
+def _with_relation(amount: Amount) -> str:
+    if math.isnan(amount.value):
+        return "unknown"
+    text = amount.in_words(6)
+    return text if text.startswith(("≥", ">")) else f"= {text}"
+
+
+class _Shown(NamedTuple):
+    cargo: Cargo
+    is_pinned: bool
+
+
+def _stays_chart(shown: list[_Shown]) -> Chart:
+    """The mean stays alone, for a method that gives no curves."""
+    dots = [
+        Dots(
+            [0, 1],
+            [cargo.stay_small, cargo.stay_large],
+            "pinned" if is_pinned else "this model",
+            "pink" if is_pinned else "blue",
+            "dot" if cargo.status == "ok" else "at least",
+            [cargo.stay_small_se, cargo.stay_large_se],
+        )
+        for cargo, is_pinned in shown
+    ]
+    y = fitted("mean stay", *(layer.y for layer in dots), log=True)
+    return Chart(Scale("cargo", -0.5, 1.5, names=tuple(_KINDS)), y, [*dots])
+
+
+def cargo_chart(cargo: Cargo, pinned: Cargo | None = None) -> Chart:
+    """The pulse-chase curves of both kinds of cargo. A pinned model's are pink, and its small cargo is dashed."""
+    shown = [_Shown(cargo, is_pinned=False)]
+    if pinned:
+        shown.append(_Shown(pinned, is_pinned=True))
+    layers: list[Layer] = []
+    ends = []
+    for each, is_pinned in shown:
+        if each.pulse_chase is None:
+            return _stays_chart(shown)
+        t = each.pulse_chase["t"]
+        for kind, colour in _KINDS.items():
+            left = each.pulse_chase[kind]
+            if is_pinned:
+                layers.append(Line(t, left, f"pinned {kind}", "pink", dashed=kind == "small", brief="pinned"))
+            else:
+                layers.append(Line(t, left, f"{kind} cargo", colour, brief=kind))
+            ends.append(float(t[left >= _LAST_SHARE][-1]))
+    stays = [stay for each, _ in shown for stay in (each.stay_small, each.stay_large)]
+    is_logarithmic = max(stays) > _LOG_TIME_FROM * min(stays)
+    x = Scale(
+        "time since arrival", min(stays) / 30 if is_logarithmic else 0.0, max(ends), log=is_logarithmic, unit=TIME
+    )
+    return Chart(x, Scale("share left", 0.0, 1.0), layers)
 
 
 def _exact_curves(result: Result, control: Control) -> "tuple[list[tuple[np.ndarray, np.ndarray]], str]":
@@ -154,117 +290,7 @@ def stays_of(
     return replace(_cargo_of(result, curves_note), pulse_chase=_on_common_times(curves, model.km) if curves else None)
 
 
-# A model beside a pinned one, such as a mutant beside its wild type: what differs, and what that changes.
-
-
-# A sampled change smaller than this many standard errors cannot be told from noise.
-_RESOLVED_ERRORS = 2
-# Values that agree to this differ only by rounding, as a size does that was derived from the rates.
-_SAME = 1e-9
-# A closed form is instant however long a compartment lives, but the stays have none. So that a comparison does not then
-# take hours, their runs are stopped after this many events, which may leave lower bounds.
-_EVENTS_BESIDE_A_CLOSED_FORM = 100_000
-
-
-class Comparison(NamedTuple):
-    pinned: Cargo
-    current: Cargo
-    seed: int | None
-    """The seed of whatever was simulated for either model; None if nothing was."""
-
-    @classmethod
-    def of(cls, pinned: Cargo, current: Cargo, *others: Result) -> "Comparison":
-        """`others` are further results that went into it."""
-        results = (pinned.result, current.result, *others)
-        return cls(pinned, current, next((result.seed for result in results if is_sampled(result)), None))
-
-
-class Change(NamedTuple):
-    """One quantity in both models."""
-
-    name: str
-    pinned: Amount
-    current: Amount
-
-    @property
-    def is_known(self) -> bool:
-        """Whether both values are known, and not only bounded."""
-        return all(math.isfinite(each.value) and not each.is_lower_bound for each in (self.pinned, self.current))
-
-    @property
-    def difference(self) -> Amount:
-        if not self.is_known:
-            return Amount(math.nan, math.nan)
-        return Amount(self.current.value - self.pinned.value, math.hypot(self.pinned.error, self.current.error))
-
-    @property
-    def factor(self) -> Amount:
-        """The current value over the pinned one."""
-        if not self.is_known or self.pinned.value == 0:
-            return Amount(math.nan, math.nan)
-        factor = self.current.value / self.pinned.value
-        return Amount(factor, math.hypot(self.current.error, factor * self.pinned.error) / self.pinned.value)
-
-    @property
-    def is_within_noise(self) -> bool:
-        return abs(self.difference.value) < _RESOLVED_ERRORS * self.difference.error
-
-
-def _are_same(one: object, other: object) -> bool:
-    if isinstance(one, float) and isinstance(other, float):
-        return math.isclose(one, other, rel_tol=_SAME)
-    return one == other
-
-
-def differing_parameters(pinned: Model, current: Model) -> dict[str, tuple[object, object]]:
-    """The pinned and the current value of each parameter that differs. A constant that one model lacks is None."""
-    differing = {}
-    for name in {**fields_of(pinned), **fields_of(current)}:
-        one = getattr(pinned, name, None)
-        other = getattr(current, name, None)
-        if not _are_same(one, other):
-            differing[name] = (one, other)
-    return differing
-
-
-def _amounts(cargo: Cargo) -> dict[str, Amount]:
-    result = cargo.result
-    result_is_bound = result.status != "ok"
-    small, large, _ = cargo.amounts
-    return {
-        "eta": Amount(result.eta, result.eta_se, result_is_bound),
-        "tau": Amount(result.tau, result.tau_se, result_is_bound),
-        "size": Amount(cargo.model.size or math.nan),
-        "ratio": Amount(cargo.model.ratio or math.nan),
-        "stay_small": small,
-        "stay_large": large,
-    }
-
-
-def changes(pinned: Cargo, current: Cargo) -> list[Change]:
-    """η, τ, the steady size and ratio, and the two stays, in both models."""
-    before = _amounts(pinned)
-    after = _amounts(current)
-    return [Change(name, before[name], after[name]) for name in before]
-
-
-def _stays_beside(result: Result, settings: Settings, control: Control, progress: Progress | None) -> Cargo:
-    if settings.quick or settings.method == "closed-form":
-        return Cargo.beside(result)
-    if result.method == "closed-form":
-        settings = replace(settings, max_events=settings.max_events or _EVENTS_BESIDE_A_CLOSED_FORM)
-    try:
-        return stays_of(result.model, settings, control, False, progress)
-    except Cancelled:
-        raise
-    except VesmatError as error:
-        logging.getLogger("vesmat").warning("the stays of cargo are left out, since %s", error)
-        return Cargo.beside(result)
-
-
-def compare(
-    pinned: Result, current: Result, settings: Settings, control: Control, progress: Progress | None = None
-) -> Comparison:
-    """Add the stays of cargo to two results, which keep their own η and τ. Stays that cannot be had are unknown."""
-    before, after = (_stays_beside(result, settings, control, progress) for result in (pinned, current))
-    return Comparison.of(replace(before, result=pinned), replace(after, result=current), before.result, after.result)
+def cargo(model: Model | None = None, *, curves: bool = True, **options: Unpack[Solving]) -> Cargo:
+    """The mean stays of small cargo, which can bud, and of large cargo, which cannot, with pulse-chase `curves`."""
+    settings, control, progress = parse_options(options, Solving)
+    return stays_of(model_or_default(model), settings, control, curves, progress)

@@ -1,0 +1,191 @@
+"""The ratios, or the values of another parameter, at which η crosses a level."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from vesmat.io import records
+from vesmat.io.records import Record
+from vesmat.model import Model, field_named, held_pair, with_checked
+from vesmat.model.axes import Axes, constant_names, infer_axes
+from vesmat.model.laws import EVENTS
+from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
+from vesmat.reporting.drawing import Drawing
+from vesmat.reporting.numbers import METHODS, Amount, counted, number, parameter_text, with_error
+from vesmat.reporting.report import Columns, Report
+from vesmat.reporting.tabular import Tabular, with_all_constants
+from vesmat.version import FORMAT_VERSION, __version__
+
+if TYPE_CHECKING:
+    from vesmat.reporting.charts import Page
+
+
+@dataclass(frozen=True, kw_only=True)
+class Crossing:
+    """Where η equals `eta`. `model` is the model there.
+
+    `value` is that of the `parameter` that was solved for. If `status` is "failed", it is NaN and `note` says why. If
+    it is "unfinished", it is rough or NaN.
+    """
+
+    ACCURACY: ClassVar[dict[str, str]] = {"runs": "{} runs", "value_se": "a standard error on the crossing of {}"}
+
+    model: Model
+    version: str = __version__
+    method: str
+    status: str = "ok"
+    eta: float
+    ratio: float = math.nan
+    ratio_se: float = math.nan
+    runs: int | None = None
+    tol: float | None = None
+    seed: int | None = None
+    max_events: int | None = None
+    note: str = ""
+    parameter: str = "ratio"
+    value: float = math.nan
+    value_se: float = math.nan
+
+    def __post_init__(self) -> None:
+        if self.parameter == "ratio":
+            vars(self).update(value=self.ratio, value_se=self.ratio_se)
+
+    def row(self) -> dict[str, Any]:
+        """Every parameter, then every answer: one row of a table."""
+        parameters = self.model.to_dict()
+        held = held_pair(self.model)
+        if math.isnan(self.value):
+            # The other pair follows from the parameter that was not found.
+            parameters |= dict.fromkeys((self.parameter, *OTHER_PAIR[held]))
+        answers = {name: value for name, value in vars(self).items() if name != "model"}
+        if self.parameter == "ratio":
+            answers = {name: value for name, value in answers.items() if name not in ("parameter", "value", "value_se")}
+        else:
+            del answers["ratio"], answers["ratio_se"]
+            answers["held"] = " ".join(held)
+        return parameters | {"format_version": FORMAT_VERSION} | answers
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary(Tabular):
+    """A Crossing for each point of the axes."""
+
+    kind = "boundary"
+
+    crossings: list[Crossing] = field(repr=False)
+    axes: Axes = field(default_factory=dict)
+
+    @property
+    def fixed_parameter(self) -> str:
+        """A held parameter that was not solved for. It names the one point of a boundary without axes."""
+        first = self.crossings[0]
+        return next(name for name in held_pair(first.model) if name != first.parameter)
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        constants = constant_names(crossing.model for crossing in self.crossings)
+        return (with_all_constants(crossing.row(), constants) for crossing in self.crossings)
+
+    def body(self) -> dict[str, Any]:
+        return {"axes": self.axes, "crossings": self.rows()}
+
+    @classmethod
+    def read(cls, document: Record) -> "Boundary":
+        crossings = list(map(_crossing, document["crossings"]))
+        return Boundary(crossings, records.checked_axes(document, [crossing.model for crossing in crossings]))
+
+    @classmethod
+    def read_rows(cls, rows: Sequence[Record]) -> "Boundary":
+        crossings = list(map(_crossing, rows))
+        # The parameter that was solved for is the answer at each point, so it must not be taken for an axis.
+        parameter = crossings[0].parameter
+        same_value = {parameter: _stand_in(parameter)}
+        models = [with_checked(crossing.model, same_value, may_lack_rates=True) for crossing in crossings]
+        return Boundary(crossings, infer_axes(models, (OTHER_PAIR[held_pair(models[0])],)))
+
+    def points(self) -> list[Crossing]:
+        return self.crossings
+
+    def amounts(self) -> list[Amount]:
+        return [Amount(crossing.value, crossing.value_se) for crossing in self.crossings]
+
+    def solved_for(self) -> list[str]:
+        """Where no crossing was found, the model has only stand-ins for these."""
+        first = self.crossings[0]
+        return [first.parameter, *OTHER_PAIR[held_pair(first.model)]]
+
+    def method_sentences(self) -> list[str]:
+        first = self.crossings[0]
+        return [f"The value of {first.parameter} at which η crosses {first.eta:g} was found by a root search."]
+
+    def describe(self, most_rows: int) -> Report:
+        crossings = self.crossings
+        first = crossings[0]
+        # If there are more crossings than rows, evenly spaced ones are listed.
+        listed = crossings[:: math.ceil(len(crossings) / max(most_rows, 1))]
+        parameters = list(self.axes) or [self.fixed_parameter]
+        rows = [[*parameters, f"{first.parameter} at η = {first.eta:g}", "method"]]
+        for crossing in listed:
+            row = [parameter_text(getattr(crossing.model, name, None)) for name in parameters]
+            rows.append([*row, with_error(crossing.value, crossing.value_se, 5), _method_or_note(crossing)])
+        wrapping = [column for column, name in enumerate(rows[0]) if name in (*EVENTS, "method")]
+        columns = Columns(rows, [*["ink"] * len(parameters), "blue", "muted"], wrapping)
+
+        overview = counted(len(crossings), "point")
+        if seeds := [crossing.seed for crossing in crossings if crossing.seed is not None and crossing.status == "ok"]:
+            overview += f", seed {seeds[0]}"
+        method = [overview + f"; {len(listed)} are listed, and --out FILE saves all" * (len(listed) < len(crossings))]
+        if first.parameter != "ratio":
+            held = " and ".join(name for name in held_pair(first.model) if name != first.parameter)
+            method.append(f"Held while {first.parameter} changes: {held}.")
+        unfinished = sum(crossing.status == "unfinished" for crossing in crossings)
+        warnings = [f"{unfinished:,} unfinished, with a rough crossing or none."] * bool(unfinished)
+        return Report(_headline(crossings), [columns], warnings, method, with_data=overview)
+
+    def draw(self, drawing: Drawing) -> "Page":
+        from vesmat.analyses.boundary.charts import boundary_page
+
+        first = self.crossings[0]
+        axes = self.axes or {self.fixed_parameter: (getattr(first.model, self.fixed_parameter),)}
+        return boundary_page(axes, self.amounts(), field_named(first.parameter, first.model), first.eta)
+
+
+def _stand_in(parameter: str) -> float:
+    """A value for the parameter of a boundary where it has none, since a Model needs one."""
+    default = PARAMETERS[parameter].default if parameter in PARAMETERS else None
+    return 1.0 if default is None else float(default)
+
+
+def _crossing(record: Record) -> Crossing:
+    names = [field.name for field in dataclasses.fields(Crossing) if field.name != "model"]
+    # A boundary in the ratio has no columns for another parameter.
+    answers = {name: records.field_value(name, record[name]) for name in names if name in record}
+    parameter = answers.get("parameter", "ratio")
+    held = STEADY if parameter == "ratio" else tuple(record["held"].split())
+    if held not in (RATES, STEADY):
+        raise ValueError(f"the held pair {record['held']!r}")
+    if answers["status"] != "ok" and math.isnan(answers["ratio" if parameter == "ratio" else "value"]):
+        answers["ratio"] = math.nan
+        record = {**record, parameter: _stand_in(parameter)}
+    model = records.model_from_record(record, held)
+    if parameter not in model.to_dict():
+        raise ValueError(f"the parameter {parameter!r}")
+    return Crossing(model=model, **answers)
+
+
+def _headline(crossings: list[Crossing]) -> str:
+    level, name = crossings[0].eta, crossings[0].parameter
+    found = [crossing for crossing in crossings if not math.isnan(crossing.value)]
+    if not found:
+        return f"No crossing of η = {level:g} was found."
+    if len(found) == 1:
+        return f"η crosses {level:g} at {name} {with_error(found[0].value, found[0].value_se, 5)}."
+    values = [crossing.value for crossing in found]
+    return f"η crosses {level:g} at {name} {number(min(values), 3)} to {number(max(values), 3)}."
+
+
+def _method_or_note(crossing: Crossing) -> str:
+    if crossing.status != "ok":
+        return crossing.note
+    return "; ".join(filter(None, (METHODS[crossing.method], crossing.note)))

@@ -1,1 +1,0 @@
-"""`cargo`: how long cargo stays."""

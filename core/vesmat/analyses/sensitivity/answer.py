@@ -1,0 +1,283 @@
+"""What decides η: the effect of each parameter, and the step that it is measured by."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from vesmat.io import records
+from vesmat.io.records import Record
+from vesmat.model import Model, held_pair
+from vesmat.model.fields import to_digits
+from vesmat.model.parameters import OTHER_PAIR, RATES
+from vesmat.reporting import charts as spec
+from vesmat.reporting.answer import Answer
+from vesmat.reporting.drawing import Drawing
+from vesmat.reporting.methods import largest
+from vesmat.reporting.numbers import exactly, model_line, number, with_error
+from vesmat.reporting.report import Columns, Line, Report
+from vesmat.solvers.result import (
+    MAIN_QUANTITIES,
+    Result,
+    brief_answers,
+    method_in_words,
+    quantities,
+    result_body,
+    share_in_words,
+    warning_of,
+)
+
+_RISE = 0.1
+# This is one site in twenty.
+_COMMITMENT_STEP = 0.05
+NOT_SEARCHED = "unfinished"
+# In CSV each of these is one cell, with spaces between its values.
+_LISTS = ("range", "flips", "flips_se")
+_FIRST_ORDER = "vesmat {} guessed each Δη from a slope, which can be far off: run it again for the true changes."
+
+
+def is_commitment(name: str, model: Model) -> bool:
+    return name == "phi_commit" and name not in model.constants
+
+
+def stepped_value(name: str, model: Model) -> float:
+    value = getattr(model, name)
+    if is_commitment(name, model):
+        stepped = max(value - _COMMITMENT_STEP, value / 2)
+    elif name == "alpha":
+        stepped = value + _RISE * (1 + value)
+    elif name == "beta":
+        stepped = (value + _RISE) / (1 + _RISE)
+    else:
+        stepped = value + _RISE * (abs(value) or (model.km if name in RATES else 1.0))
+    return to_digits(stepped, 14)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effect:
+    """What one parameter does. Fields that end in `_se` are standard errors, which are 0 for exact values."""
+
+    value: float
+    d_eta: float
+    """The derivative of η by the parameter. It is NaN if only bounds on η could be had."""
+    d_eta_se: float
+    d_log_tau: float
+    """The derivative of ln τ."""
+    d_log_tau_se: float
+    stepped_to: float
+    """The value after a rise of 10 %: for α in 1 + α, and for β in 1/(1 − β). For phi_commit it is 0.05 lower.
+
+    A parameter that is 0 rises by 0.1, or by a tenth of km if it is a rate.
+    """
+    effect: float
+    """η at `stepped_to`, less η at `value`."""
+    effect_se: float
+    rank: int | None
+    """1 for the largest effect. It is None if the effect is zero, or cannot be told from noise."""
+    range: tuple[float, float]
+    """The parameter's usual range, in which flips were sought."""
+    flips: list[float]
+    """The values at which η = 0.5, in rising order."""
+    flips_se: list[float]
+    summary: str
+    """The flips in words, such as "compartment maturation below size 71"."""
+    note: str = ""
+
+    @property
+    def are_flips_known(self) -> bool:
+        return self.summary != NOT_SEARCHED
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sensitivity(Answer):
+    kind = "sensitivity"
+    subject = "The η that effects start from"
+
+    model: Model
+    held: tuple[str, ...]
+    """The pair that stays fixed while another parameter changes: ("j", "k") or ("size", "ratio")."""
+    result: Result
+    parameters: dict[str, Effect] = field(repr=False)
+    """By name, from the largest effect to the smallest."""
+    commitment: Effect | None = field(default=None, repr=False)
+    """How far η and the verdict rest on phi_commit, which is an assumption about when a life ends, and has no rank.
+
+    η moves in jumps with it, so its slopes are means over its step. It is None if a formula has taken that name.
+    """
+    seed: int | None = None
+
+    @property
+    def with_commitment(self) -> dict[str, Effect]:
+        return self.parameters | ({"phi_commit": self.commitment} if self.commitment else {})
+
+    @property
+    def is_first_order(self) -> bool:
+        """Whether 0.4.0 or earlier made it. Its effects are then guesses from the slopes, with no `stepped_to`."""
+        return any(math.isnan(effect.stepped_to) for effect in self.parameters.values())
+
+    def body(self) -> dict[str, Any]:
+        own = {"seed": self.seed, "parameters": self.parameters, "commitment": self.commitment}
+        return result_body(self.result) | own
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """A row for each parameter, with phi_commit last. Each ends in the model and its η."""
+        common = records.prefixed_parameters(self.model) | brief_answers(self.result)
+        common |= {"seed": self.seed, "eta_note": common.pop("note")}
+        for name, effect in self.with_commitment.items():
+            lists = {key: " ".join(map(exactly, getattr(effect, key))) for key in _LISTS}
+            yield {"parameter": name} | vars(effect) | lists | common
+
+    @classmethod
+    def read(cls, document: Record) -> "Sensitivity":
+        commitment = {"phi_commit": document["commitment"]} if document.get("commitment") else {}
+        return _from_parts(document, document["parameters"] | commitment)
+
+    @classmethod
+    def read_rows(cls, rows: Sequence[Record]) -> "Sensitivity":
+        first = {**rows[0], "note": rows[0].get("eta_note"), "model": records.without_prefixes(rows[0])}
+        return _from_parts(first, {records.label(row["parameter"]): row for row in rows})
+
+    def sources(self) -> list[Result]:
+        return [self.result]
+
+    def method_sentences(self) -> list[str]:
+        meaning = "first-order estimates of the change" if self.is_first_order else "the change"
+        held = " and ".join(self.held)
+        sentences = [f"Effects are {meaning} in η for a rise of 10 % in one parameter, with {held} otherwise held."]
+        if error := largest(list(self.parameters.values()), "effect_se"):
+            sentences.append(f"Their standard errors were at most {number(error, 2)}.")
+        if self.commitment:
+            sentences.append("phi_commit was varied apart, as an assumption.")
+        return sentences
+
+    def describe(self, most_rows: int) -> Report:
+        result = self.result
+        effects = self.parameters
+        ranked = [["", "x", "value", effect_heading(self), "where the verdict flips"]]
+        for name, effect in effects.items():
+            step = " → ".join(number(value) for value in (effect.value, effect.stepped_to) if not math.isnan(value))
+            ranked.append([number(effect.rank), name, step, effect_in_words(effect), flips_in_words(effect)])
+        slopes = [["x", "dη/dx", "d ln τ/dx"]]
+        for name, effect in effects.items():
+            # Adding 0 turns −0 into 0.
+            d_eta = with_error(effect.d_eta + 0.0, effect.d_eta_se, 4)
+            slopes.append([name, d_eta, with_error(effect.d_log_tau + 0.0, effect.d_log_tau_se, 4)])
+        leaders = " and ".join(name for name, effect in effects.items() if effect.rank == 1)
+        held, following = (" and ".join(pair) for pair in (self.held, OTHER_PAIR[self.held]))
+        seed = "" if self.seed is None else f"; simulations have seed {self.seed}"
+        return Report(
+            headline=share_in_words(result) + f" η depends most on {leaders}." * bool(leaders),
+            numbers=[
+                *quantities(result, MAIN_QUANTITIES),
+                Columns(ranked, ("muted", "blue", "ink", "ink", "ink"), (3, 4)),
+                *_commitment_lines(self),
+            ],
+            warnings=[
+                warning_of(result.status, result.note),
+                _FIRST_ORDER.format(result.version) * self.is_first_order,
+                *(f"Note on {name}: {each.note}." for name, each in self.with_commitment.items() if each.note),
+            ],
+            method=[
+                f"Held: {held}, so {following} follow. "
+                "For alpha the 10 % is of 1 + alpha, and for beta of 1/(1 − beta).",
+                model_line(result.model),
+                f"Method for η: {method_in_words(result)}{seed}",
+            ],
+            details=[Line("The slopes:"), Columns(slopes, ("blue", "ink", "ink"), (1, 2))],
+        )
+
+    def is_worth_drawing(self) -> bool:
+        return False
+
+    def draw(self, drawing: Drawing) -> spec.Page:
+        """A stem for each parameter, up or down by its effect."""
+        effects = self.parameters.values()
+        places = list(range(len(effects)))
+        heights = [effect.effect for effect in effects]
+        x = spec.Scale("parameter", -0.5, len(places) - 0.5, names=tuple(self.parameters))
+        layers: list[spec.Layer] = [spec.Line([x.low, x.high], [0, 0], "_no change", "muted", dashed=True)]
+        layers += [spec.Line([place] * 2, [0, heights[place]], "_stem", "blue") for place in places]
+        layers.append(spec.Dots(places, heights, "_effect", "blue", error=[effect.effect_se for effect in effects]))
+        return spec.Page([spec.Chart(x, spec.fitted(effect_heading(self), heights, 0), layers)])
+
+
+def _effect(record: Record) -> Effect:
+    record = {"stepped_to": None, **record}
+    values = {}
+    for each in dataclasses.fields(Effect):
+        stored = record[each.name]
+        if each.name in _LISTS:
+            items = stored if isinstance(stored, list) else records.label(stored).split()
+            values[each.name] = list(map(records.number, items))
+        else:
+            values[each.name] = records.field_value(each.name, stored)
+    return Effect(**values | {"range": tuple(values["range"])})  # type: ignore[arg-type]
+
+
+def _with_commitment_apart(
+    parameters: dict[str, Effect], old: Effect, model: Model
+) -> tuple[dict[str, Effect], Effect]:
+    """0.4.0 ranked phi_commit with the rest, by the same step taken upwards."""
+    others = {
+        name: dataclasses.replace(
+            each, rank=1 + sum(0 < (other.rank or 0) < each.rank for other in parameters.values())
+        )
+        if each.rank
+        else each
+        for name, each in parameters.items()
+    }
+    return others, dataclasses.replace(
+        old, rank=None, effect=-old.effect, stepped_to=stepped_value("phi_commit", model)
+    )
+
+
+def _from_parts(record: Record, effects: Record) -> Sensitivity:
+    result = records.embedded_result(record)
+    model = result.model
+    parameters = {name: _effect(stored) for name, stored in effects.items()}
+    commitment = parameters.pop("phi_commit", None) if is_commitment("phi_commit", model) else None
+    if commitment and math.isnan(commitment.stepped_to):
+        parameters, commitment = _with_commitment_apart(parameters, commitment, model)
+    return Sensitivity(
+        model=model,
+        held=held_pair(model),
+        result=result,
+        parameters=parameters,
+        commitment=commitment,
+        seed=result.seed,
+    )
+
+
+def effect_in_words(effect: Effect, digits: int = 3) -> str:
+    if math.isnan(effect.effect):
+        return "unknown"
+    if effect.rank is None:
+        return "within noise" if effect.effect_se else "none"
+    sign = "+" if effect.effect > 0 else ""
+    return sign + with_error(effect.effect, effect.effect_se, digits, digits - 1)
+
+
+def flips_in_words(effect: Effect) -> str:
+    if any(effect.flips_se):
+        return f"{effect.summary} (± {', '.join(number(error, 2) for error in effect.flips_se)})"
+    return effect.summary
+
+
+def effect_heading(sensitivity: Sensitivity) -> str:
+    return "first-order guess of Δη for +10 %" if sensitivity.is_first_order else "Δη for +10 %"
+
+
+def eta_at_earlier_commitment(sensitivity: Sensitivity) -> str:
+    effect = sensitivity.commitment
+    if effect is None or math.isnan(effect.effect):
+        return ""
+    eta = with_error(sensitivity.result.eta + effect.effect, effect.effect_se, 3, 1)
+    return f"η would be {eta} at {number(effect.stepped_to)}"
+
+
+def _commitment_lines(sensitivity: Sensitivity) -> Iterator[Line]:
+    """How far the verdict depends on the assumption about the end of a life."""
+    if effect := sensitivity.commitment:
+        findings = "; ".join(filter(None, [eta_at_earlier_commitment(sensitivity), flips_in_words(effect)]))
+        yield Line(f"This assumes that lives end at phi_commit {number(effect.value)}: {findings}.")

@@ -1,1 +1,0 @@
-"""`analyse`: the mean field of a model, beside its η."""
