@@ -146,10 +146,10 @@ def test_the_picture_of_an_inference_follows_its_laws():
 
 
 def test_a_rough_inference_is_near_the_final_one_and_gives_no_verdict():
-    spans = inference.measured_spans(None, tau=100, j=0.05, k="0.002:0.02")
+    spans = search.measured_spans(None, tau=100, j=0.05, k="0.002:0.02")
     steps = []
     with Watch() as watch:
-        final = inference.infer(
+        final = search.infer_from_spans(
             Model(beta=0.2), spans, Settings(seed=1), Control(1), lambda done, _: steps.append((done, watch.known()))
         )
     assert [done for done, _ in steps] == [0, 0, 0, 1, 2, 3]
