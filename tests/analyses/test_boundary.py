@@ -46,3 +46,52 @@ def test_written_laws_even_where_high_ratios_have_no_rates(law):
     (crossing,) = vesmat.boundary(Model(size=20, ratio=2, **law), {}).crossings
     assert crossing.status == "ok"
     assert vesmat.run(crossing.model, distributions=False).eta == pytest.approx(0.5, abs=1e-5)
+
+
+def test_a_boundary_says_why_eta_was_not_found():
+    model = Model(j=5, k=0.2, fusion="1-size/cap", cap=50)
+    (crossing,) = vesmat.boundary(model, {"km": "1"}, solve_for="cap").crossings
+    assert "negative" in crossing.note
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        (Model(size=9, ratio=5), "size"),
+        (Model(j=5, k=0.3), "k"),
+        (Model(size=20, ratio=4), "j"),
+        (Model(size=20, ratio=5, fusion="1 - hill(phi, c, 4)", c=0.7), "c"),
+    ],
+)
+def test_a_boundary_solves_for_any_continuous_parameter(model, name):
+    (crossing,) = vesmat.boundary(model, solve_for=name, eta=0.7).crossings
+    assert (crossing.status, crossing.parameter) == ("ok", name)
+    assert crossing.value == getattr(crossing.model, name)
+    assert vesmat.run(crossing.model, method="exact").eta == pytest.approx(0.7, abs=1e-5)
+
+
+def test_the_boundary_in_size_is_the_boundary_in_ratio():
+    (by_ratio,) = vesmat.boundary(axes={"size": [30]}).crossings
+    (by_size,) = vesmat.boundary(axes={"ratio": [by_ratio.ratio]}, solve_for="size").crossings
+    assert by_size.value == pytest.approx(30, rel=1e-5)
+
+
+def test_a_parameter_that_does_not_cross_says_so():
+    (crossing,) = vesmat.boundary(Model(size=9, ratio=5), solve_for="km").crossings
+    assert crossing.status == "failed"
+    assert "does not cross" in crossing.note
+
+
+def test_nothing_is_claimed_where_eta_could_not_be_found():
+    model = Model(size=3, ratio=1, fusion="1 - c*phi", c=0.01)  # From c = 1 on, the rate can be negative.
+    (crossing,) = vesmat.boundary(model, solve_for="c", eta=0.999).crossings
+    assert ("does not cross" in crossing.note, "but there may be one from" in crossing.note) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "axes", "words"),
+    [("nv", {}, "smoothly"), ("size", {"size": [3]}, "solves for it"), ("j", {"size": [3]}, "scan k"), ("x", {}, "x")],
+)
+def test_what_a_boundary_cannot_solve_for(name, axes, words):
+    with pytest.raises(InputError, match=words):
+        vesmat.boundary(axes=axes, solve_for=name)

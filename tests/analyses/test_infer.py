@@ -130,3 +130,8 @@ def test_a_written_law():
 def test_the_search_passes_rates_at_which_a_written_law_grows_for_ever():
     found = vesmat.infer(Model(j=0.01, fusion="size"), tau=20, j=0.02, k=0.05)
     assert vesmat.run(found.model, distributions=False).tau == pytest.approx(20, rel=1e-4)
+
+
+def test_inference_finds_a_solution_that_a_written_law_allows():
+    inference = vesmat.infer(Model(j=2, k=0, beta=0.3, maturation="size"), tau=3, j=2, k=0)
+    assert vesmat.run(inference.model).tau == pytest.approx(3, rel=1e-3)

@@ -1,4 +1,4 @@
-"""Slopes, flips, and boundaries in parameters other than the ratio."""
+"""Effects, slopes and flips."""
 
 import math
 
@@ -6,7 +6,7 @@ import pytest
 
 import vesmat
 from helpers import Z_LIMIT
-from vesmat import InputError, Model
+from vesmat import Model
 
 WRITTEN = Model(size=20, ratio=5, fusion="1 - hill(phi, c, 4)", constants={"c": 0.7})
 
@@ -120,39 +120,22 @@ def test_simulated_slopes_have_honest_errors_and_noise_has_no_rank():
     assert found.parameters["c"].rank is None
 
 
-@pytest.mark.parametrize(
-    ("model", "name"),
-    [(Model(size=9, ratio=5), "size"), (Model(j=5, k=0.3), "k"), (Model(size=20, ratio=4), "j"), (WRITTEN, "c")],
-)
-def test_a_boundary_solves_for_any_continuous_parameter(model, name):
-    (crossing,) = vesmat.boundary(model, solve_for=name, eta=0.7).crossings
-    assert (crossing.status, crossing.parameter) == ("ok", name)
-    assert crossing.value == getattr(crossing.model, name)
-    assert exact(crossing.model).eta == pytest.approx(0.7, abs=1e-5)
+def test_flips_are_sought_on_the_models_own_clock():
+    slow = vesmat.sensitivity(Model(j=0.1, km=0.02, k=0.005), seed=1).parameters
+    fast = vesmat.sensitivity(Model(j=5, km=1, k=0.25), seed=1).parameters
+    assert slow["j"].flips == [pytest.approx(0.0456, abs=1e-4)]
+    for name in ("j", "k", "km"):
+        assert [50 * flip for flip in slow[name].flips] == pytest.approx(fast[name].flips, rel=1e-3)
 
 
-def test_the_boundary_in_size_is_the_boundary_in_ratio():
-    (by_ratio,) = vesmat.boundary(axes={"size": [30]}).crossings
-    (by_size,) = vesmat.boundary(axes={"ratio": [by_ratio.ratio]}, solve_for="size").crossings
-    assert by_size.value == pytest.approx(30, rel=1e-5)
+def test_a_narrow_peak_between_two_points_of_the_grid_is_found():
+    model = Model(j=2, k=0.3, budding="0.2 + 1.1*exp(-ln(c/1.19)^2/0.04)", c=1)
+    assert vesmat.run(model).eta < 0.5 < vesmat.run(model.replace(c=1.19)).eta
+    low, high = vesmat.sensitivity(model, seed=1).parameters["c"].flips
+    assert low < 1.19 < high
 
 
-def test_a_parameter_that_does_not_cross_says_so():
-    (crossing,) = vesmat.boundary(Model(size=9, ratio=5), solve_for="km").crossings
-    assert crossing.status == "failed"
-    assert "does not cross" in crossing.note
-
-
-def test_nothing_is_claimed_where_eta_could_not_be_found():
-    model = Model(size=3, ratio=1, fusion="1 - c*phi", c=0.01)  # From c = 1 on, the rate can be negative.
-    (crossing,) = vesmat.boundary(model, solve_for="c", eta=0.999).crossings
-    assert ("does not cross" in crossing.note, "but there may be one from" in crossing.note) == (False, True)
-
-
-@pytest.mark.parametrize(
-    ("name", "axes", "words"),
-    [("nv", {}, "smoothly"), ("size", {"size": [3]}, "solves for it"), ("j", {"size": [3]}, "scan k"), ("x", {}, "x")],
-)
-def test_what_a_boundary_cannot_solve_for(name, axes, words):
-    with pytest.raises(InputError, match=words):
-        vesmat.boundary(axes=axes, solve_for=name)
+def test_an_effect_keeps_eta_between_0_and_1():
+    model = Model(j=6, k=0.3, maturation="1 + c*size^2", c=0)
+    found = vesmat.sensitivity(model, seed=1)
+    assert found.result.eta + found.parameters["c"].effect == pytest.approx(vesmat.run(model.replace(c=0.1)).eta)

@@ -6,7 +6,7 @@ import vesmat
 from driving import export, journey, press, screen_text, settled, shown, type_in, until
 from vesmat import Model
 from vesmat.model.laws import EVENTS
-from vesmat.solvers.soundness import require_sound
+from vesmat.model.soundness import require_sound
 from vesmat_tui.explorer.forms.law_editor import Draft, examples_for
 from vesmat_tui.plots.look import Look, elided
 

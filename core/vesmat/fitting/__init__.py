@@ -4,7 +4,7 @@ The likelihood of a film cannot be written down, but films are cheap to simulate
 simulate a film like the measured one from each, and reduce every film to summary statistics. From those we learn how
 probable the measured statistics are under each set.
 
-`fitter` is the entry point, and `group_fit` takes each group of compartments through these steps:
+`fit` is the entry point, and `group_fit` takes each group of compartments through these steps:
 
 1. The measured `film` is tidied, and `habits` detects scaling and smoothing in it.
 2. `traits` and `prior` say which cells are considered, and `calibration` gives each its rates and its true η.
@@ -14,5 +14,5 @@ probable the measured statistics are under each set.
 5. `estimates` gives the values and their intervals, and `curves` the data of the plots.
 
 `synthetic` makes films of a known model, and `planning` predicts what their fits would give.
-`inputs` declares the options, and `findings` the result.
+`inputs` declares the options, `findings` has the numbers of a fit, and `answer` their report and rows.
 """

@@ -1,4 +1,4 @@
-"""The entry point of a fit: check that there is something to fit, fit each group in turn, and compare the groups."""
+"""Fitting what was read: check that there is something to fit, fit each group in turn, and compare the groups."""
 
 import math
 import time
@@ -31,10 +31,10 @@ from vesmat.fitting.inputs import KnownHabits
 from vesmat.fitting.preview import what_was_read, without_short_tracks
 from vesmat.fitting.traits import Cell
 from vesmat.model import idle_parameters
+from vesmat.model.soundness import require_sound
 from vesmat.model.units import Span
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress
-from vesmat.solvers.soundness import require_sound
 
 # Tidying measured tracks before they are fitted.
 #

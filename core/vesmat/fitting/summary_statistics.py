@@ -1,7 +1,7 @@
 """The summary statistics of a film's lifetimes and final sizes.
 
 A fit never compares two films directly. It compares a short vector of numbers computed from each, and so it can learn
-only what those numbers show. The statistics of two-channel tracks are in `engines/films/statistics`, because they are
+only what those numbers show. The statistics of two-channel tracks are in `films/statistics`, because they are
 compiled.
 
 Most statistics are logarithms, which depend nearly linearly on the parameters. The small number that is added before

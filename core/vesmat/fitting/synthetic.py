@@ -23,6 +23,7 @@ from vesmat.io.saving import save
 from vesmat.io.text import PathLike
 from vesmat.model import Model, held_pair, laws_of
 from vesmat.model.fields import to_digits
+from vesmat.model.soundness import require_sound
 from vesmat.model.units import parse_quantity
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.charts import Page
@@ -35,7 +36,6 @@ from vesmat.solvers.gillespie.orders import Order, RunSpec, Work
 from vesmat.solvers.gillespie.rng import derived_key, stream_key
 from vesmat.solvers.options import Sampling, model_or_default, parse_sampling
 from vesmat.solvers.runtime.control import Control
-from vesmat.solvers.soundness import require_sound
 
 # The typical life comes from so many runs, each of at most so many events for each site of a vesicle.
 _RUNS = 200

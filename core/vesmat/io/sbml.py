@@ -269,7 +269,7 @@ def to_sbml(model: Model) -> str:
     if model.nv > _MOST_ACTIVE_SITES:
         raise InputError(f"nv = {model.nv} needs that many SBML reactions: keep it to {_MOST_ACTIVE_SITES}.")
     if has_formulas(model):
-        from vesmat.solvers.soundness import require_sound
+        from vesmat.model.soundness import require_sound
 
         require_sound(model)
     document = libsbml().SBMLDocument(3, 2)

@@ -44,7 +44,7 @@ def _vetting(model: Model, effort: Effort, control: Control) -> "Vetting | None"
     """Refuse written laws that are unsound, and survey the others. Named laws need neither."""
     if not has_formulas(model):
         return None
-    from vesmat.solvers.soundness import require_sound
+    from vesmat.model.soundness import require_sound
     from vesmat.solvers.vetting import Vetting
 
     require_sound(model)

@@ -114,7 +114,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class RoughSettings(Settings):
-    """Settings for a drawing or a summary, which needs less than a number that is reported. See `engines.effort`.
+    """Settings for a drawing or a summary, which needs less than a number that is reported. See `effort`.
 
     This is a class and no field, so that it is never stored with a result or offered to users.
     """

@@ -4,7 +4,7 @@ import math
 
 from vesmat.model import Model, coordinates, equilibria, has_formulas, laws_of, may_be_bistable
 from vesmat.model.laws import is_committed
-from vesmat.solvers.soundness import most_sites
+from vesmat.model.soundness import most_sites
 
 SETTLING_RELAXATIONS = 6
 """Transients fall by a factor e in each relaxation time, so after this many the start is forgotten to 0.3 %."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from vesmat.errors import OutOfRange
 from vesmat.model import Model, grows_for_ever, laws_of
+from vesmat.model.soundness import most_sites
 from vesmat.solvers.gillespie.lane_rates import RateSource
 from vesmat.solvers.gillespie.lanes import (
     CARGO_TIME,
@@ -43,7 +44,6 @@ from vesmat.solvers.gillespie.stepping import (
 from vesmat.solvers.gillespie.vector_math import unit_interval
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.runtime.jit import BITS, REAL, REAL_ROWS, REALS, WHOLES, WORDS, helper
-from vesmat.solvers.soundness import most_sites
 from vesmat.solvers.steady_state import SETTLING_RELAXATIONS, relaxation_events, stable_sites, turnover_events
 
 # How long a compartment lives once it is at a steady state, from a few trial runs (*probes*) that start there.

@@ -137,3 +137,25 @@ def test_pandas_and_xarray():
     frame, dataset = table.to_pandas(), table.to_xarray()
     assert frame["eta"].tolist() == [result.eta for result in table]
     assert dataset["eta"].sel(size=20, fusion="homotypic", steps=1) == table[10].eta
+
+
+def test_a_label_stays_text_in_a_notebook_and_comes_back_as_it_was(tmp_path):
+    table = vesmat.batch([{"name": "=1+1", "j": 2}, {"name": "<b>", "j": 3}])
+    assert "<b>" not in table._repr_html_()
+    vesmat.save(table, tmp_path / "table.csv")
+    assert list(vesmat.batch(tmp_path / "table.csv").labels["name"]) == ["=1+1", "<b>"]
+
+
+def test_an_interrupted_scan_opens_with_its_finished_points(tmp_path):
+    def interrupt(done, total):
+        if done:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        vesmat.scan(
+            Model(fusion="homotypic"), {"size": "2:9:40"}, out=tmp_path / "scan.csv", progress=interrupt, workers=1
+        )
+    table = vesmat.load(tmp_path / "scan.csv.partial")
+    assert set(table["status"]) == {"ok", "unfinished"}
+    finished = next(result for result in table.results if result.status == "ok")
+    assert finished.eta == pytest.approx(vesmat.run(finished.model).eta, abs=1e-5)

@@ -6,7 +6,6 @@ from typing import IO, Annotated, Any
 import typer
 
 import vesmat
-from vesmat.analyses.comparison import compare
 from vesmat.analyses.trace.settings import PATH_SETTINGS
 from vesmat.errors import InputError
 from vesmat.io import saving
@@ -75,6 +74,8 @@ def run(
         wanted: dict[str, Any] = {"samples": samples is not None, "distributions": needs_distributions}
         result = vesmat.run(flags.model, progress=progress, **wanted, **options)
         if pinned:
+            from vesmat.analyses.comparison import compare
+
             output.settled = result
             other = vesmat.run(pinned, progress=progress, **options)
             control = Control(options.pop("workers", None))

@@ -8,7 +8,6 @@ import typer
 
 import vesmat
 from vesmat.analyses.boundary.search import LEVEL
-from vesmat.analyses.comparison import scan_comparison
 from vesmat.model import field_named
 from vesmat.model.axes import DEFAULT_AXES, axes_for, axis_field, checked_values
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
@@ -64,6 +63,8 @@ def scan(
         options = {"quick": quick, "executor": scheduler, "progress": progress, **flags.options}
         table = vesmat.scan(flags.model, axes, out=output.path, force=output.force, **options)
         if pinned:
+            from vesmat.analyses.comparison import scan_comparison
+
             output.settled = table
             other = vesmat.scan(pinned, axes_for(pinned, axes), **options)
             output.drawing = replace(output.drawing, pinned=other)

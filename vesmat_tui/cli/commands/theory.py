@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 import vesmat
-from vesmat.analyses.comparison import Comparison
 from vesmat.errors import InputError
 from vesmat_tui.cli.options import METHOD_OPTIONS, SAMPLING_OPTIONS, Pin, command, with_seed
 from vesmat_tui.cli.output import CommandOutput
@@ -56,6 +55,8 @@ def cargo(
     with output.working("Following cargo") as progress:
         found = vesmat.cargo(flags.model, progress=progress, **options)
         if pinned:
+            from vesmat.analyses.comparison import Comparison
+
             output.settled = found
             other = vesmat.cargo(pinned, curves=output.draws, progress=progress, **options)
             found = Comparison.of(other, found).attached_to(found)

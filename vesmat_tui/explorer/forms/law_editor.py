@@ -194,8 +194,8 @@ def _check(draft: Draft, base: Model, job: Job) -> Checked:
         model = draft.applied_to(base)
         job.report(Checked(draft, model))  # The curve need not wait for the slower check.
         job.pause(DEBOUNCE_SECONDS)
-        job.needs(("vesmat.solvers.soundness",))
-        from vesmat.solvers.soundness import require_sound
+        job.needs(("vesmat.model.soundness",))
+        from vesmat.model.soundness import require_sound
 
         require_sound(model)
     except InputError as error:

@@ -18,13 +18,13 @@ from vesmat.analyses.trace.fluctuations import Fluctuations
 from vesmat.analyses.trace.settings import PathSettings
 from vesmat.analyses.trace.thinning import Thinner
 from vesmat.model import Model, laws_of
+from vesmat.model.soundness import require_sound
 from vesmat.solvers.gillespie import twin
 from vesmat.solvers.gillespie.keys import stream_key
 from vesmat.solvers.mean_field import Trajectory, trajectory
 from vesmat.solvers.portrait import Portrait, portrait
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import SETTINGS
-from vesmat.solvers.soundness import require_sound
 
 # A state is a row of these columns: the time, the immature sites, the mature sites and the vesicles budded so far.
 TIME, A, B, VESICLES = range(4)

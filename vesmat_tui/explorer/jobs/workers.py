@@ -22,7 +22,14 @@ from vesmat_tui.compilers import Compilers
 from vesmat_tui.share_done import ShareDone
 
 # These modules are slow to import, so jobs import them off the main thread with `Job.needs`.
-DRAWING = ("plotext", "contourpy", "vesmat.reporting.maps", "vesmat.analyses.trace.charts", "vesmat_tui.plots.frames")
+DRAWING = (
+    "plotext",
+    "contourpy",
+    "vesmat.analyses.scan.charts",
+    "vesmat.analyses.theory",
+    "vesmat.analyses.trace.answer",
+    "vesmat_tui.plots.frames",
+)
 MEAN_FIELD = (*DRAWING, "scipy.integrate")
 ENGINES = (*MEAN_FIELD, "vesmat.analyses.trace.tracing", "vesmat.solvers.exact.solver")
 
@@ -154,7 +161,7 @@ class JobUpdated(Message):
 
 def is_refusal(error: Exception) -> bool:
     """Whether the error says that a model's written laws have no answer by any method."""
-    from vesmat.solvers.soundness import UnsoundModel
+    from vesmat.model.soundness import UnsoundModel
 
     return isinstance(error, UnsoundModel)
 

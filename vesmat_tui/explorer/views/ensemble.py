@@ -10,6 +10,7 @@ from vesmat.analyses.comparison import Comparison, Row, compare, comparison_rows
 from vesmat.errors import OutOfRange
 from vesmat.model import Model, in_unit_of
 from vesmat.model.parameters import STEADY
+from vesmat.model.soundness import require_sound
 from vesmat.reporting.charts import Chart, Colour
 from vesmat.reporting.differences import differing_parameters
 from vesmat.reporting.drawing import DRAWING
@@ -20,7 +21,6 @@ from vesmat.solvers.effort import Purpose, effort_for
 from vesmat.solvers.mean_field import Trajectory, trajectory
 from vesmat.solvers.result import Result, stated
 from vesmat.solvers.settings import Outputs, Settings, draw_seed
-from vesmat.solvers.soundness import require_sound
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits, one_line
 from vesmat_tui.explorer.jobs.workers import Job, KeyedJob
 from vesmat_tui.explorer.keys import Key

@@ -42,8 +42,8 @@ class PinnedLife(NamedTuple):
 
 @functools.lru_cache(maxsize=1)
 def _sound_portrait(model: Model) -> "Portrait":
+    from vesmat.model.soundness import require_sound
     from vesmat.solvers.portrait import portrait
-    from vesmat.solvers.soundness import require_sound
 
     require_sound(model)
     return portrait(model)

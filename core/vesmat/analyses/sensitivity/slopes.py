@@ -151,8 +151,8 @@ class Examiner:
             self.base = evaluate(model, effort_for(self._sampled, Purpose.VALUE), control)
 
     def _try_exact_solver(self, model: Model, control: Control) -> None:
+        from vesmat.model.soundness import require_sound
         from vesmat.solvers.exact import solver
-        from vesmat.solvers.soundness import require_sound
 
         require_sound(model)
         budget = solver.FULL_BUDGET if self._settings.method == "exact" else solver.auto_budget(model)

@@ -16,6 +16,7 @@ from vesmat.analyses.trace.thinning import Thinner
 from vesmat.errors import GrowsForEver, InputError, TimeUp
 from vesmat.io import csv_out
 from vesmat.model import Model, laws_of
+from vesmat.model.soundness import require_sound
 from vesmat.solvers.gillespie import PATH_A, PATH_COLUMNS, PATH_TIME, scalar
 from vesmat.solvers.gillespie.dispatch import in_pieces
 from vesmat.solvers.gillespie.interpreter import interpret
@@ -24,7 +25,6 @@ from vesmat.solvers.gillespie.rng import stream_key
 from vesmat.solvers.options import Threads, model_or_default, parse_options
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress, warn_of_rounded_seeds
-from vesmat.solvers.soundness import require_sound
 
 Sink = Callable[[int, np.ndarray, np.ndarray], None]
 """Takes a block of runs: the number of its first run, the times, and the states by run, time and series."""

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vesmat.model.laws import Laws, is_committed, rates
+from vesmat.model.soundness import has_bad_rate, most_sites
 from vesmat.solvers.exact.chain import Chain
 from vesmat.solvers.exact.dissection import dissect, plan_elimination
 from vesmat.solvers.exact.elimination import Factors, zero_sides
 from vesmat.solvers.exact.indices import ABSORBED, BUDDING, FUSION, MATURATION, OUTSIDE, A, B
 from vesmat.solvers.runtime.control import Control
-from vesmat.solvers.soundness import has_bad_rate, most_sites
 
 TIME, ARRIVALS, VESICLES, FINAL_SIZE = range(4)
 """The columns of what a life adds up: its time, the vesicles that fuse and that bud, and its size when it ends."""

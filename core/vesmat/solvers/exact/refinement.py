@@ -13,13 +13,13 @@ import numpy as np
 
 from vesmat.errors import OutOfRange
 from vesmat.model.laws import Laws
+from vesmat.model.soundness import most_sites, refusal_at
 from vesmat.solvers.exact import graded
 from vesmat.solvers.exact.graded import ARRIVALS, FINAL_SIZE, LONGEST_LIFE, TIME, VESICLES, Axis, Grid, Lives
 from vesmat.solvers.exact.indices import FUSION, A, B
 from vesmat.solvers.exact.search import Budget, memory_needed, require_affordable, require_affordable_states
 from vesmat.solvers.exact.survey import MOST_IMMATURE, Survey
 from vesmat.solvers.runtime.control import Control
-from vesmat.solvers.soundness import most_sites, refusal_at
 
 # The first grid has this many exact counts on each axis, and at least this many exact levels.
 _FIRST_EXACT_SITES = 24

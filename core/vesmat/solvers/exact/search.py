@@ -16,11 +16,11 @@ from vesmat.errors import OutOfRange
 from vesmat.model import coordinates
 from vesmat.model.equilibria import flows, restoring_share
 from vesmat.model.laws import Laws, is_committed
+from vesmat.model.soundness import most_sites, refusal_at
 from vesmat.solvers.exact.chain import Chain, build_chain
 from vesmat.solvers.exact.indices import A, B
 from vesmat.solvers.exact.passage import Passage, solve_passage
 from vesmat.solvers.runtime.control import Control
-from vesmat.solvers.soundness import most_sites, refusal_at
 
 # Regions of the (A, B) plane, each given by its *outline*: for every A from 0 up, the least and greatest B inside.
 #

@@ -12,6 +12,7 @@ import numba
 import numpy as np
 
 from vesmat.model.laws import Laws
+from vesmat.model.soundness import refusal_at
 from vesmat.solvers.gillespie import multi_step
 from vesmat.solvers.gillespie.interpreter import interpreter_address, program_for
 from vesmat.solvers.gillespie.lane_rates import (
@@ -43,7 +44,6 @@ from vesmat.solvers.gillespie.lanes import (
 from vesmat.solvers.gillespie.multi_step import SCHEDULES, Schedules
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.runtime.jit import Kernel, helper
-from vesmat.solvers.soundness import refusal_at
 
 # The memory in which a kernel works: its lanes, their due times, and the source of their rates.
 

@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator
 
 from vesmat.model.laws import Laws, influx_at, is_committed, rates, scaled_rates
-from vesmat.solvers.soundness import refusal_at
+from vesmat.model.soundness import refusal_at
 
 _WORD = 2**64 - 1
 _GOLDEN = 0x9E3779B97F4A7C15
