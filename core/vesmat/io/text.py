@@ -15,9 +15,10 @@ from vesmat.errors import InputError, quoted
 PathLike = str | os.PathLike[str]
 
 _GZIP_SIGNATURE = b"\x1f\x8b"
-# A table has too few words to tell more encodings apart than these. Only the wide ones have zero bytes in their text.
-_NARROW_ENCODINGS = ["utf_8", "cp1252"]
-_WIDE_ENCODINGS = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
+# A table has too few words to tell more encodings apart than these.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+# Without a byte-order mark almost any bytes are valid UTF-16, so these are tried only if the first letter has a zero.
+_WIDE_ENCODINGS = ["utf_16_le", "utf_16_be", "utf_32"]
 
 
 def name_of(path: PathLike) -> str:
@@ -81,11 +82,11 @@ def _not_text(source: str) -> InputError:
 def _encoding_of(data: bytes, source: str) -> str:
     from charset_normalizer import from_bytes
 
-    candidates = _WIDE_ENCODINGS if b"\0" in data.rstrip(b"\0") else _NARROW_ENCODINGS
+    candidates = _WIDE_ENCODINGS if b"\0" in data[:2] else _ENCODINGS
     # The library judges by prose, to which symbols and a label such as Δrab5 look like damage. So no reading is too
-    # odd, and valid UTF-8 wins.
+    # odd, and valid UTF-8 or a byte-order mark wins.
     readings = from_bytes(data, cp_isolation=candidates, threshold=math.inf, preemptive_behaviour=False)
-    best = min(readings, key=lambda reading: reading.encoding != "utf_8", default=None)
+    best = min(readings, key=lambda reading: not (reading.encoding == "utf_8" or reading.bom), default=None)
     if best is None:
         raise _not_text(source)
     if best.encoding != "utf_8" and not best.bom:

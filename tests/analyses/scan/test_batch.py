@@ -198,6 +198,7 @@ def test_a_files_other_numbers_settle_an_ambiguous_one(run_table, content, size)
         ('size,km\n"1,234",1', "ambiguous"),
         ("j,k\n4,16,0,19", "row 2 has more cells.*decimal comma"),
         ("j,?\n1,2", "code page"),
+        ("j,k\n1,2\0\n3,44\n", "is not text"),
         ("j,km,k\n1,2,3\n1,,3", "row 3: km is blank.*--km"),
         ("name,size,ratio\na,9,2\nb,,", "row 3: size is blank"),
         ("j,tau\n1,120", "vesmat infer"),
