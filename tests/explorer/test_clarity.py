@@ -211,7 +211,7 @@ async def test_opening_measurements_fits_them(app, pilot, hasty):
     np.savetxt("lives.csv", lifetimes, header="lifetime (s)", comments="")
     await answer(pilot, "o", "lives.csv")
     await shown(pilot, "6 Fit", "esc stop")
-    await press(pilot, "x")
+    await press(pilot, "escape")
     await shown(pilot, "r fits")
     await answer(pilot, "f", "--fusion homotypic")
     await press(pilot, "1", "6")

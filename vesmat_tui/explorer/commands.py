@@ -252,15 +252,15 @@ class Commands:
         hide_hint = "less" if window.form_hidden else "full"
         pin_hint = "unpin" if session.pinned else "pin"
         return [
-            Key("? f1", self.show_help, "Help", "help"),
+            Key("?", self.show_help, "Help", "help"),
             Key("q", self.quit, "Quit, and print the command for this view", "quit"),
             Key("escape", self._views.stop_or_resume, "Stop computing, or start again", self._escape_hint()),
             Key("tab", window.switch_arrows, "Give the arrows to the form or the view", self._tab_hint()),
             Key("z", window.toggle_form, "Hide the form for a larger plot, or show it", hide_hint),
             Key(": ctrl+p", self.show_palette, "Command palette", "commands"),
             Key("p", self._next_preset, "Next preset", "preset"),
-            Key("u ctrl+z", session.undo, "Undo", "undo"),
-            Key("U ctrl+r", session.redo, "Redo"),
+            Key("u", session.undo, "Undo", "undo"),
+            Key("U", session.redo, "Redo"),
             Key("h", session.hold_other_pair, "Hold the rates, or the steady state"),
             Key("i", session.toggle_pin, "Pin this model to compare with, or unpin", pin_hint),
             Key("c", lambda: self._copy(view.command()), "Copy the command for this view", "copy"),

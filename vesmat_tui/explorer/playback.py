@@ -159,7 +159,7 @@ class Playback:
     def keys(self) -> list[Key]:
         return [
             Key("space", self._toggle_pause, "Pause or play", "play" if self.paused else "pause"),
-            Key("+ =", lambda: self._change_speed(2), "Play faster", "speed"),
+            Key("+", lambda: self._change_speed(2), "Play faster", "speed"),
             Key("-", lambda: self._change_speed(0.5), "Play slower", "speed"),
             Key(".", self._step, "Step one event", "step"),
             Key("r", self._replay, "Replay with the same seed", "replay"),

@@ -287,8 +287,8 @@ class Form(TextPanel):
             Key("down", lambda: self.move_selection(1), "Next field", "field"),
             Key("left", lambda: self.step_value(-1), "Lower the field", "change"),
             Key("right", lambda: self.step_value(1), "Raise the field", "change"),
-            Key("[ shift+left", lambda: self.step_value(-1, fine=True), "Lower it a little"),
-            Key("] shift+right", lambda: self.step_value(1, fine=True), "Raise it a little"),
+            Key("[", lambda: self.step_value(-1, fine=True), "Lower it a little"),
+            Key("]", lambda: self.step_value(1, fine=True), "Raise it a little"),
             Key("enter", self.edit_selected, "Type a value, or write a law", enter_hint),
         ]
 

@@ -250,12 +250,12 @@ class EnsembleView(View):
     def keys(self) -> list[Key]:
         new_seed = Key("n", lambda: self.session.set_seed(draw_seed()), "Simulate again with a new seed", "new seed")
         if self.shows_cargo:
-            return [Key("g v", self._toggle_cargo, "Back to the compartments' distributions", "back"), new_seed]
+            return [Key("g", self._toggle_cargo, "Back to the compartments' distributions", "back"), new_seed]
         return [
             Key("g", self._toggle_cargo, "Show how long cargo stays", "cargo"),
             Key("v", self._next_panel, "Next plot, or all four", "next plot"),
             Key("l", self._next_scaling, "Linear, log counts or log values", "log"),
-            Key("+ =", lambda: self._scale_runs(10), "Ten times the runs", "runs"),
+            Key("+", lambda: self._scale_runs(10), "Ten times the runs", "runs"),
             Key("-", lambda: self._scale_runs(0.1), "A tenth of the runs", "runs"),
             new_seed,
         ]

@@ -225,13 +225,13 @@ class FitView(View):
             Key("up", partial(self._scroll, -1), "Scroll the report up"),
             Key("down", partial(self._scroll, 1), "Scroll the report down"),
             Key("left", partial(self._move_group, -1), "Previous group", group_hint),
-            Key("right g", partial(self._move_group, 1), "Next group", group_hint),
+            Key("right", partial(self._move_group, 1), "Next group", group_hint),
         ]
 
     def keys(self) -> list[Key]:
         keys = []
         if self._is_busy:
-            keys.append(Key("escape x", self._stop_work, "Stop the fit", STOP_HINT))
+            keys.append(Key("escape", self._stop_work, "Stop the fit", STOP_HINT))
         elif self.paths and self._stage is not _Stage.PICKER:
             hint = "fit" if self._stage is _Stage.COLUMNS else ""
             keys.append(Key("r", self._start_fit, "Fit, with these columns and the form's rate laws", hint))

@@ -172,17 +172,17 @@ class MapView(View):
 
     def keys(self) -> list[Key]:
         return [
-            Key("+ =", lambda: self._zoom(2), "Zoom in on the cursor", "zoom"),
+            Key("+", lambda: self._zoom(2), "Zoom in on the cursor", "zoom"),
             Key("-", lambda: self._zoom(0.5), "Zoom out", "zoom"),
             Key("x", lambda: self._next_axis(X), "Next parameter on the x axis", "axes"),
             Key("y", lambda: self._next_axis(Y), "Next parameter on the y axis", "axes"),
             Key("v", self._next_quantity, "Colour by η, log τ or ⟨N_mat⟩", "value"),
             Key("m", self._toggle_estimate, "Show or hide the paper's estimate", "estimate"),
             Key("0", self._reset_ranges, "Back to the usual ranges and the model"),
-            Key("H shift+left", lambda: self._pan(X, -1), "Pan left"),
-            Key("L shift+right", lambda: self._pan(X, 1), "Pan right"),
-            Key("K shift+up", lambda: self._pan(Y, 1), "Pan up"),
-            Key("J shift+down", lambda: self._pan(Y, -1), "Pan down"),
+            Key("H", lambda: self._pan(X, -1), "Pan left"),
+            Key("L", lambda: self._pan(X, 1), "Pan right"),
+            Key("K", lambda: self._pan(Y, 1), "Pan up"),
+            Key("J", lambda: self._pan(Y, -1), "Pan down"),
         ]
 
     def _move_cursor_to_mouse(self, event: events.MouseEvent) -> bool:
