@@ -6,10 +6,13 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 import typer
+from distributed import LocalCluster
 
 import vesmat
 from helpers import ROOT
@@ -18,14 +21,40 @@ from vesmat_tui.cli.app import app
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCED = re.compile(r"^```\w*\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # Commands that take several seconds or more, and those that need their output, run only with `-m validation`.
-SLOW = re.compile(r"^fit |^plan |fit\.json|fig3c|^boundary .*121|ministack")
+SLOW = re.compile(r"^fit |^plan |fit\.json|fig3c|^boundary .*121|--organelle|^figure (all|laws|commitment|cargo)")
+PYTHON = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+SCRIPTS = [block for page in PAGES for block in PYTHON.findall(page.read_text()) if ">>>" not in block]
+TIMED = re.findall(r"^\| `([a-z]+ --[^`]+)` \|", (ROOT / "docs/performance.md").read_text(), re.MULTILINE)
+# The manual's scans for a cluster are jobs for many cores, so they are run on two points.
+TWO_POINTS = {"size": "2,4", "ratio": "30"}
+# What the manual's commands have in place of a value of the reader's own.
+PLACEHOLDERS = {"figure NAME": "figure fig2a", "--organelle NAME": "--organelle yeast", "FOLDER": "figures"}
 
 
-@pytest.mark.parametrize("name", ["library.md", "clusters.md"])
-def test_python_examples(name, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", [page for page in PAGES if ">>>" in page.read_text()], ids=lambda page: page.name)
+def test_python_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    outcome = doctest.testfile(str(ROOT / "docs" / name), module_relative=False, encoding="utf-8")
+    outcome = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert (outcome.failed, outcome.attempted > 0) == (0, True)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("script", SCRIPTS, ids=range(len(SCRIPTS)))
+def test_python_scripts_with_a_local_cluster_in_place_of_slurm(script, tmp_path, monkeypatch):
+    class OneNode(LocalCluster):
+        def __init__(self, **_):
+            any_free_port = {"dashboard_address": "127.0.0.1:0"}
+            super().__init__(n_workers=1, host="127.0.0.1", dashboard_address=None, scheduler_kwargs=any_free_port)
+
+        def scale(self, n=1, jobs=None):
+            return super().scale(n)
+
+    scan = vesmat.scan
+    monkeypatch.setitem(vars(vesmat), "scan", lambda model, **options: scan(model, TWO_POINTS, **options))
+    monkeypatch.setitem(sys.modules, "dask_jobqueue", SimpleNamespace(SLURMCluster=OneNode))
+    monkeypatch.chdir(tmp_path)
+    exec(script, {})
+    assert list(vesmat.load("scan.csv")["status"]) == ["ok", "ok"]
 
 
 def test_the_tour(tmp_path, monkeypatch, command_here):
@@ -40,11 +69,18 @@ def test_the_tour(tmp_path, monkeypatch, command_here):
 
 
 def commands_on(page):
-    """The arguments of each command that a page shows: on a line of its own, or in a table headed `vesmat …`."""
+    """The arguments of each command that a page shows: on its own line, in a table headed `vesmat …`, or in prose.
+
+    In prose, a name with no value after it, such as `vesmat fit --check`, only mentions a command.
+    """
     text = page.read_text()
     lines = [line for block in FENCED.findall(text) for line in re.findall(r"^vesmat (.*)", block, re.MULTILINE)]
     for table in re.findall(r"`vesmat …`.*\n((?:\|.*\n)+)", text):
         lines += re.findall(r"\| `([a-z]+ [^`]+)` \|", table)
+    if page.name != "architecture.md":  # Its one command is a heading.
+        for line in re.findall(r"`vesmat ([a-z]+ [^`]*)`", text):
+            if not re.fullmatch(r"\w+ --[\w-]+", line):
+                lines.append(re.sub("|".join(PLACEHOLDERS), lambda found: PLACEHOLDERS[found[0]], line))
     return [shlex.split(line, comments=True) for line in lines]
 
 
@@ -71,8 +107,8 @@ def pages_with_commands():
         # The tour has a test of its own, above.
         commands = [] if page.name == "tour.md" else commands_on(page)
         if page.name == "clusters.md":
-            # Its scan is a job for sixteen cores, so it is run on two points.
-            commands = [[*words, "--axis", "size=2,4", "--axis", "ratio=30"] for words in commands]
+            axes = [f"--axis={name}={values}" for name, values in TWO_POINTS.items()]
+            commands = [[*words, *axes] for words in commands]
         quick = [words for words in commands if not is_slow(words)]
         slow = [words for words in commands if is_slow(words)]
         if quick:
@@ -89,8 +125,14 @@ def test_commands_run(commands, tmp_path, monkeypatch, command_here):
         command_here(*words)
 
 
+@pytest.mark.validation
+@pytest.mark.parametrize("line", TIMED)
+def test_commands_that_the_manual_times_run_until_their_limit(line, command_here):
+    assert "η" in command_here(*shlex.split(line), "--time-limit", "15s").out
+
+
 def test_slow_commands_too_have_real_flags():
-    shown = [words for page in PAGES for words in commands_on(page)]
+    shown = [words for page in PAGES for words in commands_on(page)] + list(map(shlex.split, TIMED))
     commands = typer.main.get_command(app).commands
     assert len(shown) > 30
     for name, *words in shown:
