@@ -1,6 +1,7 @@
 """What several test modules share."""
 
 import csv
+import itertools
 import json
 import math
 import subprocess
@@ -12,9 +13,12 @@ from pathlib import Path
 import pytest
 from hypothesis import strategies as st
 
+import vesmat
 from vesmat.errors import Cancelled
-from vesmat.model import Model
+from vesmat.model import Model, laws_of
 from vesmat.model.parameters import PARAMETERS
+from vesmat.solvers.gillespie import twin
+from vesmat.solvers.gillespie.keys import stream_key
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
@@ -33,6 +37,12 @@ def reference(name):
             )
             for row in csv.DictReader(file)
         ]
+
+
+def twin_end(model, seed, run, max_events):
+    """How a run in plain Python ends: t (in units of 1/km), a, b, vesicles and events."""
+    path = list(itertools.islice(twin.events(laws_of(model), int(stream_key(model, seed)), run), max_events))
+    return *path[-1], len(path)
 
 
 def z_score(result, name, expected, expected_se=0.0):
@@ -80,6 +90,14 @@ def comparable(thing):
     """The rows of a result, with NaN as None so that equal results compare equal."""
     rows = thing.rows() if hasattr(thing, "rows") else [thing.row()]
     return [{name: None if value != value else value for name, value in row.items()} for row in rows]
+
+
+def assert_resumed(table, journal, fresh):
+    """The points of an old journal keep their stored values, and the others are those of a fresh scan today."""
+    stored = vesmat.load(journal).results
+    assert {point.status for point in stored} == {"ok", "unfinished"}
+    expected = [old if old.status == "ok" else new for old, new in zip(stored, fresh.results, strict=True)]
+    assert [point.eta for point in table.results] == [point.eta for point in expected]
 
 
 def assert_can_be_cancelled(work, after=0.3):

@@ -163,7 +163,7 @@ def test_the_twin_makes_the_same_path(given, steps):
         events = twin.events(laws_of(model), int(stream_key(model, seed)), 0, steps)
         t, a, b, vesicles = np.array(list(itertools.islice(events, 600))).T
         np.testing.assert_array_equal([a, b, vesicles], [trace.mean[name][1:] for name in ("a", "b", "n_ves")])
-        np.testing.assert_allclose(t, trace.t[1:], rtol=1e-11 if "fusion" in given else 0)
+        np.testing.assert_allclose(t, trace.t[1:], rtol=1e-11)
 
 
 def test_a_thinned_path_keeps_the_first_extremes_of_each_stretch():

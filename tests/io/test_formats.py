@@ -10,7 +10,7 @@ import pytest
 import xarray
 
 import vesmat
-from helpers import DATA, comparable, strict_json
+from helpers import DATA, assert_resumed, comparable, strict_json
 from vesmat import InputError, Model
 from vesmat.io.exports import read_stamp
 
@@ -138,7 +138,7 @@ def test_files_of_format_1_open(suffix):
         vesmat.load(STORED / f"{n}{suffix}") for n in ("run", "scan", "batch", "boundary", "trace")
     )
     assert (run.model, run.runs, run.seed) == (Model(j=2, steps=math.inf), 20, 1)
-    assert comparable(vesmat.run(run.model, runs=run.runs, seed=run.seed))[0]["eta"] == run.eta
+    assert run.eta == strict_json((STORED / "run.json").read_text())["eta"]
     assert scan.axes == {"size": (4, 26), "fusion": ("constant", "homotypic")}
     assert scan[2].eta == pytest.approx(0.958548742)
     assert (batch.labels, boundary.crossings[0].ratio) == ({"name": ["=a", "b"]}, pytest.approx(1.619, rel=1e-3))
@@ -151,7 +151,7 @@ def test_a_config_and_an_interrupted_scan_of_format_1_open(tmp_path):
     given, seen = {"axes": {"j": "1:3:9"}, "runs": 50}, []
     table = vesmat.scan(out=tmp_path / "interrupted.csv", progress=lambda done, _: seen.append(done), **given)
     assert min(seen) > 3
-    assert table["eta"].tolist() == vesmat.scan(seed=7, **given)["eta"].tolist()
+    assert_resumed(table, STORED / "interrupted.csv.partial", vesmat.scan(seed=7, **given))
 
 
 def test_a_doubtful_simulation_of_the_first_release_is_pointed_out(tmp_path, caplog):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import vesmat
-from helpers import DATA, comparable
+from helpers import DATA, assert_resumed, comparable, strict_json
 from samples import COMMITTED, INTERRUPTED_SCAN, MODEL, ROWS
 from vesmat import InputError, Model
 from vesmat.io.exports import Export, Stamp, read_stamp
@@ -33,7 +33,7 @@ def test_the_reference_table_runs_as_a_batch():
 def test_files_with_written_laws_open(stored, suffix):
     names = ("run", "scan", "batch", "boundary", "trace")
     run, scan, batch, boundary, trace = (vesmat.load(stored / f"{name}{suffix}") for name in names)
-    assert (run.model, run.eta) == (MODEL, vesmat.run(MODEL, runs=20, seed=1).eta)
+    assert (run.model, run.eta) == (MODEL, strict_json((stored / "run.json").read_text())["eta"])
     assert scan.axes == {"n": (1, 4), "fusion": ("-phi+1", "max(0, 1 - 2*phi)")}
     assert scan["status"].tolist() == [["ok", "failed"]] * 2
     assert batch.labels == {"name": ["=a", "b"], "maturation": ["early", "late"]}
@@ -50,7 +50,7 @@ def test_the_other_files_with_written_laws_open(stored, tmp_path):
     assert (whole, whole.maturation, whole.constants) == (row, MODEL.maturation, MODEL.constants)
     shutil.copy(stored / "interrupted.csv.partial", tmp_path)
     resumed = vesmat.scan(out=tmp_path / "interrupted.csv", **INTERRUPTED_SCAN)
-    assert resumed["eta"].tolist() == vesmat.scan(**INTERRUPTED_SCAN)["eta"].tolist()
+    assert_resumed(resumed, stored / "interrupted.csv.partial", vesmat.scan(**INTERRUPTED_SCAN))
 
 
 @pytest.mark.parametrize("suffix", FORMATS)
@@ -184,7 +184,7 @@ def test_an_old_batch_with_a_label_named_maturation_resumes(tmp_path, caplog):
     assert "Resuming: 3 of 600" in caplog.text
 
 
-@pytest.mark.parametrize("constants", ["n = 4\n", "[constants]\nn = 4\n", "N = 26\nn = 4,0\n"])
+@pytest.mark.parametrize("constants", ["n = 4\n", "[constants]\nn = 4\n", "N = 26\nn = 4.0\n"])
 def test_a_constant_is_a_key_of_a_config(constants, tmp_path):
     (tmp_path / "model.toml").write_text(f'fusion = "-hill(phi, 0.7, n) + 1"\nbudding = 1\n{constants}')
     model = vesmat.load_model(tmp_path / "model.toml")

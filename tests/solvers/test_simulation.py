@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vesmat
-from helpers import Z_LIMIT, assert_can_be_cancelled, comparable, models, reference, z_score
+from helpers import Z_LIMIT, assert_can_be_cancelled, comparable, models, reference, twin_end, z_score
 from vesmat import InputError, Model
 from vesmat.model import laws_of
-from vesmat.solvers.gillespie import scalar, twin
+from vesmat.solvers.gillespie import scalar
 from vesmat.solvers.gillespie.orders import Order, RunSpec
 from vesmat.solvers.gillespie.rng import stream_key
 from vesmat.solvers.runtime.control import Control
@@ -22,7 +22,7 @@ ENDLESS = Model(j=50, k=1)
 @given(models())
 def test_the_fast_kernel_makes_the_same_runs_as_its_twin(model):
     fast = simulate_runs(model, 7, range(5, 80), 400, Control(1))
-    plain = np.array([twin.simulate(laws_of(model), int(stream_key(model, 7)), run, 400) for run in range(5, 80)])
+    plain = np.array([twin_end(model, 7, run, 400) for run in range(5, 80)])
     np.testing.assert_array_equal(fast[:, 1:], plain[:, 1:])
     np.testing.assert_allclose(fast[:, 0], plain[:, 0], rtol=1e-12)
 
@@ -44,7 +44,7 @@ def test_a_multi_step_run_that_outgrows_its_lane():
 def test_the_twin_is_matched_at_sizes_beyond_any_table():
     model = Model(size=3e5, ratio=0.01, beta=0.5, nv=3)
     fast = simulate_runs(model, 1, range(2), 90_000, Control(1))
-    plain = np.array([twin.simulate(laws_of(model), int(stream_key(model, 1)), run, 90_000) for run in range(2)])
+    plain = np.array([twin_end(model, 1, run, 90_000) for run in range(2)])
     assert fast[:, 1].max() > 100_000
     np.testing.assert_allclose(fast, plain, rtol=1e-11)
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import vesmat
-from helpers import Z_LIMIT, comparable, random_written_model, reference, z_score
+from helpers import Z_LIMIT, comparable, random_written_model, reference, twin_end, z_score
 from vesmat import InputError, Model
 from vesmat.model import laws_of
 from vesmat.solvers.choice import answer, evaluate_together
 from vesmat.solvers.effort import Purpose, effort_for
-from vesmat.solvers.gillespie import scalar, twin
+from vesmat.solvers.gillespie import scalar
 from vesmat.solvers.gillespie.orders import Order, RunSpec
 from vesmat.solvers.gillespie.rng import stream_key
 from vesmat.solvers.mean_field import steady_states
@@ -49,8 +49,7 @@ def test_simulation_and_splitting_against_the_reference(model, row):
 @pytest.mark.parametrize("seed", range(25))
 def test_the_lanes_the_scalar_kernel_and_the_twin_make_the_same_runs(seed):
     model = random_written_model(random.Random(seed))
-    key = stream_key(model, 7)
-    plain = [twin.simulate(laws_of(model), int(key), run, 40) for run in range(4)]
+    plain = [twin_end(model, 7, run, 40) for run in range(4)]
     np.testing.assert_allclose(simulate_runs(model, 7, range(4), 40, Control(1)), plain, rtol=1e-10)
     for steps in (1, 3, math.inf):
         order = Order(

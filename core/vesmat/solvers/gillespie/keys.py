@@ -14,7 +14,7 @@ def _hashed(text: str) -> np.uint64:
 
 
 def _spelt_out(tree: Tree) -> str:
-    """A formula in one spelling, whatever its spaces, brackets and names of constants. Stored seeds depend on it."""
+    """A formula in one spelling, whatever its spaces, brackets and names of constants."""
     if isinstance(tree, Call):
         return f"{tree.operator}({','.join(map(_spelt_out, tree.arguments))})"
     return tree if isinstance(tree, str) else f"{tree:.9e}"
@@ -27,10 +27,7 @@ def stream_key(model: Model, seed: int) -> np.uint64:
     units of km and rounded, so that a change of time unit replays the same runs.
     """
     laws = laws_of(model)
-    *coefficients, commit_share = laws.coefficients
-    # Without commitment the key is as it was before there was any, so that stored seeds give the same runs.
-    values = [*coefficients, model.steps, *[commit_share] * bool(commit_share)]
-    text = " ".join(f"{value:.9e}" for value in values)
+    text = " ".join(f"{value:.9e}" for value in (*laws.coefficients, model.steps))
     if laws.formulas:
         text += " " + " ".join(map(_spelt_out, laws.formulas.trees))
     return _hashed(text) ^ np.uint64(seed)

@@ -1,7 +1,7 @@
 """The simulation in plain Python: slow, but easy to check against the model, and it needs no compiler.
 
-The kernels are tested against it, and the explorer plays it until they are needed. With named laws it rounds as the
-scalar kernel does, so even the times agree to the last bit.
+The explorer plays it until the kernel is loaded. It draws the kernels' random numbers, so that `vesmat trace --seed`
+repeats the life on screen, and so that the kernels can be tested against it. Its times differ from theirs by rounding.
 """
 
 import heapq
@@ -45,31 +45,6 @@ def _uniform_pair(bits: int) -> tuple[float, float]:
     return ((bits >> 12) + 0.5) / 2**52, ((_rotate(bits, 32) >> 12) + 0.5) / 2**52
 
 
-def _fma(x: float, y: float, z: float) -> float:
-    """x·y + z with one rounding. Python divides whole numbers with correct rounding."""
-    x_top, x_bottom = x.as_integer_ratio()
-    y_top, y_bottom = y.as_integer_ratio()
-    z_top, z_bottom = z.as_integer_ratio()
-    bottom = x_bottom * y_bottom
-    return (x_top * y_top * z_bottom + z_top * bottom) / (bottom * z_bottom)
-
-
-def log(x: float) -> float:
-    """The natural logarithm, by the same series and with the same rounding as `vector_math.log`."""
-    mantissa, exponent = math.frexp(x)
-    if mantissa < math.sqrt(0.5):
-        mantissa *= 2
-        exponent -= 1
-    s = (mantissa - 1) / (mantissa + 1)
-    z = s * s
-    z2 = z * z
-    z4 = z2 * z2
-    low = _fma(_fma(2 / 7, z, 2 / 5), z2, _fma(2 / 3, z, 2.0))
-    high = _fma(_fma(2 / 15, z, 2 / 13), z2, _fma(2 / 11, z, 2 / 9))
-    series = _fma(_fma(_fma(2 / 19, z, 2 / 17), z4, high), z4, low)
-    return _fma(s, series, exponent * math.log(2))
-
-
 def _delays(key: int, run: int, steps: float) -> Iterator[float]:
     """Gamma(steps, 1/steps) variates, by the method and in the order of `multi_step`."""
     if steps == math.inf:
@@ -86,11 +61,11 @@ def _delays(key: int, run: int, steps: float) -> Iterator[float]:
             radius_squared = x * x + y * y
             if radius_squared > 1:
                 continue
-            stretch = math.sqrt(-2 * log(radius_squared) / radius_squared)
+            stretch = math.sqrt(-2 * math.log(radius_squared) / radius_squared)
             for normal, uniform, accepted in zip((x * stretch, y * stretch), uniforms, (from_x, from_y), strict=True):
                 root = 1 + spread * normal
                 cube = max(root * root * root, 1e-300)
-                if log(uniform) < 0.5 * normal * normal + shape * (1 - cube + log(cube)):
+                if math.log(uniform) < 0.5 * normal * normal + shape * (1 - cube + math.log(cube)):
                     accepted.append(cube * shape / steps)
         yield from reversed(from_x + from_y)
 
@@ -123,7 +98,7 @@ def events(laws: Laws, key: int, run: int, steps: float = 1) -> Iterator[tuple[f
         while has_steps and len(due_times) < a:
             heapq.heappush(due_times, clock + next(delays))
         choice, uniform = _uniform_pair(next(words))
-        exponential = -log(uniform)
+        exponential = -math.log(uniform)
         fusion, maturation, budding, scale = _scaled_rates(a, b, laws)
         random_maturation = 0.0 if has_steps else maturation
         random_rate = fusion + random_maturation + budding
@@ -150,9 +125,3 @@ def events(laws: Laws, key: int, run: int, steps: float = 1) -> Iterator[tuple[f
         if is_committed(a, b, laws.commit_share):
             a, b = 0.0, a + b
         yield t, a, b, vesicles
-
-
-def simulate(laws: Laws, key: int, run: int, max_events: int) -> tuple[float, float, float, int, int]:
-    """How one run with single-step maturation ends: t (in units of 1/km), a, b, vesicles and events."""
-    path = list(itertools.islice(events(laws, key, run), max_events))
-    return *path[-1], len(path)

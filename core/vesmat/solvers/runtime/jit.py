@@ -34,7 +34,7 @@ _OPTIONS = {"error_model": "numpy"}
 # Kernels may be compiled from these files only, because their digest is part of the cache's key. They are the files
 # with compiled code, and those whose constants it reads. A change to any other file costs no compilation.
 _HAS_COMPILED_CODE = re.compile(rb"@helper|kernel\(|\nimport numba|\nfrom numba")
-_TABLES_OF_CONSTANTS = ("indices.py", "keys.py", "gillespie/__init__.py", "films/__init__.py")
+_TABLES_OF_CONSTANTS = ("indices.py", "gillespie/__init__.py", "films/__init__.py")
 _SOURCES = [Path(laws.__file__)] + [
     path
     for path in sorted(Path(__file__).parents[2].rglob("*.py"))
