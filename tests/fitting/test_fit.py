@@ -10,7 +10,7 @@ import films
 import vesmat
 from helpers import ROOT, assert_can_be_cancelled, strict_json
 from vesmat import InputError, Model
-from vesmat.fitting import rounds
+from vesmat.fitting import goodness_of_fit, rounds
 from vesmat.fitting.films.tracks import FilmRequest, simulate_tracks
 from vesmat.fitting.fitter import prepared
 from vesmat.fitting.readers.reading import Named, read_measurements
@@ -23,7 +23,11 @@ MATURING = Model(size=40, ratio=16, km=0.1, fusion="homotypic")
 EXCHANGING = Model(size=20, ratio=3.5, km=0.1)
 
 
-@pytest.mark.parametrize("model", [Model(j=3, alpha=2), Model(j=2, nv=2, steps=3), Model(j=2, steps="inf")], ids=str)
+@pytest.mark.parametrize(
+    "model",
+    [Model(j=3, alpha=2), Model(j=2, nv=2, steps=3), Model(j=2, steps="inf"), Model(j=2, nv=12, steps=2, alpha=2)],
+    ids=str,
+)
 def test_the_film_kernel_agrees_with_the_path_kernel(model):
     request = FilmRequest(np.uint64(1), laws_of(model), np.full(20_000, 6), float(model.steps), 0.7, 3, 0.0, 0.0)
     ((sites, lengths, _),) = simulate_tracks([request], Control(1))
@@ -91,6 +95,27 @@ def test_what_is_not_the_model_is_called_so(hasty, fault, fusion):
     assert (found.adequate, found.verdict, "does not describe" in found.notes[0]) == (False, "undecided", True)
     assert any("swapped" in note for note in found.notes) == (fault == "swapped")
     assert any("The model misses" in note or "B does not rise" in note for note in found.notes)
+
+
+def test_more_tracks_catch_a_slighter_misfit(hasty):
+    def p_value(tracks):
+        film = vesmat.film(MATURING, tracks=tracks, interval=4, spread_speed=0.15, seed=1)
+        return vesmat.fit(film, simple=True, fusion="homotypic", follows_b=False, seed=1)[0].p_value
+
+    assert p_value(400) <= 0.02 < p_value(20)
+
+
+def test_a_check_that_could_not_be_made_says_so(hasty, monkeypatch):
+    monkeypatch.setattr(goodness_of_fit, "_PREDICTIVE_FILMS", 20)
+    fit = vesmat.fit(films.lifetimes(EXCHANGING, 30, 1)[["lifetime"]], simple=True, seed=1)
+    assert (fit[0].adequate, math.isnan(fit[0].p_value)) == (None, True)
+    assert str(fit).startswith("Undecided: the model could not be checked.")
+
+
+def test_the_measured_mean_ends_where_a_does(hasty):
+    film = films.film(MATURING, 3, 1, floor=0, follows_b=(8, 24))
+    (found,) = vesmat.fit(film, simple=True, follows_b=True, seed=1)
+    assert found.read.measured_mean == pytest.approx(3 * (film["a"] != 0).sum() / 40, rel=0.05)
 
 
 @pytest.mark.validation

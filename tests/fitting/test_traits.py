@@ -54,6 +54,52 @@ def test_the_report_on_groups_says_of_each_what_its_traits_show(command_here, tm
     assert "the model from group 'mutant' of" in caplog.text
 
 
+def test_many_sites_in_a_vesicle_are_found(hasty):
+    model = Model(size=26, ratio=11.5, nv=10, km=0.1, fusion="homotypic")
+    fit = vesmat.fit(films.film(model, 4, 1, noise=0.03, floor=0.005), follows_b=False, seed=1)
+    assert fit[0].eta.low < vesmat.run(model).eta < fit[0].eta.high
+    assert 1 < fit[0].traits["nv"].low <= 10 <= fit[0].traits["nv"].high
+    assert ("a vesicle carries several sites" in str(fit), "nv" in fit.assumed) == (True, False)
+
+
+def test_the_report_says_where_knowing_the_sites_would_settle_the_verdict(hasty):
+    model = Model(j=0.2, km=0.1, k=0.01)
+    lives = films.lifetimes(model, 200, 1)[["lifetime"]]
+    known = {
+        "fusion": "constant",
+        "k": (0.9 * model.k, 1.1 * model.k),
+        "alpha": 0,
+        "steps": 1,
+        "phi_commit": 1,
+        "shortest": 0,
+        "seed": 1,
+    }
+    (found,) = vesmat.fit(lives, **known)
+    assert found.verdict == "undecided"
+    assert any("compartment maturation if n_v is 1" in note and "--nv" in note for note in found.notes)
+    assert vesmat.fit(lives, nv=1, **known)[0].verdict == "compartment maturation"
+
+
+def test_a_cell_beyond_the_prior_gets_no_trait_and_no_verdict(hasty):
+    model = Model(size=60, ratio=2, km=0.1, fusion="homotypic", phi_commit=0.35)
+    fit = vesmat.fit(vesmat.film(model, seed=1), nv=1, steps=1, follows_b=False, seed=1)
+    assert (fit[0].settled, fit[0].verdict, "The film shows" in str(fit)) == (False, "undecided", False)
+    assert any("piled up at an edge" in note and "phi_commit" in note for note in fit[0].notes)
+    assert all(each.low <= TRAITS[name].field.default <= each.high for name, each in fit[0].traits.items())
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize(
+    "trait", [{"phi_commit": 0.7, "ratio": 4}, {"alpha": 100, "ratio": 5}, {"steps": "inf"}], ids=str
+)
+def test_sharp_switches_and_a_fixed_delay_are_found_and_nothing_else(trait):
+    model = WILD.replace(**trait)
+    (found,) = vesmat.fit(vesmat.film(model, seed=1), seed=1)
+    named = [name for name, each in found.traits.items() if not each.low <= TRAITS[name].field.default <= each.high]
+    assert named == list(trait)[:1]
+    assert found.traits[named[0]].low <= getattr(model, named[0]) <= found.traits[named[0]].high
+
+
 def test_regular_lifetimes_name_no_fusion_law_unless_the_steps_are_known(hasty):
     (found,) = vesmat.fit(LIVES, seed=1)
     assert (found.fusion, found.homotypic_probability < 0.95, found.km.prior_only) == ("undecided", True, True)

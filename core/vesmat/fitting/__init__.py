@@ -8,7 +8,7 @@ probable the measured statistics are under each set.
 
 1. The measured `film` is tidied, and `habits` detects scaling and smoothing in it.
 2. `traits` and `prior` say which cells are considered, and `calibration` gives each its rates and its true η.
-3. `search` runs the rounds. Each makes films through `observation` and, for tracks, `imaging`. `regression` learns the
+3. `search` runs `rounds`, which make films through `observation` and, for tracks, `imaging`. `regression` learns the
    likelihood from their `summary_statistics`, and `sampling` draws from the posterior.
 4. `goodness_of_fit` checks that the fitted model makes films like the measured one.
 5. `estimates` gives the values and their intervals, and `curves` the data of the plots.

@@ -12,20 +12,25 @@ Three direct tests of the data cover what this check cannot see or cannot explai
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from vesmat.errors import Message
+from vesmat.fitting.curves import measured_against_simulated
+from vesmat.fitting.estimates import stuck_at_edges
 from vesmat.fitting.film import CHANNEL_B, Film, fill_gaps, frame_ages, track_starts
+from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, GroupFit
+from vesmat.fitting.observation import TrackObservationModel
 from vesmat.fitting.regression import Ridge, Scaler
 from vesmat.fitting.rounds import simulate_films
 from vesmat.fitting.search import Search
 from vesmat.solvers.gillespie.rng import derived_key
 
-SIGNIFICANCE_LEVEL = 0.02
-"""The model is called inadequate if the p-value is no greater than this."""
-
+# The model is called inadequate if the p-value is no greater than this.
+_SIGNIFICANCE_LEVEL = 0.02
 _PREDICTIVE_FILMS = 400
 # With fewer usable films than this, the check cannot be made.
 _FEWEST_PREDICTIVE_FILMS = 150
@@ -42,6 +47,35 @@ _CLEAR_RISE = 3.0
 # least this many of the channel's standard deviations.
 _CLEAR_DELAY = 0.02
 _CLEAR_CHANGE = 0.7
+# Channels that look swapped are taken to be so, unless over this share of the fitted films look swapped too.
+_SWAPPED_BY_CHANCE = 0.1
+
+_INADEQUATE = "The model does not describe these data, so its numbers should not be used."
+_NOT_CHECKED = (
+    "The model could not be checked, since too few of its simulated films could be tracked as yours were. Its numbers "
+    "should not be used."
+)
+_AT_AN_EDGE = (
+    "The search piled up at an edge of what the fit tries, for {}. The other values may be making up for that, so no "
+    "trait is named and there is no verdict."
+)
+_UNSETTLED = (
+    "The search did not settle: films simulated from the fit lie to one side of yours. So no trait is named and there "
+    "is no verdict."
+)
+_SWAPPED = Message(
+    "The channels may be swapped: the one taken for B comes before the one taken for A. Exchange {a} and {b}."
+)
+_DOUBTFUL_K = "The range given for k may be at fault: try without it."
+_DOUBTFUL_FUSION = "The fusion law was assumed, and may be at fault: let the data choose it."
+_B_DOES_NOT_RISE = "B does not rise after the start of a track, as a mature marker must."
+_ALL_LIFETIMES_EQUAL = (
+    "Every lifetime is the same, though the model's always vary. Were the tracks all cut to one length, or is this "
+    "the length of the film?"
+)
+TOO_FEW_FOR_A_VERDICT = (
+    f"With under {FEWEST_FOR_A_VERDICT} whole lives the model cannot be checked, so there is no verdict: track more."
+)
 
 
 class PredictiveCheck(NamedTuple):
@@ -67,7 +101,7 @@ def _missed_features(scores: np.ndarray, features: list[str]) -> tuple[str, ...]
     excesses = {}
     for feature in dict.fromkeys(features):
         measured, *simulated = _squared_distances(scores[:, np.array(features) == feature])
-        excesses[feature] = measured / (np.quantile(simulated, 1 - SIGNIFICANCE_LEVEL) + 1e-9)
+        excesses[feature] = measured / (np.quantile(simulated, 1 - _SIGNIFICANCE_LEVEL) + 1e-9)
     worst_first = sorted(excesses, key=lambda feature: -excesses[feature])
     return tuple(feature for feature in worst_first[:_FEATURES_NAMED] if excesses[feature] > 1)
 
@@ -76,7 +110,7 @@ def _rank_of_first(distances: np.ndarray) -> float:
     return float(np.mean(distances >= distances[0]))
 
 
-def posterior_predictive_check(search: Search) -> PredictiveCheck:
+def _posterior_predictive_check(search: Search) -> PredictiveCheck:
     """The measured film is the first row of every array here. It is treated just as the simulated ones are."""
     if not search.likelihood:
         return PredictiveCheck([])
@@ -97,16 +131,16 @@ def posterior_predictive_check(search: Search) -> PredictiveCheck:
         films,
         p_value=_rank_of_first(_squared_distances(unexplained)),
         missed=_missed_features(scores, observation.features),
-        has_settled=_rank_of_first(_squared_distances(summaries)) > SIGNIFICANCE_LEVEL,
+        has_settled=_rank_of_first(_squared_distances(summaries)) > _SIGNIFICANCE_LEVEL,
     )
 
 
-def lifetimes_are_all_equal(film: Film) -> bool:
+def _lifetimes_are_all_equal(film: Film) -> bool:
     """Whether every life that ended took the same time. The model's lives always vary."""
     return bool(np.ptp(film.lifetimes[~film.censored]) <= 1e-9 * film.lifetimes.max())
 
 
-def mature_marker_rises(film: Film) -> bool:
+def _mature_marker_rises(film: Film) -> bool:
     """Whether B is clearly brighter in the second half of a track than in its first frame.
 
     Tracks of pure noise would pass the predictive check, as compartments too small to be seen. They fail this test.
@@ -122,10 +156,54 @@ def mature_marker_rises(film: Film) -> bool:
     return bool(rises.mean() > _CLEAR_RISE * rises.std(ddof=1) / math.sqrt(len(rises)))
 
 
-def channels_look_swapped(mean_courses: np.ndarray) -> bool:
+def _channels_look_swapped(mean_courses: np.ndarray) -> bool:
     """Whether A's light comes later in a life than B's, which is the reverse of the model's order."""
     light = mean_courses - mean_courses.min(axis=1, keepdims=True) + 1e-9
     stages = np.linspace(0, 1, light.shape[1])
     mean_stage_of_a, mean_stage_of_b = light @ stages / light.sum(axis=1)
     both_change = np.ptp(mean_courses, axis=1).min() > _CLEAR_CHANGE
     return bool(mean_stage_of_a > mean_stage_of_b + _CLEAR_DELAY and both_change)
+
+
+def _plain_faults(search: Search, simulated: list[Film]) -> list[str]:
+    """What the direct tests find."""
+    observation, control = search.observation, search.control
+    measured = observation.measured
+    faults = [_ALL_LIFETIMES_EQUAL] * _lifetimes_are_all_equal(measured)
+    if not isinstance(observation, TrackObservationModel):
+        return faults
+    if _channels_look_swapped(observation.mean_courses(measured, control)):
+        # Where B follows A closely, noise alone can reverse their order. The fitted films then show that too.
+        alike = sum(_channels_look_swapped(observation.mean_courses(film, control)) for film in simulated)
+        faults += [_SWAPPED] * (alike <= _SWAPPED_BY_CHANCE * len(simulated))
+    return faults + [_B_DOES_NOT_RISE] * (not _mature_marker_rises(observation.described_part(measured, control)))
+
+
+def with_goodness_of_fit(fit: GroupFit, search: Search) -> GroupFit:
+    """Add whether the model is adequate, the curves that show it, and the likely causes if it is not."""
+    check = _posterior_predictive_check(search)
+    fit = replace(fit, curves=measured_against_simulated(search.observation, check.films, search.control))
+    faults = _plain_faults(search, check.films)
+    adequate = check.p_value > _SIGNIFICANCE_LEVEL and not faults
+    has_few = np.sum(~search.observation.measured.censored) < FEWEST_FOR_A_VERDICT
+    if has_few and not adequate and _ALL_LIFETIMES_EQUAL not in faults:
+        # So few compartments can no more reject the model than confirm it.
+        return replace(fit, notes=[TOO_FEW_FOR_A_VERDICT, *fit.notes])
+    if math.isnan(check.p_value) and not faults:
+        return replace(fit, notes=[_NOT_CHECKED, *fit.notes])
+
+    warnings = []
+    if not adequate:
+        warnings += [_INADEQUATE, *faults]
+        if check.missed:
+            warnings.append(f"The model misses {'; '.join(check.missed)}.")
+        if search.calibration.k_range:
+            warnings.append(_DOUBTFUL_K)
+        if not search.cell.chooses_fusion:
+            warnings.append(_DOUBTFUL_FUSION)
+    if edges := stuck_at_edges(search):
+        warnings.append(_AT_AN_EDGE.format(" and ".join(edges)))
+    elif adequate and not check.has_settled:
+        warnings.append(_UNSETTLED)
+    settled = check.has_settled and not edges
+    return replace(fit, adequate=adequate, p_value=round(check.p_value, 4), settled=settled, notes=warnings + fit.notes)

@@ -1,7 +1,8 @@
 """The fit of one group of compartments: find the posterior, check the model, and report what the data support.
 
-The last step holds back what they do not support. A model that fails the check gives no verdict. Nor does an interval
-of η that includes 0.5. Lifetimes alone give no value for η. In each case a note tells the user why.
+The last step holds back what they do not support. A model that fails the check gives no verdict and no trait.
+Nor is there a verdict if the interval of η includes 0.5. Lifetimes alone give no value for η. In each case a note
+tells the user why.
 """
 
 import logging
@@ -15,25 +16,18 @@ from scipy.special import expit
 
 from vesmat.errors import Message, quoted
 from vesmat.fitting import rounds
-from vesmat.fitting.curves import eta_map, measured_against_simulated, posterior_scatter, survival
+from vesmat.fitting.curves import eta_map, posterior_scatter, survival
 from vesmat.fitting.estimates import (
     SAMPLES,
     Samples,
     credible_interval,
     size_is_stuck,
-    stuck_at_edges,
     summarise,
     undetermined,
 )
 from vesmat.fitting.film import Film, Group
 from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, Estimate, GroupFit
-from vesmat.fitting.goodness_of_fit import (
-    SIGNIFICANCE_LEVEL,
-    channels_look_swapped,
-    lifetimes_are_all_equal,
-    mature_marker_rises,
-    posterior_predictive_check,
-)
+from vesmat.fitting.goodness_of_fit import TOO_FEW_FOR_A_VERDICT, with_goodness_of_fit
 from vesmat.fitting.imaging_report import describe_imaging
 from vesmat.fitting.inputs import KnownHabits
 from vesmat.fitting.observation import TrackObservationModel, observation_model_for
@@ -56,34 +50,13 @@ _CLEARLY_HOMOTYPIC = 0.975
 # The user is warned if τ is below this share of the mean of the measured lives. For 40 exponential lives, that is
 # more than one and a half standard errors of their mean.
 _FAR_BELOW_MEAN = 0.75
-# Channels that look swapped are taken to be so, unless over this share of the fitted films look swapped too.
-_SWAPPED_BY_CHANCE = 0.1
 # The verdict is tried for each of these ranges of nv that has at least so many samples, which fix its 95 % interval.
 _CLASSES_OF_NV = ((1, 1), (2, 4), (5, 9), (10, 20))
 _FEWEST_SAMPLES = 80
 # After one round the interval of η is still nearly the prior's.
 _ROUNDS_FOR_A_FIRST_ESTIMATE = 2
 
-_INADEQUATE = "The model does not describe these data, so its numbers should not be used."
-_NOT_CHECKED = (
-    "The model could not be checked, since too few of its simulated films could be tracked as yours were. Its numbers "
-    "should not be used."
-)
-_AT_AN_EDGE = (
-    "The search piled up at an edge of what the fit tries, for {}. The other values may be making up for that, so no "
-    "trait is named and there is no verdict."
-)
 _SIZE_AT_AN_EDGE = "The search piled up at an edge of the sizes that the fit tries, so no trait is named."
-_UNSETTLED = (
-    "The search did not settle: films simulated from the fit lie to one side of yours. So no trait is named and there "
-    "is no verdict."
-)
-_SWAPPED = Message(
-    "The channels may be swapped: the one taken for B comes before the one taken for A. Exchange {a} and {b}."
-)
-_DOUBTFUL_K = "The range given for k may be at fault: try without it."
-_DOUBTFUL_FUSION = "The fusion law was assumed, and may be at fault: let the data choose it."
-_B_DOES_NOT_RISE = "B does not rise after the start of a track, as a mature marker must."
 _LIFETIMES_CANNOT_GIVE_ETA = Message(
     "Lifetimes alone cannot give η. Tracks of an immature and a mature marker would settle it; so would"
     " a range for the budding rate ({k}), or each compartment's final size."
@@ -102,13 +75,6 @@ _RULED_BY_THE_RARE = (
     "those of the compartments that were seen."
 )
 _ETA_NOT_LEARNT = "These data say little about η. More compartments, or tracks in two channels, would say more."
-_ALL_LIFETIMES_EQUAL = (
-    "Every lifetime is the same, though the model's always vary. Were the tracks all cut to one length, or is this "
-    "the length of the film?"
-)
-_TOO_FEW_FOR_A_VERDICT = (
-    f"With under {FEWEST_FOR_A_VERDICT} whole lives the model cannot be checked, so there is no verdict: track more."
-)
 
 
 class FittedGroup(NamedTuple):
@@ -150,59 +116,8 @@ class GroupFitter:
             keep(_unfinished(_with_measured_mean(fit, search), search))
             if has_tracks and search.rounds_done == _ROUNDS_FOR_A_FIRST_ESTIMATE:
                 _announce_first_estimate(group, search)
-        fit = self._with_goodness_of_fit(_with_measured_mean(fit, search), search)
+        fit = with_goodness_of_fit(_with_measured_mean(fit, search), search)
         return self._with_estimates(fit, search) if search.likelihood else FittedGroup(fit, None)
-
-    def _with_goodness_of_fit(self, fit: GroupFit, search: Search) -> GroupFit:
-        """Add whether the model is adequate, the curves that show it, and the likely causes if it is not."""
-        observation = search.observation
-        check = posterior_predictive_check(search)
-        plots = measured_against_simulated(observation, check.films, self.control)
-        b_is_flat = False
-        looks_swapped = False
-        if isinstance(observation, TrackObservationModel):
-            b_is_flat = not mature_marker_rises(observation.described_part(observation.measured, self.control))
-            looks_swapped = channels_look_swapped(observation.mean_courses(observation.measured, self.control))
-            if looks_swapped and check.films:
-                # Where B follows A closely, noise alone can reverse their order. The fitted films then show that too.
-                courses = (observation.mean_courses(film, self.control) for film in check.films)
-                looks_swapped = float(np.mean(list(map(channels_look_swapped, courses)))) <= _SWAPPED_BY_CHANCE
-        all_equal = lifetimes_are_all_equal(observation.measured)
-        is_plainly_wrong = b_is_flat or all_equal or looks_swapped
-        adequate = check.p_value > SIGNIFICANCE_LEVEL and not is_plainly_wrong
-        if not adequate and not all_equal and np.sum(~observation.measured.censored) < FEWEST_FOR_A_VERDICT:
-            # So few compartments can no more reject the model than confirm it.
-            return replace(fit, adequate=None, curves=plots, notes=[_TOO_FEW_FOR_A_VERDICT, *fit.notes])
-        if math.isnan(check.p_value) and not is_plainly_wrong:
-            return replace(fit, adequate=None, curves=plots, notes=[_NOT_CHECKED, *fit.notes])
-        edges = stuck_at_edges(search)
-        warnings = []
-        if not adequate:
-            warnings.append(_INADEQUATE)
-            if looks_swapped:
-                warnings.append(_SWAPPED)
-            if check.missed:
-                warnings.append(f"The model misses {'; '.join(check.missed)}.")
-            if all_equal:
-                warnings.append(_ALL_LIFETIMES_EQUAL)
-            if self.k_range:
-                warnings.append(_DOUBTFUL_K)
-            if not self.cell.chooses_fusion:
-                warnings.append(_DOUBTFUL_FUSION)
-            if b_is_flat:
-                warnings.append(_B_DOES_NOT_RISE)
-        if edges:
-            warnings.append(_AT_AN_EDGE.format(" and ".join(edges)))
-        elif adequate and not check.has_settled:
-            warnings.append(_UNSETTLED)
-        return replace(
-            fit,
-            adequate=adequate,
-            p_value=round(check.p_value, 4),
-            settled=check.has_settled and not edges,
-            curves=plots,
-            notes=warnings + fit.notes,
-        )
 
     def _with_estimates(self, fit: GroupFit, search: Search) -> FittedGroup:
         """Add the estimates, the verdict, and the notes that qualify them."""
@@ -241,14 +156,15 @@ class GroupFitter:
         if fit.adequate and self.known_habits.shortest is None:
             notes = [*_warnings_of_missed_lives(estimates["tau"], fit.read.measured_mean, search), *notes]
 
-        verdict = _verdict(estimates["eta"]) if is_trusted else UNDECIDED
-        if is_trusted and verdict == UNDECIDED and not estimates["eta"].prior_only:
+        eta = estimates["eta"]
+        verdict = _verdict(eta) if is_trusted else UNDECIDED
+        if is_trusted and verdict == UNDECIDED and not math.isnan(eta.value) and eta.high - eta.low < 1:
             notes += _what_nv_would_settle(summary.samples)
         if fit.adequate and np.sum(~film.censored) < FEWEST_FOR_A_VERDICT:
             verdict = UNDECIDED
-            notes.append(_TOO_FEW_FOR_A_VERDICT)
+            notes.append(TOO_FEW_FOR_A_VERDICT)
 
-        if verdict != UNDECIDED and _contradicts(summary.best, estimates["eta"]):
+        if verdict != UNDECIDED and _contradicts(summary.best, eta):
             verdict = UNDECIDED
             notes.insert(0, _RULED_BY_THE_RARE)
 
