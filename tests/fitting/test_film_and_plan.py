@@ -91,7 +91,7 @@ def test_a_film_that_cannot_be_made_is_refused(given, message):
 
 
 def test_a_plan_with_a_mutant(hasty, command_here, tmp_path):
-    flags = ("--fusion", "homotypic", "--size", 30, "--ratio", 12, "--km", 0.1, "--simple", "--seed", 1)
+    flags = ("--fusion", "homotypic", "--size", 30, "--ratio", 20, "--km", 0.1, "--simple", "--seed", 1)
     pin = ("--pin", "ratio=6")
     files = ("--out", tmp_path / "plan.json", "--plot", tmp_path / "plan.svg")
     command_here("plan", *flags, *pin, "--tracks", "60,10", "--interval", 3, *files)

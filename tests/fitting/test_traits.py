@@ -63,17 +63,10 @@ def test_many_sites_in_a_vesicle_are_found(hasty):
 
 
 def test_the_report_says_where_knowing_the_sites_would_settle_the_verdict(hasty):
-    model = Model(j=0.2, km=0.1, k=0.01)
-    lives = films.lifetimes(model, 200, 1)[["lifetime"]]
-    known = {
-        "fusion": "constant",
-        "k": (0.9 * model.k, 1.1 * model.k),
-        "alpha": 0,
-        "steps": 1,
-        "phi_commit": 1,
-        "shortest": 0,
-        "seed": 1,
-    }
+    model = Model(j=0.2, km=0.1, k=0.005)
+    # The shortest lives would tell n_v, since one site can mature at once and ten cannot.
+    lives = films.lifetimes(model, 100, 1)[["lifetime"]].query("lifetime > 20")
+    known = {"k": (0.0045, 0.0055), "fusion": "constant", "alpha": 0, "steps": 1, "phi_commit": 1, "seed": 1}
     (found,) = vesmat.fit(lives, **known)
     assert found.verdict == "undecided"
     assert any("compartment maturation if n_v is 1" in note and "--nv" in note for note in found.notes)
