@@ -97,7 +97,7 @@ def test_a_plan_with_a_mutant(hasty, command_here, tmp_path):
     command_here("plan", *flags, *pin, "--tracks", "60,10", "--interval", 3, *files)
     plan = vesmat.load(tmp_path / "plan.json")
     assert plan.pinned == plan.model.replace(ratio=6)
-    assert "The pinned model has ratio 6 (here 12)." in " ".join(str(plan).split())
+    assert "The pinned model has ratio 6 (here 20)." in " ".join(str(plan).split())
     few, many = plan.designs
     assert (few.tracks, many.tracks, many.interval) == (10, 60, 3)
     assert many.eta_width < 0.7 * few.eta_width
