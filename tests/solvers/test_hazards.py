@@ -18,9 +18,11 @@ from vesmat.reporting.numbers import UNDECIDED
 from vesmat.solvers.exact import solver
 from vesmat.solvers.exact.refinement import refine
 from vesmat.solvers.exact.survey import hazards_of, survey
+from vesmat.solvers.gillespie.orders import END_EVENTS
 from vesmat.solvers.result import mechanism
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Outputs, Settings
+from vesmat.solvers.simulation.ensemble import simulate_runs
 
 TRAPS = reference("traps")
 RUNAWAY = Model(j=2, k=1, fusion="1+9*hill(size,20,20)", budding="1-hill(size,20,20)")
@@ -79,7 +81,8 @@ def test_the_results_on_the_way_are_vetted_too():
 
 def test_a_harmless_hazard_changes_no_run_but_hides_the_spread_that_it_rules():
     sampled = vesmat.run(HARMLESS, runs=1000, seed=1)
-    assert (sampled.status, sampled.note, sampled.events, math.isnan(sampled.t_mat_sd)) == ("ok", "", 17645, True)
+    events = simulate_runs(HARMLESS, 1, range(1000), 10**6, Control(1))[:, END_EVENTS].sum()
+    assert (sampled.status, sampled.note, sampled.events, math.isnan(sampled.t_mat_sd)) == ("ok", "", events, True)
     exact = vesmat.run(HARMLESS)
     assert exact.t_mat_sd > 1e6 * exact.tau
     assert exact.distributions["t_mat"].mean == pytest.approx(exact.tau, rel=0.01)
