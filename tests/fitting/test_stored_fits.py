@@ -50,7 +50,9 @@ def test_an_assumed_law_and_a_comparison_are_in_the_methods():
 
 def test_an_old_csv_claims_no_probability_for_a_law_that_may_have_been_assumed(tmp_path):
     fit = vesmat.load(STORED)
-    rows = pd.DataFrame(replace(fit, fits=[replace(fit[0], homotypic_probability=1.0)]).rows())
+    rows = pd.DataFrame(replace(fit, fits=[replace(fit[0], homotypic_probability=1.0)]).rows()).drop(
+        columns="fit_details"
+    )
     rows.to_csv(tmp_path / "old.csv", index=False)
     opened = vesmat.load(tmp_path / "old.csv")
     assert "probability" not in str(opened) + opened.methods_paragraph()

@@ -16,7 +16,6 @@ from vesmat.model.formula import canonical_name
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import ALL_RATES, PARAMETERS, RATES, STEADY
 from vesmat.model.units import Rate, per
-from vesmat.reporting.numbers import exactly
 
 Axes = dict[str, tuple[Any, ...]]
 AxesLike = Mapping[str, str | Iterable[Any]]
@@ -211,7 +210,7 @@ def grid(model: Model, axes: Axes) -> list[Model]:
                 changes = {name: value for name, value in point.items() if name in PARAMETERS or name in used}
             models.append(with_checked(model, changes, may_lack_rates=True))
         except InputError as error:
-            place = ", ".join(f"{name} = {exactly(value)}" for name, value in point.items())
+            place = ", ".join(f"{name} = {quoted(value)}" for name, value in point.items())
             raise InputError(f"at {place}: {error}") from None
     return models
 
