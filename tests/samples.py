@@ -17,8 +17,8 @@ from vesmat.io.exports import Export, Stamp
 MODEL = Model(size=5, ratio=4, fusion="-phi+1", maturation="1 + x*hill(phi, 0.5, n)", budding="1", x=2, n=4)
 COMMITTED = Model(j="2/min", km="1/min", k="0.01/s", fusion="homotypic", phi_commit=0.8)
 ROWS = [
-    {"name": "=a", "maturation": "early", "fusion": "1 - hill(phi, half, 4)", "half": 0.7},
-    {"name": "b", "maturation": "late", "fusion": "+1", "half": None},
+    {"name": "=a", "maturation_input": "early", "fusion": "1 - hill(phi, half, 4)", "half": 0.7},
+    {"name": "b", "maturation_input": "late", "fusion": "+1", "half": None},
 ]
 # Without budding η is 0, so the first point fails.
 BOUNDARY_IN_J = {
@@ -47,11 +47,19 @@ def make(folder):
         "boundary": vesmat.boundary(MODEL, {"n": [1, 4]}, seed=1),
         "boundary-in-j": vesmat.boundary(**BOUNDARY_IN_J),
         "trace": trace,
+        "cargo": vesmat.cargo(MODEL, runs=20, seed=1),
+        "sensitivity": vesmat.sensitivity(COMMITTED, seed=1),
+        "infer": vesmat.infer(tau="1:2min", j=0.1, k=0.01),
         "committed": vesmat.scan(COMMITTED, {"phi_commit": [0.8, 1]}, seed=1),
     }
     for name, thing in things.items():
         for suffix in (".csv", ".json", ".nc"):
             vesmat.save(thing, folder / f"{name}{suffix}")
+    vesmat.save(vesmat.analyse(COMMITTED), folder / "theory.csv")
+    vesmat.save(vesmat.film(MODEL, tracks=3, seed=1), folder / "film.json")
+    plan = vesmat.plan(COMMITTED, tracks=[10], simple=True, pinned="k=0.3", seed=1)
+    for suffix in (".csv", ".json"):
+        vesmat.save(plan, folder / f"plan{suffix}")
     vesmat.save(MODEL, folder / "model.toml")
     stamp = Stamp("trace", MODEL, 1, "vesmat trace", {})
     vesmat.save(Export(vesmat.trace(MODEL, seed=1), stamp), folder / "export.csv")

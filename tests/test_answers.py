@@ -6,7 +6,7 @@ import pytest
 
 import vesmat
 from vesmat import Model
-from vesmat.io.config import load_model
+from vesmat.opening import load_model
 
 MODEL = Model(size=6, ratio=3)
 ANSWERS = {

@@ -22,7 +22,7 @@ from vesmat.model import (
     with_what_is_complete,
 )
 from vesmat.model.axes import Axes, axes_for, constants_along, rates_set_by, rates_with_units
-from vesmat.model.constants import constant_field, constants_in, constants_used, may_name_constant, unused_constant
+from vesmat.model.constants import constant_field, constants_in, constants_used, unused_constant
 from vesmat.model.entry import overridden, refuse_decimal_commas
 from vesmat.model.fields import Field
 from vesmat.model.formula import SYNTAX, canonical_name
@@ -62,7 +62,7 @@ def model_flags(model: Model) -> list[str]:
 
 
 def _pinned_file(path: str, model: Model, constants: Mapping[str, float], encoding: str | None) -> Model:
-    from vesmat.io.config import load_model
+    from vesmat.opening import load_model
 
     pinned = load_model(path, constants=constants, encoding=encoding)
     has_own_rates = {"km", *held_pair(pinned)} <= given_parameters(pinned)
@@ -286,7 +286,7 @@ def _parse_constants(assignments: Iterable[str]) -> dict[str, float]:
         name = canonical_name(name.strip())
         if not (name and equals):
             raise InputError(f"--set {quoted(text)} is not allowed: write NAME=VALUE, as in --set half=0.7.")
-        if not may_name_constant(name) and (parameter := PARAMETERS.find(name)):
+        if parameter := PARAMETERS.find(name):
             raise InputError(
                 f"--set {quoted(text)} names a parameter, not a constant: give it as {parameter.flag}. If you mean a "
                 "constant of your own law, rename it."
@@ -309,7 +309,7 @@ def _pop_base_model(
     model = preset(options.pop("preset")) if "preset" in options else Model()
     if "config" not in options:
         return model, {}
-    from vesmat.io.config import read_config
+    from vesmat.opening import read_config
 
     return read_config(options.pop("config"), model, constants, encoding, may_await_rates=True)
 

@@ -17,11 +17,11 @@ from vesmat.errors import VesmatError as VesmatError
 from vesmat.fitting.fit import fit as fit
 from vesmat.fitting.planning import plan as plan
 from vesmat.fitting.synthetic import film as film
-from vesmat.io.config import load_model as load_model
-from vesmat.io.loading import load as load
 from vesmat.io.saving import save as save
 from vesmat.model import Model as Model
 from vesmat.model.presets import preset as preset
+from vesmat.opening import load as load
+from vesmat.opening import load_model as load_model
 from vesmat.solvers.closed_form import log10_tau_from as log10_tau_from
 from vesmat.solvers.closed_form import paper_estimates as paper_estimates
 from vesmat.solvers.result import Result as Result

@@ -96,8 +96,6 @@ def test_commitment_stands_apart_unless_it_is_a_constant():
     assert (found.commitment.rank, found.commitment.stepped_to) == (None, 0.95)
     assert found.result.eta + found.commitment.effect == pytest.approx(earlier, abs=1e-6)
     assert f"lives end at phi_commit 1: η would be {earlier:.3g} at 0.95; compartment maturation below" in str(found)
-    own = vesmat.sensitivity(Model(j=2, budding="phi_commit", constants={"phi_commit": 0.5}), seed=1)
-    assert (own.commitment, own.parameters["phi_commit"].stepped_to) == (None, 0.55)
 
 
 def test_a_parameter_can_flip_the_verdict_twice():

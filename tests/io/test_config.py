@@ -50,7 +50,7 @@ def test_configs_as_people_save_them(load, content):
         ("fusion = “homotypic”", "not TOML.*line 1.*straight quotes"),
         ("runs = 10", "give it as --runs"),
         ("j: 6", "not TOML.*line 1"),
-        ("format_version = 5", "upgrade vesmat"),
+        ("format_version = 6", "upgrade vesmat"),
     ],
 )
 def test_a_bad_config_names_the_file_and_the_fault(load, content, message):

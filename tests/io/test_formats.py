@@ -1,5 +1,6 @@
 import dataclasses
 import io
+import json
 import math
 import shutil
 from xml.etree import ElementTree
@@ -62,7 +63,7 @@ def test_what_is_saved_comes_back_whole(thing, folder, suffix):
 def test_other_programs_read_them_with_no_options(thing, folder):
     frame = pd.read_csv(folder / "saved.csv")
     expected = [row["eta"] for row in comparable(thing)]
-    assert strict_json((folder / "saved.json").read_text())["format_version"] == frame["format_version"][0] == 4
+    assert strict_json((folder / "saved.json").read_text())["format_version"] == frame["format_version"][0] == 5
     with xarray.open_dataset(folder / "saved.nc") as dataset:
         np.testing.assert_allclose([frame["eta"], dataset["eta"].values.ravel()], np.array([expected] * 2, float))
 
@@ -99,7 +100,7 @@ def test_a_result_saved_again_by_a_spreadsheet(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"format_version": 5, "kind": "run"}', "upgrade vesmat"),
+        ('{"format_version": 6, "kind": "run"}', "upgrade vesmat"),
         ('{"format_version": 1, "kind": "run"', "not a whole vesmat result"),
         ('{"a": 1}', "lacks 'format_version'"),
         ("j,k\n1,2\n", "vesmat run --batch"),
@@ -121,6 +122,51 @@ def test_a_csv_that_was_cut_short_is_refused(tmp_path):
     (tmp_path / "scan.csv").write_text(text[: text.rindex("ok,") + 7])
     with pytest.raises(InputError, match="not a whole vesmat result"):
         vesmat.load(tmp_path / "scan.csv")
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".json"])
+def test_damage_far_down_a_table_is_refused(suffix, tmp_path):
+    vesmat.scan(axes={"j": [1, 2, 3.25]}, out=tmp_path / f"scan{suffix}")
+    text = (tmp_path / f"scan{suffix}").read_text()
+    start, _, end = text.rpartition("3.25")
+    for damaged in (
+        f"{start}3.5{end}",
+        f"{start}-3{end}",
+        f"{start}x{end}",
+        text[:-40],
+        "no".join(text.rsplit("ok", 1)),
+    ):
+        (tmp_path / f"scan{suffix}").write_text(damaged)
+        with pytest.raises(InputError, match=f"scan{suffix}"):
+            vesmat.load(tmp_path / f"scan{suffix}")
+
+
+def test_a_table_that_another_program_has_laid_out_opens(tmp_path):
+    table = vesmat.scan(axes={"j": [1, 2]}, out=tmp_path / "scan.json")
+    document = strict_json((tmp_path / "scan.json").read_text())
+    (tmp_path / "again.json").write_text(json.dumps(document, indent=2, sort_keys=True))
+    assert comparable(vesmat.load(tmp_path / "again.json")) == comparable(table)
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_each_row_keeps_its_held_pair_and_a_table_of_one_stays_a_table(suffix, tmp_path):
+    rows = [{"kind": "a", "model": "b", "j": 2, "k": 1}, {"kind": "c", "model": "d", "size": 4, "ratio": 1}]
+    vesmat.batch(rows, out=tmp_path / f"mixed{suffix}")
+    table = vesmat.load(tmp_path / f"mixed{suffix}")
+    assert [result.model.replace(km=2).j for result in table] == [2, 4]
+    assert table.labels == {"kind": ["a", "c"], "model": ["b", "d"]}
+    vesmat.scan(axes={"j": [2]}, out=tmp_path / f"one{suffix}")
+    assert isinstance(vesmat.load(tmp_path / f"one{suffix}"), vesmat.Table)
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_runs_that_keep_going_are_still_there_when_opened(suffix, tmp_path):
+    # Only at the last time can A be 0, so the paths alone do not show that they would go on.
+    trace = vesmat.trace(Model(j=1), runs=20, until=5, points=2, keep_going=True, samples=True, seed=1)
+    assert (trace.paths["a"][:, -1] == 0).any()
+    vesmat.save(trace, tmp_path / f"trace{suffix}")
+    opened = vesmat.load(tmp_path / f"trace{suffix}")
+    assert (opened.alive.tolist(), opened.mean["a"].tolist()) == ([20, 20], trace.mean["a"].tolist())
 
 
 def test_a_missing_extra_names_the_install_command(tmp_path, monkeypatch):

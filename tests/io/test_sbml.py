@@ -124,7 +124,7 @@ CHANGES = {"j": 3, "km": 2, "k": 1, "alpha": 2, "beta": 0.4, "phi_half": 0.1, "p
 
 @pytest.mark.parametrize(
     ("model", "absent"),
-    [(SCANNED, ()), (Model(), ["phi_half"]), (Model(fusion="phi_commit", phi_commit=0.5), ["phi_half", "phi_commit"])],
+    [(SCANNED, ()), (Model(), ["phi_half"])],
     ids=str,
 )
 def test_the_only_parameters_are_those_that_act(model, absent):

@@ -15,7 +15,7 @@ from vesmat.io.exports import Export, Stamp, read_stamp
 
 FORMATS = [".csv", ".json", ".nc"]
 STORED = DATA / "format3"
-SINCE_FORMAT_3 = [STORED, DATA / "format4"]
+SINCE_FORMAT_3 = [STORED, DATA / "format4", DATA / "format5"]
 
 
 def batch_of(text, tmp_path, *arguments, **options):
@@ -28,7 +28,7 @@ def test_the_reference_table_runs_as_a_batch():
     assert table["eta"] == pytest.approx(np.array(table.labels["eta_input"], float), rel=1e-6)
 
 
-@pytest.mark.parametrize("stored", SINCE_FORMAT_3, ids=["3", "4"])
+@pytest.mark.parametrize("stored", SINCE_FORMAT_3, ids=["3", "4", "5"])
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_files_with_written_laws_open(stored, suffix):
     names = ("run", "scan", "batch", "boundary", "trace")
@@ -36,13 +36,13 @@ def test_files_with_written_laws_open(stored, suffix):
     assert (run.model, run.eta) == (MODEL, strict_json((stored / "run.json").read_text())["eta"])
     assert scan.axes == {"n": (1, 4), "fusion": ("-phi+1", "max(0, 1 - 2*phi)")}
     assert scan["status"].tolist() == [["ok", "failed"]] * 2
-    assert batch.labels == {"name": ["=a", "b"], "maturation": ["early", "late"]}
+    assert batch.labels == {"name": ["=a", "b"], "maturation_input": ["early", "late"]}
     assert [result.model for result in batch] == [result.model for result in vesmat.batch(ROWS, MODEL)]
     assert [crossing.model.n for crossing in boundary.crossings] == [1, 4]
     assert trace.model == (None if suffix == ".csv" else MODEL)
 
 
-@pytest.mark.parametrize("stored", SINCE_FORMAT_3, ids=["3", "4"])
+@pytest.mark.parametrize("stored", SINCE_FORMAT_3, ids=["3", "4", "5"])
 def test_the_other_files_with_written_laws_open(stored, tmp_path):
     assert vesmat.load_model(stored / "model.toml") == MODEL
     assert vesmat.load(stored / "export.csv").model == MODEL
@@ -121,21 +121,11 @@ def test_laws_and_constants_may_come_from_outside_the_table(tmp_path):
         batch_of("j\n1\n", tmp_path, defaults={"c": 3})
 
 
-@pytest.mark.parametrize(
-    "cells",
-    [
-        *("2 5", "early late", "a b", "size-dependent Rab5+", "10% 2-3", "a-b a/b", "a+b (a)", "a-1 2-b"),
-        *("constant fast", "constant 2", "Constant n"),
-    ],
-)
-def test_a_label_named_maturation_is_still_a_label(cells, tmp_path, caplog):
-    first, second = cells.split()
-    table = batch_of(f"maturation,n,j\n{first},3,1\n{second},4,2\n", tmp_path, out=tmp_path / "out.csv")
-    assert [result.model for result in table] == [Model(j=1), Model(j=2)]
-    assert "head it maturation_law" in caplog.text
-    for each in (table, vesmat.load(tmp_path / "out.csv"), vesmat.batch(tmp_path / "out.csv")):
-        assert each.labels == {"maturation": [first, second], "n": ["3", "4"]}
-        assert each.to_pandas()["maturation"].tolist() == [first, second]
+def test_labels_headed_maturation_are_refused_with_the_remedy(tmp_path):
+    with pytest.raises(InputError, match=r"(?s)row 2.*'early'.*If it holds labels, rename it"):
+        batch_of("maturation,j\nearly,1\nlate,2\n", tmp_path)
+    with pytest.raises(InputError, match=r"two columns for maturation.*rename the one that holds labels"):
+        batch_of("maturation,j,maturation_law\nearly,1,2\n", tmp_path)
 
 
 def test_a_misspelt_constant_and_a_law_that_a_spreadsheet_ran_are_pointed_out(tmp_path, caplog):
@@ -152,8 +142,8 @@ def test_a_model_among_mappings_keeps_its_law(caplog):
     assert "label" not in caplog.text
 
 
-def test_when_a_column_named_maturation_is_a_law(tmp_path):
-    for text in ("j,maturation_law\n1,2\n", "j,fusion,maturation\n1,1-phi,2\n", "j,maturation\n1,2\n1,1+phi\n"):
+def test_a_column_named_maturation_is_the_law(tmp_path):
+    for text in ("j,maturation_law\n1,2\n", "j,maturation\n1,2\n", "Maturation law\n2\n"):
         assert batch_of(text, tmp_path)[0].model.maturation == "2"
     for faulty, message in {"1+5*phi)": "closes nothing", "1+c*phi": "no value"}.items():
         with pytest.raises(InputError, match=message):
@@ -163,22 +153,15 @@ def test_when_a_column_named_maturation_is_a_law(tmp_path):
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_old_results_with_a_label_named_maturation_open(suffix, tmp_path):
     old = vesmat.load(DATA / "format2" / f"labelled{suffix}")
-    assert (old.labels, old[1].model) == ({"maturation": ["2", "5"], "n": ["3", "4"]}, Model(j=2))
+    assert (old.labels, old[1].model) == ({"maturation_input": ["2", "5"], "n": ["3", "4"]}, Model(j=2))
     vesmat.save(old, tmp_path / f"new{suffix}")
     assert comparable(vesmat.load(tmp_path / f"new{suffix}")) == comparable(old)
     assert vesmat.batch(DATA / "format2" / "labelled.csv")["eta"].tolist() == old["eta"].tolist()
 
 
-def test_in_old_results_only_a_formula_makes_maturation_a_law(tmp_path):
-    old = batch_of("j,maturation,format_version\n1,constant,2\n2,2,2\n", tmp_path)
-    assert (old.labels, old[1].model) == ({"maturation": ["constant", "2"]}, Model(j=2))
-    edited = batch_of("j,maturation,format_version\n1,1+phi,2\n", tmp_path)
-    assert edited[0].model.maturation == "1+phi"
-
-
-def test_an_old_batch_with_a_label_named_maturation_resumes(tmp_path, caplog):
+def test_an_old_batch_resumes_with_its_label_maturation_renamed(tmp_path, caplog):
     shutil.copy(DATA / "format2" / "labelled.csv.partial", tmp_path)
-    rows = [{"maturation": row % 3, "n": row, "j": 1 + row / 100} for row in range(600)]
+    rows = [{"stage": row % 3, "n": row, "j": 1 + row / 100} for row in range(600)]
     with caplog.at_level("INFO", "vesmat"):
         vesmat.batch(rows, seed=1, out=tmp_path / "labelled.csv")
     assert "Resuming: 3 of 600" in caplog.text

@@ -10,7 +10,7 @@ from vesmat import InputError, Model, Result
 from vesmat.analyses.trace.settings import PathSettings
 from vesmat.model import formula
 from vesmat.model.constants import RESERVED
-from vesmat.solvers.result import ADDED_IN_FORMAT_4
+from vesmat.solvers.result import UNRESERVED_COLUMNS
 from vesmat.solvers.settings import Settings
 
 
@@ -108,4 +108,4 @@ def test_a_constant_goes_with_its_law():
 
 def test_no_constant_can_have_the_name_of_a_column():
     names = {field.name for kind in (Result, Settings, PathSettings) for field in dataclasses.fields(kind)}
-    assert {name.removesuffix("_se") for name in names} <= {*RESERVED, *ADDED_IN_FORMAT_4, "comparison"}
+    assert {name.removesuffix("_se") for name in names} <= {*RESERVED, *UNRESERVED_COLUMNS, "comparison"}

@@ -6,7 +6,7 @@ import pytest
 
 import vesmat
 from vesmat import InputError, Model
-from vesmat.io.config import load_model
+from vesmat.opening import load_model
 from vesmat_tui.flags import Recipe, parse_pin
 
 MODEL = Model(j="0.2/s", km="2/min", k="36 per h")

@@ -1,7 +1,6 @@
 """A life ends at the first event after which φ ≥ phi_commit, in every engine and wherever a parameter goes."""
 
 import math
-import pickle
 from fractions import Fraction
 
 import numpy as np
@@ -9,9 +8,9 @@ import pytest
 
 import vesmat
 from vesmat import InputError, Model
-from vesmat.io.config import load_model
 from vesmat.model import laws_of
 from vesmat.model.laws import is_committed
+from vesmat.opening import load_model
 from vesmat.solvers.closed_form import log10_tau
 from vesmat.solvers.gillespie import twin
 from vesmat.solvers.gillespie.keys import stream_key
@@ -147,16 +146,6 @@ def test_it_is_an_axis_a_column_and_a_key(suffix, tmp_path):
     assert vesmat.batch(table.to_pandas())["eta"] == pytest.approx(table["eta"])
     vesmat.save(HOMOTYPIC, tmp_path / "model.toml")
     assert load_model(tmp_path / "model.toml") == HOMOTYPIC
-
-
-def test_a_constant_of_that_name_stays_a_constant(tmp_path):
-    named_so, other = (Model(j=5, fusion=f"1 - hill(phi, {name}, 4)", **{name: 0.7}) for name in ("phi_commit", "x"))
-    result = vesmat.run(named_so)
-    assert (result.eta, named_so.phi_commit) == (vesmat.run(other).eta, 0.7)
-    assert named_so.replace(fusion="constant").phi_commit == 1
-    assert pickle.loads(pickle.dumps(named_so)) == named_so
-    vesmat.save(result, tmp_path / "run.csv")
-    assert vesmat.load(tmp_path / "run.csv").model == named_so
 
 
 def test_sbml_stops_where_we_do(tmp_path):

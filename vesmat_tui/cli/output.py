@@ -17,7 +17,7 @@ from rich.segment import Segment, Segments
 
 from vesmat.errors import InputError, TimeUp, VesmatError
 from vesmat.io import csv_out, saving
-from vesmat.io.documents import to_json
+from vesmat.io.documents import write_json
 from vesmat.io.output import Output
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.drawing import Drawing
@@ -284,7 +284,7 @@ class CommandOutput(contextlib.ExitStack):
             self.write(answer, file)
         if self.as_json:
             with data_stream() as stream:
-                stream.write(to_json(answer))
+                write_json(answer, stream)
         elif self.as_csv and not streamed:
             with data_stream() as stream:
                 saving.write_csv(answer, stream)

@@ -132,13 +132,13 @@ def open_paths(
 def open_file(path: str, current_model: Model, encoding: str | None = None) -> OpenedFile:
     """Read a file, and say which view shows it. `current_model` is kept if the file names no model."""
     if Path(path).suffix.lower() == ".toml":
-        from vesmat.io.config import load_model
+        from vesmat.opening import load_model
 
         return OpenedFile(path, load_model(path, encoding=encoding))
     from vesmat.analyses.infer.measured import MEASURED
-    from vesmat.io.loading import load_bytes
     from vesmat.io.sheets import LARGEST_TABLE, NoHeader
     from vesmat.io.text import name_of, read_bytes
+    from vesmat.opening import load_bytes
 
     data = read_bytes(path, LARGEST_TABLE, encoding)
     try:

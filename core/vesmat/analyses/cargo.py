@@ -8,13 +8,12 @@ leaves only with the compartment. A *stay* is the time from a unit's arrival unt
 import contextlib
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from vesmat.errors import InputError, OutOfRange
-from vesmat.io import records
-from vesmat.io.records import Record
+from vesmat.io.records import Record, with_model
 from vesmat.model import Model, laws_of
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.charts import TIME, Chart, Colour, Dots, Layer, Line, Page, Scale, fitted
@@ -79,7 +78,7 @@ class Cargo(Answer):
     note: str
     result: Result
     """η and τ, from the same solution or the same runs."""
-    pulse_chase: "dict[str, np.ndarray] | None" = field(repr=False)
+    pulse_chase: "dict[str, np.ndarray] | None" = field(default=None, repr=False)
     """Times "t" after arrival, and the shares of "small" and of "large" cargo that are left.
 
     Not every method has it.
@@ -88,7 +87,7 @@ class Cargo(Answer):
     @classmethod
     def beside(cls, result: Result, **fields: Any) -> "Cargo":
         """The stays that go with a result. What `fields` leave out is unknown."""
-        unknown: dict[str, Any] = dict.fromkeys(STAYS, math.nan) | {"note": "", "pulse_chase": None}
+        unknown: dict[str, Any] = dict.fromkeys(STAYS, math.nan) | {"note": ""}
         return cls(model=result.model, method=result.method, status=result.status, result=result, **unknown | fields)
 
     @property
@@ -109,19 +108,8 @@ class Cargo(Answer):
         return [self.model.to_dict() | brief_answers(self.result) | self._own_fields()]
 
     @classmethod
-    def read(cls, record: Record) -> "Cargo":
-        result = records.embedded_result(record)
-        curves = record.get("pulse_chase")
-        if curves:
-            import numpy as np
-
-            curves = {name: np.array(curves[name], float) for name in ("t", "small", "large")}
-        stays = {name: records.number(record[name]) for name in STAYS}
-        return Cargo.beside(result, note=result.note, pulse_chase=curves, **stays)
-
-    @classmethod
-    def read_rows(cls, rows: Sequence[Record]) -> "Cargo":
-        return cls.read(rows[0])
+    def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:
+        return with_model(next(rows))
 
     def points(self) -> list[Result]:
         return [self.result]

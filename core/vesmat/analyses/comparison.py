@@ -10,7 +10,7 @@ from vesmat.analyses.cargo import STAYS, Cargo, stays_of
 from vesmat.analyses.scan.table import Table, pinned_on_axes_of
 from vesmat.errors import Cancelled, VesmatError
 from vesmat.io.csv_out import PINNED_PREFIX
-from vesmat.io.records import Record, label
+from vesmat.io.records import Record
 from vesmat.model import Model
 from vesmat.model.parameters import ALL_RATES, STEADY
 from vesmat.reporting.answer import Answer
@@ -61,6 +61,14 @@ class Comparison(NamedTuple):
         """`others` are further results that went into it."""
         results = (pinned.result, current.result, *others)
         return cls(pinned, current, next((result.seed for result in results if is_sampled(result)), None))
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Comparison":
+        from vesmat.io.structuring import structure
+
+        pinned, current = (replace(structure(side, Cargo), status=side["stays_status"]) for side in record["sides"])
+        comparison = cls.of(pinned, current)
+        return comparison._replace(seed=record.get("seed", comparison.seed))
 
     def attached_to(self, answer: Result | Cargo) -> Any:
         """The answer for the model itself, with this comparison in its report, its charts and its files."""
@@ -209,13 +217,6 @@ def comparison_columns(comparison: Comparison) -> dict[str, Any]:
     (row,) = pinned.rows()
     columns = {name: getattr(current, name) for name in STAYS} | {"stays_status": current.status}
     return columns | {PINNED_PREFIX + name: value for name, value in {**row, "stays_status": pinned.status}.items()}
-
-
-def read_comparison(sides: Iterable[Record], seed: int | None = None) -> Comparison:
-    """From the records of the pinned model and of the model itself."""
-    pinned, current = (replace(Cargo.read(side), status=label(side["stays_status"])) for side in sides)
-    comparison = Comparison.of(pinned, current)
-    return comparison if seed is None else comparison._replace(seed=seed)
 
 
 class Row(NamedTuple):

@@ -56,7 +56,7 @@ def scale_of(name: str, model: Model) -> Scale:
         return Scale(math.log1p, lambda x: max(math.expm1(x), 0.0))
     if name == "beta":
         return Scale(lambda beta: -math.log1p(-beta), lambda x: max(-math.expm1(-x), 0.0))
-    if name == "phi_commit" and name not in model.constants:
+    if name == "phi_commit":
         return Scale(lambda phi: phi, lambda x: min(x, 1.0))
     if value > 0:
         return Scale(math.log, math.exp)

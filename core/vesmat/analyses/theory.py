@@ -1,7 +1,7 @@
 """`analyse`: the mean field of a model beside its η, with the paper's estimates and its mechanism in words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -103,13 +103,13 @@ class Analysis(Answer):
         return [records.prefixed_parameters(self.model) | brief_answers(self.result) | self._own_numbers()]
 
     @classmethod
-    def read(cls, record: Record) -> "Analysis":
-        """The mean field follows from the model in a moment, so only the result is taken from the file."""
-        return analysis_of(records.embedded_result(record), Control())
+    def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:
+        return records.with_prefixed_model(next(rows))
 
     @classmethod
-    def read_rows(cls, rows: Sequence[Record]) -> "Analysis":
-        return cls.read({**rows[0], "model": records.without_prefixes(rows[0])})
+    def from_record(cls, record: Record, typed: records.Typed) -> "Analysis":
+        """The mean field follows from the model in a moment, so only the result is taken from the file."""
+        return analysis_of(record["result"], Control())
 
     def points(self) -> list[Result]:
         return [self.result]

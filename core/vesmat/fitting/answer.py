@@ -3,19 +3,18 @@
 import collections
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from vesmat.fitting import sentences as words
-from vesmat.fitting.findings import QUANTITIES, Difference, Estimate, Findings, GroupFit, Read
-from vesmat.fitting.traits import TRAITS
+from vesmat.fitting.findings import QUANTITIES, Estimate, Findings, GroupFit
 from vesmat.io import records
 from vesmat.io.cells import is_gap
 from vesmat.io.documents import plain
 from vesmat.io.records import Record
-from vesmat.model import Model, law_name
-from vesmat.model.parameters import PARAMETERS, STEADY
+from vesmat.model import Model
+from vesmat.model.parameters import STEADY
 from vesmat.reporting import methods
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.drawing import Drawing
@@ -90,39 +89,21 @@ class Fit(Findings, Answer):
         return ({"verdict": self[0].verdict} if len(self) == 1 else {}) | vars(self)
 
     @classmethod
-    def read(cls, record: Record) -> "Fit":
-        """The whole fit, as JSON stores it."""
-        if not record["fits"]:
-            raise ValueError("it has no group")
-        stored_as_they_are = ("source", "columns", "time_unit", "assumed", "notes", "seed", "version")
-        return Fit(
-            fits=[_group_fit(group) for group in record["fits"]],
-            differences=[_difference(difference) for difference in record["differences"]],
-            seconds=records.number(record["seconds"]),
-            abridged=record.get("abridged", False),
-            **{name: record[name] for name in stored_as_they_are},
-        )
+    def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:
+        """Each row has a group, and everything but its curves."""
+        stored = [(row, json.loads(row[_DETAILS])) for row in rows]
+        groups = [_nested_group(row, details) for row, details in stored]
+        names = [group["group"] for group in groups]
+        differences = [each for _, own in stored for each in own.get("differences", []) if each["reference"] in names]
+        first, details = stored[0]
+        shared = {name: first[name] for name in ("seed", "version", "time_unit")}
+        return details | shared | {"fits": groups, "differences": differences}
 
     @classmethod
-    def read_rows(cls, rows: Sequence[Record]) -> "Fit":
-        """The fit in a CSV file, which has a row for each group, and everything but the curves."""
-        first = rows[0]
-        details = [json.loads(records.label(row.get(_DETAILS)) or "{}") for row in rows]
-        groups = list(map(_nested_group, rows, details))
-        names = [group["group"] for group in groups]
-        lacking: dict[str, Any] = {"source": "", "columns": {}, "notes": [], "seconds": None, "abridged": True}
-        return cls.read(
-            (details[0] or lacking | {"assumed": _surely_assumed(groups)})
-            | {
-                "fits": groups,
-                "differences": [
-                    each for own in details for each in own.get("differences", []) if each["reference"] in names
-                ],
-                "seed": records.field_value("seed", first["seed"]),
-                "version": records.label(first["version"]),
-                "time_unit": records.label(first["time_unit"]) or None,
-            }
-        )
+    def from_record(cls, record: Record, typed: records.Typed) -> "Fit":
+        if not record["fits"]:
+            raise ValueError("it has no group")
+        return typed(record)
 
     def points(self) -> list[GroupFit]:
         return self.fits
@@ -180,92 +161,28 @@ class Fit(Findings, Answer):
         return fit_page(self)
 
 
-def _estimate(record: Record) -> Estimate:
-    return Estimate(
-        low=records.number(record["low"], missing=-math.inf),
-        high=records.number(record["high"], missing=math.inf),
-        value=records.number(record["value"]),
-        prior_only=bool(record["prior_only"]),
-    )
-
-
-def _estimates(record: Record, key: str) -> dict[str, Estimate]:
-    """Older formats lack some of these."""
-    return {name: _estimate(stored) for name, stored in record.get(key, {}).items()}
-
-
-def _best_model(record: Record | None) -> Model | None:
-    """None if the fit found no model, which JSON stores as null and CSV as empty cells."""
-    if not record or is_gap(record["km"]):
-        return None
-    return records.model_from_record(record, STEADY)
-
-
-def _group_fit(record: Record) -> GroupFit:
-    values = {**record}
-    for name in QUANTITIES:
-        values[name] = _estimate(record[name])
-    for name in ("p_value", "homotypic_probability"):
-        values[name] = records.number(record[name])
-    values["read"] = Read(**record["read"] | {"measured_mean": records.number(record["read"].get("measured_mean"))})
-    values["traits"] = _estimates(record, "traits")
-    values["model"] = _best_model(record["model"])
-    return GroupFit(**values)
-
-
-def _difference(record: Record) -> Difference:
-    values = {**record, **{key: _estimates(record, key) for key in ("quotients", "differences", "traits")}}
-    values["eta"] = _estimate(record["eta"])
-    return Difference(**values)
-
-
 def _nested_group(row: Record, details: Record) -> dict[str, Any]:
     """One row of a fit's CSV file, rearranged as JSON stores a group."""
-    prior_only = records.label(row["prior_only"]).split()
-    read: dict[str, Any] = {name: int(records.number(row[f"read_{name}"])) for name in ("n", "used", "censored")}
-    read["mean_duration"] = records.number(row["read_mean_duration"])
-    read["measured_mean"] = records.number(row.get("read_measured_mean"))
-    read["kind"] = records.label(row["read_kind"])
-    read["left_out"] = details.get("left_out", {})
 
     def estimate(name: str, column: str) -> dict[str, Any]:
-        return {
-            "value": row[column],
-            "low": row[f"{name}_low"],
-            "high": row[f"{name}_high"],
-            "prior_only": name in prior_only,
-        }
+        ends = {end: row[f"{name}_{end}"] for end in ("low", "high")}
+        return {"value": row[column], **ends, "prior_only": name in row["prior_only"].split()}
 
     traits = [
         column.removesuffix("_median") for column in row if column.endswith("_median") and not is_gap(row[column])
     ]
     return {
-        "group": records.label(row["group"]) or None,
-        "read": read,
-        "adequate": None if is_gap(row["adequate"]) else records.label(row["adequate"]).lower() == "true",
+        **records.with_model(row),
         **{name: estimate(name, name) for name in QUANTITIES},
+        "group": row["group"] or None,
+        "read": records.columns_under("read_", row) | {"left_out": details.get("left_out", {})},
         "traits": {name: estimate(name, f"{name}_median") for name in traits},
-        **{name: records.label(row.get(name, "")).lower() != "false" for name in ("finished", "settled")},
         "habits": details.get("habits", {}),
-        "verdict": records.label(row["verdict"]),
-        "behaviour": records.label(row["behaviour"]),
-        "p_value": row["p_value"],
-        "homotypic_probability": row["homotypic_probability"],
-        "fusion": records.label(row["favoured_fusion"]),
-        # Before format 4 the unit was the film's alone, and the model had none.
-        "model": row if "phi_commit" in row else {**row, "time_unit": ""},
-        "notes": records.notes(row["notes"]),
+        "fusion": row["favoured_fusion"],
+        "model": None if is_gap(row["km"]) else row,
+        "held": STEADY,
+        "notes": records.notes_in(row["notes"]),
     }
-
-
-def _surely_assumed(groups: Sequence[Record]) -> dict[str, Any]:
-    """What an abridged fit must have assumed: its written laws, and the traits without an interval."""
-    for group in groups:
-        if model := _best_model(group["model"]):
-            names = [name for name in TRAITS if name in PARAMETERS and name not in group["traits"]]
-            written = [event for event in ("fusion", "maturation") if not law_name(model, event)]
-            return {name: getattr(model, name) for name in (*names, "budding", *written)}
-    return {}
 
 
 def _warnings(fit: Fit) -> list[str]:

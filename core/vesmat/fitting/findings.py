@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from vesmat.errors import InputError, unknown
+from vesmat.io.cells import is_gap
+from vesmat.io.records import Record, Typed
 from vesmat.model import Model
 from vesmat.reporting.numbers import UNDECIDED
 from vesmat.version import __version__
@@ -28,6 +30,11 @@ class Estimate:
     high: float = math.inf
     prior_only: bool = False
     """Whether the data added next to nothing to what was assumed."""
+
+    @classmethod
+    def from_record(cls, record: Record, typed: Typed) -> "Estimate":
+        ends = {"low": -math.inf, "high": math.inf}
+        return typed({**record, **{name: end for name, end in ends.items() if is_gap(record[name])}})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,8 +9,8 @@ prior.
 import itertools
 import math
 import statistics
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -30,10 +30,10 @@ from vesmat.fitting.synthetic import filming_among, imaging_in_words, in_unit_of
 from vesmat.fitting.traits import SPREADS, TRAITS, Cell
 from vesmat.io import records
 from vesmat.io.csv_out import PINNED_PREFIX
+from vesmat.io.documents import fields_of
 from vesmat.io.records import Record
 from vesmat.model import Model, held_pair, in_unit_of, law_name, with_changes
 from vesmat.model.fields import unwrapped
-from vesmat.model.parameters import STEADY
 from vesmat.reporting import report
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.charts import SERIES_COLOURS, Chart, Dots, Layer, Line, Page, Scale, fitted
@@ -97,30 +97,21 @@ class Plan(Answer):
         return require("pandas", "pandas", "to_pandas()").DataFrame(self.rows())
 
     def body(self) -> dict[str, Any]:
-        return vars(self) | {"held": held_pair(self.model)}
+        return fields_of(self)
 
     @classmethod
-    def read(cls, record: Record) -> "Plan":
-        return Plan(
-            designs=[_design(design) for design in record["designs"]],
-            model=records.model_from_record(record["model"], record["held"]),
-            pinned=records.model_from_record(record["pinned"], record["held"]) if record["pinned"] else None,
-            eta=records.number(record["eta"]),
-            pinned_eta=records.number(record["pinned_eta"]),
-            settings=record["settings"],
-            seed=records.field_value("seed", record["seed"]),
-        )
-
-    @classmethod
-    def read_rows(cls, rows: Sequence[Record]) -> "Plan":
-        """The CSV files of 0.4.0 have the pinned model's η, but not its parameters."""
-        first = rows[0]
-        pinned = {name.removeprefix(PINNED_PREFIX): first[name] for name in first if name.startswith(PINNED_PREFIX)}
+    def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:
+        designs = list(rows)
+        first = designs[0]
+        pinned = records.columns_under(PINNED_PREFIX, first)
         stored = [name for name in FILMING if name in first and name not in ("tracks", "interval")]
         settings = {name: FILMING[name].parse(first[name]) for name in stored}
-        settings["simple"] = records.label(first["simple"]).lower() == "true"
-        models = {"model": first, "held": first.get("held", "").split() or STEADY, "pinned": "km" in pinned and pinned}
-        return cls.read({**first, "designs": rows, "settings": settings} | models)
+        settings["simple"] = first["simple"].lower() == "true"
+        return records.with_model(first) | {
+            "designs": designs,
+            "settings": settings,
+            "pinned": pinned if "km" in pinned else None,
+        }
 
     def pinned_model(self) -> Model | None:
         return self.pinned
@@ -163,11 +154,6 @@ class Plan(Answer):
         widths = fitted("width of η's interval", [design.eta_width for design in self.designs])
         charts = [_chart(self, name, Scale(f"chance: {_CHANCES[name]}", 0, 1.05)) for name in reversed(_chances(self))]
         return Page([_chart(self, "eta_width", widths), *charts], 3)
-
-
-def _design(record: Record) -> Design:
-    values = {field.name: records.number(record[field.name]) for field in fields(Design)}
-    return Design(**values | {"tracks": int(values["tracks"])})  # type: ignore[arg-type]
 
 
 def _differences(plan: Plan) -> list[str]:

@@ -1,9 +1,9 @@
 """`film`: synthetic films of a known model, from the simulator that the fit uses."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +17,11 @@ from vesmat.fitting.films.tracks import MOST_TRIES
 from vesmat.fitting.imaging import Microscope
 from vesmat.fitting.inputs import FILMING, INTERVAL, Filming
 from vesmat.fitting.preview import curves_of
-from vesmat.io import records
+from vesmat.io.documents import fields_of
 from vesmat.io.records import Record
 from vesmat.io.saving import save
 from vesmat.io.text import PathLike
-from vesmat.model import Model, held_pair, laws_of
+from vesmat.model import Model, laws_of
 from vesmat.model.fields import to_digits
 from vesmat.model.soundness import require_sound
 from vesmat.model.units import parse_quantity
@@ -65,7 +65,7 @@ class SyntheticFilm(Answer):
     settings: dict[str, Any]
     """The arguments that make this film again."""
     seed: int
-    spots: dict[str, list[float]]
+    spots: dict[str, list[Any]]
     """The columns of its table, which has a row for each track in each frame."""
 
     def rows(self) -> Iterator[dict[str, float]]:
@@ -75,16 +75,7 @@ class SyntheticFilm(Answer):
         return require("pandas", "pandas", "to_pandas()").DataFrame(self.spots)
 
     def body(self) -> dict[str, Any]:
-        return vars(self) | {"held": held_pair(self.model)}
-
-    @classmethod
-    def read(cls, record: Record) -> "SyntheticFilm":
-        model = records.model_from_record(record["model"], record["held"])
-        return SyntheticFilm(model, record["settings"], record["seed"], record["spots"])
-
-    @classmethod
-    def read_rows(cls, rows: Sequence[Record]) -> NoReturn:
-        raise ValueError("it holds measurements, for vesmat fit")
+        return fields_of(self)
 
     def method_sentences(self) -> list[str]:
         return [f"Tracks came from {METHODS_IN_FULL['ssa']}, with simulated imaging."]

@@ -6,11 +6,10 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import IO, TYPE_CHECKING, Any
 
-from vesmat.analyses.trace.settings import SERIES
-
 if TYPE_CHECKING:
     import numpy as np
 
+SERIES = ("a", "b", "n_ves")
 TRACE_COLUMNS = ("run", "t", *SERIES)
 PINNED_PREFIX = "pinned_"
 
@@ -65,14 +64,16 @@ def write_columns(file: IO[str], columns: "Mapping[str, np.ndarray]") -> None:
         writer.writerows(zip(*block, strict=True))
 
 
-def write_states(file: IO[str], time_unit: str, first_run: int, t: "np.ndarray", states: "np.ndarray") -> None:
+def write_states(
+    file: IO[str], shared: Mapping[str, Any], first_run: int, t: "np.ndarray", states: "np.ndarray"
+) -> None:
     """The rows of a block of runs, whose `states` are indexed by run, time and series. The header precedes run 0.
 
-    Past the end of a censored run the state is NaN, and its cells are left empty.
+    Each row ends in the `shared` cells. Past the end of a censored run the state is NaN, and its cells are left empty.
     """
     if first_run == 0:
-        file.write(",".join(TRACE_COLUMNS) + ",time_unit" * bool(time_unit) + "\n")
-    end = f",{time_unit}\n" if time_unit else "\n"
+        file.write(",".join([*TRACE_COLUMNS, *shared]) + "\n")
+    end = "".join(f",{cell}" for cell in shared.values()) + "\n"
     times = [repr(time) for time in t.tolist()]
     for run, path in enumerate(states, first_run):
         # Only NaN differs from itself. Over millions of rows, this test is quicker than calling math.isnan.

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from vesmat.errors import InputError
+from vesmat.io import migrations
 from vesmat.io.cells import NumberStyle, is_gap, law_text
 from vesmat.io.csv_out import unescape_formula
-from vesmat.io.records import ADDED_PARAMETERS, Record, model_from_record, prefixed_parameters, without_prefixes
+from vesmat.io.records import Record, model_in, prefixed_parameters, with_prefixed_model
 from vesmat.io.sheets import read_sheet
 from vesmat.io.text import decode
 from vesmat.model import Model
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import PARAMETERS, RATES
 from vesmat.reporting.answer import Answer
-from vesmat.solvers.settings import SETTINGS
 from vesmat.version import VERSIONS, check_format
 
 # A row or an object that has all these keys comes from an export.
@@ -64,17 +64,16 @@ class Export(Answer):
 
 def stamp_in(record: Record) -> Stamp | None:
     """The stamp among a row's cells, if it has one."""
-    required = {*_STAMP_KEYS, "seed", *PARAMETERS} - ADDED_PARAMETERS.keys()
-    if not required <= record.keys():
+    if not {*_STAMP_KEYS, "seed", *PARAMETERS} <= migrations.parameters(record).keys():
         return None
     check_format(record["format_version"])
-    numbers = {name: value for name, value in without_prefixes(record).items() if name not in EVENTS}
+    numbers = {name: value for name, value in with_prefixed_model(record)["model"].items() if name not in EVENTS}
     style = NumberStyle(numbers.values(), points_expected=True)
     parameters = {name: style.plain(name, value) for name, value in numbers.items()}
     parameters |= {event: law_text(record[event], style) for event in EVENTS if event in record}
-    seed = None if is_gap(record["seed"]) else SETTINGS["seed"].parse(record["seed"])
+    seed = None if is_gap(record["seed"]) else int(float(style.plain("seed", record["seed"])))
     findings = {name: unescape_formula(value) if isinstance(value, str) else value for name, value in record.items()}
-    model = model_from_record(parameters, RATES)
+    model = model_in(migrations.parameters(parameters), RATES)
     return Stamp(str(record["view"]), model, seed, str(record["command"]), findings)
 
 

@@ -1,25 +1,26 @@
-"""Results as NetCDF, through xarray."""
+"""Answers as NetCDF, through xarray: the document, with its bulky parts as variables."""
 
-import io
 import json
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
-from vesmat.analyses.scan.table import maturation_column
-from vesmat.analyses.trace.settings import SERIES
 from vesmat.errors import require
+from vesmat.io import migrations
+from vesmat.io.csv_out import SERIES
 from vesmat.io.documents import to_document
 from vesmat.reporting.tabular import Tabular
-from vesmat.solvers.result import Result
 
 if TYPE_CHECKING:
+    import numpy as np
     from xarray import Dataset
 
 SIGNATURE = b"\x89HDF"
 # These parts of a document are stored as variables, and so are left out of the header.
 _STORED_AS_VARIABLES = ("results", "crossings", "labels", "t", "paths", "mean", "sd", "alive")
+# Columns become Python values this many rows at a time, which keeps the memory small.
+_ROWS_PER_BLOCK = 4096
 
 
 def require_netcdf() -> ModuleType:
@@ -48,54 +49,51 @@ class _RowsOf(Tabular):
         return map(dict, self._answer.rows())
 
 
-def write_netcdf(thing: Any, path: Path) -> None:
+def write_netcdf(answer: Any, path: Path) -> None:
     """The variables are the columns of the CSV file. The rest of the JSON document goes in the attribute `vesmat`."""
     require_netcdf()
-    dataset = thing.to_xarray() if hasattr(thing, "to_xarray") else _RowsOf(thing).to_xarray()
-    if isinstance(thing, Result):
+    dataset = answer.to_xarray() if hasattr(answer, "to_xarray") else _RowsOf(answer).to_xarray()
+    if answer.kind == "run":
         dataset = dataset.squeeze("row")
-    labels = getattr(thing, "labels", ())
-    variables = {label: _label_variable(label, position) for position, label in enumerate(labels)}
+    variables = {
+        label: _label_variable(label, position) for position, label in enumerate(getattr(answer, "labels", ()))
+    }
     dataset = dataset.rename({label: variable for label, variable in variables.items() if variable != label})
-    header = to_document(thing, without=_STORED_AS_VARIABLES)
-    header["label_variables"] = variables
+    header = to_document(answer, without=_STORED_AS_VARIABLES) | {"label_variables": variables}
     dataset.attrs = {name: header[name] for name in ("format_version", "version", "kind")}
     dataset.attrs["vesmat"] = json.dumps(header)
     # The file is built in memory, since HDF5 handles a full disk badly, and wants locks that a cluster may not have.
     path.write_bytes(bytes(dataset.to_netcdf(engine="h5netcdf")))
 
 
-def _trace_parts(dataset: "Dataset") -> dict[str, Any]:
-    has_paths = "a" in dataset
+def _series(dataset: "Dataset") -> dict[str, Any]:
     return {
         "mean": {name: dataset[f"{name}_mean"].values for name in SERIES},
         "sd": {name: dataset[f"{name}_sd"].values for name in SERIES},
-        "paths": {name: dataset[name].values for name in SERIES} if has_paths else None,
+        "paths": {name: dataset[name].values for name in SERIES} if "a" in dataset else None,
         "alive": dataset["alive"].values if "alive" in dataset else None,
         "t": dataset["t"].values,
     }
 
 
-def _table_parts(dataset: "Dataset", header: dict[str, Any]) -> dict[str, Any]:
-    """The labels and rows of a table or boundary. The values of each axis are repeated for every point of the grid."""
-    grid = dataset["status"]
-    columns = {}
-    for name in dataset.variables:
-        on_grid = dataset[name].broadcast_like(grid).transpose(*grid.dims)
-        columns[str(name)] = on_grid.values.ravel().tolist()
-    labels = {label: columns.pop(variable) for label, variable in header["label_variables"].items()}
-    if heading := maturation_column(columns):
-        columns["maturation"] = columns.pop(heading)
-    rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
-    rows_key = "crossings" if header["kind"] == "boundary" else "results"
-    return {"labels": labels, rows_key: rows}
+def _rows(columns: "dict[str, np.ndarray]") -> Iterator[dict[str, Any]]:
+    import numpy as np
+
+    for start in range(0, len(columns["status"]), _ROWS_PER_BLOCK):
+        block = (column[start : start + _ROWS_PER_BLOCK].astype(object) for column in columns.values())
+        cells = [np.where(values != values, None, values).tolist() for values in block]  # NaN is null.
+        yield from (dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True))
 
 
-def read_netcdf(data: bytes) -> dict[str, Any]:
-    """The document that the JSON file would hold, except that a row has its parameters beside its answers."""
+def read_netcdf(file: IO[bytes]) -> tuple[dict[str, Any], Iterator[dict[str, Any]] | None]:
+    """The document, and the rows that it lacks if it has axes."""
     xarray = require_netcdf()
-    with xarray.open_dataset(io.BytesIO(data), engine="h5netcdf") as dataset:
+    with xarray.open_dataset(file, engine="h5netcdf", cache=False) as dataset:
         header = json.loads(dataset.attrs["vesmat"])
-        if header["kind"] == "trace":
-            return header | _trace_parts(dataset)
-        return header | _table_parts(dataset, header) if header["kind"] in ("table", "boundary") else header
+        if "axes" not in header:
+            return (header | _series(dataset) if "t" in dataset.dims else header), None
+        # The values of each axis are repeated for every point of the grid.
+        sizes = dict(dataset["status"].sizes)
+        columns = {str(name): variable.set_dims(sizes).values.ravel() for name, variable in dataset.variables.items()}
+    labels = {label: columns.pop(variable).tolist() for label, variable in header["label_variables"].items()}
+    return header | {"labels": labels}, _rows(migrations.netcdf_columns(columns))

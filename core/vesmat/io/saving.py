@@ -5,12 +5,13 @@ from typing import IO, Any
 from vesmat.errors import InputError, require
 from vesmat.io import csv_out, netcdf
 from vesmat.io.config import to_toml
-from vesmat.io.documents import to_json
+from vesmat.io.documents import write_json
 from vesmat.io.output import Output, extension
 from vesmat.io.text import PathLike
 from vesmat.model import Model
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.drawing import Drawing
+from vesmat.version import KIND_COLUMN
 
 DATA = (".csv", ".json", ".nc")
 FIGURE_DATA = (".csv", ".json")
@@ -33,7 +34,9 @@ def write_csv(thing: Any, file: IO[str]) -> None:
     if hasattr(thing, "write_csv"):
         thing.write_csv(file)
     else:
-        csv_out.write_rows(file, thing.rows())
+        # The points of a plot and the tracks of a film are for other programs, and do not open as an answer.
+        kind = {} if thing.kind in ("figure", "film") else {KIND_COLUMN: thing.kind}
+        csv_out.write_rows(file, (row | kind for row in thing.rows()))
 
 
 def _write_text(thing: Any, file: IO[str], suffix: str) -> None:
@@ -43,8 +46,10 @@ def _write_text(thing: Any, file: IO[str], suffix: str) -> None:
         from vesmat.io.sbml import to_sbml
 
         file.write(to_sbml(thing))
+    elif suffix == ".toml":
+        file.write(to_toml(thing))
     else:
-        file.write(to_toml(thing) if suffix == ".toml" else to_json(thing))
+        write_json(thing, file)
 
 
 def write(thing: Any, output: Output, drawing: Drawing | None = None) -> None:

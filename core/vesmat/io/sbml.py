@@ -185,9 +185,7 @@ def _parameters(model: Model) -> list[str]:
     names = ["j", "km", "k", "alpha", "beta"]
     if law_name(model, "budding") == "saturating":
         names.append("phi_half")
-    if "phi_commit" not in model.constants:
-        names.append("phi_commit")
-    return names
+    return [*names, "phi_commit"]
 
 
 def _reactions(model: Model) -> list[_Reaction]:
@@ -197,8 +195,6 @@ def _reactions(model: Model) -> list[_Reaction]:
         _Reaction("maturation", {"A": 1}, {mature_species: 1}, f"km * (1 + alpha * {_PHI}) * A", "maturation"),
         *_budding_reactions(model),
     ]
-    if "phi_commit" not in _parameters(model):
-        return reactions
     return [reaction._replace(rate=f"{_UNTIL_COMMITTED} * {reaction.rate}") for reaction in reactions]
 
 

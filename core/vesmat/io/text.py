@@ -1,5 +1,6 @@
 """Turning the bytes of a user's file into text, whatever program saved it."""
 
+import contextlib
 import gzip
 import io
 import logging
@@ -9,6 +10,7 @@ import re
 import sys
 import zlib
 from pathlib import Path
+from typing import IO
 
 from vesmat.errors import InputError, quoted
 
@@ -70,6 +72,17 @@ def read_bytes(path: PathLike, limit: int, encoding: str | None = None) -> bytes
     if len(data) > limit:
         raise _too_large(path, limit)
     return decode(data, name, encoding).encode() if encoding else data
+
+
+def open_bytes(path: PathLike, limit: int, encoding: str | None = None) -> IO[bytes]:
+    """What `read_bytes` gives, as a file to read bit by bit. A plain file is not taken into memory."""
+    with contextlib.suppress(OSError):
+        if path != "-" and not encoding and os.path.isfile(path) and os.path.getsize(path) <= limit:
+            file = open(path, "rb")  # noqa: SIM115
+            if not file.peek().startswith(_GZIP_SIGNATURE):
+                return file
+            file.close()
+    return io.BytesIO(read_bytes(path, limit, encoding))
 
 
 def _not_text(source: str) -> InputError:

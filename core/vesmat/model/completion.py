@@ -11,7 +11,7 @@ from typing import Any
 
 from vesmat.errors import InputError, quoted
 from vesmat.model import coordinates
-from vesmat.model.constants import constants_used, resolve_constants
+from vesmat.model.constants import resolve_constants
 from vesmat.model.fields import LARGEST, SMALLEST, to_digits
 from vesmat.model.laws import EVENTS, Laws, make_laws
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
@@ -19,7 +19,7 @@ from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
 # If both pairs are given, they must agree to this relative tolerance. Numbers copied to six digits still do.
 _AGREEMENT_TOLERANCE = 1e-5
 # A change to only these cannot change which constants a model has.
-_PLAIN_PARAMETERS = {*PARAMETERS, "time_unit"} - {*EVENTS, "phi_commit"}
+_PLAIN_PARAMETERS = {*PARAMETERS, "time_unit"} - set(EVENTS)
 
 
 class NoRates(InputError):
@@ -46,11 +46,7 @@ def completed(base: dict[str, Any], named: dict[str, Any], may_lack_rates: bool 
     values = base | named
     if not named.keys() <= _PLAIN_PARAMETERS:
         constants = {name: values.pop(name) for name in named if name not in PARAMETERS and name != "time_unit"}
-        if "phi_commit" in named and "phi_commit" in constants_used(values):
-            constants["phi_commit"] = named["phi_commit"]
         values["constants"] = resolve_constants(values, base["constants"], constants)
-        if "phi_commit" in {*base["constants"], *values["constants"]}:
-            values["phi_commit"] = values["constants"].get("phi_commit", named.get("phi_commit", 1.0))
     values["_given"] = _with_names(base["_given"], tuple(named))
     if "vesicle_sites" not in values["_given"]:
         values["vesicle_sites"] = values["nv"]

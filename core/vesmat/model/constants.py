@@ -22,7 +22,7 @@ RESERVED = frozenset({
     "model", "preset", "constants", "set", "self", "replace", "to_dict", "stay_small", "stay_large", "inf", "nan",
     "view", "command", "p_value", "prior_only", "time_unit", "favoured_fusion", "homotypic_probability", "read_n",
     "read_used", "read_censored", "read_mean_duration", "read_kind", "maturation_law",
-    "stays", "stay_ratio", "value", "parameter",
+    "stays", "stay_ratio", "value", "parameter", "answer_kind",
 })
 # fmt: on
 _ERROR_SUFFIXES = ("_se", "_low", "_high")
@@ -65,11 +65,6 @@ def constant_field(name: str, value: float = 1.0) -> Field:
     return Field(name, name, "constant", help_text, low=-LARGEST, span=span, logarithmic=value > 0)
 
 
-def may_name_constant(name: str) -> bool:
-    """Whether a name is not surely a parameter's. Formulas had constants called phi_commit before that was one."""
-    return (PARAMETERS.get(name) or PARAMETERS.find(name)) in (None, PARAMETERS["phi_commit"])
-
-
 def _clash(name: str) -> str | None:
     """Why a constant cannot have this name, if it cannot."""
     if name in ("t", "time"):
@@ -79,15 +74,10 @@ def _clash(name: str) -> str | None:
     if name == "N":
         return "N is our symbol for the size, which a formula calls size"
     parameter = PARAMETERS.find(name)
-    if parameter and not may_name_constant(name):
+    if parameter:
         return f"it names the parameter {parameter.name}, which a formula cannot use"
     stem = name.rpartition("_")[0] if name.endswith(_ERROR_SUFFIXES) else ""
-    if (
-        name.lower() in RESERVED
-        or stem in RESERVED
-        or (stem and not may_name_constant(stem) and stem in PARAMETERS)
-        or name.startswith("_")
-    ):
+    if name.lower() in RESERVED or stem in RESERVED or stem in PARAMETERS or name.startswith("_"):
         return "our files use that name"
     return None
 

@@ -141,13 +141,25 @@ def require_rates(model: Model) -> None:
         rates_from_steady(vars(model))
 
 
-def restored(values: dict[str, Any], held: tuple[str, ...]) -> Model:
-    """The model that `to_dict` described, to the last digit. It holds the steady state if asked to, and if it can."""
-    attributes = vars(with_entered(_DEFAULT, parse_parameters(values, vars(_DEFAULT)), True, supplied=ALL_RATES))
-    if held == STEADY and attributes["size"] and attributes["ratio"]:
-        attributes["_held"] = STEADY
+def holding(model: Model, held: tuple[str, ...]) -> Model:
+    """The same model, which holds this pair if it has its values."""
+    return _model_with(vars(model) | {"_held": held}) if held == RATES or (model.size and model.ratio) else model
+
+
+def _as_stored(attributes: dict[str, Any]) -> Model:
     attributes["_given"] = _ALL_BUT_SITES if attributes["vesicle_sites"] == attributes["nv"] else _ALL
     return _model_with(attributes)
+
+
+def restored(values: dict[str, Any], held: tuple[str, ...]) -> Model:
+    """The model that `to_dict` described, to the last digit. It holds the steady state if asked to, and if it can."""
+    model = with_entered(_DEFAULT, parse_parameters(values, vars(_DEFAULT)), True, supplied=ALL_RATES)
+    return _as_stored(vars(holding(model, STEADY) if held == STEADY else model))
+
+
+def unchecked(values: dict[str, Any], constants: Constants, time_unit: str, held: tuple[str, ...]) -> Model:
+    """`restored` for the parsed values of every parameter. It is far quicker, and trusts them to agree."""
+    return _as_stored(dict(values, constants=constants, time_unit=time_unit, _held=held))
 
 
 def held_pair(model: Model) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from vesmat.errors import InputError, quoted, unknown
 from vesmat.model.completion import held_after
-from vesmat.model.constants import constant_field, constants_used, may_name_constant
+from vesmat.model.constants import constant_field, constants_used
 from vesmat.model.formula import canonical_name, decimal_commas
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import ALL_RATES, OTHER_PAIR, PARAMETERS, RATES
@@ -21,7 +21,7 @@ class MissingRate(InputError):
 
 def parse_parameters(given: Mapping[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
     """Checked changes to `base`, under their proper names. Constants may stand by themselves or under "constants"."""
-    own = {name: value for name, value in given.items() if not may_name_constant(name)}
+    own = {name: value for name, value in given.items() if name in PARAMETERS or PARAMETERS.find(name)}
     parsed = PARAMETERS.parse(own)
     others = {name: value for name, value in given.items() if name not in own}
     if unit := others.pop("time_unit", None):
@@ -32,14 +32,12 @@ def parse_parameters(given: Mapping[str, Any], base: Mapping[str, Any]) -> dict[
     if not isinstance(listed, Mapping):
         raise InputError(f"constants = {quoted(listed)} is not allowed: give values by name, such as {{'n': 4}}.")
     used = constants_used({**base, **parsed})
-    for name in [name for name in others if PARAMETERS.find(name) and canonical_name(name) not in used]:
-        parsed |= PARAMETERS.parse({name: others.pop(name)})
     for name, value in others.items():
         # Without a formula, a name that we do not know is a misspelt parameter rather than an unused constant.
         if not used or (value is None and canonical_name(name) not in used):
             raise unknown("parameter", name, [*PARAMETERS, *used])
     for name, value in {**listed, **others}.items():
-        if PARAMETERS.find(str(name)) and canonical_name(str(name)) not in used:
+        if PARAMETERS.find(str(name)):
             raise InputError(f"{quoted(name)} is a parameter, not a constant: give it by itself.")
         if value is not None:
             parsed[canonical_name(str(name))] = constant_field(str(name)).parse(value)

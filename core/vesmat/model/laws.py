@@ -130,8 +130,7 @@ def make_laws(j: float, k: float, values: dict[str, Any]) -> Laws:
     saturation /= values["phi_half"]
     nv = float(values["nv"])
     coefficients = (j, k, values["alpha"], values["beta"], nv, FUSION_LAWS[fusion], base, slope, saturation)
-    # A formula could have a constant of this name before the parameter existed. It stays a mere constant.
-    phi_commit = 1.0 if "phi_commit" in values["constants"] else values["phi_commit"]
+    phi_commit = values["phi_commit"]
     commit_share = (1 - phi_commit + _TIE) / phi_commit if phi_commit < 1 else 0.0
     return Laws(*coefficients, commit_share, formulas)
 

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from vesmat.errors import require
 from vesmat.model.axes import Axes
-from vesmat.model.parameters import ALL_RATES
+from vesmat.model.parameters import ALL_RATES, PARAMETERS
 from vesmat.reporting.answer import Answer
+from vesmat.version import KIND_COLUMN
 
 if TYPE_CHECKING:
     import numpy as np
@@ -17,18 +18,9 @@ _TIME_COLUMNS = {"tau", "tau_typical", "t_mat_sd", "measured_tau", "stay_small",
 _RATE_COLUMNS = {*ALL_RATES, "critical_km", "small_cargo_rate", "large_cargo_rate"}
 
 
-def with_all_constants(row: dict[str, Any], constants: list[str], heading: str = "maturation") -> dict[str, Any]:
-    """A row with the columns of its whole table: the maturation law under `heading`, and then each of `constants`."""
-    if not constants and heading == "maturation":
-        return row
-    aligned = {}
-    for name, value in row.items():
-        if name == "maturation":
-            aligned[heading] = value
-            aligned |= dict.fromkeys(constants)
-        else:
-            aligned[name] = value
-    return aligned
+def with_all_constants(row: dict[str, Any], constants: list[str]) -> dict[str, Any]:
+    """A row with the columns of its whole table, which has each of `constants` after the parameters."""
+    return dict.fromkeys([*PARAMETERS, *constants]) | row if constants else row
 
 
 def as_array(values: list[Any]) -> "np.ndarray":
@@ -65,7 +57,7 @@ class Tabular(Answer):
     def to_pandas(self) -> Any:
         """A DataFrame with the columns of the CSV file."""
         pandas = require("pandas", "pandas", "to_pandas")
-        return pandas.DataFrame(self._columns())
+        return pandas.DataFrame(self._columns() | {KIND_COLUMN: self.kind})
 
     def to_xarray(self) -> Any:
         """A Dataset with a dimension for each axis, or with the dimension "row" if there are none."""
@@ -79,7 +71,7 @@ class Tabular(Answer):
         coordinates = {name: as_array(list(values)) for name, values in self.axes.items()}
         dataset = xarray.Dataset(variables, coords=coordinates)
         labels = getattr(self, "labels", ())
-        if "time_unit" in dataset and "time_unit" not in labels:
+        if "time_unit" in dataset:
             unit = dataset["time_unit"].values.flat[0]
             for name in dataset.variables.keys() - set(labels):
                 quantity = re.sub("^pinned_|_(se|low|high)$", "", name)

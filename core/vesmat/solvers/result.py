@@ -1,14 +1,12 @@
 """What every method returns for one model, and its words, which the other answers about one model share."""
 
-import logging
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+from vesmat.io.records import Record, Typed
 from vesmat.model import Model, count_stable_states, held_pair
-from vesmat.model.parameters import RATES
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.drawing import Drawing
 from vesmat.reporting.numbers import (
@@ -154,7 +152,7 @@ class Result(Answer):
     def row(self) -> dict[str, Any]:
         """Every parameter, then every answer: one row of a table."""
         parameters = self.model.to_dict()
-        answers = {name: getattr(self, name) for name in COLUMNS}
+        answers = {name: getattr(self, name) for name in COLUMNS} | {"held": " ".join(held_pair(self.model))}
         # A constant may have had its name before one of our columns did, and keeps it.
         return parameters | {"format_version": FORMAT_VERSION} | answers | dict(self.model.constants)
 
@@ -169,16 +167,18 @@ class Result(Answer):
         return result_body(self) | {"distributions": self.distributions}
 
     @classmethod
-    def read(cls, document: Mapping[str, Any]) -> "Result":
-        from vesmat.io import records
+    def from_record(cls, record: Record, typed: Typed) -> "Result":
+        if not record.keys() >= _ALWAYS_STORED:
+            raise KeyError(min(_ALWAYS_STORED - record.keys()))
+        if record["status"] not in STATUSES:
+            raise ValueError(f"the status {record['status']!r}")
+        restored: dict[str, Any] = dict.fromkeys(_overflowed(record), math.inf)
+        if record.get("distributions"):
+            from vesmat.io.structuring import structure
+            from vesmat.solvers.distribution import Distribution
 
-        return records.result_from_record(document, document["held"])
-
-    @classmethod
-    def read_rows(cls, rows: Sequence[Mapping[str, Any]]) -> "Result":
-        from vesmat.io import records
-
-        return records.result_from_record(rows[0], RATES)
+            restored["distributions"] = structure(record["distributions"], dict[str, Distribution])
+        return typed({**record, **restored} if restored else record)
 
     def describe(self, most_rows: int) -> Report:
         hint = ". For distributions add --method exact or --runs 10000." if self.method == "closed-form" else ""
@@ -219,8 +219,10 @@ _FIELD_NAMES = tuple(result_field.name for result_field in fields(Result))
 ANSWERS = tuple(name for name in _FIELD_NAMES if name not in ("model", "seconds", "distributions", "samples", "stays"))
 """The fields of a Result that are columns of a table."""
 COLUMNS = (*ANSWERS, "stable_states")
-ADDED_IN_FORMAT_4 = ("tau_typical", "stable_states")
+UNRESERVED_COLUMNS = ("tau_typical", "stable_states")
 """A label or a constant may have one of these names, and then takes the place of our column."""
+_EMPTY = (None, "", "NA")  # R writes the last.
+_ALWAYS_STORED = frozenset(ANSWERS) - {*UNRESERVED_COLUMNS}
 
 TIMES = ("tau", "tau_se", "tau_typical", "t_mat_sd")
 """The answers that are in the model's unit of time."""
@@ -228,8 +230,17 @@ TIMES = ("tau", "tau_se", "tau_typical", "t_mat_sd")
 UNKNOWN_ERRORS: dict[str, Any] = {name: math.nan for name in ANSWERS if name.endswith("_se")}
 """NaN for every standard error, as a failed or censored Result has."""
 
-# Above this steady size, a homotypic model can have rare long-lived runs that dominate its means.
-_LARGE_HOMOTYPIC_SIZE = 500
+
+def _overflowed(record: Record) -> list[str]:
+    """The answers that such a result always has, and that a file leaves empty since they were too large for a float."""
+    if record["status"] in ("failed", "unfinished") or record["method"] == "auto":
+        return []
+    known = ["tau", "n_ves"]
+    if record["status"] == "ok":
+        known += ["n_mat", "tau_se", "n_ves_se"] if record["method"] == "splitting" else ["n_mat"]
+    empty = [name for name in known if record[name] in _EMPTY]
+    # The CSV file of another answer has only τ of these, and so has whatever it is converted to.
+    return [] if "n_ves" in empty and record["n_mat"] in _EMPTY and "tau" not in empty else empty
 
 
 def failure(model: Model, method: str, reason: str) -> Result:
@@ -259,46 +270,13 @@ def is_sampled(result: Result) -> bool:
     return result.method in SAMPLED
 
 
-def _is_doubtful_old_simulation(result: Result) -> bool:
-    """Whether 0.1.0 simulated this result and may have missed long-lived runs that are too rare to sample.
-
-    That release did not check for them. They occur where the influx grows with size, and in large homotypic models. A
-    result that carries a note is doubted too.
-    """
-    if (result.version, result.method, result.status) != ("0.1.0", "ssa", "ok"):
-        return False
-    model = result.model
-    is_large_homotypic = model.fusion == "homotypic" and (model.size or 0) > _LARGE_HOMOTYPIC_SIZE
-    return model.beta > 0 or is_large_homotypic or bool(result.note)
-
-
-def warn_of_old_simulations(results: Iterable[Result], source: str) -> None:
-    doubtful = [result for result in results if _is_doubtful_old_simulation(result)]
-    if doubtful:
-        logging.getLogger("vesmat").warning(
-            "%s has results that 0.1.0 simulated (%d), whose η and τ may be far too low. To check them, feed their CSV "
-            "to `vesmat run --batch`: a doubtful row comes back censored.",
-            source,
-            len(doubtful),
-        )
-
-
-def from_format_1(answers: dict[str, Any]) -> dict[str, Any]:
-    """The answers with `log10_tau_se`, which format 1 lacked, computed from the error of τ if it is missing."""
-    tau = answers.get("tau", math.nan)
-    tau_se = answers.get("tau_se", 0.0)
-    log10_tau_se = tau_se / tau / math.log(10) if tau_se else tau_se
-    return {"log10_tau_se": log10_tau_se} | answers
-
-
 def model_and_answers(result: Result) -> dict[str, Any]:
-    return {"model": result.model} | {name: getattr(result, name) for name in COLUMNS}
+    return {"model": result.model, "held": held_pair(result.model)} | {name: getattr(result, name) for name in COLUMNS}
 
 
 def result_body(result: Result) -> dict[str, Any]:
     """What the JSON of any answer about one model opens with."""
-    own = {"seconds": result.seconds, "held": held_pair(result.model)}
-    return {"verdict": mechanism(result)} | model_and_answers(result) | own
+    return {"verdict": mechanism(result)} | model_and_answers(result) | {"seconds": result.seconds}
 
 
 def brief_answers(result: Result) -> dict[str, Any]:

@@ -108,7 +108,7 @@ def show(
 
     Example: vesmat show scan.csv --plot scan.pdf
     """
-    from vesmat.io.loading import load
+    from vesmat.opening import load
 
     output.claim_files()
     with output.working("Reading"):

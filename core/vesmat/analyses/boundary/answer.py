@@ -1,17 +1,16 @@
 """The ratios, or the values of another parameter, at which η crosses a level."""
 
-import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from vesmat.io import records
-from vesmat.io.records import Record
+from vesmat.io.cells import is_gap
+from vesmat.io.records import Record, Typed, checked_axes, with_model
 from vesmat.model import Model, field_named, held_pair, with_checked
 from vesmat.model.axes import Axes, constant_names, infer_axes
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
+from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, STEADY
 from vesmat.reporting.drawing import Drawing
 from vesmat.reporting.numbers import METHODS, Amount, counted, number, parameter_text, with_error
 from vesmat.reporting.report import Columns, Report
@@ -91,18 +90,21 @@ class Boundary(Tabular):
         return {"axes": self.axes, "crossings": self.rows()}
 
     @classmethod
-    def read(cls, document: Record) -> "Boundary":
-        crossings = list(map(_crossing, document["crossings"]))
-        return Boundary(crossings, records.checked_axes(document, [crossing.model for crossing in crossings]))
+    def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:
+        return {"crossings": list(rows), "axes": None}
 
     @classmethod
-    def read_rows(cls, rows: Sequence[Record]) -> "Boundary":
-        crossings = list(map(_crossing, rows))
-        # The parameter that was solved for is the answer at each point, so it must not be taken for an axis.
+    def from_record(cls, record: Record, typed: Typed) -> "Boundary":
+        crossings = typed({"crossings": map(_nested, record["crossings"])}).crossings
         parameter = crossings[0].parameter
+        if not all(parameter in (*PARAMETERS, *each.model.constants) for each in crossings):
+            raise ValueError(f"the parameter {parameter!r}")
+        if record["axes"] is not None:
+            return cls(crossings, checked_axes(record["axes"], [crossing.model for crossing in crossings]))
+        # The parameter that was solved for is the answer at each point, so it must not be taken for an axis.
         same_value = {parameter: _stand_in(parameter)}
         models = [with_checked(crossing.model, same_value, may_lack_rates=True) for crossing in crossings]
-        return Boundary(crossings, infer_axes(models, (OTHER_PAIR[held_pair(models[0])],)))
+        return cls(crossings, infer_axes(models, (OTHER_PAIR[held_pair(models[0])],)))
 
     def points(self) -> list[Crossing]:
         return self.crossings
@@ -157,21 +159,14 @@ def _stand_in(parameter: str) -> float:
     return 1.0 if default is None else float(default)
 
 
-def _crossing(record: Record) -> Crossing:
-    names = [field.name for field in dataclasses.fields(Crossing) if field.name != "model"]
-    # A boundary in the ratio has no columns for another parameter.
-    answers = {name: records.field_value(name, record[name]) for name in names if name in record}
-    parameter = answers.get("parameter", "ratio")
-    held = STEADY if parameter == "ratio" else tuple(record["held"].split())
-    if held not in (RATES, STEADY):
-        raise ValueError(f"the held pair {record['held']!r}")
-    if answers["status"] != "ok" and math.isnan(answers["ratio" if parameter == "ratio" else "value"]):
-        answers["ratio"] = math.nan
-        record = {**record, parameter: _stand_in(parameter)}
-    model = records.model_from_record(record, held)
-    if parameter not in model.to_dict():
-        raise ValueError(f"the parameter {parameter!r}")
-    return Crossing(model=model, **answers)
+def _nested(row: Record) -> dict[str, Any]:
+    """A crossing's row, with the parameters under "model". One in the ratio has no columns for another parameter."""
+    parameter = row.get("parameter", "ratio")
+    value = row["ratio" if parameter == "ratio" else "value"]
+    if is_gap(value) and row["status"] == "ok":
+        raise ValueError("a crossing has no value")
+    parameters = {**row, parameter: _stand_in(parameter) if is_gap(value) else value}
+    return with_model(row) | {"model": parameters, "held": STEADY if parameter == "ratio" else row["held"]}
 
 
 def _headline(crossings: list[Crossing]) -> str:

@@ -1,12 +1,12 @@
 """A figure of the paper, or a plot that the explorer exported. Its files hold the points, for other programs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from vesmat.errors import InputError, quoted
 from vesmat.io.exports import stamp_in
-from vesmat.io.records import Record
+from vesmat.io.records import Record, Typed
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.charts import Page
 from vesmat.reporting.drawing import Drawing
@@ -26,12 +26,12 @@ class Figure(Page, Answer):
         return self.contents()
 
     @classmethod
-    def read(cls, document: Record) -> NoReturn:
-        _refuse(document.get("stamp", {}))
+    def from_record(cls, record: Record, typed: Typed) -> NoReturn:
+        _refuse(record.get("stamp", {}))
 
     @classmethod
-    def read_rows(cls, rows: Sequence[Record]) -> NoReturn:
-        _refuse(rows[0])
+    def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:
+        return {"stamp": next(rows)}
 
     def points(self) -> list[Any]:
         return []

@@ -1,12 +1,13 @@
 """km and η as they follow from measured ranges."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from vesmat.analyses.infer.measured import MEASURED, Solution
 from vesmat.io import records
+from vesmat.io.documents import fields_of
 from vesmat.io.records import Record
 from vesmat.model import Model, departures
 from vesmat.model.units import Span
@@ -59,7 +60,7 @@ class Inference(Answer):
 
     def body(self) -> dict[str, Any]:
         solutions = [model_and_answers(each.result) | _solution_fields(each) for each in self.solutions]
-        return {"verdict": self.verdict} | vars(self) | {"solutions": solutions}
+        return {"verdict": self.verdict} | fields_of(self) | {"solutions": solutions}
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """A row for each point that was solved, the centre first, with the ranges and the verdict of the whole."""
@@ -71,23 +72,25 @@ class Inference(Answer):
             yield whole | own | _solution_fields(solution) | whole
 
     @classmethod
-    def read(cls, document: Record) -> "Inference":
-        stored = {name: document[name] for name in ("km_se", "eta_se", "influence", "method", "notes")}
-        return _from_parts(document, list(map(_solution, document["solutions"])), **stored)
+    def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:
+        solutions = list(map(records.with_prefixed_model, rows))
+        first = solutions[0]
+        spans = {name: {end: first[f"{name}_{end}"] for end in Span._fields} for name in SPANS}
+        influence = {name: cell for name, cell in records.columns_under("influence_of_", first).items() if cell}
+        return (
+            first | spans | {"influence": influence, "notes": records.notes_in(first["notes"]), "solutions": solutions}
+        )
 
     @classmethod
-    def read_rows(cls, rows: Sequence[Record]) -> "Inference":
-        first = rows[0]
-        solutions = [_solution({**row, "model": records.without_prefixes(row)}) for row in rows]
-        spans = {name: {end: first[f"{name}_{end}"] for end in Span._fields} for name in SPANS}
-        influence = {name: records.number(first[f"influence_of_{name}"]) for name in MEASURED}
-        return _from_parts(
-            {**first, **spans},
-            solutions,
-            influence={name: value for name, value in influence.items() if not math.isnan(value)},
-            notes=records.notes(first["notes"]),
-            **summary_of(solutions),
-        )
+    def from_record(cls, record: Record, typed: records.Typed) -> "Inference":
+        from vesmat.io.structuring import structure_part
+
+        solutions = [
+            (each["measured_tau"], structure_part(each, Result), each["km_se"], each["solution_eta_se"])
+            for each in record["solutions"]
+        ]
+        inference = typed({**record, "solutions": solutions})
+        return replace(inference, **summary_of(inference.solutions))
 
     def sources(self) -> list[Result]:
         return [solution.result for solution in self.solutions]
@@ -134,27 +137,6 @@ def _solution_fields(solution: Solution) -> dict[str, float]:
 
 def span_columns(inference: Inference) -> dict[str, float]:
     return {f"{name}_{end}": value for name in SPANS for end, value in getattr(inference, name)._asdict().items()}
-
-
-def _solution(record: Record) -> Solution:
-    # 0.4.0 and before left out the unit, which was the second then too.
-    result = records.embedded_result({**record, "model": {**record["model"], "time_unit": "s"}})
-    # Format 3 stored neither the measured τ nor the whole error of η.
-    tau = records.number(record.get("measured_tau"), result.tau)
-    eta_se = records.number(record.get("solution_eta_se"), result.eta_se)
-    return Solution(tau, result, records.number(record["km_se"]), eta_se)
-
-
-def _from_parts(whole: Record, solutions: list[Solution], **fields: Any) -> Inference:
-    fields |= {name: Span(*(records.number(whole[name][end], math.inf) for end in Span._fields)) for name in SPANS}
-    return Inference(
-        model=solutions[0].result.model,
-        solutions=solutions,
-        verdict=records.label(whole["verdict"]),
-        matters_most=records.label(whole["matters_most"]) or None,
-        seed=records.field_value("seed", whole["seed"]),
-        **fields,
-    )
 
 
 def _span(span: Span, unit: str = "", error: float = 0.0) -> str:

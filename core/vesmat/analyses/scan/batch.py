@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import hashlib
 import itertools
 import logging
 import re
@@ -9,13 +10,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from vesmat.analyses.scan.batch_columns import (
-    BatchColumns,
-    classify_columns,
-    count_laws_and_constants,
-    count_parameters,
-)
+from vesmat.analyses.scan.batch_columns import BatchColumns, classify_columns, count_constants, count_parameters
+from vesmat.analyses.scan.table import OWN_COLUMNS
 from vesmat.errors import InputError, quoted
+from vesmat.io import migrations
 from vesmat.io.cells import (
     NumberStyle,
     Row,
@@ -28,10 +26,21 @@ from vesmat.io.cells import (
     law_text,
     refuse_spreadsheet_damage,
 )
-from vesmat.io.csv_out import unescape_formula
+from vesmat.io.csv_in import rows_in
+from vesmat.io.records import held_in
 from vesmat.io.sheets import LARGEST_TABLE, NoHeader, Sheet, read_sheet, sheet_of
 from vesmat.io.text import PathLike, name_of, read_bytes
-from vesmat.model import Model, defining, given_parameters, held_pair, idle_parameters, in_unit_of, with_entered
+from vesmat.model import (
+    Model,
+    defining,
+    departures,
+    given_parameters,
+    held_pair,
+    holding,
+    idle_parameters,
+    in_unit_of,
+    with_entered,
+)
 from vesmat.model.axes import axis_field, constant_names
 from vesmat.model.completion import held_after
 from vesmat.model.constants import constants_used, unused_constant
@@ -63,6 +72,16 @@ class Batch:
     """Each row's number as its author sees it, if a person wrote the rows."""
     replicates: Sequence[tuple[int, int]] = ()
     """For each row that repeats a model and has no seed of its own: its position, and which repeat it is."""
+
+    def digests(self, common_seed: int | None) -> Iterator[str]:
+        """A hash of the labels, models and settings, by which a journal knows its batch. Older ones' hashes follow."""
+        # The common seed is left out, since the journal compares it separately and may also supply it.
+        settings = {own: (replace(own, seed=None) if own.seed == common_seed else own).asked() for _, own in self.tasks}
+        for labels, former in migrations.former_batches(self.labels):
+            digest = hashlib.sha256(ascii(labels).encode())
+            for model, own in self.tasks:
+                digest.update(ascii((former(departures(model)), settings[own])).encode())
+            yield digest.hexdigest()
 
 
 def _row_settings(flags: Settings, row: dict[str, Any], is_own_output: bool) -> Settings:
@@ -276,6 +295,8 @@ def _error_listing(problems: list[str], source: str) -> InputError:
     lines = problems[:_ERRORS_SHOWN]
     if len(problems) > _ERRORS_SHOWN:
         lines.append(f"and {len(problems) - _ERRORS_SHOWN:,} more")
+    if any("maturation = " in problem for problem in problems):
+        lines.append("A column headed maturation always holds the law. If it holds labels, rename it, as to stage.")
     return InputError(f"in {source}, " + "\n  ".join(lines))
 
 
@@ -286,6 +307,18 @@ def _refuse_unused_constants(defaults: Mapping[str, Any], tasks: list[tuple[Mode
             raise unused_constant(name, used)
 
 
+def _as_saved_today(sheet: Sheet, source: str) -> tuple[Sheet, list[tuple[str, ...]] | None]:
+    """A table that vesmat wrote, as `load` reads it, and the held pair of each row if it has those."""
+    try:
+        rows = list(migrations.headings(rows_in(sheet, OWN_COLUMNS))())
+        held_pairs = list(map(held_in, rows)) if all(row.get("held") for row in rows) else None
+    except ValueError as error:
+        raise InputError(f"in {source}: {error}") from None
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    cells = [(line, list(map(row.get, header))) for (line, _), row in zip(sheet.rows, rows, strict=True)]
+    return replace(sheet, header=header, rows=cells), held_pairs
+
+
 def batch_from(
     sheet: Sheet, source: str, model: Model, settings: Settings, defaults: dict[str, Any], progress: Progress | None
 ) -> Batch:
@@ -293,6 +326,9 @@ def batch_from(
 
     Every row is checked before anything is raised, so that one error names each bad row and column.
     """
+    held_pairs = None
+    if "format_version" in sheet.header:
+        sheet, held_pairs = _as_saved_today(sheet, source)
     columns = classify_columns(sheet, source, model.to_dict() | defaults)
     sheet = _without_units_row(sheet, columns)
     style = NumberStyle((cells[column] for _, cells in sheet.rows for column in columns.fields), sheet.points_expected)
@@ -321,6 +357,8 @@ def batch_from(
             given = overridden(defaults, parameters) if defaults else parameters
             _refuse_blank_rates(held_pair(model), tuple(given), outside, headed)
             row_model = _row_model(model, given, has_constants)
+            if held_pairs:
+                row_model = holding(row_model, held_pairs[count - 1])
             if tasks:
                 row_model = in_unit_of(row_model, tasks[0][0])
             shares_seed = "seed" not in own_settings or (columns.is_own_output and settings.seed is not None)
@@ -332,14 +370,7 @@ def batch_from(
     if problems:
         raise _error_listing(problems, source)
     _refuse_unused_constants(defaults, tasks)
-    # In our own CSV, an apostrophe stands before a label that a spreadsheet would run as a formula.
-    as_given = unescape_formula if columns.is_own_output else str
-    labels = {
-        as_given(name): [as_given(label_text(cells[column])) for _, cells in sheet.rows]
-        for column, name in columns.labels.items()
-    }
-    if "time_unit" in labels and tasks[0][0].time_unit:
-        labels["time_unit_input"] = labels.pop("time_unit")
+    labels = {name: [label_text(cells[column]) for _, cells in sheet.rows] for column, name in columns.labels.items()}
     batch = Batch(tasks, labels, [line for line, _ in sheet.rows], replicates)
     _warn_of_doubts(batch, columns, set_by_row, model)
     warn_of_rounded_seeds(row_settings.seed for _, row_settings in tasks if row_settings.seed != settings.seed)
@@ -373,23 +404,8 @@ def read_batch(
     except NoHeader:
         laws = model.to_dict() | defaults
         constants = {name for event in EVENTS for name in constants_of(event, [laws[event]])}
-        sheet = read_sheet(data, source, lambda cells: count_laws_and_constants(cells, constants), wanted, encoding)
+        sheet = read_sheet(data, source, lambda cells: count_constants(cells, constants), wanted, encoding)
     return batch_from(sheet, source, model, settings, defaults, progress)
-
-
-def _with_explicit_law(row: Any) -> Any:
-    """The row with its law under the heading maturation_law, where one such as "2" cannot be taken for a label."""
-    if not isinstance(row, Mapping) or "maturation_law" in row:
-        return row
-    return {"maturation_law" if name == "maturation" else name: value for name, value in row.items()}
-
-
-def _as_mappings(rows: list[Any]) -> list[Any]:
-    """The rows, with each Model among them as a mapping."""
-    mappings = [with_units(row.to_dict()) if isinstance(row, Model) else row for row in rows]
-    if any(isinstance(row, Model) and row.maturation != "constant" for row in rows):
-        return list(map(_with_explicit_law, mappings))
-    return mappings
 
 
 def batch_of_rows(
@@ -398,6 +414,6 @@ def batch_of_rows(
     """The batch of a DataFrame, a Dataset, or some models or mappings."""
     is_frame_or_dataset = hasattr(rows, "ndim") or hasattr(rows, "data_vars")
     if isinstance(rows, Iterable) and not is_frame_or_dataset:
-        rows = _as_mappings(list(rows))
+        rows = [with_units(row.to_dict()) if isinstance(row, Model) else row for row in rows]
     sheet = sheet_of(rows, "rows must be a file name, a DataFrame, or at least one Model or mapping.")
     return batch_from(sheet, "the rows", model, settings, defaults, progress)

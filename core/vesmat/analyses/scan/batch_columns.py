@@ -6,31 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from vesmat.analyses.scan.table import maturation_column
+from vesmat.analyses.scan.table import RESULT_COLUMNS, is_answer_column
 from vesmat.errors import InputError, nearest, quoted
-from vesmat.io.cells import (
-    constant_columns,
-    constants_of,
-    has_formula,
-    has_unmistakable_formula,
-    holds_maturation_laws,
-    is_blank,
-)
-from vesmat.io.csv_out import PINNED_PREFIX
+from vesmat.io.cells import constant_columns, constants_of, is_blank
 from vesmat.io.sheets import Sheet
 from vesmat.model.constants import constant_field
 from vesmat.model.fields import NARROW, Field, squash
-from vesmat.model.formula import canonical_name
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import ALL_RATES, PARAMETERS
 from vesmat.model.units import TIME_UNIT, rate_unit
-from vesmat.solvers.result import ADDED_IN_FORMAT_4, COLUMNS
 from vesmat.solvers.settings import SETTINGS
-from vesmat.version import has_written_laws
-
-RESULT_COLUMNS = ("format_version", *(name for name in COLUMNS if name not in ADDED_IN_FORMAT_4))
-"""The columns of answers whose names no label can have."""
-NEWER_PARAMETERS = ("phi_commit", "time_unit")
 
 # A heading such as "k (1/s)", "k/min", "k, s-1" or "k_per_min" is a name and a remark.
 _NAME_AND_REMARK = re.compile(
@@ -69,19 +54,6 @@ class BatchColumns:
     """For each label that may be meant to set a parameter, the parameters that it could be."""
 
 
-def is_answer_column(header: list[str], column: int) -> bool:
-    """Whether a column of a table that vesmat wrote holds answers. Labels and constants come before format_version."""
-    heading = header[column]
-    if PINNED_PREFIX + "format_version" in header and column > header.index("format_version"):
-        return True  # A comparison has no labels.
-    return heading in RESULT_COLUMNS or (heading in ADDED_IN_FORMAT_4 and column > header.index("format_version"))
-
-
-def is_newer_parameter(header: list[str], column: int) -> bool:
-    """Whether a column of a table that vesmat wrote is one of these. A label of the same name comes before steps."""
-    return header[column] in NEWER_PARAMETERS and "steps" in header[:column]
-
-
 def _name_and_remark(heading: str) -> tuple[str, str]:
     # NumPy starts a header with #, and Windows writes β as ß in a code page that lacks it.
     heading = heading.translate(NARROW).lstrip("# ").strip().replace("ß", "β")
@@ -95,6 +67,8 @@ def _unit_in(heading: str) -> str | None:
 
 def _parameter(heading: str) -> Field | None:
     """The parameter that a heading names, with or without a unit that suits it."""
+    if squash(heading).casefold().startswith("maturationlaw") and not heading.endswith("_input"):
+        return PARAMETERS["maturation"]
     name, remark = _name_and_remark(heading)
     field = PARAMETERS.find(name) if name else None
     if field is None:
@@ -107,34 +81,19 @@ def _parameter(heading: str) -> Field | None:
     )
 
 
-def _certain_parameter(heading: str) -> Field | None:
-    """The parameter that a heading names whatever its cells hold. A column headed maturation may be a label."""
-    field = _parameter(heading)
-    return None if field is PARAMETERS["maturation"] else field
-
-
-def _may_hold_maturation(heading: str) -> bool:
-    return _parameter(heading) is PARAMETERS["maturation"] or _asks_for_maturation(heading)
-
-
-def _asks_for_maturation(heading: str) -> bool:
-    return squash(heading).casefold().startswith("maturationlaw")
-
-
-def count_laws_and_constants(cells: list[Any], constants: set[str]) -> int:
-    """`count_parameters` for a table whose only parameters are the maturation law and these constants."""
-    headings = [cell.strip() for cell in cells if isinstance(cell, str)]
-    return sum(map(_may_hold_maturation, headings)) + len(constant_columns(headings, constants))
+def count_constants(cells: list[Any], constants: set[str]) -> int:
+    """`count_parameters` for a table whose only parameters are these constants."""
+    return len(constant_columns([cell.strip() for cell in cells if isinstance(cell, str)], constants))
 
 
 def count_parameters(cells: list[Any]) -> int:
     """How many different parameters a row names. The header is the row that names most."""
-    fields = [_certain_parameter(cell) for cell in cells if isinstance(cell, str)]
+    fields = [_parameter(cell) for cell in cells if isinstance(cell, str)]
     return len({field.name for field in fields if field})
 
 
 def _field(heading: str, cells: list[Any]) -> Field | None:
-    field = _certain_parameter(heading) or SETTINGS.find(heading)
+    field = _parameter(heading) or SETTINGS.find(heading)
     if field is SETTINGS["method"] and not any(str(cell).strip().lower() in field.choices for cell in cells):
         # The column names none of our methods, so it describes the user's experiment.
         return None
@@ -143,13 +102,6 @@ def _field(heading: str, cells: list[Any]) -> Field | None:
 
 def _parameters_like(heading: str, cells: list[Any], constants: list[str]) -> tuple[str, ...]:
     """The parameters that a column of labels may be meant to set, going by its heading and by what it holds."""
-    if _may_hold_maturation(heading):
-        _log.warning(
-            "column %s is passed through as a label, since it has no formula in phi, size, a or b. If it holds "
-            "factors on the rate of maturation, head it maturation_law.",
-            quoted(heading),
-        )
-        return ()
     name, _ = _name_and_remark(heading)
     word = squash(name).casefold()
     field = PARAMETERS.find(word)
@@ -177,41 +129,10 @@ def _cells_in(sheet: Sheet, column: int) -> list[Any]:
     return [row[column] for _, row in sheet.rows if not is_blank(row[column])]
 
 
-def _maturation_columns(sheet: Sheet, other_laws: dict[int, Field], outside: Mapping[str, Any]) -> list[int]:
-    """The columns that hold the maturation law, of which there should be one at most."""
-    candidates = [column for column, heading in enumerate(sheet.header) if _may_hold_maturation(heading)]
-    constants = {*outside, *map(canonical_name, sheet.header)}
-    if "format_version" in sheet.header:
-        versions = set(_cells_in(sheet, sheet.header.index("format_version")))
-        if any(map(has_written_laws, versions)):
-            return [column for column in candidates if sheet.header[column] == maturation_column(sheet.header)]
-        # These results were written before the maturation law existed, so only a formula added since is a law.
-        candidates = [
-            column
-            for column in candidates
-            if _asks_for_maturation(sheet.header[column])
-            or has_unmistakable_formula(set(map(str, _cells_in(sheet, column))), constants)
-        ]
-        expects_laws = False
-    else:
-        # No table from before the maturation law has a formula for another law.
-        expects_laws = any(has_formula(field.name, _cells_in(sheet, column)) for column, field in other_laws.items())
-    explicit = [
-        column
-        for column in candidates
-        if _asks_for_maturation(sheet.header[column])
-        and holds_maturation_laws(_cells_in(sheet, column), constants, expects_laws=True)
-    ]
-    return explicit or [
-        column for column in candidates if holds_maturation_laws(_cells_in(sheet, column), constants, expects_laws)
-    ]
-
-
 def _law_and_constant_fields(sheet: Sheet, outside: Mapping[str, Any]) -> dict[int, Field]:
     """The columns of laws, and those of the constants that any law has. Any other column `n`, say, is a label."""
-    named = {column: _certain_parameter(heading) for column, heading in enumerate(sheet.header)}
+    named = {column: _parameter(heading) for column, heading in enumerate(sheet.header)}
     laws = {column: field for column, field in named.items() if field and field.takes_formula}
-    laws |= dict.fromkeys(_maturation_columns(sheet, laws, outside), PARAMETERS["maturation"])
     constants: set[str] = set()
     for event in EVENTS:
         constants |= constants_of(event, [outside[event]])
@@ -230,12 +151,13 @@ def classify_columns(sheet: Sheet, source: str, outside: Mapping[str, Any]) -> B
     for column, heading in enumerate(sheet.header):
         cells = _cells_in(sheet, column)
         field = laws_and_constants.get(column) or _field(heading, cells)
-        if is_own_output and heading in NEWER_PARAMETERS and column not in laws_and_constants:
-            field = (field or TIME_UNIT) if is_newer_parameter(sheet.header, column) else None
+        if is_own_output and heading == TIME_UNIT.name:
+            field = TIME_UNIT
         if field:
             if field in fields.values():
                 raise InputError(
-                    f"{source} has two columns for {field.name}, the second headed {quoted(heading)}: keep one."
+                    f"{source} has two columns for {field.name}, the second headed {quoted(heading)}: keep one, or "
+                    "rename the one that holds labels."
                 )
             fields[column] = field
             continue
@@ -249,9 +171,9 @@ def classify_columns(sheet: Sheet, source: str, outside: Mapping[str, Any]) -> B
         if is_empty or is_old_answer:
             continue
         name = heading or f"column_{column + 1}"
-        if not is_own_output and name not in RESULT_COLUMNS:
+        if not is_own_output and name not in RESULT_COLUMNS and not name.endswith("_input"):
             lookalikes[column] = _parameters_like(name, cells, [given for given in outside if given not in PARAMETERS])
-        while name in RESULT_COLUMNS or name in labels.values():
+        while name in (*RESULT_COLUMNS, TIME_UNIT.name) or name in labels.values():
             name += "_input"
         labels[column] = name
     _warn_if_nv_was_meant(sheet.header, fields)

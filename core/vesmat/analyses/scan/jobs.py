@@ -2,16 +2,16 @@
 
 import collections
 import contextlib
-import hashlib
 import logging
 import os
 import time
 from collections.abc import Iterable, Mapping, Sequence, Sized
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Unpack
 
 from vesmat.analyses.scan import cluster
 from vesmat.analyses.scan.batch import Batch, batch_of_rows, parse_defaults, read_batch
+from vesmat.analyses.scan.resuming import Request, answers_to_record, begin
 from vesmat.analyses.scan.table import Table
 from vesmat.analyses.scan.workload import CRASHED, Task, compute_results
 from vesmat.errors import OutOfRange, TimeUp
@@ -23,7 +23,7 @@ from vesmat.model.axes import DEFAULT_AXES, Axes, AxesLike, grid, in_one_unit, w
 from vesmat.reporting.numbers import rows_in_words
 from vesmat.solvers.choice import check_method, is_instant
 from vesmat.solvers.options import QuickSolving, model_or_default, parse_options
-from vesmat.solvers.result import Result, as_unfinished, failure, is_sampled, warn_of_old_simulations
+from vesmat.solvers.result import Result, as_unfinished, failure, is_sampled
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress, Settings
 
@@ -68,19 +68,6 @@ def _looks_long(seconds: float, done: int, total: int) -> bool:
     return seconds > _PATIENCE_SECONDS and seconds / done * total > _LONG_SECONDS
 
 
-def _resumed_results(journal: Journal, points: int) -> dict[int, Result]:
-    """What an earlier attempt finished. Rough points, and those that crashed their workers, are left to do again."""
-    results = {
-        index: result
-        for index, result in journal.results.items()
-        if result.note != CRASHED and result.status != "unfinished"
-    }
-    if results:
-        logging.getLogger("vesmat").info(f"Resuming: {len(results):,} of {points:,} points are done.")
-        warn_of_old_simulations(results.values(), "the interrupted scan")
-    return results
-
-
 def _with_seed(tasks: list[Task], seed: int | None) -> list[Task]:
     """The tasks, with `seed` given to those that have none of their own."""
     # A million points may share one Settings, so each distinct one is copied only once.
@@ -101,7 +88,8 @@ def _compute_missing(
     with contextlib.closing(compute_results(tasks, missing, job.control, executor, looks_first=can_be_seen)) as work:
         for finished in work:
             if journal:
-                journal.record(finished, journal.seconds + time.perf_counter() - started)
+                answers = ((index, answers_to_record(result)) for index, result in finished)
+                journal.record(answers, journal.seconds + time.perf_counter() - started)
             results.update(finished)
             computed += sum(result.status != "unfinished" for _, result in finished)
             if may_suggest_quick and computed and _looks_long(time.perf_counter() - started, computed, len(missing)):
@@ -113,7 +101,7 @@ def _compute_missing(
 
 def _run_tasks(
     tasks: list[Task],
-    request: dict[str, Any],
+    request: Request,
     settings: Settings,
     job: Job,
     axes: Axes,
@@ -134,13 +122,12 @@ def _run_tasks(
             executor = stack.enter_context(cluster.connected(executor))
 
         journal = None
-        results = {}
+        seed = None
+        results: dict[int, Result] = {}
         if output:
-            # The journal keeps the seed apart from the request, so that it can supply one that was left out.
-            request = request | replace(settings, seed=None).asked()
-            journal = Journal(output, request, settings.seed, [model for model, _ in tasks], labels)
-            results = _resumed_results(journal, len(tasks))
-        settings = settings.seeded(journal.seed if journal else None)
+            journal = Journal(output)
+            seed, results = begin(journal, request, settings, [model for model, _ in tasks], labels)
+        settings = settings.seeded(seed)
         tasks = _with_seed(tasks, settings.seed)
         for index, number in replicates:
             model, own = tasks[index]
@@ -173,7 +160,7 @@ def _run_tasks(
 
 
 def run_scan(model: Model, axes: Axes, settings: Settings, job: Job) -> Table:
-    request = departures(model) | {"axes": list(axes.items())}
+    request = Request(departures(model) | {"axes": list(axes.items())})
     points = grid(model, axes)
     warn_of_idle_axes(axes, points)
     tasks = [(point, settings) for point in points]
@@ -197,19 +184,9 @@ def _warn_of_false_replicates(table: Table, lines: Sequence[int]) -> None:
             return
 
 
-def _digest(batch: Batch, common_seed: int | None) -> str:
-    """A hash of the batch's labels, models and settings, by which its journal is recognised."""
-    digest = hashlib.sha256(ascii(batch.labels).encode())
-    for model, settings in batch.tasks:
-        # The common seed is left out, since the journal compares it separately and may also supply it.
-        if settings.seed == common_seed:
-            settings = replace(settings, seed=None)
-        digest.update(ascii((departures(model), settings.asked())).encode())
-    return digest.hexdigest()
-
-
 def run_batch(batch: Batch, settings: Settings, job: Job) -> Table:
-    request = {"table": _digest(batch, settings.seed)}
+    digests = batch.digests(settings.seed)
+    request = Request({"table": next(digests)}, former_tables=digests)
     table = _run_tasks(batch.tasks, request, settings, job, axes={}, labels=batch.labels, replicates=batch.replicates)
     _warn_of_false_replicates(table, batch.lines)
     return table

@@ -3,18 +3,15 @@
 import collections
 import itertools
 import math
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from vesmat.errors import unknown
-from vesmat.io import records
-from vesmat.io.records import Record
+from vesmat.io.csv_out import PINNED_PREFIX
+from vesmat.io.records import Record, Typed, checked_axes
 from vesmat.model import held_pair
 from vesmat.model.axes import Axes, constant_names, infer_axes, points_of
-from vesmat.model.fields import to_digits
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
 from vesmat.reporting.drawing import Drawing
@@ -22,27 +19,27 @@ from vesmat.reporting.numbers import EXCHANGE, MATURATION, METHODS, UNDECIDED, c
 from vesmat.reporting.report import Block, Columns, Line, Report
 from vesmat.reporting.tabular import Tabular, as_array, with_all_constants
 from vesmat.solvers.bounds import CLEAR_ETA
-from vesmat.solvers.result import COLUMNS, Result, mechanism, model_and_answers, stated
+from vesmat.solvers.result import COLUMNS, UNRESERVED_COLUMNS, Result, mechanism, model_and_answers, stated
 from vesmat.solvers.settings import Settings
+from vesmat.version import KIND_COLUMN
 
 if TYPE_CHECKING:
     from vesmat.reporting.charts import Page
 
 _MOST_PARAMETER_COLUMNS = 4
 _LONGEST_LABEL = 24
-_MOST_TYPED_DIGITS = 8
-_LAW_HEADING = re.compile("maturation(_law)*", re.IGNORECASE)
+
+RESULT_COLUMNS = ("format_version", *(name for name in COLUMNS if name not in UNRESERVED_COLUMNS), "held", KIND_COLUMN)
+"""The columns of answers whose names no label can have."""
+OWN_COLUMNS = frozenset({*PARAMETERS, "time_unit", *RESULT_COLUMNS, *UNRESERVED_COLUMNS})
 
 
-def maturation_column(headings: Iterable[str]) -> str | None:
-    """Which of a table's columns holds the maturation law. This is the inverse of `_maturation_heading`."""
-    return max(filter(_LAW_HEADING.fullmatch, headings), key=len, default=None)
-
-
-def _maturation_heading(labels: Iterable[str]) -> str:
-    """Tables had labels named maturation before the law existed. Such a label keeps its name, and the law gives way."""
-    taken = maturation_column(labels)
-    return f"{taken.lower()}_law" if taken else "maturation"
+def is_answer_column(header: list[str], column: int) -> bool:
+    """Whether a column of a table that vesmat wrote holds answers. Labels and constants come before format_version."""
+    heading = header[column]
+    # A comparison has no labels.
+    may_be_ours = heading in UNRESERVED_COLUMNS or PINNED_PREFIX + "format_version" in header
+    return heading in RESULT_COLUMNS or (may_be_ours and column > header.index("format_version"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +69,6 @@ class Table(Tabular):
         if key in self.labels:
             return as_array(self.labels[key])
         constants = constant_names(result.model for result in self.results)
-        if key == _maturation_heading(self.labels):
-            key = "maturation"
         if key in PARAMETERS:
             values = [getattr(result.model, key) for result in self.results]
         elif key in constants:
@@ -86,12 +81,11 @@ class Table(Tabular):
 
     def rows(self) -> Iterator[dict[str, Any]]:
         constants = constant_names(result.model for result in self.results)
-        heading = _maturation_heading(self.labels)
         for index, result in enumerate(self.results):
             labels = {name: values[index] for name, values in self.labels.items()}
-            row = with_all_constants(result.row(), constants, heading)
+            row = with_all_constants(result.row(), constants)
             # A label keeps its place and its value even if one of our newer columns has its name.
-            yield labels | row | labels
+            yield labels | row | labels if labels else row
 
     def body(self) -> dict[str, Any]:
         return {
@@ -99,26 +93,39 @@ class Table(Tabular):
             "axes": self.axes,
             "settings": self.settings,
             "labels": self.labels,
-            "results": map(model_and_answers, self),  # This is lazy, since NetCDF leaves it out.
             "seconds": self.seconds,
+            "results": map(model_and_answers, self),
         }
 
     @classmethod
-    def read(cls, document: Record) -> "Table":
-        results = [records.result_from_record(record, document["held"]) for record in document["results"]]
-        settings = Settings(**document["settings"]) if document["settings"] else None
-        axes = records.checked_axes(document, [result.model for result in results])
-        return Table(results, axes, document["labels"], settings, records.number(document["seconds"]))
+    def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:
+        """The results are read as they are asked for, and the labels are filled in meanwhile."""
+        first = next(rows)
+        header = list(first)
+        answers = [name for column, name in enumerate(header) if is_answer_column(header, column)]
+        others = [name for name in header if name and name not in (*answers, *PARAMETERS, "time_unit")]
+        labels: dict[str, list[str]] = {name: [] for name in others}
+
+        def results() -> Iterator[Record]:
+            for row in itertools.chain([first], rows):
+                for name, cells in labels.items():
+                    cells.append(row.get(name, ""))
+                yield {name: row[name] for name in answers} | {"model": row}
+
+        return {"results": results(), "labels": labels, "axes": None}
 
     @classmethod
-    def read_rows(cls, rows: Sequence[Record], labels: dict[str, list[str]] | None = None) -> "Table":
-        results = [records.result_from_record(row, RATES) for row in rows]
-        # CSV does not say which pair was held, and a scan of j alone is also one of the size. Rounder numbers tell.
-        derived_first = tuple(sorted((RATES, STEADY), key=lambda pair: -_computed_values(results, pair)))
-        axes = {} if labels else infer_axes([result.model for result in results], derived_first)
-        if _held(results, axes, rounder=derived_first[-1]) == STEADY:
-            results = [replace(each, model=records.model_from_record(each.model.to_dict(), STEADY)) for each in results]
-        return Table(results, axes, labels or {})
+    def from_record(cls, record: Record, typed: Typed) -> "Table":
+        table = typed({**record, "axes": {}, "labels": {}})
+        models = [result.model for result in table]
+        constants = constant_names(models)
+        labels = {name: list(map(str, cells)) for name, cells in record["labels"].items() if name not in constants}
+        if any(len(cells) != len(table) for cells in labels.values()):
+            raise ValueError("its labels do not match its points")
+        if record["axes"] is not None:
+            return replace(table, labels=labels, axes=checked_axes(record["axes"], models))
+        held = held_pair(models[0])
+        return replace(table, labels=labels, axes={} if labels else infer_axes(models, (OTHER_PAIR[held], held)))
 
     def points(self) -> list[Result]:
         return self.results
@@ -162,20 +169,6 @@ def pinned_on_axes_of(table: Table, pinned: Table) -> Table:
         return pinned
     by_point = dict(zip(itertools.product(*shared.values()), pinned, strict=True))
     return Table([by_point[tuple(point[name] for name in shared)] for point in points_of(table.axes)], table.axes)
-
-
-def _computed_values(results: list[Result], pair: tuple[str, ...]) -> int:
-    """How many values of a pair have more digits than anybody types."""
-    values = {getattr(result.model, name) for result in results for name in pair}
-    return sum(value != to_digits(value, _MOST_TYPED_DIGITS) for value in values if value and math.isfinite(value))
-
-
-def _held(results: list[Result], axes: Axes, rounder: tuple[str, ...]) -> tuple[str, ...]:
-    """The pair that is on an axis, or else the one that stays the same, or else the rounder."""
-    pairs = (RATES, STEADY)
-    scanned = [pair for pair in pairs if axes.keys() & pair]
-    constant = [pair for pair in pairs if len({attrgetter(*pair)(result.model) for result in results}) == 1]
-    return [*scanned, *(constant if len(constant) == 1 else []), rounder][0]
 
 
 def _headline(table: Table) -> str:

@@ -1,14 +1,13 @@
 """What decides η: the effect of each parameter, and the step that it is measured by."""
 
-import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from vesmat.io import records
 from vesmat.io.records import Record
-from vesmat.model import Model, held_pair
+from vesmat.model import Model
 from vesmat.model.fields import to_digits
 from vesmat.model.parameters import OTHER_PAIR, RATES
 from vesmat.reporting import charts as spec
@@ -37,13 +36,9 @@ _LISTS = ("range", "flips", "flips_se")
 _FIRST_ORDER = "vesmat {} guessed each Δη from a slope, which can be far off: run it again for the true changes."
 
 
-def is_commitment(name: str, model: Model) -> bool:
-    return name == "phi_commit" and name not in model.constants
-
-
 def stepped_value(name: str, model: Model) -> float:
     value = getattr(model, name)
-    if is_commitment(name, model):
+    if name == "phi_commit":
         stepped = max(value - _COMMITMENT_STEP, value / 2)
     elif name == "alpha":
         stepped = value + _RISE * (1 + value)
@@ -103,7 +98,7 @@ class Sensitivity(Answer):
     commitment: Effect | None = field(default=None, repr=False)
     """How far η and the verdict rest on phi_commit, which is an assumption about when a life ends, and has no rank.
 
-    η moves in jumps with it, so its slopes are means over its step. It is None if a formula has taken that name.
+    η moves in jumps with it, so its slopes are means over its step. An old file may lack it.
     """
     seed: int | None = None
 
@@ -129,14 +124,18 @@ class Sensitivity(Answer):
             yield {"parameter": name} | vars(effect) | lists | common
 
     @classmethod
-    def read(cls, document: Record) -> "Sensitivity":
-        commitment = {"phi_commit": document["commitment"]} if document.get("commitment") else {}
-        return _from_parts(document, document["parameters"] | commitment)
+    def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:
+        first, *others = rows
+        effects = {
+            row["parameter"]: {**row, **{name: row[name].split() for name in _LISTS}} for row in (first, *others)
+        }
+        return records.with_prefixed_model(first) | {"note": first.get("eta_note"), "parameters": effects}
 
     @classmethod
-    def read_rows(cls, rows: Sequence[Record]) -> "Sensitivity":
-        first = {**rows[0], "note": rows[0].get("eta_note"), "model": records.without_prefixes(rows[0])}
-        return _from_parts(first, {records.label(row["parameter"]): row for row in rows})
+    def from_record(cls, record: Record, typed: records.Typed) -> "Sensitivity":
+        effects = dict(record["parameters"])
+        commitment = effects.pop("phi_commit", record.get("commitment"))
+        return typed({**record, "parameters": effects, "commitment": commitment, "held": records.held_in(record)})
 
     def sources(self) -> list[Result]:
         return [self.result]
@@ -200,53 +199,6 @@ class Sensitivity(Answer):
         layers += [spec.Line([place] * 2, [0, heights[place]], "_stem", "blue") for place in places]
         layers.append(spec.Dots(places, heights, "_effect", "blue", error=[effect.effect_se for effect in effects]))
         return spec.Page([spec.Chart(x, spec.fitted(effect_heading(self), heights, 0), layers)])
-
-
-def _effect(record: Record) -> Effect:
-    record = {"stepped_to": None, **record}
-    values = {}
-    for each in dataclasses.fields(Effect):
-        stored = record[each.name]
-        if each.name in _LISTS:
-            items = stored if isinstance(stored, list) else records.label(stored).split()
-            values[each.name] = list(map(records.number, items))
-        else:
-            values[each.name] = records.field_value(each.name, stored)
-    return Effect(**values | {"range": tuple(values["range"])})  # type: ignore[arg-type]
-
-
-def _with_commitment_apart(
-    parameters: dict[str, Effect], old: Effect, model: Model
-) -> tuple[dict[str, Effect], Effect]:
-    """0.4.0 ranked phi_commit with the rest, by the same step taken upwards."""
-    others = {
-        name: dataclasses.replace(
-            each, rank=1 + sum(0 < (other.rank or 0) < each.rank for other in parameters.values())
-        )
-        if each.rank
-        else each
-        for name, each in parameters.items()
-    }
-    return others, dataclasses.replace(
-        old, rank=None, effect=-old.effect, stepped_to=stepped_value("phi_commit", model)
-    )
-
-
-def _from_parts(record: Record, effects: Record) -> Sensitivity:
-    result = records.embedded_result(record)
-    model = result.model
-    parameters = {name: _effect(stored) for name, stored in effects.items()}
-    commitment = parameters.pop("phi_commit", None) if is_commitment("phi_commit", model) else None
-    if commitment and math.isnan(commitment.stepped_to):
-        parameters, commitment = _with_commitment_apart(parameters, commitment, model)
-    return Sensitivity(
-        model=model,
-        held=held_pair(model),
-        result=result,
-        parameters=parameters,
-        commitment=commitment,
-        seed=result.seed,
-    )
 
 
 def effect_in_words(effect: Effect, digits: int = 3) -> str:

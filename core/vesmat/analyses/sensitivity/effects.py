@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Unpack
 
 from vesmat.analyses.flips import continuous_parameters, find_flips, usual_range, value_at, with_tolerance
-from vesmat.analyses.sensitivity.answer import NOT_SEARCHED, Effect, Sensitivity, is_commitment, stepped_value
+from vesmat.analyses.sensitivity.answer import NOT_SEARCHED, Effect, Sensitivity, stepped_value
 from vesmat.analyses.sensitivity.slopes import Examiner, Slopes, change_in_eta, with_slopes
 from vesmat.errors import InputError
 from vesmat.model import Model, held_pair
@@ -78,7 +78,7 @@ def _examined(name: str, examiner: Examiner, control: Control) -> Effect:
     if stepped.status != "ok":
         known = f"η {stated(stepped, 'eta')}" if stepped.status == "censored" else "η is unknown"
         effect = replace(effect, note=f"at {number(effect.stepped_to)}, {known} ({stepped.note})")
-    if not is_commitment(name, base.model):
+    if name != "phi_commit":
         return with_slopes(effect, name, base, examiner.slopes(name, control))
     if stepped.status != "ok":
         return effect
@@ -138,7 +138,7 @@ def sensitivity_of(model: Model, settings: Settings, control: Control, progress:
         known = dict(effects)
         errors = [error for each in known.values() for error in (each.effect_se, each.d_eta_se, *each.flips_se)]
         is_seeded = is_sampled(base) or any(error > 0 for error in errors)
-        commitment = known.pop("phi_commit") if is_commitment("phi_commit", model) else None
+        commitment = known.pop("phi_commit")
         return Sensitivity(
             model=model,
             held=held_pair(model),

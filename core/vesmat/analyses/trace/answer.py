@@ -1,20 +1,21 @@
 """Simulated paths through time."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import IO, Any
 
 import numpy as np
 
 from vesmat.analyses.trace.charts import path_chart
-from vesmat.analyses.trace.settings import SERIES, PathSettings
+from vesmat.analyses.trace.settings import PathSettings
 from vesmat.errors import InputError, require
-from vesmat.io import records
-from vesmat.io.csv_out import TRACE_COLUMNS, write_states
+from vesmat.io import migrations, records
+from vesmat.io.csv_out import SERIES, TRACE_COLUMNS, write_states
+from vesmat.io.documents import fields_of
 from vesmat.io.exports import stamp_in
 from vesmat.io.records import Record
-from vesmat.model import Model, held_pair, laws_of
-from vesmat.model.units import parse_time_unit
+from vesmat.model import Model, laws_of
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.charts import IMMATURE, MATURE, TIME, Chart, Layer, Line, Page, Scale, fitted
 from vesmat.reporting.drawing import Drawing
@@ -53,6 +54,8 @@ class Trace(Answer):
     alive: np.ndarray | None = field(repr=False)
     """How many have not left by each time. It is None if an older file has only means, with matured runs in them."""
     time_unit: str = ""
+    keep_going: bool = False
+    """Whether the runs went on at A = 0, so that none left."""
     version: str = __version__
     events: int = 0
     matured: int = 0
@@ -80,11 +83,11 @@ class Trace(Answer):
     def to_pandas(self) -> Any:
         """The columns of the CSV file; or t with `alive`, the means and the spreads if the paths were not kept."""
         pandas = require("pandas", "pandas", "to_pandas")
-        unit = {"time_unit": self.time_unit} if self.time_unit else {}
+        shared = shared_columns(self.time_unit, self.keep_going)
         if self.paths is None:
-            return pandas.DataFrame({"t": self.t, **self._summaries(), **unit})
+            return pandas.DataFrame({"t": self.t, **self._summaries(), **shared})
         index = {"run": np.repeat(np.arange(self.runs), len(self.t)), "t": np.tile(self.t, self.runs)}
-        return pandas.DataFrame(index | {name: values.ravel() for name, values in self.paths.items()} | unit)
+        return pandas.DataFrame(index | {name: values.ravel() for name, values in self.paths.items()} | shared)
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """The mean path, which for one run is the run itself. `write_csv` writes all the runs, and far sooner."""
@@ -96,50 +99,54 @@ class Trace(Answer):
             raise InputError(
                 "this trace kept only its mean and spread: make it with samples=True, or save it as .json."
             )
-        write_states(file, self.time_unit, 0, self.t, np.stack([self.paths[name] for name in SERIES], axis=-1))
+        write_states(
+            file,
+            shared_columns(self.time_unit, self.keep_going),
+            0,
+            self.t,
+            np.stack([self.paths[name] for name in SERIES], axis=-1),
+        )
 
     def body(self) -> dict[str, Any]:
-        return vars(self) | {"held": self.model and held_pair(self.model)}
+        return fields_of(self)
 
     @classmethod
-    def read(cls, document: Record) -> "Trace":
-        """A trace may lack its settings and model, if it came from CSV, or its paths, if only their mean was kept."""
-        stored = document["settings"]
-        settings = PathSettings(**stored | {"start": tuple(stored["start"])}) if stored else None
-        model = records.model_from_record(document["model"], document["held"]) if document["model"] else None
-        t = np.array(document["t"], float)
-        fields = {name: document[name] for name in ("runs", "events", "matured", "censored", "thinned", "version")}
-        fields["time_unit"] = _stored_unit(document["model"] or document)
-        if document["paths"]:
-            # The means are worked out again, since those of 0.4.0 and before had the matured runs in them.
-            states = np.stack(list(_series_arrays(document["paths"]).values()), axis=-1)
-            return from_states(model, settings, t, states, **fields)
-        alive = document.get("alive")
-        if alive is None and not document["matured"]:
-            alive = [document["runs"]] * len(t)
-        fields |= {name: _series_arrays(document[name]) for name in ("mean", "sd")}
-        fields["alive"] = None if alive is None else np.array(alive, int)
-        return Trace(model=model, settings=settings, t=t, paths=None, **fields)
-
-    @classmethod
-    def read_rows(cls, rows: Sequence[Record]) -> "Trace":
-        table = np.array([[records.number(row[name]) for name in TRACE_COLUMNS] for row in rows])
-        runs = len(np.unique(table[:, TRACE_COLUMNS.index("run")]))
-        by_run = table.reshape(runs, -1, len(TRACE_COLUMNS))
-        times_by_run = by_run[:, :, TRACE_COLUMNS.index("t")]
-        states = by_run[:, :, -len(SERIES) :]
-        times = times_by_run[0]
-        if not (times_by_run == times).all():
+    def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:
+        first = next(rows)
+        cells = (records.number(row[name]) for row in itertools.chain([first], rows) for name in TRACE_COLUMNS)
+        table = np.fromiter(cells, float).reshape(-1, len(TRACE_COLUMNS))
+        by_run = table.reshape(len(np.unique(table[:, 0])), -1, len(TRACE_COLUMNS))
+        times = by_run[:, :, TRACE_COLUMNS.index("t")]
+        if not (times == times[0]).all():
             raise ValueError("its runs are not on one grid of times")
-        stamp = stamp_in(rows[0])
-        if stamp is None:
-            return from_states(None, None, times, states, time_unit=_stored_unit(rows[0]), version="")
-        # Only the explorer's exports have a stamp, and they hold a single run.
-        settings = PathSettings.parse(stamp.model, seed=stamp.seed)
-        matured = int(states[0, -1, SERIES.index("a")] == 0)
-        return from_states(
-            stamp.model, settings, times, states, matured=matured, version=records.label(rows[0]["version"])
-        )
+        states = by_run[:, :, -len(SERIES) :]
+        document = {
+            "model": None,
+            "settings": None,
+            "t": times[0],
+            "paths": by_series(states),
+            "time_unit": first.get("time_unit"),
+            "version": first.get("version"),
+            "keep_going": first.get("keep_going") or migrations.goes_on_without_a(states),
+        }
+        if stamp := stamp_in(first):
+            # Only the explorer's exports have a stamp, and they hold a single run.
+            settings = PathSettings.parse(stamp.model, seed=stamp.seed)
+            matured = states[0, -1, SERIES.index("a")] == 0
+            document |= {"model": stamp.model.to_dict(), "settings": vars(settings), "matured": int(matured)}
+        return document
+
+    @classmethod
+    def from_record(cls, record: Record, typed: records.Typed) -> "Trace":
+        record = {**record, "time_unit": records.time_unit(record["time_unit"])}
+        if record.get("mean") is None:
+            census = Census(str(record["keep_going"]).lower() == "true")
+            census.add(np.stack([np.array(record["paths"][name], float) for name in SERIES], axis=-1))
+            record |= census.trace_fields()
+        trace = typed({**record, "alive": None if record["alive"] is None else np.array(record["alive"], int)})
+        if any(series[name].shape[-1:] != trace.t.shape for series in (trace.mean, trace.sd) for name in SERIES):
+            raise ValueError("its means do not match its times")
+        return trace
 
     def unit_of_time(self) -> str:
         return self.time_unit
@@ -205,32 +212,26 @@ class Census:
         with np.errstate(invalid="ignore", divide="ignore"):
             mean = self._first_path + (self._total / alive if self._runs > 1 else 0)
             sd = np.sqrt(np.maximum(self._squares - self._total**2 / alive, 0) / (alive - 1))
-        return {"runs": self._runs, "alive": alive[:, 0], "mean": by_series(mean), "sd": by_series(sd)}
+        return {
+            "runs": self._runs,
+            "keep_going": self._keep_going,
+            "alive": alive[:, 0],
+            "mean": by_series(mean),
+            "sd": by_series(sd),
+        }
 
 
-def _goes_on_without_a(states: np.ndarray) -> bool:
-    """Whether a path changes after A = 0. That shows `keep_going` where the settings are not known."""
-    has_no_a = states[:, :-1, SERIES.index("a")] == 0
-    return bool((states[:, 1:] != states[:, :-1])[has_no_a].any())
-
-
-def from_states(
-    model: Model | None, settings: PathSettings | None, t: np.ndarray, states: np.ndarray, **fields: Any
-) -> Trace:
+def from_states(model: Model, settings: PathSettings, t: np.ndarray, states: np.ndarray, **fields: Any) -> Trace:
     """The trace of `states`, which is indexed by run, time and series. `fields` are further ones of the Trace."""
-    census = Census(settings.keep_going if settings else _goes_on_without_a(states))
+    census = Census(settings.keep_going)
     census.add(states)
-    fields = {"time_unit": model.time_unit if model else ""} | fields | census.trace_fields()
-    return Trace(model=model, settings=settings, t=t, paths=by_series(states), **fields)
+    fields |= census.trace_fields()
+    return Trace(model=model, settings=settings, t=t, paths=by_series(states), time_unit=model.time_unit, **fields)
 
 
-def _series_arrays(series: Record) -> dict[str, np.ndarray]:
-    return {name: np.array(series[name], float) for name in SERIES}
-
-
-def _stored_unit(record: Record) -> str:
-    unit = records.label(record.get("time_unit"))
-    return unit and parse_time_unit(unit)
+def shared_columns(time_unit: str, keep_going: bool) -> dict[str, Any]:
+    """What each row of a trace's CSV file ends in, where it applies."""
+    return {name: value for name, value in {"time_unit": time_unit, "keep_going": keep_going}.items() if value}
 
 
 def _time_in_words(trace: Trace, time: float) -> str:

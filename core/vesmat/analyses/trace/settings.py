@@ -9,7 +9,6 @@ from vesmat.model.fields import Field, Fields
 from vesmat.model.units import converted, parse_quantity
 from vesmat.solvers.settings import SETTINGS, draw_seed
 
-SERIES = ("a", "b", "n_ves")
 MOST_KEPT_STATES = 50_000_000
 
 _DEFAULT_GRID_POINTS = 101

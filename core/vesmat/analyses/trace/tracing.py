@@ -10,7 +10,7 @@ from typing import IO, Unpack
 
 import numpy as np
 
-from vesmat.analyses.trace.answer import Census, Trace, by_series, from_states
+from vesmat.analyses.trace.answer import Census, Trace, by_series, from_states, shared_columns
 from vesmat.analyses.trace.settings import MOST_KEPT_STATES, PathSettings
 from vesmat.analyses.trace.thinning import Thinner
 from vesmat.errors import GrowsForEver, InputError, TimeUp
@@ -210,5 +210,9 @@ def trace(
     given = {"runs": runs, "until": until, "points": points, "seed": seed, "max_events": max_events}
     settings = PathSettings.parse(model, start, keep_going, **given)
     warn_of_rounded_seeds([settings.seed])
-    sink = None if stream is None else partial(csv_out.write_states, stream, model.time_unit)
+    sink = (
+        None
+        if stream is None
+        else partial(csv_out.write_states, stream, shared_columns(model.time_unit, settings.keep_going))
+    )
     return simulate_paths(model, settings, control, samples, sink, progress)
