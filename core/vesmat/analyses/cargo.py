@@ -64,6 +64,7 @@ class Cargo(Answer):
     kind = "cargo"
     takes_pinned = True
     subject = "The stays"
+    times = (*Answer.times, "stay_small", "stay_large")
 
     model: Model
     method: str

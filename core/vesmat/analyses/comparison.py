@@ -72,14 +72,14 @@ class Comparison(NamedTuple):
 
     def attached_to(self, answer: Result | Cargo) -> Any:
         """The answer for the model itself, with this comparison in its report, its charts and its files."""
-        values: dict[str, Any] = {each.name: getattr(answer, each.name) for each in fields(answer)} | {
-            "comparison": self
-        }
-        return ComparedResult(**values) if isinstance(answer, Result) else ComparedCargo(**values)
+        compared = ComparedResult if isinstance(answer, Result) else ComparedCargo
+        return compared(**{each.name: getattr(answer, each.name) for each in fields(answer)}, comparison=self)
 
 
 class _Compared(Answer):
     """What a run and the stays of cargo both gain from a pinned model."""
+
+    times = Cargo.times
 
     comparison: Comparison
 

@@ -58,6 +58,7 @@ class Analysis(Answer):
     """The mean field of a model beside its η. The mean field treats maturation as one step, whatever `steps` is."""
 
     kind = "theory"
+    rates = (*Answer.rates, "critical_km")
 
     model: Model
     result: Result

@@ -41,8 +41,9 @@ class Fit(Findings, Answer):
 
     kind = "fit"
 
-    def _plain_rows(self) -> Iterator[dict[str, Any]]:
-        """A row for each group. The parameters are those of its best model, so that a row can go to `batch`."""
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """A whole row for each group. The parameters are those of its best model, so that a row can go to `batch`."""
+        shared = {name: getattr(self, name) for name in _DETAILS_OF_THE_FIT}
         unfitted = {name: Estimate(low=math.nan, high=math.nan) for fit in self.fits for name in fit.traits}
         for fit in self.fits:
             traits = unfitted | fit.traits
@@ -53,6 +54,8 @@ class Fit(Findings, Answer):
             for name, estimate in estimates.items():
                 intervals[f"{name}_low"] = estimate.low
                 intervals[f"{name}_high"] = estimate.high
+            differences = [each for each in self.differences if each.group == fit.group]
+            details = shared | {"left_out": fit.read.left_out, "habits": fit.habits, "differences": differences}
             yield {
                 "group": fit.group,
                 "adequate": fit.adequate,
@@ -75,15 +78,8 @@ class Fit(Findings, Answer):
                 "seed": self.seed,
                 "format_version": FORMAT_VERSION,
                 "version": self.version,
+                _DETAILS: json.dumps(plain(details), ensure_ascii=False),
             }
-
-    def rows(self) -> Iterator[dict[str, Any]]:
-        """Each row is whole, so that a user may keep only some of them."""
-        shared = {name: getattr(self, name) for name in _DETAILS_OF_THE_FIT}
-        for row, group in zip(self._plain_rows(), self, strict=True):
-            differences = [each for each in self.differences if each.group == group.group]
-            own = {"left_out": group.read.left_out, "habits": group.habits, "differences": differences}
-            yield row | {_DETAILS: json.dumps(plain(shared | own), ensure_ascii=False)}
 
     def body(self) -> dict[str, Any]:
         return ({"verdict": self[0].verdict} if len(self) == 1 else {}) | vars(self)

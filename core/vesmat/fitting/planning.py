@@ -30,7 +30,6 @@ from vesmat.fitting.synthetic import filming_among, imaging_in_words, in_unit_of
 from vesmat.fitting.traits import SPREADS, TRAITS, Cell
 from vesmat.io import records
 from vesmat.io.csv_out import PINNED_PREFIX
-from vesmat.io.documents import fields_of
 from vesmat.io.records import Record
 from vesmat.model import Model, held_pair, in_unit_of, law_name, with_changes
 from vesmat.model.fields import unwrapped
@@ -95,9 +94,6 @@ class Plan(Answer):
 
     def to_pandas(self) -> Any:
         return require("pandas", "pandas", "to_pandas()").DataFrame(self.rows())
-
-    def body(self) -> dict[str, Any]:
-        return fields_of(self)
 
     @classmethod
     def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:
@@ -356,7 +352,7 @@ def plan(
     """For each of `tracks` and each `interval`: how wide a fit's interval of η would be, and how sure its verdict.
 
     With `pinned`, also the chance of telling the two models apart by η. It is a Model, or changes to `model` such as
-    "k=0.3". `simple` plans for a fit that is told the model's traits. `options` is as for `film`.
+    "k=0.3". `simple` plans for a fit that is told the model's traits. `options` are as for `film`.
     """
     filming = filming_among(options)
     seed, control, progress = parse_sampling(options)

@@ -17,7 +17,6 @@ from vesmat.fitting.films.tracks import MOST_TRIES
 from vesmat.fitting.imaging import Microscope
 from vesmat.fitting.inputs import FILMING, INTERVAL, Filming
 from vesmat.fitting.preview import curves_of
-from vesmat.io.documents import fields_of
 from vesmat.io.records import Record
 from vesmat.io.saving import save
 from vesmat.io.text import PathLike
@@ -59,6 +58,7 @@ class SyntheticFilm(Answer):
     """The tracks of simulated compartments. Brightness is in sites, unless the tracks are scaled."""
 
     kind = "film"
+    opens_from_csv = False
 
     model: Model
     """That of the median compartment."""
@@ -73,9 +73,6 @@ class SyntheticFilm(Answer):
 
     def to_pandas(self) -> Any:
         return require("pandas", "pandas", "to_pandas()").DataFrame(self.spots)
-
-    def body(self) -> dict[str, Any]:
-        return fields_of(self)
 
     def method_sentences(self) -> list[str]:
         return [f"Tracks came from {METHODS_IN_FULL['ssa']}, with simulated imaging."]

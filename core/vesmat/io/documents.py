@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from typing import IO, Any
 
 from vesmat.io.text import decode
-from vesmat.model import Model, held_pair
+from vesmat.model import Model
 from vesmat.model.units import Span
-from vesmat.reporting.answer import Answer
+from vesmat.reporting.answer import Answer, fields_by_name
 from vesmat.version import VERSIONS
 
 # The results of a table come last, one on each line, so that neither writing nor reading needs them all at once.
@@ -24,12 +24,6 @@ _encode = json.JSONEncoder(allow_nan=False).encode
 @functools.cache
 def defaults_of(cls: Any) -> dict[str, Any]:
     return {field.name: field.default for field in dataclasses.fields(cls) if field.default is not dataclasses.MISSING}
-
-
-def fields_of(thing: Any) -> dict[str, Any]:
-    """The fields of a dataclass by name. A model's held pair is beside it."""
-    fields = {field.name: getattr(thing, field.name) for field in dataclasses.fields(thing)}
-    return fields | {"held": held_pair(fields["model"])} if fields.get("model") else fields
 
 
 def plain(value: Any, name: str = "") -> Any:
@@ -52,7 +46,7 @@ def plain(value: Any, name: str = "") -> Any:
     if isinstance(value, Span):
         return plain(value._asdict())
     if dataclasses.is_dataclass(value):
-        return plain(fields_of(value))
+        return plain(fields_by_name(value))
     if hasattr(value, "tolist"):
         return plain(value.tolist(), name)
     return [plain(item, name) for item in value]

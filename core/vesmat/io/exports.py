@@ -50,6 +50,8 @@ class Export(Answer):
     """A Page of charts, or a Trace of one run, together with its stamp. In CSV, the stamp is on every row."""
 
     kind = "figure"
+    data_formats = (".csv", ".json")
+    opens_from_csv = False
 
     data: Any
     stamp: Stamp

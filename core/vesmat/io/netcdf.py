@@ -10,7 +10,7 @@ from vesmat.errors import require
 from vesmat.io import migrations
 from vesmat.io.csv_out import SERIES
 from vesmat.io.documents import to_document
-from vesmat.reporting.tabular import Tabular
+from vesmat.reporting.tabular import dataset_of
 
 if TYPE_CHECKING:
     import numpy as np
@@ -38,21 +38,10 @@ def _label_variable(label: str, position: int) -> str:
     return f"label_{position}"
 
 
-class _RowsOf(Tabular):
-    """The table of an answer that has no grid of its own."""
-
-    def __init__(self, answer: Any) -> None:
-        self.axes = {}
-        self._answer = answer
-
-    def rows(self) -> Iterator[dict[str, Any]]:
-        return map(dict, self._answer.rows())
-
-
 def write_netcdf(answer: Any, path: Path) -> None:
     """The variables are the columns of the CSV file. The rest of the JSON document goes in the attribute `vesmat`."""
     require_netcdf()
-    dataset = answer.to_xarray() if hasattr(answer, "to_xarray") else _RowsOf(answer).to_xarray()
+    dataset = answer.to_xarray() if hasattr(answer, "to_xarray") else dataset_of(answer)
     if answer.kind == "run":
         dataset = dataset.squeeze("row")
     variables = {

@@ -13,8 +13,7 @@ from vesmat.reporting.answer import Answer
 from vesmat.reporting.drawing import Drawing
 from vesmat.version import KIND_COLUMN
 
-DATA = (".csv", ".json", ".nc")
-FIGURE_DATA = (".csv", ".json")
+DATA = Answer.data_formats
 PICTURES = (".png", ".pdf", ".svg")
 SBML = (".xml", ".sbml")
 
@@ -34,8 +33,7 @@ def write_csv(thing: Any, file: IO[str]) -> None:
     if hasattr(thing, "write_csv"):
         thing.write_csv(file)
     else:
-        # The points of a plot and the tracks of a film are for other programs, and do not open as an answer.
-        kind = {} if thing.kind in ("figure", "film") else {KIND_COLUMN: thing.kind}
+        kind = {KIND_COLUMN: thing.kind} if thing.opens_from_csv else {}
         csv_out.write_rows(file, (row | kind for row in thing.rows()))
 
 
@@ -75,7 +73,7 @@ def formats_for(thing: Any) -> tuple[str, ...]:
             f"cannot save a value of the type {type(thing).__name__}: give a Model, or what a function of vesmat "
             "returned, and then the path."
         )
-    return (FIGURE_DATA if thing.kind == "figure" else DATA) + PICTURES
+    return thing.data_formats + PICTURES
 
 
 def save(

@@ -1,12 +1,13 @@
 """The base of every answer. A subclass says how it is described and drawn, and all the rest follows from that."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from vesmat.errors import require
-from vesmat.model import Model, defining
+from vesmat.model import Model, defining, held_pair
 from vesmat.model.axes import Axes
+from vesmat.model.parameters import ALL_RATES
 from vesmat.reporting import methods
 from vesmat.reporting.differences import differences_in_words
 from vesmat.reporting.drawing import Drawing
@@ -16,6 +17,12 @@ from vesmat.version import __version__
 
 if TYPE_CHECKING:
     from vesmat.reporting.charts import Page
+
+
+def fields_by_name(thing: Any) -> dict[str, Any]:
+    """The fields of a dataclass by name. A model's held pair is beside it."""
+    values = {field.name: getattr(thing, field.name) for field in fields(thing)}
+    return values | {"held": held_pair(values["model"])} if values.get("model") else values
 
 
 class Answer:
@@ -29,6 +36,13 @@ class Answer:
     """Whether it can be drawn together with a second answer of its kind."""
     subject: ClassVar[str] = "η"
     """What its own results stand for in a methods paragraph that quotes η and τ from another."""
+    data_formats: ClassVar[tuple[str, ...]] = (".csv", ".json", ".nc")
+    opens_from_csv: ClassVar[bool] = True
+    """If not, its CSV file is for other programs, and does not say its kind."""
+    times: ClassVar[tuple[str, ...]] = ("tau", "tau_typical", "t_mat_sd")
+    """The columns of its rows that are in the unit of time, as are their errors and the ends of their ranges."""
+    rates: ClassVar[tuple[str, ...]] = tuple(ALL_RATES)
+    """The same for those that are per that unit."""
 
     # Every answer defines these.
 
@@ -44,11 +58,17 @@ class Answer:
         """What its CSV file holds."""
         raise NotImplementedError
 
+    # An answer overrides those of these that do not suit it.
+
     def body(self) -> dict[str, Any]:
         """What its JSON file holds."""
-        raise NotImplementedError
+        return fields_by_name(self)
 
-    # An answer overrides those of these that do not suit it.
+    def unit_of(self, quantity: str, time_unit: str) -> str:
+        """The unit of a quantity in its rows, or "" if it has none."""
+        if quantity in self.times:
+            return time_unit
+        return f"1/{time_unit}" if quantity in self.rates else ""
 
     def points(self) -> Sequence[Any]:
         """Its parts that each have a model, and perhaps a seed and a status."""

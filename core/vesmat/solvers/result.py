@@ -60,7 +60,7 @@ _DETAILS = {
     "eta_no_direct": ("η", "without runs that matured before any fusion"),
     "eta_no_unit": ("η", "without runs that ended at unit size"),
 }
-# The table of another answer has only these of its result. It must lack n_ves, by which a table of runs is known.
+# The table of another answer has only these of its result.
 _BRIEF_ANSWERS = (
     "version", "method", "status", "eta", "eta_se", "tau", "tau_se", "log10_tau", "log10_tau_se", "runs", "seed", "note"
 )  # fmt: skip

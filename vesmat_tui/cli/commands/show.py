@@ -44,6 +44,8 @@ def _make_folder(folder: Path) -> None:
 
 
 def _save_all_figures(flags: ParsedFlags, output: CommandOutput, folder: Path, picture_format: str) -> None:
+    from vesmat.analyses.figures.answer import Figure
+
     suffixes = [".csv"]
     try:
         require("matplotlib", "plot", "drawing the figures to files")
@@ -51,7 +53,7 @@ def _save_all_figures(flags: ParsedFlags, output: CommandOutput, folder: Path, p
     except InputError as error:
         output.stderr.say(f"Warning: only the data will be written, since {error}", "orange")
     _make_folder(folder)
-    formats = saving.FIGURE_DATA + saving.PICTURES
+    formats = Figure.data_formats + saving.PICTURES
     files = {name: [output.claim(f"{folder / name}{suffix}", formats) for suffix in suffixes] for name in FIGURES}
     # The seed is drawn once, so that it is the same for all the figures.
     options = with_seed(flags.options)
@@ -87,9 +89,11 @@ def figure(
     elif name.lower() == "all":
         _save_all_figures(flags, output, *_folder_and_format(out, plot))
     else:
+        from vesmat.analyses.figures.answer import Figure
+
         name = figure_name(name)
         output.send_to(out=out, plot=plot)
-        output.claim_files(saving.FIGURE_DATA)
+        output.claim_files(Figure.data_formats)
         with output.working(name) as progress:
             page = vesmat.figure(name, progress=progress, **flags.options)
         output.write_and_show(page, always_plot=not plot)

@@ -112,6 +112,9 @@ class Boundary(Tabular):
     def amounts(self) -> list[Amount]:
         return [Amount(crossing.value, crossing.value_se) for crossing in self.crossings]
 
+    def unit_of(self, quantity: str, time_unit: str) -> str:
+        return super().unit_of(self.crossings[0].parameter if quantity == "value" else quantity, time_unit)
+
     def solved_for(self) -> list[str]:
         """Where no crossing was found, the model has only stand-ins for these."""
         first = self.crossings[0]

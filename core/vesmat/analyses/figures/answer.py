@@ -16,6 +16,8 @@ from vesmat.reporting.report import Report
 @dataclass(frozen=True, eq=False)
 class Figure(Page, Answer):
     kind = "figure"
+    data_formats = (".csv", ".json")
+    opens_from_csv = False
 
     @classmethod
     def of(cls, page: Page, command: str) -> "Figure":

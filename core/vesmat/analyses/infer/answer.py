@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from vesmat.analyses.infer.measured import MEASURED, Solution
 from vesmat.io import records
-from vesmat.io.documents import fields_of
 from vesmat.io.records import Record
 from vesmat.model import Model, departures
 from vesmat.model.units import Span
-from vesmat.reporting.answer import Answer
+from vesmat.reporting.answer import Answer, fields_by_name
 from vesmat.reporting.drawing import Drawing
 from vesmat.reporting.numbers import EXCHANGE, METHODS, UNDECIDED, number, parameter_text
 from vesmat.reporting.report import Columns, Report
@@ -32,6 +31,8 @@ class Inference(Answer):
     """Ranges over the corners, face centres and centre of the measured ranges. Times are in seconds."""
 
     kind = "inference"
+    times = (*Answer.times, "measured_tau")
+    rates = (*Answer.rates, "small_cargo_rate", "large_cargo_rate")
 
     model: Model
     """The model at the centre of the ranges."""
@@ -60,7 +61,7 @@ class Inference(Answer):
 
     def body(self) -> dict[str, Any]:
         solutions = [model_and_answers(each.result) | _solution_fields(each) for each in self.solutions]
-        return {"verdict": self.verdict} | fields_of(self) | {"solutions": solutions}
+        return {"verdict": self.verdict} | fields_by_name(self) | {"solutions": solutions}
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """A row for each point that was solved, the centre first, with the ranges and the verdict of the whole."""

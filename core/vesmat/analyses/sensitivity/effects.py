@@ -11,7 +11,6 @@ from typing import Unpack
 from vesmat.analyses.flips import continuous_parameters, find_flips, usual_range, value_at, with_tolerance
 from vesmat.analyses.sensitivity.answer import NOT_SEARCHED, Effect, Sensitivity, stepped_value
 from vesmat.analyses.sensitivity.slopes import Examiner, Slopes, change_in_eta, with_slopes
-from vesmat.errors import InputError
 from vesmat.model import Model, held_pair
 from vesmat.model.parameters import STEADY
 from vesmat.reporting.numbers import EXCHANGE, MATURATION, number
@@ -128,8 +127,6 @@ def _ranked(effects: dict[str, Effect]) -> dict[str, Effect]:
 
 
 def sensitivity_of(model: Model, settings: Settings, control: Control, progress: Progress | None = None) -> Sensitivity:
-    if settings.quick:
-        raise InputError("quick answers are too rough to give slopes: leave it out.")
     settings = settings.seeded()
     names = continuous_parameters(model)
     effects = {name: _unexamined(name, model) for name in names}

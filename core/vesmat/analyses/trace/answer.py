@@ -12,7 +12,6 @@ from vesmat.analyses.trace.settings import PathSettings
 from vesmat.errors import InputError, require
 from vesmat.io import migrations, records
 from vesmat.io.csv_out import SERIES, TRACE_COLUMNS, write_states
-from vesmat.io.documents import fields_of
 from vesmat.io.exports import stamp_in
 from vesmat.io.records import Record
 from vesmat.model import Model, laws_of
@@ -106,9 +105,6 @@ class Trace(Answer):
             self.t,
             np.stack([self.paths[name] for name in SERIES], axis=-1),
         )
-
-    def body(self) -> dict[str, Any]:
-        return fields_of(self)
 
     @classmethod
     def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:
