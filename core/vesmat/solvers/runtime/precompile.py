@@ -34,7 +34,10 @@ def main(parts: list[str]) -> None:
     wanted = dict.fromkeys(name for part in parts for name in KERNELS if name.startswith(f"vesmat.{part}."))
     print(json.dumps([name for name in wanted if not KERNELS[name].is_cached()]), flush=True)
     while True:
-        kernel = KERNELS[names.get()]
+        name = names.get()
+        function, _, _ = name.partition(":")
+        importlib.import_module(function.rpartition(".")[0])  # It need not be in any of the parts.
+        kernel = KERNELS[name]
         kernel.compile()
         if not kernel.is_cached():
             os._exit(1)  # The cache cannot be written, so nobody would gain from further work.
