@@ -128,7 +128,7 @@ def test_commands_run(commands, tmp_path, monkeypatch, command_here):
 @pytest.mark.validation
 @pytest.mark.parametrize("line", TIMED)
 def test_commands_that_the_manual_times_run_until_their_limit(line, command_here):
-    assert "η" in command_here(*shlex.split(line), "--time-limit", "15s").out
+    assert '"eta"' in command_here(*shlex.split(line), "--time-limit", "15s", "--json").out
 
 
 def test_slow_commands_too_have_real_flags():

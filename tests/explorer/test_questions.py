@@ -99,7 +99,8 @@ async def test_the_views_draw_the_pinned_model_and_ensemble_compares_it(app, pil
     line = layers(app)["pinned size"]
     trace = vesmat.trace(Model(), seed=1)
     at_times = trace.t.searchsorted(line.x, side="right") - 1
-    assert (len(line.x), list(line.y)) == (600, list((trace.mean["a"] + trace.mean["b"])[at_times]))
+    assert list(line.y) == list((trace.mean["a"] + trace.mean["b"])[at_times])
+    assert line.x[-1] == pytest.approx(min(trace.t[-1], app.playback.snapshot.window[1]))
     await press(pilot, "4")
     await until(pilot, lambda: "pinned" in layers(app))
     assert (layers(app)["_pinned stable"].x, layers(app)["stable"].x) == ([6], [pytest.approx(6 / 1.56)])

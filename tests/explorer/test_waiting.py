@@ -68,7 +68,9 @@ def test_the_kernel_takes_over_in_mid_life_unnoticed(steps):
     played = simulation.snapshot().recent_states
     trace = vesmat.trace(model, seed=5, max_events=len(played) - 1)
     assert len(played) > 4500
-    np.testing.assert_array_equal(played.T, [trace.t, *(trace.mean[name] for name in ("a", "b", "n_ves"))])
+    np.testing.assert_array_equal(played.T[1:], [trace.mean[name] for name in ("a", "b", "n_ves")])
+    # The twin and the kernel round their logarithms differently.
+    np.testing.assert_allclose(played.T[0], trace.t, rtol=1e-13)
 
 
 def test_a_missing_kernel_is_compiled_by_a_child(tmp_path, monkeypatch):
@@ -91,7 +93,7 @@ def test_a_first_fit_shares_the_cores_only_with_the_kernels_that_it_needs(tmp_pa
     monkeypatch.chdir(tmp_path)
     vesmat.trace(Model(j=3), runs=12, points=60, until=30, seed=1, samples=True).to_pandas().to_csv("film.csv")
     used = printed(KERNELS_OF_A_FIT).split()
-    prefixes = tuple(f"vesmat.solvers.{part}." for part in _parts_in_order_of_need(Model(), opens_film=True))
+    prefixes = tuple(f"vesmat.{part}." for part in _parts_in_order_of_need(Model(), opens_film=True))
     assert any("films" in name for name in used)
     assert [name for name in used if not name.startswith(prefixes)] == []
     assert not "vesmat.solvers.splitting.".startswith(prefixes)
