@@ -97,6 +97,12 @@ def test_a_result_saved_again_by_a_spreadsheet(tmp_path):
     assert comparable(vesmat.load(tmp_path / "again.csv")) == comparable(table)
 
 
+def test_the_order_of_columns_does_not_matter(tmp_path):
+    table = MAKERS["batch of written laws"]()
+    table.to_pandas().iloc[:, ::-1].to_csv(tmp_path / "again.csv", index=False)
+    assert comparable(vesmat.load(tmp_path / "again.csv")) == comparable(table)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

@@ -1,6 +1,7 @@
 """CSV that pandas, R and spreadsheets read as it stands."""
 
 import csv
+import functools
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -20,6 +21,7 @@ _ESCAPED_FORMULA = re.compile(rf"'(?={_FORMULA.pattern})")
 _ROWS_PER_BLOCK = 2**15
 
 
+@functools.lru_cache(maxsize=1024)  # The rows of a table repeat a few words.
 def escape_formula(text: str) -> str:
     """The text, with an apostrophe in front if a spreadsheet would otherwise run it as a formula."""
     if "\r" in text:

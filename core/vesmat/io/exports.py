@@ -10,7 +10,7 @@ from vesmat.errors import InputError
 from vesmat.io import migrations
 from vesmat.io.cells import NumberStyle, is_gap, law_text
 from vesmat.io.csv_out import unescape_formula
-from vesmat.io.records import Record, model_in, prefixed_parameters, with_prefixed_model
+from vesmat.io.records import Record, model_in, number, prefixed_parameters, with_prefixed_model
 from vesmat.io.sheets import read_sheet
 from vesmat.io.text import decode
 from vesmat.model import Model
@@ -73,7 +73,7 @@ def stamp_in(record: Record) -> Stamp | None:
     style = NumberStyle(numbers.values(), points_expected=True)
     parameters = {name: style.plain(name, value) for name, value in numbers.items()}
     parameters |= {event: law_text(record[event], style) for event in EVENTS if event in record}
-    seed = None if is_gap(record["seed"]) else int(float(style.plain("seed", record["seed"])))
+    seed = None if is_gap(record["seed"]) else int(number(style.plain("seed", record["seed"])))
     findings = {name: unescape_formula(value) if isinstance(value, str) else value for name, value in record.items()}
     model = model_in(migrations.parameters(parameters), RATES)
     return Stamp(str(record["view"]), model, seed, str(record["command"]), findings)

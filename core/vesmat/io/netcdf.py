@@ -70,7 +70,7 @@ def _rows(columns: "dict[str, np.ndarray]") -> Iterator[dict[str, Any]]:
 
     for start in range(0, len(columns["status"]), _ROWS_PER_BLOCK):
         block = (column[start : start + _ROWS_PER_BLOCK].astype(object) for column in columns.values())
-        cells = [np.where(values != values, None, values).tolist() for values in block]  # NaN is null.
+        cells = [np.where(values != values, np.array(None), values).tolist() for values in block]  # NaN is null.
         yield from (dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True))
 
 

@@ -114,6 +114,6 @@ def structure(stored: Any, cls: type[T]) -> T:
     return _converter.structure(stored, cls)
 
 
-def structure_part(stored: Record, cls: type[T]) -> T:
+def structure_part(stored: Record, cls: Any) -> Any:
     """`structure` for a record that may have only some of the fields."""
     return structure({**defaults_of(cls), **stored}, cls)

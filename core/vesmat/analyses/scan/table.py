@@ -39,7 +39,9 @@ def is_answer_column(header: list[str], column: int) -> bool:
     heading = header[column]
     # A comparison has no labels.
     may_be_ours = heading in UNRESERVED_COLUMNS or PINNED_PREFIX + "format_version" in header
-    return heading in RESULT_COLUMNS or (may_be_ours and column > header.index("format_version"))
+    start = header.index("format_version")
+    is_reordered = "j" in header[start:]
+    return heading in RESULT_COLUMNS or (may_be_ours and (column > start or is_reordered))
 
 
 @dataclass(frozen=True, eq=False)
