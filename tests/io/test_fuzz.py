@@ -107,6 +107,11 @@ def test_results(examples, tmp_path):
     fuzz_file(examples, tmp_path / "result", spoilt(*stored(*names)), vesmat.load)
 
 
+def test_answers_of_every_kind(examples, tmp_path):
+    files = [path for path in sorted((DATA / "format5").iterdir()) if path.suffix in (".csv", ".json")]
+    fuzz_file(examples, tmp_path / "answer", spoilt(*(path.read_bytes() for path in files)), vesmat.load)
+
+
 def test_journals(examples, tmp_path):
     def resume(_):
         (tmp_path / "scan.csv").unlink(missing_ok=True)
