@@ -24,7 +24,7 @@ from vesmat.fitting.estimates import stuck_at_edges
 from vesmat.fitting.film import CHANNEL_B, Film, fill_gaps, frame_ages, track_starts
 from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, GroupFit
 from vesmat.fitting.observation import TrackObservationModel
-from vesmat.fitting.regression import Ridge, Scaler
+from vesmat.fitting.regression import Scaler
 from vesmat.fitting.rounds import simulate_films
 from vesmat.fitting.search import Search
 from vesmat.solvers.gillespie.rng import derived_key
@@ -106,6 +106,13 @@ def _missed_features(scores: np.ndarray, features: list[str]) -> tuple[str, ...]
     return tuple(feature for feature in worst_first[:_FEATURES_NAMED] if excesses[feature] > 1)
 
 
+def _unexplained(scores: np.ndarray, summaries: np.ndarray) -> np.ndarray:
+    """The residuals of a regression. They are studentised, so that a film with typical summaries scatters like any."""
+    basis = linalg.orth(np.column_stack([np.ones(len(summaries)), summaries]))
+    leverages = (basis**2).sum(axis=1, keepdims=True)
+    return (scores - basis @ (basis.T @ scores)) / np.sqrt(np.maximum(1 - leverages, 1e-9))
+
+
 def _rank_of_first(distances: np.ndarray) -> float:
     return float(np.mean(distances >= distances[0]))
 
@@ -126,10 +133,9 @@ def _posterior_predictive_check(search: Search) -> PredictiveCheck:
     scores = Scaler.of(statistics)(statistics)
     summaries = search.likelihood.summaries(statistics)
     summaries = Scaler.of(summaries)(summaries)
-    unexplained = scores - Ridge(summaries, scores).left_out
     return PredictiveCheck(
         films,
-        p_value=_rank_of_first(_squared_distances(unexplained)),
+        p_value=_rank_of_first(_squared_distances(_unexplained(scores, summaries))),
         missed=_missed_features(scores, observation.features),
         has_settled=_rank_of_first(_squared_distances(summaries)) > _SIGNIFICANCE_LEVEL,
     )
