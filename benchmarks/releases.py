@@ -10,24 +10,35 @@ import tempfile
 import time
 from collections.abc import Iterable
 from functools import partial
+from pathlib import Path
 
 from timing import least, prepare, script
 
 from explorer import MAP_FLAGS, SIZE, Terminal, first_fit, first_launch, map_seconds
 
 SCAN = "scan --fusion homotypic --seed 1 --json"
+RUNAWAY = "--fusion 1+9*hill(size,20,20) --budding 1-hill(size,20,20)"
 # The figures that every release has, and that take more than a second.
 SLOW_FIGURES = ("fig2c", "fig3b", "fig3c", "fig4", "full-model")
 # Each case has its commands and its number of turns.
 CASES = {
     "the exact homotypic diagram": ([SCAN], 5),
+    "the same with α = 50": ([f"{SCAN} --alpha 50"], 3),
+    "the same with nv = 10": ([f"{SCAN} --nv 10"], 2),
+    "the same with commitment": ([f"{SCAN} --phi-commit 0.95"], 2),
+    "a scan with a runaway": ([f"scan {RUNAWAY} --axis j=1:2.5:6 --axis k=0.5:2:6 --json"], 2),
+    "a quick scan": ([f"{SCAN} --quick"], 5),
     "a quick scan with nv = 10": ([f"{SCAN} --quick --nv 10"], 5),
     "a quick scan with α = 50": ([f"{SCAN} --quick --alpha 50"], 5),
+    "infer for the ribbon": (["infer --organelle ribbon --alpha 1 --seed 1"], 2),
+    "cargo at size 300": (["cargo --fusion homotypic --size 300 --ratio 20"], 2),
     "the slow figures": ([f"figure {name} --seed 1" for name in SLOW_FIGURES], 1),
 }
 FIRST_USES = {
-    "compiling the exact solver": "run --fusion homotypic --method exact --json",
-    "compiling the simulation": "run --runs 100 --seed 1 --json",
+    "a first run": "run --fusion homotypic --json",
+    "a first sensitivity": "sensitivity --fusion homotypic --seed 1 --json",
+    "a first simulation": "run --runs 100 --seed 1 --json",
+    "a first fit": f"fit {Path(__file__).parents[1] / 'examples/simulated-film.csv'} --seed 1 --json",
 }
 
 
@@ -40,11 +51,10 @@ def seconds(program: str, commands: list[str], **environment: str) -> float:
         return time.perf_counter() - started
 
 
-def compile_seconds(program: str, command: str) -> float:
-    """How much longer a command takes the first time than the second."""
+def first_seconds(program: str, command: str) -> float:
+    """With no kernel compiled."""
     with tempfile.TemporaryDirectory() as cache:
-        first, second = (seconds(program, [command], NUMBA_CACHE_DIR=cache) for _ in range(2))
-    return first - second
+        return seconds(program, [command], NUMBA_CACHE_DIR=cache)
 
 
 def report(label: str, ours: float, other: float) -> None:
@@ -76,7 +86,7 @@ def main() -> None:
         best = least({name: partial(seconds, program, commands) for name, program in programs.items()}, turns)
         report(label, *best.values())
     for label, command in FIRST_USES.items():
-        best = least({name: partial(compile_seconds, program, command) for name, program in programs.items()}, 3)
+        best = least({name: partial(first_seconds, program, command) for name, program in programs.items()}, 2)
         report(label, *best.values())
     compare_explorers(programs.values())
 

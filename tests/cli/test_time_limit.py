@@ -87,19 +87,19 @@ def test_one_endless_run_ends_at_the_limit_with_a_bound(command_here, tmp_path):
 
 
 def test_a_wait_for_the_compiler_is_not_blamed_on_the_model(command_here, monkeypatch):
-    from vesmat.solvers.exact.chain import fill_transitions
+    from vesmat.solvers.exact.sweep import _sweep
     from vesmat.solvers.runtime import jit
 
     vesmat.run(Model(j=2, fusion="homotypic"))
-    compiled = fill_transitions._compiled
+    compiled = _sweep._compiled
 
     def compile_slowly():
         time.sleep(1)
-        fill_transitions._compiled = compiled
+        _sweep._compiled = compiled
 
-    monkeypatch.setattr(fill_transitions, "_compiled", None)
-    monkeypatch.setattr(fill_transitions, "compile", compile_slowly)
-    monkeypatch.delitem(jit._compiler._futures, fill_transitions)
+    monkeypatch.setattr(_sweep, "_compiled", None)
+    monkeypatch.setattr(_sweep, "compile", compile_slowly)
+    monkeypatch.delitem(jit._compiler._futures, _sweep)
     monkeypatch.setattr("vesmat_tui.cli.screen._FIRST_LINE_SECONDS", 0.7)
     assert "slow part" not in command_here("run", "--j", 2, "--fusion", "homotypic").err
 

@@ -13,11 +13,10 @@ from vesmat import Model
 from vesmat.analyses.flips import find_flips
 from vesmat.analyses.roots import RootFinder, log_odds_residual
 from vesmat.errors import OutOfRange, UnsoundModel, VesmatError
-from vesmat.model import laws_of
 from vesmat.reporting.numbers import UNDECIDED
+from vesmat.solvers.effort import Accuracy, Budget
 from vesmat.solvers.exact import solver
-from vesmat.solvers.exact.refinement import refine
-from vesmat.solvers.exact.survey import hazards_of, survey
+from vesmat.solvers.exact.survey import hazards_of
 from vesmat.solvers.gillespie.orders import END_EVENTS
 from vesmat.solvers.result import mechanism
 from vesmat.solvers.runtime.control import Control
@@ -83,9 +82,12 @@ def test_a_harmless_hazard_changes_no_run_but_hides_the_spread_that_it_rules():
     sampled = vesmat.run(HARMLESS, runs=1000, seed=1)
     events = simulate_runs(HARMLESS, 1, range(1000), 10**6, Control(1))[:, END_EVENTS].sum()
     assert (sampled.status, sampled.note, sampled.events, math.isnan(sampled.t_mat_sd)) == ("ok", "", events, True)
-    exact = vesmat.run(HARMLESS)
+    exact = vesmat.run(HARMLESS, seed=1)
     assert exact.t_mat_sd > 1e6 * exact.tau
-    assert exact.distributions["t_mat"].mean == pytest.approx(exact.tau, rel=0.01)
+    # The runs hold no runaway, so their own spread gives the error of their mean.
+    times = exact.distributions["t_mat"]
+    error = math.sqrt(times.probability @ (times.centres - times.mean) ** 2 / exact.runs)
+    assert ("simulated runs" in exact.note, abs(times.mean - exact.tau) < Z_LIMIT * error) == (True, True)
 
 
 @pytest.mark.validation
@@ -107,13 +109,13 @@ def test_rates_that_drift_with_b_are_followed_to_any_size():
 
 def test_an_answer_short_of_its_tolerance_shows_its_error():
     model = Model(j=10, k=0.04, budding="1/(1+b/200)")
-    rough = solver.solve(model, Control(1), solver.Budget(2e8, 1e9))
-    fine = solver.solve(model, Control(1), solver.Budget(5e8, 1e9))
+    rough = solver.solve(model, Control(1), Budget(1.5e9), Accuracy(1e-13))
+    fine = solver.solve(model, Control(1), Budget(), Accuracy(1e-9))
     assert 0 < abs(rough.eta - fine.eta) < rough.eta_se < 0.01
 
 
 @pytest.mark.parametrize("nv", [2, 3])
-def test_graded_grids_with_larger_vesicles(nv):
+def test_a_runaway_with_larger_vesicles(nv):
     switch = lambda v: v["size"] ** 20 / (8.0**20 + v["size"] ** 20)  # noqa: E731
     fusion = Law("1+3*hill(size,8,20)", lambda v: 1 + 3 * switch(v))
     case = Case(1.5, 0.5, nv, fusion, ONE, Law("1-hill(size,8,20)", lambda v: 1 - switch(v)))
@@ -121,12 +123,10 @@ def test_graded_grids_with_larger_vesicles(nv):
     assert (result.tau, result.n_ves, result.n_mat) == pytest.approx(plain_means(case, 30 * nv, 70 * nv), rel=1e-6)
 
 
-def test_a_graded_grid_gives_the_stays_and_spread_of_a_plain_region():
-    control = Control(1)
-    graded = refine(survey(BISTABLE, control), laws_of(BISTABLE), solver.FULL_BUDGET, control, 1e-8, with_stays=True)
-    plain = vesmat.cargo(BISTABLE, curves=False)
-    expected = (plain.stay_small, plain.stay_large, plain.result.t_mat_sd)
-    assert (*graded.stays(), graded.t_mat_sd) == pytest.approx(expected, rel=1e-4)
+def test_a_steady_state_far_out_in_b():
+    """B settles near 10,000, and is wiped out whenever A dips. The value is from every count to 110,000."""
+    model = Model(j=1.7, k=0.44, fusion="1 + 11*hill(b, 20, 4)", budding="1 - min(a/13, 1)")
+    assert vesmat.run(model, distributions=False).n_mat == pytest.approx(82.1327716, rel=1e-6)
 
 
 def test_splitting_that_has_not_settled_is_not_believed():
@@ -146,7 +146,7 @@ def test_a_refusal_recommends_no_sample():
 
 
 def test_a_runaway_into_a_bad_rate_is_refused():
-    with pytest.raises(UnsoundModel, match="is inf at A = 20"):
+    with pytest.raises(UnsoundModel, match=r"is (inf|nan) at A = .*which a compartment can reach"):
         vesmat.run(RUNAWAY.replace(fusion="1 + 9*size^50/(20^50 + size^50)"))
 
 
@@ -162,7 +162,8 @@ def test_cargo():
     exact = vesmat.cargo(RUNAWAY)
     # Nearly all cargo is in the runaway, whose life is e^20/20.
     assert (exact.stay_small, exact.stay_large) == pytest.approx((math.exp(20) / 20,) * 2, rel=0.06)
-    assert exact.pulse_chase is None
+    curves = exact.pulse_chase
+    assert np.trapezoid(curves["large"], curves["t"]) == pytest.approx(exact.stay_large, rel=0.02)
     # Too rare to move η or τ, this runaway still holds most of the cargo.
     sampled = vesmat.cargo(HARMLESS, runs=1000, seed=1)
     assert (sampled.status, math.isnan(sampled.stay_large)) == ("doubtful", True)
@@ -176,7 +177,7 @@ def test_a_boundary_and_a_slope_see_the_runaway():
             lambda _: RUNAWAY, lambda result: log_odds_residual(result, 0.5), Settings("ssa", runs=200), Control(1)
         )
         finder.sign_probe(0.0)
-    result, nearby = solver.solve_with_neighbours(RUNAWAY, Control(1), solver.FULL_BUDGET)
+    result, nearby = solver.solve_with_neighbours(RUNAWAY, Control(1), Budget())
     moved = RUNAWAY.replace(j=2.001)
     assert nearby(moved).eta - result.eta == pytest.approx(vesmat.run(moved).eta - result.eta, rel=1e-4)
 

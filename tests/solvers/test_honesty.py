@@ -11,12 +11,12 @@ import vesmat
 from helpers import random_written_model, z_score
 from vesmat import Model
 from vesmat.errors import OutOfRange
+from vesmat.solvers.effort import Accuracy, Budget
 from vesmat.solvers.exact import solver
-from vesmat.solvers.exact.search import Budget
 from vesmat.solvers.runtime.control import Control
 
 # About a second of the exact solver.
-AFFORDABLE = Budget(work=4e9, memory=1e9)
+AFFORDABLE = Budget(work=2e10, memory=1e9)
 
 
 def random_model(rng, **fixed):
@@ -38,7 +38,7 @@ def exact_cases(seed, count, budget=AFFORDABLE, draw=random_model):
     rng, found = random.Random(seed), []
     while len(found) < count:
         try:
-            found.append(solver.solve(draw(rng), Control(1), budget))
+            found.append(solver.solve(draw(rng), Control(1), budget, Accuracy()))
         except OutOfRange:
             continue
     return found
@@ -67,14 +67,14 @@ def within_two(found):
 
 @pytest.mark.parametrize("settings", [{"runs": 2000, "max_events": 1e4}, {"method": "splitting", "runs": 1}], ids=str)
 def test_a_quick_sample(settings):
-    found = scores(exact_cases(0, 30, Budget(work=1e8, memory=1e8)), **settings)
+    found = scores(exact_cases(0, 30, Budget(work=5e8, memory=1e8)), **settings)
     assert len(found) > 15
     assert min(within_two(found)) > 0.8
 
 
 @pytest.mark.parametrize("settings", [{"runs": 1000, "max_events": 1e4}, {"method": "splitting", "runs": 1}], ids=str)
 def test_a_quick_sample_of_written_laws(settings):
-    found = scores(exact_cases(4, 12, Budget(work=1e8, memory=1e8), random_written_model), **settings)
+    found = scores(exact_cases(4, 12, Budget(work=5e8, memory=1e8), random_written_model), **settings)
     assert len(found) > 6
     assert min(within_two(found)) > 0.7
 
@@ -130,7 +130,7 @@ def _named_or_written(rng):
 )
 def test_cargo(settings, fewest):
     found = []
-    for solved in exact_cases(6, 150, Budget(work=3e8, memory=1e8), _named_or_written):
+    for solved in exact_cases(6, 150, Budget(work=2e9, memory=1e8), _named_or_written):
         truth = vesmat.cargo(solved.model, method="exact", curves=False)
         sampled = vesmat.cargo(solved.model, seed=1, curves=False, **settings)
         names = ("stay_small", "stay_large")

@@ -156,9 +156,11 @@ def test_points_with_different_constants_share_lanes_and_keep_their_own_runs():
     law = "1 + c*hill(phi, 0.5, n)"
     models = [Model(size=12, ratio=5, maturation=law, c=c, n=n) for c in (1, 9) for n in (2, 2.5)]
     control = Control(1)
-    effort = effort_for(Settings(seed=1, quick=True), Purpose.SCAN_POINT)
+    effort = effort_for(Settings("ssa", seed=1, quick=True), Purpose.SCAN_POINT)
     together = evaluate_together([answer(model, effort, control) for model in models], control)
-    assert list(map(comparable, together)) == [comparable(vesmat.run(model, quick=True, seed=1)) for model in models]
+    assert list(map(comparable, together)) == [
+        comparable(vesmat.run(model, method="ssa", quick=True, seed=1)) for model in models
+    ]
 
 
 def test_a_formula_compiles_nothing_that_a_named_law_has_not(monkeypatch):

@@ -5,23 +5,21 @@ on one site, and leaves when that site buds or with the compartment. *Large* car
 leaves only with the compartment. A *stay* is the time from a unit's arrival until it leaves.
 """
 
-import contextlib
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
-from vesmat.errors import InputError, OutOfRange
+from vesmat.errors import InputError
 from vesmat.io.records import Record, with_model
-from vesmat.model import Model, laws_of
+from vesmat.model import Model
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.charts import TIME, Chart, Colour, Dots, Layer, Line, Page, Scale, fitted
 from vesmat.reporting.drawing import Drawing
 from vesmat.reporting.numbers import Amount, model_line, with_time_unit
 from vesmat.reporting.report import Columns, Report
-from vesmat.solvers.choice import evaluate_watched
-from vesmat.solvers.effort import Purpose, effort_for
+from vesmat.solvers.choice import evaluate_watched, events_in_a_life
+from vesmat.solvers.effort import Effort, Purpose, effort_for
 from vesmat.solvers.options import Solving, model_or_default, parse_options
 from vesmat.solvers.result import (
     MAIN_QUANTITIES,
@@ -42,9 +40,8 @@ if TYPE_CHECKING:
 
 STAYS = tuple(f"stay_{kind}{ending}" for kind in ("small", "large", "ratio") for ending in ("", "_se"))
 
-# The curves need far less accuracy than the means. So the chain is solved again, on the smaller region that this
-# tolerance allows, where each of the curves' many time steps costs less.
-_CURVE_TOLERANCE = 1e-3
+# Simulated curves stand in for exact ones only if a few dozen lives fit in their budget of events.
+_MOST_EVENTS_IN_A_LIFE = 1e5
 # Each curve gets this many evenly spaced times, and as many spaced by ratio.
 _TIMES_PER_CURVE = 80
 _KINDS: dict[str, Colour] = {"small": "blue", "large": "orange"}
@@ -203,42 +200,29 @@ def cargo_chart(cargo: Cargo, pinned: Cargo | None = None) -> Chart:
     return Chart(x, Scale("share left", 0.0, 1.0), layers)
 
 
-def _exact_curves(result: Result, control: Control) -> "tuple[list[tuple[np.ndarray, np.ndarray]], str]":
-    from vesmat.solvers.exact import search, solver
-    from vesmat.solvers.exact.cargo import mean_stays, pulse_chase
-
-    model = result.model
-    assert result.stays is not None
-    means = (result.stays.small * model.km, result.stays.large * model.km)
-    # A hazard can hold the cargo in a place that no plain region reaches, however much is spent on the search.
-    budget = solver.auto_budget(model) if solver.hazards_of(model, control) else solver.FULL_BUDGET
-    rough = functools.partial(search.find_passage, tolerance=_CURVE_TOLERANCE)
-    # Survivors too rare to matter for τ can still hold most of the large cargo, and then the rough region misses them.
-    with contextlib.suppress(OutOfRange):
-        for find in (rough, solver.passage_for_cargo):
-            passage = find(laws_of(model), budget, control)
-            if math.isclose(mean_stays(passage, model.nv)[1], means[1], rel_tol=0.01):
-                return pulse_chase(passage, model.nv, means, control), ""
-    return [], "the compartments that hold the cargo are too large to give pulse-chase curves"
-
-
-def _curves(result: Result, control: Control) -> "tuple[list[tuple[np.ndarray, np.ndarray]], str]":
+def _curves(result: Result, effort: Effort, control: Control) -> "tuple[list[tuple[np.ndarray, np.ndarray]], str]":
     """The two curves in units of 1/km if they can be had, and a note on them."""
     model = result.model
-    assert result.stays is not None
     if result.status != "ok":
         return [], ""
-    if result.method == "exact":
-        return _exact_curves(result, control)
     if result.method == "splitting":
         return [], "splitting gives no pulse-chase curves"
+    runs, events, note = result.runs, float(result.events), "the curves are from the first {:,} runs"
+    if result.method == "exact":
+        from vesmat.solvers.exact import solver
+
+        if curves := solver.pulse_chase(model, control, effort.budget):
+            return curves, ""
+        if solver.hazards_of(model, control) or events_in_a_life(result) > _MOST_EVENTS_IN_A_LIFE:
+            return [], "the compartments that hold the cargo are too large to give pulse-chase curves"
+        runs, events = effort.usual_runs, effort.usual_runs * events_in_a_life(result)
+        note = f"the stays are exact, but the curves are from {{:,}} simulated runs, with seed {effort.seed}"
     from vesmat.solvers.simulation.cargo import pulse_chase
 
-    curves, runs = pulse_chase(model, result.seed or 0, result.runs, result.events, control)
+    curves, used = pulse_chase(model, effort.seed or 0, runs, events, control)
     if not curves:
         return [], "its runs are too long to give pulse-chase curves"
-    note = f"the curves are from the first {runs:,} runs" if runs < result.runs else ""
-    return curves, note
+    return curves, note.format(used) if used != result.runs else ""
 
 
 def _on_common_times(curves: "list[tuple[np.ndarray, np.ndarray]]", km: float) -> "dict[str, np.ndarray]":
@@ -271,11 +255,10 @@ def stays_of(
 ) -> Cargo:
     if settings.method == "closed-form":
         raise InputError("method = closed-form is not allowed, since the stays of cargo have none: use exact or auto.")
-    result = evaluate_watched(
-        model, effort_for(settings, Purpose.CARGO), control, Outputs(progress=progress), _cargo_of
-    )
+    effort = effort_for(settings.seeded(), Purpose.CARGO)
+    result = evaluate_watched(model, effort, control, Outputs(progress=progress), _cargo_of)
     control.watch.known = lambda: _cargo_of(result, "the work was stopped before the pulse-chase curves")
-    curves, curves_note = _curves(result, control) if with_curves else ([], "")
+    curves, curves_note = _curves(result, effort, control) if with_curves else ([], "")
     return replace(_cargo_of(result, curves_note), pulse_chase=_on_common_times(curves, model.km) if curves else None)
 
 

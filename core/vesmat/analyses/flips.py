@@ -12,7 +12,7 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from vesmat.analyses.roots import Probe, Root, RootFinder, brackets, brackets_root, log_odds_residual
-from vesmat.errors import Cancelled, InputError, VesmatError
+from vesmat.errors import Cancelled, VesmatError
 from vesmat.model import Model, field_named, fields_of, held_pair, idle_parameters
 from vesmat.model.fields import to_digits
 from vesmat.model.parameters import OTHER_PAIR, RATES
@@ -24,10 +24,6 @@ from vesmat.solvers.settings import Settings
 # A closed form is so cheap that its grid can be fine.
 _GRID_POINTS = 9
 _INSTANT_GRID_POINTS = 40
-# Without a closed form, a point is passed over if its steady size is above this, and above the model's own by this
-# factor. It would take minutes.
-_LARGEST_SIZE = 2000
-_LARGEST_SIZE_FACTOR = 3
 # A run at a grid point is stopped after this many events. A bound on η mostly shows its side of the level too.
 _GRID_EVENTS = 1_000_000
 # The grid is halved this many times around a near miss, which finds a peak that is an eighth of its spacing wide.
@@ -112,12 +108,9 @@ def find_flips(
     """
     flips = Flips([], [], [], [], [])
     scale = scale_of(name, model)
-    largest_size = max(_LARGEST_SIZE, _LARGEST_SIZE_FACTOR * (model.size or 0))
 
     def model_at(x: float) -> Model:
         changed = model.replace(**{name: scale.to_value(x)})
-        if (changed.size or 0) > largest_size and not is_instant(changed, settings):
-            raise InputError(f"a steady size of {changed.size:.3g} is too large to search.")
         before_each(changed)
         return changed
 

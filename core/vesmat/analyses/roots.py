@@ -65,6 +65,11 @@ class Probe(NamedTuple):
         return self.result.status != "ok"
 
     @property
+    def doubt(self) -> float:
+        """The error of the residual, even if it is exact."""
+        return self.error or (self.result.truncation_error / 2 if self.result.method == "exact" else 0)
+
+    @property
     def has_unknown_sign(self) -> bool:
         """Whether the residual is a negative lower bound, or NaN, so that the true one may have either sign."""
         return self.is_bound and not self.residual >= 0
@@ -137,7 +142,7 @@ class RootFinder:
         control: Control,
         seeks_tau: bool = False,
     ) -> None:
-        self._tolerance = _SHARE_OF_TOLERANCE * effort_for(precise, Purpose.SEARCH_STEP).exact_tolerance
+        self._tolerance = _SHARE_OF_TOLERANCE * effort_for(precise, Purpose.SEARCH_STEP).accuracy.relative
         self._seeks_tau = seeks_tau
         self._model_at = model_at
         self._residual = residual
@@ -171,7 +176,7 @@ class RootFinder:
         return probe
 
     def _pilot_probe(self, x: float) -> Probe:
-        """A cheap probe: by a quick simulation, unless there is a closed form or another method was asked for."""
+        """A cheap probe: a quick answer, unless there is a closed form or another method was asked for."""
         precise = self._precise
         if precise.method not in ("auto", "ssa") or is_instant(self._model_at(x), precise):
             settings = replace(precise, runs=None, tol=None)
@@ -182,7 +187,9 @@ class RootFinder:
     def sign_probe(self, x: float) -> Probe:
         """The cheapest probe whose residual has the right sign."""
         probe = self._pilot_probe(x)
-        if abs(probe.residual) < _SURE_SIGN_ERRORS * probe.error or probe.has_unknown_sign:
+        # If every run met the cap that precise ones have too, more of them would show no more.
+        is_hopeless = self._precise.max_events and 0 < probe.result.runs == probe.result.censored
+        if abs(probe.residual) < _SURE_SIGN_ERRORS * probe.doubt or (probe.has_unknown_sign and not is_hopeless):
             probe = self.precise_probe(x)
         if probe.has_unknown_sign:
             require_value(probe)
@@ -235,7 +242,7 @@ class RootFinder:
         """
         for _ in range(_MOST_SECANT_STEPS):
             step = -last.residual / slope if slope else math.inf
-            if abs(step) < self._tolerance or abs(last.residual) < last.error:
+            if abs(step) < self._tolerance or abs(last.residual) < last.doubt:
                 return Root(last.x + step, last.error / abs(slope), last.result)
             if not min(bracket) < last.x + step < max(bracket):
                 break

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from vesmat.errors import OutOfRange, VesmatError
 from vesmat.model import Model, has_formulas, may_be_bistable
 from vesmat.solvers import closed_form
-from vesmat.solvers.bounds import CLEAR_ETA
-from vesmat.solvers.effort import FIRST_LOOK_CAP, Effort
+from vesmat.solvers.bounds import CLEAR_ETA, long_life_bound
+from vesmat.solvers.effort import FIRST_LOOK_CAP, HISTOGRAM_EVENTS, QUICK_BUDGET, Effort
 from vesmat.solvers.result import Result, as_unfinished, failure, from_closed_form, with_note
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import MEANS_ONLY, Outputs, Settings, draw_seed
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 # A simulation's histograms leave out its censored runs. They are dropped if those are more than this share of all.
 _FEW_UNFINISHED = 0.01
+# Fewer runs make a histogram that is mostly noise.
+_FEWEST_FOR_HISTOGRAMS = 100
 # Simulating this many events takes as long as a large exact solve with nv = 1. The solver's cost grows about as nv².
 _EVENTS_OF_AN_EXACT_SOLVE = 8e7
 FIRST_LOOK_CAPS = (FIRST_LOOK_CAP, 10 * FIRST_LOOK_CAP, 100 * FIRST_LOOK_CAP)
@@ -48,7 +50,7 @@ def _vetting(model: Model, effort: Effort, control: Control) -> "Vetting | None"
     from vesmat.solvers.vetting import Vetting
 
     require_sound(model)
-    return Vetting(model, control, effort.exact_share) if model.j else None
+    return Vetting(model, control, effort.budget) if model.j else None
 
 
 def is_instant(model: Model, settings: Settings | Effort) -> bool:
@@ -65,9 +67,8 @@ def _takes_closed_form(model: Model, effort: Effort) -> bool:
 def _solve_exactly(model: Model, effort: Effort, control: Control, outputs: Outputs) -> Result:
     from vesmat.solvers.exact import solver
 
-    budget = solver.FULL_BUDGET if effort.method == "exact" else solver.auto_budget(model, effort.exact_share)
     control.watch.activity = "exact", model
-    return solver.solve(model, control, budget, outputs.distributions, effort.exact_tolerance, effort.follows_cargo)
+    return solver.solve(model, control, effort.budget, effort.accuracy, outputs.distributions, effort.follows_cargo)
 
 
 def _simulate(model: Model, effort: Effort, control: Control, outputs: Outputs) -> "Work[Result]":
@@ -144,14 +145,23 @@ def _auto(
     """The exact solver if it is cheap; else simulation; and splitting if simulation gives only a bound."""
     if vetting and vetting.hazards:
         effort = effort.for_hazards()
+    elif effort.accuracy.eta and (model.nv > 1 or model.phi_commit < 1):
+        effort = effort.for_many_nodes()
+    bound = long_life_bound(model) if effort.accepts_clear_bound else None
     if model.steps == 1 and effort.tries_exact:
-        if effort.simulates_first:
+        if effort.is_quick:
+            with contextlib.suppress(OutOfRange):
+                return _solve_exactly(model, replace(effort, budget=QUICK_BUDGET), control, outputs)
+            if bound:
+                return bound
             short = effort.within(_EVENTS_OF_AN_EXACT_SOLVE * model.nv**2)
             result = yield from _simulate(model, short, control, outputs)
             if _short_simulation_suffices(vetting.vetted(result) if vetting else result, effort):
                 return result
         with contextlib.suppress(OutOfRange):
             return _solve_exactly(model, effort, control, outputs)
+    if bound:
+        return bound
     if vetting and vetting.is_beyond_sampling:
         return (yield from _simulate(model, effort.for_a_bound(), control, outputs))
     result = yield from _simulate(model, effort, control, outputs)
@@ -162,14 +172,32 @@ def _auto(
     return result
 
 
+def events_in_a_life(result: Result) -> float:
+    """Each vesicle's membrane fuses, matures site by site, and leaves."""
+    return (result.n_ves + result.n_mat) * (result.model.nv + 2)
+
+
+def _with_distributions(exact: Result, effort: Effort, control: Control) -> "Work[Result]":
+    """If the exact solver could not afford the distributions, simulate them, unless the lives are too long for that."""
+    missing = [name for name in ("n_mat", "t_mat") if name not in (exact.distributions or {})]
+    if not missing:
+        return exact
+    if events_in_a_life(exact) * _FEWEST_FOR_HISTOGRAMS < HISTOGRAM_EVENTS:
+        sampled = yield from _simulate(exact.model, effort.for_histograms(), control, Outputs(distributions=True))
+        if sampled.distributions and not sampled.censored:
+            effort_spent = {name: getattr(sampled, name) for name in ("runs", "events", "seed", "max_events")}
+            exact = replace(exact, distributions=sampled.distributions, **effort_spent)
+            return with_note(
+                exact, f"the means are exact, but the distributions are from {sampled.runs:,} simulated runs"
+            )
+    return with_note(exact, f"the distribution of {' and of '.join(missing)} would take too long, and is left out")
+
+
 def _by_method(
     model: Model, effort: Effort, control: Control, outputs: Outputs, vetting: "Vetting | None"
 ) -> "Work[Result]":
     if effort.method == "exact":
         return _solve_exactly(model, effort, control, outputs)
-
-    if effort.seed is None:
-        effort = replace(effort, seed=draw_seed())
     if effort.method == "auto":
         return (yield from _auto(model, effort, control, outputs, vetting))
     if effort.method == "ssa":
@@ -195,7 +223,11 @@ def answer(model: Model, effort: Effort, control: Control, outputs: Outputs = ME
     vetting = _vetting(model, effort, control)
     if vetting and (show := outputs.partial):
         outputs = replace(outputs, partial=lambda partial: show(vetting.vetted(partial)))
+    if effort.seed is None:
+        effort = replace(effort, seed=draw_seed())
     result = yield from _by_method(model, effort, control, outputs, vetting)
+    if result.method == "exact" and outputs.distributions:
+        result = yield from _with_distributions(result, effort, control)
     if vetting:
         result = vetting.vetted(result)
     if may_be_bistable(model):

@@ -9,12 +9,51 @@ import enum
 import functools
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from vesmat.solvers.bounds import CLEAR_ETA, STANDARD_DEVIATIONS
 from vesmat.solvers.settings import QUICK_TOL, Settings
 
 FIRST_LOOK_CAP = 20_000
 """Runs of this many events take a millisecond or so together, and show η ≥ 0.9 up to a size of several hundred."""
+
+
+class Budget(NamedTuple):
+    """What the exact solver may spend on one model. By default it is what `auto` allows: about a second."""
+
+    work: float = 2.5e10
+    """Multiplications."""
+    memory: float = 3e8
+    """Bytes."""
+
+    @property
+    def is_full(self) -> bool:
+        return self == FULL_BUDGET
+
+
+FULL_BUDGET = Budget(1e12, 4e9)
+"""For the exact solver when it is asked for by name."""
+
+
+class Accuracy(NamedTuple):
+    """The error that the exact solver may leave."""
+
+    relative: float = 1e-6
+    """In every mean. It may be larger where the next two are met."""
+    eta: float = 0.0
+    of_log_tau: float = 0.0
+    """A share of ln(km·τ)."""
+
+    def allowed(self, eta: float, log_tau: float) -> float:
+        """The relative error of the means that meets it."""
+        for_eta = self.eta / max(2 * eta * (1 - eta), 1e-9)
+        for_tau = self.of_log_tau * max(abs(log_tau), 0.1)
+        return max(self.relative, min(for_eta, for_tau, 0.1))
+
+
+_FULL_ACCURACY, _USUAL_BUDGET = Accuracy(), Budget()
+QUICK_BUDGET = Budget(1e8)
+"""This takes about as long as the runs of a quick answer do."""
 
 
 class Purpose(enum.Enum):
@@ -43,16 +82,15 @@ class Effort:
     max_events: int | None = None
 
     follows_cargo: bool = False
-    exact_tolerance: float = 1e-6
-    """The relative error that the exact solver may leave."""
-    exact_share: float = 1.0
-    """The share of its usual budget that the exact solver may spend under `auto`."""
+    accuracy: Accuracy = _FULL_ACCURACY
+    budget: Budget = _USUAL_BUDGET
+    """These two are for the exact solver."""
 
     # How `auto` chooses among the methods.
     simulates_steps: bool = False
     """Whether to simulate a model with steps > 1 even if it has a closed form, which gives no distributions."""
-    simulates_first: bool = False
-    """Whether to try a short simulation before the exact solver."""
+    is_quick: bool = False
+    """Whether to try a short simulation before any exact solution that would take longer."""
     tries_exact: bool = True
     accepts_clear_bound: bool = False
     """Whether a bound of η ≥ 0.99 stands, rather than being handed on to splitting."""
@@ -109,9 +147,8 @@ class Effort:
             seed=self.seed,
             max_events=cap,
             follows_cargo=self.follows_cargo,
-            exact_tolerance=_FIRST_LOOK_TOLERANCE,
-            exact_share=min(cap * _EXACT_SHARE_PER_EVENT, 1.0),
-            tries_exact=False,
+            accuracy=Accuracy(_FIRST_LOOK_TOLERANCE),
+            budget=Budget(cap * _WORK_PER_EVENT),
             eta_tol=_FIRST_LOOK_TOLERANCE,
             fewest_runs=runs,
             usual_runs=runs,
@@ -133,8 +170,17 @@ class Effort:
 
     def for_hazards(self) -> "Effort":
         """This effort for written laws with a hazard, for which even a quick answer is best solved exactly."""
-        tolerance = _ROUGH_EXACT_TOLERANCE if self.simulates_first else self.exact_tolerance
-        return replace(self, simulates_first=False, tries_exact=True, exact_tolerance=tolerance)
+        return replace(self, is_quick=False, tries_exact=True)
+
+    def for_many_nodes(self) -> "Effort":
+        """This effort for a point of a scan whose neighbours need many nodes too, so that few can have the budget."""
+        return replace(self, budget=self.budget._replace(work=min(self.budget.work, _WORK_OF_A_SIMULATED_POINT)))
+
+    def for_histograms(self) -> "Effort":
+        """The effort for runs whose only use is their distributions, beside exact means."""
+        return Effort(
+            seed=self.seed, eta_tol=1.0, usual_runs=self.usual_runs, free_events=HISTOGRAM_EVENTS, survivor_events=0
+        )
 
 
 # A first look aims for an error that a colour just shows.
@@ -143,7 +189,9 @@ _FIRST_LOOK_RUNS = 24
 # Fewer runs are made if each is long, and more only if they scatter.
 _FIRST_LOOK_LONG_RUNS = 8
 # With this, the exact solver gets about as much time as the runs of a first look do.
-_EXACT_SHARE_PER_EVENT = 2e-7
+_WORK_PER_EVENT = 2000
+HISTOGRAM_EVENTS = 1e8
+"""Simulated distributions beside exact means take this many events, or a fraction of a second."""
 # A fraction of a second, which is enough for a bound of η ≥ 0.99 on most compartments that have one.
 _EVENTS_FOR_A_BOUND = 3e7
 # Past this many events, splitting is a cheaper way than more runs to find rare survivors.
@@ -153,7 +201,13 @@ _USUAL_RUNS_WITH_TOL = 512
 # Up to this relative error, the error of τ is still symmetric. A point that `auto` hands to splitting needs no better.
 SYMMETRIC_RELATIVE_ERROR = 0.15
 # No colour or line in a drawing shows an error this small.
-_ROUGH_EXACT_TOLERANCE = 1e-3
+_ROUGH_ERROR = 1e-3
+# No map shows these errors in η and ln τ either, and they are far below those of a simulated point.
+_SCAN_ETA_ERROR, _SCAN_LOG_TAU_ERROR = 1e-4, 1e-3
+# A point of a scan that needs more is simulated sooner. This still covers all of the paper's diagrams with nv = 1.
+_SCAN_BUDGET = Budget(5e9)
+# This takes about as long as the runs of a point do.
+_WORK_OF_A_SIMULATED_POINT = 8e8
 # However large the tolerance, a bound must be clearly on one side of η = 0.5.
 _LOWEST_CLEAR_ETA = 0.9
 # A run that lasts n turnovers shows odds of about n for η. A tenth more allows for its growth and for chance.
@@ -179,7 +233,7 @@ def _for_tolerance_alone(effort: Effort) -> Effort:
         least_cap=5000,
         cap_turnovers=120,
         cap_growth=3,
-        shares_lanes=effort.simulates_first or effort.method == "ssa",
+        shares_lanes=effort.is_quick or effort.method == "ssa",
     )
 
 
@@ -201,9 +255,9 @@ def _roughened(effort: Effort, is_quick: bool) -> Effort:
 
     A bound holds to three standard deviations. So one that is three tolerances from 1 says as much as an estimate does.
     """
-    effort = replace(effort, exact_tolerance=_ROUGH_EXACT_TOLERANCE, widens_errors=effort.runs is None)
+    effort = replace(effort, widens_errors=effort.runs is None)
     if not is_quick:
-        return effort
+        return replace(effort, accuracy=effort.accuracy._replace(relative=_ROUGH_ERROR))
     clear_eta = max(1 - STANDARD_DEVIATIONS * effort.eta_tol, _LOWEST_CLEAR_ETA)
     turnovers = math.ceil(_SPARE_TURNOVERS * clear_eta / (1 - clear_eta))
     return replace(effort, clear_eta=clear_eta, cap_turnovers=turnovers)
@@ -225,7 +279,7 @@ def effort_for(settings: Settings, purpose: Purpose) -> Effort:
         max_events=settings.max_events,
         simulates_steps=purpose is Purpose.REPORT and settings.method == "auto",
         follows_cargo=purpose is Purpose.CARGO,
-        simulates_first=settings.quick,
+        is_quick=settings.quick,
         accepts_clear_bound=purpose is Purpose.SCAN_POINT,
     )
     if is_one_of_many:
@@ -239,6 +293,12 @@ def effort_for(settings: Settings, purpose: Purpose) -> Effort:
         effort = _with_tolerance(effort, settings.tol)
     if settings.is_rough:
         effort = _roughened(effort, settings.quick)
+    if settings.method == "exact":
+        effort = replace(effort, budget=FULL_BUDGET)
+    if settings.method == "auto" and purpose is Purpose.SCAN_POINT and (settings.quick or not settings.is_for_a_row):
+        eta_error = min(_SCAN_ETA_ERROR, effort.eta_tol)
+        accuracy = effort.accuracy._replace(eta=eta_error, of_log_tau=_SCAN_LOG_TAU_ERROR)
+        effort = replace(effort, accuracy=accuracy, budget=_SCAN_BUDGET)
     if settings.method == "auto":
         effort = replace(effort, survivor_events=_SURVIVOR_EVENTS_BEFORE_SPLITTING)
         if is_one_of_many:

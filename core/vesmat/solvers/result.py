@@ -203,7 +203,7 @@ class Result(Answer):
         from vesmat.reporting.maps import rows_chart
         from vesmat.solvers.charts import QUANTITIES, Shown, eta_curve_chart, histogram
 
-        own = Shown(self, "exact" if self.method == "exact" else "simulated", "blue", bars=True)
+        own = Shown(self, "simulated" if self.runs else "exact", "blue", bars=True)
         shown = [own, Shown(drawing.pinned, "pinned", "pink")]
         if charts := [chart for name in QUANTITIES if (chart := histogram(name, shown, drawing.bins, drawing.scaling))]:
             return Page(charts)
@@ -389,7 +389,7 @@ def method_line(result: Result) -> str:
     if not result.is_answered and math.isnan(result.tau):
         return ""
     text = f"Method: {method_in_words(result)}"
-    if is_sampled(result):
+    if result.runs:
         text += f", {result.events:,} events" * bool(result.events) + f", seed {result.seed}"
     if result.seconds > 0.001:
         text += f", {number(result.seconds, 2)} s"

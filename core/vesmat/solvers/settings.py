@@ -72,7 +72,8 @@ class Settings:
     quick: bool = False
     """Whether to stop as soon as η meets its tolerance, and to use whichever method gets there soonest."""
     is_rough: ClassVar[bool] = False
-    """See `RoughSettings`."""
+    is_for_a_row: ClassVar[bool] = False
+    """See the two subclasses."""
 
     @classmethod
     def parse(cls, quick: object = False, **given: Any) -> "Settings":
@@ -120,6 +121,13 @@ class RoughSettings(Settings):
     """
 
     is_rough: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
+class RowSettings(Settings):
+    """Settings for a row of a batch. Unlike a point of a scan, it is solved as exactly as a single model."""
+
+    is_for_a_row: ClassVar[bool] = True
 
 
 @dataclass(frozen=True)

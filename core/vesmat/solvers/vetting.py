@@ -8,7 +8,6 @@ side.
 The survey and the solver take maturation as one step. With several steps they are a guide, and get a wide margin.
 """
 
-import functools
 import math
 from dataclasses import replace
 from typing import Any
@@ -21,14 +20,16 @@ from vesmat.model.equilibria import is_stable, sites_at
 from vesmat.model.parameters import STEADY
 from vesmat.reporting.numbers import number, with_error
 from vesmat.solvers.bounds import CLEAR_ETA, LN10, lower_bound_factor, lower_bounds
+from vesmat.solvers.effort import Accuracy, Budget
 from vesmat.solvers.exact import solver
-from vesmat.solvers.exact.graded import ARRIVALS, FINAL_SIZE, TIME, VESICLES
+from vesmat.solvers.exact.chain import ARRIVALS, FINAL_SIZE, TIME, VESICLES
 from vesmat.solvers.exact.rarity import culprit, with_typical_life
-from vesmat.solvers.exact.refinement import Solution
+from vesmat.solvers.exact.solution import Solution
 from vesmat.solvers.exact.survey import survey
 from vesmat.solvers.portrait import RUNAWAY, about
 from vesmat.solvers.result import Result, Stays, is_sampled, stated, with_note
 from vesmat.solvers.runtime.control import Control
+from vesmat.solvers.runtime.lazy import lazy
 
 # The warning for a size and ratio that name a state in which compartments do not live.
 
@@ -53,11 +54,9 @@ def _objection(result: Result, size: float, ratio: float, control: Control) -> s
     if result.n_mat > size and _is_far(result.n_mat, size) and math.isnan(result.tau_typical):
         return f"is far from where lives are spent, since compartments mature at a size of {about(result.n_mat)}"
 
-    from vesmat.solvers.exact.survey import survey
-
     found = survey(model, control)
     if len(found.homes) > 1:
-        home_a, home_b = found.grid.sites[:, found.homes[0]] / model.nv
+        home_a, home_b = (count / model.nv for count in found.chain.sites(found.homes[0]))
         if _is_far(home_a, a / model.nv) or _is_far(home_b, b / model.nv):
             return f"is not the one that compartments first settle in, which has size {about(home_a + home_b)}"
     return ""
@@ -103,7 +102,7 @@ def contradicts_exact_solver(split: Result, control: Control) -> bool:
     if split.status != "ok":
         return False
     try:
-        exact = solver.solve(model, control, solver.auto_budget(model), tolerance=_TOLERANCE / 10)
+        exact = solver.solve(model, control, Budget(), Accuracy(_TOLERANCE / 10))
     except OutOfRange:
         return False
     for name in ("tau", "n_ves", "n_mat"):
@@ -118,20 +117,22 @@ def contradicts_exact_solver(split: Result, control: Control) -> bool:
 class Vetting:
     """Judges the results for one model that has written laws."""
 
-    def __init__(self, model: Model, control: Control, exact_share: float = 1.0) -> None:
-        self._budget = solver.auto_budget(model, exact_share)
+    def __init__(self, model: Model, control: Control, budget: Budget) -> None:
+        self._budget = budget
         self._model = model
         self._control = control
         self._survey = survey(model, control)
         self.hazards = self._survey.hazards
 
-    @functools.cached_property
+    @lazy
     def _solution(self) -> Solution | None:
         try:
-            solution, _ = solver.solve_hazards(self._model, self._control, self._budget, _TOLERANCE, roughest=_ROUGHEST)
+            found = solver.solution_of(
+                self._model, self._control, self._budget, Accuracy(_TOLERANCE), roughest=_ROUGHEST
+            )
         except OutOfRange:
             return None
-        return solution
+        return found.solution
 
     @property
     def is_beyond_sampling(self) -> bool:
@@ -140,22 +141,22 @@ class Vetting:
             return False
         if self._solution is None:
             return True
-        is_huge = self._solution.grid.sizes > _HUGE_SIZE
+        is_huge = self._solution.chain.sizes > _HUGE_SIZE
         has_runaway = any(hazard.kind == RUNAWAY for hazard in self.hazards)
-        return has_runaway and self._solution.shares[is_huge, FINAL_SIZE].sum() > 0.5
+        return has_runaway and self._solution.shares[FINAL_SIZE, is_huge].sum() > 0.5
 
     def _unsampled(self, solution: Solution, result: Result, column: int, error: float) -> np.ndarray:
         """For each state: whether more lies ahead of it than the error of the result's mean allows for."""
         sampled_mean = {TIME: result.tau * self._model.km, VESICLES: result.n_ves, FINAL_SIZE: result.n_mat}[column]
         allowed = np.fmax(_SHARE_OF_ERROR * error * result.runs, _ORDINARY_LIVES * sampled_mean)
-        return solution.lives.ahead[:, column] > allowed
+        return solution.ahead[column] > allowed
 
     def _misses_nothing(self, solution: Solution, result: Result) -> bool:
         margin = 1 if self._model.steps == 1 else _MARGIN_FOR_STEPS
         errors = {TIME: result.tau_se * self._model.km, VESICLES: result.n_ves_se, FINAL_SIZE: result.n_mat_se}
         for column, error in errors.items():
             unsampled = self._unsampled(solution, result, column, error)
-            missed = solution.shares[unsampled, column].sum() * solution.means[column]
+            missed = solution.shares[column, unsampled].sum() * solution.means[column]
             # One run has no error, and says no more than the order of magnitude.
             if margin * missed > _SHARE_OF_ERROR * (solution.means[column] if math.isnan(error) else error):
                 return False
@@ -167,7 +168,7 @@ class Vetting:
 
     def _share_of_square(self, solution: Solution, result: Result, column: int) -> float:
         """The share that unsampled states have of the mean product of a column's sum and the lifetime."""
-        products = solution.shares[:, column] * solution.lives.ahead[:, TIME]
+        products = solution.shares[column] * solution.ahead[TIME]
         unsampled = self._unsampled(solution, result, TIME, result.tau_se * self._model.km)
         return float(products[unsampled].sum() / products.sum())
 
@@ -189,7 +190,7 @@ class Vetting:
         return replace(result, status="doubtful", eta=math.nan, stays=stays, note=self._note(finding))
 
     def _vet_bound(self, result: Result) -> Result:
-        least_eta = self._survey.least_eta(self._control)
+        least_eta = self._survey.least_eta()
         if least_eta < result.eta and least_eta <= 0.5:
             return self._doubtful(result, _UNFOLLOWED)
         result = replace(result, eta=min(result.eta, least_eta))

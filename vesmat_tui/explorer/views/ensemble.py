@@ -17,7 +17,7 @@ from vesmat.reporting.drawing import DRAWING
 from vesmat.reporting.numbers import METHODS, counted
 from vesmat.solvers.charts import Shown, histogram, scatter, unfinished
 from vesmat.solvers.choice import evaluate
-from vesmat.solvers.effort import Purpose, effort_for
+from vesmat.solvers.effort import Accuracy, Budget, Purpose, effort_for
 from vesmat.solvers.mean_field import Trajectory, trajectory
 from vesmat.solvers.result import Result, stated
 from vesmat.solvers.settings import Outputs, Settings, draw_seed
@@ -155,7 +155,7 @@ def _solve(model: Model, job: Job) -> Result | None:
     require_sound(model)
     if model.steps == 1:
         with contextlib.suppress(OutOfRange):
-            return solver.solve(model, job.control, solver.auto_budget(model), distributions=True)
+            return solver.solve(model, job.control, Budget(), Accuracy(), distributions=True)
     return None
 
 

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from vesmat.analyses.scan.batch import Batch
 from vesmat.analyses.scan.charts import grid_chart, results_array
-from vesmat.analyses.scan.jobs import Job, run_batch, run_scan
+from vesmat.analyses.scan.jobs import Job, run_scan
 from vesmat.analyses.scan.table import Table
 from vesmat.model import Model
 from vesmat.model.axes import DEFAULT_AXES, parse_axes
@@ -16,14 +15,13 @@ from vesmat.reporting.charts import Chart, Layer
 from vesmat.solvers.choice import evaluate
 from vesmat.solvers.closed_form import has_closed_form
 from vesmat.solvers.effort import Purpose, effort_for
-from vesmat.solvers.result import Result, is_sampled
+from vesmat.solvers.result import Result
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Outputs, Progress, RoughSettings, Settings
 
 # A cut is a line across the phase diagram: η against size, at one ratio B/A.
 CUT_RATIOS = (3.0, 15.0)
 CUT_SIZES = "2:300:20:log"
-_SCAN_TOL = effort_for(Settings(), Purpose.SCAN_POINT).eta_tol
 _FINE_AXES = {"size": "2:300:80:log", "ratio": "0.1:100:80:log"}
 
 
@@ -49,34 +47,9 @@ class FigureContext:
     def scan(self, model: Model, axes: dict[str, Any], **given: Any) -> Table:
         return run_scan(model, parse_axes(axes), self.settings(**given), Job(self.control, progress=self.progress))
 
-    def _scan_with_bounds(self, model: Model) -> Table:
-        """The default scan, but a point keeps its lower bound where a quick scan shows that η ≥ 0.99.
-
-        Those are the points at which the exact solver is slowest. With nv > 1 it is slow nearly everywhere, so every
-        point is simulated, to the error of a default scan.
-        """
-        # These settings are not rough, since those would leave bounds down to η = 0.97.
-        quick_settings = Settings(seed=self.seed, quick=True, tol=_SCAN_TOL if model.nv > 1 else None)
-        quick = run_scan(model, parse_axes(DEFAULT_AXES), quick_settings, Job(self.control, progress=self.progress))
-        if model.nv > 1:
-            return quick
-        settings = self.settings()
-        to_refine = [index for index, result in enumerate(quick) if result.status == "ok" and is_sampled(result)]
-        batch = Batch([(quick[index].model, settings) for index in to_refine], {})
-        refined = run_batch(batch, settings, Job(self.control, progress=self.progress))
-        results = list(quick.results)
-        for index, result in zip(to_refine, refined, strict=True):
-            results[index] = result
-        return replace(quick, results=results)
-
-    def phase_diagram(self, model: Model, title: str, estimate: bool = False, allow_bounds: bool = False) -> Chart:
+    def phase_diagram(self, model: Model, title: str, estimate: bool = False) -> Chart:
         """The map of η on the paper's 20×20 points, or on a finer grid if the model has a closed form."""
-        if has_closed_form(model):
-            table = self.scan(model, _FINE_AXES)
-        elif allow_bounds:
-            table = self._scan_with_bounds(model)
-        else:
-            table = self.scan(model, DEFAULT_AXES)
+        table = self.scan(model, _FINE_AXES if has_closed_form(model) else DEFAULT_AXES)
         return grid_chart(table.axes, results_array(table.results, table.axes), title, estimate)
 
 

@@ -46,7 +46,7 @@ LAWS: dict[str, dict[str, Any]] = {
     "squared homotypic": {"fusion": "(1 - phi)^2"},
 }
 _SIZES = "4:200:7:log"
-# An error of 0.01 on η places the boundary to about 2 %, which is the width of a line on these axes.
+# Where a point is simulated, an error of 0.01 on η places the boundary to about 2 %, the width of a line.
 _EXTENSION_BOUNDARY_TOL = 0.01
 
 # These are the paper's two examples of vesicular exchange.
@@ -61,7 +61,7 @@ def laws(context: FigureContext) -> Page:
     """The curve η = 0.5 for six rate laws."""
     axes = parse_axes({"size": _SIZES})
     axis = maps.axis_of("size", axes["size"])
-    settings = context.settings(method="ssa", tol=_EXTENSION_BOUNDARY_TOL)
+    settings = context.settings(tol=_EXTENSION_BOUNDARY_TOL)
     layers: list[Layer] = []
     for (label, written), colour in zip(LAWS.items(), SERIES_COLOURS, strict=True):
         found = find_boundary(Model(**written), axes, 0.5, settings, context.control, context.progress)
@@ -197,13 +197,6 @@ def phase_diagram(context: FigureContext, figure: int) -> Page:
     return Page(charts, columns=2, caption="The ratios of the cuts are ours.")
 
 
-def _boundary_method(model: Model) -> str:
-    """Choose simulation at once where the exact solver would be tried at every size, and be too slow at most."""
-    if model.nv > 1 or (model.alpha and model.fusion == "homotypic"):
-        return "ssa"
-    return "auto"
-
-
 def boundaries(context: FigureContext) -> Page:
     """Fig. 4: the curve η = 0.5 for each law of the influx, n_v and α."""
     axes = parse_axes({"size": BOUNDARY_SIZES})
@@ -214,13 +207,13 @@ def boundaries(context: FigureContext) -> Page:
         for nv in (1, 10):
             for alpha, colour in zip((0, 5, 50), SERIES_COLOURS, strict=False):
                 model = Model(fusion=fusion, nv=nv, alpha=alpha)
-                settings = context.settings(method=_boundary_method(model), tol=_BOUNDARY_TOL)
+                settings = context.settings(tol=_BOUNDARY_TOL)
                 found = find_boundary(model, axes, 0.5, settings, context.control, context.progress)
                 label = f"α = {alpha}, n_v = {nv}"
                 layers += boundary_layers(axis.positions, found.amounts(), label, colour, dashed=nv > 1)
         y = Scale(maps.axis_label("ratio"), 0.5, 200, log=True)
         charts.append(Chart(axis.scale, y, layers, f"{fusion.capitalize()} influx"))
-    caption = "Maturation dominates above each curve. Simulated points have error bars, mostly too small to see."
+    caption = "Maturation dominates above each curve. Any simulated points have error bars, mostly too small to see."
     return Page(charts, columns=2, caption=caption)
 
 
@@ -296,9 +289,7 @@ def oscillation(context: FigureContext) -> Page:
 
 def full_model(context: FigureContext) -> Page:
     """The map of η for six variants of the model."""
-    charts = [
-        context.phase_diagram(Model(**changes), title, allow_bounds=True) for title, changes in _FULL_MODEL.items()
-    ]
+    charts = [context.phase_diagram(Model(**changes), title) for title, changes in _FULL_MODEL.items()]
     return Page(charts, caption="Influx is constant unless it is called homotypic. Hatched cells have η ≥ 0.99.")
 
 

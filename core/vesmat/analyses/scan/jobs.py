@@ -25,7 +25,7 @@ from vesmat.solvers.choice import check_method, is_instant
 from vesmat.solvers.options import QuickSolving, model_or_default, parse_options
 from vesmat.solvers.result import Result, as_unfinished, failure, is_sampled
 from vesmat.solvers.runtime.control import Control
-from vesmat.solvers.settings import Progress, Settings
+from vesmat.solvers.settings import Progress, RowSettings, Settings
 
 # A scan at the default effort suggests --quick if it looks like taking longer than this.
 _LONG_SECONDS = 6.0
@@ -187,7 +187,16 @@ def _warn_of_false_replicates(table: Table, lines: Sequence[int]) -> None:
 def run_batch(batch: Batch, settings: Settings, job: Job) -> Table:
     digests = batch.digests(settings.seed)
     request = Request({"table": next(digests)}, former_tables=digests)
-    table = _run_tasks(batch.tasks, request, settings, job, axes={}, labels=batch.labels, replicates=batch.replicates)
+    of_rows = {own: RowSettings(**vars(own)) for own in {own for _, own in batch.tasks}}
+    table = _run_tasks(
+        [(model, of_rows[own]) for model, own in batch.tasks],
+        request,
+        settings,
+        job,
+        axes={},
+        labels=batch.labels,
+        replicates=batch.replicates,
+    )
     _warn_of_false_replicates(table, batch.lines)
     return table
 

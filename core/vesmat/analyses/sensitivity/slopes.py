@@ -33,6 +33,7 @@ _CURVATURE_SHARE = 0.1
 _SAMPLED_TOL = 0.002
 # Two exact solutions may differ by this much in the log odds of η, through their tolerance alone.
 _SOLVER_NOISE = 2e-6
+_AS_GOOD_AS_ONE = 1 - 1e-12
 
 
 class Slopes(NamedTuple):
@@ -155,7 +156,7 @@ class Examiner:
         from vesmat.solvers.exact import solver
 
         require_sound(model)
-        budget = solver.FULL_BUDGET if self._settings.method == "exact" else solver.auto_budget(model)
+        budget = effort_for(self._settings, Purpose.VALUE).budget
         try:
             self._exact_base, self._solve_nearby = solver.solve_with_neighbours(model, control, budget)
         except OutOfRange:
@@ -167,7 +168,11 @@ class Examiner:
         model = self.base.model
         try:
             stepped = model.replace(**{name: stepped_value(name, model)})
-            return evaluate(stepped, effort_for(self._sampled, Purpose.SEARCH_STEP), control)
+            effort = effort_for(self._sampled, Purpose.SEARCH_STEP)
+            if self.base.eta > _AS_GOOD_AS_ONE and self._settings.method == "auto":
+                # Splitting would spend minutes on an effect far too small to see, so a bound will do.
+                effort = replace(effort_for(self._settings, Purpose.SCAN_POINT), accuracy=effort.accuracy)
+            return evaluate(stepped, effort, control)
         except Cancelled:
             raise
         except VesmatError as error:

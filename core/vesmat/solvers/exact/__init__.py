@@ -1,6 +1,6 @@
-"""The exact solver: first passage to A = 0 in the Markov chain on (A, B), truncated to the region that matters.
+"""The exact solver, for maturation in one step.
 
-`solver` is the entry. `search` chooses the region, `chain` lists the transitions there, and `passage` solves for the
-means, by the sparse LU factorisation of `dissection` and `elimination`. `survival` adds the distribution of t_mat.
-These modules import numba.
+`chain` puts the model on levels of A and `nodes` of B, `sweep` eliminates the levels, and `refinement` adds nodes until
+the `solution` stops changing. `solver` makes a Result of that, with the distributions from `curves`. For written laws,
+`survey` first looks for hazards, and `rarity` says how much is owed to them.
 """

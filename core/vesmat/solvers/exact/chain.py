@@ -1,122 +1,190 @@
-"""The model as a Markov chain on a region of the (A, B) plane, with its states in the order of elimination."""
+"""The model as a Markov chain on levels of A and nodes of B, and what a life on it adds up to."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from vesmat.model.laws import LARGEST_FACTOR, Laws, is_committed, named_rates
-from vesmat.solvers.exact.dissection import PURPOSE, Plan, dissect, plan_elimination
-from vesmat.solvers.exact.indices import ABSORBED, BUDDING, EVENTS, FUSION, MATURATION, OUTSIDE, A, B
+from vesmat.model.laws import Laws, is_committed, rates
+from vesmat.model.soundness import has_bad_rate
+from vesmat.solvers.exact.nodes import Nodes, Shifts
+from vesmat.solvers.exact.sweep import Sweep, SweepByB
 from vesmat.solvers.runtime.control import Control
-from vesmat.solvers.runtime.jit import LAWS, REAL_ROWS, WHOLE_ROWS, kernel
+from vesmat.solvers.runtime.lazy import lazy
+
+FUSION, MATURATION, BUDDING = range(3)
+TIME, ARRIVALS, VESICLES, FINAL_SIZE, SIZE_TIME, AT_TOP, AT_LAST_NODE, AT_LAST_COUNT = range(8)
+"""What a life adds up: its time, the vesicles that fuse and that bud, its size when it ends, its size over time, the
+events that the top level and the last node cut short, and the maturations past the counts that are all nodes."""
+LONGEST_LIFE = 1e250
+"""Under written laws a life is cut off at about this many events, since it may never end from a state out of reach."""
+FAR = 1e12
+"""The last node, in vesicles, where compartments can run away. Growth beyond it is still counted."""
+
+State = tuple[int, int]
+"""The places of a level and of a node."""
 
 
-@kernel(PURPOSE, WHOLE_ROWS, WHOLE_ROWS, LAWS, WHOLE_ROWS, REAL_ROWS)
-def fill_transitions(
-    index: np.ndarray, sites: np.ndarray, laws: Laws, neighbours: np.ndarray, event_rates: np.ndarray
-) -> None:
-    """Fill in `index`, `event_rates` and `neighbours`, whose rows are the events' targets and then their origins."""
-    states = sites.shape[1]
-    nv = int(laws.nv)
-    for state in range(states):
-        index[sites[A, state], sites[B, state]] = state
-    for state in range(states):
-        a, b = sites[A, state], sites[B, state]
-        fusion, maturation, budding = named_rates(float(a), float(b), laws)
-        event_rates[FUSION, state] = fusion
-        event_rates[MATURATION, state] = maturation
-        event_rates[BUDDING, state] = budding
-
-        after_fusion = index[a + nv, b] if a + nv < index.shape[0] else OUTSIDE
-        if is_committed(a - 1, b + 1, laws.commit_share):
-            after_maturation = ABSORBED
-        elif b + 1 < index.shape[1]:
-            after_maturation = index[a - 1, b + 1]
-        else:
-            after_maturation = OUTSIDE
-        after_budding = index[a, max(b - nv, 0)]
-        for event, target in enumerate((after_fusion, after_maturation, after_budding)):
-            neighbours[event, state] = target
-            if target >= 0:
-                neighbours[EVENTS + event, target] = state
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Chain:
-    """A truncated chain. `sites`, `targets`, `origins` and `rates` have a column for each state."""
+    """Arrays have a row for each level and a column for each node. Rates are in units of km."""
 
-    index: np.ndarray
-    """`index[a, b]` is the number of the state (a, b), or OUTSIDE."""
-    sites: np.ndarray
-    """The rows are A and B."""
-    targets: np.ndarray
-    """`targets[event, state]` is the state that the event leads to, or ABSORBED, or OUTSIDE."""
-    origins: np.ndarray
-    """`origins[event, state]` is the state from which the event leads here.
-
-    With nv > 1, budding leads to a state with B = 0 from several others, and only one is recorded. Elimination needs
-    none of them, because the states with B = 0 are eliminated last.
-    """
+    laws: Laws
+    a: np.ndarray
+    """It has only one column."""
+    b: np.ndarray
+    event_rates: np.ndarray
+    """The true rates of fusion, maturation and budding."""
     rates: np.ndarray
-    """`rates[event, state]`, in units of km."""
-    plan: Plan
-    faults: np.ndarray
-    """The states at which a written law gives a bad rate, or no event at all. Stand-in rates are used there."""
+    shifts: Shifts
+    climb: int
+    first_fall: int
+    """These four describe the moves, as for a `Sweep`."""
+    ending_rates: np.ndarray
+    overflow: np.ndarray
+    """The rate at which a compartment at the last node gains size that the nodes cannot show."""
+    is_fault: np.ndarray
+    """Where a written law gives a bad rate."""
+    counts: int = 0
+    """So many of the first nodes are every count."""
+    is_by_b: bool = False
+    """Whether it is eliminated by levels of B. It then has every count."""
 
     @property
-    def states(self) -> int:
-        return self.sites.shape[1]
+    def birth(self) -> State:
+        return self.climb - 1, 0
 
-    @property
-    def absorption(self) -> np.ndarray:
-        """The rate of full maturation from each state."""
-        return np.where(self.targets[MATURATION] == ABSORBED, self.rates[MATURATION], 0.0)
+    @lazy
+    def sizes(self) -> np.ndarray:
+        return (self.a + self.b) / self.laws.nv
+
+    @lazy
+    def rewards(self) -> np.ndarray:
+        """The rates at which each state adds to the totals from TIME to AT_LAST_COUNT."""
+        rewards = np.zeros((8, *self.sizes.shape))
+        fusion, maturation, budding = self.event_rates
+        rewards[TIME], rewards[ARRIVALS], rewards[VESICLES] = 1.0, fusion, budding
+        rewards[FINAL_SIZE] = self.ending_rates * self.sizes + self.overflow
+        rewards[SIZE_TIME] = self.sizes
+        rewards[AT_TOP, -self.climb :] = fusion[-self.climb :]
+        rewards[AT_LAST_NODE, :, -1] = maturation[:, -1]
+        rewards[AT_LAST_COUNT, :, self.counts - 1] = maturation[:, self.counts - 1]
+        return rewards
+
+    def only(self, *states: State) -> np.ndarray:
+        """1 at these states, and 0 elsewhere."""
+        marks = np.zeros(self.sizes.shape)
+        for state in states:
+            marks[state] = 1.0
+        return marks
+
+    def nearest(self, a: float, b: float) -> State:
+        """The state nearest to (a, b), by the logarithms of the counts."""
+        level = int(np.abs(np.log1p(self.a) - math.log1p(a)).argmin())
+        return level, int(np.abs(np.log1p(self.b[level]) - math.log1p(b)).argmin())
+
+    def sites(self, state: State) -> tuple[float, float]:
+        return float(self.a[state[0], 0]), float(self.b[state])
+
+    def targets(self, move: int) -> tuple[np.ndarray, np.ndarray]:
+        """The states that a move leads to from each, as places in a flat array, and their weights."""
+        levels, nodes = self.b.shape
+        step = self.climb if move == 0 else -(move >= self.first_fall)
+        # No move falls from the lowest level, where maturation ends the life.
+        there = np.clip(np.arange(levels) + step, 0, levels - 1)
+        columns, weights = (
+            part[np.arange(levels) % len(part), move] for part in (self.shifts.columns, self.shifts.weights)
+        )
+        return nodes * there[:, None, None] + columns, weights
+
+    def after(self, move: int, values: np.ndarray) -> np.ndarray:
+        """For each state, the value of where a move leads."""
+        if move == 0:
+            return values[np.minimum(np.arange(len(values)) + self.climb, len(values) - 1)]
+        targets, weights = self.targets(move)
+        return np.einsum("lnt,lnt->ln", values.ravel()[targets], weights)
+
+    def inflow(self, spent: np.ndarray, moves: range | None = None) -> np.ndarray:
+        """The number of moves into each state, given the time spent in each."""
+        entries = np.zeros(spent.size)
+        for move in moves or range(len(self.rates)):
+            targets, weights = self.targets(move)
+            entries += np.bincount(
+                targets.ravel(), ((spent * self.rates[move])[..., None] * weights).ravel(), spent.size
+            )
+        return entries.reshape(spent.shape)
+
+    def sweep(self, control: Control, killing_rates: Any = 0.0, keeps_all: bool = True) -> Sweep | SweepByB:
+        """The elimination of this chain, if lives are also cut off at `killing_rates`."""
+        if self.laws.formulas:
+            killing_rates = killing_rates + (1 + self.event_rates.sum(axis=0)) / LONGEST_LIFE
+        ends = self.ending_rates + killing_rates
+        if self.is_by_b:
+            return SweepByB(self.rates, self.climb, ends, control)
+        return Sweep(self.rates, self.shifts, self.climb, self.first_fall, ends, control, keeps_all)
 
 
-def _apply_formulas(event_rates: np.ndarray, sites: np.ndarray, laws: Laws) -> np.ndarray:
-    """Multiply the rates by the written factors, and return the faulty states.
-
-    Such a state keeps only its maturation, at the rate of the named laws, so that the chain can still be solved. If the
-    solution shows that it is ever reached, the model is refused.
-    """
-    if laws.formulas is None:
-        return np.zeros(0, int)
-    a, b = sites.astype(float)
-    named_maturation = event_rates[MATURATION].copy()
-    is_good = np.ones(len(a), bool)
+def checked_rates(a: np.ndarray, b: np.ndarray, laws: Laws) -> tuple[np.ndarray, np.ndarray]:
+    """The three rates at each state, with 0 for a bad one, and where there is such."""
+    event_rates = np.empty((3, *b.shape))
     with np.errstate(all="ignore"):
-        for event, factor in enumerate(laws.formulas.factors(a, b, laws.nv)):
-            event_rates[event] *= factor
-            is_good &= (event_rates[event] >= 0) & (np.abs(factor) < LARGEST_FACTOR)
-        faults = np.flatnonzero(~(is_good & (event_rates.sum(axis=0) > 0)))
-    event_rates[:, faults] = 0.0
-    event_rates[MATURATION, faults] = named_maturation[faults]
-    return faults
+        event_rates[FUSION], event_rates[MATURATION], event_rates[BUDDING] = rates(a, b, laws)
+        if laws.formulas is None:
+            return event_rates, np.zeros(event_rates.shape[1:], bool)
+        is_bad = has_bad_rate(np.broadcast_to(a, b.shape), b, laws)
+    event_rates[is_bad] = 0.0
+    return event_rates, np.logical_or.reduce([*is_bad, event_rates.sum(axis=0) == 0])
 
 
-def build_chain(sites: np.ndarray, laws: Laws, control: Control) -> Chain:
-    """The chain on the states whose A (at least 1) and B are the rows of `sites`."""
-    sites, fronts = dissect(sites, int(laws.nv), control)
-    states = sites.shape[1]
-    index = np.full(sites.max(axis=1) + 1, OUTSIDE)
-    neighbours = np.full((2 * EVENTS, states), OUTSIDE)
-    event_rates = np.empty((EVENTS, states))
-    fill_transitions.load(control)(index, sites, laws.without_formulas, neighbours, event_rates)
-    faults = _apply_formulas(event_rates, sites, laws)
+def chain_on(top: int, nodes: Nodes, laws: Laws, counts: int, is_by_b: bool = False) -> Chain:
+    """The chain with a level for every A up to `top`. Its moves are fusion, budding and maturation."""
+    a, b = np.arange(1.0, top + 1)[:, None], nodes.b[np.arange(top) % len(nodes.b)]
+    event_rates, is_fault = checked_rates(a, b, laws)
+    fusion, maturation, budding = event_rates
+    ending_rates = maturation * is_committed(a - 1, b + 1, laws.commit_share)
+    moves = np.array([fusion, budding, maturation - ending_rates])
+    overflow = np.zeros(b.shape)
+    if b[0, -1] >= FAR and budding[:, -1].max() < maturation[:, -1].max():
+        # Nodes of one residue lose a site at each maturation. Runs of counts lose a vesicle at the end of the last.
+        overflow[:, -1] = moves[-1, :, -1] / len(nodes.b)
     return Chain(
-        index=index,
-        sites=sites,
-        targets=neighbours[:EVENTS],
-        origins=neighbours[EVENTS:],
-        rates=event_rates,
-        plan=plan_elimination(fronts, neighbours, control),
-        faults=faults,
+        laws, a, b, event_rates, moves, nodes.shifts, int(laws.nv), 2, ending_rates, overflow, is_fault, counts, is_by_b
     )
 
 
-def with_laws(chain: Chain, laws: Laws, control: Control) -> Chain:
-    """The same states and plan, with the rates of other laws that have the same nv."""
-    neighbours = np.full((2 * EVENTS, chain.states), OUTSIDE)
-    event_rates = np.empty((EVENTS, chain.states))
-    fill_transitions.load(control)(chain.index.copy(), chain.sites, laws.without_formulas, neighbours, event_rates)
-    return replace(chain, rates=event_rates, faults=_apply_formulas(event_rates, chain.sites, laws))
+class Stopped(NamedTuple):
+    """Lives that are followed only until they enter one of some sets of states."""
+
+    spent: np.ndarray
+    ahead: np.ndarray
+    """What lies ahead of each state, by the totals from TIME to FINAL_SIZE."""
+    reaches: np.ndarray
+    """The chance from each state to be stopped in each set."""
+    matures: np.ndarray
+    """The chance from each state not to be stopped."""
+
+
+def stopped_lives(chain: Chain, sets: list[np.ndarray], births: np.ndarray, control: Control) -> Stopped:
+    """Each of `sets` marks its states by 1. A life that begins in one is stopped only when it enters one again."""
+    is_stop = sum(sets, np.zeros_like(births)) > 0
+    sweep = replace(chain, rates=chain.rates * ~is_stop, ending_rates=np.where(is_stop, 1.0, chain.ending_rates)).sweep(
+        control
+    )
+    rewards = np.array([*chain.rewards[: FINAL_SIZE + 1], chain.ending_rates, *np.zeros((len(sets), *births.shape))])
+    inside = [*np.where(is_stop, 0.0, rewards[: FINAL_SIZE + 2]), *sets]
+    totals = np.concatenate(
+        [sweep.gather(np.array(inside[first : first + 8]))[0] for first in range(0, len(inside), 8)]
+    )
+
+    # From a state in a set, one move is made by hand.
+    holding_times = is_stop / np.maximum(chain.rates.sum(axis=0) + chain.ending_rates, 1 / LONGEST_LIFE)
+    gained = rewards[:, is_stop]
+    for move, rate in enumerate(chain.rates):
+        targets, weights = chain.targets(move)
+        gained += rate[is_stop] * (totals.reshape(len(totals), -1)[:, targets[is_stop]] * weights[is_stop]).sum(axis=-1)
+    totals[:, is_stop] = gained * holding_times[is_stop]
+    spent = births * holding_times
+    if births.any():
+        spent += sweep.spent((births + chain.inflow(spent)) * ~is_stop) * ~is_stop
+    return Stopped(spent, totals[: FINAL_SIZE + 1], totals[FINAL_SIZE + 2 :], totals[FINAL_SIZE + 1])

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from vesmat.reporting.numbers import number
-from vesmat.solvers.exact.graded import ARRIVALS, FINAL_SIZE, TIME, VESICLES
-from vesmat.solvers.exact.refinement import Solution
+from vesmat.solvers.exact.chain import ARRIVALS, FINAL_SIZE, TIME, VESICLES, stopped_lives
+from vesmat.solvers.exact.solution import Solution
 from vesmat.solvers.portrait import RUNAWAY, Hazard, about
 from vesmat.solvers.result import Result, with_note
 from vesmat.solvers.runtime.control import Control
@@ -19,8 +19,8 @@ _WEIGHED = [TIME, ARRIVALS]
 
 def culprit(solution: Solution, hazards: list[Hazard]) -> Hazard:
     """The hazard nearest to where the longest lives are spent."""
-    weights = solution.shares * solution.lives.ahead / np.maximum(solution.means, 1e-300)
-    centre = np.log1p(solution.grid.sites[:, weights[:, _WEIGHED].max(axis=1).argmax()])
+    weights = np.max([solution.shares[total] * solution.ahead[total] / solution.means[total] for total in _WEIGHED], 0)
+    centre = np.log1p(solution.chain.sites(divmod(int(weights.argmax()), weights.shape[1])))
     return min(hazards, key=lambda hazard: np.abs(np.log1p([hazard.a, hazard.b]) - centre).sum())
 
 
@@ -34,20 +34,20 @@ def with_typical_life(result: Result, solution: Solution, hazards: list[Hazard],
     A moment picked at random from all lives has on average some long time ahead of it. The *long-lived* compartments
     are those that ever have half of that ahead, in time or in arrivals. The others are *typical*.
     """
-    grid = solution.grid
+    chain = solution.chain
     hazard = culprit(solution, hazards)
-    ahead = solution.lives.ahead[:, _WEIGHED]
-    long_life = (solution.shares[:, _WEIGHED] * ahead).sum(axis=0)
+    ahead = solution.ahead[_WEIGHED]
+    long_life = (solution.shares[_WEIGHED] * ahead).sum(axis=(1, 2))
     is_skewed = long_life > _RARE * solution.means[_WEIGHED]
     if not is_skewed.any():
-        is_usual = hazard.kind == RUNAWAY and solution.means[FINAL_SIZE] > _NOTABLE_SHARE * hazard.b / grid.nv
+        is_usual = hazard.kind == RUNAWAY and solution.means[FINAL_SIZE] > _NOTABLE_SHARE * hazard.b / chain.laws.nv
         return with_note(result, str(hazard) if is_usual else "")
 
-    is_long_lived = (ahead > long_life / 2)[:, is_skewed].any(axis=1)
-    lives = grid.lives(control, is_long_lived.astype(int))
-    typical_share = lives.matures[grid.start]
-    ending_size = lives.spent @ grid.rewards[:, FINAL_SIZE]
-    sums = (lives.spent * lives.matures) @ grid.rewards
+    is_long_lived = (ahead > long_life[:, None, None] / 2)[is_skewed].any(axis=0)
+    lives = stopped_lives(chain, [1.0 * is_long_lived], chain.only(chain.birth), control)
+    typical_share, long_share = lives.matures[chain.birth], lives.reaches[0][chain.birth]
+    ending_size = (lives.spent * chain.rewards[FINAL_SIZE]).sum()
+    sums = (lives.spent * lives.matures * chain.rewards).sum(axis=(1, 2))
     share_of_time = 1 - sums[TIME] / solution.means[TIME]
     share_of_membrane = 1 - (sums[ARRIVALS] + typical_share) / (solution.means[ARRIVALS] + 1)
     greater_share = max(share_of_time, share_of_membrane)
@@ -56,7 +56,7 @@ def with_typical_life(result: Result, solution: Solution, hazards: list[Hazard],
     tau = float(sums[TIME] / typical_share / result.model.km)
     note = (
         f"rare compartments {'rule' if greater_share > 0.5 else 'weigh on'} these means: {hazard}. "
-        f"About 1 in {about(1 / lives.reaches[grid.start, 0])} lives so long, and those make {_percent(share_of_time)} "
+        f"About 1 in {about(1 / long_share)} lives so long, and those make {_percent(share_of_time)} "
         f"of τ and carry {_percent(share_of_membrane)} of the membrane. The typical compartment lives "
         f"{number(tau, 3)}, with η = {number(sums[VESICLES] / (sums[VESICLES] + ending_size), 3)}"
     )

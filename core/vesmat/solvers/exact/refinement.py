@@ -1,190 +1,189 @@
-"""The means of a model that has a hazard, from graded grids that are made finer until the answers stop changing.
-
-Each grid has twice the levels of the last and reaches much further, but leaves out what the last showed to be beyond
-all importance. The error is estimated from the change between the last two, which is about that error if it halves each
-time, as it does at worst. A barrier that both grids make far too low could hide from that estimate, so the life at each
-hazard must have settled too.
-"""
+"""Solving a model on ever more nodes, in an ever wider box, until its means stop changing."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.errors import OutOfRange
-from vesmat.model.laws import Laws
-from vesmat.model.soundness import most_sites, refusal_at
-from vesmat.solvers.exact import graded
-from vesmat.solvers.exact.graded import ARRIVALS, FINAL_SIZE, LONGEST_LIFE, TIME, VESICLES, Axis, Grid, Lives
-from vesmat.solvers.exact.indices import FUSION, A, B
-from vesmat.solvers.exact.search import Budget, memory_needed, require_affordable, require_affordable_states
-from vesmat.solvers.exact.survey import MOST_IMMATURE, Survey
+from vesmat.model import Model, laws_of
+from vesmat.model.soundness import CHECKED_SITES, refusal_at
+from vesmat.solvers.effort import Accuracy, Budget
+from vesmat.solvers.exact.chain import (
+    ARRIVALS,
+    AT_LAST_COUNT,
+    AT_LAST_NODE,
+    AT_TOP,
+    FAR,
+    FINAL_SIZE,
+    LONGEST_LIFE,
+    TIME,
+    VESICLES,
+)
+from vesmat.solvers.exact.grid import STAGES_FOR_ESCAPE, Box, Grid, has_far_routes
+from vesmat.solvers.exact.solution import Solution
+from vesmat.solvers.exact.survey import MOST_IMMATURE
+from vesmat.solvers.portrait import Hazard
 from vesmat.solvers.runtime.control import Control
+from vesmat.solvers.steady_state import steady_sites
 
-# The first grid has this many exact counts on each axis, and at least this many exact levels.
-_FIRST_EXACT_SITES = 24
-_FEWEST_EXACT_LEVELS = 4
-# The usual spread of A is taken as this many standard deviations.
-_SPREADS = 4
-# A grid ends at its exact levels to this power, which is 1e11 vesicles for the first. If a runaway's rates still drift
-# at the end, the next grid reaches 256 times as far and shows it.
-_REACH_POWER = 8
-# A state less important than this is left out of the next grid, unless it is within this factor of one that is kept.
-_NEGLIGIBLE = 1e-12
-_MARGIN = 1.3
-# The life at a hazard has settled if it changes by less than this factor between two grids.
-_SETTLED_LIFE = 2.0
+_MEANS = [TIME, VESICLES, FINAL_SIZE]
+_ROUNDING_ERROR = 1e-11
+# The error is taken as this many times the last change, which is itself about the error of the pass before.
+_SAFETY = 3
+# If a smooth model's change has just fallen by this factor, the change itself is safe.
+_STEADY_FALL = 10
+# Kinks and residues make the error jump about, so two passes can agree by chance. The change before then counts too,
+# by this share for written laws and for named ones.
+_MEMORY_FOR_FORMULAS, _MEMORY_FOR_RESIDUES = 0.5, 0.05
+# With cooperativity the tail of A falls so slowly that a few more levels show little of it. So the share of fusions at
+# the top counts as an error too, this many times.
+_TAIL_LEVELS = 3
+# Every count is taken as soon as it costs at most this many times the next sparse grid, since it ends the search.
+_WORTH_EVERY_COUNT = 4
+# Each pass widens the margins by this many standard deviations, and one that was cramped by this factor.
+_WIDENING, _WIDENING_IF_CRAMPED = 0.5, 1.5
+# A sparse grid is cramped in B if more than this share of the events is at its last node. The rest shows as a change.
+_CRAMPED_SHARE = 1e-3
+# A life is long once it has replaced its membrane this many times, and very long after the second number of fusions.
+_LONG_TURNOVERS, _VERY_LONG = 1e3, 1e9
 # The spread of lifetimes is shown to four digits.
 _SETTLED_SPREAD = 1e-4
-_SAFETY_FACTOR = 2.0
-_ROUNDING_ERROR = 1e-12
-_TINY = 1e-300
+# No answer costs less than this many of its first pass, so with a smaller budget even that one is spared.
+_LEAST_PASSES = 2.5
+_MOST_LEVELS = 1e7
 
 
-@dataclass(frozen=True)
-class Solution:
-    """Whole lives on one grid. Times are in units of 1/km."""
-
+class Refined(NamedTuple):
     grid: Grid
-    lives: Lives
-    error: float = math.inf
-    """The estimated relative error of any mean."""
-    has_spread: bool = True
-    """Whether `t_mat_sd` has settled too. It weighs rare long lives far more than the means do."""
+    solution: Solution
+    is_accurate: bool
+    has_spread: bool
+    """Whether the spread of lifetimes has settled too. It weighs rare long lives far more than the means do."""
+    box: Box
+    passes: list[tuple[Grid, np.ndarray]]
+    """Each grid that was tried, with the logarithms of its means."""
 
     @property
-    def means(self) -> np.ndarray:
-        """In the columns TIME to FINAL_SIZE."""
-        return self.lives.ahead[self.grid.start]
+    def plain_grid(self) -> Grid:
+        return self.box.plain(0, False)
 
-    @property
-    def shares(self) -> np.ndarray:
-        """The share of each mean that is added in each state."""
-        return self.lives.spent[:, None] * self.grid.rewards / np.maximum(self.means, _TINY)
-
-    @property
-    def t_mat_sd(self) -> float:
-        """The mean square of a life is 2·Σ spent·remaining. It is taken over τ² to avoid overflow."""
-        tau = self.means[TIME]
-        return float(tau * math.sqrt(max(2 * self.shares[:, TIME] @ (self.lives.ahead[:, TIME] / tau) - 1, 0)))
-
-    def stays(self) -> tuple[float, float]:
-        """The mean stays of small and of large cargo, as in `cargo.mean_stays`."""
-        grid = self.grid
-        chain = grid.chain
-        remaining = self.lives.ahead[:, TIME]
-        vesicles = 1 + self.means[ARRIVALS]
-        time_per_vesicle = self.lives.spent / vesicles
-        small = time_per_vesicle @ (grid.sizes + grid.overflow * remaining)
-        # Only some fusions move a compartment to another state.
-        moves = chain.rates[FUSION]
-        after_fusion = moves * remaining[chain.targets[FUSION]] + (grid.event_rates[FUSION] - moves) * remaining
-        return float(small), float(time_per_vesicle @ after_fusion + self.means[TIME] / vesicles)
+    def grids_within(self, error: float) -> list[Grid]:
+        """The two cheapest grids whose means are this near to the final ones."""
+        _, final = self.passes[-1]
+        return [grid for grid, measures in self.passes if _change(measures, final) <= error][:2]
 
 
-@dataclass(frozen=True)
-class Refined(Solution):
-    axes: tuple[Axis, ...] = ()
-
-    def with_laws(self, laws: Laws, control: Control) -> Solution:
-        """The solution for slightly different laws on the same grid."""
-        a_axis, b_axis = self.axes
-        grid = graded.graded_grid(self.grid.chain, a_axis, b_axis, laws)
-        return Solution(grid, grid.lives(control), self.error)
+def _change(before: np.ndarray, after: np.ndarray) -> float:
+    """The greatest relative change. A mean that is 0 has none, and one that is not a number an infinite one."""
+    changes = [abs(new - old) for old, new in zip(before.tolist(), after.tolist(), strict=True) if new != old]
+    return math.expm1(max(changes, default=0)) if all(change < 100 for change in changes) else math.inf
 
 
-def _extent(solution: Solution, found: Survey) -> np.ndarray:
-    """The most immature and mature vesicles that the next grid must hold; inf where this one's end mattered."""
-    grid = solution.grid
-    with np.errstate(divide="ignore"):
-        log_visits = np.log(solution.lives.spent) + np.log(grid.event_rates.sum(axis=0))
-        log_ahead = np.log(solution.lives.ahead) - np.log(np.maximum(solution.means, _TINY))
-    # What lies ahead counts twice, since this grid may understate it.
-    is_important = log_visits + 2 * np.maximum(log_ahead.max(axis=1), 0) > math.log(_NEGLIGIBLE)
-    centres = np.array([(hazard.a, hazard.b) for hazard in found.hazards]).reshape(-1, 2).T
-    greatest = np.hstack([grid.sites[:, is_important], 2 * centres]).max(axis=1)
-    is_at_end = grid.sites[:, is_important].max(axis=1) > grid.sites.max(axis=1) - grid.nv
-    return np.where(is_at_end, np.inf, _MARGIN * greatest / grid.nv + 2)
+def _require_no_fault_met(solution: Solution, error: float) -> None:
+    """Refuse the model if its means depend on a bad rate. Those in small compartments are out of reach."""
+    chain = solution.chain
+    is_unchecked = chain.is_fault & (chain.a + chain.b > CHECKED_SITES)
+    if solution.keeps_all and is_unchecked.any():
+        shares = np.abs(solution.shares[[TIME, FINAL_SIZE]]) * is_unchecked
+        if not shares.sum() <= error:
+            state = divmod(int(np.nan_to_num(shares[0]).argmax()), chain.b.shape[1])
+            if refusal := refusal_at(*chain.sites(state), chain.laws):
+                raise refusal
 
 
-def _solve_on(
-    exact_levels: int, extent: np.ndarray, found: Survey, laws: Laws, budget: Budget, control: Control
-) -> Refined:
-    nv = int(laws.nv)
-    reach = min(float(exact_levels) ** _REACH_POWER, most_sites(laws) / nv + 1)
-    # A life grows exponentially with A, so the usual spread of A at each hazard is exact from the first grid on.
-    immature = max((hazard.a for hazard in found.hazards), default=0) / nv
-    a_axis = graded.graded_axis(
-        exact_levels + int(immature + _SPREADS * math.sqrt(immature)), min(extent[A], reach), nv
+def _error_from_edges(solution: Solution) -> float:
+    """A bound for a grid with every count: the visits to its edges, times the most that any state has ahead of it."""
+    if solution.is_beyond_floats:
+        return math.inf
+    most_ahead = solution.ahead[_MEANS].max(axis=(1, 2)) / np.maximum(solution.means[_MEANS], 1e-300)
+    return float(np.abs(solution.means[[AT_TOP, AT_LAST_COUNT]]).sum()) * float(most_ahead.max())
+
+
+def _uncramped(box: Box, grid: Grid, solution: Solution, allowed: float) -> Box:
+    """The box, made wider on each side that too many events meet."""
+    at_top, at_last_node, at_last_count = map(solution.share_of_arrivals, (AT_TOP, AT_LAST_NODE, AT_LAST_COUNT))
+    if _SAFETY * _TAIL_LEVELS * at_top > allowed / 2:
+        box = replace(box, a_margin=_WIDENING_IF_CRAMPED * box.a_margin)
+    if box.laws.formulas and at_last_node > _CRAMPED_SHARE and box.reach < FAR and (box.whole or not box.is_escape):
+        return replace(box, reach=min(100 * grid.spacing.last, FAR))
+    if not box.reach and (at_last_count > allowed if grid.is_plain else at_last_node > _CRAMPED_SHARE):
+        box = replace(box, b_margin=_WIDENING_IF_CRAMPED * box.b_margin)
+    return box
+
+
+def _next_grid(box: Box, stage: int, grid: Grid, solution: Solution, budget: Budget) -> Grid:
+    """Commitment needs every count. So does a very long life with far routes, since sparse nodes leak along them."""
+    laws, nv = box.laws, int(box.laws.nv)
+    log_fusions = solution.log_means[ARRIVALS]
+    is_very_long = not log_fusions < math.log(_VERY_LONG)
+    needs_plain = grid.is_plain or laws.commit_share or (has_far_routes(laws) and is_very_long and not box.whole)
+    sparse = box.sparse(stage)
+    if stage < 2 and not needs_plain:
+        return sparse
+    plain = box.plain(stage, is_long_lived=not log_fusions < math.log(_LONG_TURNOVERS * (box.b + 10)))
+    worth = 1 if box.whole else _WORTH_EVERY_COUNT
+    return (
+        plain
+        if needs_plain or (plain.work(nv) < worth * sparse.work(nv) and plain.is_within(budget, nv, False))
+        else sparse
     )
-    b_axis = graded.graded_axis(exact_levels, min(extent[B], reach), nv)
-    shape = (len(a_axis.counts), len(b_axis.counts))
-    require_affordable_states(shape[A] * shape[B], 0, budget)
-    chain = graded.layout(shape, nv, control)
-    require_affordable(chain.plan.work, memory_needed(chain, nv), budget)
-    grid = graded.graded_grid(chain, a_axis, b_axis, laws)
-    return Refined(grid, grid.lives(control), axes=(a_axis, b_axis))
-
-
-def _measures(solution: Solution, with_stays: bool) -> np.ndarray:
-    means = solution.means[[TIME, VESICLES, FINAL_SIZE]]
-    return np.append(means, solution.stays() if with_stays else [])
-
-
-def _lives_at_hazards(solution: Solution, found: Survey) -> np.ndarray:
-    """The time and the arrivals ahead at each hazard, or 0 if no compartment gets there."""
-    states = [solution.grid.nearest(hazard.a, hazard.b) for hazard in found.hazards]
-    return solution.lives.ahead[states][:, [TIME, ARRIVALS]] * (solution.lives.spent[states, None] > 0)
-
-
-def _is_cut_off(solution: Solution, found: Survey) -> bool:
-    """Whether some lives are so long that cutting them off shows. A finer grid would only make them longer."""
-    return max(_lives_at_hazards(solution, found).max(initial=0), solution.means.max()) > LONGEST_LIFE * _NEGLIGIBLE
-
-
-def _error(coarse: Solution, fine: Solution, found: Survey, with_stays: bool) -> float:
-    lives_at_hazards = _lives_at_hazards(fine, found)
-    if (lives_at_hazards > _SETTLED_LIFE * _lives_at_hazards(coarse, found)).any():
-        return math.inf
-    if _is_cut_off(fine, found):
-        return math.inf
-    before, after = (_measures(solution, with_stays) for solution in (coarse, fine))
-    change = np.abs(after - before) / np.maximum(after, _TINY)
-    return max(_SAFETY_FACTOR * float(change.max()), _ROUNDING_ERROR)
-
-
-def _require_no_fault_met(solution: Solution, laws: Laws, tolerance: float) -> None:
-    """Refuse the model if a share of the membrane above the tolerance is in compartments that reach a bad rate."""
-    faults = solution.grid.chain.faults
-    shares = solution.shares[faults, FINAL_SIZE]
-    if shares.sum() > max(tolerance, solution.error):
-        a, b = solution.grid.sites[:, faults[shares.argmax()]].tolist()
-        if refusal := refusal_at(a, b, laws):
-            raise refusal
 
 
 def refine(
-    found: Survey, laws: Laws, budget: Budget, control: Control, tolerance: float, with_stays: bool = False
+    model: Model, hazards: list[Hazard], budget: Budget, accuracy: Accuracy, control: Control, with_stays: bool = False
 ) -> Refined | None:
-    """The first solution within `tolerance`, or else the finest within `budget`. None if not even one is affordable."""
-    if any(hazard.a > MOST_IMMATURE * laws.nv for hazard in found.hazards):
+    """The first solution that is accurate enough, or else the last within the budget. None if not even one is."""
+    nv, laws = model.nv, laws_of(model)
+    box = Box.around(laws, steady_sites(model) if model.k else [], max(accuracy.relative, accuracy.eta), hazards)
+    if nv * box.a > _MOST_LEVELS or any(hazard.a > MOST_IMMATURE * nv for hazard in hazards):
         return None
-    exact_levels = max(_FIRST_EXACT_SITES // int(laws.nv), _FEWEST_EXACT_LEVELS)
-    # A survey in vesicles understates how far A and B stray with nv > 1. The next grid then finds that its end matters.
-    extent = _extent(Solution(found.grid, found.grid.lives(control)), found)
-    best = None
-    while best is None or best.error > tolerance:
-        try:
-            finer = _solve_on(exact_levels, extent, found, laws, budget, control)
-        except OutOfRange:
+    memory = _MEMORY_FOR_FORMULAS if laws.formulas else _MEMORY_FOR_RESIDUES * (not box.is_smooth)
+    stage, grid, refined = 0, box.sparse(0), None
+    if _LEAST_PASSES * grid.work(nv) > budget.work:
+        return None
+    passes: list[tuple[Grid, np.ndarray]] = []
+    before, last_change, last_sd = np.full(len(_MEANS) + 2 * with_stays, math.nan), math.inf, math.nan
+    while grid.is_within(budget, nv, with_stays or bool(hazards)):
+        # A grid that cannot be the last need not keep its levels.
+        keeps_all = bool(with_stays or hazards or stage or grid.is_plain) and grid.is_within(budget, nv)
+        refined = solution = None  # This frees the last pass's memory.
+        solution = Solution(grid.chain(laws), control, keeps_all)
+        budget = budget._replace(work=budget.work - grid.work(nv))
+        measures = np.append(solution.log_means[_MEANS], solution.log_stays if with_stays else [])
+        passes.append((grid, measures))
+        error = change = _change(before, measures)
+        if not grid.is_plain and memory:
+            error = max(change, memory * last_change)
+        error = max(error, _TAIL_LEVELS * solution.share_of_arrivals(AT_TOP))
+        if grid.is_plain and not (laws.formulas or with_stays):
+            error = min(error, _error_from_edges(solution))
+        falls_steadily = box.is_smooth and _STEADY_FALL * change < last_change < 1
+        solution.error = max(error * (1 if falls_steadily else _SAFETY), _ROUNDING_ERROR)
+        if laws.formulas and solution.log_means[_MEANS].max() > math.log(LONGEST_LIFE * _ROUNDING_ERROR):
+            solution.error = math.inf
+            if change < 1:
+                break
+        allowed = accuracy.allowed(solution.eta, solution.log_means[TIME])
+        sd = solution.relative_sd if hazards else math.nan
+        has_spread = solution.keeps_all and (not hazards or math.isclose(sd, last_sd, rel_tol=_SETTLED_SPREAD))
+        refined = Refined(grid, solution, solution.error <= allowed, has_spread, box, passes)
+        if refined.is_accurate:
             break
-        error = _error(best, finer, found, with_stays) if best else math.inf
-        has_spread = best is not None and math.isclose(best.t_mat_sd, finer.t_mat_sd, rel_tol=_SETTLED_SPREAD)
-        best = replace(finer, error=error, has_spread=has_spread)
-        if _is_cut_off(best, found):
-            break
-        extent = _extent(best, found)
-        exact_levels *= 2
-    if best:
-        _require_no_fault_met(best, laws, tolerance)
-    return best
+        wider = _uncramped(box, grid, solution, allowed)
+        # A cramped grid says little about its nodes, so the same stage is tried again.
+        if wider is box or grid.is_plain:
+            stage, before, last_change, last_sd = stage + 1, measures, change, sd
+        if box.is_escape and solution.log_means[ARRIVALS] < math.log(_VERY_LONG):
+            wider, stage = replace(wider, is_escape=False), stage + STAGES_FOR_ESCAPE
+        # Levels that are seen to be more than enough are not added to.
+        has_room = stage > 2 and solution.share_of_arrivals(AT_TOP) < 1e-3 * allowed
+        box = replace(
+            wider,
+            a_margin=wider.a_margin + _WIDENING * (not has_room),
+            b_margin=wider.b_margin + _WIDENING * (1 + 2 * grid.is_plain),
+        )
+        grid = _next_grid(box, stage, grid, solution, budget)
+    if refined:
+        _require_no_fault_met(refined.solution, max(accuracy.relative, min(refined.solution.error, 0.1)))
+    return refined

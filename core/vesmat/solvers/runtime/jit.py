@@ -34,7 +34,7 @@ _OPTIONS = {"error_model": "numpy"}
 # Kernels may be compiled from these files only, because their digest is part of the cache's key. They are the files
 # with compiled code, and those whose constants it reads. A change to any other file costs no compilation.
 _HAS_COMPILED_CODE = re.compile(rb"@helper|kernel\(|\nimport numba|\nfrom numba")
-_TABLES_OF_CONSTANTS = ("indices.py", "gillespie/__init__.py", "films/__init__.py")
+_TABLES_OF_CONSTANTS = ("gillespie/__init__.py", "films/__init__.py")
 _SOURCES = [Path(laws.__file__)] + [
     path
     for path in sorted(Path(__file__).parents[2].rglob("*.py"))
@@ -69,6 +69,12 @@ def helper(function: Function) -> Function:
     """Let kernels call a function, which is inlined into them."""
     _require_in_digest(function)
     return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def shared_helper(function: Function) -> Function:
+    """Let kernels call a function that is too large to inline, and is compiled only once."""
+    _require_in_digest(function)
+    return register_jitable(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 @helper
@@ -215,7 +221,7 @@ def kernel(purpose: str, *signature: Any) -> Callable[[Callable[..., Any]], Kern
 def aligned(size: int) -> np.ndarray:
     """An uninitialised array of floats that starts on a cache line. A vector that straddles two lines is slow."""
     block = np.empty(size + _CACHE_LINE_BYTES // _FLOAT_BYTES)
-    bytes_to_next_line = -block.ctypes.data % _CACHE_LINE_BYTES
+    bytes_to_next_line = -block.__array_interface__["data"][0] % _CACHE_LINE_BYTES
     start = bytes_to_next_line // _FLOAT_BYTES
     return block[start : start + size]
 

@@ -147,9 +147,9 @@ def _survival(stays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def pulse_chase(
-    model: Model, seed: int, runs: int, events: int, control: Control
+    model: Model, seed: int, runs: int, events: float, control: Control
 ) -> tuple[list[tuple[np.ndarray, np.ndarray]], int]:
-    """The curves that `exact.cargo.pulse_chase` gives, from an ensemble's first runs, and the number of those.
+    """The curves that `exact.curves.pulse_chase` gives, from an ensemble's first runs, and the number of those.
 
     The ensemble has so many `runs` and `events`, and every one of its runs finished.
     """

@@ -5,19 +5,18 @@ model. But a large model with a high ratio has no affordable copy with enough im
 linear noise approximation is followed from each node, for the best chance of A = 0 that it shows at any later time.
 """
 
-import contextlib
 import math
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from vesmat.errors import OutOfRange
 from vesmat.model import Model, laws_of
 from vesmat.model.equilibria import homotypic_share, restoring_share
 from vesmat.model.laws import Laws, rates
-from vesmat.solvers.exact.passage import Passage
-from vesmat.solvers.exact.search import Budget, find_passage, outline_of
+from vesmat.solvers.effort import Budget
+from vesmat.solvers.exact.chain import stopped_lives
+from vesmat.solvers.exact.grid import Box, Grid
 from vesmat.solvers.gillespie.lane_rates import RATE_SOURCE, RateSource, scalar_rates
 from vesmat.solvers.gillespie.lanes import (
     ALPHA,
@@ -42,7 +41,7 @@ from vesmat.solvers.steady_state import steady_sites
 from vesmat.solvers.survivors import PURPOSE
 
 # A copy may take about a fifth of a second. A reaction coordinate needs no more than a rough solution.
-_COPY_BUDGET = Budget(work=8e8, memory=3e8)
+_COPY_BUDGET = Budget(work=2e9)
 _COPY_TOLERANCE = 1e-3
 # The copy is shrunk by this factor until it is affordable.
 _SHRINK = 1.5
@@ -168,20 +167,20 @@ def fano_factor(laws: Laws, a: float, b: float) -> float:
     return laws.nv * (1 + homotypic_share(a, b, laws) * b / a)
 
 
-def _from_copy(passage: Passage, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Interpolate the copy's solution. A state outside its region counts as the nearest one with the same A."""
+def _from_copy(
+    copy: Laws, grid: Grid, steady: np.ndarray, a: np.ndarray, b: np.ndarray, control: Control
+) -> np.ndarray:
+    """Solve the copy, and interpolate. A state beyond its counts is taken as the nearest one within them."""
     from scipy.ndimage import map_coordinates
 
-    index = passage.chain.index[1:]
-    chances = passage.matures_first
-    # The chance dips to zero at the steady state itself. Adding its median over a life fills that dip.
-    by_chance = np.argsort(chances, kind="stable")
-    time_spent = np.cumsum(passage.spent[by_chance])
-    median = chances[by_chance[np.searchsorted(time_spent, time_spent[-1] / 2)]] + 1e-300
-    least_b, most_b = outline_of(index >= 0)
-    nearest_b = np.clip(np.arange(index.shape[1]), least_b[:, None], most_b[:, None])
-    states = np.take_along_axis(index, nearest_b, axis=1)
-    logs = np.log(np.where(states >= 0, chances[states], 0) + median) - math.log1p(median)
+    chain = grid.chain(copy)
+    # Only a partly filled vesicle changes (A + B) mod nv, so each of its values needs a steady state of its own.
+    home = chain.only(*(chain.nearest(steady[0], steady[1] + extra) for extra in range(int(copy.nv))))
+    lives = stopped_lives(chain, [home], home, control)
+    chances, spent = (np.maximum(values[:, : chain.counts], 0) for values in (lives.matures, lives.spent))
+    # The chance dips to zero at the steady state itself. Adding its median over a stay there fills that dip.
+    median = np.quantile(chances, 0.5, weights=spent, method="inverted_cdf") + 1e-300
+    logs = np.log(chances + median) - math.log1p(median)
     with_row_of_matured = np.vstack([0 * logs[0], logs])
     return map_coordinates(with_row_of_matured, np.meshgrid(a, b, indexing="ij"), order=1, mode="nearest")
 
@@ -193,10 +192,11 @@ def log_chances(laws: Laws, steady: tuple[float, float], a: np.ndarray, b: np.nd
     shrink = 1.0
     while laws.nv <= _LARGEST_NV and shrink <= most_shrink:
         copy = laws.shrunk(1 / shrink)._replace(j=laws.j / shrink ** (1 - laws.beta))
-        with contextlib.suppress(OutOfRange):
-            passage = find_passage(copy, _COPY_BUDGET, control, _COPY_TOLERANCE)
+        home = np.array(steady) / shrink
+        grid = Box.around(copy, [tuple(home)], _COPY_TOLERANCE).plain(0, is_long_lived=True)
+        if grid.is_within(_COPY_BUDGET, int(laws.nv)):
             # The logarithm of the chance of an escape is proportional to the size.
-            return shrink * _from_copy(passage, a / shrink, b / shrink)
+            return shrink * _from_copy(copy, grid, home, a / shrink, b / shrink, control)
         shrink *= _SHRINK
     horizon = _RELAXATIONS * (1 + steady_b / steady_a) / restoring_share(laws)
     workspace = Workspace.for_scalars(laws, control)
