@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from vesmat.errors import InputError
+from vesmat.errors import InputError, Message
 from vesmat.fitting.answer import Fit
 from vesmat.model import Model
 from vesmat.reporting.numbers import exactly
@@ -81,13 +81,12 @@ def _first_cells(paths: Sequence[str], encoding: str | None) -> dict[str, list[s
 
     sources = find_tables(paths, encoding)
     if not sources.tables:
-        raise sources.nothing_to_read()
+        raise sources.nothing_to_read(sources.unread)
     cells: dict[str, list[str]] = {}
     for table in sources.tables:
-        rows = [row for _, row in table.columns.rows[:_CELLS_SHOWN]]
-        for column, heading in enumerate(table.columns.header):
+        for heading, column in zip(table.header, table.cells[:_CELLS_SHOWN].T, strict=True):
             if heading.strip():
-                cells.setdefault(heading.strip(), [str(row[column]) for row in rows if column < len(row)])
+                cells.setdefault(heading.strip(), list(map(str, column)))
     return cells
 
 
@@ -95,17 +94,21 @@ def try_reading(paths: Sequence[str], options: Mapping[str, str], first_cells: d
     """Find which columns the reader takes. If it refuses the tables, its reason becomes the question to the user."""
     from vesmat.fitting.inputs import READING_OPTIONS
     from vesmat.fitting.preview import preview
-    from vesmat.fitting.readers.options import WhichChannels
+    from vesmat.fitting.readers.options import Question
     from vesmat.fitting.readers.reading import Named, read_measurements
 
     to_fit = ToFit(tuple(paths), dict(options), first_cells=first_cells)
     reading = {name: value for name, value in options.items() if name in READING_OPTIONS}
     try:
         measurements, source = read_measurements(paths, Named.parse(**reading), options.get("encoding"))
-    except WhichChannels as question:
-        earliest, *_, latest = question.earliest_first
-        asked = f"Which is A, and which B? {earliest} comes first along the tracks, so it is suggested for A."
-        return to_fit._replace(options={"a": earliest, "b": latest} | to_fit.options, question=asked)
+    except Question as question:
+        if "lifetime" in question.suggested:  # This is only an example, since no heading is known.
+            return to_fit._replace(question=question.problem)
+        asked: str = Message("{} The form has a suggestion.", question.problem)
+        if question.suggested.keys() == {"a", "b"}:
+            earliest = question.suggested["a"]
+            asked = f"Which is A, and which B? {earliest} comes first along the tracks, so it is suggested for A."
+        return to_fit._replace(options=to_fit.options | question.suggested, question=asked)
     except InputError as error:
         return to_fit._replace(question=error.args[0])
     return to_fit._replace(taken=measurements.columns, preview=preview(measurements, source))

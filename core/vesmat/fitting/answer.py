@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from vesmat.reporting.charts import Page
 
 _LONGEST_GROUP_NAME = 24
+_IGNORED_SHOWN = 6
 # This column of a CSV file holds, as JSON, what the report needs and has no column of its own.
 _DETAILS = "fit_details"
 _DETAILS_OF_THE_FIT = ("source", "columns", "assumed", "notes", "seconds", "abridged")
@@ -116,13 +117,13 @@ class Fit(Findings, Answer):
         return " ".join([*sentences, *words.methods_in_words(self), f"All was computed with vesmat {self.version}."])
 
     def describe(self, most_rows: int) -> Report:
+        ignored = [Line(text) for text in [words.ignored_in_words(self)] if text]
         if self.seed is None:
-            headline = f"Read {counted(sum(group.read.n for group in self), 'compartment')}. Nothing was fitted."
-            return Report(
-                headline,
-                [Columns(words.preview_rows(self), ("blue", "ink")), Line(words.columns_in_words(self))],
-                _warnings(self),
-            )
+            count = counted(sum(group.read.n for group in self), "compartment")
+            headline = f"{words.format_in_words(self)} Read {count}. Nothing was fitted.".strip()
+            columns = f"{words.columns_in_words(self)} {words.ignored_in_words(self, _IGNORED_SHOWN)}".strip()
+            counts: list[Block] = [Columns(words.preview_rows(self), ("blue", "ink")), Line(columns)]
+            return Report(headline, counts, _warnings(self), details=ignored)
         numbers: list[Block] = []
         details: list[Block] = []
         if len(self) > 1:
@@ -148,8 +149,11 @@ class Fit(Findings, Answer):
             ("" if group.group is None else f"{group.group}: ") + f"{words.read_in_words(group)}." for group in self
         ]
         columns = words.columns_in_words(self)
-        method = [" ".join(read), f"{columns} Intervals are 95 %. {words.assumed_in_words(self)}"]
-        return Report(headline, numbers, _warnings(self), method, details, with_data=columns)
+        method = [
+            " ".join([words.format_in_words(self), *read]).strip(),
+            f"{columns} Intervals are 95 %. {words.assumed_in_words(self)}",
+        ]
+        return Report(headline, numbers, _warnings(self), method, [*details, *ignored], with_data=columns)
 
     def draw(self, drawing: Drawing) -> "Page":
         from vesmat.fitting.charts import fit_page

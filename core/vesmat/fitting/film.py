@@ -79,10 +79,12 @@ class Measurements:
 
     groups: list[Group]
     columns: dict[str, str]
-    """The heading of the column that was taken for each role."""
+    """The heading of the column that was taken for each role. "format" and "ignored" are among the roles."""
     time_unit: str | None
     """A unit such as "s" or "frame", or None if the file does not say."""
     notes: list[str] = field(default_factory=list)
+    markers: tuple[str, str] | None = None
+    """What the file calls A and B, such as GFP and RFP."""
 
 
 def mean_lifetime(film: Film) -> float:

@@ -15,6 +15,7 @@ def fit(
     data: Any,
     model: Model | None = None,
     *,
+    format: str | None = None,
     a: str | None = None,
     b: str | None = None,
     by: str | None = None,
@@ -56,6 +57,7 @@ def fit(
 
     `data` may also be a list of these: files and DataFrames are pooled, and folders are groups. `first_frame` and
     `last_frame` are the film's, and `durations` says whether a lifetime counts its "frames" or the "steps" between.
+    `format` names the program that wrote the tables, such as "trackmate", if their headings leave that open.
 
     `a` to `final_size` name columns whose headings are not the usual ones; `by` makes groups. `interval` is the time
     between frames, such as "2s", and `k` a range for the budding rate. `model` gives the rate laws that are assumed.
@@ -78,7 +80,7 @@ def fit(
     from vesmat.fitting.readers import reading
 
     columns = {"track": track, "time": time, "lifetime": lifetime, "censored": censored, "final_size": final_size}
-    columns |= {"a": a, "b": b, "by": by, "observed": observed, "count": count}
+    columns |= {"a": a, "b": b, "by": by, "observed": observed, "count": count, "format": format}
     named = reading.Named.parse(
         interval, channels=channels, durations=durations, first_frame=first_frame, last_frame=last_frame, **columns
     )

@@ -15,6 +15,9 @@ from vesmat.model.units import converted, parse_quantity
 INTERVAL = Field("interval", "Δt", "interval", "Time between frames, such as 2s, where the file counts in frames.",
                  above_low=True, high=1e30)
 BUDDING = Field("k", "K", "budding", "What is known of the budding rate: 0.001:0.01, or 0.1:0.5/min.", high=1e30)
+FORMAT = Field("format", "format", "format", "The program that wrote the tables, or table for a plain one. Default: "
+               "found from the headings.",
+               choices=("vesmat", "trackmate", "imaris", "imagej", "cellprofiler", "btrack", "mosaic", "table"))
 CHANNELS = Field("channels", "channels", "channels", "For a wide sheet with no channel in its headings: A and B are in "
                  "alternate columns or rows, or there is only one.", choices=("columns", "rows", "one"))
 DURATIONS = Field("durations", "durations", "durations", "What a lifetime read off a film counts: all its frames, or "
@@ -25,9 +28,9 @@ LAST_FRAME = Field("last_frame", "last frame", "last frame", "The film's last fr
                    "frame numbers. Default: the latest of any track.", low=-1e30, high=1e30)
 # fmt: on
 COLUMNS = {
-    "a": "The immature marker. In TrackMate, a channel's number will do. Default: a, or channel 1.",
+    "a": "The immature marker. A channel's name or number will do. Default: a, or channel 1.",
     "b": "The mature marker. Default: b, or channel 2.",
-    "by": "Fit each group of this column, and compare them. Also: file, or sheet.",
+    "by": "Fit each group of this column, and compare them. Also: file, sheet or none. Default: strain or the like.",
     "track": "What tells the tracks apart; several as movie,track.",
     "time": "The time or frame of each row.",
     "lifetime": "The lifetime, in a table with a row for each compartment. Several, as wt,mutant, are groups.",
@@ -37,7 +40,7 @@ COLUMNS = {
     "final_size": "The size or brightness at the end of each life.",
 }
 """The options that name a column of the file, with the help text of each."""
-READING_FIELDS = (CHANNELS, DURATIONS, FIRST_FRAME, LAST_FRAME)
+READING_FIELDS = (FORMAT, CHANNELS, DURATIONS, FIRST_FRAME, LAST_FRAME)
 """With COLUMNS and INTERVAL, these say how a file is read."""
 READING_OPTIONS = (*COLUMNS, *(field.name for field in READING_FIELDS), "interval")
 HABITS = {

@@ -126,10 +126,21 @@ def traits_in_words(fit: GroupFit) -> str:
 def columns_in_words(fit: Findings) -> str:
     """Which column of the file was taken for what, and the unit of time."""
     times = f"Times are in {plural_unit(fit.time_unit)}." if fit.time_unit else "Times are in the file's unit."
-    if not fit.columns:
-        return times
-    columns = ", ".join(f"{_COLUMN_ROLES.get(role, role)} = {heading}" for role, heading in fit.columns.items())
-    return f"Columns: {columns}. {times}"
+    taken = {role: heading for role, heading in fit.columns.items() if role not in ("format", "ignored")}
+    columns = ", ".join(f"{_COLUMN_ROLES.get(role, role)} = {heading}" for role, heading in taken.items())
+    return f"Columns: {columns}. {times}" if taken else times
+
+
+def format_in_words(fit: Findings) -> str:
+    """A fit from before 0.5.0 does not say."""
+    return f"Format: {fit.columns['format']}." if "format" in fit.columns else ""
+
+
+def ignored_in_words(fit: Findings, most: int | None = None) -> str:
+    """The columns that were not used, or the first `most` of them."""
+    headings = fit.columns["ignored"].split(", ") if "ignored" in fit.columns else []
+    more = f" and {len(headings) - most:,} more, which --verbose lists" if most and len(headings) > most else ""
+    return f"Ignored: {', '.join(headings[:most])}{more}." if headings else ""
 
 
 def _assumed_value(value: list[float] | str | float) -> str:
@@ -304,6 +315,9 @@ def difference_rows(difference: Difference, unit: str | None) -> list[tuple[str,
 
 def preview_rows(fit: Findings) -> list[tuple[str, str]]:
     return [
-        (group.group or "", f"{read_in_words(group)}; mean lifetime {measured_mean(group, fit.time_unit)}")
+        (
+            group.group or "",
+            read_in_words(group) + f"; mean lifetime {measured_mean(group, fit.time_unit)}" * bool(group.read.used),
+        )
         for group in fit
     ]

@@ -68,6 +68,8 @@ class Grid(NamedTuple):
     points_expected: bool
     sheet_name: str | None = None
     """It is None for a text file."""
+    hidden: frozenset[int] = frozenset()
+    """The numbers of the rows that a workbook does not show."""
 
 
 class _Header(NamedTuple):
@@ -133,8 +135,9 @@ def _find_delimiter(text: str, source: str, score: Score) -> tuple[str, int]:
     header_text = text.split("\n", max(header.line, 1))[header.line - 1]
     if header.score and delimiter in header_text:
         return delimiter, header.line
-    is_aligned_with_spaces = score(header_text.split()) > max(header.score, 1)
-    if is_aligned_with_spaces:
+    # A heading such as "Track duration" has a space too, but the rows below it have none.
+    has_several_cells = any(len(line.split()) > 1 for line in start.split("\n")[header.line : header.line + 2])
+    if has_several_cells and score(header_text.split()) > max(header.score, 1):
         return " ", header.line
     # There is only one column, so a comma in it is a decimal mark.
     return _NO_DELIMITER, header.line
@@ -194,7 +197,8 @@ def _data_rows(body: list[Row], header: list[str], source: str, warns_of_short_r
     width = len(header)
     rows = []
     short_lines = []
-    for line, cells in body:
+    for row in body:
+        line, cells = row
         if not all(map(is_blank, cells[width:])):
             raise InputError(
                 f"{source}, row {line} has more cells than the header's {width}: name every column, and put "
@@ -205,8 +209,8 @@ def _data_rows(body: list[Row], header: list[str], source: str, warns_of_short_r
             continue
         if len(cells) < width:
             short_lines.append(line)
-        padding = [None] * (width - len(cells))
-        rows.append((line, cells[:width] + padding))
+        # A copy of each of a million rows would take 150 MB.
+        rows.append(row if len(cells) == width else (line, cells[:width] + [None] * (width - len(cells))))
     if not rows:
         raise InputError(f"{source} has a header but no rows: add at least one.")
     if short_lines and warns_of_short_rows:
@@ -233,7 +237,7 @@ def read_grids(data: bytes, source: str, score: Score, encoding: str | None = No
         from vesmat.io.workbook import read_workbook
 
         book = read_workbook(data, source, lambda rows: _find_header(rows, score).score, most_rows, LARGEST_TABLE)
-        return [Grid(rows, points_expected=True, sheet_name=name) for name, rows in book.tables.items()], book.others
+        return [Grid(rows, True, name, book.hidden_rows[name]) for name, rows in book.tables.items()], book.others
     text_rows, points_expected = _from_text(decode(data, source, encoding), source, score)
     return [Grid(list(itertools.islice(filter(is_filled, text_rows), most_rows)), points_expected)], []
 
@@ -255,7 +259,7 @@ def sheet_in(grid: Grid, source: str, score: Score, wanted: str) -> Sheet:
         raise NoHeader(f"{source} has no header row that names {wanted}. {_describe_start(filled)}.")
     headings = next(cells for line, cells in filled if line == found.line)
     header = ["" if heading is None else str(heading).strip() for heading in headings]
-    body = [(line, cells) for line, cells in filled if line > found.line]
+    body = [row for row in filled if row[0] > found.line]
     if len(body) > MOST_POINTS or len(header) > _MOST_COLUMNS:
         raise InputError(f"{source} is over the limit of {MOST_POINTS:,} rows or {_MOST_COLUMNS:,} columns: split it.")
     while not header[-1]:

@@ -12,6 +12,7 @@ from vesmat.errors import InputError, quoted
 from vesmat.io.cells import Row, Unsaved, is_filled
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
+_HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row(?=[^>]*\shidden=["'](?:1|true))[^>]*\sr=["'](\d+)""")
 # XlsxWriter, and so pandas, stores 0 for every formula and sets this. A spreadsheet clears it on saving.
 _NEVER_COMPUTED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 # This finds a letter that cannot be part of a number such as 1e5.
@@ -45,6 +46,7 @@ class _Workbook:
         self._sheet_paths = {sheet.name: link.target for sheet, link in parser.find_sheets()}
         self._never_computed = bool(_NEVER_COMPUTED.search(self._archive.read(parser.workbook_part_name)))
         self.names = [sheet.title for sheet in self._values.wb.worksheets if sheet.sheet_state == "visible"]
+        self.hidden_names = [sheet.title for sheet in self._values.wb.worksheets if sheet.title not in self.names]
 
     def _value(self, saved: Any, written: Any) -> Any:
         """The value of one cell, given as it was last computed (`saved`) and as it was typed (`written`)."""
@@ -70,6 +72,9 @@ class _Workbook:
             row = (line, list(map(self._value, saved, written)))
             if is_filled(row):
                 yield row
+
+    def hidden_rows(self, name: str) -> frozenset[int]:
+        return frozenset(map(int, _HIDDEN_ROW.findall(self._archive.read(self._sheet_paths[name]))))
 
     def merged_cells(self, name: str) -> list[_MergedCell]:
         """The merged cells of one sheet, from the top down. In read-only mode openpyxl does not list them."""
@@ -114,7 +119,9 @@ class Worksheets(NamedTuple):
     tables: dict[str, list[Row]]
     """The filled rows of each sheet that has a table, by its name. If none has, this holds the first sheet."""
     others: list[str]
-    """The names of the other sheets that have anything in them."""
+    """The names of the other sheets that have anything in them, and of the hidden ones."""
+    hidden_rows: dict[str, frozenset[int]]
+    """For each table, the numbers of the rows that were hidden or filtered out."""
 
 
 def _worksheets(book: _Workbook, score: Callable[[Iterator[Row]], int], most_rows: int) -> Worksheets:
@@ -130,7 +137,8 @@ def _worksheets(book: _Workbook, score: Callable[[Iterator[Row]], int], most_row
     for name in with_tables:
         tables[name] = list(itertools.islice(book.rows(name), most_rows))
         _fill_merged_cells(tables[name], book.merged_cells(name), is_heading)
-    return Worksheets(tables, others=[name for name in book.names if name not in tables and any(book.rows(name))])
+    others = [name for name in book.names if name not in tables and any(book.rows(name))]
+    return Worksheets(tables, others + book.hidden_names, {name: book.hidden_rows(name) for name in tables})
 
 
 def read_workbook(

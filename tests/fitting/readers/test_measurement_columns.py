@@ -71,7 +71,7 @@ def test_a_column_that_is_named_backwards_gets_a_warning(read, caplog):
         ("lifetime,flag", 0, 1, "'flag' was not used"),
         ("lifetime,status", "good", "poor", "'status' was not used"),
         ("lifetime,censored,lost", "0,0", "0,1", "disagree"),
-        ("lifetime,count", 4, "about 9", "--count"),
+        ("lifetime,count", "few", "about 9", "--count"),
         ("lifetime,n", 4, 9, "--count"),
         ("lifetime,weight", 0.5, 1.7, "--count"),
     ],
@@ -172,7 +172,7 @@ def test_trackmates_missing_value(read):
 def test_a_duration_in_whole_frames_lacks_one(read, header, values, named, expected):
     found = read("\n".join([header, *map(str, values)]), **named)
     assert lifetimes(found) == pytest.approx(expected)
-    assert ("--durations" in " ".join(found.groups[0].notes)) == ("durations" not in named)
+    assert ("--durations" in " ".join(found.notes)) == ("durations" not in named)
 
 
 @pytest.mark.parametrize("heading", ["Track Duration", "Value"])
@@ -188,7 +188,7 @@ def test_imaris_track_durations(read, heading, rule):
     [
         "lifetime\n1:20\n62:05.5",
         "lifetime (min)\n01:20\n62:05.5",
-        "Sla1\n0:01:20\n1:02:05.5",
+        "duration\n0:01:20\n1:02:05.5",
         "cell,lifetime\n1,0 days 00:01:20\n2,0 days 01:02:05.500000\n3,",
     ],
 )
@@ -235,10 +235,10 @@ def test_a_status_that_never_changes_leaves_the_last_frame_to_censor(read):
 def test_the_ends_of_the_film_are_guessed_or_given(read):
     guessed = read(FILM)
     assert (lifetimes(guessed), censored(guessed)) == ([8, 10], [False, True])
-    assert all(flag in " ".join(guessed.groups[0].notes) for flag in ("guessed", "--first-frame", "--last-frame"))
+    assert all(flag in " ".join(guessed.notes) for flag in ("guessed", "--first-frame", "--last-frame"))
     given = read(FILM, first_frame="0", last_frame="20")
     assert (lifetimes(given), censored(given)) == ([6, 8, 10], [False] * 3)
-    assert "guessed" not in " ".join(given.groups[0].notes)
+    assert "guessed" not in " ".join(given.notes)
     assert censored(read(FILM, first_frame=0, last_frame=8)) == [False, False, True]
     assert censored(read("start,lifetime (frames)\n1,3\n4,5\n", last_frame=8, first_frame=0)) == [False, True]
 
@@ -251,7 +251,7 @@ def test_tracks_that_are_aligned_where_they_change_colour_are_whole(read):
 @pytest.mark.parametrize(
     ("content", "named", "message"),
     [
-        ("track,t,a,b\n1,0,1,\n1,1,2,\n", {}, "column 'b' for B is empty"),
+        ("track,t,a,b\n1,0,1,\n1,1,2,\n", {"a": "a", "b": "b"}, "b = 'b' is not one channel.*or is empty"),
         ("bin_start,bin_end,count\nabout 0,5,1\n5,10,2\n", {}, "row 2.*not a number"),
         ("t,a,b,x,a\n0,1,1,1,1\n1,1,1,1,1\n", {}, "several columns headed 'a'"),
         ("lifetime\n1:20\n80\n", {}, "row 3.*not written like the other times"),

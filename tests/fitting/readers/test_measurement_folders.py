@@ -78,7 +78,7 @@ def test_a_file_for_each_track(tmp_path, layout, named):
 @pytest.mark.parametrize("blue", ["", ",0", ","])
 def test_colours_are_asked_about(tmp_path, blue):
     folder(tmp_path, [glick(frames, blue) for frames in LENGTHS])
-    with pytest.raises(InputError, match=r"which is A.*Green comes first.*--a Green --b Red$"):
+    with pytest.raises(InputError, match=r"which is A.*Green. comes first.*--a Green --b Red$"):
         read(tmp_path)
     assert_has_the_five_tracks(*read(tmp_path, **GREEN_FIRST).groups)
     assert "running sum" in read(tmp_path, a="Green Integrated", b="Red Integrated").notes[0]
@@ -172,12 +172,12 @@ def test_movies_with_different_intervals_are_all_used(tmp_path, slow, kept_in):
     # Each life lasts 120, and A falls from 120 to 0 in it.
     def rows(interval, label):
         times = itertools.product(range(40), range(0, 120, interval))
-        return "".join(f"{label}{track},{time},{120 - time},{time}\n" for track, time in times)
+        return "".join(f"{label}{track},{time},{120 - time},{time},0\n" for track, time in times)
 
     contents = {
-        "files": ["track,t,a,b\n" + rows(interval, "") for interval in (2, slow)],
-        "a movie column": ["movie,track,t,a,b\n" + rows(2, "x,") + rows(slow, "y,")],
-        "no column": ["track,t,a,b\n" + rows(2, "x") + rows(slow, "y")],
+        "files": ["track,t,a,b,censored\n" + rows(interval, "") for interval in (2, slow)],
+        "a movie column": ["movie,track,t,a,b,censored\n" + rows(2, "x,") + rows(slow, "y,")],
+        "no column": ["track,t,a,b,censored\n" + rows(2, "x") + rows(slow, "y")],
     }
     (group,) = read(folder(tmp_path, contents[kept_in])).groups
     film = group.film
@@ -187,7 +187,9 @@ def test_movies_with_different_intervals_are_all_used(tmp_path, slow, kept_in):
 
 
 def test_sampling_at_a_longer_interval_keeps_the_mean_lifetime(tmp_path):
-    fast = "track,t,a,b\n" + "".join(f"{track},{time},1,{track}\n" for track in range(200) for time in range(23))
+    fast = "track,t,a,b,censored\n" + "".join(
+        f"{track},{time},1,{track},0\n" for track in range(200) for time in range(23)
+    )
     (group,) = read(folder(tmp_path, [fast, plain(10, 5).replace(" (s)", "")])).groups
     assert group.film.lifetimes.sum() - 50 == pytest.approx(200 * 23, abs=10)
 
@@ -310,7 +312,7 @@ def trackmate_spots(tracks, x=1.5):
 def test_tracks_that_trackmate_hid_are_not_fitted(tmp_path):
     found = read(folder(tmp_path, [trackmate_spots([0, 1, 2, 3, 4, 9])]))
     assert_has_the_five_tracks(*found.groups)
-    assert found.notes == ["Passed over 15 rows of tracks that TrackMate's filters hid."]
+    assert found.notes == ["Passed over 15 rows that TrackMate's filters hid."]
 
 
 def test_a_movie_that_trackmate_exported_twice_counts_once(tmp_path):

@@ -8,7 +8,6 @@ import pytest
 
 import vesmat
 from vesmat import InputError, Model
-from vesmat.fitting.readers import layouts
 from vesmat.fitting.readers.reading import Named, rate_in, read_measurements
 
 # Track, frame, A and B. Track 1 began before the film, 3 has a gap, 4 reaches the last frame, and 5 splits.
@@ -42,7 +41,7 @@ TRACKS = {
     "old TrackMate": lines(
         "Label,ID,TRACK_ID,POSITION_T,FRAME,MEAN_INTENSITY01,MEAN_INTENSITY02", "x,{n},{0},{t},{1},{2},{3}"
     ),
-    "two unknown channels": lines("particle,time,x,y,GFP,mCherry", "{0},{t},{n},2.5,{2},{3}"),
+    "numbered channels": lines("particle,time,x,y,Channel 1,Intensity (Ch2)", "{0},{t},{n},2.5,{2},{3}"),
 }
 
 
@@ -62,22 +61,6 @@ def test_tracks(read, content):
     assert group.left_out == {"split or merged": 1, "began before the film": 1}
     assert (group.film.lifetimes.tolist(), group.film.censored.tolist()) == ([12, 8, 8], [False, False, True])
     np.testing.assert_array_equal(group.film.channels[0], [9, 8, np.nan, 6, 5, 4, 8, 7, 6, 5, 3, 3, 3, 3])
-
-
-@pytest.mark.parametrize("layout", layouts.LAYOUTS, ids=lambda layout: layout.example)
-def test_each_layout_is_the_first_to_match_its_example(read, monkeypatch, layout):
-    class Chosen(Exception):
-        pass
-
-    def stop(_):
-        raise Chosen
-
-    spied = [each._replace(read=stop) if each is layout else each for each in layouts.LAYOUTS]
-    monkeypatch.setattr(layouts, "LAYOUTS", spied)
-    header, _, lifetime = layout.example.partition(" with --lifetime ")
-    row = ",".join("wt" if heading == "strain" else "1" for heading in header.split(","))
-    with pytest.raises(Chosen):
-        read(f"{header}\n{row}\n", lifetime=lifetime or None)
 
 
 def test_channels_and_frames_can_be_named(read):
@@ -159,7 +142,7 @@ def test_channels_in_alternate_rows(read):
 def test_lifetimes_by_group(read):
     found = read("Image;Strain;Max length;Lifetime\nx;wt;0,5;6,5\ny;wt;1,5;NA\nz;=mutant;1;8\nw;wt;2;3\n", by="strain")
     assert [(g.name, g.n, g.mean_duration) for g in found.groups] == [("wt", 2, 4.75), ("=mutant", 1, 8)]
-    assert found.notes == ["Passed over 1 row with no lifetime."]
+    assert found.notes[-1] == "Passed over 1 row with no lifetime."
 
 
 def test_a_table_of_tracks(read):
@@ -176,7 +159,7 @@ def test_a_table_of_tracks(read):
 @pytest.mark.parametrize(
     ("content", "named", "message"),
     [
-        (" ,Mean1,Mean2,Mean3\n1,2,3,4\n2,3,4,5\n", {}, "3 columns.*no times: give --interval.*--channels"),
+        (" ,Mean1,Mean2,Mean3\n1,2,3,4\n2,3,4,5\n", {}, "3 columns.*--channels"),
         ("strain,mean,lower,upper\nwt,23.1,21,25\npq,19.3,18,20\n", {}, "group means.*--lifetime"),
         ("strain,lifetime,sd\nwt,23.1,2\npq,19.3,1\n", {}, "group means"),
         ("lifetime\n3\n-2\n", {}, "row 3, column 'lifetime': '-2' is negative"),
@@ -185,7 +168,7 @@ def test_a_table_of_tracks(read):
         ("lifetime,censored\n3,maybe\n", {}, "neither yes nor no"),
         ("lifetime,strain\n3,wt\n", {"by": "strian"}, "by = 'strian' is no column.*Did you mean 'strain'"),
         ("j,k\n1,2\n", {}, "neither lifetimes nor tracks.*--lifetime"),
-        (lines("track,t,a,b", "1,{t},{2},{3}"), {}, "two rows for one time.*--track movie,track"),
+        (lines("track,t,a,b", "1,{t},{2},{3}"), {}, "two rows for one time.*a column `movie`"),
         (TRACKS["plain"], {"a": "b", "b": "b"}, "both name"),
         (TRACKS["plain"], {"a": "t"}, "names the column that holds the times"),
         ("", {}, "empty"),
@@ -230,7 +213,7 @@ def test_other_tables_of_lifetimes(read):
     assert [(group.name, group.n, group.mean_duration) for group in groups] == [("WT", 2, 5), ("mutant", 1, 1)]
 
 
-@pytest.mark.parametrize("heading", ["movie", "strain"])
+@pytest.mark.parametrize("heading", ["movie", "File name"])
 def test_track_numbers_may_start_again_in_each_film(read, heading):
     spots = [(film, *spot) for film, last in (("x", 9), ("y", 8)) for spot in SPOTS[:-4] if spot[1] <= last]
     rows = "".join(f"{film},{track},{frame},{a},{b}\n" for film, track, frame, a, b in spots)
@@ -242,9 +225,3 @@ def test_a_row_for_each_channel(read):
     tidy = lines("track,t,channel,intensity", "{0},{t},RFP,{3}\n{0},{t},GFP,{2}", SPOTS[:-4])
     found, plain = read(tidy, a="GFP", b="RFP").groups[0], read(TRACKS["plain"]).groups[0]
     np.testing.assert_array_equal(found.film.channels, plain.film.channels)
-
-
-def test_a_column_that_is_guessed_to_name_films_is_offered_for_groups(read):
-    rows = "".join(f"{name},{track},{frame}\n" for name in ("wt", "mut") for track in range(3) for frame in range(9))
-    assert any("give --by strain" in note for note in read("strain,track,t\n" + rows).notes)
-    assert not any("--by" in note for note in read("strain,track,t\n" + rows, by="strain").notes)

@@ -192,6 +192,7 @@ def table(header, row, footer=""):
     [
         table("# lifetime area", "{} 9{n}0.5"),
         table("# lifetime area", "{} {n}"),
+        table("Track duration", "{}"),
         table('"lifetime" "cell"', '"{n}" {} "c"'),
         table("lifetime\tcell", "{n}\t{}\tc"),
         table("quality,lifetime", "good,{}").replace("good,12.5", "average,12.5"),
@@ -212,7 +213,7 @@ def test_every_life_is_read_once(text, tmp_path):
         ({"f.csv": "track,t,a,b\n1,0,5,1\n1,1,4,2\n1,1,3,2\n1,2,2,3\n"}, "row 3 of .* and row 4 are two rows"),
         ({"f.txt": table("lifetime (s) area", "{} 7")}, "3 names in its header"),
         ({"f.csv": table("cell,lifetime", "{n},{}").replace(".", ",")}, "more cells than the header"),
-        ({"1.csv": table("Sla1", "{}"), "2.csv": table("Diameter", "1{}")}, "'Sla1' where .* 'Diameter'"),
+        ({"1.csv": table("Sla1", "{}"), "2.csv": table("Diameter", "1{}")}, "neither lifetimes nor tracks.*--lifetime"),
         ({"1.csv": table("lifetime (frames)", "{n}"), "2.csv": table("lifetime", "{}")}, "--interval"),
         ({"f.csv": table("cell,GFP_start,GFP_end,RFP_start,RFP_end", "c{n},1,{0},5,9{0}")}, "`start` and `end`"),
         ({"f.csv": table("ImageNumber,ObjectNumber,Intensity", "{n},1,{}")}, "add the module TrackObjects"),

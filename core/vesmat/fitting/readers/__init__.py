@@ -1,20 +1,15 @@
 """Reading measurements of single compartments, as a tracker or a spreadsheet saved them.
 
-Laboratories keep the same facts in many shapes. Four rules hold for all of them:
+`reading` is the entry point, and takes the data through these steps:
 
-- Every row is used, or is counted under a reason that the report gives (`Columns.account_for`).
-- A measurement has one identity, so tables of the same tracks are joined and never pooled (`joining`).
-- Columns match by name, and different quantities or units are not pooled.
-- If two readings are plausible, the reader stops and gives the option for each.
+1. `sources` finds the tables in files, folders and workbooks, and `margins` parts their headers and footers from their
+   rows. A `table` gives its columns roles, from its `headings` or the user's `options`.
+2. One adapter of `formats` recognises the table, or else it is a `plain` one, which may be `wide` or one of the
+   `histograms`. Each returns one of the two `frames`: of spots, or of lives. `censoring` reads how a life ended.
+3. `channels` chooses A and B, and `joining` makes one frame of all tables, with one unit and one row for each spot.
+4. `tracks` makes lives of the spots. It refuses those that are joined wrongly, and cuts the frames that are `dark`.
+5. `lives` decides which are censored or left out, and `pooling` makes one `Film` for each group.
 
-`reading` is the entry point, and takes a table through these steps:
-
-1. `sources` finds the tables in files, folders and workbooks. `two_headers` reshapes a sheet with two header rows.
-2. `headings` knows what a heading means. With it, `columns` gives each column its role, such as time or lifetime, and
-   reads its values. The user's `options` override the headings.
-3. `joining` makes one row of all the rows that describe one spot.
-4. `layouts` holds the table of known layouts. The first that matches hands over to `lifetimes`, `tracks` or `wide`.
-   `censoring`, `binning` and `channels` find and read the columns that laboratories name in the most ways.
-5. `grouping` decides which compartments of a film are censored or left out.
-6. `pooling` makes one `Film` of all the films of a group, in an order that does not depend on that of rows or files.
+To add a format, write one function in `formats`, and name it in `inputs.FORMAT`. Steps 3 to 5 then hold for it too.
+A folder may have thousands of tables, and a call to pandas costs as much as parsing one. So step 2 works on arrays.
 """

@@ -1,201 +1,250 @@
-"""Which columns of a table of spots are the channels A and B, and whether they can be trusted to count sites."""
+"""Which tables are of the same tracks, and which of their channels are A and B."""
 
 import re
-from collections.abc import Container
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from vesmat.errors import InputError, Message, option, quoted
-from vesmat.fitting.readers.columns import Columns
-from vesmat.fitting.readers.grouping import indices_by_number, numbered
-from vesmat.fitting.readers.headings import MEAN_WORD, is_colour
-from vesmat.fitting.readers.options import Named, NotMeasurements, WhichChannels
+from vesmat.fitting.readers.account import Account, Part
+from vesmat.fitting.readers.headings import STATISTIC, Channel, channel_key, is_colour, listed
+from vesmat.fitting.readers.options import Named, Question
 
-# These plain words, and a blank heading, head numbers that are neither a brightness nor a lifetime.
-_BOOKKEEPING = re.compile(
-    r"|unnamed.*|id|index|label|[xyz](coordinate)?|(position|pos|centroid)[xyz]|quality|radius|area|nves|time(point)?"
-    r"|parent|root|state|generation|dummy|objectnumber|(trackobjects|location|metadata).*"
-)
-# ImageJ measures each region in several ways, and numbers the headings by region. Of those that tell its brightness,
-# the first here is taken: a total before a mean.
-_BRIGHTNESSES = ("intden", "rawintden", "mean")
-_IMAGEJ_MEASURE = re.compile(
-    r"(?P<measure>area|mean|stddev|mode|min|max|[xy]m?|perim\.?|b[xy]|width|height|(raw)?intden|median|slice)\d*"
-)
-# These patterns match the plain words of headings.
-_RUNNING_SUM = re.compile(r"(?P<of>.+)(integrated|cumulative|cumsum)")
-_DERIVED = re.compile(r"norm.*|.*norm|.*normali[sz]ed|distance.*|velocity.*|speed.*")
-_TOTAL = re.compile(r".*(total|sum|intden).*")
-_THIRD_CHANNEL = re.compile(r"((total|mean)intensity)?(ch|channel|0)3")
-_EXTENT = re.compile(r"area.*|volume.*|radius|(estimated)?diameter")
-# A spot's extent counts as changing if its standard deviation along a typical track is over this share of its mean.
-_CHANGING_EXTENT = 0.03
+# A total comes before a mean, which does not count sites when the area of a spot changes.
+_PREFERRED = ("total", "rawintden", "mean")
+_WORD = re.compile(r"[^\W_]+")
+# ImageJ begins the names of the channels that it splits with C1- and C2-.
+_NUMBERED_CHANNEL = re.compile(r"(?i:ch(annel)?)\d|(?<=/)C\d(?=-)")
+# The tracks of so many tables are enough to suggest which channel is A.
+_TABLES_FOR_A_SUGGESTION = 40
+
+_Channels = dict[Channel, Channel]
+"""The channels of one source. Each is its own value, since equal ones may have other names."""
 
 
-def value_columns(columns: Columns, excluded: Container[int] = ()) -> list[int]:
-    """The columns of numbers that could be a brightness or a lifetime. They have no role, or that of a channel."""
-    with_other_role = [column for role, column in columns.roles.items() if role not in ("a", "b")]
-    found = [
-        column
-        for column in range(len(columns.header))
-        if column not in excluded
-        and column not in with_other_role
-        and not _BOOKKEEPING.fullmatch(columns.word(column))
-        and columns.is_numeric(column)
-    ]
-    matches = {column: _IMAGEJ_MEASURE.fullmatch(columns.word(column)) for column in found}
-    measures = {column: match["measure"] for column, match in matches.items() if match}
-    brightness = next((measure for measure in _BRIGHTNESSES if measure in measures.values()), None)
-    return [column for column in found if not brightness or measures.get(column, brightness) == brightness]
+def _rank(statistic: str) -> tuple[int, str]:
+    return (*_PREFERRED, statistic).index(statistic), statistic
 
 
-def _is_running_sum(columns: Columns, column: int) -> bool:
-    """Whether the column adds up another, as "Red Integrated" does "Red"."""
-    match = _RUNNING_SUM.fullmatch(columns.word(column))
-    return bool(match and match["of"] in map(columns.word, range(len(columns.header))))
+def _is_brightness(channel: Channel) -> bool:
+    return not channel.name or channel.key.isdigit() or is_colour(channel.name) or "intens" in channel.heading.lower()
 
 
-def channel_candidates(columns: Columns, value_columns: list[int]) -> list[int]:
-    """The value columns, without those that were computed from others or from the spot's motion."""
-    measured = [
-        column
-        for column in value_columns
-        if not _is_running_sum(columns, column) and not _DERIVED.fullmatch(columns.word(column))
-    ]
-    return measured if len(measured) > 1 else value_columns
+def _spots_of(part: Part) -> frozenset[tuple[object, float]]:
+    times = part.frame["time" if "time" in part.frame else "frame"].tolist()
+    return frozenset(zip(part.frame["track"] if "track" in part.frame else [""] * len(times), times, strict=True))
 
 
-def _mean_age_of_signal(times: np.ndarray, brightness: np.ndarray, tracks: list[np.ndarray]) -> float | None:
-    """Where along a track a channel is bright, from 0 at its start to 1 at its end. None if it never varies."""
-    ages = []
-    for track in tracks:
-        known = track[~np.isnan(times[track] + brightness[track])]
-        if len(known) > 1 and np.ptp(times[known]) and np.ptp(brightness[known]):
-            age = (times[known] - times[known].min()) / np.ptp(times[known])
-            ages.append(np.average(age, weights=brightness[known] - brightness[known].min()))
-    return float(np.mean(ages)) if ages else None
+def _without_statistic(part: Part) -> str:
+    """The table's path. A statistic in its name is taken out, and given to the channels whose headings have none."""
+    place = part.table.place
+    name = "/".join(filter(None, (place.file, place.sheet)))
+    if found := STATISTIC.search(name):
+        name = name[: found.start()] + name[found.end() :]
+        part.source = place.folder, name
+        if part.table.format != "CellProfiler":
+            statistic = Channel.of("", found[0], "").statistic
+            part.channels = {
+                channel if STATISTIC.search(channel.heading) else replace(channel, statistic=statistic): values
+                for channel, values in part.channels.items()
+            }
+    return f"/{place.folder}/{name}"
 
 
-def _earliest_first(columns: Columns, candidates: list[int], track_columns: list[int]) -> tuple[str, ...]:
-    """The headings of the channels that vary, in the order in which they are bright."""
-    times = columns.numbers_in(columns.roles[columns.time_role or "time"])
-    tracks = [np.arange(len(times))]
-    if track_columns:
-        tracks = indices_by_number(numbered(columns.labels_in(track_columns)))
-    ages = {
-        columns.header[column]: _mean_age_of_signal(times, columns.numbers_in(column), tracks) for column in candidates
-    }
-    varying = {heading: age for heading, age in ages.items() if age is not None}
-    return tuple(sorted(varying, key=lambda heading: varying[heading]))
+def _cut_out_channel(path: str, folder: str, named: Named) -> tuple[str, str, bool]:
+    """The path without its channel; the channel; and whether that is sure, rather than just the last word."""
+    start = folder.rfind("/") + 1
+    given = [re.escape(marker) for marker in named.markers if not marker.isdigit()]
+    words = list(re.finditer(rf"(?i)(?<![^\W_])({'|'.join(given)})(?![^\W_])", path)) if given else []
+    every = list(_WORD.finditer(path, start))
+    words = words or [word for word in every if is_colour(word[0]) or _NUMBERED_CHANNEL.match(path, word.start())]
+    if not every:
+        return path, "", False
+    word = (words or every)[-1]
+    return path[: word.start()] + path[word.end() :], word[0], bool(words)
 
 
-def _ask_which_channels(columns: Columns, candidates: list[int], track_columns: list[int]) -> InputError:
-    colours = [column for column in candidates if is_colour(columns.header[column])]
-    order = _earliest_first(columns, colours if len(colours) > 1 else candidates, track_columns)
-    # Two columns of numbers beside a time could be anything, such as a log of the temperature.
-    if len(order) > 1 and len(colours) > 1:
-        return WhichChannels.about(columns.source, order)
-    if len(order) > 1:
-        return NotMeasurements(WhichChannels.about(columns.source, order).args[0])
-    return NotMeasurements(Message("{} has no two channels that vary: name them with {a} and {b}.", columns.source))
+def _join(parts: dict[Part, str], by_name: bool) -> None:
+    for part, name in parts.items():
+        part.source = next(iter(parts))
+        part.name = next(iter(parts)).name
+        if by_name:
+            part.channels = {
+                replace(channel, key=channel_key(name), name=name, heading=f"{channel.heading} ({name})"): values
+                for channel, values in part.channels.items()
+            }
 
 
-def _take_in_order_of_columns(columns: Columns, candidates: list[int], track_columns: list[int]) -> None:
-    """The order of the columns decides only if the tracks do not speak against it."""
-    order = _earliest_first(columns, candidates, track_columns)
-    if len(order) == 2 and order[0] != columns.header[candidates[0]]:
-        raise WhichChannels.about(columns.source, order)
-    columns.roles["a"], columns.roles["b"] = candidates
-    doubt = "{} was taken for A only because it comes first. If it is B, say so with {a} and {b}."
-    columns.warnings.append(Message(doubt, columns.heading("a")))
+def _keys(parts: list[Part]) -> set[str]:
+    return {channel.key for part in parts for channel in part.channels}
 
 
-def _fall_back_from_empty_totals(columns: Columns) -> None:
-    """Take a channel's mean intensity if the column of its total has no numbers."""
-    for role, channel in (("a", "1"), ("b", "2")):
-        if not columns.has(role) or not _TOTAL.fullmatch(columns.word(columns.roles[role])):
-            continue
-        mean_word = re.compile(f"mean(intensity)?(ch|0){channel}")
-        means = [column for column in columns.without_role() if mean_word.fullmatch(columns.word(column))]
-        if means and not columns.is_numeric(columns.roles[role]):
-            columns.roles[role] = means[0]
+def join_files_of_one_channel(parts: list[Part], named: Named) -> None:
+    """Give one source to the files that differ only in their channel or their statistic."""
+    sets: dict[tuple[str | None, str, bool], dict[Part, str]] = {}
+    for part in parts:
+        if part.table.movie is None:
+            path = _without_statistic(part)
+            if len(_keys([part])) == 1:
+                rest, name, is_sure = _cut_out_channel(path, part.table.place.folder, named)
+                sets.setdefault((part.table.place.group, rest, is_sure), {})[part] = name
+    for (*_, is_sure), own in sets.items():
+        members = list(own)
+        # Cells are told apart by numbers, and channels by words.
+        differ_in_words = len({name.rstrip("0123456789") for name in own.values()}) > 1
+        differ_in_headings = len(_keys(members)) > 1
+        if is_sure and named.markers:
+            _join(own, by_name=not differ_in_headings)
+        elif len(own) > 1 and (is_sure or differ_in_headings or (differ_in_words and named.channels != "one")):
+            spots = list(map(_spots_of, members))
+            shared = len(frozenset.intersection(*spots))
+            if 2 * shared > min(map(len, spots)) if is_sure else shared == max(map(len, spots)):
+                _join(own, by_name=not differ_in_headings)
 
 
-def assign_channels(columns: Columns, named: Named, value_columns: list[int], track_columns: list[int]) -> None:
-    """Give the roles A and B to two columns if possible. If that takes a guess, the user is asked or warned."""
-    _fall_back_from_empty_totals(columns)
-    if named.a is not None:
-        columns.assign("a", named.a)
-    if named.b is not None:
-        columns.assign("b", named.b)
-    if columns.has("a", "b"):
-        has_third = any(_THIRD_CHANNEL.fullmatch(columns.word(column)) for column in value_columns)
-        if has_third and not named.names_a_channel:
-            columns.notes.append(Message("There are more than two channels. {a} and {b} choose others than 1 and 2."))
-        return
-    if named.a and named.b:
-        raise InputError(f"a and b both name the column {quoted(named.b)}: give each its own.")
-    candidates = channel_candidates(columns, value_columns)
-    unused = [column for column in candidates if column not in columns.roles.values()]
-    if named.names_a_channel and len(candidates) == 2 and len(unused) == 1:
-        columns.roles["b" if columns.has("a") else "a"] = unused[0]
-    elif not (track_columns and columns.may_guess_channels) and len(candidates) > 1:
-        raise _ask_which_channels(columns, candidates, track_columns)
-    elif len(unused) == len(candidates) == 2 and not named.names_a_channel:
-        _take_in_order_of_columns(columns, candidates, track_columns)
-    else:
-        columns.notes.append(
+def _mean_age_of_signal(part: Part, values: np.ndarray) -> float:
+    """Where along the tracks a channel is bright, from 0 at their starts to 1 at their ends."""
+    frame = part.frame.assign(brightness=values, one=0).dropna(subset="brightness")
+    times = "time" if "time" in frame else "frame"
+    by_track = frame.groupby([name for name in ("one", "group", "movie", "track") if name in frame])
+    ages = by_track[times].rank(pct=True)
+    weights = frame.brightness - by_track.brightness.transform("min")
+    return (ages * weights).sum() / weights.sum() if weights.any() else np.nan
+
+
+def _ask_which_channels(parts: list[Part], source: str, keys: list[str]) -> Question:
+    ages: dict[str, list[float]] = {key: [] for key in keys}
+    names = {}
+    for part in parts:
+        for channel, values in part.channels.items():
+            if channel.key in ages and len(ages[channel.key]) < _TABLES_FOR_A_SUGGESTION:
+                names[channel.key] = channel.name
+                ages[channel.key].append(_mean_age_of_signal(part, values))
+    varying = {key: np.nanmean(own) for key, own in ages.items() if not np.isnan(own).all()}
+    first, *_, last = sorted(varying, key=varying.__getitem__) if len(varying) > 1 else keys
+    problem = Message(
+        "{} has the channels {}: say which is A, the immature marker, and which is B, or give {channels} one to use "
+        "the lifetimes alone. {} comes first along the tracks.",
+        source,
+        quoted(listed(sorted(names.values()))),
+        quoted(names[first]),
+    )
+    return Question(problem, a=names[first], b=names[last])
+
+
+def _key_named(role: str, marker: str, every: _Channels, source: str) -> str:
+    """A part of a channel's name will do, if no other has it."""
+    keys = {channel.key for channel in every}
+    wanted = channel_key(marker)
+    alike = {wanted} & keys or {key for key in keys if wanted in key and not wanted.isdigit()}
+    if len(alike) != 1:
+        names = sorted({channel.name or channel.heading for channel in every})
+        choices = f"a channel ({quoted(listed(names))}) or " * bool(names)
+        raise InputError(
+            f"{role} = {quoted(marker)} is not one channel of {source}, or is empty: name {choices}a column's heading."
+        )
+    return alike.pop()
+
+
+def _keys_of_a_and_b(sources: list[_Channels], parts: list[Part], named: Named, source: str) -> list[str]:
+    """There are none if the tracks have only one channel."""
+    key_sets = Counter(tuple(sorted({channel.key for channel in own} - {""})) for own in sources)
+    usual = list(max(key_sets, key=lambda keys: (len(keys) > 1, {"1", "2"} <= set(keys), key_sets[keys])))
+    if not named.markers and (named.channels == "one" or len(usual) < 2):
+        return []
+    every = {channel: channel for own in sources for channel in own}
+    a, b = (marker and _key_named(role, marker, every, source) for role, marker in (("a", named.a), ("b", named.b)))
+    if a and a == b:
+        raise InputError(f"a and b both name the channel {quoted(named.b)}: give each its own.")
+    others = [key for key in usual if key not in (a, b)]
+    if len(others) == 1 and (a or b):
+        return [a or others[0], b or others[0]]
+    if (a or "1" in others) and (b or "2" in others):
+        return [a or "1", b or "2"]
+    if len(usual) < 2:
+        raise InputError(Message("{} has no second channel that vesmat knows: give both {a} and {b}.", source))
+    raise _ask_which_channels(parts, source, usual)
+
+
+def _one_statistic(sources: list[_Channels], keys: list[str], names: list[str], named: Named) -> list[Channel]:
+    """The best statistic that every source has of A and of B."""
+    shared = []
+    for role, key in zip("ab", keys, strict=True):
+        offers = [{channel.statistic: channel for channel in own if channel.key == key} for own in sources]
+        shared.append(set.intersection(*map(set, offers)))
+        units = {channel.unit for own in offers for channel in own.values()} - {""}
+        if not shared[-1] or len(units) > 1:
+            kinds = {
+                ", ".join(f"{each.heading} as {each.statistic}" for each in own.values()): name
+                for own, name in zip(offers, names, strict=True)
+            }
+            found = listed([f"{name} has {quoted(kind)}" for kind, name in kinds.items()], 3)
+            problem = (
+                "{}. Different statistics or units cannot be pooled: export the same of each, or name one with {}."
+            )
+            raise InputError(Message(problem, found, option(role)))
+    statistics = [min(shared[0] & shared[1] or own, key=_rank) for own in shared]
+    pair = [sources[0][Channel(key, statistic, "", "")] for key, statistic in zip(keys, statistics, strict=True)]
+    if statistics[0] != statistics[1] and [channel_key(each.heading) for each in pair] != list(
+        map(channel_key, named.markers)
+    ):
+        raise InputError(
             Message(
-                "There are not two channels that are clearly A and B, so the lifetimes were used. {a} and {b} name "
-                "them."
+                "with {}, A is a {} and B a {}: export one statistic of both, or name their columns with {a} and {b}.",
+                names[0],
+                *statistics,
             )
         )
+    return pair
 
 
-def _changing_extent(columns: Columns, track_numbers: np.ndarray, usable: np.ndarray) -> str | None:
-    """The heading of a column that shows the spots to grow or shrink along their tracks."""
-    for column in columns.without_role():
-        extents = columns.numbers_if_any(column) if _EXTENT.fullmatch(columns.word(column)) else None
-        if extents is None:
-            continue
-        known = usable & (extents > 0)
-        tracks = [extents[known][track] for track in indices_by_number(track_numbers[known]) if len(track) > 1]
-        if tracks and np.median([track.std() / track.mean() for track in tracks]) > _CHANGING_EXTENT:
-            return columns.header[column]
-    return None
-
-
-def read_channels(columns: Columns, track_numbers: np.ndarray, usable: np.ndarray) -> np.ndarray | None:
-    """The brightness of A and B in two rows, or None if the table has not both. `usable` marks the rows of tracks."""
-    if not columns.has("a", "b"):
-        return None
-    channels = np.array([columns.numbers("a"), columns.numbers("b")])
-    for role, brightness in zip("ab", channels, strict=True):
-        heading = quoted(columns.heading(role))
-        if np.isnan(brightness[usable]).all():
-            raise NotMeasurements(
-                Message(
-                    "in {}, the column {} for {} is empty: name another with {}, or delete it to fit the lifetimes "
-                    "alone.",
-                    columns.source,
-                    heading,
-                    role.upper(),
-                    option(role),
-                )
-            )
-        if _is_running_sum(columns, columns.roles[role]):
-            columns.warnings.append(
-                Message("{} looks like a running sum, not a brightness. {} names another.", heading, option(role))
-            )
-    means = [columns.heading(role) for role in "ab" if MEAN_WORD.fullmatch(columns.word(columns.roles[role]))]
-    extent = _changing_extent(columns, track_numbers, usable) if means else None
-    if extent:
-        columns.warnings.append(
-            Message(
-                "{} is a mean intensity, and {} changes along the tracks. Only the total intensity then counts "
-                "sites, so η may be wrong: export the totals, and name them with {a} and {b}.",
-                quoted(means[0]),
-                quoted(extent),
-            )
+def choose_channels(account: Account, named: Named, source: str) -> tuple[str, str] | None:
+    """Give each table of spots its columns for A and B, and return what the file calls the two markers."""
+    parts = [part for part in account.parts if part.has_spots]
+    by_source: dict[object, list[Part]] = {}
+    for part in parts:
+        by_source.setdefault((part.table.place.group, part.source), []).append(part)
+    members = list(by_source.values())
+    sources = [{channel: channel for part in own for channel in part.channels} for own in members]
+    keys = _keys_of_a_and_b(sources, parts, named, source) if parts else []
+    whole = [index for index, own in enumerate(members) if keys and set(keys) <= _keys(own)]
+    if keys and not whole:
+        raise InputError(
+            f"no tracks of {source} have both A and B: name the files of a movie alike, but for the channel."
         )
-    return channels
+    names = [members[index][0].table.source for index in whole]
+    pair = _one_statistic([sources[index] for index in whole], keys, names, named) if whole else []
+    groups = {members[index][0].table.place.group for index in whole}
+
+    lacking, idle = [], []
+    for own, channels in zip(members, sources, strict=True):
+        has_both = bool(pair) and all(channel in channels for channel in pair)
+        if pair and not has_both and sum(is_colour(key) or key.isdigit() or key in keys for key in _keys(own)) > 1:
+            raise InputError(
+                f"{own[0].table.source} has the channels {quoted(listed([each.name for each in channels]))}, where "
+                f"{names[0]} has {quoted(pair[0].name)} and {quoted(pair[1].name)}: name them alike."
+            )
+        # One channel still shows when a region is dark. Beside tracks, an unknown heading may be no brightness.
+        lone = [each for each in channels if not own[0].table.has("track") or _is_brightness(each)]
+        wanted = pair if has_both else sorted(lone, key=lambda channel: _rank(channel.statistic))[:1]
+        for part in own:
+            held = {channel: channel for channel in part.channels}
+            part.chosen = {role: held[channel] for role, channel in zip("ab", wanted, strict=False) if channel in held}
+        useful = [part for part in own if part.chosen or "clock" in part.frame or "extent" in part.frame] or own[:1]
+        place = own[0].table.place
+        if not has_both and (place.group in groups or (groups and place.is_loose)):
+            lacking += own
+        else:
+            idle += [part for part in own if part not in useful]
+    account.skip(lacking, "without both A and B, which the tracks beside it have")
+    account.skip(idle, "another statistic or channel of the same tracks")
+    if not pair and named.channels != "one" and any(part.table.format != "MOSAIC" for part in parts):
+        account.notes.append(
+            Message("There are not two known channels, so the lifetimes were used. {a} and {b} name them.")
+        )
+    if pair and not named.markers and len(_keys(parts)) > 2:
+        account.notes.append(Message("There are more than two channels. {a} and {b} choose others than 1 and 2."))
+    if sums := [each.heading for each in pair if re.search("(?i)(integrated|cumulative|cumsum)$", each.heading)]:
+        account.warnings.append(Message("{} looks like a running sum. {a} and {b} name others.", quoted(sums[0])))
+    return (pair[0].name, pair[1].name) if pair else None

@@ -6,53 +6,57 @@ to a plain word, without case, separators or unit. That word is then looked up t
 
 import functools
 import re
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from vesmat.io.cells import is_blank
-from vesmat.model.fields import squash
+from vesmat.model.fields import NARROW, squash
 from vesmat.model.units import FRAME, seconds_in, short_name
 
-MEAN_WORD = re.compile(r".*(mean|median|average).*")
-"""Matches the plain word of a heading over means or medians."""
-
 # These are the plain words for each role. If a table has several for one role, the one that is listed first is taken.
-# So a total intensity is preferred to a mean, which does not count sites when the area of a spot changes.
 # fmt: off
 _WORDS_BY_ROLE = {
     "track": "trackid track trackn° trackno tracknumber trackindex trajectory trajectoryid particle run compartment "
-             "cisterna endosome trackobjectslabel",
+             "cisterna endosome",
     "time": "t time positiont seconds",
     "frame": "frame framenumber slice slicen° timepoint timeindex imagenumber",
-    "a": "a immature totalintensitych1 totalintensity01 sumintensitych1 sumch1 intensitysumch1 "
-         "intensitymeanch1 meanintensitych1 meanintensity01 "
-         "meanch1 ch1 channel1 intensitych1 intensity1 intensitya early",
-    "b": "b mature totalintensitych2 totalintensity02 sumintensitych2 sumch2 intensitysumch2 "
-         "intensitymeanch2 meanintensitych2 meanintensity02 "
-         "meanch2 ch2 channel2 intensitych2 intensity2 intensityb late",
     "lifetime": "lifetime lifetimes tmat trackduration duration durations dwelltime lifespan isolationtime "
                 "bincenter bincentre binmid binmidpoint",
-    "censored": "censored iscensored",
-    "observed": "observed eventobserved event matured ended",
     "final_size": "finalsize nmat endsize sizeatend size",
     "start": "trackstart start starttime birth",
     "stop": "trackstop stop end endtime stoptime",
-    "film": "movie film video file filename",
+    "movie": "movie film video file filename",
     "channel": "channel ch",
-    "splits": "numbersplits",
-    "merges": "numbermerges",
-    "complex_points": "numbercomplex",
-    "visible": "trackvisible",
+    "statistic": "statistic stat measure variable",
+    "unit": "timeunit unit units",
 }
 # fmt: on
 _ROLE_BY_WORD = {word: role for role, words in _WORDS_BY_ROLE.items() for word in words.split()}
+GROUP_WORD = re.compile(r"(metadata)?(strain|genotype|condition|treatment)")
+CONTROL = re.compile(r"wt|wild[ _-]?type|control|ctrl|untreated", re.IGNORECASE)
+"""A group with such a name is put first, so that the others are compared with it."""
 
 # A heading may end in brackets, as in "time (s)", or in a further word, as in "time_s" and "time in min".
 _SUFFIX = re.compile(r"\s*(?:[(\[]\s*(?P<bracketed>[^()\[\]]*?)\s*[)\]]|[_ /,](?:in )?\s*(?P<word>[A-Za-z]+))\s*$")
 _NUMBER = re.compile(r"[-+−]?([\d.,]*\d[\d.,]*([eE][-+]?\d+)?|\d{1,3}(['’\u00a0\u202f\u2009]\d{3})+([.,]\d+)?)")
+_LETTER = re.compile(r"[^\W\d]")
 _COLOUR = re.compile(
     r"(?<![a-z])(red|green|blue|cyan|yellow|magenta)(?![a-z])|[gryc]fp|cherry|scarlet|neon|tomato|dsred|halo",
     re.IGNORECASE,
 )
+STATISTIC = re.compile(
+    r"(?<![a-z])(total|sum|(raw)?intden|mean|average|avg|median|max|min|std|stddev)(?=intensity|ch\d|[^a-z]|$)",
+    re.IGNORECASE,
+)
+_SAME_STATISTIC = {
+    "": "total",
+    "sum": "total",
+    "intden": "total",
+    "integrated": "total",
+    "average": "mean",
+    "avg": "mean",
+}
+_NUMBER_OF_CHANNEL = {"a": "1", "immature": "1", "early": "1", "b": "2", "mature": "2", "late": "2"}
 # In the search for the header, one known heading outweighs as many unknown words as a row can have.
 _SCORE_PER_ROLE = 1000
 
@@ -62,6 +66,7 @@ class Heading(NamedTuple):
     """The heading without case, separators or unit."""
     unit: str | None
     """The unit of time that the heading names."""
+    bracketed: str
 
 
 def time_unit(text: str) -> str | None:
@@ -75,25 +80,62 @@ def time_unit(text: str) -> str | None:
 @functools.lru_cache(maxsize=4096)
 def parse_heading(text: str) -> Heading:
     """A suffix in brackets is always dropped from the word. Any other suffix is dropped only if it is a unit."""
+    text = text.translate(NARROW)
     unit = None
-    suffix = _SUFFIX.search(text)
-    if suffix:
-        unit = time_unit(suffix["bracketed"] or suffix["word"] or "")
-        if unit or suffix["bracketed"] is not None:
+    bracketed = None
+    if suffix := _SUFFIX.search(text):
+        bracketed = suffix["bracketed"]
+        unit = time_unit(bracketed or suffix["word"] or "")
+        if unit or bracketed is not None:
             text = text[: suffix.start()]
-    word = squash(text.lstrip("#")).casefold()
-    # CellProfiler ends the names of its tracker's columns with the distance that was searched.
-    return Heading(word.rstrip("0123456789") if word.startswith("trackobjects") else word, unit)
+    # ImageJ heads the times of a profile with their unit alone.
+    return Heading(squash(text.lstrip("#")).casefold() or "time" * bool(unit), unit, bracketed or "")
 
 
-def columns_by_role(header: list[str]) -> dict[str, int]:
-    """The index of the column for each role that the header has a known word for."""
-    words = [parse_heading(heading).word for heading in header]
-    indices: dict[str, int] = {}
-    for word, role in _ROLE_BY_WORD.items():
-        if word in words and role not in indices:
-            indices[role] = words.index(word)
-    return indices
+def role_of(heading: str) -> str | None:
+    return _ROLE_BY_WORD.get(parse_heading(heading).word)
+
+
+def columns_by_role(words: list[str]) -> dict[str, int]:
+    known = [word for word in _ROLE_BY_WORD if word in words]
+    return {_ROLE_BY_WORD[word]: words.index(word) for word in reversed(known)}
+
+
+@functools.lru_cache(maxsize=4096)
+def channel_key(name: str) -> str:
+    """What is equal for all ways to write one channel. It is a number for `a`, `Ch 1` and their like."""
+    word = squash(name).casefold()
+    return _NUMBER_OF_CHANNEL.get(word) or re.sub(r"^(channel|ch|c)?0?(?=\d+$)", "", word)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One statistic of one marker. It labels a column of the frame of spots."""
+
+    key: str
+    statistic: str
+    name: str = field(compare=False)
+    """The marker as the file calls it. It is empty under a heading such as `Mean`."""
+    heading: str = field(compare=False)
+    unit: str = field(default="", compare=False)
+
+    @classmethod
+    def of(cls, name: str, statistic: str, heading: str, unit: str = "") -> "Channel":
+        """A brightness that is called no statistic is taken for a total."""
+        statistic = statistic.lower()
+        return cls(channel_key(name), _SAME_STATISTIC.get(statistic, statistic), name, heading, unit)
+
+
+@functools.lru_cache(maxsize=4096)
+def channel_under(heading: str) -> Channel:
+    """From a heading such as `GFP`, `Mean intensity ch1` or `Intensity (GFP)`."""
+    bracketed = parse_heading(heading).bracketed
+    text = heading.rpartition(bracketed)[0].rstrip("([ ") if bracketed else heading
+    statistic = STATISTIC.search(text)
+    name = re.sub(r"(?i)intensity|^value$", "", STATISTIC.sub("", text)).strip(" _-")
+    if not name and (is_colour(bracketed) or channel_key(bracketed).isdigit()):
+        name, bracketed = bracketed, ""
+    return Channel.of(name, statistic[0] if statistic else "", heading, squash(bracketed).casefold())
 
 
 def looks_like_number(cell: object) -> bool:
@@ -108,16 +150,19 @@ def is_colour(heading: str) -> bool:
 
 def header_score(cells: list[object]) -> int:
     """How much a row looks like the header. Known headings count most; failing those, a row of only words will do."""
-    texts = [cell for cell in cells if isinstance(cell, str) and not is_blank(cell) and not looks_like_number(cell)]
+    if not _LETTER.search("".join(map(str, cells))):
+        return 0
+    texts = [cell for cell in cells if isinstance(cell, str) and not looks_like_number(cell) and not is_blank(cell)]
     numbers = sum(map(looks_like_number, cells))
-    words = {parse_heading(text).word for text in texts}
-    roles = {_ROLE_BY_WORD[word] for word in words if word in _ROLE_BY_WORD}
-    if {"value", "unit"} <= words:
-        # This is Imaris's header, which must outscore the word "Track" in its rows.
-        roles.add("value")
+    roles = set(map(role_of, texts)) - {None}
     # A row that is mostly numbers is data, unless it heads a wide sheet, whose tracks may be named by numbers.
     if numbers > len(texts) and not roles & {"time", "frame"}:
         return 0
     if roles:
-        return _SCORE_PER_ROLE * len(roles)
+        return _SCORE_PER_ROLE * len(roles) + (not numbers)
     return 0 if numbers else len(texts)
+
+
+def listed(names: list[str], most: int = 6) -> str:
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown

@@ -1,49 +1,25 @@
 """What a user says about a table of measurements, and the refusals that ask for it."""
 
-import shlex
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
-from vesmat.errors import InputError, Message, quoted
+from vesmat.errors import InputError, quoted
 from vesmat.fitting.inputs import COLUMNS, INTERVAL, READING_FIELDS
 from vesmat.model.units import parse_span
-
-# The two refusals that a reader of many tables treats differently from a fault in a table.
 
 
 class NotMeasurements(InputError):
     """A table holds no tracks or lifetimes that can be recognised. Among other tables, it is skipped and named."""
 
 
-class WhichChannels(InputError):
-    """The headings, such as Red and Green, do not say which channel is A. The message suggests an answer."""
+class Question(NotMeasurements):
+    """The data leave a role open. `suggested` has the options that probably settle it."""
 
-    def __init__(self, message: str, earliest_first: tuple[str, ...] = ()) -> None:
+    def __init__(self, message: str, **suggested: str) -> None:
         super().__init__(message)
-        self.earliest_first = earliest_first
-        """The headings of the channels, in the order in which they are bright along a track."""
-
-    @classmethod
-    def about(cls, source: str, earliest_first: tuple[str, ...]) -> Self:
-        *others, last = sorted(earliest_first)
-        question = Message(
-            "{} has the channels {} and {}: say which is A, the immature marker, and which is B. {} comes first along "
-            "the tracks, which suggests {a} {} {b} {}",
-            *(source, ", ".join(others), last, earliest_first[0]),
-            *map(shlex.quote, (earliest_first[0], earliest_first[-1])),
-        )
-        return cls(question, earliest_first)
-
-    @classmethod
-    def of_all(cls, questions: list[Self], source: str) -> Self:
-        """One question for many tables, with the order of channels that most of them show."""
-        votes = Counter(question.earliest_first for question in questions)
-        return cls.about(source, max(sorted(votes), key=lambda order: votes[order]))
-
-
-# What a user says about a table of measurements, where its headings do not say enough.
+        self.problem = message
+        """The message without the command that is advised."""
+        self.suggested = suggested
 
 
 def _as_headings(given: object) -> str | None:
@@ -57,6 +33,7 @@ def _as_headings(given: object) -> str | None:
 class Named:
     """The headings that a user named for each role, and the facts that a file may lack."""
 
+    format: str | None = None
     track: str | None = None
     time: str | None = None
     a: str | None = None
@@ -106,10 +83,6 @@ class Named:
         return self.first_frame is not None or self.last_frame is not None
 
     @property
-    def is_by_table(self) -> bool:
-        """Whether each file or sheet is to be a group, unless the table has a column of that name."""
-        return str(self.by).lower() in ("file", "sheet")
-
-    @property
-    def names_a_channel(self) -> bool:
-        return bool(self.a or self.b)
+    def markers(self) -> list[str]:
+        """What was given for A and B."""
+        return [name for name in (self.a, self.b) if name]

@@ -2,45 +2,40 @@
 
 import logging
 import re
-from collections import Counter
+import shlex
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from vesmat.errors import InputError, Message, option, quoted
+from vesmat.errors import InputError, Message, quoted
 from vesmat.fitting.film import Measurements
 from vesmat.fitting.inputs import BUDDING
-from vesmat.fitting.readers.columns import Columns
-from vesmat.fitting.readers.grouping import (
-    BEFORE_THE_FILM,
-    MOST_GROUPS,
-    Compartments,
-    Contents,
-    Detail,
-    with_film_ends,
-)
-from vesmat.fitting.readers.headings import MEAN_WORD, columns_by_role, parse_heading
-from vesmat.fitting.readers.joining import joined_tables
-from vesmat.fitting.readers.layouts import read_by_layout
-from vesmat.fitting.readers.options import Named, NotMeasurements, WhichChannels
-from vesmat.fitting.readers.pooling import in_one_unit, pooled
-from vesmat.fitting.readers.sources import Sources, Table, find_tables
+from vesmat.fitting.readers.account import Account, Part
+from vesmat.fitting.readers.channels import choose_channels, join_files_of_one_channel
+from vesmat.fitting.readers.formats import adapt
+from vesmat.fitting.readers.frames import FRAMES
+from vesmat.fitting.readers.headings import CONTROL, Channel, listed
+from vesmat.fitting.readers.joining import in_one_unit, one_row_for_each_spot, stacked
+from vesmat.fitting.readers.lives import apply_film_ends, apply_interval, with_lifetimes
+from vesmat.fitting.readers.options import Named, NotMeasurements, Question
+from vesmat.fitting.readers.pooling import pooled
+from vesmat.fitting.readers.sources import MOST_GROUPS, Sources, find_tables
+from vesmat.fitting.readers.table import Table
+from vesmat.fitting.readers.tracks import lives_of
+from vesmat.model.fields import squash
 from vesmat.model.units import Measured, Span, parse_span, seconds_in
-from vesmat.reporting.numbers import counted
+from vesmat.reporting.numbers import counted, exactly
 
 __all__ = ["Named", "rate_in", "read_measurements"]
 
-# Together, these columns of TrackMate's tell a spot from those of other movies.
-_SPOT_KEYS = ("ID", "POSITION_X", "POSITION_Y", "FRAME")
 # This finds a unit such as "/s", "per min", "Hz" or "s^-1". It leaves out the letter e, because 1e-1 is a bare number.
 _RATE_UNIT = re.compile(r"[/⁻]|per|hz|[a-df-z]\^?-1", re.IGNORECASE)
-
-# Two tables with the same lifetimes are one table if there are this many different values. Fewer could agree by chance.
+# Two tables with the same lives are one table if there are this many different values. Fewer could agree by chance.
 _FEWEST_TO_RECOGNISE = 8
-_UNCALIBRATED = Message(
-    "The frames are exactly 1 s apart. TrackMate also writes that if a movie is not calibrated: then give {interval}."
-)
+# An advised command lists up to this many paths. More come from a pattern, which the user will not want spelt out.
+_MOST_PATHS_ADVISED = 30
+_OPTIONAL = ["censored", "began_before", "final_size", "offset", "length", "scene", "opens", "closes", "is_uneven"]
 
 
 def rate_in(k: Measured, unit: str | None) -> Span:
@@ -56,186 +51,184 @@ def rate_in(k: Measured, unit: str | None) -> Span:
     return Span(span.low * seconds, span.high * seconds)
 
 
-class _ReadTable(NamedTuple):
-    table: Table
-    columns: Columns
-    contents: Contents
+def _part(table: Table, named: Named) -> Part:
+    table.begin(named)
+    frame = adapt(table)
+    every = {name: frame[name].to_numpy() for name in frame if isinstance(name, Channel)}
+    channels = {channel: values for channel, values in every.items() if not np.isnan(values).all()}
+    place = table.place
+    name = place.sheet if place.sheet and str(named.by).lower() == "sheet" else place.file
+    if table.movie is None:
+        return Part(table, frame, table, name, channels)
+    return Part(
+        table, frame, (place.folder, table.movie), table.movie if isinstance(table.movie, str) else name, channels
+    )
 
 
-def _read_table(table: Table, named: Named) -> _ReadTable:
-    columns = table.columns
-    by = str(named.by).lower()
-    is_by_table = named.is_by_table and by not in map(columns.word, range(len(columns.header)))
-    contents = read_by_layout(columns, replace(named, by=None) if is_by_table else named)
-    if is_by_table:
-        name = table.file if by == "file" else table.sheet or table.file
-        contents = contents._replace(groups={_group_name(name, inner): own for inner, own in contents.groups.items()})
-    columns.notes += columns.account_for(contents.rows_used)
-    films = [film for own in contents.groups.values() for film in own]
-    is_from_trackmate = {"POSITION_T", "TRACK_DURATION"} & set(columns.taken.values())
-    if is_from_trackmate and not named.interval and all((each.unit, each.film.interval) == ("s", 1) for each in films):
-        columns.warnings.append(_UNCALIBRATED)
-    return _ReadTable(table, columns, contents)
-
-
-def _group_name(outer: str | None, inner: str | None) -> str | None:
-    return ", ".join(name for name in (outer, inner) if name) or None
-
-
-def _read_tables(sources: Sources, named: Named) -> list[_ReadTable]:
+def _adapt_all(sources: Sources, named: Named) -> Account:
     """Read every table that holds measurements. The others are added to what was skipped."""
-    read = []
-    questions = []
-    for table in joined_tables(sources.tables, named):
+    account = Account(skipped=list(sources.skipped), unread=list(sources.unread), notes=list(sources.remarks))
+    for table in sources.tables:
         try:
-            read.append(_read_table(table, named))
-        except WhichChannels as question:
-            questions.append(question)
+            account.parts.append(_part(table, named))
         except NotMeasurements as error:
-            sources.unread.append(error)
-    if questions:
-        raise WhichChannels.of_all(questions, sources.name)
-    if not read:
-        raise sources.nothing_to_read()
-    return read
+            account.unread.append(error)
+    if not account.parts:
+        raise sources.nothing_to_read(account.unread)
+    with_spots = {part.table.place.group for part in account.parts if part.has_spots}
+    # A table of tracks that only needs a flag must not give way to a list of numbers beside it.
+    for reason in account.unread:
+        if isinstance(reason, Question) and "lifetime" not in reason.suggested and not with_spots:
+            raise reason
+    beside_tracks = [
+        part
+        for part in account.parts
+        if not part.has_spots and (part.table.place.group in with_spots or (with_spots and part.table.place.is_loose))
+    ]
+    account.skip(beside_tracks, "less detail than the tracks beside it; fit it by itself")
+    for group in sources.named_folders.keys() - {part.table.place.group for part in account.parts}:
+        problem = f"{sources.named_folders[group]} has no table of measurements: leave it out."
+        raise InputError(" ".join([problem, *account.what_was_skipped()]))
+    return account
 
 
-def _most_detailed(read: list[_ReadTable], sources: Sources) -> list[_ReadTable]:
-    """In each folder, the tables that tell most. Lifetimes that lie beside tracks are usually made from them."""
-    best: dict[str | None, Detail] = {}
-    for each in read:
-        best[each.table.group] = max(each.contents.detail, best.get(each.table.group, each.contents.detail))
-    kept = []
-    for each in read:
-        wanted = max(best.values()) if each.table.is_loose else best[each.table.group]
-        if each.contents.detail == wanted:
-            kept.append(each)
-        elif wanted == Detail.LIFETIMES:
-            sources.skip(each.columns.source, "no heading that names lifetimes")
-        else:
-            sources.skip(each.columns.source, "less detail than the tracks beside it; fit it by itself")
-    return kept
-
-
-def _without_repeats(read: list[_ReadTable], sources: Sources) -> list[_ReadTable]:
-    """Leave out each table whose compartments another of its group has too, as one saved in two formats does.
+def _without_repeats(lives: pd.DataFrame, account: Account) -> pd.DataFrame:
+    """Leave out each table whose lives another of its folder has too, as one that was saved in two formats does.
 
     TrackMate also exports a movie twice: the spots of its accepted tracks, and all spots. Only the first is kept.
     """
-    seen = set()
-    trackmate_spots: list[tuple[str | None, set[tuple[object, ...]]]] = []
-    repeated = set()
-    for each in sorted(read, key=lambda each: len(each.columns.rows)):
-        films = [part.film for own in each.contents.groups.values() for part in own]
-        values = np.concatenate([film.lifetimes if film.channels is None else film.channels.ravel() for film in films])
-        content = each.table.group, tuple(each.contents.groups), np.sort(np.nan_to_num(values)).astype("f4").tobytes()
-        spots = set()
-        if set(_SPOT_KEYS) <= set(each.columns.header):
-            spots = set(zip(*(each.columns.cells(each.columns.header.index(key)) for key in _SPOT_KEYS), strict=True))
-        has_all_of_another = any(group == each.table.group and other <= spots for group, other in trackmate_spots)
-        if has_all_of_another or (not spots and content in seen and len(np.unique(values)) >= _FEWEST_TO_RECOGNISE):
-            sources.skip(each.columns.source, "it repeats the compartments of another table")
-            repeated.add(id(each))
-        elif spots:
-            trackmate_spots.append((each.table.group, spots))
-        seen.add(content)
-    return [each for each in read if id(each) not in repeated]
-
-
-def _require_same_quantities(read: list[_ReadTable]) -> None:
-    """Columns match by name. Headings may differ only if both are known words for the same kind of quantity."""
-    first_seen: dict[tuple[str, object], tuple[object, Columns]] = {}
-    for table, columns, contents in read:
-        for role in columns.taken.keys() & columns.roles.keys() & {"a", "b", "lifetime"}:
-            heading = columns.heading(role)
-            word = parse_heading(heading).word
-            quantity = bool(MEAN_WORD.fullmatch(word)) if role in columns_by_role([heading]) else word
-            # A column of lifetimes may be headed by the name of its group.
-            scope = (table.group, *contents.groups) if role == "lifetime" else None
-            first_quantity, first = first_seen.setdefault((role, scope), (quantity, columns))
-            if quantity != first_quantity:
-                problem = "{} has {} where {} has {}, and they cannot be pooled: head them alike, or name one with {}."
-                headings = quoted(first.heading(role)), quoted(heading)
-                raise InputError(Message(problem, first.source, headings[0], columns.source, headings[1], option(role)))
-
-
-def _notes_of_tables(read: list[_ReadTable], notes_by_table: list[list[str]]) -> list[str]:
-    """Each note once. Among several tables, it says which it is about."""
-    sources_by_note: dict[str, list[str]] = {}
-    for each, notes in zip(read, notes_by_table, strict=True):
-        for note in dict.fromkeys(notes):
-            sources_by_note.setdefault(note, []).append(each.columns.source)
-    worded = []
-    for note, (first, *others) in sources_by_note.items():
-        if len(read) == 1:
-            worded.append(note)
-        elif others:
-            worded.append(Message("In {} and {:,} more: {}", first, len(others), note))
-        else:
-            worded.append(Message("In {}: {}", first, note))
-    return worded
-
-
-def _columns_taken(read: list[_ReadTable]) -> dict[str, str]:
-    """The headings that were taken for each role, with the commonest first."""
-    headings: dict[str, Counter[str]] = {}
-    for each in read:
-        for role, heading in each.columns.taken.items():
-            headings.setdefault(role, Counter())[heading] += 1
-    return {role: " or ".join(heading for heading, _ in counts.most_common()) for role, counts in headings.items()}
-
-
-def _films_by_group(read: list[_ReadTable], named: Named, source: str) -> dict[str | None, list[Compartments]]:
-    films: dict[str | None, list[Compartments]] = {}
-    for table, _, contents in read:
-        for name, own_films in contents.groups.items():
-            with_ends = [with_film_ends(film, named) for film in own_films]
-            films.setdefault(_group_name(table.group, name), []).extend(with_ends)
-    began_before = [film.exclusions.get(BEFORE_THE_FILM, False) for own in films.values() for film in own]
-    if named.first_frame is not None and all(map(np.all, began_before)):
-        raise InputError(
-            Message(
-                "every track of {} is there at first_frame = {:g}, and would be left out: if each track has its own"
-                " clock, leave out {first_frame}.",
-                source,
-                named.first_frame,
-            )
+    # A track has a value for each frame, and a life with a start has two.
+    contents = list(zip(lives.group, lives.content, strict=True))
+    tables, frames = lives.table.to_numpy(), np.where(lives.offset.notna(), lives.length, 2 * lives.start.notna())
+    seen: dict[object, list[set[tuple[str, int]]]] = {}
+    repeats = []
+    for source, rows in sorted(lives.groupby("source").indices.items(), key=lambda item: len(item[1])):
+        own = {contents[row] for row in rows}
+        is_trackmate = (
+            account.parts[tables[rows[0]]].table.format == "TrackMate"
+            and "frame" in account.parts[tables[rows[0]]].frame
         )
-    if len(films) > MOST_GROUPS:
-        raise InputError(f"{source} makes {len(films):,} groups, over the limit of {MOST_GROUPS}: fit fewer at once.")
-    return films
+        if any(other == own or (is_trackmate and other < own) for life in own for other in seen.get(life, ())):
+            repeats.append(source)
+        elif is_trackmate or max(len(own), frames[rows].sum()) >= _FEWEST_TO_RECOGNISE:
+            seen.setdefault(min(own), []).append(own)
+    is_repeat = lives.source.isin(repeats)
+    account.skip(
+        [account.parts[table] for table in set(tables[is_repeat])], "it repeats the compartments of another table"
+    )
+    return lives[~is_repeat].reset_index(drop=True)
 
 
-def _note_on_pooling(read: list[_ReadTable], named: Named) -> list[str]:
-    if len(read) == len({each.table.group for each in read}) or named.is_by_table:
-        return []
-    note = f"Read {counted(len(read), 'table')}."
-    sizes = [len(film.durations) for each in read for films in each.contents.groups.values() for film in films]
-    if max(sizes) > 1:
-        unit = "sheet" if len({each.table.file for each in read}) == 1 else "file"
-        note = Message("{} They were pooled; {by} {} makes a group of each.", note, unit)
-    if min(sizes) == 1 and not named.names_a_film_end:
-        note += " A table of one track was taken for a whole life, unless it has a column `censored`."
-    return [note]
+def _group_names(lives: pd.DataFrame, named: Named, account: Account, source: str) -> list[str]:
+    names = list(dict.fromkeys(lives.sort_values(["table", "row"]).group))
+    by_heading = [] if named.by else [part.table.taken["by"] for part in account.parts if "by" in part.table.taken]
+    if len(names) > MOST_GROUPS:
+        problem = (
+            "{} makes {:,} groups, such as {}, over the limit of {}: fit fewer at once, name a column of conditions "
+            "with {by}, or pool them with {by} none."
+        )
+        raise InputError(Message(problem, source, len(names), quoted(names[0]), MOST_GROUPS))
+    # Letter case may well tell a mutant from the wild type, so these are not joined.
+    spelt = [squash(name).casefold() for name in names]
+    if alike := [name for name, word in zip(names, spelt, strict=True) if spelt.count(word) > 1]:
+        account.warnings.append(f"{quoted(listed(alike))} are separate groups. If they are one, spell them alike.")
+    if by_heading and len(names) > 1:
+        account.notes.append(Message("The column {} made the groups. {by} none pools them.", quoted(by_heading[0])))
+        names.sort(key=lambda name: not CONTROL.fullmatch(name))
+    elif not named.by and (sources := lives.source.nunique()) > len(names):
+        kind = "sheet" if len({part.table.place.file for part in account.parts}) == 1 else "file"
+        has_one_life = (lives.groupby("source").size() == 1).all()
+        advice = (
+            "each with one life, which was taken to be whole unless a column `censored` says otherwise."
+            if has_one_life
+            else Message("which were pooled. {by} {} makes a group of each.", kind)
+        )
+        account.notes.append(
+            Message("There are {}, {}", counted(sources, "movie" if sources < len(account.parts) else kind), advice)
+        )
+    return names
+
+
+def _read(sources: Sources, named: Named) -> tuple[Measurements, list[str]]:
+    """The measurements, and the warnings among their notes."""
+    account = _adapt_all(sources, named)
+    join_files_of_one_channel([part for part in account.parts if part.has_spots], named)
+    try:
+        markers = choose_channels(account, named, sources.name)
+    except InputError as error:
+        if account.unread and not isinstance(error, Question):  # The file of a channel may be the damaged one.
+            error.args = (Message("{} Also, {}", error.args[0], account.unread[0].args[0]),)
+        raise
+    spots, listed_lives = frames = [stacked(account.parts, of_spots) for of_spots in (True, False)]
+    units = {*spots.unit.unique(), *listed_lives.unit.unique()}
+    unit = in_one_unit(frames, named.interval, account, sources.name)
+    found = []
+    channels = np.zeros((2, 0))
+    del frames
+    if len(spots):
+        spots = one_row_for_each_spot(spots, account)
+        tracked, channels = lives_of(spots, account, sources.name)
+        found.append(tracked)
+    if len(listed_lives):
+        listed_lives["movie"] = -1 - listed_lives.movie
+        found.append(with_lifetimes(listed_lives, unit, named, account))
+    lives = pd.concat(found, ignore_index=True)
+    lives = _without_repeats(lives.reindex(columns=lives.columns.union(_OPTIONAL)), account)
+    lives["birth"] = (lives.start - lives.groupby("movie").start.transform("min")) / lives.interval
+    apply_film_ends(lives, named, account)
+    # Where some tables give times, the interval was only for those that count frames.
+    if named.interval and (FRAMES not in units or len(units) == 1):
+        unit = apply_interval(lives, unit, named.interval, account)
+    elif unit == "s" and (lives.interval == 1).all() and account.parts[0].table.format == "TrackMate":
+        doubt = "The frames are 1 s apart, as TrackMate also writes if a movie is not calibrated: then give {interval}."
+        account.warnings.append(Message(doubt))
+    names = _group_names(lives, named, account, sources.name)
+    groups = [pooled(name or None, lives[lives.group == name].copy(), channels) for name in names]
+    return Measurements(groups, account.columns(), unit, account.all_notes(), markers), account.all_warnings()
+
+
+def _command(sources: Sources, named: Named, suggested: dict[str, str]) -> str:
+    """The whole command, or the call in Python."""
+    given = {name: exactly(value) for name, value in vars(named).items() if value is not None}
+    options = given | ({"interval": f"{given['interval']}s"} if named.interval else {}) | suggested
+    if not sources.paths:
+        return f"vesmat.fit(data, {', '.join(f'{name}={value!r}' for name, value in options.items())})"
+    options |= {"encoding": sources.encoding} if sources.encoding else {}
+    flags = shlex.join(word for name, value in options.items() for word in (f"--{name.replace('_', '-')}", value))
+    paths = (f"./{path}" if path.startswith("-") and path != "-" else path for path in sources.paths)
+    return (
+        f"vesmat fit {shlex.join(paths)} {flags}"
+        if len(sources.paths) <= _MOST_PATHS_ADVISED
+        else f"the same files with {flags}"
+    )
+
+
+def _with_advice(question: Question, sources: Sources, named: Named) -> InputError:
+    """The question with a command that answers it, and any that would follow. The command is tried first."""
+    suggested = dict(question.suggested)
+    while True:
+        try:
+            _read(sources, replace(named, **suggested))  # type: ignore[arg-type]
+        except Question as following:
+            if following.suggested.keys() <= suggested.keys():
+                return NotMeasurements(question.problem)
+            question.problem = Message("{} Also, {}", question.problem, following.problem)
+            suggested |= following.suggested
+        except InputError as error:
+            return NotMeasurements(Message("{} Also, {}", question.problem, error.args[0]))
+        else:
+            question.suggested = suggested
+            question.args = (Message("{} Try: {}", question.problem, _command(sources, named, suggested)),)
+            return question
 
 
 def read_measurements(data: object, named: Named, encoding: str | None = None) -> tuple[Measurements, str]:
     """The measurements in files, folders or DataFrames, and the name by which messages call their source."""
     sources = find_tables(data, encoding)
-    read = _most_detailed(_read_tables(sources, named), sources)
-    read = _without_repeats(read, sources)
-    _require_same_quantities(read)
-    sources.require_every_named_folder({each.table.group for each in read})
-    films, unit, unit_warnings = in_one_unit(_films_by_group(read, named, sources.name), named.interval, sources.name)
-    groups = [pooled(name, own_films) for name, own_films in films.items()]
-
-    warnings = _notes_of_tables(read, [each.columns.warnings for each in read]) + unit_warnings
+    try:
+        measurements, warnings = _read(sources, named)
+    except Question as question:
+        raise _with_advice(question, sources, named) from None
     for warning in warnings:
         logging.getLogger("vesmat").warning(warning)
-    notes = [
-        *warnings,
-        *_note_on_pooling(read, named),
-        *sources.notes(),
-        *_notes_of_tables(read, [each.columns.notes for each in read]),
-    ]
-    return Measurements(groups, _columns_taken(read), unit, notes), sources.name
+    return measurements, sources.name

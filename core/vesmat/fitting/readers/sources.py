@@ -6,20 +6,21 @@ folders within a single one. What is not a table is skipped and named, and so is
 
 import hashlib
 import os
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from vesmat.errors import InputError, Message, quoted
-from vesmat.fitting.readers.columns import Columns
-from vesmat.fitting.readers.grouping import MOST_GROUPS
-from vesmat.fitting.readers.headings import header_score
-from vesmat.fitting.readers.two_headers import sheet_of_two_headers
+from vesmat.errors import InputError, quoted
+from vesmat.fitting.readers.formats import mosaic_grid
+from vesmat.fitting.readers.headings import CONTROL, header_score, listed
+from vesmat.fitting.readers.margins import with_one_header
+from vesmat.fitting.readers.options import Question
+from vesmat.fitting.readers.table import Place, Table
 from vesmat.io.sheets import LARGEST_TABLE, Grid, read_grids, sheet_in, sheet_of
-from vesmat.io.text import PathLike, name_of, read_bytes
+from vesmat.io.text import PathLike, decode, name_of, read_bytes
 
+MOST_GROUPS = 24
 # A result that vesmat saved as JSON, and a fit that it saved as CSV, begin in these ways.
 _STARTS_OF_SAVED_RESULTS = (b'{"format_version"', b"group,adequate,")
 # ImageJ saves text under the name .xls.
@@ -28,23 +29,10 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".x
 _OTHER_SUFFIXES = (".ods", ".pzfx", ".xml", ".h5")
 # Hidden files, the copies that macOS adds to drives and archives, and Excel's lock files start in these ways.
 _HIDDEN_PREFIXES = (".", "~$", "__MACOSX")
-# Among the folders of a folder, one with such a name is put first, so that the others are compared with it.
-_CONTROL = re.compile(r"wt|wild[ _-]?type|control|ctrl|untreated", re.IGNORECASE)
-_MOST_NAMES_SHOWN = 12
+# MOSAIC's report has one of these near its start.
+_MOSAIC_MARKS = (b"%% traj", b"% configuration")
 _WANTED_HEADER = "its columns, such as lifetime, or track, t, a and b"
 _WANTED_DATA = "data must be a file name, a folder, a DataFrame with at least one row, or a list of these."
-
-
-class Table(NamedTuple):
-    columns: Columns
-    group: str | None
-    """The name of its folder, if folders are groups."""
-    file: str
-    """The name of its file, without the suffix."""
-    sheet: str | None = None
-    is_loose: bool = False
-    """Whether it lies beside the folders of the groups, and so may only sum them up."""
-    folder: str = ""
 
 
 @dataclass
@@ -52,36 +40,27 @@ class Sources:
     name: str
     """What messages call the whole of what was given."""
     encoding: str | None = None
+    paths: list[str] = field(default_factory=list)
+    """What was given, if that was files or folders."""
     tables: list[Table] = field(default_factory=list)
     unread: list[InputError] = field(default_factory=list)
     """For each file or sheet that looked like a table but could not be used, the reason."""
     named_folders: dict[str, str] = field(default_factory=dict)
     """The folders that the user gave as groups, as messages call them, by the name of their group."""
     remarks: list[str] = field(default_factory=list)
-    _skipped: dict[str, list[str]] = field(default_factory=dict)
+    skipped: list[tuple[str, str]] = field(default_factory=list)
+    """The name of each other thing that was skipped, and the reason."""
     _seen: dict[bytes, tuple[str | None, str]] = field(default_factory=dict)
     """The group and the name of the first file with each digest."""
 
     def skip(self, source: str, reason: str) -> None:
-        self._skipped.setdefault(reason, []).append(source)
+        self.skipped.append((source, reason))
 
-    def notes(self) -> list[str]:
-        skipped = [f"Skipped {_listed(names)}: {reason}." for reason, names in self._skipped.items()]
-        unread: list[str] = [Message("Skipped: {}", error.args[0]) for error in self.unread[:_MOST_NAMES_SHOWN]]
-        if len(self.unread) > _MOST_NAMES_SHOWN:
-            unread.append(f"Skipped {len(self.unread) - _MOST_NAMES_SHOWN:,} more tables that could not be used.")
-        return self.remarks + skipped + unread
-
-    def nothing_to_read(self) -> InputError:
-        if self.unread:
-            # The files that are not even tables fail first, so the last error is the most likely to help.
-            return self.unread[-1]
-        return InputError(" ".join([f"{self.name} has no table: give CSV, TSV or xlsx files.", *self.notes()]))
-
-    def require_every_named_folder(self, groups: set[str | None]) -> None:
-        for group, folder in self.named_folders.items():
-            if group not in groups:
-                raise InputError(" ".join([f"{folder} has no table of measurements: leave it out.", *self.notes()]))
+    def nothing_to_read(self, unread: list[InputError]) -> InputError:
+        """A question is the most likely to help. Else the last error is, since files that are no tables fail first."""
+        skipped = [f"Skipped {listed([name for name, _ in self.skipped])}."] * bool(self.skipped)
+        empty = InputError(" ".join([f"{self.name} has no table: give CSV, TSV or xlsx files.", *skipped]))
+        return max([*reversed(unread), empty], key=lambda error: isinstance(error, Question))
 
     def add_file(self, path: PathLike, group: str | None) -> None:
         """Add the tables of a file. A file that cannot be opened is an error, but one that holds no table is not."""
@@ -98,19 +77,20 @@ class Sources:
         try:
             if content.startswith(_STARTS_OF_SAVED_RESULTS):
                 raise InputError(f"{source} is a saved result, not measurements: open it with `vesmat show`.")
-            grids, other_sheets = read_grids(content, source, header_score, self.encoding)
+            start = content[:2000].replace(b"\0", b"").lower()
+            is_report = any(mark in start for mark in _MOSAIC_MARKS)
+            report = mosaic_grid(decode(content, source, self.encoding)) if is_report else None
+            grids, other_sheets = ([report], []) if report else read_grids(content, source, header_score, self.encoding)
         except InputError as error:
             self.unread.append(error)
             return
         for sheet in other_sheets:
-            self.skip(f"sheet {quoted(sheet)} of {source}", "not a table of measurements")
+            self.skip(f"sheet {quoted(sheet)} of {source}", "hidden, or not a table of measurements")
         for grid in grids:
             grid_source = source if len(grids) == 1 else f"sheet {quoted(grid.sheet_name)} of {source}"
+            place = Place(grid_source, group, os.path.dirname(path), Path(path).stem, grid.sheet_name)
             try:
-                columns = _columns_in(grid, grid_source)
-                self.tables.append(
-                    Table(columns, group, Path(path).stem, grid.sheet_name, folder=Path(path).parent.as_posix())
-                )
+                self.tables.append(_table_in(grid, place))
             except InputError as error:
                 self.unread.append(error)
 
@@ -122,16 +102,10 @@ class Sources:
                 self.skip(name_of(path), "not a table")
 
 
-def _listed(names: list[str]) -> str:
-    shown = ", ".join(names[:_MOST_NAMES_SHOWN])
-    return f"{shown} and {len(names) - _MOST_NAMES_SHOWN:,} more" if len(names) > _MOST_NAMES_SHOWN else shown
-
-
-def _columns_in(grid: Grid, source: str) -> Columns:
-    reshaped = sheet_of_two_headers(grid)
-    columns = Columns(reshaped or sheet_in(grid, source, header_score, _WANTED_HEADER), source)
-    columns.may_guess_channels = reshaped is None
-    return columns
+def _table_in(grid: Grid, place: Place) -> Table:
+    if joined := with_one_header(grid):
+        return Table(sheet_in(joined, place.source, lambda _: 1, _WANTED_HEADER), place, grid.hidden)
+    return Table(sheet_in(grid, place.source, header_score, _WANTED_HEADER), place, grid.hidden)
 
 
 def _is_folder(path: PathLike) -> bool:
@@ -175,9 +149,10 @@ def _add_folder(sources: Sources, folder: PathLike) -> None:
     are_groups = 0 < len(groups) <= MOST_GROUPS and len(groups) + bool(sources.tables) > 1
     if are_groups:
         own_name = Path(folder).expanduser().resolve().name
-        sources.tables = [table._replace(group=own_name, is_loose=True) for table in sources.tables]
+        for table in sources.tables:
+            table.place = table.place._replace(group=own_name, is_loose=True)
         sources.remarks.append("Each folder is a group. To pool folders, give their files, as in DIR/*/*.csv.")
-    for inner in sorted(folders, key=lambda inner: not _CONTROL.fullmatch(inner.name)):
+    for inner in sorted(folders, key=lambda inner: not CONTROL.fullmatch(inner.name)):
         if inner in groups:
             sources.add_files(files_by_folder[inner], inner.name if are_groups else None)
         else:
@@ -219,8 +194,8 @@ def _table_in_memory(data: object, source: str) -> Table:
     elif hasattr(data, "to_frame"):
         data = data.to_frame()
     if getattr(getattr(data, "columns", None), "nlevels", 1) == 2:
-        return Table(_columns_in(_grid_of_two_levels(data), source), None, source)
-    return Table(Columns(sheet_of(data, _WANTED_DATA), source), None, source)
+        return _table_in(_grid_of_two_levels(data), Place(source, file=source))
+    return Table(sheet_of(data, _WANTED_DATA), Place(source, file=source))
 
 
 def find_tables(data: object, encoding: str | None) -> Sources:
@@ -240,7 +215,7 @@ def find_tables(data: object, encoding: str | None) -> Sources:
 
     first, *others = paths
     if any(map(_is_folder, paths)):
-        sources = Sources(_listed([name_of(path) for path in paths]), encoding)
+        sources = Sources(listed([name_of(path) for path in paths]), encoding)
         _add_groups(sources, paths)
     elif others:
         sources = Sources(f"{name_of(min(paths, key=os.fspath))} and {len(others):,} more", encoding)
@@ -248,4 +223,5 @@ def find_tables(data: object, encoding: str | None) -> Sources:
     else:
         sources = Sources(name_of(first), encoding)
         sources.add_file(first, None)
+    sources.paths = [os.fspath(path) for path in paths]
     return sources

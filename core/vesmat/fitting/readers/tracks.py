@@ -1,206 +1,185 @@
-"""Reading a table that has a row for each spot, as trackers export it.
+"""From spots to lives, with a check that they are lives.
 
-Each row gives a track, a time and perhaps two brightnesses. The one difficulty is a table that joins several films,
-because track numbers start again in each. The films must be told apart before `spots` joins the rows into tracks.
-A table with no column of tracks holds a single one.
+A fit needs each track as a regular series, with one value for every frame. Real tracks skip frames and do not state
+their frame interval. So each movie's interval is found from the steps between its spots, and each spot is put at its
+frame, with NaN in the gaps. If the times are not evenly spaced, only the lifetimes are kept.
 """
 
-import re
-
 import numpy as np
+import pandas as pd
 
 from vesmat.errors import InputError, Message, quoted
-from vesmat.fitting.film import CHANNEL_A
-from vesmat.fitting.readers.censoring import Censoring, read_began_before, read_censoring
-from vesmat.fitting.readers.channels import read_channels
-from vesmat.fitting.readers.columns import Columns, is_missing
-from vesmat.fitting.readers.grouping import Contents, Detail, numbered, rows_by_group
-from vesmat.fitting.readers.joining import conflict
+from vesmat.fitting.film import TOO_FEW_FRAMES, track_starts
+from vesmat.fitting.readers.account import Account
+from vesmat.fitting.readers.dark import lit_frames
+from vesmat.fitting.readers.joining import LONG_HOLE, ask_what_parts_them
+from vesmat.fitting.readers.lives import leave_out
 from vesmat.fitting.readers.options import NotMeasurements
-from vesmat.fitting.readers.spots import Spots, join_into_films
-from vesmat.io.cells import is_spreadsheet_error
-from vesmat.model.fields import NARROW
-from vesmat.model.units import FRAME
+from vesmat.model.fields import to_digits
 
-# Besides a missing value, trackers give these labels to a spot that belongs to no track.
-_NO_TRACK = ("-1", "-1.0", "#N/A", "?", "\ufffd")
-_OF_ONE_SPOT = re.compile(r"(spot)?id|label|objectnumber|(position|pos|centroid)?[xyz]")
-# A column of text can name films only if it has few distinct values, and each has several rows on average.
-_MOST_FILMS = 100
-_FEWEST_ROWS_PER_FILM = 5
-# The times of evenly spaced frames correlate at least this well with their numbers.
-_IN_STEP_WITH_FRAMES = 0.9999
-
-
-def _has_duplicates(keys: list[np.ndarray]) -> bool:
-    """Whether two rows agree in every one of the arrays."""
-    rows = list(zip(*(key.tolist() for key in keys), strict=True))
-    return len(set(rows)) < len(rows)
-
-
-def _film_columns(columns: Columns, track_columns: list[int], spot_keys: list[np.ndarray]) -> list[int]:
-    """The columns that say which film a row is from. There are none if the table seems to hold one film.
-
-    `spot_keys` are the arrays that would identify a spot within one film: its track, its time and its group.
-    """
-    if not track_columns:
-        return []
-    if len(track_columns) > 1:
-        # As in --track movie,track, all but the last of the track's columns name the film.
-        return track_columns[:-1]
-    if columns.has("film"):
-        return [columns.roles["film"]]
-    if not _has_duplicates(spot_keys):
-        return []
-    # Some spots seem to occur twice. A column of text that tells all such rows apart is taken to name the films.
-    most_films = min(_MOST_FILMS, len(columns.rows) / _FEWEST_ROWS_PER_FILM)
-    for column in range(len(columns.header)):
-        if columns.is_numeric(column):
-            continue
-        labels = columns.labels_in([column])
-        if len(set(labels)) <= most_films and not _has_duplicates([*spot_keys, labels]):
-            note = "The column {} was taken to name films, which were pooled. If it names conditions, give {by} {}."
-            columns.notes.append(Message(note, quoted(columns.header[column]), columns.header[column]))
-            return [column]
-    return []
+# Steps below this multiple of the shortest ones are single frames. The shortest ones are taken at this quantile, so
+# that a few stray times do not set the interval.
+_SINGLE_FRAME = 1.5
+_SHORTEST_STEPS_QUANTILE = 0.1
+# This cap on the frames in one step keeps their count within an integer.
+_MOST_FRAMES_IN_STEP = 1e9
+# A track is uneven if its duration differs from its count of frames by half a frame plus this share. A movie is uneven
+# if more than the second share of its tracks are.
+_TOLERATED_DRIFT = 0.03
+_TOLERATED_UNEVEN_SHARE = 0.05
+# A track that lacks more than this share of its frames is left out.
+_MOST_MISSING = 0.75
+# In a long track, a hole must also be this share of the frames that it has.
+_LONG_HOLE_SHARE = 0.1
+# A tracker links a few spots wrongly. If more than this share of the tracks have a long hole, the table is misread.
+_MOST_WITH_HOLES = 0.25
+# Tracks whose intervals differ by this factor are from different movies. An interval is believed if some track has at
+# least so many steps, of which the given share are that long.
+_OTHER_INTERVAL = 1.05
+_FEWEST_STEPS_FOR_INTERVAL = 6
+_LEAST_REGULAR_SHARE = 0.8
+# A spot's extent counts as changing if its standard deviation along a typical track is over this share of its mean.
+_CHANGING_EXTENT = 0.03
 
 
-def _read_times(columns: Columns) -> tuple[np.ndarray, str | None]:
-    """The time of each row, and its unit."""
-    role = columns.time_role
-    if role is None:
-        # The table had a column of times when its layout was recognised, so --a or --b has since taken that column.
-        raise InputError(
-            Message(
-                "{a} or {b} names the column that holds the times of {}: name a column of brightness.", columns.source
+def _movies_by_interval(spots: pd.DataFrame, steps: pd.Series) -> pd.Series:
+    """A table may join movies of different frame intervals without saying which row is from which."""
+    shortest = steps.groupby(spots.life).transform("min")
+    is_regular = (steps < (1 + _OTHER_INTERVAL) / 2 * shortest).where(steps.notna()).astype(float).groupby(spots.life)
+    is_clear = (is_regular.count() >= _FEWEST_STEPS_FOR_INTERVAL) & (is_regular.mean() >= _LEAST_REGULAR_SHARE)
+    tracks = pd.DataFrame({"movie": spots.movie, "step": shortest}).groupby(spots.life).first().assign(kind=0)
+    clear = tracks[is_clear].groupby("movie").step
+    for movie in clear.max().index[clear.max() > _OTHER_INTERVAL * clear.min()]:
+        ordered = np.sort(clear.get_group(movie))
+        intervals = ordered[np.append(True, ordered[1:] > _OTHER_INTERVAL * ordered[:-1])]
+        # A track with gaps has a multiple of its movie's interval. It goes to the longest that divides its own.
+        frames = tracks.step[tracks.movie == movie].to_numpy()[:, None] / intervals
+        divides = np.abs(frames - np.maximum(np.rint(frames), 1)) <= (_OTHER_INTERVAL - 1) * frames
+        tracks.loc[tracks.movie == movie, "kind"] = (divides * np.arange(len(intervals))).max(axis=1)
+    return spots.life.map(tracks.groupby(["movie", "kind"]).ngroup())
+
+
+def _count_frames(spots: pd.DataFrame) -> None:
+    """Add each spot's `interval`, which is its movie's, and its `count`, which rises by one with each frame."""
+    steps = spots.groupby("life").time.diff()
+    movie = spots["movie"] = _movies_by_interval(spots, steps)
+    shortest = movie.map(steps.groupby(movie).quantile(_SHORTEST_STEPS_QUANTILE))
+    rough = steps.where(steps < _SINGLE_FRAME * shortest).groupby(movie).transform("median")
+    frames = (steps / rough).round().clip(1, _MOST_FRAMES_IN_STEP)
+    intervals = (steps.groupby(movie).sum() / frames.groupby(movie).sum()).fillna(0)
+    # Twelve digits drop the rounding error of the sum, so that steps of 0.1 give exactly 0.1.
+    spots["interval"] = movie.map(intervals.map(lambda interval: to_digits(interval, 12)))
+    spots["count"] = frames.fillna(0).cumsum()
+
+
+def _with_long_holes(lit: pd.DataFrame, account: Account, source: str) -> pd.Series:
+    """For each life, whether it has a long hole. They are refused if they seem to be joined wrongly."""
+    counts = lit.groupby("life")["count"]
+    missing = counts.diff() - 1
+    is_hole = missing >= np.maximum(LONG_HOLE, _LONG_HOLE_SHARE * counts.transform("size"))
+    has_hole = is_hole.groupby(lit.life).any()
+    if has_hole.any():
+        problem = f"{has_hole.sum():,} of {len(has_hole):,} tracks have a hole of up to {missing.max():,.0f} frames"
+        ask_what_parts_them(lit, is_hole, account.parts, problem)
+        if has_hole.mean() > _MOST_WITH_HOLES:
+            after = lit.loc[missing.idxmax()]
+            table = account.parts[after.table].table
+            raise InputError(
+                f"in {source}, {problem}, as before row {table.lines[after.row]} of {table.source}. So they join "
+                "different compartments: give each its own track, or add a column `movie` if there are several."
             )
-        )
-    times = columns.numbers(role)
-    unit = columns.unit_of(role)
-    # A tracker that was not told the frame interval repeats the frame numbers as times.
-    if unit is None and columns.has("frame") and np.array_equal(times, columns.numbers_in(columns.roles["frame"])):
-        unit = FRAME
-    return times, unit
+    return has_hole
 
 
-def _prefer_timepoints(columns: Columns) -> None:
-    """Beside frame numbers, a column "Timepoint" holds the times, unless it only counts the frames again."""
-    timepoints = [column for column in columns.without_role() if columns.word(column) == "timepoint"]
-    if columns.time_role != "frame" or not timepoints:
-        return
-    times = columns.numbers_if_any(timepoints[0])
-    frames = columns.numbers_in(columns.roles["frame"])
-    if times is None or np.ptp(frames) == 0 or np.ptp(times) == 0:
-        return
-    follows_frames = np.corrcoef(frames, times)[0, 1] > _IN_STEP_WITH_FRAMES
-    if follows_frames and np.ptp(times - frames) > 0:
-        columns.roles["time"] = timepoints[0]
-
-
-def _frames_beside_times(columns: Columns, usable: np.ndarray) -> np.ndarray | None:
-    frames = columns.numbers_if_any(columns.roles["frame"]) if columns.has("time", "frame") else None
-    return None if frames is None or np.isnan(frames[usable]).any() else frames
-
-
-def _while_lit(times: np.ndarray, channels: np.ndarray) -> np.ndarray:
-    """Which rows of a lone track lie from its first signal to its last. ImageJ writes zeros for the rest of a movie."""
-    is_lit = np.nan_to_num(channels).any(axis=0) & ~np.isnan(times)
-    if not is_lit.any():
-        return is_lit
-    return (times >= times[is_lit].min()) & (times <= times[is_lit].max())
-
-
-def _without_repeats(columns: Columns, identities: list[np.ndarray], channels: np.ndarray | None) -> np.ndarray:
-    """Pass over the rows that repeat others, and refuse two values for one spot. Returns the rows in use.
-
-    Two rows for one track and time are two spots, of a track that splits, if a tracker gave each a number or a place.
-    """
-    rows = np.flatnonzero(columns.is_used).tolist()
-    first_rows: dict[tuple[object, ...], int] = {}
-    keys = zip(*(identity[rows].tolist() for identity in identities), strict=True)
-    pairs = [
-        (first, row) for row, key in zip(rows, keys, strict=True) if (first := first_rows.setdefault(key, row)) != row
+def _warn_of_changing_means(spots: pd.DataFrame, account: Account) -> None:
+    means = [
+        part.chosen["b"].heading
+        for part in account.parts
+        if "b" in part.chosen and part.chosen["b"].statistic == "mean"
     ]
-    of_spots = [column for column in columns.without_role() if _OF_ONE_SPOT.fullmatch(columns.word(column))]
-    is_new = np.ones(len(columns.rows), bool)
-    for first, row in pairs:
-        (first_line, first_cells), (line, cells) = columns.rows[first], columns.rows[row]
-        if any(first_cells[column] != cells[column] for column in of_spots):
-            continue
-        if channels is not None and not np.array_equal(channels[:, first], channels[:, row], equal_nan=True):
-            raise conflict(columns, first_line, columns, line, f"{columns.heading('a')} or {columns.heading('b')}")
-        is_new[row] = first_cells != cells and channels is None
-    return columns.keep_rows(is_new, "that repeat others")
+    if means and "extent" in spots:
+        extents = spots.groupby("life").extent
+        if (extents.std(ddof=0) / extents.mean()).median() > _CHANGING_EXTENT:
+            doubt = (
+                "{} is a mean intensity, and the spots change in size along their tracks. Only the total intensity "
+                "then counts sites, so η may be wrong: export the totals, and name them with {a} and {b}."
+            )
+            account.warnings.append(Message(doubt, quoted(means[0])))
 
 
-def _is_vesmat_trace(columns: Columns) -> bool:
-    return columns.has("a", "b") and columns.heading("a") == "a" and "n_ves" in columns.header
-
-
-def _until_maturation(spots: Spots) -> Spots:
-    """Drop the rows in which `vesmat trace` repeats a run's final state. A run that never matures is censored."""
-    assert spots.channels is not None
-    immature_sites = spots.channels[CHANNEL_A]
-    matures = np.isin(spots.track_numbers, spots.track_numbers[immature_sites == 0])
-    return spots._replace(censoring=Censoring(matures, marks_ends=True)).select(immature_sites > 0)
-
-
-def read_tracks(columns: Columns, track_columns: list[int], group_labels: np.ndarray | None) -> Contents:
-    """With no `track_columns`, all the rows are one track."""
-    _prefer_timepoints(columns)
-    times, unit = _read_times(columns)
-    usable = ~np.isnan(times)
-    track_labels = np.full(len(times), "", object)
-    if track_columns:
-        # A number typed in full-width digits still names the same track.
-        track_labels = np.array([label.translate(NARROW) for label in columns.labels("track", track_columns)], object)
-        own_labels = columns.labels_in(track_columns[-1:]).tolist()
-        no_track = {label for label in set(own_labels) if is_missing(label) or is_spreadsheet_error(label)}
-        no_track.update(_NO_TRACK)
-        usable &= (track_labels != "") & [label not in no_track for label in own_labels]
-    if not usable.any():
-        raise NotMeasurements(
-            Message("{} has no row with a track and a time: name them with {track} and {time}.", columns.source)
-        )
-    columns.keep_rows(usable, "with no track or no time")
-    if columns.has("visible"):
-        usable = columns.keep_rows(columns.numbers("visible") != 0, "of tracks that TrackMate's filters hid")
-        if not usable.any():
-            raise NotMeasurements(f"{columns.source} has only tracks that TrackMate's filters hid: loosen the filters.")
-
-    # A spot of no track must not make it seem that several films share their track numbers.
-    spot_keys = [np.where(usable, track_labels, np.arange(len(times))), times]
-    if group_labels is not None:
-        spot_keys.append(group_labels)
-    film_columns = _film_columns(columns, track_columns, spot_keys)
-    track_numbers = numbered(track_labels)
-    film_numbers = numbered(columns.labels("film", film_columns)) if film_columns else None
-    channels = read_channels(columns, track_numbers, usable)
-    if channels is not None and not track_columns:
-        usable = columns.keep_rows(_while_lit(times, channels), "with no signal, at the start or the end of a track")
-    identities = [track_numbers, times, *(key for key in (film_numbers, group_labels) if key is not None)]
-    usable = _without_repeats(columns, identities, channels)
-    spots = Spots(
-        track_numbers,
-        times,
-        unit,
-        channels,
-        censoring=read_censoring(columns),
-        film_numbers=film_numbers,
-        frames=_frames_beside_times(columns, usable),
-        began_before=read_began_before(columns),
+def _lives_in(spots: pd.DataFrame, account: Account) -> pd.DataFrame:
+    by_life = spots.groupby("life")
+    lives = by_life[["table", "row", "source", "group", "movie", "interval"]].first()
+    lives = lives.join(
+        by_life[list(spots.columns.intersection(["split", "began_before", "censored", "observed"]))].max()
     )
-    if not usable.any():
-        raise NotMeasurements(
-            Message("{} has no signal in A or B: name other columns with {a} and {b}.", columns.source)
-        )
+    if "observed" in lives:
+        lives["censored"] = (1 - lives.observed).fillna(lives.get("censored", np.nan))
+    for name, column, end in (
+        ("start", "time", "min"),
+        ("stop", "time", "max"),
+        ("first", "at", "min"),
+        ("last", "at", "max"),
+    ):
+        lives[name] = by_life[column].agg(end)
+    lives["duration"] = lives.stop - lives.start
+    lives["length"] = (by_life["count"].max() - by_life["count"].min() + 1).astype(int)
+    contents = spots.filter(["time", "a", "b"]).astype("f4")
+    if "spot" in spots and account.parts[0].table.format == "TrackMate":
+        contents["spot"] = spots.spot
+    lives["content"] = pd.util.hash_pandas_object(contents, index=False).groupby(spots.life).sum()
+    return lives
 
-    groups = {}
-    rows_used = 0
-    for name, rows in rows_by_group(group_labels, usable, columns.source).items():
-        group_spots = spots.select(rows)
-        rows_used += len(group_spots.times)
-        if _is_vesmat_trace(columns):
-            group_spots = _until_maturation(group_spots)
-        groups[name] = join_into_films(group_spots, columns.source)
-    return Contents(groups, rows_used, Detail.TRACKS if channels is None else Detail.TWO_CHANNELS)
+
+def lives_of(spots: pd.DataFrame, account: Account, source: str) -> tuple[pd.DataFrame, np.ndarray]:
+    """The lives, and the brightness of their frames in two rows. A life with both channels has an `offset` in those."""
+    _count_frames(spots)
+    if not spots.interval.any():
+        raise NotMeasurements(
+            Message("{} has no track with two times: name the columns with {track} and {time}.", source)
+        )
+    # A user gives the ends of a film as frames, if the table has those.
+    frames = spots.get("frame", spots.time)
+    spots["at"] = frames.where(frames.notna().groupby(spots.movie).transform("all"), spots.time)
+    by_movie = spots.groupby("movie")
+    scene = spots.movie.where(by_movie.life.transform("min") < by_movie.life.transform("max"), -1)
+    is_lit = lit_frames(spots, scene)
+    if not is_lit.any():
+        raise NotMeasurements(Message("{} has no signal in A or B: name other columns with {a} and {b}.", source))
+    has_hole = _with_long_holes(spots[is_lit], account, source)
+    lit_counts = spots["count"].where(is_lit).groupby(spots.life)
+    is_outside = (spots["count"] < lit_counts.transform("min")) | (spots["count"] > lit_counts.transform("max"))
+    film_ends = by_movie["at"].agg(["min", "max"])[is_outside.groupby(spots.movie).any()]
+    if is_outside.any():
+        account.notes.append(f"Cut {is_outside.sum():,} dark frames, which came before or after a life.")
+        spots = spots[~is_outside]
+    _warn_of_changing_means(spots, account)
+
+    lives = _lives_in(spots, account).assign(reason="", scene=scene.groupby(spots.life).first())
+    lives["opens"], lives["closes"] = (lives.movie.map(film_ends[end]) for end in ("min", "max"))
+    drift = (lives.duration / lives.interval + 1 - lives.length).abs()
+    is_uneven = (drift > 0.5 + _TOLERATED_DRIFT * lives.length).groupby(lives.movie).transform(
+        "mean"
+    ) > _TOLERATED_UNEVEN_SHARE
+    lives["is_uneven"] = is_uneven
+    lives["lifetime"] = (lives.length * lives.interval).mask(is_uneven, lives.duration + lives.interval)
+    lives["interval"] = lives.interval.mask(is_uneven, 0)
+    leave_out(lives, lives.split > 0, "split or merged")
+    leave_out(lives, ~is_lit.groupby(spots.life).any(), "had no signal")
+    leave_out(lives, has_hole.reindex(lives.index, fill_value=False), "had a long hole")
+    leave_out(lives, lives.lifetime == 0, TOO_FEW_FRAMES)
+    if "b" not in spots:
+        return lives.assign(offset=np.nan), np.zeros((2, 0))
+
+    seen = spots.groupby("life")[["a", "b"]].count()
+    has_channels = (seen.b > 0).groupby(lives.movie).transform("any") & ~is_uneven
+    leave_out(lives, has_channels & (seen.min(axis=1) == 0), "lacked a channel")
+    leave_out(lives, has_channels & (seen.max(axis=1) < (1 - _MOST_MISSING) * lives.length), "were mostly gaps")
+    # A track that is left out gets no frames, because one stray time could make it too long to fit in memory.
+    lengths = lives.length.where(has_channels & (lives.reason == ""), 0)
+    lives["offset"] = pd.Series(track_starts(lengths.to_numpy()), lives.index).where(has_channels)
+    spots = spots[spots.life.map(lengths) > 0]
+    places = spots.life.map(lives.offset) + spots["count"] - spots.groupby("life")["count"].transform("min")
+    channels = np.full((2, lengths.sum()), np.nan)
+    channels[:, places.to_numpy(int)] = spots[["a", "b"]].to_numpy().T
+    return lives, channels

@@ -1,143 +1,140 @@
-"""Reading a wide sheet, which has a row for each frame and one or two columns for each track.
+"""A wide sheet, which has a row for each frame and a column for each track, or for each track and channel.
 
-A track lasts from its first filled cell to its last. What needs care is which values are A and which are B. Headings
-such as `7_a` and `7_b` say so themselves. Otherwise the user must say, with --channels, because ImageJ's `Mean1`,
-`Mean2` and so on could be arranged in any way.
+Headings such as `7_a` and `Cisterna 7 GFP` say which track and channel a column has. Otherwise the user must say, with
+--channels, because ImageJ's `Mean1`, `Mean2` and so on could be arranged in any way.
 """
 
 import re
-from typing import NamedTuple
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from vesmat.errors import InputError, Message, quoted
-from vesmat.fitting.readers.columns import Columns
-from vesmat.fitting.readers.grouping import Contents, Detail
-from vesmat.fitting.readers.options import Named, NotMeasurements
-from vesmat.fitting.readers.spots import Spots, join_into_films
-from vesmat.model.units import FRAME
+from vesmat.fitting.readers.frames import FRAMES, MOST_CHANNELS, Columns, labels_of, times_of, unit_of
+from vesmat.fitting.readers.headings import STATISTIC, Channel, channel_key, channel_under, is_colour, role_of
+from vesmat.fitting.readers.margins import LEVELS
+from vesmat.fitting.readers.options import NotMeasurements, Question
+from vesmat.fitting.readers.table import Table
 
-_USUAL_CHANNEL_NAMES = (
-    ("a", "b"),
-    ("immature", "mature"),
-    ("ch1", "ch2"),
-    ("channel1", "channel2"),
-    ("c1", "c2"),
-    ("early", "late"),
-)
-_NO_TIMES = Message("no times: give {interval}, as in {interval} 2s")
-_NO_CHANNEL_NAMES = Message(
-    "no channel that vesmat knows in their headings: name the two, as in {a} GFP {b} RFP, or say where "
-    "they are with {channels} columns, rows or one"
-)
+Tracks = dict[str, dict[str, int]]
+"""For each track, the column of each of its channels."""
 
-
-class ChannelPair(NamedTuple):
-    """The columns of A and of B for one track."""
-
-    a: int
-    b: int
+# These are the ways to cut a heading in two. Either part may be the channel.
+_CUTS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"(.*){re.escape(LEVELS)}(.+)",
+        r"(\D*\d+)[\s_.:-]*([^\W\d_].*)",
+        r"(.+?)[\s_.:-]+([^\W\d_]*[\s_]?\d+)",
+        r"(.*\D)(\d+)",
+        r"(.+)[\s_:-]+(.+)",
+        r"(.+?)[\s_:-]+(.+)",
+    )
+]
 
 
-def _columns_by_track(columns: Columns, value_columns: list[int], channel: str) -> dict[str, int]:
-    """The columns whose headings have the channel's name in them, by what is left of the heading without it."""
-    # The name must stand by itself: "a" is not found in "area", nor "ch1" in "ch12".
-    pattern = rf"(?i)(?<![a-z]){re.escape(channel)}(?![a-z])"
-    if channel[-1:].isdigit():
-        pattern += r"(?!\d)"
-    by_track = {}
-    for column in value_columns:
-        track, occurrences = re.subn(pattern, "", columns.header[column], count=1)
-        if occurrences and track:
-            by_track[track] = column
-    return by_track
+def _without_numbers(names: set[str]) -> set[str]:
+    return {re.sub(r"\d+", "", name) for name in names}
 
 
-def pairs_by_heading(columns: Columns, value_columns: list[int], a: str | None, b: str | None) -> list[ChannelPair]:
-    """The pairs of columns whose headings differ only in the channel's name, which the user may have given."""
-    names_to_try = ((a, b),) if a and b else _USUAL_CHANNEL_NAMES
-    for name_of_a, name_of_b in names_to_try:
-        a_columns = _columns_by_track(columns, value_columns, name_of_a)
-        b_columns = _columns_by_track(columns, value_columns, name_of_b)
-        pairs = [ChannelPair(column, b_columns[track]) for track, column in a_columns.items() if track in b_columns]
-        if pairs:
-            return pairs
-    return []
+def _are_channels(names: set[str], table: Table) -> bool:
+    keys = {channel_under(name).key for name in names if not name.isdigit()}
+    is_named = any(channel_key(marker) in key for marker in table.named.markers for key in keys if not marker.isdigit())
+    return is_named or {"1", "2"} <= keys or sum(map(is_colour, names)) > 1
 
 
-def _require_times_and_arrangement(columns: Columns, value_columns: list[int], named: Named) -> None:
-    """Refuse a sheet whose headings do not explain it, unless the user has."""
-    missing = []
-    if not (columns.time_role or named.interval):
-        missing.append(_NO_TIMES)
-    if named.channels is None:
-        missing.append(_NO_CHANNEL_NAMES)
-    if missing:
-        first = quoted(columns.header[value_columns[0]])
-        last = quoted(columns.header[value_columns[-1]])
-        raise NotMeasurements(
-            Message(
-                "{} has {} columns that may be regions or tracks ({} to {}), but {}. If they hold lifetimes, name "
-                "them, as in {lifetime} wt,mutant.",
-                columns.source,
-                len(value_columns),
-                first,
-                last,
-                Message("; and ".join("{}" for _ in missing), *missing),
-            )
-        )
+def tracks_by_heading(table: Table, headings: dict[int, str]) -> Tracks:
+    """The tracks, if the headings name each with its channels. Otherwise there are none."""
+    unknown: Tracks = {}
+    for cut in _CUTS:
+        parts = {column: match.groups() for column, heading in headings.items() if (match := cut.fullmatch(heading))}
+        for side in (1, -1):
+            tracks: Tracks = {}
+            for column, pair in parts.items():
+                track, name = pair[::side]
+                tracks.setdefault(track, {})[name] = column
+            counts = Counter(name for own in tracks.values() for name in own)
+            names = {name for name, count in counts.items() if 2 * count > len(tracks)}
+            are_numbered = len(_without_numbers(set(tracks))) == 1 and all(re.search(r"\d", each) for each in tracks)
+            is_grid = 1 < len(names) <= MOST_CHANNELS and counts.total() == len(parts) > len(headings) / 2
+            # Words such as "start" and "mean" name no track.
+            are_words = len(tracks) > 1 and table.has_times and not any(map(STATISTIC.fullmatch, tracks))
+            if not is_grid or not (are_numbered or are_words or cut is _CUTS[0]):
+                continue
+            if _are_channels(names, table):
+                return tracks
+            if (are_numbered or cut is _CUTS[0]) and len(_without_numbers(names)) > 1:
+                unknown = unknown or tracks
+    return unknown
 
 
-def _alternate_columns(value_columns: list[int], source: str) -> list[ChannelPair]:
-    if len(value_columns) % 2:
-        raise InputError(f"channels = columns needs pairs, but {source} has {len(value_columns)} columns: remove one.")
-    return list(map(ChannelPair, value_columns[::2], value_columns[1::2]))
+def _ask_for_the_arrangement(table: Table, columns: list[int]) -> Question:
+    values = table.numbers(columns[0])
+    alternates = np.nansum(np.abs(values[2:] - values[:-2])) < np.nansum(np.abs(values[2:] - values[1:-1])) * 0.8
+    problem = Message(
+        "{} has {} columns that may be regions or tracks ({} to {}), but their headings name no channel. Say where A "
+        "and B are, with {channels} rows or columns if they alternate that way, or {channels} one for a single marker.",
+        table.source,
+        len(columns),
+        quoted(table.header[columns[0]]),
+        quoted(table.header[columns[-1]]),
+    )
+    return Question(problem, channels="rows" if alternates else "one")
 
 
-def _heading_range(columns: Columns, chosen: list[int]) -> str:
-    return f"{columns.header[chosen[0]]} to {columns.header[chosen[-1]]}"
+def _arranged(table: Table, columns: list[int]) -> Tracks:
+    """The tracks as the user says that they are arranged."""
+    if not columns:
+        raise NotMeasurements(Message("{} has no column of brightness: leave out {channels}.", table.source))
+    if table.named.channels is None and not table.has("channel") and len(columns) > 1:
+        raise _ask_for_the_arrangement(table, columns)
+    if table.named.channels != "columns":
+        return {str(column): {"": column} for column in columns}
+    if len(columns) % 2:
+        raise InputError(f"channels = columns needs pairs, but {table.source} has {len(columns)} columns: remove one.")
+    return {str(a): {"1": a, "2": b} for a, b in zip(columns[::2], columns[1::2], strict=True)}
 
 
-def read_wide(columns: Columns, value_columns: list[int], pairs: list[ChannelPair], named: Named) -> Contents:
-    """`pairs` are those that the headings show. The user's --channels overrides them."""
-    if named.channels is not None or not pairs:
-        _require_times_and_arrangement(columns, value_columns, named)
-    if named.channels == "columns":
-        pairs = _alternate_columns(value_columns, columns.source)
+def wide_spots(table: Table, headings: dict[int, str], statistic: str = "", **known: np.ndarray) -> pd.DataFrame:
+    """`headings` has what each column of brightness is called. Without a column of times, the rows count the frames."""
+    tracks = {} if table.named.channels else tracks_by_heading(table, headings)
+    tracks = tracks or _arranged(table, list(headings))
+    shared: Columns = {"row": np.arange(len(table.lines))} | labels_of(table) | known
+    in_movie = pd.Series(shared["row"]).groupby(shared.get("movie", 0 * shared["row"])).cumcount().to_numpy()
+    names = table.channel_names()
+    alternates = table.named.channels == "rows" and not table.has("channel")
+    if alternates:
+        names = np.array(["1", "2"], object)[in_movie % 2]
+    shared["layer"], layers = pd.factorize(names)
+    shared |= times_of(table) or {"frame": in_movie // len(layers) + 1.0, "unit": FRAMES}
+    if alternates:
+        # B was taken just after A, but in the same frame.
+        shared |= {when: shared[when][shared["row"] - in_movie % 2] for when in ("time", "frame") if when in shared}
 
-    time_role = columns.time_role
-    times = columns.numbers(time_role) if time_role else np.arange(len(columns.rows), dtype=float)
-    unit = columns.unit_of(time_role) if time_role else FRAME
-
-    # In each case, `brightness` is indexed by track, then channel, then frame.
-    if named.channels == "one":
-        brightness = np.array([[columns.numbers_in(column)] for column in value_columns])
-        columns.taken["track"] = _heading_range(columns, value_columns)
-    elif named.channels == "rows":
-        values = np.array([columns.numbers_in(column) for column in value_columns])
-        paired_rows = len(times) // 2 * 2
-        a_rows = slice(0, paired_rows, 2)
-        b_rows = slice(1, paired_rows, 2)
-        brightness = np.stack([values[:, a_rows], values[:, b_rows]], axis=1)
-        times = times[a_rows] if time_role else np.arange(paired_rows // 2, dtype=float)
-        columns.taken["a"] = f"{_heading_range(columns, value_columns)} (odd rows)"
-        columns.taken["b"] = f"{_heading_range(columns, value_columns)} (even rows)"
-    else:
-        brightness = np.array([[columns.numbers_in(pair.a), columns.numbers_in(pair.b)] for pair in pairs])
-        columns.taken["a"] = _heading_range(columns, [pair.a for pair in pairs])
-        columns.taken["b"] = _heading_range(columns, [pair.b for pair in pairs])
-
-    is_spot = ~np.isnan(brightness).all(axis=1) & ~np.isnan(times)
-    tracks, frames = np.nonzero(is_spot)
-    channels = None if named.channels == "one" else brightness[tracks, :, frames].T
-    spots = Spots(tracks, times[frames], unit, channels)
-    if not len(tracks):
-        raise NotMeasurements(
-            Message("{} has no row with a time and a brightness: name the times with {time}.", columns.source)
-        )
-    detail = Detail.TRACKS if channels is None else Detail.TWO_CHANNELS
-    rows_per_frame = 2 if named.channels == "rows" else 1
-    has_spots = np.zeros(len(columns.rows), bool)
-    has_spots[: rows_per_frame * len(times)] = np.repeat(is_spot.any(axis=0), rows_per_frame)
-    columns.keep_rows(has_spots, "with no time or no brightness")
-    return Contents({None: join_into_films(spots, columns.source)}, rows_per_frame * len(set(frames)), detail)
+    parts = []
+    channels: dict[Channel, Channel] = {}
+    for track, own in tracks.items():
+        part = shared | {"track": track}
+        is_filled = np.zeros(len(names), bool)
+        table.used_columns.update(own.values())
+        for name, column in own.items():
+            role = role_of(name)
+            if role in ("time", "frame"):
+                part[role] = table.numbers(column, are_times=True)
+                part["unit"] = unit_of(table, column) if role == "time" or "time" not in part else part["unit"]
+                continue
+            values = table.numbers(column)
+            is_filled |= ~np.isnan(values)
+            for layer in layers:
+                heading = f"{table.header[column]} etc." + f" in channel {layer}" * bool(layer)
+                channel = Channel.of(name or layer, statistic, heading) if statistic else channel_under(name or layer)
+                channel = channels.setdefault(channel, replace(channel, heading=heading))
+                part[channel] = values if name else np.where(names == layer, values, np.nan)
+        parts.append(pd.DataFrame(part)[is_filled & ~np.isnan(part.get("time", part.get("frame", 0)))])
+    frame = pd.concat(parts, ignore_index=True)
+    table.keep_rows(np.isin(shared["row"], frame.row), "with no time or no brightness")
+    if frame.empty:
+        raise NotMeasurements(Message("{} has no row with a time and a brightness: give {time}.", table.source))
+    return frame

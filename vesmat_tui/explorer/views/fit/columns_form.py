@@ -182,7 +182,7 @@ class ColumnsForm(Form):
             return list(_CHOICES.get(field.name, ()))
         headings = list(self.to_fit.first_cells or {})
         if field.name == "by":
-            headings += ["file", "sheet"]
+            headings += ["file", "sheet", "none"]
         return list(dict.fromkeys(headings))
 
     def _symbol(self, field: Field) -> Text:
