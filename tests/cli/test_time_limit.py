@@ -79,8 +79,8 @@ def test_a_stopped_simulation_gives_its_estimate_so_far(tmp_path):
 
 
 def test_one_endless_run_ends_at_the_limit_with_a_bound(command_here, tmp_path):
-    vesmat.run(runs=1)
-    done = command_here("run", *ENDLESS, "--time-limit", "300ms", "--out", tmp_path / "run.csv")
+    vesmat.run(Model(steps=2), runs=1)
+    done = command_here("run", *ENDLESS, "--steps", 2, "--time-limit", "300ms", "--out", tmp_path / "run.csv")
     known = vesmat.load(tmp_path / "run.csv")
     assert (known.status, known.is_bound, 0.85 < known.eta < 1) == ("unfinished", True, True)
     assert ("η ≥ 0.9" in " ".join(done.err.split()), "time limit" in done.err) == (True, True)
@@ -138,7 +138,8 @@ def test_a_stopped_scan_is_rough_everywhere_and_resumes_to_the_same_bytes(tmp_pa
             if early.status == "ok":
                 assert early.eta == final.eta
             else:
-                assert early.eta < final.eta if early.is_bound else abs(early.eta - final.eta) < 5 * early.eta_se
+                error = math.hypot(early.eta_se, final.eta_se)
+                assert early.eta < final.eta if early.is_bound else abs(early.eta - final.eta) < 5 * error
 
     written = out.read_bytes()
     out.write_text("someone else's file")

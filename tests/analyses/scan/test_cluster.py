@@ -71,9 +71,9 @@ def record_bundle_sizes(monkeypatch, executor, after_submitting=lambda: None):
     sizes = []
     submit = executor.submit
 
-    def recording(function, bundle, *rest, **options):
-        sizes.append(len(bundle))
-        future = submit(function, bundle, *rest, **options)
+    def recording(function, *arguments, **options):
+        sizes.extend(len(bundle) for bundle in arguments if isinstance(bundle, list))
+        future = submit(function, *arguments, **options)
         after_submitting()
         return future
 

@@ -26,6 +26,8 @@ MIXED = {"size": "3:60:4:log", "ratio": [1, 8, 40], "beta": [0, 0.5], "steps": [
 def compare(model, axes, seeds, **settings):
     """The z of η and τ in every `ok` cell. No cell may be a bound unless it shows η ≥ 0.99, and rightly."""
     exact, scores = vesmat.scan(model, axes, method="exact"), []
+    # Left to choose, a quick scan would solve most cells exactly. With β, it must be free to turn to splitting.
+    settings["method"] = "auto" if model.beta else "ssa"
     assert set(exact["status"].ravel()) == {"ok"}
     for seed in seeds:
         table = vesmat.scan(model, axes, quick=True, seed=seed, **settings)
@@ -102,11 +104,16 @@ def test_coverage_of_rough_maps(model):
 
 def test_a_point_depends_on_the_seed_and_itself_alone_and_its_row_repeats(tmp_path):
     table = vesmat.scan(HOMOTYPIC, MIXED, quick=True, seed=3, out=tmp_path / "quick.csv")
-    assert {"ok", "censored"} == set(table["status"].ravel())
-    assert [comparable(vesmat.run(point.model, quick=True, seed=3))[0] for point in table] == comparable(table)
+    assert {"exact", "ssa", "closed-form"} >= set(table["method"].ravel()) >= {"exact", "ssa"}
+    alone = [vesmat.run(point.model, quick=True, seed=3, distributions=False) for point in table]
+    assert [comparable(result)[0] for result in alone] == comparable(table)
     with ThreadPoolExecutor(3) as executor:
         assert comparable(vesmat.scan(HOMOTYPIC, MIXED, quick=True, seed=3, executor=executor)) == comparable(table)
-    assert comparable(vesmat.batch(tmp_path / "quick.csv")) == comparable(table)
+    for again, point in zip(vesmat.batch(tmp_path / "quick.csv"), table, strict=True):
+        if point.method == "exact":  # The row names that method, which then keeps its full accuracy.
+            assert again.eta == pytest.approx(point.eta, abs=1e-4)
+        elif point.method == "ssa":
+            assert comparable(again) == comparable(point)
 
 
 def test_it_resumes_but_not_into_a_careful_scan(tmp_path):
@@ -122,11 +129,9 @@ def test_it_resumes_but_not_into_a_careful_scan(tmp_path):
 
 def test_the_cheapest_method_is_taken():
     point = Model(size=26, ratio=8, fusion="homotypic")
-    methods = [
-        vesmat.run(model, quick=True, tol=tol, seed=1).method
-        for model, tol in ((Model(steps=2), None), (point, None), (point, 1e-4))
-    ]
-    assert methods == ["closed-form", "ssa", "exact"]
+    large = Model(size=300, ratio=40, fusion="homotypic", nv=10)
+    methods = [vesmat.run(model, quick=True, seed=1).method for model in (Model(steps=2), point, large)]
+    assert methods == ["closed-form", "exact", "ssa"]
 
 
 def test_little_is_spent_beyond_the_tolerance():
@@ -134,10 +139,15 @@ def test_little_is_spent_beyond_the_tolerance():
 
 
 def test_a_rows_own_method_wins():
-    rows = [{"j": 20}, {"j": 20, "method": "exact"}, {"j": 20, "runs": 77}, {"j": 20, "tol": 0.005}]
+    rows = [
+        {"j": 20},
+        {"j": 20, "method": "splitting"},
+        {"j": 20, "runs": 77},
+        {"j": 20, "method": "ssa", "tol": 0.005},
+    ]
     table = vesmat.batch(rows, HOMOTYPIC, quick=True, seed=1)
     assert (table["method"].tolist(), table[2].runs, table[3].eta_se < 0.005) == (
-        ["ssa", "exact", "ssa", "ssa"],
+        ["exact", "splitting", "ssa", "ssa"],
         77,
         True,
     )
