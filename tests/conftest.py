@@ -71,4 +71,4 @@ def hasty(monkeypatch):
     budgets = (rounds.Round(400, 400, 5e7, 12), rounds.Round(400, 400, 3e8, chooses_cropping=True), *further)
     for name in ("TRACK_ROUNDS", "LIFETIME_ROUNDS", "FIRST_DESIGN_ROUNDS"):
         monkeypatch.setattr(rounds, name, budgets)
-    monkeypatch.setattr(rounds, "FURTHER_DESIGN_ROUNDS", further)
+    monkeypatch.setattr(rounds, "FURTHER_DESIGN_ROUNDS", 2 * further)

@@ -91,13 +91,13 @@ def test_a_film_that_cannot_be_made_is_refused(given, message):
 
 
 def test_a_plan_with_a_mutant(hasty, command_here, tmp_path):
-    flags = ("--fusion", "homotypic", "--size", 30, "--ratio", 20, "--km", 0.1, "--simple", "--seed", 1)
+    flags = ("--fusion", "homotypic", "--size", 30, "--ratio", 12, "--km", 0.1, "--simple", "--seed", 1)
     pin = ("--pin", "ratio=6")
     files = ("--out", tmp_path / "plan.json", "--plot", tmp_path / "plan.svg")
     command_here("plan", *flags, *pin, "--tracks", "60,10", "--interval", 3, *files)
     plan = vesmat.load(tmp_path / "plan.json")
     assert plan.pinned == plan.model.replace(ratio=6)
-    assert "The pinned model has ratio 6 (here 20)." in " ".join(str(plan).split())
+    assert "The pinned model has ratio 6 (here 12)." in " ".join(str(plan).split())
     few, many = plan.designs
     assert (few.tracks, many.tracks, many.interval) == (10, 60, 3)
     assert many.eta_width < 0.7 * few.eta_width
