@@ -112,12 +112,11 @@ def _find_header(rows: Iterable[Row], score: Score) -> _Header:
     """The first of the early rows that has the best score."""
     early_rows = list(itertools.islice(filter(is_filled, rows), _HEADER_WITHIN_ROWS))
     no_row: Row = (0, [])
-    candidates = [
-        _Header(score(cells), line)
-        for (line, cells), (_, cells_below) in itertools.pairwise([*early_rows, no_row])
-        if not (_is_title(cells, cells_below) and (score(cells_below) or len(_filled_texts(cells_below)) == 1))
-    ]
-    return max(candidates, key=lambda header: header.score, default=_Header(score=0, line=0))
+    best_first = sorted(itertools.pairwise([*early_rows, no_row]), key=lambda pair: -score(pair[0][1]))
+    for (line, cells), (_, cells_below) in best_first:
+        if not (_is_title(cells, cells_below) and (score(cells_below) or len(_filled_texts(cells_below)) == 1)):
+            return _Header(score(cells), line)
+    return _Header(score=0, line=0)
 
 
 def _find_delimiter(text: str, source: str, score: Score) -> tuple[str, int]:

@@ -198,6 +198,16 @@ def test_imagej_file_for_each_region(read, header):
     assert_is_the_film(read(files), "ImageJ", noise=0.02)
 
 
+def test_imagej_numbers_the_slices_of_both_channels(read):
+    files = {
+        f"roi{track}.csv": text("Slice,Mean,IntDen", *([n, 1, region(track, *at)] for n, at in enumerate(PLANES, 1)))
+        for track in TRACKS
+    }
+    found = read(files, channels="rows", interval=2)
+    assert_is_the_film(found, "ImageJ", noise=0.02)
+    assert found.groups[0].film.interval == 2
+
+
 def cellprofiler(metadata=True, prefix=""):
     measured = [
         f"Intensity_{kind}_{image}"
@@ -220,6 +230,18 @@ def test_cellprofiler_movies(read, metadata, prefix):
     found = read(text(*cellprofiler(metadata, prefix)), **MARKERS, **WHOLE)
     assert_is_the_film(found, "CellProfiler", movies=3)
     assert found.markers == ("OrigGFP", "OrigRFP")
+
+
+def test_cellprofilers_other_tables_are_skipped(read):
+    header = "Group_Number,Height_GFP,Height_RFP,ImageNumber,Mean_Golgi_TrackObjects_Label_50,Width_GFP,Width_RFP"
+    files = {
+        "Golgi.csv": text(*cellprofiler()),
+        "Image.csv": text(header, *([1, 512, 512, image, 2.5, 512, 512] for image in range(1, 9))),
+        "Experiment.csv": text("Key,Value", "CellProfiler_Version,4.2.6", "Run_Timestamp,2024-05-03T10:00:00"),
+    }
+    found = read(files, **MARKERS, **WHOLE)
+    assert_is_the_film(found, "CellProfiler", movies=3)
+    assert found.groups[0].n == 3 * len(LIVES)
 
 
 def test_cellprofiler_with_several_objects(read):

@@ -124,6 +124,8 @@ def test_a_dim_start_is_no_dark_frame(habits):
 def test_regions_without_dark_frames_are_no_lives(read, caplog):
     (group,) = read("track,t,a,b\n" + rows("{track},{t},{a},{b}", [20] * 6)).groups
     assert (group.left_out, "not lives" in caplog.text) == ({"spanned the whole movie": 6}, True)
+    assert "give --first-frame -1 --last-frame 20." in caplog.text
+    assert read({}, first_frame=-1, last_frame=20).groups[0].left_out == {}
     assert read("track,t,a,b,censored\n" + rows("{track},{t},{a},{b},0", [20] * 6)).groups[0].left_out == {}
 
 

@@ -53,7 +53,7 @@ def _lit_above_background(spots: pd.DataFrame, values: pd.DataFrame, scene: pd.S
 
 def lit_frames(spots: pd.DataFrame, scene: pd.Series) -> pd.Series:
     """For each spot, whether it has signal in either channel. A `scene` is a movie, or all files of one track."""
-    values = spots.filter(["a", "b"])
+    values = spots.filter(["a", "b"]).astype("f4")  # This halves the memory, and is exact enough to tell dark.
     is_measured = values.notna().any(axis=1)
     is_lit = values.fillna(0).ne(0).any(axis=1)
     # A track that was scaled to its range may be 0 in both channels, but only once.

@@ -81,7 +81,7 @@ def _imaris(table: Table) -> pd.DataFrame:
     table.used_columns.update((0, value, unit))
     # The statistic Time is in the first column, and a later column of that name has the frames.
     frame = next((column for column in table.matching("time(index)?") if column != value), None)
-    track = table.first("trackid")
+    track = table.first("trackid|parent")
     if track is None or set(statistics) == {"trackduration"}:
         table.keep_rows(statistics == "trackduration", "of other statistics")
         if not table.is_used.any():
@@ -160,7 +160,8 @@ def _imagej(table: Table) -> pd.DataFrame:
                 table.add_column(role, [place[1] for place in places if place])
 
     names_columns = any(table.called(name) is not None for name in table.named.markers)
-    if any(match["region"] for match in found.values()) and not names_columns:
+    alternates = table.named.channels == "rows" and "track" not in known
+    if alternates or (any(match["region"] for match in found.values()) and not names_columns):
         # Multi Measure, with one row for each slice. It repeats the stack position for every region.
         statistic = min(
             (match["statistic"].lower() for match in found.values()), key=("intden", "rawintden", "mean").index
@@ -175,8 +176,6 @@ def _imagej(table: Table) -> pd.DataFrame:
         return wide_spots(table, regions, statistic, **known)
 
     rows = np.arange(len(table.lines))
-    if table.named.channels == "rows" and not table.has("channel") and "track" not in known:
-        return wide_spots(table, {min(found): ""}, found[min(found)]["statistic"], **known)
     if "track" not in known and table.has_times and not table.has("track"):
         # Without labels, Multi Measure lists the regions of every slice in the same order.
         position = [table.roles[role] for role in ("time", "frame", "channel") if table.has(role)]
@@ -197,14 +196,16 @@ def _imagej(table: Table) -> pd.DataFrame:
     return spots(table, channels, known)
 
 
-_CELLPROFILER_LABEL = r".*trackobjectslabel\d*"
+_CELLPROFILER_LABEL = r"(?!(image)?(mean|median|stdev)).*trackobjectslabel\d*"
 _CELLPROFILER_BRIGHTNESS = re.compile(
     r"(?i).*?Intensity[_ ](?P<statistic>Integrated|Mean) ?Intensity[_ ](?!Edge )(?P<image>.+)"
 )
 
 
 def _is_cellprofiler(table: Table) -> bool:
-    return bool(table.matching(_CELLPROFILER_LABEL)) or {"imagenumber", "objectnumber"} <= set(table.words)
+    """Its table of images is recognised too, so that it is skipped."""
+    is_numbered = "imagenumber" in table.words and table.matching("objectnumber|groupnumber|moduleerror.*")
+    return bool(is_numbered or table.matching(_CELLPROFILER_LABEL))
 
 
 def _cellprofiler_movies(table: Table, images: np.ndarray, labels: np.ndarray) -> Columns:
@@ -238,7 +239,7 @@ def _cellprofiler_movies(table: Table, images: np.ndarray, labels: np.ndarray) -
 def _cellprofiler(table: Table) -> pd.DataFrame:
     label = table.roles["track"] if table.named.track else table.first(_CELLPROFILER_LABEL)
     if label is None:
-        raise NotMeasurements(f"{table.source} has CellProfiler's objects, but no tracks: add the module TrackObjects.")
+        raise NotMeasurements(f"{table.source} is CellProfiler's, but has no tracks: add the module TrackObjects.")
     image = _needed(table, "ImageNumber")
     table.assign(track=label, frame=image)
     # A file of several objects repeats its headings for each, in sorted order, or puts the object's name before them.

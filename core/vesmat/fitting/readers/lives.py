@@ -168,11 +168,13 @@ def _leave_out_whole_movies(lives: pd.DataFrame, account: Account) -> None:
     are_regions &= (by_scene.start.transform("size") >= _FEWEST_TO_AGREE) & lives.censored.isna()
     if are_regions.any():
         leave_out(lives, are_regions, "spanned the whole movie")
-        account.warnings.append(
-            f"{are_regions.sum():,} tracks span their whole movie ({lives.length[are_regions].max():,.0f} frames), "
-            "with no dark frames around them, so they are not lives. Clear each region's cells before and after "
-            "its compartment. If they are whole lives after all, add a column `censored` of zeros."
+        doubt = (
+            "{:,} tracks span their whole movie ({:,.0f} frames), with no dark frames around them, so they are not "
+            "lives. Clear each region's cells before and after its compartment. If they are whole lives after all, "
+            "give {first_frame} {:.0f} {last_frame} {:.0f}."
         )
+        ends = np.floor(lives["first"].min()) - 1, np.ceil(lives["last"].max()) + 1
+        account.warnings.append(Message(doubt, are_regions.sum(), lives.length[are_regions].max(), *ends))
 
 
 def apply_film_ends(lives: pd.DataFrame, named: Named, account: Account) -> None:

@@ -45,7 +45,10 @@ def _joined_headings(upper: list[str], lower: list[str]) -> dict[int, str]:
     columns = [column for column, text in enumerate(lower) if text in repeated]
     if len(repeated) < 2 or 2 * len(columns) < sum(map(bool, lower)):
         return {}
-    names: list[str] = list(itertools.accumulate(upper + [""] * len(lower), lambda last, text: text or last))
+    # A name holds for the blank cells after it.
+    names = upper + [""] * len(lower)
+    for column in range(1, len(names)):
+        names[column] = names[column] or names[column - 1]
     if len({names[column] for column in columns}) < 2 and not any(map(_is_value, repeated)):
         names = [str(lower[: column + 1].count(text)) for column, text in enumerate(lower)]
     headings = {column: names[column] + LEVELS + lower[column] for column in columns}

@@ -110,6 +110,8 @@ def wide_spots(table: Table, headings: dict[int, str], statistic: str = "", **kn
     shared["layer"], layers = pd.factorize(names)
     shared |= times_of(table) or {"frame": in_movie // len(layers) + 1.0, "unit": FRAMES}
     if alternates:
+        if "frame" in shared and len(set(shared["frame"])) == len(names):  # These number the slices of both channels.
+            shared["frame"] = (shared["frame"] + 1) // 2
         # B was taken just after A, but in the same frame.
         shared |= {when: shared[when][shared["row"] - in_movie % 2] for when in ("time", "frame") if when in shared}
 
