@@ -31,6 +31,8 @@ COMMANDS = [
     ("show scan.csv", 0, "ratio B/A"),
     ("boundary --size 26", 0, "7.6676"),
     ("trace --seed 1", 0, "run,t,a,b,n_ves"),
+    ("population --at 1:k=0 --at 5:washout --seed 1", 0, "the mean size rose"),
+    ("trace --align crossover --seed 1", 0, "t,there,early"),
     ("sensitivity", 0, "where the verdict flips"),
     ("cargo", 0, "84.6208"),
     ("theory", 0, "overdamped"),

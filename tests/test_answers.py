@@ -13,6 +13,8 @@ ANSWERS = {
     "run": lambda: vesmat.run(MODEL, runs=200, seed=1),
     "table": lambda: vesmat.scan(MODEL, {"size": "2:9:3", "ratio": "1,2"}),
     "trace": lambda: vesmat.trace(MODEL, seed=1),
+    "aligned": lambda: vesmat.trace(MODEL, runs=20, align="crossover", at="1:k=0", seed=1),
+    "population": lambda: vesmat.population(MODEL, at="1:k=0 2:washout", runs=300, pinned="k=1", seed=1),
     "cargo": lambda: vesmat.cargo(MODEL),
     "sensitivity": lambda: vesmat.sensitivity(MODEL, seed=1),
     "theory": lambda: vesmat.analyse(MODEL),
@@ -48,7 +50,7 @@ def test_what_is_saved_opens_with_the_same_headline(answer, suffix, tmp_path):
 def test_it_prints_shows_in_a_notebook_and_plots(answer):
     assert str(answer).startswith(answer.report().headline)
     assert answer.methods_paragraph().endswith(f"vesmat {vesmat.__version__}.")
-    assert "<table>" in answer._repr_html_() or answer.kind == "trace"
+    assert "<table>" in answer._repr_html_() or answer.kind in ("trace", "aligned")
     figure = answer.plot()
     assert figure.axes
     pytest.importorskip("matplotlib.pyplot").close(figure)

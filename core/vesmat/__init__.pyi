@@ -4,6 +4,7 @@ from vesmat.analyses.boundary.search import boundary as boundary
 from vesmat.analyses.cargo import cargo as cargo
 from vesmat.analyses.figures.pages import figure as figure
 from vesmat.analyses.infer.search import infer as infer
+from vesmat.analyses.population.sampling import population as population
 from vesmat.analyses.scan.jobs import batch as batch
 from vesmat.analyses.scan.jobs import scan as scan
 from vesmat.analyses.scan.table import Table as Table

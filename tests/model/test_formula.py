@@ -108,4 +108,4 @@ def test_a_constant_goes_with_its_law():
 
 def test_no_constant_can_have_the_name_of_a_column():
     names = {field.name for kind in (Result, Settings, PathSettings) for field in dataclasses.fields(kind)}
-    assert {name.removesuffix("_se") for name in names} <= {*RESERVED, *UNRESERVED_COLUMNS, "comparison"}
+    assert {name.removesuffix("_se") for name in names} <= {*RESERVED, *UNRESERVED_COLUMNS, "comparison", "at"}

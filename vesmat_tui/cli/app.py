@@ -99,6 +99,7 @@ for _command in (
     scan.scan,
     scan.boundary,
     run.trace,
+    run.population,
     theory.sensitivity,
     theory.cargo,
     fit.fit,

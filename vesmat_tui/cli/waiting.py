@@ -41,6 +41,7 @@ _SLOW = {
     "ssa": ("simulating many or long lives", ["--quick", "--tol 0.02", "--max-events 1e5"]),
     "splitting": ("splitting, since lives are too long or too rare to simulate", ["--quick", "--max-events 1e5"]),
     "rows": ("checking each row's model and finding its steady state, before any is answered", []),
+    "places": ("following many places, or long lives", ["--runs 500"]),
     "films": ("simulating thousands of films", ["--simple"]),
 }
 

@@ -83,6 +83,8 @@ def _clash(name: str) -> str | None:
 
 
 def _remedy_for_clash(event: str, name: str) -> str:
+    if name in ("t", "time"):
+        return "to change a rate or a constant at some time, give --at TIME:CHANGES to population or trace"
     if name.lower() in formula.VARIABLES:
         return "write it in lower case"
     parameter = PARAMETERS.find(name)

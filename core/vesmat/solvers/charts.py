@@ -144,7 +144,7 @@ def histogram(name: str, shown: list[Shown], bins: int = 60, scaling: str = "lin
         else:
             layers.append(Line(centres, _without_flat_tails(density, log_y), item.label, item.colour))
 
-    label = QUANTITIES[name]
+    label = QUANTITIES.get(name, name)
     if first_result is not None and first_result.censored > 0:
         missing = 1 - float(first.probability.sum())
         label += f" ({number(100 * missing, 2)} % unfinished, not shown)"

@@ -1,4 +1,4 @@
-"""The commands that follow compartments of one model: `run` and `trace`."""
+"""The commands that follow compartments of one model: `run`, `trace` and `population`."""
 
 import contextlib
 from typing import IO, Annotated, Any
@@ -6,7 +6,8 @@ from typing import IO, Annotated, Any
 import typer
 
 import vesmat
-from vesmat.analyses.trace.settings import PATH_SETTINGS
+from vesmat.analyses.population.settings import POPULATION_SETTINGS
+from vesmat.analyses.trace.settings import ALIGN, PATH_SETTINGS
 from vesmat.errors import InputError
 from vesmat.io import saving
 from vesmat.io.output import extension
@@ -14,6 +15,7 @@ from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import WORKERS, Settings
 from vesmat_tui.cli.options import (
     METHOD_OPTIONS,
+    SAMPLING_OPTIONS,
     Pin,
     Quick,
     Scheduler,
@@ -22,7 +24,11 @@ from vesmat_tui.cli.options import (
 )
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.cli.screen import data_stream
-from vesmat_tui.flags import ParsedFlags, parse_pin
+from vesmat_tui.flags import Flag, ParsedFlags, parse_pin
+
+_AT = Flag(
+    "at", "--at", "TIME:CHANGES", "Change the model, as in 2:k=0,j=3 or 5:washout. Repeat for more.", repeats=True
+)
 
 
 def _run_batch(flags: ParsedFlags, output: CommandOutput, source: str, **options: Any) -> None:
@@ -92,7 +98,7 @@ def _csv_stream(output: CommandOutput, to_csv_file: bool) -> contextlib.Abstract
     return contextlib.nullcontext()
 
 
-@command([*PATH_SETTINGS.values(), WORKERS], panel="Paths", tabular=True)
+@command([*PATH_SETTINGS.values(), ALIGN, _AT, WORKERS], panel="Paths", tabular=True)
 def trace(
     flags: ParsedFlags,
     output: CommandOutput,
@@ -107,11 +113,41 @@ def trace(
 
     Example: vesmat trace --runs 1000 --until 50 --points 51 --start 0,0 --keep-going
     """
+    options: dict[str, Any] = {"start": start, "keep_going": keep_going, **flags.options}
+    if "align" in options:
+        output.claim_files()
+        with output.working("Simulating") as progress:
+            aligned = vesmat.trace(flags.model, progress=progress, **options)
+        output.write_and_show(aligned)
+        return
     to_csv_file = output.path is not None and extension(output.path, saving.DATA) == ".csv"
     output.claim_files(writes_out=to_csv_file)
     # The other formats are written at the end, so every path must be kept until then.
-    keeps_paths = bool(output.path) and not to_csv_file
-    options = {"start": start, "keep_going": keep_going, "samples": keeps_paths, **flags.options}
+    options["samples"] = bool(output.path) and not to_csv_file
     with _csv_stream(output, to_csv_file) as stream, output.working("Simulating") as progress:
         paths = vesmat.trace(flags.model, stream=stream, progress=progress, **options)
     output.write_and_show(paths, streamed=True)
+
+
+@command([_AT, *POPULATION_SETTINGS.values(), *SAMPLING_OPTIONS], panel="Population", drawing=["scaling"])
+def population(
+    flags: ParsedFlags,
+    output: CommandOutput,
+    samples: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Save the compartments as .csv; with --at, those at the end.")
+    ] = None,
+    pin: Pin = None,
+) -> None:
+    """Show the compartments of a fixed cell, or what a drug and its washout do to them.
+
+    Example: vesmat population --j 40 --k 0.08 --fusion homotypic --at 1:j=0 --at 5:washout --until 12
+    """
+    if samples is not None and samples == output.out:
+        raise InputError("--out and --samples name the same file: give each its own.")
+    pinned = parse_pin(pin, flags.model, encoding=flags.encoding) if pin is not None else None
+    output.claim_files()
+    output.claim_columns(samples, "samples")
+    with output.working("Simulating") as progress:
+        options = {"samples": samples is not None, "pinned": pinned, **flags.options}
+        found = vesmat.population(flags.model, progress=progress, **options)
+    output.write_and_show(found)

@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
 import numpy as np
 
+from vesmat.analyses import treatment
 from vesmat.analyses.trace.charts import path_chart
 from vesmat.analyses.trace.settings import PathSettings
 from vesmat.errors import InputError, require
@@ -147,10 +148,14 @@ class Trace(Answer):
     def unit_of_time(self) -> str:
         return self.time_unit
 
+    def _changes(self) -> list[treatment.Change]:
+        return treatment.parse_treatment(self.model, self.settings.at) if self.model and self.settings else []
+
     def method_sentences(self) -> list[str]:
         whose = "all runs, matured or not" if self.alive is None else "the compartments still there at each time"
         means = f"There were {self.runs:,} runs, and means are over {whose}."
-        return [f"Paths came from {METHODS_IN_FULL['ssa']}.", *[means] * (self.runs > 1)]
+        changes = treatment.method_sentences(self._changes())
+        return [*changes, f"Paths came from {METHODS_IN_FULL['ssa']}.", *[means] * (self.runs > 1)]
 
     def describe(self, most_rows: int) -> Report:
         """A trace that was read from CSV may have nothing but its paths."""
@@ -169,13 +174,15 @@ class Trace(Answer):
                 "file has no paths to mend them from: make the trace again."
             )
         numbers = [_means(self, self.alive)] if self.runs > 1 and self.alive is not None else []
-        return Report(headline, numbers, warnings, [model_line(self.model)] if self.model else [], with_data=headline)
+        method = [*treatment.method_sentences(self._changes()), model_line(self.model)] if self.model else []
+        return Report(headline, numbers, warnings, method, with_data=headline)
 
     def draw(self, drawing: Drawing) -> Page:
         charts = [trace_chart(self, steady_states(self.model) if self.model else [])]
         if self.runs > 1 and self.alive is not None and self.alive.min() < self.runs:
             charts.append(alive_chart(self))
-        return Page(charts)
+        changes = self._changes()
+        return Page([replace(each, layers=treatment.shading(changes, each.x, each.y) + each.layers) for each in charts])
 
 
 def by_series(states: np.ndarray) -> dict[str, np.ndarray]:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from vesmat.analyses.treatment import At, as_text, parse_time, parse_treatment
 from vesmat.errors import InputError, quoted
 from vesmat.model import Model, has_formulas, law_name
 from vesmat.model.fields import Field, Fields
-from vesmat.model.units import converted, parse_quantity
 from vesmat.solvers.settings import SETTINGS, draw_seed
 
 MOST_KEPT_STATES = 50_000_000
@@ -28,6 +28,8 @@ PATH_SETTINGS = Fields([
     SETTINGS["seed"],
     SETTINGS["max_events"],
 ])
+ALIGN = Field("align", "align", "alignment", "Average whole lives about this moment, with A and B scaled to peaks.",
+              choices=("crossover", "birth", "end"))
 # fmt: on
 _SITES = Field("start", "start", "sites", "", high=1e12, whole=True)
 
@@ -43,24 +45,21 @@ class PathSettings:
     keep_going: bool
     seed: int
     max_events: int
+    at: str = ""
+    """The treatment, with its times in the model's unit."""
 
     @classmethod
-    def parse(cls, model: Model, start: Any = None, keep_going: bool = False, **given: Any) -> "PathSettings":
+    def parse(
+        cls, model: Model, start: Any = None, keep_going: bool = False, at: At = None, **given: Any
+    ) -> "PathSettings":
         """Check the given settings, and fill in the rest with defaults."""
-        if isinstance(until := given.get("until"), str) and until.strip()[-1:].isalpha() and until[:1].isdigit():
-            time, unit = parse_quantity(PATH_SETTINGS["until"], until, is_rate=False)
-            if not model.time_unit:
-                raise InputError(f"until = {quoted(until)} has a unit, but the rates have none: give them one too.")
-            given["until"] = converted(time, unit or model.time_unit, model.time_unit)
+        if given.get("until") is not None:
+            given["until"] = parse_time(PATH_SETTINGS["until"], given["until"], model)
         values = PATH_SETTINGS.parse(given)
-        if keep_going and has_formulas(model):
-            raise InputError(
-                "keep_going cannot be used with a formula, since an empty compartment has no φ: leave it out."
-            )
-        if keep_going and law_name(model, "fusion") != "constant":
-            raise InputError(
-                f"keep_going needs fusion = constant, not {model.fusion}, whose influx is zero at A = 0: leave it out."
-            )
+        changes = parse_treatment(model, at, values.get("until"))
+        if keep_going:
+            for each in (model, *(change.model for change in changes)):
+                _require_influx_when_empty(each)
         runs = values.get("runs", 1)
         points = values.get("points")
         if points is None and runs > 1:
@@ -69,7 +68,7 @@ class PathSettings:
         # A path that is recorded event by event can end at a given number of events. A grid needs an end time.
         ends_by_events = points is None and "max_events" in values
         if keep_going and until is None and not ends_by_events:
-            until = _DEFAULT_MATURATION_TIMES / model.km
+            until = max((change.time for change in changes), default=0) + _DEFAULT_MATURATION_TIMES / model.km
         default_max_events = _DEFAULT_EVENTS_WITH_END_TIME if until else _DEFAULT_EVENTS_WITHOUT_END_TIME
         return cls(
             runs=runs,
@@ -79,6 +78,16 @@ class PathSettings:
             keep_going=bool(keep_going),
             seed=values["seed"] if "seed" in values else draw_seed(),
             max_events=values.get("max_events", default_max_events),
+            at=as_text(changes),
+        )
+
+
+def _require_influx_when_empty(model: Model) -> None:
+    if has_formulas(model):
+        raise InputError("keep_going cannot be used with a formula, since an empty compartment has no φ: leave it out.")
+    if law_name(model, "fusion") != "constant":
+        raise InputError(
+            f"keep_going needs fusion = constant, not {model.fusion}, whose influx is zero at A = 0: leave it out."
         )
 
 

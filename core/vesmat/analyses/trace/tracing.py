@@ -6,13 +6,16 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import IO, Unpack
+from typing import IO, Any, Unpack, overload
 
 import numpy as np
 
+from vesmat.analyses.averaging import Track, average
+from vesmat.analyses.trace.aligned import AlignedTrace
 from vesmat.analyses.trace.answer import Census, Trace, by_series, from_states, shared_columns
-from vesmat.analyses.trace.settings import MOST_KEPT_STATES, PathSettings
+from vesmat.analyses.trace.settings import ALIGN, MOST_KEPT_STATES, PathSettings
 from vesmat.analyses.trace.thinning import Thinner
+from vesmat.analyses.treatment import At, parse_treatment, stages_of
 from vesmat.errors import GrowsForEver, InputError, TimeUp
 from vesmat.io import csv_out
 from vesmat.model import Model, laws_of
@@ -36,13 +39,19 @@ _BLOCK_EVENTS = 2**16
 # The default end of a time grid comes from this many short trial runs.
 _TRIAL_RUNS = 32
 _TRIAL_EVENTS = 10**5
+# Lives to be aligned must end. Even if their lengths are exponential, all but 1e-8 do within so many times the time
+# that nine in ten take. The frames are then a two hundredth of that time apart.
+_ALIGNED_SPAN = 8
+_ALIGNED_POINTS = 1601
+_ALIGNED_RUNS = 200
 
 
 def _order(model: Model, settings: PathSettings, runs: range) -> Order:
     a, b = settings.start
     until = settings.until * model.km if settings.until else math.inf
     spec = RunSpec(float(a), float(b), float(model.steps), float(settings.max_events), until, settings.keep_going)
-    return Order(stream_key(model, settings.seed), laws_of(model), spec, runs)
+    stages = stages_of(model, parse_treatment(model, settings.at))
+    return Order(stream_key(model, settings.seed), laws_of(model), spec, runs, stages)
 
 
 def event_blocks(
@@ -178,6 +187,8 @@ def simulate_paths(
     """Simulate paths. Those of many runs are held in memory only if `keep`; `sink` sees them all."""
     try:
         require_sound(model, settings.start)
+        for change in parse_treatment(model, settings.at):
+            require_sound(change.model, settings.start)
     except GrowsForEver as error:
         # Such a model has no η, but its paths can still be watched.
         logging.getLogger("vesmat").warning("%s", error)
@@ -186,30 +197,69 @@ def simulate_paths(
     return _on_grid(model, settings, control, keep or settings.runs == 1, sink, progress)
 
 
-def trace(
+def _aligned(
+    model: Model, settings: PathSettings, align: str, control: Control, progress: Progress | None
+) -> AlignedTrace:
+    if settings.keep_going or settings.runs == 1:
+        raise InputError("align averages lives that end: give runs of 2 or more, and leave out keep_going.")
+    if settings.runs * (settings.points or 0) > MOST_KEPT_STATES:
+        raise InputError(f"runs times points is over the {MOST_KEPT_STATES:,} states that can be aligned: lower one.")
+    tracks: list[Track] = []
+
+    def keep_whole_lives(_: int, t: np.ndarray, states: np.ndarray) -> None:
+        for a, b, _vesicles in states.transpose(0, 2, 1):
+            if a[-1] == 0:
+                frames = slice(int(a.argmin()) + 1)
+                tracks.append(Track(t[frames], a[frames].copy(), b[frames].copy()))
+
+    require_sound(model, settings.start)
+    settings = replace(settings, until=settings.until or _ALIGNED_SPAN * _typical_end(model, settings, control))
+    runs = simulate_paths(model, settings, control, False, keep_whole_lives, progress).runs
+    mean = average(tracks, align)
+    if mean is None:
+        raise InputError(
+            f"too few lives can be aligned: {len(tracks):,} of {runs:,} ended by time {settings.until:g}, and one "
+            "needs three frames with both markers. Give a later until, or more points or runs."
+        )
+    return AlignedTrace(model=model, at=settings.at, seed=settings.seed, unfinished=runs - len(tracks), average=mean)
+
+
+@overload
+def trace(model: Model | None = None, *, align: None = None, **options: Any) -> Trace: ...
+@overload
+def trace(model: Model | None = None, *, align: str, **options: Any) -> AlignedTrace: ...
+def trace(  # type: ignore[misc]
     model: Model | None = None,
     *,
-    runs: int = 1,
-    until: float | None = None,
+    runs: int | None = None,
+    until: float | str | None = None,
     points: int | None = None,
     start: tuple[int, int] | str | None = None,
     keep_going: bool = False,
+    at: At = None,
+    align: str | None = None,
     seed: int | None = None,
     max_events: int | None = None,
     samples: bool = False,
     stream: IO[str] | None = None,
     **options: Unpack[Threads],
-) -> Trace:
+) -> Trace | AlignedTrace:
     """One path event by event or, given `points` or several `runs`, paths on a time grid with their mean and spread.
 
     The paths of many runs are kept only if `samples`; `stream` takes them as CSV as they are made. `keep_going` leaves
-    a constant influx on at A = 0.
+    a constant influx on at A = 0. `at` changes the model on the way, as in ["1:k=0", "5:washout"]. `align` gives
+    instead the average of whole lives about their "crossover", "birth" or "end".
     """
     model = model_or_default(model)
     _, control, progress = parse_options(options, Threads)
+    if align is not None:
+        runs = _ALIGNED_RUNS if runs is None else runs
+        points = _ALIGNED_POINTS if points is None else points
     given = {"runs": runs, "until": until, "points": points, "seed": seed, "max_events": max_events}
-    settings = PathSettings.parse(model, start, keep_going, **given)
+    settings = PathSettings.parse(model, start, keep_going, at, **given)
     warn_of_rounded_seeds([settings.seed])
+    if align is not None:
+        return _aligned(model, settings, ALIGN.parse(align), control, progress)
     sink = (
         None
         if stream is None

@@ -130,7 +130,7 @@ def advance(schedules: Schedules | None, rates: RateSource, lanes: np.ndarray, j
 def _job_for(orders: Sequence[Order], ends: np.ndarray) -> _Job:
     rows = []
     first_row = 0
-    for _, laws, spec, runs in orders:
+    for _, laws, spec, runs, _ in orders:
         end_row = first_row + len(runs)
         rows.append((*laws.coefficients, spec.steps, spec.a, spec.b, spec.max_events, runs.start, first_row, end_row))
         first_row = end_row

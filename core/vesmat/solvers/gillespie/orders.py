@@ -8,6 +8,7 @@ import numba
 import numpy as np
 
 from vesmat.model.laws import Laws
+from vesmat.solvers.gillespie import Stage
 
 END_COLUMNS = 5
 END_TIME, END_A, END_B, END_VESICLES, END_EVENTS = range(END_COLUMNS)
@@ -44,9 +45,11 @@ class Order(NamedTuple):
     laws: Laws
     spec: RunSpec
     runs: range
+    stages: tuple[Stage, ...] = ()
+    """Later changes of the laws. Only the scalar kernel reads them."""
 
     def for_runs(self, runs: range) -> "Order":
-        return Order(self.key, self.laws, self.spec, runs)
+        return Order(self.key, self.laws, self.spec, runs, self.stages)
 
 
 Outcome = TypeVar("Outcome")

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from vesmat.model.laws import Laws
+from vesmat.model.laws import Formulas, Laws
 from vesmat.model.soundness import refusal_at
 from vesmat.solvers.gillespie import multi_step
 from vesmat.solvers.gillespie.interpreter import interpreter_address, program_for
@@ -27,6 +27,10 @@ from vesmat.solvers.gillespie.lanes import (
     FAULT_A,
     FAULT_B,
     FAULT_ORDER,
+    FIRST_REGISTER,
+    LANES,
+    MODEL_FIELDS,
+    ORDER,
     TINY,
     account_for_cargo,
     apply_event,
@@ -44,6 +48,8 @@ from vesmat.solvers.gillespie.lanes import (
 from vesmat.solvers.gillespie.multi_step import SCHEDULES, Schedules
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.runtime.jit import Kernel, helper
+
+_NO_FACTORS = Formulas(1.0, 1.0, 1.0, ("constant",) * 3)
 
 # The memory in which a kernel works: its lanes, their due times, and the source of their rates.
 
@@ -87,6 +93,27 @@ class Workspace:
         set_model(workspace.lanes, 0, np.array([*laws.coefficients, 1.0]))
         return workspace
 
+    @classmethod
+    def for_stages(cls, laws: Sequence[Laws], control: Control) -> tuple["Workspace", np.ndarray, np.ndarray]:
+        """A workspace for `scalar_rates` with room for any of the laws, and the two tables that `enter_stage` takes."""
+        if any(each.formulas for each in laws):
+            laws = [each._replace(formulas=each.formulas or _NO_FACTORS) for each in laws]
+        programs = [program_for(each.formulas) for each in laws]
+        # Each operation but the last has a register, so there are at most this many of either.
+        room = max(program.registers for program in programs)
+        workspace = cls(laws[:1], None, control)
+        workspace.sets = idle_lanes(1, room)
+        workspace.lanes = workspace.sets[0]
+        workspace._laws = laws
+        models = np.zeros((len(laws), MODEL_FIELDS + room))
+        operations = np.zeros((len(laws), room, 4), np.int64)
+        for model, rows, each, program in zip(models, operations, laws, programs, strict=True):
+            model[:MODEL_FIELDS] = *each.coefficients, 1.0
+            model[MODEL_FIELDS + (np.array(program.number_registers, int) - FIRST_REGISTER) // LANES] = program.numbers
+            rows[: len(program.operations)] = np.reshape(program.operations, (-1, 4))
+        workspace.rates = workspace.rates._replace(operations=operations[0].copy())
+        return workspace, models, operations
+
     def raise_any_fault(self) -> None:
         """Refuse the model if a run has met a bad rate. One that was bad only by the interpreter's rounding is 0."""
         if not len(self.rates.operations):
@@ -101,6 +128,17 @@ class Workspace:
             if refusal:
                 raise refusal
         a[:] = 0
+
+
+@helper
+def enter_stage(lanes: np.ndarray, rates: RateSource, models: np.ndarray, operations: np.ndarray, stage: int) -> None:
+    """Give the first lane the laws of a stage."""
+    set_model(lanes, 0, models[stage])
+    lanes[ORDER] = stage
+    for register in range(operations.shape[1]):
+        lanes[FIRST_REGISTER + register * LANES] = models[stage, MODEL_FIELDS + register]
+        for part in range(4):
+            rates.operations[register, part] = operations[stage, register, part]
 
 
 # One event in every lane, with maturation in one step. `twin.py` does the same job plainly.

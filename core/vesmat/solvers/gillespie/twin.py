@@ -7,10 +7,11 @@ repeats the life on screen, and so that the kernels can be tested against it. It
 import heapq
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from vesmat.model.laws import Laws, influx_at, is_committed, rates, scaled_rates
 from vesmat.model.soundness import refusal_at
+from vesmat.solvers.gillespie import Stage
 
 _WORD = 2**64 - 1
 _GOLDEN = 0x9E3779B97F4A7C15
@@ -82,7 +83,9 @@ def _scaled_rates(a: float, b: float, laws: Laws) -> tuple[float, float, float, 
     return max(0.0, fusion), max(0.0, maturation), max(0.0, budding), 1.0
 
 
-def events(laws: Laws, key: int, run: int, steps: float = 1) -> Iterator[tuple[float, float, float, int]]:
+def events(
+    laws: Laws, key: int, run: int, steps: float = 1, stages: Sequence[Stage] = ()
+) -> Iterator[tuple[float, float, float, int]]:
     """One run's t (in units of 1/km), a, b and vesicles after each event.
 
     With several steps, each immature site is due to mature at a time on the sites' clock (see `multi_step`).
@@ -94,6 +97,8 @@ def events(laws: Laws, key: int, run: int, steps: float = 1) -> Iterator[tuple[f
     a, b = laws.nv, 0.0
     t = clock = 0.0
     vesicles = 0
+    speed = 1.0
+    to_come = list(stages)
     while a > 0:
         while has_steps and len(due_times) < a:
             heapq.heappush(due_times, clock + next(delays))
@@ -104,15 +109,20 @@ def events(laws: Laws, key: int, run: int, steps: float = 1) -> Iterator[tuple[f
         random_rate = fusion + random_maturation + budding
         to_go = (due_times[0] - clock) * a if has_steps else 0.0
         falls_due = has_steps and to_go * random_rate < exponential * maturation
+        scale /= speed
         if falls_due:
-            t += max(to_go, 0.0) / maturation * scale
-            clock = heapq.heappop(due_times)
-        elif random_rate > 0:
-            t += exponential / random_rate * scale
-            clock += exponential * maturation / (random_rate * a)
+            wait = max(to_go, 0.0) / maturation * scale
         else:
+            wait = exponential / random_rate * scale if random_rate > 0 else math.inf
+        if to_come and t + wait > to_come[0].time:
+            clock += (to_come[0].time - t) * maturation / (scale * a)
+            t, speed, laws = to_come.pop(0)
+            continue
+        if wait == math.inf:
             return  # No event can happen any more.
 
+        t += wait
+        clock = heapq.heappop(due_times) if falls_due else clock + exponential * maturation / (random_rate * a)
         pick = choice * random_rate
         if not falls_due and pick < fusion:
             a += laws.nv
