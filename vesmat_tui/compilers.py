@@ -1,18 +1,21 @@
-"""Compiles the kernels that the disk cache lacks, in child processes, while the explorer is in use.
+"""Compiles the kernels that the disk cache lacks, in child processes, for the explorer and for a first fit.
 
 numba holds the GIL for much of a compilation, so in the explorer's own process it would make keys and animation
 stutter. It also compiles only one kernel at a time in a process. The children run `vesmat.solvers.runtime.precompile`.
 """
 
 import contextlib
+import functools
 import json
 import os
 import subprocess
 import sys
 import threading
 from collections import deque
+from collections.abc import Iterator
 
 from vesmat.model import Model
+from vesmat.solvers.runtime import delegation
 from vesmat.solvers.runtime.machine import usable_cores
 
 # Each child takes some 300 MB, and more than this many would only wait for the slowest kernel.
@@ -27,6 +30,7 @@ _FAST_TRACE = ("solvers.gillespie.scalar", "solvers.gillespie.interpreter")
 _SURVIVORS = ("solvers.survivors",)
 _SPLITTING = ("solvers.splitting",)
 _FIT = ("fitting.films",)
+_EVERY_FIT = ("solvers.gillespie.dispatch", *_FIT, *_EXACT)
 _FOR_SEVERAL_STEPS = "with several steps"
 
 
@@ -36,7 +40,7 @@ def _parts_in_order_of_need(model: Model, opens_film: bool) -> tuple[str, ...]:
     A film's fit starts at once and takes every core. So the parts that it does not use are compiled only on demand.
     """
     if opens_film:
-        return (*_SIMULATION, *_FIT, *_EXACT, *_SURVIVORS)
+        return (*_EVERY_FIT, *_SIMULATION, *_SURVIVORS)
     for_eta = _EXACT if model.steps == 1 else _SIMULATION
     return (*for_eta, *_FAST_TRACE, *_SIMULATION, *_EXACT, *_SURVIVORS, *_SPLITTING, *_FIT)
 
@@ -48,8 +52,12 @@ def _purpose(kernel_name: str) -> str:
 class Compilers:
     """A queue of kernels, and a thread for each child that works on it. A child ends when the queue is empty."""
 
-    def __init__(self, model: Model, opens_film: bool = False, most_children: int | None = None) -> None:
-        self._parts = _parts_in_order_of_need(model, opens_film)
+    def __init__(
+        self, model: Model, opens_film: bool = False, most_children: int | None = None, parts: tuple[str, ...] = ()
+    ) -> None:
+        """Given `parts`, someone is waiting for just those, so the children do not give way."""
+        self._parts = parts or _parts_in_order_of_need(model, opens_film)
+        self._niceness = 0 if parts else _NICENESS
         self._has_steps = model.steps != 1 or opens_film  # A fit tries several steps.
         self._most_children = min(most_children or usable_cores(), _MOST_CHILDREN)
         self._changed = threading.Condition()
@@ -121,10 +129,29 @@ class Compilers:
         try:
             with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True) as child:
                 with contextlib.suppress(OSError):
-                    os.setpriority(os.PRIO_PROCESS, child.pid, _NICENESS)
+                    os.setpriority(os.PRIO_PROCESS, child.pid, self._niceness)
                 self._feed(child)
         except (OSError, ValueError):
-            # From now on the explorer compiles for itself, and reports any error that it meets.
+            # From now on the program compiles for itself, and reports any error that it meets.
             with self._changed:
                 self._has_failed = True
                 self._changed.notify_all()
+
+
+@contextlib.contextmanager
+def compiling_side_by_side(workers: int, tries_steps: bool) -> Iterator[None]:
+    """Once a fit misses one kernel, have all of its kernels compiled, `workers` at a time."""
+    compilers = Compilers(Model(steps=1 + tries_steps), most_children=workers, parts=_EVERY_FIT)
+    start_once = functools.cache(compilers.start)
+
+    def fill_cache(name: str) -> None:
+        start_once()
+        compilers.fill_cache(name)
+
+    before = delegation.fill_cache
+    if workers > 1:
+        delegation.fill_cache = fill_cache
+    try:
+        yield
+    finally:
+        delegation.fill_cache = before

@@ -11,8 +11,11 @@ from vesmat.fitting.inputs import BUDDING, FILMING, HABITS
 from vesmat.fitting.traits import SPREADS, TRAITS
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
+from vesmat.solvers.runtime.machine import usable_cores
+from vesmat.solvers.settings import WORKERS
 from vesmat_tui.cli.options import SAMPLING_OPTIONS, Pin, command
 from vesmat_tui.cli.output import CommandOutput
+from vesmat_tui.compilers import compiling_side_by_side
 from vesmat_tui.flags import READING_FLAGS, Flag, ParsedFlags, flag_for, parse_pin
 
 # The fit estimates the other parameters, and its --fusion has a help text of its own.
@@ -55,7 +58,8 @@ def fit(
     Example: vesmat fit spots.csv --a 1 --b 2 --by strain --out fit.json
     """
     output.claim_files()
-    with output.working("Fitting") as progress:
+    workers = 1 if check else WORKERS.parse(flags.options.get("workers", usable_cores()))
+    with output.working("Fitting") as progress, compiling_side_by_side(workers, tries_steps=not simple):
         # A trait that is given a flag is fixed, even at the paper's value.
         options = flags.options | {name: value for name, value in flags.named.items() if name in TRAITS}
         fitted = vesmat.fit(
