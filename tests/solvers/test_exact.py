@@ -131,10 +131,11 @@ def true_log_means(model, grid):
     """From every count, in a box far wider than the solver's own. None if that takes too long."""
     laws = laws_of(model)
     top = int(1.25 * grid.top) + 3 * model.nv
-    counts = int(model.nv * (1.3 * min(grid.spacing.last, 4 * Box.around(laws, steady_sites(model), 1e-9).b + 60) + 3))
+    far = (4 * Box.around(laws, steady_sites(model), 1e-9).b + 60) / (1 - model.beta)
+    counts = int(model.nv * (1.3 * min(grid.spacing.last, far) + 3))
     is_by_b = top < counts
     shape = (counts, top, model.nv) if is_by_b else (top, counts, model.nv)
-    if sweep.work_of(*shape) > 6e10 or sweep.memory_of(*shape, is_by_b) > 4e9:
+    if sweep.work_of(*shape) > 3e10 or sweep.memory_of(*shape, is_by_b) > 4e9:
         return None
     chain = chain_on(top, every_count(counts, model.nv), laws, counts, is_by_b)
     return Solution(chain, Control(1), keeps_all=False).log_means[[TIME, VESICLES, FINAL_SIZE]]

@@ -100,14 +100,23 @@ def _error_from_edges(solution: Solution) -> float:
     return float(np.abs(solution.means[[AT_TOP, AT_LAST_COUNT]]).sum()) * float(most_ahead.max())
 
 
+def _errors_from_tails(solution: Solution) -> tuple[float, float]:
+    """What is lost at the top and at the last node. If influx grows with size, a lost event would have led to more."""
+    at_top, at_last_node = map(solution.share_of_arrivals, (AT_TOP, AT_LAST_NODE))
+    beta = solution.chain.laws.beta
+    return _TAIL_LEVELS * at_top / (1 - beta), at_last_node * beta
+
+
 def _uncramped(box: Box, grid: Grid, solution: Solution, allowed: float) -> Box:
     """The box, made wider on each side that too many events meet."""
-    at_top, at_last_node, at_last_count = map(solution.share_of_arrivals, (AT_TOP, AT_LAST_NODE, AT_LAST_COUNT))
-    if _SAFETY * _TAIL_LEVELS * at_top > allowed / 2:
+    at_last_node, at_last_count = map(solution.share_of_arrivals, (AT_LAST_NODE, AT_LAST_COUNT))
+    from_top, from_last_node = _errors_from_tails(solution)
+    if _SAFETY * from_top > allowed / 2:
         box = replace(box, a_margin=_WIDENING_IF_CRAMPED * box.a_margin)
     if box.laws.formulas and at_last_node > _CRAMPED_SHARE and box.reach < FAR and (box.whole or not box.is_escape):
         return replace(box, reach=min(100 * grid.spacing.last, FAR))
-    if not box.reach and (at_last_count > allowed if grid.is_plain else at_last_node > _CRAMPED_SHARE):
+    is_cramped = at_last_count > allowed if grid.is_plain else at_last_node > _CRAMPED_SHARE
+    if not box.reach and (is_cramped or _SAFETY * from_last_node > allowed / 2):
         box = replace(box, b_margin=_WIDENING_IF_CRAMPED * box.b_margin)
     return box
 
@@ -155,7 +164,7 @@ def refine(
         error = change = _change(before, measures)
         if not grid.is_plain and memory:
             error = max(change, memory * last_change)
-        error = max(error, _TAIL_LEVELS * solution.share_of_arrivals(AT_TOP))
+        error = max(error, *_errors_from_tails(solution))
         if grid.is_plain and not (laws.formulas or with_stays):
             error = min(error, _error_from_edges(solution))
         falls_steadily = box.is_smooth and _STEADY_FALL * change < last_change < 1
