@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from vesmat.errors import InputError, Message, OutOfRange, quoted, require
+from vesmat.errors import InputError, Message, OutOfRange, quoted
 from vesmat.fitting import rounds
 from vesmat.fitting.film import Film, Group
 from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT
@@ -93,7 +93,9 @@ class Plan(Answer):
         return (vars(design) | shared for design in self.designs)
 
     def to_pandas(self) -> Any:
-        return require("pandas", "pandas", "to_pandas()").DataFrame(self.rows())
+        import pandas as pd
+
+        return pd.DataFrame(self.rows())
 
     @classmethod
     def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:

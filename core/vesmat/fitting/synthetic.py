@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vesmat.errors import InputError, Message, OutOfRange, quoted, require
+from vesmat.errors import InputError, Message, OutOfRange, quoted
 from vesmat.fitting import habits
 from vesmat.fitting.calibration import Trial
 from vesmat.fitting.charts import tracks_chart
@@ -72,7 +72,9 @@ class SyntheticFilm(Answer):
         return (dict(zip(self.spots, row, strict=True)) for row in zip(*self.spots.values(), strict=True))
 
     def to_pandas(self) -> Any:
-        return require("pandas", "pandas", "to_pandas()").DataFrame(self.spots)
+        import pandas as pd
+
+        return pd.DataFrame(self.spots)
 
     def method_sentences(self) -> list[str]:
         return [f"Tracks came from {METHODS_IN_FULL['ssa']}, with simulated imaging."]

@@ -72,8 +72,9 @@ class Tabular(Answer):
 
     def to_pandas(self) -> Any:
         """A DataFrame with the columns of the CSV file."""
-        pandas = require("pandas", "pandas", "to_pandas")
-        return pandas.DataFrame(_columns(self) | {KIND_COLUMN: self.kind})
+        import pandas as pd
+
+        return pd.DataFrame(_columns(self) | {KIND_COLUMN: self.kind})
 
     def to_xarray(self) -> Any:
         """A Dataset with a dimension for each axis, or with the dimension "row" if there are none."""

@@ -82,12 +82,13 @@ class Trace(Answer):
 
     def to_pandas(self) -> Any:
         """The columns of the CSV file; or t with `alive`, the means and the spreads if the paths were not kept."""
-        pandas = require("pandas", "pandas", "to_pandas")
+        import pandas as pd
+
         shared = shared_columns(self.time_unit, self.keep_going)
         if self.paths is None:
-            return pandas.DataFrame({"t": self.t, **self._summaries(), **shared})
+            return pd.DataFrame({"t": self.t, **self._summaries(), **shared})
         index = {"run": np.repeat(np.arange(self.runs), len(self.t)), "t": np.tile(self.t, self.runs)}
-        return pandas.DataFrame(index | {name: values.ravel() for name, values in self.paths.items()} | shared)
+        return pd.DataFrame(index | {name: values.ravel() for name, values in self.paths.items()} | shared)
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """The mean path, which for one run is the run itself. `write_csv` writes all the runs, and far sooner."""
