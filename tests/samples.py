@@ -47,6 +47,8 @@ def make(folder):
         "boundary": vesmat.boundary(MODEL, {"n": [1, 4]}, seed=1),
         "boundary-in-j": vesmat.boundary(**BOUNDARY_IN_J),
         "trace": trace,
+        "aligned": vesmat.trace(MODEL, runs=5, until=20, points=41, align="birth", seed=1),
+        "population": vesmat.population(COMMITTED, at="1:k=0", points=3, runs=200, pinned="j=1", seed=1),
         "cargo": vesmat.cargo(MODEL, runs=20, seed=1),
         "sensitivity": vesmat.sensitivity(COMMITTED, seed=1),
         "infer": vesmat.infer(tau="1:2min", j=0.1, k=0.01),

@@ -182,6 +182,20 @@ def test_refusals(given, message):
         vesmat.population(**given)
 
 
+def test_the_effort_follows_the_compartments_that_are_there():
+    sparse = vesmat.population(Model(j=1e-3), seed=1)
+    assert len(sparse.samples["size"]) > 1000
+    assert sparse["size"] == pytest.approx(1, abs=0.01)
+
+
+def test_all_membrane_leaves_once_fusion_stops():
+    """With several steps, this holds the counted compartment flux against the mass. Few are left at the end."""
+    found = vesmat.population(DRUG.replace(steps=4), at="0:j=0", until=6, points=121, seed=1)
+    outflow = integrate.trapezoid(found["vesicle_flux"] + found["compartment_flux"], found["t"])
+    assert outflow == pytest.approx(found["occupied"][0] * found["size"][0], rel=0.005)
+    assert found.runs < 100_000
+
+
 def test_time_in_a_formula_points_to_at():
     with pytest.raises(InputError, match="--at"):
         Model(fusion="exp(-t)")
@@ -237,7 +251,7 @@ def test_aligned_markers_cross_at_time_zero():
 def test_the_error_bars_cover_the_truth():
     scores = {name: [] for name in MEANS}
     for (model, at, expected), seed in itertools.product(COURSES, range(200)):
-        found = vesmat.population(model, at=at, until=12, points=7, runs=3000, seed=seed)
+        found = vesmat.population(model, at=at, until=12, points=7, runs=3000, seed=seed, workers=1)
         for name in MEANS:
             scores[name] += z_scores(found, name, expected[name].to_numpy())[expected[name] > 0].tolist()
     for name, each in scores.items():

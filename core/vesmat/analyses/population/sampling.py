@@ -16,19 +16,19 @@ from vesmat.model import Model, in_unit_of, laws_of, with_changes
 from vesmat.model.soundness import require_sound
 from vesmat.solvers.distribution import Distribution, on_lattice
 from vesmat.solvers.gillespie import scalar
-from vesmat.solvers.gillespie.orders import END_A, END_B, END_EVENTS, END_TIME, Order, RunSpec
+from vesmat.solvers.gillespie.orders import END_A, END_B, END_COLUMNS, END_EVENTS, END_TIME, Order, RunSpec
 from vesmat.solvers.options import Sampling, model_or_default, parse_sampling
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress
 
 _TOLERANCE = 0.01
 _FIRST_ROUND, _LARGEST_ROUND, _GROWTH = 512, 2**18, 6
-# So many places make smooth histograms.
-_PLACES_FOR_PICTURES = 20_000
+# So many make smooth histograms.
+_COMPARTMENTS_FOR_PICTURES = 20_000
 # Work is counted in events. Within the first figure, half a second's worth, everything is made precise. Within the
 # second, only the means that are not fluxes, which cost far less.
 _USUAL_WORK, _MOST_WORK = 2e7, 4e8
-_KEPT_PLACES, _MOST_SAMPLES = 100_000, 20_000_000
+_KEPT_COMPARTMENTS, _MOST_SAMPLES = 100_000, 20_000_000
 # The mean over fewer compartments than this has no error bar to speak of.
 _FEWEST_PRESENT = 10
 # With several steps, departures are counted within this many 1/km of a time, and within this share of a life.
@@ -58,7 +58,7 @@ class _Places:
         self._grid = np.unique([self._times, *(self._windows if model.steps != 1 else [])])
         self._sums = np.zeros((GROUPS, len(self._grid), scalar.SUM_COLUMNS))
         self._counts = np.zeros((GROUPS, 1))
-        self._ends: list[np.ndarray] = []
+        self._present = np.empty((0, END_COLUMNS))
         self._kept = kept
         self.count = 0
         self.work = 0.0
@@ -66,7 +66,7 @@ class _Places:
     def add(self, count: int, control: Control) -> None:
         starts = self.source.draw(count)
         groups = starts[:, scalar.START_RUN] % GROUPS
-        ends = np.empty((count, END_EVENTS + 1))
+        ends = np.empty((count, END_COLUMNS))
 
         def follow(group: int, inner: Control) -> None:
             own = groups == group
@@ -75,11 +75,11 @@ class _Places:
             self._counts[group] += own.sum()
 
         control.each(follow, range(GROUPS))
-        if self.count < self._kept:
-            self._ends.append(ends[: self._kept - self.count])
+        present = ends[ends[:, END_A] > 0]
+        self._present = np.concatenate([self._present, present[: self._kept - len(self._present)]])
         self.count += count
-        # Adding a place to the sums at one time costs about half an event.
-        self.work += ends[:, END_EVENTS].sum() + count * len(self._grid) / 2
+        # Drawing a place costs about ten events, and adding it to the sums at one time half of one.
+        self.work += ends[:, END_EVENTS].sum() + count * (10 + len(self._grid) / 2)
 
     def _at(self, times: np.ndarray, column: int) -> np.ndarray:
         return self._sums[:, np.searchsorted(self._grid, times), column]
@@ -122,8 +122,7 @@ class _Places:
     def samples(self) -> dict[str, np.ndarray]:
         """The compartments that are there at the end."""
         model = self.source.model
-        ends = np.concatenate(self._ends)
-        a, b, age = ends[ends[:, END_A] > 0][:, [END_A, END_B, END_TIME]].T
+        a, b, age = self._present[:, [END_A, END_B, END_TIME]].T
         return {"a": a, "b": b, "size": (a + b) / model.nv, "phi": b / (a + b), "age": age / model.km}
 
 
@@ -143,16 +142,19 @@ def _distributions(samples: dict[str, np.ndarray], nv: int) -> dict[str, Distrib
 
 def _places_wanted(places: _Places, course: dict[str, np.ndarray]) -> int:
     """Each error is taken relative to the greatest value of its mean."""
+    occupied = course["occupied"]
 
-    def for_precision(*names: str) -> float:
-        errors = (
-            np.nanmax(course[f"{name}_se"], initial=0) / np.nanmax(course[name], initial=1e-300) for name in names
-        )
-        return places.count * (max(errors) / _TOLERANCE) ** 2
+    def for_precision(name: str) -> float:
+        # A mean over compartments matters less at times when few are left.
+        weights = occupied / occupied.max() if name in ("size", "phi") else 1.0
+        variance = np.nanmax(weights * course[f"{name}_se"] ** 2, initial=0)
+        greatest = np.nanmax(course[name], initial=0)
+        return places.count * variance / max((_TOLERANCE * greatest) ** 2, 1e-100)
 
     work_of_one = places.work / places.count
-    needed = min(for_precision("occupied", "size", "phi"), _MOST_WORK / work_of_one)
-    return int(max(needed, min(max(for_precision(*FLUXES), _PLACES_FOR_PICTURES), _USUAL_WORK / work_of_one)))
+    needed = max(map(for_precision, ("occupied", "size", "phi")))
+    desirable = max(*map(for_precision, FLUXES), _COMPARTMENTS_FOR_PICTURES / occupied[0])
+    return int(max(min(needed, _MOST_WORK / work_of_one), min(desirable, _USUAL_WORK / work_of_one)))
 
 
 def _rounds(places: _Places, runs: int | None, control: Control, progress: Progress | None) -> Iterator[dict]:
@@ -223,7 +225,7 @@ def population(
         """The unfinished answer after each round."""
         control.watch.activity = ("places", source.model)
         own_changes = parse_treatment(source.model, as_text(changes))
-        places = _Places(source, own_changes, t, _MOST_SAMPLES if keeps_all else _KEPT_PLACES)
+        places = _Places(source, own_changes, t, _MOST_SAMPLES if keeps_all else _KEPT_COMPARTMENTS)
         for course in _rounds(places, runs, control, progress):
             present = places.samples()
             yield Population(

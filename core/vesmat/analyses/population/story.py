@@ -43,7 +43,8 @@ def _recovery(course: Course, washout: float, model: Model) -> str:
     back = t[np.flatnonzero(is_off)[-1] + 1]
     if back <= washout:
         return " It had recovered before the washout."
-    delay = f"{number(back - washout, 2)} {plural_unit(model.time_unit) or 'units of time'}"
+    delay = number(back - washout, 2)
+    delay += f" {plural_unit(model.time_unit)}" if model.time_unit else f" unit{'s' * (delay != '1')} of time"
     return f" It was back within {100 * _RECOVERED:g} % of steady {delay} after the washout."
 
 
@@ -70,6 +71,8 @@ def effect(course: Course, changes: list[Change], model: Model) -> str:
 def headline(course: Course, changes: list[Change], model: Model) -> str:
     if changes:
         return f"With {in_words(changes)}, {effect(course, changes, model)}"
+    if np.isnan(course["size"][0]):
+        return "Nearly every place is empty, so too few compartments were seen to describe."
     _, size, phi = (_value(name, course[name][0]) for name in _SEEN_IN_A_STILL)
     return f"In a fixed cell, a compartment has a mean size of {size} vesicles and is {phi} mature."
 
