@@ -102,11 +102,11 @@ class _Places:
             "compartment_flux": ratio_of_sums(leaving, self._counts),
             "age": ratio_of_sums(age, present_enough),
         }
-        # What few places or none were seen to do is as uncertain as if one more had.
+        # A count that is low by chance also scatters too little, so it is taken to be uncertain by two places more.
         typical_size = np.fmax(means["size"][0], means["size"][0][0])
         further_errors = {
-            "occupied": 1 / self.count,
-            "compartment_flux": typical_size * departure_rate / self.count,
+            "occupied": 2 / self.count,
+            "compartment_flux": 2 * typical_size * departure_rate / self.count,
             "age": self.source.age_error * means["age"][0],
         }
         known = self.source.known()
