@@ -79,7 +79,7 @@ def test_a_pipe_gets_csv_from_scan_boundary_and_trace(call):
 
 @pytest.mark.parametrize("suffix", ["csv", "json", "nc"])
 def test_trace_to_each_format(call, suffix):
-    call(f"trace --runs 3 --until 5 --seed 1 --out paths.{suffix}")
+    call(f"trace --j 1 --runs 3 --until 5 --seed 1 --out paths.{suffix}")
     assert vesmat.load(f"paths.{suffix}").paths["a"].shape == (3, 101)
     assert "Mean of those still there" in call(f"show paths.{suffix}").out
 
