@@ -68,7 +68,7 @@ def test_the_course_is_that_of_the_master_equation(model, at, expected):
     ids=repr,
 )
 def test_a_change_to_the_same_rates_leaves_the_identities_true_at_every_time(model):
-    exact = vesmat.run(model, distributions=False)
+    exact = vesmat.run(model, method="exact" if model.steps == 1 else "closed-form", distributions=False)
     found = vesmat.population(model, at=f"0.5:k={model.k}", until=4, points=5, runs=20_000, seed=1)
     assert_identities(found, exact.tau, exact.eta)
     assert "no mean moved" in found.report().headline

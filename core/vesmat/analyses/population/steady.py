@@ -14,6 +14,7 @@ from vesmat.model import Model, grows_for_ever, has_formulas, laws_of
 from vesmat.model.soundness import require_sound
 from vesmat.reporting.numbers import SAMPLED, Amount
 from vesmat.solvers.choice import evaluate
+from vesmat.solvers.closed_form import has_closed_form
 from vesmat.solvers.effort import Accuracy, Budget, Purpose, effort_for
 from vesmat.solvers.exact.chain import SIZE_TIME, TIME
 from vesmat.solvers.exact.solution import Solution
@@ -242,7 +243,9 @@ def _relaxation_time(model: Model) -> float:
 def source_for(model: Model, seed: int, control: Control) -> Source:
     """The first way that can be trusted for this model. Raises OutOfRange if none can."""
 
-    def result_of(**settings: float) -> Result:
+    def result_of(**settings: float | str) -> Result:
+        if not settings and has_closed_form(model):
+            settings = {"method": "closed-form"}
         return evaluate(model, effort_for(Settings.parse(seed=seed, **settings), Purpose.REPORT), control)
 
     require_sound(model)
