@@ -1,10 +1,11 @@
 """The Typer options that several commands share, and the decorator that adds a flag for each declared field."""
 
 import contextlib
+import copy
 import functools
 import inspect
 from collections.abc import Callable, Collection, Iterable
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
@@ -48,6 +49,13 @@ def _annotation(flag: Flag, panel: str) -> Any:
     if flag.repeats:
         return Annotated[list[str] | None, _typer_option(flag, panel)]
     return Annotated[str | None, _typer_option(flag, panel)]
+
+
+def _in_first_panel(annotation: Any) -> Any:
+    kind, shared = get_args(annotation)
+    option = copy.copy(shared)
+    option.rich_help_panel = None
+    return Annotated[kind, option]
 
 
 def _switch(flag: str, about: str) -> Any:
@@ -94,11 +102,13 @@ def command(
     only_outputs: Collection[str] | None = None,
     tabular: bool = False,
     varied: Callable[[dict[str, Any]], Collection[str]] = lambda values: (),
+    first: Collection[str] = (),
 ) -> Callable[[Command], Command]:
     """Give a command the flags of some parameters and options, and those of its output.
 
     Its first two arguments receive them, as ParsedFlags and as an open CommandOutput. `drawing` names the options that
     only its kind of chart has. `varied` tells from the flags which parameters it sets itself, besides those of --axis.
+    `first` names the flags that most people need, which the help lists before the rest.
 
     Typer makes flags from a function's signature. So the command is wrapped in a function
     whose signature has a keyword argument for each flag, and for each of the command's other arguments.
@@ -111,6 +121,8 @@ def command(
     if only_outputs is None:
         only_outputs = [name for name in OUTPUT_OPTIONS if name in drawing or name not in _FOR_SOME_CHARTS]
     outputs = {name: OUTPUT_OPTIONS[name] for name in only_outputs}
+    for annotations in (inputs, outputs):
+        annotations.update({name: _in_first_panel(annotations[name]) for name in first if name in annotations})
 
     def decorate(function: Command) -> Command:
         @functools.wraps(function)

@@ -28,6 +28,7 @@ _FLAGS = [
     *(flag_for(replace(field, default=None, help=f"{field.help} Default: fitted.")) for field in SPREADS.values()),
     Flag("free", "--free", "NAME=LOW:HIGH", "Fit a constant of a written law; repeat for more.", repeats=True),
 ]
+_MOST_NEEDED = ("a", "b", "by", "interval", "out", "plot")
 _PLAN_FLAGS: list[Flag | Field] = [
     flag_for(replace(FILMING["tracks"], default="10,40,160"))._replace(metavar="N,N"),
     flag_for(FILMING["interval"])._replace(metavar="TIME,TIME"),
@@ -35,7 +36,7 @@ _PLAN_FLAGS: list[Flag | Field] = [
 ]
 
 
-@command([*_FLAGS, *SAMPLING_OPTIONS], _FIXED_PARAMETERS, panel="Measurements")
+@command([*_FLAGS, *SAMPLING_OPTIONS], _FIXED_PARAMETERS, panel="Measurements", first=_MOST_NEEDED)
 def fit(
     flags: ParsedFlags,
     output: CommandOutput,
@@ -46,7 +47,9 @@ def fit(
             help="Lifetimes or tracks: CSV, TSV or xlsx; - is stdin. Files are pooled, and folders are groups.",
         ),
     ],
-    check: Annotated[bool, typer.Option("--check", help="Only show what was read, without fitting.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Show what was read, and the averaged traces, without fitting.")
+    ] = False,
     simple: Annotated[
         bool, typer.Option("--simple", help="Fix every trait that is not given at the paper's value.")
     ] = False,
