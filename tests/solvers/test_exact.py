@@ -162,8 +162,9 @@ def errors_over_claims(numbers):
 
 
 def test_the_reported_error_covers_the_true_one():
-    found = errors_over_claims(range(4))
-    assert len(found) >= 3
+    """Among them are heavy tails from β, a committed life that ends by way of the top level, and a tiny B."""
+    found = errors_over_claims([0, 1, 1018, 1067, 1459, 1580])
+    assert len(found) >= 5
     assert max(found.values()) < 3
 
 

@@ -156,7 +156,7 @@ class Box:
     def is_smooth(self) -> bool:
         """Whether the error falls steadily as nodes are added. Kinks, commitment and residues make it jump about."""
         laws = self.laws
-        has_no_ripple = laws.nv <= 2 or (self.settled > _SELDOM_EMPTY and not self.is_escape)
+        has_no_ripple = laws.nv <= 2 - has_far_routes(laws) or (self.settled > _SELDOM_EMPTY and not self.is_escape)
         return has_no_ripple and not (laws.formulas or laws.commit_share)
 
     def _extent(self, is_rounded: bool) -> tuple[int, float, float]:
@@ -184,7 +184,7 @@ class Box:
             least_whole = (
                 2 + stage // 2
                 if self.is_smooth or stage < 2
-                else self.settled + stage * (math.sqrt(self.settled) + 0.5)
+                else max(self.settled + stage * (math.sqrt(self.settled) + 0.5), 1 + stage)
             )
             least_whole = min(least_whole, 2 * _GROWTH_OF_WHOLE ** (stage + 3))
         whole = min(round(max(self.whole * _GROWTH_OF_WHOLE**stage, least_whole)), math.ceil(last))

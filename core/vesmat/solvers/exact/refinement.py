@@ -185,8 +185,10 @@ def refine(
             stage, before, last_change, last_sd = stage + 1, measures, change, sd
         if box.is_escape and solution.log_means[ARRIVALS] < math.log(_VERY_LONG):
             wider, stage = replace(wider, is_escape=False), stage + STAGES_FOR_ESCAPE
-        # Levels that are seen to be more than enough are not added to.
-        has_room = stage > 2 and solution.share_of_arrivals(AT_TOP) < 1e-3 * allowed
+        # Levels that are seen to be more than enough are not added to. But where a life may end by way of a large B,
+        # the rarest visit to the top can matter, and only more levels show it.
+        may_end_from_top = laws.commit_share or has_far_routes(laws)
+        has_room = stage > 2 and not may_end_from_top and solution.share_of_arrivals(AT_TOP) < 1e-3 * allowed
         box = replace(
             wider,
             a_margin=wider.a_margin + _WIDENING * (not has_room),

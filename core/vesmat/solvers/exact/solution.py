@@ -73,4 +73,4 @@ class Solution:
         with np.errstate(all="ignore"):
             small = np.logaddexp(self.log_means[SIZE_TIME], 2 * log_tau + np.log(abs(overflowed)))
             large = np.logaddexp(log_tau, 2 * log_tau + np.log(after_fusion))
-        return np.array([small, large]) - np.logaddexp(0, self.log_means[ARRIVALS])
+            return np.array([small, large]) - np.logaddexp(0, self.log_means[ARRIVALS])
