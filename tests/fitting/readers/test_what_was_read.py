@@ -63,6 +63,8 @@ QUESTIONS = {
     "two rows for one time": ("well,track,t,a,b\n" + two_movies(0), "--track well,track"),
     "two questions": ("well,track,t,GFP,RFP\n" + two_movies(40), "--a GFP --b RFP --track well,track"),
     "an unknown column of tracks": ("ID,t,a,b\n" + rows("{track},{t},{a},{b}"), "--track ID"),
+    "an unknown column of times": ("track,Zeit,a,b\n" + rows("{track},{t},{a},{b}"), "--time Zeit"),
+    "neither known": ("Zelle,Zeit (s),a,b\n" + rows("{track},{t},{a},{b}"), "--time 'Zeit (s)' --track Zelle"),
     "an unknown column of lifetimes": ("Sla1 patch\n" + "".join(f"{n}\n" for n in LENGTHS), "--lifetime 'Sla1 patch'"),
 }
 
@@ -82,6 +84,11 @@ def test_the_advised_command_works(tmp_path, command_here, files, flags):
 def test_a_part_of_a_markers_name_will_do(read):
     found = read(QUESTIONS["markers in a wide sheet"][0], a="GFP", b="DsRed")
     assert (found.markers, found.groups[0].film.lengths.tolist()) == (("GFP-Vrg4", "Sec7-DsRed"), list(LENGTHS))
+
+
+def test_brightnesses_without_times_are_not_advised_as_lifetimes(read):
+    with pytest.raises(InputError, match=r"if each column is a track\.$"):
+        read("Green,Red\n" + rows("{a},{b}"))
 
 
 def test_python_is_advised_a_call():
@@ -121,10 +128,15 @@ def test_a_dim_start_is_no_dark_frame(habits):
     assert "dark" not in str(vesmat.fit(film, check=True))
 
 
-def test_regions_without_dark_frames_are_no_lives(read, caplog):
-    (group,) = read("track,t,a,b\n" + rows("{track},{t},{a},{b}", [20] * 6)).groups
-    assert (group.left_out, "not lives" in caplog.text) == ({"spanned the whole movie": 6}, True)
-    assert "give --first-frame -1 --last-frame 20." in caplog.text
+@pytest.mark.parametrize("content", ["start,end\n" + "0,19\n" * 9, "track,t\n" + rows("{track},{t}", [20] * 9 + [5])])
+def test_whole_movies_are_refused_in_any_layout(read, content):
+    with pytest.raises(InputError, match=r"9 tracks, as in .*f\.csv', span their whole movie \(0 to 19\)"):
+        read(content)
+
+
+def test_regions_without_dark_frames_are_no_lives(read):
+    with pytest.raises(InputError, match=r"not lives.*give --first-frame -1 --last-frame 20\."):
+        read("track,t,a,b\n" + rows("{track},{t},{a},{b}", [20] * 6))
     assert read({}, first_frame=-1, last_frame=20).groups[0].left_out == {}
     assert read("track,t,a,b,censored\n" + rows("{track},{t},{a},{b},0", [20] * 6)).groups[0].left_out == {}
 

@@ -105,7 +105,7 @@ def with_lifetimes(lives: pd.DataFrame, unit: str | None, named: Named, account:
             heading = account.parts[tables[rows[0]]].table.taken.get("lifetime", "").lower()
             intervals[rows] = own
             added[rows] = own * _lacks_a_frame(times[rows], heading, own, unit, named)
-    lives = lives.assign(interval=intervals, lifetime=lives.duration + added, reason="")
+    lives = lives.assign(interval=intervals, lifetime=lives.duration + added, reason="", scene=lives.movie)
     has_span = (lives.start + lives.stop).notna()
     if named.durations == "steps" and not intervals.all():
         note = "{durations} steps added nothing, since the time between frames is not known: give {interval}."
@@ -161,20 +161,21 @@ def _require_lives_within_film(lives: pd.DataFrame, named: Named, rounding: pd.S
         raise InputError(Message(problem, named.first_frame))
 
 
-def _leave_out_whole_movies(lives: pd.DataFrame, account: Account) -> None:
+def _refuse_whole_movies(lives: pd.DataFrame) -> None:
+    """The few other tracks of such a movie are no fair sample of lives either, so nothing is fitted."""
     by_scene = lives.groupby("scene")
     spans_all = (lives.start == by_scene.start.transform("min")) & (lives.stop == by_scene.stop.transform("max"))
-    are_regions = spans_all.groupby(lives.scene).transform("mean") >= _NEARLY_ALL
-    are_regions &= (by_scene.start.transform("size") >= _FEWEST_TO_AGREE) & lives.censored.isna()
-    if are_regions.any():
-        leave_out(lives, are_regions, "spanned the whole movie")
-        doubt = (
-            "{:,} tracks span their whole movie ({:,.0f} frames), with no dark frames around them, so they are not "
+    votes = (spans_all & lives.censored.isna()).groupby(lives.scene).agg(["mean", "size"])
+    regions = lives[spans_all & lives.scene.map((votes["mean"] >= _NEARLY_ALL) & (votes["size"] >= _FEWEST_TO_AGREE))]
+    if len(regions):
+        problem = (
+            "{:,} tracks, as in {}, span their whole movie ({}), with no dark frames around them, so they are not "
             "lives. Clear each region's cells before and after its compartment. If they are whole lives after all, "
             "give {first_frame} {:.0f} {last_frame} {:.0f}."
         )
+        one = regions.iloc[0]
         ends = np.floor(lives["first"].min()) - 1, np.ceil(lives["last"].max()) + 1
-        account.warnings.append(Message(doubt, are_regions.sum(), lives.length[are_regions].max(), *ends))
+        raise InputError(Message(problem, len(regions), one.file, f"{one['first']:g} to {one['last']:g}", *ends))
 
 
 def apply_film_ends(lives: pd.DataFrame, named: Named, account: Account) -> None:
@@ -190,7 +191,7 @@ def apply_film_ends(lives: pd.DataFrame, named: Named, account: Account) -> None
     rounding = 1e-6 * (closes - opens)  # Two times that differ by no more than this are the same frame.
     _require_lives_within_film(lives, named, rounding)
     if not named.names_a_film_end:
-        _leave_out_whole_movies(lives, account)
+        _refuse_whole_movies(lives)
     earliest, latest = of_movie(lives.start, "min"), of_movie(lives.start, "max")
     allowance = np.minimum(
         _ALIGNED_WITHIN_FRAMES * lives.interval, _ALIGNED_WITHIN_SHARE * of_movie(lives.duration, "mean")

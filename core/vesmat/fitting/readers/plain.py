@@ -109,6 +109,16 @@ def _ask_for_roles(table: Table, values: list[int]) -> NotMeasurements:
         table.source,
         quoted(", ".join(table.header)),
     )
+    marked = marked_channels(table)
+    tracks = table.labels(table.roles["track"]) if table.has("track") else []
+    if not table.has_times and (len(marked) > 1 or len(tracks) > 2 * len(set(tracks))):
+        # These are spots, so to advise a column of lifetimes would give a command that works, and a wrong result.
+        clocks = [column for column in values if column not in marked]
+        if not clocks:
+            return NotMeasurements(problem)
+        clock = max(clocks, key=lambda column: bool(table.units[column]))
+        problem = Message("{} has no column of times that vesmat knows: name it with {time}.", table.source)
+        return Question(problem, time=table.header[clock])
     likely = values or [column for role, column in table.roles.items() if role == "time"] or table.without_role()[:1]
     if table.named.markers or not likely:
         return NotMeasurements(problem)

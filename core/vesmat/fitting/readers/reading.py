@@ -170,9 +170,10 @@ def _read(sources: Sources, named: Named) -> tuple[Measurements, list[str]]:
         tracked, channels = lives_of(spots, account, sources.name)
         found.append(tracked)
     if len(listed_lives):
-        listed_lives["movie"] = -1 - listed_lives.movie
+        listed_lives["movie"] = -2 - listed_lives.movie  # Those of spots count from 0, and -1 is their lone tracks.
         found.append(with_lifetimes(listed_lives, unit, named, account))
     lives = pd.concat(found, ignore_index=True)
+    lives["file"] = [account.parts[index].table.source for index in lives.table]
     lives = _without_repeats(lives.reindex(columns=lives.columns.union(_OPTIONAL)), account)
     lives["birth"] = (lives.start - lives.groupby("movie").start.transform("min")) / lives.interval
     apply_film_ends(lives, named, account)
