@@ -31,7 +31,7 @@ SIZE = (120, 40)
 EXAMPLE_FILM = Path(__file__).resolve().parents[1] / "examples" / "simulated-film.csv"
 MAP_FLAGS = ["--workers", 1, "--fusion", "homotypic", "--size", 26, "--ratio", 8]
 # Only the line under the map says these, and only once no cell is pending. A bare "± 0.01" may be any estimate's error.
-WHOLE_MAP = r"± 0\.01, \d+ % exact|η to ± 0\.01|all exact|the rest exact"
+WHOLE_MAP = r"η to ± 0\.01|all exact|the rest exact"
 
 
 def seconds_until(terminal: Terminal, sought: bytes) -> float:
@@ -84,7 +84,7 @@ def first_frame(command: list[object]) -> float:
 def map_seconds(terminal: Terminal) -> tuple[float, float]:
     """Open the map, and change α three times. Returns the median waits for a coarse map and for one to ± 0.01."""
     terminal.wait_for("steady  ")
-    terminal.send("3\t" + "\x1b[B" * 6)
+    terminal.send("3\t" + "\x1b[B" * 6 + "\r")
     seconds_until_shown(terminal, WHOLE_MAP)
     coarse = []
     fine = []
@@ -118,20 +118,18 @@ def mapping(flags: list[object]) -> None:
     )
 
 
-def slow_model() -> tuple[float, float]:
-    """How soon a model that takes minutes has a coarse map, and a first η in Infer."""
+def slow_model() -> float:
+    """How soon a model that takes minutes has a coarse map."""
     with Terminal([*EXPLORER, "--beta", 0.85, "--steps", 3], SIZE) as terminal:
         terminal.wait_for("steady  ")
         terminal.send("3")
-        mapped = seconds_until_shown(terminal, "rest rough")
-        terminal.send("5")
-        return mapped, seconds_until_shown(terminal, r"numbers are rough")
+        return seconds_until_shown(terminal, "rest rough")
 
 
 def bandwidth(flags: list[str]) -> None:
     with Terminal([*EXPLORER, *flags], SIZE) as terminal:
         terminal.wait_for("steady  ")
-        for label, keys in (("trace", ""), ("phase", "4"), ("phase at 64x", "++++++"), ("trace at 64x", "1")):
+        for label, keys in (("trace", ""), ("portrait", "4"), ("portrait at 64x", "++++++"), ("trace at 64x", "1")):
             terminal.send(keys)
             terminal.read_for(1)
             print(f"  {label} {' '.join(flags)}: {terminal.read_for(10) / 10e3:.0f} KB/s")
@@ -168,7 +166,7 @@ def main() -> None:
     for flags in ([], ["--nv", 10], ["--alpha", 50], ["--steps", "inf"]):
         mapping(flags)
     slow_model()  # This compiles the kernels for several steps.
-    print("With β = 0.85 and 3 steps: a map after {:.1f} s, and an inference after {:.1f} s".format(*slow_model()))
+    print(f"With β = 0.85 and 3 steps: a map after {slow_model():.1f} s")
     print("Output at 120x40")
     bandwidth([])
     bandwidth(["--low-bandwidth"])

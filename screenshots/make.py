@@ -16,7 +16,7 @@ from textual.strip import Strip
 FOLDER = Path(__file__).resolve().parent
 sys.path.insert(0, str(FOLDER.parent / "tests"))
 
-from driving import curves_drawn, explorer, play_to, press, screen_strips, screen_text, settled  # noqa: E402
+from driving import curves_drawn, explorer, pick, play_to, press, screen_strips, screen_text, settled  # noqa: E402
 from vesmat import preset  # noqa: E402
 from vesmat_tui.plots.look import Look  # noqa: E402
 
@@ -33,12 +33,12 @@ SCENES = {
     "ensemble": ("fig3b-middle", None, "2+"),
     "compare": ("fig3b-middle", "fig2b-middle", "2g"),
     "map": ("fig3b-middle", "fig2b-middle", "3"),
-    "phase": ("fig3b-middle", None, "4"),
-    "infer": ("fig2a-vesicular", None, "5"),
+    "portrait": ("fig3b-middle", None, "4"),
+    "cell": ("fig2a-vesicular", None, "5"),
     "why": ("fig3b-middle", "fig2a-vesicular", ["7", "down"]),
     "fit": ("fig3b-middle", None, ["o", *str(FOLDER.parent / "examples/simulated-film.csv"), "enter"]),
     "law": ("fig3b-middle", None, [*["down"] * 5, "enter", *["down"] * 3, "enter", "down"]),
-    "ssh": ("fig2a-vesicular", None, "3"),
+    "ssh": ("fig2a-vesicular", None, "1"),
 }
 _BRAILLE = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3)]
 
@@ -114,14 +114,15 @@ async def record() -> None:
         await asyncio.sleep(seconds)
 
     async with app.run_test(size=RECORDING_SIZE) as pilot:
-        await press(pilot, "3", "tab", *["down"] * 6)
+        await press(pilot, "3", "tab")
+        await pick(pilot, "alpha")
         await settled(pilot)
         await curves_drawn(pilot)
         await film(HOLD_SECONDS)
         for alpha in ("3", "10", "50", "0"):
             await press(pilot, "enter", *alpha, "enter")
             await film(FRAME_SECONDS)
-            while not any(done in screen_text(app) for done in ("% exact", "all exact")):
+            while not any(done in screen_text(app) for done in ("η to ±", "all exact")):
                 await film(FRAME_SECONDS)
             await film(HOLD_SECONDS)
     images = [Image.open(io.BytesIO(picture(strips))).convert("RGB") for strips in frames]

@@ -11,8 +11,8 @@ import vesmat
 from vesmat import Model
 from vesmat_tui.cli.app import app as commands
 from vesmat_tui.explorer.app import Explorer
-from vesmat_tui.explorer.jobs.workers import CURVES_JOB
-from vesmat_tui.explorer.session import Kind
+from vesmat_tui.explorer.jobs import CURVES_JOB
+from vesmat_tui.explorer.session import ActionRequested, Kind
 from vesmat_tui.plots.look import Look
 
 _PATIENCE = 120
@@ -33,9 +33,16 @@ def screen_text(app):
 
 
 async def press(pilot, *keys):
-    """As `pilot.press`, but without its wait for the process to go idle, which it does not while workers compute."""
+    """As `pilot.press`, but without its wait for the process to go idle, which it does not while workers compute.
+
+    A "key" of several words is the command of the palette that starts with them.
+    """
     for key in keys:
-        pilot.app.post_message(Key(key, key if len(key) == 1 else " " if key == "space" else None))
+        if " " in key.strip():
+            (action,) = (action for name, action in pilot.app.commands.palette_commands() if name.startswith(key))
+            pilot.app.post_message(ActionRequested(action))
+        else:
+            pilot.app.post_message(Key(key, key if len(key) == 1 else " " if key == "space" else None))
         await pilot.pause(0)
 
 
@@ -75,6 +82,13 @@ async def settled(pilot):
         return app.view.plot.axes_boxes or not app.view.plot.display
 
     await until(pilot, lambda: app.session.workers.running.keys() <= {"live", CURVES_JOB} and is_drawn())
+
+
+async def pick(pilot, name):
+    """Select a row of the form, and unfold the form if need be."""
+    form = pilot.app.window.form
+    while form.selected.name != name:
+        await press(pilot, "enter" if form.selected.name == "more" and not form.is_unfolded else "down")
 
 
 async def type_in(pilot, text):

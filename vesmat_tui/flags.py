@@ -161,6 +161,11 @@ class Recipe:
     """The parameters that the command sets itself."""
     files: tuple[str, ...] = ()
 
+    @property
+    def function(self) -> str:
+        """The name of the library's function."""
+        return _FUNCTIONS.get(self.command, self.command)
+
     def _pin_text(self, pinned: Model) -> str:
         """The changes that turn the model into the pinned one. They always have km, since --pin cannot be empty."""
         values = with_units(pinned.to_dict())
@@ -193,7 +198,7 @@ class Recipe:
         options = dict(self.options)
         if model and options.get("axes"):
             options["axes"] = axes_for(model, options["axes"])
-        return _python_call(_FUNCTIONS.get(self.command, self.command), *arguments, **options)
+        return _python_call(self.function, *arguments, **options)
 
     def python(self) -> str:
         """A script that computes the result and saves its picture."""

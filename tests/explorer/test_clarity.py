@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import vesmat
-from driving import answer, export, journey, play_to, press, screen_text, settled, shown, type_in, until
+from driving import answer, export, journey, pick, play_to, press, screen_text, settled, shown, until
 from vesmat import InputError, Model
 from vesmat_tui.cli.app import app as commands
 from vesmat_tui.explorer.canvas import TextPanel, shortened
@@ -21,8 +21,12 @@ NUMBER = re.compile(r"\d[\d,.]*\d(?:e-?\d+)?(?: (?:±|to) [\d.]*\d(?:e-?\d+)?)?"
 
 
 @journey()
-async def test_the_symbols_are_explained_and_z_gives_the_plot_the_screen(app, pilot):
-    await shown(pilot, "η share that leaves in vesicles", "τ lifetime", "A immature", "B mature", "φ = B/(A+B)")
+async def test_the_first_screen_explains_itself_and_z_gives_the_plot_the_screen(app, pilot):
+    await shown(pilot, "A Golgi cisterna or an endosome", "─J─▶ A immature", "B mature, share φ", "η vs value")
+    await shown(pilot, "96 % of the membrane leaves in vesicles (η), 4 % in matured compartments", ": commands")
+    assert not any(text in screen_text(app) for text in ("cooperativity", "Correlation"))
+    await press(pilot, "d")
+    await shown(pilot, "Correlation of A and B")
     await press(pilot, "z", "right")
     await shown(pilot, "▸ influx 7.5")
     assert (app.view.size.width, "maturation  " in screen_text(app)) == (79, False)
@@ -32,15 +36,6 @@ async def test_the_symbols_are_explained_and_z_gives_the_plot_the_screen(app, pi
 
 @journey()
 async def test_a_screen_says_whose_numbers_are_whose(app, pilot):
-    await press(pilot, "5")
-    await shown(pilot, "These values are an example")
-    assert "undecided" not in screen_text(app).lower()
-    await type_in(pilot, "2:6min")
-    await shown(pilot, "Your organelle: Undecided")
-    assert ("0.9585" in screen_text(app), app.view.size.width) == (False, 79)
-    await press(pilot, "tab")
-    await shown(pilot, "k_m  maturation")
-    assert screen_text(app).count("▸") == 1
     vesmat.save(vesmat.trace(Model(j=1), seed=1), "path.csv")
     await answer(pilot, "o", "path.csv")
     await shown(pilot, "Form's model: η", "does not say which model")
@@ -84,7 +79,8 @@ async def test_the_trace_keeps_its_frame_when_a_life_ends(app, pilot):
         ((chart, _),) = app.view.scene()(50, 15)
         return app.view.plot.axes_boxes, chart.x, chart.y, [layer.y[0] for layer in chart.layers[:3]]
 
-    await play_to(pilot, 1)
+    await press(pilot, ".")
+    await settled(pilot)
     box = frame()[0]
     await play_to(pilot, 1e9)
     ended = frame()
@@ -105,37 +101,30 @@ async def test_a_held_key_is_one_step_of_undo(app, pilot, monkeypatch):
     assert app.session.model == Model()
 
 
-@journey()
-async def test_what_is_typed_into_infer_survives_choosing_an_organelle(app, pilot):
-    await press(pilot, "5")
-    await type_in(pilot, "7min")
-    await press(pilot, "up", "right", "u")
-    assert app.session.measured["tau"] == "7min"
-    await press(pilot, "right", "right", "left", "left")
-    assert app.session.measured["tau"] == "7min"
-
-
 @journey(model=Model(size=8, ratio=5, km=2))
 async def test_all_that_is_exported_opens_or_is_explained(app, pilot):
-    await play_to(pilot, 1)
-    for key, view in zip("12345", ("saved", "ensemble", "saved", "phase", "infer"), strict=True):
+    await press(pilot, ".")
+    await until(pilot, lambda: app.playback.snapshot.events)
+    shown_until = app.playback.snapshot.path[-1, 0]
+    for key, view in zip("12345", ("saved", "ensemble", "saved", "portrait", "saved"), strict=True):
         await press(pilot, key)
         await settled(pilot)
         await export(pilot, f"{key}.svg")
         for name in (f"{key}.csv", f"{key}.json"):
             await export(pilot, name)
             found = open_file(name, Model())
-            assert (found.view in (view, "saved"), found.model.km == 2 or name == "5.json") == (True, True)
+            assert (found.view in (view, "saved"), found.model.km) == (True, 2)
     assert (open_file("2.csv", Model()).seed, vesmat.load("1.csv").settings.seed) == (1, 1)
-    assert open_file("5.csv", Model()).measured == {"tau": "120:300", "j": "0.02:0.05", "k": "0.002:0.005"}
-    assert (vesmat.load("1.csv").t[-1], len(vesmat.load("3.csv"))) == (pytest.approx(1), 9 * 9)
-    assert ",undecided," in Path("5.csv").read_text()
-    await export(pilot, "paper.svg", "P")
-    await export(pilot, "screen.svg", "E")
+    assert (vesmat.load("1.csv").t[-1], len(vesmat.load("3.csv"))) == (pytest.approx(shown_until), 9 * 9)
+    for former, view in (("phase", "portrait"), ("infer", "")):
+        Path("old.json").write_text(Path("4.json").read_text().replace('"portrait"', f'"{former}"'))
+        assert open_file("old.json", Model()).view == view
+    await export(pilot, "paper.svg", "Save a picture")
+    await export(pilot, "screen.svg", "Save the screen")
     for name, explanation in (("paper.svg", "is a picture"), ("2.csv", "make it again by 'vesmat run")):
         with pytest.raises(InputError, match=explanation):
             vesmat.load(name)
-    await press(pilot, "1", "tab", "p", "o", *"2.cs", "tab", "enter")
+    await press(pilot, "1", "Preset fig2b-left", "o", *"2.cs", "tab", "enter")
     await until(pilot, lambda: app.view.TITLE == "Ensemble")
     assert app.session.model == Model(size=8, ratio=5, km=2)
 
@@ -155,7 +144,7 @@ async def test_the_command_and_the_python_remake_the_picture(app, pilot):
     app.views.map.choose_axis(0, "j")
     app.views.map.choose_axis(1, "km")
     await settled(pilot)
-    await press(pilot, "C")
+    await press(pilot, "Copy the Python")
     Path("remake.py").write_text(app.clipboard.replace("scan.pdf", "python.svg"))
     table = runpy.run_path("remake.py")["result"]
     np.testing.assert_allclose(table["eta"], app.views.map.data(".csv")["eta"], rtol=1e-6)
@@ -178,7 +167,10 @@ async def test_the_palette_finds_the_axes(app, pilot):
     await press(pilot, ":")
     await until(pilot, lambda: "Pause" in screen_text(app))
     await pilot.press(*"axis")
-    await shown(pilot, "Map axis across (x): j")
+    await shown(pilot, "Map axis across (x): J")
+    names = [name.lower() for name, _ in app.commands.palette_commands()]
+    for word in ("mutant", "drug", "save", "fixed cell", "phase diagram"):
+        assert any(word in name for name in names), word
 
 
 def write_cisternae(name, lengths):
@@ -223,3 +215,25 @@ async def test_opening_measurements_fits_them(app, pilot, hasty):
     await export(pilot, "fit.json")
     await answer(pilot, "o", "fit.json")
     await until(pilot, lambda: app.view.command() == "vesmat show fit.json")
+
+
+@journey()
+async def test_the_fold_hides_only_what_is_at_its_default(app, pilot):
+    await pick(pilot, "alpha")
+    await shown(pilot, "commitment")
+    await press(pilot, "right")
+    await pick(pilot, "more")
+    await press(pilot, "enter")
+    await shown(pilot, "cooperativity")
+    assert (app.session.model.alpha, "commitment" in screen_text(app)) == (1, False)
+    await press(pilot, "u")
+    assert "cooperativity" not in screen_text(app)
+
+
+@journey()
+async def test_a_notice_goes_by_itself_but_a_copied_command_stays(app, pilot, monkeypatch):
+    monkeypatch.setattr("vesmat_tui.explorer.session._READING_SECONDS", 0)
+    await press(pilot, "c")
+    assert not app.session.drop_old_notice()
+    await press(pilot, "right")
+    await shown(pilot, "of the membrane leaves in vesicles")

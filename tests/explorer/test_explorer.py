@@ -1,6 +1,7 @@
 """The explorer's journeys, key by key."""
 
 import asyncio
+import math
 import random
 import threading
 
@@ -26,19 +27,18 @@ from vesmat import Model
 from vesmat.analyses.figures.catalogue import FIGURES
 from vesmat_tui.explorer import bars
 from vesmat_tui.explorer.session import Kind
-from vesmat_tui.explorer.views.map import grid as map_cache
 from vesmat_tui.explorer.views.map import grid as map_grid
 from vesmat_tui.plots.look import Look
 
 
 @journey()
 async def test_the_form_and_the_answers_are_always_on_screen(app, pilot):
-    for view in "1234":  # Infer and Fit have verdicts of their own.
+    for view in "12345":  # Fit has a verdict of its own.
         await press(pilot, view)
         await settled(pilot)
         for text in (
             "k_m  maturation",
-            "steps",
+            "more parameters",
             "η = 0.9585",
             "τ = 67.07",
             "vesicular exchange",
@@ -73,13 +73,13 @@ async def test_a_bad_value_is_flagged_and_changes_nothing(app, pilot):
 @journey()
 async def test_a_view_key_works_while_typing(app, pilot):
     await press(pilot, "enter", "2", "f5")
-    assert (app.session.model.j, app.view.TITLE, app.window.editor) == (2, "Phase", None)
+    assert (app.session.model.j, app.view.TITLE, app.window.editor) == (2, "Portrait", None)
 
 
 @journey()
 async def test_an_old_result_never_appears_under_new_parameters(app, pilot, monkeypatch):
-    gates, evaluate = {7.5: threading.Event(), 9.38: threading.Event()}, bars.evaluate
-    monkeypatch.setattr(bars, "evaluate", lambda model, *rest: gates[model.j].wait() and evaluate(model, *rest))
+    gates, solve = {7.5: threading.Event(), 9.38: threading.Event()}, bars.run_means
+    monkeypatch.setattr(bars, "run_means", lambda model, **rest: gates[model.j].wait() and solve(model, **rest))
     await press(pilot, "2")
     await settled(pilot)
     app.perform(lambda: app.window.form.step_value(1))
@@ -94,7 +94,7 @@ async def test_an_old_result_never_appears_under_new_parameters(app, pilot, monk
 
 @journey()
 async def test_presets_undo_and_redo(app, pilot):
-    await press(pilot, "p", "p")
+    await press(pilot, "Preset fig2b-left", "Preset fig2b-middle")
     assert app.session.model == vesmat.preset("fig2b-middle")
     await press(pilot, "u", "u", "u")
     await shown(pilot, "nothing to undo")
@@ -106,10 +106,10 @@ async def test_presets_undo_and_redo(app, pilot):
 @journey(model=Model(size=9, ratio=5, alpha=2))
 async def test_save_and_open_the_same_toml_that_the_commands_read(app, pilot):
     saved = app.session.model
-    await press(pilot, "s", "enter")
+    await press(pilot, "Save the model", "enter")
     await settled(pilot)
     assert vesmat.load_model("model.toml") == saved
-    await press(pilot, "right", "s", "enter")
+    await press(pilot, "right", "Save the model", "enter")
     await shown(pilot, "press enter again to overwrite")
     await press(pilot, "escape", "o", "enter")
     await settled(pilot)
@@ -147,7 +147,7 @@ async def test_step_replay_and_new_seed(app, pilot):
     await play_to(pilot, 1e9)
     first = app.playback.snapshot
     assert "★ matured" in screen_text(app)
-    assert first.path[-1, 0] == remade(app).t[-1]
+    assert first.path[-1, 0] == pytest.approx(remade(app).t[-1], rel=1e-13)  # The twin rounds its logarithms otherwise.
     await press(pilot, "r")
     await until(pilot, lambda: not app.playback.snapshot.matured)
     await play_to(pilot, 1e9)
@@ -168,10 +168,11 @@ async def test_the_ensemble_and_a_pinned_model(app, pilot):
         "N_ves, vesicles",
         "exact",
         "mean field",
-        "large cargo's stay",
+        "large stay",
     ):
         assert text in screen_text(app)
-    assert comparable(remade(app)) == comparable(app.view.result())
+    ((own,), (with_pinned,)) = comparable(app.view.result()), comparable(remade(app))
+    assert own.items() <= with_pinned.items()
     await press(pilot, "-", "l", "l", "v")
     await settled(pilot)
     assert (app.view.result().runs, "per decade" in screen_text(app), "t_mat" in screen_text(app)) == (
@@ -196,25 +197,6 @@ async def test_the_map_cursor_reads_off_and_loads_a_point(app, pilot):
     assert (app.session.model.size, app.session.model.ratio) == (2, 100)
 
 
-@journey(fine_map=True)
-async def test_zoom_and_pan_reuse_what_is_computed(app, pilot, monkeypatch):
-    asked = []
-    compute_results = map_grid.compute_results
-
-    def counted(tasks, *rest, **named):
-        asked[-1] += len(tasks)
-        return compute_results(tasks, *rest, **named)
-
-    monkeypatch.setattr(map_grid, "compute_results", counted)
-    for key in "3+-L":
-        asked.append(0)
-        await press(pilot, key)
-        await settled(pilot)
-    assert asked[0] == 33 * 33
-    assert 16 * 16 <= 33 * 33 - asked[1] <= 17 * 17
-    assert asked[2:] == [0, 8 * 33]
-
-
 @journey(model=Model(size=8, ratio=5, km=2))
 async def test_the_command_remakes_a_map_over_any_axes(app, pilot):
     await press(pilot, "3")
@@ -226,72 +208,6 @@ async def test_the_command_remakes_a_map_over_any_axes(app, pilot):
     await press(pilot, "x", "y", "c")
     assert [axis.field.name for axis in app.views.map.plane.axes] == ["alpha", "steps"]
     assert app.clipboard == app.view.command()
-
-
-@journey(model=Model(fusion="homotypic"), fine_map=True)
-async def test_the_map_comes_coarse_then_quick_then_exact(app, pilot, monkeypatch):
-    reports, report = [], map_grid.Job.report
-    monkeypatch.setattr(map_grid.Job, "report", lambda job, value: (reports.append(value), report(job, value)))
-    await press(pilot, "3")
-    await until(
-        pilot,
-        lambda: (found := app.views.map.map.value) and 0 < found.quick_count < 33 * 33 and not found.pending_count,
-    )
-    coarse, *_ = (found for found in reports if isinstance(found, map_grid.MapGrid))
-    assert (np.isfinite(coarse.values["eta"]).all(), np.count_nonzero(coarse.results)) == (True, 25)
-    assert ("% exact" in screen_text(app), "--quick" in app.view.command()) == (True, True)
-    await press(pilot, "1")
-    assert "mapping" not in app.session.workers.running
-
-
-@journey(model=Model(size=8, ratio=5, fusion="homotypic"))
-async def test_the_map_refines_goes_idle_and_computes_nothing_twice(app, pilot, monkeypatch):
-    app.views.map.plane.set_axes(app.session.model, "fusion", "budding")
-    await press(pilot, "3")
-    await settled(pilot)
-    await shown(pilot, "all exact")
-    first = app.views.map.map.value
-    asked = []
-    compute_results = map_grid.compute_results
-    monkeypatch.setattr(
-        map_grid,
-        "compute_results",
-        lambda tasks, *rest, **named: asked.extend(tasks) or compute_results(tasks, *rest, **named),
-    )
-    app.perform(lambda: app.session.set_model(app.session.model.replace(km=3)))
-    assert (app.views.map.scene().is_outdated, app.views.map.scene().grid) == (True, first)
-    await settled(pilot)
-    second = app.views.map.map.value
-    assert (app.views.map.scene().is_outdated, second.results[1, 1].tau) == (
-        False,
-        pytest.approx(first.results[1, 1].tau / 3),
-    )
-    for key in "u13":
-        await press(pilot, key)
-        await settled(pilot)
-    assert (asked, app.views.map.map.value.results[1, 1].tau) == ([], first.results[1, 1].tau)
-
-
-def test_the_maps_cache_is_bounded(monkeypatch):
-    monkeypatch.setattr(map_cache, "_MAX_RESULTS", 3)
-    cache = map_cache.MapCache()
-    for j in range(1, 6):
-        cache.put(map_cache.MapPoint(vesmat.run(Model(j=j)), True))
-        assert cache.get(Model(j=1), 0)
-    assert (len(cache), cache.get(Model(j=3), 0)) == (3, None)
-
-
-@journey()
-async def test_infer(app, pilot):
-    await press(pilot, "5", "up", "right")
-    await settled(pilot)
-    assert "0.0516 to 0.515" in screen_text(app)
-    await press(pilot, "down")
-    await type_in(pilot, "1 h")
-    await settled(pilot)
-    assert ("Vesicular exchange" in screen_text(app), "--tau '1 h'" in app.view.command()) == (True, True)
-    await press(pilot, "m")
-    assert vesmat.run(app.session.model).tau == pytest.approx(3600)
 
 
 @journey()
@@ -311,7 +227,7 @@ async def test_the_palette_opens_a_figure_in_its_view(app, pilot):
     await pilot.press(*"figure oscill")
     await until(pilot, lambda: "Figure oscillation" in screen_text(app) and "Preset" not in screen_text(app))
     await press(pilot, "enter")
-    await until(pilot, lambda: app.view.TITLE == "Phase")
+    await until(pilot, lambda: app.view.TITLE == "Portrait")
     for name, entry in FIGURES.items():
         app.views.show_figure(name)
         assert (app.view.id, app.session.model) == (entry.view, Model(**entry.parameters))
@@ -320,14 +236,16 @@ async def test_the_palette_opens_a_figure_in_its_view(app, pilot):
 @journey()
 async def test_help_and_themes(app, pilot):
     await pilot.press("down", "?")
-    await shown(pilot, "k_m, maturation", "--km", "Golgi")
-    await pilot.press("q", "t")
+    await shown(pilot, "The model", "Golgi")
+    assert "--km" in str(app.screen.query_one("Static").render())
+    await pilot.press("q")
+    await press(pilot, "Light or dark")
     assert (app.is_running, app.current_theme.dark, app.session.look.dark) == (True, False, False)
 
 
 @journey()
 async def test_a_workers_error_is_a_message(app, pilot, monkeypatch):
-    monkeypatch.setattr(bars, "evaluate", lambda *_: {}["[red]"])
+    monkeypatch.setattr(bars, "run_means", lambda *_, **__: {}["[red]"])
     await press(pilot, "right")
     await settled(pilot)
     await shown(pilot, "Solving failed: KeyError: '[red]'")
@@ -344,7 +262,7 @@ async def test_a_workers_error_is_a_message(app, pilot, monkeypatch):
 def test_random_keys_and_sizes(seed, look, tmp_path, monkeypatch):
     keys = [
         *"12345" * 2,
-        *"+-.rnmvlxy0HJKLpuUitb[]?",
+        *"+-.rnmvlxy0dguUih[]?",
         *["up", "down", "left", "right"] * 6,
         "tab",
         "enter",
@@ -372,3 +290,52 @@ def test_random_keys_and_sizes(seed, look, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     asyncio.run(run())
     assert said == []
+
+
+@journey(fine_map=True)
+async def test_zoom_pan_and_undo_scan_no_point_twice(app, pilot, monkeypatch):
+    asked = []
+    scan = vesmat.scan
+
+    def counted(model, axes, **named):
+        asked[-1] += math.prod(map(len, axes.values()))
+        return scan(model, axes, **named)
+
+    monkeypatch.setattr(vesmat, "scan", counted, raising=False)
+    for key in ("3", "+", "-", "Pan right", "h", "u"):
+        asked.append(0)
+        await press(pilot, key)
+        await settled(pilot)
+    assert asked[0] == 33 * 33
+    assert 16 * 16 <= 33 * 33 - asked[1] <= 17 * 17
+    assert asked[2:] == [0, 8 * 33, 0, 0]
+
+
+@journey(model=Model(size=8, ratio=5, fusion="homotypic"))
+async def test_the_map_comes_coarse_then_exact_with_its_regions_named(app, pilot, monkeypatch):
+    reports, report = [], map_grid.Job.report
+    monkeypatch.setattr(map_grid.Job, "report", lambda job, value: (reports.append(value), report(job, value)))
+    await press(pilot, "3", "+", "+")
+    await settled(pilot)
+    await shown(pilot, "all exact")
+    coarse, *_ = (found for found in reports if isinstance(found, map_grid.MapGrid) and found.complete_subgrid)
+    assert (np.isfinite(coarse.values["eta"]).all(), coarse.pending_count > 0) == (True, True)
+    first = app.views.map.map.value
+    np.testing.assert_allclose(remade(app)["eta"], first.values["eta"], rtol=1e-6)
+    ((chart, _),) = app.view.scene()(46, 17)
+    labels = {layer.text: layer for layer in chart.layers if hasattr(layer, "text")}
+    for name, is_above_half in (("exchange", True), ("maturation", False)):
+        there = app.session.model.replace(size=labels[name].x, ratio=labels[name].y)
+        assert (vesmat.run(there, distributions=False).eta > 0.5) == is_above_half
+    app.perform(lambda: app.session.set_model(app.session.model.replace(alpha=1)))
+    assert (app.views.map.scene().is_outdated, app.views.map.scene().grid) == (True, first)
+    await press(pilot, "1")
+    assert "mapping" not in app.session.workers.running
+
+
+@journey(model=Model(j=3, vesicle_sites=4))
+async def test_an_impossible_point_fails_alone(app, pilot):
+    app.views.map.plane.set_axes(app.session.model, "nv", "fusion")
+    await press(pilot, "3")
+    await settled(pilot)
+    assert [result.status == "failed" for result in app.views.map.map.value.results[:, 0]] == [False] * 4 + [True] * 6

@@ -1,15 +1,14 @@
-"""The way from an empty Fit view to a table of estimates, and what Infer shows while it works."""
+"""The way from an empty Fit view to a table of estimates, and the pictures of an inference."""
 
 import dataclasses
 import math
-import threading
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import vesmat
-from driving import answer, journey, press, screen_text, settled, shown, type_in, until
+from driving import answer, journey, press, screen_text, shown, until
 from vesmat import Model
 from vesmat.analyses.infer import search
 from vesmat.errors import Message, option, spelt
@@ -50,9 +49,9 @@ def test_the_packaged_example_is_the_one_in_the_manual():
 async def test_the_empty_view_offers_the_example(app, pilot, monkeypatch):
     asked = record_fits(monkeypatch)
     await press(pilot, "6")
-    await shown(pilot, "Pick a table", "d example")
+    await shown(pilot, "Pick a table", "press d for an example")
     await press(pilot, "d")
-    await shown(pilot, "η is")
+    await shown(pilot, "Your data: ")
     assert "Undecided" in screen_text(app).splitlines()[1]
     assert asked == [((str(EXAMPLE_FILM),), {})]
     assert "Form's model" not in screen_text(app)
@@ -157,39 +156,3 @@ def test_a_rough_inference_is_near_the_final_one_and_gives_no_verdict():
     assert (rough.verdict, rough.notes[0][:18]) == ("undecided", "Unfinished: 0 of 3")
     assert rough.km == pytest.approx(final.km, abs=3 * rough.km_se)
     assert rough.eta == pytest.approx(final.eta, abs=3 * rough.eta_se)
-
-
-@journey()
-async def test_a_slow_inference_shows_progress_and_stops(app, pilot, monkeypatch):
-    may_finish = threading.Event()
-    solutions_at = search._solutions_at
-
-    def slowly(point, template, settings, control):
-        while not may_finish.wait(0.01):
-            control.check()
-        return solutions_at(point, template, settings, control)
-
-    monkeypatch.setattr(search, "_solutions_at", slowly)
-    await press(pilot, "5")
-    await type_in(pilot, "1:2h")
-    await shown(pilot, "Solving", "esc stop")
-    await press(pilot, "escape")
-    await shown(pilot, "Stopped.")
-    may_finish.set()
-    await press(pilot, "escape")
-    await settled(pilot)
-    await shown(pilot, "Vesicular exchange")
-
-
-@journey()
-async def test_infer_says_why_it_is_slow_and_computes_nothing_else(app, pilot, monkeypatch):
-    def for_ever(point, template, settings, control):
-        while True:
-            control.check()
-            threading.Event().wait(0.01)
-
-    monkeypatch.setattr(search, "_solutions_at", for_ever)
-    await press(pilot, "5")
-    app.perform(lambda: app.session.set_model(Model(size=200, ratio=9, beta=0.85, steps=3)))
-    await shown(pilot, "numbers are rough", "lower bound", "can grow to")
-    assert [job.name for job in app.session.workers.awaited()] == ["inferring"]

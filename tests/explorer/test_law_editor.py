@@ -3,7 +3,7 @@
 import pytest
 
 import vesmat
-from driving import export, journey, press, screen_text, settled, shown, type_in, until
+from driving import export, journey, pick, press, screen_text, settled, shown, type_in, until
 from vesmat import Model
 from vesmat.model.laws import EVENTS
 from vesmat.model.soundness import require_sound
@@ -56,7 +56,8 @@ async def test_the_caret_allows_for_spelt_out_letters_and_markup_stays_text(app,
 
 @journey()
 async def test_a_worked_law_is_taken_and_says_that_it_depends_on_size(app, pilot):
-    await press(pilot, *["up"] * 4, "enter", *["down"] * 4)
+    await pick(pilot, "budding")
+    await press(pilot, "enter", *["down"] * 4)
     await shown(pilot, "f depends on size")
     await press(pilot, "enter", "enter")
     assert app.session.model == Model(budding="size/(size + half_size)", half_size=10)
@@ -112,7 +113,7 @@ async def test_a_constant_is_an_axis_and_only_refused_cells_fail(app, pilot):
 
 @journey(model=HILL)
 async def test_a_written_law_is_saved_pinned_copied_and_opened(app, pilot):
-    await press(pilot, "s", "enter", "i", "p", "2")
+    await press(pilot, "Save the model", "enter", "i", "Preset fig2b-left", "2")
     await shown(pilot, "pinned  ", " stay ")
     await press(pilot, "o", "enter")
     await until(pilot, lambda: app.session.model == HILL)
@@ -120,10 +121,8 @@ async def test_a_written_law_is_saved_pinned_copied_and_opened(app, pilot):
     await export(pilot, "runs.json")
     assert vesmat.load("runs.json").model == HILL
     assert "--set half=0.7" in app.view.command()
-    await press(pilot, "5")
-    await until(pilot, lambda: app.view.inference)
-    await export(pilot, "inferred.json")
-    await press(pilot, "p", "o", *"inferred.json", "enter")
+    vesmat.save(vesmat.infer(HILL, tau=10, j=1, k=0.5), "inferred.json")
+    await press(pilot, "Preset fig2b-left", "o", *"inferred.json", "enter")
     await until(pilot, lambda: app.session.model.constants == {"half": 0.7})
 
 
@@ -138,8 +137,8 @@ def test_an_elided_formula_never_ends_in_part_of_a_number():
 
 
 @journey(model=Model(fusion="1 - c*phi", c=0.5))
-async def test_help_in_the_map_starts_with_the_map_and_knows_a_constant(app, pilot):
+async def test_help_starts_with_the_model_and_knows_a_constant(app, pilot):
     await press(pilot, *["down"] * 6, "3", "?")
     text = "".join(str(widget.render()) for widget in app.screen.query("Static"))
-    assert text.startswith("Map view")
+    assert text.startswith("The model") and "Map view" in text
     assert "--set c=VALUE" in text

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 import vesmat
-from driving import curves_drawn, has_axes, journey, play_to, press, screen_text, settled, shown, type_in, until
+from driving import curves_drawn, has_axes, journey, pick, play_to, press, screen_text, settled, shown, type_in, until
 from vesmat import Model, preset
 from vesmat.model import held_pair
 from vesmat.model.parameters import PARAMETERS
@@ -23,9 +23,12 @@ def layers(app):
 
 @journey(curves=True)
 async def test_each_continuous_row_has_a_curve_and_the_selected_one_says_its_flip(app, pilot):
-    await press(pilot, "down")
     await curves_drawn(pilot)
     curves = app.window.form.curves
+    assert set(curves.shown) == {"j", "km", "k", "size", "ratio"}
+    await pick(pilot, "alpha")
+    await pick(pilot, "km")
+    await curves_drawn(pilot)
     assert set(curves.shown) == {"j", "km", "k", "size", "ratio", "alpha", "beta", "phi_commit"}
     for name in ("j", "km", "k", "size", "ratio"):
         (flip,) = curves.shown[name].flips
@@ -33,7 +36,7 @@ async def test_each_continuous_row_has_a_curve_and_the_selected_one_says_its_fli
     (solved,) = curves.shown["alpha"].flips
     assert vesmat.run(Model(alpha=solved.value)).eta == pytest.approx(0.5, abs=1e-3)
     await shown(pilot, "Maturation above k_m 2.08")
-    assert re.search(r"maturation +1 [▁-▇]+╎[▁-▇]+", screen_text(app))
+    assert re.search(r"maturation +1  [▁-▇]+╎[▁-▇]+", screen_text(app))
 
 
 @journey(curves=True)
@@ -105,19 +108,18 @@ async def test_the_views_draw_the_pinned_model_and_ensemble_compares_it(app, pil
     await until(pilot, lambda: "pinned" in layers(app))
     assert (layers(app)["_pinned stable"].x, layers(app)["stable"].x) == ([6], [pytest.approx(6 / 1.56)])
     await press(pilot, "2")
-    await shown(pilot, "large cargo's stay")
-    assert re.search(r"km +1 +1.56 +× ?1.56", screen_text(app))
+    await shown(pilot, "large stay")
+    assert re.search(r"k_m +1 +1.56 +× ?1.56", screen_text(app))
     assert re.search(r"η +0.9585 +0.7346 +-0.224", screen_text(app))
 
 
-@pytest.mark.parametrize("width", [33, 47, 100])
-def test_a_comparison_of_simulated_models_fits_and_names_what_it_leaves_out(width):
+@pytest.mark.parametrize("width", [33, 46, 100])
+def test_a_comparison_of_simulated_models_fits_and_loses_nothing(width):
     pinned = vesmat.cargo(Model(j=3, steps=2), runs=500, seed=1)
     current = vesmat.cargo(Model(j=4, km=2, k=0.2, alpha=1, steps=3), runs=500, seed=1)
-    lines = [line.plain for line in comparison_lines(Look(), pinned, current, width, 10)]
-    assert (len(lines), lines[-1]) == (10, "Also changed: k, alpha, steps")
+    lines = [line.plain for line in comparison_lines(Look(), pinned, current, width)]
     assert max(map(len, lines)) <= width
-    assert lines[0].endswith("change") == (width >= 47)
+    assert {"change", "J", "k_m", "K", "α", "steps", "η", "large"} <= set(" ".join(lines).split())
 
 
 @journey()
@@ -131,7 +133,7 @@ async def test_the_map_marks_the_pinned_model_or_says_why_it_is_not_in_the_plane
         [pytest.approx(32.5)],
     )
     await press(pilot, "u", "h", "tab", "down", "right", "f12")
-    await shown(pilot, "(under ◆) has km 1; its boundary is pink.")
+    await shown(pilot, "(under ◆) has k_m 1; its boundary is pink.")
     await settled(pilot)
     assert layers(app)["pinned (other plane)"].symbol == "ring"
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from driving import curves_drawn, explorer, play_to, press, settled, until
+from driving import curves_drawn, explorer, pick, play_to, press, settled, until
 from vesmat import preset
 from vesmat_tui.explorer.forms import eta_curves
 
@@ -10,8 +10,8 @@ VIEWS = {
     "trace": "fig3a-vesicular",
     "ensemble": "fig3a-maturation",
     "map": "fig2a-vesicular",
-    "phase": "fig3b-middle",
-    "infer": "fig2a-vesicular",
+    "portrait": "fig3b-middle",
+    "cell": "fig2a-vesicular",
     "why": "fig2a-vesicular",
 }
 KNOWN_CURVES = {}
@@ -51,7 +51,9 @@ def test_law_editor(snap_compare, monkeypatch, size):
     async def steps(pilot):
         await settled(pilot)
         await curves_drawn(pilot)
-        await press(pilot, *["up"] * 4, "enter", *"size/(size + c) * phi^2", "down", *"10")
+        await pick(pilot, "budding")
+        await curves_drawn(pilot)
+        await press(pilot, "enter", *"size/(size + c) * phi^2", "down", *"10")
         await until(pilot, lambda: pilot.app.session.workers.running.keys() <= {"live"})
 
     monkeypatch.delenv("NO_COLOR", raising=False)

@@ -19,6 +19,7 @@ EXPECTED = {
     "Follow cargo": ["time since arrival", "╌╌ pinned", "times as long"],
     "See the whole picture": ["○ pinned", "has fusion constant"],
     "See why": ["dA=0", "A, immature sites"],
+    "Give a cell a drug": ["With J=", "treated"],
     "Rank the parameters": ["η depends most on", "From the pinned model, Δη is -0.303"],
     "Write a law": ["└   half", "Holding J and K", "η = 0.177"],
     "Fit a film": ["Undecided", "η is"],
@@ -50,7 +51,7 @@ async def test_the_tour(app, pilot, monkeypatch):
         if title == "Compare":
             await settled(pilot)
             pinned, present = (
-                app.view.jobs[name].value[0].distributions["n_mat"] for name in ("pinned runs", "simulating")
+                app.view.jobs[name].value.result.distributions["n_mat"] for name in ("pinned runs", "simulating")
             )
             assert present.cdf(1.5) < pinned.cdf(1.5) / 2
     assert app.session.pinned == preset("fig2b-middle")

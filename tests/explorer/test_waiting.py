@@ -16,17 +16,16 @@ from driving import journey, press, screen_text, settled, shown, until
 from helpers import script
 from terminal import Terminal
 from vesmat import Model
+from vesmat.analyses.trace.live import LiveSimulation
 from vesmat.solvers.runtime.control import Control
 from vesmat_tui.compilers import Compilers, _parts_in_order_of_need
-from vesmat_tui.explorer.jobs.live_simulation import LiveSimulation
-from vesmat_tui.explorer.jobs.workers import Job
+from vesmat_tui.explorer.jobs import Job
 
 PLAYS_WITHOUT_NUMBA = """
 import sys
 from vesmat import Model
 from vesmat.solvers.runtime.control import Control
-from vesmat_tui.explorer.jobs.workers import Job
-from vesmat_tui.explorer.jobs.live_simulation import LiveSimulation
+from vesmat.analyses.trace.live import LiveSimulation
 
 simulation = LiveSimulation(Model(j=20, km=1, k=0.3, fusion="exp(-phi/9)", steps=2), 1, Control())
 simulation.advance(80)
@@ -153,7 +152,6 @@ async def test_the_views_own_progress_is_shown_with_its_time_and_how_to_stop(app
 async def test_the_map_counts_its_progress_against_all_its_points(app, pilot, monkeypatch):
     totals = set()
     monkeypatch.setattr(Job, "progress", lambda job, done, total: totals.add((job.name, total)))
-    monkeypatch.setattr("vesmat_tui.explorer.views.map.grid.is_instant", lambda *_: False)
     await press(pilot, "3")
     await settled(pilot)
     assert totals == {("mapping", 33 * 33)}

@@ -12,6 +12,7 @@ from vesmat import Model, preset
 from vesmat.analyses.sensitivity.attribution import shares_of_change
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Settings
+from vesmat_tui.explorer.names import shown_name
 from vesmat_tui.explorer.views.why import _bar_lines
 from vesmat_tui.plots.look import Look
 
@@ -62,7 +63,7 @@ def test_a_simulated_share_has_an_error():
 def test_bars_go_to_the_side_of_their_sign_in_proportion():
     look = Look()
     rows = [(look.styled(name), value, "") for name, value in (("a", 0.2), ("b", -0.05), ("c", 0))]
-    assert [line.plain[12:].rstrip() for line in _bar_lines(look, rows, 26)] == ["      │██████", "    ▐█│", "      │"]
+    assert [line.plain[8:].rstrip() for line in _bar_lines(look, rows, 22)] == ["      │██████", "    ▐█│", "      │"]
 
 
 @journey(model=SMALL)
@@ -70,8 +71,10 @@ async def test_it_ranks_as_the_command_does_and_enter_goes_to_the_flip(app, pilo
     await press(pilot, "7")
     await settled(pilot)
     expected = remade(app).with_commitment
-    rows = [line[31:] for line in screen_text(app).splitlines() if "█" in line or "no flip" in line or "flips" in line]
-    assert [row.strip(" ▸").split()[0] for row in rows] == list(expected)
+    rows = [
+        line[33:] for line in screen_text(app).splitlines()[2:-3] if "█" in line or "no flip" in line or "flips" in line
+    ]
+    assert [row.strip(" ▸").split()[0] for row in rows] == list(map(shown_name, expected))
     await press(pilot, *["down"] * list(expected).index("ratio"), "enter")
     assert app.session.model == SMALL.replace(ratio=expected["ratio"].flips[0])
     assert eta(app.session.model) == pytest.approx(0.5, abs=1e-3)
@@ -94,9 +97,10 @@ async def test_idle_rows_are_hidden_and_every_legend_has_one_row(app, pilot):
     assert not {"saturation", "all sites"} & {getattr(row, "label", "") for row in app.window.form._rows}
     await press(pilot, "i")
     app.perform(lambda: app.session.set_model(Model(size=8, ratio=3, budding="saturating", vesicle_sites=9)))
-    await shown(pilot, "φ_h", "N_v")
+    await shown(pilot, "K(φ)", "N_v")
     for key in "134":
         await press(pilot, key)
+        await settled(pilot)
         await until(pilot, lambda: has_axes(app.view))
         assert app.view.plot.axes_boxes[0].top == 1
 
@@ -105,7 +109,7 @@ async def test_idle_rows_are_hidden_and_every_legend_has_one_row(app, pilot):
 async def test_a_methods_paragraph_and_a_picture_with_its_command(app, pilot):
     await press(pilot, "2")
     await settled(pilot)
-    await press(pilot, "M")
+    await press(pilot, "Show and copy")
     await shown(pilot, "Methods")
     for words in ("arXiv:1606.01075", "size = 8", "Gillespie", "seed was 1", f"vesmat {vesmat.__version__}"):
         assert words in app.clipboard
@@ -122,7 +126,7 @@ async def test_the_methods_paragraph_names_the_method_of_the_answer_line(app, pi
         await settled(pilot)
         await shown(pilot, "closed form")
         await until(pilot, lambda: app.view.answer())
-        await press(pilot, "M")
+        await press(pilot, "Show and copy")
         assert re.findall(r"η and τ came from (.{13})", app.clipboard) == ["a closed form"]
         assert own_work in app.clipboard
         await press(pilot, "escape")
@@ -141,5 +145,5 @@ async def test_a_slow_map_is_covered_by_rough_points_first(app, pilot):
     )
     grid = app.views.map.map.value
     assert grid.complete_subgrid
-    assert grid.pending_count > len(app.views.map._cache) > 0
+    assert grid.pending_count > 0
     await shown(pilot, "rest rough")

@@ -17,7 +17,7 @@ from vesmat_tui.explorer.commands import Commands
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.forms.law_editor import LawEditor
 from vesmat_tui.explorer.forms.rows import Form
-from vesmat_tui.explorer.jobs.workers import JobUpdated, Workers
+from vesmat_tui.explorer.jobs import JobUpdated, Workers
 from vesmat_tui.explorer.opened_files import OpenedFile
 from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import ActionRequested, Kind, LogForwarder, Logged, Session, error_text
@@ -55,7 +55,7 @@ class Explorer(App[str]):
         self.playback = Playback(self.session)
         self.window = Window(self.session, TraceView(self.session, self.playback))
         self.views = ViewSwitcher(self.session, self.window)
-        self._commands = Commands(self, self.session, self.window, self.views)
+        self.commands = Commands(self, self.session, self.window, self.views)
         self._initial_file = opened_file
         self._log_forwarder = LogForwarder(self.post_message)
         self._ascii_filters = [AsciiFilter()] if look.ascii else []
@@ -81,7 +81,7 @@ class Explorer(App[str]):
         await self.views.load_others(self.playback)
         logging.getLogger("vesmat").addHandler(self._log_forwarder)
         logging.getLogger("vesmat").setLevel(logging.INFO)
-        self.set_interval(1, self._show_time_spent)
+        self.set_interval(1, self._on_each_second)
         self.window.form.start_curves()
         if self._initial_file:
             self.perform(partial(self.views.show_file, self._initial_file))
@@ -99,11 +99,11 @@ class Explorer(App[str]):
             self._event_loop.call_soon_threadsafe(partial(self.exit, return_code=128 + number))
 
     async def action_quit(self) -> None:
-        self._commands.quit()
+        self.commands.quit()
 
     def action_command_palette(self) -> None:
         if not self._has_dialog:
-            self._commands.show_palette()
+            self.commands.show_palette()
 
     @property
     def view(self) -> View:
@@ -116,7 +116,7 @@ class Explorer(App[str]):
         return len(self.screen_stack) != 1
 
     def _update_window(self) -> None:
-        self.window.update(self._commands.keys())
+        self.window.update(self.commands.keys())
 
     def perform(self, action: Callable[[], object]) -> None:
         """Run an action, and update the screen. An error is shown as a notice, and the app goes on."""
@@ -129,17 +129,20 @@ class Explorer(App[str]):
     def _session_changed(self) -> None:
         self.views.start_work()
 
-    def _show_time_spent(self) -> None:
-        if self.session.workers.awaited() and not self._has_dialog:
+    def _on_each_second(self) -> None:
+        """Show the time that work has taken, and let a notice go."""
+        if not self._has_dialog and (self.session.drop_old_notice() or self.session.workers.awaited()):
             self._update_window()
 
     def on_action_requested(self, message: ActionRequested) -> None:
         self.perform(message.action)
 
     def on_window_tab_clicked(self, message: Window.TabClicked) -> None:
+        self.session.say("")
         self.perform(partial(self.views.show, message.view))
 
     def on_form_clicked(self, message: Form.Clicked) -> None:
+        self.session.say("")
         self.view.has_arrows = message.form is not self.window.form
         self._update_window()
 
@@ -157,7 +160,7 @@ class Explorer(App[str]):
         is_function_key = event.key.startswith("f") and event.key[1:].isdecimal()
         leaves_field = editor.is_in_form and (is_function_key or event.key in ("up", "down", "tab"))
         if event.key == "f1" and isinstance(editor, LawEditor):
-            self._commands.show_help()  # The editor stays open, so that a long formula is not lost.
+            self.commands.show_help()  # The editor stays open, so that a long formula is not lost.
             return
         accepted = False
         if event.key == "enter" or leaves_field:
@@ -170,7 +173,7 @@ class Explorer(App[str]):
             editor.press(event)
 
     def _run_key_action(self, event: events.Key) -> None:
-        for key in (*self.window.arrow_keys(), *self.view.keys(), *self._commands.keys()):
+        for key in (*self.window.arrow_keys(), *self.view.keys(), *self.commands.keys()):
             if key.matches(event):
                 key.action()
                 return

@@ -1,23 +1,20 @@
-"""The one-line bars around every view: the tabs, the glossary and the answers."""
+"""The one-line bars around every view: the tabs, the verdict in words and the answers."""
 
 import math
 from collections.abc import Callable, Sequence
 
 from rich.text import Text
 
-from vesmat.reporting.numbers import EXCHANGE, MATURATION, METHODS, number
-from vesmat.solvers.choice import evaluate, is_instant
-from vesmat.solvers.effort import Purpose, effort_for
-from vesmat.solvers.result import Result, mechanism, method_in_words, stated
-from vesmat.solvers.settings import Outputs, Settings
-from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, left_and_right
-from vesmat_tui.explorer.jobs.workers import ENGINES, SOLVING_JOB, Job, KeyedJob
-from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
+from vesmat.reporting.numbers import EXCHANGE, MATURATION, number
+from vesmat.solvers.closed_form import has_closed_form
+from vesmat.solvers.result import Result, mechanism, method_in_words, stated, sure_value
+from vesmat.solvers.run import run_means
+from vesmat_tui.explorer.canvas import TextPanel, left_and_right
+from vesmat_tui.explorer.jobs import ENGINES, SOLVING_JOB, Job, KeyedJob
+from vesmat_tui.explorer.names import VERDICT_COLOURS
+from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Kind, Session
 from vesmat_tui.plots.look import Look
 
-# Yellow is the colour of the star that marks a matured compartment. Pink is kept for the pinned model.
-MECHANISM_COLOURS = {EXCHANGE: "green", MATURATION: "yellow"}
-_MIN_WIDTH_FOR_LONG_PREFIX = 76
 _PROGRAM_NAME = " vesmat  "
 _MIN_WIDTH_FOR_PROGRAM_NAME = 41
 
@@ -40,17 +37,12 @@ class AnswerBar(TextPanel):
         """Compute the answers, unless the model and the seed are the same as last time."""
         model = self._session.model
         seed = self._session.seed
-        effort = effort_for(Settings(seed=seed), Purpose.VALUE)
 
         def work(job: Job) -> Result:
-            if not is_instant(model, effort):
+            if not has_closed_form(model):
                 job.pause(DEBOUNCE_SECONDS)
                 job.needs(ENGINES)
-                # At the first launch, the exact solver is compiled sooner than a simulation could be.
-                if not (model.steps == 1 and self._session.workers.is_compiling):
-                    job.report(evaluate(model, effort.first_look(), job.control))
-            outputs = Outputs(progress=job.progress, partial=job.report)
-            return evaluate(model, effort, job.control, outputs)
+            return job.call(run_means, model, so_far=job.report, seed=seed)
 
         self.job.update((model, seed), work, model)
 
@@ -61,7 +53,7 @@ class AnswerBar(TextPanel):
     def _tell_note(self) -> None:
         result = self.result
         if result and result.note and result.status != "censored":
-            self._session.say(f"{'Note' if result.status == 'ok' else 'Doubtful'}: {result.note}.")
+            self._session.say(f"{'Note' if result.status == 'ok' else 'Doubtful'}: {result.note}.", Kind.LASTING)
 
     def _progress(self, room: int) -> Text:
         """How far the job that the user most likely waits for has come. Its name is left out if room is short."""
@@ -73,80 +65,45 @@ class AnswerBar(TextPanel):
         full = f" {job.label}, {progress} " if progress else f" {job.label}… "
         return self._session.look.styled(full if len(full) < room else f" {progress or '…'} ", "muted")
 
-    def _prefix(self, width: int) -> Text:
-        if not self.names_its_model:
-            return Text()
-        return self._session.look.styled(" Form's model:" if width >= _MIN_WIDTH_FOR_LONG_PREFIX else " Form:", "muted")
-
-    def _wordings(self, result: Result, prefix: Text) -> list[Text]:
-        """Word the answers in several ways, from the longest to the shortest."""
-        style = self._session.look.styled
-        eta = f"η {stated(result, 'eta', 4)}"
+    def _answers(self, result: Result) -> Text:
+        """The most telling parts come first, since a narrow screen loses the last."""
+        verdict = mechanism(result)
         tau = f"τ {stated(result, 'tau', 4)}"
         if not math.isnan(result.tau_typical):
             tau += f" (typical {number(result.tau_typical, 3)})"
-        verdict = mechanism(result)
-        short_verdict = verdict.split()[-1]
-        colour = MECHANISM_COLOURS.get(verdict, "muted")
-
-        def wording(gap: str, verdict: str, method: str) -> Text:
-            if self.names_its_model:  # The line is dimmed, so that the view's own numbers stand out.
-                return Text.assemble(prefix, " ", style(gap.join([eta, tau, verdict, method]), "muted"))
-            return Text.assemble(
-                " ",
-                style(eta + gap, bold=True),
-                style(tau + gap),
-                style(verdict + gap, colour, bold=True),
-                style(method, "muted"),
-            )
-
-        return [
-            wording("    ", verdict, method_in_words(result)),
-            wording("  ", verdict, METHODS[result.method]),
-            wording("  ", short_verdict, METHODS[result.method]),
-            wording("  ", short_verdict, result.method),
-        ]
+        parts = {f"η {stated(result, 'eta', 4)}": "ink", verdict: VERDICT_COLOURS.get(verdict, "muted")}
+        style = self._session.look.styled
+        rest = [f"lifetime {tau}", method_in_words(result)]
+        if self.names_its_model:  # The line is dimmed, so that the view's own numbers stand out.
+            return style("  ".join([*parts, *rest]), "muted")
+        bold = [style(text, colour, bold=True) for text, colour in parts.items()]
+        return Text("  ").join([*bold, style(rest[0]), style(rest[1], "muted")])
 
     def _lines(self, width: int, height: int) -> list[Text]:
         style = self._session.look.styled
-        prefix = self._prefix(width)
-        progress = self._progress(width // 2)
+        progress = self._progress(width // 3)
+        prefix = style("Form's model: " * self.names_its_model, "muted")
         if self.other_line:
-            return [left_and_right(Text.assemble(" ", self.other_line(width - progress.cell_len - 2)), progress, width)]
-        if self._session.refusal:
-            refused = style(" No η or τ: the rate laws are refused", "red", bold=True)
-            return [left_and_right(Text.assemble(prefix, refused), progress, width)]
-        if self.result is None:
-            return [left_and_right(Text.assemble(prefix, style(" η …   τ …", "muted")), progress, width)]
-        wordings = self._wordings(self.result, prefix)
-        progress = self._progress(width - wordings[-1].cell_len)
-        answers = first_that_fits(width - progress.cell_len - 1, *wordings)
-        return [left_and_right(answers, progress, width)]
+            text = self.other_line(width - progress.cell_len - 2)
+        elif self._session.refusal:
+            text = prefix + style("No η or τ: the rate laws are refused", "red", bold=True)
+        else:
+            text = prefix + (self._answers(self.result) if self.result else style("η …   τ …", "muted"))
+        return [left_and_right(Text.assemble(" ", text), progress, width)]
 
 
-def glossary(look: Look, width: int) -> Text:
-    """Say what η, τ, A, B and φ mean."""
-    symbols = (("η", "ink"), ("τ", "ink"), ("A", "orange"), ("B", "blue"), ("φ", "ink"))
-    wordings = (
-        (
-            "share of the membrane that leaves in vesicles",
-            "mean lifetime",
-            "immature sites",
-            "mature sites",
-            "= B/(A+B), the mature share",
-        ),
-        ("share that leaves in vesicles", "mean lifetime", "immature", "mature sites", "= B/(A+B)"),
-        ("share that leaves in vesicles", "lifetime", "immature", "mature", "= B/(A+B)"),
-        ("share in vesicles", "lifetime", "immature", "mature", "= B/(A+B)"),
+def verdict_in_words(look: Look, result: Result | None) -> Text:
+    """Say what η is, by where this model's membrane goes."""
+    eta = sure_value(result, "eta") if result and not result.is_bound else math.nan
+    if math.isnan(eta):
+        return look.styled("η is the share of the membrane that leaves in vesicles.", "muted")
+    percent = round(100 * eta)
+    in_vesicles, whole = {0: ("< 1", "> 99"), 100: ("> 99", "< 1")}.get(percent, (percent, 100 - percent))
+    return Text.assemble(
+        look.styled(f"{in_vesicles} % of the membrane leaves in vesicles (η)", VERDICT_COLOURS[EXCHANGE]),
+        look.styled(", ", "muted"),
+        look.styled(f"{whole} % in matured compartments", VERDICT_COLOURS[MATURATION]),
     )
-
-    def line(meanings: Sequence[str]) -> Text:
-        return Text("  ").join(
-            Text.assemble(look.styled(symbol, colour, bold=True), look.styled(f" {meaning}", "muted"))
-            for (symbol, colour), meaning in zip(symbols, meanings, strict=True)
-        )
-
-    return first_that_fits(width, *map(line, wordings))
 
 
 def tab_texts(look: Look, titles: Sequence[str], current: int, width: int) -> list[Text]:

@@ -1,19 +1,21 @@
 """Widgets that send the terminal only the cells that changed, and helpers that fit text to a width."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from rich.console import Console
 from rich.segment import Segment
+from rich.table import Table
 from rich.text import Text
 from textual.geometry import Region, Size
 from textual.strip import Strip
 from textual.widget import Widget
 
-from vesmat_tui.explorer.jobs.workers import DRAWING, Job
+from vesmat_tui.explorer.jobs import DRAWING, Job
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.plots.boxes import Box
-from vesmat_tui.plots.look import whole
+from vesmat_tui.plots.look import Look, whole
 
 if TYPE_CHECKING:
     from vesmat.reporting.charts import Chart
@@ -141,6 +143,17 @@ def first_that_fits(width: int, *wordings: Text) -> Text:
     """Return the first wording that fits the width. If none does, shorten the last."""
     chosen = next((text for text in wordings if text.cell_len <= width), wordings[-1])
     return shortened(chosen, width)
+
+
+def table_lines(look: Look, rows: Sequence[Sequence[str]], colours: Sequence[str], width: int) -> list[Text]:
+    """Lay out rows in columns that wrap, each in its colour."""
+    table = Table.grid(padding=(0, 2))
+    for _ in rows[0]:
+        table.add_column(overflow="fold")
+    for row in rows:
+        table.add_row(*map(look.styled, row, colours))
+    lines = Console(width=max(width, 1), height=1).render_lines(table, pad=False)
+    return [one_line(Text.assemble(*((segment.text, segment.style or "") for segment in line))) for line in lines]
 
 
 def left_and_right(left: Text, right: Text, width: int) -> Text:

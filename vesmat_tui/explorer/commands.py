@@ -20,14 +20,16 @@ from vesmat.model.fields import Field
 from vesmat.model.formula import SYNTAX
 from vesmat.model.presets import PRESETS, preset, preset_caveat
 from vesmat_tui.explorer.file_prompts import FilePrompts
+from vesmat_tui.explorer.forms.model import FOLD
 from vesmat_tui.explorer.keys import STOP_HINT, Key
-from vesmat_tui.explorer.session import ActionRequested, Session
+from vesmat_tui.explorer.names import shown_name
+from vesmat_tui.explorer.session import ActionRequested, Kind, Session
 from vesmat_tui.explorer.switcher import ViewSwitcher
 from vesmat_tui.explorer.themes import apply_theme
 from vesmat_tui.explorer.window import Window
 from vesmat_tui.plots.look import Look
 
-# The help screen: the focused field, the model, the view, and the keys.
+# The help screen: the model, the view, the focused field, and the keys.
 
 
 _ABOUT_THE_MODEL = (
@@ -44,9 +46,9 @@ _ABOUT_THE_FORM = (
     "The rates J and K fix the steady size and ratio, and the other way round. So one pair is held, and the other "
     "follows every edit. h changes which, and so does typing or changing one of a pair. With the rates held, a higher "
     "k_m shortens lives and lowers η. With the steady state held, J and K rise with k_m, and η stays as it is.\n\n"
-    "The bars beside a value show η, from 0 to 1, as that value alone goes over its usual range. The orange bar is the "
-    "present value, and ╎ is where the verdict flips. Grey bars are for the model before your last change, and a gap "
-    "is where a quick simulation cannot tell. For flips with their errors, run vesmat sensitivity."
+    "The bars beside a value show η, from 0 to 1, as that value alone goes over its usual range: yellow for exchange "
+    "and violet for maturation. The plain bar is the present value, and ╎ is where the verdict flips. Grey bars are "
+    "for the model before your last change, and a gap is where η is unknown. Why has the flips with their errors."
 )
 
 
@@ -70,17 +72,14 @@ def help_text(
     view_title: str,
     about_view: str,
     keys: Mapping[str, Sequence[Key]],
-    starts_with_view: bool,
 ) -> Text:
     """Write the help screen. `keys` has the groups of keys under their headings."""
     sections = [
-        _field_section(field, is_constant),
         ("The model", _ABOUT_THE_MODEL),
-        ("What is held, and the small curves", _ABOUT_THE_FORM),
         (f"{view_title} view", about_view),
+        *([] if field is FOLD else [_field_section(field, is_constant)]),
+        ("What is held, and the small curves", _ABOUT_THE_FORM),
     ]
-    if starts_with_view:
-        sections.insert(0, sections.pop())
     text = Text()
     for heading, body in sections:
         text.append_text(Text.assemble(look.styled(heading, "orange", bold=True), "\n", look.styled(body), "\n\n"))
@@ -88,7 +87,7 @@ def help_text(
         if not group:
             continue
         text.append_text(look.styled(f"{heading}\n", "orange", bold=True))
-        for key in group:
+        for key in filter(lambda key: key.names, group):
             name = look.styled(f" {key.first_name:<8}", "blue", bold=True)
             text.append_text(Text.assemble(name, look.styled(key.description), "\n"))
         text.append("\n")
@@ -114,6 +113,9 @@ class HelpScreen(ModalScreen[None]):
 
 # The command palette.
 
+
+# Each scales one rate. No model can have a k_m of 0.
+_DRUGS = {"block budding": ("k", 0.0), "block fusion": ("j", 0.0), "slow maturation tenfold": ("km", 0.1)}
 
 Command = tuple[str, Callable[[], object]]
 """A command's name, and the action that it runs."""
@@ -160,11 +162,6 @@ class Commands:
         self._session.set_model(preset(name))
         self._session.say(preset_caveat(self._session.model) or f"{name}. {PRESETS[name].about}.")
 
-    def _next_preset(self) -> None:
-        names = list(PRESETS)
-        following = next((i + 1 for i, name in enumerate(names) if preset(name) == self._session.model), 0)
-        self._load_preset(names[following % len(names)])
-
     def _toggle_theme(self) -> None:
         self._session.look = replace(self._session.look, dark=not self._session.look.dark)
         apply_theme(self._app, self._session.look)
@@ -175,7 +172,7 @@ class Commands:
 
     def _copy(self, text: str) -> None:
         self._app.copy_to_clipboard(text)
-        self._session.say(f"Copied: {'; '.join(text.splitlines())}")
+        self._session.say(f"Copied: {'; '.join(text.splitlines())}", Kind.LASTING)
 
     def _show_methods(self) -> None:
         from vesmat.io.exports import Export
@@ -201,16 +198,17 @@ class Commands:
             "Anywhere": self.keys(),
         }
         is_constant = field.name in self._session.model.constants and self._window.active_form is self._window.form
-        field_is_idle = view.has_arrows and view.form is None
-        text = help_text(self._session.look, field, is_constant, view.TITLE, view.ABOUT, keys, field_is_idle)
+        text = help_text(self._session.look, field, is_constant, view.TITLE, view.ABOUT, keys)
         self._app.push_screen(HelpScreen(text))
 
-    def _palette_commands(self) -> Iterator[Command]:
-        """Yield a command for each key, preset and figure of the paper, and for each choice of the map's axes."""
+    def palette_commands(self) -> Iterator[Command]:
+        """Yield a command for each key, drug, preset and figure of the paper, and for each choice of the map's axes."""
         from vesmat_tui.explorer.views.map.plane import offered_axes
 
         for key in (*self._window.view.keys(), *self.keys()):
-            yield f"{key.description} ({key.label})", key.action
+            yield f"{key.description} ({key.label})" if key.names else key.description, key.action
+        for description, (name, factor) in _DRUGS.items():
+            yield f"Drug: {description} in a cell", partial(self._views.show_drug, name, factor)
         for name, entry in PRESETS.items():
             yield f"Preset {name}: {entry.about}", partial(self._load_preset, name)
         for name, figure in FIGURES.items():
@@ -219,19 +217,19 @@ class Commands:
         for dimension, direction in enumerate(("across (x)", "up (y)")):
             for name, field in axes.items():
                 action = partial(self._views.show_map_axis, dimension, name)
-                yield f"Map axis {direction}: {name}, {field.label}", action
+                yield f"Map axis {direction}: {shown_name(name)}, {field.label}", action
 
     def show_palette(self) -> None:
         commands = [
             (self._session.look.text(name), partial(self._app.post_message, ActionRequested(action)))
-            for name, action in self._palette_commands()
+            for name, action in self.palette_commands()
         ]
         self._app.push_screen(command_palette(commands))
 
     def _view_keys(self) -> Iterator[Key]:
         """A digit shows each view. So does a function key, from F2 on, which also works while the user is typing."""
         for digit, view in enumerate(self._window.available_views, start=1):
-            yield Key(f"{digit} f{digit + 1}", partial(self._views.show, view), f"{view.TITLE} view")
+            yield Key(f"{digit} f{digit + 1}", partial(self._views.show, view), f"{view.TITLE} view: {view.KEYWORDS}")
 
     def _escape_hint(self) -> str:
         if self._views.is_slow:
@@ -254,24 +252,23 @@ class Commands:
         return [
             Key("?", self.show_help, "Help", "help"),
             Key("q", self.quit, "Quit, and print the command for this view", "quit"),
+            Key(": ctrl+p", self.show_palette, "Find a command", "commands"),
             Key("escape", self._views.stop_or_resume, "Stop computing, or start again", self._escape_hint()),
             Key("tab", window.switch_arrows, "Give the arrows to the form or the view", self._tab_hint()),
-            Key("z", window.toggle_form, "Hide the form for a larger plot, or show it", hide_hint),
-            Key(": ctrl+p", self.show_palette, "Command palette", "commands"),
-            Key("p", self._next_preset, "Next preset", "preset"),
+            Key("i", session.toggle_pin, "Pin the wild type to compare a mutant, or unpin", pin_hint),
             Key("u", session.undo, "Undo", "undo"),
             Key("U", session.redo, "Redo"),
+            Key("z", window.toggle_form, "Hide the form for a larger plot, or show it", hide_hint),
             Key("h", session.hold_other_pair, "Hold the rates, or the steady state"),
-            Key("i", session.toggle_pin, "Pin this model to compare with, or unpin", pin_hint),
             Key("c", lambda: self._copy(view.command()), "Copy the command for this view", "copy"),
-            Key("C", lambda: self._copy(view.recipe().python()), "Copy the Python for this view"),
-            Key("M", self._show_methods, "Show and copy a paragraph for a methods section"),
-            Key("e", partial(files.export, view), "Export the view's data or a picture", "export"),
-            Key("P", partial(files.export_for_paper, view), "Export a picture in the journal style"),
-            Key("E", partial(files.screenshot, self._app), "Save the screen as SVG"),
-            Key("s", files.save_model, "Save the model", "save"),
+            Key("e", partial(files.export, view), "Export: save the view's data or a picture", "export"),
             Key("o", partial(files.open, self._views.show_file), "Open a model, a result, or measurements", "open"),
-            Key("t", self._toggle_theme, "Light or dark theme", "theme"),
-            Key("b", self._toggle_low_bandwidth, "Low bandwidth on or off"),
             *self._view_keys(),
+            Key("", files.save_model, "Save the model"),
+            Key("", partial(files.export_for_paper, view), "Save a picture in the journal style"),
+            Key("", partial(files.screenshot, self._app), "Save the screen as SVG"),
+            Key("", lambda: self._copy(view.recipe().python()), "Copy the Python for this view"),
+            Key("", self._show_methods, "Show and copy a paragraph for a methods section"),
+            Key("", self._toggle_theme, "Light or dark theme"),
+            Key("", self._toggle_low_bandwidth, "Low bandwidth on or off"),
         ]

@@ -11,7 +11,7 @@ from textual.app import App
 
 from vesmat.errors import InputError, quoted
 from vesmat_tui.explorer.forms.editor import Editor
-from vesmat_tui.explorer.jobs.workers import Job
+from vesmat_tui.explorer.jobs import Job
 from vesmat_tui.explorer.opened_files import OpenedFile, open_paths
 from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.views.base import View

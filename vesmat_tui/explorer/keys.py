@@ -12,7 +12,10 @@ _LABELS = {"left": "←", "right": "→", "up": "↑", "down": "↓", "escape": 
 
 class Key(NamedTuple):
     names: str
-    """The keys that run the action, separated by spaces. Each is a character, or Textual's name for a key."""
+    """The keys that run the action, separated by spaces. Each is a character, or Textual's name for a key.
+
+    With none, it is a command of the palette alone.
+    """
     action: Callable[[], object]
     description: str
     """The text for the help and the command palette."""
@@ -21,7 +24,7 @@ class Key(NamedTuple):
 
     @property
     def first_name(self) -> str:
-        return self.names.split()[0]
+        return self.names.partition(" ")[0]
 
     @property
     def label(self) -> str:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 from vesmat.errors import InputError, Message
 from vesmat.fitting.answer import Fit
 from vesmat.model import Model
-from vesmat.reporting.numbers import exactly
 
 # A table of single runs starts with these columns. It is not a stored result, but its lifetimes can be fitted.
 _RUN_TABLE_HEADER = b"run,t_mat,"
 # This many cells of a column are enough to recognise it by.
 _CELLS_SHOWN = 4
+_FORMER_VIEWS = {"phase": "portrait"}
 
 
 class ToFit(NamedTuple):
@@ -39,40 +39,21 @@ class OpenedFile(NamedTuple):
     """The id of the view to show. If it is empty, the current view stays."""
     stored: object = None
     seed: int | None = None
-    measured: dict[str, str] | None = None
-    """The measurements for the Infer view."""
+    note: str = ""
     to_fit: ToFit | None = None
-
-
-def _ranges_as_text(ranges: Mapping[str, tuple[float | str, float | str]]) -> dict[str, str]:
-    """Write measured ranges as they would be typed into the Infer view. Invalid ones raise InputError."""
-    from vesmat.analyses.infer.measured import measured_spans
-
-    texts = {}
-    for name, ends in ranges.items():
-        low, high = (exactly(float(end)) for end in ends)
-        texts[name] = low if low == high else f"{low}:{high}"
-    measured_spans(None, **texts)
-    return texts
 
 
 def _open_export(path: str, data: bytes) -> OpenedFile | None:
     """Find the view and the model that a plot's data were exported from. Return None if the file is no such export."""
-    from vesmat.analyses.infer.measured import MEASURED
     from vesmat.io.exports import read_stamp
     from vesmat.io.text import name_of
 
     stamp = read_stamp(data, name_of(path))
     if stamp is None:
         return None
-    measured = None
-    if stamp.view == "infer":
-        try:
-            ranges = {name: (stamp.findings[f"{name}_low"], stamp.findings[f"{name}_high"]) for name in MEASURED}
-            measured = _ranges_as_text(ranges)
-        except (ValueError, LookupError, TypeError):
-            raise InputError(f"{name_of(path)} has lost its measured ranges: export it again.") from None
-    return OpenedFile(path, stamp.model, stamp.view, seed=stamp.seed, measured=measured)
+    if stamp.view == "infer":  # The file holds only the plotted points of a view that the explorer no longer has.
+        return OpenedFile(path, stamp.model, seed=stamp.seed, note=f". To draw it again: {stamp.command}")
+    return OpenedFile(path, stamp.model, _FORMER_VIEWS.get(stamp.view, stamp.view), seed=stamp.seed)
 
 
 def _first_cells(paths: Sequence[str], encoding: str | None) -> dict[str, list[str]]:
@@ -138,7 +119,6 @@ def open_file(path: str, current_model: Model, encoding: str | None = None) -> O
         from vesmat.opening import load_model
 
         return OpenedFile(path, load_model(path, encoding=encoding))
-    from vesmat.analyses.infer.measured import MEASURED
     from vesmat.io.sheets import LARGEST_TABLE, NoHeader
     from vesmat.io.text import name_of, read_bytes
     from vesmat.opening import load_bytes
@@ -153,12 +133,8 @@ def open_file(path: str, current_model: Model, encoding: str | None = None) -> O
         if isinstance(error, NoHeader) or data.startswith(_RUN_TABLE_HEADER):
             return _open_measurements([path], current_model, {}, encoding)
         raise
-    kind = stored.kind
-    if kind == "fit":
+    if stored.kind == "fit":
         return OpenedFile(path, current_model, "fit", stored)
-    if kind == "inference":
-        measured = _ranges_as_text({name: getattr(stored, name) for name in MEASURED})
-        return OpenedFile(path, stored.model, "infer", seed=stored.seed, measured=measured)
     # A point of a scan that failed may have no rates.
     model = next((model for model in stored.models() if not math.isnan(model.j)), current_model)
     return OpenedFile(path, model, "saved", stored)

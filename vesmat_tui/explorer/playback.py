@@ -1,4 +1,4 @@
-"""Plays the live simulation in real time, for the Trace and Phase views."""
+"""Plays the live simulation in real time, for the Trace and Portrait views."""
 
 import queue
 import time
@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 
 from vesmat.model import Model
 from vesmat.solvers.settings import draw_seed
-from vesmat_tui.explorer.jobs.workers import ENGINES, MEAN_FIELD, PLAYBACK_JOB, Job
+from vesmat_tui.explorer.jobs import ENGINES, MEAN_FIELD, PLAYBACK_JOB, Job
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 
 if TYPE_CHECKING:
-    from vesmat_tui.explorer.jobs.live_simulation import LiveSimulation, Snapshot
+    from vesmat.analyses.trace.live import LiveSimulation, Snapshot
 
 Command = Callable[["LiveSimulation"], object]
-# None in the queue only wakes the worker, so that it notices a pause, a resumption or its cancellation.
-_CommandQueue = queue.SimpleQueue[Command | None]
+# A model in the queue is a drug. None only wakes the worker, to notice a pause, a resumption or its cancellation.
+_CommandQueue = queue.SimpleQueue[Command | Model | None]
 
 _FRAME_SECONDS = 1 / 8
 _LOW_BANDWIDTH_FRAME_SECONDS = 1 / 3
@@ -48,7 +48,9 @@ class Playback:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._commands = _CommandQueue()
-        self._inputs: tuple[Model, int] | None = None
+        self._model = session.model
+        self._start: tuple[int, int] | None = None
+        """The seed and the count of loaded models with which the simulation was started."""
         self._on_snapshot: Callable[[], None] | None = None
         self.snapshot: Snapshot | None = None
         self._has_asked_for_kernel = False
@@ -57,15 +59,26 @@ class Playback:
         self.speed = 1.0
 
     def watch(self, on_snapshot: Callable[[], None]) -> None:
-        """Play, and call `on_snapshot` for each new snapshot. A change of model or seed starts a new simulation."""
+        """Play, and call `on_snapshot` for each new snapshot.
+
+        An edit of the model while it is watched acts on the living compartment. Any other change starts a new one.
+        """
+        session = self._session
+        start = (session.seed, session.loads)
+        has_changed = session.model != self._model
+        goes_on = start == self._start and PLAYBACK_JOB in session.workers.running
+        was_watched = self._on_snapshot is not None
         self._on_snapshot = on_snapshot
-        inputs = (self._session.model, self._session.seed)
-        if inputs != self._inputs or PLAYBACK_JOB not in self._session.workers.running:
+        if has_changed:
+            self._model = session.model
+        if goes_on and has_changed and was_watched:
+            self._commands.put(self._model)
+        elif has_changed or not goes_on:
             old_commands = self._commands
             self._commands = _CommandQueue()
-            self._inputs = inputs
+            self._start = start
             self.snapshot = None
-            work = partial(self._play, *inputs, self._commands)
+            work = partial(self._play, session.model, session.seed, self._commands)
             # At a low priority a busy machine would hold up the first trace. `_play_frame` limits its use of the CPU.
             self._session.workers.start(
                 PLAYBACK_JOB, work, self._received, low_priority=False, model=self._session.model, is_awaited=False
@@ -94,7 +107,7 @@ class Playback:
         """The worker's loop. It reports a snapshot, then runs a command or plays one frame, until it is cancelled."""
         job.pause(DEBOUNCE_SECONDS / 2)
         job.needs(MEAN_FIELD)
-        from vesmat_tui.explorer.jobs.live_simulation import LiveSimulation
+        from vesmat.analyses.trace.live import LiveSimulation
 
         simulation = LiveSimulation(model, seed, job.control, self._has_kernel)
         hold_seconds = 0.0
@@ -111,8 +124,12 @@ class Playback:
                 hold_seconds = self._play_frame(simulation, frame_seconds, hold_seconds)
             else:
                 job.control.check()
-                if command:
-                    command(simulation)
+                if not isinstance(command, Model):
+                    if command:
+                        command(simulation)
+                elif command is self._model:  # A held key may have sent a newer one already.
+                    job.model = command
+                    simulation.change_to(command)
 
     def _play_frame(self, simulation: "LiveSimulation", frame_seconds: float, hold_seconds: float) -> float:
         """Advance by one frame. At high speed that may cover several lives.
@@ -159,11 +176,11 @@ class Playback:
     def keys(self) -> list[Key]:
         return [
             Key("space", self._toggle_pause, "Pause or play", "play" if self.paused else "pause"),
-            Key("+", lambda: self._change_speed(2), "Play faster", "speed"),
-            Key("-", lambda: self._change_speed(0.5), "Play slower", "speed"),
-            Key(".", self._step, "Step one event", "step"),
-            Key("r", self._replay, "Replay with the same seed", "replay"),
-            Key("n", lambda: self._session.set_seed(draw_seed()), "Start again with a new seed", "new seed"),
+            Key("+", lambda: self._change_speed(2), "Play faster"),
+            Key("-", lambda: self._change_speed(0.5), "Play slower"),
+            Key(".", self._step, "Step one event"),
+            Key("r", self._replay, "Start afresh, with the same seed", "afresh"),
+            Key("n", lambda: self._session.set_seed(draw_seed()), "Start again with a new seed"),
         ]
 
     def speed_in_words(self) -> str:

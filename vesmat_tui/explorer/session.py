@@ -16,7 +16,8 @@ from vesmat.errors import InputError, VesmatError
 from vesmat.model import Model, held_pair, require_rates
 from vesmat.model.parameters import OTHER_PAIR, RATES, STEADY
 from vesmat.reporting.numbers import number
-from vesmat_tui.explorer.jobs.workers import Workers
+from vesmat_tui.explorer.jobs import Workers
+from vesmat_tui.explorer.names import shown_name
 from vesmat_tui.plots.look import Look
 
 # What the message line tells the user, and how the library's log gets there.
@@ -24,6 +25,9 @@ from vesmat_tui.plots.look import Look
 
 class Kind(enum.Enum):
     PLAIN = enum.auto()
+    """It tells what a key has just done, and goes by itself once there has been time to read it."""
+    LASTING = enum.auto()
+    """It holds until the next key, as does a command that the user may want to select."""
     ERROR = enum.auto()
     WARNING = enum.auto()
     """The library has logged a warning. It is worded for the command line, so a view may reword it."""
@@ -66,7 +70,6 @@ def error_text(error: Exception) -> str:
 
 
 PAIR_NAMES: dict[tuple[str, ...], str] = {RATES: "J and K", STEADY: "size and ratio"}
-_SYMBOLS = {"j": "J", "k": "K", "size": "size", "ratio": "ratio"}
 # Derived values that agree to this differ only by rounding.
 _SAME = 1e-9
 
@@ -92,7 +95,7 @@ def what_else_moved(before: Model, after: Model) -> str:
         old = getattr(before, name)
         new = getattr(after, name)
         if _has_moved(old, new):
-            moves.append(f"{_SYMBOLS[name]} {number(old)} → {number(new)}")
+            moves.append(f"{shown_name(name)} {number(old)} → {number(new)}")
     is_newly_held = held != held_pair(before)
     opening = f"{'Now holding' if is_newly_held else 'Holding'} {PAIR_NAMES[held]}"
     if moves:
@@ -105,14 +108,13 @@ DEBOUNCE_SECONDS = 0.08
 # This is longer than the usual delay before a held key starts to repeat.
 _KEY_REPEAT_SECONDS = 0.7
 _MAX_UNDO_STEPS = 500
-_EXAMPLE_MEASUREMENTS = {"tau": "2:5min", "j": "0.02:0.05", "k": "0.002:0.005"}
+_READING_SECONDS = 12
 
 
 class _UndoState(NamedTuple):
     model: Model
     held: tuple[str, ...]
     """The pair of parameters that the model holds fixed. Two models can be equal and still differ in this."""
-    measured: dict[str, str]
 
 
 class ActionRequested(Message):
@@ -131,17 +133,18 @@ class Session:
     low_bandwidth: bool
     workers: Workers
     on_change: Callable[[], None]
-    """Called when the model, the measurements, the pinned model or the seed has changed."""
+    """Called when the model, the pinned model or the seed has changed."""
     notice: Notice = field(default_factory=Notice)
     """What the message line says, until the next key."""
     pinned: Model | None = None
     """A second model, which the views draw for comparison."""
-    measured: dict[str, str] = field(default_factory=lambda: dict(_EXAMPLE_MEASUREMENTS))
-    """The measurements typed into the Infer view."""
+    loads: int = 0
+    """How often a whole model has been loaded. That starts a new compartment, whereas an edit acts as a drug."""
     refusals: dict[Model, str] = field(default_factory=dict)
     """The models whose written laws the engines have refused, each with the reason."""
     _undo_stack: deque[_UndoState] = field(default_factory=lambda: deque(maxlen=_MAX_UNDO_STEPS))
     _redo_stack: deque[_UndoState] = field(default_factory=deque)
+    _notice_time: float = 0.0
     _group: object = None
     _last_group: object = None
     _last_change_time: float = 0.0
@@ -151,6 +154,15 @@ class Session:
         if kind is Kind.DELAY and self.notice.text and self.notice.kind is not Kind.DELAY:
             return
         self.notice = Notice(text, kind)
+        self._notice_time = time.monotonic()
+
+    def drop_old_notice(self) -> bool:
+        """Clear a plain notice that has been read, and return whether there was one."""
+        text, kind = self.notice
+        is_old = bool(text) and kind is Kind.PLAIN and time.monotonic() > self._notice_time + _READING_SECONDS
+        if is_old:
+            self.say("")
+        return is_old
 
     @property
     def refusal(self) -> str:
@@ -159,7 +171,7 @@ class Session:
 
     @property
     def _state(self) -> _UndoState:
-        return _UndoState(self.model, held_pair(self.model), self.measured)
+        return _UndoState(self.model, held_pair(self.model))
 
     @contextlib.contextmanager
     def undo_group(self, group: object) -> Iterator[None]:
@@ -170,8 +182,9 @@ class Session:
         finally:
             self._group = None
 
-    def _change(self, model: Model, measured: dict[str, str]) -> None:
-        if _UndoState(model, held_pair(model), measured) == self._state:
+    def _change(self, model: Model) -> None:
+        require_rates(model)  # A failed point of a table may have none, and no field could be changed from there.
+        if _UndoState(model, held_pair(model)) == self._state:
             return
         now = time.monotonic()
         same_group = self._group is not None and self._group == self._last_group
@@ -182,25 +195,21 @@ class Session:
         self._last_group = self._group
         self._last_change_time = now
         self.model = model
-        self.measured = measured
         self.on_change()
 
     def set_model(self, model: Model) -> None:
-        require_rates(model)  # A failed point of a table may have none, and no field could be changed from there.
-        self._change(model, self.measured)
+        self.loads += model != self.model
+        self._change(model)
 
     def edit_model(self, model: Model) -> None:
         """Set the model after an edit, and say what else that moved."""
         before = self.model
-        self.set_model(model)
+        self._change(model)
         if consequences := what_else_moved(before, model):
             self.say(consequences)
 
     def hold_other_pair(self) -> None:
         self.edit_model(with_other_pair_held(self.model))
-
-    def set_measured(self, measured: dict[str, str]) -> None:
-        self._change(self.model, measured)
 
     def _restore(self, source: deque[_UndoState], target: deque[_UndoState], verb: str) -> None:
         """Go to the newest state in `source`, and keep the present one in `target`."""
@@ -210,7 +219,6 @@ class Session:
         target.append(self._state)
         state = source.pop()
         self.model = state.model
-        self.measured = state.measured
         self._last_group = None
         self.on_change()
 
@@ -227,6 +235,5 @@ class Session:
     def toggle_pin(self) -> None:
         self.pinned = None if self.pinned else self.model
         self.on_change()
-        self.say(
-            "Pinned, in pink. Change the model: Ensemble has the two side by side." if self.pinned else "Unpinned."
-        )
+        advice = "Pinned, in pink. Change a rate: 2 compares the two, and 5 shows a cell respond."
+        self.say(advice if self.pinned else "Unpinned.")

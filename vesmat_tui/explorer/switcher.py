@@ -3,8 +3,10 @@
 from typing import TYPE_CHECKING, cast
 
 from vesmat.analyses.figures.catalogue import FIGURES
-from vesmat.model import Model
-from vesmat_tui.explorer.jobs.workers import CURVES_JOB, PLAYBACK_JOB, SOLVING_JOB, Job, is_refusal
+from vesmat.errors import UnsoundModel
+from vesmat.model import Model, holding
+from vesmat.model.parameters import RATES
+from vesmat_tui.explorer.jobs import CURVES_JOB, PLAYBACK_JOB, SOLVING_JOB, Job
 from vesmat_tui.explorer.opened_files import OpenedFile
 from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import Kind, Session, error_text
@@ -24,24 +26,25 @@ class ViewSwitcher:
 
     async def load_others(self, playback: Playback) -> None:
         """Add the views that follow the first. Their imports are slow."""
+        from vesmat_tui.explorer.views.cell import CellView
         from vesmat_tui.explorer.views.ensemble import EnsembleView
         from vesmat_tui.explorer.views.fit.view import FitView
-        from vesmat_tui.explorer.views.infer import InferView
         from vesmat_tui.explorer.views.map.view import MapView
-        from vesmat_tui.explorer.views.phase import PhaseView
+        from vesmat_tui.explorer.views.portrait import PortraitView
         from vesmat_tui.explorer.views.saved import SavedView
         from vesmat_tui.explorer.views.why import WhyView
 
         session = self._session
         start_editing = self._window.start_editing
         self.map = MapView(session)
+        self.cell = CellView(session)
         self.fit = FitView(session, start_editing, self.show_file)
         self._saved = SavedView(session)
         await self._window.add_views(
             EnsembleView(session),
             self.map,
-            PhaseView(session, playback),
-            InferView(session, start_editing),
+            PortraitView(session, playback),
+            self.cell,
             self.fit,
             WhyView(session),
             self._saved,
@@ -64,6 +67,15 @@ class ViewSwitcher:
         self.show(self._with_id(figure.view))
         self._session.say(f"{figure.title}. The whole figure: vesmat figure {name}")
 
+    def show_drug(self, name: str, factor: float) -> None:
+        """Pin the model, scale one of its rates, and show how a cell responds."""
+        session = self._session
+        session.pinned = session.model
+        session.set_model(holding(session.model, RATES).replace(**{name: factor * getattr(session.model, name)}))
+        self.cell.shows_response = True
+        self.show(self.cell)
+        session.say("The untreated model is pinned. u undoes the drug.")
+
     def show_map_axis(self, dimension: int, name: str) -> None:
         self.show(self.map)
         self.map.choose_axis(dimension, name)
@@ -73,8 +85,6 @@ class ViewSwitcher:
         session.set_model(file.model)
         if file.seed is not None:
             session.set_seed(file.seed)
-        if file.measured:
-            session.set_measured(file.measured)
         if file.to_fit:
             self.fit.load_measurements(file.to_fit)
         elif file.view == "fit":
@@ -83,7 +93,7 @@ class ViewSwitcher:
             self._saved.load(file.path, file.stored)
         self.show(self._with_id(file.view))
         if self._window.view is not self.fit:  # That view names its files itself.
-            session.say(f"Opened {file.path}")
+            session.say(f"Opened {file.path}{file.note}", Kind.LASTING if file.note else Kind.PLAIN)
 
     def _start_view(self) -> None:
         self.is_stopped = False
@@ -116,15 +126,16 @@ class ViewSwitcher:
         if stopped_answers or stopped_view:
             self.is_stopped = True
             self._session.workers.cancel(CURVES_JOB)
-            self._session.say("Stopped. Press esc to start again.")
+            self._session.say("Stopped. Press esc to start again.", Kind.LASTING)
         elif self.is_stopped:
             self.start_work()
 
     def job_failed(self, job: Job, error: Exception) -> None:
         view = self._window.view
-        if job.model and is_refusal(error):
+        if job.model and isinstance(error, UnsoundModel):
             self._session.refusals.setdefault(job.model, str(error))
-            view.redraw()
+            # Playback ends with a refusal, and a held key may have gone on to another model by then.
+            (view.redraw if job.model == self._session.model else view.start)()
             return
         self._session.say(f"{job.name.capitalize()} failed: {error_text(error)}", Kind.ERROR)
         if view.scene():

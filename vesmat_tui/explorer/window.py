@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from rich.text import Text
 from textual.app import ComposeResult
@@ -11,12 +11,12 @@ from textual.events import Click
 from textual.message import Message
 
 from vesmat.model.presets import preset_caveat
-from vesmat_tui.explorer.bars import AnswerBar, glossary, tab_texts
-from vesmat_tui.explorer.canvas import TextPanel, first_that_fits, left_and_right, one_line
+from vesmat_tui.explorer.bars import AnswerBar, tab_texts, verdict_in_words
+from vesmat_tui.explorer.canvas import TextPanel, left_and_right, one_line
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.forms.law_editor import Example, LawEditor
 from vesmat_tui.explorer.forms.law_panel import LawPanel
-from vesmat_tui.explorer.forms.model import ModelForm, model_diagram
+from vesmat_tui.explorer.forms.model import FOLD, ModelForm, model_diagram
 from vesmat_tui.explorer.forms.rows import Form
 from vesmat_tui.explorer.keys import STOP_HINT, Key
 from vesmat_tui.explorer.session import Kind, Session
@@ -50,21 +50,21 @@ def _hint_line(look: Look, keys: Sequence[Key], always_shown: Sequence[Key], wid
 
 def keys_line(look: Look, view: View, arrow_keys: Sequence[Key], general_keys: Sequence[Key], width: int) -> Text:
     """The hints are listed by importance, since those that do not fit are left out. How to stop work comes first."""
-    general = {key.first_name: key for key in general_keys}
+    general = {key.first_name: key for key in general_keys if key.names}
 
     def take(*names: str) -> list[Key]:
         return [general.pop(name) for name in names]
 
-    help_and_quit = take("?", "q")
+    always_shown = take(":", "?", "q")
     stopping = [key for key in view.keys() if key.hint == STOP_HINT] or take("escape")  # noqa: SIM118
     own_keys = [key for key in view.keys() if key.hint != STOP_HINT]  # noqa: SIM118
     if not view.HAS_OWN_VERDICT:
-        others = [*take("tab", "z"), *own_keys, *general.values()]
+        others = [*own_keys, *take("tab"), *general.values()]
     elif view.has_arrows:  # The form is out of the way already, and the view's own keys matter more.
         others = [*own_keys, *take("tab", "c", "e", "o")]
     else:
         others = take("tab", "c", "e", "o")
-    return _hint_line(look, [*stopping, *arrow_keys, *others], help_and_quit, width)
+    return _hint_line(look, [*stopping, *arrow_keys, *others], always_shown, width)
 
 
 def _editing_hints(editor: Editor) -> Mapping[str, str]:
@@ -95,9 +95,9 @@ def editor_line(look: Look, editor: Editor, width: int) -> Text:
 TALL_FROM = 34
 """A terminal with this many lines has room for gaps between the parts of the window."""
 _MAX_MESSAGE_LINES = 5
-# The help of a field is padded to this many lines, so that the diagram under it stays still as the selection moves.
-_FIELD_HELP_LINES = 5
-_MIN_HEIGHT_FOR_DIAGRAM = 12
+# The diagram keeps its place at the foot of the form, as long as this many lines are left for the field's help.
+_LEAST_HELP_LINES = 3
+_MOST_HELP_LINES = 5
 
 
 class Window(Vertical):
@@ -120,6 +120,7 @@ class Window(Vertical):
         self.form = ModelForm(session, self.start_editing)
         self.answers = AnswerBar(session)
         self._tabs = TextPanel(self._tab_lines, "tabs")
+        self._subject = TextPanel(lambda width, height: [one_line(session.look.styled(self.view.SUBJECT))], "subject")
         self._hint = TextPanel(self._hint_lines, "hint")
         self._message_panel = TextPanel(self._message_lines, "message")
         self._footer = TextPanel(self._footer_lines, "footer")
@@ -129,7 +130,15 @@ class Window(Vertical):
         self.body = Horizontal(sidebar, self.law_panel, first_view, id="body")
 
     def compose(self) -> ComposeResult:
-        yield from (self._tabs, self.body, self._message_panel, self.answers, self._footer, self._overlay)
+        yield from (
+            self._tabs,
+            self._subject,
+            self.body,
+            self._message_panel,
+            self.answers,
+            self._footer,
+            self._overlay,
+        )
 
     async def add_views(self, *views: View) -> None:
         self.views += views
@@ -206,28 +215,25 @@ class Window(Vertical):
                 self.post_message(self.TabClicked(view))
             left += tab.cell_len
 
-    def _hint_lines(self, width: int, height: int) -> Iterator[Text]:
+    def _hint_lines(self, width: int, height: int) -> list[Text]:
         """Under the form go the selected field's flip, its help and the model's diagram, as far as they fit."""
-        session = self._session
-        style = session.look.styled
+        style = self._session.look.styled
+        diagram = [Text(), *model_diagram(self._session.look)]
+        if height < len(diagram) + _LEAST_HELP_LINES:
+            diagram = []
+        room = min(height - len(diagram), _MOST_HELP_LINES) if diagram else height
+        lines = []
+        field = self.form.selected
         # The flip's line is kept even while it is empty, so that the help stays still.
-        if self.form.has_arrows and not (self.form.selected.choices or self.form.selected.whole):
-            yield first_that_fits(width, style(self.form.flip_text(), bold=True))
-            height -= 1
+        if self.form.has_arrows and not (field.choices or field.whole or field is FOLD):
+            lines.append(one_line(style(self.form.flip_text(), bold=True)))
         field_help = self.active_form.selected.help
-        full_help = style(field_help, "muted")
-        help_height = len(self._hint.wrapped([full_help]))
-        if help_height <= height:
-            yield full_help
-        else:
-            first_clause = style(re.split(r"[.:;,] ", field_help)[0] + ".", "muted")
-            if len(self._hint.wrapped([first_clause])) <= height:
-                yield first_clause
-        if height >= _MIN_HEIGHT_FOR_DIAGRAM:
-            lines_used = help_height + self._hint.size.height - height
-            for _ in range(max(_FIELD_HELP_LINES - lines_used, 1)):
-                yield Text()
-            yield from model_diagram(session.look)
+        for text in (field_help, re.split(r"[.:;,] ", field_help)[0] + "."):
+            wrapped = Text.assemble(style(text, "muted")).wrap(self.app.console, width)
+            if len(lines) + len(wrapped) <= room:
+                lines += wrapped
+                break
+        return [*lines, *[Text()] * (room - len(lines)), *diagram]
 
     def _message_text(self) -> Text:
         """The most urgent thing to tell the user. It is empty if there is none."""
@@ -241,10 +247,10 @@ class Window(Vertical):
         if error:
             return style(error, "red", bold=True)
         if editor and editor.completion_message:
-            return style(editor.completion_message, "yellow")
+            return style(editor.completion_message, bold=True)
         if not text or kind is Kind.DELAY:
             return style(self.view.remark, "red")
-        notice = style(self.view.reworded(text) if kind is Kind.WARNING else text, "yellow")
+        notice = style(self.view.reworded(text) if kind is Kind.WARNING else text, bold=True)
         if self.form_hidden and self.form.has_arrows and not self.form.selected.takes_formula:
             field = self.form.selected
             return style(f"▸ {field.label} {self.form.value_text(field)}  ", "orange") + notice
@@ -257,8 +263,7 @@ class Window(Vertical):
         text, kind = self._session.notice
         if kind is Kind.DELAY and self._session.workers.awaited():
             # It keeps to one line, so that the plot stays still as it comes and goes.
-            first_clause = f"{text.partition('; ')[0]}."
-            return [first_that_fits(width, look.styled(text, "yellow"), look.styled(first_clause, "yellow"))]
+            return [one_line(look.styled(text, bold=True))]
         field = self.form.selected
         value = self.form.value_text(field)
         is_formula = field.takes_formula and value not in field.choices
@@ -266,14 +271,15 @@ class Window(Vertical):
         if self.form.has_arrows and (self.form_hidden or is_formula) and not self._law_editor:
             label = look.styled(f"▸ {field.label} ", "orange")
             return [one_line(label, look.styled(elided(value, width - label.cell_len, look), "orange"))]
-        if view_note := self.view.note(width):
-            return [view_note]
+        if view_note := self.view.note():
+            return [one_line(view_note)]
         flip = self.form.flip_text()
         if flip and self.form.has_arrows and self.form.size.height >= self.body.size.height:
             return [look.styled(flip, bold=True)]  # The form leaves no room for it underneath.
         if caveat := preset_caveat(self._session.model):
-            return [look.styled(caveat, "yellow")]
-        return [glossary(look, width)]
+            return [look.styled(caveat, bold=True)]
+        is_for_form = not (self.view.HAS_OWN_VERDICT or self.answers.names_its_model)
+        return [one_line(verdict_in_words(look, self.answers.result if is_for_form else None))]
 
     def _footer_lines(self, width: int, height: int) -> list[Text]:
         look = self._session.look
@@ -315,6 +321,7 @@ class Window(Vertical):
         form_is_idle = view.HAS_OWN_VERDICT and view.has_arrows
         self.body.set_class(form_is_idle or (self.form_hidden and not typing_in_form), "plot-only")
         self.body.set_class(self._law_editor is not None, "writing-law")
+        self._subject.set_class(not view.SUBJECT or self._law_editor is not None, "empty")
         self.law_panel.update(self._law_editor)
         self.answers.names_its_model = view.SHOWS_OTHER_MODEL or self._law_editor is not None
         self.answers.other_line = view.verdict_line if view.HAS_OWN_VERDICT else None
@@ -323,6 +330,6 @@ class Window(Vertical):
         self._resize_message_panel()
         panels = [self._message_panel, self._overlay, self.answers, self._footer]
         if not is_still_writing_law:  # Typing a formula changes none of these, and drawing them would slow each key.
-            panels += [self._tabs, self.form, self._hint, view.readout]
+            panels += [self._tabs, self._subject, self.form, self._hint, view.readout]
         for panel in panels:
             panel.update()

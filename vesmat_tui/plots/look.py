@@ -100,7 +100,7 @@ class _Variants(NamedTuple):
     on_light: str
 
 
-# These are Okabe and Ito's hues, which stay apart under colour blindness.
+# These are Okabe and Ito's hues, which stay apart under colour blindness, and the violet of a map's dark end.
 _COLOURS = {
     "muted": _Variants("#8a93a3", "#6b7280"),
     "orange": _Variants("#f5a623", "#c96a00"),
@@ -108,8 +108,11 @@ _COLOURS = {
     "green": _Variants("#35d0a0", "#00875f"),
     "pink": _Variants("#ee8fc8", "#b0478a"),
     "yellow": _Variants("#f7e958", "#8a7500"),
+    "violet": _Variants("#a98bff", "#5b2a86"),
     "red": _Variants("#ff6a4d", "#d53e00"),
     "bars": _Variants("#33719c", "#8fc3e6"),
+    "dull yellow": _Variants("#8f8738", "#d9c95a"),
+    "dull violet": _Variants("#765fb8", "#a58cc9"),
 }
 _COLOURS_OF_16 = {
     "muted": _Variants("bright_black", "bright_black"),
@@ -118,12 +121,16 @@ _COLOURS_OF_16 = {
     "green": _Variants("green", "green"),
     "pink": _Variants("bright_magenta", "magenta"),
     "yellow": _Variants("bright_yellow", "yellow"),
+    "violet": _Variants("bright_blue", "bright_blue"),
     "red": _Variants("bright_red", "bright_red"),
     "bars": _Variants("blue", "cyan"),
+    "dull yellow": _Variants("yellow", "yellow"),
+    "dull violet": _Variants("blue", "blue"),
 }
 # A tint is the background of a band behind a curve. The dark hues among 256 colours are garish, so grey is used.
 _TINTS = {"blue": _Variants("#1d3d54", "#cfe5f5"), "orange": _Variants("#523a14", "#fbe3c0")}
 _TINTS_OF_256 = {"blue": _Variants("#3a3a3a", "#d7d7ff"), "orange": _Variants("#3a3a3a", "#ffd7af")}
+_GREY_TINT = _Variants("#262626", "#eeeeee")
 _VIRIDIS = ("440154", "482878", "3e4989", "31688e", "26828e", "1f9e89", "35b779", "6ece58", "b5de2b", "fde725")
 _TRUECOLOUR_SHADES = 48
 _ASCII_SHADES = ".:-=+*#%"
@@ -197,10 +204,10 @@ class Look:
 
     def tint(self, name: str) -> str | None:
         """The background for a band of this colour, or None if the terminal has none faint enough."""
-        if not self.half_blocks or name not in _TINTS:
+        if not self.half_blocks:
             return None
         palette = _TINTS if self.colours == TRUECOLOUR else _TINTS_OF_256
-        return self._variant(palette[name])
+        return self._variant(palette.get(name, _GREY_TINT))
 
     def on_shade(self, share: float) -> str | None:
         """White or black, whichever shows better on the ramp at `share`."""

@@ -14,6 +14,7 @@ from vesmat.reporting import report
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.charts import (
     IMMATURE,
+    IN_COMPARTMENTS,
     MATURE,
     SERIES_COLOURS,
     Chart,
@@ -148,17 +149,18 @@ class Analysis(Answer):
 
 
 def class_in_words(phase_portrait: Portrait) -> str:
+    """How a life ends. That is no verdict, since most membrane may have left in vesicles by then."""
+    opening = "Whatever leaves in vesicles first, a life ends"
     if phase_portrait.commits:
-        return "Maturation is quasi-deterministic: the mean field's own path crosses the line of commitment."
+        return f"{opening} quasi-deterministically: the mean field's own path crosses the line of commitment."
     if phase_portrait.behaviour == ESCAPE:
         return (
-            "The model is in the paper's first class, stochastic escape: a compartment matures only when chance "
-            "happens to empty it of immature sites, which is unlikely if it holds many."
+            f"{opening} by stochastic escape, the paper's first class: chance must empty the compartment of "
+            "immature sites, which is unlikely if it holds many."
         )
-    trough = number(phase_portrait.trough, 2)
     return (
-        "The model is in the paper's second class, quasi-deterministic maturation: influx falls as the compartment "
-        f"matures, and the first swing takes A down to {trough}, where a little noise finishes it."
+        f"{opening} quasi-deterministically, the paper's second class: influx falls as the compartment matures, and "
+        f"the first swing takes A down to {number(phase_portrait.trough, 2)}, where a little noise finishes it."
     )
 
 
@@ -211,7 +213,7 @@ def _end_of_path_marks(a: np.ndarray, b: np.ndarray) -> list[Dots]:
     """A dot at the end of a path, or a star if it has matured. Both layers are there, so that the legend is steady."""
     end, nowhere = (a[-1:], b[-1:]), (a[:0], b[:0])
     now, matured = (nowhere, end) if a[-1] == 0 else (end, nowhere)
-    return [Dots(*now, "_now", "yellow", "dot"), Dots(*matured, "matured", "yellow", "star", brief="")]
+    return [Dots(*now, "_now", "ink", "dot"), Dots(*matured, "matured", IN_COMPARTMENTS, "star", brief="")]
 
 
 def _hazard_layers(hazard: Hazard, extent: tuple[float, float]) -> list[Layer]:
@@ -245,7 +247,9 @@ def phase_chart(
     for hazard in portrait.hazards:
         layers += _hazard_layers(hazard, (most_a, most_b))
     if portrait.commit_share:
-        layers.append(Line([0, portrait.commit_share * most_b], [0, most_b], "commitment", "yellow", brief="commit"))
+        layers.append(
+            Line([0, portrait.commit_share * most_b], [0, most_b], "commitment", IN_COMPARTMENTS, brief="commit")
+        )
     if path:
         layers.append(Line(*path, "path", "ink", brief=""))
     layers.append(Line(portrait.trajectory.a, portrait.trajectory.b, "mean field", "green", brief="mean"))
@@ -270,17 +274,18 @@ def onset_chart(onsets: list[Onset], title: str = "") -> Chart:
     return Chart(fitted("α, cooperativity", alphas), fitted("critical k_m/(n_v K)", values), [line], title)
 
 
-def _hazards(model: Model, control: Control) -> list[Hazard]:
+def portrait_of(model: Model, control: Control) -> Portrait:
+    """The mean field with the hazards of written laws. It needs no η."""
     if not has_formulas(model):
-        return []  # This spares named laws the wait for numba.
+        return portrait(model)  # This spares named laws the wait for numba.
     from vesmat.solvers.exact.survey import hazards_of
 
-    return hazards_of(model, control)
+    return portrait(model, hazards_of(model, control))
 
 
 def analysis_of(result: Result, control: Control) -> Analysis:
     model = result.model
-    phase_portrait = portrait(model, _hazards(model, control))
+    phase_portrait = portrait_of(model, control)
     onsets = {alpha: oscillation_onset(model, alpha) for alpha in sorted({*_ALPHAS, model.alpha})}
     log10_tau = closed_form.log10_tau(model)
     return Analysis(

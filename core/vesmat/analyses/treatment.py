@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 from vesmat.errors import InputError, quoted
 from vesmat.model import Model, holding, laws_of, with_changes
 from vesmat.model.fields import Field
-from vesmat.model.parameters import RATES
+from vesmat.model.parameters import RATES, STEADY
 from vesmat.model.units import converted, parse_quantity
 from vesmat.reporting.charts import Band, Layer, Scale
+from vesmat.reporting.differences import differing_parameters
 from vesmat.reporting.numbers import exactly, number, with_time_unit
 from vesmat.solvers.gillespie import Stage
 
@@ -83,6 +84,15 @@ def parse_treatment(model: Model, at: At, until: float | None = None) -> list[Ch
     except InputError as error:
         raise InputError(f"at = {quoted(item)} is not allowed: {error}") from None
     return changes
+
+
+def change_between(before: Model, after: Model) -> str:
+    """The CHANGES that turn one model into the other. It is empty if they behave alike."""
+    if before.time_unit != after.time_unit:
+        raise InputError("the unit of time cannot change during a life.")
+    differing = differing_parameters(before, after)
+    values = {name: value for name, (_, value) in differing.items() if name not in (*STEADY, "vesicle_sites")}
+    return ",".join(f"{name}={exactly(value)}" for name, value in values.items() if value is not None)
 
 
 def as_text(changes: list[Change]) -> str:

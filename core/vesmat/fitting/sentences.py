@@ -23,7 +23,7 @@ QUANTITIES = {
     "size": Quantity("size", "steady, in vesicles"),
     "ratio": Quantity("ratio", "steady B over A"),
 }
-VERDICT_COLOURS = {EXCHANGE: "green", MATURATION: "yellow", UNDECIDED: "ink"}
+VERDICT_COLOURS = {EXCHANGE: "yellow", MATURATION: "violet", UNDECIDED: "ink"}
 _RATES = ("j", "km", "k")
 _COLUMN_ROLES = {"a": "A", "b": "B", "by": "groups", "final_size": "final size"}
 

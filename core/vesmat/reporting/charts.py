@@ -14,13 +14,16 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 if TYPE_CHECKING:
     import numpy as np
 
-Colour = Literal["ink", "muted", "contrast", "orange", "blue", "green", "pink", "yellow", "red"]
+Colour = Literal["ink", "muted", "contrast", "orange", "blue", "green", "pink", "yellow", "violet", "red"]
 """Each renderer picks its own shade. "contrast" is whatever shows on the map behind."""
 
 SERIES_COLOURS: tuple[Colour, ...] = ("blue", "orange", "green", "pink", "yellow", "red")
 
 IMMATURE: Colour = "orange"
 MATURE: Colour = "blue"
+# The two ways in which membrane leaves have the colours at the two ends of a map of η.
+IN_VESICLES: Colour = "yellow"
+IN_COMPARTMENTS: Colour = "violet"
 
 Symbol = Literal["speck", "dot", "ring", "star", "diamond", "beyond", "cursor", "at least"]
 """A "speck" is the smallest mark, "beyond" marks a point that is off the axes, and "at least" marks a lower bound."""

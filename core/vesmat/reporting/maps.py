@@ -136,10 +136,23 @@ def level_labels(x: Axis, y: Axis, eta: np.ndarray) -> list[Layer]:
     return labels
 
 
+def region_labels(x: Axis, y: Axis, eta: np.ndarray) -> list[Layer]:
+    """The name of each verdict, in the middle of where it is clearest."""
+    labels: list[Layer] = []
+    for name, share in {"exchange": eta, "maturation": 1 - eta}.items():
+        best = np.nanmax(share, initial=0)
+        if best > 0.5:
+            places = np.argwhere(share >= (0.5 + best) / 2)
+            # A region may be curved, so its middle is the nearest of its own points to their mean.
+            i, j = places[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()]
+            labels.append(Label(x.positions[i], y.positions[j], name, "contrast"))
+    return labels
+
+
 def map_chart(x: Axis, y: Axis, eta: np.ndarray, heat: Heat, over: Sequence[Layer] = (), title: str = "") -> Chart:
-    """A map with the labelled contours of η. The layers in `over` are drawn above the contours."""
-    layers = [heat, *contours(x, y, eta, "η = 0.2, 0.5, 0.8", brief=""), *over, *level_labels(x, y, eta)]
-    return Chart(x.scale, y.scale, layers, title)
+    """A map with its regions named, and the contours of η. The layers in `over` are drawn above the contours."""
+    labels = [*region_labels(x, y, eta), *level_labels(x, y, eta)]
+    return Chart(x.scale, y.scale, [heat, *contours(x, y, eta, "η = 0.2, 0.5, 0.8", brief=""), *over, *labels], title)
 
 
 def estimate_contours(x: Axis, y: Axis, estimates: np.ndarray) -> list[Layer]:

@@ -36,6 +36,7 @@ _COLOURS = {
     "green": "#009e73",
     "pink": "#cc79a7",
     "yellow": "#b8a000",
+    "violet": "#5b2a86",
     "red": "#d55e00",
 }
 # Each symbol has a matplotlib marker and a size in points.

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,11 +12,12 @@ from vesmat.analyses.flips import Scale, find_flips, scale_of, usual_range, valu
 from vesmat.model import Model, fields_of, held_pair, idle_parameters
 from vesmat.model.parameters import OTHER_PAIR
 from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, number
-from vesmat.solvers.choice import is_instant
+from vesmat.solvers.closed_form import has_closed_form
 from vesmat.solvers.result import Result, is_sampled, mechanism, sure_value
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import RoughSettings
-from vesmat_tui.explorer.jobs.workers import CURVES_JOB, ENGINES, Job
+from vesmat_tui.explorer.jobs import CURVES_JOB, ENGINES, Job
+from vesmat_tui.explorer.names import VERDICT_COLOURS
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.plots.look import Look
 
@@ -100,7 +101,7 @@ class _NeedsSimulation(Exception):
 
 def eta_curve(model: Model, job: Job, name: str, may_simulate: bool = True) -> Curve:
     def before_each(point: Model) -> None:
-        if is_instant(point, _SETTINGS):
+        if has_closed_form(point):
             return
         if not may_simulate:
             raise _NeedsSimulation
@@ -151,13 +152,13 @@ class EtaCurves:
     def is_stale(self, name: str) -> bool:
         return self._keys.get(name) not in self._kept
 
-    def follow_model(self) -> None:
+    def follow_model(self, visible: Collection[str]) -> None:
         model = self._session.model
         workers = self._session.workers
         workers.cancel(CURVES_JOB)
         if len(self._kept) > _MAX_KEPT_CURVES:
             self._kept.clear()
-        self._keys = {name: _curve_key(name, model) for name in _names_with_curves(model)}
+        self._keys = {name: _curve_key(name, model) for name in _names_with_curves(model) if name in visible}
         self.shown = {name: curve for name, curve in self.shown.items() if name in self._keys}
         self._received({})
         wanted = {name: key for name, key in self._keys.items() if key not in self._kept}
@@ -182,7 +183,7 @@ _STALE = "·"
 
 
 def curve_cells(look: Look, curve: "Curve", value: float, is_stale: bool, cells: int) -> Text:
-    """Draw η as bars, with the present value in orange and each flip as a broken line. An unknown point is blank."""
+    """Draw η as bars in their verdict's colour, the present value bright and each flip as a broken line."""
 
     def cell_at(position: float) -> int:
         return min(int(position * cells), cells - 1)
@@ -199,11 +200,12 @@ def curve_cells(look: Look, curve: "Curve", value: float, is_stale: bool, cells:
         if is_stale:
             text.append_text(look.styled(bar if look.colours else _STALE, "muted"))
         elif cell == present and (eta is None or not look.colours):
-            text.append_text(look.styled("●", "orange"))
+            text.append_text(look.styled("●"))
         elif cell in flips:
-            text.append_text(look.styled(_FLIP, "orange" if cell == present else "ink", bold=True))
+            text.append_text(look.styled(_FLIP, "ink" if cell == present else "muted", bold=True))
         else:
-            text.append_text(look.styled(bar, "orange" if cell == present else "bars"))
+            colour = VERDICT_COLOURS[EXCHANGE if eta and eta > 0.5 else MATURATION]
+            text.append_text(look.styled(bar, "ink" if cell == present else f"dull {colour}"))
     return text
 
 

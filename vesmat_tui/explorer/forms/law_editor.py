@@ -17,7 +17,7 @@ from vesmat.model.parameters import PARAMETERS
 from vesmat.reporting.numbers import exactly, number
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.forms.rows import constant_step
-from vesmat_tui.explorer.jobs.workers import DRAWING, Job
+from vesmat_tui.explorer.jobs import DRAWING, Job
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 
 if TYPE_CHECKING:

@@ -8,16 +8,16 @@ from textual.containers import Horizontal, Vertical
 
 from vesmat.model.formula import SYNTAX
 from vesmat.reporting.numbers import number
-from vesmat_tui.explorer.canvas import Plot, TextPanel, first_that_fits, left_and_right, one_line
+from vesmat_tui.explorer.canvas import Plot, TextPanel, left_and_right, one_line
 from vesmat_tui.explorer.forms.law_editor import CHECKING_JOB, Example, LawEditor
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.plots.boxes import Box
 from vesmat_tui.plots.look import elided
 
 _RATES = {
-    "fusion": "Vesicles fuse at the rate j·f",
+    "fusion": "Vesicles fuse at the rate J·f",
     "maturation": "Sites mature at the rate k_m·A·f",
-    "budding": "Vesicles bud at the rate k·B·f",
+    "budding": "Vesicles bud at the rate K·B·f",
 }
 _FORMULA_PREFIX = " f = "
 _EXAMPLE_NAME_CELLS = 14
@@ -86,7 +86,7 @@ class LawPanel(Vertical):
             return
         look = self._session.look
         heading = look.styled(f" {editor.prompt.capitalize()}", "orange", bold=True)
-        yield first_that_fits(width, Text.assemble(heading, look.styled(f"  {_RATES[editor.event]}", "muted")), heading)
+        yield one_line(heading, look.styled(f"  {_RATES[editor.event]}", "muted"))
 
         prefix = Text.assemble(self._marker(editor.row is None), look.styled(_FORMULA_PREFIX.lstrip(), "blue"))
         room = max(width - prefix.cell_len, 2)

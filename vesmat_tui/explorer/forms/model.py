@@ -1,8 +1,7 @@
 """The form of the model's parameters, and the diagram under it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from rich.text import Text
 
@@ -11,30 +10,32 @@ from vesmat.model import Model, departures, field_named, held_pair, idle_paramet
 from vesmat.model.constants import constants_in
 from vesmat.model.fields import Field, to_digits
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import PARAMETERS, RATES, STEADY
+from vesmat.model.parameters import ALL_RATES, PARAMETERS, RATES, STEADY
 from vesmat.model.units import Rate
+from vesmat.reporting.charts import IMMATURE, IN_COMPARTMENTS, MATURE
 from vesmat.reporting.numbers import exactly, number, with_units
-from vesmat_tui.explorer.canvas import one_line
+from vesmat_tui.explorer.canvas import left_and_right, one_line
 from vesmat_tui.explorer.forms.editor import Editor
-from vesmat_tui.explorer.forms.eta_curves import curve_cells, flips_in_words
+from vesmat_tui.explorer.forms.eta_curves import EtaCurves, curve_cells, flips_in_words
 from vesmat_tui.explorer.forms.law_editor import LawEditor
 from vesmat_tui.explorer.forms.rows import Form, Row, constant_step, linear_step, logarithmic_step, next_choice
+from vesmat_tui.explorer.names import shown_name
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.plots.look import Look, elided
-
-if TYPE_CHECKING:
-    from vesmat_tui.explorer.forms.eta_curves import EtaCurves
 
 _SECTIONS = {
     "Rates": ("j", "km", "k"),
     "Steady state": STEADY,
     "Rate laws": tuple(name for name in PARAMETERS if name not in (*RATES, "km", *STEADY)),
 }
+# The others are folded away while they are at their defaults.
+_ALWAYS_SHOWN = (*ALL_RATES, *STEADY, "fusion")
+FOLD = Field("more", "", "more parameters", "Cooperativity, the other laws and the rest. A changed one always shows.")
 # When another parameter changes, the model holds one of these pairs fixed and recomputes the other.
 _PAIR_IN_SECTION = {"Rates": RATES, "Steady state": STEADY}
 _MAX_FORMULA_CELLS = 32
 # A curve gets the cells that a row has beyond these, unless they are too few to show a shape.
-_CELLS_BESIDE_CURVE = 23
+_CELLS_BESIDE_CURVE = 25
 _MIN_CURVE_CELLS = 6
 _MAX_CURVE_CELLS = 20
 
@@ -46,74 +47,96 @@ def _constant_row(name: str, model: Model) -> Field:
     return replace(field_named(name, model), label=name, help=f"A constant of the {' and '.join(events)} {laws}.")
 
 
-def _rows_for(model: Model) -> list[Row]:
+def _rows_for(model: Model, wanted: Collection[str] = ()) -> list[Row]:
     """The headings and the parameters. Each constant stands under the first law that uses it.
 
-    A parameter that does nothing for this model has no row.
+    A parameter that does nothing for this model has no row, nor has one at its default, unless it is `wanted`.
     """
     hidden = idle_parameters(model)
     if model.vesicle_sites != model.nv:
         del hidden["vesicle_sites"]  # It changes no answer, but it limits nv.
+    shown = {*_ALWAYS_SHOWN, *departures(model), *wanted}
     rows: list[Row] = []
     for heading, names in _SECTIONS.items():
         rows.append(heading)
         for name in names:
-            if name not in hidden:
+            if name not in hidden and name in shown:
                 rows.append(PARAMETERS[name])
             if name in EVENTS:
                 constants = [_constant_row(constant, model) for constant in constants_in(name, getattr(model, name))]
                 rows += [field for field in constants if field not in rows]
-    return rows
+    return [*rows, FOLD]
 
 
 class ModelForm(Form):
     def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
         super().__init__(session, _rows_for(session.model), start_editing, "form")
         self.curves: EtaCurves | None = None
+        self.is_unfolded = False
 
     def start_curves(self) -> None:
-        """This is called after the first frame, since it imports NumPy."""
-        from vesmat_tui.explorer.forms.eta_curves import EtaCurves
-
+        """This is called after the first frame, which must not wait for them."""
         self.curves = EtaCurves(self.session, lambda: self.selected.name)
-        self.curves.follow_model()
+        self.follow_model()
 
     def follow_model(self) -> None:
         """Add and remove rows, as the model's laws require, and renew the curves."""
-        self.set_rows(_rows_for(self.session.model))
+        # The selected row stays when it comes back to its default, so that the next key still finds it.
+        self.set_rows(_rows_for(self.session.model, PARAMETERS.keys() if self.is_unfolded else [self.selected.name]))
         if self.curves:
-            self.curves.follow_model()
+            self.curves.follow_model([field.name for field in self._fields])
 
-    def curve(self, field: Field, width: int) -> Text:
+    def toggle_fold(self) -> None:
+        """Unfolding selects the first row that it brings."""
+        before = self._fields
+        self.is_unfolded = not self.is_unfolded
+        self.follow_model()
+        self.selected = next((field for field in self._fields if field not in before), self.selected)
+
+    def enter_hint(self) -> str:
+        return self.value_text(FOLD).split()[-1] if self.selected is FOLD else super().enter_hint()
+
+    def _curve_cells(self, width: int) -> int:
         spelling_cells = 2 if self.session.look.ascii else 0  # In ASCII, Greek letters are spelled out.
         cells = min(width - _CELLS_BESIDE_CURVE - spelling_cells, _MAX_CURVE_CELLS)
-        if cells < _MIN_CURVE_CELLS or field.choices:
+        return cells if cells >= _MIN_CURVE_CELLS else 0
+
+    def curve(self, field: Field, width: int) -> Text:
+        cells = self._curve_cells(width)
+        if not cells or field.choices or field is FOLD:
             return Text()
         if not self.curves or field.name not in self.curves.shown:
-            return Text(" " * cells)
+            return Text(" " * (cells + 2))
         value = getattr(self.session.model, field.name)
         is_stale = self.curves.is_stale(field.name)
-        return curve_cells(self.session.look, self.curves.shown[field.name], value, is_stale, cells)
+        bars = curve_cells(self.session.look, self.curves.shown[field.name], value, is_stale, cells)
+        return Text.assemble(" ", bars, " ")
 
     def flip_text(self) -> str:
         """Where the verdict flips along the selected field. It is empty until that is known for the present model."""
         field = self.selected
         if not self.curves or self.curves.is_stale(field.name) or self.session.refusal:
             return ""
-        symbol = field.name if field.name in STEADY else field.symbol
-        return flips_in_words(self.curves.shown[field.name], symbol)
+        return flips_in_words(self.curves.shown[field.name], shown_name(field.name))
 
     def symbol_text(self, field: Field) -> str:
+        if field is FOLD:
+            return "−" if self.is_unfolded else "+"
         return " └" if field.name in self.session.model.constants else super().symbol_text(field)
 
     def edit_selected(self) -> None:
-        if self.selected.takes_formula:
+        if self.selected is FOLD:
+            self.toggle_fold()
+        elif self.selected.takes_formula:
             self._start_editing(LawEditor(self.session, self.selected.name))
         else:
             super().edit_selected()
 
     def step_value(self, direction: int, fine: bool = False) -> None:
         field = self.selected
+        if field is FOLD:
+            self.toggle_fold()
+            return
         had_formula = field.takes_formula and not law_name(self.session.model, field.name)
         super().step_value(direction, fine)
         if had_formula and not self.step_error:
@@ -122,6 +145,8 @@ class ModelForm(Form):
             self.session.say(f"{field.name.capitalize()} has one named law. Press enter to write another.")
 
     def value_text(self, field: Field) -> str:
+        if field is FOLD:
+            return "hide" if self.is_unfolded else "show"
         value = getattr(self.session.model, field.name)
         return value if field.choices else number(value)
 
@@ -164,31 +189,28 @@ class ModelForm(Form):
             return exactly(logarithmic_step(field, value, direction, fine))
         return exactly(linear_step(field, value, direction, fine))
 
-    def heading(self, name: str) -> Text:
+    def heading(self, name: str, width: int) -> Text:
         style = self.session.look.styled
         if name not in _PAIR_IN_SECTION:
-            return super().heading(name)
+            return super().heading(name, width)
         pair = _PAIR_IN_SECTION[name]
         if pair == RATES and self.session.model.time_unit:
             name += f" /{self.session.model.time_unit}"
         if pair == held_pair(self.session.model):
-            return Text.assemble(style(name, bold=True), " ", style(" held ", bold=True, reverse=True))
-        return Text.assemble(super().heading(name), "  ", style("h", "orange", bold=True), style(" to hold", "muted"))
+            text = Text.assemble(style(name, bold=True), " ", style(" held ", bold=True, reverse=True))
+        else:
+            text = Text.assemble(super().heading(name, width), style("  h holds", "muted"))
+        has_curves = pair == RATES and self._curve_cells(width + 1)
+        return left_and_right(text, style("η vs value ", "muted"), width) if has_curves else text
 
 
 def model_diagram(look: Look) -> Iterator[Text]:
     """Draw the model's three reactions, and say how a compartment ends."""
     style = look.styled
-    vesicles = style("vesicles ", "muted")
-    yield one_line(vesicles, style("─J─▶ ", "blue"), style("A", "orange", bold=True), style(" immature", "orange"))
-    yield one_line(" " * len("vesicles ─J─▶ "), style("↓ k_m", "blue"))
-    yield one_line(vesicles, style("◀─K─ ", "blue"), style("B", "blue", bold=True), style(" mature", "blue"))
-    yield Text.assemble(style("φ = B/(A+B)", "blue"), style(", the mature share", "muted"))
-    yield Text()
-    yield Text.assemble(
-        style("★ ", "yellow"),
-        style("If A hits 0, the whole compartment leaves. η is the share that left in vesicles instead.", "muted"),
-    )
+    yield one_line(style("vesicles ─J─▶ ", "muted"), style("A immature", IMMATURE, bold=True))
+    yield one_line(" " * len("vesicles ─J─▶ "), style("↓ k_m", "muted"))
+    yield one_line(style("vesicles ◀─K─ ", "muted"), style("B mature", MATURE, bold=True), style(", share φ", "muted"))
+    yield one_line(style("★ No A left: it leaves whole", IN_COMPARTMENTS))
 
 
 def value_in_words(value: float | str, digits: int = 4) -> str:
@@ -199,7 +221,7 @@ def value_in_words(value: float | str, digits: int = 4) -> str:
 
 
 def _parameters_in_words(values: Mapping[str, float | str]) -> str:
-    return ", ".join(f"{name} {value_in_words(value)}" for name, value in values.items())
+    return ", ".join(f"{shown_name(name)} {value_in_words(value)}" for name, value in values.items())
 
 
 def model_in_words(model: Model) -> str:

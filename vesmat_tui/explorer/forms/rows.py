@@ -96,12 +96,12 @@ def _with_gaps(rows: list[Row]) -> list[Row]:
 
 
 def _label(field: Field, room: int) -> str:
-    """The field's label, or its longest word. A law's label gives way to its value, since its symbol names it too."""
+    """The field's label, or its longest word. A law's label gives way to its value, and keeps its last word."""
     if len(field.label) <= room:
         return field.label
     words = field.label.split()
     if field.takes_formula:
-        return next((word for word in words if len(word) <= room), "")
+        return next((word for word in reversed(words) if len(word) <= room), "")
     return max(words, key=len)
 
 
@@ -163,7 +163,7 @@ class Form(TextPanel):
         """The field's value after one step up (`direction` 1) or down (-1)."""
         raise NotImplementedError
 
-    def heading(self, name: str) -> Text:
+    def heading(self, name: str, width: int) -> Text:
         return self.session.look.styled(name, "muted", bold=True)
 
     def has_effect(self, field: Field) -> bool:
@@ -239,7 +239,7 @@ class Form(TextPanel):
         self._scroll_to_selected(height)
         visible = self._drawn_rows[self._first_visible : self._first_visible + height]
         for index, row in enumerate(visible):
-            line = one_line(" ", self.heading(row)) if isinstance(row, str) else self._field_line(row, width)
+            line = one_line(" ", self.heading(row, width - 1)) if isinstance(row, str) else self._field_line(row, width)
             arrow = self._scroll_arrow(index, height)
             if arrow and row is not self.selected:
                 line = one_line(self.session.look.styled(arrow, "yellow"), line[1:])
@@ -280,16 +280,18 @@ class Form(TextPanel):
         self.editor = Editor(self.editable_text(field), partial(self.apply, field), partial(self.parse, field))
         self._start_editing(self.editor)
 
+    def enter_hint(self) -> str:
+        return "write" if self.selected.takes_formula else "type"
+
     def keys(self) -> list[Key]:
-        enter_hint = "write" if self.selected.takes_formula else "type"
         return [
-            Key("up", lambda: self.move_selection(-1), "Previous field", "field"),
-            Key("down", lambda: self.move_selection(1), "Next field", "field"),
+            Key("up", lambda: self.move_selection(-1), "Previous field", "pick"),
+            Key("down", lambda: self.move_selection(1), "Next field", "pick"),
             Key("left", lambda: self.step_value(-1), "Lower the field", "change"),
             Key("right", lambda: self.step_value(1), "Raise the field", "change"),
             Key("[", lambda: self.step_value(-1, fine=True), "Lower it a little"),
             Key("]", lambda: self.step_value(1, fine=True), "Raise it a little"),
-            Key("enter", self.edit_selected, "Type a value, or write a law", enter_hint),
+            Key("enter", self.edit_selected, "Type a value, or write a law", self.enter_hint()),
         ]
 
     def on_click(self, event: Click) -> None:

@@ -7,10 +7,11 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Vertical
 
+import vesmat
 from vesmat.model import Model, defining
 from vesmat_tui.explorer.canvas import PlacedCharts, Plot, Scene, TextPanel
 from vesmat_tui.explorer.forms.rows import Form
-from vesmat_tui.explorer.jobs.workers import ENGINES, Job, KeyedJob
+from vesmat_tui.explorer.jobs import ENGINES, Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.flags import Recipe
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 # A view that has several charts shows as many as fit at this size, in cells.
 _MIN_CHART_WIDTH = 44
 _MIN_CHART_HEIGHT = 14
+# A readout that leaves fewer lines than this has the view to itself.
+_MIN_PLOT_HEIGHT = 7
 # An export is laid out as for a terminal of this size, which has room for all of a view's charts.
 _EXPORT_SIZE = (160, 48)
 
@@ -48,10 +51,23 @@ def update_job(job: KeyedJob[Any], work: Callable[..., object], model: Model | N
     job.update(model and (model, *inputs), after_pause, model)
 
 
+def _follow(model: Model, job: Job, function: str, options: dict[str, Any]) -> object:
+    return job.call(getattr(vesmat, function), model, show=job.report, **options)
+
+
+def ask(job: KeyedJob[Any], function: str, model: Model | None, **options: Any) -> None:
+    """Have the job call a public function of the library. Its answers so far, and its last, become the job's value."""
+    update_job(job, _follow, model, function, options)
+
+
 class View(Vertical):
     """A plot with a few lines of text, the readout, under it. Only the view on screen runs its jobs."""
 
     TITLE: ClassVar[str]
+    SUBJECT: ClassVar[str] = ""
+    """The line above the view, which says what it shows. It fits 80 columns."""
+    KEYWORDS: ClassVar[str] = "your own measurements"
+    """What the palette finds the view by."""
     ABOUT: ClassVar[str]
     """The view's paragraph in the help."""
     PLACEHOLDER: ClassVar[str] = "computing…"
@@ -62,6 +78,8 @@ class View(Vertical):
     """Whether the view takes only the rate laws from the form, which is then shown only while it has the arrows."""
     RUNS_THE_MODEL: ClassVar[bool] = False
     """Whether the view has nothing to draw if the model in the form is refused."""
+    READOUT_LINES: ClassVar[int | None] = None
+    """The least height of a readout that grows with its text. With None, the view sets the height."""
     REMARK_COVERS_READOUT: ClassVar[bool] = False
     """Whether a long remark is laid over the readout, so that the plot stays still as it comes and goes."""
 
@@ -96,8 +114,8 @@ class View(Vertical):
         """What the message line says while there is no message."""
         return "" if self.refusal else self.session.refusal
 
-    def note(self, width: int) -> Text:
-        """One line to show in place of the glossary, if the plot needs explaining."""
+    def note(self) -> Text:
+        """One line to show in place of the verdict in words, if the plot needs explaining."""
         return Text()
 
     def reworded(self, warning: str) -> str:
@@ -160,7 +178,21 @@ class View(Vertical):
         """The keys that apply while `has_arrows` is set. A view that returns none never gets the arrows."""
         return []
 
+    def _fit_readout(self) -> None:
+        width, height = self.size
+        if self.READOUT_LINES is None or not height:
+            return
+        lines = max(len(self.readout.wrapped(self.readout_lines(width, height))), self.READOUT_LINES)
+        self.readout.styles.height = lines
+        self.plot.display = lines <= max(height - _MIN_PLOT_HEIGHT, self.READOUT_LINES)
+        if self.plot.display and height < _MIN_PLOT_HEIGHT + lines:
+            self.readout.styles.height = 1
+
+    def on_resize(self) -> None:
+        self._fit_readout()
+
     def redraw(self, urgent: bool = True) -> None:
+        self._fit_readout()
         if self.refusal:
             self.plot.clear(self.refusal, "red")
         elif scene := self._scene_with_units():

@@ -13,7 +13,7 @@ from vesmat.reporting.charts import Chart, Dots, Page
 from vesmat.reporting.drawing import Drawing
 from vesmat.reporting.maps import axis_of
 from vesmat.solvers.result import Result, method_in_words, stated
-from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits
+from vesmat_tui.explorer.canvas import PlacedCharts, Scene
 from vesmat_tui.explorer.forms.model import model_in_words
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
@@ -41,7 +41,9 @@ class SavedView(View):
         "The result in the file that you opened, as it was saved: the form does not change it. In a scan or a batch, "
         "the arrows go from point to point, and enter loads one into the form."
     )
+    KEYWORDS = "the file that you opened"
     SHOWS_OTHER_MODEL = True
+    READOUT_LINES = 3
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -121,20 +123,17 @@ class SavedView(View):
 
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
         style = self.session.look.styled
-        end_of_path = self.path[-max(width - len("..."), 1) :]  # In ASCII the ellipsis takes three cells.
-        yield first_that_fits(width, style(f"From {self.path}", "muted"), style(f"…{end_of_path}", "muted"))
+        if self.stored is None:
+            return
+        yield style(f"From {self.path}", "muted")
         if result := self._selected_result:
-            if result.status == "failed":
-                answers = result.note
-            else:
-                answers = f"η {stated(result, 'eta', 4)}   τ {stated(result, 'tau', 4)}"
-            yield first_that_fits(width, style(model_in_words(result.model), "orange"))
-            yield first_that_fits(width, style(f"In the file: {answers}   {method_in_words(result)}"), style(answers))
-        elif self.stored is not None:
+            answers = f"η {stated(result, 'eta', 4)}   τ {stated(result, 'tau', 4)}   {method_in_words(result)}"
+            yield style(model_in_words(result.model), "orange")
+            yield style(f"In the file: {result.note if result.status == 'failed' else answers}")
+        else:
             models = self.stored.models()
-            description = model_in_words(models[0]) if models else "The file does not say which model made it."
-            yield first_that_fits(width, style(description, "orange"))
-            yield first_that_fits(width, style(self.stored.report().headline))
+            yield style(model_in_words(models[0]) if models else "The file does not say which model made it.", "orange")
+            yield style(self.stored.report().headline)
 
     def recipe(self) -> Recipe:
         return Recipe("show", files=(self.path,))

@@ -15,31 +15,26 @@ from vesmat.analyses.sensitivity.answer import (
     flips_in_words,
 )
 from vesmat.analyses.sensitivity.attribution import shares_of_change
-from vesmat.analyses.sensitivity.effects import sensitivity_of
 from vesmat.errors import Cancelled, VesmatError
 from vesmat.model import Model, field_named
-from vesmat.reporting.charts import Chart, Dots, Line, Page, Scale
+from vesmat.reporting.charts import IN_COMPARTMENTS, IN_VESICLES, Chart, Dots, Line, Page, Scale
 from vesmat.reporting.maps import ETA, axis_label
 from vesmat.reporting.numbers import Amount, number
 from vesmat.solvers.settings import Settings
-from vesmat_tui.explorer.canvas import Scene, first_that_fits, one_line
+from vesmat_tui.explorer.canvas import Scene, one_line
 from vesmat_tui.explorer.forms.eta_curves import Curve, eta_curve
-from vesmat_tui.explorer.jobs.workers import Job, KeyedJob
+from vesmat_tui.explorer.jobs import Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.names import shown_name, with_shown_names
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.views.base import View, tiled, update_job
+from vesmat_tui.explorer.views.base import View, ask, tiled, update_job
 from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.look import Look
 
 # In cells, on each side of zero.
 _LONGEST_BAR = 24
 # The longest name of a parameter fits, so that the two sets of bars line up.
-_LABEL_CELLS = 12
-_MIN_PLOT_HEIGHT = 7
-
-
-def _rank(model: Model, job: Job, seed: int) -> Sensitivity:
-    return sensitivity_of(model, Settings(seed=seed), job.control, job.progress_with_answer)
+_LABEL_CELLS = 8
 
 
 def _attribute(model: Model, job: Job, pinned: Model, seed: int) -> dict[str, Amount] | VesmatError:
@@ -60,8 +55,8 @@ def _bar_lines(look: Look, rows: Sequence[tuple[Text, float, str]], width: int) 
     for label, value, text in rows:
         cells, half = divmod(0 if math.isnan(value) else math.ceil(abs(value) / largest * 2 * side), 2)
         label.pad_right(label_cells - label.cell_len)
-        left = look.styled(("▐" * half + "█" * cells if value < 0 else "").rjust(side), "yellow")
-        right = look.styled(("█" * cells + "▌" * half if value > 0 else "").ljust(side), "green")
+        left = look.styled(("▐" * half + "█" * cells if value < 0 else "").rjust(side), IN_COMPARTMENTS)
+        right = look.styled(("█" * cells + "▌" * half if value > 0 else "").ljust(side), IN_VESICLES)
         yield one_line(label, left, look.styled("│", "muted"), right, " ", look.styled(text))
 
 
@@ -73,10 +68,13 @@ def _brief_flips(effect: Effect) -> str:
 
 class WhyView(View):
     TITLE = "Why"
+    SUBJECT = "Which parameter decides η? Left is towards maturation, right towards exchange."
+    KEYWORDS = "which rate decides η, and where the verdict flips"
+    READOUT_LINES = 0
     ABOUT = (
-        "What decides η? Each bar is the change in η if that parameter alone rises by 10 %: green towards vesicular "
-        "exchange, and yellow towards maturation. Beside it is the value at which the verdict flips, and enter moves "
-        "the model there. phi_commit stands apart, since it is an assumption about when a life ends. "
+        "What decides η? Each bar is the change in η if that parameter alone rises by 10 %: yellow towards vesicular "
+        "exchange, and violet towards maturation. Beside it is the value at which the verdict flips, and enter moves "
+        "the model there. φ_c stands apart, since it is an assumption about when a life ends. "
         "The plot has η along the chosen parameter. If a model is pinned, further bars divide the "
         "difference in η among the parameters that differ, averaged over the orders in which they could be changed."
     )
@@ -103,7 +101,7 @@ class WhyView(View):
 
     def start(self) -> None:
         session = self.session
-        update_job(self.ranking, _rank, session.model, session.seed)
+        ask(self.ranking, "sensitivity", session.model, seed=session.seed)
         update_job(self.shares, _attribute, session.pinned and session.model, session.pinned, session.seed)
         self._follow_selection()
 
@@ -122,16 +120,16 @@ class WhyView(View):
         if not (effect := self._effects.get(name)):
             return
         if not effect.flips:
-            self.session.say(f"{name}: {effect.summary}.")
+            self.session.say(with_shown_names(f"{name}: {effect.summary}."))
             return
         flip = min(effect.flips, key=lambda value: abs(value - effect.value) or math.inf)
         self.session.set_model(self.session.model.replace(**{name: flip}))
-        self.session.say(f"{name} {number(effect.value)} → {number(flip)}, where η is 0.5. u goes back.")
+        self.session.say(f"{shown_name(name)} {number(effect.value)} → {number(flip)}, where η is 0.5. u goes back.")
 
     def arrow_keys(self) -> list[Key]:
         return [
-            Key("up", partial(self._move_selection, -1), "Previous parameter", "parameter"),
-            Key("down", partial(self._move_selection, 1), "Next parameter", "parameter"),
+            Key("up", partial(self._move_selection, -1), "Previous parameter", "pick"),
+            Key("down", partial(self._move_selection, 1), "Next parameter", "pick"),
             Key("enter", self._go_to_flip, "Move the model to where the verdict flips", "go to flip"),
         ]
 
@@ -154,7 +152,7 @@ class WhyView(View):
                 Line(curve.span, [0.5, 0.5], "_half", "muted", dashed=True),
                 Line(values, [known[value] for value in values], "_η", "blue"),
                 Dots(effect.flips, [0.5] * len(effect.flips), "flip" * bool(effect.flips), "ink", "ring"),
-                Dots([effect.value], [eta], "model", "orange", "diamond"),
+                Dots([effect.value], [eta], "model", "red", "diamond"),
             ],
         )
         return partial(tiled, [chart], 0, 1)
@@ -162,7 +160,9 @@ class WhyView(View):
     def _label(self, name: str) -> Text:
         is_selected = name == self.selected
         marker = "▸" if is_selected and self.has_arrows else " "
-        return self.session.look.styled(marker + name, "orange" if is_selected else "blue", bold=is_selected)
+        return self.session.look.styled(
+            marker + shown_name(name), "orange" if is_selected else "blue", bold=is_selected
+        )
 
     def _ranking_lines(self, ranking: Sensitivity, width: int) -> Iterator[Text]:
         style = self.session.look.styled
@@ -173,8 +173,7 @@ class WhyView(View):
             (self._label(name), effect.effect if effect.rank else 0, f"{changes[name]:{cells}} {_brief_flips(effect)}")
             for name, effect in effects.items()
         ]
-        headline = ranking.report().headline
-        yield first_that_fits(width, *(style(text, bold=True) for text in (headline, headline.split(". ")[-1])))
+        yield style(with_shown_names(ranking.report().headline.split(". ")[-1]), bold=True)
         yield one_line(style(effect_heading(ranking), "muted"))
         yield from _bar_lines(self.session.look, rows, width)
         if assumption := ranking.commitment:
@@ -194,7 +193,11 @@ class WhyView(View):
             about = "≈" * any(share.error for share in shares.values())
             yield one_line(look.styled(f"From the pinned model, Δη is {about}{total:+.3g}:", "pink", bold=True))
             rows = [
-                (look.styled(f" {name}", "pink"), share.value, "+" * (share.value > 0) + share.in_words(3, 1))
+                (
+                    look.styled(f" {shown_name(name)}", "pink"),
+                    share.value,
+                    "+" * (share.value > 0) + share.in_words(3, 1),
+                )
                 for name, share in shares.items()
             ]
             yield from _bar_lines(look, rows, width)
@@ -208,22 +211,11 @@ class WhyView(View):
                 yield Text()
                 yield from self._share_lines(width)
 
-    def note(self, width: int) -> Text:
+    def note(self) -> Text:
         effect = self._effects.get(self.selected)
         if not (effect and self.has_arrows):
             return Text()
-        words = f"{self.selected}: {flips_in_words(effect)}."
-        return first_that_fits(width, *map(self.session.look.styled, (f"{words} {effect.note}", words)))
-
-    def on_resize(self) -> None:
-        self.redraw()
-
-    def redraw(self, urgent: bool = True) -> None:
-        width, height = self.size
-        lines = len(self.readout.wrapped(self.readout_lines(width, height)))
-        self.readout.styles.height = lines
-        self.plot.display = height - lines >= _MIN_PLOT_HEIGHT
-        super().redraw(urgent)
+        return self.session.look.styled(with_shown_names(f"{self.selected}: {flips_in_words(effect)}.  {effect.note}"))
 
     def recipe(self) -> Recipe:
         return Recipe("sensitivity", self.session.model, {"seed": self.session.seed})

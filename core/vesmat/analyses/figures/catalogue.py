@@ -41,7 +41,7 @@ FIGURES = {
     "definitions": Entry("Supplement: three definitions of η", "ensemble", {"size": 4, "ratio": 2}),
     "scatter": Entry("Supplement: N_mat against N_ves", "ensemble", PRESETS["fig3b-middle"].parameters),
     "oscillation": Entry(
-        "Supplement: onset of oscillation, and phase portraits", "phase", _HOMOTYPIC | {"j": 100, "k": 1, "alpha": 1}
+        "Supplement: onset of oscillation, and phase portraits", "portrait", _HOMOTYPIC | {"j": 100, "k": 1, "alpha": 1}
     ),
     "full-model": Entry(
         "Supplement: six phase diagrams of the full model", "map", _HOMOTYPIC | {"size": 26, "ratio": 8, "beta": 0.5}

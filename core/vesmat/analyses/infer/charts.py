@@ -14,7 +14,7 @@ from vesmat.model import Model
 from vesmat.model.axes import spaced
 from vesmat.model.units import Span
 from vesmat.reporting.charts import Chart, Dots, Label, Layer, Line, Scale, fitted
-from vesmat.reporting.maps import ETA, Axis, contours, eta_heat
+from vesmat.reporting.maps import ETA, Axis, contours, eta_heat, region_labels
 from vesmat.reporting.numbers import EXCHANGE, MATURATION
 from vesmat.solvers import closed_form
 
@@ -94,7 +94,7 @@ def organelle_chart(own: dict[str, Span], own_name: str) -> Chart:
     middle_x, middle_y = _middle(own_outline)
     layers.append(Line(j_tau, k_tau, "_yours", "red"))
     layers.append(Dots([middle_x], [middle_y], own_name, "red", "diamond"))
-    return Chart(x.scale, y.scale, layers)
+    return Chart(x.scale, y.scale, layers + region_labels(x, y, eta))
 
 
 def solutions_chart(own: dict[str, Span], solutions: Sequence[Solution]) -> Chart:

@@ -6,18 +6,36 @@ from typing import Any
 
 from vesmat.analyses.population.story import Course
 from vesmat.analyses.treatment import Change, shading
-from vesmat.reporting.charts import RATE, TIME, Band, Chart, Colour, Dots, Layer, Line, Scale, fitted
+from vesmat.reporting.charts import (
+    IN_COMPARTMENTS,
+    IN_VESICLES,
+    RATE,
+    TIME,
+    Band,
+    Chart,
+    Colour,
+    Dots,
+    Layer,
+    Line,
+    Scale,
+    fitted,
+)
 from vesmat.reporting.drawing import Drawing
 from vesmat.solvers.charts import Shown, histogram
 
 _SIZE, _PHI = "size (vesicles)", "mature fraction φ"
 # More would hide one population behind the other.
 _MOST_DOTS = 600
+_FLUXES = {"vesicle_flux": ("in vesicles", IN_VESICLES), "compartment_flux": ("in compartments", IN_COMPARTMENTS)}
 # Each panel's axis, its unit, and the label and colour of each mean in it.
 _PANELS: list[tuple[str, str, dict[str, tuple[str, Colour]]]] = [
     ("mean size", "", {"size": ("size", "ink")}),
     ("share", "", {"occupied": ("occupied", "green"), "phi": ("mature, φ", "blue")}),
-    ("flux", RATE, {"vesicle_flux": ("in vesicles", "orange"), "compartment_flux": ("in compartments", "pink")}),
+    (
+        "flux",
+        RATE,
+        {"vesicle_flux": ("in vesicles", IN_VESICLES), "compartment_flux": ("in compartments", IN_COMPARTMENTS)},
+    ),
 ]
 
 

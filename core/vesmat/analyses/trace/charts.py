@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vesmat.reporting.charts import IMMATURE, MATURE, TIME, Chart, Dots, Layer, Line, Scale, fitted
+from vesmat.reporting.charts import IMMATURE, IN_COMPARTMENTS, MATURE, TIME, Chart, Dots, Layer, Line, Scale, fitted
 from vesmat.solvers.mean_field import SteadyState, Trajectory
 
 
@@ -51,11 +51,11 @@ def path_chart(
         Line(t, a / nv, "A immature", IMMATURE, steps=True, brief="A"),
     ]
     if commit_share:
-        layers.append(Line(t, b * commit_share / nv, "A at commitment", "yellow", steps=True, brief="commit"))
+        layers.append(Line(t, b * commit_share / nv, "A at commitment", IN_COMPARTMENTS, steps=True, brief="commit"))
     # An empty layer keeps the star in the legend, so that a live plot does not shift when the path matures.
     if matured or frame:
         end = np.flatnonzero((a == 0) & matured)[:1]
-        layers.append(Dots(t[end], size[end], "matured", "yellow", "star", brief=""))
+        layers.append(Dots(t[end], size[end], "matured", IN_COMPARTMENTS, "star", brief=""))
     return Chart(x, y, layers, title)
 
 

@@ -1,14 +1,14 @@
 """The job behind the Fit view, and its options written as flags."""
 
 import shlex
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from vesmat.analyses.infer.measured import SOLVED_FOR
 from vesmat.errors import InputError, quoted
 from vesmat.fitting.answer import Fit
 from vesmat.fitting.inputs import OPTIONS
 from vesmat.model import Model, law_name
-from vesmat_tui.explorer.jobs.workers import ENGINES, Job
+from vesmat_tui.explorer.jobs import ENGINES, Job
 from vesmat_tui.flags import Recipe
 
 _OPTIONS = (*OPTIONS, "encoding")
@@ -57,9 +57,7 @@ class FitRequest(NamedTuple):
         job.needs((*ENGINES, "vesmat.fitting.fit", "vesmat.fitting.fitter"))
         from vesmat.fitting.fit import fit
 
-        options: dict[str, Any] = {"workers": job.control.workers, "cancel": job.cancelled, **self.options}
         try:
-            with job.control.watch:
-                return fit(self.paths, self.laws, seed=self.seed, progress=job.progress_with_answer, **options)
+            return job.call(fit, self.paths, self.laws, show=job.report, seed=self.seed, **self.options)
         except InputError as error:
             return error

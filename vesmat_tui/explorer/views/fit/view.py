@@ -16,7 +16,7 @@ from vesmat.fitting.charts import group_charts
 from vesmat.reporting.charts import Chart, Page
 from vesmat_tui.explorer.canvas import Scene, TextPanel, first_that_fits, one_line
 from vesmat_tui.explorer.forms.editor import Editor
-from vesmat_tui.explorer.jobs.workers import FIT_JOB, Job
+from vesmat_tui.explorer.jobs import FIT_JOB, Job
 from vesmat_tui.explorer.keys import STOP_HINT, Key
 from vesmat_tui.explorer.opened_files import OpenedFile, ToFit, open_paths, try_reading
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session

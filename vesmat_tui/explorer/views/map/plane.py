@@ -1,7 +1,6 @@
 """What the map shows: its two axes and its cursor, and how a pinned model lies to them."""
 
-from vesmat.errors import InputError
-from vesmat.model import Model, field_named, fields_of, held_pair, idle_parameters, with_checked
+from vesmat.model import Model, field_named, fields_of, held_pair, idle_parameters
 from vesmat.model.constants import constants_in
 from vesmat.model.fields import Field
 from vesmat.model.laws import EVENTS
@@ -126,15 +125,11 @@ class Plane:
         self.cursor_is_on_model = False
         self._cursor = [axis.index_at(fraction) for axis, fraction in zip(self.axes, fractions, strict=True)]
 
-    def corner_models(self, base: Model) -> list[Model]:
-        """Return the models at two corners of the map, which tell whether it must be computed again.
-
-        `base` itself would not do. Changing a parameter that is on an axis only moves its mark on the same map.
-        """
-        try:
-            return [with_checked(base, self.values_at((end, end)), may_lack_rates=True) for end in (0, -1)]
-        except InputError:
-            return [base]
+    def fixed_values(self, model: Model) -> tuple[tuple[str, object], ...]:
+        """What a map depends on besides its axes. A parameter that is on an axis only moves the model's mark."""
+        held = next((pair for pair in OTHER_PAIR if set(pair).intersection(self.names)), held_pair(model))
+        not_fixed = {*self.names, *OTHER_PAIR[held]}
+        return tuple((name, value) for name, value in model.to_dict().items() if name not in not_fixed)
 
     def can_show(self, pinned: Model, model: Model) -> bool:
         """Whether the pinned model has every constant that the axes need."""

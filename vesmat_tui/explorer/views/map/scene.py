@@ -15,8 +15,9 @@ from vesmat.reporting.maps import colour_scale
 from vesmat.reporting.numbers import METHODS
 from vesmat.solvers.result import Result, stated
 from vesmat.solvers.settings import QUICK_TOL
-from vesmat_tui.explorer.canvas import PlacedCharts, first_that_fits, left_and_right, one_line
+from vesmat_tui.explorer.canvas import PlacedCharts, left_and_right, one_line
 from vesmat_tui.explorer.forms.model import value_in_words
+from vesmat_tui.explorer.names import shown_name
 from vesmat_tui.explorer.views.map.axis import MapAxis
 from vesmat_tui.explorer.views.map.grid import Index, MapGrid
 from vesmat_tui.explorer.views.map.plane import X, Y
@@ -29,61 +30,43 @@ from vesmat_tui.plots.look import Look
 _SYMBOLS = {"eta": "η", "tau": "τ", "n_mat": "⟨N_mat⟩", "stable_states": "stable states"}
 
 
+def _named(values: Mapping[str, float | str]) -> str:
+    return ", ".join(f"{shown_name(name)} {value_in_words(value, 3)}" for name, value in values.items())
+
+
 def cursor_line(
-    look: Look, values: Mapping[str, float | str], result: Result | None, quantity: str, has_arrows: bool, width: int
+    look: Look, values: Mapping[str, float | str], result: Result | None, quantity: str, has_arrows: bool
 ) -> Text:
-    """Give the parameters' `values` at the cursor, and the result there. A short line has only the mapped quantity."""
+    """Give the parameters' `values` at the cursor, and the result there, with the mapped quantity first."""
     style = look.styled
-    named_values = ", ".join(f"{name} {value_in_words(value, 3)}" for name, value in values.items())
-    position = style(f"╋ {named_values}: ", "orange" if has_arrows else "muted")
+    position = style(f"╋ {_named(values)}: ", "orange" if has_arrows else "muted")
     if result is None or result.status == "failed":
-        return first_that_fits(width, Text.assemble(position, style("failed" if result else "pending", "muted")))
-    bare_values = ", ".join(value_in_words(value, 3) for value in values.values())
-    short_position = style(f"╋ {bare_values}: ", "orange")
-    answers = {name: f"{symbol} {stated(result, name, 3)}" for name, symbol in _SYMBOLS.items()}
-    all_answers = style(
-        "   ".join(text for name, text in answers.items() if name != "stable_states" or name == quantity)
-    )
-    mapped_answer = style(answers[quantity.removeprefix("log10_")])
-    method = style(f"  {METHODS[result.method] if result.is_answered else 'rough'}", "muted")
-    return first_that_fits(
-        width,
-        Text.assemble(position, all_answers, method),
-        Text.assemble(position, mapped_answer, method),
-        Text.assemble(position, mapped_answer),
-        Text.assemble(short_position, mapped_answer),
-    )
+        return one_line(position, style("failed" if result else "pending", "muted"))
+    names = dict.fromkeys([quantity.removeprefix("log10_"), "eta", "tau", "n_mat"])
+    answers = "   ".join(f"{_SYMBOLS[name]} {stated(result, name, 3)}" for name in names)
+    method = METHODS[result.method] if result.is_answered else "rough"
+    return one_line(position, style(answers), style(f"  {method}", "muted"))
 
 
-def model_line(look: Look, values: Mapping[str, float | str], width: int) -> Text:
+def model_line(look: Look, values: Mapping[str, float | str]) -> Text:
     """Say that the cursor is on the form's model, whose answers are on the line of answers."""
-    named_values = ", ".join(f"{name} {value_in_words(value, 3)}" for name, value in values.items())
-    position = look.styled(f"◆ {named_values}", "red")
-    return first_that_fits(width, Text.assemble(position, look.styled(": the form's model", "muted")), position)
+    return one_line(look.styled(f"◆ {_named(values)}", "red"), look.styled(": the form's model", "muted"))
 
 
-def other_plane_line(look: Look, differences: Mapping[str, tuple[Any, Any]], is_hidden: bool, width: int) -> Text:
+def other_plane_line(look: Look, differences: Mapping[str, tuple[Any, Any]], is_hidden: bool) -> Text:
     """Say why the pinned model does not lie in the map's plane. `is_hidden` if the model's mark covers its own."""
-    mark = "(under ◆)" if is_hidden else "○"
-    values = ", ".join(f"{name} {value_in_words(pinned, 3)}" for name, (pinned, _) in differences.items())
-    wordings = (
-        f"The pinned model {mark} is not in this plane: it has {values}. The pink line is its boundary.",
-        f"The pinned model {mark} has {values}; its boundary is pink.",
-        f"Pinned {mark} differs in {', '.join(differences)}; its boundary is pink.",
-        "Pinned is not in this plane.",
+    values = _named({name: pinned for name, (pinned, _) in differences.items()})
+    return look.styled(
+        f"The pinned model {'(under ◆)' if is_hidden else '○'} has {values}; its boundary is pink.", "pink"
     )
-    return first_that_fits(width, *(look.styled(wording, "pink") for wording in wordings))
 
 
-def _quality_in_words(grid: MapGrid, is_computing: bool) -> str:
+def _quality_in_words(grid: MapGrid) -> str:
     """Say how complete and how precise the map is so far."""
     points = grid.kinds.size
     if grid.pending_count:
         percent_computed = 100 * (points - grid.pending_count) // points
         return f"{percent_computed} % done, rest rough" if grid.complete_subgrid else ""
-    if is_computing and grid.quick_count:
-        percent_exact = 100 * (points - grid.sampled_count) // points
-        return f"± {QUICK_TOL}, {percent_exact} % exact"
     if grid.failed_count == points:
         return "all failed"
     if (grid.kinds == DOUBTFUL).any():
@@ -109,19 +92,15 @@ def _sparkline(look: Look, grid: MapGrid, quantity: str, cursor: Index, width: i
             cells.append(look.styled(glyph, "orange"))
         else:  # Colour alone would not show where the cursor is.
             cells.append(look.styled("|", "orange"))
-    name = grid.x.field.name
-    for label in (f"cut along {name} ", f"by {name} "):
-        if len(label) + len(cells) <= width:
-            return one_line(look.styled(label, "muted"), *cells)
-    alternate_cells = cells[cursor_x % 2 :: 2]
-    if len(label) + len(alternate_cells) <= width:
-        return one_line(look.styled(label, "muted"), *alternate_cells)
-    return Text()
+    label = look.styled(f"by {shown_name(grid.x.field.name)} ", "muted")
+    if label.cell_len + len(cells) > width:
+        cells = cells[cursor_x % 2 :: 2]
+    return one_line(label, *cells) if label.cell_len + len(cells) <= width else Text()
 
 
-def cut_line(look: Look, grid: MapGrid, quantity: str, cursor: Index, is_computing: bool, width: int) -> Text:
+def cut_line(look: Look, grid: MapGrid, quantity: str, cursor: Index, width: int) -> Text:
     """Show the cut through the cursor, for which a small terminal has no other room, and the map's quality."""
-    quality = look.styled(_quality_in_words(grid, is_computing), "muted")
+    quality = look.styled(_quality_in_words(grid), "muted")
     sparkline = _sparkline(look, grid, quantity, cursor, width - quality.cell_len - 1)
     return left_and_right(sparkline, quality, width)
 
@@ -130,7 +109,7 @@ def cut_line(look: Look, grid: MapGrid, quantity: str, cursor: Index, is_computi
 _ARROWS = {(-1, 1): "↖", (0, 1): "↑", (1, 1): "↗", (-1, 0): "←", (1, 0): "→", (-1, -1): "↙", (0, -1): "↓", (1, -1): "↘"}
 _ROUNDING_MARGIN = 1e-9
 
-_MIN_WIDTH_FOR_CUTS_BESIDE = 104
+_MIN_WIDTH_FOR_CUTS_BESIDE = 98
 _MIN_HEIGHT_FOR_CUTS_BESIDE = 20
 _MIN_HEIGHT_FOR_CUT_BELOW = 28
 _MIN_CUT_HEIGHT = 8
@@ -241,7 +220,9 @@ class MapScene:
 
         # η keeps the map's scale. The other quantities vary so widely that each cut gets a scale of its own.
         scale = heat.scale if self.quantity == "eta" else maps.colour_scale(self.quantity, cut(heat.values))
-        label = f"{scale.label} at {fixed_axis.field.name} {maps.value_name(fixed_axis.values[fixed_index])}"
+        label = (
+            f"{scale.label} at {shown_name(fixed_axis.field.name)} {maps.value_name(fixed_axis.values[fixed_index])}"
+        )
         return Chart(axis.scale, replace(scale, label=label), layers)
 
     def __call__(self, width: int, height: int) -> PlacedCharts:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 from rich.text import Text
 from textual import events
@@ -16,22 +17,26 @@ from vesmat.reporting.maps import QUANTITIES
 from vesmat.solvers.closed_form import has_closed_form
 from vesmat.solvers.settings import Settings
 from vesmat_tui.explorer.canvas import Scene
-from vesmat_tui.explorer.jobs.workers import Job, KeyedJob
+from vesmat_tui.explorer.jobs import Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.views.base import View
-from vesmat_tui.explorer.views.map.grid import Index, MapCache, MapGrid, compute_map
+from vesmat_tui.explorer.views.map.grid import Index, Known, MapGrid, compute_map
 from vesmat_tui.explorer.views.map.plane import Plane, X, Y
 from vesmat_tui.explorer.views.map.scene import MapScene, cursor_line, cut_line, model_line, other_plane_line
 from vesmat_tui.flags import Recipe
 
 _QUANTITIES = tuple(QUANTITIES)
+# The results of so many maps take about 40 MB.
+_KEPT_PLANES = 25
 
 
 class MapView(View):
     TITLE = "Map"
+    SUBJECT = "η over two parameters: where exchange wins, and where maturation does."
+    KEYWORDS = "the phase diagram of η"
     ABOUT = (
-        "η over two parameters, with the rest as in the form. Light means vesicular exchange and dark means "
+        "η over two parameters, with the rest as in the form. Yellow means vesicular exchange and violet means "
         "maturation; ◆ is the model in the form, or in pink the pinned one. A pink ○ is a pinned model that also "
         "differs in something other than the axes, and the pink line is the boundary on its own map. "
         "The arrows or the mouse move the cursor, which pans the map at its "
@@ -42,7 +47,7 @@ class MapView(View):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._cache = MapCache()
+        self._known_in = lru_cache(_KEPT_PLANES)(lambda plane: Known())
         self.map: KeyedJob[MapGrid] = self.new_job("mapping", lambda: self._received(self.map))
         self.pinned_map: KeyedJob[MapGrid] = self.new_job("pinned map", lambda: self._received(self.pinned_map))
         self._filled: set[KeyedJob[MapGrid]] = set()
@@ -63,12 +68,12 @@ class MapView(View):
         pinned = self.session.pinned
         return self.plane.differences(pinned, self.session.model) if pinned else {}
 
-    def note(self, width: int) -> Text:
+    def note(self) -> Text:
         differences = self._plane_differences()
         if not (differences and self.session.pinned):
             return Text()
         is_hidden = differing_parameters(self.session.pinned, self.session.model).keys().isdisjoint(self.plane.names)
-        return other_plane_line(self.session.look, differences, is_hidden, width)
+        return other_plane_line(self.session.look, differences, is_hidden)
 
     @property
     def remark(self) -> str:
@@ -100,12 +105,13 @@ class MapView(View):
     def _update_job(self, job: KeyedJob[MapGrid], model: Model | None) -> None:
         seed = self.session.seed
         x, y = self.plane.axes
+        plane = model and (*self.plane.names, self.plane.fixed_values(model), seed)
 
         def work(running: Job) -> MapGrid | None:
             assert model
-            return compute_map(running, model, x, y, seed, self._cache, is_pinned=job is self.pinned_map)
+            return compute_map(running, model, x, y, seed, self._known_in(plane), is_pinned=job is self.pinned_map)
 
-        if job.update(model and (self.plane.corner_models(model), x, y, seed), work):
+        if job.update(plane and (plane, x, y), work):
             self._filled.discard(job)
 
     def start(self) -> None:
@@ -163,10 +169,10 @@ class MapView(View):
 
     def arrow_keys(self) -> list[Key]:
         return [
-            Key("left", lambda: self._move_cursor(X, -1), "Move the cursor left", "cursor"),
-            Key("right", lambda: self._move_cursor(X, 1), "Move the cursor right", "cursor"),
-            Key("up", lambda: self._move_cursor(Y, 1), "Move the cursor up", "cursor"),
-            Key("down", lambda: self._move_cursor(Y, -1), "Move the cursor down", "cursor"),
+            Key("left", lambda: self._move_cursor(X, -1), "Move the cursor left", "move"),
+            Key("right", lambda: self._move_cursor(X, 1), "Move the cursor right", "move"),
+            Key("up", lambda: self._move_cursor(Y, 1), "Move the cursor up", "move"),
+            Key("down", lambda: self._move_cursor(Y, -1), "Move the cursor down", "move"),
             Key("enter", self._load_point, "Load the point into the form", "load"),
         ]
 
@@ -176,13 +182,13 @@ class MapView(View):
             Key("-", lambda: self._zoom(0.5), "Zoom out", "zoom"),
             Key("x", lambda: self._next_axis(X), "Next parameter on the x axis", "axes"),
             Key("y", lambda: self._next_axis(Y), "Next parameter on the y axis", "axes"),
-            Key("v", self._next_quantity, "Colour by η, log τ or ⟨N_mat⟩", "value"),
-            Key("m", self._toggle_estimate, "Show or hide the paper's estimate", "estimate"),
+            Key("v", self._next_quantity, "Colour by η, log τ or ⟨N_mat⟩"),
+            Key("m", self._toggle_estimate, "Show or hide the paper's estimate"),
             Key("0", self._reset_ranges, "Back to the usual ranges and the model"),
-            Key("H", lambda: self._pan(X, -1), "Pan left"),
-            Key("L", lambda: self._pan(X, 1), "Pan right"),
-            Key("K", lambda: self._pan(Y, 1), "Pan up"),
-            Key("J", lambda: self._pan(Y, -1), "Pan down"),
+            Key("", lambda: self._pan(X, -1), "Pan left"),
+            Key("", lambda: self._pan(X, 1), "Pan right"),
+            Key("", lambda: self._pan(Y, 1), "Pan up"),
+            Key("", lambda: self._pan(Y, -1), "Pan down"),
         ]
 
     def _move_cursor_to_mouse(self, event: events.MouseEvent) -> bool:
@@ -249,20 +255,18 @@ class MapView(View):
         cursor = self.plane.cursor
         result = grid.results[cursor] if grid else None
         if self.plane.cursor_is_on_model:
-            yield model_line(look, {name: getattr(self.session.model, name) for name in self.plane.names}, width)
+            yield model_line(look, {name: getattr(self.session.model, name) for name in self.plane.names})
         else:
-            yield cursor_line(look, self.plane.values_at(cursor), result, self.quantity, self.has_arrows, width)
+            yield cursor_line(look, self.plane.values_at(cursor), result, self.quantity, self.has_arrows)
         if grid:
-            is_computing = self.map.is_running
-            yield cut_line(look, grid, self.quantity, cursor, is_computing, width)
+            yield cut_line(look, grid, self.quantity, cursor, width)
 
     def recipe(self) -> Recipe:
         session = self.session
         grid = self.map.value
-        is_unfinished = grid is None or grid.pending_count > 0
-        has_quick_points = grid is not None and grid.quick_count > 0
-        has_sampled_points = grid is not None and grid.sampled_count > 0
-        quick = has_quick_points or (is_unfinished and not has_closed_form(session.model))
+        quick = not has_closed_form(session.model) or any(
+            result and result.method != "closed-form" for result in (grid.results.ravel() if grid else ())
+        )
 
         axes = {axis.field.name: axis.flag_text for axis in self.plane.axes}
         if unit := self.session.model.time_unit:
@@ -270,7 +274,7 @@ class MapView(View):
         options: dict[str, object] = {"axes": axes}
         if quick:
             options["quick"] = True
-        if quick or has_sampled_points or self._pinned:
+        if quick or self._pinned:
             options["seed"] = session.seed
 
         drawing: dict[str, object] = {}
@@ -287,4 +291,5 @@ class MapView(View):
         if grid.pending_count:
             raise InputError("the map is not finished: wait for it, or export a picture.")
         axes = {axis.field.name: axis.values for axis in self.plane.axes}
-        return Table(list(grid.results.ravel()), axes, settings=Settings(seed=self.session.seed))
+        settings = Settings(seed=self.session.seed, quick="quick" in self.recipe().options)
+        return Table(list(grid.results.ravel()), axes, settings=settings)

@@ -1,4 +1,4 @@
-"""Simulates one compartment after another, a little at a time, and keeps what the live views draw.
+"""Simulates one compartment after another, a little at a time, and keeps what a screen draws of them.
 
 The engine yields a life's events in blocks, ahead of the time on screen. They wait here until playback reaches them.
 The plain twin makes them at first, so that nothing waits for a compiler. The kernel makes the same ones, and takes over
@@ -17,6 +17,8 @@ import numpy as np
 from vesmat.analyses.trace.fluctuations import Fluctuations
 from vesmat.analyses.trace.settings import PathSettings
 from vesmat.analyses.trace.thinning import Thinner
+from vesmat.analyses.treatment import Change, as_text, change_between, parse_treatment, stages_of
+from vesmat.errors import InputError
 from vesmat.model import Model, laws_of
 from vesmat.model.soundness import require_sound
 from vesmat.solvers.gillespie import twin
@@ -39,6 +41,8 @@ _MAX_EVENTS_PER_ADVANCE = 150_000
 _MAX_PATH_STATES = 3000
 _MAX_RECENT_STATES = 8000
 _MEAN_FIELD_POINTS = 1600
+# A change falls on a round time, at most this part of the first window ahead, so that its --at is short.
+_TICKS_PER_WINDOW = 1000
 # The time window grows to at most this many times its first width.
 _MAX_WINDOW_GROWTH = 8
 
@@ -56,15 +60,19 @@ class Snapshot:
     """All that the views show of the live simulation at one time."""
 
     model: Model
+    """The model with which this life began."""
+    changes: list[Change]
+    present_model: Model
     seed: int
     portrait: Portrait
+    """That of the present model."""
     mean_field: Trajectory
     path: np.ndarray
     """The states within the time window, thinned if there are many. The last is the present state."""
     recent_states: np.ndarray
     """The state after each of the latest events, with none left out."""
     window: tuple[float, float]
-    """The times at the two ends of the Trace view's axis."""
+    """The times at the two ends of the axis."""
     peaks: Peaks
     matured: bool
     events: int
@@ -72,9 +80,9 @@ class Snapshot:
     thinned: bool
     """Whether `path` leaves out events of this life."""
     lives: int
-    """How many compartments have matured."""
+    """How many compartments have matured since the model last changed."""
     in_vesicles: float
-    """How much membrane has left in vesicles over all lives, in units of one vesicle."""
+    """How much membrane has left in vesicles since then, in units of one vesicle."""
     in_compartments: float
     """How much has left in matured compartments, in the same unit."""
     correlation: float
@@ -84,28 +92,63 @@ class Snapshot:
 
 
 class LiveSimulation:
-    """Each life takes the next seed, so that `vesmat trace --seed` can reproduce any one of them."""
+    """Each life takes the next seed, so that `vesmat trace --seed --at` can reproduce any one of them."""
 
     def __init__(self, model: Model, seed: int, control: Control, has_kernel: bool = False) -> None:
-        require_sound(model)
-        self._model = model
         self._seed = seed
         self._control = control
         self._has_kernel = has_kernel
         self._twin_events = 0
+        self._begin(model)
+
+    def _count_for(self, model: Model) -> None:
+        """Start the totals again, since they are to approach this model's answers."""
+        self._present_model = model
         self._portrait = portrait(model)
-        # The first window spans some 20 maturation times, and fewer if α speeds maturation up. It is a round number.
-        self.first_window = float(f"{20 / model.km / math.sqrt(1 + model.alpha):.0e}")
-        self._widest_window = self.first_window * _MAX_WINDOW_GROWTH
-        self._mean_field = trajectory(model, self._widest_window, points=_MEAN_FIELD_POINTS)
         self._statistics = Fluctuations(self._portrait.steady_states, model.nv)
         self._lives = 0
         self._in_vesicles = 0.0
         self._in_compartments = 0.0
+
+    def _begin(self, model: Model) -> None:
+        require_sound(model)
+        self._model = model
+        self._changes: list[Change] = []
+        self._count_for(model)
+        # The first window spans some 20 maturation times, and fewer if α speeds maturation up. It is a round number.
+        self.first_window = float(f"{20 / model.km / math.sqrt(1 + model.alpha):.0e}")
+        self._widest_window = self.first_window * _MAX_WINDOW_GROWTH
+        self._mean_field = trajectory(model, self._widest_window, points=_MEAN_FIELD_POINTS)
         # The peaks and the window's width carry over from life to life, so that the axes do not jump.
         self._peaks = Peaks()
         self._window = (0.0, self.first_window)
         self._start_new_life()
+
+    def _treatment_towards(self, model: Model) -> list[Change]:
+        """The changes so far, and one to `model` at the next round time. That replaces any other at the same time."""
+        tick = 10.0 ** math.floor(math.log10(self.first_window / _TICKS_PER_WINDOW))
+        due = float(f"{(self._state[TIME] // tick + 1) * tick:.12g}")
+        if due <= self._state[TIME]:  # Rounding has brought it back to an event that was already shown.
+            due = float(f"{due + tick:.12g}")
+        changes = [change for change in self._changes if change.time < due]
+        if text := change_between(changes[-1].model if changes else self._model, model):
+            changes.append(Change(due, text if change_between(self._model, model) else "washout", model))
+        return parse_treatment(self._model, as_text(changes))
+
+    def change_to(self, model: Model) -> None:
+        """Let the compartment go on under this model, as under a drug. If it cannot, a new one starts."""
+        require_sound(model)
+        if self.life_is_over or not self._state[TIME]:
+            return self._begin(model)
+        try:
+            self._changes = self._treatment_towards(model)
+        except InputError:
+            return self._begin(model)
+        self._count_for(model)
+        self._counted_until = 0.0
+        self._blocks = self._event_blocks(self._events)
+        self._upcoming = np.zeros((0, 4))
+        return None
 
     @property
     def matured(self) -> bool:
@@ -115,10 +158,12 @@ class LiveSimulation:
         """Let the kernel take over from the twin. It must be loaded, or playback would stall."""
         self._has_kernel = True
 
-    def _event_blocks(self, seed: int) -> Iterator[np.ndarray]:
+    def _event_blocks(self, made: int) -> Iterator[np.ndarray]:
+        """The events of the present life, after the first `made`. Neither engine can start in mid-life."""
         model = self._model
-        events = twin.events(laws_of(model), int(stream_key(model, seed)), 0, model.steps)
-        made = 0
+        key = int(stream_key(model, self._seed))
+        events = twin.events(laws_of(model), key, 0, model.steps, stages_of(model, self._changes))
+        events = itertools.islice(events, made, None)
         while not self._has_kernel:
             self._control.check()
             rows = list(itertools.islice(events, _EVENTS_PER_TWIN_BLOCK))
@@ -130,15 +175,15 @@ class LiveSimulation:
 
         from vesmat.analyses.trace.tracing import event_blocks
 
-        # The kernel starts the life again, so the events that the twin has made are skipped.
-        settings = PathSettings.parse(model, seed=seed, max_events=SETTINGS["max_events"].high)
+        most = SETTINGS["max_events"].high
+        settings = PathSettings.parse(model, at=as_text(self._changes), seed=self._seed, max_events=most)
         for block in event_blocks(model, settings, 0, self._control, _EVENTS_PER_BLOCK, np.zeros((1, 5))):
             yield block[made:]
             made = max(made - len(block), 0)
 
     def _rewind(self) -> None:
         """Go to time 0 of the life that the present seed gives."""
-        self._blocks = self._event_blocks(self._seed)
+        self._blocks = self._event_blocks(0)
         self._state: np.ndarray = np.zeros(4)
         self._state[A] = self._model.nv
         self._upcoming = np.zeros((0, 4))
@@ -157,14 +202,20 @@ class LiveSimulation:
         self._rewind()
 
     def replay(self) -> None:
-        """Start the present life again."""
+        """Start the present life again, under the present model from its birth."""
+        if self._changes or self._present_model != self._model:
+            self._begin(self._present_model)
+            return
         reached = math.inf if self.matured else self._state[TIME]
         self._counted_until = max(self._counted_until, reached)
         self._rewind()
 
     def next_life(self) -> None:
         self._seed = (self._seed + 1) % int(SETTINGS["seed"].high + 1)
-        self._start_new_life()
+        if self._changes:
+            self._begin(self._present_model)
+        else:
+            self._start_new_life()
 
     def _fetch_events(self) -> bool:
         """Get more events from the engine if none are waiting. Return whether this life has any left."""
@@ -260,6 +311,8 @@ class LiveSimulation:
         window_start, _ = self._window
         return Snapshot(
             model=self._model,
+            changes=self._changes,
+            present_model=self._present_model,
             seed=self._seed,
             portrait=self._portrait,
             mean_field=self._mean_field,

@@ -31,7 +31,7 @@ DRAWING = (
     "vesmat_tui.plots.frames",
 )
 MEAN_FIELD = (*DRAWING, "scipy.integrate")
-ENGINES = (*MEAN_FIELD, "vesmat.analyses.trace.tracing", "vesmat.solvers.exact.solver")
+ENGINES = (*MEAN_FIELD, "vesmat.analyses.trace.tracing")
 
 # These jobs are recognised by name outside the module that starts them. The user sees the names in messages.
 PLAYBACK_JOB = "live"
@@ -46,6 +46,8 @@ _IDLE_SECONDS = 0.5
 _IDLE_POLL_SECONDS = 0.1
 # Progress is rounded down to steps of 2 %, since each change of it redraws the screen.
 _PROGRESS_STEPS = 50
+# An answer so far is shown at most this often, since drawing it takes time from the work.
+_SO_FAR_SECONDS = 0.3
 # Importing numba would delay the first trace, so jobs wait for that to be drawn, though no longer than this.
 _FIRST_DRAWING_SECONDS = 2.0
 _import_lock = threading.Lock()
@@ -69,6 +71,8 @@ class Job:
         self.cancelled = threading.Event()
         self.control = Control(workers.threads, self.cancelled)
         self.control.watch = Watch()
+        self.counts_calls = True
+        """Whether the progress of a `call` is that of the job. A job of many calls counts its own."""
         self.share_done: float | None = None
         self._share_done = ShareDone()
         self._started = time.monotonic()
@@ -94,11 +98,26 @@ class Job:
             self.share_done = share_done
             self.notify_app()
 
-    def progress_with_answer(self, done: int, total: int) -> None:
-        """As `progress`, and also report what the library knows so far."""
-        self.progress(done, total)
-        if known := self.control.watch.known():
-            self.report(known)
+    def call(
+        self, function: Callable[..., Report], *arguments: Any, show: Callable[[Any], None] | None = None, **named: Any
+    ) -> Report:
+        """Call a function of the library under this job's cancel and progress. `show` gets its answers so far."""
+        watch = Watch(is_watched=show is not None)
+        next_showing = time.monotonic() + _SO_FAR_SECONDS / 3
+
+        def progress(done: int, total: int) -> None:
+            nonlocal next_showing
+            if self.counts_calls:
+                self.progress(done, total)
+            if show and done < total and time.monotonic() > next_showing:
+                if known := watch.known():
+                    show(known)
+                next_showing = time.monotonic() + _SO_FAR_SECONDS
+
+        with watch:
+            return function(
+                *arguments, workers=self._workers.threads, cancel=self.cancelled, progress=progress, **named
+            )
 
     @property
     def workers_are_compiling(self) -> bool:
@@ -157,13 +176,6 @@ class JobUpdated(Message):
     def __init__(self, job: Job) -> None:
         super().__init__()
         self.job = job
-
-
-def is_refusal(error: Exception) -> bool:
-    """Whether the error says that a model's written laws have no answer by any method."""
-    from vesmat.model.soundness import UnsoundModel
-
-    return isinstance(error, UnsoundModel)
 
 
 class Workers:

@@ -1,27 +1,30 @@
-"""The Phase view: the live compartment in the (A, B) plane."""
+"""The Portrait view: the live compartment in the (A, B) plane."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.text import Text
 
-from vesmat.analyses.theory import phase_chart
+from vesmat.analyses.theory import class_in_words, phase_chart, portrait_of
 from vesmat.model import Model, has_formulas
+from vesmat.model.soundness import require_sound
 from vesmat.reporting.charts import Dots, Layer, Line
 from vesmat.reporting.numbers import number
-from vesmat.solvers.portrait import Portrait, portrait
-from vesmat_tui.explorer.canvas import PlacedCharts, Scene, first_that_fits
-from vesmat_tui.explorer.jobs.workers import ENGINES, Job, KeyedJob
+from vesmat.solvers.portrait import Portrait
+from vesmat_tui.explorer.canvas import PlacedCharts, Scene, one_line
+from vesmat_tui.explorer.jobs import ENGINES, Job, KeyedJob
+from vesmat_tui.explorer.playback import Playback
+from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.live import LiveView, axis_limit
 from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import Box
 
 if TYPE_CHECKING:
-    from vesmat_tui.explorer.jobs.live_simulation import Snapshot
+    from vesmat.analyses.trace.live import Snapshot
 
 _MAX_TRAIL_POINTS = 400
 _LOW_BANDWIDTH_TRAIL_POINTS = 150
@@ -57,13 +60,14 @@ def _pinned_layers(portrait: Portrait) -> list[Layer]:
 
 def _survey(model: Model, job: Job) -> Portrait:
     job.needs(ENGINES)
-    from vesmat.solvers.exact.survey import hazards_of
+    require_sound(model)
+    return portrait_of(model, job.control)
 
-    return portrait(model, hazards_of(model, job.control))
 
-
-class PhaseView(LiveView):
-    TITLE = "Phase"
+class PortraitView(LiveView):
+    TITLE = "Portrait"
+    SUBJECT = "The same compartment as A against B. It matures when it touches the left edge."
+    KEYWORDS = "phase portrait, steady states and oscillation"
     ABOUT = (
         "The same compartment in the plane of A and B. Without noise it would follow the mean field to the steady "
         "state (◆), where the two dashed nullclines cross. It matures when it touches the left edge, A = 0. With "
@@ -72,9 +76,10 @@ class PhaseView(LiveView):
         "make a runaway or a trap, a compartment that crosses the red line is likely to end up in it."
     )
 
-    @cached_property
-    def _survey_job(self) -> KeyedJob[Portrait]:
-        return KeyedJob(self.session.workers, "looking for traps", self.redraw, is_awaited=False)
+    def __init__(self, session: Session, playback: Playback) -> None:
+        super().__init__(session, playback)
+        self._survey_job: KeyedJob[Portrait] = KeyedJob(session.workers, "looking for traps", self.redraw, False)
+        self._pinned_job: KeyedJob[Portrait] = KeyedJob(session.workers, "the pinned portrait", self.redraw, False)
 
     def _portrait(self, snapshot: "Snapshot") -> Portrait:
         """The portrait with the hazards of written laws, once they are found. Playback does not wait for that."""
@@ -87,46 +92,35 @@ class PhaseView(LiveView):
         if not snapshot:
             return None
         max_points = _LOW_BANDWIDTH_TRAIL_POINTS if self.session.low_bandwidth else _MAX_TRAIL_POINTS
-        # Only the mean field is drawn here, so the pinned life needs no length.
-        self.pinned.follow(self.session.seed, window=(0.0, 0.0))
-        pinned = self.pinned.life
+        model = self.session.pinned
+        self._pinned_job.update(model, lambda job: model and _survey(model, job), model)
+        pinned = self._pinned_job.value
         own = self._portrait(snapshot)
 
         def lay_out(width: int, height: int) -> PlacedCharts:
             a_extent, b_extent = own.extent
             if pinned:
-                a_extent, b_extent = map(max, own.extent, pinned.portrait.extent)
+                a_extent, b_extent = map(max, own.extent, pinned.extent)
             limits = axis_limit(a_extent, snapshot.peaks.a), axis_limit(b_extent, snapshot.peaks.b)
             chart = phase_chart(own, _trail(snapshot, max_points), limits)
             if pinned:
-                chart = replace(chart, layers=[*chart.layers, *_pinned_layers(pinned.portrait)])
+                chart = replace(chart, layers=[*chart.layers, *_pinned_layers(pinned)])
             return [(chart, Box(0, 0, width, height))]
 
         return lay_out
 
-    def detail_lines(self, snapshot: "Snapshot", width: int) -> Iterator[Text]:
+    def detail_lines(self, snapshot: "Snapshot") -> Iterator[Text]:
         style = self.session.look.styled
         states = snapshot.portrait.steady_states
-        if len(states) == 1:
-            state = states[0]
-            period = f", period {number(state.period, 3)}" if state.period < math.inf else ""
-            brief = f"A {number(state.a, 3)}, B {number(state.b, 3)}: {state.kind}{period}"
-            wordings = [f"Steady state {brief}, damping rate {number(state.damping_rate, 3)}", f"Steady {brief}"]
-        else:
-            kinds = ", ".join(state.kind for state in states) or "none"
-            wordings = [f"Steady states: {kinds}"]
-        yield first_that_fits(width, *map(style, wordings))
-        if hazards := self._portrait(snapshot).hazards:
-            hazard = hazards[0]
-            kind = hazard.kind.capitalize()
-            wordings = [
-                f"{kind}: {hazard}",
-                f"{kind} for one {hazard.entrance}" if hazard.entrance else f"{kind}: it {hazard.fate}",
-                f"{kind} beyond the red line",
-            ]
-            yield first_that_fits(width, *(style(wording, "red") for wording in wordings))
-            return
-        yield first_that_fits(width, style(f"Class: {snapshot.portrait.behaviour}", "muted"))
+        listed = "; ".join(f"A {number(state.a, 3)}, B {number(state.b, 3)}: {state.kind}" for state in states)
+        yield style(f"Steady at {listed}" if states else "There is no steady state.")
+        for hazard in self._portrait(snapshot).hazards[:1]:
+            yield style(f"{hazard.kind.capitalize()}: {hazard}", "red")
+        if self.shows_details:
+            for state in states:
+                period = f", period {number(state.period, 3)}" if state.period < math.inf else ""
+                yield one_line(style(f"Damping rate {number(state.damping_rate, 3)}{period}", "muted"))
+            yield style(class_in_words(snapshot.portrait), "muted")
 
     def recipe(self) -> Recipe:
         return Recipe("theory", self.session.model)

@@ -1,0 +1,123 @@
+"""The Cell view: the compartments of a fixed cell, and their response to a change from the pinned model."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+from rich.text import Text
+
+from vesmat.analyses.treatment import change_between, parse_treatment
+from vesmat.errors import InputError
+from vesmat.reporting.numbers import exactly
+from vesmat.reporting.report import Columns
+from vesmat.solvers.settings import draw_seed
+from vesmat_tui.explorer.canvas import Scene, table_lines
+from vesmat_tui.explorer.jobs import KeyedJob
+from vesmat_tui.explorer.keys import Key
+from vesmat_tui.explorer.names import with_shown_names
+from vesmat_tui.explorer.session import Session
+from vesmat_tui.explorer.views.base import View, ask, tiled
+from vesmat_tui.flags import Recipe
+
+if TYPE_CHECKING:
+    from vesmat.analyses.population.answer import Population
+    from vesmat.reporting.charts import Page
+
+# The change comes after this many times 1/k_m, so that the plot starts with a stretch of the steady cell.
+_STEADY_STRETCH = 2
+
+
+class CellView(View):
+    TITLE = "Cell"
+    SUBJECT = "All the compartments of a cell: as fixed, or after a drug changes their rates."
+    KEYWORDS = "a fixed cell, and its response to a drug"
+    ABOUT = (
+        "What a still picture of a fixed cell would show: the sizes, mature shares and ages of its compartments. It "
+        "shows more large ones than Ensemble does, since they last longer.\n\n"
+        "Pin the model with i and change a rate, and the cell responds as to a drug: it starts steady under the pinned "
+        "model, and has the form's model where the plot is shaded. g sets the two steady cells side by side instead, "
+        "as for a mutant. The palette has common drugs."
+    )
+    PLACEHOLDER = "filling a cell…"
+    RUNS_THE_MODEL = True
+    READOUT_LINES = 2
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.population: KeyedJob[Population] = self.new_job("the cell", self.redraw)
+        self.shows_response = True
+        self._shows_means = False
+        self._first_chart = 0
+
+    def _treatment(self) -> str:
+        """The change from the pinned model. It is empty if there is none, or if no living compartment can make it."""
+        pinned = self.session.pinned
+        if not pinned:
+            return ""
+        time = exactly(float(f"{_STEADY_STRETCH / pinned.km:.0e}"))
+        try:
+            at = f"{time}:{change_between(pinned, self.session.model)}"
+            parse_treatment(pinned, at)
+        except InputError:
+            return ""
+        return at
+
+    def recipe(self) -> Recipe:
+        session = self.session
+        if self.shows_response and (at := self._treatment()):
+            return Recipe("population", session.pinned, {"at": at, "seed": session.seed})
+        return Recipe("population", session.model, {"seed": session.seed}, pinned=session.pinned)
+
+    def start(self) -> None:
+        recipe = self.recipe()
+        ask(self.population, recipe.function, recipe.model, pinned=recipe.pinned, **recipe.options)
+        self.redraw()
+
+    def _toggle_response(self) -> None:
+        self.shows_response = not self.shows_response
+        self._first_chart = 0
+        self.start()
+
+    def _toggle_means(self) -> None:
+        self._shows_means = not self._shows_means
+        self.redraw()
+
+    def _next_chart(self) -> None:
+        self._first_chart += 1
+        self.redraw()
+
+    def keys(self) -> list[Key]:
+        keys = [Key("v", self._next_chart, "Next plot, where they do not all fit", "plot")]
+        if self._treatment():
+            hint = "fixed" if self.shows_response else "drug"
+            keys.append(Key("g", self._toggle_response, "The response to the change, or the two fixed cells", hint))
+        return [
+            *keys,
+            Key("d", self._toggle_means, "Show or hide the table of means", "means"),
+            Key("n", lambda: self.session.set_seed(draw_seed()), "Simulate again with a new seed"),
+        ]
+
+    def note(self) -> Text:
+        if self.session.pinned:
+            return Text()
+        return self.session.look.styled("For a drug, pin with i and change a rate. Or type : and drug.", "muted")
+
+    def scene(self) -> Scene | None:
+        page = self.page()
+        return page and partial(tiled, page.charts, self._first_chart, 2)
+
+    def readout_lines(self, width: int, height: int) -> Iterator[Text]:
+        if self.refusal or not self.population.value:
+            return
+        look = self.session.look
+        report = self.population.value.report()
+        yield look.styled(with_shown_names(report.headline))
+        for block in (*report.numbers, *report.details):
+            if self._shows_means and isinstance(block, Columns):
+                yield from table_lines(look, block.rows, block.colours, width)
+
+    def page(self) -> "Page | None":
+        return self.population.value.page() if self.population.value else None
+
+    def data(self, suffix: str) -> object:
+        return self.population.value
