@@ -301,3 +301,9 @@ def test_a_check_names_the_format_first_and_is_short(tmp_path):
     first, *others = str(vesmat.fit(tmp_path, check=True)).splitlines()
     assert first == "Format: TrackMate. Read 120 compartments. Nothing was fitted."
     assert len(others) <= 5
+
+
+def test_a_column_of_movies_counts_in_an_imaris_table(read):
+    _, (_, _, _, header, *rows) = imaris("Time", "s", [spot[1] for spot in SPOTS])
+    content = text([*header[:-1], "movie"], *([*row[:-1], movie] for movie in "xy" for row in rows))
+    assert read(content, **WHOLE).groups[0].n == 2 * len(LIVES)

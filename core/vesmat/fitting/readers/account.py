@@ -1,9 +1,9 @@
 """The tables that were read, and the account of them that the report gives."""
 
 from collections import Counter
+from collections.abc import ItemsView, Iterable
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
 from vesmat.errors import InputError, Message
@@ -15,24 +15,39 @@ _MOST_ERRORS_SHOWN = 3
 _MOST_NAMES_SHOWN = 12
 
 
-@dataclass(eq=False)
-class Part:
-    """A table with the frame that its adapter made."""
+def _gathered(pairs: Iterable[tuple[str, str]]) -> ItemsView[str, list[str]]:
+    """From the names of things with a remark on each, every remark once, with its names."""
+    names: dict[str, list[str]] = {}
+    for name, remark in pairs:
+        names.setdefault(remark, []).append(name)
+    return names.items()
 
-    table: Table
-    frame: pd.DataFrame
-    source: object
-    """It is equal for tables of the same tracks, which are joined. All others are pooled."""
-    name: str
-    """What its group is called if each file or sheet is one."""
-    channels: dict[Channel, np.ndarray]
-    """The values of each channel that has any."""
-    chosen: dict[str, Channel] = field(default_factory=dict)
-    """Its channels that are "a" and "b"."""
+
+class Part:
+    """A table with the columns of the frame that its adapter made."""
+
+    def __init__(self, table: Table, frame: pd.DataFrame) -> None:
+        place = table.place
+        self.table = table
+        self.columns = {name: values.to_numpy() for name, values in frame.items()}
+        self.has_spots = "duration" not in frame
+        self.source: object = table if table.movie is None else (place.folder, table.movie)
+        """It is equal for tables of the same tracks, which are joined. All others are pooled."""
+        own_name = place.sheet if place.sheet and str(table.named.by).lower() == "sheet" else place.file
+        self.name = table.movie if isinstance(table.movie, str) else own_name
+        """What its group is called if each file or sheet is one."""
+        self.channels = {
+            name: values
+            for name, values in self.columns.items()
+            if isinstance(name, Channel) and pd.notna(values).any()
+        }
+        self.chosen: dict[str, Channel] = {}
+        """Its channels that are "a" and "b"."""
 
     @property
-    def has_spots(self) -> bool:
-        return "duration" not in self.frame
+    def identity(self) -> tuple[str | None, object]:
+        """Tables of different groups are never joined."""
+        return self.table.place.group, self.source
 
 
 @dataclass
@@ -53,23 +68,17 @@ class Account:
 
     def _of_tables(self, kind: str) -> list[str]:
         """Each note once. One that is not about all the tables says which it is about."""
-        sources: dict[str, list[str]] = {}
-        for part in self.parts:
-            for note in dict.fromkeys(getattr(part.table, kind)):
-                sources.setdefault(note, []).append(part.table.source)
+        pairs = ((part.table.source, note) for part in self.parts for note in dict.fromkeys(getattr(part.table, kind)))
         return [
             note if len(names) == len(self.parts) else Message("In {}: {}", listed(names, 1), note)
-            for note, names in sources.items()
+            for note, names in _gathered(pairs)
         ]
 
     def all_warnings(self) -> list[str]:
         return self._of_tables("warnings") + self.warnings
 
     def what_was_skipped(self) -> list[str]:
-        names: dict[str, list[str]] = {}
-        for name, reason in self.skipped:
-            names.setdefault(reason, []).append(name)
-        lists = [f"{listed(own, _MOST_NAMES_SHOWN)}: {reason}" for reason, own in names.items()]
+        lists = [f"{listed(own, _MOST_NAMES_SHOWN)}: {reason}" for reason, own in _gathered(self.skipped)]
         notes: list[str] = [f"Skipped {'; '.join(lists)}."] * bool(lists)
         notes += [Message("Skipped: {}", error.args[0]) for error in self.unread[:_MOST_ERRORS_SHOWN]]
         if len(self.unread) > _MOST_ERRORS_SHOWN:

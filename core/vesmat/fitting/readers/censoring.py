@@ -117,13 +117,14 @@ def read_censoring(table: Table, of_spots: bool) -> dict[str, np.ndarray]:
             continue
         marked = np.isin(codes, list(marks))
         is_cut_off = marked ^ (role == "observed")
-        if role == "began_before" or cut_off is None:
+        if role == "began_before":
             found[role] = marked
             table.take(role, column)
-        if role != "began_before" and cut_off is None:
-            cut_off = is_cut_off
+        elif cut_off is None:
+            found[role], cut_off = marked, is_cut_off
+            table.take(role, column)
             _say_how_it_was_read(table, column, role, set(codes[cut_off]), "2" in distinct and word != "cnsr")
-        elif role != "began_before" and np.any(cut_off != is_cut_off):
+        elif np.any(cut_off != is_cut_off):
             doubt = (
                 "{} was not used, and it and the column that was disagree on which lives were cut off. {} chooses it."
             )

@@ -1,10 +1,12 @@
 """Which tables are of the same tracks, and which of their channels are A and B."""
 
+import itertools
 import re
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from vesmat.errors import InputError, Message, option, quoted
 from vesmat.fitting.readers.account import Account, Part
@@ -32,8 +34,7 @@ def _is_brightness(channel: Channel) -> bool:
 
 
 def _spots_of(part: Part) -> frozenset[tuple[object, float]]:
-    times = part.frame["time" if "time" in part.frame else "frame"].tolist()
-    return frozenset(zip(part.frame["track"] if "track" in part.frame else [""] * len(times), times, strict=True))
+    return frozenset(zip(part.columns.get("track", itertools.repeat("")), part.columns["time"], strict=False))
 
 
 def _without_statistic(part: Part) -> str:
@@ -105,32 +106,24 @@ def join_files_of_one_channel(parts: list[Part], named: Named) -> None:
 
 def _mean_age_of_signal(part: Part, values: np.ndarray) -> float:
     """Where along the tracks a channel is bright, from 0 at their starts to 1 at their ends."""
-    frame = part.frame.assign(brightness=values, one=0).dropna(subset="brightness")
-    times = "time" if "time" in frame else "frame"
-    by_track = frame.groupby([name for name in ("one", "group", "movie", "track") if name in frame])
-    ages = by_track[times].rank(pct=True)
+    frame = pd.DataFrame({"track": 0} | part.columns | {"brightness": values}).dropna(subset="brightness")
+    by_track = frame.groupby([name for name in ("group", "movie", "track") if name in frame])
     weights = frame.brightness - by_track.brightness.transform("min")
-    return (ages * weights).sum() / weights.sum() if weights.any() else np.nan
+    return np.average(by_track.time.rank(pct=True), weights=weights) if weights.any() else np.nan
 
 
 def _ask_which_channels(parts: list[Part], source: str, keys: list[str]) -> Question:
-    ages: dict[str, list[float]] = {key: [] for key in keys}
-    names = {}
-    for part in parts:
-        for channel, values in part.channels.items():
-            if channel.key in ages and len(ages[channel.key]) < _TABLES_FOR_A_SUGGESTION:
-                names[channel.key] = channel.name
-                ages[channel.key].append(_mean_age_of_signal(part, values))
-    varying = {key: np.nanmean(own) for key, own in ages.items() if not np.isnan(own).all()}
-    first, *_, last = sorted(varying, key=varying.__getitem__) if len(varying) > 1 else keys
-    problem = Message(
+    ages = {}
+    for key in keys:
+        own = [(part, each) for part in parts for each in part.channels if each.key == key][:_TABLES_FOR_A_SUGGESTION]
+        ages[own[-1][1].name] = pd.Series(_mean_age_of_signal(part, part.channels[each]) for part, each in own).mean()
+    varying = pd.Series(ages).dropna().sort_values().index
+    first, *_, last = varying if len(varying) > 1 else ages
+    problem = (
         "{} has the channels {}: say which is A, the immature marker, and which is B, or give {channels} one to use "
-        "the lifetimes alone. {} comes first along the tracks.",
-        source,
-        quoted(listed(sorted(names.values()))),
-        quoted(names[first]),
+        "the lifetimes alone. {} comes first along the tracks."
     )
-    return Question(problem, a=names[first], b=names[last])
+    return Question(problem, source, quoted(listed(sorted(ages))), quoted(first), a=first, b=last)
 
 
 def _key_named(role: str, marker: str, every: _Channels, source: str) -> str:
@@ -204,7 +197,7 @@ def choose_channels(account: Account, named: Named, source: str) -> tuple[str, s
     parts = [part for part in account.parts if part.has_spots]
     by_source: dict[object, list[Part]] = {}
     for part in parts:
-        by_source.setdefault((part.table.place.group, part.source), []).append(part)
+        by_source.setdefault(part.identity, []).append(part)
     members = list(by_source.values())
     sources = [{channel: channel for part in own for channel in part.channels} for own in members]
     keys = _keys_of_a_and_b(sources, parts, named, source) if parts else []
@@ -231,7 +224,7 @@ def choose_channels(account: Account, named: Named, source: str) -> tuple[str, s
         for part in own:
             held = {channel: channel for channel in part.channels}
             part.chosen = {role: held[channel] for role, channel in zip("ab", wanted, strict=False) if channel in held}
-        useful = [part for part in own if part.chosen or "clock" in part.frame or "extent" in part.frame] or own[:1]
+        useful = [part for part in own if part.chosen or part.columns.keys() & {"clock", "extent"}] or own[:1]
         place = own[0].table.place
         if not has_both and (place.group in groups or (groups and place.is_loose)):
             lacking += own

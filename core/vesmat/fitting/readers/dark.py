@@ -17,15 +17,15 @@ _LEAST_SHARE = 0.02
 _SECOND_DIFFERENCE = 1.65
 
 
-def _lit_above_background(spots: pd.DataFrame, values: pd.DataFrame, scene: pd.Series) -> pd.Series:
+def _lit_above_background(spots: pd.DataFrame, values: pd.DataFrame) -> pd.Series:
     """All frames count as lit in a scene that has no flat background."""
-    life = spots.life
+    life, scene = spots.life, spots.scene
     age, left = life.groupby(life).cumcount(), life.groupby(life).cumcount(ascending=False)
 
-    def median(of: pd.DataFrame, by: pd.Series, where: pd.Series) -> pd.DataFrame:
-        return of.where(where, axis=0).groupby(by).transform("median")
+    def median(of: pd.DataFrame, where: pd.Series) -> pd.DataFrame:
+        return of.where(where, axis=0).groupby(life).transform("median")
 
-    head, tail = median(values, life, age < _EDGE), median(values, life, left < _EDGE)
+    head, tail = median(values, age < _EDGE), median(values, left < _EDGE)
     excess = values - head.where(head <= tail, tail)
     floor = _LEAST_SHARE * excess.groupby(life).transform("max")
     # Second differences measure the noise, whatever the slope.
@@ -34,24 +34,23 @@ def _lit_above_background(spots: pd.DataFrame, values: pd.DataFrame, scene: pd.S
     noise = at_darker_end.groupby(scene).transform("median")
     is_dark = ~(excess > floor.clip(lower=_SIGMAS * noise)).any(axis=1)
     # All the dark frames of a track give its noise better than three did.
-    own = median(wiggle, life, is_dark & is_dark.shift(fill_value=False) & is_dark.shift(-1, fill_value=False))
+    own = median(wiggle, is_dark & is_dark.shift(fill_value=False) & is_dark.shift(-1, fill_value=False))
     noise = noise.clip(lower=own)
     is_above = excess > floor.clip(lower=_SIGMAS * noise)
     is_lit = is_above.any(axis=1)
     is_lit &= (is_lit.shift(fill_value=False) & (age > 0)) | (is_lit.shift(-1, fill_value=False) & (left > 0))
 
     before, after = (frames.where(is_lit).groupby(life).transform("min") >= _EDGE for frames in (age, left))
-    starts, ends = (
-        spots.time.groupby(life).transform(end) == spots.time.groupby(scene).transform(end) for end in ("min", "max")
-    )
-    is_flat = ~(median(excess, life, ~is_lit) > floor.clip(lower=2 * noise) / 2).any(axis=1)
+    times = spots.time
+    starts, ends = (times.groupby(life).transform(end) == times.groupby(scene).transform(end) for end in ("min", "max"))
+    is_flat = ~(median(excess, ~is_lit) > floor.clip(lower=2 * noise) / 2).any(axis=1)
     rises = (is_above.groupby(life).transform("any") | head.isna()).all(axis=1)
     is_padded = rises & is_flat & ((before & after) | (starts & ends & (before | after)))
     share = is_padded[age == 0].groupby(scene).mean()
     return is_lit | (scene.map(share) < 0.5)
 
 
-def lit_frames(spots: pd.DataFrame, scene: pd.Series) -> pd.Series:
+def lit_frames(spots: pd.DataFrame) -> pd.Series:
     """For each spot, whether it has signal in either channel. A `scene` is a movie, or all files of one track."""
     values = spots.filter(["a", "b"]).astype("f4")  # This halves the memory, and is exact enough to tell dark.
     is_measured = values.notna().any(axis=1)
@@ -62,4 +61,4 @@ def lit_frames(spots: pd.DataFrame, scene: pd.Series) -> pd.Series:
     if values.empty:
         return is_lit
     # Where the table says in which frame a life ended, its frames are those of the life.
-    return is_lit & (_lit_above_background(spots, values, scene) | spots.filter(["observed"]).notna().any(axis=1))
+    return is_lit & (_lit_above_background(spots, values) | spots.filter(["observed"]).notna().any(axis=1))

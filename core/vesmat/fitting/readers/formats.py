@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vesmat.errors import Message
 from vesmat.fitting.readers.censoring import YES, codes_in
-from vesmat.fitting.readers.frames import FRAMES, Columns, lives, spots
+from vesmat.fitting.readers.frames import FRAMES, Columns, lives, spots, steps_along
 from vesmat.fitting.readers.headings import Channel, channel_under, listed
 from vesmat.fitting.readers.options import NotMeasurements, Question
 from vesmat.fitting.readers.plain import channels_in, marked_channels, read_plain
@@ -26,6 +25,11 @@ from vesmat.model.units import seconds_in
 def _needed(table: Table, word: str) -> int:
     """A column that the format always has. It may be missing if the user forced the format."""
     return table.find(f"{table.format}'s column", word)
+
+
+def _headed(*signatures: str) -> Callable[[Table], bool]:
+    """Recognise a table that has every heading of some signature. Headings are patterns for plain words."""
+    return lambda table: any(all(map(table.matching, signature.split())) for signature in signatures)
 
 
 def _is_vesmat(table: Table) -> bool:
@@ -41,10 +45,6 @@ def _vesmat(table: Table) -> pd.DataFrame:
     is_immature = table.numbers(_needed(table, "a")) > 0
     table.keep_rows(is_immature, "after maturation")
     return spots(table, channels_in(table), {"observed": np.isin(runs, runs[~is_immature])})
-
-
-def _is_trackmate(table: Table) -> bool:
-    return bool(table.matching("positiont|spotsourceid|number(splits|spots)"))
 
 
 def _trackmate(table: Table) -> pd.DataFrame:
@@ -95,13 +95,12 @@ def _imaris(table: Table) -> pd.DataFrame:
     end = table.place.file.lower().rfind(name.partition(" ")[0] or "/")
     ids = table.labels(_needed(table, "id"))
     table.movie = table.place.file if table.place.sheet else table.place.file[:end] if end >= 0 else frozenset(ids)
-    movie = table.first("originalimagename")
-    table.assign(track=track, frame=frame, time=table.first("birth") if frame is None else None, movie=movie)
+    table.movie_columns += [at for at in table.matching("originalimagename") if at in table.without_role()]
+    table.assign(track=track, frame=frame, time=table.first("birth") if frame is None else None)
     columns: Columns = {"spot": np.fromiter(map(hash, ids), float)}
     if "time" in statistics and frame is not None and not table.named.time:
         table.take("time", value)
         is_time = statistics == "time"
-
         columns["clock"] = np.where(is_time, table.numbers(value), np.nan)
         columns["unit"] = seconds_in(table.labels(unit)[is_time][0]) or np.nan
     for channel in table.matching("channel"):
@@ -116,7 +115,7 @@ def _imaris(table: Table) -> pd.DataFrame:
     return spots(table, {}, columns)
 
 
-_IMAGEJ_BRIGHTNESS = re.compile(r"(?i)(?P<statistic>intden|rawintden|mean)(?P<region>\d+|\(.+\))?")
+_IMAGEJ_BRIGHTNESS = re.compile(r"(?i)(?P<statistic>intden|rawintden|mean)(?P<region>\d*|\(.+\))")
 _IMAGEJ_OTHER = re.compile(
     r"|label|%?area|mean|stddev|mode|min|max|[xy]m?|perim|b[xy]|width|height|major|minor|angle|circ|(min)?feret.*"
     r"|(raw)?intden|median|skew|kurt|slice|ch|frame|ar|round|solidity|length|unnamed:0"
@@ -163,14 +162,9 @@ def _imagej(table: Table) -> pd.DataFrame:
     alternates = table.named.channels == "rows" and "track" not in known
     if alternates or (any(match["region"] for match in found.values()) and not names_columns):
         # Multi Measure, with one row for each slice. It repeats the stack position for every region.
-        statistic = min(
-            (match["statistic"].lower() for match in found.values()), key=("intden", "rawintden", "mean").index
-        )
-        regions = {
-            at: (each["region"] or "").strip("()")
-            for at, each in found.items()
-            if each["statistic"].lower() == statistic
-        }
+        kinds = {column: match["statistic"].lower() for column, match in found.items()}
+        statistic = min(kinds.values(), key=("intden", "rawintden", "mean").index)
+        regions = {column: found[column]["region"].strip("()") for column in kinds if kinds[column] == statistic}
         positions = {"channel": table.first(r"ch\d*"), "frame": table.first(r"frame\d*")}
         table.assign(**table.roles | {role: column for role, column in positions.items() if column is not None})
         return wide_spots(table, regions, statistic, **known)
@@ -183,16 +177,11 @@ def _imagej(table: Table) -> pd.DataFrame:
         if len(set(slices)) < len(slices) and (by_slice := pd.Series(rows).groupby(slices)).size().nunique() == 1:
             known["track"] = by_slice.cumcount().to_numpy().astype(str)
     if not table.has_times:
-        layers = [known.get(name, 0 * rows) for name in ("movie", "track")]
-        layers += [table.labels(table.roles["channel"])] if table.has("channel") else []
-        is_plain = not known and len(layers) == 2
-        known |= {
-            "frame": 1.0 + (rows if is_plain else pd.Series(rows).groupby(layers).cumcount().to_numpy()),
-            "unit": FRAMES,
-        }
-    channels = {
-        column: Channel.of(match["region"] or "", match["statistic"], match[0]) for column, match in found.items()
-    }
+        layers = [known.get("movie", 0 * rows), known.get("track", 0 * rows), table.channel_names()]
+        # To group the rows would take longer than all else in a file of one region.
+        earlier = pd.Series(rows).groupby(layers).cumcount().to_numpy() if known or table.has("channel") else rows
+        known |= {"frame": earlier + 1.0, "unit": FRAMES}
+    channels = {column: Channel.of(match["region"], match["statistic"], match[0]) for column, match in found.items()}
     return spots(table, channels, known)
 
 
@@ -202,27 +191,16 @@ _CELLPROFILER_BRIGHTNESS = re.compile(
 )
 
 
-def _is_cellprofiler(table: Table) -> bool:
-    """Its table of images is recognised too, so that it is skipped."""
-    is_numbered = "imagenumber" in table.words and table.matching("objectnumber|groupnumber|moduleerror.*")
-    return bool(is_numbered or table.matching(_CELLPROFILER_LABEL))
-
-
 def _cellprofiler_movies(table: Table, images: np.ndarray, labels: np.ndarray) -> Columns:
     """ImageNumber runs on from one movie to the next, while the labels start again."""
-    in_order = np.lexsort((images, labels))
-    goes_on = (np.diff(labels[in_order]) == 0) & (np.diff(images[in_order]) == 1)
     for column in table.matching(r"(image)?(groupnumber|metadata(?!(t|z|c|time.*|frame.*|channel.*)$).+)"):
-        values = table.labels(column)[in_order]
+        steps, changes = steps_along(table, labels, images, column)
         # What changes along the tracks, such as the name of each frame's file, is no movie.
-        if (
-            column in table.without_role()
-            and len(set(values)) > 1
-            and (values[1:] != values[:-1])[goes_on].sum() <= 0.02 * goes_on.sum()
-        ):
+        stays = changes[steps == 1].sum() <= 0.02 * np.sum(steps == 1)
+        if stays and column in table.without_role() and len(set(table.labels(column))) > 1:
             table.movie_columns.append(column)
     age = table.first(r".*trackobjects(parentimagenumber|lifetime)\d*")
-    if table.movie_columns or table.has("movie") or age is None:
+    if table.movie_columns or age is None:
         return {}
     table.take("movie", age)
     is_new = table.numbers(age) == ("lifetime" in table.words[age])
@@ -255,23 +233,18 @@ def _cellprofiler(table: Table) -> pd.DataFrame:
     return spots(table, channels or marked_channels(table), known)
 
 
-def _is_btrack(table: Table) -> bool:
-    return {"id", "t", "parent", "root"} <= set(table.words)
-
-
 def _btrack(table: Table) -> pd.DataFrame:
     table.assign(track=_needed(table, "ID"), frame=_needed(table, "t"), parent=_needed(table, "parent"))
     for column in table.matching("dummy"):
         table.used_columns.add(column)
         table.keep_rows(~np.isin(codes_in(table, column), list(YES)), "that btrack put into gaps")
     # A track that divides ends there, and each child has its own ID. One with no parent names itself, or 0.
-    ids, parents = table.read("track"), table.read("parent")
-    movies = table.movie_columns + table.by + table.matching("movie|film|video|file|filename")
-    movie = pd.factorize(table.labels(*movies))[0] if movies else 0
-    is_child = (parents != ids) & (parents > 0)
+    movies = *table.movie_columns, *table.by
+    ids, parents = (table.labels(table.roles[role], *movies) for role in ("track", "parent"))
+    is_child = (table.read("parent") > 0) & (parents != ids)
+    split = is_child | pd.Index(ids).isin(parents[is_child])
     # scikit-image numbers the channels of a property from 0, so these numbers do not say which is A.
     properties = {at: Channel.of(table.header[at], "", table.header[at]) for at in table.matching(".*intensity.*")}
-    split = is_child | np.isin(ids + 1j * movie, (parents + 1j * movie)[is_child])
     return spots(table, marked_channels(table) or properties, {"split": split})
 
 
@@ -287,10 +260,6 @@ def mosaic_grid(text: str) -> Grid | None:
     return Grid([(0, ["Trajectory", "Frame", "x", "y", "z", "m0"]), *rows], True) if rows else None
 
 
-def _is_mosaic(table: Table) -> bool:
-    return {"trajectory", "frame", "m0"} <= set(table.words)
-
-
 def _mosaic(table: Table) -> pd.DataFrame:
     table.assign(track=_needed(table, "Trajectory"), frame=_needed(table, "Frame"))
     return spots(table, {})
@@ -304,13 +273,18 @@ class Format(NamedTuple):
 
 FORMATS = {
     "vesmat": Format("vesmat", _is_vesmat, _vesmat),
-    "trackmate": Format("TrackMate", _is_trackmate, _trackmate),
+    "trackmate": Format("TrackMate", _headed("positiont|spotsourceid|number(splits|spots)"), _trackmate),
     "imaris": Format("Imaris", _is_imaris, _imaris),
     "imagej": Format("ImageJ", _is_imagej, _imagej),
-    "cellprofiler": Format("CellProfiler", _is_cellprofiler, _cellprofiler),
-    "btrack": Format("btrack", _is_btrack, _btrack),
-    "mosaic": Format("MOSAIC", _is_mosaic, _mosaic),
-    "table": Format("plain table", lambda _: False, read_plain),
+    # Its table of images is recognised too, so that it is skipped.
+    "cellprofiler": Format(
+        "CellProfiler",
+        _headed(_CELLPROFILER_LABEL, "imagenumber objectnumber|groupnumber|moduleerror.*"),
+        _cellprofiler,
+    ),
+    "btrack": Format("btrack", _headed("id t parent root"), _btrack),
+    "mosaic": Format("MOSAIC", _headed("trajectory frame m0"), _mosaic),
+    "table": Format("plain table", _headed(), read_plain),
 }
 
 
@@ -319,10 +293,8 @@ def adapt(table: Table) -> pd.DataFrame:
     named = table.named
     keys = [named.format] if named.format else [key for key, each in FORMATS.items() if each.recognises(table)]
     if len(keys) > 1:
-        problem = Message(
-            "{} has the headings of several formats ({}): choose with {format}.", table.source, listed(keys)
-        )
-        raise Question(problem, format=keys[0])
+        problem = "{} has the headings of several formats ({}): choose with {format}."
+        raise Question(problem, table.source, listed(keys), format=keys[0])
     chosen = FORMATS[keys[0] if keys else "table"]
     table.format = chosen.name
     # A column of lifetimes that the user named is one in any format.

@@ -3,8 +3,8 @@
 Both have `row`, the index of the table's row, and `unit`, the seconds in its unit of time. Where the table says so,
 they have `movie`, `group`, `split`, `began_before`, and `censored` or `observed`.
 
-- A frame of *spots* has `time` or `frame`, and a column for each `Channel`. Without `track`, it is one track. `spot`
-  is equal only for rows of one spot, and `layer` parts the rows of a table that has one for each channel.
+- A frame of *spots* has `time`, perhaps `frame`, and a column for each `Channel`. Without `track`, it is one track.
+  `spot` is equal only for rows of one spot, and `layer` parts the rows of a table that has one for each channel.
   `clock` has the times of a table whose rows are placed by their frames, and `extent` a spot's area or volume.
 - A frame of *lives* has `duration`, and perhaps `start`, `stop` and `final_size`.
 """
@@ -75,9 +75,8 @@ def unit_of(table: Table, column: int, of_lives: bool = False) -> float | np.nda
 
 def labels_of(table: Table) -> Columns:
     """The movie and the group of each row, if the table says."""
-    movie_columns = table.movie_columns + ([table.roles["movie"]] if table.has("movie") else [])
     labels = {}
-    for name, role, columns in (("movie", "movie", movie_columns), ("group", "by", table.by)):
+    for name, role, columns in (("movie", "movie", table.movie_columns), ("group", "by", table.by)):
         if columns:
             table.take(role, *columns)
             labels[name] = table.labels(*columns)
@@ -100,7 +99,7 @@ def times_of(table: Table) -> Columns:
 def frame_of(table: Table, columns: Columns) -> pd.DataFrame:
     """The rows that are in use."""
     (rows,) = table.is_used.nonzero()
-    kept = {name: values[rows] if np.ndim(values) else np.full(len(rows), values) for name, values in columns.items()}
+    kept = {name: values[rows] if np.ndim(values) else values for name, values in columns.items()}
     return pd.DataFrame({"row": rows, **kept}, copy=False)
 
 
@@ -141,16 +140,20 @@ def _by_layer(table: Table, brightness: dict[Channel, np.ndarray]) -> Columns:
     return columns
 
 
+def steps_along(table: Table, tracks: np.ndarray, times: np.ndarray, column: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each step from a spot to the next of its track: the time that it takes, and whether the column changes."""
+    rows = np.array([pd.factorize(tracks)[0], times, pd.factorize(table.labels(column))[0]])
+    other_track, steps, changes = np.diff(rows[:, np.lexsort(rows[1::-1])])
+    return steps[other_track == 0], changes[other_track == 0] != 0
+
+
 def _ignore_conditions_that_change(table: Table, times: np.ndarray) -> None:
     """A treatment that begins in the middle of the film would cut its tracks in two."""
-    for column in table.matching(GROUP_WORD) if table.has("track") else ():
-        tracks = pd.factorize(table.labels(table.roles["track"], *table.matching("movie|film|video|file(name)?")))[0]
-        order = np.lexsort((times, tracks))
-        steps = np.diff(times[order])
-        goes_on = np.diff(tracks[order]) == 0
-        changes = goes_on & (np.diff(pd.factorize(table.labels(column))[0][order]) != 0)
-        is_midway = changes.any() and np.all((steps[changes] > 0) & (steps[changes] < 1.5 * np.median(steps[goes_on])))
-        if is_midway and table.named.by in (None, "none"):
+    conditions = table.matching(GROUP_WORD)
+    for column in conditions if table.has("track") and table.named.by in (None, "none") else ():
+        tracks = table.labels(table.roles["track"], *set(table.movie_columns).difference(conditions))
+        steps, changes = steps_along(table, tracks, times, column)
+        if changes.any() and np.all((steps[changes] > 0) & (steps[changes] < 1.5 * np.median(steps))):
             table.by, table.movie_columns = (
                 [at for at in own if at != column] for own in (table.by, table.movie_columns)
             )
@@ -160,9 +163,9 @@ def _ignore_conditions_that_change(table: Table, times: np.ndarray) -> None:
 def spots(table: Table, channels: dict[int, Channel], known: Columns | None = None) -> pd.DataFrame:
     """The frame of a table with a row for each spot. `known` has any columns that the adapter made itself."""
     columns = times_of(table) | (known or {})
-    if "time" not in columns and "frame" not in columns:
-        raise NotMeasurements(Message("{} has no times: name their column with {time}.", table.source))
-    times = columns["time" if "time" in columns else "frame"]
+    times = columns.setdefault("time", columns.get("frame"))
+    if times is None:
+        raise NotMeasurements("{} has no times: name their column with {time}.", table.source)
     _ignore_conditions_that_change(table, times)
     columns = labels_of(table) | columns
     is_placed = ~np.isnan(times)
@@ -175,9 +178,7 @@ def spots(table: Table, channels: dict[int, Channel], known: Columns | None = No
         is_placed &= [label not in none for label in tracks]
     table.keep_rows(is_placed, "with no track or no time")
     if not table.is_used.any():
-        raise NotMeasurements(
-            Message("{} has no row with a track and a time: name them with {track} and {time}.", table.source)
-        )
+        raise NotMeasurements("{} has no row with a track and a time: name them with {track} and {time}.", table.source)
 
     brightness: dict[Channel, np.ndarray] = {}
     for column, channel in _with_named_columns(table, channels).items():
@@ -197,7 +198,7 @@ def spots(table: Table, channels: dict[int, Channel], known: Columns | None = No
         columns["spot"] = np.fromiter(map(hash, table.labels(*own)), float)
     extent = table.first(_EXTENT)
     if extent is not None and any(channel.statistic == "mean" for channel in brightness):
-        columns["extent"] = pd.to_numeric(table.cells[:, extent], errors="coerce")
+        columns["extent"] = pd.to_numeric(table.cells[:, extent].tolist(), errors="coerce")
     return frame_of(table, read_censoring(table, of_spots=True) | columns)
 
 
@@ -219,14 +220,14 @@ def lives(table: Table, **known: Any) -> pd.DataFrame:
     """The frame of a table with a row for each compartment, which has either a lifetime or a start and a stop."""
     if table.named.markers:
         raise NotMeasurements(
-            Message("{a} and {b} are for tracks, but {} has lifetimes: give {track} and {time} too.", table.source)
+            "{a} and {b} are for tracks, but {} has lifetimes: give {track} and {time} too.", table.source
         )
     if table.has("statistic") and len(kinds := sorted(set(table.labels(table.roles["statistic"])))) > 1:
         raise InputError(f"{table.source} has rows of {quoted(listed(kinds))}, which cannot be pooled: keep one kind.")
     columns = {role: table.read(role) for role in ("final_size", "start", "stop") if table.has(role)} | known
     main = table.roles.get("lifetime", table.roles.get("stop"))
     if main is None:
-        raise NotMeasurements(Message("{} has no lifetimes: name their column with {lifetime}.", table.source))
+        raise NotMeasurements("{} has no lifetimes: name their column with {lifetime}.", table.source)
     if not table.has("lifetime"):
         columns |= {"duration": columns["stop"] - columns["start"], "unit": unit_of(table, main, of_lives=True)}
         table.refuse(columns["duration"] < 0, main, "is before the start: correct it.")
@@ -243,8 +244,7 @@ def lives(table: Table, **known: Any) -> pd.DataFrame:
     if "censored" in marks:
         marks["censored"] |= columns.get("censored", False)
     if not table.has("start"):
-        table.roles.pop("movie", None)  # Only the ends of a film make it matter which one a life is from.
-        table.movie_columns = []
+        table.movie_columns = []  # Only the ends of a film make it matter which one a life is from.
     table.keep_rows(~np.isnan(columns["duration"]), "with no lifetime")
     if not table.is_used.any():
         raise NotMeasurements(f"{table.source} has nothing under {quoted(table.header[main])}: name another column.")

@@ -59,7 +59,7 @@ def _edges(table: Table) -> tuple[list[int], np.ndarray, np.ndarray] | None:
         widths = np.diff(np.unique(lows[~np.isnan(lows)]))
         return ([lower], lows, lows + widths.min()) if len(widths) and "bin" in table.words[lower] else None
     is_open = np.isin(np.char.lower(table.labels(upper).astype(str)), ("inf", "∞", "more"))
-    highs = table.numbers(upper, np.where(is_open, None, table.cells[:, upper]), are_times=True)  # type: ignore[call-overload]
+    highs = table.numbers(upper, np.where(is_open, None, table.cells[:, upper].astype(object)), are_times=True)  # type: ignore[call-overload]
     # Bins do not overlap, as the starts and ends of lives do.
     starts, ends = np.unique([lows, highs], axis=1)
     return None if np.any(starts[1:] < ends[:-1]) else ([lower, upper], lows, highs)

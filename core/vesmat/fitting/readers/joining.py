@@ -16,53 +16,45 @@ from vesmat.model.units import FRAME, short_name
 
 LONG_HOLE = 10
 """Trackers bridge a few frames. A track that lacks this many in a row was probably joined wrongly."""
+_MARKS = ["split", "began_before", "censored", "observed"]
 _TIMES = ["time", "duration", "start", "stop"]
 # A column can name movies or tracks only if each of its values has this many rows on average.
 _FEWEST_ROWS_PER_LABEL = 3
 
 
-def _group_name(part: Part, inner: str | None) -> str:
+def _group_name(part: Part, inner: object) -> str:
+    """`inner` is the label in the table's column of groups, or NaN if it has none."""
     outer = [part.table.place.group, part.name if part.table.is_a_group else None]
-    return ", ".join(filter(None, [*outer, "(blank)" if inner == "" else inner]))
+    return ", ".join(name for name in (*outer, inner or "(blank)") if isinstance(name, str))
 
 
 def stacked(parts: list[Part], of_spots: bool) -> pd.DataFrame:
     """The rows of all tables of spots, or of all tables of lives."""
-    own = {index: part for index, part in enumerate(parts) if part.has_spots == of_spots}
-    if not own:
-        return pd.DataFrame({"unit": []})
+    sources = pd.factorize(pd.Series([part.identity for part in parts]))[0]
     pieces = [
-        {name: part.frame[name].to_numpy() for name in part.frame if isinstance(name, str)}
+        {"table": index, "source": sources[index]}
+        | {name: values for name, values in part.columns.items() if isinstance(name, str)}
         | {role: part.channels[channel] for role, channel in part.chosen.items()}
-        for part in own.values()
+        for index, part in enumerate(parts)
+        if part.has_spots == of_spots
     ]
-    sizes = [len(piece["row"]) for piece in pieces]
-    columns = {"table": np.repeat(list(own), sizes)}
+    if not pieces:
+        return pd.DataFrame({"unit": []})
+    # For thousands of small tables, this is several times as fast as pd.concat.
+    frame = pd.DataFrame()
     for name in {"movie", "group", "track"}.union(*pieces):
-        is_label = name in ("movie", "group", "track")
-        values = np.concatenate(
-            [piece.get(name, np.full(size, np.nan)) for piece, size in zip(pieces, sizes, strict=True)]
-        )
-        columns[name], labels = (
-            pd.factorize(values) if is_label else (values.astype(int if name == "row" else float), ())
-        )
-        if name == "group":
-            inner = [*labels, None]
-    frame = pd.DataFrame(columns, copy=False)
-    sources: dict[object, int] = {}
-    numbers = [sources.setdefault((part.table.place.group, part.source), len(sources)) for part in parts]
-    frame["source"] = np.array(numbers)[frame.table]
-    codes, pairs = pd.MultiIndex.from_frame(frame[["table", "group"]]).factorize()
-    names = [_group_name(parts[table], inner[group]) for table, group in pairs]
-    frame["group"] = pd.Categorical(names, categories=list(dict.fromkeys(names)))[codes]
-    frame["movie"] = frame.groupby(["source", "group", "movie"], observed=True).ngroup()
+        frame[name] = np.concatenate([np.full(len(each["row"]), each.get(name, np.nan)) for each in pieces])
+    frame = frame.astype(dict.fromkeys(frame.columns.intersection(_MARKS), float))
+    by_group = frame.groupby(["table", "group"], dropna=False, sort=False)
+    names = [_group_name(parts[table], inner) for table, inner in by_group.size().index]
+    frame["group"] = pd.Categorical(names, ordered=True)[by_group.ngroup()]
+    for name, keys in (("movie", ["source", "group", "movie"]), ("track", ["movie", "track"])):
+        frame[name] = frame.groupby(keys, dropna=False, observed=True, sort=False).ngroup()
     if "clock" in frame:
         clocks = frame.assign(unit=frame.unit.where(frame.clock.notna())).groupby(["movie", "frame"])
-        frame["time"] = clocks.clock.transform("first").fillna(frame.get("time", np.nan))
+        frame["time"] = clocks.clock.transform("first").fillna(frame.time)
         frame["unit"] = clocks.unit.transform("first").fillna(frame.unit)
-    if of_spots:
-        frame["time"] = frame.time.fillna(frame.get("frame", np.nan)) if "time" in frame else frame.frame
-    return frame
+    return frame.rename(columns={"track": "life"})
 
 
 def in_one_unit(frames: list[pd.DataFrame], interval: float | None, account: Account, source: str) -> str | None:
@@ -113,14 +105,11 @@ def ask_what_parts_them(spots: pd.DataFrame, is_wrong: pd.Series, parts: list[Pa
         others = [
             table.header[column] for column in (*table.movie_columns, table.roles.get("track")) if column is not None
         ]
-        question = Message(
+        question = (
             "in {}, {}, as when several movies share their track numbers. The column {} would part them: add it to "
-            "{track}, or give it to {by} if it names conditions.",
-            table.source,
-            problem,
-            quoted(heading),
+            "{track}, or give it to {by} if it names conditions."
         )
-        raise Question(question, track=",".join([heading, *others]))
+        raise Question(question, table.source, problem, quoted(heading), track=",".join([heading, *others]))
 
 
 def _conflict(rows: pd.DataFrame, role: str, parts: list[Part]) -> InputError:
@@ -142,7 +131,6 @@ def _conflict(rows: pd.DataFrame, role: str, parts: list[Part]) -> InputError:
 
 def one_row_for_each_spot(spots: pd.DataFrame, account: Account) -> pd.DataFrame:
     """The spots in the order of their lives and times. Two spots of a track at one time mean that it split."""
-    spots["life"] = spots.groupby(["movie", "track"]).ngroup()
     for name in ("layer", "split"):
         spots[name] = spots[name].fillna(0) if name in spots else 0.0
     spots = spots.sort_values(["life", "time"], kind="stable", ignore_index=True)
@@ -153,11 +141,9 @@ def one_row_for_each_spot(spots: pd.DataFrame, account: Account) -> pd.DataFrame
     is_second = spots.duplicated(in_one_table)
     if is_second.any():
         ask_what_parts_them(spots, is_second, account.parts, "some tracks have two rows for one time")
-    splits = pd.Series(False, spots.index)
-    if "spot" in spots and is_second.any():
-        splits = is_second & ~spots.duplicated([*in_one_table, "spot"])
-        spots["split"] = (splits | (spots.split > 0)).groupby(spots.life).transform("max").astype(float)
-    account.passed_over["that repeat others"] += (is_second & ~splits).sum()
+    is_repeat = spots.duplicated(spots.columns.intersection([*in_one_table, "spot"]))
+    account.passed_over["that repeat others"] += is_repeat.sum()
+    spots["split"] = (spots.split + (is_second & ~is_repeat)).groupby(spots.life).transform("max")
     single = spots[is_shared & (spots.split == 0)]
     for role in spots.columns.intersection(["a", "b"]):
         values = single.groupby(["life", "time"])[role]

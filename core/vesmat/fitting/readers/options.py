@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from vesmat.errors import InputError, quoted
+from vesmat.errors import InputError, Message, quoted
 from vesmat.fitting.inputs import COLUMNS, INTERVAL, READING_FIELDS
 from vesmat.model.units import parse_span
 
@@ -11,13 +11,17 @@ from vesmat.model.units import parse_span
 class NotMeasurements(InputError):
     """A table holds no tracks or lifetimes that can be recognised. Among other tables, it is skipped and named."""
 
+    def __init__(self, template: str, *values: object) -> None:
+        """Without values, the text stands as it is."""
+        super().__init__(Message(template, *values) if values else template)
+
 
 class Question(NotMeasurements):
     """The data leave a role open. `suggested` has the options that probably settle it."""
 
-    def __init__(self, message: str, **suggested: str) -> None:
-        super().__init__(message)
-        self.problem = message
+    def __init__(self, template: str, *values: object, **suggested: str) -> None:
+        super().__init__(template, *values)
+        self.problem: str = self.args[0]
         """The message without the command that is advised."""
         self.suggested = suggested
 

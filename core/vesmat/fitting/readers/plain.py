@@ -26,6 +26,8 @@ _DERIVED = re.compile(r".+(integrated|cumulative|cumsum)|norm.*|.*norm|.*normali
 _OF_A_GROUP = re.compile(r"(mean|median|average|avg)(?!\d|intensity|ch\d).*|sd|std|stdev|sem|lower|upper|.*(mean|sem)")
 # A table with a lifetime column and this many rows is of single compartments, even if it has such a statistic too.
 _TOO_MANY_ROWS_FOR_GROUP_MEANS = 30
+# The number in such a heading is that of a region, not of a channel.
+_REGION = re.compile(r"(mean|min|max)?\d+")
 _END = re.compile(r".+(start|end|stop|onset)|(start|end|stop).+")
 
 
@@ -35,17 +37,17 @@ def _value_columns(table: Table) -> list[int]:
     return [column for column in unexplained if table.is_numeric(column)]
 
 
+def _as_channels(table: Table, columns: list[int]) -> dict[int, Channel]:
+    return {at: channel_under(table.header[at]) for at in columns if not _DERIVED.fullmatch(table.words[at])}
+
+
 def marked_channels(table: Table) -> dict[int, Channel]:
     """The columns whose headings say that they are channels: by numbers, or else by colours."""
-    free = [column for column in table.without_role() if not _DERIVED.fullmatch(table.words[column])]
-    every = {column: channel_under(table.header[column]) for column in free}
-    numbered = {
-        column: channel
-        for column, channel in every.items()
-        if channel.key.isdigit() and not re.fullmatch(r"(mean|min|max)?\d+", table.words[column])
-    }
-    colours = {column: channel for column, channel in every.items() if is_colour(channel.name)}
-    return numbered if len(numbered) > 1 else {at: each for at, each in colours.items() if table.is_numeric(at)}
+    every = _as_channels(table, table.without_role()).items()
+    numbered = {at: each for at, each in every if each.key.isdigit() and not _REGION.fullmatch(table.words[at])}
+    if len(numbered) > 1:
+        return numbered
+    return {at: each for at, each in every if is_colour(each.name) and table.is_numeric(at)}
 
 
 def channels_in(table: Table) -> dict[int, Channel]:
@@ -53,11 +55,9 @@ def channels_in(table: Table) -> dict[int, Channel]:
     marked = marked_channels(table)
     if len(marked) > 1:
         return marked
-    columns = [column for column in _value_columns(table) if not _DERIVED.fullmatch(table.words[column])]
-    every = {column: channel_under(table.header[column]) for column in columns}
+    every = _as_channels(table, _value_columns(table))
     headed = {at: each for at, each in every.items() if not each.name or "intens" in table.words[at]}
-    chosen = headed or every
-    return chosen if len({channel.key for channel in chosen.values()}) <= 2 or headed else {}
+    return headed or (every if len({channel.key for channel in every.values()}) <= 2 else {})
 
 
 def _side_by_side(table: Table) -> pd.DataFrame:
@@ -80,18 +80,16 @@ def _refuse_group_means(table: Table) -> None:
             "{} looks like a table of group means (it has the column {}), but a fit needs one row for each "
             "compartment: give that table. If a column does hold single lifetimes, name it with {lifetime}."
         )
-        raise NotMeasurements(Message(problem, table.source, quoted(table.header[column])))
+        raise NotMeasurements(problem, table.source, quoted(table.header[column]))
 
 
 def _one_track(table: Table) -> pd.DataFrame:
     for column in table.matching("id|label|cell|roi|region|object|spot"):
         if column in table.without_role() and 1 < len(set(table.labels(column))) <= len(table.lines) / 3:
-            problem = Message("{} has no column of tracks that vesmat knows: name it with {track}.", table.source)
-            raise Question(problem, track=table.header[column])
-    # Beside frame numbers, "Timepoint" holds the times, unless it only counts the frames again.
-    timepoint = table.first("timepoint")
-    if timepoint is not None and not table.has("time") and np.ptp(table.numbers(timepoint) - table.read("frame")) > 0:
-        table.roles["time"] = timepoint
+            problem = "{} has no column of tracks that vesmat knows: name it with {track}."
+            raise Question(problem, table.source, track=table.header[column])
+    for column in set(table.matching("timepoint")).intersection(table.without_role()):
+        table.roles.setdefault("time", column)  # Beside frame numbers, this heads the times.
     return spots(table, channels_in(table))
 
 
@@ -110,15 +108,16 @@ def _ask_for_roles(table: Table, values: list[int]) -> NotMeasurements:
         quoted(", ".join(table.header)),
     )
     marked = marked_channels(table)
-    tracks = table.labels(table.roles["track"]) if table.has("track") else []
+    tracks = table.labels(table.roles["track"]) if table.has("track") else np.array([])
     if not table.has_times and (len(marked) > 1 or len(tracks) > 2 * len(set(tracks))):
         # These are spots, so to advise a column of lifetimes would give a command that works, and a wrong result.
         clocks = [column for column in values if column not in marked]
         if not clocks:
             return NotMeasurements(problem)
         clock = max(clocks, key=lambda column: bool(table.units[column]))
-        problem = Message("{} has no column of times that vesmat knows: name it with {time}.", table.source)
-        return Question(problem, time=table.header[clock])
+        return Question(
+            "{} has no column of times that vesmat knows: name it with {time}.", table.source, time=table.header[clock]
+        )
     likely = values or [column for role, column in table.roles.items() if role == "time"] or table.without_role()[:1]
     if table.named.markers or not likely:
         return NotMeasurements(problem)

@@ -15,13 +15,12 @@ from vesmat.fitting.readers.account import Account, Part
 from vesmat.fitting.readers.channels import choose_channels, join_files_of_one_channel
 from vesmat.fitting.readers.formats import adapt
 from vesmat.fitting.readers.frames import FRAMES
-from vesmat.fitting.readers.headings import CONTROL, Channel, listed
+from vesmat.fitting.readers.headings import CONTROL, listed
 from vesmat.fitting.readers.joining import in_one_unit, one_row_for_each_spot, stacked
 from vesmat.fitting.readers.lives import apply_film_ends, apply_interval, with_lifetimes
 from vesmat.fitting.readers.options import Named, NotMeasurements, Question
 from vesmat.fitting.readers.pooling import pooled
 from vesmat.fitting.readers.sources import MOST_GROUPS, Sources, find_tables
-from vesmat.fitting.readers.table import Table
 from vesmat.fitting.readers.tracks import lives_of
 from vesmat.model.fields import squash
 from vesmat.model.units import Measured, Span, parse_span, seconds_in
@@ -35,7 +34,7 @@ _RATE_UNIT = re.compile(r"[/⁻]|per|hz|[a-df-z]\^?-1", re.IGNORECASE)
 _FEWEST_TO_RECOGNISE = 8
 # An advised command lists up to this many paths. More come from a pattern, which the user will not want spelt out.
 _MOST_PATHS_ADVISED = 30
-_OPTIONAL = ["censored", "began_before", "final_size", "offset", "length", "scene", "opens", "closes", "is_uneven"]
+_OPTIONAL = ["censored", "began_before", "final_size", "offset", "length", "opens", "closes", "is_uneven"]
 
 
 def rate_in(k: Measured, unit: str | None) -> Span:
@@ -51,26 +50,13 @@ def rate_in(k: Measured, unit: str | None) -> Span:
     return Span(span.low * seconds, span.high * seconds)
 
 
-def _part(table: Table, named: Named) -> Part:
-    table.begin(named)
-    frame = adapt(table)
-    every = {name: frame[name].to_numpy() for name in frame if isinstance(name, Channel)}
-    channels = {channel: values for channel, values in every.items() if not np.isnan(values).all()}
-    place = table.place
-    name = place.sheet if place.sheet and str(named.by).lower() == "sheet" else place.file
-    if table.movie is None:
-        return Part(table, frame, table, name, channels)
-    return Part(
-        table, frame, (place.folder, table.movie), table.movie if isinstance(table.movie, str) else name, channels
-    )
-
-
 def _adapt_all(sources: Sources, named: Named) -> Account:
     """Read every table that holds measurements. The others are added to what was skipped."""
     account = Account(skipped=list(sources.skipped), unread=list(sources.unread), notes=list(sources.remarks))
     for table in sources.tables:
         try:
-            account.parts.append(_part(table, named))
+            table.begin(named)
+            account.parts.append(Part(table, adapt(table)))
         except NotMeasurements as error:
             account.unread.append(error)
     if not account.parts:
@@ -98,25 +84,21 @@ def _without_repeats(lives: pd.DataFrame, account: Account) -> pd.DataFrame:
     TrackMate also exports a movie twice: the spots of its accepted tracks, and all spots. Only the first is kept.
     """
     # A track has a value for each frame, and a life with a start has two.
-    contents = list(zip(lives.group, lives.content, strict=True))
-    tables, frames = lives.table.to_numpy(), np.where(lives.offset.notna(), lives.length, 2 * lives.start.notna())
-    seen: dict[object, list[set[tuple[str, int]]]] = {}
+    values = np.where(lives.offset.notna(), lives.length, 2 * lives.start.notna())
+    contents = pd.MultiIndex.from_frame(lives[["group", "content"]]).factorize()[0]
+    tables = lives.table.to_numpy()
+    seen: dict[int, list[set[int]]] = {}
     repeats = []
-    for source, rows in sorted(lives.groupby("source").indices.items(), key=lambda item: len(item[1])):
-        own = {contents[row] for row in rows}
-        is_trackmate = (
-            account.parts[tables[rows[0]]].table.format == "TrackMate"
-            and "frame" in account.parts[tables[rows[0]]].frame
-        )
+    for rows in sorted(lives.groupby("source").indices.values(), key=len):
+        own, part = set(contents[rows]), account.parts[tables[rows[0]]]
+        is_trackmate = part.table.format == "TrackMate" and part.has_spots
         if any(other == own or (is_trackmate and other < own) for life in own for other in seen.get(life, ())):
-            repeats.append(source)
-        elif is_trackmate or max(len(own), frames[rows].sum()) >= _FEWEST_TO_RECOGNISE:
+            repeats += list(rows)
+        elif is_trackmate or max(len(own), values[rows].sum()) >= _FEWEST_TO_RECOGNISE:
             seen.setdefault(min(own), []).append(own)
-    is_repeat = lives.source.isin(repeats)
-    account.skip(
-        [account.parts[table] for table in set(tables[is_repeat])], "it repeats the compartments of another table"
-    )
-    return lives[~is_repeat].reset_index(drop=True)
+    copies = [account.parts[table] for table in sorted(set(tables[repeats]))]
+    account.skip(copies, "it repeats the compartments of another table")
+    return lives.drop(index=repeats)
 
 
 def _group_names(lives: pd.DataFrame, named: Named, account: Account, source: str) -> list[str]:
@@ -162,12 +144,12 @@ def _read(sources: Sources, named: Named) -> tuple[Measurements, list[str]]:
     spots, listed_lives = frames = [stacked(account.parts, of_spots) for of_spots in (True, False)]
     units = {*spots.unit.unique(), *listed_lives.unit.unique()}
     unit = in_one_unit(frames, named.interval, account, sources.name)
-    found = []
-    channels = np.zeros((2, 0))
     del frames
+    found = []
+    brightness = pd.DataFrame()
     if len(spots):
         spots = one_row_for_each_spot(spots, account)
-        tracked, channels = lives_of(spots, account, sources.name)
+        tracked, brightness = lives_of(spots, account, sources.name)
         found.append(tracked)
     if len(listed_lives):
         listed_lives["movie"] = -2 - listed_lives.movie  # Those of spots count from 0, and -1 is their lone tracks.
@@ -184,7 +166,7 @@ def _read(sources: Sources, named: Named) -> tuple[Measurements, list[str]]:
         doubt = "The frames are 1 s apart, as TrackMate also writes if a movie is not calibrated: then give {interval}."
         account.warnings.append(Message(doubt))
     names = _group_names(lives, named, account, sources.name)
-    groups = [pooled(name or None, lives[lives.group == name].copy(), channels) for name in names]
+    groups = [pooled(name or None, lives[lives.group == name].copy(), brightness) for name in names]
     return Measurements(groups, account.columns(), unit, account.all_notes(), markers), account.all_warnings()
 
 
@@ -216,7 +198,7 @@ def _with_advice(question: Question, sources: Sources, named: Named) -> InputErr
             question.problem = Message("{} Also, {}", question.problem, following.problem)
             suggested |= following.suggested
         except InputError as error:
-            return NotMeasurements(Message("{} Also, {}", question.problem, error.args[0]))
+            return NotMeasurements("{} Also, {}", question.problem, error.args[0])
         else:
             question.suggested = suggested
             question.args = (Message("{} Try: {}", question.problem, _command(sources, named, suggested)),)

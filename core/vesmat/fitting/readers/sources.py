@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from numpy.dtypes import StringDType
+
 from vesmat.errors import InputError, quoted
 from vesmat.fitting.readers.formats import mosaic_grid
 from vesmat.fitting.readers.headings import CONTROL, header_score, listed
@@ -31,6 +33,8 @@ _OTHER_SUFFIXES = (".ods", ".pzfx", ".xml", ".h5")
 _HIDDEN_PREFIXES = (".", "~$", "__MACOSX")
 # MOSAIC's report has one of these near its start.
 _MOSAIC_MARKS = (b"%% traj", b"% configuration")
+# Tables are kept until the reading ends. Python's own strings would hold on to 500 MB for a million short rows.
+_PACKED_TEXT = StringDType(na_object=None)
 _WANTED_HEADER = "its columns, such as lifetime, or track, t, a and b"
 _WANTED_DATA = "data must be a file name, a folder, a DataFrame with at least one row, or a list of these."
 
@@ -90,7 +94,10 @@ class Sources:
             grid_source = source if len(grids) == 1 else f"sheet {quoted(grid.sheet_name)} of {source}"
             place = Place(grid_source, group, os.path.dirname(path), Path(path).stem, grid.sheet_name)
             try:
-                self.tables.append(_table_in(grid, place))
+                table = _table_in(grid, place)
+                if grid.sheet_name is None:
+                    table.cells = table.cells.astype(_PACKED_TEXT)
+                self.tables.append(table)
             except InputError as error:
                 self.unread.append(error)
 
@@ -103,9 +110,9 @@ class Sources:
 
 
 def _table_in(grid: Grid, place: Place) -> Table:
-    if joined := with_one_header(grid):
-        return Table(sheet_in(joined, place.source, lambda _: 1, _WANTED_HEADER), place, grid.hidden)
-    return Table(sheet_in(grid, place.source, header_score, _WANTED_HEADER), place, grid.hidden)
+    joined = with_one_header(grid)
+    score = (lambda _: 1) if joined else header_score  # A header that was joined is the first row.
+    return Table(sheet_in(joined or grid, place.source, score, _WANTED_HEADER), place, grid.hidden)
 
 
 def _is_folder(path: PathLike) -> bool:
@@ -200,18 +207,13 @@ def _table_in_memory(data: object, source: str) -> Table:
 
 def find_tables(data: object, encoding: str | None) -> Sources:
     """The tables in a path or a DataFrame, or in several of either."""
-    is_one_table = hasattr(data, "ndim") or hasattr(data, "data_vars") or hasattr(data, "to_pandas")
-    if isinstance(data, str | os.PathLike):
-        items: list[object] = [data]
-    elif isinstance(data, Iterable) and not is_one_table and not isinstance(data, Mapping):
-        items = list(data)
-    else:
-        return Sources("the table", tables=[_table_in_memory(data, "the table")])
-    if items and all(hasattr(item, "iloc") for item in items):
-        return Sources("the tables", tables=[_table_in_memory(item, f"table {n}") for n, item in enumerate(items, 1)])
-    paths = [item for item in items if isinstance(item, str | os.PathLike)]
-    if not paths or len(paths) < len(items):
-        return Sources("the table", tables=[_table_in_memory(items, "the table")])
+    is_one_table = isinstance(data, Mapping) or any(hasattr(data, name) for name in ("ndim", "data_vars", "to_pandas"))
+    given = [data] if isinstance(data, str | os.PathLike) else data
+    paths = list(given) if isinstance(given, Iterable) and not is_one_table else []
+    if paths and all(hasattr(item, "iloc") for item in paths):
+        return Sources("the tables", tables=[_table_in_memory(item, f"table {n}") for n, item in enumerate(paths, 1)])
+    if not paths or not all(isinstance(item, str | os.PathLike) for item in paths):
+        return Sources("the table", tables=[_table_in_memory(paths or data, "the table")])
 
     first, *others = paths
     if any(map(_is_folder, paths)):

@@ -116,14 +116,16 @@ class Table:
         self.lifetime_columns = self.find_several("lifetime", named.lifetime) if named.lifetime else []
         if self.lifetime_columns:
             self._given["lifetime"] = self.lifetime_columns[0]
-        self.roles: dict[str, int] = {}
         self.assign(**columns_by_role(self.words))
+        if self.has("movie"):
+            self.movie_columns.append(self.roles.pop("movie"))
 
     def assign(self, **roles: int | None) -> None:
-        """Give these columns their roles in place of all others. What the user named prevails, and so does a movie."""
+        """Give these columns their roles in place of all others. What the user named prevails."""
         spoken_for = {None, *self._given.values(), *self.by, *self.movie_columns}
-        roles = {"movie": self.roles.get("movie"), **roles}
-        self.roles = {role: column for role, column in roles.items() if column not in spoken_for} | self._given  # type: ignore[assignment]
+        self.roles: dict[str, int] = {
+            role: column for role, column in roles.items() if column not in spoken_for
+        } | self._given  # type: ignore[assignment]
 
     def add_column(self, role: str, cells: list[str]) -> None:
         """Give a role to values that an adapter found within another column."""
@@ -131,7 +133,7 @@ class Table:
         self.units[len(self.header)] = None
         self.header = [*self.header, role]
         self.words.append(role)
-        self.cells = np.column_stack([self.cells, np.array(cells, object)])
+        self.cells = np.column_stack([self.cells, np.array(cells, self.cells.dtype)])
 
     def has(self, *roles: str) -> bool:
         return all(role in self.roles for role in roles)
@@ -215,7 +217,7 @@ class Table:
             values = self._clock_times(column, cells)
         if values is None:
             # The numbers in the other columns help to tell a decimal comma from a separator of thousands.
-            others = filter(looks_like_number, self.cells[:ROWS_SAMPLED].flat)
+            others = filter(looks_like_number, self.cells[:ROWS_SAMPLED].ravel())
             style = NumberStyle([*cells, *others], self._points_expected)
             values = np.array([self._number(row, column, cell, style) for row, cell in enumerate(cells)])
         self.refuse(np.abs(values) > LARGEST, column, "is no measured value: correct it, or clear the cell.")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vesmat.errors import InputError, Message, quoted
-from vesmat.fitting.film import TOO_FEW_FRAMES, track_starts
+from vesmat.fitting.film import TOO_FEW_FRAMES
 from vesmat.fitting.readers.account import Account
 from vesmat.fitting.readers.dark import lit_frames
 from vesmat.fitting.readers.joining import LONG_HOLE, ask_what_parts_them
@@ -60,7 +60,7 @@ def _movies_by_interval(spots: pd.DataFrame, steps: pd.Series) -> pd.Series:
 
 
 def _count_frames(spots: pd.DataFrame) -> None:
-    """Add each spot's `interval`, which is its movie's, and its `count`, which rises by one with each frame."""
+    """Add each spot's `interval`, which is its movie's, and its `count`, which numbers all frames of all lives."""
     steps = spots.groupby("life").time.diff()
     movie = spots["movie"] = _movies_by_interval(spots, steps)
     shortest = movie.map(steps.groupby(movie).quantile(_SHORTEST_STEPS_QUANTILE))
@@ -69,7 +69,7 @@ def _count_frames(spots: pd.DataFrame) -> None:
     intervals = (steps.groupby(movie).sum() / frames.groupby(movie).sum()).fillna(0)
     # Twelve digits drop the rounding error of the sum, so that steps of 0.1 give exactly 0.1.
     spots["interval"] = movie.map(intervals.map(lambda interval: to_digits(interval, 12)))
-    spots["count"] = frames.fillna(0).cumsum()
+    spots["count"] = frames.fillna(1).cumsum()
 
 
 def _with_long_holes(lit: pd.DataFrame, account: Account, source: str) -> pd.Series:
@@ -92,94 +92,69 @@ def _with_long_holes(lit: pd.DataFrame, account: Account, source: str) -> pd.Ser
 
 
 def _warn_of_changing_means(spots: pd.DataFrame, account: Account) -> None:
-    means = [
-        part.chosen["b"].heading
-        for part in account.parts
-        if "b" in part.chosen and part.chosen["b"].statistic == "mean"
-    ]
-    if means and "extent" in spots:
+    mean = next((each for part in account.parts if (each := part.chosen.get("b")) and each.statistic == "mean"), None)
+    if mean and "extent" in spots:
         extents = spots.groupby("life").extent
         if (extents.std(ddof=0) / extents.mean()).median() > _CHANGING_EXTENT:
             doubt = (
                 "{} is a mean intensity, and the spots change in size along their tracks. Only the total intensity "
                 "then counts sites, so η may be wrong: export the totals, and name them with {a} and {b}."
             )
-            account.warnings.append(Message(doubt, quoted(means[0])))
+            account.warnings.append(Message(doubt, quoted(mean.heading)))
 
 
 def _lives_in(spots: pd.DataFrame, account: Account) -> pd.DataFrame:
+    """A life has the mark, such as `censored`, of any of its spots. Its `a` and `b` are its greatest."""
     by_life = spots.groupby("life")
-    lives = by_life[["table", "row", "source", "group", "movie", "interval"]].first()
-    lives = lives.join(
-        by_life[list(spots.columns.intersection(["split", "began_before", "censored", "observed"]))].max()
-    )
+    first = by_life[["row", "time", "at", "count"]].first()
+    lives = by_life.max().rename(columns={"time": "stop", "at": "last"})
+    lives = lives.assign(row=first.row, start=first.time, first=first["at"], offset=first["count"], reason="")
+    lives["duration"] = lives.stop - lives.start
+    lives["length"] = lives["count"] - lives.offset + 1
     if "observed" in lives:
         lives["censored"] = (1 - lives.observed).fillna(lives.get("censored", np.nan))
-    for name, column, end in (
-        ("start", "time", "min"),
-        ("stop", "time", "max"),
-        ("first", "at", "min"),
-        ("last", "at", "max"),
-    ):
-        lives[name] = by_life[column].agg(end)
-    lives["duration"] = lives.stop - lives.start
-    lives["length"] = (by_life["count"].max() - by_life["count"].min() + 1).astype(int)
     contents = spots.filter(["time", "a", "b"]).astype("f4")
     if "spot" in spots and account.parts[0].table.format == "TrackMate":
         contents["spot"] = spots.spot
     lives["content"] = pd.util.hash_pandas_object(contents, index=False).groupby(spots.life).sum()
+    drifts = (lives.duration / lives.interval + 1 - lives.length).abs() > 0.5 + _TOLERATED_DRIFT * lives.length
+    is_uneven = lives["is_uneven"] = drifts.groupby(lives.movie).transform("mean") > _TOLERATED_UNEVEN_SHARE
+    lives["lifetime"] = (lives.length * lives.interval).mask(is_uneven, lives.duration + lives.interval)
+    lives["interval"] = lives.interval.mask(is_uneven, 0)
     return lives
 
 
-def lives_of(spots: pd.DataFrame, account: Account, source: str) -> tuple[pd.DataFrame, np.ndarray]:
-    """The lives, and the brightness of their frames in two rows. A life with both channels has an `offset` in those."""
+def lives_of(spots: pd.DataFrame, account: Account, source: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The lives, and A and B by the `count` of each frame. A life that has both starts at its `offset` in those."""
     _count_frames(spots)
     if not spots.interval.any():
-        raise NotMeasurements(
-            Message("{} has no track with two times: name the columns with {track} and {time}.", source)
-        )
+        raise NotMeasurements("{} has no track with two times: name the columns with {track} and {time}.", source)
     # A user gives the ends of a film as frames, if the table has those.
     frames = spots.get("frame", spots.time)
     spots["at"] = frames.where(frames.notna().groupby(spots.movie).transform("all"), spots.time)
     by_movie = spots.groupby("movie")
-    scene = spots.movie.where(by_movie.life.transform("min") < by_movie.life.transform("max"), -1)
-    is_lit = lit_frames(spots, scene)
+    spots["scene"] = spots.movie.where(by_movie.life.transform("nunique") > 1, -1)
+    is_lit = lit_frames(spots)
     if not is_lit.any():
-        raise NotMeasurements(Message("{} has no signal in A or B: name other columns with {a} and {b}.", source))
+        raise NotMeasurements("{} has no signal in A or B: name other columns with {a} and {b}.", source)
     has_hole = _with_long_holes(spots[is_lit], account, source)
     lit_counts = spots["count"].where(is_lit).groupby(spots.life)
     is_outside = (spots["count"] < lit_counts.transform("min")) | (spots["count"] > lit_counts.transform("max"))
-    film_ends = by_movie["at"].agg(["min", "max"])[is_outside.groupby(spots.movie).any()]
+    film_ends = by_movie["at"].agg(opens="min", closes="max")[is_outside.groupby(spots.movie).any()]
     if is_outside.any():
         account.notes.append(f"Cut {is_outside.sum():,} dark frames, which came before or after a life.")
         spots = spots[~is_outside]
     _warn_of_changing_means(spots, account)
 
-    lives = _lives_in(spots, account).assign(reason="", scene=scene.groupby(spots.life).first())
-    lives["opens"], lives["closes"] = (lives.movie.map(film_ends[end]) for end in ("min", "max"))
-    drift = (lives.duration / lives.interval + 1 - lives.length).abs()
-    is_uneven = (drift > 0.5 + _TOLERATED_DRIFT * lives.length).groupby(lives.movie).transform(
-        "mean"
-    ) > _TOLERATED_UNEVEN_SHARE
-    lives["is_uneven"] = is_uneven
-    lives["lifetime"] = (lives.length * lives.interval).mask(is_uneven, lives.duration + lives.interval)
-    lives["interval"] = lives.interval.mask(is_uneven, 0)
+    lives = _lives_in(spots, account).join(film_ends, on="movie")
+    brightness = spots.reindex(columns=["a", "b"]).set_index(spots["count"])
+    seen = brightness.groupby(spots.life.to_numpy()).count()
+    has_channels = (seen.b > 0).groupby(lives.movie).transform("any") & ~lives.is_uneven
+    lives["offset"] = lives.offset.where(has_channels)
     leave_out(lives, lives.split > 0, "split or merged")
-    leave_out(lives, ~is_lit.groupby(spots.life).any(), "had no signal")
+    leave_out(lives, lit_counts.count() == 0, "had no signal")
     leave_out(lives, has_hole.reindex(lives.index, fill_value=False), "had a long hole")
     leave_out(lives, lives.lifetime == 0, TOO_FEW_FRAMES)
-    if "b" not in spots:
-        return lives.assign(offset=np.nan), np.zeros((2, 0))
-
-    seen = spots.groupby("life")[["a", "b"]].count()
-    has_channels = (seen.b > 0).groupby(lives.movie).transform("any") & ~is_uneven
     leave_out(lives, has_channels & (seen.min(axis=1) == 0), "lacked a channel")
     leave_out(lives, has_channels & (seen.max(axis=1) < (1 - _MOST_MISSING) * lives.length), "were mostly gaps")
-    # A track that is left out gets no frames, because one stray time could make it too long to fit in memory.
-    lengths = lives.length.where(has_channels & (lives.reason == ""), 0)
-    lives["offset"] = pd.Series(track_starts(lengths.to_numpy()), lives.index).where(has_channels)
-    spots = spots[spots.life.map(lengths) > 0]
-    places = spots.life.map(lives.offset) + spots["count"] - spots.groupby("life")["count"].transform("min")
-    channels = np.full((2, lengths.sum()), np.nan)
-    channels[:, places.to_numpy(int)] = spots[["a", "b"]].to_numpy().T
-    return lives, channels
+    return lives, brightness

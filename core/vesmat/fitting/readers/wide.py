@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vesmat.errors import InputError, Message, quoted
+from vesmat.errors import InputError, quoted
 from vesmat.fitting.readers.frames import FRAMES, MOST_CHANNELS, Columns, labels_of, times_of, unit_of
 from vesmat.fitting.readers.headings import STATISTIC, Channel, channel_key, channel_under, is_colour, role_of
 from vesmat.fitting.readers.margins import LEVELS
@@ -73,21 +73,18 @@ def tracks_by_heading(table: Table, headings: dict[int, str]) -> Tracks:
 def _ask_for_the_arrangement(table: Table, columns: list[int]) -> Question:
     values = table.numbers(columns[0])
     alternates = np.nansum(np.abs(values[2:] - values[:-2])) < np.nansum(np.abs(values[2:] - values[1:-1])) * 0.8
-    problem = Message(
+    problem = (
         "{} has {} columns that may be regions or tracks ({} to {}), but their headings name no channel. Say where A "
-        "and B are, with {channels} rows or columns if they alternate that way, or {channels} one for a single marker.",
-        table.source,
-        len(columns),
-        quoted(table.header[columns[0]]),
-        quoted(table.header[columns[-1]]),
+        "and B are, with {channels} rows or columns if they alternate that way, or {channels} one for a single marker."
     )
-    return Question(problem, channels="rows" if alternates else "one")
+    first, *_, last = (quoted(table.header[column]) for column in columns)
+    return Question(problem, table.source, len(columns), first, last, channels="rows" if alternates else "one")
 
 
 def _arranged(table: Table, columns: list[int]) -> Tracks:
     """The tracks as the user says that they are arranged."""
     if not columns:
-        raise NotMeasurements(Message("{} has no column of brightness: leave out {channels}.", table.source))
+        raise NotMeasurements("{} has no column of brightness: leave out {channels}.", table.source)
     if table.named.channels is None and not table.has("channel") and len(columns) > 1:
         raise _ask_for_the_arrangement(table, columns)
     if table.named.channels != "columns":
@@ -134,9 +131,10 @@ def wide_spots(table: Table, headings: dict[int, str], statistic: str = "", **kn
                 channel = Channel.of(name or layer, statistic, heading) if statistic else channel_under(name or layer)
                 channel = channels.setdefault(channel, replace(channel, heading=heading))
                 part[channel] = values if name else np.where(names == layer, values, np.nan)
-        parts.append(pd.DataFrame(part)[is_filled & ~np.isnan(part.get("time", part.get("frame", 0)))])
+        times = part.setdefault("time", part.get("frame"))
+        parts.append(pd.DataFrame(part)[is_filled & ~np.isnan(times)])
     frame = pd.concat(parts, ignore_index=True)
     table.keep_rows(np.isin(shared["row"], frame.row), "with no time or no brightness")
     if frame.empty:
-        raise NotMeasurements(Message("{} has no row with a time and a brightness: give {time}.", table.source))
+        raise NotMeasurements("{} has no row with a time and a brightness: give {time}.", table.source)
     return frame
