@@ -273,7 +273,7 @@ def test_the_methods_of_a_fit_have_the_laws_that_it_found():
     fit = vesmat.load(ROOT / "tests/data/format4/fit.json")
     homotypic = replace(fit[0], model=Model(fusion="homotypic"), fusion="homotypic", homotypic_probability=0.97)
     text = replace(fit, fits=[replace(homotypic, adequate=True)], assumed={}).methods_paragraph()
-    assert "fusion by 1 - phi (homotypic)" in text
+    assert "fusion by 1 - φ (homotypic)" in text
     assert "Homotypic fusion (probability 0.97)" in text
     assert "does not describe" in replace(fit, fits=[replace(homotypic, adequate=False)]).methods_paragraph()
 

@@ -35,7 +35,7 @@ def test_a_mutation_that_makes_maturation_cooperative_is_named(tmp_path):
     report = str(fit)
     assert "mutant: The film shows that maturation is cooperative, α " in report
     assert "mutant: Compartments differ, so η, τ and the rates are those of the median compartment" in report
-    assert "α by " in report.partition("Clearly changed")[2]
+    assert "maturation is more cooperative, α by " in report
     for suffix in (".json", ".csv", ".nc"):
         vesmat.save(fit, tmp_path / f"fit{suffix}")
         assert [group.traits for group in vesmat.load(tmp_path / f"fit{suffix}")] == [group.traits for group in fit]
@@ -47,7 +47,7 @@ def test_the_report_on_groups_says_of_each_what_its_traits_show(command_here, tm
     mutant = replace(plain, group="mutant", traits={"alpha": Estimate(5, 3, 9)}, verdict="undecided")
     vesmat.save(replace(stored, fits=[plain, mutant]), tmp_path / "fit.json")
     report = command_here("show", tmp_path / "fit.json").out
-    assert "second batch: No trait clearly differs" in report
+    assert "No trait clearly differs from the paper's model in wild type, second batch." in report
     assert "mutant: The film shows that maturation is cooperative, α 3 to 9." in report
     assert "homotypic  maturation" in report
     vesmat.load_model(f"{tmp_path}/fit.json#mutant")

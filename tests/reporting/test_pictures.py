@@ -2,13 +2,20 @@
 
 import json
 import re
+from unittest import mock
 from xml.etree import ElementTree
 
+import matplotlib
 import pytest
+from matplotlib.font_manager import fontManager
 from PIL import Image
 
 import vesmat
 from vesmat import InputError, Model
+from vesmat.reporting.charts import Chart, Page, Scale
+from vesmat.reporting.picture import write_picture
+
+OWN_FONTS = [font for font in fontManager.ttflist if font.fname.startswith(matplotlib.get_data_path())]
 
 
 def texts(path):
@@ -50,3 +57,18 @@ def test_a_picture_says_what_made_it(tmp_path):
 def test_a_bad_way_to_draw_is_refused(maps, tmp_path, given, message):
     with pytest.raises(InputError, match=message):
         vesmat.save(maps, tmp_path / "maps.png", **given)
+
+
+@pytest.mark.parametrize(
+    ("name", "is_missing"), [("arf1Δ", False), ("k_m の", False), ("wt \U00013000\U00017000", True)]
+)
+def test_names_take_any_installed_font_and_a_missing_glyph_is_warned_of(name, is_missing, tmp_path, caplog):
+    # matplotlib's usual font lacks の, and its STIX fonts have it.
+    page = Page([Chart(Scale("x", 0, 1), Scale("y", 0, 1, names=(name,)), [])])
+    with (
+        mock.patch("matplotlib.font_manager.findSystemFonts", list),
+        mock.patch.object(fontManager, "ttflist", OWN_FONTS),
+    ):
+        write_picture(page, tmp_path / "names.pdf", ".pdf")
+    assert ("No installed font has \U00013000 \U00017000" in caplog.text) == is_missing == bool(caplog.text)
+    assert (b"STIX" in (tmp_path / "names.pdf").read_bytes()) == ("の" in name)

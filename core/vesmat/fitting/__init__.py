@@ -14,5 +14,6 @@ probable the measured statistics are under each set.
 5. `estimates` gives the values and their intervals, and `curves` the data of the plots.
 
 `synthetic` makes films of a known model, and `planning` predicts what their fits would give.
-`inputs` declares the options, `findings` has the numbers of a fit, and `answer` their report and rows.
+`inputs` declares the options, `findings` has the numbers of a fit, and `answer` their report and rows. The words
+are in `sentences`, `headline` and `methods`. `traces` averages the tracks, and `charts` draws.
 """

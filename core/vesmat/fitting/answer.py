@@ -1,24 +1,24 @@
 """A fit of measurements, as a user gets it: its findings with their report, charts and rows."""
 
-import collections
 import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from vesmat.fitting import methods
 from vesmat.fitting import sentences as words
 from vesmat.fitting.findings import QUANTITIES, Estimate, Findings, GroupFit
+from vesmat.fitting.headline import headline_of_groups
 from vesmat.io import records
 from vesmat.io.cells import is_gap
 from vesmat.io.documents import plain
 from vesmat.io.records import Record
 from vesmat.model import Model
 from vesmat.model.parameters import STEADY
-from vesmat.reporting import methods
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.drawing import Drawing
-from vesmat.reporting.numbers import UNDECIDED, counted, number
+from vesmat.reporting.numbers import counted, listed, number
 from vesmat.reporting.report import Block, Columns, Line, Report
 from vesmat.version import FORMAT_VERSION
 
@@ -29,7 +29,7 @@ _LONGEST_GROUP_NAME = 24
 _IGNORED_SHOWN = 6
 # This column of a CSV file holds, as JSON, what the report needs and has no column of its own.
 _DETAILS = "fit_details"
-_DETAILS_OF_THE_FIT = ("source", "columns", "assumed", "notes", "seconds", "abridged")
+_DETAILS_OF_THE_FIT = ("source", "columns", "markers", "assumed", "notes", "seconds", "abridged")
 _ABRIDGED = (
     "This CSV file is from an earlier version, which stored neither the comparison of groups nor all that was assumed. "
     "The fit's JSON file has both."
@@ -73,6 +73,9 @@ class Fit(Findings, Answer):
                 "homotypic_probability": fit.homotypic_probability,
                 "behaviour": fit.behaviour,
                 "p_value": fit.p_value,
+                "peak_to_peak": fit.peak_to_peak.value,
+                "peak_to_peak_low": fit.peak_to_peak.low if fit.read.averaged else math.nan,
+                "peak_to_peak_high": fit.peak_to_peak.high if fit.read.averaged else math.nan,
                 **{f"read_{name}": value for name, value in vars(fit.read).items() if name != "left_out"},
                 "time_unit": self.time_unit,
                 "notes": " | ".join(fit.notes),
@@ -109,20 +112,16 @@ class Fit(Findings, Answer):
         return ""  # Each number has its own.
 
     def methods_paragraph(self, quoted: Any = None) -> str:
-        """Its parameters are its results, and belong with their intervals. Its laws are named only if they hold."""
-        described = [group for group in self if group.adequate and group.settled and group.fusion != UNDECIDED]
-        sentences = [methods.MODEL] if self.model else []
-        if models := [group.model for group in described if group.model]:
-            sentences.append(methods.laws_in_words(models))
-        return " ".join([*sentences, *words.methods_in_words(self), f"All was computed with vesmat {self.version}."])
+        return methods.paragraph(self)
 
     def describe(self, most_rows: int) -> Report:
         ignored = [Line(text) for text in [words.ignored_in_words(self)] if text]
+        peaks = [Line(text) for text in [words.peak_to_peak_in_words(self)] if text]
         if self.seed is None:
             count = counted(sum(group.read.n for group in self), "compartment")
             headline = f"{words.format_in_words(self)} Read {count}. Nothing was fitted.".strip()
             columns = f"{words.columns_in_words(self)} {words.ignored_in_words(self, _IGNORED_SHOWN)}".strip()
-            counts: list[Block] = [Columns(words.preview_rows(self), ("blue", "ink")), Line(columns)]
+            counts: list[Block] = [Columns(words.preview_rows(self), ("blue", "ink")), *peaks, Line(columns)]
             return Report(headline, counts, _warnings(self), details=ignored)
         numbers: list[Block] = []
         details: list[Block] = []
@@ -142,6 +141,9 @@ class Fit(Findings, Answer):
                     Columns(words.estimate_rows(group, self.time_unit)),
                     Line(f"{words.traits_in_words(group)} {law}".strip()),
                 ]
+                if absent := words.absent_traits(group):
+                    numbers.append(Line(words.absent_traits_in_words(group)))
+                    details.append(Columns(words.estimate_rows(group, self.time_unit, absent)))
         if all(group.adequate for group in self):
             p_value = f"p {'≥' if len(self) > 1 else '='} {number(min(group.p_value for group in self), 2)}"
             details.append(Line(f"The model describes these data: films simulated from it look alike ({p_value})."))
@@ -153,7 +155,7 @@ class Fit(Findings, Answer):
             " ".join([words.format_in_words(self), *read]).strip(),
             f"{columns} Intervals are 95 %. {words.assumed_in_words(self)}",
         ]
-        return Report(headline, numbers, _warnings(self), method, [*details, *ignored], with_data=columns)
+        return Report(headline, [*numbers, *peaks], _warnings(self), method, [*details, *ignored], with_data=columns)
 
     def draw(self, drawing: Drawing) -> "Page":
         from vesmat.fitting.charts import fit_page
@@ -174,6 +176,7 @@ def _nested_group(row: Record, details: Record) -> dict[str, Any]:
     return {
         **records.with_model(row),
         **{name: estimate(name, name) for name in QUANTITIES},
+        "peak_to_peak": Estimate() if is_gap(row.get("peak_to_peak")) else estimate("peak_to_peak", "peak_to_peak"),
         "group": row["group"] or None,
         "read": records.columns_under("read_", row) | {"left_out": details.get("left_out", {})},
         "traits": {name: estimate(name, f"{name}_median") for name in traits},
@@ -224,17 +227,18 @@ def _of_groups(fit: Fit) -> tuple[str, list[Block], list[Block]]:
         Line(words.means_in_words(fit)),
     ]
     details: list[Block] = []
-    for group in fit:
-        if group.adequate and not all(estimate.prior_only for estimate in group.traits.values()):
-            traits = words.traits_in_words(group) or "No trait clearly differs from the paper's model."
-            numbers.append(Line(f"{group.group}: {traits}"))
+    tested = [group for group in fit if group.adequate and not all(each.prior_only for each in group.traits.values())]
+    numbers += [Line(f"{group.group}: {traits}") for group in tested if (traits := words.traits_in_words(group))]
+    if plain_groups := [str(group.group) for group in tested if not words.traits_in_words(group)]:
+        numbers.append(Line(f"No trait clearly differs from the paper's model in {listed(plain_groups)}."))
     for difference in fit.differences:
         numbers.append(Line(words.difference_in_words(difference)))
         heading = (str(difference.group), "median difference", "median quotient")
         details.append(Columns([heading, *words.difference_rows(difference, fit.time_unit)]))
     for group in fit:
         if group.adequate:
-            details += [Line(f"{group.group}:"), Columns(words.estimate_rows(group, fit.time_unit))]
-    verdicts = collections.Counter(group.verdict for group in fit)
-    counts = ", ".join(f"{verdict} in {count}" for verdict, count in verdicts.items())
-    return f"{len(fit)} groups: {counts}.", numbers, details
+            details += [
+                Line(f"{group.group}:"),
+                Columns(words.estimate_rows(group, fit.time_unit, [*QUANTITIES, *group.traits])),
+            ]
+    return headline_of_groups(fit), numbers, details

@@ -7,13 +7,12 @@ the model misses. The posterior is shown on a map of η. All is held as plain li
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from vesmat.fitting.film import Film, survival_at
 from vesmat.fitting.observation import ObservationModel, TrackObservationModel
+from vesmat.fitting.traces import rounded_list, simulated_average
 from vesmat.model import Model, laws_of, with_checked
 from vesmat.model.axes import spaced
-from vesmat.model.fields import to_digits
 from vesmat.solvers.gillespie.dispatch import run_together
 from vesmat.solvers.gillespie.orders import END_A, END_EVENTS, Order, RunSpec, Work
 from vesmat.solvers.gillespie.rng import stream_key
@@ -33,18 +32,13 @@ _MAP_TURNOVERS = 40
 _CLEAR_ON_A_MAP = 0.9
 
 
-def _rounded_list(values: ArrayLike) -> list[Any]:
-    """Four significant digits are enough to draw, and keep a stored fit small."""
-    return np.vectorize(lambda value: to_digits(value, 4), otypes=[float])(values).tolist()
-
-
 def _with_band(measured: np.ndarray, simulated: list[np.ndarray]) -> PlotData:
     """The measured curve, and the band that holds 95 % of the simulated curves if there are any."""
-    curves = {"measured": _rounded_list(measured)}
+    curves = {"measured": rounded_list(measured)}
     if simulated:
         low, high = np.quantile(simulated, [0.025, 0.975], axis=0)
-        curves["low"] = _rounded_list(low)
-        curves["high"] = _rounded_list(high)
+        curves["low"] = rounded_list(low)
+        curves["high"] = rounded_list(high)
     return curves
 
 
@@ -52,15 +46,17 @@ def survival(measured: Film, simulated: list[Film]) -> PlotData:
     """The survival curve, up to a little beyond all but the very longest measured lifetimes."""
     times = np.linspace(0, 1.05 * np.quantile(measured.lifetimes, 0.995), _SURVIVAL_POINTS)
     simulated_curves = [survival_at(film, times) for film in simulated]
-    return {"t": _rounded_list(times)} | _with_band(survival_at(measured, times), simulated_curves)
+    return {"t": rounded_list(times)} | _with_band(survival_at(measured, times), simulated_curves)
 
 
 def measured_against_simulated(
-    observation: ObservationModel, simulated: list[Film], control: Control
+    known: dict[str, PlotData], observation: ObservationModel, simulated: list[Film], control: Control
 ) -> dict[str, PlotData]:
-    """The survival curve and, for tracks, the mean time course of each channel."""
+    """The `known` plots with the survival curve and, for tracks, the mean time courses and the model's traces."""
     measured, *described = (observation.described_part(film, control) for film in (observation.measured, *simulated))
-    plots = {"survival": survival(measured, described)}
+    plots = known | {"survival": survival(measured, described)}
+    if "average" in known and (traces := simulated_average(simulated, known["average"])):
+        plots["model_average"] = traces
     if isinstance(observation, TrackObservationModel):
         measured_courses = observation.mean_courses(observation.measured, control)
         plots["course"] = _with_band(measured_courses, [observation.mean_courses(film, control) for film in simulated])
@@ -90,9 +86,9 @@ def eta_map(model: Model, seed: int, control: Control) -> PlotData:
     etas = run_together(
         [_rough_eta(with_checked(model, point, may_lack_rates=True), seed) for point in points], control
     )
-    return {"size": sizes, "ratio": ratios, "eta": _rounded_list(np.reshape(etas, (len(sizes), len(ratios))))}
+    return {"size": sizes, "ratio": ratios, "eta": rounded_list(np.reshape(etas, (len(sizes), len(ratios))))}
 
 
 def posterior_scatter(samples: dict[str, np.ndarray]) -> PlotData:
     """Some samples of the posterior, to be drawn as dots on the map."""
-    return {name: _rounded_list(samples[name][:_SAMPLES_SHOWN]) for name in ("size", "ratio")}
+    return {name: rounded_list(samples[name][:_SAMPLES_SHOWN]) for name in ("size", "ratio")}

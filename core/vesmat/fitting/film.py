@@ -71,6 +71,8 @@ class Group:
     notes: list[str] = field(default_factory=list)
     measured_mean: float | None = None
     """The mean of the film's lives as they were read, if its frames have been thinned out since."""
+    as_read: Film | None = None
+    """The film before its frames were thinned out and corrected, if they were."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,6 +55,12 @@ class Read:
     """Either "tracks" or "lifetimes"."""
     measured_mean: float = math.nan
     """The mean of the lives that were fitted, in the unit of τ. It is NaN if a stored fit lacks it."""
+    interval: float = 0.0
+    """The time between frames. It is 0 if the times are not on a grid, or a stored fit lacks it."""
+    stride: int = 1
+    """One frame in so many was fitted."""
+    averaged: int = 0
+    """The number of tracks in the averaged traces."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,6 +83,8 @@ class GroupFit:
     k: Estimate = field(default_factory=Estimate)
     size: Estimate = field(default_factory=Estimate)
     ratio: Estimate = field(default_factory=Estimate)
+    peak_to_peak: Estimate = field(default_factory=Estimate)
+    """The measured mean time from A's peak to B's, with its confidence interval. It needs no model."""
     fusion: str = UNDECIDED
     homotypic_probability: float = math.nan
     behaviour: str = UNDECIDED
@@ -85,7 +93,7 @@ class GroupFit:
     """The model that fits best. The values of the estimates are this model's."""
     notes: list[str] = field(default_factory=list)
     curves: dict[str, Any] = field(default_factory=dict, repr=False)
-    """The data of the plots "survival", "course", "map", "posterior" and "tracks". A fit may lack any of them."""
+    """The plots' data: "average", "model_average", "survival", "course", "map", "posterior" and "tracks", if any."""
     habits: dict[str, float | str] = field(default_factory=dict)
     """The habits of imaging that were found or given, each with its strength. See `habits`, and docs/fit.md."""
     traits: dict[str, Estimate] = field(default_factory=dict)
@@ -114,6 +122,8 @@ class Findings:
     source: str = ""
     columns: dict[str, str] = field(default_factory=dict)
     """The column that was taken for each role."""
+    markers: list[str] = field(default_factory=list)
+    """What the file calls A and B. It is empty without tracks, and in a fit from before 0.5.0."""
     time_unit: str | None = None
     """The unit of τ. The rates are per this unit. It is None if the file does not say."""
     assumed: dict[str, Any] = field(default_factory=dict)

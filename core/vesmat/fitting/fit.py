@@ -68,7 +68,7 @@ def fit(
 
     `follows_b` to `bleaching` state what is known about the imaging. What is left out is found from the data.
     `shortest` is the shortest life that would have been seen, and by default is judged from those that were.
-    With `check` the data are only read, and the Fit has no estimates.
+    With `check` no model is fitted. The Fit has what was read, the averaged traces and each group's `peak_to_peak`.
     """
     traits = {"nv": nv, "alpha": alpha, "beta": beta, "steps": steps, "phi_commit": phi_commit}
     cell = Cell.parse(

@@ -28,7 +28,7 @@ from vesmat.fitting.findings import QUANTITIES, Difference, Estimate, GroupFit
 from vesmat.fitting.group_fit import FEWEST_COMPARTMENTS, FittedGroup, GroupFitter
 from vesmat.fitting.habits import detect_scaling
 from vesmat.fitting.inputs import KnownHabits
-from vesmat.fitting.preview import what_was_read, without_short_tracks
+from vesmat.fitting.preview import before_fitting, without_short_tracks
 from vesmat.fitting.traits import Cell
 from vesmat.model import idle_parameters
 from vesmat.model.soundness import require_sound
@@ -131,7 +131,7 @@ def prepared(group: Group, may_bleach: bool = True) -> Group:
     is_used = thinned.lengths >= FEWEST_FRAMES
     # Thinning rounds each life up, so the mean is taken before it.
     measured_mean = mean_lifetime(group.film.select(np.flatnonzero(is_used)))
-    group = without_short_tracks(replace(group, film=thinned, measured_mean=measured_mean))
+    group = without_short_tracks(replace(group, film=thinned, measured_mean=measured_mean, as_read=group.film))
     film = group.film
     notes: list[str] = []
     # Scaling each track to its own peak has already removed any bleaching from one track to the next.
@@ -295,7 +295,7 @@ def fit_measurements(
         if progress:
             progress(int(100 * (groups_done + _ROUNDS_SHARE_OF_WORK * share_of_rounds)), 100 * len(groups))
 
-    fitted = [FittedGroup(GroupFit(group=each.name, read=what_was_read(each), finished=False), None) for each in groups]
+    fitted = [FittedGroup(replace(before_fitting(each), notes=[], finished=False), None) for each in groups]
 
     def fit_so_far() -> Fit:
         return Fit(
@@ -303,6 +303,7 @@ def fit_measurements(
             differences=compare_groups(fitted),
             source=source,
             columns=measurements.columns,
+            markers=list(measurements.markers or ()),
             time_unit=measurements.time_unit,
             assumed=_assumptions(cell, k) | known_habits.stated(),
             notes=measurements.notes,

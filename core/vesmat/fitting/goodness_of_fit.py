@@ -188,7 +188,7 @@ def _plain_faults(search: Search, simulated: list[Film]) -> list[str]:
 def with_goodness_of_fit(fit: GroupFit, search: Search) -> GroupFit:
     """Add whether the model is adequate, the curves that show it, and the likely causes if it is not."""
     check = _posterior_predictive_check(search)
-    fit = replace(fit, curves=measured_against_simulated(search.observation, check.films, search.control))
+    fit = replace(fit, curves=measured_against_simulated(fit.curves, search.observation, check.films, search.control))
     faults = _plain_faults(search, check.films)
     adequate = check.p_value > _SIGNIFICANCE_LEVEL and not faults
     has_few = np.sum(~search.observation.measured.censored) < FEWEST_FOR_A_VERDICT

@@ -31,7 +31,7 @@ from vesmat.fitting.goodness_of_fit import TOO_FEW_FOR_A_VERDICT, with_goodness_
 from vesmat.fitting.imaging_report import describe_imaging
 from vesmat.fitting.inputs import KnownHabits
 from vesmat.fitting.observation import TrackObservationModel, observation_model_for
-from vesmat.fitting.preview import what_was_read
+from vesmat.fitting.preview import before_fitting
 from vesmat.fitting.prior import FUSION
 from vesmat.fitting.search import Search
 from vesmat.fitting.traits import SPREADS, Cell
@@ -98,7 +98,7 @@ class GroupFitter:
     def fit(self, group: Group, progress: Callable[[float], None], keep: Callable[[GroupFit], None]) -> FittedGroup:
         """`keep` is given the unfinished fit after each round."""
         film = group.film
-        fit = GroupFit(group=group.name, read=what_was_read(group), notes=group.notes)
+        fit = before_fitting(group)
         if np.sum(~film.censored) < FEWEST_COMPARTMENTS:
             return FittedGroup(_with_too_few_compartments(fit, film), None)
 
@@ -275,4 +275,4 @@ def _with_too_few_compartments(fit: GroupFit, film: Film) -> GroupFit:
         return replace(fit, notes=[f"{problem} Track more of them.", *fit.notes])
     mean_censored = number(film.lifetimes[film.censored].mean(), 3)
     note = f"{problem} Those that were cut off had lasted {mean_censored} on average: film for longer."
-    return replace(fit, notes=[note, *fit.notes], curves={"survival": survival(film, [])})
+    return replace(fit, notes=[note, *fit.notes], curves=fit.curves | {"survival": survival(film, [])})

@@ -8,7 +8,8 @@ import numpy as np
 from vesmat.fitting.answer import Fit
 from vesmat.fitting.film import TOO_FEW_FRAMES, Film, Group, Measurements, kaplan_meier, mean_lifetime
 from vesmat.fitting.films import FEWEST_FRAMES
-from vesmat.fitting.findings import GroupFit, Read
+from vesmat.fitting.findings import Estimate, GroupFit, Read
+from vesmat.fitting.traces import measured_average
 
 _TRACKS_SHOWN = 4
 
@@ -24,6 +25,7 @@ def without_short_tracks(group: Group) -> Group:
 def what_was_read(group: Group) -> Read:
     film = group.film
     assert len(film.lifetimes) + sum(group.left_out.values()) == group.n, "compartments are not accounted for"
+    interval = (group.as_read or film).interval
     return Read(
         n=group.n,
         mean_duration=group.mean_duration,
@@ -32,32 +34,44 @@ def what_was_read(group: Group) -> Read:
         left_out=group.left_out,
         kind="lifetimes" if film.channels is None else "tracks",
         measured_mean=group.measured_mean or mean_lifetime(film),
+        interval=float(interval),
+        stride=round(film.interval / interval) if interval else 1,
     )
 
 
+def before_fitting(group: Group) -> GroupFit:
+    """What is known of a group with no model: the counts and, for tracks, the averaged traces."""
+    fit = GroupFit(group=group.name, read=what_was_read(group), notes=group.notes)
+    if not (mean := measured_average(group.as_read or group.film)):
+        return fit
+    delay = Estimate(mean["peak_to_peak"], mean["peak_to_peak_low"], mean["peak_to_peak_high"])
+    return replace(fit, read=replace(fit.read, averaged=mean["tracks"]), peak_to_peak=delay, curves={"average": mean})
+
+
 def curves_of(film: Film) -> dict[str, Any]:
-    """The first tracks, end to end, or else the survival curve."""
+    """The survival curve, and the first tracks end to end."""
     if not len(film.lifetimes):
         return {}
-    if film.channels is None:
-        times, survival = kaplan_meier(film.lifetimes, film.censored)
-        return {"survival": {"t": [0.0, *times.tolist()], "measured": [1.0, *survival.tolist()]}}
-    lengths = film.lengths[:_TRACKS_SHOWN]
-    brightness = film.channels[:, : lengths.sum()].tolist()
-    return {"tracks": {"interval": film.interval, "lengths": lengths.tolist(), "brightness": brightness}}
+    times, survival = kaplan_meier(film.lifetimes, film.censored)
+    curves: dict[str, Any] = {"survival": {"t": [0.0, *times.tolist()], "measured": [1.0, *survival.tolist()]}}
+    if film.channels is not None:
+        lengths = film.lengths[:_TRACKS_SHOWN]
+        brightness = film.channels[:, : lengths.sum()].tolist()
+        curves["tracks"] = {"interval": film.interval, "lengths": lengths.tolist(), "brightness": brightness}
+    return curves
 
 
 def preview(measurements: Measurements, source: str) -> Fit:
-    """A `Fit` with no estimates."""
-    groups = map(without_short_tracks, measurements.groups)
-    fits = [
-        GroupFit(group=each.name, read=what_was_read(each), notes=each.notes, curves=curves_of(each.film))
-        for each in groups
-    ]
+    """A `Fit` with no estimates of the model's."""
+    fits = []
+    for group in map(without_short_tracks, measurements.groups):
+        fit = before_fitting(group)
+        fits.append(replace(fit, curves=fit.curves | curves_of(group.film)))
     return Fit(
         fits=fits,
         source=source,
         columns=measurements.columns,
+        markers=list(measurements.markers or ()),
         time_unit=measurements.time_unit,
         notes=measurements.notes,
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, Difference, Estimate, Findings, GroupFit
 from vesmat.fitting.traits import TRAITS
 from vesmat.model.laws import FUSION_LAWS
-from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, counted, number, plural_unit
+from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, counted, listed, number, plural_unit
 
 
 class Quantity(NamedTuple):
@@ -24,8 +24,24 @@ QUANTITIES = {
     "ratio": Quantity("ratio", "steady B over A"),
 }
 VERDICT_COLOURS = {EXCHANGE: "yellow", MATURATION: "violet", UNDECIDED: "ink"}
-_RATES = ("j", "km", "k")
+UNNAMED_MARKERS = ("A", "B")
+_RATES = {"j": "fusion is", "km": "maturation is", "k": "budding is"}
+# For each trait, the words for a fall and for a rise.
+_TRAIT_CHANGES = {
+    "nv": ("vesicles carry {} sites", "fewer", "more"),
+    "alpha": ("maturation is {} cooperative", "less", "more"),
+    "beta": ("influx grows {} with size", "less", "more"),
+    "steps": ("sites mature in {} steps", "fewer", "more"),
+    "phi_commit": ("lives end at a {} mature fraction", "lower", "higher"),
+    "spread_j": ("compartments differ {} in influx", "less", "more"),
+    "spread_speed": ("compartments differ {} in speed", "less", "more"),
+}
 _COLUMN_ROLES = {"a": "A", "b": "B", "by": "groups", "final_size": "final size"}
+# The paper's names for its classes would read as a second verdict.
+_HOW_LIVES_END = {
+    "stochastic escape": " Lives end by chance (the paper's first class).",
+    "quasi-deterministic maturation": " Lives end almost on schedule (the paper's second class).",
+}
 
 
 def _rounded(value: float) -> str:
@@ -105,10 +121,23 @@ def meaning(fit: GroupFit, name: str) -> str:
     return f"{'no sign of' if estimate.value == trait.field.default else 'perhaps'} {trait.topic}"
 
 
-def estimate_rows(fit: GroupFit, unit: str | None) -> list[tuple[str, str, str]]:
-    """The symbol, estimate and meaning of each quantity and each trait."""
+def absent_traits(fit: GroupFit) -> list[str]:
+    """Those that were looked for and not found."""
+    return [name for name, estimate in fit.traits.items() if name in TRAITS and not _is_present(name, estimate)]
+
+
+def absent_traits_in_words(fit: GroupFit) -> str:
+    absent = {TRAITS[name].topic: name for name in absent_traits(fit)}
+    tested = [topic for topic, name in absent.items() if not fit.traits[name].prior_only]
+    untold = [topic for topic in absent if topic not in tested]
+    parts = {"Not found": tested, "The data cannot tell": untold}
+    return " ".join(f"{heading}: {', '.join(topics)}." for heading, topics in parts.items() if topics)
+
+
+def estimate_rows(fit: GroupFit, unit: str | None, names: list[str] | None = None) -> list[tuple[str, str, str]]:
+    """The symbol, estimate and meaning of each of `names`: by default, the quantities and the traits found."""
     rows = []
-    for name in (*QUANTITIES, *fit.traits):
+    for name in names or [name for name in (*QUANTITIES, *fit.traits) if name not in absent_traits(fit)]:
         remark = (
             "not learnt from the data" if name in QUANTITIES and getattr(fit, name).prior_only else meaning(fit, name)
         )
@@ -121,6 +150,38 @@ def traits_in_words(fit: GroupFit) -> str:
     present = {name: estimate for name, estimate in fit.traits.items() if _is_present(name, estimate)}
     phrases = [f"{TRAITS[name].finding}, {symbol_of(name)} {_interval(estimate)}" for name, estimate in present.items()]
     return f"The film shows that {'; '.join(phrases)}." if phrases else ""
+
+
+def of_group(fit: GroupFit, template: str, otherwise: str = "") -> str:
+    """The template with the group's name, if it has one."""
+    return otherwise if fit.group is None else template.format(fit.group)
+
+
+def marker_names(fit: Findings) -> tuple[str, str]:
+    """What the user calls the early and the late marker."""
+    names = [f"channel {name}" if name.isdigit() else name for name in fit.markers]
+    if len(set(names) - {""}) < 2 or names == ["a", "b"]:
+        return UNNAMED_MARKERS
+    return names[0], names[1]
+
+
+def peak_to_peak_in_words(fit: Findings) -> str:
+    """The time from the early marker's peak to the late one's in each group, or why there is none."""
+    early, late = marker_names(fit)
+    unit = f" {plural_unit(fit.time_unit or '')}".rstrip()
+    times = [
+        f"{number(each.peak_to_peak.value, 3)}{unit} (95 % interval {number(each.peak_to_peak.low, 3)} to "
+        f"{number(each.peak_to_peak.high, 3)}; {counted(each.read.averaged, 'track')}){of_group(each, ' in {}')}"
+        for each in fit
+        if each.read.averaged
+    ]
+    text = f"From the peak of {early} to that of {late} takes {listed(times)}." * bool(times)
+    # A fit from before 0.5.0 has no markers, and its tracks were never averaged.
+    lacking = [each for each in fit if fit.markers and each.read.kind == "tracks" and not each.read.averaged]
+    if lacking:
+        names = f" in {listed([str(each.group) for each in lacking])}" * (len(fit) > 1)
+        text += f" No traces were averaged{names}: {late} overtakes {early} in under two whole tracks."
+    return text.strip()
 
 
 def columns_in_words(fit: Findings) -> str:
@@ -143,7 +204,7 @@ def ignored_in_words(fit: Findings, most: int | None = None) -> str:
     return f"Ignored: {', '.join(headings[:most])}{more}." if headings else ""
 
 
-def _assumed_value(value: list[float] | str | float) -> str:
+def assumed_value(value: list[float] | str | float) -> str:
     if isinstance(value, list):
         return " to ".join(map(number, value))
     return str(value) if isinstance(value, str) or value == math.inf else number(value)
@@ -154,7 +215,7 @@ def assumed_in_words(fit: Findings) -> str:
     seed = f"Seed {fit.seed}."
     if not fit.assumed:
         return seed
-    assumed = ", ".join(f"{name} {_assumed_value(value)}" for name, value in fit.assumed.items())
+    assumed = ", ".join(f"{name} {assumed_value(value)}" for name, value in fit.assumed.items())
     return f"Assumed: {assumed}. {seed}"
 
 
@@ -173,8 +234,9 @@ def read_in_words(fit: GroupFit) -> str:
 
 def law_in_words(group: GroupFit, fit: Findings) -> str:
     """The fusion law, how sure it is, and the class of behaviour."""
+    ending = _HOW_LIVES_END.get(group.behaviour, "")
     if group.fusion == UNDECIDED:
-        return f"Either fusion law fits; class: {group.behaviour}."
+        return f"Either fusion law fits.{ending}"
     probability = max(group.homotypic_probability, 1 - group.homotypic_probability)
     if "fusion" in fit.assumed:
         certainty = "assumed"
@@ -185,17 +247,21 @@ def law_in_words(group: GroupFit, fit: Findings) -> str:
     else:
         certainty = f"probability {probability:.2f}"
     law = f"{group.fusion.capitalize()} fusion" if group.fusion in FUSION_LAWS else f"Fusion = {group.fusion}"
-    return f"{law} ({certainty}); class: {group.behaviour}."
+    return f"{law} ({certainty}).{ending}"
 
 
-def _has_too_few(fit: GroupFit) -> bool:
+def has_a_law(fit: GroupFit) -> bool:
+    return bool(fit.adequate and fit.settled and fit.fusion != UNDECIDED)
+
+
+def has_too_few(fit: GroupFit) -> bool:
     return fit.read.used - fit.read.censored < FEWEST_FOR_A_VERDICT
 
 
 def _why_undecided(fit: GroupFit) -> str:
     if fit.adequate is False:
         return "the model does not describe these data"
-    if _has_too_few(fit):
+    if has_too_few(fit):
         return "too few data"
     if fit.adequate is None:
         return "the model could not be checked"
@@ -215,42 +281,6 @@ def verdict_in_words(fit: GroupFit) -> str:
     return f"{fit.verdict.capitalize()}: most membrane leaves {route}."
 
 
-def _outcome_in_words(group: GroupFit, fit: Findings) -> str:
-    if not group.finished:
-        return "The fit was stopped before its end, and was not checked."
-    if group.adequate is None:
-        return f"The fit was not checked: {'too few data' if _has_too_few(group) else 'too few usable films'}."
-    check = "The fit was checked against films simulated from the posterior"
-    check = "" if math.isnan(group.p_value) else f"{check} (p = {number(group.p_value, 2)}). "
-    return check + (law_in_words(group, fit) if group.adequate and group.settled else verdict_in_words(group))
-
-
-def methods_in_words(fit: Findings) -> list[str]:
-    """The sentences of a methods paragraph. They claim only the steps that were really taken."""
-    named = [(f"{group.group}: " * bool(group.group), group) for group in fit]
-    data = f"The data were {'; '.join(name + read_in_words(group) for name, group in named)}."
-    if fit.seed is None:
-        return [data, "They were only read, and nothing was fitted."]
-    if not fit.model:
-        was_stopped = not all(group.finished for group in fit)
-        return [data, "The work was stopped before it gave a result." if was_stopped else "They gave no estimates."]
-    traits = dict.fromkeys(name for group in fit for name in group.traits)
-    chose_fusion = "fusion" not in fit.assumed and not fit.abridged
-    sentences = [
-        "The model was fitted by simulation-based Bayesian inference, from the summary statistics of thousands of "
-        "simulated films. Estimates are those of the median compartment, with 95 % credible intervals.",
-        data,
-        f"Fitted: {', '.join(['j', 'km', 'k', *['the fusion law'] * chose_fusion, *traits])}.",
-        *(name + _outcome_in_words(group, fit) for name, group in named),
-    ]
-    if fit.differences:
-        reference = fit.differences[0].reference
-        sentences.append(
-            f"Groups were fitted separately, and their posterior samples compared with those of {reference}."
-        )
-    return [*sentences, assumed_in_words(fit)]
-
-
 def so_far_in_words(fit: Findings) -> str:
     """The η of the group that is being fitted, or nothing if it has none yet."""
     group = next(group for group in fit if not group.finished)
@@ -262,7 +292,7 @@ def short_verdict(fit: GroupFit) -> str:
     if not fit.finished:
         return "unfinished"
     if fit.adequate is None:
-        return "too few" if _has_too_few(fit) else "unchecked"
+        return "too few" if has_too_few(fit) else "unchecked"
     if not fit.adequate:
         return "misfit"
     return fit.verdict.split()[-1] if fit.settled else "unsettled"
@@ -273,20 +303,48 @@ def _changes(estimate: Estimate, unchanged: float) -> bool:
     return not estimate.prior_only and not estimate.low <= unchanged <= estimate.high
 
 
+def _times(quotient: Estimate, less: str, more: str, in_full: bool) -> str:
+    """Such as "4 times slower". The factor is always above 1."""
+    value, low, high = quotient.value, quotient.low, quotient.high
+    if value < 1:
+        value, low, high = 1 / value, 1 / high, 1 / low if low else math.inf
+    interval = f" ({number(low, 3)} to {number(high, 3)})" * in_full
+    return f"{number(value, 2 if value > 1.1 else 3)} times {less if quotient.value < 1 else more}{interval}"
+
+
+def clear_changes(difference: Difference, in_full: bool) -> list[str]:
+    """The rates and traits whose intervals leave out no change. If there are none, the lifetime may still differ."""
+    quotients = {name: each for name, each in difference.quotients.items() if _changes(each, 1)}
+    phrases = [
+        f"{subject} {_times(quotients[name], 'slower', 'faster', in_full)}"
+        for name, subject in _RATES.items()
+        if name in quotients
+    ]
+    for name, change in difference.traits.items():
+        if _changes(change, 0):
+            phrase, *directions = _TRAIT_CHANGES.get(name, (name + " is {}", "lower", "higher"))
+            amount = f", {symbol_of(name)} by {_with_interval(change)}" * in_full
+            phrases.append(phrase.format(directions[change.low > 0]) + amount)
+    if not phrases and "tau" in quotients:
+        phrases.append(f"lives are {_times(quotients['tau'], 'shorter', 'longer', in_full)}")
+    if not phrases and _changes(difference.eta, 0):
+        phrases.append(f"{'more' if difference.eta.low > 0 else 'less'} of the membrane leaves in vesicles")
+    return phrases
+
+
 def difference_in_words(difference: Difference) -> str:
-    """How a group differs from the reference in η, and which rates and traits have clearly changed."""
+    """How a group differs from the reference in η, and what has clearly changed, with the intervals."""
     eta = f"η differs by {_with_interval(difference.eta)}"
     if math.isnan(difference.eta.value):
         eta = "the difference in η is unknown"
-    text = f"{difference.group} against {difference.reference}: {eta}."
-    known_rates = [name for name in _RATES if not difference.quotients[name].prior_only]
-    changed = [symbol_of(name) for name in known_rates if _changes(difference.quotients[name], 1)]
-    changed += [
-        f"{symbol_of(name)} by {_with_interval(each)}" for name, each in difference.traits.items() if _changes(each, 0)
-    ]
-    if changed:
-        return f"{text} Clearly changed: {', '.join(changed)}."
-    return f"{text} No rate{' or trait' * bool(difference.traits)} has clearly changed." if known_rates else text
+    text = f"{difference.group} against {difference.reference}: {'; '.join([eta, *clear_changes(difference, True)])}."
+    known = [difference.quotients[name] for name in _RATES if not difference.quotients[name].prior_only]
+    is_changed = any(_changes(each, 1) for each in known) or any(
+        _changes(each, 0) for each in difference.traits.values()
+    )
+    if known and not is_changed:
+        return f"{text} No rate{' or trait' * bool(difference.traits)} has clearly changed."
+    return text
 
 
 def means_in_words(fit: Findings) -> str:

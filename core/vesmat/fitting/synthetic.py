@@ -95,7 +95,7 @@ class SyntheticFilm(Answer):
         interval = self.settings["interval"]
         _, lengths = np.unique(self.spots["track"], return_counts=True)
         tracks = Film(lengths * interval, lengths < 0, interval, np.array([self.spots["a"], self.spots["b"]]))
-        return Page([tracks_chart(curves_of(tracks)["tracks"], self.model.time_unit, "")])
+        return Page([tracks_chart(curves_of(tracks)["tracks"])])
 
 
 def imaging_in_words(settings: Record) -> str:

@@ -62,8 +62,8 @@ TRAITS = {trait.field.name: trait for trait in (
     Trait(PARAMETERS["steps"], lambda x: (1 - x) ** -2, 1 - 1000**-0.5, "sites mature in several steps",
           "several steps"),
     Trait(PARAMETERS["phi_commit"], lambda x: 1 - x**2 / 2, 1.0, "lives end before the last site", "early commitment"),
-    Trait(SPREADS["spread_j"], lambda x: x, 0.45, "compartments differ in influx", "a spread"),
-    Trait(SPREADS["spread_speed"], lambda x: x, 0.45, "compartments differ in speed", "a spread"),
+    Trait(SPREADS["spread_j"], lambda x: x, 0.45, "compartments differ in influx", "varied influx"),
+    Trait(SPREADS["spread_speed"], lambda x: x, 0.45, "compartments differ in speed", "varied speed"),
 )}
 # fmt: on
 TRAITS_OF_LIFETIMES = ("nv", "alpha", "steps", "phi_commit")

@@ -37,13 +37,17 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{ending}"
 
 
+def listed(items: list[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def rows_in_words(lines: list[int], most: int = 10) -> str:
     """Row numbers as a phrase, such as "row 3" or "rows 3, 4 and 7". Beyond the first `most`, they are only counted."""
     items = [str(line) for line in lines[:most]]
     if len(lines) > most:
         items.append(f"{len(lines) - most:,} more")
-    *others, last = items
-    return f"rows {', '.join(others)} and {last}" if others else f"row {last}"
+    return f"row{'s' * (len(items) > 1)} {listed(items)}"
 
 
 def exactly(value: object) -> str:

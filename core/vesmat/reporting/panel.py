@@ -61,11 +61,14 @@ _HATCHES = {
 }
 # A dark outline makes a line or a mark show on every colour of a map.
 _OUTLINE = [patheffects.withStroke(linewidth=2.2, foreground="#222222")]
+_LAST_CYRILLIC = "\u052f"
 
 
 def plain_text(text: str) -> str:
     """Text for matplotlib, in which symbols such as k_m get their subscripts and nothing else is read as mathtext."""
     text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).replace("$", r"\$")
+    if any(letter.isalpha() and letter > _LAST_CYRILLIC for letter in text):
+        return text  # Mathtext has one font, and would lose the letters of other scripts.
     return re.sub(r"\b([Nnkt])_(mat|ves|v|m)\b", r"$\1_{\2}$", text)
 
 

@@ -6,6 +6,7 @@ import math
 import string
 import textwrap
 import threading
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -17,6 +18,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vesmat.reporting.charts import Heat, Page, Scale
+from vesmat.reporting.fonts import find_glyphs
 from vesmat.reporting.panel import draw_colour_bar, draw_panel, plain_text
 from vesmat.version import __version__
 
@@ -61,11 +63,16 @@ _CAPTION_LETTERS_PER_INCH = 16
 _lock = threading.Lock()
 
 
+def _letters(label: str) -> int:
+    """A Chinese, Japanese or Korean character is as wide as two."""
+    return len(label) + sum(unicodedata.east_asian_width(each) in "WF" for each in label)
+
+
 def _legend_columns(labels: list[str], width: float) -> int:
     """The most columns that fit in `width`, given that matplotlib fills one column after another."""
     for columns in range(len(labels), 1, -1):
         rows = math.ceil(len(labels) / columns)
-        longest_labels = [max(map(len, labels[start : start + rows])) for start in range(0, len(labels), rows)]
+        longest_labels = [max(map(_letters, labels[start : start + rows])) for start in range(0, len(labels), rows)]
         if sum(_LEGEND_SAMPLE_WIDTH + _LEGEND_LETTER_WIDTH * letters for letters in longest_labels) <= width:
             return len(longest_labels)
     return 1
@@ -176,7 +183,9 @@ def _metadata(page: Page, suffix: str) -> dict[str, Any]:
 def _drawn(page: Page, style: str, new_figure: Callable[..., Figure]) -> Iterator[Figure]:
     is_plain = style == "plain"
     with _lock, matplotlib.rc_context(_STYLE if is_plain else _JOURNAL_STYLE), warnings.catch_warnings(action="ignore"):
-        yield _plain_figure(page, new_figure) if is_plain else _journal_figure(page, new_figure, style == "column")
+        figure = _plain_figure(page, new_figure) if is_plain else _journal_figure(page, new_figure, style == "column")
+        find_glyphs(figure)
+        yield figure
 
 
 def write_picture(page: Page, path: Path, suffix: str, style: str = "plain") -> None:
