@@ -134,6 +134,11 @@ def test_whole_movies_are_refused_in_any_layout(read, content):
         read(content)
 
 
+def test_movies_of_a_few_regions_count_together(read):
+    with pytest.raises(InputError, match=r"6 tracks.*not lives"):
+        read({f"{frames}.csv": "track,t\n" + rows("{track},{t}", [frames] * 3) for frames in (20, 30)})
+
+
 def test_regions_without_dark_frames_are_no_lives(read):
     with pytest.raises(InputError, match=r"not lives.*give --first-frame -1 --last-frame 20\."):
         read("track,t,a,b\n" + rows("{track},{t},{a},{b}", [20] * 6))
@@ -154,6 +159,9 @@ OTHERS = rows("{track},{t},{a},{b}", (12, 13))
         "track,t,Mean ch1,Sum ch2\n" + SPOTS,
         "statistic,lifetime\nmean,3\nsd,4\n",
         "lifetime,unit\n3,s\n4,um\n",
+        {"wt_mean.csv": "lifetime\n30\n", "wt_sd.csv": "lifetime\n4\n"},
+        {"1.csv": "lifetime (s)\n30\n", "2.csv": "lifetime (Stunden)\n4\n"},
+        {"1.csv": "lifetime,size (nm)\n30,200\n", "2.csv": "lifetime,size (um)\n40,0.3\n"},
     ],
 )
 def test_different_statistics_and_units_are_not_pooled(read, files):

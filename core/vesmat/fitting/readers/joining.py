@@ -4,18 +4,23 @@ A measurement is one movie, track, channel and frame. Programs spread those of a
 are joined here. In the joined frame `table` is an index into the parts, and `source`, `movie` and `life` are numbers.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from vesmat.errors import InputError, Message, quoted
 from vesmat.fitting.readers.account import Account, Part
 from vesmat.fitting.readers.frames import FRAMES
+from vesmat.fitting.readers.headings import parse_heading
 from vesmat.fitting.readers.options import Question
 from vesmat.fitting.readers.table import ROWS_SAMPLED
 from vesmat.model.units import FRAME, short_name
 
 LONG_HOLE = 10
 """Trackers bridge a few frames. A track that lacks this many in a row was probably joined wrongly."""
+# "min" is not among these, since in the name of a file of lifetimes it is their unit.
+_STATISTIC_IN_NAME = re.compile(r"(?i)(?<![a-z])(mean|median|max|sd|std|sem)(?![a-z])")
 _MARKS = ["split", "began_before", "censored", "observed"]
 _TIMES = ["time", "duration", "start", "stop"]
 # A column can name movies or tracks only if each of its values has this many rows on average.
@@ -55,6 +60,27 @@ def stacked(parts: list[Part], of_spots: bool) -> pd.DataFrame:
         frame["time"] = clocks.clock.transform("first").fillna(frame.time)
         frame["unit"] = clocks.unit.transform("first").fillna(frame.unit)
     return frame.rename(columns={"track": "life"})
+
+
+def require_like_quantities(parts: list[Part]) -> None:
+    """Refuse to pool tables that name different statistics of lives, or units that cannot be converted."""
+    first_seen: dict[tuple[str, str], tuple[str, str]] = {}
+    for part in parts:
+        table = part.table
+        kinds = {
+            role: "a unit of time" if table.units[column] else parse_heading(table.header[column]).bracketed
+            for role, column in table.roles.items()
+            if role in ("time", "lifetime", "final_size")
+        }
+        if not part.has_spots and (statistic := _STATISTIC_IN_NAME.search(table.place.file)):
+            kinds["statistic"] = statistic[0]
+        for role, kind in filter(all, kinds.items()):
+            other, source = first_seen.setdefault((_group_name(part, np.nan), role), (kind, table.source))
+            if kind.lower() != other.lower():
+                raise InputError(
+                    f"{source} names {quoted(other)} and {table.source} names {quoted(kind)}, which cannot be pooled: "
+                    "leave one out, or convert it and name it like the other."
+                )
 
 
 def in_one_unit(frames: list[pd.DataFrame], interval: float | None, account: Account, source: str) -> str | None:

@@ -165,8 +165,11 @@ def _refuse_whole_movies(lives: pd.DataFrame) -> None:
     """The few other tracks of such a movie are no fair sample of lives either, so nothing is fitted."""
     by_scene = lives.groupby("scene")
     spans_all = (lives.start == by_scene.start.transform("min")) & (lives.stop == by_scene.stop.transform("max"))
-    votes = (spans_all & lives.censored.isna()).groupby(lives.scene).agg(["mean", "size"])
-    regions = lives[spans_all & lives.scene.map((votes["mean"] >= _NEARLY_ALL) & (votes["size"] >= _FEWEST_TO_AGREE))]
+    votes = (spans_all & lives.censored.isna()).groupby(lives.scene)
+    agreeing = votes.transform("sum").where(spans_all & (votes.transform("mean") >= _NEARLY_ALL))
+    # Movies of a few regions each count together, if they have most of the tracks.
+    in_small_movies = (agreeing > 1).sum() >= max(_FEWEST_TO_AGREE, len(lives) / 2)
+    regions = lives[agreeing >= (2 if in_small_movies else _FEWEST_TO_AGREE)]
     if len(regions):
         problem = (
             "{:,} tracks, as in {}, span their whole movie ({}), with no dark frames around them, so they are not "

@@ -16,7 +16,7 @@ from vesmat.fitting.readers.channels import choose_channels, join_files_of_one_c
 from vesmat.fitting.readers.formats import adapt
 from vesmat.fitting.readers.frames import FRAMES
 from vesmat.fitting.readers.headings import CONTROL, listed
-from vesmat.fitting.readers.joining import in_one_unit, one_row_for_each_spot, stacked
+from vesmat.fitting.readers.joining import in_one_unit, one_row_for_each_spot, require_like_quantities, stacked
 from vesmat.fitting.readers.lives import apply_film_ends, apply_interval, with_lifetimes
 from vesmat.fitting.readers.options import Named, NotMeasurements, Question
 from vesmat.fitting.readers.pooling import pooled
@@ -141,6 +141,7 @@ def _read(sources: Sources, named: Named) -> tuple[Measurements, list[str]]:
         if account.unread and not isinstance(error, Question):  # The file of a channel may be the damaged one.
             error.args = (Message("{} Also, {}", error.args[0], account.unread[0].args[0]),)
         raise
+    require_like_quantities(account.parts)
     spots, listed_lives = frames = [stacked(account.parts, of_spots) for of_spots in (True, False)]
     units = {*spots.unit.unique(), *listed_lives.unit.unique()}
     unit = in_one_unit(frames, named.interval, account, sources.name)
