@@ -2,7 +2,7 @@
 
 from vesmat.errors import InputError, quoted
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 FORMAT_VERSION = 5
 VERSIONS = {"format_version": FORMAT_VERSION, "version": __version__}
 KIND_COLUMN = "answer_kind"

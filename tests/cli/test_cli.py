@@ -46,7 +46,7 @@ def test_json_is_strict_and_complete(call, flags):
 def test_csv_has_the_parameters_and_then_the_fields_of_the_json(call):
     frame, fields = pd.read_csv(io.StringIO(call("run --out -").out)), strict_json(call("run --json").out)
     rest = [name for name in fields if name not in ("kind", "verdict", "model", "held", "seconds", "distributions")]
-    assert list(frame) == [*PARAMETERS, *rest]
+    assert list(frame) == [*PARAMETERS, *rest, "held", "answer_kind"]
 
 
 def test_later_wins(call, tmp_path):
