@@ -45,7 +45,8 @@ def _stored(mean: Average) -> dict[str, Any]:
 
 def as_average(stored: dict[str, Any]) -> Average:
     values: dict[str, Any] = {field.name: stored[field.name] for field in fields(Average)}
-    return Average(**values | {name: np.array(each, float) for name, each in values.items() if isinstance(each, list)})
+    values |= {name: np.array(each, float) for name, each in values.items() if isinstance(each, list)}
+    return Average(**values)
 
 
 def measured_average(film: Film) -> dict[str, Any] | None:
