@@ -77,8 +77,12 @@ def _join(parts: dict[Part, str], by_name: bool) -> None:
             }
 
 
+def _offered(parts: list[Part]) -> _Channels:
+    return {channel: channel for part in parts for channel in part.channels}
+
+
 def _keys(parts: list[Part]) -> set[str]:
-    return {channel.key for part in parts for channel in part.channels}
+    return {channel.key for channel in _offered(parts)}
 
 
 def join_files_of_one_channel(parts: list[Part], named: Named) -> None:
@@ -140,13 +144,13 @@ def _key_named(role: str, marker: str, every: _Channels, source: str) -> str:
     return alike.pop()
 
 
-def _keys_of_a_and_b(sources: list[_Channels], parts: list[Part], named: Named, source: str) -> list[str]:
+def _keys_of_a_and_b(members: list[list[Part]], parts: list[Part], named: Named, source: str) -> list[str]:
     """There are none if the tracks have only one channel."""
-    key_sets = Counter(tuple(sorted({channel.key for channel in own} - {""})) for own in sources)
+    key_sets = Counter(tuple(sorted(_keys(own) - {""})) for own in members)
     usual = list(max(key_sets, key=lambda keys: (len(keys) > 1, {"1", "2"} <= set(keys), key_sets[keys])))
     if not named.markers and (named.channels == "one" or len(usual) < 2):
         return []
-    every = {channel: channel for own in sources for channel in own}
+    every = _offered(parts)
     a, b = (marker and _key_named(role, marker, every, source) for role, marker in (("a", named.a), ("b", named.b)))
     if a and a == b:
         raise InputError(f"a and b both name the channel {quoted(named.b)}: give each its own.")
@@ -179,16 +183,10 @@ def _one_statistic(sources: list[_Channels], keys: list[str], names: list[str], 
             raise InputError(Message(problem, found, option(role)))
     statistics = [min(shared[0] & shared[1] or own, key=_rank) for own in shared]
     pair = [sources[0][Channel(key, statistic, "", "")] for key, statistic in zip(keys, statistics, strict=True)]
-    if statistics[0] != statistics[1] and [channel_key(each.heading) for each in pair] != list(
-        map(channel_key, named.markers)
-    ):
-        raise InputError(
-            Message(
-                "with {}, A is a {} and B a {}: export one statistic of both, or name their columns with {a} and {b}.",
-                names[0],
-                *statistics,
-            )
-        )
+    are_named = [channel_key(each.heading) for each in pair] == list(map(channel_key, named.markers))
+    if len(set(statistics)) > 1 and not are_named:
+        problem = "with {}, A is a {} and B a {}: export one statistic of both, or name their columns with {a} and {b}."
+        raise InputError(Message(problem, names[0], *statistics))
     return pair
 
 
@@ -199,19 +197,19 @@ def choose_channels(account: Account, named: Named, source: str) -> tuple[str, s
     for part in parts:
         by_source.setdefault(part.identity, []).append(part)
     members = list(by_source.values())
-    sources = [{channel: channel for part in own for channel in part.channels} for own in members]
-    keys = _keys_of_a_and_b(sources, parts, named, source) if parts else []
-    whole = [index for index, own in enumerate(members) if keys and set(keys) <= _keys(own)]
+    keys = _keys_of_a_and_b(members, parts, named, source) if parts else []
+    whole = {own[0].table: _offered(own) for own in members if keys and set(keys) <= _keys(own)}
     if keys and not whole:
         raise InputError(
             f"no tracks of {source} have both A and B: name the files of a movie alike, but for the channel."
         )
-    names = [members[index][0].table.source for index in whole]
-    pair = _one_statistic([sources[index] for index in whole], keys, names, named) if whole else []
-    groups = {members[index][0].table.place.group for index in whole}
+    names = [table.source for table in whole]
+    pair = _one_statistic(list(whole.values()), keys, names, named) if whole else []
+    groups = {table.place.group for table in whole}
 
     lacking, idle = [], []
-    for own, channels in zip(members, sources, strict=True):
+    for own in members:
+        channels = _offered(own)
         has_both = bool(pair) and all(channel in channels for channel in pair)
         if pair and not has_both and sum(is_colour(key) or key.isdigit() or key in keys for key in _keys(own)) > 1:
             raise InputError(
@@ -222,7 +220,7 @@ def choose_channels(account: Account, named: Named, source: str) -> tuple[str, s
         lone = [each for each in channels if not own[0].table.has("track") or _is_brightness(each)]
         wanted = pair if has_both else sorted(lone, key=lambda channel: _rank(channel.statistic))[:1]
         for part in own:
-            held = {channel: channel for channel in part.channels}
+            held = _offered([part])
             part.chosen = {role: held[channel] for role, channel in zip("ab", wanted, strict=False) if channel in held}
         useful = [part for part in own if part.chosen or part.columns.keys() & {"clock", "extent"}] or own[:1]
         place = own[0].table.place

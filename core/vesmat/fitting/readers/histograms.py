@@ -22,10 +22,11 @@ _PERHAPS_COUNT = re.compile(r"n|num|number|cells")
 _SHARE = re.compile(r"(rel|relative|normali[sz]ed)freq.*|percent.*|%|fraction|proportion|probability|density|share")
 _LOWER_EDGE = re.compile(r"(bin|lifetime|duration|time|t)?(from|start|low|lower|lo|left|min)(edge|bound|limit)?")
 _UPPER_EDGE = re.compile(r"(bin|lifetime|duration|time|t)?(to|end|stop|high|upper|hi|right|max)(edge|bound|limit)?")
-# A bin may be written as 0-30, "0 to 30" or pandas' (0, 30], and the last one as >600 or 600+.
-_NUMBER = r"\d+(?:\.\d+)?"
-_RANGE = re.compile(rf"[(\[]?\s*(-?{_NUMBER})\s*(?:[-–]|to|,(?=.*[)\]]))\s*({_NUMBER}|inf)\s*[)\]]?")
-_OPEN_RANGE = re.compile(rf"(?:>=?|≥)\s*{_NUMBER}|{_NUMBER}\s*\+")
+# A bin may be written as 0-30, "0 to 30" or pandas' (0, 30], and the last one as >600 or 600+. A bare number is none.
+_RANGE = re.compile(
+    r"^(?!-?[\d.]+$)(?:>=?|[≥(\[])?\s*(-?\d+(?:\.\d+)?)\s*"
+    r"(?:(?:[-–]|to|,(?=.*[)\]]))\s*(\d+(?:\.\d+)?|inf)\s*[)\]]?|\+)?$"
+)
 # A tally with more rows than this has some lifetime just once. That is not so with counts of photons.
 _LONG_TALLY = 50
 # A "count" that correlates this well with the lifetime counts the frames of each track.
@@ -37,20 +38,13 @@ def count_column(table: Table) -> int | None:
     return table.roles.get("count", next((column for column in headed if column in table.without_role()), None))
 
 
-def _edges_of_range(text: str) -> tuple[float, float]:
-    if closed := _RANGE.fullmatch(text):
-        return max(float(closed[1]), 0), float(closed[2])
-    return (float(text.strip(">=≥+ ")), np.inf) if text else (np.nan, np.nan)
-
-
 def _edges(table: Table) -> tuple[list[int], np.ndarray, np.ndarray] | None:
     """The columns that give the bins, and their lower and upper edges. None if the table has no bins."""
     for column in [table.roles["lifetime"]] if table.has("lifetime") else range(len(table.header)):
         texts = table.labels(column)
-        are_ranges = all(not text or _RANGE.fullmatch(text) or _OPEN_RANGE.fullmatch(text) for text in texts)
-        if are_ranges and any(map(_RANGE.fullmatch, texts)):
-            lows, highs = np.array([_edges_of_range(text) for text in texts]).T
-            return [column], lows, highs
+        lows, highs = pd.Series(texts, dtype=object).str.extract(_RANGE).to_numpy(float).T
+        if np.array_equal(np.isnan(lows), texts == "") and not np.isnan(highs).all():
+            return [column], lows.clip(0), highs
     lower, upper = table.first(_LOWER_EDGE), table.first(_UPPER_EDGE)
     if lower is None or table.has("lifetime") or table.matching(".*(mean|median|average).*"):
         return None

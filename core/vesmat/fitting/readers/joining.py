@@ -139,19 +139,14 @@ def ask_what_parts_them(spots: pd.DataFrame, is_wrong: pd.Series, parts: list[Pa
 
 
 def _conflict(rows: pd.DataFrame, role: str, parts: list[Part]) -> InputError:
-    first, second = (rows.loc[index] for index in sorted((rows[role].idxmin(), rows[role].idxmax())))
-    tables = [parts[row.table].table for row in (first, second)]
+    first, second = rows.loc[sorted((rows[role].idxmin(), rows[role].idxmax()))].itertuples()
+    one, other = parts[first.table].table, parts[second.table].table
+    elsewhere = f" of {other.source}" * (one is not other)
     return InputError(
-        Message(
-            "row {} of {} and row {}{} are two rows for one time of one track, with different {}: delete one. If they "
-            "are of different compartments, add a column `movie` or `track` that tells those apart. If they are of "
-            "different channels, put the channel in a column `channel` or in each file's name.",
-            tables[0].lines[first.row],
-            tables[0].source,
-            tables[1].lines[second.row],
-            f" of {tables[1].source}" if first.table != second.table else "",
-            quoted(parts[first.table].chosen[role].heading),
-        )
+        f"row {one.lines[first.row]} of {one.source} and row {other.lines[second.row]}{elsewhere} are two rows for one "
+        f"time of one track, with different {quoted(parts[first.table].chosen[role].heading)}: delete one. If they "
+        "are of different compartments, add a column `movie` or `track` that tells those apart. If they are of "
+        "different channels, put the channel in a column `channel` or in each file's name."
     )
 
 

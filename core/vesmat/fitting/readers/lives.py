@@ -12,7 +12,7 @@ or each has its own file, the film's ends cannot be seen, and neither is guessed
 import numpy as np
 import pandas as pd
 
-from vesmat.errors import InputError, Message, option
+from vesmat.errors import InputError, Message
 from vesmat.fitting.readers.account import Account
 from vesmat.fitting.readers.options import Named
 from vesmat.model.units import FRAME, seconds_in
@@ -187,10 +187,8 @@ def apply_film_ends(lives: pd.DataFrame, named: Named, account: Account) -> None
     def of_movie(values: pd.Series, statistic: str) -> pd.Series:
         return values.groupby(lives.movie).transform(statistic)
 
-    opens, closes = (
-        lives.opens.fillna(of_movie(lives["first"], "min")),
-        lives.closes.fillna(of_movie(lives["last"], "max")),
-    )
+    opens = lives.opens.fillna(of_movie(lives["first"], "min"))
+    closes = lives.closes.fillna(of_movie(lives["last"], "max"))
     rounding = 1e-6 * (closes - opens)  # Two times that differ by no more than this are the same frame.
     _require_lives_within_film(lives, named, rounding)
     if not named.names_a_film_end:
@@ -203,29 +201,20 @@ def apply_film_ends(lives: pd.DataFrame, named: Named, account: Account) -> None
     shows_ends = (latest - earliest > allowance + rounding) & ~around_zero
     is_open = lives.censored.isna()
 
-    in_first_frame = lives["first"] <= (opens if named.first_frame is None else named.first_frame) + rounding
-    in_last_frame = lives["last"] >= (closes if named.last_frame is None else named.last_frame) - rounding
-    leave_out(
-        lives,
-        (lives.began_before > 0) | (in_first_frame & (shows_ends | (named.first_frame is not None))),
-        _BEFORE_THE_FILM,
-    )
-    lives["censored"] = (lives.censored > 0) | (
-        in_last_frame & ((shows_ends & is_open) | (named.last_frame is not None))
-    )
+    knows_first, knows_last = named.first_frame is not None, named.last_frame is not None
+    in_first_frame = lives["first"] <= (named.first_frame if knows_first else opens) + rounding
+    in_last_frame = lives["last"] >= (named.last_frame if knows_last else closes) - rounding
+    leave_out(lives, (lives.began_before > 0) | (in_first_frame & (shows_ends | knows_first)), _BEFORE_THE_FILM)
+    lives["censored"] = (lives.censored > 0) | (in_last_frame & ((shows_ends & is_open) | knows_last))
 
     is_guessed = shows_ends & lives.opens.isna()
-    guessed = [
-        end
-        for end, rows in (("first", is_guessed), ("last", is_guessed & is_open))
-        if rows.any() and getattr(named, f"{end}_frame") is None
-    ]
-    if guessed:
-        flags = Message(" and ".join("{}" for _ in guessed), *(option(f"{end}_frame") for end in guessed))
+    guesses = {"first": is_guessed.any() and not knows_first, "last": (is_guessed & is_open).any() and not knows_last}
+    if ends := [end for end in guesses if guesses[end]]:
+        flags = Message(" and ".join("{" + end + "_frame}" for end in ends))
         note = "Each film's {} frame was guessed from its tracks. If you know better, give {}."
-        account.notes.append(Message(note, " and ".join(guessed), flags))
+        account.notes.append(Message(note, " and ".join(ends), flags))
     together = of_movie(in_last_frame & is_open & ~shows_ends & (lives.reason == ""), "sum").max()
-    if named.last_frame is None and together >= _SUSPICIOUSLY_MANY_ENDS:
+    if not knows_last and together >= _SUSPICIOUSLY_MANY_ENDS:
         note = "{} tracks end together, and count as matured. If the film cut them off, give {last_frame}."
         account.notes.append(Message(note, together))
 

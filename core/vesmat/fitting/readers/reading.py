@@ -119,10 +119,9 @@ def _group_names(lives: pd.DataFrame, named: Named, account: Account, source: st
         names.sort(key=lambda name: not CONTROL.fullmatch(name))
     elif not named.by and (sources := lives.source.nunique()) > len(names):
         kind = "sheet" if len({part.table.place.file for part in account.parts}) == 1 else "file"
-        has_one_life = (lives.groupby("source").size() == 1).all()
         advice = (
             "each with one life, which was taken to be whole unless a column `censored` says otherwise."
-            if has_one_life
+            if sources == len(lives)
             else Message("which were pooled. {by} {} makes a group of each.", kind)
         )
         account.notes.append(

@@ -192,12 +192,10 @@ def _grid_of_two_levels(frame: Any) -> Grid:
     return Grid(header_rows + sheet_of(frame, _WANTED_DATA).rows, points_expected=True)
 
 
-def _table_in_memory(data: object, source: str) -> Table:
+def _table_in_memory(data: Any, source: str) -> Table:
     """The table in a DataFrame, a pandas Series, some mappings, or a result of `vesmat.trace` or `vesmat.film`."""
-    if hasattr(data, "paths") and hasattr(data, "to_pandas"):
+    if hasattr(data, "to_pandas") and (hasattr(data, "paths") or hasattr(data, "spots")):
         data = data.to_pandas()
-    elif hasattr(data, "spots") and hasattr(data, "rows"):
-        data = list(data.rows())
     elif hasattr(data, "to_frame"):
         data = data.to_frame()
     if getattr(getattr(data, "columns", None), "nlevels", 1) == 2:

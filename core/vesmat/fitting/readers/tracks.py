@@ -48,12 +48,11 @@ def _movies_by_interval(spots: pd.DataFrame, steps: pd.Series) -> pd.Series:
     is_regular = (steps < (1 + _OTHER_INTERVAL) / 2 * shortest).where(steps.notna()).astype(float).groupby(spots.life)
     is_clear = (is_regular.count() >= _FEWEST_STEPS_FOR_INTERVAL) & (is_regular.mean() >= _LEAST_REGULAR_SHARE)
     tracks = pd.DataFrame({"movie": spots.movie, "step": shortest}).groupby(spots.life).first().assign(kind=0)
-    clear = tracks[is_clear].groupby("movie").step
-    for movie in clear.max().index[clear.max() > _OTHER_INTERVAL * clear.min()]:
-        ordered = np.sort(clear.get_group(movie))
-        intervals = ordered[np.append(True, ordered[1:] > _OTHER_INTERVAL * ordered[:-1])]
+    ordered = tracks[is_clear].sort_values("step")
+    distinct = ordered[~(ordered.step <= _OTHER_INTERVAL * ordered.groupby("movie").step.shift())]
+    for movie, intervals in distinct[distinct.movie.duplicated(keep=False)].groupby("movie").step:
         # A track with gaps has a multiple of its movie's interval. It goes to the longest that divides its own.
-        frames = tracks.step[tracks.movie == movie].to_numpy()[:, None] / intervals
+        frames = np.divide.outer(tracks.step[tracks.movie == movie].to_numpy(), intervals.to_numpy())
         divides = np.abs(frames - np.maximum(np.rint(frames), 1)) <= (_OTHER_INTERVAL - 1) * frames
         tracks.loc[tracks.movie == movie, "kind"] = (divides * np.arange(len(intervals))).max(axis=1)
     return spots.life.map(tracks.groupby(["movie", "kind"]).ngroup())
