@@ -18,7 +18,6 @@ from vesmat.fitting.traits import Cell, Trait
 
 Points = dict[str, np.ndarray]
 """For each coordinate, its value at every point."""
-PLACE = ("log final size", "log odds", "log life")
 FUSION = "trait homotypic"
 
 

@@ -95,10 +95,6 @@ class Laws(NamedTuple):
         """Every field but the formulas."""
         return self[:-1]
 
-    @property
-    def without_formulas(self) -> "Laws":
-        return self._replace(formulas=None)
-
     def shrunk(self, scale: float) -> "Laws":
         """The laws of a model whose steady states have `scale` times as many sites."""
         formulas = self.formulas and self.formulas._replace(site_scale=self.formulas.site_scale / scale)

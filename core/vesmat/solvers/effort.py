@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from vesmat.solvers.bounds import CLEAR_ETA, STANDARD_DEVIATIONS
+from vesmat.solvers.bounds import CLEAR_ETA
 from vesmat.solvers.settings import QUICK_TOL, Settings
 
 FIRST_LOOK_CAP = 20_000
@@ -208,10 +208,6 @@ _SCAN_ETA_ERROR, _SCAN_LOG_TAU_ERROR = 1e-4, 1e-3
 _SCAN_BUDGET = Budget(5e9)
 # This takes about as long as the runs of a point do.
 _WORK_OF_A_SIMULATED_POINT = 8e8
-# However large the tolerance, a bound must be clearly on one side of η = 0.5.
-_LOWEST_CLEAR_ETA = 0.9
-# A run that lasts n turnovers shows odds of about n for η. A tenth more allows for its growth and for chance.
-_SPARE_TURNOVERS = 1.1
 
 
 def _for_one_of_many(effort: Effort) -> Effort:
@@ -250,17 +246,9 @@ def _with_tolerance(effort: Effort, tol: float) -> Effort:
     )
 
 
-def _roughened(effort: Effort, is_quick: bool) -> Effort:
-    """Spend nothing on what a picture cannot show.
-
-    A bound holds to three standard deviations. So one that is three tolerances from 1 says as much as an estimate does.
-    """
-    effort = replace(effort, widens_errors=effort.runs is None)
-    if not is_quick:
-        return replace(effort, accuracy=effort.accuracy._replace(relative=_ROUGH_ERROR))
-    clear_eta = max(1 - STANDARD_DEVIATIONS * effort.eta_tol, _LOWEST_CLEAR_ETA)
-    turnovers = math.ceil(_SPARE_TURNOVERS * clear_eta / (1 - clear_eta))
-    return replace(effort, clear_eta=clear_eta, cap_turnovers=turnovers)
+def _roughened(effort: Effort) -> Effort:
+    """Spend nothing on what a picture cannot show."""
+    return replace(effort, widens_errors=effort.runs is None, accuracy=effort.accuracy._replace(relative=_ROUGH_ERROR))
 
 
 @functools.lru_cache(maxsize=256)
@@ -292,7 +280,7 @@ def effort_for(settings: Settings, purpose: Purpose) -> Effort:
     if settings.tol:
         effort = _with_tolerance(effort, settings.tol)
     if settings.is_rough:
-        effort = _roughened(effort, settings.quick)
+        effort = _roughened(effort)
     if settings.method == "exact":
         effort = replace(effort, budget=FULL_BUDGET)
     if settings.method == "auto" and purpose is Purpose.SCAN_POINT and (settings.quick or not settings.is_for_a_row):

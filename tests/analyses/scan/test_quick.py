@@ -1,13 +1,11 @@
 """`quick`: η to a tolerance, by the cheapest method."""
 
-import itertools
 import logging
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import vesmat
 from helpers import comparable
@@ -53,35 +51,6 @@ def test_coverage_on_whole_grids(model):
     assert (scores.max() < 5, 0.93 <= shares.min() <= 0.98) == (True, True)
 
 
-def compare_rough(model, sizes, ratios, seeds):
-    """As `compare`, for the settings of the explorer's map. Also returns their events, over those of a quick scan."""
-    axes = {"size": sizes, "ratio": ratios}
-    exact = vesmat.scan(model, axes, method="exact").results
-    scores, events, bounds_too_high = [], [], 0
-    for seed in seeds:
-        tasks = [(point.model, RoughSettings(seed=seed, quick=True)) for point in exact]
-        for index, result in itertools.chain(*workload.compute_results(tasks, range(len(tasks)), Control(2))):
-            true = exact[index]
-            events.append(result.events)
-            if result.status == "censored":
-                assert 0.97 <= result.eta < true.eta + 0.01
-                bounds_too_high += result.eta > true.eta or result.tau > true.tau
-            elif result.eta_se:
-                assert result.eta_se <= 0.01
-                scores.append([(result.eta - true.eta) / result.eta_se, (result.tau - true.tau) / result.tau_se])
-    # A bound holds to three standard deviations, so one may be too high in 0.135 % of the cells that are this close.
-    near_the_limit = len(seeds) * sum(0.97 < true.eta < 0.99 for true in exact)
-    assert bounds_too_high <= stats.binom.ppf(0.99, near_the_limit, 0.00135)
-    usual = vesmat.scan(model, axes, quick=True, seed=seeds[0])["events"].sum()
-    return np.abs(scores), sum(events) / len(seeds) / usual
-
-
-@pytest.mark.validation
-def test_a_rough_map_is_cheaper_and_still_right():
-    scores, cost = compare_rough(HOMOTYPIC.replace(alpha=50), [40, 100], "1:30:12:log", range(3))
-    assert (scores.max() < 5, np.mean(scores < 2) > 0.9, cost < 0.8) == (True, True, True)
-
-
 def test_rough_errors_cover_survivors_that_the_runs_may_have_missed():
     model = Model(size=300, ratio=16.5, fusion="homotypic", alpha=50, nv=10)
     rough, usual = (
@@ -91,15 +60,6 @@ def test_rough_errors_cover_survivors_that_the_runs_may_have_missed():
     assert rough.runs < usual.runs / 4
     assert rough.tau_se > 1.5 * rough.t_mat_sd / rough.runs**0.5
     assert abs(rough.eta - usual.eta) < 2 * rough.eta_se <= 0.02
-
-
-@pytest.mark.validation
-@pytest.mark.parametrize("model", [HOMOTYPIC.replace(alpha=50), HOMOTYPIC.replace(nv=3), Model(beta=0.85)], ids=str)
-def test_coverage_of_rough_maps(model):
-    scores, cost = compare_rough(model, "2:250:12:log", "1:100:14:log", range(3 if model.beta else 10))
-    shares = np.mean(scores < 2, axis=0)
-    print(f"{len(scores)} cells; within 2σ: {shares.round(3)}; worst {scores.max():.1f}σ; events {cost:.2f}")
-    assert (scores.max() < 5, shares.min() >= 0.93) == (True, True)
 
 
 def test_a_point_depends_on_the_seed_and_itself_alone_and_its_row_repeats(tmp_path):

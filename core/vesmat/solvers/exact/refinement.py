@@ -51,6 +51,8 @@ _LONG_TURNOVERS, _VERY_LONG = 1e3, 1e9
 _SETTLED_SPREAD = 1e-4
 # No answer costs less than this many of its first pass, so with a smaller budget even that one is spared.
 _LEAST_PASSES = 2.5
+# An error below this is already far less than a simulation would leave, so the budget grows by this share to finish.
+_NEARLY_THERE, _EXTRA_WORK = 1e-4, 2
 _MOST_LEVELS = 1e7
 
 
@@ -152,6 +154,7 @@ def refine(
     if _LEAST_PASSES * grid.work(nv) > budget.work:
         return None
     passes: list[tuple[Grid, np.ndarray]] = []
+    extra_work = _EXTRA_WORK * budget.work * (not budget.is_full)
     before, last_change, last_sd = np.full(len(_MEANS) + 2 * with_stays, math.nan), math.inf, math.nan
     while grid.is_within(budget, nv, with_stays or bool(hazards)):
         # A grid that cannot be the last need not keep its levels.
@@ -179,6 +182,8 @@ def refine(
         refined = Refined(grid, solution, solution.error <= allowed, has_spread, box, passes)
         if refined.is_accurate:
             break
+        if solution.error < _NEARLY_THERE:
+            budget, extra_work = budget._replace(work=budget.work + extra_work), 0
         wider = _uncramped(box, grid, solution, allowed)
         # A cramped grid says little about its nodes, so the same stage is tried again.
         if wider is box or grid.is_plain:
