@@ -81,8 +81,8 @@ def main() -> None:
             if done.returncode != code or expected not in done.stdout + done.stderr:
                 sys.exit(f"vesmat {line} exited {done.returncode}:\n{done.stdout}{done.stderr}")
         with Terminal([*user, tools / "vesmat-tui"], cwd=work) as terminal:
-            terminal.wait_for("steady")
-            for key, expected in zip("2345", ("N_mat, final", "ratio B/A", "dA=0", "ministack"), strict=True):
+            terminal.wait_for("A immature")
+            for key, expected in zip("2345", ("N_mat, final", "ratio B/A", "dA=0", "fixed cell"), strict=True):
                 terminal.send(key)
                 terminal.wait_for(expected)
             terminal.send("q")
