@@ -34,7 +34,7 @@ SCENES = {
     "compare": ("fig3b-middle", "fig2b-middle", "2g"),
     "map": ("fig3b-middle", "fig2b-middle", "3"),
     "portrait": ("fig3b-middle", None, "4"),
-    "cell": ("fig2a-vesicular", None, "5"),
+    "cell": ("fig2a-vesicular", None, ["Drug: block budding"]),
     "why": ("fig3b-middle", "fig2a-vesicular", ["7", "down"]),
     "fit": ("fig3b-middle", None, ["o", *str(FOLDER.parent / "examples/simulated-film.csv"), "enter"]),
     "law": ("fig3b-middle", None, [*["down"] * 5, "enter", *["down"] * 3, "enter", "down"]),

@@ -84,12 +84,12 @@ class AnswerBar(TextPanel):
         progress = self._progress(width // 3)
         prefix = style("Form's model: " * self.names_its_model, "muted")
         if self.other_line:
-            text = self.other_line(width - progress.cell_len - 2)
+            prefix, text = Text(), self.other_line(width - progress.cell_len - 2)
         elif self._session.refusal:
-            text = prefix + style("No η or τ: the rate laws are refused", "red", bold=True)
+            text = style("No η or τ: the rate laws are refused", "red", bold=True)
         else:
-            text = prefix + (self._answers(self.result) if self.result else style("η …   τ …", "muted"))
-        return [left_and_right(Text.assemble(" ", text), progress, width)]
+            text = self._answers(self.result) if self.result else style("η …   τ …", "muted")
+        return [left_and_right(Text.assemble(" ", prefix, text), progress, width)]
 
 
 def verdict_in_words(look: Look, result: Result | None) -> Text:

@@ -6,7 +6,6 @@ from typing import Unpack
 
 from vesmat.errors import InputError, OutOfRange
 from vesmat.model import Model
-from vesmat.model.soundness import require_sound
 from vesmat.solvers.choice import evaluate, evaluate_watched, is_instant
 from vesmat.solvers.effort import Accuracy, Budget, Purpose, effort_for
 from vesmat.solvers.options import QuickSolving, Sampling, Threads, model_or_default, parse_options
@@ -48,6 +47,7 @@ def run_means(model: Model, *, so_far: Callable[[Result], None], **options: Unpa
 
 def exact_distributions(model: Model, **options: Unpack[Threads]) -> Result | None:
     """The exact result with its distributions, if the solver covers this model and can do so cheaply."""
+    from vesmat.model.soundness import require_sound
     from vesmat.solvers.exact import solver
 
     _, control, _ = parse_options(options, Threads)

@@ -104,7 +104,7 @@ class CellView(View):
 
     def scene(self) -> Scene | None:
         page = self.page()
-        return page and partial(tiled, page.charts, self._first_chart, 2)
+        return partial(tiled, page.charts, self._first_chart, 2) if page else None
 
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
         if self.refusal or not self.population.value:

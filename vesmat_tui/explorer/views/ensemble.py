@@ -67,8 +67,9 @@ def _simulate(model: Model, job: Job, runs: int | None, seed: int) -> Runs:
 
     result = job.call(vesmat.run, model, show=show, method="ssa", runs=runs, seed=seed)
     show(result)
-    same_runs = {"runs": min(result.runs, _SCATTER_RUNS), "max_events": result.max_events, "seed": seed}
-    samples = job.call(vesmat.run, model, samples=True, distributions=False, **same_runs).samples
+    runs = min(result.runs, _SCATTER_RUNS)
+    samples = job.call(vesmat.run, model, samples=True, runs=runs, max_events=result.max_events, seed=seed).samples
+    assert samples is not None
     return Runs(result, scatter(samples, trajectory(model, float(samples["t_mat"].max()))))
 
 

@@ -93,7 +93,7 @@ class PortraitView(LiveView):
             return None
         max_points = _LOW_BANDWIDTH_TRAIL_POINTS if self.session.low_bandwidth else _MAX_TRAIL_POINTS
         model = self.session.pinned
-        self._pinned_job.update(model, lambda job: model and _survey(model, job), model)
+        self._pinned_job.update(model, lambda job: _survey(model, job) if model else None, model)
         pinned = self._pinned_job.value
         own = self._portrait(snapshot)
 

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, NamedTuple
 from rich.text import Text
 
 import vesmat
-from vesmat.analyses.trace.answer import from_states
 from vesmat.analyses.trace.settings import PathSettings
 from vesmat.analyses.treatment import as_text
 from vesmat.model import Model
@@ -180,6 +179,7 @@ class TraceView(LiveView):
         return Recipe("trace", snapshot.model, {"seed": snapshot.seed, **at})
 
     def data(self, suffix: str) -> object:
+        from vesmat.analyses.trace.answer import from_states
         from vesmat.analyses.trace.live import TIME, VESICLES, A, B
 
         snapshot = self.playback.snapshot

@@ -99,6 +99,8 @@ class LiveSimulation:
         self._control = control
         self._has_kernel = has_kernel
         self._twin_events = 0
+        self._events: int = 0
+        self.life_is_over: bool = False
         self._begin(model)
 
     def _count_for(self, model: Model) -> None:

@@ -106,7 +106,8 @@ class _MapBuilder:
 
     def _store(self, i: int, j: int, result: Result) -> None:
         is_finished = result.status != "unfinished"
-        if self._is_finished[i, j] or (math.isnan(result.eta) and not is_finished):
+        is_no_better = self._is_finished[i, j] and (not self._is_sampled[i, j] or is_sampled(result) or not is_finished)
+        if is_no_better or (math.isnan(result.eta) and not is_finished):
             return
         self._results[i, j] = result
         self._kinds[i, j] = kind_of(result)
@@ -119,7 +120,7 @@ class _MapBuilder:
         if is_finished:
             self._known[self._x_values[i], self._y_values[j]] = result
 
-    def _scan(self, columns: list[int], rows: list[int], rough_will_do: bool) -> None:
+    def _scan(self, columns: list[int], rows: list[int], rough_will_do: bool, quick: bool = True) -> None:
         places = [(i, j) for i in columns for j in rows]
         axes: dict[str, Any] = {
             self._x.field.name: [self._x_values[i] for i in columns],
@@ -137,7 +138,7 @@ class _MapBuilder:
 
         try:
             with contextlib.suppress(_Covered):
-                take(self._job.call(vesmat.scan, self._model, axes, show=take, quick=True, seed=self._seed))
+                take(self._job.call(vesmat.scan, self._model, axes, show=take, quick=quick, seed=self._seed))
         except InputError as error:
             # A scan refuses a grid that has an impossible point, whereas the map marks just that point.
             if len(places) == 1:
@@ -156,6 +157,17 @@ class _MapBuilder:
                 columns_lacking[rows].append(i)
         for rows, columns in columns_lacking.items():
             self._scan(columns, list(rows), rough_will_do)
+
+    def refine(self) -> None:
+        """While the user is idle, give the exact solver longer for the few points that a quick scan has simulated."""
+        for i in np.flatnonzero(self._is_sampled.any(axis=1)).tolist():
+            # The exact solver handles only maturation in one step.
+            rows = [j for j in np.flatnonzero(self._is_sampled[i]).tolist() if self._results[i, j].model.steps == 1]
+            if rows:
+                self._job.is_awaited = False
+                self.report()
+                self._job.wait_until_idle()
+                self._scan([i], rows, rough_will_do=False, quick=False)
 
     def _finest_complete_subgrid(self, is_pending: np.ndarray) -> Subgrid | None:
         for stride in reversed(_STRIDES):
@@ -200,4 +212,6 @@ def compute_map(job: Job, model: Model, x: MapAxis, y: MapAxis, seed: int, known
         builder.fill(stride, rough_will_do=True)
         builder.report()
     builder.fill(finest, rough_will_do=False)
+    if not is_pinned:
+        builder.refine()
     return builder.grid()

@@ -56,9 +56,7 @@ def model_line(look: Look, values: Mapping[str, float | str]) -> Text:
 def other_plane_line(look: Look, differences: Mapping[str, tuple[Any, Any]], is_hidden: bool) -> Text:
     """Say why the pinned model does not lie in the map's plane. `is_hidden` if the model's mark covers its own."""
     values = _named({name: pinned for name, (pinned, _) in differences.items()})
-    return look.styled(
-        f"The pinned model {'(under ◆)' if is_hidden else '○'} has {values}; its boundary is pink.", "pink"
-    )
+    return look.styled(f"Pinned {'(under ◆)' if is_hidden else '○'} has {values}; its boundary is pink.", "pink")
 
 
 def _quality_in_words(grid: MapGrid) -> str:
