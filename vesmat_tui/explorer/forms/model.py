@@ -207,9 +207,9 @@ class ModelForm(Form):
 def model_diagram(look: Look) -> Iterator[Text]:
     """Draw the model's three reactions, and say how a compartment ends."""
     style = look.styled
-    yield one_line(style("vesicles ─J─▶ ", "muted"), style("A immature", IMMATURE, bold=True))
-    yield one_line(" " * len("vesicles ─J─▶ "), style("↓ k_m", "muted"))
-    yield one_line(style("vesicles ◀─K─ ", "muted"), style("B mature", MATURE, bold=True), style(", share φ", "muted"))
+    yield one_line(style("vesicle ─J─▶ ", "muted"), style("A immature", IMMATURE, bold=True))
+    yield one_line(" " * len("vesicle ─J─▶ "), style("↓ k_m", "muted"))
+    yield one_line(style("vesicle ◀─K─ ", "muted"), style("B mature", MATURE, bold=True), style(", share φ", "muted"))
     yield one_line(style("★ No A left: it leaves whole", IN_COMPARTMENTS))
 
 
