@@ -1,6 +1,6 @@
 """Whole commands, and the explorer's waits, beside those of another release, taking turns.
 
-python benchmarks/releases.py PATH of the other release's `vesmat` command
+python benchmarks/releases.py PATH of the other release's `vesmat` command [commands] [first] [explorer]
 """
 
 import os
@@ -22,14 +22,14 @@ RUNAWAY = "--fusion 1+9*hill(size,20,20) --budding 1-hill(size,20,20)"
 SLOW_FIGURES = ("fig2c", "fig3b", "fig3c", "fig4", "full-model")
 # Each case has its commands and its number of turns.
 CASES = {
-    "the exact homotypic diagram": ([SCAN], 5),
-    "the same with α = 50": ([f"{SCAN} --alpha 50"], 3),
+    "the exact homotypic diagram": ([SCAN], 3),
+    "the same with α = 50": ([f"{SCAN} --alpha 50"], 2),
     "the same with nv = 10": ([f"{SCAN} --nv 10"], 2),
     "the same with commitment": ([f"{SCAN} --phi-commit 0.95"], 2),
     "a scan with a runaway": ([f"scan {RUNAWAY} --axis j=1:2.5:6 --axis k=0.5:2:6 --json"], 2),
-    "a quick scan": ([f"{SCAN} --quick"], 5),
-    "a quick scan with nv = 10": ([f"{SCAN} --quick --nv 10"], 5),
-    "a quick scan with α = 50": ([f"{SCAN} --quick --alpha 50"], 5),
+    "a quick scan": ([f"{SCAN} --quick"], 3),
+    "a quick scan with nv = 10": ([f"{SCAN} --quick --nv 10"], 3),
+    "a quick scan with α = 50": ([f"{SCAN} --quick --alpha 50"], 3),
     "infer for the ribbon": (["infer --organelle ribbon --alpha 1 --seed 1"], 2),
     "cargo at size 300": (["cargo --fusion homotypic --size 300 --ratio 20"], 2),
     "the slow figures": ([f"figure {name} --seed 1" for name in SLOW_FIGURES], 1),
@@ -81,14 +81,15 @@ def compare_explorers(programs: Iterable[str]) -> None:
 def main() -> None:
     prepare()
     programs = {"ours": script("vesmat"), "other": sys.argv[1]}
-    for label, (commands, turns) in CASES.items():
+    parts = sys.argv[2:] or ("commands", "first", "explorer")
+    for label, (commands, turns) in CASES.items() if "commands" in parts else ():
         # The first cases also compile every kernel that the last needs, and the best turn leaves that out.
         best = least({name: partial(seconds, program, commands) for name, program in programs.items()}, turns)
         report(label, *best.values())
-    for label, command in FIRST_USES.items():
-        best = least({name: partial(first_seconds, program, command) for name, program in programs.items()}, 2)
-        report(label, *best.values())
-    compare_explorers(programs.values())
+    for label, command in FIRST_USES.items() if "first" in parts else ():
+        report(label, *(first_seconds(program, command) for program in programs.values()))
+    if "explorer" in parts:
+        compare_explorers(programs.values())
 
 
 if __name__ == "__main__":

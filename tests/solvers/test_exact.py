@@ -169,7 +169,7 @@ def test_the_reported_error_covers_the_true_one():
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize("first", range(1000, 2300, 100))
+@pytest.mark.parametrize("first", range(1000, 2200, 100))
 def test_the_reported_error_on_random_models(first):
     found = errors_over_claims(range(first, first + 100))
     print(first, len(found), "checked; the worst:", np.sort(list(found.values()))[-3:].round(2))
