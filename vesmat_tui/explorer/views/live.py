@@ -71,7 +71,7 @@ class LiveView(View):
 
     def _last_event(self, snapshot: "Snapshot") -> str:
         if snapshot.matured:
-            return "★ matured: it leaves whole"
+            return "★ matured, and left"
         states = snapshot.recent_states
         if not self.playback.paused or len(states) < 2:
             return ""

@@ -189,6 +189,8 @@ class WhyView(View):
         elif isinstance(shares, VesmatError):
             yield look.styled(f"The change from the pinned model cannot be divided: {shares}", "pink")
         elif shares:
+            # An error far below the digits that anyone reads would only lengthen them.
+            shares = {name: share._replace(error=round(share.error, 4)) for name, share in shares.items()}
             total = sum(share.value for share in shares.values())
             about = "≈" * any(share.error for share in shares.values())
             yield one_line(look.styled(f"From the pinned model, Δη is {about}{total:+.3g}:", "pink", bold=True))
