@@ -101,7 +101,7 @@ def _posterior_chart(fit: GroupFit, title: str) -> Chart:
     layers += maps.contours(x, y, eta, "η = 0.5", levels=[0.5])
     layers.append(Dots(posterior["size"], posterior["ratio"], "_plausible", "red", "speck"))
     layers.append(Dots([fit.size.value], [fit.ratio.value], "fit", "red", "diamond"))
-    return Chart(x.scale, y.scale, layers, title)
+    return Chart(x.scale, y.scale, layers + maps.region_labels(x, y, eta), title)
 
 
 def group_charts(fit: GroupFit, unit: str | None, markers: Markers = UNNAMED_MARKERS) -> list[Chart]:
