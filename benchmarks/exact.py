@@ -22,8 +22,8 @@ from vesmat.solvers.runtime.control import Control
 CASES = [
     Model(size=26, ratio=8, fusion="homotypic"),
     Model(size=136, ratio=16, fusion="homotypic"),
-    Model(size=26, ratio=12, fusion="homotypic", nv=10),
-    Model(size=500, ratio=20, fusion="homotypic"),
+    Model(size=4, ratio=7, fusion="homotypic", nv=10),
+    Model(size=300, ratio=20, fusion="homotypic"),
     Model(size=136, ratio=16, fusion="homotypic", phi_commit=0.95),
 ]
 

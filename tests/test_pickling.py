@@ -17,6 +17,7 @@ ANSWERS = {
     "batch": lambda: vesmat.batch([{"name": "wt", "j": 2}]),
     "boundary": lambda: vesmat.boundary(MODEL, {"size": "4,8"}),
     "trace": lambda: vesmat.trace(MODEL, runs=3, until=2, seed=1, samples=True),
+    "population": lambda: vesmat.population(MODEL, runs=200, seed=1, samples=True),
     "cargo": lambda: vesmat.cargo(MODEL),
     "sensitivity": lambda: vesmat.sensitivity(MODEL, seed=1),
     "analyse": lambda: vesmat.analyse(MODEL),

@@ -151,8 +151,10 @@ def test_what_comes_out_of_to_xarray_goes_back_in():
     assert Model(**{name: point[name] for name in Model().to_dict()}) == table[5].model
     assert vesmat.scan(axes=data.coords)["eta"].tolist() == table["eta"].tolist()
     assert vesmat.scan(axes={"size": point["size"], "ratio": np.array(2)})[0].model == table[4].model
-    assert vesmat.batch(data)["eta"].tolist() == table["eta"].ravel().tolist()
-    assert vesmat.batch(point)[0].eta == vesmat.batch([dict(point.coords)])[0].eta == table[5].eta
+    # A batch solves each model as `run` does, which is more exactly than a scan does.
+    alone = [vesmat.run(each.model, distributions=False).eta for each in table]
+    assert vesmat.batch(data)["eta"].tolist() == alone
+    assert vesmat.batch(point)[0].eta == vesmat.batch([dict(point.coords)])[0].eta == alone[5]
 
 
 def test_arrays_as_measurements():

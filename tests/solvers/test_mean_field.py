@@ -101,4 +101,5 @@ def test_nullclines_cross_at_the_steady_state():
 def test_the_verdict_in_words(name, mechanism, behaviour):
     analysis = vesmat.analyse(vesmat.preset(name))
     assert (analysis.mechanism, analysis.portrait.behaviour) == (mechanism, behaviour)
-    assert behaviour in analysis.summary
+    assert ("quasi-deterministically" in analysis.summary) == behaviour.startswith("quasi")
+    assert analysis.summary.lower().startswith(mechanism)

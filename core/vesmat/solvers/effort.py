@@ -25,13 +25,15 @@ class Budget(NamedTuple):
     """Multiplications."""
     memory: float = 3e8
     """Bytes."""
+    extra_share: float = 2
+    """So many times the work is added once, if the error is by then far less than a simulation would leave."""
 
     @property
     def is_full(self) -> bool:
         return self == FULL_BUDGET
 
 
-FULL_BUDGET = Budget(1e12, 4e9)
+FULL_BUDGET = Budget(1e12, 4e9, 0)
 """For the exact solver when it is asked for by name."""
 
 
@@ -205,7 +207,7 @@ _ROUGH_ERROR = 1e-3
 # No map shows these errors in η and ln τ either, and they are far below those of a simulated point.
 _SCAN_ETA_ERROR, _SCAN_LOG_TAU_ERROR = 1e-4, 1e-3
 # A point of a scan that needs more is simulated sooner. This still covers all of the paper's diagrams with nv = 1.
-_SCAN_BUDGET = Budget(5e9)
+_SCAN_BUDGET = Budget(5e9, extra_share=0)
 # This takes about as long as the runs of a point do.
 _WORK_OF_A_SIMULATED_POINT = 8e8
 
@@ -272,6 +274,8 @@ def effort_for(settings: Settings, purpose: Purpose) -> Effort:
     )
     if is_one_of_many:
         effort = _for_one_of_many(effort)
+    if purpose is Purpose.SEARCH_STEP:
+        effort = replace(effort, budget=Budget(extra_share=0))
     if purpose is Purpose.SCAN_POINT and (settings.quick or settings.tol):
         effort = _for_tolerance_alone(effort)
     if settings.runs:

@@ -51,8 +51,8 @@ _LONG_TURNOVERS, _VERY_LONG = 1e3, 1e9
 _SETTLED_SPREAD = 1e-4
 # No answer costs less than this many of its first pass, so with a smaller budget even that one is spared.
 _LEAST_PASSES = 2.5
-# An error below this is already far less than a simulation would leave, so the budget grows by this share to finish.
-_NEARLY_THERE, _EXTRA_WORK = 1e-4, 2
+# An error below this is already far less than a simulation would leave, so the budget grows to finish.
+_NEARLY_THERE = 1e-4
 _MOST_LEVELS = 1e7
 
 
@@ -154,7 +154,7 @@ def refine(
     if _LEAST_PASSES * grid.work(nv) > budget.work:
         return None
     passes: list[tuple[Grid, np.ndarray]] = []
-    extra_work = _EXTRA_WORK * budget.work * (not budget.is_full)
+    extra_work = budget.extra_share * budget.work
     before, last_change, last_sd = np.full(len(_MEANS) + 2 * with_stays, math.nan), math.inf, math.nan
     while grid.is_within(budget, nv, with_stays or bool(hazards)):
         # A grid that cannot be the last need not keep its levels.
