@@ -21,7 +21,7 @@ METHODS = {
 }
 
 
-def outcome(result, truth, error):
+def outcome(result, truth, error, method):
     """ "right", "bound", "doubtful" or "wrong"; or "unchecked" for numbers that the plain solver cannot judge."""
     if error > ROUGHEST_REFERENCE:
         # It has still found long lives, which an answer must not miss altogether.
@@ -31,6 +31,8 @@ def outcome(result, truth, error):
     for name in ("eta", "tau", "n_ves", "n_mat"):
         value, true_value = getattr(result, name), getattr(truth, name)
         allowed = (2e-6 + 2 * error) * true_value
+        if method == "quick" and result.method == "exact":
+            allowed += 2 * result.truncation_error * true_value  # It stops at the error that it states.
         if result.status == "ok":
             allowed += Z_LIMIT * getattr(result, f"{name}_se")
             if name == "n_mat" and result.runs:
@@ -57,16 +59,16 @@ def outcomes(numbers, methods=METHODS):
             }
         except UnsoundModel:
             continue
-        if any(outcome(result, truth, error) == "wrong" for result in results.values()):
+        if any(outcome(results[name], truth, error, name) == "wrong" for name in results):
             # A trap may lie beyond the plain solver's usual rectangles. Larger ones take seconds, so they are a last
             # resort.
             truth, error = reference_for(case, LARGE_RECTANGLES)
             if grows_past(case, LARGE_RECTANGLES[-1][0]):
                 error = math.inf
-        if case.nv == 1 and any(outcome(result, truth, error) == "wrong" for result in results.values()):
+        if case.nv == 1 and any(outcome(results[name], truth, error, name) == "wrong" for name in results):
             # Where B settles far beyond the edge, two small rectangles agree, and both are off.
             truth, error = min(reference_for(case, LONG_RECTANGLES), (truth, error), key=lambda found: found[1])
-        found[number] = {name: outcome(result, truth, error) for name, result in results.items()}
+        found[number] = {name: outcome(result, truth, error, name) for name, result in results.items()}
     return found
 
 
