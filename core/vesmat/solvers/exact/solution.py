@@ -49,7 +49,8 @@ class Solution:
     @lazy
     def shares(self) -> np.ndarray:
         """The share of each mean that is added in each state."""
-        return self.spent * self.chain.rewards / np.maximum(self.means, _TINY)[:, None, None]
+        with np.errstate(over="ignore"):  # A total of the edges can be 0, or below it, and its shares are not used.
+            return self.spent * self.chain.rewards / np.maximum(self.means, _TINY)[:, None, None]
 
     @lazy
     def _second_moments(self) -> np.ndarray:
