@@ -83,7 +83,7 @@ def test_the_first_frame_waits_for_nothing_heavy():
             assert terminal.read_once(60)
     before = terminal.raw[: terminal.raw.index(b"influx")]
     assert b"textual.app" in before
-    assert not re.search(rb"\| +(numpy|numba|scipy|plotext|typer)\r", before)
+    assert not re.search(rb"\| +(numpy|numba|scipy|typer)\r", before)
 
 
 def test_it_draws_a_saved_scan_unasked(tmp_path):

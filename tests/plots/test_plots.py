@@ -31,7 +31,7 @@ def drawn(chart, width=60, height=20, look=LOOKS[0]):
 
 @settings(max_examples=60)
 @given(st.lists(st.tuples(st.floats(), st.floats()), max_size=12), st.booleans(), st.booleans())
-def test_no_number_can_abort_plotext(points, log, dashed):
+def test_any_numbers_can_be_drawn(points, log, dashed):
     x, y = np.array(points).reshape(-1, 2).T
     with np.errstate(all="ignore"):
         chart = Chart(
@@ -45,6 +45,19 @@ def test_a_line_is_clipped_and_broken_where_it_should_be():
     (box,) = frame.plots
     row = lines[box.row(0.5)][box.left :]
     assert [cell != " " for cell in row] == [not box.column(0.25) < c < box.column(0.75) for c in range(box.left, 60)]
+
+
+@pytest.mark.parametrize("size", [(46, 17), (97, 31)])
+def test_a_mark_is_in_the_cell_of_a_line_through_its_point(size):
+    log = Scale("", 0.1, 100, log=True)
+    for x, y in np.random.default_rng(1).uniform(0, 1, (20, 2)):
+        cross = [Line([x, x], [0.1, 100]), Line([0, 1], [log.value(y)] * 2), Dots([x], [log.value(y)], symbol="star")]
+        lines, frame = drawn(Chart(UNIT, log, cross), *size)
+        cells = np.array([list(line) for line in lines])[frame.plots[0].cells]
+        (row,) = np.flatnonzero((cells != " ").all(axis=1))
+        (column,) = np.flatnonzero((cells != " ").all(axis=0))
+        assert cells[row, column] == "★"
+        assert (column + 0.5, row + 0.5) == pytest.approx((x * cells.shape[1], (1 - y) * cells.shape[0]), abs=0.76)
 
 
 def test_a_spike_among_many_points_is_kept():

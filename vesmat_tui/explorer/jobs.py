@@ -23,7 +23,6 @@ from vesmat_tui.share_done import ShareDone
 
 # These modules are slow to import, so jobs import them off the main thread with `Job.needs`.
 DRAWING = (
-    "plotext",
     "contourpy",
     "vesmat.analyses.scan.charts",
     "vesmat.analyses.theory",

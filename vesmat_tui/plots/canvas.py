@@ -2,9 +2,10 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from rich.cells import cell_len
 from rich.segment import Segment
 from rich.style import Style
@@ -112,9 +113,13 @@ class Canvas:
         if not (text and 0 <= row < self.height):
             return
         start = max(column, 0)
-        cells = row, slice(start, start + len(text))
         # A character that is not one cell wide would shift the rest of the row.
-        self.characters[cells] = [c if c != "\n" and cell_len(c) == 1 else "?" for c in text]
+        characters = [c if c != "\n" and cell_len(c) == 1 else "?" for c in text]
+        self.put((row, slice(start, start + len(text))), characters, colour, bold)
+
+    def put(self, cells: Any, characters: ArrayLike, colour: str, bold: bool = False) -> None:
+        """`cells` is any index into the arrays."""
+        self.characters[cells] = characters
         self.foreground[cells] = self.contrast[cells] if colour == "contrast" else self.look.colour(colour)
         self.background[cells] = self.fill[cells]
         self.bold[cells] = bold

@@ -121,9 +121,8 @@ def _draw_marks(canvas: Canvas, box: Box, kinds: np.ndarray) -> None:
         # However narrow a region of bounds or failures is, it must get a mark, so its first cell in a row has one.
         eligible = chequered if kind == PENDING else chequered | starts_region
         chosen = (kinds == kind) & eligible
-        canvas.characters[box.cells][chosen] = canvas.look.text(mark_for(kind, canvas.look.ascii))
-        canvas.foreground[box.cells][chosen] = canvas.contrast[box.cells][chosen]
-        canvas.background[box.cells][chosen] = canvas.fill[box.cells][chosen]
+        mark = canvas.look.text(mark_for(kind, canvas.look.ascii))
+        canvas.put((box.top + rows[chosen], box.left + columns[chosen]), mark, "contrast")
 
 
 def draw_heat(canvas: Canvas, box: Box, chart: Chart, heat: Heat) -> None:
@@ -172,6 +171,7 @@ _EIGHTHS = " ▁▂▃▄▅▆▇█"
 # In a smaller plot, labels would hide too much of what they name.
 _WIDTH_FOR_LABELS = 31
 _HEIGHT_FOR_LABELS = 8
+_DOTS_FOR_A_NAME = 8
 # A point this little beyond the end of an axis is on it, but for rounding.
 _EDGE_TOLERANCE = 1e-6
 
@@ -209,66 +209,53 @@ def _draw_bars(canvas: Canvas, box: Box, chart: Chart, bars: Bars) -> None:
         canvas.fill[box.cells][cell_eighths > 4] = colour
 
 
-def _stroke(chart: Chart, layer: Line | Dots, last_dot: np.ndarray) -> strokes.Stroke | None:
-    """The part of a layer that is drawn in braille: a line, error bars or specks. None if it has only symbols."""
+def _stroke(chart: Chart, layer: Line | Dots, last_dot: np.ndarray) -> np.ndarray:
+    """The dots of what a layer has in braille: a line, error bars or specks."""
 
     def in_dots(x: ArrayLike, y: ArrayLike) -> np.ndarray:
         return np.column_stack([chart.x.fraction(x), chart.y.fraction(y)]) * last_dot
 
     if isinstance(layer, Line):
         return strokes.polyline(in_dots(layer.x, layer.y), last_dot, layer.dashed, layer.steps)
-    if layer.error is not None:
-        # All the error bars make one line, with a NaN after each bar to break it.
-        y = np.asarray(layer.y)
-        error = np.nan_to_num(layer.error)
-        ends = np.column_stack([y - error, y + error, np.full(len(y), np.nan)]).ravel()
-        return strokes.polyline(in_dots(np.repeat(layer.x, 3), ends), last_dot, dashed=False, steps=False)
-    if layer.symbol == "speck":
+    if layer.error is None:
         return strokes.specks(in_dots(layer.x, layer.y), last_dot)
-    return None
+    # All the error bars make one line, with a NaN after each bar to break it.
+    ends = np.reshape(layer.y, (-1, 1)) + np.outer(np.nan_to_num(layer.error), [-1, 1, np.nan])
+    return strokes.polyline(in_dots(np.repeat(layer.x, 3), ends.ravel()), last_dot)
 
 
-def _name_lines(canvas: Canvas, box: Box, drawn: dict[Line | Dots, strokes.Stroke]) -> None:
+def _name_lines(canvas: Canvas, lines: dict[str, tuple[np.ndarray, np.ndarray]], box: Box) -> None:
     """Write each line's name on it, for a terminal without colours, where a legend cannot tell lines apart."""
-    lines = {
-        layer.label: stroke.points
-        for layer, stroke in drawn.items()
-        if isinstance(layer, Line) and in_legend(layer) and len(stroke.points) > 8
-    }
-    if len(lines) < 2:
-        return
-    for number, (label, points) in enumerate(lines.items()):
+    for number, (label, (rows, columns)) in enumerate(lines.items()):
         # Each name is at a different place along its line, so that the names do not collide.
-        along = 0.25 + 0.7 * (number + 0.5) / len(lines)
-        x, y = points[int((len(points) - 1) * along)]
+        place = int(len(rows) * (0.25 + 0.7 * (number + 0.5) / len(lines)))
         # "A immature" and "B mature" are shortened to their letters.
-        name = canvas.look.text(label[0] if label.startswith(("A ", "B ")) else label)
-        column = max(box.left, min(box.left + x // DOTS_ACROSS, box.right - len(name)))
-        canvas.write(column, box.bottom - 1 - y // DOTS_DOWN, name[: box.width], bold=True)
+        name = canvas.look.text(label[0] if label.startswith(("A ", "B ")) else label)[: box.width]
+        canvas.write(min(columns[place], box.right - len(name)), rows[place], name, bold=True)
 
 
 def _draw_strokes(canvas: Canvas, box: Box, chart: Chart) -> None:
+    """A cell has the dots of all the layers, in the colour of the last."""
+    look = canvas.look
     on_map = chart.heat is not None
     last_dot = np.array([DOTS_ACROSS * box.width - 1, DOTS_DOWN * box.height - 1])
-    drawn: dict[Line | Dots, strokes.Stroke] = {}
+    bits = np.zeros(canvas.characters.shape, int)
+    lines = {}
     for layer in chart.layers:
-        if isinstance(layer, Line | Dots):
-            stroke = _stroke(chart, layer, last_dot)
-            if stroke is not None:
-                drawn[layer] = stroke
-    layers = list(drawn)
-    for span in strokes.rasterise(list(drawn.values()), box.width, box.height):
-        layer = layers[span.stroke]
-        text = span.text
-        if canvas.look.ascii and on_map:
-            # A map in ASCII is shaded with punctuation, so lines over it are made of letters.
-            letter = "x" if isinstance(layer, Line) and layer.dashed else "o"
-            text = letter * len(text)
-        elif canvas.look.ascii:
-            text = strokes.as_ascii(text)
-        canvas.write(box.left + span.column, box.top + span.row, text, layer.colour, bold=on_map)
-    if not canvas.look.colours and not on_map:
-        _name_lines(canvas, box, drawn)
+        if isinstance(layer, Line) or (
+            isinstance(layer, Dots) and (layer.symbol == "speck" or layer.error is not None)
+        ):
+            cells = strokes.add_dots(bits, box, _stroke(chart, layer, last_dot))
+            characters = (strokes.NEAREST_ASCII if look.ascii else strokes.BRAILLE)[bits[cells]]
+            if (
+                look.ascii and on_map
+            ):  # A map in ASCII is shaded with punctuation, so lines over it are made of letters.
+                characters = "x" if isinstance(layer, Line) and layer.dashed else "o"
+            canvas.put(cells, characters, layer.colour, bold=on_map)
+            if isinstance(layer, Line) and in_legend(layer) and len(characters) > _DOTS_FOR_A_NAME:
+                lines[layer.label] = cells
+    if len(lines) > 1 and not (look.colours or on_map):
+        _name_lines(canvas, lines, box)
 
 
 def _draw_band(canvas: Canvas, box: Box, chart: Chart, band: Band) -> None:

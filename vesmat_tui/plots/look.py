@@ -110,7 +110,7 @@ _COLOURS = {
     "yellow": _Variants("#f7e958", "#8a7500"),
     "violet": _Variants("#a98bff", "#5b2a86"),
     "red": _Variants("#ff6a4d", "#d53e00"),
-    "bars": _Variants("#33719c", "#8fc3e6"),
+    "bars": _Variants("#2c719c", "#8fc3e6"),
     "dull yellow": _Variants("#8f8738", "#d9c95a"),
     "dull violet": _Variants("#765fb8", "#a58cc9"),
 }
