@@ -105,7 +105,7 @@ def test_no_influx_and_no_budding():
 def test_no_solution():
     with pytest.raises(VesmatError, match="no solution"):
         vesmat.infer(Model(beta=0.5), tau=100, j=0.1, k=0)
-    assert "No km gives" in vesmat.infer(Model(beta=0.5), tau=20, j=0.05, k=(0, 0.1)).notes[0]
+    assert "No k_m gives" in vesmat.infer(Model(beta=0.5), tau=20, j=0.05, k=(0, 0.1)).notes[0]
 
 
 def test_more_than_one_solution(monkeypatch):
@@ -117,7 +117,7 @@ def test_more_than_one_solution(monkeypatch):
     monkeypatch.setattr(roots, "evaluate", folded)
     found = vesmat.infer(Model(alpha=1), tau=1, j=1.1, k=1)
     assert found.km == pytest.approx((math.exp(-2.5), math.exp(2.5)), rel=1e-5)
-    assert "More than one km" in found.notes[0]
+    assert "More than one k_m" in found.notes[0]
 
 
 def test_a_written_law():

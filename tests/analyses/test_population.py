@@ -224,7 +224,7 @@ def test_the_command(command_here, tmp_path, monkeypatch):
     assert "occupied share fell" in said
     assert "after the washout" in " ".join(said.split())
     assert list(pd.read_csv("drug.csv"))[:11] == ["t", *(name + end for name in MEANS for end in ("", "_se"))]
-    assert "j=0 at 1 min" in " ".join(command_here("show", "drug.csv", "--methods").out.split())
+    assert "J=0 at 1 min" in " ".join(command_here("show", "drug.csv", "--methods").out.split())
 
     command_here("population", *model, "--pin", "k=0.3", "--out", "cell.csv", "--samples", "all.csv")
     (cell,) = pd.read_csv("cell.csv").itertuples()

@@ -95,7 +95,7 @@ def test_commitment_stands_apart_unless_it_is_a_constant():
     assert "phi_commit" not in found.parameters
     assert (found.commitment.rank, found.commitment.stepped_to) == (None, 0.95)
     assert found.result.eta + found.commitment.effect == pytest.approx(earlier, abs=1e-6)
-    assert f"lives end at phi_commit 1: η would be {earlier:.3g} at 0.95; compartment maturation below" in str(found)
+    assert f"lives end at φ_c 1: η would be {earlier:.3g} at 0.95; compartment maturation below" in str(found)
 
 
 def test_a_parameter_can_flip_the_verdict_twice():

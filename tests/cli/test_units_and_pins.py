@@ -81,7 +81,7 @@ def test_a_preset_or_a_file_is_a_whole_model(call):
     ("line", "said"),
     [
         ("run --quick --pin k=0.3", "does not differ"),
-        ("scan --axis j=2,4 --axis km=1,2 --pin k=0.03", "has k 0.03 (here 0.3). Where both have an η"),
+        ("scan --axis j=2,4 --axis km=1,2 --pin k=0.03", "has K 0.03 (here 0.3). Where both have an η"),
         ("scan --axis size=4,8 --axis ratio=1,2 --pin k=0.03", "does not differ"),
     ],
 )
@@ -91,8 +91,8 @@ def test_a_comparison_says_what_differs(call, line, said):
 
 def test_a_picture_and_a_methods_paragraph_say_what_differs(call):
     call("run --j 3 --method exact --pin alpha=2 --plot run.svg --out run.json")
-    assert "alpha 2 (here 0)" in " ".join(call("show run.json --methods").out.split())
-    assert "The pinned model has alpha 2 (here 0)." in Path("run.svg").read_text()
+    assert "α 2 (here 0)" in " ".join(call("show run.json --methods").out.split())
+    assert "The pinned model has α 2 (here 0)." in Path("run.svg").read_text()
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ def test_the_curve_is_the_law_at_the_steady_size():
 async def test_a_law_that_rules_out_the_steady_state_holds_the_rates(app, pilot):
     before = app.session.model
     await press(pilot, *TO_FUSION, "enter", *"max(0, 0.8 - phi)")
-    await shown(pilot, "j and k are held instead")
+    await shown(pilot, "J and K are held instead")
     await press(pilot, "enter")
     assert (app.session.model.j, app.session.model.k) == (before.j, before.k)
 

@@ -10,9 +10,9 @@ import vesmat
 from driving import export, has_axes, journey, press, remade, screen_text, settled, shown, until
 from vesmat import Model, preset
 from vesmat.analyses.sensitivity.attribution import shares_of_change
+from vesmat.model.parameters import shown_name
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Settings
-from vesmat_tui.explorer.names import shown_name
 from vesmat_tui.explorer.views.why import _bar_lines
 from vesmat_tui.plots.look import Look
 

@@ -117,7 +117,7 @@ def test_a_trace_and_an_inference_say_what_their_numbers_rest_on():
     model = Model(j="12/min", km="3/min", k="1/min", phi_commit=0.9)
     assert "time 0.5 min" in str(vesmat.trace(model, until="30s", runs=2, points=3, seed=1))
     inference = vesmat.infer(Model(phi_commit=0.5), tau="2min", j="6/min", k="1/min")
-    assert "constant fusion, phi_commit 0.5." in str(inference)
+    assert "constant fusion, φ_c 0.5." in str(inference)
 
 
 def test_a_pin_cannot_bring_a_unit_to_a_model_without_one():

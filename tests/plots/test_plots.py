@@ -185,7 +185,10 @@ def test_a_map_is_the_right_way_up():
 
 def test_more_axes_make_small_multiples():
     page = vesmat.scan(axes={"km": [1, 2], "j": "1:3:5", "k": "0.1:1:4"}).page()
-    assert [(chart.title, chart.heat.values.shape) for chart in page.charts] == [("km = 1", (5, 4)), ("km = 2", (5, 4))]
+    assert [(chart.title, chart.heat.values.shape) for chart in page.charts] == [
+        ("k_m = 1", (5, 4)),
+        ("k_m = 2", (5, 4)),
+    ]
 
 
 def test_a_label_stays_text():

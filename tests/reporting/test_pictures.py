@@ -31,7 +31,8 @@ def test_the_journal_style(maps, tmp_path):
     for style in ("plain", "journal"):
         vesmat.save(maps, tmp_path / f"{style}.svg", style=style)
     plain, journal = re.findall("<!-- (.*) -->", (tmp_path / "plain.svg").read_text()), texts(tmp_path / "journal.svg")
-    assert ("km = 2" in plain, "km = 2" in journal, {"a", "b"} <= set(journal)) == (True, False, True)
+    assert "$k_{m}$ = 2" in plain and {"a", "b"} <= set(journal)
+    assert not any("".join(text.split()).endswith("=2") for text in journal)
     assert plain.count("η = 0.2, 0.5, 0.8") == journal.count("η = 0.2, 0.5, 0.8") == journal.count("η") == 1
 
 
@@ -40,7 +41,7 @@ def test_widths(maps, tmp_path, style, millimetres):
     vesmat.save(maps, tmp_path / "maps.png", style=style)
     with Image.open(tmp_path / "maps.png") as image:
         assert image.width / image.info["dpi"][0] * 25.4 == pytest.approx(millimetres, abs=0.1)
-        assert json.loads(image.info["Description"])["caption"] == "(a) km = 1. (b) km = 2."
+        assert json.loads(image.info["Description"])["caption"] == "(a) k_m = 1. (b) k_m = 2."
 
 
 def test_a_picture_says_what_made_it(tmp_path):

@@ -230,8 +230,8 @@ def test_a_constant_or_a_label_keeps_the_name_of_a_newer_column(name, tmp_path):
 def test_size_and_ratio_that_name_no_home(model, objection):
     note = vesmat.run(model, seed=1, distributions=False).note
     assert objection in note
-    assert "give j and k" in note
-    assert "give j and k" not in vesmat.run(model.replace(j=model.j, k=model.k), seed=1, distributions=False).note
+    assert "give those rates" in note
+    assert "give those rates" not in vesmat.run(model.replace(j=model.j, k=model.k), seed=1, distributions=False).note
 
 
 def test_size_and_ratio_that_do_name_a_home():

@@ -107,7 +107,7 @@ def why_slow(watch: Watch, time_left: str, unused_flags: Collection[str]) -> str
         return ""
     activity, remedies = _SLOW[method]
     if model:
-        activity += f", now at j/km {number(model.j / model.km, 3)} and k/km {number(model.k / model.km, 3)}"
+        activity += f", now at J/k_m {number(model.j / model.km, 3)} and K/k_m {number(model.k / model.km, 3)}"
     quicker = [remedy for remedy in remedies if remedy.split()[0] in unused_flags]
     advice = f"Quicker, but rougher: {' or '.join(quicker)}. " if quicker else ""
     duration = time_left or "perhaps minutes left"

@@ -5,13 +5,12 @@ from collections.abc import Callable, Sequence
 
 from rich.text import Text
 
-from vesmat.reporting.numbers import EXCHANGE, MATURATION, number
+from vesmat.reporting.numbers import EXCHANGE, MATURATION, VERDICT_COLOURS, number
 from vesmat.solvers.closed_form import has_closed_form
 from vesmat.solvers.result import Result, mechanism, method_in_words, stated, sure_value
 from vesmat.solvers.run import run_means
 from vesmat_tui.explorer.canvas import TextPanel, left_and_right
 from vesmat_tui.explorer.jobs import ENGINES, SOLVING_JOB, Job, KeyedJob
-from vesmat_tui.explorer.names import VERDICT_COLOURS
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Kind, Session
 from vesmat_tui.plots.look import Look
 

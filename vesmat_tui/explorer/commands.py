@@ -18,11 +18,11 @@ from vesmat.analyses.figures.catalogue import FIGURES
 from vesmat.errors import InputError
 from vesmat.model.fields import Field
 from vesmat.model.formula import SYNTAX
+from vesmat.model.parameters import shown_name
 from vesmat.model.presets import PRESETS, preset, preset_caveat
 from vesmat_tui.explorer.file_prompts import FilePrompts
 from vesmat_tui.explorer.forms.model import FOLD
 from vesmat_tui.explorer.keys import STOP_HINT, Key
-from vesmat_tui.explorer.names import shown_name
 from vesmat_tui.explorer.session import ActionRequested, Kind, Session
 from vesmat_tui.explorer.switcher import ViewSwitcher
 from vesmat_tui.explorer.themes import apply_theme

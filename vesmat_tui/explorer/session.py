@@ -14,10 +14,9 @@ from textual.message import Message
 
 from vesmat.errors import InputError, VesmatError
 from vesmat.model import Model, held_pair, require_rates
-from vesmat.model.parameters import OTHER_PAIR, RATES, STEADY
+from vesmat.model.parameters import OTHER_PAIR, RATES, STEADY, shown_name
 from vesmat.reporting.numbers import number
 from vesmat_tui.explorer.jobs import Workers
-from vesmat_tui.explorer.names import shown_name
 from vesmat_tui.plots.look import Look
 
 # What the message line tells the user, and how the library's log gets there.

@@ -17,7 +17,7 @@ _FEWEST_FRAMES = 3
 # The mean is given only while this share of the tracks is there. Beyond, it would show a few unusually long ones.
 _LEAST_SHARE = 0.25
 _MOST_TIMES = 2000
-_COLOURS: tuple[tuple[Colour, Colour], ...] = ((IMMATURE, MATURE), ("pink", "green"), ("red", "ink"))
+_COLOURS: tuple[tuple[Colour, Colour], ...] = ((IMMATURE, MATURE), ("red", "green"), ("muted", "ink"))
 
 
 class Track(NamedTuple):

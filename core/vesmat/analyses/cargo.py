@@ -14,7 +14,19 @@ from vesmat.errors import InputError
 from vesmat.io.records import Record, with_model
 from vesmat.model import Model
 from vesmat.reporting.answer import Answer
-from vesmat.reporting.charts import TIME, Chart, Colour, Dots, Layer, Line, Page, Scale, fitted
+from vesmat.reporting.charts import (
+    IN_COMPARTMENTS,
+    IN_VESICLES,
+    TIME,
+    Chart,
+    Colour,
+    Dots,
+    Layer,
+    Line,
+    Page,
+    Scale,
+    fitted,
+)
 from vesmat.reporting.drawing import Drawing
 from vesmat.reporting.numbers import Amount, model_line, with_time_unit
 from vesmat.reporting.report import Columns, Report
@@ -44,7 +56,8 @@ STAYS = tuple(f"stay_{kind}{ending}" for kind in ("small", "large", "ratio") for
 _MOST_EVENTS_IN_A_LIFE = 1e5
 # Each curve gets this many evenly spaced times, and as many spaced by ratio.
 _TIMES_PER_CURVE = 80
-_KINDS: dict[str, Colour] = {"small": "blue", "large": "orange"}
+# Each kind has the colour of its way out.
+_KINDS: dict[str, Colour] = {"small": IN_VESICLES, "large": IN_COMPARTMENTS}
 # The time axis ends once every curve has fallen to this share.
 _LAST_SHARE = 0.02
 # If the stays differ by more than this factor, a linear time axis would hide the quicker curve.

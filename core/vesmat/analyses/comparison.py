@@ -12,7 +12,7 @@ from vesmat.errors import Cancelled, VesmatError
 from vesmat.io.csv_out import PINNED_PREFIX
 from vesmat.io.records import Record
 from vesmat.model import Model
-from vesmat.model.parameters import ALL_RATES, STEADY
+from vesmat.model.parameters import ALL_RATES, STEADY, shown_name
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.charts import Page
 from vesmat.reporting.differences import NO_DIFFERENCE, differing_parameters, held_remark
@@ -254,7 +254,7 @@ def _parameter_row(name: str, pinned: Any, current: Any, model: Model) -> Row:
     before, after = map(parameter_text, (pinned, current))
     if name in ALL_RATES:
         before, after = (with_rate_unit(text, model) for text in (before, after))
-    return Row(name, before, after, change)
+    return Row(shown_name(name), before, after, change)
 
 
 def _answer_row(change: Change, sides: Iterable[Cargo], error_digits: int) -> Row:

@@ -124,9 +124,8 @@ class Analysis(Answer):
         rows = _result_rows(self) + _steady_state_rows(self)
         rows += [(hazard.kind, str(hazard)) for hazard in self.portrait.hazards]
         if onset := self.onset:
-            rows.append(
-                ("oscillation", f"sets in at km = {number(onset.km)}, where km/(nv·k) = {number(onset.scaled_km, 7)}")
-            )
+            scaled = number(onset.scaled_km, 7)
+            rows.append(("oscillation", f"sets in at k_m = {number(onset.km)}, where k_m/(n_v K) = {scaled}"))
         if estimates := self.estimates:
             values = {"η": estimates.eta, "p₁": estimates.p1, "N_ves": estimates.n_ves, "N_mat": estimates.n_mat}
             rows.append(
@@ -140,7 +139,7 @@ class Analysis(Answer):
             numbers=[Columns(rows, ("blue", "ink")), report.Line(class_in_words(self.portrait))],
             warnings=[warning_of(result.status, result.note)],
             method=[one_step, model_line(self.model), method_line(result)],
-            details=[report.Line(f"The critical km/(nv·k) is {by_alpha}.")] if lists_onsets else [],
+            details=[report.Line(f"The critical k_m/(n_v K) is {by_alpha}.")] if lists_onsets else [],
         )
 
     def draw(self, drawing: Drawing) -> Page:

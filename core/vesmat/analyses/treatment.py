@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 from vesmat.errors import InputError, quoted
 from vesmat.model import Model, holding, laws_of, with_changes
+from vesmat.model.axes import axis_field
+from vesmat.model.changes import assignments
 from vesmat.model.fields import Field
-from vesmat.model.parameters import RATES, STEADY
+from vesmat.model.parameters import RATES, STEADY, shown_name
 from vesmat.model.units import converted, parse_quantity
 from vesmat.reporting.charts import Band, Layer, Scale
 from vesmat.reporting.differences import differing_parameters
@@ -34,6 +36,12 @@ class Change(NamedTuple):
     @property
     def is_washout(self) -> bool:
         return self.text == _WASHOUT
+
+    def in_words(self) -> str:
+        if self.is_washout:
+            return self.text
+        values = assignments(self.text).items()
+        return ", ".join(f"{shown_name(axis_field(name).name)}={value}" for name, value in values)
 
 
 def parse_time(field: Field, given: Any, model: Model) -> float:
@@ -110,7 +118,7 @@ def time_in_words(time: float, model: Model) -> str:
 
 
 def in_words(changes: list[Change]) -> str:
-    return ", then ".join(f"{text} at {time_in_words(time, model)}" for time, text, model in changes)
+    return ", then ".join(f"{change.in_words()} at {time_in_words(change.time, change.model)}" for change in changes)
 
 
 def method_sentences(changes: list[Change]) -> list[str]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, Difference, Estimate, Findings, GroupFit
 from vesmat.fitting.traits import TRAITS
 from vesmat.model.laws import FUSION_LAWS
+from vesmat.model.parameters import shown_name
 from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, counted, listed, number, plural_unit
 
 
@@ -215,7 +216,7 @@ def assumed_in_words(fit: Findings) -> str:
     seed = f"Seed {fit.seed}."
     if not fit.assumed:
         return seed
-    assumed = ", ".join(f"{name} {assumed_value(value)}" for name, value in fit.assumed.items())
+    assumed = ", ".join(f"{shown_name(name)} {assumed_value(value)}" for name, value in fit.assumed.items())
     return f"Assumed: {assumed}. {seed}"
 
 

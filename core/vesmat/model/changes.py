@@ -22,7 +22,8 @@ def split_list(text: str) -> list[str]:
     return items
 
 
-def _assignments(text: str) -> dict[str, str]:
+def assignments(text: str) -> dict[str, str]:
+    """Each value by its name, both as they were typed."""
     values: dict[str, str] = {}
     for item in filter(str.strip, split_list(text)):
         name, equals, value = (part.strip() for part in item.partition("="))
@@ -47,7 +48,7 @@ def with_changes(
     It keeps its unit of time, and a bare rate is in that unit. `constants` has values for any that a new law needs and
     the text leaves out. `may_lack_rates` is as for `with_checked`.
     """
-    changes = parse_parameters(_assignments(text), vars(model))
+    changes = parse_parameters(assignments(text), vars(model))
     refuse_decimal_commas(changes)
     if not model.time_unit:
         for name, value in changes.items():

@@ -44,3 +44,12 @@ PARAMETERS = Fields([
           default="constant", choices=("constant",), takes_formula=True),
 ])
 # fmt: on
+
+
+def shown_name(name: str) -> str:
+    """A parameter as forms, reports and figures name it: k_m for km. What a user types keeps the field's name.
+
+    A law, the size and the ratio go by their plain words, and so does a law's constant.
+    """
+    field = PARAMETERS.get(name)
+    return field.symbol if field and not (field.choices or name in STEADY) else name

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 Colour = Literal["ink", "muted", "contrast", "orange", "blue", "green", "pink", "yellow", "violet", "red"]
 """Each renderer picks its own shade. "contrast" is whatever shows on the map behind."""
 
-SERIES_COLOURS: tuple[Colour, ...] = ("blue", "orange", "green", "pink", "yellow", "red")
+# Yellow, violet and pink are left out, since they mean the two verdicts and the pinned model.
+SERIES_COLOURS: tuple[Colour, ...] = ("blue", "orange", "green", "ink", "red", "muted")
 
 IMMATURE: Colour = "orange"
 MATURE: Colour = "blue"

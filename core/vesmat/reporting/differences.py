@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection
 
 from vesmat.model import Model, fields_of, held_pair, in_unit_of
-from vesmat.model.parameters import ALL_RATES, OTHER_PAIR, RATES, STEADY
-from vesmat.reporting.numbers import number, parameter_text, with_rate_unit
+from vesmat.model.parameters import ALL_RATES, OTHER_PAIR, RATES, STEADY, shown_name
+from vesmat.reporting.numbers import names_in_words, number, parameter_text, with_rate_unit
 
 # Values that agree to this differ only by rounding, as a size does that was derived from the rates.
 _SAME = 1e-9
@@ -37,7 +37,7 @@ def held_remark(pinned: Model, current: Model) -> str:
         return ""
     j, k = (with_rate_unit(number(rate, 6), pinned) for rate in (pinned.j, pinned.k))
     return (
-        f"Size and ratio are held, so {' and '.join(followed)} changed too. "
+        f"Size and ratio are held, so {names_in_words(followed)} changed too. "
         f"To keep the pinned rates instead, give --j {j} --k {k}."
     )
 
@@ -56,5 +56,5 @@ def differences_in_words(pinned: Model, current: Model, varied: Collection[str] 
     names = [name for name in differing_parameters(pinned, current) if name not in left_out]
     if not names:
         return NO_DIFFERENCE
-    listed = ", ".join(f"{name} {value(name, pinned)} (here {value(name, current)})" for name in names)
+    listed = ", ".join(f"{shown_name(name)} {value(name, pinned)} (here {value(name, current)})" for name in names)
     return f"The pinned model has {listed}."

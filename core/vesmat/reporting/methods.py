@@ -5,20 +5,21 @@ A point is anything with a `model`, a `method` and a `status`. Its class has the
 
 import collections
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from vesmat.model import Model, idle_parameters
 from vesmat.model.laws import EVENTS, NAMED_FORMULAS
+from vesmat.model.parameters import shown_name
 from vesmat.reporting.numbers import counted, number, parameter_text
 
 MODEL = (
     "We used the stochastic model of organelle maturation of Vagne and Sens (arXiv:1606.01075). A compartment has A "
-    "immature and B mature sites, and the mature fraction phi = B/(A + B). Vesicles of nv sites fuse at the rate "
-    "j·size^beta, each immature site matures at the rate km·(1 + alpha·phi), and vesicles bud at the rate k·B, until "
-    "phi reaches phi_commit. Maturation takes a number of equal steps. The size is counted in vesicles; as parameters, "
-    "it and the ratio B/A are those of the steady state. η is the share of membrane that leaves in vesicles, and τ the "
-    "mean lifetime."
+    "immature and B mature sites, and the mature fraction φ = B/(A + B). Vesicles of n_v sites fuse at the rate "
+    "J·size^β, each immature site matures at the rate k_m·(1 + αφ), and vesicles bud at the rate K·B, until φ reaches "
+    "φ_c. Maturation takes a number of equal steps. The size is counted in vesicles; as parameters, it and the ratio "
+    "B/A are those of the steady state. η is the share of membrane that leaves in vesicles, and τ the mean lifetime."
 )
 METHODS_IN_FULL = {
     "closed-form": "a closed form, accurate to 1e-10",
@@ -49,19 +50,20 @@ def _parameter_values(models: Sequence[Model]) -> dict[str, list[Any]]:
 
 
 def _listed(values: dict[str, list[Any]]) -> str:
-    return ", ".join(f"{name} = {_values_in_words(each)}" for name, each in values.items())
+    return ", ".join(f"{shown_name(name)} = {_values_in_words(each)}" for name, each in values.items())
+
+
+def law_in_words(event: str, law: str) -> str:
+    """A law's formula in the symbols of the text about it, and its name if it has one."""
+    formula = NAMED_FORMULAS[event].get(law, law)
+    formula = re.sub(r"\w+", lambda word: "φ" if word[0] == "phi" else shown_name(word[0]), formula)
+    return f"{formula} ({law})" if law in NAMED_FORMULAS[event] else formula
 
 
 def laws_in_words(models: Sequence[Model]) -> str:
     values = _parameter_values(models)
-    factors = {
-        event: " or ".join(
-            NAMED_FORMULAS[event][law] + f" ({law})" if law in NAMED_FORMULAS[event] else law for law in values[event]
-        )
-        for event in EVENTS
-    }
-    laws = ", ".join(f"{event} by {factor}" for event, factor in factors.items())
-    return f"The rates were multiplied as follows: {laws}."
+    laws = (f"{event} by {' or '.join(law_in_words(event, law) for law in values[event])}" for event in EVENTS)
+    return f"The rates were multiplied as follows: {', '.join(laws)}."
 
 
 def parameters_in_words(models: Sequence[Model], left_out: Sequence[str]) -> str:

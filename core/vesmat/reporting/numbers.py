@@ -1,15 +1,17 @@
 """Numbers and verdicts as a person reads them. An estimate shows its error, and a bound shows that it is one."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from vesmat.model import Model, departures
-from vesmat.model.parameters import ALL_RATES, STEADY
+from vesmat.model.parameters import ALL_RATES, STEADY, shown_name
+from vesmat.reporting.charts import IN_COMPARTMENTS, IN_VESICLES
 
 EXCHANGE = "vesicular exchange"
 MATURATION = "compartment maturation"
 UNDECIDED = "undecided"
+VERDICT_COLOURS = {EXCHANGE: IN_VESICLES, MATURATION: IN_COMPARTMENTS}
 METHODS = {"closed-form": "closed form", "exact": "exact solver", "ssa": "simulation", "splitting": "splitting"}
 SAMPLED = ("ssa", "splitting")
 """The methods whose answers depend on a seed."""
@@ -102,6 +104,16 @@ def parameter_text(value: str | float | None) -> str:
     return value if isinstance(value, str) else number(value, 6)
 
 
+def named_value(name: str, value: str | float | None) -> str:
+    """Such as "k_m 0.5"."""
+    return f"{shown_name(name)} {parameter_text(value)}"
+
+
+def names_in_words(names: Iterable[str]) -> str:
+    """Such as "J and K"."""
+    return listed([shown_name(name) for name in names])
+
+
 def power_of_ten(log10: float, digits: int) -> str:
     """The number with this logarithm, even if it is too large for a float."""
     if abs(log10) < 300:
@@ -138,4 +150,4 @@ def model_line(model: Model) -> str:
     """The main parameters, and any others that are not at their defaults."""
     shown = {name: getattr(model, name) for name in ("j", "km", "k", *STEADY, "fusion")} | departures(model)
     shown = with_units(shown, parameter_text)
-    return "  ".join(f"{name} {parameter_text(value)}" for name, value in shown.items() if value is not None)
+    return "  ".join(named_value(name, value) for name, value in shown.items() if value is not None)

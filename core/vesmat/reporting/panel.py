@@ -69,7 +69,7 @@ def plain_text(text: str) -> str:
     text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).replace("$", r"\$")
     if any(letter.isalpha() and letter > _LAST_CYRILLIC for letter in text):
         return text  # Mathtext has one font, and would lose the letters of other scripts.
-    return re.sub(r"\b([Nnkt])_(mat|ves|v|m)\b", r"$\1_{\2}$", text)
+    return re.sub(r"\b([Nnktφ])_(mat|ves|[vmch])\b", r"$\1_{\2}$", text)
 
 
 def _minor_tick_label(value: float, _position: float) -> str:
@@ -157,7 +157,7 @@ def _draw_line(axes: Axes, line: Line, on_map: bool) -> Artist:
         linewidth=0.7 if line.steps else 1.2,
         linestyle="--" if line.dashed else "-",
         drawstyle="steps-post" if line.steps else "default",
-        path_effects=_OUTLINE if on_map and not line.dashed else [],
+        path_effects=_OUTLINE if on_map and (line.colour == "contrast" or not line.dashed) else [],
     )
     return drawn
 

@@ -72,7 +72,7 @@ def with_naming_note(result: Result, control: Control) -> Result:
     return with_note(
         result,
         f"the steady state of size {number(model.size)} and ratio {number(model.ratio)} {objection}. It needs "
-        f"j = {number(model.j)} and k = {number(model.k)}: give j and k instead of size and ratio",
+        f"J = {number(model.j)} and K = {number(model.k)}: give those rates instead of size and ratio",
     )
 
 

@@ -11,13 +11,12 @@ from rich.text import Text
 from vesmat.analyses.flips import Scale, find_flips, scale_of, usual_range, value_at
 from vesmat.model import Model, fields_of, held_pair, idle_parameters
 from vesmat.model.parameters import OTHER_PAIR
-from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, number
+from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, VERDICT_COLOURS, number
 from vesmat.solvers.closed_form import has_closed_form
 from vesmat.solvers.result import Result, is_sampled, mechanism, sure_value
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import RoughSettings
 from vesmat_tui.explorer.jobs import CURVES_JOB, ENGINES, Job
-from vesmat_tui.explorer.names import VERDICT_COLOURS
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.plots.look import Look
 

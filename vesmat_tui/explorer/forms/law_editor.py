@@ -164,7 +164,7 @@ class Draft:
 
 
 CHECKING_JOB = "checking the law"
-_RATES_HELD = "This law rules out the size and ratio, so j and k are held instead."
+_RATES_HELD = "This law rules out the size and ratio, so J and K are held instead."
 # The direction of the step that each key makes in a constant, and whether it is a fine one.
 _STEP_KEYS = {
     "left": (-1, False),

@@ -10,7 +10,7 @@ from vesmat.model import Model, departures, field_named, held_pair, idle_paramet
 from vesmat.model.constants import constants_in
 from vesmat.model.fields import Field, to_digits
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import ALL_RATES, PARAMETERS, RATES, STEADY
+from vesmat.model.parameters import ALL_RATES, PARAMETERS, RATES, STEADY, shown_name
 from vesmat.model.units import Rate
 from vesmat.reporting.charts import IMMATURE, IN_COMPARTMENTS, MATURE
 from vesmat.reporting.numbers import exactly, number, with_units
@@ -19,7 +19,6 @@ from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.forms.eta_curves import EtaCurves, curve_cells, flips_in_words
 from vesmat_tui.explorer.forms.law_editor import LawEditor
 from vesmat_tui.explorer.forms.rows import Form, Row, constant_step, linear_step, logarithmic_step, next_choice
-from vesmat_tui.explorer.names import shown_name
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.plots.look import Look, elided
 

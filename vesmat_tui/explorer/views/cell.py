@@ -14,7 +14,6 @@ from vesmat.solvers.settings import draw_seed
 from vesmat_tui.explorer.canvas import Scene, table_lines
 from vesmat_tui.explorer.jobs import KeyedJob
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.names import with_shown_names
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View, ask, tiled
 from vesmat_tui.flags import Recipe
@@ -111,7 +110,7 @@ class CellView(View):
             return
         look = self.session.look
         report = self.population.value.report()
-        yield look.styled(with_shown_names(report.headline))
+        yield look.styled(report.headline)
         for block in (*report.numbers, *report.details):
             if self._shows_means and isinstance(block, Columns):
                 yield from table_lines(look, block.rows, block.colours, width)

@@ -20,7 +20,6 @@ from vesmat.solvers.settings import Settings, draw_seed
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, one_line, table_lines
 from vesmat_tui.explorer.jobs import Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.names import shown_name
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View, ask, update_job
 from vesmat_tui.flags import Recipe
@@ -50,7 +49,7 @@ class Runs(NamedTuple):
 def comparison_lines(look: Look, pinned: Cargo, current: Cargo, width: int) -> list[Text]:
     """The two models in two columns, with the change."""
     rows = [
-        [shown_name(label).replace(" cargo's", ""), *(text.replace(" ± ", "±") for text in values)]
+        [label.replace(" cargo's", ""), *(text.replace(" ± ", "±") for text in values)]
         for label, *values in comparison_rows(pinned, current, error_digits=1)
     ]
     return table_lines(look, [["", "pinned", "now", "change"], *rows], ("muted", "pink", "ink", "ink"), width)

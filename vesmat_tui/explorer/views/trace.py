@@ -18,7 +18,6 @@ from vesmat.reporting.numbers import counted, number
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, one_line
 from vesmat_tui.explorer.jobs import ENGINES, Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.names import with_shown_names
 from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.live import LiveView, axis_limit
@@ -65,11 +64,12 @@ def _change_marks(snapshot: "Snapshot", chart: Chart) -> list[Layer]:
     x, y = chart.x, chart.y
     layers: list[Layer] = []
     next_marked = math.inf
-    for time, text, _ in reversed(snapshot.changes):
+    for change in reversed(snapshot.changes):
+        time = change.time
         if x.low <= time < next_marked - _MARK_SPACING * (x.high - x.low):
             next_marked = time
             layers.append(Line([time, time], [y.low, y.high], "_change", "red", dashed=True))
-            layers.append(Label(time, y.high, with_shown_names(_LONG_NUMBER.sub(_rounded, text)), "red", centred=False))
+            layers.append(Label(time, y.high, _LONG_NUMBER.sub(_rounded, change.in_words()), "red", centred=False))
     return layers
 
 

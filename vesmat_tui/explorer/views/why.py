@@ -17,6 +17,7 @@ from vesmat.analyses.sensitivity.answer import (
 from vesmat.analyses.sensitivity.attribution import shares_of_change
 from vesmat.errors import Cancelled, VesmatError
 from vesmat.model import Model, field_named
+from vesmat.model.parameters import shown_name
 from vesmat.reporting.charts import IN_COMPARTMENTS, IN_VESICLES, Chart, Dots, Line, Page, Scale
 from vesmat.reporting.maps import ETA, axis_label
 from vesmat.reporting.numbers import Amount, number
@@ -25,7 +26,6 @@ from vesmat_tui.explorer.canvas import Scene, one_line
 from vesmat_tui.explorer.forms.eta_curves import Curve, eta_curve
 from vesmat_tui.explorer.jobs import Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
-from vesmat_tui.explorer.names import shown_name, with_shown_names
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View, ask, tiled, update_job
 from vesmat_tui.flags import Recipe
@@ -120,7 +120,7 @@ class WhyView(View):
         if not (effect := self._effects.get(name)):
             return
         if not effect.flips:
-            self.session.say(with_shown_names(f"{name}: {effect.summary}."))
+            self.session.say(f"{shown_name(name)}: {effect.summary}.")
             return
         flip = min(effect.flips, key=lambda value: abs(value - effect.value) or math.inf)
         self.session.set_model(self.session.model.replace(**{name: flip}))
@@ -173,7 +173,7 @@ class WhyView(View):
             (self._label(name), effect.effect if effect.rank else 0, f"{changes[name]:{cells}} {_brief_flips(effect)}")
             for name, effect in effects.items()
         ]
-        yield style(with_shown_names(ranking.report().headline.split(". ")[-1]), bold=True)
+        yield style(ranking.report().headline.split(". ")[-1], bold=True)
         yield one_line(style(effect_heading(ranking), "muted"))
         yield from _bar_lines(self.session.look, rows, width)
         if assumption := ranking.commitment:
@@ -217,7 +217,7 @@ class WhyView(View):
         effect = self._effects.get(self.selected)
         if not (effect and self.has_arrows):
             return Text()
-        return self.session.look.styled(with_shown_names(f"{self.selected}: {flips_in_words(effect)}.  {effect.note}"))
+        return self.session.look.styled(f"{shown_name(self.selected)}: {flips_in_words(effect)}.  {effect.note}")
 
     def recipe(self) -> Recipe:
         return Recipe("sensitivity", self.session.model, {"seed": self.session.seed})

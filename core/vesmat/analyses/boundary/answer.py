@@ -10,9 +10,9 @@ from vesmat.io.records import Record, Typed, checked_axes, with_model
 from vesmat.model import Model, field_named, held_pair, with_checked
 from vesmat.model.axes import Axes, constant_names, infer_axes
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, STEADY
+from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, STEADY, shown_name
 from vesmat.reporting.drawing import Drawing
-from vesmat.reporting.numbers import METHODS, Amount, counted, number, parameter_text, with_error
+from vesmat.reporting.numbers import METHODS, Amount, counted, names_in_words, number, parameter_text, with_error
 from vesmat.reporting.report import Columns, Report
 from vesmat.reporting.tabular import Tabular, with_all_constants
 from vesmat.version import FORMAT_VERSION, __version__
@@ -46,10 +46,12 @@ class Crossing:
     parameter: str = "ratio"
     value: float = math.nan
     value_se: float = math.nan
+    eta_rises: bool | None = field(default=None, compare=False)
+    """Whether η rises with the parameter there, if that is known. It is not stored."""
 
     def __post_init__(self) -> None:
         if self.parameter == "ratio":
-            vars(self).update(value=self.ratio, value_se=self.ratio_se)
+            vars(self).update(value=self.ratio, value_se=self.ratio_se, eta_rises=False)
 
     def row(self) -> dict[str, Any]:
         """Every parameter, then every answer: one row of a table."""
@@ -58,7 +60,7 @@ class Crossing:
         if math.isnan(self.value):
             # The other pair follows from the parameter that was not found.
             parameters |= dict.fromkeys((self.parameter, *OTHER_PAIR[held]))
-        answers = {name: value for name, value in vars(self).items() if name != "model"}
+        answers = {name: value for name, value in vars(self).items() if name not in ("model", "eta_rises")}
         if self.parameter == "ratio":
             answers = {name: value for name, value in answers.items() if name not in ("parameter", "value", "value_se")}
         else:
@@ -122,7 +124,9 @@ class Boundary(Tabular):
 
     def method_sentences(self) -> list[str]:
         first = self.crossings[0]
-        return [f"The value of {first.parameter} at which η crosses {first.eta:g} was found by a root search."]
+        return [
+            f"The value of {shown_name(first.parameter)} at which η crosses {first.eta:g} was found by a root search."
+        ]
 
     def describe(self, most_rows: int) -> Report:
         crossings = self.crossings
@@ -130,7 +134,7 @@ class Boundary(Tabular):
         # If there are more crossings than rows, evenly spaced ones are listed.
         listed = crossings[:: math.ceil(len(crossings) / max(most_rows, 1))]
         parameters = list(self.axes) or [self.fixed_parameter]
-        rows = [[*parameters, f"{first.parameter} at η = {first.eta:g}", "method"]]
+        rows = [[*map(shown_name, parameters), f"{shown_name(first.parameter)} at η = {first.eta:g}", "method"]]
         for crossing in listed:
             row = [parameter_text(getattr(crossing.model, name, None)) for name in parameters]
             rows.append([*row, with_error(crossing.value, crossing.value_se, 5), _method_or_note(crossing)])
@@ -142,8 +146,8 @@ class Boundary(Tabular):
             overview += f", seed {seeds[0]}"
         method = [overview + f"; {len(listed)} are listed, and --out FILE saves all" * (len(listed) < len(crossings))]
         if first.parameter != "ratio":
-            held = " and ".join(name for name in held_pair(first.model) if name != first.parameter)
-            method.append(f"Held while {first.parameter} changes: {held}.")
+            held = names_in_words(name for name in held_pair(first.model) if name != first.parameter)
+            method.append(f"Held while {shown_name(first.parameter)} changes: {held}.")
         unfinished = sum(crossing.status == "unfinished" for crossing in crossings)
         warnings = [f"{unfinished:,} unfinished, with a rough crossing or none."] * bool(unfinished)
         return Report(_headline(crossings), [columns], warnings, method, with_data=overview)
@@ -153,7 +157,9 @@ class Boundary(Tabular):
 
         first = self.crossings[0]
         axes = self.axes or {self.fixed_parameter: (getattr(first.model, self.fixed_parameter),)}
-        return boundary_page(axes, self.amounts(), field_named(first.parameter, first.model), first.eta)
+        directions = {crossing.eta_rises for crossing in self.crossings if not math.isnan(crossing.value)}
+        eta_rises = directions.pop() if len(directions) == 1 else None
+        return boundary_page(axes, self.amounts(), field_named(first.parameter, first.model), first.eta, eta_rises)
 
 
 def _stand_in(parameter: str) -> float:
@@ -173,7 +179,7 @@ def _nested(row: Record) -> dict[str, Any]:
 
 
 def _headline(crossings: list[Crossing]) -> str:
-    level, name = crossings[0].eta, crossings[0].parameter
+    level, name = crossings[0].eta, shown_name(crossings[0].parameter)
     found = [crossing for crossing in crossings if not math.isnan(crossing.value)]
     if not found:
         return f"No crossing of η = {level:g} was found."

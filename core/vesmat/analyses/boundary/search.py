@@ -13,7 +13,7 @@ from vesmat.errors import Cancelled, InputError, VesmatError
 from vesmat.model import Model, field_named, has_formulas, law_name, with_checked
 from vesmat.model.axes import Axes, AxesLike, grid, in_one_unit, warn_of_idle_axes
 from vesmat.model.fields import Field, to_digits
-from vesmat.model.parameters import OTHER_PAIR, RATES, STEADY
+from vesmat.model.parameters import OTHER_PAIR, RATES, STEADY, shown_name
 from vesmat.reporting.numbers import number
 from vesmat.solvers.choice import check_method
 from vesmat.solvers.options import Solving, model_or_default, parse_options
@@ -159,12 +159,13 @@ def _find_other_crossing(model: Model, name: str, level: float, settings: Settin
     else:
         ends = [end for span in spans for end in span]
         why = f", where η was not found: {reasons[0]}" if unsearched else ""
-        raise VesmatError(_no_crossing(name, level, (min(ends), max(ends)), sorted(unsearched)) + why)
+        raise VesmatError(_no_crossing(shown_name(name), level, (min(ends), max(ends)), sorted(unsearched)) + why)
     root = found.roots[0]
     (value, error), *others = (value_at(each, name, model, _DIGITS) for each in found.roots)
     further = ", ".join(number(other_value) for other_value, _ in others)
-    note = f"η crosses {level:g} also at {name} = {further}" if others else root.nearest.note
-    return _crossing(model.replace(**{name: value}), name, error, root, level, settings, note)
+    note = f"η crosses {level:g} also at {shown_name(name)} = {further}" if others else root.nearest.note
+    crossing = _crossing(model.replace(**{name: value}), name, error, root, level, settings, note)
+    return replace(crossing, eta_rises=None if others else found.eta_rises[0])
 
 
 def _points_to_solve(model: Model, axes: Axes, name: str) -> list[Model]:

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 from scipy.optimize import brentq
 
-from vesmat.analyses.boundary.charts import boundary_layers
+from vesmat.analyses.boundary.charts import boundary_chart, boundary_layers
 from vesmat.analyses.boundary.search import find_boundary
 from vesmat.analyses.cargo import Cargo, stays_of
 from vesmat.analyses.figures.answer import Figure
@@ -68,7 +68,8 @@ def laws(context: FigureContext) -> Page:
         layers += boundary_layers(axis.positions, found.amounts(), label, colour)
     y = Scale(maps.axis_label("ratio"), 1.0, 60, log=True)
     formulas = "; ".join(f"{label}: {law}" for label, written in LAWS.items() for law in written.values() if "(" in law)
-    return Page([Chart(axis.scale, y, layers)], caption=f"Maturation dominates above each curve. {formulas}.")
+    caption = f"Maturation dominates above each curve. {formulas}."
+    return Page([boundary_chart(axis.scale, y, layers)], caption=caption)
 
 
 def commitment(context: FigureContext) -> Page:
@@ -81,7 +82,7 @@ def commitment(context: FigureContext) -> Page:
         found = find_boundary(model, axes, 0.5, context.settings(method="exact"), context.control, context.progress)
         layers += boundary_layers(axis.positions, found.amounts(), f"φ_c = {phi_commit}", colour)
     y = Scale(maps.axis_label("ratio"), 1.0, 25, log=True)
-    return Page([Chart(axis.scale, y, layers)], caption="Maturation dominates above each curve.")
+    return Page([boundary_chart(axis.scale, y, layers)], caption="Maturation dominates above each curve.")
 
 
 def _stays(model: Model, k: float, context: FigureContext) -> Cargo:
@@ -212,7 +213,7 @@ def boundaries(context: FigureContext) -> Page:
                 label = f"α = {alpha}, n_v = {nv}"
                 layers += boundary_layers(axis.positions, found.amounts(), label, colour, dashed=nv > 1)
         y = Scale(maps.axis_label("ratio"), 0.5, 200, log=True)
-        charts.append(Chart(axis.scale, y, layers, f"{fusion.capitalize()} influx"))
+        charts.append(boundary_chart(axis.scale, y, layers, f"{fusion.capitalize()} influx"))
     caption = "Maturation dominates above each curve. Any simulated points have error bars, mostly too small to see."
     return Page(charts, columns=2, caption=caption)
 

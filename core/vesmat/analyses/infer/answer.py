@@ -12,7 +12,7 @@ from vesmat.model import Model, departures
 from vesmat.model.units import Span
 from vesmat.reporting.answer import Answer, fields_by_name
 from vesmat.reporting.drawing import Drawing
-from vesmat.reporting.numbers import EXCHANGE, METHODS, UNDECIDED, number, parameter_text
+from vesmat.reporting.numbers import EXCHANGE, METHODS, UNDECIDED, named_value, number
 from vesmat.reporting.report import Columns, Report
 from vesmat.solvers.result import Result, brief_answers, model_and_answers
 
@@ -97,7 +97,7 @@ class Inference(Answer):
         return [solution.result for solution in self.solutions]
 
     def method_sentences(self) -> list[str]:
-        return ["km was solved for from the measured lifetime, over the ranges of the measurements."]
+        return ["k_m was solved for from the measured lifetime, over the ranges of the measurements."]
 
     def unit_of_time(self) -> str:
         return ""  # Each number has its own.
@@ -110,7 +110,7 @@ class Inference(Answer):
             headline += f" The range of {field.symbol} ({field.label}) matters most: alone it moves η by {change}."
         seed = "" if self.seed is None else f", seed {self.seed}"
         assumed = {name: value for name, value in departures(self.model).items() if name not in _NOT_ASSUMED}
-        others = "".join(f", {name} {parameter_text(value)}" for name, value in assumed.items())
+        others = "".join(f", {named_value(name, value)}" for name, value in assumed.items())
         method = f"Method: {METHODS[self.method]}{seed}; {self.model.fusion} fusion{others}."
         return Report(headline, [Columns(inference_rows(self))], self.notes, [method])
 

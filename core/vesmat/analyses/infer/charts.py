@@ -13,7 +13,7 @@ from vesmat.analyses.infer.measured import ORGANELLES, Solution, measured_spans
 from vesmat.model import Model
 from vesmat.model.axes import spaced
 from vesmat.model.units import Span
-from vesmat.reporting.charts import Chart, Dots, Label, Layer, Line, Scale, fitted
+from vesmat.reporting.charts import IN_COMPARTMENTS, IN_VESICLES, Chart, Dots, Label, Layer, Line, Scale, fitted
 from vesmat.reporting.maps import ETA, Axis, contours, eta_heat, region_labels
 from vesmat.reporting.numbers import EXCHANGE, MATURATION
 from vesmat.solvers import closed_form
@@ -113,10 +113,10 @@ def solutions_chart(own: dict[str, Span], solutions: Sequence[Solution]) -> Char
         errors = [solution.eta_se for solution in values]
         layers.append(Dots(k_tau(values), etas, "over your ranges", "blue", error=errors if any(errors) else None))
     if bounds:
-        layers.append(Dots(k_tau(bounds), [each.result.eta for each in bounds], "lower bound", "yellow", "at least"))
+        layers.append(Dots(k_tau(bounds), [each.result.eta for each in bounds], "lower bound", "blue", "at least"))
     # The dots tend to rise from left to right, which leaves these two corners free.
-    layers.append(Label(x.value(0.0), 1.0, EXCHANGE, "muted", centred=False))
-    layers.append(Label(x.value(1.0), 0.0, MATURATION, "muted"))
+    layers.append(Label(x.value(0.0), 1.0, EXCHANGE, IN_VESICLES, centred=False))
+    layers.append(Label(x.value(1.0), 0.0, MATURATION, IN_COMPARTMENTS))
     return Chart(x, ETA, layers)
 
 

@@ -209,12 +209,12 @@ def _notes(found: dict[_Point, list[Solution]]) -> list[str]:
     notes = []
     result_notes: set[str] = set()
     for (tau, j, k), solutions in found.items():
-        where = f"τ = {number(tau)}, j = {number(j)}, k = {number(k)}"
+        where = f"τ = {number(tau)}, J = {number(j)}, K = {number(k)}"
         if not solutions:
-            notes.append(f"No km gives {where}; the ranges leave that out.")
+            notes.append(f"No k_m gives {where}; the ranges leave that out.")
         elif len(solutions) > 1:
             values = ", ".join(number(solution.result.model.km) for solution in solutions)
-            notes.append(f"More than one km gives {where}: {values}. The ranges cover them all.")
+            notes.append(f"More than one k_m gives {where}: {values}. The ranges cover them all.")
         result_notes.update(solution.result.note for solution in solutions if solution.result.note)
     for note in sorted(result_notes)[:_MOST_RESULT_NOTES]:
         notes.append(f"At some inputs, {note}.")
@@ -274,7 +274,7 @@ def _inference_from(
 ) -> Inference:
     solutions = list(itertools.chain(*found.values()))
     if not solutions:
-        raise VesmatError("there is no solution: no km gives that τ with these rates and rate laws.")
+        raise VesmatError("there is no solution: no k_m gives that τ with these rates and rate laws.")
     results = [solution.result for solution in solutions]
     influence = _influence(spans, faces, found)
     return Inference(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from vesmat.model.parameters import shown_name
 from vesmat.reporting.charts import (
     BOUND,
     DOUBTFUL,
@@ -122,7 +123,7 @@ def maps_page(
     charts = []
     for panel in itertools.islice(np.ndindex(panel_shape), _MOST_PANELS):
         fixed = zip(panel_axes, panel, strict=True)
-        title = ", ".join(f"{name} = {value_name(axes[name][index])}" for name, index in fixed)
+        title = ", ".join(f"{shown_name(name)} = {value_name(axes[name][index])}" for name, index in fixed)
         pinned_map = None if pinned_maps is None else pinned_maps[panel]
         charts.append(grid_chart(map_axes, results[panel], title, drawing.estimate, drawing.colour, pinned_map))
     columns = min(panel_shape[-1], 3) if panel_axes else 1

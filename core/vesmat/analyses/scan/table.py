@@ -13,7 +13,7 @@ from vesmat.io.records import Record, Typed, checked_axes
 from vesmat.model import held_pair
 from vesmat.model.axes import Axes, constant_names, infer_axes, points_of
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
+from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY, shown_name
 from vesmat.reporting.drawing import Drawing
 from vesmat.reporting.numbers import EXCHANGE, MATURATION, METHODS, UNDECIDED, counted, number, parameter_text
 from vesmat.reporting.report import Block, Columns, Line, Report
@@ -209,7 +209,7 @@ def _listed(table: Table, most_rows: int) -> Columns:
     """A row for each of the first results, which starts with the user's first label if there is one."""
     labels = list(table.labels)[:1]
     parameters = _parameters_to_list(table)
-    rows = [[*labels, *parameters, "η", "τ", "method"]]
+    rows = [[*labels, *map(shown_name, parameters), "η", "τ", "method"]]
     for index, result in enumerate(table.results[:most_rows]):
         row = [table.labels[name][index][:_LONGEST_LABEL].replace("\n", " ") for name in labels]
         row += [parameter_text(getattr(result.model, name, None)) for name in parameters]

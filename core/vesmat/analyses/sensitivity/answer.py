@@ -9,12 +9,21 @@ from vesmat.io import records
 from vesmat.io.records import Record
 from vesmat.model import Model
 from vesmat.model.fields import to_digits
-from vesmat.model.parameters import OTHER_PAIR, RATES
+from vesmat.model.parameters import OTHER_PAIR, RATES, shown_name
 from vesmat.reporting import charts as spec
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.drawing import Drawing
 from vesmat.reporting.methods import largest
-from vesmat.reporting.numbers import exactly, model_line, number, with_error
+from vesmat.reporting.numbers import (
+    EXCHANGE,
+    MATURATION,
+    VERDICT_COLOURS,
+    exactly,
+    model_line,
+    names_in_words,
+    number,
+    with_error,
+)
 from vesmat.reporting.report import Columns, Line, Report
 from vesmat.solvers.result import (
     MAIN_QUANTITIES,
@@ -142,12 +151,12 @@ class Sensitivity(Answer):
 
     def method_sentences(self) -> list[str]:
         meaning = "first-order estimates of the change" if self.is_first_order else "the change"
-        held = " and ".join(self.held)
+        held = names_in_words(self.held)
         sentences = [f"Effects are {meaning} in η for a rise of 10 % in one parameter, with {held} otherwise held."]
         if error := largest(list(self.parameters.values()), "effect_se"):
             sentences.append(f"Their standard errors were at most {number(error, 2)}.")
         if self.commitment:
-            sentences.append("phi_commit was varied apart, as an assumption.")
+            sentences.append("φ_c was varied apart, as an assumption.")
         return sentences
 
     def describe(self, most_rows: int) -> Report:
@@ -156,14 +165,16 @@ class Sensitivity(Answer):
         ranked = [["", "x", "value", effect_heading(self), "where the verdict flips"]]
         for name, effect in effects.items():
             step = " → ".join(number(value) for value in (effect.value, effect.stepped_to) if not math.isnan(value))
-            ranked.append([number(effect.rank), name, step, effect_in_words(effect), flips_in_words(effect)])
+            findings = effect_in_words(effect), flips_in_words(effect)
+            ranked.append([number(effect.rank), shown_name(name), step, *findings])
         slopes = [["x", "dη/dx", "d ln τ/dx"]]
         for name, effect in effects.items():
             # Adding 0 turns −0 into 0.
             d_eta = with_error(effect.d_eta + 0.0, effect.d_eta_se, 4)
-            slopes.append([name, d_eta, with_error(effect.d_log_tau + 0.0, effect.d_log_tau_se, 4)])
-        leaders = " and ".join(name for name, effect in effects.items() if effect.rank == 1)
-        held, following = (" and ".join(pair) for pair in (self.held, OTHER_PAIR[self.held]))
+            slopes.append([shown_name(name), d_eta, with_error(effect.d_log_tau + 0.0, effect.d_log_tau_se, 4)])
+        leaders = names_in_words(name for name, effect in effects.items() if effect.rank == 1)
+        held, following = map(names_in_words, (self.held, OTHER_PAIR[self.held]))
+        notes = {name: effect.note for name, effect in self.with_commitment.items()}
         seed = "" if self.seed is None else f"; simulations have seed {self.seed}"
         return Report(
             headline=share_in_words(result) + f" η depends most on {leaders}." * bool(leaders),
@@ -175,11 +186,10 @@ class Sensitivity(Answer):
             warnings=[
                 warning_of(result.status, result.note),
                 _FIRST_ORDER.format(result.version) * self.is_first_order,
-                *(f"Note on {name}: {each.note}." for name, each in self.with_commitment.items() if each.note),
+                *(f"Note on {shown_name(name)}: {note}." for name, note in notes.items() if note),
             ],
             method=[
-                f"Held: {held}, so {following} follow. "
-                "For alpha the 10 % is of 1 + alpha, and for beta of 1/(1 − beta).",
+                f"Held: {held}, so {following} follow. For α the 10 % is of 1 + α, and for β of 1/(1 − β).",
                 model_line(result.model),
                 f"Method for η: {method_in_words(result)}{seed}",
             ],
@@ -192,12 +202,14 @@ class Sensitivity(Answer):
     def draw(self, drawing: Drawing) -> spec.Page:
         """A stem for each parameter, up or down by its effect."""
         effects = self.parameters.values()
-        places = list(range(len(effects)))
         heights = [effect.effect for effect in effects]
-        x = spec.Scale("parameter", -0.5, len(places) - 0.5, names=tuple(self.parameters))
+        x = spec.Scale("parameter", -0.5, len(effects) - 0.5, names=tuple(map(shown_name, self.parameters)))
         layers: list[spec.Layer] = [spec.Line([x.low, x.high], [0, 0], "_no change", "muted", dashed=True)]
-        layers += [spec.Line([place] * 2, [0, heights[place]], "_stem", "blue") for place in places]
-        layers.append(spec.Dots(places, heights, "_effect", "blue", error=[effect.effect_se for effect in effects]))
+        for place, effect in enumerate(effects):
+            verdict = EXCHANGE if effect.effect > 0 else MATURATION
+            label, colour = (f"towards {verdict}", VERDICT_COLOURS[verdict]) if effect.rank else ("_effect", "muted")
+            layers.append(spec.Line([place] * 2, [0, effect.effect], "_stem", colour))
+            layers.append(spec.Dots([place], [effect.effect], label, colour, error=[effect.effect_se]))
         return spec.Page([spec.Chart(x, spec.fitted(effect_heading(self), heights, 0), layers)])
 
 
@@ -232,4 +244,4 @@ def _commitment_lines(sensitivity: Sensitivity) -> Iterator[Line]:
     """How far the verdict depends on the assumption about the end of a life."""
     if effect := sensitivity.commitment:
         findings = "; ".join(filter(None, [eta_at_earlier_commitment(sensitivity), flips_in_words(effect)]))
-        yield Line(f"This assumes that lives end at phi_commit {number(effect.value)}: {findings}.")
+        yield Line(f"This assumes that lives end at φ_c {number(effect.value)}: {findings}.")

@@ -12,7 +12,7 @@ from vesmat.analyses.flips import continuous_parameters, find_flips, usual_range
 from vesmat.analyses.sensitivity.answer import NOT_SEARCHED, Effect, Sensitivity, stepped_value
 from vesmat.analyses.sensitivity.slopes import Examiner, Slopes, change_in_eta, with_slopes
 from vesmat.model import Model, held_pair
-from vesmat.model.parameters import STEADY
+from vesmat.model.parameters import STEADY, shown_name
 from vesmat.reporting.numbers import EXCHANGE, MATURATION, number
 from vesmat.solvers.bounds import LN10
 from vesmat.solvers.choice import so_far
@@ -99,7 +99,7 @@ def _with_flips(effect: Effect, name: str, base: Result, settings: Settings, con
     found = find_flips(model, name, effect.range, 0.5, rough, control, base)
     flips = [value_at(root, name, model, _FLIP_DIGITS) for root in found.roots]
     values = [value for value, _ in flips]
-    summary = _flips_in_words(name, values, found.eta_rises, base, effect.range)
+    summary = _flips_in_words(shown_name(name), values, found.eta_rises, base, effect.range)
     notes = [effect.note] if effect.note else []
     if found.unsearched:
         ranges = " or ".join(f"{number(low, 3)} to {number(high, 3)}" for low, high in found.unsearched)

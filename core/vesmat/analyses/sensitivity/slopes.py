@@ -12,6 +12,7 @@ from vesmat.analyses.flips import scale_of, with_tolerance
 from vesmat.analyses.sensitivity.answer import Effect, stepped_value
 from vesmat.errors import Cancelled, OutOfRange, VesmatError
 from vesmat.model import Model, field_named
+from vesmat.model.parameters import shown_name
 from vesmat.solvers.bounds import LN10
 from vesmat.solvers.choice import evaluate, is_instant
 from vesmat.solvers.effort import Purpose, effort_for
@@ -190,7 +191,7 @@ class Examiner:
                 error = self._exact_base.log10_tau_se * LN10
                 return slopes._replace(log_odds_se=error * abs(slopes.log_odds), log_tau_se=error * abs(slopes.log_tau))
             if self._settings.method == "closed-form":
-                return _unknown(f"the closed form does not cover a change in {name}")
+                return _unknown(f"the closed form does not cover a change in {shown_name(name)}")
             return _sampled_slopes(self.base, name, self._sampled, control)
         except Cancelled:
             raise

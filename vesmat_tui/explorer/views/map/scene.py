@@ -9,6 +9,7 @@ import numpy as np
 from rich.text import Text
 
 from vesmat.model import Model
+from vesmat.model.parameters import shown_name
 from vesmat.reporting import maps
 from vesmat.reporting.charts import DOUBTFUL, PENDING, Chart, Colour, Dots, Heat, Layer, Line, Symbol
 from vesmat.reporting.maps import colour_scale
@@ -17,7 +18,6 @@ from vesmat.solvers.result import Result, stated
 from vesmat.solvers.settings import QUICK_TOL
 from vesmat_tui.explorer.canvas import PlacedCharts, left_and_right, one_line
 from vesmat_tui.explorer.forms.model import value_in_words
-from vesmat_tui.explorer.names import shown_name
 from vesmat_tui.explorer.views.map.axis import MapAxis
 from vesmat_tui.explorer.views.map.grid import Index, MapGrid
 from vesmat_tui.explorer.views.map.plane import X, Y
