@@ -264,7 +264,7 @@ def test_the_methods_have_the_laws_the_accuracy_the_seed_and_the_citation(comman
     result = vesmat.run(Model(j=2, fusion="1 - phi^n", n=3, budding="linear"), runs=500, seed=77)
     vesmat.save(result, tmp_path / "run.csv")
     text = command_here("show", tmp_path / "run.csv", "--methods").out
-    wanted = ("fusion by 1 - phi^n", "phi (linear)", "n = 3", "j = 2", "Gillespie", "500 runs", f"{result.eta_se:.2g}")
+    wanted = ("fusion by 1 - φ^n", "φ (linear)", "n = 3", "J = 2", "Gillespie", "500 runs", f"{result.eta_se:.2g}")
     assert [part for part in (*wanted, "seed was 77", "1606.01075", vesmat.__version__) if part not in text] == []
     assert "size = 2 to 9" in vesmat.scan(axes={"size": "2:9:8"}).methods_paragraph()
 
