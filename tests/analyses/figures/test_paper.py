@@ -1,4 +1,4 @@
-"""Each row of docs/paper.md, and the figures."""
+"""Each claim of docs/paper.md, and the figures."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Each program's export, written as the sources that docs/measurements.md cites write it."""
+"""Each program's export, written as the sources that `readers/formats` cites write it."""
 
 import random
 

@@ -1,7 +1,12 @@
-"""An adapter for each program whose exports are known. docs/measurements.md cites the source of each format.
+"""An adapter for each program whose exports are known.
 
 An adapter is recognised by headings that only its program writes. It names the columns that it takes, and returns one
 of the two `frames`. Columns that a user may have added, for groups, movies and censoring, count in every format.
+
+The formats follow TrackMate's `CSVExporter`, ImageJ's `RoiManager` and `Analyzer`, CellProfiler's `trackobjects` and
+`exporttospreadsheet`, btrack's `io/exporters`, and `getTrajectoriesInfo` and `putOneTrajectoryIntoResultsTable` in
+MosaicSuite. Imaris has no public source, so its files follow the exports in imAIgene-Dream3D/BEHAV3D_Tumor_Profiler,
+and its table `Detailed` a public script that writes that layout.
 """
 
 import re
