@@ -319,16 +319,16 @@ async def test_the_map_comes_coarse_then_exact_with_its_regions_named(app, pilot
     await settled(pilot)
     await shown(pilot, "all exact")
     coarse, *_ = (found for found in reports if isinstance(found, map_grid.MapGrid) and found.complete_subgrid)
-    assert (np.isfinite(coarse.values["eta"]).all(), coarse.pending_count > 0) == (True, True)
+    assert (np.isfinite(coarse.values("eta")).all(), coarse.pending_count > 0) == (True, True)
     first = app.views.map.map.value
-    np.testing.assert_allclose(remade(app)["eta"], first.values["eta"], rtol=1e-6)
+    np.testing.assert_allclose(remade(app)["eta"], first.values("eta"), rtol=1e-6)
     ((chart, _),) = app.view.scene()(46, 17)
     labels = {layer.text: layer for layer in chart.layers if hasattr(layer, "text")}
     for name, is_above_half in (("exchange", True), ("maturation", False)):
         there = app.session.model.replace(size=labels[name].x, ratio=labels[name].y)
         assert (vesmat.run(there, distributions=False).eta > 0.5) == is_above_half
     app.perform(lambda: app.session.set_model(app.session.model.replace(alpha=1)))
-    assert (app.views.map.scene().is_outdated, app.views.map.scene().grid) == (True, first)
+    assert (app.view.scene()(46, 17)[0][0].heat.dimmed, app.view.scene().grid) == (True, first)
     await press(pilot, "1")
     assert "mapping" not in app.session.workers.running
 

@@ -104,7 +104,9 @@ async def test_a_constant_is_an_axis_and_only_refused_cells_fail(app, pilot):
     await press(pilot, "3")
     await until(pilot, lambda: app.views.map.map.value and not app.views.map.map.value.pending_count)
     grid = app.views.map.map.value
-    assert [result.status == "failed" for result in grid.results[:, -1]] == [limit < 0.95 for limit in grid.x.values]
+    assert [result.status == "failed" for result in grid.results[:, -1]] == [
+        limit < 0.95 for limit in grid.axes["limit"]
+    ]
     await press(pilot, *["left"] * 2)
     await shown(pilot, "At the cursor", "negative")
     await press(pilot, "tab", *TO_FUSION, "right")

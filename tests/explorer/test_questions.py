@@ -6,7 +6,19 @@ import threading
 import pytest
 
 import vesmat
-from driving import curves_drawn, has_axes, journey, pick, play_to, press, screen_text, settled, shown, type_in, until
+from driving import (
+    curves_drawn,
+    has_axes,
+    journey,
+    pick,
+    play_to,
+    press,
+    screen_text,
+    settled,
+    shown,
+    type_in,
+    until,
+)
 from vesmat import Model, preset
 from vesmat.model import held_pair
 from vesmat.model.parameters import PARAMETERS
@@ -196,3 +208,21 @@ async def test_a_first_unit_gives_the_same_model_however_it_is_written(app, pilo
     assert in_minutes == in_seconds.replace(time_unit="min") == Model(j="18/min", km="3/min", k="0.9/min")
     with pytest.raises(vesmat.InputError, match="first give k_m one"):
         form.parse(PARAMETERS["j"], "12/min")
+
+
+@pytest.mark.parametrize("unit", ["", "/min"])
+def test_another_k_m_at_the_same_steady_state_rescales_the_map(unit, tmp_path, monkeypatch, request):
+    @journey(model=Model(size=8, ratio=3, km=f"1{unit}"))
+    async def steps(app, pilot):
+        await press(pilot, "3")
+        await settled(pilot)
+        with monkeypatch.context() as patch:
+            patch.setattr(vesmat, "scan", None, raising=False)
+            app.perform(lambda: app.session.set_model(app.session.model.replace(km=2.5)))
+            await settled(pilot)
+        found = app.view.data(".csv")
+        expected = vesmat.scan(app.session.model, found.axes)
+        for name in ("km", "j", "k", "eta", "tau", "log10_tau", "n_mat"):
+            assert found[name] == pytest.approx(expected[name], rel=1e-10)
+
+    steps(tmp_path, monkeypatch, request)

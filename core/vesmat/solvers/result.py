@@ -261,6 +261,20 @@ def as_unfinished(rough: Result) -> Result:
     )
 
 
+def on_clock_of(result: Result, km: float) -> Result | None:
+    """The means for the same steady state at another k_m, where all only goes faster or slower.
+
+    There are none if the result has a note that may quote a time or a rate.
+    """
+    factor = result.model.km / km
+    if factor == 1:
+        return result
+    if result.note and result.status != "censored":
+        return None
+    times = {name: getattr(result, name) * factor for name in TIMES}
+    return replace(result, model=result.model.replace(km=km), log10_tau=result.log10_tau + math.log10(factor), **times)
+
+
 def with_note(result: Result, note: str) -> Result:
     """The result with one more note, if that is not empty."""
     return replace(result, note="; ".join(filter(None, (result.note, note))))

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,38 +44,99 @@ from vesmat.solvers.result import Result, sure_value
 
 _KINDS = {"ok": VALUE, "censored": BOUND, "doubtful": DOUBTFUL, "failed": FAILED, "unfinished": PENDING}
 _MOST_PANELS = 12
+# A map that is filled in from coarse to fine is complete first at every 8th value, and last at each.
+_STRIDES = (1, 2, 4, 8)
 
 
-def kind_of(result: Result) -> int:
+def _kind_of(result: Result) -> int:
     """The entry of `Heat.kinds` for a result. A rough bound may be far below the value, so it is marked as a bound."""
     return BOUND if result.status == "unfinished" and result.is_bound else _KINDS[result.status]
 
 
-def grid_chart(
-    axes: dict[str, Any],
-    results: np.ndarray,
-    title: str = "",
-    estimate: bool = False,
-    colour: str = "eta",
-    pinned: np.ndarray | None = None,
-) -> Chart:
-    """The map for a two-dimensional array of results, with the contours of η."""
-    x, y = (axis_of(name, values) for name, values in axes.items())
+def is_blank(result: Result) -> bool:
+    """Whether a point is still without even a rough η."""
+    return result.status == "unfinished" and math.isnan(result.eta)
 
-    def on_grid(read: Callable[[Result], float], source: np.ndarray) -> np.ndarray:
-        """One number from each result, in the order of the axes."""
-        numbers = np.array([read(result) for result in source.ravel()]).reshape(source.shape)
-        return numbers[np.ix_(x.order, y.order)]
 
-    eta = on_grid(lambda result: result.eta, results)
-    over: list[Layer] = []
-    if estimate:
-        over += estimate_contours(x, y, on_grid(lambda result: estimated_eta(result.model), results))
-    if pinned is not None:
-        over += pinned_contour(x, y, on_grid(lambda result: result.eta, pinned))
-    values = eta if colour == "eta" else on_grid(lambda result: sure_value(result, colour), results)
-    heat = Heat(x.positions, y.positions, values, on_grid(kind_of, results), colour_scale(colour, values))
-    return map_chart(x, y, eta, heat, over, title)
+def _read(quantity: str, result: Result) -> float:
+    if quantity != "estimate":
+        return math.nan if is_blank(result) else sure_value(result, quantity)
+    return math.nan if is_blank(result) or result.status == "failed" else estimated_eta(result.model)
+
+
+class ResultMap:
+    """A two-dimensional array of results, which may still have blank points."""
+
+    def __init__(self, axes: Mapping[str, Sequence[Any]], results: np.ndarray) -> None:
+        self.axes = axes
+        self.results = results
+        self.x, self.y = (axis_of(name, values) for name, values in axes.items())
+        self.kinds = self._each(_kind_of)
+        self._is_blank = self._each(is_blank)
+        self._values: dict[str, np.ndarray] = {}
+        subgrids = map(self.subgrid, _STRIDES)
+        self.complete_subgrid = next((each for each in subgrids if not self._is_blank[each].any()), None)
+        """The finest subgrid that has no blank point, if there is one."""
+
+    def _each(self, read: Callable[[Result], float]) -> np.ndarray:
+        """One number from each result, in the order in which they are drawn."""
+        numbers = np.array([read(result) for result in self.results.flat]).reshape(self.results.shape)
+        return numbers[np.ix_(self.x.order, self.y.order)]
+
+    def subgrid(self, stride: int) -> tuple[slice, ...]:
+        """Every `stride`-th value of a continuous axis, and every value of a discrete one."""
+        return tuple(np.s_[:: 1 if axis.scale.names or axis.scale.whole else stride] for axis in (self.x, self.y))
+
+    def values(self, quantity: str) -> np.ndarray:
+        """One of QUANTITIES, or as "estimate" the paper's η. Blank points are interpolated if that is possible."""
+        if quantity not in self._values:
+            values = smooth = self._each(partial(_read, quantity))
+            if self.complete_subgrid and self._is_blank.any():
+                for known in self.complete_subgrid:
+                    indices = np.arange(len(smooth))
+                    smooth = np.array([np.interp(indices, indices[known], line[known]) for line in smooth.T])
+            self._values[quantity] = np.where(self._is_blank, smooth, values)
+        return self._values[quantity]
+
+    def _for_contours(self, quantity: str) -> tuple[Axis, Axis, np.ndarray]:
+        """Contours would zigzag among interpolated points, so they are taken from the complete subgrid."""
+        across, up = self.complete_subgrid or self.subgrid(1)
+        x = self.x._replace(positions=self.x.positions[across])
+        y = self.y._replace(positions=self.y.positions[up])
+        return x, y, self.values(quantity)[across, up]
+
+    def chart(
+        self, drawing: Drawing, pinned: "ResultMap | None" = None, marks: Sequence[Layer] = (), dimmed: bool = False
+    ) -> Chart:
+        """The map, with the contours of η."""
+        over = estimate_contours(*self._for_contours("estimate")) if drawing.estimate else []
+        if pinned:
+            over += pinned_contour(*pinned._for_contours("eta"))
+        values = self.values(drawing.colour)
+        scale = colour_scale(drawing.colour, values)
+        heat = Heat(self.x.positions, self.y.positions, values, self.kinds, scale, dimmed)
+        return map_chart(*self._for_contours("eta"), heat, [*over, *marks])
+
+    def cursor(self, point: Sequence[int]) -> Dots:
+        """A mark on the result with these indices."""
+        x, y = (axis.positions[axis.order == index] for axis, index in zip((self.x, self.y), point, strict=True))
+        return Dots(x, y, "_cursor", "contrast", "cursor")
+
+    def cut(self, along: int, point: Sequence[int], drawing: Drawing, pinned: "ResultMap | None" = None) -> Chart:
+        """The curve through a point along dimension 0 or 1, with that point marked."""
+        fixed = 1 - along
+        axis = (self.x, self.y)[along]
+        own, other = (each.results.take(point[fixed], fixed).tolist() if each else [] for each in (self, pinned))
+        chart = curve_chart(axis, own, other, drawing)
+        height = _read(drawing.colour, own[point[along]])
+        mark = Dots(axis.positions[axis.order == point[along]], [height], "_cursor", "ink", "cursor")
+        name, values = list(self.axes.items())[fixed]
+        label = f"{chart.y.label} at {shown_name(name)} {value_name(values[point[fixed]])}"
+        return Chart(chart.x, replace(chart.y, label=label), [*chart.layers, mark])
+
+
+def grid_chart(axes: dict[str, Any], results: np.ndarray, title: str = "", estimate: bool = False) -> Chart:
+    return replace(ResultMap(axes, results).chart(Drawing(estimate=estimate)), title=title)
 
 
 def results_array(results: Sequence[Result], axes: Mapping[str, Sequence[Any]]) -> np.ndarray:
@@ -90,12 +152,15 @@ def curve_chart(axis: Axis, own: Sequence[Result], pinned: Sequence[Result], dra
     name = QUANTITIES[quantity]
 
     def curve(source: Sequence[Result], label: str, colour: Colour) -> list[Layer]:
-        amounts = [source[index].amount(quantity) for index in axis.order]
-        return curve_layers(axis.positions, amounts, label, colour, joined=not axis.scale.names)
+        is_known = np.array([not is_blank(source[index]) for index in axis.order])
+        amounts = [source[index].amount(quantity) for index in axis.order[is_known]]
+        return curve_layers(axis.positions[is_known], amounts, label, colour, not axis.scale.names) if amounts else []
 
-    layers = curve(own, name, "blue")
-    if pinned:
-        layers += curve(pinned, "pinned", "pink")
+    layers = curve(pinned, "pinned", "pink") if pinned else []
+    if drawing.estimate and quantity == "eta":
+        estimates = [_read("estimate", own[index]) for index in axis.order]
+        layers.append(Line(axis.positions, estimates, "paper's estimate", "red", dashed=True, brief=""))
+    layers += curve(own, f"_{name}", "blue")
     if quantity == "eta":
         return Chart(axis.scale, ETA, layers)
     values = [layer.y for layer in layers if isinstance(layer, Line | Dots)]
@@ -124,8 +189,8 @@ def maps_page(
     for panel in itertools.islice(np.ndindex(panel_shape), _MOST_PANELS):
         fixed = zip(panel_axes, panel, strict=True)
         title = ", ".join(f"{shown_name(name)} = {value_name(axes[name][index])}" for name, index in fixed)
-        pinned_map = None if pinned_maps is None else pinned_maps[panel]
-        charts.append(grid_chart(map_axes, results[panel], title, drawing.estimate, drawing.colour, pinned_map))
+        pinned_map = None if pinned_maps is None else ResultMap(map_axes, pinned_maps[panel])
+        charts.append(replace(ResultMap(map_axes, results[panel]).chart(drawing, pinned_map), title=title))
     columns = min(panel_shape[-1], 3) if panel_axes else 1
     panels = math.prod(panel_shape)
     caption = f"The first {len(charts)} of {panels:,} panels." if panels > len(charts) else ""

@@ -6,6 +6,7 @@ points of the old one, and their results come from the cache.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from vesmat.model import Model
@@ -45,7 +46,7 @@ class MapAxis:
         value = low * (high / low) ** position if self.field.logarithmic else low + (high - low) * position
         return float(f"{value:.10g}")
 
-    @property
+    @cached_property
     def values(self) -> tuple[Any, ...]:
         if self.discrete_values:
             return self.discrete_values

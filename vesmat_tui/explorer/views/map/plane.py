@@ -4,12 +4,13 @@ from vesmat.model import Model, field_named, fields_of, held_pair, idle_paramete
 from vesmat.model.constants import constants_in
 from vesmat.model.fields import Field
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY
+from vesmat.model.parameters import ALL_RATES, OTHER_PAIR, PARAMETERS, RATES, STEADY
 from vesmat.reporting.differences import differing_parameters
 from vesmat_tui.explorer.views.map.axis import MapAxis, default_axis
-from vesmat_tui.explorer.views.map.grid import Index
 
 X, Y = range(2)
+Index = tuple[int, int]
+"""A point of the map, as its index along x and its index along y."""
 _OTHER_IN_PAIR = {"j": "k", "k": "j", "size": "ratio", "ratio": "size"}
 
 
@@ -59,13 +60,9 @@ class Plane:
         self.axes = [default_axis(field_named(name, model), model) for name in names]
         self.cursor_is_on_model = True
 
-    def follow(self, model: Model) -> bool:
-        """Keep up with an edit, and return whether it has outdated the axes.
-
-        An axis whose parameter has gone gives way to a usual one.
-        """
-        is_outdated = not (self.axes and all(axis.suits(model) for axis in self.axes))
-        if is_outdated:
+    def follow(self, model: Model) -> None:
+        """Keep up with an edit. An axis whose parameter has gone gives way to a usual one."""
+        if not (self.axes and all(axis.suits(model) for axis in self.axes)):
             names = self.names or list(STEADY)
             for dimension, name in enumerate(names):
                 if name not in fields_of(model) or not _can_vary(name, model):
@@ -75,7 +72,6 @@ class Plane:
             self.set_axes(model, *names)
         if self.cursor_is_on_model:
             self._cursor = [axis.nearest_index(getattr(model, axis.field.name)) for axis in self.axes]
-        return is_outdated
 
     def choose_axis(self, model: Model, dimension: int, name: str) -> None:
         """Put a parameter on one axis. If it conflicts with the other axis, that one changes too."""
@@ -125,11 +121,13 @@ class Plane:
         self.cursor_is_on_model = False
         self._cursor = [axis.index_at(fraction) for axis, fraction in zip(self.axes, fractions, strict=True)]
 
+    def _held(self, model: Model) -> tuple[str, ...]:
+        return next((pair for pair in OTHER_PAIR if set(pair).intersection(self.names)), held_pair(model))
+
     def fixed_values(self, model: Model) -> tuple[tuple[str, object], ...]:
-        """What a map depends on besides its axes. A parameter that is on an axis only moves the model's mark."""
-        held = next((pair for pair in OTHER_PAIR if set(pair).intersection(self.names)), held_pair(model))
-        not_fixed = {*self.names, *OTHER_PAIR[held]}
-        return tuple((name, value) for name, value in model.to_dict().items() if name not in not_fixed)
+        """What η on the map depends on besides the axes. With the steady state held, k_m only sets the clock."""
+        varying = {*self.names, *(ALL_RATES if self._held(model) == STEADY else STEADY)}
+        return tuple((name, value) for name, value in model.to_dict().items() if name not in varying)
 
     def can_show(self, pinned: Model, model: Model) -> bool:
         """Whether the pinned model has every constant that the axes need."""
@@ -140,8 +138,7 @@ class Plane:
 
     def differences(self, pinned: Model, model: Model) -> dict[str, tuple[object, object]]:
         """The pinned and the present value of each parameter that the map keeps fixed, where the two differ."""
-        held = next((pair for pair in OTHER_PAIR if set(pair).intersection(self.names)), held_pair(model))
-        not_fixed = {*self.names, *OTHER_PAIR[held], *idle_parameters(model)}
+        not_fixed = {*self.names, *OTHER_PAIR[self._held(model)], *idle_parameters(model)}
         return {name: values for name, values in differing_parameters(pinned, model).items() if name not in not_fixed}
 
     def shares_map(self, pinned: Model, model: Model) -> bool:

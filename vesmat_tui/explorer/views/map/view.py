@@ -1,29 +1,31 @@
 """The Map view: η over two parameters, with a cursor."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from rich.text import Text
 from textual import events
 
+from vesmat.analyses.scan.charts import is_blank
 from vesmat.analyses.scan.table import Table
 from vesmat.errors import InputError
 from vesmat.model import Model
 from vesmat.model.axes import with_unit_on_axis
 from vesmat.model.parameters import ALL_RATES
 from vesmat.reporting.differences import differing_parameters
+from vesmat.reporting.drawing import Drawing
 from vesmat.reporting.maps import QUANTITIES
 from vesmat.solvers.closed_form import has_closed_form
 from vesmat.solvers.settings import Settings
-from vesmat_tui.explorer.canvas import Scene
+from vesmat_tui.explorer.canvas import Scene, one_line
 from vesmat_tui.explorer.jobs import Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.views.base import View
-from vesmat_tui.explorer.views.map.grid import Index, Known, MapGrid, compute_map
+from vesmat_tui.explorer.views.map.grid import Known, MapGrid, compute_map
 from vesmat_tui.explorer.views.map.plane import Plane, X, Y
-from vesmat_tui.explorer.views.map.scene import MapScene, cursor_line, cut_line, model_line, other_plane_line
+from vesmat_tui.explorer.views.map.readout import cut_line, named, result_line
+from vesmat_tui.explorer.views.map.scene import MapScene, model_mark
 from vesmat_tui.flags import Recipe
 
 _QUANTITIES = tuple(QUANTITIES)
@@ -48,10 +50,8 @@ class MapView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._known_in = lru_cache(_KEPT_PLANES)(lambda plane: Known())
-        self.map: KeyedJob[MapGrid] = self.new_job("mapping", lambda: self._received(self.map))
-        self.pinned_map: KeyedJob[MapGrid] = self.new_job("pinned map", lambda: self._received(self.pinned_map))
-        self._filled: set[KeyedJob[MapGrid]] = set()
-        """The jobs whose maps have covered the whole area."""
+        self.map: KeyedJob[MapGrid] = self.new_job("mapping", self._received)
+        self.pinned_map: KeyedJob[MapGrid] = self.new_job("pinned map", partial(self.redraw, urgent=False))
         self._previous_grid: MapGrid | None = None
         """The map before the last change. It is shown dimmed until the new one covers the whole area."""
         self.quantity = _QUANTITIES[0]
@@ -73,7 +73,9 @@ class MapView(View):
         if not (differences and self.session.pinned):
             return Text()
         is_hidden = differing_parameters(self.session.pinned, self.session.model).keys().isdisjoint(self.plane.names)
-        return other_plane_line(self.session.look, differences, is_hidden)
+        values = named({name: pinned for name, (pinned, _) in differences.items()})
+        mark = "(under ◆)" if is_hidden else "○"
+        return self.session.look.styled(f"Pinned {mark} has {values}; its boundary is pink.", "pink")
 
     @property
     def remark(self) -> str:
@@ -93,39 +95,37 @@ class MapView(View):
     def _next_axis(self, dimension: int) -> None:
         self.choose_axis(dimension, self.plane.next_parameter(self.session.model, dimension))
 
-    def _received(self, job: KeyedJob[MapGrid]) -> None:
-        is_full = bool(job.value and job.value.complete_subgrid is not None)
-        has_just_filled = is_full and job not in self._filled
-        if is_full:
-            self._filled.add(job)
-        # The previous map stays on screen until the new one fills the area.
-        if is_full or not self._previous_grid:
-            self.redraw(urgent=has_just_filled or not self.plot.axes_boxes)
+    def _received(self) -> None:
+        """The previous map stays on screen until the new one covers the area, and then goes at once."""
+        if not self._previous_grid:
+            self.redraw(urgent=not self.plot.axes_boxes)
+        elif self.map.value and self.map.value.complete_subgrid:
+            self._previous_grid = None
+            self.redraw()
 
     def _update_job(self, job: KeyedJob[MapGrid], model: Model | None) -> None:
         seed = self.session.seed
-        x, y = self.plane.axes
+        axes = self.plane.axes
         plane = model and (*self.plane.names, self.plane.fixed_values(model), seed)
 
         def work(running: Job) -> MapGrid | None:
             assert model
-            return compute_map(running, model, x, y, seed, self._known_in(plane), is_pinned=job is self.pinned_map)
+            return compute_map(running, model, axes, seed, self._known_in(plane), is_pinned=job is self.pinned_map)
 
-        if job.update(plane and (plane, x, y), work):
-            self._filled.discard(job)
+        job.update(model and (plane, *axes, "km" in self.plane.names or model.km), work)
 
     def start(self) -> None:
         model = self.session.model
-        is_new_plane = self.plane.follow(model)
-        if is_new_plane:
-            self._previous_grid = None
+        self.plane.follow(model)
         old = self.map.value
         pinned = self._pinned
         has_own_map = pinned and not self.plane.shares_map(pinned, model)
         self._update_job(self.map, model)
         self._update_job(self.pinned_map, pinned if has_own_map else None)
-        if old and old.complete_subgrid and not (self.map.value or is_new_plane):
+        if old and old.complete_subgrid and not self.map.value:
             self._previous_grid = old
+        if self._previous_grid and not all(axis.suits(model) for axis in self._previous_grid.plane_axes):
+            self._previous_grid = None
         self.redraw()
 
     def _zoom(self, factor: float) -> None:
@@ -163,7 +163,7 @@ class MapView(View):
         self.shows_estimate = not self.shows_estimate
         grid = self.map.value
         # The estimate is NaN wherever it does not apply, and NaN fails the comparison.
-        if self.shows_estimate and grid and not (grid.values["estimate"] >= 0).any():
+        if self.shows_estimate and grid and not (grid.values("estimate") >= 0).any():
             self.session.say("The paper's estimate is for constant rates alone, so it has nothing to draw here.")
         self.redraw()
 
@@ -193,10 +193,8 @@ class MapView(View):
 
     def _move_cursor_to_mouse(self, event: events.MouseEvent) -> bool:
         """Move the cursor if the mouse is over the map, and return whether it is."""
-        if not self.plot.axes_boxes:
-            return False
-        map_box = self.plot.axes_boxes[0]
-        if not map_box.width:
+        map_box = next(iter(self.plot.axes_boxes), None)
+        if not (map_box and map_box.width):
             return False
         column, row = event.screen_offset - self.plot.content_region.offset
         fractions = map_box.fractions(column, row)
@@ -224,40 +222,35 @@ class MapView(View):
             self._zoom(0.5)
 
     def scene(self) -> Scene | None:
-        model = self.session.model
-        grid = self.map.value
-
-        def scene_of(grid: MapGrid, cursor: Index | None) -> MapScene:
-            return MapScene(grid, model, cursor, self.quantity, self.plane.cursor_is_on_model)
-
-        previous = self._previous_grid
-        if previous and not (previous.x.suits(model) and previous.y.suits(model)):
-            previous = None
-        if previous and not (grid and grid.complete_subgrid):
-            cursor = self.plane.cursor if [previous.x, previous.y] == self.plane.axes else None
-            return replace(scene_of(previous, cursor), is_outdated=True)
+        grid = self._previous_grid or self.map.value
         if not grid:
             return None
-        pinned = self.pinned_map.value
-        if pinned and not pinned.complete_subgrid:
-            pinned = None
-        return replace(
-            scene_of(grid, self.plane.cursor),
-            pinned=pinned,
-            pinned_model=self._pinned,
-            pinned_is_in_plane=not self._plane_differences(),
-            shows_estimate=self.shows_estimate,
-        )
+        drawing = Drawing(colour=self.quantity, estimate=self.shows_estimate)
+        marks = [model_mark(grid, self.session.model, "model", "red")]
+        if grid.plane_axes == self.plane.axes and not self.plane.cursor_is_on_model:
+            marks.insert(0, grid.cursor(self.plane.cursor))
+        if self._previous_grid:
+            return MapScene(grid, drawing, marks, None, None)
+        if self._pinned and self._plane_differences():
+            marks.insert(0, model_mark(grid, self._pinned, "pinned (other plane)", "pink", "ring"))
+        elif self._pinned:
+            marks.insert(0, model_mark(grid, self._pinned, "pinned", "pink"))
+        pinned_map = self.pinned_map.value
+        is_drawn = pinned_map and pinned_map.complete_subgrid
+        return MapScene(grid, drawing, marks, self.plane.cursor, pinned_map if is_drawn else None)
 
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
         look = self.session.look
         grid = self.map.value
         cursor = self.plane.cursor
-        result = grid.results[cursor] if grid else None
-        if self.plane.cursor_is_on_model:
-            yield model_line(look, {name: getattr(self.session.model, name) for name in self.plane.names})
+        if self.plane.cursor_is_on_model:  # Its answers are on the line of answers.
+            values = named({name: getattr(self.session.model, name) for name in self.plane.names})
+            yield one_line(look.styled(f"◆ {values}", "red"), look.styled(": the form's model", "muted"))
         else:
-            yield cursor_line(look, self.plane.values_at(cursor), result, self.quantity, self.has_arrows)
+            position = look.styled(
+                f"╋ {named(self.plane.values_at(cursor))}: ", "orange" if self.has_arrows else "muted"
+            )
+            yield one_line(position, result_line(look, grid.results[cursor] if grid else None, self.quantity))
         if grid:
             yield cut_line(look, grid, self.quantity, cursor, width)
 
@@ -265,7 +258,7 @@ class MapView(View):
         session = self.session
         grid = self.map.value
         quick = not has_closed_form(session.model) or any(
-            result and result.method != "closed-form" for result in (grid.results.ravel() if grid else ())
+            result.method != "closed-form" and not is_blank(result) for result in (grid.results.flat if grid else ())
         )
 
         axes = {axis.field.name: axis.flag_text for axis in self.plane.axes}
@@ -290,6 +283,5 @@ class MapView(View):
             return None
         if grid.pending_count:
             raise InputError("the map is not finished: wait for it, or export a picture.")
-        axes = {axis.field.name: axis.values for axis in self.plane.axes}
         settings = Settings(seed=self.session.seed, quick="quick" in self.recipe().options)
-        return Table(list(grid.results.ravel()), axes, settings=settings)
+        return Table(list(grid.results.flat), dict(grid.axes), settings=settings)
