@@ -8,7 +8,8 @@ import pytest
 
 import vesmat
 from vesmat import InputError, Model
-from vesmat_tui.flags import Recipe, parse_pin
+from vesmat_tui.flags import parse_pin
+from vesmat_tui.recipe import Recipe
 
 MODEL = Model(j="12/min", km="3/min", k="1/min")
 

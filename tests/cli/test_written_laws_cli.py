@@ -7,8 +7,9 @@ import pytest
 import vesmat
 from helpers import strict_json, vesmat_command
 from vesmat import InputError, Model
-from vesmat_tui.flags import Recipe, parse_pin
+from vesmat_tui.flags import parse_pin
 from vesmat_tui.launch import _arguments
+from vesmat_tui.recipe import Recipe
 
 MODEL = Model(size=5, ratio=4, fusion="-phi+1", maturation="1 + lambda*hill(φ, 0.5, n)", n=2, constants={"lambda": 3})
 

@@ -7,7 +7,8 @@ import pytest
 import vesmat
 from vesmat import InputError, Model
 from vesmat.opening import load_model
-from vesmat_tui.flags import Recipe, parse_pin
+from vesmat_tui.flags import parse_pin
+from vesmat_tui.recipe import Recipe
 
 MODEL = Model(j="0.2/s", km="2/min", k="36 per h")
 

@@ -22,7 +22,8 @@ from vesmat_tui.cli.options import (
 )
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.cli.screen import data_stream
-from vesmat_tui.flags import ENCODING, ParsedFlags, model_flags
+from vesmat_tui.flags import ENCODING, ParsedFlags
+from vesmat_tui.recipe import model_flags
 
 
 def _folder_and_format(out: str | None, plot: str | None) -> tuple[Path, str]:

@@ -14,8 +14,8 @@ from vesmat_tui.explorer.forms.rows import Form
 from vesmat_tui.explorer.jobs import ENGINES, Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
-from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import tiles
+from vesmat_tui.recipe import Recipe
 
 if TYPE_CHECKING:
     from vesmat.analyses.trace.answer import Trace

@@ -16,7 +16,7 @@ from vesmat_tui.explorer.jobs import KeyedJob
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View, ask, tiled
-from vesmat_tui.flags import Recipe
+from vesmat_tui.recipe import Recipe
 
 if TYPE_CHECKING:
     from vesmat.analyses.population.answer import Population

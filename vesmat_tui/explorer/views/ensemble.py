@@ -22,9 +22,9 @@ from vesmat_tui.explorer.jobs import Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View, ask, update_job
-from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import Box, tiles
 from vesmat_tui.plots.look import Look
+from vesmat_tui.recipe import Recipe
 
 _PANELS = ("n_mat", "t_mat", "n_ves", "scatter")
 _SCALINGS = DRAWING["scaling"].choices

@@ -20,8 +20,8 @@ from vesmat_tui.explorer.jobs import ENGINES, Job, KeyedJob
 from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.live import LiveView, axis_limit
-from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import Box
+from vesmat_tui.recipe import Recipe
 
 if TYPE_CHECKING:
     from vesmat.analyses.trace.live import Snapshot

@@ -18,7 +18,7 @@ from vesmat_tui.explorer.forms.model import model_in_words
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View, tiled
-from vesmat_tui.flags import Recipe
+from vesmat_tui.recipe import Recipe
 
 _MIN_BINS = 30
 # A histogram gets half of the width. Its axis and labels take this many cells of that, and each of the rest is a bin.

@@ -21,8 +21,8 @@ from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.live import LiveView, axis_limit
-from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.boxes import Box
+from vesmat_tui.recipe import Recipe
 
 if TYPE_CHECKING:
     import numpy as np

@@ -28,8 +28,8 @@ from vesmat_tui.explorer.jobs import Job, KeyedJob
 from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View, ask, tiled, update_job
-from vesmat_tui.flags import Recipe
 from vesmat_tui.plots.look import Look
+from vesmat_tui.recipe import Recipe
 
 # In cells, on each side of zero.
 _LONGEST_BAR = 24

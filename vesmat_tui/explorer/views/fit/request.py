@@ -9,7 +9,7 @@ from vesmat.fitting.answer import Fit
 from vesmat.fitting.inputs import OPTIONS
 from vesmat.model import Model, law_name
 from vesmat_tui.explorer.jobs import ENGINES, Job
-from vesmat_tui.flags import Recipe
+from vesmat_tui.recipe import Recipe
 
 _OPTIONS = (*OPTIONS, "encoding")
 

@@ -24,7 +24,7 @@ from vesmat_tui.explorer.views.base import View, tiled
 from vesmat_tui.explorer.views.fit.columns_form import ColumnsForm, FilePicker, name_of_row
 from vesmat_tui.explorer.views.fit.report import report_lines
 from vesmat_tui.explorer.views.fit.request import FitRequest, as_flags, assumed_laws, parse_flags
-from vesmat_tui.flags import Recipe
+from vesmat_tui.recipe import Recipe
 
 EXAMPLE_FILM = Path(__file__).parents[2] / "simulated-film.csv"
 _OPENING_JOB = "opening"

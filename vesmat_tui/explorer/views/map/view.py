@@ -26,7 +26,7 @@ from vesmat_tui.explorer.views.map.grid import Known, MapGrid, compute_map
 from vesmat_tui.explorer.views.map.plane import Plane, X, Y
 from vesmat_tui.explorer.views.map.readout import cut_line, named, result_line
 from vesmat_tui.explorer.views.map.scene import MapScene, model_mark
-from vesmat_tui.flags import Recipe
+from vesmat_tui.recipe import Recipe
 
 _QUANTITIES = tuple(QUANTITIES)
 # The results of so many maps take about 40 MB.
