@@ -12,7 +12,17 @@ from vesmat import InputError, Model
 def test_against_the_reference(model):
     (crossing,) = vesmat.boundary(model.replace(ratio=1), {}, seed=1).crossings
     assert crossing.ratio == pytest.approx(model.ratio, rel=0.03)
-    assert (crossing.ratio_se > 0) == (crossing.method == "ssa")
+    assert crossing.method == "exact"
+    assert crossing.ratio_se <= 0.005 * crossing.ratio * (model.nv > 1)
+
+
+def test_with_many_sites_a_crossing_stops_early_and_gives_its_error():
+    (crossing,) = vesmat.boundary(Model(size=4, ratio=1, nv=10), {}).crossings
+    etas = (
+        vesmat.run(crossing.model.replace(ratio=crossing.ratio + error), method="exact", distributions=False).eta
+        for error in (-crossing.ratio_se, crossing.ratio_se)
+    )
+    assert next(etas) > 0.5 > next(etas)
 
 
 @pytest.mark.parametrize("level", [1e-4, 0.2, 0.999])

@@ -16,6 +16,7 @@ from vesmat.errors import Cancelled, VesmatError
 from vesmat.model import Model, field_named, fields_of, held_pair, idle_parameters
 from vesmat.model.fields import to_digits
 from vesmat.model.parameters import OTHER_PAIR, RATES
+from vesmat.solvers.bounds import CLEAR_ETA
 from vesmat.solvers.choice import is_instant
 from vesmat.solvers.result import Result
 from vesmat.solvers.runtime.control import Control
@@ -163,6 +164,8 @@ def _beside_near_misses(probes: dict[float, Probe | None]) -> list[float]:
     for left, middle, right in zip(ordered, ordered[1:], ordered[2:], strict=False):
         if not (left and middle and right) or brackets_root(left, middle) or brackets_root(middle, right):
             continue
+        if middle.is_bound and middle.result.eta >= CLEAR_ETA:
+            continue  # It is lower than its neighbours only because its runs were cut off sooner.
         nearer, further = sorted([abs(left.residual), abs(right.residual)])
         if abs(middle.residual) < min(nearer, further / 2):
             places += [(left.x + middle.x) / 2, (middle.x + right.x) / 2]

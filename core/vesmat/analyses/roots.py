@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from vesmat.errors import GrowsForEver, VesmatError
 from vesmat.model import Model
-from vesmat.solvers.bounds import lower_bounds
+from vesmat.solvers.bounds import CLEAR_ETA, lower_bounds
 from vesmat.solvers.choice import evaluate, is_instant
 from vesmat.solvers.effort import Purpose, effort_for
 from vesmat.solvers.result import Result, is_sampled
@@ -131,7 +131,8 @@ class RootFinder:
     """Finds an x at which the residual of the answer to `model_at(x)` is zero.
 
     `residual` gives a result's residual and its standard error. `precise` has the settings to use near the root. If it
-    `seeks_tau`, a model that can grow for ever counts as having an infinite τ.
+    `seeks_tau`, a model that can grow for ever counts as having an infinite τ. A pilot may stop at a lower bound of
+    `clear_eta`.
     """
 
     def __init__(
@@ -141,9 +142,11 @@ class RootFinder:
         precise: Settings,
         control: Control,
         seeks_tau: bool = False,
+        clear_eta: float = CLEAR_ETA,
     ) -> None:
-        self._tolerance = _SHARE_OF_TOLERANCE * effort_for(precise, Purpose.SEARCH_STEP).accuracy.relative
+        self._tolerance = _SHARE_OF_TOLERANCE * effort_for(precise, Purpose.ROOT_STEP).accuracy.relative
         self._seeks_tau = seeks_tau
+        self._clear_eta = clear_eta
         self._model_at = model_at
         self._residual = residual
         self._precise = precise
@@ -156,7 +159,9 @@ class RootFinder:
         return not self._tries_exact
 
     def _probe(self, x: float, settings: Settings, purpose: Purpose) -> Probe:
-        effort = effort_for(settings, purpose)
+        effort = effort_for(settings, purpose).for_means()
+        if settings.quick:
+            effort = effort.for_a_pilot(self._clear_eta)
         if self.is_sampled:
             effort = effort.without_exact()
         model = self._model_at(x)
@@ -170,7 +175,7 @@ class RootFinder:
         return Probe(x, residual, error if result.status == "ok" else 0.0, result)
 
     def precise_probe(self, x: float) -> Probe:
-        probe = self._probe(x, self._precise, Purpose.SEARCH_STEP)
+        probe = self._probe(x, self._precise, Purpose.ROOT_STEP)
         if is_sampled(probe.result):
             self._tries_exact = False
         return probe

@@ -12,7 +12,7 @@ from vesmat.errors import OutOfRange, VesmatError
 from vesmat.model import Model, has_formulas, may_be_bistable
 from vesmat.solvers import closed_form
 from vesmat.solvers.bounds import CLEAR_ETA, long_life_bound
-from vesmat.solvers.effort import FIRST_LOOK_CAP, HISTOGRAM_EVENTS, QUICK_BUDGET, Effort
+from vesmat.solvers.effort import FIRST_LOOK_CAP, HISTOGRAM_EVENTS, Budget, Effort
 from vesmat.solvers.result import Result, as_unfinished, failure, from_closed_form, with_note
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import MEANS_ONLY, Outputs, Settings, draw_seed
@@ -64,11 +64,11 @@ def _takes_closed_form(model: Model, effort: Effort) -> bool:
     return is_instant(model, effort)
 
 
-def _solve_exactly(model: Model, effort: Effort, control: Control, outputs: Outputs) -> Result:
+def _solve_exactly(model: Model, effort: Effort, control: Control, outputs: Outputs, budget: Budget) -> Result:
     from vesmat.solvers.exact import solver
 
     control.watch.activity = "exact", model
-    return solver.solve(model, control, effort.budget, effort.accuracy, outputs.distributions, effort.follows_cargo)
+    return solver.solve(model, control, budget, effort.accuracy, outputs.distributions, effort.follows_cargo)
 
 
 def _simulate(model: Model, effort: Effort, control: Control, outputs: Outputs) -> "Work[Result]":
@@ -95,7 +95,7 @@ def _split(model: Model, effort: Effort, control: Control, outputs: Outputs) -> 
     if contradicts_exact_solver(with_one_step, control):
         if model.steps != 1:
             raise OutOfRange(_MISSES_SOME)
-        exact = _solve_exactly(model, effort, control, outputs)
+        exact = _solve_exactly(model, effort, control, outputs, effort.budget)
         return with_note(exact, _NO_SPLITTING.format(_MISSES_SOME))
     return result
 
@@ -143,15 +143,16 @@ def _auto(
     model: Model, effort: Effort, control: Control, outputs: Outputs, vetting: "Vetting | None"
 ) -> "Work[Result]":
     """The exact solver if it is cheap; else simulation; and splitting if simulation gives only a bound."""
+    budget = effort.budget
     if vetting and vetting.hazards:
         effort = effort.for_hazards()
-    elif effort.accuracy.eta and (model.nv > 1 or model.phi_commit < 1):
-        effort = effort.for_many_nodes()
+    elif model.nv > 1 or model.phi_commit < 1:
+        budget = effort.budget_for_many_nodes or budget
     bound = long_life_bound(model) if effort.accepts_clear_bound else None
     if model.steps == 1 and effort.tries_exact:
         if effort.is_quick:
             with contextlib.suppress(OutOfRange):
-                return _solve_exactly(model, replace(effort, budget=QUICK_BUDGET), control, outputs)
+                return _solve_exactly(model, effort, control, outputs, effort.quick_budget)
             if bound:
                 return bound
             short = effort.within(_EVENTS_OF_AN_EXACT_SOLVE * model.nv**2)
@@ -159,7 +160,7 @@ def _auto(
             if _short_simulation_suffices(vetting.vetted(result) if vetting else result, effort):
                 return result
         with contextlib.suppress(OutOfRange):
-            return _solve_exactly(model, effort, control, outputs)
+            return _solve_exactly(model, effort, control, outputs, budget)
     if bound:
         return bound
     if vetting and vetting.is_beyond_sampling:
@@ -197,7 +198,7 @@ def _by_method(
     model: Model, effort: Effort, control: Control, outputs: Outputs, vetting: "Vetting | None"
 ) -> "Work[Result]":
     if effort.method == "exact":
-        return _solve_exactly(model, effort, control, outputs)
+        return _solve_exactly(model, effort, control, outputs, effort.budget)
     if effort.method == "auto":
         return (yield from _auto(model, effort, control, outputs, vetting))
     if effort.method == "ssa":

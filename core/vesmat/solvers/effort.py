@@ -27,6 +27,9 @@ class Budget(NamedTuple):
     """Bytes."""
     extra_share: float = 2
     """So many times the work is added once, if the error is by then far less than a simulation would leave."""
+    enough: float = 0.0
+    """An answer with this relative error stands, and shows it. Only `work_after_enough` is then spent to lessen it."""
+    work_after_enough: float = 0.0
 
     @property
     def is_full(self) -> bool:
@@ -45,6 +48,8 @@ class Accuracy(NamedTuple):
     eta: float = 0.0
     of_log_tau: float = 0.0
     """A share of ln(km·τ)."""
+    with_spread: bool = True
+    """Whether the spread of lifetimes is wanted. It needs every level kept, which is most of a large solve's memory."""
 
     def allowed(self, eta: float, log_tau: float) -> float:
         """The relative error of the means that meets it."""
@@ -54,8 +59,8 @@ class Accuracy(NamedTuple):
 
 
 _FULL_ACCURACY, _USUAL_BUDGET = Accuracy(), Budget()
-QUICK_BUDGET = Budget(1e8)
-"""This takes about as long as the runs of a quick answer do."""
+# The first takes about as long as the runs of a quick answer do. An exact pilot is worth more, since it has no noise.
+_QUICK_BUDGET, _PILOT_BUDGET = Budget(3e7), Budget(1e8)
 
 
 class Purpose(enum.Enum):
@@ -71,6 +76,8 @@ class Purpose(enum.Enum):
     """One point of many. A bound that shows η ≥ 0.99 is answer enough."""
     SEARCH_STEP = enum.auto()
     """One point of many, which needs numbers for both η and τ."""
+    ROOT_STEP = enum.auto()
+    """The same on the way to a root, where the last digits are not worth a long wait."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,12 +94,15 @@ class Effort:
     accuracy: Accuracy = _FULL_ACCURACY
     budget: Budget = _USUAL_BUDGET
     """These two are for the exact solver."""
+    budget_for_many_nodes: Budget | None = None
+    """It replaces `budget` with nv > 1 or commitment, where one model of many would cost far more than its runs."""
 
     # How `auto` chooses among the methods.
     simulates_steps: bool = False
     """Whether to simulate a model with steps > 1 even if it has a closed form, which gives no distributions."""
     is_quick: bool = False
-    """Whether to try a short simulation before any exact solution that would take longer."""
+    quick_budget: Budget = _QUICK_BUDGET
+    """Whether to try a short simulation before any exact solution that would take more than this."""
     tries_exact: bool = True
     accepts_clear_bound: bool = False
     """Whether a bound of η ≥ 0.99 stands, rather than being handed on to splitting."""
@@ -162,6 +172,10 @@ class Effort:
             clear_eta=0.0,
         )
 
+    def for_a_pilot(self, clear_eta: float) -> "Effort":
+        """This quick effort for a probe that needs only to show on which side of a root it is."""
+        return replace(self, quick_budget=_PILOT_BUDGET, clear_eta=clear_eta)
+
     def for_a_bound(self) -> "Effort":
         """This effort for a simulation that can give no more than a bound, however long it goes on."""
         return replace(self, most_events=min(self.most_events, _EVENTS_FOR_A_BOUND), survivor_events=0, cap_turnovers=1)
@@ -174,9 +188,8 @@ class Effort:
         """This effort for written laws with a hazard, for which even a quick answer is best solved exactly."""
         return replace(self, is_quick=False, tries_exact=True)
 
-    def for_many_nodes(self) -> "Effort":
-        """This effort for a point of a scan whose neighbours need many nodes too, so that few can have the budget."""
-        return replace(self, budget=self.budget._replace(work=min(self.budget.work, _WORK_OF_A_SIMULATED_POINT)))
+    def for_means(self) -> "Effort":
+        return replace(self, accuracy=self.accuracy._replace(with_spread=False))
 
     def for_histograms(self) -> "Effort":
         """The effort for runs whose only use is their distributions, beside exact means."""
@@ -210,6 +223,8 @@ _SCAN_ETA_ERROR, _SCAN_LOG_TAU_ERROR = 1e-4, 1e-3
 _SCAN_BUDGET = Budget(5e9, extra_share=0)
 # This takes about as long as the runs of a point do.
 _WORK_OF_A_SIMULATED_POINT = 8e8
+# A step towards a root may take a fifth of a second in a drawing, and else half of that for its last digits.
+_WORK_OF_A_DRAWN_STEP, _WORK_FOR_LAST_DIGITS = 3e9, 1.5e9
 
 
 def _for_one_of_many(effort: Effort) -> Effort:
@@ -253,6 +268,14 @@ def _roughened(effort: Effort) -> Effort:
     return replace(effort, widens_errors=effort.runs is None, accuracy=effort.accuracy._replace(relative=_ROUGH_ERROR))
 
 
+def _search_budget(effort: Effort, is_rough: bool) -> Budget:
+    """With many nodes, an error that a simulation would leave takes a tenth of the work that 1e-6 does, or less."""
+    budget = effort.budget._replace(enough=2 * effort.eta_tol)
+    if is_rough:
+        return budget._replace(work=_WORK_OF_A_DRAWN_STEP)
+    return budget._replace(work_after_enough=_WORK_FOR_LAST_DIGITS)
+
+
 @functools.lru_cache(maxsize=256)
 def effort_for(settings: Settings, purpose: Purpose) -> Effort:
     """The effort for a model.
@@ -261,7 +284,7 @@ def effort_for(settings: Settings, purpose: Purpose) -> Effort:
     """
     if settings.quick:
         purpose = Purpose.SCAN_POINT
-    is_one_of_many = purpose in (Purpose.SCAN_POINT, Purpose.SEARCH_STEP)
+    is_one_of_many = purpose in (Purpose.SCAN_POINT, Purpose.SEARCH_STEP, Purpose.ROOT_STEP)
     effort = Effort(
         method=settings.method,
         runs=settings.runs,
@@ -274,8 +297,8 @@ def effort_for(settings: Settings, purpose: Purpose) -> Effort:
     )
     if is_one_of_many:
         effort = _for_one_of_many(effort)
-    if purpose is Purpose.SEARCH_STEP:
-        effort = replace(effort, budget=Budget(extra_share=0))
+    if purpose in (Purpose.SEARCH_STEP, Purpose.ROOT_STEP):
+        effort = replace(effort.for_means(), budget=Budget(extra_share=0))
     if purpose is Purpose.SCAN_POINT and (settings.quick or settings.tol):
         effort = _for_tolerance_alone(effort)
     if settings.runs:
@@ -290,7 +313,10 @@ def effort_for(settings: Settings, purpose: Purpose) -> Effort:
     if settings.method == "auto" and purpose is Purpose.SCAN_POINT and (settings.quick or not settings.is_for_a_row):
         eta_error = min(_SCAN_ETA_ERROR, effort.eta_tol)
         accuracy = effort.accuracy._replace(eta=eta_error, of_log_tau=_SCAN_LOG_TAU_ERROR)
-        effort = replace(effort, accuracy=accuracy, budget=_SCAN_BUDGET)
+        for_many_nodes = _SCAN_BUDGET._replace(work=_WORK_OF_A_SIMULATED_POINT)
+        effort = replace(effort, accuracy=accuracy, budget=_SCAN_BUDGET, budget_for_many_nodes=for_many_nodes)
+    if purpose is Purpose.ROOT_STEP:
+        effort = replace(effort, budget_for_many_nodes=_search_budget(effort, settings.is_rough))
     if settings.method == "auto":
         effort = replace(effort, survivor_events=_SURVIVOR_EVENTS_BEFORE_SPLITTING)
         if is_one_of_many:

@@ -15,6 +15,7 @@ from vesmat.model.axes import Axes, AxesLike, grid, in_one_unit, warn_of_idle_ax
 from vesmat.model.fields import Field, to_digits
 from vesmat.model.parameters import OTHER_PAIR, RATES, STEADY, shown_name
 from vesmat.reporting.numbers import number
+from vesmat.solvers.bounds import CLEAR_ETA
 from vesmat.solvers.choice import check_method
 from vesmat.solvers.options import Solving, model_or_default, parse_options
 from vesmat.solvers.result import is_sampled
@@ -33,6 +34,8 @@ _STEP_GROWTH = 1.3
 _SHORTEST_STEP = 0.01
 # The default standard error on η at the level 0.5. It places the ratio to well within 1 %.
 _TOL_AT_HALF = 0.002
+# A bound that leaves η this share of the room above the level shows its side. A tighter one can take seconds.
+_CLEAR_SHARE = 0.1
 # An exact root is known to this many digits.
 _DIGITS = 7
 # A parameter other than the ratio is sought this many times beyond each end of its usual range.
@@ -107,6 +110,7 @@ def _bracket_crossing(model: Model, level: float, settings: Settings, control: C
         residual=lambda result: log_odds_residual(result, level),
         precise=settings,
         control=control,
+        clear_eta=min(1 - _CLEAR_SHARE * (1 - level), CLEAR_ETA),
     )
     first = finder.sign_probe(_first_log_ratio(model))
     # Under named laws η falls as the ratio rises. Under written laws it may not, so both ways are tried, in shorter

@@ -172,7 +172,8 @@ class Examiner:
             effort = effort_for(self._sampled, Purpose.SEARCH_STEP)
             if self.base.eta > _AS_GOOD_AS_ONE and self._settings.method == "auto":
                 # Splitting would spend minutes on an effect far too small to see, so a bound will do.
-                effort = replace(effort_for(self._settings, Purpose.SCAN_POINT), accuracy=effort.accuracy)
+                as_a_point = effort_for(self._settings, Purpose.SCAN_POINT)
+                effort = replace(as_a_point, accuracy=effort.accuracy, budget_for_many_nodes=None)
             return evaluate(stepped, effort, control)
         except Cancelled:
             raise

@@ -36,6 +36,9 @@ _STEADY_FALL = 10
 # Kinks and residues make the error jump about, so two passes can agree by chance. The change before then counts too,
 # by this share for written laws and for named ones.
 _MEMORY_FOR_FORMULAS, _MEMORY_FOR_RESIDUES = 0.5, 0.05
+# The first change has none before it. Under named laws it counts as at least this: in 438 random models, the second
+# pass was never off by over three times the greater of the two.
+_LEAST_FIRST_CHANGE = 1e-3
 # With cooperativity the tail of A falls so slowly that a few more levels show little of it. So the share of fusions at
 # the top counts as an error too, this many times.
 _TAIL_LEVELS = 3
@@ -158,7 +161,8 @@ def refine(
     before, last_change, last_sd = np.full(len(_MEANS) + 2 * with_stays, math.nan), math.inf, math.nan
     while grid.is_within(budget, nv, with_stays or bool(hazards)):
         # A grid that cannot be the last need not keep its levels.
-        keeps_all = bool(with_stays or hazards or stage or grid.is_plain) and grid.is_within(budget, nv)
+        wants_all = with_stays or hazards or grid.is_plain or (stage and (accuracy.with_spread or laws.formulas))
+        keeps_all = bool(wants_all) and grid.is_within(budget, nv)
         refined = solution = None  # This frees the last pass's memory.
         solution = Solution(grid.chain(laws), control, keeps_all)
         budget = budget._replace(work=budget.work - grid.work(nv))
@@ -166,7 +170,8 @@ def refine(
         passes.append((grid, measures))
         error = change = _change(before, measures)
         if not grid.is_plain and memory:
-            error = max(change, memory * last_change)
+            is_first_change = len(passes) == 2 and not laws.formulas
+            error = max(change, _LEAST_FIRST_CHANGE if is_first_change else memory * last_change)
         error = max(error, *_errors_from_tails(solution))
         if grid.is_plain and not (laws.formulas or with_stays):
             error = min(error, _error_from_edges(solution))
@@ -182,7 +187,9 @@ def refine(
         refined = Refined(grid, solution, solution.error <= allowed, has_spread, box, passes)
         if refined.is_accurate:
             break
-        if solution.error < _NEARLY_THERE:
+        if solution.error <= budget.enough and not grid.is_plain:
+            budget = budget._replace(work=min(budget.work, budget.work_after_enough))
+        elif solution.error < _NEARLY_THERE:
             budget, extra_work = budget._replace(work=budget.work + extra_work), 0
         wider = _uncramped(box, grid, solution, allowed)
         # A cramped grid says little about its nodes, so the same stage is tried again.
@@ -200,6 +207,6 @@ def refine(
             b_margin=wider.b_margin + _WIDENING * (1 + 2 * grid.is_plain),
         )
         grid = _next_grid(box, stage, grid, solution, budget)
-    if refined:
+    if refined and laws.formulas:
         _require_no_fault_met(refined.solution, max(accuracy.relative, min(refined.solution.error, 0.1)))
     return refined

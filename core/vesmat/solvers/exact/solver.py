@@ -31,6 +31,10 @@ _VISIBLE_ERROR = 1e-3
 # The distributions may take this share of the budget each. A simulation then gives them sooner.
 _SHARE_FOR_CURVES = 0.3
 
+# Once a block this large has been freed, glibc keeps smaller ones for reuse. Without that, a quick scan spends a fifth
+# of its time on taking each point's memory from the system again.
+np.empty(2**24, np.uint8)
+
 
 def solution_of(
     model: Model, control: Control, budget: Budget, accuracy: Accuracy, cargo: bool = False, roughest: float = _ROUGHEST
@@ -38,7 +42,7 @@ def solution_of(
     """Raises OutOfRange if the accuracy costs more than the budget. With hazards, an error of `roughest` will do."""
     hazards = hazards_of(model, control)
     refined = refine(model, hazards, budget, accuracy, control, cargo)
-    if refined and (refined.is_accurate or (hazards and refined.solution.error <= roughest)):
+    if refined and (refined.is_accurate or refined.solution.error <= (roughest if hazards else budget.enough)):
         return refined
     if hazards:
         more = "" if budget.is_full else ", or try method exact, which may spend more"
@@ -52,7 +56,7 @@ def solution_of(
     )
 
 
-def _means(model: Model, solution: Solution, error: float, shows_error: bool) -> Result:
+def _means(model: Model, solution: Solution, error: float, shows_error: bool, relative_sd: float = math.nan) -> Result:
     log_tau = float(solution.log_means[TIME]) - math.log(model.km)
     tau, n_ves, n_mat = map(exp_or_inf, (log_tau, *solution.log_means[[VESICLES, FINAL_SIZE]].tolist()))
     eta = solution.eta
@@ -70,6 +74,7 @@ def _means(model: Model, solution: Solution, error: float, shows_error: bool) ->
         n_ves_se=se and se * n_ves,
         n_mat=n_mat,
         n_mat_se=se * n_mat,
+        t_mat_sd=tau * relative_sd,
         truncation_error=float(f"{error:.1e}"),
     )
 
@@ -77,9 +82,8 @@ def _means(model: Model, solution: Solution, error: float, shows_error: bool) ->
 def _result(model: Model, refined: Refined, control: Control, cargo: bool = False) -> Result:
     solution = refined.solution
     shows_error = not refined.is_accurate or solution.error > _VISIBLE_ERROR
-    result = _means(model, solution, solution.error, shows_error)
-    if refined.has_spread:
-        result = replace(result, t_mat_sd=result.tau * solution.relative_sd)
+    relative_sd = solution.relative_sd if refined.has_spread else math.nan
+    result = _means(model, solution, solution.error, shows_error, relative_sd)
     if cargo:
         small, large = (exp_or_inf(log_stay - math.log(model.km)) for log_stay in solution.log_stays.tolist())
         errors = [solution.error * value for value in (small, large, 2 * large / small)] * shows_error
