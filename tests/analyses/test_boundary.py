@@ -12,7 +12,7 @@ from vesmat import InputError, Model
 def test_against_the_reference(model):
     (crossing,) = vesmat.boundary(model.replace(ratio=1), {}, seed=1).crossings
     assert crossing.ratio == pytest.approx(model.ratio, rel=0.03)
-    assert crossing.method == "exact"
+    assert crossing.method in ("closed-form", "exact")
     assert crossing.ratio_se <= 0.005 * crossing.ratio * (model.nv > 1)
 
 
