@@ -85,6 +85,34 @@ def test_it_is_renamed_on_axes_and_in_configs_and_batches(folder):
     assert vesmat.load_model(folder / "constant.toml") == vesmat.batch(folder / "constant-run.csv")[0].model == RENAMED
 
 
+def test_a_scan_that_lost_that_constant_gets_it_from_its_steady_states(caplog):
+    table = vesmat.load(DATA / "format4/constant-lost.csv")
+    assert table.axes == {"own_phi_commit": (0.6, 0.7), "k": (0.3, 0.6)}
+    assert table[2].eta == pytest.approx(vesmat.run(RENAMED).eta, rel=1e-5)
+    assert "worked out" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("2.0,1.0,0.3,3.52553146174,3.33333333333", "2.0,1.0,0.0,,"),
+        ("1-hill(phi,phi_commit,4)", "1-hill(phi,0.6,4)+0*phi_commit"),
+    ],
+    ids=["no steady state", "no effect there"],
+)
+def test_it_is_not_guessed_where_a_row_does_not_tell_it(old, new, tmp_path):
+    text = (DATA / "format4/constant-lost.csv").read_text().replace(old, new)
+    (tmp_path / "lost.csv").write_text(text)
+    with pytest.raises(InputError, match=r"0\.4\.0 left the column of the constant phi_commit empty.*--set"):
+        vesmat.load(tmp_path / "lost.csv")
+
+
+def test_the_lost_constant_can_be_filled_in(tmp_path):
+    header, *rows = (DATA / "format4/constant-lost.csv").read_text().splitlines()
+    (tmp_path / "filled.csv").write_text("\n".join([header, *rows[2:]]).replace(",,constant", ",0.7,constant"))
+    assert vesmat.load(tmp_path / "filled.csv")["own_phi_commit"].tolist() == [0.7, 0.7]
+
+
 def test_a_new_law_cannot_have_that_constant():
     with pytest.raises(InputError, match=r"cannot have a constant phi_commit.*rename it"):
         Model(fusion="1 - hill(phi, phi_commit, 4)", phi_commit=0.7)

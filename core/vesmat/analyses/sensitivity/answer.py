@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from vesmat.io import records
+from vesmat.io import migrations, records
 from vesmat.io.records import Record
 from vesmat.model import Model
 from vesmat.model.fields import to_digits
@@ -42,7 +42,6 @@ _COMMITMENT_STEP = 0.05
 NOT_SEARCHED = "unfinished"
 # In CSV each of these is one cell, with spaces between its values.
 _LISTS = ("range", "flips", "flips_se")
-_FIRST_ORDER = "vesmat {} guessed each Δη from a slope, which can be far off: run it again for the true changes."
 
 
 def stepped_value(name: str, model: Model) -> float:
@@ -117,7 +116,7 @@ class Sensitivity(Answer):
 
     @property
     def is_first_order(self) -> bool:
-        """Whether 0.4.0 or earlier made it. Its effects are then guesses from the slopes, with no `stepped_to`."""
+        """Whether its effects are only guesses from the slopes, with no `stepped_to`, as in an old file."""
         return any(math.isnan(effect.stepped_to) for effect in self.parameters.values())
 
     def body(self) -> dict[str, Any]:
@@ -185,7 +184,7 @@ class Sensitivity(Answer):
             ],
             warnings=[
                 warning_of(result.status, result.note),
-                _FIRST_ORDER.format(result.version) * self.is_first_order,
+                migrations.EFFECTS_FROM_SLOPES.format(result.version) * self.is_first_order,
                 *(f"Note on {shown_name(name)}: {note}." for name, note in notes.items() if note),
             ],
             method=[

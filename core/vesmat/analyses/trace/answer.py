@@ -22,7 +22,7 @@ from vesmat.reporting.drawing import Drawing
 from vesmat.reporting.methods import METHODS_IN_FULL
 from vesmat.reporting.numbers import counted, model_line, number, plural_unit
 from vesmat.reporting.report import Columns, Report
-from vesmat.solvers.mean_field import SteadyState, steady_states
+from vesmat.solvers.mean_field import steady_states
 from vesmat.version import __version__
 
 # The report of many runs lists the means at this many times.
@@ -170,18 +170,15 @@ class Trace(Answer):
         if self.censored and settings:
             warnings.append(f"Censored: {self.censored:,} cut off at {settings.max_events:,} events (--max-events).")
         if self.alive is None:
-            warnings.append(
-                f"These means, from vesmat {self.version}, count matured compartments as they were when they left. The "
-                "file has no paths to mend them from: make the trace again."
-            )
+            warnings.append(migrations.MEANS_WITH_MATURED.format(self.version))
         numbers = [_means(self, self.alive)] if self.runs > 1 and self.alive is not None else []
         method = [*treatment.method_sentences(self._changes()), model_line(self.model)] if self.model else []
         return Report(headline, numbers, warnings, method, with_data=headline)
 
     def draw(self, drawing: Drawing) -> Page:
-        charts = [trace_chart(self, steady_states(self.model) if self.model else [])]
+        charts = [_trace_chart(self)]
         if self.runs > 1 and self.alive is not None and self.alive.min() < self.runs:
-            charts.append(alive_chart(self))
+            charts.append(_alive_chart(self))
         changes = self._changes()
         return Page([replace(each, layers=treatment.shading(changes, each.x, each.y) + each.layers) for each in charts])
 
@@ -265,24 +262,15 @@ def _means(trace: Trace, alive: np.ndarray) -> Columns:
     return Columns(rows, ["blue"] + ["ink"] * 4)
 
 
-def trace_chart(trace: Trace, steady: list[SteadyState], title: str = "") -> Chart:
+def _trace_chart(trace: Trace) -> Chart:
     """One path, or the mean of those still there, with dashed lines one standard deviation above and below it."""
     if trace.runs == 1:
-        a = trace.mean["a"]
-        b = trace.mean["b"]
-        nv = trace.model.nv if trace.model else 1
-        # A trace read from CSV has no settings and no count of matured runs, so its last row decides.
+        # A trace read from CSV has no model and no count of matured runs, so its last row decides.
         matured = bool(trace.matured) if trace.settings else trace.alive is not None and not trace.alive[-1]
-        return path_chart(
-            nv,
-            trace.t,
-            a,
-            b,
-            matured,
-            steady,
-            title=title,
-            commit_share=laws_of(trace.model).commit_share if trace.model else 0.0,
-        )
+        path = trace.t, trace.mean["a"], trace.mean["b"], matured
+        if model := trace.model:
+            return path_chart(model.nv, *path, steady_states(model), commit_share=laws_of(model).commit_share)
+        return path_chart(1, *path, [])
     layers: list[Layer] = []
     for name, label, colour in (("b", "B mature", MATURE), ("a", "A immature", IMMATURE)):
         mean = trace.mean[name]
@@ -295,14 +283,14 @@ def trace_chart(trace: Trace, steady: list[SteadyState], title: str = "") -> Cha
         whose = f"all {trace.runs:,} runs, matured or not,"
     else:
         whose = f"{trace.runs:,} runs" if trace.alive.min() == trace.runs else "those still there"
-    return Chart(_time_scale(trace), Scale(y.label, 0, y.high), layers, title or f"Mean of {whose} ± one sd")
+    return Chart(_time_scale(trace), Scale(y.label, 0, y.high), layers, f"Mean of {whose} ± one sd")
 
 
 def _time_scale(trace: Trace) -> Scale:
     return Scale("time", 0, trace.t[-1] or 1.0, unit=TIME)
 
 
-def alive_chart(trace: Trace) -> Chart:
+def _alive_chart(trace: Trace) -> Chart:
     """How many compartments the mean is over."""
     line = Line(trace.t, trace.alive, "_still there", "green")
     y = fitted("compartments", trace.runs, whole=True)

@@ -176,13 +176,8 @@ def _on_grid(
     return Trace(model=model, settings=settings, t=t, paths=paths, time_unit=model.time_unit, **fields)
 
 
-def simulate_paths(
-    model: Model,
-    settings: PathSettings,
-    control: Control,
-    keep: bool,
-    sink: Sink | None = None,
-    progress: Progress | None = None,
+def _simulate_paths(
+    model: Model, settings: PathSettings, control: Control, keep: bool, sink: Sink | None, progress: Progress | None
 ) -> Trace:
     """Simulate paths. Those of many runs are held in memory only if `keep`; `sink` sees them all."""
     try:
@@ -214,7 +209,7 @@ def _aligned(
 
     require_sound(model, settings.start)
     settings = replace(settings, until=settings.until or _ALIGNED_SPAN * _typical_end(model, settings, control))
-    runs = simulate_paths(model, settings, control, False, keep_whole_lives, progress).runs
+    runs = _simulate_paths(model, settings, control, False, keep_whole_lives, progress).runs
     mean = average(tracks, align)
     if mean is None:
         raise InputError(
@@ -265,4 +260,4 @@ def trace(  # type: ignore[misc]
         if stream is None
         else partial(csv_out.write_states, stream, shared_columns(model.time_unit, settings.keep_going))
     )
-    return simulate_paths(model, settings, control, samples, sink, progress)
+    return _simulate_paths(model, settings, control, samples, sink, progress)
