@@ -9,51 +9,17 @@ from typing import Any, NamedTuple
 from vesmat.errors import InputError, require
 from vesmat.model import Model, formula, has_formulas, law_name
 from vesmat.model.formula import Call, Tree
-from vesmat.model.laws import BUDDING_LAWS, FUSION_LAWS
+from vesmat.model.laws import NAMED_FORMULAS
 from vesmat.model.parameters import PARAMETERS
 from vesmat.model.units import seconds_in
 from vesmat.version import __version__
-
-# A written rate law as SBML's mathematics. It is built node by node from the formula's tree, never from its text.
-
-
-# The name of libsbml's node for each operator and function that SBML has too.
-_NODE_TYPES = {
-    "+": "AST_PLUS",
-    "-": "AST_MINUS",
-    "*": "AST_TIMES",
-    "/": "AST_DIVIDE",
-    "^": "AST_POWER",
-    "exp": "AST_FUNCTION_EXP",
-    "ln": "AST_FUNCTION_LN",
-    "tanh": "AST_FUNCTION_TANH",
-    "abs": "AST_FUNCTION_ABS",
-    "min": "AST_FUNCTION_MIN",
-    "max": "AST_FUNCTION_MAX",
-}
-
-
-def call(operator: str, *arguments: Tree) -> Call:
-    return Call(operator, arguments)
-
-
-def _variables(nv: float) -> dict[str, Tree]:
-    """At A = 0 every reaction is stopped by a factor 0, but 0 times NaN is NaN.
-
-    So there a law is evaluated at the first state instead, A = nv and B = 0, where it is known to be finite.
-    """
-    is_alive = call("min", "A", 1.0)
-    a = call("+", "A", call("*", call("-", 1.0, is_alive), nv))
-    b = call("*", is_alive, "B")
-    sites = call("+", a, b)
-    return {"a": a, "b": b, "phi": call("/", b, sites), "size": call("/", sites, nv)}
 
 
 def libsbml() -> ModuleType:
     return require("libsbml", "sbml", "SBML")
 
 
-def constant_ids(names: Iterable[str]) -> dict[str, str]:
+def _constant_ids(names: Iterable[str]) -> dict[str, str]:
     """An SBML id for each constant. The prefix keeps it from our own ids, and from words such as pi, time or lambda."""
     ids: dict[str, str] = {}
     for name in names:
@@ -64,53 +30,27 @@ def constant_ids(names: Iterable[str]) -> dict[str, str]:
     return ids
 
 
-def _in_sbml_terms(tree: Tree, names: Mapping[str, Tree]) -> Tree:
-    """The tree with the file's own names, and with only those functions that all simulators read alike."""
-    if isinstance(tree, str):
-        return names[tree]
+# These are written with only the functions that all simulators read alike.
+_SPELT_OUT = {
+    "negative": "(0 - {})",  # COPASI reads (-x)^2 as -(x^2).
+    "sqrt": "({}^0.5)",
+    "log10": "(ln({}) / ln(10))",
+    # This is the form that vesmat evaluates. At x = 0 it passes through infinity to its limit.
+    "hill": "(1 / (1 + ({1} / {0})^{2}))",
+}
+
+
+def _written(tree: Tree, names: Mapping[str, str]) -> str:
+    """A formula in SBML's syntax. It is made of the tree and our own `names`, and has none of the user's text."""
     if not isinstance(tree, Call):
-        return tree
-    arguments = [_in_sbml_terms(argument, names) for argument in tree.arguments]
-    match tree.operator, arguments:
-        case "negative", [x]:
-            # COPASI reads (-x)^2 as -(x^2).
-            return call("-", 0.0, x)
-        case "sqrt", [x]:
-            return call("^", x, 0.5)
-        case "log10", [x]:
-            return call("/", call("ln", x), call("ln", 10.0))
-        case "hill", [x, half, n]:
-            # This is the form that vesmat evaluates. At x = 0 it passes through infinity to its limit.
-            return call("/", 1.0, call("+", 1.0, call("^", call("/", half, x), n)))
-        case "min" | "max", _:
-            return functools.reduce(functools.partial(call, tree.operator), arguments)
-    return call(tree.operator, *arguments)
-
-
-def _node(tree: Tree) -> Any:
-    sbml = libsbml()
-    if isinstance(tree, Call):
-        node = sbml.ASTNode(getattr(sbml, _NODE_TYPES[tree.operator]))
-        for argument in tree.arguments:
-            node.addChild(_node(argument))
-    elif isinstance(tree, str):
-        node = sbml.ASTNode(sbml.AST_NAME)
-        node.setName(tree)
-    else:
-        node = sbml.ASTNode(sbml.AST_REAL)
-        node.setValue(tree)
-    return node
-
-
-def rate_math(named_rate: str, factor: Tree | None, model: Model) -> Any:
-    """The rate that we wrote for the named laws, times the user's formula if there is one."""
-    rate = libsbml().parseL3Formula(named_rate)
-    if factor is None:
-        return rate
-    product = libsbml().ASTNode(libsbml().AST_TIMES)
-    product.addChild(rate)
-    product.addChild(_node(_in_sbml_terms(factor, {**_variables(float(model.nv)), **constant_ids(model.constants)})))
-    return product
+        return names[tree] if isinstance(tree, str) else repr(tree)
+    operator = tree.operator
+    arguments = [_written(argument, names) for argument in tree.arguments]
+    if operator in _SPELT_OUT:
+        return _SPELT_OUT[operator].format(*arguments)
+    if operator in ("min", "max"):
+        return functools.reduce(lambda left, right: f"{operator}({left}, {right})", arguments)
+    return f"{operator}({arguments[0]})" if operator.isalpha() else f"({f' {operator} '.join(arguments)})"
 
 
 _NOTES = (
@@ -143,30 +83,23 @@ class _Reaction(NamedTuple):
     reactants: dict[str, int]
     products: dict[str, int]
     rate: str
-    """The rate, without the factor of a written law."""
+    """The rate, without the factor of its law."""
     event: str
 
 
-def _fusion_rate(model: Model) -> str:
-    rate = f"{_UNTIL_MATURE} * j * (max(A + B, 1) / {model.nv})^beta"
-    mature_weight = FUSION_LAWS[law_name(model, "fusion") or "constant"]
-    if mature_weight != 1:
-        rate += f" * (1 - {1 - mature_weight:g} * {_PHI})"
-    return rate
-
-
-def _budding_rate(model: Model) -> str:
-    base, slope, saturation = BUDDING_LAWS[law_name(model, "budding") or "constant"]
-    rate = f"{_UNTIL_MATURE} * k * B"
-    if slope:
-        rate += f" * ({base:g} + {slope:g} * {_PHI})"
-    if saturation:
-        rate += f" / (1 + {saturation:g} * {_PHI} / phi_half)"
-    return rate
+def _factor(model: Model, event: str) -> str:
+    """What the event's law multiplies its rate by."""
+    if name := law_name(model, event):
+        return _written(formula.parse(NAMED_FORMULAS[event][name]), {"phi": _PHI, "phi_half": "phi_half"})
+    # At A = 0 every reaction is stopped by a factor 0, but 0 times NaN is NaN. So there a written law is evaluated at
+    # the first state instead, A = nv and B = 0, where it is known to be finite.
+    a, b = f"(A + (1 - {_UNTIL_MATURE}) * {model.nv})", f"({_UNTIL_MATURE} * B)"
+    variables = {"a": a, "b": b, "phi": f"({b} / ({a} + {b}))", "size": f"(({a} + {b}) / {model.nv})"}
+    return _written(formula.parse(getattr(model, event)), variables | _constant_ids(model.constants))
 
 
 def _budding_reactions(model: Model) -> list[_Reaction]:
-    rate = _budding_rate(model)
+    rate = f"{_UNTIL_MATURE} * k * B"
     if model.nv == 1:
         return [_Reaction("budding", {"B": 1}, {"V": 1}, rate, "budding")]
     # The factors `can_fill` and `has_exactly` are 1 where B allows the reaction, and 0 elsewhere.
@@ -189,13 +122,13 @@ def _parameters(model: Model) -> list[str]:
 
 
 def _reactions(model: Model) -> list[_Reaction]:
+    influx = f"{_UNTIL_MATURE} * j * (max(A + B, 1) / {model.nv})^beta"
     mature_species = "B" if model.nv == 1 else _MATURED
-    reactions = [
-        _Reaction("fusion", {}, {"A": model.nv}, _fusion_rate(model), "fusion"),
+    return [
+        _Reaction("fusion", {}, {"A": model.nv}, influx, "fusion"),
         _Reaction("maturation", {"A": 1}, {mature_species: 1}, f"km * (1 + alpha * {_PHI}) * A", "maturation"),
         *_budding_reactions(model),
     ]
-    return [reaction._replace(rate=f"{_UNTIL_COMMITTED} * {reaction.rate}") for reaction in reactions]
 
 
 def _set(element: object, **attributes: object) -> None:
@@ -251,8 +184,8 @@ def _add_reaction(network: Any, reaction: _Reaction, model: Model) -> None:
     for species in ("A", "B"):
         if species not in reaction.reactants and species not in reaction.products:
             _set(element.createModifier(), Species=species)
-    factor = None if law_name(model, reaction.event) else formula.parse(getattr(model, reaction.event))
-    _set(element.createKineticLaw(), Math=rate_math(reaction.rate, factor, model))
+    rate = f"{_UNTIL_COMMITTED} * {reaction.rate} * {_factor(model, reaction.event)}"
+    _set(element.createKineticLaw(), Math=libsbml().parseL3Formula(rate.removesuffix(" * 1.0")))
 
 
 def to_sbml(model: Model) -> str:
@@ -278,7 +211,7 @@ def to_sbml(model: Model) -> str:
     for name in _parameters(model):
         value = float(getattr(model, name))
         _set(network.createParameter(), Id=name, Name=PARAMETERS[name].label, Value=value, Constant=True)
-    for name, identifier in constant_ids(model.constants).items():
+    for name, identifier in _constant_ids(model.constants).items():
         _set(network.createParameter(), Id=identifier, Name=name, Value=model.constants[name], Constant=True)
     for reaction in _reactions(model):
         _add_reaction(network, reaction, model)
