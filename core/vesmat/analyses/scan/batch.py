@@ -1,15 +1,14 @@
 """A table of models, one a row."""
 
 import collections
-import functools
 import hashlib
 import itertools
-import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from vesmat.analyses.scan import batch_checks as checks
 from vesmat.analyses.scan.batch_columns import BatchColumns, classify_columns, count_constants, count_parameters
 from vesmat.analyses.scan.table import OWN_COLUMNS
 from vesmat.errors import InputError, quoted
@@ -30,38 +29,20 @@ from vesmat.io.csv_in import rows_in
 from vesmat.io.records import held_in
 from vesmat.io.sheets import LARGEST_TABLE, NoHeader, Sheet, read_sheet, sheet_of
 from vesmat.io.text import PathLike, name_of, read_bytes
-from vesmat.model import (
-    Model,
-    defining,
-    departures,
-    given_parameters,
-    held_pair,
-    holding,
-    idle_parameters,
-    in_unit_of,
-    with_entered,
-)
-from vesmat.model.axes import axis_field, constant_names
-from vesmat.model.completion import held_after
-from vesmat.model.constants import constants_used, unused_constant
+from vesmat.model import Model, departures, given_parameters, held_pair, holding, in_unit_of, with_entered
+from vesmat.model.axes import axis_field
+from vesmat.model.constants import constants_used
 from vesmat.model.entry import overridden, refuse_decimal_commas
 from vesmat.model.laws import EVENTS
-from vesmat.model.parameters import ALL_RATES, OTHER_PAIR, PARAMETERS, STEADY
+from vesmat.model.parameters import ALL_RATES, PARAMETERS
 from vesmat.model.units import TIME_UNIT, Rate, rate_unit
-from vesmat.reporting.numbers import exactly, rows_in_words, with_units
+from vesmat.reporting.numbers import with_units
 from vesmat.solvers.settings import SETTINGS, Progress, Settings, warn_of_rounded_seeds
 
 # These settings say how hard to work. They can contradict each other, so they are taken from one source together.
 _EFFORT_SETTINGS = ("method", "runs", "tol")
-_ERRORS_SHOWN = 10
 # A row with written laws takes milliseconds to check, so the reading of a long table reports its progress.
 _ROWS_PER_REPORT = 500
-_TOTAL = re.compile(
-    r"(grand |sub-?)?(totals?|sum|summe|gesamt(ergebnis)?|somme|suma|σ)\W*(\(.*\))?|.+ (?-i:Total)", re.I
-)
-_MEAN = re.compile(r"(mean|average|avg|median|mittelwert|moyenne|promedio|stdev|std|sem)\W*(\(.*\))?", re.I)
-_SPREAD = re.compile(r"(s\.?d|s\.?e|min|max|n|count)\W*", re.I)
-_log = logging.getLogger("vesmat")
 
 
 @dataclass(frozen=True)
@@ -169,144 +150,6 @@ def _row_model(model: Model, given: dict[str, Any], has_constants: bool) -> Mode
     return with_entered(model, given, may_lack_rates=True)
 
 
-@functools.cache  # The cache lets a million rows share a few sets.
-def _determined_by(named: tuple[str, ...]) -> set[str]:
-    """The names, together with size and ratio if they include both j and k, and the other way round."""
-    determined = set(named)
-    for pair, other_pair in OTHER_PAIR.items():
-        if all(name in named for name in pair):
-            determined.update(other_pair)
-    return determined
-
-
-@functools.lru_cache(maxsize=1024)  # Most rows fill the same columns.
-def _refuse_blank_rates(
-    held: tuple[str, ...], given: tuple[str, ...], outside: tuple[str, ...], headed: tuple[str, ...]
-) -> None:
-    """Refuse a row that would leave a rate, a size or a ratio to its default, although the table has its column."""
-    held = held_after(held, given)
-    determined = _determined_by((*outside, *given))
-    for name in ("km", *held, *(() if determined.intersection(held) else OTHER_PAIR[held])):
-        if name in headed and name not in determined:
-            raise InputError(
-                f"{name} is blank, and a default cannot stand in for it: fill it in, delete the row, or give "
-                f"{PARAMETERS[name].flag} for all such rows."
-            )
-
-
-def _refuse_lookalikes(sheet: Sheet, columns: BatchColumns, determined: set[str], source: str) -> None:
-    """Refuse a label that seems meant for a parameter, if that would otherwise take its default."""
-    for column, guesses in columns.lookalikes.items():
-        heading = sheet.header[column]
-        missing = [name for name in guesses if name in PARAMETERS and name not in determined]
-        # A single letter is as likely a count of cells, or a channel.
-        if missing and len(heading) > 1:
-            name = missing[0]
-            with_unit = f", or {name} (1/min) with its unit" if name in ALL_RATES else ""
-            raise InputError(
-                f"in {source}, column {quoted(heading)} is not read as {name}, which would take its default: if it "
-                f"holds {name}, head it {name}{with_unit}. If it is a label, rename it or give {PARAMETERS[name].flag}."
-            )
-        if missing or (guesses and guesses[0] not in PARAMETERS):
-            _log.warning("column %s is passed through as a label. Did you mean '%s'?", quoted(heading), guesses[0])
-    # Beside an η, τ is no measurement, but an answer from elsewhere.
-    if {"tau_input", "eta_input"}.intersection(columns.labels.values()) == {"tau_input"} and "km" not in determined:
-        raise InputError(
-            f"in {source}, tau is only a label, and km would take its default: give km as a column or as --km. To find "
-            "km from a measured τ, use `vesmat infer`."
-        )
-
-
-def _warn_of_unused_parameters(model: Model, set_by_row: list[set[str]]) -> None:
-    defaults = Model().to_dict()
-    given = [name for name, value in defining(model).items() if value != defaults.get(name)]
-    unused = [name for name in given if all(name in names for names in set_by_row)]
-    if unused:
-        _log.warning("every row overrides the %s given outside the table.", " and ".join(unused))
-
-
-def _warn_of_blank_cells(batch: Batch, set_by_row: list[set[str]], parameters: list[str], model: Model) -> None:
-    """Warn where a law or a trait that some rows set is left to the paper's value in others."""
-    defaults = Model().to_dict()
-    for name in parameters:
-        default = defaults[name]
-        if name in (*ALL_RATES, *STEADY, *given_parameters(model)) or not any(name in names for names in set_by_row):
-            continue
-        lines = [
-            line
-            for line, names, (row_model, _) in zip(batch.lines, set_by_row, batch.tasks, strict=True)
-            if name not in names and name not in idle_parameters(row_model) and getattr(row_model, name) == default
-        ]
-        if lines:
-            _log.warning("%s is blank in %s, and takes the default, %s.", name, rows_in_words(lines), exactly(default))
-
-
-def _warn_of_idle_constants(batch: Batch, columns: BatchColumns, set_by_row: list[set[str]]) -> None:
-    for field in columns.fields.values():
-        if field.name in (*PARAMETERS, *SETTINGS, "time_unit"):
-            continue
-        lines = [
-            line
-            for line, names, (row_model, _) in zip(batch.lines, set_by_row, batch.tasks, strict=True)
-            if field.name in names and field.name not in row_model.constants
-        ]
-        if lines:
-            _log.warning("%s is ignored in %s, where no law has that constant.", field.name, rows_in_words(lines))
-
-
-def _warn_of_doubts(batch: Batch, columns: BatchColumns, set_by_row: list[set[str]], model: Model) -> None:
-    """`set_by_row` has, for each row, the names of the parameters that it determines."""
-    parameters = [field.name for field in columns.fields.values() if field.name in PARAMETERS]
-    _warn_of_unused_parameters(model, set_by_row)
-    if not columns.is_own_output:
-        _warn_of_blank_cells(batch, set_by_row, parameters, model)
-        _warn_of_idle_constants(batch, columns, set_by_row)
-
-
-def _refuse_summary_rows(sheet: Sheet, columns: BatchColumns, source: str) -> None:
-    """Refuse a spreadsheet's totals, and its means and spreads below the last model."""
-
-    def label_like(pattern: re.Pattern[str], cells: list[Any]) -> bool:
-        return any(
-            isinstance(cells[column], str) and pattern.fullmatch(cells[column].strip()) for column in columns.labels
-        )
-
-    # A label that the first row has as well, as in a column of statistics, sums up nothing.
-    _, first = sheet.rows[0]
-    if label_like(_TOTAL, first) or label_like(_MEAN, first):
-        return
-    summaries = {line for line, cells in sheet.rows if label_like(_TOTAL, cells)}
-    footer = list(
-        itertools.takewhile(
-            lambda row: any(label_like(pattern, row[1]) for pattern in (_TOTAL, _MEAN, _SPREAD)), reversed(sheet.rows)
-        )
-    )
-    # By itself, SD may well name a growth medium.
-    if summaries or any(label_like(_MEAN, cells) for _, cells in footer):
-        summaries.update(line for line, _ in footer)
-    if summaries:
-        raise InputError(
-            f"in {source}, a spreadsheet's summary in {rows_in_words(sorted(summaries))} would be run as a model: "
-            "delete it. If it is meant as one, give it a label other than Total or Mean."
-        )
-
-
-def _error_listing(problems: list[str], source: str) -> InputError:
-    lines = problems[:_ERRORS_SHOWN]
-    if len(problems) > _ERRORS_SHOWN:
-        lines.append(f"and {len(problems) - _ERRORS_SHOWN:,} more")
-    if any("maturation = " in problem for problem in problems):
-        lines.append("A column headed maturation always holds the law. If it holds labels, rename it, as to stage.")
-    return InputError(f"in {source}, " + "\n  ".join(lines))
-
-
-def _refuse_unused_constants(defaults: Mapping[str, Any], tasks: list[tuple[Model, Settings]]) -> None:
-    used = constant_names(model for model, _ in tasks)
-    for name in defaults:
-        if name not in (*PARAMETERS, *used, "time_unit"):
-            raise unused_constant(name, used)
-
-
 def _as_saved_today(sheet: Sheet, source: str) -> tuple[Sheet, list[tuple[str, ...]] | None]:
     """A table that vesmat wrote, as `load` reads it, and the held pair of each row if it has those."""
     try:
@@ -335,8 +178,8 @@ def batch_from(
     outside = (*given_parameters(model), *defaults)
     headed = tuple(field.name for field in columns.fields.values())
     if not columns.is_own_output:
-        _refuse_summary_rows(sheet, columns, source)
-        _refuse_lookalikes(sheet, columns, _determined_by((*outside, *headed)), source)
+        checks.refuse_summary_rows(sheet, columns, source)
+        checks.refuse_lookalikes(sheet, columns, checks.determined_by((*outside, *headed)), source)
     has_constants = not {*defaults, *headed} <= {*PARAMETERS, *SETTINGS}
     tasks: list[tuple[Model, Settings]] = []
     problems = []
@@ -350,12 +193,12 @@ def batch_from(
         if bad_cells:
             problems += bad_cells
             continue
-        set_by_row.append(_determined_by(tuple(values)))
+        set_by_row.append(checks.determined_by(tuple(values)))
         parameters = {name: value for name, value in values.items() if name not in SETTINGS}
         own_settings = {name: values[name] for name in SETTINGS if name in values}
         try:
             given = overridden(defaults, parameters) if defaults else parameters
-            _refuse_blank_rates(held_pair(model), tuple(given), outside, headed)
+            checks.refuse_blank_rates(held_pair(model), tuple(given), outside, headed)
             row_model = _row_model(model, given, has_constants)
             if held_pairs:
                 row_model = holding(row_model, held_pairs[count - 1])
@@ -368,11 +211,12 @@ def batch_from(
         except InputError as error:
             problems.append(f"row {line}: {error}")
     if problems:
-        raise _error_listing(problems, source)
-    _refuse_unused_constants(defaults, tasks)
+        raise checks.error_listing(problems, source)
+    models = [row_model for row_model, _ in tasks]
+    checks.refuse_unused_constants(defaults, models)
     labels = {name: [label_text(cells[column]) for _, cells in sheet.rows] for column, name in columns.labels.items()}
     batch = Batch(tasks, labels, [line for line, _ in sheet.rows], replicates)
-    _warn_of_doubts(batch, columns, set_by_row, model)
+    checks.warn_of_doubts(columns, model, batch.lines, set_by_row, models)
     warn_of_rounded_seeds(row_settings.seed for _, row_settings in tasks if row_settings.seed != settings.seed)
     return batch
 
