@@ -54,6 +54,10 @@ class ParsedFlags(NamedTuple):
     """The laws, constants and rates that are not in `model`, since they need those of an axis, a table or a file."""
     encoding: str | None
 
+    def pinned(self, text: str | None, axes: Axes | None = None) -> Model | None:
+        """The model of --pin, if that was given."""
+        return None if text is None else parse_pin(text, self.model, axes, self.encoding)
+
 
 SET = Flag("set", "--set", "NAME=VALUE", f"A constant of a formula; repeat for more. {SYNTAX}", repeats=True)
 ENCODING = Flag("encoding", "--encoding", "NAME", "The encoding of a file that is misread, such as cp1251.")
@@ -120,7 +124,7 @@ def _parse_constants(assignments: Iterable[str]) -> dict[str, float]:
     return constants
 
 
-def first_constants(axes: Axes) -> dict[str, float]:
+def _first_constants(axes: Axes) -> dict[str, float]:
     """The first value of each axis that is a constant. It stands in for a value by --set."""
     return {name: values[0] for name, values in axes.items() if name not in PARAMETERS}
 
@@ -156,7 +160,7 @@ def read_flags(
     constants = _parse_constants(options.pop(SET.name, ()))
     # A constant that is to be fitted needs no value of its own, so the middle of its range stands in.
     free = {name: sum(span) / 2 for name, span in parse_free(options.get("free")).items()}
-    available = first_constants(axes or {}) | free | constants
+    available = _first_constants(axes or {}) | free | constants
     encoding = options.pop(ENCODING.name, None)
     model, waiting = _pop_base_model(options, available, None if reads_data else encoding)
 
@@ -207,7 +211,7 @@ def parse_pin(text: str, model: Model, axes: Axes | None = None, encoding: str |
 
     `axes` are those of a scan, which may supply constants, and may never visit the model's own size and ratio.
     """
-    constants = first_constants(axes or {})
+    constants = _first_constants(axes or {})
     try:
         if _MODEL_FILE.fullmatch(text):
             return in_unit_of(_pinned_file(text, model, constants, encoding), model)

@@ -201,9 +201,9 @@ def test_a_switch_takes_no_value_in_the_help(call):
 
 
 def test_a_log_is_told_what_is_done_and_the_time_left(call, monkeypatch):
-    monkeypatch.setattr("vesmat_tui.cli.screen._FIRST_LINE_SECONDS", 0.02)
+    monkeypatch.setattr("vesmat_tui.cli.progress._FIRST_LINE_SECONDS", 0.02)
     # Otherwise a wait for the compiler would space the lines so widely that the whole scan could fall between two.
-    monkeypatch.setattr("vesmat_tui.cli.screen._LONGEST_SILENCE_SECONDS", 0.02)
+    monkeypatch.setattr("vesmat_tui.cli.progress._LONGEST_SILENCE_SECONDS", 0.02)
     log = call("scan --axis j=1:3:60 --runs 50000 --out scan.csv").err
     assert re.search(r"^Scanning: \d+ of 60 done \(\d+ %\), \d+ s so far, about \d+ s left$", log, re.MULTILINE)
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vesmat
-from vesmat_tui.cli.screen import _Timer
+from vesmat_tui.cli.progress import _Timer
 from vesmat_tui.share_done import ShareDone
 
 

@@ -42,5 +42,5 @@ def test_the_error_has_the_remedy(call, line, remedy):
 def test_rates_that_only_followed_the_held_steady_state_are_pointed_out(call, mutant, is_cautioned):
     printed = call(f"run --quick {mutant} --pin size=26,ratio=3.25,km=1")
     text = " ".join((printed.out + printed.err).split())
-    caution = "so j and k changed too. To keep the pinned rates instead, give --j 6.11765 --k 0.307692"
+    caution = "so J and K changed too. To keep the pinned rates instead, give --j 6.11765 --k 0.307692"
     assert (caution in text) == is_cautioned

@@ -100,7 +100,7 @@ def test_a_wait_for_the_compiler_is_not_blamed_on_the_model(command_here, monkey
     monkeypatch.setattr(_sweep, "_compiled", None)
     monkeypatch.setattr(_sweep, "compile", compile_slowly)
     monkeypatch.delitem(jit._compiler._futures, _sweep)
-    monkeypatch.setattr("vesmat_tui.cli.screen._FIRST_LINE_SECONDS", 0.7)
+    monkeypatch.setattr("vesmat_tui.cli.progress._FIRST_LINE_SECONDS", 0.7)
     assert "slow part" not in command_here("run", "--j", 2, "--fusion", "homotypic").err
 
 

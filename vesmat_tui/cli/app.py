@@ -10,7 +10,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from vesmat.errors import InputError, quoted
 from vesmat.version import __version__
-from vesmat_tui.cli.commands import fit, run, scan, show, theory
+from vesmat_tui.cli.commands import fit, run, scan, show
 from vesmat_tui.cli.output import COMMAND_LINE, CommandLine
 from vesmat_tui.flags import LAW_FLAGS
 
@@ -100,12 +100,12 @@ for _command in (
     scan.boundary,
     run.trace,
     run.population,
-    theory.sensitivity,
-    theory.cargo,
+    run.sensitivity,
+    run.cargo,
     fit.fit,
     fit.plan,
     fit.film,
-    theory.theory,
+    run.theory,
     fit.infer,
     show.figure,
     show.show,

@@ -228,7 +228,7 @@ def warn_of_idle_axes(axes: Axes, models: list[Model]) -> None:
             logging.getLogger("vesmat").warning("axis %s changes no answer, since %s.", name, reason)
 
 
-def infer_axes(models: list[Model], derived_pairs: tuple[tuple[str, ...], ...] = (RATES, STEADY)) -> Axes:
+def infer_axes(models: list[Model], derived_pairs: tuple[tuple[str, ...], ...]) -> Axes:
     """The inverse of `grid`: the axes that give these models in this order. It is empty if they form no grid."""
     sites_follow_nv = all(model.vesicle_sites == model.nv for model in models)
     constants = [

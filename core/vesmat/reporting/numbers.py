@@ -21,6 +21,7 @@ SAMPLED = ("ssa", "splitting")
 _GREATEST_BOUND = 1e308
 # Numbers below this are written out in full.
 _EXPONENT_FROM = 1e6
+_MOST_ROWS_NAMED = 10
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -44,11 +45,11 @@ def listed(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def rows_in_words(lines: list[int], most: int = 10) -> str:
-    """Row numbers as a phrase, such as "row 3" or "rows 3, 4 and 7". Beyond the first `most`, they are only counted."""
-    items = [str(line) for line in lines[:most]]
-    if len(lines) > most:
-        items.append(f"{len(lines) - most:,} more")
+def rows_in_words(lines: list[int]) -> str:
+    """Row numbers as a phrase, such as "row 3" or "rows 3, 4 and 7". Beyond the first few, they are only counted."""
+    items = [str(line) for line in lines[:_MOST_ROWS_NAMED]]
+    if len(lines) > len(items):
+        items.append(f"{len(lines) - len(items):,} more")
     return f"row{'s' * (len(items) > 1)} {listed(items)}"
 
 

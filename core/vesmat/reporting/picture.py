@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import math
 import string
 import textwrap
@@ -13,12 +14,13 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from vesmat.reporting.charts import Heat, Page, Scale
-from vesmat.reporting.fonts import find_glyphs
 from vesmat.reporting.panel import draw_colour_bar, draw_panel, plain_text
 from vesmat.version import __version__
 
@@ -59,8 +61,53 @@ _TITLE_HEIGHT = 0.3
 _CAPTION_LINE_HEIGHT = 0.14
 _CAPTION_GAP = 0.06
 _CAPTION_LETTERS_PER_INCH = 16
+# matplotlib's last resort claims every character, and draws a box for each.
+_PLACEHOLDER_FONT = "Last Resort"
+_MOST_GLYPHS_NAMED = 12
 # matplotlib's style is global, so one thread draws at a time.
 _lock = threading.Lock()
+
+
+def _lacking(characters: set[str], families: list[str]) -> set[str]:
+    for family in families:
+        font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties(family=[family])))
+        characters = {each for each in characters if not font.get_char_index(ord(each))}
+    return characters
+
+
+def _installed_fonts() -> Iterator[font_manager.FontEntry]:
+    """Upright fonts of normal weight come first. matplotlib's own list lacks those installed since it was made."""
+    manager = font_manager.fontManager
+    for path in sorted(set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}):
+        with contextlib.suppress(OSError, RuntimeError, ValueError):  # It is damaged, or has only bitmaps.
+            manager.addfont(path)
+    usable = (font for font in manager.ttflist if not font.name.startswith(_PLACEHOLDER_FONT))
+    yield from sorted(usable, key=lambda font: (font.style != "normal", font.weight != 400, font.name))
+
+
+def _find_glyphs(figure: Figure) -> None:
+    """Give the figure's texts the further fonts that they need, and warn of characters that no font has."""
+    texts = figure.findobj(Text)
+    usual = font_manager.FontProperties().get_family()
+    missing = _lacking({each for text in texts for each in text.get_text() if each.isprintable()}, usual)
+    if not missing:
+        return
+    further = []
+    for entry in _installed_fonts():
+        with contextlib.suppress(OSError, RuntimeError):  # It has been removed since it was listed.
+            font = font_manager.get_font(entry.fname)
+            if any(font.get_char_index(ord(each)) for each in missing) and entry.name not in further:
+                further.append(entry.name)
+                missing = _lacking(missing, [entry.name])
+        if not missing:
+            break
+    for text in texts:
+        text.set_fontfamily([*usual, *further])
+    if missing:
+        logging.getLogger("vesmat").warning(
+            "No installed font has %s, so the figure has boxes there. Install one that does, such as a Noto font.",
+            " ".join(sorted(missing)[:_MOST_GLYPHS_NAMED]) + " and others" * (len(missing) > _MOST_GLYPHS_NAMED),
+        )
 
 
 def _letters(label: str) -> int:
@@ -184,7 +231,7 @@ def _drawn(page: Page, style: str, new_figure: Callable[..., Figure]) -> Iterato
     is_plain = style == "plain"
     with _lock, matplotlib.rc_context(_STYLE if is_plain else _JOURNAL_STYLE), warnings.catch_warnings(action="ignore"):
         figure = _plain_figure(page, new_figure) if is_plain else _journal_figure(page, new_figure, style == "column")
-        find_glyphs(figure)
+        _find_glyphs(figure)
         yield figure
 
 

@@ -1,4 +1,4 @@
-"""The commands that follow compartments of one model: `run`, `trace` and `population`."""
+"""The commands about one model: `run`, `trace`, `population`, `theory`, `sensitivity` and `cargo`."""
 
 import contextlib
 from typing import IO, Annotated, Any
@@ -13,18 +13,10 @@ from vesmat.io import saving
 from vesmat.io.output import extension
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import WORKERS, Settings
-from vesmat_tui.cli.options import (
-    METHOD_OPTIONS,
-    SAMPLING_OPTIONS,
-    Pin,
-    Quick,
-    Scheduler,
-    command,
-    with_seed,
-)
+from vesmat_tui.cli.options import METHOD_OPTIONS, SAMPLING_OPTIONS, Pin, Quick, Scheduler, command, with_seed
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.cli.screen import data_stream
-from vesmat_tui.flags import Flag, ParsedFlags, parse_pin
+from vesmat_tui.flags import Flag, ParsedFlags
 
 _AT = Flag(
     "at", "--at", "TIME:CHANGES", "Change the model, as in 2:k=0,j=3 or 5:washout. Repeat for more.", repeats=True
@@ -61,17 +53,15 @@ def run(
         raise InputError("--samples keeps the runs of one model, so it cannot go with --batch: leave one out.")
     if batch is None and scheduler is not None:
         raise InputError("--scheduler is for a table: add --batch TABLE.")
-    if samples is not None and samples == output.out:
-        raise InputError("--out and --samples name the same file: give each its own.")
     if batch is not None and pin is not None:
         raise InputError("--pin compares two models, so it cannot go with --batch: add the model to the table.")
     if batch is not None:
         _run_batch(flags, output, batch, quick=quick, executor=scheduler, encoding=flags.encoding)
         return
 
-    pinned = parse_pin(pin, flags.model, encoding=flags.encoding) if pin is not None else None
+    pinned = flags.pinned(pin)
     output.claim_files()
-    output.claim_columns(samples, "samples")
+    output.claim_columns("--samples", samples, "samples")
     # CSV has no place for distributions, so they are not computed if that is all that anyone will see.
     writes_csv = (output.out or "").endswith(("-", ".csv"))
     needs_distributions = bool(output.as_json or output.plot or output.screen.is_terminal or not writes_csv)
@@ -115,10 +105,7 @@ def trace(
     """
     options: dict[str, Any] = {"start": start, "keep_going": keep_going, **flags.options}
     if "align" in options:
-        output.claim_files()
-        with output.working("Simulating") as progress:
-            aligned = vesmat.trace(flags.model, progress=progress, **options)
-        output.write_and_show(aligned)
+        output.answer("Simulating", vesmat.trace, flags.model, **options)
         return
     to_csv_file = output.path is not None and extension(output.path, saving.DATA) == ".csv"
     output.claim_files(writes_out=to_csv_file)
@@ -142,12 +129,50 @@ def population(
 
     Example: vesmat population --j 40 --k 0.08 --fusion homotypic --at 1:j=0 --at 5:washout --until 12
     """
-    if samples is not None and samples == output.out:
-        raise InputError("--out and --samples name the same file: give each its own.")
-    pinned = parse_pin(pin, flags.model, encoding=flags.encoding) if pin is not None else None
+    options = {"samples": samples is not None, "pinned": flags.pinned(pin), **flags.options}
+    output.claim_columns("--samples", samples, "samples")
+    output.answer("Simulating", vesmat.population, flags.model, **options)
+
+
+@command(SAMPLING_OPTIONS)
+def theory(flags: ParsedFlags, output: CommandOutput) -> None:
+    """Show the mean field: steady states, oscillation, the phase portrait, and which mechanism dominates.
+
+    Example: vesmat theory --preset fig3a-vesicular
+    """
+    output.answer("Solving", vesmat.analyse, flags.model, **flags.options)
+
+
+@command(METHOD_OPTIONS)
+def sensitivity(flags: ParsedFlags, output: CommandOutput) -> None:
+    """Rank the parameters by their effect on η, and find where each flips the verdict.
+
+    Example: vesmat sensitivity --fusion homotypic --size 121 --ratio 11.3
+    """
+    output.answer("Varying", vesmat.sensitivity, flags.model, **flags.options)
+
+
+@command(METHOD_OPTIONS)
+def cargo(
+    flags: ParsedFlags,
+    output: CommandOutput,
+    curves: Annotated[str | None, typer.Option(metavar="FILE", help="Save the pulse-chase curves as .csv.")] = None,
+    pin: Pin = None,
+) -> None:
+    """Find how long small cargo stays, which can bud, and large cargo, which cannot.
+
+    Example: vesmat cargo --j 6 --k 0.03 --pin k=0.3
+    """
+    pinned = flags.pinned(pin)
+    options = with_seed(flags.options)
     output.claim_files()
-    output.claim_columns(samples, "samples")
-    with output.working("Simulating") as progress:
-        options = {"samples": samples is not None, "pinned": pinned, **flags.options}
-        found = vesmat.population(flags.model, progress=progress, **options)
+    output.claim_columns("--curves", curves, "pulse_chase")
+    with output.working("Following cargo") as progress:
+        found = vesmat.cargo(flags.model, progress=progress, **options)
+        if pinned:
+            from vesmat.analyses.comparison import Comparison
+
+            output.settled = found
+            other = vesmat.cargo(pinned, curves=output.draws, progress=progress, **options)
+            found = Comparison.of(other, found).attached_to(found)
     output.write_and_show(found)

@@ -13,7 +13,7 @@ from vesmat.model.axes import DEFAULT_AXES, axes_for, axis_field, checked_values
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
 from vesmat_tui.cli.options import METHOD_OPTIONS, Axes, Pin, Quick, Scheduler, command, split_axes
 from vesmat_tui.cli.output import CommandOutput
-from vesmat_tui.flags import ParsedFlags, parse_pin
+from vesmat_tui.flags import ParsedFlags
 
 
 def _set_by_axes(axes: Collection[str]) -> set[str]:
@@ -56,7 +56,7 @@ def scan(
     Example: vesmat scan --axis size=2:300:20:log --axis fusion=constant,homotypic --out scan.csv
     """
     axes = _with_pending_constants(split_axes(axis), flags) or DEFAULT_AXES
-    pinned = parse_pin(pin, flags.model, checked_values(axes), flags.encoding) if pin is not None else None
+    pinned = flags.pinned(pin, checked_values(axes))
     output.claim_files(writes_out=True)
     _warn_of_overridden(flags, _set_by_axes(axes), output)
     with output.working("Scanning", resumable=True) as progress:
@@ -98,8 +98,5 @@ def boundary(
     axes = _with_pending_constants(split_axes(axis), flags) if axis or "size" in flags.named else None
     # The value of any other parameter is not ignored, since it says where to search.
     overridden = {"ratio", "k"} if solve_for == "ratio" else set()
-    output.claim_files()
     _warn_of_overridden(flags, {*overridden, *(axes or ())}, output)
-    with output.working("Searching") as progress:
-        found = vesmat.boundary(flags.model, axes, solve_for=solve_for, progress=progress, **flags.options)
-    output.write_and_show(found)
+    output.answer("Searching", vesmat.boundary, flags.model, axes, solve_for=solve_for, **flags.options)

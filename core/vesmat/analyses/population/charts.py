@@ -9,6 +9,7 @@ from vesmat.analyses.treatment import Change, shading
 from vesmat.reporting.charts import (
     IN_COMPARTMENTS,
     IN_VESICLES,
+    MATURE,
     RATE,
     TIME,
     Band,
@@ -30,12 +31,8 @@ _FLUXES = {"vesicle_flux": ("in vesicles", IN_VESICLES), "compartment_flux": ("i
 # Each panel's axis, its unit, and the label and colour of each mean in it.
 _PANELS: list[tuple[str, str, dict[str, tuple[str, Colour]]]] = [
     ("mean size", "", {"size": ("size", "ink")}),
-    ("share", "", {"occupied": ("occupied", "green"), "phi": ("mature, φ", "blue")}),
-    (
-        "flux",
-        RATE,
-        {"vesicle_flux": ("in vesicles", IN_VESICLES), "compartment_flux": ("in compartments", IN_COMPARTMENTS)},
-    ),
+    ("share", "", {"occupied": ("occupied", "green"), "phi": ("mature, φ", MATURE)}),
+    ("flux", RATE, _FLUXES),
 ]
 
 
