@@ -14,11 +14,11 @@ from vesmat.reporting.drawing import DRAWING, Drawing
 from vesmat.reporting.numbers import power_of_ten, with_error
 from vesmat.solvers.charts import Shown, histogram
 from vesmat.solvers.distribution import on_lattice
-from vesmat.solvers.result import Result, stated
+from vesmat.solvers.result import Result, as_unfinished, failure, stated
 from vesmat_tui.plots.boxes import Box
-from vesmat_tui.plots.canvas import ticks
 from vesmat_tui.plots.frames import draw
 from vesmat_tui.plots.look import TRUECOLOUR, Look, whole
+from vesmat_tui.plots.ticks import ticks
 
 LOOKS = [Look(), Look(256), Look(16), Look(0), Look(0, ascii=True), Look(256, ascii=True, dark=False)]
 UNIT = Scale("x", 0, 1)
@@ -181,6 +181,23 @@ def test_a_map_is_the_right_way_up():
     )
     (box,) = frame.plots
     assert (lines[box.row(1)][box.column(0)], lines[box.row(0)][box.column(1)]) == (" ", "█")
+
+
+@pytest.mark.parametrize("look", [Look(256), Look(0, ascii=True)], ids=str)
+@pytest.mark.parametrize("size", [(32, 11), (46, 17), (110, 42)])
+def test_a_map_names_its_two_regions_at_any_size(charts, look, size):
+    text = "".join(drawn(charts[0], *size, look)[0])
+    assert ("exchange" in text, "maturation" in text) == (True, True)
+
+
+def test_blank_points_of_a_map_are_interpolated_but_not_exported():
+    table = vesmat.scan(axes={"size": "5:45:5", "ratio": "1:9:5"})
+    blank = as_unfinished(failure(Model(), "auto", ""))
+    rows = [result if i % 2 == j % 2 == 0 else blank for (i, j), result in zip(np.ndindex(5, 5), table, strict=True)]
+    page = vesmat.Table(rows, table.axes).page()
+    eta, heat = table["eta"], page.charts[0].heat
+    assert [heat.values[2, 4], heat.values[1, 3]] == pytest.approx([eta[2, 4], eta[0:3:2, 2:5:2].mean()])
+    assert [row["value"] for row in page.rows() if row["status"] == "pending"] == [None] * 16
 
 
 def test_more_axes_make_small_multiples():

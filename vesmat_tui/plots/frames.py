@@ -7,9 +7,11 @@ from typing import NamedTuple
 from vesmat.reporting.charts import Band, Bars, Chart, Dots, Heat, Line, in_legend
 from vesmat_tui.plots import canvas as cells
 from vesmat_tui.plots.boxes import Box
-from vesmat_tui.plots.canvas import Canvas, Tick, ticks
-from vesmat_tui.plots.layers import MARKS, SYMBOLS, bar_colour, bar_ticks, draw_colour_bar, draw_layers, mark_for
+from vesmat_tui.plots.canvas import Canvas
+from vesmat_tui.plots.heat import MARKS, bar_ticks, draw_colour_bar, mark_for
+from vesmat_tui.plots.layers import SYMBOLS, bar_colour, draw_layers
 from vesmat_tui.plots.look import Look, elided, whole
+from vesmat_tui.plots.ticks import Tick, ticks
 
 # A formula has an operator or a bracket, other than the sign of a number or of its exponent.
 _FORMULA_SIGN = re.compile(r"[*/^(]|(?<=.)(?<!\de)[-+]")

@@ -29,8 +29,8 @@ _ONE_CELL = {
     "’": "'", "‘": "'", "“": '"', "”": '"', "‹": "<", "›": ">", "▸": ">", "▶": ">", "◀": "<",
     "●": "o", "○": "O", "★": "*",
     "◆": "@", "◇": "?", "↖": "\\", "↘": "\\", "↗": "/", "↙": "/",
-    "▲": "^", "╋": "X", "╱": "/", "█": "#", "░": ".", "▒": "+", "▓": "#", "▏": "|", "▎": "|", "▌": "|",
-    "▊": "|", "▔": "-", "▁": "_", "▂": "_", "▃": ".", "▄": "o", "▅": "o", "▆": "#", "▇": "#", "▀": '"', "▐": "|",
+    "▲": "^", "╋": "X", "╱": "/", "█": "#", "░": ".", "▒": "+", "▓": "#",
+    "▔": "-", "▁": "_", "▂": "_", "▃": ".", "▄": "o", "▅": "o", "▆": "#", "▇": "#", "▀": '"',
 }
 # fmt: on
 
@@ -42,7 +42,7 @@ def _one_cell(character: str) -> str:
         return _ONE_CELL[character]
     if character in "─━╌┄╴╶╸╺═":
         return "-"
-    if character in "│┃║╎":
+    if character in "│┃║╎▉▊▋▌▍▎▏▐▕":
         return "|"
     if "─" <= character <= "╿":  # The other box-drawing characters are mostly corners and junctions.
         return "+"
@@ -59,8 +59,6 @@ def spelt_out(text: str) -> str:
 
 def cell_for_cell(text: str) -> str:
     """The text in ASCII and of the same width, for what has already been laid out."""
-    from rich.cells import cell_len
-
     if text.isascii():
         return text
     return "".join(c if c.isascii() else _one_cell(c) * cell_len(c) for c in text)
@@ -249,14 +247,8 @@ class Look:
         """The text with a style. It is never read as markup."""
         from rich.text import Text
 
-        style = []
-        if bold:
-            style.append("bold")
-        if reverse:
-            style.append("reverse")
-        if foreground := self.colour(colour):
-            style.append(foreground)
-        return Text(self.text(text), " ".join(style))
+        style = " ".join(filter(None, ["bold" * bold, "reverse" * reverse, self.colour(colour)]))
+        return Text(self.text(text), style)
 
 
 def carries_utf8(stream: IO[str]) -> bool:
