@@ -6,6 +6,7 @@ import shlex
 import time
 
 from textual.events import Key, Paste
+from textual.keys import _character_to_key
 
 import vesmat
 from vesmat import Model
@@ -16,6 +17,7 @@ from vesmat_tui.explorer.session import ActionRequested, Kind
 from vesmat_tui.plots.look import Look
 
 _PATIENCE = 120
+_TEXT = {"space": " "}
 # A look at the screen costs milliseconds, so a long wait looks ever less often, up to this pause.
 _LONGEST_PAUSE = 0.1
 
@@ -42,8 +44,9 @@ async def press(pilot, *keys):
             (action,) = (action for name, action in pilot.app.commands.palette_commands() if name.startswith(key))
             pilot.app.post_message(ActionRequested(action))
         else:
-            pilot.app.post_message(Key(key, key if len(key) == 1 else " " if key == "space" else None))
+            pilot.app.post_message(Key(_character_to_key(key), key) if len(key) == 1 else Key(key, _TEXT.get(key)))
         await pilot.pause(0)
+        await pilot.app.typed.join()
 
 
 async def until(pilot, condition):

@@ -135,7 +135,7 @@ async def test_a_prompt_offers_the_names_that_fit(app, pilot):
     Path("scan one.csv").touch()
     await press(pilot, "o", "s", "tab")
     await shown(pilot, "scan one.csv  scans/")
-    assert app.window.editor.text == "scan"
+    assert app.window.editor.value == "scan"
 
 
 @journey(model=Model(size=8, ratio=5, km=2))

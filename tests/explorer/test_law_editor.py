@@ -7,7 +7,7 @@ from driving import export, journey, pick, press, screen_text, settled, shown, t
 from vesmat import Model
 from vesmat.model.laws import EVENTS
 from vesmat.model.soundness import require_sound
-from vesmat_tui.explorer.forms.law_editor import Draft, examples_for
+from vesmat_tui.explorer.forms.law_draft import Draft, examples_for
 from vesmat_tui.plots.look import Look, elided
 
 TO_FUSION = ["down"] * 5

@@ -1,21 +1,18 @@
-"""The explorer's app. It joins the parts, takes every key and message, and decides where each goes."""
+"""The explorer's app. It joins the parts, and updates the screen after every action and every message."""
 
 import asyncio
+import contextlib
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from textual import events
-from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.filter import LineFilter
 
 from vesmat.model import Model
 from vesmat_tui.explorer.commands import Commands
-from vesmat_tui.explorer.forms.editor import Editor
-from vesmat_tui.explorer.forms.law_editor import LawEditor
 from vesmat_tui.explorer.forms.rows import Form
 from vesmat_tui.explorer.jobs import JobUpdated, Workers
 from vesmat_tui.explorer.opened_files import OpenedFile
@@ -23,20 +20,21 @@ from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import ActionRequested, Kind, LogForwarder, Logged, Session, error_text
 from vesmat_tui.explorer.switcher import ViewSwitcher
 from vesmat_tui.explorer.themes import AsciiFilter, apply_theme
+from vesmat_tui.explorer.typed_ahead import OneKeyAtATime
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.trace import TraceView
 from vesmat_tui.explorer.window import TALL_FROM, Window
 from vesmat_tui.plots.look import Look
 
 
-class Explorer(App[str]):
+class Explorer(OneKeyAtATime[str]):
     """When the user quits, `run` returns the shell command that reproduces the last view."""
 
     TITLE = "vesmat"
     CSS_PATH = "explorer.tcss"
     AUTO_FOCUS = None
     ALLOW_SELECT = False
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c,ctrl+q", "quit", priority=True)]
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c,ctrl+q", "quit", show=False, priority=True)]
     HORIZONTAL_BREAKPOINTS: ClassVar = [(0, "-narrow"), (60, "-cramped"), (72, "-normal"), (110, "-wide")]  # type: ignore[misc]
     VERTICAL_BREAKPOINTS: ClassVar = [(0, "-short"), (16, "-medium"), (TALL_FROM, "-tall")]  # type: ignore[misc]
 
@@ -55,28 +53,27 @@ class Explorer(App[str]):
         self.playback = Playback(self.session)
         self.window = Window(self.session, TraceView(self.session, self.playback))
         self.views = ViewSwitcher(self.session, self.window)
-        self.commands = Commands(self, self.session, self.window, self.views)
+        self.commands = Commands(self.session, self.window, self.views)
         self._initial_file = opened_file
         self._log_forwarder = LogForwarder(self.post_message)
         self._ascii_filters = [AsciiFilter()] if look.ascii else []
         self._event_loop: asyncio.AbstractEventLoop | None = None
+        self._key_has_acted = False
         self.animation_level = "none"
         apply_theme(self, look)
 
-    def compose(self) -> ComposeResult:
-        yield self.window
+    def get_default_screen(self) -> Commands:
+        return self.commands
 
     def get_line_filters(self) -> Sequence[LineFilter]:
         return [*super().get_line_filters(), *self._ascii_filters]
 
     def on_ready(self) -> None:
-        self._update_window()
+        self.window.update()
         self.call_after_refresh(self._finish_starting)
 
     async def _finish_starting(self) -> None:
         """Load the other views and start the first jobs. This waits for the first frame, as NumPy is slow to import."""
-        if self._event_loop:  # This has already run.
-            return
         self._event_loop = asyncio.get_running_loop()
         await self.views.load_others(self.playback)
         logging.getLogger("vesmat").addHandler(self._log_forwarder)
@@ -87,6 +84,7 @@ class Explorer(App[str]):
             self.perform(partial(self.views.show_file, self._initial_file))
         else:
             self.perform(partial(self.views.show, self.view))
+        self.run_worker(self.take_keys())
 
     def on_unmount(self) -> None:
         logging.getLogger("vesmat").removeHandler(self._log_forwarder)
@@ -99,10 +97,10 @@ class Explorer(App[str]):
             self._event_loop.call_soon_threadsafe(partial(self.exit, return_code=128 + number))
 
     async def action_quit(self) -> None:
-        self.commands.quit()
+        self.exit(self.view.command())
 
     def action_command_palette(self) -> None:
-        if not self._has_dialog:
+        if not (self._has_dialog or self.window.editor):
             self.commands.show_palette()
 
     @property
@@ -115,16 +113,40 @@ class Explorer(App[str]):
         """Whether the help or the command palette is open. Those take the keys themselves."""
         return len(self.screen_stack) != 1
 
-    def _update_window(self) -> None:
-        self.window.update(self.commands.keys())
-
-    def perform(self, action: Callable[[], object]) -> None:
-        """Run an action, and update the screen. An error is shown as a notice, and the app goes on."""
+    @contextlib.contextmanager
+    def _telling_errors(self) -> Iterator[None]:
+        """An error is shown as a notice, and the app goes on."""
         try:
-            action()
+            yield
         except Exception as error:
             self.session.say(error_text(error), Kind.ERROR)
-        self._update_window()
+
+    def perform(self, action: Callable[[], object]) -> None:
+        with self._telling_errors():
+            action()
+        self.window.update()
+
+    async def run_action(self, *arguments: Any, **named: Any) -> bool:
+        has_run = True
+        with self._telling_errors():
+            has_run = await super().run_action(*arguments, **named)
+        if has_run:
+            await self.window.editor_mounted()
+            self.window.update()
+            self._key_has_acted = True
+        return has_run
+
+    def before_key(self) -> None:
+        self._key_has_acted = False
+        self.session.workers.last_key_time = time.monotonic()
+        if not self._has_dialog:
+            self.session.say("")
+            self.window.active_form.step_error = ""
+            self.window.give_focus()
+
+    def after_key(self) -> None:
+        if not self._key_has_acted:
+            self.window.update()
 
     def _session_changed(self) -> None:
         self.views.start_work()
@@ -132,7 +154,7 @@ class Explorer(App[str]):
     def _on_each_second(self) -> None:
         """Show the time that work has taken, and let a notice go."""
         if not self._has_dialog and (self.session.drop_old_notice() or self.session.workers.awaited()):
-            self._update_window()
+            self.window.update()
 
     def on_action_requested(self, message: ActionRequested) -> None:
         self.perform(message.action)
@@ -141,10 +163,11 @@ class Explorer(App[str]):
         self.session.say("")
         self.perform(partial(self.views.show, message.view))
 
-    def on_form_clicked(self, message: Form.Clicked) -> None:
+    async def on_form_clicked(self, message: Form.Clicked) -> None:
         self.session.say("")
-        self.view.has_arrows = message.form is not self.window.form
-        self._update_window()
+        self.window.view_has_arrows = message.form is not self.window.form
+        await self.window.editor_mounted()
+        self.window.update()
 
     def on_logged(self, message: Logged) -> None:
         self.perform(partial(self.session.say, *message.notice))
@@ -154,43 +177,3 @@ class Explorer(App[str]):
         if self.session.notice.kind is Kind.DELAY and job.is_awaited:
             self.session.say("")  # News from the job means that the delay is over.
         self.perform(partial(self.session.workers.deliver, job, self.views.job_failed))
-
-    def _send_key_to_editor(self, editor: Editor, event: events.Key) -> None:
-        """A key that leads out of the editor closes it first, and then does its usual job."""
-        is_function_key = event.key.startswith("f") and event.key[1:].isdecimal()
-        leaves_field = editor.is_in_form and (is_function_key or event.key in ("up", "down", "tab"))
-        if event.key == "f1" and isinstance(editor, LawEditor):
-            self.commands.show_help()  # The editor stays open, so that a long formula is not lost.
-            return
-        accepted = False
-        if event.key == "enter" or leaves_field:
-            accepted = editor.submit()
-        if accepted or is_function_key or event.key == "escape":
-            self.window.stop_editing()
-            if leaves_field or is_function_key:
-                self._run_key_action(event)
-        elif event.key != "enter":
-            editor.press(event)
-
-    def _run_key_action(self, event: events.Key) -> None:
-        for key in (*self.window.arrow_keys(), *self.view.keys(), *self.commands.keys()):
-            if key.matches(event):
-                key.action()
-                return
-
-    async def on_key(self, event: events.Key) -> None:
-        await self._finish_starting()  # A key that was typed ahead can arrive before the first frame.
-        if self._has_dialog:
-            return
-        event.prevent_default()
-        self.session.workers.last_key_time = time.monotonic()
-        self.session.say("")
-        self.window.active_form.step_error = ""
-        if self.window.editor:
-            self.perform(partial(self._send_key_to_editor, self.window.editor, event))
-        else:
-            self.perform(partial(self._run_key_action, event))
-
-    def on_paste(self, event: events.Paste) -> None:
-        if self.window.editor:
-            self.perform(partial(self.window.editor.insert, event.text.strip()))

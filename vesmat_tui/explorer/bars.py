@@ -1,7 +1,7 @@
 """The one-line bars around every view: the tabs, the verdict in words and the answers."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from rich.text import Text
 
@@ -12,6 +12,7 @@ from vesmat.solvers.run import run_means
 from vesmat_tui.explorer.canvas import TextPanel, left_and_right
 from vesmat_tui.explorer.jobs import ENGINES, SOLVING_JOB, Job, KeyedJob
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Kind, Session
+from vesmat_tui.explorer.views.base import View
 from vesmat_tui.plots.look import Look
 
 _PROGRAM_NAME = " vesmat  "
@@ -21,16 +22,18 @@ _MIN_WIDTH_FOR_PROGRAM_NAME = 41
 class AnswerBar(TextPanel):
     """Shows η, τ, the mechanism and the method for the model in the form, and the progress of any running job."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, view: View) -> None:
         super().__init__(self._lines, "answers")
         self._session = session
         self.job: KeyedJob[Result] = KeyedJob(session.workers, SOLVING_JOB, self._tell_note)
-        self.names_its_model = False
-        """Whether to say that the numbers are for the form's model, because the view shows others of its own."""
-        self.other_line: Callable[[int], Text] | None = None
-        """Gives a view's own verdict for a width. If it is set, that is shown in place of the answers."""
-        self.view_jobs: tuple[str, ...] = ()
-        """The names of the jobs of the view on screen. Their progress is shown rather than that of any other."""
+        self.view = view
+        self.is_beside_draft = False
+        """Whether a law is being written, which the numbers are not yet for."""
+
+    @property
+    def names_its_model(self) -> bool:
+        """Whether to say that the numbers are for the form's model, because the screen shows another."""
+        return self.view.SHOWS_OTHER_MODEL or self.is_beside_draft
 
     def start(self) -> None:
         """Compute the answers, unless the model and the seed are the same as last time."""
@@ -59,7 +62,7 @@ class AnswerBar(TextPanel):
         jobs = self._session.workers.awaited()
         if not jobs:
             return Text()
-        job = min(jobs, key=lambda job: (job.name not in self.view_jobs, job.name != SOLVING_JOB))
+        job = min(jobs, key=lambda job: (job.name not in self.view.jobs, job.name != SOLVING_JOB))
         progress = job.progress_in_words()
         full = f" {job.label}, {progress} " if progress else f" {job.label}… "
         return self._session.look.styled(full if len(full) < room else f" {progress or '…'} ", "muted")
@@ -82,8 +85,8 @@ class AnswerBar(TextPanel):
         style = self._session.look.styled
         progress = self._progress(width // 3)
         prefix = style("Form's model: " * self.names_its_model, "muted")
-        if self.other_line:
-            prefix, text = Text(), self.other_line(width - progress.cell_len - 2)
+        if self.view.HAS_OWN_VERDICT:
+            prefix, text = Text(), self.view.verdict_line(width - progress.cell_len - 2)
         elif self._session.refusal:
             text = style("No η or τ: the rate laws are refused", "red", bold=True)
         else:

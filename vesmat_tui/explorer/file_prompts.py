@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from textual.app import App
 
@@ -66,9 +67,10 @@ class FilePrompts:
         if exists and not is_repeated:
             raise InputError(f"{quoted(path)} exists: press enter again to overwrite it.")
 
-    def _ask(self, prompt: str, default: str, accept: Callable[[str], None]) -> None:
+    def _ask(self, prompt: str, advice: str, default: str, accept: Callable[[str], None]) -> None:
         self._last_submitted = ""
-        editor = Editor(default, lambda text: accept(text.strip()), prompt=prompt, completions=paths_starting_with)
+        advice += ". Tab completes a name."
+        editor = Editor(default, lambda text: accept(text.strip()), None, prompt, advice, paths_starting_with)
         self._start_editing(editor)
 
     def _save(self, content: object, path: str, style: str = "plain") -> None:
@@ -86,8 +88,8 @@ class FilePrompts:
         job.label = "saving"  # The path may be too long for the line.
 
     def save_model(self) -> None:
-        prompt = "Save the model as (.toml, or SBML .xml)"
-        self._ask(prompt, "model.toml", lambda path: self._save(self._session.model, path))
+        advice = "Save the model as .toml, or as SBML in .xml"
+        self._ask("Save as", advice, "model.toml", lambda path: self._save(self._session.model, path))
 
     def open(self, on_opened: Callable[[OpenedFile], None]) -> None:
         def accept(text: str) -> None:
@@ -95,7 +97,7 @@ class FilePrompts:
             model = self._session.model
             self._session.workers.start("opening", lambda job: open_paths(paths, model, {}), on_opened)
 
-        self._ask("Open a model, a result or measurements", "model.toml", accept)
+        self._ask("Open", "Open a model, a result or measurements", "model.toml", accept)
 
     def _export(self, view: View, path: str, style: str) -> None:
         from vesmat.analyses.figures.answer import Figure
@@ -113,14 +115,14 @@ class FilePrompts:
         self._save(content, path, style)
 
     def export(self, view: View) -> None:
-        prompt = "Export to (.csv .json .nc .png .pdf .svg)"
-        self._ask(prompt, f"vesmat-{view.id}.csv", partial(self._export, view, style="plain"))
+        advice = "Data: .csv .json .nc. A picture: .png .pdf .svg"
+        self._ask("Export to", advice, f"vesmat-{view.id}.csv", partial(self._export, view, style="plain"))
 
     def export_for_paper(self, view: View) -> None:
-        prompt = "Journal picture (.pdf .svg .png)"
-        self._ask(prompt, f"vesmat-{view.id}.pdf", partial(self._export, view, style="journal"))
+        advice = "A picture in the journal style: .pdf .svg .png"
+        self._ask("Save as", advice, f"vesmat-{view.id}.pdf", partial(self._export, view, style="journal"))
 
-    def screenshot(self, app: App[str]) -> None:
+    def screenshot(self, app: App[Any]) -> None:
         def accept(path: str) -> None:
             from vesmat.io.output import Output
 
@@ -135,4 +137,4 @@ class FilePrompts:
             # Waiting for the next refresh keeps the prompt out of the picture.
             app.call_after_refresh(app.post_message, ActionRequested(write))
 
-        self._ask("Save the screen as (.svg)", "vesmat-screen.svg", accept)
+        self._ask("Save as", "Save the screen as .svg", "vesmat-screen.svg", accept)

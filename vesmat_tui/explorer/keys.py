@@ -1,36 +1,52 @@
-"""A key and what it does. The footer, the help and the command palette are all made from these."""
+"""The footer's hints at the keys, made from the bindings that are active.
 
-from collections.abc import Callable
-from typing import NamedTuple
+A binding's description is its word in the footer, and its tooltip is its line in the help and in the palette. A widget
+whose words change with its state has a method `hints`, which gives them by action.
+"""
 
-from textual.events import Key as KeyEvent
+import functools
+import itertools
 
-STOP_HINT = "stop"
-"""The hint of a key that stops slow work. The footer puts it first."""
-_LABELS = {"left": "←", "right": "→", "up": "↑", "down": "↓", "escape": "esc"}
+from rich.text import Text
+from textual.binding import Binding
+from textual.keys import format_key
+from textual.screen import Screen
+
+from vesmat_tui.explorer.canvas import left_and_right
+from vesmat_tui.plots.look import Look
+
+ARROW_KEYS = ("up", "down", "left", "right", "enter")
+_ALWAYS_HINTED = ("commands", "help", "quit")
 
 
-class Key(NamedTuple):
-    names: str
-    """The keys that run the action, separated by spaces. Each is a character, or Textual's name for a key.
+def label_of(binding: Binding) -> str:
+    key = binding.key.partition(",")[0]
+    return binding.key_display or (key if key == "enter" else format_key(key))
 
-    With none, it is a command of the palette alone.
-    """
-    action: Callable[[], object]
-    description: str
-    """The text for the help and the command palette."""
-    hint: str = ""
-    """A word or two for the footer. Consecutive keys with the same hint are shown together, as in "↑↓ field"."""
 
-    @property
-    def first_name(self) -> str:
-        return self.names.partition(" ")[0]
+def hint_line(look: Look, screen: Screen[object], width: int) -> Text:
+    """Show as many hints as fit: how to stop work, the arrows, the view's keys, and then the rest."""
+    bindings: dict[tuple[object, str], Binding] = {}
+    for node, binding, *_ in screen.active_bindings.values():
+        bindings.setdefault((node, binding.action), binding)
+    hints = {owner: owner.hints() if hasattr(owner, "hints") else {} for owner in {owner for owner, _ in bindings}}
+    hinted = []
+    for (owner, action), binding in bindings.items():
+        if hint := hints[owner].get(action, binding.description if binding.show else ""):
+            hinted.append((hint, binding))
+    hinted.sort(key=lambda pair: (pair[0] != "stop", pair[1].key not in ARROW_KEYS))
+    return _drawn(look, tuple(hinted), width)
 
-    @property
-    def label(self) -> str:
-        """How the key is written in the footer and the command palette."""
-        return _LABELS.get(self.first_name, self.first_name)
 
-    def matches(self, event: KeyEvent) -> bool:
-        names = self.names.split()
-        return event.key in names or event.character in names
+@functools.lru_cache(maxsize=16)
+def _drawn(look: Look, hinted: tuple[tuple[str, Binding], ...], width: int) -> Text:
+    texts = {}
+    for hint, group in itertools.groupby(hinted, lambda pair: pair[0]):
+        labels = "".join(label_of(binding) for _, binding in group)
+        texts[hint] = Text.assemble(look.styled(f" {labels}", "orange", bold=True), look.styled(f" {hint} ", "muted"))
+    left = Text()
+    right = Text.assemble(*(texts.pop(hint, "") for hint in _ALWAYS_HINTED))
+    for text in texts.values():
+        if left.cell_len + text.cell_len + right.cell_len < width:
+            left.append_text(text)
+    return left_and_right(left, right, width)

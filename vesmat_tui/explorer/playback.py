@@ -7,9 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from vesmat.model import Model
-from vesmat.solvers.settings import draw_seed
 from vesmat_tui.explorer.jobs import ENGINES, MEAN_FIELD, PLAYBACK_JOB, Job
-from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 
 if TYPE_CHECKING:
@@ -159,29 +157,19 @@ class Playback:
     def _wake_worker(self) -> None:
         self._commands.put(None)
 
-    def _toggle_pause(self) -> None:
+    def toggle_pause(self) -> None:
         self.paused = not self.paused
         self._wake_worker()
 
-    def _step(self) -> None:
+    def step(self) -> None:
         self.paused = True
         self.send(lambda simulation: simulation.step())
 
-    def _replay(self) -> None:
+    def replay(self) -> None:
         self.send(lambda simulation: simulation.replay())
 
-    def _change_speed(self, factor: float) -> None:
+    def change_speed(self, factor: float) -> None:
         self.speed = min(max(self.speed * factor, _MIN_SPEED), _MAX_SPEED)
-
-    def keys(self) -> list[Key]:
-        return [
-            Key("space", self._toggle_pause, "Pause or play", "play" if self.paused else "pause"),
-            Key("+", lambda: self._change_speed(2), "Play faster"),
-            Key("-", lambda: self._change_speed(0.5), "Play slower"),
-            Key(".", self._step, "Step one event"),
-            Key("r", self._replay, "Start afresh, with the same seed", "afresh"),
-            Key("n", lambda: self._session.set_seed(draw_seed()), "Start again with a new seed"),
-        ]
 
     def speed_in_words(self) -> str:
         if self.paused:

@@ -1,6 +1,6 @@
 """The explorer's themes, and the filter that keeps everything on screen within ASCII."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rich.segment import Segment
 from textual.app import App
@@ -29,7 +29,7 @@ _GREY = {
 }
 
 
-def apply_theme(app: App[str], look: Look) -> None:
+def apply_theme(app: App[Any], look: Look) -> None:
     """Use our own theme or, with 16 colours or fewer, Textual's that keeps the terminal's colours."""
     brightness = "dark" if look.dark else "light"
     if look.colours <= 16:

@@ -1,96 +1,28 @@
 """Everything around the view: the tabs, the form with its help, the message line, the answers and the footer."""
 
-import itertools
 import re
-from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
 from rich.text import Text
 from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 from textual.events import Click
 from textual.message import Message
+from textual.reactive import var
+from textual.widget import AwaitMount, Widget
 
 from vesmat.model.presets import preset_caveat
 from vesmat_tui.explorer.bars import AnswerBar, tab_texts, verdict_in_words
 from vesmat_tui.explorer.canvas import TextPanel, left_and_right, one_line
 from vesmat_tui.explorer.forms.editor import Editor
-from vesmat_tui.explorer.forms.law_editor import Example, LawEditor
-from vesmat_tui.explorer.forms.law_panel import LawPanel
+from vesmat_tui.explorer.forms.law_editor import LawEditor
 from vesmat_tui.explorer.forms.model import FOLD, ModelForm, model_diagram
 from vesmat_tui.explorer.forms.rows import Form
-from vesmat_tui.explorer.keys import STOP_HINT, Key
+from vesmat_tui.explorer.keys import hint_line
 from vesmat_tui.explorer.session import Kind, Session
 from vesmat_tui.explorer.views.base import View
-from vesmat_tui.plots.look import Look, elided
-
-# The last line of the window: hints at the keys, or the prompt that the user is answering.
-
-
-_MIN_WIDTH_FOR_FULL_PROMPT = 70
-
-
-def _hint_texts(look: Look, keys: Sequence[Key]) -> list[Text]:
-    hinted = [key for key in keys if key.hint]
-    texts = []
-    for hint, group in itertools.groupby(hinted, lambda key: key.hint):
-        labels = look.styled(" " + "".join(key.label for key in group), "orange", bold=True)
-        texts.append(Text.assemble(labels, look.styled(f" {hint} ", "muted")))
-    return texts
-
-
-def _hint_line(look: Look, keys: Sequence[Key], always_shown: Sequence[Key], width: int) -> Text:
-    """Show the hints of `always_shown` at the right, and as many of the others as fit at the left."""
-    left = Text()
-    right = Text.assemble(*_hint_texts(look, always_shown))
-    for hint in _hint_texts(look, keys):
-        if left.cell_len + hint.cell_len + right.cell_len < width:
-            left.append_text(hint)
-    return left_and_right(left, right, width) if right else one_line(left)
-
-
-def keys_line(look: Look, view: View, arrow_keys: Sequence[Key], general_keys: Sequence[Key], width: int) -> Text:
-    """The hints are listed by importance, since those that do not fit are left out. How to stop work comes first."""
-    general = {key.first_name: key for key in general_keys if key.names}
-
-    def take(*names: str) -> list[Key]:
-        return [general.pop(name) for name in names]
-
-    always_shown = take(":", "?", "q")
-    stopping = [key for key in view.keys() if key.hint == STOP_HINT] or take("escape")  # noqa: SIM118
-    own_keys = [key for key in view.keys() if key.hint != STOP_HINT]  # noqa: SIM118
-    if not view.HAS_OWN_VERDICT:
-        others = [*own_keys, *take("tab"), *general.values()]
-    elif view.has_arrows:  # The form is out of the way already, and the view's own keys matter more.
-        others = [*own_keys, *take("tab", "c", "e", "o")]
-    else:
-        others = take("tab", "c", "e", "o")
-    return _hint_line(look, [*stopping, *arrow_keys, *others], always_shown, width)
-
-
-def _editing_hints(editor: Editor) -> Mapping[str, str]:
-    if not isinstance(editor, LawEditor):
-        return {"enter": "apply", "escape": "cancel", "F2-F8": "views"}
-    hints = {"enter": "start from this" if isinstance(editor.row, Example) else "apply", "escape": "cancel"}
-    hints |= dict.fromkeys(("up", "down"), "formula, constants, laws to start from")
-    if editor.value_editor:
-        hints |= dict.fromkeys(("left", "right"), "change")
-    return hints
-
-
-def editor_line(look: Look, editor: Editor, width: int) -> Text:
-    """The editor's prompt and text or, if it is shown elsewhere, its keys."""
-    if isinstance(editor, LawEditor) or editor.is_in_form:
-        # These keys need no action, since the editor handles them itself.
-        keys = [Key(name, lambda: None, "", hint) for name, hint in _editing_hints(editor).items()]
-        return _hint_line(look, keys, [], width)
-    words = editor.prompt if width >= _MIN_WIDTH_FOR_FULL_PROMPT else editor.prompt.split()[0].rstrip(",")
-    prompt = look.styled(f" {words}: ", "orange", bold=True)
-    line = one_line(prompt, editor.rendered(look, max(width - prompt.cell_len, 2)))
-    hint = look.styled("tab completes ", "muted")
-    if editor.completions and line.cell_len + hint.cell_len < width:
-        return left_and_right(line, hint, width)
-    return line
-
+from vesmat_tui.plots.look import elided
 
 TALL_FROM = 34
 """A terminal with this many lines has room for gaps between the parts of the window."""
@@ -101,6 +33,27 @@ _MOST_HELP_LINES = 5
 
 
 class Window(Vertical):
+    """The view has the focus, so that its keys always work. The form's keys have priority while it has the arrows."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("up", "move(-1)", "pick", priority=True, tooltip="Previous field"),
+        Binding("down", "move(1)", "pick", priority=True, tooltip="Next field"),
+        Binding("left", "step(-1)", "change", priority=True, tooltip="Lower the field"),
+        Binding("right", "step(1)", "change", priority=True, tooltip="Raise the field"),
+        Binding("[", "step(-1, True)", priority=True, tooltip="Lower it a little"),
+        Binding("]", "step(1, True)", priority=True, tooltip="Raise it a little"),
+        Binding("enter", "edit", priority=True, tooltip="Type a value, or write a law"),
+        Binding("enter", "submit", priority=True),
+        Binding("escape", "cancel", "cancel", priority=True),
+    ]
+
+    editor: var[Editor | LawEditor | None] = var(None)
+    view_has_arrows = var(False, always_update=True)
+    form_hidden = var(False)
+    form_in_front = var(False, toggle_class="form-in-front")
+    """Whether a terminal that is too narrow for both shows the form rather than the view."""
+    is_writing_law = var(False, toggle_class="writing-law")
+
     class TabClicked(Message):
         def __init__(self, view: View) -> None:
             super().__init__()
@@ -111,34 +64,20 @@ class Window(Vertical):
         self._session = session
         self.view = first_view.add_class("shown")
         self.views = [first_view]
-        self.editor: Editor | None = None
-        self.form_hidden = False
-        self._form_in_front = False
-        """Whether a terminal that is too narrow for both shows the form rather than the view."""
-        self._general_keys: list[Key] = []
-        self._drawn_law_editor: LawEditor | None = None
+        self._mounting: AwaitMount | None = None
         self.form = ModelForm(session, self.start_editing)
-        self.answers = AnswerBar(session)
+        self.answers = AnswerBar(session, first_view)
         self._tabs = TextPanel(self._tab_lines, "tabs")
         self._subject = TextPanel(lambda width, height: [one_line(session.look.styled(self.view.SUBJECT))], "subject")
-        self._hint = TextPanel(self._hint_lines, "hint")
         self._message_panel = TextPanel(self._message_lines, "message")
         self._footer = TextPanel(self._footer_lines, "footer")
         self._overlay = TextPanel(lambda width, height: [self._message_text()], "overlay")
-        sidebar = Vertical(self.form, self._hint, id="sidebar")
-        self.law_panel = LawPanel(session)
-        self.body = Horizontal(sidebar, self.law_panel, first_view, id="body")
+        self._sidebar = Vertical(self.form, TextPanel(self._hint_lines, "hint"), id="sidebar")
+        self.body = Horizontal(self._sidebar, first_view, id="body")
 
     def compose(self) -> ComposeResult:
-        yield from (
-            self._tabs,
-            self._subject,
-            self.body,
-            self._message_panel,
-            self.answers,
-            self._footer,
-            self._overlay,
-        )
+        yield from (self._tabs, self._subject, self.body, self._message_panel, self.answers, self._footer)
+        yield self._overlay
 
     async def add_views(self, *views: View) -> None:
         self.views += views
@@ -149,44 +88,103 @@ class Window(Vertical):
         return [view for view in self.views if view.is_available]
 
     def show(self, view: View) -> None:
-        self.stop_editing()
+        self.editor = None
         self.view.remove_class("shown")
         self.view = view.add_class("shown")
-        self._form_in_front = False
-        view.has_arrows = bool(view.arrow_keys())
+        self.form_in_front = False
+        self.view_has_arrows = view.takes_arrows
+        self._subject.set_class(not view.SUBJECT, "empty")
+        self.answers.view = view
 
     def switch_arrows(self) -> None:
         """Pass the arrow keys between the form and the view. A narrow terminal shows only the one that has them."""
         if self.screen.has_class("-narrow"):
             self.form_hidden = False
-            self._form_in_front = not self._form_in_front
+            self.form_in_front = not self.form_in_front
         else:
-            self._form_in_front = self.view.has_arrows
-        self.view.has_arrows = bool(self.view.arrow_keys()) and not self._form_in_front
+            self.form_in_front = self.view_has_arrows
+        self.view_has_arrows = self.view.takes_arrows and not self.form_in_front
 
-    def toggle_form(self) -> None:
-        self.form_hidden = not self.form_hidden
-        self._form_in_front = False
+    def _show_or_hide_form(self) -> None:
+        is_idle = self.view.HAS_OWN_VERDICT and self.view_has_arrows
+        self._sidebar.set_class(is_idle or (self.form_hidden and not self.is_typing_in_form), "hidden")
 
-    def start_editing(self, editor: Editor) -> None:
-        self.editor = editor
+    watch_form_hidden = _show_or_hide_form
 
-    def stop_editing(self) -> None:
-        for form in self.query(Form):
-            form.editor = None
-        self.editor = None
-
-    @property
-    def _law_editor(self) -> LawEditor | None:
-        return self.editor if isinstance(self.editor, LawEditor) else None
+    def watch_view_has_arrows(self, has_arrows: bool) -> None:
+        self.view.has_arrows = has_arrows
+        self.form.has_arrows = not has_arrows
+        self._show_or_hide_form()
 
     @property
     def active_form(self) -> Form:
         """The view's own form if it has the arrow keys, and otherwise the model's form."""
-        return self.view.form if self.view.form is not None and self.view.has_arrows else self.form
+        return self.view.form if self.view.form is not None and self.view_has_arrows else self.form
 
-    def arrow_keys(self) -> list[Key]:
-        return self.view.arrow_keys() if self.view.has_arrows else self.form.keys()
+    def start_editing(self, editor: Editor | LawEditor) -> None:
+        self.editor = editor
+
+    def watch_editor(self, before: Widget | None, editor: Editor | LawEditor | None) -> None:
+        if before:
+            before.remove()
+        for form in self.query(Form):
+            form.editor = None
+        self.is_writing_law = self.answers.is_beside_draft = isinstance(editor, LawEditor)
+        if isinstance(editor, LawEditor):
+            self._mounting = self.body.mount(editor)
+        elif editor and editor.prompt:
+            editor.styles.margin = (0, 1, 0, self._prompt(editor).cell_len)
+            self._mounting = self._footer.mount(editor)
+        elif editor:
+            self._mounting = self.active_form.hold(editor)
+        self._show_or_hide_form()
+
+    async def editor_mounted(self) -> None:
+        mounting, self._mounting = self._mounting, None
+        if mounting:
+            await mounting
+
+    @property
+    def is_typing_in_form(self) -> bool:
+        return isinstance(self.editor, Editor) and not self.editor.prompt
+
+    def leave_field(self) -> bool:
+        """Apply a value that is being typed in a form, and return whether no editor is left open."""
+        if self.is_typing_in_form:
+            self.action_submit()
+        return not self.editor
+
+    def give_focus(self) -> None:
+        target = self.editor.focus_target if isinstance(self.editor, LawEditor) else self.editor
+        target = target or self.view.focus_target
+        if target.is_attached:
+            self.screen.set_focus(target, scroll_visible=False)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if self.editor:
+            return action in ("submit", "cancel") or (action == "move" and self.is_typing_in_form)
+        return action in ("move", "step", "edit") and (not self.view_has_arrows or self.view.form is not None)
+
+    def hints(self) -> dict[str, str]:
+        submit_hint = self.editor.enter_hint if isinstance(self.editor, LawEditor) else "apply"
+        return {"edit": self.active_form.enter_hint(), "submit": submit_hint}
+
+    def action_move(self, offset: int) -> None:
+        if self.leave_field():
+            self.active_form.move_selection(offset)
+
+    def action_step(self, direction: int, fine: bool = False) -> None:
+        self.active_form.step_value(direction, fine)
+
+    def action_edit(self) -> None:
+        self.active_form.edit_selected()
+
+    def action_submit(self) -> None:
+        if self.editor and self.editor.submit():
+            self.editor = None
+
+    def action_cancel(self) -> None:
+        self.editor = None
 
     def _tab_texts(self, width: int) -> list[Text]:
         views = self.available_views
@@ -241,13 +239,13 @@ class Window(Vertical):
         text, kind = self._session.notice
         error = text if kind is Kind.ERROR else ""
         editor = self.editor
-        if self._law_editor:  # It shows its own errors in place.
+        if isinstance(editor, LawEditor):  # It shows its own errors in place.
             return style(error, "red", bold=True)
         error = (editor.error if editor else "") or self.active_form.error or error
         if error:
             return style(error, "red", bold=True)
-        if editor and editor.completion_message:
-            return style(editor.completion_message, bold=True)
+        if editor and editor.advice:
+            return style(editor.advice, bold=True)
         if not text or kind is Kind.DELAY:
             return style(self.view.remark, "red")
         notice = style(self.view.reworded(text) if kind is Kind.WARNING else text, bold=True)
@@ -268,7 +266,7 @@ class Window(Vertical):
         value = self.form.value_text(field)
         is_formula = field.takes_formula and value not in field.choices
         # The selected field is repeated here if the form is hidden, or may have had to elide it.
-        if self.form.has_arrows and (self.form_hidden or is_formula) and not self._law_editor:
+        if self.form.has_arrows and (self.form_hidden or is_formula) and not self.is_writing_law:
             label = look.styled(f"▸ {field.label} ", "orange")
             return [one_line(label, look.styled(elided(value, width - label.cell_len, look), "orange"))]
         if view_note := self.view.note():
@@ -281,11 +279,13 @@ class Window(Vertical):
         is_for_form = not (self.view.HAS_OWN_VERDICT or self.answers.names_its_model)
         return [one_line(verdict_in_words(look, self.answers.result if is_for_form else None))]
 
+    def _prompt(self, editor: Editor) -> Text:
+        return self._session.look.styled(f" {editor.prompt}: ", "orange", bold=True)
+
     def _footer_lines(self, width: int, height: int) -> list[Text]:
-        look = self._session.look
-        if self.editor:
-            return [editor_line(look, self.editor, width)]
-        return [keys_line(look, self.view, self.arrow_keys(), self._general_keys, width)] if self._general_keys else []
+        if isinstance(self.editor, Editor) and self.editor.prompt:
+            return [one_line(self._prompt(self.editor))]
+        return [hint_line(self._session.look, self.screen, width)]
 
     def _resize_message_panel(self) -> None:
         message = self._message_text()
@@ -306,30 +306,10 @@ class Window(Vertical):
     def on_resize(self) -> None:
         self._resize_form()
 
-    def update(self, general_keys: list[Key]) -> None:
-        is_still_writing_law = self._law_editor is not None and self._law_editor is self._drawn_law_editor
-        self._drawn_law_editor = self._law_editor
-        self._general_keys = general_keys
-        view = self.view
-        self.form.has_arrows = not view.has_arrows
-        if view.form is not None:
-            view.form.has_arrows = view.has_arrows
-            view.form.update()
-        typing_in_form = self.editor is not None and self.editor.is_in_form
-        self.body.set_class(self._form_in_front, "form-in-front")
-        self.body.set_class(not self._form_in_front, "view-in-front")
-        form_is_idle = view.HAS_OWN_VERDICT and view.has_arrows
-        self.body.set_class(form_is_idle or (self.form_hidden and not typing_in_form), "plot-only")
-        self.body.set_class(self._law_editor is not None, "writing-law")
-        self._subject.set_class(not view.SUBJECT or self._law_editor is not None, "empty")
-        self.law_panel.update(self._law_editor)
-        self.answers.names_its_model = view.SHOWS_OTHER_MODEL or self._law_editor is not None
-        self.answers.other_line = view.verdict_line if view.HAS_OWN_VERDICT else None
-        self.answers.view_jobs = tuple(view.jobs)
+    def update(self) -> None:
+        """Have each panel ask for its text again. One that finds no change sends nothing."""
+        self.give_focus()
         self._resize_form()
         self._resize_message_panel()
-        panels = [self._message_panel, self._overlay, self.answers, self._footer]
-        if not is_still_writing_law:  # Typing a formula changes none of these, and drawing them would slow each key.
-            panels += [self._tabs, self._subject, self.form, self._hint, view.readout]
-        for panel in panels:
+        for panel in self.walk_children(TextPanel):
             panel.update()

@@ -1,6 +1,7 @@
 """Computes the form's small curves: η along each continuous parameter, as the arrow keys would change it."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, replace
@@ -181,6 +182,7 @@ _FLIP = "╎"
 _STALE = "·"
 
 
+@functools.lru_cache(maxsize=64)  # The form is drawn after every key.
 def curve_cells(look: Look, curve: "Curve", value: float, is_stale: bool, cells: int) -> Text:
     """Draw η as bars in their verdict's colour, the present value bright and each flip as a broken line."""
 

@@ -68,7 +68,7 @@ def _rows_for(model: Model, wanted: Collection[str] = ()) -> list[Row]:
 
 
 class ModelForm(Form):
-    def __init__(self, session: Session, start_editing: Callable[[Editor], None]) -> None:
+    def __init__(self, session: Session, start_editing: Callable[[Editor | LawEditor], None]) -> None:
         super().__init__(session, _rows_for(session.model), start_editing, "form")
         self.curves: EtaCurves | None = None
         self.is_unfolded = False

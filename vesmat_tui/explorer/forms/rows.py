@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 from rich.text import Text
 from textual.events import Click
 from textual.message import Message
+from textual.widget import AwaitMount
 
 from vesmat.errors import InputError
 from vesmat.model.fields import Field
 from vesmat_tui.explorer.canvas import TextPanel, one_line
 from vesmat_tui.explorer.forms.editor import Editor
-from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.plots.look import elided
 
@@ -80,9 +81,8 @@ def constant_step(value: float, direction: int, fine: bool) -> float:
 Row = Field | str
 """A field, or the text of a heading."""
 
-# A row keeps at least this many cells for the marker and the symbol, beside a value and beside an editor.
+# Beside a value, a row keeps at least this many cells for the marker and the symbol.
 _CELLS_BESIDE_VALUE = 4
-_CELLS_BESIDE_EDITOR = 7
 
 
 def _with_gaps(rows: list[Row]) -> list[Row]:
@@ -113,7 +113,7 @@ class Form(TextPanel):
             super().__init__()
             self.form = form
 
-    def __init__(self, session: Session, rows: list[Row], start_editing: Callable[[Editor], None], id: str) -> None:
+    def __init__(self, session: Session, rows: list[Row], start_editing: Callable[[Any], None], id: str) -> None:
         super().__init__(self._lines, id)
         self.session = session
         self._start_editing = start_editing
@@ -196,7 +196,7 @@ class Form(TextPanel):
     def _value(self, field: Field, width: int, highlighted: bool) -> Text:
         look = self.session.look
         if field is self.selected and self.editor:
-            return Text.assemble(" ", self.editor.rendered(look, width - _CELLS_BESIDE_EDITOR))
+            return Text(" " * (width // 2 + 1))  # The editor lies over this.
         text = self.value_text(field)
         if field.takes_formula and text not in field.choices:
             marker_and_spaces = 3
@@ -237,6 +237,8 @@ class Form(TextPanel):
         spaced = _with_gaps(self._rows)
         self._drawn_rows = spaced if len(spaced) <= height else self._rows
         self._scroll_to_selected(height)
+        if self.editor:
+            self.editor.styles.offset = (0, self._drawn_rows.index(self.selected) - self._first_visible)
         visible = self._drawn_rows[self._first_visible : self._first_visible + height]
         for index, row in enumerate(visible):
             line = one_line(" ", self.heading(row, width - 1)) if isinstance(row, str) else self._field_line(row, width)
@@ -277,22 +279,15 @@ class Form(TextPanel):
         if field.choices:
             self.step_value(1)
             return
-        self.editor = Editor(self.editable_text(field), partial(self.apply, field), partial(self.parse, field))
-        self._start_editing(self.editor)
+        self._start_editing(Editor(self.editable_text(field), partial(self.apply, field), partial(self.parse, field)))
+
+    def hold(self, editor: Editor) -> AwaitMount:
+        """Show an editor in place of the selected value."""
+        self.editor = editor
+        return self.mount(editor)
 
     def enter_hint(self) -> str:
         return "write" if self.selected.takes_formula else "type"
-
-    def keys(self) -> list[Key]:
-        return [
-            Key("up", lambda: self.move_selection(-1), "Previous field", "pick"),
-            Key("down", lambda: self.move_selection(1), "Next field", "pick"),
-            Key("left", lambda: self.step_value(-1), "Lower the field", "change"),
-            Key("right", lambda: self.step_value(1), "Raise the field", "change"),
-            Key("[", lambda: self.step_value(-1, fine=True), "Lower it a little"),
-            Key("]", lambda: self.step_value(1, fine=True), "Raise it a little"),
-            Key("enter", self.edit_selected, "Type a value, or write a law", self.enter_hint()),
-        ]
 
     def on_click(self, event: Click) -> None:
         """A click selects a field, and a click on the selected field edits it."""

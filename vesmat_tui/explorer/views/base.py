@@ -5,14 +5,17 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from rich.text import Text
 from textual.app import ComposeResult
+from textual.binding import BindingType
 from textual.containers import Vertical
+from textual.events import Event
+from textual.widget import Widget
 
 import vesmat
 from vesmat.model import Model, defining
+from vesmat.solvers.settings import draw_seed
 from vesmat_tui.explorer.canvas import PlacedCharts, Plot, Scene, TextPanel
 from vesmat_tui.explorer.forms.rows import Form
 from vesmat_tui.explorer.jobs import ENGINES, Job, KeyedJob
-from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.plots.boxes import tiles
 from vesmat_tui.recipe import Recipe
@@ -60,7 +63,7 @@ def ask(job: KeyedJob[Any], function: str, model: Model | None, **options: Any) 
     update_job(job, _follow, model, function, options)
 
 
-class View(Vertical):
+class View(Vertical, can_focus=True):
     """A plot with a few lines of text, the readout, under it. Only the view on screen runs its jobs."""
 
     TITLE: ClassVar[str]
@@ -103,6 +106,28 @@ class View(Vertical):
     def is_available(self) -> bool:
         """Whether the view has a tab."""
         return True
+
+    @property
+    def takes_arrows(self) -> bool:
+        """Whether the view has a use for the arrow keys. Its bindings get them only while `has_arrows` is set."""
+        return any(getattr(binding, "key", "") == "up" for binding in self.BINDINGS)
+
+    @property
+    def focus_target(self) -> Widget:
+        return self
+
+    @property
+    def listed_bindings(self) -> list[BindingType]:
+        """The keys that the help lists."""
+        return self.BINDINGS
+
+    def on_focus(self, event: Event) -> None:
+        event.prevent_default()  # The focus is not drawn, and Textual would send the whole view again.
+
+    on_blur = on_focus
+
+    def action_new_seed(self) -> None:
+        self.session.set_seed(draw_seed())
 
     @property
     def refusal(self) -> str:
@@ -170,13 +195,6 @@ class View(Vertical):
 
     def command(self) -> str:
         return self.recipe().shell()
-
-    def keys(self) -> list[Key]:
-        return []
-
-    def arrow_keys(self) -> list[Key]:
-        """The keys that apply while `has_arrows` is set. A view that returns none never gets the arrows."""
-        return []
 
     def _fit_readout(self) -> None:
         width, height = self.size

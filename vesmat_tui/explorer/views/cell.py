@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from rich.text import Text
+from textual.binding import Binding, BindingType
 
 from vesmat.analyses.treatment import change_between, parse_treatment
 from vesmat.errors import InputError
 from vesmat.reporting.numbers import exactly
 from vesmat.reporting.report import Columns
-from vesmat.solvers.settings import draw_seed
 from vesmat_tui.explorer.canvas import Scene, table_lines
 from vesmat_tui.explorer.jobs import KeyedJob
-from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View, ask, tiled
 from vesmat_tui.recipe import Recipe
@@ -40,6 +39,12 @@ class CellView(View):
     PLACEHOLDER = "filling a cell…"
     RUNS_THE_MODEL = True
     READOUT_LINES = 2
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("v", "next_chart", "plot", tooltip="Next plot, where they do not all fit"),
+        Binding("g", "toggle_response", tooltip="The response to the change, or the two fixed cells"),
+        Binding("d", "toggle_means", "means", tooltip="Show or hide the table of means"),
+        Binding("n", "new_seed", tooltip="Simulate again with a new seed"),
+    ]
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -72,29 +77,24 @@ class CellView(View):
         ask(self.population, recipe.function, recipe.model, pinned=recipe.pinned, **recipe.options)
         self.redraw()
 
-    def _toggle_response(self) -> None:
+    def action_toggle_response(self) -> None:
         self.shows_response = not self.shows_response
         self._first_chart = 0
         self.start()
 
-    def _toggle_means(self) -> None:
+    def action_toggle_means(self) -> None:
         self._shows_means = not self._shows_means
         self.redraw()
 
-    def _next_chart(self) -> None:
+    def action_next_chart(self) -> None:
         self._first_chart += 1
         self.redraw()
 
-    def keys(self) -> list[Key]:
-        keys = [Key("v", self._next_chart, "Next plot, where they do not all fit", "plot")]
-        if self._treatment():
-            hint = "fixed" if self.shows_response else "drug"
-            keys.append(Key("g", self._toggle_response, "The response to the change, or the two fixed cells", hint))
-        return [
-            *keys,
-            Key("d", self._toggle_means, "Show or hide the table of means", "means"),
-            Key("n", lambda: self.session.set_seed(draw_seed()), "Simulate again with a new seed"),
-        ]
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "toggle_response" or bool(self._treatment())
+
+    def hints(self) -> dict[str, str]:
+        return {"toggle_response": "fixed" if self.shows_response else "drug"}
 
     def note(self) -> Text:
         if self.session.pinned:

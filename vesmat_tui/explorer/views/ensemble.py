@@ -1,9 +1,10 @@
 """The Ensemble view: the distributions of size, lifetime and vesicles over many compartments."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from rich.text import Text
+from textual.binding import Binding, BindingType
 
 import vesmat
 from vesmat.analyses.cargo import Cargo, cargo_chart
@@ -16,10 +17,9 @@ from vesmat.solvers.charts import Shown, histogram, scatter, unfinished
 from vesmat.solvers.mean_field import trajectory
 from vesmat.solvers.result import Result, stated
 from vesmat.solvers.run import exact_distributions
-from vesmat.solvers.settings import Settings, draw_seed
+from vesmat.solvers.settings import Settings
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, one_line, table_lines
 from vesmat_tui.explorer.jobs import Job, KeyedJob
-from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View, ask, update_job
 from vesmat_tui.plots.boxes import Box, tiles
@@ -100,6 +100,15 @@ class EnsembleView(View):
     )
     PLACEHOLDER = "simulating…"
     RUNS_THE_MODEL = True
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("g", "toggle_cargo", tooltip="Show how long cargo stays, or go back"),
+        Binding("v", "next_panel", "plot", tooltip="Next plot, or all four"),
+        Binding("l", "next_scaling", "log", tooltip="Linear, log counts or log values"),
+        Binding("+", "scale_runs(10)", tooltip="Ten times the runs"),
+        Binding("-", "scale_runs(0.1)", tooltip="A tenth of the runs"),
+        Binding("d", "toggle_details", tooltip="Show or hide the statistics for specialists"),
+        Binding("n", "new_seed", tooltip="Simulate again with a new seed"),
+    ]
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -120,11 +129,17 @@ class EnsembleView(View):
     def _received(self) -> None:
         self.redraw(urgent=not self.plot.axes_boxes)
 
-    def _toggle_details(self) -> None:
+    def action_toggle_details(self) -> None:
         self.shows_details = not self.shows_details
         self.redraw()
 
-    def _toggle_cargo(self) -> None:
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return not self.shows_cargo or action in ("toggle_cargo", "new_seed")
+
+    def hints(self) -> dict[str, str]:
+        return {"toggle_cargo": "back" if self.shows_cargo else "cargo"}
+
+    def action_toggle_cargo(self) -> None:
         self.shows_cargo = not self.shows_cargo
         self.start()
 
@@ -145,7 +160,7 @@ class EnsembleView(View):
     def result(self) -> Result | None:
         return self._simulated.value and self._simulated.value.result
 
-    def _next_panel(self) -> None:
+    def action_next_panel(self) -> None:
         all_fit = _fits_all_panels(*self.plot.size)
         if self.panel is None:
             self.panel = 0 if all_fit else 1  # Where they do not all fit, the first is already on screen.
@@ -155,28 +170,14 @@ class EnsembleView(View):
             self.panel = None if all_fit else 0
         self.redraw()
 
-    def _next_scaling(self) -> None:
+    def action_next_scaling(self) -> None:
         self.scaling = _SCALINGS[(_SCALINGS.index(self.scaling) + 1) % len(_SCALINGS)]
         self.redraw()
 
-    def _scale_runs(self, factor: float) -> None:
+    def action_scale_runs(self, factor: float) -> None:
         runs = self.runs or getattr(self.result(), "runs", _USUAL_RUNS)
         self.runs = min(max(round(runs * factor), _MIN_RUNS), _MAX_RUNS)
         self.start()
-
-    def keys(self) -> list[Key]:
-        new_seed = Key("n", lambda: self.session.set_seed(draw_seed()), "Simulate again with a new seed")
-        if self.shows_cargo:
-            return [Key("g", self._toggle_cargo, "Back to the compartments' distributions", "back"), new_seed]
-        return [
-            Key("g", self._toggle_cargo, "Show how long cargo stays", "cargo"),
-            Key("v", self._next_panel, "Next plot, or all four", "plot"),
-            Key("l", self._next_scaling, "Linear, log counts or log values", "log"),
-            Key("+", lambda: self._scale_runs(10), "Ten times the runs"),
-            Key("-", lambda: self._scale_runs(0.1), "A tenth of the runs"),
-            Key("d", self._toggle_details, "Show or hide the statistics for specialists"),
-            new_seed,
-        ]
 
     def _cargo_scene(self) -> Scene | None:
         cargo = self.cargo.value

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from rich.text import Text
+from textual.binding import Binding, BindingType
 
 from vesmat.reporting.charts import IMMATURE, IN_COMPARTMENTS, MATURE
 from vesmat.reporting.numbers import counted, number
 from vesmat_tui.explorer.canvas import left_and_right
-from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View
@@ -34,6 +34,15 @@ class LiveView(View):
     PLACEHOLDER = "starting a compartment…"
     RUNS_THE_MODEL = True
     READOUT_LINES = 2
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("space", "toggle_pause", tooltip="Pause or play"),
+        Binding("+", "change_speed(2)", tooltip="Play faster"),
+        Binding("-", "change_speed(0.5)", tooltip="Play slower"),
+        Binding(".", "step_event", tooltip="Step one event"),
+        Binding("r", "replay", "afresh", tooltip="Start afresh, with the same seed"),
+        Binding("n", "new_seed", tooltip="Start again with a new seed"),
+        Binding("d", "toggle_details", tooltip="Show or hide the statistics for specialists"),
+    ]
 
     def __init__(self, session: Session, playback: Playback) -> None:
         super().__init__(session)
@@ -52,12 +61,24 @@ class LiveView(View):
         self.playback.unwatch()
         super().stop()
 
-    def _toggle_details(self) -> None:
+    def hints(self) -> dict[str, str]:
+        return {"toggle_pause": "play" if self.playback.paused else "pause"}
+
+    def action_toggle_pause(self) -> None:
+        self.playback.toggle_pause()
+
+    def action_change_speed(self, factor: float) -> None:
+        self.playback.change_speed(factor)
+
+    def action_step_event(self) -> None:
+        self.playback.step()
+
+    def action_replay(self) -> None:
+        self.playback.replay()
+
+    def action_toggle_details(self) -> None:
         self.shows_details = not self.shows_details
         self.redraw()
-
-    def keys(self) -> list[Key]:
-        return [*self.playback.keys(), Key("d", self._toggle_details, "Show or hide the statistics for specialists")]
 
     def detail_lines(self, snapshot: "Snapshot") -> Iterator[Text]:
         """The lines of the readout that follow the status line."""

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from rich.text import Text
+from textual.binding import Binding, BindingType
 
 from vesmat.analyses.scan.table import Table
 from vesmat.reporting.charts import Chart, Dots, Page
@@ -15,7 +15,6 @@ from vesmat.reporting.maps import axis_of
 from vesmat.solvers.result import Result, method_in_words, stated
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene
 from vesmat_tui.explorer.forms.model import model_in_words
-from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View, tiled
 from vesmat_tui.recipe import Recipe
@@ -44,6 +43,14 @@ class SavedView(View):
     KEYWORDS = "the file that you opened"
     SHOWS_OTHER_MODEL = True
     READOUT_LINES = 3
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("left", "move_cursor(-1, 0)", "point", tooltip="Next point left"),
+        Binding("right", "move_cursor(1, 0)", "point", tooltip="Next point right"),
+        Binding("up", "move_cursor(0, 1)", "point", tooltip="Next point up"),
+        Binding("down", "move_cursor(0, -1)", "point", tooltip="Next point down"),
+        Binding("enter", "load_point", "load", tooltip="Load the point into the form"),
+        Binding("v", "next_chart", "next plot", tooltip="Next plot, where they do not all fit"),
+    ]
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -73,37 +80,27 @@ class SavedView(View):
             return self.stored
         return None
 
-    def _move_cursor(self, table: Table, across: int, up: int) -> None:
+    @property
+    def takes_arrows(self) -> bool:
+        return isinstance(self.stored, Table)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        has_several_maps = len(getattr(self.stored, "axes", ())) > 2
+        return action != "next_chart" or has_several_maps or bool(getattr(self.stored, "distributions", None))
+
+    def action_move_cursor(self, across: int, up: int) -> None:
+        table = cast("Table", self.stored)
         # The first axis varies slowest, so one step along it skips a block of rows. A batch has no axes.
         rows_per_step = len(table) // table.shape[0] if table.axes else 1
         self._row_index = (self._row_index + across * rows_per_step + up) % len(table)
         self.redraw()
 
-    def _load_point(self, table: Table) -> None:
-        self.session.set_model(table[self._row_index].model)
+    def action_load_point(self) -> None:
+        self.session.set_model(cast("Table", self.stored)[self._row_index].model)
 
-    def _next_chart(self) -> None:
+    def action_next_chart(self) -> None:
         self._first_chart += 1
         self.redraw()
-
-    def arrow_keys(self) -> list[Key]:
-        table = self.stored
-        if not isinstance(table, Table):
-            return []
-        moves = {"left": (-1, 0), "right": (1, 0), "up": (0, 1), "down": (0, -1)}
-        keys = [
-            Key(name, partial(self._move_cursor, table, across, up), f"Next point {name}", "point")
-            for name, (across, up) in moves.items()
-        ]
-        keys.append(Key("enter", partial(self._load_point, table), "Load the point into the form", "load"))
-        return keys
-
-    def keys(self) -> list[Key]:
-        has_several_maps = len(getattr(self.stored, "axes", ())) > 2
-        has_histograms = bool(getattr(self.stored, "distributions", None))
-        if has_several_maps or has_histograms:
-            return [Key("v", self._next_chart, "Next plot, where they do not all fit", "next plot")]
-        return []
 
     def scene(self) -> Scene | None:
         stored = self.stored

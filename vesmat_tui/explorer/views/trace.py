@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from rich.text import Text
+from textual.binding import Binding, BindingType
 
 import vesmat
 from vesmat.analyses.trace.settings import PathSettings
@@ -17,7 +18,6 @@ from vesmat.reporting.charts import IN_VESICLES, Chart, Dots, Label, Layer, Line
 from vesmat.reporting.numbers import counted, number
 from vesmat_tui.explorer.canvas import PlacedCharts, Scene, one_line
 from vesmat_tui.explorer.jobs import ENGINES, Job, KeyedJob
-from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.live import LiveView, axis_limit
@@ -112,6 +112,10 @@ class TraceView(LiveView):
         "Near the steady state means within two Poisson deviations in both A and B: a large share of time there points "
         "to exchange. If a model is pinned, the pink line is the size of one of its compartments, with the same seed."
     )
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *LiveView.BINDINGS,
+        Binding("m", "toggle_mean_field", tooltip="Show or hide the mean field"),
+    ]
 
     def __init__(self, session: Session, playback: Playback) -> None:
         super().__init__(session, playback)
@@ -129,12 +133,9 @@ class TraceView(LiveView):
         life = self._pinned = self._pinned_job.value or self._pinned
         return life if life and (life.model, life.seed) == inputs[:2] else None
 
-    def _toggle_mean_field(self) -> None:
+    def action_toggle_mean_field(self) -> None:
         self.shows_mean_field = not self.shows_mean_field
         self.redraw()
-
-    def keys(self) -> list[Key]:
-        return [*super().keys(), Key("m", self._toggle_mean_field, "Show or hide the mean field")]
 
     def scene(self) -> Scene | None:
         snapshot = self.playback.snapshot

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import ClassVar
 
 from rich.text import Text
+from textual.binding import Binding, BindingType
 
 from vesmat.analyses.sensitivity.answer import (
     Effect,
@@ -25,7 +27,6 @@ from vesmat.solvers.settings import Settings
 from vesmat_tui.explorer.canvas import Scene, one_line
 from vesmat_tui.explorer.forms.eta_curves import Curve, eta_curve
 from vesmat_tui.explorer.jobs import Job, KeyedJob
-from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import View, ask, tiled, update_job
 from vesmat_tui.plots.look import Look
@@ -79,6 +80,11 @@ class WhyView(View):
         "difference in η among the parameters that differ, averaged over the orders in which they could be changed."
     )
     RUNS_THE_MODEL = True
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("up", "move_selection(-1)", "pick", tooltip="Previous parameter"),
+        Binding("down", "move_selection(1)", "pick", tooltip="Next parameter"),
+        Binding("enter", "go_to_flip", "go to flip", tooltip="Move the model to where the verdict flips"),
+    ]
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -109,12 +115,12 @@ class WhyView(View):
         update_job(self._curve, eta_curve, self.session.model if self.selected else None, self.selected)
         self.redraw()
 
-    def _move_selection(self, offset: int) -> None:
+    def action_move_selection(self, offset: int) -> None:
         if names := list(self._effects):
             self._chosen = names[(names.index(self.selected) + offset) % len(names)]
             self._follow_selection()
 
-    def _go_to_flip(self) -> None:
+    def action_go_to_flip(self) -> None:
         """Of several flips, the nearest to the present value is taken, unless the model is already there."""
         name = self._chosen = self.selected
         if not (effect := self._effects.get(name)):
@@ -125,13 +131,6 @@ class WhyView(View):
         flip = min(effect.flips, key=lambda value: abs(value - effect.value) or math.inf)
         self.session.set_model(self.session.model.replace(**{name: flip}))
         self.session.say(f"{shown_name(name)} {number(effect.value)} → {number(flip)}, where η is 0.5. u goes back.")
-
-    def arrow_keys(self) -> list[Key]:
-        return [
-            Key("up", partial(self._move_selection, -1), "Previous parameter", "pick"),
-            Key("down", partial(self._move_selection, 1), "Next parameter", "pick"),
-            Key("enter", self._go_to_flip, "Move the model to where the verdict flips", "go to flip"),
-        ]
 
     def scene(self) -> Scene | None:
         curve = self._curve.value

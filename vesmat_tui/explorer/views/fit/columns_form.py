@@ -4,8 +4,10 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import ClassVar
 
 from rich.text import Text, TextType
+from textual.binding import Binding, BindingType
 from textual.widgets import DirectoryTree
 
 from vesmat.fitting.inputs import BUDDING, COLUMNS, HABITS, INTERVAL, READING_FIELDS
@@ -15,7 +17,6 @@ from vesmat.model.laws import FUSION_LAWS
 from vesmat.model.parameters import PARAMETERS
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.forms.rows import Form, Row
-from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.opened_files import ToFit
 from vesmat_tui.explorer.session import ActionRequested, Session
 
@@ -34,12 +35,18 @@ def _as_typed(path: Path) -> str:
     return f"./{text}" if text.startswith(("-", "~")) else text
 
 
-class FilePicker(DirectoryTree, can_focus=False):
-    """It takes no focus: like every other part of the explorer, it is handed its keys by the app."""
-
+class FilePicker(DirectoryTree):
     ICON_NODE = "+ "
     ICON_NODE_EXPANDED = "- "
     ICON_FILE = "  "
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("up", "cursor_up", "move", tooltip="Previous file"),
+        Binding("down", "cursor_down", "move", tooltip="Next file"),
+        Binding("left", "leave_folder", "folder", tooltip="Go to the folder above"),
+        Binding("right", "open_folder", "folder", tooltip="Look into the folder"),
+        Binding("enter", "select_cursor", "open", tooltip="Fit the file, or look into the folder"),
+        Binding("a", "pick_folder", "fit folder", tooltip="Fit all the tables in the folder"),
+    ]
 
     def __init__(self, session: Session, pick: Callable[[str], None]) -> None:
         self._session = session
@@ -62,12 +69,12 @@ class FilePicker(DirectoryTree, can_focus=False):
     def on_directory_tree_file_selected(self, event: DirectoryTree.FileSelected) -> None:
         self.post_message(ActionRequested(partial(self._pick, _as_typed(event.path))))
 
-    def _open_folder(self) -> None:
+    def action_open_folder(self) -> None:
         node = self.cursor_node
         if node and node.allow_expand:
             node.expand()
 
-    def _leave_folder(self) -> None:
+    def action_leave_folder(self) -> None:
         """Close the folder at the cursor, or go to the one above. From the top of the tree, show one folder more."""
         node = self.cursor_node
         if node is None or node.parent is None:
@@ -77,23 +84,11 @@ class FilePicker(DirectoryTree, can_focus=False):
         else:
             self.move_cursor(node.parent)
 
-    def _pick_folder(self) -> None:
+    def action_pick_folder(self) -> None:
         node = self.cursor_node
         if node and node.data:
             path = node.data.path
             self._pick(_as_typed(path if node.allow_expand else path.parent))
-
-    def keys(self) -> list[Key]:
-        return [
-            Key("up", self.action_cursor_up, "Previous file", "move"),
-            Key("down", self.action_cursor_down, "Next file", "move"),
-            Key("pageup", self.action_page_up, "A page up"),
-            Key("pagedown", self.action_page_down, "A page down"),
-            Key("left", self._leave_folder, "Go to the folder above", "folder"),
-            Key("right", self._open_folder, "Look into the folder", "folder"),
-            Key("enter", self.action_select_cursor, "Fit the file, or look into the folder", "open"),
-            Key("a", self._pick_folder, "Fit all the tables in the folder", "fit folder"),
-        ]
 
 
 # The form that says how measurements are read: which column is what, and what is known of the film.

@@ -4,10 +4,13 @@ import enum
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import ClassVar
 
 from rich.text import Text
 from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
 from textual.containers import Horizontal
+from textual.widget import Widget
 
 from vesmat.errors import InputError, spelt
 from vesmat.fitting import sentences as words
@@ -17,7 +20,6 @@ from vesmat.reporting.charts import Chart, Page
 from vesmat_tui.explorer.canvas import Scene, TextPanel, first_that_fits, one_line
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.jobs import FIT_JOB, Job
-from vesmat_tui.explorer.keys import STOP_HINT, Key
 from vesmat_tui.explorer.opened_files import OpenedFile, ToFit, open_paths, try_reading
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
 from vesmat_tui.explorer.views.base import View, tiled
@@ -54,6 +56,21 @@ class FitView(View):
         "goes on while you look at other views."
     )
     HAS_OWN_VERDICT = True
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("up", "scroll_report(-1)", tooltip="Scroll the report up"),
+        Binding("down", "scroll_report(1)", tooltip="Scroll the report down"),
+        Binding("left", "move_group(-1)", "group", tooltip="Previous group"),
+        Binding("right", "move_group(1)", "group", tooltip="Next group"),
+        Binding("escape", "stop_work", "stop", tooltip="Stop the fit"),
+        Binding("r", "start_fit", "fit", tooltip="Fit, with these columns and the form's rate laws"),
+        Binding("d", "fit_example", "example", tooltip="Fit the example film"),
+        Binding("v", "next_chart", "plots", tooltip="Next plot, and back to the estimates"),
+        Binding("l", "show_columns", "columns", tooltip="Change the columns"),
+        Binding("m", "load_fitted_model", "use model", tooltip="Load the fitted model into the form"),
+        Binding("escape", "go_back", "back", tooltip="Back to the estimates, or to the columns"),
+        Binding("n", "pick_again", "new file", tooltip="Pick other measurements"),
+        Binding("f", "ask_for_flags", tooltip="Type the flags of vesmat fit, and fit again"),
+    ]
 
     def __init__(
         self, session: Session, start_editing: Callable[[Editor], None], show_file: Callable[[OpenedFile], None]
@@ -98,13 +115,13 @@ class FitView(View):
         model = self.session.model
         self.session.workers.start(_OPENING_JOB, lambda job: open_paths([path], model, {}), self._show_file)
 
-    def _pick_again(self) -> None:
+    def action_pick_again(self) -> None:
         if self._picker:
             self._picker.reload()  # Files may have been saved since it was last shown.
         self._go_to(_Stage.PICKER)
 
     def _load(self, to_fit: ToFit, saved: Fit | None) -> None:
-        self._stop_work()
+        self.action_stop_work()
         self._columns.to_fit = to_fit
         self.fit = saved
         self._request = None
@@ -121,7 +138,7 @@ class FitView(View):
         if to_fit.question:
             self._go_to(_Stage.COLUMNS)
         else:
-            self._start_fit()
+            self.action_start_fit()
 
     def _read_again(self) -> None:
         """See what the reader makes of the options as they now are. A fit that is under way is for other ones."""
@@ -142,7 +159,7 @@ class FitView(View):
         options = self._columns.to_fit.options
         return FitRequest(self.paths, options, assumed_laws(self.session.model), self.session.seed)
 
-    def _start_fit(self) -> None:
+    def action_start_fit(self) -> None:
         self._columns.to_fit = self._columns.to_fit._replace(question="")
         self._request = self._present_request()
         self.fit = None
@@ -164,22 +181,23 @@ class FitView(View):
         self._group_index = 0
         self._go_to(_Stage.REPORT if self._stage is _Stage.COLUMNS else self._stage)
 
-    def _stop_work(self) -> None:
+    def action_stop_work(self) -> None:
         self.session.workers.cancel(FIT_JOB, _READING_JOB, _OPENING_JOB)
 
     @property
     def _is_busy(self) -> bool:
         return self._has_job(FIT_JOB) or self._has_job(_OPENING_JOB)
 
-    def _ask_for_flags(self) -> None:
+    def action_ask_for_flags(self) -> None:
         def accept(text: str) -> None:
             self.session.workers.cancel(_READING_JOB)
             self._columns.to_fit = self._columns.to_fit._replace(options=parse_flags(text))
-            self._start_fit()
+            self.action_start_fit()
 
-        self._start_editing(Editor(as_flags(self._columns.to_fit.options), accept, prompt="Flags, as in --by strain"))
+        advice = "Type the flags of vesmat fit, as in --by strain."
+        self._start_editing(Editor(as_flags(self._columns.to_fit.options), accept, prompt="Flags", advice=advice))
 
-    def _load_fitted_model(self) -> None:
+    def action_load_fitted_model(self) -> None:
         group = self.fit[self._group_index] if self.fit else None
         if not (group and group.model):
             return
@@ -197,7 +215,7 @@ class FitView(View):
             return []
         return group_charts(self.fit[self._group_index], self.fit.time_unit) or self.fit.page().charts
 
-    def _next_chart(self) -> None:
+    def action_next_chart(self) -> None:
         """Go from the report through the plots, and back to it."""
         if self._stage is _Stage.PLOTS and self._first_chart + 1 < len(self._charts()):
             self._first_chart += 1
@@ -205,52 +223,50 @@ class FitView(View):
         else:
             self._go_to(_Stage.REPORT if self._stage is _Stage.PLOTS else _Stage.PLOTS)
 
-    def _move_group(self, offset: int) -> None:
+    def action_move_group(self, offset: int) -> None:
         if self.fit:
             self._group_index = (self._group_index + offset) % len(self.fit)
             self.redraw()
 
-    def _scroll(self, offset: int) -> None:
+    def action_scroll_report(self, offset: int) -> None:
         width, height = self.readout.size
         hidden_lines = len(self._wrapped_lines(width)) - height
         self._first_line = max(min(self._first_line + offset, hidden_lines), 0)
 
-    def arrow_keys(self) -> list[Key]:
-        if self._stage is _Stage.PICKER:
-            return self._ensure_picker().keys()
-        if self._stage is _Stage.COLUMNS:
-            return self._columns.keys()
-        group_hint = "group" if self.fit and len(self.fit) > 1 else ""
-        return [
-            Key("up", partial(self._scroll, -1), "Scroll the report up"),
-            Key("down", partial(self._scroll, 1), "Scroll the report down"),
-            Key("left", partial(self._move_group, -1), "Previous group", group_hint),
-            Key("right", partial(self._move_group, 1), "Next group", group_hint),
-        ]
+    def action_fit_example(self) -> None:
+        self._pick(str(EXAMPLE_FILM))
 
-    def keys(self) -> list[Key]:
-        keys = []
-        if self._is_busy:
-            keys.append(Key("escape", self._stop_work, "Stop the fit", STOP_HINT))
-        elif self.paths and self._stage is not _Stage.PICKER:
-            hint = "fit" if self._stage is _Stage.COLUMNS else ""
-            keys.append(Key("r", self._start_fit, "Fit, with these columns and the form's rate laws", hint))
-        if self._stage is _Stage.PICKER:
-            keys.append(Key("d", partial(self._pick, str(EXAMPLE_FILM)), "Fit the example film", "example"))
-        if self._stage in (_Stage.REPORT, _Stage.PLOTS):
-            keys.append(Key("v", self._next_chart, "Next plot, and back to the estimates", "plots"))
-            if self.paths:
-                keys.append(Key("l", partial(self._go_to, _Stage.COLUMNS), "Change the columns", "columns"))
-            keys.append(Key("m", self._load_fitted_model, "Load the fitted model into the form", "use model"))
-        if self.fit and self._stage is not _Stage.REPORT:
-            keys.append(Key("escape", partial(self._go_to, _Stage.REPORT), "Back to the estimates", "back"))
-        elif self.paths and self._stage is _Stage.PICKER and not self._is_busy:
-            keys.append(Key("escape", partial(self._go_to, _Stage.COLUMNS), "Back to the columns", "back"))
-        if self._stage is not _Stage.PICKER:
-            keys.append(Key("n", self._pick_again, "Pick other measurements", "new file"))
-        if self.paths:
-            keys.append(Key("f", self._ask_for_flags, "Type the flags of vesmat fit, and fit again"))
-        return keys
+    def action_show_columns(self) -> None:
+        self._go_to(_Stage.COLUMNS)
+
+    def action_go_back(self) -> None:
+        self._go_to(_Stage.REPORT if self.fit else _Stage.COLUMNS)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        is_picking = self._stage is _Stage.PICKER
+        has_answer = self._stage in (_Stage.REPORT, _Stage.PLOTS)
+        conditions = {
+            "move_group": has_answer and len(self.fit or ()) > 1,
+            "stop_work": self._is_busy,
+            "start_fit": self.paths and not (is_picking or self._is_busy),
+            "fit_example": is_picking,
+            "show_columns": has_answer and self.paths,
+            "go_back": self._stage is not _Stage.REPORT if self.fit else is_picking and self.paths,
+            "pick_again": not is_picking,
+            "ask_for_flags": self.paths,
+        }
+        return bool(conditions.get(action, has_answer))
+
+    def hints(self) -> dict[str, str]:
+        return {"start_fit": "fit" if self._stage is _Stage.COLUMNS else ""}
+
+    @property
+    def focus_target(self) -> Widget:
+        return self._ensure_picker() if self._stage is _Stage.PICKER else self
+
+    @property
+    def listed_bindings(self) -> list[BindingType]:
+        return [*FilePicker.BINDINGS, *self.BINDINGS]
 
     def _ensure_picker(self) -> FilePicker:
         if self._picker is None:
@@ -324,7 +340,6 @@ class FitView(View):
         return lines
 
     def readout_lines(self, width: int, height: int) -> list[Text]:
-        self._column_help.update()  # The window asks for these lines after every key, and the help follows the keys.
         lines = self._wrapped_lines(width)[self._first_line :]
         if len(lines) > height > 1 and self._stage is _Stage.REPORT:
             return [*lines[: height - 1], self.session.look.styled("↓ more", "yellow")]

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from functools import lru_cache, partial
+from typing import ClassVar
 
 from rich.text import Text
 from textual import events
+from textual.binding import Binding, BindingType
 
 from vesmat.analyses.scan.charts import is_blank
 from vesmat.analyses.scan.table import Table
@@ -19,7 +21,6 @@ from vesmat.solvers.closed_form import has_closed_form
 from vesmat.solvers.settings import Settings
 from vesmat_tui.explorer.canvas import Scene, one_line
 from vesmat_tui.explorer.jobs import Job, KeyedJob
-from vesmat_tui.explorer.keys import Key
 from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.map.grid import Known, MapGrid, compute_map
@@ -46,6 +47,24 @@ class MapView(View):
         "still rough; a grey map is the one before your last change. Tab gives the arrows back to the form."
     )
     REMARK_COVERS_READOUT = True
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("left", f"move_cursor({X}, -1)", "move", tooltip="Move the cursor left"),
+        Binding("right", f"move_cursor({X}, 1)", "move", tooltip="Move the cursor right"),
+        Binding("up", f"move_cursor({Y}, 1)", "move", tooltip="Move the cursor up"),
+        Binding("down", f"move_cursor({Y}, -1)", "move", tooltip="Move the cursor down"),
+        Binding("enter", "load_point", "load", tooltip="Load the point into the form"),
+        Binding("+", "zoom(2)", "zoom", tooltip="Zoom in on the cursor"),
+        Binding("-", "zoom(0.5)", "zoom", tooltip="Zoom out"),
+        Binding("x", f"next_axis({X})", "axes", tooltip="Next parameter on the x axis"),
+        Binding("y", f"next_axis({Y})", "axes", tooltip="Next parameter on the y axis"),
+        Binding("v", "next_quantity", tooltip="Colour by η, log τ or ⟨N_mat⟩"),
+        Binding("m", "toggle_estimate", tooltip="Show or hide the paper's estimate"),
+        Binding("0", "reset_ranges", tooltip="Back to the usual ranges and the model"),
+        Binding("shift+left", f"pan({X}, -1)", tooltip="Pan left"),
+        Binding("shift+right", f"pan({X}, 1)", tooltip="Pan right"),
+        Binding("shift+up", f"pan({Y}, 1)", tooltip="Pan up"),
+        Binding("shift+down", f"pan({Y}, -1)", tooltip="Pan down"),
+    ]
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -92,7 +111,7 @@ class MapView(View):
         self.plane.choose_axis(self.session.model, dimension, name)
         self.start()
 
-    def _next_axis(self, dimension: int) -> None:
+    def action_next_axis(self, dimension: int) -> None:
         self.choose_axis(dimension, self.plane.next_parameter(self.session.model, dimension))
 
     def _received(self) -> None:
@@ -128,15 +147,15 @@ class MapView(View):
             self._previous_grid = None
         self.redraw()
 
-    def _zoom(self, factor: float) -> None:
+    def action_zoom(self, factor: float) -> None:
         self.plane.zoom(factor)
         self.start()
 
-    def _pan(self, dimension: int, direction: int) -> None:
+    def action_pan(self, dimension: int, direction: int) -> None:
         self.plane.pan(dimension, direction)
         self.start()
 
-    def _move_cursor(self, dimension: int, direction: int) -> None:
+    def action_move_cursor(self, dimension: int, direction: int) -> None:
         axes = self.plane.axes
         self.plane.move_cursor(dimension, direction)
         if self.plane.axes == axes:
@@ -144,52 +163,28 @@ class MapView(View):
         else:
             self.start()
 
-    def _reset_ranges(self) -> None:
+    def action_reset_ranges(self) -> None:
         self.plane.set_axes(self.session.model, *self.plane.names)
         self.start()
 
-    def _load_point(self) -> None:
+    def action_load_point(self) -> None:
         if self.plane.cursor_is_on_model:
             return
         self.session.edit_model(self.session.model.replace(**self.plane.values_at(self.plane.cursor)))
         self.plane.cursor_is_on_model = True
         self.redraw()
 
-    def _next_quantity(self) -> None:
+    def action_next_quantity(self) -> None:
         self.quantity = _QUANTITIES[(_QUANTITIES.index(self.quantity) + 1) % len(_QUANTITIES)]
         self.redraw()
 
-    def _toggle_estimate(self) -> None:
+    def action_toggle_estimate(self) -> None:
         self.shows_estimate = not self.shows_estimate
         grid = self.map.value
         # The estimate is NaN wherever it does not apply, and NaN fails the comparison.
         if self.shows_estimate and grid and not (grid.values("estimate") >= 0).any():
             self.session.say("The paper's estimate is for constant rates alone, so it has nothing to draw here.")
         self.redraw()
-
-    def arrow_keys(self) -> list[Key]:
-        return [
-            Key("left", lambda: self._move_cursor(X, -1), "Move the cursor left", "move"),
-            Key("right", lambda: self._move_cursor(X, 1), "Move the cursor right", "move"),
-            Key("up", lambda: self._move_cursor(Y, 1), "Move the cursor up", "move"),
-            Key("down", lambda: self._move_cursor(Y, -1), "Move the cursor down", "move"),
-            Key("enter", self._load_point, "Load the point into the form", "load"),
-        ]
-
-    def keys(self) -> list[Key]:
-        return [
-            Key("+", lambda: self._zoom(2), "Zoom in on the cursor", "zoom"),
-            Key("-", lambda: self._zoom(0.5), "Zoom out", "zoom"),
-            Key("x", lambda: self._next_axis(X), "Next parameter on the x axis", "axes"),
-            Key("y", lambda: self._next_axis(Y), "Next parameter on the y axis", "axes"),
-            Key("v", self._next_quantity, "Colour by η, log τ or ⟨N_mat⟩"),
-            Key("m", self._toggle_estimate, "Show or hide the paper's estimate"),
-            Key("0", self._reset_ranges, "Back to the usual ranges and the model"),
-            Key("", lambda: self._pan(X, -1), "Pan left"),
-            Key("", lambda: self._pan(X, 1), "Pan right"),
-            Key("", lambda: self._pan(Y, 1), "Pan up"),
-            Key("", lambda: self._pan(Y, -1), "Pan down"),
-        ]
 
     def _move_cursor_to_mouse(self, event: events.MouseEvent) -> bool:
         """Move the cursor if the mouse is over the map, and return whether it is."""
@@ -207,7 +202,7 @@ class MapView(View):
     def on_click(self, event: events.Click) -> None:
         is_double_click = event.chain == 2
         if self._move_cursor_to_mouse(event) and is_double_click:
-            self.post_message(ActionRequested(self._load_point))
+            self.post_message(ActionRequested(self.action_load_point))
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
         if event.button:
@@ -215,11 +210,11 @@ class MapView(View):
 
     def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
         if self._move_cursor_to_mouse(event):
-            self._zoom(2)
+            self.action_zoom(2)
 
     def on_mouse_scroll_down(self, event: events.MouseScrollDown) -> None:
         if self._move_cursor_to_mouse(event):
-            self._zoom(0.5)
+            self.action_zoom(0.5)
 
     def scene(self) -> Scene | None:
         grid = self._previous_grid or self.map.value
