@@ -96,7 +96,7 @@ def test_commands_print_what_the_manual_shows(name, examples, tmp_path, monkeypa
             subprocess.run(["sh", "-ec", example.line], check=True)
             continue
         # Lines wrap at the terminal's width, so only the words and their order count.
-        printed = " ".join(command_here(*example.arguments).out.split())
+        printed = " ".join(" ".join(command_here(*example.arguments)).split())
         for passage in example.output.split(OMISSION):
             assert " ".join(passage.split()) in printed, example.line
 
