@@ -17,7 +17,6 @@ from vesmat_tui.explorer.session import ActionRequested, Kind
 from vesmat_tui.plots.look import Look
 
 _PATIENCE = 120
-_TEXT = {"space": " "}
 # A look at the screen costs milliseconds, so a long wait looks ever less often, up to this pause.
 _LONGEST_PAUSE = 0.1
 
@@ -34,6 +33,18 @@ def screen_text(app):
     return "\n".join(strip.text for strip in screen_strips(app))
 
 
+def key_event(key):
+    return Key(_character_to_key(key), key) if len(key) == 1 else Key(key, " " if key == "space" else None)
+
+
+async def burst(pilot, *keys):
+    """Send keys all at once, as a slow link delivers them."""
+    for key in keys:
+        pilot.app.post_message(key_event(key))
+    await pilot.pause(0)
+    await pilot.app.typed.join()
+
+
 async def press(pilot, *keys):
     """As `pilot.press`, but without its wait for the process to go idle, which it does not while workers compute.
 
@@ -43,10 +54,9 @@ async def press(pilot, *keys):
         if " " in key.strip():
             (action,) = (action for name, action in pilot.app.commands.palette_commands() if name.startswith(key))
             pilot.app.post_message(ActionRequested(action))
+            await pilot.pause(0)
         else:
-            pilot.app.post_message(Key(_character_to_key(key), key) if len(key) == 1 else Key(key, _TEXT.get(key)))
-        await pilot.pause(0)
-        await pilot.app.typed.join()
+            await burst(pilot, key)
 
 
 async def until(pilot, condition):

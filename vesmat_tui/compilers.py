@@ -52,13 +52,10 @@ def _purpose(kernel_name: str) -> str:
 class Compilers:
     """A queue of kernels, and a thread for each child that works on it. A child ends when the queue is empty."""
 
-    def __init__(
-        self, model: Model, opens_film: bool = False, most_children: int | None = None, parts: tuple[str, ...] = ()
-    ) -> None:
-        """Given `parts`, someone is waiting for just those, so the children do not give way."""
-        self._parts = parts or _parts_in_order_of_need(model, opens_film)
-        self._niceness = 0 if parts else _NICENESS
-        self._has_steps = model.steps != 1 or opens_film  # A fit tries several steps.
+    def __init__(self, parts: tuple[str, ...], has_steps: bool, most_children: int | None, niceness: int = 0) -> None:
+        self._parts = parts
+        self._has_steps = has_steps
+        self._niceness = niceness
         self._most_children = min(most_children or usable_cores(), _MOST_CHILDREN)
         self._changed = threading.Condition()
         self._waiting = deque[str]()
@@ -138,10 +135,15 @@ class Compilers:
                 self._changed.notify_all()
 
 
+def explorers_compilers(model: Model, opens_film: bool = False, most_children: int | None = None) -> Compilers:
+    has_steps = model.steps != 1 or opens_film  # A fit tries several steps.
+    return Compilers(_parts_in_order_of_need(model, opens_film), has_steps, most_children, _NICENESS)
+
+
 @contextlib.contextmanager
 def compiling_side_by_side(workers: int, tries_steps: bool) -> Iterator[None]:
     """Once a fit misses one kernel, have all of its kernels compiled, `workers` at a time."""
-    compilers = Compilers(Model(steps=1 + tries_steps), most_children=workers, parts=_EVERY_FIT)
+    compilers = Compilers(_EVERY_FIT, tries_steps, workers)
     start_once = functools.cache(compilers.start)
 
     def fill_cache(name: str) -> None:

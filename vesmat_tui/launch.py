@@ -14,7 +14,7 @@ from vesmat.model.parameters import ALL_RATES, PARAMETERS
 from vesmat.solvers.runtime import delegation
 from vesmat.solvers.settings import SETTINGS, WORKERS, Settings
 from vesmat.version import __version__
-from vesmat_tui.compilers import Compilers
+from vesmat_tui.compilers import explorers_compilers
 from vesmat_tui.flags import ASCII_HELP, LAW_FLAGS, READING_FLAGS, flag_for, flags_for_model, read_flags
 from vesmat_tui.plots.look import COLOUR_SYSTEMS, detect
 from vesmat_tui.process import exit_now, on_signals, print_to_stderr, run_command, use_ascii
@@ -118,7 +118,7 @@ def _explore() -> None:
     os.environ.setdefault("TEXTUAL_COLOR_SYSTEM", COLOUR_SYSTEMS[look.colours] or "standard")
     # Threads take turns every millisecond, so that a busy worker does not delay the response to a key.
     sys.setswitchinterval(0.001)
-    compilers = Compilers(model, bool(opened and opened.to_fit), workers)
+    compilers = explorers_compilers(model, bool(opened and opened.to_fit), workers)
     compilers.start()
     delegation.fill_cache = compilers.fill_cache
 

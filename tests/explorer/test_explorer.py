@@ -7,10 +7,12 @@ import threading
 
 import numpy as np
 import pytest
+from textual.events import Paste
 
 import vesmat
 from driving import (
     answer,
+    burst,
     explorer,
     journey,
     play_to,
@@ -63,11 +65,28 @@ async def test_rates_and_steady_state_stay_in_step(app, pilot):
 @journey()
 async def test_a_bad_value_is_flagged_and_changes_nothing(app, pilot):
     await type_in(pilot, "-3[b]")
-    await shown(pilot, "j = '-3[b]' is not allowed")
+    await shown(pilot, "J = '-3[b]' is not allowed")
     assert (app.session.model, app.view.TITLE) == (Model(), "Trace")
     await press(pilot, "escape", "3")
     await settled(pilot)
     assert (app.view.TITLE, "not allowed" in screen_text(app)) == ("Map", False)
+
+
+@journey()
+async def test_a_burst_of_keys_acts_in_order_through_inputs_and_dialogs(app, pilot):
+    value = ["enter", *"45", "backspace", "up", "up"]
+    law = ["enter", *"1 - c*phi", "down", *"0.5", "enter"]
+    await burst(pilot, *value, *law, "?", "escape", ":", *"wild type", "enter", "up", "up", "up", "enter", *"2", "f5")
+    wild_type = Model(j=4, fusion="1 - c*phi", c=0.5)
+    assert (app.session.pinned, app.session.model) == (wild_type, wild_type.replace(k=2))
+    assert (app.view.TITLE, len(app.screen_stack)) == ("Portrait", 1)
+
+
+@journey()
+async def test_a_pasted_control_character_never_reaches_the_screen(app, pilot):
+    await press(pilot, "e")
+    app.post_message(Paste("a\x1b[2Jb\x9b.csv"))
+    await shown(pilot, "Export to: a[2Jb.csv")
 
 
 @journey()

@@ -18,7 +18,7 @@ from terminal import Terminal
 from vesmat import Model
 from vesmat.analyses.trace.live import LiveSimulation
 from vesmat.solvers.runtime.control import Control
-from vesmat_tui.compilers import Compilers, _parts_in_order_of_need
+from vesmat_tui.compilers import _parts_in_order_of_need, explorers_compilers
 from vesmat_tui.explorer.jobs import Job
 
 PLAYS_WITHOUT_NUMBA = """
@@ -38,9 +38,9 @@ from vesmat import Model
 from vesmat.solvers.runtime import delegation
 from vesmat.solvers.runtime.control import Control
 from vesmat.fitting.films.processing import _smooth
-from vesmat_tui.compilers import Compilers
+from vesmat_tui.compilers import explorers_compilers
 
-delegation.fill_cache = Compilers(Model()).fill_cache
+delegation.fill_cache = explorers_compilers(Model()).fill_cache
 with event.install_recorder("numba:compile") as compiled_here:
     _smooth.load(Control())
 print(_smooth.is_cached(), len(compiled_here.buffer))
@@ -100,7 +100,7 @@ def test_a_first_fit_shares_the_cores_only_with_the_kernels_that_it_needs(tmp_pa
 
 def test_a_child_that_cannot_start_keeps_nobody_waiting(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "executable", str(tmp_path / "no-python"))
-    compilers = Compilers(Model())
+    compilers = explorers_compilers(Model())
     compilers.fill_cache("any kernel")
     assert not compilers.is_busy
 

@@ -82,9 +82,13 @@ class Canvas(Widget):
             self.refresh(*regions)
         return bytes_sent
 
+    def render_lines(self, crop: Region) -> list[Strip]:
+        self._background = self.rich_style  # It is slow to find, and the same for every line.
+        return super().render_lines(crop)
+
     def render_line(self, y: int) -> Strip:
         strip = self._strips[y] if y < len(self._strips) else Strip([])
-        return strip.adjust_cell_length(self.size.width).apply_style(self.rich_style)
+        return strip.adjust_cell_length(self.size.width).apply_style(self._background)
 
     def wrapped(self, texts: Iterable[Text]) -> list[Line]:
         """Wrap each text to this widget's width. A text made by `one_line` is shortened instead."""

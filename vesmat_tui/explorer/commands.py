@@ -7,7 +7,9 @@ from typing import ClassVar
 
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
+from textual.reactive import var
 from textual.screen import Screen
+from textual.widget import Widget
 
 from vesmat.analyses.figures.catalogue import FIGURES
 from vesmat.errors import InputError
@@ -31,9 +33,9 @@ class Commands(Screen[None], inherit_bindings=False):
     """The explorer's main screen. A key comes here unless the view or the window has taken it."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
+        Binding(":", "app.command_palette", "commands", tooltip="Find a command"),
         Binding("?,f1", "help", "help", tooltip="Help"),
         Binding("q", "app.quit", "quit", tooltip="Quit, and print the command for this view"),
-        Binding(":", "app.command_palette", "commands", tooltip="Find a command"),
         Binding("escape", "stop_or_resume", tooltip="Stop computing, or start again"),
         Binding("tab", "switch_arrows", tooltip="Give the arrows to the form or the view"),
         Binding("i", "pin", tooltip="Pin the wild type to compare a mutant, or unpin"),
@@ -47,6 +49,9 @@ class Commands(Screen[None], inherit_bindings=False):
         # The function keys work also while the user is typing.
         *(Binding(f"{i + 1},f{i + 2}", f"show_view({i})", key_display="F2-F8") for i in range(_MOST_VIEWS)),
     ]
+
+    focused: var[Widget | None] = var(None)
+    """As Textual declares it, each change of the focus would send the whole screen again."""
 
     def __init__(self, session: Session, window: Window, views: ViewSwitcher) -> None:
         super().__init__()

@@ -29,7 +29,8 @@ def hint_line(look: Look, screen: Screen[object], width: int) -> Text:
     bindings: dict[tuple[object, str], Binding] = {}
     for node, binding, *_ in screen.active_bindings.values():
         bindings.setdefault((node, binding.action), binding)
-    hints = {owner: owner.hints() if hasattr(owner, "hints") else {} for owner in {owner for owner, _ in bindings}}
+    owners = {owner for owner, _ in bindings}
+    hints: dict[object, dict[str, str]] = {owner: getattr(owner, "hints", dict)() for owner in owners}
     hinted = []
     for (owner, action), binding in bindings.items():
         if hint := hints[owner].get(action, binding.description if binding.show else ""):
@@ -40,13 +41,13 @@ def hint_line(look: Look, screen: Screen[object], width: int) -> Text:
 
 @functools.lru_cache(maxsize=16)
 def _drawn(look: Look, hinted: tuple[tuple[str, Binding], ...], width: int) -> Text:
-    texts = {}
+    texts = []
     for hint, group in itertools.groupby(hinted, lambda pair: pair[0]):
-        labels = "".join(label_of(binding) for _, binding in group)
-        texts[hint] = Text.assemble(look.styled(f" {labels}", "orange", bold=True), look.styled(f" {hint} ", "muted"))
+        labels = look.styled(" " + "".join(label_of(binding) for _, binding in group), "orange", bold=True)
+        texts.append((hint, Text.assemble(labels, look.styled(f" {hint} ", "muted"))))
     left = Text()
-    right = Text.assemble(*(texts.pop(hint, "") for hint in _ALWAYS_HINTED))
-    for text in texts.values():
-        if left.cell_len + text.cell_len + right.cell_len < width:
+    right = Text.assemble(*(text for hint, text in texts if hint in _ALWAYS_HINTED))
+    for hint, text in texts:
+        if hint not in _ALWAYS_HINTED and left.cell_len + text.cell_len + right.cell_len < width:
             left.append_text(text)
     return left_and_right(left, right, width)

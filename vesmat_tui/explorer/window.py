@@ -52,7 +52,6 @@ class Window(Vertical):
     form_hidden = var(False)
     form_in_front = var(False, toggle_class="form-in-front")
     """Whether a terminal that is too narrow for both shows the form rather than the view."""
-    is_writing_law = var(False, toggle_class="writing-law")
 
     class TabClicked(Message):
         def __init__(self, view: View) -> None:
@@ -64,15 +63,18 @@ class Window(Vertical):
         self._session = session
         self.view = first_view.add_class("shown")
         self.views = [first_view]
+        self._drawn_editor: Widget | None = None
         self._mounting: AwaitMount | None = None
         self.form = ModelForm(session, self.start_editing)
         self.answers = AnswerBar(session, first_view)
         self._tabs = TextPanel(self._tab_lines, "tabs")
-        self._subject = TextPanel(lambda width, height: [one_line(session.look.styled(self.view.SUBJECT))], "subject")
+        self._subject = TextPanel(self._subject_lines, "subject")
         self._message_panel = TextPanel(self._message_lines, "message")
         self._footer = TextPanel(self._footer_lines, "footer")
         self._overlay = TextPanel(lambda width, height: [self._message_text()], "overlay")
         self._sidebar = Vertical(self.form, TextPanel(self._hint_lines, "hint"), id="sidebar")
+        self._law_place = Vertical(id="law-place")
+        """To mount the law editor in the body itself would send the form again."""
         self.body = Horizontal(self._sidebar, first_view, id="body")
 
     def compose(self) -> ComposeResult:
@@ -81,7 +83,7 @@ class Window(Vertical):
 
     async def add_views(self, *views: View) -> None:
         self.views += views
-        await self.body.mount_all(views)
+        await self.body.mount_all([*views, self._law_place])
 
     @property
     def available_views(self) -> list[View]:
@@ -129,9 +131,11 @@ class Window(Vertical):
             before.remove()
         for form in self.query(Form):
             form.editor = None
-        self.is_writing_law = self.answers.is_beside_draft = isinstance(editor, LawEditor)
+        self.answers.is_beside_draft = isinstance(editor, LawEditor)
+        for part in (self._subject, self._sidebar, self.view, self._law_place):
+            part.set_class(self.answers.is_beside_draft, "writing-law")
         if isinstance(editor, LawEditor):
-            self._mounting = self.body.mount(editor)
+            self._mounting = self._law_place.mount(editor)
         elif editor and editor.prompt:
             editor.styles.margin = (0, 1, 0, self._prompt(editor).cell_len)
             self._mounting = self._footer.mount(editor)
@@ -185,6 +189,10 @@ class Window(Vertical):
 
     def action_cancel(self) -> None:
         self.editor = None
+
+    def _subject_lines(self, width: int, height: int) -> list[Text]:
+        subject = self.editor.subject if isinstance(self.editor, LawEditor) else self.view.SUBJECT
+        return [one_line(self._session.look.styled(subject))]
 
     def _tab_texts(self, width: int) -> list[Text]:
         views = self.available_views
@@ -266,7 +274,7 @@ class Window(Vertical):
         value = self.form.value_text(field)
         is_formula = field.takes_formula and value not in field.choices
         # The selected field is repeated here if the form is hidden, or may have had to elide it.
-        if self.form.has_arrows and (self.form_hidden or is_formula) and not self.is_writing_law:
+        if self.form.has_arrows and (self.form_hidden or is_formula) and not self.answers.is_beside_draft:
             label = look.styled(f"▸ {field.label} ", "orange")
             return [one_line(label, look.styled(elided(value, width - label.cell_len, look), "orange"))]
         if view_note := self.view.note():
@@ -311,5 +319,12 @@ class Window(Vertical):
         self.give_focus()
         self._resize_form()
         self._resize_message_panel()
-        for panel in self.walk_children(TextPanel):
-            panel.update()
+        # Typing changes nothing but the editor and the bars, and to draw the rest would slow each key.
+        is_still_typing = self.editor is not None and self.editor is self._drawn_editor
+        self._drawn_editor = self.editor
+        parts = [self._tabs, self._subject, self._sidebar, self.view]
+        if is_still_typing:
+            parts = [self.active_form] if self.is_typing_in_form else []
+        for part in (*parts, self.editor, self._message_panel, self._overlay, self.answers, self._footer):
+            for panel in part.walk_children(TextPanel, with_self=True) if part else ():
+                panel.update()

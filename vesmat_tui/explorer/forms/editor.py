@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import ClassVar
 
 from textual.binding import Binding, BindingType
+from textual.geometry import Size
+from textual.reactive import var
 from textual.widgets import Input
 
 from vesmat.errors import InputError
@@ -31,6 +33,9 @@ class Editor(Input):
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("tab", "complete", "complete")]
 
+    virtual_size = var(Size())
+    """As Textual declares it, each character typed would lay out the whole screen again."""
+
     def __init__(
         self,
         text: str,
@@ -47,7 +52,7 @@ class Editor(Input):
         self.prompt = prompt
         self.advice = advice
         self.error = ""
-        super().__init__(text, compact=True)
+        super().__init__(text, validate_on=[])
         self.cursor_blink = False  # Nothing is sent while the user thinks.
 
     def validate_value(self, text: str) -> str:

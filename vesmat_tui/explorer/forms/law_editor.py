@@ -76,6 +76,7 @@ class LawEditor(Vertical, can_focus=True):
         super().__init__(id="law")
         self._session = session
         self._event = event
+        self.subject = f"The {event} law, f. {_RATES[event]}."
         self._examples = examples_for(event)
         self._law: str = getattr(session.model, event)
         """The last law typed that could be read."""
@@ -236,8 +237,6 @@ class LawEditor(Vertical, can_focus=True):
 
     def _formula_lines(self, width: int, height: int) -> Iterator[Text]:
         look = self._session.look
-        heading = look.styled(f" {self._event.capitalize()} law", "orange", bold=True)
-        yield one_line(heading, look.styled(f"  {_RATES[self._event]}", "muted"))
         prefix = Text.assemble(self._marker(None), look.styled("f = ", "blue"))
         text = self.row.formula if isinstance(self.row, Example) else self._formula.value
         yield one_line(prefix, look.styled(elided(text, max(width - prefix.cell_len, 2), look), bold=True))

@@ -160,7 +160,8 @@ class ModelForm(Form):
             # A model with no steady state has neither a size nor a ratio, and both are needed to give it one.
             # The user types one of them, so the other takes its default.
             changes = {name: getattr(Model(), name) for name in STEADY if getattr(model, name) is None}
-        changes[field.name] = field.parse(text)
+        as_shown = field if field.choices else replace(field, name=shown_name(field.name))  # for its errors
+        changes[field.name] = as_shown.parse(text)
         if not model.time_unit and isinstance(changes[field.name], Rate):
             # Rates are typed one at a time. So km sets the unit, and the others keep their ratios to it.
             if field.name != "km":
