@@ -207,7 +207,7 @@ async def test_opening_measurements_fits_them(app, pilot, hasty):
     await shown(pilot, "r fits")
     await answer(pilot, "f", "--fusion homotypic")
     await press(pilot, "1", "6")
-    await shown(pilot, "Your data: ", "k_m (/s)")
+    await shown(pilot, "Your data: ", " /s (")
     await press(pilot, "v")
     await shown(pilot, "surviving")
     await press(pilot, "m")

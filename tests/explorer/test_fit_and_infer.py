@@ -127,7 +127,7 @@ def test_groups_stand_side_by_side_and_the_selected_one_is_always_shown():
     ]
     fit = replace(fit, fits=groups, differences=[])
     for selected in range(8):
-        lines = [line.plain for line in report_lines(fit, "film.csv", selected, 79, Look(), str)]
+        lines = [line.plain for line in report_lines(fit, selected, 79, Look(), str)]
         eta_row = next(line for line in lines if line.startswith("η  "))
         assert "0.1 (0.05 to 0.95)" in eta_row
         assert f"0.{selected + 1} (0.05 to 0.95)" in eta_row

@@ -125,7 +125,9 @@ def test_the_children_end_with_a_killed_explorer(tmp_path):
 @journey()
 async def test_escape_stops_the_work_and_starts_it_again(app, pilot, monkeypatch):
     monkeypatch.setattr("vesmat_tui.explorer.views.ensemble._simulate", lambda model, job, *_: job.pause(100))
-    monkeypatch.setattr("vesmat_tui.explorer.views.ensemble._solve", lambda model, job, *_: job.pause(100))
+    monkeypatch.setattr(
+        "vesmat_tui.explorer.views.ensemble.exact_distributions", lambda *_, cancel, **__: cancel.wait(100)
+    )
     await press(pilot, "2")
     await shown(pilot, "simulating, ", " s ", "esc stop")
     await press(pilot, "escape")

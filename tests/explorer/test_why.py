@@ -11,8 +11,6 @@ from driving import export, has_axes, journey, press, remade, screen_text, settl
 from vesmat import Model, preset
 from vesmat.analyses.sensitivity.attribution import shares_of_change
 from vesmat.model.parameters import shown_name
-from vesmat.solvers.runtime.control import Control
-from vesmat.solvers.settings import Settings
 from vesmat_tui.explorer.views.why import _bar_lines
 from vesmat_tui.plots.look import Look
 
@@ -20,7 +18,7 @@ SMALL = Model(size=8, ratio=3)
 
 
 def shares(pinned, current):
-    return shares_of_change(pinned, current, Settings(seed=1), Control())
+    return shares_of_change(pinned, current, seed=1)
 
 
 def eta(model):

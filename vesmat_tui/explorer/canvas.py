@@ -1,7 +1,8 @@
 """Widgets that send the terminal only the cells that changed, and helpers that fit text to a width."""
 
+import os
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -12,9 +13,10 @@ from textual.geometry import Region, Size
 from textual.strip import Strip
 from textual.widget import Widget
 
+from vesmat.reporting.report import Block, Columns
 from vesmat_tui.explorer.jobs import DRAWING, Job
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.plots.boxes import Box
+from vesmat_tui.plots.boxes import COLUMN_GAP, Box
 from vesmat_tui.plots.look import Look, whole
 
 if TYPE_CHECKING:
@@ -24,24 +26,21 @@ if TYPE_CHECKING:
 Line = list[Segment]
 # This is about the length of the escape codes that set a foreground and a background in true colour.
 _BYTES_PER_STYLE = 44
+# It only lays text out, and never prints.
+_CONSOLE = Console(width=1, height=1)
 
 
 def _unchanged_cells(old: Strip, new: Strip, from_right: bool = False) -> int:
     """Count the cells at one end of a line that are the same in its old and its new version."""
-    segments = zip(reversed(old), reversed(new), strict=False) if from_right else zip(old, new, strict=False)
     step = -1 if from_right else 1
+    segments = zip(list(old)[::step], list(new)[::step], strict=False)
     cells = 0
     for before, after in segments:
-        if before == after:
-            cells += before.cell_length
-            continue
-        one_cell_per_character = before.cell_length == len(before.text)
-        if before.style == after.style and one_cell_per_character:
-            for old_character, new_character in zip(before.text[::step], after.text[::step], strict=False):
-                if old_character != new_character:
-                    break
-                cells += 1
-        break
+        if before != after:
+            is_comparable = before.style == after.style and before.cell_length == len(before.text)
+            shared = os.path.commonprefix([before.text[::step], after.text[::step]])  # noqa: RUF071
+            return cells + is_comparable * len(shared)
+        cells += before.cell_length
     return cells
 
 
@@ -143,21 +142,28 @@ def shortened(text: Text, width: int) -> Text:
     return one_line(text)
 
 
-def first_that_fits(width: int, *wordings: Text) -> Text:
-    """Return the first wording that fits the width. If none does, shorten the last."""
-    chosen = next((text for text in wordings if text.cell_len <= width), wordings[-1])
-    return shortened(chosen, width)
-
-
-def table_lines(look: Look, rows: Sequence[Sequence[str]], colours: Sequence[str], width: int) -> list[Text]:
-    """Lay out rows in columns that wrap, each in its colour."""
-    table = Table.grid(padding=(0, 2))
-    for _ in rows[0]:
-        table.add_column(overflow="fold")
-    for row in rows:
-        table.add_row(*map(look.styled, row, colours))
-    lines = Console(width=max(width, 1), height=1).render_lines(table, pad=False)
+def rendered(table: Table, width: int) -> list[Text]:
+    lines = _CONSOLE.render_lines(table, _CONSOLE.options.update_width(max(width, 1)), pad=False)
     return [one_line(Text.assemble(*((segment.text, segment.style or "") for segment in line))) for line in lines]
+
+
+def table_lines(rows: Iterable[Iterable[Text]], width: int) -> list[Text]:
+    """Lay out rows in columns that wrap."""
+    table = Table.grid(padding=(0, COLUMN_GAP))
+    for row in rows:
+        table.add_row(*row)
+    for column in table.columns:
+        column.overflow = "fold"
+    return rendered(table, width)
+
+
+def block_lines(look: Look, blocks: Iterable[Block], width: int) -> Iterator[Text]:
+    """The parts of a report."""
+    for block in blocks:
+        if isinstance(block, Columns):
+            yield from table_lines((map(look.styled, row, block.colours) for row in block.rows), width)
+        else:
+            yield look.styled(*block)
 
 
 def left_and_right(left: Text, right: Text, width: int) -> Text:

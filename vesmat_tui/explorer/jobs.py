@@ -26,7 +26,7 @@ DRAWING = (
     "contourpy",
     "vesmat.analyses.scan.charts",
     "vesmat.analyses.theory",
-    "vesmat.analyses.trace.answer",
+    "vesmat.analyses.trace.live_charts",
     "vesmat_tui.plots.frames",
 )
 MEAN_FIELD = (*DRAWING, "scipy.integrate")

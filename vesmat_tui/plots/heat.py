@@ -97,7 +97,7 @@ def _paint(canvas: Canvas, box: Box, shares: np.ndarray, dimmed: bool) -> None:
 
 def _draw_marks(canvas: Canvas, box: Box, kinds: np.ndarray) -> None:
     """Mark every other cell of a region, so that its colour still shows. `kinds` has an entry for each cell."""
-    rows, columns = np.indices(kinds.shape)
+    rows, columns = np.mgrid[box.cells]
     chequered = (columns + rows) % 2 == 0
     starts_region = np.column_stack([np.ones(box.height, bool), kinds[:, 1:] != kinds[:, :-1]])
     for kind in MARKS:
@@ -105,7 +105,7 @@ def _draw_marks(canvas: Canvas, box: Box, kinds: np.ndarray) -> None:
         eligible = chequered if kind == PENDING else chequered | starts_region
         chosen = (kinds == kind) & eligible
         mark = canvas.look.text(mark_for(kind, canvas.look.ascii))
-        canvas.put((box.top + rows[chosen], box.left + columns[chosen]), mark, "contrast")
+        canvas.put((rows[chosen], columns[chosen]), mark, "contrast")
 
 
 def draw_heat(canvas: Canvas, box: Box, chart: Chart, heat: Heat) -> None:

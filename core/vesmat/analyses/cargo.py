@@ -141,11 +141,8 @@ class Cargo(Answer):
         ]
         for columns in quantities(self.result, MAIN_QUANTITIES):
             rows += columns.rows  # type: ignore[arg-type]
-        comparison = (
-            "" if math.isnan(ratio.value) else f" Large cargo stays {ratio.in_words(3)} times as long as small."
-        )
         return Report(
-            headline=share_in_words(self.result) + comparison,
+            headline=f"{share_in_words(self.result)} {ratio_in_words(self)}".strip(),
             numbers=[Columns(rows)],
             warnings=[warning_of(self.status, self.note, "the stays")],
             method=[model_line(self.model), method_line(self.result)],
@@ -155,7 +152,12 @@ class Cargo(Answer):
         return bool(self.pulse_chase)
 
     def draw(self, drawing: Drawing) -> Page:
-        return Page([cargo_chart(self, drawing.pinned)])
+        return Page([_cargo_chart(self, drawing.pinned)])
+
+
+def ratio_in_words(cargo: Cargo) -> str:
+    *_, ratio = cargo.amounts
+    return "" if math.isnan(ratio.value) else f"Large cargo stays {ratio.in_words(3)} times as long as small."
 
 
 def _with_relation(amount: Amount) -> str:
@@ -187,7 +189,7 @@ def _stays_chart(shown: list[_Shown]) -> Chart:
     return Chart(Scale("cargo", -0.5, 1.5, names=tuple(_KINDS)), y, [*dots])
 
 
-def cargo_chart(cargo: Cargo, pinned: Cargo | None = None) -> Chart:
+def _cargo_chart(cargo: Cargo, pinned: Cargo | None = None) -> Chart:
     """The pulse-chase curves of both kinds of cargo. A pinned model's are pink, and its small cargo is dashed."""
     shown = [_Shown(cargo, is_pinned=False)]
     if pinned:

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 from vesmat.analyses.cargo import STAYS, Cargo, stays_of
 from vesmat.analyses.scan.table import Table, pinned_on_axes_of
@@ -27,6 +27,7 @@ from vesmat.reporting.numbers import (
     with_time_unit,
 )
 from vesmat.reporting.report import Block, Columns, Line, Report
+from vesmat.solvers.options import QuickSolving, parse_options
 from vesmat.solvers.result import Result, is_sampled, mechanism, stated
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress, Settings
@@ -178,10 +179,9 @@ def _stays_beside(result: Result, settings: Settings, control: Control, progress
         return Cargo.beside(result)
 
 
-def compare(
-    pinned: Result, current: Result, settings: Settings, control: Control, progress: Progress | None = None
-) -> Comparison:
+def compare(pinned: Result, current: Result, **options: Unpack[QuickSolving]) -> Comparison:
     """Add the stays of cargo to two results, which keep their own η and τ. Stays that cannot be had are unknown."""
+    settings, control, progress = parse_options(options, QuickSolving)
     before, after = (_stays_beside(result, settings, control, progress) for result in (pinned, current))
     return Comparison.of(replace(before, result=pinned), replace(after, result=current), before.result, after.result)
 

@@ -10,6 +10,7 @@ import numpy as np
 from vesmat.io import records
 from vesmat.io.records import Record
 from vesmat.model import Model, has_formulas
+from vesmat.model.soundness import require_sound
 from vesmat.reporting import report
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.charts import (
@@ -33,7 +34,7 @@ from vesmat.solvers import closed_form
 from vesmat.solvers.choice import evaluate_watched
 from vesmat.solvers.effort import Purpose, effort_for
 from vesmat.solvers.mean_field import Onset, SteadyState, Trajectory, oscillation_onset
-from vesmat.solvers.options import Sampling, model_or_default, parse_options
+from vesmat.solvers.options import Sampling, Threads, model_or_default, parse_options
 from vesmat.solvers.portrait import ESCAPE, Hazard, Portrait, portrait
 from vesmat.solvers.result import (
     Result,
@@ -170,15 +171,17 @@ def _eigenvalues(pair: tuple[complex, complex]) -> str:
     return f"{number(first.real)}, {number(second.real)}"
 
 
+def stability_in_words(state: SteadyState) -> str:
+    period = f", period {number(state.period)}" if state.period < math.inf else ""
+    return f"eigenvalues {_eigenvalues(state.eigenvalues)}; damping rate {number(state.damping_rate)}{period}"
+
+
 def _steady_state_rows(analysis: Analysis) -> list[_Row]:
     model = analysis.model
     rows = []
     for state in analysis.portrait.steady_states:
         rows.append(("steady state", f"A {number(state.a)}, B {number(state.b)}, φ {number(state.phi)}: {state.kind}"))
-        stability = f"eigenvalues {_eigenvalues(state.eigenvalues)}; damping rate {number(state.damping_rate)}"
-        if state.period < math.inf:
-            stability += f", period {number(state.period)}"
-        rows.append(("", stability))
+        rows.append(("", stability_in_words(state)))
     must_exist = model.j and model.k and not has_formulas(model)
     return rows or [("steady state", "too large or small to compute" if must_exist else "none")]
 
@@ -236,6 +239,7 @@ def phase_chart(
     path: tuple[np.ndarray, np.ndarray] | None = None,
     extent: tuple[float, float] | None = None,
     title: str = "",
+    pinned: Portrait | None = None,
 ) -> Chart:
     """The mean field's nullclines, steady states and spiral, with a simulated path over them if one is given."""
     layers: list[Layer] = [
@@ -252,6 +256,12 @@ def phase_chart(
     if path:
         layers.append(Line(*path, "path", "ink", brief=""))
     layers.append(Line(portrait.trajectory.a, portrait.trajectory.b, "mean field", "green", brief="mean"))
+    if pinned:
+        stable = [state for state in pinned.steady_states if state.kind != "unstable"]
+        layers.append(Line(pinned.trajectory.a, pinned.trajectory.b, "pinned", "pink", brief=""))
+        layers.append(
+            Dots([each.a for each in stable], [each.b for each in stable], "_pinned stable", "pink", "diamond")
+        )
     layers += _steady_state_marks(portrait.steady_states)
     if path:
         layers += _end_of_path_marks(*path)
@@ -273,8 +283,7 @@ def onset_chart(onsets: list[Onset], title: str = "") -> Chart:
     return Chart(fitted("α, cooperativity", alphas), fitted("critical k_m/(n_v K)", values), [line], title)
 
 
-def portrait_of(model: Model, control: Control) -> Portrait:
-    """The mean field with the hazards of written laws. It needs no η."""
+def _portrait(model: Model, control: Control) -> Portrait:
     if not has_formulas(model):
         return portrait(model)  # This spares named laws the wait for numba.
     from vesmat.solvers.exact.survey import hazards_of
@@ -282,9 +291,16 @@ def portrait_of(model: Model, control: Control) -> Portrait:
     return portrait(model, hazards_of(model, control))
 
 
+def portrait_of(model: Model, **options: Unpack[Threads]) -> Portrait:
+    """The part of `analyse` that needs no η: the mean field, with the hazards of written laws."""
+    _, control, _ = parse_options(options, Threads)
+    require_sound(model)
+    return _portrait(model, control)
+
+
 def analysis_of(result: Result, control: Control) -> Analysis:
     model = result.model
-    phase_portrait = portrait_of(model, control)
+    phase_portrait = _portrait(model, control)
     onsets = {alpha: oscillation_onset(model, alpha) for alpha in sorted({*_ALPHAS, model.alpha})}
     log10_tau = closed_form.log10_tau(model)
     return Analysis(

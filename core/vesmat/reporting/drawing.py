@@ -16,6 +16,8 @@ DRAWING = Fields([
           default="linear", choices=("linear", "log-counts", "log-values")),
 ])
 # fmt: on
+SCATTER_RUNS = 600
+"""More specks than this would merge into a blot."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Drawing:
     """Whether a map also has the paper's estimate of η."""
     pinned: Any = None
     """A second Result or Cargo, or a Table over the same axes, to compare with."""
+    exact: Any = None
+    """The exact Result for the model of a simulated one, to be drawn over its bars."""
     bins: int = 60
     """The most bins that a histogram may have."""
 

@@ -1,5 +1,6 @@
 """The charts of one model's result: histograms, the scatter of N_mat against N_ves, and the closed form's curve."""
 
+import functools
 import math
 from typing import NamedTuple, Protocol
 
@@ -7,14 +8,18 @@ import numpy as np
 
 from vesmat.model import Model
 from vesmat.model.axes import spaced
-from vesmat.reporting.charts import TIME, Bars, Chart, Colour, Dots, Label, Layer, Line, Scale, fitted
+from vesmat.reporting.charts import TIME, Bars, Chart, Colour, Dots, Layer, Line, Scale, fitted
+from vesmat.reporting.drawing import SCATTER_RUNS
 from vesmat.reporting.maps import ETA, axis_label
 from vesmat.reporting.numbers import number
 from vesmat.solvers import closed_form
 from vesmat.solvers.distribution import Distribution
-from vesmat.solvers.mean_field import Trajectory
+from vesmat.solvers.mean_field import Trajectory, trajectory
 
 QUANTITIES = {"n_mat": "N_mat, final size", "t_mat": "t_mat, lifetime", "n_ves": "N_ves, vesicles budded"}
+
+# A chart is made again for each frame on a screen.
+_mean_field_path = functools.lru_cache(4)(trajectory)
 
 
 class Ensemble(Protocol):
@@ -154,11 +159,6 @@ def histogram(name: str, shown: list[Shown], bins: int = 60, scaling: str = "lin
     return Chart(x, _density_scale(densities, log_x, log_y), layers, title)
 
 
-def unfinished(name: str) -> Chart:
-    """Empty axes, for an ensemble in which no run finished."""
-    return Chart(Scale(QUANTITIES[name], 0, 1), Scale("density", 0, 1), [Label(0.5, 0.5, "no run finished", "muted")])
-
-
 def scatter(samples: dict[str, np.ndarray], path: Trajectory | None, title: str = "") -> Chart:
     """N_mat against N_ves for each finished run, with the mean-field path if one is given."""
     censored = samples["censored"] > 0
@@ -169,11 +169,16 @@ def scatter(samples: dict[str, np.ndarray], path: Trajectory | None, title: str 
         label = f"{len(n_ves):,} finished of {label}"
     layers: list[Layer] = [Dots(n_ves, n_mat, label, "blue", "speck")]
     if path:
-        layers.append(Line(path.n_ves, path.n_mat, "mean field", "orange"))
+        layers.append(Line(path.n_ves, path.n_mat, "mean field", "green"))
     # The axis leaves out the few longest runs, and reaches at least 3.
     most_vesicles = np.quantile(n_ves, 0.995) if len(n_ves) else 0
     x = fitted(QUANTITIES["n_ves"], most_vesicles, 3, whole=True)
     return Chart(x, fitted(QUANTITIES["n_mat"], n_mat), layers, title)
+
+
+def scatter_of_first(samples: dict[str, np.ndarray], model: Model) -> Chart:
+    first = {name: values[:SCATTER_RUNS] for name, values in samples.items()}
+    return scatter(first, _mean_field_path(model, float(first["t_mat"].max())))
 
 
 def eta_curve_chart(model: Model, eta: float) -> Chart:
@@ -184,6 +189,6 @@ def eta_curve_chart(model: Model, eta: float) -> Chart:
     highest = 3 * max(model.ratio, 3 * model.size)
     ratios = np.array(spaced(lowest, highest, 120, logarithmic=True))
     etas = [closed_form.eta_at(model.size / (1 + ratio), 1 / ratio, model.steps) for ratio in ratios.tolist()]
-    here = Dots([model.ratio], [eta], "this model", "orange", "diamond")
+    here = Dots([model.ratio], [eta], "this model", "red", "diamond")
     x = Scale(axis_label("ratio"), ratios[0], ratios[-1], log=True)
     return Chart(x, ETA, [Line(ratios, etas, "η at this size", "blue"), here])

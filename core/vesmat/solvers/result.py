@@ -198,15 +198,15 @@ class Result(Answer):
         return bool(self.distributions) or self._has_eta_curve()
 
     def draw(self, drawing: Drawing) -> "Page":
-        """Its histograms, or failing those the curve of η, or else η alone."""
+        """Its histograms and the scatter of any samples, or failing those the curve of η, or else η alone."""
         from vesmat.reporting.charts import Page
         from vesmat.reporting.maps import rows_chart
-        from vesmat.solvers.charts import QUANTITIES, Shown, eta_curve_chart, histogram
+        from vesmat.solvers.charts import QUANTITIES, Shown, eta_curve_chart, histogram, scatter_of_first
 
         own = Shown(self, "simulated" if self.runs else "exact", "blue", bars=True)
-        shown = [own, Shown(drawing.pinned, "pinned", "pink")]
+        shown = [own, Shown(drawing.pinned, "pinned", "pink"), Shown(drawing.exact, "exact", "orange")]
         if charts := [chart for name in QUANTITIES if (chart := histogram(name, shown, drawing.bins, drawing.scaling))]:
-            return Page(charts)
+            return Page([*charts, scatter_of_first(self.samples, self.model)], 2) if self.samples else Page(charts)
         if self._has_eta_curve():
             return Page([eta_curve_chart(self.model, self.eta)])
         return Page([rows_chart([self.amount("eta")], {})])

@@ -11,8 +11,7 @@ from vesmat.analyses.trace.settings import ALIGN, PATH_SETTINGS
 from vesmat.errors import InputError
 from vesmat.io import saving
 from vesmat.io.output import extension
-from vesmat.solvers.runtime.control import Control
-from vesmat.solvers.settings import WORKERS, Settings
+from vesmat.solvers.settings import WORKERS
 from vesmat_tui.cli.options import METHOD_OPTIONS, SAMPLING_OPTIONS, Pin, Quick, Scheduler, command, with_seed
 from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.cli.screen import data_stream
@@ -74,8 +73,7 @@ def run(
 
             output.settled = result
             other = vesmat.run(pinned, progress=progress, **options)
-            control = Control(options.pop("workers", None))
-            result = compare(other, result, Settings.parse(**options), control, progress).attached_to(result)
+            result = compare(other, result, progress=progress, **options).attached_to(result)
     output.write_and_show(result)
 
 

@@ -1,6 +1,7 @@
 """The base class of the views."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from rich.text import Text
@@ -12,35 +13,61 @@ from textual.widget import Widget
 
 import vesmat
 from vesmat.model import Model, defining
+from vesmat.reporting.charts import Bars, Chart, Page
+from vesmat.reporting.drawing import Drawing
 from vesmat.solvers.settings import draw_seed
 from vesmat_tui.explorer.canvas import PlacedCharts, Plot, Scene, TextPanel
 from vesmat_tui.explorer.forms.rows import Form
 from vesmat_tui.explorer.jobs import ENGINES, Job, KeyedJob
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
-from vesmat_tui.plots.boxes import tiles
+from vesmat_tui.plots.boxes import Box, tiles
 from vesmat_tui.recipe import Recipe
 
 if TYPE_CHECKING:
     from vesmat.analyses.trace.answer import Trace
     from vesmat.io.exports import Export
-    from vesmat.reporting.charts import Chart, Page
 
 # A view that has several charts shows as many as fit at this size, in cells.
-_MIN_CHART_WIDTH = 44
-_MIN_CHART_HEIGHT = 14
+_MIN_CHART_WIDTH = 38
+_MIN_CHART_HEIGHT = 12
+# A chart's axis and its labels take this many cells. Each of the others can hold one bar.
+_AXIS_CELLS = 8
 # A readout that leaves fewer lines than this has the view to itself.
 _MIN_PLOT_HEIGHT = 7
 # An export is laid out as for a terminal of this size, which has room for all of a view's charts.
 _EXPORT_SIZE = (160, 48)
 
 
-def tiled(charts: "list[Chart]", first: int, most_columns: int, width: int, height: int) -> PlacedCharts:
-    """Place as many of the charts as fit, from index `first` on and wrapping round."""
-    first %= len(charts)
+def layouts(charts: list[Chart], most_columns: int, width: int, height: int) -> list[PlacedCharts]:
+    """What `v` goes through: as many of the charts as fit, if that is more than one, and then each alone."""
     columns = max(min(len(charts), most_columns, width // _MIN_CHART_WIDTH), 1)
-    rows = max(height // _MIN_CHART_HEIGHT, 1)
-    shown = (charts[first:] + charts[:first])[: columns * rows]
-    return list(zip(shown, tiles(len(shown), columns, width, height), strict=True))
+    together = charts[: columns * max(height // _MIN_CHART_HEIGHT, 1)]
+    singly = [[(chart, Box(0, 0, width, height))] for chart in charts]
+    if len(together) == 1:
+        return singly
+    return [list(zip(together, tiles(len(together), columns, width, height), strict=True)), *singly]
+
+
+def tiled(page_for: Callable[[Drawing], Page], drawing: Drawing, turns: int) -> Scene:
+    """The scene of a page after so many presses of `v`. Its histograms get a bin for each cell."""
+
+    def place(drawing: Drawing, width: int, height: int) -> PlacedCharts:
+        page = page_for(drawing)
+        choices = layouts(page.charts, page.columns, width, height)
+        return choices[turns % len(choices)]
+
+    def lay_out(width: int, height: int) -> PlacedCharts:
+        placed = place(drawing, width, height)
+        for chart, box in placed:
+            if any(isinstance(layer, Bars) for layer in chart.layers):
+                return place(replace(drawing, bins=box.width - _AXIS_CELLS), width, height)
+        return placed
+
+    return lay_out
+
+
+def alone(make_chart: Callable[[], Chart]) -> Scene:
+    return lambda width, height: [(make_chart(), Box(0, 0, width, height))]
 
 
 def update_job(job: KeyedJob[Any], work: Callable[..., object], model: Model | None, *inputs: object) -> None:
@@ -54,12 +81,16 @@ def update_job(job: KeyedJob[Any], work: Callable[..., object], model: Model | N
     job.update(model and (model, *inputs), after_pause, model)
 
 
-def _follow(model: Model, job: Job, function: str, options: dict[str, Any]) -> object:
-    return job.call(getattr(vesmat, function), model, show=job.report, **options)
+def _follow(model: Model, job: Job, function: str | Callable[..., object], options: dict[str, Any]) -> object:
+    called = getattr(vesmat, function) if isinstance(function, str) else function
+    return job.call(called, model, show=job.report, **options)
 
 
-def ask(job: KeyedJob[Any], function: str, model: Model | None, **options: Any) -> None:
-    """Have the job call a public function of the library. Its answers so far, and its last, become the job's value."""
+def ask(job: KeyedJob[Any], function: str | Callable[..., object], model: Model | None, **options: Any) -> None:
+    """Have the job call a function of the library. Its answers so far, and its last, become the job's value.
+
+    A public function is given by its name, so that it is imported on the job's thread.
+    """
     update_job(job, _follow, model, function, options)
 
 
@@ -97,6 +128,9 @@ class View(Vertical, can_focus=True):
         """Whether the arrow keys go to this view rather than to the model's form."""
         self.jobs: dict[str, KeyedJob[Any]] = {}
         """The jobs that are cancelled when the user leaves the view, by name."""
+        self.shows_details = False
+        self.turns = 0
+        """How often the user has asked for the next chart."""
 
     def compose(self) -> ComposeResult:
         yield self.plot
@@ -125,6 +159,14 @@ class View(Vertical, can_focus=True):
         event.prevent_default()  # The focus is not drawn, and Textual would send the whole view again.
 
     on_blur = on_focus
+
+    def action_toggle_details(self) -> None:
+        self.shows_details = not self.shows_details
+        self.redraw()
+
+    def action_next_chart(self) -> None:
+        self.turns += 1
+        self.redraw()
 
     def action_new_seed(self) -> None:
         self.session.set_seed(draw_seed())
@@ -219,10 +261,8 @@ class View(Vertical, can_focus=True):
             self.plot.clear(self.PLACEHOLDER)
         self.readout.update()
 
-    def page(self) -> "Page | None":
+    def page(self) -> Page | None:
         """The charts to export as a picture, or None if there are none yet."""
-        from vesmat.reporting.charts import Page
-
         scene = self._scene_with_units()
         if not scene:
             return None
@@ -252,3 +292,21 @@ class View(Vertical, can_focus=True):
     def data(self, suffix: str) -> object:
         """What to save in a data file with this extension, or None if there is nothing yet."""
         return self.with_provenance(self.page())
+
+
+class AnswerView(View):
+    """A view of one answer of the library, which gives it its charts, its picture and its data."""
+
+    def answer(self) -> Any:
+        raise NotImplementedError
+
+    def scene(self) -> Scene | None:
+        answer = self.answer()
+        return None if answer is None else tiled(answer.page, Drawing(), self.turns)
+
+    def page(self) -> Page | None:
+        answer = self.answer()
+        return None if answer is None else answer.page()
+
+    def data(self, suffix: str) -> object:
+        return self.answer()

@@ -1,7 +1,6 @@
 """The Cell view: the compartments of a fixed cell, and their response to a change from the pinned model."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
 from rich.text import Text
@@ -11,21 +10,20 @@ from vesmat.analyses.treatment import change_between, parse_treatment
 from vesmat.errors import InputError
 from vesmat.reporting.numbers import exactly
 from vesmat.reporting.report import Columns
-from vesmat_tui.explorer.canvas import Scene, table_lines
+from vesmat_tui.explorer.canvas import block_lines
 from vesmat_tui.explorer.jobs import KeyedJob
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.views.base import View, ask, tiled
+from vesmat_tui.explorer.views.base import AnswerView, ask
 from vesmat_tui.recipe import Recipe
 
 if TYPE_CHECKING:
     from vesmat.analyses.population.answer import Population
-    from vesmat.reporting.charts import Page
 
 # The change comes after this many times 1/k_m, so that the plot starts with a stretch of the steady cell.
 _STEADY_STRETCH = 2
 
 
-class CellView(View):
+class CellView(AnswerView):
     TITLE = "Cell"
     SUBJECT = "All the compartments of a cell: as fixed, or after a drug changes their rates."
     KEYWORDS = "a fixed cell, and its response to a drug"
@@ -40,9 +38,9 @@ class CellView(View):
     RUNS_THE_MODEL = True
     READOUT_LINES = 2
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("v", "next_chart", "plot", tooltip="Next plot, where they do not all fit"),
+        Binding("v", "next_chart", "plot", tooltip="Next plot, or all that fit"),
         Binding("g", "toggle_response", tooltip="The response to the change, or the two fixed cells"),
-        Binding("d", "toggle_means", "means", tooltip="Show or hide the table of means"),
+        Binding("d", "toggle_details", "means", tooltip="Show or hide the table of means"),
         Binding("n", "new_seed", tooltip="Simulate again with a new seed"),
     ]
 
@@ -50,8 +48,6 @@ class CellView(View):
         super().__init__(session)
         self.population: KeyedJob[Population] = self.new_job("the cell", self.redraw)
         self.shows_response = True
-        self._shows_means = False
-        self._first_chart = 0
 
     def _treatment(self) -> str:
         """The change from the pinned model. It is empty if there is none, or if no living compartment can make it."""
@@ -79,16 +75,8 @@ class CellView(View):
 
     def action_toggle_response(self) -> None:
         self.shows_response = not self.shows_response
-        self._first_chart = 0
+        self.turns = 0
         self.start()
-
-    def action_toggle_means(self) -> None:
-        self._shows_means = not self._shows_means
-        self.redraw()
-
-    def action_next_chart(self) -> None:
-        self._first_chart += 1
-        self.redraw()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return action != "toggle_response" or bool(self._treatment())
@@ -101,9 +89,8 @@ class CellView(View):
             return Text()
         return self.session.look.styled("For a drug, pin with i and change a rate. Or type : and drug.", "muted")
 
-    def scene(self) -> Scene | None:
-        page = self.page()
-        return partial(tiled, page.charts, self._first_chart, 2) if page else None
+    def answer(self) -> "Population | None":
+        return self.population.value
 
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
         if self.refusal or not self.population.value:
@@ -111,12 +98,6 @@ class CellView(View):
         look = self.session.look
         report = self.population.value.report()
         yield look.styled(report.headline)
-        for block in (*report.numbers, *report.details):
-            if self._shows_means and isinstance(block, Columns):
-                yield from table_lines(look, block.rows, block.colours, width)
-
-    def page(self) -> "Page | None":
-        return self.population.value.page() if self.population.value else None
-
-    def data(self, suffix: str) -> object:
-        return self.population.value
+        if self.shows_details:
+            tables = (block for block in report.blocks(verbose=True) if isinstance(block, Columns))
+            yield from block_lines(look, tables, width)

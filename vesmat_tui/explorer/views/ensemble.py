@@ -1,34 +1,29 @@
 """The Ensemble view: the distributions of size, lifetime and vesicles over many compartments."""
 
 from collections.abc import Iterator
-from typing import ClassVar, NamedTuple
+from dataclasses import replace
+from typing import ClassVar
 
 from rich.text import Text
 from textual.binding import Binding, BindingType
 
 import vesmat
-from vesmat.analyses.cargo import Cargo, cargo_chart
+from vesmat.analyses.cargo import Cargo, ratio_in_words
 from vesmat.analyses.comparison import Comparison, compare, comparison_rows
 from vesmat.model import Model, in_unit_of
-from vesmat.reporting.charts import Chart
-from vesmat.reporting.drawing import DRAWING
-from vesmat.reporting.numbers import METHODS, counted
-from vesmat.solvers.charts import Shown, histogram, scatter, unfinished
-from vesmat.solvers.mean_field import trajectory
+from vesmat.reporting.drawing import DRAWING, SCATTER_RUNS, Drawing
+from vesmat.reporting.numbers import counted
+from vesmat.reporting.report import Columns
 from vesmat.solvers.result import Result, stated
 from vesmat.solvers.run import exact_distributions
-from vesmat.solvers.settings import Settings
-from vesmat_tui.explorer.canvas import PlacedCharts, Scene, one_line, table_lines
+from vesmat_tui.explorer.canvas import Scene, block_lines, one_line
 from vesmat_tui.explorer.jobs import Job, KeyedJob
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.views.base import View, ask, update_job
-from vesmat_tui.plots.boxes import Box, tiles
+from vesmat_tui.explorer.views.base import View, ask, tiled, update_job
 from vesmat_tui.plots.look import Look
 from vesmat_tui.recipe import Recipe
 
-_PANELS = ("n_mat", "t_mat", "n_ves", "scatter")
 _SCALINGS = DRAWING["scaling"].choices
-_SCATTER_RUNS = 600
 _MIN_RUNS = 10
 _MAX_RUNS = 10**9
 # The usual rows of the comparison: one parameter, η, τ, the size, the ratio and the two stays.
@@ -36,52 +31,39 @@ _TABLE_ROWS = 7
 _USUAL_RUNS = 10_000
 # A command leaves out --max-events when the result has this value.
 _USUAL_MAX_EVENTS = 10**7
-# A chart's axis and its labels take this many cells. Each of the others can hold one bar.
-_AXIS_CELLS = 8
 
 
-class Runs(NamedTuple):
-    result: Result
-    scatter: Chart | None = None
-    """The first runs one by one, once the simulation has finished."""
-
-
-def comparison_lines(look: Look, pinned: Cargo, current: Cargo, width: int) -> list[Text]:
-    """The two models in two columns, with the change."""
+def comparison_lines(look: Look, pinned: Cargo, current: Cargo, width: int) -> Iterator[Text]:
+    """The table of `vesmat run --pin`, made tight enough to lie beside the form."""
     rows = [
-        [label.replace(" cargo's", ""), *(text.replace(" ± ", "±") for text in values)]
-        for label, *values in comparison_rows(pinned, current, error_digits=1)
+        [text.replace(" cargo's", "").replace(" ± ", "±") for text in row]
+        for row in comparison_rows(pinned, current, error_digits=1)
     ]
-    return table_lines(look, [["", "pinned", "now", "change"], *rows], ("muted", "pink", "ink", "ink"), width)
+    return block_lines(
+        look, [Columns([["", "pinned", "now", "change"], *rows], ("muted", "pink", "ink", "ink"))], width
+    )
 
 
-def _fits_all_panels(width: int, height: int) -> bool:
-    return width >= 76 and height >= 25
+def _simulate(model: Model, job: Job, runs: int | None, seed: int) -> Result:
+    """All the runs, and then the first of them again, since keeping every one would take too much memory."""
 
-
-def _simulate(model: Model, job: Job, runs: int | None, seed: int) -> Runs:
     def show(result: Result) -> None:
         if result.distributions:
-            job.report(Runs(result))
+            job.report(result)
 
     result = job.call(vesmat.run, model, show=show, method="ssa", runs=runs, seed=seed)
     show(result)
-    runs = min(result.runs, _SCATTER_RUNS)
-    samples = job.call(vesmat.run, model, samples=True, runs=runs, max_events=result.max_events, seed=seed).samples
-    assert samples is not None
-    return Runs(result, scatter(samples, trajectory(model, float(samples["t_mat"].max()))))
-
-
-def _solve(model: Model, job: Job) -> Result | None:
-    return job.call(exact_distributions, model)
+    runs = min(result.runs, SCATTER_RUNS)
+    first = job.call(vesmat.run, model, samples=True, runs=runs, max_events=result.max_events, seed=seed)
+    return replace(result, samples=first.samples)
 
 
 def _compare(model: Model, job: Job, pinned: Model, seed: int) -> Comparison:
     """As `vesmat run --pin` does it, so that the numbers are the same."""
-    before, after = (
-        job.call(vesmat.run, each, seed=seed, distributions=False) for each in (in_unit_of(pinned, model), model)
+    models = in_unit_of(pinned, model), model
+    return job.call(
+        compare, *(job.call(vesmat.run, each, seed=seed, distributions=False) for each in models), seed=seed
     )
-    return compare(before, after, Settings(seed=seed), job.control, job.progress)
 
 
 class EnsembleView(View):
@@ -102,7 +84,7 @@ class EnsembleView(View):
     RUNS_THE_MODEL = True
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("g", "toggle_cargo", tooltip="Show how long cargo stays, or go back"),
-        Binding("v", "next_panel", "plot", tooltip="Next plot, or all four"),
+        Binding("v", "next_chart", "plot", tooltip="Next plot, or all that fit"),
         Binding("l", "next_scaling", "log", tooltip="Linear, log counts or log values"),
         Binding("+", "scale_runs(10)", tooltip="Ten times the runs"),
         Binding("-", "scale_runs(0.1)", tooltip="A tenth of the runs"),
@@ -112,29 +94,21 @@ class EnsembleView(View):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._simulated: KeyedJob[Runs] = self.new_job("simulating", self._received)
-        self._pinned_simulated: KeyedJob[Runs] = self.new_job("pinned runs", self._received)
-        self.exact: KeyedJob[Result] = self.new_job("exact curves", self._received)
+        self._simulated: KeyedJob[Result] = self.new_job("simulating", self._received)
         self.cargo: KeyedJob[Cargo] = self.new_job("following cargo", self.redraw)
-        self.pinned_cargo: KeyedJob[Cargo] = self.new_job("pinned cargo", self.redraw)
+        self._pinned: KeyedJob[Result | Cargo] = self.new_job("the pinned model", self._received)
+        self.exact: KeyedJob[Result] = self.new_job("exact curves", self._received)
         self.comparison: KeyedJob[Comparison] = self.new_job("comparing", self.redraw)
         self.shows_cargo = False
-        self.shows_details = False
         self.runs: int | None = None
         """The number of runs that the user chose. With None, the engine chooses."""
         self.scaling = _SCALINGS[0]
-        self.panel: int | None = None
-        """The index of the one panel to show. With None, all are shown if they fit, and otherwise the first."""
 
     def _received(self) -> None:
         self.redraw(urgent=not self.plot.axes_boxes)
 
-    def action_toggle_details(self) -> None:
-        self.shows_details = not self.shows_details
-        self.redraw()
-
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return not self.shows_cargo or action in ("toggle_cargo", "new_seed")
+        return not self.shows_cargo or action in ("toggle_cargo", "toggle_details", "new_seed")
 
     def hints(self) -> dict[str, str]:
         return {"toggle_cargo": "back" if self.shows_cargo else "cargo"}
@@ -144,31 +118,26 @@ class EnsembleView(View):
         self.start()
 
     def start(self) -> None:
-        model = self.session.model
-        pinned = self.session.pinned
-        seed = self.session.seed
-        shows_runs = not self.shows_cargo
-        update_job(self._simulated, _simulate, model if shows_runs else None, self.runs, seed)
-        update_job(self.exact, _solve, model if shows_runs else None)
-        update_job(self._pinned_simulated, _simulate, pinned if shows_runs else None, self.runs, seed)
-        ask(self.cargo, "cargo", None if shows_runs else model, seed=seed)
-        ask(self.pinned_cargo, "cargo", None if shows_runs else pinned, seed=seed)
+        model, pinned, seed = self.session.model, self.session.pinned, self.session.seed
         update_job(self.comparison, _compare, pinned and model, pinned, seed)
+        # If only one of the two has a unit they cannot share an axis, and the comparison says so.
+        pinned = in_unit_of(pinned, model) if pinned and bool(pinned.time_unit) == bool(model.time_unit) else None
+        for_runs, for_cargo = (None, model) if self.shows_cargo else (model, None)
+        update_job(self._simulated, _simulate, for_runs, self.runs, seed)
+        ask(self.exact, exact_distributions, for_runs)
+        ask(self.cargo, "cargo", for_cargo, seed=seed)
+        if self.shows_cargo:
+            ask(self._pinned, "cargo", pinned, seed=seed)
+        else:
+            ask(self._pinned, "run", pinned, method="ssa", runs=self.runs, seed=seed)
         self.plot.clear(self.PLACEHOLDER)
         self.redraw()
 
     def result(self) -> Result | None:
-        return self._simulated.value and self._simulated.value.result
+        return self._simulated.value
 
-    def action_next_panel(self) -> None:
-        all_fit = _fits_all_panels(*self.plot.size)
-        if self.panel is None:
-            self.panel = 0 if all_fit else 1  # Where they do not all fit, the first is already on screen.
-        elif self.panel + 1 < len(_PANELS):
-            self.panel += 1
-        else:
-            self.panel = None if all_fit else 0
-        self.redraw()
+    def answer(self) -> Result | Cargo | None:
+        return self.cargo.value or self.result()
 
     def action_next_scaling(self) -> None:
         self.scaling = _SCALINGS[(_SCALINGS.index(self.scaling) + 1) % len(_SCALINGS)]
@@ -179,41 +148,10 @@ class EnsembleView(View):
         self.runs = min(max(round(runs * factor), _MIN_RUNS), _MAX_RUNS)
         self.start()
 
-    def _cargo_scene(self) -> Scene | None:
-        cargo = self.cargo.value
-        pinned = self.pinned_cargo.value
-        if not cargo:
-            return None
-        return lambda width, height: [(cargo_chart(cargo, pinned), Box(0, 0, width, height))]
-
     def scene(self) -> Scene | None:
-        if self.shows_cargo:
-            return self._cargo_scene()
-        simulated, scattered = self._simulated.value or (None, None)
-        pinned, _ = self._pinned_simulated.value or (None, None)
-        if not simulated:
-            return None
-        series = [
-            Shown(simulated, "simulated", "blue", bars=True),
-            Shown(pinned, "pinned", "pink"),
-            Shown(self.exact.value, "exact", "orange"),
-        ]
-        scaling = self.scaling
-        panel = self.panel
-
-        def chart(name: str, width: int) -> Chart:
-            if name == "scatter":
-                return scattered or unfinished("n_ves")
-            return histogram(name, series, width - _AXIS_CELLS, scaling) or unfinished(name)
-
-        def lay_out(width: int, height: int) -> PlacedCharts:
-            shows_all = panel is None and _fits_all_panels(width, height)
-            names = _PANELS if shows_all else [_PANELS[panel or 0]]
-            columns = 2 if shows_all else 1
-            boxes = tiles(len(names), columns, width, height)
-            return [(chart(name, box.width), box) for name, box in zip(names, boxes, strict=True)]
-
-        return lay_out
+        answer = self.answer()
+        drawing = Drawing(scaling=self.scaling, pinned=self._pinned.value, exact=self.exact.value)
+        return tiled(answer.page, drawing, self.turns) if answer else None
 
     def _comparison_lines(self, width: int) -> Iterator[Text]:
         look = self.session.look
@@ -225,37 +163,29 @@ class EnsembleView(View):
             yield look.styled("Comparing with the pinned model…", "pink")
             yield from [Text()] * _TABLE_ROWS  # The plot then stays still when the table comes.
 
-    def _cargo_lines(self, cargo: Cargo) -> Iterator[Text]:
+    def _summary_lines(self, answer: Result | Cargo) -> Iterator[Text]:
         style = self.session.look.styled
-        small, large, ratio = cargo.amounts
-        if not self.session.pinned:  # Otherwise the table has them.
-            stays = style(f"small {small.in_words()}", "blue"), ", ", style(f"large {large.in_words()}", "orange")
-            yield Text.assemble("Mean stay: ", *stays)
-        verdict = f"Large stays {ratio.in_words(3)} times as long" if cargo.status == "ok" else "Their ratio is unknown"
-        yield style(verdict) + style(f"  {'; '.join(filter(None, [METHODS[cargo.method], cargo.note]))}", "muted")
-
-    def _run_lines(self, result: Result) -> Iterator[Text]:
-        style = self.session.look.styled
-
-        def listed(symbols: dict[str, str]) -> str:
-            return "  ".join(f"{symbol} {stated(result, name, 3, 1)}" for name, symbol in symbols.items())
-
-        yield one_line(style(f"{counted(result.runs, 'run')}: {listed({'eta': 'η', 'tau': 'τ'})}"))
-        if result.note:
-            yield style(result.note, "orange")
-        if self.shows_details:
-            means = {"n_mat": "⟨N_mat⟩"} if result.status == "ok" else {}
-            variants = {"eta_no_direct": "η without direct maturation", "eta_no_unit": "η without unit size"}
-            for name, symbol in (means | {"n_ves": "⟨N_ves⟩"} | variants).items():
-                yield one_line(style(listed({name: symbol}), "muted"))
+        if isinstance(answer, Result):
+            means = f"η {stated(answer, 'eta', 3, 1)}  τ {stated(answer, 'tau', 3, 1)}"
+            yield one_line(style(f"{counted(answer.runs, 'run')}: {means}"))
+        else:
+            small, large, _ = answer.amounts
+            if not self.session.pinned:  # Otherwise the table has them.
+                stays = style(f"small {small.in_words()}", "blue"), ", ", style(f"large {large.in_words()}", "orange")
+                yield Text.assemble("Mean stay: ", *stays)
+            yield style(ratio_in_words(answer) or "The ratio of the stays is unknown.")
+        if answer.note:
+            yield style(answer.note, "orange")
 
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
         if self.refusal:
             return
-        if self.cargo.value:
-            yield from self._cargo_lines(self.cargo.value)
-        if result := self.result():
-            yield from self._run_lines(result)
+        answer = self.answer()
+        if answer and self.shows_details:
+            yield from block_lines(self.session.look, answer.report().blocks(verbose=True)[1:], width)
+            return
+        if answer:
+            yield from self._summary_lines(answer)
         yield from self._comparison_lines(width)
 
     def recipe(self) -> Recipe:
@@ -268,9 +198,6 @@ class EnsembleView(View):
         options["seed"] = self.session.seed
         drawing = {} if self.scaling == _SCALINGS[0] else {"scaling": self.scaling}
         return Recipe("run", self.session.model, options, drawing, self.session.pinned)
-
-    def answer(self) -> object:
-        return self.cargo.value or self.result()
 
     def data(self, suffix: str) -> object:
         """CSV gets the points of the charts. The other formats get the whole result."""

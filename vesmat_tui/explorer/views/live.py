@@ -21,13 +21,6 @@ if TYPE_CHECKING:
 _STATUS_TEXT_CELLS = 48
 _MIN_BAR_CELLS = 12
 _MAX_BAR_CELLS = 40
-_AXIS_GROWTH = 1.3
-
-
-def axis_limit(least: float, peak: float) -> float:
-    """Return an upper limit that covers `peak`. It grows from `least` in steps, so that the axis seldom changes."""
-    steps = math.ceil(math.log(peak / least, _AXIS_GROWTH)) if peak > least else 0
-    return least * _AXIS_GROWTH**steps
 
 
 class LiveView(View):
@@ -47,7 +40,6 @@ class LiveView(View):
     def __init__(self, session: Session, playback: Playback) -> None:
         super().__init__(session)
         self.playback = playback
-        self.shows_details = False
 
     def _snapshot_arrived(self) -> None:
         # Frames of an animation may be skipped. The first frame may not, nor may one that answers a key.
@@ -75,10 +67,6 @@ class LiveView(View):
 
     def action_replay(self) -> None:
         self.playback.replay()
-
-    def action_toggle_details(self) -> None:
-        self.shows_details = not self.shows_details
-        self.redraw()
 
     def detail_lines(self, snapshot: "Snapshot") -> Iterator[Text]:
         """The lines of the readout that follow the status line."""

@@ -1,26 +1,20 @@
 """The Portrait view: the live compartment in the (A, B) plane."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
 from rich.text import Text
 
-from vesmat.analyses.theory import class_in_words, phase_chart, portrait_of
-from vesmat.model import Model, has_formulas
-from vesmat.model.soundness import require_sound
-from vesmat.reporting.charts import Dots, Layer, Line
+from vesmat.analyses.theory import Portrait, class_in_words, phase_chart, portrait_of, stability_in_words
+from vesmat.analyses.trace.live_charts import axis_limit, trail
+from vesmat.model import has_formulas
 from vesmat.reporting.numbers import number
-from vesmat.solvers.portrait import Portrait
-from vesmat_tui.explorer.canvas import PlacedCharts, Scene, one_line
-from vesmat_tui.explorer.jobs import ENGINES, Job, KeyedJob
+from vesmat_tui.explorer.canvas import Scene
+from vesmat_tui.explorer.jobs import KeyedJob
 from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.views.live import LiveView, axis_limit
-from vesmat_tui.plots.boxes import Box
+from vesmat_tui.explorer.views.base import alone, ask
+from vesmat_tui.explorer.views.live import LiveView
 from vesmat_tui.recipe import Recipe
 
 if TYPE_CHECKING:
@@ -28,40 +22,6 @@ if TYPE_CHECKING:
 
 _MAX_TRAIL_POINTS = 400
 _LOW_BANDWIDTH_TRAIL_POINTS = 150
-# A small compartment gets a shorter trail, since a long one would cover all of its few states.
-_TRAIL_POINTS_PER_SITE = 5
-# In a large compartment one event moves the point too little to see. The trail takes one event per this many sites.
-_SITES_PER_STRIDE = 50
-_MAX_STRIDE = 20
-
-
-def _trail(snapshot: "Snapshot", max_points: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return A and B along the recent path, ending at the present state."""
-    states = snapshot.recent_states
-    sites = max(snapshot.portrait.extent)
-    stride = min(max(round(sites / _SITES_PER_STRIDE), 1), _MAX_STRIDE)
-    points = min(max_points, round(_TRAIL_POINTS_PER_SITE * sites))
-    # The events taken are those whose number in the life is a multiple of the stride, so what is drawn stays in place.
-    oldest_event = snapshot.events - (len(states) - 1)
-    first = -oldest_event % stride
-    taken = states[first::stride][-points:]
-    _, a, b, _ = np.vstack([taken, states[-1]]).T
-    return a, b
-
-
-def _pinned_layers(portrait: Portrait) -> list[Layer]:
-    """The pinned model's mean field and its stable steady states."""
-    stable = [state for state in portrait.steady_states if state.kind != "unstable"]
-    return [
-        Line(portrait.trajectory.a, portrait.trajectory.b, "pinned", "pink", brief=""),
-        Dots([state.a for state in stable], [state.b for state in stable], "_pinned stable", "pink", "diamond"),
-    ]
-
-
-def _survey(model: Model, job: Job) -> Portrait:
-    job.needs(ENGINES)
-    require_sound(model)
-    return portrait_of(model, job.control)
 
 
 class PortraitView(LiveView):
@@ -84,7 +44,7 @@ class PortraitView(LiveView):
     def _portrait(self, snapshot: "Snapshot") -> Portrait:
         """The portrait with the hazards of written laws, once they are found. Playback does not wait for that."""
         model = self.session.model
-        self._survey_job.update(model if has_formulas(model) else None, partial(_survey, model), model)
+        ask(self._survey_job, portrait_of, model if has_formulas(model) else None)
         return self._survey_job.value or snapshot.portrait
 
     def scene(self) -> Scene | None:
@@ -92,22 +52,11 @@ class PortraitView(LiveView):
         if not snapshot:
             return None
         max_points = _LOW_BANDWIDTH_TRAIL_POINTS if self.session.low_bandwidth else _MAX_TRAIL_POINTS
-        model = self.session.pinned
-        self._pinned_job.update(model, lambda job: _survey(model, job) if model else None, model)
-        pinned = self._pinned_job.value
-        own = self._portrait(snapshot)
-
-        def lay_out(width: int, height: int) -> PlacedCharts:
-            a_extent, b_extent = own.extent
-            if pinned:
-                a_extent, b_extent = map(max, own.extent, pinned.extent)
-            limits = axis_limit(a_extent, snapshot.peaks.a), axis_limit(b_extent, snapshot.peaks.b)
-            chart = phase_chart(own, _trail(snapshot, max_points), limits)
-            if pinned:
-                chart = replace(chart, layers=[*chart.layers, *_pinned_layers(pinned)])
-            return [(chart, Box(0, 0, width, height))]
-
-        return lay_out
+        ask(self._pinned_job, portrait_of, self.session.pinned)
+        own, pinned = self._portrait(snapshot), self._pinned_job.value
+        a_extent, b_extent = map(max, own.extent, (pinned or own).extent)
+        limits = axis_limit(a_extent, snapshot.peaks.a), axis_limit(b_extent, snapshot.peaks.b)
+        return alone(lambda: phase_chart(own, trail(snapshot, max_points), limits, pinned=pinned))
 
     def detail_lines(self, snapshot: "Snapshot") -> Iterator[Text]:
         style = self.session.look.styled
@@ -118,8 +67,7 @@ class PortraitView(LiveView):
             yield style(f"{hazard.kind.capitalize()}: {hazard}", "red")
         if self.shows_details:
             for state in states:
-                period = f", period {number(state.period, 3)}" if state.period < math.inf else ""
-                yield one_line(style(f"Damping rate {number(state.damping_rate, 3)}{period}", "muted"))
+                yield style(stability_in_words(state).capitalize() + ".", "muted")
             yield style(class_in_words(snapshot.portrait), "muted")
 
     def recipe(self) -> Recipe:

@@ -1,102 +1,30 @@
 """The Trace view: one compartment after another, against time."""
 
 import math
-import re
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar
 
 from rich.text import Text
 from textual.binding import Binding, BindingType
 
-import vesmat
-from vesmat.analyses.trace.settings import PathSettings
 from vesmat.analyses.treatment import as_text
-from vesmat.model import Model
-from vesmat.reporting.charts import IN_VESICLES, Chart, Dots, Label, Layer, Line
-from vesmat.reporting.numbers import counted, number
-from vesmat_tui.explorer.canvas import PlacedCharts, Scene, one_line
-from vesmat_tui.explorer.jobs import ENGINES, Job, KeyedJob
+from vesmat.reporting.charts import IN_VESICLES
+from vesmat.reporting.numbers import counted
+from vesmat_tui.explorer.canvas import Scene, one_line
+from vesmat_tui.explorer.jobs import KeyedJob
 from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.views.live import LiveView, axis_limit
-from vesmat_tui.plots.boxes import Box
+from vesmat_tui.explorer.views.base import alone, ask
+from vesmat_tui.explorer.views.live import LiveView
 from vesmat_tui.recipe import Recipe
 
 if TYPE_CHECKING:
-    import numpy as np
-
+    from vesmat.analyses.trace.answer import Trace
     from vesmat.analyses.trace.live import Snapshot
 
-# The pinned life is sampled at so many times, and followed for no more events than take about a second.
-_PINNED_TIMES = 600
+# The pinned life is followed for no more events than take about a second.
 _PINNED_EVENTS = 20_000_000
-# A held key makes a change in every frame. Those closer than this share of the axis get one mark.
-_MARK_SPACING = 0.04
-_LONG_NUMBER = re.compile(r"\d+\.\d{5,}")
-# The size axis starts with room for this many Poisson standard deviations above the mean field.
-_AXIS_MARGIN_SDS = 2.5
-
-
-class PinnedLife(NamedTuple):
-    model: Model
-    seed: int
-    t: "np.ndarray"
-    size: "np.ndarray"
-    matured: bool
-    """Whether the compartment matured at the last of these times."""
-
-
-def _pinned_life(model: Model, seed: int, window: tuple[float, float], job: Job) -> PinnedLife:
-    job.needs(ENGINES)
-    import numpy as np
-
-    start, end = window
-    life = job.call(vesmat.trace, model, seed=seed, until=end, max_events=_PINNED_EVENTS)
-    t = np.linspace(start, life.t[-1], _PINNED_TIMES if life.t[-1] > start else 0)
-    size = (life.mean["a"] + life.mean["b"])[life.t.searchsorted(t, side="right") - 1] / model.nv
-    return PinnedLife(model, seed, t, size, bool(life.matured))
-
-
-def _change_marks(snapshot: "Snapshot", chart: Chart) -> list[Layer]:
-    """A dashed line at each change of the model, with the change beside it. The latest has the first pick of room."""
-    x, y = chart.x, chart.y
-    layers: list[Layer] = []
-    next_marked = math.inf
-    for change in reversed(snapshot.changes):
-        time = change.time
-        if x.low <= time < next_marked - _MARK_SPACING * (x.high - x.low):
-            next_marked = time
-            layers.append(Line([time, time], [y.low, y.high], "_change", "red", dashed=True))
-            layers.append(Label(time, y.high, _LONG_NUMBER.sub(_rounded, change.in_words()), "red", centred=False))
-    return layers
-
-
-def _rounded(match: re.Match[str]) -> str:
-    return number(float(match[0]), 3)
-
-
-def _size_limit(snapshot: "Snapshot", pinned: PinnedLife | None) -> float:
-    """The top of the size axis. It covers the mean field with its usual fluctuations, and every life so far."""
-    field = snapshot.mean_field
-    _, window_end = snapshot.window
-    in_window = field.t <= max(window_end, field.t[0])
-    mean_size = float((field.a + field.b)[in_window].max())
-    sd = math.sqrt(snapshot.model.nv * mean_size)
-    pinned_peak = float(pinned.size.max(initial=0)) * snapshot.model.nv if pinned else 0.0
-    return axis_limit(mean_size + _AXIS_MARGIN_SDS * sd, max(snapshot.peaks.size, pinned_peak))
-
-
-def _pinned_layers(life: PinnedLife, snapshot: "Snapshot") -> list[Layer]:
-    """The pinned compartment's size up to the present, and to the end of the window once the other has matured."""
-    from vesmat.analyses.trace.live import TIME
-
-    is_past = life.t <= (math.inf if snapshot.matured else snapshot.path[-1, TIME])
-    layers: list[Layer] = [Line(life.t[is_past], life.size[is_past], "pinned size", "pink", steps=True, brief="pinned")]
-    if life.matured and is_past.all():
-        layers.append(Dots(life.t[-1:], life.size[-1:], "_pinned matured", "pink", "star"))
-    return layers
 
 
 class TraceView(LiveView):
@@ -120,18 +48,16 @@ class TraceView(LiveView):
     def __init__(self, session: Session, playback: Playback) -> None:
         super().__init__(session, playback)
         self.shows_mean_field = False
-        self._pinned_job: KeyedJob[PinnedLife] = KeyedJob(session.workers, "the pinned life", self.redraw, False)
-        self._pinned: PinnedLife | None = None
+        self._pinned_job: KeyedJob[Trace] = KeyedJob(session.workers, "the pinned life", self.redraw, False)
+        self._pinned: Trace | None = None
 
-    def _follow_pinned(self, snapshot: "Snapshot") -> PinnedLife | None:
-        """A life of the pinned model with the same seed. It stays on screen while it is sampled for a new window."""
+    def _follow_pinned(self, snapshot: "Snapshot") -> "Trace | None":
+        """A life of the pinned model with the same seed. It stays on screen while it is followed further."""
         model = self.session.pinned
-        if not model:
-            return None
-        inputs = (model, snapshot.seed, snapshot.window)
-        self._pinned_job.update(inputs, partial(_pinned_life, *inputs), model)
+        _, end = snapshot.window
+        ask(self._pinned_job, "trace", model, seed=snapshot.seed, until=end, max_events=_PINNED_EVENTS)
         life = self._pinned = self._pinned_job.value or self._pinned
-        return life if life and (life.model, life.seed) == inputs[:2] else None
+        return life if life and life.settings and (life.model, life.settings.seed) == (model, snapshot.seed) else None
 
     def action_toggle_mean_field(self) -> None:
         self.shows_mean_field = not self.shows_mean_field
@@ -141,21 +67,9 @@ class TraceView(LiveView):
         snapshot = self.playback.snapshot
         if not snapshot:
             return None
-        mean_field = snapshot.mean_field if self.shows_mean_field else None
-        pinned = self._follow_pinned(snapshot)
+        from vesmat.analyses.trace.live_charts import live_chart
 
-        def lay_out(width: int, height: int) -> PlacedCharts:
-            from vesmat.analyses.trace.charts import path_chart, path_frame
-
-            nv = snapshot.model.nv
-            frame = path_frame(nv, *snapshot.window, _size_limit(snapshot, pinned))
-            t, a, b, _ = snapshot.path.T
-            steady, share = snapshot.portrait.steady_states, snapshot.portrait.commit_share
-            chart = path_chart(nv, t, a, b, snapshot.matured, steady, mean_field, frame, commit_share=share)
-            added = _change_marks(snapshot, chart) + (_pinned_layers(pinned, snapshot) if pinned else [])
-            return [(replace(chart, layers=chart.layers + added), Box(0, 0, width, height))]
-
-        return lay_out
+        return alone(partial(live_chart, snapshot, self.shows_mean_field, self._follow_pinned(snapshot)))
 
     def detail_lines(self, snapshot: "Snapshot") -> Iterator[Text]:
         style = self.session.look.styled
@@ -180,15 +94,10 @@ class TraceView(LiveView):
         return Recipe("trace", snapshot.model, {"seed": snapshot.seed, **at})
 
     def data(self, suffix: str) -> object:
-        from vesmat.analyses.trace.answer import from_states
-        from vesmat.analyses.trace.live import TIME, VESICLES, A, B
+        from vesmat.analyses.trace.live_charts import as_trace
 
         snapshot = self.playback.snapshot
         if not snapshot:
             return None
-        settings = PathSettings.parse(snapshot.model, at=as_text(snapshot.changes), seed=snapshot.seed)
-        times = snapshot.path[:, TIME]
-        runs = snapshot.path[None, :, [A, B, VESICLES]]  # The first axis counts the runs, of which there is one.
-        outcome = {"matured": int(snapshot.matured), "thinned": snapshot.thinned, "events": snapshot.events}
-        trace = from_states(snapshot.model, settings, times, runs, **outcome)
+        trace = as_trace(snapshot)
         return self.with_provenance(trace) if suffix == ".csv" else trace

@@ -15,20 +15,18 @@ from vesmat.analyses.sensitivity.answer import (
     effect_in_words,
     eta_at_earlier_commitment,
     flips_in_words,
+    leaders_in_words,
 )
 from vesmat.analyses.sensitivity.attribution import shares_of_change
 from vesmat.errors import Cancelled, VesmatError
-from vesmat.model import Model, field_named
+from vesmat.model import Model
 from vesmat.model.parameters import shown_name
-from vesmat.reporting.charts import IN_COMPARTMENTS, IN_VESICLES, Chart, Dots, Line, Page, Scale
-from vesmat.reporting.maps import ETA, axis_label
+from vesmat.reporting.charts import IN_COMPARTMENTS, IN_VESICLES
 from vesmat.reporting.numbers import Amount, number
-from vesmat.solvers.settings import Settings
 from vesmat_tui.explorer.canvas import Scene, one_line
-from vesmat_tui.explorer.forms.eta_curves import Curve, eta_curve
 from vesmat_tui.explorer.jobs import Job, KeyedJob
 from vesmat_tui.explorer.session import Session
-from vesmat_tui.explorer.views.base import View, ask, tiled, update_job
+from vesmat_tui.explorer.views.base import AnswerView, alone, ask, update_job
 from vesmat_tui.plots.look import Look
 from vesmat_tui.recipe import Recipe
 
@@ -40,7 +38,7 @@ _LABEL_CELLS = 8
 
 def _attribute(model: Model, job: Job, pinned: Model, seed: int) -> dict[str, Amount] | VesmatError:
     try:
-        return shares_of_change(pinned, model, Settings(seed=seed), job.control)
+        return job.call(shares_of_change, pinned, model, seed=seed)
     except Cancelled:
         raise
     except VesmatError as error:
@@ -67,7 +65,7 @@ def _brief_flips(effect: Effect) -> str:
     return "flips at " + "≈" * any(effect.flips_se) + ", ".join(number(value, 3) for value in effect.flips)
 
 
-class WhyView(View):
+class WhyView(AnswerView):
     TITLE = "Why"
     SUBJECT = "Which parameter decides η? Left is towards maturation, right towards exchange."
     KEYWORDS = "which rate decides η, and where the verdict flips"
@@ -88,9 +86,8 @@ class WhyView(View):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.ranking: KeyedJob[Sensitivity] = self.new_job("ranking", self._follow_selection)
+        self.ranking: KeyedJob[Sensitivity] = self.new_job("ranking", self.redraw)
         self.shares: KeyedJob[dict[str, Amount] | VesmatError] = self.new_job("attributing", self.redraw)
-        self._curve: KeyedJob[Curve] = self.new_job("tracing η", self.redraw)
         self._chosen = ""
         """The parameter that the user has selected. Until then the first is."""
 
@@ -109,16 +106,12 @@ class WhyView(View):
         session = self.session
         ask(self.ranking, "sensitivity", session.model, seed=session.seed)
         update_job(self.shares, _attribute, session.pinned and session.model, session.pinned, session.seed)
-        self._follow_selection()
-
-    def _follow_selection(self) -> None:
-        update_job(self._curve, eta_curve, self.session.model if self.selected else None, self.selected)
         self.redraw()
 
     def action_move_selection(self, offset: int) -> None:
         if names := list(self._effects):
             self._chosen = names[(names.index(self.selected) + offset) % len(names)]
-            self._follow_selection()
+            self.redraw()
 
     def action_go_to_flip(self) -> None:
         """Of several flips, the nearest to the present value is taken, unless the model is already there."""
@@ -133,28 +126,10 @@ class WhyView(View):
         self.session.say(f"{shown_name(name)} {number(effect.value)} → {number(flip)}, where η is 0.5. u goes back.")
 
     def scene(self) -> Scene | None:
-        curve = self._curve.value
-        if not (curve and self.ranking.value):
-            return None
-        name = self.selected
-        effect = self._effects[name]
-        x = Scale(
-            axis_label(name), *curve.span, log=field_named(name, self.session.model).logarithmic and curve.span[0] > 0
+        ranking = self.ranking.value
+        return (
+            alone(partial(ranking.curve_chart, self.selected)) if ranking and self.selected in ranking.curves else None
         )
-        eta = self.ranking.value.result.eta
-        known = curve.points() | dict.fromkeys(effect.flips, 0.5) | {effect.value: eta}
-        values = sorted(known)
-        chart = Chart(
-            x,
-            ETA,
-            [
-                Line(curve.span, [0.5, 0.5], "_half", "muted", dashed=True),
-                Line(values, [known[value] for value in values], "_η", "blue"),
-                Dots(effect.flips, [0.5] * len(effect.flips), "flip" * bool(effect.flips), "ink", "ring"),
-                Dots([effect.value], [eta], "model", "red", "diamond"),
-            ],
-        )
-        return partial(tiled, [chart], 0, 1)
 
     def _label(self, name: str) -> Text:
         is_selected = name == self.selected
@@ -172,7 +147,7 @@ class WhyView(View):
             (self._label(name), effect.effect if effect.rank else 0, f"{changes[name]:{cells}} {_brief_flips(effect)}")
             for name, effect in effects.items()
         ]
-        yield style(ranking.report().headline.split(". ")[-1], bold=True)
+        yield style(leaders_in_words(ranking) or ranking.report().headline, bold=True)
         yield one_line(style(effect_heading(ranking), "muted"))
         yield from _bar_lines(self.session.look, rows, width)
         if assumption := ranking.commitment:
@@ -221,8 +196,5 @@ class WhyView(View):
     def recipe(self) -> Recipe:
         return Recipe("sensitivity", self.session.model, {"seed": self.session.seed})
 
-    def page(self) -> Page | None:
-        return self.ranking.value.page() if self.ranking.value else None
-
-    def data(self, suffix: str) -> Sensitivity | None:
+    def answer(self) -> Sensitivity | None:
         return self.ranking.value

@@ -126,7 +126,8 @@ class ResultMap:
         """The curve through a point along dimension 0 or 1, with that point marked."""
         fixed = 1 - along
         axis = (self.x, self.y)[along]
-        own, other = (each.results.take(point[fixed], fixed).tolist() if each else [] for each in (self, pinned))
+        own = list(self.results.take(point[fixed], fixed))
+        other = list(pinned.results.take(point[fixed], fixed)) if pinned else []
         chart = curve_chart(axis, own, other, drawing)
         height = _read(drawing.colour, own[point[along]])
         mark = Dots(axis.positions[axis.order == point[along]], [height], "_cursor", "ink", "cursor")

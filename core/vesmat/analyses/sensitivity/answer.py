@@ -7,7 +7,7 @@ from typing import Any
 
 from vesmat.io import migrations, records
 from vesmat.io.records import Record
-from vesmat.model import Model
+from vesmat.model import Model, field_named
 from vesmat.model.fields import to_digits
 from vesmat.model.parameters import OTHER_PAIR, RATES, shown_name
 from vesmat.reporting import charts as spec
@@ -42,6 +42,9 @@ _COMMITMENT_STEP = 0.05
 NOT_SEARCHED = "unfinished"
 # In CSV each of these is one cell, with spaces between its values.
 _LISTS = ("range", "flips", "flips_se")
+
+Curve = dict[float, float]
+"""η by the value of a parameter. It is NaN where even a rough one is unknown."""
 
 
 def stepped_value(name: str, model: Model) -> float:
@@ -109,6 +112,8 @@ class Sensitivity(Answer):
     η moves in jumps with it, so its slopes are means over its step. An old file may lack it.
     """
     seed: int | None = None
+    curves: dict[str, Curve] = field(default_factory=dict, repr=False)
+    """The rough η along each parameter whose flips were sought. Files do not keep these."""
 
     @property
     def with_commitment(self) -> dict[str, Effect]:
@@ -171,12 +176,11 @@ class Sensitivity(Answer):
             # Adding 0 turns −0 into 0.
             d_eta = with_error(effect.d_eta + 0.0, effect.d_eta_se, 4)
             slopes.append([shown_name(name), d_eta, with_error(effect.d_log_tau + 0.0, effect.d_log_tau_se, 4)])
-        leaders = names_in_words(name for name, effect in effects.items() if effect.rank == 1)
         held, following = map(names_in_words, (self.held, OTHER_PAIR[self.held]))
         notes = {name: effect.note for name, effect in self.with_commitment.items()}
         seed = "" if self.seed is None else f"; simulations have seed {self.seed}"
         return Report(
-            headline=share_in_words(result) + f" η depends most on {leaders}." * bool(leaders),
+            headline=f"{share_in_words(result)} {leaders_in_words(self)}".strip(),
             numbers=[
                 *quantities(result, MAIN_QUANTITIES),
                 Columns(ranked, ("muted", "blue", "ink", "ink", "ink"), (3, 4)),
@@ -210,6 +214,28 @@ class Sensitivity(Answer):
             layers.append(spec.Line([place] * 2, [0, effect.effect], "_stem", colour))
             layers.append(spec.Dots([place], [effect.effect], label, colour, error=[effect.effect_se]))
         return spec.Page([spec.Chart(x, spec.fitted(effect_heading(self), heights, 0), layers)])
+
+    def curve_chart(self, name: str) -> spec.Chart:
+        """η along one of the `curves`, with the model and the flips marked."""
+        from vesmat.reporting.maps import ETA, UNITS, axis_label
+
+        effect = self.with_commitment[name]
+        low, high = effect.range
+        is_log = field_named(name, self.model).logarithmic and low > 0
+        x = spec.Scale(axis_label(name), low, high, is_log, unit=UNITS.get(name, ""))
+        etas = self.curves[name] | dict.fromkeys(effect.flips, 0.5)
+        layers: list[spec.Layer] = [
+            spec.Line(effect.range, [0.5, 0.5], "_half", "muted", dashed=True),
+            spec.Line(sorted(etas), [etas[value] for value in sorted(etas)], "_η", "blue"),
+            spec.Dots(effect.flips, [0.5] * len(effect.flips), "flip" * bool(effect.flips), "ink", "ring"),
+            spec.Dots([effect.value], [self.result.eta], "model", "red", "diamond"),
+        ]
+        return spec.Chart(x, ETA, layers)
+
+
+def leaders_in_words(sensitivity: Sensitivity) -> str:
+    leaders = names_in_words(name for name, effect in sensitivity.parameters.items() if effect.rank == 1)
+    return f"η depends most on {leaders}." if leaders else ""
 
 
 def effect_in_words(effect: Effect, digits: int = 3) -> str:

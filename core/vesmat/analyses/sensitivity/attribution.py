@@ -7,6 +7,7 @@ so each is averaged over the orders (Shapley's values). In any order they add up
 import collections
 import itertools
 import math
+from typing import Unpack
 
 from vesmat.errors import VesmatError
 from vesmat.model import Model, held_pair, in_unit_of
@@ -16,6 +17,7 @@ from vesmat.reporting.differences import differing_parameters
 from vesmat.reporting.numbers import Amount
 from vesmat.solvers.choice import evaluate
 from vesmat.solvers.effort import Purpose, effort_for
+from vesmat.solvers.options import Sampling, parse_options
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Settings
 
@@ -35,8 +37,9 @@ def _eta(values: dict, settings: Settings, control: Control) -> Amount:
     return Amount(result.eta, result.eta_se)
 
 
-def shares_of_change(pinned: Model, current: Model, settings: Settings, control: Control) -> dict[str, Amount]:
+def shares_of_change(pinned: Model, current: Model, **options: Unpack[Sampling]) -> dict[str, Amount]:
     """Each changed parameter's part of the change in η, the largest first. The current model's held pair is used."""
+    settings, control, _ = parse_options(options, Sampling)
     pinned = in_unit_of(pinned, current)
     held = held_pair(current) if pinned.size and pinned.ratio else RATES
     left_out = {*OTHER_PAIR[held], "vesicle_sites"}

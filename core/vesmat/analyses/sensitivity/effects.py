@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Unpack
 
 from vesmat.analyses.flips import continuous_parameters, find_flips, usual_range, value_at, with_tolerance
-from vesmat.analyses.sensitivity.answer import NOT_SEARCHED, Effect, Sensitivity, stepped_value
+from vesmat.analyses.sensitivity.answer import NOT_SEARCHED, Curve, Effect, Sensitivity, stepped_value
 from vesmat.analyses.sensitivity.slopes import Examiner, Slopes, change_in_eta, with_slopes
 from vesmat.model import Model, held_pair
 from vesmat.model.parameters import STEADY, shown_name
@@ -27,6 +27,7 @@ _RESOLVED_ERRORS = 3
 # Flips are given to this many digits. A simulated one rests on values of η with this standard error.
 _FLIP_DIGITS = 4
 _FLIP_TOL = 0.005
+_TELLING_BOUND = 0.9
 
 
 def _only_sets_the_clock(name: str, model: Model) -> bool:
@@ -91,10 +92,16 @@ def _examined(name: str, examiner: Examiner, control: Control) -> Effect:
     )
 
 
-def _with_flips(effect: Effect, name: str, base: Result, settings: Settings, control: Control) -> Effect:
+def _rough_eta(result: Result) -> float:
+    """A lower bound serves if it leaves η little room."""
+    return result.eta if result.status == "ok" or result.eta > _TELLING_BOUND else math.nan
+
+
+def _with_flips(effect: Effect, name: str, base: Result, settings: Settings, control: Control) -> tuple[Effect, Curve]:
+    """The curve has the points that the search passed through."""
     model = base.model
     if _only_sets_the_clock(name, model):
-        return replace(effect, summary="it only sets the unit of time")
+        return replace(effect, summary="it only sets the unit of time"), dict.fromkeys(effect.range, _rough_eta(base))
     rough = with_tolerance(RoughSettings(**settings.asked()), _FLIP_TOL)
     found = find_flips(model, name, effect.range, 0.5, rough, control, base)
     flips = [value_at(root, name, model, _FLIP_DIGITS) for root in found.roots]
@@ -105,7 +112,10 @@ def _with_flips(effect: Effect, name: str, base: Result, settings: Settings, con
         ranges = " or ".join(f"{number(low, 3)} to {number(high, 3)}" for low, high in found.unsearched)
         notes.append(f"η could not be found from {ranges}, so a flip there would be missed ({found.reasons[0]})")
         summary = summary if flips else "no flip was found"
-    return replace(effect, flips=values, flips_se=[error for _, error in flips], summary=summary, note="; ".join(notes))
+    curve = {getattr(result.model, name): _rough_eta(result) for result in found.grid if result}
+    curve |= {(low + high) / 2: math.nan for low, high in found.unsearched}
+    errors = [error for _, error in flips]
+    return replace(effect, flips=values, flips_se=errors, summary=summary, note="; ".join(notes)), curve
 
 
 def _ranked(effects: dict[str, Effect]) -> dict[str, Effect]:
@@ -130,6 +140,7 @@ def sensitivity_of(model: Model, settings: Settings, control: Control, progress:
     settings = settings.seeded()
     names = continuous_parameters(model)
     effects = {name: _unexamined(name, model) for name in names}
+    curves: dict[str, Curve] = {}
 
     def answer(base: Result) -> Sensitivity:
         known = dict(effects)
@@ -143,6 +154,7 @@ def sensitivity_of(model: Model, settings: Settings, control: Control, progress:
             parameters=_ranked(known),
             commitment=commitment,
             seed=settings.seed if is_seeded else None,
+            curves=dict(curves),
         )
 
     control.watch.known = lambda: answer(so_far(model, effort_for(settings, Purpose.VALUE)))
@@ -160,7 +172,7 @@ def sensitivity_of(model: Model, settings: Settings, control: Control, progress:
         report()
 
     def seek_flips(name: str, inner: Control) -> None:
-        effects[name] = _with_flips(effects[name], name, base, settings, inner)
+        effects[name], curves[name] = _with_flips(effects[name], name, base, settings, inner)
         report()
 
     report()

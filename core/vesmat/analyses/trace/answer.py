@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from vesmat.analyses import treatment
-from vesmat.analyses.trace.charts import path_chart
+from vesmat.analyses.trace.charts import change_marks, path_chart
 from vesmat.analyses.trace.settings import PathSettings
 from vesmat.errors import InputError, require
 from vesmat.io import migrations, records
@@ -180,6 +180,7 @@ class Trace(Answer):
         if self.runs > 1 and self.alive is not None and self.alive.min() < self.runs:
             charts.append(_alive_chart(self))
         changes = self._changes()
+        charts[0].layers.extend(change_marks(changes, charts[0].x, charts[0].y))
         return Page([replace(each, layers=treatment.shading(changes, each.x, each.y) + each.layers) for each in charts])
 
 

@@ -1,14 +1,34 @@
 """One compartment's path against time."""
 
+import math
+import re
 from dataclasses import replace
 
 import numpy as np
 
-from vesmat.reporting.charts import IMMATURE, IN_COMPARTMENTS, MATURE, TIME, Chart, Dots, Layer, Line, Scale, fitted
+from vesmat.analyses.treatment import Change
+from vesmat.reporting.charts import (
+    IMMATURE,
+    IN_COMPARTMENTS,
+    MATURE,
+    TIME,
+    Chart,
+    Dots,
+    Label,
+    Layer,
+    Line,
+    Scale,
+    fitted,
+)
+from vesmat.reporting.numbers import number
 from vesmat.solvers.mean_field import SteadyState, Trajectory
 
+# A held key makes a change in every frame. Those closer than this share of the axis get one mark.
+_MARK_SPACING = 0.04
+_LONG_NUMBER = re.compile(r"\d+\.\d{5,}")
 
-def _amount_label(nv: int) -> str:
+
+def amount_label(nv: int) -> str:
     return "sites" if nv == 1 else f"vesicles (sites/{nv})"
 
 
@@ -36,7 +56,7 @@ def path_chart(
         # A steady state far above the path is left off the axis, or it would flatten the path.
         nearby_sizes = [state.size for state in stable if state.size < 2 * np.nanmax(size)]
         x = replace(fitted("time", t), unit=TIME)
-        y = fitted(_amount_label(nv), size, nearby_sizes)
+        y = fitted(amount_label(nv), size, nearby_sizes)
     layers: list[Layer] = []
     for state in stable:
         for level in (state.size, state.b / nv, state.a / nv):
@@ -59,6 +79,14 @@ def path_chart(
     return Chart(x, y, layers, title)
 
 
-def path_frame(nv: int, start: float, end: float, most_sites: float) -> tuple[Scale, Scale]:
-    """Fixed axes for `path_chart`, for a path that is still growing."""
-    return Scale("time", start, end, unit=TIME), fitted(_amount_label(nv), most_sites / nv)
+def change_marks(changes: list[Change], x: Scale, y: Scale) -> list[Layer]:
+    """A dashed line at each change of the model, with the change beside it. The latest has the first pick of room."""
+    layers: list[Layer] = []
+    next_marked = math.inf
+    for change in reversed(changes):
+        if x.low <= change.time < min(x.high, next_marked - _MARK_SPACING * (x.high - x.low)):
+            next_marked = change.time
+            text = _LONG_NUMBER.sub(lambda match: number(float(match[0]), 3), change.in_words())
+            layers.append(Line([change.time] * 2, [y.low, y.high], "_change", "red", dashed=True))
+            layers.append(Label(change.time, y.high, text, "red", centred=False))
+    return layers

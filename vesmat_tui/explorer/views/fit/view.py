@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Callable, Iterator
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar
 
@@ -15,14 +15,14 @@ from textual.widget import Widget
 from vesmat.errors import InputError, spelt
 from vesmat.fitting import sentences as words
 from vesmat.fitting.answer import Fit
-from vesmat.fitting.charts import group_charts
-from vesmat.reporting.charts import Chart, Page
-from vesmat_tui.explorer.canvas import Scene, TextPanel, first_that_fits, one_line
+from vesmat.reporting.charts import Page
+from vesmat.reporting.drawing import Drawing
+from vesmat_tui.explorer.canvas import Scene, TextPanel, one_line
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.jobs import FIT_JOB, Job
 from vesmat_tui.explorer.opened_files import OpenedFile, ToFit, open_paths, try_reading
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
-from vesmat_tui.explorer.views.base import View, tiled
+from vesmat_tui.explorer.views.base import AnswerView, layouts, tiled
 from vesmat_tui.explorer.views.fit.columns_form import ColumnsForm, FilePicker, name_of_row
 from vesmat_tui.explorer.views.fit.report import report_lines
 from vesmat_tui.explorer.views.fit.request import FitRequest, as_flags, assumed_laws, parse_flags
@@ -46,7 +46,7 @@ class _Stage(enum.Enum):
     PLOTS = enum.auto()
 
 
-class FitView(View):
+class FitView(AnswerView):
     TITLE = "Fit"
     ABOUT = (
         "Pick a table of tracks or lifetimes, or a folder of them. It is fitted with the form's rate laws, which tab "
@@ -65,6 +65,7 @@ class FitView(View):
         Binding("r", "start_fit", "fit", tooltip="Fit, with these columns and the form's rate laws"),
         Binding("d", "fit_example", "example", tooltip="Fit the example film"),
         Binding("v", "next_chart", "plots", tooltip="Next plot, and back to the estimates"),
+        Binding("d", "toggle_details", tooltip="Show or hide the statistics for specialists"),
         Binding("l", "show_columns", "columns", tooltip="Change the columns"),
         Binding("m", "load_fitted_model", "use model", tooltip="Load the fitted model into the form"),
         Binding("escape", "go_back", "back", tooltip="Back to the estimates, or to the columns"),
@@ -91,7 +92,6 @@ class FitView(View):
         self._so_far = ""
         """The running fit's first estimate, in words."""
         self._group_index = 0
-        self._first_chart = 0
         self._first_line = 0
 
     def compose(self) -> ComposeResult:
@@ -107,7 +107,7 @@ class FitView(View):
 
     def _go_to(self, stage: _Stage) -> None:
         self._stage = stage
-        self._first_chart = 0
+        self.turns = 0
         self._first_line = 0
         self.redraw()
 
@@ -202,26 +202,31 @@ class FitView(View):
         if not (group and group.model):
             return
         self.session.set_model(group.model)
-        message = "Views 1 to 4 now show the fitted model."
+        message = "The other views now show the fitted model."
         if not group.adequate:
             message += " It does not describe the data."
         self.session.say(message)
 
-    def _charts(self) -> list[Chart]:
+    def _page(self) -> Page | None:
+        """The first tracks, or the selected group's charts followed by those of all the groups together."""
         preview = self._columns.to_fit.preview
         if self._stage is _Stage.COLUMNS and preview:
-            return group_charts(preview[0], preview.time_unit)
+            return replace(preview, fits=preview.fits[:1]).page() if preview[0].curves else None
         if not self.fit:
-            return []
-        return group_charts(self.fit[self._group_index], self.fit.time_unit) or self.fit.page().charts
+            return None
+        group = self.fit[self._group_index]
+        own = replace(self.fit, fits=[group]).page().charts if len(self.fit) > 1 and group.curves else []
+        return Page([*own, *self.fit.page().charts], 4)
 
     def action_next_chart(self) -> None:
         """Go from the report through the plots, and back to it."""
-        if self._stage is _Stage.PLOTS and self._first_chart + 1 < len(self._charts()):
-            self._first_chart += 1
-            self.redraw()
+        page = self._page()
+        if self._stage is not _Stage.PLOTS:
+            self._go_to(_Stage.PLOTS)
+        elif page and self.turns + 1 < len(layouts(page.charts, page.columns, *self.plot.size)):
+            super().action_next_chart()
         else:
-            self._go_to(_Stage.REPORT if self._stage is _Stage.PLOTS else _Stage.PLOTS)
+            self._go_to(_Stage.REPORT)
 
     def action_move_group(self, offset: int) -> None:
         if self.fit:
@@ -296,7 +301,7 @@ class FitView(View):
         self._columns_pane.display = self._stage is _Stage.COLUMNS
         self.plot.display = self._stage is _Stage.PLOTS or (self._stage is _Stage.REPORT and has_room_for_plot)
         if self._stage is _Stage.COLUMNS:
-            self.plot.display = bool(self._charts()) and height - text_height >= _MIN_FORM_HEIGHT + _MIN_PREVIEW_HEIGHT
+            self.plot.display = bool(self._page()) and height - text_height >= _MIN_FORM_HEIGHT + _MIN_PREVIEW_HEIGHT
         if self.plot.display:
             super().redraw(urgent)
         else:
@@ -304,8 +309,8 @@ class FitView(View):
             self.readout.update()
 
     def scene(self) -> Scene | None:
-        charts = self._charts()
-        return partial(tiled, charts, self._first_chart, len(charts)) if charts else None
+        page = self._page()
+        return tiled(lambda drawing: page, Drawing(), self.turns) if page else None
 
     def reworded(self, warning: str) -> str:
         """A saved fit has no form of columns, so its notes keep their flags."""
@@ -320,14 +325,15 @@ class FitView(View):
             return
         source = ", ".join(Path(path).name or path for path in self.paths) or self._saved_path
         if self._stage is _Stage.REPORT and self.fit:
-            yield from report_lines(self.fit, source, self._group_index, width, look, self.reworded)
+            yield from report_lines(self.fit, self._group_index, width, look, self.reworded, self.shows_details)
+            yield look.styled(f"From {source}.", "muted")
             return
         yield one_line(look.styled(source))
         if self._stage is _Stage.COLUMNS:
             to_fit = self._columns.to_fit
             question = self.reworded(to_fit.question)
             if question:
-                yield look.styled(question, "yellow")
+                yield look.styled(question, "orange")
             elif to_fit.preview:
                 for name, read in words.preview_rows(to_fit.preview)[:_GROUPS_PREVIEWED]:
                     yield look.styled(f"{name}: {read}" if name else read, "muted")
@@ -342,7 +348,7 @@ class FitView(View):
     def readout_lines(self, width: int, height: int) -> list[Text]:
         lines = self._wrapped_lines(width)[self._first_line :]
         if len(lines) > height > 1 and self._stage is _Stage.REPORT:
-            return [*lines[: height - 1], self.session.look.styled("↓ more", "yellow")]
+            return [*lines[: height - 1], self.session.look.styled("↓ more", "orange")]
         return lines
 
     def _status(self) -> str:
@@ -364,13 +370,8 @@ class FitView(View):
         if status or not self.fit:
             return style(status)
         group = self.fit[self._group_index]
-        name = style(f"{group.group or 'Your data'}: ")
-        colour = words.VERDICT_COLOURS[group.verdict]
-        wordings = [words.verdict_in_words(group).replace(": ", "; "), words.short_verdict(group)]
-        if group.adequate:
-            wordings.insert(1, group.verdict.capitalize())
-        verdicts = [style(wording, colour, bold=True) for wording in wordings]
-        return first_that_fits(width, *(Text.assemble(name, verdict) for verdict in verdicts), verdicts[-1])
+        verdict = style(words.verdict_in_words(group), words.VERDICT_COLOURS[group.verdict], bold=True)
+        return Text.assemble(style(f"{group.group or 'Your data'}: "), verdict)
 
     def recipe(self) -> Recipe:
         if self._request and (self.fit or self._has_job(FIT_JOB)):
@@ -379,8 +380,5 @@ class FitView(View):
             return Recipe("show", files=(self._saved_path,))
         return self._present_request()._replace(paths=self.paths or (str(EXAMPLE_FILM),)).recipe()
 
-    def page(self) -> Page | None:
-        return self.fit.page() if self.fit else None
-
-    def data(self, suffix: str) -> Fit | None:
+    def answer(self) -> Fit | None:
         return self.fit

@@ -279,4 +279,6 @@ class MapView(View):
         if grid.pending_count:
             raise InputError("the map is not finished: wait for it, or export a picture.")
         settings = Settings(seed=self.session.seed, quick="quick" in self.recipe().options)
-        return Table(list(grid.results.flat), dict(grid.axes), settings=settings)
+        return Table(
+            list(grid.results.flat), {name: tuple(values) for name, values in grid.axes.items()}, settings=settings
+        )
