@@ -51,7 +51,7 @@ async def test_the_tour(app, pilot, monkeypatch):
         if title == "Compare":
             await settled(pilot)
             pinned, present = (
-                app.view.jobs[name].value.result.distributions["n_mat"] for name in ("the pinned model", "simulating")
+                app.view.jobs[name].value.distributions["n_mat"] for name in ("the pinned model", "simulating")
             )
             assert present.cdf(1.5) < pinned.cdf(1.5) / 2
     assert app.session.pinned == preset("fig2b-middle")

@@ -60,8 +60,8 @@ def test_a_simulated_share_has_an_error():
 
 def test_bars_go_to_the_side_of_their_sign_in_proportion():
     look = Look()
-    rows = [(look.styled(name), value, "") for name, value in (("a", 0.2), ("b", -0.05), ("c", 0))]
-    assert [line.plain[8:].rstrip() for line in _bar_lines(look, rows, 22)] == ["      │██████", "    ▐█│", "      │"]
+    rows = [(look.styled(name), value, []) for name, value in (("a", 0.2), ("b", -0.05), ("c", 0))]
+    assert [line.plain[8:].rstrip() for line in _bar_lines(look, rows, 21)] == ["      │██████", "    ▐█│", "      │"]
 
 
 @journey(model=SMALL)

@@ -105,7 +105,7 @@ _COLOURS = {
     "blue": _Variants("#56b4e9", "#0067a5"),
     "green": _Variants("#35d0a0", "#00875f"),
     "pink": _Variants("#ee8fc8", "#b0478a"),
-    "yellow": _Variants("#f7e958", "#8a7500"),
+    "yellow": _Variants("#f7ee58", "#8a7500"),
     "violet": _Variants("#a98bff", "#5b2a86"),
     "red": _Variants("#ff6a4d", "#d53e00"),
     "bars": _Variants("#2c719c", "#8fc3e6"),

@@ -57,7 +57,7 @@ _MOST_EVENTS_IN_A_LIFE = 1e5
 # Each curve gets this many evenly spaced times, and as many spaced by ratio.
 _TIMES_PER_CURVE = 80
 # Each kind has the colour of its way out.
-_KINDS: dict[str, Colour] = {"small": IN_VESICLES, "large": IN_COMPARTMENTS}
+CARGO_COLOURS: dict[str, Colour] = {"small": IN_VESICLES, "large": IN_COMPARTMENTS}
 # The time axis ends once every curve has fallen to this share.
 _LAST_SHARE = 0.02
 # If the stays differ by more than this factor, a linear time axis would hide the quicker curve.
@@ -186,7 +186,7 @@ def _stays_chart(shown: list[_Shown]) -> Chart:
         for cargo, is_pinned in shown
     ]
     y = fitted("mean stay", *(layer.y for layer in dots), log=True)
-    return Chart(Scale("cargo", -0.5, 1.5, names=tuple(_KINDS)), y, [*dots])
+    return Chart(Scale("cargo", -0.5, 1.5, names=tuple(CARGO_COLOURS)), y, [*dots])
 
 
 def _cargo_chart(cargo: Cargo, pinned: Cargo | None = None) -> Chart:
@@ -200,7 +200,7 @@ def _cargo_chart(cargo: Cargo, pinned: Cargo | None = None) -> Chart:
         if each.pulse_chase is None:
             return _stays_chart(shown)
         t = each.pulse_chase["t"]
-        for kind, colour in _KINDS.items():
+        for kind, colour in CARGO_COLOURS.items():
             left = each.pulse_chase[kind]
             if is_pinned:
                 layers.append(Line(t, left, f"pinned {kind}", "pink", dashed=kind == "small", brief="pinned"))

@@ -215,7 +215,7 @@ def _end_of_path_marks(a: np.ndarray, b: np.ndarray) -> list[Dots]:
     """A dot at the end of a path, or a star if it has matured. Both layers are there, so that the legend is steady."""
     end, nowhere = (a[-1:], b[-1:]), (a[:0], b[:0])
     now, matured = (nowhere, end) if a[-1] == 0 else (end, nowhere)
-    return [Dots(*now, "_now", "ink", "dot"), Dots(*matured, "matured", IN_COMPARTMENTS, "star", brief="")]
+    return [Dots(*now, "_now", IN_COMPARTMENTS, "dot"), Dots(*matured, "matured", IN_COMPARTMENTS, "star", brief="")]
 
 
 def _hazard_layers(hazard: Hazard, extent: tuple[float, float]) -> list[Layer]:

@@ -8,7 +8,7 @@ from rich.text import Text
 from textual.binding import Binding, BindingType
 
 import vesmat
-from vesmat.analyses.cargo import Cargo, ratio_in_words
+from vesmat.analyses.cargo import CARGO_COLOURS, Cargo, ratio_in_words
 from vesmat.analyses.comparison import Comparison, compare, comparison_rows
 from vesmat.model import Model, in_unit_of
 from vesmat.reporting.drawing import DRAWING, SCATTER_RUNS, Drawing
@@ -169,20 +169,27 @@ class EnsembleView(View):
             means = f"η {stated(answer, 'eta', 3, 1)}  τ {stated(answer, 'tau', 3, 1)}"
             yield one_line(style(f"{counted(answer.runs, 'run')}: {means}"))
         else:
-            small, large, _ = answer.amounts
             if not self.session.pinned:  # Otherwise the table has them.
-                stays = style(f"small {small.in_words()}", "blue"), ", ", style(f"large {large.in_words()}", "orange")
-                yield Text.assemble("Mean stay: ", *stays)
+                kinds = zip(CARGO_COLOURS.items(), answer.amounts, strict=False)
+                stays = (style(f"{kind} {stay.in_words()}", colour) for (kind, colour), stay in kinds)
+                yield Text("Mean stay: ") + Text(", ").join(stays)
             yield style(ratio_in_words(answer) or "The ratio of the stays is unknown.")
         if answer.note:
             yield style(answer.note, "orange")
+
+    def _detail_lines(self, answer: Result | Cargo) -> Iterator[Text]:
+        """Each row of the report is a line that wraps, since three columns do not fit beside the form."""
+        style = self.session.look.styled
+        for block in answer.report().blocks(verbose=True):
+            for symbol, value, meaning in block.rows if isinstance(block, Columns) else ():
+                yield Text(" ").join([style(symbol, "blue"), style(value), style(meaning, "muted")])
 
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
         if self.refusal:
             return
         answer = self.answer()
         if answer and self.shows_details:
-            yield from block_lines(self.session.look, answer.report().blocks(verbose=True)[1:], width)
+            yield from self._detail_lines(answer)
             return
         if answer:
             yield from self._summary_lines(answer)

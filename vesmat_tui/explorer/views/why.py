@@ -5,6 +5,9 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import ClassVar
 
+from rich.bar import Bar
+from rich.style import Style
+from rich.table import Column, Table
 from rich.text import Text
 from textual.binding import Binding, BindingType
 
@@ -23,7 +26,7 @@ from vesmat.model import Model
 from vesmat.model.parameters import shown_name
 from vesmat.reporting.charts import IN_COMPARTMENTS, IN_VESICLES
 from vesmat.reporting.numbers import Amount, number
-from vesmat_tui.explorer.canvas import Scene, one_line
+from vesmat_tui.explorer.canvas import Scene, one_line, rendered
 from vesmat_tui.explorer.jobs import Job, KeyedJob
 from vesmat_tui.explorer.session import Session
 from vesmat_tui.explorer.views.base import AnswerView, alone, ask, update_job
@@ -45,18 +48,20 @@ def _attribute(model: Model, job: Job, pinned: Model, seed: int) -> dict[str, Am
         return error
 
 
-def _bar_lines(look: Look, rows: Sequence[tuple[Text, float, str]], width: int) -> Iterator[Text]:
-    """For each row its label, a bar to the left or the right of zero, and its text."""
-    label_cells = max(_LABEL_CELLS, *(label.cell_len + 1 for label, _, _ in rows))
-    text_cells = max(len(look.text(text)) for _, _, text in rows) + 1
-    side = min(max((width - label_cells - text_cells - 1) // 2, 1), _LONGEST_BAR)
+def _bar_lines(look: Look, rows: Sequence[tuple[Text, float, Sequence[str]]], width: int) -> list[Text]:
+    """For each row its label, a bar to the left or the right of zero, and its texts. Only the bars give way."""
     largest = max((abs(value) for _, value, _ in rows if not math.isnan(value)), default=0) or 1
-    for label, value, text in rows:
-        cells, half = divmod(0 if math.isnan(value) else math.ceil(abs(value) / largest * 2 * side), 2)
-        label.pad_right(label_cells - label.cell_len)
-        left = look.styled(("▐" * half + "█" * cells if value < 0 else "").rjust(side), IN_COMPARTMENTS)
-        right = look.styled(("█" * cells + "▌" * half if value > 0 else "").ljust(side), IN_VESICLES)
-        yield one_line(label, left, look.styled("│", "muted"), right, " ", look.styled(text))
+    sides = Column(max_width=_LONGEST_BAR), Column(no_wrap=True), Column(max_width=_LONGEST_BAR)
+    table = Table.grid(
+        Column(no_wrap=True, min_width=_LABEL_CELLS), *sides, *(Column(no_wrap=True) for _ in rows[0][2])
+    )
+    for label, value, texts in rows:
+        share = 0 if math.isnan(value) else value / largest
+        left, right = Bar(1, 1 + share, 1), Bar(1, 0, share)
+        # A bar's own style has the terminal's background, and not the theme's.
+        left.style, right.style = (Style(color=look.colour(colour)) for colour in (IN_COMPARTMENTS, IN_VESICLES))
+        table.add_row(label, left, look.styled("│", "muted"), right, *(look.styled(f" {text}") for text in texts))
+    return rendered(table, width)
 
 
 def _brief_flips(effect: Effect) -> str:
@@ -140,12 +145,13 @@ class WhyView(AnswerView):
 
     def _ranking_lines(self, ranking: Sensitivity, width: int) -> Iterator[Text]:
         style = self.session.look.styled
-        effects = ranking.parameters
-        changes = {name: effect_in_words(effect, 2).replace(" ± ", "±") for name, effect in effects.items()}
-        cells = max(map(len, changes.values()))
         rows = [
-            (self._label(name), effect.effect if effect.rank else 0, f"{changes[name]:{cells}} {_brief_flips(effect)}")
-            for name, effect in effects.items()
+            (
+                self._label(name),
+                effect.effect if effect.rank else 0,
+                [effect_in_words(effect, 2).replace(" ± ", "±"), _brief_flips(effect)],
+            )
+            for name, effect in ranking.parameters.items()
         ]
         yield style(leaders_in_words(ranking) or ranking.report().headline, bold=True)
         yield one_line(style(effect_heading(ranking), "muted"))
@@ -172,7 +178,7 @@ class WhyView(AnswerView):
                 (
                     look.styled(f" {shown_name(name)}", "pink"),
                     share.value,
-                    "+" * (share.value > 0) + share.in_words(3, 1),
+                    ["+" * (share.value > 0) + share.in_words(3, 1)],
                 )
                 for name, share in shares.items()
             ]
