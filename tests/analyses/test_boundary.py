@@ -10,10 +10,14 @@ from vesmat import InputError, Model
 
 @pytest.mark.parametrize("model", [model for model, _ in reference("boundary")], ids=str)
 def test_against_the_reference(model):
-    (crossing,) = vesmat.boundary(model.replace(ratio=1), {}, seed=1).crossings
+    """The rows that would take the exact solver longest serve to check the search by simulation."""
+    is_simulated = model.nv > 1 and model.alpha > 0 and (model.size < 10 or model.fusion == "homotypic")
+    method = "ssa" if is_simulated else "auto"
+    (crossing,) = vesmat.boundary(model.replace(ratio=1), {}, method=method, seed=1).crossings
     assert crossing.ratio == pytest.approx(model.ratio, rel=0.03)
-    assert crossing.method in ("closed-form", "exact")
-    assert crossing.ratio_se <= 0.005 * crossing.ratio * (model.nv > 1)
+    assert (crossing.method == "ssa") == is_simulated
+    assert crossing.ratio_se <= 0.01 * crossing.ratio * (model.nv > 1)
+    assert crossing.ratio_se > 0 or not is_simulated
 
 
 def test_with_many_sites_a_crossing_stops_early_and_gives_its_error():

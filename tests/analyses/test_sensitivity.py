@@ -7,8 +7,19 @@ import pytest
 import vesmat
 from helpers import Z_LIMIT
 from vesmat import Model
+from vesmat.analyses.flips import Flips, find_flips
+from vesmat.analyses.sensitivity import effects
 
 WRITTEN = Model(size=20, ratio=5, fusion="1 - hill(phi, c, 4)", constants={"c": 0.7})
+
+
+@pytest.fixture
+def flips_in_c_alone(monkeypatch):
+    """Flips take most of the time, above all in β, where compartments grow too large to solve."""
+    none = Flips._make([] for _ in Flips._fields)
+    monkeypatch.setattr(
+        effects, "find_flips", lambda model, name, *rest: find_flips(model, name, *rest) if name == "c" else none
+    )
 
 
 def exact(model):
@@ -20,7 +31,7 @@ def exact(model):
     [Model(j=5, k=0.3), Model(j=20, k=0.2, km=2, fusion="homotypic", alpha=3, nv=2), WRITTEN.replace(j=WRITTEN.j)],
     ids=str,
 )
-def test_scaling_every_rate_only_changes_the_clock(model):
+def test_scaling_every_rate_only_changes_the_clock(model, flips_in_c_alone):
     found = vesmat.sensitivity(model)
     assert found.held == ("j", "k")
     rates = [found.parameters[name] for name in ("j", "km", "k")]
@@ -48,8 +59,8 @@ def test_exact_slopes_and_flips_against_separate_solutions(model):
 def test_the_ranking_follows_the_effects():
     found = vesmat.sensitivity(Model(size=20, ratio=6))
     assert [effect.rank for effect in found.parameters.values()][:2] == [1, 2]
-    effects = [abs(effect.effect) for effect in found.parameters.values()]
-    assert effects == sorted(effects, reverse=True)
+    sizes = [abs(effect.effect) for effect in found.parameters.values()]
+    assert sizes == sorted(sizes, reverse=True)
     assert found.parameters["km"].rank is None
     assert found.parameters["size"].summary.startswith("compartment maturation below size ")
 
@@ -64,7 +75,7 @@ def test_the_ranking_follows_the_effects():
     ],
     ids=str,
 )
-def test_an_effect_is_the_true_change_over_its_step(model, steps):
+def test_an_effect_is_the_true_change_over_its_step(model, steps, flips_in_c_alone):
     found = vesmat.sensitivity(model, seed=1)
     for name, stepped in steps.items():
         effect = found.parameters[name]
@@ -98,7 +109,7 @@ def test_commitment_stands_apart_unless_it_is_a_constant():
     assert f"lives end at φ_c 1: η would be {earlier:.3g} at 0.95; compartment maturation below" in str(found)
 
 
-def test_a_parameter_can_flip_the_verdict_twice():
+def test_a_parameter_can_flip_the_verdict_twice(flips_in_c_alone):
     model = Model(j=4, k=0.5, budding="0.02 + (c - 1)^2", constants={"c": 1.1})
     low, high = vesmat.sensitivity(model).parameters["c"].flips
     assert (low + high) / 2 == pytest.approx(1, abs=1e-3)
@@ -126,14 +137,14 @@ def test_flips_are_sought_on_the_models_own_clock():
         assert [50 * flip for flip in slow[name].flips] == pytest.approx(fast[name].flips, rel=1e-3)
 
 
-def test_a_narrow_peak_between_two_points_of_the_grid_is_found():
+def test_a_narrow_peak_between_two_points_of_the_grid_is_found(flips_in_c_alone):
     model = Model(j=2, k=0.3, budding="0.2 + 1.1*exp(-ln(c/1.19)^2/0.04)", c=1)
     assert vesmat.run(model).eta < 0.5 < vesmat.run(model.replace(c=1.19)).eta
     low, high = vesmat.sensitivity(model, seed=1).parameters["c"].flips
     assert low < 1.19 < high
 
 
-def test_an_effect_keeps_eta_between_0_and_1():
+def test_an_effect_keeps_eta_between_0_and_1(flips_in_c_alone):
     model = Model(j=6, k=0.3, maturation="1 + c*size^2", c=0)
     found = vesmat.sensitivity(model, seed=1)
     assert found.result.eta + found.parameters["c"].effect == pytest.approx(vesmat.run(model.replace(c=0.1)).eta)

@@ -1,5 +1,6 @@
 """`ok` means that the error bar can be trusted, and a bound is below the truth, over random models."""
 
+import functools
 import itertools
 import math
 import random
@@ -34,6 +35,7 @@ def random_model(rng, **fixed):
     return Model(**{"size": log_uniform(2, 300), "ratio": log_uniform(1, 100)} | laws | fixed)
 
 
+@functools.cache
 def exact_cases(seed, count, budget=AFFORDABLE, draw=random_model):
     rng, found = random.Random(seed), []
     while len(found) < count:

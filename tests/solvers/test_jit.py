@@ -43,24 +43,18 @@ def run_small_kernel(cache, postscript="", **environment):
     return result.stderr
 
 
-def test_a_bad_cache_costs_one_compile_and_cpus_and_settings_keep_apart(tmp_path):
+def test_processes_share_the_cache_unless_their_cpus_or_settings_differ(tmp_path):
     def compiles(**environment):
         return "Compiling" in run_small_kernel(tmp_path, **environment)
 
-    assert compiles(NUMBA_OPT="0")
-    (unoptimised,) = tmp_path.rglob("*.kernel")
-    assert (compiles(), compiles(NUMBA_NUM_THREADS="1")) == (True, False)
-    unoptimised.unlink()
-    (path,) = tmp_path.rglob("*.kernel")
-    whole = path.read_bytes()
-    for damaged in (b"", whole[:4096] + bytes(4096) + whole[8192:]):
-        path.write_bytes(damaged)
-        assert compiles()
-    assert compiles(NUMBA_CPU_NAME="generic")
-    (other,) = set(tmp_path.rglob("*.kernel")) - {path}
-    assert not compiles()
-    path.write_bytes(other.read_bytes())
-    assert compiles()
+    assert (compiles(), compiles(NUMBA_NUM_THREADS="1"), compiles(NUMBA_OPT="0")) == (True, False, True)
+    if platform.machine() == "x86_64":
+        # A target without FMA is reported once in each process, also if its code comes from the cache.
+        first, second = (run_small_kernel(tmp_path, "_smooth.compile()", NUMBA_CPU_NAME="generic") for _ in range(2))
+        assert [log.count("without fused multiply-add") for log in (first, second)] == [1, 1]
+        assert ("Compiling" in first, "Compiling" in second) == (True, False)
+    else:
+        assert compiles(NUMBA_CPU_NAME="generic")
 
 
 def test_a_kernel_runs_with_no_writable_cache_folder():
@@ -122,6 +116,22 @@ def test_a_change_to_numbas_private_classes_costs_the_cache_and_one_warning(chan
     assert caplog.text.count("cache of compiled kernels does not work") == 1
 
 
+def test_a_bad_file_costs_one_compilation(empty_cache):
+    def compiles(digest="digest"):
+        dispatcher = cache.compile_with_cache(lambda: numba.njit(doubled), (jit.REAL,), digest)
+        assert dispatcher(1.5) == 3
+        return bool(dispatcher.stats.cache_misses)
+
+    assert compiles("another digest")
+    (other,) = empty_cache.rglob("*.kernel")
+    assert (compiles(), compiles()) == (True, False)
+    (path,) = set(empty_cache.rglob("*.kernel")) - {other}
+    whole = path.read_bytes()
+    for damaged in (b"", whole[:1024] + bytes(1024) + whole[2048:], other.read_bytes()):
+        path.write_bytes(damaged)
+        assert (compiles(), compiles()) == (True, False)
+
+
 def test_a_faulty_kernel_is_not_blamed_on_the_cache(empty_cache, caplog):
     with pytest.raises(numba.TypingError):
         compiled(lambda x: x.no_such_attribute)
@@ -152,14 +162,6 @@ def test_fma_is_known_from_the_name_and_the_features(cpu_name, features, expecte
 @pytest.mark.parametrize("triple", ["aarch64-unknown-linux-gnu", "arm64-apple-darwin23.0.0"])
 def test_arm64_always_has_fma(triple):
     assert machine.has_fma(triple, "generic", "")
-
-
-@on_x86
-def test_a_target_without_fma_is_reported_once_also_from_the_cache(tmp_path):
-    for _ in range(2):
-        log = run_small_kernel(tmp_path, postscript="_smooth.compile()", NUMBA_CPU_NAME="generic")
-        assert log.count("without fused multiply-add") == 1
-    assert "Compiling" not in log
 
 
 def test_switching_the_compiler_off_is_refused():

@@ -192,8 +192,8 @@ class RootFinder:
     def sign_probe(self, x: float) -> Probe:
         """The cheapest probe whose residual has the right sign."""
         probe = self._pilot_probe(x)
-        # If every run met the cap that precise ones have too, more of them would show no more.
-        is_hopeless = self._precise.max_events and 0 < probe.result.runs == probe.result.censored
+        # If most runs met the cap that precise ones have too, more of them would show no more.
+        is_hopeless = self._precise.max_events and 2 * probe.result.censored > probe.result.runs
         if abs(probe.residual) < _SURE_SIGN_ERRORS * probe.doubt or (probe.has_unknown_sign and not is_hopeless):
             probe = self.precise_probe(x)
         if probe.has_unknown_sign:

@@ -119,6 +119,7 @@ def test_every_figure(name, monkeypatch):
     monkeypatch.setattr(context, "DEFAULT_AXES", {"size": "2:20:4:log", "ratio": "1:100:4:log"})
     monkeypatch.setattr("vesmat.analyses.figures.pages.BOUNDARY_SIZES", "2:8:2:log")
     monkeypatch.setattr("vesmat.analyses.figures.pages.CUT_SIZES", "2:20:4:log")
+    monkeypatch.setattr("vesmat.analyses.figures.pages._SIZES", "4:8:2:log")
     page = vesmat.figure(name, seed=1)
     assert len(page.charts) == PANELS[name]
     assert {row["panel"] for row in page.rows()} == set(range(1, PANELS[name] + 1))

@@ -77,14 +77,14 @@ def test_a_point_depends_on_the_seed_and_itself_alone_and_its_row_repeats(tmp_pa
 
 
 def test_it_resumes_but_not_into_a_careful_scan(tmp_path):
+    axes = {"size": "2:5:5", "ratio": "5:100:20:log", "steps": [1, 2]}
     cancel, given = threading.Event(), {"seed": 1, "out": tmp_path / "scan.csv"}
     with pytest.raises(Cancelled):
-        vesmat.scan(HOMOTYPIC, quick=True, cancel=cancel, progress=lambda *_: cancel.set(), **given)
+        vesmat.scan(HOMOTYPIC, axes, quick=True, cancel=cancel, progress=lambda *_: cancel.set(), **given)
     with pytest.raises(InputError, match="differ in quick"):
-        vesmat.scan(HOMOTYPIC, **given)
-    assert comparable(vesmat.scan(HOMOTYPIC, quick=True, **given)) == comparable(
-        vesmat.scan(HOMOTYPIC, quick=True, seed=1)
-    )
+        vesmat.scan(HOMOTYPIC, axes, **given)
+    resumed = vesmat.scan(HOMOTYPIC, axes, quick=True, **given)
+    assert comparable(resumed) == comparable(vesmat.scan(HOMOTYPIC, axes, quick=True, seed=1))
 
 
 def test_the_cheapest_method_is_taken():
