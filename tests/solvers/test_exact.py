@@ -177,6 +177,18 @@ def test_the_reported_error_on_random_models(first):
     assert {number: each for number, each in found.items() if not each < 3} == {}
 
 
+@pytest.mark.parametrize(
+    "model",
+    [Model(size=5.7, ratio=1, alpha=23, nv=4), Model(size=1.1, ratio=0.3, nv=4), Model(size=2, ratio=5, nv=10)],
+    ids=str,
+)
+def test_a_rough_answer_with_several_sites_takes_two_passes_and_is_within_its_error(model):
+    """The first two are among the worst of a thousand random models."""
+    rough = solver.solution_of(model, Control(1), Budget(), Accuracy(0.03))
+    errors = rough.solution.log_means[[TIME, VESICLES, FINAL_SIZE]] - true_log_means(model, rough.grid)
+    assert (len(rough.passes), np.abs(errors).max() < rough.solution.error) == (2, True)
+
+
 def test_a_point_of_a_scan_is_within_its_own_error():
     model = Model(fusion="homotypic")
     table = vesmat.scan(model, {"size": [5, 60, 200], "ratio": [0.5, 12]})

@@ -35,7 +35,7 @@ _SHORTEST_STEP = 0.01
 # The default standard error on η at the level 0.5. It places the ratio to well within 1 %.
 _TOL_AT_HALF = 0.002
 # A bound that leaves η this share of the room above the level shows its side. A tighter one can take seconds.
-_CLEAR_SHARE = 0.1
+_CLEAR_SHARE = 0.5
 # An exact root is known to this many digits.
 _DIGITS = 7
 # A parameter other than the ratio is sought this many times beyond each end of its usual range.
