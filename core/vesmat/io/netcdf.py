@@ -76,9 +76,12 @@ def _rows(columns: "dict[str, np.ndarray]") -> Iterator[dict[str, Any]]:
 
 def read_netcdf(file: IO[bytes]) -> tuple[dict[str, Any], Iterator[dict[str, Any]] | None]:
     """The document, and the rows that it lacks if it has axes."""
+    with require("h5py", "netcdf", "NetCDF").File(file) as stored:
+        header = json.loads(stored.attrs["vesmat"])
+        if "axes" not in header and "t" not in stored:
+            return header, None  # It is the whole document, so there is no need to wait for xarray.
     xarray = require_netcdf()
     with xarray.open_dataset(file, engine="h5netcdf", cache=False) as dataset:
-        header = json.loads(dataset.attrs["vesmat"])
         if "axes" not in header:
             return (header | _series(dataset) if "t" in dataset.dims else header), None
         # The values of each axis are repeated for every point of the grid.
