@@ -43,6 +43,14 @@ def one_compiler_for_each_kernel(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_waiting_for_the_disk():
+    """Only a power cut could show whether a file was synced, and the tests save thousands."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        yield
+
+
 @pytest.fixture
 def command_here(capfd):
     """Runs a `vesmat` command that must succeed, and returns what it printed.

@@ -1,6 +1,7 @@
 """What several test modules share."""
 
 import csv
+import functools
 import itertools
 import json
 import math
@@ -37,6 +38,12 @@ def reference(name):
             )
             for row in csv.DictReader(file)
         ]
+
+
+@functools.cache
+def stored_answer(path):
+    """A sample under DATA, which is opened once for all tests."""
+    return vesmat.load(path)
 
 
 def twin_end(model, seed, run, max_events):

@@ -1,12 +1,14 @@
 """Every kind of answer behaves alike: in files, in words, and in Python."""
 
 import json
+import re
 
 import pytest
 
 import vesmat
 from vesmat import Model
 from vesmat.opening import load_model
+from vesmat.reporting.charts import Label
 
 MODEL = Model(size=6, ratio=3)
 ANSWERS = {
@@ -54,3 +56,23 @@ def test_it_prints_shows_in_a_notebook_and_plots(answer):
     figure = answer.plot()
     assert figure.axes
     pytest.importorskip("matplotlib.pyplot").close(figure)
+
+
+def test_reports_and_charts_name_parameters_as_the_form_does(answer):
+    labels = [text for chart in answer.page().charts for text in (chart.title, chart.x.label, *chart.x.names)]
+    words = " ".join([*(block.as_text() for block in answer.report().blocks(verbose=True)), *labels])
+    assert not re.findall(r"(?<![\w-])(?:j|km|k|alpha|beta|nv|phi_commit)\b", words + answer.methods_paragraph())
+
+
+@pytest.mark.parametrize(
+    ("options", "above", "below"),
+    [
+        ({"axes": {"size": "4,8"}}, "maturation", "exchange"),
+        ({"axes": {"size": "4,8"}, "eta": 0.9}, "η < 0.9", "η > 0.9"),
+        ({"axes": {"j": "2,4"}, "solve_for": "k"}, "exchange", "maturation"),
+    ],
+)
+def test_a_boundary_names_the_regions_on_its_two_sides(options, above, below):
+    (chart,) = vesmat.boundary(Model(), **options).page().charts
+    labels = sorted((layer for layer in chart.layers if isinstance(layer, Label)), key=lambda label: -label.y)
+    assert [label.text for label in labels] == [above, below]

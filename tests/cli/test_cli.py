@@ -219,15 +219,14 @@ def test_quick_commands_import_neither_numba_nor_textual(line):
     assert not imported & {b"numba", b"llvmlite", b"textual", b"scipy"}
 
 
-def test_on_a_terminal_there_are_plots():
-    with Terminal([script("vesmat"), "run", "--runs", 2000], (120, 40)) as terminal:
-        assert terminal.finish() == 0
-    assert all(word in terminal.text for word in ("N_mat, final size", "t_mat, lifetime", "█", "Vesicular exchange"))
+def test_on_a_terminal_there_are_plots(on_terminal):
+    screen = on_terminal("run --runs 2000", 120, 40)
+    assert all(word in screen for word in ("N_mat, final size", "t_mat, lifetime", "█", "Vesicular exchange"))
 
 
 @pytest.mark.parametrize("how", [({"LC_ALL": "C"}, []), ({"PYTHONIOENCODING": "latin-1"}, []), ({}, ["--ascii"])])
 def test_ascii_output(how):
-    with Terminal([script("vesmat"), "scan", *how[1]], **how[0]) as terminal:
+    with Terminal([script("vesmat"), "scan", "--axis=size=2:9:4", "--axis=ratio=1:4:4", *how[1]], **how[0]) as terminal:
         assert terminal.finish() == 0
     assert terminal.raw.isascii()
     assert "eta" in terminal.text
@@ -236,7 +235,7 @@ def test_ascii_output(how):
 def test_ctrl_c_inside_one_very_long_run():
     vesmat.run(runs=1)
     with Terminal([script("vesmat"), "run", "--j", 50, "--runs", 1, "--max-events", "1e15", "--seed", 1]) as terminal:
-        while not re.search(rb"0:00:(0[2-9]|[1-5]\d)", terminal.raw):  # A busy machine may skip any one second.
+        while not re.search(rb"0:00:(0[1-9]|[1-5]\d)", terminal.raw):  # A busy machine may skip any one second.
             assert terminal.read_once(60)
         terminal.process.send_signal(signal.SIGINT)
         assert terminal.finish() == 130

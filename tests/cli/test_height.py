@@ -2,9 +2,6 @@
 
 import pytest
 
-from helpers import script
-from terminal import Terminal
-
 
 @pytest.mark.parametrize(
     ("arguments", "answer"),
@@ -22,10 +19,8 @@ from terminal import Terminal
         ("infer --organelle yeast", "moves η by"),
     ],
 )
-def test_a_command_fits(arguments, answer):
-    with Terminal([script("vesmat"), *arguments.split()], (80, 24), LINES="24") as terminal:
-        assert terminal.finish() == 0
-        lines = terminal.text.rstrip().split("\n")
+def test_a_command_fits(arguments, answer, on_terminal):
+    lines = on_terminal(arguments, 80, 24).rstrip().split("\n")
     # A notice of compiling comes only with an empty cache, and may scroll away.
     lines = [line for line in lines if not line.startswith("Compiling")]
     assert len(lines) <= 22

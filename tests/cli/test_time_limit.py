@@ -6,6 +6,7 @@ import math
 import shlex
 import signal
 import subprocess
+import sys
 import time
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ import pytest
 from PIL import Image
 
 import vesmat
-from helpers import ROOT, script
+from helpers import ROOT
 from vesmat import Model
 from vesmat.analyses.scan import first_looks
 from vesmat.errors import InputError, TimeUp
@@ -106,7 +107,8 @@ def test_a_wait_for_the_compiler_is_not_blamed_on_the_model(command_here, monkey
 
 def test_ctrl_c_shows_what_is_known_and_writes_no_file(tmp_path):
     vesmat.run(runs=1)
-    words = [script("vesmat"), "run", *map(str, ENDLESS), "--json", "--out", tmp_path / "run.csv"]
+    sooner = "from vesmat_tui.cli import main, progress; progress._FIRST_LINE_SECONDS = 1; main.main()"
+    words = [sys.executable, "-c", sooner, "run", *map(str, ENDLESS), "--json", "--out", tmp_path / "run.csv"]
     with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         said = next(line for line in process.stderr if "slow part" in line)
         process.send_signal(signal.SIGINT)
@@ -225,7 +227,7 @@ def test_a_limit_is_read_as_slurm_reads_it(limit, seconds):
 def test_the_samples_so_far_are_saved_at_the_limit(command_here, tmp_path):
     vesmat.run(runs=1000)
     files = ("--samples", tmp_path / "runs.csv", "--out", tmp_path / "run.json")
-    command_here("run", "--j", 10, "--runs", 10**7, "--time-limit", "1s", *files)
+    command_here("run", "--j", 10, "--runs", 10**7, "--time-limit", "500ms", *files)
     known = vesmat.load(tmp_path / "run.json")
     lives = [float(line.split(",")[1]) for line in (tmp_path / "runs.csv").read_text().splitlines()[1:]]
     assert (known.status, len(lives)) == ("unfinished", known.runs)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import vesmat
-from helpers import DATA
+from helpers import DATA, stored_answer
 from samples import BOUNDARY_IN_J
 from vesmat import Model
 from vesmat.model import held_pair
@@ -49,7 +49,7 @@ def test_a_failed_point_has_no_value_but_keeps_what_was_held():
 
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_the_sample_of_format_3_opens(suffix):
-    failed, crossing = vesmat.load(DATA / "format3" / f"boundary-in-j{suffix}").crossings
+    failed, crossing = stored_answer(DATA / "format3" / f"boundary-in-j{suffix}").crossings
     assert (failed.status, failed.parameter, math.isnan(failed.value)) == ("failed", "j", True)
     assert held_pair(crossing.model) == ("j", "k")
     assert vesmat.run(BOUNDARY_IN_J["model"].replace(j=crossing.value)).eta == pytest.approx(0.5, abs=1e-5)

@@ -11,7 +11,7 @@ import pytest
 import xarray
 
 import vesmat
-from helpers import DATA, assert_resumed, comparable, strict_json
+from helpers import DATA, assert_resumed, comparable, stored_answer, strict_json
 from vesmat import InputError, Model
 from vesmat.io.exports import read_stamp
 
@@ -75,7 +75,7 @@ def test_everything_can_be_drawn(thing, tmp_path):
 
 @pytest.mark.parametrize(("suffix", "start"), [(".png", b"\x89PNG"), (".pdf", b"%PDF")])
 def test_picture_formats(tmp_path, suffix, start):
-    vesmat.save(vesmat.scan(), tmp_path / f"map{suffix}")
+    vesmat.save(MAKERS["scan of rates"](), tmp_path / f"map{suffix}")
     assert (tmp_path / f"map{suffix}").read_bytes().startswith(start)
 
 
@@ -187,7 +187,7 @@ STORED = DATA / "format1"
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_files_of_format_1_open(suffix):
     run, scan, batch, boundary, trace = (
-        vesmat.load(STORED / f"{n}{suffix}") for n in ("run", "scan", "batch", "boundary", "trace")
+        stored_answer(STORED / f"{n}{suffix}") for n in ("run", "scan", "batch", "boundary", "trace")
     )
     assert (run.model, run.runs, run.seed) == (Model(j=2, steps=math.inf), 20, 1)
     assert run.eta == strict_json((STORED / "run.json").read_text())["eta"]
@@ -219,7 +219,7 @@ FORMAT_2 = DATA / "format2"
 
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_files_of_format_2_open(suffix):
-    table, boundary, trace = (vesmat.load(FORMAT_2 / f"{name}{suffix}") for name in ("batch", "boundary", "trace"))
+    table, boundary, trace = (stored_answer(FORMAT_2 / f"{name}{suffix}") for name in ("batch", "boundary", "trace"))
     assert [(result.method, result.status) for result in table] == [
         ("closed-form", "ok"),
         ("exact", "ok"),

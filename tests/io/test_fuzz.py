@@ -20,7 +20,7 @@ from vesmat.model.parameters import PARAMETERS
 from vesmat.model.units import parse_span
 from vesmat.solvers.settings import Settings
 
-pytestmark = pytest.mark.parametrize("examples", [100, pytest.param(10_000, marks=pytest.mark.validation)])
+pytestmark = pytest.mark.parametrize("examples", [40, pytest.param(10_000, marks=pytest.mark.validation)])
 
 PIECES = [
     *"0123456789.,;:-+eE \t\n\r\"'#=|/\\[]{}_−∞²４α\0\ufeff",

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import vesmat
-from helpers import DATA, comparable
+from helpers import DATA, comparable, stored_answer
 from vesmat import InputError, Model
 
 # These are no answers, or do not list their points.
@@ -40,7 +40,7 @@ def assert_is_within(old, new, place=""):
 
 @pytest.mark.parametrize("path", ANSWERS, ids=short)
 def test_every_sample_opens_and_says_the_same_in_the_new_format(path, tmp_path):
-    answer = vesmat.load(path)
+    answer = stored_answer(path)
     vesmat.save(answer, tmp_path / "new.json")
     assert str(vesmat.load(tmp_path / "new.json")) == str(answer)
 
@@ -56,13 +56,13 @@ def test_every_sample_opens_and_says_the_same_in_the_new_format(path, tmp_path):
     ids=short,
 )
 def test_no_stored_value_is_lost(path, tmp_path):
-    vesmat.save(vesmat.load(path), tmp_path / "new.json")
+    vesmat.save(stored_answer(path), tmp_path / "new.json")
     assert_is_within(json.loads(path.read_text()), json.loads((tmp_path / "new.json").read_text()))
 
 
 @pytest.mark.parametrize("path", [path for path in ANSWERS if path.name in ("scan.csv", "scan.nc")], ids=short)
 def test_an_old_scan_is_the_same_from_each_format(path):
-    table, whole = vesmat.load(path), vesmat.load(path.with_suffix(".json"))
+    table, whole = stored_answer(path), stored_answer(path.with_suffix(".json"))
     assert (comparable(table), table.axes) == (comparable(whole), whole.axes)
 
 
@@ -150,7 +150,7 @@ def test_an_interrupted_batch_shows_its_labels_under_new_names():
 
 
 def test_an_old_csv_of_effects_gets_its_constants_from_their_rows():
-    found, whole = (vesmat.load(DATA / f"format3/sensitivity{suffix}") for suffix in (".csv", ".json"))
+    found, whole = (stored_answer(DATA / f"format3/sensitivity{suffix}") for suffix in (".csv", ".json"))
     assert (found.model, list(found.parameters)) == (whole.model, list(whole.parameters))
     assert math.isnan(found.result.eta)
 

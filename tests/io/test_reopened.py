@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import vesmat
-from helpers import ROOT
+from helpers import ROOT, stored_answer
 from vesmat import Model
 from vesmat.analyses.comparison import Comparison
 from vesmat.solvers.result import as_unfinished
@@ -75,6 +75,19 @@ def fresh(name):
     return ANSWERS[name]()
 
 
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    """The file of a fresh answer, which is written once."""
+    folder = tmp_path_factory.mktemp("saved")
+
+    @functools.cache
+    def file_of(name, suffix):
+        vesmat.save(fresh(name), folder / f"{name}{suffix}")
+        return folder / f"{name}{suffix}"
+
+    return file_of
+
+
 def reopened(answer, path):
     vesmat.save(answer, path)
     return vesmat.load(path)
@@ -104,9 +117,9 @@ def unit_of(answer):
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @pytest.mark.parametrize("name", ANSWERS)
-def test_it_says_the_same_or_less(name, suffix, tmp_path):
+def test_it_says_the_same_or_less(name, suffix, saved, tmp_path):
     answer = fresh(name)
-    opened = reopened(answer, tmp_path / f"answer{suffix}")
+    opened = vesmat.load(saved(name, suffix))
     converted = reopened(opened, tmp_path / "converted.json")
     for words in (report, lambda each: each.methods_paragraph()):
         assert_says_no_more(words(opened), words(answer))
@@ -121,17 +134,15 @@ def test_it_says_the_same_or_less(name, suffix, tmp_path):
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @pytest.mark.parametrize("name", ["exact run", "paths", "cargo", "sensitivity", "theory", "inference", "boundary"])
-def test_converting_a_file_does_not_change_who_computed_it(name, suffix, tmp_path):
-    vesmat.save(fresh(name), tmp_path / "new.json")
-    (tmp_path / "old.json").write_text((tmp_path / "new.json").read_text().replace(vesmat.__version__, "0.3.9"))
+def test_converting_a_file_does_not_change_who_computed_it(name, suffix, saved, tmp_path):
+    (tmp_path / "old.json").write_text(saved(name, ".json").read_text().replace(vesmat.__version__, "0.3.9"))
     paragraph = reopened(vesmat.load(tmp_path / "old.json"), tmp_path / f"converted{suffix}").methods_paragraph()
     assert re.findall(r"vesmat (.*)\.$", paragraph) == ([] if (name, suffix) == ("paths", ".csv") else ["0.3.9"])
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-def test_an_inference_hands_on_its_rates_per_second(suffix, tmp_path):
-    vesmat.save(fresh("inference"), tmp_path / f"found{suffix}")
-    model = vesmat.load_model(tmp_path / f"found{suffix}")
+def test_an_inference_hands_on_its_rates_per_second(suffix, saved):
+    model = vesmat.load_model(saved("inference", suffix))
     assert (vesmat.run(model).tau, model.time_unit) == (pytest.approx(60), "s")
 
 
@@ -145,15 +156,14 @@ def test_an_inference_hands_on_its_rates_per_second(suffix, tmp_path):
         ("theory", {"critical_km": "1/min"}),
     ],
 )
-def test_other_programs_find_the_units_in_netcdf(name, units, tmp_path):
-    vesmat.save(fresh(name), tmp_path / "answer.nc")
-    with xr.open_dataset(tmp_path / "answer.nc") as dataset:
+def test_other_programs_find_the_units_in_netcdf(name, units, saved):
+    with xr.open_dataset(saved(name, ".nc")) as dataset:
         assert {each: dataset[each].attrs.get("units") for each in units} == units
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_an_older_sensitivity_is_not_taken_for_true_changes(suffix, tmp_path):
-    old = vesmat.load(ROOT / f"tests/data/format4/sensitivity{suffix}")
+    old = stored_answer(ROOT / f"tests/data/format4/sensitivity{suffix}")
     for each in (old, reopened(old, tmp_path / f"converted{suffix}")):
         assert "first-order" in str(each) and "first-order" in each.methods_paragraph()
         assert "first-order" in each.page().charts[0].y.label
@@ -165,7 +175,7 @@ def test_an_older_sensitivity_is_not_taken_for_true_changes(suffix, tmp_path):
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_an_older_trace_gets_the_mean_of_those_still_there(suffix):
-    old = vesmat.load(ROOT / f"tests/data/format4/trace{suffix}")
+    old = stored_answer(ROOT / f"tests/data/format4/trace{suffix}")
     for place, (a, b) in enumerate(zip(old.paths["a"].T, old.paths["b"].T, strict=True)):
         assert old.alive[place] == (a > 0).sum()
         assert old.mean["b"][place] == pytest.approx(b[a > 0].mean() if a.any() else float("nan"), nan_ok=True)

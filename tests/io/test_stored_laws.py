@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import vesmat
-from helpers import DATA, assert_resumed, comparable, strict_json
+from helpers import DATA, assert_resumed, comparable, stored_answer, strict_json
 from samples import COMMITTED, INTERRUPTED_SCAN, MODEL, ROWS
 from vesmat import InputError, Model
 from vesmat.io.exports import Export, Stamp, read_stamp
@@ -32,7 +32,7 @@ def test_the_reference_table_runs_as_a_batch():
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_files_with_written_laws_open(stored, suffix):
     names = ("run", "scan", "batch", "boundary", "trace")
-    run, scan, batch, boundary, trace = (vesmat.load(stored / f"{name}{suffix}") for name in names)
+    run, scan, batch, boundary, trace = (stored_answer(stored / f"{name}{suffix}") for name in names)
     assert (run.model, run.eta) == (MODEL, strict_json((stored / "run.json").read_text())["eta"])
     assert scan.axes == {"n": (1, 4), "fusion": ("-phi+1", "max(0, 1 - 2*phi)")}
     assert scan["status"].tolist() == [["ok", "failed"]] * 2
@@ -42,20 +42,25 @@ def test_files_with_written_laws_open(stored, suffix):
     assert trace.model == (None if suffix == ".csv" else MODEL)
 
 
+@pytest.fixture(scope="module")
+def uninterrupted():
+    return vesmat.scan(**INTERRUPTED_SCAN)
+
+
 @pytest.mark.parametrize("stored", SINCE_FORMAT_3, ids=["3", "4", "5"])
-def test_the_other_files_with_written_laws_open(stored, tmp_path):
+def test_the_other_files_with_written_laws_open(stored, uninterrupted, tmp_path):
     assert vesmat.load_model(stored / "model.toml") == MODEL
     assert vesmat.load(stored / "export.csv").model == MODEL
     whole, row = (vesmat.load_model(stored / name) for name in ("fit.json", "fit.csv"))
     assert (whole, whole.maturation, whole.constants) == (row, MODEL.maturation, MODEL.constants)
     shutil.copy(stored / "interrupted.csv.partial", tmp_path)
     resumed = vesmat.scan(out=tmp_path / "interrupted.csv", **INTERRUPTED_SCAN)
-    assert_resumed(resumed, stored / "interrupted.csv.partial", vesmat.scan(**INTERRUPTED_SCAN))
+    assert_resumed(resumed, stored / "interrupted.csv.partial", uninterrupted)
 
 
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_format_4_keeps_commitment_and_the_unit(suffix):
-    early, last = vesmat.load(DATA / "format4" / f"committed{suffix}")
+    early, last = stored_answer(DATA / "format4" / f"committed{suffix}")
     assert (early.model, last.model.phi_commit, last.model.time_unit) == (COMMITTED, 1, "min")
     assert early.eta == pytest.approx(vesmat.run(COMMITTED).eta)
 
@@ -152,7 +157,7 @@ def test_a_column_named_maturation_is_the_law(tmp_path):
 
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_old_results_with_a_label_named_maturation_open(suffix, tmp_path):
-    old = vesmat.load(DATA / "format2" / f"labelled{suffix}")
+    old = stored_answer(DATA / "format2" / f"labelled{suffix}")
     assert (old.labels, old[1].model) == ({"maturation_input": ["2", "5"], "n": ["3", "4"]}, Model(j=2))
     vesmat.save(old, tmp_path / f"new{suffix}")
     assert comparable(vesmat.load(tmp_path / f"new{suffix}")) == comparable(old)
