@@ -240,6 +240,10 @@ _KIND_BY_COLUMN = {
     "matters_most": "inference",
 }
 _MOST_TYPED_DIGITS = 8
+_ABRIDGED = (
+    "This CSV file is from an earlier version, which stored neither the comparison of groups nor all that was assumed. "
+    "The fit's JSON file has both."
+)
 
 
 def _kind_of(row: Record) -> str:
@@ -291,7 +295,7 @@ def _abridged_fit_details(stored: Rows) -> str:
         for name in (*traits, "budding", *written):
             value = law_text(row[name]) if name in EVENTS else str(row[name]).replace(",", ".")
             assumed[name] = PARAMETERS[name].parse(value)
-    return json.dumps({"assumed": assumed, "abridged": True})
+    return json.dumps({"assumed": assumed, "abridged": True, "notes": [_ABRIDGED]})
 
 
 def _version_of(stored: Rows) -> int:
