@@ -12,8 +12,8 @@ from helpers import ROOT, assert_can_be_cancelled, strict_json
 from vesmat import InputError, Model
 from vesmat.fitting import goodness_of_fit, rounds
 from vesmat.fitting.films.tracks import FilmRequest, simulate_tracks
-from vesmat.fitting.fitter import prepared
 from vesmat.fitting.readers.reading import Named, read_measurements
+from vesmat.fitting.tidying import prepared
 from vesmat.io.documents import to_document
 from vesmat.model import laws_of
 from vesmat.solvers.runtime.control import Control

@@ -77,7 +77,7 @@ def test_a_cell_beyond_the_prior_gets_no_trait_and_no_verdict(hasty):
     model = Model(size=60, ratio=2, km=0.1, fusion="homotypic", phi_commit=0.35)
     fit = vesmat.fit(vesmat.film(model, seed=1), nv=1, steps=1, follows_b=False, seed=1)
     assert (fit[0].settled, fit[0].verdict, "The film shows" in str(fit)) == (False, "undecided", False)
-    assert any("piled up at an edge" in note and "phi_commit" in note for note in fit[0].notes)
+    assert any("piled up at an edge" in note and "φ_c" in note for note in fit[0].notes)
     assert all(each.low <= TRAITS[name].field.default <= each.high for name, each in fit[0].traits.items())
 
 

@@ -12,8 +12,8 @@ import vesmat
 from helpers import DATA
 from vesmat import InputError, Model
 from vesmat.analyses.scan.batch import read_batch
-from vesmat.fitting.fitter import prepared
 from vesmat.fitting.readers.reading import Named, read_measurements
+from vesmat.fitting.tidying import prepared
 from vesmat.io.cells import NumberStyle
 from vesmat.model.axes import parse_axes
 from vesmat.model.parameters import PARAMETERS

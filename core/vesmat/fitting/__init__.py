@@ -6,12 +6,12 @@ probable the measured statistics are under each set.
 
 `fit` is the entry point, and `group_fit` takes each group of compartments through these steps:
 
-1. The measured `film` is tidied, and `habits` detects scaling and smoothing in it.
+1. `tidying` prepares the measured `film`, and `habits` detects scaling and smoothing in it.
 2. `traits` and `prior` say which cells are considered, and `calibration` gives each its rates and its true η.
 3. `search` runs `rounds`, which make films through `observation` and, for tracks, `imaging`. `regression` learns the
    likelihood from their `summary_statistics`, and `sampling` draws from the posterior.
 4. `goodness_of_fit` checks that the fitted model makes films like the measured one.
-5. `estimates` gives the values and their intervals, and `curves` the data of the plots.
+5. `estimates` gives the values and their intervals, and `curves` the data of the plots. `comparing` follows.
 
 `synthetic` makes films of a known model, and `planning` predicts what their fits would give.
 `inputs` declares the options, `findings` has the numbers of a fit, and `answer` their report and rows. The words

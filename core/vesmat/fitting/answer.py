@@ -30,10 +30,6 @@ _IGNORED_SHOWN = 6
 # This column of a CSV file holds, as JSON, what the report needs and has no column of its own.
 _DETAILS = "fit_details"
 _DETAILS_OF_THE_FIT = ("source", "columns", "markers", "assumed", "notes", "seconds", "abridged")
-_ABRIDGED = (
-    "This CSV file is from an earlier version, which stored neither the comparison of groups nor all that was assumed. "
-    "The fit's JSON file has both."
-)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -200,7 +196,7 @@ def _warnings(fit: Fit) -> list[str]:
     for note in sorted(groups_by_note, key=lambda note: note not in reasons):
         groups = groups_by_note[note]
         warnings.append(f"{', '.join(groups)}: {note}" if len(groups) < len(fit) else note)
-    return warnings + fit.notes + [_ABRIDGED] * fit.abridged
+    return warnings + fit.notes
 
 
 def _group_row(group: GroupFit, time_unit: str | None) -> tuple[str, ...]:

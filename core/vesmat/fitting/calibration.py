@@ -219,7 +219,7 @@ def calibrate(cell: Cell, key: np.uint64, control: Control) -> Calibration:
         if len(rows) < _FEWEST_MODELS:
             raise OutOfRange(
                 "a fit tries sizes from 2 to 600, and at most of them these rate laws give no steady state, or no "
-                "smooth range of η: make the laws positive at every size, or gentler, with a lower beta and alpha."
+                "smooth range of η: make the laws positive at every size, or gentler, with a lower β and α."
             )
         calibration = Calibration.from_models(cell, as_points(rows))
     assert calibration

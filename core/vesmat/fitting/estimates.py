@@ -58,7 +58,7 @@ _ARBITRARY_ENDS = {
     "follows_b": "the time for which B is followed",
     "threshold": "the threshold",
     "bleed": "the bleed-through",
-} | {f"trait {name}": name for name in TRAITS if name != "steps"}
+} | {f"trait {name}": trait.field.symbol for name, trait in TRAITS.items() if name != "steps"}
 # The class of behaviour is reported if this share of so many sampled models agree on it.
 _MODELS_CLASSIFIED = 10
 _AGREEING_SHARE = 0.8
@@ -83,9 +83,7 @@ def credible_interval(samples: np.ndarray, value: float | None = None) -> Estima
     low, median, high = np.quantile(samples, [0.025, 0.5, 0.975]).tolist()
     if value is None:
         value = median
-    low = min(low, value)
-    high = max(high, value)
-    return Estimate(to_digits(value, _DIGITS), to_digits(low, _DIGITS), to_digits(high, _DIGITS))
+    return Estimate(*(to_digits(each, _DIGITS) for each in (value, min(low, value), max(high, value))))
 
 
 def _interval_width(name: str, samples: np.ndarray) -> float:
@@ -164,30 +162,22 @@ def _opened_at_edges(estimates: dict[str, Estimate], posterior: Points) -> tuple
     """
     opened = dict(estimates)
     notes = []
-    odds_positions = _positions(posterior["log odds"], LOG_ODDS)
-    size_positions = _positions(posterior["log final size"], LOG_SIZES)
-
-    if np.mean(odds_positions < _NEAR_EDGE) > _PILED_UP_SHARE:
-        opened["eta"] = replace(opened["eta"], low=0.0)
-        opened["k"] = replace(opened["k"], low=0.0)
-    if np.mean(odds_positions > 1 - _NEAR_EDGE) > _PILED_UP_SHARE:
-        opened["eta"] = replace(opened["eta"], high=1.0)
-        opened["k"] = replace(opened["k"], high=math.inf)
-        if not opened["eta"].prior_only:
-            notes.append(_ETA_ABOVE_PRIOR)
-
-    if np.mean(size_positions < _NEAR_EDGE) > _PILED_UP_SHARE:
-        opened["size"] = replace(opened["size"], low=0.0)
-        opened["j"] = replace(opened["j"], low=0.0)
-        if np.median(size_positions) < 2 * _NEAR_EDGE:
-            # Compartments that are smaller than any in the prior could have any η.
-            opened["eta"] = replace(opened["eta"], low=0.0, high=1.0, prior_only=True)
-            notes.append(_SIZE_BELOW_PRIOR)
-    if np.mean(size_positions > 1 - _NEAR_EDGE) > _PILED_UP_SHARE:
-        opened["size"] = replace(opened["size"], high=math.inf)
-        opened["j"] = replace(opened["j"], high=math.inf)
-        if not opened["size"].prior_only:
-            notes.append(_SIZE_ABOVE_PRIOR)
+    for coordinate, prior, quantity, rate, most, note in (
+        ("log odds", LOG_ODDS, "eta", "k", 1.0, _ETA_ABOVE_PRIOR),
+        ("log final size", LOG_SIZES, "size", "j", math.inf, _SIZE_ABOVE_PRIOR),
+    ):
+        positions = _positions(posterior[coordinate], prior)
+        if np.mean(positions < _NEAR_EDGE) > _PILED_UP_SHARE:
+            opened |= {name: replace(opened[name], low=0.0) for name in (quantity, rate)}
+            if quantity == "size" and np.median(positions) < 2 * _NEAR_EDGE:
+                # Compartments that are smaller than any in the prior could have any η.
+                opened["eta"] = replace(opened["eta"], low=0.0, high=1.0, prior_only=True)
+                notes.append(_SIZE_BELOW_PRIOR)
+        if np.mean(positions > 1 - _NEAR_EDGE) > _PILED_UP_SHARE:
+            opened[quantity] = replace(opened[quantity], high=most)
+            opened[rate] = replace(opened[rate], high=math.inf)
+            if not opened[quantity].prior_only:
+                notes.append(note)
     return opened, notes
 
 

@@ -35,17 +35,36 @@ class Film:
         """The number of frames in each track."""
         return np.rint(self.lifetimes / self.interval).astype(np.int64)
 
-    @cached_property
-    def _tracks(self) -> list[np.ndarray]:
+    @property
+    def ended(self) -> int:
+        """How many lives were seen to end."""
+        return int(np.sum(~self.censored))
+
+    @property
+    def brightness(self) -> np.ndarray:
+        """The `channels` of a film that is known to have tracks."""
         assert self.channels is not None
-        return np.split(self.channels, np.cumsum(self.lengths)[:-1], axis=1)
+        return self.channels
+
+    @cached_property
+    def tracks(self) -> list[np.ndarray]:
+        return np.split(self.brightness, np.cumsum(self.lengths)[:-1], axis=1)
+
+    def of_each_track(self, reduction: np.ufunc, values: np.ndarray) -> np.ndarray:
+        """Such as each track's sum, or its greatest. `values` has a column for each frame."""
+        return reduction.reduceat(values, track_starts(self.lengths), axis=-1)
+
+    def without_gaps(self) -> np.ndarray:
+        """A copy of the channels in which missing frames are interpolated linearly."""
+        frames = np.arange(self.brightness.shape[1])
+        return np.array([np.interp(frames, frames[~np.isnan(row)], row[~np.isnan(row)]) for row in self.brightness])
 
     def select(self, indices: np.ndarray) -> "Film":
         """A film of only the compartments with these indices."""
         channels = None
         if self.channels is not None:
             no_frames = np.zeros((2, 0))  # np.hstack needs an array even when nothing is selected.
-            channels = np.hstack([no_frames, *(self._tracks[index] for index in indices.tolist())])
+            channels = np.hstack([no_frames, *(self.tracks[index] for index in indices.tolist())])
         return Film(
             self.lifetimes[indices],
             self.censored[indices],
@@ -101,16 +120,6 @@ def track_starts(lengths: np.ndarray) -> np.ndarray:
 def frame_ages(lengths: np.ndarray) -> np.ndarray:
     """For every frame of tracks that are stored end to end, the number of frames since its track began."""
     return np.arange(lengths.sum()) - np.repeat(track_starts(lengths), lengths)
-
-
-def fill_gaps(channels: np.ndarray) -> np.ndarray:
-    """A copy of the channels in which missing frames are interpolated linearly."""
-    frames = np.arange(channels.shape[1])
-    filled = []
-    for brightness in channels:
-        known = ~np.isnan(brightness)
-        filled.append(np.interp(frames, frames[known], brightness[known]))
-    return np.array(filled)
 
 
 def kaplan_meier(times: np.ndarray, censored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -123,7 +123,7 @@ class Findings:
     columns: dict[str, str] = field(default_factory=dict)
     """The column that was taken for each role."""
     markers: list[str] = field(default_factory=list)
-    """What the file calls A and B. It is empty without tracks, and in a fit from before 0.5.0."""
+    """What the file calls A and B. It is empty without tracks, or if a stored fit lacks it."""
     time_unit: str | None = None
     """The unit of τ. The rates are per this unit. It is None if the file does not say."""
     assumed: dict[str, Any] = field(default_factory=dict)
@@ -134,7 +134,7 @@ class Findings:
     version: str = __version__
     seconds: float = math.nan
     abridged: bool = False
-    """Whether it is from a CSV file of 0.4.0 or earlier, which lacks `differences`, and whether fusion was assumed."""
+    """Whether `assumed` may be incomplete, so that a fusion law may have been assumed though it is not there."""
 
     def __len__(self) -> int:
         return len(self.fits)

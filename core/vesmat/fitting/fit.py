@@ -1,11 +1,11 @@
 """`fit`: its arguments, and the reading of its data. What needs NumPy or a kernel is imported once they are checked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Unpack
 
 from vesmat.fitting.answer import Fit
-from vesmat.fitting.inputs import KnownHabits
-from vesmat.fitting.traits import Cell
+from vesmat.fitting.inputs import HABITS, READING_OPTIONS, KnownHabits
+from vesmat.fitting.traits import TRAITS, Cell
 from vesmat.model import Model
 from vesmat.model.units import Measured
 from vesmat.solvers.options import Sampling, model_or_default, parse_sampling
@@ -70,20 +70,18 @@ def fit(
     `shortest` is the shortest life that would have been seen, and by default is judged from those that were.
     With `check` no model is fitted. The Fit has what was read, the averaged traces and each group's `peak_to_peak`.
     """
-    traits = {"nv": nv, "alpha": alpha, "beta": beta, "steps": steps, "phi_commit": phi_commit}
-    cell = Cell.parse(
-        model_or_default(model), fusion, simple, free, spread_j=spread_j, spread_speed=spread_speed, **traits
-    )
+    arguments = dict(locals())
+
+    def given(names: Iterable[str]) -> dict[str, Any]:
+        return {name: arguments[name] for name in names}
+
+    cell = Cell.parse(model_or_default(model), fusion, simple, free, **given(TRAITS))
     seed, control, progress = parse_sampling(options)
-    known_habits = KnownHabits.parse(follows_b, threshold, scaled, smoothed, bleed, bleaching, shortest)
+    known_habits = KnownHabits.parse(**given(HABITS))
     from vesmat.fitting.preview import preview
     from vesmat.fitting.readers import reading
 
-    columns = {"track": track, "time": time, "lifetime": lifetime, "censored": censored, "final_size": final_size}
-    columns |= {"a": a, "b": b, "by": by, "observed": observed, "count": count, "format": format}
-    named = reading.Named.parse(
-        interval, channels=channels, durations=durations, first_frame=first_frame, last_frame=last_frame, **columns
-    )
+    named = reading.Named.parse(**given(READING_OPTIONS))
     measurements, source = reading.read_measurements(data, named, encoding)
     budding = None if k is None else reading.rate_in(k, measurements.time_unit)
     if check:

@@ -21,7 +21,7 @@ from scipy import linalg
 from vesmat.errors import Message
 from vesmat.fitting.curves import measured_against_simulated
 from vesmat.fitting.estimates import stuck_at_edges
-from vesmat.fitting.film import CHANNEL_B, Film, fill_gaps, frame_ages, track_starts
+from vesmat.fitting.film import Film
 from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, GroupFit
 from vesmat.fitting.observation import TrackObservationModel
 from vesmat.fitting.regression import Scaler
@@ -66,7 +66,7 @@ _UNSETTLED = (
 _SWAPPED = Message(
     "The channels may be swapped: the one taken for B comes before the one taken for A. Exchange {a} and {b}."
 )
-_DOUBTFUL_K = "The range given for k may be at fault: try without it."
+_DOUBTFUL_K = "The range given for K may be at fault: try without it."
 _DOUBTFUL_FUSION = "The fusion law was assumed, and may be at fault: let the data choose it."
 _B_DOES_NOT_RISE = "B does not rise after the start of a track, as a mature marker must."
 _ALL_LIFETIMES_EQUAL = (
@@ -151,14 +151,8 @@ def _mature_marker_rises(film: Film) -> bool:
 
     Tracks of pure noise would pass the predictive check, as compartments too small to be seen. They fail this test.
     """
-    assert film.channels is not None
-    b = fill_gaps(film.channels)[CHANNEL_B]
-    lengths = film.lengths
-    starts = track_starts(lengths)
-    middle_ages = np.repeat(lengths - 1, lengths) / 2
-    in_second_half = (frame_ages(lengths) >= middle_ages).astype(float)
-    second_half_means = np.add.reduceat(b * in_second_half, starts) / np.add.reduceat(in_second_half, starts)
-    rises = second_half_means - b[starts]
+    tracks = replace(film, channels=film.without_gaps()).tracks
+    rises = np.array([b[len(b) // 2 :].mean() - b[0] for _, b in tracks])
     return bool(rises.mean() > _CLEAR_RISE * rises.std(ddof=1) / math.sqrt(len(rises)))
 
 
@@ -191,7 +185,7 @@ def with_goodness_of_fit(fit: GroupFit, search: Search) -> GroupFit:
     fit = replace(fit, curves=measured_against_simulated(fit.curves, search.observation, check.films, search.control))
     faults = _plain_faults(search, check.films)
     adequate = check.p_value > _SIGNIFICANCE_LEVEL and not faults
-    has_few = np.sum(~search.observation.measured.censored) < FEWEST_FOR_A_VERDICT
+    has_few = search.observation.measured.ended < FEWEST_FOR_A_VERDICT
     if has_few and not adequate and _ALL_LIFETIMES_EQUAL not in faults:
         # So few compartments can no more reject the model than confirm it.
         return replace(fit, notes=[TOO_FEW_FOR_A_VERDICT, *fit.notes])

@@ -30,7 +30,7 @@ from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, Estimate, GroupFit
 from vesmat.fitting.goodness_of_fit import TOO_FEW_FOR_A_VERDICT, with_goodness_of_fit
 from vesmat.fitting.imaging_report import describe_imaging
 from vesmat.fitting.inputs import KnownHabits
-from vesmat.fitting.observation import TrackObservationModel, observation_model_for
+from vesmat.fitting.observation import ObservationModel, TrackObservationModel
 from vesmat.fitting.preview import before_fitting
 from vesmat.fitting.prior import FUSION
 from vesmat.fitting.search import Search
@@ -99,14 +99,15 @@ class GroupFitter:
         """`keep` is given the unfinished fit after each round."""
         film = group.film
         fit = before_fitting(group)
-        if np.sum(~film.censored) < FEWEST_COMPARTMENTS:
+        if film.ended < FEWEST_COMPARTMENTS:
             return FittedGroup(_with_too_few_compartments(fit, film), None)
 
-        known = replace(self.known_habits, shortest=self.detection_limit)
         has_tracks = film.channels is not None
         search = start = Search.start(
             self.cell if has_tracks else self.cell.without_tracks(),
-            observation_model_for(film, known, self.control),
+            TrackObservationModel(film, replace(self.known_habits, shortest=self.detection_limit), self.control)
+            if has_tracks
+            else ObservationModel(film, self.detection_limit),
             self.k_range,
             derived_key(np.uint64(self.seed), group.name),
             self.control,
@@ -160,7 +161,7 @@ class GroupFitter:
         verdict = _verdict(eta) if is_trusted else UNDECIDED
         if is_trusted and verdict == UNDECIDED and not math.isnan(eta.value) and eta.high - eta.low < 1:
             notes += _what_nv_would_settle(summary.samples)
-        if fit.adequate and np.sum(~film.censored) < FEWEST_FOR_A_VERDICT:
+        if fit.adequate and film.ended < FEWEST_FOR_A_VERDICT:
             verdict = UNDECIDED
             notes.append(TOO_FEW_FOR_A_VERDICT)
 
@@ -231,11 +232,7 @@ def _warnings_of_missed_lives(tau: Estimate, mean_life: float, search: Search) -
 
 
 def _verdict(eta: Estimate) -> str:
-    if eta.low > 0.5:
-        return EXCHANGE
-    if eta.high < 0.5:
-        return MATURATION
-    return UNDECIDED
+    return EXCHANGE if eta.low > 0.5 else MATURATION if eta.high < 0.5 else UNDECIDED
 
 
 def _what_nv_would_settle(samples: Samples) -> list[str]:
@@ -267,10 +264,8 @@ def _from_lifetimes_alone(estimates: dict[str, Estimate], has_bound: bool, knows
 
 def _with_too_few_compartments(fit: GroupFit, film: Film) -> GroupFit:
     """Add a note that says why the group was not fitted, and what would help."""
-    ended = int(np.sum(~film.censored))
-    problem = (
-        f"Only {ended} of {fit.read.n:,} compartments were seen from birth to end; a fit needs {FEWEST_COMPARTMENTS}."
-    )
+    seen = f"Only {film.ended} of {fit.read.n:,} compartments were seen from birth to end"
+    problem = f"{seen}; a fit needs {FEWEST_COMPARTMENTS}."
     if not film.censored.any():
         return replace(fit, notes=[f"{problem} Track more of them.", *fit.notes])
     mean_censored = number(film.lifetimes[film.censored].mean(), 3)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vesmat.fitting.film import Film, fill_gaps, frame_ages, track_starts
+from vesmat.fitting.film import Film, frame_ages
 
 # Tracks count as scaled if this share of them have the same peak, or the same mean, to within this share of their
 # range.
@@ -82,13 +82,9 @@ def _are_alike(values: np.ndarray, ranges: np.ndarray) -> bool:
 
 def detect_scaling(film: Film) -> str:
     """How each track was scaled: "peak", "range" or "mean". It is "no" if the tracks share one scale."""
-    assert film.channels is not None
-    channels = fill_gaps(film.channels)
-    starts = track_starts(film.lengths)
-    peaks = np.maximum.reduceat(channels, starts, axis=1)
-    troughs = np.minimum.reduceat(channels, starts, axis=1)
-    means = np.add.reduceat(channels, starts, axis=1) / film.lengths
-    for peak, trough, mean in zip(peaks, troughs, means, strict=True):
+    channels = film.without_gaps()
+    peaks, troughs, sums = (film.of_each_track(reduction, channels) for reduction in (np.maximum, np.minimum, np.add))
+    for peak, trough, mean in zip(peaks, troughs, sums / film.lengths, strict=True):
         if _are_alike(peak, peak - trough):
             return "range" if _are_alike(trough, peak - trough) else "peak"
         if _are_alike(mean, peak - trough):
@@ -104,9 +100,8 @@ def _measured_autocorrelation(film: Film) -> tuple[np.ndarray, np.ndarray]:
 
     It is taken from their signs, by the arcsine law. So dim and bright frames count alike, and scaling changes nothing.
     """
-    assert film.channels is not None
     ages = frame_ages(film.lengths)[_ORDER:]
-    signs = np.nan_to_num(np.sign(np.diff(film.channels, _ORDER)))
+    signs = np.nan_to_num(np.sign(np.diff(film.brightness, _ORDER)))
     signs[:, ages < _ORDER] = 0  # these differences span two tracks
     agreements = np.zeros(len(_LAGS))
     pairs = np.zeros(len(_LAGS))

@@ -69,10 +69,20 @@ def _as_answer(value: Any) -> bool | None:
     return _ANSWERS.get(str(unwrapped(value)).strip().lower())
 
 
-def _yes_or_no(name: str, value: Any) -> bool | None:
-    if value is not None and _as_answer(value) is None:
+def _parse_habit(name: str, value: Any) -> Any:
+    answer = _as_answer(value)
+    match name:
+        case "scaled":
+            return "no" if answer is False else _SCALED.parse(value)
+        case "smoothed":
+            return 1 if answer is False else _SMOOTHED.parse(value)
+        case "shortest":
+            return _SHORTEST.parse(value)
+        case "bleed" if answer is None:
+            return _BLEED.parse(value) or False
+    if answer is None:
         raise InputError(f"{name} = {quoted(value)} is not allowed: give yes or no, or leave it out.")
-    return None if value is None else _as_answer(value)
+    return answer
 
 
 @dataclass(frozen=True)
@@ -89,21 +99,8 @@ class KnownHabits:
     """The detection limit: lives shorter than this were missed."""
 
     @classmethod
-    def parse(
-        cls, follows_b: Any, threshold: Any, scaled: Any, smoothed: Any, bleed: Any, bleaching: Any, shortest: Any
-    ) -> "KnownHabits":
-        if scaled is not None:
-            scaled = "no" if _as_answer(scaled) is False else _SCALED.parse(scaled)
-        if smoothed is not None:
-            smoothed = 1 if _as_answer(smoothed) is False else _SMOOTHED.parse(smoothed)
-        if bleed is not None:
-            answer = _as_answer(bleed)
-            bleed = (_BLEED.parse(bleed) or False) if answer is None else answer
-        if shortest is not None:
-            shortest = _SHORTEST.parse(shortest)
-        follows_b = _yes_or_no("follows_b", follows_b)
-        threshold = _yes_or_no("threshold", threshold)
-        return cls(follows_b, threshold, scaled, smoothed, bleed, _yes_or_no("bleaching", bleaching), shortest)
+    def parse(cls, **given: Any) -> "KnownHabits":
+        return cls(**{name: _parse_habit(name, value) for name, value in given.items() if value is not None})
 
     def stated(self) -> dict[str, Any]:
         """What was given, with yes and no as words."""
@@ -121,12 +118,10 @@ class _HabitField(Field):
 
 
 # fmt: off
-FILMING = Fields([
-    Field("tracks", "tracks", "", "Compartments to track.", default=40, low=1, high=1e5, whole=True),
-    replace(INTERVAL, help="Time between frames, such as 2s. Default: a fortieth of a typical life."),
+IMAGING = Fields([
     Field("noise", "noise", "", "The noise of a frame, as a share of its signal.", default=0.1, high=1.0),
     *SPREADS.values(),
-    _HabitField("follows_b", "follows_b", "", "Frames for which B is followed after A is gone, or yes.", 0.0, high=1e3),
+    _HabitField("follows_b", "follows B", "", "Frames for which B is followed after A is gone, or yes.", 0.0, high=1e3),
     _HabitField("threshold", "threshold", "", "The share of its final size at which a track starts, or yes.", 0.0,
                 high=0.9),
     replace(_SCALED, symbol="scaled", help="How each track and channel is scaled.", default="no"),
@@ -135,6 +130,11 @@ FILMING = Fields([
     _HabitField("bleaching", "bleaching", "", "The share of the signal that is lost in a typical life, or yes.", 0.0,
                 high=0.9),
     replace(_SHORTEST, symbol="shortest", help="The shortest life that is tracked, if that is over three frames."),
+])
+FILMING = Fields([
+    Field("tracks", "tracks", "", "Compartments to track.", default=40, low=1, high=1e5, whole=True),
+    replace(INTERVAL, help="Time between frames, such as 2s. Default: a fortieth of a typical life."),
+    *IMAGING.values(),
 ])
 # fmt: on
 

@@ -1,22 +1,15 @@
 """The methods paragraph of a fit. It is for a paper, so it has symbols and words, and no names of flags or fields."""
 
 import math
-import re
 from typing import Any
 
 from vesmat.fitting import sentences as words
 from vesmat.fitting.findings import Findings, GroupFit
 from vesmat.fitting.traits import TRAITS
 from vesmat.model.laws import EVENTS, NAMED_FORMULAS
-from vesmat.model.parameters import PARAMETERS
+from vesmat.reporting.methods import MODEL, law_in_words
 from vesmat.reporting.numbers import counted, listed, number, plural_unit
 
-_MODEL = (
-    "We used the stochastic model of organelle maturation of Vagne and Sens (arXiv:1606.01075). A compartment has A "
-    "immature and B mature sites, and the mature fraction φ = B/(A + B). Vesicles fuse with it at the rate J·size^β, "
-    "each immature site matures at the rate k_m·(1 + αφ), and vesicles bud at the rate K·B. η is the share of membrane "
-    "that leaves in vesicles, and τ the mean lifetime."
-)
 _NAMES = {
     "nv": "the number of sites in a vesicle",
     "alpha": "the cooperativity α",
@@ -47,18 +40,12 @@ def _time(value: float, fit: Findings) -> str:
     return f"{number(value)} {plural_unit(fit.time_unit or 'units of time')}"
 
 
-def _law(event: str, law: str) -> str:
-    symbols = {name: field.symbol for name, field in PARAMETERS.items()} | {"phi": "φ"}
-    formula = re.sub(r"\w+", lambda word: symbols.get(word[0], word[0]), NAMED_FORMULAS[event].get(law, law))
-    return f"{formula} ({law})" if law in NAMED_FORMULAS[event] else formula
-
-
 def _laws(fit: Findings) -> list[str]:
     """Its laws are named only if they hold."""
     models = [group.model for group in fit if group.model and words.has_a_law(group)]
     laws = {event: dict.fromkeys(getattr(model, event) for model in models) for event in EVENTS}
     factors = [
-        f"{event} by {' or '.join(_law(event, law) for law in own)}"
+        f"{event} by {' or '.join(law_in_words(event, law) for law in own)}"
         for event, own in laws.items()
         if own.keys() - {"constant"}
     ]
@@ -102,7 +89,7 @@ def _measurements(fit: Findings) -> list[str]:
 
 def _assumption(name: str, value: Any, fit: Findings) -> str:
     if name in EVENTS:
-        return f"the {name} law, {value if value in NAMED_FORMULAS[name] else _law(name, value)}"
+        return f"the {name} law, {value if value in NAMED_FORMULAS[name] else law_in_words(name, value)}"
     text = _time(value, fit) if name == "shortest" else words.assumed_value(value)
     per_time = f" per {fit.time_unit}" if name == "k" and fit.time_unit else ""
     return f"{_name(name)}, {_ANSWERS.get(text, text)}{per_time}"
@@ -147,7 +134,7 @@ def paragraph(fit: Findings) -> str:
     if fit.seed is None:
         sentences.append("The data were only read, and no model was fitted.")
     elif fit.model:
-        sentences = [_MODEL, *_laws(fit), *sentences, *_fitting(fit)]
+        sentences = [MODEL, *_laws(fit), *sentences, *_fitting(fit)]
     elif all(group.finished for group in fit):
         sentences.append("The data gave no estimates.")
     else:

@@ -16,7 +16,7 @@ import numpy as np
 
 from vesmat.fitting import habits
 from vesmat.fitting.calibration import Trial
-from vesmat.fitting.film import Film, fill_gaps, kaplan_meier
+from vesmat.fitting.film import Film, kaplan_meier
 from vesmat.fitting.films import processing
 from vesmat.fitting.films.statistics import FEATURES, describe
 from vesmat.fitting.films.tracks import MOST_TRIES
@@ -216,7 +216,6 @@ class TrackObservationModel(ObservationModel):
 
     def __init__(self, measured: Film, known: KnownHabits, control: Control) -> None:
         super().__init__(measured, known.shortest)
-        assert measured.channels is not None
         self.known = known
         self.scaling = known.scaled or habits.detect_scaling(measured)
         self.filter = habits.moving_average(known.smoothed) if known.smoothed else habits.detect_smoothing(measured)
@@ -225,7 +224,7 @@ class TrackObservationModel(ObservationModel):
             self.mean_lifetime,
             self.shortest_lifetime,
             self.filter,
-            share_missing=float(np.isnan(measured.channels).any(axis=0).mean()),
+            share_missing=float(np.isnan(measured.brightness).any(axis=0).mean()),
             known_bleed=self._bleed_in_deviations(),
         )
 
@@ -245,8 +244,7 @@ class TrackObservationModel(ObservationModel):
         share = self.known.bleed
         if not isinstance(share, float) or self.scaling != "no":
             return 0.0
-        assert self.measured.channels is not None
-        a, b = self.measured.channels
+        a, b = self.measured.brightness
         return float(share * np.nanstd(a) / (np.nanstd(b - share * a) or 1.0))
 
     def _set_cropping(self, cuts_after_a: bool, control: Control) -> None:
@@ -258,10 +256,9 @@ class TrackObservationModel(ObservationModel):
 
     def mean_time_after_a(self, control: Control) -> float:
         """For how long the measured tracks go on after A is last seen."""
-        assert self.measured.channels is not None
         lengths = self.measured.lengths
         cropping = processing.Cropping(cuts_after_a=True, noise_factor=self.filter.noise_factor)
-        _, with_a = processing.cropped(fill_gaps(self.measured.channels), lengths, cropping, control)
+        _, with_a = processing.cropped(self.measured.without_gaps(), lengths, cropping, control)
         return float(np.mean(lengths - with_a)) * self.measured.interval
 
     def with_whole_tracks(self, control: Control) -> Self:
@@ -278,15 +275,13 @@ class TrackObservationModel(ObservationModel):
         return [*super().features, *FEATURES]
 
     def described_part(self, film: Film, control: Control) -> Film:
-        assert film.channels is not None
-        channels = fill_gaps(film.channels) if self.microscope.share_missing else film.channels
+        channels = film.without_gaps() if self.microscope.share_missing else film.brightness
         channels, lengths = processing.cropped(channels, film.lengths, self.cropping, control)
         return Film(lengths * film.interval, film.censored, film.interval, channels)
 
     def _describe(self, cropped: Film, control: Control) -> tuple[np.ndarray, np.ndarray]:
-        assert cropped.channels is not None
         mean_length = self._mean_cropped / cropped.interval
-        return describe(cropped.channels, cropped.lengths, cropped.censored, mean_length, control)
+        return describe(cropped.brightness, cropped.lengths, cropped.censored, mean_length, control)
 
     def statistics(self, film: Film, control: Control) -> np.ndarray:
         cropped = self.described_part(film, control)
@@ -301,9 +296,3 @@ class TrackObservationModel(ObservationModel):
 
     def simulate(self, trials: Sequence[Trial], control: Control) -> list[Attempt]:
         return self.microscope.record(trials, self._draw_follow_up_times, control)
-
-
-def observation_model_for(measured: Film, known: KnownHabits, control: Control) -> ObservationModel:
-    if measured.channels is None:
-        return ObservationModel(measured, known.shortest)
-    return TrackObservationModel(measured, known, control)

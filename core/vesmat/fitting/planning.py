@@ -21,12 +21,12 @@ from vesmat.errors import InputError, Message, OutOfRange, quoted
 from vesmat.fitting import rounds
 from vesmat.fitting.film import Film, Group
 from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT
-from vesmat.fitting.fitter import prepared
-from vesmat.fitting.inputs import FILMING, Filming, KnownHabits
+from vesmat.fitting.inputs import IMAGING, Filming, KnownHabits
 from vesmat.fitting.observation import MOST_COMPARTMENTS, TrackObservationModel
 from vesmat.fitting.prior import LOG_ODDS, matrix
 from vesmat.fitting.search import Search
 from vesmat.fitting.synthetic import filming_among, imaging_in_words, in_unit_of_interval, record, scaled
+from vesmat.fitting.tidying import prepared
 from vesmat.fitting.traits import SPREADS, TRAITS, Cell
 from vesmat.io import records
 from vesmat.io.csv_out import PINNED_PREFIX
@@ -102,8 +102,7 @@ class Plan(Answer):
         designs = list(rows)
         first = designs[0]
         pinned = records.columns_under(PINNED_PREFIX, first)
-        stored = [name for name in FILMING if name in first and name not in ("tracks", "interval")]
-        settings = {name: FILMING[name].parse(first[name]) for name in stored}
+        settings = {name: field.parse(first[name]) for name, field in IMAGING.items() if name in first}
         settings["simple"] = first["simple"].lower() == "true"
         return records.with_model(first) | {
             "designs": designs,
@@ -130,9 +129,9 @@ class Plan(Answer):
                 number(design.eta_width, 2),
             ]
             rows.append(row + [_percent(getattr(design, name)) for name in chances])
-        truth = f"η = {number(self.eta, 3)}" + f", and {number(self.pinned_eta, 3)} for the pinned model" * (
-            len(chances) > 1
-        )
+        truth = f"η = {number(self.eta, 3)}"
+        if len(chances) > 1:
+            truth += f", and {number(self.pinned_eta, 3)} for the pinned model"
         fit = "takes the traits as known" if self.settings["simple"] else "must find the traits"
         method = (
             f"{truth}. Each row is from {TRIAL_FILMS} trial films, with {imaging_in_words(self.settings)}, "
@@ -281,7 +280,7 @@ def _truth(model: Model, seed: int, control: Control) -> Result:
     return result
 
 
-def plan_experiment(
+def _plan(
     models: list[Model], designs: list[Filming], simple: bool, seed: int, control: Control, progress: Progress | None
 ) -> Plan:
     """`models` has the model, and then any pinned one."""
@@ -295,7 +294,7 @@ def plan_experiment(
     truths = [_truth(model, seed, control) for model in models]
     designs = sorted(designs, key=lambda filming: (filming.tracks, -filming.interval))
     own, other = truths[0], truths[-1]
-    settings = {name: value for name, value in vars(designs[0]).items() if name not in ("tracks", "interval")}
+    settings = {name: value for name, value in vars(designs[0]).items() if name in IMAGING}
     comparison: dict[str, Any] = {} if other is own else {"pinned": other.model, "pinned_eta": other.eta}
     rows = [Design(tracks=filming.tracks, interval=filming.interval or math.nan) for filming in designs]
 
@@ -365,4 +364,4 @@ def plan(
     models = [model] if pinned is None else [model, in_unit_of(model_or_default(pinned), model)]
     unit = model.time_unit
     designs = {Filming.parse(unit, tracks=n, interval=each, **filming) for n in _listed(tracks) for each in intervals}
-    return plan_experiment(models, list(designs), bool(simple), seed, control, progress)
+    return _plan(models, list(designs), bool(simple), seed, control, progress)

@@ -61,17 +61,21 @@ def curves_of(film: Film) -> dict[str, Any]:
     return curves
 
 
+def fit_of(measurements: Measurements, source: str, **findings: Any) -> Fit:
+    return Fit(
+        source=source,
+        columns=measurements.columns,
+        markers=list(measurements.markers or ()),
+        time_unit=measurements.time_unit,
+        notes=measurements.notes,
+        **findings,
+    )
+
+
 def preview(measurements: Measurements, source: str) -> Fit:
     """A `Fit` with no estimates of the model's."""
     fits = []
     for group in map(without_short_tracks, measurements.groups):
         fit = before_fitting(group)
         fits.append(replace(fit, curves=fit.curves | curves_of(group.film)))
-    return Fit(
-        fits=fits,
-        source=source,
-        columns=measurements.columns,
-        markers=list(measurements.markers or ()),
-        time_unit=measurements.time_unit,
-        notes=measurements.notes,
-    )
+    return fit_of(measurements, source, fits=fits)

@@ -1,29 +1,25 @@
 """The words for a fit, from which its report and the explorer's table are both made."""
 
 import math
-from typing import NamedTuple
 
-from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, Difference, Estimate, Findings, GroupFit
+from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, QUANTITIES, Difference, Estimate, Findings, GroupFit
+from vesmat.fitting.inputs import IMAGING
 from vesmat.fitting.traits import TRAITS
 from vesmat.model.laws import FUSION_LAWS
 from vesmat.model.parameters import shown_name
 from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, counted, listed, number, plural_unit
 
-
-class Quantity(NamedTuple):
-    symbol: str
-    meaning: str
-
-
-QUANTITIES = {
-    "eta": Quantity("η", "share that leaves in vesicles"),
-    "tau": Quantity("τ", "mean lifetime"),
-    "j": Quantity("J", "vesicles taken in"),
-    "km": Quantity("k_m", "maturation rate"),
-    "k": Quantity("K", "budding rate"),
-    "size": Quantity("size", "steady, in vesicles"),
-    "ratio": Quantity("ratio", "steady B over A"),
+_MEANINGS = {
+    "eta": "share that leaves in vesicles",
+    "tau": "mean lifetime",
+    "j": "vesicles taken in",
+    "km": "maturation rate",
+    "k": "budding rate",
+    "size": "steady, in vesicles",
+    "ratio": "steady B over A",
 }
+# The symbols of what is no parameter of a model.
+_SYMBOLS = {"eta": "η", "tau": "τ"} | {name: field.symbol for name, field in IMAGING.items()}
 VERDICT_COLOURS = {EXCHANGE: "yellow", MATURATION: "violet", UNDECIDED: "ink"}
 UNNAMED_MARKERS = ("A", "B")
 _RATES = {"j": "fusion is", "km": "maturation is", "k": "budding is"}
@@ -73,27 +69,22 @@ def said(fit: GroupFit, name: str, unit: str | None) -> str:
     estimate = estimate_of(fit, name)
     if estimate is None:
         return "assumed"
-    if name == "eta":
-        return _with_interval(estimate, largest_possible=1)
-    if unit and name == "tau":
-        return _with_interval(estimate, f" {plural_unit(unit)}")
-    if unit and name in _RATES:
-        return _with_interval(estimate, f" /{unit}")
-    return _with_interval(estimate)
+    return _with_interval(estimate, f" {_unit_of(name, unit)}".rstrip(), 1 if name == "eta" else math.inf)
+
+
+def _unit_of(name: str, time_unit: str | None) -> str:
+    if not time_unit:
+        return ""
+    return plural_unit(time_unit) if name == "tau" else f"/{time_unit}" * (name in _RATES)
 
 
 def symbol_of(name: str) -> str:
-    return QUANTITIES[name].symbol if name in QUANTITIES else TRAITS[name].field.symbol if name in TRAITS else name
+    return _SYMBOLS.get(name) or shown_name(name)
 
 
-def symbol_with_unit(name: str, unit: str | None) -> str:
-    """A symbol as in "k_m (/s)". `unit` is the unit of time."""
-    symbol = symbol_of(name)
-    if unit and name == "tau":
-        return f"{symbol} ({plural_unit(unit)})"
-    if unit and name in _RATES:
-        return f"{symbol} (/{unit})"
-    return symbol
+def symbol_with_unit(name: str, time_unit: str | None) -> str:
+    """A symbol as in "k_m (/s)"."""
+    return f"{symbol_of(name)} ({_unit_of(name, time_unit)})".removesuffix(" ()")
 
 
 def measured_mean(fit: GroupFit, unit: str | None = None) -> str:
@@ -110,7 +101,7 @@ def meaning(fit: GroupFit, name: str) -> str:
     """What a quantity is, or what the data say of a trait."""
     if name in QUANTITIES:
         mean = measured_mean(fit) if name == "tau" else ""
-        return f"mean lifetime; measured {mean}" if mean else QUANTITIES[name].meaning
+        return f"mean lifetime; measured {mean}" if mean else _MEANINGS[name]
     estimate = fit.traits[name]
     if estimate.prior_only:
         return "the data cannot tell"
@@ -177,7 +168,7 @@ def peak_to_peak_in_words(fit: Findings) -> str:
         if each.read.averaged
     ]
     text = f"From the peak of {early} to that of {late} takes {listed(times)}." * bool(times)
-    # A fit from before 0.5.0 has no markers, and its tracks were never averaged.
+    # Where no markers are known, the tracks were never averaged.
     lacking = [each for each in fit if fit.markers and each.read.kind == "tracks" and not each.read.averaged]
     if lacking:
         names = f" in {listed([str(each.group) for each in lacking])}" * (len(fit) > 1)
@@ -194,7 +185,6 @@ def columns_in_words(fit: Findings) -> str:
 
 
 def format_in_words(fit: Findings) -> str:
-    """A fit from before 0.5.0 does not say."""
     return f"Format: {fit.columns['format']}." if "format" in fit.columns else ""
 
 
@@ -216,7 +206,7 @@ def assumed_in_words(fit: Findings) -> str:
     seed = f"Seed {fit.seed}."
     if not fit.assumed:
         return seed
-    assumed = ", ".join(f"{shown_name(name)} {assumed_value(value)}" for name, value in fit.assumed.items())
+    assumed = ", ".join(f"{symbol_of(name)} {assumed_value(value)}" for name, value in fit.assumed.items())
     return f"Assumed: {assumed}. {seed}"
 
 
@@ -366,8 +356,7 @@ def difference_rows(difference: Difference, unit: str | None) -> list[tuple[str,
     rows = []
     for name, quotient in difference.quotients.items():
         if not quotient.prior_only:
-            # A fit that 0.2.0 stored has only the quotients.
-            change = _with_interval(difference.differences[name]) if difference.differences else ""
+            change = _with_interval(difference.differences[name]) if name in difference.differences else ""
             rows.append((symbol_with_unit(name, unit), change, f"× {_with_interval(quotient)}"))
     return rows + [(symbol_of(name), _with_interval(change), "") for name, change in difference.traits.items()]
 

@@ -11,11 +11,11 @@ from vesmat.errors import InputError, Message, OutOfRange, quoted
 from vesmat.fitting import habits
 from vesmat.fitting.calibration import Trial
 from vesmat.fitting.charts import tracks_chart
-from vesmat.fitting.film import Film, frame_ages, track_starts
+from vesmat.fitting.film import Film, frame_ages
 from vesmat.fitting.films import FEWEST_FRAMES
 from vesmat.fitting.films.tracks import MOST_TRIES
 from vesmat.fitting.imaging import Microscope
-from vesmat.fitting.inputs import FILMING, INTERVAL, Filming
+from vesmat.fitting.inputs import IMAGING, INTERVAL, Filming
 from vesmat.fitting.preview import curves_of
 from vesmat.io.records import Record
 from vesmat.io.saving import save
@@ -100,9 +100,11 @@ class SyntheticFilm(Answer):
 
 def imaging_in_words(settings: Record) -> str:
     """The noise, and whatever else is not at its default."""
-    named = ["noise", *(name for name, field in FILMING.items() if settings.get(name) not in (None, 0, field.default))]
-    values = {name: "yes" if settings[name] is True else exactly(settings[name]) for name in named}
-    return ", ".join(f"{name} {value}" for name, value in values.items() if name not in ("tracks", "interval"))
+    return ", ".join(
+        f"{field.symbol} {'yes' if settings[name] is True else exactly(settings[name])}"
+        for name, field in IMAGING.items()
+        if name == "noise" or settings.get(name) not in (None, 0, field.default)
+    )
 
 
 def _typical_life(model: Model, key: np.uint64) -> Work[tuple[float, float]]:
@@ -176,38 +178,26 @@ def record(model: Model, filming: Filming, count: int, seed: int, control: Contr
 
 def scaled(film: Film, scaling: str) -> np.ndarray:
     """The channels, with each track and channel scaled to its "peak", "range" or "mean"."""
-    channels = film.channels
-    assert channels is not None
+    channels, lengths = film.brightness, film.lengths
     if scaling == "no":
         return channels
-
-    def of_each_track(reduction: np.ufunc) -> np.ndarray:
-        return np.repeat(reduction.reduceat(channels, track_starts(film.lengths), axis=1), film.lengths, axis=1)
-
-    origin = of_each_track(np.minimum) if scaling == "range" else 0.0
-    top = (
-        of_each_track(np.add) / np.repeat(film.lengths, film.lengths)
-        if scaling == "mean"
-        else of_each_track(np.maximum)
-    )
-    return (channels - origin) / np.where(top > origin, top - origin, 1)
+    peaks, troughs, sums = (film.of_each_track(reduction, channels) for reduction in (np.maximum, np.minimum, np.add))
+    origins = troughs * (scaling == "range")
+    ranges = (sums / lengths if scaling == "mean" else peaks) - origins
+    return (channels - origins.repeat(lengths, axis=1)) / np.where(ranges > 0, ranges, 1).repeat(lengths, axis=1)
 
 
-def synthetic_film(model: Model, filming: Filming, seed: int, control: Control) -> SyntheticFilm:
-    (film,) = record(model, filming, 1, seed, control)
+def _spots(film: Film, scaling: str, time_unit: str) -> dict[str, list[Any]]:
     lengths = film.lengths
-    a, b = scaled(film, filming.scaled).round(4)
-    spots = {
-        "track": np.repeat(np.arange(len(lengths)) + 1, lengths),
-        f"time ({model.time_unit})" if model.time_unit else "time": frame_ages(lengths) * film.interval,
+    times = [to_digits(age * film.interval, 12) for age in frame_ages(lengths).tolist()]
+    a, b = scaled(film, scaling).round(4).tolist()
+    return {
+        "track": np.repeat(np.arange(len(lengths)) + 1, lengths).tolist(),
+        f"time ({time_unit})" if time_unit else "time": times,
         "a": a,
         "b": b,
-        "censored": np.repeat(film.censored, lengths).astype(int),
+        "censored": np.repeat(film.censored, lengths).astype(int).tolist(),
     }
-    columns = {name: values.tolist() for name, values in spots.items()}
-    time = list(columns)[1]
-    columns[time] = [to_digits(value, 12) for value in columns[time]]
-    return SyntheticFilm(model, vars(filming) | {"interval": film.interval}, seed, columns)
 
 
 def in_unit_of_interval(model: Model, *intervals: Any) -> Model:
@@ -244,7 +234,9 @@ def film(
     seed, control, _ = parse_sampling(options)
     model = in_unit_of_interval(model_or_default(model), filming.get("interval"))
     checked = Filming.parse(model.time_unit, **filming)
-    made = synthetic_film(model, checked, seed, control)
+    (tracks,) = record(model, checked, 1, seed, control)
+    settings = vars(checked) | {"interval": tracks.interval}
+    made = SyntheticFilm(model, settings, seed, _spots(tracks, checked.scaled, model.time_unit))
     if out is not None:
         save(made, out, force=force)
     return made

@@ -22,11 +22,10 @@ def rounded_list(values: ArrayLike) -> Any:
 
 def _whole_tracks(film: Film, most: int | None = None) -> list[Track]:
     """Each marker as a share of its peak. A censored track may not have reached its peaks, so it is left out."""
-    assert film.channels is not None
     lengths = film.lengths
     tracks = []
     for start, length in np.column_stack([track_starts(lengths), lengths])[~film.censored][:most]:
-        markers = film.channels[:, start : start + length]
+        markers = film.brightness[:, start : start + length]
         peaks = np.fmax.reduce(markers, axis=1, keepdims=True)
         if (peaks > 0).all():
             tracks.append(Track(np.arange(length) * film.interval, *(markers / peaks)))

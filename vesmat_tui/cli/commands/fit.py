@@ -7,7 +7,7 @@ import typer
 
 import vesmat
 from vesmat.analyses.infer.measured import MEASURED, ORGANELLES, SOLVED_FOR
-from vesmat.fitting.inputs import BUDDING, FILMING, HABITS
+from vesmat.fitting.inputs import BUDDING, FILMING, HABITS, IMAGING
 from vesmat.fitting.traits import SPREADS, TRAITS
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
@@ -32,7 +32,7 @@ _MOST_NEEDED = ("a", "b", "by", "interval", "out", "plot")
 _PLAN_FLAGS: list[Flag | Field] = [
     flag_for(replace(FILMING["tracks"], default="10,40,160"))._replace(metavar="N,N"),
     flag_for(FILMING["interval"])._replace(metavar="TIME,TIME"),
-    *(field for name, field in FILMING.items() if name not in ("tracks", "interval")),
+    *IMAGING.values(),
 ]
 
 
