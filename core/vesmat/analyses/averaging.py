@@ -6,6 +6,7 @@ It takes plain arrays and knows no model, so simulated and measured tracks are t
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -93,7 +94,7 @@ def average(tracks: Iterable[Track], align: str = "crossover") -> Average | None
     fewest = max(math.ceil(_LEAST_SHARE * len(aligned)), 2)
     first = np.sort([track.t[0] for track in aligned])[fewest - 1]
     last = np.sort([track.t[-1] for track in aligned])[-fewest]
-    step = max(float(np.median([np.median(np.diff(track.t)) for track in aligned])), (last - first) / _MOST_TIMES)
+    step = max(median(median(np.diff(track.t).tolist()) for track in aligned), (last - first) / _MOST_TIMES)
     # Rounding must not put a track's first or last frame outside it.
     slack = 1e-6 * step
     t = step * np.arange(math.ceil((first - slack) / step), math.floor((last + slack) / step) + 1)

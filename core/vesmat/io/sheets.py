@@ -186,9 +186,8 @@ def _aligned_header(table: list[Row], delimiter: str, is_quoted: bool, source: s
 
 
 def _is_comment(cells: list[Any]) -> bool:
-    first, *others = cells
-    is_marked = str(first).startswith(("#", "```")) and not is_spreadsheet_error(first)
-    return is_marked and all(map(is_blank, others))
+    is_marked = str(cells[0]).startswith(("#", "```")) and not is_spreadsheet_error(cells[0])
+    return is_marked and all(map(is_blank, cells[1:]))
 
 
 def _data_rows(body: list[Row], header: list[str], source: str, warns_of_short_rows: bool) -> list[Row]:
@@ -198,12 +197,12 @@ def _data_rows(body: list[Row], header: list[str], source: str, warns_of_short_r
     short_lines = []
     for row in body:
         line, cells = row
-        if not all(map(is_blank, cells[width:])):
+        if len(cells) > width and not all(map(is_blank, cells[width:])):
             raise InputError(
                 f"{source}, row {line} has more cells than the header's {width}: name every column, and put "
                 "quotation marks around a decimal comma or a label with a comma in it."
             )
-        repeats_header = [str(cell).strip() for cell in cells[:width]] == header
+        repeats_header = str(cells[0]).strip() == header[0] and [str(cell).strip() for cell in cells[:width]] == header
         if repeats_header or _is_comment(cells):
             continue
         if len(cells) < width:
