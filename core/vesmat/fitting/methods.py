@@ -56,7 +56,8 @@ def _data(group: GroupFit, fit: Findings) -> str:
     read = group.read
     text = f"{words.of_group(group, 'For {}, we', 'We')} used {counted(read.used, read.kind.removesuffix('s'))}"
     if read.interval > 0 and fit.time_unit != "frame":
-        text += f", imaged every {_time(read.interval, fit)}"
+        # Lifetimes may only have been rounded to such steps.
+        text += f", {'imaged every' if read.kind == 'tracks' else 'given in steps of'} {_time(read.interval, fit)}"
     if read.censored:
         text += f", with {read.censored:,} censored"
     discarded = [f"{count:,} that {reason}" for reason, count in read.left_out.items()]
