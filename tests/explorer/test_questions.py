@@ -145,6 +145,9 @@ async def test_the_map_marks_the_pinned_model_or_says_why_it_is_not_in_the_plane
         [pytest.approx(32.5)],
     )
     await press(pilot, "u", "h", "tab", "down", "right", "f12")
+    await settled(pilot)
+    assert layers(app)["pinned"].symbol == "diamond"  # k_m changes only τ here.
+    await press(pilot, "v")
     await shown(pilot, "(under ◆) has k_m 1; its boundary is pink.")
     await settled(pilot)
     assert layers(app)["pinned (other plane)"].symbol == "ring"

@@ -255,13 +255,13 @@ def phase_chart(
         )
     if path:
         layers.append(Line(*path, "path", "ink", brief=""))
-    layers.append(Line(portrait.trajectory.a, portrait.trajectory.b, "mean field", "green", brief="mean"))
     if pinned:
         stable = [state for state in pinned.steady_states if state.kind != "unstable"]
         layers.append(Line(pinned.trajectory.a, pinned.trajectory.b, "pinned", "pink", brief=""))
         layers.append(
             Dots([each.a for each in stable], [each.b for each in stable], "_pinned stable", "pink", "diamond")
         )
+    layers.append(Line(portrait.trajectory.a, portrait.trajectory.b, "mean field", "green", brief="mean"))
     layers += _steady_state_marks(portrait.steady_states)
     if path:
         layers += _end_of_path_marks(*path)

@@ -28,7 +28,7 @@ from vesmat.reporting.charts import (
 
 Markers = tuple[str, str]
 
-_BAND = "survival in 95 % of fitted films"
+_BAND = "95 % of fitted films"
 _MISFIT = "not described by the model"
 # A group has the colour of its late marker in the averaged traces, which have colours for three.
 _GROUP_COLOURS: tuple[Colour, ...] = (MATURE, "green", "ink", "yellow", "muted", "red")

@@ -72,7 +72,7 @@ def _brief_flips(effect: Effect) -> str:
 
 class WhyView(AnswerView):
     TITLE = "Why"
-    SUBJECT = "Which parameter decides η? Left is towards maturation, right towards exchange."
+    SUBJECT = "What decides η? Left is towards maturation, and right towards exchange."
     KEYWORDS = "which rate decides η, and where the verdict flips"
     READOUT_LINES = 0
     ABOUT = (

@@ -30,7 +30,7 @@ def _estimate(group: GroupFit, name: str, look: Look) -> Text:
 def _column(group: GroupFit, names: list[str], is_selected: bool, look: Look) -> list[Text]:
     name, fusion = (elided(text, _LONGEST_NAME, look) for text in (str(group.group), group.fusion))
     return [
-        look.styled(name, "orange" if is_selected else "ink", bold=True, reverse=is_selected),
+        Text() + look.styled(name, "orange" if is_selected else "ink", bold=True, reverse=is_selected),
         look.styled(words.short_verdict(group), words.VERDICT_COLOURS[group.verdict]),
         *(_estimate(group, quantity, look) for quantity in names),
         look.styled(fusion if group.adequate else "–"),
@@ -52,8 +52,8 @@ def _side_by_side(fit: Fit, selected: int, width: int, look: Look) -> Iterator[T
             shown.append(index)
             room -= needed
     yield from table_lines(zip(labels, *(columns[index] for index in sorted(shown)), strict=True), width)
-    if any(cell.plain.endswith(_NOT_LEARNT) for column in columns for cell in column[1:]):
-        yield look.styled(f"{_NOT_LEARNT} not learnt from the data", "muted")
+    has_unlearnt = any(cell.plain.endswith(_NOT_LEARNT) for column in columns for cell in column[1:])
+    yield look.styled("Intervals are 95 %." + f" {_NOT_LEARNT} means not learnt from the data." * has_unlearnt, "muted")
     if len(shown) < len(fit):
         yield look.styled(f"{len(shown)} of {len(fit)} groups are shown: ← and → lead to the others.", "muted")
 
@@ -64,11 +64,12 @@ def report_lines(
     """The notes, which may name flags, go through `reworded`."""
     groups = [replace(group, notes=list(map(reworded, group.notes))) for group in fit]
     own = replace(fit, fits=groups, notes=list(map(reworded, fit.notes))).report()
-    _, *blocks = own.blocks(verbose)
+    _, first, *blocks = own.blocks(verbose)
     yield look.styled(own.headline, words.VERDICT_COLOURS[fit[0].verdict] if len(fit) == 1 else "ink", bold=True)
-    if len(fit) > 1 and isinstance(blocks[0], Columns):
-        del blocks[0]
-        yield from _side_by_side(fit, selected, width, look)
+    yield Text()
+    is_table_of_groups = len(fit) > 1 and isinstance(first, Columns)
+    yield from _side_by_side(fit, selected, width, look) if is_table_of_groups else block_lines(look, [first], width)
+    yield Text()
     yield from block_lines(look, blocks, width)
     if own.warnings != fit.report().warnings:
         yield look.styled("The names in quotes are rows of the form that l opens.", "muted")

@@ -216,6 +216,7 @@ class FitView(AnswerView):
             return None
         group = self.fit[self._group_index]
         own = replace(self.fit, fits=[group]).page().charts if len(self.fit) > 1 and group.curves else []
+        own = [replace(chart, title=str(group.group)) for chart in own]
         return Page([*own, *self.fit.page().charts], 4)
 
     def action_next_chart(self) -> None:

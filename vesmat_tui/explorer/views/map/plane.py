@@ -41,6 +41,8 @@ class Plane:
         self.axes: list[MapAxis] = []
         """There are none until the map is first shown, so that their ranges suit the model of that time."""
         self._cursor = [0, 0]
+        self.quantity = "eta"
+        """What the colours show."""
         self.cursor_is_on_model = True
         """Until it is moved, the cursor stays on the form's model, which mostly lies between the map's points."""
 
@@ -139,6 +141,8 @@ class Plane:
     def differences(self, pinned: Model, model: Model) -> dict[str, tuple[object, object]]:
         """The pinned and the present value of each parameter that the map keeps fixed, where the two differ."""
         not_fixed = {*self.names, *OTHER_PAIR[self._held(model)], *idle_parameters(model)}
+        if self._held(model) == STEADY and self.quantity != "log10_tau":
+            not_fixed.add("km")
         return {name: values for name, values in differing_parameters(pinned, model).items() if name not in not_fixed}
 
     def shares_map(self, pinned: Model, model: Model) -> bool:

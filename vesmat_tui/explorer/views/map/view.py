@@ -73,7 +73,6 @@ class MapView(View):
         self.pinned_map: KeyedJob[MapGrid] = self.new_job("pinned map", partial(self.redraw, urgent=False))
         self._previous_grid: MapGrid | None = None
         """The map before the last change. It is shown dimmed until the new one covers the whole area."""
-        self.quantity = _QUANTITIES[0]
         self.shows_estimate = False
         self.plane = Plane()
 
@@ -175,8 +174,8 @@ class MapView(View):
         self.redraw()
 
     def action_next_quantity(self) -> None:
-        self.quantity = _QUANTITIES[(_QUANTITIES.index(self.quantity) + 1) % len(_QUANTITIES)]
-        self.redraw()
+        self.plane.quantity = _QUANTITIES[(_QUANTITIES.index(self.plane.quantity) + 1) % len(_QUANTITIES)]
+        self.start()
 
     def action_toggle_estimate(self) -> None:
         self.shows_estimate = not self.shows_estimate
@@ -220,7 +219,7 @@ class MapView(View):
         grid = self._previous_grid or self.map.value
         if not grid:
             return None
-        drawing = Drawing(colour=self.quantity, estimate=self.shows_estimate)
+        drawing = Drawing(colour=self.plane.quantity, estimate=self.shows_estimate)
         marks = [model_mark(grid, self.session.model, "model", "red")]
         if grid.plane_axes == self.plane.axes and not self.plane.cursor_is_on_model:
             marks.insert(0, grid.cursor(self.plane.cursor))
@@ -245,9 +244,9 @@ class MapView(View):
             position = look.styled(
                 f"╋ {named(self.plane.values_at(cursor))}: ", "orange" if self.has_arrows else "muted"
             )
-            yield one_line(position, result_line(look, grid.results[cursor] if grid else None, self.quantity))
+            yield one_line(position, result_line(look, grid.results[cursor] if grid else None, self.plane.quantity))
         if grid:
-            yield cut_line(look, grid, self.quantity, cursor, width)
+            yield cut_line(look, grid, self.plane.quantity, cursor, width)
 
     def recipe(self) -> Recipe:
         session = self.session
@@ -266,8 +265,8 @@ class MapView(View):
             options["seed"] = session.seed
 
         drawing: dict[str, object] = {}
-        if self.quantity != _QUANTITIES[0]:
-            drawing["colour"] = self.quantity
+        if self.plane.quantity != _QUANTITIES[0]:
+            drawing["colour"] = self.plane.quantity
         if self.shows_estimate:
             drawing["estimate"] = True
         return Recipe("scan", session.model, options, drawing, self._pinned, varying=axes)
