@@ -36,13 +36,16 @@ def _columns(answer: Answer) -> "dict[str, np.ndarray]":
     return {name: as_array(values) for name, values in columns.items()}
 
 
+def _shape(axes: Axes) -> tuple[int, ...]:
+    return tuple(map(len, axes.values())) or (-1,)
+
+
 def dataset_of(answer: Answer) -> Any:
     """The rows of any answer as a Dataset, with a dimension for each of its axes, or else the dimension "row"."""
     xarray = require("xarray", "netcdf", "to_xarray")
     axes = answer.varied()
-    shape = [len(values) for values in axes.values()] or [-1]
     variables = {
-        name: (tuple(axes) or ("row",), column.reshape(shape))
+        name: (tuple(axes) or ("row",), column.reshape(_shape(axes)))
         for name, column in _columns(answer).items()
         if name not in axes
     }
@@ -58,17 +61,13 @@ def dataset_of(answer: Answer) -> Any:
 class Tabular(Answer):
     """The base of results that have rows. If there are `axes`, there is a row for each point of their grid."""
 
-    axes: Axes
-
     def varied(self) -> Axes:
-        return self.axes
+        return getattr(self, "axes", {})
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The length of each axis. Without axes it is (-1,), which NumPy's reshape takes as one flat dimension."""
-        if not self.axes:
-            return (-1,)
-        return tuple(len(values) for values in self.axes.values())
+        return _shape(self.varied())
 
     def to_pandas(self) -> Any:
         """A DataFrame with the columns of the CSV file."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from vesmat.analyses.population import charts, story
 from vesmat.io.csv_out import PINNED_PREFIX
 from vesmat.io.records import Record, Typed, columns_under, number, prefixed_parameters, with_prefixed_model
 from vesmat.model import Model, held_pair
-from vesmat.model.axes import Axes
 from vesmat.reporting.answer import fields_by_name
 from vesmat.reporting.charts import Page
 from vesmat.reporting.differences import held_remark
@@ -56,7 +55,6 @@ class Population(Tabular):
     takes_pinned = True
     times = ("t", "age")
     rates = (*FLUXES, "model_j", "model_km", "model_k")
-    axes: ClassVar[Axes] = {}  # type: ignore[misc]
 
     model: Model
     at: str

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 from vesmat.analyses import treatment
 from vesmat.analyses.averaging import Average, average_chart
 from vesmat.io.records import Record, prefixed_parameters, with_prefixed_model
 from vesmat.model import Model, held_pair
-from vesmat.model.axes import Axes
 from vesmat.reporting.charts import Page
 from vesmat.reporting.drawing import Drawing
 from vesmat.reporting.methods import METHODS_IN_FULL
@@ -26,7 +25,6 @@ class AlignedTrace(Tabular):
 
     kind = "aligned"
     times = ("t", "peak_to_peak")
-    axes: ClassVar[Axes] = {}  # type: ignore[misc]
 
     model: Model
     at: str
