@@ -159,7 +159,7 @@ async def test_the_command_and_the_python_remake_the_picture(app, pilot):
         await press(pilot, view)
         await settled(pilot)
         exec(app.view.recipe().python().replace(".pdf", f"{view}.svg"))
-        commands([*shlex.split(app.view.command())[1:], "--plot", f"{view}.svg"], standalone_mode=False)
+        assert not commands(shlex.split(app.view.command())[1:], standalone_mode=False)
 
 
 @journey()

@@ -51,6 +51,8 @@ async def test_a_key_is_a_drug_that_the_command_repeats_and_r_starts_afresh(app,
     await play_to(pilot, 0.1)
     command = app.view.command()
     assert command == "vesmat trace --j 10000 --k 30 --seed 1 --at 0.02:k=19.2"
+    (chart,) = vesmat.trace(LASTING, seed=1, at="0.02:k=19.2", until=0.05).page().charts
+    assert [(layer.x, layer.text) for layer in chart.layers if hasattr(layer, "text")] == [(0.02, "K=19.2")]
     await press(pilot, "r")
     await until(pilot, lambda: not app.playback.snapshot.events)
     await settled(pilot)

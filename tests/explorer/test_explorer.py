@@ -177,7 +177,7 @@ async def test_step_replay_and_new_seed(app, pilot):
     assert (app.playback.snapshot.seed != 1, "── mean" in screen_text(app)) == (True, True)
 
 
-@journey(size=(140, 45))
+@journey(size=(140, 45), model=Model(j=3))
 async def test_the_ensemble_and_a_pinned_model(app, pilot):
     await press(pilot, "i", "left", "2")
     await settled(pilot)
@@ -192,10 +192,11 @@ async def test_the_ensemble_and_a_pinned_model(app, pilot):
         assert text in screen_text(app)
     ((own,), (with_pinned,)) = comparable(app.view.result()), comparable(remade(app))
     assert own.items() <= with_pinned.items()
+    runs = app.view.result().runs
     await press(pilot, "-", "l", "l", "v")
     await settled(pilot)
     assert (app.view.result().runs, "per decade" in screen_text(app), "t_mat" in screen_text(app)) == (
-        1000,
+        round(runs / 10),
         True,
         False,
     )

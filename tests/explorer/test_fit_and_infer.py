@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import vesmat
-from driving import answer, journey, press, screen_text, shown, until
+from driving import answer, journey, press, screen_text, settled, shown, until
 from vesmat import Model
 from vesmat.analyses.infer import search
 from vesmat.errors import Message, option, spelt
@@ -102,6 +102,23 @@ async def test_refusals_and_notes_name_rows_rather_than_flags(app, pilot, monkey
     await press(pilot, *["down"] * 5)
     await shown(pilot, '"budding rate"', "the form that l opens")
     assert "--" not in screen_text(app)
+
+
+@journey()
+async def test_a_fit_shows_the_commands_report_and_v_goes_through_its_plots(app, pilot):
+    path = ROOT / "tests/data/format4/fit-tracks.json"
+    fit = vesmat.load(path)
+    await answer(pilot, "o", str(path))
+    await shown(pilot, fit.report().headline, "Not found: cooperativity")
+    await press(pilot, "d", *["down"] * 30)
+    await shown(pilot, "no sign of cooperativity")
+    seen = []
+    await press(pilot, "v")
+    while app.view.plot.display:
+        await settled(pilot)
+        seen.append([chart.x.label for chart, _ in app.view.scene()(*app.view.plot.size)])
+        await press(pilot, "v")
+    assert seen[1:] == [[chart.x.label] for chart in fit.page().charts]
 
 
 def test_every_flag_of_a_fit_has_a_row_and_the_users_text_is_kept():

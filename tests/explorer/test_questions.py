@@ -153,19 +153,21 @@ async def test_the_map_marks_the_pinned_model_or_says_why_it_is_not_in_the_plane
     assert layers(app)["pinned (other plane)"].symbol == "ring"
 
 
-@journey()
+@journey(model=Model(j=3))
 async def test_cargo_costs_nothing_until_it_is_shown(app, pilot):
     await press(pilot, "2")
     await settled(pilot)
     assert (app.view.cargo.value, app.view.cargo.is_running) == (None, False)
     await press(pilot, "g")
-    cargo = vesmat.cargo(Model())
+    cargo = vesmat.cargo(app.session.model)
     await shown(pilot, f"small {cargo.stay_small:.4g}", f"{cargo.stay_ratio:.3g} times as long", "time since arrival")
     assert list(layers(app)["large cargo"].y) == list(cargo.pulse_chase["large"])
     assert app.view.command().startswith("vesmat cargo ")
+    await press(pilot, "d")
+    await shown(pilot, f"large/small = {cargo.stay_ratio:.6g}")
 
 
-@journey()
+@journey(model=Model(j=3))
 async def test_pinned_cargo_is_pink_and_the_x_label_keeps_its_row_above_the_table(app, pilot):
     await press(pilot, "i", "down", "right", "2")
     await shown(pilot, "N_mat, final size", " stay ")
@@ -229,3 +231,20 @@ def test_another_k_m_at_the_same_steady_state_rescales_the_map(unit, tmp_path, m
             assert found[name] == pytest.approx(expected[name], rel=1e-10)
 
     steps(tmp_path, monkeypatch, request)
+
+
+@journey(size=(140, 45), model=Model(j="3/min", km="1/min", k="0.3/min"))
+async def test_ensemble_draws_the_charts_of_a_run_and_v_shows_each_alone(app, pilot):
+    def charts():
+        return [chart for chart, _ in app.view.scene()(100, 30)]
+
+    app.session.pinned = app.session.model.replace(time_unit="s")
+    await press(pilot, "2")
+    await settled(pilot)
+    labels = [chart.x.label for chart in vesmat.run(app.session.model, samples=True, runs=50, seed=1).page().charts]
+    assert ([chart.x.label for chart in charts()], len(labels)) == (labels, 4)
+    simulated, pinned, exact = charts()[1].layers
+    assert [pinned.y[0], exact.y[0]] == pytest.approx([simulated.heights[0]] * 2, rel=0.1)
+    for expected in [*([label] for label in labels), labels]:
+        await press(pilot, "v")
+        assert [chart.x.label for chart in charts()] == expected

@@ -60,7 +60,7 @@ def test_a_simulated_share_has_an_error():
 
 def test_bars_go_to_the_side_of_their_sign_in_proportion():
     look = Look()
-    rows = [(look.styled(name), value, []) for name, value in (("a", 0.2), ("b", -0.05), ("c", 0))]
+    rows = tuple(((name, "ink", False), value, ()) for name, value in (("a", 0.2), ("b", -0.05), ("c", 0)))
     assert [line.plain[8:].rstrip() for line in _bar_lines(look, rows, 21)] == ["      │██████", "    ▐█│", "      │"]
 
 
@@ -79,6 +79,10 @@ async def test_it_ranks_as_the_command_does_and_enter_goes_to_the_flip(app, pilo
     await press(pilot, "u")
     await settled(pilot)
     assert (app.session.model, app.view.selected) == (SMALL, "ratio")
+    ((chart, _),) = app.view.scene()(46, 10)
+    _, curve, flips, model = chart.layers
+    assert (flips.x, model.x, model.y) == (expected["ratio"].flips, [3], [pytest.approx(eta(SMALL))])
+    assert curve.y == pytest.approx([eta(SMALL.replace(ratio=ratio)) for ratio in curve.x], abs=1e-3)
 
 
 @journey(model=SMALL)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import ClassVar
 
 from rich.text import Text
@@ -33,15 +34,15 @@ _USUAL_RUNS = 10_000
 _USUAL_MAX_EVENTS = 10**7
 
 
-def comparison_lines(look: Look, pinned: Cargo, current: Cargo, width: int) -> Iterator[Text]:
+@lru_cache(2)  # Each key asks for the lines several times, and Rich takes milliseconds over a table.
+def comparison_lines(look: Look, pinned: Cargo, current: Cargo, width: int) -> list[Text]:
     """The table of `vesmat run --pin`, made tight enough to lie beside the form."""
     rows = [
         [text.replace(" cargo's", "").replace(" ± ", "±") for text in row]
         for row in comparison_rows(pinned, current, error_digits=1)
     ]
-    return block_lines(
-        look, [Columns([["", "pinned", "now", "change"], *rows], ("muted", "pink", "ink", "ink"))], width
-    )
+    table = Columns([["", "pinned", "now", "change"], *rows], ("muted", "pink", "ink", "ink"))
+    return list(block_lines(look, [table], width))
 
 
 def _simulate(model: Model, job: Job, runs: int | None, seed: int) -> Result:

@@ -1,8 +1,8 @@
 """The Why view: the parameters ranked by their effect on η, and what each adds to a change from the pinned model."""
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator
+from functools import lru_cache, partial
 from typing import ClassVar
 
 from rich.bar import Bar
@@ -38,6 +38,9 @@ _LONGEST_BAR = 24
 # The longest name of a parameter fits, so that the two sets of bars line up.
 _LABEL_CELLS = 8
 
+_Label = tuple[str, str, bool]
+"""A text, its colour, and whether it is bold."""
+
 
 def _attribute(model: Model, job: Job, pinned: Model, seed: int) -> dict[str, Amount] | VesmatError:
     try:
@@ -48,7 +51,8 @@ def _attribute(model: Model, job: Job, pinned: Model, seed: int) -> dict[str, Am
         return error
 
 
-def _bar_lines(look: Look, rows: Sequence[tuple[Text, float, Sequence[str]]], width: int) -> list[Text]:
+@lru_cache(16)  # Each key asks for the lines several times, and Rich takes milliseconds over a table.
+def _bar_lines(look: Look, rows: tuple[tuple[_Label, float, tuple[str, ...]], ...], width: int) -> list[Text]:
     """For each row its label, a bar to the left or the right of zero, and its texts. Only the bars give way."""
     largest = max((abs(value) for _, value, _ in rows if not math.isnan(value)), default=0) or 1
     sides = Column(max_width=_LONGEST_BAR), Column(no_wrap=True), Column(max_width=_LONGEST_BAR)
@@ -60,7 +64,9 @@ def _bar_lines(look: Look, rows: Sequence[tuple[Text, float, Sequence[str]]], wi
         left, right = Bar(1, 1 + share, 1), Bar(1, 0, share)
         # A bar's own style has the terminal's background, and not the theme's.
         left.style, right.style = (Style(color=look.colour(colour)) for colour in (IN_COMPARTMENTS, IN_VESICLES))
-        table.add_row(label, left, look.styled("│", "muted"), right, *(look.styled(f" {text}") for text in texts))
+        table.add_row(
+            look.styled(*label), left, look.styled("│", "muted"), right, *(look.styled(f" {text}") for text in texts)
+        )
     return rendered(table, width)
 
 
@@ -136,12 +142,10 @@ class WhyView(AnswerView):
             alone(partial(ranking.curve_chart, self.selected)) if ranking and self.selected in ranking.curves else None
         )
 
-    def _label(self, name: str) -> Text:
+    def _label(self, name: str) -> _Label:
         is_selected = name == self.selected
         marker = "▸" if is_selected and self.has_arrows else " "
-        return self.session.look.styled(
-            marker + shown_name(name), "orange" if is_selected else "blue", bold=is_selected
-        )
+        return marker + shown_name(name), "orange" if is_selected else "blue", is_selected
 
     def _ranking_lines(self, ranking: Sensitivity, width: int) -> Iterator[Text]:
         style = self.session.look.styled
@@ -149,17 +153,17 @@ class WhyView(AnswerView):
             (
                 self._label(name),
                 effect.effect if effect.rank else 0,
-                [effect_in_words(effect, 2).replace(" ± ", "±"), _brief_flips(effect)],
+                (effect_in_words(effect, 2).replace(" ± ", "±"), _brief_flips(effect)),
             )
             for name, effect in ranking.parameters.items()
         ]
         yield style(leaders_in_words(ranking) or ranking.report().headline, bold=True)
         yield one_line(style(effect_heading(ranking), "muted"))
-        yield from _bar_lines(self.session.look, rows, width)
+        yield from _bar_lines(self.session.look, tuple(rows), width)
         if assumption := ranking.commitment:
             yield one_line(style("If lives end earlier or later than assumed", "muted"))
             findings = filter(None, [eta_at_earlier_commitment(ranking), _brief_flips(assumption)])
-            yield Text.assemble(self._label("phi_commit"), style("  " + "; ".join(findings)))
+            yield Text.assemble(style(*self._label("phi_commit")), style("  " + "; ".join(findings)))
 
     def _share_lines(self, width: int) -> Iterator[Text]:
         look = self.session.look
@@ -176,13 +180,13 @@ class WhyView(AnswerView):
             yield one_line(look.styled(f"From the pinned model, Δη is {about}{total:+.3g}:", "pink", bold=True))
             rows = [
                 (
-                    look.styled(f" {shown_name(name)}", "pink"),
+                    (f" {shown_name(name)}", "pink", False),
                     share.value,
-                    ["+" * (share.value > 0) + share.in_words(3, 1)],
+                    ("+" * (share.value > 0) + share.in_words(3, 1),),
                 )
                 for name, share in shares.items()
             ]
-            yield from _bar_lines(look, rows, width)
+            yield from _bar_lines(look, tuple(rows), width)
         else:
             yield one_line(look.styled("Change the model, to compare it with the pinned.", "pink"))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 from rich.text import Text
 
@@ -58,10 +59,9 @@ def _side_by_side(fit: Fit, selected: int, width: int, look: Look) -> Iterator[T
         yield look.styled(f"{len(shown)} of {len(fit)} groups are shown: ← and → lead to the others.", "muted")
 
 
-def report_lines(
-    fit: Fit, selected: int, width: int, look: Look, reworded: Callable[[str], str], verbose: bool = False
+def _lines(
+    fit: Fit, selected: int, width: int, look: Look, reworded: Callable[[str], str], verbose: bool
 ) -> Iterator[Text]:
-    """The notes, which may name flags, go through `reworded`."""
     groups = [replace(group, notes=list(map(reworded, group.notes))) for group in fit]
     own = replace(fit, fits=groups, notes=list(map(reworded, fit.notes))).report()
     _, first, *blocks = own.blocks(verbose)
@@ -73,3 +73,11 @@ def report_lines(
     yield from block_lines(look, blocks, width)
     if own.warnings != fit.report().warnings:
         yield look.styled("The names in quotes are rows of the form that l opens.", "muted")
+
+
+@lru_cache(2)  # Each key asks for the lines several times, and Rich takes milliseconds over a table.
+def report_lines(
+    fit: Fit, selected: int, width: int, look: Look, reworded: Callable[[str], str], verbose: bool = False
+) -> list[Text]:
+    """The notes, which may name flags, go through `reworded`."""
+    return list(_lines(fit, selected, width, look, reworded, verbose))
