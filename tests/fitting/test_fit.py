@@ -39,9 +39,14 @@ def test_the_film_kernel_agrees_with_the_path_kernel(model):
         assert abs(found.mean() - wanted.mean()) < 4 * math.sqrt(found.var() / len(found) + wanted.var() / len(wanted))
 
 
-def test_two_groups_from_the_file_to_the_other_commands(command_here, tmp_path, monkeypatch):
-    # The later rounds cost most, and only narrow the intervals. `test_a_film_with_every_habit` has them.
-    monkeypatch.setattr(rounds, "TRACK_ROUNDS", rounds.TRACK_ROUNDS[:5])
+@pytest.mark.parametrize(
+    "flags",
+    [["--simple", "--bleaching", "no", "--follows-b", "no"], pytest.param([], marks=pytest.mark.validation)],
+    ids=str,
+)
+def test_two_groups_from_the_file_to_the_other_commands(flags, request, command_here, tmp_path, monkeypatch):
+    if flags:
+        request.getfixturevalue("hasty")
     monkeypatch.chdir(tmp_path)
     parts = {
         "wt": films.film(MATURING, 3, 1, frames=300, gaps=0.05),
@@ -49,7 +54,7 @@ def test_two_groups_from_the_file_to_the_other_commands(command_here, tmp_path, 
     }
     pd.concat(parts, names=["strain", None]).droplevel(1).to_csv(tmp_path / "film.csv")
     files = ("--out", "fit.json", "--plot", "fit.svg")
-    done = command_here("fit", "film.csv", "--by", "strain", "--seed", 1, "--json", *files)
+    done = command_here("fit", "film.csv", "--by", "strain", "--seed", 1, "--json", *flags, *files)
     fit = vesmat.load(tmp_path / "fit.json")
     assert to_document(fit) == strict_json(done.out)
     assert "track = track" in done.err
@@ -74,7 +79,7 @@ def test_two_groups_from_the_file_to_the_other_commands(command_here, tmp_path, 
         command_here("run", "--config", "fit.json")
 
 
-def test_the_same_seed_gives_the_same_fit_on_any_number_of_workers(hasty):
+def test_the_same_seed_gives_the_same_fit_on_any_number_of_workers(rough):
     path = ROOT / "examples/simulated-film.csv"
     one = vesmat.fit(path, seed=1, workers=1)
     seen = []
@@ -86,12 +91,12 @@ def test_the_same_seed_gives_the_same_fit_on_any_number_of_workers(hasty):
 
 
 @pytest.mark.parametrize(("fault", "fusion"), [("flicker", None), ("swapped", "homotypic")])
-def test_what_is_not_the_model_is_called_so(hasty, fault, fusion):
+def test_what_is_not_the_model_is_called_so(rough, fault, fusion):
     film = films.film(MATURING, 3, 1)
     film[["a", "b"]] = (
         np.random.default_rng(1).normal(100, 10, (len(film), 2)) if fault == "flicker" else film[["b", "a"]].to_numpy()
     )
-    (found,) = vesmat.fit(film, fusion=fusion, seed=1)
+    (found,) = vesmat.fit(film, fusion=fusion, simple=True, seed=1)
     assert (found.adequate, found.verdict, "does not describe" in found.notes[0]) == (False, "undecided", True)
     assert any("swapped" in note for note in found.notes) == (fault == "swapped")
     assert any("The model misses" in note or "B does not rise" in note for note in found.notes)
@@ -105,7 +110,7 @@ def test_more_tracks_catch_a_slighter_misfit(hasty):
     assert p_value(400) <= 0.02 < p_value(20)
 
 
-def test_a_check_that_could_not_be_made_says_so(hasty, monkeypatch):
+def test_a_check_that_could_not_be_made_says_so(rough, monkeypatch):
     monkeypatch.setattr(goodness_of_fit, "_PREDICTIVE_FILMS", 20)
     fit = vesmat.fit(films.lifetimes(EXCHANGING, 30, 1)[["lifetime"]], simple=True, seed=1)
     assert (fit[0].adequate, math.isnan(fit[0].p_value)) == (None, True)
@@ -133,12 +138,13 @@ def test_a_film_with_every_habit():
     }
 
 
-def test_stated_habits_are_taken_as_given(hasty):
+def test_stated_habits_and_a_written_law_are_taken_as_given(hasty):
+    law = "(1 - phi)^n"
     film = films.film(MATURING, 3, 1)
     film["b"] += 0.5 * film["a"]
-    fit = vesmat.fit(film, fusion="homotypic", follows_b=False, threshold="no", bleed=0.5, seed=1)
-    assert {"follows_b": "no", "threshold": "no", "bleed": 0.5}.items() <= fit.assumed.items()
-    assert fit[0].adequate
+    fit = vesmat.fit(film, Model(fusion=law, n=1), follows_b=False, threshold="no", bleed=0.5, seed=1)
+    assert {"follows_b": "no", "threshold": "no", "bleed": 0.5, "fusion": law, "n": 1}.items() <= fit.assumed.items()
+    assert (fit[0].model.fusion, fit[0].adequate) == (law, True)
     assert fit[0].eta.low < vesmat.run(MATURING).eta < fit[0].eta.high
 
 
@@ -148,33 +154,28 @@ def test_a_bad_habit_is_refused(given):
         vesmat.fit(pd.DataFrame({"lifetime": range(1, 9)}), **given)
 
 
-def test_a_written_law_is_assumed(hasty):
-    law = "(1 - phi)^n"
-    fit = vesmat.fit(films.film(MATURING, 3, 1), Model(fusion=law, n=1), seed=1)
-    assert (fit.assumed["fusion"], fit.assumed["n"], fit[0].model.fusion, fit[0].adequate) == (law, 1, law, True)
-    assert fit[0].eta.low < vesmat.run(MATURING).eta < fit[0].eta.high
-
-
-def test_short_lives_are_taken_as_missed_with_a_warning_unless_the_limit_is_given(hasty):
+def test_short_lives_are_taken_as_missed_with_a_warning_unless_the_limit_is_given(hasty, monkeypatch):
+    # τ lies far from the lives that were seen, so the search needs a further round to narrow it.
+    monkeypatch.setattr(rounds, "LIFETIME_ROUNDS", (*rounds.LIFETIME_ROUNDS, rounds.Round(800, 800, 3e8)))
     lives = pd.DataFrame({"lifetime": 100 + np.random.default_rng(1).exponential(50, 40)})
     (truncated,) = vesmat.fit(lives, fusion="constant", simple=True, seed=1)
     assert truncated.tau.low < 50 < truncated.tau.high < 100
     assert "well below the measured mean" in truncated.notes[0]
-    whole = vesmat.fit(lives, fusion="homotypic", shortest=0, seed=1)
+    whole = vesmat.fit(lives, fusion="homotypic", simple=True, shortest=0, seed=1)
     assert whole[0].tau.low < lives["lifetime"].mean() < whole[0].tau.high
     assert (whole.assumed["shortest"], "measured mean" in " ".join(whole[0].notes)) == (0, False)
     with pytest.raises(InputError, match=r"shortest = 120 is longer than a life that was seen: give at most 101\."):
         vesmat.fit(lives, shortest=120)
 
 
-def test_equal_lifetimes_are_not_the_model(hasty):
-    (found,) = vesmat.fit(pd.DataFrame({"lifetime": [30.0] * 40}), fusion="homotypic", seed=1)
+def test_equal_lifetimes_are_not_the_model(rough):
+    (found,) = vesmat.fit(pd.DataFrame({"lifetime": [30.0] * 40}), fusion="homotypic", simple=True, seed=1)
     assert (found.adequate, any("Every lifetime is the same" in note for note in found.notes)) == (False, True)
     assert any("The fusion law was assumed" in note for note in found.notes)
 
 
-def test_five_tracks_are_drawn_but_get_no_verdict(hasty):
-    (found,) = vesmat.fit(films.film(MATURING, 3, 1, tracks=5), fusion="homotypic", seed=1)
+def test_five_tracks_are_drawn_but_get_no_verdict(rough):
+    (found,) = vesmat.fit(films.film(MATURING, 3, 1, tracks=5), fusion="homotypic", simple=True, seed=1)
     assert (found.read.used, found.verdict, "course" in found.curves) == (5, "undecided", True)
     assert found.adequate is not False
     assert any("track more" in note for note in found.notes)

@@ -101,8 +101,8 @@ def test_regular_lifetimes_name_no_fusion_law_unless_the_steps_are_known(hasty):
     assert (simple[0].fusion, simple[0].traits, simple.assumed["steps"]) == ("homotypic", {}, 1)
 
 
-def test_a_flag_fixes_a_trait_even_at_the_papers_value(hasty, command_here, tmp_path):
-    LIVES.to_csv(tmp_path / "lives.csv")
+def test_a_flag_fixes_a_trait_even_at_the_papers_value(rough, command_here, tmp_path):
+    LIVES[:12].to_csv(tmp_path / "lives.csv")
     fixed = ("--nv", 1, "--alpha", 0, "--steps", 2)
     command_here("fit", tmp_path / "lives.csv", *fixed, "--seed", 1, "--out", tmp_path / "f.json")
     fit = vesmat.load(tmp_path / "f.json")

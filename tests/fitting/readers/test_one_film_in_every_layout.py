@@ -163,7 +163,7 @@ def tracks_in(paths, options):
     return group.n, film.interval, sorted(track.T.tolist() for track in tracks)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.validation) for seed in range(1, 8))])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_it_reads_as_the_same_film_or_asks(layout, seed, tmp_path):
     rng = random.Random(seed)
