@@ -75,6 +75,9 @@ class SavedView(AnswerView):
     def takes_arrows(self) -> bool:
         return isinstance(self.stored, Table)
 
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "next_chart" or not isinstance(self.stored, Table) or len(self.stored.axes) > 2
+
     def action_move_cursor(self, across: int, up: int) -> None:
         table = cast("Table", self.stored)
         # The first axis varies slowest, so one step along it skips a block of rows. A batch has no axes.
