@@ -35,7 +35,7 @@ def hint_line(look: Look, screen: Screen[object], width: int) -> Text:
     for (owner, action), binding in bindings.items():
         if hint := hints[owner].get(action, binding.description if binding.show else ""):
             hinted.append((hint, binding))
-    hinted.sort(key=lambda pair: (pair[0] != "stop", pair[1].key not in ARROW_KEYS))
+    hinted.sort(key=lambda pair: (pair[0] not in ("stop", "resume"), pair[1].key not in ARROW_KEYS))
     return _drawn(look, tuple(hinted), width)
 
 
