@@ -102,7 +102,7 @@ def test_what_is_not_the_model_is_called_so(rough, fault, fusion):
     assert any("The model misses" in note or "B does not rise" in note for note in found.notes)
 
 
-def test_more_tracks_catch_a_slighter_misfit(hasty):
+def test_more_tracks_catch_a_slighter_misfit(rough):
     def p_value(tracks):
         film = vesmat.film(MATURING, tracks=tracks, interval=4, spread_speed=0.15, seed=1)
         return vesmat.fit(film, simple=True, fusion="homotypic", follows_b=False, seed=1)[0].p_value

@@ -103,7 +103,7 @@ def test_regular_lifetimes_name_no_fusion_law_unless_the_steps_are_known(hasty):
 
 def test_a_flag_fixes_a_trait_even_at_the_papers_value(rough, command_here, tmp_path):
     LIVES[:12].to_csv(tmp_path / "lives.csv")
-    fixed = ("--nv", 1, "--alpha", 0, "--steps", 2)
+    fixed = ("--nv", 1, "--alpha", 0, "--steps", 2, "--k", "0.001:0.003")  # That range spares the costliest models.
     command_here("fit", tmp_path / "lives.csv", *fixed, "--seed", 1, "--out", tmp_path / "f.json")
     fit = vesmat.load(tmp_path / "f.json")
     assert (fit.assumed["alpha"], fit[0].model.steps, list(fit[0].traits)) == (0, 2, ["phi_commit"])

@@ -83,7 +83,9 @@ def credible_interval(samples: np.ndarray, value: float | None = None) -> Estima
     low, median, high = np.quantile(samples, [0.025, 0.5, 0.975]).tolist()
     if value is None:
         value = median
-    return Estimate(*(to_digits(each, _DIGITS) for each in (value, min(low, value), max(high, value))))
+    return Estimate(
+        to_digits(value, _DIGITS), to_digits(min(low, value), _DIGITS), to_digits(max(high, value), _DIGITS)
+    )
 
 
 def _interval_width(name: str, samples: np.ndarray) -> float:
