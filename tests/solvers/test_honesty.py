@@ -50,7 +50,10 @@ def scores(truths, **settings):
     """The z of η and of τ for each `ok` result. The others must be true bounds."""
     found = []
     for truth, result in zip(truths, vesmat.batch([truth.model for truth in truths], seed=1, **settings), strict=True):
-        if result.status == "ok":
+        if result.method == "exact":
+            # Under written laws, an unlucky estimate by splitting gives way to the exact answer, which has no z.
+            assert (result.eta, result.tau) == pytest.approx((truth.eta, truth.tau), rel=1e-5), (result, truth)
+        elif result.status == "ok":
             # So near 1 that rounding rules, η has no z.
             eta = z_score(result, "eta", truth.eta, truth.eta_se) if truth.eta < 1 - 1e-12 else math.nan
             found.append((eta, z_score(result, "tau", truth.tau, truth.tau_se)))
