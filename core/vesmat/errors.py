@@ -2,7 +2,9 @@
 
 import difflib
 import importlib
+import shlex
 import string
+import sys
 from collections.abc import Callable, Iterable
 from types import ModuleType
 
@@ -107,6 +109,7 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         package, _, _ = module.partition(".")
+        install = f"{shlex.quote(sys.executable)} -m pip install '.[{extra}]'"  # A bare pip may be another Python's.
         raise InputError(
-            f"{purpose} needs {package}, which is not installed. In your copy of vesmat, run: pip install '.[{extra}]'"
+            f"{purpose} needs {package}, which is not installed. In your copy of vesmat, run: {install}"
         ) from error

@@ -237,3 +237,28 @@ async def test_a_notice_goes_by_itself_but_a_copied_command_stays(app, pilot, mo
     assert not app.session.drop_old_notice()
     await press(pilot, "right")
     await shown(pilot, "of the membrane leaves in vesicles")
+
+
+@journey()
+async def test_a_drug_is_found_first_and_undone_with_its_pin(app, pilot):
+    await press(pilot, ":", *"drug", "enter")
+    await until(pilot, lambda: app.session.pinned)
+    assert (app.view.TITLE, app.session.model.k, app.session.pinned) == ("Cell", 0, Model())
+    await press(pilot, "u")
+    assert (app.session.model, app.session.pinned) == (Model(), None)
+    await press(pilot, "U")
+    assert (app.session.model.k, app.session.pinned) == (0, Model())
+
+
+@journey(model=Model(fusion="1 - phi^2"))
+async def test_the_fit_says_what_it_takes_from_the_form(app, pilot):
+    await press(pilot, "6")
+    await shown(pilot, "the fit assumes fusion 1-phi^2")
+    await press(pilot, "Preset fig3b-middle")
+    await until(pilot, lambda: "assumes" not in screen_text(app))
+
+
+@journey()
+async def test_why_names_its_leader_in_words_and_the_leading_rate(app, pilot):
+    await press(pilot, "7")
+    await shown(pilot, "β (size exponent)", "among the rates on k_m (maturation)")

@@ -67,7 +67,7 @@ class AnswerBar(TextPanel):
         full = f" {job.label}, {progress} " if progress else f" {job.label}… "
         return self._session.look.styled(full if len(full) < room else f" {progress or '…'} ", "muted")
 
-    def _answers(self, result: Result) -> Text:
+    def _answers(self, result: Result, room: int) -> Text:
         """The most telling parts come first, since a narrow screen loses the last."""
         verdict = mechanism(result)
         tau = f"τ {stated(result, 'tau', 4)}"
@@ -75,11 +75,15 @@ class AnswerBar(TextPanel):
             tau += f" (typical {number(result.tau_typical, 3)})"
         parts = {f"η {stated(result, 'eta', 4)}": "ink", verdict: VERDICT_COLOURS.get(verdict, "muted")}
         style = self._session.look.styled
-        rest = [f"lifetime {tau}", method_in_words(result)]
-        if self.names_its_model:  # The line is dimmed, so that the view's own numbers stand out.
-            return style("  ".join([*parts, *rest]), "muted")
-        bold = [style(text, colour, bold=True) for text, colour in parts.items()]
-        return Text("  ").join([*bold, style(rest[0]), style(rest[1], "muted")])
+        texts = [style(text, colour, bold=True) for text, colour in parts.items()]
+        method, _, error = method_in_words(result).partition(",")
+        line = Text("  ").join([*texts, style(f"lifetime {tau}")])
+        for phrase in (f"  {method}", f",{error}" * bool(error)):
+            if line.cell_len + len(phrase) > room:
+                break
+            line.append_text(style(phrase, "muted"))
+        # The line may be dimmed, so that the view's own numbers stand out.
+        return style(line.plain, "muted") if self.names_its_model else line
 
     def _lines(self, width: int, height: int) -> list[Text]:
         style = self._session.look.styled
@@ -90,7 +94,8 @@ class AnswerBar(TextPanel):
         elif self._session.refusal:
             text = style("No η or τ: the rate laws are refused", "red", bold=True)
         else:
-            text = self._answers(self.result) if self.result else style("η …   τ …", "muted")
+            room = width - prefix.cell_len - progress.cell_len - 2
+            text = self._answers(self.result, room) if self.result else style("η …   τ …", "muted")
         return [left_and_right(Text.assemble(" ", prefix, text), progress, width)]
 
 

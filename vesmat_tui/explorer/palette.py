@@ -18,7 +18,7 @@ def _with_words_marked(name: str, words: list[str]) -> Content:
 
 
 def command_palette(commands: Sequence[Command]) -> CommandPalette:
-    """Make a palette that lists the commands whose names contain every word typed. They keep their order."""
+    """Make a palette that lists the commands whose names contain every word typed. Those that start so lead."""
 
     class CommandProvider(Provider):
         async def discover(self) -> Hits:
@@ -29,7 +29,7 @@ def command_palette(commands: Sequence[Command]) -> CommandPalette:
             words = query.lower().split()
             for index, (name, action) in enumerate(commands):
                 if all(word in name.lower() for word in words):
-                    score = 1 / (1 + index)  # Textual lists the highest scores first.
+                    score = name.lower().startswith(query.lower()) + 1 / (1 + index)  # The highest come first.
                     yield Hit(score, _with_words_marked(name, words), action, name)
 
     return CommandPalette([CommandProvider])

@@ -98,7 +98,7 @@ def what_else_moved(before: Model, after: Model) -> str:
     is_newly_held = held != held_pair(before)
     opening = f"{'Now holding' if is_newly_held else 'Holding'} {PAIR_NAMES[held]}"
     if moves:
-        return f"{opening}: {', '.join(moves)}."
+        return f"{opening} where you set them: {', '.join(moves)}."
     return f"{opening}; {PAIR_NAMES[OTHER_PAIR[held]]} will follow." if is_newly_held else ""
 
 
@@ -114,6 +114,9 @@ class _UndoState(NamedTuple):
     model: Model
     held: tuple[str, ...]
     """The pair of parameters that the model holds fixed. Two models can be equal and still differ in this."""
+    moves_pin: bool = False
+    """Whether the step also set the pin, so that to take it back restores `pinned`."""
+    pinned: Model | None = None
 
 
 class ActionRequested(Message):
@@ -200,6 +203,15 @@ class Session:
         self.loads += model != self.model
         self._change(model)
 
+    def treat(self, treated: Model) -> None:
+        """Pin the model and change it, as one step of the undo history."""
+        if treated == self.model:
+            raise InputError("this drug would change nothing, since that rate is 0 already.")
+        before = self._state._replace(moves_pin=True, pinned=self.pinned)
+        self.pinned = self.model
+        self.set_model(treated)
+        self._undo_stack[-1] = before
+
     def edit_model(self, model: Model) -> None:
         """Set the model after an edit, and say what else that moved."""
         before = self.model
@@ -215,8 +227,10 @@ class Session:
         if not source:
             self.say(f"There is nothing to {verb}.")
             return
-        target.append(self._state)
         state = source.pop()
+        target.append(self._state._replace(moves_pin=state.moves_pin, pinned=self.pinned))
+        if state.moves_pin:
+            self.pinned = state.pinned
         self.model = state.model
         self._last_group = None
         self.on_change()

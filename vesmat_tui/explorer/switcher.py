@@ -70,8 +70,7 @@ class ViewSwitcher:
     def show_drug(self, name: str, factor: float) -> None:
         """Pin the model, scale one of its rates, and show how a cell responds."""
         session = self._session
-        session.pinned = session.model
-        session.set_model(holding(session.model, RATES).replace(**{name: factor * getattr(session.model, name)}))
+        session.treat(holding(session.model, RATES).replace(**{name: factor * getattr(session.model, name)}))
         self.cell.shows_response = True
         self.show(self.cell)
         session.say("The untreated model is pinned. u undoes the drug.")

@@ -1,6 +1,7 @@
 """Everything around the view: the tabs, the form with its help, the message line, the answers and the footer."""
 
 import re
+from textwrap import shorten
 from typing import ClassVar
 
 from rich.text import Text
@@ -269,7 +270,7 @@ class Window(Vertical):
         text, kind = self._session.notice
         if kind is Kind.DELAY and self._session.workers.awaited():
             # It keeps to one line, so that the plot stays still as it comes and goes.
-            return [one_line(look.styled(text, bold=True))]
+            return [one_line(look.styled(shorten(text, width, placeholder="…"), bold=True))]
         field = self.form.selected
         value = self.form.value_text(field)
         is_formula = field.takes_formula and value not in field.choices

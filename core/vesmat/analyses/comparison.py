@@ -44,7 +44,7 @@ _SAME = 1e-7
 _LABELS = {
     "eta": "η",
     "tau": "τ",
-    "size": "size",
+    "size": "steady size",
     "ratio": "ratio",
     "stay_small": "small cargo's stay",
     "stay_large": "large cargo's stay",

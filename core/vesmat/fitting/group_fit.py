@@ -69,7 +69,7 @@ _STEPS_OR_FUSION = Message(
     "Lifetimes cannot tell homotypic fusion from maturation in several steps, since both make them regular. If you know"
     " the steps, give them with {steps}."
 )
-_OF_THE_MEDIAN = "Compartments differ, so η, τ and the rates are those of the median compartment."
+_OF_THE_MEDIAN = "Compartments may differ, so η, τ and the rates are those of the median compartment."
 _RULED_BY_THE_RARE = (
     "In the fitted model, compartments too rare for this film may rule η, so there is no verdict. The estimates are "
     "those of the compartments that were seen."

@@ -76,7 +76,7 @@ class Field:
     def allowed(self) -> str:
         """The allowed values in words, for help and error messages."""
         if self.choices:
-            words = "one of " + ", ".join(self.choices)
+            words = "one of " * (len(self.choices) > 1) + ", ".join(self.choices)
             return f"{words}, or a formula" if self.takes_formula else words
         if self.low == -LARGEST:
             return "a finite number"

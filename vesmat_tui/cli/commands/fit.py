@@ -8,7 +8,7 @@ import typer
 import vesmat
 from vesmat.analyses.infer.measured import MEASURED, ORGANELLES, SOLVED_FOR
 from vesmat.fitting.inputs import BUDDING, FILMING, HABITS, IMAGING
-from vesmat.fitting.traits import SPREADS, TRAITS
+from vesmat.fitting.traits import TRAITS
 from vesmat.model.fields import Field
 from vesmat.model.parameters import PARAMETERS
 from vesmat.solvers.runtime.machine import usable_cores
@@ -25,7 +25,7 @@ _FLAGS = [
     flag_for(replace(PARAMETERS["fusion"], default=None, help="The influx law, if the data are not to choose it.")),
     flag_for(BUDDING)._replace(metavar="RANGE"),
     *(Flag(name, f"--{name.replace('_', '-')}", "VALUE", about) for name, about in HABITS.items()),
-    *(flag_for(replace(field, default=None, help=f"{field.help} Default: fitted.")) for field in SPREADS.values()),
+    *(flag_for(replace(t.field, default=None, help=f"{t.field.help} Default: fitted.")) for t in TRAITS.values()),
     Flag("free", "--free", "NAME=LOW:HIGH", "Fit a constant of a written law; repeat for more.", repeats=True),
 ]
 _MOST_NEEDED = ("a", "b", "by", "interval", "out", "plot")
@@ -43,7 +43,7 @@ def fit(
     files: Annotated[
         list[str],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="Lifetimes or tracks: CSV, TSV or xlsx; - is stdin. Files are pooled, and folders are groups.",
         ),
     ],
@@ -56,7 +56,7 @@ def fit(
 ) -> None:
     """From a tracker's export: does my organelle mature?
 
-    Unless given, the fusion law is fitted, and so are --nv, --alpha, --beta, --steps, --phi-commit and two spreads.
+    Unless given, the fusion law is fitted, and so is each trait of the cell, such as its cooperativity.
 
     Example: vesmat fit spots.csv --a 1 --b 2 --by strain --out fit.json
     """

@@ -199,7 +199,7 @@ class ModelForm(Form):
         if pair == held_pair(self.session.model):
             text = Text.assemble(style(name, bold=True), " ", style(" held ", bold=True, reverse=True))
         else:
-            text = Text.assemble(super().heading(name, width), style("  h holds", "muted"))
+            text = Text.assemble(super().heading(name, width), style("  h: hold", "muted"))
         has_curves = pair == RATES and self._curve_cells(width + 1)
         return left_and_right(text, style("η vs value ", "muted"), width) if has_curves else text
 
@@ -220,10 +220,10 @@ def value_in_words(value: float | str, digits: int = 4) -> str:
     return number(value, digits)
 
 
-def _parameters_in_words(values: Mapping[str, float | str]) -> str:
+def parameters_in_words(values: Mapping[str, float | str]) -> str:
     return ", ".join(f"{shown_name(name)} {value_in_words(value)}" for name, value in values.items())
 
 
 def model_in_words(model: Model) -> str:
     """List the parameters that differ from their defaults."""
-    return _parameters_in_words(with_units(departures(model), value_in_words))
+    return parameters_in_words(with_units(departures(model), value_in_words))

@@ -37,10 +37,7 @@ _USUAL_MAX_EVENTS = 10**7
 @lru_cache(2)  # Each key asks for the lines several times, and Rich takes milliseconds over a table.
 def comparison_lines(look: Look, pinned: Cargo, current: Cargo, width: int) -> list[Text]:
     """The table of `vesmat run --pin`, made tight enough to lie beside the form."""
-    rows = [
-        [text.replace(" cargo's", "").replace(" ± ", "±") for text in row]
-        for row in comparison_rows(pinned, current, error_digits=1)
-    ]
+    rows = [[text.replace(" ± ", "±") for text in row] for row in comparison_rows(pinned, current, error_digits=1)]
     table = Columns([["", "pinned", "now", "change"], *rows], ("muted", "pink", "ink", "ink"))
     return list(block_lines(look, [table], width))
 

@@ -19,6 +19,7 @@ from vesmat.analyses.sensitivity.answer import (
     eta_at_earlier_commitment,
     flips_in_words,
     leaders_in_words,
+    with_label,
 )
 from vesmat.analyses.sensitivity.attribution import shares_of_change
 from vesmat.errors import Cancelled, VesmatError
@@ -83,7 +84,8 @@ class WhyView(AnswerView):
     READOUT_LINES = 0
     ABOUT = (
         "What decides η? Each bar is the change in η if that parameter alone rises by 10 %: yellow towards vesicular "
-        "exchange, and violet towards maturation. Beside it is the value at which the verdict flips, and enter moves "
+        "exchange, and violet towards maturation. α and β may be 0, so for them it is 1+α and 1/(1−β) that rise. "
+        "Beside each bar is the value at which the verdict flips, and enter moves "
         "the model there. φ_c stands apart, since it is an assumption about when a life ends. "
         "The plot has η along the chosen parameter. If a model is pinned, further bars divide the "
         "difference in η among the parameters that differ, averaged over the orders in which they could be changed."
@@ -188,7 +190,7 @@ class WhyView(AnswerView):
             ]
             yield from _bar_lines(look, tuple(rows), width)
         else:
-            yield one_line(look.styled("Change the model, to compare it with the pinned.", "pink"))
+            yield look.styled("Change the model, to compare it with the pinned.", "pink")
 
     def readout_lines(self, width: int, height: int) -> Iterator[Text]:
         if self.ranking.value and not self.refusal:
@@ -201,7 +203,7 @@ class WhyView(AnswerView):
         effect = self._effects.get(self.selected)
         if not (effect and self.has_arrows):
             return Text()
-        return self.session.look.styled(f"{shown_name(self.selected)}: {flips_in_words(effect)}.  {effect.note}")
+        return self.session.look.styled(f"{with_label(self.selected)}: {flips_in_words(effect)}.  {effect.note}")
 
     def recipe(self) -> Recipe:
         return Recipe("sensitivity", self.session.model, {"seed": self.session.seed})

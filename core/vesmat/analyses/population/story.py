@@ -45,7 +45,7 @@ def _recovery(course: Course, washout: float, model: Model) -> str:
         return " It had recovered before the washout."
     delay = number(back - washout, 2)
     delay += f" {plural_unit(model.time_unit)}" if model.time_unit else f" unit{'s' * (delay != '1')} of time"
-    return f" It was back within {100 * _RECOVERED:g} % of steady {delay} after the washout."
+    return f" After the washout it took {delay} to come within {100 * _RECOVERED:g} % of its steady values."
 
 
 def effect(course: Course, changes: list[Change], model: Model) -> str:
@@ -59,8 +59,10 @@ def effect(course: Course, changes: list[Change], model: Model) -> str:
         is_direct = moved[t <= washout].any()
         if moved.any():
             place = int(np.where(moved & (t <= washout) if is_direct else moved, abs(mean - mean[0]), 0).argmax())
+            # On a plateau the peak's time is chance, so the time is the first at which the mean is as good as there.
+            reached = t[(abs(mean - mean[place]) <= 2 * course[f"{name}_se"][place]).argmax()]
             values = f"from {_value(name, mean[0])} to {_value(name, mean[place])}"
-            text = f"{words} {'rose' if mean[place] > mean[0] else 'fell'} {values} by {time_in_words(t[place], model)}"
+            text = f"{words} {'rose' if mean[place] > mean[0] else 'fell'} {values} by {time_in_words(reached, model)}"
             shifts.append((not is_direct, text))
     if not shifts:
         return f"no mean moved by over {100 * _NOTICEABLE:g} % and beyond its noise."

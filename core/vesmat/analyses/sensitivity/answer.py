@@ -9,7 +9,7 @@ from vesmat.io import migrations, records
 from vesmat.io.records import Record
 from vesmat.model import Model, field_named
 from vesmat.model.fields import to_digits
-from vesmat.model.parameters import OTHER_PAIR, RATES, shown_name
+from vesmat.model.parameters import ALL_RATES, OTHER_PAIR, PARAMETERS, RATES, STEADY, shown_name
 from vesmat.reporting import charts as spec
 from vesmat.reporting.answer import Answer
 from vesmat.reporting.drawing import Drawing
@@ -19,6 +19,7 @@ from vesmat.reporting.numbers import (
     MATURATION,
     VERDICT_COLOURS,
     exactly,
+    listed,
     model_line,
     names_in_words,
     number,
@@ -233,9 +234,23 @@ class Sensitivity(Answer):
         return spec.Chart(x, ETA, layers)
 
 
+def with_label(name: str) -> str:
+    shown = shown_name(name)
+    return f"{shown} ({PARAMETERS[name].label})" if shown != name else name
+
+
 def leaders_in_words(sensitivity: Sensitivity) -> str:
-    leaders = names_in_words(name for name, effect in sensitivity.parameters.items() if effect.rank == 1)
-    return f"η depends most on {leaders}." if leaders else ""
+    """The parameters with the largest effect and, if none of them is a rate, the rate with the largest."""
+    ranks = {name: effect.rank for name, effect in sensitivity.parameters.items() if effect.rank}
+    leaders = [name for name, rank in ranks.items() if rank == 1]
+    if not leaders:
+        return ""
+    text = f"η depends most on {listed([with_label(name) for name in leaders])}"
+    of_rates = min((rank for name, rank in ranks.items() if name in ALL_RATES), default=1)
+    if of_rates > 1 and not set(leaders) & set(STEADY):
+        rates = [with_label(name) for name in ALL_RATES if ranks.get(name) == of_rates]
+        text += f", and among the rates on {listed(rates)}"
+    return f"{text}."
 
 
 def effect_in_words(effect: Effect, digits: int = 3) -> str:

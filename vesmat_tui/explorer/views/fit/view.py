@@ -12,13 +12,16 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal
 from textual.widget import Widget
 
+from vesmat.analyses.infer.measured import SOLVED_FOR
 from vesmat.errors import InputError, spelt
 from vesmat.fitting import sentences as words
 from vesmat.fitting.answer import Fit
+from vesmat.model import departures
 from vesmat.reporting.charts import Page
 from vesmat.reporting.drawing import Drawing
 from vesmat_tui.explorer.canvas import Scene, TextPanel, one_line
 from vesmat_tui.explorer.forms.editor import Editor
+from vesmat_tui.explorer.forms.model import parameters_in_words
 from vesmat_tui.explorer.jobs import FIT_JOB, Job
 from vesmat_tui.explorer.opened_files import OpenedFile, ToFit, open_paths, try_reading
 from vesmat_tui.explorer.session import DEBOUNCE_SECONDS, Session
@@ -57,8 +60,10 @@ class FitView(AnswerView):
     )
     HAS_OWN_VERDICT = True
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("up", "scroll_report(-1)", tooltip="Scroll the report up"),
-        Binding("down", "scroll_report(1)", tooltip="Scroll the report down"),
+        Binding("up", "scroll_report(-1)", "scroll", tooltip="Scroll the report up"),
+        Binding("down", "scroll_report(1)", "scroll", tooltip="Scroll the report down"),
+        Binding("pageup", "scroll_report(-10)"),
+        Binding("pagedown", "scroll_report(10)"),
         Binding("left", "move_group(-1)", "group", tooltip="Previous group"),
         Binding("right", "move_group(1)", "group", tooltip="Next group"),
         Binding("escape", "stop_work", "stop", tooltip="Stop the fit"),
@@ -317,8 +322,17 @@ class FitView(AnswerView):
         """A saved fit has no form of columns, so its notes keep their flags."""
         return spelt(warning, name_of_row) if self.paths else warning
 
+    def _assumed_laws(self) -> str:
+        """What the fit takes from the form, if that is not the default. It may be left from an earlier experiment."""
+        is_answered = self._stage is _Stage.REPORT or self._has_job(FIT_JOB)
+        request = self._request if is_answered else self._present_request()
+        given = departures(request.laws) if request else {}
+        return parameters_in_words({name: value for name, value in given.items() if name not in SOLVED_FOR})
+
     def _text(self, width: int) -> Iterator[Text]:
         look = self.session.look
+        if self._stage is not _Stage.PLOTS and (laws := self._assumed_laws()):
+            yield look.styled(f"From the form, the fit assumes {laws}. tab changes that.", "orange")
         if self._stage is _Stage.PICKER:
             yield look.styled("Do your compartments mature? Pick a table of tracks or lifetimes.", bold=True)
             yield look.styled("CSV, TSV or xlsx, as from TrackMate or ImageJ. Or press d for an example film.", "muted")
