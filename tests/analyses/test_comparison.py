@@ -37,7 +37,8 @@ def test_a_constant_that_one_model_lacks_differs():
 
 def test_a_faster_clock_changes_only_the_times():
     rows = rows_of(vesmat.cargo(Model(j=3, k=0.3)), vesmat.cargo(Model(j=6, km=2, k=0.6)))
-    assert list(rows) == ["J", "k_m", "K", "η", "τ", "size", "ratio", "small cargo's stay", "large cargo's stay"]
+    stays = ["small cargo's stay", "large cargo's stay"]
+    assert list(rows) == ["J", "k_m", "K", "η", "τ", "steady size", "ratio", *stays]
     assert [change for *_, change in rows.values()] == ["× 2"] * 3 + ["same", "× 0.5", "same", "same", "× 0.5", "× 0.5"]
 
 

@@ -222,7 +222,7 @@ def test_the_command(command_here, tmp_path, monkeypatch):
     drug = ["--at", "1min:j=0", "--at", "5min:washout", "--until", "12min"]
     said = command_here("population", *model, *drug, "--out", "drug.csv").err
     assert "occupied share fell" in said
-    assert "after the washout" in " ".join(said.split())
+    assert "After the washout" in " ".join(said.split())
     assert list(pd.read_csv("drug.csv"))[:11] == ["t", *(name + end for name in MEANS for end in ("", "_se"))]
     assert "J=0 at 1 min" in " ".join(command_here("show", "drug.csv", "--methods").out.split())
 

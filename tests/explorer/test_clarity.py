@@ -261,4 +261,4 @@ async def test_the_fit_says_what_it_takes_from_the_form(app, pilot):
 @journey()
 async def test_why_names_its_leader_in_words_and_the_leading_rate(app, pilot):
     await press(pilot, "7")
-    await shown(pilot, "β (size exponent)", "among the rates on k_m (maturation)")
+    await shown(pilot, "β (size exponent)", "the rates on k_m (maturation)")

@@ -89,11 +89,11 @@ def test_an_unknown_point_is_blank_and_claims_no_flip():
 @journey()
 async def test_what_is_held_is_plain_and_an_edit_says_what_else_moved(app, pilot):
     await press(pilot, "down", "right")
-    await shown(pilot, "Rates  held", "Holding J and K: size 26 → 24.8, ratio 3.333 → 4.167.")
+    await shown(pilot, "Rates  held", "Holding J and K where you set them: size 26 → 24.8, ratio 3.333 → 4.167.")
     await press(pilot, "u", "h")
     await shown(pilot, "Steady state  held", "Now holding size and ratio; J and K will follow.")
     await press(pilot, "right")
-    await shown(pilot, "Holding size and ratio: J 6 → 7.5, K 0.3 → 0.375.")
+    await shown(pilot, "Holding size and ratio where you set them: J 6 → 7.5, K 0.3 → 0.375.")
     await press(pilot, "u", "u", "down", "down", "enter", "enter")
     assert held_pair(app.session.model) == ("j", "k")
     await type_in(pilot, "26")
@@ -120,7 +120,7 @@ async def test_the_views_draw_the_pinned_model_and_ensemble_compares_it(app, pil
     await until(pilot, lambda: "pinned" in layers(app))
     assert (layers(app)["_pinned stable"].x, layers(app)["stable"].x) == ([6], [pytest.approx(6 / 1.56)])
     await press(pilot, "2")
-    await shown(pilot, "large stay")
+    await shown(pilot, "large cargo's stay")
     assert re.search(r"k_m +1 +1.56 +× ?1.56", screen_text(app))
     assert re.search(r"η +0.9585 +0.7346 +-0.224", screen_text(app))
 

@@ -12,10 +12,10 @@ NAMED_KEYS = {"↓": "down", "←": "left", "→": "right", "enter": "enter", "t
 EXPECTED = {
     "Watch": ["A immature", "vesicular exchange"],
     "See what decides η": ["Maturation above k_m 2.08"],
-    "Change a rate": ["compartment maturation", "Holding J and K: size"],
+    "Change a rate": ["compartment maturation", "Holding J and K where you set them: size"],
     "Undo, and load a preset": ["fig2b-middle.", "Steady state  held"],
     "See many lives": ["N_mat, final size", "── exact"],
-    "Compare": ["── pinned", "constant  homotypic", "large stay"],
+    "Compare": ["── pinned", "constant  homotypic", "large cargo's stay"],
     "Follow cargo": ["time since arrival", "╌╌ pinned", "times as long"],
     "See the whole picture": ["○ pinned", "has fusion constant"],
     "See why": ["dA=0", "A, immature sites"],

@@ -1,6 +1,5 @@
 """Widgets that send the terminal only the cells that changed, and helpers that fit text to a width."""
 
-import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -30,6 +29,11 @@ _BYTES_PER_STYLE = 44
 _CONSOLE = Console(width=1, height=1)
 
 
+def common_start(first: str, second: str) -> str:
+    differences = (place for place, (one, other) in enumerate(zip(first, second, strict=False)) if one != other)
+    return first[: next(differences, len(second))]
+
+
 def _unchanged_cells(old: Strip, new: Strip, from_right: bool = False) -> int:
     """Count the cells at one end of a line that are the same in its old and its new version."""
     step = -1 if from_right else 1
@@ -38,8 +42,7 @@ def _unchanged_cells(old: Strip, new: Strip, from_right: bool = False) -> int:
     for before, after in segments:
         if before != after:
             is_comparable = before.style == after.style and before.cell_length == len(before.text)
-            shared = os.path.commonprefix([before.text[::step], after.text[::step]])  # noqa: RUF071
-            return cells + is_comparable * len(shared)
+            return cells + is_comparable * len(common_start(before.text[::step], after.text[::step]))
         cells += before.cell_length
     return cells
 

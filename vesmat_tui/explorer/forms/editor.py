@@ -10,6 +10,7 @@ from textual.reactive import var
 from textual.widgets import Input
 
 from vesmat.errors import InputError
+from vesmat_tui.explorer.canvas import common_start
 
 _MAX_LENGTH = 1000
 _MAX_LISTED_COMPLETIONS = 12
@@ -90,5 +91,5 @@ class Editor(Input):
         assert self._completions
         paths = self._completions("" if self._is_untouched else self.value)
         if paths:
-            self.replace(os.path.commonprefix(paths), 0, len(self.value))  # noqa: RUF071
+            self.replace(common_start(min(paths), max(paths)), 0, len(self.value))
         self.advice = _completions_in_words(paths)
