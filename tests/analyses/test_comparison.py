@@ -37,7 +37,7 @@ def test_a_constant_that_one_model_lacks_differs():
 
 def test_a_faster_clock_changes_only_the_times():
     rows = rows_of(vesmat.cargo(Model(j=3, k=0.3)), vesmat.cargo(Model(j=6, km=2, k=0.6)))
-    stays = ["small cargo's stay", "large cargo's stay"]
+    stays = ["small cargo stay", "large cargo stay"]
     assert list(rows) == ["J", "k_m", "K", "η", "τ", "steady size", "ratio", *stays]
     assert [change for *_, change in rows.values()] == ["× 2"] * 3 + ["same", "× 0.5", "same", "same", "× 0.5", "× 0.5"]
 
@@ -46,6 +46,6 @@ def test_noise_and_bounds_are_shown_as_such():
     exact = vesmat.cargo(Model(j=3), curves=False)
     sampled = rows_of(exact, vesmat.cargo(Model(j=3), runs=2000, seed=1, curves=False))
     censored = rows_of(exact, vesmat.cargo(Model(j=50), runs=9, max_events=999, seed=1))
-    for label in ("η", "τ", "small cargo's stay", "large cargo's stay"):
+    for label in ("η", "τ", "small cargo stay", "large cargo stay"):
         assert ("±" in sampled[label][1], sampled[label][2]) == (True, "within noise")
         assert (censored[label][1][0], censored[label][2]) == ("≥", "")

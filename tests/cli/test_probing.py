@@ -70,7 +70,7 @@ def test_a_pin_adds_one_key_and_a_table(call, command):
     assert (comparison["differing"]["k"], comparison["seed"]) == ([0.3, 0.1], 1)
     assert comparison["changes"]["eta"]["current"]["value"] == alone["eta"]
     assert comparison["changes"]["stay_small"]["factor"]["value"] > 1
-    assert "large cargo's stay" in call(f"{line} --pin j=3,k=0.3").out
+    assert "large cargo stay" in call(f"{line} --pin j=3,k=0.3").out
 
 
 def test_a_pin_may_be_a_file_or_a_fit(call):

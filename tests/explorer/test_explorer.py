@@ -187,7 +187,7 @@ async def test_the_ensemble_and_a_pinned_model(app, pilot):
         "N_ves, vesicles",
         "exact",
         "mean field",
-        "large cargo's stay",
+        "large cargo stay",
     ):
         assert text in screen_text(app)
     ((own,), (with_pinned,)) = comparable(app.view.result()), comparable(remade(app))

@@ -120,7 +120,7 @@ async def test_the_views_draw_the_pinned_model_and_ensemble_compares_it(app, pil
     await until(pilot, lambda: "pinned" in layers(app))
     assert (layers(app)["_pinned stable"].x, layers(app)["stable"].x) == ([6], [pytest.approx(6 / 1.56)])
     await press(pilot, "2")
-    await shown(pilot, "large cargo's stay")
+    await shown(pilot, "large cargo stay")
     assert re.search(r"k_m +1 +1.56 +× ?1.56", screen_text(app))
     assert re.search(r"η +0.9585 +0.7346 +-0.224", screen_text(app))
 

@@ -15,7 +15,7 @@ EXPECTED = {
     "Change a rate": ["compartment maturation", "Holding J and K where you set them: size"],
     "Undo, and load a preset": ["fig2b-middle.", "Steady state  held"],
     "See many lives": ["N_mat, final size", "── exact"],
-    "Compare": ["── pinned", "constant  homotypic", "large cargo's stay"],
+    "Compare": ["── pinned", "constant  homotypic", "large cargo stay"],
     "Follow cargo": ["time since arrival", "╌╌ pinned", "times as long"],
     "See the whole picture": ["○ pinned", "has fusion constant"],
     "See why": ["dA=0", "A, immature sites"],

@@ -46,8 +46,8 @@ _LABELS = {
     "tau": "τ",
     "size": "steady size",
     "ratio": "ratio",
-    "stay_small": "small cargo's stay",
-    "stay_large": "large cargo's stay",
+    "stay_small": "small cargo stay",
+    "stay_large": "large cargo stay",
 }
 
 
