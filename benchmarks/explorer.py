@@ -84,7 +84,10 @@ def first_frame(command: list[object]) -> float:
 def map_seconds(terminal: Terminal) -> tuple[float, float]:
     """Open the map, and change α three times. Returns the median waits for a coarse map and for one to ± 0.01."""
     terminal.wait_for("steady  ")
-    terminal.send("3\t" + "\x1b[B" * 6 + "\r")
+    while not re.search("▸.*cooperativity", terminal.text):
+        terminal.send("\r" if re.search("▸.*more parameters +show", terminal.text) else "\x1b[B")
+        terminal.read_for(0.3)
+    terminal.send("3\t")
     seconds_until_shown(terminal, WHOLE_MAP)
     coarse = []
     fine = []
