@@ -6,7 +6,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from textual.binding import Binding, BindingType
 from textual.filter import LineFilter
@@ -15,7 +15,6 @@ from vesmat.model import Model
 from vesmat_tui.explorer.commands import Commands
 from vesmat_tui.explorer.forms.rows import Form
 from vesmat_tui.explorer.jobs import JobUpdated, Workers
-from vesmat_tui.explorer.opened_files import OpenedFile
 from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import ActionRequested, Kind, LogForwarder, Logged, Session, error_text
 from vesmat_tui.explorer.switcher import ViewSwitcher
@@ -25,6 +24,12 @@ from vesmat_tui.explorer.views.base import View
 from vesmat_tui.explorer.views.trace import TraceView
 from vesmat_tui.explorer.window import TALL_FROM, Window
 from vesmat_tui.plots.look import Look
+
+if TYPE_CHECKING:
+    from vesmat_tui.explorer.opened_files import OpenedFile
+
+# For this long after a key, news from a job waits until the key's own answer is on screen.
+_KEY_FIRST_SECONDS = 0.05
 
 
 class Explorer(OneKeyAtATime[str]):
@@ -45,7 +50,7 @@ class Explorer(OneKeyAtATime[str]):
         seed: int,
         threads: int | None = None,
         low_bandwidth: bool = False,
-        opened_file: OpenedFile | None = None,
+        opened_file: "OpenedFile | None" = None,
     ) -> None:
         super().__init__(ansi_color=look.colours <= 16)
         workers = Workers(self.post_message, threads)
@@ -131,17 +136,18 @@ class Explorer(OneKeyAtATime[str]):
         with self._telling_errors():
             has_run = await super().run_action(*arguments, **named)
         if has_run:
-            await self.window.editor_mounted()
+            await self.window.mount_editor()
             self.window.update()
             self._key_has_acted = True
         return has_run
 
-    def before_key(self) -> None:
+    async def before_key(self) -> None:
         self._key_has_acted = False
         self.session.workers.last_key_time = time.monotonic()
         if not self._has_dialog:
             self.session.say("")
             self.window.active_form.step_error = ""
+            await self.window.mount_editor()
             self.window.give_focus()
 
     def after_key(self) -> None:
@@ -156,8 +162,10 @@ class Explorer(OneKeyAtATime[str]):
         if not self._has_dialog and (self.session.drop_old_notice() or self.session.workers.awaited()):
             self.window.update()
 
-    def on_action_requested(self, message: ActionRequested) -> None:
+    async def on_action_requested(self, message: ActionRequested) -> None:
         self.perform(message.action)
+        await self.window.mount_editor()
+        self.window.give_focus()
 
     def on_window_tab_clicked(self, message: Window.TabClicked) -> None:
         self.session.say("")
@@ -166,14 +174,16 @@ class Explorer(OneKeyAtATime[str]):
     async def on_form_clicked(self, message: Form.Clicked) -> None:
         self.session.say("")
         self.window.view_has_arrows = message.form is not self.window.form
-        await self.window.editor_mounted()
+        await self.window.mount_editor()
         self.window.update()
 
     def on_logged(self, message: Logged) -> None:
         self.perform(partial(self.session.say, *message.notice))
 
-    def on_job_updated(self, message: JobUpdated) -> None:
+    async def on_job_updated(self, message: JobUpdated) -> None:
         job = message.job
+        if time.monotonic() < self.session.workers.last_key_time + _KEY_FIRST_SECONDS:
+            await self.window.wait_for_refresh()
         if self.session.notice.kind is Kind.DELAY and job.is_awaited:
             self.session.say("")  # News from the job means that the delay is over.
         self.perform(partial(self.session.workers.deliver, job, self.views.job_failed))

@@ -6,16 +6,18 @@ import shlex
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from textual.app import App
 
 from vesmat.errors import InputError, quoted
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.jobs import Job
-from vesmat_tui.explorer.opened_files import OpenedFile, open_paths
 from vesmat_tui.explorer.session import ActionRequested, Session
 from vesmat_tui.explorer.views.base import View
+
+if TYPE_CHECKING:
+    from vesmat_tui.explorer.opened_files import OpenedFile
 
 
 def paths_starting_with(start: str) -> list[str]:
@@ -91,7 +93,9 @@ class FilePrompts:
         advice = "Save the model as .toml, or as SBML in .xml"
         self._ask("Save as", advice, "model.toml", lambda path: self._save(self._session.model, path))
 
-    def open(self, on_opened: Callable[[OpenedFile], None]) -> None:
+    def open(self, on_opened: Callable[["OpenedFile"], None]) -> None:
+        from vesmat_tui.explorer.opened_files import open_paths
+
         def accept(text: str) -> None:
             paths = _existing_paths(text)
             model = self._session.model

@@ -126,6 +126,7 @@ class Playback:
                     if command:
                         command(simulation)
                 elif command is self._model:  # A held key may have sent a newer one already.
+                    job.pause(DEBOUNCE_SECONDS / 2)  # The form is drawn first.
                     job.model = command
                     simulation.change_to(command)
 

@@ -7,7 +7,6 @@ from vesmat.errors import UnsoundModel
 from vesmat.model import Model, holding
 from vesmat.model.parameters import RATES
 from vesmat_tui.explorer.jobs import CURVES_JOB, PLAYBACK_JOB, SOLVING_JOB, Job
-from vesmat_tui.explorer.opened_files import OpenedFile
 from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import Kind, Session, error_text
 from vesmat_tui.explorer.views.base import View
@@ -15,6 +14,7 @@ from vesmat_tui.explorer.window import Window
 
 if TYPE_CHECKING:
     from vesmat.fitting.answer import Fit
+    from vesmat_tui.explorer.opened_files import OpenedFile
 
 
 class ViewSwitcher:
@@ -79,7 +79,7 @@ class ViewSwitcher:
         self.show(self.map)
         self.map.choose_axis(dimension, name)
 
-    def show_file(self, file: OpenedFile) -> None:
+    def show_file(self, file: "OpenedFile") -> None:
         session = self._session
         session.set_model(file.model)
         if file.seed is not None:

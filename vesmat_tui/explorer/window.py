@@ -11,7 +11,7 @@ from textual.containers import Horizontal, Vertical
 from textual.events import Click
 from textual.message import Message
 from textual.reactive import var
-from textual.widget import AwaitMount, Widget
+from textual.widget import Widget
 
 from vesmat.model.presets import preset_caveat
 from vesmat_tui.explorer.bars import AnswerBar, tab_texts, verdict_in_words
@@ -65,7 +65,6 @@ class Window(Vertical):
         self.view = first_view.add_class("shown")
         self.views = [first_view]
         self._drawn_editor: Widget | None = None
-        self._mounting: AwaitMount | None = None
         self.form = ModelForm(session, self.start_editing)
         self.answers = AnswerBar(session, first_view)
         self._tabs = TextPanel(self._tab_lines, "tabs")
@@ -128,26 +127,31 @@ class Window(Vertical):
         self.editor = editor
 
     def watch_editor(self, before: Widget | None, editor: Editor | LawEditor | None) -> None:
-        if before:
+        if before and before.is_attached:
             before.remove()
         for form in self.query(Form):
             form.editor = None
+        if isinstance(editor, Editor) and not editor.prompt:
+            self.active_form.editor = editor
         self.answers.is_beside_draft = isinstance(editor, LawEditor)
         for part in (self._subject, self._sidebar, self.view, self._law_place):
             part.set_class(self.answers.is_beside_draft, "writing-law")
-        if isinstance(editor, LawEditor):
-            self._mounting = self._law_place.mount(editor)
-        elif editor and editor.prompt:
-            editor.styles.margin = (0, 1, 0, self._prompt(editor).cell_len)
-            self._mounting = self._footer.mount(editor)
-        elif editor:
-            self._mounting = self.active_form.hold(editor)
         self._show_or_hide_form()
 
-    async def editor_mounted(self) -> None:
-        mounting, self._mounting = self._mounting, None
-        if mounting:
-            await mounting
+    async def mount_editor(self) -> None:
+        """Mounting an input takes 30 ms. So its text is drawn first, which answers the key as soon as any other."""
+        editor = self.editor
+        if not editor or editor.is_attached:
+            return
+        if isinstance(editor, LawEditor):
+            await self._law_place.mount(editor)
+            return
+        self.update()
+        await self.wait_for_refresh()
+        if editor.prompt:
+            editor.styles.margin = (0, 1, 0, self._prompt(editor).cell_len)
+        if editor is self.editor and not editor.is_attached:  # Either may have changed meanwhile.
+            await (self._footer if editor.prompt else self.active_form).mount(editor)
 
     @property
     def is_typing_in_form(self) -> bool:
@@ -293,7 +297,7 @@ class Window(Vertical):
 
     def _footer_lines(self, width: int, height: int) -> list[Text]:
         if isinstance(self.editor, Editor) and self.editor.prompt:
-            return [one_line(self._prompt(self.editor))]
+            return [one_line(self._prompt(self.editor), self.editor.selected_line(self._session.look))]
         return [hint_line(self._session.look, self.screen, width)]
 
     def _resize_message_panel(self) -> None:

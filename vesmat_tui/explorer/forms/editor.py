@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from typing import ClassVar
 
+from rich.text import Text
 from textual.binding import Binding, BindingType
 from textual.geometry import Size
 from textual.reactive import var
@@ -11,6 +12,7 @@ from textual.widgets import Input
 
 from vesmat.errors import InputError
 from vesmat_tui.explorer.canvas import common_start
+from vesmat_tui.plots.look import Look
 
 _MAX_LENGTH = 1000
 _MAX_LISTED_COMPLETIONS = 12
@@ -55,6 +57,10 @@ class Editor(Input):
         self.error = ""
         super().__init__(text, validate_on=[])
         self.cursor_blink = False  # Nothing is sent while the user thinks.
+
+    def selected_line(self, look: Look) -> Text:
+        """What it shows as it opens."""
+        return look.styled(f"{self._initial_text} ", bold=True, reverse=True)
 
     def validate_value(self, text: str) -> str:
         """A control character that was pasted would reach the terminal."""

@@ -8,7 +8,6 @@ from typing import Any
 from rich.text import Text
 from textual.events import Click
 from textual.message import Message
-from textual.widget import AwaitMount
 
 from vesmat.errors import InputError
 from vesmat.model.fields import Field
@@ -196,7 +195,9 @@ class Form(TextPanel):
     def _value(self, field: Field, width: int, highlighted: bool) -> Text:
         look = self.session.look
         if field is self.selected and self.editor:
-            return Text(" " * (width // 2 + 1))  # The editor lies over this.
+            line = Text.assemble(" ", self.editor.selected_line(look))
+            line.truncate(width - width // 2 + 1, overflow="crop", pad=True)  # The editor lies over this.
+            return line
         text = self.value_text(field)
         if field.takes_formula and text not in field.choices:
             marker_and_spaces = 3
@@ -280,11 +281,6 @@ class Form(TextPanel):
             self.step_value(1)
             return
         self._start_editing(Editor(self.editable_text(field), partial(self.apply, field), partial(self.parse, field)))
-
-    def hold(self, editor: Editor) -> AwaitMount:
-        """Show an editor in place of the selected value."""
-        self.editor = editor
-        return self.mount(editor)
 
     def enter_hint(self) -> str:
         return "write" if self.selected.takes_formula else "type"
