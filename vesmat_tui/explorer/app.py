@@ -14,7 +14,7 @@ from textual.filter import LineFilter
 from vesmat.model import Model
 from vesmat_tui.explorer.commands import Commands
 from vesmat_tui.explorer.forms.rows import Form
-from vesmat_tui.explorer.jobs import JobUpdated, Workers
+from vesmat_tui.explorer.jobs import Job, JobUpdated, Workers
 from vesmat_tui.explorer.playback import Playback
 from vesmat_tui.explorer.session import ActionRequested, Kind, LogForwarder, Logged, Session, error_text
 from vesmat_tui.explorer.switcher import ViewSwitcher
@@ -28,8 +28,8 @@ from vesmat_tui.plots.look import Look
 if TYPE_CHECKING:
     from vesmat_tui.explorer.opened_files import OpenedFile
 
-# For this long after a key, news from a job waits until the key's own answer is on screen.
-_KEY_FIRST_SECONDS = 0.05
+# News from a job waits for two frames after a key, so that the key's own answer is drawn first.
+_KEY_FIRST_SECONDS = 2 / 60
 
 
 class Explorer(OneKeyAtATime[str]):
@@ -180,10 +180,14 @@ class Explorer(OneKeyAtATime[str]):
     def on_logged(self, message: Logged) -> None:
         self.perform(partial(self.session.say, *message.notice))
 
-    async def on_job_updated(self, message: JobUpdated) -> None:
-        job = message.job
-        if time.monotonic() < self.session.workers.last_key_time + _KEY_FIRST_SECONDS:
-            await self.window.wait_for_refresh()
+    def on_job_updated(self, message: JobUpdated) -> None:
+        delay = self.session.workers.last_key_time + _KEY_FIRST_SECONDS - time.monotonic()
+        if delay > 0:
+            self.set_timer(delay, partial(self._deliver, message.job))
+        else:
+            self._deliver(message.job)
+
+    def _deliver(self, job: Job) -> None:
         if self.session.notice.kind is Kind.DELAY and job.is_awaited:
             self.session.say("")  # News from the job means that the delay is over.
         self.perform(partial(self.session.workers.deliver, job, self.views.job_failed))

@@ -1,5 +1,7 @@
 """Everything around the view: the tabs, the form with its help, the message line, the answers and the footer."""
 
+import asyncio
+import contextlib
 import re
 from textwrap import shorten
 from typing import ClassVar
@@ -28,6 +30,7 @@ from vesmat_tui.plots.look import elided
 TALL_FROM = 34
 """A terminal with this many lines has room for gaps between the parts of the window."""
 _MAX_MESSAGE_LINES = 5
+_REFRESH_SECONDS = 0.1
 # The diagram keeps its place at the foot of the form, as long as this many lines are left for the field's help.
 _LEAST_HELP_LINES = 3
 _MOST_HELP_LINES = 5
@@ -147,7 +150,8 @@ class Window(Vertical):
             await self._law_place.mount(editor)
             return
         self.update()
-        await self.wait_for_refresh()
+        with contextlib.suppress(TimeoutError):  # The refresh is lost if a dialog closes meanwhile.
+            await asyncio.wait_for(self.wait_for_refresh(), _REFRESH_SECONDS)
         if editor.prompt:
             editor.styles.margin = (0, 1, 0, self._prompt(editor).cell_len)
         if editor is self.editor and not editor.is_attached:  # Either may have changed meanwhile.
