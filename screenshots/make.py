@@ -20,10 +20,9 @@ from driving import curves_drawn, explorer, pick, play_to, press, screen_strips,
 from vesmat import preset  # noqa: E402
 from vesmat_tui.plots.look import Look  # noqa: E402
 
-SIZE = (140, 40)
+SIZE = (140, 40)  # In a smaller map, the model shares a row with a contour that it is not on.
 SSH_SIZE = (80, 24)
 FIT_SIZE = (161, 46)  # Its report leaves room for the plots only in a taller window.
-RECORDING_SIZE = (100, 27)
 FRAME_SECONDS = 0.5
 HOLD_SECONDS = 1.5
 WIDTH, HEIGHT = 10, 20
@@ -113,7 +112,7 @@ async def record() -> None:
         times.append(time.monotonic())
         await asyncio.sleep(seconds)
 
-    async with app.run_test(size=RECORDING_SIZE) as pilot:
+    async with app.run_test(size=SIZE) as pilot:
         await press(pilot, "3", "tab")
         await pick(pilot, "alpha")
         await settled(pilot)
