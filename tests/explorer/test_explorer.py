@@ -83,6 +83,13 @@ async def test_a_burst_of_keys_acts_in_order_through_inputs_and_dialogs(app, pil
 
 
 @journey()
+async def test_the_old_value_does_not_show_beside_a_new_one(app, pilot):
+    await press(pilot, "enter", *"45")
+    await until(pilot, lambda: "45" in screen_text(app).splitlines()[3])
+    assert screen_text(app).splitlines()[3].split()[:3] == ["▸J", "influx", "45"]
+
+
+@journey()
 async def test_a_pasted_control_character_never_reaches_the_screen(app, pilot):
     await press(pilot, "e")
     app.post_message(Paste("a\x1b[2Jb\x9b.csv"))

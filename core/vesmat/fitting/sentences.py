@@ -7,7 +7,7 @@ from vesmat.fitting.inputs import IMAGING
 from vesmat.fitting.traits import TRAITS
 from vesmat.model.laws import FUSION_LAWS
 from vesmat.model.parameters import shown_name
-from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, counted, listed, number, plural_unit
+from vesmat.reporting.numbers import EXCHANGE, UNDECIDED, counted, listed, number, plural_unit
 
 _MEANINGS = {
     "eta": "share that leaves in vesicles",
@@ -20,7 +20,6 @@ _MEANINGS = {
 }
 # The symbols of what is no parameter of a model.
 _SYMBOLS = {"eta": "η", "tau": "τ"} | {name: field.symbol for name, field in IMAGING.items()}
-VERDICT_COLOURS = {EXCHANGE: "yellow", MATURATION: "violet", UNDECIDED: "ink"}
 UNNAMED_MARKERS = ("A", "B")
 _RATES = {"j": "fusion is", "km": "maturation is", "k": "budding is"}
 # For each trait, the words for a fall and for a rise.

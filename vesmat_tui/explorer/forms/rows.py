@@ -196,7 +196,7 @@ class Form(TextPanel):
         look = self.session.look
         if field is self.selected and self.editor:
             line = Text.assemble(" ", self.editor.selected_line(look))
-            line.truncate(width - width // 2 + 1, overflow="crop", pad=True)  # The editor lies over this.
+            line.truncate(width // 2 + 1, overflow="crop", pad=True)  # The editor lies over this.
             return line
         text = self.value_text(field)
         if field.takes_formula and text not in field.choices:

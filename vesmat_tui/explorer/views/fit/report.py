@@ -9,6 +9,7 @@ from rich.text import Text
 from vesmat.fitting import sentences as words
 from vesmat.fitting.answer import Fit
 from vesmat.fitting.findings import GroupFit
+from vesmat.reporting.numbers import VERDICT_COLOURS
 from vesmat.reporting.report import Columns
 from vesmat_tui.explorer.canvas import block_lines, table_lines
 from vesmat_tui.plots.boxes import COLUMN_GAP
@@ -32,7 +33,7 @@ def _column(group: GroupFit, names: list[str], is_selected: bool, look: Look) ->
     name, fusion = (elided(text, _LONGEST_NAME, look) for text in (str(group.group), group.fusion))
     return [
         Text() + look.styled(name, "orange" if is_selected else "ink", bold=True, reverse=is_selected),
-        look.styled(words.short_verdict(group), words.VERDICT_COLOURS[group.verdict]),
+        look.styled(words.short_verdict(group), VERDICT_COLOURS.get(group.verdict, "ink")),
         *(_estimate(group, quantity, look) for quantity in names),
         look.styled(fusion if group.adequate else "–"),
         look.styled(words.measured_mean(group)),
@@ -65,7 +66,7 @@ def _lines(
     groups = [replace(group, notes=list(map(reworded, group.notes))) for group in fit]
     own = replace(fit, fits=groups, notes=list(map(reworded, fit.notes))).report()
     _, first, *blocks = own.blocks(verbose)
-    yield look.styled(own.headline, words.VERDICT_COLOURS[fit[0].verdict] if len(fit) == 1 else "ink", bold=True)
+    yield look.styled(own.headline, VERDICT_COLOURS.get(fit[0].verdict, "ink") if len(fit) == 1 else "ink", bold=True)
     yield Text()
     is_table_of_groups = len(fit) > 1 and isinstance(first, Columns)
     yield from _side_by_side(fit, selected, width, look) if is_table_of_groups else block_lines(look, [first], width)

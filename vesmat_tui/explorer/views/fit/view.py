@@ -19,6 +19,7 @@ from vesmat.fitting.answer import Fit
 from vesmat.model import departures
 from vesmat.reporting.charts import Page
 from vesmat.reporting.drawing import Drawing
+from vesmat.reporting.numbers import VERDICT_COLOURS
 from vesmat_tui.explorer.canvas import Scene, TextPanel, one_line
 from vesmat_tui.explorer.forms.editor import Editor
 from vesmat_tui.explorer.forms.model import parameters_in_words
@@ -385,7 +386,7 @@ class FitView(AnswerView):
         if status or not self.fit:
             return style(status)
         group = self.fit[self._group_index]
-        verdict = style(words.verdict_in_words(group), words.VERDICT_COLOURS[group.verdict], bold=True)
+        verdict = style(words.verdict_in_words(group), VERDICT_COLOURS.get(group.verdict, "ink"), bold=True)
         return Text.assemble(style(f"{group.group or 'Your data'}: "), verdict)
 
     def recipe(self) -> Recipe:
