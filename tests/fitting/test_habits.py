@@ -12,8 +12,6 @@ from vesmat.fitting.film import Film
 from vesmat.fitting.habits import detect_scaling, detect_smoothing
 from vesmat.fitting.inputs import KnownHabits
 from vesmat.fitting.observation import TrackObservationModel
-from vesmat.fitting.prior import LOG_ODDS, Prior, matrix
-from vesmat.fitting.regression import Likelihood
 from vesmat.solvers.runtime.control import Control
 
 LARGE = Model(size=150, ratio=30, km=0.1, fusion="homotypic")
@@ -68,15 +66,3 @@ def test_the_kind_of_scaling_changes_no_statistic():
         return TrackObservationModel(film, KnownHabits(), Control(1)).statistics(film, Control(1))
 
     np.testing.assert_allclose(statistics("peak"), statistics("range"), atol=1e-8)
-
-
-def test_the_details_of_an_absent_habit_change_no_likelihood():
-    observation = TrackObservationModel(as_film(raw_tracks(SMALL, 0.2)), KnownHabits(), Control(1))
-    prior = Prior({"log odds": LOG_ODDS} | observation.ranges)
-    rng = np.random.default_rng(1)
-    points = prior.effective(prior.draw(400, rng))
-    likelihood = Likelihood(prior, points, points + 0.1 * rng.standard_normal(points.shape), points[0], 12)
-    named = prior.named(points)
-    for habit, detail in [("bleaching", "bleaching_skew"), ("follows_b", "fading"), ("bleed", "bleed_noise")]:
-        changed = matrix(named | {detail: named[detail] + 0.5}, prior.ranges)
-        assert (likelihood(changed) == likelihood(points)).tolist() == (named[habit] == 0).tolist()

@@ -62,24 +62,24 @@ _BLEACHING = {
     # bleach, most of them weakly. Even that shifts η, since it looks like budding.
     "bleaching": Range(-0.2, 0.8, decay=4.0),
     # B bleaches faster than that, and A more slowly, by this share.
-    "bleaching_skew": Range(-1.0, 1.0, least=-math.inf, detail_of="bleaching"),
+    "bleaching_skew": Range.plain(-1.0, 1.0),
 }
 _FOLLOWING_B = {
     # The mean number of frames after A has gone, as a share of the mean length of the measured tracks.
     "follows_b": Range(-0.8, 0.85),
     # That number differs between tracks by up to this share of its mean.
-    "follow_spread": Range(0.0, 1.0, detail_of="follows_b"),
+    "follow_spread": Range(0.0, 1.0),
     # The logarithm of B falls by the square of this in the mean number of frames. The square favours slow fading.
-    "fading": Range(0.0, 2.0, detail_of="follows_b"),
+    "fading": Range(0.0, 2.0),
     # The shortest life that was kept, as a share of the shortest track.
-    "shortest_life": Range(0.0, 1.3, most=1.0, detail_of="follows_b"),
+    "shortest_life": Range(0.0, 1.3, most=1.0),
 }
 # The size at which a track starts, as a share of the steady size.
 _THRESHOLD = {"threshold": Range(-0.25, 0.5)}
 # The light of one A site in B's channel, in B sites.
 _BLEED = {"bleed": Range(-0.25, 0.8)}
 # The share of A's noise that comes with it: none for light that bleeds, and all for channels that were mixed later.
-_BLEED_NOISE = {"bleed_noise": Range(-1.5, 1.5, most=1.0, detail_of="bleed")}
+_BLEED_NOISE = {"bleed_noise": Range(-1.5, 1.5, most=1.0)}
 
 
 def _prior_of_habit(nuisance: dict[str, Range], is_present: bool | None) -> dict[str, Range]:

@@ -36,8 +36,6 @@ class Range(NamedTuple):
     """Above 0, the density falls exponentially at this rate."""
     levels: tuple[float, ...] = ()
     """If there are any, a value counts as the next of these."""
-    detail_of: str = ""
-    """The coordinate whose effect this one only shapes. Where that is 0, this one changes nothing."""
 
     @classmethod
     def plain(cls, low: float, high: float) -> "Range":
@@ -93,35 +91,22 @@ class Prior:
 
     def __init__(self, ranges: Ranges) -> None:
         self.ranges = ranges
-        self._low, self._high, self._most, self._least, self._decay = np.array([each[:5] for each in ranges.values()]).T
+        self._low, self._high, self._most, self._least, self._decay = np.array(
+            [each[:-1] for each in ranges.values()]
+        ).T
         self._levels = {place: np.array(each.levels) for place, each in enumerate(ranges.values()) if each.levels}
         self.widths = self.effective(self._high) - self.effective(self._low)
         gaps = [np.diff(each.levels).max() if each.levels else 0.0 for each in ranges.values()]
         has_spike = (self._low < self._least) & (self._most == math.inf)
         self.strides = np.maximum(_STRIDE * self.widths, gaps) * has_spike
         """For each coordinate with a spike, a change that a film could show. It is 0 for the others."""
-        place_of = list(ranges).index
-        self._odds = place_of("log odds")
-        self._details = [
-            (place_of(name), place_of(each.detail_of)) for name, each in ranges.items() if each.detail_of in ranges
-        ]
+        self._odds = list(ranges).index("log odds")
 
     def effective(self, latent: np.ndarray) -> np.ndarray:
         points = np.minimum(np.maximum(latent, self._least), self._most)
         for place, levels in self._levels.items():
             points[..., place] = levels.take(np.searchsorted(levels, points[..., place]), mode="clip")
         return points
-
-    def effects(self, points: np.ndarray) -> np.ndarray:
-        """The points as a regression must see them: each detail times the strength of the effect that it shapes.
-
-        A regression would otherwise credit a detail with its mean effect even where the strength is 0. A film without
-        the effect would then seem to need certain details, and the spike would lose most of its weight.
-        """
-        effects = points.copy()
-        for detail, strength in self._details:
-            effects[:, detail] *= points[:, strength]
-        return effects
 
     def named(self, latent: np.ndarray) -> Points:
         return dict(zip(self.ranges, self.effective(latent).T, strict=True))

@@ -13,8 +13,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from vesmat.fitting.prior import Prior
-
 _RIDGE_PENALTIES = np.geomspace(0.01, 3000, 7)
 # One random feature for so many rows is as much as the rows can determine. More than the most cost time and add little.
 _ROWS_PER_FEATURE = 6
@@ -109,12 +107,10 @@ class Likelihood:
     """It is learnt from the `statistics` of films that were simulated at `points`, and is best near `measured`."""
 
     def __init__(
-        self, prior: Prior, points: np.ndarray, statistics: np.ndarray, measured: np.ndarray, degrees_of_freedom: float
+        self, points: np.ndarray, statistics: np.ndarray, measured: np.ndarray, degrees_of_freedom: float
     ) -> None:
         """Summaries are taken to follow Student's t."""
         self._degrees_of_freedom = degrees_of_freedom
-        self._effects = prior.effects
-        points = prior.effects(points)
         self._limits = statistics.min(axis=0), statistics.max(axis=0)
         self._scaler = Scaler.of(statistics)
         targets = (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-9)
@@ -140,7 +136,7 @@ class Likelihood:
 
     def _misfits(self, points: np.ndarray) -> np.ndarray:
         """How far the mean summaries at each point lie from the measured ones, in standard deviations."""
-        return (self._surface(self._effects(points)) - self._measured) @ self._whitening
+        return (self._surface(points) - self._measured) @ self._whitening
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """The logarithm of the likelihood, up to a constant."""

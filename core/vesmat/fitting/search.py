@@ -179,13 +179,12 @@ class Search:
             whole = observation.with_whole_tracks(control)
             statistics = np.hstack([statistics, [whole.statistics(each.film, control) for each in simulated]])
             measured = np.concatenate([measured, whole.measured_statistics(key, control)])
-        tried = matrix(models, self.prior.ranges)
         search = replace(
             search,
             calibration=Calibration.from_models(self.cell, models, self.calibration.k_range),
             compartments=observation.compartments,
             cost_of_a_compartment=cost / observation.compartments,
-        )._led_to(Likelihood(self.prior, tried, statistics, measured, observation.DEGREES_OF_FREEDOM))
+        )._led_to(Likelihood(matrix(models, self.prior.ranges), statistics, measured, observation.DEGREES_OF_FREEDOM))
         return search._with_cropping_chosen() if chooses_cropping else search
 
     def _with_cropping_chosen(self) -> "Search":
