@@ -6,8 +6,8 @@ from vesmat.solvers.runtime import control
 
 
 @pytest.fixture
-def hasty(hasty, monkeypatch):
-    """The check and the class of behaviour rest on fewer models too. Lifetimes have few statistics to learn."""
+def hastier(hasty, monkeypatch):
+    """The check and the class of behaviour rest on fewer models too, so this is not for tests of their power."""
     monkeypatch.setattr(goodness_of_fit, "_PREDICTIVE_FILMS", 80)
     monkeypatch.setattr(goodness_of_fit, "_FEWEST_PREDICTIVE_FILMS", 50)
     monkeypatch.setattr(search, "_STEPS_BETWEEN_DRAWS", 10)
@@ -21,7 +21,7 @@ def hasty(hasty, monkeypatch):
 
 
 @pytest.fixture
-def rough(hasty, monkeypatch):
+def rough(hastier, monkeypatch):
     """Little more than the fewest films that a round can learn from, for tests that need no narrow interval."""
     monkeypatch.setattr(search, "_POPULATION", 200)
     monkeypatch.setattr(rounds, "TRACK_ROUNDS", (Round(400, 400, 5e7, 12), Round(400, 400, 5e7)))

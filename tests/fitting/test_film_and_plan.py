@@ -90,7 +90,7 @@ def test_a_film_that_cannot_be_made_is_refused(given, message):
         vesmat.film(**{"model": MODEL} | given)
 
 
-def test_a_plan_with_a_mutant(hasty, command_here, tmp_path):
+def test_a_plan_with_a_mutant(hastier, command_here, tmp_path):
     flags = ("--fusion", "homotypic", "--size", 30, "--ratio", 12, "--km", 0.1, "--simple", "--seed", 1)
     pin = ("--pin", "ratio=6")
     files = ("--out", tmp_path / "plan.json", "--plot", tmp_path / "plan.svg")
@@ -110,7 +110,7 @@ def test_a_plan_with_a_mutant(hasty, command_here, tmp_path):
     assert pd.read_csv(tmp_path / "plan.csv")["eta_width"].tolist() == [few.eta_width, many.eta_width]
 
 
-def test_a_model_on_the_boundary_has_hardly_a_chance_of_a_verdict(hasty):
+def test_a_model_on_the_boundary_has_hardly_a_chance_of_a_verdict(hastier):
     (crossing,) = vesmat.boundary(MODEL, {}).crossings
     (design,) = vesmat.plan(crossing.model, tracks=20, simple=True, seed=1).designs
     assert (design.verdict_chance < 0.15, math.isnan(design.difference_chance)) == (True, True)

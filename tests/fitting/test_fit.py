@@ -46,7 +46,7 @@ def test_the_film_kernel_agrees_with_the_path_kernel(model):
 )
 def test_two_groups_from_the_file_to_the_other_commands(flags, request, command_here, tmp_path, monkeypatch):
     if flags:
-        request.getfixturevalue("hasty")
+        request.getfixturevalue("hastier")
     monkeypatch.chdir(tmp_path)
     parts = {
         "wt": films.film(MATURING, 3, 1, frames=300, gaps=0.05),
@@ -91,18 +91,18 @@ def test_the_same_seed_gives_the_same_fit_on_any_number_of_workers(rough):
 
 
 @pytest.mark.parametrize(("fault", "fusion"), [("flicker", None), ("swapped", "homotypic")])
-def test_what_is_not_the_model_is_called_so(rough, fault, fusion):
+def test_what_is_not_the_model_is_called_so(hasty, fault, fusion):
     film = films.film(MATURING, 3, 1)
     film[["a", "b"]] = (
         np.random.default_rng(1).normal(100, 10, (len(film), 2)) if fault == "flicker" else film[["b", "a"]].to_numpy()
     )
-    (found,) = vesmat.fit(film, fusion=fusion, simple=True, seed=1)
+    (found,) = vesmat.fit(film, fusion=fusion, seed=1)
     assert (found.adequate, found.verdict, "does not describe" in found.notes[0]) == (False, "undecided", True)
     assert any("swapped" in note for note in found.notes) == (fault == "swapped")
     assert any("The model misses" in note or "B does not rise" in note for note in found.notes)
 
 
-def test_more_tracks_catch_a_slighter_misfit(rough):
+def test_more_tracks_catch_a_slighter_misfit(hasty):
     def p_value(tracks):
         film = vesmat.film(MATURING, tracks=tracks, interval=4, spread_speed=0.15, seed=1)
         return vesmat.fit(film, simple=True, fusion="homotypic", follows_b=False, seed=1)[0].p_value
@@ -117,7 +117,7 @@ def test_a_check_that_could_not_be_made_says_so(rough, monkeypatch):
     assert str(fit).startswith("Undecided: the model could not be checked.")
 
 
-def test_the_measured_mean_ends_where_a_does(hasty):
+def test_the_measured_mean_ends_where_a_does(hastier):
     film = films.film(MATURING, 3, 1, floor=0, follows_b=(8, 24))
     (found,) = vesmat.fit(film, simple=True, follows_b=True, seed=1)
     assert found.read.measured_mean == pytest.approx(3 * (film["a"] != 0).sum() / 40, rel=0.05)
@@ -138,7 +138,7 @@ def test_a_film_with_every_habit():
     }
 
 
-def test_stated_habits_and_a_written_law_are_taken_as_given(hasty):
+def test_stated_habits_and_a_written_law_are_taken_as_given(hastier):
     law = "(1 - phi)^n"
     film = films.film(MATURING, 3, 1)
     film["b"] += 0.5 * film["a"]
@@ -154,7 +154,7 @@ def test_a_bad_habit_is_refused(given):
         vesmat.fit(pd.DataFrame({"lifetime": range(1, 9)}), **given)
 
 
-def test_short_lives_are_taken_as_missed_with_a_warning_unless_the_limit_is_given(hasty, monkeypatch):
+def test_short_lives_are_taken_as_missed_with_a_warning_unless_the_limit_is_given(hastier, monkeypatch):
     # τ lies far from the lives that were seen, so the search needs a further round to narrow it.
     monkeypatch.setattr(rounds, "LIFETIME_ROUNDS", (*rounds.LIFETIME_ROUNDS, rounds.Round(800, 800, 3e8)))
     lives = pd.DataFrame({"lifetime": 100 + np.random.default_rng(1).exponential(50, 40)})
@@ -181,7 +181,7 @@ def test_five_tracks_are_drawn_but_get_no_verdict(rough):
     assert any("track more" in note for note in found.notes)
 
 
-def test_lifetimes_tell_only_what_they_can(hasty):
+def test_lifetimes_tell_only_what_they_can(hastier):
     lives = films.lifetimes(EXCHANGING, 300, 1)[["lifetime"]]
     truth = vesmat.run(EXCHANGING)
     (alone,) = vesmat.fit(lives, seed=1)

@@ -62,7 +62,7 @@ def test_many_sites_in_a_vesicle_are_found(hasty):
     assert ("a vesicle carries several sites" in str(fit), "nv" in fit.assumed) == (True, False)
 
 
-def test_the_report_says_where_knowing_the_sites_would_settle_the_verdict(hasty):
+def test_the_report_says_where_knowing_the_sites_would_settle_the_verdict(hastier):
     model = Model(j=0.2, km=0.1, k=0.005)
     # The shortest lives would tell n_v, since one site can mature at once and ten cannot.
     lives = films.lifetimes(model, 100, 1)[["lifetime"]].query("lifetime > 20")
@@ -73,7 +73,7 @@ def test_the_report_says_where_knowing_the_sites_would_settle_the_verdict(hasty)
     assert vesmat.fit(lives, nv=1, **known)[0].verdict == "compartment maturation"
 
 
-def test_a_cell_beyond_the_prior_gets_no_trait_and_no_verdict(hasty):
+def test_a_cell_beyond_the_prior_gets_no_trait_and_no_verdict(hastier):
     model = Model(size=60, ratio=2, km=0.1, fusion="homotypic", phi_commit=0.35)
     fit = vesmat.fit(vesmat.film(model, seed=1), nv=1, steps=1, follows_b=False, seed=1)
     assert (fit[0].settled, fit[0].verdict, "The film shows" in str(fit)) == (False, "undecided", False)
@@ -93,7 +93,7 @@ def test_sharp_switches_and_a_fixed_delay_are_found_and_nothing_else(trait):
     assert found.traits[named[0]].low <= getattr(model, named[0]) <= found.traits[named[0]].high
 
 
-def test_regular_lifetimes_name_no_fusion_law_unless_the_steps_are_known(hasty):
+def test_regular_lifetimes_name_no_fusion_law_unless_the_steps_are_known(hastier):
     (found,) = vesmat.fit(LIVES, seed=1)
     assert (found.fusion, found.homotypic_probability < 0.95, found.km.prior_only) == ("undecided", True, True)
     assert any("several steps" in note for note in found.notes)
@@ -109,7 +109,7 @@ def test_a_flag_fixes_a_trait_even_at_the_papers_value(rough, command_here, tmp_
     assert (fit.assumed["alpha"], fit[0].model.steps, list(fit[0].traits)) == (0, 2, ["phi_commit"])
 
 
-def test_a_free_constant_is_fitted(hasty, command_here, tmp_path):
+def test_a_free_constant_is_fitted(hastier, command_here, tmp_path):
     films.film(WILD, 2, 1).to_csv(tmp_path / "film.csv", index=False)
     law = ("--fusion", "(1 - phi)^n", "--free", "n=0.2:5", "--simple")
     command_here("fit", tmp_path / "film.csv", *law, "--seed", 1, "--out", tmp_path / "fit.json")

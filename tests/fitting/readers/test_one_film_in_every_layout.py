@@ -253,7 +253,7 @@ def test_a_check_compiles_nothing_and_can_be_saved_and_drawn(tmp_path):
     assert "the first tracks" in (tmp_path / "check.svg").read_text()
 
 
-def test_narrow_lifetimes_keep_their_difference(hasty):
+def test_narrow_lifetimes_keep_their_difference(hastier):
     rng = np.random.default_rng(1)
     lives = {"wt": rng.gamma(16, 25 / 16, 60), "mutant": rng.gamma(16, 31 / 16, 60)}
     fit = vesmat.fit(
