@@ -366,3 +366,11 @@ async def test_an_impossible_point_fails_alone(app, pilot):
     await press(pilot, "3")
     await settled(pilot)
     assert [result.status == "failed" for result in app.views.map.map.value.results[:, 0]] == [False] * 4 + [True] * 6
+
+
+@journey()
+async def test_a_command_that_is_copied_in_the_same_burst_has_the_drug(app, pilot):
+    await play_to(pilot, 2)
+    await burst(pilot, "right", "c")
+    assert "--j 6 " in app.clipboard
+    assert app.clipboard.endswith(":j=7.5")

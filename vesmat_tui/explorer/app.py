@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from textual import events
 from textual.binding import Binding, BindingType
 from textual.filter import LineFilter
 
@@ -141,7 +142,9 @@ class Explorer(OneKeyAtATime[str]):
             self._key_has_acted = True
         return has_run
 
-    async def before_key(self) -> None:
+    async def before_key(self, event: events.Key | events.Paste) -> None:
+        if getattr(event, "key", "") not in ("left", "right"):  # A held arrow must not wait for each change.
+            await self.playback.catch_up()
         self._key_has_acted = False
         self.session.workers.last_key_time = time.monotonic()
         if not self._has_dialog:

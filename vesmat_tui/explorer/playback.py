@@ -1,5 +1,6 @@
 """Plays the live simulation in real time, for the Trace and Portrait views."""
 
+import asyncio
 import queue
 import time
 from collections.abc import Callable
@@ -24,6 +25,8 @@ _WINDOW_SECONDS = 4.0
 # At normal speed, a compartment that has matured stays on screen for this long.
 _HOLD_SECONDS = 1.3
 _NEGLIGIBLE_SECONDS = 1e-9
+# An edit takes under a tenth of this to reach the compartment. Keys go on after it in any case.
+_CATCH_UP_SECONDS = 1.0
 _MIN_SPEED = 1 / 64
 _MAX_SPEED = 1024
 _KERNEL_JOB = "loading the path kernel"
@@ -83,6 +86,14 @@ class Playback:
             )
             old_commands.put(None)  # The old worker wakes, finds that it is cancelled, and ends.
         self._wake_worker()
+
+    async def catch_up(self) -> None:
+        """Wait until the compartment on screen has taken the last edit, so that a key typed ahead finds it there."""
+        deadline = time.monotonic() + _CATCH_UP_SECONDS
+        while self._on_snapshot and PLAYBACK_JOB in self._session.workers.running and time.monotonic() < deadline:
+            if not self.snapshot or self.snapshot.present_model == self._model:
+                return
+            await asyncio.sleep(_CATCH_UP_SECONDS / 100)
 
     def unwatch(self) -> None:
         """Suspend the simulation until `watch` is called again."""

@@ -36,7 +36,7 @@ class OneKeyAtATime(App[Returned]):
         else:
             await super().on_event(event)
 
-    async def before_key(self) -> None:
+    async def before_key(self, event: events.Key | events.Paste) -> None:
         raise NotImplementedError
 
     def after_key(self) -> None:
@@ -50,7 +50,7 @@ class OneKeyAtATime(App[Returned]):
                 # Enter and the arrows choose among what the palette has found.
                 searches = [worker.wait() for worker in self.workers if worker.node is self.screen]
                 await asyncio.gather(*searches, return_exceptions=True)
-            await self.before_key()
+            await self.before_key(event)
             await super().on_event(event)
             for _ in range(_ROUNDS_IN_DIALOG):
                 for node in (self.focused or self.screen).ancestors_with_self:
