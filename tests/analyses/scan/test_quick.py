@@ -3,6 +3,7 @@
 import logging
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from helpers import comparable
 from vesmat import Cancelled, InputError, Model
 from vesmat.analyses.scan import jobs, workload
 from vesmat.analyses.scan.workload import shared_bundles, split
+from vesmat.errors import OutOfRange
 from vesmat.solvers.choice import evaluate
 from vesmat.solvers.effort import Purpose, effort_for
 from vesmat.solvers.runtime.control import Control
@@ -24,11 +26,12 @@ MIXED = {"size": "3:60:4:log", "ratio": [1, 8, 40], "beta": [0, 0.5], "steps": [
 def compare(model, axes, seeds, **settings):
     """The z of η and τ in every `ok` cell. No cell may be a bound unless it shows η ≥ 0.99, and rightly."""
     exact, scores = vesmat.scan(model, axes, method="exact"), []
-    # Left to choose, a quick scan would solve most cells exactly. With β, it must be free to turn to splitting.
     settings["method"] = "auto" if model.beta else "ssa"
     assert set(exact["status"].ravel()) == {"ok"}
     for seed in seeds:
-        table = vesmat.scan(model, axes, quick=True, seed=seed, **settings)
+        # A quick scan would solve most cells exactly. With β, it must still be free to turn to splitting.
+        with mock.patch("vesmat.solvers.exact.solver.solve", side_effect=OutOfRange("too large")):
+            table = vesmat.scan(model, axes, quick=True, seed=seed, **settings)
         bound, sampled = table["status"] == "censored", (table["status"] == "ok") & (table["eta_se"] > 0)
         assert ((table["eta"] >= 0.99) & (table["eta"] <= exact["eta"]) & (table["tau"] <= exact["tau"]))[bound].all()
         assert (table["eta_se"][~bound] <= settings.get("tol", 0.01)).all()
@@ -49,6 +52,15 @@ def test_coverage_on_whole_grids(model):
     shares = np.mean(scores < 2, axis=1)
     print(f"{scores.shape[1]} cells; within 2σ: η {shares[0]:.3f}, τ {shares[1]:.3f}; worst {scores.max():.1f}σ")
     assert (scores.max() < 5, 0.93 <= shares.min() <= 0.98) == (True, True)
+
+
+def test_a_few_long_runs_do_not_claim_too_small_an_error_near_one():
+    model = Model(size=36.4, ratio=4.125, alpha=5)
+    truth = vesmat.run(model, distributions=False).eta
+    results = [vesmat.run(model, runs=20, seed=seed, distributions=False, workers=1) for seed in range(600)]
+    too_high = np.array([(result.eta - truth) / result.eta_se for result in results])
+    # A normal error is this far too high in 2.3 % and in 0.13 % of all cases.
+    assert (np.mean(too_high > 2) < 0.03, np.mean(too_high > 3) < 0.004) == (True, True)
 
 
 def test_rough_errors_cover_survivors_that_the_runs_may_have_missed():

@@ -37,6 +37,8 @@ _FEWEST_FOR_A_SPREAD = 8
 # Among fewer vesicles than this, a count that is low by chance has too small an error. It then allows for two more.
 _FEW_VESICLES = 25
 _UNSEEN_VESICLES = 2.0
+ROUGH_ERROR = 0.1
+"""The relative error of the mean of 100 exponential lives. Below it, their skew matters little."""
 
 
 def outliers_among(runs: int) -> int:
@@ -138,7 +140,17 @@ class Tally:
         return _UNSEEN_VESICLES if can_bud and seen < _FEW_VESICLES else 0.0
 
     def eta(self, group: int = _ALL) -> tuple[float, float]:
-        """η and its standard error, by the delta method for a ratio of means."""
+        """η and its standard error.
+
+        Near 1, an estimate that is too high has too small an error, since that is in proportion to 1 - η. So a rough
+        error is taken as it would be two errors lower.
+        """
+        eta, error = self._eta_by_delta_method(group)
+        if error > ROUGH_ERROR * (1 - eta) > 0:
+            error *= 1 + 2 * eta * error / (1 - eta)
+        return eta, error
+
+    def _eta_by_delta_method(self, group: int) -> tuple[float, float]:
         sums = self._sums[group]
         runs = sums[_RUNS]
         if not runs:
@@ -224,7 +236,7 @@ class Tally:
             vesicles = max(vesicles, at_least(*other_vesicles))
         matured = self._sums[_ALL][_S] / self._model.nv
         odds = vesicles / matured
-        eta, eta_se = self.eta()
+        eta, eta_se = self._eta_by_delta_method(_ALL)
         if 0 < eta < 1:
             # A long run adds to both the vesicles and the final sizes, so their ratio may have the tighter bound.
             factor = lower_bound_factor(eta_se / eta / (1 - eta), runs, is_memoryless)
