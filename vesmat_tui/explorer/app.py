@@ -137,8 +137,7 @@ class Explorer(OneKeyAtATime[str]):
         with self._telling_errors():
             has_run = await super().run_action(*arguments, **named)
         if has_run:
-            await self.window.mount_editor()
-            self.window.update()
+            await self.window.settle()
             self._key_has_acted = True
         return has_run
 
@@ -166,9 +165,9 @@ class Explorer(OneKeyAtATime[str]):
             self.window.update()
 
     async def on_action_requested(self, message: ActionRequested) -> None:
-        self.perform(message.action)
-        await self.window.mount_editor()
-        self.window.give_focus()
+        with self._telling_errors():
+            message.action()
+        await self.window.settle()
 
     def on_window_tab_clicked(self, message: Window.TabClicked) -> None:
         self.session.say("")
@@ -177,8 +176,7 @@ class Explorer(OneKeyAtATime[str]):
     async def on_form_clicked(self, message: Form.Clicked) -> None:
         self.session.say("")
         self.window.view_has_arrows = message.form is not self.window.form
-        await self.window.mount_editor()
-        self.window.update()
+        await self.window.settle()
 
     def on_logged(self, message: Logged) -> None:
         self.perform(partial(self.session.say, *message.notice))

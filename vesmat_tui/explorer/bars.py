@@ -1,13 +1,14 @@
 """The one-line bars around every view: the tabs, the verdict in words and the answers."""
 
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 
 from rich.text import Text
 
 from vesmat.reporting.numbers import EXCHANGE, MATURATION, VERDICT_COLOURS, number
 from vesmat.solvers.closed_form import has_closed_form
-from vesmat.solvers.result import Result, mechanism, method_in_words, stated, sure_value
+from vesmat.solvers.result import Result, mechanism, method_and_precision, stated, sure_value
 from vesmat.solvers.run import run_means
 from vesmat_tui.explorer.canvas import TextPanel, left_and_right
 from vesmat_tui.explorer.jobs import ENGINES, SOLVING_JOB, Job, KeyedJob
@@ -22,18 +23,17 @@ _MIN_WIDTH_FOR_PROGRAM_NAME = 41
 class AnswerBar(TextPanel):
     """Shows η, τ, the mechanism and the method for the model in the form, and the progress of any running job."""
 
-    def __init__(self, session: Session, view: View) -> None:
+    def __init__(self, session: Session, view: Callable[[], View], is_writing_law: Callable[[], bool]) -> None:
         super().__init__(self._lines, "answers")
         self._session = session
         self.job: KeyedJob[Result] = KeyedJob(session.workers, SOLVING_JOB, self._tell_note)
-        self.view = view
-        self.is_beside_draft = False
-        """Whether a law is being written, which the numbers are not yet for."""
+        self._view = view
+        self._is_writing_law = is_writing_law
 
     @property
     def names_its_model(self) -> bool:
-        """Whether to say that the numbers are for the form's model, because the screen shows another."""
-        return self.view.SHOWS_OTHER_MODEL or self.is_beside_draft
+        """Whether to say that the numbers are for the form's model, because the screen shows another, or a draft."""
+        return self._view().SHOWS_OTHER_MODEL or self._is_writing_law()
 
     def start(self) -> None:
         """Compute the answers, unless the model and the seed are the same as last time."""
@@ -62,7 +62,7 @@ class AnswerBar(TextPanel):
         jobs = self._session.workers.awaited()
         if not jobs:
             return Text()
-        job = min(jobs, key=lambda job: (job.name not in self.view.jobs, job.name != SOLVING_JOB))
+        job = min(jobs, key=lambda job: (job.name not in self._view().jobs, job.name != SOLVING_JOB))
         progress = job.progress_in_words()
         full = f" {job.label}, {progress} " if progress else f" {job.label}… "
         return self._session.look.styled(full if len(full) < room else f" {progress or '…'} ", "muted")
@@ -76,9 +76,8 @@ class AnswerBar(TextPanel):
         parts = {f"η {stated(result, 'eta', 4)}": "ink", verdict: VERDICT_COLOURS.get(verdict, "muted")}
         style = self._session.look.styled
         texts = [style(text, colour, bold=True) for text, colour in parts.items()]
-        method, _, error = method_in_words(result).partition(",")
         line = Text("  ").join([*texts, style(f"lifetime {tau}")])
-        for phrase in (f"  {method}", f",{error}" * bool(error)):
+        for phrase in map(operator.add, ("  ", ", "), method_and_precision(result)):
             if line.cell_len + len(phrase) > room:
                 break
             line.append_text(style(phrase, "muted"))
@@ -89,8 +88,8 @@ class AnswerBar(TextPanel):
         style = self._session.look.styled
         progress = self._progress(width // 3)
         prefix = style("Form's model: " * self.names_its_model, "muted")
-        if self.view.HAS_OWN_VERDICT:
-            prefix, text = Text(), self.view.verdict_line(width - progress.cell_len - 2)
+        if self._view().HAS_OWN_VERDICT:
+            prefix, text = Text(), self._view().verdict_line(width - progress.cell_len - 2)
         elif self._session.refusal:
             text = style("No η or τ: the rate laws are refused", "red", bold=True)
         else:

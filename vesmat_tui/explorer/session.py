@@ -184,14 +184,17 @@ class Session:
         finally:
             self._group = None
 
-    def _change(self, model: Model) -> None:
+    def _change(self, model: Model, pins_the_last: bool = False) -> None:
         require_rates(model)  # A failed point of a table may have none, and no field could be changed from there.
         if _UndoState(model, held_pair(model)) == self._state:
             return
         now = time.monotonic()
         same_group = self._group is not None and self._group == self._last_group
         is_key_repeat = same_group and now <= self._last_change_time + _KEY_REPEAT_SECONDS
-        if not is_key_repeat:
+        if pins_the_last:
+            self._undo_stack.append(self._state._replace(moves_pin=True, pinned=self.pinned))
+            self.pinned = self.model
+        elif not is_key_repeat:
             self._undo_stack.append(self._state)
         self._redo_stack.clear()
         self._last_group = self._group
@@ -207,10 +210,8 @@ class Session:
         """Pin the model and change it, as one step of the undo history."""
         if treated == self.model:
             raise InputError("this drug would change nothing, since that rate is 0 already.")
-        before = self._state._replace(moves_pin=True, pinned=self.pinned)
-        self.pinned = self.model
-        self.set_model(treated)
-        self._undo_stack[-1] = before
+        self.loads += 1
+        self._change(treated, pins_the_last=True)
 
     def edit_model(self, model: Model) -> None:
         """Set the model after an edit, and say what else that moved."""

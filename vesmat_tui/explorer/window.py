@@ -69,7 +69,7 @@ class Window(Vertical):
         self.views = [first_view]
         self._drawn_editor: Widget | None = None
         self.form = ModelForm(session, self.start_editing)
-        self.answers = AnswerBar(session, first_view)
+        self.answers = AnswerBar(session, lambda: self.view, lambda: self.is_writing_law)
         self._tabs = TextPanel(self._tab_lines, "tabs")
         self._subject = TextPanel(self._subject_lines, "subject")
         self._message_panel = TextPanel(self._message_lines, "message")
@@ -99,7 +99,6 @@ class Window(Vertical):
         self.form_in_front = False
         self.view_has_arrows = view.takes_arrows
         self._subject.set_class(not view.SUBJECT, "empty")
-        self.answers.view = view
 
     def switch_arrows(self) -> None:
         """Pass the arrow keys between the form and the view. A narrow terminal shows only the one that has them."""
@@ -136,10 +135,14 @@ class Window(Vertical):
             form.editor = None
         if isinstance(editor, Editor) and not editor.prompt:
             self.active_form.editor = editor
-        self.answers.is_beside_draft = isinstance(editor, LawEditor)
         for part in (self._subject, self._sidebar, self.view, self._law_place):
-            part.set_class(self.answers.is_beside_draft, "writing-law")
+            part.set_class(self.is_writing_law, "writing-law")
         self._show_or_hide_form()
+
+    async def settle(self) -> None:
+        """Show the effect of an action, which may have opened an editor."""
+        await self.mount_editor()
+        self.update()
 
     async def mount_editor(self) -> None:
         """Mounting an input takes 30 ms. So its text is drawn first, which answers the key as soon as any other."""
@@ -156,6 +159,10 @@ class Window(Vertical):
             editor.styles.margin = (0, 1, 0, self._prompt(editor).cell_len)
         if editor is self.editor and not editor.is_attached:  # Either may have changed meanwhile.
             await (self._footer if editor.prompt else self.active_form).mount(editor)
+
+    @property
+    def is_writing_law(self) -> bool:
+        return isinstance(self.editor, LawEditor)
 
     @property
     def is_typing_in_form(self) -> bool:
@@ -283,7 +290,7 @@ class Window(Vertical):
         value = self.form.value_text(field)
         is_formula = field.takes_formula and value not in field.choices
         # The selected field is repeated here if the form is hidden, or may have had to elide it.
-        if self.form.has_arrows and (self.form_hidden or is_formula) and not self.answers.is_beside_draft:
+        if self.form.has_arrows and (self.form_hidden or is_formula) and not self.is_writing_law:
             label = look.styled(f"▸ {field.label} ", "orange")
             return [one_line(label, look.styled(elided(value, width - label.cell_len, look), "orange"))]
         if view_note := self.view.note():

@@ -373,14 +373,19 @@ def share_in_words(result: Result) -> str:
     return f"{verdict.capitalize()} dominates: {amount} % of the membrane leaves {route}."
 
 
-def method_in_words(result: Result) -> str:
+def method_and_precision(result: Result) -> list[str]:
+    """The method's name, and then what says how precise it was, if anything does."""
     if result.method == "ssa":
-        return f"simulation, {counted(result.runs, 'run')}"
+        return ["simulation", counted(result.runs, "run")]
     if result.method == "splitting":
-        return f"splitting, {counted(result.runs, 'walker')}"
+        return ["splitting", counted(result.runs, "walker")]
     if result.method == "exact" and not math.isnan(result.truncation_error):
-        return f"exact solver, estimated error {number(result.truncation_error, 1)}"
-    return METHODS.get(result.method, result.method)
+        return ["exact solver", f"estimated error {number(result.truncation_error, 1)}"]
+    return [METHODS.get(result.method, result.method)]
+
+
+def method_in_words(result: Result) -> str:
+    return ", ".join(method_and_precision(result))
 
 
 def quantities(result: Result, table: dict[str, tuple[str, str]], digits: int = 6) -> list[Columns]:

@@ -18,8 +18,8 @@ from vesmat_tui.cli.output import CommandOutput
 from vesmat_tui.compilers import compiling_side_by_side
 from vesmat_tui.flags import READING_FLAGS, Flag, ParsedFlags, flag_for, parse_pin
 
-# The fit estimates the other parameters, and its --fusion has a help text of its own.
-_FIXED_PARAMETERS = [name for name in PARAMETERS if name not in (*SOLVED_FOR, "fusion")]
+# The fit estimates the other parameters. Its --fusion and traits are options, which fix even the paper's value.
+_FIXED_PARAMETERS = [name for name in PARAMETERS if name not in (*SOLVED_FOR, "fusion", *TRAITS)]
 _FLAGS = [
     *READING_FLAGS,
     flag_for(replace(PARAMETERS["fusion"], default=None, help="The influx law, if the data are not to choose it.")),
@@ -63,10 +63,8 @@ def fit(
     output.claim_files()
     workers = 1 if check else WORKERS.parse(flags.options.get("workers", usable_cores()))
     with output.working("Fitting") as progress, compiling_side_by_side(workers, tries_steps=not simple):
-        # A trait that is given a flag is fixed, even at the paper's value.
-        options = flags.options | {name: value for name, value in flags.named.items() if name in TRAITS}
         fitted = vesmat.fit(
-            files, flags.model, check=check, simple=simple, encoding=flags.encoding, progress=progress, **options
+            files, flags.model, check=check, simple=simple, encoding=flags.encoding, progress=progress, **flags.options
         )
     output.write_and_show(fitted)
 

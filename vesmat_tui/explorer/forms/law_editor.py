@@ -86,6 +86,7 @@ class LawEditor(Vertical, can_focus=True):
         self._draft_in_check: Draft | None = None
         self._checked: Checked | None = None
         """The newest draft that has been checked. It may be a key behind."""
+        self._drawn: tuple[Checked, bool] | None = None
         self._formula = Editor(NAMED_FORMULAS[event].get(self._law, self._law), self._apply, self._read, "law")
         self._formula.select_on_focus = False
         self._constant = _ConstantEditor("", self._store, self._store)
@@ -167,15 +168,20 @@ class LawEditor(Vertical, can_focus=True):
 
     def _start_check(self) -> None:
         if self._draft == self._draft_in_check:
-            self._received(self._checked)
+            self._draw_curve()
             return
         self._draft_in_check = self._draft
         work = partial(check, self._draft, self._session.model)
         self._session.workers.start(_CHECKING_JOB, work, self._received, low_priority=False)
 
-    def _received(self, checked: Checked | None) -> None:
+    def _received(self, checked: Checked) -> None:
         self._checked = checked
-        if checked:
+        self._draw_curve()
+
+    def _draw_curve(self) -> None:
+        checked = self._checked
+        if checked and self._drawn != (checked, self._is_outdated):
+            self._drawn = checked, self._is_outdated
             chart = partial(checked.draft.chart, checked.model, self._is_outdated)
             self.plot.show(lambda width, height: [(chart(), Box(0, 0, width, height))])
 
