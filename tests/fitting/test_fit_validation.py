@@ -144,7 +144,7 @@ def test_intervals_narrow_up_to_a_thousand_tracks():
 
 
 def test_varied_films():
-    found = survey("varied", fit_varied, range(7000, 7120))
+    found = survey("varied", fit_varied, range(9000, 9120))
     parts = [summary(name, [row for row in found["rows"] if row[name]]) for name in ("many sites", "bleaches")]
     evenness = stats.kstest([row["p"] for row in found["rows"]], "uniform", nan_policy="omit").pvalue
     print(f"p is spread evenly, by Kolmogorov and Smirnov's test: {evenness:.2g}")

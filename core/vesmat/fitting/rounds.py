@@ -47,6 +47,8 @@ class Round(NamedTuple):
     least_compartments: int = 0
     """The round is only for a film with at least this many compartments."""
     fewest_pilot_lives: int = 6
+    power: float = 1.0
+    """The likelihood is raised to this. It must be 1 in any round that may be the last."""
 
     def is_spent(self, films: int, events: float) -> bool:
         """A round that costs twice its budget makes do with half its fewest films."""
@@ -55,12 +57,15 @@ class Round(NamedTuple):
 
 
 # The first round meets the most costly models and need only be rough, so its films have few compartments.
+# An explanation with few films is learnt badly, and so gets fewer still. Constant fusion with cooperativity was often
+# lost to homotypic fusion in that way. The powers keep it in the search until the likelihood is good enough to judge.
+# They were chosen on some 35 films: lower ones leave the last round too wide a region, and so widen the intervals.
 TRACK_ROUNDS = (
-    Round(most_films=1000, fewest_films=500, events=3e8, compartments=12),
-    Round(most_films=1000, fewest_films=600, events=3e8, compartments=40),
-    Round(most_films=1200, fewest_films=600, events=4e8, compartments=40, chooses_cropping=True),
-    Round(most_films=1200, fewest_films=600, events=5e8, compartments=60),
-    Round(most_films=1200, fewest_films=600, events=5e8, compartments=100),
+    Round(most_films=1000, fewest_films=500, events=3e8, compartments=12, power=0.7),
+    Round(most_films=1000, fewest_films=600, events=3e8, compartments=40, power=0.5),
+    Round(most_films=1200, fewest_films=600, events=4e8, compartments=40, chooses_cropping=True, power=0.5),
+    Round(most_films=1200, fewest_films=600, events=5e8, compartments=60, power=0.75),
+    Round(most_films=1200, fewest_films=600, events=5e8, compartments=100, power=0.9),
     Round(most_films=2400, fewest_films=800, events=15e8, compartments=150, fewest_pilot_lives=_LAST_PILOT_LIVES),
     # By now the posterior is so narrow that a few films of the full size are enough to narrow it further.
     Round(most_films=1000, fewest_films=600, events=4e9, least_compartments=151),
@@ -72,7 +77,7 @@ LIFETIME_ROUNDS = (
 )
 # A plan fits many designs, and so spends less on each.
 FURTHER_DESIGN_ROUNDS: tuple[Round, ...] = (
-    Round(most_films=800, fewest_films=500, events=3e8, compartments=60),
+    Round(most_films=800, fewest_films=500, events=3e8, compartments=60, power=0.9),
     Round(most_films=1600, fewest_films=600, events=1e9, fewest_pilot_lives=_LAST_PILOT_LIVES),
 )
 FIRST_DESIGN_ROUNDS = (*TRACK_ROUNDS[:5], *FURTHER_DESIGN_ROUNDS)

@@ -2,7 +2,7 @@
 
 The first round draws from the whole prior, and gives a rough likelihood. Each later round draws from the last
 posterior, so its films are more like the measured one, and its likelihood is more accurate there. Every posterior is
-the prior times the latest likelihood alone, so no evidence counts twice.
+the prior times the latest likelihood alone, so no evidence counts twice. Until the last rounds it is tempered.
 """
 
 import math
@@ -118,8 +118,8 @@ class Search:
         cropped = observation if self.frames_followed else observation.with_whole_tracks(self.control)
         return replace(self, observation=cropped)
 
-    def _led_to(self, likelihood: Likelihood | None) -> "Search":
-        """The search with its points led to the posterior of a new likelihood."""
+    def _led_to(self, likelihood: Likelihood | None, power: float = 1.0) -> "Search":
+        """The search with its points led to the posterior of a new likelihood, tempered by a power below 1."""
         prior, calibration, last = self.prior, self.calibration, self.likelihood
         explored = prior.effective(self.latent)
         least = np.quantile(last(explored), _UNEXPLORED_SHARE) if last else 0.0
@@ -128,7 +128,7 @@ class Search:
 
         def weight(latent: np.ndarray) -> np.ndarray:
             points = prior.effective(latent)
-            total = likelihood(points) if likelihood else _no_weight(points)
+            total = power * likelihood(points) if likelihood else _no_weight(points)
             if last:
                 is_outside = ((points < low - margin) | (points > high + margin)).any(axis=1)
                 total += _RULED_OUT * (is_outside | (last(points) < least))
@@ -179,12 +179,13 @@ class Search:
             whole = observation.with_whole_tracks(control)
             statistics = np.hstack([statistics, [whole.statistics(each.film, control) for each in simulated]])
             measured = np.concatenate([measured, whole.measured_statistics(key, control)])
+        likelihood = Likelihood(matrix(models, self.prior.ranges), statistics, measured, observation.DEGREES_OF_FREEDOM)
         search = replace(
             search,
             calibration=Calibration.from_models(self.cell, models, self.calibration.k_range),
             compartments=observation.compartments,
             cost_of_a_compartment=cost / observation.compartments,
-        )._led_to(Likelihood(matrix(models, self.prior.ranges), statistics, measured, observation.DEGREES_OF_FREEDOM))
+        )._led_to(likelihood, budget.power)
         return search._with_cropping_chosen() if chooses_cropping else search
 
     def _with_cropping_chosen(self) -> "Search":
