@@ -67,7 +67,7 @@ class CommandOutput(contextlib.ExitStack):
     ) -> None:
         super().__init__()
         self.force = force
-        self._watch = Watch(waiting.seconds_of(time_limit), patience=1.0 if time_limit else waiting.PATIENCE_SECONDS)
+        self._watch = Watch(waiting.seconds_of(time_limit), is_urgent=bool(time_limit))
         self._typed = COMMAND_LINE.get()
         self.settled: Answer | None = None
         """An answer that is finished while a pinned model is computed. It is what a stop then shows."""

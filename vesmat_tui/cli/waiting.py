@@ -30,8 +30,6 @@ _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _NUMBER_WITH_UNIT = re.compile(rf"({_NUMBER})\s*([a-z]+)\s*")
 # Engines look at the clock themselves. Anything else, such as reading a file, is interrupted this much later.
 _GRACE_SECONDS = 0.5
-PATIENCE_SECONDS = 3.0
-"""Without a time limit nobody sees rough answers this soon, and the default exact scan is nearly done by then."""
 # Where nothing is known of a model yet, a first look at it may take this long.
 _FIRST_LOOK_SECONDS = 0.7
 

@@ -1,5 +1,6 @@
 """Conversion between rates (j, k) and the steady state (size, ratio) that they lead to. Rates are in units of km."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -80,6 +81,17 @@ def _bisect(function: Callable[[float], Any], log_low: float, log_high: float) -
     return math.exp(log_high)
 
 
+@functools.cache
+def _search_grid() -> tuple[Any, Any]:
+    """The logarithms of some ratios, and the ratios."""
+    import numpy as np
+
+    coarse = np.linspace(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT, 601)
+    fine = np.linspace(-_FINE_LOG_RATIO_LIMIT, _FINE_LOG_RATIO_LIMIT, 8001)
+    log_ratios = np.union1d(coarse, fine)
+    return log_ratios, np.exp(log_ratios)
+
+
 def ratio_roots(mismatch: Callable[[Any], Any]) -> list[float]:
     """Every ratio, ascending, at which `mismatch(ratio)` changes sign. `mismatch` must also take an array."""
     import numpy as np
@@ -88,11 +100,9 @@ def ratio_roots(mismatch: Callable[[Any], Any]) -> list[float]:
         # A NumPy float overflows to inf, as the array does. A Python float would raise an error.
         return mismatch(np.float64(ratio))
 
-    coarse = np.linspace(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT, 601)
-    fine = np.linspace(-_FINE_LOG_RATIO_LIMIT, _FINE_LOG_RATIO_LIMIT, 8001)
-    log_ratios = np.union1d(coarse, fine)
+    log_ratios, ratios = _search_grid()
     with np.errstate(all="ignore"):
-        positive = mismatch(np.exp(log_ratios)) > 0
+        positive = mismatch(ratios) > 0
         sign_changes = np.flatnonzero(positive[:-1] != positive[1:])
         return [_bisect(mismatch_at, log_ratios[i], log_ratios[i + 1]) for i in sign_changes]
 

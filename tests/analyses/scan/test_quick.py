@@ -12,7 +12,7 @@ import vesmat
 from helpers import comparable
 from vesmat import Cancelled, InputError, Model
 from vesmat.analyses.scan import jobs, workload
-from vesmat.analyses.scan.workload import shared_bundles, split
+from vesmat.analyses.scan.workload import in_passes, shared_bundles, split
 from vesmat.errors import OutOfRange
 from vesmat.solvers.choice import evaluate
 from vesmat.solvers.effort import Purpose, effort_for
@@ -146,6 +146,14 @@ def test_the_slowest_points_are_shared_among_the_threads(points, threads):
     assert sorted(point for bundle in bundles for point in bundle) == list(range(points))
     assert all(0 < len(bundle) <= 128 for bundle in bundles)
     assert [bundle[0] for bundle in bundles[:threads]] == list(range(min(points, threads)))
+
+
+def test_the_work_done_keeps_pace_with_the_points_done():
+    costs = np.geomspace(1000, 1, 1000)
+    ordered = np.array(in_passes(list(costs), threads=2))
+    assert sorted(ordered, reverse=True) == list(costs)
+    assert (ordered[0], ordered[-1] < 2) == (costs[0], True)
+    assert np.abs(ordered.cumsum() / costs.sum() - np.arange(1, 1001) / 1000).max() < 0.04
 
 
 def test_a_slow_point_does_not_hold_back_the_others_of_its_bundle(monkeypatch):

@@ -21,9 +21,11 @@ from vesmat.solvers.settings import Settings
 if TYPE_CHECKING:
     from vesmat.solvers.gillespie.orders import Work
 
-# A scan keeps us waiting if it finishes fewer points than this in a second. A faster one is not much slower than its
-# first looks would be.
-_FAST_POINTS = 150
+# A scan's pace is measured over so many seconds, and is slow below so many points a second. A faster one is not much
+# slower than its first looks would be.
+_SLOW_IF_URGENT = 1.0, 150
+# If nobody waits for the first looks, they may add only about a tenth to the time.
+_SLOW_OTHERWISE = 3.0, 20
 # So many first looks share the lanes. Finished points are handed over between two such groups.
 _LOOKS_AT_ONCE = 48
 
@@ -49,13 +51,13 @@ def with_first_looks(
     looks = collections.deque((index, 0) for index in sorted(tasks))
     checked_at, unfinished_then = time.monotonic(), len(tasks)
     is_slow = False
-    not_before = checked_at + control.watch.patience
+    period, slow_pace = _SLOW_IF_URGENT if control.watch.is_urgent else _SLOW_OTHERWISE
     for finished in work:
         if finished:
             unfinished.difference_update(index for index, _ in finished)
             yield finished
-        if (seconds := time.monotonic() - checked_at) > 1:
-            is_slow = unfinished_then - len(unfinished) < _FAST_POINTS * seconds and time.monotonic() > not_before
+        if (seconds := time.monotonic() - checked_at) > period:
+            is_slow = unfinished_then - len(unfinished) < slow_pace * seconds
             checked_at, unfinished_then = time.monotonic(), len(unfinished)
         group: list[tuple[int, int]] = []
         while is_slow and looks and len(group) < _LOOKS_AT_ONCE:

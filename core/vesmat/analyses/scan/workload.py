@@ -42,6 +42,8 @@ INSTANT_BUNDLE_SIZE = 512
 _LARGEST_SHARED_BUNDLE = 128
 # Each thread should get several bundles, so that none is left idle for long at the end.
 _BUNDLES_PER_THREAD = 3
+# With this many bundles for each thread, the quick ones of a pass can still fill the gaps beside its slowest.
+_PASS_BUNDLES_PER_THREAD = 16
 # This is enough to keep a large cluster busy, without sending its scheduler a million tasks at once.
 MOST_SUBMITTED = 4096
 # A thread of a cluster has one bundle to work on and one waiting, so that it does not wait for the network.
@@ -66,6 +68,12 @@ def shared_bundles(points: Sequence[Point], threads: int) -> list[Bundle]:
     """
     starting_together = split(points, threads * shared_bundle_size(len(points), threads))
     return [group[first::threads] for group in starting_together for first in range(min(threads, len(group)))]
+
+
+def in_passes(slowest_first: list[Bundle], threads: int) -> list[Bundle]:
+    """The bundles in several passes from slow to quick, so that the pace so far tells how long the rest will take."""
+    passes = max(1, len(slowest_first) // (_PASS_BUNDLES_PER_THREAD * threads))
+    return [bundle for first in range(passes) for bundle in slowest_first[first::passes]]
 
 
 class BundleQueue:
@@ -211,7 +219,7 @@ class _Points:
         return split(self.instant, INSTANT_BUNDLE_SIZE)
 
     def slow_bundles(self, threads: int) -> list[Bundle]:
-        return split(self.alone, 1) + shared_bundles(self.sharing, threads)
+        return in_passes(split(self.alone, 1) + shared_bundles(self.sharing, threads), threads)
 
 
 def _crashed(bundle: Bundle) -> Finished:
@@ -356,20 +364,18 @@ def compute_results(
     indices: Iterable[int],
     control: Control,
     executor: Any = None,
-    keep_order: bool = False,
     looks_first: bool = False,
 ) -> Generator[Finished, None, None]:
     """The results of the tasks with the given indices, as they finish. Closing the generator stops the work.
 
-    Unless `keep_order` is set, the slowest points start first, which leaves quick ones to fill the gaps at the end.
     With `looks_first`, points that keep us waiting first get rough results, which have the status "unfinished".
     """
     points = _Points()
     for index in indices:
         points.add(index, tasks[index])
-    if not keep_order:
-        points.sharing.sort(key=_rough_cost, reverse=True)
-        points.alone.sort(key=_rough_cost, reverse=True)
+    # The slowest come first, which leaves quick ones to fill the gaps at the end.
+    points.sharing.sort(key=_rough_cost, reverse=True)
+    points.alone.sort(key=_rough_cost, reverse=True)
     if executor is not None:
         with contextlib.closing(_on_executor(executor, points, control)) as work:
             yield from filter(None, work)

@@ -26,12 +26,12 @@ class Watch:
     It decides only when they stop, and never what they find.
     """
 
-    def __init__(self, seconds: float = math.inf, is_watched: bool = True, patience: float = 1.0) -> None:
+    def __init__(self, seconds: float = math.inf, is_watched: bool = True, is_urgent: bool = True) -> None:
         self.deadline = time.monotonic() + seconds
         self.is_watched = is_watched
         """Whether anyone may ask what is known. If not, no work is spent on rough answers."""
-        self.patience = patience
-        """The seconds for which a scan may run before it spends any time on rough answers."""
+        self.is_urgent = is_urgent
+        """Whether rough answers are sure to be wanted, as on a screen or with a time limit, and not just on Ctrl-C."""
         self.known: Callable[[], Any] = lambda: None
         """Gives the answer so far, with its unfinished parts marked, or None. Any thread may call it."""
         self.activity: tuple[str, Any] = ("", None)
