@@ -58,7 +58,7 @@ def fit_varied(seed):
     (fit,) = vesmat.fit(film, seed=seed, workers=1)
     true = truth.model.to_dict() | imaging
     row = outcome(fit, truth) | {"seconds": time.process_time() - started, "bleaches": "bleaching" in imaging}
-    row["many sites"] = truth.model.nv >= 5
+    row |= {"many sites": truth.model.nv >= 5, "other budding": truth.model.budding != "constant"}
     for name, found in fit.traits.items():
         default = TRAITS[name].field.default
         is_reported = not found.low <= default <= found.high
@@ -144,8 +144,9 @@ def test_intervals_narrow_up_to_a_thousand_tracks():
 
 
 def test_varied_films():
-    found = survey("varied", fit_varied, range(9000, 9120))
+    found = survey("varied", fit_varied, range(9100, 9220))
     parts = [summary(name, [row for row in found["rows"] if row[name]]) for name in ("many sites", "bleaches")]
+    summary("other budding", [row for row in found["rows"] if row["other budding"]])
     evenness = stats.kstest([row["p"] for row in found["rows"]], "uniform", nan_policy="omit").pvalue
     print(f"p is spread evenly, by Kolmogorov and Smirnov's test: {evenness:.2g}")
     assert found["median error"] <= 0.045

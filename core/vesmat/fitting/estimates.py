@@ -32,6 +32,10 @@ Samples = dict[str, np.ndarray]
 SAMPLES = 2400
 _DIGITS = 5
 
+# In 65 films of varied cells, η was off by 1.19 of the posterior's standard deviations, where 1 would be right. The
+# likelihood is only learnt, and a budding law other than the assumed one shifts η by over half of such a deviation.
+_WIDENING = 1.15
+
 # The best model is adjusted, at most so many times, until the engines find its η this near to the estimate.
 _MOST_ADJUSTMENTS = 4
 _ETA_TOLERANCE = 0.004
@@ -86,6 +90,12 @@ def credible_interval(samples: np.ndarray, value: float | None = None) -> Estima
     return Estimate(
         to_digits(value, _DIGITS), to_digits(min(low, value), _DIGITS), to_digits(max(high, value), _DIGITS)
     )
+
+
+def widened(log_odds: np.ndarray) -> np.ndarray:
+    """Samples from a fit of tracks, spread as far as its real errors are, within the range that it has explored."""
+    median = np.median(log_odds)
+    return np.clip(median + _WIDENING * (log_odds - median), log_odds.min(), log_odds.max())
 
 
 def _interval_width(name: str, samples: np.ndarray) -> float:

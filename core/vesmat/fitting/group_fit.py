@@ -24,6 +24,7 @@ from vesmat.fitting.estimates import (
     size_is_stuck,
     summarise,
     undetermined,
+    widened,
 )
 from vesmat.fitting.film import Film, Group
 from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT, Estimate, GroupFit
@@ -123,6 +124,10 @@ class GroupFitter:
     def _with_estimates(self, fit: GroupFit, search: Search) -> FittedGroup:
         """Add the estimates, the verdict, and the notes that qualify them."""
         posterior = search.draw(SAMPLES)
+        film = search.observation.measured
+        # Without tracks, or with a range for k, it is the prior that limits η.
+        if film.channels is not None and not self.k_range:
+            posterior["log odds"] = widened(posterior["log odds"])
         summary = summarise(search, posterior, self.seed)
         model = summary.best.model
         is_trusted = bool(fit.adequate and fit.settled)
@@ -131,7 +136,6 @@ class GroupFitter:
         homotypic_probability = float(np.mean(posterior.get(FUSION, law_name(model, "fusion") == "homotypic")))
         habits, observation_notes = describe_imaging(search, posterior, is_adequate=is_trusted)
 
-        film = search.observation.measured
         plots = dict(fit.curves)
         notes = [*fit.notes]
         steps_may_explain = film.channels is None and "steps" in search.cell.fitted and FUSION in posterior

@@ -19,6 +19,7 @@ from scipy.special import expit, logit
 
 from vesmat.errors import InputError, Message, OutOfRange, quoted
 from vesmat.fitting import rounds
+from vesmat.fitting.estimates import widened
 from vesmat.fitting.film import Film, Group
 from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT
 from vesmat.fitting.inputs import IMAGING, Filming, KnownHabits
@@ -262,7 +263,8 @@ def _trial_fits(
         log_odds = posterior["log odds"]
         shifts = search.likelihood.shifts(matrix(posterior, search.prior.ranges), log_odds, of_films)
         frames = np.mean([film.lengths.mean() for film in recorded])
-        yield _Trials(recorded[0].interval, frames, expit(log_odds + np.resize(shifts, TRIAL_FILMS)[:, None]))
+        etas = expit(widened(log_odds) + np.resize(shifts, TRIAL_FILMS)[:, None])
+        yield _Trials(recorded[0].interval, frames, etas)
 
 
 def _chance_of_excluding(samples: np.ndarray, level: float, truth: float) -> float:

@@ -59,7 +59,7 @@ class Round(NamedTuple):
 # The first round meets the most costly models and need only be rough, so its films have few compartments.
 # An explanation with few films is learnt badly, and so gets fewer still. Constant fusion with cooperativity was often
 # lost to homotypic fusion in that way. The powers keep it in the search until the likelihood is good enough to judge.
-# They were chosen on some 35 films: lower ones leave the last round too wide a region, and so widen the intervals.
+# They were chosen on some 40 films: lower ones leave the last round too wide a region, and so widen the intervals.
 TRACK_ROUNDS = (
     Round(most_films=1000, fewest_films=500, events=3e8, compartments=12, power=0.7),
     Round(most_films=1000, fewest_films=600, events=3e8, compartments=40, power=0.5),
