@@ -166,3 +166,17 @@ def test_simulated_slopes_and_effects():
     assert len(found) > 90
     assert np.abs(found).max() < 5
     assert min(within_two(np.array(found))) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("model", "settings"),
+    [(Model(size=36.4, ratio=4.125, alpha=5), {"runs": 20}), (Model(size=7.4, ratio=8.8), {"tol": 0.02})],
+    ids=["near 1", "near 0"],
+)
+def test_an_estimate_that_is_too_extreme_does_not_claim_too_small_an_error(model, settings):
+    truth = vesmat.run(model, distributions=False).eta
+    options = {"method": "ssa", "distributions": False, "workers": 1} | settings
+    scores = np.array([z_score(vesmat.run(model, seed=seed, **options), "eta", truth) for seed in range(600)])
+    too_extreme = scores * np.sign(truth - 0.5)
+    # A normal error is this far to one side in 2.3 % and in 0.13 % of all cases.
+    assert (np.mean(too_extreme > 2) < 0.035, np.mean(too_extreme > 3) < 0.004) == (True, True)

@@ -54,15 +54,6 @@ def test_coverage_on_whole_grids(model):
     assert (scores.max() < 5, 0.93 <= shares.min() <= 0.98) == (True, True)
 
 
-def test_a_few_long_runs_do_not_claim_too_small_an_error_near_one():
-    model = Model(size=36.4, ratio=4.125, alpha=5)
-    truth = vesmat.run(model, distributions=False).eta
-    results = [vesmat.run(model, runs=20, seed=seed, distributions=False, workers=1) for seed in range(600)]
-    too_high = np.array([(result.eta - truth) / result.eta_se for result in results])
-    # A normal error is this far too high in 2.3 % and in 0.13 % of all cases.
-    assert (np.mean(too_high > 2) < 0.03, np.mean(too_high > 3) < 0.004) == (True, True)
-
-
 def test_rough_errors_cover_survivors_that_the_runs_may_have_missed():
     model = Model(size=300, ratio=16.5, fusion="homotypic", alpha=50, nv=10)
     rough, usual = (

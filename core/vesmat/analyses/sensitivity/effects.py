@@ -22,8 +22,9 @@ from vesmat.solvers.result import Result, is_sampled, mechanism, stated
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress, RoughSettings, Settings
 
-# A sampled effect is ranked if it is this many standard errors from 0.
-_RESOLVED_ERRORS = 3
+# A sampled effect is ranked if it is this many standard errors from 0. A report has some seven effects, so with 3 noise
+# could get a rank in one report of fifty.
+_RESOLVED_ERRORS = 4
 # Flips are given to this many digits. A simulated one rests on values of η with this standard error.
 _FLIP_DIGITS = 4
 _FLIP_TOL = 0.005

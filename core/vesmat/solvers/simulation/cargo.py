@@ -20,13 +20,11 @@ from vesmat.solvers.gillespie.orders import (
 from vesmat.solvers.gillespie.rng import stream_key
 from vesmat.solvers.result import Stays
 from vesmat.solvers.runtime.control import Control
-from vesmat.solvers.simulation.tally import MOST_OUTLIERS, outliers_among
+from vesmat.solvers.simulation.tally import MOST_OUTLIERS, outliers_among, skew_factor
 from vesmat.solvers.steady_state import stable_sites
 
 _COLUMNS = [END_ARRIVALS, END_SITE_TIME, END_CARGO_TIME]
 _ARRIVALS, _SITE_TIME, _CARGO_TIME = range(3)
-# Above this relative error, the skew of the runs matters, and the error is widened by itself.
-_ROUGH_ERROR = 0.05
 # The stay of small cargo at a steady state is surely more than this share of the mean field's.
 _MEAN_FIELD_MARGIN = 0.7
 # The curves come from as many of the ensemble's runs as have this many events, which take under a second.
@@ -72,9 +70,7 @@ class CargoTally:
         weights[bottom] = -1 / self._sums[bottom]
         variance = float(weights @ self._products @ weights)
         error = math.sqrt(max(variance, 0) * self._runs / (self._runs - 1))
-        if error > _ROUGH_ERROR:
-            error *= 1 + 2 * error
-        return float(self._sums[top] / self._sums[bottom]), error
+        return float(self._sums[top] / self._sums[bottom]), error * skew_factor(error)
 
     def estimates(self) -> Stays:
         model = self._model

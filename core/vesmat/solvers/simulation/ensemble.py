@@ -20,7 +20,7 @@ from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.runtime.jit import computing_clock
 from vesmat.solvers.settings import Outputs
 from vesmat.solvers.simulation.cargo import CargoTally
-from vesmat.solvers.simulation.tally import ROUGH_ERROR, Tally
+from vesmat.solvers.simulation.tally import Tally
 from vesmat.solvers.simulation.trust import SurvivorCheck
 from vesmat.solvers.steady_state import events_per_vesicle
 
@@ -143,6 +143,8 @@ def next_round(tally: Tally, wanted: float, effort: Effort) -> int:
 
 # `SurvivorCheck.measured_excess` costs about this many events. It is skipped if further runs would earn trust for less.
 _EVENTS_TO_FOLLOW_SURVIVORS = 2e6
+# This is the relative error of the mean of 100 exponential lives. Below it, their skew matters little.
+_ROUGH_ERROR = 0.1
 # Quick answers have few runs, so their errors are widened for skew. They are recognised by a cap below this, because a
 # saved result records its cap but not that it was quick, and must get the same errors when it is run again.
 _CAP_OF_QUICK_ANSWERS = 1_000_000
@@ -299,7 +301,7 @@ def _allow_for_skew(result: Result) -> Result:
     errors = {}
     for name, mean_name in (("tau", "tau"), ("log10_tau", "tau"), ("n_ves", "n_ves")):
         relative_error = getattr(result, f"{mean_name}_se") / (getattr(result, mean_name) or math.inf)
-        if relative_error > ROUGH_ERROR:
+        if relative_error > _ROUGH_ERROR:
             errors[f"{name}_se"] = getattr(result, f"{name}_se") * (1 + relative_error)
     return replace(result, **errors)
 

@@ -37,13 +37,18 @@ _FEWEST_FOR_A_SPREAD = 8
 # Among fewer vesicles than this, a count that is low by chance has too small an error. It then allows for two more.
 _FEW_VESICLES = 25
 _UNSEEN_VESICLES = 2.0
-ROUGH_ERROR = 0.1
-"""The relative error of the mean of 100 exponential lives. Below it, their skew matters little."""
+# Below this relative error, the skew of the runs matters little.
+_SKEWED_ABOVE = 0.05
 
 
 def outliers_among(runs: int) -> int:
     """How many of the longest runs a robust error leaves out."""
     return min(runs // _RUNS_PER_OUTLIER, MOST_OUTLIERS)
+
+
+def skew_factor(relative_error: float) -> float:
+    """A sample with too few long runs also scatters too little. So take the error of a mean two errors higher."""
+    return 1 + 2 * relative_error if relative_error > _SKEWED_ABOVE else 1.0
 
 
 @helper
@@ -139,18 +144,8 @@ class Tally:
         can_bud = model.k > 0 and (model.j > 0 or model.nv > 1)
         return _UNSEEN_VESICLES if can_bud and seen < _FEW_VESICLES else 0.0
 
-    def eta(self, group: int = _ALL) -> tuple[float, float]:
-        """η and its standard error.
-
-        Near 1, an estimate that is too high has too small an error, since that is in proportion to 1 - η. So a rough
-        error is taken as it would be two errors lower.
-        """
-        eta, error = self._eta_by_delta_method(group)
-        if error > ROUGH_ERROR * (1 - eta) > 0:
-            error *= 1 + 2 * eta * error / (1 - eta)
-        return eta, error
-
-    def _eta_by_delta_method(self, group: int) -> tuple[float, float]:
+    def eta(self, group: int = _ALL, allows_for_skew: bool = True) -> tuple[float, float]:
+        """η and its standard error, by the delta method for a ratio of means."""
         sums = self._sums[group]
         runs = sums[_RUNS]
         if not runs:
@@ -164,8 +159,11 @@ class Tally:
         rest = matured / (budded + matured)
         # The sum over runs of (rest·N_ves − η·N_mat)².
         residuals = rest * rest * sums[_VV] - 2 * eta * rest * (sums[_VS] / nv) + eta * eta * (sums[_SS] / nv**2)
-        variance = max(residuals, 0) * runs / (runs - 1) + (rest * self._unseen_vesicles(budded)) ** 2
-        return eta, math.sqrt(variance) / (budded + matured)
+        scatter = math.sqrt(max(residuals, 0) * runs / (runs - 1))
+        if allows_for_skew and budded:
+            # The error is in proportion to η·(1 − η), so it is too small for an estimate that is too near 0 or 1.
+            scatter *= skew_factor(abs(rest - eta) * scatter / (rest * budded))
+        return eta, math.hypot(scatter, rest * self._unseen_vesicles(budded)) / (budded + matured)
 
     def _sum_without_longest(self, total: float, squares: float, column: int, left_out: int) -> _Sum:
         for run in self._longest[:left_out]:
@@ -236,7 +234,7 @@ class Tally:
             vesicles = max(vesicles, at_least(*other_vesicles))
         matured = self._sums[_ALL][_S] / self._model.nv
         odds = vesicles / matured
-        eta, eta_se = self._eta_by_delta_method(_ALL)
+        eta, eta_se = self.eta(allows_for_skew=False)
         if 0 < eta < 1:
             # A long run adds to both the vesicles and the final sizes, so their ratio may have the tighter bound.
             factor = lower_bound_factor(eta_se / eta / (1 - eta), runs, is_memoryless)
