@@ -34,7 +34,7 @@ def test_a_mutation_that_makes_maturation_cooperative_is_named(tmp_path):
     assert (fit.assumed["steps"], "steps" in fit[0].traits, "alpha" in fit.assumed) == (1, False, False)
     report = str(fit)
     assert "mutant: The film shows that maturation is cooperative, α " in report
-    assert "mutant: Compartments differ, so η, τ and the rates are those of the median compartment" in report
+    assert "mutant: Compartments may differ, so η, τ and the rates are those of the median compartment" in report
     assert "maturation is more cooperative, α by " in report
     for suffix in (".json", ".csv", ".nc"):
         vesmat.save(fit, tmp_path / f"fit{suffix}")

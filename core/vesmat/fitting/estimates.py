@@ -46,8 +46,6 @@ _PRIOR_ONLY_WIDTH = 0.7
 # Samples are piled up at an edge if more than the first share of them lie within the second share of the prior's width.
 _PILED_UP_SHARE = 0.05
 _NEAR_EDGE = 0.02
-# A trait's interval is open if it ends within this share of the edge.
-_NEAR_TRAIT_EDGE = 0.05
 # The search is stuck at an edge if the median lies within this share of it.
 _AT_THE_EDGE = 0.05
 # These coordinates end where the fit stops trying, and not where the model or the imaging does.
@@ -229,10 +227,10 @@ def _trait_estimate(trait: Trait, coordinates: np.ndarray, is_constant: bool) ->
     is_wide = high - low > _PRIOR_ONLY_WIDTH * trait.reach
     if not (low or trait.field.whole):
         # Nearly all samples may have the paper's value, yet no film rules out a value that is very near it.
-        high = max(high, np.quantile(np.append(coordinates[coordinates > 0], _NEAR_TRAIT_EDGE * trait.reach), 0.75))
+        high = max(high, np.quantile(np.append(coordinates[coordinates > 0], trait.near_edge * trait.reach), 0.75))
     digits = 3 if trait.field.default else 2
     ends = [to_digits(trait.value_at(end), digits + is_constant) for end in (low, high)]
-    if high > (1 - _NEAR_TRAIT_EDGE) * trait.reach and not is_constant:
+    if high > (1 - trait.near_edge) * trait.reach and not is_constant:
         ends[1] = _limit_of(trait)
     value = to_digits(trait.value_at(median), digits + is_constant)
     return Estimate(value, min(ends), max(ends), is_wide and (is_constant or low == 0))

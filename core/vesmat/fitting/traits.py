@@ -40,6 +40,8 @@ class Trait(NamedTuple):
     topic: str = ""
     default_chance: float = 0.6
     """The prior chance of the paper's value. With this one, a cell is expected to differ in two or three traits."""
+    near_edge: float = 0.05
+    """A film cannot tell values within this share of `reach` from either end of it, so an interval there is open."""
 
     def value_at(self, coordinate: float) -> float:
         value = self.curve(coordinate)
@@ -52,15 +54,15 @@ class Trait(NamedTuple):
 
 
 # Each reaches a little beyond what is reported for cells, or what a film could still tell apart. The coordinate of the
-# steps is 1 less the delay's relative spread, and at 1,000 steps the delay is fixed to within 3 %. The paper's default
-# for nv is 1, but it calls 10 typical.
+# steps is 1 less the delay's relative spread, and at 1,000 steps the delay is fixed to within 3 %. Films of a fixed
+# delay may look like 50 steps. The paper's default for nv is 1, but it calls 10 typical.
 # fmt: off
 TRAITS = {trait.field.name: trait for trait in (
     Trait(PARAMETERS["nv"], lambda x: 20**x, 1.0, "a vesicle carries several sites", "several sites", 0.35),
     Trait(PARAMETERS["alpha"], lambda x: math.e**x - 1, math.log(301), "maturation is cooperative", "cooperativity"),
     Trait(PARAMETERS["beta"], lambda x: x, 0.75, "influx grows with size", "growth with size"),
     Trait(PARAMETERS["steps"], lambda x: (1 - x) ** -2, 1 - 1000**-0.5, "sites mature in several steps",
-          "several steps"),
+          "several steps", near_edge=0.11),
     Trait(PARAMETERS["phi_commit"], lambda x: 1 - x**2 / 2, 1.0, "lives end before the last site", "early commitment"),
     Trait(SPREADS["spread_j"], lambda x: x, 0.45, "compartments differ in influx", "varied influx"),
     Trait(SPREADS["spread_speed"], lambda x: x, 0.45, "compartments differ in speed", "varied speed"),
