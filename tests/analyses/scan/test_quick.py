@@ -144,7 +144,8 @@ def test_the_work_done_keeps_pace_with_the_points_done():
     ordered = np.array(in_passes(list(costs), threads=2))
     assert sorted(ordered, reverse=True) == list(costs)
     assert (ordered[0], ordered[-1] < 2) == (costs[0], True)
-    assert np.abs(ordered.cumsum() / costs.sum() - np.arange(1, 1001) / 1000).max() < 0.04
+    # There are 31 passes. With the slowest first throughout, the work would run ahead by over a half.
+    assert np.abs(ordered.cumsum() / costs.sum() - np.arange(1, 1001) / 1000).max() < 2 / 31
 
 
 def test_a_slow_point_does_not_hold_back_the_others_of_its_bundle(monkeypatch):
