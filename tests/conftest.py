@@ -51,6 +51,14 @@ def no_waiting_for_the_disk():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_low_priority():
+    """Beside the other test processes, a job of the explorer would get a tenth of a core, and its test time out."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "nice", lambda increment: 0)
+        yield
+
+
 @pytest.fixture
 def command_here(capfd):
     """Runs a `vesmat` command that must succeed, and returns what it printed.
