@@ -72,7 +72,7 @@ def _reopen_closed_streams() -> None:
 
 
 def _prepare_process() -> None:
-    # vesmat does no dense linear algebra, and a thread for every core of a cluster node slows NumPy's import.
+    # vesmat's matrices are small, and a thread for every core of a cluster node slows NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and tables make many long-lived objects. By default the garbage collector would search them too often.
     gc.set_threshold(30_000)

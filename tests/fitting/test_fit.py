@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import films
 import vesmat
@@ -88,6 +89,20 @@ def test_the_same_seed_gives_the_same_fit_on_any_number_of_workers(rough):
     assert one[0].eta.low < 0.354 < one[0].eta.high
     assert seen[-1] == 100
     assert len(set(seen)) > 3
+
+
+def test_a_fit_in_python_rounds_as_the_command_does(rough):
+    """Only a full fit has matrices large enough for BLAS to share them, so its threads are counted instead."""
+    threads = set()
+
+    def count_threads(*_):
+        threads.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    with threadpool_limits(2):
+        vesmat.fit(films.lifetimes(MATURING, 30, 1), seed=1, progress=count_threads)
+        assert threads == {1}
+        count_threads()
+        assert threads == {1, 2}
 
 
 @pytest.mark.parametrize(("fault", "fusion"), [("flicker", None), ("swapped", "homotypic")])

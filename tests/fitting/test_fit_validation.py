@@ -177,6 +177,7 @@ def test_a_plan_predicts_real_fits(model, interval):
         found = survey(
             f"{model.fusion}, {design.tracks} tracks", fit_synthetic, range(6000, 6008), model, design.tracks, interval
         )
+        print(f"planned: width {design.eta_width:.3f}, chance {design.verdict_chance:.2f}")
         assert design.eta_width == pytest.approx(found["width"], rel=0.3)
         right = round(8 * (found["firm"] - found["wrong"]))
         assert stats.binomtest(right, 8, np.clip(design.verdict_chance, 0.15, 0.85)).pvalue > 0.01

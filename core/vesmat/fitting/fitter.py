@@ -15,6 +15,7 @@ from vesmat.fitting.findings import GroupFit
 from vesmat.fitting.group_fit import FEWEST_COMPARTMENTS, FittedGroup, GroupFitter
 from vesmat.fitting.inputs import KnownHabits
 from vesmat.fitting.preview import before_fitting, fit_of
+from vesmat.fitting.regression import on_one_blas_thread
 from vesmat.fitting.tidying import prepared
 from vesmat.fitting.traits import Cell
 from vesmat.model import idle_parameters
@@ -97,6 +98,7 @@ def _assumptions(cell: Cell, k: Span | None) -> dict[str, Any]:
     return assumed
 
 
+@on_one_blas_thread
 def fit_measurements(
     measurements: Measurements,
     source: str,

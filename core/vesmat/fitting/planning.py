@@ -25,6 +25,7 @@ from vesmat.fitting.findings import FEWEST_FOR_A_VERDICT
 from vesmat.fitting.inputs import IMAGING, Filming, KnownHabits
 from vesmat.fitting.observation import MOST_COMPARTMENTS, TrackObservationModel
 from vesmat.fitting.prior import LOG_ODDS, matrix
+from vesmat.fitting.regression import on_one_blas_thread
 from vesmat.fitting.search import Search
 from vesmat.fitting.synthetic import filming_among, imaging_in_words, in_unit_of_interval, record, scaled
 from vesmat.fitting.tidying import prepared
@@ -282,6 +283,7 @@ def _truth(model: Model, seed: int, control: Control) -> Result:
     return result
 
 
+@on_one_blas_thread
 def _plan(
     models: list[Model], designs: list[Filming], simple: bool, seed: int, control: Control, progress: Progress | None
 ) -> Plan:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
+from threadpoolctl import threadpool_limits
 
 _RIDGE_PENALTIES = np.geomspace(0.01, 3000, 7)
 # One random feature for so many rows is as much as the rows can determine. More than the most cost time and add little.
@@ -22,6 +23,9 @@ _LEAST_SIGNAL = 0.02
 # The scatter is taken from this share of the films, those most like the measured one, and from at least this many.
 _NEIGHBOURS_SHARE = 0.3
 _FEWEST_NEIGHBOURS = 250
+
+on_one_blas_thread = threadpool_limits.wrap(1, "blas")
+"""A decorator for a whole search. More threads round otherwise, and one changed digit leads to other random draws."""
 
 
 class Scaler(NamedTuple):
