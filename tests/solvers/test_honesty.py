@@ -180,3 +180,14 @@ def test_an_estimate_that_is_too_extreme_does_not_claim_too_small_an_error(model
     too_extreme = scores * np.sign(truth - 0.5)
     # A normal error is this far to one side in 2.3 % and in 0.13 % of all cases.
     assert (np.mean(too_extreme > 2) < 0.035, np.mean(too_extreme > 3) < 0.004) == (True, True)
+
+
+def test_a_few_short_lives_do_not_claim_too_small_an_error():
+    model = Model(size=8, ratio=2)
+    truth = vesmat.run(model, distributions=False)
+    sampled = [vesmat.run(model, runs=30, seed=seed, distributions=False, workers=1) for seed in range(600)]
+    for name in ("tau", "n_ves"):
+        scores = np.array([z_score(result, name, getattr(truth, name)) for result in sampled if result.status == "ok"])
+        assert len(scores) > 500
+        # Plain standard errors leave 7 to 9 % of these so far below, and 2 to 3 %.
+        assert (np.mean(scores < -2) < 0.035, np.mean(scores < -3) < 0.01) == (True, True), name

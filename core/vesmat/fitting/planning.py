@@ -137,7 +137,7 @@ class Plan(Answer):
         fit = "takes the traits as known" if self.settings["simple"] else "must find the traits"
         method = (
             f"{truth}. Each row is from {TRIAL_FILMS} trial films, with {imaging_in_words(self.settings)}, "
-            f"and a fit that {fit}. Widths are good to about a quarter, and chances to 15 points. Seed {self.seed}."
+            f"and a fit that {fit}. Widths are good to about 30 %, and chances are rougher. Seed {self.seed}."
         )
         table = Columns(rows, ("blue", "blue", "muted", "ink", "ink", "ink")[: len(rows[0])])
         differences = _differences(self)

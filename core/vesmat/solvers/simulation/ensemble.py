@@ -143,11 +143,6 @@ def next_round(tally: Tally, wanted: float, effort: Effort) -> int:
 
 # `SurvivorCheck.measured_excess` costs about this many events. It is skipped if further runs would earn trust for less.
 _EVENTS_TO_FOLLOW_SURVIVORS = 2e6
-# This is the relative error of the mean of 100 exponential lives. Below it, their skew matters little.
-_ROUGH_ERROR = 0.1
-# Quick answers have few runs, so their errors are widened for skew. They are recognised by a cap below this, because a
-# saved result records its cap but not that it was quick, and must get the same errors when it is run again.
-_CAP_OF_QUICK_ANSWERS = 1_000_000
 _REMEDY = "use method splitting"
 
 
@@ -292,20 +287,6 @@ def _cover_survivors(result: Result, relative_error: float) -> Result:
     return replace(result, **errors)
 
 
-def _allow_for_skew(result: Result) -> Result:
-    """Multiply each large standard error by 1 + its relative error, as if the mean were one error higher.
-
-    Lives are skewed, so a few dozen that happen to be short also scatter little. Without this, the truth would now and
-    then lie five standard errors above the mean.
-    """
-    errors = {}
-    for name, mean_name in (("tau", "tau"), ("log10_tau", "tau"), ("n_ves", "n_ves")):
-        relative_error = getattr(result, f"{mean_name}_se") / (getattr(result, mean_name) or math.inf)
-        if relative_error > _ROUGH_ERROR:
-            errors[f"{name}_se"] = getattr(result, f"{name}_se") * (1 + relative_error)
-    return replace(result, **errors)
-
-
 def solve(model: Model, effort: Effort, control: Control, outputs: Outputs) -> Work[Result]:
     """Simulate to full maturation. The result is a bound unless every run finished and no rarer one could matter."""
     started = computing_clock()
@@ -321,8 +302,6 @@ def solve(model: Model, effort: Effort, control: Control, outputs: Outputs) -> W
     if outputs.progress and (is_trusted or effort.method != "auto"):
         outputs.progress(ensemble.tally.runs, ensemble.tally.runs)
     result = ensemble.result(is_trusted)
-    if is_trusted and cap < _CAP_OF_QUICK_ANSWERS:
-        result = _allow_for_skew(result)
     if excess is not None and excess > 1:
         result = _cover_survivors(result, excess * ensemble.tally.robust_relative_error())
     return result

@@ -197,12 +197,15 @@ class Tally:
         return max(time_error / sums[_T], vesicles_error / max(sums[_V], 1.0))
 
     def _moments(self, total_column: int, squares_column: int, unit: float) -> tuple[float, float, float]:
-        """The mean, its standard error, and the standard deviation."""
+        """The mean, its standard error with an allowance for skew, and the standard deviation."""
         total = self._sums[_ALL][total_column]
         squares = self._sums[_ALL][squares_column]
         mean = total / self.runs
         spread = math.sqrt(max(squares - total * mean, 0) / (self.runs - 1)) if self.runs > 1 else math.nan
-        return mean / unit, spread / math.sqrt(self.runs) / unit, spread / unit
+        error = spread / math.sqrt(self.runs)
+        if mean:
+            error *= skew_factor(error / mean)
+        return mean / unit, error / unit, spread / unit
 
     def estimates(self) -> dict[str, Any]:
         """The fields of a Result that follow from the sums, if every run finished."""
