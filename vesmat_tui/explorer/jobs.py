@@ -98,10 +98,15 @@ class Job:
             self.notify_app()
 
     def call(
-        self, function: Callable[..., Report], *arguments: Any, show: Callable[[Any], None] | None = None, **named: Any
+        self,
+        function: Callable[..., Report],
+        *arguments: Any,
+        show: Callable[[Any], None] | None = None,
+        is_urgent: bool = True,
+        **named: Any,
     ) -> Report:
         """Call a function of the library under this job's cancel and progress. `show` gets its answers so far."""
-        watch = Watch(is_watched=show is not None)
+        watch = Watch(is_watched=show is not None, is_urgent=is_urgent)
         next_showing = time.monotonic() + _SO_FAR_SECONDS / 3
 
         def progress(done: int, total: int) -> None:

@@ -31,7 +31,7 @@ class Watch:
         self.is_watched = is_watched
         """Whether anyone may ask what is known. If not, no work is spent on rough answers."""
         self.is_urgent = is_urgent
-        """Whether rough answers are sure to be wanted, as on a screen or with a time limit, and not just on Ctrl-C."""
+        """Whether rough answers are sure to be wanted, as on an empty screen or with a time limit."""
         self.known: Callable[[], Any] = lambda: None
         """Gives the answer so far, with its unfinished parts marked, or None. Any thread may call it."""
         self.activity: tuple[str, Any] = ("", None)

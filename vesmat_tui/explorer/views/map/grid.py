@@ -88,9 +88,11 @@ class _MapBuilder:
             if rough_will_do and not any(is_blank(self._results[place]) for place in places):
                 raise _Covered
 
+        # Once a coarse map is on screen, rough points between its own would only delay the final ones.
+        options: dict[str, Any] = {"is_urgent": rough_will_do, "quick": quick, "seed": self._seed}
         try:
             with contextlib.suppress(_Covered):
-                take(self._job.call(vesmat.scan, self._model, axes, show=take, quick=quick, seed=self._seed))
+                take(self._job.call(vesmat.scan, self._model, axes, show=take, **options))
         except InputError as error:
             # A scan refuses a grid that has an impossible point, whereas the map marks just that point.
             if len(places) == 1:
