@@ -26,6 +26,7 @@ _MODULE_OF = {
     "scan": "analyses.scan.jobs",
     "boundary": "analyses.boundary.search",
     "cargo": "analyses.cargo",
+    "compare": "analyses.comparison",
     "figure": "analyses.figures.pages",
     "population": "analyses.population.sampling",
     "infer": "analyses.infer.search",

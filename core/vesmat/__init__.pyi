@@ -2,6 +2,7 @@ from typing import Any
 
 from vesmat.analyses.boundary.search import boundary as boundary
 from vesmat.analyses.cargo import cargo as cargo
+from vesmat.analyses.comparison import compare as compare
 from vesmat.analyses.figures.pages import figure as figure
 from vesmat.analyses.infer.search import infer as infer
 from vesmat.analyses.population.sampling import population as population

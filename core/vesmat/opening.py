@@ -67,7 +67,7 @@ def _from_rows(kind: str, rows: Iterator[dict[str, Any]]) -> Any:
     first = next(rows)
     rows = itertools.chain([first], rows)
     head = {"format_version": first.get("format_version", FORMAT_VERSION), "kind": kind}
-    if PINNED_PREFIX + "format_version" in first:
+    if PINNED_PREFIX + "format_version" in first and kind != "table":
         sides = [with_model(columns_under(PINNED_PREFIX, first)), with_model(first)]
         return _from_document(with_model(first) | head | {"comparison": {"sides": sides}})
     if kind == "run":
@@ -133,7 +133,9 @@ def load_bytes(data: bytes, source: str) -> Any:
 
 
 def load(path: PathLike, *, encoding: str | None = None) -> Any:
-    """Any answer that vesmat saved as CSV, JSON or NetCDF, or what an interrupted scan has in its .partial file."""
+    """An answer that was saved as CSV, JSON or NetCDF, the .partial file of a scan, or a model's .toml file."""
+    if str(path).lower().endswith(".toml"):
+        return load_model(path, encoding=encoding)
     source = name_of(path)
     with open_bytes(path, LARGEST_TABLE, encoding) as file:
         return _answer_in(file, source)

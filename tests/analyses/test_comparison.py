@@ -4,13 +4,13 @@ import pytest
 
 import vesmat
 from vesmat import Model
-from vesmat.analyses.comparison import Change, comparison_rows
+from vesmat.analyses.comparison import Change, Comparison, comparison_rows
 from vesmat.reporting.differences import differing_parameters
 from vesmat.reporting.numbers import Amount
 
 
 def rows_of(pinned, current):
-    return {label: rest for label, *rest in comparison_rows(pinned, current)}
+    return {label: rest for label, *rest in comparison_rows(Comparison.of(pinned, current))}
 
 
 def test_errors_are_carried_into_the_change():

@@ -1,6 +1,7 @@
 """No default takes a unit of time, whichever way the rates come, and a pin is the model with changes."""
 
 import json
+import re
 import shlex
 from pathlib import Path
 
@@ -88,6 +89,55 @@ def test_a_preset_or_a_file_is_a_whole_model(call):
 )
 def test_a_comparison_says_what_differs(call, line, said):
     assert said in " ".join("".join(call(line)).split())
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "nc"])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--j 6/min --km 1/min --k 0.3/min --axis k=0.02:2/min:4:log --pin j=3",
+        "--axis size=4,8 --axis ratio=1,2,3 --pin fusion=homotypic",
+        "--j 2 --maturation '1+phi^n' --axis n=1,2 --axis k=0.1,1 --pin fig2a-vesicular",
+    ],
+)
+def test_a_scan_keeps_its_pinned_model_in_every_format(call, flags, suffix):
+    def said(printed):
+        return " ".join(printed.split()).partition("The pinned model")[2].partition("points.")[0]
+
+    live = call(f"scan {flags} --out scan.{suffix}").err
+    table = vesmat.load(f"scan.{suffix}")
+    assert (table.labels, table.pinned.shape) == ({}, table.shape)
+    assert table.pinned["eta"].ravel() == pytest.approx([vesmat.run(each.model).eta for each in table.pinned], abs=2e-4)
+    assert abs(table.pinned["eta"] - table["eta"]).max() > 0.01
+    assert "differs by" in said(live) == said(str(table))
+
+
+def test_a_pinned_scan_opens_after_a_spreadsheet_with_decimal_commas(tmp_path):
+    table = vesmat.scan(Model(), {"k": [0.1, 0.5]}, pinned="j=2.5", out=tmp_path / "scan.csv")
+    table.to_pandas().to_csv(tmp_path / "again.csv", sep=";", decimal=",", index=False)
+    again = vesmat.load(tmp_path / "again.csv")
+    assert again.pinned.models() == [Model(j=2.5, k=0.1), Model(j=2.5, k=0.5)]
+    assert again.pinned["eta"] == pytest.approx(table.pinned["eta"])
+
+
+@pytest.mark.parametrize("function", ["run", "cargo"])
+def test_the_library_compares_as_the_command_does(call, function):
+    stored = json.loads(call(f"{function} --k 0.03 --pin k=0.3 --json").out)["comparison"]["changes"]
+    compared = vesmat.compare(getattr(vesmat, function)(Model(k=0.03)), "k=0.3")
+    factors = {name: change.factor.value for name, change in compared.comparison.changes.items()}
+    assert factors == pytest.approx({name: change["factor"]["value"] for name, change in stored.items()})
+    assert factors["ratio"] == pytest.approx(10)
+
+
+@pytest.mark.parametrize(
+    "line", ["run --pin k=0.03", "run --pin alpha=2", "run --alpha 2 --pin alpha=0", "scan --axis k=0.1,1 --pin j=3"]
+)
+def test_a_picture_of_a_comparison_names_both_models(call, line):
+    call(f"{line} --plot both.svg")
+    texts = set(re.findall("<!-- (.*?) -->|>([^<>]+)</text>", Path("both.svg").read_text()))
+    names = {"".join(text) for text in texts}
+    assert "pinned" in names
+    assert names & {"this model", "exact"}
 
 
 def test_a_picture_and_a_methods_paragraph_say_what_differs(call):

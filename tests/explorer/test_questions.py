@@ -20,6 +20,7 @@ from driving import (
     until,
 )
 from vesmat import Model, preset
+from vesmat.analyses.comparison import Comparison
 from vesmat.model import held_pair
 from vesmat.model.parameters import PARAMETERS
 from vesmat_tui.explorer.forms import eta_curves
@@ -129,7 +130,7 @@ async def test_the_views_draw_the_pinned_model_and_ensemble_compares_it(app, pil
 def test_a_comparison_of_simulated_models_fits_and_loses_nothing(width):
     pinned = vesmat.cargo(Model(j=3, steps=2), runs=500, seed=1)
     current = vesmat.cargo(Model(j=4, km=2, k=0.2, alpha=1, steps=3), runs=500, seed=1)
-    lines = [line.plain for line in comparison_lines(Look(), pinned, current, width)]
+    lines = [line.plain for line in comparison_lines(Look(), Comparison.of(pinned, current), width)]
     assert max(map(len, lines)) <= width
     assert {"change", "J", "k_m", "K", "α", "steps", "η", "large"} <= set(" ".join(lines).split())
 

@@ -69,13 +69,13 @@ def test_reports_plots_and_other_programs_get_it(tmp_path):
         vesmat.save(thing, tmp_path / name)
     assert "time (min)" in (tmp_path / "trace.svg").read_text()
     assert 'multiplier="60"' in (tmp_path / "model.xml").read_text()
-    assert load_model(tmp_path / "model.toml") == MODEL
+    assert load_model(tmp_path / "model.toml") == vesmat.load(tmp_path / "model.toml") == MODEL
 
 
 def test_axes():
     assert vesmat.scan(MODEL, {"j": "0.1/s,12/min"}).axes == {"j": (6, 12)}
     assert vesmat.scan(Model(size=9, ratio=2), {"km": "1:3/h:3"})[2].model.time_unit == "h"
-    with pytest.raises(InputError, match="axis j has no unit"):
+    with pytest.raises(InputError, match=r"axis j has no unit.*1:9/min:3"):
         vesmat.scan(MODEL, {"j": "1:9:3"})
 
 

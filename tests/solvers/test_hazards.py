@@ -18,7 +18,6 @@ from vesmat.solvers.effort import Accuracy, Budget
 from vesmat.solvers.exact import solver
 from vesmat.solvers.exact.survey import hazards_of
 from vesmat.solvers.gillespie.orders import END_EVENTS
-from vesmat.solvers.result import mechanism
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Outputs, Settings
 from vesmat.solvers.simulation.ensemble import simulate_runs
@@ -64,7 +63,7 @@ def test_no_method_is_wrong_and_no_bound_is_false(model, truth, settings):
 @pytest.mark.parametrize("steps", [1, 3])
 def test_an_unknown_direction_has_no_verdict_and_names_the_region(settings, steps):
     result = vesmat.run(RUNAWAY.replace(steps=steps), seed=1, **settings)
-    assert (result.status, mechanism(result), math.isnan(result.eta)) == ("doubtful", UNDECIDED, True)
+    assert (result.status, result.verdict, math.isnan(result.eta)) == ("doubtful", UNDECIDED, True)
     assert "a compartment that passes size 19 stops budding and keeps growing" in result.note
     assert "splitting" not in result.note
 

@@ -71,8 +71,6 @@ class CommandOutput(contextlib.ExitStack):
         self._typed = COMMAND_LINE.get()
         self.settled: Answer | None = None
         """An answer that is finished while a pinned model is computed. It is what a stop then shows."""
-        self.remarks: list[Block] = []
-        """What is shown below the report."""
         self.drawing = Drawing.parse(**drawing)
         self.stderr = Screen(sys.stderr, ascii_only)
         self._ascii_only = ascii_only
@@ -127,11 +125,6 @@ class CommandOutput(contextlib.ExitStack):
         with self.working(activity) as progress:
             answer = function(*arguments, progress=progress, **options)
         self.write_and_show(answer)
-
-    @property
-    def draws(self) -> bool:
-        """Whether the answer will be drawn, in a file or on the terminal."""
-        return bool(self.plot) or (self._summary_on_stdout and self.screen.is_terminal)
 
     @contextlib.contextmanager
     def working(self, activity: str, resumable: bool = False) -> Iterator[Progress]:
@@ -224,7 +217,7 @@ class CommandOutput(contextlib.ExitStack):
         if answer.kind == "figure":
             return []  # Its title and caption are drawn with its plots.
         report = answer.report(most_rows=self.screen.rows - _ROWS_AROUND_A_TABLE)
-        return [*(report.blocks_beside_data() if self._prints_data else report.blocks(self._verbose)), *self.remarks]
+        return report.blocks_beside_data() if self._prints_data else report.blocks(self._verbose)
 
     def _show(self, answer: Answer, always_plot: bool) -> None:
         """Print the plots and then the report. The report is made first, since the plots get the rows it leaves."""

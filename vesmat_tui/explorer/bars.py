@@ -8,7 +8,7 @@ from rich.text import Text
 
 from vesmat.reporting.numbers import EXCHANGE, MATURATION, VERDICT_COLOURS, number
 from vesmat.solvers.closed_form import has_closed_form
-from vesmat.solvers.result import Result, mechanism, method_and_precision, stated, sure_value
+from vesmat.solvers.result import Result, method_and_precision, stated, sure_value
 from vesmat.solvers.run import run_means
 from vesmat_tui.explorer.canvas import TextPanel, left_and_right
 from vesmat_tui.explorer.jobs import ENGINES, SOLVING_JOB, Job, KeyedJob
@@ -69,7 +69,7 @@ class AnswerBar(TextPanel):
 
     def _answers(self, result: Result, room: int) -> Text:
         """The most telling parts come first, since a narrow screen loses the last."""
-        verdict = mechanism(result)
+        verdict = result.verdict
         tau = f"τ {stated(result, 'tau', 4)}"
         if not math.isnan(result.tau_typical):
             tau += f" (typical {number(result.tau_typical, 3)})"

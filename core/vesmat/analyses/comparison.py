@@ -7,8 +7,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, Unpack
 
 from vesmat.analyses.cargo import STAYS, Cargo, stays_of
-from vesmat.analyses.scan.table import Table, pinned_on_axes_of
-from vesmat.errors import Cancelled, VesmatError
+from vesmat.errors import Cancelled, InputError, VesmatError, quoted
 from vesmat.io.csv_out import PINNED_PREFIX
 from vesmat.io.records import Record
 from vesmat.model import Model
@@ -18,17 +17,15 @@ from vesmat.reporting.charts import Page
 from vesmat.reporting.differences import NO_DIFFERENCE, differing_parameters, held_remark
 from vesmat.reporting.drawing import Drawing
 from vesmat.reporting.numbers import (
-    EXCHANGE,
-    MATURATION,
     Amount,
-    counted,
     parameter_text,
     with_rate_unit,
     with_time_unit,
 )
 from vesmat.reporting.report import Block, Columns, Line, Report
-from vesmat.solvers.options import QuickSolving, parse_options
-from vesmat.solvers.result import Result, is_sampled, mechanism, stated
+from vesmat.solvers.options import QuickSolving, parse_options, pinned_beside
+from vesmat.solvers.result import Result, is_sampled, stated
+from vesmat.solvers.run import exact_distributions, run
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress, Settings
 
@@ -71,10 +68,17 @@ class Comparison(NamedTuple):
         comparison = cls.of(pinned, current)
         return comparison._replace(seed=record.get("seed", comparison.seed))
 
+    @property
+    def changes(self) -> "dict[str, Change]":
+        """η, τ, the steady size and ratio, and the two stays, in both models."""
+        before, after = _amounts(self.pinned), _amounts(self.current)
+        return {name: Change(name, before[name], after[name]) for name in before}
+
     def attached_to(self, answer: Result | Cargo) -> Any:
         """The answer for the model itself, with this comparison in its report, its charts and its files."""
         compared = ComparedResult if isinstance(answer, Result) else ComparedCargo
-        return compared(**{each.name: getattr(answer, each.name) for each in fields(answer)}, comparison=self)
+        own = {each.name: getattr(answer, each.name) for each in fields(answer) if each.name != "comparison"}
+        return compared(**own, comparison=self)
 
 
 class _Compared(Answer):
@@ -158,13 +162,6 @@ def _amounts(cargo: Cargo) -> dict[str, Amount]:
     }
 
 
-def changes(pinned: Cargo, current: Cargo) -> list[Change]:
-    """η, τ, the steady size and ratio, and the two stays, in both models."""
-    before = _amounts(pinned)
-    after = _amounts(current)
-    return [Change(name, before[name], after[name]) for name in before]
-
-
 def _stays_beside(result: Result, settings: Settings, control: Control, progress: Progress | None) -> Cargo:
     if settings.quick or settings.method == "closed-form":
         return Cargo.beside(result)
@@ -179,11 +176,27 @@ def _stays_beside(result: Result, settings: Settings, control: Control, progress
         return Cargo.beside(result)
 
 
-def compare(pinned: Result, current: Result, **options: Unpack[QuickSolving]) -> Comparison:
-    """Add the stays of cargo to two results, which keep their own η and τ. Stays that cannot be had are unknown."""
+def compare(answer: Result | Cargo, pinned: Model | str, **options: Unpack[QuickSolving]) -> Any:
+    """An answer of `run` or `cargo` beside that of a second model, as --pin gives it. Its `comparison` has `changes`.
+
+    `pinned` is a Model, or changes to the answer's own such as "k=0.3". Stays of cargo that cannot be had are unknown.
+    """
+    if not isinstance(answer, Result | Cargo):
+        raise InputError(f"answer = {quoted(answer)} cannot be compared: give what `run` or `cargo` returns.")
     settings, control, progress = parse_options(options, QuickSolving)
-    before, after = (_stays_beside(result, settings, control, progress) for result in (pinned, current))
-    return Comparison.of(replace(before, result=pinned), replace(after, result=current), before.result, after.result)
+    settings = settings.seeded()
+    model = pinned_beside(answer.model, pinned)
+    if isinstance(answer, Cargo):
+        before = stays_of(model, settings, control, bool(answer.pulse_chase), progress)
+        return Comparison.of(before, answer).attached_to(answer)
+    other = run(model, distributions=answer.distributions is not None, **(options | {"seed": settings.seed}))
+    if answer.distributions and other.method == "closed-form":
+        # A closed form has none to draw beside the answer's own.
+        exact = exact_distributions(model, workers=control.workers, cancel=options.get("cancel"))
+        other = replace(other, distributions=exact.distributions if exact else None)
+    before, after = (_stays_beside(result, settings, control, progress) for result in (other, answer))
+    sides = replace(before, result=other), replace(after, result=answer)
+    return Comparison.of(*sides, before.result, after.result).attached_to(answer)
 
 
 def _amount(amount: Amount) -> dict[str, Any]:
@@ -205,7 +218,7 @@ def comparison_body(comparison: Comparison) -> dict[str, Any]:
         "changes": {
             change.name: {name: _amount(getattr(change, name)) for name in amounts}
             | {"is_within_noise": change.is_within_noise}
-            for change in changes(pinned, current)
+            for change in comparison.changes.values()
         },
         "sides": [_side(pinned), _side(current)],
     }
@@ -270,34 +283,18 @@ def _answer_row(change: Change, sides: Iterable[Cargo], error_digits: int) -> Ro
     return Row(_LABELS[change.name], before, after, _change_in_words(change, error_digits))
 
 
-def scan_comparison(pinned: Table, current: Table) -> list[Block]:
-    """What differs between the models of two scans, and what that does to η and the verdict."""
-    lines: list[Block] = [Line(current.pinned_in_words(pinned))]
-    pairs = zip(pinned_on_axes_of(current, pinned), current, strict=True)
-    known = [(before, now) for before, now in pairs if before.status == now.status == "ok"]
-    if known:
-        shifts = [now.eta - before.eta for before, now in known]
-        flipped = sum({mechanism(before), mechanism(now)} == {EXCHANGE, MATURATION} for before, now in known)
-        lines.append(
-            Line(
-                f"Where both have an η, this model's differs by {min(shifts):+.3f} to {max(shifts):+.3f}, and its "
-                f"verdict at {flipped:,} of {counted(len(known), 'point')}."
-            )
-        )
-    return lines
-
-
-def comparison_rows(pinned: Cargo, current: Cargo, error_digits: int = 2) -> list[Row]:
+def comparison_rows(comparison: Comparison, error_digits: int = 2) -> list[Row]:
     """The parameters that differ. Then always six rows: η, τ, the steady size and ratio, and the two stays."""
+    pinned, current, _ = comparison
     differing = differing_parameters(pinned.model, current.model)
     rows = [_parameter_row(name, *values, current.model) for name, values in differing.items() if name not in STEADY]
-    return rows + [_answer_row(change, (pinned, current), error_digits) for change in changes(pinned, current)]
+    return rows + [_answer_row(change, (pinned, current), error_digits) for change in comparison.changes.values()]
 
 
 def comparison_blocks(comparison: Comparison) -> list[Block]:
     pinned, current, seed = comparison
     heading = ("" if seed is None else f"seed {seed}", "pinned", "this model", "change")
-    table = Columns([heading, *comparison_rows(pinned, current)], ("blue", "pink", "ink", "ink"), (1, 2, 3))
+    table = Columns([heading, *comparison_rows(comparison)], ("blue", "pink", "ink", "ink"), (1, 2, 3))
     differs = differing_parameters(pinned.model, current.model)
     remark = held_remark(pinned.model, current.model) if differs else NO_DIFFERENCE
     return [table, Line(remark)] if remark else [table]

@@ -40,7 +40,6 @@ from vesmat.solvers.result import (
     Result,
     brief_answers,
     is_sampled,
-    mechanism,
     method_line,
     result_body,
     share_in_words,
@@ -311,7 +310,7 @@ def analysis_of(result: Result, control: Control) -> Analysis:
         onsets=[onset for onset in onsets.values() if onset],
         estimates=closed_form.paper_estimates(model) if closed_form.has_estimates(model) else None,
         log10_tau=math.nan if log10_tau is None else log10_tau,
-        mechanism=mechanism(result),
+        mechanism=result.verdict,
         summary=f"{share_in_words(result)} {class_in_words(phase_portrait)}",
     )
 

@@ -90,7 +90,8 @@ def parse_treatment(model: Model, at: At, until: float | None = None) -> list[Ch
             else:
                 raise InputError("nothing has changed by then: give an earlier change, such as 0:k=0.")
     except InputError as error:
-        raise InputError(f"at = {quoted(item)} is not allowed: {error}") from None
+        remedy = " To block maturation, give km=1e-9." * str(error).startswith("km = ")
+        raise InputError(f"at = {quoted(item)} is not allowed: {error}{remedy}") from None
     return changes
 
 

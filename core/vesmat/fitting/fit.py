@@ -82,7 +82,7 @@ def fit(
     from vesmat.fitting.readers import reading
 
     named = reading.Named.parse(**given(READING_OPTIONS))
-    measurements, source = reading.read_measurements(data, named, encoding)
+    measurements, source = reading.read_measurements(data, named, encoding, bool(check))
     budding = None if k is None else reading.rate_in(k, measurements.time_unit)
     if check:
         return preview(measurements, source)

@@ -172,6 +172,7 @@ def peak_to_peak_in_words(fit: Findings) -> str:
     if lacking:
         names = f" in {listed([str(each.group) for each in lacking])}" * (len(fit) > 1)
         text += f" No traces were averaged{names}: {late} overtakes {early} in under two whole tracks."
+        text += f" If {late} is the early marker, swap the two."
     return text.strip()
 
 

@@ -100,7 +100,9 @@ def read_sheet_rows(sheet: Sheet, own_columns: Collection[str]) -> SavedRows:
     rows = list(lazy_rows)
     header = list(rows[0])
     constants = {header[column]: name for column, name in constant_columns(header, _constants_among(rows)).items()}
-    own = [name for name in header if kind not in _MAY_HAVE_LABELS or name in own_columns or name in constants]
+    pinned = [name for name in header if name.startswith(PINNED_PREFIX) and PINNED_PREFIX + "format_version" in header]
+    known = {*own_columns, *constants, *pinned}
+    own = [name for name in header if kind not in _MAY_HAVE_LABELS or name in known]
     laws = [name for name in own if name.removeprefix(PINNED_PREFIX) in EVENTS]
     numbers = [name for name in own if name.removeprefix(PINNED_PREFIX) not in (*_TEXT, *EVENTS)]
     style = NumberStyle((row.get(name) for row in rows for name in numbers), sheet.points_expected)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 SIGNATURE = b"\x89HDF"
 # These parts of a document are stored as variables, and so are left out of the header.
-_STORED_AS_VARIABLES = ("results", "crossings", "labels", "t", "paths", "mean", "sd", "alive")
+_STORED_AS_VARIABLES = ("results", "pinned_results", "crossings", "labels", "t", "paths", "mean", "sd", "alive")
 # Columns become Python values this many rows at a time, which keeps the memory small.
 _ROWS_PER_BLOCK = 4096
 

@@ -175,10 +175,11 @@ def in_one_unit(model: Model, given: AxesLike) -> tuple[Model, Axes]:
             refuse_decimal_commas({event: law})
     timed = rates_with_units(axes)
     # In a list of numbers from a program, the rates are in the model's unit, as its attributes are.
-    typed = [axis_field(str(name)).name for name, values in given.items() if isinstance(values, str)]
+    typed = {axis_field(str(name)).name: values for name, values in given.items() if isinstance(values, str)}
     for name in typed if model.time_unit else axes:
         if name in ALL_RATES and name not in timed and (timed or model.time_unit):
-            raise InputError(f"axis {name} has no unit, but other rates have: give it one, as in 1:10/min:5.")
+            example = with_unit_on_axis(typed.get(name, "1:10:5"), model.time_unit or next(iter(timed.values())).unit)
+            raise InputError(f"axis {name} has no unit, but other rates have: give it one, as in {quoted(example)}.")
     if not timed:
         return model, axes
     if not model.time_unit:

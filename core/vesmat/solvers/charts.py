@@ -2,7 +2,8 @@
 
 import functools
 import math
-from typing import NamedTuple, Protocol
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -181,14 +182,22 @@ def scatter_of_first(samples: dict[str, np.ndarray], model: Model) -> Chart:
     return scatter(first, _mean_field_path(model, float(first["t_mat"].max())))
 
 
-def eta_curve_chart(model: Model, eta: float) -> Chart:
-    """The closed form of η against the ratio B/A, with this model marked on it."""
-    assert model.size and model.ratio
-    # The range covers both the model's own ratio and the fall of η, which scales with the size.
-    lowest = min(model.ratio / 3, model.size / 30)
-    highest = 3 * max(model.ratio, 3 * model.size)
-    ratios = np.array(spaced(lowest, highest, 120, logarithmic=True))
-    etas = [closed_form.eta_at(model.size / (1 + ratio), 1 / ratio, model.steps) for ratio in ratios.tolist()]
-    here = Dots([model.ratio], [eta], "this model", "red", "diamond")
-    x = Scale(axis_label("ratio"), ratios[0], ratios[-1], log=True)
-    return Chart(x, ETA, [Line(ratios, etas, "η at this size", "blue"), here])
+def _closed_form_etas(model: Model, ratios: Iterable[float]) -> list[float]:
+    assert model.size
+    return [closed_form.eta_at(model.size / (1 + ratio), 1 / ratio, model.steps) for ratio in ratios]
+
+
+def eta_curve_chart(model: Model, pinned: Model | None) -> Chart:
+    """The closed form of η against the ratio B/A, at the size of each model, with the model marked on it."""
+    sides: list[tuple[Any, str, str, Colour, Colour]] = [(model, "η at this size", "this model", "blue", "red")]
+    if pinned:
+        sides.insert(0, (pinned, "_η at its size", "pinned", "pink", "pink"))
+    # The range covers both a model's own ratio and the fall of η, which scales with the size.
+    lowest = min(min(each.ratio / 3, each.size / 30) for each, *_ in sides)
+    highest = max(3 * max(each.ratio, 3 * each.size) for each, *_ in sides)
+    ratios = spaced(lowest, highest, 120, logarithmic=True)
+    layers: list[Layer] = []
+    for each, of_curve, of_mark, curve_colour, mark_colour in sides:
+        layers.append(Line(ratios, _closed_form_etas(each, ratios), of_curve, curve_colour))
+        layers.append(Dots([each.ratio], _closed_form_etas(each, [each.ratio]), of_mark, mark_colour, "diamond"))
+    return Chart(Scale(axis_label("ratio"), lowest, highest, log=True), ETA, layers)

@@ -5,7 +5,7 @@ from threading import Event
 from typing import Any, TypedDict
 
 from vesmat.errors import InputError, quoted
-from vesmat.model import Model
+from vesmat.model import Model, in_unit_of, with_changes
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress, Settings, warn_of_rounded_seeds
 
@@ -57,3 +57,8 @@ def model_or_default(model: Model | None) -> Model:
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model = {quoted(model)} is not a Model: make one with Model(...) or preset(...).")
     return model or Model()
+
+
+def pinned_beside(model: Model, pinned: Model | str) -> Model:
+    """The second model of a comparison, in the unit of the first. Text such as "k=0.3" is a change to the first."""
+    return with_changes(model, pinned) if isinstance(pinned, str) else in_unit_of(model_or_default(pinned), model)

@@ -145,6 +145,17 @@ class Result(Answer):
         return self.status not in ("failed", "unfinished")
 
     @property
+    def verdict(self) -> str:
+        """The way in which most membrane leaves. It is undecided if η is within two standard errors of one half."""
+        if self.is_bound:
+            return EXCHANGE if sure_value(self, "eta") > 0.5 else UNDECIDED
+        if self.eta - 2 * self.eta_se > 0.5:
+            return EXCHANGE
+        if self.eta + 2 * self.eta_se <= 0.5:
+            return MATURATION
+        return UNDECIDED
+
+    @property
     def stable_states(self) -> int:
         """How many stable steady states the model has. Two or more mean that it is bistable."""
         return count_stable_states(self.model)
@@ -203,12 +214,16 @@ class Result(Answer):
         from vesmat.reporting.maps import rows_chart
         from vesmat.solvers.charts import QUANTITIES, Shown, eta_curve_chart, histogram, scatter_of_first
 
+        pinned = drawing.pinned
         own = Shown(self, "simulated" if self.runs else "exact", "blue", bars=True)
-        shown = [own, Shown(drawing.pinned, "pinned", "pink"), Shown(drawing.exact, "exact", "orange")]
-        if charts := [chart for name in QUANTITIES if (chart := histogram(name, shown, drawing.bins, drawing.scaling))]:
+        shown = [own, Shown(pinned, "pinned", "pink"), Shown(drawing.exact, "exact", "orange")]
+        charts = [chart for name in QUANTITIES if (chart := histogram(name, shown, drawing.bins, drawing.scaling))]
+        if charts and (self.distributions or drawing.exact):
             return Page([*charts, scatter_of_first(self.samples, self.model)], 2) if self.samples else Page(charts)
-        if self._has_eta_curve():
-            return Page([eta_curve_chart(self.model, self.eta)])
+        if self._has_eta_curve() and (not pinned or pinned._has_eta_curve()):
+            return Page([eta_curve_chart(self.model, pinned.model if pinned else None)])
+        if pinned:
+            return Page([rows_chart([pinned.amount("eta"), self.amount("eta")], {"": ["pinned", "this model"]})])
         return Page([rows_chart([self.amount("eta")], {})])
 
 
@@ -290,13 +305,13 @@ def model_and_answers(result: Result) -> dict[str, Any]:
 
 def result_body(result: Result) -> dict[str, Any]:
     """What the JSON of any answer about one model opens with."""
-    return {"verdict": mechanism(result)} | model_and_answers(result) | {"seconds": result.seconds}
+    return {"verdict": result.verdict} | model_and_answers(result) | {"seconds": result.seconds}
 
 
 def brief_answers(result: Result) -> dict[str, Any]:
     """The columns that the CSV of another answer has for its result."""
     answers = {name: getattr(result, name) for name in _BRIEF_ANSWERS}
-    return VERSIONS | answers | {"verdict": mechanism(result), "held": " ".join(held_pair(result.model))}
+    return VERSIONS | answers | {"verdict": result.verdict, "held": " ".join(held_pair(result.model))}
 
 
 def sure_value(result: Result, name: str) -> float:
@@ -342,20 +357,9 @@ def _stated_number(result: Result, name: str, digits: int, error_digits: int) ->
     return f"= {with_error(value, error, digits, error_digits)}"
 
 
-def mechanism(result: Result) -> str:
-    """The way in which most membrane leaves. It is undecided if η is within two standard errors of one half."""
-    if result.is_bound:
-        return EXCHANGE if sure_value(result, "eta") > 0.5 else UNDECIDED
-    if result.eta - 2 * result.eta_se > 0.5:
-        return EXCHANGE
-    if result.eta + 2 * result.eta_se <= 0.5:
-        return MATURATION
-    return UNDECIDED
-
-
 def share_in_words(result: Result) -> str:
     """A sentence that says which mechanism dominates, and what share of the membrane it carries."""
-    verdict = mechanism(result)
+    verdict = result.verdict
     if verdict == UNDECIDED:
         return "It is undecided which mechanism dominates."
     if verdict == EXCHANGE:

@@ -207,6 +207,8 @@ def test_a_files_other_numbers_settle_an_ambiguous_one(run_table, content, size)
         ("j,k,k_mat\n1,2,3", "is not read as km"),
         ("size (µm),ratio\n1,2", "is not read as size"),
         ("j,alhpa\n1,2", "is not read as alpha"),
+        ("j,cooperativity\n1,2", "is not read as alpha"),
+        ("parameter,wt,mutant\nJ,4,4\nkm,1,1\nK,0.2,0.04", "transpose it"),
         ("j,fuson\n1,homotypic", "is not read as fusion"),
         ("j,k\n1/s,1/s\n1,2", "km is not given"),
         ("j (1/s),km (1/s)\n1,2", "k is not given"),
@@ -235,6 +237,14 @@ def test_a_bad_table_is_refused_before_any_row_runs(run_table, content, message)
 def test_an_empty_cell_takes_the_flag_even_if_that_equals_the_default(run_table):
     table = run_table("j,k,size\n,0.5,\n2,,\n,,40\n", Model(j=3, k=0.3))
     assert [result.model for result in table] == [Model(j=3, k=0.5), Model(j=2), Model(j=3).replace(size=40)]
+
+
+@pytest.mark.parametrize("heading", ["Kbud", "budding rate (1/min)", "K (x10^-3 /s)", "alhpa"])
+def test_a_model_from_elsewhere_hides_no_misnamed_column(run_table, heading):
+    wild_type = Model(j=4.8, km=1.5, k=0.2, alpha=1)
+    with pytest.raises(InputError, match="is not read as"):
+        run_table(f"strain,{heading},km\nwt,0.2,1.5\nmutant,0.04,1.5\n", wild_type)
+    assert run_table(f"strain,{heading}_input,km\nwt,0.2,1.5\n", wild_type)[0].model == wild_type
 
 
 def test_a_label_may_resemble_a_parameter_that_is_given(run_table):

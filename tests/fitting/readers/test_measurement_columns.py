@@ -273,6 +273,29 @@ def test_a_condition_named_sd_is_no_summary(read):
     assert read(table + "Mean,4.87\nSD,2.9\n").groups[0].n == 20
 
 
+@pytest.mark.parametrize("rest", ["25\n", "25\n40\n", "\n26\n", "\n25\n33\n"])
+def test_a_life_that_equals_the_mean_by_chance_is_kept(read, rest):
+    assert read("lifetime\n10\n20\n30\n40\n" + rest).groups[0].n == 4 + len(rest.split())
+
+
+@pytest.mark.parametrize(
+    ("content", "column"),
+    [
+        ("strain,lifetime\nwt,30\n,40\n,50\nmutant,60\n,70\n,85\n", "strain"),
+        ("track,t,a,b\n1,0,9,1\n,4,6,4\n,8,2,8\n2,12,9,1\n,16,6,4\n,20,2,8\n", "track"),
+        ("movie,track,t,a,b\nm1,1,0,9,1\n,1,4,6,4\n,1,8,2,8\nm2,1,0,9,1\n,1,4,6,4\n,1,8,2,8\n", "movie"),
+    ],
+)
+def test_labels_that_were_not_filled_down_are_refused(read, content, column):
+    with pytest.raises(InputError, match=f"column '{column}' is mostly empty.*fill each label down"):
+        read(content)
+
+
+def test_spots_without_a_track_may_be_the_most(read):
+    spots = "".join(f"7,{t},{9 - t},{t}\n,{t},5,5\n,{t},4,4\n" for t in range(6))
+    assert read("track,t,a,b\n" + spots).groups[0].n == 1
+
+
 def test_a_track_with_a_complex_point_is_left_out(read):
     (group,) = read("NUMBER_SPLITS,NUMBER_MERGES,NUMBER_COMPLEX,TRACK_DURATION\n0,0,0,4.3\n0,0,1,9.1\n").groups
     assert group.left_out == {"split or merged": 1}

@@ -198,6 +198,9 @@ def table(header, row, footer=""):
         table("quality,lifetime", "good,{}").replace("good,12.5", "average,12.5"),
         table("quality,lifetime", "good,{}").replace("good,55.0", "average,55.0").replace("good,49.5", "total,49.5"),
         table("lifetime,cell", "{},c{n}", ",\nExported on 3 May,\n"),
+        table("lifetime", "{}", "\n48.81\n"),
+        table("lifetime", "{}", "48.8\n22.9\n"),
+        table("cell,lifetime", "c{n},{}", ",\n,48.81\n,22.95\n,10\n"),
         table("cell,lifetime", "c{n},{}", "Mean,48.8\nn,10\nSD,22.9\n"),
     ],
 )

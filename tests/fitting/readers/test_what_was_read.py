@@ -76,8 +76,8 @@ def test_the_advised_command_works(tmp_path, command_here, files, flags):
     with pytest.raises(InputError) as refusal:
         command_here("fit", write(folder, files), "--interval", "2s", "--check")
     advised = str(refusal.value).rpartition("Try: vesmat ")[2]
-    assert advised.endswith(flags)
-    (fit,) = json.loads(command_here(*shlex.split(advised), "--check", "--json").out)["fits"]
+    assert advised.endswith(f"{flags} --check")
+    (fit,) = json.loads(command_here(*shlex.split(advised), "--json").out)["fits"]
     assert (fit["read"]["used"], fit["read"]["measured_mean"]) == (6, 8.5 if "lifetime" in flags else 17)
 
 

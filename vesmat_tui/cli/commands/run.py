@@ -69,11 +69,8 @@ def run(
         wanted: dict[str, Any] = {"samples": samples is not None, "distributions": needs_distributions}
         result = vesmat.run(flags.model, progress=progress, **wanted, **options)
         if pinned:
-            from vesmat.analyses.comparison import compare
-
             output.settled = result
-            other = vesmat.run(pinned, progress=progress, **options)
-            result = compare(other, result, progress=progress, **options).attached_to(result)
+            result = vesmat.compare(result, pinned, progress=progress, **options)
     output.write_and_show(result)
 
 
@@ -168,9 +165,6 @@ def cargo(
     with output.working("Following cargo") as progress:
         found = vesmat.cargo(flags.model, progress=progress, **options)
         if pinned:
-            from vesmat.analyses.comparison import Comparison
-
             output.settled = found
-            other = vesmat.cargo(pinned, curves=output.draws, progress=progress, **options)
-            found = Comparison.of(other, found).attached_to(found)
+            found = vesmat.compare(found, pinned, progress=progress, **options)
     output.write_and_show(found)

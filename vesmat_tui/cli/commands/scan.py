@@ -1,7 +1,6 @@
 """The commands that vary a model along axes: `scan` and `boundary`."""
 
 from collections.abc import Collection
-from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
@@ -9,7 +8,7 @@ import typer
 import vesmat
 from vesmat.analyses.boundary.search import LEVEL
 from vesmat.model import field_named
-from vesmat.model.axes import DEFAULT_AXES, axes_for, axis_field, checked_values
+from vesmat.model.axes import DEFAULT_AXES, axis_field, checked_values
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS
 from vesmat_tui.cli.options import METHOD_OPTIONS, Axes, Pin, Quick, Scheduler, command, split_axes
 from vesmat_tui.cli.output import CommandOutput
@@ -61,14 +60,7 @@ def scan(
     _warn_of_overridden(flags, _set_by_axes(axes), output)
     with output.working("Scanning", resumable=True) as progress:
         options = {"quick": quick, "executor": scheduler, "progress": progress, **flags.options}
-        table = vesmat.scan(flags.model, axes, out=output.path, force=output.force, **options)
-        if pinned:
-            from vesmat.analyses.comparison import scan_comparison
-
-            output.settled = table
-            other = vesmat.scan(pinned, axes_for(pinned, axes), **options)
-            output.drawing = replace(output.drawing, pinned=other)
-            output.remarks = scan_comparison(other, table)
+        table = vesmat.scan(flags.model, axes, pinned=pinned, out=output.path, force=output.force, **options)
     output.write_and_show(table)
 
 

@@ -118,6 +118,8 @@ def show(
     output.claim_files()
     with output.working("Reading"):
         stored = load(file, encoding=flags.encoding)
+        if isinstance(stored, vesmat.Model):
+            raise InputError(f"{quoted(file)} is a model, with no answer to show: give it to `vesmat run --config`.")
     if not methods or output.out or output.plot:
         output.write_and_show(stored, always_plot=not (output.plot or methods), allow_failures=True)
     if methods:

@@ -14,7 +14,7 @@ from vesmat.model import Model, fields_of, held_pair, idle_parameters
 from vesmat.model.parameters import OTHER_PAIR
 from vesmat.reporting.numbers import EXCHANGE, MATURATION, UNDECIDED, VERDICT_COLOURS, number
 from vesmat.solvers.closed_form import has_closed_form
-from vesmat.solvers.result import Result, is_sampled, mechanism, sure_value
+from vesmat.solvers.result import Result, is_sampled, sure_value
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import RoughSettings
 from vesmat_tui.explorer.jobs import CURVES_JOB, ENGINES, Job
@@ -114,7 +114,7 @@ def eta_curve(model: Model, job: Job, name: str, may_simulate: bool = True) -> C
     for root, eta_rises in zip(found.roots, found.eta_rises, strict=True):
         value, _ = value_at(root, name, model, _FLIP_DIGITS)
         flips.append(Flip(empty.position_of(value), value, eta_rises, not is_sampled(root.nearest)))
-    verdicts = tuple(mechanism(result) if result else UNDECIDED for result in found.grid)
+    verdicts = tuple(result.verdict if result else UNDECIDED for result in found.grid)
     return replace(empty, etas=tuple(map(_known_eta, found.grid)), verdicts=verdicts, flips=tuple(flips))
 
 

@@ -10,7 +10,7 @@ from textual.binding import Binding, BindingType
 
 import vesmat
 from vesmat.analyses.cargo import CARGO_COLOURS, Cargo, ratio_in_words
-from vesmat.analyses.comparison import Comparison, compare, comparison_rows
+from vesmat.analyses.comparison import Comparison, comparison_rows
 from vesmat.model import Model, in_unit_of
 from vesmat.reporting.drawing import DRAWING, SCATTER_RUNS, Drawing
 from vesmat.reporting.numbers import counted
@@ -35,9 +35,9 @@ _USUAL_MAX_EVENTS = 10**7
 
 
 @lru_cache(2)  # Each key asks for the lines several times, and Rich takes milliseconds over a table.
-def comparison_lines(look: Look, pinned: Cargo, current: Cargo, width: int) -> list[Text]:
+def comparison_lines(look: Look, comparison: Comparison, width: int) -> list[Text]:
     """The table of `vesmat run --pin`, made tight enough to lie beside the form."""
-    rows = [[text.replace(" ± ", "±") for text in row] for row in comparison_rows(pinned, current, error_digits=1)]
+    rows = [[text.replace(" ± ", "±") for text in row] for row in comparison_rows(comparison, error_digits=1)]
     table = Columns([["", "pinned", "now", "change"], *rows], ("muted", "pink", "ink", "ink"))
     return list(block_lines(look, [table], width))
 
@@ -58,10 +58,8 @@ def _simulate(model: Model, job: Job, runs: int | None, seed: int) -> Result:
 
 def _compare(model: Model, job: Job, pinned: Model, seed: int) -> Comparison:
     """As `vesmat run --pin` does it, so that the numbers are the same."""
-    models = in_unit_of(pinned, model), model
-    return job.call(
-        compare, *(job.call(vesmat.run, each, seed=seed, distributions=False) for each in models), seed=seed
-    )
+    result = job.call(vesmat.run, model, seed=seed, distributions=False)
+    return job.call(vesmat.compare, result, pinned, seed=seed).comparison
 
 
 class EnsembleView(View):
@@ -154,7 +152,7 @@ class EnsembleView(View):
     def _comparison_lines(self, width: int) -> Iterator[Text]:
         look = self.session.look
         if comparison := self.comparison.value:
-            yield from comparison_lines(look, comparison.pinned, comparison.current, width)
+            yield from comparison_lines(look, comparison, width)
         elif self.session.pinned in self.session.refusals:
             yield look.styled("The pinned model's laws are refused.", "pink")
         elif self.comparison.is_running:

@@ -12,12 +12,12 @@ from vesmat.analyses.population.settings import POPULATION_SETTINGS
 from vesmat.analyses.population.steady import GROUPS, MOST_EVENTS, Source, ratio_of_sums, source_for
 from vesmat.analyses.treatment import At, Change, as_text, parse_time, parse_treatment, stages_of
 from vesmat.errors import GrowsForEver, InputError
-from vesmat.model import Model, in_unit_of, laws_of, with_changes
+from vesmat.model import Model, laws_of
 from vesmat.model.soundness import require_sound
 from vesmat.solvers.distribution import Distribution, on_lattice
 from vesmat.solvers.gillespie import scalar
 from vesmat.solvers.gillespie.orders import END_A, END_B, END_COLUMNS, END_EVENTS, END_TIME, Order, RunSpec
-from vesmat.solvers.options import Sampling, model_or_default, parse_sampling
+from vesmat.solvers.options import Sampling, model_or_default, parse_sampling, pinned_beside
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress
 
@@ -218,7 +218,7 @@ def population(
     if samples and (runs or 0) > _MOST_SAMPLES:
         raise InputError(f"runs = {runs:,} is too many to keep as samples: keep it to {_MOST_SAMPLES:,}.")
     if pinned is not None:
-        pinned = with_changes(model, pinned) if isinstance(pinned, str) else in_unit_of(model_or_default(pinned), model)
+        pinned = pinned_beside(model, pinned)
         _checked_treatment(pinned, as_text(changes), until)
 
     def answers(source: Source, t: np.ndarray, keeps_all: bool) -> Iterator[Population]:

@@ -179,7 +179,7 @@ def batch_from(
     headed = tuple(field.name for field in columns.fields.values())
     if not columns.is_own_output:
         checks.refuse_summary_rows(sheet, columns, source)
-        checks.refuse_lookalikes(sheet, columns, checks.determined_by((*outside, *headed)), source)
+        checks.refuse_lookalikes(sheet, columns, outside, source)
     has_constants = not {*defaults, *headed} <= {*PARAMETERS, *SETTINGS}
     tasks: list[tuple[Model, Settings]] = []
     problems = []
@@ -211,7 +211,7 @@ def batch_from(
         except InputError as error:
             problems.append(f"row {line}: {error}")
     if problems:
-        raise checks.error_listing(problems, source)
+        raise checks.error_listing(problems, sheet, source)
     models = [row_model for row_model, _ in tasks]
     checks.refuse_unused_constants(defaults, models)
     labels = {name: [label_text(cells[column]) for _, cells in sheet.rows] for column, name in columns.labels.items()}

@@ -32,6 +32,8 @@ _RATE_IN_WORDS = {
 }
 # These likely mistakes are too short to be found by their similarity to a parameter's name.
 _LOOKALIKES = {"n": "size", "a": "alpha", "b": "beta", "jo": "j", "kn": "km", "mk": "km", "vn": "nv"}
+# Such as cooperativity, for α.
+_BY_LABEL = {squash(field.label): field for field in PARAMETERS.values()}
 _STARTS_AS_A_NUMBER = re.compile(r"\s*[-+]?[.,]?\d")
 # By difflib's measure, one wrong letter in four gives 0.75.
 _LEAST_SIMILARITY = 0.74
@@ -104,7 +106,7 @@ def _parameters_like(heading: str, cells: list[Any], constants: list[str]) -> tu
     """The parameters that a column of labels may be meant to set, going by its heading and by what it holds."""
     name, _ = _name_and_remark(heading)
     word = squash(name).casefold()
-    field = PARAMETERS.find(word)
+    field = PARAMETERS.find(word) or _BY_LABEL.get(word)
     in_words = re.sub(r"[\W_]+", " ", heading.casefold()).strip()
     rates = [rate for rate, pattern in _RATE_IN_WORDS.items() if pattern.search(in_words)]
     guess = (

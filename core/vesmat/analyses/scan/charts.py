@@ -161,7 +161,7 @@ def curve_chart(axis: Axis, own: Sequence[Result], pinned: Sequence[Result], dra
     if drawing.estimate and quantity == "eta":
         estimates = [_read("estimate", own[index]) for index in axis.order]
         layers.append(Line(axis.positions, estimates, "paper's estimate", "red", dashed=True, brief=""))
-    layers += curve(own, f"_{name}", "blue")
+    layers += curve(own, "this model" if pinned else f"_{name}", "blue")
     if quantity == "eta":
         return Chart(axis.scale, ETA, layers)
     values = [layer.y for layer in layers if isinstance(layer, Line | Dots)]

@@ -22,7 +22,7 @@ from vesmat.model import Model, departures, laws_of
 from vesmat.model.axes import DEFAULT_AXES, Axes, AxesLike, grid, in_one_unit, warn_of_idle_axes
 from vesmat.reporting.numbers import rows_in_words
 from vesmat.solvers.choice import check_method, is_instant
-from vesmat.solvers.options import QuickSolving, model_or_default, parse_options
+from vesmat.solvers.options import QuickSolving, model_or_default, parse_options, pinned_beside
 from vesmat.solvers.result import Result, as_unfinished, failure, is_sampled
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress, RowSettings, Settings
@@ -99,6 +99,13 @@ def _compute_missing(
                 job.progress(len(tasks) - len(missing) + computed, len(tasks))
 
 
+def _rows(tasks: list[Task], results: dict[int, Result]) -> list[Result]:
+    return [
+        results.get(index) or as_unfinished(failure(model, settings.method, ""))
+        for index, (model, settings) in enumerate(tasks)
+    ]
+
+
 def _run_tasks(
     tasks: list[Task],
     request: Request,
@@ -107,12 +114,15 @@ def _run_tasks(
     axes: Axes,
     labels: dict[str, list[str]],
     replicates: Sequence[tuple[int, int]] = (),
+    pinned_models: Sequence[Model] = (),
 ) -> Table:
     """The table of the tasks' results, also written to `job.out` if there is one.
 
-    `request` describes the tasks, so that a journal which was begun for other ones is not resumed.
+    `request` describes the tasks, so that a journal which was begun for other ones is not resumed. The journal leaves
+    out the `pinned_models`, so that a scan may resume beside other ones.
     """
     _refuse_if_all_would_fail(tasks)
+    _refuse_if_all_would_fail([(model, settings) for model in pinned_models])
     with contextlib.ExitStack() as stack:
         output = None
         if job.out is not None:
@@ -135,16 +145,18 @@ def _run_tasks(
 
         started = time.perf_counter() - (journal.seconds if journal else 0.0)
 
+        pinned_tasks = [(model, settings) for model in pinned_models]
+        pinned_results: dict[int, Result] = {}
+
         def table_so_far() -> Table:
-            rows = [
-                results.get(index) or as_unfinished(failure(model, own.method, ""))
-                for index, (model, own) in enumerate(tasks)
-            ]
-            return Table(rows, axes, labels, settings, seconds=time.perf_counter() - started)
+            pinned = Table(_rows(pinned_tasks, pinned_results), axes, {}, settings) if pinned_tasks else None
+            return Table(_rows(tasks, results), axes, labels, settings, time.perf_counter() - started, pinned)
 
         job.control.watch.known = table_so_far
         try:
             _compute_missing(tasks, results, job, executor, journal)
+            if pinned_tasks:
+                _compute_missing(pinned_tasks, pinned_results, job, executor, None)
         except TimeUp:
             if output and journal:
                 output.keeps_journal = True
@@ -159,12 +171,14 @@ def _run_tasks(
         return table
 
 
-def run_scan(model: Model, axes: Axes, settings: Settings, job: Job) -> Table:
+def run_scan(model: Model, axes: Axes, settings: Settings, job: Job, pinned: Model | None = None) -> Table:
     request = Request(departures(model) | {"axes": list(axes.items())})
     points = grid(model, axes)
     warn_of_idle_axes(axes, points)
     tasks = [(point, settings) for point in points]
-    return _run_tasks(tasks, request, settings, job, axes, labels={})
+    return _run_tasks(
+        tasks, request, settings, job, axes, labels={}, pinned_models=grid(pinned, axes) if pinned else ()
+    )
 
 
 def _warn_of_false_replicates(table: Table, lines: Sequence[int]) -> None:
@@ -205,6 +219,7 @@ def scan(
     model: Model | None = None,
     axes: AxesLike | None = None,
     *,
+    pinned: Model | str | None = None,
     out: PathLike | None = None,
     force: bool = False,
     executor: Any = None,
@@ -213,13 +228,15 @@ def scan(
     """Answer every point of a grid, such as `{"size": "2:300:20:log", "alpha": [0, 5, 50]}`.
 
     With `out`, points are saved as they finish, and the same call resumes an interrupted one. `executor` is a
-    `concurrent.futures` executor, a Dask client, or a Dask scheduler's address.
+    `concurrent.futures` executor, a Dask client, or a Dask scheduler's address. `pinned` is a second Model, or changes
+    such as "k=0.3", whose table over the same axes becomes the attribute `pinned`.
     """
     settings, control, progress = parse_options(options, QuickSolving)
     job = Job(control, executor, out, force, progress, suggests_quick=True)
     if axes is None or (isinstance(axes, Sized) and not len(axes)):
         axes = DEFAULT_AXES
-    return run_scan(*in_one_unit(model_or_default(model), axes), settings, job)
+    model, points = in_one_unit(model_or_default(model), axes)
+    return run_scan(model, points, settings, job, None if pinned is None else pinned_beside(model, pinned))
 
 
 def batch(

@@ -3,14 +3,14 @@
 import collections
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from vesmat.errors import unknown
 from vesmat.io.csv_out import PINNED_PREFIX
-from vesmat.io.records import Record, Typed, checked_axes
-from vesmat.model import held_pair
+from vesmat.io.records import Record, Typed, checked_axes, columns_under, with_model
+from vesmat.model import Model, held_pair
 from vesmat.model.axes import Axes, constant_names, infer_axes, points_of
 from vesmat.model.laws import EVENTS
 from vesmat.model.parameters import OTHER_PAIR, PARAMETERS, RATES, STEADY, shown_name
@@ -19,7 +19,7 @@ from vesmat.reporting.numbers import EXCHANGE, MATURATION, METHODS, UNDECIDED, c
 from vesmat.reporting.report import Block, Columns, Line, Report
 from vesmat.reporting.tabular import Tabular, as_array, with_all_constants
 from vesmat.solvers.bounds import CLEAR_ETA
-from vesmat.solvers.result import COLUMNS, UNRESERVED_COLUMNS, Result, mechanism, model_and_answers, stated
+from vesmat.solvers.result import COLUMNS, UNRESERVED_COLUMNS, Result, model_and_answers, stated
 from vesmat.solvers.settings import Settings
 from vesmat.version import KIND_COLUMN
 
@@ -58,6 +58,8 @@ class Table(Tabular):
     settings: Settings | None = None
     """What was asked for, where that is known."""
     seconds: float = math.nan
+    pinned: "Table | None" = field(default=None, repr=False)
+    """The results of a pinned model at the same points."""
 
     def __len__(self) -> int:
         return len(self.results)
@@ -83,9 +85,12 @@ class Table(Tabular):
 
     def rows(self) -> Iterator[dict[str, Any]]:
         constants = constant_names(result.model for result in self.results)
+        pinned_rows = self.pinned.rows() if self.pinned else None
         for index, result in enumerate(self.results):
             labels = {name: values[index] for name, values in self.labels.items()}
             row = with_all_constants(result.row(), constants)
+            if pinned_rows:
+                row |= {PINNED_PREFIX + name: value for name, value in next(pinned_rows).items()}
             # A label keeps its place and its value even if one of our newer columns has its name.
             yield labels | row | labels if labels else row
 
@@ -96,14 +101,17 @@ class Table(Tabular):
             "settings": self.settings,
             "labels": self.labels,
             "seconds": self.seconds,
+            **({"pinned_results": map(model_and_answers, self.pinned)} if self.pinned else {}),
             "results": map(model_and_answers, self),
         }
 
     @classmethod
     def document_from_rows(cls, rows: Iterator[Record]) -> dict[str, Any]:
-        """The results are read as they are asked for, and the labels are filled in meanwhile."""
+        """The results are read as they are asked for, and the labels and any pinned results are filled in meanwhile."""
         first = next(rows)
-        header = list(first)
+        has_pinned = PINNED_PREFIX + "format_version" in first
+        header = [name for name in first if not (has_pinned and name.startswith(PINNED_PREFIX))]
+        pinned_results = []
         answers = [name for column, name in enumerate(header) if is_answer_column(header, column)]
         others = [name for name in header if name and name not in (*answers, *PARAMETERS, "time_unit")]
         labels: dict[str, list[str]] = {name: [] for name in others}
@@ -112,9 +120,11 @@ class Table(Tabular):
             for row in itertools.chain([first], rows):
                 for name, cells in labels.items():
                     cells.append(row.get(name, ""))
+                if has_pinned:
+                    pinned_results.append(with_model(columns_under(PINNED_PREFIX, row)))
                 yield {name: row[name] for name in answers} | {"model": row}
 
-        return {"results": results(), "labels": labels, "axes": None}
+        return {"results": results(), "labels": labels, "axes": None, "pinned_results": pinned_results}
 
     @classmethod
     def from_record(cls, record: Record, typed: Typed) -> "Table":
@@ -125,9 +135,19 @@ class Table(Tabular):
         if any(len(cells) != len(table) for cells in labels.values()):
             raise ValueError("its labels do not match its points")
         if record["axes"] is not None:
-            return replace(table, labels=labels, axes=checked_axes(record["axes"], models))
-        held = held_pair(models[0])
-        return replace(table, labels=labels, axes={} if labels else infer_axes(models, (OTHER_PAIR[held], held)))
+            axes = checked_axes(record["axes"], models)
+        else:
+            held = held_pair(models[0])
+            axes = {} if labels else infer_axes(models, (OTHER_PAIR[held], held))
+        pinned = None
+        if record.get("pinned_results"):
+            pinned = replace(typed({"results": record["pinned_results"]}), axes=axes, settings=table.settings)
+            if len(pinned) != len(table):
+                raise ValueError("its pinned points do not match its own")
+        return replace(table, labels=labels, axes=axes, pinned=pinned)
+
+    def pinned_model(self) -> Model | None:
+        return self.pinned[0].model if self.pinned else None
 
     def points(self) -> list[Result]:
         return self.results
@@ -139,7 +159,10 @@ class Table(Tabular):
             listed.append(Line(f"and {len(self) - most_rows:,} more", "muted"))
         numbers, details = ([], listed) if is_map or len(self) > most_rows else (listed, [])
         overview = _overview(self)
-        return Report(_headline(self), numbers, _warnings(self), [overview], details, overview)
+        comparison = _comparison(self)
+        warnings = _warnings(self) + [f"Of the pinned points, {each}" for each in _warnings(self.pinned or [])]
+        headline = f"{_headline(self)} {comparison}".strip()
+        return Report(headline, numbers, warnings, [overview], details, f"{comparison} {overview}".strip())
 
     def draw(self, drawing: Drawing) -> "Page":
         """A curve for one axis, a map for two, and several maps for more. A batch has a point for each row."""
@@ -147,13 +170,15 @@ class Table(Tabular):
         from vesmat.reporting.charts import Page
         from vesmat.reporting.maps import axis_of, rows_chart
 
-        pinned: list[Result] = []
+        pinned = self.pinned.results if self.pinned else []
         if drawing.pinned is not None:
-            aligned = pinned_on_axes_of(self, drawing.pinned)
+            aligned = _pinned_on_axes_of(self, drawing.pinned)
             if aligned.axes != self.axes:
                 raise drawing.mismatch()
             pinned = aligned.results
         axes: dict[str, Sequence[Any]] = {name: values for name, values in self.axes.items() if len(values) > 1}
+        if not axes and len(pinned) == 1:
+            return self[0].draw(replace(drawing, pinned=pinned[0]))
         if not axes:
             return Page([rows_chart([result.amount("eta") for result in self], self.labels)])
         if len(axes) == 1:
@@ -162,7 +187,7 @@ class Table(Tabular):
         return maps_page(axes, self.results, pinned, drawing)
 
 
-def pinned_on_axes_of(table: Table, pinned: Table) -> Table:
+def _pinned_on_axes_of(table: Table, pinned: Table) -> Table:
     """The pinned results, repeated along each constant that is an axis of the table but that their model lacks."""
     lacking = [name for name in table.axes if name not in pinned.axes and name not in PARAMETERS]
     shared = {name: values for name, values in table.axes.items() if name not in lacking}
@@ -174,11 +199,29 @@ def pinned_on_axes_of(table: Table, pinned: Table) -> Table:
 
 
 def _headline(table: Table) -> str:
-    verdicts = collections.Counter(mechanism(result) for result in table if result.is_answered or result.tau > 0)
+    verdicts = collections.Counter(result.verdict for result in table if result.is_answered or result.tau > 0)
     counts = [
         f"{verdict} at {verdicts[verdict]:,}" for verdict in (EXCHANGE, MATURATION, UNDECIDED) if verdicts[verdict]
     ]
     return f"{counted(len(table), 'point')}: {', '.join(counts) or 'no answer'}."
+
+
+def _comparison(table: Table) -> str:
+    """What sets any pinned model apart, and what that does to η and the verdict."""
+    if not table.pinned:
+        return ""
+    differences = table.pinned_in_words()
+    known = [
+        (before, now) for before, now in zip(table.pinned, table, strict=True) if before.status == now.status == "ok"
+    ]
+    if not known:
+        return differences
+    shifts = [now.eta - before.eta for before, now in known]
+    flipped = sum({before.verdict, now.verdict} == {EXCHANGE, MATURATION} for before, now in known)
+    return (
+        f"{differences} Where both have an η, this model's differs by {min(shifts):+.3f} to {max(shifts):+.3f}, and "
+        f"its verdict at {flipped:,} of {counted(len(known), 'point')}."
+    )
 
 
 def _overview(table: Table) -> str:
@@ -209,19 +252,21 @@ def _listed(table: Table, most_rows: int) -> Columns:
     """A row for each of the first results, which starts with the user's first label if there is one."""
     labels = list(table.labels)[:1]
     parameters = _parameters_to_list(table)
-    rows = [[*labels, *map(shown_name, parameters), "η", "τ", "method"]]
+    of_pinned = ["pinned η"] if table.pinned else []
+    rows = [[*labels, *map(shown_name, parameters), "η", *of_pinned, "τ", "method"]]
     for index, result in enumerate(table.results[:most_rows]):
         row = [table.labels[name][index][:_LONGEST_LABEL].replace("\n", " ") for name in labels]
         row += [parameter_text(getattr(result.model, name, None)) for name in parameters]
-        row += [stated(result, name, 4).removeprefix("= ") for name in ("eta", "tau")]
+        shown = [(result, "eta"), *([(table.pinned[index], "eta")] if table.pinned else []), (result, "tau")]
+        row += [stated(each, name, 4).removeprefix("= ") for each, name in shown]
         rows.append([*row, result.method if result.is_answered else result.status])
     input_colours = ["ink"] * (len(labels) + len(parameters))
     # A formula may be long, and must not crowd out the answers.
     laws = [column for column, name in enumerate(parameters, len(labels)) if name in EVENTS]
-    return Columns(rows, [*input_colours, "blue", "ink", "muted"], wrapping=laws)
+    return Columns(rows, [*input_colours, "blue", *["pink"] * len(of_pinned), "ink", "muted"], wrapping=laws)
 
 
-def _warnings(table: Table) -> list[str]:
+def _warnings(table: Iterable[Result]) -> list[str]:
     def having(status: str) -> list[Result]:
         return [result for result in table if result.status == status]
 

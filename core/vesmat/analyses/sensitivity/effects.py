@@ -18,7 +18,7 @@ from vesmat.solvers.bounds import LN10
 from vesmat.solvers.choice import so_far
 from vesmat.solvers.effort import Purpose, effort_for
 from vesmat.solvers.options import Solving, model_or_default, parse_options
-from vesmat.solvers.result import Result, is_sampled, mechanism, stated
+from vesmat.solvers.result import Result, is_sampled, stated
 from vesmat.solvers.runtime.control import Control
 from vesmat.solvers.settings import Progress, RoughSettings, Settings
 
@@ -43,7 +43,7 @@ def _flips_in_words(
         low, high = span
         return f"no flip from {number(low, 3)} to {number(high, 3)}"
     if len(values) == 1:
-        other = EXCHANGE if mechanism(base) == MATURATION else MATURATION
+        other = EXCHANGE if base.verdict == MATURATION else MATURATION
         side = "above" if eta_rises[0] == (other == EXCHANGE) else "below"
         return f"{other} {side} {name} {shown[0]}"
     if len(values) == 2:

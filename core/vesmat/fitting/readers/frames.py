@@ -9,6 +9,7 @@ they have `movie`, `group`, `split`, `began_before`, and `censored` or `observed
 - A frame of *lives* has `duration`, and perhaps `start`, `stop` and `final_size`.
 """
 
+import itertools
 import math
 import re
 from dataclasses import replace
@@ -30,8 +31,8 @@ from vesmat.fitting.readers.headings import (
 )
 from vesmat.fitting.readers.margins import is_missing
 from vesmat.fitting.readers.options import NotMeasurements
-from vesmat.fitting.readers.table import Table
-from vesmat.io.cells import is_spreadsheet_error
+from vesmat.fitting.readers.table import ROWS_SAMPLED, Table
+from vesmat.io.cells import is_blank, is_spreadsheet_error
 from vesmat.model.units import FRAME, seconds_in
 
 Columns = dict[Any, Any]
@@ -73,10 +74,26 @@ def unit_of(table: Table, column: int, of_lives: bool = False) -> float | np.nda
     return _seconds(unit)
 
 
+def _refuse_unfilled(table: Table, column: int, must_differ: bool = False) -> None:
+    """Refuse a column whose labels stand only at the top of their blocks. Its empty cells could also mean "none"."""
+    cells = table.cells[table.is_used, column]
+    if len(cells) < 2 or is_blank(cells[0]) or not any(map(is_blank, cells[:ROWS_SAMPLED])):
+        return
+    filled = [cell for cell in cells if not is_blank(cell)]
+    repeats = any(cell == following and not is_blank(cell) for cell, following in itertools.pairwise(cells))
+    if 2 * len(filled) <= len(cells) and not repeats and not (must_differ and len(set(filled)) < len(filled)):
+        raise InputError(
+            f"in {table.source}, column {quoted(table.header[column])} is mostly empty below its labels, as below "
+            f"{quoted(cells[0])}: fill each label down, and give rows that belong to none a label of their own."
+        )
+
+
 def labels_of(table: Table) -> Columns:
     """The movie and the group of each row, if the table says."""
     labels = {}
     for name, role, columns in (("movie", "movie", table.movie_columns), ("group", "by", table.by)):
+        for column in columns:
+            _refuse_unfilled(table, column)
         if columns:
             table.take(role, *columns)
             labels[name] = table.labels(*columns)
@@ -170,6 +187,8 @@ def spots(table: Table, channels: dict[int, Channel], known: Columns | None = No
     columns = labels_of(table) | columns
     is_placed = ~np.isnan(times)
     if table.has("track"):
+        # Spots that a tracker did not link are empty too, but the labels of the others then repeat.
+        _refuse_unfilled(table, table.roles["track"], must_differ=True)
         table.take("track", table.roles["track"])
         tracks = columns["track"] = table.labels(table.roles["track"])
         none = {

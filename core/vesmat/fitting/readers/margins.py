@@ -4,6 +4,8 @@ import itertools
 import math
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from statistics import fmean
 
 import numpy as np
 
@@ -28,6 +30,8 @@ _MOST_SUBHEADINGS = 3
 _MOST_SUMMARY_ROWS = 8
 # They are taken for such rows if they are right to their last digit, or to this share.
 _SUMMARY_TOLERANCE = 1e-3
+# Means without a label are sought under so many rows. Fewer have a mean by chance, and nobody types below more.
+_FEWEST_SUMMED_UP, _MOST_TYPED_ROWS = 4, 20_000
 
 
 def is_missing(cell: object) -> bool:
@@ -110,16 +114,28 @@ def _as_number(cell: object) -> float:
         return math.nan
 
 
-def _sums_up(cell: object, above: tuple[object, ...]) -> bool:
+def _numbers_in(cells: Iterable[object]) -> list[float]:
+    return list(filter(math.isfinite, map(_as_number, cells)))
+
+
+def _is_written_as(cell: object, value: float) -> bool:
+    _, _, decimals = str(cell).replace(",", ".").partition(".")
+    return abs(_as_number(cell) - value) <= 0.5 * 0.1 ** len(decimals) + _SUMMARY_TOLERANCE * abs(_as_number(cell))
+
+
+def _spreads(values: list[float]) -> list[float]:
+    """The standard deviation and the standard error, each by either convention."""
+    deviations = [np.std(values), np.std(values, ddof=1)] if len(values) > 1 else []
+    return [float(each / scale) for each in deviations for scale in (1, math.sqrt(len(values)))]
+
+
+def _sums_up(cell: object, above: Iterable[object]) -> bool:
     """Whether a number is the sum, count, mean, median, least, greatest or spread of the cells above it."""
-    values = np.array([value for value in map(_as_number, above) if math.isfinite(value)])
+    values = _numbers_in(above)
     if len(values) < 2:
         return False
-    spreads = np.array([values.std(), values.std(ddof=1)])
-    usual = [values.sum(), len(values), values.mean(), np.median(values), values.min(), values.max()]
-    _, _, decimals = str(cell).replace(",", ".").partition(".")
-    statistics = [*usual, *spreads, *spreads / math.sqrt(len(values))]
-    return bool(np.isclose(statistics, _as_number(cell), _SUMMARY_TOLERANCE, 0.5 * 0.1 ** len(decimals)).any())
+    usual = [sum(values), len(values), np.mean(values), np.median(values), min(values), max(values)]
+    return any(_is_written_as(cell, float(statistic)) for statistic in (*usual, *_spreads(values)))
 
 
 def _is_note(cells: list[object]) -> bool:
@@ -138,10 +154,34 @@ def _is_in_footer(cells: list[object], above: list[tuple[object, ...]]) -> bool:
     return bool(numbers) and all(_sums_up(*pair) for pair in numbers)
 
 
+def _starts_with_bare_means(rows: list[Row], index: int) -> bool:
+    """Means without a label could be a measurement by chance. Not so after an empty row, or with the spreads below."""
+    if index < _FEWEST_SUMMED_UP or len(rows) > _MOST_TYPED_ROWS:
+        return False
+
+    def numbers_from(summaries: list[Row]) -> Iterator[tuple[object, list[float]]]:
+        """Each number in these rows, with those of the measurements above it."""
+        for _, cells in summaries:
+            for column, cell in enumerate(cells):
+                if looks_like_number(cell):
+                    yield cell, _numbers_in(above[column] for _, above in rows[:index])
+
+    means = rows[index : index + 1]
+    are_means = (len(set(above)) > 1 and _is_written_as(cell, fmean(above)) for cell, above in numbers_from(means))
+    if not (next(are_means, False) and all(are_means)):
+        return False
+    below = list(numbers_from(rows[index + 1 :]))
+    earlier, last, line = (line for line, _ in rows[index - 2 : index + 1])
+    has_spread = any(_is_written_as(cell, spread) for cell, above in below for spread in _spreads(above))
+    return (line - last > last - earlier or has_spread) and all(_sums_up(*pair) for pair in below)
+
+
 def start_of_footer(rows: list[Row]) -> int:
     """The index from which no row is a measurement. A word that rows above have too is a label, and starts nothing."""
     for index in range(max(len(rows) - _MOST_SUMMARY_ROWS, 1), len(rows)):
         _, first = rows[index]
+        if _starts_with_bare_means(rows, index):
+            return index
         if _is_note(first) or any(map(is_summary, first)):
             above = list(zip(*(cells for _, cells in rows[:index]), strict=True))
             is_label = any(is_summary(cell) and cell in column for cell, column in zip(first, above, strict=True))

@@ -170,14 +170,16 @@ def _read(sources: Sources, named: Named) -> tuple[Measurements, list[str]]:
     return Measurements(groups, account.columns(), unit, account.all_notes(), markers), account.all_warnings()
 
 
-def _command(sources: Sources, named: Named, suggested: dict[str, str]) -> str:
+def _command(sources: Sources, named: Named, suggested: dict[str, str], is_check: bool) -> str:
     """The whole command, or the call in Python."""
     given = {name: exactly(value) for name, value in vars(named).items() if value is not None}
     options = given | ({"interval": f"{given['interval']}s"} if named.interval else {}) | suggested
     if not sources.paths:
-        return f"vesmat.fit(data, {', '.join(f'{name}={value!r}' for name, value in options.items())})"
+        keywords = [f"{name}={value!r}" for name, value in options.items()] + ["check=True"] * is_check
+        return f"vesmat.fit(data, {', '.join(keywords)})"
     options |= {"encoding": sources.encoding} if sources.encoding else {}
     flags = shlex.join(word for name, value in options.items() for word in (f"--{name.replace('_', '-')}", value))
+    flags += " --check" * is_check
     paths = (f"./{path}" if path.startswith("-") and path != "-" else path for path in sources.paths)
     return (
         f"vesmat fit {shlex.join(paths)} {flags}"
@@ -186,7 +188,7 @@ def _command(sources: Sources, named: Named, suggested: dict[str, str]) -> str:
     )
 
 
-def _with_advice(question: Question, sources: Sources, named: Named) -> InputError:
+def _with_advice(question: Question, sources: Sources, named: Named, is_check: bool) -> InputError:
     """The question with a command that answers it, and any that would follow. The command is tried first."""
     suggested = dict(question.suggested)
     while True:
@@ -201,17 +203,19 @@ def _with_advice(question: Question, sources: Sources, named: Named) -> InputErr
             return NotMeasurements("{} Also, {}", question.problem, error.args[0])
         else:
             question.suggested = suggested
-            question.args = (Message("{} Try: {}", question.problem, _command(sources, named, suggested)),)
+            question.args = (Message("{} Try: {}", question.problem, _command(sources, named, suggested, is_check)),)
             return question
 
 
-def read_measurements(data: object, named: Named, encoding: str | None = None) -> tuple[Measurements, str]:
+def read_measurements(
+    data: object, named: Named, encoding: str | None = None, is_check: bool = False
+) -> tuple[Measurements, str]:
     """The measurements in files, folders or DataFrames, and the name by which messages call their source."""
     sources = find_tables(data, encoding)
     try:
         measurements, warnings = _read(sources, named)
     except Question as question:
-        raise _with_advice(question, sources, named) from None
+        raise _with_advice(question, sources, named, is_check) from None
     for warning in warnings:
         logging.getLogger("vesmat").warning(warning)
     return measurements, sources.name

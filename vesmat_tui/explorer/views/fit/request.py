@@ -1,6 +1,7 @@
 """The job behind the Fit view, and its options written as flags."""
 
 import shlex
+from functools import partial
 from typing import NamedTuple
 
 from vesmat.analyses.infer.measured import SOLVED_FOR
@@ -58,6 +59,6 @@ class FitRequest(NamedTuple):
         from vesmat.fitting.fit import fit
 
         try:
-            return job.call(fit, self.paths, self.laws, show=job.report, seed=self.seed, **self.options)
+            return job.call(partial(fit, **self.options), self.paths, self.laws, show=job.report, seed=self.seed)
         except InputError as error:
             return error
