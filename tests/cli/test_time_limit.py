@@ -107,7 +107,8 @@ def test_a_wait_for_the_compiler_is_not_blamed_on_the_model(command_here, monkey
 
 def test_ctrl_c_shows_what_is_known_and_writes_no_file(tmp_path):
     vesmat.run(runs=1)
-    sooner = "from vesmat_tui.cli import main, progress; progress._FIRST_LINE_SECONDS = 1; main.main()"
+    # The wait is over before the simulation begins, as it can be on a busy machine.
+    sooner = "from vesmat_tui.cli import main, progress; progress._FIRST_LINE_SECONDS = 0.01; main.main()"
     words = [sys.executable, "-c", sooner, "run", *map(str, ENDLESS), "--json", "--out", tmp_path / "run.csv"]
     with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         said = next(line for line in process.stderr if "slow part" in line)

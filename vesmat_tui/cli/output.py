@@ -139,13 +139,15 @@ class CommandOutput(contextlib.ExitStack):
                 error.add_note("The finished points are saved: the same command resumes.")
             raise
 
-    def _explain(self, time_left: str) -> None:
-        """Say why the work is slow, and what it has found so far."""
+    def _explain(self, time_left: str) -> bool:
+        """Say why the work is slow, and what it has found so far. Until a method has begun, there is nothing to say."""
+        slow = waiting.why_slow(self._watch, time_left, self._typed.unused_flags)
         with contextlib.suppress(OSError):
-            if slow := waiting.why_slow(self._watch, time_left, self._typed.unused_flags):
+            if slow:
                 self.stderr.say(slow, "muted")
                 if known := self.settled or waiting.known_by(self._watch):
                     self.stderr.say(f"So far: {known.report().headline}", "muted")
+        return bool(slow)
 
     def end_early(self, stop: BaseException) -> None:
         """Show what is known. The time limit also writes it to the files, which an interrupt leaves alone."""

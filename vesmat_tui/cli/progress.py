@@ -116,12 +116,12 @@ class _LogHandler(logging.Handler):
 
 @contextlib.contextmanager
 def progress_shown(
-    activity: str, screen: Screen, explain: Callable[[str], None], is_compiling: Callable[[], bool]
+    activity: str, screen: Screen, explain: Callable[[str], bool], is_compiling: Callable[[], bool]
 ) -> Iterator[Progress]:
     """Yield a progress callback. During the block, show the progress and what the library logs.
 
-    If the block is slow, `explain` is called once, on another thread, with any estimate of the time left.
-    That is put off while kernels are compiled, which says nothing of how slow the work is.
+    If the block is slow, `explain` is called on another thread, with any estimate of the time left, until it has had
+    something to say. That is put off while kernels are compiled, which says nothing of how slow the work is.
     """
     timer = _Timer()
     finished = threading.Event()
@@ -132,10 +132,8 @@ def progress_shown(
 
     def explain_if_slow() -> None:
         finished.wait(_FIRST_LINE_SECONDS)
-        while is_compiling() and not finished.is_set():
+        while not finished.is_set() and (is_compiling() or not explain(timer.time_left())):
             finished.wait(_REFRESH_SECONDS)
-        if not finished.is_set():
-            explain(timer.time_left())
 
     threads = [threading.Thread(target=target, daemon=True) for target in (show_progress, explain_if_slow)]
     for thread in threads:
