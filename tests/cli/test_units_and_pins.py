@@ -112,9 +112,9 @@ def test_a_scan_keeps_its_pinned_model_in_every_format(call, flags, suffix):
     assert "differs by" in said(live) == said(str(table))
 
 
-def test_a_pinned_scan_opens_after_a_spreadsheet_with_decimal_commas(tmp_path):
+def test_a_pinned_scan_opens_after_a_spreadsheet_with_decimal_commas_and_capitals(tmp_path):
     table = vesmat.scan(Model(), {"k": [0.1, 0.5]}, pinned="j=2.5", out=tmp_path / "scan.csv")
-    table.to_pandas().to_csv(tmp_path / "again.csv", sep=";", decimal=",", index=False)
+    table.to_pandas().rename(columns=str.title).to_csv(tmp_path / "again.csv", sep=";", decimal=",", index=False)
     again = vesmat.load(tmp_path / "again.csv")
     assert again.pinned.models() == [Model(j=2.5, k=0.1), Model(j=2.5, k=0.5)]
     assert again.pinned["eta"] == pytest.approx(table.pinned["eta"])

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
+from threading import Event
 from typing import Any, NamedTuple, Unpack
 
 from vesmat.analyses.cargo import STAYS, Cargo, stays_of
@@ -176,7 +177,17 @@ def _stays_beside(result: Result, settings: Settings, control: Control, progress
         return Cargo.beside(result)
 
 
-def compare(answer: Result | Cargo, pinned: Model | str, **options: Unpack[QuickSolving]) -> Any:
+def _with_distributions(result: Result, cancel: Event | None) -> Result:
+    """A closed form has none of its own to draw beside those of another model."""
+    if result.distributions or result.method != "closed-form":
+        return result
+    exact = exact_distributions(result.model, cancel=cancel)
+    return replace(result, distributions=exact.distributions) if exact else result
+
+
+def compare(
+    answer: Result | Cargo, pinned: Model | str, *, distributions: bool = True, **options: Unpack[QuickSolving]
+) -> Any:
     """An answer of `run` or `cargo` beside that of a second model, as --pin gives it. Its `comparison` has `changes`.
 
     `pinned` is a Model, or changes to the answer's own such as "k=0.3". Stays of cargo that cannot be had are unknown.
@@ -189,11 +200,9 @@ def compare(answer: Result | Cargo, pinned: Model | str, **options: Unpack[Quick
     if isinstance(answer, Cargo):
         before = stays_of(model, settings, control, bool(answer.pulse_chase), progress)
         return Comparison.of(before, answer).attached_to(answer)
-    other = run(model, distributions=answer.distributions is not None, **(options | {"seed": settings.seed}))
-    if answer.distributions and other.method == "closed-form":
-        # A closed form has none to draw beside the answer's own.
-        exact = exact_distributions(model, workers=control.workers, cancel=options.get("cancel"))
-        other = replace(other, distributions=exact.distributions if exact else None)
+    other = run(model, distributions=distributions, **(options | {"seed": settings.seed}))
+    if distributions and (other.distributions or answer.distributions):
+        other, answer = (_with_distributions(result, options.get("cancel")) for result in (other, answer))
     before, after = (_stays_beside(result, settings, control, progress) for result in (other, answer))
     sides = replace(before, result=other), replace(after, result=answer)
     return Comparison.of(*sides, before.result, after.result).attached_to(answer)

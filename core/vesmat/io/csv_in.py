@@ -78,6 +78,8 @@ def rows_in(sheet: Sheet, own_columns: Collection[str]) -> Rows:
     """The rows as text. Letter case is ignored in our headings, unless it tells two columns apart."""
     lowered = [name.lower() for name in sheet.header]
     was_recased = "format_version" not in sheet.header and not {"n_ves", "status"} <= set(lowered)
+    if PINNED_PREFIX + "format_version" in lowered:
+        own_columns = {*own_columns, *(PINNED_PREFIX + name for name in own_columns)}
     header = [
         lower if (was_recased or lower in own_columns) and lower not in sheet.header else unescape_formula(name)
         for name, lower in zip(sheet.header, lowered, strict=True)

@@ -192,7 +192,8 @@ class Result(Answer):
         return typed({**record, **restored} if restored else record)
 
     def describe(self, most_rows: int) -> Report:
-        hint = ". For distributions add --method exact or --runs 10000." if self.method == "closed-form" else ""
+        lacks_them = self.method == "closed-form" and not self.distributions
+        hint = ". For distributions add --method exact or --runs 10000." if lacks_them else ""
         return Report(
             headline=share_in_words(self),
             numbers=quantities(self, MAIN_QUANTITIES | _SIZES),

@@ -278,6 +278,10 @@ def test_a_life_that_equals_the_mean_by_chance_is_kept(read, rest):
     assert read("lifetime\n10\n20\n30\n40\n" + rest).groups[0].n == 4 + len(rest.split())
 
 
+def test_a_mean_with_decimals_under_whole_numbers_is_no_life(read):
+    assert lifetimes(read("lifetime\n10\n21\n30\n40\n25.25\n0.51\n")) == [10, 21, 30, 40]
+
+
 @pytest.mark.parametrize(
     ("content", "column"),
     [

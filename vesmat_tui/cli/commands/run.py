@@ -70,7 +70,7 @@ def run(
         result = vesmat.run(flags.model, progress=progress, **wanted, **options)
         if pinned:
             output.settled = result
-            result = vesmat.compare(result, pinned, progress=progress, **options)
+            result = vesmat.compare(result, pinned, distributions=needs_distributions, progress=progress, **options)
     output.write_and_show(result)
 
 

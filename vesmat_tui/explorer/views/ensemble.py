@@ -59,7 +59,7 @@ def _simulate(model: Model, job: Job, runs: int | None, seed: int) -> Result:
 def _compare(model: Model, job: Job, pinned: Model, seed: int) -> Comparison:
     """As `vesmat run --pin` does it, so that the numbers are the same."""
     result = job.call(vesmat.run, model, seed=seed, distributions=False)
-    return job.call(vesmat.compare, result, pinned, seed=seed).comparison
+    return job.call(vesmat.compare, result, pinned, seed=seed, distributions=False).comparison
 
 
 class EnsembleView(View):

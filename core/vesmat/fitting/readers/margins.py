@@ -155,7 +155,10 @@ def _is_in_footer(cells: list[object], above: list[tuple[object, ...]]) -> bool:
 
 
 def _starts_with_bare_means(rows: list[Row], index: int) -> bool:
-    """Means without a label could be a measurement by chance. Not so after an empty row, or with the spreads below."""
+    """Means without a label could be a measurement by chance, so they need a further sign.
+
+    That is an empty row above them, their spreads below, or decimals under a column of whole numbers.
+    """
     if index < _FEWEST_SUMMED_UP or len(rows) > _MOST_TYPED_ROWS:
         return False
 
@@ -170,6 +173,8 @@ def _starts_with_bare_means(rows: list[Row], index: int) -> bool:
     are_means = (len(set(above)) > 1 and _is_written_as(cell, fmean(above)) for cell, above in numbers_from(means))
     if not (next(are_means, False) and all(are_means)):
         return False
+    if any(_as_number(cell) % 1 and not any(value % 1 for value in above) for cell, above in numbers_from(means)):
+        return True
     below = list(numbers_from(rows[index + 1 :]))
     earlier, last, line = (line for line, _ in rows[index - 2 : index + 1])
     has_spread = any(_is_written_as(cell, spread) for cell, above in below for spread in _spreads(above))

@@ -1,8 +1,7 @@
 """The job behind the Fit view, and its options written as flags."""
 
 import shlex
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from vesmat.analyses.infer.measured import SOLVED_FOR
 from vesmat.errors import InputError, quoted
@@ -58,7 +57,8 @@ class FitRequest(NamedTuple):
         job.needs((*ENGINES, "vesmat.fitting.fit", "vesmat.fitting.fitter"))
         from vesmat.fitting.fit import fit
 
+        options: dict[str, Any] = {"seed": self.seed, **self.options}
         try:
-            return job.call(partial(fit, **self.options), self.paths, self.laws, show=job.report, seed=self.seed)
+            return job.call(fit, self.paths, self.laws, show=job.report, **options)
         except InputError as error:
             return error
