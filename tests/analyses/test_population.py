@@ -259,3 +259,8 @@ def test_the_error_bars_cover_the_truth():
         print(f"{name}: {covered:.1%} within two errors, mean {np.mean(each):.2f}, worst {np.abs(each).max():.1f}")
         assert 0.93 < covered < 0.975
         assert abs(np.mean(each)) < 0.15
+
+
+def test_a_recovery_is_not_claimed_from_noise():
+    found = vesmat.population(Model(j=3, km=2, k=0.2), at="1:k=0 3:washout", until=6, runs=640, seed=1)
+    assert "More runs are needed to tell when it recovered" in found.report().headline

@@ -18,6 +18,7 @@ from helpers import ROOT
 from vesmat import Model
 from vesmat.analyses.scan import first_looks
 from vesmat.errors import InputError, TimeUp
+from vesmat.io import saving
 from vesmat.solvers.choice import FIRST_LOOK_CAPS, evaluate
 from vesmat.solvers.effort import Effort
 from vesmat.solvers.runtime.control import Control, Watch
@@ -117,6 +118,20 @@ def test_ctrl_c_shows_what_is_known_and_writes_no_file(tmp_path):
     assert (process.returncode, answer["status"], answer["verdict"]) == (130, "unfinished", "vesicular exchange")
     assert "simulating many or long lives" in said
     assert not (tmp_path / "run.csv").exists()
+
+
+@pytest.mark.parametrize("flags", [[], ["--steps", 3, "--alpha", 1, "--runs", 10**7]], ids=["finished", "stopped"])
+def test_the_limit_does_not_interrupt_the_saving_of_a_scan(command_here, tmp_path, monkeypatch, flags):
+    vesmat.run(Model(steps=3), runs=1)
+    write = saving.write
+
+    def write_slowly(*arguments):
+        time.sleep(1)
+        write(*arguments)
+
+    monkeypatch.setattr(saving, "write", write_slowly)
+    command_here("scan", "--axis", "j=4,6", *flags, "--time-limit", "0.3s", "--out", tmp_path / "scan.csv")
+    assert vesmat.load(tmp_path / "scan.csv")["j"].tolist() == [4, 6]
 
 
 def test_a_stopped_scan_is_rough_everywhere_and_resumes_to_the_same_bytes(tmp_path, monkeypatch):

@@ -140,6 +140,13 @@ def test_a_picture_of_a_comparison_names_both_models(call, line):
     assert names & {"this model", "exact"}
 
 
+def test_a_map_of_categories_marks_where_the_pinned_verdict_differs():
+    table = vesmat.scan(Model(), {"size": [5, 20, 40], "ratio": [2, 5, 10]}, pinned="fusion=homotypic")
+    (chart,) = table.page().charts
+    (rings,) = (layer for layer in chart.layers if getattr(layer, "label", "") == "pinned verdict differs")
+    assert list(zip(rings.x, rings.y, strict=True)) == [(0, 0), (2, 2)]
+
+
 def test_a_picture_and_a_methods_paragraph_say_what_differs(call):
     call("run --j 3 --method exact --pin alpha=2 --plot run.svg --out run.json")
     assert "α 2 (here 0)" in " ".join(call("show run.json --methods").out.split())

@@ -130,7 +130,7 @@ class CommandOutput(contextlib.ExitStack):
     def working(self, activity: str, resumable: bool = False) -> Iterator[Progress]:
         """Yield a progress callback that shows on stderr."""
         try:
-            alarm = waiting.alarm(self._watch.seconds_left)
+            alarm = waiting.alarm(self._watch)
             display = progress_shown(activity, self.stderr, self._explain, self._watch.is_compiling)
             with self._watch, display as progress, alarm:
                 yield progress

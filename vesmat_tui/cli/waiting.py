@@ -73,14 +73,16 @@ def seconds_of(time_limit: str | None) -> float:
 
 
 @contextlib.contextmanager
-def alarm(seconds: float) -> Iterator[None]:
-    """Raise TimeUp in the block if it is still running a little after so many seconds."""
+def alarm(watch: Watch) -> Iterator[None]:
+    """Raise TimeUp in the block if it is still computing a little after the deadline."""
+    seconds = watch.seconds_left
     if seconds == math.inf or threading.current_thread() is not threading.main_thread():
         yield
         return
 
     def interrupt(*_: object) -> None:
-        raise TimeUp("the time limit has passed")
+        if not watch.is_saving:
+            raise TimeUp("the time limit has passed")
 
     previous = signal.signal(signal.SIGALRM, interrupt)
     signal.setitimer(signal.ITIMER_REAL, max(seconds, 0) + _GRACE_SECONDS)

@@ -190,7 +190,10 @@ def _stays_chart(shown: list[_Shown]) -> Chart:
 
 
 def _cargo_chart(cargo: Cargo, pinned: Cargo | None = None) -> Chart:
-    """The pulse-chase curves of both kinds of cargo. A pinned model's are pink, and its small cargo is dashed."""
+    """The pulse-chase curves of both kinds of cargo. A pinned model's are pink.
+
+    Its large cargo is dashed, since a change of budding alone puts that curve on top of the other model's.
+    """
     shown = [_Shown(cargo, is_pinned=False)]
     if pinned:
         shown.append(_Shown(pinned, is_pinned=True))
@@ -203,7 +206,7 @@ def _cargo_chart(cargo: Cargo, pinned: Cargo | None = None) -> Chart:
         for kind, colour in CARGO_COLOURS.items():
             left = each.pulse_chase[kind]
             if is_pinned:
-                layers.append(Line(t, left, f"pinned {kind}", "pink", dashed=kind == "small", brief="pinned"))
+                layers.append(Line(t, left, f"pinned {kind}", "pink", dashed=kind == "large", brief="pinned"))
             else:
                 layers.append(Line(t, left, f"{kind} cargo", colour, brief=kind))
             ends.append(float(t[left >= _LAST_SHARE][-1]))

@@ -105,7 +105,7 @@ Row = tuple[int, list[Any]]
 # These are the ways in which R, pandas, TrackMate and people write a missing value.
 _GAPS = ("NA", "<NA>", "N/A", "n/a", "NaT", "ø", "Ø", "∅")
 _DASH = re.compile(r"[(\[]?\s*[-–—−]+\s*[)\]]?")
-_SUMMARIES = ("total", "sum", "mean", "average", "median", "sd", "stdev", "std", "sem")
+_SUMMARIES = ("total", "sum", "mean", "average", "avg", "median", "sd", "stdev", "std", "sem")
 _SPREADSHEET_ERROR = re.compile(r"#(N/?A|NV|DIV/0!|[A-ZÁ-Ü¡¿]{3,}[!?])")
 
 

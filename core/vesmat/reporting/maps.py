@@ -159,7 +159,11 @@ def estimate_contours(x: Axis, y: Axis, estimates: np.ndarray) -> list[Layer]:
     return contours(x, y, estimates, "paper's estimate", "red", dashed=True, brief="paper")
 
 
-def pinned_contour(x: Axis, y: Axis, eta: np.ndarray) -> list[Layer]:
+def pinned_layers(x: Axis, y: Axis, eta: np.ndarray, own_eta: np.ndarray) -> list[Layer]:
+    """The pinned model's boundary. Categories have no contours, so there the cells whose verdicts differ are marked."""
+    if x.scale.names or y.scale.names:
+        across, up = np.nonzero((eta - 0.5) * (own_eta - 0.5) < 0)
+        return [Dots(x.positions[across], y.positions[up], "pinned verdict differs", "pink", "ring")] * bool(len(up))
     return contours(x, y, eta, "pinned η = 0.5", "pink", levels=[0.5], brief="")
 
 

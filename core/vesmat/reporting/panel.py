@@ -133,7 +133,7 @@ def draw_colour_bar(heats: dict[Axes, Heat]) -> None:
     bar.set_label(plain_text(heats[first].scale.label))
 
 
-def _draw_label(axes: Axes, label: Label, on_map: bool) -> None:
+def _draw_label(axes: Axes, label: Label, on_map: bool, y: Scale) -> None:
     # On a map the text needs a dark background. That is a box, since an outline would turn the letters into paths.
     box = {"boxstyle": "round,pad=0.12", "facecolor": "#222222", "linewidth": 0, "alpha": 0.75}
     axes.text(
@@ -143,7 +143,7 @@ def _draw_label(axes: Axes, label: Label, on_map: bool) -> None:
         color=_COLOURS[label.colour],
         bbox=box if on_map else None,
         ha="center" if label.centred else "left",
-        va="center",
+        va="top" if label.y >= y.high else "center",
         fontsize=matplotlib.rcParams["legend.fontsize"],
         clip_on=True,
     )
@@ -199,7 +199,7 @@ def draw_panel(axes: Axes, chart: Chart) -> dict[str, Artist]:
     handles: dict[str, Artist] = {}
     for layer in chart.layers:
         if isinstance(layer, Label):
-            _draw_label(axes, layer, on_map)
+            _draw_label(axes, layer, on_map, chart.y)
         elif not isinstance(layer, Heat):
             drawn = _draw_series(axes, layer, on_map)
             if in_legend(layer):

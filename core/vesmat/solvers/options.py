@@ -61,4 +61,6 @@ def model_or_default(model: Model | None) -> Model:
 
 def pinned_beside(model: Model, pinned: Model | str) -> Model:
     """The second model of a comparison, in the unit of the first. Text such as "k=0.3" is a change to the first."""
-    return with_changes(model, pinned) if isinstance(pinned, str) else in_unit_of(model_or_default(pinned), model)
+    if not isinstance(pinned, Model | str):
+        raise InputError(f"pinned is a {type(pinned).__name__}: give a Model, or changes such as 'k=0.3'.")
+    return with_changes(model, pinned) if isinstance(pinned, str) else in_unit_of(pinned, model)

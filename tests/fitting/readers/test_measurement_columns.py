@@ -1,7 +1,9 @@
 """A column that could change a fit is used or asked about, whatever a laboratory calls it."""
 
 import datetime
+import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -273,9 +275,37 @@ def test_a_condition_named_sd_is_no_summary(read):
     assert read(table + "Mean,4.87\nSD,2.9\n").groups[0].n == 20
 
 
-@pytest.mark.parametrize("rest", ["25\n", "25\n40\n", "\n26\n", "\n25\n33\n"])
+@pytest.mark.parametrize("rest", ["25\n", "100\n", "25\n40\n", "\n26\n", "\n25\n33\n"])
 def test_a_life_that_equals_the_mean_by_chance_is_kept(read, rest):
     assert read("lifetime\n10\n20\n30\n40\n" + rest).groups[0].n == 4 + len(rest.split())
+
+
+@pytest.mark.parametrize(("word", "summary"), [("Total", sum), ("avg", np.mean), ("Median", np.median)])
+def test_a_summary_below_each_group_is_no_life(read, word, summary):
+    groups = {"wt": [12.25, 31.5, 47.0, 80.5], "mutant": [61.25, 95.0, 140.5]}
+    table = "strain,cell,lifetime\n"
+    for strain, lives in groups.items():
+        table += "".join(f"{strain},{cell},{life}\n" for cell, life in enumerate(lives, 1))
+        table += f"{strain},{word},{summary(lives):.2f}\n{strain},SD,{np.std(lives, ddof=1):.1f}\n"
+    assert {group.name: group.film.lifetimes.tolist() for group in read(table).groups} == groups
+
+
+def test_the_mean_columns_of_a_wide_sheet_are_no_track(read):
+    sheet = "t,1_a,1_b,2_a,2_b,Mean A,Mean B\n0,9,1,8,1,8.5,1\n1,6,4,7,3,6.5,3.5\n2,2,8,5,5,3.5,6.5\n3,,,1,9,1,9\n"
+    assert lifetimes(read(sheet)) == [3, 4]
+
+
+def test_blocks_under_titles_are_not_pooled_unasked(read):
+    block = "{},\ncell,lifetime\n1,{}\n2,47.1\n\n"
+    with pytest.raises(InputError, match="row 6 has the title 'mutant'"):
+        read(block.format("wt", 12.3) + block.format("mutant", 88.8))
+    side_by_side = "wt,,mutant,\ncell,lifetime,cell,lifetime\n1,12.3,1,88.8\n2,47.1,2,60.2\n"
+    with pytest.raises(InputError, match=re.escape("--lifetime 'wt | lifetime,mutant | lifetime'")):
+        read(side_by_side)
+    assert [group.name for group in read(side_by_side, lifetime="wt | lifetime,mutant | lifetime").groups] == [
+        "wt",
+        "mutant",
+    ]
 
 
 def test_a_mean_with_decimals_under_whole_numbers_is_no_life(read):

@@ -200,6 +200,7 @@ def table(header, row, footer=""):
         table("lifetime,cell", "{},c{n}", ",\nExported on 3 May,\n"),
         table("lifetime", "{}", "\n48.81\n"),
         table("lifetime", "{}", "48.8\n22.9\n"),
+        table("cell,lifetime", "{n},{}", ",488.1\n"),
         table("cell,lifetime", "c{n},{}", ",\n,48.81\n,22.95\n,10\n"),
         table("cell,lifetime", "c{n},{}", "Mean,48.8\nn,10\nSD,22.9\n"),
     ],

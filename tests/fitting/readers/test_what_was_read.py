@@ -92,7 +92,7 @@ def test_brightnesses_without_times_are_not_advised_as_lifetimes(read):
 
 
 def test_python_is_advised_a_call():
-    with pytest.raises(InputError, match=r"vesmat.fit\(data, lifetime='Sla1'\)$"):
+    with pytest.raises(InputError, match=r"vesmat.fit\(data, lifetime='Sla1', check=True\)$"):
         vesmat.fit([{"Sla1": 3.5}, {"Sla1": 4.5}], check=True)
 
 

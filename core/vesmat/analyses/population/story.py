@@ -20,13 +20,17 @@ _SEEN_IN_A_STILL = ("occupied", "size", "phi")
 _NOTICEABLE, _ERRORS = 0.05, 4
 # A population has recovered once all that a still shows stays within this share of steady.
 _RECOVERED = 0.1
+_MOST_NOISE_FOR_A_RECOVERY = 1.5 * _RECOVERED
 _MOST_NAMED = 2
+
+
+def _noise(name: str, course: Course) -> np.ndarray:
+    return _ERRORS * np.hypot(course[f"{name}_se"], course[f"{name}_se"][0])
 
 
 def _has_moved(name: str, course: Course, share: float) -> np.ndarray:
     """At each time, whether the mean differs from the steady one."""
-    noise = _ERRORS * np.hypot(course[f"{name}_se"], course[f"{name}_se"][0])
-    return np.abs(course[name] - course[name][0]) > np.maximum(share * course[name][0], noise)
+    return np.abs(course[name] - course[name][0]) > np.maximum(share * course[name][0], _noise(name, course))
 
 
 def _value(name: str, value: float) -> str:
@@ -41,8 +45,11 @@ def _recovery(course: Course, washout: float, model: Model) -> str:
     if not is_off.any():
         return ""
     back = t[np.flatnonzero(is_off)[-1] + 1]
+    # A mean may also seem to be back because its error hides how far off it still is.
+    if any(_noise(name, course)[0] > _MOST_NOISE_FOR_A_RECOVERY * course[name][0] for name in _SEEN_IN_A_STILL):
+        return " More runs are needed to tell when it recovered."
     if back <= washout:
-        return " It had recovered before the washout."
+        return " A fixed cell would look steady again before the washout."
     delay = number(back - washout, 2)
     delay += f" {plural_unit(model.time_unit)}" if model.time_unit else f" unit{'s' * (delay != '1')} of time"
     return f" After the washout it took {delay} to come within {100 * _RECOVERED:g} % of its steady values."

@@ -36,7 +36,7 @@ from vesmat.reporting.maps import (
     curve_layers,
     estimate_contours,
     map_chart,
-    pinned_contour,
+    pinned_layers,
     value_name,
 )
 from vesmat.solvers.closed_form import estimated_eta
@@ -111,7 +111,8 @@ class ResultMap:
         """The map, with the contours of η."""
         over = estimate_contours(*self._for_contours("estimate")) if drawing.estimate else []
         if pinned:
-            over += pinned_contour(*pinned._for_contours("eta"))
+            own_eta = self.values("eta")[pinned.complete_subgrid or pinned.subgrid(1)]
+            over += pinned_layers(*pinned._for_contours("eta"), own_eta)
         values = self.values(drawing.colour)
         scale = colour_scale(drawing.colour, values)
         heat = Heat(self.x.positions, self.y.positions, values, self.kinds, scale, dimmed)

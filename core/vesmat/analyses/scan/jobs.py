@@ -157,7 +157,9 @@ def _run_tasks(
             _compute_missing(tasks, results, job, executor, journal)
             if pinned_tasks:
                 _compute_missing(pinned_tasks, pinned_results, job, executor, None)
+            job.control.watch.is_saving = bool(output)
         except TimeUp:
+            job.control.watch.is_saving = bool(output)
             if output and journal:
                 output.keeps_journal = True
                 table = table_so_far()

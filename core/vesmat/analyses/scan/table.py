@@ -160,7 +160,7 @@ class Table(Tabular):
         numbers, details = ([], listed) if is_map or len(self) > most_rows else (listed, [])
         overview = _overview(self)
         comparison = _comparison(self)
-        warnings = _warnings(self) + [f"Of the pinned points, {each}" for each in _warnings(self.pinned or [])]
+        warnings = _warnings(self) + [f"Pinned model: {each}" for each in _warnings(self.pinned or [])]
         headline = f"{_headline(self)} {comparison}".strip()
         return Report(headline, numbers, warnings, [overview], details, f"{comparison} {overview}".strip())
 

@@ -1,17 +1,12 @@
-"""What stands above and below the rows of a table: a second header, a row of units, notes and summaries."""
+"""What stands above the rows of a table, or of a block in it: a second header, a row of units, or a title."""
 
 import itertools
-import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from statistics import fmean
-
-import numpy as np
 
 from vesmat.fitting.readers.headings import looks_like_number, role_of, time_unit
-from vesmat.io.cells import Row, is_blank, is_dash, is_gap, is_summary, label_text
-from vesmat.io.sheets import Grid
+from vesmat.io.cells import Row, is_blank, is_dash, is_gap, label_text
+from vesmat.io.sheets import Grid, Sheet
 
 LEVELS = " | "
 """This joins the two headings of a column that has one in each of two rows."""
@@ -26,19 +21,13 @@ _HEADERS_WITHIN_ROWS = 12
 _FULL_ROW = 4
 # TrackMate 7 has three more rows of headings below the first, and the last of them has the units.
 _MOST_SUBHEADINGS = 3
-# Rows such as "Mean" and "SD" are looked for among this many at the end.
-_MOST_SUMMARY_ROWS = 8
-# They are taken for such rows if they are right to their last digit, or to this share.
-_SUMMARY_TOLERANCE = 1e-3
-# Means without a label are sought under so many rows. Fewer have a mean by chance, and nobody types below more.
-_FEWEST_SUMMED_UP, _MOST_TYPED_ROWS = 4, 20_000
 
 
 def is_missing(cell: object) -> bool:
     return is_gap(cell) or (isinstance(cell, str) and cell.strip() in _MISSING)
 
 
-def _is_value(text: str) -> bool:
+def is_value(text: str) -> bool:
     return looks_like_number(text) or bool(_START_OF_VALUE.match(text))
 
 
@@ -53,7 +42,7 @@ def _joined_headings(upper: list[str], lower: list[str]) -> dict[int, str]:
     names = upper + [""] * len(lower)
     for column in range(1, len(names)):
         names[column] = names[column] or names[column - 1]
-    if len({names[column] for column in columns}) < 2 and not any(map(_is_value, repeated)):
+    if len({names[column] for column in columns}) < 2 and not any(map(is_value, repeated)):
         names = [str(lower[: column + 1].count(text)) for column, text in enumerate(lower)]
     headings = {column: names[column] + LEVELS + lower[column] for column in columns}
     has_blocks = len({names[column] for column in columns}) < len(columns)
@@ -85,7 +74,7 @@ def with_one_header(grid: Grid) -> Grid | None:
 def _is_subheading(row: Row) -> bool:
     """Whether a row holds units, or TrackMate's longer names. A row with anything like a value in it does not."""
     texts = [str(cell).strip() for cell in row[1] if not is_blank(cell)]
-    if any(_is_value(text) or is_gap(text) for text in texts):
+    if any(is_value(text) or is_gap(text) for text in texts):
         return False
     return len(texts) >= _FULL_ROW or any(text[0] in "([" or time_unit(text) or is_dash(text) for text in texts)
 
@@ -107,89 +96,11 @@ def units_in(rows: list[Row]) -> dict[int, str]:
     }
 
 
-def _as_number(cell: object) -> float:
-    try:
-        return float(str(cell).replace(",", "."))
-    except ValueError:
-        return math.nan
-
-
-def _numbers_in(cells: Iterable[object]) -> list[float]:
-    return list(filter(math.isfinite, map(_as_number, cells)))
-
-
-def _is_written_as(cell: object, value: float) -> bool:
-    _, _, decimals = str(cell).replace(",", ".").partition(".")
-    return abs(_as_number(cell) - value) <= 0.5 * 0.1 ** len(decimals) + _SUMMARY_TOLERANCE * abs(_as_number(cell))
-
-
-def _spreads(values: list[float]) -> list[float]:
-    """The standard deviation and the standard error, each by either convention."""
-    deviations = [np.std(values), np.std(values, ddof=1)] if len(values) > 1 else []
-    return [float(each / scale) for each in deviations for scale in (1, math.sqrt(len(values)))]
-
-
-def _sums_up(cell: object, above: Iterable[object]) -> bool:
-    """Whether a number is the sum, count, mean, median, least, greatest or spread of the cells above it."""
-    values = _numbers_in(above)
-    if len(values) < 2:
-        return False
-    usual = [sum(values), len(values), np.mean(values), np.median(values), min(values), max(values)]
-    return any(_is_written_as(cell, float(statistic)) for statistic in (*usual, *_spreads(values)))
-
-
-def _is_note(cells: list[object]) -> bool:
-    """Whether a row is only words. A single word may be a damaged value, which must be refused."""
-    texts = (str(cell).strip() for cell in cells if not is_missing(cell))
-    return not any(map(_is_value, map(str, cells))) and any(" " in text or is_summary(text) for text in texts)
-
-
-def _is_in_footer(cells: list[object], above: list[tuple[object, ...]]) -> bool:
-    """A word such as "Mean" may be a label. The numbers beside it must bear it out, unless it stands among numbers."""
-    pairs = list(zip(cells, above, strict=True))
-    if _is_note(cells) or any(is_summary(cell) and looks_like_number(column[0]) for cell, column in pairs):
-        return True
-    # ImageJ goes on numbering the rows of its summary.
-    numbers = [pair for pair in pairs[looks_like_number(cells[0]) :] if looks_like_number(pair[0])]
-    return bool(numbers) and all(_sums_up(*pair) for pair in numbers)
-
-
-def _starts_with_bare_means(rows: list[Row], index: int) -> bool:
-    """Means without a label could be a measurement by chance, so they need a further sign.
-
-    That is an empty row above them, their spreads below, or decimals under a column of whole numbers.
-    """
-    if index < _FEWEST_SUMMED_UP or len(rows) > _MOST_TYPED_ROWS:
-        return False
-
-    def numbers_from(summaries: list[Row]) -> Iterator[tuple[object, list[float]]]:
-        """Each number in these rows, with those of the measurements above it."""
-        for _, cells in summaries:
-            for column, cell in enumerate(cells):
-                if looks_like_number(cell):
-                    yield cell, _numbers_in(above[column] for _, above in rows[:index])
-
-    means = rows[index : index + 1]
-    are_means = (len(set(above)) > 1 and _is_written_as(cell, fmean(above)) for cell, above in numbers_from(means))
-    if not (next(are_means, False) and all(are_means)):
-        return False
-    if any(_as_number(cell) % 1 and not any(value % 1 for value in above) for cell, above in numbers_from(means)):
-        return True
-    below = list(numbers_from(rows[index + 1 :]))
-    earlier, last, line = (line for line, _ in rows[index - 2 : index + 1])
-    has_spread = any(_is_written_as(cell, spread) for cell, above in below for spread in _spreads(above))
-    return (line - last > last - earlier or has_spread) and all(_sums_up(*pair) for pair in below)
-
-
-def start_of_footer(rows: list[Row]) -> int:
-    """The index from which no row is a measurement. A word that rows above have too is a label, and starts nothing."""
-    for index in range(max(len(rows) - _MOST_SUMMARY_ROWS, 1), len(rows)):
-        _, first = rows[index]
-        if _starts_with_bare_means(rows, index):
-            return index
-        if _is_note(first) or any(map(is_summary, first)):
-            above = list(zip(*(cells for _, cells in rows[:index]), strict=True))
-            is_label = any(is_summary(cell) and cell in column for cell, column in zip(first, above, strict=True))
-            if not is_label and all(_is_in_footer(cells, above) for _, cells in rows[index:]):
-                return index
-    return len(rows)
+def further_title(sheet: Sheet) -> Row | None:
+    """The title of a second block of rows: a lone text that differs from the first title, above a repeated header."""
+    for (line, cells), (next_line, _) in itertools.pairwise(sheet.rows if sheet.title and sheet.comments else ()):
+        if next_line > line + 1 and all(map(is_blank, cells[1:])):
+            title = label_text(cells[0])
+            if not is_value(title) and title not in sheet.title:
+                return line, [title]
+    return None

@@ -60,10 +60,16 @@ def channels_in(table: Table) -> dict[int, Channel]:
     return headed or (every if len({channel.key for channel in every.values()}) <= 2 else {})
 
 
+def _title_of(table: Table, column: int) -> str:
+    """Under two rows of headings, the lower one may say only that these are lifetimes."""
+    upper, _, lower = table.header[column].partition(LEVELS)
+    return upper if role_of(lower) == "lifetime" else table.header[column]
+
+
 def _side_by_side(table: Table) -> pd.DataFrame:
     """Each column has the lifetimes of one group. One that states no unit has that of the first."""
     table.take("lifetime", *table.lifetime_columns)
-    own = [durations_in(table, column) | {"group": table.header[column]} for column in table.lifetime_columns]
+    own = [durations_in(table, column) | {"group": _title_of(table, column)} for column in table.lifetime_columns]
     frame = pd.concat([frame_of(table, columns) for columns in own], ignore_index=True).dropna(subset="duration")
     if empty := [columns["group"] for columns in own if np.isnan(columns["duration"]).all()]:
         raise NotMeasurements(f"{table.source} has nothing under {quoted(empty[0])}: name another column.")
@@ -138,11 +144,19 @@ def read_plain(table: Table) -> pd.DataFrame:
         _refuse_group_means(table)
         return counted_lives(table, {})
 
-    marked = {channel.key for channel in marked_channels(table).values()}
+    blocks = [heading for heading in table.header if role_of(heading.partition(LEVELS)[2]) == "lifetime"]
+    if len(blocks) > 1:
+        problem = "{} has lifetimes under several titles: name those columns with {lifetime}, and each makes a group."
+        raise Question(problem, table.source, lifetime=",".join(blocks))
+    values = _value_columns(table)
+    channels = marked_channels(table)
+    marked = {channel.key for channel in channels.values()}
     names_columns = named.markers and all(table.called(name) is not None for name in named.markers)
     if table.has_times and not named.channels and ({"1", "2"} <= marked or names_columns):
-        return _one_track(table)
-    values = _value_columns(table)
+        # Beside the columns of several tracks, a lone A and B are their means.
+        others = {at: table.header[at] for at in values if at not in channels}
+        has_several = not names_columns and len(tracks_by_heading(table, others)) > 1
+        return wide_spots(table, others) if has_several else _one_track(table)
     own_times = [
         column
         for column, heading in enumerate(table.header)

@@ -22,6 +22,7 @@ from vesmat.fitting.readers import margins
 from vesmat.fitting.readers.headings import GROUP_WORD, columns_by_role, looks_like_number, parse_heading
 from vesmat.fitting.readers.margins import is_missing
 from vesmat.fitting.readers.options import Named, NotMeasurements
+from vesmat.fitting.readers.summaries import without_summaries
 from vesmat.io.cells import NumberStyle, is_spreadsheet_error, label_text, refuse_spreadsheet_damage
 from vesmat.io.sheets import Sheet
 from vesmat.model.fields import LARGEST, NARROW, squash
@@ -64,16 +65,21 @@ class Table:
         """`hidden` has the numbers of the rows that a workbook does not show."""
         shown = [row for row in sheet.rows if row[0] not in hidden] if hidden else sheet.rows
         subheadings = margins.subheadings(shown)
-        body = shown[len(subheadings) :]
-        end = margins.start_of_footer(body)
+        if title := margins.further_title(sheet):
+            line, (text,) = title
+            raise InputError(
+                f"in {place.source}, row {line} has the title {quoted(text)} above a further block, which may be "
+                "another group: name the groups in a column `condition`, or delete that title to pool them."
+            )
+        body, self._summaries = without_summaries(shown[len(subheadings) :])
         self.place = place
         self.source = place.source
         self.title = sheet.title
         self.header = sheet.header
         self.words = [parse_heading(heading).word for heading in sheet.header]
-        self.lines = np.fromiter((line for line, _ in body), int, end)
+        self.lines = np.fromiter((line for line, _ in body), int, len(body))
         cells = itertools.chain.from_iterable(cells for _, cells in body)
-        self.cells = np.fromiter(cells, object, end * len(self.header)).reshape(end, len(self.header))
+        self.cells = np.fromiter(cells, object, len(body) * len(self.header)).reshape(-1, len(self.header))
         self.units = {column: parse_heading(heading).unit for column, heading in enumerate(self.header)}
         self.units |= margins.units_in(subheadings)
         self._points_expected = sheet.points_expected
@@ -81,7 +87,6 @@ class Table:
             "of comments or headings": sheet.comments,
             "that the workbook hides": len(sheet.rows) - len(shown),
         }
-        self._footer = [line for line, _ in body[end:]]
 
     def begin(self, named: Named) -> None:
         """Start a reading with the roles that the headings and the user give."""
@@ -97,8 +102,8 @@ class Table:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         """Notes on what is doubtful, which a user should see before the fit is done."""
-        if self._footer:
-            self.notes.append(f"Passed over {rows_in_words(self._footer)}, as a note or a summary of the others.")
+        if self._summaries:
+            self.notes.append(f"Passed over {rows_in_words(self._summaries)}, as a note or a summary of the others.")
 
         by = (named.by or "").lower()
         self.is_a_group = by in ("file", "sheet") and by not in self.words

@@ -73,6 +73,8 @@ def tracks_by_heading(table: Table, headings: dict[int, str]) -> Tracks:
 def _ask_for_the_arrangement(table: Table, columns: list[int]) -> Question:
     values = table.numbers(columns[0])
     alternates = np.nansum(np.abs(values[2:] - values[:-2])) < np.nansum(np.abs(values[2:] - values[1:-1])) * 0.8
+    # A file or a sheet that is named after one colour has no other.
+    alternates &= sum(map(is_colour, re.split(r"[\W_]+", table.place.sheet or table.place.file))) != 1
     problem = (
         "{} has {} columns that may be regions or tracks ({} to {}), but their headings name no channel. Say where A "
         "and B are, with {channels} rows or columns if they alternate that way, or {channels} one for a single marker."

@@ -37,6 +37,8 @@ class Watch:
         self.activity: tuple[str, Any] = ("", None)
         """The method that was begun last, and the model that it is for."""
         self.waited_for_compiler_at = -math.inf
+        self.is_saving = False
+        """Whether the work is over and its file is being written, which the time limit must not interrupt."""
 
     def is_compiling(self) -> bool:
         """Whether the work is held up by the compiler, and not by a slow model."""
