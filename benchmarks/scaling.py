@@ -82,12 +82,12 @@ def main() -> None:
     print("\nA 200x200 constant-rate map: {:.2f} s computing, {:.2f} s with making its models".format(*min(walls)))
 
     endless = {"runs": 1, "max_events": 10**15, "seed": 1}
-    big = MODELS["homotypic"].replace(size=1000)
+    big = MODELS["homotypic"].replace(size=700, ratio=30, nv=10)
     works = {
         "one endless run": partial(vesmat.run, Model(j=50), **endless),
         "one endless multi-step run": partial(vesmat.run, Model(j=50, steps=5), **endless),
         "a trace": partial(vesmat.trace, keep_going=True, max_events=10**15),
-        "the exact solver at size 1000": partial(vesmat.run, big, method="exact"),
+        "the exact solver with many sites": partial(vesmat.run, big, method="exact"),
     }
     print("\nThe longest wait for a cancel")
     for label, work in works.items():

@@ -91,6 +91,9 @@ def _starts_bare_summary(rows: list[Row], index: int) -> bool:
     if index < _FEWEST_SUMMED_UP or len(rows) > _MOST_TYPED_ROWS:
         return False
     block, (first, *rest) = rows[:index], rows[index:]
+    earliest, middle, latest = (_as_number(cells[0]) for _, cells in rows[index - 2 : index + 1])
+    if latest != middle and math.isclose(latest - middle, middle - earliest):
+        return False  # The times or the numbering go on, as in nearly every table, which is then spared the rest.
     are_sums = _is_row_of(math.fsum, block, first)
     if not (are_sums or _is_row_of(fmean, block, first)):
         return False
