@@ -175,7 +175,7 @@ async def test_pinned_cargo_is_pink_and_the_x_label_keeps_its_row_above_the_tabl
     (label_row,) = (row for row in screen_text(app).splitlines() if "N_mat, final size" in row)
     assert "─" not in label_row
     await press(pilot, "g")
-    await shown(pilot, "╌╌ pinned")
+    await shown(pilot, "── pinned")
     pink = {label for label, layer in layers(app).items() if layer.colour == "pink"}
     assert pink == {"pinned small", "pinned large"}
 
