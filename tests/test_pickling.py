@@ -19,6 +19,7 @@ ANSWERS = {
     "trace": lambda: vesmat.trace(MODEL, runs=3, until=2, seed=1, samples=True),
     "population": lambda: vesmat.population(MODEL, runs=200, seed=1, samples=True),
     "cargo": lambda: vesmat.cargo(MODEL),
+    "compare": lambda: vesmat.compare(vesmat.run(), "k=0.03"),
     "sensitivity": lambda: vesmat.sensitivity(MODEL, seed=1),
     "analyse": lambda: vesmat.analyse(MODEL),
     "infer": lambda: vesmat.infer(tau=60, j="0.05:0.1", k=0.01),

@@ -16,7 +16,7 @@ EXPECTED = {
     "Undo, and load a preset": ["fig2b-middle.", "Steady state  held"],
     "See many lives": ["N_mat, final size", "── exact"],
     "Compare": ["── pinned", "constant  homotypic", "large cargo stay"],
-    "Follow cargo": ["time since arrival", "╌╌ pinned", "times as long"],
+    "Follow cargo": ["time since arrival", "── pinned", "times as long"],
     "See the whole picture": ["○ pinned", "has fusion constant"],
     "See why": ["dA=0", "A, immature sites"],
     "Give a cell a drug": ["With J=", "treated"],
