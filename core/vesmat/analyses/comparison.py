@@ -177,11 +177,11 @@ def _stays_beside(result: Result, settings: Settings, control: Control, progress
         return Cargo.beside(result)
 
 
-def _with_distributions(result: Result, cancel: Event | None) -> Result:
+def _with_distributions(result: Result, workers: int, cancel: Event | None) -> Result:
     """A closed form has none of its own to draw beside those of another model."""
     if result.distributions or result.method != "closed-form":
         return result
-    exact = exact_distributions(result.model, cancel=cancel)
+    exact = exact_distributions(result.model, workers=workers, cancel=cancel)
     return replace(result, distributions=exact.distributions) if exact else result
 
 
@@ -202,7 +202,9 @@ def compare(
         return Comparison.of(before, answer).attached_to(answer)
     other = run(model, distributions=distributions, **(options | {"seed": settings.seed}))
     if distributions and (other.distributions or answer.distributions):
-        other, answer = (_with_distributions(result, options.get("cancel")) for result in (other, answer))
+        other, answer = (
+            _with_distributions(result, control.workers, options.get("cancel")) for result in (other, answer)
+        )
     before, after = (_stays_beside(result, settings, control, progress) for result in (other, answer))
     sides = replace(before, result=other), replace(after, result=answer)
     return Comparison.of(*sides, before.result, after.result).attached_to(answer)

@@ -299,6 +299,8 @@ def test_blocks_under_titles_are_not_pooled_unasked(read):
     block = "{},\ncell,lifetime\n1,{}\n2,47.1\n\n"
     with pytest.raises(InputError, match="row 6 has the title 'mutant'"):
         read(block.format("wt", 12.3) + block.format("mutant", 88.8))
+    with pytest.raises(InputError, match="row 6 has the title 'arf1'"):
+        read(block.format("arf1 rescued", 12.3) + block.format("arf1", 88.8))
     side_by_side = "wt,,mutant,\ncell,lifetime,cell,lifetime\n1,12.3,1,88.8\n2,47.1,2,60.2\n"
     with pytest.raises(InputError, match=re.escape("--lifetime 'wt | lifetime,mutant | lifetime'")):
         read(side_by_side)

@@ -20,6 +20,7 @@ _SEEN_IN_A_STILL = ("occupied", "size", "phi")
 _NOTICEABLE, _ERRORS = 0.05, 4
 # A population has recovered once all that a still shows stays within this share of steady.
 _RECOVERED = 0.1
+# With more noise than this, a mean could be far outside that share and still seem to be within it.
 _MOST_NOISE_FOR_A_RECOVERY = 1.5 * _RECOVERED
 _MOST_NAMED = 2
 
@@ -45,7 +46,6 @@ def _recovery(course: Course, washout: float, model: Model) -> str:
     if not is_off.any():
         return ""
     back = t[np.flatnonzero(is_off)[-1] + 1]
-    # A mean may also seem to be back because its error hides how far off it still is.
     if any(_noise(name, course)[0] > _MOST_NOISE_FOR_A_RECOVERY * course[name][0] for name in _SEEN_IN_A_STILL):
         return " More runs are needed to tell when it recovered."
     if back <= washout:

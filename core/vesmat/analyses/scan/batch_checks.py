@@ -55,13 +55,13 @@ def refuse_blank_rates(
 def refuse_lookalikes(sheet: Sheet, columns: BatchColumns, outside: tuple[str, ...], source: str) -> None:
     """Refuse a label that seems meant for a parameter, which every row would otherwise take from elsewhere."""
     headed = tuple(field.name for field in columns.fields.values())
-    determined = determined_by((*outside, *headed))
+    in_table, determined = determined_by(headed), determined_by((*outside, *headed))
     for column, guesses in columns.lookalikes.items():
         heading = sheet.header[column]
         # A size or ratio may well be measured, and a rate that names no event may be that of growth.
         is_vague = len(guesses) != 1 or guesses[0] in STEADY
         varies = not is_vague and len({cells[column] for _, cells in sheet.rows}) > 1
-        known = determined_by(headed) if varies else determined
+        known = in_table if varies else determined
         missing = [name for name in guesses if name in PARAMETERS and name not in known]
         # A single letter is as likely a count of cells, or a channel.
         if missing and len(heading) > 1:
@@ -71,7 +71,7 @@ def refuse_lookalikes(sheet: Sheet, columns: BatchColumns, outside: tuple[str, .
                 f"in {source}, column {quoted(heading)} is not read as {name}, which would be alike in every row: "
                 f"if it holds {name}, head it {name}{with_unit}. If it is a label, add _input to its heading."
             )
-        if missing or (not is_vague and guesses[0] not in determined_by(headed)):
+        if missing or (not is_vague and guesses[0] not in in_table):
             _log.warning("column %s is passed through as a label. Did you mean '%s'?", quoted(heading), guesses[0])
     # Beside an η, τ is no measurement, but an answer from elsewhere.
     if {"tau_input", "eta_input"}.intersection(columns.labels.values()) == {"tau_input"} and "km" not in determined:
@@ -142,11 +142,8 @@ def refuse_summary_rows(sheet: Sheet, columns: BatchColumns, source: str) -> Non
 
 
 def error_listing(problems: list[str], sheet: Sheet, source: str) -> InputError:
-    if (
-        count_parameters([sheet.header[0], *(cells[0] for _, cells in sheet.rows)])
-        > count_parameters(sheet.header)
-        == 1
-    ):
+    first_column = [sheet.header[0], *(cells[0] for _, cells in sheet.rows)]
+    if count_parameters(sheet.header) == 1 and count_parameters(first_column) > 1:
         return InputError(f"{source} has a row for each parameter: transpose it, so that each row is one model.")
     lines = problems[:_ERRORS_SHOWN]
     if len(problems) > _ERRORS_SHOWN:

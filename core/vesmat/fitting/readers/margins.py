@@ -96,11 +96,11 @@ def units_in(rows: list[Row]) -> dict[int, str]:
     }
 
 
-def further_title(sheet: Sheet) -> Row | None:
-    """The title of a second block of rows: a lone text that differs from the first title, above a repeated header."""
+def further_title(sheet: Sheet) -> tuple[int, str] | None:
+    """The row and title of a second block: a lone text, other than the first title, above a repeated header."""
     for (line, cells), (next_line, _) in itertools.pairwise(sheet.rows if sheet.title and sheet.comments else ()):
         if next_line > line + 1 and all(map(is_blank, cells[1:])):
             title = label_text(cells[0])
-            if not is_value(title) and title not in sheet.title:
-                return line, [title]
+            if not is_value(title) and title != sheet.title:
+                return line, title
     return None

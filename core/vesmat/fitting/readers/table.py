@@ -66,7 +66,7 @@ class Table:
         shown = [row for row in sheet.rows if row[0] not in hidden] if hidden else sheet.rows
         subheadings = margins.subheadings(shown)
         if title := margins.further_title(sheet):
-            line, (text,) = title
+            line, text = title
             raise InputError(
                 f"in {place.source}, row {line} has the title {quoted(text)} above a further block, which may be "
                 "another group: name the groups in a column `condition`, or delete that title to pool them."
